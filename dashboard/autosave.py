@@ -18,9 +18,9 @@ from engine import files
 from engine.errors import EdgesiteError, InputError
 from engine.output import formatting
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
-MOST_FILES, MOST_BYTES = 5000, 2_000_000_000
+MAX_FILES, MAX_BYTES = 5000, 2_000_000_000
 
 
 def serves_team() -> bool:
@@ -43,7 +43,7 @@ def exists(token: str) -> bool:
     return bool(re.fullmatch("[0-9a-f]{24}", token)) and _path(token).is_file()
 
 
-def save(token: str, scenario: Scenario) -> None:
+def save(token: str, scenario: ScenarioData) -> None:
     try:
         folder().mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -51,7 +51,7 @@ def save(token: str, scenario: Scenario) -> None:
     files.write_atomically(_path(token), scenario_bytes(scenario))
 
 
-def load(token: str) -> Scenario:
+def load(token: str) -> ScenarioData:
     with files.naming("The saved work"):
         return scenario_from_bytes(files.read_bytes(_path(token)))
 
@@ -102,6 +102,6 @@ def prune() -> None:
     for number, (token, stat) in enumerate(_newest_first()):
         if (stat.st_mtime_ns, stat.st_size) not in sizes:
             total += sizes.setdefault((stat.st_mtime_ns, stat.st_size), stat.st_size)
-        if number >= MOST_FILES or (total > MOST_BYTES and len(sizes) > 1):
+        if number >= MAX_FILES or (total > MAX_BYTES and len(sizes) > 1):
             with contextlib.suppress(OSError):
                 _path(token).unlink()

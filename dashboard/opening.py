@@ -8,7 +8,7 @@ from engine.output.maps.plan_layers import plan_map
 from engine.output.solved_plan import solved_in
 from engine.output.stored_plans import planned_sample
 from engine.scenario.load import FIRST_SAMPLE
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 from engine.solvers.solve import evaluate, warm_up
 
 # Set by the first page that has been sent in full.
@@ -19,7 +19,7 @@ VISIT_SECONDS, PAINT_SECONDS = 20.0, 2.5
 _drawing = threading.Lock()
 
 
-def first_sample() -> Scenario:
+def first_sample() -> ScenarioData:
     """The sample that the dashboard opens on, with its map drawn once by whichever thread asks first."""
     with _drawing:
         scenario = planned_sample(FIRST_SAMPLE)

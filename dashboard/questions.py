@@ -2,12 +2,12 @@
 
 from engine.model.settings import Settings
 from engine.output.formatting import LEAST_COST, MOST_SERVED, same_proportions
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 BALANCE, STANDARD, MOST = "Balance the four aims", "Meet a standard at least cost", "Do the most with what we have"
 QUESTIONS = (BALANCE, STANDARD, MOST)
 # Where a standard starts, until the planner sets their own.
-USUAL_SHARE, USUAL_MINUTES = 0.95, {"walk": 30, "drive": 10}
+DEFAULT_SHARE, DEFAULT_MINUTES = 0.95, {"walk": 30, "drive": 10}
 
 
 def asked(settings: Settings) -> str:
@@ -16,17 +16,17 @@ def asked(settings: Settings) -> str:
     return MOST if same_proportions(settings.weights, MOST_SERVED) else BALANCE
 
 
-def usual_trip(scenario: Scenario) -> float:
-    return 60 * USUAL_MINUTES[scenario.assumptions.mode] * scenario.speed
+def default_trip(scenario: ScenarioData) -> float:
+    return 60 * DEFAULT_MINUTES[scenario.inputs.mode] * scenario.speed
 
 
-def preset(question: str, scenario: Scenario, before: Settings | None = None) -> Settings:
+def preset(question: str, scenario: ScenarioData, before: Settings | None = None) -> Settings:
     """The scenario's settings, turned to this question. `before` is how it was last asked, if it has been.
 
     Where people are sent, and the sites that must open or stay closed, belong to the town and not to the question.
     """
     now, shown = scenario.settings.rules, scenario.current
-    trip = usual_trip(scenario) if now.max_trip is None else now.max_trip
+    trip = default_trip(scenario) if now.max_trip is None else now.max_trip
     rules = now.replace(min_open=None, max_open=None, budget=None, max_trip=None, min_served=None)
     weights = {BALANCE: Settings().weights, STANDARD: LEAST_COST, MOST: MOST_SERVED}[question]
     if before:
@@ -35,7 +35,7 @@ def preset(question: str, scenario: Scenario, before: Settings | None = None) ->
         if question != BALANCE and now.max_trip is not None:
             rules = rules.replace(max_trip=now.max_trip)
     elif question == STANDARD:
-        rules = rules.replace(max_trip=trip, min_served=now.min_served or USUAL_SHARE)
+        rules = rules.replace(max_trip=trip, min_served=now.min_served or DEFAULT_SHARE)
     elif question == MOST:
         sites = now.max_open or (len(shown.plan.open_sites) if shown and now.budget is None else None)
         rules = rules.replace(max_trip=trip, max_open=sites, budget=now.budget)

@@ -14,8 +14,8 @@ from engine.errors import CancelledError, EdgesiteError
 from engine.geo.areas import Area
 from engine.model.settings import Settings, Weights
 from engine.output.units import Units
-from engine.scenario.assumptions import Assumptions
-from engine.scenario.scenario import NamedPlan, Scenario, keeping_minutes
+from engine.scenario.inputs import Inputs
+from engine.scenario.scenario import NamedPlan, ScenarioData, keeping_minutes
 from engine.solvers.standards import UnmetStandardError
 
 Kind = Literal["info", "success", "warning", "error"]
@@ -42,7 +42,7 @@ class Unmet(NamedTuple):
 class Desk:
     """What is in hand for one city and is not worth saving."""
 
-    undo: list[Assumptions] = field(default_factory=list)
+    undo: list[Inputs] = field(default_factory=list)
     no_weights: bool = False  # every slider is at zero, which no Settings can hold
     attempted: object = None  # the question last put to the solver
     failure: str = ""  # why it gave no plan
@@ -66,7 +66,7 @@ class Desk:
 @dataclass(eq=False)
 class Session:
     token: str
-    scenario: Scenario
+    scenario: ScenarioData
     desk: Desk = field(default_factory=Desk)
     jobs: dict[str, Job] = field(default_factory=dict)
     notices: list[tuple[Kind, str]] = field(default_factory=list)
@@ -75,9 +75,9 @@ class Session:
     page: str = ""
     drawn: dict[str, tuple[int, Any]] = field(default_factory=dict)  # this page's widgets: edition and last value
 
-    def update(self, scenario: Scenario, *, undoable: bool = True) -> None:
-        if undoable and scenario.assumptions != self.scenario.assumptions:
-            self.desk.undo = [*self.desk.undo, self.scenario.assumptions][-UNDO_STEPS:]
+    def update(self, scenario: ScenarioData, *, undoable: bool = True) -> None:
+        if undoable and scenario.inputs != self.scenario.inputs:
+            self.desk.undo = [*self.desk.undo, self.scenario.inputs][-UNDO_STEPS:]
         if scenario.streets is self.scenario.streets:
             for warning in scenario.rules_lost_since(self.scenario).values():
                 self.tell(warning, "warning")
@@ -105,22 +105,22 @@ class Session:
         self.update(self.scenario.at_speed(speed))
 
     @property
-    def on_the_day(self) -> Scenario:
+    def on_the_day(self) -> ScenarioData:
         """The scenario at the Event page's speed, to put its plans through. It is never solved or saved."""
         return self.scenario.at_speed(self.desk.event_speed) if self.desk.event_speed else self.scenario
 
     @property
     def units(self) -> Units:
-        return Units.of(self.scenario.assumptions, self.scenario.display)
+        return Units.of(self.scenario.inputs, self.scenario.display)
 
-    def edit(self, **assumptions: Any) -> None:
-        self.update(self.scenario.edit(**assumptions))
+    def edit(self, **inputs: Any) -> None:
+        self.update(self.scenario.edit(**inputs))
 
     def undo(self) -> None:
         if self.desk.undo:
-            self.update(self.scenario.with_assumptions(self.desk.undo.pop()), undoable=False)
+            self.update(self.scenario.with_inputs(self.desk.undo.pop()), undoable=False)
 
-    def switch_to(self, scenario: Scenario) -> None:
+    def switch_to(self, scenario: ScenarioData) -> None:
         """Take up other work. The present work stays on disk under its own name."""
         _cancel_all(self.jobs)
         self.earlier.insert(0, self.token)

@@ -12,7 +12,7 @@ from dashboard.session import Session, Unmet, current, describe
 from engine.model.plan import Plan
 from engine.output import formatting
 from engine.output.solved_plan import SolvedPlan, solved_in
-from engine.scenario.scenario import ON_SHOW, NamedPlan, Scenario
+from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 from engine.solvers.run import Progress
 from engine.solvers.solve import add_bound, evaluate, solve
 from engine.solvers.standards import UnmetStandardError
@@ -23,8 +23,8 @@ QUICK_SECONDS, PAINT_SECONDS = 1.5, 1.0
 _bounding = threading.Semaphore(1)
 
 
-def _question(scenario: Scenario) -> object:
-    return scenario.assumptions, scenario.settings, scenario.algorithm, scenario.seed
+def _question(scenario: ScenarioData) -> object:
+    return scenario.inputs, scenario.settings, scenario.algorithm, scenario.seed
 
 
 def keep_fresh(session: Session) -> None:
@@ -60,14 +60,14 @@ def start_solving(session: Session) -> None:
                 "Solving…" if now.best_score is None else f"Best score so far {now.best_score:.5f}", now.fraction
             )
 
-        if (sites := scenario.assumptions.sites) and len(scenario.ruled_out) == len(sites):
+        if (sites := scenario.inputs.sites) and len(scenario.ruled_out) == len(sites):
             return "No site can open: each is outside the area or in a hazard. Check, on the Sites page, says which."
         try:
             run = partial(solve, algorithm=scenario.algorithm, seed=scenario.seed, progress=progress, cancel=job.cancel)
             return scenario.steadied(run(scenario.geo.instance, scenario.settings))
         except UnmetStandardError as error:
             best = evaluate(scenario.geo.instance, list(map(int, error.servers)), scenario.settings)
-            return Unmet(error, NamedPlan("The most that can be served", scenario.assumptions, best))
+            return Unmet(error, NamedPlan("The most that can be served", scenario.inputs, best))
         except Exception as error:
             return describe(error)
 
@@ -80,7 +80,7 @@ def start_solving(session: Session) -> None:
         else:
             reweighed = before and before.plan.settings.weights != result.settings.weights
             desk.same_plan = bool(reweighed and before and before.plan.servers == result.servers)
-            current().change(current=NamedPlan(ON_SHOW, scenario.assumptions, result))
+            current().change(current=NamedPlan(ON_SHOW, scenario.inputs, result))
 
     session.drop("bound")
     session.desk.failure, session.desk.unmet, session.desk.bounded = "", None, None

@@ -19,7 +19,7 @@ from engine.output import charts, formatting
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
 from engine.scenario.build import build_instance
-from engine.scenario.scenario import NamedPlan, Scenario
+from engine.scenario.scenario import NamedPlan, ScenarioData
 
 # It takes an instance, settings and the options of `engine.analysis.sweep`.
 Sweep = Callable[..., list[Plan]]
@@ -28,11 +28,11 @@ OUTDATED = "These plans are from before the last change to the city or the setti
 
 @lru_cache(maxsize=8)
 def _metrics(streets: Streets, plans: tuple[NamedPlan, ...]) -> list[Metrics]:
-    return [SolvedPlan("", build_instance(streets, named.assumptions), named.plan).metrics for named in plans]
+    return [SolvedPlan("", build_instance(streets, named.inputs), named.plan).metrics for named in plans]
 
 
-def table(scenario: Scenario, plans: tuple[NamedPlan, ...]) -> pd.DataFrame:
-    units = Units.of(plans[0].assumptions, scenario.display)
+def table(scenario: ScenarioData, plans: tuple[NamedPlan, ...]) -> pd.DataFrame:
+    units = Units.of(plans[0].inputs, scenario.display)
     return charts.plans_table([named.plan for named in plans], _metrics(scenario.streets, plans), units)
 
 
@@ -63,7 +63,7 @@ def start_button(
         return found
 
     def named(plans: list[Plan]) -> tuple[NamedPlan, ...]:
-        return tuple(NamedPlan(formatting.weights(plan.settings), scenario.assumptions, plan) for plan in plans)
+        return tuple(NamedPlan(formatting.weights(plan.settings), scenario.inputs, plan) for plan in plans)
 
     def finish(found: dict[str, list[Plan]]) -> None:
         if "sweep" in found:
@@ -79,7 +79,7 @@ def start_button(
 
 
 def remark(
-    scenario: Scenario, plans: tuple[NamedPlan, ...], invitation: str, held: Callable[[Settings], object]
+    scenario: ScenarioData, plans: tuple[NamedPlan, ...], invitation: str, held: Callable[[Settings], object]
 ) -> None:
     """Invites a first sweep, or warns that the last is out of date. `held` picks the settings that it did not vary."""
     with st.container(key="cautions"):
@@ -87,5 +87,5 @@ def remark(
             widgets.note(invitation)
             return
         made, now = ((each.p, each.scaling, held(each)) for each in (plans[0].plan.settings, scenario.settings))
-        if made != now or plans[0].assumptions != scenario.assumptions:
+        if made != now or plans[0].inputs != scenario.inputs:
             widgets.note(OUTDATED, "warning")

@@ -8,8 +8,8 @@ from engine.geo.demand import Demand
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
 from engine.output.solved_plan import solved_plan
-from engine.scenario.assumptions import Assumptions
-from engine.scenario.scenario import NamedPlan, Scenario
+from engine.scenario.inputs import Inputs
+from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.solve import evaluate, solve
 
 FLAT = pyproj.Proj(proj="aeqd", lon_0=10, lat_0=47, datum="WGS84")
@@ -57,10 +57,8 @@ def grid(size=7, block=200):
     return streets_of(*([(x, y), (x + block, y)] for x, y in steps), *([(y, x), (y, x + block)] for x, y in steps))
 
 
-def town(streets, sites, arrivals=100.0, **assumptions):
-    return Scenario("Testville", streets, Assumptions(demand=Demand(arrivals=arrivals), **assumptions)).load_sites(
-        sites
-    )
+def town(streets, sites, arrivals=100.0, **inputs):
+    return ScenarioData("Testville", streets, Inputs(demand=Demand(arrivals=arrivals), **inputs)).load_sites(sites)
 
 
 def grid_town(names=()):
@@ -71,10 +69,8 @@ def grid_town(names=()):
 
 def staffed(scenario, servers, name="Given"):
     plan = evaluate(scenario.geo.instance, servers, scenario.settings)
-    return solved_plan(scenario.streets, NamedPlan(name, scenario.assumptions, plan))
+    return solved_plan(scenario.streets, NamedPlan(name, scenario.inputs, plan))
 
 
 def solved(scenario, weights=(1, 1, 1, 1), name="Solved"):
-    return NamedPlan(
-        name, scenario.assumptions, solve(scenario.geo.instance, scenario.settings.replace(weights=weights))
-    )
+    return NamedPlan(name, scenario.inputs, solve(scenario.geo.instance, scenario.settings.replace(weights=weights)))

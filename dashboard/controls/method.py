@@ -21,11 +21,11 @@ EXACT_SECONDS = 30.0
 
 
 def service(session: Session) -> None:
-    now = session.scenario.assumptions.service
+    now = session.scenario.inputs.service
 
     def field(label: str, name: str, value: float, stored: Any, help: str, **limits: Any) -> None:
         def change(new: float) -> None:
-            session.edit(service=session.scenario.assumptions.service.replace(**{name: stored(new)}))
+            session.edit(service=session.scenario.inputs.service.replace(**{name: stored(new)}))
 
         widgets.bound(st.number_input, label, round(float(value), 6), change, help, format="%g", **limits)
 

@@ -48,7 +48,7 @@ def trip_limit(session: Session) -> None:
 
 def pace(session: Session) -> None:
     scenario, desk = session.scenario, session.desk
-    paces, limit = PACES[scenario.assumptions.mode], scenario.settings.rules.max_trip
+    paces, limit = PACES[scenario.inputs.mode], scenario.settings.rules.max_trip
     preset = next((name for name, speed in paces.items() if math.isclose(speed, scenario.speed)), OTHER_PACE)
     shown = OTHER_PACE if desk.own_speed else preset
 

@@ -41,8 +41,8 @@ def show() -> None:
 
 @lru_cache(maxsize=8)
 def _fair_pair(streets: Streets, first: NamedPlan, second: NamedPlan) -> tuple[NamedPlan, NamedPlan]:
-    if first.assumptions == second.assumptions:
-        plans = cross_polish(build_instance(streets, first.assumptions).instance, [first.plan, second.plan])
+    if first.inputs == second.inputs:
+        plans = cross_polish(build_instance(streets, first.inputs).instance, [first.plan, second.plan])
         first, second = replace(first, plan=plans[0]), replace(second, plan=plans[1])
     return first, second
 
@@ -116,7 +116,7 @@ def _two_plans(session: Session) -> None:
 
 
 def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, SolvedPlan]) -> None:
-    if chosen[0].assumptions != chosen[1].assumptions:
+    if chosen[0].inputs != chosen[1].inputs:
         widgets.note(
             "These plans were made for different demand, sites, hazards or service. Each is shown under its own."
         )

@@ -23,14 +23,14 @@ TOTALS = {"people": "A number of people", "arrivals": "People an hour", "share":
 
 
 def _change(session: Session, **fields: Any) -> None:
-    demand = session.scenario.assumptions.demand.replace(**fields)
+    demand = session.scenario.inputs.demand.replace(**fields)
     street_demand(session.scenario.streets, demand)  # refuses an absurd total before it is kept
     session.edit(demand=demand)
 
 
 def show() -> None:
     session = current()
-    streets, assumptions = session.scenario.streets, session.scenario.assumptions
+    streets, inputs = session.scenario.streets, session.scenario.inputs
     preview = st.container(key="notices-below")
     with st.sidebar:
         _total(session)
@@ -44,35 +44,35 @@ def show() -> None:
         widgets.undo_button()
         with st.expander("Load population"):
             population_file.show(session, preview)
-    rates, population = session.scenario.street_demand, assumptions.demand.population
+    rates, population = session.scenario.street_demand, inputs.demand.population
     values = {
         "Arrivals an hour": formatting.people(rates.sum()),
-        f"In {assumptions.demand.hours:g} hours": formatting.people(rates.sum() * assumptions.demand.hours),
+        f"In {inputs.demand.hours:g} hours": formatting.people(rates.sum() * inputs.demand.hours),
     }
-    if population and assumptions.demand.basis == "population":
+    if population and inputs.demand.basis == "population":
         values |= {
             "People on streets": f"{population.people.sum():,.0f}",
             "On no street, left out": f"{population.unplaced:,.0f}",
         }
     widgets.metrics(
         values
-        | {"Arrivals an hour on islands": formatting.people(rates[~on_main_component(streets, assumptions.mode)].sum())}
+        | {"Arrivals an hour on islands": formatting.people(rates[~on_main_component(streets, inputs.mode)].sum())}
     )
     _warnings(session)
     layers = (
-        city_layers.demand_layer(streets, assumptions.demand, assumptions.hazards),
-        city_layers.demand_edits_layer(assumptions.demand, session.desk.centre),
+        city_layers.demand_layer(streets, inputs.demand, inputs.hazards),
+        city_layers.demand_edits_layer(inputs.demand, session.desk.centre),
     )
-    maps.show(city_layers.spec_of(streets, *layers, city_layers.hazards_layer(assumptions.hazards)), tool)
+    maps.show(city_layers.spec_of(streets, *layers, city_layers.hazards_layer(inputs.hazards)), tool)
 
 
 def _warnings(session: Session) -> None:
     scenario = session.scenario
-    if scenario.assumptions.demand.from_hazard and not scenario.assumptions.hazards:
+    if scenario.inputs.demand.from_hazard and not scenario.inputs.hazards:
         widgets.note("There is no hazard, so people come from the whole town. Add one on the Hazards page.", "warning")
-    elif scenario.assumptions.demand.from_hazard and not scenario.people:
+    elif scenario.inputs.demand.from_hazard and not scenario.people:
         widgets.note("Nobody starts inside the hazards: they cover no street with people on it.", "warning")
-    elif scenario.assumptions.demand.from_hazard and any(each.strength for each in scenario.assumptions.demand.centres):
+    elif scenario.inputs.demand.from_hazard and any(each.strength for each in scenario.inputs.demand.centres):
         widgets.note(
             "A centre of demand still pulls, so more of those who leave start near it. Remove it to spread them "
             "evenly, or load a population."
@@ -87,7 +87,7 @@ def _warnings(session: Session) -> None:
 
 
 def _total(session: Session) -> None:
-    demand, hazards = session.scenario.assumptions.demand, session.scenario.assumptions.hazards
+    demand, hazards = session.scenario.inputs.demand, session.scenario.inputs.hazards
     by_population = demand.population is not None and demand.basis == "population"
     given = "people" if demand.people is not None else "share" if by_population else "arrivals"
 
@@ -131,7 +131,7 @@ def _total(session: Session) -> None:
 
 def _add_centre(session: Session) -> maps.Tool:
     def add(lat: float, lon: float) -> None:
-        centres = session.scenario.assumptions.demand.centres
+        centres = session.scenario.inputs.demand.centres
         _change(session, centres=(*centres, first_centre(session.scenario.streets).replace(lat=lat, lon=lon)))
         session.desk.centre, session.choices["demand-tool"] = len(centres), "Move a centre"
 
@@ -139,17 +139,17 @@ def _add_centre(session: Session) -> maps.Tool:
 
 
 def _move_centre(session: Session) -> maps.Tool:
-    centres = session.scenario.assumptions.demand.centres
+    centres = session.scenario.inputs.demand.centres
     if not centres:
         return _add_centre(session)
     at = session.desk.centre = min(session.desk.centre, len(centres) - 1)
 
     def put(*new: Centre) -> None:
-        now = session.scenario.assumptions.demand.centres
+        now = session.scenario.inputs.demand.centres
         _change(session, centres=(*now[:at], *new, *now[at + 1 :]))
 
     def alter(**fields: float) -> None:
-        put(session.scenario.assumptions.demand.centres[at].replace(**fields))
+        put(session.scenario.inputs.demand.centres[at].replace(**fields))
 
     if len(centres) > 1:
         look = {"options": range(len(centres)), "format_func": city_layers.centre_name}
@@ -205,11 +205,9 @@ def _draw_area(session: Session) -> maps.Tool:
         streets = session.scenario.streets
         if not share_inside(streets, area)[streets.inhabited].any():
             raise InputError("That area holds no street, so there is no demand in it to change.")
-        _change(
-            session, edits=(*session.scenario.assumptions.demand.edits, AreaEdit(area=area, action=action, value=value))
-        )
+        _change(session, edits=(*session.scenario.inputs.demand.edits, AreaEdit(area=area, action=action, value=value)))
 
-    edits = session.scenario.assumptions.demand.edits
+    edits = session.scenario.inputs.demand.edits
     for at, edit in enumerate(edits):
         with st.container(horizontal=True, vertical_alignment="center"):
             what = {"multiply": f"times {edit.value:g}", "set": f"{edit.value:g} an hour", "clear": "cleared"}[

@@ -10,7 +10,7 @@ from dashboard import maps, widgets
 from dashboard.session import Session, describe
 from dashboard.views import file_choices
 from engine.errors import InputError
-from engine.geo.districts import MOST_GROUPS
+from engine.geo.districts import MAX_GROUPS
 from engine.output import formatting
 from engine.output.districts import tables
 from engine.output.districts.maps import district_map
@@ -91,7 +91,7 @@ def _load(session: Session) -> None:
     )
     help = "Columns that count people, such as the over-65s. Shares and averages will not do."
     options["groups"] = widgets.choice(
-        st.multiselect, "Groups", usual, help, options=offered, max_selections=MOST_GROUPS, key=f"{key}-groups"
+        st.multiselect, "Groups", usual, help, options=offered, max_selections=MAX_GROUPS, key=f"{key}-groups"
     )
     options["where"] = file_choices.row_picker(table, key)
 

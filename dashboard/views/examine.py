@@ -16,7 +16,7 @@ from engine.output.maps.plan_layers import distance_map
 from engine.output.solved_plan import SolvedPlan, what_if
 
 NO_FAILURE = ()
-MOST_BANDS, SHORTEST_BAND, LONGEST_BAND = 6, 1, 1e7
+MAX_BANDS, SHORTEST_BAND, LONGEST_BAND = 6, 1, 1e7
 # What a what-if leaves as it is, or changes only by the site that is lost.
 FIXED_MEASURES = ("Sites", "Servers", "Cost")
 _BAND = re.compile(r"(\d*\.?\d+) *(min(?:utes?|s)?|km|m)?(?:[,; ]+|$)")
@@ -32,7 +32,7 @@ def _set_bands(text: str) -> None:
     for number, written in reversed(found):
         unit = written[:3] or unit
         bands.add(round(float(number) * metres[unit], 6))
-    if not 1 <= len(bands) <= MOST_BANDS or not all(SHORTEST_BAND <= band <= LONGEST_BAND for band in bands):
+    if not 1 <= len(bands) <= MAX_BANDS or not all(SHORTEST_BAND <= band <= LONGEST_BAND for band in bands):
         raise InputError(
             f"Distance bands should be one to six distances or times, such as 500 1000 m or 10 20 min; not {text!r}."
         )

@@ -12,7 +12,7 @@ from engine.files import COMPANIONS, bundled
 from engine.readers.choices import Where
 from engine.readers.tables.cells import Table, cell_text
 
-MOST_VALUES_ASKED, MOST_VALUES_OFFERED, MOST_COLUMNS_CHOSEN = 24, 500, 3
+MAX_VALUES_ASKED, MAX_VALUES_OFFERED, MAX_COLUMNS_CHOSEN = 24, 500, 3
 PARTS = {*COMPANIONS, *(ending for endings in COMPANIONS.values() for ending in endings)}
 
 
@@ -30,7 +30,7 @@ def upload(label: str, help: str, key: str) -> tuple[str, bytes] | None:
 def row_picker(table: Table, key: str, offered: Sequence[str] | None = None) -> Where:
     """Asks for a column and the values in it to keep, and then for another."""
     where: dict[str, list[str]] = {}
-    for number in range(MOST_COLUMNS_CHOSEN):
+    for number in range(MAX_COLUMNS_CHOSEN):
         left, right = st.columns([1, 2])
         with left:
             header = widgets.choice(
@@ -44,7 +44,7 @@ def row_picker(table: Table, key: str, offered: Sequence[str] | None = None) -> 
             )
         if not header:
             break
-        counts = dict(Counter(table.column(header)).most_common(MOST_VALUES_OFFERED))
+        counts = dict(Counter(table.column(header)).most_common(MAX_VALUES_OFFERED))
         labels = {cell: f"{cell[:80] or '(blank)'} ({count:,})" for cell, count in counts.items()}
         with right:
             kept: list[str] = widgets.choice(
@@ -73,7 +73,7 @@ def sheet_picker(table: Table, key: str) -> str | None:
 
 def value_picker(cells: Iterable[object], meanings: Sequence[str], key: str) -> dict[str, str]:
     """Asks what each of a column's commonest values means. Those left as they are stay out of the answer."""
-    counts = Counter(filter(None, map(cell_text, cells))).most_common(MOST_VALUES_ASKED)
+    counts = Counter(filter(None, map(cell_text, cells))).most_common(MAX_VALUES_ASKED)
     answers = {}
     for at, (cell, count) in enumerate(counts):
         if at % 4 == 0:

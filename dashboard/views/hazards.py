@@ -16,52 +16,52 @@ from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.readers.hazards import class_columns, hazard_features, read_hazard
 from engine.readers.rasters.opening import is_raster
-from engine.scenario.inputs import hazard_in_words
+from engine.scenario.operations import hazard_in_words
 
-MOST_HAZARDS_DESCRIBED = 6
+MAX_HAZARDS_DESCRIBED = 6
 _features = lru_cache(maxsize=2)(hazard_features)
 
 
 def show() -> None:
     session = current()
-    scenario, streets, assumptions = session.scenario, session.scenario.streets, session.scenario.assumptions
+    scenario, streets, inputs = session.scenario, session.scenario.streets, session.scenario.inputs
     preview = st.container(key="notices-below")
     with st.sidebar:
         widgets.text("Draw a hazard on the map, or load one. No site opens inside it, unless it is a refuge.", "status")
         closes = _closing(session)
-        if assumptions.hazards:
-            _table(assumptions.hazards)
+        if inputs.hazards:
+            _table(inputs.hazards)
         widgets.undo_button()
         with st.expander("Load a hazard"):
             _file(session, preview, closes)
     widgets.metrics(
         {
-            "Hazards": str(len(assumptions.hazards)),
-            "Sites ruled out": f"{sum(one.kind == 'hazard' for one in scenario.findings)} of {len(assumptions.sites)}",
-            "People an hour cut off": formatting.people(scenario.geo.always_cut_off) if assumptions.sites else "all",
+            "Hazards": str(len(inputs.hazards)),
+            "Sites ruled out": f"{sum(one.kind == 'hazard' for one in scenario.findings)} of {len(inputs.sites)}",
+            "People an hour cut off": formatting.people(scenario.geo.always_cut_off) if inputs.sites else "all",
         }
     )
-    with st.sidebar if len(assumptions.hazards) > MOST_HAZARDS_DESCRIBED else st.container(gap=None):
-        for hazard in assumptions.hazards:
+    with st.sidebar if len(inputs.hazards) > MAX_HAZARDS_DESCRIBED else st.container(gap=None):
+        for hazard in inputs.hazards:
             widgets.text(hazard_in_words(scenario, hazard), "status")
     spec = city_layers.spec_of(
         streets,
-        city_layers.streets_layer(streets, assumptions.mode),
-        city_layers.hazards_layer(assumptions.hazards),
-        city_layers.candidates_layer(assumptions.sites, scenario.findings),
+        city_layers.streets_layer(streets, inputs.mode),
+        city_layers.hazards_layer(inputs.hazards),
+        city_layers.candidates_layer(inputs.sites, scenario.findings),
     )
-    name = formatting.next_name("Hazard", [hazard.name for hazard in assumptions.hazards])
+    name = formatting.next_name("Hazard", [hazard.name for hazard in inputs.hazards])
     draw = maps.area_tool("a hazard", lambda area: _add(session, Hazard(name=name, area=area, closes_streets=closes)))
     maps.show(spec, draw)
 
 
 def _add(session: Session, hazard: Hazard) -> None:
-    session.edit(hazards=(*session.scenario.assumptions.hazards, hazard))
+    session.edit(hazards=(*session.scenario.inputs.hazards, hazard))
 
 
 def _closing(session: Session) -> bool:
     """The tick shows and changes the newest hazard, so that it works before drawing and after."""
-    hazards = session.scenario.assumptions.hazards
+    hazards = session.scenario.inputs.hazards
     closes = hazards[-1].closes_streets if hazards else bool(session.choices.get("close-streets"))
 
     def change(closing: bool) -> None:
@@ -128,7 +128,7 @@ def _file(session: Session, preview: Any, closes: bool) -> None:
 
         with outcome:
             widgets.button("Add this hazard", add, "All that is chosen becomes one hazard.", type="primary")
-            with_it = session.scenario.edit(hazards=(*session.scenario.assumptions.hazards, hazard))
+            with_it = session.scenario.edit(hazards=(*session.scenario.inputs.hazards, hazard))
             widgets.text(hazard_in_words(with_it, hazard), "status")
             for note in notes:
                 widgets.note(note, "warning")

@@ -17,33 +17,31 @@ from engine.output import formatting
 from engine.output.event import words
 from engine.output.maps.plan_layers import editing_map
 from engine.output.solved_plan import solved_in
-from engine.scenario.assumptions import Assumptions
 from engine.scenario.build import build_instance
+from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import NamedPlan
 from engine.solvers.solve import evaluate
 
 
 @lru_cache(maxsize=4)
-def _scored(streets: Streets, assumptions: Assumptions, settings: str, servers: tuple[int, ...]) -> NamedPlan:
-    plan = evaluate(build_instance(streets, assumptions).instance, servers, Settings.model_validate_json(settings))
-    return NamedPlan("Own plan", assumptions, plan)
+def _scored(streets: Streets, inputs: Inputs, settings: str, servers: tuple[int, ...]) -> NamedPlan:
+    plan = evaluate(build_instance(streets, inputs).instance, servers, Settings.model_validate_json(settings))
+    return NamedPlan("Own plan", inputs, plan)
 
 
 def show(session: Session) -> None:
-    scenario, sites = session.scenario, session.scenario.assumptions.sites
+    scenario, sites = session.scenario, session.scenario.inputs.sites
 
     def take(servers: tuple[int, ...]) -> None:
         session.change(
-            draft=NamedPlan(
-                "Own plan", scenario.assumptions, evaluate(scenario.geo.instance, servers, scenario.settings)
-            )
+            draft=NamedPlan("Own plan", scenario.inputs, evaluate(scenario.geo.instance, servers, scenario.settings))
         )
 
     def carried_over(named: NamedPlan | None) -> tuple[int, ...]:
         """That plan's servers at the sites that are still in the list."""
         if named is None:
             return (0,) * len(sites)
-        before = {new: named.plan.servers[old] for old, new in same_sites(named.assumptions.sites, sites).items()}
+        before = {new: named.plan.servers[old] for old, new in same_sites(named.inputs.sites, sites).items()}
         return tuple(before.get(site, 0) for site in range(len(sites)))
 
     def toggle(site: int) -> None:
@@ -53,7 +51,7 @@ def show(session: Session) -> None:
 
     source = scenario.draft or scenario.current
     servers, plans = carried_over(source), scenario.plans
-    named = _scored(scenario.streets, scenario.assumptions, scenario.settings.model_dump_json(), servers)
+    named = _scored(scenario.streets, scenario.inputs, scenario.settings.model_dump_json(), servers)
     solved = solved_in(scenario, named)
     with st.sidebar:
         help = "Replace the plan being edited with a copy of this one."
@@ -102,9 +100,9 @@ def _servers_table(session: Session, names: tuple[str, ...], servers: tuple[int,
 
 def _revised(names: tuple[str, ...], row: tuple[int, int], cells: dict[str, Any]) -> tuple[int, int]:
     site, count = row[0], cells.get("Servers") or 0
-    if not 0 <= count <= limits.SERVERS_A_SITE or count != int(count):
+    if not 0 <= count <= limits.SERVERS_PER_SITE or count != int(count):
         raise InputError(
-            f"{names[site]}: Servers should be a whole number from 0 to {limits.SERVERS_A_SITE:,}, not {count:,.10g}. "
-            "The cell is put back."
+            f"{names[site]}: Servers should be a whole number from 0 to {limits.SERVERS_PER_SITE:,}, "
+            f"not {count:,.10g}. The cell is put back."
         )
     return site, int(count)

@@ -16,7 +16,7 @@ from engine.output.maps.spec import MapSpec
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.output.stored_plans import planned_sample
 from engine.scenario.load import FIRST_SAMPLE, sample
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 
 def show() -> None:
@@ -52,24 +52,24 @@ def show() -> None:
         _details(scenario, solved)
 
 
-def _map(scenario: Scenario, solved: SolvedPlan | None, unmet: Unmet | None) -> MapSpec:
+def _map(scenario: ScenarioData, solved: SolvedPlan | None, unmet: Unmet | None) -> MapSpec:
     if solved:
         return left_out_map(solved) if unmet else plan_map(solved, listed=True)
-    return city_layers.spec_of(scenario.streets, city_layers.streets_layer(scenario.streets, scenario.assumptions.mode))
+    return city_layers.spec_of(scenario.streets, city_layers.streets_layer(scenario.streets, scenario.inputs.mode))
 
 
-def _situation(scenario: Scenario) -> str:
+def _situation(scenario: ScenarioData) -> str:
     """For whom the plan is, and whether its sites are real."""
-    assumptions, units = scenario.assumptions, current().units
-    hazards, sites = assumptions.hazards, assumptions.sites
+    inputs, units = scenario.inputs, current().units
+    hazards, sites = inputs.hazards, inputs.sites
     leaving = ""
-    if assumptions.demand.from_hazard and hazards:
+    if inputs.demand.from_hazard and hazards:
         leaving = f" leaving “{hazards[0].name}”" if len(hazards) == 1 else f" leaving {len(hazards):,} hazards"
-    hours = "1 hour" if assumptions.demand.hours == 1 else f"{assumptions.demand.hours:g} hours"
+    hours = "1 hour" if inputs.demand.hours == 1 else f"{inputs.demand.hours:g} hours"
     how = (
         f"on foot at {scenario.speed:.3g} m/s" if units.mode == "walk" else f"by car at {3.6 * scenario.speed:.3g} km/h"
     )
-    demand, share = assumptions.demand, ""
+    demand, share = inputs.demand, ""
     if demand.basis == "population" and demand.people is None and demand.share < 1 and not demand.edits:
         share = f" (an assumed {100 * demand.share:g}% of residents{' there' if leaving else ''})"
     text = f"Shelters or relief centres for {scenario.people:,.0f} people{leaving}{share} over {hours}, {how}."
@@ -84,7 +84,7 @@ def _other_sample(session: Session) -> None:
         session.switch_to(planned_sample("evacuation"))
         session.tell(f"Opened an invented evacuation. It is not the official zone. {SET_ASIDE}")
 
-    if session.scenario.assumptions.sites == sample(FIRST_SAMPLE).assumptions.sites:
+    if session.scenario.inputs.sites == sample(FIRST_SAMPLE).inputs.sites:
         help = "Another sample: people leave an invented coastal zone for shelters with so many places each."
         widgets.button("Try an evacuation", take, help, type="tertiary", icon=":material/tsunami:")
 
@@ -96,7 +96,7 @@ def _meaning(session: Session, solved: SolvedPlan) -> None:
         widgets.text(" ".join(filter(None, [same, weighing.meaning(solved, session.desk.slid)])), "meaning")
 
 
-def _details(scenario: Scenario, solved: SolvedPlan) -> None:
+def _details(scenario: ScenarioData, solved: SolvedPlan) -> None:
     widgets.metrics(solved.figures | words.surge_figures(scenario, solved))
     filled = formatting.places_filled(solved.outcome, solved.units)
     widgets.text(f"{filled}. {words.STEADY_CAVEAT}" if filled else words.STEADY_CAVEAT)

@@ -72,7 +72,7 @@ def _remedy(session: Session, solved: SolvedPlan) -> None:
 
 
 def _allow_servers(session: Session, chosen: Flags) -> None:
-    instance, sites = session.scenario.geo.instance, list(session.scenario.assumptions.sites)
+    instance, sites = session.scenario.geo.instance, list(session.scenario.inputs.sites)
     for site in np.flatnonzero(chosen):
         enough = servers_to_serve(instance.max_served[site], instance.service)
         sites[site] = sites[site].replace(max_servers=max(enough, sites[site].max_servers))

@@ -11,7 +11,7 @@ from dashboard.views import file_choices
 from engine.errors import InputError
 from engine.readers.features import SHEET
 from engine.readers.population import ONE_EACH, population_columns, population_features
-from engine.scenario import inputs
+from engine.scenario import operations
 
 _features = lru_cache(maxsize=2)(population_features)
 
@@ -37,7 +37,7 @@ def show(session: Session, preview: Any) -> None:
         def load() -> None:
             notes: list[str] = []
             told: list[str] = []
-            session.update(inputs.with_population(session.scenario, *file, notes, tell=told.append, **options))
+            session.update(operations.with_population(session.scenario, *file, notes, tell=told.append, **options))
             session.choices["population-files"] = number + 1
             session.tell(" ".join(told))
             for note in notes:

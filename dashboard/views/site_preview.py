@@ -16,7 +16,7 @@ from engine.readers import floor_area, site_files
 from engine.readers.features import Features
 from engine.readers.site_cells import MEANINGS
 from engine.readers.site_columns import choose_columns
-from engine.scenario.inputs import sized_sites
+from engine.scenario.operations import sized_sites
 
 FIELDS = {
     "name": "Name",

@@ -11,7 +11,7 @@ from dashboard.session import Session, current
 from dashboard.views import file_choices, site_preview
 from engine import limits
 from engine.geo.areas import Area
-from engine.geo.site_generator import usual_count
+from engine.geo.site_generator import default_count
 from engine.geo.sites import Site
 from engine.output import formatting
 from engine.readers.osm import download
@@ -38,7 +38,7 @@ def _adding() -> bool:
 
 def _take(sites: Sequence[Site], adding: bool) -> None:
     session = current()
-    session.update(session.scenario.load_sites((*session.scenario.assumptions.sites, *sites) if adding else sites))
+    session.update(session.scenario.load_sites((*session.scenario.inputs.sites, *sites) if adding else sites))
     flagged = len(session.scenario.flagged)
     astray = sum(found.kind in ("swapped", "outside") for found in session.scenario.findings)
     news = f"Loaded {formatting.counted(len(sites), 'site')}."
@@ -56,7 +56,7 @@ def _take(sites: Sequence[Site], adding: bool) -> None:
 def assign_if_limited(session: Session) -> None:
     """Sites that have just been given places start with people sent to those with room."""
     scenario = session.scenario
-    if scenario.settings.rules.assignment == "nearest" and any(site.places for site in scenario.assumptions.sites):
+    if scenario.settings.rules.assignment == "nearest" and any(site.places for site in scenario.inputs.sites):
         session.update(scenario.assigning())
         session.tell(
             "These sites have places, so people are now assigned to a site with room, and not simply to the nearest. "
@@ -98,7 +98,7 @@ def _generated(session: Session, _: Any) -> None:
     count = widgets.choice(
         st.number_input,
         "How many",
-        usual_count(session.scenario.streets),
+        default_count(session.scenario.streets),
         help,
         min_value=1,
         max_value=limits.CANDIDATES,

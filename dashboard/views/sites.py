@@ -10,7 +10,7 @@ from dashboard import maps, widgets
 from dashboard.session import Session, current
 from dashboard.views import file_choices, site_sources
 from engine.errors import InputError
-from engine.geo.sites import Site, usual_cost_and_size
+from engine.geo.sites import Site, typical_cost_and_size
 from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.readers.choices import rows_where
@@ -38,7 +38,7 @@ COLUMNS = {
 
 def show() -> None:
     session = current()
-    scenario, sites = session.scenario, session.scenario.assumptions.sites
+    scenario, sites = session.scenario, session.scenario.inputs.sites
     preview = st.container(key="notices-below")
     with st.sidebar:
         site_sources.show(session, preview)
@@ -74,8 +74,8 @@ def show() -> None:
         _check(session)
     else:
         layers = (
-            city_layers.streets_layer(scenario.streets, scenario.assumptions.mode),
-            city_layers.hazards_layer(scenario.assumptions.hazards),
+            city_layers.streets_layer(scenario.streets, scenario.inputs.mode),
+            city_layers.hazards_layer(scenario.inputs.hazards),
             city_layers.candidates_layer(sites, scenario.findings),
         )
         maps.show(city_layers.spec_of(scenario.streets, *layers), _tool(session, tool))
@@ -89,7 +89,7 @@ def _all_places(sites: tuple[Site, ...], ruled_out: set[int]) -> str:
 
 def _tool(session: Session, name: str) -> maps.Tool | None:
     def cycle(number: int) -> None:
-        sites = session.scenario.assumptions.sites
+        sites = session.scenario.inputs.sites
         session.edit(
             sites=[
                 site.replace(status=NEXT_STATUS[site.status]) if at == number else site for at, site in enumerate(sites)
@@ -97,8 +97,8 @@ def _tool(session: Session, name: str) -> maps.Tool | None:
         )
 
     def add(lat: float, lon: float) -> None:
-        sites = session.scenario.assumptions.sites
-        cost, size = usual_cost_and_size(sites)
+        sites = session.scenario.inputs.sites
+        cost, size = typical_cost_and_size(sites)
         name = formatting.next_name("Added site", [site.name for site in sites])
         session.edit(sites=(*sites, Site(name=name, lat=lat, lon=lon, cost=cost, max_servers=size)))
 
@@ -117,8 +117,8 @@ def _all_sites(session: Session) -> None:
         if not stated:
             site_sources.assign_if_limited(session)
 
-    sites = session.scenario.assumptions.sites
-    cost, size = usual_cost_and_size(sites)
+    sites = session.scenario.inputs.sites
+    cost, size = typical_cost_and_size(sites)
     stated = {site.places for site in sites} - {None}
     shared = sites[0].places if len({site.places for site in sites}) == 1 else None
     help = "The most people that a site takes over the whole event. A new value goes to every site; empty is no limit."
@@ -136,7 +136,7 @@ def _all_sites(session: Session) -> None:
     help = "Scores stay scaled by the list as loaded, so that edits do not shift the weights. This takes it afresh."
     widgets.button(
         "Rescale to this list",
-        lambda: session.update(session.scenario.load_sites(session.scenario.assumptions.sites)),
+        lambda: session.update(session.scenario.load_sites(session.scenario.inputs.sites)),
         help,
     )
     widgets.button(
@@ -145,7 +145,7 @@ def _all_sites(session: Session) -> None:
 
 
 def _table(session: Session) -> None:
-    sites = session.scenario.assumptions.sites
+    sites = session.scenario.inputs.sites
     own = _own_columns(sites)
     # The file's headers may be any text, ours among them, so the grid knows these columns by their place.
     extra = {f"own-{at}": st.column_config.TextColumn(header, disabled=True) for at, header in enumerate(own.headers)}
@@ -192,7 +192,7 @@ def _revised(site: Site, cells: dict[str, Any]) -> Site:
 
 
 def _check(session: Session) -> None:
-    sites, findings = session.scenario.assumptions.sites, session.scenario.findings
+    sites, findings = session.scenario.inputs.sites, session.scenario.findings
     if not sites:
         widgets.note("There are no sites to check yet.")
         return

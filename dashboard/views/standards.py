@@ -16,13 +16,13 @@ from engine.model.problem import Problem
 from engine.model.settings import Settings
 from engine.output import charts, formatting
 from engine.output.units import Units, round_down
-from engine.scenario.scenario import ON_SHOW, NamedPlan, Scenario
+from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 
-SHARES, MOST_SHARES = (0.1, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0), 4
+SHARES, MAX_SHARES = (0.1, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0), 4
 TRIP_FACTORS = (0.6, 0.8, 1.25, 1.5, 2)
 
 
-def _standard(scenario: Scenario) -> Settings:
+def _standard(scenario: ScenarioData) -> Settings:
     """The standard to start from: the planner's own, with the usual share and trip where they have set none."""
     settings = questions.preset(questions.STANDARD, scenario)
     return settings.replace(parameters={}, time_limit=None)
@@ -33,7 +33,7 @@ def _by_share(instance: Instance, settings: Settings, **options: Any) -> list[Pl
     everything = Problem(instance, settings).allowed * instance.max_servers
     lost = find_outcome(instance, everything, settings.rules).objectives.lost
     most = round_down(1 - lost / (instance.demand.sum() or 1), 3)
-    shares = {*[share for share in SHARES if share <= most][-MOST_SHARES:], most, settings.rules.min_served or 0}
+    shares = {*[share for share in SHARES if share <= most][-MAX_SHARES:], most, settings.rules.min_served or 0}
     return sweep_standard(instance, settings, "min_served", sorted(shares - {0}), **options)
 
 
@@ -76,7 +76,7 @@ def show(session: Session) -> None:
         widgets.button("Use this standard", take, "Put this plan and its standard on the Plan page.")
 
 
-def _shares(scenario: Scenario, units: Units, standard: Settings) -> None:
+def _shares(scenario: ScenarioData, units: Units, standard: Settings) -> None:
     if not (plans := scenario.by_share):
         return
     within = units.trip_words(plans[0].plan.settings.rules.max_trip or 0)
@@ -86,7 +86,7 @@ def _shares(scenario: Scenario, units: Units, standard: Settings) -> None:
     _chart(scenario, plans, charts.SHARE, round(100 * (standard.rules.min_served or 0), 6))
 
 
-def _trips(scenario: Scenario, units: Units, standard: Settings) -> None:
+def _trips(scenario: ScenarioData, units: Units, standard: Settings) -> None:
     if not (plans := scenario.by_trip):
         widgets.text("No plan was found for that share at any of the trips tried.", "sentence")
         return
@@ -101,7 +101,7 @@ def _cost(named: NamedPlan, units: Units) -> str:
     return units.round_money(named.plan.objectives.cost)
 
 
-def _chart(scenario: Scenario, plans: tuple[NamedPlan, ...], across: str, present: float) -> None:
+def _chart(scenario: ScenarioData, plans: tuple[NamedPlan, ...], across: str, present: float) -> None:
     table = sweeping.table(scenario, plans)
     st.altair_chart(charts.ladder_chart(table, across, charts.COST, present), height=260)
     widgets.table(table[[across, "Sites"]].map("{:,.10g}".format).assign(Cost=table[charts.COST].map(formatting.money)))

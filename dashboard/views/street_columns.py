@@ -10,7 +10,7 @@ from dashboard.views.file_choices import row_picker, value_picker
 from engine.geo.streets import Mode
 from engine.readers.features import LAYER
 from engine.readers.streets.layer_columns import FIELDS, read_columns
-from engine.readers.streets.line_layers import LayerAnswers, chosen_lines, usual_layers
+from engine.readers.streets.line_layers import LayerAnswers, chosen_lines, default_layers
 
 ASKED = {
     "street_name": ("Street name column", "Only shown on the map and in exports."),
@@ -26,7 +26,7 @@ def ask(layers: Mapping[str, Any], mode: Mode, key: str) -> LayerAnswers:
     if len(layers) > 1:
         help = "The file's layers of lines that hold streets."
         look: dict[str, Any] = {"options": list(layers), "key": f"{key}-layers"}
-        where[LAYER] = widgets.choice(st.multiselect, "Street layers", usual_layers(layers), help, **look)
+        where[LAYER] = widgets.choice(st.multiselect, "Street layers", default_layers(layers), help, **look)
     table = chosen_lines(layers, where, []).table
     if rows := row_picker(table, key):
         where |= rows

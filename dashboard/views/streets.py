@@ -29,7 +29,7 @@ from engine.readers.streets.line_layers import LayerAnswers
 from engine.readers.streets.street_files import kind_of, read_streets
 from engine.readers.vector.layers import is_layer, read_layers
 from engine.scenario.load import SAMPLES, sample
-from engine.scenario.scenario import Scenario, new_scenario
+from engine.scenario.scenario import ScenarioData, new_scenario
 
 Bounds = tuple[float, float, float, float]
 MODES = {"walk": "On foot", "drive": "By car"}
@@ -57,8 +57,8 @@ def show() -> None:
         source = widgets.choice(st.selectbox, "Take streets from", FILE, help, options=options)
         help = "Cars respect one-way streets. Choose before loading: paths and steps are loaded only on foot."
         look = {"options": list(MODES), "format_func": MODES.get, "horizontal": True}
-        mode = widgets.choice(st.radio, "People travel", scenario.assumptions.mode, help, **look)
-        if mode != scenario.assumptions.mode:
+        mode = widgets.choice(st.radio, "People travel", scenario.inputs.mode, help, **look)
+        if mode != scenario.inputs.mode:
             help = "Keep these streets and only change whether one-way streets bind."
             widgets.button("Apply to the present streets", lambda: session.edit(mode=mode), help)
         if source == FILE:
@@ -67,17 +67,17 @@ def show() -> None:
             chosen = _sample(session, mode)
         else:
             chosen = _download(session, mode, _outline(session, source, streets.bounds))
-    apart = streets.length[~on_main_component(streets, scenario.assumptions.mode)].sum()
+    apart = streets.length[~on_main_component(streets, scenario.inputs.mode)].sum()
     widgets.metrics(
         {
             "Scenario": scenario.name,
-            "Travel": MODES[scenario.assumptions.mode],
+            "Travel": MODES[scenario.inputs.mode],
             "Streets": f"{len(streets):,}",
             "Length": f"{streets.length.sum() / 1000:,.1f} km",
             "Islands and one-way traps": f"{apart / 1000:,.1f} km",
         }
     )
-    spec = city_layers.spec_of(streets, city_layers.streets_layer(streets, scenario.assumptions.mode))
+    spec = city_layers.spec_of(streets, city_layers.streets_layer(streets, scenario.inputs.mode))
     if chosen.area:
         key = Key("area", GAIN, "To keep" if source == FILE else "To download")
         spec = replace(spec, layers=[*spec.layers, Layer("Area", [key], outlines=[outline(chosen.area, GAIN)])])
@@ -93,10 +93,10 @@ def _load(
 ) -> None:
     notes: list[str] = []
 
-    def work(job: Job) -> Scenario:
+    def work(job: Job) -> ScenarioData:
         return new_scenario(name, fetch(job, notes), mode).with_generated_sites()
 
-    def finish(scenario: Scenario) -> None:
+    def finish(scenario: ScenarioData) -> None:
         current().switch_to(scenario)
         current().desk.extract = file if file and file[0].lower().endswith(EXTRACT_SUFFIXES) else None
         current().tell(

@@ -9,8 +9,8 @@ import streamlit as st
 from dashboard import maps, solving, sweeping, widgets
 from dashboard.session import Session
 from engine.analysis.sweep import (
-    MOST_WEIGHTINGS,
-    USUAL_WEIGHTINGS,
+    DEFAULT_WEIGHTINGS,
+    MAX_WEIGHTINGS,
     spread_weights,
     sweep_counts,
     sweep_weights,
@@ -31,7 +31,7 @@ def _swept(session: Session, invitation: str) -> tuple[NamedPlan, ...]:
     with st.sidebar:
         help = "How many mixes of the four weights to solve."
         count = widgets.choice(
-            st.number_input, "Weightings", USUAL_WEIGHTINGS, help, min_value=2, max_value=MOST_WEIGHTINGS
+            st.number_input, "Weightings", DEFAULT_WEIGHTINGS, help, min_value=2, max_value=MAX_WEIGHTINGS
         )
         help = "Solve the city for many mixes of the weights, under the present rules."
         sweep = partial(sweep_weights, weightings=spread_weights(count))

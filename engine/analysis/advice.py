@@ -11,7 +11,7 @@ from engine.model.pieces import PIECE_LENGTH
 from engine.model.queues import room_by_servers
 
 # With more pairs of a piece of street and a site in its reach, trying an assignment would hold up the plan too long.
-MOST_ARCS_TRIED = 8_000_000
+MAX_ARCS_TRIED = 8_000_000
 
 
 def gain_from_assigning(outcome: Outcome) -> float:
@@ -24,7 +24,7 @@ def gain_from_assigning(outcome: Outcome) -> float:
         return 0.0
     if rules.max_trip is None:
         lost = left_out_with_no_limit(instance, outcome.servers)
-    elif count_arcs(instance, outcome.servers, rules.max_trip) <= MOST_ARCS_TRIED:
+    elif count_arcs(instance, outcome.servers, rules.max_trip) <= MAX_ARCS_TRIED:
         lost = find_outcome(instance, outcome.servers, rules.replace(assignment="assigned")).objectives.lost
     else:
         return 0.0

@@ -16,7 +16,7 @@ from engine.model.outcome import Outcome, find_outcome, serve
 from engine.model.queues import time_at_site
 from engine.model.settings import Rules, Settings
 
-EXACT_UP_TO_STRETCHES, GROUPS_A_SITE = 2000, 20
+EXACT_UP_TO_STRETCHES, GROUPS_PER_SITE = 2000, 20
 
 
 def rank_failures(outcome: Outcome) -> list[tuple[int, Metrics]]:
@@ -40,7 +40,7 @@ def _reassigned(outcome: Outcome, opened: list[int]) -> Iterator[Metrics]:
     closed = np.flatnonzero(outcome.servers == 0).tolist()
     problem = KernelProblem(instance, Settings(rules=Rules(max_trip=rules.max_trip, excluded=closed)))
     groups, params, now = (
-        Grouping(problem).true_to_reach(GROUPS_A_SITE * len(opened)),
+        Grouping(problem).true_to_reach(GROUPS_PER_SITE * len(opened)),
         problem.params,
         metrics_of(outcome),
     )

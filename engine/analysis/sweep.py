@@ -17,7 +17,7 @@ from engine.model.problem import Problem
 from engine.model.settings import Settings, Weights
 from engine.solvers.solve import evaluate, solve
 
-USUAL_WEIGHTINGS, MOST_WEIGHTINGS = 30, 200
+DEFAULT_WEIGHTINGS, MAX_WEIGHTINGS = 30, 200
 # Values that the dashboard's sliders can take. Travel against cost moves a plan most, so it has the finest steps.
 # People turned away never weigh so little that serving nobody would win.
 LEVELS = ((0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10), (0.5, 1, 2, 5, 10), (0.5, 1, 1.5, 2, 3), (1, 2, 3, 5))

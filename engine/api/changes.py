@@ -12,8 +12,8 @@ from engine.api.sources import source_of
 from engine.errors import InputError
 from engine.geo.sites import same_sites
 from engine.output.units import Units
-from engine.scenario import inputs
-from engine.scenario.scenario import Scenario
+from engine.scenario import operations
+from engine.scenario.scenario import ScenarioData
 from engine.validation import Amount, Positive, Value
 
 
@@ -72,7 +72,7 @@ class Figures(Value):
         return name in self.model_fields_set and getattr(self, name) is None
 
 
-def changed(scenario: Scenario, changes: Mapping[str, Any], notes: list[str]) -> Scenario:
+def changed(scenario: ScenarioData, changes: Mapping[str, Any], notes: list[str]) -> ScenarioData:
     """All but the question. Sites come last, since the scale of scores is taken when they are loaded."""
     figures = Figures.among(changes)
     columns = dict(figures.columns or {})
@@ -99,10 +99,10 @@ def changed(scenario: Scenario, changes: Mapping[str, Any], notes: list[str]) ->
     return replace(scenario, name=figures.name or scenario.name, display=display)
 
 
-def _at_speed(scenario: Scenario, speed: float | None, notes: list[str]) -> Scenario:
+def _at_speed(scenario: ScenarioData, speed: float | None, notes: list[str]) -> ScenarioData:
     paced = scenario.at_speed(speed)
     if (limit := paced.settings.rules.max_trip) and limit != scenario.settings.rules.max_trip:
-        units = Units.of(paced.assumptions, paced.display)
+        units = Units.of(paced.inputs, paced.display)
         notes.append(
             f"The trip limit keeps its {units.trip_words(limit)}, which at this speed is {units.length(limit)}. "
             "Give max_trip too for another."
@@ -111,12 +111,12 @@ def _at_speed(scenario: Scenario, speed: float | None, notes: list[str]) -> Scen
 
 
 def _with_sites(
-    scenario: Scenario, given: Any, columns: dict[str, str | None], figures: Figures, notes: list[str]
-) -> Scenario:
+    scenario: ScenarioData, given: Any, columns: dict[str, str | None], figures: Figures, notes: list[str]
+) -> ScenarioData:
     """A generated site that comes back in an edited frame is still no real building."""
     name, data, options = source_of("sites", given, figures.crs)
-    loaded = inputs.with_sites(scenario, name, data, notes, columns=columns, places=figures.places, **options)
-    old, new = scenario.assumptions.sites, loaded.assumptions.sites
+    loaded = operations.with_sites(scenario, name, data, notes, columns=columns, places=figures.places, **options)
+    old, new = scenario.inputs.sites, loaded.inputs.sites
     generated = {
         after
         for before, after in same_sites(old, new).items()
@@ -125,30 +125,36 @@ def _with_sites(
     return loaded.edit(sites=[site.replace(generated=site.generated or at in generated) for at, site in enumerate(new)])
 
 
-def _with_population(scenario: Scenario, given: Any, column: str | None, crs: str | None, notes: list[str]) -> Scenario:
+def _with_population(
+    scenario: ScenarioData, given: Any, column: str | None, crs: str | None, notes: list[str]
+) -> ScenarioData:
     if given is None:
-        return scenario.edit(demand=scenario.assumptions.demand.replace(basis="length", population=None))
+        return scenario.edit(demand=scenario.inputs.demand.replace(basis="length", population=None))
     name, data, options = source_of("population", given, crs)
-    return inputs.with_population(scenario, name, data, notes, column=column, **options)
+    return operations.with_population(scenario, name, data, notes, column=column, **options)
 
 
-def _with_districts(scenario: Scenario, given: Any, column: str | None, crs: str | None, notes: list[str]) -> Scenario:
+def _with_districts(
+    scenario: ScenarioData, given: Any, column: str | None, crs: str | None, notes: list[str]
+) -> ScenarioData:
     if given is None:
         return replace(scenario, districts=None)
     name, data, options = source_of("districts", given, crs)
     return steps.with_districts(scenario, name, data, notes, column=column, **options)
 
 
-def _with_hazards(scenario: Scenario, changes: Mapping[str, Any], figures: Figures, notes: list[str]) -> Scenario:
-    closed = [hazard.closes_streets for hazard in scenario.assumptions.hazards]
+def _with_hazards(
+    scenario: ScenarioData, changes: Mapping[str, Any], figures: Figures, notes: list[str]
+) -> ScenarioData:
+    closed = [hazard.closes_streets for hazard in scenario.inputs.hazards]
     if "hazards" in changes:
         scenario = scenario.edit(hazards=())
     if changes.get("hazards") is not None:
         name, data, options = source_of("hazards", changes["hazards"], figures.crs)
-        scenario = inputs.with_hazards(scenario, name, data, notes, crs=options["crs"], depth=figures.hazard_depth)
+        scenario = operations.with_hazards(scenario, name, data, notes, crs=options["crs"], depth=figures.hazard_depth)
     elif figures.hazard_depth is not None:
         raise InputError("hazard_depth applies to a raster of depths, so give its path as the hazards with it.")
-    hazards = scenario.assumptions.hazards
+    hazards = scenario.inputs.hazards
     if figures.close_streets and not hazards:
         raise InputError("close_streets needs hazards, the areas whose streets are closed.")
     closing = figures.close_streets
@@ -161,31 +167,31 @@ def _with_hazards(scenario: Scenario, changes: Mapping[str, Any], figures: Figur
     return scenario.edit(hazards=[hazard.replace(closes_streets=closing) for hazard in hazards])
 
 
-def _nobody_in_the_hazards(scenario: Scenario) -> str | None:
-    if not scenario.assumptions.demand.from_hazard:
+def _nobody_in_the_hazards(scenario: ScenarioData) -> str | None:
+    if not scenario.inputs.demand.from_hazard:
         return None
-    if not scenario.assumptions.hazards:
+    if not scenario.inputs.hazards:
         return (
             f"People came only from the hazards. There is none now, so {scenario.people:,.0f} come from the whole town."
         )
     return None if scenario.people else "Nobody starts inside the hazards: they cover no street with people on it."
 
 
-def _with_demand(scenario: Scenario, figures: Figures) -> Scenario:
-    if figures.share is not None and scenario.assumptions.demand.basis != "population":
+def _with_demand(scenario: ScenarioData, figures: Figures) -> ScenarioData:
+    if figures.share is not None and scenario.inputs.demand.basis != "population":
         raise InputError("share is a share of the population, so give a population with it, or a number of people.")
     if figures.lifts("people"):
-        scenario = scenario.edit(demand=scenario.assumptions.demand.replace(people=None))
-    return inputs.with_demand(
+        scenario = scenario.edit(demand=scenario.inputs.demand.replace(people=None))
+    return operations.with_demand(
         scenario, people=figures.people, share=figures.share, hours=figures.hours, from_hazard=figures.from_hazard
     )
 
 
-def _with_service(scenario: Scenario, figures: Figures, notes: list[str]) -> Scenario:
+def _with_service(scenario: ScenarioData, figures: Figures, notes: list[str]) -> ScenarioData:
     limit_given = figures.max_wait_minutes is not None
     if figures.service_minutes is not None:
-        scenario = inputs.with_service_minutes(scenario, figures.service_minutes, [] if limit_given else notes)
+        scenario = operations.with_service_minutes(scenario, figures.service_minutes, [] if limit_given else notes)
     max_wait = figures.max_wait_minutes and figures.max_wait_minutes / 60
     given = {"server_cost": figures.server_cost, "alpha": figures.alpha, "max_wait": max_wait}
-    service = scenario.assumptions.service.replace(**{name: new for name, new in given.items() if new is not None})
+    service = scenario.inputs.service.replace(**{name: new for name, new in given.items() if new is not None})
     return scenario.edit(service=service)

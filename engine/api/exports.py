@@ -9,7 +9,7 @@ from engine.errors import InputError
 from engine.files import check_writable, write_atomically
 from engine.output.export import formats, report
 from engine.output.solved_plan import SolvedPlan
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 
 def check_export(path: Path, *, comparing: bool, site_sheets: bool) -> None:
@@ -28,7 +28,7 @@ def write_export(
     solved: SolvedPlan,
     bands: Sequence[float],
     against: SolvedPlan | None = None,
-    scenario: Scenario | None = None,
+    scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
 ) -> list[str]:
@@ -41,7 +41,7 @@ def write_export(
         return []
     given = against, solved
     plans = [each.plan for each in given]
-    if against.geo.assumptions == solved.geo.assumptions:
+    if against.geo.inputs == solved.geo.inputs:
         plans = cross_polish(solved.geo.instance, plans)
     first, second = (replace(each, plan=plan) for each, plan in zip(given, plans, strict=True))
     write_atomically(path, report.comparison_report(place, first, second, bands, scenario))

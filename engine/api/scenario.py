@@ -22,9 +22,9 @@ from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.output.units import Units
-from engine.readers.ambiguity import Question as Ambiguity
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
-from engine.scenario import inputs
+from engine.scenario import operations
 from engine.scenario import scenario as saved
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.load import open_input
@@ -102,7 +102,7 @@ class Scenario:
         Any keyword of the question that `solve` takes, such as ``weights`` or ``max_trip``, to be kept and saved.
     """
 
-    _saved: saved.Scenario
+    _saved: saved.ScenarioData
 
     def __init__(self, streets: Any, sites: Any = None, *, mode: Mode = "walk", **changes: Unpack[Changes]) -> None:
         check_keywords(changes, CHANGES)
@@ -114,7 +114,7 @@ class Scenario:
         with _telling() as notes:
             town = saved.new_scenario("Town", streets_of(streets, mode, figures.crs, street_columns, notes), mode)
             town = changed(town, {**changes, "sites": sites, "columns": columns}, notes)
-            self._saved = _asking(inputs.ready_to_solve(town, notes), changes)
+            self._saved = _asking(operations.ready_to_solve(town, notes), changes)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
@@ -131,22 +131,22 @@ class Scenario:
         return cls._of(opened)
 
     @classmethod
-    def _of(cls, scenario: saved.Scenario) -> Self:
+    def _of(cls, scenario: saved.ScenarioData) -> Self:
         wrapped = cls.__new__(cls)
         wrapped._saved = scenario
         return wrapped
 
     def __repr__(self) -> str:
-        scenario, hours = self._saved, self._saved.assumptions.demand.hours
+        scenario, hours = self._saved, self._saved.inputs.demand.hours
         return (
-            f"<Scenario {scenario.name!r}: {len(scenario.streets):,} streets, {len(scenario.assumptions.sites):,} "
+            f"<Scenario {scenario.name!r}: {len(scenario.streets):,} streets, {len(scenario.inputs.sites):,} "
             f"candidate sites, {scenario.people:,.0f} people in {hours:g} hours>"
         )
 
     @property
     def sites(self) -> GeoDataFrame:
         """The candidates by index, with their list's other columns. Edit this copy and give it to `replace`."""
-        sites = self._saved.assumptions.sites
+        sites = self._saved.inputs.sites
         fields = ["name", "cost", "max_servers", "places", "status", "refuge"]
         rows = [dict(site.attributes) | {name: getattr(site, name) for name in fields} for site in sites]
         headers = [name for name in dict.fromkeys([*fields, *chain.from_iterable(rows)]) if name != "geometry"]
@@ -183,7 +183,7 @@ class Scenario:
         with _telling() as notes:
             town = changed(self._saved, changes, notes)
             notes += [note for rule, note in town.rules_lost_since(self._saved).items() if rule not in changes]
-            if town.assumptions != self._saved.assumptions and town.has_site_to_open:
+            if town.inputs != self._saved.inputs and town.has_site_to_open:
                 notes += filter(None, [shortfall_in_words(town)])
             return self._of(_asking(town, changes))
 
@@ -270,7 +270,7 @@ class Scenario:
         scenario.check_reach()
         settings = scenario.settings.replace(parameters={} if parameters is None else parameters, time_limit=time_limit)
         seed = scenario.seed if seed is None else seed
-        with unmet_standard_told(question.get("max_trip"), Units.of(scenario.assumptions, scenario.display)):
+        with unmet_standard_told(question.get("max_trip"), Units.of(scenario.inputs, scenario.display)):
             plan = solve(
                 self.instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel
             )
@@ -291,14 +291,14 @@ class Scenario:
         return _solution(scenario, evaluate(self.instance, servers, scenario.settings))
 
 
-def _asking(scenario: saved.Scenario, changes: Mapping[str, Any]) -> saved.Scenario:
+def _asking(scenario: saved.ScenarioData, changes: Mapping[str, Any]) -> saved.ScenarioData:
     question = {name: value for name, value in changes.items() if name in QUESTION}
-    names = [site.name for site in scenario.assumptions.sites]
+    names = [site.name for site in scenario.inputs.sites]
     return replace(scenario, settings=asking(scenario.settings, question, names, scenario.speed))
 
 
-def _solution(scenario: saved.Scenario, plan: Plan) -> Solution:
-    return Solution(scenario, saved.NamedPlan("Plan", scenario.assumptions, plan))
+def _solution(scenario: saved.ScenarioData, plan: Plan) -> Solution:
+    return Solution(scenario, saved.NamedPlan("Plan", scenario.inputs, plan))
 
 
 @contextmanager
@@ -307,7 +307,7 @@ def _telling() -> Iterator[list[str]]:
     notes: list[str] = []
     try:
         yield notes
-    except Ambiguity as error:
+    except AmbiguityError as error:
         remedy = _REMEDIES.get(error.option, "Read it into a frame, settle that there, and give the frame.")
         raise InputError(f"{error} {remedy}") from None
     for note in notes:

@@ -24,14 +24,14 @@ from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.solved_plan import solved_in
-from engine.scenario.scenario import NamedPlan, Scenario
+from engine.scenario.scenario import NamedPlan, ScenarioData
 
 
 class Solution:
     """A plan together with its town. Get one from a `Scenario`; print it for a summary in a planner's words."""
 
-    def __init__(self, _scenario: Scenario, _named: NamedPlan) -> None:
-        self._scenario, self._named = _scenario.with_assumptions(_named.assumptions), _named
+    def __init__(self, _scenario: ScenarioData, _named: NamedPlan) -> None:
+        self._scenario, self._named = _scenario.with_inputs(_named.inputs), _named
         self._solved = solved_in(_scenario, _named)
 
     @classmethod

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from engine.readers.districts import read_districts
-from engine.scenario import inputs
-from engine.scenario.scenario import Scenario
+from engine.scenario import operations
+from engine.scenario.scenario import ScenarioData
 
 
 def take_layer_columns(columns: dict[str, str | None]) -> tuple[str | None, str | None]:
@@ -15,15 +15,15 @@ def take_layer_columns(columns: dict[str, str | None]) -> tuple[str | None, str 
     return people, names
 
 
-def with_districts(scenario: Scenario, name: str, data: bytes, notes: list[str], **options: Any) -> Scenario:
+def with_districts(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:
     """`options` are those of `read_districts`."""
     return replace(scenario, districts=read_districts(name, data, scenario.streets, notes=notes, **options))
 
 
 def with_generated_sites(
-    scenario: Scenario, places: float | None, tell: Callable[[str], None], max_servers: int | None = None
-) -> Scenario:
+    scenario: ScenarioData, places: float | None, tell: Callable[[str], None], max_servers: int | None = None
+) -> ScenarioData:
     """Made-up sites with these places, sized as a list without sizes is."""
     scenario = scenario.with_generated_sites().with_all_sites(places=places)
-    sized = inputs.sized_sites(scenario, scenario.assumptions.sites, tell, max_servers)
-    return scenario if tuple(sized) == scenario.assumptions.sites else scenario.load_sites(sized)
+    sized = operations.sized_sites(scenario, scenario.inputs.sites, tell, max_servers)
+    return scenario if tuple(sized) == scenario.inputs.sites else scenario.load_sites(sized)

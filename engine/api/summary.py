@@ -11,7 +11,7 @@ from engine.model.outcome import Outcome, find_outcome
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.output import formatting
-from engine.output.plain_text import MOST_SITES_LISTED, printable, table
+from engine.output.plain_text import MAX_SITES_LISTED, printable, table
 from engine.output.units import Units
 
 _ENDINGS = {"finished": "", "time limit": ", until the time limit", "stopped": ", until stopped"}
@@ -71,7 +71,7 @@ def _open_sites(outcome: Outcome, plan: Plan, units: Units) -> list[str]:
     instance, rows = outcome.instance, []
     per_hour = "" if units.hours else " an hour"
     has_places = any(math.isfinite(instance.max_served[site]) for site in plan.open_sites)
-    for site in plan.open_sites[:MOST_SITES_LISTED]:
+    for site in plan.open_sites[:MAX_SITES_LISTED]:
         row = {"Index": str(site), "Servers": str(plan.servers[site])}
         row[f"Served{per_hour}"] = units.number(outcome.served[site])
         if has_places:
@@ -80,5 +80,5 @@ def _open_sites(outcome: Outcome, plan: Plan, units: Units) -> list[str]:
         if outcome.turns_away.any():
             row["Turned away"] = units.number(outcome.lost[site])
         rows.append(row | {"Site": instance.site_names[site]})
-    more = len(plan.open_sites) - MOST_SITES_LISTED
+    more = len(plan.open_sites) - MAX_SITES_LISTED
     return _columns(rows, left="Site") + ([f"and {more:,} more; an export lists them all"] if more > 0 else [])

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from engine.cli import options, terminal
 from engine.errors import InputError
-from engine.output.plain_text import MOST_SITES_LISTED, table
+from engine.output.plain_text import MAX_SITES_LISTED, table
 
 if TYPE_CHECKING:
     from engine.analysis.event.settings import Deadline
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from engine.output.units import Units
 
 Speed = Annotated[float | None, Option(metavar="M_PER_S", help="How fast people go.  [default: the scenario's, or 1]")]
-MOST_POCKETS_LISTED = 10
+MAX_POCKETS_LISTED = 10
 
 
 def simulate(
@@ -72,7 +72,7 @@ def simulate(
     if planned := event.conditions.planned_hours:
         terminal.warn([f"The scenario is for {planned:g} hours; {hours:g} at its rate bring {simulation.people:,}."])
     elif not scenario and hours is None:
-        terminal.warn([f"An instance has no hours, so {surges.USUAL_HOURS:g} are taken. --hours sets them."])
+        terminal.warn([f"An instance has no hours, so {surges.DEFAULT_HOURS:g} are taken. --hours sets them."])
     staffing = event.staffing(deadline) if deadline else None
     if out:
         write_atomically(out, simulation.to_json(staffing).encode())
@@ -114,7 +114,7 @@ def escape(
     print(words.escape_sentence(found), words.ESCAPE_CAVEAT, sep="\n", end="\n\n")
     _print_figures(words.escape_figures(found))
     late = [(head_count(pocket.people), words.whereabouts(pocket)) for pocket in found.pockets]
-    _print_table(("Too late", "Where"), late, MOST_POCKETS_LISTED)
+    _print_table(("Too late", "Where"), late, MAX_POCKETS_LISTED)
     refuges = [
         (head_count(each.more_out), head_count(each.more_out_slow), "yes" if each.open else "no", each.name)
         for each in found.refuges
@@ -164,7 +164,7 @@ def _print_figures(figures: Mapping[str, tuple[str, str]]) -> None:
         print(f"{name:<25}{value:<14}({note})")
 
 
-def _print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], most: int = MOST_SITES_LISTED) -> None:
+def _print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], most: int = MAX_SITES_LISTED) -> None:
     """The last column is a name, and the others are set to the right."""
     if rows:
         print("", *table(heading, rows[:most], left=heading[-1]), sep="\n")

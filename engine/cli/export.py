@@ -31,7 +31,7 @@ def export(
     from engine.scenario.build import schematic_instance
     from engine.scenario.display import Display
     from engine.scenario.json_files import instance_bytes
-    from engine.scenario.scenario import USUAL_BANDS
+    from engine.scenario.scenario import DEFAULT_BANDS
     from engine.solvers.solve import evaluate, solve
 
     options.check_output(out, source, plan, against, districts)
@@ -51,7 +51,7 @@ def export(
         with terminal.warning() as notes:
             scenario = steps.with_districts(scenario, *read_with_companions(districts), notes)
     geo = scenario.geo if scenario else schematic_instance(instance)
-    place, bands = (scenario.name, scenario.bands) if scenario else (Path(source).name.split(".")[0], USUAL_BANDS)
+    place, bands = (scenario.name, scenario.bands) if scenario else (Path(source).name.split(".")[0], DEFAULT_BANDS)
     display = scenario.display if scenario else Display()
 
     def solved(path: Path | None, number: int | None, flag: str) -> SolvedPlan:

@@ -14,7 +14,7 @@ from engine.errors import InputError
 
 if TYPE_CHECKING:
     from engine.geo.streets import Mode
-    from engine.scenario.scenario import Scenario
+    from engine.scenario.scenario import ScenarioData
 
 _NO_TOWN = {
     *("street", "streets", "road", "roads", "centerline", "centerlines", "centreline", "centrelines", "highways"),
@@ -53,7 +53,7 @@ def new(
         Option(
             metavar="N",
             min=1,
-            max=limits.SERVERS_A_SITE,
+            max=limits.SERVERS_PER_SITE,
             help="The most servers at every site.  [default: its column; else 8, or enough to fill the places]",
         ),
     ] = None,
@@ -108,7 +108,7 @@ def new(
     """Make a scenario from your own streets, sites, people and hazards."""
     from engine.api import steps
     from engine.files import read_with_companions
-    from engine.scenario import inputs
+    from engine.scenario import operations
 
     options.check_output(out, streets, area, sites, population, hazards, districts)
     columns, values, coming = _columns(column), _values(value), units.share(share, "--share")
@@ -139,24 +139,24 @@ def new(
             if people_column == "" and _names_its_counts(*file, scenario, where, **text):
                 people_column = None
             how = text | {"column": people_column, "decimal": decimal, "where": where, "density": density}
-            scenario = inputs.with_population(scenario, *file, notes, tell=terminal.tell, **how)
+            scenario = operations.with_population(scenario, *file, notes, tell=terminal.tell, **how)
         elif arrivals is not None:
-            scenario = scenario.edit(demand=scenario.assumptions.demand.replace(basis="length"))
+            scenario = scenario.edit(demand=scenario.inputs.demand.replace(basis="length"))
         if hazards:
             how = text | {"closes_streets": close_streets, "where": _where(hazards_where), "depth": hazard_depth}
-            scenario = inputs.with_hazards(scenario, *read_with_companions(hazards), notes, **how)
+            scenario = operations.with_hazards(scenario, *read_with_companions(hazards), notes, **how)
         demand: dict[str, Any] = {"arrivals": arrivals, "people": people, "share": coming, "hours": hours}
-        scenario = inputs.with_demand(scenario, **demand, from_hazard=from_hazard)
+        scenario = operations.with_demand(scenario, **demand, from_hazard=from_hazard)
         if service_minutes is not None:
-            scenario = inputs.with_service_minutes(scenario, service_minutes, notes)
-    for hazard in scenario.assumptions.hazards:
-        terminal.tell(inputs.hazard_in_words(scenario, hazard))
+            scenario = operations.with_service_minutes(scenario, service_minutes, notes)
+    for hazard in scenario.inputs.hazards:
+        terminal.tell(operations.hazard_in_words(scenario, hazard))
     with terminal.warning() as notes:
         if sites:
             how = text | {"columns": columns, "values": values, "where": _where(sites_where), "decimal": decimal}
             how |= {"several": several, "places": places, "area_per_person": area_per_person, "refuges": refuges}
             how |= {"max_servers": max_servers}
-            scenario = inputs.with_sites(scenario, *read_with_companions(sites), notes, tell=terminal.tell, **how)
+            scenario = operations.with_sites(scenario, *read_with_companions(sites), notes, tell=terminal.tell, **how)
         else:
             scenario = steps.with_generated_sites(scenario, places, terminal.tell, max_servers)
     if sites and any(note.startswith(sites.name) for note in notes):
@@ -170,7 +170,7 @@ def new(
                 groups = ", ".join(layer.groups) or "none"
                 terminal.tell(f"{districts.name}: {len(layer.members):,} districts; groups: {groups}.")
     with terminal.warning() as notes:
-        ready = inputs.ready_to_solve(scenario, notes)
+        ready = operations.ready_to_solve(scenario, notes)
     if ready.settings != scenario.settings:
         terminal.tell("To change these: --max-servers, --service-minutes, --places, --hours, or the sites' columns.")
     _write(ready, out)
@@ -214,23 +214,23 @@ def _where(pairs: list[str] | None) -> dict[str, list[str]]:
     return where
 
 
-def _saved_town(path: Path, mode: "Mode") -> "Scenario | None":
+def _saved_town(path: Path, mode: "Mode") -> "ScenarioData | None":
     """The streets of a scenario or a sample, with its population if it has one."""
     from engine.geo.dasymetric import Spread
     from engine.scenario.load import SAMPLES, open_input
-    from engine.scenario.scenario import Scenario, new_scenario
+    from engine.scenario.scenario import ScenarioData, new_scenario
 
     named = path.suffix.lower() == ".edgesite" or (str(path).lower() in SAMPLES and not path.is_file())
-    if not (named and isinstance(saved := open_input(path), Scenario)):
+    if not (named and isinstance(saved := open_input(path), ScenarioData)):
         return None
     scenario = new_scenario(saved.name, replace(saved.streets, nearest_joins=False), mode)
-    if population := saved.assumptions.demand.population:
+    if population := saved.inputs.demand.population:
         return scenario.with_population(population.source, Spread(population.people, population.unplaced))
     return scenario
 
 
 def _names_its_counts(
-    name: str, data: bytes, scenario: "Scenario", where: dict[str, list[str]], **text: str | None
+    name: str, data: bytes, scenario: "ScenarioData", where: dict[str, list[str]], **text: str | None
 ) -> bool:
     """`--column population=` takes a column that is named as the population. Only without one is a row one person."""
     from engine.readers.features import sheet_in
@@ -240,21 +240,21 @@ def _names_its_counts(
     return features is not None and bool(population_columns(features.where(where))[1])
 
 
-def _write(scenario: "Scenario", out: Path) -> None:
+def _write(scenario: "ScenarioData", out: Path) -> None:
     from engine.files import keep_old_copy, write_atomically
     from engine.scenario.archive import scenario_bytes
 
-    data, assumptions = scenario_bytes(scenario), scenario.assumptions
+    data, inputs = scenario_bytes(scenario), scenario.inputs
     if copy := keep_old_copy(out, data):
         terminal.tell(f"{out} was there already, and is kept as {copy}.")
     write_atomically(out, data)
-    kind = "generated sites" if all(site.generated for site in assumptions.sites) else "sites"
+    kind = "generated sites" if all(site.generated for site in inputs.sites) else "sites"
     print(
         f"Wrote {out}: {len(scenario.streets):,} streets ({scenario.streets.length.sum() / 1000:,.1f} km), "
-        f"{len(assumptions.sites):,} {kind}, {scenario.street_demand.sum():,.0f} arrivals an hour "
-        f"({scenario.people:,.0f} people in {assumptions.demand.hours:g} hours)."
+        f"{len(inputs.sites):,} {kind}, {scenario.street_demand.sum():,.0f} arrivals an hour "
+        f"({scenario.people:,.0f} people in {inputs.demand.hours:g} hours)."
     )
-    if scenario.settings.rules.assignment == "nearest" and any(site.places for site in assumptions.sites):
+    if scenario.settings.rules.assignment == "nearest" and any(site.places for site in inputs.sites):
         terminal.tell(
             "These sites have places, and people go to the nearest site even when it is full. "
             "To send them to sites with room, solve with --assignment assigned."

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from engine.model.instance import Instance
     from engine.model.settings import Settings, Weights
     from engine.scenario.json_files import GivenPlan
-    from engine.scenario.scenario import Scenario
+    from engine.scenario.scenario import ScenarioData
 
 WEIGHTS = "TRAVEL,WAITING,COST,LOST"
 Source = Annotated[str, Argument(metavar="INPUT", help="An instance, a .edgesite scenario, or a sample like coquimbo.")]
@@ -46,7 +46,7 @@ OFF = "off"
 
 def open_source(
     source: str, algorithm: str | None = None, *, own_limit: bool = False
-) -> "tuple[Instance, Settings, Scenario | None]":
+) -> "tuple[Instance, Settings, ScenarioData | None]":
     """The instance, and the settings that options then change: a scenario's own, or the defaults.
 
     With an `algorithm`, a scenario's are those that it can honour in place of any that nobody chose. `own_limit` says
@@ -69,7 +69,7 @@ def open_source(
     return opened.geo.instance, opened.settings.replace(parameters={}, time_limit=None), opened
 
 
-def seed_of(given: int | None, scenario: "Scenario | None") -> int:
+def seed_of(given: int | None, scenario: "ScenarioData | None") -> int:
     return given if given is not None else scenario.seed if scenario else 0
 
 
@@ -91,7 +91,7 @@ def parse_parameters(pairs: list[str] | None) -> dict[str, float]:
 def asking(
     settings: "Settings",
     instance: "Instance",
-    scenario: "Scenario | None",
+    scenario: "ScenarioData | None",
     *,
     weights: str | None = None,
     exactly: int | None = None,
@@ -119,11 +119,11 @@ def asking(
     return question.asking(settings, asked, instance.site_names, speed)
 
 
-def units_of(scenario: "Scenario | None") -> Units:
-    return Units.of(scenario.assumptions, scenario.display) if scenario else BARE
+def units_of(scenario: "ScenarioData | None") -> Units:
+    return Units.of(scenario.inputs, scenario.display) if scenario else BARE
 
 
-def unmet_standard_told(scenario: "Scenario | None", max_trip: str | None = None) -> AbstractContextManager[None]:
+def unmet_standard_told(scenario: "ScenarioData | None", max_trip: str | None = None) -> AbstractContextManager[None]:
     from engine.api import question
 
     return question.unmet_standard_told(None if max_trip == OFF else max_trip, units_of(scenario))

@@ -130,7 +130,7 @@ def sweep(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Find one plan for each of many weightings."""
-    from engine.analysis.sweep import USUAL_WEIGHTINGS, spread_weights, sweep_weights
+    from engine.analysis.sweep import DEFAULT_WEIGHTINGS, spread_weights, sweep_weights
     from engine.files import write_atomically
 
     options.check_output(out, source)
@@ -147,7 +147,7 @@ def sweep(
         assignment=assignment,
         min_served=min_served,
     )
-    weightings = [options.parse_weights(text) for text in weights] if weights else spread_weights(USUAL_WEIGHTINGS)
+    weightings = [options.parse_weights(text) for text in weights] if weights else spread_weights(DEFAULT_WEIGHTINGS)
     seed = options.seed_of(seed, scenario)
     with options.unmet_standard_told(scenario, max_trip), terminal.counting("Sweeping") as progress:
         plans = sweep_weights(instance, settings, weightings, seed=seed, scheduler=scheduler, progress=progress)

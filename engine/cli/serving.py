@@ -17,12 +17,12 @@ from typer import Option
 
 from engine.errors import InputError
 
-HOST, USUAL_PORT = "127.0.0.1", 8501
+HOST, DEFAULT_PORT = "127.0.0.1", 8501
 
 
 def dashboard(
     port: Annotated[
-        int | None, Option(min=1, max=65535, help=f"[default: the first free one from {USUAL_PORT}]")
+        int | None, Option(min=1, max=65535, help=f"[default: the first free one from {DEFAULT_PORT}]")
     ] = None,
     no_browser: Annotated[bool, Option("--no-browser", help="Do not open a browser.")] = False,
     team: Annotated[
@@ -72,7 +72,7 @@ def _is_listening(port: int) -> bool:
 
 
 def _free_port(asked: int | None) -> int:
-    for port in [asked] if asked else range(USUAL_PORT, USUAL_PORT + 100):
+    for port in [asked] if asked else range(DEFAULT_PORT, DEFAULT_PORT + 100):
         if not _is_listening(port):
             return port
     raise InputError(f"Port {port} is in use. Choose another with --port.")

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from engine.geo.areas import Area
     from engine.geo.streets import Mode
     from engine.readers.osm.download_process import Progress
-    from engine.scenario.scenario import Scenario
+    from engine.scenario.scenario import ScenarioData
 
 FIELDS = ("street_name", "oneway", "road_class", "tunnel")
 Around = Annotated[
@@ -42,7 +42,7 @@ def scenario_on_streets(
     columns: Mapping[str, str | None] | None = None,
     values: Mapping[str, Mapping[str, str]] | None = None,
     where: Mapping[str, Sequence[str]] | None = None,
-) -> "Scenario":
+) -> "ScenarioData":
     from engine.files import read_with_companions
     from engine.readers.streets.street_files import read_streets
     from engine.scenario.scenario import new_scenario
@@ -89,7 +89,7 @@ def _polygons(path: Path, crs: str | None) -> "Area":
     return Area.of(shapely.union_all([area.shape for area in read_areas(*read_with_companions(path), crs=crs)]))
 
 
-def _downloaded(place: str | None, outline: "Area | None", mode: "Mode") -> "Scenario":
+def _downloaded(place: str | None, outline: "Area | None", mode: "Mode") -> "ScenarioData":
     from engine.readers.osm import download
     from engine.scenario.scenario import new_scenario
 

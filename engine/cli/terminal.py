@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from engine.model.instance import Instance
     from engine.model.plan import Plan
     from engine.output.units import Units
-    from engine.scenario.scenario import Scenario
+    from engine.scenario.scenario import ScenarioData
 
 
 def tell(message: str) -> None:
@@ -74,7 +74,7 @@ def stop_on_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, before)
 
 
-def print_plan(instance: "Instance", plan: "Plan", scenario: "Scenario | None") -> None:
+def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | None") -> None:
     """A bare instance's summary does without the geography libraries, which are slow to load."""
     from engine.api.summary import outcome_of, summary
     from engine.output.cautions import cautions

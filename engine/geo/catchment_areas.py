@@ -15,7 +15,7 @@ SPACING, BESIDE_A_CUT = 30.0, 1.0
 # Empty ground begins this many metres from a street, and a polygon ends halfway there.
 EMPTY_FROM = 150.0
 # The spacing widens on a network that would need more points than this.
-MOST_POINTS = 500_000
+MAX_POINTS = 500_000
 # Points are shaken by up to this many metres, since those of a regular grid have no one triangulation.
 SHAKE = 0.01
 NO_SITE = -1
@@ -45,7 +45,7 @@ def catchment_areas(streets: Streets, street: Ints, start: Floats, end: Floats, 
 def _points(streets: Streets, street: Ints, start: Floats, end: Floats) -> tuple[Floats, Ints]:
     """Points on the flat map along each stretch, and the stretch of each."""
     metres = shapely.length(streets.lines[street]) * (end - start)
-    counts = np.ceil(metres / max(SPACING, metres.sum() / MOST_POINTS)).astype(np.int64).clip(1)
+    counts = np.ceil(metres / max(SPACING, metres.sum() / MAX_POINTS)).astype(np.int64).clip(1)
     stretch = np.repeat(np.arange(len(street)), counts)
     along = (count_within(counts) + 0.5) / counts[stretch]
     inset = BESIDE_A_CUT / np.maximum(metres, 4 * BESIDE_A_CUT)

@@ -15,7 +15,7 @@ from engine.geo.streets import Streets
 SNAP_METRES = 250.0
 # A straight side in degrees is a curve on the flat map; pieces this short follow it to a few centimetres.
 _SIDE_DEGREES = 0.01
-_METRES_A_DEGREE = 110_000.0
+_METRES_PER_DEGREE = 110_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def spread_points(streets: Streets, points: Floats, people: ArrayLike) -> Spread
 def surroundings(streets: Streets, metres: float = 2 * SNAP_METRES) -> tuple[float, float, float, float]:
     """West, south, east and north of a box that holds the streets with this margin around them."""
     west, south, east, north = streets.bounds
-    up = metres / _METRES_A_DEGREE
+    up = metres / _METRES_PER_DEGREE
     across = up / max(float(np.cos(np.radians(max(abs(south), abs(north))))), 0.01)
     return max(west - across, -180), max(south - up, -90), min(east + across, 180), min(north + up, 90)
 

@@ -14,7 +14,7 @@ from engine.geo.areas import Area
 from engine.geo.streets import Streets
 from engine.validation import Amount, Value
 
-MOST_DISTRICTS, MOST_GROUPS, LONGEST_NAME = 50_000, 12, 200
+MAX_DISTRICTS, MAX_GROUPS, LONGEST_NAME = 50_000, 12, 200
 # Borders follow streets, but are never drawn quite on them. A street this near to a border has people of both sides.
 BORDER_METRES = 10.0
 _Name = Annotated[str, Field(max_length=LONGEST_NAME)]
@@ -33,8 +33,8 @@ class Districts(Value):
     """`source` is the name of their file, and `groups` are those that it counts, such as the over-65s."""
 
     source: str
-    members: Annotated[tuple[District, ...], Field(min_length=1, max_length=MOST_DISTRICTS)]
-    groups: Annotated[tuple[_Name, ...], Field(max_length=MOST_GROUPS)] = ()
+    members: Annotated[tuple[District, ...], Field(min_length=1, max_length=MAX_DISTRICTS)]
+    groups: Annotated[tuple[_Name, ...], Field(max_length=MAX_GROUPS)] = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -10,7 +10,7 @@ from engine.geo.sites import DEFAULT_COST, DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Mode, Streets
 
 
-def usual_count(streets: Streets) -> int:
+def default_count(streets: Streets) -> int:
     """About one candidate for every two kilometres of street."""
     return int(np.clip(np.round(streets.length.sum() / 2000, -1), 20, 200))
 

@@ -22,7 +22,7 @@ class Site(Value):
     lat: Annotated[float, Field(ge=-180, le=180)]
     lon: Annotated[float, Field(ge=-180, le=180)]
     cost: Amount = DEFAULT_COST
-    max_servers: Annotated[int, Field(ge=1, le=limits.SERVERS_A_SITE)] = DEFAULT_MAX_SERVERS
+    max_servers: Annotated[int, Field(ge=1, le=limits.SERVERS_PER_SITE)] = DEFAULT_MAX_SERVERS
     places: Amount | None = None
     status: Status = "candidate"
     generated: bool = False
@@ -30,7 +30,7 @@ class Site(Value):
     attributes: tuple[tuple[str, str], ...] = ()  # its file's other columns, as (header, cell)
 
 
-def usual_cost_and_size(sites: Sequence[Site]) -> tuple[float, int]:
+def typical_cost_and_size(sites: Sequence[Site]) -> tuple[float, int]:
     """The medians, for a site that is added by hand or generated."""
     costs, sizes = sorted(site.cost for site in sites), sorted(site.max_servers for site in sites)
     return (costs[len(sites) // 2], sizes[len(sites) // 2]) if sites else (DEFAULT_COST, DEFAULT_MAX_SERVERS)

@@ -15,7 +15,7 @@ from engine.jit import cores, in_threads
 
 Mode = Literal["walk", "drive"]
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
-POINTS_A_THREAD = 200_000
+POINTS_PER_THREAD = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class Streets:
 
     def to_metres(self, points: Floats) -> Floats:
         """(longitude, latitude) rows as (x, y) on a flat map centred on these streets."""
-        transform, shares = self._projection.transform, np.array_split(points, 1 + len(points) // POINTS_A_THREAD)
+        transform, shares = self._projection.transform, np.array_split(points, 1 + len(points) // POINTS_PER_THREAD)
         threads = min(len(shares), cores())
         return np.concatenate(in_threads(lambda some: np.column_stack(transform(*some.T)), shares, threads))
 

@@ -20,7 +20,7 @@ from engine.kernels.transport import TOUCHED, WORK, Transport, dual_estimate, im
 from engine.model.transportation import detours
 
 # While the flow is being mended, the staffing that it will need is estimated afresh after this many steps.
-STEPS_AN_ESTIMATE = 6
+STEPS_PER_ESTIMATE = 6
 
 
 class Allocation(NamedTuple):
@@ -162,7 +162,7 @@ def evaluate_move(groups: Groups, params: ScoreParams, state: Allocation, move: 
         flows.room[site] = room
     steps, optimal, unstaffed = 0, False, 0.0
     while True:
-        if optimal or steps % STEPS_AN_ESTIMATE == 0:
+        if optimal or steps % STEPS_PER_ESTIMATE == 0:
             unstaffed = _restaff_touched(params, state)
         totals[LOST], travelled = dual_estimate(groups, flows)
         totals[TRAVEL] = travelled + groups.charge * totals[LOST]

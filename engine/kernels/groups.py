@@ -14,7 +14,7 @@ from engine.model.shortest_paths import Index
 # Leaving a person out costs this many longest trips: far more than any chain of reassignments that would serve them.
 LEFT_OUT_TRIPS = 1000
 # Without a trip limit every group has an arc to every site, so there must be fewer groups.
-MOST_ARCS = 4_000_000
+MAX_ARCS = 4_000_000
 
 
 class Groups(NamedTuple):
@@ -59,7 +59,7 @@ class Grouping:
         """Each piece's label: its block, cell or node, whichever is the largest to hold few enough people."""
         pieces, table = self.pieces, self.pieces.table
         if self.problem.settings.rules.max_trip is None:
-            count = min(count, MOST_ARCS // (2 * self.problem.sites))
+            count = min(count, MAX_ARCS // (2 * self.problem.sites))
         label = np.arange(len(pieces.edge))
         if len(label) <= 2 * count:
             return label

@@ -11,7 +11,7 @@ from engine.kernels.scoring import ScoreParams
 from engine.model.distances import DistanceTable
 from engine.model.instance import Instance
 from engine.model.problem import Problem, full_cost
-from engine.model.queues import WAIT_TOLERANCE, most_served_in_time, room_by_servers, time_at_site
+from engine.model.queues import WAIT_TOLERANCE, max_served_in_time, room_by_servers, time_at_site
 from engine.model.settings import Settings
 
 # What an objective with no weight counts for beside the others: serve more, then travel less, then spend less.
@@ -56,7 +56,7 @@ class KernelProblem(Problem):
         # No time at a site is longer than at a full one, and a limit far above that would swamp the kernels' sums.
         longest_wait = min(service.max_wait * WAIT_TOLERANCE, 2 * float(full_wait[1:].max()))
         sizes, size_of = np.unique(instance.max_servers, return_inverse=True)
-        in_time = np.array([most_served_in_time(size, service.rate, service.max_wait) for size in sizes])[size_of]
+        in_time = np.array([max_served_in_time(size, service.rate, service.max_wait) for size in sizes])[size_of]
         # A site that still meets the wait limit when it turns people away can take any number of arrivals.
         never_slow = (full_wait[instance.max_servers] <= longest_wait) | (instance.max_served <= in_time)
         demand, max_trip = float(instance.demand.sum()), self.settings.rules.max_trip

@@ -22,7 +22,7 @@ from engine.model.instance import Instance
 from engine.model.shortest_paths import Index
 
 Bits = NDArray[np.uint64]
-WORDS, POINTS_A_CATCHMENT = 16, 176
+WORDS, POINTS_PER_CATCHMENT = 16, 176
 SEEN = 64 * WORDS
 # A site's rivals are, for each of its points, the number of open sites that are nearer. They are kept as planes of
 # bits: whether there are more than three, and then the binary digits.
@@ -45,13 +45,13 @@ class Sketch(NamedTuple):
 
 def numbers_in_sketch(sites: int, opened: int) -> float:
     """About how many it takes to make one: each site's trips to every point, and its bits for the sites near it."""
-    points = POINTS_A_CATCHMENT * max(opened, 1)
+    points = POINTS_PER_CATCHMENT * max(opened, 1)
     return sites * (points + WORDS * sites * min(1.0, 4 * SEEN / points))
 
 
 def sketch_of(problem: KernelProblem, opened: int, marginal_costs: Floats, offset: float) -> Sketch:
     """For plans that open about this many sites. Each `offset`, from 0 to 1, gives other points and other errors."""
-    sites, count = problem.sites, max(SEEN, POINTS_A_CATCHMENT * opened)
+    sites, count = problem.sites, max(SEEN, POINTS_PER_CATCHMENT * opened)
     trips, people = _points(problem, count, offset)
     by_point, row = np.ascontiguousarray(trips.T), np.zeros((sites + 1, sites), np.uint32)
     nearer, seen_trips, rows = [np.zeros((1, WORDS), np.uint64)], np.zeros((sites, SEEN)), 1
@@ -69,8 +69,8 @@ def sketch_of(problem: KernelProblem, opened: int, marginal_costs: Floats, offse
     staffed = np.zeros((sites, SEEN + 1, 3), np.float32)
     _tabulate(problem.params, marginal_costs, people, staffed)
     # A point that no open site sees must cost more than any other, so each that one does see earns that much.
-    usual = staffed[problem.allowed, POINTS_A_CATCHMENT // 2]
-    stay = np.median(usual[:, VALUE] - staffed[problem.allowed, 0, VALUE]) / (POINTS_A_CATCHMENT // 2)
+    usual = staffed[problem.allowed, POINTS_PER_CATCHMENT // 2]
+    stay = np.median(usual[:, VALUE] - staffed[problem.allowed, 0, VALUE]) / (POINTS_PER_CATCHMENT // 2)
     unseen = people * marginal_costs[TRAVEL] * np.median(mean_trips[problem.allowed, -1])
     unseen += max(stay, people * marginal_costs[LOST])
     staffed[:, :, VALUE] -= unseen * np.arange(SEEN + 1)

@@ -23,8 +23,8 @@ CACHE_BYTES = 1_000_000_000
 CACHE_ENTRIES, TINY_SHARE = 16, 0.001
 # Up to this many pairs of a node and a site, one table of all distances serves every trip limit.
 ALWAYS_WHOLE = 20_000_000
-MOST_WITHIN_A_LIMIT = 200_000_000
-SITES_SAMPLED, SEARCHES_FOR_AN_ESTIMATE, MOST_NEIGHBOURS = 32, 12, 400
+MAX_WITHIN_LIMIT = 200_000_000
+SITES_SAMPLED, SEARCHES_FOR_AN_ESTIMATE, MAX_NEIGHBOURS = 32, 12, 400
 
 
 class BlockDistances(NamedTuple):
@@ -171,10 +171,10 @@ def _within(arcs: tuple[Index, Index, Floats], at: Ints, block_start: Index, lim
         return found
 
     sample = reach(at[:: max(1, len(at) // SITES_SAMPLED)])
-    if (expected := len(at) * np.mean([len(row) for _, row in sample])) > MOST_WITHIN_A_LIMIT:
+    if (expected := len(at) * np.mean([len(row) for _, row in sample])) > MAX_WITHIN_LIMIT:
         raise InputError(
             f"About {expected:,.0f} pairs of a node and a site lie within the trip limit, and the most is "
-            f"{MOST_WITHIN_A_LIMIT:,}. Shorten the trip limit, or use fewer candidate sites."
+            f"{MAX_WITHIN_LIMIT:,}. Shorten the trip limit, or use fewer candidate sites."
         )
     found = [each for share in in_threads(reach, np.array_split(at, cores()), cores()) for each in share]
     start, end, least = np.zeros((len(at), len(sizes)), np.uint32), int(sizes.max()), []
@@ -207,7 +207,7 @@ def _nodes_of(block_start: Index, blocks: Index) -> Ints:
 
 def _nearest_first(site: int, apart: Floats) -> Index:
     apart[site] = -1
-    return np.argsort(apart, kind="stable")[1 : MOST_NEIGHBOURS + 1].astype(np.uint32)
+    return np.argsort(apart, kind="stable")[1 : MAX_NEIGHBOURS + 1].astype(np.uint32)
 
 
 def _rough_neighbours(arcs: tuple[Index, Index, Floats], at: Ints) -> Index:
@@ -222,4 +222,4 @@ def _rough_neighbours(arcs: tuple[Index, Index, Floats], at: Ints) -> Index:
     ends, shortest = np.unique(ends[order], axis=0, return_index=True)
     one, other, apart = *ends.T, apart[order[shortest]] + 1e-9
     links = Search(adjacency(len(at), np.append(one, other), np.append(other, one), np.tile(apart, 2)))
-    return np.array([links.nearest(site, min(len(at) - 1, MOST_NEIGHBOURS)) for site in range(len(at))])
+    return np.array([links.nearest(site, min(len(at) - 1, MAX_NEIGHBOURS)) for site in range(len(at))])

@@ -186,7 +186,7 @@ class _Edges(Value):
 class _Sites(Value):
     node: Annotated[list[_Node], Field(min_length=1, max_length=limits.CANDIDATES)]
     cost: list[Amount]
-    max_servers: list[Annotated[Whole, Field(ge=1, le=limits.SERVERS_A_SITE)]]
+    max_servers: list[Annotated[Whole, Field(ge=1, le=limits.SERVERS_PER_SITE)]]
     name: list[str] | None = None
     status: list[Status] | None = None
     max_served: list[Amount | None] | None = None

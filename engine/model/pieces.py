@@ -10,7 +10,7 @@ from engine.model.instance import Instance
 
 PIECE_LENGTH = 40.0
 # Pieces are made longer where cutting would add more than this many to the edges.
-MOST_CUTS = 400_000
+MAX_CUTS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Pieces:
 
 def pieces_on_edges(instance: Instance) -> Ints:
     lived_on = instance.demand > 0
-    longest = max(PIECE_LENGTH, instance.length[lived_on].sum() / MOST_CUTS)
+    longest = max(PIECE_LENGTH, instance.length[lived_on].sum() / MAX_CUTS)
     return np.asarray(np.maximum(1, np.ceil(instance.length / longest)) * lived_on, np.int64)
 
 

@@ -10,7 +10,7 @@ from engine.model.settings import Settings
 from engine.validation import Value, Whole
 
 FORMAT, VERSION = "edgesite-plan", 1
-Servers = tuple[Annotated[Whole, Field(ge=0, le=limits.SERVERS_A_SITE)], ...]
+Servers = tuple[Annotated[Whole, Field(ge=0, le=limits.SERVERS_PER_SITE)], ...]
 Ending = Literal["finished", "time limit", "stopped"]
 # A queue that grows without end has an infinite waiting time, and so an infinite score.
 _Unbounded = Annotated[float, Field(ge=0, allow_inf_nan=True)]

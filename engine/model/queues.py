@@ -34,7 +34,7 @@ def time_at_site(served: float, servers: int, rate: float) -> float:
 
 
 @kernel
-def most_served_in_time(servers: int, rate: float, max_wait: float) -> float:
+def max_served_in_time(servers: int, rate: float, max_wait: float) -> float:
     """The highest rate that keeps the mean time at a site within `max_wait`."""
     low, high = 0.0, servers * rate
     for _ in range(60):
@@ -53,5 +53,5 @@ def room_by_servers(most: int, rate: float, alpha: float, max_wait: float) -> Fl
     for servers in range(1, most + 1):
         if time_at_site(room[servers], servers, rate) > max_wait:
             # A little inside the limit, so that the rounding of a full site's load cannot take it over.
-            room[servers] = min(room[servers], most_served_in_time(servers, rate, max_wait / WAIT_TOLERANCE))
+            room[servers] = min(room[servers], max_served_in_time(servers, rate, max_wait / WAIT_TOLERANCE))
     return room

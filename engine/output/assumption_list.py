@@ -9,14 +9,14 @@ from engine.output import formatting, weighing
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
 from engine.output.solved_plan import SolvedPlan
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 SCALINGS = {"max": "its largest possible value", "ideal": "the best value found for it alone"}
 WORTH = "What they mean"
-KILOMETRES_AN_HOUR = 3.6  # in a metre a second
+KILOMETRES_PER_HOUR = 3.6  # in a metre a second
 
 
-def assumptions(solved: SolvedPlan, scenario: Scenario | None = None) -> dict[str, str]:
+def inputs(solved: SolvedPlan, scenario: ScenarioData | None = None) -> dict[str, str]:
     """What drives the result. The scenario adds its surge and its districts."""
     problem, units, service = (
         Problem(solved.geo.instance, solved.plan.settings),
@@ -81,7 +81,7 @@ def _bare(solved: SolvedPlan) -> dict[str, str]:
 
 
 def _town(solved: SolvedPlan) -> dict[str, str]:
-    given, streets, units, arrivals = solved.geo.assumptions, solved.geo.streets, solved.units, solved.metrics.arrivals
+    given, streets, units, arrivals = solved.geo.inputs, solved.geo.streets, solved.units, solved.metrics.arrivals
     speed, hours = solved.display.speed_for(given.mode), given.demand.hours
     hazards = [f"{each.name} (streets closed)" if each.closes_streets else each.name for each in given.hazards]
     credit = f"; {streets.credit}" if streets.credit else ""
@@ -91,14 +91,14 @@ def _town(solved: SolvedPlan) -> dict[str, str]:
         "Where they start": _origins(solved),
         "Travel": f"On foot at {speed:.3g} m/s, with no crowding or slope."
         if given.mode == "walk"
-        else f"By car at {KILOMETRES_AN_HOUR * speed:.3g} km/h, respecting one-way streets, with no traffic.",
+        else f"By car at {KILOMETRES_PER_HOUR * speed:.3g} km/h, respecting one-way streets, with no traffic.",
         "Streets": f"{counted(len(streets), 'street')}, {streets.length.sum() / 1000:,.1f} km{credit}.",
         "Hazards": f"{listed(hazards)}. No site opens inside, unless it is a refuge." if hazards else "None.",
     }
 
 
 def _origins(solved: SolvedPlan) -> str:
-    given = solved.geo.assumptions
+    given = solved.geo.inputs
     demand = given.demand
     if demand.basis == "population" and (population := demand.population):
         share = f", of whom {100 * demand.share:g}% come" if demand.people is None else ""
@@ -116,7 +116,7 @@ def _origins(solved: SolvedPlan) -> str:
 
 
 def _sites(solved: SolvedPlan, problem: Problem) -> dict[str, str]:
-    sites, instance, units = solved.geo.assumptions.sites, solved.geo.instance, solved.units
+    sites, instance, units = solved.geo.inputs.sites, solved.geo.instance, solved.units
     candidates = [f"{len(sites):,}, of which {problem.allowed.sum():,} may open."]
     if made_up := sum(site.generated for site in sites):
         candidates.append(f"{made_up:,} of them are generated, not real buildings.")

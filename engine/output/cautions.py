@@ -20,7 +20,7 @@ from engine.scenario.shortfall import explained
 # Below this share of all arrivals, people are shown on the map and counted in the figures, but raise no alarm.
 NOTABLE = 0.005
 # With people on more streets than this, trying an assignment for the sake of advice would hold up the page too long.
-MOST_STREETS_TRIED = 150_000
+MAX_STREETS_TRIED = 150_000
 
 
 def cautions(outcome: Outcome, plan: Plan, units: Units = BARE) -> list[str]:
@@ -63,7 +63,7 @@ def assigning_gain(outcome: Outcome, settings: Settings) -> AssigningGain:
     """
     instance, rules = outcome.instance, outcome.rules
     notable = NOTABLE * instance.demand.sum()
-    if outcome.lost.sum() <= notable or np.count_nonzero(instance.demand) > MOST_STREETS_TRIED:
+    if outcome.lost.sum() <= notable or np.count_nonzero(instance.demand) > MAX_STREETS_TRIED:
         return AssigningGain()
     as_staffed, with_more = gain_from_assigning(outcome), 0.0
     if rules.max_open is None and rules.budget is None:

@@ -15,7 +15,7 @@ from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
 
 # A mean trip that moves by less than this share has not changed.
-SAME_TRIP = 0.002
+TRIP_TOLERANCE_SHARE = 0.002
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class SiteChange:
 
 def site_changes(first: SolvedPlan, second: SolvedPlan) -> list[SiteChange]:
     """Every site that is open in either plan."""
-    old, new = first.geo.assumptions.sites, second.geo.assumptions.sites
+    old, new = first.geo.inputs.sites, second.geo.inputs.sites
     same, before = same_sites(old, new), first.plan.servers
     carried = {same[site]: before[site] for site in same}
     changes = [SiteChange(site, before[at], 0) for at, site in enumerate(old) if at not in same]
@@ -128,7 +128,7 @@ def _effects(first: SolvedPlan, second: SolvedPlan) -> list[str]:
         effects.append(f"{who} {'is' if abs(change) == 1 else 'are'} served")
     if not (a.served and b.served):
         return effects
-    if abs(b.mean_trip - a.mean_trip) > SAME_TRIP * a.mean_trip:
+    if abs(b.mean_trip - a.mean_trip) > TRIP_TOLERANCE_SHARE * a.mean_trip:
         way = "rises" if b.mean_trip > a.mean_trip else "falls"
         old, new = first.units.trip(a.mean_trip), units.trip(b.mean_trip)
         if old.split()[0] == new.split()[0]:  # the same in minutes

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-MOST_SITES_LISTED = 30
+MAX_SITES_LISTED = 30
 
 
 def printable(text: str) -> str:

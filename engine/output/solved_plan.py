@@ -17,14 +17,14 @@ from engine.model.settings import Rules
 from engine.output import formatting
 from engine.output.cautions import assigning_gain, cautions
 from engine.output.units import BARE, Units
-from engine.scenario.assumptions import Assumptions
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.display import Display
-from engine.scenario.scenario import NamedPlan, Scenario
+from engine.scenario.inputs import Inputs
+from engine.scenario.scenario import NamedPlan, ScenarioData
 
 SHORTEST_STRETCH = 1e-3
 # Outcomes that were stored with their plans, and need not be worked out.
-known_outcomes: dict[tuple[Streets, Assumptions, tuple[int, ...], Rules], Outcome] = {}
+known_outcomes: dict[tuple[Streets, Inputs, tuple[int, ...], Rules], Outcome] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class SolvedPlan:
 
     @cached_property
     def units(self) -> Units:
-        return BARE if self.geo.schematic else Units.of(self.geo.assumptions, self.display)
+        return BARE if self.geo.schematic else Units.of(self.geo.inputs, self.display)
 
     @property
     def question(self) -> str:
@@ -86,7 +86,7 @@ class SolvedPlan:
     @cached_property
     def outcome(self) -> Outcome:
         geo, servers, rules = self.geo, self.plan.servers, self.plan.settings.rules
-        known = known_outcomes.get((geo.streets, geo.assumptions, servers, rules))
+        known = known_outcomes.get((geo.streets, geo.inputs, servers, rules))
         # A what-if has the same streets and set-up, but other demand.
         if known and np.array_equal(known.instance.demand, geo.instance.demand):
             return known
@@ -98,7 +98,7 @@ class SolvedPlan:
 
     @cached_property
     def site_keys(self) -> list[SiteKey]:
-        return site_keys(self.geo.assumptions.sites)
+        return site_keys(self.geo.inputs.sites)
 
     @cached_property
     def _drawn(self) -> tuple[Ints, Stretches]:
@@ -155,10 +155,10 @@ def _outcome(instance: Instance, servers: tuple[int, ...], rules: Rules) -> Outc
 
 @lru_cache(maxsize=12)
 def solved_plan(streets: Streets, named: NamedPlan, display: Display | None = None) -> SolvedPlan:
-    return SolvedPlan(named.name, build_instance(streets, named.assumptions), named.plan, display or Display())
+    return SolvedPlan(named.name, build_instance(streets, named.inputs), named.plan, display or Display())
 
 
-def solved_in(scenario: Scenario, named: NamedPlan) -> SolvedPlan:
+def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
     """One of a scenario's plans, read at the scenario's speed and in its currency."""
     return solved_plan(scenario.streets, named, scenario.display)
 

@@ -13,7 +13,7 @@ from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.output.solved_plan import known_outcomes
 from engine.scenario.load import sample, samples_folder
-from engine.scenario.scenario import ON_SHOW, NamedPlan, Scenario
+from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 
 _CATCHMENT_FIELDS = [each.name for each in fields(Catchments) if each.name != "instance"]
 _OUTCOME_FIELDS = [each.name for each in fields(Outcome) if each.name not in ("catchments", "rules")]
@@ -29,7 +29,7 @@ def stored_plan_bytes(plan: Plan, outcome: Outcome) -> bytes:
 
 
 @cache
-def planned_sample(name: str) -> Scenario:
+def planned_sample(name: str) -> ScenarioData:
     """The sample with its stored plan on show. One that no longer fits its streets is left out, to be solved anew."""
     scenario = sample(name)
     instance = scenario.geo.instance
@@ -40,5 +40,5 @@ def planned_sample(name: str) -> Scenario:
     demand = sum_by(catchments.edge, catchments.demand, len(instance.demand))
     if demand.shape != instance.demand.shape or not np.allclose(demand, instance.demand, rtol=1e-4):
         return scenario
-    known_outcomes[scenario.streets, scenario.assumptions, plan.servers, plan.settings.rules] = outcome
-    return replace(scenario, current=NamedPlan(ON_SHOW, scenario.assumptions, plan))
+    known_outcomes[scenario.streets, scenario.inputs, plan.servers, plan.settings.rules] = outcome
+    return replace(scenario, current=NamedPlan(ON_SHOW, scenario.inputs, plan))

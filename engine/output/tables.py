@@ -49,7 +49,7 @@ def site_records(solved: SolvedPlan) -> pd.DataFrame:
 
     The reader of site lists skips the plan's figures, which run from `may_open` to just before `refuge`.
     """
-    sites, outcome, catchments = solved.geo.assumptions.sites, solved.outcome, solved.outcome.catchments
+    sites, outcome, catchments = solved.geo.inputs.sites, solved.outcome, solved.outcome.catchments
     demand, shortest, longest = catchments.trips()
     owner, furthest = np.maximum(catchments.site, 0), np.zeros(len(sites))
     travel = sum_by(owner, demand * (shortest + longest) / 2, len(sites))

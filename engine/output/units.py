@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 if TYPE_CHECKING:
-    from engine.scenario.assumptions import Assumptions
     from engine.scenario.display import Display
+    from engine.scenario.inputs import Inputs
 
 # Figures that are whole but for floating point are not rounded up or down to the next.
 ROUNDING_SLACK = 1e-6
@@ -41,8 +41,8 @@ class Units:
     mode: str = "travel"  # or "walk" or "drive"
 
     @classmethod
-    def of(cls, assumptions: "Assumptions", display: "Display") -> Self:
-        return cls(assumptions.demand.hours, display.speed_for(assumptions.mode), display.currency, assumptions.mode)
+    def of(cls, inputs: "Inputs", display: "Display") -> Self:
+        return cls(inputs.demand.hours, display.speed_for(inputs.mode), display.currency, inputs.mode)
 
     @property
     def trip_noun(self) -> str:

@@ -8,7 +8,7 @@ from engine.errors import InputError
 Option = Literal["crs", "several", "decimal", "encoding", "column", "hazards-where", "population-where"]
 
 
-class Question(InputError):
+class AmbiguityError(InputError):
     """The planner has to choose. `option` is the reader's argument that settles it; the caller says how to set it."""
 
     def __init__(self, message: str, option: Option) -> None:
@@ -16,7 +16,7 @@ class Question(InputError):
         self.option = option
 
 
-class UnknownSystem(Question):
+class UnknownSystem(AmbiguityError):
     """Positions that are not degrees, in no stated system. `points` lets the caller look for one that fits."""
 
     def __init__(self, message: str, points: Floats) -> None:

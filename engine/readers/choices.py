@@ -12,7 +12,7 @@ from engine.readers.tables.headers import key
 Where = Mapping[str, Sequence[str]]
 # For each field, what its cells stand for, as in {"status": {"Not Open": "excluded"}}.
 Meanings = Mapping[str, Mapping[str, str]]
-MOST_VALUES_LISTED = 12
+MAX_VALUES_LISTED = 12
 
 
 def header_named(name: str, headers: Sequence[str]) -> str:
@@ -35,7 +35,7 @@ def tally(cells: Iterable[object]) -> str:
     """The commonest values with their counts, as in "'AE' (12), 'X' (3)"."""
     counts = Counter(map(cell_text, cells)).most_common()
     parts = [f"{cell!r:.50} ({count:,})" if cell else f"blank ({count:,})" for cell, count in counts]
-    return ", ".join(parts[:MOST_VALUES_LISTED]) + (", …" if len(parts) > MOST_VALUES_LISTED else "")
+    return ", ".join(parts[:MAX_VALUES_LISTED]) + (", …" if len(parts) > MAX_VALUES_LISTED else "")
 
 
 def rows_where(table: Table, where: Where | None, notes: list[str] | None = None) -> list[int]:

@@ -11,7 +11,7 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.dasymetric import surroundings
-from engine.geo.districts import LONGEST_NAME, MOST_DISTRICTS, MOST_GROUPS, District, Districts
+from engine.geo.districts import LONGEST_NAME, MAX_DISTRICTS, MAX_GROUPS, District, Districts
 from engine.geo.streets import Streets
 from engine.readers.choices import Where, header_named
 from engine.readers.features import LAYER, Features, layer_choice, read_features
@@ -72,7 +72,7 @@ def name_column(table: Table) -> str:
 def group_columns(table: Table) -> tuple[list[str], list[str]]:
     """The columns of numbers, and those of them that are headed as counts of people."""
     offered = [header for header in table.headers if not is_identifier(header) and _holds_numbers(table, header)]
-    return offered, [header for header in offered if _GROUPS.rank(header)][:MOST_GROUPS]
+    return offered, [header for header in offered if _GROUPS.rank(header)][:MAX_GROUPS]
 
 
 def read_districts(
@@ -117,7 +117,7 @@ def _chosen_groups(table: Table, column: str, asked: Sequence[str] | None, notes
             notes.append(f"these columns of numbers are not taken as groups of people: {listed(others)}.")
         return [header for header in usual if header != column]
     headers = list(dict.fromkeys(header_named(header, table.headers) for header in asked))
-    limits.check("The number of groups", len(headers), MOST_GROUPS)
+    limits.check("The number of groups", len(headers), MAX_GROUPS)
     if worded := [header for header in headers if not _holds_numbers(table, header)]:
         raise InputError(f"no counts of people are in {listed(worded)}. The columns of numbers are {listed(offered)}.")
     return headers
@@ -168,7 +168,7 @@ def _members(
     rows_of: dict[str, list[int]] = {}
     for row in np.flatnonzero(shapely.area(shapes) > 0).tolist():
         rows_of.setdefault(names[row], []).append(row)
-    limits.check("The number of districts", len(rows_of), MOST_DISTRICTS)
+    limits.check("The number of districts", len(rows_of), MAX_DISTRICTS)
     members, slivers = [], np.flatnonzero(shapely.area(mended) == 0).tolist()
     for name, rows in rows_of.items():
         try:

@@ -12,7 +12,7 @@ from engine.geo.areas import Area
 from engine.geo.dasymetric import surroundings
 from engine.geo.hazards import Hazard, share_of_streets
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.choices import Where, tally
 from engine.readers.features import Features, layer_choice, read_features
 from engine.readers.likely_systems import reading
@@ -25,7 +25,7 @@ from engine.readers.tables.headers import is_identifier, key
 BLANKET = 0.75
 # Sites count up to 500 m beyond the streets' outline, so a hazard is kept well past that.
 _MARGIN_METRES = 2000
-_MOST_CLASSES, _MOST_COLUMNS_LISTED = 30, 6
+_MAX_CLASSES, _MAX_COLUMNS_LISTED = 30, 6
 _HARMLESS = re.compile(
     r"\bminimal\b|\bnot included\b|\b(no|outside( of)?( the)?) (\w+ )?(flood|hazard|risk|inundation|evacuation|tsunami)"
     r"|^(outside|safe|safe (zone|area)|dry|zona segura|sin riesgo|hors zone|keine gefährdung|区域外|浸水なし)$",
@@ -92,7 +92,7 @@ def class_columns(table: Table) -> list[str]:
     """The columns that sort the polygons into a few classes, those with the fewest first."""
     counts = {header: len(set(table.column(header))) for header in table.headers if not is_identifier(header)}
     measures = [header for header in counts if key(header).startswith("shape")]
-    few = [header for header, count in counts.items() if 1 < count <= _MOST_CLASSES and header not in measures]
+    few = [header for header, count in counts.items() if 1 < count <= _MAX_CLASSES and header not in measures]
     return sorted(few, key=counts.__getitem__)
 
 
@@ -126,13 +126,13 @@ def _check_choice(table: Table, where: Where, share: float, notes: list[str]) ->
 
 def _ask_which(table: Table, harmless: str | None, share: float, notes: list[str]) -> None:
     classes = class_columns(table)
-    shown = classes[:_MOST_COLUMNS_LISTED] or table.headers[:_MOST_COLUMNS_LISTED]
+    shown = classes[:_MAX_COLUMNS_LISTED] or table.headers[:_MAX_COLUMNS_LISTED]
     values = "; ".join(f"{header!r:.40} holds {tally(table.column(header))}" for header in shown)
     if harmless:
-        raise Question(f"some polygons look like no hazard ({harmless}). Which count? {values}.", "hazards-where")
+        raise AmbiguityError(f"some polygons look like no hazard ({harmless}). Which count? {values}.", "hazards-where")
     if classes and share >= BLANKET:
         question = f"its polygons together cover {share:.0%} of the streets. Which of them count? {values}."
-        raise Question(question, "hazards-where")
+        raise AmbiguityError(question, "hazards-where")
     if classes:
         notes.append(f"all its polygons count as the hazard, whatever their class: {values}.")
 

@@ -15,9 +15,9 @@ from engine.geo.dasymetric import surroundings
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import UnknownSystem
 
-MOST_OFFERED = 3
-_MOST_POINTS_TRIED = 20_000
-_USUAL_DATUMS = ("(WGS 84", "(ETRS89", "(NAD83 ", "(JGD2011", "(SIRGAS")
+MAX_OFFERED = 3
+_MAX_POINTS_TRIED = 20_000
+_COMMON_DATUMS = ("(WGS 84", "(ETRS89", "(NAD83 ", "(JGD2011", "(SIRGAS")
 
 
 @contextmanager
@@ -35,7 +35,7 @@ def reading(name: str, streets: Streets | None) -> Iterator[None]:
 def likely_systems(points: Floats, streets: Streets) -> list[str]:
     """Those that fit most points, the usual datums first. Datums are ignored, which moves a point by little."""
     west, south, east, north = surroundings(streets)
-    points = points[:: len(points) // _MOST_POINTS_TRIED + 1]
+    points = points[:: len(points) // _MAX_POINTS_TRIED + 1]
     fitting = {}
     for system in query_crs_info("EPSG", PJType.PROJECTED_CRS, AreaOfInterest(west, south, east, north)):
         try:
@@ -47,4 +47,4 @@ def likely_systems(points: Floats, streets: Streets) -> list[str]:
         if inside and np.isfinite(corners).all():
             fitting[f"EPSG:{system.code} ({system.name})"] = inside
     good = [words for words, inside in fitting.items() if inside > max(fitting.values()) / 2]
-    return sorted(good, key=lambda words: not any(datum in words for datum in _USUAL_DATUMS))[:MOST_OFFERED]
+    return sorted(good, key=lambda words: not any(datum in words for datum in _COMMON_DATUMS))[:MAX_OFFERED]

@@ -13,7 +13,7 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.dasymetric import Spread, spread_points, spread_polygons, surroundings
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.choices import Where, header_named, tally
 from engine.readers.double_counts import classes_at_each_place, people_in_larger_zones
 from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
@@ -29,7 +29,7 @@ from engine.readers.tables.positions import find_position, known_positions, read
 # In place of a column's name: every row is one person.
 ONE_EACH = ""
 # People a km² that hardly any whole town reaches, and more people than any city has.
-IMPLAUSIBLE_DENSITY, MOST_PEOPLE = 60_000, 100_000_000
+IMPLAUSIBLE_DENSITY, MAX_PEOPLE = 60_000, 100_000_000
 _PEOPLE = Vocabulary(
     "population people pop total_population population_total total_pop tot_pop pop_total residents inhabitants "
     "persons habitants habitantes población personas população pessoas popolazione abitanti einwohner einwohnerzahl "
@@ -41,7 +41,7 @@ _PEOPLE = Vocabulary(
     "women age aged ages under over id code 密度 男 女 率",
 )
 _DENSITY = re.compile(r"dens|dichte|密度|(?<![a-z])pd(?![a-z])", re.IGNORECASE)
-_FEWEST_IN_A_SERIES = 5
+_MIN_IN_SERIES = 5
 _TOTAL = {"total", "tot", "all", "totale", "gesamt"}
 # The share of the people from which doubtful zones are worth a note.
 _NOTABLE = 0.05
@@ -159,7 +159,7 @@ def _known_headers(row: Sequence[str]) -> int:
 def _is_serial(table: Table, header: str) -> bool:
     """Whether a column is named as an id, or counts its rows one by one."""
     numbers = [int(cell) for cell in table.filled(header, 200) if cell.isdecimal() and len(cell) < 18]
-    return is_identifier(header) or (len(numbers) >= _FEWEST_IN_A_SERIES and set(np.diff(numbers)) == {1})
+    return is_identifier(header) or (len(numbers) >= _MIN_IN_SERIES and set(np.diff(numbers)) == {1})
 
 
 def _spread_rows(
@@ -180,7 +180,7 @@ def _spread_rows(
         holding = sorted({layer for layer, count in zip(table.column(LAYER), people, strict=True) if count})
         if len(holding) > 1:
             question = f"the layers {listed(holding)} all hold people, who could be counted twice. Which layer counts?"
-            raise Question(question, "population-where")
+            raise AmbiguityError(question, "population-where")
     if features.shapes is None:
         points = read_positions(bad, position, readers, crs=crs, streets=streets, notes=notes)
         spread = spread_points(streets, points, people)
@@ -206,7 +206,7 @@ def _column(features: Features, asked: str | None, notes: list[str]) -> str:
     if asked is None and usual is None:
         if not offered:
             raise InputError("no column holds numbers of people.")
-        raise Question(
+        raise AmbiguityError(
             f"no column is named as the population; choose one of {listed(offered)}, or none for one person a row.",
             "column",
         )
@@ -291,7 +291,7 @@ def _crowding(spread: Spread, streets: Streets) -> float:
 
 def _check_plausible(spread: Spread, streets: Streets, notes: list[str]) -> None:
     claim = f"{spread.people.sum():,.0f} people on {_km2(streets):,.1f} km²"
-    if spread.people.sum() > MOST_PEOPLE:
+    if spread.people.sum() > MAX_PEOPLE:
         cause = f"it puts {claim}, more than any city has, so these are not counts of people."
         raise InputError(" Also, ".join([cause, *notes]))
     if _crowding(spread, streets) > IMPLAUSIBLE_DENSITY:

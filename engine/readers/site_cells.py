@@ -10,7 +10,7 @@ from engine import limits
 from engine.errors import InputError
 from engine.geo.sites import DEFAULT_COST, DEFAULT_MAX_SERVERS
 from engine.readers import floor_area
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.choices import Meanings, tally, translated
 from engine.readers.site_columns import NO_LIMIT, REFUGE_WORDS, STATUSES, Columns, number_columns
 from engine.readers.tables.bad_rows import BadRows, about_rows
@@ -56,11 +56,11 @@ class SiteOptions:
         """`columns` without those that these options replace."""
         if self.area_per_person and not columns.floor_area:
             offered = listed(number_columns(table, columns)) or "none"
-            raise Question(f"no column gives the floor_area. The columns of numbers are {offered}.", "column")
+            raise AmbiguityError(f"no column gives the floor_area. The columns of numbers are {offered}.", "column")
         columns = columns.replace(places=None) if self.area_per_person else columns.replace(floor_area=None)
         for field in self.values:
             if not getattr(columns, field):
-                raise Question(f"values are explained for {field}, but no column gives it.", "column")
+                raise AmbiguityError(f"values are explained for {field}, but no column gives it.", "column")
         return columns if self.places is None else columns.replace(places=None)
 
 
@@ -100,7 +100,9 @@ def _name(table: Table, cell: str) -> str:
     if len(cell) > _LONGEST_NAME:
         raise InputError(f"is longer than the limit of {_LONGEST_NAME:,} characters.")
     if not table.encoding_certain and not cell.isascii():
-        raise Question(f"is how this reads as {table.encoding}, but the file does not state its encoding.", "encoding")
+        raise AmbiguityError(
+            f"is how this reads as {table.encoding}, but the file does not state its encoding.", "encoding"
+        )
     return unguarded(table, cell).replace("\N{NO-BREAK SPACE}", " ").rstrip("\0")
 
 
@@ -156,8 +158,8 @@ def _describes(cell: str) -> bool:
 
 
 def _checked(field: str, amount: float) -> float:
-    if field == "max_servers" and not (1 <= amount <= limits.SERVERS_A_SITE and float(amount).is_integer()):
-        raise InputError(f"is not a whole number from 1 to {limits.SERVERS_A_SITE:,}.")
+    if field == "max_servers" and not (1 <= amount <= limits.SERVERS_PER_SITE and float(amount).is_integer()):
+        raise InputError(f"is not a whole number from 1 to {limits.SERVERS_PER_SITE:,}.")
     if amount > limits.LARGEST_NUMBER:
         raise InputError(f"is over the limit of {limits.LARGEST_NUMBER:,.0f}.")
     return float(amount)

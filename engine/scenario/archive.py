@@ -17,9 +17,9 @@ from engine.geo.site_check import OPENS_WITH_NO_PLACES
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.model.settings import Settings
-from engine.scenario.assumptions import Assumptions
 from engine.scenario.display import Display
-from engine.scenario.scenario import NamedPlan, Scenario
+from engine.scenario.inputs import Inputs
+from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.parameters import Algorithm
 from engine.validation import Positive, Value, check_format
 
@@ -45,7 +45,7 @@ class _Contents(Value):
     format: str = FORMAT
     version: int = VERSION
     name: str
-    setups: Annotated[list[Assumptions], Field(min_length=1)]
+    setups: Annotated[list[Inputs], Field(min_length=1)]
     settings: Settings
     algorithm: Algorithm
     seed: Annotated[int, Field(ge=0, lt=2**63)]
@@ -70,11 +70,11 @@ class _StreetText(Value):
     nearest_joins: bool = True
 
 
-def scenario_bytes(scenario: Scenario) -> bytes:
-    setups = {scenario.assumptions: 0}
+def scenario_bytes(scenario: ScenarioData) -> bytes:
+    setups = {scenario.inputs: 0}
 
     def store(named: NamedPlan) -> _StoredPlan:
-        return _StoredPlan(name=named.name, setup=setups.setdefault(named.assumptions, len(setups)), plan=named.plan)
+        return _StoredPlan(name=named.name, setup=setups.setdefault(named.inputs, len(setups)), plan=named.plan)
 
     plans = {group: [store(named) for named in getattr(scenario, group)] for group in GROUPS}
     contents = _Contents(
@@ -94,7 +94,7 @@ def scenario_bytes(scenario: Scenario) -> bytes:
     return _add(_streets_archive(scenario.streets), {"scenario.json": contents.model_dump_json().encode()})
 
 
-def scenario_from_bytes(data: bytes) -> Scenario:
+def scenario_from_bytes(data: bytes) -> ScenarioData:
     """Errors leave the file's name to `files.naming`."""
     with files.open_zip(data) as archive:
         text = _member(archive, "scenario.json")
@@ -103,8 +103,8 @@ def scenario_from_bytes(data: bytes) -> Scenario:
         streets = _read_streets(archive)
     if contents.version == 1:
         contents = contents.replace(setups=list(map(_from_version_1, contents.setups)))
-    for assumptions in contents.setups:
-        if assumptions.demand.population and len(assumptions.demand.population.people) != len(streets):
+    for inputs in contents.setups:
+        if inputs.demand.population and len(inputs.demand.population.people) != len(streets):
             raise InputError("demand.population: it is for other streets than the file's.")
 
     def restore(stored: _StoredPlan) -> NamedPlan:
@@ -112,7 +112,7 @@ def scenario_from_bytes(data: bytes) -> Scenario:
             raise InputError(f"the plan {stored.name!r:.60} does not fit the sites that it names.")
         return NamedPlan(stored.name, contents.setups[stored.setup], stored.plan)
 
-    return Scenario(
+    return ScenarioData(
         contents.name,
         streets,
         contents.setups[0],
@@ -133,13 +133,13 @@ def scenario_from_bytes(data: bytes) -> Scenario:
     )
 
 
-def _from_version_1(assumptions: Assumptions) -> Assumptions:
+def _from_version_1(inputs: Inputs) -> Inputs:
     """Its sites with 0 places stay free to open, so that the instance is the one that its plans were made for."""
     sites = tuple(
         site.replace(attributes=(OPENS_WITH_NO_PLACES,)) if site.places == 0 and site.status != "excluded" else site
-        for site in assumptions.sites
+        for site in inputs.sites
     )
-    return assumptions if sites == assumptions.sites else assumptions.replace(sites=sites)
+    return inputs if sites == inputs.sites else inputs.replace(sites=sites)
 
 
 def _add(archive: bytes, members: dict[str, bytes]) -> bytes:

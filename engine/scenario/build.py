@@ -14,7 +14,7 @@ from engine.geo.streets import Streets
 from engine.geo.topology import Topology, build_topology
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance, check_size
-from engine.scenario.assumptions import Assumptions
+from engine.scenario.inputs import Inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class GeoInstance:
     """The instance's edges are those of `topology`. A `schematic` one is a bare instance's drawing, not a place."""
 
     streets: Streets
-    assumptions: Assumptions
+    inputs: Inputs
     topology: Topology
     instance: Instance
     schematic: bool = False
@@ -36,24 +36,22 @@ class GeoInstance:
 
 
 @lru_cache(maxsize=8)
-def build_instance(streets: Streets, assumptions: Assumptions) -> GeoInstance:
+def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     """The instance, in metres and hours."""
-    sites = assumptions.sites
+    sites = inputs.sites
     if not sites:
         raise InputError("There are no candidate sites yet. Add some, or generate them.")
     check_size(streets.node_count, len(streets), len(sites))
-    hazards = assumptions.hazards
-    leaving = hazards if assumptions.demand.from_hazard else ()
+    hazards = inputs.hazards
+    leaving = hazards if inputs.demand.from_hazard else ()
     topology = build_topology(
-        streets, positions_of(sites), closing(hazards), mode=assumptions.mode, refuges=refuges_of(sites), marked=leaving
+        streets, positions_of(sites), closing(hazards), mode=inputs.mode, refuges=refuges_of(sites), marked=leaving
     )
     share = topology.end - topology.start
-    rates = street_demand(streets, assumptions.demand, hazards)
+    rates = street_demand(streets, inputs.demand, hazards)
     demand = _demand_inside(topology, rates) if leaving else rates[topology.street] * share
-    barred = {
-        found.site for found in check_sites(streets, assumptions.mode, sites, assumptions.hazards) if found.excludes
-    }
-    total, scale = float(demand.sum()), assumptions.scale
+    barred = {found.site for found in check_sites(streets, inputs.mode, sites, inputs.hazards) if found.excludes}
+    total, scale = float(demand.sum()), inputs.scale
     x, y = streets.to_metres(topology.nodes).round(2).T
     instance = Instance(
         x=x,
@@ -62,20 +60,18 @@ def build_instance(streets: Streets, assumptions: Assumptions) -> GeoInstance:
         v=topology.v,
         length=streets.length[topology.street] * share,
         demand=demand,
-        oneway=topology.exit | (streets.oneway[topology.street] & (assumptions.mode == "drive")),
+        oneway=topology.exit | (streets.oneway[topology.street] & (inputs.mode == "drive")),
         site_node=topology.site_node,
         site_cost=np.array([site.cost for site in sites], float),
         max_servers=np.array([site.max_servers for site in sites], np.int64),
-        max_served=np.array(
-            [np.inf if site.places is None else site.places / assumptions.demand.hours for site in sites]
-        ),
+        max_served=np.array([np.inf if site.places is None else site.places / inputs.demand.hours for site in sites]),
         site_names=tuple(site.name for site in sites),
         status=tuple("excluded" if index in barred else site.status for index, site in enumerate(sites)),
-        service=assumptions.service,
-        scale=(scale.trip * total, assumptions.service.max_wait * total, scale.cost, total) if scale else None,
+        service=inputs.service,
+        scale=(scale.trip * total, inputs.service.max_wait * total, scale.cost, total) if scale else None,
         cut_off_trip=scale.cut_off_trip if scale else None,
     )
-    return GeoInstance(streets, assumptions, topology, instance)
+    return GeoInstance(streets, inputs, topology, instance)
 
 
 def _demand_inside(topology: Topology, rates: Floats) -> Floats:
@@ -106,4 +102,4 @@ def schematic_instance(instance: Instance) -> GeoInstance:
     topology = Topology(
         nodes, instance.u, instance.v, np.arange(count), np.zeros(count), np.ones(count), no, instance.site_node
     )
-    return GeoInstance(streets, Assumptions(sites=sites, service=instance.service), topology, instance, schematic=True)
+    return GeoInstance(streets, Inputs(sites=sites, service=instance.service), topology, instance, schematic=True)

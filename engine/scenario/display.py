@@ -9,7 +9,7 @@ from engine.validation import Value
 
 Speed = Annotated[float, Field(gt=0, le=100)]
 # Metres a second: a walk in an evacuation, and 30 km/h.
-USUAL_SPEEDS: dict[Mode, float] = {"walk": 1.0, "drive": 30 / 3.6}
+DEFAULT_SPEEDS: dict[Mode, float] = {"walk": 1.0, "drive": 30 / 3.6}
 # Starting values; docs/inputs.md says where they come from.
 PACES: dict[Mode, dict[str, float]] = {
     "walk": {
@@ -29,4 +29,4 @@ class Display(Value):
     currency: Annotated[str, Field(max_length=8)] = ""
 
     def speed_for(self, mode: Mode) -> float:
-        return self.speed or USUAL_SPEEDS[mode]
+        return self.speed or DEFAULT_SPEEDS[mode]

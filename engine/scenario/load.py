@@ -11,13 +11,13 @@ from engine.model.instance import Instance
 from engine.scenario.json_files import instance_from_bytes
 
 if TYPE_CHECKING:
-    from engine.scenario.scenario import Scenario
+    from engine.scenario.scenario import ScenarioData
 
 FIRST_SAMPLE = "coquimbo"
 SAMPLES = (FIRST_SAMPLE, "helsinki", "evacuation")
 
 
-def open_input(source: str | Path) -> "Instance | Scenario":
+def open_input(source: str | Path) -> "Instance | ScenarioData":
     if not isinstance(source, str | os.PathLike):
         kind = type(source).__name__
         raise InputError(f"source: should be a file's path or a sample's name, not a value of type {kind}.")
@@ -43,7 +43,7 @@ def load(source: str | Path) -> Instance:
 
 
 @cache
-def sample(name: str) -> "Scenario":
+def sample(name: str) -> "ScenarioData":
     from engine.scenario.archive import scenario_from_bytes
 
     return scenario_from_bytes((samples_folder() / f"{name}.edgesite").read_bytes())

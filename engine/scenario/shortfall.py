@@ -7,23 +7,23 @@ from engine import limits
 from engine.analysis.advice import CapacityShortfall, capacity_shortfall
 from engine.model.instance import Service
 from engine.model.queues import room_by_servers
-from engine.scenario.scenario import ASSIGNING_ALGORITHMS, Scenario
+from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
 
 
 def servers_to_serve(rate: float, service: Service) -> int:
     """The fewest that take so many people an hour at one site, or the most that a site may have. 0 if none take any."""
-    room = room_by_servers(limits.SERVERS_A_SITE, service.rate, service.alpha, service.max_wait)
+    room = room_by_servers(limits.SERVERS_PER_SITE, service.rate, service.alpha, service.max_wait)
     return int(room.searchsorted(min(rate, room[-1])))
 
 
-def shortfall_in_words(scenario: Scenario) -> str | None:
+def shortfall_in_words(scenario: ScenarioData) -> str | None:
     """None where the sites that may open can serve everyone, or where there are none."""
     if not scenario.has_site_to_open or (short := capacity_shortfall(scenario.geo.instance)) is None:
         return None
-    return explained(short, scenario.assumptions.service, scenario.assumptions.demand.hours)
+    return explained(short, scenario.inputs.service, scenario.inputs.demand.hours)
 
 
-def for_algorithm(scenario: Scenario, algorithm: str, notes: list[str]) -> Scenario:
+def for_algorithm(scenario: ScenarioData, algorithm: str, notes: list[str]) -> ScenarioData:
     """Sites that fall short start a scenario on assigned streets unasked, which must not bar the paper's algorithms.
 
     Under any other question the assignment was the planner's choice, and stays to be refused by name.

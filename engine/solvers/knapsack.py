@@ -11,7 +11,7 @@ from engine.kernels.scoring import COST, LOST, WAITING, ScoreParams
 
 # HiGHS's tolerances are absolute, so the objective and the people are counted in units that make them negligible.
 UNITS = 1e6
-MOST_NODES = 5000
+MAX_NODES = 5000
 
 
 class Options(NamedTuple):
@@ -56,7 +56,7 @@ def choose_staffing(
                 LinearConstraint(csr_array((np.ones(len(owner)), (owner, columns))), 1, 1),
                 LinearConstraint(np.array([servers, lost / person]), ub=[most_servers, most_lost / person - margin]),
             ],
-            options={"mip_rel_gap": 0, "node_limit": MOST_NODES},
+            options={"mip_rel_gap": 0, "node_limit": MAX_NODES},
         )
         if result.x is not None and fits(found := best_each(-result.x)):
             return np.asarray(servers[found])

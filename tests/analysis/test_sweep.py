@@ -4,7 +4,7 @@ import pytest
 
 from engine import InfeasibleError, Rules, Settings, evaluate, solve
 from engine.analysis.cross_polish import cross_polish
-from engine.analysis.sweep import MOST_WEIGHTINGS, spread_weights, sweep_counts, sweep_weights, undominated
+from engine.analysis.sweep import MAX_WEIGHTINGS, spread_weights, sweep_counts, sweep_weights, undominated
 from engine.research.generator import generate
 from tests.towns import grid_town
 
@@ -12,9 +12,9 @@ CITY = generate(400, 40, seed=5)
 
 
 def test_weightings_start_equal_and_never_repeat_a_proportion():
-    weightings = spread_weights(MOST_WEIGHTINGS)
+    weightings = spread_weights(MAX_WEIGHTINGS)
     assert weightings[0] == (1, 1, 1, 1)
-    assert len({tuple(round(weight / sum(mix), 6) for weight in mix) for mix in weightings}) == MOST_WEIGHTINGS
+    assert len({tuple(round(weight / sum(mix), 6) for weight in mix) for mix in weightings}) == MAX_WEIGHTINGS
 
 
 def test_no_swept_plan_beats_another_under_that_ones_weights():

@@ -17,8 +17,8 @@ from engine import Rules, Settings, evaluate
 from engine.geo.demand import Demand
 from engine.geo.streets import Streets
 from engine.scenario.archive import scenario_bytes
-from engine.scenario.assumptions import Assumptions
-from engine.scenario.scenario import NamedPlan, Scenario
+from engine.scenario.inputs import Inputs
+from engine.scenario.scenario import NamedPlan, ScenarioData
 from tests.browser.driver import CHROMIUM_FLAGS, Planner, Server
 from tests.towns import at, site
 
@@ -50,12 +50,12 @@ def city(candidates):
     streets = Streets(u, v, length, no, no, ("",) * STREETS, points, 3 * np.arange(STREETS + 1))
     sites = [site(x, y) for x, y in rng.integers(0, SIDE * BLOCK, (candidates, 2)).tolist()]
     settings = Settings(rules=Rules(max_trip=2000))
-    assumptions = Assumptions(demand=Demand(arrivals=30.0 * candidates))
-    scenario = Scenario("Metropolis", streets, assumptions, settings).load_sites(sites)
+    inputs = Inputs(demand=Demand(arrivals=30.0 * candidates))
+    scenario = ScenarioData("Metropolis", streets, inputs, settings).load_sites(sites)
     plan = evaluate(scenario.geo.instance, [0 if number % 3 else 8 for number in range(candidates)], settings)
     # Marked as searched and bounded, so that the page only draws it.
     plan = plan.replace(algorithm="search", lower_bound=0)
-    return replace(scenario, current=NamedPlan("Current plan", scenario.assumptions, plan))
+    return replace(scenario, current=NamedPlan("Current plan", scenario.inputs, plan))
 
 
 def main(candidates):

@@ -95,7 +95,7 @@ def test_on_a_teams_server_a_newcomer_sees_nobody_elses_work(browser, tmp_path):
             "Central Helsinki"
         )
         newcomer = Planner(browser, f"{server.url}/streets").idle()
-        assert newcomer.metrics()["Scenario"] == "Coquimbo and La Serena"
+        assert newcomer.metrics()["ScenarioData"] == "Coquimbo and La Serena"
     finally:
         server.stop()
 
@@ -118,7 +118,7 @@ def test_a_removed_plan_can_be_brought_back(visit):
 
 def test_the_site_that_is_lost_stays_the_same_when_the_list_changes(visit):
     town = grid_town()
-    first, *others = (site.replace(status="required") for site in town.assumptions.sites)
+    first, *others = (site.replace(status="required") for site in town.inputs.sites)
     name = others[3].name
     planner = visit(town.edit(sites=[first, first.replace(status="candidate"), *others])).go("Examine")
     planner.select("This site is lost", name).go("Sites").press("Check").press("Remove duplicates").go("Examine")

@@ -19,9 +19,9 @@ def test_a_download_from_the_mock_leads_to_a_plan_and_a_failure_leaves_the_work(
     osm.failure = "hang"
     planner.page.get_by_role("button", name="Download streets").filter(visible=True).click()
     assert "Cancelled" in planner.press("Cancel").notes()
-    assert planner.metrics()["Scenario"] == "Testville"
+    assert planner.metrics()["ScenarioData"] == "Testville"
     osm.failure = None
-    assert planner.press("Download streets").metrics()["Scenario"] == osm_mock.PLACE
+    assert planner.press("Download streets").metrics()["ScenarioData"] == osm_mock.PLACE
     assert all(name.startswith("Generated") for name in planner.go("Plan").open_sites())
     planner.go("Sites").press("Find places").go("Plan")
     assert planner.open_sites()
@@ -33,9 +33,9 @@ def test_a_drawn_area_and_a_circle_can_be_downloaded(visit):
     planner.select("Take streets from", "A drawn area")
     expect(planner.page.get_by_role("button", name="Download streets")).to_have_count(0)
     planner.draw(at(100, 100), at(900, 100), at(900, 900), at(100, 900))
-    assert planner.press("Download streets").metrics()["Scenario"] == "Drawn area"
+    assert planner.press("Download streets").metrics()["ScenarioData"] == "Drawn area"
     planner.select("Take streets from", "A point and radius").type("Radius (m)", 400)
-    assert planner.press("Download streets").metrics()["Scenario"].startswith("Around 47.")
+    assert planner.press("Download streets").metrics()["ScenarioData"].startswith("Around 47.")
 
 
 def test_uploaded_streets_and_sites_lead_to_a_plan(visit, tmp_path):
@@ -47,7 +47,7 @@ def test_uploaded_streets_and_sites_lead_to_a_plan(visit, tmp_path):
     planner = visit(grid_town()).go("Streets").upload("Street file", tmp_path / "broken.osm")
     assert planner.page.get_by_role("button", name="Load streets").filter(visible=True).last.is_disabled()
     assert "broken.osm" in planner.notes()
-    assert planner.metrics()["Scenario"] == "Testville"
+    assert planner.metrics()["ScenarioData"] == "Testville"
     planner.upload("Street file", tmp_path / "gridville.osm").press("Load streets")
     planner.go("Sites").select("Take sites from", "A file").upload("Site file", tmp_path / "halls.csv")
     assert "row 2" in planner.notes()
@@ -83,7 +83,7 @@ def test_a_drawn_hazard_takes_a_site_out_of_the_plan(visit):
     town = grid_town()
     planner = visit(town)
     name = next(iter(planner.open_sites()))
-    site = next(site for site in town.assumptions.sites if site.name == name)
+    site = next(site for site in town.inputs.sites if site.name == name)
     planner.go("Hazards")
     planner.draw(*[(site.lon + 0.001 * x, site.lat + 0.0007 * y) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))])
     assert planner.metrics()["Sites ruled out"] == "1 of 8"

@@ -50,10 +50,10 @@ def test_a_slow_algorithm_waits_for_solve_and_can_be_stopped_at_once(visit):
 def test_every_page_answers_no_demand_one_site_no_usable_site_and_no_site(visit):
     town = grid_town()
     cases = {
-        "There is no demand": town.edit(demand=town.assumptions.demand.replace(arrivals=0)),
-        "Servers fall short": town.load_sites(town.assumptions.sites[:1]),
-        "every site is excluded": town.edit(sites=[site.replace(status="excluded") for site in town.assumptions.sites]),
-        "each is outside the area": town.load_sites([site.replace(lat=-site.lat) for site in town.assumptions.sites]),
+        "There is no demand": town.edit(demand=town.inputs.demand.replace(arrivals=0)),
+        "Servers fall short": town.load_sites(town.inputs.sites[:1]),
+        "every site is excluded": town.edit(sites=[site.replace(status="excluded") for site in town.inputs.sites]),
+        "each is outside the area": town.load_sites([site.replace(lat=-site.lat) for site in town.inputs.sites]),
         "no candidate sites": town.load_sites([]),
     }
     for words, scenario in cases.items():
@@ -66,7 +66,7 @@ def test_every_page_answers_no_demand_one_site_no_usable_site_and_no_site(visit)
 
 def test_names_stay_text_in_popups_tooltips_notes_and_the_report(visit, tmp_path):
     town = grid_town(AWKWARD_NAMES)
-    town = town.edit(sites=[site.replace(status="required") for site in town.assumptions.sites[:4]])
+    town = town.edit(sites=[site.replace(status="required") for site in town.inputs.sites[:4]])
     planner = visit(replace(town, name=AWKWARD_NAMES[1])).keep(AWKWARD_NAMES[3])
     assert AWKWARD_NAMES[3] in planner.notes()
     assert set(planner.open_sites()) == set(AWKWARD_NAMES)

@@ -46,7 +46,7 @@ def test_new_downloads_a_place(town, monkeypatch, tmp_path):
         for name, value in osm.environment(tmp_path / "cache").items():
             monkeypatch.setenv(name, value)
         assert town(f"new --place {PLACE} --out town.edgesite").code == 0
-    assert all(site.generated for site in open_input("town.edgesite").assumptions.sites)
+    assert all(site.generated for site in open_input("town.edgesite").inputs.sites)
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_new_takes_people_who_leave_a_hazard_for_sites_with_places(town):
 
 def test_a_slow_service_moves_the_limit_on_the_time_at_a_site(town):
     assert "raised to 70 minutes" in town("new --streets town.osm --service-minutes 40 --out town.edgesite").err
-    assert open_input("town.edgesite").assumptions.service.max_wait == pytest.approx(70 / 60)
+    assert open_input("town.edgesite").inputs.service.max_wait == pytest.approx(70 / 60)
 
 
 def test_new_chooses_rows_explains_values_and_marks_refuges(town):
@@ -158,7 +158,7 @@ def test_new_chooses_rows_explains_values_and_marks_refuges(town):
     assert town(f"new --streets town.osm --sites sites.csv --hazards zone.geojson {flags} --out t.edgesite").code == 0
     scenario = open_input("t.edgesite")
     assert scenario.geo.instance.status == ("excluded", "candidate")
-    assert [(site.places, dict(site.attributes)["kind"]) for site in scenario.assumptions.sites] == [
+    assert [(site.places, dict(site.attributes)["kind"]) for site in scenario.inputs.sites] == [
         (20, "school"),
         (20, "tower"),
     ]
@@ -186,7 +186,7 @@ def test_a_scenario_that_is_written_over_is_kept_beside_the_new_one(town):
     for arrivals in (10, 20, 30):
         done = town(f"new --streets town.osm --arrivals {arrivals} --out town.edgesite")
     assert "kept as town.old2.edgesite" in done.err
-    kept = [open_input(f"town{mark}.edgesite").assumptions.demand.arrivals for mark in (".old", ".old2", "")]
+    kept = [open_input(f"town{mark}.edgesite").inputs.demand.arrivals for mark in (".old", ".old2", "")]
     assert kept == [10, 20, 30]
 
 
@@ -196,7 +196,7 @@ def test_new_takes_a_scenarios_streets_and_a_shapefiles_loose_parts(town):
         Path(name).write_bytes(content)
     assert town("new --streets first.edgesite --sites halls.shp --share 0.05 --out second.edgesite").code == 0
     scenario = open_input("second.edgesite")
-    assert (scenario.people, scenario.assumptions.sites[0].name) == (pytest.approx(120), "A")
+    assert (scenario.people, scenario.inputs.sites[0].name) == (pytest.approx(120), "A")
 
 
 @pytest.mark.slow
@@ -230,7 +230,7 @@ def test_whole_towns_load_as_they_are_published(edgesite, shared, folder, flags,
     words = [word.format(shared / "real" / folder) for word in flags.split()]
     assert edgesite("new --out town.edgesite", *words).code == 0
     scenario = open_input("town.edgesite")
-    assert (len(scenario.assumptions.sites), scenario.people) == (sites, pytest.approx(people, rel=1e-3))
+    assert (len(scenario.inputs.sites), scenario.people) == (sites, pytest.approx(people, rel=1e-3))
 
 
 def test_hopeless_demand_is_explained_and_its_plan_serves_all_it_can(town):
@@ -283,7 +283,7 @@ def test_a_size_that_nobody_gave_lets_the_places_fill(town, sites):
 def test_a_size_from_the_list_stays(town):
     Path("sized.csv").write_text(f"name,lat,lon,places,max_servers\nA,{at(1, 1)[1]},{at(1, 1)[0]},9000,8", "utf-8")
     town("new --streets town.osm --sites sized.csv --out town.edgesite")
-    assert open_input("town.edgesite").assumptions.sites[0].max_servers == 8
+    assert open_input("town.edgesite").inputs.sites[0].max_servers == 8
 
 
 @pytest.mark.parametrize(
@@ -293,7 +293,7 @@ def test_a_town_is_named_by_the_planner_or_by_the_file_that_says_most(town, file
     Path("town.osm").rename(f"{file}.osm")
     town(f"new --streets {file}.osm {flag} --population zone.geojson --share 100% --out ely.edgesite")
     made = open_input("ely.edgesite")
-    assert (made.name, made.assumptions.demand.share) == (name, 1)
+    assert (made.name, made.inputs.demand.share) == (name, 1)
 
 
 @pytest.mark.parametrize("command", ["solve", "sweep --weights 1,1,1,1"])

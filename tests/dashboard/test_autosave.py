@@ -36,10 +36,10 @@ def test_a_copy_is_listed_once_and_parts_from_its_source_when_saved(tokens, monk
 
 def test_the_oldest_work_goes_first_and_other_files_never(tokens, work_folder, monkeypatch):
     (work_folder / "mine.edgesite").write_bytes(b"put here by hand")
-    monkeypatch.setattr(autosave, "MOST_FILES", 2)
+    monkeypatch.setattr(autosave, "MAX_FILES", 2)
     autosave.prune()
     assert autosave.recent(9) == tokens[:2]
-    monkeypatch.setattr(autosave, "MOST_BYTES", 1)
+    monkeypatch.setattr(autosave, "MAX_BYTES", 1)
     autosave.prune()
     assert {path.stem for path in work_folder.iterdir()} == {tokens[0], "mine"}
 

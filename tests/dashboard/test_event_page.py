@@ -63,24 +63,24 @@ def test_a_kept_staffing_meets_its_deadline_with_its_own_desk_and_sites(open_pag
     page.checkbox[0].check().run()
     scenario = press(page, "Keep").scenario
     (kept,) = scenario.kept
-    assert kept.plan.feasible and kept.assumptions.service.rate == pytest.approx(3600 / 262)
-    assert scenario.assumptions == grid_town().assumptions
+    assert kept.plan.feasible and kept.inputs.service.rate == pytest.approx(3600 / 262)
+    assert scenario.inputs == grid_town().inputs
     assert event_in(scenario, solved_in(scenario, kept)).simulation.highest.p90_wait_minutes <= 30
 
 
 def test_the_best_refuge_can_be_required(open_page):
     town = grid_town()
-    sites = [site.replace(refuge=True, cost=1e9) if at == 0 else site for at, site in enumerate(town.assumptions.sites)]
+    sites = [site.replace(refuge=True, cost=1e9) if at == 0 else site for at, site in enumerate(town.inputs.sites)]
     scenario = town.edit(sites=sites, hazards=(Hazard(name="Sea", area=box(-50, -50, 900, 900)),))
     page = view(open_page("event", replace(scenario, event=EventSettings(start=5, arrival=13))), "Escape")
     assert "Opening the refuge At 130, 200 would get" in words_on(page)
-    assert press(page, "Require it").scenario.assumptions.sites[0].status == "required"
+    assert press(page, "Require it").scenario.inputs.sites[0].status == "required"
 
 
 @pytest.mark.parametrize("name", ["Queues", "Deadline", "Escape"])
 def test_every_view_copes_with_a_plan_that_opens_nothing(open_page, name):
     town = replace(grid_town().edit(hazards=(Hazard(name="Sea", area=box(-50, -50, 50, 50)),)), event=SURGE)
-    page = open_page("event", town.keep(NamedPlan("Empty", town.assumptions, staffed(town, [0] * 8).plan)))
+    page = open_page("event", town.keep(NamedPlan("Empty", town.inputs, staffed(town, [0] * 8).plan)))
     page.selectbox(key="chosen-plan").select("Empty")
     assert "es-sentence" in words_on(view(page, name))
 

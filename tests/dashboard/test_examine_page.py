@@ -54,8 +54,8 @@ def test_districts_follow_the_what_if_and_can_be_removed(open_page):
 def test_a_site_to_lose_has_its_number_on_the_map(open_page):
     town = grid_town()
     plan = staffed(town, [8, 8, 8, 8, 8, 8, 0, 0])
-    page = open_page("examine", town.keep(NamedPlan("Six", town.assumptions, plan.plan)))
+    page = open_page("examine", town.keep(NamedPlan("Six", town.inputs, plan.plan)))
     page.selectbox(key="chosen-plan").select("Six").run()
-    expected = [f"{number}. {town.assumptions.sites[site].name}" for site, number in plan.site_numbers.items()]
+    expected = [f"{number}. {town.inputs.sites[site].name}" for site, number in plan.site_numbers.items()]
     listed = page.selectbox(key="This site is lost").options[1:]
     assert sorted(listed) == expected and listed != expected

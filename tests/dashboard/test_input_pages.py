@@ -21,7 +21,7 @@ def scenario_of(page):
 def test_demand_is_given_as_people_who_leave_the_hazard(open_page):
     page = open_page("demand", grid_town().edit(hazards=(FLOOD,)))
     page.selectbox(key="Give demand as").set_value("people").run()
-    assert scenario_of(page).assumptions.demand.people == 4800
+    assert scenario_of(page).inputs.demand.people == 4800
     page.number_input(key="People").set_value(900.0).run()
     page.checkbox(key="Only from inside the hazards").check().run()
     geo = scenario_of(page).geo
@@ -31,14 +31,14 @@ def test_demand_is_given_as_people_who_leave_the_hazard(open_page):
 def test_the_tick_closes_a_hazard_that_is_already_drawn(open_page):
     page = open_page("hazards", grid_town().edit(hazards=(FLOOD,)))
     page.checkbox(key="Also close the streets through it").check().run()
-    assert scenario_of(page).assumptions.hazards[0].closes_streets
+    assert scenario_of(page).inputs.hazards[0].closes_streets
 
 
 def test_places_for_all_sites_start_the_plan_on_assigned(open_page):
     page = open_page("sites", grid_town())
     page.number_input(key="Places at each site").set_value(500.0).run()
     scenario = scenario_of(page)
-    assert {site.places for site in scenario.assumptions.sites} == {500}
+    assert {site.places for site in scenario.inputs.sites} == {500}
     assert scenario.settings.rules.assignment == "assigned"
     assert "assigned" in page.session_state["session"].notices[0][1]
 
@@ -55,7 +55,7 @@ def test_saved_work_with_places_keeps_its_assignment(open_page):
 def test_a_cell_outside_its_range_gets_a_message(field, cell, words):
     assert not sites_page.COLUMNS[field]["type_config"].get("min_value")
     with pytest.raises(InputError, match=f"^At 130, 200: {words}.* put back"):
-        sites_page._revised(grid_town().assumptions.sites[0], {field: cell})
+        sites_page._revised(grid_town().inputs.sites[0], {field: cell})
 
 
 @pytest.mark.parametrize("cell", [-1, 1001, 2.5])
@@ -67,7 +67,7 @@ def test_servers_outside_their_range_in_an_own_plan_get_a_message(cell):
 
 def test_serving_the_most_lifts_what_would_leave_no_plan():
     town = grid_town()
-    town = town.edit(demand=town.assumptions.demand.replace(people=300_000))
+    town = town.edit(demand=town.inputs.demand.replace(people=300_000))
     asked = Settings(rules=Rules(min_served=0.95, max_trip=900), parameters={"population": 10})
     most = replace(town, settings=asked, algorithm="sma").serving_most()
     assert most.settings.rules == Rules(max_trip=900, assignment="assigned")
@@ -90,6 +90,6 @@ def test_sites_in_a_hazard_count_as_excluded(open_page):
 
 def test_a_centre_that_skews_those_who_leave_is_pointed_out(open_page):
     town = grid_town().edit(hazards=(FLOOD,))
-    leaving = town.assumptions.demand.replace(from_hazard=True, centres=[first_centre(town.streets)])
+    leaving = town.inputs.demand.replace(from_hazard=True, centres=[first_centre(town.streets)])
     assert "still pulls" in texts(open_page("demand", town.edit(demand=leaving)))
     assert "still pulls" not in texts(open_page("demand", town.edit(demand=leaving.replace(centres=[]))))

@@ -50,4 +50,4 @@ def scenario(request):
 def test_a_page_draws_and_changes_nothing_by_being_opened(open_page, scenario, view, caplog):
     after = open_page(view, scenario).session_state["session"].scenario
     assert "Unforeseen" not in caplog.text
-    assert (after.assumptions, after.settings) == (scenario.assumptions, scenario.settings)
+    assert (after.inputs, after.settings) == (scenario.inputs, scenario.settings)

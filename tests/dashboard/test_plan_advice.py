@@ -20,7 +20,7 @@ def test_one_click_allows_the_servers_that_fill_a_large_hall(open_page, monkeypa
     hall = town(STREET, [site(0, 0, places=4000)], 300)
     hall = replace(hall, settings=Settings(weights=(1, 1, 1, 10), rules=Rules(assignment="assigned")))
     after = press(open_page, monkeypatch, hall, "Allow more servers")
-    assert (after.assumptions.sites[0].max_servers, after.current.plan.objectives.lost) == (13, 0)
+    assert (after.inputs.sites[0].max_servers, after.current.plan.objectives.lost) == (13, 0)
 
 
 def test_hopeless_demand_is_one_click_from_a_plan_that_serves_all_it_can(open_page, monkeypatch):

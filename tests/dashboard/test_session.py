@@ -17,11 +17,11 @@ def open_tab(token=None):
 
 
 def set_arrivals(session, arrivals):
-    session.edit(demand=session.scenario.assumptions.demand.replace(arrivals=arrivals))
+    session.edit(demand=session.scenario.inputs.demand.replace(arrivals=arrivals))
 
 
 def saved_arrivals(token):
-    return autosave.load(token).assumptions.demand.arrivals
+    return autosave.load(token).inputs.demand.arrivals
 
 
 def test_each_edit_is_saved_and_undone_in_turn_and_settings_are_no_step(session):
@@ -56,7 +56,7 @@ def test_work_goes_on_with_one_warning_when_it_cannot_be_saved(session, work_fol
     work_folder.write_bytes(b"a file where the folder should be")
     set_arrivals(session, 500)
     set_arrivals(session, 600)
-    assert session.scenario.assumptions.demand.arrivals == 600
+    assert session.scenario.inputs.demand.arrivals == 600
     assert [kind for kind, _ in session.notices] == ["warning"]
 
 
@@ -73,7 +73,7 @@ def test_other_work_starts_clean_and_the_earlier_work_stays_on_disk(session):
 def test_a_new_tab_starts_from_a_copy_and_never_writes_over_its_source(session):
     set_arrivals(session, 500)
     tab = open_tab(session.token)
-    assert tab.scenario.assumptions == session.scenario.assumptions
+    assert tab.scenario.inputs == session.scenario.inputs
     set_arrivals(tab, 900)
     tab.turn_to("Any")
     assert (saved_arrivals(session.token), saved_arrivals(st.query_params["work"])) == (500, 900)
@@ -99,11 +99,11 @@ def test_damaged_work_is_reported_and_left_where_it_is(session, work_folder):
 
 def test_rules_follow_their_sites_through_edits_and_undo(session):
     session.rule(required=[3], excluded=[1])
-    session.edit(sites=session.scenario.assumptions.sites[1:])
+    session.edit(sites=session.scenario.inputs.sites[1:])
     assert (session.scenario.settings.rules.required, session.notices) == ((2,), [])
     session.undo()
     assert (session.scenario.settings.rules.required, session.scenario.settings.rules.excluded) == ((3,), (1,))
-    session.edit(sites=session.scenario.assumptions.sites[2:])
+    session.edit(sites=session.scenario.inputs.sites[2:])
     assert session.scenario.settings.rules.excluded == ()
     assert session.notices == [("warning", "No longer in the list, and so no longer excluded: At 1000, 270.")]
 

@@ -48,7 +48,7 @@ def test_the_rule_is_saved_with_the_streets(nearest_joins, street):
 def assert_plans_hold(scenario):
     plans = [named for named in (scenario.current, *scenario.kept, *scenario.sweep, *scenario.ladder) if named]
     for named in plans:
-        instance = replace(scenario, assumptions=named.assumptions).geo.instance
+        instance = replace(scenario, inputs=named.inputs).geo.instance
         again = evaluate(instance, named.plan.servers, named.plan.settings)
         assert again.score == pytest.approx(named.plan.score, rel=1e-9)
     return len(plans)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from engine.kernels.problem import KernelProblem
-from engine.kernels.sketch import COUNT_BITS, POINTS_A_CATCHMENT, catchment, sketch_of
+from engine.kernels.sketch import COUNT_BITS, POINTS_PER_CATCHMENT, catchment, sketch_of
 from engine.model.outcome import find_outcome
 from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
@@ -37,7 +37,7 @@ def test_its_loads_and_travel_are_near_the_true_ones(chain, offset):
     sketch = sketch_of(problem, SITES, problem.factor, offset)
     draft = annealed(chain, sketch, chain.best > 0, 20_000)
     true = find_outcome(problem.instance, draft.is_open * 1, problem.settings.rules)
-    a_point = problem.params.demand / (SITES * POINTS_A_CATCHMENT)
+    a_point = problem.params.demand / (SITES * POINTS_PER_CATCHMENT)
     loads, travel = (sums(sketch, draft) % 2**COUNT_BITS) * a_point, (sums(sketch, draft) >> COUNT_BITS).sum()
     assert np.abs(loads - true.arrivals[draft.is_open]).mean() < 0.02 * loads.mean()
     assert travel * sketch.unit == pytest.approx(true.objectives.travel * problem.factor[0], rel=0.02)

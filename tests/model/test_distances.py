@@ -99,7 +99,7 @@ def test_past_the_size_limit_a_trip_limit_is_enough_to_solve_and_bound(assignmen
 
 def test_a_limit_that_keeps_too_many_distances_is_refused(monkeypatch):
     monkeypatch.setattr(distances, "ALWAYS_WHOLE", 0)
-    monkeypatch.setattr(distances, "MOST_WITHIN_A_LIMIT", 20)
+    monkeypatch.setattr(distances, "MAX_WITHIN_LIMIT", 20)
     with pytest.raises(InputError, match=r"About 49 pairs .* Shorten the trip limit"):
         row_of_sites(7).distances_within(1000)
 

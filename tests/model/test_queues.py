@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from engine.model.queues import most_served_in_time, time_at_site
+from engine.model.queues import max_served_in_time, time_at_site
 from tests.solvers.brute_force import textbook_wait
 
 
@@ -37,7 +37,7 @@ def test_a_thousand_servers_do_not_overflow():
 
 @given(st.integers(1, 200), st.floats(1.01, 100))
 def test_the_most_served_in_time_just_meets_the_limit(servers, limit):
-    assert time_at_site(most_served_in_time(servers, 1.0, limit), servers, 1.0) == pytest.approx(limit, rel=1e-6)
+    assert time_at_site(max_served_in_time(servers, 1.0, limit), servers, 1.0) == pytest.approx(limit, rel=1e-6)
 
 
 @pytest.mark.parametrize(("arrivals", "servers"), [(12.0, 1), (35.0, 2), (95.0, 5)])

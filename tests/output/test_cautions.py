@@ -66,7 +66,7 @@ def test_a_weight_is_worth_the_money_that_would_leave_the_score_as_it_is():
     # Both sites, fully staffed, cost 380,000.
     scenario = road(weights=(3, 1, 1, 1))
     near, far = staffed(scenario, [4, 4]), staffed(scenario, [8, 0])
-    worth = 3 * 100 / scenario.assumptions.scale.trip * 380_000
+    worth = 3 * 100 / scenario.inputs.scale.trip * 380_000
     assert weighing.meaning(far, weighing.TRAVEL) == f"100 m off the mean walk is worth {float(f'{worth:.2g}'):,.0f}."
     assert "nothing to gain" in weighing.meaning(near, weighing.TRAVEL)
 

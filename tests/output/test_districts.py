@@ -64,7 +64,7 @@ def test_a_full_site_turns_away_evenly_but_assigned_streets_leave_out_the_furthe
 
 def test_a_group_counts_only_those_who_live_where_people_leave_from():
     scenario = road().edit(hazards=[Hazard(name="Flood", area=box(700, -50, 900, 50))])
-    scenario = scenario.edit(demand=scenario.assumptions.demand.replace(from_hazard=True))
+    scenario = scenario.edit(demand=scenario.inputs.demand.replace(from_hazard=True))
     found = breakdown(staffed(scenario, [8, 0]), HALVES)
     assert [fare.name for fare in found.districts.values()] == ["East"]
     assert (found.groups[0].people, found.groups[0].mean_trip) == pytest.approx((100, 800), rel=1e-3)

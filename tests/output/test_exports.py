@@ -33,7 +33,7 @@ def evacuation():
     """Some are out of reach, and some have no place. It has own columns, a hazard, a surge and districts."""
     town = grid_town().with_all_sites(places=600)
     own = (("Phone", "+56 51 2"), ("NAME", "=1+1"), ("street", "High St"), ("fid", "x"), ("Capacity", "7"))
-    first, *others, last = town.assumptions.sites
+    first, *others, last = town.inputs.sites
     town = town.edit(
         sites=[first.replace(attributes=own, refuge=True), *others, last.replace(places=None)],
         hazards=[Hazard(name="Flood", area=box(500, 700, 700, 900))],
@@ -95,7 +95,7 @@ def test_gdal_reads_the_geojson(solved):
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".gpkg"])
 def test_an_export_reads_back_as_the_same_sites(solved, suffix):
     again = read_sites(f"plan{suffix}", exported(solved, suffix)).sites
-    for old, new in zip(by_name(solved.geo.assumptions.sites), by_name(again), strict=True):
+    for old, new in zip(by_name(solved.geo.inputs.sites), by_name(again), strict=True):
         assert (new.name, new.cost, new.max_servers, new.places) == (old.name, old.cost, old.max_servers, None)
         assert (new.lat, new.lon) == pytest.approx((old.lat, old.lon))
 
@@ -119,7 +119,7 @@ def test_the_report_is_self_contained_and_escapes_names(solved):
 @pytest.mark.parametrize("servers", [[0] * 8, [1] + [0] * 7])
 def test_a_hopeless_plan_still_exports(suffix, servers, evacuation):
     scenario = grid_town()
-    hopeless = staffed(scenario.edit(service=scenario.assumptions.service.replace(alpha=1)), servers)
+    hopeless = staffed(scenario.edit(service=scenario.inputs.service.replace(alpha=1)), servers)
     assert len(exported(hopeless, suffix, evacuation, site_sheets=True)) > 500
 
 
@@ -173,7 +173,7 @@ def test_each_catchment_polygon_holds_its_own_streets_and_no_others(layers, assi
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".gpkg", ".geojson"])
 def test_places_refuges_and_own_columns_read_back_and_the_plans_figures_do_not(assigned, evacuation, suffix):
     again = read_sites(f"plan{suffix}", exported(assigned, suffix, evacuation)).sites
-    for old, new in zip(by_name(evacuation.assumptions.sites), by_name(again), strict=True):
+    for old, new in zip(by_name(evacuation.inputs.sites), by_name(again), strict=True):
         assert (new.places, new.refuge, new.max_servers, new.cost) == (old.places, old.refuge, 8, old.cost)
         assert sorted(cell for _, cell in new.attributes) == sorted(cell for _, cell in old.attributes)
 

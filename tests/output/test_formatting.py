@@ -66,7 +66,7 @@ def test_turning_people_away_with_room_to_spare_is_warned_of():
 
 @pytest.mark.parametrize(("metres", "kinds"), [(2, ["unchanged"]), (500, ["closed", "opened"])])
 def test_a_site_whose_position_is_corrected_is_the_same_site(metres, kinds):
-    moved = ROAD.edit(sites=(site(1000, 0), site(metres, 0, ROAD.assumptions.sites[0].name)))
+    moved = ROAD.edit(sites=(site(1000, 0), site(metres, 0, ROAD.inputs.sites[0].name)))
     assert [each.kind for each in comparison.site_changes(staffed(ROAD, [8, 0]), staffed(moved, [0, 8]))] == kinds
 
 

@@ -97,7 +97,7 @@ def test_safe_bets_say_how_often_each_site_opens():
 
 
 def test_excluded_and_lost_sites_are_crossed_out():
-    west, east = BENT.assumptions.sites
+    west, east = BENT.inputs.sites
     solved = staffed(BENT.edit(sites=(west, east.replace(status="excluded"))), [3, 0])
     assert [marker["shape"] for marker in layers(plan_map(solved))["Unopened candidates"]["markers"]] == ["cross"]
     (lost,) = layers(distance_map(staffed(BENT, [3, 0]), (500,), 1))["Lost site"]["markers"]
@@ -141,7 +141,7 @@ def test_open_sites_can_be_numbered_from_the_busiest():
 
 
 def test_a_site_whose_position_is_corrected_keeps_its_colour():
-    west, east = BENT.assumptions.sites
+    west, east = BENT.inputs.sites
     corrected = BENT.edit(sites=(site(498, 700, east.name), site(2, 0, west.name)))
     pair = paired_map(staffed(BENT, [3, 3]), staffed(corrected, [3, 3]))
     left, right = (
@@ -157,7 +157,7 @@ def test_the_first_view_leaves_off_a_far_road_with_next_to_nobody():
 
 
 def test_a_metropolis_is_drawn_to_the_metre_without_its_small_bends(monkeypatch):
-    monkeypatch.setattr("engine.output.maps.spec.MOST_IN_DETAIL", 0)
+    monkeypatch.setattr("engine.output.maps.spec.MAX_IN_DETAIL", 0)
     wiggle = [(x, x % 2) for x in range(300)]
     drawn = whole_lines(streets_of([*wiggle, (300, 700)], [(300, 700), (301, 700)]), np.arange(2), "#000000", 1)
     bent, short = paths(vars(drawn))

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from pyarrow import parquet
 
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.hazards import read_hazard
 from engine.readers.site_files import read_sites
 from tests import layer_files as files
@@ -160,7 +160,7 @@ def test_a_shapefiles_text_even_when_cut_in_a_letter(stored, cpg):
 
 def test_a_shapefile_in_an_unclear_code_page_is_a_question():
     data = shapefile_named("Школа".encode("cp1251"), None)
-    with pytest.raises(Question, match="encoding"):
+    with pytest.raises(AmbiguityError, match="encoding"):
         read_sites("a.zip", data)
     assert read_sites("a.zip", data, encoding="cp1251").sites[0].name == "Школа"
 

@@ -5,7 +5,7 @@ import shapely
 from rasterio.transform import Affine
 
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.hazards import read_hazard
 from tests.layer_files import frame, geojson, geotiff, saved, streets_along, zipped
 
@@ -26,7 +26,7 @@ def covered(data, name="flood.gpkg", **options):
 def test_a_class_that_is_no_hazard_is_asked_about(columns):
     data = saved(".geojson", a=frame([WEST, MIDDLE], **columns))
     ((header, values),) = columns.items()
-    with pytest.raises(Question, match=f"'{header}' holds '{values[0]}'") as asked:
+    with pytest.raises(AmbiguityError, match=f"'{header}' holds '{values[0]}'") as asked:
         covered(data)
     assert asked.value.option == "hazards-where"
     assert covered(data, where={header: [values[0], "VE"]}, notes=(notes := [])) == [True, False, False]
@@ -41,7 +41,7 @@ def test_the_rare_flood_counts_and_its_classes_are_told():
 
 def test_layers_that_blanket_the_town_are_asked_about():
     data = saved(".gpkg", flood=frame([WEST]), county=frame([shapely.box(9, 44, 11, 46)]))
-    with pytest.raises(Question, match=r"cover 100% of the streets.*'flood' \(1\), 'county' \(1\)"):
+    with pytest.raises(AmbiguityError, match=r"cover 100% of the streets.*'flood' \(1\), 'county' \(1\)"):
         covered(data)
     assert covered(data, where={"layer": ["flood"]}) == [True, False, False]
     assert all(covered(data, where={"layer": ["county"]}, notes=(notes := [])))
@@ -68,7 +68,7 @@ def test_cells_deeper_than_the_depth_are_the_hazard():
 
 
 def test_a_fine_raster_is_merged_and_loses_no_wet_cell(monkeypatch):
-    monkeypatch.setattr("engine.readers.rasters.depths.MOST_CELLS_OUTLINED", 20)
+    monkeypatch.setattr("engine.readers.rasters.depths.MAX_CELLS_OUTLINED", 20)
     cells = np.zeros((11, 13))
     cells[5, 2] = 1
     assert covered(geotiff(cells, Affine(0.001, 0, 9.9985, 0, -0.001, 45.0105))) == [True, False, False]
@@ -87,7 +87,7 @@ def test_an_ascii_grid_takes_its_system_from_the_prj_beside_it():
 def test_choosing_a_layer_or_a_county_does_not_hide_a_harmless_class():
     zones = frame([WEST, MIDDLE], FLD_ZONE=["AE", "X"], county=["A", "A"])
     data = saved(".gpkg", zones=zones, panels=frame([shapely.box(9, 44, 11, 46)]))
-    with pytest.raises(Question, match=r"'FLD_ZONE' holds 'AE' \(1\), 'X' \(1\)\.$"):
+    with pytest.raises(AmbiguityError, match=r"'FLD_ZONE' holds 'AE' \(1\), 'X' \(1\)\.$"):
         covered(data, where={"Layer": ["zones"]})
     assert covered(data, where={"layer": ["zones"], "FLD_ZONE": ["AE"]}) == [True, False, False]
     assert all(covered(saved(".gpkg", a=frame([WEST, MIDDLE]), b=frame([EAST])), where={"layer": ["a", "b"]}))

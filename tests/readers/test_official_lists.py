@@ -8,7 +8,7 @@ import shapely
 
 from engine import limits
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.site_files import read_sites
 from tests.layer_files import frame, saved, streets_along, workbook
 
@@ -103,7 +103,7 @@ def test_places_from_a_floor_area(header, cell, each, places):
 
 
 def test_a_floor_area_needs_its_column():
-    with pytest.raises(Question, match=r"floor_area.*'size'"):
+    with pytest.raises(AmbiguityError, match=r"floor_area.*'size'"):
         read("size", "350", area_per_person="3.5")
 
 
@@ -153,7 +153,7 @@ def test_the_streets_settle_the_order_of_coordinates():
 @pytest.mark.slow
 def test_an_unstated_system_is_asked_for_with_those_that_fit():
     x, y = pyproj.Transformer.from_crs(4326, 32632, always_xy=True).transform(10.002, 45.002)
-    with pytest.raises(Question, match=r"would lie on these streets in .*UTM zone 32N"):
+    with pytest.raises(AmbiguityError, match=r"would lie on these streets in .*UTM zone 32N"):
         read_sites("s.csv", f"X,Y\n{x},{y}\n".encode(), streets=STREETS)
 
 

@@ -10,7 +10,7 @@ from rasterio.transform import Affine
 from engine import limits
 from engine.errors import InputError
 from engine.geo.dasymetric import spread_polygons
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.districts import read_districts
 from engine.readers.population import population_columns, population_features, read_population
 from tests.layer_files import damaged, frame, geotiff, listener, saved, streets_along, workbook, zipped
@@ -132,7 +132,7 @@ def test_a_projected_raster_agrees_with_its_cells_as_polygons(monkeypatch):
         spread = read_population("p.tif", data, streets, crs="32631")
         assert spread.people == pytest.approx(expected.people, abs=0.05)
         assert spread.people.sum() + spread.unplaced == pytest.approx(cells.sum(), rel=1e-12)
-    with pytest.raises(Question, match="coordinate system"):
+    with pytest.raises(AmbiguityError, match="coordinate system"):
         read_population("p.tif", unstated, streets)
 
 
@@ -287,7 +287,7 @@ def test_a_percentage_is_no_population(share):
 
 @pytest.mark.parametrize("headers", [["Urban population", "Rural population"], ["POP_65", "POP_0_4"], ["% Population"]])
 def test_parts_of_the_population_are_asked_about(headers):
-    with pytest.raises(Question, match="choose one of"):
+    with pytest.raises(AmbiguityError, match="choose one of"):
         read_population("p.geojson", zones_file([WEST], **{header: [30] for header in headers}), STREETS)
 
 

@@ -9,7 +9,7 @@ from engine import limits
 from engine.errors import InputError
 from engine.geo.sites import Site
 from engine.readers import site_files
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.site_columns import Columns, choose_columns
 from tests.layer_files import damaged, damaged_inside, frame, saved, workbook
 
@@ -123,7 +123,7 @@ def test_the_planner_corrects_the_columns():
     ],
 )
 def test_questions_and_their_answers(data, option, answer, where, field, value):
-    with pytest.raises(Question, match=rf"^s\.csv: {where}") as asked:
+    with pytest.raises(AmbiguityError, match=rf"^s\.csv: {where}") as asked:
         read_sites("s.csv", data)
     assert asked.value.option == option
     assert getattr(read_sites("s.csv", data, **{option: answer})[0], field) == pytest.approx(value)
@@ -221,7 +221,7 @@ def test_files_from_the_field(shared, file, options, count, latitude, places):
     assert (len(sites), sites[0].places) == (count, places)
     assert all(abs(site.lat - latitude) < 0.3 and not site.name.startswith("Site ") for site in sites)
     if options:
-        with pytest.raises(Question) as asked:
+        with pytest.raises(AmbiguityError) as asked:
             read_sites("s.csv", data)
         assert asked.value.option in options
 

@@ -22,18 +22,18 @@ from tests.towns import AWKWARD_NAMES, at, box, grid_town, solved
 def full_scenario():
     """One with every field in use."""
     plain = grid_town(AWKWARD_NAMES)
-    demand = plain.assumptions.demand.replace(
+    demand = plain.inputs.demand.replace(
         basis="population",
         population=Population.of("Census", np.arange(len(plain.streets)) * 10.0, 12),
         centres=[Centre(lon=at(600, 600)[0], lat=at(600, 600)[1])],
         edits=[AreaEdit(area=box(0, 0, 500, 500), action="multiply", value=2)],
     )
-    sites = [*plain.assumptions.sites[:-1], plain.assumptions.sites[-1].replace(places=500, status="required")]
+    sites = [*plain.inputs.sites[:-1], plain.inputs.sites[-1].replace(places=500, status="required")]
     flood = Hazard(name="Flood", area=box(500, 450, 700, 700), closes_streets=True)
     scenario = plain.edit(demand=demand, hazards=[flood], sites=sites)
     scenario = replace(scenario, settings=scenario.settings.replace(rules={"max_open": 6, "budget": 2e6}), seed=3)
     plan, near = solved(scenario, name="Balanced"), solved(scenario, (9, 1, 1, 1), "Near")
-    by_hand = NamedPlan("Today", scenario.assumptions, evaluate(scenario.geo.instance, [4, 4, 0, 0, 0, 0, 0, 1]))
+    by_hand = NamedPlan("Today", scenario.inputs, evaluate(scenario.geo.instance, [4, 4, 0, 0, 0, 0, 0, 1]))
     kept = solved(plain, name="Before the flood"), near, by_hand
     return replace(
         scenario, bands=(300.0, 600.0), current=plan, draft=by_hand, kept=kept, sweep=(plan, near), ladder=(near,)
@@ -56,7 +56,7 @@ def with_member(data, name, change):
 def test_a_scenario_reopens_whole_to_the_same_figures(saved):
     reopened = scenario_from_bytes(saved)
     assert scenario_bytes(reopened) == saved
-    assert reopened.assumptions == full_scenario().assumptions
+    assert reopened.inputs == full_scenario().inputs
     for named in (reopened.current, *reopened.kept):
         assert solved_plan(reopened.streets, named).outcome.objectives == named.plan.objectives
 
@@ -64,18 +64,18 @@ def test_a_scenario_reopens_whole_to_the_same_figures(saved):
 def test_the_released_version_1_file_opens_whole():
     """The file is never rewritten: it stands for every one that planners have saved."""
     scenario = open_input(Path(__file__).parents[1] / "data" / "version-1.edgesite")
-    assumptions = scenario.assumptions
+    inputs = scenario.inputs
     assert (scenario.name, len(scenario.streets), scenario.seed, scenario.bands) == ("Testville", 84, 3, (300, 600))
-    assert [each.name for each in assumptions.sites[:4]] == list(AWKWARD_NAMES)
-    assert (assumptions.sites[7].places, assumptions.sites[7].status, assumptions.hazards[0].closes_streets) == (
+    assert [each.name for each in inputs.sites[:4]] == list(AWKWARD_NAMES)
+    assert (inputs.sites[7].places, inputs.sites[7].status, inputs.hazards[0].closes_streets) == (
         500,
         "required",
         True,
     )
     assert (
-        assumptions.demand.population.unplaced,
-        len(assumptions.demand.centres),
-        assumptions.demand.edits[0].value,
+        inputs.demand.population.unplaced,
+        len(inputs.demand.centres),
+        inputs.demand.edits[0].value,
     ) == (12, 1, 2)
     assert (scenario.settings.rules.max_open, scenario.settings.rules.budget) == (6, 2e6)
     assert [named.name for named in scenario.kept] == ["Before the flood", "Near", "Today"]
@@ -88,8 +88,8 @@ def test_the_released_version_1_file_opens_whole():
 
 def test_a_plan_with_an_endless_queue_is_saved_too():
     scenario = grid_town()
-    scenario = scenario.edit(service=scenario.assumptions.service.replace(alpha=1))
-    named = NamedPlan("Swamped", scenario.assumptions, evaluate(scenario.geo.instance, [1] + [0] * 7))
+    scenario = scenario.edit(service=scenario.inputs.service.replace(alpha=1))
+    named = NamedPlan("Swamped", scenario.inputs, evaluate(scenario.geo.instance, [1] + [0] * 7))
     assert scenario_from_bytes(scenario_bytes(scenario.keep(named))).kept[0].plan.score == np.inf
 
 

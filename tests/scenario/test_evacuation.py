@@ -14,7 +14,7 @@ COAST = Hazard(name="Coast", area=box(-50, -50, 400, 50))
 
 def leaving(hazards=(COAST,), sites=None, **demand):
     scenario = town(ROAD, sites or [site(2000, 0)], hazards=hazards)
-    return scenario.edit(demand=scenario.assumptions.demand.replace(hours=4, **demand))
+    return scenario.edit(demand=scenario.inputs.demand.replace(hours=4, **demand))
 
 
 def test_a_number_of_people_is_spread_over_the_hours():
@@ -34,7 +34,7 @@ def test_hazards_that_overlap_count_nobody_twice_and_each_knows_its_people():
     river = Hazard(name="River", area=box(300, -50, 500, 50))
     scenario = leaving((COAST, river), people=1000, from_hazard=True)
     scenario = scenario.with_population("census", Spread(np.array([5000.0, 100.0]), 0))
-    demand = scenario.assumptions.demand
+    demand = scenario.inputs.demand
     assert scenario.people == pytest.approx(1000)
     assert people_inside(ROAD, demand, (COAST, river), river) == pytest.approx(400, rel=1e-3)
     assert residents_inside(ROAD, demand, river) == pytest.approx(1000, rel=1e-3)
@@ -46,7 +46,7 @@ def test_a_refuge_opens_inside_a_closed_hazard_and_joins_the_street_beside_it():
     scenario = leaving((COAST.replace(closes_streets=True),), sites, people=400, from_hazard=True)
     assert scenario.geo.instance.status == ("candidate", "excluded", "candidate")
     assert staffed(scenario, [8, 0, 0]).metrics.mean_trip == pytest.approx(100, abs=0.1)
-    assert scenario_from_bytes(scenario_bytes(scenario)).assumptions == scenario.assumptions
+    assert scenario_from_bytes(scenario_bytes(scenario)).inputs == scenario.inputs
 
 
 def test_a_site_with_no_places_never_opens():
@@ -55,7 +55,7 @@ def test_a_site_with_no_places_never_opens():
 
 def test_sites_out_of_town_do_not_enter_the_scale():
     near = [site(900, 0), site(2000, 0)]
-    assert town(ROAD, [*near, site(90_000, 0)]).assumptions.scale == town(ROAD, near).assumptions.scale
+    assert town(ROAD, [*near, site(90_000, 0)]).inputs.scale == town(ROAD, near).inputs.scale
 
 
 def test_a_shortfall_names_only_what_would_help():
@@ -63,7 +63,7 @@ def test_a_shortfall_names_only_what_would_help():
     slow, small = leaving(people=1728), leaving(people=800).with_all_sites(places=500)
     assert "over 8 hours" in shortfall_in_words(slow) and "places" not in shortfall_in_words(slow)
     assert "only 500 places" in shortfall_in_words(small) and "servers" not in shortfall_in_words(small)
-    assert shortfall_in_words(slow.edit(demand=slow.assumptions.demand.replace(hours=8))) is None
+    assert shortfall_in_words(slow.edit(demand=slow.inputs.demand.replace(hours=8))) is None
 
 
 def test_places_that_its_servers_cannot_fill_are_told():

@@ -10,51 +10,47 @@ from tests.towns import grid_town, site, solved, staffed
 
 def test_a_candidate_added_by_hand_that_stays_closed_changes_nothing():
     scenario = grid_town()
-    more = scenario.edit(sites=(*scenario.assumptions.sites, site(1200, 1190, cost=9e7)))
+    more = scenario.edit(sites=(*scenario.inputs.sites, site(1200, 1190, cost=9e7)))
     before, after = solved(scenario).plan, solved(more).plan
     assert after.servers == (*before.servers, 0)
     assert after.score == pytest.approx(before.score, rel=1e-9)
-    assert solved(more.load_sites(more.assumptions.sites)).plan.score != pytest.approx(before.score, rel=0.01)
+    assert solved(more.load_sites(more.inputs.sites)).plan.score != pytest.approx(before.score, rel=0.01)
 
 
 def test_the_plan_on_show_stands_unless_an_added_site_opens_or_something_else_changed():
     scenario = grid_town()
     shown = solved(scenario)
-    more = replace(scenario, current=shown).edit(sites=(*scenario.assumptions.sites, site(1200, 1190)))
+    more = replace(scenario, current=shown).edit(sites=(*scenario.inputs.sites, site(1200, 1190)))
     by_luck, uses_it = (staffed(more, [8, 8, 8, 0, 0, 0, 0, 0, servers]).plan for servers in (0, 4))
     assert more.steadied(by_luck).servers == (*shown.plan.servers, 0) != by_luck.servers
-    assert more.is_answered_by(replace(shown, assumptions=more.assumptions, plan=more.steadied(solved(more).plan)))
+    assert more.is_answered_by(replace(shown, inputs=more.inputs, plan=more.steadied(solved(more).plan)))
     assert more.steadied(uses_it) is uses_it
     assert more.edit(mode="drive").steadied(by_luck) is by_luck
 
 
 def test_new_demand_and_statuses_reuse_the_shortest_paths():
     scenario = grid_town()
-    sites = [each.replace(status="required") for each in scenario.assumptions.sites]
-    edited = scenario.edit(demand=scenario.assumptions.demand.replace(arrivals=77), sites=sites)
+    sites = [each.replace(status="required") for each in scenario.inputs.sites]
+    edited = scenario.edit(demand=scenario.inputs.demand.replace(arrivals=77), sites=sites)
     assert edited.geo.instance.distances is scenario.geo.instance.distances
 
 
 def test_places_over_the_events_hours_limit_those_served():
     scenario = grid_town()
-    small = scenario.edit(sites=[each.replace(places=600) for each in scenario.assumptions.sites])
+    small = scenario.edit(sites=[each.replace(places=600) for each in scenario.inputs.sites])
     assert staffed(small, [8, 0, 0, 0, 0, 0, 0, 0]).plan.objectives.lost == pytest.approx(400 - 600 / 12)
 
 
 def test_an_exported_instance_is_the_same_problem():
     scenario = grid_town()
-    scenario = scenario.edit(
-        sites=(*scenario.assumptions.sites, site(610, 10, places=90, status="required")), mode="drive"
-    )
+    scenario = scenario.edit(sites=(*scenario.inputs.sites, site(610, 10, places=90, status="required")), mode="drive")
     ours, theirs = solve(scenario.geo.instance), solve(Instance.from_dict(scenario.geo.instance.to_dict()))
     assert (ours.servers, ours.score) == (theirs.servers, theirs.score)
 
 
 def test_generated_sites_are_like_those_that_they_replace():
     scenario = grid_town().load_sites([site(0, 0, cost=40_000, max_servers=12)]).with_generated_sites(5)
-    assert {(each.cost, each.max_servers, each.generated) for each in scenario.assumptions.sites} == {
-        (40_000, 12, True)
-    }
+    assert {(each.cost, each.max_servers, each.generated) for each in scenario.inputs.sites} == {(40_000, 12, True)}
 
 
 def test_keeping_never_overwrites_and_needs_a_name():
@@ -80,7 +76,7 @@ def test_a_plan_answers_only_the_question_it_was_made_for():
 
 def test_the_samples_are_real_cities_with_credit():
     coquimbo = sample("coquimbo")
-    population = coquimbo.assumptions.demand.population
+    population = coquimbo.inputs.demand.population
     assert (len(coquimbo.streets), coquimbo.streets.oneway.sum()) == (19_846, 5_420)
     assert population.people.sum() + population.unplaced == pytest.approx(451_834, abs=100)
     assert not population.people[coquimbo.streets.motorway].any()

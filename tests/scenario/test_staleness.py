@@ -22,7 +22,7 @@ from tests.towns import grid_town, site
 )
 def test_a_plan_is_current_only_for_the_parameters_that_made_it(made_with, asked, current):
     town = grid_town()
-    named = NamedPlan("Plan", town.assumptions, solve(town.geo.instance, Settings(parameters=made_with)))
+    named = NamedPlan("Plan", town.inputs, solve(town.geo.instance, Settings(parameters=made_with)))
     assert replace(town, settings=Settings(parameters=asked)).is_answered_by(named) == current
 
 
@@ -30,7 +30,7 @@ def test_editing_sites_keeps_no_more_distances_alive_than_the_cap(monkeypatch):
     town, tables = grid_town(), []
     monkeypatch.setattr(distances, "CACHE_BYTES", 2.5 * town.geo.instance.distances.nbytes)
     for step in range(10):
-        edited = town.edit(sites=(*town.assumptions.sites[1:], site(310 + step, 400)))
+        edited = town.edit(sites=(*town.inputs.sites[1:], site(310 + step, 400)))
         solve(edited.geo.instance)
         tables.append(weakref.ref(edited.geo.instance.distances.blocks.values))
     gc.collect()
@@ -58,9 +58,7 @@ def test_equal_settings_and_plans_are_one_key():
 def test_an_added_site_that_stays_closed_moves_no_score_even_through_those_cut_off():
     helsinki = sample("helsinki")
     before = solve(helsinki.geo.instance)
-    added = helsinki.edit(
-        sites=(*helsinki.assumptions.sites, Site(name="New", lat=60.1750051, lon=24.9401811))
-    ).geo.instance
+    added = helsinki.edit(sites=(*helsinki.inputs.sites, Site(name="New", lat=60.1750051, lon=24.9401811))).geo.instance
     assert replace(added, cut_off_trip=None).cut_off_charge != pytest.approx(added.cut_off_charge)
     for instance in (added, type(added).from_dict(added.to_dict())):
         assert evaluate(instance, (*before.servers, 0)).score == pytest.approx(before.score, rel=1e-12)

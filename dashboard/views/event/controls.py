@@ -14,7 +14,7 @@ from engine.output.event import charts, words
 from engine.output.event.surges import Event, event_in
 from engine.output.solved_plan import SolvedPlan
 
-USUAL_SURGE = Surge(first=10, most=120)
+DEFAULT_SURGE = Surge(first=10, most=120)
 
 
 def set_event(session: Session, **fields: Any) -> None:
@@ -37,7 +37,7 @@ def speed(session: Session, solved: SolvedPlan) -> None:
     def change(new: float) -> None:
         session.desk.event_speed = session.scenario.display.replace(speed=new).speed
 
-    mode = solved.geo.assumptions.mode
+    mode = solved.geo.inputs.mode
     planned, tried = (each.display.speed_for(mode) for each in (session.scenario, session.on_the_day))
     help = "What if people go at this speed on the day? The plan and its standard stay. 1 is a walk; 8.3 is 30 km/h."
     number("Speed (m/s)", tried, change, help, 0.1)
@@ -52,10 +52,10 @@ def departures(session: Session, solved: SolvedPlan) -> Event:
     def switch(kind: str) -> None:
         if surge:
             session.choices["last-surge"] = surge
-        set_event(session, surge=None if kind == "Evenly" else session.choices.get("last-surge", USUAL_SURGE))
+        set_event(session, surge=None if kind == "Evenly" else session.choices.get("last-surge", DEFAULT_SURGE))
 
     def shape(**fields: float) -> None:
-        set_event(session, surge=(session.scenario.event.surge or USUAL_SURGE).replace(**fields))
+        set_event(session, surge=(session.scenario.event.surge or DEFAULT_SURGE).replace(**fields))
 
     help = "Evenly over the hours on the Demand page, or most of them soon after a warning."
     style = {"options": ["Evenly", "In a surge"], "required": True, "width": "stretch"}
@@ -75,12 +75,12 @@ def suggest_surge(session: Session, event: Event) -> None:
     """Even departures flatter a plan, so the usual surge's wait is shown unasked."""
     if event.conditions.surge or not event.simulation.admitted:
         return
-    surging = event.leaving(USUAL_SURGE)
+    surging = event.leaving(DEFAULT_SURGE)
     leaving, wait = words.leaving(surging.conditions), words.duration(surging.simulation.mean_wait_minutes)
     with st.container(horizontal=True, vertical_alignment="center"):
         widgets.note(f"People seldom leave evenly. If {leaving}, the plan's mean wait is {wait}.", "warning")
         help = "Use it on this page, and show its wait with every plan."
-        widgets.button("Use that surge", lambda: set_event(session, surge=USUAL_SURGE), help)
+        widgets.button("Use that surge", lambda: set_event(session, surge=DEFAULT_SURGE), help)
 
 
 def figures(values: Mapping[str, tuple[str, str]]) -> None:

@@ -71,14 +71,14 @@ def _as_built(solved: SolvedPlan, staffing: Staffing) -> Staffing:
 @lru_cache(maxsize=4)
 def _to_keep(solved: SolvedPlan, service: Service, staffing: Staffing) -> NamedPlan:
     """The staffing as a plan, with the desk and the sizes of site that it takes."""
-    servers, before = staffing.plan.servers, solved.geo.assumptions
+    servers, before = staffing.plan.servers, solved.geo.inputs
     sites = [
         site.replace(max_servers=count) if count > site.max_servers else site
         for site, count in zip(before.sites, servers, strict=True)
     ]
-    assumptions = before.replace(service=service, sites=sites)
-    instance = build_instance(solved.geo.streets, assumptions).instance
-    return NamedPlan("Staffed", assumptions, evaluate(instance, servers, staffing.plan.settings))
+    inputs = before.replace(service=service, sites=sites)
+    instance = build_instance(solved.geo.streets, inputs).instance
+    return NamedPlan("Staffed", inputs, evaluate(instance, servers, staffing.plan.settings))
 
 
 def _deadline(session: Session) -> Deadline:

@@ -14,7 +14,7 @@ from engine.output.solved_plan import SolvedPlan
 
 
 def show(session: Session, solved: SolvedPlan) -> None:
-    if not solved.geo.assumptions.hazards:
+    if not solved.geo.inputs.hazards:
         widgets.note(
             "This plan was made with no hazard. Draw or upload one on the Hazards page, and this view shows how many "
             "minutes each street is from safety, who gets out in time, and which refuges would help."
@@ -57,7 +57,7 @@ def _race(session: Session, solved: SolvedPlan, race: Race) -> None:
 
 def _advice(session: Session, solved: SolvedPlan, escape: Escape) -> None:
     def require(number: int) -> None:
-        sites = list(session.scenario.assumptions.sites)
+        sites = list(session.scenario.inputs.sites)
         sites[number] = sites[number].replace(status="required")
         session.edit(sites=tuple(sites))
 
@@ -72,7 +72,7 @@ def _advice(session: Session, solved: SolvedPlan, escape: Escape) -> None:
 
 
 def _who_is_counted(solved: SolvedPlan) -> str:
-    demand = solved.geo.assumptions.demand
+    demand = solved.geo.inputs.demand
     if demand.basis == "population" and demand.people is None and demand.share < 1:
         return (
             f"This counts the {100 * demand.share:g}% of residents who go to a site; the Demand page sets that share."

@@ -12,9 +12,9 @@ from engine.arrays import Floats, Ints
 from engine.model.catchments import Catchments
 from engine.model.outcome import Outcome
 
-MOST_PEOPLE = 20_000_000
+MAX_PEOPLE = 20_000_000
 # Unless told, a simulation makes about this many people's trips. A large crowd varies little from run to run.
-USUAL_TRIPS, FEWEST_RUNS, USUAL_RUNS = 1_000_000, 3, 20
+DEFAULT_TRIPS, MIN_RUNS, DEFAULT_RUNS = 1_000_000, 3, 20
 # Places are stored as a rate, and must come back whole when it is multiplied by the hours.
 PLACES_TOLERANCE = 1 + 1e-9
 
@@ -57,7 +57,7 @@ class Crowd:
 
     @property
     def runs(self) -> int:
-        return self.conditions.runs or int(np.clip(USUAL_TRIPS // max(1, self.people), FEWEST_RUNS, USUAL_RUNS))
+        return self.conditions.runs or int(np.clip(DEFAULT_TRIPS // max(1, self.people), MIN_RUNS, DEFAULT_RUNS))
 
     def draw(self, run: int) -> Iterator[Visitors]:
         """Each site's visitors in turn. They do not depend on the servers, so staffings are tried on equal luck."""
@@ -74,8 +74,8 @@ def gather(outcome: Outcome, conditions: Conditions) -> Crowd:
     """λ × hours people on each street, with the site that the plan gives them."""
     catchments, instance, sites = outcome.catchments, outcome.instance, np.flatnonzero(outcome.servers)
     rates = np.array([catchments.out_of_reach, catchments.no_place, *catchments.arrivals[sites]])
-    limits.check("The number of people to simulate", rates.sum() * conditions.hours, MOST_PEOPLE)
-    out_of_reach, no_place, *sent = whole_people(rates * conditions.hours).tolist()
+    limits.check("The number of people to simulate", rates.sum() * conditions.hours, MAX_PEOPLE)
+    out_of_reach, no_place, *sent = round_keeping_total(rates * conditions.hours).tolist()
     places = instance.max_served[sites] * (conditions.planned_hours or conditions.hours)
     return Crowd(
         conditions,
@@ -88,7 +88,7 @@ def gather(outcome: Outcome, conditions: Conditions) -> Crowd:
     )
 
 
-def whole_people(amounts: Floats) -> Ints:
+def round_keeping_total(amounts: Floats) -> Ints:
     """Each amount rounded up or down so that the total is kept, by the method of largest remainders."""
     whole = np.floor(amounts).astype(np.int64)
     whole[np.argsort(whole - amounts, kind="stable")[: round(amounts.sum()) - whole.sum()]] += 1

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from engine.arrays import Floats
 from engine.validation import Amount, Positive, Value, Whole
 
-MOST_RUNS = 1000
-USUAL_SLOW_SHARE = 0.5
+MAX_RUNS = 1000
+DEFAULT_SLOW_SHARE = 0.5
 
 
 class Surge(Value):
@@ -51,7 +51,7 @@ class Conditions(Value):
     speed: Positive  # the instance's units a second
     surge: Surge | None = None
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
-    runs: Annotated[Whole, Field(ge=1, le=MOST_RUNS)] | None = None  # None leaves it to the size of the crowd
+    runs: Annotated[Whole, Field(ge=1, le=MAX_RUNS)] | None = None  # None leaves it to the size of the crowd
     planned_hours: Positive | None = None  # those that turned places into `max_served`, if they are not `hours`
 
 
@@ -71,7 +71,7 @@ class Race(Value):
 
     @property
     def slow(self) -> float:
-        return self.slow_speed or USUAL_SLOW_SHARE * self.speed
+        return self.slow_speed or DEFAULT_SLOW_SHARE * self.speed
 
     def reach(self, speed: float) -> float:
         """The longest trip that ends in time. It is negative where the hazard comes before anyone sets off."""

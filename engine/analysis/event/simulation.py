@@ -17,7 +17,7 @@ from engine.validation import Value
 FORMAT, VERSION = "edgesite-event", 1
 
 
-class Figures(Value):
+class RunStatistics(Value):
     """What varies from run to run. Waits are time in the queue, without service, of those who get a place.
 
     `full_minute` is when the last place is taken, and `inside_95_minute` when 95% of those who get one have left the
@@ -31,14 +31,14 @@ class Figures(Value):
     inside_95_minute: float | None
 
 
-class Summary(Figures):
+class Summary(RunStatistics):
     """The mean of each figure over the runs, with its `lowest` and `highest`. `turned_away` find their site full."""
 
     people: int
     admitted: int
     turned_away: int
-    lowest: Figures
-    highest: Figures
+    lowest: RunStatistics
+    highest: RunStatistics
 
 
 class SiteSummary(Summary):

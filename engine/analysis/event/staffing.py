@@ -24,7 +24,7 @@ from engine.model.settings import Settings
 from engine.validation import Value
 
 # The last hour listed stands for all that follow.
-MOST_HOURS = 30 * 24
+MAX_HOURS = 30 * 24
 # Assigned streets follow the servers. After this many rounds no count may fall, so that the rounds must end.
 FREE_ROUNDS = 4
 ROOM_TOLERANCE = 1 + 1e-9
@@ -140,7 +140,7 @@ def _keeping_places(outcome: Outcome) -> Ints:
     if outcome.rules.assignment == "nearest":
         return np.ones_like(outcome.servers)
     service = outcome.instance.service
-    room = room_by_servers(limits.SERVERS_A_SITE, service.rate, service.alpha, service.max_wait)
+    room = room_by_servers(limits.SERVERS_PER_SITE, service.rate, service.alpha, service.max_wait)
     return np.maximum(1, np.searchsorted(room * ROOM_TOLERANCE, outcome.arrivals))
 
 
@@ -162,7 +162,7 @@ def _fewest_from(low: int, deadline: Deadline, visitors: Visitors) -> int:
 
 def _roster(crowd: Crowd, servers: Ints, deadline: Deadline) -> tuple[Ints, float]:
     """[site, hour]: the most servers busy at once in any run. And the mean number who are late anyway."""
-    busiest, late = np.zeros((len(servers), MOST_HOURS), np.int64), 0
+    busiest, late = np.zeros((len(servers), MAX_HOURS), np.int64), 0
     for slot, visitors in _all_runs(crowd):
         busy = _busiest_by_hour(visitors.queue(servers[slot]))
         np.maximum(busiest[slot, : len(busy)], busy, out=busiest[slot, : len(busy)])
@@ -178,8 +178,8 @@ def _all_runs(crowd: Crowd) -> Iterator[tuple[int, Visitors]]:
 def _busiest_by_hour(queue: Queue) -> Ints:
     """The number at desks is highest either on the hour or as somebody reaches one."""
     finished = np.sort(queue.finished)
-    on_the_hour = 60.0 * np.arange(int(min(finished.max(initial=0) // 60 + 1, MOST_HOURS)))
+    on_the_hour = 60.0 * np.arange(int(min(finished.max(initial=0) // 60 + 1, MAX_HOURS)))
     busiest = np.searchsorted(queue.started, on_the_hour, "right") - np.searchsorted(finished, on_the_hour, "right")
     busy = np.arange(1, len(finished) + 1) - np.searchsorted(finished, queue.started, "right")
-    np.maximum.at(busiest, np.minimum(queue.started / 60, MOST_HOURS - 1).astype(np.int64), busy)
+    np.maximum.at(busiest, np.minimum(queue.started / 60, MAX_HOURS - 1).astype(np.int64), busy)
     return busiest

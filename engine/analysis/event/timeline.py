@@ -10,7 +10,7 @@ from engine.analysis.event.crowd import Crowd
 from engine.arrays import Floats, Ints
 from engine.validation import Value
 
-MOST_STEPS = 3000
+MAX_STEPS = 3000
 STATES = ("at_home", "on_the_way", "queueing", "at_a_desk", "inside", "turned_away")
 
 
@@ -73,7 +73,7 @@ def headcounts(crowd: Crowd, servers: Ints, run: int, minutes: Floats) -> Iterat
 
 
 def town_timeline(crowd: Crowd, servers: Ints, run: int, end: float) -> Timeline:
-    minutes = clock(end, MOST_STEPS)
+    minutes = clock(end, MAX_STEPS)
     totals = {state: np.zeros(len(minutes), np.int64) for state in STATES}
     totals["at_home"] += crowd.out_of_reach + crowd.no_place
     for site in headcounts(crowd, servers, run, minutes):

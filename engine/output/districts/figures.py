@@ -111,7 +111,7 @@ def _parts(solved: SolvedPlan, layer: Districts) -> tuple[Stretches, Ints, Float
 
 def _share_planned_for(solved: SolvedPlan, parts: Stretches, district: Ints, share: Floats, count: int) -> Floats:
     """The share of each district's residents who live where the plan has people, such as inside the hazards."""
-    everywhere = solved.geo.assumptions.demand.replace(from_hazard=False, edits=())
+    everywhere = solved.geo.inputs.demand.replace(from_hazard=False, edits=())
     living = street_demand(solved.geo.streets, everywhere)[parts.street] * (parts.end - parts.start) * share
     planned, everyone = sum_by(district, np.where(parts.demand > 0, living, 0), count), sum_by(district, living, count)
     return np.divide(planned, everyone, out=np.ones(count), where=everyone > 0)

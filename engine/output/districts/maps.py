@@ -59,7 +59,7 @@ def _trip_classes(solved: SolvedPlan, found: Breakdown) -> tuple[dict[int, int],
 
 
 def _sites(solved: SolvedPlan) -> Layer:
-    opened = [solved.geo.assumptions.sites[site] for site in solved.plan.open_sites]
+    opened = [solved.geo.inputs.sites[site] for site in solved.plan.open_sites]
     markers = [Marker(float(np.clip(site.lat, -85, 85)), site.lon, "ring", INK, site.name, size=9) for site in opened]
     return Layer("Open sites", [Key("ring", INK, "Open site")], markers=markers)
 

@@ -18,7 +18,7 @@ GROUPS_CAVEAT = (
     "in each district."
 )
 # A mean trip that moves by less than this, in metres, has not changed.
-SAME_TRIP = 10
+TRIP_TOLERANCE_METRES = 10
 Pair = tuple[Fare, Fare]  # in plan A and in plan B
 NO_GAIN = (0.0, 0.0, 0.0)
 
@@ -135,7 +135,7 @@ def _gain(pair: Pair) -> tuple[float, float, float]:
     old, new = pair
     saved = old.mean_trip - new.mean_trip
     share = round((_percent(new) - _percent(old)) / 100, RANKED_DIGITS)
-    return share, share * new.people, 0.0 if math.isnan(saved) or abs(saved) < SAME_TRIP else saved
+    return share, share * new.people, 0.0 if math.isnan(saved) or abs(saved) < TRIP_TOLERANCE_METRES else saved
 
 
 def _changes(pairs: Sequence[Pair], kind: str, before: Units, after: Units) -> pd.DataFrame:

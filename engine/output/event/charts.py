@@ -22,9 +22,9 @@ STATE_COLOURS = {
     "Inside": GAIN,
     "No place": "#5B2A4E",
 }
-MOST_POINTS, CURVE_POINTS, MOST_BARS = 300, 120, 40
+MAX_POINTS, CURVE_POINTS, MAX_BARS = 300, 120, 40
 # A longer event is measured in hours.
-MOST_MINUTES = 180
+MAX_MINUTES = 180
 
 
 def people_by_state(simulation: Simulation) -> dict[str, Ints]:
@@ -44,7 +44,7 @@ def people_by_state(simulation: Simulation) -> dict[str, Ints]:
 
 def _time_axis(minutes: Any) -> tuple[Any, Any]:
     """The times in the unit that suits them, and the channel for a column "time" that holds them."""
-    unit, size = ("Hours", 60) if max(minutes) > MOST_MINUTES else ("Minutes", 1)
+    unit, size = ("Hours", 60) if max(minutes) > MAX_MINUTES else ("Minutes", 1)
     axis = alt.X("time:Q", title=f"{unit} from the warning", scale=alt.Scale(nice=False), axis=alt.Axis(tickCount=8))
     return np.divide(minutes, size), axis
 
@@ -54,7 +54,7 @@ def timeline_chart(simulation: Simulation) -> Any:
     states, minutes = people_by_state(simulation), simulation.timeline.minutes
     times, across = _time_axis(minutes)
     table = pd.DataFrame({"time": times, "After": map(words.duration, minutes), **states})
-    table = table.iloc[np.unique(np.linspace(0, len(table) - 1, MOST_POINTS).round().astype(int))]
+    table = table.iloc[np.unique(np.linspace(0, len(table) - 1, MAX_POINTS).round().astype(int))]
     names, base = list(states), alt.Chart(table).encode(across)
     colours = alt.Scale(domain=names, range=[STATE_COLOURS[name] for name in names])
     bands = (
@@ -96,7 +96,7 @@ def _site_axis() -> Any:
 
 def _told_apart(table: pd.DataFrame) -> pd.DataFrame:
     """The first rows, with a site's number after its name where another has the same."""
-    table = table.head(MOST_BARS).copy()
+    table = table.head(MAX_BARS).copy()
     twice = table["Site"].duplicated(keep=False)
     table.loc[twice, "Site"] = [f"{name} ({site + 1})" for site, name in table.loc[twice, "Site"].items()]
     return table

@@ -20,7 +20,7 @@ from engine.output.units import head_count
 
 IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
 LATE, VERY_LATE, REFUGE = "#E4572E", "#8E1230", "#00745A"
-MOST_POCKETS, POCKET_SIZE, POCKET_GROWTH = 12, 17, 20
+MAX_POCKETS, POCKET_SIZE, POCKET_GROWTH = 12, 17, 20
 REFUGES = "Refuges"
 
 
@@ -28,7 +28,7 @@ REFUGES = "Refuges"
 def escape_map(evacuation: Evacuation, *, slow: bool) -> MapSpec:
     geo, pace = evacuation.geo, evacuation.escape.slow if slow else evacuation.escape
     layers = _safety_layer(evacuation, pace), _pockets_layer(pace), _refuges_layer(evacuation)
-    spec = spec_of(geo.streets, hazards_layer(geo.assumptions.hazards), *layers)
+    spec = spec_of(geo.streets, hazards_layer(geo.inputs.hazards), *layers)
     rows = [
         (each.site, head_count(each.more_out_slow if slow else each.more_out)) for each in evacuation.escape.refuges
     ]
@@ -101,7 +101,7 @@ def _pockets_layer(pace: Pace) -> Layer | None:
             POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pace.pockets[0].people),
             priority=pocket.people,
         )
-        for pocket in pace.pockets[:MOST_POCKETS]
+        for pocket in pace.pockets[:MAX_POCKETS]
         if pocket.people >= 1
     ]
     keys = [Key("disc", VERY_LATE, "People too late")]

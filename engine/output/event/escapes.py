@@ -15,7 +15,7 @@ from engine.geo.topology import build_topology
 from engine.output.event.surges import check_fits
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.build import GeoInstance
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Evacuation:
     @cached_property
     def refuges(self) -> dict[int, Site]:
         """Those that may open, and any that a plan opens regardless."""
-        sites, status = self.geo.assumptions.sites, self.geo.instance.status
+        sites, status = self.geo.inputs.sites, self.geo.instance.status
         return {at: sites[at] for at in refuges_of(sites) if status[at] != "excluded" or at in self.open_sites}
 
     @property
@@ -48,14 +48,14 @@ class Evacuation:
 _evacuation = lru_cache(maxsize=4)(Evacuation)
 
 
-def evacuation_in(scenario: Scenario, solved: SolvedPlan) -> Evacuation:
+def evacuation_in(scenario: ScenarioData, solved: SolvedPlan) -> Evacuation:
     """One of a scenario's plans, among the hazards that it was made for."""
-    speed = scenario.display.speed_for(solved.geo.assumptions.mode)
+    speed = scenario.display.speed_for(solved.geo.inputs.mode)
     return _evacuation(_with_hazards(solved.geo), solved.plan.open_sites, _race(scenario, speed))
 
 
 def evacuation_of(
-    scenario: Scenario,
+    scenario: ScenarioData,
     servers: Sequence[int] | None = None,
     *,
     speed: float | None = None,
@@ -76,12 +76,12 @@ def evacuation_of(
 
 
 def _with_hazards(geo: GeoInstance) -> GeoInstance:
-    if not geo.assumptions.hazards:
+    if not geo.inputs.hazards:
         raise InputError("There is no hazard to escape from. Add one on the Hazards page, or with `new --hazards`.")
     return geo
 
 
-def _race(scenario: Scenario, speed: float) -> Race:
+def _race(scenario: ScenarioData, speed: float) -> Race:
     event = scenario.event
     slow_speed = event.slow_speed if event.slow_speed and event.slow_speed <= speed else None
     return Race(start=event.start, arrival=event.arrival, speed=speed, slow_speed=slow_speed)
@@ -89,13 +89,13 @@ def _race(scenario: Scenario, speed: float) -> Race:
 
 @lru_cache(maxsize=4)
 def _hazard_streets(geo: GeoInstance) -> HazardStreets:
-    streets, assumptions, hours = geo.streets, geo.assumptions, geo.assumptions.demand.hours
-    if assumptions.demand.from_hazard:  # the instance is cut at every rim already
+    streets, inputs, hours = geo.streets, geo.inputs, geo.inputs.demand.hours
+    if inputs.demand.from_hazard:  # the instance is cut at every rim already
         return HazardStreets.of(streets, geo.topology, geo.instance.oneway, geo.instance.demand * hours)
-    sites, hazards, mode = assumptions.sites, assumptions.hazards, assumptions.mode
+    sites, hazards, mode = inputs.sites, inputs.hazards, inputs.mode
     topology = build_topology(
         streets, positions_of(sites), closing(hazards), mode=mode, refuges=refuges_of(sites), marked=hazards
     )
-    rates = street_demand(streets, assumptions.demand, hazards)[topology.street] * (topology.end - topology.start)
+    rates = street_demand(streets, inputs.demand, hazards)[topology.street] * (topology.end - topology.start)
     oneway = topology.exit | (streets.oneway[topology.street] & (mode == "drive"))
     return HazardStreets.of(streets, topology, oneway, rates * hours)

@@ -18,7 +18,7 @@ from engine.output.maps.spec import Bounds, Key, Layer, Listing, MapSpec, Marker
 from engine.output.solved_plan import SolvedPlan
 
 # With hundreds of sites there are fewer frames, so that the page stays light.
-MOST_FRAMES, FEWEST_FRAMES, MOST_COUNTS = 360, 60, 100_000
+MAX_FRAMES, MIN_FRAMES, MAX_COUNTS = 360, 60, 100_000
 # A handful of people at a desk should not look like a crisis, so halos are never scaled to a shorter queue than this.
 SMALLEST_FULL_HALO = 100
 LONE_SITE_METRES, MARGIN = 1000.0, 0.03
@@ -94,7 +94,7 @@ def _pale(colour: str) -> str:
 
 def _playback(solved: SolvedPlan, event: Event, ranked: list[SiteSummary]) -> Playback:
     simulation, timeline = event.simulation, event.simulation.timeline
-    last, frames = len(timeline.minutes) - 1, int(np.clip(MOST_COUNTS / (len(ranked) or 1), FEWEST_FRAMES, MOST_FRAMES))
+    last, frames = len(timeline.minutes) - 1, int(np.clip(MAX_COUNTS / (len(ranked) or 1), MIN_FRAMES, MAX_FRAMES))
     moments = clock(last, frames).astype(np.int64).clip(max=last)
     minutes = np.array(timeline.minutes)[moments]
     counts = headcounts(gather(event.outcome, event.conditions), event.outcome.servers, timeline.run, minutes)
@@ -116,7 +116,7 @@ def _playback(solved: SolvedPlan, event: Event, ranked: list[SiteSummary]) -> Pl
 
 
 def _played(solved: SolvedPlan, summary: SiteSummary, count: Headcount) -> PlayedSite:
-    site = solved.geo.assumptions.sites[summary.site]
+    site = solved.geo.inputs.sites[summary.site]
     room = summary.people if summary.places is None else summary.places
     taken = count.queueing + count.at_a_desk + count.inside
     full_from = None if summary.full_minute is None else int(np.searchsorted(taken, room))
@@ -131,7 +131,7 @@ def _spacing(solved: SolvedPlan) -> float:
 
 
 def _marker(solved: SolvedPlan, summary: SiteSummary) -> Marker:
-    site = solved.geo.assumptions.sites[summary.site]
+    site = solved.geo.inputs.sites[summary.site]
     facts = [("Servers", words.whole(summary.servers)), ("People who come", words.whole(summary.people))]
     if summary.places is not None:
         facts += [("Places", words.whole(summary.places)), ("Turned away", words.whole(summary.turned_away))]

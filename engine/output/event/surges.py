@@ -19,10 +19,10 @@ from engine.model.settings import Settings
 
 if TYPE_CHECKING:
     from engine.output.solved_plan import SolvedPlan
-    from engine.scenario.scenario import Scenario
+    from engine.scenario.scenario import ScenarioData
 
 # A bare instance has neither.
-USUAL_HOURS, USUAL_SPEED = 12.0, 1.0
+DEFAULT_HOURS, DEFAULT_SPEED = 12.0, 1.0
 # Minutes a person at a registration desk.
 DESKS = {"Paper form": 4 + 22 / 60, "ID card": 26 / 60}
 Leave = str | Sequence[float]
@@ -66,7 +66,7 @@ def _with_service(outcome: Outcome, minutes: float) -> Outcome:
 
 @lru_cache(maxsize=2)
 def _with_room(outcome: Outcome) -> Outcome:
-    return _on_other_instance(outcome, max_servers=np.full(len(outcome.servers), limits.SERVERS_A_SITE))
+    return _on_other_instance(outcome, max_servers=np.full(len(outcome.servers), limits.SERVERS_PER_SITE))
 
 
 def _on_other_instance(outcome: Outcome, **changes: Any) -> Outcome:
@@ -74,16 +74,16 @@ def _on_other_instance(outcome: Outcome, **changes: Any) -> Outcome:
     return replace(outcome, catchments=replace(outcome.catchments, instance=replace(outcome.instance, **changes)))
 
 
-def event_in(scenario: "Scenario", solved: "SolvedPlan") -> Event:
+def event_in(scenario: "ScenarioData", solved: "SolvedPlan") -> Event:
     """One of a scenario's plans, with the hours that it was made for and the scenario's surge, speed and seed."""
-    made_for = solved.geo.assumptions
+    made_for = solved.geo.inputs
     speed = scenario.display.speed_for(made_for.mode)
     conditions = Conditions(hours=made_for.demand.hours, speed=speed, surge=scenario.event.surge, seed=scenario.seed)
     return Event(solved.outcome, solved.plan.settings, conditions)
 
 
 def event_of(
-    source: "Instance | Scenario",
+    source: "Instance | ScenarioData",
     servers: Sequence[int],
     settings: Settings,
     *,
@@ -95,9 +95,9 @@ def event_of(
 ) -> Event:
     """What is not given is the scenario's own. A scenario's sites keep their places, whatever the hours."""
     if isinstance(source, Instance):
-        instance, conditions = source, Conditions(hours=USUAL_HOURS, speed=USUAL_SPEED)
+        instance, conditions = source, Conditions(hours=DEFAULT_HOURS, speed=DEFAULT_SPEED)
     else:
-        instance, planned = source.geo.instance, source.assumptions.demand.hours
+        instance, planned = source.geo.instance, source.inputs.demand.hours
         conditions = Conditions(hours=planned, speed=source.speed, surge=source.event.surge, seed=source.seed)
         if hours not in (None, planned):
             conditions = conditions.replace(planned_hours=planned)

@@ -16,7 +16,7 @@ from engine.output.units import Units, head_count, round_up
 if TYPE_CHECKING:
     from engine.analysis.event.escape import Escape, Pace, Pocket, Refuge
     from engine.output.solved_plan import SolvedPlan
-    from engine.scenario.scenario import Scenario
+    from engine.scenario.scenario import ScenarioData
 
 STEADY_CAVEAT = "Time at a site assumes even arrivals, and leaves out those turned away."
 ESCAPE_CAVEAT = (
@@ -114,7 +114,7 @@ def without_a_place(simulation: Simulation) -> str | None:
     return f"The waits and the 95% leave out those who are not served: {listed(parts)}." if parts else None
 
 
-def surge_figures(scenario: "Scenario", solved: "SolvedPlan") -> dict[str, str]:
+def surge_figures(scenario: "ScenarioData", solved: "SolvedPlan") -> dict[str, str]:
     """What joins a plan's figures once the scenario has a surge: its mean wait."""
     if not scenario.event.surge:
         return {}
@@ -124,7 +124,7 @@ def surge_figures(scenario: "Scenario", solved: "SolvedPlan") -> dict[str, str]:
         return {SURGE_WAIT: "too many to simulate"}
 
 
-def surge_sentence(scenario: "Scenario", solved: "SolvedPlan") -> str | None:
+def surge_sentence(scenario: "ScenarioData", solved: "SolvedPlan") -> str | None:
     """The plan's queues in the scenario's surge, if it has one."""
     if not scenario.event.surge:
         return None

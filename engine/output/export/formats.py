@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from engine.output.export import gis, report, spreadsheets
 from engine.output.solved_plan import SolvedPlan
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 KINDS = {".html": "Report", ".gpkg": "GeoPackage", ".geojson": "GeoJSON", ".xlsx": "Excel", ".csv": "CSV"}
 
@@ -14,7 +14,7 @@ def export_bytes(
     place: str,
     solved: SolvedPlan,
     bands: Sequence[float],
-    scenario: Scenario | None = None,
+    scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
 ) -> bytes:

@@ -36,7 +36,7 @@ class GisLayer(NamedTuple):
 def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None) -> bytes:
     layers = plan_layers(solved)
     layers["catchments"] = _catchments(solved, layers["sites"].frame)
-    if hazards := solved.geo.assumptions.hazards:
+    if hazards := solved.geo.inputs.hazards:
         table = [{"name": hazard.name, "closes_streets": hazard.closes_streets} for hazard in hazards]
         layers["hazards"] = _areas(table, [hazard.area.shape for hazard in hazards])
     if districts:

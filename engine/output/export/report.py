@@ -22,13 +22,13 @@ from engine.output.maps.colours import site_colours
 from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.output.maps.plan_layers import coloured_map, distance_map
 from engine.output.solved_plan import SolvedPlan
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 # Page one has room for the whole table of this many sites, and for the names of that many.
 IN_FULL_ON_PAGE_ONE, NAMED_ON_PAGE_ONE = 8, 100
 # In characters: a name that always fits that list, and the end of a longer one that is never cut.
 SHORT_NAME, NAME_END = 20, 14
-MOST_DISTRICTS_LISTED, MOST_FAILURES_LISTED = 30, 10
+MAX_DISTRICTS_LISTED, MAX_FAILURES_LISTED = 30, 10
 # A search whose score never moved in this many places gets no chart of a flat line.
 SCORE_DIGITS = 5
 CHART_WIDTH, CHART_HEIGHT = 620, 220
@@ -47,7 +47,7 @@ def plan_report(
     place: str,
     solved: SolvedPlan,
     bands: Sequence[float],
-    scenario: Scenario | None = None,
+    scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
 ) -> bytes:
@@ -73,7 +73,7 @@ def plan_report(
         most_named=NAMED_ON_PAGE_ONE,
         distances=distance_map(solved, tuple(bands)),
         access=tables.access_metrics(solved, bands),
-        failures=tables.failures_table(solved).head(MOST_FAILURES_LISTED if len(opened) > 1 else 0),
+        failures=tables.failures_table(solved).head(MAX_FAILURES_LISTED if len(opened) > 1 else 0),
         districts=layer and district_tables.district_table(solved, layer, with_groups=False),
         district_map=layer and district_map(solved, layer, by_trip=not solved.not_served),
         sheets=sheets_of(solved, scenario) if site_sheets else [],
@@ -81,7 +81,7 @@ def plan_report(
 
 
 def comparison_report(
-    place: str, first: SolvedPlan, second: SolvedPlan, bands: Sequence[float], scenario: Scenario | None = None
+    place: str, first: SolvedPlan, second: SolvedPlan, bands: Sequence[float], scenario: ScenarioData | None = None
 ) -> bytes:
     def beside(heading: str, a: dict[str, str], b: dict[str, str]) -> pd.DataFrame:
         rows = [(name, a.get(name, ""), b.get(name, "")) for name in a | b]
@@ -91,7 +91,7 @@ def comparison_report(
     if scenario:
         surge = beside("Measure", *(words.surge_figures(scenario, solved) for solved in (first, second)))
         changes = pd.concat([changes, surge]).fillna("")
-    a, b = (assumption_list.assumptions(solved, scenario) for solved in (first, second))
+    a, b = (assumption_list.inputs(solved, scenario) for solved in (first, second))
     for found in (a, b):
         found.pop(assumption_list.WORTH, None)  # it follows from each plan, and would always differ
     assumed = beside("", a, b)
@@ -114,7 +114,7 @@ def comparison_report(
     )
 
 
-def _page(template: str, place: str, about: SolvedPlan, scenario: Scenario | None, **content: Any) -> bytes:
+def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData | None, **content: Any) -> bytes:
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -128,7 +128,7 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: Scenario | Non
         "findings": findings,
         "formatting": formatting,
         "web_map": web_map,
-        "most_districts": MOST_DISTRICTS_LISTED,
+        "most_districts": MAX_DISTRICTS_LISTED,
         "steady_caveat": words.STEADY_CAVEAT,
     }
     today = date.today()

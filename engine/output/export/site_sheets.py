@@ -16,10 +16,10 @@ from engine.output.maps.colours import GAIN, STREET, UNPLACED
 from engine.output.maps.spec import Bounds, Key, Layer, Lines, MapSpec, Marker, lines
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import head_count
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 # A sheet's map reaches at least this far from its site: about 200 m.
-LEAST_DEGREES = 0.002
+MIN_DEGREES = 0.002
 # Other streets are drawn this far around the catchment, as a share of its longer side, to fill a map of any shape.
 SURROUNDINGS = 0.75
 OTHER_SITE = "#7C8894"
@@ -38,7 +38,7 @@ class SiteSheet:
     streets: list[tuple[str, str]]
 
 
-def site_sheets(solved: SolvedPlan, scenario: Scenario | None) -> list[SiteSheet]:
+def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None) -> list[SiteSheet]:
     records, streets, waits = tables.site_records(solved), tables.street_table(solved), _surge_waits(solved, scenario)
     outcome, units, sheets = solved.outcome, solved.units, []
     for site, number in solved.site_numbers.items():
@@ -50,14 +50,14 @@ def site_sheets(solved: SolvedPlan, scenario: Scenario | None) -> list[SiteSheet
             **({SURGE_WAIT: waits[site]} if site in waits else {}),
             "Cost": units.money(outcome.cost[site]),
         }
-        given, sent = solved.geo.assumptions.sites[site], _street_rows(streets[streets["site"] == site])
+        given, sent = solved.geo.inputs.sites[site], _street_rows(streets[streets["site"] == site])
         sheets.append(
             SiteSheet(number, given.name, _lead(solved, site), figures, given.attributes, _map(solved, site), sent)
         )
     return sheets
 
 
-def _surge_waits(solved: SolvedPlan, scenario: Scenario | None) -> dict[int, str]:
+def _surge_waits(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[int, str]:
     if not (scenario and scenario.event.surge):
         return {}
     try:
@@ -82,7 +82,7 @@ def _street_rows(streets: pd.DataFrame) -> list[tuple[str, str]]:
 
 
 def _map(solved: SolvedPlan, site: int) -> MapSpec:
-    parts, streets, sites = solved.stretches, solved.geo.streets, solved.geo.assumptions.sites
+    parts, streets, sites = solved.stretches, solved.geo.streets, solved.geo.inputs.sites
     own, focus = (parts.site == site) & (parts.demand > 0), _focus(solved, site)
     west, south, east, north = focus
     around = shapely.box(*focus).buffer(SURROUNDINGS * max(east - west, north - south), join_style="mitre")
@@ -110,6 +110,6 @@ def _focus(solved: SolvedPlan, site: int) -> Bounds:
     parts, geo = solved.stretches, solved.geo
     own, joint = (parts.site == site) & (parts.demand > 0), geo.topology.nodes[geo.instance.site_node[site]]
     points, _ = sublines(geo.streets, parts.street[own], parts.start[own], parts.end[own])
-    points = np.vstack([points, joint - LEAST_DEGREES, joint + LEAST_DEGREES])
+    points = np.vstack([points, joint - MIN_DEGREES, joint + MIN_DEGREES])
     (west, south), (east, north) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
     return west, south, east, north

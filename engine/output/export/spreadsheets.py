@@ -12,7 +12,7 @@ from engine.output import assumption_list, tables
 from engine.output.districts import tables as district_tables
 from engine.output.export.findings import figures, remarks
 from engine.output.solved_plan import SolvedPlan
-from engine.scenario.scenario import Scenario
+from engine.scenario.scenario import ScenarioData
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # A site list's own fields, under headers that the reader of site lists knows.
@@ -43,7 +43,7 @@ def _guarded(value: Any) -> Any:
     return value if value.removeprefix("-").replace(".", "", 1).isdecimal() else f"'{value}"
 
 
-def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario: Scenario | None = None) -> bytes:
+def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario: ScenarioData | None = None) -> bytes:
     from openpyxl import Workbook
 
     book = Workbook()
@@ -52,7 +52,7 @@ def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario
     summary = {"Place": place, "Plan": solved.name, "Date": date.today().isoformat()}
     summary |= {"Question": solved.question, "Answer": solved.answer, "To note": " ".join(remarks(solved, scenario))}
     _add_words(book, "Summary", summary | figures(solved, scenario) | tables.access_metrics(solved, bands))
-    _add_words(book, "Assumptions", assumption_list.assumptions(solved, scenario) | assumption_list.method(solved))
+    _add_words(book, "Assumptions", assumption_list.inputs(solved, scenario) | assumption_list.method(solved))
     if scenario and (layer := scenario.districts):
         _add_table(book, "Districts", district_tables.district_table(solved, layer))
         if layer.groups:
@@ -80,7 +80,7 @@ def _sites(solved: SolvedPlan) -> pd.DataFrame:
         ],
         axis=1,
     )
-    table = pd.concat([ours, tables.own_columns(solved.geo.assumptions.sites, list(ours))], axis=1)
+    table = pd.concat([ours, tables.own_columns(solved.geo.inputs.sites, list(ours))], axis=1)
     return table.loc[[*solved.site_numbers, *records.index[~records["open"]]]]
 
 

@@ -24,7 +24,7 @@ def site_colours(*plans: SolvedPlan) -> dict[SiteKey, str]:
     graph, first = nx.Graph(), plans[0]
     node_of: dict[SiteKey, SiteKey] = {}
     for solved in plans:
-        same = same_sites(solved.geo.assumptions.sites, first.geo.assumptions.sites)
+        same = same_sites(solved.geo.inputs.sites, first.geo.inputs.sites)
         nodes = [first.site_keys[same[site]] if site in same else key for site, key in enumerate(solved.site_keys)]
         node_of |= {solved.site_keys[site]: nodes[site] for site in solved.plan.open_sites}
         graph.add_nodes_from(nodes[site] for site in solved.plan.open_sites)

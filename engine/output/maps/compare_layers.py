@@ -97,7 +97,7 @@ def times_opened(plans: Sequence[Plan]) -> Floats:
 def safe_bets_map(solved: SolvedPlan, plans: Sequence[Plan]) -> MapSpec:
     markers, shares, streets = [], times_opened(plans), solved.geo.streets
     for number in np.argsort(shares, kind="stable"):
-        site, share = solved.geo.assumptions.sites[number], float(shares[number])
+        site, share = solved.geo.inputs.sites[number], float(shares[number])
         if share:
             colour = next(colour for least, colour, _ in BET_STYLE if share >= least)
             facts = [

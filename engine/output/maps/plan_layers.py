@@ -12,7 +12,7 @@ from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output import formatting
 from engine.output.maps.city_layers import demand_layer, hazards_layer, site_facts, spec_of
 from engine.output.maps.colours import ALARM, GLOW, INK, PALETTE, STREET, UNPLACED, UNREACHED, site_colours
-from engine.output.maps.spec import MOST_IN_DETAIL, Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, Shape, lines
+from engine.output.maps.spec import MAX_IN_DETAIL, Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, Shape, lines
 from engine.output.solved_plan import SolvedPlan
 
 # Beyond the last band streets turn to the alarm colour, and are drawn thicker.
@@ -48,9 +48,9 @@ def plan_map(solved: SolvedPlan, *, listed: bool = False) -> MapSpec:
     spec, geo = coloured_map(solved, site_colours(solved)), solved.geo
     if listed:
         spec = replace(without_unopened(spec), listing=_listing(solved))
-    if geo.schematic or len(geo.streets) > MOST_IN_DETAIL:
+    if geo.schematic or len(geo.streets) > MAX_IN_DETAIL:
         return spec
-    demand = demand_layer(geo.streets, geo.assumptions.demand, geo.assumptions.hazards)
+    demand = demand_layer(geo.streets, geo.inputs.demand, geo.inputs.hazards)
     return replace(spec, layers=[*spec.layers, demand])
 
 
@@ -71,7 +71,7 @@ def _listing(solved: SolvedPlan) -> Listing:
 @lru_cache(maxsize=2)
 def left_out_map(solved: SolvedPlan) -> MapSpec:
     """Whom even this plan, which opens all it can, leaves out: there a new site is needed."""
-    parts, sites = solved.stretches, solved.geo.assumptions.sites
+    parts, sites = solved.stretches, solved.geo.inputs.sites
     sent = _stretch_lines(solved, (parts.site >= 0) & (parts.demand > 0), WITHIN_REACH, 1.1)
     streets = _with_left_out(solved, Layer("Streets", [Key("line", WITHIN_REACH, "Goes to a site")], [sent], base=True))
     markers, keys = [], {}
@@ -115,7 +115,7 @@ def editing_map(solved: SolvedPlan) -> MapSpec:
 def distance_map(solved: SolvedPlan, bands: tuple[float, ...], lost_site: int | None = None) -> MapSpec:
     layers = [distance_layer(solved, bands), sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK))]
     if lost_site is not None:
-        site = solved.geo.assumptions.sites[lost_site]
+        site = solved.geo.inputs.sites[lost_site]
         marker = Marker(site.lat, site.lon, "cross", GREY, site.name, "", site_facts(site, solved.units), 22)
         layers.append(Layer("Lost site", [Key("cross", GREY, "The site that is lost")], markers=[marker]))
     return spec_for(solved, *layers)
@@ -123,7 +123,7 @@ def distance_map(solved: SolvedPlan, bands: tuple[float, ...], lost_site: int | 
 
 def spec_for(solved: SolvedPlan, *layers: Layer | None) -> MapSpec:
     geo = solved.geo
-    spec = spec_of(geo.streets, *layers, hazards_layer(geo.assumptions.hazards))
+    spec = spec_of(geo.streets, *layers, hazards_layer(geo.inputs.hazards))
     return replace(spec, to_scale=not geo.schematic, focus=focus_of(solved))
 
 
@@ -138,7 +138,7 @@ def focus_of(*plans: SolvedPlan) -> Bounds | None:
         corners.append(np.quantile(ends, [FAR_OFF, 1 - FAR_OFF], axis=0, weights=people, method="inverted_cdf"))
         # A plan that breaks the limits may be the one that opens everything, and most of its sites stay empty.
         in_use = solved.outcome.servers if solved.plan.feasible else solved.outcome.arrivals
-        opened, sites = np.flatnonzero(in_use), solved.geo.assumptions.sites
+        opened, sites = np.flatnonzero(in_use), solved.geo.inputs.sites
         joints = nodes[instance.site_node[opened]]
         markers = np.reshape([(sites[site].lon, sites[site].lat) for site in opened], (-1, 2))
         corners.append(np.where(np.abs(markers - joints) < BESIDE_DEGREES, markers, joints))
@@ -210,7 +210,7 @@ def splits_layer(solved: SolvedPlan) -> Layer | None:
 
 def unopened_layer(solved: SolvedPlan) -> Layer | None:
     markers, keys = [], {}
-    for number, (site, status) in enumerate(zip(solved.geo.assumptions.sites, solved.geo.instance.status, strict=True)):
+    for number, (site, status) in enumerate(zip(solved.geo.inputs.sites, solved.geo.instance.status, strict=True)):
         if not solved.plan.servers[number] and abs(site.lat) <= 85:
             shape, size, text = UNOPENED_STYLE[status == "excluded"]
             facts = [("Not opened", status), *site_facts(site, solved.units)]
@@ -222,7 +222,7 @@ def unopened_layer(solved: SolvedPlan) -> Layer | None:
 def sites_layer(solved: SolvedPlan, colours: dict[int, str], *, numbered: bool = False) -> Layer:
     turns_away, markers = solved.outcome.turns_away, []
     for number, colour in colours.items():
-        site = solved.geo.assumptions.sites[number]
+        site = solved.geo.inputs.sites[number]
         label = solved.site_numbers[number] if numbered else solved.plan.servers[number]
         facts = _service_facts(solved, number) + site_facts(site, solved.units)
         shape: Shape = "alert" if turns_away[number] else "disc"

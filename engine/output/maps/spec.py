@@ -18,7 +18,7 @@ Shape = Literal["disc", "alert", "dot", "ring", "cross", "star", "plus", "minus"
 Bounds = tuple[float, float, float, float]
 Swatch = Literal["line", "dashes", "area", "split", "leader"]
 # Beyond this many streets a map is drawn to the metre, without the bends inside a square of BEND_DEGREES (about 30 m).
-MOST_IN_DETAIL, BEND_DEGREES = 100_000, 0.0003
+MAX_IN_DETAIL, BEND_DEGREES = 100_000, 0.0003
 FINE_SCALE, COARSE_SCALE = 1_000_000, 100_000
 
 
@@ -136,7 +136,7 @@ def lines(
 ) -> Lines:
     points, counts = sublines(streets, street, start, end)
     scale = FINE_SCALE
-    if len(streets) > MOST_IN_DETAIL:
+    if len(streets) > MAX_IN_DETAIL:
         scale, (points, counts) = COARSE_SCALE, _without_small_bends(points, counts)
     steps = np.diff(np.round(points * scale), axis=0, prepend=0).astype(np.int64)
     return Lines(colour, width, counts.tolist(), steps.ravel().tolist(), dashed, scale=scale)

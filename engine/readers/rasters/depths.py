@@ -11,7 +11,7 @@ from engine.geo.streets import Streets
 from engine.readers.rasters.opening import Grid, open_grid
 
 # More cells than this are merged into blocks, each wet if any of its cells is.
-MOST_CELLS_OUTLINED = 4_000_000
+MAX_CELLS_OUTLINED = 4_000_000
 # No flood is this deep, so such a value is a code for no data.
 _NO_DATA_FROM = 9_000
 _IMPLAUSIBLE_METRES = 50
@@ -30,7 +30,7 @@ def deeper_than(data: bytes, depth: float, streets: Streets, crs: str | None, no
         grid = whole.around(streets)
         if not grid.width * grid.height:
             return np.array([], dtype=object)
-        block = math.ceil(math.sqrt(grid.width * grid.height / MOST_CELLS_OUTLINED))
+        block = math.ceil(math.sqrt(grid.width * grid.height / MAX_CELLS_OUTLINED))
         wet, deepest = _wet(grid, depth, block)
         if not wet.any():
             raise InputError(f"no cell near the streets is deeper than {depth:g} m; the deepest has {deepest:.3g} m.")

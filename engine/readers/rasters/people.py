@@ -11,7 +11,7 @@ from engine.geo.streets import Streets
 from engine.readers.rasters.opening import Grid, open_grid
 
 # A raster up to this size is read whole, so that the people beyond the streets are counted as left out.
-MOST_CELLS_READ_WHOLE = 4_000_000
+MAX_CELLS_READ_WHOLE = 4_000_000
 
 
 def spread_raster(
@@ -24,7 +24,7 @@ def spread_raster(
             raise InputError("the raster lies outside these streets.")
         corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) + np.array([window.width, window.height]) // 2
         cell_km2 = float(shapely.Polygon(streets.to_metres(window.in_degrees(corners))).area) / 1e6
-        grid = whole if whole.width * whole.height <= MOST_CELLS_READ_WHOLE else window
+        grid = whole if whole.width * whole.height <= MAX_CELLS_READ_WHOLE else window
         return _spread(grid, streets, cell_km2 if density else 1.0, notes), cell_km2
 
 

@@ -10,7 +10,7 @@ import pyproj
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.vector.crs import in_degrees, parse_crs, reproject
 
 _AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
@@ -45,7 +45,7 @@ def locate(
     wrong = given & np.isnan(degrees[:, 0])
     if not system and 2 * wrong.sum() > given.sum():
         x, y = places[wrong][0]
-        raise Question(
+        raise AmbiguityError(
             f"the position x = {x:.10g}, y = {y:.10g} is not a longitude and latitude, and the file does not state "
             "its coordinate system.",
             "crs",

@@ -16,7 +16,7 @@ from engine.geo.areas import Area
 from engine.geo.streets import Streets
 from engine.readers.streets import street_tags
 from engine.readers.streets.graph_positions import locate
-from engine.readers.streets.pieces import DECIMALS, Pieces, Traits, measure, to_streets
+from engine.readers.streets.pieces import DECIMALS, LinePieces, Traits, measure, to_streets
 from engine.readers.tables.bad_rows import some
 
 _SAME_POINT = 1e-6
@@ -69,7 +69,7 @@ def streets_from_graph(
     )
     u, v, length, lines, _ = zip(*kept, strict=True)
     sizes = np.array([len(line) for line in lines])
-    pieces = Pieces(np.concatenate(lines), sizes, np.array(u), np.array(v), np.array(length), traits)
+    pieces = LinePieces(np.concatenate(lines), sizes, np.array(u), np.array(v), np.array(length), traits)
     return to_streets(pieces, credit, area)
 
 

@@ -9,7 +9,7 @@ import shapely
 from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
-from engine.readers.streets.pieces import DECIMALS, Pieces, Traits, cut_at_junctions, line_ends, without_repeats
+from engine.readers.streets.pieces import DECIMALS, LinePieces, Traits, cut_at_junctions, line_ends, without_repeats
 from engine.readers.vector.crs import reproject
 
 LOOSE_END_METRES = 0.5
@@ -20,7 +20,7 @@ _NEAR_PAIRS = 10 * limits.EDGES
 
 def split_at_junctions(
     lines: Any, traits: Traits, loose_end_metres: float = LOOSE_END_METRES, crossings: bool = False
-) -> Pieces:
+) -> LinePieces:
     """Pieces of these LineStrings in degrees that meet only at their ends.
 
     Lines join where they share a vertex or where the end of one touches another. Lines that only cross do not,

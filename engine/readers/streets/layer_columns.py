@@ -14,8 +14,8 @@ from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import key
 
 COMPASS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
-_MOST_CODES = 24  # A column with more different values is no classification.
-_MOST_SUGGESTED = 5
+_MAX_CODES = 24  # A column with more different values is no classification.
+_MAX_SUGGESTED = 5
 _UNDERSTOOD = 0.9
 
 
@@ -213,7 +213,7 @@ def _interpret(table: Table, name: str, header: str, explained: Mapping[str, str
         notes.append(f"No street has {listed(absent)} in the column {header!r:.60}, which holds {tally(cells)}.")
     if key(header) not in map(key, field.sure.split()) and meanings:
         read = (f"{cell!r:.40} as {meanings[cell]} ({count:,})" for cell, count in counts.items() if cell in meanings)
-        notes.append(f"The {field.label} column is {header!r:.60}, read so: {', '.join(sorted(read)[:_MOST_CODES])}.")
+        notes.append(f"The {field.label} column is {header!r:.60}, read so: {', '.join(sorted(read)[:_MAX_CODES])}.")
     letters, guess = _letters(counts, len(cells)) if name == "oneway" else ({}, "")
     if guess and any(letters.get(cell.lower()) for cell in translated(counts, explained)):
         notes.append(
@@ -234,7 +234,7 @@ def _absence(table: Table, name: str, taken: set[str | None]) -> list[str]:
     field = FIELDS[name]
     counts = {header: set(table.column(header)) for header in table.headers if header not in taken}
     if field.words:
-        able = [header for header, cells in counts.items() if 1 < len(cells) <= _MOST_CODES]
+        able = [header for header, cells in counts.items() if 1 < len(cells) <= _MAX_CODES]
     else:
         able = [header for header, cells in counts.items() if sum(cell[:1].isalpha() for cell in cells) > 1]
     hints = f"{field.sure} {field.likely}".split()
@@ -243,5 +243,5 @@ def _absence(table: Table, name: str, taken: set[str | None]) -> list[str]:
     if not able:
         # Names change no plan, so their absence is news only where the planner can mend it.
         return [warning] if field.words else []
-    likely = "; ".join(f"{header!r:.40}, with {tally(table.column(header)):.90}" for header in able[:_MOST_SUGGESTED])
+    likely = "; ".join(f"{header!r:.40}, with {tally(table.column(header)):.90}" for header in able[:_MAX_SUGGESTED])
     return [f"{warning} You can name the {name} column yourself. Likely ones: {likely}."]

@@ -43,7 +43,7 @@ class LayerAnswers:
     where: Where = field(default_factory=dict)
 
 
-def usual_layers(layers: Mapping[str, Any]) -> list[str]:
+def default_layers(layers: Mapping[str, Any]) -> list[str]:
     """Of several layers, those named as streets: rivers, railways and the roads' sides often come in the same file."""
     named = [name for name in layers if _STREET_LAYER.search(name) and not _OTHER_LAYER.search(name)]
     if any(map(_CENTRELINES.search, named)):
@@ -55,7 +55,7 @@ def chosen_lines(layers: Mapping[str, Any], where: Where, notes: list[str]) -> F
     """The chosen rows of the chosen layers, or else of the usual ones."""
     asked = layer_choice(where)
     if len(layers) > 1:
-        names = list(where[asked]) if asked else usual_layers(layers)
+        names = list(where[asked]) if asked else default_layers(layers)
         if not names:
             raise InputError(
                 f"the file has several layers of lines ({listed(list(layers))}). Choose those that hold the streets, "

@@ -34,7 +34,7 @@ class Traits(NamedTuple):
         return type(self)(*(column[rows] for column in self))
 
 
-class Pieces(NamedTuple):
+class LinePieces(NamedTuple):
     """Piece `i` runs from the node `start[i]` to the node `end[i]` through the next `sizes[i]` of the points."""
 
     points: Floats
@@ -83,7 +83,7 @@ def without_repeats(vertex: Ints, owner: Ints) -> tuple[Ints, Ints]:
     return vertex[kept], owner[kept]
 
 
-def cut_at_junctions(places: Floats, vertex: Ints, owner: Ints, traits: Traits) -> Pieces:
+def cut_at_junctions(places: Floats, vertex: Ints, owner: Ints, traits: Traits) -> LinePieces:
     """Lines cut wherever they share a vertex. `vertex` numbers the `places` along line after line; `owner` the lines.
 
     A stretch that two lines share is one piece, so that its people are not counted twice.
@@ -94,11 +94,11 @@ def cut_at_junctions(places: Floats, vertex: Ints, owner: Ints, traits: Traits) 
     first, last = cuts[:-1][whole], cuts[1:][whole]
     sizes = last - first + 1
     points = places[vertex[runs(first, sizes)]]
-    pieces = Pieces(points, sizes, vertex[first], vertex[last], measure(points, sizes), traits.take(owner[first]))
+    pieces = LinePieces(points, sizes, vertex[first], vertex[last], measure(points, sizes), traits.take(owner[first]))
     return _without_doubles(pieces)
 
 
-def _without_doubles(pieces: Pieces) -> Pieces:
+def _without_doubles(pieces: LinePieces) -> LinePieces:
     """Lines that overlap share every vertex there, so a doubled piece is always a single segment."""
     every = np.arange(len(pieces.sizes))
     pieces = pieces.take(every, pieces.start > pieces.end)
@@ -120,7 +120,7 @@ def _without_doubles(pieces: Pieces) -> Pieces:
     return pieces._replace(traits=shared).take(np.sort(named_first[first]))
 
 
-def merge_chains(pieces: Pieces) -> Pieces:
+def merge_chains(pieces: LinePieces) -> LinePieces:
     """Pieces that only continue each other, under the same rules, as one street from junction to junction."""
     count = len(pieces.sizes)
     entries, begins = _chains(_continuations(pieces).tolist())
@@ -132,10 +132,10 @@ def merge_chains(pieces: Pieces) -> Pieces:
         traits.names[long] = display_name(laid.traits.names[heads[long] : tails[long] + 1])
     points = np.delete(laid.points, laid.first_point[~begins], axis=0)
     sizes = np.add.reduceat(laid.sizes - 1, heads) + 1
-    return Pieces(points, sizes, laid.start[heads], laid.end[tails], sum_by(chain, laid.length), traits)
+    return LinePieces(points, sizes, laid.start[heads], laid.end[tails], sum_by(chain, laid.length), traits)
 
 
-def _continuations(pieces: Pieces) -> Ints:
+def _continuations(pieces: LinePieces) -> Ints:
     """For each tip of a piece (all the starts, then all the ends), the tip that carries on from it, or -1."""
     traits, count = pieces.traits, len(pieces.sizes)
     node = np.append(pieces.start, pieces.end)
@@ -185,7 +185,7 @@ def none_in_area(points: Floats) -> NoStreetsError:
     return NoStreetsError(f"none of its streets is in the area. They lie around {where}.")
 
 
-def to_streets(pieces: Pieces, credit: str = "", area: Area | None = None) -> Streets:
+def to_streets(pieces: LinePieces, credit: str = "", area: Area | None = None) -> Streets:
     """The pieces that touch the area, or all, in an order that depends only on where they lie."""
     if area:
         inside = touching(area.shape, pieces.points, pieces.sizes)

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.tables.cells import Table
 
-MOST_ROWS_NAMED, MOST_ROWS_LISTED = 15, 1000
+MAX_ROWS_NAMED, MAX_ROWS_LISTED = 15, 1000
 
 
 class BadRows:
@@ -30,7 +30,7 @@ class BadRows:
         with self.table.at(row, header):
             try:
                 yield
-            except Question:
+            except AmbiguityError:
                 raise
             except InputError as error:
                 self.add(row, header, str(error))
@@ -69,7 +69,7 @@ def about_rows(table: Table, rows: Sequence[int], header: str, words: str, label
     note = (f"{name(first)}, " if name(first) else "") + f"{table.where(first, header)} {words}"
     if not others:
         return note
-    named = len(others) <= MOST_ROWS_NAMED
+    named = len(others) <= MAX_ROWS_NAMED
     listed = [f"{table.row_numbers[row]}" + (f" ({name(row)})" if named and name(row) else "") for row in others]
     return f"{note} The same goes for {numbered(table.noun, listed)}."
 
@@ -79,7 +79,7 @@ def numbered(noun: str, numbers: Sequence[object]) -> str:
     return f"{noun}{'s' if len(numbers) > 1 else ''} {some(numbers)}"
 
 
-def some(items: Sequence[object], between: str = ", ", most: int = MOST_ROWS_LISTED) -> str:
+def some(items: Sequence[object], between: str = ", ", most: int = MAX_ROWS_LISTED) -> str:
     """The first of a long list, and how many more there are."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return between.join(map(str, items[:most])) + more

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 # More than this is a title or a note.
-_MOST_WORDS = 8
+_MAX_WORDS = 8
 _IDENTIFIERS = {
     *("id", "code", "codigo", "cod", "index", "fips", "zip", "postcode", "tract", "phone", "tel", "telephone", "year"),
     *("序號", "序号", "番号"),
@@ -54,7 +54,7 @@ class Vocabulary:
         if (whole := key(header)) in self._exact:
             return 0, self._exact[whole]
         parts = words(header)
-        if len(parts) > _MOST_WORDS or self._never.search(" ".join(parts)):
+        if len(parts) > _MAX_WORDS or self._never.search(" ".join(parts)):
             return None
         if (bare := key(re.split(r"[(\[（]", header)[0])) in self._exact:
             return 1, self._exact[bare]

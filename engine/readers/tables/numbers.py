@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 
 Mark = Literal[".", ","]
 Several = Literal["first", "last", "sum"]
@@ -230,7 +230,9 @@ class NumberReader:
         values = [self._value(number, no_thousandths=people, whole=True) for number in numbers]
         if len(values) > 1 and several is None:
             listed = " and ".join(f"{value:,.10g}" for value in values[:4])
-            raise Question(f"holds {len(values)} numbers ({listed}): use the first, the last or their sum?", "several")
+            raise AmbiguityError(
+                f"holds {len(values)} numbers ({listed}): use the first, the last or their sum?", "several"
+            )
         return values[0] if several == "first" else values[-1] if several == "last" else sum(values)
 
     def _value(self, number: re.Match[str], *, no_thousandths: bool = False, whole: bool = False) -> float:
@@ -253,7 +255,9 @@ class NumberReader:
         ):
             value = readings[self.in_file]
         else:
-            raise Question(f"could be {small:g} or {large:.0f}: is the decimal mark a point or a comma?", "decimal")
+            raise AmbiguityError(
+                f"could be {small:g} or {large:.0f}: is the decimal mark a point or a comma?", "decimal"
+            )
         return value * _SCALES.get((number["scale"] or "").lower(), 1) * (-1 if number["sign"] else 1)
 
 

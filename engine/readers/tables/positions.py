@@ -42,9 +42,9 @@ POSITION = Vocabulary(
     "coordinate koordinaten координаты 緯度経度 座標 位置 坐标 经纬度 좌표",
     loose="coordinates coordonnées coordenadas koordinaten gps wkt",
 )
-_LEAST_GRID_REFERENCE = 1000
+_MIN_GRID_REFERENCE = 1000
 _NEARLY_ALL = 0.8
-_MOST_DIGITS = 18
+_MAX_DIGITS = 18
 _POINT = re.compile(r"(?:MULTI)?POINT ?(?:Z|M|ZM)? ?\(+ ?([^\s,]+) ([^\s,]+?)(?: [^\s,]+?){0,2} ?\)+", re.IGNORECASE)
 
 
@@ -156,14 +156,14 @@ def _check_degrees(table: Table, headers: tuple[str, str], points: Floats, stree
             f"{where} is not in degrees: its decimal point looks lost, or turned into thousands separators, as a "
             "spreadsheet in another language does. Take the file again from its source, without saving it there."
         )
-    if np.abs(points[large]).max() > _LEAST_GRID_REFERENCE:
+    if np.abs(points[large]).max() > _MIN_GRID_REFERENCE:
         message = f"{where} is not in degrees, and the file does not state its coordinate system."
         raise UnknownSystem(message, points[large])
 
 
 def _with_points_restored(points: Floats, streets: Streets) -> Floats:
     """Each coordinate divided by the power of ten that brings it nearest to the town's."""
-    shifted = points[:, :, None] / 10.0 ** np.arange(_MOST_DIGITS)
+    shifted = points[:, :, None] / 10.0 ** np.arange(_MAX_DIGITS)
     nearest = np.abs(shifted - streets.nodes.mean(axis=0)[:, None]).argmin(axis=2, keepdims=True)
     return np.take_along_axis(shifted, nearest, axis=2)[:, :, 0]
 

@@ -16,7 +16,7 @@ _CODE = re.compile(
 _ESRI_CODES = range(37_000, 200_000)
 _DEFINITION = re.compile(r"\+proj=|(PROJ|GEOG|GEOD|COMPD_|COMPOUND|BOUND)CR?S\s*\[", re.IGNORECASE)
 # Each of these makes PROJ open a file or an address. The "@null" grid of Web Mercator is built in.
-_NAMES_A_FILE = re.compile(
+_NAMES_PER_FILE = re.compile(
     r"PARAMETERFILE|GEOIDMODEL|PROJ4_GRIDS|(METHOD|PROJECTION)\s*[\[(]\s*[\"“]PROJ"
     r"|(grids|init|file|model)[\s;]*=(?!@null[\s\"])",
     re.IGNORECASE,
@@ -46,7 +46,7 @@ def parse_crs(text: str) -> pyproj.CRS:
 
 def refuse_references(definition: str) -> None:
     """Refuse a coordinate system that would make PROJ open a file."""
-    if _NAMES_A_FILE.search(definition + " "):
+    if _NAMES_PER_FILE.search(definition + " "):
         raise InputError("the coordinate system refers to a grid or another file; use an EPSG code instead.")
 
 

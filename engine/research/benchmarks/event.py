@@ -24,7 +24,7 @@ from engine.output.formatting import counted
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.research.benchmarks.measuring import heading, row
 from engine.scenario.load import sample
-from engine.scenario.scenario import NamedPlan, Scenario
+from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.solve import solve
 
 CROWDS = (45_000, 1_000_000)
@@ -34,7 +34,7 @@ def event() -> Iterator[str]:
     warm_up()
     scenario = _coquimbo()
     plan = solve(scenario.geo.instance, scenario.settings)
-    solved = solved_in(scenario, NamedPlan("Plan", scenario.assumptions, plan))
+    solved = solved_in(scenario, NamedPlan("Plan", scenario.inputs, plan))
     surge = event_in(scenario, solved)
     yield heading("Work", "Seconds", "Of the processor", "Peak memory (MB)")
     for people in CROWDS:
@@ -43,13 +43,13 @@ def event() -> Iterator[str]:
         yield row(f"The page's {name}", *_timed(work), "")
 
 
-def _coquimbo() -> Scenario:
+def _coquimbo() -> ScenarioData:
     """The sample in a two-hour surge, with a hazard over its western third and a refuge at every site there."""
     town = sample("coquimbo")
     west, south, _, north = town.streets.bounds
     east = float(np.quantile(town.streets.nodes[:, 0], 1 / 3))
     hazard = Hazard(name="Flood", area=Area.of(shapely.box(west, south, east, north)))
-    sites = tuple(site.replace(refuge=site.lon <= east) for site in town.assumptions.sites)
+    sites = tuple(site.replace(refuge=site.lon <= east) for site in town.inputs.sites)
     return replace(town.edit(hazards=(hazard,), sites=sites), event=EventSettings(surge=Surge(first=10, most=120)))
 
 
@@ -70,7 +70,7 @@ def _crowd(surge: Event, people: int) -> Iterator[str]:
         yield row(f"{people:,} people, {counted(made or 1, 'run')}", *seconds, f"{megabytes:,.0f}")
 
 
-def _views(scenario: Scenario, solved: SolvedPlan, surge: Event) -> dict[str, Callable[[], object]]:
+def _views(scenario: ScenarioData, solved: SolvedPlan, surge: Event) -> dict[str, Callable[[], object]]:
     """What each view works out when it is first opened."""
     deadline = scenario.event.deadline
     return {

@@ -10,9 +10,9 @@ import numpy as np
 from engine.research.benchmarks.measuring import heading, row, run_apart, solve_apart
 
 JUNCTIONS = (50_000, 150_000, 500_000)
-JUNCTIONS_A_SITE, MAX_TRIP = 100, 2000
+JUNCTIONS_PER_SITE, MAX_TRIP = 100, 2000
 _BLOCK_DEGREES, _CORNER = 0.0007, (10, 30)
-_BENDS, _BLOCKS_A_WAY = 2, 4
+_BENDS, _BLOCKS_PER_WAY = 2, 4
 
 
 def metropolis(sizes: Sequence[int] = JUNCTIONS) -> Iterator[str]:
@@ -31,7 +31,7 @@ def metropolis(sizes: Sequence[int] = JUNCTIONS) -> Iterator[str]:
 
 def write_sites(path: Path, junctions: int) -> None:
     side = _BLOCK_DEGREES * (math.sqrt(junctions) - 1)
-    places = _CORNER + np.random.default_rng(0).uniform(0, side, (junctions // JUNCTIONS_A_SITE, 2))
+    places = _CORNER + np.random.default_rng(0).uniform(0, side, (junctions // JUNCTIONS_PER_SITE, 2))
     lines = (f"School {number},{lat:.6f},{lon:.6f}" for number, (lon, lat) in enumerate(places))
     path.write_text("\n".join(["name,lat,lon", *lines]), encoding="ascii")
 
@@ -50,8 +50,8 @@ def write_extract(path: Path, junctions: int) -> None:
             for x, place in zip(xs.tolist(), (cells * _BLOCK_DEGREES / step + _CORNER).tolist(), strict=True):
                 writer.add_node(Node(id=1 + y * fine + x, location=tuple(place)))
         lines = [(line, along, across) for line in range(0, fine, step) for along, across in ((1, fine), (fine, 1))]
-        ways = ((*line, start) for line in lines for start in range(0, fine - 1, step * _BLOCKS_A_WAY))
+        ways = ((*line, start) for line in lines for start in range(0, fine - 1, step * _BLOCKS_PER_WAY))
         for number, (line, along, across, start) in enumerate(ways, 1):
-            stretch = range(start, min(start + step * _BLOCKS_A_WAY + 1, fine))
+            stretch = range(start, min(start + step * _BLOCKS_PER_WAY + 1, fine))
             tags = {"highway": "residential", "name": f"Street {line}-{along}", "surface": "asphalt"}
             writer.add_way(Way(id=number, nodes=[1 + line * across + at * along for at in stretch], tags=tags))

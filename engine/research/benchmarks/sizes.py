@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from engine.analysis.sweep import USUAL_WEIGHTINGS, spread_weights, sweep_weights, undominated
+from engine.analysis.sweep import DEFAULT_WEIGHTINGS, spread_weights, sweep_weights, undominated
 from engine.model.settings import Settings
 from engine.research.benchmarks.measuring import heading, row, solve_apart
 from engine.research.generator import generate
@@ -42,6 +42,6 @@ def scale() -> Iterator[str]:
 
 def sweep() -> Iterator[str]:
     instance, began = load("coquimbo"), time.perf_counter()
-    plans = sweep_weights(instance, Settings(), spread_weights(USUAL_WEIGHTINGS))
+    plans = sweep_weights(instance, Settings(), spread_weights(DEFAULT_WEIGHTINGS))
     yield heading("Weightings", "Seconds", "Plans not dominated")
     yield row(len(plans), f"{time.perf_counter() - began:.1f}", len(undominated(plans)))

@@ -17,7 +17,7 @@ from engine.research.experiments.folder import StudyFolder
 from engine.research.experiments.trial import Supplies, run_trial
 
 STUDIES: dict[Kind, Callable[[bool], Study]] = {"small": small.study, "tune": tune.study, "compare": compare.study}
-MOST_RUNS = 1000
+MAX_RUNS = 1000
 
 
 def run_study(
@@ -37,8 +37,8 @@ def run_study(
         raise InputError(f"study: should be one of {', '.join(STUDIES)}, not {kind!r}.")
     study = STUDIES[kind](quick)
     runs = study.default_runs if runs is None else runs
-    if not 1 <= runs <= MOST_RUNS:
-        raise InputError(f"runs: should be from 1 to {MOST_RUNS:,}, not {runs}.")
+    if not 1 <= runs <= MAX_RUNS:
+        raise InputError(f"runs: should be from 1 to {MAX_RUNS:,}, not {runs}.")
     instances, trials = [case.build() for case in study.cases], study.trials(runs)
     store = StudyFolder(folder, study, instances)
     _fill(store, instances, trials, scheduler, progress or (lambda done, total: None))

@@ -9,11 +9,11 @@ from engine.research.experiments.statistics import SAME, percent_above
 
 NODES = range(30, 91, 10)
 # The paper does not say how many candidates its small instances have.
-NODES_A_CANDIDATE = 3
+NODES_PER_CANDIDATE = 3
 
 
 def study(quick: bool) -> Study:
-    cases = [Case(nodes=nodes, candidates=nodes // NODES_A_CANDIDATE, seed=nodes, small=True) for nodes in NODES]
+    cases = [Case(nodes=nodes, candidates=nodes // NODES_PER_CANDIDATE, seed=nodes, small=True) for nodes in NODES]
     methods = [Method(algorithm=name, once=name == "exact") for name in ("exact", "search", "sma", "ma", "add", "drop")]
     return Study("small", quick, cases, methods, 1 if quick else 10, report)
 

@@ -29,20 +29,20 @@ class Heat(NamedTuple):
 
 MELT, AFRESH = Heat(3.0, 2.0, 40, 1.0), Heat(0.4, 0.12, 750, 0.5)
 DISTRICT, SEAM = Heat(0.3, 0.12, 300, 0.5), Heat(0.2, 0.12, 200, 1.0)
-MEMBERS, LANES, MOST_LANES, BROOD = 10, 2, 4, 4
+MEMBERS, LANES, MAX_LANES, BROOD = 10, 2, 4, 4
 # Shares of the work, and of later plans, that go to annealing afresh; and of the rest, to crossing two members.
 FOUNDING, LATER_AFRESH, CROSSING = 0.25, 0.1, 0.5
 # Shares of the sites: in a district, taken from the other member, and added to those for the seam.
 DISTRICT_SHARE, DONATED, SEAM_SHARE = 0.3, (0.15, 0.5), 0.25
 # Members differ by this share of the open sites. A plan within this many temperatures of the last is worth polishing.
 APART, PROMISING = 0.4, 0.4
-STEPS_A_MOVE, STEPS_A_NODE, STEPS_A_SWAP, MOST_STEPS, MORE_WITH_TIME = 200, 60, 115_000, 1_800_000_000, 12
+STEPS_PER_MOVE, STEPS_PER_NODE, STEPS_PER_SWAP, MAX_STEPS, MORE_WITH_TIME = 200, 60, 115_000, 1_800_000_000, 12
 # Polishing is dearer on a large network, which so gets the work of at least one candidate for this many nodes.
-NODES_A_SITE = 30
-MOST_POLISHING, STEPS_A_SKETCH_NUMBER = 0.5, 100
+NODES_PER_SITE = 30
+MAX_POLISHING, STEPS_PER_SKETCH_NUMBER = 0.5, 100
 OPEN_FROM, OPEN_UP_TO = 8, 150
 # Making a sketch cannot be cut short, so under a time limit it must be small enough to take only a part of that.
-MOST_NUMBERS, NUMBERS_A_SECOND = 30_000_000, 6_000_000
+MAX_NUMBERS, NUMBERS_PER_SECOND = 30_000_000, 6_000_000
 
 
 class Member(NamedTuple):
@@ -53,7 +53,7 @@ class Member(NamedTuple):
 def can_breed(best: Chain) -> bool:
     problem, opened = best.problem, int((best.best > 0).sum())
     plain = problem.settings.p == 1 and problem.most_lost == np.inf and not problem.demand.limited
-    most = min(MOST_NUMBERS, NUMBERS_A_SECOND * (best.run.time_limit or np.inf))
+    most = min(MAX_NUMBERS, NUMBERS_PER_SECOND * (best.run.time_limit or np.inf))
     small = numbers_in_sketch(problem.sites, opened) <= most
     loss_counts = problem.factor[LOST] > 0 and best.state.load[:-1].sum() > 0
     return bool(plain and small and loss_counts and OPEN_FROM <= opened <= OPEN_UP_TO)
@@ -63,9 +63,9 @@ def breed(best: Chain, effort: float, until: float, shares: tuple[float, float])
     """The best plan after a fixed amount of work, or by the second `until`. Progress runs between the `shares`."""
     problem, run, opened, began = best.problem, best.run, int((best.best > 0).sum()), best.run.seconds
     temperature = best.survey()[0]
-    lanes = [_Lane(best, temperature, key) for key in range(LANES if until == np.inf else min(run.threads, MOST_LANES))]
-    swaps = opened * max(1, int(problem.free.sum()), len(problem.instance.x) // NODES_A_SITE)
-    steps = effort * min(STEPS_A_SWAP * swaps, MOST_STEPS)
+    lanes = [_Lane(best, temperature, key) for key in range(LANES if until == np.inf else min(run.threads, MAX_LANES))]
+    swaps = opened * max(1, int(problem.free.sum()), len(problem.instance.x) // NODES_PER_SITE)
+    steps = effort * min(STEPS_PER_SWAP * swaps, MAX_STEPS)
     steps *= 1 if until == np.inf else MORE_WITH_TIME
     members, done = [Member(best.penalised, best.best > 0)], 0.0
     while done < 1 and not run.should_stop():
@@ -118,7 +118,7 @@ class _Lane:
         marginal_costs = problem.params.factor.copy()
         marginal_costs[COST] += self.chain.learned[BUDGET_DUAL]
         self.sketch = sketch_of(problem, opened, marginal_costs, self.chain.random.random())
-        self.sketched_until = self.steps + int(STEPS_A_SKETCH_NUMBER * numbers_in_sketch(problem.sites, opened))
+        self.sketched_until = self.steps + int(STEPS_PER_SKETCH_NUMBER * numbers_in_sketch(problem.sites, opened))
 
     def _child(self, members: list[Member], done: float) -> Member | None:
         random, problem = self.chain.random, self.chain.problem
@@ -149,18 +149,18 @@ class _Lane:
                 hot, cold, moves = heat.hot * self.temperature, heat.cold * self.temperature, heat.moves * start.sum()
                 cooling = Cooling(hot, cold, int(moves), heat.softening, chain.problem.budget, self.curvature)
                 self.evaluations += cool(self.sketch, draft, chain.walk, cooling)
-                self.steps += STEPS_A_MOVE * int(moves)
+                self.steps += STEPS_PER_MOVE * int(moves)
         return chain.best > 0 if chain.penalised < np.inf else None
 
     def _polished(self, found: Flags, members: list[Member], *, graft: bool) -> Member:
         """On a large network, true moves are so dear that only some plans get any."""
         true = self.chain.spawn(found * 1, 0, 0, 1, len(self.met))
         is_promising = len(members) < MEMBERS or true.penalised < members[-1].penalised + PROMISING * self.temperature
-        if is_promising and self.polishing_steps <= MOST_POLISHING * self.steps:
+        if is_promising and self.polishing_steps <= MAX_POLISHING * self.steps:
             true.descend(swaps=2, passes=2)
             if graft:
                 true.graft(members[0].is_open * 1)
         self.polishing_steps += true.steps
-        self.steps += true.steps + STEPS_A_NODE * len(true.state.nearest)
+        self.steps += true.steps + STEPS_PER_NODE * len(true.state.nearest)
         self.evaluations += true.evaluations
         return Member(true.penalised, true.best > 0)

@@ -24,7 +24,7 @@ MEMORY = 65_521
 SLICE_STEPS, SLICES = 3_000_000, 40
 SURVEY_SHARE, SURVEY_BATCH = 0.08, 5
 # Rises below these shares of big M are rounding, or only settle a tie.
-LEAST_RISE, LEAST_RISE_WITH_TIE_BREAKS = 1e-12, 1e-6
+MIN_RISE, MIN_RISE_WITH_TIE_BREAKS = 1e-12, 1e-6
 # Missing the budget by the cost of one site is penalised by this many temperatures.
 BUDGET_STIFFNESS = 1.0
 SOFT_UNTIL = 0.75
@@ -131,7 +131,7 @@ class Chain:
     def make_up_share(self, most_steps: float) -> None:
         """Descend with ever more weight on those who are short of the share, so that they are served at least cost."""
         params, state = self.problem.params, self.state
-        if state.totals[LOST] > params.most_lost and self._relax(LEAST_RISE * params.big_m):
+        if state.totals[LOST] > params.most_lost and self._relax(MIN_RISE * params.big_m):
             for _ in range(REPAIR_PASSES):
                 self.descend(swaps=1, passes=1, most_steps=most_steps / 2)
                 if state.totals[LOST] <= params.most_lost or self.run.should_stop():
@@ -152,7 +152,7 @@ class Chain:
         """The temperature at which a set share of uphill moves would be taken from here, and the steps in a move."""
         rises, before, big_m = np.empty(self.survey_moves), self.steps, self.problem.params.big_m
         strict = self.state.duals.copy()
-        relaxed = self._relax(LEAST_RISE * big_m)
+        relaxed = self._relax(MIN_RISE * big_m)
         for end in range(SURVEY_BATCH, len(rises) + 1, SURVEY_BATCH):
             self.moves.sample_rises(
                 self.demand, self.problem.params, self.state, self.walk, rises[end - SURVEY_BATCH : end]
@@ -164,7 +164,7 @@ class Chain:
         if relaxed:
             self.state.duals[:] = strict
             self._restaff()
-        uphill = rises[rises > (LEAST_RISE_WITH_TIE_BREAKS if self.problem.breaks_ties else LEAST_RISE) * big_m]
+        uphill = rises[rises > (MIN_RISE_WITH_TIE_BREAKS if self.problem.breaks_ties else MIN_RISE) * big_m]
         if current < big_m:
             uphill = uphill[current + uphill < big_m]
         if not len(uphill):

@@ -11,7 +11,7 @@ from engine.solvers.annealing.chain import Chain, NearestChain
 
 IDLE_ROUNDS = 30
 # Where one move shifts people all across town, a round may afford too few for annealing to be of use.
-FEWEST_MOVES = 150
+MIN_MOVES = 150
 # In a vast plan each chain takes a district of its own, since grafting whole plans would cost more than annealing them.
 DISTRICTS_FROM_OPEN, DISTRICTS = 250, 2
 
@@ -56,7 +56,7 @@ def _round(best: Chain, this: Round, number: int, effort: float, until: float) -
     temperature, steps_a_move = best.survey()
     wanted = this.moves * max(int(problem.free.sum()), 40) * steps_a_move
     steps = int(effort * min(wanted, this.most_steps)) + 1
-    if until == np.inf and this.most_steps < FEWEST_MOVES * steps_a_move:
+    if until == np.inf and this.most_steps < MIN_MOVES * steps_a_move:
         best.descend(swaps=2, most_steps=this.tidying_steps)
         return best
     # With a time limit there is one chain a thread, and some time is kept in hand for grafting.

@@ -38,8 +38,8 @@ SHAKE = Round(2, 0.7, 0.05, 100, 350_000_000, TIDYING)
 NEARLY_SPENT, NEARLY_FULL = 0.9, 0.8
 SETTLE = Round(2, 0.12, 0.02, 60, 300_000_000, TIDYING)
 DIVE_SHARES = 0.25, 0.5
-COARSE_FROM_NODES, COARSE_FROM_NODES_A_SITE, COARSE_UP_TO_DISTANCES = 4000, 20, 100_000_000
-GROUPS_A_SITE, FEWEST_GROUPS = 5, 600
+COARSE_FROM_NODES, COARSE_FROM_NODES_PER_SITE, COARSE_UP_TO_DISTANCES = 4000, 20, 100_000_000
+GROUPS_PER_SITE, MIN_GROUPS = 5, 600
 TRY_ALL_UP_TO_SITES, TRY_ALL_UP_TO_SETS_TIMES_NODES = 12, 20_000_000
 
 
@@ -83,7 +83,7 @@ def _search_assigned(problem: KernelProblem, run: Run, effort: float, start: Int
     """Dives, and annealing among the likely sites: on rough groups of streets, then on groups true to reach."""
     # Some of the time is kept for the model, which solves the flow again on every piece of street.
     grouping, limit = Grouping(problem), 0.9 * (run.time_limit or np.inf)
-    count = max(FEWEST_GROUPS, GROUPS_A_SITE * int(problem.allowed.sum()))
+    count = max(MIN_GROUPS, GROUPS_PER_SITE * int(problem.allowed.sum()))
     rough = grouping.rough(count)
 
     def dived(index: int) -> tuple[Chain, Flags]:
@@ -124,7 +124,7 @@ def _staffed(best: Chain) -> Ints:
 
 def quick_servers(problem: KernelProblem, run: Run, start: Ints | None = None) -> Ints:
     """A fair plan at once, or one that is improved from `start` by descent alone."""
-    demand = Grouping(problem).true_to_reach(FEWEST_GROUPS) if problem.assigned else problem.demand
+    demand = Grouping(problem).true_to_reach(MIN_GROUPS) if problem.assigned else problem.demand
     chain = first_plan(problem, demand, run, start, TIDYING)
     if start is not None and not problem.assigned:
         chain.descend(swaps=2)
@@ -138,7 +138,7 @@ def _few_enough_to_try_all(problem: KernelProblem) -> bool:
 
 
 def _worth_coarsening(problem: KernelProblem) -> bool:
-    large_catchments = len(problem.instance.x) >= max(COARSE_FROM_NODES, COARSE_FROM_NODES_A_SITE * problem.sites)
+    large_catchments = len(problem.instance.x) >= max(COARSE_FROM_NODES, COARSE_FROM_NODES_PER_SITE * problem.sites)
     return large_catchments and problem.instance.graph.pairs <= COARSE_UP_TO_DISTANCES and not problem.demand.limited
 
 

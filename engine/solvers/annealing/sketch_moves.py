@@ -27,7 +27,7 @@ STAGES, SOFT_UNTIL, KEEP_FROM = 60, 0.8, 0.3
 # The first few points turned away at a site may be the sketch's own error, and count for less.
 DOUBTFUL_POINTS = 2.0
 # A site is drawn for opening in step with its promise.
-LEAST_APPEAL, APPEAL, LEARNING, TRIES = 0.04, 10.0, 0.02, 12
+MIN_APPEAL, APPEAL, LEARNING, TRIES = 0.04, 10.0, 0.02, 12
 
 
 class Cooling(NamedTuple):
@@ -168,7 +168,7 @@ def _pick(walk: Walk, draft: Draft, anchor: int, wanted: bool) -> int:
             site = draft.opened[below(walk.stream, count)] if wanted else below(walk.stream, sites)
         else:
             site = wide(walk.neighbours[anchor, int(span * uniform(walk.stream) ** 1.5)])
-        appeals = wanted or uniform(walk.stream) < LEAST_APPEAL + APPEAL * draft.promise[site]
+        appeals = wanted or uniform(walk.stream) < MIN_APPEAL + APPEAL * draft.promise[site]
         if appeals and walk.free[site] and draft.is_open[site] == wanted:
             return site
     return -1

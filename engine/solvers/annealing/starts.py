@@ -21,7 +21,7 @@ from engine.solvers.feasibility import largest_workable_set
 from engine.solvers.run import Run
 from engine.solvers.staffing import best_servers
 
-RESTART_TASKS, RESTARTS_A_TASK, RESTART_STEPS = 2, 20, 12_000_000
+RESTART_TASKS, RESTARTS_PER_TASK, RESTART_STEPS = 2, 20, 12_000_000
 NEARLY_ALL = 0.9
 DIVES, DIVE_UP_TO_PAIRS = 2, 1_000_000
 
@@ -82,7 +82,7 @@ def restart(best: Chain) -> Chain:
     def descend(task: int) -> Chain:
         random, steps = np.random.default_rng([run.seed, 0, task + 1]), 0
         found: list[Chain] = []
-        while not found or (len(found) < RESTARTS_A_TASK and steps < RESTART_STEPS and not run.should_stop()):
+        while not found or (len(found) < RESTARTS_PER_TASK and steps < RESTART_STEPS and not run.should_stop()):
             start = np.isin(np.arange(problem.sites), random.permutation(free)[: int(len(free) ** random.random())])
             plan = within_rules(problem, run, start * problem.instance.max_servers)
             found.append(best.spawn(plan, 0, task, len(found)))

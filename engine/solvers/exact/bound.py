@@ -25,16 +25,16 @@ from engine.solvers.exact.quadrature import build_quadrature, people_in_reach
 from engine.solvers.exact.reduced_program import is_linear
 from engine.solvers.exact.site_problem import queue_table
 
-QUADRATURE_POINTS, QUADRATURE_POINTS_UNDER_A_LIMIT = 24_000, 50_000
+QUADRATURE_POINTS, QUADRATURE_POINTS_UNDER_LIMIT = 24_000, 50_000
 # Where many are turned away, every point has an arc to every site, and more rounds gain more than more points.
 MANY_LOST, POINTS_WHEN_MANY_ARE_LOST, ARCS_WHEN_MANY_ARE_LOST = 0.03, 7500, 3_000_000
 # Work is counted in arcs visited, not in seconds, so that the bound is the same on every machine.
-MOST_ROUNDS, MOST_WORK, MOST_WORK_UNDER_A_STANDARD = 1500, 5_000_000_000, 7_000_000_000
+MAX_ROUNDS, MAX_WORK, MAX_WORK_UNDER_STANDARD = 1500, 5_000_000_000, 7_000_000_000
 BATCH = 10
 SECOND_STRIDE, LAST_STRIDE = 0.02, 1e-4
 # Arcs are listed for multipliers this much above the present ones, and again once this share of people need more.
 HEADROOM, CRAMPED_SHARE = 0.2, 0.002
-MOST_ARCS, LISTING_WORK = 20_000_000, 15
+MAX_ARCS, LISTING_WORK = 20_000_000, 15
 AIM_SHARE = 0.15
 # Anchors get what work the plain ascent leaves, unless that is already close.
 PLAIN_SHARE, CLOSE_ENOUGH, ANCHOR_UP_TO_POINTS = 0.25, 0.02, 100_000
@@ -60,7 +60,7 @@ class Relaxation:
         weight, travel, max_trip = quadrature.points.weight, params.factor[TRAVEL], problem.settings.rules.max_trip
         limit = np.finfo(float).max if max_trip is None else max_trip
         radius = np.minimum(limit, self._radius_for(multipliers, headroom))
-        most_arcs: float = max(MOST_ARCS, 2 * len(radius))
+        most_arcs: float = max(MAX_ARCS, 2 * len(radius))
         while (arcs := self._arcs_within(radius, limit, most_arcs)) is None:
             shorter = np.maximum(0.7 * np.minimum(radius, problem.instance.longest_trip), self.anchors.furthest)
             radius, self._crowded = np.minimum(radius, shorter), True
@@ -130,7 +130,7 @@ class Relaxation:
         return first, point, np.concatenate(trips), people
 
     def root(
-        self, plan: Plan, upper: float, enough: float, should_stop: Callable[[], bool], rounds: int = MOST_ROUNDS
+        self, plan: Plan, upper: float, enough: float, should_stop: Callable[[], bool], rounds: int = MAX_ROUNDS
     ) -> Ascent:
         """Ascend from multipliers that `plan` suggests towards `upper`, until the bound stalls or is `enough`."""
         problem, multipliers = self.problem, self._first_multipliers(plan)
@@ -207,7 +207,7 @@ class Relaxation:
 
 
 def work_allowed(problem: KernelProblem) -> float:
-    return MOST_WORK_UNDER_A_STANDARD if problem.settings.rules.standards else MOST_WORK
+    return MAX_WORK_UNDER_STANDARD if problem.settings.rules.standards else MAX_WORK
 
 
 def lower_bound(problem: KernelProblem, plan: Plan, should_stop: Callable[[], bool]) -> float:
@@ -219,7 +219,7 @@ def lower_bound(problem: KernelProblem, plan: Plan, should_stop: Callable[[], bo
         points = min(POINTS_WHEN_MANY_ARE_LOST, ARCS_WHEN_MANY_ARE_LOST // problem.sites)
     extra = int(np.clip(points - len(instance.x), 0, 3 * len(instance.u)))
     if limited:
-        extra = int(np.clip(QUADRATURE_POINTS_UNDER_A_LIMIT - lived_on, 0, 10 * lived_on))
+        extra = int(np.clip(QUADRATURE_POINTS_UNDER_LIMIT - lived_on, 0, 10 * lived_on))
     relaxation, aims = Relaxation(problem, extra), (plan.score, plan.score * (1 - 1e-9), should_stop)
     relaxation.tighten(relaxation.root(plan, *aims), plan, *aims)
     return float(np.clip(relaxation.best_bound, 0, plan.score))

@@ -17,7 +17,7 @@ from engine.solvers.exact.ascent import new_ascent
 from engine.solvers.exact.bound import Relaxation
 from engine.solvers.exact.granularity import score_step
 from engine.solvers.exact.lagrangian import BOUND, STRIDE, WORK, Ascent
-from engine.solvers.exact.leaves import Leaf, kernel_score, most_undecided, settle
+from engine.solvers.exact.leaves import Leaf, kernel_score, max_undecided, settle
 from engine.solvers.exact.pseudocosts import Decision, Pseudocosts
 from engine.solvers.exact.reduced_program import is_linear, solve_reduced
 from engine.solvers.parameters import SearchParameters
@@ -25,13 +25,13 @@ from engine.solvers.run import Run
 from engine.solvers.staffing import best_servers
 
 # An ascent goes on for another spell only while a few more like the last would rule the branch out.
-ROUNDS_A_SPELL, MOST_SPELLS, HOPE = 10, 10, 5
+ROUNDS_PER_SPELL, MAX_SPELLS, HOPE = 10, 10, 5
 BRANCH_STRIDE = 0.06
 # Fixed, so that the order of the search does not depend on the number of threads.
 BRANCHES_AT_ONCE = 16
 EXTRA_POINTS = 4000
 DIVES_THIN_BY = 1.2
-MOST_STORED_MULTIPLIERS = 100_000_000
+MAX_STORED_MULTIPLIERS = 100_000_000
 # Scores closer than TOLERANCE of each other, or NOISE of big M, count as equal.
 TOLERANCE = 1e-9
 # Room for the multipliers to rise: in the whole tree, and within one branch.
@@ -88,9 +88,7 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, most_work: fl
         first_bound = max(first_bound, reduced[1])
     queue = [_branch(first_bound, root.low, root.high, root_multipliers)]
     work, instance = root.numbers[WORK], problem.instance
-    plan_work = (
-        NODE_WORK * len(instance.x) + 500 if most_undecided(problem) else EDGE_WORK * len(instance.u) + PLAN_WORK
-    )
+    plan_work = NODE_WORK * len(instance.x) + 500 if max_undecided(problem) else EDGE_WORK * len(instance.u) + PLAN_WORK
     batch = next_dive = 0
     pseudocosts = Pseudocosts(problem.sites)
     while True:
@@ -116,7 +114,7 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, most_work: fl
             if result.leaf.servers is not None and result.leaf.score < min(score, enough):
                 best, score = result.leaf.servers, result.leaf.score
             for child in result.children:
-                if len(queue) * len(root_multipliers) > MOST_STORED_MULTIPLIERS:
+                if len(queue) * len(root_multipliers) > MAX_STORED_MULTIPLIERS:
                     child.multipliers = root_multipliers
                 heapq.heappush(queue, child)
         closed = (queue[0].bound - first_bound) / (enough - first_bound) if queue else 1.0
@@ -150,7 +148,7 @@ class _Explorer:
     target: float
 
     def __call__(self, branch: _Branch) -> _Result:
-        problem, few = self.relaxation.problem, most_undecided(self.relaxation.problem)
+        problem, few = self.relaxation.problem, max_undecided(self.relaxation.problem)
         low, high = branch.low.astype(np.int64), branch.high.astype(np.int64)
         if self.run.should_stop():
             return _Result([branch])
@@ -185,9 +183,9 @@ class _Explorer:
         sub = relaxation.for_branch(low > 0, high > 0, start, BRANCH_HEADROOM)
         ascent = new_ascent(relaxation.params, sub, low, high, start)
         ascent.numbers[STRIDE] = BRANCH_STRIDE
-        for _ in range(MOST_SPELLS):
+        for _ in range(MAX_SPELLS):
             before = ascent.numbers[BOUND]
-            lagrangian.ascend(relaxation.params, sub, ascent, self.target, self.enough, ROUNDS_A_SPELL)
+            lagrangian.ascend(relaxation.params, sub, ascent, self.target, self.enough, ROUNDS_PER_SPELL)
             if before == np.inf or not HOPE * (ascent.numbers[BOUND] - before) > self.enough - ascent.numbers[BOUND]:
                 break
         return ascent

@@ -20,7 +20,7 @@ SHUFFLE = 0.1
 ROOT_UNTIL, DIVE_UNTIL = 0.55, 0.7
 AIM_ABOVE, STEP_STRIDE, STEP_SMOOTHING = 0.02, 0.05, 0.2
 # A dive leaves out all but the most promising sites: this many for each that the relaxation opens, and some more.
-CORE_A_SITE, CORE_AT_LEAST = 2.0, 30
+CORE_PER_SITE, CORE_AT_LEAST = 2.0, 30
 
 
 def subproblem_of(problem: KernelProblem, groups: Groups) -> Subproblem:
@@ -55,7 +55,7 @@ def root_on_groups(problem: KernelProblem, sub: Subproblem, run: Run, objectives
 
 def core_sites(root: Ascent) -> Flags:
     """The sites that a good plan is likely to choose from."""
-    size = CORE_AT_LEAST + int(CORE_A_SITE * root.mean_open.sum())
+    size = CORE_AT_LEAST + int(CORE_PER_SITE * root.mean_open.sum())
     ranked = np.lexsort((root.value, -root.mean_open.round(2), root.high == 0))
     return np.isin(np.arange(len(ranked)), ranked[:size]) | (root.low > 0)
 

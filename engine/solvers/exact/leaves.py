@@ -23,7 +23,7 @@ class Leaf:
     rest: tuple[tuple[Ints, Ints], ...] = ()
 
 
-def most_undecided(problem: KernelProblem) -> int:
+def max_undecided(problem: KernelProblem) -> int:
     """The kernels that enumerate sites staff them exactly only under `nearest`, with no share to serve."""
     return 0 if problem.assigned or problem.most_lost < np.inf else ENUMERATE_UP_TO
 
@@ -37,7 +37,7 @@ def kernel_score(problem: KernelProblem, plan: Plan) -> float:
 def settle(problem: KernelProblem, low: Ints, high: Ints, to_beat: float) -> Leaf:
     if problem.assigned:
         return _settle_assigned(problem, low, high)
-    if most_undecided(problem):
+    if max_undecided(problem):
         score, is_open, evaluations = best_subset(problem, low > 0, np.flatnonzero((low == 0) & (high > 0)))
         return Leaf(score, best_servers(problem, is_open) if score < to_beat else None, evaluations)
     servers = best_servers(problem, low > 0)

@@ -23,7 +23,7 @@ from engine.model.distances import BlockDistances
 from engine.model.pieces import cut_pieces
 from engine.model.shortest_paths import Index
 
-MOST_PARTS, MOST_PARTS_UNDER_A_LIMIT = 8, 32
+MAX_PARTS, MAX_PARTS_UNDER_LIMIT = 8, 32
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def _trapezoids(problem: KernelProblem, extra_points: int) -> Quadrature:
     nodes, u, v = len(instance.x), distances.position[instance.u], distances.position[instance.v]
     demand, length = instance.demand, instance.length
     two_way = ~instance.oneway & (length > 0) & (demand > 0)
-    parts = _parts(problem, two_way, extra_points, 1 / 3, MOST_PARTS)
+    parts = _parts(problem, two_way, extra_points, 1 / 3, MAX_PARTS)
     at_u = np.where(two_way, demand / parts / 2, 0)
     at_nodes = np.bincount(u, at_u, nodes) + np.bincount(v, np.where(two_way, at_u, demand), nodes)
     span = np.zeros(nodes)
@@ -98,7 +98,7 @@ def _segments(problem: KernelProblem, extra_points: int, max_trip: float) -> Qua
     """
     instance, distances = problem.instance, problem.distances
     lived_on = instance.demand > 0
-    parts = _parts(problem, lived_on & (instance.length > 0), extra_points, 1 / 2, MOST_PARTS_UNDER_A_LIMIT) * lived_on
+    parts = _parts(problem, lived_on & (instance.length > 0), extra_points, 1 / 2, MAX_PARTS_UNDER_LIMIT) * lived_on
     edge, turn = np.repeat(np.arange(len(parts)), parts), count_within(parts)
     step, through_v_only = instance.length[edge] / parts[edge], (instance.oneway | (instance.length == 0))[edge]
     points = place_points(

@@ -17,7 +17,7 @@ from engine.solvers.exact.lagrangian import BOUND, BUDGET, Ascent, Subproblem
 from engine.solvers.run import Run
 
 # Beyond these our own branching is quicker, and HiGHS could not be stopped soon enough.
-MOST_ARCS, MOST_ARCS_WITH_FEW_SITES, MOST_NODES = 15_000, 1000, 50
+MAX_ARCS, MAX_ARCS_WITH_FEW_SITES, MAX_NODES = 15_000, 1000, 50
 # With more open sites than this for each point, the linear program tends to come out whole.
 MANY_SITES = 0.08
 # HiGHS's tolerances are absolute, so the best known score is counted as this many units. Its bound is trusted to one.
@@ -53,7 +53,7 @@ def solve_reduced(
     reduced_cost = cost - ascent.multipliers[:BUDGET][sub.slot] * sub.people
     kept = np.flatnonzero((ascent.high[site] > 0) & (reduced_cost <= room))
     is_nearly_whole = sub.max_open > MANY_SITES * points
-    if len(kept) > (MOST_ARCS if is_nearly_whole else MOST_ARCS_WITH_FEW_SITES) or run.should_stop():
+    if len(kept) > (MAX_ARCS if is_nearly_whole else MAX_ARCS_WITH_FEW_SITES) or run.should_stop():
         return None
     # The columns are the sites, the arcs, and for each point all else: going nowhere, or by an arc that is not listed.
     elsewhere = np.minimum(sub.stranded, sub.listed_to) * sub.weight
@@ -76,7 +76,7 @@ def solve_reduced(
         ],
         options={
             "mip_rel_gap": 0,
-            "node_limit": MOST_NODES,
+            "node_limit": MAX_NODES,
             "time_limit": max(0.01, (run.time_limit or np.inf) - run.seconds),
         },
     )

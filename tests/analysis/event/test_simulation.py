@@ -6,11 +6,11 @@ import ciw
 import numpy as np
 import pytest
 
-from engine.analysis.event.crowd import gather, whole_people
+from engine.analysis.event.crowd import gather, round_keeping_total
 from engine.analysis.event.desks import run_queue
 from engine.analysis.event.settings import Conditions, Surge
 from engine.analysis.event.simulation import percentile, simulate
-from engine.analysis.event.timeline import MOST_STEPS, STATES
+from engine.analysis.event.timeline import MAX_STEPS, STATES
 from engine.errors import InputError
 from engine.model.outcome import find_outcome
 from engine.model.settings import Rules
@@ -161,12 +161,12 @@ def test_an_event_with_nobody_at_any_site_has_figures(demand, servers):
 
 def test_an_endless_queue_has_a_short_timeline():
     found = run(at_the_door(100, rate=1e-9), [1])
-    assert len(found.timeline.minutes) <= MOST_STEPS + 1
+    assert len(found.timeline.minutes) <= MAX_STEPS + 1
     assert found.timeline.inside[-1] == 100
 
 
 def test_rounding_keeps_the_total():
-    assert whole_people(np.array([0.4, 0.4, 0.2, 5.0, 2.6])).tolist() == [1, 0, 0, 5, 3]
+    assert round_keeping_total(np.array([0.4, 0.4, 0.2, 5.0, 2.6])).tolist() == [1, 0, 0, 5, 3]
     assert [percentile(np.arange(1.0, count + 1), 90) for count in (1, 10, 11, 100)] == [1, 9, 10, 90]
 
 

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.streets.graphs import streets_from_graph
 
 PLACES = {"a": (0.0, 0.0), "b": (0.001, 0.0), "c": (0.002, 0.0), "d": (0.01, 0.01), "e": (0.011, 0.01)}
@@ -84,7 +84,7 @@ def test_a_projected_graph_needs_its_crs():
     project = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform
     for node, lon in ((1, 10.0), (2, 10.002)):
         graph.nodes[node]["x"], graph.nodes[node]["y"] = project(lon, 60.0)
-    with pytest.raises(Question, match="does not state its coordinate system"):
+    with pytest.raises(AmbiguityError, match="does not state its coordinate system"):
         streets_from_graph(graph)
     streets = streets_from_graph(graph, crs="EPSG:3857")
     assert streets.points.tolist() == [[10, 60], [10.002, 60]]

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from engine.readers.streets.junctions import split_at_junctions
 from engine.readers.streets.pieces import Traits
 
-DEGREES_A_METRE = 1 / 111_000
+DEGREES_PER_METRE = 1 / 111_000
 MAIN = [(0, 0), (100, 0)]
 
 
 def pieces_of(lines, **rule):
     """Of two-way lines given in metres."""
-    shapes = [shapely.LineString(np.array(line) * DEGREES_A_METRE) for line in lines]
+    shapes = [shapely.LineString(np.array(line) * DEGREES_PER_METRE) for line in lines]
     yes = np.ones(len(lines), bool)
     return split_at_junctions(shapes, Traits(yes, yes, ~yes, ~yes, np.full(len(lines), "", object)), **rule)
 
@@ -61,6 +61,6 @@ def test_splitting_keeps_every_line_and_adds_none(lines):
     assume(any(np.ptp(line, axis=0).max() > 1 for line in lines))
     pieces = pieces_of(lines)
     drawn = shapely.MultiLineString([line for line in lines if np.ptp(line, axis=0).max() > 1])
-    split = shapely.MultiLineString(np.split(pieces.points / DEGREES_A_METRE, pieces.first_point[1:]))
+    split = shapely.MultiLineString(np.split(pieces.points / DEGREES_PER_METRE, pieces.first_point[1:]))
     assert split.buffer(1).covers(drawn)
     assert split.length <= shapely.MultiLineString(lines).length + sum(map(len, lines))

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from engine import limits
 from engine.errors import InputError
 from engine.geo.streets import OSM_CREDIT
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.osm.amenities import read_amenities
 from engine.readers.streets.graphs import streets_from_graph
 from engine.readers.streets.street_files import read_streets
@@ -87,7 +87,7 @@ def test_networkx_graphml_asks_for_its_crs():
     graph, file = nx.Graph([("a", "b")]), io.BytesIO()
     nx.set_node_attributes(graph, {"a": {"X": 500_000, "Y": 5e6}, "b": {"X": 500_100, "Y": 5e6}})
     nx.write_graphml(graph, file)
-    with pytest.raises(Question, match=r"^a\.graphml: the position x = 500000") as asked:
+    with pytest.raises(AmbiguityError, match=r"^a\.graphml: the position x = 500000") as asked:
         read_streets("a.graphml", file.getvalue())
     assert asked.value.option == "crs"
     assert read_streets("a.graphml", file.getvalue(), crs="32632").length[0] == pytest.approx(100, abs=0.1)

@@ -1,7 +1,7 @@
 import pytest
 
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.tables.numbers import NumberReader, Typed, degrees, header_unit, marks_in
 
 READER = NumberReader()
@@ -39,7 +39,7 @@ def test_not_counts(cell):
 
 @pytest.mark.parametrize("cell", ["100-250", "100 / 250", "屋内100人／屋外250人（面積の1/2）"])
 def test_two_numbers_are_a_question(cell):
-    with pytest.raises(Question) as asked:
+    with pytest.raises(AmbiguityError) as asked:
         READER.count(cell)
     assert asked.value.option == "several"
     assert [READER.count(cell, several) for several in ("first", "last", "sum")] == [100, 250, 350]
@@ -52,7 +52,7 @@ def test_what_settles_a_lone_separator():
     assert NumberReader(in_file=".").money("1.234") == 1.234
     assert NumberReader(chosen=",").number(Typed("1.234")) == 1.234
     for unsettled in (READER.money, NumberReader(in_file=".").count, NumberReader(in_file=".", semicolons=True).money):
-        with pytest.raises(Question) as asked:
+        with pytest.raises(AmbiguityError) as asked:
             unsettled("1.234")
         assert asked.value.option == "decimal"
 

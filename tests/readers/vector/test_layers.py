@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from engine import limits
 from engine.errors import InputError
-from engine.readers.ambiguity import Question
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.vector.layers import read_areas, read_layers
 from tests.layer_files import damaged, damaged_inside, frame, geojson, listener, saved, unzipped, zipped
 
@@ -59,7 +59,7 @@ def test_all_layers_of_the_kind_are_read(suffix):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_projected_coordinates_without_a_system_are_a_question(suffix):
     data = saved(suffix, zones=ZONES.set_crs(None, allow_override=True))
-    with pytest.raises(Question, match=r"^flood: .*feature 1") as asked:
+    with pytest.raises(AmbiguityError, match=r"^flood: .*feature 1") as asked:
         read_areas("flood", data)
     assert asked.value.option == "crs"
     assert read_areas("flood", data, crs="2154")[0].shape.bounds == pytest.approx(BOXES[0].bounds)

@@ -1,7 +1,7 @@
 // Draws the scenes of spec.py on a Leaflet map. A new scene replaces the layers and leaves the view alone.
 edgesite.Stage = class {
   // With more markers than this in a layer, those with no label are painted on a canvas.
-  static MOST_ICONS = 600;
+  static MAX_ICONS = 600;
 
   constructor(map, tiles) {
     this.map = map;
@@ -92,7 +92,7 @@ edgesite.Stage = class {
       L.circleMarker([lat, lon], style).bindTooltip(() => edgesite.element("span", "", text)).addTo(group);
     }
     const onPick = tool === "pick" ? (pick) => edgesite.send({ pick }) : null;
-    const many = layer.markers.length > edgesite.Stage.MOST_ICONS;
+    const many = layer.markers.length > edgesite.Stage.MAX_ICONS;
     for (const spec of layer.markers)
       edgesite.marker(spec, onPick, many && !spec.label && renderer).on("popupopen", () => this.light(spec)).addTo(group);
   }

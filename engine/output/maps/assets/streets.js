@@ -1,5 +1,5 @@
 // Streets. A town's are ordinary polylines. A metropolis has too many for that, so they are painted into tiles.
-edgesite.MOST_POLYLINES = 60000;
+edgesite.MAX_POLYLINES = 60000;
 
 edgesite.boldness = (zoom) => Math.min(3.2, Math.max(0.7, 0.75 * 1.22 ** (zoom - 11.5)));
 
@@ -27,7 +27,7 @@ edgesite.paths = ({ counts, steps, scale, owners }, owner) => {
 };
 
 edgesite.addStreets = (group, sets, zoom) => {
-  if (sets.reduce((sum, { counts }) => sum + counts.length, 0) > edgesite.MOST_POLYLINES)
+  if (sets.reduce((sum, { counts }) => sum + counts.length, 0) > edgesite.MAX_POLYLINES)
     return new edgesite.StreetTiles(sets).addTo(group);
   for (const { set, dash, ...style } of edgesite.strokes(sets.filter(({ counts }) => counts.length))) {
     const paths = edgesite.paths(set);
@@ -77,7 +77,7 @@ edgesite.StreetTiles = L.GridLayer.extend({
   // A street too small to make out is one dot, and a pixel gets only one of those. Dots cannot be dashed, so
   // where dashes have a glow, the glow alone stands for such `specks`.
   paint(pen, { counts, points, boxes }, { x, y, z }, { specks }) {
-    const [SPECK, EDGE, LINES_A_STROKE] = [3, 12, 64];
+    const [SPECK, EDGE, LINES_PER_STROKE] = [3, 12, 64];
     const [size, world, dot] = [this.options.tileSize, 256 * 2 ** z, Math.max(1, pen.lineWidth)];
     const [west, north, dotted] = [x * size, y * size, new Uint8Array(size * size)];
     pen.beginPath();
@@ -96,7 +96,7 @@ edgesite.StreetTiles = L.GridLayer.extend({
       pen.moveTo(points[at] * world - west, points[at + 1] * world - north);
       for (let point = at + 2; point < at + 2 * counts[line]; point += 2)
         pen.lineTo(points[point] * world - west, points[point + 1] * world - north);
-      if (++traced % LINES_A_STROKE === 0) pen.stroke(), pen.beginPath();
+      if (++traced % LINES_PER_STROKE === 0) pen.stroke(), pen.beginPath();
     }
     pen.stroke();
   },

@@ -11,7 +11,7 @@ edgesite.remembered = (key, value) => {
 edgesite.View = class {
   static MARGIN = 16;
   // With less room than this, in pixels, a map is hidden or still being laid out, and Leaflet would work out NaN.
-  static LEAST_ROOM = 40;
+  static MIN_ROOM = 40;
   // A new focus moves the map only if it leaves the view, or would fill it at a zoom this much closer.
   static CLOSER = 0.6;
 
@@ -39,7 +39,7 @@ edgesite.View = class {
 
   hasRoom(width = 0, height = 0) {
     const { clientWidth, clientHeight } = this.map.getContainer();
-    return Math.min(clientWidth - width, clientHeight - height) >= edgesite.View.LEAST_ROOM;
+    return Math.min(clientWidth - width, clientHeight - height) >= edgesite.View.MIN_ROOM;
   }
 
   // The zoom at which the focus fits beside the list of sites, leaving so many pixels at the left and the bottom.
