@@ -16,7 +16,7 @@ WORTH = "What they mean"
 KILOMETRES_PER_HOUR = 3.6  # in a metre a second
 
 
-def inputs(solved: SolvedPlan, scenario: ScenarioData | None = None) -> dict[str, str]:
+def assumptions(solved: SolvedPlan, scenario: ScenarioData | None = None) -> dict[str, str]:
     """What drives the result. The scenario adds its surge and its districts."""
     problem, units, service = (
         Problem(solved.geo.instance, solved.plan.settings),

@@ -91,7 +91,7 @@ def comparison_report(
     if scenario:
         surge = beside("Measure", *(words.surge_figures(scenario, solved) for solved in (first, second)))
         changes = pd.concat([changes, surge]).fillna("")
-    a, b = (assumption_list.inputs(solved, scenario) for solved in (first, second))
+    a, b = (assumption_list.assumptions(solved, scenario) for solved in (first, second))
     for found in (a, b):
         found.pop(assumption_list.WORTH, None)  # it follows from each plan, and would always differ
     assumed = beside("", a, b)

@@ -52,7 +52,7 @@ def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario
     summary = {"Place": place, "Plan": solved.name, "Date": date.today().isoformat()}
     summary |= {"Question": solved.question, "Answer": solved.answer, "To note": " ".join(remarks(solved, scenario))}
     _add_words(book, "Summary", summary | figures(solved, scenario) | tables.access_metrics(solved, bands))
-    _add_words(book, "Assumptions", assumption_list.inputs(solved, scenario) | assumption_list.method(solved))
+    _add_words(book, "Assumptions", assumption_list.assumptions(solved, scenario) | assumption_list.method(solved))
     if scenario and (layer := scenario.districts):
         _add_table(book, "Districts", district_tables.district_table(solved, layer))
         if layer.groups:
