@@ -1,9 +1,9 @@
 """Assigned streets: serve the most people that the sites have room for, and do it with the least travel.
 
-That is a transportation problem over short pieces of street.
+That is a transportation problem over short pieces of street. Those whom the instance marks are served first.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +14,7 @@ from engine import limits
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.errors import InputError
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH, Catchments, charge_for, find_catchments
+from engine.model.edge_parts import EdgeParts
 from engine.model.instance import Instance
 from engine.model.pieces import Pieces, cut_pieces, pieces_on_edges
 from engine.model.queues import room_by_servers
@@ -21,6 +22,21 @@ from engine.model.transportation import transport
 
 # A whole cul-de-sac can tie between two sites. Trips that cost a little more than their length cut it in one place.
 CONVEXITY = 1e-3
+# A piece is not cut nearer to its end than this share of its edge.
+SLIVER = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """Pairs of a piece and an open site in its reach. `slot` numbers the open sites, and `by_u` is the way to go."""
+
+    piece: Ints
+    slot: Ints
+    trip: Floats
+    by_u: Flags
+
+    def only(self, chosen: Ints | Flags) -> "Arcs":
+        return Arcs(self.piece[chosen], self.slot[chosen], self.trip[chosen], self.by_u[chosen])
 
 
 def rooms(instance: Instance, servers: Ints) -> Floats:
@@ -57,26 +73,56 @@ def assign_streets(instance: Instance, servers: Ints, max_trip: float | None = N
 def _assign(instance: Instance, counts: tuple[int, ...], max_trip: float | None) -> Catchments:
     """Kept a while, since a plan is scored, then drawn, then advised on."""
     servers = np.array(counts)
-    if (arcs := count_arcs(instance, servers, max_trip)) > limits.ASSIGNED_PAIRS:
+    if (pairs := count_arcs(instance, servers, max_trip)) > limits.ASSIGNED_PAIRS:
         raise InputError(
-            f"Assigning streets to these sites means about {arcs:,.0f} pairs of a piece of street and a site, and the "
+            f"Assigning streets to these sites means about {pairs:,.0f} pairs of a piece of street and a site, and the "
             f"limit is {limits.ASSIGNED_PAIRS:,}. Set a shorter trip limit (max_trip), or use fewer sites."
         )
-    opened, pieces = np.flatnonzero(servers), cut_pieces(instance, max_trip)
-    piece, slot, trip, by_u = _arcs(pieces, opened, max_trip)
-    half = instance.length[pieces.edge] * (pieces.end - pieces.start) / 2
-    cost = trip * (1 + CONVEXITY * (half[piece] > 0) * trip / (trip.max(initial=0) or 1))
-    flow, left = transport(pieces.demand, rooms(instance, servers)[opened], piece, slot, cost)
+    opened, (pieces, first) = np.flatnonzero(servers), marked_pieces(instance, max_trip)
+    arcs = find_arcs(pieces, opened, max_trip)
+    has_length = instance.length[pieces.edge[arcs.piece]] > 0
+    cost = arcs.trip * (1 + CONVEXITY * has_length * arcs.trip / (arcs.trip.max(initial=0) or 1))
+    flow, left = transport(pieces.demand, rooms(instance, servers)[opened], arcs.piece, arcs.slot, cost, first)
+    return catchments_of_flow(instance, servers, max_trip, pieces, arcs, flow, left)
 
+
+def marked_pieces(instance: Instance, max_trip: float | None) -> tuple[Pieces, Flags]:
+    """The pieces to assign, and whether each is served first."""
+    pieces, first = cut_pieces(instance, max_trip), instance.serve_first
+    if not first or not len(pieces.edge):
+        return pieces, np.zeros(len(pieces.edge), bool)
+    pieces = _divided(pieces, first)
+    return pieces, first.covers(pieces.edge, pieces.start, pieces.end)
+
+
+def _divided(pieces: Pieces, parts: EdgeParts) -> Pieces:
+    """Cut again where the parts start and end. Both halves keep the piece's trips, so the same people are in reach."""
+    edge, mark = np.tile(parts.edge, 2), np.append(parts.start, parts.end)
+    piece = np.maximum(0, np.searchsorted(pieces.edge + pieces.start, edge + mark) - 1)
+    inside = (pieces.edge[piece] == edge) & (pieces.start[piece] + SLIVER < mark) & (mark < pieces.end[piece] - SLIVER)
+    whole, start = np.append(np.arange(len(pieces.edge)), piece[inside]), np.append(pieces.start, mark[inside])
+    order = np.lexsort((start, whole))
+    whole, start = whole[order], start[order]
+    end = np.where(whole == np.append(whole[1:], -1), np.roll(start, -1), pieces.end[whole])
+    demand = pieces.demand[whole] * (end - start) / (pieces.end - pieces.start)[whole]
+    arrays = {each.name: getattr(pieces, each.name)[whole] for each in fields(pieces) if each.name != "table"}
+    return replace(pieces, **arrays | {"start": start, "end": end, "demand": demand})
+
+
+def catchments_of_flow(
+    instance: Instance, servers: Ints, max_trip: float | None, pieces: Pieces, arcs: Arcs, flow: Floats, left: Floats
+) -> Catchments:
+    """`flow` is the people on each arc, and `left` those on each piece who stay. With no arc they are out of reach."""
+    opened, half = np.flatnonzero(servers), instance.length[pieces.edge] * (pieces.end - pieces.start) / 2
     # Along a piece come those who leave through u, those who stay, and those who leave through v.
     used, stay = np.flatnonzero(flow), np.flatnonzero(left)
-    in_reach = np.bincount(piece, minlength=len(left)) > 0
-    towards = np.append(np.where(by_u[used], -1, 1), np.zeros(len(stay)))
-    site = np.append(opened[slot[used]], np.where(in_reach[stay], NO_PLACE, OUT_OF_REACH))
+    in_reach = np.bincount(arcs.piece, minlength=len(left)) > 0
+    towards = np.append(np.where(arcs.by_u[used], -1, 1), np.zeros(len(stay)))
+    site = np.append(opened[arcs.slot[used]], np.where(in_reach[stay], NO_PLACE, OUT_OF_REACH))
     piece, people, trip = (
-        np.append(piece[used], stay),
+        np.append(arcs.piece[used], stay),
         np.append(flow[used], left[stay]),
-        np.append(trip[used], 0 * stay),
+        np.append(arcs.trip[used], 0 * stay),
     )
     order = np.lexsort((towards, piece))
     piece, people, trip, towards, site = piece[order], people[order], trip[order], towards[order], site[order]
@@ -97,8 +143,8 @@ def _assign(instance: Instance, counts: tuple[int, ...], max_trip: float | None)
     return _with_empty_streets(lived_on, find_catchments(instance, servers, max_trip))
 
 
-def _arcs(pieces: Pieces, opened: Ints, max_trip: float | None) -> tuple[Ints, Ints, Floats, Flags]:
-    """Each pair of a piece and an open site in reach: the piece, the site's slot, the trip, and whether it is by u."""
+def find_arcs(pieces: Pieces, opened: Ints, max_trip: float | None) -> Arcs:
+    """In order of slot, and then of piece."""
     limit = np.finfo(float).max if max_trip is None else max_trip
     found = [(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), np.zeros(0, bool))]
     for slot, site in enumerate(opened):
@@ -106,8 +152,7 @@ def _arcs(pieces: Pieces, opened: Ints, max_trip: float | None) -> tuple[Ints, I
         near = np.flatnonzero(np.minimum(by_u, by_v) <= limit).astype(np.int32)
         by_u, by_v = by_u[near], by_v[near]
         found.append((near, np.full(len(near), slot, np.int32), np.minimum(by_u, by_v), by_u < by_v))
-    piece, slots, trip, through_u = map(np.concatenate, zip(*found, strict=True))
-    return piece, slots, trip, through_u
+    return Arcs(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _places_along(pieces: Pieces, piece: Ints, people: Floats) -> tuple[Floats, Floats]:

@@ -11,8 +11,9 @@ from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
 from engine.model.distances import DistanceTable, distance_table, farthest_distances
+from engine.model.edge_parts import EdgeParts
 from engine.model.shortest_paths import Graph
-from engine.validation import Amount, Positive, Status, Value, Whole, check_format, explain
+from engine.validation import Amount, Positive, Share, Status, Value, Whole, check_format, explain
 
 FORMAT, VERSION = "edgesite-instance", 1
 Four = tuple[Amount, Amount, Amount, Amount]
@@ -36,7 +37,8 @@ class Service(Value):
 class Instance:
     """A network with demand along its edges, candidate sites and a service. Build one with `from_dict`.
 
-    Its arrays are read-only, since distances and scores are cached by them.
+    Its arrays are read-only, since distances and scores are cached by them. Under `assigned`, the people on the
+    `serve_first` parts of edges get places before anyone else.
     """
 
     x: Floats
@@ -55,6 +57,7 @@ class Instance:
     service: Service
     scale: Four | None = None
     cut_off_trip: float | None = None
+    serve_first: EdgeParts | None = None
 
     def __post_init__(self) -> None:
         check_size(len(self.x), len(self.u), len(self.site_node))
@@ -126,6 +129,7 @@ class Instance:
             service=file.service,
             scale=file.scale,
             cut_off_trip=file.cut_off_trip,
+            serve_first=_parts(file.serve_first) if file.serve_first else None,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -140,7 +144,9 @@ class Instance:
         }
         if np.isfinite(self.max_served).any():
             sites["max_served"] = [most if np.isfinite(most) else None for most in self.max_served.tolist()]
-        steady = {"scale": self.scale and list(self.scale), "cut_off_trip": self.cut_off_trip}
+        optional: dict[str, Any] = {"scale": self.scale and list(self.scale), "cut_off_trip": self.cut_off_trip}
+        if self.serve_first:
+            optional["serve_first"] = {name: getattr(self.serve_first, name).tolist() for name in _Parts.model_fields}
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -148,7 +154,7 @@ class Instance:
             "edges": edges,
             "sites": sites,
             "service": self.service.model_dump(),
-        } | {name: value for name, value in steady.items() if value is not None}
+        } | {name: value for name, value in optional.items() if value is not None}
 
 
 def _frozen(values: Any, kind: str) -> Any:
@@ -192,6 +198,12 @@ class _Sites(Value):
     max_served: list[Amount | None] | None = None
 
 
+class _Parts(Value):
+    edge: Annotated[list[Annotated[Whole, Field(ge=0, lt=limits.EDGES)]], Field(fail_fast=True)]
+    start: Annotated[list[Share], Field(fail_fast=True)]
+    end: Annotated[list[Share], Field(fail_fast=True)]
+
+
 class _File(BaseModel):
     """Notes beside the known top-level fields are let through; a misspelt column inside a table is not."""
 
@@ -204,10 +216,20 @@ class _File(BaseModel):
     service: Service
     scale: tuple[_Divisor, _Divisor, _Divisor, _Divisor] | None = None
     cut_off_trip: _Divisor | None = None
+    serve_first: _Parts | None = None
+
+
+def _parts(table: _Parts) -> EdgeParts:
+    start, end = np.array(table.start, float), np.array(table.end, float)
+    if len(backwards := np.flatnonzero(end < start)):
+        raise InputError(f"serve_first.end[{backwards[0]}] is less than its start.")
+    return EdgeParts.merged(np.array(table.edge, np.int64), start, end)
 
 
 def _check_tables(file: _File) -> None:
-    for table in ("nodes", "edges", "sites"):
+    for table in ("nodes", "edges", "sites", "serve_first"):
+        if getattr(file, table) is None:
+            continue
         (first, rows), *others = getattr(file, table)
         for name, column in others:
             if column is not None and len(column) != len(rows):
@@ -216,3 +238,5 @@ def _check_tables(file: _File) -> None:
     for name, column in (("edges.u", file.edges.u), ("edges.v", file.edges.v), ("sites.node", file.sites.node)):
         if (worst := max(column)) >= count:
             raise InputError(f"{name}[{column.index(worst)}] is {worst}, but nodes are numbered 0 to {count - 1}.")
+    if file.serve_first and (worst := max(file.serve_first.edge, default=0)) >= len(file.edges.u):
+        raise InputError(f"serve_first.edge has {worst}, but edges are numbered 0 to {len(file.edges.u) - 1}.")

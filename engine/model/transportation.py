@@ -24,7 +24,10 @@ NEVER = np.iinfo(np.int64).max
 
 @dataclass(frozen=True)
 class _Problem:
-    """Arcs are in order of source. The last sink stands for none, and every source has an arc to it at `left_out`."""
+    """Arcs are in order of source. The last sink stands for none, and every source has an arc to it.
+
+    That arc costs `left_out`, or twice that for a source that is served first.
+    """
 
     supply: Ints
     room: Ints
@@ -36,6 +39,11 @@ class _Problem:
     @cached_property
     def _firsts(self) -> Ints:
         return np.flatnonzero(np.diff(self.source, prepend=-1))
+
+    @cached_property
+    def overflow(self) -> int:
+        """The cost of sending a sink more than its room: dearer than leaving anyone out."""
+        return int(self.cost.max()) + self.left_out
 
     def cheapest(self, values: Ints) -> Ints:
         """Each source's first arc of least value."""
@@ -52,14 +60,16 @@ class _Problem:
         return _Problem(supply, self.room, source, self.sink[kept], self.cost[kept], self.left_out)
 
 
-def transport(supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats) -> tuple[Floats, Floats]:
+def transport(
+    supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats, first: Flags | None = None
+) -> tuple[Floats, Floats]:
     """The greatest flow, at the least cost, along arcs from sources to sinks; and what is left at each source.
 
-    Ties go to the lower sink.
+    As much as possible comes from the sources marked `first`, which never lowers the total. Ties go to the lower sink.
     """
     if not len(source):
         return np.zeros(0), supply
-    problem, order = _in_whole_numbers(supply, room, source, sink, cost)
+    problem, order = _in_whole_numbers(supply, room, source, sink, cost, first)
     whole_supply = problem.supply
     share = np.empty(len(order))
     share[order] = _optimise(problem)[0] / whole_supply[problem.source]
@@ -77,7 +87,9 @@ def detours(supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats
     return np.asarray(np.where(overfull, left_out - (problem.left_out - detour) * unit, detour * unit).clip(0))
 
 
-def _in_whole_numbers(supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats) -> tuple[_Problem, Ints]:
+def _in_whole_numbers(
+    supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats, first: Flags | None = None
+) -> tuple[_Problem, Ints]:
     """The problem, and where each of its arcs comes from: these arcs, and then one to no sink for each source."""
     sources, sinks = len(supply), len(room)
     unit = 2.0 ** (np.ceil(np.log2(supply.sum())) - FLOW_BITS)
@@ -88,7 +100,8 @@ def _in_whole_numbers(supply: Floats, room: Floats, source: Ints, sink: Ints, co
     whole_cost = np.floor(cost / (cost.max() or 1) * (left_out // (sinks + 1) ** 2 - 1)).astype(np.int64) * sinks + sink
     every_source = np.append(source, np.arange(sources))
     order = np.argsort(every_source, kind="stable")
-    every_sink, every_cost = np.append(sink, np.full(sources, sinks)), np.append(whole_cost, np.full(sources, left_out))
+    staying = np.full(sources, left_out) if first is None else np.where(first, 2 * left_out, left_out)
+    every_sink, every_cost = np.append(sink, np.full(sources, sinks)), np.append(whole_cost, staying)
     problem = _Problem(whole_supply, whole_room, every_source[order], every_sink[order], every_cost[order], left_out)
     return problem, order
 
@@ -161,7 +174,7 @@ def _solve(problem: _Problem, offered: Flags) -> tuple[Ints, Ints]:
     graph.set_node_supply(np.concatenate([problem.supply[doubters], merged, [-total]]))
     capacity = np.column_stack([problem.room, np.full(sinks, 2 * total)]).ravel()
     graph.set_edge_capacities(np.append(np.full(len(unsure), 2 * total), capacity))
-    graph.set_edge_costs(np.append(problem.cost[unsure], np.tile([0, 2 * problem.left_out], sinks)))
+    graph.set_edge_costs(np.append(problem.cost[unsure], np.tile([0, problem.overflow], sinks)))
     graph.solve()
     flow, potential = np.zeros(len(offered), np.int64), graph.potentials()
     flow[sure], flow[unsure] = problem.supply[problem.source[sure]], graph.result()[: len(unsure)]
