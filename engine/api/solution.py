@@ -11,6 +11,7 @@ import folium
 import numpy as np
 from geopandas import GeoDataFrame
 
+from engine.analysis.event.event import deadline_of
 from engine.api.exports import write_export
 from engine.api.sources import as_path, kind_of
 from engine.api.summary import summary
@@ -18,12 +19,12 @@ from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.output.districts import tables as district_tables
-from engine.output.event.escapes import evacuation_of
-from engine.output.event.surges import deadline_of, event_of
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.solved_plan import solved_in
+from engine.scenario.escape import evacuation_of
+from engine.scenario.event import event_of
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 

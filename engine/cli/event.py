@@ -11,9 +11,9 @@ from engine.errors import InputError
 from engine.output.plain_text import MAX_SITES_LISTED, table
 
 if TYPE_CHECKING:
+    from engine.analysis.event.event import Event
     from engine.analysis.event.settings import Deadline
     from engine.analysis.event.simulation import Simulation
-    from engine.output.event.surges import Event
     from engine.output.units import Units
 
 Speed = Annotated[float | None, Option(metavar="M_PER_S", help="How fast people go.  [default: the scenario's, or 1]")]
@@ -43,12 +43,14 @@ def simulate(
     out: Annotated[Path | None, Option(metavar="EVENT.json", help="Write all the figures here.")] = None,
 ) -> None:
     """Put a plan through the event, person by person: how long do the queues get?"""
+    from engine.analysis.event.event import deadline_of
     from engine.files import write_atomically
-    from engine.output.event import surges, words
+    from engine.output.event import words
+    from engine.scenario.event import DEFAULT_HOURS, event_of
 
     options.check_output(out, source, plan)
     options.check_output(staffed, source, plan, flag="--staffed")
-    deadline = surges.deadline_of(registered_within, wait_under, ("--registered-within", "--wait-under"))
+    deadline = deadline_of(registered_within, wait_under, ("--registered-within", "--wait-under"))
     if staffed and not deadline:
         raise InputError("--staffed needs a deadline: --registered-within or --wait-under.")
     if staffed and out and staffed.resolve() == out.resolve():
@@ -65,14 +67,14 @@ def simulate(
         terminal.tell("No --plan was given, so one is found as `solve` would.")
         with options.unmet_standard_told(scenario):
             servers = solve(instance, settings, seed=options.seed_of(None, scenario)).servers
-    event = surges.event_of(
+    event = event_of(
         scenario or instance, servers, settings, leave=leave, speed=speed, hours=hours, seed=seed, runs=runs
     )
     simulation = event.simulation
     if planned := event.conditions.planned_hours:
         terminal.warn([f"The scenario is for {planned:g} hours; {hours:g} at its rate bring {simulation.people:,}."])
     elif not scenario and hours is None:
-        terminal.warn([f"An instance has no hours, so {surges.DEFAULT_HOURS:g} are taken. --hours sets them."])
+        terminal.warn([f"An instance has no hours, so {DEFAULT_HOURS:g} are taken. --hours sets them."])
     staffing = event.staffing(deadline) if deadline else None
     if out:
         write_atomically(out, simulation.to_json(staffing).encode())
@@ -98,17 +100,16 @@ def escape(
 ) -> None:
     """Count who gets out of the hazards in time, and rank the refuges."""
     from engine.files import write_atomically
-    from engine.output.event import escapes, words
+    from engine.output.event import words
     from engine.output.units import head_count
+    from engine.scenario.escape import evacuation_of
 
     options.check_output(out, source, plan)
     _, _, scenario = options.open_source(source)
     if not scenario:
         raise InputError(f"{source} is a bare instance, which has no hazards. `escape` needs a .edgesite scenario.")
     servers = options.given_plan(plan, pick).servers if plan else None
-    found = escapes.evacuation_of(
-        scenario, servers, speed=speed, slow_speed=slow_speed, start=start, arrival=arrival
-    ).escape
+    found = evacuation_of(scenario, servers, speed=speed, slow_speed=slow_speed, start=start, arrival=arrival).escape
     if out:
         write_atomically(out, found.to_json().encode())
     print(words.escape_sentence(found), words.ESCAPE_CAVEAT, sep="\n", end="\n\n")

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from engine.analysis.event.event import Event
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
@@ -19,6 +20,7 @@ from engine.output.cautions import assigning_gain, cautions
 from engine.output.units import BARE, Units
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.display import Display
+from engine.scenario.event import conditions_for
 from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
@@ -161,6 +163,11 @@ def solved_plan(streets: Streets, named: NamedPlan, display: Display | None = No
 def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
     """One of a scenario's plans, read at the scenario's speed and in its currency."""
     return solved_plan(scenario.streets, named, scenario.display)
+
+
+def event_in(scenario: ScenarioData, solved: SolvedPlan) -> Event:
+    """One of a scenario's plans, ready to simulate."""
+    return Event(solved.outcome, solved.plan.settings, conditions_for(scenario, solved.geo.inputs))
 
 
 @lru_cache(maxsize=4)

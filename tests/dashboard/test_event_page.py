@@ -6,8 +6,7 @@ import pytest
 from engine.analysis.event.settings import EventSettings, Surge
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
-from engine.output.event.surges import event_in
-from engine.output.solved_plan import solved_in
+from engine.output.solved_plan import event_in, solved_in
 from engine.scenario.scenario import NamedPlan
 from tests.towns import box, grid_town, staffed
 

@@ -8,11 +8,11 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
+from engine.analysis.event.event import Event
 from engine.analysis.event.settings import Surge
 from engine.errors import InputError
 from engine.output.event import charts, words
-from engine.output.event.surges import Event, event_in
-from engine.output.solved_plan import SolvedPlan
+from engine.output.solved_plan import SolvedPlan, event_in
 
 DEFAULT_SURGE = Surge(first=10, most=120)
 

@@ -9,13 +9,13 @@ import streamlit as st
 from dashboard import solving, widgets
 from dashboard.session import Session
 from dashboard.views.event import controls
+from engine.analysis.event.event import DESKS
 from engine.analysis.event.settings import Deadline
 from engine.analysis.event.staffing import Staffing
 from engine.model.instance import Service
 from engine.output import formatting
 from engine.output.event import charts, tables, words
-from engine.output.event.surges import DESKS, event_in
-from engine.output.solved_plan import SolvedPlan, solved_in
+from engine.output.solved_plan import SolvedPlan, event_in, solved_in
 from engine.scenario.build import build_instance
 from engine.scenario.scenario import NamedPlan
 from engine.solvers.solve import evaluate

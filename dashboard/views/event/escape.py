@@ -9,8 +9,8 @@ from engine.analysis.event.escape import Escape
 from engine.analysis.event.settings import Race
 from engine.output.event import tables, words
 from engine.output.event.escape_map import escape_map
-from engine.output.event.escapes import evacuation_in
 from engine.output.solved_plan import SolvedPlan
+from engine.scenario.escape import evacuation_in
 
 
 def show(session: Session, solved: SolvedPlan) -> None:
@@ -20,7 +20,7 @@ def show(session: Session, solved: SolvedPlan) -> None:
             "minutes each street is from safety, who gets out in time, and which refuges would help."
         )
         return
-    evacuation = evacuation_in(session.on_the_day, solved)
+    evacuation = evacuation_in(session.on_the_day, solved.geo, solved.plan)
     escape = evacuation.escape
     with st.sidebar:
         _race(session, solved, evacuation.race)

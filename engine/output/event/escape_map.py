@@ -12,11 +12,11 @@ from engine.analysis.event.routes import Routes
 from engine.arrays import Flags, Floats
 from engine.geo.linear_referencing import points_along
 from engine.output.event import words
-from engine.output.event.escapes import Evacuation
 from engine.output.maps.city_layers import hazards_layer, spec_of
 from engine.output.maps.colours import INK, STREET
 from engine.output.maps.spec import Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, lines, whole_lines
 from engine.output.units import head_count
+from engine.scenario.escape import Evacuation
 
 IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
 LATE, VERY_LATE, REFUGE = "#E4572E", "#8E1230", "#00745A"

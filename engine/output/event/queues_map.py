@@ -7,11 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from engine.analysis.event.crowd import gather
+from engine.analysis.event.event import Event
 from engine.analysis.event.simulation import SiteSummary
 from engine.analysis.event.timeline import Headcount, clock, headcounts
 from engine.output.event import words
 from engine.output.event.charts import STATE_COLOURS, people_by_state
-from engine.output.event.surges import Event
 from engine.output.maps.colours import ALARM, GAIN, LOSS, site_colours
 from engine.output.maps.plan_layers import catchments_layer, spec_for
 from engine.output.maps.spec import Bounds, Key, Layer, Listing, MapSpec, Marker

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from engine.analysis.event.event import DESKS, Event
 from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.simulation import Simulation, Summary
 from engine.analysis.event.staffing import Staffing
 from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output.cautions import NOTABLE
-from engine.output.event.surges import DESKS, Event, event_in
 from engine.output.formatting import counted, listed, percent
+from engine.output.solved_plan import event_in
 from engine.output.units import Units, head_count, round_up
 
 if TYPE_CHECKING:

@@ -10,11 +10,10 @@ from engine.arrays import Flags
 from engine.errors import InputError
 from engine.geo.linear_referencing import sublines
 from engine.output import formatting, tables
-from engine.output.event.surges import event_in
 from engine.output.event.words import SURGE_WAIT, duration
 from engine.output.maps.colours import GAIN, STREET, UNPLACED
 from engine.output.maps.spec import Bounds, Key, Layer, Lines, MapSpec, Marker, lines
-from engine.output.solved_plan import SolvedPlan
+from engine.output.solved_plan import SolvedPlan, event_in
 from engine.output.units import head_count
 from engine.scenario.scenario import ScenarioData
 

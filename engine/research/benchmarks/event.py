@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from engine.analysis.event.desks import warm_up
+from engine.analysis.event.event import Event
 from engine.analysis.event.settings import EventSettings, Surge
 from engine.analysis.event.simulation import simulate
 from engine.geo.areas import Area
@@ -17,12 +18,11 @@ from engine.geo.hazards import Hazard
 from engine.model.outcome import find_outcome
 from engine.output.event import charts, words
 from engine.output.event.escape_map import escape_map
-from engine.output.event.escapes import evacuation_in
 from engine.output.event.queues_map import queues_map
-from engine.output.event.surges import Event, event_in
 from engine.output.formatting import counted
-from engine.output.solved_plan import SolvedPlan, solved_in
+from engine.output.solved_plan import SolvedPlan, event_in, solved_in
 from engine.research.benchmarks.measuring import heading, row
+from engine.scenario.escape import evacuation_in
 from engine.scenario.load import sample
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.solve import solve
@@ -76,7 +76,7 @@ def _views(scenario: ScenarioData, solved: SolvedPlan, surge: Event) -> dict[str
     return {
         "Queues": lambda: (queues_map(solved, surge).packed(), charts.timeline_chart(surge.simulation).to_dict()),
         "Deadline": lambda: words.desk_rows(surge, deadline, solved.units),
-        "Escape": lambda: escape_map(evacuation_in(scenario, solved), slow=False).packed(),
+        "Escape": lambda: escape_map(evacuation_in(scenario, solved.geo, solved.plan), slow=False).packed(),
     }
 
 

@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 
 from engine.analysis.event.crowd import gather
+from engine.analysis.event.event import DESKS, Event
 from engine.analysis.event.settings import Conditions, Deadline, Surge
 from engine.analysis.event.simulation import simulate
 from engine.analysis.event.staffing import staff_for_deadline
 from engine.model.outcome import find_outcome
 from engine.model.settings import Rules, Settings
-from engine.output.event.surges import DESKS, Event, event_of
 from engine.output.event.words import desk_rows
 from engine.output.stored_plans import planned_sample
 from engine.output.units import BARE
+from engine.scenario.event import event_of
 from engine.solvers.solve import evaluate
 from tests.instances import build, row_of_sites
 

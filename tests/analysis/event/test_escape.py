@@ -5,7 +5,7 @@ import pytest
 from engine.errors import InputError
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
-from engine.output.event.escapes import evacuation_of
+from engine.scenario.escape import evacuation_of
 from tests.towns import box, grid, site, streets_of, town
 
 

@@ -12,10 +12,10 @@ from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
 from engine.output.event import charts, tables, words
 from engine.output.event.escape_map import escape_map
-from engine.output.event.escapes import evacuation_in
 from engine.output.event.queues_map import queues_map
-from engine.output.event.surges import event_in
+from engine.output.solved_plan import event_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.escape import evacuation_in
 from tests.towns import box, grid_town, site, staffed, streets_of, town
 
 SURGE = EventSettings(surge=Surge(first=5, most=60))
@@ -122,14 +122,14 @@ def test_a_faster_desk_shortens_the_wait_and_takes_fewer_servers(surging):
 def test_those_in_time_and_too_late_are_whole_and_add_up(arrival, sentence, late):
     """300.6 people are up to 25 minutes from safety."""
     scenario = replace(shore_road(100.2 / 3), event=EventSettings(start=5, arrival=arrival))
-    escape = evacuation_in(scenario, staffed(scenario, [4])).escape
+    escape = evacuation_in(scenario, scenario.geo, staffed(scenario, [4]).plan).escape
     assert (words.escape_sentence(escape), words.escape_figures(escape)["Too late"][0]) == (sentence, late)
 
 
 def test_streets_change_colour_at_the_very_minute():
     """1,500 m of road flood, and there are 10 minutes at 1 m/s."""
     scenario = replace(shore_road(100), event=EventSettings(start=5, arrival=15))
-    spec = escape_map(evacuation_in(scenario, staffed(scenario, [4])), slow=False)
+    spec = escape_map(evacuation_in(scenario, scenario.geo, staffed(scenario, [4]).plan), slow=False)
     (layer,) = (layer for layer in spec.layers if layer.base)
 
     def metres(lines):

@@ -1,9 +1,9 @@
-"""A plan and the conditions that it is put through, taken from a scenario or given for a bare instance."""
+"""A plan together with the conditions that it is simulated under."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,15 +14,9 @@ from engine.analysis.event.staffing import Staffing, staff_for_deadline
 from engine.errors import InputError
 from engine.files import naming
 from engine.model.instance import Instance
-from engine.model.outcome import Outcome, find_outcome
+from engine.model.outcome import Outcome
 from engine.model.settings import Settings
 
-if TYPE_CHECKING:
-    from engine.output.solved_plan import SolvedPlan
-    from engine.scenario.scenario import ScenarioData
-
-# A bare instance has neither.
-DEFAULT_HOURS, DEFAULT_SPEED = 12.0, 1.0
 # Minutes a person at a registration desk.
 DESKS = {"Paper form": 4 + 22 / 60, "ID card": 26 / 60}
 Leave = str | Sequence[float]
@@ -72,41 +66,6 @@ def _with_room(outcome: Outcome) -> Outcome:
 def _on_other_instance(outcome: Outcome, **changes: Any) -> Outcome:
     """Everyone goes where they did, even where assigned streets would follow the change."""
     return replace(outcome, catchments=replace(outcome.catchments, instance=replace(outcome.instance, **changes)))
-
-
-def event_in(scenario: "ScenarioData", solved: "SolvedPlan") -> Event:
-    """One of a scenario's plans, with the hours that it was made for and the scenario's surge, speed and seed."""
-    made_for = solved.geo.inputs
-    speed = scenario.display.speed_for(made_for.mode)
-    conditions = Conditions(hours=made_for.demand.hours, speed=speed, surge=scenario.event.surge, seed=scenario.seed)
-    return Event(solved.outcome, solved.plan.settings, conditions)
-
-
-def event_of(
-    source: "Instance | ScenarioData",
-    servers: Sequence[int],
-    settings: Settings,
-    *,
-    leave: Leave | None = None,
-    speed: float | None = None,
-    hours: float | None = None,
-    seed: int | None = None,
-    runs: int | None = None,
-) -> Event:
-    """What is not given is the scenario's own. A scenario's sites keep their places, whatever the hours."""
-    if isinstance(source, Instance):
-        instance, conditions = source, Conditions(hours=DEFAULT_HOURS, speed=DEFAULT_SPEED)
-    else:
-        instance, planned = source.geo.instance, source.inputs.demand.hours
-        conditions = Conditions(hours=planned, speed=source.speed, surge=source.event.surge, seed=source.seed)
-        if hours not in (None, planned):
-            conditions = conditions.replace(planned_hours=planned)
-    given = {"speed": speed, "hours": hours, "seed": seed, "runs": runs}
-    conditions = conditions.replace(**{name: value for name, value in given.items() if value is not None})
-    if leave is not None:
-        conditions = conditions.replace(surge=parse_leave(leave))
-    check_fits(servers, instance)
-    return Event(find_outcome(instance, np.array(servers, np.int64), settings.rules), settings, conditions)
 
 
 def check_fits(servers: Sequence[int], instance: Instance) -> None:

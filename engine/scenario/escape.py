@@ -5,16 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from engine.analysis.event.escape import Escape, find_escape
-from engine.analysis.event.routes import HazardStreets, Routes
+from engine.analysis.event.event import check_fits
+from engine.analysis.event.routes import Routes
 from engine.analysis.event.settings import Race
 from engine.errors import InputError
-from engine.geo.demand import street_demand
-from engine.geo.site_check import closing, positions_of, refuges_of
+from engine.geo.site_check import refuges_of
 from engine.geo.sites import Site
-from engine.geo.topology import build_topology
-from engine.output.event.surges import check_fits
-from engine.output.solved_plan import SolvedPlan
+from engine.model.plan import Plan
 from engine.scenario.build import GeoInstance
+from engine.scenario.hazard_streets import hazard_streets
 from engine.scenario.scenario import ScenarioData
 
 
@@ -38,20 +37,20 @@ class Evacuation:
 
     @cached_property
     def routes(self) -> Routes:
-        return _hazard_streets(self.geo).routes(self.open_refuges)
+        return hazard_streets(self.geo).routes(self.open_refuges)
 
     @cached_property
     def escape(self) -> Escape:
-        return find_escape(_hazard_streets(self.geo), self.race, self.refuges, self.open_refuges)
+        return find_escape(hazard_streets(self.geo), self.race, self.refuges, self.open_refuges)
 
 
 _evacuation = lru_cache(maxsize=4)(Evacuation)
 
 
-def evacuation_in(scenario: ScenarioData, solved: SolvedPlan) -> Evacuation:
+def evacuation_in(scenario: ScenarioData, geo: GeoInstance, plan: Plan) -> Evacuation:
     """One of a scenario's plans, among the hazards that it was made for."""
-    speed = scenario.display.speed_for(solved.geo.inputs.mode)
-    return _evacuation(_with_hazards(solved.geo), solved.plan.open_sites, _race(scenario, speed))
+    speed = scenario.display.speed_for(geo.inputs.mode)
+    return _evacuation(_with_hazards(geo), plan.open_sites, _race(scenario, speed))
 
 
 def evacuation_of(
@@ -85,17 +84,3 @@ def _race(scenario: ScenarioData, speed: float) -> Race:
     event = scenario.event
     slow_speed = event.slow_speed if event.slow_speed and event.slow_speed <= speed else None
     return Race(start=event.start, arrival=event.arrival, speed=speed, slow_speed=slow_speed)
-
-
-@lru_cache(maxsize=4)
-def _hazard_streets(geo: GeoInstance) -> HazardStreets:
-    streets, inputs, hours = geo.streets, geo.inputs, geo.inputs.demand.hours
-    if inputs.demand.from_hazard:  # the instance is cut at every rim already
-        return HazardStreets.of(streets, geo.topology, geo.instance.oneway, geo.instance.demand * hours)
-    sites, hazards, mode = inputs.sites, inputs.hazards, inputs.mode
-    topology = build_topology(
-        streets, positions_of(sites), closing(hazards), mode=mode, refuges=refuges_of(sites), marked=hazards
-    )
-    rates = street_demand(streets, inputs.demand, hazards)[topology.street] * (topology.end - topology.start)
-    oneway = topology.exit | (streets.oneway[topology.street] & (mode == "drive"))
-    return HazardStreets.of(streets, topology, oneway, rates * hours)

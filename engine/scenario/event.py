@@ -1,0 +1,49 @@
+"""The conditions of a simulation, taken from a scenario or given for a bare instance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from engine.analysis.event.event import Event, Leave, check_fits, parse_leave
+from engine.analysis.event.settings import Conditions
+from engine.model.instance import Instance
+from engine.model.outcome import find_outcome
+from engine.model.settings import Settings
+from engine.scenario.inputs import Inputs
+from engine.scenario.scenario import ScenarioData
+
+# A bare instance has neither.
+DEFAULT_HOURS, DEFAULT_SPEED = 12.0, 1.0
+
+
+def conditions_for(scenario: ScenarioData, made_for: Inputs) -> Conditions:
+    """The hours that a plan was made for, with the scenario's surge, speed and seed."""
+    speed = scenario.display.speed_for(made_for.mode)
+    return Conditions(hours=made_for.demand.hours, speed=speed, surge=scenario.event.surge, seed=scenario.seed)
+
+
+def event_of(
+    source: Instance | ScenarioData,
+    servers: Sequence[int],
+    settings: Settings,
+    *,
+    leave: Leave | None = None,
+    speed: float | None = None,
+    hours: float | None = None,
+    seed: int | None = None,
+    runs: int | None = None,
+) -> Event:
+    """What is not given is the scenario's own. A scenario's sites keep their places, whatever the hours."""
+    if isinstance(source, Instance):
+        instance, conditions = source, Conditions(hours=DEFAULT_HOURS, speed=DEFAULT_SPEED)
+    else:
+        instance, planned = source.geo.instance, source.inputs.demand.hours
+        conditions = Conditions(hours=planned, speed=source.speed, surge=source.event.surge, seed=source.seed)
+        if hours not in (None, planned):
+            conditions = conditions.replace(planned_hours=planned)
+    given = {"speed": speed, "hours": hours, "seed": seed, "runs": runs}
+    conditions = conditions.replace(**{name: value for name, value in given.items() if value is not None})
+    if leave is not None:
+        conditions = conditions.replace(surge=parse_leave(leave))
+    check_fits(servers, instance)
+    return Event(find_outcome(instance, np.array(servers, np.int64), settings.rules), settings, conditions)
