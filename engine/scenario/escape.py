@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from engine.analysis.event.escape import Escape, find_escape
 from engine.analysis.event.event import check_fits
 from engine.analysis.event.routes import Routes
-from engine.analysis.event.settings import Race
+from engine.analysis.event.settings import EscapeTiming
 from engine.errors import InputError
 from engine.geo.site_check import refuges_of
 from engine.geo.sites import Site
@@ -19,11 +19,11 @@ from engine.scenario.scenario import ScenarioData
 
 @dataclass(frozen=True, eq=False)
 class Evacuation:
-    """A town, the sites that are open in it, and a race against its hazards."""
+    """A town, the sites that are open in it, and when its hazards arrive."""
 
     geo: GeoInstance
     open_sites: tuple[int, ...]
-    race: Race
+    timing: EscapeTiming
 
     @cached_property
     def refuges(self) -> dict[int, Site]:
@@ -41,7 +41,7 @@ class Evacuation:
 
     @cached_property
     def escape(self) -> Escape:
-        return find_escape(hazard_streets(self.geo), self.race, self.refuges, self.open_refuges)
+        return find_escape(hazard_streets(self.geo), self.timing, self.refuges, self.open_refuges)
 
 
 _evacuation = lru_cache(maxsize=4)(Evacuation)
@@ -50,7 +50,7 @@ _evacuation = lru_cache(maxsize=4)(Evacuation)
 def evacuation_in(scenario: ScenarioData, geo: GeoInstance, plan: Plan) -> Evacuation:
     """One of a scenario's plans, among the hazards that it was made for."""
     speed = scenario.display.speed_for(geo.inputs.mode)
-    return _evacuation(_with_hazards(geo), plan.open_sites, _race(scenario, speed))
+    return _evacuation(_with_hazards(geo), plan.open_sites, _timing(scenario, speed))
 
 
 def evacuation_of(
@@ -64,14 +64,14 @@ def evacuation_of(
 ) -> Evacuation:
     """What is not given is the scenario's own. With no plan, and none up to date in it, the required sites are open."""
     geo, given = _with_hazards(scenario.geo), {"slow_speed": slow_speed, "start": start, "arrival": arrival}
-    race = _race(scenario, scenario.speed if speed is None else speed)
-    race = race.replace(**{name: value for name, value in given.items() if value is not None})
+    timing = _timing(scenario, scenario.speed if speed is None else speed)
+    timing = timing.replace(**{name: value for name, value in given.items() if value is not None})
     if servers is None and scenario.current and scenario.is_answered_by(scenario.current):
         servers = scenario.current.plan.servers
     if servers is None:
         servers = [int(status == "required") for status in geo.instance.status]
     check_fits(servers, geo.instance)
-    return _evacuation(geo, tuple(site for site, count in enumerate(servers) if count), race)
+    return _evacuation(geo, tuple(site for site, count in enumerate(servers) if count), timing)
 
 
 def _with_hazards(geo: GeoInstance) -> GeoInstance:
@@ -80,7 +80,7 @@ def _with_hazards(geo: GeoInstance) -> GeoInstance:
     return geo
 
 
-def _race(scenario: ScenarioData, speed: float) -> Race:
+def _timing(scenario: ScenarioData, speed: float) -> EscapeTiming:
     event = scenario.event
     slow_speed = event.slow_speed if event.slow_speed and event.slow_speed <= speed else None
-    return Race(start=event.start, arrival=event.arrival, speed=speed, slow_speed=slow_speed)
+    return EscapeTiming(start=event.start, arrival=event.arrival, speed=speed, slow_speed=slow_speed)

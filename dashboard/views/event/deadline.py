@@ -9,7 +9,7 @@ import streamlit as st
 from dashboard import solving, widgets
 from dashboard.session import Session
 from dashboard.views.event import controls
-from engine.analysis.event.event import DESKS
+from engine.analysis.event.event import DESK_PRESETS
 from engine.analysis.event.settings import Deadline
 from engine.analysis.event.staffing import Staffing
 from engine.model.instance import Service
@@ -30,13 +30,15 @@ def show(session: Session, solved: SolvedPlan) -> None:
     with st.sidebar:
         deadline = _deadline(session)
         help = "Time at a desk: the plan's own, or one from a trial in Japan (4 min 22 s on paper, 26 s with a card)."
-        desk = widgets.choice(st.selectbox, "Desk", words.PLANNED_DESK, help, options=[words.PLANNED_DESK, *DESKS])
+        desk = widgets.choice(
+            st.selectbox, "Desk", words.PLANNED_DESK, help, options=[words.PLANNED_DESK, *DESK_PRESETS]
+        )
         help = "Give every site the servers that it needs. The plan that you keep has the larger sites, not your list."
         enlarge = widgets.choice(st.checkbox, "Enlarge sites that are too small", False, help)
         planned = controls.departures(session, solved)
     if enlarge:
         planned = planned.enlarged()
-    event = planned.with_desk(DESKS[desk]) if desk in DESKS else planned
+    event = planned.with_desk(DESK_PRESETS[desk]) if desk in DESK_PRESETS else planned
     staffing, service = event.staffing(deadline), event.outcome.instance.service
     named, as_built = _to_keep(solved, service, staffing), _as_built(solved, staffing)
     widgets.text(words.staffing_sentence(staffing, solved.units, service.server_cost), "sentence")
@@ -52,7 +54,7 @@ def show(session: Session, solved: SolvedPlan) -> None:
         widgets.text("Hour by hour", "place")
         st.altair_chart(charts.hours_chart(staffing), height=210)
         name = f"Staffed for {words.duration(deadline.minutes)}" + (" waits" if deadline.kind == "wait" else "")
-        solving.keep_button(named, f"{name}, {desk}" if desk in DESKS else name, "keep-staffed")
+        solving.keep_button(named, f"{name}, {desk}" if desk in DESK_PRESETS else name, "keep-staffed")
         if staffing.too_small:
             widgets.text("It gives a site no more servers than it has room for, unless you enlarge the sites.")
     widgets.text("What a faster desk buys", "place")

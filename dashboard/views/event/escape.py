@@ -6,7 +6,7 @@ from dashboard import maps, widgets
 from dashboard.session import Session
 from dashboard.views.event import controls
 from engine.analysis.event.escape import Escape
-from engine.analysis.event.settings import Race
+from engine.analysis.event.settings import EscapeTiming
 from engine.output.event import tables, words
 from engine.output.event.escape_map import escape_map
 from engine.output.solved_plan import SolvedPlan
@@ -23,7 +23,7 @@ def show(session: Session, solved: SolvedPlan) -> None:
     evacuation = evacuation_in(session.on_the_day, solved.geo, solved.plan)
     escape = evacuation.escape
     with st.sidebar:
-        _race(session, solved, evacuation.race)
+        _timing(session, solved, evacuation.timing)
         style = {"options": ["Ordinary pace", "Slow pace"], "required": True, "width": "stretch"}
         help = "The pace that the map and the list of those too late are for."
         slow = widgets.choice(st.segmented_control, "Map", "Ordinary pace", help, **style) == "Slow pace"
@@ -36,23 +36,23 @@ def show(session: Session, solved: SolvedPlan) -> None:
     _tables(escape, slow=slow)
 
 
-def _race(session: Session, solved: SolvedPlan, race: Race) -> None:
+def _timing(session: Session, solved: SolvedPlan, timing: EscapeTiming) -> None:
     def set_slow(new: float) -> None:
-        controls.set_event(session, slow_speed=race.replace(slow_speed=new).slow)
+        controls.set_event(session, slow_speed=timing.replace(slow_speed=new).slow)
 
     help = "Minutes from the warning until people are on their way."
     controls.number(
-        "People set off at (min)", race.start, lambda new: controls.set_event(session, start=new), help, 1.0
+        "People set off at (min)", timing.start, lambda new: controls.set_event(session, start=new), help, 1.0
     )
     help = "Minutes from the warning until the hazard comes. It is taken to come everywhere at once."
     controls.number(
-        "The hazard arrives at (min)", race.arrival, lambda new: controls.set_event(session, arrival=new), help, 1.0
+        "The hazard arrives at (min)", timing.arrival, lambda new: controls.set_event(session, arrival=new), help, 1.0
     )
     left, right = st.columns(2)
     with left:
         controls.speed(session, solved)
     with right:
-        controls.number("Slow (m/s)", race.slow, set_slow, "For those who are old or disabled: usually half.", 0.1)
+        controls.number("Slow (m/s)", timing.slow, set_slow, "For those who are old or disabled: usually half.", 0.1)
 
 
 def _advice(session: Session, solved: SolvedPlan, escape: Escape) -> None:

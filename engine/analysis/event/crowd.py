@@ -1,4 +1,4 @@
-"""A plan's demand as whole people, and what chance decides in one run: when each leaves, and their time at a desk."""
+"""A plan's demand as whole people, and the random draws of one run: departure times and service times."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ PLACES_TOLERANCE = 1 + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Visitors:
+class Arrivals:
     """One site's people in one run. `arrived` is in rising order, and only those who get a place have a `service`."""
 
     left: Floats
@@ -59,18 +59,18 @@ class Crowd:
     def runs(self) -> int:
         return self.conditions.runs or int(np.clip(DEFAULT_TRIPS // max(1, self.people), MIN_RUNS, DEFAULT_RUNS))
 
-    def draw(self, run: int) -> Iterator[Visitors]:
-        """Each site's visitors in turn. They do not depend on the servers, so staffings are tried on equal luck."""
+    def draw(self, run: int) -> Iterator[Arrivals]:
+        """Each site's arrivals in turn. They do not depend on the servers, so staffings share common random numbers."""
         random, surge = np.random.default_rng([self.conditions.seed, run]), self.conditions.surge
         for trips, admitted in zip(self.trips, self.admitted, strict=True):
             if surge:
                 left = surge.first + random.rayleigh(surge.sigma, len(trips))
             else:
                 left = random.uniform(0, 60 * self.conditions.hours, len(trips))
-            yield Visitors(left, np.sort(left + trips), random.exponential(self.service_minutes, admitted))
+            yield Arrivals(left, np.sort(left + trips), random.exponential(self.service_minutes, admitted))
 
 
-def gather(outcome: Outcome, conditions: Conditions) -> Crowd:
+def build_crowd(outcome: Outcome, conditions: Conditions) -> Crowd:
     """λ × hours people on each street, with the site that the plan gives them."""
     catchments, instance, sites = outcome.catchments, outcome.instance, np.flatnonzero(outcome.servers)
     rates = np.array([catchments.out_of_reach, catchments.no_place, *catchments.arrivals[sites]])

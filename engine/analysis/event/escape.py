@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from engine.analysis.event.routes import HazardStreets, Routes
-from engine.analysis.event.settings import Race
+from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import Ints
 from engine.geo.linear_referencing import points_along
 from engine.geo.sites import Site
@@ -17,7 +17,7 @@ from engine.validation import Value
 
 FORMAT, VERSION = "edgesite-escape", 1
 # Fewer people than this on an edge are left by rounding.
-TRACE = 1e-9
+MIN_PEOPLE = 1e-9
 # Refuges that save the same people must tie exactly, for the slow pace to decide between them.
 RANKED_DECIMALS = 6
 STREETS_NAMED = 3
@@ -32,7 +32,7 @@ class Pocket(Value):
     streets: tuple[str, ...]
 
 
-class Pace(Value):
+class EscapeAtSpeed(Value):
     """The escape at one speed. The last person with a way out is safe at `last_out_minute`."""
 
     speed: float
@@ -42,7 +42,7 @@ class Pace(Value):
     pockets: tuple[Pocket, ...]
 
 
-class Refuge(Value):
+class RefugeGain(Value):
     """How many more people get out in time with this refuge than without it, the others being as they are."""
 
     site: int
@@ -53,49 +53,51 @@ class Refuge(Value):
     more_out_slow: float
 
 
-class Escape(Pace):
+class Escape(EscapeAtSpeed):
     """The figures at the ordinary pace, and at the `slow` one. Those with `no_way_out` are among the late."""
 
     start: float
     arrival: float
     people_in_hazard: float
     no_way_out: float
-    slow: Pace
-    refuges: tuple[Refuge, ...]
+    slow: EscapeAtSpeed
+    refuges: tuple[RefugeGain, ...]
 
     def to_json(self) -> str:
         """The escape format."""
         return json.dumps({"format": FORMAT, "version": VERSION} | self.model_dump())
 
 
-def find_escape(area: HazardStreets, race: Race, refuges: Mapping[int, Site], opened: list[int]) -> Escape:
+def find_escape(area: HazardStreets, timing: EscapeTiming, refuges: Mapping[int, Site], opened: list[int]) -> Escape:
     """`refuges` are all that may open, by their numbers among the sites, and `opened` those that do."""
     routes = area.routes(opened)
-    ranked = sorted(_refuges(routes, race, refuges, opened), key=lambda each: (-each.more_out, -each.more_out_slow))
+    ranked = sorted(_refuges(routes, timing, refuges, opened), key=lambda each: (-each.more_out, -each.more_out_slow))
     return Escape(
-        **dict(_pace(routes, race, race.speed)),
-        start=race.start,
-        arrival=race.arrival,
+        **dict(_pace(routes, timing, timing.speed)),
+        start=timing.start,
+        arrival=timing.arrival,
         people_in_hazard=float(area.people.sum()),
         no_way_out=float(area.people[routes.trapped].sum()),
-        slow=_pace(routes, race, race.slow),
+        slow=_pace(routes, timing, timing.slow),
         refuges=ranked,
     )
 
 
-def _pace(routes: Routes, race: Race, speed: float) -> Pace:
-    reach = race.reach(speed)
-    return Pace(
+def _pace(routes: Routes, timing: EscapeTiming, speed: float) -> EscapeAtSpeed:
+    reach = timing.reach(speed)
+    return EscapeAtSpeed(
         speed=speed,
         out_in_time=routes.in_time(reach),
         too_late=float(routes.late(reach).sum()),
-        last_out_minute=race.start + routes.longest / (60 * speed),
+        last_out_minute=timing.start + routes.longest / (60 * speed),
         pockets=sorted(_pockets(routes, reach), key=lambda pocket: -pocket.people),
     )
 
 
-def _refuges(routes: Routes, race: Race, refuges: Mapping[int, Site], opened: list[int]) -> Iterator[Refuge]:
-    area, reaches = routes.area, (race.reach(race.speed), race.reach(race.slow))
+def _refuges(
+    routes: Routes, timing: EscapeTiming, refuges: Mapping[int, Site], opened: list[int]
+) -> Iterator[RefugeGain]:
+    area, reaches = routes.area, (timing.reach(timing.speed), timing.reach(timing.slow))
     now = np.array([routes.in_time(reach) for reach in reaches])
     for number, site in refuges.items():
         if number in opened:
@@ -104,7 +106,7 @@ def _refuges(routes: Routes, race: Race, refuges: Mapping[int, Site], opened: li
             changed = Routes(area, np.minimum(routes.trip, area.trips_to(number, max(reaches))))
         gain = np.abs(now - [changed.in_time(reach) for reach in reaches])
         more, more_slow = gain.round(RANKED_DECIMALS).tolist()
-        yield Refuge(
+        yield RefugeGain(
             site=number,
             name=site.name,
             open=number in opened,
@@ -116,7 +118,7 @@ def _refuges(routes: Routes, race: Race, refuges: Mapping[int, Site], opened: li
 
 def _pockets(routes: Routes, reach: float) -> Iterator[Pocket]:
     area, late = routes.area, routes.late(reach)
-    edges = np.flatnonzero(late > TRACE)
+    edges = np.flatnonzero(late > MIN_PEOPLE)
     if not len(edges):
         return
     middle = area.start + sum(routes.beyond(reach)) / 2 * (area.end - area.start)

@@ -18,7 +18,7 @@ from engine.model.outcome import Outcome
 from engine.model.settings import Settings
 
 # Minutes a person at a registration desk.
-DESKS = {"Paper form": 4 + 22 / 60, "ID card": 26 / 60}
+DESK_PRESETS = {"Paper form": 4 + 22 / 60, "ID card": 26 / 60}
 Leave = str | Sequence[float]
 
 

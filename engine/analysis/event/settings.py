@@ -55,7 +55,7 @@ class Conditions(Value):
     planned_hours: Positive | None = None  # those that turned places into `max_served`, if they are not `hours`
 
 
-class Race(Value):
+class EscapeTiming(Value):
     """People set off at minute `start`, at one of two speeds in metres a second, and the hazard comes at `arrival`."""
 
     start: Amount

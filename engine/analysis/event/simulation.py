@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engine.analysis.event.crowd import Crowd, gather
+from engine.analysis.event.crowd import Crowd, build_crowd
 from engine.analysis.event.settings import Conditions
 from engine.analysis.event.timeline import Timeline, town_timeline
 from engine.arrays import Floats
@@ -69,7 +69,7 @@ class Simulation(Summary):
 
 
 class _Measured(NamedTuple):
-    """`Figures` in one run, with NaN for never."""
+    """`RunStatistics` in one run, with NaN for never."""
 
     longest_queue: float
     mean_wait_minutes: float
@@ -86,7 +86,7 @@ class _Run:
 
 
 def simulate(outcome: Outcome, conditions: Conditions) -> Simulation:
-    crowd = gather(outcome, conditions)
+    crowd = build_crowd(outcome, conditions)
     runs = [_run(crowd, outcome, number) for number in range(crowd.runs)]
     typical = sorted(range(len(runs)), key=lambda number: runs[number].town.mean_wait_minutes)[len(runs) // 2]
     sent, admitted = crowd.sent, crowd.admitted
@@ -124,13 +124,13 @@ def percentile(values: Floats, percent: int) -> float:
 
 def _run(crowd: Crowd, outcome: Outcome, number: int) -> _Run:
     sites, waits, finished, end = [], [np.zeros(0)], [np.zeros(0)], 0.0
-    for visitors, servers, places in zip(crowd.draw(number), outcome.servers[crowd.sites], crowd.places, strict=True):
-        queue = visitors.queue(servers)
+    for arrivals, servers, places in zip(crowd.draw(number), outcome.servers[crowd.sites], crowd.places, strict=True):
+        queue = arrivals.queue(servers)
         waits.append(queue.waits)
         finished.append(queue.finished)
         full = queue.joined.max(initial=0) if len(queue.joined) == places else math.nan
         sites.append(_measure(queue.longest, waits[-1], full, queue.finished))
-        end = max(end, visitors.arrived.max(initial=0), queue.finished.max(initial=0))
+        end = max(end, arrivals.arrived.max(initial=0), queue.finished.max(initial=0))
     longest = max((site.longest_queue for site in sites), default=0)
     all_full = np.max([site.full_minute for site in sites]) if sites else math.nan
     return _Run(_measure(longest, np.concatenate(waits), all_full, np.concatenate(finished)), sites, end)

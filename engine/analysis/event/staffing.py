@@ -1,7 +1,7 @@
 """The fewest servers that meet a deadline at a plan's sites.
 
 One more server never lengthens anybody's wait (Kiefer and Wolfowitz), so each site's count is found by bisection, on
-the same people and luck that the simulation has.
+the same random draws as the simulation.
 """
 
 import bisect
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from engine import limits
-from engine.analysis.event.crowd import Crowd, Visitors, gather
+from engine.analysis.event.crowd import Arrivals, Crowd, build_crowd
 from engine.analysis.event.desks import Queue
 from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.simulation import percentile
@@ -70,8 +70,8 @@ class Staffing(Value):
 def staff_for_deadline(outcome: Outcome, settings: Settings, conditions: Conditions, deadline: Deadline) -> Staffing:
     """The deadline is met in every run. `settings` score the new plan."""
     instance, planned = outcome.instance, outcome.servers
-    crowd, needed, staffed = _settle(outcome, conditions, deadline)
-    by_hour, late_anyway = _roster(crowd, needed, deadline)
+    crowd, needed, staffed = _fixed_point(outcome, conditions, deadline)
+    by_hour, late_anyway = _hourly_staffing(crowd, needed, deadline)
     sites = [
         SiteStaffing(
             site=site,
@@ -96,21 +96,21 @@ def staff_for_deadline(outcome: Outcome, settings: Settings, conditions: Conditi
     )
 
 
-def meets(deadline: Deadline, visitors: Visitors, servers: int) -> bool:
-    queue = visitors.queue(servers)
+def meets(deadline: Deadline, arrivals: Arrivals, servers: int) -> bool:
+    queue = arrivals.queue(servers)
     if deadline.kind == "wait":
         return not len(queue.joined) or percentile(queue.waits, 90) <= deadline.minutes
-    return int((queue.finished > deadline.minutes).sum()) == _late_anyway(deadline, visitors)
+    return int((queue.finished > deadline.minutes).sum()) == _late_anyway(deadline, arrivals)
 
 
-def _late_anyway(deadline: Deadline, visitors: Visitors) -> int:
+def _late_anyway(deadline: Deadline, arrivals: Arrivals) -> int:
     """A surge has no last minute, so there can be stragglers who would miss the deadline with no queue at all."""
     if deadline.kind == "wait":
         return 0
-    return int((visitors.arrived[: len(visitors.service)] + visitors.service > deadline.minutes).sum())
+    return int((arrivals.arrived[: len(arrivals.service)] + arrivals.service > deadline.minutes).sum())
 
 
-def _settle(outcome: Outcome, conditions: Conditions, deadline: Deadline) -> tuple[Crowd, Ints, Outcome]:
+def _fixed_point(outcome: Outcome, conditions: Conditions, deadline: Deadline) -> tuple[Crowd, Ints, Outcome]:
     """The crowd, each open site's need, and the outcome of staffing for it, once the three agree.
 
     Or as soon as sites that are too small would shed people whom no other site takes: measured on those who are left,
@@ -119,8 +119,8 @@ def _settle(outcome: Outcome, conditions: Conditions, deadline: Deadline) -> tup
     instance, rules = outcome.instance, outcome.rules
     rounds = 0
     while True:
-        crowd, keeping = gather(outcome, conditions), _keeping_places(outcome)
-        needed = _fewest_servers(crowd, deadline, keeping[crowd.sites])
+        crowd, at_least = build_crowd(outcome, conditions), _min_servers_for_assignment(outcome)
+        needed = _min_servers(crowd, deadline, at_least[crowd.sites])
         if rounds >= FREE_ROUNDS:
             needed = np.maximum(needed, outcome.servers[crowd.sites])
         servers = np.zeros_like(outcome.servers)
@@ -128,14 +128,14 @@ def _settle(outcome: Outcome, conditions: Conditions, deadline: Deadline) -> tup
         if rounds and (servers == outcome.servers).all():
             return crowd, needed, outcome
         staffed = find_outcome(instance, servers, rules)
-        too_small = (keeping > instance.max_servers).any()
+        too_small = (at_least > instance.max_servers).any()
         sheds = too_small and staffed.served.sum() * ROOM_TOLERANCE < outcome.arrivals.sum()
         if rules.assignment == "nearest" or sheds:
             return crowd, needed, staffed
         outcome, rounds = staffed, rounds + 1
 
 
-def _keeping_places(outcome: Outcome) -> Ints:
+def _min_servers_for_assignment(outcome: Outcome) -> Ints:
     """The fewest servers to consider. Under assigned streets, fewer would meet a deadline by sending people nowhere."""
     if outcome.rules.assignment == "nearest":
         return np.ones_like(outcome.servers)
@@ -144,34 +144,34 @@ def _keeping_places(outcome: Outcome) -> Ints:
     return np.maximum(1, np.searchsorted(room * ROOM_TOLERANCE, outcome.arrivals))
 
 
-def _fewest_servers(crowd: Crowd, deadline: Deadline, at_least: Ints) -> Ints:
+def _min_servers(crowd: Crowd, deadline: Deadline, at_least: Ints) -> Ints:
     needed = at_least.copy()
     for run in range(crowd.runs):
-        for slot, visitors in enumerate(crowd.draw(run)):
-            needed[slot] = _fewest_from(int(needed[slot]), deadline, visitors)
+        for slot, arrivals in enumerate(crowd.draw(run)):
+            needed[slot] = _min_servers_from(int(needed[slot]), deadline, arrivals)
     return needed
 
 
-def _fewest_from(low: int, deadline: Deadline, visitors: Visitors) -> int:
+def _min_servers_from(low: int, deadline: Deadline, arrivals: Arrivals) -> int:
     """Steps double until the deadline is met, as it must be once everybody has a server of their own."""
     high, step = low, 1
-    while not meets(deadline, visitors, high):
+    while not meets(deadline, arrivals, high):
         low, high, step = high + 1, high + step, 2 * step
-    return bisect.bisect_left(range(high), True, low, key=lambda servers: meets(deadline, visitors, servers))
+    return bisect.bisect_left(range(high), True, low, key=lambda servers: meets(deadline, arrivals, servers))
 
 
-def _roster(crowd: Crowd, servers: Ints, deadline: Deadline) -> tuple[Ints, float]:
+def _hourly_staffing(crowd: Crowd, servers: Ints, deadline: Deadline) -> tuple[Ints, float]:
     """[site, hour]: the most servers busy at once in any run. And the mean number who are late anyway."""
     busiest, late = np.zeros((len(servers), MAX_HOURS), np.int64), 0
-    for slot, visitors in _all_runs(crowd):
-        busy = _busiest_by_hour(visitors.queue(servers[slot]))
+    for slot, arrivals in _all_runs(crowd):
+        busy = _busiest_by_hour(arrivals.queue(servers[slot]))
         np.maximum(busiest[slot, : len(busy)], busy, out=busiest[slot, : len(busy)])
-        late += _late_anyway(deadline, visitors)
+        late += _late_anyway(deadline, arrivals)
     hours = np.flatnonzero(busiest.any(axis=0)).max(initial=0) + 1
     return busiest[:, :hours], late / crowd.runs
 
 
-def _all_runs(crowd: Crowd) -> Iterator[tuple[int, Visitors]]:
+def _all_runs(crowd: Crowd) -> Iterator[tuple[int, Arrivals]]:
     return itertools.chain.from_iterable(enumerate(crowd.draw(run)) for run in range(crowd.runs))
 
 

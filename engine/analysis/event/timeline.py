@@ -42,28 +42,28 @@ class Headcount:
     turned_away: Ints
 
 
-def clock(end: float, most_steps: int) -> Floats:
+def time_steps(end: float, max_steps: int) -> Floats:
     """Whole minutes from 0 to `end` or just past it: every one, unless that would be too many."""
-    step = max(1, math.ceil(end / most_steps))
+    step = max(1, math.ceil(end / max_steps))
     return np.arange(max(1, math.ceil(end / step)) + 1, dtype=np.float64) * step
 
 
 def headcounts(crowd: Crowd, servers: Ints, run: int, minutes: Floats) -> Iterator[Headcount]:
     """For each open site in turn."""
-    for visitors, count in zip(crowd.draw(run), servers[crowd.sites], strict=True):
-        queue = visitors.queue(count)
+    for arrivals, count in zip(crowd.draw(run), servers[crowd.sites], strict=True):
+        queue = arrivals.queue(count)
         left, arrived, joined, started, finished = (
             np.searchsorted(times, minutes, "right")
             for times in (
-                np.sort(visitors.left),
-                visitors.arrived,
+                np.sort(arrivals.left),
+                arrivals.arrived,
                 queue.joined,
                 queue.started,
                 np.sort(queue.finished),
             )
         )
         yield Headcount(
-            at_home=len(visitors.left) - left,
+            at_home=len(arrivals.left) - left,
             on_the_way=left - arrived,
             queueing=joined - started,
             at_a_desk=started - finished,
@@ -73,7 +73,7 @@ def headcounts(crowd: Crowd, servers: Ints, run: int, minutes: Floats) -> Iterat
 
 
 def town_timeline(crowd: Crowd, servers: Ints, run: int, end: float) -> Timeline:
-    minutes = clock(end, MAX_STEPS)
+    minutes = time_steps(end, MAX_STEPS)
     totals = {state: np.zeros(len(minutes), np.int64) for state in STATES}
     totals["at_home"] += crowd.out_of_reach + crowd.no_place
     for site in headcounts(crowd, servers, run, minutes):

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from engine.analysis.event.escape import Pace
+from engine.analysis.event.escape import EscapeAtSpeed
 from engine.analysis.event.routes import Routes
 from engine.arrays import Flags, Floats
 from engine.geo.linear_referencing import points_along
@@ -46,10 +46,10 @@ def _focus(evacuation: Evacuation) -> Bounds | None:
     return west, south, east, north
 
 
-def _safety_layer(evacuation: Evacuation, pace: Pace) -> Layer:
+def _safety_layer(evacuation: Evacuation, pace: EscapeAtSpeed) -> Layer:
     """Streets are cut at the very point where they leave a band."""
     routes, streets, metres = evacuation.routes, evacuation.geo.streets, 60 * pace.speed
-    available, longest = max(0.0, evacuation.race.arrival - evacuation.race.start), routes.longest / metres
+    available, longest = max(0.0, evacuation.timing.arrival - evacuation.timing.start), routes.longest / metres
     bands = [(high, colour, 1.7) for high, colour in zip(_steps(available, longest), IN_TIME, strict=False)]
     bands += [(2 * available, LATE, 2.2), (math.inf, VERY_LATE, 2.2)]
     drawn, keys, low = [whole_lines(streets, np.arange(len(streets)), STREET, 0.9)], [], 0.0
@@ -88,7 +88,7 @@ def _parts(routes: Routes, spans: list[tuple[Floats, Floats]], chosen: Flags, co
     return lines(area.streets, area.street[edge[kept]], start[kept], end[kept], colour, width)
 
 
-def _pockets_layer(pace: Pace) -> Layer | None:
+def _pockets_layer(pace: EscapeAtSpeed) -> Layer | None:
     markers = [
         Marker(
             pocket.lat,

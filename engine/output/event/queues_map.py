@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 from scipy.spatial import KDTree
 
-from engine.analysis.event.crowd import gather
+from engine.analysis.event.crowd import build_crowd
 from engine.analysis.event.event import Event
 from engine.analysis.event.simulation import SiteSummary
-from engine.analysis.event.timeline import Headcount, clock, headcounts
+from engine.analysis.event.timeline import Headcount, headcounts, time_steps
 from engine.output.event import words
 from engine.output.event.charts import STATE_COLOURS, people_by_state
 from engine.output.maps.colours import ALARM, GAIN, LOSS, site_colours
@@ -95,9 +95,9 @@ def _pale(colour: str) -> str:
 def _playback(solved: SolvedPlan, event: Event, ranked: list[SiteSummary]) -> Playback:
     simulation, timeline = event.simulation, event.simulation.timeline
     last, frames = len(timeline.minutes) - 1, int(np.clip(MAX_COUNTS / (len(ranked) or 1), MIN_FRAMES, MAX_FRAMES))
-    moments = clock(last, frames).astype(np.int64).clip(max=last)
+    moments = time_steps(last, frames).astype(np.int64).clip(max=last)
     minutes = np.array(timeline.minutes)[moments]
-    counts = headcounts(gather(event.outcome, event.conditions), event.outcome.servers, timeline.run, minutes)
+    counts = headcounts(build_crowd(event.outcome, event.conditions), event.outcome.servers, timeline.run, minutes)
     by_site = dict(zip(solved.plan.open_sites, counts, strict=True))
     sites = [_played(solved, site, by_site[site.site]) for site in ranked]
     states = [

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from engine.analysis.event.escape import Escape, Pace
+from engine.analysis.event.escape import Escape, EscapeAtSpeed
 from engine.analysis.event.simulation import Simulation, SiteSummary
 from engine.analysis.event.staffing import Staffing
 from engine.output.event import words
@@ -49,7 +49,7 @@ def staffing_table(staffing: Staffing) -> pd.DataFrame:
     return pd.DataFrame(rows, [site.site for site in sites], columns)
 
 
-def pockets_table(pace: Pace) -> pd.DataFrame:
+def pockets_table(pace: EscapeAtSpeed) -> pd.DataFrame:
     rows = [(words.whereabouts(pocket), _rounded(pocket.people)) for pocket in pace.pockets]
     return pd.DataFrame(rows, columns=["Where", "People too late"])
 

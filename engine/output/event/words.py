@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from engine.analysis.event.event import DESKS, Event
+from engine.analysis.event.event import DESK_PRESETS, Event
 from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.simulation import Simulation, Summary
 from engine.analysis.event.staffing import Staffing
@@ -15,7 +15,7 @@ from engine.output.solved_plan import event_in
 from engine.output.units import Units, head_count, round_up
 
 if TYPE_CHECKING:
-    from engine.analysis.event.escape import Escape, Pace, Pocket, Refuge
+    from engine.analysis.event.escape import Escape, EscapeAtSpeed, Pocket, RefugeGain
     from engine.output.solved_plan import SolvedPlan
     from engine.scenario.scenario import ScenarioData
 
@@ -171,7 +171,7 @@ def staffing_cautions(staffing: Staffing) -> list[str]:
 
 def desk_rows(event: Event, deadline: Deadline, units: Units) -> dict[str, dict[str, str]]:
     """What a faster or slower desk does, by its name: to the wait at the plan's servers, and to the staffing."""
-    desks = {PLANNED_DESK: event} | {name: event.with_desk(minutes) for name, minutes in DESKS.items()}
+    desks = {PLANNED_DESK: event} | {name: event.with_desk(minutes) for name, minutes in DESK_PRESETS.items()}
     staffings = {name: each.staffing(deadline) for name, each in desks.items()}
     admitted_differs = len({staffing.admitted for staffing in staffings.values()}) > 1
     rows = {}
@@ -204,7 +204,7 @@ def escape_sentence(escape: "Escape") -> str:
     )
 
 
-def _out_and_late(pace: "Pace", everyone: float) -> tuple[float, float]:
+def _out_and_late(pace: "EscapeAtSpeed", everyone: float) -> tuple[float, float]:
     """Whole people who add up to everyone, but for a handful. Somebody is late if any part of a person is."""
     if everyone < HANDFUL:
         return pace.out_in_time, pace.too_late
@@ -228,7 +228,7 @@ def escape_figures(escape: "Escape") -> dict[str, tuple[str, str]]:
     return found
 
 
-def best_closed_refuge(escape: "Escape") -> "Refuge | None":
+def best_closed_refuge(escape: "Escape") -> "RefugeGain | None":
     helpful = (each for each in escape.refuges if not each.open and max(each.more_out, each.more_out_slow) >= 1)
     return next(helpful, None)
 

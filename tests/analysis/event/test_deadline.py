@@ -3,8 +3,8 @@ import heapq
 import numpy as np
 import pytest
 
-from engine.analysis.event.crowd import gather
-from engine.analysis.event.event import DESKS, Event
+from engine.analysis.event.crowd import build_crowd
+from engine.analysis.event.event import DESK_PRESETS, Event
 from engine.analysis.event.settings import Conditions, Deadline, Surge
 from engine.analysis.event.simulation import simulate
 from engine.analysis.event.staffing import staff_for_deadline
@@ -54,7 +54,7 @@ def test_the_servers_for_short_waits_are_enough_and_no_more():
 def test_everyone_who_can_be_is_registered_in_time_and_one_server_fewer_would_not_do(minutes):
     instance = row_of_sites(3, 40, max_servers=[90] * 3)
     found = staffed(instance, [1, 1, 0], Deadline(minutes=minutes))
-    crowd = gather(find_outcome(instance, np.array(found.plan.servers)), SURGE)
+    crowd = build_crowd(find_outcome(instance, np.array(found.plan.servers)), SURGE)
 
     def late(servers, slot):
         runs = [list(crowd.draw(run))[slot] for run in range(5)]
@@ -71,7 +71,7 @@ def test_working_only_the_hour_by_hour_servers_keeps_nobody_waiting_longer():
     drawn_out = SURGE.replace(surge=Surge(first=5, most=150))
     (site,) = staffed(instance, [1, 0], Deadline(kind="wait", minutes=5), drawn_out).sites
     assert max(site.by_hour) == site.needed > site.by_hour[-1]
-    crowd = gather(find_outcome(instance, np.array([1, 0])), drawn_out)
+    crowd = build_crowd(find_outcome(instance, np.array([1, 0])), drawn_out)
     for run in range(5):
         (visitors,) = crowd.draw(run)
         queue, busy = visitors.queue(site.needed), []
@@ -119,7 +119,7 @@ def test_the_evacuation_sample_is_too_small_for_paper_forms():
     scenario = planned_sample("evacuation")
     plan, deadline = scenario.current.plan, Deadline(kind="wait", minutes=30)
     event = event_of(scenario, plan.servers, plan.settings, leave="steady", runs=3)
-    found = event.with_desk(DESKS["Paper form"]).staffing(deadline)
+    found = event.with_desk(DESK_PRESETS["Paper form"]).staffing(deadline)
     assert (found.admitted, len(found.too_small)) == (event.simulation.admitted, len(plan.open_sites))
-    assert found.servers > found.admitted / event.conditions.hours * DESKS["Paper form"] / 60
+    assert found.servers > found.admitted / event.conditions.hours * DESK_PRESETS["Paper form"] / 60
     assert desk_rows(event, deadline, BARE)["Paper form"]["Sites too small"] == str(len(plan.open_sites))

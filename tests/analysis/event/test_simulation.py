@@ -6,7 +6,7 @@ import ciw
 import numpy as np
 import pytest
 
-from engine.analysis.event.crowd import gather, round_keeping_total
+from engine.analysis.event.crowd import build_crowd, round_keeping_total
 from engine.analysis.event.desks import run_queue
 from engine.analysis.event.settings import Conditions, Surge
 from engine.analysis.event.simulation import percentile, simulate
@@ -59,7 +59,7 @@ def in_ciw(arrived, service, servers):
 
 def test_every_wait_in_a_surge_is_that_of_ciw():
     outcome = find_outcome(build([(0, 1, 900, 600)], [0]), np.array([4]))
-    (visitors,) = gather(outcome, Conditions(hours=1, speed=1, surge=Surge(first=5, most=60))).draw(0)
+    (visitors,) = build_crowd(outcome, Conditions(hours=1, speed=1, surge=Surge(first=5, most=60))).draw(0)
     records = in_ciw(visitors.arrived, ciw.dists.Sequential(visitors.service.tolist()), 4)
     queue = visitors.queue(4)
     assert queue.waits == pytest.approx([record.waiting_time for record in records], abs=1e-6)
@@ -134,7 +134,7 @@ def test_people_are_conserved_at_every_minute(rules, seed):
 
 def test_trips_are_those_of_the_plan():
     outcome = find_outcome(row_of_sites(5, 500), np.array([2, 0, 0, 3, 0]))
-    crowd = gather(outcome, Conditions(hours=1, speed=2))
+    crowd = build_crowd(outcome, Conditions(hours=1, speed=2))
     assert crowd.sent.tolist() == [750, 1250]
     assert np.concatenate(crowd.trips).sum() * 60 * 2 == pytest.approx(outcome.objectives.travel)
 
