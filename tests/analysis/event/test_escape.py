@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
-from engine.geo.demand import Demand
+from engine.geo.demand import Demand, Population
 from engine.geo.hazards import Hazard
 from engine.scenario.escape import evacuation_of
 from tests.towns import box, grid, site, streets_of, town
@@ -45,6 +45,15 @@ def test_escape_is_exact_on_a_straight_road(closes):
 def test_all_the_people_may_start_in_the_hazard():
     found = escape(shore_road(people=3000, from_hazard=True))
     assert (found.people_in_hazard, found.out_in_time) == about((3000, 1200))
+
+
+@pytest.mark.parametrize("from_hazard", [False, True])
+@pytest.mark.parametrize("share", [0, 0.1, 1])
+def test_every_resident_counts_whatever_share_needs_a_shelter(share, from_hazard):
+    residents = Population.of("Census", np.array([2000.0]), 0)
+    demand = Demand(basis="population", population=residents, share=share, from_hazard=from_hazard)
+    found = escape(shore_road().edit(demand=demand))
+    assert (found.people_in_hazard, found.out_in_time) == about((1500, 600))
 
 
 @pytest.mark.parametrize(("arrival", "out"), [(0, 0), (5, 0), (6, 60), (31, 1500)])
