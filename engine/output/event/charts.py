@@ -20,7 +20,9 @@ STATE_COLOURS = {
     "Queueing": LOSS,
     "At a desk": "#7DBBE0",
     "Inside": GAIN,
+    "Turned away": "#B0417A",
     "No place": "#5B2A4E",
+    "Out of reach": "#6B7480",
 }
 MAX_POINTS, CURVE_POINTS, MAX_BARS = 300, 120, 40
 # A longer event is measured in hours.
@@ -28,7 +30,7 @@ MAX_MINUTES = 180
 
 
 def people_by_state(simulation: Simulation) -> dict[str, Ints]:
-    """The timeline under a planner's names. "No place" joins those who stay at home to those turned away."""
+    """The timeline under a planner's names. Each cause of not being served has a band, if it has any people."""
     timeline, staying = simulation.timeline, simulation.out_of_reach + simulation.no_place
     states = {
         "At home": np.array(timeline.at_home) - staying,
@@ -37,9 +39,12 @@ def people_by_state(simulation: Simulation) -> dict[str, Ints]:
         "At a desk": np.array(timeline.at_a_desk),
         "Inside": np.array(timeline.inside),
     }
-    if simulation.admitted < simulation.people:
-        states["No place"] = np.array(timeline.turned_away) + staying
-    return states
+    left_out = {
+        "Turned away": np.array(timeline.turned_away),
+        "No place": np.full(len(timeline.minutes), simulation.no_place),
+        "Out of reach": np.full(len(timeline.minutes), simulation.out_of_reach),
+    }
+    return states | {cause: people for cause, people in left_out.items() if people.any()}
 
 
 def _time_axis(minutes: Any) -> tuple[Any, Any]:

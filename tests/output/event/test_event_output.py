@@ -10,6 +10,7 @@ import vl_convert
 from engine.analysis.event.settings import Deadline, EventSettings, Surge
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
+from engine.model.settings import Rules, Settings
 from engine.output.event import charts, tables, words
 from engine.output.event.escape_map import escape_map
 from engine.output.event.queues_map import queues_map
@@ -85,6 +86,18 @@ def test_the_map_plays_the_run_that_the_chart_shows(surging):
         assert (played["lat"], pick) == (marker["lat"], marker["pick"])
         assert played["inside"][-1] == summaries[pick].admitted
         assert (played["full_from"] is not None) == (summaries[pick].people >= 1500)
+
+
+def test_the_chart_keeps_the_causes_of_not_being_served_apart():
+    scenario = shore_road(100).with_all_sites(places=500)
+    scenario = replace(scenario, settings=Settings(rules=Rules(max_trip=1500)))
+    nearest, assigned = (event_in(each, staffed(each, [8])).simulation for each in (scenario, scenario.assigning()))
+    at_the_end = [
+        {name: people[-1] for name, people in charts.people_by_state(each).items() if people[-1]}
+        for each in (nearest, assigned)
+    ]
+    assert at_the_end[0] == {"Inside": 500, "Turned away": 400, "Out of reach": 300}
+    assert at_the_end[1] == pytest.approx({"Inside": 500, "No place": 400, "Out of reach": 300}, abs=12)
 
 
 @pytest.mark.slow
