@@ -13,6 +13,7 @@ from engine.geo.streets import Mode, Streets
 from engine.output import formatting
 from engine.output.maps.colours import ALARM, GAIN, INK, STREET
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, outline, whole_lines
+from engine.output.maps.street_names import street_names
 from engine.output.units import BARE, Units
 
 DEMAND_RAMP = ("#F3C969", "#EC9A3C", "#D4573B", "#9C2A5E", "#45105E")
@@ -25,7 +26,9 @@ STATUS_STYLE: dict[str, tuple[Shape, str, str]] = {
 
 
 def spec_of(streets: Streets, *layers: Layer | None) -> MapSpec:
-    return MapSpec([layer for layer in layers if layer], streets.bounds, streets.credit)
+    return MapSpec(
+        [layer for layer in layers if layer], streets.bounds, streets.credit, street_names=street_names(streets)
+    )
 
 
 @lru_cache(maxsize=4)

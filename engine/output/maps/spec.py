@@ -38,6 +38,16 @@ class Lines:
 
 
 @dataclass(frozen=True)
+class StreetNames:
+    """Lines, packed as in `Lines`, with a name to write along each. Where labels collide, the earlier one shows."""
+
+    names: list[str]
+    counts: list[int]
+    steps: list[int]
+    scale: int = COARSE_SCALE
+
+
+@dataclass(frozen=True)
 class Marker:
     lat: float
     lon: float
@@ -115,6 +125,7 @@ class MapSpec:
     twin: "MapSpec | None" = None
     focus: Bounds | None = None
     listing: Listing | None = None
+    street_names: StreetNames | None = None
     playback: object = None  # what event/assets/playback.js plays over the map
 
     def packed(self) -> str:

@@ -19,6 +19,7 @@ edgesite.Stage = class {
     this.pointRenderer = (map.options.preferCanvas ? L.canvas : L.svg)({ pane: "splits", tolerance: 3 });
     this.view = new edgesite.View(this);
     this.list = new edgesite.SiteList(this);
+    this.names = new edgesite.StreetNames(this);
     if (window.Streamlit) this.tools = new edgesite.Tools(map);
     if (map.zoomControl) this.addHomeButton();
     if (tiles) this.addTiles(tiles);
@@ -78,6 +79,7 @@ edgesite.Stage = class {
     this.tools?.use(scene.tool, scene.hint);
     edgesite.showPlayback(this, scene.playback);
     this.declutter();
+    this.names.show(scene.street_names);
   }
 
   fill(group, layer, tool) {

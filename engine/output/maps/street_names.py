@@ -1,0 +1,72 @@
+"""The streets' own names, as lines for `assets/names.js` to write along, so that a map can be read without tiles."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from engine.arrays import Floats, Ints, runs, sum_by
+from engine.geo.streets import Streets
+from engine.output.maps.spec import COARSE_SCALE, Bounds, StreetNames
+
+# A road is the streets of one name that join up. Only the longest are named on a very large network.
+MAX_ROADS = 5000
+# Bends smaller than this, about 3 m, are straightened.
+BEND_DEGREES = 0.00003
+MAX_CHARACTERS = 40
+
+
+@lru_cache(maxsize=4)
+def street_names(streets: Streets) -> StreetNames | None:
+    """The whole network's names, the longest road first."""
+    return _names_of(streets, np.arange(len(streets)), streets.length)
+
+
+def street_names_within(streets: Streets, bounds: Bounds, first: Ints | None = None) -> StreetNames | None:
+    """The names in a box. Where there is not room for all, the roads of the `first` streets have it."""
+    near = np.sort(streets.tree.query(streets.project(shapely.box(*bounds))))
+    weight = streets.length[near]
+    if first is not None:
+        weight = np.where(np.isin(near, first), weight, weight / (weight.sum() + 1))
+    return _names_of(streets, near, weight)
+
+
+def _names_of(streets: Streets, street: Ints, weight: Floats) -> StreetNames | None:
+    names = np.array(streets.names, object)[street]
+    named = (names != "") & ~streets.in_tunnel[street]
+    if not named.any():
+        return None
+    street, weight, names = street[named], weight[named], names[named]
+    road = _roads(streets, street, pd.factorize(names)[0])
+    rank = np.argsort(np.argsort(-sum_by(road, weight), kind="stable"))[road]
+    order = np.argsort(rank, kind="stable")[: np.count_nonzero(rank < MAX_ROADS)]
+    street, rank, names = street[order], rank[order], names[order]
+
+    sizes = np.diff(streets.offsets)[street]
+    points = streets.points[runs(streets.offsets[street], sizes)]
+    lines = shapely.linestrings(points, indices=np.repeat(np.arange(len(street)), sizes))
+    joined, owner = shapely.get_parts(
+        shapely.line_merge(shapely.multilinestrings(lines, indices=rank)), return_index=True
+    )
+    joined = shapely.simplify(joined, BEND_DEGREES, preserve_topology=False)
+    steps = np.diff(np.round(shapely.get_coordinates(joined) * COARSE_SCALE), axis=0, prepend=0).astype(np.int64)
+    return StreetNames(
+        [_shortened(name) for name in names[np.searchsorted(rank, owner)]],
+        shapely.get_num_coordinates(joined).tolist(),
+        steps.ravel().tolist(),
+    )
+
+
+def _roads(streets: Streets, street: Ints, name: Ints) -> Ints:
+    """A number for each street, shared by those of one name that join up."""
+    ends = np.stack([streets.u[street], streets.v[street]]) + name * streets.node_count
+    distinct, (u, v) = np.unique(ends, return_inverse=True)
+    graph = coo_array((np.ones(len(u)), (u, v)), shape=(len(distinct), len(distinct)))
+    return np.asarray(connected_components(graph, directed=False)[1][u], np.int64)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= MAX_CHARACTERS else f"{name[: MAX_CHARACTERS - 1]}…"
