@@ -2,12 +2,13 @@
 
 import io
 import sys
-from typing import Annotated
+from contextlib import redirect_stdout
+from typing import Annotated, NoReturn
 
 import typer
 
 from engine import __version__
-from engine.cli import event, export, new, planning, research, serving
+from engine.cli import event, export, new, planning, research, serving, terminal
 from engine.errors import EdgesiteError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -51,17 +52,22 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console may not have the letters of a site's name
     try:
-        app(prog_name="edgesite")
+        with terminal.repeating_interrupt(), redirect_stdout(terminal.PlainText(sys.stdout)):
+            app(prog_name="edgesite")
+    except KeyboardInterrupt:
+        sys.exit(130)
     except EdgesiteError as error:
         option = getattr(error, "option", None)
-        print(f"Error: {error}" + (f" Say which with --{option}." if option else ""), file=sys.stderr)
-        sys.exit(2)
+        _fail(f"{error} Say which with --{option}." if option else str(error))
     except OSError as error:
-        print(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}.", file=sys.stderr)
-        sys.exit(2)
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
     except MemoryError:
-        print("Error: this machine has too little memory for a problem of this size.", file=sys.stderr)
-        sys.exit(2)
+        _fail("this machine has too little memory for a problem of this size.")
+
+
+def _fail(message: str) -> NoReturn:
+    terminal.tell(f"Error: {message}")
+    sys.exit(2)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from typer import Option
 from engine.errors import InputError
 
 HOST, DEFAULT_PORT = "127.0.0.1", 8501
+_PORTS_TRIED, _ANY_PORT = 100, 0
 
 
 def dashboard(
@@ -72,10 +73,16 @@ def _is_listening(port: int) -> bool:
 
 
 def _free_port(asked: int | None) -> int:
-    for port in [asked] if asked else range(DEFAULT_PORT, DEFAULT_PORT + 100):
-        if not _is_listening(port):
-            return port
-    raise InputError(f"Port {port} is in use. Choose another with --port.")
+    """Both tests are needed: Windows reserves ranges of ports, and lets a port be bound that is served on 0.0.0.0."""
+    for port in [asked] if asked else [*range(DEFAULT_PORT, DEFAULT_PORT + _PORTS_TRIED), _ANY_PORT]:
+        try:
+            with socket.create_server((HOST, port)) as probe:
+                bound: int = probe.getsockname()[1]
+        except OSError:
+            continue
+        if not _is_listening(bound):
+            return bound
+    raise InputError(f"Port {asked or DEFAULT_PORT} is in use or reserved. Choose another with --port.")
 
 
 def _open_browser(port: int) -> None:
@@ -85,7 +92,7 @@ def _open_browser(port: int) -> None:
 
 
 def _get_ready() -> None:
-    """Imports make many objects that live for good. Looking for garbage among them only holds up the first map."""
+    """Warm up with garbage collection off: imports make many permanent objects, and scanning them delays the map."""
     gc.disable()
     try:
         opening = importlib.import_module("dashboard.opening")

@@ -1,11 +1,13 @@
 """What commands print: results on standard output, progress and warnings on standard error."""
 
+import _thread
+import re
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -16,9 +18,29 @@ if TYPE_CHECKING:
     from engine.output.units import Units
     from engine.scenario.scenario import ScenarioData
 
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # all but tab and newline
+_REPEAT_INTERRUPT_SECONDS = 0.25
+
+
+class PlainText:
+    """A text stream without control characters, so that a name from a file cannot send commands to the terminal."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return self._stream.write(_CONTROL_CHARACTERS.sub(" ", text))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def isatty(self) -> bool:
+        """False, so that libraries write no colour codes."""
+        return False
+
 
 def tell(message: str) -> None:
-    print(message, file=sys.stderr)
+    print(message, file=PlainText(sys.stderr), flush=True)
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -44,10 +66,10 @@ def progress_bar(title: str, *, logs: bool = False) -> Iterator[Callable[[float,
 
         def show(share: float, note: str) -> None:
             nonlocal logged
-            bar.update(task, completed=share, description=note)
+            bar.update(task, completed=share, description=_CONTROL_CHARACTERS.sub(" ", note))
             if logs and not console.is_terminal and int(10 * share) > logged:
                 logged = int(10 * share)
-                print(f"{title}: {note}", file=sys.stderr, flush=True)
+                tell(f"{title}: {note}")
 
         yield show
 
@@ -56,6 +78,45 @@ def progress_bar(title: str, *, logs: bool = False) -> Iterator[Callable[[float,
 def counting(title: str) -> Iterator[Callable[[int, int], None]]:
     with progress_bar(title, logs=True) as show:
         yield lambda done, total: show(done / (total or 1), f"{done:,} of {total:,}")
+
+
+@contextmanager
+def repeating_interrupt() -> Iterator[None]:
+    """Repeat a Ctrl-C until it takes effect. Python discards one that lands in a finalizer or a callback from C."""
+    pressed, repeating, ended = threading.Event(), threading.Event(), threading.Event()
+
+    def interrupted(*_: object) -> None:
+        cleaning_up = repeating.is_set() and isinstance(sys.exception(), KeyboardInterrupt)
+        repeating.clear()
+        if not cleaning_up:
+            pressed.set()
+            raise KeyboardInterrupt
+
+    def repeat() -> None:
+        pressed.wait()
+        while not ended.wait(_REPEAT_INTERRUPT_SECONDS):
+            repeating.set()
+            _thread.interrupt_main()
+
+    def report_unless_interrupt(discarded: Any) -> None:
+        if not isinstance(discarded.exc_value, KeyboardInterrupt):
+            report(discarded)
+
+    threading.Thread(target=repeat, daemon=True).start()
+    handler = signal.signal(signal.SIGINT, interrupted)
+    report, sys.unraisablehook = sys.unraisablehook, report_unless_interrupt
+    try:
+        yield
+    except Exception:
+        # A library may report the interrupt as an error of its own, such as ImportError.
+        if pressed.is_set():
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        ended.set()
+        pressed.set()
+        sys.unraisablehook = report
+        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager
