@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from email.utils import mktime_tz, parsedate_tz
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -58,7 +59,7 @@ class Replies:
         cause = f"{self.host} {cause} ({status})."
         waits = self.waits.too_many if status == _TOO_MANY else self.waits.busy
         seconds = waits[refusals] if refusals < len(waits) else math.inf
-        seconds = max(seconds, float(asked) if asked.isdecimal() else 0)
+        seconds = max(seconds, self._seconds_until(asked))
         if self.clock() + seconds >= self.until:
             raise DownloadError(f"{cause} Try again later: what has arrived is kept. An extract needs no server.")
         while seconds > 0:
@@ -66,6 +67,16 @@ class Replies:
             self.sleep(min(seconds, 1))
             seconds -= 1
         self.report(f"Waiting for {self.host}")
+
+    def _seconds_until(self, retry_after: str) -> float:
+        """The header Retry-After holds a number of seconds or a date. Anything else counts as no wait."""
+        if retry_after.isdecimal():
+            return float(retry_after)
+        try:
+            date = parsedate_tz(retry_after)
+            return mktime_tz(date) - self.clock() if date else 0
+        except (ValueError, OverflowError):
+            return 0
 
     def _receive(self, response: requests.Response) -> bytes:
         chunks, reported = [], self.clock()

@@ -45,7 +45,9 @@ def test_a_busy_server_is_given_longer_each_time(asker):
     assert asker.now == 5 + 15 + 30
 
 
-@pytest.mark.parametrize(("asked", "waited"), [("90", 90), ("1", 30), ("soon", 30)])
+@pytest.mark.parametrize(
+    ("asked", "waited"), [("90", 90), ("1", 30), ("soon", 30), ("Thu, 01 Jan 1970 00:02:00 GMT", 120)]
+)
 def test_the_server_may_ask_for_longer_but_not_for_less(asker, asked, waited):
     asker.osm.retry_after = asked
     asker.ask("429")
