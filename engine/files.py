@@ -8,10 +8,12 @@ import json
 import os
 import re
 import secrets
+import tempfile
+import time
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +21,19 @@ import numpy as np
 from pydantic import ValidationError
 
 from engine import limits
-from engine.errors import InputError
+from engine.errors import EdgesiteError, InputError
 from engine.validation import explain
 
-COMPANIONS = {".shp": (".shx", ".dbf", ".prj", ".cpg"), ".asc": (".prj",)}
+# The sidecar files that a format keeps beside its main file, by the endings that replace the main file's own.
+COMPANIONS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    ".gpkg": (".gpkg-wal",),
+    ".asc": (".prj",),
+    ".tif": (".tfw", ".tifw", ".wld", ".prj", ".tif.aux.xml"),
+    ".tiff": (".tfw", ".tiffw", ".wld", ".prj", ".tiff.aux.xml"),
+}
+# On Windows a virus scanner or an indexer locks a new file for a moment.
+_REPLACE_RETRY_SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2)
 
 
 @contextmanager
@@ -129,6 +140,17 @@ def bundled(parts: Mapping[str, bytes]) -> tuple[str, bytes]:
     ), buffer.getvalue()
 
 
+def last_with_companions(uploads: Mapping[str, bytes]) -> tuple[str, bytes]:
+    """The last of several uploaded files, bundled with the other parts of the same data set."""
+    last = list(uploads)[-1]
+    for main in reversed(list(uploads)):
+        stem, suffix = Path(main).stem.lower(), Path(main).suffix.lower()
+        names = {stem + ending for ending in (suffix, *COMPANIONS.get(suffix, ()))}
+        if suffix in COMPANIONS and last.lower() in names:
+            return bundled({name: content for name, content in uploads.items() if name.lower() in names})
+    return last, uploads[last]
+
+
 def read_with_companions(path: Path) -> tuple[str, bytes]:
     """The name and content of a file that the user named, with the parts that its format keeps beside it."""
     with naming(str(path)):
@@ -180,11 +202,39 @@ def write_atomically(path: Path, data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace(draft, path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _replace(draft: Path, path: Path) -> None:
+    for seconds in _REPLACE_RETRY_SECONDS:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(seconds)
+    try:
+        draft.replace(path)
+    except PermissionError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. If another program has it open, close it.") from None
+
+
+@contextmanager
+def temporary_folder(*write_errors: type[Exception]) -> Iterator[Path]:
+    """A folder for working copies. `write_errors` are what a library raises in place of OSError when it is full."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="edgesite-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+    except (OSError, *write_errors) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        where = f" {tempfile.tempdir}" if tempfile.tempdir else ""
+        raise EdgesiteError(
+            f"The temporary folder{where} is full or cannot be written ({cause:.200}). "
+            "Free some space, or name another folder in the environment variable TMPDIR."
+        ) from None
 
 
 def keep_old_copy(path: Path, data: bytes) -> Path | None:

@@ -2,29 +2,22 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from pathlib import PurePath
 
 import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import current
-from engine.files import COMPANIONS, bundled
+from engine.files import last_with_companions
 from engine.readers.choices import Where
 from engine.readers.tables.cells import Table, cell_text
 
 MAX_VALUES_ASKED, MAX_VALUES_OFFERED, MAX_COLUMNS_CHOSEN = 24, 500, 3
-PARTS = {*COMPANIONS, *(ending for endings in COMPANIONS.values() for ending in endings)}
 
 
 def upload(label: str, help: str, key: str) -> tuple[str, bytes] | None:
-    """The file that was added last, with those of the same name: a Shapefile's parts, or a grid and its .prj."""
+    """The file that was added last, with its sidecar files, such as a Shapefile's parts."""
     files = st.file_uploader(label, help=help, key=key, accept_multiple_files=True, on_change=current().notices.clear)
-    if not files:
-        return None
-    last = files[-1].name
-    parts = {file.name: file.getvalue() for file in files if PurePath(file.name).stem == PurePath(last).stem}
-    belonging = {name: content for name, content in parts.items() if PurePath(name).suffix.lower() in PARTS}
-    return bundled(belonging if last in belonging else {last: parts[last]})
+    return last_with_companions({file.name: file.getvalue() for file in files}) if files else None
 
 
 def row_picker(table: Table, key: str, offered: Sequence[str] | None = None) -> Where:

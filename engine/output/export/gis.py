@@ -1,10 +1,8 @@
 """GeoPackage and GeoJSON, in WGS 84: sites, streets cut at their split points, those points, and areas."""
 
 import json
-import tempfile
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +10,7 @@ import pandas as pd
 import shapely
 
 from engine.errors import InputError
+from engine.files import temporary_folder
 from engine.geo.catchment_areas import catchment_areas
 from engine.geo.districts import Districts
 from engine.geo.linear_referencing import points_along, sublines
@@ -41,8 +40,8 @@ def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None) -> 
         layers["hazards"] = _areas(table, [hazard.area.shape for hazard in hazards])
     if districts:
         layers["districts"] = district_layer(solved, districts)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "plan.gpkg"
+    with temporary_folder(RuntimeError) as folder:  # the base of pyogrio's errors
+        path = folder / "plan.gpkg"
         for name, (frame, kind) in layers.items():
             # Version 1.3 opens without a warning in the GDAL of long-term QGIS releases.
             about = {"DESCRIPTION": solved.geo.streets.credit}
