@@ -11,11 +11,16 @@ from pydantic import field_validator
 from engine.errors import InputError
 from engine.validation import Value
 
+# Corners are kept to this many decimals of a degree, about a centimetre.
+_DECIMALS = 7
+
 
 @lru_cache(maxsize=256)
 def _parse(wkt: str) -> Any:
+    """None unless the text is a valid polygon."""
     with np.errstate(all="ignore"):
-        return shapely.from_wkt(wkt, on_invalid="ignore") if wkt.startswith(("POLYGON", "MULTIPOLYGON")) else None
+        shape = shapely.from_wkt(wkt, on_invalid="ignore") if wkt.startswith(("POLYGON", "MULTIPOLYGON")) else None
+    return None if shape is None or shape.is_empty or not shape.is_valid else shape
 
 
 class Area(Value):
@@ -27,7 +32,7 @@ class Area(Value):
     @classmethod
     def _is_polygon(cls, wkt: str) -> str:
         shape = _parse(wkt)
-        if shape is None or shape.is_empty or not shape.is_valid:
+        if shape is None:
             raise ValueError("is not a valid polygon")
         if not (np.abs(shape.bounds) <= (180, 90, 180, 90)).all():
             raise ValueError("is not in longitude and latitude")
@@ -39,12 +44,14 @@ class Area(Value):
 
     @classmethod
     def of(cls, shape: Any) -> Self:
-        """The area that a Shapely geometry covers, mended where its outline crosses itself."""
-        mended = shapely.make_valid(shapely.force_2d(shape), method="structure", keep_collapsed=False)
-        parts = shapely.get_parts(shapely.get_parts(mended))
-        merged = shapely.union_all([part for part in parts if part.area > 0], grid_size=1e-7)
-        if merged.is_empty:
+        """The area that a Shapely geometry covers, or an array of them, mended where an outline crosses itself."""
+        parts = polygons_of(shapely.transform(shape, lambda corners: corners.round(_DECIMALS)))
+        if not len(parts):
             raise InputError("The outline encloses no area.")
+        # Most flood maps' parts do not overlap, and checking that is far quicker than a union.
+        merged = parts[0] if len(parts) == 1 else shapely.multipolygons(parts)
+        if not merged.is_valid:
+            merged = shapely.disjoint_subset_union_all(parts)
         return cls(wkt=shapely.to_wkt(merged, rounding_precision=-1))
 
     @classmethod
@@ -53,3 +60,12 @@ class Area(Value):
         if len(corners) < 3:
             raise InputError("An area needs at least three corners.")
         return cls.of(shapely.Polygon(corners))
+
+
+def polygons_of(shapes: Any) -> Any:
+    """The valid, single polygons that a geometry or an array of them is made of. Slivers are left out."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))
+    broken = ~shapely.is_valid(parts)
+    parts[broken] = shapely.make_valid(parts[broken], method="structure", keep_collapsed=False)
+    parts = shapely.get_parts(parts)
+    return parts[shapely.area(parts) > 0]

@@ -27,10 +27,11 @@ def _reading(streets: Streets, street: Ints, fraction: Floats) -> Floats:
     return np.clip(first + fraction * (last - first), first, last)
 
 
-def points_along(streets: Streets, street: Ints, fraction: Floats) -> Floats:
-    """The longitude and latitude at each `fraction` of each `street`."""
+def points_along(streets: Streets, street: Ints, fraction: Floats, *, flat: bool = False) -> Floats:
+    """The longitude and latitude at each `fraction` of each `street`, or the position on the `flat` map."""
     reading = _reading(streets, street, fraction)
-    return np.column_stack([np.interp(reading, _odometer(streets), column) for column in streets.points.T])
+    points = streets.flat_points if flat else streets.points
+    return np.column_stack([np.interp(reading, _odometer(streets), column) for column in points.T])
 
 
 def fractions_at(streets: Streets, street: Ints, points: Any) -> Floats:
@@ -40,16 +41,16 @@ def fractions_at(streets: Streets, street: Ints, points: Any) -> Floats:
     return np.select([along < SAME_POINT, along > length - SAME_POINT], [0, 1], along / np.maximum(length, SAME_POINT))
 
 
-def sublines(streets: Streets, street: Ints, start: Floats, end: Floats) -> tuple[Floats, Ints]:
+def sublines(streets: Streets, street: Ints, start: Floats, end: Floats, *, flat: bool = False) -> tuple[Floats, Ints]:
     """The points of the stretches from `start` to `end` of each `street`, and how many belong to each."""
     first = np.searchsorted(_odometer(streets), _reading(streets, street, start), "right")
     beyond = np.searchsorted(_odometer(streets), _reading(streets, street, end), "left")
     counts = np.maximum(beyond - first, 0) + 2
     starts = np.cumsum(counts) - counts
     source = np.arange(counts.sum()) + np.repeat(first - 1 - starts, counts)
-    points = streets.points[np.minimum(source, len(streets.points) - 1)]
+    points = (streets.flat_points if flat else streets.points)[np.minimum(source, len(streets.points) - 1)]
     points[starts], points[starts + counts - 1] = (
-        points_along(streets, street, start),
-        points_along(streets, street, end),
+        points_along(streets, street, start, flat=flat),
+        points_along(streets, street, end, flat=flat),
     )
     return points, counts
