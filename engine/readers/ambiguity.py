@@ -5,7 +5,17 @@ from typing import Literal
 from engine.arrays import Floats
 from engine.errors import InputError
 
-Option = Literal["crs", "several", "decimal", "encoding", "column", "hazards-where", "population-where"]
+Option = Literal[
+    "crs",
+    "several",
+    "decimal",
+    "encoding",
+    "column",
+    "hazards-where",
+    "population-where",
+    "depth-unit",
+    "elevation-unit",
+]
 
 
 class AmbiguityError(InputError):

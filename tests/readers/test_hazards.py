@@ -21,7 +21,18 @@ def covered(data, name="flood.gpkg", **options):
 
 @pytest.mark.parametrize(
     "columns",
-    [{"FLD_ZONE": ["AE", "X"]}, {"kind": ["Floodway", "Area of minimal flood hazard"]}, {"risk": ["High", "No risk"]}],
+    [
+        {"FLD_ZONE": ["AE", "X"]},
+        {"kind": ["Floodway", "Area of minimal flood hazard"]},
+        {"risk": ["High", "No risk"]},
+        {"FLOODPRONE": ["YES", "NO"]},
+        {"overstroomd": ["Ja", "Nee"]},
+        {"flooded": ["1", "0"]},
+        {"Risk": ["High", "None"]},
+        {"grading": ["Destroyed", "No visible damage"]},
+        {"state": ["Affected", "Unaffected"]},
+        {"clase": ["Inundable", "No inundable"]},
+    ],
 )
 def test_a_class_that_is_no_hazard_is_asked_about(columns):
     data = saved(".geojson", a=frame([WEST, MIDDLE], **columns))
@@ -33,8 +44,17 @@ def test_a_class_that_is_no_hazard_is_asked_about(columns):
     assert "no row has 'VE'" in notes[0]
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [{"id": [0, 1]}, {"ZONE": ["N", "E"]}, {"checked": ["no", "no"]}, {"name": ["North flood zone", "Unity Creek"]}],
+)
+def test_other_classes_are_not_taken_for_harmless(columns):
+    assert covered(saved(".geojson", a=frame([WEST, MIDDLE], **columns))) == [True, True, False]
+
+
 def test_the_rare_flood_counts_and_its_classes_are_told():
     zones = frame([WEST, MIDDLE], fld_zone=["AE", "X"], zone_subty=[None, "0.2 PCT ANNUAL CHANCE FLOOD HAZARD"])
+    zones["SFHA_TF"] = ["T", "F"]
     assert covered(saved(".geojson", a=zones), notes=(notes := [])) == [True, True, False]
     assert "'AE' (1), 'X' (1)" in notes[0]
 

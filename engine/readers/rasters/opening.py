@@ -1,10 +1,11 @@
 """A GeoTIFF or an ASCII grid, opened so that it can reach nothing else, and read only around the town."""
 
 import re
+import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -16,24 +17,31 @@ from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.files import check_upload, decompress, zip_members, zip_names
+from engine.geo.areas import Area
 from engine.geo.dasymetric import surroundings
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import UnknownSystem
+from engine.readers.rasters.sidecars import STEM, Sidecars, read_sidecars, vertical_unit
 from engine.readers.vector.crs import in_degrees, parse_crs, refuse_references, reproject
 from engine.readers.vector.formats import looks_like_layer
-from engine.readers.vector.raw import stated
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
 CELLS_AT_ONCE = 500_000
 _SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ASCII_GRID = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?=n(cols|rows)\s)", re.IGNORECASE)
+_GDAL_SETTINGS = {"GDAL_PAM_ENABLED": "YES", "GDAL_DISABLE_READDIR_ON_OPEN": "NO", "GTIFF_REPORT_COMPD_CS": "YES"}
 _MARGIN_METRES = 600
 _FRAME_DEGREES = 0.05
+# A straight side on the grid is a curve in degrees, so outlines get a corner every so many cells.
+_SIDE_CELLS = 50
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The cells of an open raster from column `left` and row `top`, `width` across and `height` down."""
+    """The cells of an open raster from column `left` and row `top`, `width` across and `height` down.
+
+    `unit_label` is the unit of its values, as the file spells it.
+    """
 
     raster: Any
     system: pyproj.CRS
@@ -41,6 +49,7 @@ class Grid:
     top: int
     width: int
     height: int
+    unit_label: str | None = None
 
     def in_cells(self, points: Floats) -> Floats:
         """(longitude, latitude) rows as (column, row) in this window."""
@@ -49,6 +58,17 @@ class Grid:
 
     def in_degrees(self, cells: Floats) -> Floats:
         return reproject(_apply(self.raster.transform, cells + np.array([self.left, self.top])), self.system)
+
+    def outlines(self, shapes: Any, block: int = 1) -> Any:
+        """Shapely geometry, drawn on blocks of so many cells across, in degrees."""
+        size = (self.width, self.height)
+        return shapely.transform(
+            shapely.segmentize(shapes, _SIDE_CELLS), lambda corners: self.in_degrees(np.minimum(corners * block, size))
+        )
+
+    def extent(self) -> Area:
+        """The ground that this window covers. It must not be empty."""
+        return Area.of(self.outlines(shapely.box(0, 0, self.width, self.height)))
 
     def frame(self, streets: Streets) -> tuple[Floats, Floats]:
         """The least and the greatest (column, row) of the ground around the streets."""
@@ -60,7 +80,7 @@ class Grid:
         """The window that holds the streets, which is empty if the raster lies elsewhere."""
         low, high = (np.clip(np.nan_to_num(side), 0, (self.width, self.height)) for side in self.frame(streets))
         (left, top), (right, bottom) = np.floor(low).astype(int).tolist(), np.ceil(high).astype(int).tolist()
-        return Grid(self.raster, self.system, self.left + left, self.top + top, right - left, bottom - top)
+        return replace(self, left=self.left + left, top=self.top + top, width=right - left, height=bottom - top)
 
     def strips(self, multiple: int = 1) -> Iterator[tuple[int, Floats]]:
         """Each strip's first row and its values, with NaN for no data. Strips are a multiple of so many rows high."""
@@ -85,43 +105,50 @@ def open_grid(data: bytes, crs: str | None) -> Iterator[Grid]:
     """The whole raster, which may be in gzip or zip. `crs` applies where it states no coordinate system."""
     import rasterio
 
-    data, projection = _unzipped(data) if data.startswith(b"PK") else (decompress(data), None)
+    data, sidecars = _unzipped(data) if data.startswith(b"PK") else (decompress(data), Sidecars())
     options = {}
     if start := _ASCII_GRID.match(data):
         driver, data = "AAIGrid", data[start.end() :]
     elif data.startswith(_SIGNATURES):
-        driver, options = "GTiff", {"GEOREF_SOURCES": "INTERNAL"}
+        driver, options = "GTiff", {"GEOREF_SOURCES": "PAM,INTERNAL,WORLDFILE"}
         # GDAL hands this definition to PROJ as it opens the file.
         for definition in re.finditer(rb"ESRI PE String[^\0]*", data):
             refuse_references(definition[0].decode(errors="replace"))
     else:
         raise InputError("the file is not a GeoTIFF or an ASCII grid.")
+    damage = rasterio.errors.RasterioError, rasterio.errors.CRSError, rasterio._err.CPLE_BaseError
     try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            rasterio.Env(GDAL_PAM_ENABLED="NO", GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"),
-            rasterio.MemoryFile(data) as file,
-            file.open(driver=driver, **options) as raster,
-        ):
+        with warnings.catch_warnings(action="ignore"), rasterio.Env(**_GDAL_SETTINGS), ExitStack() as stack:
+            # A folder in memory, in which GDAL finds nothing but what is put there.
+            folder = uuid.uuid4().hex
+            for name, content in sidecars.files.items():
+                stack.enter_context(rasterio.MemoryFile(content, dirname=folder, filename=name))
+            file = stack.enter_context(rasterio.MemoryFile(data, dirname=folder, filename=STEM))
+            raster = stack.enter_context(file.open(driver=driver, **options))
             _check(raster)
             if driver == "AAIGrid":
                 _check_values(data, raster.width * raster.height)
-            yield Grid(raster, _system(raster, projection or crs), 0, 0, raster.width, raster.height)
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError, rasterio._err.CPLE_BaseError, UnicodeError):
+            system = _system(raster, sidecars.system or crs)
+            yield Grid(raster, system, 0, 0, raster.width, raster.height, _unit_label(raster) or sidecars.vertical_unit)
+    except (*damage, pyproj.exceptions.CRSError, UnicodeError):
         raise InputError("the raster is damaged or cut short.") from None
 
 
-def _unzipped(data: bytes) -> tuple[bytes, str | None]:
-    """The one raster in a zip file, and the coordinate system in the .prj beside it."""
+def _unzipped(data: bytes) -> tuple[bytes, Sidecars]:
+    """The one raster in a zip file, and the files that belong to it."""
     rasters = zip_members(data, RASTER_SUFFIXES)
     if len(rasters) > 1:
         names = ", ".join(PurePosixPath(name).name for name in rasters)
         raise InputError(f"the zip file holds several rasters ({names:.200}); give the one that you want.")
     ((name, raster),) = rasters.items()
-    beside = {each.lower(): content for each, content in zip_members(data, (".prj",)).items()}
-    projection = beside.get(str(PurePosixPath(name.lower()).with_suffix(".prj")), b"")
-    # ArcInfo's own form of .prj is no definition that PROJ knows.
-    return raster, stated(projection.decode("utf-8-sig", "replace")) if b"[" in projection else None
+    return raster, read_sidecars(data, name)
+
+
+def _unit_label(raster: Any) -> str | None:
+    """The band's own unit, or that in its metadata, as from NetCDF, or that of a compound coordinate system."""
+    tags = {name.lower(): text for name, text in (raster.tags() | raster.tags(1)).items()}
+    label: str | None = raster.units[0] or tags.get("units") or tags.get("unit")
+    return label or (vertical_unit(raster.crs.to_wkt()) if raster.crs else None)
 
 
 def _check(raster: Any) -> None:
@@ -133,7 +160,7 @@ def _check(raster: Any) -> None:
     limits.check("The number of cells in a tile", np.prod(raster.block_shapes[0], dtype=float), limits.RASTER_CELLS)
     grid = raster.transform
     if grid.is_identity or not np.isfinite(tuple(grid)).all() or not 1e-20 < abs(grid.determinant) < 1e20:
-        raise InputError("the raster does not say where on the map it lies.")
+        raise InputError("the raster does not say where on the map it lies. Give its world file (.tfw) with it.")
 
 
 def _check_values(text: bytes, cells: int) -> None:
@@ -148,7 +175,8 @@ def _check_values(text: bytes, cells: int) -> None:
 
 def _system(raster: Any, crs: str | None) -> pyproj.CRS:
     if raster.crs and (raster.crs.is_geographic or raster.crs.is_projected):
-        return parse_crs(raster.crs.to_wkt())
+        # The vertical part of a compound system may name a geoid grid, which positions do not need.
+        return parse_crs(pyproj.CRS(raster.crs.to_wkt()).to_2d().to_wkt())
     if crs:
         return parse_crs(crs)
     columns, rows = np.meshgrid(np.linspace(0.5, raster.width - 0.5, 100), np.linspace(0.5, raster.height - 0.5, 100))
