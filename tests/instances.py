@@ -1,5 +1,7 @@
 """Tiny instances: named ones that can be worked out on paper, and seeded awkward ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engine.model.instance import Instance
@@ -86,6 +88,15 @@ def random_instance(seed, sites=None, nodes=None, *, connected=False, plain=Fals
             columns["scale"] = (random.choice([0, 1, 1, 1, 30], 4) * [50 * demand, demand / rate, 300, demand]).tolist()
     at = random.integers(nodes, size=sites).tolist()
     return build(edges, at, nodes=nodes, service=service, max_servers=servers.tolist(), **columns)
+
+
+def with_slopes(seed, instance, *, free_one_way=False):
+    """The same with another length from v to u. With `free_one_way`, some edges have a length in one direction only."""
+    random, count = np.random.default_rng([seed, 5]), len(instance.u)
+    reverse = instance.length * random.choice([0.125, 0.5, 1, 1.5, 2, 6], count)
+    if free_one_way:
+        reverse = np.where(random.random(count) < 0.15, np.where(reverse > 0, 0, 0.25), reverse)
+    return replace(instance, reverse_length=reverse)
 
 
 def random_settings(seed, instance, *, budget=True, ideal=True):

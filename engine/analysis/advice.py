@@ -30,7 +30,8 @@ def gain_from_assigning(outcome: Outcome) -> float:
         return 0.0
     gain = outcome.objectives.lost - lost
     # Streets are assigned in whole pieces, so a gain of one piece may be no more than where it was cut.
-    a_piece = instance.demand * (instance.length > 0) / np.maximum(1, np.ceil(instance.length / PIECE_LENGTH))
+    length = instance.mean_length
+    a_piece = instance.demand * (length > 0) / np.maximum(1, np.ceil(length / PIECE_LENGTH))
     return float(min(gain, outcome.lost.sum())) if gain > a_piece.max() * (1 + 1e-9) else 0.0
 
 

@@ -1,11 +1,12 @@
 """Demand on the network in the form that the kernels use, and its assignment to open sites.
 
-With d the distance to the nearest open site, the split point of a two-way edge (eq. 1) sends λ/2 + k (d_v - d_u)
-through u, where k = λ / 2l, and the edge's travel (eq. 3) is λ (d_u + d_v) / 2 + λ l / 4 - k (d_v - d_u)² / 2. So each
-node has a weight and a fixed amount of travel, each edge has a coupling k, and no kernel needs a split point.
+Let d be the distance to the nearest open site, and let a two-way edge with demand λ have the length f from u to v and r
+from v to u, with s = f + r. Its split point (eq. 1) sends λ f / s + k (d_v - d_u) through u, where k = λ / s, and its
+travel (eq. 3) is λ (f d_u + r d_v + f r / 2) / s - k (d_v - d_u)² / 2. So each node has a weight and a fixed amount of
+travel, each edge has a coupling k, and no kernel needs a split point.
 
-A trip limit spoils that. Each arc then carries its people a unit of length instead, and its node gathers those up to
-the split point or the limit, whichever comes first. A one-way street counts as a loop of twice its length at its end.
+That does not hold under a trip limit. There each node gathers the people of its edges up to the split point or the
+limit, whichever comes first. A one-way street counts as a loop of twice its length at its end.
 
 Nodes that reach no open site are assigned to one extra site, numbered after the real ones, at the distance `horizon`.
 """
@@ -22,13 +23,15 @@ from engine.model.shortest_paths import Index, adjacency
 
 # On an edge shorter than this share of the horizon, d_v - d_u is rounding noise.
 NEGLIGIBLE_LENGTH = 1e-12
+# The kernels divide by each direction's share of s, so neither is less than this.
+MIN_SHARE = 1e-12
 
 
 class DemandArrays(NamedTuple):
     table: BlockDistances
     limited: bool
     horizon: float  # the trip limit, or more than any trip
-    surcharge: float  # what Z1 charges a person who is cut off, less the horizon
+    surcharge: float  # what Z1 charges a person who is out of reach, less the horizon
     total: float
     weight: Floats
     fixed_travel: Floats
@@ -37,26 +40,30 @@ class DemandArrays(NamedTuple):
     edge_coupling: Floats
     arc_start: Index
     arc_head: Index
-    arc_coupling: Floats  # under a limit, people a unit of length
-    arc_length: Floats
+    arc_coupling: Floats
+    arc_both_ways: Floats  # s
+    arc_inward: Floats  # the edge's length toward the arc's own node, as a share of s
 
 
 def demand_arrays(instance: Instance, max_trip: float | None = None) -> DemandArrays:
     distances, nodes, limited = instance.distances_within(max_trip), len(instance.x), max_trip is not None
     u, v = distances.position[instance.u], distances.position[instance.v]
-    demand, length = instance.demand, instance.length
+    demand, length, through_v_only = instance.demand, instance.length, instance.through_v_only
     horizon = instance.longest_trip if max_trip is None else max_trip
-    through_v_only = instance.oneway | (length == 0)
-    has_length = (demand > 0) & (length > max(NEGLIGIBLE_LENGTH * horizon, 1e-100))
+    both_ways = length + instance.length_to_u
+    has_length = (demand > 0) & (instance.mean_length > max(NEGLIGIBLE_LENGTH * horizon, 1e-100))
+    share_to_v = np.divide(length, both_ways, out=np.full(len(length), 0.5), where=both_ways > 0)
     at_nodes = np.where(limited & has_length, 0, demand)
-    at_u = np.where(through_v_only, 0, at_nodes / 2)
+    at_u = np.where(through_v_only, 0, at_nodes * share_to_v)
     at_v = at_nodes - at_u
-    along = np.where(through_v_only, length / 2, length / 4)
+    along = np.where(through_v_only, length, length * (1 - share_to_v)) / 2
     two_way = np.flatnonzero(has_length & ~through_v_only & (limited | (u != v)))
     one_way = np.flatnonzero(has_length & through_v_only & limited)
     edge = np.concatenate([two_way, two_way, one_way])
     tails, heads = (np.concatenate([one[two_way], other[two_way], v[one_way]]) for one, other in ((u, v), (v, u)))
-    arc_start, arc_head, edge = adjacency(nodes, tails, heads, edge)
+    inward = np.concatenate([1 - share_to_v[two_way], share_to_v[two_way], share_to_v[one_way]])
+    arc_start, arc_head, order = adjacency(nodes, tails, heads, np.arange(len(edge)))
+    edge = edge[order]
     two_way = two_way[np.argsort(u[two_way], kind="stable")]
     return DemandArrays(
         table=distances.blocks,
@@ -68,11 +75,12 @@ def demand_arrays(instance: Instance, max_trip: float | None = None) -> DemandAr
         fixed_travel=sum_by(u, at_u * along, nodes) + sum_by(v, at_v * along, nodes),
         edge_u=u[two_way].astype(np.uint32),
         edge_v=v[two_way].astype(np.uint32),
-        edge_coupling=demand[two_way] / (2 * length[two_way]),
+        edge_coupling=demand[two_way] / both_ways[two_way],
         arc_start=arc_start,
         arc_head=arc_head,
-        arc_coupling=demand[edge] / (length[edge] if limited else 2 * length[edge]),
-        arc_length=np.where(through_v_only[edge], 2 * length[edge], length[edge]),
+        arc_coupling=demand[edge] / both_ways[edge],
+        arc_both_ways=np.where(through_v_only[edge], 2 * both_ways[edge], both_ways[edge]),
+        arc_inward=inward[order].clip(MIN_SHARE, 1 - MIN_SHARE),
     )
 
 
@@ -102,7 +110,8 @@ def coarsen(demand: DemandArrays, cell: Ints) -> DemandArrays:
         arc_start=np.zeros(len(total) + 1, np.uint32),
         arc_head=no_nodes,
         arc_coupling=no_values,
-        arc_length=no_values,
+        arc_both_ways=no_values,
+        arc_inward=no_values,
     )
 
 
@@ -151,11 +160,14 @@ def assign(demand: DemandArrays, is_open: Flags, nearest: Index, nearest_distanc
 
 
 @kernel
-def gathered(demand: DemandArrays, arc: int, here: float, there: float) -> tuple[float, float]:
-    """Under a limit: an arc's people who leave by the end at distance `here`, and the travel that this saves them."""
-    length, spare = demand.arc_length[arc], demand.horizon - here
-    upto = min(spare, max(0.0, min(length, (there + length - here) / 2)))
-    people = demand.arc_coupling[arc] * upto
+def gathered(demand: DemandArrays, arc: int, inward: float, here: float, there: float) -> tuple[float, float]:
+    """Under a limit: an arc's people who leave by the end at distance `here`, and the travel that this saves them.
+
+    `inward` is the edge's length toward that end, as a share of its length both ways.
+    """
+    both_ways, spare = demand.arc_both_ways[arc], demand.horizon - here
+    upto = min(spare, inward * max(0.0, min(both_ways, there + both_ways * (1 - inward) - here)))
+    people = demand.arc_coupling[arc] / inward * upto
     return people, people * (spare - upto / 2)
 
 
@@ -169,7 +181,7 @@ def _measure_limited(demand: DemandArrays, nearest: Index, nearest_distance: Flo
         load[nearest[node]] += demand.weight[node]
         saved += demand.weight[node] * (demand.horizon - here)
         for arc in range(demand.arc_start[node], demand.arc_start[node + 1]):
-            people, saving = gathered(demand, arc, here, nearest_distance[demand.arc_head[arc]])
+            people, saving = gathered(demand, arc, demand.arc_inward[arc], here, nearest_distance[demand.arc_head[arc]])
             load[nearest[node]] += people
             saved += saving
     load[cut_off] = demand.total

@@ -214,13 +214,13 @@ def _trial_flows_limited(demand: DemandArrays, state: SearchState, count: int) -
         leaves, comes = demand.weight[node] * (old != cut_off), demand.weight[node] * (new != cut_off)
         saved += demand.weight[node] * (before[node] - after[node])
         for arc in range(demand.arc_start[node], demand.arc_start[node + 1]):
-            other = demand.arc_head[arc]
-            had, was_saved = gathered(demand, arc, before[node], before[other])
-            has, is_saved = gathered(demand, arc, after[node], after[other])
+            other, inward = demand.arc_head[arc], demand.arc_inward[arc]
+            had, was_saved = gathered(demand, arc, inward, before[node], before[other])
+            has, is_saved = gathered(demand, arc, inward, after[node], after[other])
             leaves, comes, saved = leaves + had, comes + has, saved + is_saved - was_saved
             if state.trial_nearest[other] == nearest[other]:  # its end of the edge is met from nowhere else
-                had, was_saved = gathered(demand, arc, before[other], before[node])
-                has, is_saved = gathered(demand, arc, after[other], after[node])
+                had, was_saved = gathered(demand, arc, 1 - inward, before[other], before[node])
+                has, is_saved = gathered(demand, arc, 1 - inward, after[other], after[node])
                 load[nearest[other]] += has - had
                 reached, saved = reached + has - had, saved + is_saved - was_saved
         load[old] -= leaves

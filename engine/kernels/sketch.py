@@ -105,8 +105,11 @@ def _points(problem: KernelProblem, count: int, offset: float) -> tuple[NDArray[
     marks = np.clip((np.arange(count) + offset) / count, 1e-12, 1) * so_far[-1]
     turn = np.searchsorted(so_far, marks)
     edge = order[turn]
-    to_v = instance.length[edge] * (so_far[turn] - marks) / instance.demand[edge]
-    to_u = np.where(instance.oneway[edge] | (instance.length[edge] == 0), np.inf, instance.length[edge] - to_v)
+    to_v, back = (
+        length[edge] * (so_far[turn] - marks) / instance.demand[edge]
+        for length in (instance.length, instance.length_to_u)
+    )
+    to_u = np.where(instance.through_v_only[edge], np.inf, instance.length_to_u[edge] - back)
     u, v, trips = table.position[instance.u[edge]], table.position[instance.v[edge]], []
     for site in range(problem.sites):
         distance = table.row(site)

@@ -80,7 +80,7 @@ def _assign(instance: Instance, counts: tuple[int, ...], max_trip: float | None)
         )
     opened, (pieces, first) = np.flatnonzero(servers), marked_pieces(instance, max_trip)
     arcs = find_arcs(pieces, opened, max_trip)
-    has_length = instance.length[pieces.edge[arcs.piece]] > 0
+    has_length = instance.mean_length[pieces.edge[arcs.piece]] > 0
     cost = arcs.trip * (1 + CONVEXITY * has_length * arcs.trip / (arcs.trip.max(initial=0) or 1))
     flow, left = transport(pieces.demand, rooms(instance, servers)[opened], arcs.piece, arcs.slot, cost, first)
     return catchments_of_flow(instance, servers, max_trip, pieces, arcs, flow, left)
@@ -113,7 +113,7 @@ def catchments_of_flow(
     instance: Instance, servers: Ints, max_trip: float | None, pieces: Pieces, arcs: Arcs, flow: Floats, left: Floats
 ) -> Catchments:
     """`flow` is the people on each arc, and `left` those on each piece who stay. With no arc they are out of reach."""
-    opened, half = np.flatnonzero(servers), instance.length[pieces.edge] * (pieces.end - pieces.start) / 2
+    opened = np.flatnonzero(servers)
     # Along a piece come those who leave through u, those who stay, and those who leave through v.
     used, stay = np.flatnonzero(flow), np.flatnonzero(left)
     in_reach = np.bincount(arcs.piece, minlength=len(left)) > 0
@@ -128,7 +128,9 @@ def catchments_of_flow(
     piece, people, trip, towards, site = piece[order], people[order], trip[order], towards[order], site[order]
     start, end = _places_along(pieces, piece, people)
     # Trips are spread about the piece's own, as far as keeps them within the limit.
-    spread = np.minimum(half[piece] * people / pieces.demand[piece], np.minimum(trip, (max_trip or np.inf) - trip))
+    length = np.where(towards < 0, instance.length_to_u[pieces.edge[piece]], instance.length[pieces.edge[piece]])
+    half = length * (pieces.end - pieces.start)[piece] / 2
+    spread = np.minimum(half * people / pieces.demand[piece], np.minimum(trip, (max_trip or np.inf) - trip))
     lived_on = Catchments(
         instance,
         edge=pieces.edge[piece],

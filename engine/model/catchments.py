@@ -75,24 +75,37 @@ def charge_for(instance: Instance, max_trip: float | None) -> float:
     return instance.cut_off_charge if max_trip is None else max_trip
 
 
+def split_share(from_u: Floats, from_v: Floats, to_u: Floats, to_v: Floats) -> Floats:
+    """The share of each two-way edge that leaves through u: eq. 1, with a length for each direction.
+
+    `from_u` and `from_v` are the finite trips onward from its ends.
+    """
+    both_ways = to_u + to_v
+    return np.divide(from_v - from_u + to_v, both_ways, out=np.zeros(len(to_u)), where=both_ways > 0).clip(0, 1)
+
+
+def share_within(spare: Floats, length: Floats) -> Floats:
+    """The share of each edge that lies within `spare` of one end, where `length` is its length toward that end."""
+    return np.divide(spare, length, out=(spare >= length).astype(float), where=(spare > 0) & (spare < length))
+
+
 def split_edges(instance: Instance, nearest: Ints, distance: Floats, max_trip: float | None = None) -> Catchments:
     """Catchments from each node's site and its distance, which is infinite where it reaches none.
 
     Every edge has up to three stretches: one that leaves through u, one out of reach, and one that leaves through v.
     """
-    u, v, length, count = instance.u, instance.v, instance.length, len(instance.u)
+    u, v, count = instance.u, instance.v, len(instance.u)
+    to_u, to_v = instance.length_to_u, instance.length
     limit = np.inf if max_trip is None else max_trip
     within = np.isfinite(distance) & (distance <= limit)
     finite = np.where(within, distance, 0)
     split = np.select(
-        [instance.oneway | ~within[u], ~within[v]],
-        [0, length],
-        np.clip((finite[v] - finite[u] + length) / 2, 0, length),
+        [instance.through_v_only | ~within[u], ~within[v]], [0, 1], split_share(finite[u], finite[v], to_u, to_v)
     )
-    by_u = np.minimum(split, limit - finite[u])
-    until_v = np.where(within[v], np.maximum(split, length - (limit - finite[v])), length)
-    first = np.divide(by_u, length, out=np.zeros(count), where=length > 0)
-    second = np.divide(until_v, length, out=1.0 - within[v], where=length > 0)
+    first = np.minimum(split, share_within(limit - finite[u], to_u))
+    second = np.where(within[v], np.maximum(split, 1 - share_within(limit - finite[v], to_v)), 1)
+    furthest_by_u = np.minimum(finite[u] + first * to_u, limit)
+    furthest_by_v = np.minimum(finite[v] + (1 - second) * to_v, limit)
     zeros = np.zeros(count)
     start, end = np.concatenate([zeros, first, second]), np.concatenate([first, second, np.ones(count)])
     kept = np.flatnonzero(end > start)
@@ -102,8 +115,8 @@ def split_edges(instance: Instance, nearest: Ints, distance: Floats, max_trip: f
         start=start[kept],
         end=end[kept],
         site=np.concatenate([nearest[u], np.full(count, OUT_OF_REACH), nearest[v]])[kept],
-        trip_start=np.concatenate([finite[u], zeros, finite[v] + (length - until_v)])[kept],
-        trip_end=np.concatenate([finite[u] + by_u, zeros, finite[v]])[kept],
+        trip_start=np.concatenate([finite[u], zeros, furthest_by_v])[kept],
+        trip_end=np.concatenate([furthest_by_u, zeros, finite[v]])[kept],
         demand=instance.demand[kept % count] * (end - start)[kept],
         charge=charge_for(instance, max_trip),
     )
@@ -128,7 +141,7 @@ def find_catchments(instance: Instance, servers: Ints, max_trip: float | None = 
 def best_case_catchments(instance: Instance, sites: Ints) -> Catchments:
     """Everyone goes to the nearest of these sites, found by one search that needs no table and so has no size limit.
 
-    Trips and who is cut off are exact, but a tie may go to either site.
+    Trips and who is out of reach are exact, but a tie may go to either site.
     """
     search = Search(adjacency(len(instance.x), *instance.graph.reversed_arcs()))
     distance = search.distances(instance.site_node[sites])

@@ -8,6 +8,7 @@ trip limit a large network stores only the pairs within it.
 import threading
 from collections import OrderedDict
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +117,7 @@ def distance_table(graph: Graph, max_trip: float | None = None) -> DistanceTable
         return _cache.setdefault(key, table)
 
 
+@lru_cache(maxsize=4)
 def farthest_distances(graph: Graph) -> Floats:
     """Each node's distance to the farthest site that it can reach, or -1. Past the size limit it is an estimate."""
     table = distance_table(graph) if graph.pairs <= ALWAYS_WHOLE else _cache.get((graph.key, np.inf))

@@ -15,7 +15,9 @@ from engine.model.edge_parts import EdgeParts
 from engine.model.shortest_paths import Graph
 from engine.validation import Amount, Positive, Share, Status, Value, Whole, check_format, explain
 
-FORMAT, VERSION = "edgesite-instance", 1
+FORMAT, VERSION = "edgesite-instance", 2
+# Version 2 adds `reverse_length`. An instance without it is written as version 1, which earlier releases read.
+VERSION_WITHOUT_REVERSE_LENGTH = 1
 Four = tuple[Amount, Amount, Amount, Amount]
 _ARRAYS = {
     "float64": ("x", "y", "length", "demand", "site_cost", "max_served"),
@@ -37,8 +39,9 @@ class Service(Value):
 class Instance:
     """A network with demand along its edges, candidate sites and a service. Build one with `from_dict`.
 
-    Its arrays are read-only, since distances and scores are cached by them. Under `assigned`, the people on the
-    `serve_first` parts of edges get places before anyone else.
+    `length` is from u to v, and also from v to u unless there is a `reverse_length`. Under `assigned`, the people on
+    the `serve_first` parts of edges get places before anyone else. The arrays are read-only, since distances and
+    scores are cached by them.
     """
 
     x: Floats
@@ -58,12 +61,15 @@ class Instance:
     scale: Four | None = None
     cut_off_trip: float | None = None
     serve_first: EdgeParts | None = None
+    reverse_length: Floats | None = None
 
     def __post_init__(self) -> None:
         check_size(len(self.x), len(self.u), len(self.site_node))
         for kind, names in _ARRAYS.items():
             for name in names:
                 object.__setattr__(self, name, _frozen(getattr(self, name), kind))
+        if self.reverse_length is not None:
+            object.__setattr__(self, "reverse_length", _frozen(self.reverse_length, "float64"))
 
     def __repr__(self) -> str:
         return f"<Instance: {len(self.x):,} nodes, {len(self.u):,} edges, {len(self.site_node):,} candidate sites>"
@@ -73,8 +79,23 @@ class Instance:
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
+    def length_to_u(self) -> Floats:
+        """Each edge's length from v to u. That of a one-way edge, which nobody travels, is its `length`."""
+        return self.length if self.reverse_length is None else np.where(self.oneway, self.length, self.reverse_length)
+
+    @cached_property
+    def mean_length(self) -> Floats:
+        """The mean of each edge's lengths in the two directions."""
+        return self.length if self.reverse_length is None else (self.length + self.length_to_u) / 2
+
+    @cached_property
+    def through_v_only(self) -> Flags:
+        """Whether all of an edge's people leave through v, since it is one-way or has no length."""
+        return np.asarray(self.oneway | (self.mean_length == 0))
+
+    @cached_property
     def graph(self) -> Graph:
-        return Graph(len(self.x), self.u, self.v, self.length, self.oneway, self.site_node)
+        return Graph(len(self.x), self.u, self.v, self.length, self.length_to_u, self.oneway, self.site_node)
 
     @property
     def distances(self) -> DistanceTable:
@@ -94,11 +115,12 @@ class Instance:
     @cached_property
     def longest_trip(self) -> float:
         """No trip to a site is longer."""
-        return float(self.farthest[np.isfinite(self.farthest)].max() + self.length.max())
+        longest_edge = max(self.length.max(), self.length_to_u.max())
+        return float(self.farthest[np.isfinite(self.farthest)].max() + longest_edge)
 
     @property
     def cut_off_charge(self) -> float:
-        """The trip that Z1 charges a person who is cut off."""
+        """The trip that Z1 charges a person who is out of reach."""
         return self.longest_trip if self.cut_off_trip is None else self.cut_off_trip
 
     @classmethod
@@ -130,11 +152,14 @@ class Instance:
             scale=file.scale,
             cut_off_trip=file.cut_off_trip,
             serve_first=_parts(file.serve_first) if file.serve_first else None,
+            reverse_length=None if edges.reverse_length is None else np.array(edges.reverse_length, float),
         )
 
     def to_dict(self) -> dict[str, Any]:
         """The instance format, ready for `json.dump`."""
         edges = {name: getattr(self, name).tolist() for name in ("u", "v", "length", "demand", "oneway")}
+        if self.reverse_length is not None:
+            edges["reverse_length"] = self.reverse_length.tolist()
         sites = {
             "node": self.site_node.tolist(),
             "cost": self.site_cost.tolist(),
@@ -149,7 +174,7 @@ class Instance:
             optional["serve_first"] = {name: getattr(self.serve_first, name).tolist() for name in _Parts.model_fields}
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION_WITHOUT_REVERSE_LENGTH if self.reverse_length is None else VERSION,
             "nodes": {"x": self.x.tolist(), "y": self.y.tolist()},
             "edges": edges,
             "sites": sites,
@@ -187,6 +212,7 @@ class _Edges(Value):
     length: Annotated[list[Amount], Field(fail_fast=True)]
     demand: Annotated[list[Amount], Field(fail_fast=True)]
     oneway: Annotated[list[bool], Field(fail_fast=True)] | None = None
+    reverse_length: Annotated[list[Amount], Field(fail_fast=True)] | None = None
 
 
 class _Sites(Value):

@@ -35,8 +35,8 @@ class Pieces:
 
 def pieces_on_edges(instance: Instance) -> Ints:
     lived_on = instance.demand > 0
-    longest = max(PIECE_LENGTH, instance.length[lived_on].sum() / MAX_CUTS)
-    return np.asarray(np.maximum(1, np.ceil(instance.length / longest)) * lived_on, np.int64)
+    longest = max(PIECE_LENGTH, instance.mean_length[lived_on].sum() / MAX_CUTS)
+    return np.asarray(np.maximum(1, np.ceil(instance.mean_length / longest)) * lived_on, np.int64)
 
 
 def cut_pieces(instance: Instance, max_trip: float | None) -> Pieces:
@@ -45,8 +45,7 @@ def cut_pieces(instance: Instance, max_trip: float | None) -> Pieces:
     counts = pieces_on_edges(instance)[edges]
     edge, count = np.repeat(edges, counts), np.repeat(counts, counts)
     turn = count_within(counts)
-    length = instance.length[edge]
-    middle = (turn + 0.5) / count * length
+    middle, length = (turn + 0.5) / count, instance.length[edge]
     return Pieces(
         table,
         edge,
@@ -55,6 +54,6 @@ def cut_pieces(instance: Instance, max_trip: float | None) -> Pieces:
         demand=instance.demand[edge] / count,
         u=table.position[instance.u[edge]],
         v=table.position[instance.v[edge]],
-        to_u=np.where(instance.oneway[edge] | (length == 0), np.inf, middle),
-        to_v=length - middle,
+        to_u=np.where(instance.through_v_only[edge], np.inf, middle * instance.length_to_u[edge]),
+        to_v=length - middle * length,
     )

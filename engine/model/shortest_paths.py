@@ -18,28 +18,42 @@ Index = NDArray[np.uint32]
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """What decides distances: streets, and the nodes that sites are at."""
+    """What decides distances: streets, and the nodes that sites are at. `length` is from u to v."""
 
     nodes: int
     u: Ints
     v: Ints
     length: Floats
+    reverse_length: Floats
     oneway: Flags
     sites: Ints
 
     @cached_property
     def key(self) -> bytes:
-        arrays = (np.array([self.nodes, len(self.u)]), self.u, self.v, self.length, self.oneway, self.sites)
+        sizes = np.array([self.nodes, len(self.u)])
+        arrays = (sizes, self.u, self.v, self.length, self.reverse_length, self.oneway, self.sites)
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Graph) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
 
     @property
     def pairs(self) -> int:
         return self.nodes * len(self.sites)
 
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether every trip is as long as the way back."""
+        return not self.oneway.any() and np.array_equal(self.length, self.reverse_length)
+
     def reversed_arcs(self) -> tuple[Ints, Ints, Floats]:
         """Tails, heads and lengths, reversed so that one search from a site gives every node's distance to it."""
         u, v, two_way = self.u, self.v, ~self.oneway
-        return np.append(v, u[two_way]), np.append(u, v[two_way]), np.append(self.length, self.length[two_way])
+        lengths = np.append(self.length, self.reverse_length[two_way])
+        return np.append(v, u[two_way]), np.append(u, v[two_way]), lengths
 
     def matrix(self) -> Any:
         """The reversed arcs for SciPy, which adds parallel ones together: good for shape, not for distance."""
@@ -91,7 +105,7 @@ def farthest_sites(graph: Graph, most_searches: float = np.inf) -> Floats:
     """
     tails, heads, lengths = graph.reversed_arcs()
     inward = Search(adjacency(graph.nodes, tails, heads, lengths))
-    outward = Search(adjacency(graph.nodes, heads, tails, lengths)) if graph.oneway.any() else None
+    outward = None if graph.is_symmetric else Search(adjacency(graph.nodes, heads, tails, lengths))
     sites = np.unique(graph.sites)
     part = connected_components(graph.matrix(), connection="strong")[1][sites]
     farthest, pending, searches = np.full(graph.nodes, -1.0), np.ones(len(sites), bool), 0

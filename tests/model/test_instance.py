@@ -55,7 +55,7 @@ def test_optional_columns_have_defaults():
     ("path", "value", "words"),
     [
         (["format"], "edgesite-plan", "format"),
-        (["version"], 2, "newer Edgesite"),
+        (["version"], 3, "newer Edgesite"),
         (["version"], True, "version"),
         (["nodes", "y"], [0], "nodes.y has 1 entries"),
         (["edges", "v", 1], 3, "edges.v[1] is 3"),

@@ -27,9 +27,10 @@ class BruteForce:
 
     def __init__(self, instance, settings):
         self.instance, self.settings, service = instance, settings, instance.service
+        self.back = instance.length if instance.reverse_length is None else instance.reverse_length
         self.distance = self._distances()
         farthest = np.where(np.isinf(self.distance), -1, self.distance).max(axis=0)
-        self.stranded_trip = farthest.max() + instance.length.max()
+        self.stranded_trip = farthest.max() + np.append(instance.length, self.back[~instance.oneway]).max()
         demand = instance.demand.sum()
         divisors = instance.scale or (
             self._flows(np.where(farthest < 0, np.inf, farthest), np.zeros(len(farthest), int))[0],
@@ -62,13 +63,18 @@ class BruteForce:
         plans = self._feasible_objectives(plan.open_sites, plan.servers)
         return len(plans) == 1 and np.allclose(plans[0], plan.objectives.as_tuple(), rtol=1e-9, atol=1e-9)
 
+    def _edges(self):
+        instance = self.instance
+        columns = instance.u, instance.v, instance.length, self.back, instance.demand, instance.oneway
+        return zip(*(column.tolist() for column in columns), strict=True)
+
     def _distances(self):
         instance = self.instance
         apart = np.where(np.eye(len(instance.x)), 0, np.inf)
-        for u, v, length, oneway in zip(instance.u, instance.v, instance.length, instance.oneway, strict=True):
+        for u, v, length, back, _, oneway in self._edges():
             apart[u, v] = min(apart[u, v], length)
             if not oneway:
-                apart[v, u] = min(apart[v, u], length)
+                apart[v, u] = min(apart[v, u], back)
         for via in range(len(apart)):
             apart = np.minimum(apart, apart[:, [via]] + apart[via])
         return apart[:, instance.site_node].T
@@ -85,19 +91,18 @@ class BruteForce:
     def _flows(self, nearest_distance, nearest):
         instance, nearest_distance, nearest = self.instance, nearest_distance.tolist(), nearest.tolist()
         travel, cut_off, arrivals = 0.0, 0.0, [0.0] * len(instance.site_node)
-        columns = instance.u, instance.v, instance.length, instance.demand, instance.oneway
-        for u, v, length, demand, oneway in zip(*(column.tolist() for column in columns), strict=True):
+        for u, v, length, back, demand, oneway in self._edges():
             if nearest_distance[v] == math.inf:
                 travel, cut_off = travel + demand * self.stranded_trip, cut_off + demand
                 continue
             share = (
                 0
-                if oneway or not length
-                else min(1, max(0, (nearest_distance[v] + length - nearest_distance[u]) / 2 / length))
+                if oneway or not length + back
+                else min(1, max(0, (nearest_distance[v] + length - nearest_distance[u]) / (length + back)))
             )
-            for end, part in ((u, share), (v, 1 - share)):
+            for end, part, whole in ((u, share, back), (v, 1 - share, length)):
                 if part:
-                    travel += demand * part * (nearest_distance[end] + part * length / 2)
+                    travel += demand * part * (nearest_distance[end] + part * whole / 2)
                     arrivals[nearest[end]] += demand * part
         return travel, arrivals, cut_off
 

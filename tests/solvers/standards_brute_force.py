@@ -55,26 +55,22 @@ class Enumeration(BruteForce):
         travel += (total - arrivals.sum()) * self.charge
         return (travel, float(served @ waits), cost, total - served.sum()), feasible
 
-    def _edges(self):
-        instance = self.instance
-        return zip(instance.u, instance.v, instance.length, instance.demand, instance.oneway, strict=True)
-
     @cache  # noqa: B019
     def _nearest(self, sites):
         rows = self.distance[list(sites)]
         distance, nearest, arrivals, travel = rows.min(axis=0), rows.argmin(axis=0), np.zeros(len(sites)), 0.0
-        for u, v, length, demand, oneway in self._edges():
+        for u, v, length, back, demand, oneway in self._edges():
             if distance[v] == math.inf:
                 continue
-            split = 0 if oneway else min(length, max(0, (distance[v] + length - distance[u]) / 2))
-            for end, side in ((u, split), (v, length - split)):
-                reached = max(0, min(side, self.limit - distance[end]))
-                people = demand * (reached / length if length else end == v and distance[v] <= self.limit)
-                if people:
-                    arrivals[nearest[end]] += people
-                    travel += people * (distance[end] + reached / 2)
-                if not length and u == v:
-                    break
+            split = 0
+            if length + back and not oneway:
+                split = min(1, max(0, (distance[v] + length - distance[u]) / (length + back)))
+            for end, side, whole in ((u, split, back), (v, 1 - split, length)):
+                spare = self.limit - distance[end]
+                share = 0 if spare < 0 else side if side * whole <= spare else spare / whole
+                if share:
+                    arrivals[nearest[end]] += demand * share
+                    travel += demand * share * (distance[end] + share * whole / 2)
         return arrivals, travel
 
     def _room(self, site, servers):
@@ -90,12 +86,12 @@ class Enumeration(BruteForce):
 
     def _assigned(self, sites, servers):
         people, trips = [], []
-        for u, v, length, demand, oneway in self._edges():
-            count = max(1, math.ceil(length / 40))
-            for middle in (np.arange(count if demand else 0) + 0.5) / count * length:
-                by_u = math.inf if oneway or not length else self.distance[sites, u] + middle
+        for u, v, length, back, demand, oneway in self._edges():
+            count = max(1, math.ceil((length if oneway else (length + back) / 2) / 40))
+            for middle in (np.arange(count if demand else 0) + 0.5) / count:
+                by_u = math.inf if oneway or not length + back else self.distance[sites, u] + middle * back
                 people.append(demand / count)
-                trips.append(np.minimum(by_u, self.distance[sites, v] + length - middle))
+                trips.append(np.minimum(by_u, self.distance[sites, v] + length - middle * length))
         trips = np.reshape(trips, (-1, len(sites)))
         piece, site = np.nonzero(trips <= self.limit)
         if not len(piece):

@@ -126,7 +126,7 @@ class Relaxation:
         first, point, people = np.append(0, np.cumsum(counts)), np.concatenate(found), np.empty(counts.sum())
         for site in allowed:
             arcs = slice(first[site], first[site + 1])
-            people_in_reach(table, quadrature.points, quadrature.length, site, limit, point[arcs], people[arcs])
+            people_in_reach(table, quadrature.points, *quadrature.lengths, site, limit, point[arcs], people[arcs])
         return first, point, np.concatenate(trips), people
 
     def root(

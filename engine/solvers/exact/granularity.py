@@ -15,10 +15,11 @@ def score_step(problem: KernelProblem) -> float:
     instance, params, counted = problem.instance, problem.params, np.flatnonzero(problem.factor).tolist()
     if counted == [COST]:
         return float(problem.factor[COST] * _divisor(np.append(instance.site_cost, params.server_cost)))
-    at_points = not instance.demand[instance.length > 0].any()
+    at_points = not instance.demand[instance.mean_length > 0].any()
     never_full = min(params.room[1], params.max_served.min()) >= params.demand
     if counted == [TRAVEL] and at_points and (never_full or not problem.assigned):
-        trips = np.append(instance.length, charge_for(instance, problem.settings.rules.max_trip))
+        charge = charge_for(instance, problem.settings.rules.max_trip)
+        trips = np.concatenate([instance.length, instance.length_to_u, [charge]])
         return float(problem.factor[TRAVEL] * _divisor(instance.demand) * _divisor(trips))
     if counted == [LOST] and at_points and never_full:
         return float(problem.factor[LOST] * _divisor(instance.demand))
