@@ -35,6 +35,7 @@ def show() -> None:
     solved = solved_in(scenario, named) if named else None
     # Every state has the same elements in the same order, or the map would be loaded anew.
     widgets.text(unmet.error.explain(session.units.trip_words) if unmet else solved.answer if solved else "", "lead")
+    widgets.metrics(solved.figures | words.surge_figures(scenario, solved) if solved and not unmet else {})
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if unmet:
             plan_advice.offers(session, unmet)
@@ -49,7 +50,7 @@ def show() -> None:
             _meaning(session, solved)
             stale = not scenario.is_answered_by(named)
             solving.keep_button(named, question.plan_name(session), "keep-current", stale=stale)
-        _details(scenario, solved)
+        _details(solved)
 
 
 def _map(scenario: ScenarioData, solved: SolvedPlan | None, unmet: Unmet | None) -> MapSpec:
@@ -96,8 +97,7 @@ def _meaning(session: Session, solved: SolvedPlan) -> None:
         widgets.text(" ".join(filter(None, [same, weighing.meaning(solved, session.desk.slid)])), "meaning")
 
 
-def _details(scenario: ScenarioData, solved: SolvedPlan) -> None:
-    widgets.metrics(solved.figures | words.surge_figures(scenario, solved))
+def _details(solved: SolvedPlan) -> None:
     filled = formatting.places_filled(solved.outcome, solved.units)
     widgets.text(f"{filled}. {words.STEADY_CAVEAT}" if filled else words.STEADY_CAVEAT)
     widgets.folded("Every open site", partial(_site_table, solved))
