@@ -13,8 +13,7 @@ FOLDER = Path(__file__).parent
 PAGES = {
     "Plan": "plan",
     "Compare": "compare",
-    "Examine": "examine",
-    "Event": "event",
+    "Test": "testing",
     "Streets": "streets",
     "Demand": "demand",
     "Sites": "sites",

@@ -20,7 +20,8 @@ def _give_way() -> None:
 class Job:
     """`work` gets the job, to report through and to watch for `cancel`. It must not touch Streamlit or the session.
 
-    `finish` gets the result later, in a run of the page.
+    `finish` gets the result later, in a run of the page. Work that has several results may keep them in `arrived`,
+    and a page that shows those `so_far` is drawn again as they come.
     """
 
     def __init__(self, text: str, work: Callable[["Job"], Any], finish: Callable[[Any], None]) -> None:
@@ -29,6 +30,8 @@ class Job:
         self.cancel = threading.Event()
         self.result: Any = None
         self.error: Exception | None = None
+        self.arrived: tuple[Any, ...] = ()
+        self._shown: int | None = None
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self._thread.start()
 
@@ -41,6 +44,18 @@ class Job:
 
     def report(self, text: str, fraction: float = 0.0) -> None:
         self.text, self.fraction = text, fraction
+
+    def so_far(self) -> tuple[Any, ...]:
+        results = self.arrived
+        self._shown = len(results)
+        return results
+
+    def take_news(self) -> bool:
+        """Whether more has arrived than a page last showed. It says so once."""
+        news = self._shown is not None and self._shown < len(self.arrived)
+        if news:
+            self._shown = None
+        return news
 
     def done(self, wait: float = 0) -> bool:
         self._thread.join(wait)

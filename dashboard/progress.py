@@ -19,7 +19,7 @@ def watch() -> None:
 
 def _bars() -> None:
     jobs = current().jobs
-    if any(job.done() for job in jobs.values()):
+    if any(job.done() or job.take_news() for job in jobs.values()):
         st.rerun()
     for name, job in jobs.items():
         if name != UNSEEN:

@@ -1,8 +1,10 @@
-"""Solving many plans in the background, for the Compare page."""
+"""Solving groups of plans in the background for the Compare page, and taking one of them up."""
 
 import os
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import pandas as pd
 import streamlit as st
@@ -11,81 +13,102 @@ from dashboard import autosave, widgets
 from dashboard.jobs import Job
 from dashboard.session import Session, current
 from engine.errors import CancelledError
-from engine.geo.streets import Streets
-from engine.model.metrics import Metrics
 from engine.model.plan import Plan
-from engine.model.settings import Settings
 from engine.output import charts, formatting
-from engine.output.solved_plan import SolvedPlan
-from engine.output.units import Units
-from engine.scenario.build import build_instance
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.output.overview import overview_in
+from engine.output.solved_plan import solved_in
+from engine.output.stored_plans import stored_presets
+from engine.scenario.presets import preset_name
+from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
+from engine.scenario.sweeps import Group
 
-# It takes an instance, settings and the options of `engine.analysis.sweep`.
-Sweep = Callable[..., list[Plan]]
-OUTDATED = "These plans are from before the last change to the city or the settings."
-
-
-@lru_cache(maxsize=8)
-def _metrics(streets: Streets, plans: tuple[NamedPlan, ...]) -> list[Metrics]:
-    return [SolvedPlan("", build_instance(streets, named.inputs), named.plan).metrics for named in plans]
+OUTDATED = "These plans are from before the last change to the town or the settings."
+SCHEDULER = "Dask scheduler"
 
 
-def table(scenario: ScenarioData, plans: tuple[NamedPlan, ...]) -> pd.DataFrame:
-    units = Units.of(plans[0].inputs, scenario.display)
-    return charts.plans_table([named.plan for named in plans], _metrics(scenario.streets, plans), units)
+def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> None:
+    """Run one of `engine.scenario.sweeps`. Its plans replace the `group`, and if it is stopped, those so far do."""
+    scenario = session.scenario
+    scheduler = session.choices.get(SCHEDULER, os.environ.get("EDGESITE_SCHEDULER", "")).strip() or None
+    named: dict[int, NamedPlan] = {}
 
+    def ready_to_show(plan: Plan) -> NamedPlan:
+        if id(plan) not in named:
+            name = preset_name(plan.settings.weights) or formatting.weights(plan.settings)
+            named[id(plan)] = NamedPlan(name, scenario.inputs, plan)
+            overview_in(scenario, named[id(plan)])
+        return named[id(plan)]
 
-def start_button(
-    session: Session, label: str, help: str, sweeps: Mapping[str, Sweep], settings: Settings | None = None
-) -> None:
-    """The button that runs the `sweeps` in turn. Each is named for the field of the scenario that takes its plans."""
-    scenario, address, job_name = session.scenario, os.environ.get("EDGESITE_SCHEDULER", ""), "-".join(sweeps)
-    with st.expander("Cluster"):
-        about = "Run on a Dask cluster instead of this machine's cores. The results are the same."
-        look = {"placeholder": "tcp://address:8786", "disabled": autosave.serves_team()}
-        scheduler = widgets.choice(st.text_input, "Dask scheduler", address, about, **look).strip() or None
+    def report(job: Job, plans: list[Plan]) -> None:
+        job.arrived = tuple(map(ready_to_show, plans))
 
-    def work(job: Job) -> dict[str, list[Plan]]:
-        found: dict[str, list[Plan]] = {}
-
-        def progress(done: int, total: int) -> None:
-            part = f" (part {len(found) + 1} of {len(sweeps)})" if len(sweeps) > 1 else ""
-            job.report(f"{done} of {total} plans{part}", (len(found) + done / total) / len(sweeps))
-
-        options = {"seed": scenario.seed, "scheduler": scheduler, "progress": progress, "cancel": job.cancel}
-        for field, sweep in sweeps.items():
-            stopped = job.cancel.is_set()
-            found[field] = [] if stopped else sweep(scenario.geo.instance, settings or scenario.settings, **options)
-        if not any(found.values()):
+    def work(job: Job) -> tuple[NamedPlan, ...]:
+        plans = solve(
+            scenario,
+            scheduler=scheduler,
+            progress=lambda done, total: job.report(f"{done} of {total} plans", done / total),
+            cancel=job.cancel,
+        )
+        if not plans:
             why = "Stopped before any plan was finished." if job.cancel.is_set() else "No plan was found."
             raise CancelledError(why)
-        return found
+        return tuple(map(ready_to_show, plans))
 
-    def named(plans: list[Plan]) -> tuple[NamedPlan, ...]:
-        return tuple(NamedPlan(formatting.weights(plan.settings), scenario.inputs, plan) for plan in plans)
+    def finish(plans: tuple[NamedPlan, ...]) -> None:
+        if group == "presets":
+            current().choices[group] = plans
+        else:
+            current().change(**{group: plans})
 
-    def finish(found: dict[str, list[Plan]]) -> None:
-        if "sweep" in found:
-            current().desk.swept = 0
-        current().change(**{field: named(plans) for field, plans in found.items()})
-
-    def begin() -> None:
-        session.drop("bound")
-        session.desk.bounded = None
-        session.start(job_name, Job("Starting…", work, finish))
-
-    widgets.button(label, begin, help, type="primary", disabled=job_name in session.jobs, width="stretch")
+    session.drop("bound")
+    session.desk.bounded = None
+    session.start(group, Job("Solving…", work, finish))
 
 
-def remark(
-    scenario: ScenarioData, plans: tuple[NamedPlan, ...], invitation: str, held: Callable[[Settings], object]
-) -> None:
-    """Invites a first sweep, or warns that the last is out of date. `held` picks the settings that it did not vary."""
-    with st.container(key="cautions"):
-        if not plans:
-            widgets.note(invitation)
-            return
-        made, now = ((each.p, each.scaling, held(each)) for each in (plans[0].plan.settings, scenario.settings))
-        if made != now or plans[0].inputs != scenario.inputs:
-            widgets.note(OUTDATED, "warning")
+def plans_of(session: Session, group: Group) -> tuple[NamedPlan, ...]:
+    """The group's plans, or while it is being solved, those that have arrived."""
+    if job := session.jobs.get(group):
+        return job.so_far()
+    if group == "presets":
+        return session.choices.get(group) or stored_presets(session.scenario)
+    plans: tuple[NamedPlan, ...] = getattr(session.scenario, group)
+    return plans
+
+
+def cluster_field(session: Session, *, long_run: bool = False) -> None:
+    """It appears for a long run, or once an address is known."""
+    address = os.environ.get("EDGESITE_SCHEDULER", "")
+    if address or session.choices.get(SCHEDULER) or (long_run and not autosave.serves_team()):
+        help = "Run on a Dask cluster instead of this machine's cores. The results are the same."
+        look = {"placeholder": "tcp://address:8786", "disabled": autosave.serves_team()}
+        widgets.choice(st.text_input, SCHEDULER, address, help, **look)
+
+
+def table(scenario: ScenarioData, plans: Mapping[str, NamedPlan]) -> pd.DataFrame:
+    rows = {name: (named.plan, overview_in(scenario, named).metrics) for name, named in plans.items()}
+    return charts.plans_table(rows, solved_in(scenario, next(iter(plans.values()))).units)
+
+
+def clickable_chart(chart: Any, key: str, chosen: str | None, choose: Callable[[str], None], height: int) -> None:
+    # A new key for each choice clears the chart's own selection, so that any point can be clicked again.
+    key = f"{key}-{chosen}"
+
+    def clicked() -> None:
+        for point in st.session_state[key]["selection"][charts.PICK]:
+            choose(point[charts.NAME])
+
+    st.altair_chart(chart, height=height, key=key, on_select=clicked)
+
+
+def take_up_button(session: Session, name: str, named: NamedPlan) -> None:
+    help = "Put this plan on the Plan page, with its weights and rules."
+    widgets.button("Take up this plan", partial(_take_up, session, name, named), help, type="primary", width="stretch")
+
+
+def _take_up(session: Session, name: str, named: NamedPlan) -> None:
+    now = session.scenario.settings.rules  # the plan's own may number the sites of an older list
+    rules = named.plan.settings.rules.replace(required=now.required, excluded=now.excluded)
+    settings = named.plan.settings.replace(rules=rules, parameters={}, ideal=None)
+    session.desk.no_weights, session.desk.slid_to = False, None
+    session.change(settings=settings, algorithm="search", current=replace(named, name=ON_SHOW))
+    session.tell(f"“{name}” is now on the Plan page.")

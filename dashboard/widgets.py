@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from html import escape
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 import streamlit as st
@@ -10,6 +10,11 @@ import streamlit as st
 from dashboard.session import Kind, current
 
 T = TypeVar("T")
+
+
+class View(NamedTuple):
+    question: str
+    show: Callable[..., None]
 
 
 def note(text: str, kind: Kind = "info") -> None:
@@ -62,6 +67,14 @@ def choice(widget: Callable[..., Any], label: str, default: T, help: str, **opti
         value = default
     bound(widget, label, value, lambda new: choices.update({key: new}), help, **options)
     return value
+
+
+def view_picker(key: str, views: Mapping[str, View]) -> View:
+    """Chooses one of a page's views by name, and says which question it answers."""
+    look = {"options": list(views), "required": True, "label_visibility": "collapsed", "key": key}
+    view = views[choice(st.pills, "View", next(iter(views)), "What to look at.", **look)]
+    text(view.question, "question")
+    return view
 
 
 def button(label: str, action: Callable[[], Any], help: str, **options: Any) -> None:

@@ -10,17 +10,11 @@ from dashboard.controls import rules
 from dashboard.session import Session
 from engine.model.settings import Weights
 from engine.output import formatting
+from engine.scenario.presets import PRESETS, preset_name
 
-PRESETS: dict[str, Weights] = {
-    "Balanced": (1, 1, 1, 1),
-    "Short trips": (5, 1, 1, 1),
-    "Low cost": (1, 1, 3, 2),
-    "Short queues": (1, 8, 1, 3),
-    "Serve all": (1, 1, 1, 10),
-}
 WEIGHT_HELP = (
     "How much short trips matter. More of it opens more sites.",
-    "How much a short time at the site matters. More of it adds servers: the staff or desks that take people in.",
+    "How much a short time at the site matters. More of it adds servers, each of whom takes in one person at a time.",
     "How much money matters. More of it opens fewer sites with fewer servers.",
     "How much it matters that nobody is turned away, out of reach or left with no place.",
 )
@@ -45,15 +39,11 @@ def plan_name(session: Session) -> str:
     weights, limits = plan.settings.weights, plan.settings.rules
     within = "" if limits.max_trip is None else f" within {units.trip_words(limits.max_trip)}"
     names = {
-        questions.BALANCE: _preset_name(weights) or f"Weights {', '.join(f'{weight:g}' for weight in weights)}",
+        questions.BALANCE: preset_name(weights) or f"Weights {', '.join(f'{weight:g}' for weight in weights)}",
         questions.STANDARD: f"{100 * (limits.min_served or 0):.10g}%{within}",
         questions.MOST: f"Most with {formatting.counted(len(plan.open_sites), 'site')}",
     }
     return names[questions.asked(plan.settings)]
-
-
-def _preset_name(weights: Weights) -> str | None:
-    return next((name for name, preset in PRESETS.items() if preset == weights), None)
 
 
 def show(session: Session) -> None:
@@ -110,7 +100,7 @@ def _weights(session: Session, *, presets: bool) -> None:
     if presets:
         help = "Ready-made weights. Only the proportions between the four count."
         look = {"options": list(PRESETS), "label_visibility": "collapsed"}
-        widgets.bound(st.pills, "What matters most?", _preset_name(shown()), pick, help, **look)
+        widgets.bound(st.pills, "What matters most?", preset_name(shown()), pick, help, **look)
     for at, (name, weight) in enumerate(zip(formatting.OBJECTIVE_NAMES, shown(), strict=True)):
         limits = {"min_value": 0.0, "max_value": max(10.0, weight), "step": 0.5, "format": "%g"}
         widgets.bound(st.slider, name, float(weight), partial(move, at), WEIGHT_HELP[at], **limits)

@@ -1,4 +1,4 @@
-"""Who fares worst: loading a layer of districts, and a plan's figures for each, on Examine and on Compare."""
+"""Who fares worst: loading a layer of districts, and a plan's figures for each, on Test and on Compare."""
 
 from functools import lru_cache
 from typing import Any
@@ -49,7 +49,7 @@ def examine(session: Session, solved: SolvedPlan, controls: Any) -> None:
 def compare(session: Session, first: SolvedPlan, second: SolvedPlan) -> None:
     """From plan A to plan B, with the district that loses most first."""
     if not (layer := session.scenario.districts):
-        widgets.text("Load a layer of districts under Examine, to see which gain and which lose.")
+        widgets.text("Load a layer of districts on the Test page, to see which gain and which lose.")
         return
     widgets.text(tables.change_sentence(first, second, layer), "status")
     _table(tables.district_changes(first, second, layer))

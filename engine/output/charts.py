@@ -1,23 +1,27 @@
 """Altair charts, in a planner's units."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import altair as alt
+import numpy as np
 import pandas as pd
 
 from engine.model.metrics import Metrics
 from engine.model.plan import Plan
 from engine.output import formatting
-from engine.output.maps.colours import GAIN, LOSS
+from engine.output.maps.colours import GAIN, INK, LOSS
 from engine.output.units import Units
 
-TRIP, TIME, COST, LOST = "Mean trip (m)", "Time at a site (min)", "Cost", "People not served"
+NAME, SITES = "Plan", "Sites"
+TRIP, TIME, COST, LOST = "Mean trip (min)", "Time at a site (min)", "Cost", "People not served"
 SHARE, LIMIT = "Share to serve (%)", "Longest trip allowed (min)"
 # A measure is flat if it moves by less than this share of its highest value.
 FLAT = 0.03
 PICK = "pick"
-_FREE = alt.Scale(zero=False, padding=12)
+# The room that a label takes, as shares of the two axes.
+LABEL_ROOM = (0.2, 0.09)
+_FREE, _ROOMY = alt.Scale(zero=False, padding=12), alt.Scale(zero=False, padding=20, nice=False)
 
 
 def convergence_chart(plan: Plan) -> Any:
@@ -44,76 +48,71 @@ def convergence_chart(plan: Plan) -> Any:
     )
 
 
-def plans_table(plans: Sequence[Plan], metrics: Sequence[Metrics], units: Units) -> pd.DataFrame:
+def plans_table(plans: Mapping[str, tuple[Plan, Metrics]], units: Units) -> pd.DataFrame:
+    """A row for each plan, under its name."""
     return pd.DataFrame(
         {
-            "number": number,
-            "Sites": each.sites,
-            TRIP: round(each.mean_trip),
-            TIME: round(each.mean_minutes, 4),
-            COST: each.cost,
-            LOST: round(formatting.people_lost(each, units)),
+            NAME: name,
+            SITES: metrics.sites,
+            TRIP: round(units.trip_minutes(metrics.mean_trip) or 0, 4),
+            TIME: round(metrics.mean_minutes, 4),
+            COST: metrics.cost,
+            LOST: round(formatting.people_lost(metrics, units)),
             SHARE: round(100 * (plan.settings.rules.min_served or 0), 6),
             LIMIT: round(units.trip_minutes(plan.settings.rules.max_trip or 0) or 0, 1),
-            "Weights": formatting.weights(plan.settings),
         }
-        for number, (plan, each) in enumerate(zip(plans, metrics, strict=True))
+        for name, (plan, metrics) in plans.items()
     )
 
 
-def split_flat(table: pd.DataFrame, measures: Sequence[str]) -> tuple[list[str], str | None]:
-    """The measures that move enough to deserve a chart, and a sentence on the others."""
-    shows = {
-        TRIP: ("the mean trip", formatting.metres),
-        TIME: ("the time at a site", formatting.minutes),
-        COST: ("the cost", formatting.money),
-        LOST: ("the number not served", formatting.money),
-    }
-    moving, flat = [], []
-    for measure in measures:
-        (name, show), low, high = shows[measure], table[measure].min(), table[measure].max()
-        if show(low) != show(high) and high - low > FLAT * high:
-            moving.append(measure)
-        else:
-            flat.append(f"{name} stays at {show(low)}" + ("" if show(low) == show(high) else f" to {show(high)}"))
-    return moving, f"In all these plans {formatting.listed(flat)}." if flat else None
+def varying(table: pd.DataFrame, measures: Sequence[str]) -> list[str]:
+    """The measures that move enough to deserve a chart. If none does, the first."""
+    moving = [each for each in measures if table[each].max() - table[each].min() > FLAT * table[each].max()]
+    return moving or [measures[0]]
 
 
 def _axis(channel: Any, measure: str, scale: Any = _FREE) -> Any:
     return channel(f"{measure}:Q", scale=scale, axis=alt.Axis(format="~s" if measure == COST else ",~f", tickCount=5))
 
 
-def trade_off_chart(table: pd.DataFrame, across: str, up: str, chosen: int) -> Any:
-    """One point a plan. A click selects its `number`."""
-    is_chosen = alt.datum.number == chosen
+def _points(chart: Any, chosen: str | None, size: Any) -> Any:
+    """One point a plan. A click selects its name."""
+    is_chosen = alt.datum[NAME] == (chosen or "")
+    details = [alt.Tooltip(f"{measure}:Q", format=",.1~f") for measure in (SITES, COST, TRIP, TIME, LOST)]
     return (
-        alt.Chart(table.sort_values("number", key=lambda number: number == chosen))
-        .mark_circle(opacity=0.85, stroke="white", strokeWidth=1, cursor="pointer")
+        chart.mark_circle(opacity=0.9, stroke="white", strokeWidth=1, cursor="pointer")
         .encode(
-            _axis(alt.X, across),
-            _axis(alt.Y, up),
             color=alt.when(is_chosen).then(alt.value(LOSS)).otherwise(alt.value(GAIN)),
-            size=alt.when(is_chosen).then(alt.value(260)).otherwise(alt.value(100)),
-            tooltip=[
-                "Sites",
-                TRIP,
-                alt.Tooltip(f"{TIME}:Q", format=".1f"),
-                alt.Tooltip(f"{COST}:Q", format=",.0f"),
-                LOST,
-                "Weights",
-            ],
+            size=alt.when(is_chosen).then(alt.value(240)).otherwise(size),
+            tooltip=[NAME, *details],
         )
-        .add_params(alt.selection_point(PICK, fields=["number"], toggle=False))
+        .add_params(alt.selection_point(PICK, fields=[NAME], toggle=False))
     )
 
 
-def ladder_chart(table: pd.DataFrame, across: str, up: str, present: float | None = None) -> Any:
-    """A measure, from zero so that a small change looks small, against a rule. The `present` value is marked."""
+def trade_off_chart(table: pd.DataFrame, up: str, labelled: Collection[str], chosen: str | None) -> Any:
+    """A measure against cost. The `labelled` plans are larger and named, and close ones share a label."""
+    table = table.assign(size=np.where(table[NAME].isin(labelled), 130, 50), label=_labels(table, up, labelled))
+    base = alt.Chart(table).encode(_axis(alt.X, COST, _ROOMY), _axis(alt.Y, up, _ROOMY))
+    names = base.mark_text(align="left", dx=9, dy=-7, fontSize=12, color=INK).encode(text="label")
+    chart = names + _points(base, chosen, alt.Size("size:Q", scale=None))
+    return chart.properties(padding={"left": 5, "top": 10, "right": 50, "bottom": 5})
+
+
+def _labels(table: pd.DataFrame, up: str, labelled: Collection[str]) -> list[str]:
+    values = table[[COST, up]].to_numpy(float)
+    positions = values / np.maximum(np.ptp(values, axis=0), np.finfo(float).eps)
+    groups: dict[int, list[str]] = {}
+    for row, name in enumerate(table[NAME]):
+        if name in labelled:
+            near = (first for first in groups if (np.abs(positions[first] - positions[row]) < LABEL_ROOM).all())
+            groups.setdefault(next(near, row), []).append(name)
+    return [", ".join(groups.get(row, [])) for row in range(len(table))]
+
+
+def ladder_chart(table: pd.DataFrame, across: str, up: str, chosen: str | None) -> Any:
+    """A measure against a rule, from zero so that a small change looks small."""
     along = alt.X(f"{across}:Q", scale=_FREE, axis=alt.Axis(tickMinStep=1, format=",~f", tickCount=6, labelFlush=True))
-    details = list(dict.fromkeys([across, "Sites"]))
-    base = alt.Chart(table).encode(
-        along, _axis(alt.Y, up, alt.Scale(zero=True)), tooltip=[*details, alt.Tooltip(f"{up}:Q", format=",.1~f")]
-    )
-    colour = alt.when(alt.datum[across] == present).then(alt.value(LOSS)).otherwise(alt.value(GAIN))
-    chart = base.mark_line(color=GAIN) + base.mark_circle(size=70, opacity=1).encode(color=colour)
-    return chart.properties(padding={"left": 5, "top": 10, "right": 24, "bottom": 5})
+    base = alt.Chart(table).encode(along, _axis(alt.Y, up, alt.Scale(zero=True)))
+    chart = base.mark_line(color=GAIN) + _points(base, chosen, alt.value(90))
+    return chart.properties(padding={"left": 5, "top": 10, "right": 16, "bottom": 5})

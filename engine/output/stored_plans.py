@@ -1,7 +1,9 @@
 """The samples' plans, stored with who goes where, so that they can be shown before any kernel is compiled."""
 
 import io
-from dataclasses import fields, replace
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, fields, replace
 from functools import cache
 from typing import Any
 
@@ -9,10 +11,13 @@ import numpy as np
 
 from engine.arrays import sum_by
 from engine.model.catchments import Catchments
+from engine.model.metrics import Metrics
 from engine.model.outcome import Outcome
 from engine.model.plan import Plan
+from engine.output.overview import Overview, known_overviews, overview_in
 from engine.output.solved_plan import known_outcomes
-from engine.scenario.load import sample, samples_folder
+from engine.scenario.load import SAMPLES, sample, samples_folder
+from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 
 _CATCHMENT_FIELDS = [each.name for each in fields(Catchments) if each.name != "instance"]
@@ -23,14 +28,46 @@ def stored_plan_bytes(plan: Plan, outcome: Outcome) -> bytes:
     arrays: dict[str, Any] = {"plan": np.frombuffer(plan.model_dump_json().encode(), np.uint8)}
     arrays |= {f"catchments.{name}": getattr(outcome.catchments, name) for name in _CATCHMENT_FIELDS}
     arrays |= {name: getattr(outcome, name) for name in _OUTCOME_FIELDS}
+    return _compressed(arrays)
+
+
+def stored_presets_bytes(scenario: ScenarioData, plans: Sequence[Plan]) -> bytes:
+    """Each plan with its overview. Trips need only colour a street, so half precision will do."""
+    arrays: dict[str, Any] = {}
+    for name, plan in zip(PRESETS, plans, strict=True):
+        overview = overview_in(scenario, NamedPlan(name, scenario.inputs, plan))
+        arrays[f"{name}.plan"] = np.frombuffer(plan.model_dump_json().encode(), np.uint8)
+        arrays[f"{name}.metrics"] = np.frombuffer(json.dumps(asdict(overview.metrics)).encode(), np.uint8)
+        arrays[f"{name}.street_trips"] = overview.street_trips.astype(np.float16)
+    return _compressed(arrays)
+
+
+def _compressed(arrays: dict[str, Any]) -> bytes:
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     return buffer.getvalue()
 
 
+def stored_presets(scenario: ScenarioData) -> tuple[NamedPlan, ...]:
+    """Those of the sample whose streets the scenario is on, if any."""
+    return next((_stored_presets(name) for name in SAMPLES if scenario.name == sample(name).name), ())
+
+
+@cache
+def _stored_presets(sample_name: str) -> tuple[NamedPlan, ...]:
+    scenario, plans = sample(sample_name), []
+    with np.load(samples_folder() / f"{sample_name}-presets.npz") as arrays:
+        for name in PRESETS:
+            named = NamedPlan(name, scenario.inputs, Plan.model_validate_json(arrays[f"{name}.plan"].tobytes()))
+            metrics = Metrics(**json.loads(arrays[f"{name}.metrics"].tobytes()))
+            known_overviews[named] = Overview(metrics, arrays[f"{name}.street_trips"].astype(float))
+            plans.append(named)
+    return tuple(plans)
+
+
 @cache
 def planned_sample(name: str) -> ScenarioData:
-    """The sample with its stored plan on show. One that no longer fits its streets is left out, to be solved anew."""
+    """The sample with its stored plans. If they no longer fit its streets they are left out, to be solved anew."""
     scenario = sample(name)
     instance = scenario.geo.instance
     with np.load(samples_folder() / f"{name}-plan.npz") as arrays:

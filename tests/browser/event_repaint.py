@@ -1,4 +1,4 @@
-"""A benchmark, not a test: how long the Event page takes from a changed control to Coquimbo's new map or figures.
+"""A benchmark, not a test: how long the Test page takes from a changed control to Coquimbo's new map or figures.
 
 Run it with `python -m tests.browser.event_repaint`.
 """
@@ -44,7 +44,7 @@ if __name__ == "__main__":
         server = Server(Path(folder))
         try:
             browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=CHROMIUM_FLAGS)
-            planner = Planner(browser, server.url).idle().go("Event").press("In a surge")
+            planner = Planner(browser, server.url).idle().go("Test").press("Queues").press("In a surge")
             times = {"A new surge": [new_surge(planner, minutes) for minutes in (60, 180, 90, 240, 150)]}
             planner.press("Deadline")
             times["A new deadline"] = [new_deadline(planner, hours) for hours in (5, 8, 6, 10, 7)]

@@ -1,6 +1,7 @@
 from playwright.sync_api import expect
 
 from engine.scenario.load import sample
+from engine.scenario.presets import PRESETS
 from tests.browser.driver import Planner, Server
 from tests.towns import grid_town
 
@@ -11,7 +12,7 @@ def test_two_kept_plans_are_compared_on_maps_that_move_together(visit, tmp_path)
     planner = visit(sample("helsinki")).keep("Thrifty")
     few = len(planner.open_sites())
     many = len(planner.press("Short trips").keep("Near").open_sites())
-    planner.go("Compare")
+    planner.go("Compare").press("Two plans")
     expect(planner.page.locator(".es-sentence")).to_contain_text(f"{many - few} more sites")
     expect(planner.map.locator(".es-title")).to_have_text(["A: Thrifty", "B: Near"])
     start = planner.on_map(BOTH_VIEWS)
@@ -25,21 +26,32 @@ def test_two_kept_plans_are_compared_on_maps_that_move_together(visit, tmp_path)
     assert "Thrifty" in planner.download("Comparison report", tmp_path).read_text(encoding="utf-8")
 
 
-def test_a_point_of_the_trade_off_chart_puts_its_plan_on_the_map(visit):
-    planner = (
-        visit(sample("helsinki")).go("Compare").press("Trade-offs").type("Weightings", 8).press("Sweep the weights")
-    )
-    points = planner.page.get_by_test_id("stVegaLiteChart").first.locator(".mark-symbol.role-mark path")
-    first = len(planner.open_sites())
-    dearest = max((point.bounding_box() for point in points.all()), key=lambda box: box["x"])
-    planner.page.mouse.click(dearest["x"] + dearest["width"] / 2, dearest["y"] + dearest["height"] / 2)
-    chosen = planner.idle().open_sites()
-    assert len(chosen) == int(planner.metrics()["Sites"]) > first
-    planner.press("Use these weights").press("Safe bets")
+def test_compare_opens_on_the_presets_and_one_is_taken_up_or_two_set_side_by_side(visit):
+    planner = visit(grid_town()).slide("Travel", 0.9).go("Compare")
+    cards = planner.page.locator('[class*="st-key-card-"]')
+    expect(cards.get_by_role("button").filter(visible=True)).to_have_text([*PRESETS, "Your weights"])
+    expect(cards.locator(".es-card-figures")).to_have_count(6)
     expect(planner.map.get_by_text("Opened in 75% or more")).to_be_visible()
-    planner.press("One more site").press("Try other numbers of sites")
-    expect(planner.page.locator(".es-sentence")).to_contain_text("1 more site")
-    expect(planner.page.get_by_text("It opens Generated")).to_be_visible()
+    servers = sorted(cards.nth(2).locator(".es-pin").all_inner_texts())
+    box = cards.nth(2).bounding_box()
+    planner.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    planner.idle().press("Short trips")
+    expect(planner.map.locator(".es-title")).to_have_text(["A: Low cost", "B: Short trips"])
+    planner.press("Weightings").press("Low cost").press("Take up this plan")
+    expect(cards.nth(2)).to_contain_text("Current plan")
+    assert sorted(planner.go("Plan").open_sites().values()) == servers
+
+
+def test_a_point_of_the_trade_off_chart_puts_its_plan_on_the_map(visit):
+    planner = visit(sample("helsinki")).go("Compare").type("Number of weightings", 8).press("Sweep the weights")
+    points = planner.page.get_by_test_id("stVegaLiteChart").locator(".mark-symbol.role-mark path")
+    expect(points.nth(len(PRESETS))).to_be_visible()
+    dearest = max(points.all(), key=lambda point: point.bounding_box()["x"])
+    dearest.click(force=True)
+    expect(planner.page.get_by_role("button", name="Take up this plan").first).to_be_visible()
+    chosen = planner.idle().open_sites()
+    planner.press("Take up this plan").press("What more would buy").press("Try other numbers of sites")
+    expect(planner.page.locator(".es-finding").first).to_contain_text(f"Beside the plan with {len(chosen)}, the next")
     assert planner.go("Plan").open_sites() == chosen
 
 
@@ -95,7 +107,7 @@ def test_on_a_teams_server_a_newcomer_sees_nobody_elses_work(browser, tmp_path):
             "Central Helsinki"
         )
         newcomer = Planner(browser, f"{server.url}/streets").idle()
-        assert newcomer.metrics()["ScenarioData"] == "Coquimbo and La Serena"
+        assert newcomer.metrics()["Scenario"] == "Coquimbo and La Serena"
     finally:
         server.stop()
 
@@ -103,16 +115,16 @@ def test_on_a_teams_server_a_newcomer_sees_nobody_elses_work(browser, tmp_path):
 def test_the_plan_picker_names_the_plan_in_use_on_every_page(visit):
     planner = visit(grid_town()).keep("First").slide("Travel", 0.9).keep("Second")
     expect(planner.page.get_by_text("Proven to be the best possible")).to_be_visible()
-    planner.go("Examine").select("Plan", "Second")
-    for page in ("Save & share", "Examine", "Save & share"):
+    planner.go("Test").select("Plan", "Second")
+    for page in ("Save & share", "Test", "Save & share"):
         assert planner.go(page).selected("Plan") == "Second"
     expect(planner.page.get_by_text("Share “Second”")).to_be_visible()
 
 
 def test_a_removed_plan_can_be_brought_back(visit):
-    planner = visit(grid_town()).keep("First").slide("Travel", 0.9).go("Compare")
+    planner = visit(grid_town()).keep("First").slide("Travel", 0.9).go("Compare").press("Two plans")
     planner.page.get_by_role("tab", name="Kept plans").click()
-    assert "Keep a plan" in planner.press("Remove").notes()
+    assert planner.press("Remove").selected("Plan A") != "First"
     assert planner.press("Bring back").selected("Plan A") == "First"
 
 
@@ -120,7 +132,7 @@ def test_the_site_that_is_lost_stays_the_same_when_the_list_changes(visit):
     town = grid_town()
     first, *others = (site.replace(status="required") for site in town.inputs.sites)
     name = others[3].name
-    planner = visit(town.edit(sites=[first, first.replace(status="candidate"), *others])).go("Examine")
-    planner.select("This site is lost", name).go("Sites").press("Check").press("Remove duplicates").go("Examine")
+    planner = visit(town.edit(sites=[first, first.replace(status="candidate"), *others])).go("Test")
+    planner.select("This site is lost", name).go("Sites").press("Check").press("Remove duplicates").go("Test")
     assert name in planner.selected("This site is lost")
     assert name not in planner.open_sites()

@@ -8,7 +8,7 @@ def test_districts_go_from_a_file_to_the_map_and_a_printed_report(visit, tmp_pat
     wards = tmp_path / "wards.geojson"
     west, east = box(-50, -50, 500, 1250), box(500, -50, 1250, 1250)
     wards.write_bytes(layer_file((west, {"name": AWKWARD_NAMES[1], "over_65": 80}), (east, {"name": "East"})))
-    planner = visit(grid_town()).go("Examine").press("Districts").upload("Districts file", wards)
+    planner = visit(grid_town()).go("Test").press("Districts").upload("Districts file", wards)
     planner.press("Use these districts")
     expect(planner.page.locator(".es-sentence")).to_contain_text("overall")
     expect(planner.map.get_by_label(AWKWARD_NAMES[1], exact=True)).to_be_visible()

@@ -50,10 +50,10 @@ def test_people_leave_the_coast_for_schools_within_a_walk_and_with_a_place(visit
     assert "500 people are left with no place" in planner.notes()
     expect(planner.map.get_by_text("No place: 500 people")).to_be_visible()
 
-    planner.go("Compare").press("Cost of a standard").press("Price other standards")
-    expect(planner.page.locator(".es-sentence").first).to_contain_text("100% costs")
+    planner.go("Compare").press("What more would buy").press("Price other shares").press("Price other trips")
+    expect(planner.page.locator(".es-finding").nth(1)).to_contain_text("100% costs")
     expect(planner.page.get_by_test_id("stVegaLiteChart")).to_have_count(2)
-    planner.select("Standard", "100% within 30").press("Use this standard").go("Plan")
+    planner.select("Plan", "100% within 30").press("Take up this plan").go("Plan")
     assert (planner.selected("The question"), len(planner.open_sites())) == (STANDARD, 4)
 
 

@@ -8,7 +8,7 @@ from tests.towns import AWKWARD_NAMES, grid_town
 
 def test_the_event_plays_on_the_map_with_no_word_to_the_server(visit):
     scenario = replace(grid_town(AWKWARD_NAMES * 2), event=EventSettings(surge=Surge(first=5, most=60)))
-    planner = visit(scenario).go("Event")
+    planner = visit(scenario).go("Test").press("Queues")
     scenes = "map => map.getContainer().dataset.scenes"
     drawn, slider, clock = planner.on_map(scenes), planner.map.get_by_label("Time"), planner.map.locator(".es-time")
 

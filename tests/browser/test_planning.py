@@ -59,7 +59,7 @@ def test_every_page_answers_no_demand_one_site_no_usable_site_and_no_site(visit)
     for words, scenario in cases.items():
         planner = visit(scenario)
         assert words in planner.notes()
-        for page in ("Examine", "Event", "Streets", "Demand", "Sites", "Hazards", "Save & share", "Compare"):
+        for page in ("Test", "Streets", "Demand", "Sites", "Hazards", "Save & share", "Compare"):
             assert "went wrong" not in planner.go(page).notes()
         assert "went wrong" not in planner.press("Your own plan").notes()
 
@@ -90,8 +90,8 @@ def test_names_stay_text_in_popups_tooltips_notes_and_the_report(visit, tmp_path
     assert not planner.page.evaluate("window.hacked")
 
 
-def test_examine_shows_shares_within_bands_and_what_ifs(visit):
-    planner = visit(grid_town()).go("Examine").type("Distance bands (m)", "250, 1,500 m 5000")
+def test_a_plan_is_tested_for_shares_within_bands_and_what_ifs(visit):
+    planner = visit(grid_town()).go("Test").type("Distance bands (m)", "250, 1,500 m 5000")
     assert list(planner.metrics())[:2] == ["Within 4.2 min (250 m)", "Within 25 min (1,500 m)"]
     assert planner.metrics()["Within 83 min (5,000 m)"] == "100%"
     sites, lost = len(planner.open_sites()), planner.metrics()["Not served"]

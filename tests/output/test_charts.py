@@ -12,9 +12,13 @@ def test_a_flat_convergence_chart_is_not_stretched_to_its_rounding_errors():
     assert chart.to_dict()["encoding"]["y"]["scale"]["domain"] == pytest.approx([0.99 * plan.score, plan.score])
 
 
-def test_a_measure_that_hardly_moves_gets_words_and_no_chart():
-    table = pd.DataFrame({charts.TRIP: [900, 500], charts.TIME: [2.11, 2.10], charts.LOST: [23, 23]})
-    assert charts.split_flat(table, [charts.TRIP, charts.TIME, charts.LOST]) == (
-        [charts.TRIP],
-        "In all these plans the time at a site stays at 2.1 min and the number not served stays at 23.",
-    )
+def test_a_measure_that_hardly_moves_gets_no_chart():
+    table = pd.DataFrame({charts.TRIP: [15, 8], charts.TIME: [2.11, 2.10], charts.LOST: [23, 23]})
+    assert charts.varying(table, [charts.TIME, charts.TRIP, charts.LOST]) == [charts.TRIP]
+    assert charts.varying(table, [charts.TIME, charts.LOST]) == [charts.TIME]
+
+
+def test_named_plans_that_lie_close_on_the_trade_off_chart_share_a_label():
+    table = pd.DataFrame({charts.NAME: list("ABCD"), charts.COST: [100, 101, 200, 150], charts.TRIP: [20, 20, 10, 15]})
+    chart = charts.trade_off_chart(table, charts.TRIP, ["A", "B", "C"], None)
+    assert chart.data["label"].tolist() == ["A, B", "", "C", ""]

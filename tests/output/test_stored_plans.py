@@ -1,11 +1,16 @@
+from dataclasses import asdict, replace
+
 import numpy as np
 import pytest
 
 from engine import evaluate
 from engine.model.outcome import find_outcome
+from engine.output.overview import overview_in
 from engine.output.solved_plan import solved_in, what_if
-from engine.output.stored_plans import planned_sample
+from engine.output.stored_plans import planned_sample, stored_presets
 from engine.scenario.load import SAMPLES, sample
+from engine.scenario.presets import PRESETS
+from engine.scenario.sweeps import is_outdated
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -20,6 +25,18 @@ def test_a_stored_plan_answers_its_sample_and_has_its_true_figures(name):
     assert stored.objectives.as_tuple() == pytest.approx(scored.objectives.as_tuple(), rel=1e-6, abs=1e-6)
     afresh = find_outcome(instance, np.array(plan.servers), plan.settings.rules)
     assert stored.served == pytest.approx(afresh.served, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_stored_presets_have_their_true_figures_and_streets(name):
+    scenario = planned_sample(name)
+    presets = stored_presets(scenario)
+    assert [(named.name, named.plan.settings.weights) for named in presets] == list(PRESETS.items())
+    assert not is_outdated(scenario, "presets", presets), "run data/derive.py"
+    for named in presets[:2]:
+        stored, afresh = overview_in(scenario, named), overview_in(scenario, replace(named))
+        assert asdict(stored.metrics) == pytest.approx(asdict(afresh.metrics), rel=1e-5, abs=1e-3), "run data/derive.py"
+        assert np.isclose(stored.street_trips, afresh.street_trips, rtol=0.01, equal_nan=True).mean() > 0.99
 
 
 def test_a_what_if_does_not_take_the_stored_outcome():

@@ -8,9 +8,8 @@ import pandas as pd
 
 from engine.analysis.event.settings import Conditions
 from engine.analysis.event.simulation import Simulation
-from engine.analysis.event.staffing import Staffing
 from engine.arrays import Ints
-from engine.output.event import tables, words
+from engine.output.event import words
 from engine.output.maps.colours import GAIN, INK, LOSS
 
 # From the top of the stack down, which is the way that people pass through them.
@@ -126,28 +125,3 @@ def waits_chart(simulation: Simulation) -> Any:
     return (bars + base.mark_rule(color=INK, strokeWidth=2).encode(x="low:Q", x2="high:Q")).properties(
         height=alt.Step(18)
     )
-
-
-def needs_chart(staffing: Staffing) -> Any:
-    """The servers that each site needs as a bar, against a tick for the most that it holds."""
-    table = _told_apart(tables.staffing_table(staffing)[["Site", "Planned", "Needed", "Room for"]])
-    table["Fit"] = np.where(table["Needed"] > table["Room for"], "Too small", "Has room")
-    base = alt.Chart(table).encode(_site_axis(), tooltip=["Site:N", "Planned:Q", "Needed:Q", "Room for:Q"])
-    colours = alt.Scale(domain=["Has room", "Too small"], range=["#7DBBE0", LOSS])
-    bars = base.mark_bar().encode(
-        alt.X("Needed:Q", title="Servers needed (bar) and room for (tick)", axis=alt.Axis(tickMinStep=1)),
-        alt.Color("Fit:N", scale=colours, legend=alt.Legend(orient="top", title=None)),
-    )
-    return (bars + base.mark_tick(color=INK, thickness=2).encode(x="Room for:Q")).properties(height=alt.Step(18))
-
-
-def hours_chart(staffing: Staffing) -> Any:
-    """The servers needed in each hour, against the number in the plan."""
-    table = pd.DataFrame({"Hour": np.arange(1, len(staffing.by_hour) + 1), "Servers": staffing.by_hour})
-    up = alt.Y("Servers:Q", axis=alt.Axis(tickMinStep=1))
-    across = alt.X("Hour:O", title="Hour from the warning", axis=alt.Axis(labelAngle=0, labelOverlap=True))
-    bars = alt.Chart(table).mark_bar(color="#7DBBE0").encode(across, up, tooltip=["Hour", "Servers"])
-    planned = sum(site.planned for site in staffing.sites)
-    line = alt.Chart(pd.DataFrame({"Servers": [planned], "text": [f"The plan has {planned:,}"]})).encode(up)
-    label = line.mark_text(align="right", dy=-8, color=INK).encode(text="text", x=alt.value("width"))
-    return bars + line.mark_rule(color=INK, strokeDash=[5, 4]) + label

@@ -42,11 +42,13 @@ def sites_table(simulation: Simulation) -> pd.DataFrame:
 
 
 def staffing_table(staffing: Staffing) -> pd.DataFrame:
-    """The site that is furthest from holding its servers first, with those needed in each hour."""
+    """The servers needed in all and in each hour. After the totals come the sites that are shortest of room."""
     sites = sorted(staffing.sites, key=lambda site: (min(0, site.max_servers - site.needed), -site.needed))
     columns = ["Site", "Planned", "Needed", "Room for", *(f"Hour {hour + 1}" for hour in range(len(staffing.by_hour)))]
     rows = [(site.name, site.planned, site.needed, site.max_servers, *site.by_hour) for site in sites]
-    return pd.DataFrame(rows, [site.site for site in sites], columns)
+    table = pd.DataFrame(rows, [site.site for site in sites], columns)
+    totals = pd.DataFrame([{"Site": "All sites", **table.drop(columns="Site").sum()}], ["all"])
+    return pd.concat([totals, table])
 
 
 def pockets_table(pace: EscapeAtSpeed) -> pd.DataFrame:

@@ -108,12 +108,12 @@ def test_every_chart_draws_and_tells_sites_of_one_name_apart(surging):
         "Queueing": charts.timeline_chart(event.simulation),
         "Minutes from the warning": charts.departures_chart(event.conditions),
         "Twin (2)": charts.waits_chart(event.simulation),
-        "Twin (1)": charts.needs_chart(staffing),
-        "The plan has 17": charts.hours_chart(staffing),
     }
     for text, chart in drawn.items():
         assert text in vl_convert.vegalite_to_svg(chart.to_dict())
     assert tables.sites_table(event.simulation)["Turned away"].sum() == event.simulation.turned_away > 0
+    totals = tables.staffing_table(staffing).iloc[0]
+    assert (totals["Planned"], totals["Needed"], totals["Hour 1"]) == (17, staffing.servers, staffing.by_hour[0])
 
 
 def test_a_faster_desk_shortens_the_wait_and_takes_fewer_servers(surging):

@@ -14,7 +14,7 @@ SURGE = EventSettings(surge=Surge(first=5, most=60))
 
 
 def view(page, name):
-    page.session_state["session"].choices["event-view"] = name
+    page.session_state["session"].choices["test-view"] = name
     assert not page.run().exception
     return page
 
@@ -29,7 +29,7 @@ def press(page, label):
 
 
 def test_a_steady_scenario_is_warned_of_a_surge_and_can_take_it(open_page):
-    page = open_page("event", grid_town())
+    page = view(open_page("testing", grid_town()), "Queues")
     assert "People seldom leave evenly" in words_on(page)
     assert press(page, "Use that surge").scenario.event.surge == Surge(first=10, most=120)
     assert "If nine in ten leave within 2 h" in words_on(page) and "seldom" not in words_on(page)
@@ -47,7 +47,7 @@ def test_a_steady_scenario_is_warned_of_a_surge_and_can_take_it(open_page):
     ],
 )
 def test_impossible_input_is_refused_by_name_and_changes_nothing(open_page, label, value, message):
-    page = open_page("event", replace(grid_town(), event=SURGE))
+    page = view(open_page("testing", replace(grid_town(), event=SURGE)), "Queues")
     page.number_input(key=label).set_value(value).run()
     session = page.session_state["session"]
     assert session.notices[0][1].startswith(message)
@@ -55,9 +55,9 @@ def test_impossible_input_is_refused_by_name_and_changes_nothing(open_page, labe
 
 
 def test_a_kept_staffing_meets_its_deadline_with_its_own_desk_and_sites(open_page):
-    page = view(open_page("event", replace(grid_town(), event=SURGE)), "Deadline")
+    page = view(open_page("testing", replace(grid_town(), event=SURGE)), "Deadline")
     page.selectbox(key="Goal").select("Short waits").run()
-    page.selectbox(key="Desk").select("Paper form").run()
+    page.selectbox(key="Registration").select("Paper form").run()
     assert "too small to do it" in words_on(page)
     page.checkbox[0].check().run()
     scenario = press(page, "Keep").scenario
@@ -71,7 +71,7 @@ def test_the_best_refuge_can_be_required(open_page):
     town = grid_town()
     sites = [site.replace(refuge=True, cost=1e9) if at == 0 else site for at, site in enumerate(town.inputs.sites)]
     scenario = town.edit(sites=sites, hazards=(Hazard(name="Sea", area=box(-50, -50, 900, 900)),))
-    page = view(open_page("event", replace(scenario, event=EventSettings(start=5, arrival=13))), "Escape")
+    page = view(open_page("testing", replace(scenario, event=EventSettings(start=5, arrival=13))), "Escape")
     assert "Opening the refuge At 130, 200 would get" in words_on(page)
     assert press(page, "Require it").scenario.inputs.sites[0].status == "required"
 
@@ -79,14 +79,14 @@ def test_the_best_refuge_can_be_required(open_page):
 @pytest.mark.parametrize("name", ["Queues", "Deadline", "Escape"])
 def test_every_view_copes_with_a_plan_that_opens_nothing(open_page, name):
     town = replace(grid_town().edit(hazards=(Hazard(name="Sea", area=box(-50, -50, 50, 50)),)), event=SURGE)
-    page = open_page("event", town.keep(NamedPlan("Empty", town.inputs, staffed(town, [0] * 8).plan)))
+    page = open_page("testing", town.keep(NamedPlan("Empty", town.inputs, staffed(town, [0] * 8).plan)))
     page.selectbox(key="chosen-plan").select("Empty")
     assert "es-sentence" in words_on(view(page, name))
 
 
 def test_another_speed_is_a_what_if_that_leaves_the_standard_and_the_plan(open_page):
-    page = open_page("event", replace(grid_town(), event=SURGE, settings=Settings(rules=Rules(max_trip=3600))))
-    session, before = page.session_state["session"], words_on(page)
+    page = open_page("testing", replace(grid_town(), event=SURGE, settings=Settings(rules=Rules(max_trip=3600))))
+    session, before = page.session_state["session"], words_on(view(page, "Queues"))
     page.number_input(key="Speed (m/s)").set_value(0.1).run()
     assert (session.scenario.speed, session.scenario.settings.rules.max_trip) == (1, 3600)
     assert session.scenario.is_answered_by(session.scenario.current)

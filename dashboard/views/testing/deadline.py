@@ -1,4 +1,4 @@
-"""The Event page's view of the staff that a deadline takes."""
+"""The Test page's view of the servers that a deadline takes."""
 
 from functools import lru_cache
 from typing import Any
@@ -8,13 +8,13 @@ import streamlit as st
 
 from dashboard import solving, widgets
 from dashboard.session import Session
-from dashboard.views.event import controls
+from dashboard.views.testing import controls
 from engine.analysis.event.event import DESK_PRESETS
 from engine.analysis.event.settings import Deadline
 from engine.analysis.event.staffing import Staffing
 from engine.model.instance import Service
 from engine.output import formatting
-from engine.output.event import charts, tables, words
+from engine.output.event import tables, words
 from engine.output.solved_plan import SolvedPlan, event_in, solved_in
 from engine.scenario.build import build_instance
 from engine.scenario.scenario import NamedPlan
@@ -29,11 +29,11 @@ GOALS = {
 def show(session: Session, solved: SolvedPlan) -> None:
     with st.sidebar:
         deadline = _deadline(session)
-        help = "Time at a desk: the plan's own, or one from a trial in Japan (4 min 22 s on paper, 26 s with a card)."
+        help = "The plan's own service time, or one from a trial in Japan (4 min 22 s on paper, 26 s with a card)."
         desk = widgets.choice(
-            st.selectbox, "Desk", words.PLANNED_DESK, help, options=[words.PLANNED_DESK, *DESK_PRESETS]
+            st.selectbox, "Registration", words.PLANNED_DESK, help, options=[words.PLANNED_DESK, *DESK_PRESETS]
         )
-        help = "Give every site the servers that it needs. The plan that you keep has the larger sites, not your list."
+        help = "Give every site the servers that it needs. Otherwise a site gets no more than it has room for."
         enlarge = widgets.choice(st.checkbox, "Enlarge sites that are too small", False, help)
         planned = controls.departures(session, solved)
     if enlarge:
@@ -46,21 +46,13 @@ def show(session: Session, solved: SolvedPlan) -> None:
     controls.suggest_surge(session, planned)
     if cautions := words.staffing_cautions(staffing):
         widgets.note(" ".join(cautions), "warning")
-    sites, rest = st.columns(2, gap="large")
-    with sites:
-        widgets.text("Each site", "place")
-        st.altair_chart(charts.needs_chart(as_built))
-    with rest:
-        widgets.text("Hour by hour", "place")
-        st.altair_chart(charts.hours_chart(staffing), height=210)
+    with st.sidebar:
         name = f"Staffed for {words.duration(deadline.minutes)}" + (" waits" if deadline.kind == "wait" else "")
         solving.keep_button(named, f"{name}, {desk}" if desk in DESK_PRESETS else name, "keep-staffed")
-        if staffing.too_small:
-            widgets.text("It gives a site no more servers than it has room for, unless you enlarge the sites.")
-    widgets.text("What a faster desk buys", "place")
+    widgets.text("What faster service buys", "heading")
     desks = words.desk_rows(planned, deadline, solved.units)
-    widgets.table(pd.DataFrame([{"Desk": name, **row} for name, row in desks.items()]))
-    widgets.text("Servers at each site, hour by hour", "place")
+    widgets.table(pd.DataFrame([{"Registration": name, **row} for name, row in desks.items()]))
+    widgets.text("Servers at each site, hour by hour", "heading")
     widgets.dataframe(tables.staffing_table(as_built))
 
 
@@ -72,7 +64,7 @@ def _as_built(solved: SolvedPlan, staffing: Staffing) -> Staffing:
 
 @lru_cache(maxsize=4)
 def _to_keep(solved: SolvedPlan, service: Service, staffing: Staffing) -> NamedPlan:
-    """The staffing as a plan, with the desk and the sizes of site that it takes."""
+    """The staffing as a plan, with the service time and the sizes of site that it takes."""
     servers, before = staffing.plan.servers, solved.geo.inputs
     sites = [
         site.replace(max_servers=count) if count > site.max_servers else site
@@ -90,10 +82,10 @@ def _deadline(session: Session) -> Deadline:
         controls.set_event(session, deadline=session.scenario.event.deadline.replace(**fields))
 
     goal = next(name for name, usual in GOALS.items() if usual.kind == deadline.kind)
-    help = "Everyone through the desks by a set time, or nine in ten at each site with only a short wait."
+    help = "Everyone registered by a set time, or nine in ten at each site with only a short wait."
     widgets.bound(st.selectbox, "Goal", goal, lambda name: change(**dict(GOALS[name])), help, options=list(GOALS))
     if deadline.kind == "wait":
-        help = "Time in the queue, without the time at the desk."
+        help = "Time in the queue, without the time with a server."
         controls.number("Nine in ten wait under (min)", deadline.minutes, lambda new: change(minutes=new), help)
     else:
         help = "Counted from the warning."

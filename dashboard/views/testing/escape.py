@@ -1,10 +1,10 @@
-"""The Event page's view of who gets out of the hazards in time."""
+"""The Test page's view of who gets out of the hazards in time."""
 
 import streamlit as st
 
 from dashboard import maps, widgets
 from dashboard.session import Session
-from dashboard.views.event import controls
+from dashboard.views.testing import controls
 from engine.analysis.event.escape import Escape
 from engine.analysis.event.settings import EscapeTiming
 from engine.output.event import tables, words

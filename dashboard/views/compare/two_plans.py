@@ -1,13 +1,13 @@
-"""The Compare page, and its first view: two plans side by side."""
+"""Compare's view of two plans side by side."""
 
 from dataclasses import replace
 from functools import lru_cache
 
 import streamlit as st
 
-from dashboard import maps, solving, widgets
-from dashboard.session import Session, current
-from dashboard.views import districts, own_plan, standards, sweeps
+from dashboard import maps, sweeping, widgets
+from dashboard.session import Session
+from dashboard.views import districts
 from engine.analysis.cross_polish import cross_polish
 from engine.geo.streets import Streets
 from engine.output import comparison, formatting
@@ -15,43 +15,50 @@ from engine.output.event import words
 from engine.output.export import report
 from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.output.solved_plan import SolvedPlan, solved_in
+from engine.scenario import sweeps
 from engine.scenario.build import build_instance
+from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import NamedPlan
 
+TITLE, VIEW_KEY, CLICKED = "Two plans", "compare-view", "clicked-pair"
 
-def show() -> None:
-    session = current()
-    views = {
-        "Two plans": _two_plans,
-        "Trade-offs": sweeps.trade_offs,
-        "Safe bets": sweeps.safe_bets,
-        "One more site": sweeps.one_more_site,
-        "Cost of a standard": standards.show,
-        "Your own plan": own_plan.show,
-    }
-    with st.sidebar:
-        help = "Two plans by eye; many weightings or standards at once; or a plan that you enter by hand."
-        chosen = widgets.choice(st.pills, "Compare", "Two plans", help, options=list(views), required=True)
-    with st.container(key="notices-below"):
-        solving.keep_fresh(session)
-        if not session.scenario.is_answered_by(session.scenario.current):
-            solving.status(session)
-    views[chosen](session)
+
+def open_on(session: Session, pair: dict[str, NamedPlan]) -> None:
+    """Turn to this view, with these two plans."""
+    session.choices[VIEW_KEY], session.choices[CLICKED] = TITLE, (session.token, pair)
+    names = {id(named): name for name, named in _plans(session).items()}
+    first, second = (names[id(named)] for named in pair.values())
+    session.desk.pair = first, second
+
+
+def _plans(session: Session) -> dict[str, NamedPlan]:
+    """The kept plans and the current one, then the presets, and any plan of a sweep that was clicked."""
+    scenario = session.scenario
+    token, clicked = session.choices.get(CLICKED, (None, {}))
+    swept = {name: named for name, named in clicked.items() if token == session.token and named in scenario.sweep}
+    plans = scenario.plans
+    for name, named in (sweeps.weightings(scenario, sweeping.plans_of(session, "presets")) | swept).items():
+        if named and (name in PRESETS or name in swept):
+            plans[f"{name} (preset)" if name in plans else name] = named
+    return plans
 
 
 @lru_cache(maxsize=8)
-def _fair_pair(streets: Streets, first: NamedPlan, second: NamedPlan) -> tuple[NamedPlan, NamedPlan]:
+def _fair_pair(
+    streets: Streets, names: tuple[str, str], first: NamedPlan, second: NamedPlan
+) -> tuple[NamedPlan, NamedPlan]:
+    plans = [first.plan, second.plan]
     if first.inputs == second.inputs:
-        plans = cross_polish(build_instance(streets, first.inputs).instance, [first.plan, second.plan])
-        first, second = replace(first, plan=plans[0]), replace(second, plan=plans[1])
-    return first, second
+        plans = cross_polish(build_instance(streets, first.inputs).instance, plans)
+    return replace(first, name=names[0], plan=plans[0]), replace(second, name=names[1], plan=plans[1])
 
 
-def _choose_pair(session: Session, plans: dict[str, NamedPlan]) -> tuple[NamedPlan, NamedPlan]:
-    """Until the planner chooses, the two latest plans that differ."""
-    distinct = {id(named.plan): name for name, named in reversed(plans.items())}
-    latest = [name for name in plans if name in distinct.values()]
-    usual = (latest if len(latest) > 1 else list(plans))[-2:]
+def _choose_pair(session: Session, plans: dict[str, NamedPlan]) -> tuple[str, str]:
+    """Until the planner chooses, their own two latest plans that differ, or else the first two that do."""
+    distinct = list({id(named.plan): name for name, named in reversed(plans.items())}.values())
+    differing = [name for name in plans if name in distinct]
+    own = [name for name in differing if name in session.scenario.plans]
+    usual = own[-2:] if len(own) > 1 else (differing if len(differing) > 1 else list(plans))[:2]
     a, b = (name if name in plans else default for name, default in zip(session.desk.pair, usual, strict=True))
 
     def choose(pair: tuple[str, str]) -> None:
@@ -63,23 +70,22 @@ def _choose_pair(session: Session, plans: dict[str, NamedPlan]) -> tuple[NamedPl
     widgets.bound(
         st.selectbox, "Plan B", b, lambda name: choose((a, name)), "The plan to set against it.", options=list(plans)
     )
-    return plans[a], plans[b]
+    return a, b
 
 
-def _two_plans(session: Session) -> None:
-    scenario, plans = session.scenario, session.scenario.plans
+def show(session: Session) -> None:
+    scenario, plans = session.scenario, _plans(session)
     with st.sidebar:
         _bring_back(session)
     if len(plans) < 2:
-        widgets.note(
-            "Keep a plan on the Plan page, then move a weight: the two appear here side by side. Or try Trade-offs."
-        )
+        widgets.note("Click two maps under Weightings, or keep a plan on the Plan page and then change it.")
         return
     if "solve" in session.jobs and None in session.desk.pair:
-        return  # the plan on show is about to be replaced, and the pair with it
+        return  # the current plan is about to be replaced, and the pair with it
     with st.sidebar:
-        chosen = _choose_pair(session, plans)
-    first, second = (solved_in(scenario, named) for named in _fair_pair(scenario.streets, *chosen))
+        names = _choose_pair(session, plans)
+    chosen = plans[names[0]], plans[names[1]]
+    first, second = (solved_in(scenario, named) for named in _fair_pair(scenario.streets, names, *chosen))
     before, after = (words.surge_figures(scenario, solved) for solved in (first, second))
     surge = [(name, wait, after[name]) for name, wait in before.items()]
     waits = [f"the {name.lower()} goes from {old} to {new}" for name, old, new in surge if old != new]
@@ -122,9 +128,11 @@ def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, Solve
         )
     for named, solved in zip(chosen, views, strict=True):
         if solved.plan is not named.plan:
-            widgets.note(f"“{named.name}” is shown improved: the other plan led to a better one under its own weights.")
+            widgets.note(
+                f"“{solved.name}” is shown improved: the other plan led to a better one under its own weights."
+            )
         if not solved.plan.feasible:
-            widgets.note(f"{named.name}: {solved.cautions[0]}", "warning")
+            widgets.note(f"{solved.name}: {solved.cautions[0]}", "warning")
 
 
 def _asked(session: Session, named: NamedPlan) -> str:

@@ -1,4 +1,4 @@
-"""What the Event page's views share: when people leave, how fast they go, and figures with their notes."""
+"""What the Test page's views of the event share: when people leave, how fast they go, and figures with their notes."""
 
 from collections.abc import Callable, Mapping
 from html import escape

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from dashboard.views import examine
+from dashboard.views.testing import access
 from engine.errors import InputError
 from engine.geo.districts import District, Districts
 from engine.model.settings import Rules, Settings
@@ -20,14 +20,14 @@ from tests.towns import box, grid_town, solved, staffed
     ],
 )
 def test_bands_are_given_in_metres_or_minutes(session, text, bands):
-    examine._set_bands(text)
+    access._set_bands(text)
     assert session.scenario.bands == bands
 
 
 @pytest.mark.parametrize("text", ["near", "", "-5", "0", "5 miles", "1 2 3 4 5 6 7"])
 def test_other_bands_are_refused(session, text):
     with pytest.raises(InputError, match="Distance bands should be"):
-        examine._set_bands(text)
+        access._set_bands(text)
 
 
 @pytest.mark.slow
@@ -41,8 +41,8 @@ def test_districts_follow_the_what_if_and_can_be_removed(open_page):
         settings=Settings(rules=Rules(max_trip=600, assignment="assigned")),
         districts=Districts(source="wards", members=wards),
     )
-    page = open_page("examine", replace(town, current=solved(town)))
-    page.session_state["session"].choices["Look at"] = "Districts"
+    page = open_page("testing", replace(town, current=solved(town)))
+    page.session_state["session"].choices["test-view"] = "Districts"
     planned = page.run().dataframe[0].value
     doubled = page.slider(key="Demand rises by").set_value(100).run().dataframe[0].value
     assert (planned["People"].sum(), doubled["People"].sum()) == (4800, 9600)
@@ -54,7 +54,7 @@ def test_districts_follow_the_what_if_and_can_be_removed(open_page):
 def test_a_site_to_lose_has_its_number_on_the_map(open_page):
     town = grid_town()
     plan = staffed(town, [8, 8, 8, 8, 8, 8, 0, 0])
-    page = open_page("examine", town.keep(NamedPlan("Six", town.inputs, plan.plan)))
+    page = open_page("testing", town.keep(NamedPlan("Six", town.inputs, plan.plan)))
     page.selectbox(key="chosen-plan").select("Six").run()
     expected = [f"{number}. {town.inputs.sites[site].name}" for site, number in plan.site_numbers.items()]
     listed = page.selectbox(key="This site is lost").options[1:]

@@ -1,11 +1,11 @@
-"""The Examine page: who is badly served, how loaded each site is, and what if things go wrong."""
+"""The Test page's views of who is badly served, by street and by district, and of what if things go wrong."""
 
 import re
 
 import pandas as pd
 import streamlit as st
 
-from dashboard import maps, solving, widgets
+from dashboard import maps, widgets
 from dashboard.session import Session, current
 from dashboard.views import districts
 from engine.errors import InputError
@@ -39,21 +39,18 @@ def _set_bands(text: str) -> None:
     current().change(bands=tuple(sorted(bands)))
 
 
-def show() -> None:
-    session = current()
-    if not (solved := solving.choose_plan(session)):
-        return
+def by_district(session: Session, solved: SolvedPlan) -> None:
     with st.sidebar:
-        help = "How far people go from each street, or which districts and groups fare worst."
-        view = widgets.choice(st.pills, "Look at", "Trips", help, options=["Trips", "Districts"], required=True)
         controls = st.container()
-        shown, lost = _what_if(solved)
-    if view == "Districts":
-        districts.examine(session, shown, controls)
-        return
-    with controls:
+        shown = _what_if(solved)[0] if session.scenario.districts else solved
+    districts.examine(session, shown, controls)
+
+
+def trips(session: Session, solved: SolvedPlan) -> None:
+    with st.sidebar:
         bands, help = session.scenario.bands, "Up to six, in metres or in minutes: 500 1000, or 10 20 min."
         widgets.bound(st.text_input, "Distance bands (m)", " ".join(f"{band:.10g}" for band in bands), _set_bands, help)
+        shown, lost = _what_if(solved)
     _trips(session, shown, lost)
     load, harm = st.tabs(["Load against capacity", "Harm if a site is lost"])
     load.altair_chart(load_chart(shown))
@@ -63,7 +60,7 @@ def show() -> None:
 
 def _what_if(solved: SolvedPlan) -> tuple[SolvedPlan, int | None]:
     """The plan as the planner's what-if leaves it, and the site that is lost."""
-    widgets.text("What if, with staffing fixed", "place")
+    widgets.text("What if, with the same servers", "heading")
     help = "More people everywhere, and no more servers or places."
     rise = widgets.choice(st.slider, "Demand rises by", 0, help, min_value=0, max_value=200, step=5, format="%d%%")
     # A choice names its site by position, which stays when other rows of the list come and go.

@@ -1,10 +1,10 @@
-"""The Event page's first view: the queues, played on the map."""
+"""The Test page's view of the queues, played on the map."""
 
 import streamlit as st
 
 from dashboard import maps, widgets
 from dashboard.session import Session
-from dashboard.views.event import controls
+from dashboard.views.testing import controls
 from engine.output.event import charts, tables, words
 from engine.output.event.queues_map import queues_map
 from engine.output.solved_plan import SolvedPlan

@@ -1,0 +1,28 @@
+"""The Test page: who a plan serves badly, what if things go wrong, and how it copes with a surge."""
+
+import streamlit as st
+
+from dashboard import solving, widgets
+from dashboard.session import current
+from dashboard.views.testing import access, deadline, escape, queues
+from engine.errors import InputError
+
+VIEWS = {
+    "Trips": widgets.View("Who has far to go, and what if more come or a site is lost?", access.trips),
+    "Districts": widgets.View("Which districts and groups fare worst?", access.by_district),
+    "Queues": widgets.View("How long do the queues get if people leave together?", queues.show),
+    "Deadline": widgets.View("How many servers does it take to finish in time?", deadline.show),
+    "Escape": widgets.View("Who gets out of the hazards in time?", escape.show),
+}
+
+
+def show() -> None:
+    session = current()
+    if not (solved := solving.choose_plan(session)):
+        return
+    with st.sidebar:
+        view = widgets.view_picker("test-view", VIEWS)
+    try:
+        view.show(session, solved)
+    except InputError as error:
+        widgets.note(str(error), "error")

@@ -1,0 +1,72 @@
+"""What more would buy, in words and tables: another site, a larger share served, or a shorter longest trip."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from engine.output import comparison, formatting
+from engine.output.overview import overview_in
+from engine.output.solved_plan import solved_in
+from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.sweeps import Group
+
+
+def by_name(scenario: ScenarioData, group: Group, plans: Sequence[NamedPlan]) -> dict[str, NamedPlan]:
+    """The plans in the order of the rule that varies, each named for what it was asked."""
+    if group == "ladder":
+        ordered = sorted(plans, key=lambda named: len(named.plan.open_sites))
+        return {formatting.counted(len(named.plan.open_sites), "site"): named for named in ordered}
+    ordered = sorted(
+        plans, key=lambda named: (named.plan.settings.rules.min_served, named.plan.settings.rules.max_trip)
+    )
+    return {f"{_share(named)} within {_trip(scenario, named)}": named for named in ordered}
+
+
+def one_more_site(scenario: ScenarioData, plans: list[NamedPlan]) -> str:
+    """What the site after the current plan's last one buys."""
+    around = len(scenario.current.plan.open_sites) if scenario.current else 0
+    by_count = {len(named.plan.open_sites): named for named in plans}
+    if around not in by_count or around + 1 not in by_count:
+        return f"The best plans with {min(by_count):,} to {formatting.counted(max(by_count), 'site')}."
+    fewer, more = (solved_in(scenario, by_count[count]) for count in (around, around + 1))
+    effect = comparison.sentence(fewer, more, f"Beside the plan with {around:,}, the next")
+    return f"{effect} {comparison.sites_swapped(fewer, more)}"
+
+
+def cost_of_shares(scenario: ScenarioData, plans: list[NamedPlan]) -> str:
+    low, high = plans[0], plans[-1]
+    text = f"Within {_trip(scenario, low)}, serving {_share(low)} costs {_cost(scenario, low)}"
+    return f"{text}." if low is high else f"{text}, and {_share(high)} costs {_cost(scenario, high)}."
+
+
+def cost_of_trips(scenario: ScenarioData, plans: list[NamedPlan]) -> str:
+    short, long = plans[0], plans[-1]
+    text = f"Serving {_share(short)} costs {_cost(scenario, short)} within {_trip(scenario, short)}"
+    return f"{text}." if short is long else f"{text}, and {_cost(scenario, long)} within {_trip(scenario, long)}."
+
+
+def table(scenario: ScenarioData, group: Group, plans: Sequence[NamedPlan]) -> pd.DataFrame:
+    """A row for each plan: what was asked of it, and what it takes."""
+    rows = []
+    for named in plans:
+        metrics, units = overview_in(scenario, named).metrics, solved_in(scenario, named).units
+        sites, cost = f"{metrics.sites:,}", units.round_money(metrics.cost)
+        if group == "ladder":
+            trip, lost = formatting.minutes(units.trip_minutes(metrics.mean_trip) or 0), metrics.lost_share
+            rows.append({"Sites": sites, "Cost": cost, "Mean trip": trip, "Not served": formatting.percent(lost)})
+        else:
+            asked = {"Share": _share(named)} if group == "by_share" else {"Within": _trip(scenario, named)}
+            rows.append(asked | {"Sites": sites, "Servers": f"{metrics.servers:,}", "Cost": cost})
+    return pd.DataFrame(rows)
+
+
+def _share(named: NamedPlan) -> str:
+    return f"{100 * (named.plan.settings.rules.min_served or 0):.10g}%"
+
+
+def _trip(scenario: ScenarioData, named: NamedPlan) -> str:
+    return solved_in(scenario, named).units.trip_words(named.plan.settings.rules.max_trip or 0)
+
+
+def _cost(scenario: ScenarioData, named: NamedPlan) -> str:
+    return solved_in(scenario, named).units.round_money(named.plan.objectives.cost)

@@ -1,0 +1,161 @@
+"""Small pictures of plans, all in one frame and on one scale of colours, to be compared by eye.
+
+A town's streets are rasterised once. Each plan then only colours the pixels, so a picture takes milliseconds.
+"""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from engine.arrays import Floats, Ints, count_within
+from engine.geo.streets import Streets
+from engine.output.overview import Overview, overview_in
+from engine.output.solved_plan import solved_in
+from engine.output.units import Units
+from engine.scenario.build import GeoInstance
+from engine.scenario.scenario import NamedPlan, ScenarioData
+
+WIDTH_PIXELS = 480
+# The limits on a picture's height, and the room around the town, as shares of its width.
+MIN_HEIGHT, MAX_HEIGHT, MARGIN = 0.8, 1.3, 0.06
+MIN_SPAN_METRES = 100.0
+# The share of the people, on each side, whom the frame may leave off.
+OUTLIERS = 0.01
+# Two labels fit if their centres are this share of the picture's width apart.
+LABEL_SPACING = 0.075
+ROUND_MINUTES = (0.5, 1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240)
+BACKGROUND, NOBODY, NEAR, FARTHER, FAR, LEFT_OUT = "#F8F9F8", "#DFE3E6", "#A3C9E3", "#EDBE6B", "#D55E00", "#5A1846"
+_COLOURS = (BACKGROUND, NOBODY, NEAR, FARTHER, FAR, LEFT_OUT)
+
+
+class Pin(NamedTuple):
+    """An open site. `left` and `top` are shares of the picture; one with no room for its label is a dot."""
+
+    left: float
+    top: float
+    name: str
+    servers: int
+    labelled: bool
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """A rectangle of the flat map, in metres."""
+
+    west: float
+    north: float
+    width: float
+    height: float
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return WIDTH_PIXELS, round(WIDTH_PIXELS * self.height / self.width)
+
+    def pixels(self, points: Floats) -> Floats:
+        return np.asarray((points - (self.west, self.north)) * (1, -1) * WIDTH_PIXELS / self.width)
+
+
+class Thumbnails:
+    """Pictures of these plans. The first sets the scale of colours, so that it holds still as the others arrive."""
+
+    def __init__(self, scenario: ScenarioData, plans: Sequence[NamedPlan]) -> None:
+        first = solved_in(scenario, plans[0])
+        self._scenario, self._units = scenario, first.units
+        self._band = _round_trip(overview_in(scenario, plans[0]).metrics.mean_trip, first.units)
+        self._frame = _frame_around(np.concatenate([_inhabited_box(first.geo), *map(self._open_positions, plans)]))
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self._frame.size
+
+    def legend(self, plans: Sequence[NamedPlan]) -> dict[str, str]:
+        """The meaning of each colour that streets have."""
+        noun, near, far = self._units.trip_noun, *(self._units.trip_words(n * self._band) for n in (1, 2))
+        keys = {NEAR: f"A {noun} of up to {near}", FARTHER: f"Up to {far}", FAR: "Longer"}
+        if any(np.isinf(overview_in(self._scenario, named).street_trips).any() for named in plans):
+            keys[LEFT_OUT] = "Out of reach, or no place"
+        return keys
+
+    def png(self, named: NamedPlan | None) -> bytes:
+        """The streets, coloured by the length of the trip from them. Without a plan they are all faint."""
+        return _png(self._scenario.streets, self._frame, named and overview_in(self._scenario, named), self._band)
+
+    def pins(self, named: NamedPlan) -> list[Pin]:
+        """Where labels would overlap, the site with more servers has its label."""
+        opened, servers, pins = named.plan.open_sites, named.plan.servers, []
+        pixels, labels = self._frame.pixels(self._open_positions(named)), np.empty((0, 2))
+        for site, pixel in sorted(zip(opened, pixels, strict=True), key=lambda pair: -servers[pair[0]]):
+            labelled = bool((np.linalg.norm(labels - pixel, axis=1) >= LABEL_SPACING * WIDTH_PIXELS).all())
+            if labelled:
+                labels = np.vstack([labels, pixel])
+            left, top = (pixel / self.size).tolist()
+            pins.append(Pin(left, top, named.inputs.sites[site].name, servers[site], labelled))
+        return pins
+
+    def _open_positions(self, named: NamedPlan) -> Floats:
+        """Where the open sites join the streets, on the flat map."""
+        geo = solved_in(self._scenario, named).geo
+        joints = geo.topology.nodes[geo.instance.site_node[list(named.plan.open_sites)]]
+        return self._scenario.streets.to_metres(joints)
+
+
+def _round_trip(trip: float, units: Units) -> float:
+    """The shortest trip of a round number of minutes that is at least this long."""
+    minute = 60 * (units.speed or 1)
+    return minute * next((minutes for minutes in ROUND_MINUTES if minutes * minute >= trip), ROUND_MINUTES[-1])
+
+
+def _inhabited_box(geo: GeoInstance) -> Floats:
+    """Two opposite corners of the box that holds nearly all the people, on the flat map."""
+    instance = geo.instance
+    ends = geo.topology.nodes[np.append(instance.u, instance.v)]
+    people = np.tile(instance.demand, 2) if instance.demand.any() else None
+    corners = np.quantile(ends, [OUTLIERS, 1 - OUTLIERS], axis=0, weights=people, method="inverted_cdf")
+    return geo.streets.to_metres(corners)
+
+
+def _frame_around(points: Floats) -> _Frame:
+    low, high = points.min(axis=0), points.max(axis=0)
+    across, up = np.maximum(high - low, MIN_SPAN_METRES).tolist()
+    width = max(across / (1 - 2 * MARGIN), up / (MAX_HEIGHT - 2 * MARGIN))
+    height = max(up + 2 * MARGIN * width, MIN_HEIGHT * width)
+    x, y = ((low + high) / 2).tolist()
+    return _Frame(x - width / 2, y + height / 2, width, height)
+
+
+@lru_cache(maxsize=2)
+def _rasterised(streets: Streets, frame: _Frame) -> tuple[Ints, Ints]:
+    """Each pixel that a street covers, counted row by row, and that street. Lines are two pixels wide."""
+    points, (width, height) = frame.pixels(streets.flat_points), frame.size
+    owner = np.repeat(np.arange(len(streets)), np.diff(streets.offsets))
+    start, end = points[:-1], points[1:]
+    in_view = ((np.maximum(start, end) >= 0) & (np.minimum(start, end) < frame.size)).all(axis=1)
+    segments = np.flatnonzero((owner[:-1] == owner[1:]) & in_view)
+    steps = np.ceil(np.abs(end - start)[segments].max(axis=1)).clip(1, 4 * WIDTH_PIXELS).astype(np.int64)
+    segment = np.repeat(segments, steps)
+    along = count_within(steps) / np.repeat(steps, steps)
+    x, y = np.floor(start[segment] + along[:, None] * (end - start)[segment]).astype(np.int64).T
+    inside = (x >= 1) & (x < width) & (y >= 1) & (y < height)
+    pixel, street = (y * width + x)[inside], owner[segment[inside]]
+    return np.concatenate([pixel - shift for shift in (0, 1, width, width + 1)]), np.tile(street, 4)
+
+
+@lru_cache(maxsize=16)
+def _png(streets: Streets, frame: _Frame, overview: Overview | None, band: float) -> bytes:
+    trips = overview.street_trips if overview else np.full(len(streets), np.nan)
+    cases = {NOBODY: np.isnan(trips), NEAR: trips <= band, FARTHER: trips <= 2 * band, FAR: np.isfinite(trips)}
+    colour = np.select(list(cases.values()), list(map(_COLOURS.index, cases)), _COLOURS.index(LEFT_OUT))
+    pixel, street = _rasterised(streets, frame)
+    width, height = frame.size
+    # Where streets share a pixel, the one that fares worst shows.
+    canvas = np.zeros(width * height, np.uint8)
+    np.maximum.at(canvas, pixel, colour.astype(np.uint8)[street])
+    image, buffer = Image.frombytes("P", frame.size, canvas.tobytes()), io.BytesIO()
+    image.putpalette([channel for each in _COLOURS for channel in ImageColor.getrgb(each)])
+    image.save(buffer, "PNG")
+    return buffer.getvalue()

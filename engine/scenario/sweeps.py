@@ -1,0 +1,94 @@
+"""A scenario's groups of plans that vary one thing: the weights, the number of sites, or the standard.
+
+The solving functions pass their `options` on to those of `engine.analysis.sweep`.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from engine.analysis.sweep import spread_weights, sweep_counts, sweep_standard, sweep_weights
+from engine.model.outcome import find_outcome
+from engine.model.plan import Plan
+from engine.model.problem import Problem
+from engine.model.settings import Settings
+from engine.scenario.presets import PRESETS, preset_name
+from engine.scenario.scenario import NamedPlan, ScenarioData
+
+# The field of the scenario that holds each group.
+Group = Literal["presets", "sweep", "ladder", "by_share", "by_trip"]
+OWN_WEIGHTS, OWN_PLAN = "Your weights", "Your plan"
+SHARES, MAX_SHARES = (0.1, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0), 4
+TRIP_FACTORS = (0.6, 0.8, 1.25, 1.5, 2)
+# The settings that each group holds fixed.
+_FIXED: dict[Group, Callable[[Settings], object]] = {
+    "presets": lambda settings: (settings.p, settings.scaling, settings.rules),
+    "sweep": lambda settings: (settings.p, settings.scaling, settings.rules),
+    "ladder": lambda settings: (
+        (settings.p, settings.scaling, settings.weights),
+        settings.rules.replace(min_open=None, max_open=None, budget=None),
+    ),
+    "by_share": lambda settings: settings.rules.replace(min_open=None, max_open=None, budget=None, min_served=None),
+    "by_trip": lambda settings: settings.rules.replace(min_open=None, max_open=None, budget=None, max_trip=None),
+}
+
+
+def question_of(scenario: ScenarioData, group: Group) -> object:
+    """A value that changes whenever the group's plans would become outdated."""
+    return scenario.streets, scenario.inputs, _FIXED[group](scenario.settings)
+
+
+def is_outdated(
+    scenario: ScenarioData, group: Group, plans: Sequence[NamedPlan], settings: Settings | None = None
+) -> bool:
+    """Whether these plans were made for other inputs, or differ from `settings` in more than the group varies."""
+    fixed, now = _FIXED[group], settings or scenario.settings
+    return any(named.inputs != scenario.inputs or fixed(named.plan.settings) != fixed(now) for named in plans[:1])
+
+
+def weightings(scenario: ScenarioData, presets: Sequence[NamedPlan]) -> dict[str, NamedPlan | None]:
+    """Each preset's plan, if `presets` has one that is up to date, and then the current plan.
+
+    A current plan that was searched for with a preset's weights stands for that preset, so that the two never differ.
+    """
+    plans: dict[str, NamedPlan | None] = dict.fromkeys(PRESETS)
+    if not is_outdated(scenario, "presets", presets):
+        plans |= {named.name: named for named in presets if named.name in PRESETS}
+    if (own := scenario.current) and not is_outdated(scenario, "presets", [own]):
+        searched = own.plan.algorithm == "search"
+        plans[(preset_name(own.plan.settings.weights) or OWN_WEIGHTS) if searched else OWN_PLAN] = own
+    return plans
+
+
+def solve_presets(scenario: ScenarioData, **options: Any) -> list[Plan]:
+    """A plan for each preset, under the scenario's rules."""
+    weightings = list(PRESETS.values())
+    return sweep_weights(scenario.geo.instance, scenario.settings, weightings, seed=scenario.seed, **options)
+
+
+def solve_weightings(scenario: ScenarioData, count: int, **options: Any) -> list[Plan]:
+    return sweep_weights(scenario.geo.instance, scenario.settings, spread_weights(count), seed=scenario.seed, **options)
+
+
+def solve_counts(scenario: ScenarioData, **options: Any) -> list[Plan]:
+    """The best plan for each number of sites near the current plan's."""
+    around = len(scenario.current.plan.open_sites) if scenario.current else 1
+    return sweep_counts(scenario.geo.instance, scenario.settings, around, seed=scenario.seed, **options)
+
+
+def solve_shares(scenario: ScenarioData, standard: Settings, **options: Any) -> list[Plan]:
+    """The cheapest plans for the standard's share, the highest round shares, and the most that all sites serve."""
+    instance = scenario.geo.instance
+    all_open = np.where(Problem(instance, standard).allowed, instance.max_servers, 0)
+    lost = find_outcome(instance, all_open, standard.rules).objectives.lost
+    most = int(round(1000 * (1 - lost / (instance.demand.sum() or 1)), 6)) / 1000
+    shares = {*[share for share in SHARES if share <= most][-MAX_SHARES:], most, standard.rules.min_served or 0}
+    return sweep_standard(instance, standard, "min_served", sorted(shares - {0}), seed=scenario.seed, **options)
+
+
+def solve_trips(scenario: ScenarioData, standard: Settings, **options: Any) -> list[Plan]:
+    """The cheapest plans for the standard's trip limit, and for whole minutes around it."""
+    limit, minute = standard.rules.max_trip or 0, 60 * scenario.speed
+    trips = {limit, *(max(1, round(factor * limit / minute)) * minute for factor in TRIP_FACTORS)}
+    return sweep_standard(scenario.geo.instance, standard, "max_trip", sorted(trips), seed=scenario.seed, **options)
