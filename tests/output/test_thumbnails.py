@@ -25,7 +25,7 @@ def road():
 
 def colours_along(picture):
     pixels = np.asarray(Image.open(io.BytesIO(picture)).convert("RGB"))
-    row = pixels[len(pixels) // 2]
+    row = pixels[(pixels != pixels[0, 0]).sum(axis=(1, 2)).argmax()]
     return [tuple(row[int(share * len(row))]) for share in (0.17, 0.39, 0.61, 0.83)]
 
 

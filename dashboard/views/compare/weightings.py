@@ -133,7 +133,7 @@ def _map(session: Session, plans: dict[str, NamedPlan], picked: str | None) -> N
     widgets.text(
         f"Safe bets: {safe} open in {SAFE_SHARE:.0%} or more of {formatting.counted(len(every), 'plan')}", "heading"
     )
-    frame = scenario.current if scenario.current in plans.values() else next(iter(plans.values()))
+    frame = next((named for named in plans.values() if named is scenario.current), next(iter(plans.values())))
     maps.show(safe_bets_map(solved_in(scenario, frame), every))
 
 
