@@ -80,10 +80,14 @@ def _assign(instance: Instance, counts: tuple[int, ...], max_trip: float | None)
         )
     opened, (pieces, first) = np.flatnonzero(servers), marked_pieces(instance, max_trip)
     arcs = find_arcs(pieces, opened, max_trip)
-    has_length = instance.mean_length[pieces.edge[arcs.piece]] > 0
-    cost = arcs.trip * (1 + CONVEXITY * has_length * arcs.trip / (arcs.trip.max(initial=0) or 1))
+    cost = arc_costs(instance, pieces, arcs)
     flow, left = transport(pieces.demand, rooms(instance, servers)[opened], arcs.piece, arcs.slot, cost, first)
     return catchments_of_flow(instance, servers, max_trip, pieces, arcs, flow, left)
+
+
+def arc_costs(instance: Instance, pieces: Pieces, arcs: Arcs) -> Floats:
+    has_length = instance.mean_length[pieces.edge[arcs.piece]] > 0
+    return np.asarray(arcs.trip * (1 + CONVEXITY * has_length * arcs.trip / (arcs.trip.max(initial=0) or 1)))
 
 
 def marked_pieces(instance: Instance, max_trip: float | None) -> tuple[Pieces, Flags]:

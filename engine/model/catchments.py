@@ -1,11 +1,12 @@
 """Who goes where: the streets cut into stretches, and the paper's rule that everyone goes to the nearest open site."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from engine.arrays import Floats, Ints, sum_by
+from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.model.instance import Instance
 from engine.model.shortest_paths import Search, adjacency
 
@@ -49,6 +50,11 @@ class Catchments:
         travelled = (self._sent * (self.trip_start + self.trip_end)).sum() / 2
         return float(travelled + (self.out_of_reach + self.no_place) * self.charge)
 
+    def only(self, chosen: Ints | Flags) -> Self:
+        """Some of the stretches, which then no longer cover every edge."""
+        names = ("edge", "start", "end", "site", "trip_start", "trip_end", "demand")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+
     def trips(self) -> tuple[Floats, Floats, Floats]:
         """Each stretch's people who go to a site, and their shortest and longest trip."""
         return self._sent, np.minimum(self.trip_start, self.trip_end), np.maximum(self.trip_start, self.trip_end)
@@ -86,7 +92,8 @@ def split_share(from_u: Floats, from_v: Floats, to_u: Floats, to_v: Floats) -> F
 
 def share_within(spare: Floats, length: Floats) -> Floats:
     """The share of each edge that lies within `spare` of one end, where `length` is its length toward that end."""
-    return np.divide(spare, length, out=(spare >= length).astype(float), where=(spare > 0) & (spare < length))
+    share = (spare >= length).astype(float)
+    return np.asarray(np.divide(spare, length, out=share, where=(spare > 0) & (spare < length)))
 
 
 def split_edges(instance: Instance, nearest: Ints, distance: Floats, max_trip: float | None = None) -> Catchments:

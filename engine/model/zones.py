@@ -1,0 +1,217 @@
+"""Zones that can be announced: assigned streets exchanged between sites until each site's are in one patch.
+
+Where people pass through one junction, every way of dividing them among the sites beyond ties, and the least-travel
+flow returns scattered scraps. This step follows the search and changes no score. Every site keeps its load, as many of
+those served first keep a place, no trip exceeds the longest there was, and travel grows by at most MAX_EXTRA_TRAVEL.
+
+Each round solves the flow again with two pulls added to the trips: toward the zone's centre, as in balanced k-means,
+and toward its main patch. The pulls are strengthened or weakened so as to use the travel allowed, and the round with
+the fewest people apart is kept.
+"""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from pylmcf import Graph
+
+from engine.arrays import Flags, Floats, Ints, dot, sum_by
+from engine.model.assignment import Arcs, arc_costs, catchments_of_flow, find_arcs, marked_pieces
+from engine.model.catchments import OUT_OF_REACH, Catchments
+from engine.model.instance import Instance
+from engine.model.outcome import Outcome, find_outcome
+from engine.model.patches import ZoneGraph
+from engine.model.pieces import Pieces
+from engine.model.plan import Plan
+from engine.model.settings import Rules
+
+MAX_EXTRA_TRAVEL = 0.003
+# Rounds aim at this share of it.
+AIM = 0.9
+ROUNDS = 10
+# A piece is offered the sites whose reduced cost is within this share of the mean trip, the likeliest arcs first.
+MAX_DETOUR, MAX_OFFERS = 0.25, 60_000
+# In mean trips: the pull on someone a mean trip from the centre, and on someone FAR_FROM_PATCH metres from the patch.
+CENTRE_PULL, PATCH_PULL, FAR_FROM_PATCH = 0.1, 0.08, 400.0
+# Those with no place have no one centre, so their areas pull harder.
+NO_PLACE_PULL = 2 * PATCH_PULL
+# The first round has only the centres, and this much more of their pull.
+FIRST_CENTRE_PULL = 15.0
+# From one round to the next the pulls change by a factor in this range, and they never exceed MAX_STRENGTH.
+MIN_STEP, MAX_STEP, MAX_STRENGTH = 0.4, 1.5, 8.0
+# People with no place may live in several areas. One under this share of the largest is a scrap.
+SMALL_AREA = 0.25
+# A smaller share of the people, or of a piece's people, is rounding.
+NEGLIGIBLE = 1e-9
+# Flows and costs are whole numbers up to about these.
+FLOW_UNITS, COST_UNITS = 2.0**50, 2.0**30
+
+
+def zoned_outcome(instance: Instance, plan: Plan) -> Outcome:
+    """The outcome that a plan's maps, tables and simulations all show."""
+    return _zoned_outcome(instance, plan.servers, plan.settings.rules, plan.compact_zones)
+
+
+@lru_cache(maxsize=8)
+def _zoned_outcome(instance: Instance, servers: tuple[int, ...], rules: Rules, compact: bool) -> Outcome:
+    """Kept apart from the plan, so that a new name, bound or currency does not assign the streets again."""
+    outcome = find_outcome(instance, np.array(servers, np.int64), rules)
+    return with_compact_zones(outcome) if compact else outcome
+
+
+def with_compact_zones(outcome: Outcome) -> Outcome:
+    """Catchments of the nearest site are whole already, and demand at points has no zones."""
+    instance, before = outcome.instance, outcome.catchments
+    on_streets = (before.site >= 0) & (before.demand > 0) & (instance.mean_length[before.edge] > 0)
+    if outcome.rules.assignment != "assigned" or not on_streets.any():
+        return outcome
+    exchange = _Exchange.of(outcome)
+    flow = _compact(exchange, ZoneGraph.of(instance, exchange.pieces, exchange.arcs.piece, exchange.arcs.slot))
+    return outcome if flow is exchange.flow else replace(outcome, catchments=exchange.catchments(outcome, flow))
+
+
+@dataclass(frozen=True, eq=False)
+class _Exchange:
+    """The arcs that are nearly as good as those in use, and the least-travel `flow` on them.
+
+    Two slots after the open `sites` stand for no place: one for those served first, and one for the rest.
+    """
+
+    pieces: Pieces
+    sites: int
+    arcs: Arcs
+    reduced_cost: Floats
+    flow: Floats
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "_Exchange":
+        opened, max_trip = np.flatnonzero(outcome.servers), outcome.rules.max_trip
+        pieces, first = marked_pieces(outcome.instance, max_trip)
+        arcs = find_arcs(pieces, opened, max_trip)
+        cost = arc_costs(outcome.instance, pieces, arcs)
+        in_reach = np.unique(arcs.piece)
+        staying = np.append(in_reach[first[in_reach]], in_reach[~first[in_reach]])
+        no_place, none = len(opened) + ~first, np.zeros(len(staying))
+        arcs = Arcs(
+            np.append(arcs.piece, staying),
+            np.append(arcs.slot, no_place[staying]),
+            np.append(arcs.trip, none),
+            np.append(arcs.by_u, none > 0),
+        )
+        flow = _flow_of(outcome.catchments, pieces, arcs, opened, no_place)
+        usable = (sum_by(arcs.slot, flow) > 0)[arcs.slot] & (arcs.trip <= arcs.trip[flow > 0].max())
+        arcs, cost, flow = arcs.only(usable), np.append(cost, none)[usable], flow[usable]
+
+        reduced_cost = _reduced_costs(arcs, cost, flow > 0)
+        offers = np.flatnonzero((flow == 0) & (reduced_cost <= MAX_DETOUR * dot(flow, arcs.trip) / flow.sum()))
+        kept = flow > 0
+        kept[offers[np.argsort(reduced_cost[offers], kind="stable")[:MAX_OFFERS]]] = True
+        return cls(pieces, len(opened), arcs.only(kept), reduced_cost[kept], flow[kept])
+
+    @property
+    def to_site(self) -> Flags:
+        return self.arcs.slot < self.sites
+
+    def solve(self, pull: Floats) -> Floats:
+        """The cheapest flow that gives every slot the load that it has now."""
+        free = np.flatnonzero(np.bincount(self.arcs.piece)[self.arcs.piece] > 1)
+        free = free[np.argsort(self.arcs.piece[free], kind="stable")]
+        sources, tail = np.unique(self.arcs.piece[free], return_inverse=True)
+        head, unit = len(sources) + self.arcs.slot[free], self.flow.sum() / FLOW_UNITS
+        people, supply = np.round(self.flow[free] / unit).astype(np.int64), np.zeros(head.max() + 1, np.int64)
+        np.add.at(supply, tail, people)
+        np.subtract.at(supply, head, people)
+        cost = (self.reduced_cost + pull)[free]
+        graph = Graph(len(supply), tail.astype(np.int32), head.astype(np.int32))
+        graph.set_node_supply(supply)
+        graph.set_edge_capacities(np.full(len(free), 2 * FLOW_UNITS, np.int64))
+        graph.set_edge_costs(np.round(cost / (cost.max() or 1) * COST_UNITS).astype(np.int64))
+        graph.solve()
+        flow = self.flow.copy()
+        flow[free] = graph.result() * unit
+        return np.where(flow > NEGLIGIBLE * self.pieces.demand[self.arcs.piece], flow, 0)
+
+    def catchments(self, outcome: Outcome, flow: Floats) -> Catchments:
+        pieces, piece = self.pieces, self.arcs.piece
+        left = np.where(np.bincount(piece, minlength=len(pieces.edge)) > 0, 0, pieces.demand)
+        left += sum_by(piece, np.where(self.to_site, 0, flow), len(left))
+        arguments = outcome.instance, outcome.servers, outcome.rules.max_trip
+        return catchments_of_flow(*arguments, pieces, self.arcs, np.where(self.to_site, flow, 0), left)
+
+
+def _flow_of(catchments: Catchments, pieces: Pieces, arcs: Arcs, opened: Ints, no_place: Ints) -> Floats:
+    """The people on each arc. `no_place` is the slot for those of each piece who have none."""
+    used = catchments.only((catchments.site != OUT_OF_REACH) & (catchments.demand > 0))
+    piece = np.searchsorted(pieces.edge + pieces.start, used.edge + (used.start + used.end) / 2, "right") - 1
+    slot = np.where(used.site >= 0, np.searchsorted(opened, used.site), no_place[piece])
+    count, real = len(pieces.edge), used.demand > NEGLIGIBLE * catchments.instance.demand[used.edge]
+    arc = np.searchsorted(arcs.slot.astype(np.int64) * count + arcs.piece, (slot * count + piece)[real])
+    return sum_by(arc, used.demand[real], len(arcs.piece))
+
+
+def _reduced_costs(arcs: Arcs, cost: Floats, used: Flags) -> Floats:
+    """What sending one more person along each arc adds to the total, once others have made room.
+
+    The slots' duals are the least at which nobody would rather use another arc, found by Bellman-Ford.
+    """
+    slots, own_arc = arcs.slot.max() + 1, np.zeros(arcs.piece.max() + 1, np.int64)
+    own_arc[arcs.piece[used]] = np.flatnonzero(used)
+    own = own_arc[arcs.piece]
+    # A piece that is shared ties its slots together both ways.
+    tail, head = np.append(arcs.slot[own], arcs.slot[used]), np.append(arcs.slot, arcs.slot[own[used]])
+    saving = np.append(cost[own] - cost, (cost - cost[own])[used])
+    pairs, pair = np.unique(tail * slots + head, return_inverse=True)
+    best = np.full(len(pairs), -np.inf)
+    np.maximum.at(best, pair, saving)
+    dual = np.zeros(slots)
+    for _ in range(slots):
+        before = dual.copy()
+        np.maximum.at(dual, pairs % slots, before[pairs // slots] + best)
+        if np.allclose(dual, before):
+            break
+    price = cost + dual[arcs.slot]
+    return np.asarray(np.maximum(price - price[own], 0))
+
+
+def _compact(exchange: _Exchange, graph: ZoneGraph) -> Floats:
+    """The best flow of all the rounds, which is the exchange's own if none improves on it."""
+    trip, flow = exchange.arcs.trip, exchange.flow
+    travel = dot(flow, trip)
+    best, fewest = flow, _people_apart(exchange, graph, flow)
+    if not travel or not fewest or np.bincount(exchange.arcs.piece).max() == 1:
+        return best
+    mean_trip, strength = travel / flow.sum(), 1.0
+    for turn in range(ROUNDS):
+        pull = CENTRE_PULL * np.where(exchange.to_site, _squares_from_centres(graph, flow), 0) / mean_trip
+        if turn == 0:
+            pull *= FIRST_CENTRE_PULL
+        else:
+            main = _in_main_patch(exchange, graph, flow, gaps=False)
+            pull += (
+                np.where(exchange.to_site, PATCH_PULL, NO_PLACE_PULL)
+                * mean_trip
+                * graph.distances_from(main, FAR_FROM_PATCH)
+                / FAR_FROM_PATCH
+            )
+        flow = exchange.solve(strength * pull)
+        extra = dot(flow, trip) / travel - 1
+        if extra <= MAX_EXTRA_TRAVEL and (apart := _people_apart(exchange, graph, flow)) < fewest:
+            best, fewest = flow, apart
+        step = np.clip(AIM * MAX_EXTRA_TRAVEL / max(extra, NEGLIGIBLE), MIN_STEP, MAX_STEP)
+        strength = min(MAX_STRENGTH, strength * step)
+    return best
+
+
+def _squares_from_centres(graph: ZoneGraph, flow: Floats) -> Floats:
+    moments = np.column_stack([sum_by(graph.zone, flow * axis) for axis in graph.position.T])
+    centres = moments[graph.zone] / sum_by(graph.zone, flow)[graph.zone, None]
+    return np.asarray(np.square(graph.position - centres).sum(axis=1))
+
+
+def _in_main_patch(exchange: _Exchange, graph: ZoneGraph, flow: Floats, *, gaps: bool) -> Flags:
+    sizes = graph.patch_sizes(flow, gaps=gaps)
+    return np.asarray(sizes >= np.where(exchange.to_site, 1, SMALL_AREA) * graph.largest(sizes))
+
+
+def _people_apart(exchange: _Exchange, graph: ZoneGraph, flow: Floats) -> float:
+    return float(flow[~_in_main_patch(exchange, graph, flow, gaps=True)].sum())
