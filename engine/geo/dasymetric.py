@@ -11,19 +11,67 @@ from engine import limits
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.geo.streets import Streets
+from engine.geo.town import REACH_METRES, town_of
 
-SNAP_METRES = 250.0
 # A straight side in degrees is a curve on the flat map; pieces this short follow it to a few centimetres.
 _SIDE_DEGREES = 0.01
 _METRES_PER_DEGREE = 110_000.0
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """`people` has one entry a street. `unplaced` is the rest of the total: those who fall on no street."""
+    """`people` has one entry a street. `unplaced` is the rest of the total: those who live outside the town.
+
+    `moved_in` are those of `people` who live beyond the town's outline.
+    """
 
     people: Floats
     unplaced: float
+    moved_in: float = 0.0
+
+
+def spread_in_town(streets: Streets, shapes: Any, people: Floats, *, whole: bool = False) -> Spread:
+    """The people at points, and the part of each polygon's people that lies in the town. Shapes are in degrees.
+
+    With `whole`, a polygon on or near a street counts in full, and so does every point near one.
+    """
+    town, shapes = town_of(streets), np.array(shapes, dtype=object)
+    zones = shapely.get_dimensions(shapes) == 2
+    near = zones & shapely.intersects(shapely.envelope(shapes), shapely.box(*surroundings(streets, 4 * REACH_METRES)))
+    shapes[near] = shapely.make_valid(shapes[near], method="structure", keep_collapsed=False)
+    polygons, in_polygons = shapes[near], people[near]
+    points, owner = shapely.get_coordinates(
+        np.where(shapely.get_dimensions(shapes) == 0, shapes, None), return_index=True
+    )
+    at_points = people[owner] / np.bincount(owner)[owner]
+
+    def within(area: Any) -> tuple[Floats, Floats]:
+        return in_polygons * shares_within(polygons, area), at_points * shapely.intersects_xy(area, points)
+
+    def people_in(area: Any) -> float:
+        return float(sum(counts.sum() for counts in within(area)))
+
+    by_area, by_point = in_polygons, at_points
+    if not whole:
+        by_area, by_point = within(town.counted_area(people_in, zones=bool(len(polygons))))
+    placed = spread_polygons(streets, polygons, by_area).people + spread_points(streets, points, by_point).people
+    return spread_of(placed, people.sum(), people_in(town.in_degrees(town.outline)))
+
+
+def spread_of(placed: Floats, total: float, in_outline: float = np.inf) -> Spread:
+    """`placed` are some of a `total` of people, of whom so many live inside the town's outline."""
+    unplaced, moved_in = float(total - placed.sum()), float(placed.sum() - in_outline)
+    return Spread(placed, *(count if count > _ROUNDING * total else 0.0 for count in (unplaced, moved_in)))
+
+
+def shares_within(polygons: Any, area: Any) -> Floats:
+    """The share of each valid polygon that lies in the area."""
+    shapely.prepare(area)
+    shares = shapely.contains_properly(area, polygons).astype(np.float64)
+    cut = (shares == 0) & shapely.intersects(area, polygons)
+    shares[cut] = shapely.area(shapely.intersection(polygons[cut], area)) / shapely.area(polygons[cut])
+    return np.asarray(shares.clip(0, 1))
 
 
 def spread_polygons(streets: Streets, shapes: Any, people: ArrayLike) -> Spread:
@@ -47,7 +95,7 @@ def spread_polygons(streets: Streets, shapes: Any, people: ArrayLike) -> Spread:
     metres[cut] = shapely.length(shapely.intersection(lines[cut], flat[zone[cut]]))
 
     placed, left = share_by_length(streets, counts[wanted], zone, street, metres)
-    return with_nearest(streets, placed, flat[left], counts[wanted][left], total=counts.sum())
+    return _with_nearest(streets, placed, flat[left], counts[wanted][left], total=counts.sum())
 
 
 def spread_points(streets: Streets, points: Floats, people: ArrayLike) -> Spread:
@@ -56,10 +104,10 @@ def spread_points(streets: Streets, points: Floats, people: ArrayLike) -> Spread
     west, south, east, north = surroundings(streets)
     near = (counts > 0) & ((points >= (west, south)) & (points <= (east, north))).all(axis=1)
     flat = streets.project(shapely.points(points[near]))
-    return with_nearest(streets, np.zeros(len(streets)), flat, counts[near], total=counts.sum())
+    return _with_nearest(streets, np.zeros(len(streets)), flat, counts[near], total=counts.sum())
 
 
-def surroundings(streets: Streets, metres: float = 2 * SNAP_METRES) -> tuple[float, float, float, float]:
+def surroundings(streets: Streets, metres: float = 2 * REACH_METRES) -> tuple[float, float, float, float]:
     """West, south, east and north of a box that holds the streets with this margin around them."""
     west, south, east, north = streets.bounds
     up = metres / _METRES_PER_DEGREE
@@ -77,16 +125,19 @@ def share_by_length(streets: Streets, counts: Floats, zone: Ints, street: Ints, 
     return placed, np.flatnonzero(inside == 0)
 
 
-def with_nearest(streets: Streets, placed: Floats, flat: Any, counts: Floats, *, total: float) -> Spread:
-    """`placed`, plus the people of each shape on the flat map at its nearest street. The rest is unplaced."""
+def _with_nearest(streets: Streets, placed: Floats, flat: Any, counts: Floats, *, total: float) -> Spread:
+    """`placed`, plus the people of each shape on the flat map at its nearest street, if in reach or in a block."""
     usable = np.flatnonzero(streets.inhabited)
     if len(flat) and len(usable):
         tree = streets.tree if len(usable) == len(streets) else shapely.STRtree(streets.lines[usable])
-        shape, nearest = tree.query_nearest(flat, max_distance=SNAP_METRES)
+        shape, nearest = tree.query_nearest(flat, max_distance=REACH_METRES)
+        far = np.setdiff1d(np.arange(len(flat)), shape)
+        if len(far) and len(enclosed := far[shapely.contains(town_of(streets).blocks, shapely.centroid(flat[far]))]):
+            which, street = tree.query_nearest(flat[enclosed])
+            shape, nearest = np.append(shape, enclosed[which]), np.append(nearest, street)
         # Streets that are equally near, as at a junction, share equally.
         placed = placed + np.bincount(usable[nearest], counts[shape] / np.bincount(shape)[shape], len(streets))
-    unplaced = float(total - placed.sum())
-    return Spread(placed, unplaced if unplaced > 1e-12 * total else 0.0)
+    return spread_of(placed, total)
 
 
 def _counts(people: ArrayLike, expected: int) -> Floats:

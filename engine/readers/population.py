@@ -11,7 +11,7 @@ import shapely
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.geo.dasymetric import Spread, spread_points, spread_polygons, surroundings
+from engine.geo.dasymetric import Spread, spread_in_town
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.choices import Where, header_named, tally
@@ -117,12 +117,14 @@ def read_population(
     encoding: str | None = None,
     where: Where | None = None,
     density: bool = False,
+    whole: bool = False,
     notes: list[str] | None = None,
     tell: Callable[[str], None] | None = None,
 ) -> Spread:
     """The people in polygons, at points or in a raster's cells, on the streets. A blank or negative count is nobody.
 
-    With `density`, a raster's cells hold people a km². `tell` gets a summary of what was read.
+    With `density`, a raster's cells hold people a km². With `whole`, a zone or cell on or near a street counts in
+    full, and not only its part in the town. `tell` gets a summary of what was read.
     """
     features = population_features(name, data, streets, crs=crs, encoding=encoding, sheet=sheet_in(where))
     found: list[str] = []
@@ -130,7 +132,7 @@ def read_population(
         if features is None:
             if where:
                 raise InputError("a raster has no columns to choose by.")
-            spread, cell_km2 = spread_raster(data, streets, crs, density=density, notes=found)
+            spread, cell_km2 = spread_raster(data, streets, crs, density=density, whole=whole, notes=found)
             if not density and (_DENSITY.search(name) or _crowding(spread, streets) > IMPLAUSIBLE_DENSITY):
                 total = spread.people.sum()
                 found.append(
@@ -142,7 +144,7 @@ def read_population(
         else:
             features = features.where(where)
             column = _column(features, column, found)
-            spread = _spread_rows(features, streets, column, where or {}, crs, decimal, found)
+            spread = _spread_rows(features, streets, column, where or {}, crs, decimal, found, whole=whole)
         _check_plausible(spread, streets, found)
     if notes is not None:
         notes += [f"{name}: {note}" for note in found]
@@ -170,6 +172,8 @@ def _spread_rows(
     crs: str | None,
     decimal: Mark | None,
     notes: list[str],
+    *,
+    whole: bool,
 ) -> Spread:
     table, bad = features.table, BadRows(features.table)
     notes += table.notes
@@ -183,10 +187,10 @@ def _spread_rows(
             raise AmbiguityError(question, "population-where")
     if features.shapes is None:
         points = read_positions(bad, position, readers, crs=crs, streets=streets, notes=notes)
-        spread = spread_points(streets, points, people)
+        spread = spread_in_town(streets, shapely.points(points), people, whole=whole)
     else:
         points = shapely.bounds(features.shapes).reshape(-1, 2, 2).mean(axis=1)
-        spread = _spread_shapes(streets, features.shapes, people)
+        spread = spread_in_town(streets, features.shapes, people, whole=whole)
     others = [header for header in table.headers if header not in (column, *position)]
     classes = classes_at_each_place(table, others, points, people) if column else []
     if unchosen := [header for header in classes if key(header) not in map(key, where)]:
@@ -195,8 +199,8 @@ def _spread_rows(
             f"most places have several rows, which are added up, so people may be counted twice: {held}. "
             "If those are years, or include a total, choose the rows that count."
         )
-    if features.shapes is not None:
-        _check_zones(streets, features.shapes, people, float(spread.people.sum()), notes, repeated=bool(classes))
+    if features.shapes is not None and not classes:
+        _check_overlap(streets, features.shapes, people, notes)
     notes += bad.notes()
     return spread
 
@@ -248,33 +252,14 @@ def _people(bad: BadRows, column: str, reader: NumberReader, notes: list[str]) -
     return people.clip(0, None)
 
 
-def _spread_shapes(streets: Streets, shapes: Any, people: Floats) -> Spread:
-    dimensions = shapely.get_dimensions(shapes)
-    polygons, points = dimensions == 2, dimensions == 0
-    by_area = spread_polygons(streets, shapes[polygons], people[polygons])
-    coordinates, owner = shapely.get_coordinates(shapes[points], return_index=True)
-    by_point = spread_points(streets, coordinates, people[points][owner] / np.bincount(owner)[owner])
-    elsewhere = float(people[~polygons & ~points].sum())
-    return Spread(by_area.people + by_point.people, by_area.unplaced + by_point.unplaced + elsewhere)
-
-
-def _check_zones(
-    streets: Streets, shapes: Any, people: Floats, placed: float, notes: list[str], *, repeated: bool
-) -> None:
-    """`repeated` zones, with a row for each class of people, are known to overlap."""
+def _check_overlap(streets: Streets, shapes: Any, people: Floats, notes: list[str]) -> None:
     near = (shapely.get_dimensions(shapes) == 2) & shapely.intersects(shapely.envelope(shapes), streets.hull)
     zones = shapely.make_valid(shapes[near], method="structure", keep_collapsed=False)
     meeting = shapely.intersects(zones, streets.hull)
     zones, people = zones[meeting], people[near][meeting]
-    inside = shapely.area(shapely.intersection(zones, shapely.box(*surroundings(streets))))
-    if (spilled := people[inside < shapely.area(zones) / 2].sum()) > _NOTABLE * placed:
-        notes.append(
-            f"{spilled:,.0f} people live in zones that lie mostly beyond the streets, yet all are put on the streets "
-            "inside. Smaller zones would be truer."
-        )
     # The largest zone may be a whole region, beside which the town's own would seem few.
     rest = people.sum() - people.max(initial=0)
-    if not repeated and (twice := people_in_larger_zones(zones, people)) > _NOTABLE * rest:
+    if (twice := people_in_larger_zones(zones, people)) > _NOTABLE * rest:
         notes.append(
             f"its zones overlap, so {twice:,.0f} people may be counted twice. If some zones are the totals of others, "
             "choose the rows of one level."

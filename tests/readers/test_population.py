@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pyproj
 import pytest
@@ -10,11 +12,14 @@ from rasterio.transform import Affine
 from engine import limits
 from engine.errors import InputError
 from engine.geo.dasymetric import spread_polygons
+from engine.readers import population
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.districts import read_districts
-from engine.readers.population import population_columns, population_features, read_population
+from engine.readers.population import population_columns, population_features
 from tests.layer_files import damaged, frame, geotiff, listener, saved, streets_along, workbook, zipped
 
+# These tests are of formats and columns, so zones count in full. tests/geo/test_town.py has the edge of the town.
+read_population = partial(population.read_population, whole=True)
 # Three streets running east from the same meridian, about 1.1 km apart. The last is a motorway.
 STREETS = streets_along(
     [(3, 0.005), (3.02, 0.005)], [(3, 0.015), (3.005, 0.015)], [(3, 0.025), (3.02, 0.025)], motorways=[2]
@@ -236,12 +241,6 @@ def test_a_density_is_suspected_and_can_be_read_as_one():
 def test_billions_are_refused():
     with pytest.raises(InputError, match="more than any city"):
         read_population("p.csv", b"lat,lon,GEOID\n0.005,3.01,25017352101\n", STREETS, column="GEOID")
-
-
-def test_a_zone_that_lies_mostly_beyond_the_streets_is_noted():
-    assert (
-        "beyond the streets" in read_noting("p.gpkg", saved(".gpkg", a=frame([shapely.box(2, -1, 4, 1)], pop=[9])))[1]
-    )
 
 
 def test_only_the_town_is_read_of_a_countrys_raster():

@@ -12,9 +12,9 @@ from scipy import ndimage
 from engine.arrays import Flags
 from engine.errors import InputError
 from engine.geo.areas import Area
-from engine.geo.dasymetric import SNAP_METRES
 from engine.geo.hazards import DepthRaster, share_inside
 from engine.geo.streets import Streets
+from engine.geo.town import REACH_METRES
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.rasters.opening import Grid, open_grid
 from engine.readers.rasters.units import METRES_PER_UNIT, length_unit, mapped_in_feet, unit_of
@@ -122,5 +122,5 @@ def _edge_depth(depths: _Depths, known: Flags, streets: Streets, missed: Any) ->
     if not len(row) or not len(missed):
         return 0.0
     cells = streets.project(depths.grid.outlines(shapely.box(column, row, column + 1, row + 1), depths.block))
-    near = shapely.STRtree(missed).query_nearest(cells, max_distance=SNAP_METRES, all_matches=False)[0]
+    near = shapely.STRtree(missed).query_nearest(cells, max_distance=REACH_METRES, all_matches=False)[0]
     return round(float(depths.metres[row[near], column[near]].max(initial=0)), 3)

@@ -1,13 +1,17 @@
 """A raster of people, spread over the streets."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import shapely
 
 from engine import limits
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
-from engine.geo.dasymetric import Spread, share_by_length, spread_points
+from engine.geo.dasymetric import Spread, share_by_length, shares_within, spread_of, spread_points
 from engine.geo.streets import Streets
+from engine.geo.town import town_of
 from engine.readers.rasters.opening import Grid, open_grid
 
 # A raster up to this size is read whole, so that the people beyond the streets are counted as left out.
@@ -15,39 +19,70 @@ MAX_CELLS_READ_WHOLE = 4_000_000
 
 
 def spread_raster(
-    data: bytes, streets: Streets, crs: str | None, *, density: bool, notes: list[str]
+    data: bytes, streets: Streets, crs: str | None, *, density: bool, whole: bool, notes: list[str]
 ) -> tuple[Spread, float]:
-    """The people, and a cell's km². A cell's people are shared by street length in it, or else go to the nearest."""
-    with open_grid(data, crs) as whole:
-        window = whole.around(streets)
+    """The people in the town, and a cell's km². With `whole`, a cell on or near a street counts in full."""
+    with open_grid(data, crs) as raster:
+        window = raster.around(streets)
         if not window.width * window.height:
             raise InputError("the raster lies outside these streets.")
         corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) + np.array([window.width, window.height]) // 2
         cell_km2 = float(shapely.Polygon(streets.to_metres(window.in_degrees(corners))).area) / 1e6
-        grid = whole if whole.width * whole.height <= MAX_CELLS_READ_WHOLE else window
-        return _spread(grid, streets, cell_km2 if density else 1.0, notes), cell_km2
+        factor, town = cell_km2 if density else 1.0, town_of(streets)
+
+        def people_in(area: Any) -> float:
+            return factor * sum(float(counts.sum()) for _, counts in _counts(window, area))
+
+        placed = _spread(window, streets, None if whole else town.counted_area(people_in, zones=True)) * factor
+        read = raster if raster.width * raster.height <= MAX_CELLS_READ_WHOLE else window
+        total = _total(read, notes) * factor
+        return spread_of(placed, total, people_in(town.in_degrees(town.outline))), cell_km2
 
 
-def _spread(grid: Grid, streets: Streets, factor: float, notes: list[str]) -> Spread:
-    cell, street, metres = _pieces(streets, grid.in_cells(streets.points), grid.width, grid.height)
-    low, high = grid.frame(streets)
-    people, unplaced, codes = np.zeros(len(streets)), 0.0, 0
+def _is_code(values: Floats) -> Flags:
+    return (values < 0) | (values > limits.LARGEST_NUMBER)
+
+
+def _total(grid: Grid, notes: list[str]) -> float:
+    total, codes = 0.0, 0
+    for _, values in grid.strips():
+        total += float(np.nansum(values[~_is_code(values)]))
+        codes += int(_is_code(values).sum())
+    if codes:
+        notes.append(f"negative or huge values are taken as codes for no data, and count as nobody: {codes:,} cells.")
+    return total
+
+
+def _counts(grid: Grid, area: Any) -> Iterator[tuple[int, Floats]]:
+    """Each strip's first row, and the people of its cells who live in the area, or anywhere if that is None."""
+    from rasterio.features import rasterize
+    from rasterio.transform import Affine
+
+    drawn = None if area is None else shapely.make_valid(shapely.transform(area, grid.in_cells), method="structure")
     for top, values in grid.strips():
-        coded = (values < 0) | (values > limits.LARGEST_NUMBER)
-        codes += int(coded.sum())
-        counts = np.where(coded | np.isnan(values), 0, values).ravel() * factor
-        first = top * grid.width
+        counts = np.where(_is_code(values) | np.isnan(values), 0, values)
+        if drawn is None:
+            yield top, counts
+        elif not drawn.is_empty:
+            strip = {"out_shape": counts.shape, "transform": Affine.translation(0, top), "dtype": "uint8"}
+            shares = rasterize([drawn], **strip).astype(np.float64)
+            row, column = np.nonzero(rasterize([drawn.boundary], all_touched=True, **strip) & (counts > 0))
+            shares[row, column] = shares_within(shapely.box(column, top + row, column + 1, top + row + 1), drawn)
+            yield top, counts * shares
+
+
+def _spread(grid: Grid, streets: Streets, area: Any) -> Floats:
+    """A cell's people are shared by street length in it, or else go to the nearest street."""
+    cell, street, metres = _pieces(streets, grid.in_cells(streets.points), grid.width, grid.height)
+    people = np.zeros(len(streets))
+    for top, strip in _counts(grid, area):
+        counts, first = strip.ravel(), top * grid.width
         here = slice(*np.searchsorted(cell, [first, first + len(counts)]))
         placed, left = share_by_length(streets, counts, cell[here] - first, street[here], metres[here])
         left = left[counts[left] > 0]
         centres = np.column_stack((left % grid.width + 0.5, left // grid.width + top + 0.5)).astype(np.float64)
-        near = ((centres >= low) & (centres <= high)).all(axis=1)
-        rest = spread_points(streets, grid.in_degrees(centres[near]), counts[left[near]])
-        people += placed + rest.people
-        unplaced += rest.unplaced + float(counts[left[~near]].sum())
-    if codes:
-        notes.append(f"negative or huge values are taken as codes for no data, and count as nobody: {codes:,} cells.")
-    return Spread(people, unplaced)
+        people += placed + spread_points(streets, grid.in_degrees(centres), counts[left]).people
+    return people
 
 
 def _pieces(streets: Streets, points: Floats, width: int, height: int) -> tuple[Ints, Ints, Floats]:
