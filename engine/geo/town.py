@@ -52,7 +52,7 @@ class Town:
         inside, near, far = people / np.maximum(np.diff(shapely.area(rings), prepend=0), 1)
         if inside and (far > _FAR_RING_DENSITY * inside or (zones and near > _NEAR_RING_DENSITY * inside)):
             return self.in_degrees(self.outline)
-        return self.in_degrees(shapely.union(self.outline, self.streets.flat_hull.buffer(REACH_METRES)))
+        return self.in_degrees(shapely.union(self.outline, self.streets.flat_hull.buffer(2 * REACH_METRES)))
 
     def in_degrees(self, shape: Any) -> Any:
         moved = shapely.transform(shapely.segmentize(shape, _BAY_METRES), self.streets.to_degrees)

@@ -57,7 +57,7 @@ def read_hazard(
         if gridded and where:
             raise InputError("a raster has no columns to choose by; give a depth instead.")
         if not gridded and (depth is not None or depth_unit):
-            raise InputError("a depth and its unit apply to a raster; choose among polygons by a column instead.")
+            raise InputError("a depth, like its unit, applies to a raster; choose among polygons by a column instead.")
     features = None if gridded else hazard_features(name, data, streets, crs=crs, encoding=encoding)
     with reading(name, streets):
         if features is None:
