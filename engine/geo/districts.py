@@ -14,7 +14,7 @@ from engine.geo.areas import Area
 from engine.geo.streets import Streets
 from engine.validation import Amount, Value
 
-MAX_DISTRICTS, MAX_GROUPS, LONGEST_NAME = 50_000, 12, 200
+MAX_DISTRICTS, MAX_GROUPS, LONGEST_NAME = 50_000, 100, 200
 # Borders follow streets, but are never drawn quite on them. A street this near to a border has people of both sides.
 BORDER_METRES = 10.0
 _Name = Annotated[str, Field(max_length=LONGEST_NAME)]

@@ -6,6 +6,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
+from engine.output.head_counts import site_counts
 from engine.output.maps.colours import INK, LOSS
 from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import whole_people
@@ -14,19 +15,19 @@ LOADS = {"Serves all who come": "#7DBBE0", "Turns people away": LOSS}
 
 
 def load_chart(solved: SolvedPlan) -> Any:
-    """Those who come as a bar, against a tick for the most that the site's staff and places allow."""
+    """Those who come as a bar, against a tick for the most that the site's servers and places allow."""
     outcome, units, sites = solved.outcome, solved.units, list(solved.site_numbers)
     names, (calm, crowded) = solved.geo.instance.site_names, LOADS
     columns: dict[str, Any] = {
         "Site": [f"{number}. {names[site]}" for site, number in solved.site_numbers.items()],
-        "Staff": outcome.servers[sites],
-        "Come": whole_people(outcome.arrivals[sites] * units.count(1)),
+        "Servers": outcome.servers[sites],
+        "Come": whole_people(site_counts(outcome, units).arrivals[sites]),
         "Can serve": whole_people(outcome.capacity[sites] * units.count(1)),
         "Load": np.where(outcome.turns_away[sites], crowded, calm),
     }
     base = alt.Chart(pd.DataFrame(columns)).encode(
         alt.Y("Site:N", sort=columns["Site"], title=None, axis=alt.Axis(labelLimit=260, labelOverlap=False)),
-        tooltip=["Site", "Staff", "Come", "Can serve"],
+        tooltip=["Site", "Servers", "Come", "Can serve"],
     )
     title = f"{units.people_noun.capitalize()} who come (bar) and the most that can be served (tick)"
     colours = alt.Scale(domain=list(LOADS), range=list(LOADS.values()))

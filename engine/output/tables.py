@@ -1,7 +1,9 @@
 """Tables of a plan, for reading and for export."""
 
+import itertools
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.model.metrics import share_within
 from engine.model.problem import Problem
 from engine.output import formatting
+from engine.output.head_counts import share_out, site_counts, town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
 
@@ -24,6 +27,7 @@ CAUSES = {OUT_OF_REACH: "out of reach", NO_PLACE: "no place"}
 UNNAMED = "Unnamed streets"
 # Where no count in a column reaches this, tenths of a person are kept.
 HANDFUL = 10
+MAX_TIES_NAMED, MAX_RANGES_LISTED = 2, 12
 
 
 def whole_people(counts: ArrayLike) -> Floats:
@@ -92,14 +96,15 @@ def own_columns(sites: Sequence[Site], taken: Sequence[str]) -> pd.DataFrame:
 def site_figures(solved: SolvedPlan) -> pd.DataFrame:
     """What the plan means for every candidate, under readable headers. A site that nobody goes to has no trips."""
     records, outcome, units = site_records(solved), solved.outcome, solved.units
+    counts = site_counts(outcome, units)
     trips = records[["mean_trip_m", "longest_trip_m"]].where(records["arrivals_per_hour"] > 0)
     return pd.DataFrame(
         {
             "No.": records["map_number"],
             "Site": records["name"],
-            "Staff": outcome.servers,
-            of_people("People served", units): whole_people(outcome.served * units.count(1)),
-            of_people("Turned away", units): whole_people(outcome.lost * units.count(1)),
+            "Servers": outcome.servers,
+            of_people("People served", units): whole_people(counts.served),
+            of_people("Turned away", units): whole_people(counts.turned_away),
             of_people("Places", units): whole_people(outcome.instance.max_served * units.count(1)),
             of_people("Can serve", units): whole_people(outcome.capacity * units.count(1)),
             "Time at site (min)": (60 * outcome.wait).round(1),
@@ -120,15 +125,23 @@ def open_sites_table(solved: SolvedPlan) -> pd.DataFrame:
 
 
 def street_table(solved: SolvedPlan) -> pd.DataFrame:
-    """For each street name and each `site` or cause, its `people`, and whether that is only `part` of the street."""
-    parts, streets = solved.stretches, solved.geo.streets
+    """For each street name and each `site` or cause: its `people`, and whether that is only `part` of the street.
+
+    `rate` is the same people an hour, unrounded. Names are in alphabetical order, with the unnamed streets last.
+    """
+    parts, metrics, units = solved.stretches, solved.metrics, solved.units
     rows = {
-        "street": np.array([name or UNNAMED for name in streets.names], object)[parts.street],
+        "street": np.array([name or UNNAMED for name in solved.geo.streets.names], object)[parts.street],
         "site": parts.site,
-        "people": parts.demand * solved.units.count(1),
+        "rate": parts.demand,
     }
     table = pd.DataFrame(rows)[parts.demand > 0].groupby(["street", "site"], as_index=False).sum()
-    table = table.assign(part=table["street"].duplicated(keep=False) & (table["street"] != UNNAMED))
+    town, rates, people = town_count(metrics, units), table["rate"].to_numpy(), np.zeros(len(table))
+    totals: dict[Any, float] = dict(enumerate(site_counts(solved.outcome, units).arrivals))
+    totals |= {OUT_OF_REACH: town.out_of_reach, NO_PLACE: town.no_place}
+    for site, own in table.groupby("site").indices.items():
+        people[own] = share_out(rates[own], totals[site], metrics, units)
+    table = table.assign(people=people, part=table["street"].duplicated(keep=False) & (table["street"] != UNNAMED))
     return table.sort_values("street", key=lambda names: names == UNNAMED, kind="stable")
 
 
@@ -143,12 +156,37 @@ def access_metrics(solved: SolvedPlan, bands: Sequence[float]) -> dict[str, str]
 def failures_table(solved: SolvedPlan) -> pd.DataFrame:
     """Open sites, most harmful loss first, indexed by site. A mean trip may fall, where the furthest drop out."""
     now, failures, units = solved.metrics, rank_failures(solved.outcome), solved.units
-    sites = [site for site, _ in failures]
-    lost = [units.count(after.lost - now.lost) for _, after in failures]
-    trips = [after.mean_trip - now.mean_trip if after.served else np.nan for _, after in failures]
+    sites = [failure.site for failure in failures]
+    lost = [units.count(failure.lost - now.lost) for failure in failures]
+    trips = [failure.mean_trip - now.mean_trip for failure in failures]
     columns = {
         "No.": [solved.site_numbers[site] for site in sites],
         "Site lost": [solved.geo.instance.site_names[site] for site in sites],
         of_people("More people not served", units): whole_people(lost),
     }
     return pd.DataFrame(columns | trip_columns("Change in mean", trips, units), index=sites)
+
+
+def worst_failures(solved: SolvedPlan, count: int) -> pd.DataFrame:
+    """The first rows of `failures_table` for print, where sites that tie share one row."""
+    table, lost = failures_table(solved), of_people("More people not served", solved.units)
+    trip = next(name for name in table if name.startswith("Change in mean"))
+    # Where nobody more is left out, the change in the mean trip tells the sites apart.
+    ties = table.groupby([table[lost], table[trip].where(table[lost] == 0, 0)], sort=False, dropna=False)
+    rows = []
+    for _, tied in itertools.islice(ties, count):
+        names = tied["No."].astype(str) + ". " + tied["Site lost"]
+        if len(tied) > MAX_TIES_NAMED:
+            sites = f"Any one of {len(tied):,} sites: {_number_ranges(sorted(tied['No.']))}"
+        else:
+            sites = " or ".join(names)
+        rows.append({"Site lost": sites, lost: tied[lost].iloc[0], trip: tied[trip].max()})
+    return pd.DataFrame(rows)
+
+
+def _number_ranges(numbers: Sequence[int]) -> str:
+    """As in "numbers 1 to 4, 7 and 9"."""
+    runs = np.split(np.array(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
+    ranges = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    shown = ranges if len(ranges) <= MAX_RANGES_LISTED else [*ranges[:MAX_RANGES_LISTED], "others"]
+    return f"numbers {formatting.listed(shown)}"

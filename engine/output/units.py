@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 # Figures that are whole but for floating point are not rounded up or down to the next.
 ROUNDING_SLACK = 1e-6
+# Makes an exact half round up, as a reader expects: 2,285,000 is 2.29 million.
+HALF_UP = 1e-12
 LARGE_AMOUNTS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 
 
@@ -80,7 +82,7 @@ class Units:
 
     def round_money(self, amount: float) -> str:
         """To three figures from a million up, as in "$14.8 million"."""
-        rounded = float(f"{amount:.3g}")
+        rounded = float(f"{amount * (1 + HALF_UP):.3g}")
         for size, name in LARGE_AMOUNTS:
             if amount >= 1e6 and rounded >= size:
                 return self._in_currency(f"{rounded / size:,.10g} {name}")

@@ -1,5 +1,6 @@
 """Districts from any layer of polygons, with their names and the groups of people that it counts."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,13 +20,16 @@ from engine.readers.likely_systems import reading
 from engine.readers.population import population_columns
 from engine.readers.tables.bad_rows import about_rows, numbered
 from engine.readers.tables.cells import Table, listed
-from engine.readers.tables.headers import Vocabulary, is_identifier, names_an_age
+from engine.readers.tables.headers import Vocabulary, is_identifier, is_share, names_an_age, words
 from engine.readers.tables.numbers import Mark, header_unit, is_blank, is_count
 
 # In place of a column's name: the districts are numbered.
 NUMBERED = ""
-# The share of the rows that must differ for a column to name them. A district may come in a few pieces.
-_DISTINCT = 0.7
+# The share of the rows that must differ for a column to name them. A district may come in a few pieces, and a column
+# that is headed as a name is believed with more of them.
+_DISTINCT, _DISTINCT_IF_HEADED = 0.7, 0.2
+# Numbers that all have the same number of digits, and at least this many, are codes such as a census gives.
+_MIN_CODE_DIGITS = 6
 # Districts that overlap by more than this share of their area are worth a note.
 _NOTABLE_OVERLAP = 0.02
 _NAME_WORDS = (
@@ -33,15 +37,24 @@ _NAME_WORDS = (
     "barrio bairro quartier stadtteil bezirk wijk buurt distrito comuna zone zona sector tract block label"
 )
 _NAMES = Vocabulary(_NAME_WORDS, loose=_NAME_WORDS)
-_GROUPS = Vocabulary(
-    "",
-    loose="population pop people residents inhabitants persons habitants habitantes población personas população "
-    "einwohner inwoners 人口 인구 age aged ages over under plus 60 65 70 75 80 85 elderly seniors older children kids "
-    "infants disabled disability poverty women men female male females males mayores niños mujeres hombres edad ans "
-    "enfants senioren kinder 高齢者 歳",
-    never="density dens densité densidad dichte per share rate ratio index "
-    "change growth median mean average avg km sq area income 密度 率",
+_NOT_COUNTS = (
+    "density dens densité densidad dichte per share rate ratio index score rank percentile damage loss value cost risk "
+    "change growth median med mean average avg km sq area income households dwellings buildings housing 密度 率"
 )
+_PEOPLE_WORDS = (
+    "population pop people residents inhabitants persons habitants habitantes población personas população einwohner "
+    "inwoners 人口 인구"
+)
+_AGE_WORDS = "age aged ages years yrs edad edades años ans anos alter jahre 歳"
+_GROUP_WORDS = (
+    "elderly seniors senioren older retired children kids infants youth minors disabled disability poverty women men "
+    "female male females males mayores niños mujeres hombres femmes hommes enfants frauen männer kinder 高齢者"
+)
+_GROUPS = Vocabulary("", loose=_GROUP_WORDS, never=_NOT_COUNTS)
+_AGES = Vocabulary("", loose=_AGE_WORDS, never=_NOT_COUNTS)
+_PEOPLE = Vocabulary("", loose=f"{_PEOPLE_WORDS} {_AGE_WORDS} {_GROUP_WORDS}", never=_NOT_COUNTS)
+# All that may stand beside the numbers in a header that is an age band and nothing else, such as "65 and over".
+_BAND_WORDS = frozenset(("over", "under", "plus", "up", "to", "and", "or", "more", "mas", "y", "a", "bis"))
 
 
 def district_features(name: str, data: bytes, streets: Streets, **options: str | None) -> Features:
@@ -57,22 +70,41 @@ def district_features(name: str, data: bytes, streets: Streets, **options: str |
 
 
 def name_column(table: Table) -> str:
-    """The column that tells the rows apart: for choice one of words, and one headed as a name. Or `NUMBERED`."""
-    telling = [
-        header
-        for header in table.headers
-        if header != LAYER and len(set(table.column(header)) - {""}) >= _DISTINCT * len(table.rows)
+    """The column that best names the rows: names before codes, and codes before serial numbers. Or `NUMBERED`."""
+    rows = len(table.rows)
+    distinct = {header: len(set(table.column(header)) - {""}) for header in table.headers if header != LAYER}
+    varied = [header for header, count in distinct.items() if count >= min(2, rows)]
+    worded = [header for header in varied if not _holds_numbers(table, header) and not is_identifier(header)]
+    telling = [header for header in varied if distinct[header] >= _DISTINCT * rows and not _PEOPLE.rank(header)]
+    # Of several levels, such as ADM2_NAME and ADM4_NAME, the finest.
+    headed = sorted(_NAMES.matches(worded), key=lambda header: 0 if header in telling else rows - distinct[header])
+    choices = [
+        *(header for header in headed if distinct[header] >= _DISTINCT_IF_HEADED * rows),
+        *(header for header in telling if header in worded),
+        *_NAMES.matches(telling),
+        *(header for header in telling if _holds_codes(table, header)),
+        *headed,
+        *filter(is_identifier, telling),
     ]
-    worded = [header for header in telling if not _holds_numbers(table, header) and not is_identifier(header)]
-    codes = [header for header in telling if not _GROUPS.rank(header)]
-    choices = [*_NAMES.matches(worded), *worded, *_NAMES.matches(codes), *filter(is_identifier, codes)]
     return next(iter(choices), NUMBERED)
 
 
 def group_columns(table: Table) -> tuple[list[str], list[str]]:
-    """The columns of numbers, and those of them that are headed as counts of people."""
+    """The columns of numbers, and those whose headers clearly name a group of people: all of them, or none."""
     offered = [header for header in table.headers if not is_identifier(header) and _holds_numbers(table, header)]
-    return offered, [header for header in offered if _GROUPS.rank(header)][:MAX_GROUPS]
+    named = list(filter(_names_a_group, offered))
+    return offered, named if len(named) <= MAX_GROUPS else []
+
+
+def _names_a_group(header: str) -> bool:
+    """A word for a group, or an age band. The whole population is no group, whatever its year."""
+    if _GROUPS.rank(header):
+        return True
+    if _AGES.rank(header):
+        return any(word.isdecimal() for word in words(header))
+    only_a_band = all(word.isdecimal() or word in _BAND_WORDS for word in words(header)) and not is_share(header)
+    under = bool(re.search(r"(under|over)[ _]?\d", header, re.IGNORECASE))
+    return (names_an_age(header) or under) and (only_a_band or bool(_PEOPLE.rank(header)))
 
 
 def read_districts(
@@ -95,7 +127,7 @@ def read_districts(
         table, found = features.table, list(features.table.notes)
         if len(features.layers) > 1 and not layer_choice(where):
             raise InputError(f"the layers {listed(features.layers)} all hold polygons. Choose rows by {LAYER!r}.")
-        column = name_column(table) if column is None else column and header_named(column, table.headers)
+        column = _chosen_names(table, column, found)
         headers = _chosen_groups(table, column, groups, found)
         counts = np.reshape([_counts(table, header, decimal, found) for header in headers], (-1, len(table.rows)))
         members = _members(features, _names(table, column), counts.T, _residents(features, decimal), streets, found)
@@ -108,6 +140,23 @@ def read_districts(
 def _holds_numbers(table: Table, header: str) -> bool:
     cells = table.filled(header, 200)
     return sum(map(is_count, cells)) > len(cells) / 2
+
+
+def _holds_codes(table: Table, header: str) -> bool:
+    cells = table.filled(header, 200)
+    lengths = set(map(len, cells))
+    return all(cell.isdecimal() for cell in cells) and len(lengths) == 1 and min(lengths) >= _MIN_CODE_DIGITS
+
+
+def _chosen_names(table: Table, asked: str | None, notes: list[str]) -> str:
+    if asked is not None:
+        return asked and header_named(asked, table.headers)
+    column = name_column(table)
+    if not column:
+        notes.append("no column of names was found, so the districts are numbered by row. You can name the column.")
+    elif _holds_numbers(table, column):
+        notes.append(f"no column of names was found, so the districts go by {column!r:.60}. You can name another.")
+    return column
 
 
 def _chosen_groups(table: Table, column: str, asked: Sequence[str] | None, notes: list[str]) -> list[str]:

@@ -20,11 +20,14 @@ def test_trip_figures_are_exact_along_an_edge_and_leave_out_the_cut_off():
 def test_each_loss_equals_scoring_the_plan_without_that_site():
     solved = staffed(grid_town(), [3, 6, 4, 0, 2, 0, 5, 0])
     failures = rank_failures(solved.outcome)
-    for lost, metrics in failures:
-        servers = np.where(np.arange(8) == lost, 0, solved.outcome.servers)
-        assert metrics == metrics_of(find_outcome(solved.geo.instance, servers)) == what_if(solved, 0, lost).metrics
-    assert sorted(lost for lost, _ in failures) == [0, 1, 2, 4, 6]
-    assert [after.lost for _, after in failures] == sorted((after.lost for _, after in failures), reverse=True)
+    for failure in failures:
+        servers = np.where(np.arange(8) == failure.site, 0, solved.outcome.servers)
+        metrics = metrics_of(find_outcome(solved.geo.instance, servers))
+        assert metrics == what_if(solved, 0, failure.site).metrics
+        assert (failure.lost, failure.mean_trip) == pytest.approx((metrics.lost, metrics.mean_trip), abs=1e-8)
+    assert sorted(failure.site for failure in failures) == [0, 1, 2, 4, 6]
+    losses = [round(failure.lost, 6) for failure in failures]
+    assert losses == sorted(losses, reverse=True)
 
 
 def test_more_demand_meets_the_same_staffing():

@@ -1,5 +1,6 @@
 """A straight road of 1,000 m with 1,200 people and a site at its west end, in districts that meet at 400 m."""
 
+import itertools
 import json
 import math
 from dataclasses import replace
@@ -39,8 +40,8 @@ def test_a_trip_limit_cuts_a_district_where_it_falls():
     solved = staffed(road(max_trip=700), [8, 0])
     east, west = fares(solved).values()
     assert (east.name, west.name) == ("East", "West")
-    assert (west.people, west.share_served, west.mean_trip) == pytest.approx((480, 1, 200), rel=1e-3)
-    assert (east.people, east.out_of_reach, east.mean_trip) == pytest.approx((720, 360, 550), rel=1e-3)
+    assert (west.exact.people, west.exact.share_served, west.mean_trip) == pytest.approx((480, 1, 200), rel=1e-3)
+    assert (east.exact.people, east.exact.out_of_reach, east.mean_trip) == pytest.approx((720, 360, 550), rel=1e-3)
     assert east.longest_trip == pytest.approx(700)
     assert tables.sentence(solved, HALVES) == (
         "“East” fares worst: 50.0% of its 720 people are served, against 70.0% overall."
@@ -50,16 +51,16 @@ def test_a_trip_limit_cuts_a_district_where_it_falls():
 def test_a_group_fares_as_the_districts_that_it_lives_in():
     solved = staffed(road(max_trip=700), [8, 0])
     (group,) = breakdown(solved, HALVES).groups
-    assert (group.people, group.share_served) == pytest.approx((400, 250 / 400), rel=1e-3)
+    assert (group.exact.people, group.exact.share_served) == pytest.approx((400, 250 / 400), rel=1e-3)
     assert group.mean_trip == pytest.approx((100 * 200 + 150 * 550) / 250, rel=1e-3)
     assert tables.district_table(solved, HALVES)["Over 65: not served"].tolist() == [150, 0]
 
 
 def test_a_full_site_turns_away_evenly_but_assigned_streets_leave_out_the_furthest():
     nearest = fares(staffed(road(600), [8, 0]))
-    assert [nearest[name].turned_away for name in ("West", "East")] == pytest.approx([240, 360], rel=1e-3)
+    assert [nearest[name].exact.turned_away for name in ("West", "East")] == pytest.approx([240, 360], rel=1e-3)
     assigned = fares(staffed(road(600, assignment="assigned"), [8, 0]))
-    assert [assigned[name].no_place for name in ("West", "East")] == pytest.approx([0, 600], abs=0.5)
+    assert [assigned[name].exact.no_place for name in ("West", "East")] == pytest.approx([0, 600], abs=0.5)
 
 
 def test_a_group_counts_only_those_who_live_where_people_leave_from():
@@ -67,13 +68,13 @@ def test_a_group_counts_only_those_who_live_where_people_leave_from():
     scenario = scenario.edit(demand=scenario.inputs.demand.replace(from_hazard=True))
     found = breakdown(staffed(scenario, [8, 0]), HALVES)
     assert [fare.name for fare in found.districts.values()] == ["East"]
-    assert (found.groups[0].people, found.groups[0].mean_trip) == pytest.approx((100, 800), rel=1e-3)
+    assert (found.groups[0].exact.people, found.groups[0].mean_trip) == pytest.approx((100, 800), rel=1e-3)
 
 
 def test_a_street_along_a_border_is_shared_even_if_the_border_is_drawn_beside_it():
     sides = [District(name="North", area=box(-50, 3, 1050, 90)), District(name="South", area=box(-50, -90, 1050, 3))]
     found = fares(staffed(road(), [8, 0]), Districts(source="blocks", members=sides))
-    assert [fare.people for fare in found.values()] == pytest.approx([600, 600])
+    assert [fare.exact.people for fare in found.values()] == pytest.approx([600, 600])
 
 
 @pytest.mark.parametrize("rules", [{}, {"max_trip": 350}, {"max_trip": 500, "assignment": "assigned"}])
@@ -86,8 +87,8 @@ def test_districts_that_overlap_or_leave_gaps_still_add_up_to_the_town(rules):
     found, metrics = fares(solved, layer), solved.metrics
     assert set(found) == {"0", "1", OUTSIDE}
     for name in ("out_of_reach", "no_place", "turned_away"):
-        assert sum(getattr(fare, name) for fare in found.values()) == pytest.approx(12 * getattr(metrics, name))
-    going = [fare.people - fare.out_of_reach - fare.no_place for fare in found.values()]
+        assert sum(getattr(fare.exact, name) for fare in found.values()) == pytest.approx(12 * getattr(metrics, name))
+    going = [fare.exact.served + fare.exact.turned_away for fare in found.values()]
     travel = sum(count * fare.mean_trip for count, fare in zip(going, found.values(), strict=True))
     parts = solved.stretches
     assert travel == pytest.approx(12 * parts.demand @ (parts.trip_start + parts.trip_end) / 2)
@@ -100,7 +101,7 @@ def test_a_park_takes_nobody_from_the_street_beside_it():
         (box(-50, 3, 1050, 90), {"name": "Park", "POP": 0}), (box(-50, -90, 1050, 3), {"name": "Flats", "POP": 70})
     )
     (flats,) = fares(staffed(road(), [8, 0]), read_districts("blocks.json", data, road().streets)).values()
-    assert (flats.name, flats.people) == ("Flats", pytest.approx(1200))
+    assert (flats.name, flats.exact.people) == ("Flats", pytest.approx(1200))
 
 
 def test_two_plans_are_compared_from_the_district_that_loses_most():
@@ -150,6 +151,62 @@ def test_polygons_with_one_name_make_one_district():
     ]
     (whole,) = read_districts("a.json", data, road().streets, column="TOWN", groups=["n"]).members
     assert (whole.name, whole.counts) == ("Old", (3,))
+
+
+def quarters(**columns):
+    """Four polygons along the road, with these columns, as they are read. Returns the layer and the notes."""
+    areas = [box(250 * at, -100, 250 * (at + 1), 100) for at in range(4)]
+    rows = [(area, {header: cells[at] for header, cells in columns.items()}) for at, area in enumerate(areas)]
+    notes = []
+    return read_districts("a.json", layer_file(*rows), road().streets, notes=notes), " ".join(notes)
+
+
+CODES = ["9900101001", "9900101004", "9900102002", "9900102007"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "names", "warned"),
+    [
+        ({"OBJECTID": [1, 2, 3, 4], "ADM2_NAME": ["County"] * 4, "ADM4_NAME": list("MMHH")}, ["M", "H"], False),
+        ({"ADM3_NAME": list("AABB"), "ADM4_NAME": list("KLMN")}, list("KLMN"), False),
+        ({"CUSEC": CODES, "NMUN": ["Villanueva"] * 4}, [f"District {code}" for code in CODES], True),
+        ({"POP": [5, 6, 7, 8]}, [f"District {row}" for row in (1, 2, 3, 4)], True),
+    ],
+)
+def test_districts_go_by_their_names_or_their_codes_and_a_note_says_when_there_are_no_names(columns, names, warned):
+    layer, notes = quarters(**columns)
+    assert [member.name for member in layer.members] == names
+    assert ("no column of names" in notes) == warned
+
+
+def test_only_a_header_that_clearly_names_a_group_is_taken_for_one():
+    groups = ["AGE_65_UP", "poblacion_0_14", "65+", "Under 5", "mujeres", "Disabled residents"]
+    others = ["POP_LAB", "Population 2020", "POP20", "DAMAGE", "Damage score 75", "Depth over 60", "MED_AGE", "Age"]
+    assert quarters(**{header: [9, 8, 7, 6] for header in others + groups})[0].groups == tuple(groups)
+
+
+def test_every_age_band_is_taken():
+    bands = [f"{sex} {age} to {age + 4}" for sex in ("Men", "Women") for age in range(0, 90, 5)]
+    assert quarters(**{header: [9, 8, 7, 6] for header in bands})[0].groups == tuple(bands)
+
+
+def test_the_whole_population_as_a_group_fares_as_the_town_does():
+    members = [member.replace(counts=[5000 + at], residents=5000 + at) for at, member in enumerate(HALVES.members)]
+    table = tables.group_table(staffed(road(max_trip=700), [8, 0]), HALVES.replace(members=members))
+    assert table.loc[0, ["Residents", "People", "Served (%)", "Out of reach"]].tolist() == [10_001, 1200, 70, 360]
+
+
+def test_the_printed_table_has_nobody_empty_no_trip_without_a_traveller_and_everyone_whom_a_sentence_names():
+    edges = [0, 500, 999.9, 1100]
+    blocks = [District(name=str(west), area=box(west, -50, east, 50)) for west, east in itertools.pairwise(edges)]
+    slivers = [District(name=f"Corner {at}", area=box(990, 5, 1100, 50 + at), residents=1e-3) for at in range(3)]
+    layer = Districts(source="x", members=[*(block.replace(residents=99) for block in blocks), *slivers])
+    solved = staffed(road(max_trip=490.1), [8, 0])
+    table = tables.district_table(solved, layer)
+    assert table["People"].min() >= 1 and table["People"].sum() == 1200
+    assert table.loc[table["Served (%)"] == 0, "Mean walk (min)"].isna().all()
+    assert "Of the 6 districts, 3 have nobody" in tables.extent(solved, layer, len(table))
+    assert set(tables.most_left_out(solved, layer)) <= set(tables.worst_districts(solved, layer, 3).index)
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ A site that turns people away does so evenly, wherever they come from. Within a 
 everybody does.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import astuple, dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from engine.arrays import Floats, Ints, sum_by
 from engine.geo.demand import street_demand
 from engine.geo.districts import Districts, cut_at, overlay
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
-from engine.output.formatting import NOBODY
+from engine.output.head_counts import NOBODY, HeadCount, apportion, town_count
 from engine.output.solved_plan import SolvedPlan, Stretches
 
 OUTSIDE = "Outside the districts"
@@ -23,64 +23,101 @@ RANKED_DIGITS = 3
 
 @dataclass(frozen=True)
 class Fare:
-    """People over the whole event. Trips are those of the people who go to a site, and NaN if nobody does."""
+    """`exact` keeps fractions of people, and `count` is the whole people that are shown.
+
+    Trips are those of the people who go to a site, and NaN if nobody does.
+    """
 
     name: str
-    people: float
-    out_of_reach: float
-    no_place: float
-    turned_away: float
+    exact: HeadCount
+    count: HeadCount
     mean_trip: float
     longest_trip: float
 
     @property
-    def not_served(self) -> float:
-        return self.out_of_reach + self.no_place + self.turned_away
-
-    @property
-    def share_served(self) -> float:
-        return max(0.0, 1 - self.not_served / self.people)
+    def travels(self) -> bool:
+        """Whether any whole person goes to a site, so that there is a trip to show."""
+        return bool(self.count.served + self.count.turned_away)
 
     @property
     def rank(self) -> tuple[float, float, float]:
         """Lower is worse: the least share served, then the most people left out, then the longest trips."""
-        return round(self.share_served, RANKED_DIGITS), -round(self.not_served), -np.nan_to_num(self.mean_trip)
+        return round(self.count.share_served, RANKED_DIGITS), -self.count.not_served, -np.nan_to_num(self.mean_trip)
 
 
 @dataclass(frozen=True, eq=False)
 class Breakdown:
-    """`districts` holds those with anyone to serve, by index and worst first. One past the last index is `OUTSIDE`.
+    """`fares` holds the districts with any demand, by index. One past the last index is `OUTSIDE`.
 
-    `residents[d, g]` are the members of group `g` who live in the part of district `d` that the plan is for.
-    `parts` are the stretches with people, cut at the borders, and `district` is that of each.
+    `residents[d, g]` are the members of group `g` who live in the part of district `d` that the plan is for, and
+    `membership[d, g]` is their share of the district's people. `parts` are the stretches with people, cut at the
+    borders, and `district` is that of each.
     """
 
-    districts: dict[int, Fare]
+    fares: dict[int, Fare]
     groups: list[Fare]
     residents: Floats
+    membership: Floats
     parts: Stretches
     district: Ints
+
+    @cached_property
+    def districts(self) -> dict[int, Fare]:
+        """Those with at least one whole person, worst first."""
+        peopled = [(at, fare) for at, fare in self.fares.items() if fare.count.people]
+        return dict(sorted(peopled, key=lambda item: item[1].rank))
+
+
+@dataclass(frozen=True, eq=False)
+class _Totals:
+    """Arrays over districts. `people` has a column for each field of `HeadCount`."""
+
+    people: Floats
+    travellers: Floats
+    travel: Floats
+    longest_trip: Floats
+
+    def fare(self, name: str, weights: Floats, among: Ints, count: Floats) -> Fare:
+        """Of the people who make up these shares of these districts."""
+        travellers = weights @ self.travellers[among]
+        return Fare(
+            name,
+            HeadCount(*(weights @ self.people[among]).tolist()),
+            HeadCount(*count.tolist()),
+            float(weights @ self.travel[among] / travellers) if travellers else np.nan,
+            float(np.fmax.reduce(self.longest_trip[among], initial=np.nan)),
+        )
 
 
 @lru_cache(maxsize=4)
 def breakdown(solved: SolvedPlan, layer: Districts) -> Breakdown:
     parts, district, share = _parts(solved, layer)
     names = [*(member.name for member in layer.members), OUTSIDE]
-    people = parts.demand * solved.units.count(1)
-    found = _fares(solved, parts, people, district, names)
-    districts = dict(sorted(found.items(), key=lambda item: item[1].rank))
+    totals, town = _totals(solved, parts, district, len(names)), town_count(solved.metrics, solved.units)
+    whole = np.column_stack(list(map(apportion, totals.people.T, astuple(town))))
+    people = totals.people.sum(axis=1)
+    fares = {
+        at: totals.fare(names[at], np.ones(1), np.array([at]), whole[at])
+        for at in np.flatnonzero(people > NOBODY * people.sum()).tolist()
+    }
 
     counts = np.array([*(member.counts for member in layer.members), (0.0,) * len(layer.groups)])
-    residents = counts * _share_planned_for(solved, parts, district, share, len(names))[:, None]
-    of_district = np.divide(people, sum_by(district, people, len(names))[district], out=0 * people, where=people > 0)
-    groups = [
-        fare
-        for group, name in enumerate(layer.groups)
-        for fare in _fares(solved, parts, of_district * residents[district, group], 0 * district, [name]).values()
-    ]
+    planned_for, everyone = _residents(solved, layer, parts, district, share, people)
+    membership = np.divide(counts, everyone[:, None], out=0 * counts, where=everyone[:, None] > 0).clip(max=1)
+    groups = []
+    for name, shares in zip(layer.groups, membership.T, strict=True):
+        among = np.flatnonzero(shares * people)
+        if len(among):
+            groups.append(totals.fare(name, shares[among], among, (shares @ whole).round()))
     lived = parts.demand > 0
-    kept = Stretches(**{name: column[lived] for name, column in vars(parts).items()})
-    return Breakdown(districts, sorted(groups, key=lambda fare: fare.rank), residents, kept, district[lived])
+    return Breakdown(
+        fares,
+        sorted(groups, key=lambda fare: fare.rank),
+        counts * planned_for[:, None],
+        membership,
+        Stretches(**{name: column[lived] for name, column in vars(parts).items()}),
+        district[lived],
+    )
 
 
 def _parts(solved: SolvedPlan, layer: Districts) -> tuple[Stretches, Ints, Floats]:
@@ -109,39 +146,38 @@ def _parts(solved: SolvedPlan, layer: Districts) -> tuple[Stretches, Ints, Float
     return parts, shares.col.astype(np.int64), shares.data
 
 
-def _share_planned_for(solved: SolvedPlan, parts: Stretches, district: Ints, share: Floats, count: int) -> Floats:
-    """The share of each district's residents who live where the plan has people, such as inside the hazards."""
-    everywhere = solved.geo.inputs.demand.replace(from_hazard=False, edits=())
-    living = street_demand(solved.geo.streets, everywhere)[parts.street] * (parts.end - parts.start) * share
-    planned, everyone = sum_by(district, np.where(parts.demand > 0, living, 0), count), sum_by(district, living, count)
-    return np.divide(planned, everyone, out=np.ones(count), where=everyone > 0)
+def _residents(
+    solved: SolvedPlan, layer: Districts, parts: Stretches, district: Ints, share: Floats, people: Floats
+) -> tuple[Floats, Floats]:
+    """For each district, the share of its residents who live where the plan has people, and all its residents.
+
+    Those come from the layer, or else from the scenario's population. With neither, all in that share are taken to come.
+    """
+    demand, count = solved.geo.inputs.demand, len(people)
+    of_street = (parts.end - parts.start) * share
+    living = street_demand(solved.geo.streets, demand.replace(from_hazard=False, edits=()))[parts.street] * of_street
+    planned, anywhere = sum_by(district, np.where(parts.demand > 0, living, 0), count), sum_by(district, living, count)
+    planned_for = np.divide(planned, anywhere, out=np.ones(count), where=anywhere > 0)
+    if demand.basis == "population" and demand.population:
+        estimate = sum_by(district, demand.population.people[parts.street] * of_street, count)
+    else:
+        estimate = np.divide(people, planned_for, out=np.zeros(count), where=planned_for > 0)
+    stated = np.array([*(member.residents for member in layer.members), None], float)
+    return planned_for, np.where(np.isnan(stated), estimate, stated)
 
 
-def _fares(solved: SolvedPlan, parts: Stretches, people: Floats, owner: Ints, names: list[str]) -> dict[int, Fare]:
-    outcome = solved.outcome
+def _totals(solved: SolvedPlan, parts: Stretches, district: Ints, count: int) -> _Totals:
+    outcome, people = solved.outcome, parts.demand * solved.units.count(1)
     refused = np.divide(outcome.lost, outcome.arrivals, out=np.zeros(len(outcome.lost)), where=outcome.turns_away)
     going = np.where(parts.site >= 0, people, 0)
-
-    def total(values: Floats) -> list[float]:
-        return list(sum_by(owner, values, len(names)).tolist())
-
-    everyone, travellers = total(people), total(going)
-    out_of_reach, no_place = (total(np.where(parts.site == cause, people, 0)) for cause in (OUT_OF_REACH, NO_PLACE))
-    turned_away = total(going * refused[np.maximum(parts.site, 0)])
-    travel = total(going * (parts.trip_start + parts.trip_end) / 2)
-    longest = np.full(len(names), np.nan)
-    np.fmax.at(longest, owner, np.where(going > 0, np.maximum(parts.trip_start, parts.trip_end), np.nan))
-    least = NOBODY * people.sum()
-    return {
-        at: Fare(
-            name,
-            everyone[at],
-            out_of_reach[at],
-            no_place[at],
-            turned_away[at],
-            travel[at] / travellers[at] if travellers[at] else np.nan,
-            float(longest[at]),
-        )
-        for at, name in enumerate(names)
-        if everyone[at] > least
-    }
+    turned_away = going * refused[np.maximum(parts.site, 0)]
+    out_of_reach, no_place = (np.where(parts.site == cause, people, 0) for cause in (OUT_OF_REACH, NO_PLACE))
+    longest = np.full(count, np.nan)
+    np.fmax.at(longest, district, np.where(going > 0, np.maximum(parts.trip_start, parts.trip_end), np.nan))
+    columns = going - turned_away, out_of_reach, no_place, turned_away
+    return _Totals(
+        np.column_stack([sum_by(district, column, count) for column in columns]),
+        sum_by(district, going, count),
+        sum_by(district, going * (parts.trip_start + parts.trip_end) / 2, count),
+        longest,
+    )

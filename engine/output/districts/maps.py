@@ -43,7 +43,9 @@ def district_map(solved: SolvedPlan, layer: Districts, *, by_trip: bool = False)
 
 
 def _share_classes(found: Breakdown) -> tuple[dict[int, int], list[str]]:
-    classes = {at: sum(fare.share_served < least for least, _ in SHARE_CLASSES) for at, fare in found.districts.items()}
+    classes = {
+        at: sum(fare.count.share_served < least for least, _ in SHARE_CLASSES) for at, fare in found.districts.items()
+    }
     return classes, [text for _, text in SHARE_CLASSES]
 
 
@@ -72,8 +74,8 @@ def _labels(solved: SolvedPlan, found: Breakdown) -> list[Layer]:
     worst, others = [], []
     for number, (at, fare) in enumerate(found.districts.items(), 1):
         lon, lat = streets.nodes[streets.u[where[at]]].tolist()
-        facts = [("People", head_count(fare.people)), ("Served", formatting.percent(fare.share_served))]
-        if not np.isnan(fare.mean_trip):
+        facts = [("People", head_count(fare.count.people)), ("Served", formatting.percent(fare.count.share_served))]
+        if fare.travels:
             facts += [("Mean trip", units.trip(fare.mean_trip)), ("Longest trip", units.trip(fare.longest_trip))]
         if number <= WORST_NUMBERED:
             worst.append(Marker(lat, lon, "diamond", INK, fare.name, str(number), facts, 22, priority=-number))

@@ -9,14 +9,16 @@ import pandas as pd
 from engine.geo.districts import Districts
 from engine.output import formatting
 from engine.output.districts.figures import RANKED_DIGITS, Fare, breakdown
+from engine.output.head_counts import NOBODY, HeadCount, apportion, town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import trip_columns, whole_people
-from engine.output.units import Units, head_count, round_down
+from engine.output.units import Units, head_count
 
 GROUPS_CAVEAT = (
-    "A group counts all its residents where the plan has people, and is taken to live evenly among the others "
-    "in each district."
+    "“People” are the group's part of those whom the plan is for. A group is taken to live evenly among the others in "
+    "each district, and to come as often as they do."
 )
+MAX_PLACES_NAMED = 3
 # A mean trip that moves by less than this, in metres, has not changed.
 TRIP_TOLERANCE_METRES = 10
 Pair = tuple[Fare, Fare]  # in plan A and in plan B
@@ -24,44 +26,80 @@ NO_GAIN = (0.0, 0.0, 0.0)
 
 
 def district_table(solved: SolvedPlan, layer: Districts, *, with_groups: bool = True) -> pd.DataFrame:
-    """Indexed by district. Each group's column holds those of its residents who are not served."""
+    """Indexed by district. Each group's column holds those of its members who are not served."""
     found = breakdown(solved, layer)
     at, fares = list(found.districts), list(found.districts.values())
-    table = _table(fares, ("District", "People"), solved.units).set_axis(at)
+    table = _table(fares, "District", solved.units).set_axis(at)
     table.insert(0, "No.", range(1, len(at) + 1))
-    missed = np.array([1 - fare.share_served for fare in fares])
-    for group, name in enumerate(layer.groups if with_groups and formatting.left_out(solved.metrics) else ()):
-        table[f"{name}: not served"] = whole_people(found.residents[at, group] * missed)
-    return table
+    if not (with_groups and solved.not_served):
+        return table
+    missed, totals = np.array([fare.count.not_served for fare in fares]), {each.name: each for each in found.groups}
+    by_group = {
+        f"{name}: not served": apportion(shares * missed, totals[name].count.not_served if name in totals else 0)
+        for name, shares in zip(layer.groups, found.membership[at].T, strict=True)
+    }
+    return pd.concat([table, pd.DataFrame(by_group, index=at)], axis=1)
+
+
+def worst_districts(solved: SolvedPlan, layer: Districts, count: int) -> pd.DataFrame:
+    """The first rows of `district_table`, which give way to any district that a sentence names."""
+    table, fares = district_table(solved, layer, with_groups=False), breakdown(solved, layer).districts
+    named = [*list(fares)[:1], *most_left_out(solved, layer)]
+    return table[table.index.isin(list(dict.fromkeys([*named, *fares]))[:count])]
+
+
+def most_left_out(solved: SolvedPlan, layer: Districts) -> dict[int, Fare]:
+    """The few districts with the most people not served, by index."""
+    ranked = sorted(breakdown(solved, layer).districts.items(), key=lambda item: -item[1].count.not_served)
+    return {at: fare for at, fare in ranked[:MAX_PLACES_NAMED] if fare.count.not_served}
+
+
+def extent(solved: SolvedPlan, layer: Districts, listed: int) -> str | None:
+    """How the rows of a table relate to all the districts of the layer. None if each has its row."""
+    rows = breakdown(solved, layer).districts
+    peopled, every = sum(at < len(layer.members) for at in rows), len(layer.members)
+    parts = []
+    if peopled < every:
+        parts.append(f"Of the {every:,} districts, {every - peopled:,} have nobody in this plan and are not listed.")
+    if listed < len(rows):
+        parts.append(f"These are {listed:,} that fare worst or have the most left out. The workbook lists the rest.")
+    return " ".join(parts) or None
 
 
 def group_table(solved: SolvedPlan, layer: Districts) -> pd.DataFrame:
-    return _table(breakdown(solved, layer).groups, ("Group", "Residents"), solved.units)
+    found = breakdown(solved, layer)
+    residents = dict(zip(layer.groups, found.residents[list(found.fares)].sum(axis=0), strict=True))
+    table = _table(found.groups, "Group", solved.units)
+    table.insert(1, "Residents", whole_people([residents[fare.name] for fare in found.groups]))
+    return table
 
 
-def _table(fares: Sequence[Fare], nouns: tuple[str, str], units: Units) -> pd.DataFrame:
-    kind, counted = nouns
+def _table(fares: Sequence[Fare], kind: str, units: Units) -> pd.DataFrame:
+    counts = [fare.count for fare in fares]
     columns = {
         kind: [fare.name for fare in fares],
-        counted: whole_people([fare.people for fare in fares]),
-        "Served (%)": [_percent(fare) for fare in fares],
+        "People": [count.people for count in counts],
+        "Served (%)": [_percent(count) for count in counts],
     }
     causes = {
-        "Out of reach": whole_people([fare.out_of_reach for fare in fares]),
-        "No place": whole_people([fare.no_place for fare in fares]),
-        "Turned away": whole_people([fare.turned_away for fare in fares]),
+        "Out of reach": [count.out_of_reach for count in counts],
+        "No place": [count.no_place for count in counts],
+        "Turned away": [count.turned_away for count in counts],
     }
     return pd.DataFrame(
         columns
-        | {cause: people for cause, people in causes.items() if people.any()}
-        | trip_columns("Mean", [fare.mean_trip for fare in fares], units)
-        | trip_columns("Longest", [fare.longest_trip for fare in fares], units)
+        | {cause: people for cause, people in causes.items() if any(people)}
+        | trip_columns("Mean", [fare.mean_trip if fare.travels else np.nan for fare in fares], units)
+        | trip_columns("Longest", [fare.longest_trip if fare.travels else np.nan for fare in fares], units)
     )
 
 
-def _percent(fare: Fare) -> float:
-    """Rounded down, so that 100 means everyone."""
-    return round_down(100 * fare.share_served, 1)
+def _percent(count: HeadCount) -> float:
+    """To a tenth, as `formatting.percent` gives it. 100 means everyone, and 0 nobody."""
+    share = 100 * count.share_served
+    if min(count.served, count.not_served) <= NOBODY * count.people:
+        return round(share, 0)
+    return min(max(round(share, 1), 0.1), 99.9)
 
 
 def sentence(solved: SolvedPlan, layer: Districts) -> str:
@@ -69,19 +107,23 @@ def sentence(solved: SolvedPlan, layer: Districts) -> str:
     fares, units, metrics = list(breakdown(solved, layer).districts.values()), solved.units, solved.metrics
     if not fares:
         return "No district has anyone to serve."
-    if not formatting.left_out(metrics):
+    if not solved.not_served:
         far = max(fares, key=lambda fare: fare.mean_trip)
         return (
             f"Every district is served in full. The mean {units.trip_noun} is longest in “{far.name}”: "
             f"{units.trip(far.mean_trip)}, against {units.trip(metrics.mean_trip)} overall."
         )
-    worst, most = fares[0], max(fares, key=lambda fare: fare.not_served)
-    share = formatting.percent(worst.share_served) if _percent(worst) else "none"
-    text = (
-        f"“{worst.name}” fares worst: {share} of its {head_count(worst.people)} people are served, "
-        f"against {formatting.percent(1 - metrics.lost_share)} overall."
-    )
-    return text if most is worst else f"{text} “{most.name}” has the most left out: {head_count(most.not_served)}."
+    worst, most = fares[0], max(fares, key=lambda fare: fare.count.not_served)
+    if worst.count.people == 1:
+        served = "its one person is not served"
+    else:
+        share = formatting.percent(worst.count.share_served) if worst.count.served else "none"
+        served = f"{share} of its {head_count(worst.count.people)} people are served"
+    overall = formatting.percent(town_count(metrics, units).share_served)
+    text = f"“{worst.name}” fares worst: {served}, against {overall} overall."
+    if most is worst:
+        return text
+    return f"{text} “{most.name}” has the most left out: {head_count(most.count.not_served)}."
 
 
 def district_changes(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> pd.DataFrame:
@@ -108,8 +150,8 @@ def change_sentence(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> 
         return "No district fares better or worse in B."
 
     def change(old: Fare, new: Fare) -> str:
-        if _percent(old) != _percent(new):
-            return f"the share served goes from {_percent(old):g}% to {_percent(new):g}%"
+        if (before := _percent(old.exact)) != (after := _percent(new.exact)):
+            return f"the share served goes from {before:g}% to {after:g}%"
         trips = f"{first.units.trip(old.mean_trip)} to {second.units.trip(new.mean_trip)}"
         return f"the mean {second.units.trip_noun} goes from {trips}"
 
@@ -134,18 +176,18 @@ def _gain(pair: Pair) -> tuple[float, float, float]:
     """In the share served, in the people that it stands for, and in the mean trip."""
     old, new = pair
     saved = old.mean_trip - new.mean_trip
-    share = round((_percent(new) - _percent(old)) / 100, RANKED_DIGITS)
-    return share, share * new.people, 0.0 if math.isnan(saved) or abs(saved) < TRIP_TOLERANCE_METRES else saved
+    share = round((_percent(new.exact) - _percent(old.exact)) / 100, RANKED_DIGITS)
+    return share, share * new.exact.people, 0.0 if math.isnan(saved) or abs(saved) < TRIP_TOLERANCE_METRES else saved
 
 
 def _changes(pairs: Sequence[Pair], kind: str, before: Units, after: Units) -> pd.DataFrame:
-    served = np.reshape([(_percent(old), _percent(new)) for old, new in pairs], (-1, 2)).T
+    served = np.reshape([(_percent(old.exact), _percent(new.exact)) for old, new in pairs], (-1, 2)).T
     old_trip = np.array([before.trip_minutes(old.mean_trip) for old, _ in pairs], float).round(1)
     new_trip = np.array([after.trip_minutes(new.mean_trip) for _, new in pairs], float).round(1)
     return pd.DataFrame(
         {
             kind: [new.name for _, new in pairs],
-            "People" if kind == "District" else "Residents": whole_people([new.people for _, new in pairs]),
+            "People": [new.count.people for _, new in pairs],
             "Served in A (%)": served[0],
             "Served in B (%)": served[1],
             "Change (points)": (served[1] - served[0]).round(1),

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,12 +139,22 @@ def _catchments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
 
 
 def district_layer(solved: SolvedPlan, layer: Districts) -> GisLayer:
-    """Every district. One with nobody to serve has no other figures."""
-    ranked = enumerate(breakdown(solved, layer).districts.items(), 1)
+    """Every district. One with nobody to serve has no other figures, and one with no whole person has no rank."""
+    found = breakdown(solved, layer)
+    ranks = {at: number for number, at in enumerate(found.districts, 1)}
     rows = {
-        at: asdict(fare) | {"share_served": fare.share_served, "worst_first": number} for number, (at, fare) in ranked
+        at: {
+            "name": fare.name,
+            "people": fare.exact.people,
+            "out_of_reach": fare.exact.out_of_reach,
+            "no_place": fare.exact.no_place,
+            "turned_away": fare.exact.turned_away,
+            "mean_trip_m": fare.mean_trip,
+            "longest_trip_m": fare.longest_trip,
+            "share_served": fare.exact.share_served,
+            "worst_first": ranks.get(at, np.nan),
+        }
+        for at, fare in found.fares.items()
     }
-    table = pd.DataFrame(
-        [rows.get(at, {"name": member.name, "people": 0.0}) for at, member in enumerate(layer.members)]
-    ).rename(columns={"mean_trip": "mean_trip_m", "longest_trip": "longest_trip_m"})
+    table = pd.DataFrame([rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(layer.members)])
     return _areas(table, [member.area.shape for member in layer.members])

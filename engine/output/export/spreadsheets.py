@@ -27,6 +27,8 @@ LIST_HEADERS = {
     "refuge": "Refuge",
     "generated": "Made up",
 }
+# Programs may read the workbook by its headers, so this one keeps the wording that it was released with.
+RELEASED_SERVERS_HEADER = "Staff (servers)"
 NARROWEST, WIDEST, WIDEST_PROSE = 11, 44, 100  # in characters
 
 
@@ -68,7 +70,7 @@ def _sites(solved: SolvedPlan) -> pd.DataFrame:
     """Open sites first. The reader of site lists skips the plan's figures, which run from "Open" to "May open"."""
     records, plan = tables.site_records(solved), tables.site_figures(solved)
     plan = plan.drop(columns=["Site", tables.of_people("Places", solved.units)]).rename(
-        columns={"No.": "Number on the map", "Staff": "Staff (servers)", "Cost": "Total cost"}
+        columns={"No.": "Number on the map", "Servers": RELEASED_SERVERS_HEADER, "Cost": "Total cost"}
     )
     given = records.filter(list(LIST_HEADERS)).rename(columns=LIST_HEADERS)
     given["Places"] = given["Places"].astype(object).where(given["Places"].notna(), "no limit")

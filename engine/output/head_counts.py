@@ -1,0 +1,111 @@
+"""Whole people, rounded once, so that the counts on every page, table and sheet add up to the same totals.
+
+The town's totals are rounded first. Sites, districts and streets then share them out by largest remainder.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from engine.arrays import Floats
+from engine.model.metrics import Metrics, metrics_of
+from engine.model.outcome import Outcome
+from engine.output.units import ROUNDING_SLACK, Units
+
+# A share of all people that is only rounding error.
+NOBODY = 1e-9
+# A bare instance counts people an hour, and a rate below this keeps its fractions.
+MIN_WHOLE_RATE = 100
+
+
+@dataclass(frozen=True)
+class HeadCount:
+    """People over the whole event, or an hour for a bare instance."""
+
+    served: float
+    out_of_reach: float
+    no_place: float
+    turned_away: float
+
+    @property
+    def not_served(self) -> float:
+        return self.out_of_reach + self.no_place + self.turned_away
+
+    @property
+    def people(self) -> float:
+        return self.served + self.not_served
+
+    @property
+    def share_served(self) -> float:
+        return self.served / self.people if self.people else 1.0
+
+    @property
+    def causes(self) -> dict[str, float]:
+        """Those not served, by each cause that has any."""
+        counts = {"out of reach": self.out_of_reach, "no place": self.no_place, "turned away": self.turned_away}
+        return {cause: count for cause, count in counts.items() if count}
+
+
+@dataclass(frozen=True, eq=False)
+class SiteCounts:
+    """Arrays over the candidate sites."""
+
+    served: Floats
+    turned_away: Floats
+
+    @property
+    def arrivals(self) -> Floats:
+        return self.served + self.turned_away
+
+
+def apportion(values: ArrayLike, total: float) -> Floats:
+    """Whole numbers next to `values` that add up to `total`, by largest remainder. A zero stays zero."""
+    exact = np.asarray(values, float)
+    whole = np.floor(exact + ROUNDING_SLACK)
+    missing = round(total - whole.sum())
+    order = np.argsort(whole - exact, kind="stable")
+    takers = order[exact[order] > 0] if missing > 0 else order[whole[order] > 0][::-1]
+    if len(takers):
+        np.add.at(whole, np.resize(takers, abs(missing)), np.sign(missing))
+    return whole + 0.0
+
+
+def counts_whole(metrics: Metrics, units: Units) -> bool:
+    """Whether this plan's people are counted in whole numbers."""
+    return units.count(metrics.arrivals) >= (1 if units.hours else MIN_WHOLE_RATE)
+
+
+def share_out(rates: ArrayLike, total: float, metrics: Metrics, units: Units) -> Floats:
+    """People an hour as counts that add up to `total`, which is one of the plan's own counts."""
+    counts = np.asarray(rates, float) * units.count(1)
+    return apportion(counts, total) if counts_whole(metrics, units) else counts
+
+
+def town_count(metrics: Metrics, units: Units) -> HeadCount:
+    """If any part of a person is left out, so is one whole person: a plan never reads as serving all when it does not."""
+    rates = np.array([metrics.out_of_reach, metrics.no_place, metrics.turned_away])
+    causes = np.where(rates > NOBODY * metrics.arrivals, rates * units.count(1), 0)
+    everyone, served = units.count(metrics.arrivals), units.count(metrics.served)
+    if not counts_whole(metrics, units):
+        return HeadCount(served, *causes.tolist())
+    # Full sites hold whole people, even where half a person is left over.
+    all_full = abs(served - round(served)) < ROUNDING_SLACK
+    lost = max(1, round(everyone) - round(served) if all_full else round(causes.sum())) if causes.any() else 0
+    whole = apportion(causes, lost)
+    for cause in np.flatnonzero((causes > 0) & (whole == 0)):
+        if whole.max() > 1:
+            whole[whole.argmax()] -= 1
+            whole[cause] = 1
+    return HeadCount(float(round(everyone) - lost), *whole.tolist())
+
+
+@lru_cache(maxsize=8)
+def site_counts(outcome: Outcome, units: Units) -> SiteCounts:
+    metrics = metrics_of(outcome)
+    town = town_count(metrics, units)
+    return SiteCounts(
+        share_out(outcome.served, town.served, metrics, units),
+        share_out(np.where(outcome.turns_away, outcome.lost, 0), town.turned_away, metrics, units),
+    )
