@@ -1,6 +1,6 @@
 """Writing a plan to a file whose ending names the format."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,13 +31,14 @@ def write_export(
     scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[str]:
     """Returns what the user should be warned of. The scenario gives the surge and the districts."""
     check_export(path, comparing=against is not None, site_sheets=site_sheets)
     if against is None:
-        write_atomically(
-            path, formats.export_bytes(path.suffix.lower(), place, solved, bands, scenario, site_sheets=site_sheets)
-        )
+        suffix = path.suffix.lower()
+        data = formats.export_bytes(suffix, place, solved, bands, scenario, site_sheets=site_sheets, progress=progress)
+        write_atomically(path, data)
         return []
     given = against, solved
     plans = [each.plan for each in given]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.model.metrics import Metrics
 from engine.model.plan import Plan
-from engine.output import formatting
+from engine.output.head_counts import town_count
 from engine.output.maps.colours import GAIN, INK, LOSS
 from engine.output.units import Units
 
@@ -57,7 +57,7 @@ def plans_table(plans: Mapping[str, tuple[Plan, Metrics]], units: Units) -> pd.D
             TRIP: round(units.trip_minutes(metrics.mean_trip) or 0, 4),
             TIME: round(metrics.mean_minutes, 4),
             COST: metrics.cost,
-            LOST: round(formatting.people_lost(metrics, units)),
+            LOST: round(town_count(metrics, units).not_served),
             SHARE: round(100 * (plan.settings.rules.min_served or 0), 6),
             LIMIT: round(units.trip_minutes(plan.settings.rules.max_trip or 0) or 0, 1),
         }

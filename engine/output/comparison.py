@@ -11,6 +11,7 @@ from engine.model.metrics import Metrics
 from engine.model.problem import list_names
 from engine.output import formatting
 from engine.output.cautions import NOTABLE
+from engine.output.head_counts import town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
 
@@ -84,7 +85,7 @@ def _trip_row(name: str, old_units: Units, old: float, new_units: Units, new: fl
 
 
 def _lost(solved: SolvedPlan) -> float:
-    return round(formatting.people_lost(solved.metrics, solved.units))
+    return round(town_count(solved.metrics, solved.units).not_served)
 
 
 def sentence(first: SolvedPlan, second: SolvedPlan, subject: str = "B", also: Sequence[str] = ()) -> str:

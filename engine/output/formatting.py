@@ -11,13 +11,13 @@ from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
 from engine.model.settings import Rules, Settings
-from engine.output.units import BARE, ROUNDING_SLACK, Units, head_count, round_down, round_up
+from engine.output.head_counts import NOBODY as NOBODY
+from engine.output.head_counts import site_counts, town_count
+from engine.output.units import BARE, Units, head_count, round_down, round_up
 
 OBJECTIVE_NAMES = ("Travel", "Waiting", "Cost", "Turned away")
 # The weights of the two questions that are not a balance of the four aims.
 LEAST_COST, MOST_SERVED = (0.0, 0.0, 1.0, 0.0), (0.0, 0.0, 0.0, 1.0)
-# A share of all people that is only rounding.
-NOBODY = 1e-9
 # A smaller gap than this is proof; a larger one than that says nothing about a plan.
 PROVEN_GAP, USELESS_GAP = 2e-9, 0.5
 
@@ -68,58 +68,37 @@ def figures(metrics: Metrics, units: Units) -> dict[str, str]:
         "Longest trip": units.trip(metrics.longest_trip),
         "Time at a site": minutes(metrics.mean_minutes),
         "Cost": units.money(metrics.cost),
-        "Not served": percent(metrics.lost_share),
+        "Not served": percent(1 - town_count(metrics, units).share_served),
     }
 
 
-def left_out(metrics: Metrics) -> dict[str, float]:
-    """People an hour who are not served, by each cause that has any."""
-    causes = {"out of reach": metrics.out_of_reach, "no place": metrics.no_place, "turned away": metrics.turned_away}
-    return {cause: rate for cause, rate in causes.items() if rate > NOBODY * metrics.arrivals}
-
-
 def people_left_out(metrics: Metrics, units: Units) -> dict[str, float]:
-    """`left_out` as numbers of people that add up to `people_lost`: the largest takes what rounding leaves."""
-    counts, total = {cause: units.count(rate) for cause, rate in left_out(metrics).items()}, people_lost(metrics, units)
-    if not counts or total != round(total):
-        return counts
-    whole = {cause: float(round(count)) or count for cause, count in counts.items()}
-    largest = max(counts, key=counts.__getitem__)
-    whole[largest] = total - sum(round(count) for cause, count in counts.items() if cause != largest)
-    return whole
+    return town_count(metrics, units).causes
+
+
+def people_counted(count: float, units: Units) -> str:
+    """A head count with its noun, as in "305 people"."""
+    return units.people(count / units.count(1))
 
 
 def not_served(metrics: Metrics, units: Units) -> str | None:
     """As in "1,100 people are not served: 700 out of reach and 400 with no place." None if all are served."""
-    if not (counts := people_left_out(metrics, units)):
+    town = town_count(metrics, units)
+    if not (counts := town.causes):
         return None
     phrases = {"out of reach": "out of reach", "no place": "with no place", "turned away": "turned away at the door"}
-    total = people_lost(metrics, units)
-    who = f"{units.people(total / units.count(1))} {'is' if total == 1 else 'are'}"
+    who = f"{people_counted(town.not_served, units)} {'is' if town.not_served == 1 else 'are'}"
     if len(counts) == 1:
         (cause,) = counts
         return f"{who} {'left ' if cause == 'no place' else ''}{phrases[cause]}."
     return f"{who} not served: {listed([f'{head_count(count)} {phrases[cause]}' for cause, count in counts.items()])}."
 
 
-def people_lost(metrics: Metrics, units: Units) -> float:
-    """Whole people, and never none where there are some. With those served they add up to everyone."""
-    everyone, lost = units.count(metrics.arrivals), units.count(metrics.lost)
-    if abs((served := units.count(metrics.served)) - round(served)) < ROUNDING_SLACK and everyone >= 100:
-        lost = round(everyone) - round(served)  # full sites hold whole people, even where half a person is left over
-    return max(1, round(lost)) if everyone >= 100 and left_out(metrics) else lost
-
-
 def served_of_all(metrics: Metrics, units: Units) -> str:
     """As in "38,900 of 40,000 people", or "all 40,000 people"."""
-    if not left_out(metrics):
-        return f"all {units.people(metrics.arrivals)}"
-    return f"{head_count(_people_served(metrics, units))} of {units.people(metrics.arrivals)}"
-
-
-def _people_served(metrics: Metrics, units: Units) -> float:
-    everyone = units.count(metrics.arrivals)
-    return max(0, (round(everyone) if everyone >= 100 else everyone) - people_lost(metrics, units))
+    town = town_count(metrics, units)
+    everyone = people_counted(town.people, units)
+    return f"{head_count(town.served)} of {everyone}" if town.not_served else f"all {everyone}"
 
 
 def places_filled(outcome: Outcome, units: Units, site: int | None = None) -> str | None:
@@ -128,8 +107,7 @@ def places_filled(outcome: Outcome, units: Units, site: int | None = None) -> st
     places = float(outcome.instance.max_served[sites].sum())
     if not len(sites) or not math.isfinite(places):
         return None
-    served = _people_served(metrics_of(outcome), units) if site is None else units.count(float(outcome.served[site]))
-    filled = f"{served:,.0f} of {units.count(places):,.0f} places"
+    filled = f"{site_counts(outcome, units).served[sites].sum():,.0f} of {units.count(places):,.0f} places"
     return f"{filled} filled" if units.hours else f"{filled} an hour filled"
 
 
@@ -138,16 +116,15 @@ def answer(outcome: Outcome, units: Units) -> str:
     metrics = metrics_of(outcome)
     if not metrics.sites:
         return "No site is open, so nobody is served."
-    staff = f"{metrics.servers:,} staff" if metrics.servers > 1 else "1 member of staff"
     cost = f"{'for' if units.currency.strip() else 'at a cost of'} {units.round_money(metrics.cost)}"
-    action = f"Open {counted(metrics.sites, 'site')} with {staff} {cost}"
+    action = f"Open {counted(metrics.sites, 'site')} with {counted(metrics.servers, 'server')} {cost}"
     if not metrics.arrivals:
         return f"{action}: nobody arrives."
     if metrics.served <= NOBODY * metrics.arrivals:
         return f"{action}: none of the {units.people(metrics.arrivals)} are served."
     has_places = np.isfinite(outcome.instance.max_served[outcome.servers > 0]).any()
     result = f"{served_of_all(metrics, units)} {'get a place' if has_places else 'are served'}"
-    causes = left_out(metrics)
+    causes = town_count(metrics, units).causes
     whom = " of those who go to a site" if "turned away" in causes else " of them" if causes else ""
     trip = trip_percentile(outcome.catchments, 0.9)
     if (time := units.trip_minutes(trip)) is None:

@@ -84,7 +84,7 @@ def share_out(rates: ArrayLike, total: float, metrics: Metrics, units: Units) ->
 
 
 def town_count(metrics: Metrics, units: Units) -> HeadCount:
-    """If any part of a person is left out, so is one whole person: a plan never reads as serving all when it does not."""
+    """If any part of a person is left out, so is one whole person, so that nearly all never reads as all."""
     rates = np.array([metrics.out_of_reach, metrics.no_place, metrics.turned_away])
     causes = np.where(rates > NOBODY * metrics.arrivals, rates * units.count(1), 0)
     everyone, served = units.count(metrics.arrivals), units.count(metrics.served)

@@ -3,6 +3,7 @@ import html
 import io
 import json
 import re
+import zlib
 from dataclasses import replace
 
 import geopandas
@@ -17,6 +18,8 @@ from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.model.instance import Instance
 from engine.model.settings import Rules, Settings
+from engine.output import tables
+from engine.output.export import report, site_sheets
 from engine.output.export.formats import KINDS, export_bytes
 from engine.output.export.report import comparison_report
 from engine.readers.site_files import read_sites
@@ -65,6 +68,11 @@ def by_name(sites):
 
 def text_of(page):
     return " ".join(html.unescape(re.sub(r"(?s)<(script|style).*?</\1>|<[^>]+>", " ", page)).split())
+
+
+def scenes(page):
+    calls = re.findall(r'edgesite.report.show(Compressed)?\("([^"]+)"', page)
+    return [json.loads((zlib.decompress if packed else bytes)(base64.b64decode(data))) for packed, data in calls]
 
 
 def test_the_geopackage_holds_the_whole_plan_in_wgs84(solved, tmp_path):
@@ -199,7 +207,7 @@ def test_the_workbook_has_open_sites_first_under_a_filter_and_every_assumption(a
 def test_page_one_stands_alone_and_the_method_waits_for_the_appendix(assigned, evacuation):
     page = exported(assigned, ".html", evacuation).decode()
     assert "<img src=x" not in page
-    first, rest = text_of(page).split(" Assumptions ")
+    first, rest = text_of(page).split(" Open sites ")
     said = (assigned.question, assigned.answer, assigned.not_served, "2,124 of 2,400 places filled", "fares worst")
     assert all(words in first for words in (*said, "Wait in the surge", "assumes even arrivals"))
     assert re.search(r"\d \w+ 20\d\d", first)
@@ -211,19 +219,38 @@ def test_page_one_stands_alone_and_the_method_waits_for_the_appendix(assigned, e
 
 def test_the_numbers_on_the_map_are_those_of_the_table(assigned):
     page = exported(assigned, ".html").decode()
-    scene = json.loads(base64.b64decode(re.search(r'setView\(\[0, 0\], 2\), "([^"]+)"', page)[1]))
-    (markers,) = (layer["markers"] for layer in scene["layers"] if layer["name"] == "Open sites")
-    rows = re.findall(r'<tr><td class="number">(\d+)</td><td>([^<]+)', page.split("<h2>")[0])
-    assert rows == sorted((marker["label"], marker["title"]) for marker in markers) and len(rows) == 4
+    rows = re.findall(r'<tr><td class="number">(\d+)</td><td>([^<]+)', page)
+    assert len(rows) == 4 and len(scenes(page)) == 2
+    for scene in scenes(page):
+        (markers,) = (layer["markers"] for layer in scene["layers"] if layer["name"] == "Open sites")
+        assert rows == sorted((marker["label"], marker["title"]) for marker in markers)
 
 
-def test_each_open_site_can_have_a_sheet_with_the_streets_sent_to_it(assigned):
+def test_sites_whose_losses_tie_share_a_row(assigned):
+    losses = tables.worst_failures(assigned, 10)
+    assert losses["Site lost"][0] == "Any one of 3 sites: numbers 1 to 3"
+    assert losses["More people not served"].tolist() == [600, 324]
+
+
+def test_each_open_site_can_have_a_sheet_with_its_streets_in_a_short_list_and_named_on_its_map(assigned, monkeypatch):
+    monkeypatch.setattr(site_sheets, "MAX_STREETS_LISTED", 10)
     assert "<article" not in exported(assigned, ".html").decode()
     sheets = exported(assigned, ".html", site_sheets=True).decode().split("<article")[1:]
     for sheet, site in zip(sheets, assigned.site_numbers, strict=True):
-        sent = assigned.stretches.street[assigned.stretches.site == site]
-        assert set(re.findall(r"Street \d+", sheet)) == {f"Street {street}" for street in sent}
-    assert "Expect 324 people. 324 of 600 places filled." in sheets[-1]
+        sent = {f"Street {street}" for street in assigned.stretches.street[assigned.stretches.site == site]}
+        listed = set(re.findall(r"<li>(Street \d+)", sheet))
+        assert listed <= sent <= set(scenes(sheet)[0]["street_names"]["names"]) and len(listed) == min(10, len(sent))
+        assert len(sent) <= 10 or f"The map shows {len(sent) - 10} more" in sheet
+    assert "People expected 324 Places 324 of 600 places filled Servers 1" in text_of(sheets[-1])
+
+
+def test_many_sheets_hold_the_same_maps_compressed(assigned, monkeypatch):
+    plain = exported(assigned, ".html", site_sheets=True).decode()
+    monkeypatch.setattr(report, "MAX_PLAIN_SHEETS", 1)
+    steps = []
+    packed = exported(assigned, ".html", site_sheets=True, progress=lambda *step: steps.append(step)).decode()
+    assert scenes(packed) == scenes(plain) and len(packed) < len(plain)
+    assert steps == sorted(steps) and steps[-1][0] == steps[-1][1]
 
 
 def test_a_comparison_sets_districts_surges_and_differing_assumptions_side_by_side(assigned, evacuation):

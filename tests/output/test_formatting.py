@@ -89,11 +89,11 @@ def hall(**rules):
 
 def test_the_answer_is_one_sentence_in_people_and_minutes():
     assert staffed(ROAD, [5, 5]).answer == (
-        "Open 2 sites with 10 staff at a cost of 350,000: all 1,200 people are served, "
+        "Open 2 sites with 10 servers at a cost of 350,000: all 1,200 people are served, "
         "and nine in ten walk under 8 minutes."
     )
     assert hall(assignment="assigned").answer == (
-        "Open 1 site with 8 staff at a cost of 14.8 million: 600 of 1,200 people get a place, "
+        "Open 1 site with 8 servers at a cost of 14.8 million: 600 of 1,200 people get a place, "
         "and nine in ten of them walk under 8 minutes."
     )
     assert hall().answer.endswith("nine in ten of those who go to a site walk under 16 minutes.")
@@ -101,7 +101,7 @@ def test_the_answer_is_one_sentence_in_people_and_minutes():
 
 def test_a_bare_instance_has_no_hours_minutes_or_metres():
     assert formatting.answer(staffed(ROAD, [5, 5]).outcome, BARE) == (
-        "Open 2 sites with 10 staff at a cost of 350,000: all 100 people an hour are served, "
+        "Open 2 sites with 10 servers at a cost of 350,000: all 100 people an hour are served, "
         "and nine in ten travel at most 450."
     )
 
@@ -194,7 +194,7 @@ def test_a_shorter_walk_that_comes_of_leaving_people_out_says_so():
 
 
 def test_a_cost_with_a_currency_needs_no_label():
-    assert "staff for $350,000:" in formatting.answer(staffed(ROAD, [5, 5]).outcome, Units(currency="$"))
+    assert "servers for $350,000:" in formatting.answer(staffed(ROAD, [5, 5]).outcome, Units(currency="$"))
 
 
 def test_a_plan_from_a_file_claims_no_search():

@@ -151,7 +151,7 @@ def _residents(
 ) -> tuple[Floats, Floats]:
     """For each district, the share of its residents who live where the plan has people, and all its residents.
 
-    Those come from the layer, or else from the scenario's population. With neither, all in that share are taken to come.
+    The layer gives those, or else the scenario's population. With neither, all in that share are taken to come.
     """
     demand, count = solved.geo.inputs.demand, len(people)
     of_street = (parts.end - parts.start) * share

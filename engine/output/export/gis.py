@@ -139,7 +139,10 @@ def _catchments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
 
 
 def district_layer(solved: SolvedPlan, layer: Districts) -> GisLayer:
-    """Every district. One with nobody to serve has no other figures, and one with no whole person has no rank."""
+    """Every district, and the rest of the town if anyone lives there, so that the rows add up.
+
+    One with nobody to serve has no other figures, and one with no whole person has no rank.
+    """
     found = breakdown(solved, layer)
     ranks = {at: number for number, at in enumerate(found.districts, 1)}
     rows = {
@@ -156,5 +159,9 @@ def district_layer(solved: SolvedPlan, layer: Districts) -> GisLayer:
         }
         for at, fare in found.fares.items()
     }
-    table = pd.DataFrame([rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(layer.members)])
-    return _areas(table, [member.area.shape for member in layer.members])
+    table = [rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(layer.members)]
+    shapes = [member.area.shape for member in layer.members]
+    if (outside := len(shapes)) in ranks:
+        table.append(rows[outside])
+        shapes.append(shapely.difference(solved.geo.streets.hull, shapely.union_all(shapes)))
+    return _areas(pd.DataFrame(table), shapes)

@@ -1,21 +1,46 @@
-"""Maps made fit for paper, where nobody can zoom in or switch a layer off."""
+"""Maps made fit for paper, where nobody can zoom in or switch a layer off, and packed for the report."""
 
+import base64
 import math
+import zlib
 from dataclasses import replace
 
-from engine.output.maps.plan_layers import UNOPENED
-from engine.output.maps.spec import Layer, MapSpec
+from markupsafe import Markup
 
-FEW_SITES = 30
-# In pixels: the markers of a layer that has more than a few, with their labels and without.
-SMALL_MARKER, DOT = 14, 7
+from engine.output.maps.colours import INK
+from engine.output.maps.plan_layers import UNOPENED, distance_layer, sites_layer, spec_for
+from engine.output.maps.spec import Layer, MapSpec
+from engine.output.solved_plan import SolvedPlan
+
+# Above the first count of sites their markers are small, and above the second there is no room for their labels.
+FEW_SITES, MAX_LABELLED = 30, 150
+# In pixels.
+SMALL_MARKER, DOT, SPECK = 14, 7, 4
+# A larger map is compressed. Smaller ones are not, so that they are drawn by the time that the page has loaded.
+MAX_PLAIN_BYTES = 4_000_000
+
+
+def trips_map(solved: SolvedPlan, bands: tuple[float, ...]) -> MapSpec:
+    """Streets by the length of their trip. A site has the same number as on every other page."""
+    sites = sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK), numbered=True)
+    return spec_for(solved, distance_layer(solved, bands), sites)
+
+
+def map_script(spec: MapSpec, compress: bool = False) -> Markup:
+    """The call of report.js that draws this map. Base64 needs no escaping."""
+    packed = for_paper(spec).packed()
+    if not compress and len(packed) <= MAX_PLAIN_BYTES:
+        return Markup(f'edgesite.report.show("{packed}")')
+    return Markup(
+        f'edgesite.report.showCompressed("{base64.b64encode(zlib.compress(base64.b64decode(packed))).decode()}")'
+    )
 
 
 def for_paper(spec: MapSpec) -> MapSpec:
     """Without the unopened sites. Many open ones are drawn small, and their split points left out."""
     layers = [layer for layer in spec.layers if layer.name != UNOPENED]
-    if any(map(_is_crowded, layers)):
-        layers = [_small(layer) if _is_crowded(layer) else layer for layer in layers if not layer.splits]
+    if any(_labelled(layer) > FEW_SITES for layer in layers):
+        layers = [_small(layer) if _labelled(layer) > FEW_SITES else layer for layer in layers if not layer.splits]
     if spec.twin:
         layers = list(map(_without_counts, layers))
     return replace(spec, layers=layers, twin=spec.twin and for_paper(spec.twin))
@@ -27,18 +52,22 @@ def is_tall(spec: MapSpec) -> bool:
     return north - south > (east - west) * math.cos(math.radians(south))
 
 
-def _is_crowded(layer: Layer) -> bool:
-    return sum(bool(marker.label) for marker in layer.markers) > FEW_SITES
+def _labelled(layer: Layer) -> int:
+    return sum(bool(marker.label) for marker in layer.markers)
 
 
 def _small(layer: Layer) -> Layer:
-    """Markers that may shrink show only staff, which the tables give too, so they make way for the streets."""
-    if layer.crowded == "shrink":
-        keys = [replace(key, label="", text="Open site" if key.swatch == "disc" else key.text) for key in layer.keys]
-        return replace(
-            layer, keys=keys, markers=[replace(each, size=DOT, label="") for each in layer.markers], crowded=None
-        )
-    return replace(layer, markers=[replace(marker, size=min(marker.size, SMALL_MARKER)) for marker in layer.markers])
+    """Markers that may shrink show only servers, which the tables give too, so they make way for the streets."""
+    too_many = _labelled(layer) > MAX_LABELLED
+    if layer.crowded != "shrink" and not too_many:
+        return replace(layer, markers=[replace(each, size=min(each.size, SMALL_MARKER)) for each in layer.markers])
+    keys = [
+        replace(key, label="", text="Open site" if key.swatch == "disc" else key.text)
+        for key in layer.keys
+        if key.swatch != "leader"
+    ]
+    markers = [replace(each, size=SPECK if too_many else DOT, label="") for each in layer.markers]
+    return replace(layer, keys=keys, markers=markers, crowded=None)
 
 
 def _without_counts(layer: Layer) -> Layer:

@@ -1,6 +1,6 @@
 """One self-contained HTML page for a plan or a comparison, to read offline or to print."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -15,19 +15,24 @@ from engine.output.districts import tables as district_tables
 from engine.output.districts.maps import district_map
 from engine.output.event import words
 from engine.output.export import findings
-from engine.output.export.printed_maps import FEW_SITES, for_paper, is_tall
+from engine.output.export.printed_maps import is_tall, map_script, trips_map
+from engine.output.export.site_sheets import SiteSheet
 from engine.output.export.site_sheets import site_sheets as sheets_of
 from engine.output.maps import web_map
 from engine.output.maps.colours import site_colours
 from engine.output.maps.compare_layers import difference_map, paired_map
-from engine.output.maps.plan_layers import coloured_map, distance_map
+from engine.output.maps.plan_layers import coloured_map
 from engine.output.solved_plan import SolvedPlan
+from engine.output.units import head_count
 from engine.scenario.scenario import ScenarioData
 
-# Page one has room for the whole table of this many sites, and for the names of that many.
-IN_FULL_ON_PAGE_ONE, NAMED_ON_PAGE_ONE = 8, 100
-# In characters: a name that always fits that list, and the end of a longer one that is never cut.
-SHORT_NAME, NAME_END = 20, 14
+# Page one has room for the names of this many sites under its map, or beside that of a tall town. Names are never cut.
+MAX_NAMED_UNDER, MAX_NAMED_BESIDE = 20, 30
+# With more sheets than this, their maps are compressed and drawn only when they are looked at.
+MAX_PLAIN_SHEETS = 100
+# The report without its sheets takes about as long as this many sheets.
+BODY_STEPS = 200
+SERVER_MEANING = "A server takes in one person at a time."
 MAX_DISTRICTS_LISTED, MAX_FAILURES_LISTED = 30, 10
 # A search whose score never moved in this many places gets no chart of a flat line.
 SCORE_DIGITS = 5
@@ -50,9 +55,22 @@ def plan_report(
     scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> bytes:
+    """`progress` is told the steps done, and how many there are: one for each sheet, and the rest as so many more."""
     outcome, opened, layer = solved.outcome, list(solved.site_numbers), scenario.districts if scenario else None
+    steps = BODY_STEPS + (len(opened) if site_sheets else 0)
+
+    def sheets() -> Iterator[SiteSheet]:
+        progress(BODY_STEPS, steps)
+        for done, sheet in enumerate(sheets_of(solved, scenario) if site_sheets else (), BODY_STEPS + 1):
+            yield sheet
+            progress(done, steps)
+
+    progress(0, steps)
     sites, spec = tables.open_sites_table(solved), coloured_map(solved, site_colours(solved), numbered=True)
+    failures = tables.worst_failures(solved, MAX_FAILURES_LISTED) if len(opened) > 1 else pd.DataFrame()
+    progress(BODY_STEPS // 2, steps)
     loads = np.divide(
         outcome.arrivals, outcome.capacity, out=np.zeros(len(outcome.servers)), where=outcome.capacity > 0
     )
@@ -65,18 +83,18 @@ def plan_report(
         catchments=spec,
         improved=len({round(score, SCORE_DIGITS) for _, score in solved.plan.history}) > 1,
         sites=_for_print(sites),
+        site_totals=_site_totals(solved, sites),
         served=tables.of_people("People served", solved.units),
         loads=loads[opened].tolist(),
-        key_beside=is_tall(spec) and len(opened) > FEW_SITES,
-        in_full=len(opened) <= IN_FULL_ON_PAGE_ONE,
-        few_sites=FEW_SITES,
-        most_named=NAMED_ON_PAGE_ONE,
-        distances=distance_map(solved, tuple(bands)),
+        tall=is_tall(spec),
+        named=0 < len(opened) <= (MAX_NAMED_BESIDE if is_tall(spec) else MAX_NAMED_UNDER),
+        distances=trips_map(solved, tuple(bands)),
         access=tables.access_metrics(solved, bands),
-        failures=tables.failures_table(solved).head(MAX_FAILURES_LISTED if len(opened) > 1 else 0),
-        districts=layer and district_tables.district_table(solved, layer, with_groups=False),
+        failures=failures,
+        districts=layer and _for_print(district_tables.worst_districts(solved, layer, MAX_DISTRICTS_LISTED)),
         district_map=layer and district_map(solved, layer, by_trip=not solved.not_served),
-        sheets=sheets_of(solved, scenario) if site_sheets else [],
+        sheets=sheets(),
+        many_sheets=len(opened) > MAX_PLAIN_SHEETS,
     )
 
 
@@ -120,7 +138,7 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData |
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters |= {"picture": _picture, "columns": _columns, "for_paper": for_paper, "name_parts": _name_parts}
+    pages.filters |= {"picture": _picture, "columns": _columns, "map_script": map_script}
     pages.globals |= {
         "assumption_list": assumption_list,
         "charts": charts,
@@ -129,6 +147,7 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData |
         "formatting": formatting,
         "web_map": web_map,
         "most_districts": MAX_DISTRICTS_LISTED,
+        "server_meaning": SERVER_MEANING,
         "steady_caveat": words.STEADY_CAVEAT,
     }
     today = date.today()
@@ -137,16 +156,16 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData |
     return pages.get_template(template).render(scenario=scenario, layer=layer, **frame, **content).encode()
 
 
-def _for_print(sites: pd.DataFrame) -> pd.DataFrame:
+def _for_print(table: pd.DataFrame) -> pd.DataFrame:
     """A page has no room for trips in both units, and a bar stands for what each site can serve."""
-    return sites.drop(columns=[name for name in sites.columns if name.endswith("(m)") or name.startswith("Can serve")])
+    return table.drop(columns=[name for name in table.columns if name.endswith("(m)") or name.startswith("Can serve")])
 
 
-def _name_parts(name: str) -> tuple[str, str]:
-    """The start of a name, which may be cut short, and its last words."""
-    name = " ".join(name.split())
-    space = name.find(" ", -NAME_END) if len(name) > SHORT_NAME else -1
-    return (name, "") if space < 0 else (name[:space], name[space:])
+def _site_totals(solved: SolvedPlan, sites: pd.DataFrame) -> dict[str, str]:
+    """The last row of the table of sites. Where a site has no limit on places, they have no total."""
+    people = (tables.of_people(name, solved.units) for name in ("People served", "Turned away", "Places"))
+    sums = sites.filter(["Servers", "Cost", *people]).sum(skipna=False).dropna()
+    return {"Site": "All"} | {str(name): head_count(total) for name, total in sums.items()}
 
 
 def _picture(chart: Any) -> str:

@@ -94,7 +94,7 @@ def _streets(solved: SolvedPlan) -> pd.DataFrame:
         "Only part of it": table["part"],
         "Goes to": table["site"].map(dict(enumerate(solved.geo.instance.site_names)) | causes),
         "Number on the map": table["site"].map(solved.site_numbers),
-        "People": table["people"].round(1),
+        "People": table["people"],
     }
     return pd.DataFrame(columns)
 

@@ -1,0 +1,116 @@
+"""One plan has one set of totals: on the page, in the report, in the workbook and in the GIS layers."""
+
+import io
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from engine import Rules, Settings
+from engine.geo.districts import District, Districts
+from engine.output import tables
+from engine.output.export import gis
+from engine.output.export.formats import export_bytes
+from engine.output.head_counts import apportion
+from engine.output.maps.plan_layers import plan_map
+from tests.output.test_exports import text_of
+from tests.towns import box, grid_town, staffed
+
+TOWN = grid_town()
+# Two wards overlap, one is a sliver and one is off the streets. The north is in none.
+AREAS = [box(-50, -50, 650, 610), box(500, -50, 1250, 777), box(195, 1195, 196, 1199), box(5000, 0, 6000, 100)]
+WARDS = Districts(
+    source="wards",
+    groups=["Over 65"],
+    members=[District(name=f"Ward {at}", area=area, counts=[37]) for at, area in enumerate(AREAS)],
+)
+CAUSES = {"Out of reach": "out of reach", "No place": "with no place", "Turned away": "turned away"}
+
+
+@given(st.lists(st.floats(0, 1000), min_size=1), st.booleans())
+def test_apportioned_counts_add_up_and_stay_beside_their_values(values, upward):
+    total = (np.ceil if upward else np.floor)(round(sum(values), 4))
+    whole = apportion(values, total)
+    assert whole.sum() == total and (whole % 1 == 0).all() and (np.abs(whole - values) <= 1).all()
+    assert not whole[np.array(values) == 0].any()
+
+
+def plan_of(max_trip, assignment, places, arrivals, servers):
+    scenario = TOWN.edit(
+        sites=[site.replace(places=most) for site, most in zip(TOWN.inputs.sites, places, strict=True)],
+        demand=TOWN.inputs.demand.replace(arrivals=arrivals),
+    )
+    settings = Settings(rules=Rules(max_trip=max_trip, assignment=assignment))
+    scenario = replace(scenario, settings=settings, districts=WARDS)
+    return scenario, staffed(scenario, servers)
+
+
+def number(pattern, text):
+    found = re.search(pattern.replace("#", r"(\d[\d,]*)"), text)
+    return int(found[1].replace(",", "")) if found else 0
+
+
+def said_on_the_page(solved):
+    """The people in all, those served, and those left out by cause, as the Plan page words them."""
+    people = number(r"(?:all|of) # people", solved.answer)
+    served = number(r": (?:all )?# (?:of|people)", solved.answer)
+    sentence = solved.not_served or ""
+    causes = {name: number(rf"# (?:\w+ (?:is|are) (?:left )?)?{words}", sentence) for name, words in CAUSES.items()}
+    return people, served, causes
+
+
+def printed_column(page, heading, column):
+    table = page.split(f"<h2>{heading}</h2>")[1].split("</table>")[0]
+    header, *rows = (re.findall(r"<t[hd](?: [^>]*)?>([^<]*)", row) for row in table.split("<tr")[1:])
+    return [int(row[header.index(column)].replace(",", "")) for row in rows] if column in header else [0]
+
+
+@settings(max_examples=15, deadline=None, phases=[Phase.reuse, Phase.generate])
+@given(
+    max_trip=st.none() | st.floats(250, 900),
+    assignment=st.sampled_from(["nearest", "assigned"]),
+    places=st.lists(st.none() | st.integers(20, 900), min_size=8, max_size=8),
+    arrivals=st.floats(2, 500),
+    servers=st.lists(st.integers(0, 4), min_size=8, max_size=8).filter(any),
+)
+def test_the_totals_agree_across_the_page_the_report_the_workbook_and_the_gis_layers(**case):
+    scenario, solved = plan_of(**case)
+    people, served, causes = said_on_the_page(solved)
+    assert people == served + sum(causes.values()) == round(scenario.people)
+    assert tables.open_sites_table(solved)["People served"].sum() == served
+    legend = " ".join(key.text for layer in plan_map(solved).layers for key in layer.keys)
+    assert [number(f"{name}: #", legend) for name in ("Out of reach", "No place")] == list(causes.values())[:2]
+
+    page = export_bytes(".html", "Town", solved, (500,), scenario, site_sheets=True).decode()
+    assert solved.answer in text_of(page) and (solved.not_served or "") in text_of(page)
+    *sites, total = printed_column(page, "Open sites", "People served")
+    assert sum(sites) == total == served
+    assert sum(printed_column(page, "Who fares worst", "People")) == people
+    assert {name: sum(printed_column(page, "Who fares worst", name)) for name in causes} == causes
+    expected = [number("People expected #", text_of(sheet)) for sheet in page.split("<article")[1:]]
+    assert sum(expected) == served + causes["Turned away"]
+
+    book = pd.read_excel(io.BytesIO(export_bytes(".xlsx", "Town", solved, (500,), scenario)), None, engine="calamine")
+    assert book["Sites"]["People served"].dropna().tolist() == sites
+    assert book["Sites"]["Turned away"].sum() == causes["Turned away"]
+    assert book["Districts"].reindex(columns=list(causes)).sum().to_dict() == causes
+    by_site = book["Streets"].groupby("Number on the map")["People"].sum()
+    assert by_site.reindex(range(1, len(sites) + 1), fill_value=0).tolist() == expected
+    assert book["Districts"]["People"].sum() == book["Streets"]["People"].sum() == people
+    assert (
+        book["Districts"].filter(like="not served").to_numpy().sum() == book["Groups"].filter(causes).to_numpy().sum()
+    )
+
+    # GIS layers keep fractions of people, so they agree to a person or so.
+    layers, districts = gis.plan_layers(solved), gis.district_layer(solved, WARDS).frame
+    segments, points = layers["segments"].frame, layers["sites"].frame
+    left_out = segments.groupby("left_out")["people"].sum().reindex(["out of reach", "no place"], fill_value=0)
+    exact = [*left_out, points["people_turned_away"].sum()]
+    assert districts[["out_of_reach", "no_place", "turned_away"]].sum().tolist() == pytest.approx(exact, abs=1)
+    assert exact == pytest.approx(list(causes.values()), abs=2)
+    assert [segments["people"].sum(), districts["people"].sum()] == pytest.approx([people, people], abs=1.5)
+    assert points["people_served"].sum() == pytest.approx(served, abs=1.5)
