@@ -1,9 +1,9 @@
 """Areas where no site may open and, if chosen, through which no route may pass."""
 
 from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from engine.arrays import Floats
 from engine.geo.areas import Area
@@ -28,10 +28,19 @@ class DepthRaster(Value):
 
 
 class Hazard(Value):
+    """With `closes_streets` people may leave but not enter. With `leave_first` they also leave by the quickest way."""
+
     name: Annotated[str, Field(max_length=1000)]
     area: Area
     closes_streets: bool = False
+    leave_first: bool = False
     raster: DepthRaster | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _leaving_first_closes(cls, fields: Any) -> Any:
+        leaves = isinstance(fields, dict) and fields.get("leave_first") is True
+        return fields | {"closes_streets": True} if leaves else fields
 
 
 def overlay_of(streets: Streets, hazards: tuple[Hazard, ...]) -> Overlay:

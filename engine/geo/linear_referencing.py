@@ -34,6 +34,12 @@ def points_along(streets: Streets, street: Ints, fraction: Floats, *, flat: bool
     return np.column_stack([np.interp(reading, _odometer(streets), column) for column in points.T])
 
 
+def segments_at(streets: Streets, street: Ints, fraction: Floats) -> Ints:
+    """The first of the two points between which each `fraction` of each `street` lies."""
+    segment = np.searchsorted(_odometer(streets), _reading(streets, street, fraction), "right") - 1
+    return np.minimum(segment, streets.offsets[street + 1] - 2)
+
+
 def fractions_at(streets: Streets, street: Ints, points: Any) -> Floats:
     """How far along each `street` its point on the flat map lies, to the millimetre."""
     length = shapely.length(streets.lines[street])

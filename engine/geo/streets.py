@@ -25,6 +25,8 @@ class Streets:
     Points are (longitude, latitude) in WGS 84 and lengths are metres. `oneway` is what binds drivers: it allows
     u → v only, and a scenario on foot ignores it. Nodes are numbered from 0 without gaps.
 
+    `bridges` numbers the points from which a street is on a bridge as far as the next point.
+
     With `nearest_joins`, a site joins the nearest street even where nobody could get in by it. Streets saved in
     version 1 have that, since their stored plans were scored so.
     """
@@ -40,6 +42,7 @@ class Streets:
     credit: str = ""
     tunnel: Flags | None = None
     nearest_joins: bool = False
+    bridges: Ints | None = None
 
     def __post_init__(self) -> None:
         count = len(self.u)
@@ -56,6 +59,8 @@ class Streets:
             raise InputError("streets: every street needs a line of two points or more.")
         if not ((self.length >= 0) & (self.length <= limits.LARGEST_NUMBER)).all():
             raise InputError("streets: a length is negative or not a number.")
+        if self.bridges is not None and not ((self.bridges >= 0) & (self.bridges < len(self.points))).all():
+            raise InputError("streets: a bridge is at no point of them.")
         if not (np.abs(self.points) <= (180, 90)).all():
             raise InputError("streets: a coordinate is not a longitude and latitude.")
 

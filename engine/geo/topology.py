@@ -101,7 +101,8 @@ def build_topology(
     """Streets are also cut at the rim of the `marked` hazards, which close nothing unless they are in `closed` too."""
     joints, every = join_sites(streets, positions, closed, mode=mode, refuges=refuges), np.arange(len(streets))
     hazards = closed + tuple(hazard for hazard in marked if hazard not in closed)
-    rims = [rim(streets, group) for group in {closed, hazards} if group]
+    left_first = tuple(hazard for hazard in closed if hazard.leave_first)
+    rims = [rim(streets, group) for group in {left_first, closed, hazards} if group]
     street = np.concatenate([joints.street, *(crossed for crossed, _ in rims), every, every])
     fraction = np.concatenate([joints.fraction, *(at for _, at in rims), np.zeros(len(every)), np.ones(len(every))])
     order = np.lexsort((fraction, street))

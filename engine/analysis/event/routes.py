@@ -1,21 +1,25 @@
-"""The streets inside the hazards, and the trip from every point of them to safety."""
+"""The streets inside the hazards, and the quickest way from every point of them to safety."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from engine.arrays import Flags, Floats, Ints
+from engine.geo.network import Network
 from engine.geo.streets import Streets
-from engine.geo.topology import Topology
+from engine.model.catchments import share_within, split_share
+from engine.model.route_tree import NONE
+from engine.model.shortest_paths import Graph, Search, adjacency
 
 
 @dataclass(frozen=True, eq=False)
 class HazardStreets:
-    """Arrays over the edges in a hazard. Each is the stretch of `street` from the fraction `start` to `end`."""
+    """Arrays over the edges in a hazard. Each is the stretch of `street` from the fraction `start` to `end`.
+
+    `length` is the cost from u to v and `reverse_length` from v to u, in level metres.
+    """
 
     streets: Streets
     street: Ints
@@ -23,87 +27,81 @@ class HazardStreets:
     end: Floats
     u: Ints
     v: Ints
+    length: Floats
+    reverse_length: Floats
     oneway: Flags
     people: Floats
     safe: Flags  # [node]: it lies on a street outside every hazard
     site_node: Ints
 
     @classmethod
-    def of(cls, streets: Streets, topology: Topology, oneway: Flags, people: Floats) -> Self:
-        """From a topology that is cut at every hazard's rim, and two arrays over its edges."""
+    def of(cls, streets: Streets, network: Network, people: Floats) -> Self:
+        """From a network that is cut at every hazard's rim, and the people on each of its edges."""
+        topology, graph = network.topology, network.graph
         inside, safe = topology.in_hazard, np.zeros(len(topology.nodes), bool)
         safe[topology.u[~inside]] = safe[topology.v[~inside]] = True
-        edges = {name: getattr(topology, name)[inside] for name in ("street", "start", "end", "u", "v")}
-        return cls(
-            streets, **edges, oneway=oneway[inside], people=people[inside], safe=safe, site_node=topology.site_node
-        )
+        edges = {name: getattr(topology, name)[inside] for name in ("street", "start", "end")}
+        edges |= {name: getattr(graph, name)[inside] for name in ("u", "v", "length", "reverse_length", "oneway")}
+        return cls(streets, **edges, people=people[inside], safe=safe, site_node=topology.site_node)
 
     @cached_property
-    def length(self) -> Floats:
-        return self.streets.length[self.street] * (self.end - self.start)
-
-    @cached_property
-    def _backwards(self) -> Any:
-        """The arcs reversed. A sparse matrix would add parallel ones together, so only the shortest is kept."""
-        tails, heads = np.append(self.v, self.u[~self.oneway]), np.append(self.u, self.v[~self.oneway])
-        lengths = np.append(self.length, self.length[~self.oneway])
-        order = np.argsort(lengths, kind="stable")
-        kept = order[np.unique((tails * len(self.safe) + heads)[order], return_index=True)[1]]
-        return csr_array((lengths[kept], (tails[kept], heads[kept])), shape=(len(self.safe), len(self.safe)))
+    def graph(self) -> Graph:
+        return Graph(len(self.safe), self.u, self.v, self.length, self.reverse_length, self.oneway, self.site_node)
 
     def routes(self, refuges: list[int]) -> "Routes":
         """To the nearest street outside the hazards, or to the nearest of these sites."""
         goals = np.union1d(np.flatnonzero(self.safe), self.site_node[refuges])
-        if not len(goals):
-            return Routes(self, np.full(len(self.safe), np.inf))
-        return Routes(self, dijkstra(self._backwards, indices=goals, min_only=True))
+        search = Search(adjacency(self.graph.nodes, *self.graph.reversed_arcs()))
+        trip = search.distances(goals)
+        return Routes(self, trip, np.append(goals, NONE)[np.where(np.isfinite(trip), search.source, len(goals))])
 
     def trips_to(self, site: int, limit: float) -> Floats:
         """Each node's trip to a site, given as infinite beyond `limit`."""
-        return np.asarray(dijkstra(self._backwards, indices=self.site_node[site], limit=max(limit, 0)))
+        search, trip = Search(adjacency(self.graph.nodes, *self.graph.reversed_arcs())), np.full(len(self.safe), np.inf)
+        search.fill(trip, self.site_node[site], max(limit, 0))
+        return trip
 
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """`trip` is each node's distance to safety, infinite where there is no way out."""
+    """Each node's `trip` to safety, infinite where there is no way out, and the node of its `exit`."""
 
     area: HazardStreets
     trip: Floats
+    exit: Ints | None = None
 
     @cached_property
-    def _by_u(self) -> Floats:
+    def by_u(self) -> Floats:
+        """The trip onward for those who leave each edge through u."""
         return np.where(self.area.oneway, np.inf, self.trip[self.area.u])
 
     @cached_property
-    def _by_v(self) -> Floats:
+    def by_v(self) -> Floats:
         return self.trip[self.area.v]
 
     @cached_property
     def trapped(self) -> Flags:
-        return np.asarray(np.isinf(self._by_u) & np.isinf(self._by_v))
+        return np.asarray(np.isinf(self.by_u) & np.isinf(self.by_v))
 
     @cached_property
-    def _split(self) -> Floats:
-        """How far along each edge people leave through u."""
-        rise = np.subtract(self._by_v, self._by_u, out=np.zeros(len(self.trapped)), where=~self.trapped)
-        return np.clip((rise + self.area.length) / 2, 0, self.area.length)
+    def split(self) -> Floats:
+        """The share of each edge that leaves through u."""
+        by_u, by_v = (np.nan_to_num(trip, posinf=0) for trip in (self.by_u, self.by_v))
+        share = split_share(by_u, by_v, self.area.reverse_length, self.area.length)
+        return np.select([np.isinf(self.by_u), np.isinf(self.by_v)], [0, 1], share)
 
     @property
     def longest(self) -> float:
         """The longest trip of anybody who has a way out."""
-        worst = np.minimum(self._by_u + self._split, self._by_v + self.area.length - self._split)
-        return float(worst[~self.trapped & (self.area.people > 0)].max(initial=0))
+        area, split = self.area, self.split
+        worst = np.minimum(self.by_u + split * area.reverse_length, self.by_v + (1 - split) * area.length)
+        return float(worst[~self.trapped & (area.people > 0)].max(initial=0))
 
     def beyond(self, reach: float) -> tuple[Floats, Floats]:
         """The part of each edge that is further than `reach` from safety, from one share of its length to another."""
-        length = self.area.length
-        first = np.clip(reach - self._by_u, 0, self._split)
-        last = np.where(self._by_v + length - self._split <= reach, self._split, length - (reach - self._by_v).clip(0))
-        # All of an edge with no length is at v.
-        at_v = (self._by_v > reach).astype(float)
         return (
-            np.divide(first, length, out=np.zeros(len(length)), where=length > 0),
-            np.divide(last, length, out=at_v, where=length > 0),
+            np.minimum(self.split, share_within(reach - self.by_u, self.area.reverse_length)),
+            np.maximum(self.split, 1 - share_within(reach - self.by_v, self.area.length)),
         )
 
     def late(self, reach: float) -> Floats:

@@ -44,8 +44,8 @@ class Ways:
         self._sizes.append(len(self._nodes) - before)
         direction = street_tags.way_direction(tags)
         motorway = street_tags.is_motor_only(tags)
-        tunnel = street_tags.is_tunnel(tags.get("tunnel"))
-        self._flags.extend((direction != "backward", direction != "forward", motorway, tunnel))
+        tunnel, bridge = street_tags.is_tunnel(tags.get("tunnel")), street_tags.is_bridge(tags.get("bridge"))
+        self._flags.extend((direction != "backward", direction != "forward", motorway, tunnel, bridge))
         if (name := tags.get("name")) not in self._spelt:
             self._spelt[name] = street_tags.display_name(name)
         self._names.append(self._spelt[name])
@@ -64,10 +64,10 @@ class Ways:
             if not near.any():
                 raise pieces.none_in_area(places[vertex])
             vertex, owner = vertex[near], owner[near]
-        forward, backward, motorway, tunnel = np.array(self._flags, bool).reshape(-1, 4).T
-        traits = pieces.Traits(forward, backward, motorway, tunnel, np.array(self._names, object)).take(way)
+        forward, backward, motorway, tunnel, bridge = np.array(self._flags, bool).reshape(-1, 5).T
+        traits = pieces.Traits(forward, backward, motorway, tunnel, bridge, np.array(self._names, object)).take(way)
         cut = pieces.cut_at_junctions(places, vertex, owner, traits)
-        return pieces.to_streets(pieces.merge_chains(cut), OSM_CREDIT, area)
+        return pieces.to_streets(pieces.merge_chains(cut), OSM_CREDIT, area, parts=cut)
 
     def _lines(self, locate: Callable[[Ints], Floats], notes: list[str]) -> tuple[Floats, Ints, Ints, Ints]:
         """Places, the vertices along the lines, their owners, and each line's way.

@@ -4,11 +4,13 @@ import re
 from typing import Literal
 
 from engine.errors import InputError
+from engine.geo.elevation import METRES_PER_UNIT
 from engine.readers.ambiguity import AmbiguityError, Option
 from engine.readers.rasters.opening import Grid
 
+__all__ = ["METRES_PER_UNIT", "length_unit", "mapped_in_feet", "unit_of"]
+
 Source = Literal["stated", "read", "assumed"]
-METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 _METRE = r"(met(er|re|ro|ri)[sn]?|mètres?)"
 # The survey foot differs from the international one by two parts in a million.
 _SPELLINGS = {

@@ -15,7 +15,7 @@ from engine.readers.streets.graphs import streets_from_graph
 
 _KEPT = frozenset(
     {"crs", "x", "y", "lon", "lng", "longitude", "lat", "latitude"}
-    | {"geometry", "name", "highway", "length", "oneway", "tunnel", "from"}
+    | {"geometry", "name", "highway", "length", "oneway", "tunnel", "bridge", "from"}
 )
 
 

@@ -46,9 +46,9 @@ def streets_from_graph(
 ) -> Streets:
     """Every street of every component, in an order that does not depend on how the graph was built.
 
-    Nodes need `x` and `y`, or `lon` and `lat`. Edges may have `geometry`, `name`, `highway`, `tunnel` and `length`,
-    as values or as the text that GraphML holds. `crs` is the system of a graph that does not state its own. An edge
-    that cannot be placed is left out, and listed in `notes` after the `faults` that the caller has met.
+    Nodes need `x` and `y`, or `lon` and `lat`. Edges may have `geometry`, `name`, `highway`, `tunnel`, `bridge` and
+    `length`, as values or as the text that GraphML holds. `crs` is the system of a graph that does not state its own.
+    An edge that cannot be placed is left out, and listed in `notes` after the `faults` that the caller has met.
     """
     limits.check("The number of nodes", len(graph), limits.NODES)
     limits.check("The number of edges", graph.number_of_edges(), 2 * limits.EDGES)
@@ -65,6 +65,7 @@ def streets_from_graph(
         backward=np.array([not oneway for _, oneway in streets]),
         motorway=np.array([street_tags.is_motorway(edge.tags.get("highway")) for edge in kept]),
         tunnel=np.array([street_tags.is_tunnel(edge.tags.get("tunnel")) for edge in kept]),
+        bridge=np.array([street_tags.is_bridge(edge.tags.get("bridge")) for edge in kept]),
         names=np.array([street_tags.display_name(edge.tags.get("name")) for edge in kept], object),
     )
     u, v, length, lines, _ = zip(*kept, strict=True)

@@ -19,7 +19,7 @@ from engine.readers.streets import plausibility
 from engine.readers.streets.junctions import LOOSE_END_METRES, split_at_junctions
 from engine.readers.streets.layer_columns import COMPASS, Reading, read_columns
 from engine.readers.streets.pieces import DECIMALS, Traits, to_streets
-from engine.readers.streets.street_tags import MODE_PHRASE
+from engine.readers.streets.street_tags import MODE_PHRASE, is_bridge
 from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import key
 from engine.readers.vector.raw import RawLayer
@@ -28,6 +28,7 @@ _STREET_LAYER = re.compile(r"road|street|edge|link|highway|path|footway|cent(er|
 _OTHER_LAYER = re.compile(r"rail|water|river|stream|hedge", re.IGNORECASE)
 _CENTRELINES = re.compile(r"cent(er|re)[_ ]?line", re.IGNORECASE)
 _ROADSIDES = re.compile(r"edge|[ck][ue]rb|casing|outline|boundar|marking", re.IGNORECASE)
+_BRIDGE_COLUMNS = ("bridge", "isbridge", "puente", "ponte", "pont", "brucke")
 _OTHER_LINES = ("waterway", "railway", "barrier", "aerialway", "manmade", "power", "boundary", "natural", "building")
 # Other ways to join lines that fall apart: how far a loose end reaches, and whether lines join where they cross.
 _LOOSER_JOINS = ((3.0, False), (LOOSE_END_METRES, True), (3.0, True))
@@ -90,7 +91,7 @@ def streets_of_layers(
         raise InputError(f"the file has no streets {MODE_PHRASE[mode]}.")
     lines, row = shapely.get_parts(np.where(usable, layer.shapes, np.array(None)), return_index=True)
     drawn = ~shapely.is_empty(lines)
-    lines, traits = _distinct(lines[drawn], _traits(reading, lines[drawn], row[drawn]))
+    lines, traits = _distinct(lines[drawn], _traits(reading, _bridges(layer.table), lines[drawn], row[drawn]))
     credit = OSM_CREDIT if "osmid" in map(key, layer.table.headers) else ""
     return _joined(lines, traits, credit, area, notes)
 
@@ -104,7 +105,16 @@ def _other_lines(table: Table, reading: Reading) -> Flags:
     return np.array([any(cells) and not kind for kind, *cells in zip(table.column(header), *others, strict=True)])
 
 
-def _traits(reading: Reading, lines: Any, row: Ints) -> Traits:
+def _bridges(table: Table) -> Flags:
+    """The rows that a column of flags marks as bridges. It matters only on hills, so it is never asked about."""
+    headers = [header for header in table.headers if key(header) in _BRIDGE_COLUMNS]
+    if not headers:
+        return np.zeros(len(table.rows), bool)
+    cells = table.column(headers[0])
+    return np.isin(cells, [cell for cell in set(cells) if is_bridge(cell)])
+
+
+def _traits(reading: Reading, bridge: Flags, lines: Any, row: Ints) -> Traits:
     way, kind, tunnel, names = (
         np.array(reading.rows[name], object)[row] for name in ("oneway", "road_class", "tunnel", "street_name")
     )
@@ -112,7 +122,7 @@ def _traits(reading: Reading, lines: Any, row: Ints) -> Traits:
         bound = np.flatnonzero(way == point)
         start, end = (shapely.get_coordinates(shapely.get_point(lines[bound], at)) for at in (0, -1))
         way[bound] = np.where((end - start) @ heading >= 0, "forward", "backward")
-    return Traits(way != "backward", way != "forward", kind == "motorway", tunnel == "yes", names)
+    return Traits(way != "backward", way != "forward", kind == "motorway", tunnel == "yes", bridge[row], names)
 
 
 def _distinct(lines: Any, traits: Traits) -> tuple[Any, Traits]:

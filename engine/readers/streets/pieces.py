@@ -28,6 +28,7 @@ class Traits(NamedTuple):
     backward: Flags
     motorway: Flags
     tunnel: Flags
+    bridge: Flags
     names: Any  # text, in an array of objects
 
     def take(self, rows: Ints) -> Self:
@@ -115,6 +116,7 @@ def _without_doubles(pieces: LinePieces) -> LinePieces:
         in_any(traits.backward),
         ~in_any(~traits.motorway),
         ~in_any(~traits.tunnel),
+        in_any(traits.bridge),
         traits.names,
     )
     return pieces._replace(traits=shared).take(np.sort(named_first[first]))
@@ -185,8 +187,15 @@ def none_in_area(points: Floats) -> NoStreetsError:
     return NoStreetsError(f"none of its streets is in the area. They lie around {where}.")
 
 
-def to_streets(pieces: LinePieces, credit: str = "", area: Area | None = None) -> Streets:
-    """The pieces that touch the area, or all, in an order that depends only on where they lie."""
+def to_streets(
+    pieces: LinePieces, credit: str = "", area: Area | None = None, parts: LinePieces | None = None
+) -> Streets:
+    """The pieces that touch the area, or all, in an order that depends only on where they lie.
+
+    Pieces that were merged may be on a bridge for part of the way, so the `parts` that they came from say where.
+    """
+    parts = parts or pieces
+    bridges = _segments(parts.take(np.flatnonzero(parts.traits.bridge)))
     if area:
         inside = touching(area.shape, pieces.points, pieces.sizes)
         if not inside.any():
@@ -220,7 +229,16 @@ def to_streets(pieces: LinePieces, credit: str = "", area: Area | None = None) -
         points=laid.points,
         offsets=np.append(0, np.cumsum(laid.sizes)),
         credit=credit,
+        bridges=np.flatnonzero(np.isin(_segments(laid), bridges)) if len(bridges) else None,
     )
+
+
+def _segments(pieces: LinePieces) -> Any:
+    """A key for the segment that starts at each point, the same in both directions. It is NaN at the end of a piece."""
+    position = pieces.points[:, 0] + 1j * pieces.points[:, 1]
+    keys = position + np.roll(position, -1)
+    keys[np.cumsum(pieces.sizes) - 1] = np.nan
+    return keys
 
 
 def _check_size(what: str, count: int, limit: int) -> None:

@@ -42,6 +42,7 @@ _SHUT = frozenset(
     | {"agricultural", "forestry", "delivery", "bus", "psv"}
 )
 # A passage through a building is at street level, with doors on it.
+NOT_BRIDGES = ("", "no", "n", "false", "f", "0", "0.0", "none", "non", "nein", "não", "low_water_crossing")
 NOT_TUNNELS = ("no", "n", "false", "f", "0", "0.0", "building_passage", "passage", "covered")
 MODE_PHRASE: dict[Mode, str] = {"walk": "to walk on", "drive": "to drive on"}
 
@@ -85,6 +86,10 @@ def direction(oneway: Any) -> Direction | None:
 
 def is_tunnel(tunnel: Any) -> bool:
     return tunnel is not None and any(value.lower() not in NOT_TUNNELS for value in values(tunnel))
+
+
+def is_bridge(bridge: Any) -> bool:
+    return bridge is not None and any(value.lower() not in NOT_BRIDGES for value in values(bridge))
 
 
 def is_motor_only(tags: Mapping[str, str]) -> bool:
