@@ -76,6 +76,12 @@ def not_empty(data: bytes) -> bytes:
     return data
 
 
+def unpack(data: bytes) -> bytes:
+    """An upload's content, out of gzip or bzip2 if need be. Each of the two sizes is held to its own limit."""
+    check_upload(data)
+    return not_empty(decompress(data))
+
+
 def decompress(data: bytes) -> bytes:
     """Unpack gzip or bzip2, recognised by their first bytes. Anything else is returned as it is."""
     stream: io.BufferedIOBase
@@ -225,10 +231,11 @@ def _replace(draft: Path, path: Path) -> None:
 @contextmanager
 def temporary_folder(*write_errors: type[Exception]) -> Iterator[Path]:
     """A folder for working copies. `write_errors` are what a library raises in place of OSError when it is full."""
+    failures: tuple[type[Exception], ...] = (OSError, *write_errors)
     try:
         with tempfile.TemporaryDirectory(prefix="edgesite-", ignore_cleanup_errors=True) as folder:
             yield Path(folder)
-    except (OSError, *write_errors) as error:
+    except failures as error:
         cause = getattr(error, "strerror", None) or str(error)
         where = f" {tempfile.tempdir}" if tempfile.tempdir else ""
         raise EdgesiteError(

@@ -10,11 +10,10 @@ import numpy as np
 import shapely
 
 from engine.errors import InputError
-from engine.files import zip_members
+from engine.files import unpack, zip_members
 from engine.geo.dasymetric import surroundings
 from engine.geo.streets import Streets
 from engine.readers.choices import Where, rows_where
-from engine.readers.osm.source import unpack
 from engine.readers.tables.cells import Table, layer_table
 from engine.readers.tables.headers import key
 from engine.readers.tables.spreadsheets import is_workbook
@@ -24,7 +23,7 @@ from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer
 
 LAYER, SHEET = "layer", "sheet"
 _TABLE_FILES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
-_OUTLINE = re.compile(r"(MULTI)?POLYGON ?Z? ?\(", re.IGNORECASE)
+_OUTLINE = re.compile(r"(MULTI)?POLYGON ?Z?M? ?\(", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)

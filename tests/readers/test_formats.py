@@ -4,16 +4,20 @@ import bz2
 import gzip
 import io
 import json
+import struct
 
+import openpyxl
 import pytest
 import shapely
 from hypothesis import given, settings
 from pyarrow import parquet
 
+from engine import limits
 from engine.errors import InputError
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.hazards import read_hazard
 from engine.readers.site_files import read_sites
+from engine.readers.tables.spreadsheets import read_sheets
 from tests import layer_files as files
 from tests.layer_files import damaged, damaged_inside, frame, listener, saved, unzipped, zipped
 
@@ -24,6 +28,9 @@ CSV = "\n".join(",".join(map(str, row)) for row in ROWS).encode()
 HALLS = frame(
     [shapely.Point(2.31, 48.81), shapely.Point(2.315, 48.805)], 2154, name=["École", "Gym"], capacity=[120, 80]
 )
+COMPOUND = HALLS.set_crs("EPSG:2154+3855", allow_override=True)
+FIELDS = [{"id": name, "type": "text"} for name in ROWS[0]]
+LINK_ONLY = "<kml><NetworkLink><Link><href>./layers/a%20b.kml</href></Link></NetworkLink></kml>"
 RING = [[2.3, 48.8], [2.3, 48.81], [2.31, 48.81], [2.31, 48.8], [2.3, 48.8]]
 ZONE = frame([shapely.Polygon(RING)], 2154)
 GRID = b"ncols 2\nnrows 2\nxllcorner 2.3\nyllcorner 48.8\ncellsize 0.01\nNODATA_value -9999\n0 -9999\n1.5 0\n"
@@ -78,10 +85,31 @@ def topojson(**members):
     return as_json({"type": "Topology", "transform": grid, "arcs": [], "objects": objects} | members)
 
 
+def strict_workbook():
+    members = unzipped(files.workbook(List=ROWS))
+    for name in ("spreadsheetml/2006/main", "officeDocument/2006/relationships"):
+        usual, strict = f"schemas.openxmlformats.org/{name}", f"purl.oclc.org/ooxml/{name.replace('2006/', '')}"
+        members = {path: part.replace(usual.encode(), strict.encode()) for path, part in members.items()}
+    return zipped(members)
+
+
+def formatted_workbook(*empty_cells):
+    book = openpyxl.load_workbook(io.BytesIO(files.workbook(List=ROWS)))
+    for cell in empty_cells:
+        book.active[cell].font = openpyxl.styles.Font(bold=True)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
 SITE_FILES = {
     "a.kml": kml,
     "a.kmz": lambda: zipped({"doc.kml": kml(), "files/icon.png": b"x"}),
+    "linked.kmz": lambda: zipped({"doc.kml": LINK_ONLY, "layers/a b.kml": kml(), "style.kml": "<kml/>"}),
     "a.gdb.zip": lambda: files.geodatabase(halls=HALLS),
+    "compound.gpkg": lambda: saved(".gpkg", a=COMPOUND),
+    "compound.geojson": lambda: saved(".geojson", a=COMPOUND),
+    "compound.zip": lambda: saved(".zip", a=COMPOUND),
+    "compound.parquet": lambda: as_parquet(COMPOUND),
     "gpkg.zip": lambda: zipped({"data/a.gpkg": saved(".gpkg", a=HALLS), "about.json": b"{}", "about.csv": b"a"}),
     "a.gpkg.gz": lambda: gzip.compress(saved(".gpkg", a=HALLS)),
     "a.parquet": lambda: as_parquet(HALLS),
@@ -91,6 +119,8 @@ SITE_FILES = {
     "esri.json": esri,
     "records.json": lambda: as_json(RECORDS),
     "portal.json": lambda: as_json({"result": {"fields": [{"id": "a"}], "records": [{"fields": r} for r in RECORDS]}}),
+    "fields.json": lambda: as_json({"fields": FIELDS, "records": RECORDS, "links": [{"href": "a"}] * 9}),
+    "arrays.json": lambda: as_json({"meta": {"columns": FIELDS}, "data": ROWS[1:]}),
     "cp1252.json": lambda: json.dumps(RECORDS, ensure_ascii=False).encode("cp1252"),
     "lines.json": lambda: b"\n".join(map(as_json, RECORDS)),
     "a.csv.gz": lambda: gzip.compress(CSV),
@@ -98,6 +128,8 @@ SITE_FILES = {
     "csv.zip": lambda: zipped({"a.csv": CSV}),
     "a.xls": lambda: files.old_workbook(ROWS),
     "a.ods": lambda: files.open_document(ROWS),
+    "strict.xlsx": strict_workbook,
+    "formatted.xlsx": lambda: formatted_workbook("A1048576", "XFD2"),
 }
 OUTLINE = " ".join(f"{x},{y}" for x, y in RING)
 HAZARD_FILES = {
@@ -134,8 +166,47 @@ def test_every_format_gives_the_same_hazard(name):
     assert shape.symmetric_difference(shapely.Polygon(RING)).area < 1e-4 * shape.area
 
 
-def test_one_page_of_a_servers_answer_is_not_taken_for_all():
-    assert "some are missing" in read_sites("a.json", esri(exceededTransferLimit=True)).notes[0]
+def test_a_link_within_a_kmz_is_not_warned_of():
+    assert read_sites("a.kmz", SITE_FILES["linked.kmz"]()).notes == []
+
+
+def test_a_list_of_fields_is_not_taken_for_records_whose_positions_have_to_be_named():
+    fields = [{"id": name} for name in ("hall", "up", "across")]
+    data = as_json({"fields": fields, "records": [{"hall": "Gym", "up": 48.81, "across": 2.31}]})
+    assert read_sites("a.json", data, columns={"lat": "up", "lon": "across"}).sites[0].lat == 48.81
+
+
+MEASURED = [[*RING[0], None], [*RING[1], 5, None], *RING[2:]]
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"hasM": True, "features": [{"attributes": {}, "geometry": {"hasM": True, "rings": [MEASURED]}}]},
+        {"type": "Polygon", "coordinates": [MEASURED]},
+        {"type": "Topology", "arcs": [MEASURED], "objects": {"a": {"type": "Polygon", "arcs": [[0]]}}},
+    ],
+    ids=["esri", "geojson", "topojson"],
+)
+def test_heights_and_measures_are_ignored_even_when_null(document):
+    shape = read_hazard("a.json", as_json(document), STREETS).area.shape
+    assert shape.area == pytest.approx(shapely.Polygon(RING).area)
+
+
+@pytest.mark.parametrize(("name", "data"), [("a.csv", CSV), ("a.json", as_json(RECORDS))], ids=["table", "layer"])
+def test_gzip_is_held_to_the_file_limit_packed_and_to_the_larger_limit_unpacked(monkeypatch, name, data):
+    packed = gzip.compress(data + b"\n" * 900)
+    monkeypatch.setattr(limits, "FILE_BYTES", 500)
+    assert names_in(name, packed) == ["École", "Gym"]
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 600)
+    with pytest.raises(InputError, match="unpacks to more than the limit of 600"):
+        read_sites(name, packed)
+
+
+def test_a_cell_in_the_far_corner_of_an_old_workbook_costs_only_its_row():
+    near, far = (struct.pack("<3Hd", row, column, 0, 1.5) for row, column in ((3, 0), (65_535, 255)))
+    data = files.old_workbook([*ROWS, [1.5]]).replace(near, far)
+    assert [len(cells) for _, cells in read_sheets(data)["List"]] == [4, 4, 4, 256]
 
 
 def test_a_coordinate_that_is_no_number_is_not_read_as_zero():

@@ -9,10 +9,10 @@ import shapely
 
 from engine import limits
 from engine.errors import InputError
-from engine.files import naming
+from engine.files import naming, unpack
 from engine.geo.areas import Area
 from engine.geo.sites import Site
-from engine.readers.osm.source import Extract, Position, open_extract, position, unpack
+from engine.readers.osm.source import Extract, Position, open_extract, position
 from engine.readers.streets.street_tags import display_name
 
 

@@ -1,8 +1,9 @@
 """The streets in an OpenStreetMap extract."""
 
+from engine.files import unpack
 from engine.geo.areas import Area
 from engine.geo.streets import Mode, Streets
-from engine.readers.osm.source import open_extract, unpack
+from engine.readers.osm.source import open_extract
 from engine.readers.osm.ways import Ways
 
 

@@ -1,5 +1,6 @@
 """The objects in an OpenStreetMap extract, read with osmium."""
 
+import re
 from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ import numpy as np
 from engine import limits
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.files import check_upload, decompress, not_empty
+from engine.files import unpack as unpack
 from engine.readers.streets import safe_xml
 
 Position = tuple[float, float]
@@ -19,17 +20,12 @@ _SAMPLE = 50_000
 _NOWHERE = (np.nan, np.nan)
 # What osmium would pass over in silence. A file with none of these is spared a second, slower parse.
 _NEEDS_A_LOOK = (b"<!DOCTYPE", b"delete", b"<remark")
+_ROOT_ELEMENT = re.compile(rb"<osm\b[^>]*>")
 _DAMAGED = "the extract is damaged or cut short"
 
 
 def is_pbf(data: bytes) -> bool:
     return data[4:15] == b"\n\tOSMHeader"
-
-
-def unpack(data: bytes) -> bytes:
-    """An upload's content, out of gzip or bzip2 if need be, and within the limits."""
-    check_upload(data)
-    return not_empty(decompress(data))
 
 
 class Extract:
@@ -43,7 +39,7 @@ class Extract:
         if is_pbf(data):
             limits.check("The unpacked size in bytes", _unpacked_size(data), limits.UNPACKED_BYTES)
         elif safe_xml.root_name(data) == "osm":
-            data = safe_xml.as_utf8(data)
+            data = _with_known_version(safe_xml.as_utf8(data))
             if any(mark in data for mark in _NEEDS_A_LOOK):
                 safe_xml.scan(data, self._note, _refuse_remark if b"<remark" in data else None)
         else:
@@ -128,6 +124,14 @@ def open_extract(data: bytes) -> Iterator[Extract]:
         raise
     except (RuntimeError, ValueError, IndexError, OverflowError, osmium.InvalidLocationError) as error:
         raise InputError(f"{_DAMAGED} ({error!s:.120}).") from None
+
+
+def _with_known_version(xml: bytes) -> bytes:
+    """osmium insists on version 0.6, while OSMnx and some converters write the same format under another or none."""
+    root = _ROOT_ELEMENT.search(xml)
+    if not root or re.search(rb"""\sversion=["']0\.6["']""", root[0]):
+        return xml
+    return b"".join([xml[: root.start()], b'<osm version="0.6">', memoryview(xml)[root.end() :]])
 
 
 def _refuse_remark(name: str, text: str) -> None:

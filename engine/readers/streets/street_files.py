@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Literal
 
 from engine.errors import InputError
-from engine.files import naming
+from engine.files import naming, unpack
 from engine.geo.areas import Area
 from engine.geo.streets import Mode, Streets
 from engine.readers.choices import Meanings, Where
 from engine.readers.osm.extract import streets_in_extract
-from engine.readers.osm.source import is_pbf, unpack
+from engine.readers.osm.source import is_pbf
 from engine.readers.streets.graphml import read_graphml
 from engine.readers.streets.line_layers import LayerAnswers, streets_of_layers
 from engine.readers.streets.plausibility import doubts

@@ -11,7 +11,7 @@ from itertools import chain, islice
 
 from engine import limits
 from engine.errors import InputError
-from engine.files import check_upload
+from engine.files import not_empty
 from engine.readers.tables.bad_rows import numbered
 from engine.readers.tables.cells import TABLE_CELLS, TABLE_COLUMNS, Rows, Table, distinct, listed
 from engine.readers.tables.decoding import decode
@@ -33,12 +33,12 @@ _TOTAL = Vocabulary("total totals grand_total sum totale totaal summe gesamt sum
 def read_table(
     name: str, data: bytes, known: Recogniser, *, encoding: str | None = None, sheet: str | None = None
 ) -> Table:
-    """A file's table. Errors leave the file's name to `naming`.
+    """An unpacked file's table. Errors leave the file's name to `naming`.
 
     `known` counts the headers it recognises in a row. That finds the header below a title, the sheet in a workbook
     and the delimiter and code page of a text.
     """
-    check_upload(data)
+    not_empty(data)
     if is_workbook(data):
         return _sheet(read_sheets(data), known, sheet)
     if data.startswith(b"PK\x03\x04"):
@@ -46,6 +46,7 @@ def read_table(
     if name.lower().endswith(".xlsx"):
         raise InputError("the file is not an Excel workbook; if it is text, give it the ending .csv.")
 
+    limits.check("The number of rows", max(data.count(b"\n"), data.count(b"\r")) - 1, limits.TABLE_ROWS)
     notes: list[str] = []
     text, encoding, certain = decode(data, encoding, lambda text: _delimiter(text, known)[0], notes)
     if re.match(r"\s*(<[?!a-zA-Z]|\{\s*\"|\[\s*[\[{]|%PDF)", text):
@@ -98,7 +99,6 @@ def _delimiter(text: str, known: Recogniser) -> tuple[int, str]:
 
 def _split(text: str, delimiter: str) -> tuple[Rows, dict[int, str]]:
     """The rows that hold anything, and what is wrong with those that are left out."""
-    limits.check("The number of rows", max(text.count("\n"), text.count("\r")) - 1, limits.TABLE_ROWS)
     limits.check("The number of cells", text.count(delimiter), TABLE_CELLS)
     faults = {}
     try:

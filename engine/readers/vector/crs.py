@@ -13,6 +13,12 @@ _CODE = re.compile(
     r"(?:(EPSG|ESRI|OGC|IGNF)(?:[:/][\d.]*(?=[:/]))?[:/\s]*)?(\w{1,20})",
     re.IGNORECASE | re.ASCII,
 )
+# A compound system by its codes, as in "EPSG:6318+5703" and OGC's two forms. The first is the horizontal one.
+_COMPOUND_CODES = re.compile(
+    r"([\w:]+) ?\+ ?[\w:]+|urn:ogc:def:crs,crs:([\w:.]+),.+|https?://www\.opengis\.net/def/crs-compound\?1=([^&]+)&.+",
+    re.IGNORECASE,
+)
+_COMPOUND_WKT = re.compile(r'(COMPD_CS|COMPOUNDCRS)\s*\[\s*"[^"]*"\s*,\s*', re.IGNORECASE)
 _ESRI_CODES = range(37_000, 200_000)
 _DEFINITION = re.compile(r"\+proj=|(PROJ|GEOG|GEOD|COMPD_|COMPOUND|BOUND)CR?S\s*\[", re.IGNORECASE)
 # Each of these makes PROJ open a file or an address. The "@null" grid of Web Mercator is built in.
@@ -25,7 +31,7 @@ _NAMES_PER_FILE = re.compile(
 
 def parse_crs(text: str) -> pyproj.CRS:
     """A code such as "2263" or "EPSG:2263", or a WKT or PROJ definition that needs no grid or other file."""
-    text = text.strip()
+    text = _horizontal(text.strip())
     unknown = InputError(f"the coordinate system {text!r:.60} is not known; give a code such as EPSG:2263.")
     try:
         if code := _CODE.fullmatch(text):
@@ -42,6 +48,20 @@ def parse_crs(text: str) -> pyproj.CRS:
         return crs.to_2d()
     except (pyproj.exceptions.ProjError, UnicodeError):
         raise unknown from None
+
+
+def _horizontal(text: str) -> str:
+    """The horizontal part of a compound system. Heights are never used, and their part often names a geoid grid."""
+    if codes := _COMPOUND_CODES.fullmatch(text):
+        return codes[1] or codes[2] or codes[3]
+    if compound := _COMPOUND_WKT.match(text):
+        text = text[compound.end() :]
+    depth = 0
+    for token in re.finditer(r'"[^"]*"|[\[\]]', text):
+        depth += {"[": 1, "]": -1}.get(token[0], 0)
+        if not depth:
+            return text[: token.end()]
+    return text
 
 
 def refuse_references(definition: str) -> None:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 
 from engine.errors import InputError
-from engine.files import decompress, zip_members, zip_names
+from engine.files import zip_members, zip_names
 from engine.readers.streets.safe_xml import root_name
 from engine.readers.vector import geopackage, parquet, shapefile
 from engine.readers.vector.geodatabase import TABLE_FILE, geodatabase_layers
@@ -31,8 +31,7 @@ def looks_like_layer(data: bytes) -> bool:
 
 
 def raw_layers(data: bytes, encoding: str | None = None) -> list[RawLayer]:
-    """Every layer of a file, which may be in gzip or bzip2. `encoding` is for text that is not Unicode."""
-    data = decompress(data)
+    """Every layer of an unpacked file. `encoding` is for text that is not Unicode."""
     return _zipped(data, encoding) if data.startswith(b"PK") else _single(data, encoding)
 
 
@@ -41,9 +40,9 @@ def _is_json(data: bytes) -> bool:
     return start.startswith((b'{"', b"{}", b"[{", b"[]")) or start in (b"{", b"[")
 
 
-def _single(data: bytes, encoding: str | None) -> list[RawLayer]:
+def _single(data: bytes, encoding: str | None, log: bytes | None = None) -> list[RawLayer]:
     if data.startswith(geopackage.SIGNATURE):
-        return list(geopackage.geopackage_layers(data))
+        return geopackage.geopackage_layers(data, log)
     if data.startswith(parquet.SIGNATURE):
         return [parquet.parquet_layer(data)]
     if data.startswith(shapefile.SIGNATURE):
@@ -51,7 +50,7 @@ def _single(data: bytes, encoding: str | None) -> list[RawLayer]:
     if _is_json(data):
         return json_layers(data, encoding)
     if root_name(data) == "kml":
-        return kml_layers(data)
+        return kml_layers({"": data})
     raise InputError(f"the file is not a {FORMATS}.")
 
 
@@ -59,9 +58,10 @@ def _zipped(data: bytes, encoding: str | None) -> list[RawLayer]:
     parts = tuple(f".{part}" for part in shapefile.PARTS)
     # A .json beside other layers is their description.
     single = SINGLE_FILES if looks_like_layer(data) else (".json",)
-    members = zip_members(data, (*single, *parts, ".gdbtable", ".gdbtablx"))
+    members = zip_members(data, (*single, *parts, ".gdbtable", ".gdbtablx", geopackage.LOG_ENDING))
     shapefiles: dict[str, dict[str, bytes]] = {}
     geodatabases: dict[str, dict[str, bytes]] = {}
+    kml_documents: dict[str, bytes] = {}
     layers: list[RawLayer] = []
     for name, content in members.items():
         path = PurePosixPath(name.lower())
@@ -69,8 +69,13 @@ def _zipped(data: bytes, encoding: str | None) -> list[RawLayer]:
             geodatabases.setdefault(str(path.parent), {})[path.name] = content
         elif path.suffix in parts:
             shapefiles.setdefault(str(path.with_suffix("")), {})[path.suffix[1:]] = content
+        elif root_name(content) == "kml":
+            kml_documents[name] = content
         elif path.suffix in single:
-            layers += [replace(layer, name=layer.name or path.stem) for layer in _single(content, encoding)]
+            found = _single(content, encoding, members.get(name + geopackage.LOG_ENDING))
+            layers += [replace(layer, name=layer.name or path.stem) for layer in found]
+    if kml_documents:
+        layers += kml_layers(kml_documents)
     layers += [layer for tables in geodatabases.values() for layer in geodatabase_layers(tables)]
     layers += [shapefile.shapefile_layer(stem, files, encoding) for stem, files in shapefiles.items() if "shp" in files]
     if not layers:

@@ -2,11 +2,10 @@
 
 import html
 import re
-import tempfile
 from collections.abc import Mapping
-from pathlib import Path
 
 from engine.errors import InputError
+from engine.files import temporary_folder
 from engine.readers.vector.crs import refuse_references
 from engine.readers.vector.raw import RawLayer, layer_names, read_with_gdal
 
@@ -17,8 +16,8 @@ _DEFINITION = re.compile(rb"(?:CR?S\s*[\[(]|<WKT>)[^<\0]*", re.IGNORECASE)
 
 def geodatabase_layers(tables: Mapping[str, bytes]) -> list[RawLayer]:
     """`tables` holds the files whose names match `TABLE_FILE`."""
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "layers.gdb")).mkdir()
+    with temporary_folder() as folder:
+        (path := folder / "layers.gdb").mkdir()
         for name, content in tables.items():
             for text in (content, content[::2], content[1::2]):
                 for definition in _DEFINITION.finditer(text):

@@ -2,9 +2,7 @@
 
 import json
 import re
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +10,14 @@ import shapely
 
 from engine import limits
 from engine.errors import InputError
-from engine.files import parse_json
+from engine.files import parse_json, temporary_folder
 from engine.readers.tables.cells import cell_text
 from engine.readers.tables.decoding import decode
+from engine.readers.vector.json_records import find_records
+from engine.readers.vector.paging import paging_note
 from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer, attributes_of, layer_names, polygon_of, read_with_gdal
 
 _ESRI_SHAPES = {"x": "Point", "points": "Multipoint", "paths": "Polyline", "rings": "Polygon"}
-_ONE_PAGE = "the server that wrote it stopped at its limit of features, so some are missing. Download the whole layer."
 
 
 def json_layers(data: bytes, encoding: str | None) -> list[RawLayer]:
@@ -36,7 +35,7 @@ def json_layers(data: bytes, encoding: str | None) -> list[RawLayer]:
 
 
 def _layers(data: bytes) -> list[RawLayer]:
-    # A record a line is a list without its brackets and commas.
+    # Newline-delimited JSON becomes an array.
     if re.match(rb"(\xef\xbb\xbf)?\s*\{[^\n]*\}\s*\n\s*\{", data):
         lines = data.removeprefix(b"\xef\xbb\xbf").splitlines()
         data = b"[" + b",".join(line for line in lines if line.strip()) + b"]"
@@ -55,11 +54,10 @@ def _layers(data: bytes) -> list[RawLayer]:
         case {"features": [{"attributes": _} | {"geometry": {"x": _} | {"paths": _} | {"rings": _}}, *_]}:
             layers = [_esri(document)]
         case _:
-            layers = [_records(document)]
-    match document:
-        case {"exceededTransferLimit": True} | {"properties": {"exceededTransferLimit": True}}:
-            return [replace(layer, notes=(_ONE_PAGE,)) for layer in layers]
-    return layers
+            records = find_records(document)
+            layers = [RawLayer("", attributes_of(records), np.full(len(records), None))]
+    note = paging_note(document, sum(len(layer.shapes) for layer in layers))
+    return [replace(layer, notes=(note,)) for layer in layers] if note else layers
 
 
 def _geojson(features: Any, crs: Any) -> RawLayer:
@@ -84,11 +82,21 @@ def _member(record: Any, name: str) -> dict[str, Any]:
 
 
 def _shape(geometry: Any) -> Any:
+    if geometry["type"] == "GeometryCollection":
+        return shapely.GeometryCollection([_shape(part) for part in geometry["geometries"]])
+    coordinates = _xy(geometry["coordinates"])
     if geometry["type"] == "Polygon":
-        return polygon_of(geometry["coordinates"])
+        return polygon_of(coordinates)
     if geometry["type"] == "MultiPolygon":
-        return shapely.MultiPolygon([polygon_of(rings) for rings in geometry["coordinates"]])
-    return shapely.geometry.shape(geometry)
+        return shapely.MultiPolygon([polygon_of(rings) for rings in coordinates])
+    return shapely.geometry.shape({"type": geometry["type"], "coordinates": coordinates})
+
+
+def _xy(coordinates: Any) -> Any:
+    """Nested positions without their heights and measures, which may be null or given for only some of them."""
+    if not isinstance(coordinates, list) or not coordinates:
+        return coordinates
+    return coordinates[:2] if isinstance(coordinates[0], int | float) else [_xy(part) for part in coordinates]
 
 
 def _geojson_crs(member: Any) -> str | None:
@@ -104,7 +112,8 @@ def _geojson_crs(member: Any) -> str | None:
 
 def _topojson(document: dict[str, Any]) -> list[RawLayer]:
     crs = _geojson_crs(document.get("crs"))
-    if not _only_numbers([document.get("arcs", []), list(_member(document, "transform").values())]):
+    document = document | {"arcs": _xy(document.get("arcs", []))}
+    if not _only_numbers([document["arcs"], list(_member(document, "transform").values())]):
         raise InputError("arcs: a coordinate is not a number.")
     members = ("type", "transform", "arcs", "objects")
     bare = {str(name): document[name] for name in members if name in document}
@@ -128,7 +137,7 @@ def _esri(document: dict[str, Any]) -> RawLayer:
         rows = [
             {
                 "attributes": {"row": row},
-                "geometry": {name: shape[name] for name in shape.keys() & {*_ESRI_SHAPES, "y"}},
+                "geometry": {name: _xy(shape[name]) for name in shape.keys() & {*_ESRI_SHAPES, "y"}},
             }
             for row, shape in enumerate(geometries)
         ]
@@ -143,35 +152,7 @@ def _esri(document: dict[str, Any]) -> RawLayer:
 
 def _through_gdal(driver: str, document: dict[str, Any]) -> list[RawLayer]:
     """The prefix keeps every other driver away from the file."""
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "layer.json")).write_text(json.dumps(document), encoding="ascii")
+    with temporary_folder() as folder:
+        (path := folder / "layer.json").write_text(json.dumps(document), encoding="ascii")
         source = f"{driver}:{path}"
         return [read_with_gdal(source, name, layer=name) for name in layer_names(source, "the file")]
-
-
-def _records(document: Any) -> RawLayer:
-    records = max(_lists_of_records(document), key=len, default=None)
-    if not records:
-        raise InputError("the file is JSON but not GeoJSON, TopoJSON, Esri JSON or a list of records.")
-    return RawLayer("", attributes_of([_flat(record) for record in records]), np.full(len(records), None))
-
-
-def _lists_of_records(value: Any) -> list[list[dict[str, Any]]]:
-    """Portals wrap their records, as in {"result": {"records": [...]}}."""
-    if isinstance(value, dict):
-        return [found for member in value.values() for found in _lists_of_records(member)]
-    return [value] if isinstance(value, list) and all(isinstance(record, dict) for record in value) else []
-
-
-def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """{"location": {"lat": 1}} gives the column "location.lat", and a GeoJSON point gives well-known text."""
-    cells: dict[str, Any] = {}
-    for name, value in record.items():
-        match value:
-            case {"type": "Point", "coordinates": [x, y, *_]}:
-                cells[prefix + name] = f"POINT ({x} {y})"
-            case dict():
-                cells |= _flat(value, f"{prefix}{name}.")
-            case _:
-                cells[prefix + name] = value
-    return cells

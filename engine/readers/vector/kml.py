@@ -1,9 +1,12 @@
-"""The placemarks of a KML document, a layer a folder. Links, styles and overlays are never followed."""
+"""The placemarks of KML and KMZ files, one layer per folder. Links, styles and overlays are never followed."""
 
 import html
+import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from pathlib import PurePosixPath
 from typing import Any
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 
 import numpy as np
@@ -17,7 +20,27 @@ from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer, attributes_of, pol
 _TABLE_ROW = re.compile(r"<t[dh][^<>]*>([^<]+)</t[dh]>\s*<td[^<>]*>([^<]*)</td>\s*</tr>", re.IGNORECASE)
 
 
-def kml_layers(data: bytes) -> list[RawLayer]:
+def kml_layers(documents: Mapping[str, bytes]) -> list[RawLayer]:
+    """`documents` holds one file, or all those of a KMZ by their paths, so that links among them need no following."""
+    folders: list[tuple[str, list[Element]]] = []
+    links_outside = False
+    for path, data in documents.items():
+        root = _parse(data)
+        placemarks: dict[str, list[Element]] = {}
+        for folder, placemark in _placemarks(root, PurePosixPath(path).stem):
+            placemarks.setdefault(folder, []).append(placemark)
+        folders += placemarks.items()
+        for link in root.iter("NetworkLink"):
+            target = posixpath.join(posixpath.dirname(path), unquote(link.findtext(".//href") or "?"))
+            links_outside |= posixpath.normpath(target) not in documents
+    if not folders:
+        more = ", only a link, which is not followed. Download the data itself" if links_outside else ""
+        raise InputError(f"the KML file holds no placemarks{more}.")
+    notes = ("its links to other files are not followed.",) if links_outside else ()
+    return [_layer(name, placemarks, notes) for name, placemarks in folders]
+
+
+def _parse(data: bytes) -> Element:
     builder = TreeBuilder()
 
     def end(name: str, text: str) -> None:
@@ -27,16 +50,7 @@ def kml_layers(data: bytes) -> list[RawLayer]:
         builder.start(name, attributes)
 
     scan(as_utf8(data), start, end)
-    root = builder.close()
-    folders: dict[str, list[Element]] = {}
-    for folder, placemark in _placemarks(root, ""):
-        folders.setdefault(folder, []).append(placemark)
-    linked = root.find(".//NetworkLink") is not None
-    if not folders:
-        more = ", only a link, which is not followed. Download the data itself" if linked else ""
-        raise InputError(f"the KML file holds no placemarks{more}.")
-    notes = ("its links to other files are not followed.",) if linked else ()
-    return [_layer(name, placemarks, notes) for name, placemarks in folders.items()]
+    return builder.close()
 
 
 def _placemarks(parent: Element, folder: str) -> Iterator[tuple[str, Element]]:

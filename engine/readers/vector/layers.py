@@ -9,7 +9,7 @@ import shapely
 from engine import limits
 from engine.arrays import Flags, Floats
 from engine.errors import InputError
-from engine.files import check_upload, naming
+from engine.files import naming, unpack
 from engine.geo.areas import Area
 from engine.readers.ambiguity import UnknownSystem
 from engine.readers.tables.bad_rows import some
@@ -37,7 +37,7 @@ def is_layer(name: str) -> bool:
 def read_layers(
     data: bytes, *, kind: Kind, crs: str | None = None, encoding: str | None = None, notes: list[str] | None = None
 ) -> dict[str, "GeoDataFrame"]:
-    """Each layer's features of one kind, in EPSG:4326. Errors leave the file's name to `naming`.
+    """The features of one kind in each layer of an unpacked file, in EPSG:4326.
 
     `crs` applies where the file states none. Multi-part features stay whole. Only the kind "any" keeps features that
     have no geometry. The index is a feature's place in its layer, from 0.
@@ -66,7 +66,6 @@ def located_layers(
 
     A layer that misses the `town`, and meets it with X and Y the other way round, is turned.
     """
-    check_upload(data)
     layers = raw_layers(data, encoding)
     limits.check("The number of features", sum(len(layer.shapes) for layer in layers), limits.TABLE_ROWS)
     if len(layers) > 1:
@@ -85,11 +84,11 @@ def located(layer: RawLayer, kind: Kind, crs: str | None, town: Bounds | None) -
     return replace(layer, notes=(*layer.notes, *_fault_notes(layer)))
 
 
-def read_areas(name: str, data: bytes, *, crs: str | None = None) -> list[Area]:
+def read_areas(name: str, data: bytes, *, crs: str | None = None, notes: list[str] | None = None) -> list[Area]:
     """One area for each polygon feature. Slivers that enclose nothing are left out."""
     with naming(name):
         areas = []
-        layers = read_layers(data, kind="polygons", crs=crs)
+        layers = read_layers(unpack(data), kind="polygons", crs=crs, notes=notes)
         for shape in (shape for frame in layers.values() for shape in frame.geometry):
             try:
                 areas.append(Area.of(shape))

@@ -64,6 +64,8 @@ def _system(stored: Any) -> str | None:
             return stored
         case {"id": {"authority": str(authority), "code": int(code) | str(code)}}:
             return f"{authority}:{code}"
+        case {"type": "CompoundCRS", "components": [horizontal, *_]} | {"type": "BoundCRS", "source_crs": horizontal}:
+            return _system(horizontal)
         case {"type": "ProjectedCRS" | "GeographicCRS"} if not re.search('"PROJ', text := json.dumps(stored)):
             refuse_references(text)
             return pyproj.CRS.from_json(text).to_wkt()

@@ -2,12 +2,12 @@
 
 import codecs
 import re
-import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 from engine.errors import InputError
+from engine.files import temporary_folder
 from engine.readers.tables.decoding import decode
 from engine.readers.vector.raw import RawLayer, read_with_gdal, stated
 
@@ -27,11 +27,11 @@ def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None)
     _check_whole(name, parts)
     declared = _declared(parts.get("cpg", b""))
     left_to_gdal = not (encoding or declared) and "dbf" in parts and parts["dbf"][_CODE_PAGE_AT] not in _UNSTATED
-    with tempfile.TemporaryDirectory() as folder:
+    with temporary_folder() as folder:
         # The archive's own paths are never used.
         for suffix in parts.keys() & {"shp", "shx", "dbf"}:
-            Path(folder, f"layer.{suffix}").write_bytes(parts[suffix])
-        layer = read_with_gdal(Path(folder, "layer.shp"), name, encoding=None if left_to_gdal else _BYTES)
+            (folder / f"layer.{suffix}").write_bytes(parts[suffix])
+        layer = read_with_gdal(folder / "layer.shp", name, encoding=None if left_to_gdal else _BYTES)
     layer = replace(layer, name=stem, crs=stated(parts.get("prj", b"").decode("utf-8-sig", "replace")))
     return layer if left_to_gdal else _decoded(layer, encoding, declared)
 

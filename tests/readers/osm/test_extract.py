@@ -1,5 +1,6 @@
 import bz2
 import gzip
+import re
 
 import numpy as np
 import osmium
@@ -219,3 +220,9 @@ def test_a_pbf_is_refused_when_cut_damaged_or_too_large(pbf, monkeypatch):
 )
 def test_real_extracts(shared, name, mode, count):
     assert len(read_extract((shared / "real" / "osm" / name).read_bytes(), mode)) == count
+
+
+@pytest.mark.parametrize("root", [b'<osm version="1" generator="OSMnx">', b"<osm>"])
+def test_xml_that_states_another_version_or_none(root):
+    xml = re.sub(rb"<osm\b[^>]*>", root, town_xml())
+    assert read_extract(xml, "walk").names == read_extract(town_xml(), "walk").names

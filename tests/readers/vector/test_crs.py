@@ -42,3 +42,20 @@ def test_definitions_that_name_a_file(term, tmp_path):
     for text in (definition, wrapped):
         with pytest.raises(InputError, match="another file"):
             parse_crs(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "EPSG:2154+5720",
+        "EPSG:2154 + EPSG:5720",
+        "urn:ogc:def:crs,crs:EPSG::2154,crs:EPSG::5720",
+        "http://www.opengis.net/def/crs-compound?1=http://www.opengis.net/def/crs/EPSG/0/2154&2=x",
+        f'COMPD_CS["a [b",{pyproj.CRS(2154).to_wkt("WKT1_GDAL")},VERT_CS["c",EXTENSION["PROJ4_GRIDS","d.gtx"]]]',
+        pyproj.CRS("EPSG:2154+5720").to_wkt(),
+        pyproj.CRS("EPSG:2154+5720").to_wkt("WKT1_ESRI"),
+    ],
+    ids=range(7),
+)
+def test_a_compound_system_gives_its_horizontal_part(text):
+    assert parse_crs(text).to_epsg() == 2154

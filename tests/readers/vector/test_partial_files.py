@@ -1,0 +1,107 @@
+"""Files that hold only a part of their data: one page of a reply, or a GeoPackage without its log."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+import shapely
+
+from engine.files import read_with_companions
+from engine.readers.hazards import read_hazard
+from engine.readers.site_files import read_sites
+from engine.readers.streets.street_files import read_streets
+from engine.readers.vector.layers import read_areas, read_layers
+from tests.layer_files import frame, geojson, saved, streets_along
+
+BOX = shapely.box(2.30, 48.80, 2.31, 48.81)
+STREETS = streets_along([(2.30, 48.80), (2.35, 48.85)])
+RECORDS = [{"name": name, "lat": 48.8, "lon": 2.3, "places": 5, "total": 99} for name in "AB"]
+NEXT = [{"rel": "self", "href": "?offset=0"}, {"rel": "next", "href": "?offset=2"}]
+
+
+def notes_on(envelope):
+    return " ".join(read_sites("a.json", json.dumps({"result": {"records": RECORDS, **envelope}}).encode()).notes)
+
+
+@pytest.mark.parametrize(
+    ("envelope", "held"),
+    [
+        ({"total": 640, "limit": 2}, "2 of 640"),
+        ({"numberMatched": "7", "numberReturned": 2}, "2 of 7"),
+        ({"totalFeatures": 3}, "2 of 3"),
+        ({"meta": {"total_count": 3}}, "2 of 3"),
+        ({"@odata.count": 9}, "2 of 9"),
+        ({"totalFeatures": "unknown", "links": NEXT}, "2"),
+        ({"count": 2, "next": "?page=2"}, "2"),
+        ({"limit": 2, "_links": {"next": "?offset=2"}}, "2"),
+        ({"exceededTransferLimit": True}, "2"),
+        ({"properties": {"exceededTransferLimit": True}}, "2"),
+    ],
+)
+def test_one_page_is_warned_of(envelope, held):
+    assert f"only {held} records, so some are missing" in notes_on(envelope)
+
+
+@pytest.mark.parametrize(
+    "envelope",
+    [
+        {},
+        {"total": 2, "limit": 2, "_links": {"next": "?offset=2"}},
+        {"limit": 100, "_links": {"next": "?offset=100"}},
+        {"links": NEXT[:1], "next": None},
+        {"exceededTransferLimit": False},
+    ],
+)
+def test_a_whole_reply_is_not(envelope):
+    assert notes_on(envelope) == ""
+
+
+@pytest.mark.parametrize(
+    ("shape", "read"),
+    [
+        (BOX.boundary, read_streets),
+        (BOX, read_areas),
+        (BOX, lambda *file, notes: read_hazard(*file, STREETS, notes=notes)),
+    ],
+    ids=["streets", "area", "hazard"],
+)
+def test_every_kind_of_input_passes_the_warning_on(shape, read):
+    notes = []
+    read("a.json", geojson(shape.__geo_interface__, numberMatched=50), notes=notes)
+    assert "only 1 of 50 records" in notes[0]
+
+
+@pytest.fixture
+def being_edited(tmp_path):
+    """The path of a GeoPackage that is open elsewhere, with an edit that is only in its log."""
+    (path := tmp_path / "Halls.gpkg").write_bytes(saved(".gpkg", halls=frame([BOX, BOX], places=[10, 20])))
+    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+        database.executescript("PRAGMA journal_mode = WAL; DELETE FROM halls WHERE places = 10;")
+        yield path
+
+
+def test_the_log_beside_a_geopackage_is_read_and_left_as_it_is(being_edited):
+    before = {path: path.stat().st_size for path in being_edited.parent.iterdir()}
+    read = read_sites(*read_with_companions(being_edited))
+    assert [site.places for site in read.sites] == [20]
+    assert not any("-wal" in note for note in read.notes)
+    assert {path: path.stat().st_size for path in being_edited.parent.iterdir()} == before
+
+
+def test_a_geopackage_that_comes_without_its_log_is_warned_of(being_edited):
+    assert ".gpkg-wal" in read_sites("halls.gpkg", being_edited.read_bytes()).notes[0]
+
+
+def test_a_geopackage_is_read_where_sqlite_forbids_writing_to_the_schema(monkeypatch):
+    def ignore_writable_schema(action, name, *_):
+        return sqlite3.SQLITE_IGNORE if (action, name) == (sqlite3.SQLITE_PRAGMA, "writable_schema") else 0
+
+    def defensive(*arguments, connect=sqlite3.connect, **options):
+        database = connect(*arguments, **options)
+        database.set_authorizer(ignore_writable_schema)
+        return database
+
+    monkeypatch.setattr(sqlite3, "connect", defensive)
+    name = 'a "b" c'
+    assert list(read_layers(saved(".gpkg", **{name: frame([BOX], **{name: [1]})}), kind="any")[name][name]) == [1]
