@@ -1,9 +1,10 @@
 """How kernels are compiled, cached and spread over threads."""
 
+import contextlib
 import hashlib
 import os
 import re
-import tempfile
+import secrets
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -23,44 +24,67 @@ wide = cast(Callable[[Any], int], np.int64)
 
 PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from engine\b([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_KERNEL = re.compile(rb"^@kernel", re.MULTILINE)
+_NAMED_TUPLE = re.compile(rb"^class \w+\(NamedTuple\)", re.MULTILINE)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 @cache
 def _cache_folder() -> Path | None:
     """The first folder that can be written to."""
     chosen = [Path(os.environ["NUMBA_CACHE_DIR"])] if os.environ.get("NUMBA_CACHE_DIR") else []
-    for folder in (*chosen, PACKAGE / "__pycache__", platformdirs.user_cache_path("edgesite")):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return folder
-    return None
+    folders = (*chosen, PACKAGE / "__pycache__", platformdirs.user_cache_path("edgesite"))
+    return next(filter(_is_writable, folders), None)
+
+
+def _is_writable(folder: Path) -> bool:
+    """Try once. On Windows `tempfile` takes a refusal for a clash of names, and retries two billion times."""
+    probe = folder / f"probe-{secrets.token_hex(8)}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe.touch(exist_ok=False)
+    except OSError:
+        return False
+    with contextlib.suppress(OSError):  # a virus scanner may hold it
+        probe.unlink()
+    return True
 
 
 @cache
-def _imported_files(file: Path, package: Path) -> list[Path]:
-    """The files of the package that this one imports as it loads."""
-    found = []
-    for module, names in _IMPORT.findall(file.read_bytes()):
-        base = package.joinpath(*module.decode().split("."))
-        found += [base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names.decode()))]
-    return [path for path in found if path.is_file()]
+def _imports(file: Path, package: Path) -> list[tuple[Path, list[str]]]:
+    """The files of the package that this one imports as it loads, with the names that it takes from each."""
+    found: list[tuple[Path, list[str]]] = []
+    for module, listed in _IMPORT.findall(file.read_bytes()):
+        base, names = package.joinpath(*module.decode().split(".")), re.findall(r"\w+", listed.decode())
+        found += [(base.with_suffix(".py"), names), *((base / f"{name}.py", []) for name in names)]
+    return [(path, names) for path, names in found if path.is_file()]
+
+
+@cache
+def _has_kernels(file: Path) -> bool:
+    return _KERNEL.search(file.read_bytes()) is not None
+
+
+def compiled_files(file: Path, package: Path = PACKAGE) -> list[Path]:
+    """The files whose contents can be compiled into this one's kernels.
+
+    Those are the files with kernels that it imports, however indirectly, and the files from which any of them takes a
+    constant or a named tuple.
+    """
+    files = [file]
+    for each in filter(_has_kernels, files):
+        for path, names in _imports(each, package):
+            is_compiled = _has_kernels(path) or any(map(str.isupper, names)) or _NAMED_TUPLE.search(path.read_bytes())
+            if is_compiled and path not in files:
+                files.append(path)
+    return files
 
 
 @cache
 def source_key(file: Path, package: Path = PACKAGE) -> str:
-    """A digest of every file with kernels that this one imports, however indirectly, and of the file itself.
-
-    Numba notices a change to a kernel's own file, but not to a kernel that it calls, so after an upgrade its usual
-    cache could run old code.
-    """
-    files = [file]
-    for each in files:
-        files += [imported for imported in dict.fromkeys(_imported_files(each, package)) if imported not in files]
-    sources = (each.read_bytes() for each in files)
-    return hashlib.sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()[:12]
+    """A digest of `compiled_files`. Numba's own cache notices a change only to a kernel's own file."""
+    sources = b"".join(path.read_bytes() for path in compiled_files(file, package))
+    return hashlib.sha256(repr(_OPTIONS).encode() + sources).hexdigest()[:12]
 
 
 class CacheLocator:
@@ -96,9 +120,7 @@ def kernel(function: F, *, inline: bool = False) -> F:
     before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
     try:
         cached = _cache_folder() is not None
-        return cast(
-            F, numba.njit(cache=cached, nogil=True, error_model="numpy", _nrt=False, forceinline=inline)(function)
-        )
+        return cast(F, numba.njit(cache=cached, forceinline=inline, **_OPTIONS)(function))
     finally:
         config.CACHE_LOCATOR_CLASSES = before
 

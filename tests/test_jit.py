@@ -1,5 +1,10 @@
+import errno
+import os
 import re
+import tempfile
+from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -20,19 +25,56 @@ def test_kernels_are_cached_in_the_chosen_folder_unless_it_cannot_be_made(tmp_pa
     assert tmp_path not in find().parents
 
 
-def test_the_key_follows_imports_into_subfolders_and_ignores_files_without_kernels(tmp_path):
-    def key(name, deep, plain):
-        files = {
-            "top.py": "from engine.a.plain import (\n    x,\n)\n@kernel",
-            "a/plain.py": f"from engine.a.b import deep\n{plain}",
-            "a/b/deep.py": f"@kernel\n{deep}",
-        }
-        for path, source in files.items():
-            (tmp_path / name / path).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name / path).write_text(source, encoding="utf-8")
-        return jit.source_key(tmp_path / name / "top.py", tmp_path / name)
+def test_a_folder_that_refuses_files_is_tried_once(tmp_path, monkeypatch):
+    """As on Windows, where the folder exists and os.access calls it writable."""
+    attempts, real_open = [], os.open
 
-    assert key("first", 1, 1) == key("plain changed", 1, 2) != key("kernel changed", 2, 1)
+    def refuse(path, *arguments, **options):
+        if Path(path).is_relative_to(tmp_path):
+            attempts.append(path)
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return real_open(path, *arguments, **options)
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(os, "open", refuse)
+    monkeypatch.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(tempfile, "TMP_MAX", 50)
+    assert jit._cache_folder.__wrapped__() not in (tmp_path, None)
+    assert len(attempts) == 1
+
+
+SOURCES = {
+    "top.py": "from engine.a.b import deep\nfrom engine.a.plain import (\n    helper,\n)\n@kernel",
+    "a/plain.py": "def helper(): ...",
+    "a/b/deep.py": "from engine.constants import STEPS\nfrom engine.state import State\n@kernel",
+    "constants.py": "STEPS = 1",
+    "state.py": "class State(NamedTuple): ...",
+}
+
+
+@pytest.mark.parametrize("changed", SOURCES)
+def test_the_key_changes_with_every_file_that_is_compiled_in_and_no_other(tmp_path, changed):
+    def key(package, sources):
+        for path, source in sources.items():
+            (package / path).parent.mkdir(parents=True, exist_ok=True)
+            (package / path).write_text(source, encoding="utf-8")
+        return jit.source_key(package / "top.py", package)
+
+    before, after = key(tmp_path / "1", SOURCES), key(tmp_path / "2", SOURCES | {changed: SOURCES[changed] + "\n#"})
+    assert (before == after) == (changed == "a/plain.py")
+
+
+def test_the_key_covers_the_home_of_every_name_that_a_kernel_reads():
+    checked = set()
+    for file in filter(jit._has_kernels, jit.PACKAGE.rglob("*.py")):
+        module = import_module(".".join(file.relative_to(jit.PACKAGE.parent).with_suffix("").parts))
+        kernels = [each.py_func for each in vars(module).values() if hasattr(each, "py_func")]
+        read = {name for each in kernels if each.__module__ == module.__name__ for name in each.__code__.co_names}
+        for home, names in jit._imports(file, jit.PACKAGE):
+            if read & set(names or [home.stem]) and home.name != "jit.py":
+                assert home in jit.compiled_files(file), f"{file.name} compiles in {home.name}"
+                checked.add(home.name)
+    assert "state.py" in checked
 
 
 def test_cache_files_leave_room_in_a_windows_path():
