@@ -67,9 +67,7 @@ def solve(
     )
     check_possible(problem)
     _ = problem.distances if problem.assigned else problem.demand  # laid out before the clock starts
-    warm_up(
-        algorithm, settings.rules.assignment, capped=(settings.rules.budget, settings.rules.max_open) != (None, None)
-    )
+    warm_up(algorithm, settings.rules.assignment)
     run = Run(seed, settings.time_limit, cancel, progress, threads or cores())
     servers, proven = _run(problem, run, algorithm, parameters, None if start is None else np.array(start.servers))
     plan = problem.plan(servers)

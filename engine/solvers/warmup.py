@@ -9,7 +9,6 @@ from engine.kernels.groups import Grouping
 from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
 from engine.model.settings import Rules, Settings
-from engine.solvers.annealing.breeding import breed
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.annealing.starts import first_plan
 from engine.solvers.exact import lagrangian
@@ -27,13 +26,11 @@ from engine.solvers.staffing import best_servers, servers_for_loads, settle_ties
 def warm_up(algorithm: Algorithm, assignment: str | None = None, *, capped: bool = True) -> None:
     """Ready every kernel that a run can need, so that its clock covers the search alone.
 
-    None stands for both rules of assignment. `capped` says that it may have a budget, or a most for its sites.
+    None stands for both rules of assignment.
     """
     problem, run = _warm_search("nearest"), Run(threads=1)
     if assignment != "nearest" and algorithm in ("search", "exact"):
         _warm_search("assigned")
-    if capped and assignment != "assigned" and algorithm in ("search", "exact"):
-        breed(first_plan(problem, problem.demand, run), 1e-9, np.inf, (0, 1))
     if algorithm in ("add", "drop"):
         greedy.add(problem, run)
     elif algorithm in ("ma", "sma"):

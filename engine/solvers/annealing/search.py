@@ -4,7 +4,7 @@ Its moves are the add, drop and interchange of Teitz and Bart (1968). A round ru
 their best districts onto the best plan so far, a form of path relinking (Resende and Werneck, 2004). Where catchments
 hold many nodes, the first rounds run on aggregated demand, as in multilevel search. Without a time limit the chains and
 their work are fixed, so the plan does not depend on the machine or its threads. With only a few free sites it tries
-every set instead, and where a count or a budget leaves sites nearly full it breeds a population of plans.
+every set instead.
 """
 
 from itertools import product
@@ -17,7 +17,6 @@ from engine.kernels.demand import coarsen
 from engine.kernels.groups import Grouping
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, NOISE
-from engine.solvers.annealing.breeding import breed, can_breed
 from engine.solvers.annealing.chain import AssignedChain, Chain
 from engine.solvers.annealing.rounds import Round, improve, report
 from engine.solvers.annealing.starts import covering, diving, first_plan, restart, within_rules
@@ -30,8 +29,6 @@ from engine.solvers.staffing import best_servers, servers_for_loads
 EXPLORE, REHEAT, POLISH = Round(4, 1.0, 0.1, 30), Round(4, 0.5, 0.08, 25), Round(2, 0.3, 0.08, 6)
 DEEPEN, CHILL = Round(2, 0.4, 0.05, 70), Round(2, 0.25, 0.04, 60)
 TEMPER, RETEMPER = Round(4, 0.5, 0.05, 60, softening=0.2), Round(4, 0.3, 0.04, 50, softening=0.4)
-PRICE, REFINE = Round(2, 0.5, 0.05, 20, softening=0.3), Round(2, 0.15, 0.04, 20, 100_000_000)
-BREEDING_SHARES = 0.88, 0.5
 TIDYING = 60_000_000
 ASSIGN, REASSIGN = Round(2, 0.3, 0.05, 100, 350_000_000, TIDYING), Round(2, 0.2, 0.03, 100, 350_000_000, TIDYING)
 SHAKE = Round(2, 0.7, 0.05, 100, 350_000_000, TIDYING)
@@ -59,24 +56,11 @@ def _search_nearest(problem: KernelProblem, run: Run, effort: float, start: Ints
     first = restart(first_plan(problem, demand, run, start))
     if not is_coarse:
         first = diving(covering(first, effort))
-    if _is_hemmed_in(first) and can_breed(first):
-        return _bred(first, effort, limit)
     if not is_coarse:
         return improve(first, _schedule(first, timed=timed), effort, limit, (0.1, 1)).best
     rough = improve(first, _schedule(first, timed=timed), effort, 0.5 * limit, (0.1, 0.7))
     finish = [POLISH, REHEAT] if timed or _is_hemmed_in(first) else [POLISH]
     return improve(first_plan(problem, problem.demand, run, rough.best), finish, effort, limit, (0.7, 1)).best
-
-
-def _bred(first: Chain, effort: float, limit: float) -> Ints:
-    problem, finish, until = first.problem, [REFINE], BREEDING_SHARES[0] * limit
-    if problem.budget < np.inf:  # the sketch needs to know what money is worth
-        first = improve(first, [PRICE], effort, np.inf, (0.1, 0.2))
-    if first.demand is not problem.demand:
-        # Few of the plans bred on a large network get any true moves, so more of those come after.
-        coarse, first = first, first_plan(problem, problem.demand, first.run, first.best)
-        first.learned, finish, until = coarse.learned, [POLISH, REHEAT], BREEDING_SHARES[1] * limit
-    return improve(breed(first, effort, until, (0.2, 0.8)), finish, effort, limit, (0.8, 1)).best
 
 
 def _search_assigned(problem: KernelProblem, run: Run, effort: float, start: Ints | None) -> Ints:
