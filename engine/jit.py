@@ -20,7 +20,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 # Numba compiles a kernel once for each integer type, or constant, that it is called with; this makes them all one.
-wide = cast(Callable[[Any], int], np.int64)
+as_int64 = cast(Callable[[Any], int], np.int64)
 
 PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from engine\b([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
-from engine.jit import kernel, kernel_inline, wide
+from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels import transport
 from engine.kernels.groups import Groups
 from engine.kernels.relaxation import BUDGET_DUAL, DUALS, is_relaxed, relaxed_score
@@ -89,7 +89,7 @@ def room_with(params: ScoreParams, site: int, servers: int) -> float:
 
 
 @kernel_inline
-def fewest_servers(params: ScoreParams, site: int, load: float) -> int:
+def min_servers(params: ScoreParams, site: int, load: float) -> int:
     servers = 1
     while servers < params.max_servers[site] and params.room[servers] < load * (1 - 1e-11):
         servers += 1
@@ -101,7 +101,7 @@ def staffing_range(params: ScoreParams, state: Allocation, site: int) -> tuple[i
     """The counts that leave the flow optimal. They go above the cap where it is not what keeps the site full."""
     cap, flows = state.trial_cap[site], state.flows
     binds = flows.detour[site] > 0 and params.room[cap] < params.max_served[site]
-    return fewest_servers(params, site, min(flows.load[site], flows.room[site])), cap if binds else params.max_servers[
+    return min_servers(params, site, min(flows.load[site], flows.room[site])), cap if binds else params.max_servers[
         site
     ]
 
@@ -128,20 +128,22 @@ def _restaff_touched(params: ScoreParams, state: Allocation) -> float:
             _staff(params, state, site)
             totals[WAITING] += state.trial_waiting[site] - state.waiting[site]
             totals[COST] += params.server_cost * (state.trial_servers[site] - state.servers[site])
-            totals[COST] += params.site_cost[site] * (wide(state.trial_cap[site] > 0) - wide(state.cap[site] > 0))
+            totals[COST] += params.site_cost[site] * (
+                as_int64(state.trial_cap[site] > 0) - as_int64(state.cap[site] > 0)
+            )
             unstaffed += max(0.0, flows.load[site] - flows.room[site])
     flows.counters[WORK] += 40 * flows.counters[TOUCHED]
     return float(unstaffed)
 
 
 @kernel_inline
-def _judge(params: ScoreParams, state: Allocation, totals: Floats) -> float:
+def _search_score(params: ScoreParams, state: Allocation, totals: Floats) -> float:
     return relaxed_score(params, totals, state.duals) if is_relaxed(state.duals) else penalised_score(params, totals)
 
 
 @kernel
 def current_score(params: ScoreParams, state: Allocation) -> float:
-    return _judge(params, state, state.totals)
+    return _search_score(params, state, state.totals)
 
 
 @kernel
@@ -169,8 +171,8 @@ def evaluate_move(groups: Groups, params: ScoreParams, state: Allocation, move: 
         # Those still to be placed will need at least their time at a desk, and servers for it.
         totals[WAITING] += (unstaffed - totals[LOST]) / params.rate * (not optimal)
         totals[COST] += (unstaffed - totals[LOST]) / params.rate * params.server_cost * (not optimal)
-        unstaffed, value = totals[LOST], _judge(params, state, totals)
-        if optimal or value > threshold + _benefit_of_doubt(params, state):
+        unstaffed, value = totals[LOST], _search_score(params, state, totals)
+        if optimal or value > threshold + _staffing_margin(params, state):
             break
         optimal, steps = not improve(groups, flows), steps + 1
     state.counters[EVALUATIONS] += 1
@@ -180,7 +182,7 @@ def evaluate_move(groups: Groups, params: ScoreParams, state: Allocation, move: 
 
 
 @kernel_inline
-def _benefit_of_doubt(params: ScoreParams, state: Allocation) -> float:
+def _staffing_margin(params: ScoreParams, state: Allocation) -> float:
     """What the staffing of an unfinished flow may be wrong by: about one server."""
     return float(state.marginal_costs[COST] * params.server_cost)
 
@@ -189,7 +191,7 @@ def _benefit_of_doubt(params: ScoreParams, state: Allocation) -> float:
 def apply(groups: Groups, state: Allocation) -> None:
     for site in state.flows.touched[: state.flows.counters[TOUCHED]]:
         if site < len(state.cap):
-            state.counters[OPEN] += wide(state.trial_cap[site] > 0) - wide(state.is_open[site])
+            state.counters[OPEN] += as_int64(state.trial_cap[site] > 0) - as_int64(state.is_open[site])
             state.cap[site], state.is_open[site] = state.trial_cap[site], state.trial_cap[site] > 0
             state.servers[site], state.waiting[site] = state.trial_servers[site], state.trial_waiting[site]
     for i in range(4):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, sum_by
-from engine.jit import kernel, wide
+from engine.jit import as_int64, kernel
 from engine.model.distances import BlockDistances, distance_at, origin
 from engine.model.instance import Instance
 from engine.model.shortest_paths import Index, adjacency
@@ -119,7 +119,7 @@ def coarsen(demand: DemandArrays, cell: Ints) -> DemandArrays:
 def _average(fine: BlockDistances, coarse: BlockDistances, cell: Ints, share: Floats) -> None:
     for site in range(len(fine.start)):
         for pair in range(fine.site_pairs[site], fine.site_pairs[site + 1]):
-            block = wide(fine.site_block[pair])
+            block = as_int64(fine.site_block[pair])
             source, target = origin(fine, site, block), origin(coarse, site, block)
             for each in range(coarse.block_start[block], coarse.block_start[block + 1]):
                 coarse.values[target + each] = 0.0
@@ -150,7 +150,7 @@ def assign(demand: DemandArrays, is_open: Flags, nearest: Index, nearest_distanc
                 continue
             if table.block_least[pair] > worst:
                 break
-            first, worst = origin(table, wide(site), block), 0.0
+            first, worst = origin(table, as_int64(site), block), 0.0
             for node in range(table.block_start[block], table.block_start[block + 1]):
                 distance = distance_at(table, first + node)
                 wins = closer(distance, site, nearest_distance[node], nearest[node])
@@ -173,9 +173,9 @@ def gathered(demand: DemandArrays, arc: int, inward: float, here: float, there: 
 
 @kernel
 def _measure_limited(demand: DemandArrays, nearest: Index, nearest_distance: Floats, load: Floats) -> float:
-    cut_off, saved = len(load) - 1, 0.0
+    no_site, saved = len(load) - 1, 0.0
     for node in range(len(nearest)):
-        if nearest[node] == cut_off:
+        if nearest[node] == no_site:
             continue
         here = nearest_distance[node]
         load[nearest[node]] += demand.weight[node]
@@ -184,23 +184,23 @@ def _measure_limited(demand: DemandArrays, nearest: Index, nearest_distance: Flo
             people, saving = gathered(demand, arc, demand.arc_inward[arc], here, nearest_distance[demand.arc_head[arc]])
             load[nearest[node]] += people
             saved += saving
-    load[cut_off] = demand.total
-    for site in range(cut_off):
-        load[cut_off] -= load[site]
+    load[no_site] = demand.total
+    for site in range(no_site):
+        load[no_site] -= load[site]
     return demand.total * demand.horizon - saved
 
 
 @kernel
 def measure(demand: DemandArrays, nearest: Index, nearest_distance: Floats, load: Floats) -> float:
     """Fill in each site's arrivals, and return total travel."""
-    cut_off = len(load) - 1
+    no_site = len(load) - 1
     load[:] = 0.0
     if demand.limited:
         return _measure_limited(demand, nearest, nearest_distance, load)
     travel = 0.0
     for node in range(len(nearest)):
         load[nearest[node]] += demand.weight[node]
-        travel += demand.weight[node] * nearest_distance[node] + demand.fixed_travel[node] * (nearest[node] != cut_off)
+        travel += demand.weight[node] * nearest_distance[node] + demand.fixed_travel[node] * (nearest[node] != no_site)
     for edge in range(len(demand.edge_u)):
         u, v = demand.edge_u[edge], demand.edge_v[edge]
         rise = nearest_distance[v] - nearest_distance[u]
@@ -209,4 +209,4 @@ def measure(demand: DemandArrays, nearest: Index, nearest_distance: Floats, load
         if nearest[u] != nearest[v]:
             load[nearest[u]] += shifted
             load[nearest[v]] -= shifted
-    return float(travel + demand.surcharge * load[cut_off])
+    return float(travel + demand.surcharge * load[no_site])

@@ -28,7 +28,7 @@ class Groups(NamedTuple):
     group_arcs: Ints  # [group]: the number of arcs of all the groups before it
     charge: float  # the trip that Z1 charges those left out
     left_out: float  # what the flow charges them
-    sliver: float  # fewer people than this are rounding
+    tolerance: float  # fewer people than this are rounding
 
 
 class Grouping:
@@ -92,7 +92,7 @@ class Grouping:
             group_arcs=np.append(0, np.cumsum(np.bincount(group))),
             charge=float(charge_for(problem.instance, problem.settings.rules.max_trip)),
             left_out=float(left_out),
-            sliver=1e-13 * float(demand.sum()),
+            tolerance=1e-13 * float(demand.sum()),
         )
 
 

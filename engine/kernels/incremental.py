@@ -8,10 +8,10 @@ is the fast interchange of Whitaker (1983).
 import numpy as np
 
 from engine.arrays import Flags, Ints
-from engine.jit import kernel, kernel_inline, wide
+from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.demand import DemandArrays, closer, gathered, measure
 from engine.kernels.relaxation import DUALS
-from engine.kernels.restaffing import judge, restaff, site_totals
+from engine.kernels.restaffing import restaff, search_score, site_totals
 from engine.kernels.scoring import TOTALS, TRAVEL, WAITING, ScoreParams
 from engine.kernels.staffing import new_knapsack
 from engine.kernels.state import EVALUATIONS, FULLY_STAFFED, OPEN, STEPS, TOUCHED, SearchState
@@ -58,7 +58,7 @@ def _rebuild(demand: DemandArrays, state: SearchState) -> None:
         for node in range(low, high):
             state.changed[node - low] = node
         _reassign(demand, state, block, state.changed[: high - low])
-        _settle(demand, state, block)
+        _update_block(demand, state, block)
     state.totals[TRAVEL] = measure(demand, state.nearest, state.nearest_distance, state.load)
 
 
@@ -80,7 +80,7 @@ def _reassign(demand: DemandArrays, state: SearchState, block: int, nodes: Index
         state.nearest_distance[node] = state.second_distance[node] = demand.horizon
     table, worst = demand.table, demand.horizon
     for pair in range(table.block_pairs[block], table.block_pairs[block + 1]):
-        site = wide(table.block_site[pair])
+        site = as_int64(table.block_site[pair])
         if not state.is_open[site]:
             continue
         if table.block_least[pair] > worst:
@@ -94,7 +94,7 @@ def _reassign(demand: DemandArrays, state: SearchState, block: int, nodes: Index
 
 
 @kernel_inline
-def _settle(demand: DemandArrays, state: SearchState, block: int) -> None:
+def _update_block(demand: DemandArrays, state: SearchState, block: int) -> None:
     first_worst = second_worst = 0.0
     for node in range(demand.table.block_start[block], demand.table.block_start[block + 1]):
         state.trial_nearest[node], state.trial_distance[node] = state.nearest[node], state.nearest_distance[node]
@@ -124,7 +124,7 @@ def _nearest_open(demand: DemandArrays, state: SearchState, block: int, node: in
     best, distance = len(demand.table.start), demand.horizon
     table = demand.table
     for pair in range(table.block_pairs[block], table.block_pairs[block + 1]):
-        site = wide(table.block_site[pair])
+        site = as_int64(table.block_site[pair])
         if state.is_open[site]:
             if table.block_least[pair] > distance:
                 break
@@ -140,9 +140,9 @@ def _try_closing(demand: DemandArrays, state: SearchState, move: Ints, site: int
     for node in range(demand.table.block_start[block], demand.table.block_start[block + 1]):
         if state.trial_nearest[node] != site:
             continue
-        best, distance = wide(state.second[node]), state.second_distance[node]
+        best, distance = as_int64(state.second[node]), state.second_distance[node]
         if not state.is_open[best]:  # the same move closes the second nearest too
-            best, distance = _nearest_open(demand, state, block, wide(node))
+            best, distance = _nearest_open(demand, state, block, as_int64(node))
         for other in move:
             if state.is_open[other]:
                 to_other = distance_at(demand.table, origin(demand.table, other, block) + node)
@@ -157,10 +157,10 @@ def _try_closing(demand: DemandArrays, state: SearchState, move: Ints, site: int
 @kernel
 def _trial_assignment(demand: DemandArrays, state: SearchState, move: Ints) -> int:
     """With the move's sites already flipped, list the nodes that change site and give them trial values."""
-    table, count = demand.table, wide(0)
+    table, count = demand.table, as_int64(0)
     for site in move:
         for pair in range(table.site_pairs[site], table.site_pairs[site + 1]):
-            block = wide(table.site_block[pair])
+            block = as_int64(table.site_block[pair])
             if table.site_least[pair] > state.block_radius[block]:
                 continue
             state.counters[STEPS] += demand.table.block_start[block + 1] - demand.table.block_start[block]
@@ -176,7 +176,7 @@ def _trial_flows(demand: DemandArrays, state: SearchState, count: int) -> float:
     """Shift the trial loads by the changed nodes, and return the change in travel."""
     nearest, nearest_distance, load = state.nearest, state.nearest_distance, state.trial_load
     trial_nearest, trial_distance = state.trial_nearest, state.trial_distance
-    cut_off = len(demand.table.start)
+    no_site = len(demand.table.start)
     travel = 0.0
     for node in state.changed[:count]:
         old, new = nearest[node], trial_nearest[node]
@@ -199,19 +199,19 @@ def _trial_flows(demand: DemandArrays, state: SearchState, count: int) -> float:
         load[old] -= leaves
         load[new] += comes
         travel += demand.weight[node] * (trial_distance[node] - nearest_distance[node]) - bend
-        if old == cut_off or new == cut_off:
-            travel += demand.fixed_travel[node] if old == cut_off else -demand.fixed_travel[node]
-    return float(travel + demand.surcharge * (load[cut_off] - state.load[cut_off]))
+        if old == no_site or new == no_site:
+            travel += demand.fixed_travel[node] if old == no_site else -demand.fixed_travel[node]
+    return float(travel + demand.surcharge * (load[no_site] - state.load[no_site]))
 
 
 @kernel
 def _trial_flows_limited(demand: DemandArrays, state: SearchState, count: int) -> float:
     """The same under a trip limit, where the people whom no node gathers are out of reach."""
     nearest, before, after, load = state.nearest, state.nearest_distance, state.trial_distance, state.trial_load
-    cut_off, saved, reached = len(load) - 1, 0.0, 0.0
+    no_site, saved, reached = len(load) - 1, 0.0, 0.0
     for node in state.changed[:count]:
         old, new = nearest[node], state.trial_nearest[node]
-        leaves, comes = demand.weight[node] * (old != cut_off), demand.weight[node] * (new != cut_off)
+        leaves, comes = demand.weight[node] * (old != no_site), demand.weight[node] * (new != no_site)
         saved += demand.weight[node] * (before[node] - after[node])
         for arc in range(demand.arc_start[node], demand.arc_start[node + 1]):
             other, inward = demand.arc_head[arc], demand.arc_inward[arc]
@@ -226,7 +226,7 @@ def _trial_flows_limited(demand: DemandArrays, state: SearchState, count: int) -
         load[old] -= leaves
         load[new] += comes
         reached += comes - leaves
-    load[cut_off] -= reached
+    load[no_site] -= reached
     return -saved
 
 
@@ -260,7 +260,7 @@ def evaluate_move(demand: DemandArrays, params: ScoreParams, state: SearchState,
         site_totals(params, site, trial_load[site], state.is_open[site], state.marginal_costs, full, trial)
         for i in range(WAITING, TOTALS):
             totals[i] += trial[i] - state.site_totals[site, i]
-    value = judge(params, state, trial_load, totals, threshold)
+    value = search_score(params, state, trial_load, totals, threshold)
     for site in move:
         state.is_open[site] = not state.is_open[site]
     state.counters[TOUCHED] = touched
@@ -286,7 +286,7 @@ def apply(demand: DemandArrays, state: SearchState, move: Ints) -> None:
     table = demand.table
     for site in move:
         for pair in range(table.site_pairs[site], table.site_pairs[site + 1]):
-            block = wide(table.site_block[pair])
+            block = as_int64(table.site_block[pair])
             if table.site_least[pair] > state.block_second_radius[block]:
                 continue
             first, count = origin(table, site, block), 0
@@ -301,5 +301,5 @@ def apply(demand: DemandArrays, state: SearchState, move: Ints) -> None:
                     _offer(state, near, site, distance_at(table, first + near))
             else:
                 _reassign(demand, state, block, state.changed[:count])
-            _settle(demand, state, block)
+            _update_block(demand, state, block)
             state.counters[STEPS] += 8 * count + 100

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.jit import kernel, wide
+from engine.jit import as_int64, kernel
 from engine.model.distances import BlockDistances, distance_at, origin
 from engine.model.shortest_paths import Index
 
@@ -49,8 +49,8 @@ def place_points(table: BlockDistances, u: Ints, v: Ints, to_u: Floats, to_v: Fl
 @kernel
 def trips(table: BlockDistances, points: Points, site: int, point: int) -> tuple[float, float]:
     """By way of u, and by way of v."""
-    from_u = distance_at(table, origin(table, site, wide(points.u_block[point])) + points.u[point])
-    from_v = distance_at(table, origin(table, site, wide(points.v_block[point])) + points.v[point])
+    from_u = distance_at(table, origin(table, site, as_int64(points.u_block[point])) + points.u[point])
+    from_v = distance_at(table, origin(table, site, as_int64(points.v_block[point])) + points.v[point])
     return from_u + points.to_u[point], from_v + points.to_v[point]
 
 
@@ -68,7 +68,7 @@ def points_within(
         if table.site_least[pair] > block_radius[block]:
             continue
         for point in points.listed[points.block_points[block] : points.block_points[block + 1]]:
-            by_u, by_v = trips(table, points, site, wide(point))
+            by_u, by_v = trips(table, points, site, as_int64(point))
             # A point in two blocks counts in that of the end which it leaves by.
             leaves_by = points.u_block[point] if by_u < by_v else points.v_block[point]
             if leaves_by == block and min(by_u, by_v) <= radius[point]:

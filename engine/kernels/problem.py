@@ -74,7 +74,7 @@ class KernelProblem(Problem):
             longest_wait=longest_wait,
             server_cost=service.server_cost,
             budget=self.budget,
-            most_lost=self.most_lost,
+            max_lost=self.max_lost,
             p=self.settings.p,
             demand=demand,
             big_m=worst + min(max(worst, 1e-50), 1.0),
@@ -83,7 +83,7 @@ class KernelProblem(Problem):
             max_served=instance.max_served.copy(),
             full_wait=full_wait,
             room=room_by_servers(len(counts) - 1, service.rate, service.alpha, service.max_wait),
-            most_load=np.where(never_slow | self.assigned, np.inf, in_time),
+            max_load=np.where(never_slow | self.assigned, np.inf, in_time),
             factor=factor,
             ideal_point=self.ideal_point,
         )

@@ -25,7 +25,7 @@ def is_relaxed(duals: Floats) -> bool:
 def relaxed_score(params: ScoreParams, totals: Floats, duals: Floats) -> float:
     if totals[OVERLOADED] > 0.5:
         return penalised_score(params, totals)
-    value = score(params, totals) + duals[SHARE_DUAL] * max(0.0, totals[LOST] - params.most_lost)
+    value = score(params, totals) + duals[SHARE_DUAL] * max(0.0, totals[LOST] - params.max_lost)
     if params.budget < np.inf:
         dual, curvature = duals[BUDGET_DUAL], duals[BUDGET_CURVATURE]
         over = max(totals[COST] - params.budget, -dual / curvature)
@@ -36,6 +36,6 @@ def relaxed_score(params: ScoreParams, totals: Floats, duals: Floats) -> float:
 @kernel
 def drift_share_dual(params: ScoreParams, totals: Floats, duals: Floats, temperature: float) -> None:
     """Keeps between a slope at which nobody matters and one at which a millionth of the people do."""
-    change = 1 + SHARE_DRIFT if totals[LOST] > params.most_lost else 1 - SHARE_DRIFT
+    change = 1 + SHARE_DRIFT if totals[LOST] > params.max_lost else 1 - SHARE_DRIFT
     least = temperature / max(params.demand, 1e-100)
     duals[SHARE_DUAL] = min(max(duals[SHARE_DUAL] * change, least), 1e6 * least)

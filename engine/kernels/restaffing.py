@@ -59,7 +59,7 @@ def _staff_all(params: ScoreParams, state: SearchState, budget_dual: float, shar
 def _meet_share(params: ScoreParams, state: SearchState, budget_dual: float) -> None:
     """Staff by the least dual on people turned away that serves the share, or as well as can be."""
     _staff_all(params, state, budget_dual, 0.0)
-    if state.totals[LOST] <= params.most_lost:
+    if state.totals[LOST] <= params.max_lost:
         return
     server = (state.gradient[COST] + budget_dual) * params.server_cost
     high = 1e4 * (server / params.rate + state.gradient[WAITING] * params.longest_wait) + 1e-100
@@ -67,7 +67,7 @@ def _meet_share(params: ScoreParams, state: SearchState, budget_dual: float) -> 
     for _ in range(BISECTIONS // 2):
         middle = np.sqrt(low * high)
         _staff_all(params, state, budget_dual, middle)
-        low, high = (middle, high) if state.totals[LOST] > params.most_lost else (low, middle)
+        low, high = (middle, high) if state.totals[LOST] > params.max_lost else (low, middle)
     _staff_all(params, state, budget_dual, high)
 
 
@@ -82,7 +82,7 @@ def restaff(params: ScoreParams, state: SearchState) -> None:
         _staff_all(params, state, budget_dual, share_dual)
     if relaxed:
         return
-    if state.totals[LOST] > params.most_lost:
+    if state.totals[LOST] > params.max_lost:
         _meet_share(params, state, 0.0)
     if state.totals[COST] > params.budget and params.server_cost > 0:
         server_worth = params.rate * (state.gradient[LOST] + state.gradient[WAITING] * params.longest_wait)
@@ -93,7 +93,7 @@ def restaff(params: ScoreParams, state: SearchState) -> None:
 
 
 @kernel
-def judge_strictly(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
+def strict_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
     """The penalised score of these totals once the budget is shared out; anything above `threshold` if worse."""
     budget_dual, share_dual = state.duals[BUDGET_DUAL], state.duals[SHARE_DUAL]
     if params.budget == np.inf or totals[OVERLOADED] > 0.5 or (budget_dual == 0 and totals[COST] <= params.budget):
@@ -101,7 +101,7 @@ def judge_strictly(params: ScoreParams, state: SearchState, load: Floats, totals
     slack = np.inf
     if threshold < params.big_m:
         slack = threshold - budget_dual * (totals[COST] - params.budget) + NOISE * params.big_m
-        slack -= share_dual * (totals[LOST] - params.most_lost) if share_dual > 0 else 0.0
+        slack -= share_dual * (totals[LOST] - params.max_lost) if share_dual > 0 else 0.0
         for i in range(4):
             slack -= state.gradient[i] * (totals[i] - params.ideal_point[i])
         if slack < 0:
@@ -115,12 +115,12 @@ def judge_strictly(params: ScoreParams, state: SearchState, load: Floats, totals
 
 
 @kernel
-def judge(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
+def search_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
     if is_relaxed(state.duals):
         return relaxed_score(params, totals, state.duals)
-    return judge_strictly(params, state, load, totals, threshold)
+    return strict_score(params, state, load, totals, threshold)
 
 
 @kernel
 def current_score(params: ScoreParams, state: SearchState) -> float:
-    return judge(params, state, state.load, state.totals, np.inf)
+    return search_score(params, state, state.load, state.totals, np.inf)

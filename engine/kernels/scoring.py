@@ -20,7 +20,7 @@ class ScoreParams(NamedTuple):
     longest_wait: float  # max_wait, with its tolerance
     server_cost: float
     budget: float  # with its tolerance; infinite for none
-    most_lost: float  # likewise
+    max_lost: float  # likewise
     p: float
     demand: float
     big_m: float  # more than any feasible plan scores
@@ -29,7 +29,7 @@ class ScoreParams(NamedTuple):
     max_served: Floats
     full_wait: Floats  # [servers]: the time at a site that serves all that α allows
     room: Floats  # [servers]: the most that they serve within α and the wait limit
-    most_load: Floats  # [site]: the most arrivals that it can take within the wait limit, often infinite
+    max_load: Floats  # [site]: the most arrivals that it can take within the wait limit, often infinite
     factor: Floats  # [objective]: weight ÷ divisor
     ideal_point: Floats  # [objective]: the ideal value, or 0
 
@@ -65,10 +65,10 @@ def follow_gradient(params: ScoreParams, totals: Floats, gradient: Floats, inert
 def penalised_score(params: ScoreParams, totals: Floats) -> float:
     """The score, if feasible. Other plans rank above big M by how far they break the limits."""
     value = score(params, totals)
-    if totals[OVERLOADED] < 0.5 and totals[COST] <= params.budget and totals[LOST] <= params.most_lost:
+    if totals[OVERLOADED] < 0.5 and totals[COST] <= params.budget and totals[LOST] <= params.max_lost:
         return value
     excess = (
-        (max(0.0, totals[EXCESS]) + max(0.0, totals[LOST] - params.most_lost)) / params.demand
+        (max(0.0, totals[EXCESS]) + max(0.0, totals[LOST] - params.max_lost)) / params.demand
         if params.demand > 0
         else 0.0
     )

@@ -62,7 +62,7 @@ def staff(
     if best_servers:
         return best_servers, best_waiting, best_lost, 0.0
     served = min(wanted, params.alpha * params.max_servers[site] * params.rate)
-    excess = max(wanted - params.most_load[site], 1e-9 * params.rate)
+    excess = max(wanted - params.max_load[site], 1e-9 * params.rate)
     return params.max_servers[site], served * params.longest_wait, load - served, excess
 
 

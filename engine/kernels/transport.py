@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
-from engine.jit import kernel, kernel_inline, wide
+from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.groups import Groups
 from engine.model.shortest_paths import Index
 
@@ -127,10 +127,10 @@ def _set_flow(groups: Groups, state: Transport, arc: int, flow: float) -> None:
 @kernel_inline
 def _shift(groups: Groups, state: Transport, source: int, target: int, people: float) -> None:
     """Move people of one group from one of its arcs to another."""
-    if people > state.flow[source] - groups.sliver:
+    if people > state.flow[source] - groups.tolerance:
         people = state.flow[source]
     for arc, change in ((source, -people), (target, people)):
-        site = wide(groups.site[arc])
+        site = as_int64(groups.site[arc])
         touch(state, site)
         if not state.is_logged[arc]:
             state.is_logged[arc], state.logged[state.counters[LOGGED]] = True, arc
@@ -151,7 +151,7 @@ def _best_arc(groups: Groups, state: Transport, arc: int) -> int:
     for other in state.offered[first : first + count]:
         price = groups.trip[other] + state.detour[groups.site[other]]
         if price < least:
-            best, least = wide(other), price
+            best, least = as_int64(other), price
     state.counters[WORK] += count
     return best
 
@@ -162,7 +162,7 @@ def close_site(groups: Groups, state: Transport, site: int) -> None:
     touch(state, site)
     state.room[site], state.detour[site] = 0.0, np.inf
     while state.used_count[site]:
-        arc = wide(state.used[groups.site_arcs[site] + state.used_count[site] - 1])
+        arc = as_int64(state.used[groups.site_arcs[site] + state.used_count[site] - 1])
         _shift(groups, state, arc, _best_arc(groups, state, arc), state.flow[arc])
     state.load[site] = 0.0
 
@@ -180,14 +180,14 @@ def open_site(groups: Groups, state: Transport, site: int, room: float) -> None:
         gain[count], gainer[count] = groups.trip[used] + state.detour[groups.site[used]] - groups.trip[arc], arc
         count += gain[count] > 0
     state.counters[WORK] += 3 * (groups.site_arcs[site + 1] - groups.site_arcs[site]) + 6 * count
-    state.room[site], state.detour[site] = room, _cut_off_gain(groups, state, count, room)
+    state.room[site], state.detour[site] = room, _threshold_gain(groups, state, count, room)
     for index in range(count):
-        arc = wide(gainer[index])
+        arc = as_int64(gainer[index])
         while gain[index] >= state.detour[site]:
             used = state.first_used[groups.group[arc]]
             used = state.next_used[used] if used == arc else used
             spare = room - state.load[site]
-            if used == NONE or spare <= groups.sliver:
+            if used == NONE or spare <= groups.tolerance:
                 break
             _shift(groups, state, used, arc, spare)
 
@@ -206,7 +206,7 @@ def open_at(groups: Groups, state: Transport, sites: Ints, detours: Floats) -> N
 
 
 @kernel
-def _cut_off_gain(groups: Groups, state: Transport, count: int, room: float) -> float:
+def _threshold_gain(groups: Groups, state: Transport, count: int, room: float) -> float:
     """The gain at which the room runs out, or 0. Higher gains end up before it: Hoare's selection, by weight."""
     gain, gainer = state.gain, state.gainer
     low, high, detour = 0, count, 0.0
@@ -266,21 +266,21 @@ def _augment(groups: Groups, state: Transport, start: int, end: int, people: flo
     """Shift as many of `people` as the path lets through. `back` gives a site's arc at the site before it."""
     site = end
     while site != start:
-        people, site = min(people, state.flow[state.from_arc[site]]), wide(groups.site[back[site]])
+        people, site = min(people, state.flow[state.from_arc[site]]), as_int64(groups.site[back[site]])
     site = end
     while site != start:
         _shift(groups, state, state.from_arc[site], state.to_arc[site], people)
-        site = wide(groups.site[back[site]])
+        site = as_int64(groups.site[back[site]])
 
 
 @kernel
 def _push_excess(groups: Groups, state: Transport, start: int) -> None:
     """Move people from a site that is too full along the cheapest path to one with room."""
     _relax(state, start, 0.0, start, start)
-    settled = wide(0)
+    settled = as_int64(0)
     while True:
         site = _settle_next(state, settled)
-        if state.load[site] < state.room[site] - groups.sliver:
+        if state.load[site] < state.room[site] - groups.tolerance:
             break
         settled += 1
         here, first_used = state.label[site], groups.site_arcs[site]
@@ -289,7 +289,7 @@ def _push_excess(groups: Groups, state: Transport, start: int) -> None:
             first, count = groups.group_arcs[group], state.offered_count[group]
             for other in state.offered[first : first + count]:
                 further = max(0.0, groups.trip[other] + state.detour[groups.site[other]] - paid)
-                _relax(state, wide(groups.site[other]), here + further, wide(arc), wide(other))
+                _relax(state, as_int64(groups.site[other]), here + further, as_int64(arc), as_int64(other))
             state.counters[WORK] += 2 * count + 4
     _move_detours(state, settled, state.label[site], 1.0)
     people = min(state.load[start] - state.room[start], state.room[site] - state.load[site])
@@ -300,7 +300,7 @@ def _push_excess(groups: Groups, state: Transport, start: int) -> None:
 def _fill_room(groups: Groups, state: Transport, start: int) -> None:
     """Lower the detours around a site that has room to spare, until one reaches 0 and that site gives it people."""
     _relax(state, start, 0.0, start, start)
-    settled, giver, distance = wide(0), start, np.inf
+    settled, giver, distance = as_int64(0), start, np.inf
     while settled < state.counters[REACHED]:
         site = _settle_next(state, settled)
         here = state.label[site]
@@ -315,7 +315,7 @@ def _fill_room(groups: Groups, state: Transport, start: int) -> None:
             used, price = state.first_used[groups.group[arc]], groups.trip[arc] + state.detour[site]
             further = max(0.0, price - groups.trip[used] - state.detour[groups.site[used]])
             while used != NONE and here + further < distance:
-                _relax(state, wide(groups.site[used]), here + further, used, arc)
+                _relax(state, as_int64(groups.site[used]), here + further, used, arc)
                 used = state.next_used[used]
         state.counters[WORK] += 3 * (groups.site_arcs[site + 1] - groups.site_arcs[site])
     _move_detours(state, settled, distance, -1.0)
@@ -327,12 +327,12 @@ def _fill_room(groups: Groups, state: Transport, start: int) -> None:
 @kernel
 def improve(groups: Groups, state: Transport) -> bool:
     """Take one step towards the optimal flow. False if it is optimal."""
-    fullest, excess, emptiest, waste = NONE, groups.sliver, NONE, 0.0
+    fullest, excess, emptiest, waste = NONE, groups.tolerance, NONE, 0.0
     for site in state.touched[: state.counters[TOUCHED]]:
         spare = state.room[site] - state.load[site]
         if -spare > excess:
             fullest, excess = site, -spare
-        elif spare > groups.sliver and 0 < state.detour[site] < np.inf and spare * state.detour[site] > waste:
+        elif spare > groups.tolerance and 0 < state.detour[site] < np.inf and spare * state.detour[site] > waste:
             emptiest, waste = site, spare * state.detour[site]
     state.counters[WORK] += 2 * state.counters[TOUCHED] + 30
     if fullest != NONE:
@@ -349,7 +349,7 @@ def dual_estimate(groups: Groups, state: Transport) -> tuple[float, float]:
     left_out, travelled = state.load[nowhere], state.travelled[0]
     for site in state.touched[: state.counters[TOUCHED]]:
         detour, excess = state.detour[site], state.load[site] - state.room[site]
-        if 0 < detour < np.inf and abs(excess) > groups.sliver:
+        if 0 < detour < np.inf and abs(excess) > groups.tolerance:
             if detour > groups.left_out / 2:
                 left_out, detour = left_out + excess, detour - groups.left_out
             travelled += detour * excess
@@ -383,7 +383,7 @@ def keep(groups: Groups, state: Transport) -> None:
 @kernel
 def undo(groups: Groups, state: Transport) -> None:
     for index in range(state.counters[LOGGED]):
-        _set_flow(groups, state, wide(state.logged[index]), state.old_flow[index])
+        _set_flow(groups, state, as_int64(state.logged[index]), state.old_flow[index])
     for site in state.touched[: state.counters[TOUCHED]]:
         if state.detour[site] < np.inf and state.old_detour[site] == np.inf:
             _withdraw(groups, state, site)

@@ -43,9 +43,9 @@ class Problem:
         self.min_open = max(rules.min_open or 1, int(self.required.sum()))
         self.max_open = min(rules.max_open or self.sites, int(self.allowed.sum()))
         self.budget = np.inf if rules.budget is None else rules.budget * BUDGET_TOLERANCE
-        self.most_lost = np.inf
+        self.max_lost = np.inf
         if rules.min_served:
-            self.most_lost = (1 - rules.min_served + SERVED_TOLERANCE) * float(instance.demand.sum())
+            self.max_lost = (1 - rules.min_served + SERVED_TOLERANCE) * float(instance.demand.sum())
 
         if rules.max_trip is None:
             _ = instance.distances  # needed anyway, and they give the travel divisor for nothing
@@ -87,7 +87,7 @@ class Problem:
             found.append(f"{count} sites are open, and at most {rules.max_open} may be")
         if cost > self.budget:
             found.append(f"the cost of {cost:,.0f} is over the budget of {rules.budget:,.0f}")
-        if (lost := outcome.objectives.lost) > self.most_lost:
+        if (lost := outcome.objectives.lost) > self.max_lost:
             served = 1 - lost / instance.demand.sum()
             found.append(f"{share_below(served)} are served, and at least {100 * (rules.min_served or 0):g}% must be")
         return found

@@ -33,7 +33,7 @@ def largest_workable_set(problem: KernelProblem) -> Flags:
     Closing other sites only adds to a site's arrivals, so one that is too slow with all the rest open always is.
     """
     is_open = problem.allowed.copy()
-    while np.isfinite(problem.params.most_load[is_open]).any():
+    while np.isfinite(problem.params.max_load[is_open]).any():
         too_slow = find_outcome(
             problem.instance, is_open * problem.instance.max_servers, problem.settings.rules
         ).too_slow
@@ -74,7 +74,7 @@ def _check_wait_limit(problem: KernelProblem) -> None:
     if workable.sum() < problem.min_open:
         meet = f"only {workable.sum()} sites can meet and {problem.min_open} must open" if workable.any() else ""
         raise impossible(f"{limit}, which {meet or 'no choice of sites can meet'}.{_working_limit(problem)}")
-    need, most = _sure_arrivals(problem), np.sort(problem.params.most_load[workable])[::-1].cumsum()
+    need, most = _sure_arrivals(problem), np.sort(problem.params.max_load[workable])[::-1].cumsum()
     if (can := most[: problem.max_open][-1]) < need * (1 - 1e-9):
         raise impossible(
             f"{limit}, within which {problem.max_open} sites can take at most {can:,.0f} people an hour, but "
@@ -84,7 +84,7 @@ def _check_wait_limit(problem: KernelProblem) -> None:
 
 def _sure_arrivals(problem: KernelProblem) -> float:
     """Demand that can reach every site allowed, and so is cut off in no plan."""
-    limited = problem.allowed & np.isfinite(problem.params.most_load)
+    limited = problem.allowed & np.isfinite(problem.params.max_load)
     if problem.settings.rules.max_trip is not None or not limited.any():
         return 0.0
     return float(problem.demand.weight[reaches_all(problem, limited)].sum())

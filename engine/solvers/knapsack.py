@@ -23,7 +23,7 @@ class Options(NamedTuple):
 
 
 def choose_staffing(
-    params: ScoreParams, sites: Ints, options: list[Options], gradient: Floats, most_lost: float = np.inf
+    params: ScoreParams, sites: Ints, options: list[Options], gradient: Floats, max_lost: float = np.inf
 ) -> Ints | None:
     """The counts that add least to the score, or None if none keep to both limits."""
     if not options or not all(len(each.servers) for each in options):
@@ -32,16 +32,16 @@ def choose_staffing(
     owner = np.repeat(np.arange(len(sites)), [len(each.servers) for each in options])
     value = gradient[WAITING] * waiting + gradient[COST] * params.server_cost * servers + gradient[LOST] * lost
     for_servers = params.budget - params.site_cost[sites].sum()
-    most_servers = np.floor(for_servers / params.server_cost) if params.server_cost else np.inf
+    max_servers = np.floor(for_servers / params.server_cost) if params.server_cost else np.inf
 
     def best_each(*keys: Floats | Ints) -> Ints:
         order = np.lexsort((*keys[::-1], owner))
         return order[np.diff(owner[order], prepend=-1) > 0]
 
     def fits(chosen: Ints) -> bool:
-        return bool(lost[chosen].sum() <= most_lost and servers[chosen].sum() <= most_servers)
+        return bool(lost[chosen].sum() <= max_lost and servers[chosen].sum() <= max_servers)
 
-    if for_servers < 0 or lost[best_each(lost)].sum() > most_lost or servers[best_each(servers)].sum() > most_servers:
+    if for_servers < 0 or lost[best_each(lost)].sum() > max_lost or servers[best_each(servers)].sum() > max_servers:
         return None
     if fits(chosen := best_each(value, lost, servers)):
         return np.asarray(servers[chosen])
@@ -54,7 +54,7 @@ def choose_staffing(
             bounds=(0, 1),
             constraints=[
                 LinearConstraint(csr_array((np.ones(len(owner)), (owner, columns))), 1, 1),
-                LinearConstraint(np.array([servers, lost / person]), ub=[most_servers, most_lost / person - margin]),
+                LinearConstraint(np.array([servers, lost / person]), ub=[max_servers, max_lost / person - margin]),
             ],
             options={"mip_rel_gap": 0, "node_limit": MAX_NODES},
         )

@@ -178,7 +178,7 @@ def _run(
 def _needs_proof_to_be_best(problem: KernelProblem) -> bool:
     """A small problem whose staffing couples the sites: a little branching settles what annealing only comes near."""
     small = problem.free.sum() <= FINISH_UP_TO_SITES and len(problem.instance.u) <= FINISH_UP_TO_EDGES
-    return bool(small and problem.settings.p == 1 and (problem.assigned or problem.most_lost < np.inf))
+    return bool(small and problem.settings.p == 1 and (problem.assigned or problem.max_lost < np.inf))
 
 
 def _most_served(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception | None:
@@ -186,7 +186,7 @@ def _most_served(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exce
     rules = problem.settings.rules
     most = KernelProblem(problem.instance, Settings(weights=(0, 0, 0, 1), rules=rules.replace(min_served=None)))
     servers = search(most, Run(time_limit=run.time_limit, cancel=run.cancel), SearchParameters())
-    if not (plan := most.plan(servers)).feasible or plan.objectives.lost <= problem.most_lost:
+    if not (plan := most.plan(servers)).feasible or plan.objectives.lost <= problem.max_lost:
         return None
     limits = [f"at most {rules.max_open} sites"] if rules.max_open else []
     limits += [] if rules.budget is None else [f"a budget of {rules.budget:,.0f}"]
@@ -197,7 +197,7 @@ def _most_served(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exce
 def _why_not(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception:
     if run.ended == "stopped":
         return CancelledError("Stopped before any feasible plan was found.")
-    if problem.most_lost < np.inf and (unmet := _most_served(problem, run, algorithm)):
+    if problem.max_lost < np.inf and (unmet := _most_served(problem, run, algorithm)):
         return unmet
     rules, minutes = problem.settings.rules, 60 * problem.instance.service.max_wait
     reason = f"nothing meets the wait limit of {minutes:.4g} min at every site"

@@ -32,10 +32,10 @@ def best_servers(problem: KernelProblem, is_open: Flags) -> Ints:
         space = new_knapsack(params, is_open)
         share_budget(params, state.is_open, state.load, marginal_costs, 0.0, np.inf, space, np.zeros(TOTALS))
         servers[is_open] = space.low
-    if params.most_lost < np.inf and state.totals[OVERLOADED] < 0.5:
+    if params.max_lost < np.inf and state.totals[OVERLOADED] < 0.5:
         sites = np.flatnonzero(is_open)
         options = [site_options(params, site, state.load[site]) for site in sites.tolist()]
-        chosen = choose_staffing(params, sites, options, state.gradient, params.most_lost - state.load[-1])
+        chosen = choose_staffing(params, sites, options, state.gradient, params.max_lost - state.load[-1])
         servers[sites] = params.max_servers[sites] if chosen is None else chosen
     while params.p > 1 and not np.array_equal(servers, better := _site_by_site(problem, servers, _best)):
         servers = better

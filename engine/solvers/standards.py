@@ -77,19 +77,19 @@ def check_share(problem: Problem) -> None:
     Under `nearest` fewer sites may serve more, but never more than all of them would with assigned streets.
     """
     rules, everything = problem.settings.rules, problem.allowed * problem.instance.max_servers
-    if problem.most_lost == np.inf or not problem.instance.demand.any():
+    if problem.max_lost == np.inf or not problem.instance.demand.any():
         return
     outcome = find_outcome(problem.instance, everything, rules.replace(assignment="nearest"))
     out_of_reach, room = outcome.catchments.out_of_reach, rooms(problem.instance, everything).sum()
     if rules.assignment == "assigned":
         # The pieces of street differ a little from the exact cut, so only a wide margin spares solving for them.
         if (
-            outcome.objectives.lost < problem.most_lost / 2 - 0.01 * problem.instance.demand.sum()
+            outcome.objectives.lost < problem.max_lost / 2 - 0.01 * problem.instance.demand.sum()
             and not outcome.too_slow.any()
         ):
             return
         out_of_reach = find_outcome(problem.instance, everything, rules).objectives.lost
-    if max(out_of_reach, problem.instance.demand.sum() - room * (1 + 1e-8)) > problem.most_lost:
+    if max(out_of_reach, problem.instance.demand.sum() - room * (1 + 1e-8)) > problem.max_lost:
         raise unmet_standard(problem, everything, "With every site open", proven=True)
 
 
@@ -98,7 +98,7 @@ def unmet_standard(problem: Problem, servers: Ints, lead: str, *, proven: bool) 
     instance, rules = problem.instance, problem.settings.rules
     total, wanted, opened = (
         float(instance.demand.sum()),
-        1 - problem.most_lost / instance.demand.sum(),
+        1 - problem.max_lost / instance.demand.sum(),
         np.flatnonzero(servers),
     )
 

@@ -53,9 +53,9 @@ def _warm_search(assignment: str) -> KernelProblem:
     )
     demand = Grouping(problem).rough(1) if problem.assigned else problem.demand
     chain = first_plan(problem, demand, Run(threads=1))
-    chain.survey()
+    chain.calibrate()
     chain.anneal(1.0, 1.0, 10_000, np.inf)
-    chain.moves.graft(demand, problem.params, chain.state, chain.walk, chain.best, 0)
+    chain.moves.relink(demand, problem.params, chain.state, chain.walk, chain.best, 0)
     if problem.assigned:
         problem.plan(servers_for_loads(problem, chain.state))
     else:

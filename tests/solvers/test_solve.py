@@ -150,14 +150,14 @@ EXTREMES = [
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("table", "name", "value"), EXTREMES)
 def test_extreme_numbers_give_a_plan_or_a_reason(table, name, value):
-    for stride in (1, 3):
+    for step in (1, 3):
         data = random_instance(4, 14, 20, plain=True).to_dict()
         data["service"] |= {"alpha": 0.9, "max_wait": 20 / data["service"]["rate"]}
         if table == "service":
             data[table][name] = value
         else:
             column = data[table].setdefault(name, [None] * 14)
-            column[::stride] = [value] * len(column[::stride])
+            column[::step] = [value] * len(column[::step])
         instance = Instance.from_dict(data)
         if 1 / instance.service.rate > instance.service.max_wait:
             with pytest.raises(InfeasibleError, match="service alone"):

@@ -84,7 +84,7 @@ def test_the_relaxation_is_valid_from_any_multipliers_for_any_range_of_servers(s
             best = min(case.score(z) for plan, z in case.plans.items() if ((low <= plan) & (plan <= high)).all())
             count = len(relaxation.quadrature.span) + 2
             multipliers = random.random(count) * best / (case.instance.demand.sum() or 1)
-            multipliers[-2:] *= [0 < problem.budget < np.inf, problem.most_lost < np.inf]
+            multipliers[-2:] *= [0 < problem.budget < np.inf, problem.max_lost < np.inf]
             relaxation.anchors = none = Anchors.none(count - 2)
             relaxation.list_arcs(multipliers, 100)
             if not problem.assigned:
@@ -94,8 +94,8 @@ def test_the_relaxation_is_valid_from_any_multipliers_for_any_range_of_servers(s
             sub = narrowed(relaxation.subproblem, low > 0, high > 0)
             ascent = new_ascent(problem.params, sub, low, high, multipliers)
             lagrangian.ascend(problem.params, sub, ascent, 1.2 * best + 0.01, np.inf, 200)
-            assert ascent.numbers[lagrangian.BOUND] <= best * (1 + 1e-6) + 1e-9
-            close += ascent.numbers[lagrangian.BOUND] > 0.9 * best
+            assert ascent.scalars[lagrangian.BOUND] <= best * (1 + 1e-6) + 1e-9
+            close += ascent.scalars[lagrangian.BOUND] > 0.9 * best
     assert close
 
 

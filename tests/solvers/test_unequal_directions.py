@@ -141,7 +141,7 @@ def test_the_bound_is_below_the_optimum_whatever_sites_are_fixed(standards, seed
     ):
         ascent = new_ascent(problem.params, sub, servers, servers, multipliers)
         lagrangian.ascend(problem.params, sub, ascent, 1.2 * score + 0.01, np.inf, 300)
-        assert ascent.numbers[lagrangian.BOUND] <= score * (1 + 1e-6) + 1e-9
+        assert ascent.scalars[lagrangian.BOUND] <= score * (1 + 1e-6) + 1e-9
 
 
 @pytest.mark.parametrize("algorithm", ["search", "exact", "add", "drop", "ma", "sma"])

@@ -23,7 +23,7 @@ CASES = (
     (3000, 300, 1003, Settings(weights=(1, 1, 4, 1))),
     (5000, 500, 1006, Settings(weights=(3, 2, 2, 5))),
 )
-HEMMED_IN = (
+TIGHT_CASES = (
     (3500, 350, (1, 1, 1, 1), Rules(min_open=40, max_open=40)),
     (3500, 350, (2, 1, 1, 4), Rules(min_open=36, max_open=36)),
     (4000, 400, (2, 1, 1, 4), Rules(min_open=45, max_open=45)),
@@ -66,10 +66,10 @@ def fresh() -> Iterator[str]:
     yield f"\np-median in {OUR_SECONDS} s: the best on {matched} of {len(errors)}, at worst {max(errors):.3%} off."
 
 
-def hemmed_in() -> Iterator[str]:
+def tightly_constrained() -> Iterator[str]:
     """Counts that are about as few as can carry the load, and budgets that bind."""
     yield heading("Instance", "Weights", "Rule", "No limit", "Its time (s)", f"{QUICK_SECONDS} s", "Proven gap")
-    for seed, (nodes, candidates, weights, rules) in enumerate(HEMMED_IN, 2 * FIRST_SEED):
+    for seed, (nodes, candidates, weights, rules) in enumerate(TIGHT_CASES, 2 * FIRST_SEED):
         instance, settings = generate(nodes, candidates, seed), Settings(weights=weights, rules=rules)
         quick, timed, long = _three_runs(instance, settings)
         best = min(quick.score, timed.score, long.score)

@@ -29,7 +29,7 @@ WITH_DATA = {
 }
 SELF_CONTAINED = {
     "fresh": fresh_instances.fresh,
-    "hemmed": fresh_instances.hemmed_in,
+    "hemmed": fresh_instances.tightly_constrained,
     "metropolis": large_extract.metropolis,
     "event": event.event,
     "exact": sizes.exact,

@@ -121,7 +121,7 @@ def _highs(problem: KernelProblem, seconds: float) -> Ints | None:
         constraints=[
             LinearConstraint(rows, ub=np.append(np.zeros(3 * sites + count), np.ones(len(groups.demand)))),
             LinearConstraint(column < sites, problem.min_open, problem.max_open),
-            LinearConstraint(np.append(np.zeros(2 * sites), people), params.demand - problem.most_lost),
+            LinearConstraint(np.append(np.zeros(2 * sites), people), params.demand - problem.max_lost),
         ],
         options={"time_limit": seconds},
     )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.jit import kernel, kernel_inline, wide
-from engine.kernels.allocation import Allocation, apply, current_score, evaluate_move, fewest_servers, reject
+from engine.jit import as_int64, kernel, kernel_inline
+from engine.kernels.allocation import Allocation, apply, current_score, evaluate_move, min_servers, reject
 from engine.kernels.groups import Groups
 from engine.kernels.relaxation import drift_share_dual, is_relaxed
 from engine.kernels.rng import below, uniform
@@ -13,10 +13,10 @@ from engine.kernels.state import OPEN, STEPS
 from engine.solvers.annealing.walk import (
     STRAY,
     Walk,
-    allowance_for,
+    acceptance_threshold,
     allows,
     draw_move,
-    is_hopeless,
+    is_known_poor,
     key_of,
     list_differences,
     remember,
@@ -46,7 +46,7 @@ def _flip(params: ScoreParams, state: Allocation, move: Ints) -> None:
 @kernel
 def _resize(params: ScoreParams, state: Allocation, site: int, grow: bool) -> bool:
     """Give an open site one server's room more, or less than it uses. False if that would change nothing."""
-    cap, needed = state.cap[site], fewest_servers(params, site, state.flows.load[site])
+    cap, needed = state.cap[site], min_servers(params, site, state.flows.load[site])
     if not cap or (
         cap == params.max_servers[site] or params.room[cap] >= params.max_served[site] if grow else needed == 1
     ):
@@ -62,12 +62,12 @@ def _draw(params: ScoreParams, state: Allocation, walk: Walk, stray: int) -> tup
         for _ in range(len(walk.free)):
             site = walk.move[0] = below(walk.stream, len(walk.free))
             if state.is_open[site]:
-                return wide(_resize(params, state, site, uniform(walk.stream) < 0.5)), 0
+                return as_int64(_resize(params, state, site, uniform(walk.stream) < 0.5)), 0
     size = draw_move(walk, state.is_open, state.counters[OPEN], stray)
     _flip(params, state, walk.move[:size])
     for site in walk.move[:size]:
         if state.trial_cap[site] and uniform(walk.stream) < LEAN_OPENINGS:
-            state.trial_cap[site] = max(1, fewest_servers(params, site, params.max_served[site]) - 1)
+            state.trial_cap[site] = max(1, min_servers(params, site, params.max_served[site]) - 1)
     return size, size
 
 
@@ -77,7 +77,7 @@ def sample_rises(groups: Groups, params: ScoreParams, state: Allocation, walk: W
     current = current_score(params, state)
     steep = current + STEEP * abs(score(params, state.totals)) / max(1, state.counters[OPEN])
     for index in range(len(rises)):
-        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN], wide(0))]
+        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN], as_int64(0))]
         _flip(params, state, move)
         rises[index] = evaluate_move(groups, params, state, move, steep) - current
         reject(groups, state, move)
@@ -110,18 +110,18 @@ def anneal(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, t
     end = state.counters[STEPS] + steps
     while state.counters[STEPS] < end:
         state.counters[STEPS] += 100
-        size, flips = _draw(params, state, walk, wide(STRAY))
+        size, flips = _draw(params, state, walk, as_int64(STRAY))
         if not size:
             continue
         move = walk.move[:size]
-        allowance = allowance_for(walk, state.is_open, state.counters[OPEN], move[:flips], temperature)
+        allowance = acceptance_threshold(walk, state.is_open, state.counters[OPEN], move[:flips], temperature)
         key = key_of(state.is_open, move)
         for site in move:
             key = key * 1009 + state.trial_cap[site]
-        if is_hopeless(walk, key, allowance, temperature):
+        if is_known_poor(walk, key, allowance, temperature):
             reject(groups, state, move)
             continue
-        if params.most_lost < np.inf and is_relaxed(state.duals):
+        if params.max_lost < np.inf and is_relaxed(state.duals):
             drift_share_dual(params, state.totals, state.duals, temperature)
         current = current_score(params, state)
         remember(walk, key, _take(groups, params, state, walk, move, current + allowance) - current)
@@ -162,7 +162,7 @@ def descend(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, 
 
 
 @kernel
-def graft(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, donor: Ints, centre: int) -> None:
+def relink(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, donor: Ints, centre: int) -> None:
     """Copy ever more of `donor`'s differences around `centre` until that gains."""
     for length in range(1, list_differences(walk, state.is_open, donor, centre) + 1):
         move = walk.move[:length]

@@ -19,10 +19,10 @@ from engine.solvers.annealing import assigned_moves, moves
 from engine.solvers.annealing.walk import Walk, balancing_penalty
 from engine.solvers.run import Run
 
-LONGEST_GRAFT = 16
+MAX_RELINK_SITES = 16
 MEMORY = 65_521
 SLICE_STEPS, SLICES = 3_000_000, 40
-SURVEY_SHARE, SURVEY_BATCH = 0.08, 5
+ACCEPTED_SHARE, CALIBRATION_BATCH = 0.08, 5
 # Rises below these shares of big M are rounding, or only settle a tie.
 MIN_RISE, MIN_RISE_WITH_TIE_BREAKS = 1e-12, 1e-6
 # Missing the budget by the cost of one site is penalised by this many temperatures.
@@ -39,14 +39,16 @@ class Chain:
     moves: ModuleType
     scoring: ModuleType
     slice_sites = 64
-    survey_moves, survey_steps = 300, np.inf
+    calibration_moves, calibration_steps = 300, np.inf
 
     def __init__(
         self, problem: KernelProblem, demand: Any, run: Run, plan: Ints, *key: int, like: Self | None = None
     ) -> None:
         self.problem, self.demand, self.run = problem, demand, run
         self.random = np.random.default_rng([run.seed, *key])
-        self.learned: Floats = like.learned.copy() if like else np.zeros(DUALS)  # the duals that annealing ended on
+        self.final_duals: Floats = (
+            like.final_duals.copy() if like else np.zeros(DUALS)
+        )  # the duals that annealing ended on
         self.movable: Flags = like.movable if like else problem.free
         self.state: Any = self._state_for(plan, like.state if like and like.demand is demand else None)
         self.walk = Walk(
@@ -55,7 +57,7 @@ class Chain:
             min_open=problem.min_open,
             max_open=problem.max_open,
             stream=streams(1, run.seed, *key)[0],
-            move=np.zeros(LONGEST_GRAFT, np.int64),
+            move=np.zeros(MAX_RELINK_SITES, np.int64),
             seen_move=np.zeros(MEMORY, np.int64),
             seen_rise=np.zeros(MEMORY),
             best=plan.astype(np.int64),
@@ -77,7 +79,7 @@ class Chain:
         return type(self)(self.problem, self.demand, self.run, plan, *key, like=self)
 
     @contextmanager
-    def kept_to(self, sites: Flags) -> Iterator[None]:
+    def restricted_to(self, sites: Flags) -> Iterator[None]:
         """Meanwhile, random moves open and close only these."""
         whole, self.walk = self.walk, self.walk._replace(free=sites)
         yield
@@ -99,7 +101,7 @@ class Chain:
     def evaluations(self) -> int:
         return int(self.state.counters[EVALUATIONS])
 
-    def hand_in_evaluations(self) -> None:
+    def flush_evaluations(self) -> None:
         self.run.evaluations += self.evaluations
         self.state.counters[EVALUATIONS] = 0
 
@@ -113,9 +115,9 @@ class Chain:
         self.state.counters[[EVALUATIONS, STEPS]] = counters[[EVALUATIONS, STEPS]]
         self.walk.best_score[0] = self._current_score()
 
-    def descend(self, swaps: int = 3, passes: int = 50, most_steps: float = np.inf) -> None:
+    def descend(self, swaps: int = 3, passes: int = 50, max_steps: float = np.inf) -> None:
         """Take every gain among single sites and nearby swaps."""
-        problem, end = self.problem, self.steps + most_steps
+        problem, end = self.problem, self.steps + max_steps
         for _ in range(passes):
             gained = False
             sites = self.random.permutation(np.flatnonzero(self.movable | (problem.required & problem.assigned)))
@@ -128,36 +130,36 @@ class Chain:
             if not gained:
                 return
 
-    def make_up_share(self, most_steps: float) -> None:
+    def repair_share(self, max_steps: float) -> None:
         """Descend with ever more weight on those who are short of the share, so that they are served at least cost."""
         params, state = self.problem.params, self.state
-        if state.totals[LOST] > params.most_lost and self._relax(MIN_RISE * params.big_m):
+        if state.totals[LOST] > params.max_lost and self._relax(MIN_RISE * params.big_m):
             for _ in range(REPAIR_PASSES):
-                self.descend(swaps=1, passes=1, most_steps=most_steps / 2)
-                if state.totals[LOST] <= params.most_lost or self.run.should_stop():
+                self.descend(swaps=1, passes=1, max_steps=max_steps / 2)
+                if state.totals[LOST] <= params.max_lost or self.run.should_stop():
                     break
                 state.duals[SHARE_DUAL] *= REPAIR_GROWTH
                 self._restaff()
             self.return_to_best()
 
-    def graft(self, donor: Ints, most_steps: float = np.inf) -> None:
+    def relink(self, donor: Ints, max_steps: float = np.inf) -> None:
         """Distant districts barely affect each other, so this joins the best districts of two plans."""
-        end = self.steps + most_steps
+        end = self.steps + max_steps
         for centre in np.flatnonzero((donor > 0) != (self.best > 0)).tolist():
             if self.run.should_stop() or self.steps > end:
                 return
-            self.moves.graft(self.demand, self.problem.params, self.state, self.walk, donor, centre)
+            self.moves.relink(self.demand, self.problem.params, self.state, self.walk, donor, centre)
 
-    def survey(self) -> tuple[float, float]:
+    def calibrate(self) -> tuple[float, float]:
         """The temperature at which a set share of uphill moves would be taken from here, and the steps in a move."""
-        rises, before, big_m = np.empty(self.survey_moves), self.steps, self.problem.params.big_m
+        rises, before, big_m = np.empty(self.calibration_moves), self.steps, self.problem.params.big_m
         strict = self.state.duals.copy()
         relaxed = self._relax(MIN_RISE * big_m)
-        for end in range(SURVEY_BATCH, len(rises) + 1, SURVEY_BATCH):
+        for end in range(CALIBRATION_BATCH, len(rises) + 1, CALIBRATION_BATCH):
             self.moves.sample_rises(
-                self.demand, self.problem.params, self.state, self.walk, rises[end - SURVEY_BATCH : end]
+                self.demand, self.problem.params, self.state, self.walk, rises[end - CALIBRATION_BATCH : end]
             )
-            if self.steps - before > self.survey_steps or self.run.should_stop():
+            if self.steps - before > self.calibration_steps or self.run.should_stop():
                 break
         rises = rises[:end]
         steps, current = (self.steps - before) / len(rises) + 100, self._current_score() if relaxed else self.penalised
@@ -170,7 +172,7 @@ class Chain:
         if not len(uphill):
             return 1e-6 * big_m, steps
         ladder = np.geomspace(uphill.min() / 10, uphill.max(), 200)
-        return float(ladder[np.searchsorted(np.exp(-uphill / ladder[:, None]).mean(axis=1), SURVEY_SHARE)]), steps
+        return float(ladder[np.searchsorted(np.exp(-uphill / ladder[:, None]).mean(axis=1), ACCEPTED_SHARE)]), steps
 
     def anneal(self, hot: float, cold: float, steps: int, seconds: float, softening: float = 1.0) -> None:
         """Cool from `hot` to `cold` over `steps` or `seconds`, whichever runs out first, and end at the best plan.
@@ -203,17 +205,17 @@ class Chain:
                 duals[BUDGET_DUAL] = max(0.0, duals[BUDGET_DUAL] + duals[BUDGET_CURVATURE] * over / 2)
             self.scoring.restaff(params, self.state)
         if relaxed:
-            self.learned = self.state.duals.copy()
+            self.final_duals = self.state.duals.copy()
         self.return_to_best()
 
     def _relax(self, temperature: float) -> bool:
         """Turn the budget and the share served, if there is either, into penalties."""
         params, duals, totals = self.problem.params, self.state.duals, self.state.totals
-        if params.budget == params.most_lost == np.inf:
+        if params.budget == params.max_lost == np.inf:
             return False
-        if self.learned[BUDGET_CURVATURE]:
-            duals[:] = self.learned
-        elif params.most_lost < np.inf:
+        if self.final_duals[BUDGET_CURVATURE]:
+            duals[:] = self.final_duals
+        elif params.max_lost < np.inf:
             # The last person costs more than the mean one.
             duals[SHARE_DUAL] = 2 * dot(params.factor, totals[:4]) / max(params.demand - totals[LOST], 1e-100)
         duals[BUDGET_CURVATURE] = self.curvature(temperature)
@@ -222,8 +224,8 @@ class Chain:
 
     def curvature(self, temperature: float) -> float:
         """Of the penalty for missing the budget."""
-        a_site = self.state.totals[COST] / max(1, self.state.counters[OPEN]) or 1.0
-        return float(2 * BUDGET_STIFFNESS * temperature / a_site**2)
+        cost_per_site = self.state.totals[COST] / max(1, self.state.counters[OPEN]) or 1.0
+        return float(2 * BUDGET_STIFFNESS * temperature / cost_per_site**2)
 
     def balance_count(self) -> None:
         """Set the penalty on each open site that keeps their number near its limit."""
@@ -248,7 +250,7 @@ class AssignedChain(Chain):
     moves = assigned_moves
     scoring = allocation
     slice_sites = 4
-    survey_moves, survey_steps = 150, 60e6
+    calibration_moves, calibration_steps = 150, 60e6
 
     def _state_for(self, plan: Ints, near: Any) -> Any:
         params = self.problem.params

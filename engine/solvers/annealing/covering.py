@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Flags, Ints
-from engine.jit import kernel, kernel_inline, wide
+from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.groups import Grouping, Groups
 from engine.kernels.problem import KernelProblem
 from engine.kernels.rng import Stream, below, streams
@@ -76,7 +76,7 @@ def open_site(groups: Groups, state: Cover, site: int) -> None:
         if state.covers[group] == 1:
             state.stake[state.owner[group]] -= state.weight[group]
         elif state.covers[group] == 0:
-            _change_stakes(groups, state, wide(group), -state.weight[group])
+            _change_stakes(groups, state, as_int64(group), -state.weight[group])
             state.stake[site] += state.weight[group]
             state.counters[UNCOVERED] -= 1
             last = state.uncovered[state.counters[UNCOVERED]]
@@ -93,7 +93,7 @@ def _close_site(groups: Groups, state: Cover, site: int) -> None:
         if state.covers[group] == 1:
             state.stake[state.owner[group]] += state.weight[group]
         elif state.covers[group] == 0:
-            _change_stakes(groups, state, wide(group), state.weight[group])
+            _change_stakes(groups, state, as_int64(group), state.weight[group])
             state.stake[site] -= state.weight[group]
             state.uncovered[state.counters[UNCOVERED]], state.place[group] = group, state.counters[UNCOVERED]
             state.counters[UNCOVERED] += 1
@@ -125,10 +125,10 @@ def swap_sites(groups: Groups, state: Cover, stream: Stream, steps: int) -> None
         opening, closing, best = -1, -1, 0
         for site in state.sites_of[groups.group_arcs[group] : groups.group_arcs[group + 1] - 1]:
             if state.moved_at[site] < counters[SWAPS] - 1:
-                index, loss = _best_to_close(groups, state, wide(site))
+                index, loss = _best_to_close(groups, state, as_int64(site))
                 gain = state.stake[site] - loss
                 if opening < 0 or gain > best or (gain == best and state.moved_at[site] < state.moved_at[opening]):
-                    opening, closing, best = wide(site), index, gain
+                    opening, closing, best = as_int64(site), index, gain
         if opening >= 0:
             open_site(groups, state, opening)
             _close_site(groups, state, state.opened[closing])
@@ -136,6 +136,6 @@ def swap_sites(groups: Groups, state: Cover, stream: Stream, steps: int) -> None
             state.opened[closing] = opening
         for group in state.uncovered[: counters[UNCOVERED]]:
             state.weight[group] += 1
-            _change_stakes(groups, state, group, wide(1))
+            _change_stakes(groups, state, group, as_int64(1))
         counters[SWAPS] += 1
         counters[STEPS] += 100

@@ -3,20 +3,20 @@
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.jit import kernel, wide
+from engine.jit import as_int64, kernel
 from engine.kernels.demand import DemandArrays
 from engine.kernels.incremental import apply, evaluate_move
 from engine.kernels.relaxation import drift_share_dual, is_relaxed
-from engine.kernels.restaffing import current_score, judge_strictly
+from engine.kernels.restaffing import current_score, strict_score
 from engine.kernels.scoring import NOISE, ScoreParams
 from engine.kernels.state import OPEN, STEPS, SearchState
 from engine.solvers.annealing.walk import (
     STRAY,
     Walk,
-    allowance_for,
+    acceptance_threshold,
     allows,
     draw_move,
-    is_hopeless,
+    is_known_poor,
     key_of,
     list_differences,
     remember,
@@ -28,7 +28,7 @@ def _keep_if_best(params: ScoreParams, state: SearchState, walk: Walk, value: fl
     if not walk.min_open <= state.counters[OPEN] <= walk.max_open:
         return
     if is_relaxed(state.duals):
-        value = judge_strictly(params, state, state.load, state.totals, walk.best_score[0])
+        value = strict_score(params, state, state.load, state.totals, walk.best_score[0])
     if value < walk.best_score[0] - NOISE * params.big_m:
         walk.best_score[0] = value
         for site in range(len(walk.best)):
@@ -40,7 +40,7 @@ def sample_rises(demand: DemandArrays, params: ScoreParams, state: SearchState, 
     """What random moves would add to the penalised score, to set temperatures by."""
     current = current_score(params, state)
     for index in range(len(rises)):
-        size = draw_move(walk, state.is_open, state.counters[OPEN], wide(0))
+        size = draw_move(walk, state.is_open, state.counters[OPEN], as_int64(0))
         rises[index] = evaluate_move(demand, params, state, walk.move[:size], np.inf) - current if size else 0.0
 
 
@@ -60,14 +60,14 @@ def anneal(
     end = state.counters[STEPS] + steps
     while state.counters[STEPS] < end:
         state.counters[STEPS] += 30
-        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN], wide(STRAY))]
+        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN], as_int64(STRAY))]
         if not len(move):
             continue
-        allowance = allowance_for(walk, state.is_open, state.counters[OPEN], move, temperature)
+        allowance = acceptance_threshold(walk, state.is_open, state.counters[OPEN], move, temperature)
         key = key_of(state.is_open, move)
-        if is_hopeless(walk, key, allowance, temperature):
+        if is_known_poor(walk, key, allowance, temperature):
             continue
-        if params.most_lost < np.inf and is_relaxed(state.duals):
+        if params.max_lost < np.inf and is_relaxed(state.duals):
             drift_share_dual(params, state.totals, state.duals, temperature)
             current = current_score(params, state)
         value = evaluate_move(demand, params, state, move, current + allowance)
@@ -113,7 +113,7 @@ def descend(demand: DemandArrays, params: ScoreParams, state: SearchState, walk:
 
 
 @kernel
-def graft(demand: DemandArrays, params: ScoreParams, state: SearchState, walk: Walk, donor: Ints, centre: int) -> None:
+def relink(demand: DemandArrays, params: ScoreParams, state: SearchState, walk: Walk, donor: Ints, centre: int) -> None:
     """Copy ever more of `donor`'s differences around `centre` until that gains."""
     size = list_differences(walk, state.is_open, donor, centre)
     current = current_score(params, state) if size else 0.0

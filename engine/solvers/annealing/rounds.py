@@ -24,8 +24,8 @@ class Round:
     hot: float
     cold: float
     moves: float
-    most_steps: float = 500_000_000
-    tidying_steps: float = np.inf  # for each graft and descent
+    max_steps: float = 500_000_000
+    descent_steps: float = np.inf  # for each graft and descent
     softening: float = 1.0
 
 
@@ -53,36 +53,36 @@ def improve(best: Chain, rounds: list[Round], effort: float, until: float, share
 
 def _round(best: Chain, this: Round, number: int, effort: float, until: float) -> Chain:
     problem, run, start, parent = best.problem, best.run, best.best.copy(), best
-    temperature, steps_a_move = best.survey()
-    wanted = this.moves * max(int(problem.free.sum()), 40) * steps_a_move
-    steps = int(effort * min(wanted, this.most_steps)) + 1
-    if until == np.inf and this.most_steps < MIN_MOVES * steps_a_move:
-        best.descend(swaps=2, most_steps=this.tidying_steps)
+    temperature, steps_per_move = best.calibrate()
+    wanted = this.moves * max(int(problem.free.sum()), 40) * steps_per_move
+    steps = int(effort * min(wanted, this.max_steps)) + 1
+    if until == np.inf and this.max_steps < MIN_MOVES * steps_per_move:
+        best.descend(swaps=2, max_steps=this.descent_steps)
         return best
     # With a time limit there is one chain a thread, and some time is kept in hand for grafting.
     chains, seconds = this.chains if until == np.inf else run.threads, max(1e-3, 0.85 * (until - run.seconds))
-    is_vast = wanted > this.most_steps and (start > 0).sum() >= DISTRICTS_FROM_OPEN and not problem.assigned
+    is_vast = wanted > this.max_steps and (start > 0).sum() >= DISTRICTS_FROM_OPEN and not problem.assigned
     districts = (
         _districts(best, DISTRICTS if until == np.inf else chains, number) if is_vast else [best.movable] * chains
     )
 
     def anneal(index: int) -> tuple[Chain, Ints]:
         chain = parent.spawn(start, number, index)
-        with chain.kept_to(districts[index]):
+        with chain.restricted_to(districts[index]):
             chain.anneal(this.hot * temperature, this.cold * temperature, steps, seconds, this.softening)
         found = chain.best.copy()
-        chain.graft(start, this.tidying_steps)
+        chain.relink(start, this.descent_steps)
         return chain, found
 
     for chain, found in in_threads(anneal, range(len(districts)), run.threads):
-        best.learned = chain.learned
+        best.final_duals = chain.final_duals
         if chain.penalised < best.penalised:
             best, chain = chain, best
             report(best, 0)
-        best.graft(chain.best, this.tidying_steps)
-        best.graft(found, this.tidying_steps)
-        chain.hand_in_evaluations()
-    best.descend(swaps=2, most_steps=this.tidying_steps)
+        best.relink(chain.best, this.descent_steps)
+        best.relink(found, this.descent_steps)
+        chain.flush_evaluations()
+    best.descend(swaps=2, max_steps=this.descent_steps)
     return best
 
 
@@ -99,7 +99,7 @@ def report(best: Chain, fraction: float) -> None:
 
     Under `assigned` that would take too long, and the score is that of the groups.
     """
-    best.hand_in_evaluations()
+    best.flush_evaluations()
     problem = best.problem
     is_coarse = not problem.assigned and best.demand is not problem.demand
     true = NearestChain(problem, problem.demand, best.run, best.best, 0) if is_coarse else best

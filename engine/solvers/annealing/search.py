@@ -59,7 +59,7 @@ def _search_nearest(problem: KernelProblem, run: Run, effort: float, start: Ints
     if not is_coarse:
         return improve(first, _schedule(first, timed=timed), effort, limit, (0.1, 1)).best
     rough = improve(first, _schedule(first, timed=timed), effort, 0.5 * limit, (0.1, 0.7))
-    finish = [POLISH, REHEAT] if timed or _is_hemmed_in(first) else [POLISH]
+    finish = [POLISH, REHEAT] if timed or _is_tightly_constrained(first) else [POLISH]
     return improve(first_plan(problem, problem.demand, run, rough.best), finish, effort, limit, (0.7, 1)).best
 
 
@@ -73,7 +73,7 @@ def _search_assigned(problem: KernelProblem, run: Run, effort: float, start: Int
     def dived(index: int) -> tuple[Chain, Flags]:
         coarse = grouping.rough(int(count * DIVE_SHARES[index]))
         first = AssignedChain(problem, coarse, run, within_rules(problem, run, problem.required * 0), 0, index)
-        first.descend(swaps=0, passes=2, most_steps=TIDYING)
+        first.descend(swaps=0, passes=2, max_steps=TIDYING)
         sub = subproblem_of(problem, coarse)
         root = root_on_groups(problem, sub, run, first.state.totals[:4])
         found = dive(problem.params, sub, root, run, first.random)
@@ -84,20 +84,20 @@ def _search_assigned(problem: KernelProblem, run: Run, effort: float, start: Int
     (best, core), (other, other_core) = sorted(
         in_threads(dived, range(len(DIVE_SHARES)), run.threads), key=lambda found: found[0].penalised
     )
-    other.hand_in_evaluations()
-    best.graft(other.best, TIDYING)
+    other.flush_evaluations()
+    best.relink(other.best, TIDYING)
     likely = core | other_core | (best.best > 0)
     best.movable = problem.free & likely
     if len(rough.demand) == len(grouping.pieces.edge):
         return _staffed(improve(restart(best), [ASSIGN, REASSIGN, SHAKE], effort, limit, (0.3, 1)))
     best = improve(restart(best), [ASSIGN] if limit == np.inf else [ASSIGN, REASSIGN], effort, 0.55 * limit, (0.3, 0.6))
-    if run.should_stop() and problem.most_lost == np.inf:
+    if run.should_stop() and problem.max_lost == np.inf:
         return _staffed(best)  # only a share needs those served to be counted exactly
     for among in (problem.among(likely | (best.best > 0)), problem):
         finer = first_plan(among, Grouping(among).true_to_reach(count // 2), run, best.best, TIDYING)
         if finer.feasible:
             break
-    finer.learned = best.learned
+    finer.final_duals = best.final_duals
     return _staffed(improve(finer, [SETTLE] if limit == np.inf else [SETTLE, REASSIGN], effort, limit, (0.6, 1)))
 
 
@@ -118,7 +118,7 @@ def quick_servers(problem: KernelProblem, run: Run, start: Ints | None = None) -
 def _few_enough_to_try_all(problem: KernelProblem) -> bool:
     free = int(problem.free.sum())
     cheap = free <= TRY_ALL_UP_TO_SITES and 2**free * len(problem.instance.x) <= TRY_ALL_UP_TO_SETS_TIMES_NODES
-    return cheap and problem.settings.p == 1 and problem.most_lost == np.inf
+    return cheap and problem.settings.p == 1 and problem.max_lost == np.inf
 
 
 def _worth_coarsening(problem: KernelProblem) -> bool:
@@ -126,7 +126,7 @@ def _worth_coarsening(problem: KernelProblem) -> bool:
     return large_catchments and problem.instance.graph.pairs <= COARSE_UP_TO_DISTANCES and not problem.demand.limited
 
 
-def _is_hemmed_in(first: Chain) -> bool:
+def _is_tightly_constrained(first: Chain) -> bool:
     """Whether a budget binds, or a count that leaves sites nearly full."""
     problem = first.problem
     capacity = np.minimum(problem.params.room[problem.instance.max_servers], problem.instance.max_served)
@@ -137,7 +137,7 @@ def _is_hemmed_in(first: Chain) -> bool:
 
 def _schedule(first: Chain, *, timed: bool) -> list[Round]:
     problem = first.problem
-    if _is_hemmed_in(first) and problem.factor[LOST] > 0:
+    if _is_tightly_constrained(first) and problem.factor[LOST] > 0:
         return [TEMPER, RETEMPER, RETEMPER]
     if not timed:
         return [EXPLORE, REHEAT]

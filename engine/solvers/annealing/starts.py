@@ -27,22 +27,22 @@ DIVES, DIVE_UP_TO_PAIRS = 2, 1_000_000
 
 
 def first_plan(
-    problem: KernelProblem, demand: Any, run: Run, start: Ints | None = None, most_steps: float = np.inf
+    problem: KernelProblem, demand: Any, run: Run, start: Ints | None = None, max_steps: float = np.inf
 ) -> Chain:
     """A fair plan at once: `start` made to obey the rules, or one built by opening whatever gains."""
     kind = AssignedChain if problem.assigned else NearestChain
     chain = kind(problem, demand, run, within_rules(problem, run, problem.required * 0 if start is None else start), 0)
     if start is not None:
-        chain.make_up_share(most_steps)
+        chain.repair_share(max_steps)
     if start is None or not chain.feasible:
         chain.descend(swaps=0, passes=2)
-        chain.descend(passes=1, most_steps=most_steps if chain.feasible else np.inf)
+        chain.descend(passes=1, max_steps=max_steps if chain.feasible else np.inf)
     elif problem.assigned:
-        chain.descend(swaps=2, passes=2, most_steps=most_steps)
+        chain.descend(swaps=2, passes=2, max_steps=max_steps)
     if not chain.feasible:
         workable = largest_workable_set(problem)
         if problem.min_open <= workable.sum() <= problem.max_open:
-            chain.hand_in_evaluations()
+            chain.flush_evaluations()
             everything = chain.spawn(workable * problem.instance.max_servers, 0)
             everything.descend(passes=2)
             return chain if problem.assigned and chain.penalised < everything.penalised else everything
@@ -68,7 +68,7 @@ def covering(best: Chain, effort: float) -> Chain:
         return best
     if (found := cover_everyone(problem, best.run, is_open, effort)) is None:
         return best
-    best.hand_in_evaluations()
+    best.flush_evaluations()
     return min(best, best.spawn(found * 1, 0), key=lambda chain: chain.penalised)
 
 
@@ -96,7 +96,7 @@ def restart(best: Chain) -> Chain:
         return best
     for chain in in_threads(descend, range(RESTART_TASKS), run.threads):
         best, chain = sorted((best, chain), key=lambda each: each.penalised)
-        chain.hand_in_evaluations()
+        chain.flush_evaluations()
     return best
 
 
@@ -114,18 +114,18 @@ def diving(best: Chain) -> Chain:
     )
     relaxation.list_arcs(root.multipliers)
     for chain in in_threads(
-        lambda index: dived(problem, relaxation.subproblem, root, run, index), range(DIVES), run.threads
+        lambda index: dive_and_descend(problem, relaxation.subproblem, root, run, index), range(DIVES), run.threads
     ):
         best, chain = sorted((best, chain), key=lambda each: each.penalised)
-        best.graft(chain.best)
-        chain.hand_in_evaluations()
+        best.relink(chain.best)
+        chain.flush_evaluations()
     if reduced := solve_reduced(problem, relaxation.subproblem, root, best.penalised, run):
-        best.hand_in_evaluations()
+        best.flush_evaluations()
         return min(best, best.spawn(reduced[0], 0), key=lambda chain: chain.penalised)
     return best
 
 
-def dived(problem: KernelProblem, sub: Subproblem, ascent: Ascent, run: Run, key: int) -> Chain:
+def dive_and_descend(problem: KernelProblem, sub: Subproblem, ascent: Ascent, run: Run, key: int) -> Chain:
     """Under `nearest`: one dive from this ascent, and a descent from there."""
     start = dive(problem.params, sub, ascent, run, np.random.default_rng([run.seed, key]))
     chain = first_plan(problem, problem.demand, run, start)

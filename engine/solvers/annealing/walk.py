@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
-from engine.jit import kernel, wide
+from engine.jit import as_int64, kernel
 from engine.kernels.rng import Stream, below, uniform
 from engine.model.shortest_paths import Index
 
@@ -50,7 +50,7 @@ def _pick_near(walk: Walk, is_open: Flags, count: int, anchor: int, wanted: bool
     near = walk.neighbours[anchor]
     span = min(len(near), max(12, 3 * len(walk.free) // max(1, count)))
     for rank in range(0 if wanted else int(span * uniform(walk.stream) ** 2), len(near)):
-        site = wide(near[rank])
+        site = as_int64(near[rank])
         if walk.free[site] and is_open[site] == wanted and (not wanted or uniform(walk.stream) < 0.4):
             return site
     return -1
@@ -83,7 +83,7 @@ def draw_move(walk: Walk, is_open: Flags, count: int, stray: int) -> int:
 
 
 @kernel
-def allowance_for(walk: Walk, is_open: Flags, count: int, move: Ints, temperature: float) -> float:
+def acceptance_threshold(walk: Walk, is_open: Flags, count: int, move: Ints, temperature: float) -> float:
     """How much worse the move may be and still be taken: Metropolis' rule, with the penalty on the number of sites."""
     penalty = walk.cardinality_penalty
     penalty[0] += PENALTY_DRIFT * temperature * (max(0, count - walk.max_open) - max(0, walk.min_open - count))
@@ -104,7 +104,7 @@ def key_of(is_open: Flags, move: Ints) -> int:
 
 
 @kernel
-def is_hopeless(walk: Walk, key: int, allowance: float, temperature: float) -> bool:
+def is_known_poor(walk: Walk, key: int, allowance: float, temperature: float) -> bool:
     slot = key % len(walk.seen_move)
     too_poor = walk.seen_move[slot] == key and walk.seen_rise[slot] > allowance + 2 * temperature
     return bool(too_poor and uniform(walk.stream) > RECHECK)

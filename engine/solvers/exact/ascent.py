@@ -3,36 +3,36 @@
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, dot
-from engine.jit import kernel, kernel_inline, wide
+from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING, ScoreParams
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.lagrangian import BUDGET, SHARE, SMOOTHING, STRIDE, Ascent, Subproblem
+from engine.solvers.exact.lagrangian import BUDGET, SHARE, SMOOTHING, STEP_SIZE, Ascent, Subproblem
 from engine.solvers.exact.site_problem import SERVED, new_items
 
-FIRST_STRIDE, FIRST_SMOOTHING, LAST_SMOOTHING = 0.1, 0.3, 0.1
+FIRST_STEP_SIZE, FIRST_SMOOTHING, LAST_SMOOTHING = 0.1, 0.3, 0.1
 
 
 def new_ascent(params: ScoreParams, sub: Subproblem, low: Ints, high: Ints, multipliers: Floats) -> Ascent:
     """An ascent over plans whose servers lie between `low` and `high`."""
     count, sites = len(multipliers), len(low)
-    numbers = np.zeros(5)
-    numbers[[STRIDE, SMOOTHING]] = FIRST_STRIDE, FIRST_SMOOTHING
+    scalars = np.zeros(5)
+    scalars[[STEP_SIZE, SMOOTHING]] = FIRST_STEP_SIZE, FIRST_SMOOTHING
     ascent = Ascent(
         low=low.astype(np.int64),
         high=high.astype(np.int64),
         multipliers=multipliers.astype(float),
         value=np.zeros(sites),
         mean_open=np.zeros(sites),
-        mean_short=np.zeros(count),
-        numbers=numbers,
+        mean_subgradient=np.zeros(count),
+        scalars=scalars,
         trial_multipliers=np.empty(count),
         trial_value=np.zeros(sites),
-        short=np.empty(count),
-        pace=np.empty(count),
+        subgradient=np.empty(count),
+        step_scale=np.empty(count),
         norm_weight=np.empty(count),
         offer=np.empty(count),
-        is_held=np.zeros(count, bool),
+        at_limit=np.zeros(count, bool),
         chosen=np.empty(sites),
         order=np.arange(sites),
         choice=np.zeros((sites + 1, SERVED + 1)),
@@ -67,7 +67,7 @@ def cut_arcs(sub: Subproblem, possible: Flags, furthest: Floats, radius: Floats,
 
 @kernel_inline
 def _point_of(sub: Subproblem, arc: int) -> int:
-    slot, points = wide(sub.slot[arc]), len(sub.weight)
+    slot, points = as_int64(sub.slot[arc]), len(sub.weight)
     return slot if slot < points else slot % points
 
 
@@ -107,7 +107,7 @@ def first_multipliers(problem: KernelProblem, objectives: Floats, weight: Floats
         served = params.factor[LOST] * params.demand - part[LOST]
         worth = max(part[TRAVEL] / 2 - part[COST], min(served / 2, 5 * part[LOST]), 0.05 * part.sum())
         multipliers[BUDGET] = worth / people
-    if objectives[LOST] > problem.most_lost - 0.02 * people:
+    if objectives[LOST] > problem.max_lost - 0.02 * people:
         multipliers[SHARE] = 2 * (part[COST] + part[WAITING]) / people
     # Those who are turned away are left out of it: the relaxation sends them to sites with room.
     total = part[:LOST].sum() or part[LOST]

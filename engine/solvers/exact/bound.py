@@ -20,7 +20,7 @@ from engine.solvers.exact.ascent import (
     narrowed,
     new_ascent,
 )
-from engine.solvers.exact.lagrangian import BOUND, SMOOTHING, STRIDE, WORK, Ascent, Subproblem
+from engine.solvers.exact.lagrangian import BOUND, SMOOTHING, STEP_SIZE, WORK, Ascent, Subproblem
 from engine.solvers.exact.quadrature import build_quadrature, people_in_reach
 from engine.solvers.exact.reduced_program import is_linear
 from engine.solvers.exact.site_problem import queue_table
@@ -31,9 +31,9 @@ MANY_LOST, POINTS_WHEN_MANY_ARE_LOST, ARCS_WHEN_MANY_ARE_LOST = 0.03, 7500, 3_00
 # Work is counted in arcs visited, not in seconds, so that the bound is the same on every machine.
 MAX_ROUNDS, MAX_WORK, MAX_WORK_UNDER_STANDARD = 1500, 5_000_000_000, 7_000_000_000
 BATCH = 10
-SECOND_STRIDE, LAST_STRIDE = 0.02, 1e-4
+RESTART_STEP_SIZE, MIN_STEP_SIZE = 0.02, 1e-4
 # Arcs are listed for multipliers this much above the present ones, and again once this share of people need more.
-HEADROOM, CRAMPED_SHARE = 0.2, 0.002
+HEADROOM, UNLISTED_SHARE = 0.2, 0.002
 MAX_ARCS, LISTING_WORK = 20_000_000, 15
 AIM_SHARE = 0.15
 # Anchors get what work the plain ascent leaves, unless that is already close.
@@ -52,7 +52,7 @@ class Relaxation:
         lost = np.inf if problem.assigned else self.params.factor[LOST]
         self._floor = min(self.params.factor[WAITING] / self.params.rate, lost)  # what the first person costs a site
         self.best_bound = -np.inf
-        self.anchors, self._crowded = Anchors.none(len(self.quadrature.span)), False
+        self.anchors, self._arcs_truncated = Anchors.none(len(self.quadrature.span)), False
 
     def list_arcs(self, multipliers: Floats, headroom: float = HEADROOM) -> None:
         """Leave out the arcs that are too long to matter until the multipliers have risen by about `headroom`."""
@@ -60,11 +60,11 @@ class Relaxation:
         weight, travel, max_trip = quadrature.points.weight, params.factor[TRAVEL], problem.settings.rules.max_trip
         limit = np.finfo(float).max if max_trip is None else max_trip
         radius = np.minimum(limit, self._radius_for(multipliers, headroom))
-        most_arcs: float = max(MAX_ARCS, 2 * len(radius))
-        while (arcs := self._arcs_within(radius, limit, most_arcs)) is None:
+        max_arcs: float = max(MAX_ARCS, 2 * len(radius))
+        while (arcs := self._arcs_within(radius, limit, max_arcs)) is None:
             shorter = np.maximum(0.7 * np.minimum(radius, problem.instance.longest_trip), self.anchors.furthest)
-            radius, self._crowded = np.minimum(radius, shorter), True
-            most_arcs *= 1.1  # so that it ends even if the anchors alone need too many
+            radius, self._arcs_truncated = np.minimum(radius, shorter), True
+            max_arcs *= 1.1  # so that it ends even if the anchors alone need too many
         site_arcs, point, trip, people = arcs
         self._listed_radius = np.where(radius < limit, radius, np.inf)
         listed = Subproblem(
@@ -130,7 +130,7 @@ class Relaxation:
         return first, point, np.concatenate(trips), people
 
     def root(
-        self, plan: Plan, upper: float, enough: float, should_stop: Callable[[], bool], rounds: int = MAX_ROUNDS
+        self, plan: Plan, upper: float, cutoff: float, should_stop: Callable[[], bool], rounds: int = MAX_ROUNDS
     ) -> Ascent:
         """Ascend from multipliers that `plan` suggests towards `upper`, until the bound stalls or is `enough`."""
         problem, multipliers = self.problem, self._first_multipliers(plan)
@@ -138,30 +138,30 @@ class Relaxation:
         high = problem.allowed * problem.instance.max_servers
         ascent = new_ascent(self.params, self.subproblem, problem.required * 1, high, multipliers)
         share = PLAIN_SHARE if self._can_anchor(plan) else 1
-        self._climb(ascent, upper, enough, should_stop, rounds, share * work_allowed(problem))
-        if problem.settings.rules.standards and ascent.numbers[BOUND] < upper - CLOSE_ENOUGH * abs(upper):
+        self._ascend(ascent, upper, cutoff, should_stop, rounds, share * work_allowed(problem))
+        if problem.settings.rules.standards and ascent.scalars[BOUND] < upper - CLOSE_ENOUGH * abs(upper):
             # The strides may have shrunk to nothing while the share's or the budget's multiplier was still on its way.
-            ascent.numbers[STRIDE] = SECOND_STRIDE
-            self._climb(ascent, upper, enough, should_stop, rounds // 2, share * work_allowed(problem))
+            ascent.scalars[STEP_SIZE] = RESTART_STEP_SIZE
+            self._ascend(ascent, upper, cutoff, should_stop, rounds // 2, share * work_allowed(problem))
         return ascent
 
     def tighten(
-        self, ascent: Ascent, plan: Plan, upper: float, enough: float, should_stop: Callable[[], bool]
+        self, ascent: Ascent, plan: Plan, upper: float, cutoff: float, should_stop: Callable[[], bool]
     ) -> Ascent:
         """Go on from the root with anchors: the plan's sites and, turn by turn, those that the relaxation likes."""
-        likely, most_work = np.array(plan.servers) > 0, work_allowed(self.problem)
+        likely, max_work = np.array(plan.servers) > 0, work_allowed(self.problem)
         for turn in range(ANCHOR_TURNS if self._can_anchor(plan) else 0):
-            bound, work = ascent.numbers[BOUND], ascent.numbers[WORK]
-            if bound >= min(enough, upper - CLOSE_ENOUGH * abs(upper)) or work > most_work or should_stop():
+            bound, work = ascent.scalars[BOUND], ascent.scalars[WORK]
+            if bound >= min(cutoff, upper - CLOSE_ENOUGH * abs(upper)) or work > max_work or should_stop():
                 break
             likely |= ascent.mean_open > LIKELY
             old, self.anchors = self.anchors, Anchors.among(self.subproblem, likely, ANCHOR_LEVELS)
             multipliers = self.anchors.inherit(old, ascent.multipliers)
             self.list_arcs(multipliers)
             ascent = new_ascent(self.params, self.subproblem, ascent.low, ascent.high, multipliers)
-            ascent.numbers[WORK] += work + LISTING_WORK * len(self.subproblem.slot)
-            self._climb(
-                ascent, upper, enough, should_stop, ANCHOR_ROUNDS, work + (most_work - work) / (ANCHOR_TURNS - turn)
+            ascent.scalars[WORK] += work + LISTING_WORK * len(self.subproblem.slot)
+            self._ascend(
+                ascent, upper, cutoff, should_stop, ANCHOR_ROUNDS, work + (max_work - work) / (ANCHOR_TURNS - turn)
             )
         return ascent
 
@@ -170,32 +170,32 @@ class Relaxation:
         problem, servers = self.problem, np.array(plan.servers)
         may_fill = (servers == problem.instance.max_servers) | np.isfinite(problem.instance.max_served)
         crowding = problem.factor[WAITING] > 0 or may_fill[servers > 0].any()
-        few = len(self.quadrature.span) <= ANCHOR_UP_TO_POINTS and not self._crowded
+        few = len(self.quadrature.span) <= ANCHOR_UP_TO_POINTS and not self._arcs_truncated
         return bool(crowding and few and not problem.assigned and not is_linear(problem))
 
-    def _climb(
+    def _ascend(
         self,
         ascent: Ascent,
         upper: float,
-        enough: float,
+        cutoff: float,
         should_stop: Callable[[], bool],
         rounds: int,
-        most_work: float,
+        max_work: float,
     ) -> None:
-        numbers = ascent.numbers
+        scalars = ascent.scalars
         for _ in range(rounds // BATCH):
-            if numbers[BOUND] >= enough or numbers[STRIDE] < LAST_STRIDE or numbers[WORK] > most_work or should_stop():
+            if scalars[BOUND] >= cutoff or scalars[STEP_SIZE] < MIN_STEP_SIZE or scalars[WORK] > max_work or should_stop():
                 break
             # Aiming at a plan far above the bound would make every step overshoot.
-            target = min(upper, numbers[BOUND] + max(AIM_SHARE * abs(numbers[BOUND]), AIM_SHARE**2 * abs(upper)))
-            lagrangian.ascend(self.params, self.subproblem, ascent, target, enough, BATCH)
-            numbers[SMOOTHING] = max(LAST_SMOOTHING, numbers[SMOOTHING] * 0.98)
+            target = min(upper, scalars[BOUND] + max(AIM_SHARE * abs(scalars[BOUND]), AIM_SHARE**2 * abs(upper)))
+            lagrangian.ascend(self.params, self.subproblem, ascent, target, cutoff, BATCH)
+            scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * 0.98)
             sub = self.subproblem
-            cramped = sub.weight[self.anchors.last_offers(ascent.multipliers) >= sub.listed_to * (1 - 1e-9)].sum()
-            if cramped > CRAMPED_SHARE * self.params.demand and not self._crowded:
+            unlisted = sub.weight[self.anchors.last_offers(ascent.multipliers) >= sub.listed_to * (1 - 1e-9)].sum()
+            if unlisted > UNLISTED_SHARE * self.params.demand and not self._arcs_truncated:
                 self.list_arcs(ascent.multipliers)
-                numbers[WORK] += LISTING_WORK * len(sub.slot)
-        self.best_bound = max(self.best_bound, float(numbers[BOUND]))
+                scalars[WORK] += LISTING_WORK * len(sub.slot)
+        self.best_bound = max(self.best_bound, float(scalars[BOUND]))
 
     def _first_multipliers(self, plan: Plan) -> Floats:
         problem, points = self.problem, self.quadrature.points

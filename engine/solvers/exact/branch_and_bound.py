@@ -11,12 +11,12 @@ from engine.jit import in_threads
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import NOISE
 from engine.solvers.annealing.search import search
-from engine.solvers.annealing.starts import dived, diving, first_plan
+from engine.solvers.annealing.starts import dive_and_descend, diving, first_plan
 from engine.solvers.exact import lagrangian
 from engine.solvers.exact.ascent import new_ascent
 from engine.solvers.exact.bound import Relaxation
 from engine.solvers.exact.granularity import score_step
-from engine.solvers.exact.lagrangian import BOUND, STRIDE, WORK, Ascent
+from engine.solvers.exact.lagrangian import BOUND, STEP_SIZE, WORK, Ascent
 from engine.solvers.exact.leaves import Leaf, kernel_score, max_undecided, settle
 from engine.solvers.exact.pseudocosts import Decision, Pseudocosts
 from engine.solvers.exact.reduced_program import is_linear, solve_reduced
@@ -25,8 +25,8 @@ from engine.solvers.run import Run
 from engine.solvers.staffing import best_servers
 
 # An ascent goes on for another spell only while a few more like the last would rule the branch out.
-ROUNDS_PER_SPELL, MAX_SPELLS, HOPE = 10, 10, 5
-BRANCH_STRIDE = 0.06
+ROUNDS_PER_BATCH, MAX_BATCHES, HOPE = 10, 10, 5
+BRANCH_STEP_SIZE = 0.06
 # Fixed, so that the order of the search does not depend on the number of threads.
 BRANCHES_AT_ONCE = 16
 EXTRA_POINTS = 4000
@@ -65,41 +65,41 @@ def exact(problem: KernelProblem, run: Run) -> tuple[Ints, float]:
     return branch_and_bound(problem, run, _incumbent(problem, run))
 
 
-def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, most_work: float = np.inf) -> tuple[Ints, float]:
+def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: float = np.inf) -> tuple[Ints, float]:
     """Improve on the servers `best` or prove them, within `most_work`."""
     problem = problem.for_proof()
     big_m, step, plan = problem.params.big_m, score_step(problem), problem.plan(best)
     score = kernel_score(problem, plan)
 
-    def rules_out() -> float:
+    def cutoff_score() -> float:
         upper = min(score, big_m)
         return upper - max(TOLERANCE * abs(upper) + NOISE * big_m, 0.999 * step * (score < big_m))
 
     run.report(0, score, big_m)
     relaxation = Relaxation(problem, min(2 * len(problem.instance.u), EXTRA_POINTS))
-    root = relaxation.root(plan, min(score, big_m), rules_out(), run.should_stop)
+    root = relaxation.root(plan, min(score, big_m), cutoff_score(), run.should_stop)
     relaxation.list_arcs(root.multipliers, TREE_HEADROOM)
-    first_bound, root_multipliers = float(root.numbers[BOUND]), _compact(root.multipliers)
-    if first_bound < rules_out() and (
+    first_bound, root_multipliers = float(root.scalars[BOUND]), _compact(root.multipliers)
+    if first_bound < cutoff_score() and (
         reduced := solve_reduced(problem, relaxation.subproblem, root, min(score, big_m), run)
     ):
-        if (found := kernel_score(problem, problem.plan(reduced[0]))) < rules_out():
+        if (found := kernel_score(problem, problem.plan(reduced[0]))) < cutoff_score():
             best, score = reduced[0], found
         first_bound = max(first_bound, reduced[1])
     queue = [_branch(first_bound, root.low, root.high, root_multipliers)]
-    work, instance = root.numbers[WORK], problem.instance
+    work, instance = root.scalars[WORK], problem.instance
     plan_work = NODE_WORK * len(instance.x) + 500 if max_undecided(problem) else EDGE_WORK * len(instance.u) + PLAN_WORK
     batch = next_dive = 0
     pseudocosts = Pseudocosts(problem.sites)
     while True:
-        enough = rules_out()
+        cutoff = cutoff_score()
         # Scores are never negative, so a plan that scores 0 needs no further proof.
-        if not queue or queue[0].bound >= enough or (score <= 0 and not problem.ideal_point.any()):
+        if not queue or queue[0].bound >= cutoff or (score <= 0 and not problem.ideal_point.any()):
             return best, score - NOISE * big_m
-        if run.should_stop() or work > most_work:
+        if run.should_stop() or work > max_work:
             return best, queue[0].bound
         branches = [heapq.heappop(queue) for _ in range(min(BRANCHES_AT_ONCE, len(queue)))]
-        explore = _Explorer(relaxation, pseudocosts, run, enough, min(score, big_m) + (enough - first_bound) / 2)
+        explore = _Explorer(relaxation, pseudocosts, run, cutoff, min(score, big_m) + (cutoff - first_bound) / 2)
         results = in_threads(explore, branches, run.threads)
         for branch, result in zip(branches, results, strict=True):
             if branch.decision and result.rise is not None:
@@ -111,13 +111,13 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, most_work: fl
         for result in results:
             run.evaluations += result.leaf.evaluations
             work += BRANCH_WORK + result.work + result.leaf.evaluations * plan_work
-            if result.leaf.servers is not None and result.leaf.score < min(score, enough):
+            if result.leaf.servers is not None and result.leaf.score < min(score, cutoff):
                 best, score = result.leaf.servers, result.leaf.score
             for child in result.children:
                 if len(queue) * len(root_multipliers) > MAX_STORED_MULTIPLIERS:
                     child.multipliers = root_multipliers
                 heapq.heappush(queue, child)
-        closed = (queue[0].bound - first_bound) / (enough - first_bound) if queue else 1.0
+        closed = (queue[0].bound - first_bound) / (cutoff - first_bound) if queue else 1.0
         run.report(closed**4, score, big_m)
 
 
@@ -144,7 +144,7 @@ class _Explorer:
     relaxation: Relaxation
     pseudocosts: Pseudocosts
     run: Run
-    enough: float
+    cutoff: float
     target: float
 
     def __call__(self, branch: _Branch) -> _Result:
@@ -152,41 +152,41 @@ class _Explorer:
         low, high = branch.low.astype(np.int64), branch.high.astype(np.int64)
         if self.run.should_stop():
             return _Result([branch])
-        if branch.bound >= self.enough or not self._possible(low, high):
+        if branch.bound >= self.cutoff or not self._possible(low, high):
             return _Result([])
         work, rise, bound, multipliers = 0.0, None, branch.bound, branch.multipliers
         if _undecided(low, high) > few or not few:
             ascent = self._ascend(low, high, multipliers)
-            work, bound = float(ascent.numbers[WORK]), max(bound, float(ascent.numbers[BOUND]))
-            rise = min(bound, self.enough) - branch.bound
-            if bound >= self.enough:
+            work, bound = float(ascent.scalars[WORK]), max(bound, float(ascent.scalars[BOUND]))
+            rise = min(bound, self.cutoff) - branch.bound
+            if bound >= self.cutoff:
                 return _Result([], work, rise=rise)
-            lagrangian.fix_sites(self.relaxation.subproblem, ascent, self.enough - ascent.numbers[BOUND])
+            lagrangian.fix_sites(self.relaxation.subproblem, ascent, self.cutoff - ascent.scalars[BOUND])
             low, high, multipliers = ascent.low, ascent.high, _compact(ascent.multipliers)
             if not self._possible(low, high):
                 return _Result([], work, rise=rise)
             if _undecided(low, high) > few:
                 return _Result(self._split(ascent, bound, multipliers), work, rise=rise)
-        leaf = settle(problem, low, high, self.enough)
+        leaf = settle(problem, low, high, self.cutoff)
         return _Result([_branch(bound, *servers, multipliers) for servers in leaf.rest], work, leaf, rise)
 
     def dive(self, branch: _Branch, key: int) -> _Result:
         """A good plan from this branch: the better the best plan, the sooner the others are ruled out."""
         problem = self.relaxation.problem
         ascent = self._ascend(branch.low.astype(np.int64), branch.high.astype(np.int64), branch.multipliers)
-        chain = dived(problem, self.relaxation.subproblem, ascent, self.run, key)
+        chain = dive_and_descend(problem, self.relaxation.subproblem, ascent, self.run, key)
         servers = best_servers(problem, chain.best > 0)
-        return _Result([], ascent.numbers[WORK], Leaf(kernel_score(problem, problem.plan(servers)), servers, 1))
+        return _Result([], ascent.scalars[WORK], Leaf(kernel_score(problem, problem.plan(servers)), servers, 1))
 
     def _ascend(self, low: Ints, high: Ints, multipliers: NDArray[np.float32]) -> Ascent:
         relaxation, start = self.relaxation, multipliers.astype(float)
         sub = relaxation.for_branch(low > 0, high > 0, start, BRANCH_HEADROOM)
         ascent = new_ascent(relaxation.params, sub, low, high, start)
-        ascent.numbers[STRIDE] = BRANCH_STRIDE
-        for _ in range(MAX_SPELLS):
-            before = ascent.numbers[BOUND]
-            lagrangian.ascend(relaxation.params, sub, ascent, self.target, self.enough, ROUNDS_PER_SPELL)
-            if before == np.inf or not HOPE * (ascent.numbers[BOUND] - before) > self.enough - ascent.numbers[BOUND]:
+        ascent.scalars[STEP_SIZE] = BRANCH_STEP_SIZE
+        for _ in range(MAX_BATCHES):
+            before = ascent.scalars[BOUND]
+            lagrangian.ascend(relaxation.params, sub, ascent, self.target, self.cutoff, ROUNDS_PER_BATCH)
+            if before == np.inf or not HOPE * (ascent.scalars[BOUND] - before) > self.cutoff - ascent.scalars[BOUND]:
                 break
         return ascent
 

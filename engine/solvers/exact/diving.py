@@ -8,7 +8,7 @@ from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import LOST, TRAVEL, ScoreParams
 from engine.solvers.exact import lagrangian
 from engine.solvers.exact.ascent import LAST_SMOOTHING, first_multipliers, narrowed, new_ascent
-from engine.solvers.exact.lagrangian import BOUND, SMOOTHING, STRIDE, Ascent, Subproblem
+from engine.solvers.exact.lagrangian import BOUND, SMOOTHING, STEP_SIZE, Ascent, Subproblem
 from engine.solvers.exact.site_problem import queue_table
 from engine.solvers.run import Run
 
@@ -18,7 +18,7 @@ STEP_SHARE, UNLIKELY, SURE = 0.12, 0.15, 0.97
 SHUFFLE = 0.1
 # Shares of a time limit by which the root and the dive end, so that a plan is left in time to be improved.
 ROOT_UNTIL, DIVE_UNTIL = 0.55, 0.7
-AIM_ABOVE, STEP_STRIDE, STEP_SMOOTHING = 0.02, 0.05, 0.2
+AIM_ABOVE, DIVE_STEP_SIZE, STEP_SMOOTHING = 0.02, 0.05, 0.2
 # A dive leaves out all but the most promising sites: this many for each that the relaxation opens, and some more.
 CORE_PER_SITE, CORE_AT_LEAST = 2.0, 30
 
@@ -76,8 +76,8 @@ def dive(params: ScoreParams, sub: Subproblem, ascent: Ascent, run: Run, random:
         low[np.argsort(-shuffled, kind="stable")[: min(count, room)]] = 1
         before, sub = ascent, narrowed(sub, low > 0, high > 0)
         ascent = new_ascent(params, sub, low, high, before.multipliers)
-        ascent.mean_open[:], ascent.mean_short[:] = before.mean_open, before.mean_short
-        ascent.numbers[SMOOTHING], ascent.numbers[STRIDE] = STEP_SMOOTHING, STEP_STRIDE
+        ascent.mean_open[:], ascent.mean_subgradient[:] = before.mean_open, before.mean_subgradient
+        ascent.scalars[SMOOTHING], ascent.scalars[STEP_SIZE] = STEP_SMOOTHING, DIVE_STEP_SIZE
         _ascend(params, sub, ascent, run, DIVE_UNTIL, STEP_ROUNDS, -np.inf)
     return (low > 0) * high
 
@@ -89,10 +89,10 @@ def _is_late(run: Run, share: float) -> bool:
 def _ascend(
     params: ScoreParams, sub: Subproblem, ascent: Ascent, run: Run, until: float, rounds: int, upper: float
 ) -> None:
-    numbers = ascent.numbers
+    scalars = ascent.scalars
     for _ in range(rounds // BATCH):
-        if _is_late(run, until) or not np.isfinite(numbers[BOUND]):
+        if _is_late(run, until) or not np.isfinite(scalars[BOUND]):
             return
-        target = max(upper, numbers[BOUND] + AIM_ABOVE * abs(numbers[BOUND]))
+        target = max(upper, scalars[BOUND] + AIM_ABOVE * abs(scalars[BOUND]))
         lagrangian.ascend(params, sub, ascent, target, np.inf, BATCH)
-        numbers[SMOOTHING] = max(LAST_SMOOTHING, numbers[SMOOTHING] * 0.95)
+        scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * 0.95)

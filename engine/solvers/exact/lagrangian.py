@@ -20,7 +20,7 @@ from engine.model.shortest_paths import Index
 from engine.solvers.exact.site_problem import HIGH, LOW, PART, SERVED, SERVERS, Items, QueueTable, net_cost
 
 # What an ascent carries from one call to the next.
-BOUND, STRIDE, FAILURES, SMOOTHING, WORK = range(5)
+BOUND, STEP_SIZE, FAILURES, SMOOTHING, WORK = range(5)
 # After the points' multipliers come these two, each scaled to score a person.
 BUDGET, SHARE = -2, -1
 SITE_WORK = 500
@@ -54,15 +54,15 @@ class Ascent(NamedTuple):
     multipliers: Floats  # the best so far
     value: Floats  # [site]: its net cost at the best multipliers
     mean_open: Floats
-    mean_short: Floats  # by how much each relaxed constraint is missed
-    numbers: Floats
+    mean_subgradient: Floats  # by how much each relaxed constraint is missed
+    scalars: Floats
     trial_multipliers: Floats
     offer: Floats  # [slot]: what a site earns for a person
     trial_value: Floats
-    short: Floats
-    pace: Floats
+    subgradient: Floats
+    step_scale: Floats
     norm_weight: Floats
-    is_held: Flags  # [point]: whether its trial multiplier is at its limit
+    at_limit: Flags  # [point]: whether its trial multiplier is at its limit
     chosen: Floats  # [site]: 1 or 0
     order: Ints  # sites by value
     choice: Floats  # [site, field], and a row to spare
@@ -79,7 +79,7 @@ def _list_items(sub: Subproblem, ascent: Ascent, site: int, floor: float) -> int
         gain = ascent.offer[slot] - travel * sub.trip[arc]
         items.gain[count], items.people[count] = gain, sub.people[arc]
         count += np.uint64(gain > floor)
-    ascent.numbers[WORK] += sub.site_arcs[site + 1] - sub.site_arcs[site] + 4 * np.int64(count) + SITE_WORK
+    ascent.scalars[WORK] += sub.site_arcs[site + 1] - sub.site_arcs[site] + 4 * np.int64(count) + SITE_WORK
     return int(np.int64(count))
 
 
@@ -112,12 +112,12 @@ def _take(sub: Subproblem, ascent: Ascent, site: int) -> None:
         slot = sub.slot[arc]
         gain = ascent.offer[slot] - travel * sub.trip[arc]
         share = (gain > choice[LOW]) * (1.0 if gain > choice[HIGH] else choice[PART])
-        ascent.short[slot] += share * sub.people[arc]
-    ascent.numbers[WORK] += sub.site_arcs[site + 1] - sub.site_arcs[site]
+        ascent.subgradient[slot] += share * sub.people[arc]
+    ascent.scalars[WORK] += sub.site_arcs[site + 1] - sub.site_arcs[site]
 
 
 @kernel_inline
-def _most_offer(sub: Subproblem, multipliers: Floats, point: int) -> float:
+def _max_offer(sub: Subproblem, multipliers: Floats, point: int) -> float:
     """The most that may be offered beyond a point's last anchor: going nowhere, or by an unlisted arc, must not pay."""
     return float(min(sub.stranded[point] + multipliers[SHARE], sub.listed_to[point]))
 
@@ -127,13 +127,13 @@ def _make_offers(sub: Subproblem, ascent: Ascent) -> tuple[float, float]:
     """Fill in the offers, and what each site pays as an anchor. Returns the multipliers' sum, and its magnitude."""
     multipliers, offer, points, total, magnitude = ascent.trial_multipliers, ascent.offer, len(sub.weight), 0.0, 0.0
     ascent.trial_value[:] = 0.0
-    ascent.short[:] = 0.0
+    ascent.subgradient[:] = 0.0
     last = len(sub.anchor) * points
     for point in range(points):
         passed = 0.0
         for level in range(len(sub.anchor)):
             passed += multipliers[(level + 1) * points + point]
-        offer[point] = multipliers[point] = min(multipliers[point], _most_offer(sub, multipliers, point) + passed)
+        offer[point] = multipliers[point] = min(multipliers[point], _max_offer(sub, multipliers, point) + passed)
     for level in range(len(sub.anchor)):
         for point in range(points):
             slot = (level + 1) * points + point
@@ -146,37 +146,39 @@ def _make_offers(sub: Subproblem, ascent: Ascent) -> tuple[float, float]:
 
 
 @kernel_inline
-def _find_shortfalls(sub: Subproblem, ascent: Ascent) -> None:
+def _find_subgradient(sub: Subproblem, ascent: Ascent) -> None:
     """Turn the people taken in each slot into the share by which each relaxed constraint is missed."""
-    short, points, levels = ascent.short, len(sub.weight), len(sub.anchor)
+    subgradient, points, levels = ascent.subgradient, len(sub.weight), len(sub.anchor)
     for slot in range(levels * points - 1, -1, -1):
-        short[slot] += short[slot + points]
+        subgradient[slot] += subgradient[slot + points]
     for point in range(points):
-        short[point] = 1 - short[point] / sub.weight[point]
-        most = _most_offer(sub, ascent.trial_multipliers, point)
-        ascent.is_held[point] = most < np.inf and ascent.offer[levels * points + point] >= most - 1e-12 * abs(most)
+        subgradient[point] = 1 - subgradient[point] / sub.weight[point]
+        most = _max_offer(sub, ascent.trial_multipliers, point)
+        ascent.at_limit[point] = most < np.inf and ascent.offer[levels * points + point] >= most - 1e-12 * abs(most)
     for level in range(levels):
         for point in range(points):
             slot, people = (level + 1) * points + point, sub.anchor_people[level, point]
             # Where the multiplier is held down, those whom no site takes go nowhere, which is beyond every anchor.
-            nowhere = max(0.0, short[point]) * ascent.is_held[point]
-            beyond = (short[slot] + people * ascent.chosen[sub.anchor[level, point]]) / sub.weight[point] + nowhere
-            short[slot] = (beyond - 1) * (people > 0)
+            nowhere = max(0.0, subgradient[point]) * ascent.at_limit[point]
+            beyond = (subgradient[slot] + people * ascent.chosen[sub.anchor[level, point]]) / sub.weight[
+                point
+            ] + nowhere
+            subgradient[slot] = (beyond - 1) * (people > 0)
 
 
 @kernel
 def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
     """The bound at the trial multipliers, and the subgradient there."""
-    multipliers, costs, short = ascent.trial_multipliers, ascent.costs, ascent.short
+    multipliers, costs, subgradient = ascent.trial_multipliers, ascent.costs, ascent.subgradient
     has_budget, has_share = (
         0 < params.budget < np.inf and params.demand > 0,
-        params.most_lost < np.inf and params.demand > 0,
+        params.max_lost < np.inf and params.demand > 0,
     )
     for i in range(4):
         costs[i] = params.factor[i]
     costs[COST] += multipliers[BUDGET] * params.demand / params.budget if has_budget else 0.0
     costs[LOST] += multipliers[SHARE]
-    credit = multipliers[BUDGET] * params.demand + (multipliers[SHARE] * params.most_lost if has_share else 0.0)
+    credit = multipliers[BUDGET] * params.demand + (multipliers[SHARE] * params.max_lost if has_share else 0.0)
     bound, size = sub.constant - credit, abs(sub.constant) + credit
     offered, magnitude = _make_offers(sub, ascent)
     bound, size = bound + offered, size + magnitude
@@ -198,29 +200,29 @@ def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
             cost += params.site_cost[site] + params.server_cost * choice[SERVERS]
             served += choice[SERVED]
             _take(sub, ascent, site)
-    _find_shortfalls(sub, ascent)
+    _find_subgradient(sub, ascent)
     # Each of these two moves the points' multipliers with it, so that the sites stay about as profitable. The budget's
     # cannot move those that are held at their limit.
     missed = 0.0
     for point in range(len(sub.weight)):
-        missed += sub.weight[point] * short[point] * (not ascent.is_held[point])
-    short[BUDGET] = cost / params.budget - 1 + missed / params.demand if has_budget else 0.0
-    short[SHARE] = 1 - (params.most_lost + served) / params.demand if has_share else 0.0
-    ascent.numbers[WORK] += 20 * len(multipliers)
+        missed += sub.weight[point] * subgradient[point] * (not ascent.at_limit[point])
+    subgradient[BUDGET] = cost / params.budget - 1 + missed / params.demand if has_budget else 0.0
+    subgradient[SHARE] = 1 - (params.max_lost + served) / params.demand if has_share else 0.0
+    ascent.scalars[WORK] += 20 * len(multipliers)
     return float(bound - 1e-11 * size)  # more than the rounding of these sums can have added
 
 
 @kernel
 def _record(ascent: Ascent, bound: float, share: float) -> None:
     """Blend the trial solution into the running means, and keep its multipliers if they gave the best bound."""
-    better = bound > ascent.numbers[BOUND]
+    better = bound > ascent.scalars[BOUND]
     for index in range(len(ascent.multipliers)):
-        ascent.mean_short[index] += share * (ascent.short[index] - ascent.mean_short[index])
+        ascent.mean_subgradient[index] += share * (ascent.subgradient[index] - ascent.mean_subgradient[index])
         ascent.multipliers[index] = ascent.trial_multipliers[index] if better else ascent.multipliers[index]
     for site in range(len(ascent.value)):
         ascent.mean_open[site] += share * (ascent.chosen[site] - ascent.mean_open[site])
         ascent.value[site] = ascent.trial_value[site] if better else ascent.value[site]
-    ascent.numbers[BOUND] = max(bound, ascent.numbers[BOUND])
+    ascent.scalars[BOUND] = max(bound, ascent.scalars[BOUND])
 
 
 @kernel
@@ -228,7 +230,7 @@ def begin(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> None:
     """Score the first multipliers."""
     for index in range(len(ascent.multipliers)):
         ascent.trial_multipliers[index] = ascent.multipliers[index]
-    ascent.numbers[BOUND] = -np.inf
+    ascent.scalars[BOUND] = -np.inf
     _record(ascent, _relax(params, sub, ascent), 1.0)
 
 
@@ -239,57 +241,62 @@ def _set_direction(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> floa
     High multipliers take long steps, since those of remote people have far to climb. One that is held at a limit which
     the subgradient pushes against has no weight.
     """
-    best, mean, pace, norm_weight = ascent.multipliers, ascent.mean_short, ascent.pace, ascent.norm_weight
-    points, usual, norm = len(sub.weight), 1e-100, 0.0
+    best, mean, step_scale, norm_weight = (
+        ascent.multipliers,
+        ascent.mean_subgradient,
+        ascent.step_scale,
+        ascent.norm_weight,
+    )
+    points, mean_multiplier, norm = len(sub.weight), 1e-100, 0.0
     for point in range(points):
-        usual += sub.weight[point] * abs(best[point]) / params.demand
+        mean_multiplier += sub.weight[point] * abs(best[point]) / params.demand
     for point in range(points):
-        pace[point] = 0.5 + 0.5 * abs(best[point]) / usual
-        norm_weight[point] = sub.weight[point] * pace[point] * (mean[point] < 0 or not ascent.is_held[point])
+        step_scale[point] = 0.5 + 0.5 * abs(best[point]) / mean_multiplier
+        norm_weight[point] = sub.weight[point] * step_scale[point] * (mean[point] < 0 or not ascent.at_limit[point])
     for level in range(1, len(sub.anchor) + 1):
         for point in range(points):
             slot = level * points + point
-            pace[slot] = pace[point]
-            norm_weight[slot] = sub.weight[point] * pace[point] * ((mean[slot] > 0) | (best[slot] > 0))
+            step_scale[slot] = step_scale[point]
+            norm_weight[slot] = sub.weight[point] * step_scale[point] * ((mean[slot] > 0) | (best[slot] > 0))
     for index in (BUDGET, SHARE):
-        pace[index], norm_weight[index] = 1.0, params.demand * (mean[index] > 0 or best[index] > 0)
+        step_scale[index], norm_weight[index] = 1.0, params.demand * (mean[index] > 0 or best[index] > 0)
     for index in range(len(best)):
         norm += norm_weight[index] * mean[index] * mean[index]
     return norm
 
 
 @kernel
-def ascend(params: ScoreParams, sub: Subproblem, ascent: Ascent, target: float, enough: float, rounds: int) -> None:
+def ascend(params: ScoreParams, sub: Subproblem, ascent: Ascent, target: float, cutoff: float, rounds: int) -> None:
     """The volume algorithm (Barahona and Anbil): step from the best multipliers along a mean subgradient."""
-    numbers, best, trial, mean = ascent.numbers, ascent.multipliers, ascent.trial_multipliers, ascent.mean_short
-    pace, norm_weight = ascent.pace, ascent.norm_weight
+    scalars, best, trial, mean = ascent.scalars, ascent.multipliers, ascent.trial_multipliers, ascent.mean_subgradient
+    step_scale, norm_weight = ascent.step_scale, ascent.norm_weight
     for _ in range(rounds):
-        if numbers[BOUND] >= enough:
+        if scalars[BOUND] >= cutoff:
             return
         norm = _set_direction(params, sub, ascent)
-        stride = numbers[STRIDE] * (target - numbers[BOUND]) / norm if norm > 1e-100 else 0.0
+        step = scalars[STEP_SIZE] * (target - scalars[BOUND]) / norm if norm > 1e-100 else 0.0
         for index in range(len(sub.weight), len(best)):
-            trial[index] = max(0.0, best[index] + stride * pace[index] * mean[index])
+            trial[index] = max(0.0, best[index] + step * step_scale[index] * mean[index])
         by_budget, by_share = trial[BUDGET] - best[BUDGET], trial[SHARE] - best[SHARE]
         for point in range(len(sub.weight)):
-            shift = by_share + by_budget * (not ascent.is_held[point])
-            trial[point] = best[point] + stride * pace[point] * mean[point] + shift
+            shift = by_share + by_budget * (not ascent.at_limit[point])
+            trial[point] = best[point] + step * step_scale[point] * mean[point] + shift
         bound = _relax(params, sub, ascent)
         mean_mean = mean_new = new_new = 0.0
         for index in range(len(best)):
-            weight, new = norm_weight[index], ascent.short[index]
+            weight, new = norm_weight[index], ascent.subgradient[index]
             mean_mean += weight * mean[index] * mean[index]
             mean_new += weight * mean[index] * new
             new_new += weight * new * new
-        if bound > numbers[BOUND]:
-            numbers[FAILURES] = 0
-            numbers[STRIDE] = min(2.0, numbers[STRIDE] * (1.1 if mean_new >= 0 else 1.0))
+        if bound > scalars[BOUND]:
+            scalars[FAILURES] = 0
+            scalars[STEP_SIZE] = min(2.0, scalars[STEP_SIZE] * (1.1 if mean_new >= 0 else 1.0))
         else:
-            numbers[FAILURES] += 1
-            if numbers[FAILURES] >= 10:
-                numbers[FAILURES], numbers[STRIDE] = 0, numbers[STRIDE] * 0.66
+            scalars[FAILURES] += 1
+            if scalars[FAILURES] >= 10:
+                scalars[FAILURES], scalars[STEP_SIZE] = 0, scalars[STEP_SIZE] * 0.66
         shortest = (mean_mean - mean_new) / max(mean_mean - 2 * mean_new + new_new, 1e-100)
-        _record(ascent, bound, min(numbers[SMOOTHING], max(numbers[SMOOTHING] / 10, shortest)))
+        _record(ascent, bound, min(scalars[SMOOTHING], max(scalars[SMOOTHING] / 10, shortest)))
 
 
 @kernel

@@ -25,7 +25,7 @@ class Leaf:
 
 def max_undecided(problem: KernelProblem) -> int:
     """The kernels that enumerate sites staff them exactly only under `nearest`, with no share to serve."""
-    return 0 if problem.assigned or problem.most_lost < np.inf else ENUMERATE_UP_TO
+    return 0 if problem.assigned or problem.max_lost < np.inf else ENUMERATE_UP_TO
 
 
 def kernel_score(problem: KernelProblem, plan: Plan) -> float:
@@ -51,7 +51,7 @@ def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> Leaf:
     """
     params, sites = problem.params, np.flatnonzero(high)
     outcome = find_outcome(problem.instance, high, problem.settings.rules)
-    if outcome.objectives.lost > problem.most_lost:
+    if outcome.objectives.lost > problem.max_lost:
         return Leaf(np.inf, None, 1)
     loads = outcome.arrivals * (1 - 1e-11)
     needed = np.clip(np.searchsorted(params.room, loads), low, high)

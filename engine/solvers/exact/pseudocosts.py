@@ -29,8 +29,8 @@ class Pseudocosts:
 
     def choose(self, undecided: Flags, mean_open: Floats) -> tuple[Decision, Decision]:
         """Closing and opening the site that promises most by both. One not yet tried is taken to be like the rest."""
-        usual = self._rises.sum(axis=1, keepdims=True) / (self._shifts.sum(axis=1, keepdims=True) + 1e-6) + 1e-100
+        mean_rise = self._rises.sum(axis=1, keepdims=True) / (self._shifts.sum(axis=1, keepdims=True) + 1e-6) + 1e-100
         shifts = np.array([mean_open + CLOSING_AT_LEAST, 1 - mean_open + OPENING_AT_LEAST])
-        expected = shifts * (self._rises + usual) / (self._shifts + 1) / usual
+        expected = shifts * (self._rises + mean_rise) / (self._shifts + 1) / mean_rise
         site = int(np.where(undecided, expected[0] * expected[1], -np.inf).argmax())
         return Decision(site, 0, float(shifts[0, site])), Decision(site, 1, float(shifts[1, site]))

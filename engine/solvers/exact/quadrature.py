@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, count_within
-from engine.jit import kernel, wide
+from engine.jit import as_int64, kernel
 from engine.kernels.groups import points_of
 from engine.kernels.points import Points, place_points, trips
 from engine.kernels.problem import KernelProblem
@@ -142,7 +142,7 @@ def people_in_reach(
 ) -> None:
     """For each of the points `found`, its people who are within the limit of the site."""
     for index in range(len(found)):
-        point, share = wide(found[index]), 1.0
+        point, share = as_int64(found[index]), 1.0
         if length_to_u[point] + length_to_v[point] > 0:
             by_u, by_v = trips(table, points, site, point)
             share = _share_within(limit - by_u, length_to_u[point]) + _share_within(limit - by_v, length_to_v[point])

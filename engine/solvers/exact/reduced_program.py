@@ -40,12 +40,12 @@ def solve_reduced(
         len(sub.anchor)
         or not is_linear(problem)
         or problem.budget < np.inf
-        or problem.most_lost < np.inf
+        or problem.max_lost < np.inf
         or not upper > 0
     ):
         return None
     ascent = new_ascent(params, sub, root.low, root.high, root.multipliers)
-    room = upper - ascent.numbers[BOUND]
+    room = upper - ascent.scalars[BOUND]
     lagrangian.fix_sites(sub, ascent, room)
     sites, points = problem.sites, len(sub.weight)
     site = np.repeat(np.arange(sites), np.diff(sub.site_arcs))

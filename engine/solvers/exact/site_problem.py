@@ -41,7 +41,7 @@ class Items(NamedTuple):
     bucket: Ints  # [servers]: where the threshold lies
 
 
-def new_items(points: int, most_servers: int) -> Items:
+def new_items(points: int, max_servers: int) -> Items:
     return Items(
         gain=np.empty(points + 1),
         people=np.empty(points + 1),
@@ -49,8 +49,8 @@ def new_items(points: int, most_servers: int) -> Items:
         first=np.empty(BUCKETS, np.int64),
         people_above=np.empty(BUCKETS + 1),
         gain_above=np.empty(BUCKETS + 1),
-        bound=np.empty(most_servers + 1),
-        bucket=np.empty(most_servers + 1, np.int64),
+        bound=np.empty(max_servers + 1),
+        bucket=np.empty(max_servers + 1, np.int64),
     )
 
 

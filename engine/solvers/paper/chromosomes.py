@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Flags, Floats
-from engine.jit import kernel, wide
+from engine.jit import as_int64, kernel
 from engine.kernels.demand import DemandArrays, assign, measure
 from engine.kernels.rng import Stream, below, uniform
 from engine.kernels.scoring import COST, EXCESS, LOST, OVERLOADED, TRAVEL, WAITING, ScoreParams, penalised_score
@@ -19,7 +19,7 @@ from engine.model.shortest_paths import Index
 Genes = NDArray[np.int16]
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """The rules that repair enforces, and one thread's working space."""
 
     required: Flags
@@ -79,37 +79,39 @@ def cross(outer: Genes, inner: Genes, low: int, high: int, child: Genes) -> None
 
 
 @kernel
-def _obey_rules(params: ScoreParams, bench: Bench, genes: Genes, stream: Stream) -> None:
+def _obey_rules(params: ScoreParams, workspace: Workspace, genes: Genes, stream: Stream) -> None:
     sites, count = genes.shape[1], 0
     for site in range(sites):
-        is_open = bench.required[site] or (bench.allowed[site] and genes[0, site] > 0)
+        is_open = workspace.required[site] or (workspace.allowed[site] and genes[0, site] > 0)
         if is_open != (genes[0, site] > 0):
             _set(params, genes, site, is_open, stream)
         genes[1, site] = min(genes[1, site], params.max_servers[site])
         count += is_open
-    while count < bench.min_open or count > bench.max_open:
-        site, opening = below(stream, sites), count < bench.min_open
-        if bench.allowed[site] and not bench.required[site] and opening != (genes[0, site] > 0):
+    while count < workspace.min_open or count > workspace.max_open:
+        site, opening = below(stream, sites), count < workspace.min_open
+        if workspace.allowed[site] and not workspace.required[site] and opening != (genes[0, site] > 0):
             _set(params, genes, site, opening, stream)
             count += 1 if opening else -1
 
 
 @kernel
-def repair_and_score(demand: DemandArrays, params: ScoreParams, bench: Bench, genes: Genes, stream: Stream) -> float:
+def repair_and_score(
+    demand: DemandArrays, params: ScoreParams, workspace: Workspace, genes: Genes, stream: Stream
+) -> float:
     """Add servers one by one where the wait limit is missed. What that cannot mend, `penalised` penalises."""
-    _obey_rules(params, bench, genes, stream)
-    sites, totals = genes.shape[1], bench.totals
+    _obey_rules(params, workspace, genes, stream)
+    sites, totals = genes.shape[1], workspace.totals
     for site in range(sites):
-        bench.is_open[site] = genes[0, site] > 0
-    assign(demand, bench.is_open, bench.nearest, bench.nearest_distance)
+        workspace.is_open[site] = genes[0, site] > 0
+    assign(demand, workspace.is_open, workspace.nearest, workspace.nearest_distance)
     totals[:] = 0.0
-    totals[TRAVEL] = measure(demand, bench.nearest, bench.nearest_distance, bench.load)
-    totals[LOST] = bench.load[sites]
+    totals[TRAVEL] = measure(demand, workspace.nearest, workspace.nearest_distance, workspace.load)
+    totals[LOST] = workspace.load[sites]
     for site in range(sites):
         if not genes[0, site]:
             continue
-        load = max(bench.load[site], 0.0)
-        wanted, servers = min(load, params.max_served[site]), wide(genes[1, site])
+        load = max(workspace.load[site], 0.0)
+        wanted, servers = min(load, params.max_served[site]), as_int64(genes[1, site])
         while True:
             served = min(wanted, params.alpha * servers * params.rate)
             wait = time_at_site(served, servers, params.rate)
@@ -117,7 +119,7 @@ def repair_and_score(demand: DemandArrays, params: ScoreParams, bench: Bench, ge
                 break
             servers += 1
         if wait > params.longest_wait:
-            totals[EXCESS] += wanted - params.most_load[site]
+            totals[EXCESS] += wanted - params.max_load[site]
             totals[OVERLOADED] += 1
         genes[1, site] = servers
         totals[WAITING] += served * min(wait, params.longest_wait)
@@ -128,22 +130,27 @@ def repair_and_score(demand: DemandArrays, params: ScoreParams, bench: Bench, ge
 
 @kernel
 def populate(
-    demand: DemandArrays, params: ScoreParams, bench: Bench, people: Genes, penalised_scores: Floats, streams: Stream
+    demand: DemandArrays,
+    params: ScoreParams,
+    workspace: Workspace,
+    population: Genes,
+    penalised_scores: Floats,
+    streams: Stream,
 ) -> None:
     """Random chromosomes. Each draws its own share of open sites, since nobody knows beforehand how many pay."""
-    for index in range(len(people)):
-        stream, genes = streams[index], people[index]
+    for index in range(len(population)):
+        stream, genes = streams[index], population[index]
         share = uniform(stream)
         for site in range(genes.shape[1]):
             _set(params, genes, site, uniform(stream) < share, stream)
-        penalised_scores[index] = repair_and_score(demand, params, bench, genes, stream)
+        penalised_scores[index] = repair_and_score(demand, params, workspace, genes, stream)
 
 
 @kernel
 def _local_search(
     demand: DemandArrays,
     params: ScoreParams,
-    bench: Bench,
+    workspace: Workspace,
     family: Genes,
     penalised_scores: Floats,
     wander: float,
@@ -158,7 +165,7 @@ def _local_search(
     for step in range(2, len(family)):
         _copy(family[base], family[step], 0, family.shape[2])
         mutate(params, family[step], True, stream)
-        penalised_scores[step] = repair_and_score(demand, params, bench, family[step], stream)
+        penalised_scores[step] = repair_and_score(demand, params, workspace, family[step], stream)
         if wander < 0:
             continue
         if penalised_scores[step] < penalised_scores[best]:
@@ -170,24 +177,24 @@ def _local_search(
 def breed(
     demand: DemandArrays,
     params: ScoreParams,
-    bench: Bench,
-    people: Genes,
+    workspace: Workspace,
+    population: Genes,
     matings: NDArray[np.int64],
     mutation: float,
     wander: float,
-    brood: Genes,
+    offspring: Genes,
     penalised_scores: Floats,
     streams: Stream,
 ) -> None:
     """For each mating (two parents and two cuts): the child and, with probability `mutation`, its mutant and the
     mutant's neighbours. Places in `penalised_scores` that get no chromosome are left infinite.
     """
-    sites = people.shape[2]
+    sites = population.shape[2]
     for index in range(len(matings)):
-        family, stream, mating = brood[index], streams[index], matings[index]
+        family, stream, mating = offspring[index], streams[index], matings[index]
         penalised_scores[index, :] = np.inf
-        cross(people[mating[0]], people[mating[1]], mating[2], mating[3], family[0])
-        penalised_scores[index, 0] = repair_and_score(demand, params, bench, family[0], stream)
+        cross(population[mating[0]], population[mating[1]], mating[2], mating[3], family[0])
+        penalised_scores[index, 0] = repair_and_score(demand, params, workspace, family[0], stream)
         if uniform(stream) >= mutation:
             continue
         _copy(family[0], family[1], 0, sites)
@@ -198,5 +205,5 @@ def breed(
             reverse(family[1], min(first, second), max(first, second))
         else:
             swap(family[1], first, second)
-        penalised_scores[index, 1] = repair_and_score(demand, params, bench, family[1], stream)
-        _local_search(demand, params, bench, family, penalised_scores[index], wander, stream)
+        penalised_scores[index, 1] = repair_and_score(demand, params, workspace, family[1], stream)
+        _local_search(demand, params, workspace, family, penalised_scores[index], wander, stream)

@@ -90,7 +90,7 @@ def test_a_vast_plan_is_annealed_by_district_to_about_the_same_score(monkeypatch
     monkeypatch.setattr(rounds, "DISTRICTS_FROM_OPEN", 10)
     monkeypatch.setattr(rounds, "_districts", lambda *given: strips.append(districts(*given)) or strips[-1])
     for name in ("EXPLORE", "REHEAT"):
-        monkeypatch.setattr(search, name, replace(getattr(search, name), moves=1000, most_steps=4e7))
+        monkeypatch.setattr(search, name, replace(getattr(search, name), moves=1000, max_steps=4e7))
     assert solve(instance, settings).score < 1.005 * whole.score
     assert len(strips) == 2
     assert all((np.sum(each, axis=0) == 1).all() for each in strips)

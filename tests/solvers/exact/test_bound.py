@@ -53,13 +53,13 @@ def test_the_relaxation_is_valid_at_any_multipliers_with_any_sites_fixed(seeds, 
             sub = narrowed(relaxation.subproblem, low > 0, high > 0)
             ascent = new_ascent(problem.params, sub, low, high, multipliers)
             lagrangian.ascend(problem.params, sub, ascent, 1.2 * best + 0.01, np.inf, 100)
-            assert ascent.numbers[BOUND] <= best + 1e-12
+            assert ascent.scalars[BOUND] <= best + 1e-12
             relaxation.list_arcs(ascent.multipliers, random.choice([0, 0.5]))
             sub = relaxation.for_branch(low > 0, high > 0, ascent.multipliers, random.choice([0, 0.1]))
             ascent = new_ascent(problem.params, sub, low, high, ascent.multipliers)
             lagrangian.ascend(problem.params, sub, ascent, 1.2 * best + 0.01, np.inf, 200)
-            assert ascent.numbers[BOUND] <= best + 1e-12
-            checked += ascent.numbers[BOUND] > 0.9 * best
+            assert ascent.scalars[BOUND] <= best + 1e-12
+            checked += ascent.scalars[BOUND] > 0.9 * best
     assert checked > len(seeds) / 2
 
 

@@ -16,7 +16,7 @@ def genes(*servers):
 
 
 def bench_for(problem):
-    return _Generations(problem, Run(threads=1), MaParameters()).benches[0]
+    return _Generations(problem, Run(threads=1), MaParameters()).workspaces[0]
 
 
 def repair(problem, chromosome, seed=0):
@@ -79,11 +79,11 @@ def test_repair_enforces_the_rules(servers):
 def families(mutation, wander):
     """Children of one parent with 200 sites open, each with its mutant and 30 neighbours, and their merits."""
     problem, count = KernelProblem(row_of_sites(200), Settings()), 60
-    brood, penalised_scores = np.zeros((count, 32, 2, 200), np.int16), np.empty((count, 32))
+    offspring, penalised_scores = np.zeros((count, 32, 2, 200), np.int16), np.empty((count, 32))
     parents, matings = np.array([genes(*[2] * 200)]), np.zeros((count, 4), np.int64)
     model = problem.demand, problem.params, bench_for(problem)
-    chromosomes.breed(*model, parents, matings, mutation, wander, brood, penalised_scores, streams(count, 0))
-    return brood[:, :, 1], penalised_scores
+    chromosomes.breed(*model, parents, matings, mutation, wander, offspring, penalised_scores, streams(count, 0))
+    return offspring[:, :, 1], penalised_scores
 
 
 def test_only_mutants_get_a_local_search():
