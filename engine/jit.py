@@ -19,7 +19,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 R = TypeVar("R")
 
-# Numba compiles a kernel once for each integer type, or constant, that it is called with; this makes them all one.
+# Numba compiles a kernel once for each integer type or literal that it is called with. Casting avoids the copies.
 as_int64 = cast(Callable[[Any], int], np.int64)
 
 PACKAGE = Path(__file__).parent

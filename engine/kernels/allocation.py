@@ -11,15 +11,14 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels import transport
-from engine.kernels.groups import Groups
 from engine.kernels.relaxation import BUDGET_DUAL, DUALS, is_relaxed, relaxed_score
 from engine.kernels.scoring import COST, LOST, TOTALS, TRAVEL, WAITING, ScoreParams, follow_gradient, penalised_score
 from engine.kernels.staffing import staff_within
 from engine.kernels.state import EVALUATIONS, OPEN, STEPS
-from engine.kernels.transport import TOUCHED, WORK, Transport, dual_estimate, improve, new_transport
+from engine.kernels.transport import TOUCHED, WORK, Groups, Transport, dual_estimate, improve, new_transport
 from engine.model.transportation import detours
 
-# While the flow is being mended, the staffing that it will need is estimated afresh after this many steps.
+# While the flow is being repaired, its staffing is estimated again after this many augmentations.
 STEPS_PER_ESTIMATE = 6
 
 
@@ -72,7 +71,7 @@ def change_to(groups: Groups, params: ScoreParams, state: Allocation, cap: Ints)
     state.trial_cap[move] = cap[move]
     arcs = np.flatnonzero(np.append(cap > 0, False)[groups.site])
     if not state.cap.any() and len(arcs):
-        # From nothing, successive shortest paths would be slow. The network simplex gives nearly the right detours.
+        # Successive shortest paths are slow from an empty flow, so the network simplex supplies starting duals.
         room, sink = np.minimum(params.room[cap], params.max_served)[move], np.searchsorted(move, groups.site[arcs])
         source = groups.group[arcs].astype(np.int64)
         transport.open_at(
@@ -98,12 +97,11 @@ def min_servers(params: ScoreParams, site: int, load: float) -> int:
 
 @kernel_inline
 def staffing_range(params: ScoreParams, state: Allocation, site: int) -> tuple[int, int]:
-    """The counts that leave the flow optimal. They go above the cap where it is not what keeps the site full."""
+    """The range of server counts that leave the flow optimal. It exceeds the cap unless the cap binds."""
     cap, flows = state.trial_cap[site], state.flows
     binds = flows.detour[site] > 0 and params.room[cap] < params.max_served[site]
-    return min_servers(params, site, min(flows.load[site], flows.room[site])), cap if binds else params.max_servers[
-        site
-    ]
+    least = min_servers(params, site, min(flows.load[site], flows.room[site]))
+    return least, cap if binds else params.max_servers[site]
 
 
 @kernel_inline
@@ -150,7 +148,7 @@ def current_score(params: ScoreParams, state: Allocation) -> float:
 def evaluate_move(groups: Groups, params: ScoreParams, state: Allocation, move: Ints, threshold: float) -> float:
     """The score once these sites have their `trial_cap`. Follow it with `apply` or `reject`.
 
-    It gives up as soon as the dual, with the staffing of the flow so far, suggests more than `threshold`.
+    It stops early once the dual objective, with the staffing of the flow so far, exceeds `threshold`.
     """
     flows, totals = state.flows, state.trial_totals
     for site in move:
@@ -168,9 +166,9 @@ def evaluate_move(groups: Groups, params: ScoreParams, state: Allocation, move: 
             unstaffed = _restaff_touched(params, state)
         totals[LOST], travelled = dual_estimate(groups, flows)
         totals[TRAVEL] = travelled + groups.charge * totals[LOST]
-        # Those still to be placed will need at least their time at a desk, and servers for it.
-        totals[WAITING] += (unstaffed - totals[LOST]) / params.rate * (not optimal)
-        totals[COST] += (unstaffed - totals[LOST]) / params.rate * params.server_cost * (not optimal)
+        if not optimal:  # those still to be placed will need at least their service time, and servers for it
+            totals[WAITING] += (unstaffed - totals[LOST]) / params.rate
+            totals[COST] += (unstaffed - totals[LOST]) / params.rate * params.server_cost
         unstaffed, value = totals[LOST], _search_score(params, state, totals)
         if optimal or value > threshold + _staffing_margin(params, state):
             break
@@ -183,7 +181,7 @@ def evaluate_move(groups: Groups, params: ScoreParams, state: Allocation, move: 
 
 @kernel_inline
 def _staffing_margin(params: ScoreParams, state: Allocation) -> float:
-    """What the staffing of an unfinished flow may be wrong by: about one server."""
+    """The error allowed for in the staffing of an unfinished flow: one server."""
     return float(state.marginal_costs[COST] * params.server_cost)
 
 
@@ -208,7 +206,7 @@ def reject(groups: Groups, state: Allocation, move: Ints) -> None:
 
 @kernel
 def restaff(params: ScoreParams, state: Allocation) -> None:
-    """Staff every site afresh, by the present gradient and the budget's dual."""
+    """Restaff every site, by the present gradient and the budget's dual."""
     if params.p > 1:
         follow_gradient(params, state.totals, state.gradient, 2.0)
     for i in range(4):

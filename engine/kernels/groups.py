@@ -1,34 +1,18 @@
 """The pieces of street gathered into groups, which makes the transportation problem small enough to search over."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from engine.arrays import Floats, Ints, sum_by
+from engine.arrays import Ints, sum_by
 from engine.kernels.points import Finder, Points, place_points
 from engine.kernels.problem import KernelProblem
+from engine.kernels.transport import Groups
 from engine.model.catchments import charge_for
 from engine.model.pieces import Pieces, cut_pieces
-from engine.model.shortest_paths import Index
 
 # Leaving a person out costs this many longest trips: far more than any chain of reassignments that would serve them.
 LEFT_OUT_TRIPS = 1000
 # Without a trip limit every group has an arc to every site, so there must be fewer groups.
 MAX_ARCS = 4_000_000
-
-
-class Groups(NamedTuple):
-    """An arc joins a group to a site in its reach. The last site stands for no site at all, and every group has it."""
-
-    demand: Floats
-    site_arcs: Ints  # [site]: its first arc
-    group: Index  # [arc]
-    site: Index
-    trip: Floats
-    group_arcs: Ints  # [group]: the number of arcs of all the groups before it
-    charge: float  # the trip that Z1 charges those left out
-    left_out: float  # what the flow charges them
-    tolerance: float  # fewer people than this are rounding
 
 
 class Grouping:

@@ -10,10 +10,11 @@ from engine.arrays import Floats
 from engine.jit import kernel
 from engine.kernels.scoring import COST, LOST, OVERLOADED, ScoreParams, penalised_score, score
 
-# While BUDGET_CURVATURE is 0 the limits are walls, and the duals only serve to staff the sites.
+# While BUDGET_CURVATURE is 0 the limits are hard constraints, and the duals are used only to staff the sites.
 BUDGET_DUAL, SHARE_DUAL, BUDGET_CURVATURE = range(3)
 DUALS = 3
-SHARE_DRIFT = 0.002
+# The share's dual changes by this fraction at each move, and stays within this factor of its minimum.
+SHARE_DRIFT, SHARE_DUAL_SPAN = 0.002, 1e6
 
 
 @kernel
@@ -35,7 +36,7 @@ def relaxed_score(params: ScoreParams, totals: Floats, duals: Floats) -> float:
 
 @kernel
 def drift_share_dual(params: ScoreParams, totals: Floats, duals: Floats, temperature: float) -> None:
-    """Keeps between a slope at which nobody matters and one at which a millionth of the people do."""
+    """Raise the dual while the share is missed, else lower it. At its minimum, all demand weighs one temperature."""
     change = 1 + SHARE_DRIFT if totals[LOST] > params.max_lost else 1 - SHARE_DRIFT
     least = temperature / max(params.demand, 1e-100)
-    duals[SHARE_DUAL] = min(max(duals[SHARE_DUAL] * change, least), 1e6 * least)
+    duals[SHARE_DUAL] = min(max(duals[SHARE_DUAL] * change, least), SHARE_DUAL_SPAN * least)

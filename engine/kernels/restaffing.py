@@ -57,7 +57,7 @@ def _staff_all(params: ScoreParams, state: SearchState, budget_dual: float, shar
 
 @kernel
 def _meet_share(params: ScoreParams, state: SearchState, budget_dual: float) -> None:
-    """Staff by the least dual on people turned away that serves the share, or as well as can be."""
+    """Bisect for the least dual on people turned away at which the share is served, if there is one."""
     _staff_all(params, state, budget_dual, 0.0)
     if state.totals[LOST] <= params.max_lost:
         return
@@ -73,7 +73,7 @@ def _meet_share(params: ScoreParams, state: SearchState, budget_dual: float) -> 
 
 @kernel
 def restaff(params: ScoreParams, state: SearchState) -> None:
-    """Staff every site afresh, first updating the marginal costs. Relaxed duals are the caller's to move."""
+    """Restaff every site, first updating the marginal costs. Under relaxed limits the caller sets the duals."""
     relaxed = is_relaxed(state.duals)
     budget_dual, share_dual = (state.duals[BUDGET_DUAL], state.duals[SHARE_DUAL]) if relaxed else (0.0, 0.0)
     _staff_all(params, state, budget_dual, share_dual)
@@ -94,7 +94,7 @@ def restaff(params: ScoreParams, state: SearchState) -> None:
 
 @kernel
 def strict_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
-    """The penalised score of these totals once the budget is shared out; anything above `threshold` if worse."""
+    """The penalised score with the best staffing that the budget allows; inexact above `threshold`."""
     budget_dual, share_dual = state.duals[BUDGET_DUAL], state.duals[SHARE_DUAL]
     if params.budget == np.inf or totals[OVERLOADED] > 0.5 or (budget_dual == 0 and totals[COST] <= params.budget):
         return penalised_score(params, totals)
@@ -116,6 +116,7 @@ def strict_score(params: ScoreParams, state: SearchState, load: Floats, totals: 
 
 @kernel
 def search_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
+    """What the search minimises: the relaxed score while annealing, and otherwise the strict one."""
     if is_relaxed(state.duals):
         return relaxed_score(params, totals, state.duals)
     return strict_score(params, state, load, totals, threshold)

@@ -36,7 +36,7 @@ class ScoreParams(NamedTuple):
 
 @kernel
 def score(params: ScoreParams, totals: Floats) -> float:
-    """Eq. 24 without its absolute value, which would punish a plan for beating the ideal and bend the sum."""
+    """Eq. 24 without its absolute value, which would penalise beating the ideal and make the sum nonlinear."""
     if params.p == 1:
         value = 0.0
         for i in range(4):

@@ -14,6 +14,10 @@ from engine.jit import kernel
 from engine.kernels.scoring import COST, LOST, WAITING, ScoreParams
 from engine.model.queues import next_blocking, time_given_blocking
 
+# The columns of a staffing option, and of the knapsack's table.
+VALUE, OPTION_WAITING, OPTION_LOST = range(3)
+COLUMNS = 3
+
 
 @kernel
 def staffing_cost(params: ScoreParams, marginal_costs: Floats, servers: int, waiting: float, lost: float) -> float:
@@ -84,10 +88,10 @@ def staff_within(params: ScoreParams, load: float, marginal_costs: Floats, least
 class Knapsack(NamedTuple):
     """Working space for `share_budget`. With no rows in `choice` it finds the totals but not the counts."""
 
-    option: Floats  # [open site, servers]: value, waiting, lost
+    option: Floats  # [open site, servers, column]
     low: Ints
     high: Ints
-    table: Floats  # [servers beyond the least]: value, waiting, lost
+    table: Floats  # [servers beyond the least, column]
     choice: NDArray[np.int16]
 
 
@@ -95,10 +99,10 @@ def new_knapsack(params: ScoreParams, traced: Flags | None = None) -> Knapsack:
     most = params.max_servers if traced is None else params.max_servers[traced]
     sites, servers = (len(most), int(most.sum()) + 1) if params.budget < np.inf else (0, 0)
     return Knapsack(
-        np.empty((sites, most.max(initial=0) + 1, 3)),
+        np.empty((sites, most.max(initial=0) + 1, COLUMNS)),
         np.zeros(sites, np.int64),
         np.zeros(sites, np.int64),
-        np.empty((servers, 3)),
+        np.empty((servers, COLUMNS)),
         np.zeros((0 if traced is None else sites, servers), np.int16),
     )
 
@@ -118,9 +122,10 @@ def _list_options(
             continue
         lost = load - served
         value = staffing_cost(params, marginal_costs, servers, served * wait, lost)
-        if all_were_served and value >= option[high, 0]:
+        if all_were_served and value >= option[high, VALUE]:
             break
-        option[servers, 0], option[servers, 1], option[servers, 2] = value, served * wait, lost
+        option[servers, VALUE] = value
+        option[servers, OPTION_WAITING], option[servers, OPTION_LOST] = served * wait, lost
         low, high, all_were_served = low or servers, servers, served == wanted
     return low, high
 
@@ -130,10 +135,10 @@ def _narrow(option: Floats, low: int, high: int, surcharge: float, slack: float)
     """Drop the counts at either end that cost more than `slack` above the best one, at `surcharge` a server."""
     best = np.inf
     for servers in range(low, high + 1):
-        best = min(best, option[servers, 0] + surcharge * servers)
-    while option[low, 0] + surcharge * low > best + slack:
+        best = min(best, option[servers, VALUE] + surcharge * servers)
+    while option[low, VALUE] + surcharge * low > best + slack:
         low += 1
-    while option[high, 0] + surcharge * high > best + slack:
+    while option[high, VALUE] + surcharge * high > best + slack:
         high -= 1
     return low, high
 
@@ -170,7 +175,7 @@ def share_budget(
     spare = len(table) - 1
     if params.server_cost > 0:
         spare = int(max(0.0, min(float(spare), (params.budget - fixed_cost) / params.server_cost - least)))
-    table[0, 0], table[0, 1], table[0, 2] = 0.0, 0.0, load[len(params.site_cost)]
+    table[0, VALUE], table[0, OPTION_WAITING], table[0, OPTION_LOST] = 0.0, 0.0, load[len(params.site_cost)]
     filled = 0
     for row in range(count):
         option, low, width = space.option[row], space.low[row], space.high[row] - space.low[row]
@@ -178,10 +183,10 @@ def share_budget(
         for extra in range(grown, -1, -1):
             best, pick = np.inf, 0
             for more in range(max(0, extra - filled), min(width, extra) + 1):
-                value = table[extra - more, 0] + option[low + more, 0]
+                value = table[extra - more, VALUE] + option[low + more, VALUE]
                 if value < best:
                     best, pick = value, more
-            for column in range(3):
+            for column in range(COLUMNS):
                 table[extra, column] = table[extra - pick, column] + option[low + pick, column]
             if len(space.choice):
                 space.choice[row, extra] = pick
@@ -189,9 +194,9 @@ def share_budget(
         filled = grown
     extra = 0
     for other in range(1, filled + 1):
-        if table[other, 0] < table[extra, 0]:
+        if table[other, VALUE] < table[extra, VALUE]:
             extra = other
-    totals[WAITING], totals[LOST] = table[extra, 1], table[extra, 2]
+    totals[WAITING], totals[LOST] = table[extra, OPTION_WAITING], table[extra, OPTION_LOST]
     totals[COST] = fixed_cost + params.server_cost * (least + extra)
     for row in range(len(space.choice) - 1, -1, -1):
         space.low[row] += space.choice[row, extra]

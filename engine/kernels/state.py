@@ -11,7 +11,7 @@ EVALUATIONS, STEPS, OPEN, TOUCHED, FULLY_STAFFED = range(5)
 
 
 class SearchState(NamedTuple):
-    is_open: Flags  # [site], and then the site of the cut off, which is always open
+    is_open: Flags  # [site], and then an extra site, always open, that holds those out of reach
     nearest: Index
     nearest_distance: Floats
     second: Index

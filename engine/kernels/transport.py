@@ -1,9 +1,9 @@
 """The transportation problem of `assigned`, kept optimal while sites open, close and change their room.
 
-Every site has a dual, its detour: people go where trip plus detour is least, and only a full site has one. A change
-leaves some sites too full, and some with a detour but room to spare. Successive shortest paths over the sites (Ahuja,
-Magnanti and Orlin, Network Flows, ch. 9) mend both. The dual objective only rises meanwhile, so a caller can give up on
-a poor change early, and `undo` puts everything back.
+A site's dual price is in units of distance, so it is called its detour: people go where trip plus detour is least, and
+only a full site has a positive one. A change leaves some sites overfull, and some with a detour but spare room.
+Successive shortest paths over the sites (Ahuja, Magnanti and Orlin, Network Flows, ch. 9) repair both. The dual
+objective only rises meanwhile, so a caller can abandon a poor change early, and `undo` restores the flow.
 """
 
 from typing import NamedTuple
@@ -12,11 +12,24 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
-from engine.kernels.groups import Groups
 from engine.model.shortest_paths import Index
 
 TOUCHED, LOGGED, REACHED, WORK = range(4)
 NONE = -1
+
+
+class Groups(NamedTuple):
+    """Groups of people, each with an arc to every site in its reach and to the last site, which stands for none."""
+
+    demand: Floats
+    site_arcs: Ints  # [site]: its first arc
+    group: Index  # [arc]
+    site: Index
+    trip: Floats
+    group_arcs: Ints  # [group]: the number of arcs of all the groups before it
+    charge: float  # the trip that Z1 charges those left out
+    left_out: float  # their cost in the flow
+    tolerance: float  # a flow below this is rounding error
 
 
 class Transport(NamedTuple):
@@ -158,7 +171,7 @@ def _best_arc(groups: Groups, state: Transport, arc: int) -> int:
 
 @kernel
 def close_site(groups: Groups, state: Transport, site: int) -> None:
-    """Send its people to their next best, whatever the room there."""
+    """Send its people to their next cheapest site, even if that overfills it."""
     touch(state, site)
     state.room[site], state.detour[site] = 0.0, np.inf
     while state.used_count[site]:
@@ -169,7 +182,7 @@ def close_site(groups: Groups, state: Transport, site: int) -> None:
 
 @kernel
 def open_site(groups: Groups, state: Transport, site: int, room: float) -> None:
-    """Draw those who gain most, up to its room, and set its detour to the gain of the first who stay away."""
+    """Fill it with the groups that gain most by it, and set its detour to the largest gain that does not fit."""
     touch(state, site)
     gain, gainer, count = state.gain, state.gainer, 0
     for arc in range(groups.site_arcs[site], groups.site_arcs[site + 1]):
@@ -207,7 +220,7 @@ def open_at(groups: Groups, state: Transport, sites: Ints, detours: Floats) -> N
 
 @kernel
 def _threshold_gain(groups: Groups, state: Transport, count: int, room: float) -> float:
-    """The gain at which the room runs out, or 0. Higher gains end up before it: Hoare's selection, by weight."""
+    """The gain at which the room runs out, or 0. Weighted quickselect, which moves the higher gains to the front."""
     gain, gainer = state.gain, state.gainer
     low, high, detour = 0, count, 0.0
     while low < high:
@@ -239,7 +252,7 @@ def _relax(state: Transport, site: int, label: float, source: int, target: int) 
 
 @kernel_inline
 def _settle_next(state: Transport, settled: int) -> int:
-    """Bring the nearest of the sites still to be settled to place `settled` in the list. On a tie, one with room."""
+    """Dijkstra's step: move the nearest unsettled site to index `settled`. A tie goes to a site with room."""
     reached, best = state.reached, settled
     for index in range(settled + 1, state.counters[REACHED]):
         label, least = state.label[reached[index]], state.label[reached[best]]
@@ -263,7 +276,7 @@ def _move_detours(state: Transport, settled: int, distance: float, sign: float) 
 
 @kernel_inline
 def _augment(groups: Groups, state: Transport, start: int, end: int, people: float, back: Ints) -> None:
-    """Shift as many of `people` as the path lets through. `back` gives a site's arc at the site before it."""
+    """Augment the path by at most `people`. `back` gives each site's arc at its predecessor."""
     site = end
     while site != start:
         people, site = min(people, state.flow[state.from_arc[site]]), as_int64(groups.site[back[site]])
@@ -344,7 +357,7 @@ def improve(groups: Groups, state: Transport) -> bool:
 
 @kernel_inline
 def dual_estimate(groups: Groups, state: Transport) -> tuple[float, float]:
-    """The dual objective as people left out and travel: exact once the flow is optimal, and hopeful until then."""
+    """The dual objective as people left out and travel: exact once the flow is optimal, and a lower bound before."""
     nowhere = len(state.load) - 1
     left_out, travelled = state.load[nowhere], state.travelled[0]
     for site in state.touched[: state.counters[TOUCHED]]:

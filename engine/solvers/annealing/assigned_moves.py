@@ -5,13 +5,12 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.allocation import Allocation, apply, current_score, evaluate_move, min_servers, reject
-from engine.kernels.groups import Groups
 from engine.kernels.relaxation import drift_share_dual, is_relaxed
 from engine.kernels.rng import below, uniform
 from engine.kernels.scoring import NOISE, ScoreParams, penalised_score, score
 from engine.kernels.state import OPEN, STEPS
+from engine.kernels.transport import Groups
 from engine.solvers.annealing.walk import (
-    STRAY,
     Walk,
     acceptance_threshold,
     allows,
@@ -22,9 +21,7 @@ from engine.solvers.annealing.walk import (
     remember,
 )
 
-# The share of moves that change a site's room, and of openings that do without the last, partly idle, server.
-RESIZES, LEAN_OPENINGS = 0.2, 0.15
-# A rise is steep above this share of the score for each open site.
+# Calibration only estimates a rise above this share of the score per open site.
 STEEP = 0.1
 
 
@@ -45,35 +42,34 @@ def _flip(params: ScoreParams, state: Allocation, move: Ints) -> None:
 
 @kernel
 def _resize(params: ScoreParams, state: Allocation, site: int, grow: bool) -> bool:
-    """Give an open site one server's room more, or less than it uses. False if that would change nothing."""
+    """Raise an open site's cap by one server, or lower it to one below what it uses. False if it cannot be."""
     cap, needed = state.cap[site], min_servers(params, site, state.flows.load[site])
-    if not cap or (
-        cap == params.max_servers[site] or params.room[cap] >= params.max_served[site] if grow else needed == 1
-    ):
+    is_largest = cap == params.max_servers[site] or params.room[cap] >= params.max_served[site]
+    if not cap or (is_largest if grow else needed == 1):
         return False
     state.trial_cap[site] = cap + 1 if grow else needed - 1
     return True
 
 
 @kernel
-def _draw(params: ScoreParams, state: Allocation, walk: Walk, stray: int) -> tuple[int, int]:
+def _draw(params: ScoreParams, state: Allocation, walk: Walk, slack: int) -> tuple[int, int]:
     """Write a random move into `walk.move` and the trial caps. Returns its length, and how many sites it flips."""
-    if uniform(walk.stream) < RESIZES:
+    if uniform(walk.stream) < walk.tuning.resizes:
         for _ in range(len(walk.free)):
             site = walk.move[0] = below(walk.stream, len(walk.free))
             if state.is_open[site]:
                 return as_int64(_resize(params, state, site, uniform(walk.stream) < 0.5)), 0
-    size = draw_move(walk, state.is_open, state.counters[OPEN], stray)
+    size = draw_move(walk, state.is_open, state.counters[OPEN], slack)
     _flip(params, state, walk.move[:size])
     for site in walk.move[:size]:
-        if state.trial_cap[site] and uniform(walk.stream) < LEAN_OPENINGS:
+        if state.trial_cap[site] and uniform(walk.stream) < walk.tuning.lean_openings:
             state.trial_cap[site] = max(1, min_servers(params, site, params.max_served[site]) - 1)
     return size, size
 
 
 @kernel
 def sample_rises(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, rises: Floats) -> None:
-    """What random moves would add to the score, to set temperatures by. Steep rises are only estimated."""
+    """What random moves would add to the score, for calibrating the temperature. Steep rises are only estimated."""
     current = current_score(params, state)
     steep = current + STEEP * abs(score(params, state.totals)) / max(1, state.counters[OPEN])
     for index in range(len(rises)):
@@ -110,21 +106,21 @@ def anneal(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, t
     end = state.counters[STEPS] + steps
     while state.counters[STEPS] < end:
         state.counters[STEPS] += 100
-        size, flips = _draw(params, state, walk, as_int64(STRAY))
+        size, flips = _draw(params, state, walk, walk.tuning.count_slack)
         if not size:
             continue
         move = walk.move[:size]
-        allowance = acceptance_threshold(walk, state.is_open, state.counters[OPEN], move[:flips], temperature)
+        max_rise = acceptance_threshold(walk, state.is_open, state.counters[OPEN], move[:flips], temperature)
         key = key_of(state.is_open, move)
         for site in move:
             key = key * 1009 + state.trial_cap[site]
-        if is_known_poor(walk, key, allowance, temperature):
+        if is_known_poor(walk, key, max_rise, temperature):
             reject(groups, state, move)
             continue
         if params.max_lost < np.inf and is_relaxed(state.duals):
             drift_share_dual(params, state.totals, state.duals, temperature)
         current = current_score(params, state)
-        remember(walk, key, _take(groups, params, state, walk, move, current + allowance) - current)
+        remember(walk, key, _take(groups, params, state, walk, move, current + max_rise) - current)
 
 
 @kernel
@@ -163,7 +159,7 @@ def descend(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, 
 
 @kernel
 def relink(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, donor: Ints, centre: int) -> None:
-    """Copy ever more of `donor`'s differences around `centre` until that gains."""
+    """Path relinking: copy `donor`'s differences, nearest to `centre` first, until that improves the score."""
     for length in range(1, list_differences(walk, state.is_open, donor, centre) + 1):
         move = walk.move[:length]
         if allows(walk, state.is_open, state.counters[OPEN], move):

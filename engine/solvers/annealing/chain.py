@@ -16,10 +16,11 @@ from engine.kernels.rng import streams
 from engine.kernels.scoring import COST, LOST, WAITING
 from engine.kernels.state import EVALUATIONS, OPEN, STEPS
 from engine.solvers.annealing import assigned_moves, moves
-from engine.solvers.annealing.walk import Walk, balancing_penalty
+from engine.solvers.annealing.walk import MoveParameters, Walk, balancing_penalty
 from engine.solvers.run import Run
 
 MAX_RELINK_SITES = 16
+MOVES = MoveParameters()
 MEMORY = 65_521
 SLICE_STEPS, SLICES = 3_000_000, 40
 ACCEPTED_SHARE, CALIBRATION_BATCH = 0.08, 5
@@ -52,6 +53,7 @@ class Chain:
         self.movable: Flags = like.movable if like else problem.free
         self.state: Any = self._state_for(plan, like.state if like and like.demand is demand else None)
         self.walk = Walk(
+            tuning=MOVES,
             free=self.movable,
             neighbours=problem.distances.neighbours,
             min_open=problem.min_open,

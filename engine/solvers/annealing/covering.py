@@ -1,7 +1,7 @@
-"""Bringing everyone within the trip limit with a set number of sites, where annealing leaves a last few out.
+"""Covering everyone within the trip limit with a fixed number of sites, where annealing leaves a few out of reach.
 
-This is the vertex-weighting tabu search of Zhang, Lü and others (2020): people who stay out of reach weigh more at
-every step, until some swap takes them in.
+This is the vertex-weighting tabu search of Zhang, Lü and others (2020): the weight of an uncovered group rises at
+every step, until some swap covers it.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,10 @@ import numpy as np
 
 from engine.arrays import Flags, Ints
 from engine.jit import as_int64, kernel, kernel_inline
-from engine.kernels.groups import Grouping, Groups
+from engine.kernels.groups import Grouping
 from engine.kernels.problem import KernelProblem
 from engine.kernels.rng import Stream, below, streams
+from engine.kernels.transport import Groups
 from engine.model.shortest_paths import Index
 from engine.solvers.run import Run
 
@@ -26,8 +27,8 @@ class Cover(NamedTuple):
     covers: Ints  # [group]: how many open sites reach it
     owner: Ints  # [group]: the sum of their numbers, which names the site if there is one
     weight: Ints
-    stake: Ints  # [site]: the weight that closing it would lose, or opening it would gain
-    spared: Ints  # [site]: the part of that loss which the site being tried would make good
+    score: Ints  # [site]: the weight that closing it would lose, or opening it would gain
+    spared: Ints  # [site]: the part of that loss which the site being tried would cover
     moved_at: Ints
     uncovered: Ints
     place: Ints  # [group]: where it is in `uncovered`
@@ -46,7 +47,7 @@ def cover_everyone(problem: KernelProblem, run: Run, start: Flags, effort: float
         covers=np.zeros(count, np.int64),
         owner=np.zeros(count, np.int64),
         weight=weight,
-        stake=np.diff(groups.site_arcs),
+        score=np.diff(groups.site_arcs),
         spared=np.zeros(sites + 1, np.int64),
         moved_at=np.full(sites, -2),
         uncovered=reachable,
@@ -64,9 +65,9 @@ def cover_everyone(problem: KernelProblem, run: Run, start: Flags, effort: float
 
 
 @kernel_inline
-def _change_stakes(groups: Groups, state: Cover, group: int, change: int) -> None:
+def _change_scores(groups: Groups, state: Cover, group: int, change: int) -> None:
     for site in state.sites_of[groups.group_arcs[group] : groups.group_arcs[group + 1]]:
-        state.stake[site] += change
+        state.score[site] += change
     state.counters[STEPS] += groups.group_arcs[group + 1] - groups.group_arcs[group]
 
 
@@ -74,10 +75,10 @@ def _change_stakes(groups: Groups, state: Cover, group: int, change: int) -> Non
 def open_site(groups: Groups, state: Cover, site: int) -> None:
     for group in groups.group[groups.site_arcs[site] : groups.site_arcs[site + 1]]:
         if state.covers[group] == 1:
-            state.stake[state.owner[group]] -= state.weight[group]
+            state.score[state.owner[group]] -= state.weight[group]
         elif state.covers[group] == 0:
-            _change_stakes(groups, state, as_int64(group), -state.weight[group])
-            state.stake[site] += state.weight[group]
+            _change_scores(groups, state, as_int64(group), -state.weight[group])
+            state.score[site] += state.weight[group]
             state.counters[UNCOVERED] -= 1
             last = state.uncovered[state.counters[UNCOVERED]]
             state.uncovered[state.place[group]], state.place[last] = last, state.place[group]
@@ -91,23 +92,23 @@ def _close_site(groups: Groups, state: Cover, site: int) -> None:
         state.covers[group] -= 1
         state.owner[group] -= site
         if state.covers[group] == 1:
-            state.stake[state.owner[group]] += state.weight[group]
+            state.score[state.owner[group]] += state.weight[group]
         elif state.covers[group] == 0:
-            _change_stakes(groups, state, as_int64(group), state.weight[group])
-            state.stake[site] -= state.weight[group]
+            _change_scores(groups, state, as_int64(group), state.weight[group])
+            state.score[site] -= state.weight[group]
             state.uncovered[state.counters[UNCOVERED]], state.place[group] = group, state.counters[UNCOVERED]
             state.counters[UNCOVERED] += 1
 
 
 @kernel_inline
 def _best_to_close(groups: Groups, state: Cover, site: int) -> tuple[int, int]:
-    """For opening `site`: the place in `opened` of the site that is least missed, or -1, and the weight lost."""
+    """For opening `site`: the index in `opened` of the cheapest site to close, or -1, and the weight lost."""
     for group in groups.group[groups.site_arcs[site] : groups.site_arcs[site + 1]]:
         if state.covers[group] == 1:
             state.spared[state.owner[group]] += state.weight[group]
     best, least = -1, 0
     for index, other in enumerate(state.opened):
-        loss, state.spared[other] = state.stake[other] - state.spared[other], 0
+        loss, state.spared[other] = state.score[other] - state.spared[other], 0
         is_tabu = state.moved_at[other] == state.counters[SWAPS] - 1 and len(state.opened) > 1
         older = best >= 0 and loss == least and state.moved_at[other] < state.moved_at[state.opened[best]]
         if not is_tabu and (best < 0 or loss < least or older):
@@ -126,7 +127,7 @@ def swap_sites(groups: Groups, state: Cover, stream: Stream, steps: int) -> None
         for site in state.sites_of[groups.group_arcs[group] : groups.group_arcs[group + 1] - 1]:
             if state.moved_at[site] < counters[SWAPS] - 1:
                 index, loss = _best_to_close(groups, state, as_int64(site))
-                gain = state.stake[site] - loss
+                gain = state.score[site] - loss
                 if opening < 0 or gain > best or (gain == best and state.moved_at[site] < state.moved_at[opening]):
                     opening, closing, best = as_int64(site), index, gain
         if opening >= 0:
@@ -136,6 +137,6 @@ def swap_sites(groups: Groups, state: Cover, stream: Stream, steps: int) -> None
             state.opened[closing] = opening
         for group in state.uncovered[: counters[UNCOVERED]]:
             state.weight[group] += 1
-            _change_stakes(groups, state, group, as_int64(1))
+            _change_scores(groups, state, group, as_int64(1))
         counters[SWAPS] += 1
         counters[STEPS] += 100

@@ -1,4 +1,4 @@
-"""The kernels of `search` under `nearest`: annealing, descent and grafting."""
+"""The kernels of `search` under `nearest`: annealing, descent and path relinking."""
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from engine.kernels.restaffing import current_score, strict_score
 from engine.kernels.scoring import NOISE, ScoreParams
 from engine.kernels.state import OPEN, STEPS, SearchState
 from engine.solvers.annealing.walk import (
-    STRAY,
     Walk,
     acceptance_threshold,
     allows,
@@ -37,7 +36,7 @@ def _keep_if_best(params: ScoreParams, state: SearchState, walk: Walk, value: fl
 
 @kernel
 def sample_rises(demand: DemandArrays, params: ScoreParams, state: SearchState, walk: Walk, rises: Floats) -> None:
-    """What random moves would add to the penalised score, to set temperatures by."""
+    """What random moves would add to the penalised score, for calibrating the temperature."""
     current = current_score(params, state)
     for index in range(len(rises)):
         size = draw_move(walk, state.is_open, state.counters[OPEN], as_int64(0))
@@ -60,19 +59,19 @@ def anneal(
     end = state.counters[STEPS] + steps
     while state.counters[STEPS] < end:
         state.counters[STEPS] += 30
-        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN], as_int64(STRAY))]
+        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN], walk.tuning.count_slack)]
         if not len(move):
             continue
-        allowance = acceptance_threshold(walk, state.is_open, state.counters[OPEN], move, temperature)
+        max_rise = acceptance_threshold(walk, state.is_open, state.counters[OPEN], move, temperature)
         key = key_of(state.is_open, move)
-        if is_known_poor(walk, key, allowance, temperature):
+        if is_known_poor(walk, key, max_rise, temperature):
             continue
         if params.max_lost < np.inf and is_relaxed(state.duals):
             drift_share_dual(params, state.totals, state.duals, temperature)
             current = current_score(params, state)
-        value = evaluate_move(demand, params, state, move, current + allowance)
+        value = evaluate_move(demand, params, state, move, current + max_rise)
         remember(walk, key, value - current)
-        if value <= current + allowance:
+        if value <= current + max_rise:
             apply(demand, state, move)
             current = value
             _keep_if_best(params, state, walk, value)
@@ -114,7 +113,7 @@ def descend(demand: DemandArrays, params: ScoreParams, state: SearchState, walk:
 
 @kernel
 def relink(demand: DemandArrays, params: ScoreParams, state: SearchState, walk: Walk, donor: Ints, centre: int) -> None:
-    """Copy ever more of `donor`'s differences around `centre` until that gains."""
+    """Path relinking: copy `donor`'s differences, nearest to `centre` first, until that improves the score."""
     size = list_differences(walk, state.is_open, donor, centre)
     current = current_score(params, state) if size else 0.0
     for length in range(1, size + 1):

@@ -1,4 +1,4 @@
-"""Drawing moves that open, close and swap nearby sites, for either way of assigning people."""
+"""The random walk of an annealing chain: its moves, which open, close and swap nearby sites, and their acceptance."""
 
 from typing import NamedTuple
 
@@ -9,20 +9,57 @@ from engine.jit import as_int64, kernel
 from engine.kernels.rng import Stream, below, uniform
 from engine.model.shortest_paths import Index
 
-# How many sites a move closes and opens, and how often it is drawn. The last two let the count change, or two
-# neighbours shift together, where each half alone would be too steep a climb.
-KINDS = ((1, 1, 0.56), (0, 1, 0.10), (1, 0, 0.04), (1, 2, 0.10), (2, 1, 0.10), (2, 2, 0.10))
-FAR_SWAPS = 0.1
-# A move that was far too poor when last evaluated is usually still so; it is evaluated again only this often.
-RECHECK = 0.08
-# Annealing may stray from the allowed number of sites, against a penalty on each site that drifts until the count comes
-# back. A site can then move across town in two likely steps, where one swap would have to guess both ends at once.
-STRAY, PENALTY_DRIFT = 2, 0.002
+
+class MoveKind(NamedTuple):
+    closes: int
+    opens: int
+    share: float
+
+
+class MoveParameters(NamedTuple):
+    """How moves are drawn and accepted.
+
+    Parameters
+    ----------
+    kinds
+        The kinds of move. Compound ones make a change whose halves would each be rejected.
+    far_swaps
+        The share of swaps that open a site anywhere, not near the one that closes.
+    pick_chance
+        Closed sites are tried nearest first, and each is picked with this probability.
+    recheck
+        A move that was far too poor when last evaluated is evaluated again only with this probability.
+    count_slack
+        Annealing may exceed the limits on the number of sites by this many, so that a site can cross town in two moves.
+    penalty_drift
+        How fast the penalty on each open site changes to bring their number back, in temperatures per move.
+    resizes
+        Under `assigned`, the share of moves that change one site's servers.
+    lean_openings
+        Under `assigned`, the share of openings that leave out the last, partly idle, server.
+    """
+
+    kinds: tuple[MoveKind, ...] = (
+        MoveKind(closes=1, opens=1, share=0.56),
+        MoveKind(closes=0, opens=1, share=0.10),
+        MoveKind(closes=1, opens=0, share=0.04),
+        MoveKind(closes=1, opens=2, share=0.10),
+        MoveKind(closes=2, opens=1, share=0.10),
+        MoveKind(closes=2, opens=2, share=0.10),
+    )
+    far_swaps: float = 0.1
+    pick_chance: float = 0.4
+    recheck: float = 0.08
+    count_slack: int = 2
+    penalty_drift: float = 0.002
+    resizes: float = 0.2
+    lean_openings: float = 0.15
 
 
 class Walk(NamedTuple):
     """The moves that the rules allow, and one chain's memory."""
 
+    tuning: MoveParameters
     free: Flags
     neighbours: Index
     min_open: int
@@ -37,7 +74,7 @@ class Walk(NamedTuple):
 
 
 @kernel
-def pick_anywhere(walk: Walk, is_open: Flags, wanted: bool) -> int:
+def _pick_anywhere(walk: Walk, is_open: Flags, wanted: bool) -> int:
     for _ in range(4 * len(walk.free)):
         site = below(walk.stream, len(walk.free))
         if walk.free[site] and is_open[site] == wanted:
@@ -47,30 +84,35 @@ def pick_anywhere(walk: Walk, is_open: Flags, wanted: bool) -> int:
 
 @kernel
 def _pick_near(walk: Walk, is_open: Flags, count: int, anchor: int, wanted: bool) -> int:
+    """A free site near `anchor` that is open if `wanted`, else closed; or -1. Nearer ones are likelier."""
     near = walk.neighbours[anchor]
     span = min(len(near), max(12, 3 * len(walk.free) // max(1, count)))
     for rank in range(0 if wanted else int(span * uniform(walk.stream) ** 2), len(near)):
         site = as_int64(near[rank])
-        if walk.free[site] and is_open[site] == wanted and (not wanted or uniform(walk.stream) < 0.4):
+        if (
+            walk.free[site]
+            and is_open[site] == wanted
+            and (not wanted or uniform(walk.stream) < walk.tuning.pick_chance)
+        ):
             return site
     return -1
 
 
 @kernel
-def draw_move(walk: Walk, is_open: Flags, count: int, stray: int) -> int:
-    """Write a random move into `walk.move`, closings first, and return its length: 0 if the draw came to nothing."""
+def draw_move(walk: Walk, is_open: Flags, count: int, slack: int) -> int:
+    """Write a random move into `walk.move`, closings first, and return its length: 0 if no valid one was drawn."""
     closes, opens, draw = 1, 1, uniform(walk.stream)
-    for kind in KINDS:
-        closes, opens = kind[0], kind[1]
-        draw -= kind[2]
+    for kind in walk.tuning.kinds:
+        closes, opens = kind.closes, kind.opens
+        draw -= kind.share
         if draw < 0:
             break
-    if not max(1, walk.min_open - stray) <= count + opens - closes <= walk.max_open + stray:
+    if not max(1, walk.min_open - slack) <= count + opens - closes <= walk.max_open + slack:
         closes = opens = 1
     move = walk.move
     for index in range(closes + opens):
-        if index == 0 or (closes == opens == 1 and uniform(walk.stream) < FAR_SWAPS):
-            site = pick_anywhere(walk, is_open, index < closes)
+        if index == 0 or (closes == opens == 1 and uniform(walk.stream) < walk.tuning.far_swaps):
+            site = _pick_anywhere(walk, is_open, index < closes)
         else:
             site = _pick_near(walk, is_open, count, move[index % closes if index >= closes else 0], index < closes)
         for earlier in range(index):
@@ -84,15 +126,15 @@ def draw_move(walk: Walk, is_open: Flags, count: int, stray: int) -> int:
 
 @kernel
 def acceptance_threshold(walk: Walk, is_open: Flags, count: int, move: Ints, temperature: float) -> float:
-    """How much worse the move may be and still be taken: Metropolis' rule, with the penalty on the number of sites."""
-    penalty = walk.cardinality_penalty
-    penalty[0] += PENALTY_DRIFT * temperature * (max(0, count - walk.max_open) - max(0, walk.min_open - count))
+    """The largest rise at which the move is accepted: Metropolis' rule, with the penalty on the number of sites."""
+    penalty, drift = walk.cardinality_penalty, walk.tuning.penalty_drift
+    penalty[0] += drift * temperature * (max(0, count - walk.max_open) - max(0, walk.min_open - count))
     if (penalty[0] > 0 and count < walk.max_open) or (penalty[0] < 0 and count > walk.min_open):
-        penalty[0] *= 1 - PENALTY_DRIFT / 10
-    allowance = -temperature * np.log(1 - uniform(walk.stream))
+        penalty[0] *= 1 - drift / 10
+    max_rise = -temperature * np.log(1 - uniform(walk.stream))
     for site in move:
-        allowance += penalty[0] if is_open[site] else -penalty[0]
-    return float(allowance)
+        max_rise += penalty[0] if is_open[site] else -penalty[0]
+    return float(max_rise)
 
 
 @kernel
@@ -104,10 +146,10 @@ def key_of(is_open: Flags, move: Ints) -> int:
 
 
 @kernel
-def is_known_poor(walk: Walk, key: int, allowance: float, temperature: float) -> bool:
+def is_known_poor(walk: Walk, key: int, max_rise: float, temperature: float) -> bool:
     slot = key % len(walk.seen_move)
-    too_poor = walk.seen_move[slot] == key and walk.seen_rise[slot] > allowance + 2 * temperature
-    return bool(too_poor and uniform(walk.stream) > RECHECK)
+    too_poor = walk.seen_move[slot] == key and walk.seen_rise[slot] > max_rise + 2 * temperature
+    return bool(too_poor and uniform(walk.stream) > walk.tuning.recheck)
 
 
 @kernel

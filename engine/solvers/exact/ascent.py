@@ -1,13 +1,12 @@
-"""Starting an ascent of the Lagrangian bound."""
+"""Setting up an ascent of the Lagrangian bound, and dropping the arcs that a branch cannot use."""
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints, dot
+from engine.arrays import Flags, Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
-from engine.kernels.problem import KernelProblem
-from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING, ScoreParams
+from engine.kernels.scoring import ScoreParams
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.lagrangian import BUDGET, SHARE, SMOOTHING, STEP_SIZE, Ascent, Subproblem
+from engine.solvers.exact.lagrangian import SMOOTHING, STEP_SIZE, Ascent, Subproblem
 from engine.solvers.exact.site_problem import SERVED, new_items
 
 FIRST_STEP_SIZE, FIRST_SMOOTHING, LAST_SMOOTHING = 0.1, 0.3, 0.1
@@ -95,21 +94,3 @@ def _keep_arcs(
                 kept.slot[count], kept.trip[count], kept.people[count] = sub.slot[arc], trip, people
                 count += 1
     kept.site_arcs[-1] = count
-
-
-def first_multipliers(problem: KernelProblem, objectives: Floats, weight: Floats, trip: Floats) -> Floats:
-    """The score of a plan with these objectives, shared out: half of each person's own trip, and the rest evenly."""
-    params, people = problem.params, max(problem.params.demand, 1e-100)
-    part = np.nan_to_num(objectives, posinf=0) * params.factor
-    multipliers, own = np.zeros(len(weight) + 2), params.factor[TRAVEL] * trip / 2
-    if objectives[COST] > 0.8 * problem.budget > 0:
-        # What more budget would be worth: travel falls roughly as 1 / √cost, and lost demand as capacity grows.
-        served = params.factor[LOST] * params.demand - part[LOST]
-        worth = max(part[TRAVEL] / 2 - part[COST], min(served / 2, 5 * part[LOST]), 0.05 * part.sum())
-        multipliers[BUDGET] = worth / people
-    if objectives[LOST] > problem.max_lost - 0.02 * people:
-        multipliers[SHARE] = 2 * (part[COST] + part[WAITING]) / people
-    # Those who are turned away are left out of it: the relaxation sends them to sites with room.
-    total = part[:LOST].sum() or part[LOST]
-    multipliers[:BUDGET] = own + (total - dot(weight, own)) / people + multipliers[BUDGET]
-    return multipliers

@@ -3,12 +3,13 @@
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, dot
-from engine.kernels.groups import Groups
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import LOST, TRAVEL, ScoreParams
+from engine.kernels.transport import Groups
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.ascent import LAST_SMOOTHING, first_multipliers, narrowed, new_ascent
+from engine.solvers.exact.ascent import LAST_SMOOTHING, narrowed, new_ascent
 from engine.solvers.exact.lagrangian import BOUND, SMOOTHING, STEP_SIZE, Ascent, Subproblem
+from engine.solvers.exact.multipliers import first_multipliers
 from engine.solvers.exact.site_problem import queue_table
 from engine.solvers.run import Run
 

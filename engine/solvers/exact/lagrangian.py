@@ -19,11 +19,15 @@ from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING, ScoreParams
 from engine.model.shortest_paths import Index
 from engine.solvers.exact.site_problem import HIGH, LOW, PART, SERVED, SERVERS, Items, QueueTable, net_cost
 
-# What an ascent carries from one call to the next.
+# The entries of `Ascent.scalars`.
 BOUND, STEP_SIZE, FAILURES, SMOOTHING, WORK = range(5)
-# After the points' multipliers come these two, each scaled to score a person.
+# After the points' multipliers come these two, both scaled to score per person.
 BUDGET, SHARE = -2, -1
 SITE_WORK = 500
+# The step size grows after a gain in the same direction, and shrinks after so many rounds without a gain.
+STEP_GROWTH, MAX_STEP_SIZE, STEP_DECAY, MAX_FAILURES = 1.1, 2.0, 0.66, 10
+# The bound is lowered by this share of the magnitude of its terms, which is more than rounding can have added.
+ROUNDING_MARGIN = 1e-11
 
 
 class Subproblem(NamedTuple):
@@ -118,7 +122,7 @@ def _take(sub: Subproblem, ascent: Ascent, site: int) -> None:
 
 @kernel_inline
 def _max_offer(sub: Subproblem, multipliers: Floats, point: int) -> float:
-    """The most that may be offered beyond a point's last anchor: going nowhere, or by an unlisted arc, must not pay."""
+    """The cap on a point's offer beyond its last anchor: the cost of going to no site, or by an unlisted arc."""
     return float(min(sub.stranded[point] + multipliers[SHARE], sub.listed_to[point]))
 
 
@@ -170,10 +174,8 @@ def _find_subgradient(sub: Subproblem, ascent: Ascent) -> None:
 def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
     """The bound at the trial multipliers, and the subgradient there."""
     multipliers, costs, subgradient = ascent.trial_multipliers, ascent.costs, ascent.subgradient
-    has_budget, has_share = (
-        0 < params.budget < np.inf and params.demand > 0,
-        params.max_lost < np.inf and params.demand > 0,
-    )
+    has_budget = 0 < params.budget < np.inf and params.demand > 0
+    has_share = params.max_lost < np.inf and params.demand > 0
     for i in range(4):
         costs[i] = params.factor[i]
     costs[COST] += multipliers[BUDGET] * params.demand / params.budget if has_budget else 0.0
@@ -209,7 +211,7 @@ def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
     subgradient[BUDGET] = cost / params.budget - 1 + missed / params.demand if has_budget else 0.0
     subgradient[SHARE] = 1 - (params.max_lost + served) / params.demand if has_share else 0.0
     ascent.scalars[WORK] += 20 * len(multipliers)
-    return float(bound - 1e-11 * size)  # more than the rounding of these sums can have added
+    return float(bound - ROUNDING_MARGIN * size)
 
 
 @kernel
@@ -236,7 +238,7 @@ def begin(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> None:
 
 @kernel_inline
 def _set_direction(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
-    """Fill in each multiplier's pace and its weight in the norm, and return the norm of the mean subgradient.
+    """Fill in each multiplier's step scale and its weight in the norm, and return the norm of the mean subgradient.
 
     High multipliers take long steps, since those of remote people have far to climb. One that is held at a limit which
     the subgradient pushes against has no weight.
@@ -290,18 +292,18 @@ def ascend(params: ScoreParams, sub: Subproblem, ascent: Ascent, target: float, 
             new_new += weight * new * new
         if bound > scalars[BOUND]:
             scalars[FAILURES] = 0
-            scalars[STEP_SIZE] = min(2.0, scalars[STEP_SIZE] * (1.1 if mean_new >= 0 else 1.0))
+            scalars[STEP_SIZE] = min(MAX_STEP_SIZE, scalars[STEP_SIZE] * (STEP_GROWTH if mean_new >= 0 else 1.0))
         else:
             scalars[FAILURES] += 1
-            if scalars[FAILURES] >= 10:
-                scalars[FAILURES], scalars[STEP_SIZE] = 0, scalars[STEP_SIZE] * 0.66
+            if scalars[FAILURES] >= MAX_FAILURES:
+                scalars[FAILURES], scalars[STEP_SIZE] = 0, scalars[STEP_SIZE] * STEP_DECAY
         shortest = (mean_mean - mean_new) / max(mean_mean - 2 * mean_new + new_new, 1e-100)
         _record(ascent, bound, min(scalars[SMOOTHING], max(scalars[SMOOTHING] / 10, shortest)))
 
 
 @kernel
 def fix_sites(sub: Subproblem, ascent: Ascent, room: float) -> None:
-    """Settle each site whose other state alone would lift the bound by `room`."""
+    """Reduced-cost fixing: fix each site whose other state would raise the bound by at least `room`."""
     low, high, value = ascent.low, ascent.high, ascent.value
     choose_sites(sub, ascent, value, ascent.chosen)
     count, worst_in, best_out = 0, -np.inf, np.inf
@@ -310,7 +312,7 @@ def fix_sites(sub: Subproblem, ascent: Ascent, room: float) -> None:
         if low[site] == 0 and high[site] > 0:
             worst_in = max(worst_in, value[site]) if ascent.chosen[site] else worst_in
             best_out = best_out if ascent.chosen[site] else min(best_out, value[site])
-    # What takes a chosen site's place, or makes way for another, is a site or, if the count allows, nothing.
+    # Flipping a site forces another to flip only if the count is at its limit, or if that gains.
     stand_in = best_out if count == sub.min_open else min(best_out, 0.0)
     displaced = worst_in if count == sub.max_open else max(worst_in, 0.0)
     for site in range(len(low)):

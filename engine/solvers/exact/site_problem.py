@@ -1,8 +1,8 @@
-"""What one site can make of the multipliers: whom it takes, and with how many servers.
+"""One site's Lagrangian subproblem: which points it takes at given multipliers, and with how many servers.
 
 For a given number of servers the waiting is convex in the load, so the site takes everyone whose gain is above some
 threshold. By duality every threshold gives a lower bound on its net cost, and the right one gives the cost itself.
-Gains are put in buckets, which spares sorting them.
+The threshold is found by bucket selection, which avoids sorting the gains.
 """
 
 from typing import NamedTuple
@@ -15,6 +15,8 @@ from engine.kernels.scoring import COST, LOST, WAITING, ScoreParams
 from engine.model.queues import next_blocking, time_at_site
 
 BUCKETS, BISECTIONS, QUEUE_STEPS = 32, 12, 128
+# If this many of the top buckets already fill the site, the rest are dropped and those are bucketed again.
+ZOOM_BUCKETS, MAX_ZOOMS = 8, 2
 # The wait limit has a tolerance, which lets a site serve a little more than its room.
 ROOM_MARGIN = 1 + 1e-8
 # A site's choice: its servers; it takes all whose gain is above HIGH, and the share PART of those down to LOW.
@@ -79,7 +81,7 @@ def _tabulate(params: ScoreParams, table: QueueTable) -> None:
 
 @kernel_inline
 def _supply(params: ScoreParams, queues: QueueTable, site: int, servers: int, threshold: float) -> tuple[float, float]:
-    """At `threshold` a person: the load that the site would like, and no less than what it would earn by that."""
+    """At `threshold` a person: the site's most profitable load, and an upper bound on its profit."""
     weight, room = params.factor[WAITING], params.room[servers]
     most = min(room * ROOM_MARGIN, params.max_served[site])
     if weight == 0:
@@ -109,6 +111,29 @@ def _fill_buckets(items: Items, count: int, largest: float, width: float) -> Non
     for each in range(BUCKETS):
         items.people_above[each + 1] += items.people_above[each]
         items.gain_above[each + 1] += items.gain_above[each]
+
+
+@kernel_inline
+def _bucket_best(items: Items, count: int, largest: float, floor: float, capacity: float) -> tuple[float, float]:
+    """Bucket the gains that can matter to a site of this capacity. Returns the lowest gain covered, and the width.
+
+    Where travel has no weight the gains are nearly equal, and without zooming most would share one bucket.
+    """
+    width = 0.0
+    for zoom in range(MAX_ZOOMS + 1):
+        width = (largest - floor) / BUCKETS * (1 + 1e-15)
+        _fill_buckets(items, count, largest, width)
+        needed = 1
+        while needed <= ZOOM_BUCKETS and items.people_above[needed] <= capacity:
+            needed += 1
+        if zoom == MAX_ZOOMS or needed > ZOOM_BUCKETS or largest - needed * width >= largest:
+            break
+        floor, kept = largest - needed * width, 0
+        for item in range(count):
+            items.gain[kept], items.people[kept] = items.gain[item], items.people[item]
+            kept += items.gain[item] > floor
+        count = kept
+    return floor, width
 
 
 @kernel_inline
@@ -219,8 +244,8 @@ def net_cost(
             best, choice[SERVERS], choice[SERVED] = server * least - gain, least, people
             choice[LOW], choice[HIGH], choice[PART] = floor, floor, 0.0
         return float(best)
-    width = (largest - floor) / BUCKETS * (1 + 1e-15)
-    _fill_buckets(items, count, largest, width)
+    capacity = min(params.room[most] * ROOM_MARGIN, params.max_served[site])
+    floor, width = _bucket_best(items, count, largest, floor, capacity)
     for servers in range(least, most + 1):
         items.bucket[servers], bound = _find_bucket(params, queues, items, site, servers, largest, width)
         items.bound[servers] = server * servers + max(bound, -gain)

@@ -98,7 +98,7 @@ def _obey_rules(params: ScoreParams, workspace: Workspace, genes: Genes, stream:
 def repair_and_score(
     demand: DemandArrays, params: ScoreParams, workspace: Workspace, genes: Genes, stream: Stream
 ) -> float:
-    """Add servers one by one where the wait limit is missed. What that cannot mend, `penalised` penalises."""
+    """Add servers one by one where the wait limit is missed. A plan that is still infeasible is penalised."""
     _obey_rules(params, workspace, genes, stream)
     sites, totals = genes.shape[1], workspace.totals
     for site in range(sites):
@@ -137,7 +137,7 @@ def populate(
     penalised_scores: Floats,
     streams: Stream,
 ) -> None:
-    """Random chromosomes. Each draws its own share of open sites, since nobody knows beforehand how many pay."""
+    """Random chromosomes. Each draws its own share of open sites, since the best number is not known in advance."""
     for index in range(len(population)):
         stream, genes = streams[index], population[index]
         share = uniform(stream)
