@@ -10,6 +10,7 @@ from collections import OrderedDict
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from engine.model.blocks import arrange
 from engine.model.shortest_paths import Graph, Index, Search, adjacency, farthest_sites
 
 CACHE_BYTES = 1_000_000_000
-CACHE_ENTRIES, TINY_SHARE = 16, 0.001
+CACHE_ENTRIES = 16
 # Up to this many pairs of a node and a site, one table of all distances serves every trip limit.
 ALWAYS_WHOLE = 20_000_000
 MAX_WITHIN_LIMIT = 200_000_000
@@ -90,6 +91,8 @@ class DistanceTable:
 
 
 _cache: OrderedDict[tuple[bytes, float], DistanceTable] = OrderedDict()
+# A table that has been evicted is still found for as long as anything uses it.
+_alive: WeakValueDictionary[tuple[bytes, float], DistanceTable] = WeakValueDictionary()
 _cache_lock = threading.Lock()
 
 
@@ -110,26 +113,28 @@ def distance_table(graph: Graph, max_trip: float | None = None) -> DistanceTable
         if key in _cache:
             _cache.move_to_end(key)
             return _cache[key]
-        _make_room(8 * graph.pairs if limit == np.inf else 0)
-    table = _build(graph, limit)
+        if (table := _alive.get(key)) is None:
+            _make_room(8 * graph.pairs if limit == np.inf else 0)
+    table = table or _build(graph, limit)
     with _cache_lock:
         _make_room(table.nbytes)
-        return _cache.setdefault(key, table)
+        _cache[key] = _alive.setdefault(key, table)
+        return _cache[key]
 
 
 @lru_cache(maxsize=4)
 def farthest_distances(graph: Graph) -> Floats:
     """Each node's distance to the farthest site that it can reach, or -1. Past the size limit it is an estimate."""
-    table = distance_table(graph) if graph.pairs <= ALWAYS_WHOLE else _cache.get((graph.key, np.inf))
+    table = distance_table(graph) if graph.pairs <= ALWAYS_WHOLE else _alive.get((graph.key, np.inf))
     if table is not None and table.farthest is not None:
         return table.farthest[table.position]
     return farthest_sites(graph, np.inf if graph.pairs <= limits.NODES_TIMES_CANDIDATES else SEARCHES_FOR_AN_ESTIMATE)
 
 
 def _make_room(size: int) -> None:
-    """A tiny table, such as that for warming up, must not push out one that is over the cap and still in use."""
-    most = CACHE_BYTES if size > TINY_SHARE * CACHE_BYTES else np.inf
-    while _cache and (len(_cache) >= CACHE_ENTRIES or size + sum(each.nbytes for each in _cache.values()) > most):
+    while _cache and (
+        len(_cache) >= CACHE_ENTRIES or size + sum(table.nbytes for table in _cache.values()) > CACHE_BYTES
+    ):
         _cache.popitem(last=False)
 
 

@@ -1,6 +1,7 @@
 import pickle
 from collections import OrderedDict
 from dataclasses import replace
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ def builds(monkeypatch):
     """An empty cache, and a list that grows whenever shortest paths are computed."""
     calls, build = [], distances._build
     monkeypatch.setattr(distances, "_cache", OrderedDict())
+    monkeypatch.setattr(distances, "_alive", WeakValueDictionary())
     monkeypatch.setattr(distances, "_build", lambda *arrays: calls.append(arrays) or build(*arrays))
     return calls
 
@@ -75,6 +77,7 @@ def test_a_table_within_a_limit_gives_the_plans_of_the_whole_one(seed, monkeypat
     whole = instance.distances
     expected = [evaluate(instance, instance.max_servers.tolist(), settings).score for settings in asked]
     monkeypatch.setattr(distances, "_cache", OrderedDict())
+    monkeypatch.setattr(distances, "_alive", WeakValueDictionary())
     monkeypatch.setattr(distances, "ALWAYS_WHOLE", 0)
     instance = replace(instance)
     within = instance.distances_within(limit)
@@ -91,6 +94,7 @@ def test_past_the_size_limit_a_trip_limit_is_enough_to_solve_and_bound(assignmen
     whole = solve(instance, settings.replace(parameters={"effort": 0.2}))
     monkeypatch.setattr(distances, "ALWAYS_WHOLE", 0)
     monkeypatch.setattr(distances, "_cache", OrderedDict())
+    monkeypatch.setattr(distances, "_alive", WeakValueDictionary())
     monkeypatch.setattr(limits, "NODES_TIMES_CANDIDATES", 1000)
     plan = solve(replace(instance), whole.settings, bound=True)
     assert plan.score == pytest.approx(whole.score, rel=0.01)
@@ -114,7 +118,7 @@ def test_the_farthest_sites_are_found_without_a_table(seed):
     assert np.array_equal(estimate < 0, table.farthest[table.position] < 0)
 
 
-def test_a_tiny_table_does_not_push_out_one_that_is_over_the_cap(builds, monkeypatch):
+def test_a_table_in_use_is_not_built_again_after_it_is_evicted(builds, monkeypatch):
     monkeypatch.setattr(distances, "CACHE_BYTES", 1_000_000)
     large = generate(2000, 100)
     table = large.distances
