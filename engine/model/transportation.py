@@ -15,7 +15,9 @@ from engine.arrays import Flags, Floats, Ints
 # People are counted in units so small that all of them come to about 2 ** FLOW_BITS. Costs, summed along any path,
 # must stay below 2 ** COST_BITS.
 FLOW_BITS, COST_BITS = 50, 58
-SAMPLE_FROM_SOURCES, SAMPLE_EVERY = 500, 4
+SAMPLE_EVERY = 4
+# One direct solve is quicker than sampling up to this size.
+DIRECT_SOURCES, DIRECT_ARCS = 12_000, 500_000
 # Second choices offered at first, for each source, and the growth of that in later rounds.
 DOUBT, GROWTH = 0.05, 1.1
 SHORTLIST = 8
@@ -108,7 +110,7 @@ def _in_whole_numbers(
 
 def _optimise(problem: _Problem) -> tuple[Ints, Ints]:
     """The flow on each arc, and each sink's dual: the detour that makes people prefer a sink with room."""
-    if len(problem.supply) <= SAMPLE_FROM_SOURCES:
+    if len(problem.supply) <= DIRECT_SOURCES and len(problem.source) <= DIRECT_ARCS:
         return _solve(problem, np.ones(len(problem.source), bool))
     detour, short = _optimise(problem.sample())[1], SHORTLIST * len(problem.supply)
     if len(problem.source) <= 2 * short:

@@ -56,7 +56,7 @@ def test_stretches_cover_every_edge_once_and_keep_within_the_limit(seed):
 
 @pytest.mark.parametrize(("seed", "density", "room"), [(0, 0.1, 0.7), (1, 0.3, 1.0), (2, 1, 1.1), (3, 1, 0.5)])
 def test_sampled_duals_still_give_the_optimal_flow(seed, density, room, monkeypatch):
-    monkeypatch.setattr(transportation, "SAMPLE_FROM_SOURCES", 20)
+    monkeypatch.setattr(transportation, "DIRECT_SOURCES", 20)
     random = np.random.default_rng(seed)
     supply, rooms = random.random(300), random.random(25) * 12 * room
     sink, source = np.nonzero(random.random((25, 300)) < density)

@@ -37,7 +37,7 @@ def test_the_far_end_of_a_street_is_served_first_to_the_very_metre():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_the_marked_fare_as_if_they_were_alone_and_the_total_served_stays(seed, monkeypatch):
-    monkeypatch.setattr(transportation, "SAMPLE_FROM_SOURCES", 10)
+    monkeypatch.setattr(transportation, "DIRECT_SOURCES", 10)
     plain = random_instance(seed, 6, 40)
     plain = replace(plain, max_served=np.full(len(plain.site_node), plain.demand.sum() / 8))
     servers, limit = random_servers(seed, plain), plain.longest_trip / 2
