@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 from scipy.stats import qmc
@@ -11,23 +11,49 @@ from scipy.stats import qmc
 from engine.analysis.cross_polish import cross_polish
 from engine.analysis.workers import run_tasks
 from engine.errors import InfeasibleError
+from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.settings import Settings, Weights
 from engine.solvers.solve import evaluate, solve
+from engine.solvers.standards import share_is_impossible
 
 DEFAULT_WEIGHTINGS, MAX_WEIGHTINGS = 30, 200
 # Values that the dashboard's sliders can take. Travel against cost moves a plan most, so it has the finest steps.
 # People turned away never weigh so little that serving nobody would win.
 LEVELS = ((0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10), (0.5, 1, 2, 5, 10), (0.5, 1, 1.5, 2, 3), (1, 2, 3, 5))
 LADDER_BELOW, LADDER_ABOVE = 5, 6
-Tick = Callable[[int, int], None]
+
+
+class SweepOptions(TypedDict, total=False):
+    """How any sweep is run.
+
+    Parameters
+    ----------
+    seed
+        The seed of every search.
+    scheduler
+        The address of a Dask cluster to run on, in place of this machine's cores.
+    progress
+        Called with the number of problems finished, and their total.
+    on_plan
+        Called with all the plans so far, in order, each time that one arrives.
+    cancel
+        Once it is set, the sweep returns the plans that are finished.
+    """
+
+    seed: int
+    scheduler: str | None
+    progress: Callable[[int, int], None] | None
+    on_plan: Callable[[list[Plan]], None] | None
+    cancel: threading.Event | None
 
 
 class _Task(NamedTuple):
     settings: Settings
     seed: int
+    cancel: threading.Event | None
 
 
 def spread_weights(count: int) -> list[Weights]:
@@ -40,43 +66,20 @@ def spread_weights(count: int) -> list[Weights]:
 
 
 def sweep_weights(
-    instance: Instance,
-    settings: Settings,
-    weightings: Sequence[Weights],
-    *,
-    seed: int = 0,
-    scheduler: str | None = None,
-    progress: Tick | None = None,
-    cancel: threading.Event | None = None,
+    instance: Instance, settings: Settings, weightings: Sequence[Weights], **options: Unpack[SweepOptions]
 ) -> list[Plan]:
-    """One plan a weighting, in order, each at least as good as all the others under its own weights.
-
-    Once cancelled it returns those that are finished.
-    """
+    """One plan a weighting, in order, each at least as good as all the others under its own weights."""
     asked = [settings.replace(weights=weights) for weights in weightings]
-    results = _solve_all(instance, asked, seed, scheduler, progress, cancel)
-    for result in results:
-        if isinstance(result, InfeasibleError):
-            raise result
-    return cross_polish(instance, [result for result in results if isinstance(result, Plan)])
+    return cross_polish(instance, _solve_all(instance, asked, _solve, **options))
 
 
-def sweep_counts(
-    instance: Instance,
-    settings: Settings,
-    around: int,
-    *,
-    seed: int = 0,
-    scheduler: str | None = None,
-    progress: Tick | None = None,
-    cancel: threading.Event | None = None,
-) -> list[Plan]:
+def sweep_counts(instance: Instance, settings: Settings, around: int, **options: Unpack[SweepOptions]) -> list[Plan]:
     """The best plan with exactly n sites, for each n near `around` that has one. A budget is set aside."""
     free = settings.rules.replace(min_open=None, max_open=None, budget=None)
     problem = Problem(instance, settings.replace(rules=free))
     counts = range(max(problem.min_open, around - LADDER_BELOW), min(problem.max_open, around + LADDER_ABOVE) + 1)
     asked = [settings.replace(rules=free.replace(min_open=count, max_open=count)) for count in counts]
-    return [plan for plan in _solve_all(instance, asked, seed, scheduler, progress, cancel) if isinstance(plan, Plan)]
+    return _solve_all(instance, asked, _solve_if_feasible, **options)
 
 
 def sweep_standard(
@@ -84,11 +87,7 @@ def sweep_standard(
     settings: Settings,
     rule: Literal["min_served", "max_trip"],
     values: Sequence[float],
-    *,
-    seed: int = 0,
-    scheduler: str | None = None,
-    progress: Tick | None = None,
-    cancel: threading.Event | None = None,
+    **options: Unpack[SweepOptions],
 ) -> list[Plan]:
     """The cheapest plan for each value of one rule that can be met, in order. A count or a budget is set aside.
 
@@ -97,7 +96,7 @@ def sweep_standard(
     free = settings.rules.replace(min_open=None, max_open=None, budget=None)
     cheapest = Settings(weights=(0, 0, 1, 0))
     asked = [cheapest.replace(rules=free.replace(**{rule: float(value)})) for value in values]
-    plans = [plan for plan in _solve_all(instance, asked, seed, scheduler, progress, cancel) if isinstance(plan, Plan)]
+    plans = _solve_all(instance, asked, _solve_if_feasible, **options)
     sign = 1 if rule == "min_served" else -1
     hardest_first = sorted(range(len(plans)), key=lambda index: -sign * getattr(plans[index].settings.rules, rule))
     for harder, easier in pairwise(hardest_first):
@@ -125,26 +124,38 @@ def undominated(plans: Sequence[Plan]) -> list[int]:
 def _solve_all(
     instance: Instance,
     asked: Sequence[Settings],
-    seed: int,
-    scheduler: str | None,
-    progress: Tick | None,
-    cancel: threading.Event | None,
-) -> list[Plan | InfeasibleError]:
-    tasks = [_Task(settings.replace(parameters={}, time_limit=None), seed) for settings in asked]
-    if not scheduler:
-        _ = instance.distances_within(
-            asked[0].rules.max_trip if asked else None
-        )  # before the threads, which would each compute it
-    results: dict[int, Plan | InfeasibleError] = {}
-    for index, result in run_tasks(_solve_one, instance, tasks, scheduler, cancel):
-        results[index] = result
-        if progress:
-            progress(len(results), len(tasks))
-    return [results[index] for index in sorted(results)]
+    work: Callable[[Instance, _Task], Plan | InfeasibleError | None],
+    **options: Unpack[SweepOptions],
+) -> list[Plan]:
+    """The plans that `work` finds, in order. An error that it returns is raised."""
+    scheduler, cancel = options.get("scheduler"), options.get("cancel")
+    seed, local_cancel = options.get("seed", 0), None if scheduler else cancel  # an Event cannot be sent to a cluster
+    tasks = [_Task(settings.replace(parameters={}, time_limit=None), seed, local_cancel) for settings in asked]
+    if asked and not scheduler:
+        instance.distances_within(asked[0].rules.max_trip)  # before the threads, which would each compute them
+    found: dict[int, Plan] = {}
+    for done, (index, result) in enumerate(run_tasks(work, instance, tasks, scheduler, cancel), 1):
+        if isinstance(result, InfeasibleError):
+            raise result
+        if result is not None:
+            found[index] = result
+            if on_plan := options.get("on_plan"):
+                on_plan([found[each] for each in sorted(found)])
+        if progress := options.get("progress"):
+            progress(done, len(tasks))
+    return [found[index] for index in sorted(found)]
 
 
-def _solve_one(instance: Instance, task: _Task) -> Plan | InfeasibleError:
+def _solve(instance: Instance, task: _Task) -> Plan | InfeasibleError:
     try:
-        return solve(instance, task.settings, seed=task.seed, threads=1)
+        return solve(instance, task.settings, seed=task.seed, cancel=task.cancel, threads=1)
     except InfeasibleError as error:
         return error
+
+
+def _solve_if_feasible(instance: Instance, task: _Task) -> Plan | None:
+    """An impossible share is skipped at once: explaining it would take longer than solving."""
+    if share_is_impossible(KernelProblem(instance, task.settings)):
+        return None
+    result = _solve(instance, task)
+    return result if isinstance(result, Plan) else None

@@ -1,8 +1,11 @@
 """The pieces of street gathered into groups, which makes the transportation problem small enough to search over."""
 
-import numpy as np
+from functools import cached_property
 
-from engine.arrays import Ints, sum_by
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from engine.arrays import Floats, Ints, sum_by
 from engine.kernels.points import Finder, Points, place_points
 from engine.kernels.problem import KernelProblem
 from engine.kernels.transport import Groups
@@ -11,56 +14,88 @@ from engine.model.pieces import Pieces, cut_pieces
 
 # Leaving a person out costs this many longest trips: far more than any chain of reassignments that would serve them.
 LEFT_OUT_TRIPS = 1000
-# Without a trip limit every group has an arc to every site, so there must be fewer groups.
-MAX_ARCS = 4_000_000
+# Without a trip limit every piece reaches every site. Groups are then capped at about so many arcs, and their mean
+# trips are taken from a sample of about so many pairs of a piece and a site.
+MAX_ARCS, MAX_PAIRS_MEASURED = 2_000_000, 10_000_000
 
 
 class Grouping:
     """One problem's pieces, to be grouped more or less finely."""
 
     def __init__(self, problem: KernelProblem) -> None:
-        self.problem, max_trip = problem, problem.settings.rules.max_trip
-        self.pieces = cut_pieces(problem.instance, max_trip)
-        self.points = points_of(self.pieces)
-        self._radius = np.full(len(self.pieces.edge), np.finfo(float).max if max_trip is None else max_trip)
+        self.problem, self._max_trip = problem, problem.settings.rules.max_trip
+        self.pieces = cut_pieces(problem.instance, self._max_trip)
+        self._sites: list[int] = np.flatnonzero(problem.allowed).tolist()
 
     def rough(self, count: int) -> Groups:
         """About `count` groups, each of which is in reach of a site if most of its people are."""
         return self._groups(self._neighbourhoods(count))
 
     def true_to_reach(self, count: int) -> Groups:
-        """The same, parted further until all the people of a group reach the same sites. Those served are exact."""
-        find, reach = self._finder(), np.zeros(len(self._radius), np.uint64)
-        marks = np.random.SeedSequence(0).generate_state(self.problem.sites, np.uint64)
-        for site in np.flatnonzero(self.problem.allowed).tolist():
-            reach[find(site)[0]] ^= marks[site]
-        return self._groups(reach + self._neighbourhoods(count).astype(np.uint64))
+        """The same, split until all the people of a group reach the same sites, so that those served are exact."""
+        return self._groups(self._reach + self._neighbourhoods(count).astype(np.uint64))
 
-    def _finder(self) -> Finder:
-        return Finder(self.pieces.table.blocks, self.points, self._radius)
+    def points_by_reach(self) -> Points:
+        """One piece for each set of sites in reach, with the people of all such pieces."""
+        _, chosen, group_of = np.unique(self._reach, return_index=True, return_inverse=True)
+        return points_of(self.pieces, chosen, sum_by(group_of, self.pieces.demand))
+
+    @cached_property
+    def _reach(self) -> np.ndarray:
+        """[piece]: a hash of the sites in its reach. With no limit, its strongly connected component decides those."""
+        instance = self.problem.instance
+        if self._max_trip is None:
+            component = connected_components(instance.graph.matrix(), connection="strong")[1]
+            return np.asarray(_hashes(component.max() + 1)[component[instance.v[self.pieces.edge]]])
+        find, hashes = self._finder(self.points), _hashes(self.problem.sites)
+        reach = np.zeros(len(self.pieces.edge), np.uint64)
+        for site in self._sites:
+            reach[find(site)[0]] ^= hashes[site]
+        return reach
+
+    @cached_property
+    def points(self) -> Points:
+        return points_of(self.pieces)
+
+    def _finder(self, points: Points) -> Finder:
+        radius = np.finfo(float).max if self._max_trip is None else self._max_trip
+        return Finder(self.pieces.table.blocks, points, np.full(len(points.weight), radius))
 
     def _neighbourhoods(self, count: int) -> Ints:
         """Each piece's label: its block, cell or node, whichever is the largest to hold few enough people."""
         pieces, table = self.pieces, self.pieces.table
-        if self.problem.settings.rules.max_trip is None:
-            count = min(count, MAX_ARCS // (2 * self.problem.sites))
+        if self._max_trip is None:
+            count = min(count, MAX_ARCS // max(1, len(self._sites)))
         label = np.arange(len(pieces.edge))
         if len(label) <= 2 * count:
             return label
+        if count == 1:
+            return np.zeros_like(label)
         node = np.where(pieces.to_u < pieces.to_v, pieces.u, pieces.v)
         for coarser in (node, table.cell[node], np.searchsorted(table.blocks.block_start, node, "right")):
             light = sum_by(coarser, pieces.demand)[coarser] <= 2 * pieces.demand.sum() / count
             label = np.where(light, label.max() + 1 + coarser, label)
         return label
 
+    def _measured(self, group_of: Ints) -> tuple[Points, Ints]:
+        """The points that trips are measured from, and their groups: every piece, or every nth of each group."""
+        step = len(group_of) * len(self._sites) // MAX_PAIRS_MEASURED
+        if self._max_trip is not None or step < 2:
+            return self.points, group_of
+        order = np.argsort(group_of, kind="stable")
+        rank = np.arange(len(order)) - np.searchsorted(group_of[order], group_of[order])
+        starts = np.flatnonzero(rank % step == 0)
+        middles = order[(starts + np.append(starts[1:], len(order))) // 2]
+        return points_of(self.pieces, middles, np.add.reduceat(self.pieces.demand[order], starts)), group_of[middles]
+
     def _groups(self, label: np.ndarray) -> Groups:
-        problem, weight, find = self.problem, self.pieces.demand, self._finder()
-        group_of = np.unique(label, return_inverse=True)[1]
-        demand = sum_by(group_of, weight)
+        problem = self.problem
+        points, group_of = self._measured(np.unique(label, return_inverse=True)[1])
+        find, demand = self._finder(points), sum_by(group_of, points.weight)
         groups, trips = [], []
         for site in range(problem.sites):
-            piece, trip = find(site) if problem.allowed[site] else (np.zeros(0, np.uint32), np.zeros(0))
-            group, people = group_of[piece], weight[piece]
+            point, trip = find(site) if problem.allowed[site] else (np.zeros(0, np.uint32), np.zeros(0))
+            group, people = group_of[point], points.weight[point]
             reached = sum_by(group, people)
             groups.append(np.flatnonzero(reached >= demand[: len(reached)] / 2))
             trips.append(sum_by(group, people * trip)[groups[-1]] / reached[groups[-1]])
@@ -74,11 +109,21 @@ class Grouping:
             site=np.repeat(np.arange(len(counts), dtype=np.uint32), counts),
             trip=np.concatenate([*trips, np.full(len(demand), left_out)]),
             group_arcs=np.append(0, np.cumsum(np.bincount(group))),
-            charge=float(charge_for(problem.instance, problem.settings.rules.max_trip)),
+            charge=float(charge_for(problem.instance, self._max_trip)),
             left_out=float(left_out),
             tolerance=1e-13 * float(demand.sum()),
         )
 
 
-def points_of(pieces: Pieces) -> Points:
-    return place_points(pieces.table.blocks, pieces.u, pieces.v, pieces.to_u, pieces.to_v, pieces.demand)
+def without_trips(groups: Groups) -> Groups:
+    """The same groups with trips of no length. Their flow is a maximum flow, which is far quicker to repair."""
+    return groups._replace(trip=np.where(groups.site == len(groups.site_arcs) - 2, groups.trip, 0.0))
+
+
+def points_of(pieces: Pieces, chosen: Ints | slice = slice(None), weight: Floats | None = None) -> Points:
+    ends = pieces.u[chosen], pieces.v[chosen], pieces.to_u[chosen], pieces.to_v[chosen]
+    return place_points(pieces.table.blocks, *ends, pieces.demand[chosen] if weight is None else weight)
+
+
+def _hashes(count: int) -> np.ndarray:
+    return np.random.SeedSequence(0).generate_state(count, np.uint64)

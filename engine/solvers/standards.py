@@ -8,15 +8,22 @@ import numpy as np
 
 from engine.arrays import Ints
 from engine.errors import InfeasibleError, InputError
+from engine.kernels.groups import Grouping
+from engine.kernels.problem import KernelProblem
 from engine.model.assignment import rooms
-from engine.model.catchments import best_case_catchments
+from engine.model.catchments import best_case_catchments, find_catchments
+from engine.model.instance import Instance
 from engine.model.metrics import trip_percentile
 from engine.model.outcome import find_outcome
 from engine.model.problem import SERVED_TOLERANCE, Problem, share_below
+from engine.model.settings import Settings
+from engine.model.transportation import transport
 
 Words = Callable[[float], str]
 # The trip that would do is sought to within about this share.
 TRIP_PRECISION = 0.02
+# The wait limit's tolerance lets a site serve this share more than its room.
+ROOM_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -71,25 +78,42 @@ class UnmetStandardError(InfeasibleError):
         return self.shortfall.explain(trip)
 
 
-def check_share(problem: Problem) -> None:
-    """Raise UnmetStandardError if not even every site, open and fully staffed, could serve the share.
+def max_share(instance: Instance, settings: Settings) -> float:
+    """The share of all people that is served with every site open and fully staffed."""
+    return 1 - _lost_with_every_site(KernelProblem(instance, settings)) / float(instance.demand.sum() or 1)
 
-    Under `nearest` fewer sites may serve more, but never more than all of them would with assigned streets.
+
+def _lost_with_every_site(problem: KernelProblem) -> float:
+    """Under `assigned` it is a maximum flow, for which pieces that reach the same sites count as one."""
+    instance, rules = problem.instance, problem.settings.rules
+    everything = problem.allowed * instance.max_servers
+    if not problem.assigned or not instance.demand.any():
+        return find_outcome(instance, everything, rules).objectives.lost
+    groups = Grouping(problem).true_to_reach(1)
+    real = slice(groups.site_arcs[-2])
+    source, sink = groups.group[real].astype(np.int64), groups.site[real].astype(np.int64)
+    return float(transport(groups.demand, rooms(instance, everything), source, sink, groups.trip[real])[1].sum())
+
+
+def share_is_impossible(problem: KernelProblem) -> bool:
+    """Whether it is proven that no plan serves the share.
+
+    Under `nearest` fewer sites may serve more than all do, so only those out of reach and the total room are proof.
     """
-    rules, everything = problem.settings.rules, problem.allowed * problem.instance.max_servers
-    if problem.max_lost == np.inf or not problem.instance.demand.any():
-        return
-    outcome = find_outcome(problem.instance, everything, rules.replace(assignment="nearest"))
-    out_of_reach, room = outcome.catchments.out_of_reach, rooms(problem.instance, everything).sum()
-    if rules.assignment == "assigned":
-        # The pieces of street differ a little from the exact cut, so only a wide margin spares solving for them.
-        if (
-            outcome.objectives.lost < problem.max_lost / 2 - 0.01 * problem.instance.demand.sum()
-            and not outcome.too_slow.any()
-        ):
-            return
-        out_of_reach = find_outcome(problem.instance, everything, rules).objectives.lost
-    if max(out_of_reach, problem.instance.demand.sum() - room * (1 + 1e-8)) > problem.max_lost:
+    instance, rules = problem.instance, problem.settings.rules
+    if problem.max_lost == np.inf or not instance.demand.any():
+        return False
+    everything = problem.allowed * instance.max_servers
+    if instance.demand.sum() - rooms(instance, everything).sum() * (1 + ROOM_TOLERANCE) > problem.max_lost:
+        return True
+    if problem.assigned:
+        return _lost_with_every_site(problem) > problem.max_lost
+    return find_catchments(instance, everything, rules.max_trip).out_of_reach > problem.max_lost
+
+
+def check_share(problem: KernelProblem) -> None:
+    if share_is_impossible(problem):
+        everything = problem.allowed * problem.instance.max_servers
         raise unmet_standard(problem, everything, "With every site open", proven=True)
 
 

@@ -60,6 +60,21 @@ def test_a_stopped_sweep_returns_what_is_finished():
     assert 1 <= len(plans) < 30
 
 
+def test_plans_are_reported_in_order_as_they_arrive_and_a_stop_keeps_them():
+    cancel, reports = threading.Event(), []
+
+    def on_plan(plans):
+        reports.append(plans)
+        if len(plans) == 2:
+            cancel.set()
+
+    plans = sweep_counts(CITY, Settings(), 10, on_plan=on_plan, cancel=cancel)
+    assert [len(report) for report in reports] == [1, 2]
+    assert plans == reports[-1]
+    assert len(plans[0].open_sites) < len(plans[1].open_sites)
+    assert all(plan.ended == "finished" for plan in plans)
+
+
 def test_an_impossible_sweep_says_why():
     with pytest.raises(InfeasibleError, match="budget"):
         sweep_weights(CITY, Settings(rules=Rules(budget=1)), spread_weights(2))
