@@ -7,7 +7,7 @@ import numpy as np
 from engine.model.assignment import count_arcs, left_out_with_no_limit
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome
-from engine.model.pieces import PIECE_LENGTH
+from engine.model.pieces import pieces_on_edges
 from engine.model.queues import room_by_servers
 
 # With more pairs of a piece of street and a site in its reach, trying an assignment would hold up the plan too long.
@@ -30,9 +30,8 @@ def gain_from_assigning(outcome: Outcome) -> float:
         return 0.0
     gain = outcome.objectives.lost - lost
     # Streets are assigned in whole pieces, so a gain of one piece may be no more than where it was cut.
-    length = instance.mean_length
-    a_piece = instance.demand * (length > 0) / np.maximum(1, np.ceil(length / PIECE_LENGTH))
-    return float(min(gain, outcome.lost.sum())) if gain > a_piece.max() * (1 + 1e-9) else 0.0
+    per_piece = instance.demand * (instance.mean_length > 0) / np.maximum(1, pieces_on_edges(instance))
+    return float(min(gain, outcome.lost.sum())) if gain > per_piece.max() * (1 + 1e-9) else 0.0
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ def demand_arrays(instance: Instance, max_trip: float | None = None) -> DemandAr
 
 
 def coarsen(demand: DemandArrays, cell: Ints) -> DemandArrays:
-    """A rough copy for quick searching: each cell becomes one point, at its people's mean distance from each site.
+    """A coarse copy for quick searching: each cell becomes one point, at its people's mean distance from each site.
 
     It needs a whole table, and no trip limit.
     """

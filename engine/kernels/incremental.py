@@ -218,7 +218,7 @@ def _trial_flows_limited(demand: DemandArrays, state: SearchState, count: int) -
             had, was_saved = gathered(demand, arc, inward, before[node], before[other])
             has, is_saved = gathered(demand, arc, inward, after[node], after[other])
             leaves, comes, saved = leaves + had, comes + has, saved + is_saved - was_saved
-            if state.trial_nearest[other] == nearest[other]:  # its end of the edge is met from nowhere else
+            if state.trial_nearest[other] == nearest[other]:  # the other end is unchanged, so count it here
                 had, was_saved = gathered(demand, arc, 1 - inward, before[other], before[node])
                 has, is_saved = gathered(demand, arc, 1 - inward, after[other], after[node])
                 load[nearest[other]] += has - had

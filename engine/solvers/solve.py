@@ -66,7 +66,7 @@ def solve(
         instance, with_ideal(instance, settings.replace(parameters=parameters.model_dump()), cancel)
     )
     check_possible(problem)
-    _ = problem.distances if problem.assigned else problem.demand  # laid out before the clock starts
+    _ = problem.distances, problem.assigned or problem.demand  # laid out before the clock starts
     warm_up(algorithm, settings.rules.assignment)
     run = Run(seed, settings.time_limit, cancel, progress, threads or cores())
     servers, proven = _run(problem, run, algorithm, parameters, None if start is None else np.array(start.servers))
@@ -110,7 +110,7 @@ def add_bound(instance: Instance, plan: Plan, cancel: threading.Event | None = N
         return plan
     problem, run = KernelProblem(instance, plan.settings), Run(cancel=cancel, threads=1)
     if problem.free.sum() > BRANCH_UP_TO_SITES:
-        return plan.replace(lower_bound=lower_bound(problem.for_proof(), plan, run.should_stop))
+        return _with_proof(problem, plan, lower_bound(problem.for_proof(), plan, run.should_stop))
     return _with_proof(problem, plan, branch_and_bound(problem, run, np.array(plan.servers), work_allowed(problem))[1])
 
 

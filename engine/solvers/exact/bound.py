@@ -7,7 +7,7 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints, dot
 from engine.kernels.points import Finder
 from engine.kernels.problem import KernelProblem
-from engine.kernels.scoring import LOST, TRAVEL, WAITING
+from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING
 from engine.model.catchments import nearest_sites
 from engine.model.plan import Plan
 from engine.solvers.exact import lagrangian
@@ -15,12 +15,14 @@ from engine.solvers.exact.anchors import Anchors
 from engine.solvers.exact.ascent import (
     LAST_SMOOTHING,
     cut_arcs,
-    first_multipliers,
     furthest_trips,
     narrowed,
     new_ascent,
 )
+from engine.solvers.exact.counting import min_cost, min_sites
+from engine.solvers.exact.granularity import round_up, score_step
 from engine.solvers.exact.lagrangian import BOUND, SMOOTHING, STEP_SIZE, WORK, Ascent, Subproblem
+from engine.solvers.exact.multipliers import first_multipliers
 from engine.solvers.exact.quadrature import build_quadrature, people_in_reach
 from engine.solvers.exact.reduced_program import is_linear
 from engine.solvers.exact.site_problem import queue_table
@@ -31,6 +33,7 @@ MANY_LOST, POINTS_WHEN_MANY_ARE_LOST, ARCS_WHEN_MANY_ARE_LOST = 0.03, 7500, 3_00
 # Work is counted in arcs visited, not in seconds, so that the bound is the same on every machine.
 MAX_ROUNDS, MAX_WORK, MAX_WORK_UNDER_STANDARD = 1500, 5_000_000_000, 7_000_000_000
 BATCH = 10
+TOLERANCE, ALMOST_A_STEP = 1e-9, 0.999
 RESTART_STEP_SIZE, MIN_STEP_SIZE = 0.02, 1e-4
 # Arcs are listed for multipliers this much above the present ones, and again once this share of people need more.
 HEADROOM, UNLISTED_SHARE = 0.2, 0.002
@@ -83,7 +86,7 @@ class Relaxation:
             ),
             listed_to=self._offer_at(self._listed_radius),
             constant=float(travel * dot(weight, quadrature.approach) - dot(params.factor, params.ideal_point)),
-            min_open=problem.min_open,
+            min_open=min_sites(problem),
             max_open=problem.max_open,
             can_overflow=not problem.assigned,
             queues=self._queues,
@@ -184,7 +187,12 @@ class Relaxation:
     ) -> None:
         scalars = ascent.scalars
         for _ in range(rounds // BATCH):
-            if scalars[BOUND] >= cutoff or scalars[STEP_SIZE] < MIN_STEP_SIZE or scalars[WORK] > max_work or should_stop():
+            if (
+                scalars[BOUND] >= cutoff
+                or scalars[STEP_SIZE] < MIN_STEP_SIZE
+                or scalars[WORK] > max_work
+                or should_stop()
+            ):
                 break
             # Aiming at a plan far above the bound would make every step overshoot.
             target = min(upper, scalars[BOUND] + max(AIM_SHARE * abs(scalars[BOUND]), AIM_SHARE**2 * abs(upper)))
@@ -220,6 +228,11 @@ def lower_bound(problem: KernelProblem, plan: Plan, should_stop: Callable[[], bo
     extra = int(np.clip(points - len(instance.x), 0, 3 * len(instance.u)))
     if limited:
         extra = int(np.clip(QUADRATURE_POINTS_UNDER_LIMIT - lived_on, 0, 10 * lived_on))
-    relaxation, aims = Relaxation(problem, extra), (plan.score, plan.score * (1 - 1e-9), should_stop)
-    relaxation.tighten(relaxation.root(plan, *aims), plan, *aims)
-    return float(np.clip(relaxation.best_bound, 0, plan.score))
+    step = 0.0 if problem.ideal_point.any() else score_step(problem)
+    cutoff = plan.score - max(TOLERANCE * plan.score, ALMOST_A_STEP * step)
+    bound = problem.factor[COST] * min_cost(problem) - dot(problem.factor, problem.ideal_point)
+    if bound < cutoff:
+        relaxation, aims = Relaxation(problem, extra), (plan.score, cutoff, should_stop)
+        relaxation.tighten(relaxation.root(plan, *aims), plan, *aims)
+        bound = max(bound, round_up(relaxation.best_bound, step))
+    return float(np.clip(bound, 0, plan.score))

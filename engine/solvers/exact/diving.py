@@ -8,6 +8,7 @@ from engine.kernels.scoring import LOST, TRAVEL, ScoreParams
 from engine.kernels.transport import Groups
 from engine.solvers.exact import lagrangian
 from engine.solvers.exact.ascent import LAST_SMOOTHING, narrowed, new_ascent
+from engine.solvers.exact.counting import min_sites
 from engine.solvers.exact.lagrangian import BOUND, SMOOTHING, STEP_SIZE, Ascent, Subproblem
 from engine.solvers.exact.multipliers import first_multipliers
 from engine.solvers.exact.site_problem import queue_table
@@ -38,7 +39,7 @@ def subproblem_of(problem: KernelProblem, groups: Groups) -> Subproblem:
         anchor=np.zeros((0, count), np.uint32),
         anchor_people=np.zeros((0, count)),
         constant=-dot(params.factor, params.ideal_point),
-        min_open=problem.min_open,
+        min_open=min_sites(problem),
         max_open=problem.max_open,
         can_overflow=False,
         queues=queue_table(params),

@@ -1,5 +1,7 @@
 """The step in which scores come, where all that counts is a whole number. A bound within one step is then a proof."""
 
+import math
+
 import numpy as np
 
 from engine.arrays import Floats
@@ -8,13 +10,15 @@ from engine.kernels.scoring import COST, LOST, TRAVEL
 from engine.model.catchments import charge_for
 
 LARGEST_WHOLE = 2.0**50
+# A bound less than this share above a multiple of the step may be there by rounding.
+ROUNDING = 1e-9
 
 
 def score_step(problem: KernelProblem) -> float:
     """Any two plans' scores differ by a multiple of this. 0 where no such step is known."""
     instance, params, counted = problem.instance, problem.params, np.flatnonzero(problem.factor).tolist()
     if counted == [COST]:
-        return float(problem.factor[COST] * _divisor(np.append(instance.site_cost, params.server_cost)))
+        return float(problem.factor[COST] * cost_step(problem))
     at_points = not instance.demand[instance.mean_length > 0].any()
     never_full = min(params.room[1], params.max_served.min()) >= params.demand
     if counted == [TRAVEL] and at_points and (never_full or not problem.assigned):
@@ -24,6 +28,16 @@ def score_step(problem: KernelProblem) -> float:
     if counted == [LOST] and at_points and never_full:
         return float(problem.factor[LOST] * _divisor(instance.demand))
     return 0.0
+
+
+def cost_step(problem: KernelProblem) -> int:
+    """Every plan's cost is a multiple of this, or it is 0."""
+    return _divisor(np.append(problem.instance.site_cost, problem.params.server_cost))
+
+
+def round_up(bound: float, step: float) -> float:
+    """A lower bound on a multiple of `step`, raised to the next multiple."""
+    return max(bound, step * math.ceil(bound / step * (1 - ROUNDING))) if step and bound > 0 else bound
 
 
 def _divisor(values: Floats) -> int:

@@ -1,4 +1,4 @@
-"""Demand as weighted points whose travel never exceeds the true travel: the footing of the lower bound.
+"""Demand as weighted points whose travel never exceeds the true travel, on which the lower bound rests.
 
 Under `nearest`, distance to the nearest site is concave along a two-way edge, so the trapezoid rule over its
 sub-segments falls short of the true mean. That holds even when part of an end's weight is sent to the other end's site
@@ -6,7 +6,8 @@ to give each site its true arrivals: with a share s of a sub-segment leaving by 
 l (1 - s)², where l is the mean of its lengths in the two directions.
 
 A trip limit is not concave. There each sub-segment is judged at its end nearest the site, and the site may take only
-the share of it within the limit. Under `assigned` the points are the model's own pieces.
+the share of it within the limit. Under `assigned` the points are the model's own pieces; where travel has no
+weight, those that reach the same sites are merged.
 """
 
 from dataclasses import dataclass
@@ -15,12 +16,12 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, count_within
 from engine.jit import as_int64, kernel
-from engine.kernels.groups import points_of
+from engine.kernels.groups import Grouping
 from engine.kernels.points import Points, place_points, trips
 from engine.kernels.problem import KernelProblem
+from engine.kernels.scoring import TRAVEL
 from engine.model.catchments import charge_for
 from engine.model.distances import BlockDistances
-from engine.model.pieces import cut_pieces
 from engine.model.shortest_paths import Index
 
 MAX_PARTS, MAX_PARTS_UNDER_LIMIT = 8, 32
@@ -46,7 +47,8 @@ def build_quadrature(problem: KernelProblem, extra_points: int) -> Quadrature:
     """Under `nearest` it has about `extra_points` inside the edges, where they gain most."""
     max_trip = problem.settings.rules.max_trip
     if problem.assigned:
-        points = points_of(cut_pieces(problem.instance, max_trip))
+        grouping = Grouping(problem)
+        points = grouping.points if problem.params.factor[TRAVEL] else grouping.points_by_reach()
         zeros = np.zeros(len(points.weight))
         charge = charge_for(problem.instance, max_trip)
         return Quadrature(points, zeros + np.inf, (zeros, zeros), zeros, zeros + charge)
@@ -97,8 +99,8 @@ def _trapezoids(problem: KernelProblem, extra_points: int) -> Quadrature:
 def _segments(problem: KernelProblem, extra_points: int, max_trip: float) -> Quadrature:
     """With a share x of a sub-segment served, its people walk at least a x² ≥ a (2x - 1) along it.
 
-    So each who is served is charged a, and each who is not is let off as much. For lengths f and r in the two
-    directions, a = f r / 2 (f + r), which is a quarter of the length where they are equal. One-way, a = f / 2.
+    So each person served is charged a, and each person not served is credited a. For lengths f and r in the
+    two directions, a = f r / 2 (f + r), which is a quarter of the length where they are equal. One-way, a = f / 2.
     """
     instance, distances = problem.instance, problem.distances
     lived_on = instance.demand > 0
