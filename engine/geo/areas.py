@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 import shapely
@@ -13,11 +14,15 @@ from engine.validation import Value
 
 # Corners are kept to this many decimals of a degree, about a centimetre.
 _DECIMALS = 7
+# The shapes that `Area.of` has just checked, by their text. Reading a large one back would take seconds.
+_CHECKED: WeakValueDictionary[str, Any] = WeakValueDictionary()
 
 
 @lru_cache(maxsize=256)
 def _parse(wkt: str) -> Any:
     """None unless the text is a valid polygon."""
+    if (shape := _CHECKED.get(wkt)) is not None:
+        return shape
     with np.errstate(all="ignore"):
         shape = shapely.from_wkt(wkt, on_invalid="ignore") if wkt.startswith(("POLYGON", "MULTIPOLYGON")) else None
     return None if shape is None or shape.is_empty or not shape.is_valid else shape
@@ -45,14 +50,17 @@ class Area(Value):
     @classmethod
     def of(cls, shape: Any) -> Self:
         """The area that a Shapely geometry covers, or an array of them, mended where an outline crosses itself."""
-        parts = polygons_of(shapely.transform(shape, lambda corners: corners.round(_DECIMALS)))
-        if not len(parts):
-            raise InputError("The outline encloses no area.")
-        # Most flood maps' parts do not overlap, and checking that is far quicker than a union.
+        parts = shapely.get_parts(shapely.get_parts(shapely.transform(shape, lambda corners: corners.round(_DECIMALS))))
+        parts = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
         merged = parts[0] if len(parts) == 1 else shapely.multipolygons(parts)
-        if not merged.is_valid:
-            merged = shapely.disjoint_subset_union_all(parts)
-        return cls(wkt=shapely.to_wkt(merged, rounding_precision=-1))
+        # Most flood maps' parts do not overlap, and checking that is far quicker than a union.
+        if len(parts) and not merged.is_valid:
+            merged = shapely.set_precision(shapely.disjoint_subset_union_all(polygons_of(parts)), 10.0**-_DECIMALS)
+        if not len(parts) or merged.is_empty:
+            raise InputError("The outline encloses no area.")
+        wkt = shapely.to_wkt(merged, rounding_precision=-1)
+        _CHECKED[wkt] = merged
+        return cls(wkt=wkt)
 
     @classmethod
     def from_corners(cls, corners: Sequence[Sequence[float]]) -> Self:

@@ -55,9 +55,10 @@ def check_sites(
     joints = join_sites(streets, positions_of(sites), closing(hazards), mode=mode, refuges=refuges_of(sites))
     inside, inside_if_swapped = np.split(in_area(streets, np.concatenate([points, points[:, ::-1]])), 2)
     in_hazard: dict[int, Hazard] = {}
-    tree = shapely.STRtree([hazard.area.shape for hazard in hazards])
-    for site, hazard in tree.query(shapely.points(points), predicate="intersects").T.tolist():
-        in_hazard.setdefault(site, hazards[hazard])
+    tree = shapely.STRtree(shapely.points(points))
+    for hazard in hazards:
+        for site in tree.query(hazard.area.shape, predicate="intersects").tolist():
+            in_hazard.setdefault(site, hazard)
     metres = streets.to_metres(np.clip(points, (-180, -90), (180, 90)))
     first_here = [min(near) for near in KDTree(metres).query_ball_point(metres, DUPLICATE_METRES)]
     found = []

@@ -11,7 +11,7 @@ from engine.research.benchmarks.measuring import heading, row, run_apart, solve_
 
 JUNCTIONS = (50_000, 150_000, 500_000)
 JUNCTIONS_PER_SITE, MAX_TRIP = 100, 2000
-_BLOCK_DEGREES, _CORNER = 0.0007, (10, 30)
+BLOCK_DEGREES, CORNER = 0.0007, (10, 30)
 _BENDS, _BLOCKS_PER_WAY = 2, 4
 
 
@@ -30,8 +30,8 @@ def metropolis(sizes: Sequence[int] = JUNCTIONS) -> Iterator[str]:
 
 
 def write_sites(path: Path, junctions: int) -> None:
-    side = _BLOCK_DEGREES * (math.sqrt(junctions) - 1)
-    places = _CORNER + np.random.default_rng(0).uniform(0, side, (junctions // JUNCTIONS_PER_SITE, 2))
+    side = BLOCK_DEGREES * (math.sqrt(junctions) - 1)
+    places = CORNER + np.random.default_rng(0).uniform(0, side, (junctions // JUNCTIONS_PER_SITE, 2))
     lines = (f"School {number},{lat:.6f},{lon:.6f}" for number, (lon, lat) in enumerate(places))
     path.write_text("\n".join(["name,lat,lon", *lines]), encoding="ascii")
 
@@ -47,7 +47,7 @@ def write_extract(path: Path, junctions: int) -> None:
         for y in range(fine):
             xs = np.arange(0, fine, step if y % step else 1)
             cells = np.column_stack([xs, np.full(len(xs), y)]) + rng.uniform(-0.3, 0.3, (len(xs), 2))
-            for x, place in zip(xs.tolist(), (cells * _BLOCK_DEGREES / step + _CORNER).tolist(), strict=True):
+            for x, place in zip(xs.tolist(), (cells * BLOCK_DEGREES / step + CORNER).tolist(), strict=True):
                 writer.add_node(Node(id=1 + y * fine + x, location=tuple(place)))
         lines = [(line, along, across) for line in range(0, fine, step) for along, across in ((1, fine), (fine, 1))]
         ways = ((*line, start) for line in lines for start in range(0, fine - 1, step * _BLOCKS_PER_WAY))
