@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TextIO
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 if TYPE_CHECKING:
     from engine.model.instance import Instance
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # all but tab and newline
 _REPEAT_INTERRUPT_SECONDS = 0.25
+_QUIET_SECONDS = 2.0
 
 
 class PlainText:
@@ -72,6 +73,24 @@ def progress_bar(title: str, *, logs: bool = False) -> Iterator[Callable[[float,
                 tell(f"{title}: {note}")
 
         yield show
+
+
+@contextmanager
+def working(title: str) -> Iterator[None]:
+    """For work of unknown length. Once it has taken two seconds, a terminal shows a clock and a file gets a line."""
+    console = Console(stderr=True)
+    columns = SpinnerColumn("line"), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    clock = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    clock.add_task(_CONTROL_CHARACTERS.sub(" ", title), total=None)
+    timer = threading.Timer(_QUIET_SECONDS, clock.start if console.is_terminal else lambda: tell(f"{title}..."))
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
+        if clock.live.is_started:
+            clock.stop()
 
 
 @contextmanager
