@@ -1,6 +1,6 @@
 """The network that the model sees: streets cut where sites join them and where they enter a closed area."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -24,7 +24,8 @@ class Topology:
     """Edge `e` is the stretch of `street[e]` from fraction `start[e]` to `end[e]`.
 
     A closed area's streets get nodes of their own at its rim, joined to the outside by `exit` edges that have no length
-    and lead outward only. People inside can leave, and nobody can enter or pass through.
+    and lead outward only. People inside can leave, and nobody can enter or pass through. A site with several entrances
+    gets a node of its own too, and the same kind of edge from each, so that it is no short cut.
     """
 
     nodes: Floats  # longitude and latitude
@@ -39,7 +40,7 @@ class Topology:
 
     @property
     def in_hazard(self) -> Flags:
-        """Whether each edge lies in a closed or marked hazard. An exit does, so the ends of all others are safe."""
+        """Whether each edge lies in a closed or marked hazard. Its exits do, so the ends of all others are safe."""
         flags = np.zeros(len(self.u), bool)
         flags[self.hazardous] = True
         return flags
@@ -58,6 +59,14 @@ class Joints:
         street, fraction, gap = self.street.copy(), self.fraction.copy(), self.gap.copy()
         street[sites], fraction[sites], gap[sites] = other.street[chosen], other.fraction[chosen], other.gap[chosen]
         return Joints(street, fraction, gap)
+
+
+@dataclass(frozen=True, eq=False)
+class Entrances:
+    """Entrance `i` leads from `joints[i]` into `site[i]`."""
+
+    site: Ints
+    joints: Joints
 
 
 @lru_cache(maxsize=8)
@@ -97,14 +106,18 @@ def build_topology(
     mode: Mode = "walk",
     refuges: tuple[int, ...] = (),
     marked: tuple[Hazard, ...] = (),
+    entrances: Entrances | None = None,
 ) -> Topology:
     """Streets are also cut at the rim of the `marked` hazards, which close nothing unless they are in `closed` too."""
     joints, every = join_sites(streets, positions, closed, mode=mode, refuges=refuges), np.arange(len(streets))
     hazards = closed + tuple(hazard for hazard in marked if hazard not in closed)
     left_first = tuple(hazard for hazard in closed if hazard.leave_first)
     rims = [rim(streets, group) for group in {left_first, closed, hazards} if group]
-    street = np.concatenate([joints.street, *(crossed for crossed, _ in rims), every, every])
-    fraction = np.concatenate([joints.fraction, *(at for _, at in rims), np.zeros(len(every)), np.ones(len(every))])
+    cuts = [(joints.street, joints.fraction)]
+    if entrances:
+        cuts.append((entrances.joints.street, entrances.joints.fraction))
+    cuts += [*rims, (every, np.zeros(len(every))), (every, np.ones(len(every)))]
+    street, fraction = (np.concatenate(column) for column in zip(*cuts, strict=True))
     order = np.lexsort((fraction, street))
     new = np.append(True, (np.diff(street[order]) != 0) | (np.diff(fraction[order]) != 0))
     cut_of = np.empty(len(order), np.int64)
@@ -125,7 +138,12 @@ def build_topology(
         site_node=node[cut_of[: len(positions)]],
         hazardous=np.flatnonzero(inside(streets, hazards, *stretches)),
     )
-    return _close(topology, inside(streets, closed, *stretches)) if closed else topology
+    if closed:
+        topology = _close(topology, inside(streets, closed, *stretches))
+    if entrances:
+        entrance_node = node[cut_of[len(positions) :][: len(entrances.site)]]
+        topology = _enter(topology, positions, entrances.site, entrance_node)
+    return topology
 
 
 @lru_cache(maxsize=4)
@@ -155,15 +173,32 @@ def _close(topology: Topology, closed: Flags) -> Topology:
     twin = np.arange(len(topology.nodes))
     twin[gates] = len(topology.nodes) + np.arange(len(gates))
     ends[closed] = twin[ends[closed]]
-    none = np.zeros(len(gates))
-    return Topology(
-        np.concatenate([topology.nodes, topology.nodes[gates]]),
-        np.append(ends[:, 0], twin[gates]),
-        np.append(ends[:, 1], gates),
-        np.append(topology.street, none.astype(np.int64)),
-        np.append(topology.start, none),
-        np.append(topology.end, none),
-        np.append(topology.exit, np.ones(len(gates), bool)),
-        topology.site_node,
-        np.append(topology.hazardous, len(ends) + np.arange(len(gates))),
+    parted = replace(
+        topology,
+        nodes=np.concatenate([topology.nodes, topology.nodes[gates]]),
+        u=ends[:, 0],
+        v=ends[:, 1],
+        hazardous=np.append(topology.hazardous, len(ends) + np.arange(len(gates))),
+    )
+    return _with_exits(parted, twin[gates], gates)
+
+
+def _enter(topology: Topology, positions: Positions, site: Ints, entrance_node: Ints) -> Topology:
+    entered, site_node = np.unique(site), topology.site_node.copy()
+    site_node[entered] = len(topology.nodes) + np.arange(len(entered))
+    nodes = np.concatenate([topology.nodes, np.array(positions)[entered]])
+    u, v = np.unique(np.column_stack([entrance_node, site_node[site]]), axis=0).T
+    return _with_exits(replace(topology, nodes=nodes, site_node=site_node), u, v)
+
+
+def _with_exits(topology: Topology, u: Ints, v: Ints) -> Topology:
+    none = np.zeros(len(u))
+    return replace(
+        topology,
+        u=np.append(topology.u, u),
+        v=np.append(topology.v, v),
+        street=np.append(topology.street, none.astype(np.int64)),
+        start=np.append(topology.start, none),
+        end=np.append(topology.end, none),
+        exit=np.append(topology.exit, np.ones(len(u), bool)),
     )
