@@ -28,7 +28,7 @@ from engine.validation import explain
 COMPANIONS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".gpkg": (".gpkg-wal",),
-    ".asc": (".prj",),
+    ".asc": (".prj", ".asc.aux.xml"),
     ".tif": (".tfw", ".tifw", ".wld", ".prj", ".tif.aux.xml"),
     ".tiff": (".tfw", ".tiffw", ".wld", ".prj", ".tiff.aux.xml"),
 }

@@ -19,17 +19,18 @@ _NEAR_PAIRS = 10 * limits.EDGES
 
 
 def split_at_junctions(
-    lines: Any, traits: Traits, loose_end_metres: float = LOOSE_END_METRES, crossings: bool = False
+    lines: Any, traits: Traits, levels: Ints, loose_end_metres: float = LOOSE_END_METRES, crossings: bool = False
 ) -> LinePieces:
     """Pieces of these LineStrings in degrees that meet only at their ends.
 
     Lines join where they share a vertex or where the end of one touches another. Lines that only cross do not,
-    unless `crossings` says so; even then a motorway or a tunnel passes by.
+    unless `crossings` says so; even then a motorway or a tunnel passes by. `levels` has the level of each line's start
+    and end. Lines that pass each other on different levels never join.
     """
     points, owner = shapely.get_coordinates(lines, return_index=True)
     limits.check("The number of points along the streets", len(points), limits.STREET_POINTS)
     if crossings:
-        points, owner = _with_crossings(points, owner, ~traits.motorway & ~traits.tunnel)
+        points, owner = _with_crossings(points, owner, ~traits.motorway & ~traits.tunnel, levels)
     # As complex numbers the points sort many times faster than as rows.
     unique, vertex = np.unique((points.round(DECIMALS) + 0.0) @ (1, 1j), return_inverse=True)
     places = np.column_stack([unique.real, unique.imag])
@@ -37,18 +38,20 @@ def split_at_junctions(
     if len(vertex):
         lon, lat = places[len(places) // 2].tolist()
         metres = reproject(places, "EPSG:4326", pyproj.CRS(proj="aeqd", lon_0=lon, lat_0=lat, datum="WGS84"))
-        vertex, owner = without_repeats(*_join_ends(metres, vertex, owner, loose_end_metres))
+        vertex, owner = without_repeats(*_join_ends(metres, vertex, owner, levels, loose_end_metres))
+        places, vertex = _separate_levels(places, metres, vertex, owner, levels)
     if not len(vertex):
         raise InputError("none of the lines has a length.")
     return cut_at_junctions(places, vertex, owner, traits)
 
 
-def _with_crossings(points: Floats, owner: Ints, at_grade: Flags) -> tuple[Floats, Ints]:
-    """The lines with a vertex added to both wherever two of those `at_grade` cross."""
+def _with_crossings(points: Floats, owner: Ints, at_grade: Flags, levels: Ints) -> tuple[Floats, Ints]:
+    """The lines with a vertex added to both wherever two of those `at_grade` cross on one level."""
     starts = np.flatnonzero((np.diff(owner) == 0) & at_grade[owner[:-1]])
     segments = shapely.linestrings(np.stack([points[starts], points[starts + 1]], axis=1))
     pairs = np.array(_near(segments, segments, np.zeros(len(segments))))
-    pairs = pairs[:, owner[starts[pairs[0]]] < owner[starts[pairs[1]]]]
+    one, other = owner[starts[pairs]]
+    pairs = pairs[:, (one < other) & _share_a_level(levels[one], levels[other])]
     shared = shapely.intersection(*segments[pairs])
     single = (shapely.get_type_id(shared) == shapely.GeometryType.POINT) & ~shapely.is_empty(shared)
     start, new = starts[pairs[:, single]].ravel(), np.tile(shapely.get_coordinates(shared[single]), (2, 1))
@@ -57,7 +60,44 @@ def _with_crossings(points: Floats, owner: Ints, at_grade: Flags) -> tuple[Float
     return np.insert(points, after, new[order], axis=0), np.insert(owner, after, owner[after])
 
 
-def _join_ends(metres: Floats, vertex: Ints, owner: Ints, loose_end_metres: float) -> tuple[Ints, Ints]:
+def _share_a_level(one: Ints, other: Ints) -> Flags:
+    """For rows of start and end levels. A ramp is on all the levels between its two."""
+    return np.asarray((one.min(axis=1) <= other.max(axis=1)) & (other.min(axis=1) <= one.max(axis=1)))
+
+
+def _vertex_levels(owner: Ints, levels: Ints) -> Ints:
+    is_last = np.diff(owner, append=-1) != 0
+    return np.where(is_last, levels[owner, 1], levels[owner, 0])
+
+
+def _separate_levels(places: Floats, metres: Floats, vertex: Ints, owner: Ints, levels: Ints) -> tuple[Floats, Ints]:
+    """Where lines pass through one vertex on several levels, give each level a copy of the vertex.
+
+    A level passes through if its lines leave in roughly opposite directions, whether or not they are split there.
+    Any other line ends there, as a bridge does at its abutment, and joins the nearest level that passes.
+    """
+    if not levels.any():
+        return places, vertex
+    level = _vertex_levels(owner, levels)
+    # One group for each level at each vertex.
+    _, first, group = np.unique(vertex + 1j * level, return_index=True, return_inverse=True)
+    starts = np.flatnonzero(np.diff(owner) == 0)
+    heading = np.exp(1j * np.angle((metres[vertex[starts + 1]] - metres[vertex[starts]]) @ (1, 1j)))
+    leaving, net_heading = np.append(group[starts], group[starts + 1]), np.zeros(len(first), complex)
+    np.add.at(net_heading, leaving, np.append(heading, -heading))
+    # For two lines this means that they are over 120° apart.
+    passing = first[np.abs(net_heading) < np.bincount(leaving) - 1]
+    passing = passing[np.bincount(vertex[passing])[vertex[passing]] > 1]
+    copies: dict[int, dict[int, int]] = {}
+    for copy, at in enumerate(passing.tolist(), len(places)):
+        copies.setdefault(vertex[at], {})[level[at]] = copy
+    separated = vertex.copy()
+    for at in np.flatnonzero(np.isin(vertex, vertex[passing])).tolist():
+        _, separated[at] = min((abs(other - level[at]), copy) for other, copy in copies[vertex[at]].items())
+    return np.vstack([places, places[vertex[passing]]]), separated
+
+
+def _join_ends(metres: Floats, vertex: Ints, owner: Ints, levels: Ints, loose_end_metres: float) -> tuple[Ints, Ints]:
     """Make each end a vertex of the lines it touches: one that they have close by, or else a new one."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -76,7 +116,14 @@ def _join_ends(metres: Floats, vertex: Ints, owner: Ints, loose_end_metres: floa
     along = shapely.line_locate_point(segments[segment], tips[tip])
     away = np.abs(travelled[starts[segment]] + along - travelled[ends[tip]])
     other = (owner[starts[segment]] != owner[ends[tip]]) | (away > 4 * loose_end_metres)
-    tip, segment, along = tip[other], segment[other], along[other]
+    # Across levels an end joins only another end: a street may stop beneath a bridge.
+    is_end = line_ends(owner)
+    at_end = (is_end[starts[segment]] & (along <= reach[tip])) | (
+        is_end[starts[segment] + 1] & (shapely.length(segments[segment]) - along <= reach[tip])
+    )
+    tip_level = _vertex_levels(owner, levels)[ends[tip], None]
+    joins = other & (at_end | _share_a_level(tip_level, levels[owner[starts[segment]]]))
+    tip, segment, along = tip[joins], segment[joins], along[joins]
 
     by_distance = np.argsort(shapely.distance(segments[segment], tips[tip]), kind="stable")
     pairs = np.column_stack([tip, owner[starts[segment]]])[by_distance]

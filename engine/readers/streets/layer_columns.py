@@ -1,4 +1,4 @@
-"""Which of a street layer's columns give names, one-way rules, road classes and tunnels, and what their cells mean."""
+"""Which of a street layer's columns give names, one-way rules, classes and levels, and what their cells mean."""
 
 import re
 from collections import Counter
@@ -9,18 +9,22 @@ from typing import NamedTuple
 from engine.errors import InputError
 from engine.geo.streets import Mode
 from engine.readers.choices import Meanings, header_named, tally, translated
-from engine.readers.streets import street_tags
+from engine.readers.streets import non_streets, street_tags
+from engine.readers.tables.bad_rows import numbered
 from engine.readers.tables.cells import Table, listed
-from engine.readers.tables.headers import key
+from engine.readers.tables.headers import composed_of, key, words
 
 COMPASS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _MAX_CODES = 24  # A column with more different values is no classification.
 _MAX_SUGGESTED = 5
-_UNDERSTOOD = 0.9
+_UNDERSTOOD = 0.9  # the share of its cells that must be known for a column to be taken by guess
+_LEVEL = re.compile(r"[-+]?\d")
+_YES = ("yes", "y", "true", "t", "1", "oui", "si", "sí", "sim", "ja")
 
 
 class Field(NamedTuple):
-    """A column under a `sure` header is taken. One under a `likely` header is taken if its cells are understood.
+    """A column under a `sure` header is taken. One under a `likely` header, or with `parts` in its header, is taken
+    if its cells are understood.
 
     `words` has the cells that stand for each meaning. The first meaning is that of a blank or unknown cell.
     """
@@ -30,6 +34,7 @@ class Field(NamedTuple):
     likely: str = ""
     words: Mapping[str, tuple[str, ...]] = {}
     usually: str = ""
+    parts: str = "(?!)"
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -41,6 +46,7 @@ FIELDS = {
         "street name",
         "name streetname stname roadname rdname fullname fullstname stlabel street road nombre nom nome naam "
         "straatnaam strassenname straßenname namn navn nimi nazwa 名称 路線名",
+        parts=f"^{composed_of('name', 'street st road rd osm full').pattern}$",
     ),
     "oneway": Field(
         "one-way",
@@ -55,6 +61,7 @@ FIELDS = {
         }
         | {point: (point, f"{point}bound", f"{point[0]}b") for point in COMPASS},
         "two-way",
+        "oneway",
     ),
     "road_class": Field(
         "road-class",
@@ -75,18 +82,40 @@ FIELDS = {
                 *_words("footpath trail walkway sidewalk stairs s1710 s1720 s1820 s1830"),
             ),
             "motorway": (*street_tags.MOTORWAYS, *_words("freeway interstate expressway ramp s1100 s1630")),
-            "ignore": (*street_tags.NOT_STREETS, *_words("ignore railway railroad rail river stream paper unbuilt")),
+            "ignore": (*street_tags.NOT_STREETS, *non_streets.NON_STREET_WORDS, "ignore", "paper"),
         },
         "ordinary streets",
+        "class|typ|highway|categ|kind",
     ),
     "tunnel": Field(
         "tunnel",
         "tunnel istunnel tunel túnel",
         "",
-        {"no": street_tags.NOT_TUNNELS, "yes": _words("yes y true t 1 tunnel underground avalanche_protector")},
+        {"no": street_tags.NOT_TUNNELS, "yes": (*_YES, "tunnel", "underground", "avalanche_protector", "culvert")},
         "above ground",
+        "tunnel",
     ),
+    "bridge": Field(
+        "bridge",
+        "bridge isbridge brücke pont puente ponte brug",
+        "",
+        {
+            "no": street_tags.NOT_BRIDGES,
+            "yes": (*_YES, *_words("bridge viaduct overpass boardwalk cantilever covered movable trestle aqueduct")),
+        },
+        "on the ground",
+        "bridge",
+    ),
+    # Some layers give a level for each end of a line. `level` is then that of its start.
+    "level": Field(
+        "level",
+        "",
+        "fzlev fzlevel felev flevel fromzlev fromlevel fromelev startlevel startgradeseparation layer ownlayer zlevel "
+        "zlev level gradelevel verticallevel",
+    ),
+    "end_level": Field("end-level", "", "tzlev tzlevel telev tlevel tozlev tolevel toelev endlevel endgradeseparation"),
 }
+_LEVEL_FIELDS = ("level", "end_level")
 _IF_ABSENT = {
     "oneway": "every street is taken as two-way",
     "road_class": "every line is taken as a street that people live on and can use, even a motorway",
@@ -96,10 +125,16 @@ _IF_ABSENT = {
 
 @dataclass(frozen=True)
 class Reading:
-    """For each field, the column that was taken and what it says of each row: a name, or one of the meanings."""
+    """For each field, the column that was taken and what it says of each row: text, or one of the meanings.
+
+    `suggestions` has the likely columns of each field that was not found. `excluding` has the values, outside the
+    road-class column or blank in it, that rule lines out. They can be explained as values of road_class.
+    """
 
     columns: dict[str, str | None]
     rows: dict[str, list[str]]
+    suggestions: dict[str, list[str]]
+    excluding: list[str]
 
 
 def read_columns(
@@ -110,21 +145,73 @@ def read_columns(
         raise InputError(f"{unknown[0]!r:.40} is not a field of streets; they are {', '.join(FIELDS)}.")
     values = {name: _checked(name, values.get(name, {})) for name in FIELDS}
     columns = {name: _column(table, name, named, values[name]) for name in FIELDS}
-    rows = {}
+    from_osm = _holds_highway_tags(table, columns["road_class"])
+    causes = non_streets.exclusions(table, mode, columns["road_class"], from_osm=from_osm)
+    excluding = [cell for row in causes for _, cell in row]
+    rows, suggestions = {}, {}
     for name, header in columns.items():
-        field, explained = FIELDS[name], values[name]
         said = notes if name != "oneway" or mode == "drive" else []
-        if header is None:
-            if explained:
-                raise InputError(f"values are explained for {name}, but it has no column. Name its column too.")
-            rows[name] = [next(iter(field.words), "")] * len(table.rows)
-            if name in _IF_ABSENT and name not in named:
-                said += _absence(table, name, set(columns.values()))
-        elif field.words:
-            rows[name] = _interpret(table, name, header, explained, said)
-        else:
-            rows[name] = list(map(street_tags.display_name, translated(table.column(header), explained)))
-    return Reading(columns, rows)
+        rows[name] = _read_field(table, name, header, values[name], excluding if name == "road_class" else [], said)
+        if header is None and name in _IF_ABSENT and name not in named:
+            suggestions[name] = _likely_columns(table, name, set(columns.values()))
+            said += _absence(table, name, suggestions[name])
+        if header and name == "level" and name not in named and not from_osm:
+            notes.append(f"The level column is {header!r:.60}: lines that cross on different levels are not joined.")
+    non_streets.exclude(table, columns["road_class"], rows["road_class"], causes, values["road_class"], notes)
+    if from_osm and "" not in values["road_class"]:
+        notes += _unclassified(table, columns["road_class"] or "", rows["road_class"])
+    if from_osm and columns["oneway"]:
+        _imply_one_way(table, columns, rows["oneway"])
+    return Reading(columns, rows, suggestions, excluding)
+
+
+def _read_field(
+    table: Table, name: str, header: str | None, explained: Mapping[str, str], elsewhere: list[str], notes: list[str]
+) -> list[str]:
+    """`elsewhere` holds values in other columns that the planner may explain under this field."""
+    field = FIELDS[name]
+    unmatched = [cell for cell in explained if not _occurs(cell, elsewhere)]
+    if header is None:
+        if unmatched:
+            raise InputError(f"values are explained for {name}, but it has no column. Name its column too.")
+        return [next(iter(field.words), "")] * len(table.rows)
+    cells = table.column(header)
+    if not field.words:
+        return list(map(street_tags.display_name, translated(cells, explained)))
+    if absent := [cell for cell in unmatched if not _occurs(cell, cells)]:
+        notes.append(f"No street has {listed(absent)} in the column {header!r:.60}, which holds {tally(cells)}.")
+    return _interpret(table, name, header, explained, notes)
+
+
+def _occurs(value: str, cells: list[str]) -> bool:
+    return "\0" in translated(set(cells), {value: "\0"})
+
+
+def _holds_highway_tags(table: Table, header: str | None) -> bool:
+    """Whether the road classes are OpenStreetMap's. Elsewhere a column "HIGHWAY" may hold route numbers."""
+    if not header or not {"highway", "osm"} & set(words(header)):
+        return False
+    counts = Counter(filter(None, table.column(header)))
+    return 2 * sum(counts[cell] for cell in _meanings("road_class", counts, len(table.rows), {})) > counts.total()
+
+
+def _unclassified(table: Table, header: str, classes: list[str]) -> list[str]:
+    """The warning about lines that are kept with no highway value. They may be new streets, or ferries."""
+    rows = zip(table.row_numbers, table.column(header), classes, strict=True)
+    if not (blank := [number for number, cell, kind in rows if not cell and kind != "ignore"]):
+        return []
+    return [
+        f"Taken as streets although {header!r:.40} is blank: {numbered('feature', blank)}. "
+        "You can leave them out by saying that a blank road_class means ignore."
+    ]
+
+
+def _imply_one_way(table: Table, columns: Mapping[str, str | None], directions: list[str]) -> None:
+    """As on OpenStreetMap's ways, a roundabout or motorway is one-way unless it says otherwise."""
+    stated = table.column(columns["oneway"] or "")
+    for row, tags in enumerate(non_streets.way_tags(table, columns["road_class"])):
+        if not stated[row]:
+            directions[row] = street_tags.way_direction(tags)
 
 
 def _column(table: Table, name: str, named: Mapping[str, str | None], explained: Mapping[str, str]) -> str | None:
@@ -133,16 +220,31 @@ def _column(table: Table, name: str, named: Mapping[str, str | None], explained:
     field, headers = FIELDS[name], {key(header): header for header in reversed(table.headers)}
     if sure := [headers[word] for word in map(key, field.sure.split()) if word in headers]:
         return sure[0]
-    for header in (headers[word] for word in field.likely.split() if word in headers):
-        counts = Counter(filter(None, table.column(header)))
-        meanings = _meanings(name, counts, len(table.rows), explained)
-        understood = sum(counts[cell] for cell in meanings)
-        # "Direction" may be the N of "N Main St", or the side of town: a one-way column also says which are two-way.
-        found = set(meanings.values())
-        telling = name != "oneway" or ("both" in found and len(found) > 1) or {"forward", "backward"} <= found
-        if telling and understood > _UNDERSTOOD * counts.total():
-            return header
-    return None
+    likely = [headers[word] for word in field.likely.split() if word in headers]
+    partial = [header for header in table.headers if re.search(field.parts, key(header)) and header not in likely]
+    fitting = (header for header in likely + partial if _fits(name, table.column(header), explained, header in partial))
+    return next(fitting, None)
+
+
+def _fits(name: str, cells: list[str], explained: Mapping[str, str], partial: bool) -> bool:
+    """Whether a column's cells bear out the guess from its header, of which perhaps only a `partial` match is known."""
+    counts = Counter(filter(None, cells))
+    if name in _LEVEL_FIELDS:
+        # Levels are small numbers and most lines are on the ground, unlike the ranks of a road hierarchy.
+        levels = [count for cell, count in counts.items() if _LEVEL.fullmatch(cell) and int(cell)]
+        on_ground = len(cells) - counts.total() + counts["0"]
+        return bool(levels) and on_ground >= max(levels) and on_ground + sum(levels) > _UNDERSTOOD * len(cells)
+    if not FIELDS[name].words:
+        return bool(counts)
+    meanings = _meanings(name, counts, len(cells), explained)
+    found = set(meanings.values())
+    # "Direction" may be the N of "N Main St", or the side of town: a one-way column also says which are two-way.
+    if name == "oneway" and not (("both" in found and len(found) > 1) or {"forward", "backward"} <= found):
+        return False
+    # "SIDEWALK_TYPE" and "BRIDGE_TYPE" describe a part of the street, and call nothing a street.
+    if name == "road_class" and partial and "street" not in found:
+        return False
+    return sum(counts[cell] for cell in meanings) > _UNDERSTOOD * counts.total()
 
 
 def _letters(cells: Counter[str], rows: int) -> tuple[dict[str, str | None], str]:
@@ -188,7 +290,17 @@ def _meanings(name: str, cells: Counter[str], rows: int, explained: Mapping[str,
         elif meant := {known[word] for word in spelt[cell] if word in known}:
             # A cell lists several values where OSMnx has merged ways.
             found[cell] = "motorway" if "motorway" in meant else min(meant, key=order.index)
+        elif name == "road_class" and (meaning := _class_by_words(cell, known)):
+            found[cell] = meaning
     return found
+
+
+def _class_by_words(cell: str, known: Mapping[str, str]) -> str | None:
+    """The class of a value such as "211-Roads" or "Urban Freeway", unless its words disagree."""
+    if non_streets.marks_non_street(cell):
+        return "ignore"
+    meant = {known[word] for word in non_streets.terms(cell) if word in known} - {"ignore"}
+    return meant.pop() if len(meant) == 1 else None
 
 
 def _spelling(cell: str) -> str:
@@ -209,8 +321,6 @@ def _interpret(table: Table, name: str, header: str, explained: Mapping[str, str
     field, cells = FIELDS[name], table.column(header)
     counts = Counter(filter(None, cells))
     meanings, usual = _meanings(name, counts, len(cells), explained), next(iter(field.words))
-    if absent := [cell for cell in explained if translated(counts, {cell: ""}) == list(counts)]:
-        notes.append(f"No street has {listed(absent)} in the column {header!r:.60}, which holds {tally(cells)}.")
     if key(header) not in map(key, field.sure.split()) and meanings:
         read = (f"{cell!r:.40} as {meanings[cell]} ({count:,})" for cell, count in counts.items() if cell in meanings)
         notes.append(f"The {field.label} column is {header!r:.60}, read so: {', '.join(sorted(read)[:_MAX_CODES])}.")
@@ -226,11 +336,11 @@ def _interpret(table: Table, name: str, header: str, explained: Mapping[str, str
             f"on, and taken as {field.usually}: {tally(cells[row] for row in unknown)}. "
             f"You can say what each value of {name} means: {', '.join(field.words)}."
         )
-    return [meanings.get(cell, usual) for cell in cells]
+    return [meanings.get(cell, usual) if cell else explained.get("", usual) for cell in cells]
 
 
-def _absence(table: Table, name: str, taken: set[str | None]) -> list[str]:
-    """The warning that a field has no column, with the columns that could be it."""
+def _likely_columns(table: Table, name: str, taken: set[str | None]) -> list[str]:
+    """The free columns that could hold a field, those whose headers hint at it first."""
     field = FIELDS[name]
     counts = {header: set(table.column(header)) for header in table.headers if header not in taken}
     if field.words:
@@ -238,10 +348,15 @@ def _absence(table: Table, name: str, taken: set[str | None]) -> list[str]:
     else:
         able = [header for header, cells in counts.items() if sum(cell[:1].isalpha() for cell in cells) > 1]
     hints = f"{field.sure} {field.likely}".split()
-    able.sort(key=lambda header: not any(hint in key(header) for hint in hints))
+    return sorted(able, key=lambda header: not any(hint in key(header) for hint in hints))[:_MAX_SUGGESTED]
+
+
+def _absence(table: Table, name: str, likely: list[str]) -> list[str]:
+    """The warning that a field has no column."""
+    field = FIELDS[name]
     warning = f"No {field.label} column was found, so {_IF_ABSENT[name]}."
-    if not able:
-        # Names change no plan, so their absence is news only where the planner can mend it.
+    if not likely:
+        # Names change no plan, so their absence is worth a warning only where the planner can mend it.
         return [warning] if field.words else []
-    likely = "; ".join(f"{header!r:.40}, with {tally(table.column(header)):.90}" for header in able[:_MAX_SUGGESTED])
-    return [f"{warning} You can name the {name} column yourself. Likely ones: {likely}."]
+    offers = "; ".join(f"{header!r:.40}, with {tally(table.column(header)):.90}" for header in likely)
+    return [f"{warning} You can name the {name} column yourself. Likely ones: {offers}."]

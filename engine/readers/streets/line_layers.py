@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from engine.arrays import Flags, Ints
+from engine.arrays import Ints
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.components import main_share
@@ -18,9 +18,10 @@ from engine.readers.features import LAYER, Features, joined, layer_choice
 from engine.readers.streets import plausibility
 from engine.readers.streets.junctions import LOOSE_END_METRES, split_at_junctions
 from engine.readers.streets.layer_columns import COMPASS, Reading, read_columns
+from engine.readers.streets.non_streets import with_other_tags
 from engine.readers.streets.pieces import DECIMALS, Traits, to_streets
-from engine.readers.streets.street_tags import MODE_PHRASE, is_bridge
-from engine.readers.tables.cells import Table, listed
+from engine.readers.streets.street_tags import MODE_PHRASE
+from engine.readers.tables.cells import listed
 from engine.readers.tables.headers import key
 from engine.readers.vector.raw import RawLayer
 
@@ -28,8 +29,6 @@ _STREET_LAYER = re.compile(r"road|street|edge|link|highway|path|footway|cent(er|
 _OTHER_LAYER = re.compile(r"rail|water|river|stream|hedge", re.IGNORECASE)
 _CENTRELINES = re.compile(r"cent(er|re)[_ ]?line", re.IGNORECASE)
 _ROADSIDES = re.compile(r"edge|[ck][ue]rb|casing|outline|boundar|marking", re.IGNORECASE)
-_BRIDGE_COLUMNS = ("bridge", "isbridge", "puente", "ponte", "pont", "brucke")
-_OTHER_LINES = ("waterway", "railway", "barrier", "aerialway", "manmade", "power", "boundary", "natural", "building")
 # Other ways to join lines that fall apart: how far a loose end reaches, and whether lines join where they cross.
 _LOOSER_JOINS = ((3.0, False), (LOOSE_END_METRES, True), (3.0, True))
 _FALLS_APART, _WORTH_GAINING = 0.5, 0.25
@@ -71,9 +70,9 @@ def chosen_lines(layers: Mapping[str, Any], where: Where, notes: list[str]) -> F
     raw = [RawLayer(name, frame.drop(columns="geometry"), frame.geometry.to_numpy()) for name, frame in layers.items()]
     chosen = joined(raw).where(where)
     notes += [note[0].upper() + note[1:] for note in chosen.table.notes]
-    if len(layers) == 1:
-        return chosen
-    return replace(chosen, table=chosen.table.without([LAYER])).without_empty_columns()
+    if len(layers) > 1:
+        chosen = replace(chosen, table=chosen.table.without([LAYER])).without_empty_columns()
+    return replace(chosen, table=with_other_tags(chosen.table))
 
 
 def streets_of_layers(
@@ -83,7 +82,7 @@ def streets_of_layers(
     layer = chosen_lines(layers, answers.where, notes)
     reading = read_columns(layer.table, mode, answers.columns, answers.values, notes)
     barred = ("ignore",) if mode == "walk" else ("ignore", "path")
-    usable = ~np.isin(reading.rows["road_class"], barred) & ~_other_lines(layer.table, reading)
+    usable = ~np.isin(reading.rows["road_class"], barred)
     if mode == "drive":
         usable &= ~np.isin(reading.rows["oneway"], ["closed"])
     usable &= plausibility.believable_lines(layer.shapes, layer.table.row_numbers, notes)
@@ -91,42 +90,39 @@ def streets_of_layers(
         raise InputError(f"the file has no streets {MODE_PHRASE[mode]}.")
     lines, row = shapely.get_parts(np.where(usable, layer.shapes, np.array(None)), return_index=True)
     drawn = ~shapely.is_empty(lines)
-    lines, traits = _distinct(lines[drawn], _traits(reading, _bridges(layer.table), lines[drawn], row[drawn]))
+    lines, row = lines[drawn], row[drawn]
+    kept, traits = _distinct(lines, _traits(reading, lines, row))
     credit = OSM_CREDIT if "osmid" in map(key, layer.table.headers) else ""
-    return _joined(lines, traits, credit, area, notes)
+    return _joined(lines[kept], traits, _levels(reading)[row[kept]], credit, area, notes)
 
 
-def _other_lines(table: Table, reading: Reading) -> Flags:
-    """A layer converted from a whole extract holds streams and fences too, with no highway value."""
-    others = [table.column(header) for header in table.headers if key(header) in _OTHER_LINES]
-    header = reading.columns["road_class"]
-    if not others or not header or key(header) != "highway":
-        return np.zeros(len(table.rows), bool)
-    return np.array([any(cells) and not kind for kind, *cells in zip(table.column(header), *others, strict=True)])
+def _levels(reading: Reading) -> Ints:
+    """The level of each row's start and end. Where none is stated, a bridge is above ground and a tunnel below."""
+    start, end = (np.array(list(map(_level, reading.rows[name]))) for name in ("level", "end_level"))
+    if not reading.columns["end_level"]:
+        bridge, tunnel = (np.array(reading.rows[name]) == "yes" for name in ("bridge", "tunnel"))
+        start = end = np.select([start != 0, bridge, tunnel], [start, 1, -1])
+    return np.column_stack([start, end])
 
 
-def _bridges(table: Table) -> Flags:
-    """The rows that a column of flags marks as bridges. It matters only on hills, so it is never asked about."""
-    headers = [header for header in table.headers if key(header) in _BRIDGE_COLUMNS]
-    if not headers:
-        return np.zeros(len(table.rows), bool)
-    cells = table.column(headers[0])
-    return np.isin(cells, [cell for cell in set(cells) if is_bridge(cell)])
+def _level(cell: str) -> int:
+    return int(cell) if re.fullmatch(r"[-+]?\d{1,4}", cell) else 0
 
 
-def _traits(reading: Reading, bridge: Flags, lines: Any, row: Ints) -> Traits:
-    way, kind, tunnel, names = (
-        np.array(reading.rows[name], object)[row] for name in ("oneway", "road_class", "tunnel", "street_name")
+def _traits(reading: Reading, lines: Any, row: Ints) -> Traits:
+    way, kind, tunnel, bridge, names = (
+        np.array(reading.rows[name], object)[row]
+        for name in ("oneway", "road_class", "tunnel", "bridge", "street_name")
     )
     for point, heading in COMPASS.items():
         bound = np.flatnonzero(way == point)
         start, end = (shapely.get_coordinates(shapely.get_point(lines[bound], at)) for at in (0, -1))
         way[bound] = np.where((end - start) @ heading >= 0, "forward", "backward")
-    return Traits(way != "backward", way != "forward", kind == "motorway", tunnel == "yes", bridge[row], names)
+    return Traits(way != "backward", way != "forward", kind == "motorway", tunnel == "yes", bridge == "yes", names)
 
 
-def _distinct(lines: Any, traits: Traits) -> tuple[Any, Traits]:
-    """Each single line once: a layer exported from a directed graph draws every two-way street twice."""
+def _distinct(lines: Any, traits: Traits) -> tuple[Ints, Traits]:
+    """The indices and traits of the distinct lines: an export of a directed graph draws two-way streets twice."""
     points = shapely.get_coordinates(lines).round(DECIMALS)
     forward, backward = traits.forward.copy(), traits.backward.copy()
     found: dict[bytes, int] = {}
@@ -137,21 +133,21 @@ def _distinct(lines: Any, traits: Traits) -> tuple[Any, Traits]:
         along[first] |= traits.forward[number]
         against[first] |= traits.backward[number]
     kept = np.array(list(found.values()))
-    return lines[kept], traits._replace(forward=forward, backward=backward).take(kept)
+    return kept, traits._replace(forward=forward, backward=backward).take(kept)
 
 
-def _joined(lines: Any, traits: Traits, credit: str, area: Area | None, notes: list[str]) -> Streets:
+def _joined(lines: Any, traits: Traits, levels: Ints, credit: str, area: Area | None, notes: list[str]) -> Streets:
     """The lines joined where they meet or, if that leaves them in pieces and a looser rule does not, by that rule."""
-    best, rule = to_streets(split_at_junctions(lines, traits), credit, area), None
+    best, rule = to_streets(split_at_junctions(lines, traits, levels), credit, area), None
     strict = main_share(best, "walk")
     for reach, crossings in _LOOSER_JOINS if strict < _FALLS_APART else ():
-        other = to_streets(split_at_junctions(lines, traits, reach, crossings), credit, area)
+        other = to_streets(split_at_junctions(lines, traits, levels, reach, crossings), credit, area)
         if main_share(other, "walk") > main_share(best, "walk") + _WORTH_GAINING:
             best, rule = other, (reach, crossings)
     if rule:
         reach, crossings = rule
         notes.append(
             f"As drawn, only {strict:.0%} of the streets were joined up, so lines were also joined across gaps of up "
-            f"to {reach:g} m{' and wherever they cross, even on a bridge' if crossings else ''}."
+            f"to {reach:g} m{' and wherever they cross, even on an unmarked bridge' if crossings else ''}."
         )
     return best

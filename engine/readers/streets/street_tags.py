@@ -10,9 +10,11 @@ from engine.geo.streets import Mode
 
 Direction = Literal["forward", "backward", "both"]
 
+OUT_OF_USE = ("abandoned", "demolished", "destroyed", "dismantled", "disused", "razed", "removed")
 NOT_STREETS = (
-    *("abandoned", "bus_guideway", "bus_stop", "construction", "disused", "no", "planned", "platform", "proposed"),
-    *("raceway", "razed", "rest_area", "services"),
+    *OUT_OF_USE,
+    *("bus_guideway", "bus_stop", "construction", "ferry", "no", "planned", "platform", "proposed", "raceway"),
+    *("rest_area", "services"),
 )
 NOT_FOR_CARS = (
     *("bridleway", "busway", "corridor", "cycleway", "elevator", "escalator", "footway", "path", "pedestrian"),
@@ -32,6 +34,8 @@ _ACCESS_KEYS: dict[Mode, tuple[str, ...]] = {
     "walk": ("foot", "access"),
     "drive": ("motorcar", "motor_vehicle", "vehicle", "access"),
 }
+# The keys that `out_of_use_by` and `closed_by` read.
+USAGE_KEYS = ("route", "railway", *OUT_OF_USE, "service", "foot", *_ACCESS_KEYS["drive"])
 _ONEWAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
 # "use_sidepath" sends walkers to the pavement of the same street.
 _OPEN = frozenset(
@@ -41,8 +45,8 @@ _SHUT = frozenset(
     {"no", "private", "permit", "residents", "restricted", "military", "emergency"}
     | {"agricultural", "forestry", "delivery", "bus", "psv"}
 )
-# A passage through a building is at street level, with doors on it.
 NOT_BRIDGES = ("", "no", "n", "false", "f", "0", "0.0", "none", "non", "nein", "não", "low_water_crossing")
+# A passage through a building is at street level, with doors on it.
 NOT_TUNNELS = ("no", "n", "false", "f", "0", "0.0", "building_passage", "passage", "covered")
 MODE_PHRASE: dict[Mode, str] = {"walk": "to walk on", "drive": "to drive on"}
 
@@ -106,20 +110,35 @@ def way_direction(tags: Mapping[str, str]) -> Direction:
     return "forward" if implied else "both"
 
 
+def out_of_use_by(tags: Mapping[str, str]) -> str | None:
+    """The key, if any, that marks a way as a ferry route or as gone. Beside a railway tag it may mean the railway."""
+    if tags.get("route") == "ferry":
+        return "route"
+    return None if "railway" in tags else next((key for key in OUT_OF_USE if tags.get(key) == "yes"), None)
+
+
+def closed_by(mode: Mode, tags: Mapping[str, str]) -> str | None:
+    """The key, if any, that closes a way to the public. The most specific access key with a known value decides."""
+    for key in _ACCESS_KEYS[mode]:
+        if key in tags and (stated := _access_values(tags[key])):
+            return None if stated & _OPEN else key
+    return "service" if tags.get("service") == "private" else None
+
+
+def _access_values(tag: str) -> set[str]:
+    return {value.strip().lower() for value in tag.split(";")} & (_OPEN | _SHUT)
+
+
 def allows(mode: Mode, tags: Mapping[str, str]) -> bool:
-    """Whether the public can use an OpenStreetMap way in this mode. The most specific access key decides."""
-    if "highway" not in tags or tags["highway"] in _BARRED_CLASSES[mode]:
+    """Whether the public can use an OpenStreetMap way in this mode."""
+    if "highway" not in tags or tags["highway"] in _BARRED_CLASSES[mode] or out_of_use_by(tags):
         return False
     if mode == "drive" and (tags.get("area") == "yes" or tags.get("service") in _NOT_THROUGH_ROADS):
         return False
-    # A motorway's class says foot=no, which is more specific than its access=yes.
-    barred_on_foot = mode == "walk" and is_motor_only(tags)
-    for key in ("foot",) if barred_on_foot else _ACCESS_KEYS[mode]:
-        if key in tags:
-            words = {word.strip().lower() for word in tags[key].split(";")}
-            if words & (_OPEN | _SHUT):
-                return bool(words & _OPEN)
-    return not barred_on_foot and tags.get("service") != "private"
+    if mode == "walk" and is_motor_only(tags):
+        # A motorway's class implies foot=no, which is more specific than its access=yes.
+        return bool(_access_values(tags.get("foot", "")) & _OPEN)
+    return not closed_by(mode, tags)
 
 
 def is_passable(mode: Mode, highway: Any) -> bool:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 # More than this is a title or a note.
 _MAX_WORDS = 8
+_MIN_ABBREVIATION = 3
 _IDENTIFIERS = {
     *("id", "code", "codigo", "cod", "index", "fips", "zip", "postcode", "tract", "phone", "tel", "telephone", "year"),
     *("序號", "序号", "番号"),
@@ -68,6 +69,18 @@ class Vocabulary:
         """The headers that fit, best first."""
         ranks = {header: rank for header in headers if (rank := self.rank(header)) is not None}
         return iter(sorted(ranks, key=ranks.__getitem__))
+
+
+def composed_of(heads: str, qualifiers: str) -> re.Pattern[str]:
+    """Matches the `key` of a header that is a head word among qualifiers, each whole or cut short, as in "SHEL_CAP"."""
+
+    def abbreviations(names: str) -> str:
+        whole = [key(name) for name in names.split()]
+        cut = {name[:length] for name in whole for length in range(_MIN_ABBREVIATION, len(name))}
+        return "|".join(sorted({*whole, *cut}))
+
+    others = f"(?:{abbreviations(qualifiers)}){{0,3}}"
+    return re.compile(rf"{others}(?:{abbreviations(heads)}){others}\d*")
 
 
 def is_identifier(header: str) -> bool:

@@ -16,7 +16,8 @@ def pieces_of(lines, **rule):
     """Of two-way lines given in metres."""
     shapes = [shapely.LineString(np.array(line) * DEGREES_PER_METRE) for line in lines]
     yes = np.ones(len(lines), bool)
-    return split_at_junctions(shapes, Traits(yes, yes, ~yes, ~yes, ~yes, np.full(len(lines), "", object)), **rule)
+    traits = Traits(yes, yes, ~yes, ~yes, ~yes, np.full(len(lines), "", object))
+    return split_at_junctions(shapes, traits, np.zeros((len(lines), 2), int), **rule)
 
 
 def network(*lines, **rule):

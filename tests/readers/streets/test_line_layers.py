@@ -204,3 +204,118 @@ def test_the_only_layer_can_be_named_and_so_can_a_column_called_layer():
     data = zipped({"roads.geojson": layer({"name": "A", "Layer": "new"}, {"name": "B", "Layer": "old"})})
     assert read(data, where={"layer": ["Roads"]})[0].names == ("A", "B")
     assert read(data, where={"layer": ["old"]})[0].names == ("B",)
+
+
+ROAD = {"highway": "residential"}
+
+
+@pytest.mark.parametrize(
+    ("street", "other", "told"),
+    [
+        (ROAD, {"route": "ferry"}, "'route' is 'ferry'"),
+        (ROAD, {"railway": "rail"}, "'highway' is blank"),
+        (ROAD, {"name": "Island ferry", "osm_id": 7}, "'highway' is blank"),
+        (ROAD, {"demolished:highway": "primary"}, "'highway' is blank"),
+        (ROAD, {"highway": "demolished"}, "'highway' is 'demolished'"),
+        (ROAD, ROAD | {"disused": "yes"}, "'disused' is 'yes'"),
+        (ROAD | {"access": "no", "foot": "yes"}, ROAD | {"access": "private"}, "'access' is 'private'"),
+        (ROAD, ROAD | {"other_tags": '"note"=>"a \\"b\\"","foot"=>"no"'}, "'foot' is 'no'"),
+        ({"OSM_TYPE": "residential"}, {"OSM_TYPE": "bus_guideway"}, "'OSM_TYPE' is 'bus_guideway'"),
+        ({"obj_type": "211-Roads"}, {"obj_type": "212-Railways"}, "'obj_type' is '212-Railways'"),
+        ({"FEATTYP": "Gemeindestraße"}, {"FEATTYP": "Ferry Route"}, "'FEATTYP' is 'Ferry Route'"),
+        ({"class": "local", "RD_STATUS": "Open"}, {"class": "local", "RD_STATUS": "Demolished"}, "'RD_STATUS' is"),
+    ],
+)
+def test_lines_that_are_no_streets_are_left_out_and_it_is_said(street, other, told):
+    streets, notes = read(layer(street, street, other), "walk")
+    assert len(streets) == 2
+    assert f"no public streets (1): {told}" in notes
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"highway": "cycleway", "railway": "abandoned", "abandoned": "yes"},
+        {"HIGHWAY": "US 101", "ACCESS": "No"},
+        {"name": "Railway Street", "BRIDGE_TYPE": "Railway", "CYCLEWAY_STATUS": "Proposed"},
+        {"type": "Rail trail", "status": "Not abandoned"},
+    ],
+)
+def test_streets_that_only_mention_such_things_stay(other):
+    street = ROAD if "highway" in other else {}
+    assert len(read(layer(street, other), "walk")[0]) == 2
+
+
+@pytest.mark.parametrize(
+    ("street", "other", "value"),
+    [(ROAD, {"barrier": "gate"}, ""), (ROAD, {"route": "ferry"}, "Ferry"), ({}, {"status": "Planned"}, "planned")],
+)
+def test_a_line_that_is_left_out_can_be_kept(street, other, value):
+    streets, notes = read(layer(street, other), "walk", values={"road_class": {value: "street"}})
+    assert len(streets) == 2
+    assert "left out" not in notes and "No street has" not in notes
+
+
+def test_a_line_with_no_tags_may_be_a_new_street_so_it_is_kept_and_pointed_out():
+    data = layer(ROAD, {"name": "New"})
+    streets, notes = read(data, "walk")
+    assert len(streets) == 2 and "'highway' is blank: feature 2." in notes
+    assert len(read(data, "walk", values={"road_class": {"": "ignore"}})[0]) == 1
+
+
+def test_one_way_rules_are_read_as_on_ways():
+    tags = ['"oneway"=>"-1"', '"junction"=>"roundabout"', '"junction"=>"roundabout","oneway"=>"no"', None]
+    assert ways(read(layer(*(ROAD | {"other_tags": each} for each in tags)))[0]) == [-1, 1, 0, 0]
+
+
+def test_headers_are_matched_by_their_parts():
+    rows = {"STREET_NAM": "A", "ONEWAY_CD": "FT", "CITY_NAME": "X"}, {"STREET_NAM": "B", "ONEWAY_CD": "TF"}
+    streets, _ = read(layer(*rows))
+    assert (sorted(streets.names), ways(streets)) == (["A", "B"], [1, -1])
+
+
+WEST, MIDDLE, EAST, SOUTH, NORTH = at(-100, 0), at(0, 0), at(100, 0), at(0, -100), at(0, 100)
+GROUND = [[WEST, MIDDLE], [MIDDLE, EAST]]
+
+
+def is_connected(above, lines):
+    """Whether a road from west to east joins these lines, which have the properties `above`."""
+    streets, _ = read(layer({}, {}, *[above] * len(lines), lines=GROUND + lines), "walk")
+    return main_share(streets, "walk") == 1
+
+
+@pytest.mark.parametrize(
+    "above", [{"layer": 1}, {"bridge": "viaduct"}, {"tunnel": "T"}, {"other_tags": '"layer"=>"-1"'}]
+)
+@pytest.mark.parametrize(
+    ("lines", "joined"),
+    [
+        ([[SOUTH, MIDDLE, NORTH]], False),
+        ([[SOUTH, MIDDLE], [MIDDLE, NORTH]], False),
+        ([[at(50, -400), at(50, 0.2)]], False),
+        ([[MIDDLE, NORTH]], True),
+        ([[MIDDLE, NORTH], [MIDDLE, at(20, 100)]], True),
+        ([[at(100.2, 0), at(200, 0)]], True),
+    ],
+    ids=["shared vertex", "split there", "stops above", "abutment", "two decks", "end to end"],
+)
+def test_lines_on_different_levels_join_only_where_one_ends_on_the_other(above, lines, joined):
+    assert is_connected(above, lines) == joined
+
+
+def test_levels_at_each_end():
+    rows = [{"F_ZLEV": start, "T_ZLEV": end} for start, end in [(0, 0), (0, 0), (0, 1), (1, 0), (0, 0)]]
+    streets, notes = read(layer(*rows, lines=[*GROUND, [SOUTH, MIDDLE], [MIDDLE, NORTH], [NORTH, EAST]]), "walk")
+    assert len({*streets.u, *streets.v}) == 6
+    assert main_share(streets, "walk") == 1 and "The level column is 'F_ZLEV'" in notes
+
+
+def test_the_ranks_of_a_hierarchy_are_no_levels():
+    rows = {"level": 1}, {"level": 1}, {"level": 2}
+    assert main_share(read(layer(*rows, lines=[*GROUND, [SOUTH, MIDDLE, NORTH]]), "walk")[0], "walk") == 1
+
+
+def test_joining_at_crossings_passes_a_marked_bridge():
+    lines = [*grid(whole=True), [at(-30, 50), at(430, 50)]]
+    streets, _ = read(layer(*[{}] * 10, {"bridge": "yes"}, lines=lines), "walk")
+    assert len(streets) == 61
