@@ -1,0 +1,233 @@
+"""The few changes that would serve the people whom a plan leaves out. Each comes with a plan that has been scored.
+
+A remedy keeps the plan's sites and servers and adds to them greedily, so it is enough, and may not be the cheapest.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engine import limits
+from engine.analysis.reach import TOLERANCE, Reach, reach_of
+from engine.arrays import Flags, Floats, Ints
+from engine.model.catchments import best_case_catchments, find_catchments
+from engine.model.distances import ALWAYS_WHOLE
+from engine.model.instance import Instance
+from engine.model.outcome import Outcome, serve
+from engine.model.pieces import PIECE_LENGTH
+from engine.model.queues import room_by_servers
+from engine.model.settings import Rules
+
+MAX_REMEDIES = 3
+# Gains for their price that agree to this many digits tie, and the site nearest to those left out is taken.
+TIE_DIGITS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Remedy:
+    """A plan, with the rules and places that it needs. It leaves `lost` people an hour unserved.
+
+    It `ends` the shortfall if it serves everyone who has a route to a site.
+    """
+
+    rules: Rules
+    servers: Ints
+    max_served: Floats
+    lost: float
+    ends: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """What may be changed. Places are added in steps of `person` people an hour, and trips in steps of `trip_step`.
+
+    `with_ruled_out` gives the instance in which the `ruled_out` sites may open, and is called only if they are needed.
+    """
+
+    allowed: Flags
+    ruled_out: Flags
+    with_ruled_out: Callable[[], Instance]
+    person: float
+    trip_step: float
+
+
+def find_remedies(outcome: Outcome, options: Options) -> list[Remedy] | None:
+    """First what the present sites could do, then the alternatives that end the shortfall. None if it is too large."""
+    search = _Search(outcome, options)
+    if search.ends(outcome.objectives.lost):
+        return []
+    if search.reach(outcome.instance, search.usable, outcome.rules.max_trip) is None:
+        return None
+    found: list[Remedy] = []
+    for remedy in search.candidates():
+        is_new = not any(_same(remedy, other) for other in found)
+        if is_new and remedy.lost <= outcome.objectives.lost - options.person / 2:
+            found.append(remedy)
+    return found[:MAX_REMEDIES]
+
+
+def _same(one: Remedy, other: Remedy) -> bool:
+    same_plan = np.array_equal(one.servers, other.servers) and np.array_equal(one.max_served, other.max_served)
+    return same_plan and one.rules == other.rules
+
+
+class _Search:
+    def __init__(self, outcome: Outcome, options: Options) -> None:
+        self.outcome, self.options, instance = outcome, options, outcome.instance
+        self.usable: Flags = options.allowed | (outcome.servers > 0)
+        self.best_case = best_case_catchments(instance, np.flatnonzero(self.usable))
+        self.tolerance = TOLERANCE * float(instance.demand.sum())
+        service = instance.service
+        self.by_servers = room_by_servers(limits.SERVERS_PER_SITE, service.rate, service.alpha, service.max_wait)
+        self.remoteness = _distances_to_left_out(outcome)
+
+    def ends(self, lost: float) -> bool:
+        return lost <= self.best_case.out_of_reach + self.tolerance
+
+    def reach(self, instance: Instance, sites: Flags, max_trip: float | None) -> Reach | None:
+        return reach_of(instance, tuple(np.flatnonzero(sites).tolist()), max_trip)
+
+    def candidates(self) -> Iterator[Remedy]:
+        """From the mildest change to the most drastic. Of the drastic ones, only those that end the shortfall."""
+        limit = self.outcome.rules.max_trip
+        within_limits = self.attempt(limit, more_servers=False)
+        yield from within_limits
+        if any(remedy.ends for remedy in within_limits):
+            return
+        if enough := _ending(self.attempt(limit)):
+            yield from enough
+            return
+        found = []
+        if self.options.ruled_out.any():
+            found += _ending(self.attempt(limit, ruled_out=True))
+        found += _ending(self.attempt(limit, more_places=True))
+        if longer := self.needed_trip(more_places=False):
+            found += self.attempt(longer)[:1]
+        if not found:
+            found += self.attempt(self.needed_trip(more_places=True) or limit, more_places=True)[:1]
+        yield from found
+
+    def attempt(
+        self, max_trip: float | None, *, more_servers: bool = True, ruled_out: bool = False, more_places: bool = False
+    ) -> list[Remedy]:
+        """Staff and open sites within their limits, and only then use each of the means that are given."""
+        outcome, usable = self.outcome, self.usable
+        instance = self.options.with_ruled_out() if ruled_out else outcome.instance
+        sites = usable | self.options.ruled_out if ruled_out else usable
+        if (reach := self.reach(instance, sites, max_trip)) is None:
+            return []
+        servers, places = outcome.servers.copy(), instance.max_served.copy()
+        lost = self.fill(reach, servers, places, usable * instance.max_servers)
+        if more_servers:
+            lost = self.fill(reach, servers, places, usable * limits.SERVERS_PER_SITE)
+        if ruled_out:
+            lost = self.fill(reach, servers, places, sites * limits.SERVERS_PER_SITE)
+        if more_places:
+            lost = self.fill(reach, servers, places, usable * limits.SERVERS_PER_SITE, more_places=True)
+        assigned = self.remedy(outcome.rules.replace(assignment="assigned", max_trip=max_trip), servers, places, lost)
+        if outcome.rules.assignment == "assigned":
+            return [assigned]
+        nearest = self.without_assigning(replace(instance, max_served=places), assigned, reach)
+        if nearest is None:
+            return [assigned]
+        return [assigned, nearest] if assigned.servers.sum() < nearest.servers.sum() else [nearest]
+
+    def without_assigning(self, instance: Instance, assigned: Remedy, reach: Reach) -> Remedy | None:
+        """The same sites with everyone going to the nearest, if enough servers then leave no more without a place."""
+        rules, is_open = assigned.rules.replace(assignment="nearest"), assigned.servers > 0
+        catchments = find_catchments(instance, assigned.servers, rules.max_trip)
+        needed = self.servers_for(np.minimum(catchments.arrivals, instance.max_served))
+        most = np.maximum(instance.max_servers, assigned.servers)
+        servers = np.maximum(self.outcome.servers, np.clip(needed, 1, most) * is_open)
+        scored = serve(catchments, servers, rules)
+        out_of_reach = float(reach.demand[reach.sites @ is_open == 0].sum())
+        if scored.lost.sum() > assigned.lost - out_of_reach + self.tolerance:
+            return None
+        return replace(self.remedy(rules, servers, instance.max_served, scored.objectives.lost), ends=assigned.ends)
+
+    def remedy(self, rules: Rules, servers: Ints, places: Floats, lost: float) -> Remedy:
+        ends = self.ends(lost)
+        return Remedy(rules, servers, places, self.best_case.out_of_reach if ends else lost, ends)
+
+    def servers_for(self, people: Floats) -> Ints:
+        return np.minimum(self.by_servers.searchsorted(people - self.tolerance / 10), limits.SERVERS_PER_SITE)
+
+    def fill(
+        self, reach: Reach, servers: Ints, places: Floats, max_servers: Ints, *, more_places: bool = False
+    ) -> float:
+        """Add to `servers` and `places` until no more can be served, and return those who are still left out."""
+        instance, person = self.outcome.instance, self.options.person
+        most = np.minimum(self.by_servers[np.maximum(servers, max_servers)], np.inf if more_places else places)
+        least_lost, by_site = reach.flow(most).lost, reach.sites.T.tocsr()
+
+        def room() -> Floats:
+            return np.asarray(np.minimum(self.by_servers[servers], places))
+
+        while (missing := (flow := reach.flow(room())).lost - least_lost) > self.tolerance:
+            # Room in reach of those left out helps most surely. Failing that, others must move over for them.
+            direct = np.minimum(most - room(), by_site @ flow.left).max() > self.tolerance
+            wanting, before = flow.left.copy() if direct else reach.demand * flow.blocked, room()
+            while missing > self.tolerance:
+                in_reach = by_site @ wanting
+                gain = np.minimum(np.minimum(most - room(), in_reach), missing)
+                if gain.max() <= self.tolerance / len(servers):
+                    break
+                needed = np.maximum(np.maximum(servers, 1), self.servers_for(room() + gain))
+                price = (servers == 0) * instance.site_cost
+                if not more_places:
+                    price = price + (needed - servers) * instance.service.server_cost
+                site = self.best(gain, price)
+                if more_places:
+                    places[site] = max(places[site], person * math.ceil((room()[site] + gain[site]) / person - 1e-3))
+                servers[site], missing = needed[site], missing - gain[site]
+                wanting[by_site[[site]].indices] *= 1 - gain[site] / in_reach[site]
+            if np.array_equal(before, room()):
+                break  # what is missing is below the precision of the flow
+        return flow.lost
+
+    def best(self, gain: Floats, price: Floats) -> int:
+        value = gain / (price + (price.max() or 1) * TOLERANCE)
+        return int(np.lexsort((self.remoteness, -(value / value.max()).round(TIE_DIGITS)))[0])
+
+    def needed_trip(self, *, more_places: bool) -> float | None:
+        """The least trip limit, in whole steps, with which all the sites together would end the shortfall."""
+        instance, rules, step = self.outcome.instance, self.outcome.rules, self.options.trip_step
+        if rules.max_trip is None or instance.graph.pairs > ALWAYS_WHOLE:
+            return None
+        room = self.usable * np.minimum(self.by_servers[-1], np.inf if more_places else instance.max_served)
+
+        def is_enough(max_trip: float | None) -> bool:
+            reach = self.reach(instance, self.usable, max_trip)
+            return reach is not None and self.ends(reach.flow(room).lost)
+
+        if not is_enough(None) or is_enough(rules.max_trip):
+            return None
+        people, _, longest = self.best_case.trips()
+        # A piece of street is assigned from its middle, so that rule needs up to half a piece less.
+        shortest = longest[people > 0].max(initial=0) - (PIECE_LENGTH / 2 if rules.assignment == "assigned" else 0)
+        low = max(math.ceil(shortest / step) - 1, math.floor(rules.max_trip / step))
+        high = low + 1
+        while not is_enough(high * step):
+            if high * step > instance.longest_trip:
+                return None
+            low, high = high, high + 2 * (high - low)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if is_enough(middle * step) else (middle, high)
+        return high * step
+
+
+def _ending(remedies: list[Remedy]) -> list[Remedy]:
+    return [remedy for remedy in remedies if remedy.ends][:1]
+
+
+def _distances_to_left_out(outcome: Outcome) -> Floats:
+    """From each site to the centre of the people who are not served, in a straight line."""
+    instance, catchments = outcome.instance, outcome.catchments
+    left = catchments.site < 0
+    nodes = np.append(instance.v[catchments.edge[left]], instance.site_node)
+    people, points = np.append(catchments.demand[left], outcome.lost), np.column_stack([instance.x, instance.y])
+    centre = people @ points[nodes] / (people.sum() or 1)
+    return np.asarray(np.linalg.norm(points[instance.site_node] - centre, axis=1))
