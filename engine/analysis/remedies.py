@@ -35,6 +35,7 @@ class Remedy:
     rules: Rules
     servers: Ints
     max_served: Floats
+    cost: float
     lost: float
     ends: bool
 
@@ -132,7 +133,7 @@ class _Search:
         nearest = self.without_assigning(replace(instance, max_served=places), assigned, reach)
         if nearest is None:
             return [assigned]
-        return [assigned, nearest] if assigned.servers.sum() < nearest.servers.sum() else [nearest]
+        return [assigned, nearest] if assigned.cost < nearest.cost else [nearest]
 
     def without_assigning(self, instance: Instance, assigned: Remedy, reach: Reach) -> Remedy | None:
         """The same sites with everyone going to the nearest, if enough servers then leave no more without a place."""
@@ -148,8 +149,9 @@ class _Search:
         return replace(self.remedy(rules, servers, instance.max_served, scored.objectives.lost), ends=assigned.ends)
 
     def remedy(self, rules: Rules, servers: Ints, places: Floats, lost: float) -> Remedy:
-        ends = self.ends(lost)
-        return Remedy(rules, servers, places, self.best_case.out_of_reach if ends else lost, ends)
+        instance, ends = self.outcome.instance, self.ends(lost)
+        cost = float(instance.site_cost[servers > 0].sum() + instance.service.server_cost * servers.sum())
+        return Remedy(rules, servers, places, cost, self.best_case.out_of_reach if ends else lost, ends)
 
     def servers_for(self, people: Floats) -> Ints:
         return np.minimum(self.by_servers.searchsorted(people - self.tolerance / 10), limits.SERVERS_PER_SITE)

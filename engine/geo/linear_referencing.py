@@ -30,8 +30,13 @@ def _reading(streets: Streets, street: Ints, fraction: Floats) -> Floats:
 def points_along(streets: Streets, street: Ints, fraction: Floats, *, flat: bool = False) -> Floats:
     """The longitude and latitude at each `fraction` of each `street`, or the position on the `flat` map."""
     reading = _reading(streets, street, fraction)
-    points = streets.flat_points if flat else streets.points
-    return np.column_stack([np.interp(reading, _odometer(streets), column) for column in points.T])
+    return np.column_stack([np.interp(reading, _odometer(streets), column) for column in _columns(streets, flat)])
+
+
+@lru_cache(maxsize=2)
+def _columns(streets: Streets, flat: bool) -> Floats:
+    """Contiguous, or `np.interp` would copy the whole town's points in every call."""
+    return np.ascontiguousarray((streets.flat_points if flat else streets.points).T)
 
 
 def segments_at(streets: Streets, street: Ints, fraction: Floats) -> Ints:

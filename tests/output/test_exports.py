@@ -71,8 +71,8 @@ def text_of(page):
 
 
 def scenes(page):
-    calls = re.findall(r'edgesite.report.show(Compressed)?\("([^"]+)"', page)
-    return [json.loads((zlib.decompress if packed else bytes)(base64.b64decode(data))) for packed, data in calls]
+    calls = re.findall(r'edgesite.report.show\("([^"]+)", {"compressed": (true)?', page)
+    return [json.loads((zlib.decompress if packed else bytes)(base64.b64decode(data))) for data, packed in calls]
 
 
 def test_the_geopackage_holds_the_whole_plan_in_wgs84(solved, tmp_path):

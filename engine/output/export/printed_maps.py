@@ -1,15 +1,17 @@
 """Maps made fit for paper, where nobody can zoom in or switch a layer off, and packed for the report."""
 
 import base64
+import json
 import math
 import zlib
 from dataclasses import replace
 
+import numpy as np
 from markupsafe import Markup
 
 from engine.output.maps.colours import INK
 from engine.output.maps.plan_layers import UNOPENED, distance_layer, sites_layer, spec_for
-from engine.output.maps.spec import Layer, MapSpec
+from engine.output.maps.spec import COARSE_SCALE, Layer, Lines, MapSpec
 from engine.output.solved_plan import SolvedPlan
 
 # Above the first count of sites their markers are small, and above the second there is no room for their labels.
@@ -18,6 +20,7 @@ FEW_SITES, MAX_LABELLED = 30, 150
 SMALL_MARKER, DOT, SPECK = 14, 7, 4
 # A larger map is compressed. Smaller ones are not, so that they are drawn by the time that the page has loaded.
 MAX_PLAIN_BYTES = 4_000_000
+OVERVIEW_SCALE = 10_000  # steps to a degree
 
 
 def trips_map(solved: SolvedPlan, bands: tuple[float, ...]) -> MapSpec:
@@ -26,14 +29,26 @@ def trips_map(solved: SolvedPlan, bands: tuple[float, ...]) -> MapSpec:
     return spec_for(solved, distance_layer(solved, bands), sites)
 
 
-def map_script(spec: MapSpec, compress: bool = False) -> Markup:
+def map_script(spec: MapSpec, *, sheet: bool = False, compress: bool = False) -> Markup:
     """The call of report.js that draws this map. Base64 needs no escaping."""
-    packed = for_paper(spec).packed()
-    if not compress and len(packed) <= MAX_PLAIN_BYTES:
-        return Markup(f'edgesite.report.show("{packed}")')
-    return Markup(
-        f'edgesite.report.showCompressed("{base64.b64encode(zlib.compress(base64.b64decode(packed))).decode()}")'
-    )
+    data = for_paper(spec).packed()
+    if compress := compress or len(data) > MAX_PLAIN_BYTES:
+        data = base64.b64encode(zlib.compress(base64.b64decode(data))).decode()
+    return Markup(f'edgesite.report.show("{data}", {json.dumps({"compressed": compress, "sheet": sheet})})')
+
+
+def overview(spec: MapSpec) -> MapSpec:
+    """A map of a very large town with its streets to about 10 m, which is still far finer than a page shows them."""
+    layers = [replace(layer, lines=list(map(_coarser, layer.lines))) for layer in spec.layers]
+    return replace(spec, layers=layers, twin=spec.twin and overview(spec.twin))
+
+
+def _coarser(lines: Lines) -> Lines:
+    if lines.scale != COARSE_SCALE:
+        return lines
+    points = np.cumsum(np.reshape(lines.steps, (-1, 2)), axis=0) * (OVERVIEW_SCALE / lines.scale)
+    steps = np.diff(points.round(), axis=0, prepend=0).astype(np.int64)
+    return replace(lines, steps=steps.ravel().tolist(), scale=OVERVIEW_SCALE)
 
 
 def for_paper(spec: MapSpec) -> MapSpec:

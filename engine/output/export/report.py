@@ -15,7 +15,7 @@ from engine.output.districts import tables as district_tables
 from engine.output.districts.maps import district_map
 from engine.output.event import words
 from engine.output.export import findings
-from engine.output.export.printed_maps import is_tall, map_script, trips_map
+from engine.output.export.printed_maps import is_tall, map_script, overview, trips_map
 from engine.output.export.site_sheets import SiteSheet
 from engine.output.export.site_sheets import site_sheets as sheets_of
 from engine.output.maps import web_map
@@ -88,11 +88,11 @@ def plan_report(
         loads=loads[opened].tolist(),
         tall=is_tall(spec),
         named=0 < len(opened) <= (MAX_NAMED_BESIDE if is_tall(spec) else MAX_NAMED_UNDER),
-        distances=trips_map(solved, tuple(bands)),
+        distances=overview(trips_map(solved, tuple(bands))),
         access=tables.access_metrics(solved, bands),
         failures=failures,
         districts=layer and _for_print(district_tables.worst_districts(solved, layer, MAX_DISTRICTS_LISTED)),
-        district_map=layer and district_map(solved, layer, by_trip=not solved.not_served),
+        district_map=layer and overview(district_map(solved, layer, by_trip=not solved.not_served)),
         sheets=sheets(),
         many_sheets=len(opened) > MAX_PLAIN_SHEETS,
     )
@@ -124,8 +124,8 @@ def comparison_report(
         changes=changes,
         access=beside("Trips", *(tables.access_metrics(solved, bands) for solved in (first, second))),
         site_changes=comparison.site_changes_table(first, second),
-        paired=paired_map(first, second),
-        difference=replace(difference_map(first, second), title="From A to B"),
+        paired=overview(paired_map(first, second)),
+        difference=replace(overview(difference_map(first, second)), title="From A to B"),
         shared={name: text for name, text in a.items() if b.get(name) == text},
         differing=assumed[assumed["A"] != assumed["B"]],
         methods=beside("", assumption_list.method(first), assumption_list.method(second)),

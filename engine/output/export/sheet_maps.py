@@ -11,8 +11,9 @@ import shapely
 from engine.arrays import Ints
 from engine.geo.areas import Area, polygons_of
 from engine.geo.linear_referencing import sublines
+from engine.output.export.main_routes import MainRoute
 from engine.output.maps.city_layers import hazards_layer
-from engine.output.maps.colours import GAIN, STREET
+from engine.output.maps.colours import GAIN, INK, STREET
 from engine.output.maps.spec import Bounds, Key, Layer, MapSpec, Marker, lines, whole_lines
 from engine.output.maps.street_names import street_names_within
 from engine.output.solved_plan import SolvedPlan
@@ -23,7 +24,7 @@ WIDTH, HEIGHT = 700, 500
 VIEW_SLACK = 1.15
 # A map reaches at least this far from its site: about 200 m.
 MIN_DEGREES = 0.002
-OTHER_SITE = "#7C8894"
+ZONE, OTHER_SITE = "#5AAEE0", "#7C8894"
 
 
 class SheetMaps:
@@ -39,36 +40,47 @@ class SheetMaps:
             (hazard, shapely.STRtree(shapely.get_parts(hazard.area.shape))) for hazard in solved.geo.inputs.hazards
         ]
 
-    def of(self, site: int) -> MapSpec:
+    def of(self, site: int, routes: dict[str, MainRoute]) -> MapSpec:
         geo, parts = self._solved.geo, self._solved.stretches
         own = np.asarray(self._stretches.get(site, []), np.int64)
-        focus = self._focus(site, own)
+        edges = np.unique(np.concatenate([np.zeros(0, np.int64), *(route.edges for route in routes.values())]))
+        topology, on_route = geo.topology, geo.topology.street[edges]
+        focus = self._focus(site, own, on_route)
         view = _view_of(focus)
-        near = np.sort(geo.streets.tree.query(geo.streets.project(shapely.box(*view))))
         drawn = [
-            whole_lines(geo.streets, near, STREET, 0.6),
-            lines(geo.streets, parts.street[own], parts.start[own], parts.end[own], GAIN, 1.2),
+            whole_lines(geo.streets, own[:0], STREET, 0.6),  # report.js fills these in from the first map
+            lines(geo.streets, parts.street[own], parts.start[own], parts.end[own], ZONE, 1.6),
+            lines(geo.streets, on_route, topology.start[edges], topology.end[edges], INK, 1.3),
         ]
         layers = [
-            Layer("Streets", [Key("line", GAIN, "Streets that come here")], drawn, base=True),
+            Layer("Streets", [Key("line", ZONE, "Streets that come here")], drawn, base=True),
+            self._route_starts(routes),
             self._sites(site, view),
             self._hazards_in(view),
         ]
         return MapSpec(
             [layer for layer in layers if layer],
-            focus,
+            view,
             geo.streets.credit,
+            focus=focus,
             to_scale=not geo.schematic,
-            street_names=street_names_within(geo.streets, view, first=parts.street[own]),
+            street_names=street_names_within(geo.streets, view, first=np.append(parts.street[own], on_route)),
         )
 
-    def _focus(self, site: int, own: Ints) -> Bounds:
+    def _focus(self, site: int, own: Ints, on_route: Ints) -> Bounds:
         parts, geo = self._solved.stretches, self._solved.geo
         joint = geo.topology.nodes[geo.instance.site_node[site]]
         points, _ = sublines(geo.streets, parts.street[own], parts.start[own], parts.end[own])
-        points = np.vstack([points, joint - MIN_DEGREES, joint + MIN_DEGREES])
+        points = np.vstack(
+            [points, geo.streets.nodes[geo.streets.u[on_route]], joint - MIN_DEGREES, joint + MIN_DEGREES]
+        )
         (west, south), (east, north) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
         return west, south, east, north
+
+    def _route_starts(self, routes: dict[str, MainRoute]) -> Layer | None:
+        starts = {letter: self._solved.geo.topology.nodes[route.start].tolist() for letter, route in routes.items()}
+        markers = [Marker(lat, lon, "disc", INK, f"Route {at}", at, size=18) for at, (lon, lat) in starts.items()]
+        return Layer("Routes", [Key("line", INK, "Main route")], markers=markers) if routes else None
 
     def _sites(self, site: int, view: Bounds) -> Layer:
         sites, numbers = self._solved.geo.inputs.sites, self._solved.site_numbers

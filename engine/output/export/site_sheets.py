@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from string import ascii_uppercase
 
 import pandas as pd
 
 from engine.errors import InputError
 from engine.output import formatting, tables
 from engine.output.event.words import SURGE_WAIT, duration
+from engine.output.export.main_routes import MainRoute, main_routes
 from engine.output.export.sheet_maps import SheetMaps
 from engine.output.head_counts import site_counts
 from engine.output.maps.spec import MapSpec
 from engine.output.solved_plan import SolvedPlan, event_in
-from engine.output.units import head_count
+from engine.output.units import Units, head_count
 from engine.scenario.scenario import ScenarioData
 
 MAX_STREETS_LISTED = 36
@@ -22,13 +24,15 @@ MAX_STREETS_LISTED = 36
 class SiteSheet:
     """`streets` are those with the most people, in alphabetical order, and `more_streets` counts the other named ones.
 
-    `figures` are for those who run the site, and `facts` are the other columns of the planner's list.
+    `routes` go by their letter on the map. `figures` are for those who run the site, and `facts` are
+    the other columns of the planner's list.
     """
 
     number: int
     name: str
     lead: str
     map: MapSpec
+    routes: dict[str, str]
     streets: list[str]
     more_streets: int
     figures: dict[str, str]
@@ -50,10 +54,23 @@ def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None) -> Iterator[S
         if solved.outcome.arrivals[site]:
             longest = units.trip(records["longest_trip_m"][site])
             lead = f"Come here from the streets drawn in blue. The longest {units.trip_noun} is {longest}."
-        listed = _main_streets(own)
+        listed, routes = _main_streets(own), dict(zip(ascii_uppercase, main_routes(solved, site), strict=False))
         yield SiteSheet(
-            number, given.name, lead, maps.of(site), listed, len(own) - len(listed), figures, given.attributes
+            number=number,
+            name=given.name,
+            lead=lead,
+            map=maps.of(site, routes),
+            routes={letter: _directions(route, units) for letter, route in routes.items()},
+            streets=listed,
+            more_streets=len(own) - len(listed),
+            figures=figures,
+            facts=given.attributes,
         )
+
+
+def _directions(route: MainRoute, units: Units) -> str:
+    along = f", along {formatting.listed(route.streets)}" if route.streets else ""
+    return f"From the {route.side}{along}: {units.trip(route.trip)}."
 
 
 def _figures(solved: SolvedPlan, site: int) -> dict[str, str]:

@@ -14,6 +14,8 @@ from engine.output.maps.spec import COARSE_SCALE, Bounds, StreetNames
 
 # A road is the streets of one name that join up. Only the longest are named on a very large network.
 MAX_ROADS = 5000
+# A map that is not zoomed has room for a few dozen names, so it needs no more than this to choose from.
+MAX_ROADS_WITHIN = 100
 # Bends smaller than this, about 3 m, are straightened.
 BEND_DEGREES = 0.00003
 MAX_CHARACTERS = 40
@@ -22,7 +24,7 @@ MAX_CHARACTERS = 40
 @lru_cache(maxsize=4)
 def street_names(streets: Streets) -> StreetNames | None:
     """The whole network's names, the longest road first."""
-    return _names_of(streets, np.arange(len(streets)), streets.length)
+    return _names_of(streets, np.arange(len(streets)), streets.length, MAX_ROADS)
 
 
 def street_names_within(streets: Streets, bounds: Bounds, first: Ints | None = None) -> StreetNames | None:
@@ -31,18 +33,18 @@ def street_names_within(streets: Streets, bounds: Bounds, first: Ints | None = N
     weight = streets.length[near]
     if first is not None:
         weight = np.where(np.isin(near, first), weight, weight / (weight.sum() + 1))
-    return _names_of(streets, near, weight)
+    return _names_of(streets, near, weight, MAX_ROADS_WITHIN)
 
 
-def _names_of(streets: Streets, street: Ints, weight: Floats) -> StreetNames | None:
-    names = np.array(streets.names, object)[street]
+def _names_of(streets: Streets, street: Ints, weight: Floats, most: int) -> StreetNames | None:
+    names = np.array([streets.names[each] for each in street.tolist()], object)
     named = (names != "") & ~streets.in_tunnel[street]
     if not named.any():
         return None
     street, weight, names = street[named], weight[named], names[named]
     road = _roads(streets, street, pd.factorize(names)[0])
     rank = np.argsort(np.argsort(-sum_by(road, weight), kind="stable"))[road]
-    order = np.argsort(rank, kind="stable")[: np.count_nonzero(rank < MAX_ROADS)]
+    order = np.argsort(rank, kind="stable")[: np.count_nonzero(rank < most)]
     street, rank, names = street[order], rank[order], names[order]
 
     sizes = np.diff(streets.offsets)[street]
