@@ -21,9 +21,10 @@ from engine.model.settings import Rules, Settings
 from engine.output import tables
 from engine.output.export import report, site_sheets
 from engine.output.export.formats import KINDS, export_bytes
+from engine.output.export.main_routes import main_routes
 from engine.output.export.report import comparison_report
 from engine.readers.site_files import read_sites
-from tests.towns import AWKWARD_NAMES, box, grid_town, staffed
+from tests.towns import AWKWARD_NAMES, box, grid_town, site, staffed, streets_of, town
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,7 @@ def exported(solved, suffix, scenario=None, **options):
 
 
 def by_name(sites):
-    return sorted(sites, key=lambda site: site.name)
+    return sorted(sites, key=lambda each: each.name)
 
 
 def text_of(page):
@@ -171,9 +172,9 @@ def test_each_catchment_polygon_holds_its_own_streets_and_no_others(layers, assi
     areas, segments = layers["catchments"].set_index("site_index"), layers["segments"]
     assert list(areas.index) == list(assigned.plan.open_sites) and areas.is_valid.all()
     assert shapely.area(areas.geometry.values).sum() == pytest.approx(areas.union_all().area)
-    for site, area in areas.geometry.items():
+    for number, area in areas.geometry.items():
         inside = shapely.length(shapely.intersection(segments.geometry.values, area))
-        own = (segments["site_index"] == site).to_numpy()
+        own = (segments["site_index"] == number).to_numpy()
         length = shapely.length(segments.geometry.values[own]).sum()
         assert inside[own].sum() > 0.97 * length and inside[~own].sum() < 0.03 * length
 
@@ -236,12 +237,21 @@ def test_each_open_site_can_have_a_sheet_with_its_streets_in_a_short_list_and_na
     monkeypatch.setattr(site_sheets, "MAX_STREETS_LISTED", 10)
     assert "<article" not in exported(assigned, ".html").decode()
     sheets = exported(assigned, ".html", site_sheets=True).decode().split("<article")[1:]
-    for sheet, site in zip(sheets, assigned.site_numbers, strict=True):
-        sent = {f"Street {street}" for street in assigned.stretches.street[assigned.stretches.site == site]}
+    for sheet, number in zip(sheets, assigned.site_numbers, strict=True):
+        sent = {f"Street {street}" for street in assigned.stretches.street[assigned.stretches.site == number]}
         listed = set(re.findall(r"<li>(Street \d+)", sheet))
         assert listed <= sent <= set(scenes(sheet)[0]["street_names"]["names"]) and len(listed) == min(10, len(sent))
         assert len(sent) <= 10 or f"The map shows {len(sent) - 10} more" in sheet
-    assert "People expected 324 Places 324 of 600 places filled Servers 1" in text_of(sheets[-1])
+    assert "People expected 324 Places 600 Servers 1" in text_of(sheets[-1])
+
+
+def test_the_main_routes_come_from_each_side_and_name_their_streets_in_order():
+    cross = streets_of([(-900, 0), (-400, 0)], [(-400, 0), (0, 0)], [(0, 0), (0, 300)], [(0, 300), (0, 600)])
+    arms = staffed(town(cross, [site(0, 0)]), [8])
+    sheet = text_of(exported(arms, ".html", site_sheets=True).decode().split("<article")[1])
+    assert "A From the west, along Street 1: 6.7 min (400 m). B From the north, along Street 2: 5.0 min" in sheet
+    further = staffed(town(cross, [site(0, 600)]), [8])
+    assert main_routes(further, 0)[0].streets == ["Street 1", "Street 2", "Street 3"]
 
 
 def test_many_sheets_hold_the_same_maps_compressed(assigned, monkeypatch):

@@ -18,13 +18,13 @@ from engine.output.maps.spec import Bounds, Key, Layer, MapSpec, Marker, lines, 
 from engine.output.maps.street_names import street_names_within
 from engine.output.solved_plan import SolvedPlan
 
-# The map's frame in pixels, as report.css sets it.
-WIDTH, HEIGHT = 700, 500
+# The map's frame in pixels, as report.css sets it. It takes the height that the sheet's words leave.
+WIDTH, MIN_HEIGHT, MAX_HEIGHT = 700, 400, 660
 # The view is this much larger than the zone's frame at most, because of its margin and the steps of the zoom.
 VIEW_SLACK = 1.15
 # A map reaches at least this far from its site: about 200 m.
 MIN_DEGREES = 0.002
-ZONE, OTHER_SITE = "#5AAEE0", "#7C8894"
+ZONE, OTHER_SITE = "#6FB9E6", "#7C8894"
 
 
 class SheetMaps:
@@ -49,8 +49,8 @@ class SheetMaps:
         view = _view_of(focus)
         drawn = [
             whole_lines(geo.streets, own[:0], STREET, 0.6),  # report.js fills these in from the first map
-            lines(geo.streets, parts.street[own], parts.start[own], parts.end[own], ZONE, 1.6),
-            lines(geo.streets, on_route, topology.start[edges], topology.end[edges], INK, 1.3),
+            lines(geo.streets, parts.street[own], parts.start[own], parts.end[own], ZONE, 2.4),
+            lines(geo.streets, on_route, topology.start[edges], topology.end[edges], INK, 1.0),
         ]
         layers = [
             Layer("Streets", [Key("line", ZONE, "Streets that come here")], drawn, base=True),
@@ -97,7 +97,7 @@ class SheetMaps:
 
     def _hazards_in(self, view: Bounds) -> Layer | None:
         """Cut to the view, and without detail smaller than a pixel."""
-        pixel, clipped = (view[3] - view[1]) / HEIGHT, []
+        pixel, clipped = (view[3] - view[1]) / MAX_HEIGHT, []
         for hazard, tree in self._hazards:
             near: Any = tree.geometries[tree.query(shapely.box(*view))]
             shapes = polygons_of(shapely.simplify(shapely.clip_by_rect(near, *view), pixel))
@@ -111,6 +111,7 @@ def _view_of(focus: Bounds) -> Bounds:
     """All that the frame may show when it is fitted to the focus."""
     west, south, east, north = focus
     lon, lat = (west + east) / 2, (south + north) / 2
-    aspect = WIDTH / HEIGHT / math.cos(math.radians(lat))
-    half = VIEW_SLACK * max(north - south, (east - west) / aspect) / 2
-    return max(lon - aspect * half, -180), max(lat - half, -90), min(lon + aspect * half, 180), min(lat + half, 90)
+    narrowing = math.cos(math.radians(lat))
+    across = VIEW_SLACK / 2 * max(east - west, (north - south) * WIDTH / MIN_HEIGHT / narrowing)
+    up = VIEW_SLACK / 2 * max(north - south, (east - west) * narrowing * MAX_HEIGHT / WIDTH)
+    return max(lon - across, -180), max(lat - up, -90), min(lon + across, 180), min(lat + up, 90)

@@ -1,5 +1,6 @@
 """A page for each open site that can be posted on its door: its zone on a map, the ways to it, and its streets."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from string import ascii_uppercase
@@ -77,8 +78,8 @@ def _figures(solved: SolvedPlan, site: int) -> dict[str, str]:
     outcome, units = solved.outcome, solved.units
     counts = site_counts(outcome, units)
     figures = {tables.of_people("People expected", units): head_count(counts.arrivals[site])}
-    if filled := formatting.places_filled(outcome, units, site):
-        figures["Places"] = filled
+    if math.isfinite(places := outcome.instance.max_served[site]):
+        figures[tables.of_people("Places", units)] = units.number(places)
     if counts.turned_away[site]:
         figures["Turned away"] = head_count(counts.turned_away[site])
     return figures | {
