@@ -97,7 +97,17 @@ class Slopes:
 
     @property
     def capped_streets(self) -> int:
-        return len(np.unique(np.repeat(np.arange(len(self.counts)), self.counts)[np.abs(self.grade) > MAX_GRADE]))
+        return int(np.count_nonzero(self._by_street(np.abs(self.grade) > MAX_GRADE)))
+
+    @property
+    def street_grades(self) -> Floats:
+        """Each street's mean grade, up or down, where it is known. NaN if it is known nowhere."""
+        known = self._by_street(~np.isnan(self.grade))
+        total = self._by_street(np.nan_to_num(np.abs(self.grade)).clip(max=MAX_GRADE))
+        return np.where(known > 0, total / np.maximum(known, 1), np.nan)
+
+    def _by_street(self, values: Floats | Flags) -> Floats:
+        return np.add.reduceat(values.astype(float), np.cumsum(self.counts) - self.counts)
 
     def _share(self, steps: Flags) -> float:
         return float(self.run[steps].sum() / (self.run.sum() or 1))

@@ -1,15 +1,17 @@
 """Areas where no site may open and, if chosen, through which no route may pass."""
 
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from engine.arrays import Floats
 from engine.geo.areas import Area
 from engine.geo.overlay import Overlay, overlay
 from engine.geo.streets import Streets
 from engine.validation import Amount, Value
+
+StreetRule = Literal["open", "closed", "leave first"]
 
 
 class DepthRaster(Value):
@@ -36,11 +38,17 @@ class Hazard(Value):
     leave_first: bool = False
     raster: DepthRaster | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _leaving_first_closes(cls, fields: Any) -> Any:
-        leaves = isinstance(fields, dict) and fields.get("leave_first") is True
-        return fields | {"closes_streets": True} if leaves else fields
+    @property
+    def is_closed(self) -> bool:
+        return self.closes_streets or self.leave_first
+
+    @property
+    def street_rule(self) -> StreetRule:
+        """The planner's one choice about its streets."""
+        return "leave first" if self.leave_first else "closed" if self.closes_streets else "open"
+
+    def with_street_rule(self, rule: StreetRule) -> Self:
+        return self.replace(closes_streets=rule == "closed", leave_first=rule == "leave first")
 
 
 def overlay_of(streets: Streets, hazards: tuple[Hazard, ...]) -> Overlay:

@@ -42,7 +42,7 @@ def refuges_of(sites: tuple[Site, ...]) -> tuple[int, ...]:
 
 
 def closing(hazards: tuple[Hazard, ...]) -> tuple[Hazard, ...]:
-    return tuple(hazard for hazard in hazards if hazard.closes_streets)
+    return tuple(hazard for hazard in hazards if hazard.is_closed)
 
 
 @lru_cache(maxsize=8)

@@ -87,7 +87,8 @@ def split_share(from_u: Floats, from_v: Floats, to_u: Floats, to_v: Floats) -> F
     `from_u` and `from_v` are the finite trips onward from its ends.
     """
     both_ways = to_u + to_v
-    return np.divide(from_v - from_u + to_v, both_ways, out=np.zeros(len(to_u)), where=both_ways > 0).clip(0, 1)
+    share: Floats = np.divide(from_v - from_u + to_v, both_ways, out=np.zeros(len(to_u)), where=both_ways > 0)
+    return share.clip(0, 1)
 
 
 def share_within(spare: Floats, length: Floats) -> Floats:

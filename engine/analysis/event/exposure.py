@@ -44,6 +44,7 @@ class Exposure:
     others: Floats
     own: WaysOut
     quickest: WaysOut
+    nodes: Floats  # the longitude and latitude of each node that may be an exit
 
     @classmethod
     def of(cls, plan: PlanRoutes, topology: Topology, hours: float, network: Network, quickest: Routes) -> Self:
@@ -61,7 +62,8 @@ class Exposure:
         own = _own_ways(PlanRoutes(network.graph, edge, start, end, site, sent, plan.longest), network.topology)
         edge, start, end = hazard_edges.holding(pieces)
         residents = np.append(area.people, 0)[edge] * (end - start)
-        return cls(edge != NONE, sent, np.maximum(0, residents - sent), own, _quickest_ways(quickest, edge, start, end))
+        others, ways = np.maximum(0, residents - sent), _quickest_ways(quickest, edge, start, end)
+        return cls(edge != NONE, sent, others, own, ways, network.topology.nodes)
 
     def with_climb(self, refuge_nodes: Ints, climb: float) -> Self:
         """A copy in which the plan's routes are `climb` longer where they end at one of these nodes."""

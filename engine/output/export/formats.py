@@ -20,10 +20,11 @@ def export_bytes(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> bytes:
     """The scenario gives the surge and the districts. With `site_sheets` a report has a page for each open site."""
+    surge = scenario.event.surge if scenario else None
     writers = {
         ".html": lambda: report.plan_report(place, solved, bands, scenario, site_sheets=site_sheets, progress=progress),
-        ".gpkg": lambda: gis.geopackage_bytes(solved, scenario.districts if scenario else None),
-        ".geojson": lambda: gis.geojson_bytes(solved),
+        ".gpkg": lambda: gis.geopackage_bytes(solved, scenario.districts if scenario else None, surge),
+        ".geojson": lambda: gis.geojson_bytes(solved, surge),
         ".xlsx": lambda: spreadsheets.excel_bytes(place, solved, bands, scenario),
         ".csv": lambda: spreadsheets.csv_bytes(solved),
     }

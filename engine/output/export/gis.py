@@ -1,4 +1,4 @@
-"""GeoPackage and GeoJSON, in WGS 84: sites, streets cut at their split points, those points, and areas."""
+"""GeoPackage and GeoJSON, in WGS 84: sites, streets cut at their split points, those points, routes, and areas."""
 
 import json
 from collections.abc import Sequence
@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from engine.analysis.event.settings import Surge
+from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.files import temporary_folder
 from engine.geo.catchment_areas import catchment_areas
@@ -16,6 +18,8 @@ from engine.geo.linear_referencing import points_along, sublines
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output.districts.figures import breakdown
 from engine.output.maps.colours import INK, STREET, UNPLACED, UNREACHED, site_colours
+from engine.output.routes.exits import exit_records, has_exits
+from engine.output.routes.route import all_routes
 from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import CAUSES, site_records
 
@@ -31,14 +35,18 @@ class GisLayer(NamedTuple):
     kind: str
 
 
-def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None) -> bytes:
+def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None, surge: Surge | None = None) -> bytes:
     layers = plan_layers(solved)
     layers["catchments"] = _catchments(solved, layers["sites"].frame)
     if hazards := solved.geo.inputs.hazards:
-        table = [{"name": hazard.name, "closes_streets": hazard.closes_streets} for hazard in hazards]
+        table = [
+            {"name": hazard.name, "closes_streets": hazard.is_closed, "leave_first": hazard.leave_first}
+            for hazard in hazards
+        ]
         layers["hazards"] = _areas(table, [hazard.area.shape for hazard in hazards])
     if districts:
         layers["districts"] = district_layer(solved, districts)
+    layers |= _evacuation_layers(solved, surge)
     with temporary_folder(RuntimeError) as folder:  # the base of pyogrio's errors
         path = folder / "plan.gpkg"
         for name, (frame, kind) in layers.items():
@@ -55,11 +63,11 @@ def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None) -> 
         return path.read_bytes()
 
 
-def geojson_bytes(solved: SolvedPlan) -> bytes:
-    """One collection, in which the property `layer` tells the three kinds apart."""
+def geojson_bytes(solved: SolvedPlan, surge: Surge | None = None) -> bytes:
+    """One collection, in which the property `layer` tells the kinds apart."""
     features = [
         feature
-        for name, (frame, _) in plan_layers(solved).items()
+        for name, (frame, _) in (plan_layers(solved) | _evacuation_layers(solved, surge)).items()
         for feature in json.loads(frame.assign(layer=name).to_json(drop_id=True))["features"]
     ]
     collection = {"type": "FeatureCollection", "attribution": solved.geo.streets.credit, "features": features}
@@ -77,6 +85,31 @@ def plan_layers(solved: SolvedPlan) -> dict[str, GisLayer]:
         "segments": _segments(solved, sites),
         "split_points": _split_points(solved),
     }
+
+
+def routes_layer(solved: SolvedPlan) -> GisLayer:
+    """Each stretch that people use to reach a site, drawn in the direction of travel, with those who reach its end."""
+    streets, (legs, site, rate) = solved.geo.streets, all_routes(solved)
+    table = {
+        "street": np.array(streets.names, object)[legs.street],
+        "site": np.array(solved.geo.instance.site_names, object)[site],
+        "site_index": site,
+        "people": rate * solved.units.count(1),
+    }
+    return _layer(table, _lines(*legs.points(streets)), "LineString")
+
+
+def exits_layer(solved: SolvedPlan, surge: Surge | None) -> GisLayer:
+    exits = exit_records(solved, surge)
+    return _layer(exits, shapely.points(exits["lon"], exits["lat"]), "Point")
+
+
+def _evacuation_layers(solved: SolvedPlan, surge: Surge | None) -> dict[str, GisLayer]:
+    return {"routes": routes_layer(solved), "exits": exits_layer(solved, surge)} if has_exits(solved) else {}
+
+
+def _lines(points: Floats, counts: Ints) -> Any:
+    return shapely.linestrings(points.round(DIGITS), indices=np.repeat(np.arange(len(counts)), counts))
 
 
 def _layer(table: Any, shapes: Any, kind: str) -> GisLayer:
@@ -113,9 +146,7 @@ def _segments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
         "people": demand * solved.units.count(1),
         "left_out": goes_to.map(CAUSES).astype(object).where((site < 0) & (demand > 0), None),
     }
-    points, counts = sublines(streets, street, start, end)
-    lines = shapely.linestrings(points.round(DIGITS), indices=np.repeat(np.arange(len(counts)), counts))
-    return _layer(table, lines, "LineString")
+    return _layer(table, _lines(*sublines(streets, street, start, end)), "LineString")
 
 
 def _split_points(solved: SolvedPlan) -> GisLayer:

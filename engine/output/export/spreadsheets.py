@@ -11,6 +11,7 @@ import pandas as pd
 from engine.output import assumption_list, tables
 from engine.output.districts import tables as district_tables
 from engine.output.export.findings import figures, remarks
+from engine.output.routes.exits import exit_table, has_exits
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.scenario import ScenarioData
 
@@ -61,6 +62,8 @@ def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario
             _add_table(book, "Groups", district_tables.group_table(solved, layer))
     if not solved.geo.schematic:
         _add_table(book, "Streets", _streets(solved))
+    if has_exits(solved):
+        _add_table(book, "Exits", exit_table(solved, scenario.event.surge if scenario else None))
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()

@@ -1,0 +1,63 @@
+"""Map layers for the exits from a plan's hazards, and for the route from one street."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engine.analysis.event.settings import Surge
+from engine.model.catchments import NO_PLACE
+from engine.output.maps.colours import INK
+from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines
+from engine.output.routes.exits import exit_records, has_exits
+from engine.output.routes.route import Route
+from engine.output.solved_plan import SolvedPlan
+
+EXIT_COLOUR, ROUTE_GLOW = "#00703C", "#FFFFFF"
+# The widths in pixels of an exit with nobody, and of the one with the most people.
+SMALLEST_EXIT, LARGEST_EXIT = 7, 16
+
+
+def with_routes(spec: MapSpec, solved: SolvedPlan, surge: Surge | None, route: Route | None = None) -> MapSpec:
+    layers = exits_layer(solved, surge), route_layer(solved, route) if route else None
+    return replace(spec, layers=[*spec.layers, *filter(None, layers)])
+
+
+def exits_layer(solved: SolvedPlan, surge: Surge | None) -> Layer | None:
+    """It starts switched off unless the plan is about leaving the hazards."""
+    if not has_exits(solved) or (exits := exit_records(solved, surge).query("not refuge")).empty:
+        return None
+    inputs, markers = solved.geo.inputs, []
+    sizes = SMALLEST_EXIT + (LARGEST_EXIT - SMALLEST_EXIT) * np.sqrt(exits["people"] / max(1, exits["people"].max()))
+    for row, size in zip(exits.itertuples(), sizes.round().tolist(), strict=True):
+        facts = [("People", f"{row.people:,.0f}"), ("In the busiest minute", f"{row.peak_per_minute:,.0f}")]
+        if inputs.mode == "walk":
+            facts.append(("Width needed", f"{row.width_m:,.1f} m"))
+        markers.append(
+            Marker(row.lat, row.lon, "diamond", EXIT_COLOUR, f"Exit {row.number}: {row.name}", "", facts, size)
+        )
+    leaving = inputs.demand.from_hazard or any(hazard.leave_first for hazard in inputs.hazards)
+    keys = [Key("diamond", EXIT_COLOUR, "Exit from the hazard, larger with more people")]
+    return Layer("Exits", keys, markers=markers, off=not leaving)
+
+
+def route_layer(solved: SolvedPlan, route: Route) -> Layer:
+    streets, legs, (lon, lat) = solved.geo.streets, route.legs, route.position
+    drawn = lines(streets, legs.street, np.minimum(legs.start, legs.end), np.maximum(legs.start, legs.end), INK, 2.6)
+    start = Marker(lat, lon, "ring", INK, route_in_words(solved, route), size=14)
+    return Layer(
+        "Route", [Key("line", INK, "Route from the clicked street")], [replace(drawn, glow=ROUTE_GLOW)], [start]
+    )
+
+
+def route_in_words(solved: SolvedPlan, route: Route) -> str:
+    """As in "From Mill Lane: 12 min (720 m) to the school"."""
+    cause = "with no place" if route.site == NO_PLACE else "out of reach"
+    if route.site >= 0:
+        words = f"{solved.units.trip(route.trip)} to {solved.geo.instance.site_names[route.site]}"
+    elif np.isinf(route.trip):
+        words = f"{cause}, and no way out of the hazard"
+    elif len(route.legs.street):
+        words = f"safe but {cause}. The way out takes {solved.units.trip(route.trip)}"
+    else:
+        words = cause
+    return f"From {solved.geo.streets.names[route.street] or 'here'}: {words}"

@@ -1,0 +1,88 @@
+"""The exits from a plan's hazards, as a table."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from engine.analysis.event.exits import FLOW_PER_METRE
+from engine.analysis.event.settings import Surge
+from engine.arrays import Floats
+from engine.geo.linear_referencing import SAME_POINT
+from engine.geo.site_check import refuges_of
+from engine.output.head_counts import apportion
+from engine.output.solved_plan import SolvedPlan
+from engine.output.units import round_up
+from engine.scenario.hazard_routes import exits_of
+
+UNNAMED = "Unnamed street"
+HEADINGS = {
+    "number": "No.",
+    "name": "Exit",
+    "people": "People",
+    "peak_per_minute": "In the busiest minute",
+    "width_m": "Width needed (m)",
+    "lat": "Latitude",
+    "lon": "Longitude",
+}
+
+
+def has_exits(solved: SolvedPlan) -> bool:
+    return bool(solved.geo.inputs.hazards)
+
+
+@lru_cache(maxsize=4)
+def exit_records(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
+    """The exits that most people use come first. Drivers need no width on foot, so theirs is blank."""
+    geo = solved.geo
+    exits = exits_of(geo, solved.outcome, solved.units.speed, surge or Surge(first=0, most=0))
+    lon, lat = exits.position.T
+    refuges = [site for site in refuges_of(geo.inputs.sites) if solved.plan.servers[site]]
+    at_refuge = {
+        tuple(geo.topology.nodes[geo.instance.site_node[site]]): geo.inputs.sites[site].name for site in refuges
+    }
+    names = [
+        at_refuge.get(tuple(at), name)
+        for at, name in zip(exits.position, _street_names(solved, exits.position), strict=True)
+    ]
+    width = np.array([round_up(metres, 1) for metres in exits.width])
+    return pd.DataFrame(
+        {
+            "number": np.arange(1, len(names) + 1),
+            "name": pd.Series(names, dtype=object),
+            "refuge": np.array([tuple(at) in at_refuge for at in exits.position], bool),
+            "people": apportion(exits.people, round(exits.people.sum())),
+            "peak_per_minute": exits.peak.round(1),
+            "width_m": width if geo.inputs.mode == "walk" else np.nan,
+            "lat": lat.round(6),
+            "lon": lon.round(6),
+        }
+    )
+
+
+def exit_table(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
+    """For people to read."""
+    table = exit_records(solved, surge)[list(HEADINGS)]
+    return (table if solved.geo.inputs.mode == "walk" else table.drop(columns="width_m")).rename(columns=HEADINGS)
+
+
+def exits_explained(solved: SolvedPlan, surge: Surge | None) -> str:
+    leaving = "Everyone is taken to set off at once, since no surge is stated."
+    if surge:
+        leaving = f"People set off from minute {surge.first:g}, and nine in ten have by minute {surge.most:g}."
+    text = f"Where people come out of the hazards, with or without a site to go to. {leaving}"
+    if solved.geo.inputs.mode == "drive":
+        return text
+    return (
+        f"{text} A path carries at most about {FLOW_PER_METRE:g} people a second for each metre of clear width. "
+        "Widths are not in the map, so check them on the ground."
+    )
+
+
+def _street_names(solved: SolvedPlan, positions: Floats) -> list[str]:
+    streets, names = solved.geo.streets, [UNNAMED] * len(positions)
+    points = shapely.points(streets.to_metres(positions))
+    for point, street in streets.tree.query(points, predicate="dwithin", distance=SAME_POINT).T[::-1].tolist():
+        names[point] = streets.names[street] or names[point]
+    return names
