@@ -148,7 +148,7 @@ def layers(assigned, evacuation, tmp_path_factory):
 
 
 def test_the_released_layers_and_columns_keep_their_names(layers, assigned):
-    assert list(layers) == [*RELEASED_COLUMNS, "catchments", "hazards", "districts"]
+    assert list(layers) == [*RELEASED_COLUMNS, "catchments", "hazards", "districts", "routes", "exits"]
     for name, columns in RELEASED_COLUMNS.items():
         assert [column for column in layers[name] if column in columns.split()] == columns.split()
     table = pd.read_csv(io.BytesIO(exported(assigned, ".csv")))
@@ -190,7 +190,7 @@ def test_places_refuges_and_own_columns_read_back_and_the_plans_figures_do_not(a
 def test_the_workbook_has_open_sites_first_under_a_filter_and_every_assumption(assigned, evacuation):
     data = exported(assigned, ".xlsx", evacuation)
     book, sheets = openpyxl.load_workbook(io.BytesIO(data)), pd.read_excel(io.BytesIO(data), None, engine="calamine")
-    assert book.sheetnames == ["Sites", "Summary", "Assumptions", "Districts", "Groups", "Streets"]
+    assert book.sheetnames == ["Sites", "Summary", "Assumptions", "Districts", "Groups", "Streets", "Exits"]
     assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
     sites = sheets["Sites"]
     assert book["Sites"].auto_filter.ref == book["Sites"].dimensions
