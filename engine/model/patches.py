@@ -96,6 +96,14 @@ def count_patches(catchments: Catchments, site: int) -> int:
     return round(float((people[people > 0] / sizes[people > 0]).sum()))
 
 
+def facing_sites(catchments: Catchments) -> Ints:
+    """The pairs of sites whose people's streets meet, or face each other across a gap."""
+    lived_on = catchments.only(catchments.demand > 0)
+    pairs = lived_on.site[np.column_stack(_gaps(_middles(catchments.instance, lived_on)).nonzero())]
+    pairs = pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs.min(axis=1) >= 0)]
+    return np.unique(np.concatenate([pairs, lived_on.borders()]), axis=0)
+
+
 def _patches(catchments: Catchments, chosen: Flags, gaps: bool) -> tuple[Floats, Floats, ZoneGraph]:
     """The people on each stretch that is lived on, if it is chosen; the sizes of their patches; and the graph."""
     lived_on = np.flatnonzero(catchments.demand > 0)

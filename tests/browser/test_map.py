@@ -62,3 +62,23 @@ def test_a_crowded_site_stays_in_its_place_and_on_paper_its_number_keeps_out_of_
     assert all(label["x"] + label["width"] / 2 > hazard["right"] - 3 for label in labels)
     assert all(overlap(a, b) < 0.1 for a, b in combinations(labels, 2))
     expect(planner.page.locator(".legend").first).to_contain_text("the dot is the site")
+
+
+def test_the_map_is_one_tab_stop_and_the_keyboard_can_still_pick_a_site_which_dims_the_rest(visit):
+    planner = visit(town(grid(), [site(200 * n, 200 * n, f"Hall {n}", status="required") for n in range(6)]))
+    keys, in_map = planner.page.keyboard, "() => document.activeElement.tagName == 'IFRAME'"
+    planner.on_map("map => map.getContainer().focus()")
+    for away, back in (("Tab", "Shift+Tab"), ("Shift+Tab", "Tab")):
+        keys.press(away)
+        assert not planner.page.evaluate(in_map)
+        keys.press(back)
+        expect(planner.map.locator("#map_div")).to_be_focused()
+
+    for key in ("PageDown", "PageDown", "Enter"):
+        keys.press(key)
+    expect(planner.map.locator(".es-popup strong")).to_have_text(list(planner.listed_sites())[1])
+    expect(planner.map.locator(".es-marker:not(.es-picked)").first).to_have_css("opacity", "0.28")
+    expect(planner.map.locator(".es-picked")).to_have_css("opacity", "1")
+    keys.press("Escape")
+    expect(planner.map.locator(".es-marker").first).to_have_css("opacity", "1")
+    expect(planner.map.locator(".es-street-name").first).to_contain_text("Street ")

@@ -4,17 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
+import shapely.ops
 
 from engine import Rules, Settings, solve
+from engine.geo.areas import Area
 from engine.model.catchments import nearest_sites
-from engine.output.maps.colours import PALETTE, site_colours
+from engine.output.maps.colours import PALETTE, TOO_FAR, UNPLACED, UNREACHED, site_colours
 from engine.output.maps.compare_layers import difference_map, paired_map, safe_bets_map
-from engine.output.maps.plan_layers import coloured_map, distance_map, plan_map
-from engine.output.maps.spec import whole_lines
+from engine.output.maps.plan_layers import NEAR_TO_FAR, coloured_map, distance_map, plan_map
+from engine.output.maps.spec import outline, whole_lines
 from engine.output.maps.web_map import tiles
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.load import sample
-from tests.towns import at, grid_town, site, staffed, streets_of, town
+from tests.towns import FLAT, at, box, grid, grid_town, site, staffed, streets_of, town
 
 # One bent street of 1,000 m, with a spur of 200 m to the second site: the split lies 600 m along it.
 BENT = town(streets_of([(0, 0), (300, 0), (300, 700)], [(300, 700), (500, 700)]), [site(0, 0), site(500, 700)])
@@ -49,7 +52,7 @@ def test_cut_off_streets_are_drawn_dashed_and_named_in_the_legend():
     island = town(streets_of([(0, 0), (900, 0)], [(0, 300), (100, 300)]), [site(0, 0)])
     catchments = layers(plan_map(staffed(island, [5])))["Catchments"]
     assert catchments["lines"][-1]["dashed"]
-    assert catchments["keys"][-1]["text"] == "Cut off: 120 people"
+    assert catchments["keys"][-1]["text"] == "Out of reach: 120 people"
 
 
 def test_distance_bands_end_at_the_very_distance():
@@ -123,7 +126,7 @@ def test_streets_out_of_reach_and_with_no_place_stand_out_apart():
     drawn = layers(plan_map(staffed(ruled(road, assignment="assigned", max_trip=800), [8])))["Catchments"]
     assert [key["text"] for key in drawn["keys"][1:]] == ["Out of reach: 240 people", "No place: 360 people"]
     served, unreached, unplaced = drawn["lines"]
-    assert (bool(served["glow"]), bool(unreached["glow"]), bool(unplaced["glow"])) == (False, True, True)
+    assert (served["cased"], unreached["cased"], unplaced["cased"]) == (False, True, True)
     assert paths(unplaced)[0][[0, -1]] == pytest.approx(np.array([at(500, 0), at(800, 0)]), abs=2e-6)
     assert paths(unreached)[0][[0, -1]] == pytest.approx(np.array([at(800, 0), at(1000, 0)]), abs=2e-6)
 
@@ -179,3 +182,60 @@ def test_the_credit_for_tiles_names_those_in_use(monkeypatch):
 def test_each_street_names_its_site_so_that_a_catchment_can_be_lit_up():
     drawn = layers(plan_map(staffed(BENT, [3, 3])))["Catchments"]["lines"]
     assert [lines["owners"] for lines in drawn] == [[0, 0], [0, 1]]
+
+
+def test_a_markers_area_follows_the_people_served_and_its_label_is_still_the_servers():
+    west, east = layers(plan_map(staffed(BENT, [8, 8])))["Open sites"]["markers"]
+    assert west["size"] == east["size"]
+    road = town(streets_of([(0, 0), (1000, 0)]), [site(0, 0, places=400), site(1000, 0)])
+    west, east = layers(plan_map(staffed(ruled(road, assignment="assigned"), [8, 8])))["Open sites"]["markers"]
+    assert (west["label"], east["label"]) == ("8", "8")
+    assert (east["size"] / west["size"]) ** 2 == pytest.approx(2, rel=0.01)
+
+
+def test_in_grey_trouble_is_far_darker_than_any_zone():
+    def grey(colour):
+        return np.dot(list(bytes.fromhex(colour[1:])), [0.299, 0.587, 0.114])
+
+    assert min(map(grey, PALETTE + NEAR_TO_FAR)) - max(map(grey, (UNREACHED, UNPLACED))) > 50
+    assert min(map(grey, NEAR_TO_FAR)) > grey(TOO_FAR)
+    assert sorted(NEAR_TO_FAR, key=grey, reverse=True) == list(NEAR_TO_FAR)
+
+
+def test_assigned_zones_that_face_each_other_differ_however_far_apart_their_sites_are():
+    sites = [site(200 * (n % 2), 3000 + 200 * n, places=100) for n in range(12)]
+    lines = [[(x, y), (x + 100, y)] for x in range(0, 500, 100) for y in range(0, 600, 100)]
+    lines += [[(0, y), (0, y + 100)] for y in range(0, 5200, 100)]
+    streets = streets_of(*lines, motorway=range(35, len(lines)))
+    streets = replace(streets, motorway=streets.motorway & (np.arange(len(lines)) < 58))
+    solved = staffed(ruled(town(streets, sites), assignment="assigned"), [8] * 12)
+    colours, parts = site_colours(solved), solved.stretches
+    sent = (parts.site >= 0) & (parts.demand > 0)
+    shapes = [
+        shapely.ops.substring(streets.lines[street], start, end, normalized=True)
+        for street, start, end in zip(parts.street[sent], parts.start[sent], parts.end[sent], strict=True)
+    ]
+    pairs = parts.site[sent][shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=1)].T
+    assert (pairs[:, 0] != pairs[:, 1]).any()
+    assert all(a == b or colours[solved.site_keys[a]] != colours[solved.site_keys[b]] for a, b in pairs)
+
+
+def test_on_screen_the_view_leaves_off_thin_outskirts_but_not_those_left_out_there():
+    blocks = grid(size=20, block=100)
+    lines = [[tuple(FLAT(*point)) for point in blocks.points[at : at + 2]] for at in blocks.offsets[:-1]]
+    lines = [[(round(x), round(y)) for x, y in line] for line in lines]
+    lines += [[(0, -y), (0, -y - 200)] for y in range(0, 5000, 200)]
+    scenario = town(streets_of(*lines), [site(900, 900), site(0, -4000)])
+    whole, close = (plan_map(staffed(scenario, [8, 8]), listed=listed).focus for listed in (False, True))
+    assert whole[1] < at(0, -3999)[1] < at(0, -500)[1] < close[1] < at(0, 0)[1]
+    limited = plan_map(staffed(ruled(scenario, max_trip=2500), [8, 0]), listed=True).focus
+    assert limited[1] < at(0, -4800)[1]
+
+
+def test_a_flood_map_is_drawn_with_a_bounded_number_of_corners(monkeypatch):
+    monkeypatch.setattr("engine.output.maps.spec.MAX_CORNERS", 100)
+    lake = shapely.Point(at(0, 0)).buffer(0.01, quad_segs=500)
+    puddles = [box(2000 + 10 * n, 0, 2003 + 10 * n, 3).shape for n in range(200)]
+    ((ring,),) = outline(Area.of(np.array([lake, *puddles])), "#000000").rings
+    assert len(ring) <= 100
+    assert shapely.Polygon(ring).area == pytest.approx(lake.area, rel=0.02)

@@ -11,7 +11,7 @@ from engine.geo.site_check import Finding
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets
 from engine.output import formatting
-from engine.output.maps.colours import ALARM, GAIN, INK, STREET
+from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, STREET
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, outline, whole_lines
 from engine.output.maps.street_names import street_names
 from engine.output.units import BARE, Units
@@ -85,10 +85,10 @@ def centre_name(number: int) -> str:
 
 def hazards_layer(hazards: tuple[Hazard, ...]) -> Layer | None:
     kinds = {True: "Hazard, streets closed", False: "Hazard, no sites"}
-    keys = [Key("area", ALARM, kinds[closes]) for closes in sorted({hazard.closes_streets for hazard in hazards})]
-    outlines = [outline(hazard.area, ALARM, dashed=not hazard.closes_streets) for hazard in hazards]
+    keys = [Key("area", HAZARD, kinds[closes]) for closes in sorted({hazard.closes_streets for hazard in hazards})]
+    outlines = [outline(hazard.area, HAZARD) for hazard in hazards]
     return (
-        Layer("Hazards", keys if len(keys) == 1 else [Key("area", ALARM, "Hazard")], outlines=outlines)
+        Layer("Hazards", keys if len(keys) == 1 else [Key("area", HAZARD, "Hazard")], outlines=outlines)
         if keys
         else None
     )

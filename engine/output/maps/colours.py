@@ -1,4 +1,4 @@
-"""Colours for catchments: neighbours always differ, and the palette survives colour blindness."""
+"""The maps' one palette, and a colour for each zone such that neighbours differ."""
 
 import colorsys
 
@@ -8,15 +8,21 @@ from scipy.spatial import KDTree
 
 from engine.arrays import Ints
 from engine.geo.sites import SiteKey, same_sites
+from engine.model.patches import facing_sites
 from engine.output.solved_plan import SolvedPlan
 
-# From Okabe and Ito's and Paul Tol's palettes, the most distinct first: most maps need only five.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#882255", "#56B4E9", "#D55E00", "#332288", "#CC79A7", "#999933")
-INK, STREET, ALARM = "#1B2733", "#AEB7C0", "#B3261E"
-# Streets that are left out get two colours that no catchment has, on a glow.
-UNREACHED, UNPLACED, GLOW = "#111111", "#E4002B", "#FFE45C"
+# Zones are light and muted, and none is red. The most distinct come first, since most maps need only five.
+PALETTE = (
+    *("#3F7FB8", "#E5B552", "#45A888", "#C79BD9", "#85884A"),
+    *("#8CC8EC", "#96688F", "#9CCB7E", "#C98A62", "#7F8FE0"),
+)
+INK, STREET, HAZARD = "#1B2733", "#C3C9D0", "#4C7396"
+# Trouble is darker than any zone, so that it stands out in grey print and to those who cannot see red.
+ALARM = "#A00D2D"
+UNREACHED, UNPLACED, TOO_FAR = "#111111", ALARM, "#8F4A00"
 GAIN, LOSS = "#0072B2", "#D55E00"
 NEAR_SITES = 3
+GOLDEN_RATIO = 0.618
 
 
 def site_colours(*plans: SolvedPlan) -> dict[SiteKey, str]:
@@ -35,7 +41,8 @@ def site_colours(*plans: SolvedPlan) -> dict[SiteKey, str]:
 
 def _neighbours(solved: SolvedPlan) -> Ints:
     """Pairs of open sites. Catchments that face each other across a river share no street, but look like neighbours."""
-    pairs, opened, instance = solved.outcome.catchments.borders(), np.array(solved.plan.open_sites), solved.geo.instance
+    catchments, opened, instance = solved.outcome.catchments, np.array(solved.plan.open_sites), solved.geo.instance
+    pairs = facing_sites(catchments) if solved.outcome.rules.assignment == "assigned" else catchments.borders()
     if len(opened) < 2:
         return pairs
     places = np.column_stack([instance.x, instance.y])[instance.site_node[opened]]
@@ -46,5 +53,6 @@ def _neighbours(solved: SolvedPlan) -> Ints:
 def _colour(number: int) -> str:
     if number < len(PALETTE):
         return PALETTE[number]
-    channels = colorsys.hls_to_rgb(number * 0.618 % 1, 0.25 + number % 3 * 0.15, 0.7)
+    # Hues far apart in turn, without the reds.
+    channels = colorsys.hls_to_rgb(0.1 + 0.75 * (number * GOLDEN_RATIO % 1), 0.55 + number % 3 * 0.07, 0.35)
     return "#" + "".join(f"{round(255 * channel):02X}" for channel in channels)

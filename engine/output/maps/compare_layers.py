@@ -10,8 +10,9 @@ from engine.arrays import Floats, sum_by
 from engine.model.plan import Plan
 from engine.output.comparison import site_changes
 from engine.output.maps.city_layers import site_facts
-from engine.output.maps.colours import GAIN, INK, LOSS, STREET, site_colours
-from engine.output.maps.plan_layers import coloured_map, focus_of, spec_for, without_unopened
+from engine.output.maps.colours import GAIN, INK, LOSS, STREET, TOO_FAR, site_colours
+from engine.output.maps.framing import focus_of
+from engine.output.maps.plan_layers import coloured_map, spec_for, without_unopened
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, whole_lines
 from engine.output.solved_plan import SolvedPlan
 
@@ -58,10 +59,10 @@ def difference_map(first: SolvedPlan, second: SolvedPlan) -> MapSpec:
     much = float(f"{max(2 * same, np.median(moved)) if len(moved) else 10 * same:.1g}")
     classes = [
         (np.abs(change) <= same, "#C9CFD6", 0.9, "About the same"),
-        ((change < -same) & (change >= -much), "#7DBBE0", 1.3, "Shorter trip"),
-        (change < -much, GAIN, 1.7, f"Shorter by over {second.units.length(much)}"),
-        ((change > same) & (change <= much), "#F0B46A", 1.3, "Longer trip"),
-        (change > much, LOSS, 1.7, f"Longer by over {second.units.length(much)}"),
+        ((change < -same) & (change >= -much), "#A9CFE8", 1.2, "Shorter trip"),
+        (change < -much, "#5A9FD0", 1.4, f"Shorter by over {second.units.length(much)}"),
+        ((change > same) & (change <= much), "#D9964A", 1.5, "Longer trip"),
+        (change > much, TOO_FAR, 1.9, f"Longer by over {second.units.length(much)}"),
     ]
     drawn = [
         whole_lines(second.geo.streets, np.flatnonzero(where), colour, width) for where, colour, width, _ in classes

@@ -5,27 +5,28 @@ from functools import lru_cache
 
 import numpy as np
 
-from engine.arrays import Flags
+from engine.arrays import Flags, Floats
 from engine.geo.linear_referencing import points_along
+from engine.geo.site_names import MADE_UP
 from engine.geo.sites import SiteKey
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output import formatting
 from engine.output.maps.city_layers import demand_layer, hazards_layer, site_facts, spec_of
-from engine.output.maps.colours import ALARM, GLOW, INK, PALETTE, STREET, UNPLACED, UNREACHED, site_colours
-from engine.output.maps.spec import MAX_IN_DETAIL, Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, Shape, lines
+from engine.output.maps.colours import INK, PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
+from engine.output.maps.framing import close_focus_of
+from engine.output.maps.framing import focus_of as focus_of
+from engine.output.maps.spec import MAX_IN_DETAIL, Key, Layer, Lines, Listing, MapSpec, Marker, Shape, lines
 from engine.output.solved_plan import SolvedPlan
 
-# Beyond the last band streets turn to the alarm colour, and are drawn thicker.
-NEAR_TO_FAR = ("#1F5FA8", "#4393C3", "#7DBBE0", "#B9C7A0", "#E8C65A", "#E69F00")
+# From light to dark. Beyond the last band streets turn brown, and are drawn thicker.
+NEAR_TO_FAR = ("#A8D5C2", "#8CC6C4", "#72B5C8", "#5DA3C8", "#4F90C2", "#477CB8")
 GREY = "#6B7785"
-# The share of streets from which those with no people get a line in the legend.
-NOTABLY_EMPTY = 0.2
-# The share of the people, on each side, whom the first view may leave off.
-FAR_OFF = 0.01
-# A site further than this from its street, about 2 km, is a row with a wrong position, and the view ignores it.
-BESIDE_DEGREES = 0.02
-# An open site's width in pixels.
-MARKER = 20
+# The share of streets from which those with no people get a line in the legend, and the rest are drawn thicker.
+NOTABLY_EMPTY, MOSTLY_EMPTY = 0.2, 0.5
+# Open sites' widths in pixels: the least that holds a count, that of the busiest, and that of a numbered one.
+SMALLEST, LARGEST, NUMBERED = 15, 32, 20
+# Beyond this many open sites the busiest is drawn smaller, but never under MIN_LARGEST.
+FEW_SITES, MIN_LARGEST = 20, 24
 # More split points than this, or those of assigned streets, would bury the streets when seen from afar.
 MANY_SPLITS = 2000
 OPEN_SITES, UNOPENED, WITHIN_REACH = "Open sites", "Unopened candidates", "#7DBBE0"
@@ -43,11 +44,11 @@ UNOPENED_STYLE: dict[bool, tuple[Shape, int, str]] = {
 def plan_map(solved: SolvedPlan, *, listed: bool = False) -> MapSpec:
     """The main map, with demand as another way to colour a town's streets.
 
-    If the open sites are `listed` beside it, the unopened ones wait behind their switch.
+    If the open sites are `listed` beside it, the unopened ones wait behind their switch, and the view is closer.
     """
     spec, geo = coloured_map(solved, site_colours(solved)), solved.geo
     if listed:
-        spec = replace(without_unopened(spec), listing=_listing(solved))
+        spec = replace(without_unopened(spec), listing=_listing(solved), focus=close_focus_of(solved))
     if geo.schematic or len(geo.streets) > MAX_IN_DETAIL:
         return spec
     demand = demand_layer(geo.streets, geo.inputs.demand, geo.inputs.hazards)
@@ -65,6 +66,8 @@ def _listing(solved: SolvedPlan) -> Listing:
         of = f" of {units.count(places[site]):,.0f}" if np.isfinite(places[site]) else ""
         rows.append((site, f"{units.count(served[site]):,.0f}{of}"))
     column = "Places filled" if np.isfinite(places[list(solved.site_numbers)]).any() else "People"
+    if all(solved.geo.inputs.sites[site].generated for site in solved.site_numbers):
+        return Listing("Made-up sites to open", column, OPEN_SITES, rows, MADE_UP)
     return Listing("Sites to open", column, OPEN_SITES, rows)
 
 
@@ -127,26 +130,6 @@ def spec_for(solved: SolvedPlan, *layers: Layer | None) -> MapSpec:
     return replace(spec, to_scale=not geo.schematic, focus=focus_of(solved))
 
 
-def focus_of(*plans: SolvedPlan) -> Bounds | None:
-    """The box around the open sites and nearly all the people. A few far-off streets would make the rest tiny."""
-    corners = []
-    for solved in plans:
-        instance, nodes = solved.geo.instance, solved.geo.topology.nodes
-        if not instance.demand.any():
-            return None
-        ends, people = nodes[np.append(instance.u, instance.v)], np.tile(instance.demand, 2)
-        corners.append(np.quantile(ends, [FAR_OFF, 1 - FAR_OFF], axis=0, weights=people, method="inverted_cdf"))
-        # A plan that breaks the limits may be the one that opens everything, and most of its sites stay empty.
-        in_use = solved.outcome.servers if solved.plan.feasible else solved.outcome.arrivals
-        opened, sites = np.flatnonzero(in_use), solved.geo.inputs.sites
-        joints = nodes[instance.site_node[opened]]
-        markers = np.reshape([(sites[site].lon, sites[site].lat) for site in opened], (-1, 2))
-        corners.append(np.where(np.abs(markers - joints) < BESIDE_DEGREES, markers, joints))
-    points = np.concatenate(corners)
-    (west, south), (east, north) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
-    return west, south, east, north
-
-
 def _stretch_lines(solved: SolvedPlan, chosen: Flags, colour: str, width: float, *, dashed: bool = False) -> Lines:
     parts = solved.stretches
     return lines(
@@ -158,9 +141,8 @@ def _with_left_out(solved: SolvedPlan, layer: Layer) -> Layer:
     """Streets where somebody lives who goes to no site stand out, and those that nobody needs are faint."""
     parts, units = solved.stretches, solved.units
     counts = formatting.people_left_out(solved.metrics, units)
-    unreached = "Cut off" if solved.plan.settings.rules.max_trip is None else "Out of reach"
     causes = (
-        (OUT_OF_REACH, unreached, UNREACHED, counts.get("out of reach", 0)),
+        (OUT_OF_REACH, "Out of reach", UNREACHED, counts.get("out of reach", 0)),
         (NO_PLACE, "No place", UNPLACED, counts.get("no place", 0)),
     )
     drawn, keys = list(layer.lines), list(layer.keys)
@@ -172,22 +154,22 @@ def _with_left_out(solved: SolvedPlan, layer: Layer) -> Layer:
         if (chosen := (parts.site == cause) & ~empty).any():
             # Dashes tell the two apart for those who cannot tell their colours apart.
             dashed = cause == OUT_OF_REACH
-            drawn.append(
-                replace(_stretch_lines(solved, chosen, colour, 1.2 if dashed else 1.7, dashed=dashed), glow=GLOW)
-            )
+            drawn.append(replace(_stretch_lines(solved, chosen, colour, 2.6, dashed=dashed), cased=True))
             text = f"{name}: {units.people(count / units.count(1))}"
-            keys.append(Key("dashes" if dashed else "line", colour, text, glow=GLOW))
+            keys.append(Key("dashes" if dashed else "bold", colour, text))
     return replace(layer, keys=keys, lines=drawn)
 
 
 def catchments_layer(solved: SolvedPlan, colours: dict[int, str]) -> Layer:
     parts, drawn = solved.stretches, []
+    # Where people leave only a part of the town, their streets stand out from the empty ones.
+    width = 1.9 if (parts.demand == 0).mean() > MOSTLY_EMPTY else 1.3
     for colour in dict.fromkeys(colours.values()):
         sites = [site for site in colours if colours[site] == colour]
         chosen = np.isin(parts.site, sites) & (parts.demand > 0)
         runs = np.flatnonzero(np.diff(parts.site[chosen], prepend=-1))
         owners = np.column_stack([runs, parts.site[chosen][runs]]).ravel().tolist()
-        drawn.append(replace(_stretch_lines(solved, chosen, colour, 1.3), owners=owners))
+        drawn.append(replace(_stretch_lines(solved, chosen, colour, width), owners=owners))
     return _with_left_out(
         solved, Layer("Catchments", [Key("line", PALETTE[0], "Street, in its site's colour")], drawn, base=True)
     )
@@ -204,7 +186,7 @@ def splits_layer(solved: SolvedPlan) -> Layer | None:
         else:
             where = f"{solved.units.trip(splits.trip[at])} to {before} or to {after}"
         points.append((lat, lon, f"{streets.names[splits.street[at]] or 'Street'}: {where}"))
-    keys, crowded = [Key("split", INK, "Where a street splits")], assigned or len(points) > MANY_SPLITS
+    keys, crowded = [Key("split", GREY, "Where a street splits")], assigned or len(points) > MANY_SPLITS
     return Layer("Split points", keys, splits=points, crowded="shrink" if crowded else None) if points else None
 
 
@@ -220,7 +202,7 @@ def unopened_layer(solved: SolvedPlan) -> Layer | None:
 
 
 def sites_layer(solved: SolvedPlan, colours: dict[int, str], *, numbered: bool = False) -> Layer:
-    turns_away, markers = solved.outcome.turns_away, []
+    turns_away, sizes, markers = solved.outcome.turns_away, _marker_sizes(solved), []
     for number, colour in colours.items():
         site = solved.geo.inputs.sites[number]
         label = solved.site_numbers[number] if numbered else solved.plan.servers[number]
@@ -228,13 +210,14 @@ def sites_layer(solved: SolvedPlan, colours: dict[int, str], *, numbered: bool =
         shape: Shape = "alert" if turns_away[number] else "disc"
         lat = float(np.clip(site.lat, -85, 85))
         priority = float(solved.outcome.arrivals[number])
-        markers.append(Marker(lat, site.lon, shape, colour, site.name, str(label), facts, MARKER, number, priority))
+        size = NUMBERED if numbered else float(sizes[number])
+        markers.append(Marker(lat, site.lon, shape, colour, site.name, str(label), facts, size, number, priority))
     colour = next(iter(colours.values()), INK)
     keys = [
         Key(
             "disc",
             colour,
-            "Open site, numbered as in the list" if numbered else "Open site and its servers (staff or desks)",
+            "Open site, numbered as in the list" if numbered else "Site and its servers, sized by people served",
             "8",
         )
     ]
@@ -245,10 +228,17 @@ def sites_layer(solved: SolvedPlan, colours: dict[int, str], *, numbered: bool =
     return Layer(OPEN_SITES, keys, markers=markers, crowded="spread" if numbered else "shrink")
 
 
+def _marker_sizes(solved: SolvedPlan) -> Floats:
+    """A marker's area stands for the people that its site serves, down to the smallest that can be read."""
+    served, crowding = solved.outcome.served, max(1, len(solved.plan.open_sites) / FEW_SITES)
+    largest = max(MIN_LARGEST, LARGEST / crowding**0.25)
+    return np.maximum(SMALLEST, largest * np.sqrt(served / (served.max() or 1))).round(1)
+
+
 def _service_facts(solved: SolvedPlan, site: int) -> list[tuple[str, str]]:
     outcome, units = solved.outcome, solved.units
     facts = [
-        ("Staff (servers)", str(outcome.servers[site])),
+        ("Servers", str(outcome.servers[site])),
         ("Serves", formatting.places_filled(outcome, units, site) or units.people(outcome.served[site])),
         ("Arrivals an hour", formatting.people(outcome.arrivals[site])),
         ("Can serve an hour", formatting.people(outcome.capacity[site])),
@@ -269,7 +259,7 @@ def distance_layer(solved: SolvedPlan, bands: tuple[float, ...]) -> Layer:
         ends = np.where(rise == 0, np.outer([0, 1], (low < parts.trip_start) & (parts.trip_start <= high)), ends)
         chosen = (ends[1] > ends[0]) & (parts.site >= 0) & (parts.demand > 0)
         start, end = (parts.start + ends * (parts.end - parts.start))[:, chosen]
-        colour = NEAR_TO_FAR[5 * number // max(1, len(bands) - 1)] if high < np.inf else ALARM
+        colour = NEAR_TO_FAR[5 * number // max(1, len(bands) - 1)] if high < np.inf else TOO_FAR
         drawn.append(lines(solved.geo.streets, parts.street[chosen], start, end, colour, 1.2 if high < np.inf else 1.9))
         text = f"Up to {solved.units.trip(high)}" if high < np.inf else f"Over {solved.units.trip(low)}"
         keys.append(Key("line", colour, text))

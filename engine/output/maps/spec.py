@@ -3,7 +3,7 @@
 import base64
 import json
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -16,9 +16,11 @@ from engine.geo.streets import Streets
 
 Shape = Literal["disc", "alert", "dot", "ring", "cross", "star", "plus", "minus", "diamond"]
 Bounds = tuple[float, float, float, float]
-Swatch = Literal["line", "dashes", "area", "split", "leader"]
+Swatch = Literal["line", "bold", "dashes", "area", "split", "leader"]
 # Beyond this many streets a map is drawn to the metre, without the bends inside a square of BEND_DEGREES (about 30 m).
 MAX_IN_DETAIL, BEND_DEGREES = 100_000, 0.0003
+# An area is drawn without bends under about 20 cm, or coarser until it has no more than so many corners.
+OUTLINE_DEGREES, MAX_CORNERS = 2e-6, 50_000
 FINE_SCALE, COARSE_SCALE = 1_000_000, 100_000
 
 
@@ -31,7 +33,7 @@ class Lines:
     counts: list[int]
     steps: list[int]
     dashed: bool = False
-    glow: str = ""  # the colour of a broad line beneath
+    cased: bool = False  # on a white band, which sets it off from the streets around
     scale: int = FINE_SCALE
     # In turn: the first line of a run, and the `pick` of the marker whose popup lights that run up.
     owners: list[int] = field(default_factory=list)
@@ -66,6 +68,7 @@ class Outline:
     rings: list[list[list[tuple[float, float]]]]
     colour: str
     dashed: bool = False
+    filled: bool = True
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,6 @@ class Key:
     colour: str
     text: str
     label: str = ""
-    glow: str = ""
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,7 @@ class Listing:
     column: str
     layer: str
     rows: list[tuple[int, str]]
+    suffix: str = ""  # what all the names end in, and the title says once
 
 
 @dataclass(frozen=True)
@@ -165,7 +168,18 @@ def whole_lines(streets: Streets, street: Ints, colour: str, width: float, *, da
     return lines(streets, street, np.zeros(len(street)), np.ones(len(street)), colour, width, dashed=dashed)
 
 
-def outline(area: Area, colour: str, *, dashed: bool = False) -> Outline:
-    polygons: Any = shapely.get_parts(shapely.simplify(area.shape, 2e-6))
-    rings = [[[(lat, lon) for lon, lat in ring.coords] for ring in shapely.get_rings(part)] for part in polygons]
-    return Outline(rings, colour, dashed)
+@lru_cache(maxsize=64)
+def outline(area: Area, colour: str, *, dashed: bool = False, filled: bool = True) -> Outline:
+    polygons, tolerance = shapely.get_parts(area.shape), OUTLINE_DEGREES
+    drawn = shapely.simplify(polygons, tolerance, preserve_topology=False)
+    while (corners := shapely.get_num_coordinates(drawn).sum()) > MAX_CORNERS:
+        tolerance *= 2 if corners < 4 * MAX_CORNERS else 4
+        coarser = shapely.simplify(drawn, tolerance, preserve_topology=False)
+        if shapely.is_empty(coarser).all():
+            break
+        drawn = coarser[~shapely.is_empty(coarser)]
+    rings = [
+        [shapely.get_coordinates(ring)[:, ::-1].round(6).tolist() for ring in shapely.get_rings(part)]
+        for part in shapely.get_parts(drawn[~shapely.is_empty(drawn)])
+    ]
+    return Outline(rings, colour, dashed, filled)

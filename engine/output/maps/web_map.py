@@ -18,7 +18,10 @@ from engine.output.maps.spec import MapSpec
 ASSETS = Path(__file__).parent / "assets"
 EVENT_ASSETS = ASSETS.parents[1] / "event" / "assets"
 SCRIPTS = (
-    *(ASSETS / name for name in ("symbols.js", "tools.js", "view.js", "sites.js", "streets.js", "names.js", "map.js")),
+    *(
+        ASSETS / name
+        for name in ("symbols.js", "tools.js", "view.js", "sites.js", "streets.js", "names.js", "keyboard.js", "map.js")
+    ),
     EVENT_ASSETS / "playback.js",
 )
 STYLES = (ASSETS / "map.css", EVENT_ASSETS / "playback.css")

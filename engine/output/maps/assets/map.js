@@ -17,16 +17,20 @@ edgesite.Stage = class {
     map.createPane("streetTiles").style.zIndex = 350;
     map.createPane("splits").style.zIndex = 450;
     this.pointRenderer = (map.options.preferCanvas ? L.canvas : L.svg)({ pane: "splits", tolerance: 3 });
+    map.createPane("lit").style.zIndex = 430;
+    this.litRenderer = L.svg({ pane: "lit" });
     this.view = new edgesite.View(this);
     this.list = new edgesite.SiteList(this);
     this.names = new edgesite.StreetNames(this);
+    this.keyboard = new edgesite.Keyboard(this);
     if (window.Streamlit) this.tools = new edgesite.Tools(map);
     if (map.zoomControl) this.addHomeButton();
     if (tiles) this.addTiles(tiles);
     map.on("baselayerchange overlayadd overlayremove", (event) => this.switched(event));
     map.on("zoomend", () => this.restyle());
     this.lit = L.featureGroup().addTo(map);
-    map.on("popupclose", () => this.lit.clearLayers());
+    map.on("popupclose", () => this.unlight());
+    map.on("moveend", () => this.pin());
   }
 
   addHomeButton() {
@@ -79,32 +83,42 @@ edgesite.Stage = class {
     this.tools?.use(scene.tool, scene.hint);
     edgesite.showPlayback(this, scene.playback);
     this.declutter();
+    this.pin();
     this.names.show(scene.street_names);
   }
 
   fill(group, layer, tool) {
     edgesite.addStreets(group, layer.lines, this.map.getZoom());
-    for (const { rings, colour, dashed } of layer.outlines) {
-      const style = { color: colour, weight: 1.5, fillOpacity: 0.1, dashArray: dashed ? "6 4" : null, interactive: false };
-      L.polygon(rings, style).addTo(group);
+    for (const { rings, colour, dashed, filled } of layer.outlines) {
+      const style = { color: colour, weight: 1, opacity: 0.6, fill: filled, fillOpacity: 0.1, dashArray: dashed ? "6 4" : null, interactive: false };
+      L.polygon(rings, style).addTo(group).bringToBack();
     }
     const renderer = this.pointRenderer;
     for (const [lat, lon, text] of layer.splits) {
-      const style = { color: "#1B2733", fillColor: "#fff", fillOpacity: 1, renderer, split: true, ...this.splitSize(layer) };
+      const style = { color: "#6B7785", fillColor: "#fff", fillOpacity: 1, renderer, split: true, ...this.splitSize(layer) };
       L.circleMarker([lat, lon], style).bindTooltip(() => edgesite.element("span", "", text)).addTo(group);
     }
     const onPick = tool === "pick" ? (pick) => edgesite.send({ pick }) : null;
     const many = layer.markers.length > edgesite.Stage.MAX_ICONS;
     for (const spec of layer.markers)
-      edgesite.marker(spec, onPick, many && !spec.label && renderer).on("popupopen", () => this.light(spec)).addTo(group);
+      edgesite.marker(spec, onPick, many && !spec.label && renderer).on("popupopen", ({ target }) => this.light(target)).addTo(group);
   }
 
-  // Lights up a site's streets. Colours repeat, and assigned streets may lie far from their site.
-  light({ pick, colour }) {
-    const paths = this.streetsOf(pick);
+  // Lights up a site's streets and dims the rest. Colours repeat, and assigned streets may lie far from their site.
+  light(marker) {
+    const paths = this.streetsOf(marker.spec.pick);
     if (!paths.length) return;
-    for (const [color, weight] of [["#1B2733", 5], [colour, 3]])
-      L.polyline(paths, { color, weight, interactive: false }).addTo(this.lit);
+    const boldness = edgesite.boldness(this.map.getZoom());
+    for (const [color, width] of [["#1B2733", 3.6], [marker.spec.colour, 2.4]])
+      L.polyline(paths, { color, width, weight: width * boldness, renderer: this.litRenderer, interactive: false }).addTo(this.lit);
+    this.map.getContainer().classList.add("es-dimmed");
+    marker.getElement().classList.add("es-picked");
+  }
+
+  unlight() {
+    this.lit.clearLayers();
+    this.map.getContainer().classList.remove("es-dimmed");
+    this.map.getPane("markerPane").querySelector(".es-picked")?.classList.remove("es-picked");
   }
 
   streetsOf(pick) {
@@ -121,10 +135,9 @@ edgesite.Stage = class {
   }
 
   restyle() {
-    const boldness = edgesite.boldness(this.map.getZoom());
-    for (const { group, layer } of this.drawn)
+    for (const { group, layer } of [...this.drawn, { group: this.lit }])
       group.eachLayer((shape) => {
-        if (shape.options.width) shape.setStyle({ weight: shape.options.width * boldness });
+        if (shape.options.width) shape.setStyle(edgesite.strokeSize(shape.options, this.map.getZoom()));
         else if (shape.options.split) shape.setStyle(this.splitSize(layer));
       });
     this.declutter();
@@ -137,6 +150,15 @@ edgesite.Stage = class {
       if (layer.crowded === "spread") edgesite.spread(this.map, markers, this.areas());
       else edgesite.shrink(this.map, markers);
     }
+  }
+
+  // Until the planner moves the map, every listed site shows on it.
+  pin() {
+    const listed = this.drawn.find(({ group, layer }) => layer.name === this.scene.listing?.layer && this.map.hasLayer(group));
+    if (!listed) return;
+    const [EDGE, CREDIT] = [6, 18];
+    const frame = this.view.moved ? null : L.bounds([EDGE, EDGE], this.map.getSize().subtract([this.list.width() + EDGE, CREDIT]));
+    edgesite.pin(this.map, listed.group.getLayers().filter((shape) => shape instanceof L.Marker), frame);
   }
 
   areas() {
@@ -176,6 +198,7 @@ edgesite.Stage = class {
     this.twin = new edgesite.Stage(map.setView(this.map.getCenter(), this.map.getZoom()), tiles);
     this.legend.open = !window.Streamlit;
     this.twin.legend.remove();
+    beside.tabIndex = -1;
     this.map.attributionControl.remove();
     let following = false;
     for (const [from, to] of [[this.map, map], [map, this.map]])

@@ -5,10 +5,11 @@ edgesite.StreetNames = class {
   static HEIGHT = 12;
   static BEND = 4;
   static REPEAT = 320;
-  // A label needs a straight run of this share of its own length.
+  // A label needs a road that spans so many pixels, with a straight run of this share of its own length.
+  static MIN_EXTENT = 70;
   static MIN_RUN = 0.7;
-  // At most one label for so many square pixels of map.
-  static AREA_PER_LABEL = 11000;
+  // At most one label for so many square pixels of map: more of them once it is close enough to show single blocks.
+  static AREA_PER_LABEL = { far: 30000, close: 9000, fromZoom: 14.5 };
 
   constructor(stage) {
     this.stage = stage;
@@ -35,9 +36,10 @@ edgesite.StreetNames = class {
     const { HEIGHT, REPEAT, AREA_PER_LABEL } = edgesite.StreetNames;
     const [size, view, written] = [this.map.getSize(), this.map.getBounds(), []];
     const [frame, taken] = [L.bounds([HEIGHT, HEIGHT], size.subtract([HEIGHT, HEIGHT])), this.markerDiscs()];
+    const most = (size.x * size.y) / AREA_PER_LABEL[this.map.getZoom() < AREA_PER_LABEL.fromZoom ? "far" : "close"];
     this.waiting = null;
     for (const road of this.roads) {
-      if (written.length >= (size.x * size.y) / AREA_PER_LABEL) break;
+      if (written.length >= most) break;
       if (!view.intersects(road.box)) continue;
       for (const { centre, along, width } of this.spots(road, frame)) {
         if (written.some((other) => other.name === road.name && other.centre.distanceTo(centre) < REPEAT)) continue;
@@ -63,10 +65,10 @@ edgesite.StreetNames = class {
 
   // Where the road is straight for long enough: the longest run first, and on each from its middle outward.
   spots(road, frame) {
-    const { BEND, MIN_RUN, HEIGHT } = edgesite.StreetNames;
+    const { BEND, MIN_RUN, MIN_EXTENT } = edgesite.StreetNames;
     const pixel = (position) => this.map.latLngToContainerPoint(position);
     const extent = pixel(road.box.getNorthWest()).distanceTo(pixel(road.box.getSouthEast()));
-    if (extent < 2 * HEIGHT) return [];
+    if (extent < MIN_EXTENT) return [];
     const width = (road.width ||= this.pen.measureText(road.name).width);
     if (extent < MIN_RUN * width) return [];
     const corners = L.LineUtil.simplify(road.path.map(pixel), BEND);

@@ -35,9 +35,10 @@ edgesite.SiteList = class {
     this.box.replaceChildren(summary);
     for (const [pick, figure] of listing.rows) {
       const spec = specs.get(pick);
+      const name = listing.suffix && spec.title.endsWith(listing.suffix) ? spec.title.slice(0, -listing.suffix.length) : spec.title;
       const row = edgesite.element("button", "es-row", "", this.box);
       row.append(edgesite.symbol(spec.shape, spec.colour, spec.label, 19));
-      edgesite.element("span", "es-row-name", spec.title, row).title = spec.title;
+      edgesite.element("span", "es-row-name", name, row).title = spec.title;
       edgesite.element("span", "es-row-figure", figure, row);
       row.onclick = () => {
         group.addTo(this.stage.map);
@@ -118,5 +119,20 @@ edgesite.spread = (map, markers, areas) => {
     element.style.setProperty("--leader", `${Math.max(0, Math.hypot(shift.x, shift.y) - size / 2)}px`);
     element.style.setProperty("--angle", `${Math.atan2(shift.y, shift.x)}rad`);
     discs.add(spot, size, marker);
+  }
+};
+
+// A marker that lies beyond the first view waits at the edge of the `frame`, pointing the way. No frame lets all go.
+edgesite.pin = (map, markers, frame) => {
+  for (const marker of markers) {
+    const [home, element] = [map.latLngToContainerPoint(marker.getLatLng()), marker.getElement()];
+    const inset = marker.spec.size / 2 + 9;
+    const beyond = Boolean(frame) && !frame.contains(home);
+    element.classList.toggle("es-beyond", beyond);
+    if (!beyond) continue;
+    const within = (axis) => Math.min(Math.max(home[axis], frame.min[axis] + inset), frame.max[axis] - inset);
+    const shift = L.point(within("x"), within("y")).subtract(home);
+    element.style.setProperty("--shift", `${shift.x}px ${shift.y}px`);
+    element.style.setProperty("--angle", `${Math.atan2(-shift.y, -shift.x)}rad`);
   }
 };

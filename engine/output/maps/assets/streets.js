@@ -3,11 +3,19 @@ edgesite.MAX_POLYLINES = 60000;
 
 edgesite.boldness = (zoom) => Math.min(3.2, Math.max(0.7, 0.75 * 1.22 ** (zoom - 11.5)));
 
-// How these sets of lines are drawn, from the bottom up. Every glow lies under every street.
-edgesite.strokes = (sets) => [
-  ...sets.filter((set) => set.glow).map((set) => ({ set, color: set.glow, width: 4 * set.width, lineCap: "round", dash: [] })),
-  ...sets.map((set) => ({ set, color: set.colour, width: set.width, lineCap: "butt", dash: set.dashed ? [3, 4] : [] })),
-];
+// How these sets of lines are drawn, from the bottom up. Cased lines lie on top: a solid one on white, and a dashed one
+// on a tint of its own colour, which carries it across the gaps.
+edgesite.strokes = (sets) => {
+  const line = (set) => ({ set, color: set.colour, width: set.width, lineCap: set.cased && !set.dashed ? "round" : "butt", dashed: set.dashed });
+  const casing = (set) => ({ set, color: set.dashed ? `${set.colour}50` : "#fff", width: (set.dashed ? 1 : 1.9) * set.width, lineCap: "round" });
+  const cased = sets.filter((set) => set.cased);
+  return [...sets.filter((set) => !set.cased).map(line), ...cased.map(casing), ...cased.map(line)];
+};
+
+edgesite.strokeSize = ({ width, dashed }, zoom) => {
+  const weight = width * edgesite.boldness(zoom);
+  return { weight, dashArray: dashed ? `${Math.max(3, 1.5 * weight)} ${Math.max(2, weight)}` : null };
+};
 
 // A set's lines as lists of positions: all of them, or those of one `owner`.
 edgesite.paths = ({ counts, steps, scale, owners }, owner) => {
@@ -29,10 +37,8 @@ edgesite.paths = ({ counts, steps, scale, owners }, owner) => {
 edgesite.addStreets = (group, sets, zoom) => {
   if (sets.reduce((sum, { counts }) => sum + counts.length, 0) > edgesite.MAX_POLYLINES)
     return new edgesite.StreetTiles(sets).addTo(group);
-  for (const { set, dash, ...style } of edgesite.strokes(sets.filter(({ counts }) => counts.length))) {
-    const paths = edgesite.paths(set);
-    const weight = style.width * edgesite.boldness(zoom);
-    L.polyline(paths, { ...style, weight, dashArray: dash.join(" ") || null, smoothFactor: 0.4, interactive: false }).addTo(group);
+  for (const { set, ...style } of edgesite.strokes(sets.filter(({ counts }) => counts.length))) {
+    L.polyline(edgesite.paths(set), { ...style, ...edgesite.strokeSize(style, zoom), smoothFactor: 0.4, interactive: false }).addTo(group);
   }
 };
 
@@ -66,17 +72,17 @@ edgesite.StreetTiles = L.GridLayer.extend({
     tile.width = tile.height = size * sharpness;
     const pen = tile.getContext("2d", { willReadFrequently: true });
     pen.scale(sharpness, sharpness);
-    for (const { set, color, width, lineCap, dash } of edgesite.strokes(this.sets)) {
-      Object.assign(pen, { strokeStyle: color, fillStyle: color, lineCap, lineWidth: width * edgesite.boldness(coords.z) });
-      pen.setLineDash(dash);
-      this.paint(pen, set, coords, { specks: !(dash.length && set.glow) });
+    for (const { set, color, lineCap, ...style } of edgesite.strokes(this.sets)) {
+      const { weight, dashArray } = edgesite.strokeSize(style, coords.z);
+      Object.assign(pen, { strokeStyle: color, fillStyle: color, lineCap, lineWidth: weight });
+      pen.setLineDash(dashArray?.split(" ").map(Number) || []);
+      this.paint(pen, set, coords);
     }
     return tile;
   },
 
-  // A street too small to make out is one dot, and a pixel gets only one of those. Dots cannot be dashed, so
-  // where dashes have a glow, the glow alone stands for such `specks`.
-  paint(pen, { counts, points, boxes }, { x, y, z }, { specks }) {
+  // A street too small to make out is one dot, and a pixel gets only one of those.
+  paint(pen, { counts, points, boxes }, { x, y, z }) {
     const [SPECK, EDGE, LINES_PER_STROKE] = [3, 12, 64];
     const [size, world, dot] = [this.options.tileSize, 256 * 2 ** z, Math.max(1, pen.lineWidth)];
     const [west, north, dotted] = [x * size, y * size, new Uint8Array(size * size)];
@@ -88,7 +94,7 @@ edgesite.StreetTiles = L.GridLayer.extend({
       if (bottom < -EDGE || top > size + EDGE) continue;
       if (right - left < SPECK && bottom - top < SPECK) {
         const column = Math.floor((left + right) / 2), row = Math.floor((top + bottom) / 2);
-        if (!specks || Math.min(column, row) < 0 || Math.max(column, row) >= size || dotted[row * size + column]) continue;
+        if (Math.min(column, row) < 0 || Math.max(column, row) >= size || dotted[row * size + column]) continue;
         dotted[row * size + column] = 1;
         pen.fillRect(column - (dot >> 1), row - (dot >> 1), dot, dot);
         continue;

@@ -14,9 +14,9 @@ edgesite.symbol = (shape, colour, label, size) => {
   const [red, green, blue] = [1, 3, 5].map((at) => parseInt(colour.substr(at, 2), 16));
   made.style.setProperty("--colour", colour);
   made.style.setProperty("--size", `${size}px`);
-  const room = shape === "diamond" ? 0.8 : 1.05;
-  if (label?.length > 1) made.style.fontSize = `${size * Math.min(0.5, room / label.length)}px`;
-  made.style.color = 0.3 * red + 0.59 * green + 0.11 * blue > 140 ? "#10202e" : "#fff";
+  const room = shape === "diamond" ? 0.8 : 1.12;
+  if (label?.length > 1) made.style.fontSize = `${Math.min(14, size * Math.min(0.56, room / label.length))}px`;
+  made.style.color = 0.3 * red + 0.59 * green + 0.11 * blue > 132 ? "#10202e" : "#fff";
   return made;
 };
 
@@ -25,7 +25,8 @@ edgesite.marker = (spec, onPick, renderer) => {
   const marker = renderer ? edgesite.paintedMarker(spec, renderer) : edgesite.iconMarker(spec);
   marker.spec = spec;
   marker.bindTooltip(() => edgesite.element("span", "", spec.title), { direction: "top", offset: [0, -spec.size / 2] });
-  if (onPick && spec.pick !== null) return marker.on("click", () => onPick(spec.pick));
+  if (onPick && spec.pick !== null)
+    return marker.on("click keypress", ({ type, originalEvent }) => (type === "click" || originalEvent.key === "Enter") && onPick(spec.pick));
   return marker.bindPopup(() => {
     const popup = edgesite.element("div", "es-popup");
     edgesite.element("strong", "", spec.title, popup);
@@ -35,7 +36,7 @@ edgesite.marker = (spec, onPick, renderer) => {
       for (const text of fact) row.insertCell().textContent = text;
     }
     return popup;
-  });
+  }, { minWidth: 250 });
 };
 
 edgesite.iconMarker = (spec) => {
@@ -59,7 +60,6 @@ edgesite.fillLegend = (legend, keys) => {
     const row = edgesite.element("div", "es-key", "", legend);
     const size = { dot: 7, split: 8, ring: 12 }[key.swatch] || 16;
     const symbol = edgesite.symbol(key.swatch, key.colour, key.label, size);
-    if (key.glow) Object.assign(symbol.style, { boxShadow: `0 0 0 3px ${key.glow}`, backgroundColor: key.glow });
     edgesite.element("span", "es-swatch", "", row).append(symbol);
     edgesite.element("span", "", key.text, row);
   }

@@ -63,12 +63,12 @@ edgesite.View = class {
     if (!this.focus) return;
     this.fitWithin(MARGIN, MARGIN);
     if (twin || !legend.open || !legend.isConnected) return;
-    const [width, height] = [legend.offsetWidth + 48, legend.offsetHeight + 32];
+    const [width, height] = [legend.offsetWidth + 28, legend.offsetHeight + 28];
     const covered = ({ lat, lon }) => {
       const { x, y } = this.map.latLngToContainerPoint([lat, lon]);
       return this.focus.contains([lat, lon]) && x < width && y > this.map.getSize().y - height;
     };
-    if (!drawn.some(({ layer }) => layer.markers.some(covered))) return;
+    if (!drawn.some(({ layer }) => !layer.off && layer.markers.some(covered))) return;
     if (this.zoomFor(width, MARGIN) >= this.zoomFor(MARGIN, height)) this.fitWithin(width, MARGIN);
     else this.fitWithin(MARGIN, height);
   }
@@ -83,6 +83,7 @@ edgesite.View = class {
     this.map.closePopup();
     this.fit();
     for (const view of this.views) view.touched = view.moved = false;
+    this.stage.pin();
     edgesite.remembered(this.town.toBBoxString(), null);
   }
 
@@ -121,7 +122,7 @@ edgesite.View = class {
     const list = this.stage.list.width();
     const room = this.hasRoom(2 * POPUP.x + list + 100, POPUP.y + 100) ? POPUP : L.point(MARGIN, MARGIN);
     const padding = { paddingTopLeft: room, paddingBottomRight: [list + room.x, 2 * MARGIN] };
-    this.touched = true;
+    this.touched = this.moved = true;
     if (this.hasRoom(2 * MARGIN + list, 3 * MARGIN)) this.map.fitBounds(catchment, { animate: false, maxZoom: CLOSEST_ZOOM, ...padding });
     marker.openPopup();
   }
