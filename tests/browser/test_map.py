@@ -81,4 +81,5 @@ def test_the_map_is_one_tab_stop_and_the_keyboard_can_still_pick_a_site_which_di
     expect(planner.map.locator(".es-picked")).to_have_css("opacity", "1")
     keys.press("Escape")
     expect(planner.map.locator(".es-marker").first).to_have_css("opacity", "1")
+    keys.press("+")
     expect(planner.map.locator(".es-street-name").first).to_contain_text("Street ")

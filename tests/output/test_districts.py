@@ -120,7 +120,7 @@ def test_the_map_numbers_the_districts_as_the_table_does_even_where_nobody_trave
     assert math.isnan(fares(solved)["East"].mean_trip)
     spec = district_map(solved, HALVES, by_trip=by_trip)
     assert [(marker.label, marker.title) for marker in spec.layers[-1].markers] == [("1", "East"), ("2", "West")]
-    assert len({outline.colour for outline in spec.layers[0].outlines}) == 2
+    assert len({lines.colour for lines in spec.layers[0].lines}) == len(spec.layers[0].outlines) == 2
     assert spec.packed()
 
 

@@ -8,14 +8,18 @@ import numpy as np
 from engine.geo.districts import Districts
 from engine.output import formatting
 from engine.output.districts.figures import Breakdown, breakdown
+from engine.output.maps.city_layers import spec_of
 from engine.output.maps.colours import ALARM, INK, STREET
-from engine.output.maps.plan_layers import focus_of
+from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, outline
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import head_count
 
 WORST_NUMBERED = 10
-BEST_TO_WORST = ("#1F5FA8", "#7DBBE0", "#E8C65A", "#E67E00", ALARM)
+# With more districts than this, only the numbered ones are outlined, and the others' markers wait behind a switch.
+MAX_OUTLINED = 40
+# Each class's colour and width. They darken and thicken toward the worst, which then stands out in grey print too.
+BEST_TO_WORST = (("#A9CBE3", 1.1), ("#D9B25F", 1.3), ("#CF8340", 1.6), ("#B9532F", 1.9), (ALARM, 2.4))
 # The least share served in each class, from the best.
 SHARE_CLASSES = (
     (1 - formatting.NOBODY, "All are served"),
@@ -31,15 +35,17 @@ def district_map(solved: SolvedPlan, layer: Districts, *, by_trip: bool = False)
     found, streets = breakdown(solved, layer), solved.geo.streets
     classes, texts = _trip_classes(solved, found) if by_trip else _share_classes(found)
     parts, drawn, keys = found.parts, [], []
-    colours = [*BEST_TO_WORST, STREET]
+    styles = [*BEST_TO_WORST, (STREET, 0.8)]
     for number in sorted(set(classes.values())):
         chosen = np.isin(found.district, [at for at in classes if classes[at] == number])
-        drawn.append(lines(streets, parts.street[chosen], parts.start[chosen], parts.end[chosen], colours[number], 1.2))
-        keys.append(Key("line", colours[number], texts[number]))
-    outlines = [outline(layer.members[at].area, colours[classes[at]]) for at in classes if at < len(layer.members)]
+        colour, width = styles[number]
+        drawn.append(lines(streets, parts.street[chosen], parts.start[chosen], parts.end[chosen], colour, width))
+        keys.append(Key("line", colour, texts[number]))
+    outlined = list(classes)[: None if len(classes) <= MAX_OUTLINED else WORST_NUMBERED]
+    outlines = [outline(layer.members[at].area, INK, filled=False) for at in outlined if at < len(layer.members)]
     layers = [Layer("Districts", keys, drawn, outlines=outlines, base=True), _sites(solved), *_labels(solved, found)]
     title = f"Mean {solved.units.trip_noun} in each district" if by_trip else "Share served in each district"
-    return replace(MapSpec(layers, streets.bounds, streets.credit), title=title, focus=focus_of(solved))
+    return replace(spec_of(streets, *layers), title=title, focus=focus_of(solved))
 
 
 def _share_classes(found: Breakdown) -> tuple[dict[int, int], list[str]]:
@@ -82,4 +88,5 @@ def _labels(solved: SolvedPlan, found: Breakdown) -> list[Layer]:
         else:
             others.append(Marker(lat, lon, "dot", INK, fare.name, "", facts, 6))
     key = Key("diamond", INK, "The worst, numbered as in the table", "1")
-    return [Layer("Other districts", [], markers=others), Layer("The worst", [key], markers=worst, crowded="spread")]
+    rest = Layer("Other districts", [], markers=others, off=len(found.districts) > MAX_OUTLINED)
+    return [rest, Layer("The worst", [key], markers=worst, crowded="spread")]

@@ -62,7 +62,7 @@ def _without_outskirts(position: Floats, people: Floats) -> Floats:
     low, high = position[np.searchsorted(so_far, [FAR_OFF, 1 - FAR_OFF])]
     worth = so_far - OUTSKIRTS * position / ((high - low) or 1)
     last = int(np.argmax(worth - np.minimum.accumulate(worth - share)))
-    return position[[np.argmin((worth - share)[: last + 1]), last]]
+    return position[[int(np.argmin((worth - share)[: last + 1])), last]]
 
 
 def _homes(solved: SolvedPlan, edge: Ints, people: Floats) -> tuple[Floats, Floats]:

@@ -232,7 +232,7 @@ def _marker_sizes(solved: SolvedPlan) -> Floats:
     """A marker's area stands for the people that its site serves, down to the smallest that can be read."""
     served, crowding = solved.outcome.served, max(1, len(solved.plan.open_sites) / FEW_SITES)
     largest = max(MIN_LARGEST, LARGEST / crowding**0.25)
-    return np.maximum(SMALLEST, largest * np.sqrt(served / (served.max() or 1))).round(1)
+    return np.asarray(np.maximum(SMALLEST, largest * np.sqrt(served / (served.max() or 1))).round(1))
 
 
 def _service_facts(solved: SolvedPlan, site: int) -> list[tuple[str, str]]:
