@@ -6,7 +6,7 @@ from pathlib import Path
 
 import streamlit as st
 
-from dashboard import opening, progress, session, widgets
+from dashboard import history, opening, progress, session, widgets
 
 FOLDER = Path(__file__).parent
 # Each page's title and its module in `views`.
@@ -37,11 +37,15 @@ page = st.navigation(pages, position="top")
 jobs = st.container(key="jobs")
 try:
     work = session.current()
+    destination, work.destination = work.destination, ""
+    if destination not in ("", page.title):
+        st.switch_page(pages[list(PAGES).index(destination)])
     work.turn_to(page.title)
     news, notices = st.container(key="news"), st.container(key="notices")
     for kind, text in work.notices:
         with news if kind == "success" else notices:
             widgets.note(text, kind)
+    history.buttons(work)
     page.run()
 except Exception as error:
     widgets.note(session.describe(error), "error")

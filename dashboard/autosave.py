@@ -1,26 +1,44 @@
 """Work saved as it is done, so that a reload or a restart loses nothing.
 
-Each browser tab writes a file of its own, named in the tab's address. A tab that opens starts from a copy.
+A piece of work is one file, named by a token that the tab's address holds. It keeps that token until it is deleted.
 """
 
 import contextlib
+import hashlib
+import json
 import os
 import re
 import secrets
-import shutil
+import threading
+import zipfile
+import zlib
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
+from io import BytesIO
 from pathlib import Path
 
 import platformdirs
 
 from engine import files
-from engine.errors import EdgesiteError, InputError
-from engine.output import formatting
-from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.errors import InputError
+from engine.scenario.archive import GROUPS, scenario_bytes, scenario_from_bytes
 from engine.scenario.scenario import ScenarioData
 
+# On a team's server only, where nobody sees the whole list and so nobody can tidy it.
 MAX_FILES, MAX_BYTES = 5000, 2_000_000_000
+_writing = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Work:
+    """`revision` changes with what the planner does, and not with what the solver finds. It is empty if unreadable."""
+
+    token: str
+    name: str
+    kept_plans: int
+    revision: str
+    modified: datetime
 
 
 def serves_team() -> bool:
@@ -43,12 +61,26 @@ def exists(token: str) -> bool:
     return bool(re.fullmatch("[0-9a-f]{24}", token)) and _path(token).is_file()
 
 
-def save(token: str, scenario: ScenarioData) -> None:
+def revision_of(scenario: ScenarioData) -> str:
+    return _summary(BytesIO(scenario_bytes(scenario)))[2]
+
+
+def save(token: str, scenario: ScenarioData, seen: str | None = None) -> str | None:
+    """Returns the new revision. `seen` is the one that this tab last read or wrote.
+
+    If another tab has changed the work since, nothing is written; the result is None if both have changed it.
+    """
+    data = scenario_bytes(scenario)
+    revision = _summary(BytesIO(data))[2]
     try:
         folder().mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {folder()}: {error.strerror}.") from None
-    files.write_atomically(_path(token), scenario_bytes(scenario))
+    with _writing:
+        if seen is not None and exists(token) and about(token).revision not in (seen, revision):
+            return seen if revision == seen else None
+        files.write_atomically(_path(token), data)
+    return revision
 
 
 def load(token: str) -> ScenarioData:
@@ -56,15 +88,51 @@ def load(token: str) -> ScenarioData:
         return scenario_from_bytes(files.read_bytes(_path(token)))
 
 
-def fork(token: str) -> str:
-    """A new name for the same work. A hard link takes no room, and parts from the original at the first save."""
-    new = new_token()
-    try:
-        os.link(_path(token), _path(new))
-    except OSError:
-        with contextlib.suppress(OSError):
-            shutil.copy2(_path(token), _path(new))
-    return new
+def about(token: str) -> Work:
+    stat = _path(token).stat()
+    return Work(token, *_stored(_path(token), stat.st_mtime_ns, stat.st_ino), datetime.fromtimestamp(stat.st_mtime))
+
+
+def all_work() -> list[Work]:
+    """The newest first. Earlier releases saved a copy at every reload, and such copies count once."""
+    distinct: dict[str, Work] = {}
+    for work in _every_file():
+        distinct.setdefault(work.revision or work.token, work)
+    return list(distinct.values())
+
+
+def delete(token: str) -> None:
+    """Deletes the work, with any copies that are listed as one with it."""
+    _remove([token, *_copies(token)])
+
+
+def rename(token: str, name: str) -> None:
+    """Its copies go, or they would be listed again under the old name."""
+    copies = _copies(token)
+    save(token, replace(load(token), name=name))
+    _remove(copies)
+
+
+def _copies(token: str) -> list[str]:
+    revision = about(token).revision
+    if serves_team() or not revision:
+        return []
+    return [work.token for work in _every_file() if work.revision == revision and work.token != token]
+
+
+def _remove(tokens: list[str]) -> None:
+    for token in tokens:
+        _path(token).unlink(missing_ok=True)
+
+
+def prune() -> None:
+    """Keeps a team's folder within its limits, dropping the oldest work first."""
+    total = 0
+    for number, (token, stat) in enumerate(_newest_first()):
+        total += stat.st_size
+        if number and (number >= MAX_FILES or total > MAX_BYTES):
+            with contextlib.suppress(OSError):
+                _path(token).unlink()
 
 
 def _newest_first() -> list[tuple[str, os.stat_result]]:
@@ -75,33 +143,33 @@ def _newest_first() -> list[tuple[str, os.stat_result]]:
     return sorted((entry for entry in found if exists(entry[0])), key=lambda entry: -entry[1].st_mtime_ns)
 
 
-def recent(most: int) -> list[str]:
-    """The latest distinct pieces of work."""
-    distinct = {(stat.st_mtime_ns, stat.st_size): token for token, stat in _newest_first()}
-    return list(distinct.values())[:most]
+def latest() -> str | None:
+    return next((token for token, _ in _newest_first()), None)
 
 
-def label(token: str) -> str:
-    return _label(token, _path(token).stat().st_mtime)
+def _every_file() -> list[Work]:
+    found = []
+    for token, _ in _newest_first():
+        with contextlib.suppress(OSError):
+            found.append(about(token))
+    return found
 
 
-@lru_cache(maxsize=64)
-def _label(token: str, modified: float) -> str:
+@lru_cache(maxsize=MAX_FILES)
+def _stored(path: Path, *version: int) -> tuple[str, int, str]:
     try:
-        scenario = load(token)
-    except EdgesiteError:
-        return "Unreadable"
-    kept = formatting.counted(len(scenario.kept), "kept plan")
-    return f"{scenario.name}, {kept}, {datetime.fromtimestamp(modified):%d %b %H:%M}"
+        return _summary(path)
+    except (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile, zlib.error):
+        return "Unreadable", 0, ""
 
 
-def prune() -> None:
-    """Drop the oldest work once the folder is over its limits."""
-    sizes: dict[tuple[int, int], int] = {}
-    total = 0
-    for number, (token, stat) in enumerate(_newest_first()):
-        if (stat.st_mtime_ns, stat.st_size) not in sizes:
-            total += sizes.setdefault((stat.st_mtime_ns, stat.st_size), stat.st_size)
-        if number >= MAX_FILES or (total > MAX_BYTES and len(sizes) > 1):
-            with contextlib.suppress(OSError):
-                _path(token).unlink()
+def _summary(file: Path | BytesIO) -> tuple[str, int, str]:
+    """The name, the number of kept plans and the revision, without building the scenario."""
+    with zipfile.ZipFile(file) as archive:
+        contents, streets = json.loads(archive.read("scenario.json")), archive.getinfo("streets/points.bin").CRC
+    name, kept, current = str(contents["name"]), len(contents["kept"]), contents.pop("current")
+    plans = [plan for group in GROUPS for plan in contents.pop(group, []) if group != "presets"]
+    if current and current["plan"]["algorithm"] == "given":
+        plans.append(current)
+    stated = [streets, contents | {"setups": contents["setups"][0]}, [(p["name"], p["plan"]["servers"]) for p in plans]]
+    return name, kept, hashlib.sha256(json.dumps(stated).encode()).hexdigest()

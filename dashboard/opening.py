@@ -42,6 +42,6 @@ def prepare_solvers() -> None:
     instance = first_sample().geo.instance
     # The few kernels that any plan needs to be shown come before the many that find one.
     evaluate(instance, instance.max_servers.tolist())
-    warm_up("search", "nearest", capped=False)
+    warm_up("search", "nearest")
     solvers_ready.set()
     warm_up("search")

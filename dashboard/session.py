@@ -12,15 +12,19 @@ from dashboard import autosave, opening
 from dashboard.jobs import Job
 from engine.errors import CancelledError, EdgesiteError
 from engine.geo.areas import Area
+from engine.geo.sites import Site
 from engine.model.settings import Settings, Weights
+from engine.output.edits import edit_in_words
 from engine.output.units import Units
+from engine.scenario import remarks
 from engine.scenario.inputs import Inputs
-from engine.scenario.scenario import NamedPlan, ScenarioData, keeping_minutes
+from engine.scenario.question import keeping_minutes
+from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.standards import UnmetStandardError
 
 Kind = Literal["info", "success", "warning", "error"]
 UNDO_STEPS = 50
-SET_ASIDE = "What you had before is under Save & share, as Earlier work."
+SET_ASIDE = "What you had before is listed under Save & share."
 # The field that answers each question which a reader may ask.
 ANSWERED_UNDER = {
     "crs": "Coordinate system",
@@ -38,11 +42,19 @@ class Unmet(NamedTuple):
     best: NamedPlan
 
 
+class Offer(NamedTuple):
+    """A list that waits for leave to replace real sites. None stands for the generator's."""
+
+    sites: tuple[Site, ...] | None
+
+
 @dataclass
 class Desk:
     """What is in hand for one city and is not worth saving."""
 
     undo: list[Inputs] = field(default_factory=list)
+    redo: list[Inputs] = field(default_factory=list)
+    offered_sites: Offer | None = None
     no_weights: bool = False  # every slider is at zero, which no Settings can hold
     attempted: object = None  # the question last put to the solver
     failure: str = ""  # why it gave no plan
@@ -71,34 +83,65 @@ class Session:
     jobs: dict[str, Job] = field(default_factory=dict)
     notices: list[tuple[Kind, str]] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)  # widgets' values, which Streamlit forgets between pages
-    earlier: list[str] = field(default_factory=list)
+    earlier: list[str] = field(default_factory=list)  # the tokens of the work that this tab has had open
+    revision: str | None = None  # of the saved work, when this tab last read or wrote it
     page: str = ""
+    destination: str = ""  # a page to turn to
+    unfold: str = ""  # a section to open when it is next drawn
     drawn: dict[str, tuple[int, Any]] = field(default_factory=dict)  # this page's widgets: edition and last value
 
     def update(self, scenario: ScenarioData, *, undoable: bool = True) -> None:
-        if undoable and scenario.inputs != self.scenario.inputs:
-            self.desk.undo = [*self.desk.undo, self.scenario.inputs][-UNDO_STEPS:]
-        if scenario.streets is self.scenario.streets:
-            for warning in scenario.rules_lost_since(self.scenario).values():
+        before = self.scenario
+        if undoable and scenario.inputs != before.inputs:
+            self.desk.undo, self.desk.redo = [*self.desk.undo, before.inputs][-UNDO_STEPS:], []
+        if scenario.streets is before.streets:
+            for warning in remarks.rules_lost(before, scenario).values():
                 self.tell(warning, "warning")
-        if (before := self.scenario.speed) != scenario.speed:
+            if scenario.inputs != before.inputs:
+                for consequence in remarks.consequences(before, scenario):
+                    self.tell(consequence, "info")
+        if before.speed != scenario.speed:
             desk, put_aside = self.desk, self.desk.asked_before.items()
-            desk.asked_before = {name: keeping_minutes(asked, before, scenario.speed) for name, asked in put_aside}
+            desk.asked_before = {name: keeping_minutes(each, before.speed, scenario.speed) for name, each in put_aside}
             desk.event_speed = None
         self.scenario = scenario
         try:
-            autosave.save(self.token, scenario)
+            self._save()
         except EdgesiteError as error:
             self.tell(f"Your work is not being saved automatically; save it under Save & share. {error}", "warning")
 
+    def _save(self) -> None:
+        if (revision := autosave.save(self.token, self.scenario, self.revision)) is None:
+            self.earlier.insert(0, self.token)
+            self.token, self.scenario = (
+                autosave.new_token(),
+                replace(self.scenario, name=f"{self.scenario.name} (copy)"),
+            )
+            revision = autosave.save(self.token, self.scenario)
+            self.tell(f"Another tab has changed this work, so this tab goes on as “{self.scenario.name}”.", "warning")
+        self.revision = revision
+
+    def apply(self, operation: Callable[..., ScenarioData], *arguments: Any, **keywords: Any) -> None:
+        """Change the scenario by one of the engine's operations."""
+        self.update(operation(self.scenario, *arguments, **keywords))
+
+    def state(self, **keywords: Any) -> None:
+        """Make statements, by the keywords that Python and `edgesite new` take."""
+        from engine.scenario import statements  # it imports every reader, which the first map should not wait for
+
+        notes = statements.Notes(tell=self.tell)
+        self.apply(statements.apply, statements.Statements(**keywords), notes)
+        self.warn(notes.warnings)
+
     def change(self, **fields: Any) -> None:
-        self.update(replace(self.scenario, **fields))
+        settings, scenario = fields.pop("settings", None), replace(self.scenario, **fields)
+        self.update(scenario.with_settings(settings) if settings else scenario)
 
-    def ask(self, **settings: Any) -> None:
-        self.change(settings=self.scenario.settings.replace(**settings))
+    def ask(self, **parts: Any) -> None:
+        """State fields of the settings or of their rules."""
+        self.update(self.scenario.ask(**parts))
 
-    def rule(self, **rules: Any) -> None:
-        self.ask(rules=self.scenario.settings.rules.replace(**rules))
+    rule = ask
 
     def set_speed(self, speed: float) -> None:
         """The pace that is planned for. Trip limits keep their minutes, those of questions put aside too."""
@@ -118,16 +161,31 @@ class Session:
 
     def undo(self) -> None:
         if self.desk.undo:
+            self.desk.redo.append(self.scenario.inputs)
+            self.tell(f"Undid {edit_in_words(self.desk.undo[-1], self.scenario.inputs)}.")
             self.update(self.scenario.with_inputs(self.desk.undo.pop()), undoable=False)
 
-    def switch_to(self, scenario: ScenarioData) -> None:
-        """Take up other work. The present work stays on disk under its own name."""
+    def redo(self) -> None:
+        if self.desk.redo:
+            self.desk.undo.append(self.scenario.inputs)
+            self.tell(f"Redid {edit_in_words(self.scenario.inputs, self.desk.redo[-1])}.")
+            self.update(self.scenario.with_inputs(self.desk.redo.pop()), undoable=False)
+
+    def switch_to(self, scenario: ScenarioData, token: str | None = None) -> None:
+        """Take up other work, saved under `token` or new. The present work stays on disk."""
         _cancel_all(self.jobs)
         self.earlier.insert(0, self.token)
         for key in CHOICES_OF_ONE_CITY:
             self.choices.pop(key, None)
-        self.token, self.desk = autosave.new_token(), Desk()
-        self.update(scenario, undoable=False)
+        if token is None and not autosave.serves_team():
+            revision = autosave.revision_of(scenario)
+            token = next((work.token for work in autosave.all_work() if work.revision == revision), None)
+        self.token, self.revision, self.desk, self.scenario = token or autosave.new_token(), None, Desk(), scenario
+        self.update(scenario)
+
+    def warn(self, notes: list[str]) -> None:
+        for note in notes:
+            self.tell(note, "warning")
 
     def tell(self, text: str, kind: Kind = "success") -> None:
         if (kind, text) not in self.notices:
@@ -192,13 +250,16 @@ def describe(error: Exception) -> str:
 
 def _open() -> Session:
     """The work named in the address; failing that, on a planner's own machine, the latest; failing that, Coquimbo."""
-    autosave.prune()
+    if autosave.serves_team():
+        autosave.prune()
     asked = st.query_params.get("work", "")
-    tokens = [asked] if autosave.exists(asked) else [] if autosave.serves_team() else autosave.recent(1)
+    token = asked if autosave.exists(asked) else None if autosave.serves_team() else autosave.latest()
     session = Session(autosave.new_token(), opening.first_sample())
-    for token in tokens:
+    if token:
         try:
-            session.scenario, session.token = autosave.load(token), autosave.fork(token)
+            scenario = autosave.load(token)
+            session.revision = autosave.about(token).revision
+            session.scenario, session.token = scenario, token
         except EdgesiteError as error:
             session.tell(f"{error} The sample city is open instead.", "warning")
     weakref.finalize(session, _cancel_all, session.jobs)

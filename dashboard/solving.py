@@ -12,7 +12,8 @@ from dashboard.session import Session, Unmet, current, describe
 from engine.model.plan import Plan
 from engine.output import formatting
 from engine.output.solved_plan import SolvedPlan, solved_in
-from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
+from engine.scenario.carry_over import steadied
+from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.run import Progress
 from engine.solvers.solve import add_bound, evaluate, solve
 from engine.solvers.standards import UnmetStandardError
@@ -54,7 +55,7 @@ def keep_fresh(session: Session) -> None:
 def start_solving(session: Session) -> None:
     scenario = session.scenario
 
-    def work(job: Job) -> Plan | Unmet | str:
+    def work(job: Job) -> NamedPlan | Unmet | str:
         def progress(now: Progress) -> None:
             job.report(
                 "Solving…" if now.best_score is None else f"Best score so far {now.best_score:.5f}", now.fraction
@@ -64,23 +65,23 @@ def start_solving(session: Session) -> None:
             return "No site can open: each is outside the area or in a hazard. Check, on the Sites page, says which."
         try:
             run = partial(solve, algorithm=scenario.algorithm, seed=scenario.seed, progress=progress, cancel=job.cancel)
-            return scenario.steadied(run(scenario.geo.instance, scenario.settings))
+            return steadied(scenario, run(scenario.geo.instance, scenario.settings))
         except UnmetStandardError as error:
             best = evaluate(scenario.geo.instance, list(map(int, error.servers)), scenario.settings)
-            return Unmet(error, NamedPlan("The most that can be served", scenario.inputs, best))
+            return Unmet(error, scenario.named("The most that can be served", best))
         except Exception as error:
             return describe(error)
 
-    def finish(result: Plan | Unmet | str) -> None:
+    def finish(result: NamedPlan | Unmet | str) -> None:
         desk, before = current().desk, scenario.current
         if isinstance(result, str):
             desk.failure = result
         elif isinstance(result, Unmet):
             desk.unmet = result
         else:
-            reweighed = before and before.plan.settings.weights != result.settings.weights
-            desk.same_plan = bool(reweighed and before and before.plan.servers == result.servers)
-            current().change(current=NamedPlan(ON_SHOW, scenario.inputs, result))
+            reweighed = before and before.plan.settings.weights != result.plan.settings.weights
+            desk.same_plan = bool(reweighed and before and before.plan.servers == result.plan.servers)
+            current().change(current=result)
 
     session.drop("bound")
     session.desk.failure, session.desk.unmet, session.desk.bounded = "", None, None

@@ -81,18 +81,20 @@ def button(label: str, action: Callable[[], Any], help: str, **options: Any) -> 
     st.button(label, on_click=current().act, args=(action,), help=help, **options)
 
 
+def section(title: str) -> Any:
+    """An expander, which opens when the planner is sent to a control in it."""
+    session, key = current(), f"folded-{title}"
+    if session.unfold == title:
+        st.session_state[key], session.unfold = True, ""
+    return st.expander(title, key=key, on_change="rerun")
+
+
 def folded(title: str, draw: Callable[[], None]) -> None:
     """An expander whose content is made only while it is open."""
-    expander = st.expander(title, key=f"folded-{title}", on_change="rerun")
+    expander = section(title)
     if expander.open:
         with expander:
             draw()
-
-
-def undo_button() -> None:
-    session = current()
-    help = "Take back the last change to demand, sites, hazards or service."
-    button("Undo", session.undo, help, icon=":material/undo:", disabled=not session.desk.undo)
 
 
 def upload(label: str, help: str, **options: Any) -> tuple[str, bytes] | None:

@@ -1,9 +1,9 @@
 """The base of every validated, immutable value, and errors that name the field."""
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_serializer
 
 from engine import limits
 from engine.errors import InputError
@@ -84,3 +84,35 @@ class Value(BaseModel, metaclass=_Plain):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
         return type(self)(**{**dict(self), **changes})
+
+
+class PartlyStated(Value):
+    """A record in which the planner may leave the `OPTIONAL` fields unstated.
+
+    A field that is not given is listed in `unstated`. It holds a derived value, which `assuming` renews, and it is left
+    out of files. `replace` states a field, and `without` withdraws the statement.
+    """
+
+    OPTIONAL: ClassVar[frozenset[str]]
+    unstated: frozenset[str] = frozenset()
+
+    def model_post_init(self, _: Any) -> None:
+        if "unstated" not in self.model_fields_set:
+            object.__setattr__(self, "unstated", self.OPTIONAL - self.model_fields_set)
+
+    @model_serializer(mode="wrap")
+    def _stated_only(self, dump: Any, context: Any) -> dict[str, Any]:
+        left_out = {"unstated", *(self.unstated if context.mode_is_json() else ())}
+        return {name: value for name, value in dump(self).items() if name not in left_out}
+
+    def replace(self, **changes: Any) -> Self:
+        return super().replace(**{"unstated": self.unstated - changes.keys(), **changes})
+
+    def without(self, *names: str) -> Self:
+        defaults = {name: type(self).model_fields[name].default for name in names}
+        return self.replace(unstated=self.unstated | set(names), **defaults)
+
+    def assuming(self, **values: Any) -> Self:
+        """A copy with these values in those of the fields that are not stated."""
+        new = {name: value for name, value in values.items() if name in self.unstated and value != getattr(self, name)}
+        return self.model_copy(update=new) if new else self

@@ -58,7 +58,9 @@ def grid(size=7, block=200):
 
 
 def town(streets, sites, arrivals=100.0, **inputs):
-    return ScenarioData("Testville", streets, Inputs(demand=Demand(arrivals=arrivals), **inputs)).load_sites(sites)
+    return ScenarioData(
+        "Testville", streets, Inputs(demand=Demand(arrivals=arrivals, centres=()), **inputs)
+    ).load_sites(sites)
 
 
 def grid_town(names=()):
@@ -74,3 +76,8 @@ def staffed(scenario, servers, name="Given"):
 
 def solved(scenario, weights=(1, 1, 1, 1), name="Solved"):
     return NamedPlan(name, scenario.inputs, solve(scenario.geo.instance, scenario.settings.replace(weights=weights)))
+
+
+def values_of(sites):
+    """Sites without the record of where their values came from."""
+    return [each.replace(unstated=(), columns=(), file="") for each in sites]

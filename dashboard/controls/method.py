@@ -7,6 +7,7 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
+from engine.scenario.shortfall import for_algorithm
 from engine.solvers.parameters import PARAMETERS, Algorithm
 
 ALGORITHMS: dict[Algorithm, str] = {
@@ -23,40 +24,23 @@ EXACT_SECONDS = 30.0
 def service(session: Session) -> None:
     now = session.scenario.inputs.service
 
-    def field(label: str, name: str, value: float, stored: Any, help: str, **limits: Any) -> None:
+    def field(label: str, keyword: str, value: float, help: str, per: float = 1, **limits: Any) -> None:
         def change(new: float) -> None:
-            session.edit(service=session.scenario.inputs.service.replace(**{name: stored(new)}))
+            session.state(**{keyword: new / per})
 
-        widgets.bound(st.number_input, label, round(float(value), 6), change, help, format="%g", **limits)
+        widgets.bound(st.number_input, label, round(per * value, 6), change, help, format="%g", **limits)
 
     help = "How long one server (a desk or a member of staff) takes over one person, on average."
-    field("Minutes a person", "rate", 60 / now.rate, lambda minutes: 60 / minutes, help, min_value=1e-6, step=0.5)
+    field("Minutes a person", "service_minutes", 60 / now.rate, help, min_value=1e-6, step=0.5)
     help = "A site serves no more than this share of what its servers could manage flat out, and turns the rest away."
-    field(
-        "Busiest a server may be (α, %)",
-        "alpha",
-        100 * now.alpha,
-        lambda busy: busy / 100,
-        help,
-        max_value=100.0,
-        step=1.0,
-    )
+    field("Busiest a server may be (α, %)", "alpha", now.alpha, help, 100, max_value=100.0, step=1.0)
     help = "No open site may keep people longer than this on average, queueing and service together."
-    field(
-        "Longest time at a site (minutes)", "max_wait", 60 * now.max_wait, lambda minutes: minutes / 60, help, step=1.0
-    )
+    field("Longest time at a site (minutes)", "max_wait_minutes", 60 * now.max_wait, help, step=1.0)
     help = "What each server adds to the cost. Sites' own costs and sizes are on the Sites page."
-    field("Cost of a server", "server_cost", now.server_cost, float, help, min_value=0.0, step=500.0)
-    display = session.scenario.display
-    widgets.bound(
-        st.text_input,
-        "Currency",
-        display.currency,
-        lambda sign: session.change(display=display.replace(currency=sign.strip())),
-        "A sign or a code to show with every cost. Nothing is converted.",
-        max_chars=8,
-        placeholder="Such as $, € or CLP",
-    )
+    field("Cost of a server", "server_cost", now.server_cost, help, min_value=0.0, step=500.0)
+    help, sign = "A sign or a code to show with every cost. Nothing is converted.", session.scenario.display.currency
+    look = {"max_chars": 8, "placeholder": "Such as $, € or CLP"}
+    widgets.bound(st.text_input, "Currency", sign, lambda new: session.state(currency=new), help, **look)
 
 
 def algorithm(session: Session) -> None:
@@ -66,7 +50,9 @@ def algorithm(session: Session) -> None:
         limit = session.scenario.settings.time_limit
         if "exact" in (new, scenario.algorithm) and limit in (None, EXACT_SECONDS):
             limit = EXACT_SECONDS if new == "exact" else None
-        session.change(algorithm=new, settings=session.scenario.settings.replace(parameters={}, time_limit=limit))
+        notes: list[str] = []
+        session.update(for_algorithm(session.scenario, new, notes).ask(time_limit=limit))
+        session.warn(notes)
 
     def tune(name: str, value: float) -> None:
         parameters = PARAMETERS[scenario.algorithm](**session.scenario.settings.parameters | {name: value})

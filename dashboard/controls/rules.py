@@ -9,6 +9,7 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.session import Session
 from engine.scenario.display import PACES
+from engine.scenario.question import metres_in
 
 Control = Callable[[Session], None]
 COUNT_RULES = ("Any", "Exactly", "At least", "At most", "Between")
@@ -38,7 +39,7 @@ def trip_limit(session: Session) -> None:
         _optional_number,
         f"Longest {units.trip_noun} (minutes)",
         None if limit is None else round(limit / speed / 60, 3),
-        lambda minutes: session.rule(max_trip=None if minutes is None else round(60 * minutes * speed, 6)),
+        lambda minutes: session.rule(max_trip=None if minutes is None else metres_in(minutes, speed)),
         "Nobody is sent further than this along the streets. Those with no open site so near are out of reach.",
         min_value=0.0,
         step=5.0,

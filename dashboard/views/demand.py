@@ -12,20 +12,19 @@ from dashboard.views import population_file
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.components import on_main_component
-from engine.geo.demand import AreaEdit, Centre, first_centre, street_demand
+from engine.geo.demand import AreaEdit, Centre, first_centre
 from engine.geo.hazards import share_inside
 from engine.output import formatting
 from engine.output.maps import city_layers
-from engine.scenario.shortfall import shortfall_in_words
+from engine.scenario import operations, remarks
 
 ACTIONS = {"multiply": "Multiply demand", "set": "Set demand", "clear": "Clear demand"}
+BASES = {"population": "Population", "length": "Street length"}
 TOTALS = {"people": "A number of people", "arrivals": "People an hour", "share": "A share of the population"}
 
 
 def _change(session: Session, **fields: Any) -> None:
-    demand = session.scenario.inputs.demand.replace(**fields)
-    street_demand(session.scenario.streets, demand)  # refuses an absurd total before it is kept
-    session.edit(demand=demand)
+    session.apply(operations.with_demand, **fields)
 
 
 def show() -> None:
@@ -41,15 +40,14 @@ def show() -> None:
                 st.pills, "On the map", "Move a centre", help, options=list(tools), required=True, key="demand-tool"
             )
         ](session)
-        widgets.undo_button()
-        with st.expander("Load population"):
+        with widgets.section("Load population"):
             population_file.show(session, preview)
-    rates, population = session.scenario.street_demand, inputs.demand.population
+    rates, population = session.scenario.street_demand, inputs.demand.residents
     values = {
         "Arrivals an hour": formatting.people(rates.sum()),
         f"In {inputs.demand.hours:g} hours": formatting.people(rates.sum() * inputs.demand.hours),
     }
-    if population and inputs.demand.basis == "population":
+    if population:
         values |= {
             "People on streets": f"{population.people.sum():,.0f}",
             "On no street, left out": f"{population.unplaced:,.0f}",
@@ -67,66 +65,58 @@ def show() -> None:
 
 
 def _warnings(session: Session) -> None:
-    scenario = session.scenario
-    if scenario.inputs.demand.from_hazard and not scenario.inputs.hazards:
-        widgets.note("There is no hazard, so people come from the whole town. Add one on the Hazards page.", "warning")
-    elif scenario.inputs.demand.from_hazard and not scenario.people:
-        widgets.note("Nobody starts inside the hazards: they cover no street with people on it.", "warning")
-    elif scenario.inputs.demand.from_hazard and any(each.strength for each in scenario.inputs.demand.centres):
+    scenario, demand = session.scenario, session.scenario.inputs.demand
+    if problems := remarks.problems(scenario):
+        widgets.note(" ".join(problems), "warning")
+    if demand.from_hazard and scenario.inputs.hazards and any(each.strength for each in demand.centres):
         widgets.note(
             "A centre of demand still pulls, so more of those who leave start near it. Remove it to spread them "
             "evenly, or load a population."
         )
-    if shortfall := shortfall_in_words(scenario):
-        widgets.note(f"{shortfall} Places and servers are on the Sites page, and the service on Plan.", "warning")
-        if scenario.settings != scenario.serving_most().settings:
-            help = "Give all the weight to people served, assign them to sites with room, and ask for no set share."
-            widgets.button(
-                "Serve as many as can be served", lambda: session.update(session.scenario.serving_most()), help
-            )
+    if scenario.falls_short and scenario.settings != scenario.serving_most().settings:
+        help = "Give all the weight to people served, assign them to sites with room, and ask for no set share."
+        widgets.button("Serve as many as can be served", lambda: session.update(session.scenario.serving_most()), help)
 
 
 def _total(session: Session) -> None:
     demand, hazards = session.scenario.inputs.demand, session.scenario.inputs.hazards
-    by_population = demand.population is not None and demand.basis == "population"
-    given = "people" if demand.people is not None else "share" if by_population else "arrivals"
-
-    def give_as(total: str) -> None:
-        people = float(round(session.scenario.people)) if total == "people" else None
-        basis = "population" if demand.population and total != "arrivals" else "length"
-        _change(session, people=people, basis=basis)
 
     def number(label: str, value: float, change: Callable[[float], None], help: str, step: float, **look: Any) -> None:
         widgets.bound(st.number_input, label, value, change, help, **{"format": "%g", "step": step} | look)
 
     help = "All who come over the event, a rate, or a share of those who live on each street."
-    offered = [total for total in TOTALS if total != "share" or demand.population]
-    widgets.bound(st.selectbox, "Give demand as", given, give_as, help, options=offered, format_func=TOTALS.get)
+    look = {"options": [unit for unit in TOTALS if unit != "share" or demand.residents], "format_func": TOTALS.get}
+    restate = partial(session.apply, operations.with_demand_unit)
+    widgets.bound(st.selectbox, "Give demand as", demand.unit, restate, help, **look)
     left, right = st.columns(2)
     with left:
         if demand.people is not None:
-            help = "All who come to a site, over all the hours."
-            number("People", demand.people, lambda new: _change(session, people=new), help, 1000.0, format="%.0f")
-        elif by_population:
+            help = "All who come to a site, over all the hours. Drawn areas change it."
+            number("People", demand.people, lambda new: session.state(people=new), help, 1000.0, format="%.0f")
+        elif demand.unit == "share":
             help, percent = "The share of the population that comes to a site.", round(100 * demand.share, 6)
             limits = {"min_value": 0.0, "max_value": 100.0}
-            number("Share (%)", percent, lambda new: _change(session, share=new / 100), help, 1.0, **limits)
+            number("Share (%)", percent, lambda new: session.state(share=new / 100), help, 1.0, **limits)
         else:
-            help, rate = "Arrivals in the whole town, spread by street length. Motorways get none.", demand.arrivals
-            number("People an hour", rate, lambda new: _change(session, arrivals=new), help, 100.0, format="%.0f")
+            help, rate = "Arrivals in the whole town. Motorways get none.", demand.arrivals
+            number("People an hour", rate, lambda new: session.state(arrivals=new), help, 100.0, format="%.0f")
     with right:
         help = "How long people keep arriving. A site with a limited number of places fills over this time."
-        number("Over hours", demand.hours, lambda hours: _change(session, hours=hours), help, 1.0)
+        number("Over hours", demand.hours, lambda hours: session.state(hours=hours), help, 1.0)
     widgets.bound(
         st.checkbox,
         "Only from inside the hazards",
         demand.from_hazard,
-        lambda only: _change(session, from_hazard=only),
+        lambda only: session.state(from_hazard=only),
         "A number of people then all start inside; of a rate or a share, those inside remain. It needs a hazard.",
         disabled=not (hazards or demand.from_hazard),
     )
-    source = demand.population.source if demand.population and by_population else None
-    widgets.text(f"Spread by population: {source}" if source else "Spread by street length")
+    if demand.population:
+        help, look = "Where people start. The total stays.", {"options": list(BASES), "format_func": BASES.get}
+        widgets.bound(
+            st.selectbox, "Spread by", demand.basis, partial(session.apply, operations.with_demand_basis), help, **look
+        )
+    widgets.text(f"Spread by population: {demand.residents.source}" if demand.residents else "Spread by street length")
 
 
 def _add_centre(session: Session) -> maps.Tool:

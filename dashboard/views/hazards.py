@@ -1,5 +1,6 @@
 """The Hazards page: areas that rule sites out and may close streets."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,9 +15,11 @@ from engine.geo.hazards import Hazard
 from engine.geo.streets import Streets
 from engine.output import formatting
 from engine.output.maps import city_layers
-from engine.readers.hazards import class_columns, hazard_features, read_hazard
+from engine.readers.hazards import class_columns, hazard_features
 from engine.readers.rasters.opening import is_raster
-from engine.scenario.operations import hazard_in_words
+from engine.scenario import operations
+from engine.scenario.remarks import hazard_in_words
+from engine.scenario.scenario import ScenarioData
 
 MAX_HAZARDS_DESCRIBED = 6
 _features = lru_cache(maxsize=2)(hazard_features)
@@ -31,7 +34,6 @@ def show() -> None:
         closes = _closing(session)
         if inputs.hazards:
             _table(inputs.hazards)
-        widgets.undo_button()
         with st.expander("Load a hazard"):
             _file(session, preview, closes)
     widgets.metrics(
@@ -56,7 +58,7 @@ def show() -> None:
 
 
 def _add(session: Session, hazard: Hazard) -> None:
-    session.edit(hazards=(*session.scenario.inputs.hazards, hazard))
+    session.apply(operations.with_hazard, hazard)
 
 
 def _closing(session: Session) -> bool:
@@ -96,7 +98,7 @@ def _table(hazards: tuple[Hazard, ...]) -> None:
 
 def _file(session: Session, preview: Any, closes: bool) -> None:
     number = session.choices.get("hazard-files", 0)
-    key, streets = f"hazard-{number}", session.scenario.streets
+    key, streets, present = f"hazard-{number}", session.scenario.streets, session.scenario.inputs.hazards
     help = "Polygons in a GIS layer, or a raster of depths (GeoTIFF, or an ASCII grid with its .prj)."
     if not (file := file_choices.upload("Hazard file", help, f"{key}-file")):
         return
@@ -116,20 +118,24 @@ def _file(session: Session, preview: Any, closes: bool) -> None:
                 with choices:
                     offered = list(dict.fromkeys([*class_columns(table), *table.headers]))
                     where = dict(file_choices.row_picker(table, key, offered))
-            hazard, notes = _read(*file, streets, crs, tuple((h, tuple(cells)) for h, cells in where.items()), depth)
+            chosen = tuple((header, tuple(cells)) for header, cells in where.items())
+            hazards, notes = _read(*file, streets, crs, chosen, depth)
         except InputError as error:
             with outcome:
                 widgets.note(describe(error), "error")
             return
 
         def add() -> None:
-            _add(session, hazard.replace(closes_streets=closes))
+            _add(session, hazards[0].replace(closes_streets=closes))
             session.choices["hazard-files"] = number + 1
 
         with outcome:
-            widgets.button("Add this hazard", add, "All that is chosen becomes one hazard.", type="primary")
-            with_it = session.scenario.edit(hazards=(*session.scenario.inputs.hazards, hazard))
-            widgets.text(hazard_in_words(with_it, hazard), "status")
+            if hazards:
+                widgets.button("Add this hazard", add, "All that is chosen becomes one hazard.", type="primary")
+                with_it = replace(
+                    session.scenario, inputs=session.scenario.inputs.replace(hazards=(*present, *hazards))
+                )
+                widgets.text(hazard_in_words(with_it, hazards[0]), "status")
             for note in notes:
                 widgets.note(note, "warning")
 
@@ -142,8 +148,8 @@ def _read(
     crs: str | None,
     where: tuple[tuple[str, tuple[str, ...]], ...],
     depth: float | None,
-) -> tuple[Hazard, list[str]]:
+) -> tuple[tuple[Hazard, ...], list[str]]:
+    """The file's one hazard, or none if it lies outside the town."""
     notes: list[str] = []
-    if hazard := read_hazard(name, data, streets, crs=crs, where=dict(where), depth=depth, notes=notes):
-        return hazard, notes
-    raise InputError(f"{name}: its hazards lie outside these streets.")
+    options = {"crs": crs, "where": dict(where), "depth": depth}
+    return operations.with_hazard_file(ScenarioData("", streets), name, data, notes, **options).inputs.hazards, notes

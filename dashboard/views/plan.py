@@ -7,7 +7,7 @@ import streamlit as st
 from dashboard import maps, questions, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
-from dashboard.views import plan_advice
+from dashboard.views import assumptions, plan_advice
 from engine.output import formatting, tables, weighing
 from engine.output.event import words
 from engine.output.maps import city_layers
@@ -41,6 +41,7 @@ def show() -> None:
             plan_advice.offers(session, unmet)
         else:
             solving.status(session, _situation(scenario))
+            assumptions.show(session)
             _other_sample(session)
     with st.container(key="cautions"):
         plan_advice.cautions_note(session, solved)

@@ -14,7 +14,7 @@ from engine.output.cautions import NOTABLE, short_of_servers
 from engine.output.event import words
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import round_down, round_up
-from engine.scenario.shortfall import servers_to_serve
+from engine.scenario.derived import servers_to_serve
 
 
 def offers(session: Session, unmet: Unmet) -> None:
@@ -62,9 +62,7 @@ def _remedy(session: Session, solved: SolvedPlan) -> None:
         assign = partial(session.rule, assignment="assigned")
         widgets.button("Send people to sites with room", assign, help, type="primary")
     elif (sites := short_of_servers(solved.outcome)).any():
-        help = (
-            "Raise Most servers, where places stay empty, to as many as would fill them. Undo on Sites takes it back."
-        )
+        help = "Raise Most servers, where places stay empty, to as many as would fill them."
         widgets.button("Allow more servers", partial(_allow_servers, session, sites), help, type="primary")
     elif not unmet and _could_serve_more(solved):
         help = "Give all the weight to people served, and assign them to sites with room."

@@ -11,7 +11,7 @@ from dashboard.views import file_choices
 from engine.errors import InputError
 from engine.readers.features import SHEET
 from engine.readers.population import ONE_EACH, population_columns, population_features
-from engine.scenario import operations
+from engine.scenario.statements import Source
 
 _features = lru_cache(maxsize=2)(population_features)
 
@@ -35,15 +35,10 @@ def show(session: Session, preview: Any) -> None:
             return
 
         def load() -> None:
-            notes: list[str] = []
-            told: list[str] = []
-            session.update(operations.with_population(session.scenario, *file, notes, tell=told.append, **options))
+            session.state(population=Source(*file, options))
             session.choices["population-files"] = number + 1
-            session.tell(" ".join(told))
-            for note in notes:
-                session.tell(note, "warning")
 
-        help = "Replace the present basis of demand, and clear the centres."
+        help = "Spread the demand as these people live."
         widgets.button("Use this population", load, help, type="primary")
 
 

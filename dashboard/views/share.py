@@ -7,8 +7,9 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import autosave, solving, widgets
+from dashboard import solving, widgets
 from dashboard.session import Session, current
+from dashboard.views import saved_work
 from engine.files import naming
 from engine.output import formatting
 from engine.output.export import formats
@@ -23,7 +24,6 @@ ABOUT = {
     ".xlsx": "Sites with their staff and people, assumptions, districts, and where each street goes.",
     ".csv": "Every site with its servers and load. It can be read back as a site list.",
 }
-RECENT = 8
 
 
 def _file_name(text: str) -> str:
@@ -56,7 +56,7 @@ def _scenario(session: Session) -> None:
         st.text_input,
         "Scenario name",
         scenario.name,
-        lambda name: session.change(name=name.strip() or scenario.name),
+        lambda name: session.state(name=name),
         "The title of reports.",
         max_chars=100,
     )
@@ -68,7 +68,7 @@ def _scenario(session: Session) -> None:
         about,
         type="primary",
     )
-    file = widgets.upload("Open a scenario", "A .edgesite file. The present work stays under Earlier work.")
+    file = widgets.upload("Open a scenario", "A .edgesite file. The present work stays in the list below.")
 
     def open_file() -> None:
         assert file
@@ -79,21 +79,8 @@ def _scenario(session: Session) -> None:
         )
 
     if file:
-        widgets.button("Open", open_file, "Take up the work in this file.", type="primary")
-    tokens = session.earlier[:RECENT] if autosave.serves_team() else autosave.recent(RECENT)
-    labels = {
-        autosave.label(token): token for token in reversed(tokens) if token != session.token and autosave.exists(token)
-    }
-    help = "Every change is saved as you make it. This is work from other tabs, and from before you changed city."
-    look = {"options": list(labels)[::-1], "placeholder": "Choose one to go back to"}
-    widgets.bound(
-        st.selectbox,
-        "Earlier work",
-        None,
-        lambda label: session.switch_to(autosave.load(labels[str(label)])),
-        help,
-        **look,
-    )
+        widgets.button("Open this file", open_file, "Take up the work in this file.", type="primary")
+    saved_work.show(session)
 
 
 def _exports(session: Session, solved: SolvedPlan) -> None:

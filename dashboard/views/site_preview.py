@@ -16,7 +16,7 @@ from engine.readers import floor_area, site_files
 from engine.readers.features import Features
 from engine.readers.site_cells import MEANINGS
 from engine.readers.site_columns import choose_columns
-from engine.scenario.operations import sized_sites
+from engine.scenario.derived import completed
 
 FIELDS = {
     "name": "Name",
@@ -58,13 +58,13 @@ def show(name: str, data: bytes, streets: Streets, key: str) -> list[Site]:
         return []
     with outcome:
         widgets.text(read.summary)
-        sites = read.sites if read.sized else sized_sites(current().scenario, read.sites, widgets.note)
         for note in read.notes:
             widgets.note(note, "warning")
+    sites = completed(streets, current().scenario.inputs.replace(sites=read.sites)).sites
     shown = pd.DataFrame([site.model_dump(include=set(FIELDS)) for site in sites[:ROWS_SHOWN]])
     shown = shown.astype({"places": float}).rename(columns=FIELDS | {"lat": "Latitude", "lon": "Longitude"})
     st.dataframe(shown, hide_index=True, height=180, placeholder="")
-    return sites
+    return read.sites
 
 
 def _answers(key: str) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """Where the Sites page gets a list from: OpenStreetMap, a planner's file, or the generator."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from dashboard import osm_servers, widgets
 from dashboard.jobs import Job
-from dashboard.session import Session, current
+from dashboard.session import Offer, Session
 from dashboard.views import file_choices, site_preview
 from engine import limits
 from engine.geo.areas import Area
@@ -16,6 +17,7 @@ from engine.geo.sites import Site
 from engine.output import formatting
 from engine.readers.osm import download
 from engine.readers.osm.amenities import AMENITY_KINDS, DEFAULT_KINDS, read_amenities
+from engine.scenario import operations
 
 
 def show(session: Session, preview: Any) -> None:
@@ -30,39 +32,41 @@ def show(session: Session, preview: Any) -> None:
     )
 
 
-def _adding() -> bool:
-    return widgets.choice(
-        st.checkbox, "Add to the present list", False, "Otherwise the new sites replace it. Undo brings it back."
-    )
+def offer(session: Session, sites: Sequence[Site] | None) -> None:
+    """Takes this list, or the generator's for None. If real sites would be lost, the planner is asked first."""
+    if all(site.generated for site in session.scenario.inputs.sites):
+        _take(session, sites)
+    else:
+        session.desk.offered_sites = Offer(None if sites is None else tuple(sites))
 
 
-def _take(sites: Sequence[Site], adding: bool) -> None:
-    session = current()
-    session.update(session.scenario.load_sites((*session.scenario.inputs.sites, *sites) if adding else sites))
+def ask_before_replacing(session: Session) -> None:
+    if not (offered := session.desk.offered_sites):
+        return
+    sites, present = offered.sites, session.scenario.inputs.sites
+    new = "made-up ones" if sites is None else f"the {len(sites):,} new ones" if sites else "an empty list"
+    with st.container(horizontal=True, vertical_alignment="center", key="replacing"):
+        widgets.note(f"Replace your {formatting.counted(len(present), 'site')} with {new}?", "warning")
+        widgets.button("Replace them", partial(_take, session, sites), "Undo brings them back.", type="primary")
+        if sites:
+            widgets.button("Keep both lists", partial(_take, session, (*present, *sites)), "Add the new ones to yours.")
+        widgets.button("Cancel", partial(setattr, session.desk, "offered_sites", None), "Leave the list as it is.")
+
+
+def _take(session: Session, sites: Sequence[Site] | None) -> None:
+    session.desk.offered_sites = None
+    if sites is None:
+        session.update(session.scenario.with_generated_sites(session.choices.get("How many")))
+        return
+    session.apply(operations.with_site_list, sites, [])  # its notes are the findings, which the Check view lists
     flagged = len(session.scenario.flagged)
     astray = sum(found.kind in ("swapped", "outside") for found in session.scenario.findings)
-    news = f"Loaded {formatting.counted(len(sites), 'site')}."
-    if flagged:
-        news += f" The check flags {flagged}."
+    news = f"Loaded {formatting.counted(len(sites), 'site')}." + (f" The check flags {flagged}." if flagged else "")
     if astray:
         session.tell(f"{news} Outside the area, and so never opened: {astray}.", "warning")
-    else:
+    elif sites:
         session.tell(news)
-    if any(site.places for site in sites):
-        assign_if_limited(session)
     session.choices["View"] = "Check" if astray else "Map"
-
-
-def assign_if_limited(session: Session) -> None:
-    """Sites that have just been given places start with people sent to those with room."""
-    scenario = session.scenario
-    if scenario.settings.rules.assignment == "nearest" and any(site.places for site in scenario.inputs.sites):
-        session.update(scenario.assigning())
-        session.tell(
-            "These sites have places, so people are now assigned to a site with room, and not simply to the nearest. "
-            "The Plan page can change that.",
-            "info",
-        )
 
 
 def _amenities(session: Session, _: Any) -> None:
@@ -77,7 +81,7 @@ def _amenities(session: Session, _: Any) -> None:
         extract = widgets.upload(
             "OpenStreetMap extract", "A PBF or XML file to take the places from, with no internet."
         )
-    extract, adding = extract or session.desk.extract, _adding()
+    extract = extract or session.desk.extract
 
     def fetch() -> None:
         servers, area = osm_servers.chosen(), Area.of(session.scenario.streets.hull)
@@ -87,15 +91,15 @@ def _amenities(session: Session, _: Any) -> None:
                 return read_amenities(*extract, kinds, area)
             return download.download_amenities(area, kinds, servers=servers, progress=job.report, cancel=job.cancel)
 
-        session.start("sites", Job("Looking for places…", work, lambda sites: _take(sites, adding)))
+        session.start("sites", Job("Looking for places…", work, partial(offer, session)))
 
     widgets.button("Find places", fetch, "Take these kinds of place as candidates.", type="primary")
     widgets.text(f"From {extract[0]}." if extract else "Downloads them, so it needs the internet.")
 
 
 def _generated(session: Session, _: Any) -> None:
-    help = "Made-up sites on the streets, closer together where demand is high."
-    count = widgets.choice(
+    help = "Made-up sites on the streets, closer together where more people live."
+    widgets.choice(
         st.number_input,
         "How many",
         default_count(session.scenario.streets),
@@ -104,10 +108,7 @@ def _generated(session: Session, _: Any) -> None:
         max_value=limits.CANDIDATES,
         step=10,
     )
-    help = "Replace the present list with sites of its median cost and size. Undo brings it back."
-    widgets.button(
-        "Generate sites", lambda: session.update(session.scenario.with_generated_sites(count)), help, type="primary"
-    )
+    widgets.button("Generate sites", partial(offer, session, None), "Replace the present list.", type="primary")
 
 
 def _file(session: Session, preview: Any) -> None:
@@ -121,10 +122,9 @@ def _file(session: Session, preview: Any) -> None:
             return
 
         def use() -> None:
-            _take(sites, adding)
+            offer(session, sites)
             session.choices["site-files"] = number + 1
 
         with action:
             label = f"Use these {len(sites):,} sites" if len(sites) > 1 else "Use this site"
             widgets.button(label, use, "Take them as they are read below.", type="primary")
-            adding = _adding()

@@ -10,11 +10,12 @@ from dashboard import maps, widgets
 from dashboard.session import Session, current
 from dashboard.views import file_choices, site_sources
 from engine.errors import InputError
-from engine.geo.sites import Site, typical_cost_and_size
+from engine.geo.sites import Site, median_values
 from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.readers.choices import rows_where
 from engine.readers.tables.cells import Table
+from engine.scenario import operations, remarks
 
 NEXT_STATUS = {"candidate": "required", "required": "excluded", "excluded": "candidate"}
 # No column has a range, since the grid would put a cell back without a word. `_revised` says what is wrong.
@@ -45,9 +46,11 @@ def show() -> None:
         help = "What a click does. A status goes from candidate to required to excluded and round again."
         tools = ["Change status", "Add a site", "Details"]
         tool = widgets.choice(st.pills, "On the map", tools[0], help, options=tools, required=True, key="site-tool")
-        widgets.undo_button()
-        with st.expander("All sites at once"):
+        with widgets.section("All sites at once"):
             _all_sites(session)
+    with preview:
+        site_sources.ask_before_replacing(session)
+        _offer_to_assign(session)
     excluded = scenario.ruled_out | {at for at, site in enumerate(sites) if site.status == "excluded"}
     widgets.metrics(
         {
@@ -81,6 +84,14 @@ def show() -> None:
         maps.show(city_layers.spec_of(scenario.streets, *layers), _tool(session, tool))
 
 
+def _offer_to_assign(session: Session) -> None:
+    if remarks.ignores_places(session.scenario):
+        with st.container(horizontal=True, vertical_alignment="center", key="advice"):
+            widgets.note("These sites have places, and people go to the nearest site even when it is full.")
+            help, assign = "Assign each street to a site.", partial(session.ask, assignment="assigned")
+            widgets.button("Send people to sites with room", assign, help, type="primary")
+
+
 def _all_places(sites: tuple[Site, ...], ruled_out: set[int]) -> str:
     """The places of the sites that may open."""
     places = [site.places for at, site in enumerate(sites) if site.status != "excluded" and at not in ruled_out]
@@ -89,18 +100,12 @@ def _all_places(sites: tuple[Site, ...], ruled_out: set[int]) -> str:
 
 def _tool(session: Session, name: str) -> maps.Tool | None:
     def cycle(number: int) -> None:
-        sites = session.scenario.inputs.sites
-        session.edit(
-            sites=[
-                site.replace(status=NEXT_STATUS[site.status]) if at == number else site for at, site in enumerate(sites)
-            ]
-        )
+        status = NEXT_STATUS[session.scenario.inputs.sites[number].status]
+        session.apply(operations.with_sites_changed, [number], status=status)
 
     def add(lat: float, lon: float) -> None:
-        sites = session.scenario.inputs.sites
-        cost, size = typical_cost_and_size(sites)
-        name = formatting.next_name("Added site", [site.name for site in sites])
-        session.edit(sites=(*sites, Site(name=name, lat=lat, lon=lon, cost=cost, max_servers=size)))
+        name = formatting.next_name("Added site", [site.name for site in session.scenario.inputs.sites])
+        session.apply(operations.with_added_sites, [Site(name=name, lat=lat, lon=lon)])
 
     return {
         "Change status": maps.Tool("pick", "Click a site: candidate, required, excluded", cycle),
@@ -109,39 +114,23 @@ def _tool(session: Session, name: str) -> maps.Tool | None:
 
 
 def _all_sites(session: Session) -> None:
-    def set_all(**fields: float | None) -> None:
-        session.update(session.scenario.with_all_sites(**fields))
-
-    def set_places(places: float | None) -> None:
-        set_all(places=places)
-        if not stated:
-            site_sources.assign_if_limited(session)
-
     sites = session.scenario.inputs.sites
-    cost, size = typical_cost_and_size(sites)
+    typical = median_values(sites)
     stated = {site.places for site in sites} - {None}
     shared = sites[0].places if len({site.places for site in sites}) == 1 else None
     help = "The most people that a site takes over the whole event. A new value goes to every site; empty is no limit."
     look = {"min_value": 1.0, "format": "%.0f", "step": 50.0, "placeholder": "Various" if stated else "No limit"}
     places = partial(st.number_input, value=None)
-    widgets.bound(places, "Places at each site", shared or None, set_places, help, **look)
-    help = "Shows the median. A new value goes to every site."
-    widgets.bound(
-        st.number_input, "Cost to open", cost, lambda new: set_all(cost=new), help, format="%.0f", step=10_000.0
-    )
-    widgets.bound(st.number_input, "Most servers", size, lambda new: set_all(max_servers=new), help, min_value=1)
+    widgets.bound(places, "Places at each site", shared or None, lambda new: session.state(places=new), help, **look)
+    help, look = "Shows the median. A new value goes to every site.", {"format": "%.0f", "step": 10_000.0}
+    cost, size = typical["cost"], typical["max_servers"]
+    widgets.bound(st.number_input, "Cost to open", cost, lambda new: session.state(site_cost=new), help, **look)
+    widgets.bound(st.number_input, "Most servers", size, lambda new: session.state(max_servers=new), help, min_value=1)
     help = "Tall buildings or mounds, which may open inside a hazard. The table marks single sites."
     every = bool(sites) and all(site.refuge for site in sites)
-    widgets.bound(st.checkbox, "All are refuges", every, lambda new: set_all(refuge=new), help)
-    help = "Scores stay scaled by the list as loaded, so that edits do not shift the weights. This takes it afresh."
-    widgets.button(
-        "Rescale to this list",
-        lambda: session.update(session.scenario.load_sites(session.scenario.inputs.sites)),
-        help,
-    )
-    widgets.button(
-        "Remove every site", lambda: session.update(session.scenario.load_sites(())), "Start from an empty list."
-    )
+    mark = partial(session.apply, operations.with_sites_changed, range(len(sites)))
+    widgets.bound(st.checkbox, "All are refuges", every, lambda new: mark(refuge=new), help)
+    widgets.button("Remove every site", partial(site_sources.offer, session, ()), "Start from an empty list.")
 
 
 def _table(session: Session) -> None:
@@ -168,7 +157,7 @@ def _table(session: Session) -> None:
     if own.headers and (where := file_choices.row_picker(own, "kept-sites")):
 
         def keep() -> None:
-            session.update(session.scenario.load_sites([sites[row] for row in rows_where(own, where)]))
+            session.edit(sites=[sites[row] for row in rows_where(own, where)])
 
         widgets.button("Remove the other sites", keep, "Keep only the sites with these values. Undo brings all back.")
 
@@ -204,19 +193,11 @@ def _check(session: Session) -> None:
     swapped, doubled = ({found.site for found in findings if found.kind == kind} for kind in ("swapped", "duplicate"))
     with st.container(horizontal=True):
         if swapped:
-            mended = [
-                site.replace(lat=site.lon, lon=site.lat) if at in swapped else site for at, site in enumerate(sites)
-            ]
-            widgets.button(
-                "Swap them back",
-                lambda: session.update(session.scenario.load_sites(mended)),
-                "Exchange latitude and longitude where they look swapped.",
-            )
+            mend = partial(session.apply, operations.with_coordinates_mended)
+            widgets.button("Swap them back", mend, "Exchange latitude and longitude where they look swapped.")
         if doubled:
-            single = [site for at, site in enumerate(sites) if at not in doubled]
-            widgets.button(
-                "Remove duplicates", lambda: session.edit(sites=single), "Keep the first site in each place."
-            )
+            remove = partial(session.apply, operations.without_sites, sorted(doubled))
+            widgets.button("Remove duplicates", remove, "Keep the first site in each place.")
     rows = [
         (sites[found.site].name, "Never opened" if found.excludes else "Still a candidate", found.text)
         for found in findings

@@ -7,7 +7,6 @@ from typing import Any, Literal, TypedDict
 
 from engine.api import units
 from engine.errors import InputError
-from engine.model.settings import Rules, Settings
 from engine.output.units import Units
 from engine.solvers.standards import UnmetStandardError
 
@@ -37,20 +36,16 @@ def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
             raise InputError(f"{name} is not one of the keywords here. {hint}")
 
 
-def asking(settings: Settings, question: Mapping[str, Any], site_names: Sequence[str], speed: float | None) -> Settings:
-    """`settings` with the parts of the question that are given. None lifts a rule."""
-    check_keywords(question, QUESTION)
-    rules = {name: value for name, value in question.items() if name in Rules.model_fields}
-    scoring = {name: value for name, value in question.items() if name not in rules}
-    if rules.get("max_trip") is not None:
-        rules["max_trip"] = units.trip_limit(rules["max_trip"], speed).distance
-    if rules.get("min_served") is not None:
-        rules["min_served"] = units.share(rules["min_served"])
-    for name in rules.keys() & {"required", "excluded"}:
-        rules[name] = _site_indices(name, rules[name], site_names)
-    if "scaling" in scoring:
-        scoring["ideal"] = None  # a plan's stored values may be another instance's
-    return settings.replace(rules=settings.rules.replace(**rules), **scoring)
+def parts_of(question: Mapping[str, Any], site_names: Sequence[str], speed: float | None) -> dict[str, Any]:
+    """The question's keywords as `Settings` and `Rules` hold them: metres, shares and indices."""
+    parts = {name: value for name, value in question.items() if name in QUESTION}
+    if parts.get("max_trip") is not None:
+        parts["max_trip"] = units.trip_limit(parts["max_trip"], speed).distance
+    if parts.get("min_served") is not None:
+        parts["min_served"] = units.share(parts["min_served"])
+    for name in parts.keys() & {"required", "excluded"}:
+        parts[name] = _site_indices(name, parts[name], site_names)
+    return parts
 
 
 @contextmanager

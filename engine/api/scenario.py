@@ -6,29 +6,31 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain
 from typing import Any, Self, Unpack, get_args
 
-from geopandas import GeoDataFrame, points_from_xy
+import pandas as pd
+from geopandas import GeoDataFrame
 
-from engine.api.changes import CHANGES, Changes, Figures, changed
-from engine.api.question import QUESTION, Question, asking, check_keywords, unmet_standard_told
+from engine.api import units
+from engine.api.changes import CHANGES, Changes, statements_of
+from engine.api.question import QUESTION, Question, check_keywords, parts_of, unmet_standard_told
+from engine.api.site_frames import site_frame
 from engine.api.solution import Solution
 from engine.api.sources import as_path, kind_of, streets_of
 from engine.errors import InputError
 from engine.files import write_atomically
 from engine.geo.streets import Mode
 from engine.model.instance import Instance
-from engine.model.plan import Plan
 from engine.model.settings import Settings
+from engine.output import assumption_list
 from engine.output.units import Units
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
-from engine.scenario import operations
-from engine.scenario import scenario as saved
+from engine.scenario import remarks, statements
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.load import open_input
-from engine.scenario.shortfall import for_algorithm, shortfall_in_words
+from engine.scenario.scenario import ScenarioData, new_scenario
+from engine.scenario.shortfall import for_algorithm
 from engine.solvers.parameters import Algorithm
 from engine.solvers.run import Progress
 from engine.solvers.solve import evaluate, solve
@@ -44,8 +46,9 @@ _REMEDIES = {
 class Scenario:
     """A town's streets, candidate sites and people, and the question asked of them. It never changes in place.
 
-    What was skipped or assumed in reading the data is told as a ``UserWarning``. Data that cannot be used raises
-    ``InputError``.
+    It stores only what is stated, so the same keywords give the same problem whether they come together or one by one.
+    `assumptions` lists the rest. What was skipped in reading the data is told as a ``UserWarning``. Data that cannot be
+    used raises ``InputError``.
 
     Parameters
     ----------
@@ -60,8 +63,12 @@ class Scenario:
     name
         The town's name, for reports and the dashboard.
     people
-        How many arrive over the whole event. Without a population they are spread along the streets, more thickly
-        toward the centre. The default is a guess of 2.5 an hour for each kilometre of street.
+        How many arrive over the whole event. Without a population they are spread along the streets.
+    arrivals
+        People an hour, in place of ``people``. The default is a guess of 2.5 for each kilometre of street.
+    downtown
+        How many times more people start at the town's centre than far from it. 0 spreads them evenly. The default is
+        4, or 0 with a population.
     hours
         How long the event lasts: people arrive, and places fill, over this time. Default 12.
     population
@@ -81,12 +88,16 @@ class Scenario:
         plan.
     places
         The places at every site, in place of each one's own. None lifts the limit.
+    site_cost
+        The cost of opening every site, in place of each one's own. Default 150,000.
+    max_servers
+        The most servers at every site, in place of each one's own. The default is 8, or enough to fill the places.
     service_minutes
         A server's mean time with one person. Default 2.
     server_cost
         The cost of one server, in the currency of the sites' costs. Default 5,000.
     max_wait_minutes
-        The longest mean time at any site, service included. Default 30.
+        The longest mean time at any site, service included. Default 30, plus a service of over 15 minutes.
     alpha
         The largest share of their time that servers may be busy. Default 0.9.
     speed
@@ -102,19 +113,17 @@ class Scenario:
         Any keyword of the question that `solve` takes, such as ``weights`` or ``max_trip``, to be kept and saved.
     """
 
-    _saved: saved.ScenarioData
+    _saved: ScenarioData
 
     def __init__(self, streets: Any, sites: Any = None, *, mode: Mode = "walk", **changes: Unpack[Changes]) -> None:
         check_keywords(changes, CHANGES)
         if not isinstance(mode, str) or mode not in get_args(Mode):
             raise InputError(f"mode: should be 'walk' or 'drive', not {mode!r:.40}.")
-        figures = Figures.among(changes)
-        columns = dict(figures.columns or {})
+        columns = dict(statements.Statements(columns=changes.get("columns")).columns or {})
         street_columns = {field: columns.pop(field) for field in STREET_FIELDS if field in columns}
         with _telling() as notes:
-            town = saved.new_scenario("Town", streets_of(streets, mode, figures.crs, street_columns, notes), mode)
-            town = changed(town, {**changes, "sites": sites, "columns": columns}, notes)
-            self._saved = _asking(operations.ready_to_solve(town, notes), changes)
+            town = new_scenario("Town", streets_of(streets, mode, changes.get("crs"), street_columns, notes), mode)
+            self._saved = _changed(town, {**changes, "sites": sites, "columns": columns}, notes)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
@@ -131,7 +140,7 @@ class Scenario:
         return cls._of(opened)
 
     @classmethod
-    def _of(cls, scenario: saved.ScenarioData) -> Self:
+    def _of(cls, scenario: ScenarioData) -> Self:
         wrapped = cls.__new__(cls)
         wrapped._saved = scenario
         return wrapped
@@ -146,12 +155,12 @@ class Scenario:
     @property
     def sites(self) -> GeoDataFrame:
         """The candidates by index, with their list's other columns. Edit this copy and give it to `replace`."""
-        sites = self._saved.inputs.sites
-        fields = ["name", "cost", "max_servers", "places", "status", "refuge"]
-        rows = [dict(site.attributes) | {name: getattr(site, name) for name in fields} for site in sites]
-        headers = [name for name in dict.fromkeys([*fields, *chain.from_iterable(rows)]) if name != "geometry"]
-        points = points_from_xy([site.lon for site in sites], [site.lat for site in sites])
-        return GeoDataFrame(rows, columns=headers, geometry=points, crs="EPSG:4326").astype({"places": float})
+        return site_frame(self._saved.inputs.sites)
+
+    @property
+    def assumptions(self) -> pd.DataFrame:
+        """Every value that drives a plan: whether it is stated, read or assumed, from what, and its keyword."""
+        return pd.DataFrame(assumption_list.of_scenario(self._saved)).set_index("name")
 
     @property
     def instance(self) -> Instance:
@@ -176,16 +185,12 @@ class Scenario:
         **changes
             Any parameter of `Scenario` but ``streets`` and ``mode``. None removes the hazards, the population or the
             districts, and lifts a rule. What is not given stays: ``required`` and ``excluded`` follow their sites into
-            a new list, new hazards close streets if the old ones did, and at a new ``speed`` the trip limit keeps its
-            minutes.
+            a new list, new hazards close streets if the old ones did, and at a new ``speed`` a trip limit keeps the
+            minutes or the distance that it was given as.
         """
         check_keywords(changes, CHANGES)
         with _telling() as notes:
-            town = changed(self._saved, changes, notes)
-            notes += [note for rule, note in town.rules_lost_since(self._saved).items() if rule not in changes]
-            if town.inputs != self._saved.inputs and town.has_site_to_open:
-                notes += filter(None, [shortfall_in_words(town)])
-            return self._of(_asking(town, changes))
+            return self._of(_changed(self._saved, changes, notes))
 
     def keep(self, solution: Solution, name: str) -> Self:
         """A copy that holds this plan too, to be saved with it and compared in the dashboard.
@@ -274,7 +279,7 @@ class Scenario:
             plan = solve(
                 self.instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel
             )
-        return _solution(replace(scenario, settings=settings, algorithm=algorithm, seed=plan.seed), plan)
+        return Solution(scenario, scenario.named("Plan", plan))
 
     def evaluate(self, servers: Sequence[int], **question: Unpack[Question]) -> Solution:
         """Score a plan as it stands. One that breaks a rule is scored too, and its cautions say which.
@@ -288,17 +293,23 @@ class Scenario:
         """
         check_keywords(question, QUESTION)
         scenario = _asking(self._saved, question)
-        return _solution(scenario, evaluate(self.instance, servers, scenario.settings))
+        return Solution(scenario, scenario.named("Plan", evaluate(self.instance, servers, scenario.settings)))
 
 
-def _asking(scenario: saved.ScenarioData, changes: Mapping[str, Any]) -> saved.ScenarioData:
-    question = {name: value for name, value in changes.items() if name in QUESTION}
-    names = [site.name for site in scenario.inputs.sites]
-    return replace(scenario, settings=asking(scenario.settings, question, names, scenario.speed))
+def _changed(before: ScenarioData, changes: Mapping[str, Any], notes: list[str]) -> ScenarioData:
+    stated = statements.apply(before, statements_of(before, changes, notes), statements.Notes(notes))
+    after = _asking(stated, changes)
+    notes += [note for rule, note in remarks.rules_lost(before, stated).items() if rule not in changes]
+    if after.inputs != before.inputs:
+        notes += remarks.problems(after)
+    notes += remarks.consequences(before, after)
+    return after
 
 
-def _solution(scenario: saved.ScenarioData, plan: Plan) -> Solution:
-    return Solution(scenario, saved.NamedPlan("Plan", scenario.inputs, plan))
+def _asking(scenario: ScenarioData, changes: Mapping[str, Any]) -> ScenarioData:
+    parts = parts_of(changes, [site.name for site in scenario.inputs.sites], scenario.speed)
+    timed = changes.get("max_trip") is None or units.trip_limit(changes["max_trip"], scenario.speed).is_time
+    return scenario.ask(trip_unit="minutes" if timed else "metres", **parts)
 
 
 @contextmanager

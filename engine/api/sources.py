@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import networkx as nx
 import pandas as pd
@@ -16,14 +16,7 @@ from engine.readers.streets import street_tags
 from engine.readers.streets.graphs import streets_from_graph
 from engine.readers.streets.plausibility import doubts
 from engine.readers.streets.street_files import read_streets
-
-
-class Source(NamedTuple):
-    """`options` tell a reader what it would otherwise have to ask."""
-
-    name: str
-    data: bytes
-    options: dict[str, Any]
+from engine.scenario.statements import Source
 
 
 def as_path(argument: str, given: Any) -> Path:
@@ -38,6 +31,8 @@ def kind_of(value: Any) -> str:
 
 def source_of(argument: str, given: Any, crs: str | None) -> Source:
     """A path, a GeoDataFrame or GeoSeries, a Shapely geometry, or a DataFrame with columns of coordinates."""
+    if not isinstance(crs, str | None):
+        raise InputError(f"crs: should be text such as 'EPSG:2263', not {kind_of(crs)}.")
     if isinstance(given, str | os.PathLike):
         return Source(*files.read_with_companions(as_path(argument, given)), {"crs": crs})
     if isinstance(given, shapely.Geometry):

@@ -32,6 +32,10 @@ class TripLimit:
     unit: str
     size: float
 
+    @property
+    def is_time(self) -> bool:
+        return self.unit in _SECONDS
+
     def words(self, distance: float) -> str:
         """Any distance in this limit's unit. All but the limit are rounded up, so that one which is needed suffices."""
         amount = _tidy(distance / self.size)

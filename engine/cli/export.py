@@ -24,10 +24,10 @@ def export(
     site_sheets: Annotated[bool, Option("--site-sheets", help="Add a page for each open site to the report.")] = False,
 ) -> None:
     """Write a plan as GIS layers, a table or a report, or write the bare instance."""
-    from engine.api import steps
     from engine.api.exports import check_export, write_export
     from engine.files import naming, read_with_companions, write_atomically
-    from engine.output.solved_plan import SolvedPlan
+    from engine.output.solved_plan import SolvedPlan, solved_in
+    from engine.scenario import operations
     from engine.scenario.build import schematic_instance
     from engine.scenario.display import Display
     from engine.scenario.json_files import instance_bytes
@@ -49,7 +49,7 @@ def export(
         if scenario is None:
             raise InputError("A bare instance has no place on Earth, so --districts cannot apply. Export a scenario.")
         with terminal.warning() as notes:
-            scenario = steps.with_districts(scenario, *read_with_companions(districts), notes)
+            scenario = operations.with_districts(scenario, *read_with_companions(districts), notes)
     geo = scenario.geo if scenario else schematic_instance(instance)
     place, bands = (scenario.name, scenario.bands) if scenario else (Path(source).name.split(".")[0], DEFAULT_BANDS)
     display = scenario.display if scenario else Display()
@@ -61,7 +61,7 @@ def export(
                 scored = evaluate(instance, given.servers, given.settings or settings)
             return SolvedPlan(f"{path.stem} {number}" if number else path.stem, geo, given.credited(scored), display)
         if scenario and scenario.current and scenario.is_answered_by(scenario.current):
-            return SolvedPlan(scenario.current.name, geo, scenario.current.plan, display)
+            return solved_in(scenario, scenario.current)
         with options.unmet_standard_told(scenario):
             found = solve(instance, settings, seed=options.seed_of(None, scenario), bound=out.suffix.lower() == ".html")
         return SolvedPlan("Plan", geo, found, display)

@@ -1,9 +1,10 @@
 """`new`: a scenario from a planner's own files."""
 
+import inspect
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from typer import Option
 
@@ -15,6 +16,7 @@ from engine.errors import InputError
 if TYPE_CHECKING:
     from engine.geo.streets import Mode
     from engine.scenario.scenario import ScenarioData
+    from engine.scenario.statements import Source
 
 _NO_TOWN = {
     *("street", "streets", "road", "roads", "centerline", "centerlines", "centreline", "centrelines", "highways"),
@@ -70,14 +72,22 @@ def new(
     people: Annotated[
         float | None, Option(metavar="N", help="People over all the hours, in place of arrivals or a share.")
     ] = None,
-    hours: Annotated[float, Option(help="The hours over which people arrive, and places fill.")] = 12,
+    hours: Annotated[
+        float | None, Option(help="The hours over which people arrive, and places fill.  [default: 12]")
+    ] = None,
+    downtown: Annotated[
+        float | None,
+        Option(metavar="STRENGTH", help="The centre's pull on demand.  [default: 4, or 0 with a population]"),
+    ] = None,
     from_hazard: Annotated[bool, Option("--from-hazard", help="Only people inside the hazards come.")] = False,
     population: Annotated[Path | None, Option(metavar="FILE", help="Polygons, points or a raster.")] = None,
     population_where: Annotated[
         list[str] | None, Option(metavar="COLUMN=A,B", help="Only the rows with these values.")
     ] = None,
     density: Annotated[bool, Option("--density", help="The population raster holds people a km².")] = False,
-    share: Annotated[str, Option(metavar="S", help="The share of the population that arrives: 0.1 or 10%.")] = "0.1",
+    share: Annotated[
+        str | None, Option(metavar="S", help="The share of the population that arrives: 0.2 or 20%.  [default: 10%]")
+    ] = None,
     hazards: Annotated[
         Path | None, Option(metavar="FILE", help="Polygons or a raster of depths, where no site may open.")
     ] = None,
@@ -106,13 +116,11 @@ def new(
     several: Annotated[Literal["first", "last", "sum"] | None, Option(help="For a cell with two numbers.")] = None,
 ) -> None:
     """Make a scenario from your own streets, sites, people and hazards."""
-    from engine.api import steps
     from engine.files import read_with_companions
-    from engine.scenario import operations
+    from engine.scenario.statements import Source
 
     options.check_output(out, streets, area, sites, population, hazards, districts)
-    columns, values, coming = _columns(column), _values(value), units.share(share, "--share")
-    people_column, district_column = steps.take_layer_columns(columns)
+    columns, values = _columns(column), _values(value)
     of_streets: dict[str, Any] = {
         "columns": {field: columns.pop(field) for field in street_source.FIELDS if field in columns},
         "values": {field: values.pop(field) for field in street_source.FIELDS if field in values},
@@ -121,59 +129,72 @@ def new(
         "area": area,
     }
     _needs("--population", population, population_where=population_where, density=density)
-    _needs("--hazards", hazards, close_streets=close_streets, from_hazard=from_hazard, hazards_where=hazards_where)
-    _needs("--hazards", hazards, hazard_depth=hazard_depth is not None)
+    _needs("--hazards", hazards, hazards_where=hazards_where)
     _needs("--districts", districts, districts_where=districts_where, groups=groups)
     _needs("--sites", sites, sites_where=sites_where, area_per_person=area_per_person, refuges=refuges, value=values)
     text: dict[str, Any] = {"crs": crs, "encoding": encoding}
 
-    saved = _saved_town(streets, mode) if streets and place is None else None
+    def source(path: Path | None, where: list[str] | None, **how: Any) -> Source | None:
+        return Source(*read_with_companions(path), text | {"where": _where(where)} | how) if path else None
+
+    saved = _saved_town(streets, mode, with_population=arrivals is None) if streets and place is None else None
     if saved and any(of_streets.values()):
         raise InputError("A scenario's streets are taken whole: they cannot be clipped, and have no columns.")
-    scenario = saved or street_source.scenario_on_streets(streets, place, mode, **text, **of_streets)
-    name = (name or "").strip() or (scenario.name if saved or not streets else _town_name(scenario.name, out))
-    scenario = replace(scenario, name=name).at_speed(speed)
+    town = saved or street_source.scenario_on_streets(streets, place, mode, **text, **of_streets)
+    people_file = source(population, population_where, decimal=decimal, density=density)
+    if people_file and columns.get("population", "") is None and _names_its_counts(people_file, town):
+        del columns["population"]
+    counted = None if groups is None else [group for group in groups.split(",") if group]
+    cells = {"values": values, "decimal": decimal, "several": several, "area_per_person": area_per_person}
+    flags = {
+        "name": (name or "").strip() or (town.name if saved or not streets else _town_name(town.name, out)),
+        "speed": speed,
+        "people": people,
+        "arrivals": arrivals,
+        "share": share and units.share(share, "--share"),
+        "hours": hours,
+        "downtown": downtown,
+        "from_hazard": from_hazard,
+        "population": people_file,
+        "hazards": source(hazards, hazards_where),
+        "hazard_depth": hazard_depth,
+        "close_streets": close_streets,
+        "districts": source(districts, districts_where, groups=counted, decimal=decimal),
+        "columns": columns,
+        "places": places,
+        "max_servers": max_servers,
+        "service_minutes": service_minutes,
+    }
+    given = {keyword: value for keyword, value in flags.items() if value is not None}
+    _write(_stated(town, given | {"sites": source(sites, sites_where, refuges=refuges, **cells)}), out)
+
+
+def _flag(keyword: str) -> str:
+    return "--column" if keyword == "columns" else f"--{keyword.replace('_', '-')}"
+
+
+def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
+    """Applies the statements, and tells what follows from them and what is assumed."""
+    from engine.output import assumption_list
+    from engine.scenario import remarks, statements
+    from engine.scenario.scenario import QuestionPart
+
     with terminal.warning() as notes:
-        if population:
-            file, where = read_with_companions(population), _where(population_where)
-            if people_column == "" and _names_its_counts(*file, scenario, where, **text):
-                people_column = None
-            how = text | {"column": people_column, "decimal": decimal, "where": where, "density": density}
-            scenario = operations.with_population(scenario, *file, notes, tell=terminal.tell, **how)
-        elif arrivals is not None:
-            scenario = scenario.edit(demand=scenario.inputs.demand.replace(basis="length"))
-        if hazards:
-            how = text | {"closes_streets": close_streets, "where": _where(hazards_where), "depth": hazard_depth}
-            scenario = operations.with_hazards(scenario, *read_with_companions(hazards), notes, **how)
-        demand: dict[str, Any] = {"arrivals": arrivals, "people": people, "share": coming, "hours": hours}
-        scenario = operations.with_demand(scenario, **demand, from_hazard=from_hazard)
-        if service_minutes is not None:
-            scenario = operations.with_service_minutes(scenario, service_minutes, notes)
-    for hazard in scenario.inputs.hazards:
-        terminal.tell(operations.hazard_in_words(scenario, hazard))
-    with terminal.warning() as notes:
-        if sites:
-            how = text | {"columns": columns, "values": values, "where": _where(sites_where), "decimal": decimal}
-            how |= {"several": several, "places": places, "area_per_person": area_per_person, "refuges": refuges}
-            how |= {"max_servers": max_servers}
-            scenario = operations.with_sites(scenario, *read_with_companions(sites), notes, tell=terminal.tell, **how)
-        else:
-            scenario = steps.with_generated_sites(scenario, places, terminal.tell, max_servers)
-    if sites and any(note.startswith(sites.name) for note in notes):
+        scenario = statements.apply(town, statements.Statements(**given), statements.Notes(notes, terminal.tell, _flag))
+        notes += remarks.problems(scenario) + remarks.consequences(town, scenario)
+    if given["sites"] and any(note.startswith(given["sites"].name) for note in notes):
         terminal.tell(_CORRECTIONS)
-    if districts:
-        counted = None if groups is None else [group for group in groups.split(",") if group]
-        how = text | {"column": district_column, "groups": counted, "where": _where(districts_where)}
-        with terminal.warning() as notes:
-            scenario = steps.with_districts(scenario, *read_with_companions(districts), notes, decimal=decimal, **how)
-            if layer := scenario.districts:
-                groups = ", ".join(layer.groups) or "none"
-                terminal.tell(f"{districts.name}: {len(layer.members):,} districts; groups: {groups}.")
-    with terminal.warning() as notes:
-        ready = operations.ready_to_solve(scenario, notes)
-    if ready.settings != scenario.settings:
-        terminal.tell("To change these: --max-servers, --service-minutes, --places, --hours, or the sites' columns.")
-    _write(ready, out)
+    for hazard in scenario.inputs.hazards:
+        terminal.tell(remarks.hazard_in_words(scenario, hazard))
+    if layer := scenario.districts:
+        terminal.tell(f"{layer.source}: {len(layer.members):,} districts; groups: {', '.join(layer.groups) or 'none'}.")
+    terminal.tell("Assumed, since nothing was stated:")
+    flags = inspect.signature(new).parameters
+    for entry in assumption_list.assumed(scenario):
+        how = _flag(entry.keyword) if entry.keyword in flags else "the dashboard or Python"
+        how = f"solve {_flag(entry.keyword)}" if entry.keyword in get_args(QuestionPart) else how
+        terminal.tell(f"  {entry.name}: {entry.value} Change it with {how}.")
+    return scenario
 
 
 def _town_name(from_streets: str, out: Path) -> str:
@@ -186,7 +207,7 @@ def _town_name(from_streets: str, out: Path) -> str:
 def _needs(flag: str, given: object, **dependants: object) -> None:
     for name, used in dependants.items():
         if used and not given:
-            raise InputError(f"--{name.replace('_', '-')} needs {flag}.")
+            raise InputError(f"{_flag(name)} needs {flag}.")
 
 
 def _columns(pairs: list[str] | None) -> dict[str, str | None]:
@@ -214,9 +235,8 @@ def _where(pairs: list[str] | None) -> dict[str, list[str]]:
     return where
 
 
-def _saved_town(path: Path, mode: "Mode") -> "ScenarioData | None":
+def _saved_town(path: Path, mode: "Mode", *, with_population: bool) -> "ScenarioData | None":
     """The streets of a scenario or a sample, with its population if it has one."""
-    from engine.geo.dasymetric import Spread
     from engine.scenario.load import SAMPLES, open_input
     from engine.scenario.scenario import ScenarioData, new_scenario
 
@@ -224,25 +244,25 @@ def _saved_town(path: Path, mode: "Mode") -> "ScenarioData | None":
     if not (named and isinstance(saved := open_input(path), ScenarioData)):
         return None
     scenario = new_scenario(saved.name, replace(saved.streets, nearest_joins=False), mode)
-    if population := saved.inputs.demand.population:
-        return scenario.with_population(population.source, Spread(population.people, population.unplaced))
+    if with_population and (population := saved.inputs.demand.population):
+        return scenario.edit(demand=scenario.inputs.demand.replace(basis="population", population=population))
     return scenario
 
 
-def _names_its_counts(
-    name: str, data: bytes, scenario: "ScenarioData", where: dict[str, list[str]], **text: str | None
-) -> bool:
+def _names_its_counts(file: "Source", scenario: "ScenarioData") -> bool:
     """`--column population=` takes a column that is named as the population. Only without one is a row one person."""
     from engine.readers.features import sheet_in
     from engine.readers.population import population_columns, population_features
 
-    features = population_features(name, data, scenario.streets, sheet=sheet_in(where), **text)
+    where, text = file.options["where"], {name: file.options[name] for name in ("crs", "encoding")}
+    features = population_features(file.name, file.data, scenario.streets, sheet=sheet_in(where), **text)
     return features is not None and bool(population_columns(features.where(where))[1])
 
 
 def _write(scenario: "ScenarioData", out: Path) -> None:
     from engine.files import keep_old_copy, write_atomically
     from engine.scenario.archive import scenario_bytes
+    from engine.scenario.remarks import ignores_places
 
     data, inputs = scenario_bytes(scenario), scenario.inputs
     if copy := keep_old_copy(out, data):
@@ -254,7 +274,7 @@ def _write(scenario: "ScenarioData", out: Path) -> None:
         f"{len(inputs.sites):,} {kind}, {scenario.street_demand.sum():,.0f} arrivals an hour "
         f"({scenario.people:,.0f} people in {inputs.demand.hours:g} hours)."
     )
-    if scenario.settings.rules.assignment == "nearest" and any(site.places for site in inputs.sites):
+    if ignores_places(scenario):
         terminal.tell(
             "These sites have places, and people go to the nearest site even when it is full. "
             "To send them to sites with room, solve with --assignment assigned."

@@ -102,21 +102,22 @@ def asking(
     **others: object,
 ) -> "Settings":
     """`settings` with the flags that were given. "off" lifts a rule that a scenario or a plan holds."""
-    from engine.api import question
+    from engine.api.question import parts_of
+    from engine.scenario import question
 
     asked: dict[str, object] = {name: value for name, value in others.items() if value not in (None, [])}
     if weights is not None:
         asked["weights"] = parse_weights(weights)
     if exactly and (least or most):
         raise InputError("--open fixes the number of sites, so it cannot go with --min-open or --max-open.")
-    if exactly or least or most:
-        asked |= {"min_open": exactly or least, "max_open": exactly or most}
+    counts = {"min_open": exactly or least, "max_open": exactly or most}
+    asked |= {name: count for name, count in counts.items() if count}
     speed = scenario.speed if scenario else None
     if max_trip is not None:
         asked["max_trip"] = None if max_trip == OFF else units.trip_limit(max_trip, speed, "--max-trip").distance
     if min_served is not None:
         asked["min_served"] = None if min_served == OFF else units.share(min_served, "--min-served")
-    return question.asking(settings, asked, instance.site_names, speed)
+    return question.asking(settings, **parts_of(asked, instance.site_names, speed))
 
 
 def units_of(scenario: "ScenarioData | None") -> Units:

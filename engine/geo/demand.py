@@ -11,7 +11,9 @@ from engine.arrays import Floats
 from engine.geo.areas import Area
 from engine.geo.hazards import Hazard, share_covered, share_inside
 from engine.geo.streets import Streets
-from engine.validation import Amount, Share, Value
+from engine.validation import Amount, PartlyStated, Share, Value
+
+Unit = Literal["people", "arrivals", "share"]
 
 
 class Centre(Value):
@@ -37,6 +39,7 @@ class Population(Value):
     source: str
     packed: bytes = Field(repr=False)
     unplaced: Amount = 0.0
+    column: str = ""
 
     @field_validator("packed")
     @classmethod
@@ -55,13 +58,15 @@ class Population(Value):
         return np.frombuffer(self.packed, "<f8")
 
 
-class Demand(Value):
-    """On the basis of "length", `arrivals` an hour are spread by street length. On that of "population", `share` of
-    the people arrive over `hours`. The hours also turn a site's places into a rate.
+class Demand(PartlyStated):
+    """How many people come to a site, and from where. `basis` spreads them by street length or by population.
 
-    `people`, if given, is the number over all those hours, and takes the place of `arrivals` and `share`.
-    `from_hazard` keeps only those who start inside a hazard, if there is one; all of `people` then start there.
+    The total is stated in one `unit`: `people` over all the `hours`, `arrivals` an hour, or a `share` of the
+    population. The hours also turn a site's places into a rate. `from_hazard` keeps only those who start inside a
+    hazard, if there is one; all of `people` then start there.
     """
+
+    OPTIONAL = frozenset({"arrivals", "share", "hours", "centres"})
 
     basis: Literal["length", "population"] = "length"
     arrivals: Annotated[float, Field(ge=0, le=1e9)] = 1000.0
@@ -72,6 +77,25 @@ class Demand(Value):
     edits: tuple[AreaEdit, ...] = ()
     people: Annotated[float, Field(ge=0, le=1e10)] | None = None
     from_hazard: bool = False
+    by_rate: bool = False  # `arrivals` holds even on the basis of population
+
+    @property
+    def residents(self) -> Population | None:
+        """The population, if demand is spread by it."""
+        return self.population if self.basis == "population" else None
+
+    @property
+    def unit(self) -> Unit:
+        if self.people is not None:
+            return "people"
+        return "share" if self.residents and not self.by_rate else "arrivals"
+
+    @property
+    def town_rate(self) -> float:
+        """People an hour in the whole town, where the unit is not `people`."""
+        if self.residents and self.unit == "share":
+            return float(self.residents.people.sum()) * self.share / self.hours
+        return self.arrivals
 
 
 @lru_cache(maxsize=16)
@@ -81,17 +105,14 @@ def street_demand(streets: Streets, demand: Demand, hazards: tuple[Hazard, ...] 
     Without `hazards`, a demand that is `from_hazard` covers the whole town.
     """
     lived_length = np.where(streets.inhabited, streets.length, 0.0)
-    base, total = lived_length, demand.arrivals
-    if demand.basis == "population" and demand.population:
-        base = demand.population.people
-        total = base.sum() * demand.share / demand.hours
+    base = demand.residents.people if demand.residents else lived_length
     pull = np.ones(len(streets))
     for centre in demand.centres:
         apart = np.linalg.norm(streets.middles - streets.to_metres(np.array([[centre.lon, centre.lat]])), axis=1)
         pull += centre.strength * 0.5 ** (apart / centre.reach)
     counted = share_covered(streets, hazards) if demand.from_hazard and hazards else np.ones(len(streets))
     if demand.people is None:
-        rates = _shared_out(total, base * pull) * counted
+        rates = _shared_out(demand.town_rate, base * pull) * counted
     else:
         rates = _shared_out(demand.people / demand.hours, base * pull * counted)
     for edit in demand.edits:
@@ -119,6 +140,7 @@ def residents_inside(streets: Streets, demand: Demand, hazard: Hazard) -> float 
     return float(demand.population.people @ share_inside(streets, hazard.area)) if demand.population else None
 
 
+@lru_cache(maxsize=4)
 def first_centre(streets: Streets) -> Centre:
     """A downtown to start from: the median junction, with a reach to suit the size of the town."""
     junctions = streets.to_metres(streets.nodes)

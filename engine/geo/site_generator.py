@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from engine import limits
 from engine.arrays import Floats, sum_by
 from engine.geo.components import on_main_component
-from engine.geo.sites import DEFAULT_COST, DEFAULT_MAX_SERVERS, Site
+from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets
 
 
@@ -15,15 +15,7 @@ def default_count(streets: Streets) -> int:
     return int(np.clip(np.round(streets.length.sum() / 2000, -1), 20, 200))
 
 
-def generate_sites(
-    streets: Streets,
-    mode: Mode,
-    demand: Floats,
-    count: int,
-    *,
-    cost: float = DEFAULT_COST,
-    max_servers: int = DEFAULT_MAX_SERVERS,
-) -> list[Site]:
+def generate_sites(streets: Streets, mode: Mode, demand: Floats, count: int) -> list[Site]:
     """Up to `count` sites on streets near the centres of demand-weighted clusters (Lloyd's algorithm)."""
     limits.check("The number of candidate sites", count, limits.CANDIDATES)
     usable = on_main_component(streets, mode) & streets.inhabited
@@ -41,5 +33,5 @@ def generate_sites(
     sites: list[Site] = []
     for street, (lon, lat) in zip(chosen, streets.to_degrees(streets.middles[chosen]).round(6).tolist(), strict=True):
         name = f"Generated {len(sites) + 1}" + (f" ({streets.names[street][:60]})" if streets.names[street] else "")
-        sites.append(Site(name=name, lat=lat, lon=lon, cost=cost, max_servers=max_servers, generated=True))
+        sites.append(Site(name=name, lat=lat, lon=lon, generated=True))
     return sites

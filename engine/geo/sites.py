@@ -1,39 +1,85 @@
 """A candidate site, as a planner describes it."""
 
+import math
+import statistics
 from collections.abc import Iterable, Sequence
-from typing import Annotated
+from typing import Annotated, Any, Self
 
 from pydantic import Field
 
 from engine import limits
-from engine.validation import Amount, Status, Value
+from engine.validation import Amount, PartlyStated, Status
 
 SiteKey = tuple[float, float, int]
 DEFAULT_COST = 150_000.0
 DEFAULT_MAX_SERVERS = 8
+DEFAULT_VALUES: dict[str, Any] = {"cost": DEFAULT_COST, "max_servers": DEFAULT_MAX_SERVERS, "places": None}
 # About 100 m. A site that moves further is another site, since made-up lists reuse their names.
 CORRECTION_DEGREES = 0.001
 
 
-class Site(Value):
+class SiteValues(PartlyStated):
+    """What may be stated for one site or for every site. `places` of None means no limit."""
+
+    OPTIONAL = frozenset({"cost", "max_servers", "places"})
+
+    cost: Amount = DEFAULT_COST
+    max_servers: Annotated[int, Field(ge=1, le=limits.SERVERS_PER_SITE)] = DEFAULT_MAX_SERVERS
+    places: Amount | None = None
+
+
+class Site(SiteValues):
     """`lat` may be as large as a longitude, so that the site check can flag a swapped pair and offer to mend it."""
 
     name: Annotated[str, Field(max_length=1000)]
     lat: Annotated[float, Field(ge=-180, le=180)]
     lon: Annotated[float, Field(ge=-180, le=180)]
-    cost: Amount = DEFAULT_COST
-    max_servers: Annotated[int, Field(ge=1, le=limits.SERVERS_PER_SITE)] = DEFAULT_MAX_SERVERS
-    places: Amount | None = None
     status: Status = "candidate"
     generated: bool = False
+    added: bool = False  # placed by hand, so it plays no part in the scale of scores
     refuge: bool = False  # a tall building or a mound: it may open inside a hazard, and counts as safety
     attributes: tuple[tuple[str, str], ...] = ()  # its file's other columns, as (header, cell)
+    file: str = ""
+    columns: tuple[tuple[str, str], ...] = ()  # (field, header) for each value that the file has a column for
+
+    def replace(self, **changes: Any) -> Self:
+        """A value that is changed no longer comes from the file."""
+        return super().replace(**{"columns": [each for each in self.columns if each[0] not in changes], **changes})
+
+    def blanks_from(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {field: value for field, value in values.items() if self.is_blank(field)}
+
+    def is_blank(self, field: str) -> bool:
+        """Whether its file has a column for the field, with no number for this site."""
+        return field in self.unstated and field in dict(self.columns)
 
 
-def typical_cost_and_size(sites: Sequence[Site]) -> tuple[float, int]:
-    """The medians, for a site that is added by hand or generated."""
-    costs, sizes = sorted(site.cost for site in sites), sorted(site.max_servers for site in sites)
-    return (costs[len(sites) // 2], sizes[len(sites) // 2]) if sites else (DEFAULT_COST, DEFAULT_MAX_SERVERS)
+def median_values(sites: Sequence[Site]) -> dict[str, Any]:
+    """The median cost, most servers and places. No limit on places ranks above any number."""
+
+    def median(values: list[Any]) -> Any:
+        return sorted(values, key=lambda value: math.inf if value is None else value)[len(values) // 2]
+
+    return {
+        field: median([getattr(site, field) for site in sites] or [value]) for field, value in DEFAULT_VALUES.items()
+    }
+
+
+def for_blanks(sites: Sequence[Site]) -> dict[str, Any]:
+    """The cost and the places that a blank cell in this list stands for."""
+    costs = [site.cost for site in sites if "cost" not in site.unstated]
+    places = [site.places for site in sites if "places" not in site.unstated]
+    return {"cost": cautious_cost(costs), "places": cautious_places(places)}
+
+
+def cautious_cost(stated: Sequence[float]) -> float:
+    """The cost for a blank cell, chosen so that the solver does not favour the site."""
+    return max(DEFAULT_COST, statistics.median([cost for cost in stated if cost] or [0]))
+
+
+def cautious_places(stated: Sequence[float | None]) -> float | None:
+    """The places for a blank cell, chosen so that the solver does not favour the site."""
+    return min(filter(None, stated), default=None)
 
 
 def site_keys(sites: Iterable[Site]) -> list[SiteKey]:

@@ -1,64 +1,113 @@
-"""Everything that a plan's figures rest on, in words, for the report and the workbook."""
+"""The one list of the values that drive a plan, each marked as stated, read or assumed.
 
-from collections.abc import Callable, Sequence
+The dashboard, `edgesite new`, Python, the workbook and the report all show it.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
+from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.model.problem import Problem, list_names
+from engine.model.settings import Settings
 from engine.output import formatting, weighing
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
 from engine.output.solved_plan import SolvedPlan
+from engine.output.units import Units
+from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
+from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import ScenarioData
+from engine.validation import PartlyStated
 
 SCALINGS = {"max": "its largest possible value", "ideal": "the best value found for it alone"}
 WORTH = "What they mean"
 KILOMETRES_PER_HOUR = 3.6  # in a metre a second
+METHODS = {
+    "edited": "Entered by hand, and scored as given",
+    "staffed": "Staffed for a deadline, and scored as given",
+    "carried": "Carried over from the plan before it, since a new search found none better",
+}
+_SITE_KEYWORDS = {"places": "places", "cost": "site_cost", "max_servers": "max_servers"}
+_SIZE_RULE = f"{DEFAULT_MAX_SERVERS}, or as many as fill the places"
+_DEFAULT_RULES = {"places": "none are given", "cost": "the default", "max_servers": _SIZE_RULE}
+_BLANK_RULES = {
+    "places": "a blank is taken as the least of the others",
+    "cost": "a blank is taken as the median or the default, whichever is more",
+    "max_servers": _SIZE_RULE,
+}
+Kind = Literal["stated", "read", "assumed"]
+
+
+@dataclass(frozen=True)
+class Assumption:
+    """`basis` is the file and column, or the rule. `keyword` changes the value, as a Python keyword or a flag."""
+
+    name: str
+    value: str
+    kind: Kind | None = "stated"  # None for a remark that follows from other entries
+    basis: str = ""
+    keyword: str = ""
+
+    @property
+    def source(self) -> str:
+        if self.kind is None:
+            return ""
+        if self.kind == "read":
+            return f"Read from {self.basis}."
+        return f"{self.kind.capitalize()}: {self.basis}." if self.basis else f"{self.kind.capitalize()}."
+
+
+def of_scenario(scenario: ScenarioData) -> list[Assumption]:
+    units = Units.of(scenario.inputs, scenario.display)
+    return [
+        *_people(scenario),
+        *_town(scenario),
+        *_sites(scenario, units),
+        *_service(scenario.inputs, units),
+        *_question(scenario.settings, scenario.unstated),
+        *_event(scenario),
+    ]
+
+
+def assumed(scenario: ScenarioData) -> list[Assumption]:
+    return [entry for entry in of_scenario(scenario) if entry.kind == "assumed"]
+
+
+def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[Assumption]:
+    """The list as it was for this plan, with its rules. The scenario adds its surge and its districts."""
+    geo, settings, units = solved.geo, solved.plan.settings, solved.units
+    then = ScenarioData("", geo.streets, geo.inputs, settings, display=solved.display)
+    if scenario:
+        now = scenario.settings
+        same = {
+            "weights": settings.weights == now.weights,
+            "assignment": settings.rules.assignment == now.rules.assignment,
+        }
+        unstated = frozenset(part for part in scenario.unstated if same[part])
+        then = replace(then, unstated=unstated, event=scenario.event, districts=scenario.districts)
+    entries = list(_bare(solved) if geo.schematic else of_scenario(then))
+    entries.append(Assumption("Rules", _sentence(formatting.rules(Problem(geo.instance, settings), units))))
+    weighed = [aim for aim, weight in enumerate(settings.weights) if weight]
+    worth = [weighing.meaning(solved, aim) for aim in weighed] if weighing.COST in weighed and len(weighed) > 1 else []
+    if any(worth):
+        after = 1 + [entry.name for entry in entries].index("Weights")
+        entries.insert(after, Assumption(WORTH, " ".join(dict.fromkeys(filter(None, worth))), kind=None))
+    return entries
 
 
 def assumptions(solved: SolvedPlan, scenario: ScenarioData | None = None) -> dict[str, str]:
-    """What drives the result. The scenario adds its surge and its districts."""
-    problem, units, service = (
-        Problem(solved.geo.instance, solved.plan.settings),
-        solved.units,
-        solved.geo.instance.service,
-    )
-    found = _bare(solved) if solved.geo.schematic else _town(solved)
-    found |= _sites(solved, problem)
-    found["Staff"] = (
-        f"A server is one member of staff or one desk. Each takes {duration(60 / service.rate)} a person and costs "
-        f"{units.money(service.server_cost)}."
-    )
-    found["Queues"] = (
-        f"Servers are at most {100 * service.alpha:g}% busy, and the mean time at a site is at most "
-        f"{duration(60 * service.max_wait)}. {STEADY_CAVEAT} It comes from steady-state queues."
-    )
-    if problem.settings.rules.assignment == "assigned":
-        found["Who goes where"] = "Each stretch of street is told its site, and no site is sent more than it can serve."
-    else:
-        found["Who goes where"] = "Everyone goes to the nearest open site along the streets, even if it is full."
-    found["Rules"] = _sentence(formatting.rules(problem, units))
-    weighed = [aim for aim, weight in enumerate(problem.settings.weights) if weight]
-    worth = [weighing.meaning(solved, aim) for aim in weighed] if weighing.COST in weighed and len(weighed) > 1 else []
-    found["Weights"] = _sentence(formatting.weights(problem.settings))
-    if any(worth):
-        found[WORTH] = " ".join(dict.fromkeys(filter(None, worth)))
-    if scenario and (surge := scenario.event.surge):
-        found["Surge"] = (
-            f"Nobody leaves before minute {surge.first:g}, and nine in ten have left by minute {surge.most:g}. It is "
-            "simulated on the finished plan, and did not choose the sites."
-        )
-    if scenario and (layer := scenario.districts):
-        groups = f", which counts {listed(layer.groups)}" if layer.groups else ""
-        found["Districts"] = f"{len(layer.members):,} from {layer.source}{groups}."
-    return found
+    """`of_plan` as text by name, for tables of two columns."""
+    return {entry.name: f"{entry.value} {entry.source}".strip() for entry in of_plan(solved, scenario)}
 
 
 def method(solved: SolvedPlan) -> dict[str, str]:
     """What is needed to repeat the run, and how good its plan is known to be."""
     plan, settings = solved.plan, solved.plan.settings
-    found = {"Method": "Scored as given" if plan.algorithm == "given" else f"{plan.algorithm}, seed {plan.seed}"}
-    if plan.algorithm != "given" and plan.seconds:  # a plan read from a file was only scored again
+    found = {"Method": METHODS.get(solved.origin.kind, f"{plan.algorithm}, seed {plan.seed}")}
+    if solved.origin.kind == "searched" and plan.seconds:  # a plan read from a file was only scored again
         found["Search"] = f"{counted(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s ({plan.ended})"
     if settings.time_limit:
         found["Time limit"] = f"{settings.time_limit:g} s"
@@ -73,69 +122,155 @@ def _sentence(text: str) -> str:
     return f"{text[:1].upper()}{text[1:]}."
 
 
-def _bare(solved: SolvedPlan) -> dict[str, str]:
-    return {
-        "People": f"{solved.units.people(solved.metrics.arrivals)}.",
+def _field(name: str, value: str, record: PartlyStated, field: str, keyword: str, rule: str = "") -> Assumption:
+    if field in record.unstated:
+        return Assumption(name, value, "assumed", rule or "the default", keyword)
+    return Assumption(name, value, keyword=keyword)
+
+
+def _bare(solved: SolvedPlan) -> Iterator[Assumption]:
+    instance, units = solved.geo.instance, solved.units
+    places = instance.max_served[np.isfinite(instance.max_served)].tolist()
+    values = {
+        "People": f"{units.people(solved.metrics.arrivals)}.",
         "Units": "Lengths are in the instance's own units, and its times are taken as hours.",
+        "Candidate sites": f"{len(instance.site_node):,}.",
+        "Places": f"{_span(places, formatting.people)} a site an hour." if places else "No limit.",
+        "Cost of a site": f"{_span(instance.site_cost.tolist(), units.money)}.",
+        "Most servers": f"{_span(instance.max_servers.tolist(), formatting.people)} a site.",
     }
+    values |= {entry.name: entry.value for entry in _service(solved.geo.inputs, units)}
+    yield from (Assumption(name, value, "read", "the instance") for name, value in values.items())
+    yield from _question(solved.plan.settings, frozenset())
 
 
-def _town(solved: SolvedPlan) -> dict[str, str]:
-    given, streets, units, arrivals = solved.geo.inputs, solved.geo.streets, solved.units, solved.metrics.arrivals
-    speed, hours = solved.display.speed_for(given.mode), given.demand.hours
-    hazards = [f"{each.name} (streets closed)" if each.closes_streets else each.name for each in given.hazards]
-    credit = f"; {streets.credit}" if streets.credit else ""
-    return {
-        "People": f"{units.people(arrivals)} in all.",
-        "Hours": f"{hours:g}, over which {formatting.people(arrivals)} people arrive an hour.",
-        "Where they start": _origins(solved),
-        "Travel": f"On foot at {speed:.3g} m/s, with no crowding or slope."
-        if given.mode == "walk"
-        else f"By car at {KILOMETRES_PER_HOUR * speed:.3g} km/h, respecting one-way streets, with no traffic.",
-        "Streets": f"{counted(len(streets), 'street')}, {streets.length.sum() / 1000:,.1f} km{credit}.",
-        "Hazards": f"{listed(hazards)}. No site opens inside, unless it is a refuge." if hazards else "None.",
-    }
-
-
-def _origins(solved: SolvedPlan) -> str:
-    given = solved.geo.inputs
-    demand = given.demand
-    if demand.basis == "population" and (population := demand.population):
-        share = f", of whom {100 * demand.share:g}% come" if demand.people is None else ""
-        parts = [f"At home: {population.people.sum():,.0f} residents{share}. Source: {population.source}."]
+def _people(scenario: ScenarioData) -> Iterator[Assumption]:
+    demand, total = scenario.inputs.demand, f"{scenario.people:,.0f} people in all"
+    if demand.unit == "share":
+        value = f"{total}: {100 * demand.share:.4g}% of the residents come to a site."
+        yield _field("People", value, demand, "share", "share", "a common planning share")
+    elif demand.unit == "arrivals":
+        rule = f"{DEFAULT_ARRIVALS_PER_KM:g} an hour for each kilometre of street"
+        yield _field("People", f"{total}.", demand, "arrivals", "people", rule)
     else:
-        parts = ["Spread along the streets by their length, not by a count of residents."]
-    if demand.from_hazard and given.hazards:
-        parts.append("Only those inside the hazards come.")
+        yield Assumption("People", f"{total}.", keyword="people")
+    hourly = formatting.people(scenario.people / demand.hours)
+    yield _field("Hours", f"{demand.hours:g}, over which {hourly} people arrive an hour.", demand, "hours", "hours")
+    if residents := demand.residents:
+        column = f", column “{residents.column}”" if residents.column else ""
+        value = f"At home: {residents.people.sum():,.0f} residents."
+        yield Assumption("Where they start", value, "read", f"{residents.source}{column}", "population")
+    else:
+        value = "Spread along the streets by their length."
+        yield Assumption("Where they start", value, "assumed", "no count of residents is loaded", "population")
     if centres := [f"{each.strength:g} times more, halving every {each.reach:,.0f} m" for each in demand.centres]:
-        parts.append(f"They are denser around {counted(len(centres), 'centre')} ({'; '.join(centres)}).")
+        value = f"People are denser around {counted(len(centres), 'centre')} ({'; '.join(centres)})."
+        yield _field("Downtown", value, demand, "centres", "downtown", "a centre in the middle of the streets")
+    if demand.from_hazard and scenario.inputs.hazards:
+        yield Assumption("Who comes", "Only those inside the hazards.", keyword="from_hazard")
     actions = {"multiply": "multiplied by {:g}", "set": "set to {:,.0f} an hour", "clear": "cleared"}
     if edits := [actions[edit.action].format(edit.value) for edit in demand.edits]:
-        parts.append(f"Demand is changed in {counted(len(edits), 'drawn area')} ({'; '.join(edits)}).")
-    return " ".join(parts)
+        yield Assumption("Drawn areas", f"Demand is changed in {counted(len(edits), 'area')} ({'; '.join(edits)}).")
 
 
-def _sites(solved: SolvedPlan, problem: Problem) -> dict[str, str]:
-    sites, instance, units = solved.geo.inputs.sites, solved.geo.instance, solved.units
-    candidates = [f"{len(sites):,}, of which {problem.allowed.sum():,} may open."]
-    if made_up := sum(site.generated for site in sites):
-        candidates.append(f"{made_up:,} of them are generated, not real buildings.")
-    if refuges := [site.name for site in sites if site.refuge]:
-        candidates.append(f"Refuges: {list_names(refuges)}.")
-    usable = problem.allowed if problem.allowed.any() else ~problem.allowed
-    places = instance.max_served[usable] * units.count(1)
-    limited, each = places[np.isfinite(places)], "a site" if units.hours else "a site an hour"
-    if len(limited):
-        rest = f" No limit at {counted(len(places) - len(limited), 'site')}." if len(limited) < len(places) else ""
-        room = f"{_span(limited.tolist(), formatting.people)} {each}; {limited.sum():,.0f} at all that may open.{rest}"
+def _town(scenario: ScenarioData) -> Iterator[Assumption]:
+    inputs, streets, speed = scenario.inputs, scenario.streets, scenario.speed
+    if inputs.mode == "walk":
+        travel = f"On foot at {speed:.3g} m/s, with no crowding or slope."
     else:
-        room = "No limit: only its staff limit how many a site serves."
-    return {
-        "Candidate sites": " ".join(candidates),
-        "Places": room,
-        "A site": f"Costs {_span(instance.site_cost[usable].tolist(), units.money)} to open, and has room for "
-        f"{_span(instance.max_servers[usable].tolist(), formatting.people)} staff.",
+        travel = f"By car at {KILOMETRES_PER_HOUR * speed:.3g} km/h, respecting one-way streets, with no traffic."
+    if scenario.display.stated_speed(inputs.mode):
+        yield Assumption("Travel", travel, keyword="speed")
+    else:
+        yield Assumption("Travel", travel, "assumed", "the default pace", "speed")
+    size = f"{counted(len(streets), 'street')}, {streets.length.sum() / 1000:,.1f} km."
+    yield Assumption("Streets", size, "read", streets.credit or "the street file", "streets")
+    if hazards := [f"{each.name} (streets closed)" if each.closes_streets else each.name for each in inputs.hazards]:
+        value = f"{listed(hazards)}. No site opens inside, unless it is a refuge."
+        yield Assumption("Hazards", value, keyword="hazards")
+
+
+def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
+    sites, ruled_out = scenario.inputs.sites, scenario.ruled_out
+    if not sites:
+        return
+    usable = [site for at, site in enumerate(sites) if at not in ruled_out and site.status != "excluded"]
+    value = f"{len(sites):,}, of which {len(usable):,} may open."
+    if refuges := [site.name for site in sites if site.refuge]:
+        value += f" Refuges: {list_names(refuges)}."
+    if made_up := sum(site.generated for site in sites):
+        rule = f"{made_up:,} of them are generated, not real buildings"
+        yield Assumption("Candidate sites", value, "assumed", rule, "sites")
+    else:
+        files = listed(sorted({site.file for site in sites} - {""})) if any(site.file for site in sites) else ""
+        yield Assumption("Candidate sites", value, "read" if files else "stated", files, "sites")
+    usable = usable or list(sites)
+    room = "No limit: only its servers limit how many a site serves."
+    if places := [site.places for site in usable if site.places is not None]:
+        rest = f" No limit at {counted(len(usable) - len(places), 'site')}." if len(places) < len(usable) else ""
+        room = f"{_span(places, formatting.people)} a site; {sum(places):,.0f} at all that may open.{rest}"
+    values = {
+        "places": ("Places", room),
+        "cost": ("Cost of a site", f"{_span([site.cost for site in usable], units.money)}."),
+        "max_servers": ("Most servers", f"{_span([site.max_servers for site in usable], formatting.people)} a site."),
     }
+    for field, (name, value) in values.items():
+        yield Assumption(name, value, *_site_source(scenario.inputs, usable, field), _SITE_KEYWORDS[field])
+
+
+def _site_source(inputs: Inputs, sites: Sequence[Site], field: str) -> tuple[Kind, str]:
+    """A value counts as assumed if it is at any site that may open."""
+    by_rule: dict[str, list[str]] = {}
+    for site in sites:
+        if field in site.unstated and field in inputs.every_site.unstated:
+            rule = _BLANK_RULES[field] if site.is_blank(field) else _DEFAULT_RULES[field]
+            by_rule.setdefault("the median of the list" if site.added else rule, []).append(site.name)
+    read = [site for site in sites if field not in site.unstated and field in dict(site.columns)]
+    columns = "; ".join(dict.fromkeys(f"{site.file}, column “{dict(site.columns)[field]}”" for site in read))
+    if not by_rule:
+        return ("read", columns) if read else ("stated", "")
+    rules = [rule if len(names) == len(sites) else f"at {list_names(names)}, {rule}" for rule, names in by_rule.items()]
+    return "assumed", "; ".join([*rules, f"the rest are read from {columns}"] if read else rules)
+
+
+def _service(inputs: Inputs, units: Units) -> Iterator[Assumption]:
+    service = inputs.service
+    value = f"A server takes {duration(60 / service.rate)} a person."
+    yield _field("Service", value, service, "rate", "service_minutes")
+    yield _field("Cost of a server", f"{units.money(service.server_cost)}.", service, "server_cost", "server_cost")
+    yield _field("Workload", f"Servers are at most {100 * service.alpha:g}% busy.", service, "alpha", "alpha")
+    value = f"The mean time at a site is at most {duration(60 * service.max_wait)}. {STEADY_CAVEAT}"
+    value += " It comes from steady-state queues."
+    rule = "30 minutes, plus a service of over 15"
+    yield _field("Queues", value, service, "max_wait", "max_wait_minutes", rule)
+
+
+def _question(settings: Settings, unstated: frozenset[str]) -> Iterator[Assumption]:
+    where = "Everyone goes to the nearest open site along the streets, even if it is full."
+    if settings.rules.assignment == "assigned":
+        where = "Each stretch of street is told its site, and no site is sent more than it can serve."
+    entries = {
+        "assignment": ("Who goes where", where, "the nearest site, unless the sites cannot take everyone"),
+        "weights": ("Weights", _sentence(formatting.weights(settings)), "equal, unless the sites cannot take everyone"),
+    }
+    for part, (name, value, rule) in entries.items():
+        yield (
+            Assumption(name, value, "assumed", rule, part)
+            if part in unstated
+            else Assumption(name, value, keyword=part)
+        )
+
+
+def _event(scenario: ScenarioData) -> Iterator[Assumption]:
+    if surge := scenario.event.surge:
+        yield Assumption(
+            "Surge",
+            f"Nobody leaves before minute {surge.first:g}, and nine in ten have left by minute {surge.most:g}. It is "
+            "simulated on the finished plan, and did not choose the sites.",
+        )
+    if layer := scenario.districts:
+        groups = f", with counts of {listed(layer.groups)}" if layer.groups else ""
+        yield Assumption("Districts", f"{len(layer.members):,}{groups}.", "read", layer.source, "districts")
 
 
 def _span(values: Sequence[float], show: Callable[[float], str]) -> str:

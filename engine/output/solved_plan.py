@@ -22,6 +22,7 @@ from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.display import Display
 from engine.scenario.event import conditions_for
 from engine.scenario.inputs import Inputs
+from engine.scenario.origin import Origin
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 SHORTEST_STRETCH = 1e-3
@@ -58,6 +59,10 @@ class SolvedPlan:
     geo: GeoInstance
     plan: Plan
     display: Display = field(default_factory=Display)
+    origin: Origin = field(default_factory=Origin)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "origin", self.origin.for_plan(self.plan))
 
     @cached_property
     def units(self) -> Units:
@@ -65,7 +70,11 @@ class SolvedPlan:
 
     @property
     def question(self) -> str:
-        return formatting.question(self.plan.settings, self.units)
+        """A plan that the planner chose is not the answer to a search, so it makes no claim to be the best."""
+        if not self.origin.by_planner:
+            return formatting.question(self.plan.settings, self.units)
+        how = "staffed for a deadline" if self.origin.kind == "staffed" else "entered by hand"
+        return f"How does this plan, {how}, serve the town?"
 
     @cached_property
     def answer(self) -> str:
@@ -157,11 +166,14 @@ def _outcome(instance: Instance, servers: tuple[int, ...], rules: Rules) -> Outc
 
 @lru_cache(maxsize=12)
 def solved_plan(streets: Streets, named: NamedPlan, display: Display | None = None) -> SolvedPlan:
-    return SolvedPlan(named.name, build_instance(streets, named.inputs), named.plan, display or Display())
+    display = display or Display()
+    if named.speed not in (None, display.speed_for(named.inputs.mode)):
+        display = display.replace(speed=named.speed, speed_mode=named.inputs.mode)
+    return SolvedPlan(named.name, build_instance(streets, named.inputs), named.plan, display, named.origin)
 
 
 def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
-    """One of a scenario's plans, read at the scenario's speed and in its currency."""
+    """One of a scenario's plans, told at the pace that it was made for and in the scenario's currency."""
     return solved_plan(scenario.streets, named, scenario.display)
 
 

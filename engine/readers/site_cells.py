@@ -1,14 +1,13 @@
 """What the cells of a site list say: names, costs, places and the rest."""
 
 import re
-import statistics
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
 from engine import limits
 from engine.errors import InputError
-from engine.geo.sites import DEFAULT_COST, DEFAULT_MAX_SERVERS
+from engine.geo.sites import DEFAULT_COST, DEFAULT_MAX_SERVERS, cautious_cost, cautious_places
 from engine.readers import floor_area
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.choices import Meanings, tally, translated
@@ -20,6 +19,7 @@ from engine.readers.tables.numbers import NumberReader, Several, has_digits, hea
 
 MEANINGS = {"status": ("candidate", "required", "excluded"), "refuge": ("yes", "no")}
 _AMOUNTS = {"cost": "cost", "max_servers": "max_servers", "places": "places", "floor_area": "places"}
+_DEFAULT_SIZE = f"holds {DEFAULT_MAX_SERVERS} servers, or enough to fill its places"
 _LONGEST_NAME = 1000
 _ALL_NINES = re.compile(r"9{4,}")
 # For each row that is kept, the fields of its site.
@@ -69,7 +69,9 @@ def read_fields(
 ) -> Fields:
     """Rows with a cell that cannot be read are left out, and so is a column that holds something else altogether."""
     bad = BadRows(table, columns.name)
-    fields: Fields = {row: {"places": options.places, "refuge": options.refuges} for row in range(len(table.rows))}
+    fields: Fields = {row: {"refuge": options.refuges, "columns": []} for row in range(len(table.rows))}
+    if options.places is not None:
+        fields = {row: site | {"places": options.places} for row, site in fields.items()}
     if columns.name:
         for row, cell in enumerate(table.column(columns.name)):
             with bad.skipping(row, columns.name):
@@ -87,8 +89,10 @@ def read_fields(
         if header := getattr(columns, field):
             cells = translated(table.column(header), options.values.get(field))
             read = _cell_reader(field, header, cells, readers[header], options, notes)
-            for row, amount in _amounts(bad, target, header, cells, read, notes).items():
-                fields[row][target] = amount
+            amounts = _amounts(bad, target, header, cells, read, notes)
+            for row, site in fields.items() if amounts else ():
+                site["columns"].append((target, header))
+                site |= {target: amounts[row]} if row in amounts else {}
     bad.refuse_if_none_left()
     notes += bad.notes()
     if not table.encoding_certain and not all(cell.isascii() for row in table.rows for cell in row):
@@ -128,7 +132,7 @@ def _cell_reader(
 def _amounts(
     bad: BadRows, field: str, header: str, cells: list[str], read: Callable[[str], float], notes: list[str]
 ) -> dict[int, float | None]:
-    """A value for each row that `bad` is not given, or for none if the column holds something else."""
+    """The value of each row that states one. There are none if the column holds something else."""
     table, trial = bad.table, BadRows(bad.table)
     amounts: dict[int, float | None] = {}
     for row, cell in enumerate(cells):
@@ -141,14 +145,13 @@ def _amounts(
                     amounts[row] = _checked(field, amount)
     if not amounts:
         cause = trial.first_complaint() or "it gives no number."
-        instead = {"cost": f"costs {DEFAULT_COST:,.0f}", "max_servers": f"holds {DEFAULT_MAX_SERVERS} servers"}
+        instead = {"cost": f"costs {DEFAULT_COST:,.0f}", "max_servers": _DEFAULT_SIZE}
         notes.append(f"column {header!r:.60} is left out, so every site {instead.get(field, 'has no limit')}: {cause}")
         return {}
     bad.update(trial)
     if blank := [row for row in range(len(cells)) if row not in amounts and row not in bad]:
-        instead_of_blank, words = _cautious(field, [amount for amount in amounts.values() if amount])
+        words = _instead_of_blank(field, [amount for amount in amounts.values() if amount])
         notes.append(about_rows(table, blank, header, f"gives no number, so {words}.", bad.label))
-        amounts |= dict.fromkeys(blank, instead_of_blank)
     return amounts
 
 
@@ -165,13 +168,12 @@ def _checked(field: str, amount: float) -> float:
     return float(amount)
 
 
-def _cautious(field: str, stated: list[float]) -> tuple[float | None, str]:
-    """A value for a blank that does not make the solver favour its site, and the words for it."""
+def _instead_of_blank(field: str, stated: list[float]) -> str:
+    """A blank stays unstated. This says what the scenario will derive for it."""
     if field == "cost":
-        cost = max(DEFAULT_COST, statistics.median(stated or [0]))
-        return cost, f"the site costs {cost:,.0f}"
+        return f"the site costs {cautious_cost(stated):,.0f}"
     if field == "max_servers":
-        return DEFAULT_MAX_SERVERS, f"the site holds {DEFAULT_MAX_SERVERS} servers"
-    if not stated:
-        return None, "the site's capacity has no limit"
-    return min(stated), f"the site is given the least capacity of the others, {min(stated):,.0f} places"
+        return f"the site {_DEFAULT_SIZE}"
+    if (places := cautious_places(stated)) is None:
+        return "the site's capacity has no limit"
+    return f"the site is given the least capacity of the others, {places:,.0f} places"

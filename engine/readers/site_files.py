@@ -11,7 +11,7 @@ from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.site_check import in_area
-from engine.geo.sites import Site
+from engine.geo.sites import Site, for_blanks
 from engine.geo.streets import Streets
 from engine.readers.choices import Meanings, Where, tally
 from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
@@ -42,12 +42,11 @@ _GENERATED = ("generated", "Made up")
 
 @dataclass(frozen=True)
 class SiteList:
-    """`summary` says which column gave what. `notes` are warnings. `sized` is whether one gave the most servers."""
+    """`summary` says which column gave what. `notes` are warnings."""
 
     sites: list[Site]
     summary: str
     notes: list[str]
-    sized: bool
 
 
 def read_sites(
@@ -130,7 +129,7 @@ def sites_from(
     """One site for each usable row. With `streets`, rows outside the town are set aside before they are read.
 
     `columns` overrides the header chosen for a field, and None leaves the field out. `places` and `refuges` hold for
-    every site. What could be read in two ways raises a Question, which one of the options answers.
+    every site. What could be read in two ways raises AmbiguityError, which one of the options answers.
     """
     table, notes = features.table, list(features.table.notes)
     with reading(name, streets):
@@ -160,15 +159,17 @@ def sites_from(
         Site(
             **{"name": f"Site {number}", "lon": points[rows[row], 0], "lat": points[rows[row], 1]} | site,
             attributes=attributes(table.rows[row]),
+            file=name,
         )
         for number, (row, site) in enumerate(fields.items(), 1)
     ]
+    blanks = for_blanks(sites)
+    sites = [site.assuming(**site.blanks_from(blanks)) for site in sites]
     sources = [f"{field} from {header!r:.40}" for field, header in chosen if header]
     summary = f"{name}: {', '.join(sources if chosen.locates else [*sources, 'positions from the shapes'])}."
     if others:
         summary += f" Not used: {listed(others)}."
-    sized = any("max_servers" in site for site in fields.values())
-    return SiteList(sites, summary, [f"{name}: {note}" for note in notes], sized)
+    return SiteList(sites, summary, [f"{name}: {note}" for note in notes])
 
 
 def _positions(

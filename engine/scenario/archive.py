@@ -17,15 +17,19 @@ from engine.geo.site_check import OPENS_WITH_NO_PLACES
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.model.settings import Settings
-from engine.scenario.display import Display
+from engine.scenario.derived import completed
+from engine.scenario.display import DEFAULT_SPEEDS, Display, Speed
 from engine.scenario.inputs import Inputs
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.origin import Origin
+from engine.scenario.scenario import NamedPlan, QuestionPart, ScenarioData, TripUnit
 from engine.solvers.parameters import Algorithm
 from engine.validation import Positive, Value, check_format
 
-FORMAT, VERSION = "edgesite-scenario", 2
+FORMAT, VERSION = "edgesite-scenario", 3
 ARRAYS = {"u": "<i8", "v": "<i8", "length": "<f8", "oneway": "u1", "motorway": "u1", "points": "<f8", "offsets": "<i8"}
-GROUPS = ("kept", "sweep", "ladder", "by_share", "by_trip")
+GROUPS = ("kept", "sweep", "ladder", "by_share", "by_trip", "presets")
+# Stored under the same names as they have in a scenario.
+FIELDS = ("name", "settings", "algorithm", "seed", "bands", "display", "event", "districts", "unstated", "trip_unit")
 TUNNELS = "streets/tunnel.bin"  # from version 2
 _EFFORT = 3  # of zlib's 9. More takes several times as long on a metropolis, to save a few per cent.
 
@@ -34,12 +38,15 @@ class _StoredPlan(Value):
     name: str
     setup: Annotated[int, Field(ge=0)]
     plan: Plan
+    speed: Speed | None = None
+    origin: Origin = Origin()
 
 
 class _Contents(Value):
     """`setups[0]` is the present set-up. Plans point into that list, since many share one.
 
-    Every field that version 2 added, here or inside a value, has a default that means what version 1 meant.
+    Every field that a later version added, here or inside a value, has a default that means what the earlier ones
+    meant. Version 3 leaves out what is not stated, so all that an earlier file holds is read as stated.
     """
 
     format: str = FORMAT
@@ -57,6 +64,9 @@ class _Contents(Value):
     ladder: list[_StoredPlan]
     by_share: list[_StoredPlan] = Field(default_factory=list)
     by_trip: list[_StoredPlan] = Field(default_factory=list)
+    presets: list[_StoredPlan] = Field(default_factory=list)
+    unstated: tuple[QuestionPart, ...] = ()
+    trip_unit: TripUnit = "minutes"
     display: Display = Display()
     event: EventSettings = EventSettings()
     districts: Districts | None = None
@@ -74,21 +84,15 @@ def scenario_bytes(scenario: ScenarioData) -> bytes:
     setups = {scenario.inputs: 0}
 
     def store(named: NamedPlan) -> _StoredPlan:
-        return _StoredPlan(name=named.name, setup=setups.setdefault(named.inputs, len(setups)), plan=named.plan)
+        setup = setups.setdefault(named.inputs, len(setups))
+        return _StoredPlan(name=named.name, setup=setup, plan=named.plan, speed=named.speed, origin=named.origin)
 
     plans = {group: [store(named) for named in getattr(scenario, group)] for group in GROUPS}
     contents = _Contents(
-        name=scenario.name,
-        settings=scenario.settings,
-        algorithm=scenario.algorithm,
-        seed=scenario.seed,
-        bands=scenario.bands,
         current=store(scenario.current) if scenario.current else None,
         draft=store(scenario.draft) if scenario.draft else None,
         setups=list(setups),
-        display=scenario.display,
-        event=scenario.event,
-        districts=scenario.districts,
+        **{name: getattr(scenario, name) for name in FIELDS} | {"unstated": sorted(scenario.unstated)},
         **plans,
     )
     return _add(_streets_archive(scenario.streets), {"scenario.json": contents.model_dump_json().encode()})
@@ -101,35 +105,46 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
         check_format(files.parse_json(text), FORMAT, VERSION)
         contents = _Contents.model_validate_json(text)
         streets = _read_streets(archive)
-    if contents.version == 1:
-        contents = contents.replace(setups=list(map(_from_version_1, contents.setups)))
     for inputs in contents.setups:
         if inputs.demand.population and len(inputs.demand.population.people) != len(streets):
             raise InputError("demand.population: it is for other streets than the file's.")
+    setups = contents.setups
+    if contents.version == 1:
+        setups = list(map(_from_version_1, setups))
+    if contents.version <= 2:
+        setups = [_from_version_2(streets, inputs) for inputs in setups]
+        contents = contents.replace(display=contents.display.replace(speed_mode=setups[0].mode))
+    setups = [completed(streets, inputs) for inputs in setups]
 
     def restore(stored: _StoredPlan) -> NamedPlan:
-        if stored.setup >= len(contents.setups) or len(stored.plan.servers) != len(contents.setups[stored.setup].sites):
+        if stored.setup >= len(setups) or len(stored.plan.servers) != len(setups[stored.setup].sites):
             raise InputError(f"the plan {stored.name!r:.60} does not fit the sites that it names.")
-        return NamedPlan(stored.name, contents.setups[stored.setup], stored.plan)
+        inputs = setups[stored.setup]
+        # Earlier versions told every plan at the one speed in the file.
+        pace = stored.speed if contents.version > 2 else contents.display.speed or DEFAULT_SPEEDS[inputs.mode]
+        return NamedPlan(stored.name, inputs, stored.plan, pace, stored.origin)
 
+    fields = {name: getattr(contents, name) for name in FIELDS} | {"unstated": frozenset(contents.unstated)}
+    fields |= {group: tuple(map(restore, getattr(contents, group))) for group in GROUPS}
     return ScenarioData(
-        contents.name,
-        streets,
-        contents.setups[0],
-        contents.settings,
-        contents.algorithm,
-        contents.seed,
-        contents.bands,
+        streets=streets,
+        inputs=setups[0],
         current=restore(contents.current) if contents.current else None,
         draft=restore(contents.draft) if contents.draft else None,
-        kept=tuple(map(restore, contents.kept)),
-        sweep=tuple(map(restore, contents.sweep)),
-        ladder=tuple(map(restore, contents.ladder)),
-        by_share=tuple(map(restore, contents.by_share)),
-        by_trip=tuple(map(restore, contents.by_trip)),
-        display=contents.display,
-        event=contents.event,
-        districts=contents.districts,
+        **fields,
+    )
+
+
+def _from_version_2(streets: Streets, inputs: Inputs) -> Inputs:
+    """A downtown centre and a limit on the time at a site that equal their defaults go on following other values.
+
+    Loading a population cleared the one, and a slow service raised the other. No figure changes.
+    """
+    loose = inputs.replace(demand=inputs.demand.without("centres"), service=inputs.service.without("max_wait"))
+    default = completed(streets, loose)
+    return inputs.replace(
+        demand=default.demand if default.demand.centres == inputs.demand.centres else inputs.demand,
+        service=default.service if default.service.max_wait == inputs.service.max_wait else inputs.service,
     )
 
 

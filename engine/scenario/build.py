@@ -1,6 +1,6 @@
 """Streets and a set-up turned into an instance, with what is needed to draw its plans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,7 +14,8 @@ from engine.geo.streets import Streets
 from engine.geo.topology import Topology, build_topology
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance, check_size
-from engine.scenario.inputs import Inputs
+from engine.model.problem import largest_values
+from engine.scenario.inputs import Inputs, ServiceInputs, StoredScale
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,31 @@ class GeoInstance:
 
 @lru_cache(maxsize=8)
 def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
-    """The instance, in metres and hours."""
+    """The instance, in metres and hours, with the divisors of its score."""
+    geo = _unscaled(streets, inputs)
+    scale, total = inputs.scale or derive_scale(streets, inputs), float(geo.instance.demand.sum())
+    cut_off_trip = scale.cut_off_trip
+    if cut_off_trip is None and any(site.added for site in inputs.sites):
+        cut_off_trip = _unscaled(streets, _as_listed(streets, inputs)).instance.cut_off_charge
+    divisors = (scale.trip * total, inputs.service.max_wait * total, scale.cost, total)
+    return replace(geo, instance=replace(geo.instance, scale=divisors, cut_off_trip=cut_off_trip))
+
+
+def derive_scale(streets: Streets, inputs: Inputs) -> StoredScale:
+    travel, _, cost, demand = largest_values(_unscaled(streets, _as_listed(streets, inputs)).instance).tolist()
+    return StoredScale(cost=cost, trip=travel / demand if demand else 0.0)
+
+
+def _as_listed(streets: Streets, inputs: Inputs) -> Inputs:
+    """Only the sites that set the scale. One that is outside the town, or added by hand, must not move any score."""
+    findings = check_sites(streets, inputs.mode, inputs.sites, inputs.hazards)
+    astray = {found.site for found in findings if found.kind in ("swapped", "outside")}
+    sites = tuple(site for index, site in enumerate(inputs.sites) if not site.added and index not in astray)
+    return inputs.model_copy(update={"sites": sites}) if sites else inputs
+
+
+@lru_cache(maxsize=2)
+def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
     sites = inputs.sites
     if not sites:
         raise InputError("There are no candidate sites yet. Add some, or generate them.")
@@ -51,7 +76,6 @@ def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     rates = street_demand(streets, inputs.demand, hazards)
     demand = _demand_inside(topology, rates) if leaving else rates[topology.street] * share
     barred = {found.site for found in check_sites(streets, inputs.mode, sites, inputs.hazards) if found.excludes}
-    total, scale = float(demand.sum()), inputs.scale
     x, y = streets.to_metres(topology.nodes).round(2).T
     instance = Instance(
         x=x,
@@ -67,9 +91,7 @@ def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
         max_served=np.array([np.inf if site.places is None else site.places / inputs.demand.hours for site in sites]),
         site_names=tuple(site.name for site in sites),
         status=tuple("excluded" if index in barred else site.status for index, site in enumerate(sites)),
-        service=inputs.service,
-        scale=(scale.trip * total, inputs.service.max_wait * total, scale.cost, total) if scale else None,
-        cut_off_trip=scale.cut_off_trip if scale else None,
+        service=inputs.service.plain,
     )
     return GeoInstance(streets, inputs, topology, instance)
 
@@ -102,4 +124,5 @@ def schematic_instance(instance: Instance) -> GeoInstance:
     topology = Topology(
         nodes, instance.u, instance.v, np.arange(count), np.zeros(count), np.ones(count), no, instance.site_node
     )
-    return GeoInstance(streets, Inputs(sites=sites, service=instance.service), topology, instance, schematic=True)
+    inputs = Inputs(sites=sites, service=ServiceInputs(**dict(instance.service)))
+    return GeoInstance(streets, inputs, topology, instance, schematic=True)

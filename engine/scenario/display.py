@@ -23,10 +23,14 @@ PACES: dict[Mode, dict[str, float]] = {
 
 
 class Display(Value):
-    """`speed` turns trips into minutes. Without one, the usual speed of the mode of travel holds."""
+    """`speed` turns trips into minutes. It holds for `speed_mode`, the mode of travel that it was stated for."""
 
     speed: Speed | None = None
+    speed_mode: Mode | None = None
     currency: Annotated[str, Field(max_length=8)] = ""
 
+    def stated_speed(self, mode: Mode) -> float | None:
+        return self.speed if self.speed_mode in (None, mode) else None
+
     def speed_for(self, mode: Mode) -> float:
-        return self.speed or DEFAULT_SPEEDS[mode]
+        return self.stated_speed(mode) or DEFAULT_SPEEDS[mode]

@@ -1,4 +1,4 @@
-"""Everything about a city, its streets apart, that decides the instance."""
+"""Everything about a town, its streets apart, that decides the instance."""
 
 from typing import Annotated
 
@@ -7,19 +7,32 @@ from pydantic import Field
 from engine import limits
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
-from engine.geo.sites import Site
+from engine.geo.sites import Site, SiteValues
 from engine.geo.streets import Mode
 from engine.model.instance import Service
-from engine.validation import Value
+from engine.validation import Amount, PartlyStated, Positive, Value
 
-DEFAULT_SERVICE = Service(rate=30, server_cost=5000, alpha=0.9, max_wait=0.5)
+DEFAULT_MAX_WAIT = 0.5
 
 
-class SteadyScale(Value):
-    """The cost divisor and the mean farthest trip from when the site list was loaded.
+class ServiceInputs(PartlyStated, Service):
+    OPTIONAL = frozenset(Service.model_fields)
 
-    With these held, a candidate that is added by hand and stays closed changes no plan's score. Such a site can also
-    move the charge for people who are cut off, so `cut_off_trip` holds that from the first edit of the list.
+    rate: Positive = 30.0
+    server_cost: Amount = 5000.0
+    alpha: Annotated[float, Field(ge=1e-6, le=1, strict=True)] = 0.9
+    max_wait: Positive = DEFAULT_MAX_WAIT
+
+    @property
+    def plain(self) -> Service:
+        return Service(**self.model_dump())
+
+
+class StoredScale(Value):
+    """The cost divisor, the mean farthest trip and the charge for people with no route, as a file holds them.
+
+    Versions 1 and 2 stored these, and their plans keep their scores by them. The samples store them so that their first
+    map needs no shortest paths. They are dropped when anything that they depend on changes.
     """
 
     cost: Annotated[float, Field(ge=0)]
@@ -28,9 +41,17 @@ class SteadyScale(Value):
 
 
 class Inputs(Value):
+    """Fields that the planner has not stated are marked so, and `derived.completed` gives them their values.
+
+    `every_site` holds for each site that states no value of its own. `generated_count` is set for as long as the list
+    is the generator's, unedited.
+    """
+
     mode: Mode = "walk"
     demand: Demand = Demand()
     sites: Annotated[tuple[Site, ...], Field(max_length=limits.CANDIDATES)] = ()
+    every_site: SiteValues = SiteValues()
+    generated_count: Annotated[int, Field(ge=1, le=limits.CANDIDATES)] | None = None
     hazards: tuple[Hazard, ...] = ()
-    service: Service = DEFAULT_SERVICE
-    scale: SteadyScale | None = None
+    service: ServiceInputs = ServiceInputs()
+    scale: StoredScale | None = None

@@ -2,51 +2,63 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
+from engine.analysis.advice import capacity_shortfall
 from engine.analysis.event.settings import EventSettings
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.geo.dasymetric import Spread
-from engine.geo.demand import Demand, Population, first_centre, street_demand
+from engine.geo.demand import street_demand
 from engine.geo.districts import Districts
-from engine.geo.site_check import Finding, check_sites, closing, positions_of
-from engine.geo.site_generator import default_count, generate_sites
-from engine.geo.sites import Site, same_sites, typical_cost_and_size
+from engine.geo.site_check import Finding, check_sites
+from engine.geo.site_generator import default_count
+from engine.geo.sites import Site, same_sites
 from engine.geo.streets import Mode, Streets
 from engine.model.distances import check_pairs
 from engine.model.plan import Plan
-from engine.model.problem import largest_values, list_names
 from engine.model.settings import Settings
+from engine.scenario import derived
 from engine.scenario.build import GeoInstance, build_instance
-from engine.scenario.display import DEFAULT_SPEEDS, Display
-from engine.scenario.inputs import Inputs, SteadyScale
+from engine.scenario.display import Display
+from engine.scenario.inputs import Inputs
+from engine.scenario.origin import Origin
+from engine.scenario.question import BALANCED, MOST_SERVED, asking, keeping_minutes
 from engine.solvers.parameters import Algorithm, with_defaults
-from engine.solvers.solve import evaluate
 
 ON_SHOW = "Current plan"
 DEFAULT_BANDS = (500.0, 1000.0, 2000.0)
-# About what a town of ordinary density gives when a tenth of its people arrive over twelve hours.
-DEFAULT_ARRIVALS_PER_KM = 2.5
 SITE_RULES = ("required", "excluded")
 # The others are the paper's, which send everyone to the nearest site.
 ASSIGNING_ALGORITHMS = ("search", "exact")
+TripUnit = Literal["minutes", "metres"]
+QuestionPart = Literal["weights", "assignment"]
 
 
 @dataclass(frozen=True, eq=False)
 class NamedPlan:
-    """A plan with the set-up that it was made for, so that it keeps its figures when the set-up moves on."""
+    """A plan with the inputs and the pace that it was made for, so that it keeps its figures when those change.
+
+    Make one with `ScenarioData.named`. Without a `speed` it is told at the scenario's.
+    """
 
     name: str
     inputs: Inputs
     plan: Plan
+    speed: float | None = None
+    origin: Origin = field(default_factory=Origin)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "origin", self.origin.for_plan(self.plan))
 
 
 @dataclass(frozen=True)
 class ScenarioData:
     """Of the plans, `current` is on show and `draft` is being edited by hand. `sweep` holds the last sweep of weights
-    and `ladder` the last of site counts; `by_share` and `by_trip` hold the cheapest plans for other standards.
-    `display`, `event` and `districts` change how plans are shown, and no plan.
+    and `ladder` the last of site counts; `by_share` and `by_trip` hold the cheapest plans for other standards, and
+    `presets` one plan for each ready-made weighting. `display`, `event` and `districts` change how plans are shown.
+
+    Change it through its methods and `operations`, which renew all that is derived. `unstated` names the parts of the
+    question that follow from the inputs, and `trip_unit` is the unit in which the trip limit was stated.
     """
 
     name: str
@@ -66,6 +78,9 @@ class ScenarioData:
     districts: Districts | None = None
     by_share: tuple[NamedPlan, ...] = ()
     by_trip: tuple[NamedPlan, ...] = ()
+    presets: tuple[NamedPlan, ...] = ()
+    unstated: frozenset[QuestionPart] = frozenset()
+    trip_unit: TripUnit = "minutes"
 
     @property
     def geo(self) -> GeoInstance:
@@ -116,95 +131,100 @@ class ScenarioData:
     def has_site_to_open(self) -> bool:
         return bool(self.inputs.sites) and set(self.geo.instance.status) != {"excluded"}
 
+    @property
+    def falls_short(self) -> bool:
+        """Whether all sites together, fully staffed, cannot serve everyone."""
+        return self.has_site_to_open and capacity_shortfall(self.geo.instance) is not None
+
     def edit(self, **changes: Any) -> Self:
-        """A copy with some fields of the set-up changed."""
+        """A copy with some fields of the inputs changed."""
         before, after = self.inputs, self.inputs.replace(**changes)
-        if (scale := after.scale) and "scale" not in changes:
-            held = scale.cut_off_trip
-            if (after.mode, closing(after.hazards)) != (before.mode, closing(before.hazards)):
-                held = None  # other routes, so another charge
-            elif held is None and before.sites and positions_of(after.sites) != positions_of(before.sites):
-                held = self.geo.instance.cut_off_charge
-            after = after.replace(scale=scale.replace(cut_off_trip=held))
+        if after.sites != before.sites and "generated_count" not in changes:
+            after = after.replace(generated_count=None)
+        if after.generated_count and _generator_inputs(after) != _generator_inputs(before):
+            after = after.replace(sites=derived.generated_sites(self.streets, *_generator_inputs(after)))
+        after = derived.completed(self.streets, after)
+        if after.scale and "scale" not in changes and _scale_inputs(after) != _scale_inputs(before):
+            after = after.replace(scale=None)
         return self.with_inputs(after)
 
     def with_inputs(self, inputs: Inputs) -> Self:
-        """A copy with this set-up, and rules that mean what they did.
-
-        Those that name a site follow it through the list, and go when it goes. A trip limit keeps its minutes.
-        """
-        settings = keeping_minutes(self.settings, self.speed, self.display.speed_for(inputs.mode))
-        old, rules = self.inputs.sites, settings.rules
-        if (rules.required or rules.excluded) and inputs.sites != old:
+        """A copy with these completed inputs. Rules that name a site follow it through the list, and go with it."""
+        settings, old = self._settings_at(self.display.speed_for(inputs.mode)), self.inputs.sites
+        if (settings.rules.required or settings.rules.excluded) and inputs.sites != old:
             same = same_sites(old, inputs.sites)
-            moved = {rule: [same[site] for site in getattr(rules, rule) if site in same] for rule in SITE_RULES}
-            settings = settings.replace(rules=rules.replace(**moved))
-        return replace(self, inputs=inputs, settings=settings)
+            named = {rule: getattr(settings.rules, rule) for rule in SITE_RULES}
+            settings = asking(settings, **{rule: [same[at] for at in named[rule] if at in same] for rule in named})
+        return replace(self, inputs=inputs, settings=settings)._with_default_question()
 
-    def rules_lost_since(self, before: "ScenarioData") -> dict[str, str]:
-        """By rule, a warning of the sites that it named and that have left the list."""
-        old, rules = before.inputs.sites, before.settings.rules
-        if not (rules.required or rules.excluded):
-            return {}
-        gone = set(range(len(old))) - same_sites(old, self.inputs.sites).keys()
-        return {
-            rule: f"No longer in the list, and so no longer {rule}: {list_names(names)}."
-            for rule in SITE_RULES
-            if (names := [old[site].name for site in getattr(rules, rule) if site in gone])
-        }
+    def _with_default_question(self) -> Self:
+        """Where the sites fall short, equal weights would open almost none, so the default is to serve the most."""
+        if not self.unstated:
+            return self
+        short = self.falls_short
+        assigned = short and self.algorithm in ASSIGNING_ALGORITHMS
+        default = {"weights": MOST_SERVED if short else BALANCED, "assignment": "assigned" if assigned else "nearest"}
+        return replace(self, settings=asking(self.settings, **{part: default[part] for part in self.unstated}))
+
+    def _settings_at(self, speed: float) -> Settings:
+        return keeping_minutes(self.settings, self.speed, speed) if self.trip_unit == "minutes" else self.settings
 
     def at_speed(self, speed: float | None) -> Self:
-        """A copy whose trip limit keeps its minutes. The usual speed is not stored, so that it follows the mode."""
-        mode = self.inputs.mode
-        display = self.display.replace(speed=None if speed == DEFAULT_SPEEDS[mode] else speed)
-        settings = keeping_minutes(self.settings, self.speed, display.speed_for(mode))
-        return replace(self, display=display, settings=settings)
+        """A copy at this pace, or at the default for its mode. A trip limit that was stated in minutes keeps them."""
+        display = self.display.replace(speed=speed, speed_mode=self.inputs.mode)
+        speed = display.speed_for(self.inputs.mode)
+        paced = replace(self, display=display, settings=self._settings_at(speed))
+        if self.current and paced.is_answered_by(self.current):
+            return replace(paced, current=replace(self.current, speed=speed))
+        return paced
 
-    def load_sites(self, sites: Sequence[Site]) -> Self:
-        """A copy with a new site list, and the steady scale taken from those of its sites that are in town."""
-        loaded = self.edit(sites=tuple(sites), scale=None)
-        astray = {found.site for found in loaded.findings if found.kind in ("swapped", "outside")}
-        in_town = tuple(site for index, site in enumerate(sites) if index not in astray)
-        if not in_town:
-            return loaded
-        travel, _, cost, demand = largest_values(loaded.edit(sites=in_town).geo.instance).tolist()
-        return loaded.edit(scale=SteadyScale(cost=cost, trip=travel / demand)) if demand > 0 else loaded
+    def ask(self, *, trip_unit: TripUnit = "minutes", **parts: Any) -> Self:
+        """A copy with these fields of the settings or their rules stated. `max_trip` is always in metres."""
+        return replace(
+            self,
+            settings=asking(self.settings, **parts),
+            unstated=self.unstated - parts.keys(),
+            trip_unit=trip_unit if "max_trip" in parts else self.trip_unit,
+        )
 
-    def with_generated_sites(self, count: int | None = None, **fields: Any) -> Self:
-        """A copy with a made-up site list. Unless `fields` say otherwise, its sites are like the present ones."""
-        demand = street_demand(self.streets, self.inputs.demand)
-        cost, size = typical_cost_and_size(self.inputs.sites)
-        fields = {"cost": cost, "max_servers": size} | fields
-        count = count or default_count(self.streets)
-        return self.load_sites(generate_sites(self.streets, self.inputs.mode, demand, count, **fields))
+    def with_settings(self, settings: Settings) -> Self:
+        """A copy in which all that these settings change is stated."""
+        old, new = (dict(each) | dict(each.rules) for each in (self.settings, settings))
+        return self.ask(**{name: value for name, value in new.items() if name != "rules" and value != old[name]})
 
-    def with_population(self, source: str, spread: Spread) -> Self:
-        """A copy whose demand follows these people. Centres are cleared: the counts already say where people are."""
-        if not spread.people.any():
-            raise InputError(f"{source}: none of its {spread.unplaced:,.0f} people live on or near these streets.")
-        population = Population.of(source, spread.people, spread.unplaced)
-        return self.edit(demand=self.inputs.demand.replace(basis="population", population=population, centres=()))
-
-    def with_all_sites(self, **fields: Any) -> Self:
-        """A copy in which every site has these values."""
-        return self.edit(sites=tuple(site.replace(**fields) for site in self.inputs.sites))
-
-    def assigning(self) -> Self:
-        """A copy whose people are sent to sites with room, and not to the nearest."""
-        rules = self.settings.rules.replace(assignment="assigned")
-        return replace(self, settings=self.settings.replace(rules=rules))
+    def with_algorithm(self, algorithm: Algorithm) -> Self:
+        """A copy that is solved by this algorithm, with its default parameters if it is another."""
+        if algorithm == self.algorithm:
+            return self
+        return replace(self.ask(parameters={}), algorithm=algorithm)._with_default_question()
 
     def serving_most(self) -> Self:
         """A copy whose plan serves as many people as can be served, whatever that costs.
 
         What would leave it with no plan goes: a share that must be served, and an algorithm that cannot assign.
         """
-        settings = self.settings.replace(
-            weights=(0.0, 0.0, 0.0, 1.0), rules=self.settings.rules.replace(min_served=None)
-        )
-        if self.algorithm in ASSIGNING_ALGORITHMS:
-            return replace(self, settings=settings).assigning()
-        return replace(self, settings=settings.replace(parameters={}), algorithm="search").assigning()
+        most = self.ask(weights=MOST_SERVED, min_served=None, assignment="assigned")
+        return most if self.algorithm in ASSIGNING_ALGORITHMS else most.with_algorithm("search")
+
+    def load_sites(self, sites: Sequence[Site]) -> Self:
+        """A copy with a new site list."""
+        return self.edit(sites=sites, generated_count=None)
+
+    def with_generated_sites(self, count: int | None = None) -> Self:
+        """A copy with a made-up site list, which follows the population until it is edited."""
+        count, inputs = count or default_count(self.streets), self.inputs
+        sites = derived.generated_sites(self.streets, inputs.mode, inputs.demand.residents, count)
+        return self.edit(sites=sites, generated_count=count)
+
+    def with_all_sites(self, **values: Any) -> Self:
+        """A copy with this cost, most servers or places at every site, also at those that join the list later."""
+        sites = [site.without(*values) for site in self.inputs.sites]
+        every_site = self.inputs.every_site.replace(**values)
+        return self.edit(sites=sites, every_site=every_site, generated_count=self.inputs.generated_count)
+
+    def named(self, name: str, plan: Plan, origin: Origin | None = None) -> NamedPlan:
+        """A plan for the present inputs and pace."""
+        return NamedPlan(name, self.inputs, plan, self.speed, origin or Origin())
 
     def keep(self, named: NamedPlan) -> Self:
         """A copy with one more kept plan. A name that is taken gets a number, so that nothing is overwritten."""
@@ -213,64 +233,49 @@ class ScenarioData:
             raise InputError("Give the plan a name to keep it under.")
         taken = {kept.name for kept in self.kept}
         free = (each for each in (name, *(f"{name} ({n + 2})" for n in range(len(taken)))) if each not in taken)
-        return replace(self, kept=(*self.kept, replace(named, name=next(free))))
+        speed = named.speed or self.display.speed_for(named.inputs.mode)
+        return replace(self, kept=(*self.kept, replace(named, name=next(free), speed=speed)))
 
-    def steadied(self, found: Plan) -> Plan:
-        """`found`, or the plan on show where a search's luck would otherwise pass for the effect of a change.
+    def as_for(self, named: NamedPlan) -> Self:
+        """A copy with the inputs, the pace and the question that this plan was made for."""
+        plan, then = named.plan, self.with_inputs(named.inputs)
+        if named.speed not in (None, then.speed):
+            then = then.at_speed(named.speed)
+        if plan.algorithm in get_args(Algorithm) and not named.origin.by_planner:
+            then = replace(then, algorithm=plan.algorithm, seed=plan.seed)  # type: ignore[arg-type]
+            return then.with_settings(plan.settings.replace(ideal=None))
+        return then.with_settings(plan.settings.replace(ideal=None, parameters=then.settings.parameters))
 
-        That plan stands if it answers the new question better, or if the only news is added sites that stay closed.
-        """
-        shown = self.current
-        if shown and shown.inputs == self.inputs:
-            return self._better_of(found, shown.plan)
-        before = len(shown.inputs.sites) if shown else len(found.servers)
-        if not shown or before >= len(found.servers) or any(found.servers[before:]) or shown.plan.ended == "stopped":
-            return found
-        scale, held = self.inputs.scale, shown.inputs.scale
-        if scale and held:
-            scale = scale.replace(cut_off_trip=held.cut_off_trip)
-        if not self.edit(sites=self.inputs.sites[:before], scale=scale).is_answered_by(shown):
-            return found
-        same = evaluate(self.geo.instance, shown.plan.servers + found.servers[before:], found.settings)
-        kept = {"servers": same.servers, "objectives": same.objectives, "score": same.score, "lower_bound": None}
-        return shown.plan.replace(settings=found.settings, **kept) if same.feasible else found
-
-    def _better_of(self, found: Plan, shown: Plan) -> Plan:
-        """Another algorithm, seed or effort is tried in order to see its own plan, so that plan is left alone."""
-        new, old = ((each.weights, each.p, each.scaling, each.rules) for each in (found.settings, shown.settings))
-        if found.algorithm != "search" or new == old or found.servers == shown.servers:
-            return found
-        same = evaluate(self.geo.instance, shown.servers, found.settings)
-        if not same.feasible or same.score >= found.score:
-            return found
-        history = (*found.history, (found.evaluations + 1, same.score))
-        return found.replace(servers=same.servers, objectives=same.objectives, score=same.score, history=history)
+    def take_up(self, named: NamedPlan) -> Self:
+        """A copy with this plan as the current one. It stays until the inputs or the question change."""
+        return replace(self.as_for(named), current=replace(named, name=ON_SHOW))
 
     def is_answered_by(self, named: NamedPlan | None) -> bool:
-        """Whether that plan was made for the present set-up, settings, algorithm and seed."""
+        """Whether that plan was made for the present inputs and settings and, if searched for, algorithm and seed."""
         if named is None or named.inputs != self.inputs:
             return False
         plan, asked = named.plan, self.settings
-        same_parameters = with_defaults(self.algorithm, plan.settings.parameters) == with_defaults(
-            self.algorithm, asked.parameters
+        if plan.settings.replace(ideal=None, parameters=asked.parameters) != asked:
+            return False
+        if named.origin.by_planner:
+            return True
+        return (plan.algorithm, plan.seed) == (self.algorithm, self.seed) and (
+            with_defaults(self.algorithm, plan.settings.parameters) == with_defaults(self.algorithm, asked.parameters)
         )
-        same_settings = plan.settings.replace(ideal=None, parameters=asked.parameters) == asked
-        return same_parameters and same_settings and (plan.algorithm, plan.seed) == (self.algorithm, self.seed)
 
 
-def keeping_minutes(settings: Settings, old_speed: float, new_speed: float) -> Settings:
-    """The settings with a trip limit that takes as long at the new speed as theirs did at the old."""
-    limit = settings.rules.max_trip
-    if not limit or old_speed == new_speed:
-        return settings
-    return settings.replace(rules=settings.rules.replace(max_trip=round(limit / old_speed * new_speed, 6)))
+def _generator_inputs(inputs: Inputs) -> tuple[Any, ...]:
+    return inputs.mode, inputs.demand.residents, inputs.generated_count
 
 
-def new_scenario(name: str, streets: Streets, mode: Mode, arrivals: float | None = None) -> ScenarioData:
-    """Streets with a first guess at demand, and no sites yet."""
-    if arrivals is None:
-        arrivals = max(100.0, round(DEFAULT_ARRIVALS_PER_KM * float(streets.length.sum()) / 1000, -2))
-    name = name[:1].upper() + name[1:]
-    return ScenarioData(
-        name, streets, Inputs(mode=mode, demand=Demand(arrivals=arrivals, centres=(first_centre(streets),)))
-    )
+def _scale_inputs(inputs: Inputs) -> tuple[Any, ...]:
+    """All that the divisors of the score depend on."""
+    sites = [(site.lat, site.lon, site.cost, site.max_servers) for site in inputs.sites if not site.added]
+    others = inputs.model_dump(exclude={"sites", "every_site", "generated_count", "service", "scale"})
+    return sites, inputs.service.server_cost, others
+
+
+def new_scenario(name: str, streets: Streets, mode: Mode) -> ScenarioData:
+    """Streets on which nothing is stated yet. There are no sites."""
+    inputs = derived.completed(streets, Inputs(mode=mode))
+    return ScenarioData(name[:1].upper() + name[1:], streets, inputs, unstated=frozenset(get_args(QuestionPart)))

@@ -1,19 +1,13 @@
 """Demand that no plan can serve, in words, with the settings that would help."""
 
 import math
-from dataclasses import replace
+from typing import Any, get_args
 
-from engine import limits
 from engine.analysis.advice import CapacityShortfall, capacity_shortfall
 from engine.model.instance import Service
-from engine.model.queues import room_by_servers
+from engine.scenario.question import MOST_SERVED
 from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
-
-
-def servers_to_serve(rate: float, service: Service) -> int:
-    """The fewest that take so many people an hour at one site, or the most that a site may have. 0 if none take any."""
-    room = room_by_servers(limits.SERVERS_PER_SITE, service.rate, service.alpha, service.max_wait)
-    return int(room.searchsorted(min(rate, room[-1])))
+from engine.solvers.parameters import Algorithm
 
 
 def shortfall_in_words(scenario: ScenarioData) -> str | None:
@@ -21,23 +15,6 @@ def shortfall_in_words(scenario: ScenarioData) -> str | None:
     if not scenario.has_site_to_open or (short := capacity_shortfall(scenario.geo.instance)) is None:
         return None
     return explained(short, scenario.inputs.service, scenario.inputs.demand.hours)
-
-
-def for_algorithm(scenario: ScenarioData, algorithm: str, notes: list[str]) -> ScenarioData:
-    """Sites that fall short start a scenario on assigned streets unasked, which must not bar the paper's algorithms.
-
-    Under any other question the assignment was the planner's choice, and stays to be refused by name.
-    """
-    settings = scenario.settings
-    if algorithm in ASSIGNING_ALGORITHMS or settings != scenario.serving_most().settings:
-        return scenario
-    if not shortfall_in_words(scenario):
-        return scenario
-    notes.append(
-        f"{algorithm} cannot assign people to sites with room, as this scenario does, so here everyone goes to the "
-        "nearest site. search may serve more."
-    )
-    return replace(scenario, settings=settings.replace(rules=settings.rules.replace(assignment="nearest")))
 
 
 def explained(short: CapacityShortfall, service: Service, hours: float | None, *, count_empty: bool = True) -> str:
@@ -68,3 +45,25 @@ def _on_servers(short: CapacityShortfall, service: Service, hours: float | None)
         return f"{more}, or cut the minutes a person"
     slower = f"spread the same people over {math.ceil(hours * times):,} hours" if hours else "add sites"
     return f"{more}, cut the minutes a person from {minutes:.3g} to about {minutes / times:.2g}, or {slower}"
+
+
+def for_algorithm(scenario: ScenarioData, algorithm: Any, notes: list[str]) -> ScenarioData:
+    """The scenario as this algorithm solves it. A shortfall alone must not bar the paper's algorithms.
+
+    Under any other question the assignment was the planner's choice, and stays to be refused by name.
+    """
+    if algorithm not in get_args(Algorithm):
+        return scenario  # `solve` says what is wrong with it
+    changed = scenario.with_algorithm(algorithm)
+    # Version 2 files do not say that the question of serving the most was a default.
+    asks_for_most = (
+        changed.settings == changed.ask(weights=MOST_SERVED, min_served=None, assignment="assigned").settings
+    )
+    if algorithm not in ASSIGNING_ALGORITHMS and asks_for_most and changed.falls_short:
+        changed = changed.ask(assignment="nearest")
+    if (scenario.settings.rules.assignment, changed.settings.rules.assignment) == ("assigned", "nearest"):
+        notes.append(
+            f"{algorithm} cannot assign people to sites with room, as this scenario does, so here everyone goes to the "
+            "nearest site. search may serve more."
+        )
+    return changed

@@ -94,11 +94,12 @@ def test_what_a_reader_has_to_say_is_a_warning_at_the_callers_line(town, schools
     assert {each.filename for each in told} == {__file__}
 
 
-def test_hopeless_demand_is_warned_of_and_only_a_new_scenario_changes_its_question(graph, schools, town):
+def test_hopeless_demand_is_warned_of_and_changes_only_a_question_that_nobody_stated(graph, schools, town):
     with pytest.warns(UserWarning, match="fully staffed"):
-        assert town.replace(people=1e6).settings == town.settings
-    with pytest.warns(UserWarning, match="fully staffed"):
-        assert Scenario(graph, schools, people=1e6).settings.weights == (0, 0, 0, 1)
+        swamped = town.replace(people=1e6)
+    assert swamped.settings == Scenario(graph, schools, people=1e6, hours=4).settings
+    assert (swamped.settings.weights, swamped.replace(people=1200).settings) == ((0, 0, 0, 1), town.settings)
+    assert town.replace(weights=(1, 1, 1, 1), assignment="nearest").replace(people=1e6).settings == town.settings
 
 
 def test_figures_reach_the_instance_and_none_lifts_them(town, flood):

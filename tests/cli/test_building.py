@@ -29,7 +29,7 @@ def test_new_takes_streets_sites_and_arrivals(town):
     assert (done.code, instance.site_names, instance.site_cost[0]) == (0, ("Hall 1", "Hall 4", "Hall 7"), 120_000)
     assert instance.demand.sum() == pytest.approx(240)
     assert instance.oneway.any()
-    assert "cut off" in done.err
+    assert "no route leads" in done.err
 
 
 def test_new_takes_population_and_hazards(town):
@@ -132,7 +132,7 @@ def test_a_report_names_the_rules_and_credits_no_algorithm_with_an_edited_plan(e
     assert all(words in report() for words in ("1 site required (Hall), 1 site excluded (School)", "add, seed 0"))
     edited = json.loads(Path("plan.json").read_bytes()) | {"servers": [0, 6]}
     Path("plan.json").write_text(json.dumps(edited), encoding="utf-8")
-    assert "Scored as given" in report()
+    assert "Entered by hand" in report()
 
 
 def test_new_takes_people_who_leave_a_hazard_for_sites_with_places(town):
@@ -168,10 +168,14 @@ def test_new_chooses_rows_explains_values_and_marks_refuges(town):
     ("flags", "cause"),
     [
         ("--from-hazard", "needs --hazards"),
+        ("--share 0.2", "--share needs --population"),
+        ("--column places=Beds", "--column needs --sites"),
+        ("--column population=POP", "--column needs --population"),
+        ("--column district=WARD", "--column needs --districts"),
         ("--people 5 --arrivals 5", "not both"),
         ("--people -5", "people"),
         ("--speed 0", "speed"),
-        ("--service-minutes 0", "more than 0"),
+        ("--service-minutes 0", "greater than 0"),
         ("--sites sites.csv --sites-where kind", "COLUMN=A,B"),
         ("--sites sites.csv --value status", "status:Closed=excluded"),
         ("--hazards zone.geojson --hazard-depth 1", "applies to a raster"),
@@ -300,6 +304,7 @@ def test_a_town_is_named_by_the_planner_or_by_the_file_that_says_most(town, file
 def test_a_city_that_needs_a_trip_limit_is_refused_before_its_instance_is_built(town, command, monkeypatch):
     town("new --streets town.osm --out town.edgesite")
     monkeypatch.setattr("engine.limits.NODES_TIMES_CANDIDATES", 10)
+    monkeypatch.setattr("engine.model.distances.ALWAYS_WHOLE", 10)
     with monkeypatch.context() as patch:
         patch.delattr("engine.scenario.scenario.build_instance")
         assert "without a trip limit" in town(f"{command} town.edgesite --out plan.json").err

@@ -1,5 +1,7 @@
 import os
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -17,28 +19,29 @@ def tokens(work_folder):
     return made
 
 
-def names(tokens):
-    return [autosave.load(token).name for token in tokens]
+def names():
+    return [work.name for work in autosave.all_work()]
 
 
-def no_links(*_):
-    raise OSError(1, "Operation not permitted")
+def test_the_copies_that_earlier_releases_made_are_listed_renamed_and_deleted_as_one(tokens, work_folder):
+    def copy(source):
+        for _ in range(20):
+            shutil.copy2(source, work_folder / f"{autosave.new_token()}.edgesite")
+
+    copy(Path(__file__).parents[1] / "data" / "version-1.edgesite")
+    assert names() == ["Testville", "Town 0", "Town 1", "Town 2"]
+    autosave.rename(autosave.all_work()[0].token, "Old")
+    copy(work_folder / f"{tokens[1]}.edgesite")
+    autosave.delete(tokens[1])
+    assert names() == ["Old", "Town 0", "Town 2"]
+    assert len(autosave.load(autosave.all_work()[0].token).kept) == 3
 
 
-@pytest.mark.parametrize("link", [os.link, no_links])
-def test_a_copy_is_listed_once_and_parts_from_its_source_when_saved(tokens, monkeypatch, link):
-    monkeypatch.setattr(os, "link", link)
-    copy = autosave.fork(tokens[1])
-    assert names(autosave.recent(9)) == ["Town 0", "Town 1", "Town 2"]
-    autosave.save(copy, replace(grid_town(), name="Changed"))
-    assert names(autosave.recent(3)) == ["Changed", "Town 0", "Town 1"]
-
-
-def test_the_oldest_work_goes_first_and_other_files_never(tokens, work_folder, monkeypatch):
+def test_on_a_teams_server_the_oldest_work_goes_first_and_other_files_never(tokens, work_folder, monkeypatch):
     (work_folder / "mine.edgesite").write_bytes(b"put here by hand")
     monkeypatch.setattr(autosave, "MAX_FILES", 2)
     autosave.prune()
-    assert autosave.recent(9) == tokens[:2]
+    assert names() == ["Town 0", "Town 1"]
     monkeypatch.setattr(autosave, "MAX_BYTES", 1)
     autosave.prune()
     assert {path.stem for path in work_folder.iterdir()} == {tokens[0], "mine"}
@@ -46,5 +49,4 @@ def test_the_oldest_work_goes_first_and_other_files_never(tokens, work_folder, m
 
 def test_work_is_listed_by_its_town_even_beside_a_damaged_file(tokens, work_folder):
     (work_folder / f"{tokens[1]}.edgesite").write_bytes(b"damaged")
-    assert autosave.label(tokens[0]).startswith("Town 0")
-    assert autosave.label(tokens[1]) == "Unreadable"
+    assert names() == ["Unreadable", "Town 0", "Town 2"]

@@ -1,6 +1,8 @@
+import json
 from dataclasses import replace
 
 import pytest
+import shapely
 
 from dashboard.views import own_plan
 from dashboard.views import sites as sites_page
@@ -8,8 +10,9 @@ from engine.errors import InputError
 from engine.geo.demand import first_centre
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
+from engine.scenario.scenario import new_scenario
 from engine.solvers.solve import solve
-from tests.towns import box, grid_town
+from tests.towns import box, grid, grid_town
 
 FLOOD = Hazard(name="Flood", area=box(-50, -50, 300, 1250))
 
@@ -34,19 +37,44 @@ def test_the_tick_closes_a_hazard_that_is_already_drawn(open_page):
     assert scenario_of(page).inputs.hazards[0].closes_streets
 
 
-def test_places_for_all_sites_start_the_plan_on_assigned(open_page):
-    page = open_page("sites", grid_town())
-    page.number_input(key="Places at each site").set_value(500.0).run()
-    scenario = scenario_of(page)
-    assert {site.places for site in scenario.inputs.sites} == {500}
-    assert scenario.settings.rules.assignment == "assigned"
-    assert "assigned" in page.session_state["session"].notices[0][1]
+def press(page, label):
+    next(button for button in page.button if button.label == label).click().run()
 
 
-def test_saved_work_with_places_keeps_its_assignment(open_page):
-    page = open_page("sites", grid_town().with_all_sites(places=300))
+def test_places_bring_an_offer_to_assign_and_no_silent_change(open_page):
+    page = open_page("sites", new_scenario("Town", grid(), "walk").with_generated_sites(5))
     page.number_input(key="Places at each site").set_value(500.0).run()
+    assert {site.places for site in scenario_of(page).inputs.sites} == {500}
     assert scenario_of(page).settings.rules.assignment == "nearest"
+    press(page, "Send people to sites with room")
+    assert scenario_of(page).settings.rules.assignment == "assigned"
+
+
+def test_real_sites_are_replaced_only_after_asking(open_page):
+    page = open_page("sites", town := grid_town())
+    page.selectbox(key="Take sites from").set_value("The generator").run()
+    for answer, kept in (("Cancel", True), ("Replace them", False)):
+        press(page, "Generate sites")
+        assert "Replace your 8 sites with made-up ones?" in texts(page)
+        assert scenario_of(page).inputs == town.inputs
+        press(page, answer)
+        assert (scenario_of(page).inputs == town.inputs) == kept
+    page.number_input(key="How many").set_value(5).run()
+    press(page, "Generate sites")
+    assert len(scenario_of(page).inputs.sites) == 5
+
+
+def test_swapped_sites_and_a_far_hazard_fare_as_in_the_engine(open_page):
+    page = open_page("sites", town := grid_town().with_generated_sites(5))
+    page.selectbox(key="Take sites from").set_value("A file").run()
+    page.file_uploader[0].set_value([("s.csv", b"name,lat,lon\nA,10.002,47.001\n", "text/csv")]).run()
+    press(page, "Use this site")
+    [(kind, text)] = page.session_state["session"].notices
+    assert (kind, "look swapped" in text, scenario_of(page).inputs) == ("error", True, town.inputs)
+    page = open_page("hazards", town)
+    far = json.dumps(shapely.box(1, 1, 2, 2).__geo_interface__).encode()
+    page.file_uploader[0].set_value([("far.geojson", far, "application/json")]).run()
+    assert "so they change nothing" in texts(page) and "es-error" not in texts(page)
 
 
 @pytest.mark.parametrize(

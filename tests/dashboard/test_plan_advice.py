@@ -17,7 +17,7 @@ def press(open_page, monkeypatch, scenario, label):
 
 
 def test_one_click_allows_the_servers_that_fill_a_large_hall(open_page, monkeypatch):
-    hall = town(STREET, [site(0, 0, places=4000)], 300)
+    hall = town(STREET, [site(0, 0, places=4000, max_servers=8)], 300)
     hall = replace(hall, settings=Settings(weights=(1, 1, 1, 10), rules=Rules(assignment="assigned")))
     after = press(open_page, monkeypatch, hall, "Allow more servers")
     assert (after.inputs.sites[0].max_servers, after.current.plan.objectives.lost) == (13, 0)

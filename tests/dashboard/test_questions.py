@@ -9,7 +9,7 @@ from tests.towns import grid_town
 
 @pytest.mark.parametrize("question", questions.QUESTIONS)
 def test_a_question_is_told_from_its_settings_and_keeps_where_people_go(question):
-    settings = questions.preset(question, grid_town().assigning())
+    settings = questions.preset(question, grid_town().ask(assignment="assigned"))
     assert (questions.asked(settings), settings.rules.assignment) == (question, "assigned")
 
 
@@ -26,7 +26,7 @@ def test_a_slower_pace_keeps_the_minutes_of_the_limit(session):
     session.set_speed(0.5)
     assert session.scenario.settings.rules.max_trip == 600
     session.set_speed(1.0)
-    assert (session.scenario.settings.rules.max_trip, session.scenario.display.speed) == (1200, None)
+    assert (session.scenario.settings.rules.max_trip, session.scenario.speed) == (1200, 1)
 
 
 def test_values_that_the_browser_sends_late_change_no_question(open_page):

@@ -6,7 +6,8 @@ import streamlit as st
 from dashboard import autosave
 from dashboard import session as sessions
 from dashboard.jobs import Job
-from tests.towns import grid_town
+from engine.scenario import operations
+from tests.towns import grid_town, solved
 
 
 def open_tab(token=None):
@@ -70,13 +71,51 @@ def test_other_work_starts_clean_and_the_earlier_work_stays_on_disk(session):
     assert (saved_arrivals(first), autosave.load(session.token).name) == (500, "Other")
 
 
-def test_a_new_tab_starts_from_a_copy_and_never_writes_over_its_source(session):
+def test_work_keeps_one_identity_through_reloads(session):
     set_arrivals(session, 500)
-    tab = open_tab(session.token)
-    assert tab.scenario.inputs == session.scenario.inputs
+    for arrivals in (600, 700, 800):
+        set_arrivals(tab := open_tab(session.token), arrivals)
+        assert tab.token == session.token
+    assert (len(autosave.all_work()), saved_arrivals(session.token)) == (1, 800)
+
+
+def test_two_tabs_on_one_piece_of_work_never_write_over_each_other(session):
+    set_arrivals(session, 500)
+    first, tab = session.token, open_tab(session.token)
+    tab.change(current=solved(tab.scenario))  # a solve is no change of the planner's
+    set_arrivals(session, 600)
+    tab.change(current=solved(tab.scenario))
+    assert (session.token, tab.token, saved_arrivals(first)) == (first, first, 600)
     set_arrivals(tab, 900)
-    tab.turn_to("Any")
-    assert (saved_arrivals(session.token), saved_arrivals(st.query_params["work"])) == (500, 900)
+    assert (saved_arrivals(first), saved_arrivals(tab.token)) == (600, 900)
+    assert sorted(work.name for work in autosave.all_work()) == ["Testville", "Testville (copy)"]
+    assert "Another tab" in tab.notices[-1][1]
+
+
+def test_work_that_is_opened_again_is_not_listed_again(session):
+    for name in ("A", "B", "A", "B"):
+        session.switch_to(replace(grid_town(), name=name))
+    assert sorted(work.name for work in autosave.all_work()) == ["A", "B"]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda tab: tab.state(hours=1), "the change to the hours"),
+        (lambda tab: tab.state(places=5000), "the change to the places at every site"),
+        (lambda tab: tab.apply(operations.with_sites_changed, [1], status="required"), "the change to At 1000, 270"),
+        (lambda tab: tab.apply(operations.without_sites, [1, 2]), "removing 2 sites"),
+        (lambda tab: tab.state(sites=None), "the new list of sites"),
+    ],
+)
+def test_undo_and_redo_say_what_they_did(session, change, words):
+    before = session.scenario.inputs
+    change(session)
+    after = session.scenario.inputs
+    session.act(session.undo)
+    assert (session.scenario.inputs, session.notices[0][1]) == (before, f"Undid {words}.")
+    session.act(session.redo)
+    assert (session.scenario.inputs, session.notices[0][1], session.desk.redo) == (after, f"Redid {words}.", [])
 
 
 @pytest.mark.parametrize("asked", [None, "0" * 24, "not a token"])
@@ -103,7 +142,7 @@ def test_rules_follow_their_sites_through_edits_and_undo(session):
     assert (session.scenario.settings.rules.required, session.notices) == ((2,), [])
     session.undo()
     assert (session.scenario.settings.rules.required, session.scenario.settings.rules.excluded) == ((3,), (1,))
-    session.edit(sites=session.scenario.inputs.sites[2:])
+    session.act(lambda: session.edit(sites=session.scenario.inputs.sites[2:]))
     assert session.scenario.settings.rules.excluded == ()
     assert session.notices == [("warning", "No longer in the list, and so no longer excluded: At 1000, 270.")]
 

@@ -5,7 +5,7 @@ import pytest
 from engine.output.export.formats import export_bytes
 from engine.output.tables import site_records
 from engine.readers.site_files import read_sites
-from tests.towns import grid, site, staffed, town
+from tests.towns import grid, site, staffed, town, values_of
 
 RELEASED = (
     "name lat lon cost max_servers places status generated may_open open servers arrivals_per_hour capacity_per_hour "
@@ -23,7 +23,9 @@ def test_new_columns_come_after_the_released_ones():
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".gpkg", ".geojson"])
 def test_an_export_gives_back_every_field(suffix):
     again = read_sites(f"plan{suffix}", export_bytes(suffix, "Town", SOLVED, (500,))).sites
-    assert {each.replace(lat=0, lon=0) for each in again} == {each.replace(lat=0, lon=0) for each in SITES}
+    assert {each.replace(lat=0, lon=0) for each in values_of(again)} == {
+        each.replace(lat=0, lon=0) for each in values_of(SITES)
+    }
 
 
 def test_a_released_export_reads_back():

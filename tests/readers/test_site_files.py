@@ -12,12 +12,15 @@ from engine.readers import site_files
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.site_columns import Columns, choose_columns
 from tests.layer_files import damaged, damaged_inside, frame, saved, workbook
+from tests.towns import values_of
 
 CLEAN = "name,lat,lon,cost,max_servers,places,status\nÉcole,48.85,2.35,120000,4,2054,required\n007,-33.5,-70.25,,,,\n"
-SITES = [
-    Site(name="École", lat=48.85, lon=2.35, cost=120_000, max_servers=4, places=2054, status="required"),
-    Site(name="007", lat=-33.5, lon=-70.25, places=2054),
-]
+SITES = values_of(
+    [
+        Site(name="École", lat=48.85, lon=2.35, cost=120_000, max_servers=4, places=2054, status="required"),
+        Site(name="007", lat=-33.5, lon=-70.25, places=2054),
+    ]
+)
 BOOK = workbook(
     List=[
         ["Name", "Lat", "Lon", "Cost", "Max servers", "Capacity", "Status"],
@@ -28,7 +31,7 @@ BOOK = workbook(
 
 
 def read_sites(name, data, **options):
-    return site_files.read_sites(name, data, **options).sites
+    return values_of(site_files.read_sites(name, data, **options).sites)
 
 
 def columns_of(text):
@@ -64,7 +67,9 @@ def test_tables_as_people_save_them(text):
 def test_excel():
     assert read_sites("sites.xlsx", BOOK) == SITES
     typed = workbook(List=[["lat", "lon", "cost"], [48.851, 2.351, 1.234]])
-    assert read_sites("sites.xlsx", typed, decimal=",") == [Site(name="Site 1", lat=48.851, lon=2.351, cost=1.234)]
+    assert read_sites("sites.xlsx", typed, decimal=",") == values_of(
+        [Site(name="Site 1", lat=48.851, lon=2.351, cost=1.234)]
+    )
 
 
 @pytest.mark.parametrize(
@@ -104,7 +109,7 @@ def test_the_planner_corrects_the_columns():
     data = b"Was,Hoch,Rechts,cost\nHall,48.85,2.35,ask\n"
     with pytest.raises(InputError, match=r"^s\.csv: no column gives the latitude and longitude; .*'Hoch'"):
         read_sites("s.csv", data)
-    expected = [Site(name="Hall", lat=48.85, lon=2.35, attributes=[("cost", "ask")])]
+    expected = values_of([Site(name="Hall", lat=48.85, lon=2.35, attributes=[("cost", "ask")])])
     assert read_sites("s.csv", data, columns={"name": "was", "lat": "HOCH", "lon": "Rechts", "cost": None}) == expected
     for wrong in ({"colour": "Was"}, {"lat": "Hoch", "lon": "colour"}):
         with pytest.raises(InputError, match=r"^s\.csv: .*'colour'"):
@@ -196,13 +201,13 @@ def test_a_layer_of_polygons_gives_points_inside(suffix):
     first, second = read_sites(f"s{suffix}", saved(suffix, halls=layer), crs="2154")
     assert ring.contains(shapely.Point(first.lon, first.lat))
     assert (first.name, first.cost, first.max_servers) == ("007", 1.234, 3)
-    assert second == Site(name="Site 2", lat=first.lat, lon=first.lon, attributes=[("lat", "0")])
+    assert [second] == values_of([Site(name="Site 2", lat=first.lat, lon=first.lon, attributes=[("lat", "0")])])
 
 
 def test_a_layer_is_read_alone_when_it_is_chosen():
     data = saved(".gpkg", zones=frame([shapely.box(0, 0, 1, 1)]), sites=frame([shapely.Point(2, 48)], name=["A"]))
     assert read_sites("plan.gpkg", data, where={"layer": ["sites"]}) == [
-        Site(name="A", lat=48, lon=2, attributes=[("layer", "sites")])
+        Site(name="A", lat=48, lon=2, attributes=[("layer", "sites")], unstated=())
     ]
 
 

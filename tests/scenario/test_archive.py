@@ -94,7 +94,7 @@ def test_a_plan_with_an_endless_queue_is_saved_too():
 
 
 def test_a_newer_file_is_refused_by_name(saved):
-    newer = with_member(saved, "scenario.json", lambda text: text.replace(b'"version":2', b'"version":3'))
+    newer = with_member(saved, "scenario.json", lambda text: text.replace(b'"version":3', b'"version":4'))
     with pytest.raises(InputError, match="newer Edgesite"):
         scenario_from_bytes(newer)
 

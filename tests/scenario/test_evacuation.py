@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from engine.geo.dasymetric import Spread
-from engine.geo.demand import people_inside, residents_inside
+from engine.geo.demand import Population, people_inside, residents_inside
 from engine.geo.hazards import Hazard, share_of_streets
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.operations import with_demand
 from engine.scenario.shortfall import shortfall_in_words
 from tests.towns import box, site, staffed, streets_of, town
 
@@ -33,7 +33,7 @@ def test_people_start_only_on_the_part_of_a_street_in_the_hazard(closes, people,
 def test_hazards_that_overlap_count_nobody_twice_and_each_knows_its_people():
     river = Hazard(name="River", area=box(300, -50, 500, 50))
     scenario = leaving((COAST, river), people=1000, from_hazard=True)
-    scenario = scenario.with_population("census", Spread(np.array([5000.0, 100.0]), 0))
+    scenario = with_demand(scenario, basis="population", population=Population.of("census", np.array([5000, 100]), 0))
     demand = scenario.inputs.demand
     assert scenario.people == pytest.approx(1000)
     assert people_inside(ROAD, demand, (COAST, river), river) == pytest.approx(400, rel=1e-3)
@@ -67,13 +67,13 @@ def test_a_shortfall_names_only_what_would_help():
 
 
 def test_places_that_its_servers_cannot_fill_are_told():
-    scenario = leaving(sites=[site(900, 0, places=2000), site(2000, 0, places=100)], people=1500)
+    scenario = leaving(sites=[site(900, 0, places=2000, max_servers=8), site(2000, 0, places=100)], people=1500)
     assert "Servers fall short, so 1,136 places stay empty" in shortfall_in_words(scenario)
 
 
 @pytest.mark.parametrize(("people", "first", "second"), [(2200, "Servers", "Places"), (9000, "Places", "Servers")])
 def test_the_limit_that_leaves_more_people_out_comes_first_and_the_plan_says_the_same(people, first, second):
-    scenario = leaving(sites=[site(900, 0, places=2000), site(2000, 0, places=100)], people=people)
+    scenario = leaving(sites=[site(900, 0, places=2000, max_servers=8), site(2000, 0, places=100)], people=people)
     words = shortfall_in_words(scenario)
     assert words.index(f"{first} fall short") < words.index(f"{second} fall short")
     assert staffed(scenario, [8, 8]).cautions[0] == words

@@ -9,6 +9,8 @@ import pytest
 from engine import evaluate, load
 from engine.output.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.derived import completed
+from engine.scenario.inputs import Inputs
 from engine.scenario.json_files import read_plan
 from engine.scenario.load import open_input
 from tests.towns import grid, site, town
@@ -47,8 +49,13 @@ def test_every_released_scenario_keeps_its_fields_and_scores(released, tmp_path)
     for path in (path for path in released if path.suffix == ".edgesite"):
         (tmp_path / path.name).write_bytes(scenario_bytes(open_input(path)))
         stored, saved_again = contents(path), contents(tmp_path / path.name)
-        assert_kept(stored | {"version": saved_again["version"]}, saved_again, path.name)
         scenario = scenario_from_bytes((tmp_path / path.name).read_bytes())
+        # A downtown and a wait limit that equal their defaults are derived from now on, and not stored.
+        for setup in saved_again["setups"]:
+            derived = completed(scenario.streets, Inputs.model_validate_json(json.dumps(setup)))
+            setup["demand"]["centres"] = [centre.model_dump() for centre in derived.demand.centres]
+            setup["service"]["max_wait"] = derived.service.max_wait
+        assert_kept(stored | {"version": saved_again["version"]}, saved_again, path.name)
         for named in filter(
             None, (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder)
         ):
@@ -72,7 +79,7 @@ def test_a_site_with_no_places_that_version_1_let_open_still_may(status):
     old = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(scenario_bytes(scenario))) as source, zipfile.ZipFile(old, "w") as target:
         for name in source.namelist():
-            target.writestr(name, source.read(name).replace(b'"version":2', b'"version":1'))
+            target.writestr(name, source.read(name).replace(b'"version":3', b'"version":1'))
     opened = scenario_from_bytes(old.getvalue())
     for each in (opened, scenario_from_bytes(scenario_bytes(opened))):
         assert each.geo.instance.status == (status, "candidate")

@@ -4,28 +4,34 @@ import pytest
 
 from engine import InputError, load, solve
 from engine.model.instance import Instance
+from engine.output.assumption_list import method
+from engine.output.solved_plan import solved_in
+from engine.scenario.carry_over import steadied
 from engine.scenario.load import sample
+from engine.scenario.operations import with_added_sites
 from tests.towns import grid_town, site, solved, staffed
 
 
 def test_a_candidate_added_by_hand_that_stays_closed_changes_nothing():
     scenario = grid_town()
-    more = scenario.edit(sites=(*scenario.inputs.sites, site(1200, 1190, cost=9e7)))
+    more = with_added_sites(scenario, [site(1200, 1190, cost=9e7)])
     before, after = solved(scenario).plan, solved(more).plan
     assert after.servers == (*before.servers, 0)
     assert after.score == pytest.approx(before.score, rel=1e-9)
-    assert solved(more.load_sites(more.inputs.sites)).plan.score != pytest.approx(before.score, rel=0.01)
+    listed = scenario.load_sites((*scenario.inputs.sites, site(1200, 1190, cost=9e7)))
+    assert solved(listed).plan.score != pytest.approx(before.score, rel=0.01)
 
 
 def test_the_plan_on_show_stands_unless_an_added_site_opens_or_something_else_changed():
     scenario = grid_town()
     shown = solved(scenario)
-    more = replace(scenario, current=shown).edit(sites=(*scenario.inputs.sites, site(1200, 1190)))
+    more = with_added_sites(replace(scenario, current=shown), [site(1200, 1190)])
     by_luck, uses_it = (staffed(more, [8, 8, 8, 0, 0, 0, 0, 0, servers]).plan for servers in (0, 4))
-    assert more.steadied(by_luck).servers == (*shown.plan.servers, 0) != by_luck.servers
-    assert more.is_answered_by(replace(shown, inputs=more.inputs, plan=more.steadied(solved(more).plan)))
-    assert more.steadied(uses_it) is uses_it
-    assert more.edit(mode="drive").steadied(by_luck) is by_luck
+    carried = steadied(more, by_luck.replace(algorithm="search"))
+    assert carried.plan.servers == (*shown.plan.servers, 0) != by_luck.servers
+    assert (more.is_answered_by(carried), carried.origin.kind) == (True, "carried")
+    assert steadied(more, uses_it).plan is uses_it
+    assert steadied(more.edit(mode="drive"), by_luck).plan is by_luck
 
 
 def test_new_demand_and_statuses_reuse_the_shortest_paths():
@@ -48,8 +54,8 @@ def test_an_exported_instance_is_the_same_problem():
     assert (ours.servers, ours.score) == (theirs.servers, theirs.score)
 
 
-def test_generated_sites_are_like_those_that_they_replace():
-    scenario = grid_town().load_sites([site(0, 0, cost=40_000, max_servers=12)]).with_generated_sites(5)
+def test_generated_sites_take_what_is_stated_for_every_site():
+    scenario = grid_town().with_all_sites(cost=40_000, max_servers=12).with_generated_sites(5)
     assert {(each.cost, each.max_servers, each.generated) for each in scenario.inputs.sites} == {(40_000, 12, True)}
 
 
@@ -93,7 +99,8 @@ def test_a_looser_standard_never_costs_more_than_the_plan_on_show():
 
     town = replace(grid_town(), settings=asking(0.5))
     town = replace(town, current=solved(town, (0, 0, 1, 0)))
-    kept = town.steadied(found(0.45, [8] * 8))
-    assert (kept.servers, kept.settings.rules.min_served) == (town.current.plan.servers, 0.45)
+    kept = steadied(town, found(0.45, [8] * 8))
+    assert (kept.plan.servers, kept.plan.settings.rules.min_served) == (town.current.plan.servers, 0.45)
+    assert method(solved_in(town, kept))["Method"].startswith("Carried over")
     for stands in (found(0.99, [8] * 8), found(0.05, [1, 0, 0, 0, 0, 0, 0, 0]), found(0.5, [8] * 8)):
-        assert town.steadied(stands) is stands
+        assert steadied(town, stands).plan is stands

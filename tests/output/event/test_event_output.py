@@ -91,7 +91,9 @@ def test_the_map_plays_the_run_that_the_chart_shows(surging):
 def test_the_chart_keeps_the_causes_of_not_being_served_apart():
     scenario = shore_road(100).with_all_sites(places=500)
     scenario = replace(scenario, settings=Settings(rules=Rules(max_trip=1500)))
-    nearest, assigned = (event_in(each, staffed(each, [8])).simulation for each in (scenario, scenario.assigning()))
+    nearest, assigned = (
+        event_in(each, staffed(each, [8])).simulation for each in (scenario, scenario.ask(assignment="assigned"))
+    )
     at_the_end = [
         {name: people[-1] for name, people in charts.people_by_state(each).items() if people[-1]}
         for each in (nearest, assigned)

@@ -1,0 +1,14 @@
+"""Undo and Redo, which every page has."""
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.session import Session
+
+
+def buttons(session: Session) -> None:
+    steps = (("Undo", session.undo, session.desk.undo), ("Redo", session.redo, session.desk.redo))
+    with st.container(key="history", horizontal=True, gap=None):
+        for label, action, waiting in steps:
+            help, icon = f"{label} the last change to demand, sites, hazards or service.", f":material/{label.lower()}:"
+            widgets.button(label, action, help, icon=icon, type="tertiary", disabled=not waiting)

@@ -1,0 +1,57 @@
+"""The Plan page's list of stated, read and assumed values. Each entry leads to its control."""
+
+from functools import partial
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.session import Session
+from engine.output import assumption_list
+from engine.output.assumption_list import Assumption
+
+# By keyword: the page, and the folded section on it, that holds the control.
+CONTROLS = {
+    **dict.fromkeys(("people", "share", "hours", "downtown", "from_hazard"), ("Demand", "")),
+    "population": ("Demand", "Load population"),
+    "streets": ("Streets", ""),
+    "sites": ("Sites", ""),
+    **dict.fromkeys(("places", "site_cost", "max_servers"), ("Sites", "All sites at once")),
+    "hazards": ("Hazards", ""),
+    **dict.fromkeys(("service_minutes", "server_cost", "alpha", "max_wait_minutes"), ("Plan", "Service")),
+    **dict.fromkeys(("speed", "assignment"), ("Plan", "Rules")),
+    "weights": ("Plan", "Weights"),
+    "districts": ("Test", ""),
+}
+
+
+def show(session: Session) -> None:
+    entries = assumption_list.of_scenario(session.scenario)
+    count = sum(entry.kind == "assumed" for entry in entries)
+    help = "Every value that the plan rests on: what you stated, what was read from your files, and what is assumed."
+    icon = ":material/fact_check:"
+    popover = st.popover(
+        f"{count} assumed", help=help, key="assumptions", on_change="rerun", type="tertiary", icon=icon
+    )
+    if not popover.open:
+        return
+    with popover:
+        for kind in ("assumed", "read", "stated"):
+            if of_kind := [entry for entry in entries if entry.kind == kind]:
+                widgets.text(kind.capitalize(), "place")
+            for entry in of_kind:
+                _row(session, entry)
+
+
+def _row(session: Session, entry: Assumption) -> None:
+    with st.container(horizontal=True, vertical_alignment="center", key=f"assumption-{entry.name}"):
+        widgets.text(f"{entry.name}: {entry.value} {entry.source if entry.basis else ''}")
+        if entry.keyword in CONTROLS:
+            page, section = CONTROLS[entry.keyword]
+            go = partial(_go_to, session, page, section)
+            help = f"On the {page} page" + (f", under {section}." if section else ".")
+            widgets.button("Change", go, help, key=f"change-{entry.name}", type="tertiary")
+
+
+def _go_to(session: Session, page: str, section: str) -> None:
+    st.session_state["assumptions"] = False
+    session.destination, session.unfold = page, section

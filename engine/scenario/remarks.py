@@ -1,0 +1,100 @@
+"""What every front end says of a scenario: its problems, and the derived values that a change has moved."""
+
+from engine.geo.demand import people_inside, residents_inside
+from engine.geo.hazards import Hazard, share_of_streets
+from engine.geo.site_check import positions_of
+from engine.geo.sites import DEFAULT_MAX_SERVERS, same_sites
+from engine.model.problem import list_names
+from engine.scenario.inputs import DEFAULT_MAX_WAIT
+from engine.scenario.question import MOST_SERVED, minutes_for
+from engine.scenario.scenario import SITE_RULES, ScenarioData
+from engine.scenario.shortfall import shortfall_in_words
+
+
+def problems(scenario: ScenarioData) -> list[str]:
+    """People whom no plan can serve, and statements that have no effect."""
+    inputs, found = scenario.inputs, []
+    if inputs.demand.from_hazard and not inputs.hazards:
+        found.append(
+            f"People are to come only from the hazards. There is none, so {scenario.people:,.0f} come from the whole "
+            "town."
+        )
+    elif inputs.demand.from_hazard and not scenario.people:
+        found.append("Nobody starts inside the hazards: they cover no street with people on it.")
+    if inputs.sites and not scenario.has_site_to_open:
+        found.append("No site may open. If those inside a hazard are tall buildings or mounds, mark them as refuges.")
+    elif inputs.sites and (stranded := scenario.geo.always_cut_off):
+        people = f"{stranded:,.0f}" if stranded >= 10 else f"{stranded:.2g}"
+        found.append(f"{people} people an hour are out of reach: no route leads from their streets to any site.")
+    return [*found, *filter(None, [shortfall_in_words(scenario)])]
+
+
+def consequences(before: ScenarioData, after: ScenarioData) -> list[str]:
+    """What a change has done beyond what was stated."""
+    old = _raised_defaults(before)
+    found = [text for text in _raised_defaults(after) if text not in old]
+    same_count = after.inputs.generated_count and after.inputs.generated_count == before.inputs.generated_count
+    if same_count and positions_of(before.inputs.sites) != positions_of(after.inputs.sites):
+        found.append("The made-up sites have moved, to follow where people live and how they travel.")
+    was, limit = before.settings.rules.max_trip, after.settings.rules.max_trip
+    if (
+        was
+        and limit
+        and was != limit
+        and (minutes := minutes_for(was, before.speed)) == minutes_for(limit, after.speed)
+    ):
+        found.append(f"The trip limit keeps its {minutes:.4g} minutes, which at this speed is {limit:,.0f} m.")
+    return found
+
+
+def _raised_defaults(scenario: ScenarioData) -> list[str]:
+    inputs, found = scenario.inputs, []
+    if "max_wait" in inputs.service.unstated and inputs.service.max_wait != DEFAULT_MAX_WAIT:
+        minutes = 60 * inputs.service.max_wait
+        found.append(f"The longest mean time at a site is raised to {minutes:g} minutes, service included.")
+    sizes = [site.max_servers for site in inputs.sites if "max_servers" in site.unstated and not site.added]
+    raised = [size for size in sizes if size > DEFAULT_MAX_SERVERS]
+    if raised and "max_servers" in inputs.every_site.unstated:
+        found.append(
+            f"The most servers a site are not given, so at {len(raised):,} of the sites they are raised to as many as "
+            f"fill the places in {inputs.demand.hours:g} h: up to {max(raised):,}."
+        )
+    if "weights" in scenario.unstated and scenario.settings.weights == MOST_SERVED:
+        found.append(
+            "The sites cannot take everyone and no weights are given, so the plan serves as many as can be served, "
+            "whatever it costs (weights 0,0,0,1)."
+        )
+    return found
+
+
+def rules_lost(before: ScenarioData, after: ScenarioData) -> dict[str, str]:
+    """By rule, a warning of the sites that it named and that have left the list."""
+    old, rules = before.inputs.sites, before.settings.rules
+    if not (rules.required or rules.excluded):
+        return {}
+    gone = set(range(len(old))) - same_sites(old, after.inputs.sites).keys()
+    return {
+        rule: f"No longer in the list, and so no longer {rule}: {list_names(names)}."
+        for rule in SITE_RULES
+        if (names := [old[site].name for site in getattr(rules, rule) if site in gone])
+    }
+
+
+def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
+    """How much of the town it covers, and who is in it."""
+    streets, inputs = scenario.streets, scenario.inputs
+    share = share_of_streets(streets, hazard)
+    covered = "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+    coming = people_inside(streets, inputs.demand, inputs.hazards, hazard)
+    residents = residents_inside(streets, inputs.demand, hazard)
+    living = "" if residents is None else f", where {residents:,.0f} people live"
+    return (
+        f"The hazard “{hazard.name}” covers {covered} of the streets{living}. "
+        f"Of the {scenario.people:,.0f} people who come to a site, {coming:,.0f} start there."
+    )
+
+
+def ignores_places(scenario: ScenarioData) -> bool:
+    """Whether people go to the nearest site, full or not, only because nobody has said otherwise."""
+    nearest = "assignment" in scenario.unstated and scenario.settings.rules.assignment == "nearest"
+    return nearest and any(site.places for site in scenario.inputs.sites)

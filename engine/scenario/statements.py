@@ -1,0 +1,169 @@
+"""A planner's statements by keyword. Python's keywords, the flags of `new` and the dashboard's fields all end here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
+
+from pydantic import Field, InstanceOf, StrictBool, StrictStr
+
+from engine import limits
+from engine.errors import InputError
+from engine.geo.sites import Site
+from engine.scenario import operations
+from engine.scenario.scenario import ScenarioData
+from engine.validation import Amount, Positive, Value, Whole
+
+_Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+# The fields of `columns` that belong to a file other than the sites'.
+_COLUMN_FILES = {"population": "population", "district": "districts"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, with the options that tell its reader what it would otherwise have to ask."""
+
+    name: str
+    data: bytes
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Statements(Value):
+    """`edgesite.Scenario` describes each. Only those that are given count, and None has a meaning of its own."""
+
+    name: StrictStr | None = None
+    currency: StrictStr | None = None
+    speed: Positive | None = None
+    people: Amount | None = None
+    arrivals: Amount | None = None
+    share: _Share | None = None
+    hours: Positive | None = None
+    downtown: Annotated[float, Field(ge=0, le=1000, strict=True)] | None = None
+    from_hazard: StrictBool | None = None
+    population: InstanceOf[Source] | None = None
+    hazards: InstanceOf[Source] | None = None
+    hazard_depth: Amount | None = None
+    close_streets: StrictBool | None = None
+    districts: InstanceOf[Source] | None = None
+    sites: InstanceOf[Source] | tuple[Site, ...] | None = None
+    columns: dict[str, str | None] | None = None
+    places: Positive | None = None
+    site_cost: Amount | None = None
+    max_servers: Annotated[Whole, Field(ge=1, le=limits.SERVERS_PER_SITE)] | None = None
+    service_minutes: Positive | None = None
+    server_cost: Amount | None = None
+    max_wait_minutes: Positive | None = None
+    alpha: _Share | None = None
+
+    def has(self, keyword: str) -> bool:
+        return keyword in self.model_fields_set
+
+    def values(self, *keywords: str) -> dict[str, Any]:
+        return {keyword: value for keyword in keywords if (value := getattr(self, keyword)) is not None}
+
+    def column(self, name: str) -> str | None:
+        """The header chosen for a field: None if none was chosen, and "" if it is to have no column."""
+        return (self.columns[name] or "") if self.columns and name in self.columns else None
+
+
+@dataclass
+class Notes:
+    """What to tell the planner. `spell` gives a keyword as they would write it."""
+
+    warnings: list[str] = field(default_factory=list)
+    tell: Callable[[str], None] = lambda _: None
+    spell: Callable[[str], str] = str
+
+    def needs(self, keyword: str, other: str, reason: str) -> InputError:
+        return InputError(f"{self.spell(keyword)} needs {self.spell(other)}: {reason}.")
+
+
+def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    """The result is the same whether statements come together or one by one. Sites are last only to save work."""
+    for name in given.columns or ():
+        if not isinstance(getattr(given, file := _COLUMN_FILES.get(name, "sites")), Source):
+            raise notes.needs("columns", file, f"{name} names a column of that file, so give the {file} with it")
+    for step in (_with_names, _with_layers, _with_hazards, _with_demand, _with_service, _with_sites):
+        scenario = step(scenario, given, notes)
+    return scenario
+
+
+def _with_names(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
+    if given.has("speed"):
+        scenario = scenario.at_speed(given.speed)
+    display = scenario.display if given.currency is None else scenario.display.replace(currency=given.currency.strip())
+    return replace(scenario, name=(given.name or "").strip() or scenario.name, display=display)
+
+
+def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    if file := given.population:
+        options = {"column": given.column("population"), "tell": notes.tell, **file.options}
+        scenario = operations.with_population(scenario, file.name, file.data, notes.warnings, **options)
+    elif given.has("population"):
+        scenario = operations.with_demand(scenario, basis="length", population=None)
+    if file := given.districts:
+        options = {"column": given.column("district"), **file.options}
+        return operations.with_districts(scenario, file.name, file.data, notes.warnings, **options)
+    return replace(scenario, districts=None) if given.has("districts") else scenario
+
+
+def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    """New hazards replace the old, and close their streets if the old ones did."""
+    closed, closing = [hazard.closes_streets for hazard in scenario.inputs.hazards], given.close_streets
+    if given.has("hazards"):
+        scenario = scenario.edit(hazards=())
+    if file := given.hazards:
+        options = {"depth": given.hazard_depth, **file.options}
+        scenario = operations.with_hazard_file(scenario, file.name, file.data, notes.warnings, **options)
+        if closing is None and (closing := any(closed)) and not all(closed):
+            notes.warnings.append("Some of the old hazards closed their streets, so the new ones do.")
+    elif given.hazard_depth is not None:
+        raise notes.needs("hazard_depth", "hazards", "it applies to a raster of depths")
+    elif closing and not scenario.inputs.hazards:
+        raise notes.needs("close_streets", "hazards", "they are the areas whose streets are closed")
+    if closing is None:
+        return scenario
+    return scenario.edit(hazards=[hazard.replace(closes_streets=closing) for hazard in scenario.inputs.hazards])
+
+
+def _with_demand(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    fields = given.values("people", "arrivals", "share", "hours", "from_hazard")
+    if "arrivals" in fields and (other := fields.keys() & {"people", "share"}):
+        raise InputError(f"Give either {notes.spell(min(other))} or {notes.spell('arrivals')}; not both.")
+    if "share" in fields and not scenario.inputs.demand.residents:
+        raise notes.needs("share", "population", "it is a share of the residents")
+    if given.from_hazard and not scenario.inputs.hazards:
+        raise notes.needs("from_hazard", "hazards", "people can only come from a hazard that lies on these streets")
+    if given.has("people"):
+        fields["people"] = given.people
+    if given.has("downtown"):
+        scenario = operations.with_downtown(scenario, given.downtown)
+    scenario = operations.with_demand(scenario, **fields) if fields else scenario
+    if given.from_hazard and not scenario.people:
+        raise InputError("Nobody starts inside the hazards: they cover no street with people on it.")
+    return scenario
+
+
+def _with_service(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
+    fields = given.values("server_cost", "alpha")
+    if given.service_minutes:
+        fields["rate"] = 60 / given.service_minutes
+    if given.max_wait_minutes:
+        fields["max_wait"] = given.max_wait_minutes / 60
+    return scenario.edit(service=scenario.inputs.service.replace(**fields)) if fields else scenario
+
+
+def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    if isinstance(file := given.sites, Source):
+        columns = {name: header for name, header in (given.columns or {}).items() if name not in _COLUMN_FILES}
+        options = {"columns": columns, "places": given.places, **file.options}
+        scenario = operations.with_site_file(scenario, file.name, file.data, notes.warnings, notes.tell, **options)
+    elif isinstance(given.sites, tuple):
+        scenario = operations.with_site_list(scenario, given.sites, notes.warnings)
+    elif given.has("sites"):
+        scenario = scenario.with_generated_sites()
+    for_all = given.values("max_servers")
+    if given.site_cost is not None:
+        for_all["cost"] = given.site_cost
+    if given.has("places"):
+        for_all["places"] = given.places
+    return scenario.with_all_sites(**for_all) if for_all else scenario
