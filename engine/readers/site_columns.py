@@ -9,7 +9,7 @@ from engine.readers.choices import Meanings, header_named, tally, translated
 from engine.readers.features import LAYER, Features
 from engine.readers.floor_area import is_area
 from engine.readers.tables.cells import SAMPLE_CELLS, Table, listed
-from engine.readers.tables.headers import Vocabulary, is_identifier, key
+from engine.readers.tables.headers import Match, Vocabulary, is_identifier, key
 from engine.readers.tables.numbers import has_digits, is_count
 from engine.readers.tables.positions import LAT, LON, find_position, known_positions
 from engine.validation import Status, Value
@@ -37,6 +37,7 @@ class Columns(Value):
         return bool(self.lat or self.lon or self.position)
 
 
+_SITE_WORDS = "shelter site facility school building centre center hall evacuation emergency refuge albergue"
 _NAMES = {
     "name": Vocabulary(
         "name site_name facility_name shelter_name nom nombre nome naam navn namn nimi nazwa název név ad adı isim "
@@ -46,6 +47,7 @@ _NAMES = {
         loose="name nom nombre nome naam nazwa label название 名称 名稱 施設名",
         never="street road city town county state district borough contact owner manager file rue commune voie "
         "calle comuna municipio places personnes カナ かな",
+        qualifiers=f"{_SITE_WORDS} bldg common official",
     ),
     "cost": Vocabulary(
         "cost opening_cost fixed_cost site_cost setup_cost costs price coût coste costo custo kosten kostnad koszt "
@@ -66,10 +68,13 @@ _NAMES = {
         "容纳人数 容納人數 수용인원 السعة antal_platser platser plasser antall_plasser pladser antal_pladser capacitat "
         "aforament férőhely місткість χωρητικότητα sức_chứa daya_tampung accommodation accomodation",
         loose="capacity capacité capacidad capacidade capienza kapazität kapacitet capaciteit вместимость aforo "
-        "収容人 収容可能人 收容人 容纳人 容納人 定員 수용인원 수용가능인원",
+        "収容人 収容可能人 收容人 容纳人 容納人 定員 수용인원 가능인원 대피인원 최대인원",
         never="parking server servers service used rate pet pets animal water generator kitchen "
         "ratio utilization utilisation vehicles cars litres liters gallons tons tonnes kw kva mw "
-        "hour hourly family families familias households 世帯",
+        "hour hourly family families familias households 世帯 park stell spiel arbeit arbeid arbejd arbets 주차",
+        qualifiers=f"{_SITE_WORDS} maximum total design persons people population occupants beds overnight post",
+        endings="capacity kapazität kapazitaet kapacitet kapasitet kapasiteetti capaciteit pladser plasser platser "
+        "plätze plaetze plaatsen paikat férőhely",
     ),
     "floor_area": Vocabulary(
         "floor_area usable_area floor_space area sqft sq_ft sqm m2 square_feet square_footage surface superficie "
@@ -207,6 +212,8 @@ def column_notes(table: Table, columns: Columns, said: Collection[str]) -> list[
         notes.append(f"no capacity column was found, so the sites' places have no limit.{offer}")
     elif "places" not in said and (rivals := _headed_as("places", numbers)):
         notes.append(f"places are taken from {columns.places!r:.60}, and not from {listed(rivals)}.")
+    elif "places" not in said and _NAMES["places"].match(columns.places or "") == Match.PART:
+        notes.append(f"places are taken from {columns.places!r:.60}, going by a part of its header.")
     if columns.places and is_area(columns.places):
         notes.append(f"column {columns.places!r:.60} looks like a floor area, and is taken as places.")
     if "status" not in said and not columns.status:

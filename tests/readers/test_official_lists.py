@@ -207,3 +207,35 @@ def test_a_layer_called_sites_hides_no_other():
     assert field(listed, "name") == ["A", "B"] and "all these layers" in listed.notes[0]
     merged = saved(".geojson", a=frame(point * 2, name=["A", "B"], layer=["sites", "backup"]))
     assert field(read_sites("s.geojson", merged), "name") == ["A", "B"]
+
+
+def with_column(header):
+    return read_sites("a.csv", f"name,lat,lon,{header}\nHall,48.81,2.31,120\n".encode())
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "SHEL_CAP",
+        "EvacCap2020",
+        "MAXCAP",
+        "CAP_PERS",
+        "CAPACIT",
+        "b12Sikringsrumpladser",
+        "Schutzplätze",
+        "이용가능인원",
+    ],
+)
+def test_a_capacity_is_found_by_the_parts_of_its_header(header):
+    assert with_column(header).sites[0].places == 120
+
+
+@pytest.mark.parametrize(
+    "header", ["CAP", "CAP_SCUOLA", "HANDICAP", "PET_CAP", "CAPITAL", "Parkplätze", "parkeringspladser", "주차가능인원"]
+)
+def test_headers_that_only_resemble_a_capacity_are_not_taken(header):
+    assert with_column(header).sites[0].places is None
+
+
+def test_a_guess_from_part_of_a_header_is_pointed_out():
+    assert with_column("SHEL_CAP").notes == ["a.csv: places are taken from 'SHEL_CAP', going by a part of its header."]

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from enum import IntEnum
 from functools import lru_cache
 
 # More than this is a title or a note.
@@ -36,34 +37,60 @@ def key(text: str) -> str:
     return "".join(words(text))
 
 
+class Match(IntEnum):
+    """How a header matches a name, from the closest to the loosest."""
+
+    WHOLE = 0
+    WITH_UNITS = 1
+    WORD = 2
+    PART = 3
+
+
 class Vocabulary:
     """The names that one kind of column goes by, best first, with spaces between them.
 
-    A `loose` name also matches as one word of a longer header, unless a word in `never` is there too. A percentage
-    of something is never the thing itself.
+    A `loose` name also matches as one word of a longer header, or abbreviated among `qualifiers`, as in "SHEL_CAP".
+    One of the `endings` matches as the end of a compound word, as in "Schutzplätze". None of these matches where a
+    word in `never` is there too. A percentage of something is never the thing itself.
     """
 
-    def __init__(self, exact: str, loose: str = "", never: str = "") -> None:
+    def __init__(self, exact: str, loose: str = "", never: str = "", qualifiers: str = "", endings: str = "") -> None:
         self._exact = {name: rank for rank, name in enumerate(dict.fromkeys(map(key, exact.split())))}
         self._loose = _any_of(loose)
         self._never = _any_of(never)
+        self._abbreviated = composed_of(loose, qualifiers) if qualifiers else None
+        self._endings = tuple(map(key, endings.split()))
+        self._never_within = tuple(map(key, never.split()))
 
-    def rank(self, header: str) -> tuple[int, int] | None:
-        """Lower is better. The first part is 0 for a whole name, 1 for one followed by units, 2 for a word."""
+    def rank(self, header: str) -> tuple[Match, int] | None:
+        """Lower is better: how closely the header matches, and then the name's place or the header's length."""
         if is_share(header):
             return None
         if (whole := key(header)) in self._exact:
-            return 0, self._exact[whole]
+            return Match.WHOLE, self._exact[whole]
         parts = words(header)
         if len(parts) > _MAX_WORDS or self._never.search(" ".join(parts)):
             return None
         if (bare := key(re.split(r"[(\[（]", header)[0])) in self._exact:
-            return 1, self._exact[bare]
-        return (2, len(parts)) if self._loose.search(" ".join(parts)) else None
+            return Match.WITH_UNITS, self._exact[bare]
+        if self._loose.search(" ".join(parts)):
+            return Match.WORD, len(parts)
+        return (Match.PART, len(parts)) if self._matches_in_part(parts) else None
+
+    def _matches_in_part(self, parts: tuple[str, ...]) -> bool:
+        letters = "".join(part for part in parts if not part.isdecimal())
+        # An abbreviation on its own says too little: "CAP" is also the Italian postcode.
+        if self._abbreviated and len(letters) > _MIN_ABBREVIATION and self._abbreviated.fullmatch(letters):
+            return True
+        is_compound = any(part.endswith(self._endings) for part in parts)
+        return is_compound and not any(word in letters for word in self._never_within)
+
+    def match(self, header: str) -> Match | None:
+        return rank[0] if (rank := self.rank(header)) else None
 
     def names_outright(self, header: str) -> bool:
         """Whether the header is one of the names, with at most its units."""
-        return (rank := self.rank(header)) is not None and rank[0] < 2
+        return self.match(header) in (Match.WHOLE, Match.WITH_UNITS)
 
     def matches(self, headers: Sequence[str]) -> Iterator[str]:
         """The headers that fit, best first."""
