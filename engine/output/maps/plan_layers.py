@@ -13,8 +13,7 @@ from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output import formatting
 from engine.output.maps.city_layers import demand_layer, hazards_layer, site_facts, spec_of
 from engine.output.maps.colours import INK, PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
-from engine.output.maps.framing import close_focus_of
-from engine.output.maps.framing import focus_of as focus_of
+from engine.output.maps.framing import close_focus_of, focus_of
 from engine.output.maps.spec import MAX_IN_DETAIL, Key, Layer, Lines, Listing, MapSpec, Marker, Shape, lines
 from engine.output.solved_plan import SolvedPlan
 

@@ -12,7 +12,7 @@ from engine.output.routes.exits import exit_records, has_exits
 from engine.output.routes.route import Route
 from engine.output.solved_plan import SolvedPlan
 
-EXIT_COLOUR, ROUTE_GLOW = "#00703C", "#FFFFFF"
+EXIT_COLOUR = "#00703C"
 # The widths in pixels of an exit with nobody, and of the one with the most people.
 SMALLEST_EXIT, LARGEST_EXIT = 7, 16
 
@@ -44,9 +44,7 @@ def route_layer(solved: SolvedPlan, route: Route) -> Layer:
     streets, legs, (lon, lat) = solved.geo.streets, route.legs, route.position
     drawn = lines(streets, legs.street, np.minimum(legs.start, legs.end), np.maximum(legs.start, legs.end), INK, 2.6)
     start = Marker(lat, lon, "ring", INK, route_in_words(solved, route), size=14)
-    return Layer(
-        "Route", [Key("line", INK, "Route from the clicked street")], [replace(drawn, glow=ROUTE_GLOW)], [start]
-    )
+    return Layer("Route", [Key("line", INK, "Route from the clicked street")], [replace(drawn, cased=True)], [start])
 
 
 def route_in_words(solved: SolvedPlan, route: Route) -> str:
