@@ -7,17 +7,11 @@ from engine.analysis.event.routes import HazardStreets, Routes
 from engine.analysis.plan_routes import plan_routes
 from engine.model.outcome import Outcome
 from engine.scenario.build import GeoInstance
-from engine.scenario.network import edge_demand, route_network, street_network
+from engine.scenario.network import route_network, streets_in_hazards
 
 
-@lru_cache(maxsize=4)
 def hazard_streets(geo: GeoInstance) -> HazardStreets:
-    """Where demand is the share of residents who need a shelter, all residents count: the rest must get out too."""
-    streets, inputs, demand = geo.streets, geo.inputs, geo.inputs.demand
-    if demand.basis == "population" and demand.people is None:
-        inputs = inputs.replace(demand=demand.replace(share=1.0))
-    network = street_network(streets, inputs, cut_at_hazards=True)
-    return HazardStreets.of(streets, network, edge_demand(streets, inputs, network.topology) * demand.hours)
+    return streets_in_hazards(geo.streets, geo.inputs)
 
 
 @lru_cache(maxsize=4)

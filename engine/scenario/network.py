@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from engine.analysis.event.routes import HazardStreets
 from engine.arrays import Floats, sum_by
 from engine.geo.demand import street_demand
 from engine.geo.leave_first import leaving_first
@@ -54,3 +55,13 @@ def edge_demand(streets: Streets, inputs: Inputs, topology: Topology) -> Floats:
     demand = rates[topology.street] * np.divide(share, of_street, out=np.zeros(len(share)), where=of_street > 0)
     # A hazard that only grazes a street cuts no edge from it. Those few people join the rest, to keep the total.
     return np.asarray(demand * (rates.sum() / demand.sum()) if demand.any() else demand)
+
+
+@lru_cache(maxsize=4)
+def streets_in_hazards(streets: Streets, inputs: Inputs) -> HazardStreets:
+    """Where demand is the share of residents who need a shelter, all residents count: the rest must get out too."""
+    demand = inputs.demand
+    if demand.basis == "population" and demand.people is None:
+        inputs = inputs.replace(demand=demand.replace(share=1.0))
+    network = street_network(streets, inputs, cut_at_hazards=True)
+    return HazardStreets.of(streets, network, edge_demand(streets, inputs, network.topology) * demand.hours)
