@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from engine import limits
 from engine.arrays import Floats, sum_by
 from engine.geo.components import on_main_component
+from engine.geo.site_names import made_up_names
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets
 
@@ -30,8 +31,8 @@ def generate_sites(streets: Streets, mode: Mode, demand: Floats, count: int) -> 
         centres = np.divide(moments, mass, out=centres, where=mass > 0)
     chosen = choices[np.unique(KDTree(points).query(centres)[1])]
     chosen = chosen[np.argsort(-streets.middles[chosen, 1], kind="stable")]
-    sites: list[Site] = []
-    for street, (lon, lat) in zip(chosen, streets.to_degrees(streets.middles[chosen]).round(6).tolist(), strict=True):
-        name = f"Generated {len(sites) + 1}" + (f" ({streets.names[street][:60]})" if streets.names[street] else "")
-        sites.append(Site(name=name, lat=lat, lon=lon, generated=True))
-    return sites
+    places = streets.to_degrees(streets.middles[chosen]).round(6).tolist()
+    return [
+        Site(name=name, lat=lat, lon=lon, generated=True)
+        for name, (lon, lat) in zip(made_up_names(streets, chosen), places, strict=True)
+    ]

@@ -35,7 +35,7 @@ def test_generated_sites_are_labelled_repeatable_and_where_the_demand_is():
     west = streets.middles[:, 0] < np.median(streets.middles[:, 0])
     sites = generate_sites(streets, "walk", np.where(west, 20.0, 1.0), 20)
     assert sites == generate_sites(streets, "walk", np.where(west, 20.0, 1.0), 20)
-    assert all(each.generated and each.name.startswith("Generated") for each in sites)
+    assert all(each.generated and each.name.endswith("(made up)") for each in sites)
     assert sum(each.lon < np.median(streets.points[:, 0]) for each in sites) >= 14
 
 
