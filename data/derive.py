@@ -28,7 +28,7 @@ from engine.geo.hazards import Hazard
 from engine.geo.site_generator import generate_sites
 from engine.geo.sites import SiteValues
 from engine.geo.streets import OSM_CREDIT, Streets
-from engine.model.outcome import find_outcome
+from engine.model.zones import outcome_of
 from engine.output.formatting import LEAST_COST
 from engine.output.stored_plans import stored_plan_bytes, stored_presets_bytes
 from engine.readers.osm.extract import read_extract
@@ -135,7 +135,7 @@ def store_scenarios(wheels: Path | None) -> None:
 def store_plans(name: str) -> None:
     scenario = sample(name)
     plan = solve(scenario.geo.instance, scenario.settings, seed=scenario.seed, bound=True)
-    outcome = find_outcome(scenario.geo.instance, np.array(plan.servers), plan.settings.rules)
+    outcome = outcome_of(scenario.geo.instance, plan)
     plan = plan.replace(settings=scenario.settings)
     (SAMPLES / f"{name}-plan.npz").write_bytes(stored_plan_bytes(plan, outcome))
     (SAMPLES / f"{name}-presets.npz").write_bytes(stored_presets_bytes(scenario, solve_presets(scenario)))

@@ -11,6 +11,7 @@ the fewest people apart is kept.
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from weakref import WeakValueDictionary
 
 import numpy as np
 from pylmcf import Graph
@@ -47,16 +48,29 @@ NEGLIGIBLE = 1e-9
 FLOW_UNITS, COST_UNITS = 2.0**50, 2.0**30
 
 
-def zoned_outcome(instance: Instance, plan: Plan) -> Outcome:
+_Question = tuple[Instance, tuple[int, ...], Rules, bool]
+# An entry lives as long as anything else holds its outcome.
+_known: WeakValueDictionary[_Question, Outcome] = WeakValueDictionary()
+
+
+def outcome_of(instance: Instance, plan: Plan) -> Outcome:
     """The outcome that a plan's maps, tables and simulations all show."""
-    return _zoned_outcome(instance, plan.servers, plan.settings.rules, plan.compact_zones)
+    return zoned_outcome(instance, plan.servers, plan.settings.rules, plan.compact_zones)
+
+
+def needs_compacting(instance: Instance, plan: Plan) -> bool:
+    """Whether `outcome_of` has yet to make this plan's zones compact."""
+    return plan.compact_zones and (instance, plan.servers, plan.settings.rules, True) not in _known
 
 
 @lru_cache(maxsize=8)
-def _zoned_outcome(instance: Instance, servers: tuple[int, ...], rules: Rules, compact: bool) -> Outcome:
+def zoned_outcome(instance: Instance, servers: tuple[int, ...], rules: Rules, compact: bool) -> Outcome:
     """Kept apart from the plan, so that a new name, bound or currency does not assign the streets again."""
-    outcome = find_outcome(instance, np.array(servers, np.int64), rules)
-    return with_compact_zones(outcome) if compact else outcome
+    question = instance, servers, rules, compact
+    if (outcome := _known.get(question)) is None:
+        outcome = find_outcome(instance, np.array(servers, np.int64), rules)
+        outcome = _known[question] = with_compact_zones(outcome) if compact else outcome
+    return outcome
 
 
 def with_compact_zones(outcome: Outcome) -> Outcome:

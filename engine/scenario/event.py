@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from engine.analysis.event.event import Event, Leave, check_fits, parse_leave
 from engine.analysis.event.settings import Conditions
 from engine.model.instance import Instance
-from engine.model.outcome import find_outcome
 from engine.model.settings import Settings
+from engine.model.zones import zoned_outcome
 from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import ScenarioData
 
@@ -32,6 +30,7 @@ def event_of(
     hours: float | None = None,
     seed: int | None = None,
     runs: int | None = None,
+    compact_zones: bool = True,
 ) -> Event:
     """What is not given is the scenario's own. A scenario's sites keep their places, whatever the hours."""
     if isinstance(source, Instance):
@@ -46,4 +45,4 @@ def event_of(
     if leave is not None:
         conditions = conditions.replace(surge=parse_leave(leave))
     check_fits(servers, instance)
-    return Event(find_outcome(instance, np.array(servers, np.int64), settings.rules), settings, conditions)
+    return Event(zoned_outcome(instance, tuple(servers), settings.rules, compact_zones), settings, conditions)
