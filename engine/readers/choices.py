@@ -39,7 +39,7 @@ def tally(cells: Iterable[object]) -> str:
 
 
 def rows_where(table: Table, where: Where | None, notes: list[str] | None = None) -> list[int]:
-    """The rows that pass. A value that no row has may be a slip: it is refused, unless others match and it is noted."""
+    """The rows that pass. A value that no row has may be a typo: an error, or a warning if others match."""
     rows = set(range(len(table.rows)))
     for name, values in (where or {}).items():
         header = header_named(name, table.headers)

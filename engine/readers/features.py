@@ -17,8 +17,8 @@ from engine.readers.choices import Where, rows_where
 from engine.readers.tables.cells import Table, layer_table
 from engine.readers.tables.headers import key
 from engine.readers.tables.spreadsheets import is_workbook
-from engine.readers.tables.table_files import Recogniser, read_table
-from engine.readers.vector.layers import is_layer, located, located_layers, looks_like_layer
+from engine.readers.tables.table_files import HeaderCounter, read_table
+from engine.readers.vector.layers import is_layer, located_layers, looks_like_layer, to_degrees
 from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer
 
 LAYER, SHEET = "layer", "sheet"
@@ -44,14 +44,14 @@ class Features:
 
     def where(self, where: Where | None) -> Self:
         """The rows that the planner chose. A workbook's sheet was chosen as the file was read."""
-        where = {name: values for name, values in (where or {}).items() if not self._is_whole(name, values)}
+        where = {name: values for name, values in (where or {}).items() if not self._selects_whole_file(name, values)}
         if not where:
             return self
         notes = list(self.table.notes)
         chosen = self.take(rows_where(self.table, where, notes))
         return replace(chosen, table=replace(chosen.table, notes=tuple(notes)))
 
-    def _is_whole(self, name: str, values: Sequence[str]) -> bool:
+    def _selects_whole_file(self, name: str, values: Sequence[str]) -> bool:
         """Whether a choice names the sheet that was read, or the file's only layer."""
         if key(name) == LAYER and len(self.file_layers) == 1:
             own = any(
@@ -61,7 +61,7 @@ class Features:
         return name == SHEET and bool(self.table.sheets)
 
     def without_empty_columns(self) -> Self:
-        """Once a layer is chosen, those of the others are empty."""
+        """Once a layer is chosen, the columns that only other layers have are empty."""
         table = self.table
         return replace(self, table=table.without([header for header in table.headers if not table.filled(header, 1)]))
 
@@ -77,7 +77,7 @@ class Features:
 
 
 def layer_choice(where: Where | None) -> str | None:
-    """The name under which the planner has chosen layers, in whatever case of letters."""
+    """The key of `where` that chooses layers, in whatever case it was typed."""
     return next((name for name in where or () if key(name) == LAYER), None)
 
 
@@ -88,7 +88,7 @@ def sheet_in(where: Where | None) -> str | None:
 def read_features(
     name: str,
     data: bytes,
-    known: Recogniser,
+    known: HeaderCounter,
     *,
     crs: str | None = None,
     encoding: str | None = None,
@@ -102,7 +102,7 @@ def read_features(
     if data.startswith(b"PK") and not (is_workbook(data) or looks_like_layer(data)):
         name, data = _table_in_zip(name, data, notes)
     if not is_workbook(data) and (looks_like_layer(data) or is_layer(name)):
-        return joined(located_layers(data, kind="any", crs=crs, encoding=encoding, town=town))
+        return merge_layers(located_layers(data, kind="any", crs=crs, encoding=encoding, town=town))
     table = read_table(name, data, known, encoding=encoding, sheet=sheet)
     table = replace(table, notes=(*notes, *table.notes))
     outlines = next((header for header in table.headers if any(map(_OUTLINE.match, table.filled(header, 5)))), None)
@@ -111,12 +111,12 @@ def read_features(
     with np.errstate(all="ignore"):
         shapes = shapely.from_wkt([cell or None for cell in table.column(outlines)], on_invalid="ignore")
     faults = {row: BAD_GEOMETRY for row, cell in enumerate(table.column(outlines)) if cell and shapes[row] is None}
-    layer = located(RawLayer("", None, shapes, degrees_by_default=True, faults=faults), "any", crs, town)
+    layer = to_degrees(RawLayer("", None, shapes, degrees_by_default=True, faults=faults), "any", crs, town)
     return Features(replace(table.without([outlines]), notes=(*table.notes, *layer.notes)), layer.shapes)
 
 
 def _table_in_zip(name: str, data: bytes, notes: list[str]) -> tuple[str, bytes]:
-    """The largest table, since the others are as a rule its description. With none, the zip file as it came."""
+    """The largest table, since the others are usually metadata. With none, the zip file as it came."""
     tables = zip_members(data, _TABLE_FILES)
     if not tables:
         return name, data
@@ -126,30 +126,30 @@ def _table_in_zip(name: str, data: bytes, notes: list[str]) -> tuple[str, bytes]
     return largest, tables[largest]
 
 
-def joined(layers: list[RawLayer]) -> Features:
+def merge_layers(layers: list[RawLayer]) -> Features:
     """The layers' rows in one table, where headers that differ only in case are one column."""
     import pandas as pd
 
     notes = tuple(dict.fromkeys(note for layer in layers for note in layer.notes))
-    drawn = [layer for layer in layers if not shapely.is_missing(layer.shapes).all()]
-    layers = drawn or [max(layers, key=lambda layer: len(layer.shapes))]
+    with_geometry = [layer for layer in layers if not shapely.is_missing(layer.shapes).all()]
+    layers = with_geometry or [max(layers, key=lambda layer: len(layer.shapes))]
     frames = [layer.attributes.astype(object) for layer in layers]
     if len(layers) > 1:
         spellings: dict[str, Any] = {}
         frames = [
-            _respelt(frame, spellings).assign(**{LAYER: layer.name})
+            _with_shared_headers(frame, spellings).assign(**{LAYER: layer.name})
             for frame, layer in zip(frames, layers, strict=True)
         ]
     guessed = next((layer.guessed_encoding for layer in layers if layer.guessed_encoding), "")
     table = replace(layer_table(pd.concat(frames)), notes=notes, encoding=guessed, encoding_certain=not guessed)
     if not table.rows:
         raise InputError("the file holds no features.")
-    shapes = np.concatenate([layer.shapes for layer in layers]) if drawn else None
+    shapes = np.concatenate([layer.shapes for layer in layers]) if with_geometry else None
     return Features(table, shapes, tuple(layer.name for layer in layers))
 
 
-def _respelt(frame: Any, spellings: dict[str, Any]) -> Any:
-    """With headers as earlier layers spell them, unless two of its own would then be the same."""
+def _with_shared_headers(frame: Any, spellings: dict[str, Any]) -> Any:
+    """Rename headers to the case that earlier layers use, unless that would give duplicates."""
     own = [f"own {name}" if str(name).casefold() == LAYER else name for name in frame.columns]
     names = [spellings.setdefault(str(name).casefold(), name) for name in own]
     return frame.set_axis(names if len(set(names)) == len(names) else own, axis=1)

@@ -33,9 +33,9 @@ _UNITS = {
     "ft²": re.compile(r"(?<![a-z])(ft ?2|sf)(?![a-z])|sq[._ ]*f(oo|ee)?t(age)?\.?|square[_ ]?f(oo|ee)t(age)?", re.I),
 }
 # "Capacity at 20 sq ft" and "Capacity (m² a person)" say how the places were counted.
-_EACH = re.compile(r"\d ?\0|\0\.? ?(/|(per|a|each|pro|par|por)\b)|(人|名)(あたり|当た?り)", re.I)
-# Division leaves 35 ÷ 3.5 a hair under ten.
-_ROUNDING = 1e-9
+_PER_PERSON = re.compile(r"\d ?\0|\0\.? ?(/|(per|a|each|pro|par|por)\b)|(人|名)(あたり|当た?り)", re.I)
+# Floating-point division can give just under a whole number, which must not be rounded down.
+_ROUNDING_TOLERANCE = 1e-9
 
 
 def places_reader(
@@ -44,7 +44,7 @@ def places_reader(
     """Turns a cell into whole places. An area that states no unit is taken to be in that of `area_per_person`."""
     own_unit = _unit(area_per_person) or "m²"
     try:
-        each = float(_bare(area_per_person).replace(",", "."))
+        each = float(_without_units(area_per_person).replace(",", "."))
     except ValueError:
         each = math.nan
     if not 0 < each < math.inf:
@@ -54,24 +54,24 @@ def places_reader(
         notes.append(f"column {header!r:.60} states no unit, so it is taken to be in {own_unit}.")
 
     def places(cell: str) -> float:
-        area = reader.number(cell if isinstance(cell, Typed) else _bare(cell))
+        area = reader.number(cell if isinstance(cell, Typed) else _without_units(cell))
         scale = _SQUARE_METRES[_unit(cell) or column_unit or own_unit] / _SQUARE_METRES[own_unit]
-        return float(math.floor(min(area * scale / each, 1e300) + _ROUNDING)) if area >= 0 else area
+        return float(math.floor(min(area * scale / each, 1e300) + _ROUNDING_TOLERANCE)) if area >= 0 else area
 
     return places
 
 
 def is_area(header: str) -> bool:
     """Whether a header says that its column is in a unit of area."""
-    marked = _bare(header, "\0")
-    return "\0" in marked and not _EACH.search(marked)
+    marked = _without_units(header, "\0")
+    return "\0" in marked and not _PER_PERSON.search(marked)
 
 
 def _unit(text: str) -> str | None:
     return next((unit for unit, pattern in _UNITS.items() if pattern.search(plain(text))), None)
 
 
-def _bare(text: str, instead: str = "") -> str:
+def _without_units(text: str, instead: str = "") -> str:
     text = plain(text)
     for pattern in _UNITS.values():
         text = pattern.sub(instead, text)

@@ -33,7 +33,7 @@ def reading(name: str, streets: Streets | None) -> Iterator[None]:
 
 
 def likely_systems(points: Floats, streets: Streets) -> list[str]:
-    """Those that fit most points, the usual datums first. Datums are ignored, which moves a point by little."""
+    """The systems that fit most points, common datums first. Datum shifts are small enough to ignore."""
     west, south, east, north = surroundings(streets)
     points = points[:: len(points) // _MAX_POINTS_TRIED + 1]
     fitting = {}

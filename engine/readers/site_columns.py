@@ -85,15 +85,15 @@ _NAMES = {
     "refuge": Vocabulary("refuge is_refuge vertical vertical_evacuation vertical_refuge 津波避難ビル"),
     "status": Vocabulary("status site_status statut état estado estatus stato durum статус 状態 ステータス 状态 상태"),
 }
-# Counts of something near to places, taken only where no column gives places.
-_FURNITURE = Vocabulary("beds cots spaces seats")
+# Proxies for capacity, used only where no column gives places.
+_CAPACITY_PROXIES = Vocabulary("beds cots spaces seats")
 _ANY_STATUS = Vocabulary("", loose="status statut état estado estatus stato")
 _KIND_OF_PLACE = Vocabulary(
     "", loose="shelter site facility school building centre center hall albergue refugio abri establecimiento 避難 施設"
 )
 NO_LIMIT = "no limit"
-_DISTINCT_NAMES = 0.7
-_ROWS_TO_JUDGE, _LARGE_CAPACITY = 10, 10_000
+_MIN_DISTINCT_NAME_SHARE = 0.7
+_MIN_ROWS_TO_DETECT_CODES, _LARGE_CAPACITY = 10, 10_000
 _CLOSED = re.compile(r"not open|closed|inactive|demolished|unavailable|cerrad|receso|fermé|geschlossen|閉鎖|廃止", re.I)
 _STATUS_WORDS: dict[Status, str] = {
     "candidate": "candidate optional possible candidat candidato candidata kandidat kandidaat кандидат 候補 候选 후보",
@@ -115,21 +115,21 @@ def known_headers(row: Sequence[str]) -> int:
 
 
 def choose_columns(features: Features, values: Meanings | None = None) -> Columns:
-    """The best header for each field, among the columns whose cells look the part."""
+    """The best header for each field, among the columns whose cells suit it."""
     table = features.table
     lat, lon, both = find_position(table) if features.shapes is None else (None, None, None)
     chosen = {"lat": lat, "lon": lon, "position": both}
     for field in ("status", "refuge", "max_servers", "places", "floor_area", "cost", "name"):
         free = [header for header in table.headers if header not in chosen.values()]
-        named = _headed_as(field, free)
+        named = _matching_headers(field, free)
         chosen[field] = next((header for header in named if _fits(field, table, header, values or {})), None)
     free = [header for header in table.headers if header not in chosen.values()]
     return Columns(**chosen | {"name": chosen["name"] or _likely_name(table, free)})
 
 
-def _headed_as(field: str, headers: Sequence[str]) -> list[str]:
+def _matching_headers(field: str, headers: Sequence[str]) -> list[str]:
     """Best first. A capacity in a unit of area is a floor area."""
-    second_best = {"places": _FURNITURE, "status": _ANY_STATUS}.get(field)
+    second_best = {"places": _CAPACITY_PROXIES, "status": _ANY_STATUS}.get(field)
     named = [*_NAMES[field].matches(headers), *(second_best.matches(headers) if second_best else ())]
     if field == "floor_area":
         return [*filter(is_area, _NAMES["places"].matches(headers)), *named]
@@ -147,17 +147,18 @@ def _fits(field: str, table: Table, header: str, values: Meanings) -> bool:
 
 
 def _likely_name(table: Table, free: list[str]) -> str | None:
-    """A column of words that differ from row to row, for choice one that is headed as a kind of place."""
+    """A column of words that differ from row to row, preferably one that is headed as a kind of place."""
 
-    def names_rows(header: str) -> bool:
+    def holds_names(header: str) -> bool:
         cells = table.filled(header)
         worded = {cell for cell in cells if re.search(r"[^\W\d_]{2}", cell) and not re.search("://|@|^[{<]", cell)}
         return (
-            len(worded) >= max(2, _DISTINCT_NAMES * min(len(table.rows), SAMPLE_CELLS)) and max(map(len, cells)) < 200
+            len(worded) >= max(2, _MIN_DISTINCT_NAME_SHARE * min(len(table.rows), SAMPLE_CELLS))
+            and max(map(len, cells)) < 200
         )
 
     free = [header for header in free if not (header == LAYER or is_identifier(header) or _ANY_STATUS.rank(header))]
-    fitting = list(filter(names_rows, free))
+    fitting = list(filter(holds_names, free))
     return next(_KIND_OF_PLACE.matches(fitting), None) or next(iter(fitting), None)
 
 
@@ -183,7 +184,7 @@ def number_columns(table: Table, columns: Columns) -> list[str]:
 
 def _are_codes(cells: Sequence[str]) -> bool:
     """Whether these look like check digits or serial numbers, whatever their header."""
-    if len(cells) < _ROWS_TO_JUDGE:
+    if len(cells) < _MIN_ROWS_TO_DETECT_CODES:
         return False
     if all(len(cell) == 1 for cell in cells):
         return True
@@ -194,7 +195,7 @@ def _are_codes(cells: Sequence[str]) -> bool:
 
 
 def column_notes(table: Table, columns: Columns, said: Collection[str]) -> list[str]:
-    """What was not found or not understood, but for the fields that the planner has `said` something about."""
+    """Warnings about columns that were not found or understood, except for the fields that the planner has set."""
     notes = []
     free = [header for header in table.headers if header not in dict(columns).values()]
     numbers = number_columns(table, columns)
@@ -207,17 +208,17 @@ def column_notes(table: Table, columns: Columns, said: Collection[str]) -> list[
     if "places" not in said and not columns.places:
         counts = [header for header in numbers if not (_are_codes(table.filled(header)) or is_area(header))]
         offer = f" Likely columns: {listed(counts)}." if counts else ""
-        if areas := list(filter(is_area, _headed_as("floor_area", numbers))):
+        if areas := list(filter(is_area, _matching_headers("floor_area", numbers))):
             offer += f" {areas[0]!r:.60} is a floor area: give an area a person to take the places from it."
         notes.append(f"no capacity column was found, so the sites' places have no limit.{offer}")
-    elif "places" not in said and (rivals := _headed_as("places", numbers)):
-        notes.append(f"places are taken from {columns.places!r:.60}, and not from {listed(rivals)}.")
+    elif "places" not in said and (alternatives := _matching_headers("places", numbers)):
+        notes.append(f"places are taken from {columns.places!r:.60}, and not from {listed(alternatives)}.")
     elif "places" not in said and _NAMES["places"].match(columns.places or "") == Match.PART:
         notes.append(f"places are taken from {columns.places!r:.60}, going by a part of its header.")
     if columns.places and is_area(columns.places):
         notes.append(f"column {columns.places!r:.60} looks like a floor area, and is taken as places.")
     if "status" not in said and not columns.status:
-        for header in dict.fromkeys(_headed_as("status", free)):
+        for header in dict.fromkeys(_matching_headers("status", free)):
             if cells := table.filled(header, len(table.rows)):
                 note = f"column {header!r:.60} is left out, since it does not say candidate, required or excluded."
                 closed = [cell for cell in cells if _CLOSED.search(cell)]

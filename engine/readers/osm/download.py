@@ -27,13 +27,13 @@ from engine.validation import Value
 __all__ = ["DownloadError", "Servers", "area_km2", "circle", "download_amenities", "download_streets", "find_place"]
 
 _Result = TypeVar("_Result")
-_EARTH = pyproj.Geod(ellps="WGS84")
+_ELLIPSOID = pyproj.Geod(ellps="WGS84")
 _RESULT_VERSION = 2
 DEADLINE_SECONDS = 600
-_LONGEST_DEADLINE = 86_400
-_LONGEST_NAME = 300
-_LARGEST_RADIUS = 1_000_000
-_SPREAD = 4
+_MAX_DEADLINE_SECONDS = 86_400
+_MAX_NAME_LENGTH = 300
+_MAX_RADIUS_METRES = 1_000_000
+_MAX_HULL_FACTOR = 4
 
 
 class Servers(Value):
@@ -61,11 +61,11 @@ def circle(lat: float, lon: float, radius_m: float) -> Area:
     """The area within `radius_m` metres of a point."""
     if not (abs(lat) <= 90 and abs(lon) <= 180):
         raise InputError(f"Latitude {lat:g}, longitude {lon:g} is not a position. Are they the wrong way round?")
-    if not 1 <= radius_m <= _LARGEST_RADIUS:
-        raise InputError(f"The radius should be from 1 to {_LARGEST_RADIUS:,} metres, not {radius_m:g}.")
+    if not 1 <= radius_m <= _MAX_RADIUS_METRES:
+        raise InputError(f"The radius should be from 1 to {_MAX_RADIUS_METRES:,} metres, not {radius_m:g}.")
     bearings = np.linspace(0, 360, 72, endpoint=False)
     each = np.ones_like(bearings)
-    lons, lats, _ = _EARTH.fwd(lon * each, lat * each, bearings, radius_m * each)
+    lons, lats, _ = _ELLIPSOID.fwd(lon * each, lat * each, bearings, radius_m * each)
     if np.ptp(lons) > 180:
         raise InputError("The circle crosses the 180th meridian or a pole. Draw an area on one side of it.")
     return Area.of(shapely.Polygon(np.column_stack([lons, lats])))
@@ -87,7 +87,7 @@ def find_place(
     name = " ".join(name.split())
     if not name:
         raise InputError("Give the name of a place, such as a town and its country.")
-    limits.check("The length of the place's name", len(name), _LONGEST_NAME)
+    limits.check("The length of the place's name", len(name), _MAX_NAME_LENGTH)
     request = {"task": "place", "url": (servers or Servers.from_environment()).nominatim_url, "name": name}
     return _fetch(request, lambda place: Place(**place), deadline, progress, cancel)
 
@@ -125,7 +125,7 @@ def download_amenities(
 def _km2(shape: Any) -> float:
     # Sides are straight on the map, and Geod would take long ones for great circles.
     outline = shapely.orient_polygons(shapely.segmentize(shape, 1))
-    return abs(float(_EARTH.geometry_area_perimeter(outline)[0])) / 1e6
+    return abs(float(_ELLIPSOID.geometry_area_perimeter(outline)[0])) / 1e6
 
 
 def _overpass(area: Area, servers: Servers | None) -> dict[str, str]:
@@ -136,7 +136,7 @@ def _overpass(area: Area, servers: Servers | None) -> dict[str, str]:
             "Choose a smaller area, or use an extract."
         )
     # OSMnx asks for everything between the parts of an area, the sea out to a far island included.
-    if (size := _km2(area.shape.convex_hull)) > _SPREAD * limits.DOWNLOAD_KM2:
+    if (size := _km2(area.shape.convex_hull)) > _MAX_HULL_FACTOR * limits.DOWNLOAD_KM2:
         raise DownloadError(
             f"The parts of this area are spread over {size:,.0f} km², too far for one download. "
             "Draw the part that you need, or use a point and radius."
@@ -158,14 +158,16 @@ def _fetch(
     progress: Progress | None,
     cancel: threading.Event | None,
 ) -> _Result:
-    if not 0 < deadline <= _LONGEST_DEADLINE:
-        raise InputError(f"The deadline should be over 0 and at most {_LONGEST_DEADLINE:,} seconds, not {deadline:g}.")
+    if not 0 < deadline <= _MAX_DEADLINE_SECONDS:
+        raise InputError(
+            f"The deadline should be over 0 and at most {_MAX_DEADLINE_SECONDS:,} seconds, not {deadline:g}."
+        )
     download_process.raise_if_cancelled(cancel)
     request = request | {"version": _RESULT_VERSION}
-    if (kept := download_cache.load(request)) is not None:
-        # A damaged copy is as good as none.
+    if (cached := download_cache.load(request)) is not None:
+        # A damaged cache entry is ignored.
         with suppress(ValueError, TypeError, KeyError, AttributeError):
-            return build(json.loads(kept))
+            return build(json.loads(cached))
     if progress:
         progress("Starting the download")
     data = download_process.run(request, deadline, progress, cancel)

@@ -1,4 +1,4 @@
-"""Downloads, kept in the user's cache folder. A cache that cannot be read or written is done without."""
+"""Downloads, kept in the user's cache folder. Errors in reading or writing it are ignored."""
 
 import hashlib
 import json
@@ -24,7 +24,7 @@ def folder() -> Path:
 
 
 def load(request: dict[str, Any], days: float = CACHE_DAYS) -> bytes | None:
-    """What this request gave last time, unless that is too long ago."""
+    """The cached result of this request, unless it has expired."""
     path = _path(request)
     with suppress(OSError):
         if time.time() - path.stat().st_mtime < days * 86_400:

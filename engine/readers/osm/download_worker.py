@@ -40,8 +40,8 @@ _CONNECT_SECONDS = 15
 _GRACE_SECONDS = 10
 # Overpass's own default. A busy server admits the queries that ask for least time first.
 _QUERY_SECONDS = 180
-_RESULTS_SEEN = 50
-# The replies to one area should show the map of about one moment.
+_MAX_PLACE_RESULTS = 50
+# Cached replies expire soon, so that the parts of one area come from about the same version of the map.
 _REPLY_DAYS = 1
 
 
@@ -71,7 +71,7 @@ class _Download:
         settings.overpass_settings = f"[out:json][timeout:{_QUERY_SECONDS}]"
         settings.requests_kwargs = {"hooks": {"response": self.replies.check}}
         # OSMnx's own cache is unbounded and not written atomically.
-        vars(_http).update(_retrieve_from_cache=self.kept_reply, _save_to_cache=self.keep_reply)
+        vars(_http).update(_retrieve_from_cache=self.cached_reply, _save_to_cache=self.cache_reply)
         # With no connection, asking the server for a free slot would cost a minute's pause before any message.
         settings.overpass_rate_limit = False
         # Otherwise a name that cannot be resolved is sent to an outside resolver.
@@ -82,18 +82,18 @@ class _Download:
         with (self.folder / download_process.PROGRESS).open("ab") as file:
             file.write(f"{text}\n".encode())
 
-    def kept_reply(self, url: str) -> Any:
+    def cached_reply(self, url: str) -> Any:
         """The reply to this query in an earlier download that did not finish."""
         self.queries.append({"query": url})
         with suppress(ValueError):
             return json.loads(download_cache.load({"query": url}, _REPLY_DAYS) or b"null")
         return None
 
-    def keep_reply(self, url: str, reply: Any, _ok: bool) -> None:
+    def cache_reply(self, url: str, reply: Any, _ok: bool) -> None:
         download_cache.store({"query": url}, json.dumps(reply, separators=(",", ":")).encode())
 
     def all_received(self) -> None:
-        """Stop the clock, which is for servers, not for the work on this computer."""
+        """Cancel the deadline, which applies to the servers and not to local processing."""
         self.watchdog.cancel()
         (self.folder / download_process.RECEIVED).touch()
         for query in self.queries:
@@ -101,7 +101,7 @@ class _Download:
 
     def place(self) -> Any:
         self.report(f"Looking for the place at {self.host}")
-        results = _nominatim._download_nominatim_element(self.request["name"], limit=_RESULTS_SEEN)
+        results = _nominatim._download_nominatim_element(self.request["name"], limit=_MAX_PLACE_RESULTS)
         self.all_received()
         return best_place(self.request["name"], results).model_dump()
 
@@ -180,7 +180,7 @@ def main(folder: Path) -> None:
         result = tasks[download.request["task"]]()
     except Exception as error:
         if not isinstance(error, DownloadError | requests.RequestException):
-            # A kept reply may be what is at fault.
+            # Discard the cached replies, since one of them may be the cause.
             download.all_received()
         (folder / download_process.PROBLEM).write_text(download.explain(error), encoding="utf-8", errors="replace")
     else:

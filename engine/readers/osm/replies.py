@@ -1,4 +1,4 @@
-"""Judging each reply from OpenStreetMap's servers, and asking again when a server is only busy."""
+"""Validating replies from OpenStreetMap's servers, and retrying when a server is busy."""
 
 import json
 import math
@@ -14,10 +14,10 @@ import requests
 from engine import limits
 from engine.readers.osm.download_process import DownloadError, Progress, Waits
 
-_TOO_MANY, _TOO_BUSY, _PROXY_SIGN_IN = 429, 504, 407
-_BUSY = (502, 503, _TOO_BUSY)
-# Overpass's dispatcher sometimes turns a query away in a short page with the status 200.
-_TURNED_AWAY, _SHORT_PAGE_BYTES = b"Dispatcher_Client::request_read_and_idx", 2000
+_TOO_MANY_REQUESTS, _GATEWAY_TIMEOUT, _PROXY_AUTHENTICATION_REQUIRED = 429, 504, 407
+_BUSY = (502, 503, _GATEWAY_TIMEOUT)
+# Overpass's dispatcher sometimes rejects a query in a short page with the status 200.
+_DISPATCHER_ERROR, _SHORT_PAGE_BYTES = b"Dispatcher_Client::request_read_and_idx", 2000
 _REPORT_SECONDS = 0.5
 
 
@@ -39,14 +39,18 @@ class Replies:
         return urlsplit(self.url).hostname
 
     def check(self, response: requests.Response, **options: Any) -> requests.Response:
-        """See each reply before OSMnx does, which would retry a refusal for ever and take half a city for whole."""
+        """Validate each reply before OSMnx sees it, since it retries for ever and accepts partial data."""
         refusals = 0
         while not response.is_redirect:
             body = self._receive(response)
-            status = _TOO_BUSY if response.ok and _TURNED_AWAY in body[:_SHORT_PAGE_BYTES] else response.status_code
-            if status != _TOO_MANY and status not in _BUSY:
-                self._refuse_failure(response)
-                self._refuse_other_content(body)
+            status = (
+                _GATEWAY_TIMEOUT
+                if response.ok and _DISPATCHER_ERROR in body[:_SHORT_PAGE_BYTES]
+                else response.status_code
+            )
+            if status != _TOO_MANY_REQUESTS and status not in _BUSY:
+                self._check_status(response)
+                self._check_content(body)
                 break
             self._wait(status, refusals, response.headers.get("Retry-After", ""))
             refusals += 1
@@ -55,9 +59,9 @@ class Replies:
 
     def _wait(self, status: int, refusals: int, asked: str) -> None:
         """Count down to the next try, or give up when there will be none."""
-        cause = "has had too many requests" if status == _TOO_MANY else "is too busy to answer"
+        cause = "has had too many requests" if status == _TOO_MANY_REQUESTS else "is too busy to answer"
         cause = f"{self.host} {cause} ({status})."
-        waits = self.waits.too_many if status == _TOO_MANY else self.waits.busy
+        waits = self.waits.too_many if status == _TOO_MANY_REQUESTS else self.waits.busy
         seconds = waits[refusals] if refusals < len(waits) else math.inf
         seconds = max(seconds, self._seconds_until(asked))
         if self.clock() + seconds >= self.until:
@@ -91,9 +95,9 @@ class Replies:
         response._content = b"".join(chunks)
         return response.content
 
-    def _refuse_failure(self, response: requests.Response) -> None:
+    def _check_status(self, response: requests.Response) -> None:
         answer = f"{response.status_code} {response.reason:.60}"
-        if response.status_code == _PROXY_SIGN_IN:
+        if response.status_code == _PROXY_AUTHENTICATION_REQUIRED:
             raise DownloadError(self.proxy_refusal(answer))
         if not response.ok:
             # Over plain HTTP a proxy's own refusal looks like the server's.
@@ -103,7 +107,7 @@ class Replies:
                 f"{who} refused the request ({answer}). Try again later, or check the server's address."
             )
 
-    def _refuse_other_content(self, body: bytes) -> None:
+    def _check_content(self, body: bytes) -> None:
         try:
             reply = json.loads(body)
         except (ValueError, RecursionError):

@@ -16,10 +16,10 @@ from engine.files import unpack as unpack
 from engine.readers.streets import safe_xml
 
 Position = tuple[float, float]
-_SAMPLE = 50_000
-_NOWHERE = (np.nan, np.nan)
-# What osmium would pass over in silence. A file with none of these is spared a second, slower parse.
-_NEEDS_A_LOOK = (b"<!DOCTYPE", b"delete", b"<remark")
+_SAMPLE_NODES = 50_000
+_NO_POSITION = (np.nan, np.nan)
+# Markup that osmium silently ignores. A file with none of it needs no second, slower parse.
+_IGNORED_MARKUP = (b"<!DOCTYPE", b"delete", b"<remark")
 _ROOT_ELEMENT = re.compile(rb"<osm\b[^>]*>")
 _DAMAGED = "the extract is damaged or cut short"
 
@@ -40,14 +40,14 @@ class Extract:
             limits.check("The unpacked size in bytes", _unpacked_size(data), limits.UNPACKED_BYTES)
         elif safe_xml.root_name(data) == "osm":
             data = _with_known_version(safe_xml.as_utf8(data))
-            if any(mark in data for mark in _NEEDS_A_LOOK):
-                safe_xml.scan(data, self._note, _refuse_remark if b"<remark" in data else None)
+            if any(mark in data for mark in _IGNORED_MARKUP):
+                safe_xml.scan(data, self._record_deletion, _refuse_remark if b"<remark" in data else None)
         else:
             raise InputError("this is not an OpenStreetMap extract (OSM XML or PBF).")
         self._data = data  # osmium borrows the bytes, so they must outlive the buffer.
         self._buffer = osmium.io.FileBuffer(data, "pbf" if is_pbf(data) else "osm")
 
-    def _note(self, name: str, attributes: dict[str, str]) -> None:
+    def _record_deletion(self, name: str, attributes: dict[str, str]) -> None:
         # JOSM keeps what was deleted in the file, marked in a way that osmium does not read.
         if attributes.get("action") == "delete":
             self._deleted.add((name[0], attributes.get("id", "")))
@@ -60,7 +60,9 @@ class Extract:
             box = reader.header().box()
         if box.valid():
             return (*position(box.bottom_left), *position(box.top_right))
-        first = [position(node.location) for node in islice(self.objects("NODE"), _SAMPLE) if node.location.valid()]
+        first = [
+            position(node.location) for node in islice(self.objects("NODE"), _SAMPLE_NODES) if node.location.valid()
+        ]
         if not first:
             return None
         # Ferry routes and borders run far beyond an extract's area.
@@ -105,12 +107,12 @@ class Extract:
             try:
                 found.extend(known[node] if node in known or node < 0 else position(index.get(node)))
             except KeyError:
-                found.extend(_NOWHERE)
+                found.extend(_NO_POSITION)
         return np.frombuffer(found).reshape(-1, 2)
 
 
 def position(location: Any) -> Position:
-    return (location.lon, location.lat) if location.valid() else _NOWHERE
+    return (location.lon, location.lat) if location.valid() else _NO_POSITION
 
 
 @contextmanager

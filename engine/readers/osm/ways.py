@@ -1,4 +1,4 @@
-"""The one builder of streets from OpenStreetMap's ways, whether an extract or a download holds them."""
+"""Builds streets from OpenStreetMap's ways, for extracts and downloads alike."""
 
 from array import array
 from collections.abc import Callable, Iterable, Mapping
@@ -16,7 +16,7 @@ from engine.readers.streets import pieces, street_tags
 # About 300 m. A street that leaves the area needs the ways beyond it, to know where its next junction is.
 _MARGIN_DEGREES = 0.003
 # Before clipping, a point costs a few numbers and no geometry, so a region may hold more than a town.
-_REGION_TIMES_TOWN = 2
+_UNCLIPPED_LIMIT_FACTOR = 2
 
 
 def with_margin(area: Area) -> Any:
@@ -32,23 +32,25 @@ class Ways:
         self._ids, self._sizes, self._nodes = array("q"), array("q"), array("q")
         self._flags = array("b")
         self._names: list[str] = []
-        self._spelt: dict[str | None, str] = {}
+        self._display_names: dict[str | None, str] = {}
 
     def add(self, way: int, tags: Mapping[str, str], nodes: Iterable[int]) -> None:
         if not street_tags.allows(self.mode, tags):
             return
         before = len(self._nodes)
         self._nodes.extend(nodes)
-        limits.check("The number of points on its ways", len(self._nodes), _REGION_TIMES_TOWN * limits.STREET_POINTS)
+        limits.check(
+            "The number of points on its ways", len(self._nodes), _UNCLIPPED_LIMIT_FACTOR * limits.STREET_POINTS
+        )
         self._ids.append(way)
         self._sizes.append(len(self._nodes) - before)
         direction = street_tags.way_direction(tags)
         motorway = street_tags.is_motor_only(tags)
         tunnel, bridge = street_tags.is_tunnel(tags.get("tunnel")), street_tags.is_bridge(tags.get("bridge"))
         self._flags.extend((direction != "backward", direction != "forward", motorway, tunnel, bridge))
-        if (name := tags.get("name")) not in self._spelt:
-            self._spelt[name] = street_tags.display_name(name)
-        self._names.append(self._spelt[name])
+        if (name := tags.get("name")) not in self._display_names:
+            self._display_names[name] = street_tags.display_name(name)
+        self._names.append(self._display_names[name])
 
     def streets(self, locate: Callable[[Ints], Floats], area: Area | None, notes: list[str]) -> Streets:
         """The streets from junction to junction, islands included. Those that leave the area run on to the next one.
@@ -65,8 +67,10 @@ class Ways:
                 raise pieces.none_in_area(places[vertex])
             vertex, owner = vertex[near], owner[near]
         forward, backward, motorway, tunnel, bridge = np.array(self._flags, bool).reshape(-1, 5).T
-        traits = pieces.Traits(forward, backward, motorway, tunnel, bridge, np.array(self._names, object)).take(way)
-        cut = pieces.cut_at_junctions(places, vertex, owner, traits)
+        attributes = pieces.LineAttributes(
+            forward, backward, motorway, tunnel, bridge, np.array(self._names, object)
+        ).take(way)
+        cut = pieces.cut_at_junctions(places, vertex, owner, attributes)
         return pieces.to_streets(pieces.merge_chains(cut), OSM_CREDIT, area, parts=cut)
 
     def _lines(self, locate: Callable[[Ints], Floats], notes: list[str]) -> tuple[Floats, Ints, Ints, Ints]:

@@ -16,11 +16,11 @@ from engine.geo.areas import Area
 from engine.geo.streets import Streets
 from engine.readers.streets import street_tags
 from engine.readers.streets.graph_positions import locate
-from engine.readers.streets.pieces import DECIMALS, LinePieces, Traits, measure, to_streets
+from engine.readers.streets.pieces import DECIMALS, LineAttributes, LinePieces, geodesic_lengths, to_streets
 from engine.readers.tables.bad_rows import some
 
-_SAME_POINT = 1e-6
-_LARGEST_GAP = 0.01
+_SAME_POINT_DEGREES = 1e-6
+_MAX_GAP_DEGREES = 0.01
 _STRAIGHT = shapely.LineString()
 
 
@@ -31,7 +31,7 @@ class _Edge(NamedTuple):
     line: Floats
     tags: dict[str, Any]
 
-    def turned(self) -> "_Edge":
+    def flipped(self) -> "_Edge":
         return self._replace(u=self.v, v=self.u, line=self.line[::-1])
 
 
@@ -58,9 +58,9 @@ def streets_from_graph(
         raise InputError(f"no street can be used: {faults[0]}." if faults else "there are no streets.")
     if faults and notes is not None:
         notes.append(f"Streets were left out where {some(faults, '; ', most=50)}.")
-    streets = _pair(edges) if graph.is_directed() else [_by_flag(edge) for edge in edges]
+    streets = _pair_opposite_edges(edges) if graph.is_directed() else [_oriented_by_flag(edge) for edge in edges]
     kept = [edge for edge, _ in streets]
-    traits = Traits(
+    attributes = LineAttributes(
         forward=np.ones(len(kept), bool),
         backward=np.array([not oneway for _, oneway in streets]),
         motorway=np.array([street_tags.is_motorway(edge.tags.get("highway")) for edge in kept]),
@@ -70,7 +70,7 @@ def streets_from_graph(
     )
     u, v, length, lines, _ = zip(*kept, strict=True)
     sizes = np.array([len(line) for line in lines])
-    pieces = LinePieces(np.concatenate(lines), sizes, np.array(u), np.array(v), np.array(length), traits)
+    pieces = LinePieces(np.concatenate(lines), sizes, np.array(u), np.array(v), np.array(length), attributes)
     return to_streets(pieces, credit, area)
 
 
@@ -88,7 +88,7 @@ def _edges(graph: Any, crs: str | None, faults: list[str]) -> list[_Edge]:
     drawn = np.split(to_degrees(points).round(DECIMALS), np.searchsorted(owner, np.arange(1, len(rows))))
     edges = []
     for (a, b, tags), shape, line in zip(rows, shapes, drawn, strict=False):
-        fitted = None if shape is None else _fit(line, places[number[a]], places[number[b]])
+        fitted = None if shape is None else _snap_to_nodes(line, places[number[a]], places[number[b]])
         if fitted is None:
             cause = "is not a line" if shape is None else "is far from those nodes"
             faults.append(f"the geometry of the edge from {a!s:.40} to {b!s:.40} {cause}")
@@ -113,7 +113,7 @@ def _shape(shape: Any) -> Any:
     return shape if isinstance(shape, shapely.LineString) else None
 
 
-def _fit(line: Floats, start: Floats, end: Floats) -> Floats | None:
+def _snap_to_nodes(line: Floats, start: Floats, end: Floats) -> Floats | None:
     """`line` running exactly from `start` to `end`, or None when it lies somewhere else."""
     if not len(line):
         return np.array([start, end])
@@ -122,22 +122,24 @@ def _fit(line: Floats, start: Floats, end: Floats) -> Floats | None:
     gaps = math.dist(line[0], start), math.dist(line[-1], end)
     if gaps == (0, 0):
         return line
-    turned = math.dist(line[-1], start), math.dist(line[0], end)
-    if sum(turned) < sum(gaps):
-        line, gaps = line[::-1], turned
-    if max(gaps) > _LARGEST_GAP:
+    flipped = math.dist(line[-1], start), math.dist(line[0], end)
+    if sum(flipped) < sum(gaps):
+        line, gaps = line[::-1], flipped
+    if max(gaps) > _MAX_GAP_DEGREES:
         return None
-    return np.vstack([start, line[int(gaps[0] < _SAME_POINT) : len(line) - int(gaps[1] < _SAME_POINT)], end])
+    return np.vstack(
+        [start, line[int(gaps[0] < _SAME_POINT_DEGREES) : len(line) - int(gaps[1] < _SAME_POINT_DEGREES)], end]
+    )
 
 
 def _lengths(edges: list[_Edge]) -> Floats:
     """Metres on the ellipsoid. A graph stripped of its geometry keeps its stated lengths, if they look like metres."""
     sizes = np.array([len(edge.line) for edge in edges])
-    measured = measure(np.concatenate([edge.line for edge in edges]), sizes)
+    measured = geodesic_lengths(np.concatenate([edge.line for edge in edges]), sizes)
     claimed = np.array([edge.length for edge in edges])
     comparable = (claimed > 0) & (measured > 1)
     if comparable.any() and 0.9 < np.median(claimed[comparable] / measured[comparable]) < 2:
-        # OSMnx measures on a sphere, which alone makes up to 0.6% of difference.
+        # OSMnx measures on a sphere, which alone accounts for a difference of up to 0.6%.
         measured = np.where((sizes == 2) & (claimed > 1.01 * measured + 0.1), claimed, measured)
     return np.asarray(measured.round(3))
 
@@ -150,28 +152,28 @@ def _length(value: Any) -> float:
     return length if 0 < length < limits.LARGEST_NUMBER else 0.0
 
 
-def _upright(edge: _Edge) -> bool:
-    """Tells the two directions of a street apart, a loop's too."""
+def _is_canonical(edge: _Edge) -> bool:
+    """Whether an edge runs in its street's canonical direction, which is defined for loops too."""
     return edge.u < edge.v if edge.u != edge.v else edge.line.tobytes() <= edge.line[::-1].tobytes()
 
 
-def _by_flag(edge: _Edge) -> tuple[_Edge, bool]:
-    """An edge that stands for a whole street, and whether its flag makes it one-way."""
+def _oriented_by_flag(edge: _Edge) -> tuple[_Edge, bool]:
+    """An edge that represents both directions of a street, and whether its flag makes it one-way."""
     way = street_tags.direction(edge.tags.get("oneway"))
     if way in ("forward", "backward"):
-        return edge if way == "forward" else edge.turned(), True
+        return edge if way == "forward" else edge.flipped(), True
     return edge, False
 
 
-def _pair(edges: list[_Edge]) -> list[tuple[_Edge, bool]]:
+def _pair_opposite_edges(edges: list[_Edge]) -> list[tuple[_Edge, bool]]:
     """Streets, and whether each is one-way. Opposite edges are one street only where they follow the same line."""
     groups: dict[tuple[int, int, bytes], tuple[list[_Edge], list[_Edge]]] = defaultdict(lambda: ([], []))
     for edge in sorted(edges, key=lambda edge: edge.length):
-        upright = _upright(edge)
-        key = edge if upright else edge.turned()
+        canonical = _is_canonical(edge)
+        key = edge if canonical else edge.flipped()
         there, back = groups[key.u, key.v, (key.line + 0.0).tobytes()]
         undrawn_loop = edge.u == edge.v and len(edge.line) == 2
-        (there if upright and not (undrawn_loop and len(there) > len(back)) else back).append(edge)
+        (there if canonical and not (undrawn_loop and len(there) > len(back)) else back).append(edge)
     streets = [
         (one or other, one is None or other is None)
         for there, back in groups.values()
@@ -180,5 +182,5 @@ def _pair(edges: list[_Edge]) -> list[tuple[_Edge, bool]]:
     flags = (street_tags.direction(edge.tags.get("oneway")) for edge in edges)
     if len(streets) == len(edges) and "both" in flags:
         # No edge has an opposite, yet some say they are two-way: the graph holds one edge a street.
-        return [_by_flag(edge) for edge in edges]
+        return [_oriented_by_flag(edge) for edge in edges]
     return streets

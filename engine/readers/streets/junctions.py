@@ -1,4 +1,4 @@
-"""Finding the junctions of lines that were drawn, not built as a network."""
+"""Noding: finding the junctions in a layer of lines that has no topology."""
 
 from typing import Any
 
@@ -9,17 +9,28 @@ import shapely
 from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
-from engine.readers.streets.pieces import DECIMALS, LinePieces, Traits, cut_at_junctions, line_ends, without_repeats
+from engine.readers.streets.pieces import (
+    DECIMALS,
+    LineAttributes,
+    LinePieces,
+    cut_at_junctions,
+    line_ends,
+    without_repeats,
+)
 from engine.readers.vector.crs import reproject
 
 LOOSE_END_METRES = 0.5
-# An end that already meets a line may be on a bridge above another, so it reaches only as far as rounding errs.
+# An end that already meets a line may be on a bridge above another, so it snaps only within rounding error.
 _JOINED_END_METRES = 0.02
-_NEAR_PAIRS = 10 * limits.EDGES
+_MAX_NEAR_PAIRS = 10 * limits.EDGES
 
 
 def split_at_junctions(
-    lines: Any, traits: Traits, levels: Ints, loose_end_metres: float = LOOSE_END_METRES, crossings: bool = False
+    lines: Any,
+    attributes: LineAttributes,
+    levels: Ints,
+    loose_end_metres: float = LOOSE_END_METRES,
+    crossings: bool = False,
 ) -> LinePieces:
     """Pieces of these LineStrings in degrees that meet only at their ends.
 
@@ -30,7 +41,7 @@ def split_at_junctions(
     points, owner = shapely.get_coordinates(lines, return_index=True)
     limits.check("The number of points along the streets", len(points), limits.STREET_POINTS)
     if crossings:
-        points, owner = _with_crossings(points, owner, ~traits.motorway & ~traits.tunnel, levels)
+        points, owner = _with_crossings(points, owner, ~attributes.motorway & ~attributes.tunnel, levels)
     # As complex numbers the points sort many times faster than as rows.
     unique, vertex = np.unique((points.round(DECIMALS) + 0.0) @ (1, 1j), return_inverse=True)
     places = np.column_stack([unique.real, unique.imag])
@@ -38,18 +49,18 @@ def split_at_junctions(
     if len(vertex):
         lon, lat = places[len(places) // 2].tolist()
         metres = reproject(places, "EPSG:4326", pyproj.CRS(proj="aeqd", lon_0=lon, lat_0=lat, datum="WGS84"))
-        vertex, owner = without_repeats(*_join_ends(metres, vertex, owner, levels, loose_end_metres))
+        vertex, owner = without_repeats(*_snap_ends(metres, vertex, owner, levels, loose_end_metres))
         places, vertex = _separate_levels(places, metres, vertex, owner, levels)
     if not len(vertex):
         raise InputError("none of the lines has a length.")
-    return cut_at_junctions(places, vertex, owner, traits)
+    return cut_at_junctions(places, vertex, owner, attributes)
 
 
 def _with_crossings(points: Floats, owner: Ints, at_grade: Flags, levels: Ints) -> tuple[Floats, Ints]:
     """The lines with a vertex added to both wherever two of those `at_grade` cross on one level."""
     starts = np.flatnonzero((np.diff(owner) == 0) & at_grade[owner[:-1]])
     segments = shapely.linestrings(np.stack([points[starts], points[starts + 1]], axis=1))
-    pairs = np.array(_near(segments, segments, np.zeros(len(segments))))
+    pairs = np.array(_pairs_within(segments, segments, np.zeros(len(segments))))
     one, other = owner[starts[pairs]]
     pairs = pairs[:, (one < other) & _share_a_level(levels[one], levels[other])]
     shared = shapely.intersection(*segments[pairs])
@@ -66,7 +77,7 @@ def _share_a_level(one: Ints, other: Ints) -> Flags:
 
 
 def _vertex_levels(owner: Ints, levels: Ints) -> Ints:
-    is_last = np.diff(owner, append=-1) != 0
+    is_last: Flags = np.diff(owner, append=-1) != 0
     return np.where(is_last, levels[owner, 1], levels[owner, 0])
 
 
@@ -97,8 +108,8 @@ def _separate_levels(places: Floats, metres: Floats, vertex: Ints, owner: Ints, 
     return np.vstack([places, places[vertex[passing]]]), separated
 
 
-def _join_ends(metres: Floats, vertex: Ints, owner: Ints, levels: Ints, loose_end_metres: float) -> tuple[Ints, Ints]:
-    """Make each end a vertex of the lines it touches: one that they have close by, or else a new one."""
+def _snap_ends(metres: Floats, vertex: Ints, owner: Ints, levels: Ints, loose_end_metres: float) -> tuple[Ints, Ints]:
+    """Snap each end to the lines that it touches, at a nearby vertex of theirs or else at a new one."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -108,47 +119,47 @@ def _join_ends(metres: Floats, vertex: Ints, owner: Ints, levels: Ints, loose_en
     ends = np.flatnonzero(line_ends(owner))
     ends = ends[np.unique(vertex[ends], return_index=True)[1]]
     reach = np.where(np.bincount(vertex)[vertex[ends]] == 1, loose_end_metres, _JOINED_END_METRES)
-    tips = shapely.points(at[ends])
-    tip, segment = _near(segments, tips, reach)
+    endpoints = shapely.points(at[ends])
+    endpoint, segment = _pairs_within(segments, endpoints, reach)
 
-    # A line may end on itself, but its last stretch is no such place.
+    # A line may end on itself, but must not snap to its own last stretch.
     travelled = np.append(0, np.cumsum(np.hypot(*np.diff(at, axis=0).T)))
-    along = shapely.line_locate_point(segments[segment], tips[tip])
-    away = np.abs(travelled[starts[segment]] + along - travelled[ends[tip]])
-    other = (owner[starts[segment]] != owner[ends[tip]]) | (away > 4 * loose_end_metres)
+    along = shapely.line_locate_point(segments[segment], endpoints[endpoint])
+    away = np.abs(travelled[starts[segment]] + along - travelled[ends[endpoint]])
+    other = (owner[starts[segment]] != owner[ends[endpoint]]) | (away > 4 * loose_end_metres)
     # Across levels an end joins only another end: a street may stop beneath a bridge.
     is_end = line_ends(owner)
-    at_end = (is_end[starts[segment]] & (along <= reach[tip])) | (
-        is_end[starts[segment] + 1] & (shapely.length(segments[segment]) - along <= reach[tip])
+    at_end = (is_end[starts[segment]] & (along <= reach[endpoint])) | (
+        is_end[starts[segment] + 1] & (shapely.length(segments[segment]) - along <= reach[endpoint])
     )
-    tip_level = _vertex_levels(owner, levels)[ends[tip], None]
-    joins = other & (at_end | _share_a_level(tip_level, levels[owner[starts[segment]]]))
-    tip, segment, along = tip[joins], segment[joins], along[joins]
+    endpoint_level = _vertex_levels(owner, levels)[ends[endpoint], None]
+    joins = other & (at_end | _share_a_level(endpoint_level, levels[owner[starts[segment]]]))
+    endpoint, segment, along = endpoint[joins], segment[joins], along[joins]
 
-    by_distance = np.argsort(shapely.distance(segments[segment], tips[tip]), kind="stable")
-    pairs = np.column_stack([tip, owner[starts[segment]]])[by_distance]
+    by_distance = np.argsort(shapely.distance(segments[segment], endpoints[endpoint]), kind="stable")
+    pairs = np.column_stack([endpoint, owner[starts[segment]]])[by_distance]
     nearest = by_distance[np.unique(pairs, axis=0, return_index=True)[1]]
-    tip, segment, along = tip[nearest], segment[nearest], along[nearest]
+    endpoint, segment, along = endpoint[nearest], segment[nearest], along[nearest]
 
     start, length = starts[segment], shapely.length(segments[segment])
-    at_vertex = np.minimum(along, length - along) <= reach[tip]
-    same = vertex[ends[tip]][at_vertex], vertex[start + (along > length / 2)][at_vertex]
+    at_vertex = np.minimum(along, length - along) <= reach[endpoint]
+    same = vertex[ends[endpoint]][at_vertex], vertex[start + (along > length / 2)][at_vertex]
     _, group = connected_components(coo_array((np.ones(len(same[0])), same), shape=(len(metres),) * 2), directed=False)
     merged = np.unique(group, return_index=True)[1][group]
 
     new = np.flatnonzero(~at_vertex)
     new = new[np.lexsort((along[new], start[new]))]
-    vertex = np.insert(vertex, start[new] + 1, vertex[ends[tip[new]]])
+    vertex = np.insert(vertex, start[new] + 1, vertex[ends[endpoint[new]]])
     return merged[vertex], np.insert(owner, start[new] + 1, owner[start[new]])
 
 
-def _near(segments: Any, tips: Any, reach: Floats) -> tuple[Ints, Ints]:
-    """Each (tip, segment) within reach, found in batches so that a heap of lines cannot fill the memory."""
+def _pairs_within(segments: Any, endpoints: Any, reach: Floats) -> tuple[Ints, Ints]:
+    """Index pairs of a geometry and a segment within reach, found in batches so that the limit is checked early."""
     tree, found, count, batch = shapely.STRtree(segments), [], 0, 64
-    for first in range(0, len(tips), batch):
-        pairs = tree.query(tips[first : first + batch], "dwithin", reach[first : first + batch])
+    for first in range(0, len(endpoints), batch):
+        pairs = tree.query(endpoints[first : first + batch], "dwithin", reach[first : first + batch])
         count += pairs.shape[1]
-        limits.check("The number of places where lines touch", count, _NEAR_PAIRS)
+        limits.check("The number of places where lines touch", count, _MAX_NEAR_PAIRS)
         found.append(pairs + np.array([[first], [0]]))
-    tip, segment = np.concatenate(found, axis=1)
-    return tip, segment
+    endpoint, segment = np.concatenate(found, axis=1)
+    return endpoint, segment

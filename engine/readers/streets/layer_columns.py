@@ -17,23 +17,23 @@ from engine.readers.tables.headers import composed_of, key, words
 COMPASS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _MAX_CODES = 24  # A column with more different values is no classification.
 _MAX_SUGGESTED = 5
-_UNDERSTOOD = 0.9  # the share of its cells that must be known for a column to be taken by guess
+_MIN_KNOWN_SHARE = 0.9  # the share of its cells that must be known for a column to be taken by guess
 _LEVEL = re.compile(r"[-+]?\d")
 _YES = ("yes", "y", "true", "t", "1", "oui", "si", "sí", "sim", "ja")
 
 
 class Field(NamedTuple):
-    """A column under a `sure` header is taken. One under a `likely` header, or with `parts` in its header, is taken
+    """A column under a `exact` header is taken. One under a `likely` header, or with `parts` in its header, is taken
     if its cells are understood.
 
     `words` has the cells that stand for each meaning. The first meaning is that of a blank or unknown cell.
     """
 
     label: str
-    sure: str
+    exact: str
     likely: str = ""
     words: Mapping[str, tuple[str, ...]] = {}
-    usually: str = ""
+    default_label: str = ""
     parts: str = "(?!)"
 
 
@@ -143,18 +143,20 @@ def read_columns(
     """`named` overrules the search for a field's column, and None there means that it has none."""
     if unknown := [name for name in (*named, *values) if name not in FIELDS]:
         raise InputError(f"{unknown[0]!r:.40} is not a field of streets; they are {', '.join(FIELDS)}.")
-    values = {name: _checked(name, values.get(name, {})) for name in FIELDS}
+    values = {name: _canonical_meanings(name, values.get(name, {})) for name in FIELDS}
     columns = {name: _column(table, name, named, values[name]) for name in FIELDS}
     from_osm = _holds_highway_tags(table, columns["road_class"])
     causes = non_streets.exclusions(table, mode, columns["road_class"], from_osm=from_osm)
     excluding = [cell for row in causes for _, cell in row]
     rows, suggestions = {}, {}
     for name, header in columns.items():
-        said = notes if name != "oneway" or mode == "drive" else []
-        rows[name] = _read_field(table, name, header, values[name], excluding if name == "road_class" else [], said)
+        field_notes = notes if name != "oneway" or mode == "drive" else []
+        rows[name] = _read_field(
+            table, name, header, values[name], excluding if name == "road_class" else [], field_notes
+        )
         if header is None and name in _IF_ABSENT and name not in named:
             suggestions[name] = _likely_columns(table, name, set(columns.values()))
-            said += _absence(table, name, suggestions[name])
+            field_notes += _missing_column_warning(table, name, suggestions[name])
         if header and name == "level" and name not in named and not from_osm:
             notes.append(f"The level column is {header!r:.60}: lines that cross on different levels are not joined.")
     non_streets.exclude(table, columns["road_class"], rows["road_class"], causes, values["road_class"], notes)
@@ -218,8 +220,8 @@ def _column(table: Table, name: str, named: Mapping[str, str | None], explained:
     if name in named:
         return header_named(header, table.headers) if (header := named[name]) else None
     field, headers = FIELDS[name], {key(header): header for header in reversed(table.headers)}
-    if sure := [headers[word] for word in map(key, field.sure.split()) if word in headers]:
-        return sure[0]
+    if exact := [headers[word] for word in map(key, field.exact.split()) if word in headers]:
+        return exact[0]
     likely = [headers[word] for word in field.likely.split() if word in headers]
     partial = [header for header in table.headers if re.search(field.parts, key(header)) and header not in likely]
     fitting = (header for header in likely + partial if _fits(name, table.column(header), explained, header in partial))
@@ -233,7 +235,7 @@ def _fits(name: str, cells: list[str], explained: Mapping[str, str], partial: bo
         # Levels are small numbers and most lines are on the ground, unlike the ranks of a road hierarchy.
         levels = [count for cell, count in counts.items() if _LEVEL.fullmatch(cell) and int(cell)]
         on_ground = len(cells) - counts.total() + counts["0"]
-        return bool(levels) and on_ground >= max(levels) and on_ground + sum(levels) > _UNDERSTOOD * len(cells)
+        return bool(levels) and on_ground >= max(levels) and on_ground + sum(levels) > _MIN_KNOWN_SHARE * len(cells)
     if not FIELDS[name].words:
         return bool(counts)
     meanings = _meanings(name, counts, len(cells), explained)
@@ -244,17 +246,17 @@ def _fits(name: str, cells: list[str], explained: Mapping[str, str], partial: bo
     # "SIDEWALK_TYPE" and "BRIDGE_TYPE" describe a part of the street, and call nothing a street.
     if name == "road_class" and partial and "street" not in found:
         return False
-    return sum(counts[cell] for cell in meanings) > _UNDERSTOOD * counts.total()
+    return sum(counts[cell] for cell in meanings) > _MIN_KNOWN_SHARE * counts.total()
 
 
-def _letters(cells: Counter[str], rows: int) -> tuple[dict[str, str | None], str]:
-    """What F, T and N mean in this one-way column, where that is not as usual or is a guess; and the guess in words.
+def _ambiguous_codes(cells: Counter[str], rows: int) -> tuple[dict[str, str | None], str]:
+    """The meanings of the ambiguous codes F, T and N in this one-way column, and a description of any guess.
 
-    Most of a town's streets are two-way, so whatever stands for that is commoner than the other letters.
+    Most of a town's streets are two-way, so the code for two-way is taken to be the commonest.
     """
     counts: Counter[str] = Counter()
     for cell, count in cells.items():
-        counts.update(dict.fromkeys(map(_spelling, street_tags.values(cell)), count))
+        counts.update(dict.fromkeys(map(_normalised, street_tags.values(cell)), count))
     present, blanks = set(counts), rows - cells.total()
     letters: dict[str, str | None] = {}
     guess = ""
@@ -280,14 +282,14 @@ def _letters(cells: Counter[str], rows: int) -> tuple[dict[str, str | None], str
 def _meanings(name: str, cells: Counter[str], rows: int, explained: Mapping[str, str]) -> dict[str, str]:
     """The meaning of each of these cells that is understood. The rest of the `rows` are blank."""
     usual = {word: meaning for meaning, words in FIELDS[name].words.items() for word in words}
-    letters = _letters(cells, rows)[0] if name == "oneway" else {}
+    letters = _ambiguous_codes(cells, rows)[0] if name == "oneway" else {}
     known = {word: meaning for word, meaning in {**usual, **letters}.items() if meaning}
-    spelt = {cell: [_spelling(part) for part in street_tags.values(cell)] for cell in cells}
+    normalised = {cell: [_normalised(part) for part in street_tags.values(cell)] for cell in cells}
     order, found = list(FIELDS[name].words), {}
-    for cell, told in zip(cells, translated(cells, explained), strict=True):
-        if told != cell:
-            found[cell] = told
-        elif meant := {known[word] for word in spelt[cell] if word in known}:
+    for cell, translation in zip(cells, translated(cells, explained), strict=True):
+        if translation != cell:
+            found[cell] = translation
+        elif meant := {known[word] for word in normalised[cell] if word in known}:
             # A cell lists several values where OSMnx has merged ways.
             found[cell] = "motorway" if "motorway" in meant else min(meant, key=order.index)
         elif name == "road_class" and (meaning := _class_by_words(cell, known)):
@@ -303,28 +305,28 @@ def _class_by_words(cell: str, known: Mapping[str, str]) -> str | None:
     return meant.pop() if len(meant) == 1 else None
 
 
-def _spelling(cell: str) -> str:
+def _normalised(cell: str) -> str:
     """In lower case, with "_" between words. The sign of -1 stays."""
     return re.sub(r"(?<=\w)[\s-]+", "_", cell.lower())
 
 
-def _checked(name: str, explained: Mapping[str, str]) -> Mapping[str, str]:
-    """The planner's meanings by their own names, where "yes" stands for "forward" and so on."""
+def _canonical_meanings(name: str, explained: Mapping[str, str]) -> Mapping[str, str]:
+    """Validate the planner's meanings and give each its canonical name, such as "forward" for "yes"."""
     words = FIELDS[name].words
     known = {word: meaning for meaning, cells in words.items() for word in (meaning, *cells)}
-    if wrong := [meaning for meaning in explained.values() if words and _spelling(meaning) not in known]:
+    if wrong := [meaning for meaning in explained.values() if words and _normalised(meaning) not in known]:
         raise InputError(f"{wrong[0]!r:.40} is not a meaning for {name}; they are {', '.join(words)}.")
-    return {cell: known.get(_spelling(meaning), meaning) for cell, meaning in explained.items()}
+    return {cell: known.get(_normalised(meaning), meaning) for cell, meaning in explained.items()}
 
 
 def _interpret(table: Table, name: str, header: str, explained: Mapping[str, str], notes: list[str]) -> list[str]:
     field, cells = FIELDS[name], table.column(header)
     counts = Counter(filter(None, cells))
     meanings, usual = _meanings(name, counts, len(cells), explained), next(iter(field.words))
-    if key(header) not in map(key, field.sure.split()) and meanings:
+    if key(header) not in map(key, field.exact.split()) and meanings:
         read = (f"{cell!r:.40} as {meanings[cell]} ({count:,})" for cell, count in counts.items() if cell in meanings)
         notes.append(f"The {field.label} column is {header!r:.60}, read so: {', '.join(sorted(read)[:_MAX_CODES])}.")
-    letters, guess = _letters(counts, len(cells)) if name == "oneway" else ({}, "")
+    letters, guess = _ambiguous_codes(counts, len(cells)) if name == "oneway" else ({}, "")
     if guess and any(letters.get(cell.lower()) for cell in translated(counts, explained)):
         notes.append(
             f"The one-way column {header!r:.60} holds {tally(cells)}, and is read with {guess}. If that is wrong, "
@@ -333,7 +335,7 @@ def _interpret(table: Table, name: str, header: str, explained: Mapping[str, str
     if unknown := [row for row, cell in enumerate(cells) if cell and cell not in meanings]:
         notes.append(
             f"Not understood in the {field.label} column {header!r:.60}, from feature {table.row_numbers[unknown[0]]} "
-            f"on, and taken as {field.usually}: {tally(cells[row] for row in unknown)}. "
+            f"on, and taken as {field.default_label}: {tally(cells[row] for row in unknown)}. "
             f"You can say what each value of {name} means: {', '.join(field.words)}."
         )
     return [meanings.get(cell, usual) if cell else explained.get("", usual) for cell in cells]
@@ -344,14 +346,14 @@ def _likely_columns(table: Table, name: str, taken: set[str | None]) -> list[str
     field = FIELDS[name]
     counts = {header: set(table.column(header)) for header in table.headers if header not in taken}
     if field.words:
-        able = [header for header, cells in counts.items() if 1 < len(cells) <= _MAX_CODES]
+        candidates = [header for header, cells in counts.items() if 1 < len(cells) <= _MAX_CODES]
     else:
-        able = [header for header, cells in counts.items() if sum(cell[:1].isalpha() for cell in cells) > 1]
-    hints = f"{field.sure} {field.likely}".split()
-    return sorted(able, key=lambda header: not any(hint in key(header) for hint in hints))[:_MAX_SUGGESTED]
+        candidates = [header for header, cells in counts.items() if sum(cell[:1].isalpha() for cell in cells) > 1]
+    hints = f"{field.exact} {field.likely}".split()
+    return sorted(candidates, key=lambda header: not any(hint in key(header) for hint in hints))[:_MAX_SUGGESTED]
 
 
-def _absence(table: Table, name: str, likely: list[str]) -> list[str]:
+def _missing_column_warning(table: Table, name: str, likely: list[str]) -> list[str]:
     """The warning that a field has no column."""
     field = FIELDS[name]
     warning = f"No {field.label} column was found, so {_IF_ABSENT[name]}."

@@ -14,12 +14,12 @@ from engine.geo.areas import Area
 from engine.geo.components import main_share
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
 from engine.readers.choices import Meanings, Where
-from engine.readers.features import LAYER, Features, joined, layer_choice
+from engine.readers.features import LAYER, Features, layer_choice, merge_layers
 from engine.readers.streets import plausibility
 from engine.readers.streets.junctions import LOOSE_END_METRES, split_at_junctions
 from engine.readers.streets.layer_columns import COMPASS, Reading, read_columns
 from engine.readers.streets.non_streets import with_other_tags
-from engine.readers.streets.pieces import DECIMALS, Traits, to_streets
+from engine.readers.streets.pieces import DECIMALS, LineAttributes, to_streets
 from engine.readers.streets.street_tags import MODE_PHRASE
 from engine.readers.tables.cells import listed
 from engine.readers.tables.headers import key
@@ -29,14 +29,14 @@ _STREET_LAYER = re.compile(r"road|street|edge|link|highway|path|footway|cent(er|
 _OTHER_LAYER = re.compile(r"rail|water|river|stream|hedge", re.IGNORECASE)
 _CENTRELINES = re.compile(r"cent(er|re)[_ ]?line", re.IGNORECASE)
 _ROADSIDES = re.compile(r"edge|[ck][ue]rb|casing|outline|boundar|marking", re.IGNORECASE)
-# Other ways to join lines that fall apart: how far a loose end reaches, and whether lines join where they cross.
-_LOOSER_JOINS = ((3.0, False), (LOOSE_END_METRES, True), (3.0, True))
-_FALLS_APART, _WORTH_GAINING = 0.5, 0.25
+# Fallbacks for a disconnected network: the snapping distance in metres, and whether lines join where they cross.
+_FALLBACK_JOINS = ((3.0, False), (LOOSE_END_METRES, True), (3.0, True))
+_MIN_CONNECTED_SHARE, _MIN_CONNECTED_GAIN = 0.5, 0.25
 
 
 @dataclass(frozen=True)
 class LayerAnswers:
-    """What a planner has said about a layer. In `where`, the column "layer" chooses among a file's layers."""
+    """The planner's choices for a layer. In `where`, the column "layer" chooses among a file's layers."""
 
     columns: Mapping[str, str | None] = field(default_factory=dict)
     values: Meanings = field(default_factory=dict)
@@ -52,7 +52,7 @@ def default_layers(layers: Mapping[str, Any]) -> list[str]:
 
 
 def chosen_lines(layers: Mapping[str, Any], where: Where, notes: list[str]) -> Features:
-    """The chosen rows of the chosen layers, or else of the usual ones."""
+    """The chosen rows of the chosen layers, or else of the default layers."""
     asked = layer_choice(where)
     if len(layers) > 1:
         names = list(where[asked]) if asked else default_layers(layers)
@@ -68,7 +68,7 @@ def chosen_lines(layers: Mapping[str, Any], where: Where, notes: list[str]) -> F
             twice = f" If they draw the same streets twice, choose one, as in {LAYER}={names[0]:.40}."
             notes.append(f"The streets were taken from the layers {listed(names)}{left}.{twice * (len(names) > 1)}")
     raw = [RawLayer(name, frame.drop(columns="geometry"), frame.geometry.to_numpy()) for name, frame in layers.items()]
-    chosen = joined(raw).where(where)
+    chosen = merge_layers(raw).where(where)
     notes += [note[0].upper() + note[1:] for note in chosen.table.notes]
     if len(layers) > 1:
         chosen = replace(chosen, table=chosen.table.without([LAYER])).without_empty_columns()
@@ -85,15 +85,15 @@ def streets_of_layers(
     usable = ~np.isin(reading.rows["road_class"], barred)
     if mode == "drive":
         usable &= ~np.isin(reading.rows["oneway"], ["closed"])
-    usable &= plausibility.believable_lines(layer.shapes, layer.table.row_numbers, notes)
+    usable &= plausibility.plausible_lines(layer.shapes, layer.table.row_numbers, notes)
     if not usable.any():
         raise InputError(f"the file has no streets {MODE_PHRASE[mode]}.")
     lines, row = shapely.get_parts(np.where(usable, layer.shapes, np.array(None)), return_index=True)
     drawn = ~shapely.is_empty(lines)
     lines, row = lines[drawn], row[drawn]
-    kept, traits = _distinct(lines, _traits(reading, lines, row))
+    kept, attributes = _deduplicate(lines, _attributes(reading, lines, row))
     credit = OSM_CREDIT if "osmid" in map(key, layer.table.headers) else ""
-    return _joined(lines[kept], traits, _levels(reading)[row[kept]], credit, area, notes)
+    return _build_network(lines[kept], attributes, _levels(reading)[row[kept]], credit, area, notes)
 
 
 def _levels(reading: Reading) -> Ints:
@@ -109,7 +109,7 @@ def _level(cell: str) -> int:
     return int(cell) if re.fullmatch(r"[-+]?\d{1,4}", cell) else 0
 
 
-def _traits(reading: Reading, lines: Any, row: Ints) -> Traits:
+def _attributes(reading: Reading, lines: Any, row: Ints) -> LineAttributes:
     way, kind, tunnel, bridge, names = (
         np.array(reading.rows[name], object)[row]
         for name in ("oneway", "road_class", "tunnel", "bridge", "street_name")
@@ -118,31 +118,35 @@ def _traits(reading: Reading, lines: Any, row: Ints) -> Traits:
         bound = np.flatnonzero(way == point)
         start, end = (shapely.get_coordinates(shapely.get_point(lines[bound], at)) for at in (0, -1))
         way[bound] = np.where((end - start) @ heading >= 0, "forward", "backward")
-    return Traits(way != "backward", way != "forward", kind == "motorway", tunnel == "yes", bridge == "yes", names)
+    return LineAttributes(
+        way != "backward", way != "forward", kind == "motorway", tunnel == "yes", bridge == "yes", names
+    )
 
 
-def _distinct(lines: Any, traits: Traits) -> tuple[Ints, Traits]:
+def _deduplicate(lines: Any, attributes: LineAttributes) -> tuple[Ints, LineAttributes]:
     """The indices and traits of the distinct lines: an export of a directed graph draws two-way streets twice."""
     points = shapely.get_coordinates(lines).round(DECIMALS)
-    forward, backward = traits.forward.copy(), traits.backward.copy()
+    forward, backward = attributes.forward.copy(), attributes.backward.copy()
     found: dict[bytes, int] = {}
     for number, line in enumerate(np.split(points, np.cumsum(shapely.get_num_coordinates(lines))[:-1])):
-        turned = line[::-1].tobytes() in found
-        first = found.setdefault((line[::-1] if turned else line).tobytes(), number)
-        along, against = (backward, forward) if turned else (forward, backward)
-        along[first] |= traits.forward[number]
-        against[first] |= traits.backward[number]
+        is_reversed = line[::-1].tobytes() in found
+        first = found.setdefault((line[::-1] if is_reversed else line).tobytes(), number)
+        along, against = (backward, forward) if is_reversed else (forward, backward)
+        along[first] |= attributes.forward[number]
+        against[first] |= attributes.backward[number]
     kept = np.array(list(found.values()))
-    return kept, traits._replace(forward=forward, backward=backward).take(kept)
+    return kept, attributes._replace(forward=forward, backward=backward).take(kept)
 
 
-def _joined(lines: Any, traits: Traits, levels: Ints, credit: str, area: Area | None, notes: list[str]) -> Streets:
-    """The lines joined where they meet or, if that leaves them in pieces and a looser rule does not, by that rule."""
-    best, rule = to_streets(split_at_junctions(lines, traits, levels), credit, area), None
+def _build_network(
+    lines: Any, attributes: LineAttributes, levels: Ints, credit: str, area: Area | None, notes: list[str]
+) -> Streets:
+    """Join the lines where they meet. If the result is mostly disconnected, use a fallback that connects much more."""
+    best, rule = to_streets(split_at_junctions(lines, attributes, levels), credit, area), None
     strict = main_share(best, "walk")
-    for reach, crossings in _LOOSER_JOINS if strict < _FALLS_APART else ():
-        other = to_streets(split_at_junctions(lines, traits, levels, reach, crossings), credit, area)
-        if main_share(other, "walk") > main_share(best, "walk") + _WORTH_GAINING:
+    for reach, crossings in _FALLBACK_JOINS if strict < _MIN_CONNECTED_SHARE else ():
+        other = to_streets(split_at_junctions(lines, attributes, levels, reach, crossings), credit, area)
+        if main_share(other, "walk") > main_share(best, "walk") + _MIN_CONNECTED_GAIN:
             best, rule = other, (reach, crossings)
     if rule:
         reach, crossings = rule

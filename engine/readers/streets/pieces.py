@@ -1,4 +1,4 @@
-"""Lines with their traffic rules, as arrays, on their way to becoming Streets. Every street reader ends here."""
+"""Lines and their attributes as arrays, and their conversion to Streets. The last stage of every street reader."""
 
 from typing import Any, NamedTuple, Self
 
@@ -14,15 +14,15 @@ from engine.geo.streets import Streets
 from engine.readers.streets.street_tags import display_name
 
 DECIMALS = 7  # About a centimetre, and the precision of OpenStreetMap itself.
-_EARTH = pyproj.Geod(ellps="WGS84")
+_ELLIPSOID = pyproj.Geod(ellps="WGS84")
 
 
 class NoStreetsError(InputError):
     """Nothing that could be a street is left."""
 
 
-class Traits(NamedTuple):
-    """One entry a line. Traffic may go `forward`, as the line is drawn, or `backward`, or both."""
+class LineAttributes(NamedTuple):
+    """One entry per line. Traffic may go `forward`, as the line is drawn, or `backward`, or both."""
 
     forward: Flags
     backward: Flags
@@ -43,30 +43,32 @@ class LinePieces(NamedTuple):
     start: Ints
     end: Ints
     length: Floats
-    traits: Traits
+    attributes: LineAttributes
 
     @property
     def first_point(self) -> Ints:
         return np.cumsum(self.sizes) - self.sizes
 
-    def take(self, rows: Ints, turned: Flags | None = None) -> Self:
-        """These pieces, of which the `turned` ones are drawn from their other end."""
-        turned = np.zeros(len(rows), bool) if turned is None else turned
-        sizes, traits = self.sizes[rows], self.traits.take(rows)
-        origin = self.first_point[rows] + np.where(turned, sizes - 1, 0)
-        source = runs(origin, sizes, np.where(turned, -1, 1))
-        start, end = np.where(turned, (self.end[rows], self.start[rows]), (self.start[rows], self.end[rows]))
-        forward, backward = np.where(turned, (traits.backward, traits.forward), (traits.forward, traits.backward))
-        traits = traits._replace(forward=forward, backward=backward)
-        return type(self)(self.points[source], sizes, start, end, self.length[rows], traits)
+    def take(self, rows: Ints, reverse: Flags | None = None) -> Self:
+        """The pieces in `rows`, with the direction of the `reverse` ones reversed."""
+        reverse = np.zeros(len(rows), bool) if reverse is None else reverse
+        sizes, attributes = self.sizes[rows], self.attributes.take(rows)
+        origin = self.first_point[rows] + np.where(reverse, sizes - 1, 0)
+        source = runs(origin, sizes, np.where(reverse, -1, 1))
+        start, end = np.where(reverse, (self.end[rows], self.start[rows]), (self.start[rows], self.end[rows]))
+        forward, backward = np.where(
+            reverse, (attributes.backward, attributes.forward), (attributes.forward, attributes.backward)
+        )
+        attributes = attributes._replace(forward=forward, backward=backward)
+        return type(self)(self.points[source], sizes, start, end, self.length[rows], attributes)
 
 
-def measure(points: Floats, sizes: Ints) -> Floats:
-    """Each line's metres on the ellipsoid."""
+def geodesic_lengths(points: Floats, sizes: Ints) -> Floats:
+    """Each line's length in metres on the ellipsoid."""
     if not len(sizes):
         return np.zeros(0)
     ends = np.cumsum(sizes)
-    steps = np.append(_EARTH.line_lengths(*points.T), 0.0)
+    steps = np.append(_ELLIPSOID.line_lengths(*points.T), 0.0)
     steps[ends - 1] = 0
     return np.add.reduceat(steps, ends - sizes)
 
@@ -77,15 +79,15 @@ def line_ends(owner: Ints) -> Flags:
 
 
 def without_repeats(vertex: Ints, owner: Ints) -> tuple[Ints, Ints]:
-    """The lines without vertices given twice running, and without those that this leaves as a point."""
+    """Drop consecutive duplicate vertices, and then the lines that are left with a single vertex."""
     kept = (np.diff(vertex, prepend=-1) != 0) | (np.diff(owner, prepend=-1) != 0)
     vertex, owner = vertex[kept], owner[kept]
     kept = np.bincount(owner)[owner] > 1
     return vertex[kept], owner[kept]
 
 
-def cut_at_junctions(places: Floats, vertex: Ints, owner: Ints, traits: Traits) -> LinePieces:
-    """Lines cut wherever they share a vertex. `vertex` numbers the `places` along line after line; `owner` the lines.
+def cut_at_junctions(places: Floats, vertex: Ints, owner: Ints, attributes: LineAttributes) -> LinePieces:
+    """Lines cut wherever they share a vertex. `vertex` indexes `places`, and `owner` gives each one's line.
 
     A stretch that two lines share is one piece, so that its people are not counted twice.
     """
@@ -95,74 +97,81 @@ def cut_at_junctions(places: Floats, vertex: Ints, owner: Ints, traits: Traits) 
     first, last = cuts[:-1][whole], cuts[1:][whole]
     sizes = last - first + 1
     points = places[vertex[runs(first, sizes)]]
-    pieces = LinePieces(points, sizes, vertex[first], vertex[last], measure(points, sizes), traits.take(owner[first]))
-    return _without_doubles(pieces)
+    pieces = LinePieces(
+        points, sizes, vertex[first], vertex[last], geodesic_lengths(points, sizes), attributes.take(owner[first])
+    )
+    return _without_duplicates(pieces)
 
 
-def _without_doubles(pieces: LinePieces) -> LinePieces:
-    """Lines that overlap share every vertex there, so a doubled piece is always a single segment."""
+def _without_duplicates(pieces: LinePieces) -> LinePieces:
+    """Merge duplicate pieces. Overlapping lines share every vertex there, so a duplicate is always one segment."""
     every = np.arange(len(pieces.sizes))
     pieces = pieces.take(every, pieces.start > pieces.end)
     key = np.where(pieces.sizes == 2, pieces.start * (pieces.end.max(initial=0) + 1) + pieces.end, -1 - every)
-    named_first = np.argsort(pieces.traits.names == "", kind="stable")
+    named_first = np.argsort(pieces.attributes.names == "", kind="stable")
     keys, first = np.unique(key[named_first], return_index=True)
-    group, traits = np.searchsorted(keys, key), pieces.traits
+    group, attributes = np.searchsorted(keys, key), pieces.attributes
 
     def in_any(flags: Flags) -> Flags:
         return np.bincount(group[flags], minlength=len(keys))[group] > 0
 
-    shared = Traits(
-        in_any(traits.forward),
-        in_any(traits.backward),
-        ~in_any(~traits.motorway),
-        ~in_any(~traits.tunnel),
-        in_any(traits.bridge),
-        traits.names,
+    shared = LineAttributes(
+        in_any(attributes.forward),
+        in_any(attributes.backward),
+        ~in_any(~attributes.motorway),
+        ~in_any(~attributes.tunnel),
+        in_any(attributes.bridge),
+        attributes.names,
     )
-    return pieces._replace(traits=shared).take(np.sort(named_first[first]))
+    return pieces._replace(attributes=shared).take(np.sort(named_first[first]))
 
 
 def merge_chains(pieces: LinePieces) -> LinePieces:
-    """Pieces that only continue each other, under the same rules, as one street from junction to junction."""
+    """Merge pieces with equal attributes across nodes of degree two, giving streets from junction to junction."""
     count = len(pieces.sizes)
     entries, begins = _chains(_continuations(pieces).tolist())
-    laid = pieces.take(entries % count, entries >= count)
+    ordered = pieces.take(entries % count, entries >= count)
     chain, heads = np.cumsum(begins) - 1, np.flatnonzero(begins)
     tails = np.append(heads[1:], count) - 1
-    traits = laid.traits.take(heads)
+    attributes = ordered.attributes.take(heads)
     for long in np.flatnonzero(tails > heads).tolist():
-        traits.names[long] = display_name(laid.traits.names[heads[long] : tails[long] + 1])
-    points = np.delete(laid.points, laid.first_point[~begins], axis=0)
-    sizes = np.add.reduceat(laid.sizes - 1, heads) + 1
-    return LinePieces(points, sizes, laid.start[heads], laid.end[tails], sum_by(chain, laid.length), traits)
+        attributes.names[long] = display_name(ordered.attributes.names[heads[long] : tails[long] + 1])
+    points = np.delete(ordered.points, ordered.first_point[~begins], axis=0)
+    sizes = np.add.reduceat(ordered.sizes - 1, heads) + 1
+    return LinePieces(
+        points, sizes, ordered.start[heads], ordered.end[tails], sum_by(chain, ordered.length), attributes
+    )
 
 
 def _continuations(pieces: LinePieces) -> Ints:
-    """For each tip of a piece (all the starts, then all the ends), the tip that carries on from it, or -1."""
-    traits, count = pieces.traits, len(pieces.sizes)
+    """For each endpoint (all the starts, then all the ends), the endpoint of the piece that continues it, or -1."""
+    attributes, count = pieces.attributes, len(pieces.sizes)
     node = np.append(pieces.start, pieces.end)
-    leaves, arrives = np.append(traits.forward, traits.backward), np.append(traits.backward, traits.forward)
-    tips = np.flatnonzero(np.bincount(node)[node] == 2)
-    one, other = tips[np.argsort(node[tips], kind="stable")].reshape(-1, 2).T
+    leaves, arrives = (
+        np.append(attributes.forward, attributes.backward),
+        np.append(attributes.backward, attributes.forward),
+    )
+    endpoints = np.flatnonzero(np.bincount(node)[node] == 2)
+    one, other = endpoints[np.argsort(node[endpoints], kind="stable")].reshape(-1, 2).T
     alike = (leaves[one] == arrives[other]) & (arrives[one] == leaves[other])
-    for kind in (traits.motorway, traits.tunnel):
+    for kind in (attributes.motorway, attributes.tunnel):
         alike &= kind[one % count] == kind[other % count]
-    onward = np.full(2 * count, -1)
-    onward[one[alike]], onward[other[alike]] = other[alike], one[alike]
-    return onward
+    successor = np.full(2 * count, -1)
+    successor[one[alike]], successor[other[alike]] = other[alike], one[alike]
+    return successor
 
 
-def _chains(onward: list[int]) -> tuple[Ints, Flags]:
-    """The tip by which each piece is entered, chain after chain, and which of them begin a chain. Rings come last."""
-    count = len(onward) // 2
+def _chains(successor: list[int]) -> tuple[Ints, Flags]:
+    """The endpoint by which each piece is entered, in chain order, and which begin a chain. Cycles come last."""
+    count = len(successor) // 2
     entries, begins, done = [], [], [False] * count
-    for head in (*(tip for tip, next_tip in enumerate(onward) if next_tip < 0), *range(count)):
-        tip = head
-        while tip >= 0 and not done[tip % count]:
-            done[tip % count] = True
-            entries.append(tip)
-            begins.append(tip == head)
-            tip = onward[(tip + count) % (2 * count)]
+    for head in (*(endpoint for endpoint, next_endpoint in enumerate(successor) if next_endpoint < 0), *range(count)):
+        endpoint = head
+        while endpoint >= 0 and not done[endpoint % count]:
+            done[endpoint % count] = True
+            entries.append(endpoint)
+            begins.append(endpoint == head)
+            endpoint = successor[(endpoint + count) % (2 * count)]
     return np.array(entries), np.array(begins)
 
 
@@ -195,7 +204,7 @@ def to_streets(
     Pieces that were merged may be on a bridge for part of the way, so the `parts` that they came from say where.
     """
     parts = parts or pieces
-    bridges = _segments(parts.take(np.flatnonzero(parts.traits.bridge)))
+    bridges = _segments(parts.take(np.flatnonzero(parts.attributes.bridge)))
     if area:
         inside = touching(area.shape, pieces.points, pieces.sizes)
         if not inside.any():
@@ -209,27 +218,27 @@ def to_streets(
     lon, lat = pieces.points[np.append(first, last)[seen_at]].T
     start, end = np.argsort(np.lexsort((lat, lon)))[node].reshape(2, -1)
 
-    # A one-way street points the way of travel. Any other starts at its lower node or, if a loop, sets off westward.
-    oneway = pieces.traits.forward != pieces.traits.backward
+    # A one-way street points the way of travel. Any other starts at its lower node or, if a loop, heads west first.
+    oneway = pieces.attributes.forward != pieces.attributes.backward
     east, north = (pieces.points[first + 1] - pieces.points[last - 1]).T
-    upside_down = np.where(start != end, start > end, np.where(east != 0, east > 0, north > 0))
-    turned = np.where(oneway, pieces.traits.backward, upside_down)
+    backwards = np.where(start != end, start > end, np.where(east != 0, east > 0, north > 0))
+    reverse = np.where(oneway, pieces.attributes.backward, backwards)
     length = pieces.length.round(3)
-    lon, lat = pieces.points[np.where(turned, last - 1, first + 1)].T
-    order = np.lexsort((oneway, lat, lon, length, np.where(turned, start, end), np.where(turned, end, start)))
-    laid = pieces._replace(start=start, end=end).take(order, turned[order])
+    lon, lat = pieces.points[np.where(reverse, last - 1, first + 1)].T
+    order = np.lexsort((oneway, lat, lon, length, np.where(reverse, start, end), np.where(reverse, end, start)))
+    ordered = pieces._replace(start=start, end=end).take(order, reverse[order])
     return Streets(
-        u=laid.start,
-        v=laid.end,
+        u=ordered.start,
+        v=ordered.end,
         length=length[order],
         oneway=oneway[order],
-        motorway=laid.traits.motorway,
-        tunnel=laid.traits.tunnel,
-        names=tuple(laid.traits.names),
-        points=laid.points,
-        offsets=np.append(0, np.cumsum(laid.sizes)),
+        motorway=ordered.attributes.motorway,
+        tunnel=ordered.attributes.tunnel,
+        names=tuple(ordered.attributes.names),
+        points=ordered.points,
+        offsets=np.append(0, np.cumsum(ordered.sizes)),
         credit=credit,
-        bridges=np.flatnonzero(np.isin(_segments(laid), bridges)) if len(bridges) else None,
+        bridges=np.flatnonzero(np.isin(_segments(ordered), bridges)) if len(bridges) else None,
     )
 
 

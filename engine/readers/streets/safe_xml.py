@@ -1,4 +1,4 @@
-"""Reading the XML of street files without trusting it."""
+"""Streaming untrusted XML, with entities refused and nesting limited."""
 
 import codecs
 import json

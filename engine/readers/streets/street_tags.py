@@ -41,7 +41,7 @@ _ONEWAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "on
 _OPEN = frozenset(
     {"yes", "designated", "official", "permissive", "public", "destination", "customers", "discouraged", "use_sidepath"}
 )
-_SHUT = frozenset(
+_CLOSED = frozenset(
     {"no", "private", "permit", "residents", "restricted", "military", "emergency"}
     | {"agricultural", "forestry", "delivery", "bus", "psv"}
 )
@@ -56,9 +56,9 @@ DIRECTIONS: dict[Direction, tuple[str, ...]] = {
     "backward": ("-1", "-1.0", "reverse", "tf", "t"),
     "both": ("no", "n", "false", "0", "0.0", "b", "both", "reversible", "alternating"),
 }
-_LONGEST_NAME = 255
+_MAX_NAME_LENGTH = 255
 _BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff]+")
-_LONGEST_LIST = 2_000
+_MAX_LIST_LENGTH = 2_000
 _QUOTED = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)\"""")
 
 
@@ -68,14 +68,14 @@ def values(tag: Any) -> list[str]:
     if isinstance(tag, list | tuple | set | np.ndarray):
         parts = tag
     elif isinstance(tag, str) and tag.startswith(("['", '["', "[u'", "[nan")) and tag.endswith("]"):
-        quoted = _QUOTED.findall(tag[:_LONGEST_LIST])
+        quoted = _QUOTED.findall(tag[:_MAX_LIST_LENGTH])
         parts = (re.sub(r"""\\(['"\\])""", r"\1", single or double) for single, double in quoted)
     return sorted({str(part).strip() for part in parts} - {"", "nan", "None", "<NA>"})
 
 
 def display_name(tag: Any) -> str:
     """A name tag on one line, without the control characters that workbooks and XML cannot hold."""
-    return _BLANKS.sub(" ", " / ".join(values(tag))).strip()[:_LONGEST_NAME]
+    return _BLANKS.sub(" ", " / ".join(values(tag))).strip()[:_MAX_NAME_LENGTH]
 
 
 def is_motorway(highway: Any) -> bool:
@@ -126,7 +126,7 @@ def closed_by(mode: Mode, tags: Mapping[str, str]) -> str | None:
 
 
 def _access_values(tag: str) -> set[str]:
-    return {value.strip().lower() for value in tag.split(";")} & (_OPEN | _SHUT)
+    return {value.strip().lower() for value in tag.split(";")} & (_OPEN | _CLOSED)
 
 
 def allows(mode: Mode, tags: Mapping[str, str]) -> bool:

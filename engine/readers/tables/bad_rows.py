@@ -11,7 +11,7 @@ MAX_ROWS_NAMED, MAX_ROWS_LISTED = 15, 1000
 
 
 class BadRows:
-    """The first complaint about each row of a table. `label` is the column that names the rows."""
+    """The first error in each row of a table. `label` is the column that names the rows."""
 
     def __init__(self, table: Table, label: str | None = None) -> None:
         self.table, self.label = table, label
@@ -26,7 +26,7 @@ class BadRows:
 
     @contextmanager
     def skipping(self, row: int, header: str) -> Iterator[None]:
-        """Take down a complaint about this cell. A question still goes to the planner."""
+        """Record an InputError about this cell. An AmbiguityError is still raised, for the planner to answer."""
         with self.table.at(row, header):
             try:
                 yield
@@ -60,7 +60,7 @@ class BadRows:
 
 
 def about_rows(table: Table, rows: Sequence[int], header: str, words: str, label: str | None = None) -> str:
-    """What holds for the first of these cells, followed by the other rows for which it holds too."""
+    """A note on the first of these cells, followed by the other rows to which it applies."""
 
     def name(row: int) -> str:
         return " ".join(table.rows[row][table.headers.index(label)][:60].split()) if label else ""

@@ -22,7 +22,7 @@ class Table:
     """Headers are distinct, and every row has one cell for each. `row_numbers` are those a spreadsheet shows.
 
     `encoding` and `delimiter` are empty unless the file is text. A GIS layer has features for rows, counted from 1.
-    `notes` tell of what was left out on the way here.
+    `notes` are warnings about what was skipped while reading.
     """
 
     headers: tuple[str, ...]
@@ -71,7 +71,7 @@ class Table:
 
     @contextmanager
     def at(self, row: int, header: str) -> Iterator[None]:
-        """Put a cell's place and value before any complaint about it."""
+        """Put a cell's place and value before any error message about it."""
         try:
             yield
         except InputError as error:

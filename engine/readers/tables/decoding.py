@@ -8,7 +8,7 @@ from itertools import islice
 from engine.errors import InputError
 from engine.readers.tables.bad_rows import numbered
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -32,7 +32,7 @@ _NOT_WESTERN = re.compile(
     r"|[À-ÿ]{4}|[¡-ÿ]{5}|[ÂÃ][¡-¿]|(?<![A-Za-z¡-ÿ])[À-ÿ]{3}(?![A-Za-z])|[°-¿][À-ÿ][°-ÿ]|[À-ÿ][°-¿][À-ÿ]"
 )
 _ACCENT_IN_A_WORD = re.compile(r"(?<=[A-Za-z])[À-ž]|[À-ž](?=[A-Za-z])")
-_DAMAGE = "\ufffd"
+_REPLACEMENT = "\ufffd"
 
 
 def decode(
@@ -42,8 +42,8 @@ def decode(
 
     A few damaged letters, as where a field's width has cut one in half, are marked, and their lines added to `notes`.
     """
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or encoding or _unmarked_unicode(data)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    encoding = marked or encoding or _unicode_without_bom(data)
     certain = True
     if not encoding:
         _refuse_binary(_PADDING.sub("", data[:4096].decode("latin-1")))
@@ -56,15 +56,17 @@ def decode(
     except UnicodeDecodeError as error:
         text = data.decode(encoding, "replace")
         wide = codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
-        if wide or not (marked or _mostly_sound(text)):
+        if wide or not (marked or _mostly_valid(text)):
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise InputError(f"line {line} is not {encoding} text, or the file is cut short.") from None
         if notes is not None:
-            lines = [number for number, line in enumerate(re.split(r"\r\n?|\n", text), 1) if _DAMAGE in line]
-            notes.append(f"{numbered('line', lines)}: a letter is cut short or not {encoding}, and reads {_DAMAGE}.")
+            lines = [number for number, line in enumerate(re.split(r"\r\n?|\n", text), 1) if _REPLACEMENT in line]
+            notes.append(
+                f"{numbered('line', lines)}: a letter is cut short or not {encoding}, and reads {_REPLACEMENT}."
+            )
     except ValueError:
         raise InputError(f"the file is not {encoding} text.") from None
-    # Some programs end a file with Ctrl-Z, and joined files have a mark in the middle.
+    # Some programs end a file with Ctrl-Z, and concatenated files have a byte-order mark in the middle.
     text = _PADDING.sub("", text.replace("\ufeff", "").rstrip("\x1a\0"))
     _refuse_binary(text)
     return text, encoding, certain
@@ -76,23 +78,23 @@ def _refuse_binary(text: str) -> None:
         raise InputError(f"the file is not a table: line {line} holds binary data. Save it as CSV or Excel.")
 
 
-def _unmarked_unicode(data: bytes) -> str | None:
+def _unicode_without_bom(data: bytes) -> str | None:
     even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
     if max(even, odd) > max(4 * min(even, odd), min(len(data), 4096) / 20):
         return "utf-16-be" if even > odd else "utf-16-le"
-    # Mostly sound UTF-8 is damaged UTF-8, which no code page would read correctly.
-    return "utf-8" if _mostly_sound(data.decode(errors="replace"), data.count(_DAMAGE.encode())) else None
+    # Text that is mostly valid UTF-8 is taken as damaged UTF-8, which no code page would read correctly.
+    return "utf-8" if _mostly_valid(data.decode(errors="replace"), data.count(_REPLACEMENT.encode())) else None
 
 
-def _mostly_sound(text: str, marked_before: int = 0) -> bool:
-    """Whether the letters that were decoded outweigh the damaged ones. Accents in Latin words are no accident."""
-    bad = text.count(_DAMAGE) - marked_before
-    sound = len(text) - len(text.encode("ascii", "ignore")) - bad
-    return sound >= 3 * bad or len(_ACCENT_IN_A_WORD.findall(text)) >= bad
+def _mostly_valid(text: str, marked_before: int = 0) -> bool:
+    """Whether valid non-ASCII characters outnumber invalid ones. Accents inside Latin words count for more."""
+    bad = text.count(_REPLACEMENT) - marked_before
+    valid = len(text) - len(text.encode("ascii", "ignore")) - bad
+    return valid >= 3 * bad or len(_ACCENT_IN_A_WORD.findall(text)) >= bad
 
 
 def _code_page(data: bytes, known_words: Callable[[str], int]) -> tuple[str, bool]:
-    """Statistics cannot tell code pages apart in a short table, so they only suggest one when plainer signs fail."""
+    """Statistics cannot tell code pages apart in a short table, so they are the last resort."""
     lines = [line for line in data.splitlines() if line]
     head = b"\n".join(lines[:_HEAD_LINES])
     sample = b"\n".join(islice((line for line in lines if not line.isascii()), _SAMPLE_LINES))

@@ -66,7 +66,7 @@ _PEOPLE = re.compile(
     r"người|чел|мест|осіб)",
     re.IGNORECASE,
 )
-# Words after a count that leave it as it is.
+# Words after a count that do not change its value.
 _QUALIFIER = re.compile(
     r"(max|min|approx|aprox|est|total|indoors?|outdoors?|inside|outside|seated|standing|to|or|and|a|à|bis|ou|y|e)\b"
     r"|maximum|estimated|approximately|程度|以[上下内]",
@@ -96,19 +96,19 @@ _ANGLE = re.compile(
     rf"([NSEW])? ?([-+])? ?{_PART} ?(?:[°度] ?(?:{_PART} ?['分] ?(?:{_PART} ?(?:\"|''|秒)?)?)?)? ?([NSEW])?",
     re.IGNORECASE,
 )
-_LONGEST = 300
+_MAX_LENGTH = 300
 
 
 def plain(cell: str) -> str:
     """With full-width digits, typographic signs and odd spaces made ordinary."""
-    text = cell[: _LONGEST + 1]
+    text = cell[: _MAX_LENGTH + 1]
     text = " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text.translate(_PLAIN))).split())
     # An apostrophe or ="…" is how a spreadsheet is told to leave a number alone.
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
 def is_blank(cell: str) -> bool:
-    """Empty, or a stand-in such as "n/a"."""
+    """Empty, or a placeholder such as "n/a"."""
     return plain(cell).casefold() in _BLANKS
 
 
@@ -128,12 +128,12 @@ def has_digits(cell: str) -> bool:
 
 def header_unit(header: str) -> float:
     """What 1 stands for under a header such as "Cost (k€)". The figure in "Households under $25,000" is no unit."""
-    text = _FIGURE.sub(_if_a_unit, re.sub(r"(?i)\bper (thousand|million)", "", plain(header)))
+    text = _FIGURE.sub(_keep_multiplier, re.sub(r"(?i)\bper (thousand|million)", "", plain(header)))
     return next((unit for pattern, unit in _UNITS if re.search(pattern, text, re.IGNORECASE)), 1.0)
 
 
-def _if_a_unit(found: re.Match[str]) -> str:
-    """A year stays too, since the word after it may be the unit."""
+def _keep_multiplier(found: re.Match[str]) -> str:
+    """Keep a figure that is a multiplier, or a year that one may follow, and blank any other."""
     text = re.sub(r"[,.' ]", "", found["figure"]) + (found["scale"] or "")
     unit = re.match(r"(1|1?(000){1,2}|(19|20)\d\d)(?!\d)|100万", text)
     return found[0] if unit and not (found["before"] or found["after"]) else " "
@@ -143,18 +143,18 @@ def marks_in(cells: Iterable[str]) -> set[Mark]:
     """The decimal marks that these cells prove to be in use: "1,5" and "1.234.567" both prove a comma."""
     marks: set[Mark] = set()
     # Only the pattern of digits matters, and a long column has few patterns.
-    for pattern in {re.sub(r"[1-9][0-9]*", _ones, cell) for cell in cells if not isinstance(cell, Typed)}:
+    for pattern in {re.sub(r"[1-9][0-9]*", _mask_digits, cell) for cell in cells if not isinstance(cell, Typed)}:
         for number in _NUMBER.finditer(plain(pattern)):
-            if len(readings := _readings(number["digits"])) == 1:
+            if len(readings := _values_by_mark(number["digits"])) == 1:
                 marks.update(readings)
     return marks
 
 
-def _ones(digits: re.Match[str]) -> str:
+def _mask_digits(digits: re.Match[str]) -> str:
     return "1" * len(digits[0])
 
 
-def _readings(digits: str) -> dict[Mark, float]:
+def _values_by_mark(digits: str) -> dict[Mark, float]:
     return {
         mark: float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
         for mark, grammar in _GRAMMARS.items()
@@ -179,9 +179,9 @@ def degrees(cell: str) -> float | None:
 
 @dataclass(frozen=True)
 class NumberReader:
-    """Reads one column. The marks settle "1.234", in this order: the planner's, the column's own, the file's.
+    """Reads one column. An ambiguous "1.234" takes the planner's decimal mark, else the column's, else the file's.
 
-    Complaints continue a sentence that begins with the cell's value.
+    Error messages continue a sentence that begins with the cell's value.
     """
 
     chosen: Mark | None = None
@@ -236,7 +236,7 @@ class NumberReader:
         return values[0] if several == "first" else values[-1] if several == "last" else sum(values)
 
     def _value(self, number: re.Match[str], *, no_thousandths: bool = False, whole: bool = False) -> float:
-        readings = _readings(number["digits"])
+        readings = _values_by_mark(number["digits"])
         if not readings:
             raise InputError("is not a number: its digits are grouped in no usual way.")
         small, large = min(readings.values()), max(readings.values())
@@ -262,6 +262,6 @@ class NumberReader:
 
 
 def _text(cell: str) -> str:
-    if len(cell) > _LONGEST:
+    if len(cell) > _MAX_LENGTH:
         raise InputError("is too long to be a number.")
     return plain(cell)

@@ -43,7 +43,7 @@ POSITION = Vocabulary(
     loose="coordinates coordonnées coordenadas koordinaten gps wkt",
 )
 _MIN_GRID_REFERENCE = 1000
-_NEARLY_ALL = 0.8
+_MAX_OUT_OF_RANGE_SHARE = 0.8
 _MAX_DIGITS = 18
 _POINT = re.compile(r"(?:MULTI)?POINT ?(?:Z|M|ZM)? ?\(+ ?([^\s,]+) ([^\s,]+?)(?: [^\s,]+?){0,2} ?\)+", re.IGNORECASE)
 
@@ -96,10 +96,10 @@ def read_positions(
     headers, cells = _cells(bad, lat, lon, both)
     system = parse_crs(crs) if crs else None
     points = np.array([[degrees(cell) for cell in pair] for pair in cells], dtype=np.float64)
-    # Degrees, unless headed X and Y, stay degrees when a CRS was given for the sake of another file.
+    # The CRS may have been given for another file, so values that look like degrees ignore it unless headed X and Y.
     given = np.array([not is_blank(x) for x, _ in cells])
-    angles = (np.abs(points) <= 180).all(axis=1).sum() >= given.sum() / 2
-    if system and system.is_projected and angles and not (X.rank(headers[0]) and Y.rank(headers[1])):
+    looks_like_degrees = (np.abs(points) <= 180).all(axis=1).sum() >= given.sum() / 2
+    if system and system.is_projected and looks_like_degrees and not (X.rank(headers[0]) and Y.rank(headers[1])):
         system = None
     projected = bool(system and system.is_projected)
     for row, axis in np.argwhere(np.isnan(points) | projected).tolist():
@@ -114,18 +114,18 @@ def read_positions(
 
     if projected and both and not (lat and lon) and not re.match("lat|y|north", key(both)):
         # Grid references are written with X first, unlike "latitude, longitude".
-        turned = np.array([not (_x_first(both) or _POINT.fullmatch(plain(cell))) for cell in table.column(both)])
-        points[turned] = points[turned, ::-1]
-    moved = reproject(points, system) if system else points
+        y_first = np.array([not (_x_first(both) or _POINT.fullmatch(plain(cell))) for cell in table.column(both)])
+        points[y_first] = points[y_first, ::-1]
+    converted = reproject(points, system) if system else points
     named = not projected and lat and lon and LAT.rank(lat) and LON.rank(lon)
-    if streets and not named and not in_area(streets, moved).any():
+    if streets and not named and not in_area(streets, converted).any():
         other = reproject(points[:, ::-1], system) if system else points[:, ::-1]
         if in_area(streets, other).any():
-            moved = other
+            converted = other
             notes.append("its two coordinates look swapped: they fit the streets the other way round, and are read so.")
     if not system:
         _check_degrees(table, headers, points, streets)
-    return _within_range(bad, headers, moved, system)
+    return _within_range(bad, headers, converted, system)
 
 
 def _cells(
@@ -147,11 +147,11 @@ def _check_degrees(table: Table, headers: tuple[str, str], points: Floats, stree
     """Refuse a table whose positions are nearly all too large for degrees, with the likely cause."""
     read = np.isfinite(points).all(axis=1)
     large = np.asarray(read & (np.abs(points) > 180).any(axis=1))
-    if large.sum() <= _NEARLY_ALL * read.sum():
+    if large.sum() <= _MAX_OUT_OF_RANGE_SHARE * read.sum():
         return
     row, axis = np.argwhere(large[:, None] & (np.abs(points) > 180))[0].tolist()
     where = table.where(row, headers[axis])
-    if streets and in_area(streets, _with_points_restored(points[large], streets)).any():
+    if streets and in_area(streets, _with_decimal_points_restored(points[large], streets)).any():
         raise InputError(
             f"{where} is not in degrees: its decimal point looks lost, or turned into thousands separators, as a "
             "spreadsheet in another language does. Take the file again from its source, without saving it there."
@@ -161,7 +161,7 @@ def _check_degrees(table: Table, headers: tuple[str, str], points: Floats, stree
         raise UnknownSystem(message, points[large])
 
 
-def _with_points_restored(points: Floats, streets: Streets) -> Floats:
+def _with_decimal_points_restored(points: Floats, streets: Streets) -> Floats:
     """Each coordinate divided by the power of ten that brings it nearest to the town's."""
     shifted = points[:, :, None] / 10.0 ** np.arange(_MAX_DIGITS)
     nearest = np.abs(shifted - streets.nodes.mean(axis=0)[:, None]).argmin(axis=2, keepdims=True)

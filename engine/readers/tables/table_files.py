@@ -20,10 +20,10 @@ from engine.readers.tables.numbers import degrees, is_number
 from engine.readers.tables.positions import LAT, LON, known_positions
 from engine.readers.tables.spreadsheets import is_workbook, read_sheets
 
-Recogniser = Callable[[Sequence[str]], int]
+HeaderCounter = Callable[[Sequence[str]], int]
 
 _DELIMITERS = "\t;,|"
-_HEAD, _ROWS_BELOW = 40, 5
+_SAMPLE_ROWS, _ROWS_BELOW = 40, 5
 _END = "\0"
 _COORDINATE = re.compile(r"\d[.,]\d{3}")
 _HASHTAG = re.compile(r"#[a-z]")
@@ -31,7 +31,7 @@ _TOTAL = Vocabulary("total totals grand_total sum totale totaal summe gesamt sum
 
 
 def read_table(
-    name: str, data: bytes, known: Recogniser, *, encoding: str | None = None, sheet: str | None = None
+    name: str, data: bytes, known: HeaderCounter, *, encoding: str | None = None, sheet: str | None = None
 ) -> Table:
     """An unpacked file's table. Errors leave the file's name to `naming`.
 
@@ -56,17 +56,17 @@ def read_table(
     else:
         delimiter = _delimiter(text, known)[1]
     rows, faults = _split(text, delimiter)
-    widths = {len(row) for _, row in rows[-_HEAD:-1] if len(row) > 1}
+    widths = {len(row) for _, row in rows[-_SAMPLE_ROWS:-1] if len(row) > 1}
     if not text.endswith(("\n", "\r")) and len(widths) == 1 and 1 < len(rows[-1][1]) < min(widths):
         faults[rows.pop()[0]] = "it stops early, so the file looks cut short"
     if not rows:
-        raise InputError(_faults_in_words(faults)[0] + "." if faults else "the file is empty.")
+        raise InputError(_describe_faults(faults)[0] + "." if faults else "the file is empty.")
     table = _table(rows, known, delimiter, faults)
     return replace(table, encoding=encoding, encoding_certain=certain, notes=(*notes, *table.notes))
 
 
-def _sheet(sheets: dict[str, Rows], known: Recogniser, title: str | None) -> Table:
-    scores = {name: _most_known(rows, known) for name, rows in sheets.items() if rows}
+def _sheet(sheets: dict[str, Rows], known: HeaderCounter, title: str | None) -> Table:
+    scores = {name: _max_known_headers(rows, known) for name, rows in sheets.items() if rows}
     if not scores:
         raise InputError("the workbook is empty.")
     if title is not None and title not in scores:
@@ -80,19 +80,19 @@ def _sheet(sheets: dict[str, Rows], known: Recogniser, title: str | None) -> Tab
 
 
 def _records(text: str, delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
-    """Ends with a row of `_END` alone, unless a quotation mark is left open."""
+    """CSV records, followed by a sentinel row of `_END` unless a quotation mark is left open."""
     lines = chain(io.StringIO(text, newline=""), [_END])
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
 
 
-def _delimiter(text: str, known: Recogniser) -> tuple[int, str]:
-    """The delimiter that shows the most known headers, or else the most regular rows; and how many it shows."""
+def _delimiter(text: str, known: HeaderCounter) -> tuple[int, str]:
+    """The count of known headers, and the delimiter that gives the most of them or else the most regular rows."""
     scores = {}
     for delimiter in _DELIMITERS:
         # Less than the csv module's limit on a cell, which an open quotation mark would otherwise pass.
-        head = list(enumerate(islice(filter(any, _records(text[:100_000], delimiter)), _HEAD)))
+        head = list(enumerate(islice(filter(any, _records(text[:100_000], delimiter)), _SAMPLE_ROWS)))
         widths = Counter(len(row) for _, row in head if len(row) > 1)
-        scores[delimiter] = (_most_known(head, known), max(widths.values(), default=0))
+        scores[delimiter] = (_max_known_headers(head, known), max(widths.values(), default=0))
     best = max(scores, key=scores.__getitem__)
     return scores[best][0], best
 
@@ -116,13 +116,13 @@ def _split(text: str, delimiter: str) -> tuple[Rows, dict[int, str]]:
     return [(number, cells) for number, cells in enumerate(stripped, 1) if any(cells)], faults
 
 
-def _most_known(rows: Rows, known: Recogniser) -> int:
-    return max((known(row[:TABLE_COLUMNS]) for _, row in rows[:_HEAD]), default=0)
+def _max_known_headers(rows: Rows, known: HeaderCounter) -> int:
+    return max((known(row[:TABLE_COLUMNS]) for _, row in rows[:_SAMPLE_ROWS]), default=0)
 
 
-def _header_at(rows: Rows, known: Recogniser) -> int:
+def _header_index(rows: Rows, known: HeaderCounter) -> int:
     """The row with the most known headers, or else the first that is about as full as those around it."""
-    head = [row for _, row in rows[:_HEAD]]
+    head = [row for _, row in rows[:_SAMPLE_ROWS]]
     scores = [known(row) for row in head]
     if max(scores) >= 2:
         return scores.index(max(scores))
@@ -130,9 +130,9 @@ def _header_at(rows: Rows, known: Recogniser) -> int:
     return next(index for index, count in enumerate(filled) if count > max(filled) / 2)
 
 
-def _table(rows: Rows, known: Recogniser, delimiter: str, faults: dict[int, str]) -> Table:
+def _table(rows: Rows, known: HeaderCounter, delimiter: str, faults: dict[int, str]) -> Table:
     limits.check("The number of columns", max(len(row) for _, row in rows), TABLE_COLUMNS)
-    start = _header_at(rows, known)
+    start = _header_index(rows, known)
     header = rows[start][1]
     if known(header) < 2 and sum(is_number(cell) and not cell.isdigit() for cell in header) >= 2:
         # Coordinates in the first row: the table has no header.
@@ -150,18 +150,18 @@ def _table(rows: Rows, known: Recogniser, delimiter: str, faults: dict[int, str]
     faults |= {number: too_wide for number, row in body if any(row[width:])}
     body = [(number, row) for number, row in body if number not in faults]
     if not body:
-        raise InputError(_faults_in_words(faults)[0] + "." if faults else "the table has no rows below its header.")
+        raise InputError(_describe_faults(faults)[0] + "." if faults else "the table has no rows below its header.")
     limits.check("The number of cells", len(body) * width, TABLE_CELLS)
     return Table(
         headers=distinct(header + [""] * (width - len(header))),
         rows=tuple((*row[:width], *[""] * (width - len(row))) for _, row in body),
         row_numbers=tuple(number for number, _ in body),
         delimiter=delimiter,
-        notes=tuple(f"skipped {fault}." for fault in _faults_in_words(faults)),
+        notes=tuple(f"skipped {fault}." for fault in _describe_faults(faults)),
     )
 
 
-def _faults_in_words(faults: dict[int, str]) -> list[str]:
+def _describe_faults(faults: dict[int, str]) -> list[str]:
     by_cause: dict[str, list[int]] = {}
     for number, cause in sorted(faults.items()):
         by_cause.setdefault(cause, []).append(number)
@@ -174,21 +174,21 @@ def _is_header(rows: Rows, at: int) -> bool:
     "East", "Y" and "Long Hall" may be values too, so such words count only with numbers below them.
     """
     row = rows[at][1]
-    if re.search(r"\d[.,]\d|\d{5}|°", "\t".join(row)) or known_positions(cells := _split_anew(row)) < 2:
+    if re.search(r"\d[.,]\d|\d{5}|°", "\t".join(row)) or known_positions(cells := _split_at_any_delimiter(row)) < 2:
         return False
     if all(any(map(names.names_outright, cells)) for names in (LAT, LON)):
         return True
     return any(
-        _heads_numbers(row, below) or _heads_numbers(cells, _split_anew(below))
+        _has_coordinates_below(row, below) or _has_coordinates_below(cells, _split_at_any_delimiter(below))
         for _, below in rows[at + 1 : at + 1 + _ROWS_BELOW]
     )
 
 
-def _split_anew(row: list[str]) -> list[str]:
+def _split_at_any_delimiter(row: list[str]) -> list[str]:
     return re.split(f"[{_DELIMITERS}]", "\t".join(row))
 
 
-def _heads_numbers(header: list[str], row: list[str]) -> bool:
+def _has_coordinates_below(header: list[str], row: list[str]) -> bool:
     above = [name for name, cell in zip(header, row, strict=False) if is_number(cell) or degrees(cell) is not None]
     return known_positions(above) == 2
 

@@ -1,4 +1,4 @@
-"""Coordinate systems, from text that is not trusted to name files."""
+"""Parsing coordinate systems from untrusted text, which must not make PROJ open a file."""
 
 import re
 
@@ -22,7 +22,7 @@ _COMPOUND_WKT = re.compile(r'(COMPD_CS|COMPOUNDCRS)\s*\[\s*"[^"]*"\s*,\s*', re.I
 _ESRI_CODES = range(37_000, 200_000)
 _DEFINITION = re.compile(r"\+proj=|(PROJ|GEOG|GEOD|COMPD_|COMPOUND|BOUND)CR?S\s*\[", re.IGNORECASE)
 # Each of these makes PROJ open a file or an address. The "@null" grid of Web Mercator is built in.
-_NAMES_PER_FILE = re.compile(
+_FILE_REFERENCE = re.compile(
     r"PARAMETERFILE|GEOIDMODEL|PROJ4_GRIDS|(METHOD|PROJECTION)\s*[\[(]\s*[\"“]PROJ"
     r"|(grids|init|file|model)[\s;]*=(?!@null[\s\"])",
     re.IGNORECASE,
@@ -36,8 +36,8 @@ def parse_crs(text: str) -> pyproj.CRS:
     try:
         if code := _CODE.fullmatch(text):
             # Esri JSON names no authority.
-            usual = "ESRI" if code[2].isdigit() and int(code[2]) in _ESRI_CODES else "EPSG"
-            crs = pyproj.CRS.from_authority((code[1] or usual).upper(), code[2].upper())
+            default_authority = "ESRI" if code[2].isdigit() and int(code[2]) in _ESRI_CODES else "EPSG"
+            crs = pyproj.CRS.from_authority((code[1] or default_authority).upper(), code[2].upper())
         elif not _DEFINITION.match(text) or len(text) > 20_000:
             raise unknown
         else:
@@ -66,7 +66,7 @@ def _horizontal(text: str) -> str:
 
 def refuse_references(definition: str) -> None:
     """Refuse a coordinate system that would make PROJ open a file."""
-    if _NAMES_PER_FILE.search(definition + " "):
+    if _FILE_REFERENCE.search(definition + " "):
         raise InputError("the coordinate system refers to a grid or another file; use an EPSG code instead.")
 
 

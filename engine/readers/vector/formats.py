@@ -1,4 +1,4 @@
-"""Which format a file of layers is in, told by its content.
+"""Detecting the format of a file of layers from its content.
 
 GDAL picks its driver by content and follows references in what it opens. So it never sees an upload as it came:
 GeoJSON and KML are parsed here, the other formats are copied with only their plain data, and every coordinate system
@@ -32,7 +32,7 @@ def looks_like_layer(data: bytes) -> bool:
 
 def raw_layers(data: bytes, encoding: str | None = None) -> list[RawLayer]:
     """Every layer of an unpacked file. `encoding` is for text that is not Unicode."""
-    return _zipped(data, encoding) if data.startswith(b"PK") else _single(data, encoding)
+    return _archive_layers(data, encoding) if data.startswith(b"PK") else _file_layers(data, encoding)
 
 
 def _is_json(data: bytes) -> bool:
@@ -40,7 +40,7 @@ def _is_json(data: bytes) -> bool:
     return start.startswith((b'{"', b"{}", b"[{", b"[]")) or start in (b"{", b"[")
 
 
-def _single(data: bytes, encoding: str | None, log: bytes | None = None) -> list[RawLayer]:
+def _file_layers(data: bytes, encoding: str | None, log: bytes | None = None) -> list[RawLayer]:
     if data.startswith(geopackage.SIGNATURE):
         return geopackage.geopackage_layers(data, log)
     if data.startswith(parquet.SIGNATURE):
@@ -54,9 +54,9 @@ def _single(data: bytes, encoding: str | None, log: bytes | None = None) -> list
     raise InputError(f"the file is not a {FORMATS}.")
 
 
-def _zipped(data: bytes, encoding: str | None) -> list[RawLayer]:
+def _archive_layers(data: bytes, encoding: str | None) -> list[RawLayer]:
     parts = tuple(f".{part}" for part in shapefile.PARTS)
-    # A .json beside other layers is their description.
+    # A .json beside other layers is metadata.
     single = SINGLE_FILES if looks_like_layer(data) else (".json",)
     members = zip_members(data, (*single, *parts, ".gdbtable", ".gdbtablx", geopackage.LOG_ENDING))
     shapefiles: dict[str, dict[str, bytes]] = {}
@@ -72,7 +72,7 @@ def _zipped(data: bytes, encoding: str | None) -> list[RawLayer]:
         elif root_name(content) == "kml":
             kml_documents[name] = content
         elif path.suffix in single:
-            found = _single(content, encoding, members.get(name + geopackage.LOG_ENDING))
+            found = _file_layers(content, encoding, members.get(name + geopackage.LOG_ENDING))
             layers += [replace(layer, name=layer.name or path.stem) for layer in found]
     if kml_documents:
         layers += kml_layers(kml_documents)

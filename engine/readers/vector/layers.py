@@ -21,7 +21,7 @@ from engine.readers.vector.raw import RawLayer
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-__all__ = ["is_layer", "located", "located_layers", "looks_like_layer", "parse_crs", "read_areas", "read_layers"]
+__all__ = ["is_layer", "located_layers", "looks_like_layer", "parse_crs", "read_areas", "read_layers", "to_degrees"]
 
 Kind = Literal["points", "lines", "polygons", "any"]
 Bounds = tuple[float, float, float, float]
@@ -64,14 +64,14 @@ def located_layers(
 ) -> list[RawLayer]:
     """Every layer under a name of its own, with its shapes in degrees, and None for those of another kind.
 
-    A layer that misses the `town`, and meets it with X and Y the other way round, is turned.
+    A layer's X and Y are swapped if it meets the `town` only that way round.
     """
     layers = raw_layers(data, encoding)
     limits.check("The number of features", sum(len(layer.shapes) for layer in layers), limits.TABLE_ROWS)
     if len(layers) > 1:
         names = distinct(layer.name or "unnamed" for layer in layers)
         layers = [replace(layer, name=name) for layer, name in zip(layers, names, strict=True)]
-    layers = [located(layer, kind, crs, town) for layer in layers]
+    layers = [to_degrees(layer, kind, crs, town) for layer in layers]
     if all(shapely.is_missing(layer.shapes).all() for layer in layers):
         for layer in layers:
             for row, fault in layer.faults.items():
@@ -79,8 +79,8 @@ def located_layers(
     return layers
 
 
-def located(layer: RawLayer, kind: Kind, crs: str | None, town: Bounds | None) -> RawLayer:
-    layer = _in_degrees(replace(layer, shapes=_of_kind(layer.shapes, kind)), crs, town)
+def to_degrees(layer: RawLayer, kind: Kind, crs: str | None, town: Bounds | None) -> RawLayer:
+    layer = _reprojected(replace(layer, shapes=_of_kind(layer.shapes, kind)), crs, town)
     return replace(layer, notes=(*layer.notes, *_fault_notes(layer)))
 
 
@@ -100,7 +100,7 @@ def read_areas(name: str, data: bytes, *, crs: str | None = None, notes: list[st
 
 
 def _of_kind(shapes: Any, kind: Kind) -> Any:
-    """Flat shapes, with None in place of those that are empty or of another kind."""
+    """Shapes with collections flattened, and None in place of those that are empty or of another kind."""
     shapes = np.where(shapely.is_empty(shapes), np.array(None), shapes)
     for index in np.flatnonzero(shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION):
         parts = shapely.get_parts(shapes[index])
@@ -134,26 +134,26 @@ def _on_earth(points: Floats) -> Flags:
     return np.asarray((np.abs(points) <= (180, 90)).all(axis=1))
 
 
-def _in_degrees(layer: RawLayer, crs: str | None, town: Bounds | None) -> RawLayer:
+def _reprojected(layer: RawLayer, crs: str | None, town: Bounds | None) -> RawLayer:
     points, owner = shapely.get_coordinates(layer.shapes, return_index=True)
     if not len(points):
         return layer
     finite = np.isfinite(points).all(axis=1)
     # GeoJSON in degrees is WGS 84 by its standard, even when a CRS was given for the sake of another file.
-    angles = layer.degrees_by_default and (np.abs(points) <= 180).all(axis=1).mean() > 0.5
-    text = layer.crs or (None if angles else crs)
+    looks_like_degrees = layer.degrees_by_default and (np.abs(points) <= 180).all(axis=1).mean() > 0.5
+    text = layer.crs or (None if looks_like_degrees else crs)
     system = parse_crs(text) if text else None
 
     def convert(stored: Floats) -> Floats:
         return reproject(stored, system) if system else stored
 
-    moved, notes = convert(points), layer.notes
-    if not _meets(moved, owner, town):
-        turned = convert(points[:, ::-1])
-        only_order = not (system and system.is_projected) and (np.abs(points[:, 1]) > 90).all()
-        if _meets(turned, owner, town) and (town or only_order):
-            moved, notes = turned, (*notes, "its X and Y are swapped, and are read the other way round.")
-    bad = ~_on_earth(moved)
+    converted, notes = convert(points), layer.notes
+    if not _meets(converted, owner, town):
+        swapped = convert(points[:, ::-1])
+        must_be_swapped = not (system and system.is_projected) and (np.abs(points[:, 1]) > 90).all()
+        if _meets(swapped, owner, town) and (town or must_be_swapped):
+            converted, notes = swapped, (*notes, "its X and Y are swapped, and are read the other way round.")
+    bad = ~_on_earth(converted)
     if not system and (bad & finite).mean() > 0.5:
         point = np.flatnonzero(bad & finite)[0]
         fault = _fault(points[point], None).rstrip(".")
@@ -164,7 +164,7 @@ def _in_degrees(layer: RawLayer, crs: str | None, town: Bounds | None) -> RawLay
     shapes = shapely.force_2d(layer.shapes)
     shapes[rows] = None
     kept = ~np.isin(owner, rows)
-    shapes = shapely.set_coordinates(shapes, moved[kept])
+    shapes = shapely.set_coordinates(shapes, converted[kept])
     return replace(layer, shapes=shapes, faults={**layer.faults, **faults}, notes=notes)
 
 
@@ -178,7 +178,7 @@ def _fault(point: Floats, system: Any) -> str:
 
 
 def _meets(points: Floats, owner: Any, town: Bounds | None) -> bool:
-    """Whether the box around any feature meets the town or, with no town, whether any lies on the earth."""
+    """Whether any feature's bounding box meets the town or, with no town, whether any lies on the earth."""
     valid = _on_earth(points)
     if town is None or not valid.any():
         return bool(valid.any())

@@ -14,9 +14,9 @@ from engine.readers.vector.raw import RawLayer, read_with_gdal, stated
 SIGNATURE = b"\0\0\x27\x0a"
 PARTS = ("shp", "shx", "dbf", "prj", "cpg")
 # A byte of the .dbf that names its code page. 87 means that of whichever computer wrote the file.
-_CODE_PAGE_AT, _UNSTATED = 29, (0, 87)
+_CODE_PAGE_OFFSET, _UNSTATED = 29, (0, 87)
 # Maps each byte to one letter and back, so that the text can be decoded after GDAL has read it.
-_BYTES = "ISO-8859-1"
+_BYTE_ENCODING = "ISO-8859-1"
 
 
 def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None) -> RawLayer:
@@ -24,14 +24,14 @@ def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None)
     name = PurePosixPath(stem).name
     if "shx" not in parts:
         raise InputError(f"{name:.60}.shp comes without its .shx file.")
-    _check_whole(name, parts)
+    _check_complete(name, parts)
     declared = _declared(parts.get("cpg", b""))
-    left_to_gdal = not (encoding or declared) and "dbf" in parts and parts["dbf"][_CODE_PAGE_AT] not in _UNSTATED
+    left_to_gdal = not (encoding or declared) and "dbf" in parts and parts["dbf"][_CODE_PAGE_OFFSET] not in _UNSTATED
     with temporary_folder() as folder:
         # The archive's own paths are never used.
         for suffix in parts.keys() & {"shp", "shx", "dbf"}:
             (folder / f"layer.{suffix}").write_bytes(parts[suffix])
-        layer = read_with_gdal(folder / "layer.shp", name, encoding=None if left_to_gdal else _BYTES)
+        layer = read_with_gdal(folder / "layer.shp", name, encoding=None if left_to_gdal else _BYTE_ENCODING)
     layer = replace(layer, name=stem, crs=stated(parts.get("prj", b"").decode("utf-8-sig", "replace")))
     return layer if left_to_gdal else _decoded(layer, encoding, declared)
 
@@ -50,7 +50,9 @@ def _declared(cpg: bytes) -> str | None:
 
 def _decoded(layer: RawLayer, chosen: str | None, declared: str | None) -> RawLayer:
     cells = [*layer.attributes.columns, *layer.attributes.select_dtypes(exclude="number").to_numpy().ravel()]
-    raw = {cell: cell.encode(_BYTES, "replace") for cell in cells if isinstance(cell, str) and not cell.isascii()}
+    raw = {
+        cell: cell.encode(_BYTE_ENCODING, "replace") for cell in cells if isinstance(cell, str) and not cell.isascii()
+    }
     if not raw:
         return layer
     encoding, certain = chosen or declared, True
@@ -68,11 +70,11 @@ def _decoded(layer: RawLayer, chosen: str | None, declared: str | None) -> RawLa
 
 
 def _text(cell: bytes, encoding: str) -> str:
-    """A field's width often cuts its last letter in two. That half is dropped."""
+    """Decode a cell, dropping a last character that the field's width has truncated."""
     return codecs.getincrementaldecoder(encoding)("replace").decode(cell, final=False)
 
 
-def _check_whole(name: str, parts: Mapping[str, bytes]) -> None:
+def _check_complete(name: str, parts: Mapping[str, bytes]) -> None:
     """GDAL reads a Shapefile that is cut short as one with fewer features, so compare the sizes its headers state."""
     for suffix, content in parts.items():
         if suffix in ("shp", "shx"):

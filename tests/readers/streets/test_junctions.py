@@ -6,7 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from engine.readers.streets.junctions import split_at_junctions
-from engine.readers.streets.pieces import Traits
+from engine.readers.streets.pieces import LineAttributes
 
 DEGREES_PER_METRE = 1 / 111_000
 MAIN = [(0, 0), (100, 0)]
@@ -16,8 +16,8 @@ def pieces_of(lines, **rule):
     """Of two-way lines given in metres."""
     shapes = [shapely.LineString(np.array(line) * DEGREES_PER_METRE) for line in lines]
     yes = np.ones(len(lines), bool)
-    traits = Traits(yes, yes, ~yes, ~yes, ~yes, np.full(len(lines), "", object))
-    return split_at_junctions(shapes, traits, np.zeros((len(lines), 2), int), **rule)
+    attributes = LineAttributes(yes, yes, ~yes, ~yes, ~yes, np.full(len(lines), "", object))
+    return split_at_junctions(shapes, attributes, np.zeros((len(lines), 2), int), **rule)
 
 
 def network(*lines, **rule):
