@@ -21,11 +21,13 @@ from engine.output.stored_plans import planned_sample
 from engine.research.benchmarks.measuring import above, heading, row
 from engine.scenario.load import load, open_input, sample
 from engine.scenario.scenario import ScenarioData
+from engine.validation import Status
 
 Case = tuple[str, Instance, Ints, Rules]
 # In an invented evacuation this share of the streets is left, for so many sites with room for this share of the people.
 LEFT, SITES, ROOM = 0.35, 25, 0.96
 AMPLE_SERVERS = 1000
+_CANDIDATE: Status = "candidate"
 
 
 def zones(data: Path) -> Iterator[str]:
@@ -76,6 +78,6 @@ def _leaving_the_west(town: Instance) -> tuple[Instance, Ints, Rules]:
         max_servers=servers,
         max_served=ROOM * demand.sum() * size / size.sum(),
         site_names=("",) * SITES,
-        status=("candidate",) * SITES,
+        status=(_CANDIDATE,) * SITES,
     )
     return instance, servers, Rules(assignment="assigned")
