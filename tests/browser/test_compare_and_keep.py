@@ -79,10 +79,12 @@ def test_work_survives_a_reload_a_restart_and_a_trip_through_a_file(visit, serve
 
     other = visit(sample("helsinki")).go("Save & share")
     (tmp_path / "cut.edgesite").write_bytes(saved.read_bytes()[:-40])
-    assert "damaged" in other.upload("Open a scenario", tmp_path / "cut.edgesite").press("Open").notes()
-    assert "1 kept plan" in other.upload("Open a scenario", saved).press("Open").notes()
+    assert "damaged" in other.upload("Open a scenario", tmp_path / "cut.edgesite").press("Open this file").notes()
+    assert "1 kept plan" in other.upload("Open a scenario", saved).press("Open this file").notes()
     assert other.go("Plan").metrics() == metrics
-    other.go("Save & share").select("Earlier work", "Central Helsinki").go("Plan")
+    row = other.go("Save & share").page.locator('[class*="st-key-work-"]').filter(has_text="Central Helsinki")
+    row.get_by_role("button", name="Open").filter(visible=True).click()
+    other.idle().go("Plan")
     expect(other.page.get_by_text("Central Helsinki")).to_be_visible()
 
 

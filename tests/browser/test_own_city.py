@@ -3,6 +3,7 @@ import json
 import shapely
 from playwright.sync_api import expect
 
+from engine.output.assumption_list import assumed
 from tests import osm_mock
 from tests.layer_files import frame, saved
 from tests.towns import at, grid_town
@@ -19,9 +20,9 @@ def test_a_download_from_the_mock_leads_to_a_plan_and_a_failure_leaves_the_work(
     osm.failure = "hang"
     planner.page.get_by_role("button", name="Download streets").filter(visible=True).click()
     assert "Cancelled" in planner.press("Cancel").notes()
-    assert planner.metrics()["ScenarioData"] == "Testville"
+    assert planner.metrics()["Scenario"] == "Testville"
     osm.failure = None
-    assert planner.press("Download streets").metrics()["ScenarioData"] == osm_mock.PLACE
+    assert planner.press("Download streets").metrics()["Scenario"] == osm_mock.PLACE
     assert all(name.startswith("Generated") for name in planner.go("Plan").open_sites())
     planner.go("Sites").press("Find places").go("Plan")
     assert planner.open_sites()
@@ -33,9 +34,9 @@ def test_a_drawn_area_and_a_circle_can_be_downloaded(visit):
     planner.select("Take streets from", "A drawn area")
     expect(planner.page.get_by_role("button", name="Download streets")).to_have_count(0)
     planner.draw(at(100, 100), at(900, 100), at(900, 900), at(100, 900))
-    assert planner.press("Download streets").metrics()["ScenarioData"] == "Drawn area"
+    assert planner.press("Download streets").metrics()["Scenario"] == "Drawn area"
     planner.select("Take streets from", "A point and radius").type("Radius (m)", 400)
-    assert planner.press("Download streets").metrics()["ScenarioData"].startswith("Around 47.")
+    assert planner.press("Download streets").metrics()["Scenario"].startswith("Around 47.")
 
 
 def test_uploaded_streets_and_sites_lead_to_a_plan(visit, tmp_path):
@@ -47,7 +48,7 @@ def test_uploaded_streets_and_sites_lead_to_a_plan(visit, tmp_path):
     planner = visit(grid_town()).go("Streets").upload("Street file", tmp_path / "broken.osm")
     assert planner.page.get_by_role("button", name="Load streets").filter(visible=True).last.is_disabled()
     assert "broken.osm" in planner.notes()
-    assert planner.metrics()["ScenarioData"] == "Testville"
+    assert planner.metrics()["Scenario"] == "Testville"
     planner.upload("Street file", tmp_path / "gridville.osm").press("Load streets")
     planner.go("Sites").select("Take sites from", "A file").upload("Site file", tmp_path / "halls.csv")
     assert "row 2" in planner.notes()
@@ -67,7 +68,10 @@ def test_demand_edits_change_the_total_and_the_plan_and_can_be_undone(visit, tmp
     planner.go("Demand").press("Draw an area").select("In the area", "Clear demand")
     planner.draw(at(700, 700), at(1220, 700), at(1220, 1220), at(700, 1100))
     assert int(planner.metrics()["Arrivals an hour"]) < 300
-    assert planner.press("Undo").metrics()["Arrivals an hour"] == "400"
+    assert "Undid the change to the drawn areas" in planner.go("Sites").press("Undo").notes()
+    assert planner.go("Demand").metrics()["Arrivals an hour"] == "400"
+    assert int(planner.press("Redo").metrics()["Arrivals an hour"]) < 300
+    planner.press("Undo")
 
     zones = [(1200, shapely.box(*at(-50, -50), *at(500, 500))), (77, shapely.box(*at(9000, 0), *at(9500, 500)))]
     features = [{"type": "Feature", "properties": {"pop": n}, "geometry": zone.__geo_interface__} for n, zone in zones]
@@ -75,6 +79,8 @@ def test_demand_edits_change_the_total_and_the_plan_and_can_be_undone(visit, tmp
     planner.unfold("Load population").upload("Population file", tmp_path / "people.geojson").press(
         "Use this population"
     )
+    planner.select("Give demand as", "A number of people").type("People", 600)
+    planner.select("Give demand as", "A share of the population").type("Share (%)", 10)
     assert (planner.metrics()["Arrivals an hour"], planner.metrics()["On no street, left out"]) == ("10", "77")
     assert len(planner.go("Plan").open_sites()) == 1
 
@@ -121,6 +127,14 @@ def test_an_evacuation_is_set_up_from_files_as_they_are_published(visit, tmp_pat
     planner.tick("Only from inside the hazards")
     planner.go("Sites").select("Take sites from", "A file").upload("Site file", tmp_path / "schools.csv")
     assert all(words in planner.notes() for words in ("Lost, row 6", "1 of its 5 rows", "no capacity column"))
-    planner.select("Places from", "Floor area").press("Use these 3 sites")
-    assert ("assigned" in planner.notes(), planner.metrics()["Places"]) == (True, "1,000")
+    planner.select("Places from", "Floor area").press("Use these 3 sites").press("Replace them")
+    assert planner.metrics()["Places"] == "1,000"
     assert "Near" in planner.go("Plan").open_sites()
+
+
+def test_an_assumption_leads_to_its_control_and_is_then_stated(visit):
+    planner = visit(grid_town())
+    count = len(assumed(grid_town()))
+    planner.press("assumed").page.locator(".st-key-assumption-Places button").filter(visible=True).first.click()
+    planner.idle().type("Places at each site", 3000).go("Plan")
+    expect(planner.page.get_by_text(f"{count - 1} assumed").first).to_be_visible()
