@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import streamlit as st
 
@@ -12,6 +13,7 @@ from engine.readers.choices import Where
 from engine.readers.tables.cells import Table, cell_text
 
 MAX_VALUES_ASKED, MAX_VALUES_OFFERED, MAX_COLUMNS_CHOSEN = 24, 500, 3
+MAX_COLUMNS_OFFERED, MAX_EXAMPLES = 3, 3
 
 
 def upload(label: str, help: str, key: str) -> tuple[str, bytes] | None:
@@ -55,6 +57,21 @@ def row_picker(table: Table, key: str, offered: Sequence[str] | None = None) -> 
     return where
 
 
+def offer_columns(table: Table, headers: Sequence[str], purpose: str, picker_key: str) -> None:
+    """A button for each likely column, which sets the picker with that key to it."""
+    for header in headers[:MAX_COLUMNS_OFFERED]:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            widgets.button(
+                f"Use as {purpose}",
+                partial(current().choices.update, {picker_key: header}),
+                "Read this from the column named beside the button.",
+                key=f"{picker_key}-offer-{header}",
+            )
+            # A button's label is Markdown, so the file's own text stands beside it instead.
+            examples = ", ".join(cell[:30] for cell in list(dict.fromkeys(table.filled(header)))[:MAX_EXAMPLES])
+            widgets.text(f"The column “{header[:60]}”, with values such as {examples}")
+
+
 def sheet_picker(table: Table, key: str) -> str | None:
     """Another sheet than the one that the reader took, if the planner wants it."""
     if len(table.sheets) < 2:
@@ -64,16 +81,16 @@ def sheet_picker(table: Table, key: str) -> str | None:
     return None if sheet == table.sheet else sheet
 
 
-def value_picker(cells: Iterable[object], meanings: Sequence[str], key: str) -> dict[str, str]:
+def value_picker(cells: Iterable[object], meanings: Sequence[str], key: str, *, blanks: bool = False) -> dict[str, str]:
     """Asks what each of a column's commonest values means. Those left as they are stay out of the answer."""
-    counts = Counter(filter(None, map(cell_text, cells))).most_common(MAX_VALUES_ASKED)
+    counts = Counter(text for text in map(cell_text, cells) if text or blanks).most_common(MAX_VALUES_ASKED)
     answers = {}
     for at, (cell, count) in enumerate(counts):
         if at % 4 == 0:
             boxes = st.columns(4)
         with boxes[at % 4]:
             # A widget's label is Markdown, so the file's own text stands above it instead.
-            widgets.text(f"“{cell[:60]}” ({count:,}) means")
+            widgets.text(f"“{cell[:60]}” ({count:,}) means" if cell else f"A blank ({count:,}) means")
             answers[cell] = widgets.choice(
                 st.selectbox,
                 f"Meaning of value {at + 1}",

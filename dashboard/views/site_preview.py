@@ -15,7 +15,7 @@ from engine.geo.streets import Streets
 from engine.readers import floor_area, site_files
 from engine.readers.features import Features
 from engine.readers.site_cells import MEANINGS
-from engine.readers.site_columns import choose_columns
+from engine.readers.site_columns import Columns, choose_columns, likely_columns
 from engine.scenario.derived import completed
 
 FIELDS = {
@@ -37,7 +37,7 @@ _features = lru_cache(maxsize=2)(site_files.site_features)
 
 def show(name: str, data: bytes, streets: Streets, key: str) -> list[Site]:
     """The sites as they are read with the planner's answers so far, or none while there is an error."""
-    outcome, rows, for_all, columns, answers = (st.container() for _ in range(5))
+    outcome, offers, rows, for_all, columns, answers = (st.container() for _ in range(6))
     with answers:
         options = _answers(key)
     text = {"streets": streets, "crs": options["crs"], "encoding": options.pop("encoding")}
@@ -50,7 +50,7 @@ def show(name: str, data: bytes, streets: Streets, key: str) -> list[Site]:
         with for_all:
             options |= _for_all(key)
         with columns, st.expander("The file's columns, and what their values mean"):
-            options |= _columns(features, key)
+            options |= _columns(features, key, offers, places_given="places" in options or "area_per_person" in options)
         read = site_files.sites_from(name, features, streets=streets, **options)
     except InputError as error:
         with outcome:
@@ -62,6 +62,7 @@ def show(name: str, data: bytes, streets: Streets, key: str) -> list[Site]:
             widgets.note(note, "warning")
     sites = completed(streets, current().scenario.inputs.replace(sites=read.sites)).sites
     shown = pd.DataFrame([site.model_dump(include=set(FIELDS)) for site in sites[:ROWS_SHOWN]])
+    shown = shown[[field for field in FIELDS if field in shown]]
     shown = shown.astype({"places": float}).rename(columns=FIELDS | {"lat": "Latitude", "lon": "Longitude"})
     st.dataframe(shown, hide_index=True, height=180, placeholder="")
     return read.sites
@@ -110,8 +111,11 @@ def _area_per_person(key: str) -> str:
     return preset or widgets.choice(st.text_input, "Your area", "3 m²", "Such as 3 m2 or 30 ft2.", key=f"{key}-area")
 
 
-def _columns(features: Features, key: str) -> dict[str, Any]:
-    """The first rows as the file has them, and a picker for each field that starts at the reader's choice."""
+def _columns(features: Features, key: str, offers: Any, *, places_given: bool) -> dict[str, Any]:
+    """The first rows as the file has them, and a picker for each field that starts at the reader's choice.
+
+    The likely columns of the fields that were not found are drawn in the container `offers`.
+    """
     table, usual = features.table, choose_columns(features)
     st.dataframe(pd.DataFrame(table.rows[:3], columns=table.headers), hide_index=True)
     key = f"{key}-{hash((table.headers, usual))}"
@@ -121,6 +125,10 @@ def _columns(features: Features, key: str) -> dict[str, Any]:
             look = {"options": ["", *table.headers], "format_func": lambda header: header or "(none)"}
             header, help = getattr(usual, field) or "", "The file's column for this."
             chosen[field] = widgets.choice(st.selectbox, label, header, help, key=f"{key}-{field}", **look) or None
+    for field, headers in likely_columns(table, Columns(**chosen)).items():
+        if not getattr(usual, field) and not (field == "places" and places_given):
+            with offers:
+                file_choices.offer_columns(table, headers, FIELDS[field].lower(), f"{key}-{field}")
     values = {}
     for field, meanings in MEANINGS.items():
         if header := chosen[field]:

@@ -14,7 +14,7 @@ from dashboard.session import SET_ASIDE, Session, current, describe
 from dashboard.views import file_choices, street_columns
 from engine import limits
 from engine.errors import EdgesiteError
-from engine.files import naming
+from engine.files import naming, unpack
 from engine.geo.areas import Area
 from engine.geo.components import on_main_component
 from engine.geo.streets import Mode, Streets
@@ -24,7 +24,7 @@ from engine.output.maps.spec import Key, Layer, outline
 from engine.output.stored_plans import planned_sample
 from engine.readers.osm import download
 from engine.readers.osm.amenities import EXTRACT_SUFFIXES
-from engine.readers.osm.source import open_extract, unpack
+from engine.readers.osm.source import open_extract
 from engine.readers.streets.line_layers import LayerAnswers
 from engine.readers.streets.street_files import kind_of, read_streets
 from engine.readers.vector.layers import is_layer, read_layers

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from engine.readers.osm.download_process import Progress
     from engine.scenario.scenario import ScenarioData
 
-FIELDS = ("street_name", "oneway", "road_class", "tunnel")
+FIELDS = ("street_name", "oneway", "road_class", "tunnel", "bridge", "level", "end_level")
 Around = Annotated[
     str | None, Option(metavar="LAT,LON,METRES", help="Keep only the streets in this circle, or download them.")
 ]
@@ -64,7 +64,8 @@ def scenario_on_streets(
     terminal.warn(f"{path.name}: {note}" for note in notes)
     if any("You can " in note for note in notes):
         terminal.tell(
-            "Name a column as in --column oneway=HEADER, and explain a value as in --value oneway:FT=forward."
+            "Name a column as in --column oneway=HEADER, and explain a value as in --value oneway:FT=forward "
+            "or, for blanks, --value road_class:=street."
         )
     return new_scenario(path.name.split(".")[0], streets, mode)
 
@@ -86,7 +87,10 @@ def _polygons(path: Path, crs: str | None) -> "Area":
     from engine.geo.areas import Area
     from engine.readers.vector.layers import read_areas
 
-    return Area.of(shapely.union_all([area.shape for area in read_areas(*read_with_companions(path), crs=crs)]))
+    notes: list[str] = []
+    areas = read_areas(*read_with_companions(path), crs=crs, notes=notes)
+    terminal.warn(f"{path.name}: {note}" for note in notes)
+    return Area.of(shapely.union_all([area.shape for area in areas]))
 
 
 def _downloaded(place: str | None, outline: "Area | None", mode: "Mode") -> "ScenarioData":

@@ -194,20 +194,30 @@ def _are_codes(cells: Sequence[str]) -> bool:
     return numbers == sorted(numbers) or statistics.median(numbers) > _LARGE_CAPACITY
 
 
+def likely_columns(table: Table, columns: Columns) -> dict[str, list[str]]:
+    """For the name and the places, where no column was taken, the free columns that could hold them."""
+    numbers = number_columns(table, columns)
+    free = [header for header in table.headers if header not in dict(columns).values()]
+    likely = {
+        "name": [header for header in free if header not in numbers and table.filled(header, 1)],
+        "places": [header for header in numbers if not (_are_codes(table.filled(header)) or is_area(header))],
+    }
+    return {field: headers for field, headers in likely.items() if not getattr(columns, field)}
+
+
 def column_notes(table: Table, columns: Columns, said: Collection[str]) -> list[str]:
     """Warnings about columns that were not found or understood, except for the fields that the planner has set."""
     notes = []
     free = [header for header in table.headers if header not in dict(columns).values()]
     numbers = number_columns(table, columns)
+    likely = likely_columns(table, columns)
+    offers = {field: f" Likely columns: {listed(headers)}." for field, headers in likely.items() if headers}
     if "name" not in said and not columns.name:
-        words = [header for header in free if header not in numbers and table.filled(header, 1)]
-        offer = f" Likely columns: {listed(words)}." if words else ""
-        notes.append(f"no column of names was found, so the sites are numbered.{offer}")
+        notes.append(f"no column of names was found, so the sites are numbered.{offers.get('name', '')}")
     elif "name" not in said and columns.name and not _NAMES["name"].rank(columns.name):
         notes.append(f"no column is headed as the name, so names are taken from {columns.name!r:.60}.")
     if "places" not in said and not columns.places:
-        counts = [header for header in numbers if not (_are_codes(table.filled(header)) or is_area(header))]
-        offer = f" Likely columns: {listed(counts)}." if counts else ""
+        offer = offers.get("places", "")
         if areas := list(filter(is_area, _matching_headers("floor_area", numbers))):
             offer += f" {areas[0]!r:.60} is a floor area: give an area a person to take the places from it."
         notes.append(f"no capacity column was found, so the sites' places have no limit.{offer}")

@@ -12,7 +12,6 @@ import numpy as np
 from engine import limits
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.files import unpack as unpack
 from engine.readers.streets import safe_xml
 
 Position = tuple[float, float]

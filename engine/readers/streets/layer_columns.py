@@ -19,6 +19,7 @@ _MAX_CODES = 24  # A column with more different values is no classification.
 _MAX_SUGGESTED = 5
 _MIN_KNOWN_SHARE = 0.9  # the share of its cells that must be known for a column to be taken by guess
 _LEVEL = re.compile(r"[-+]?\d")
+_WORD = re.compile(r"[^\W\d_]{3}")
 _YES = ("yes", "y", "true", "t", "1", "oui", "si", "sí", "sim", "ja")
 
 
@@ -150,13 +151,14 @@ def read_columns(
     excluding = [cell for row in causes for _, cell in row]
     rows, suggestions = {}, {}
     for name, header in columns.items():
-        field_notes = notes if name != "oneway" or mode == "drive" else []
+        matters = name != "oneway" or mode == "drive"
+        field_notes = notes if matters else []
         rows[name] = _read_field(
             table, name, header, values[name], excluding if name == "road_class" else [], field_notes
         )
-        if header is None and name in _IF_ABSENT and name not in named:
+        if header is None and matters and name in _IF_ABSENT and name not in named:
             suggestions[name] = _likely_columns(table, name, set(columns.values()))
-            field_notes += _missing_column_warning(table, name, suggestions[name])
+            notes += _missing_column_warning(table, name, suggestions[name])
         if header and name == "level" and name not in named and not from_osm:
             notes.append(f"The level column is {header!r:.60}: lines that cross on different levels are not joined.")
     non_streets.exclude(table, columns["road_class"], rows["road_class"], causes, values["road_class"], notes)
@@ -348,7 +350,7 @@ def _likely_columns(table: Table, name: str, taken: set[str | None]) -> list[str
     if field.words:
         candidates = [header for header, cells in counts.items() if 1 < len(cells) <= _MAX_CODES]
     else:
-        candidates = [header for header, cells in counts.items() if sum(cell[:1].isalpha() for cell in cells) > 1]
+        candidates = [header for header, cells in counts.items() if sum(bool(_WORD.search(cell)) for cell in cells) > 1]
     hints = f"{field.exact} {field.likely}".split()
     return sorted(candidates, key=lambda header: not any(hint in key(header) for hint in hints))[:_MAX_SUGGESTED]
 

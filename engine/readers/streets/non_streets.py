@@ -103,8 +103,8 @@ def exclude(
             for (column, cell), count in counts.most_common(MAX_VALUES_LISTED)
         ]
         notes.append(
-            f"Lines left out as no public streets ({counts.total():,}): {', '.join(parts)}. "
-            "You can keep them by saying that this value of road_class means street."
+            f"Left out as not public streets ({counts.total():,}): {', '.join(parts)}. "
+            "You can keep them by saying that the value means street, under road_class."
         )
 
 

@@ -229,7 +229,7 @@ ROAD = {"highway": "residential"}
 def test_lines_that_are_no_streets_are_left_out_and_it_is_said(street, other, told):
     streets, notes = read(layer(street, street, other), "walk")
     assert len(streets) == 2
-    assert f"no public streets (1): {told}" in notes
+    assert f"not public streets (1): {told}" in notes
 
 
 @pytest.mark.parametrize(
@@ -253,7 +253,7 @@ def test_streets_that_only_mention_such_things_stay(other):
 def test_a_line_that_is_left_out_can_be_kept(street, other, value):
     streets, notes = read(layer(street, other), "walk", values={"road_class": {value: "street"}})
     assert len(streets) == 2
-    assert "left out" not in notes and "No street has" not in notes
+    assert "Left out" not in notes and "No street has" not in notes
 
 
 def test_a_line_with_no_tags_may_be_a_new_street_so_it_is_kept_and_pointed_out():
