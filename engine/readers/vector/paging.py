@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from engine.readers.tables.cells import cell_text
 from engine.readers.tables.headers import key
 
 # The names are as `key` spells them: CKAN's, OGC API's, GeoServer's, Opendatasoft's, OData's and the usual others.
@@ -21,7 +22,7 @@ def paging_note(document: Any, records: int) -> str | None:
     members = list(_envelope(document))
 
     def largest(names: frozenset[str]) -> int | None:
-        stated = (str(value) for name, value in members if name in names and isinstance(value, int | str))
+        stated = (cell_text(value) for name, value in members if name in names)
         return max((int(text) for text in stated if text.isdecimal() and len(text) <= _MAX_DIGITS), default=None)
 
     total, page_size = largest(_TOTALS), largest(_PAGE_SIZES)

@@ -29,7 +29,7 @@ def notes_on(envelope):
     [
         ({"total": 640, "limit": 2}, "2 of 640"),
         ({"numberMatched": "7", "numberReturned": 2}, "2 of 7"),
-        ({"totalFeatures": 3}, "2 of 3"),
+        ({"totalFeatures": 3.0}, "2 of 3"),
         ({"meta": {"total_count": 3}}, "2 of 3"),
         ({"@odata.count": 9}, "2 of 9"),
         ({"totalFeatures": "unknown", "links": NEXT}, "2"),
