@@ -214,8 +214,8 @@ def _imply_one_way(table: Table, columns: Mapping[str, str | None], directions: 
     """As on OpenStreetMap's ways, a roundabout or motorway is one-way unless it says otherwise."""
     stated = table.column(columns["oneway"] or "")
     for row, tags in enumerate(non_streets.way_tags(table, columns["road_class"])):
-        if not stated[row]:
-            directions[row] = street_tags.way_direction(tags)
+        if not stated[row] and street_tags.way_direction(tags) == "forward":
+            directions[row] = "forward"
 
 
 def _column(table: Table, name: str, named: Mapping[str, str | None], explained: Mapping[str, str]) -> str | None:

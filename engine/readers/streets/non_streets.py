@@ -18,6 +18,8 @@ NON_STREET_WORDS = (
     *("planned", "proposed", "unbuilt", "vacated", "ferry", "ferries", "railway", "railroad", "rail", "tram"),
     *("tramway", "subway", "waterway", "river", "stream", "canal"),
 )
+# As in "Rail trail", "Railroad crossing" and "Ferry access road".
+_STILL_STREETS = {"trail", "path", "crossing", "access"}
 _ABOUT_THE_LINE = "road rd street st segment link line way feature object osm sub construction build description code"
 _CLASSIFYING = composed_of("type class category kind status state lifecycle", _ABOUT_THE_LINE)
 # GDAL's OpenStreetMap driver gives most tags in one column, as "key"=>"value" pairs.
@@ -115,6 +117,6 @@ def terms(value: str) -> set[str]:
 
 
 def marks_non_street(value: str) -> bool:
-    """Whether a class or status rules a line out. A trail on a former railway is still a way."""
+    """Whether a class or status rules a line out."""
     found = terms(value)
-    return key(value) == "underconstruction" or bool(found & set(NON_STREET_WORDS) and not found & {"trail", "path"})
+    return key(value) == "underconstruction" or bool(found & set(NON_STREET_WORDS) and not found & _STILL_STREETS)

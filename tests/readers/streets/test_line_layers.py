@@ -239,6 +239,7 @@ def test_lines_that_are_no_streets_are_left_out_and_it_is_said(street, other, to
         {"HIGHWAY": "US 101", "ACCESS": "No"},
         {"name": "Railway Street", "BRIDGE_TYPE": "Railway", "CYCLEWAY_STATUS": "Proposed"},
         {"type": "Rail trail", "status": "Not abandoned"},
+        {"SEG_TYPE": "Railroad Crossing"},
     ],
 )
 def test_streets_that_only_mention_such_things_stay(other):
