@@ -9,7 +9,7 @@ from engine.api.sources import source_of
 from engine.scenario.scenario import ScenarioData
 from engine.scenario.statements import Statements
 
-_FILES = ("sites", "population", "hazards", "districts")
+_FILES = ("sites", "population", "hazards", "elevation", "districts")
 
 
 class Changes(Question, total=False):
@@ -23,6 +23,9 @@ class Changes(Question, total=False):
     hazards: Any
     hazard_depth: float
     close_streets: bool
+    leave_first: bool
+    elevation: Any
+    elevation_unit: str
     from_hazard: bool
     districts: Any
     places: float | None

@@ -38,6 +38,7 @@ from engine.solvers.solve import evaluate, solve
 # How an analyst settles what a reader could take in two ways.
 _REMEDIES = {
     "crs": "Say which with crs=.",
+    "elevation-unit": "Say which with elevation_unit=.",
     "column": "Say which with columns=.",
     "hazards-where": "Give the geometry alone of the rows that count, as in hazards=frame[chosen].geometry.",
 }
@@ -81,6 +82,14 @@ class Scenario:
         For a raster of depths, the metres beyond which a cell is in the hazard. Default 0.
     close_streets
         Whether no route may pass through the hazards. People inside can still leave. Default false.
+    leave_first
+        Whether people inside take the quickest way out, and go on to their site from there. It also closes the streets.
+        Default false.
+    elevation
+        The path of a raster of the ground's heights. Walking time then depends on slope and direction, and trips are in
+        level metres: those that take as long on the level. None removes it.
+    elevation_unit
+        ``"m"`` or ``"ft"``. The default is the raster's own, or else metres.
     from_hazard
         Whether only people inside the hazards come. Default false.
     districts

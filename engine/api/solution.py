@@ -22,6 +22,7 @@ from engine.output.districts import tables as district_tables
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
+from engine.output.routes.exits import has_exits
 from engine.output.solved_plan import solved_in
 from engine.scenario.escape import evacuation_of
 from engine.scenario.event import event_of
@@ -95,6 +96,18 @@ class Solution:
     def split_points(self) -> GeoDataFrame:
         """The points along streets whose two sides go to different sites."""
         return self._layer("split_points")
+
+    @property
+    def routes(self) -> GeoDataFrame:
+        """The stretches of street that people use, drawn in the direction of travel, each with its site and people."""
+        return gis.routes_layer(self._solved).frame
+
+    @property
+    def exits(self) -> GeoDataFrame:
+        """Where people come out of the hazards, with how many do and the width that the busiest minute needs."""
+        if not has_exits(self._solved):
+            raise InputError("The scenario has no hazard to come out of. Give it one, with hazards=.")
+        return gis.exits_layer(self._solved, self._scenario.event.surge).frame
 
     @property
     def districts(self) -> GeoDataFrame:

@@ -98,6 +98,15 @@ def new(
         float | None, Option(metavar="METRES", help="Deeper cells are the hazard.  [default: 0]")
     ] = None,
     close_streets: Annotated[bool, Option("--close-streets", help="No route may pass through the hazards.")] = False,
+    leave_first: Annotated[
+        bool, Option("--leave-first", help="Also, people inside take the quickest way out before going to a site.")
+    ] = False,
+    elevation: Annotated[
+        Path | None, Option(metavar="FILE", help="A raster of the ground's heights: walking is slower uphill.")
+    ] = None,
+    elevation_unit: Annotated[
+        Literal["m", "ft"] | None, Option(help="The unit of its heights.  [default: the file's, or m]")
+    ] = None,
     districts: Annotated[Path | None, Option(metavar="FILE", help="Polygons by which results are broken down.")] = None,
     districts_where: Annotated[list[str] | None, Option(metavar="COLUMN=A,B", help="Only these districts.")] = None,
     groups: Annotated[
@@ -119,7 +128,7 @@ def new(
     from engine.files import read_with_companions
     from engine.scenario.statements import Source
 
-    options.check_output(out, streets, area, sites, population, hazards, districts)
+    options.check_output(out, streets, area, sites, population, hazards, elevation, districts)
     columns, values = _columns(column), _values(value)
     of_streets: dict[str, Any] = {
         "columns": {field: columns.pop(field) for field in street_source.FIELDS if field in columns},
@@ -159,6 +168,9 @@ def new(
         "hazards": source(hazards, hazards_where),
         "hazard_depth": hazard_depth,
         "close_streets": close_streets,
+        "leave_first": leave_first,
+        "elevation": elevation and Source(*read_with_companions(elevation), {"crs": crs}),
+        "elevation_unit": elevation_unit,
         "districts": source(districts, districts_where, groups=counted, decimal=decimal),
         "columns": columns,
         "places": places,
@@ -176,7 +188,7 @@ def _flag(keyword: str) -> str:
 def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     """Applies the statements, and tells what follows from them and what is assumed."""
     from engine.output import assumption_list
-    from engine.scenario import remarks, statements
+    from engine.scenario import hills, remarks, statements
     from engine.scenario.scenario import QuestionPart
 
     with terminal.warning() as notes:
@@ -186,6 +198,8 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
         terminal.tell(_CORRECTIONS)
     for hazard in scenario.inputs.hazards:
         terminal.tell(remarks.hazard_in_words(scenario, hazard))
+    if elevation := scenario.inputs.elevation:
+        terminal.tell(f"{elevation.source}: {hills.hills_in_words(scenario.streets, elevation)}")
     if layer := scenario.districts:
         terminal.tell(f"{layer.source}: {len(layer.members):,} districts; groups: {', '.join(layer.groups) or 'none'}.")
     terminal.tell("Assumed, since nothing was stated:")

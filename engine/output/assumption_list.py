@@ -9,7 +9,9 @@ from typing import Literal
 
 import numpy as np
 
+from engine.geo.elevation import Elevation
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
+from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
 from engine.model.settings import Settings
 from engine.output import formatting, weighing
@@ -18,6 +20,7 @@ from engine.output.formatting import counted, listed
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
+from engine.scenario.hills import hills_in_words, unit_in_words
 from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
@@ -37,6 +40,11 @@ _BLANK_RULES = {
     "places": "a blank is taken as the least of the others",
     "cost": "a blank is taken as the median or the default, whichever is more",
     "max_servers": _SIZE_RULE,
+}
+_STREET_RULES = {
+    "open": "",
+    "closed": " (streets closed)",
+    "leave first": " (people leave it first, by the quickest way)",
 }
 Kind = Literal["stated", "read", "assumed"]
 
@@ -176,7 +184,8 @@ def _people(scenario: ScenarioData) -> Iterator[Assumption]:
 def _town(scenario: ScenarioData) -> Iterator[Assumption]:
     inputs, streets, speed = scenario.inputs, scenario.streets, scenario.speed
     if inputs.mode == "walk":
-        travel = f"On foot at {speed:.3g} m/s, with no crowding or slope."
+        ground = " on the level, with no crowding" if inputs.sloping else ", with no crowding or slope"
+        travel = f"On foot at {speed:.3g} m/s{ground}."
     else:
         travel = f"By car at {KILOMETRES_PER_HOUR * speed:.3g} km/h, respecting one-way streets, with no traffic."
     if scenario.display.stated_speed(inputs.mode):
@@ -185,9 +194,22 @@ def _town(scenario: ScenarioData) -> Iterator[Assumption]:
         yield Assumption("Travel", travel, "assumed", "the default pace", "speed")
     size = f"{counted(len(streets), 'street')}, {streets.length.sum() / 1000:,.1f} km."
     yield Assumption("Streets", size, "read", streets.credit or "the street file", "streets")
-    if hazards := [f"{each.name} (streets closed)" if each.closes_streets else each.name for each in inputs.hazards]:
+    if inputs.elevation and inputs.sloping:
+        yield from _hills(streets, inputs.elevation)
+    if hazards := [f"{each.name}{_STREET_RULES[each.street_rule]}" for each in inputs.hazards]:
         value = f"{listed(hazards)}. No site opens inside, unless it is a refuge."
         yield Assumption("Hazards", value, keyword="hazards")
+
+
+def _hills(streets: Streets, elevation: Elevation) -> Iterator[Assumption]:
+    value = (
+        "Speed follows slope and direction, by Tobler's hiking function. Metres of a trip are level metres: those that "
+        f"take as long on the level. {hills_in_words(streets, elevation)}"
+    )
+    yield Assumption("Hills", value, "read", elevation.source, "elevation")
+    basis = {"stated": "", "read": elevation.source, "assumed": "the raster does not say, and some are in feet"}
+    unit, source = _sentence(unit_in_words(elevation)), elevation.unit_source
+    yield Assumption("Unit of heights", unit, source, basis[source], "elevation_unit")
 
 
 def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:

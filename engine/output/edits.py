@@ -26,6 +26,7 @@ _WORDS = {
     "max_servers": "the most servers at every site",
     "places": "the places at every site",
     "hazards": "the hazards",
+    "elevation": "the heights",
 }
 _BOOKKEEPING = ("scale", "generated_count", "sites", "unstated")
 

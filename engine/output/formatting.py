@@ -142,7 +142,7 @@ def nine_in_ten(outcome: Outcome, units: Units) -> str:
     """The trip that nine in ten stay within, in the same minutes as the answer."""
     trip = trip_percentile(outcome.catchments, 0.9)
     time = units.trip_minutes(trip)
-    return f"{_next_minute(time):,} min ({units.length(trip)})" if time else units.trip(trip)
+    return units.with_length(f"{_next_minute(time):,} min", trip) if time else units.trip(trip)
 
 
 def question(settings: Settings, units: Units) -> str:

@@ -17,6 +17,7 @@ from engine.model.problem import Problem
 from engine.model.settings import Rules
 from engine.output import formatting
 from engine.output.cautions import assigning_gain, cautions
+from engine.output.routes.words import route_cautions
 from engine.output.units import BARE, Units
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.display import Display
@@ -142,16 +143,18 @@ class SolvedPlan:
 
     @cached_property
     def split_points(self) -> SplitPoints:
-        """Where the two sides of a point inside an edge go to different sites."""
+        """Where two sides go to different sites: inside an edge, or where a street in a hazard is cut at a tie."""
         edge, stretches = self._drawn
         before, after = stretches.site[:-1], stretches.site[1:]
-        at = np.flatnonzero((edge[:-1] == edge[1:]) & (before != after) & (before >= 0) & (after >= 0))
+        in_hazard, same_street = self.geo.topology.in_hazard[edge], stretches.street[:-1] == stretches.street[1:]
+        inside = (edge[:-1] == edge[1:]) | (same_street & in_hazard[:-1] & in_hazard[1:])
+        at = np.flatnonzero(inside & (before != after) & (before >= 0) & (after >= 0))
         street, fraction, trip = stretches.street[at], stretches.end[at], stretches.trip_end[at]
         return SplitPoints(street, fraction, before[at], after[at], trip, stretches.demand[at] > 0)
 
     @cached_property
     def cautions(self) -> list[str]:
-        return cautions(self.outcome, self.plan, self.units)
+        return cautions(self.outcome, self.plan, self.units) + route_cautions(self.geo, self.outcome, self.units)
 
     @property
     def assigning_would_help(self) -> bool:

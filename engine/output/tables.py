@@ -36,11 +36,12 @@ def whole_people(counts: ArrayLike) -> Floats:
 
 
 def trip_columns(adjective: str, trips: ArrayLike, units: Units) -> dict[str, Floats]:
-    """A column in minutes beside one in metres; for a bare instance, one in its own units."""
+    """A column in minutes beside one in metres, unless on hills; for a bare instance, one in its own units."""
     lengths, name = np.asarray(trips, float), f"{adjective} {units.trip_noun}"
     if not units.speed:
         return {name: lengths.round(1) + 0.0}
-    return {f"{name} (min)": (lengths / units.speed / 60).round(1) + 0.0, f"{name} (m)": lengths.round() + 0.0}
+    minutes = {f"{name} (min)": (lengths / units.speed / 60).round(1) + 0.0}
+    return minutes if units.sloping else minutes | {f"{name} (m)": lengths.round() + 0.0}
 
 
 def of_people(heading: str, units: Units) -> str:

@@ -41,19 +41,28 @@ class Units:
     speed: float | None = None
     currency: str = ""
     mode: str = "travel"  # or "walk" or "drive"
+    sloping: bool = False  # trips are in level metres, which are no distance on the ground
 
     @classmethod
     def of(cls, inputs: "Inputs", display: "Display") -> Self:
-        return cls(inputs.demand.hours, display.speed_for(inputs.mode), display.currency, inputs.mode)
+        return cls(inputs.demand.hours, display.speed_for(inputs.mode), display.currency, inputs.mode, inputs.sloping)
 
     @property
     def trip_noun(self) -> str:
         return "trip" if self.mode == "travel" else self.mode
 
+    @property
+    def metres(self) -> str:
+        return "level m" if self.sloping else "m"
+
+    def with_length(self, time: str, distance: float) -> str:
+        """As in "21 min (1,260 m)". On hills, minutes alone."""
+        return time if self.sloping else f"{time} ({self.length(distance)})"
+
     def length(self, distance: float) -> str:
         """As in "1,260 m"."""
         if self.speed:
-            return f"{distance:,.0f} m"
+            return f"{distance:,.0f} {self.metres}"
         return f"{distance:,.0f}" if abs(distance) >= 100 else f"{distance:.3g}"
 
     def rounded_length(self, distance: float) -> float:
@@ -67,7 +76,7 @@ class Units:
         """For figures and tables, as in "21 min (1,260 m)"."""
         if (minutes := self.trip_minutes(distance)) is None:
             return self.length(distance)
-        return f"{minutes:,.{0 if abs(minutes) >= 9.95 else 1}f} min ({self.length(distance)})"
+        return self.with_length(f"{minutes:,.{0 if abs(minutes) >= 9.95 else 1}f} min", distance)
 
     def trip_words(self, distance: float) -> str:
         """For a limit in a sentence, as in "20 minutes". It is rounded up, so "within" stays true."""

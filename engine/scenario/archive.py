@@ -31,6 +31,7 @@ GROUPS = ("kept", "sweep", "ladder", "by_share", "by_trip", "presets")
 # Stored under the same names as they have in a scenario.
 FIELDS = ("name", "settings", "algorithm", "seed", "bands", "display", "event", "districts", "unstated", "trip_unit")
 TUNNELS = "streets/tunnel.bin"  # from version 2
+BRIDGES = "streets/bridges.bin"  # from version 3, where there are any
 _EFFORT = 3  # of zlib's 9. More takes several times as long on a metropolis, to save a few per cent.
 
 
@@ -108,6 +109,8 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
     for inputs in contents.setups:
         if inputs.demand.population and len(inputs.demand.population.people) != len(streets):
             raise InputError("demand.population: it is for other streets than the file's.")
+        if inputs.elevation and not inputs.elevation.fits(streets):
+            raise InputError("elevation: it is for other streets than the file's.")
     setups = contents.setups
     if contents.version == 1:
         setups = list(map(_from_version_1, setups))
@@ -170,6 +173,8 @@ def _add(archive: bytes, members: dict[str, bytes]) -> bytes:
 def _streets_archive(streets: Streets) -> bytes:
     """Packed once, because the dashboard saves after every change and the streets never change."""
     members = {f"streets/{name}.bin": getattr(streets, name).astype(kind).tobytes() for name, kind in ARRAYS.items()}
+    if streets.bridges is not None:
+        members[BRIDGES] = streets.bridges.astype("<i8").tobytes()
     text = {"credit": streets.credit, "names": streets.names, "nearest_joins": streets.nearest_joins}
     return _add(b"", members | {TUNNELS: streets.in_tunnel.tobytes(), "streets.json": json.dumps(text).encode()})
 
@@ -189,4 +194,6 @@ def _read_streets(archive: zipfile.ZipFile) -> Streets:
     arrays["points"] = arrays["points"].reshape(-1, 2)
     if TUNNELS in archive.namelist():
         arrays["tunnel"] = np.frombuffer(archive.read(TUNNELS), "u1").astype(bool)
+    if BRIDGES in archive.namelist():
+        arrays["bridges"] = np.frombuffer(archive.read(BRIDGES), "<i8").astype(np.int64)
     return Streets(**arrays, names=tuple(text.names), credit=text.credit, nearest_joins=text.nearest_joins)

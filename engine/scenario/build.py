@@ -5,17 +5,16 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from engine.arrays import Floats, sum_by
 from engine.errors import InputError
-from engine.geo.demand import street_demand
-from engine.geo.site_check import check_sites, closing, positions_of, refuges_of
+from engine.geo.site_check import check_sites
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
-from engine.geo.topology import Topology, build_topology
+from engine.geo.topology import Topology
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance, check_size
 from engine.model.problem import largest_values
 from engine.scenario.inputs import Inputs, ServiceInputs, StoredScale
+from engine.scenario.network import barred_sites, edge_demand, route_network
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class GeoInstance:
 
 @lru_cache(maxsize=8)
 def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
-    """The instance, in metres and hours, with the divisors of its score."""
+    """The instance, in metres (level metres on hills) and hours, with the divisors of its score."""
     geo = _unscaled(streets, inputs)
     scale, total = inputs.scale or derive_scale(streets, inputs), float(geo.instance.demand.sum())
     cut_off_trip = scale.cut_off_trip
@@ -67,24 +66,18 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
     if not sites:
         raise InputError("There are no candidate sites yet. Add some, or generate them.")
     check_size(streets.node_count, len(streets), len(sites))
-    hazards = inputs.hazards
-    leaving = hazards if inputs.demand.from_hazard else ()
-    topology = build_topology(
-        streets, positions_of(sites), closing(hazards), mode=inputs.mode, refuges=refuges_of(sites), marked=leaving
-    )
-    share = topology.end - topology.start
-    rates = street_demand(streets, inputs.demand, hazards)
-    demand = _demand_inside(topology, rates) if leaving else rates[topology.street] * share
-    barred = {found.site for found in check_sites(streets, inputs.mode, sites, inputs.hazards) if found.excludes}
+    network = route_network(streets, inputs, cut_at_hazards=inputs.demand.from_hazard)
+    topology, graph, barred = network.topology, network.graph, barred_sites(streets, inputs)
     x, y = streets.to_metres(topology.nodes).round(2).T
     instance = Instance(
         x=x,
         y=y,
         u=topology.u,
         v=topology.v,
-        length=streets.length[topology.street] * share,
-        demand=demand,
-        oneway=topology.exit | (streets.oneway[topology.street] & (inputs.mode == "drive")),
+        length=graph.length,
+        reverse_length=graph.reverse_length if network.sloping else None,
+        demand=edge_demand(streets, inputs, topology),
+        oneway=graph.oneway,
         site_node=topology.site_node,
         site_cost=np.array([site.cost for site in sites], float),
         max_servers=np.array([site.max_servers for site in sites], np.int64),
@@ -94,15 +87,6 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
         service=inputs.service.plain,
     )
     return GeoInstance(streets, inputs, topology, instance)
-
-
-def _demand_inside(topology: Topology, rates: Floats) -> Floats:
-    """Each street's people on those of its edges that lie in the hazards."""
-    share = np.where(topology.in_hazard, topology.end - topology.start, 0.0)
-    of_street = sum_by(topology.street, share, len(rates))[topology.street]
-    demand = rates[topology.street] * np.divide(share, of_street, out=np.zeros(len(share)), where=of_street > 0)
-    # A hazard that only grazes a street cuts no edge from it. Those few people join the rest, to keep the total.
-    return np.asarray(demand * (rates.sum() / demand.sum()) if demand.any() else demand)
 
 
 def schematic_instance(instance: Instance) -> GeoInstance:

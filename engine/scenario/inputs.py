@@ -6,6 +6,7 @@ from pydantic import Field
 
 from engine import limits
 from engine.geo.demand import Demand
+from engine.geo.elevation import Elevation
 from engine.geo.hazards import Hazard
 from engine.geo.sites import Site, SiteValues
 from engine.geo.streets import Mode
@@ -53,5 +54,11 @@ class Inputs(Value):
     every_site: SiteValues = SiteValues()
     generated_count: Annotated[int, Field(ge=1, le=limits.CANDIDATES)] | None = None
     hazards: tuple[Hazard, ...] = ()
+    elevation: Elevation | None = None
     service: ServiceInputs = ServiceInputs()
     scale: StoredScale | None = None
+
+    @property
+    def sloping(self) -> bool:
+        """Whether slopes slow people down, so that trips are in level metres."""
+        return self.elevation is not None and self.mode == "walk"

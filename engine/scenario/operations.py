@@ -16,6 +16,8 @@ from engine.readers.districts import read_districts
 from engine.readers.hazards import read_hazard
 from engine.readers.osm import amenities
 from engine.readers.population import read_population
+from engine.readers.rasters.heights import read_elevation
+from engine.readers.rasters.units import length_unit
 from engine.readers.site_files import read_sites
 from engine.scenario.scenario import ScenarioData
 
@@ -97,6 +99,24 @@ def with_hazard_file(scenario: ScenarioData, name: str, data: bytes, notes: list
         return with_hazard(scenario, hazard)
     notes.append(f"{name}: its hazards lie outside these streets, so they change nothing.")
     return scenario
+
+
+def with_leave_first(scenario: ScenarioData, leave_first: bool = True) -> ScenarioData:
+    """For every hazard."""
+    return scenario.edit(hazards=[hazard.replace(leave_first=leave_first) for hazard in scenario.inputs.hazards])
+
+
+def with_elevation(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:
+    """`options` are those of `read_elevation`."""
+    return scenario.edit(elevation=read_elevation(name, data, scenario.streets, notes=notes, **options))
+
+
+def with_elevation_unit(scenario: ScenarioData, unit: str) -> ScenarioData:
+    """The heights that are loaded, read in another unit."""
+    elevation = scenario.inputs.elevation
+    return scenario.edit(
+        elevation=elevation and elevation.replace(unit=length_unit(unit) or unit, unit_source="stated")
+    )
 
 
 def with_districts(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:

@@ -21,6 +21,8 @@ def problems(scenario: ScenarioData) -> list[str]:
         )
     elif inputs.demand.from_hazard and not scenario.people:
         found.append("Nobody starts inside the hazards: they cover no street with people on it.")
+    if inputs.elevation and not inputs.sloping:
+        found.append("People drive, so the heights change nothing: slopes slow only those on foot.")
     if inputs.sites and not scenario.has_site_to_open:
         found.append("No site may open. If those inside a hazard are tall buildings or mounds, mark them as refuges.")
     elif inputs.sites and (stranded := scenario.geo.always_cut_off):

@@ -16,6 +16,11 @@ from engine.validation import Amount, Positive, Value, Whole
 _Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 # The fields of `columns` that belong to a file other than the sites'.
 _COLUMN_FILES = {"population": "population", "district": "districts"}
+# By keyword: the field of a hazard that it sets, and what such hazards do.
+_STREET_RULES = {
+    "close_streets": ("closes_streets", "close their streets"),
+    "leave_first": ("leave_first", "send people out first"),
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,9 @@ class Statements(Value):
     hazards: InstanceOf[Source] | None = None
     hazard_depth: Amount | None = None
     close_streets: StrictBool | None = None
+    leave_first: StrictBool | None = None
+    elevation: InstanceOf[Source] | None = None
+    elevation_unit: StrictStr | None = None
     districts: InstanceOf[Source] | None = None
     sites: InstanceOf[Source] | tuple[Site, ...] | None = None
     columns: dict[str, str | None] | None = None
@@ -82,7 +90,7 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
     for name in given.columns or ():
         if not isinstance(getattr(given, file := _COLUMN_FILES.get(name, "sites")), Source):
             raise notes.needs("columns", file, f"{name} names a column of that file, so give the {file} with it")
-    for step in (_with_names, _with_layers, _with_hazards, _with_demand, _with_service, _with_sites):
+    for step in (_with_names, _with_layers, _with_elevation, _with_hazards, _with_demand, _with_service, _with_sites):
         scenario = step(scenario, given, notes)
     return scenario
 
@@ -106,23 +114,38 @@ def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
     return replace(scenario, districts=None) if given.has("districts") else scenario
 
 
+def _with_elevation(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    if file := given.elevation:
+        options = {"unit": given.elevation_unit, **file.options}
+        return operations.with_elevation(scenario, file.name, file.data, notes.warnings, **options)
+    if given.has("elevation"):
+        scenario = scenario.edit(elevation=None)
+    if given.elevation_unit is None:
+        return scenario
+    if not scenario.inputs.elevation:
+        raise notes.needs("elevation_unit", "elevation", "it is the unit of that raster's heights")
+    return operations.with_elevation_unit(scenario, given.elevation_unit)
+
+
 def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
-    """New hazards replace the old, and close their streets if the old ones did."""
-    closed, closing = [hazard.closes_streets for hazard in scenario.inputs.hazards], given.close_streets
+    """New hazards replace the old, and take over what was stated of their streets."""
+    old, rules = scenario.inputs.hazards, {}
     if given.has("hazards"):
         scenario = scenario.edit(hazards=())
     if file := given.hazards:
         options = {"depth": given.hazard_depth, **file.options}
         scenario = operations.with_hazard_file(scenario, file.name, file.data, notes.warnings, **options)
-        if closing is None and (closing := any(closed)) and not all(closed):
-            notes.warnings.append("Some of the old hazards closed their streets, so the new ones do.")
     elif given.hazard_depth is not None:
         raise notes.needs("hazard_depth", "hazards", "it applies to a raster of depths")
-    elif closing and not scenario.inputs.hazards:
-        raise notes.needs("close_streets", "hazards", "they are the areas whose streets are closed")
-    if closing is None:
-        return scenario
-    return scenario.edit(hazards=[hazard.replace(closes_streets=closing) for hazard in scenario.inputs.hazards])
+    for keyword, (name, words) in _STREET_RULES.items():
+        stated, before = getattr(given, keyword), [getattr(hazard, name) for hazard in old]
+        if stated and not (file or scenario.inputs.hazards):
+            raise notes.needs(keyword, "hazards", f"they are the areas that {words}")
+        if stated is None and file and (stated := any(before)) and not all(before):
+            notes.warnings.append(f"Some of the old hazards {words}, so the new ones do.")
+        if stated is not None:
+            rules[name] = stated
+    return scenario.edit(hazards=[hazard.replace(**rules) for hazard in scenario.inputs.hazards]) if rules else scenario
 
 
 def _with_demand(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:

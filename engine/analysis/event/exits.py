@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.analysis.event.exposure import Exposure
 from engine.analysis.event.settings import Surge
-from engine.arrays import Floats, count_within, sum_by
+from engine.arrays import Floats, runs, sum_by
 from engine.model.route_tree import NONE
 
 # People a second for each metre of a path's width, at most (IMO circular 1238).
@@ -44,11 +44,12 @@ def find_exits(exposure: Exposure, speed: float, departures: Surge) -> Exits:
     step = max(1 / STEPS_PER_MINUTE, (last.max(initial=0) + setting_off) / MAX_STEPS)
 
     # Each piece's people are spread over the steps of time that their walks take.
-    counts = 1 + ((last - first) / step).astype(np.int64)
-    piece = np.repeat(np.arange(len(counts)), counts)
-    walk = first[piece] + (count_within(counts) + 0.5) * ((last - first) / counts)[piece]
-    walk_step, steps = (walk / step).astype(np.int64), int(last.max(initial=0) / step) + 1
-    walks = sum_by(exit_of[piece] * steps + walk_step, (people / counts)[piece], len(nodes) * steps).reshape(-1, steps)
+    first_step, steps = (first / step).astype(np.int64), int(last.max(initial=0) / step) + 1
+    counts = (last / step).astype(np.int64) - first_step + 1
+    piece, walk_step = np.repeat(np.arange(len(counts)), counts), runs(first_step, counts)
+    overlap = np.minimum(last[piece], (walk_step + 1) * step) - np.maximum(first[piece], walk_step * step)
+    share = np.divide(overlap, (last - first)[piece], out=np.ones(len(piece)), where=counts[piece] > 1)
+    walks = sum_by(exit_of[piece] * steps + walk_step, people[piece] * share, len(nodes) * steps).reshape(-1, steps)
     totals = walks.sum(axis=1)
     listed = np.argsort(-totals, kind="stable")[: np.count_nonzero(totals >= MIN_PEOPLE)]
 
