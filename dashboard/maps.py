@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import streamlit as st
 
 from dashboard.session import current
 from engine.geo.areas import Area
-from engine.output.maps.spec import MapSpec
+from engine.output.maps.spec import MapSpec, ToolKind
 
 
 class Tool(NamedTuple):
-    kind: Literal["point", "area", "pick"]
+    kind: ToolKind
     hint: str
     use: Callable[[Any], None]
 
@@ -39,7 +39,7 @@ def show(spec: MapSpec, tool: Tool | None = None) -> None:
         if tool and tool.kind in event:
             session.act(tool.use, event[tool.kind])
 
-    if tool:
+    if tool and (spec.tool, spec.hint) != (tool.kind, tool.hint):  # a copy would have to be packed again
         spec = replace(spec, tool=tool.kind, hint=tool.hint)
     with st.container(key="map-frame"):
         # Nothing is asked back, or every pan would rerun the page: the map's own script sends the events.

@@ -1,4 +1,4 @@
-"""The Streets page: a sample, a file, or a download from OpenStreetMap."""
+"""The Streets page: a sample, a file, or a download from OpenStreetMap; and their heights."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ import streamlit as st
 from dashboard import maps, osm_servers, widgets
 from dashboard.jobs import Job
 from dashboard.session import SET_ASIDE, Session, current, describe
-from dashboard.views import file_choices, street_columns
+from dashboard.views import file_choices, hills, street_columns
 from engine import limits
 from engine.errors import EdgesiteError
 from engine.files import naming, unpack
@@ -20,6 +20,7 @@ from engine.geo.components import on_main_component
 from engine.geo.streets import Mode, Streets
 from engine.output.maps import city_layers
 from engine.output.maps.colours import GAIN
+from engine.output.maps.slope_layer import slope_layer
 from engine.output.maps.spec import Key, Layer, outline
 from engine.output.stored_plans import planned_sample
 from engine.readers.osm import download
@@ -28,6 +29,7 @@ from engine.readers.osm.source import open_extract
 from engine.readers.streets.line_layers import LayerAnswers
 from engine.readers.streets.street_files import kind_of, read_streets
 from engine.readers.vector.layers import is_layer, read_layers
+from engine.scenario.hills import hills_in_words
 from engine.scenario.load import SAMPLES, sample
 from engine.scenario.scenario import ScenarioData, new_scenario
 
@@ -67,6 +69,7 @@ def show() -> None:
             chosen = _sample(session, mode)
         else:
             chosen = _download(session, mode, _outline(session, source, streets.bounds))
+        hills.show(session)
     apart = streets.length[~on_main_component(streets, scenario.inputs.mode)].sum()
     widgets.metrics(
         {
@@ -77,7 +80,10 @@ def show() -> None:
             "Islands and one-way traps": f"{apart / 1000:,.1f} km",
         }
     )
-    spec = city_layers.spec_of(streets, city_layers.streets_layer(streets, scenario.inputs.mode))
+    elevation = scenario.inputs.elevation
+    widgets.text(hills_in_words(streets, elevation) if elevation else "", "status")
+    slopes = elevation and slope_layer(streets, elevation)
+    spec = city_layers.spec_of(streets, slopes, city_layers.streets_layer(streets, scenario.inputs.mode))
     if chosen.area:
         key = Key("area", GAIN, "To keep" if source == FILE else "To download")
         spec = replace(spec, layers=[*spec.layers, Layer("Area", [key], outlines=[outline(chosen.area, GAIN)])])

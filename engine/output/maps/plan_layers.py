@@ -177,10 +177,11 @@ def catchments_layer(solved: SolvedPlan, colours: dict[int, str]) -> Layer:
 def splits_layer(solved: SolvedPlan) -> Layer | None:
     splits, streets, names = solved.split_points, solved.geo.streets, solved.geo.instance.site_names
     assigned = solved.plan.settings.rules.assignment == "assigned"
+    leave_first = any(hazard.leave_first for hazard in solved.geo.inputs.hazards)
     places, points = points_along(streets, splits.street, splits.fraction).round(6).tolist(), []
     for at in np.flatnonzero(splits.lived_on):
         (lon, lat), before, after = places[at], names[splits.site_before[at]], names[splits.site_after[at]]
-        if assigned:
+        if assigned or leave_first:
             where = f"one side goes to {before}, the other to {after}"
         else:
             where = f"{solved.units.trip(splits.trip[at])} to {before} or to {after}"

@@ -15,6 +15,7 @@ from engine.geo.linear_referencing import sublines
 from engine.geo.streets import Streets
 
 Shape = Literal["disc", "alert", "dot", "ring", "cross", "star", "plus", "minus", "diamond"]
+ToolKind = Literal["point", "street", "area", "pick"]
 Bounds = tuple[float, float, float, float]
 Swatch = Literal["line", "bold", "dashes", "area", "split", "leader"]
 # Beyond this many streets a map is drawn to the metre, without the bends inside a square of BEND_DEGREES (about 30 m).
@@ -112,7 +113,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class MapSpec:
-    """`tool` turns clicks into events: "point" for a position, "area" for an outline, "pick" for a marker.
+    """`tool` turns clicks into events: "point" or "street" for a position, "area" for an outline, "pick" for a marker.
 
     Maps with the same `bounds` share their pan and zoom, and first look at their `focus`, if they have one. `twin` is
     shown beside this scene and moves with it.
@@ -123,7 +124,7 @@ class MapSpec:
     credit: str = ""
     title: str = ""
     to_scale: bool = True
-    tool: Literal["point", "area", "pick"] | None = None
+    tool: ToolKind | None = None
     hint: str = ""
     twin: "MapSpec | None" = None
     focus: Bounds | None = None

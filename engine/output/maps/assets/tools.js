@@ -1,4 +1,4 @@
-// Turns clicks on the map into events for the dashboard: a point, a picked marker, or an outline drawn corner by corner.
+// Turns clicks on the map into events for the dashboard: a point, a street, a picked marker, or an outline drawn corner by corner.
 edgesite.send = (event) => window.Streamlit.setComponentValue({ ...event, nonce: `${Date.now()}-${Math.random()}` });
 
 // Tells the dashboard's page how much of the screen lies above the map, which then takes the rest.
@@ -12,6 +12,10 @@ edgesite.fillScreen = () => {
 };
 
 edgesite.Tools = class {
+  // How near to a street a click must be, and how long a second click may take to make it a double one.
+  static STREET_PIXELS = 12;
+  static DOUBLE_CLICK_MS = 300;
+
   constructor(map) {
     this.map = map;
     this.corners = [];
@@ -25,7 +29,10 @@ edgesite.Tools = class {
     this.finish.onclick = () => this.close();
     this.undo.onclick = () => this.setCorners(this.corners.slice(0, -1));
     map.on("click", (event) => this.click(event));
-    map.on("dblclick", () => this.close());
+    map.on("dblclick", () => {
+      clearTimeout(this.pending);
+      this.close();
+    });
   }
 
   use(tool, hint) {
@@ -33,17 +40,26 @@ edgesite.Tools = class {
     this.tool = tool;
     this.hint.textContent = hint;
     this.bar.hidden = !hint;
+    this.bar.classList.toggle("es-quiet", tool === "street");
     this.map.getContainer().classList.toggle("es-placing", tool === "point" || tool === "area");
-    this.map.doubleClickZoom[tool ? "disable" : "enable"]();
+    this.map.doubleClickZoom[tool && tool !== "street" ? "disable" : "enable"]();
   }
 
   click({ latlng, containerPoint }) {
     const here = latlng.wrap();
     const near = (corner) => corner && this.map.latLngToContainerPoint(corner).distanceTo(containerPoint) < 9;
     if (this.tool === "point") edgesite.send({ point: [here.lng, here.lat] });
+    if (this.tool === "street") this.pickStreet(here, containerPoint);
     if (this.tool !== "area" || near(this.corners.at(-1))) return;
     if (near(this.corners[0])) this.close();
     else this.setCorners([...this.corners, here]);
+  }
+
+  pickStreet(here, containerPoint) {
+    const { STREET_PIXELS, DOUBLE_CLICK_MS } = edgesite.Tools;
+    const metres = this.map.distance(here, this.map.containerPointToLatLng(containerPoint.add([STREET_PIXELS, 0])));
+    clearTimeout(this.pending);
+    this.pending = setTimeout(() => edgesite.send({ street: [here.lng, here.lat, metres] }), DOUBLE_CLICK_MS);
   }
 
   close() {
