@@ -107,7 +107,7 @@ def coastal_zone(streets: Streets) -> Area:
 
 def evacuation(city: ScenarioData, area: Area) -> ScenarioData:
     """Coquimbo's sample, with an invented zone to leave, and invented sizes and costs for its made-up sites."""
-    zone = Hazard(name="An invented zone, not the official one", area=area)
+    zone = Hazard(name="An invented zone, not the official one", area=area, leave_first=True)
     demand = city.inputs.demand.replace(people=30_000, hours=4, from_hazard=True, centres=())
     sizes = np.random.default_rng(0).choice([300, 500, 800, 1200], len(city.inputs.sites)).tolist()
     sites = [
@@ -115,7 +115,8 @@ def evacuation(city: ScenarioData, area: Area) -> ScenarioData:
         for site, places in zip(city.inputs.sites, sizes, strict=True)
     ]
     leaving = city.edit(demand=demand, hazards=(zone,), sites=sites, every_site=SiteValues())
-    asked = leaving.ask(weights=LEAST_COST, max_trip=60 * 60, assignment="assigned", min_served=0.95)
+    # For a sixth of the people the quickest way out is a dead end, which leaves them safe but out of reach.
+    asked = leaving.ask(weights=LEAST_COST, max_trip=60 * 60, assignment="assigned", min_served=0.75)
     return replace(asked, name="Coquimbo: an invented coastal evacuation")
 
 
