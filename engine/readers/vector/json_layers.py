@@ -96,7 +96,12 @@ def _xy(coordinates: Any) -> Any:
     """Nested positions without their heights and measures, which may be null or given for only some of them."""
     if not isinstance(coordinates, list) or not coordinates:
         return coordinates
-    return coordinates[:2] if isinstance(coordinates[0], int | float) else [_xy(part) for part in coordinates]
+    match coordinates[0]:
+        case int() | float():
+            return coordinates[:2]
+        case [int() | float(), *_]:  # a line or a ring, without a call for each of its positions
+            return [position[:2] for position in coordinates]
+    return [_xy(part) for part in coordinates]
 
 
 def _geojson_crs(member: Any) -> str | None:

@@ -51,7 +51,9 @@ def polygon_of(rings: Sequence[Sequence[Any]]) -> Any:
     """A polygon from its outer ring and its holes. A ring of under three points encloses nothing, and is left out."""
     if not rings or len(rings[0]) < 3:
         return shapely.Polygon()
-    return shapely.Polygon(rings[0], [ring for ring in rings[1:] if len(ring) >= 3])
+    # Not shapely.Polygon, which converts one point at a time.
+    shell, *holes = (shapely.linearrings(np.array(ring, float)) for ring in rings if len(ring) >= 3)
+    return shapely.polygons(shell, holes or None)
 
 
 def stated(definition: str | None) -> str | None:
