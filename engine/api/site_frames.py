@@ -67,7 +67,7 @@ def _site(row: dict[Any, Any], lon: float, lat: float) -> Site:
 def _as_before(old: Site, new: Site) -> Site:
     """A cell that comes back unchanged states nothing: a derived value stays derived, and a made-up site made up."""
     if old.name != new.name or not new.unstated <= old.unstated:
-        return new.replace(generated=old.generated and old.name == new.name)
+        return new.replace(generated=old.generated and old.name == new.name, grounds=old.grounds)
     compared = [field for field in (*COLUMNS, "lat", "lon", "attributes") if field not in new.unstated]
     return old.replace(
         **{field: getattr(new, field) for field in compared if getattr(new, field) != getattr(old, field)}

@@ -10,13 +10,17 @@ from scipy.spatial import KDTree
 
 from engine.arrays import Flags, Floats
 from engine.geo.components import on_main_component
+from engine.geo.coverage import sites_beyond
+from engine.geo.entrances import best_joints, find_entrances
 from engine.geo.hazards import Hazard
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets
 from engine.geo.topology import Positions, join_sites
 
 FAR_METRES, OUTSIDE_METRES, DUPLICATE_METRES = 150, 500, 10
-Kind = Literal["swapped", "outside", "hazard", "no places", "open with no places", "far", "island", "duplicate"]
+Kind = Literal[
+    "swapped", "outside", "hazard", "no places", "open with no places", "far", "island", "duplicate", "no depth"
+]
 # Among a site's attributes. Version 1 let a site with 0 places open, so plans saved then may count on it.
 OPENS_WITH_NO_PLACES = ("With 0 places", "may open, as saved in version 1")
 
@@ -53,12 +57,15 @@ def check_sites(
         return ()
     points = np.array(positions_of(sites))
     joints = join_sites(streets, positions_of(sites), closing(hazards), mode=mode, refuges=refuges_of(sites))
+    if entrances := find_entrances(streets, mode, sites, hazards):
+        joints = best_joints(streets, mode, joints, entrances)
     inside, inside_if_swapped = np.split(in_area(streets, np.concatenate([points, points[:, ::-1]])), 2)
     in_hazard: dict[int, Hazard] = {}
     tree = shapely.STRtree(shapely.points(points))
     for hazard in hazards:
         for site in tree.query(hazard.area.shape, predicate="intersects").tolist():
             in_hazard.setdefault(site, hazard)
+    no_depth = {site: each.name for each in hazards if each.raster for site in sites_beyond(sites, each.raster.extent)}
     metres = streets.to_metres(np.clip(points, (-180, -90), (180, 90)))
     first_here = [min(near) for near in KDTree(metres).query_ball_point(metres, DUPLICATE_METRES)]
     found = []
@@ -77,6 +84,8 @@ def check_sites(
             found.append(Finding(site, "far", f"Far from any street: {gap:,.0f} m"))
         elif not on_main_component(streets, mode)[joints.street[site]]:
             found.append(Finding(site, "island", "Its street is cut off from the main network"))
+        if site in no_depth and inside[site] and site not in in_hazard:
+            found.append(Finding(site, "no depth", f"Beyond the raster “{no_depth[site]}”, so it may be flooded"))
         if first_here[site] != site:
             found.append(Finding(site, "duplicate", f"Duplicate: in the same place as {sites[first_here[site]].name}"))
     return tuple(found)

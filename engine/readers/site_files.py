@@ -10,6 +10,7 @@ import shapely
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
+from engine.geo.entrances import grounds_of
 from engine.geo.site_check import in_area
 from engine.geo.sites import Site, for_blanks
 from engine.geo.streets import Streets
@@ -159,6 +160,7 @@ def sites_from(
         Site(
             **{"name": f"Site {number}", "lon": points[rows[row], 0], "lat": points[rows[row], 1]} | site,
             attributes=attributes(table.rows[row]),
+            grounds=None if features.shapes is None else grounds_of(features.shapes[rows[row]]),
             file=name,
         )
         for number, (row, site) in enumerate(fields.items(), 1)

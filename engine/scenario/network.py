@@ -7,6 +7,7 @@ import numpy as np
 from engine.analysis.event.routes import HazardStreets
 from engine.arrays import Floats, sum_by
 from engine.geo.demand import street_demand
+from engine.geo.entrances import find_entrances
 from engine.geo.leave_first import leaving_first
 from engine.geo.network import Network
 from engine.geo.site_check import check_sites, closing, positions_of, refuges_of
@@ -19,8 +20,9 @@ def street_network(streets: Streets, inputs: Inputs, *, cut_at_hazards: bool) ->
     """On it, people in a hazard may leave by any way. It is cut at the rim of closed hazards, or of all."""
     sites, hazards, mode = inputs.sites, inputs.hazards, inputs.mode
     marked = hazards if cut_at_hazards else ()
+    entrances, refuges = find_entrances(streets, mode, sites, hazards), refuges_of(sites)
     topology = build_topology(
-        streets, positions_of(sites), closing(hazards), mode=mode, refuges=refuges_of(sites), marked=marked
+        streets, positions_of(sites), closing(hazards), mode=mode, refuges=refuges, marked=marked, entrances=entrances
     )
     return Network.of(streets, topology, mode)
 

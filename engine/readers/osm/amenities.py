@@ -11,6 +11,7 @@ from engine import limits
 from engine.errors import InputError
 from engine.files import naming, unpack
 from engine.geo.areas import Area
+from engine.geo.entrances import grounds_of
 from engine.geo.sites import Site
 from engine.readers.osm.source import Extract, Position, open_extract, position
 from engine.readers.streets.street_tags import display_name
@@ -76,13 +77,14 @@ def sites_from_features(features: Iterable[Feature], kinds: Sequence[str]) -> li
             name = next(filter(None, names), "")
             centre = shape.centroid
             point = centre if not shape.area or shape.contains(centre) else shape.representative_point()
-            found.append((ranks[0], not name, name, round(point.y, 7), round(point.x, 7)))
+            found.append((ranks[0], not name, name, round(point.y, 7), round(point.x, 7), shape))
     limits.check("The number of sites", len(found), limits.CANDIDATES)
     unnamed: Counter[int] = Counter()
     sites = []
-    for rank, nameless, name, lat, lon in sorted(found):
+    for rank, nameless, name, lat, lon, shape in sorted(found, key=lambda entry: entry[:-1]):
         unnamed[rank] += nameless
-        sites.append(Site(name=name or f"{chosen[rank].singular} {unnamed[rank]}", lat=lat, lon=lon))
+        title = name or f"{chosen[rank].singular} {unnamed[rank]}"
+        sites.append(Site(name=title, lat=lat, lon=lon, grounds=grounds_of(shape)))
     return sites
 
 

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from engine.geo.hazards import Hazard
+from engine.model.catchments import best_case_catchments
+from engine.readers.site_files import read_sites
+from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from tests.layer_files import frame, saved
+from tests.towns import at, box, site, staffed, streets_of, town
+
+CORNERS = [(0, 0), (1000, 0), (1000, 1000), (0, 1000)]
+RING = streets_of(*([CORNERS[side - 1], CORNERS[side]] for side in range(4)))
+PARK = site(500, 500, "Park", grounds=box(8, 8, 992, 992))
+
+
+def mean_trip(scenario, servers=(8,)):
+    return staffed(scenario, list(servers)).metrics.mean_trip
+
+
+def test_only_a_large_polygon_has_grounds():
+    shapes = [PARK.grounds.shape, box(20, 20, 80, 80).shape]
+    sites = read_sites("a.gpkg", saved(".gpkg", a=frame(shapes, name=["Park", "Hall"])), streets=RING).sites
+    assert [each.grounds is not None for each in sites] == [True, False]
+
+
+def test_a_park_is_entered_from_every_street_around_it():
+    scenario = scenario_from_bytes(scenario_bytes(town(RING, [PARK])))
+    assert mean_trip(scenario) == pytest.approx(50 / 4, abs=2)
+    assert not scenario.findings
+    assert mean_trip(town(RING, [PARK.replace(grounds=None)])) > 900
+
+
+def test_a_park_is_no_short_cut_to_another_site():
+    hall = site(500, -5)
+    with_grounds, without = (town(RING, [park, hall]) for park in (PARK, PARK.replace(grounds=None)))
+    assert mean_trip(with_grounds, (0, 8)) == pytest.approx(mean_trip(without, (0, 8)))
+
+
+@pytest.mark.parametrize("closes", [False, True])
+def test_nobody_enters_inside_a_hazard(closes):
+    flood = Hazard(name="Flood", area=box(-50, -50, 300, 1050), closes_streets=closes)
+    geo = town(RING, [PARK], hazards=(flood,)).geo
+    entrances = geo.topology.u[geo.topology.v == geo.topology.site_node[0]]
+    assert geo.topology.nodes[entrances, 0].min() == pytest.approx(at(325, 0)[0], abs=at(26, 0)[0] - 10)
+    assert best_case_catchments(geo.instance, np.array([0])).out_of_reach == 0
+
+
+def test_grounds_away_from_the_streets_are_entered_at_their_nearest():
+    field = site(600, 500, grounds=box(200, 400, 700, 600))
+    assert [found.text for found in town(RING, [field]).findings] == ["Far from any street: 200 m"]
+
+
+def test_a_site_that_is_moved_off_its_grounds_is_a_point():
+    lon, lat = at(500, -5)
+    assert mean_trip(town(RING, [PARK.replace(lon=lon, lat=lat)])) > 900
