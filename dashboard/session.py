@@ -31,6 +31,8 @@ ANSWERED_UNDER = {
     "several": "Two numbers in a cell",
     "decimal": "Decimal mark",
     "encoding": "Encoding",
+    "depth-unit": "Depths are in",
+    "hazards-where": "Choose rows by",
 }
 CHOICES_OF_ONE_CITY = ("People travel", "Latitude", "Longitude", "How many", "Demand rises by", "chosen-plan", "rung")
 

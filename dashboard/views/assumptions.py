@@ -12,11 +12,12 @@ from engine.output.assumption_list import Assumption
 # By keyword: the page, and the folded section on it, that holds the control.
 CONTROLS = {
     **dict.fromkeys(("people", "share", "hours", "downtown", "from_hazard"), ("Demand", "")),
-    "population": ("Demand", "Load population"),
+    **dict.fromkeys(("population", "whole_population"), ("Demand", "Load population")),
     "streets": ("Streets", ""),
     "sites": ("Sites", ""),
     **dict.fromkeys(("places", "site_cost", "max_servers"), ("Sites", "All sites at once")),
     "hazards": ("Hazards", ""),
+    "depth_unit": ("Hazards", "Load a hazard"),
     **dict.fromkeys(("service_minutes", "server_cost", "alpha", "max_wait_minutes"), ("Plan", "Service")),
     **dict.fromkeys(("speed", "assignment"), ("Plan", "Rules")),
     "weights": ("Plan", "Weights"),

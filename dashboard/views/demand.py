@@ -50,7 +50,7 @@ def show() -> None:
     if population:
         values |= {
             "People on streets": f"{population.people.sum():,.0f}",
-            "On no street, left out": f"{population.unplaced:,.0f}",
+            "Outside the town, left out": f"{population.unplaced:,.0f}",
         }
     widgets.metrics(
         values

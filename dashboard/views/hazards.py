@@ -15,9 +15,11 @@ from engine.geo.hazards import Hazard
 from engine.geo.streets import Streets
 from engine.output import formatting
 from engine.output.maps import city_layers
-from engine.readers.hazards import class_columns, hazard_features
+from engine.readers.hazard_classes import class_columns
+from engine.readers.hazards import hazard_features
 from engine.readers.rasters.opening import is_raster
 from engine.scenario import operations
+from engine.scenario.readings import UNIT_NAMES, unknown_depths
 from engine.scenario.remarks import hazard_in_words
 from engine.scenario.scenario import ScenarioData
 
@@ -34,7 +36,7 @@ def show() -> None:
         closes = _closing(session)
         if inputs.hazards:
             _table(inputs.hazards)
-        with st.expander("Load a hazard"):
+        with widgets.section("Load a hazard"):
             _file(session, preview, closes)
     widgets.metrics(
         {
@@ -45,16 +47,23 @@ def show() -> None:
     )
     with st.sidebar if len(inputs.hazards) > MAX_HAZARDS_DESCRIBED else st.container(gap=None):
         for hazard in inputs.hazards:
-            widgets.text(hazard_in_words(scenario, hazard), "status")
+            _describe(scenario, hazard)
     spec = city_layers.spec_of(
         streets,
         city_layers.streets_layer(streets, inputs.mode),
         city_layers.hazards_layer(inputs.hazards),
+        city_layers.unknown_depth_layer(streets, inputs.hazards),
         city_layers.candidates_layer(inputs.sites, scenario.findings),
     )
     name = formatting.next_name("Hazard", [hazard.name for hazard in inputs.hazards])
     draw = maps.area_tool("a hazard", lambda area: _add(session, Hazard(name=name, area=area, closes_streets=closes)))
     maps.show(spec, draw)
+
+
+def _describe(scenario: ScenarioData, hazard: Hazard) -> None:
+    widgets.text(hazard_in_words(scenario, hazard), "status")
+    if unknown := unknown_depths(scenario, hazard):
+        widgets.note(unknown, "warning")
 
 
 def _add(session: Session, hazard: Hazard) -> None:
@@ -99,27 +108,32 @@ def _table(hazards: tuple[Hazard, ...]) -> None:
 def _file(session: Session, preview: Any, closes: bool) -> None:
     number = session.choices.get("hazard-files", 0)
     key, streets, present = f"hazard-{number}", session.scenario.streets, session.scenario.inputs.hazards
-    help = "Polygons in a GIS layer, or a raster of depths (GeoTIFF, or an ASCII grid with its .prj)."
+    help = "Polygons in a GIS layer, or a raster of depths (GeoTIFF or ASCII grid) with any .prj or world file."
     if not (file := file_choices.upload("Hazard file", help, f"{key}-file")):
         return
     with preview, st.container(border=True):
-        outcome, choices, (left, right, _) = st.container(), st.container(), st.columns(3)
+        outcome, choices, (left, middle, right) = st.container(), st.container(), st.columns(3)
         with left:
             crs = widgets.crs_field(f"{key}-crs")
-        where, depth = {}, None
+        where, depth, unit = {}, None, None
         try:
             if is_raster(*file):
                 with right:
+                    unit = _depth_unit(f"{key}-unit")
+                with middle:
                     look = {"min_value": 0.0, "step": 0.1, "format": "%g", "key": f"{key}-depth"}
                     depth = widgets.choice(
                         st.number_input, "Deeper than (m)", 0.0, "Such cells are the hazard.", **look
                     )
-            elif (table := _features(*file, streets, crs=crs).table).headers:
+            else:
+                with outcome, _reading():
+                    table = _features(*file, streets, crs=crs).table
                 with choices:
                     offered = list(dict.fromkeys([*class_columns(table), *table.headers]))
-                    where = dict(file_choices.row_picker(table, key, offered))
+                    where = dict(file_choices.row_picker(table, key, offered)) if offered else {}
             chosen = tuple((header, tuple(cells)) for header, cells in where.items())
-            hazards, notes = _read(*file, streets, crs, chosen, depth)
+            with outcome, _reading():
+                hazards, notes = _read(*file, streets, crs, chosen, depth, unit)
         except InputError as error:
             with outcome:
                 widgets.note(describe(error), "error")
@@ -135,9 +149,19 @@ def _file(session: Session, preview: Any, closes: bool) -> None:
                 with_it = replace(
                     session.scenario, inputs=session.scenario.inputs.replace(hazards=(*present, *hazards))
                 )
-                widgets.text(hazard_in_words(with_it, hazards[0]), "status")
+                _describe(with_it, hazards[0])
             for note in notes:
                 widgets.note(note, "warning")
+
+
+def _reading() -> Any:
+    return st.spinner("Reading the hazard…", show_time=True)
+
+
+def _depth_unit(key: str) -> str | None:
+    help = "The unit of the raster's cells. If neither you nor the file says, it is metres."
+    look = {"options": ["", *UNIT_NAMES], "format_func": lambda unit: UNIT_NAMES.get(unit, "(as the file says)")}
+    return widgets.choice(st.selectbox, "Depths are in", "", help, key=key, **look) or None
 
 
 @lru_cache(maxsize=4)
@@ -148,8 +172,9 @@ def _read(
     crs: str | None,
     where: tuple[tuple[str, tuple[str, ...]], ...],
     depth: float | None,
+    unit: str | None,
 ) -> tuple[tuple[Hazard, ...], list[str]]:
     """The file's one hazard, or none if it lies outside the town."""
     notes: list[str] = []
-    options = {"crs": crs, "where": dict(where), "depth": depth}
+    options = {"crs": crs, "where": dict(where), "depth": depth, "depth_unit": unit}
     return operations.with_hazard_file(ScenarioData("", streets), name, data, notes, **options).inputs.hazards, notes

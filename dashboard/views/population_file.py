@@ -34,8 +34,15 @@ def show(session: Session, preview: Any) -> None:
             widgets.note(describe(error), "error")
             return
 
+        help = (
+            "Tick this if the file holds only this town's people. Otherwise a zone or cell that reaches beyond the "
+            "streets counts by its part in the town."
+        )
+        whole = widgets.choice(st.checkbox, "Count zones at the edge in full", False, help, key=f"{key}-whole")
+
         def load() -> None:
-            session.state(population=Source(*file, options))
+            with st.spinner("Putting the people on the streets…", show_time=True):
+                session.state(population=Source(*file, options), whole_population=whole)
             session.choices["population-files"] = number + 1
 
         help = "Spread the demand as these people live."

@@ -19,9 +19,11 @@ class Changes(Question, total=False):
     hours: float
     downtown: float | None
     population: Any
+    whole_population: bool
     share: float
     hazards: Any
     hazard_depth: float
+    depth_unit: str
     close_streets: bool
     leave_first: bool
     elevation: Any

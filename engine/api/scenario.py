@@ -39,6 +39,7 @@ from engine.solvers.solve import evaluate, solve
 _REMEDIES = {
     "crs": "Say which with crs=.",
     "elevation-unit": "Say which with elevation_unit=.",
+    "depth-unit": "Say which with depth_unit=.",
     "column": "Say which with columns=.",
     "hazards-where": "Give the geometry alone of the rows that count, as in hazards=frame[chosen].geometry.",
 }
@@ -74,12 +75,16 @@ class Scenario:
         How long the event lasts: people arrive, and places fill, over this time. Default 12.
     population
         Where people live: polygons or points with a count, as a GeoDataFrame or a path, or the path of a GeoTIFF.
+    whole_population
+        Whether zones that reach beyond the streets count in full, and not by their part in the town. Default false.
     share
         The share of the population that arrives, in place of ``people``. Default 0.1.
     hazards
         Areas in which no site may open: a GeoDataFrame, a Shapely polygon, or the path of polygons or of a raster.
     hazard_depth
         For a raster of depths, the metres beyond which a cell is in the hazard. Default 0.
+    depth_unit
+        The unit of its cells: ``"m"``, ``"cm"``, ``"mm"`` or ``"ft"``. The default is the file's own, or metres.
     close_streets
         Whether no route may pass through the hazards. People inside can still leave. Default false.
     leave_first

@@ -85,6 +85,9 @@ def new(
         list[str] | None, Option(metavar="COLUMN=A,B", help="Only the rows with these values.")
     ] = None,
     density: Annotated[bool, Option("--density", help="The population raster holds people a km².")] = False,
+    whole_population: Annotated[
+        bool, Option("--whole-population", help="Zones that reach beyond the streets count in full.")
+    ] = False,
     share: Annotated[
         str | None, Option(metavar="S", help="The share of the population that arrives: 0.2 or 20%.  [default: 10%]")
     ] = None,
@@ -96,6 +99,9 @@ def new(
     ] = None,
     hazard_depth: Annotated[
         float | None, Option(metavar="METRES", help="Deeper cells are the hazard.  [default: 0]")
+    ] = None,
+    depth_unit: Annotated[
+        Literal["m", "cm", "mm", "ft"] | None, Option(help="The unit of its cells.  [default: the file's, or m]")
     ] = None,
     close_streets: Annotated[bool, Option("--close-streets", help="No route may pass through the hazards.")] = False,
     leave_first: Annotated[
@@ -165,8 +171,10 @@ def new(
         "downtown": downtown,
         "from_hazard": from_hazard,
         "population": people_file,
+        "whole_population": whole_population,
         "hazards": source(hazards, hazards_where),
         "hazard_depth": hazard_depth,
+        "depth_unit": depth_unit,
         "close_streets": close_streets,
         "leave_first": leave_first,
         "elevation": elevation and Source(*read_with_companions(elevation), {"crs": crs}),
@@ -191,7 +199,7 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     from engine.scenario import hills, remarks, statements
     from engine.scenario.scenario import QuestionPart
 
-    with terminal.warning() as notes:
+    with terminal.warning() as notes, terminal.working("Reading the files and building the scenario"):
         scenario = statements.apply(town, statements.Statements(**given), statements.Notes(notes, terminal.tell, _flag))
         notes += remarks.problems(scenario) + remarks.consequences(town, scenario)
     if given["sites"] and any(note.startswith(given["sites"].name) for note in notes):

@@ -23,12 +23,13 @@ _ROUNDING = 1e-12
 class Spread:
     """`people` has one entry a street. `unplaced` is the rest of the total: those who live outside the town.
 
-    `moved_in` are those of `people` who live beyond the town's outline.
+    `moved_in` are those of `people` who live beyond the town's outline. `column` is the file's column that counts them.
     """
 
     people: Floats
     unplaced: float
     moved_in: float = 0.0
+    column: str = ""
 
 
 def spread_in_town(streets: Streets, shapes: Any, people: Floats, *, whole: bool = False) -> Spread:
@@ -61,8 +62,9 @@ def spread_in_town(streets: Streets, shapes: Any, people: Floats, *, whole: bool
 
 def spread_of(placed: Floats, total: float, in_outline: float = np.inf) -> Spread:
     """`placed` are some of a `total` of people, of whom so many live inside the town's outline."""
-    unplaced, moved_in = float(total - placed.sum()), float(placed.sum() - in_outline)
-    return Spread(placed, *(count if count > _ROUNDING * total else 0.0 for count in (unplaced, moved_in)))
+    counts = float(total - placed.sum()), float(placed.sum() - in_outline)
+    unplaced, moved_in = (count if count > _ROUNDING * total else 0.0 for count in counts)
+    return Spread(placed, unplaced, moved_in)
 
 
 def shares_within(polygons: Any, area: Any) -> Floats:

@@ -34,12 +34,17 @@ class AreaEdit(Value):
 
 
 class Population(Value):
-    """People on each street, as little-endian doubles, and those who fell on no street."""
+    """People on each street, as little-endian doubles, and those who live outside the town.
+
+    `moved_in` were put on a street from beyond the town's outline. If `clipped`, zones count only by their part in it.
+    """
 
     source: str
     packed: bytes = Field(repr=False)
     unplaced: Amount = 0.0
     column: str = ""
+    moved_in: Amount = 0.0
+    clipped: bool = False
 
     @field_validator("packed")
     @classmethod

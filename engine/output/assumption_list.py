@@ -19,6 +19,7 @@ from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
+from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
 from engine.scenario.inputs import Inputs
@@ -73,6 +74,7 @@ def of_scenario(scenario: ScenarioData) -> list[Assumption]:
     return [
         *_people(scenario),
         *_town(scenario),
+        *_depths(scenario),
         *_sites(scenario, units),
         *_service(scenario.inputs, units),
         *_question(scenario.settings, scenario.unstated),
@@ -168,6 +170,11 @@ def _people(scenario: ScenarioData) -> Iterator[Assumption]:
         column = f", column “{residents.column}”" if residents.column else ""
         value = f"At home: {residents.people.sum():,.0f} residents."
         yield Assumption("Where they start", value, "read", f"{residents.source}{column}", "population")
+        if (outside := readings.people_outside(residents)) and residents.clipped:
+            rule = "a zone's people are spread evenly over it, and only those in the town use its streets"
+            yield Assumption("Edge of the town", outside, "assumed", rule, "whole_population")
+        elif outside:
+            yield Assumption("Edge of the town", outside, "read", residents.source, "whole_population")
     else:
         value = "Spread along the streets by their length."
         yield Assumption("Where they start", value, "assumed", "no count of residents is loaded", "population")
@@ -212,6 +219,17 @@ def _hills(streets: Streets, elevation: Elevation) -> Iterator[Assumption]:
     yield Assumption("Unit of heights", unit, source, basis[source], "elevation_unit")
 
 
+def _depths(scenario: ScenarioData) -> Iterator[Assumption]:
+    rasters = [(hazard, hazard.raster) for hazard in scenario.inputs.hazards if hazard.raster]
+    for number, (hazard, raster) in enumerate(rasters, 1):
+        suffix = f" {number}" if len(rasters) > 1 else ""
+        basis = {"stated": "", "read": hazard.name, "assumed": "the raster states no unit"}[raster.unit_source]
+        value = f"“{hazard.name}” is {readings.cells_in_words(raster)}."
+        yield Assumption(f"Depths{suffix}", value, raster.unit_source, basis, "depth_unit")
+        if unknown := readings.unknown_depths(scenario, hazard):
+            yield Assumption(f"Beyond the raster{suffix}", unknown, "assumed", "nothing else is known there", "hazards")
+
+
 def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
     sites, ruled_out = scenario.inputs.sites, scenario.ruled_out
     if not sites:
@@ -226,6 +244,9 @@ def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
     else:
         files = listed(sorted({site.file for site in sites} - {""})) if any(site.file for site in sites) else ""
         yield Assumption("Candidate sites", value, "read" if files else "stated", files, "sites")
+    if parks := [site.name for site in sites if site.grounds]:
+        value = f"People enter from any street along the edge of {list_names(parks)}."
+        yield Assumption("Entrances", value, "assumed", "grounds of a hectare or more have no fence", "sites")
     usable = usable or list(sites)
     room = "No limit: only its servers limit how many a site serves."
     if places := [site.places for site in usable if site.places is not None]:

@@ -13,12 +13,10 @@ from engine.geo.hazards import Hazard, share_of_streets
 from engine.geo.streets import Streets
 from engine.readers.choices import Where
 from engine.readers.features import Features, read_features
-from engine.readers.hazard_classes import BLANKET, check_choice, class_columns
+from engine.readers.hazard_classes import BLANKET, check_choice
 from engine.readers.likely_systems import reading
 from engine.readers.rasters.depths import deeper_than
 from engine.readers.rasters.opening import is_raster
-
-__all__ = ["class_columns", "hazard_features", "read_hazard"]
 
 # Sites count up to 500 m beyond the streets' outline, so a hazard is kept well past that.
 _MARGIN_METRES = 2000

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -145,6 +146,7 @@ def read_population(
             features = features.where(where)
             column = _column(features, column, found)
             spread = _spread_rows(features, streets, column, where or {}, crs, decimal, found, whole=whole)
+            spread = replace(spread, column=column)
         _check_plausible(spread, streets, found)
     if notes is not None:
         notes += [f"{name}: {note}" for note in found]

@@ -19,6 +19,7 @@ from engine.readers.population import read_population
 from engine.readers.rasters.heights import read_elevation
 from engine.readers.rasters.units import length_unit
 from engine.readers.site_files import read_sites
+from engine.scenario import readings
 from engine.scenario.scenario import ScenarioData
 
 MAX_FINDINGS_LISTED = 10
@@ -83,9 +84,12 @@ def with_population(scenario: ScenarioData, name: str, data: bytes, notes: list[
     spread = read_population(name, data, scenario.streets, notes=notes, **options)
     if not spread.people.any():
         raise InputError(f"{name}: none of its {spread.unplaced:,.0f} people live on or near these streets.")
-    if round(spread.unplaced):
-        notes.append(f"{name}: {spread.unplaced:,.0f} people fall on no street and are left out.")
-    return with_demand(scenario, basis="population", population=Population.of(name, spread.people, spread.unplaced))
+    population = Population.of(name, spread.people, spread.unplaced).replace(
+        column=spread.column, moved_in=spread.moved_in, clipped=not options.get("whole")
+    )
+    if readings.is_notable(population):
+        notes.append(f"{name}: {readings.people_outside(population)}")
+    return with_demand(scenario, basis="population", population=population)
 
 
 def with_hazard(scenario: ScenarioData, hazard: Hazard) -> ScenarioData:

@@ -1,5 +1,6 @@
 """What every front end says of a scenario: its problems, and the derived values that a change has moved."""
 
+from engine.geo.coverage import share_in_words
 from engine.geo.demand import people_inside, residents_inside
 from engine.geo.hazards import Hazard, share_of_streets
 from engine.geo.site_check import positions_of
@@ -7,12 +8,13 @@ from engine.geo.sites import DEFAULT_MAX_SERVERS, same_sites
 from engine.model.problem import list_names
 from engine.scenario.inputs import DEFAULT_MAX_WAIT
 from engine.scenario.question import MOST_SERVED, minutes_for
+from engine.scenario.readings import depths_in_words, unknown_depths
 from engine.scenario.scenario import SITE_RULES, ScenarioData
 from engine.scenario.shortfall import shortfall_in_words
 
 
 def problems(scenario: ScenarioData) -> list[str]:
-    """People whom no plan can serve, and statements that have no effect."""
+    """People whom no plan can serve, ground of unknown depth, and statements that have no effect."""
     inputs, found = scenario.inputs, []
     if inputs.demand.from_hazard and not inputs.hazards:
         found.append(
@@ -28,7 +30,8 @@ def problems(scenario: ScenarioData) -> list[str]:
     elif inputs.sites and (stranded := scenario.geo.always_cut_off):
         people = f"{stranded:,.0f}" if stranded >= 10 else f"{stranded:.2g}"
         found.append(f"{people} people an hour are out of reach: no route leads from their streets to any site.")
-    return [*found, *filter(None, [shortfall_in_words(scenario)])]
+    unknown = [unknown_depths(scenario, hazard) for hazard in inputs.hazards]
+    return [*found, *filter(None, [*unknown, shortfall_in_words(scenario)])]
 
 
 def consequences(before: ScenarioData, after: ScenarioData) -> list[str]:
@@ -85,13 +88,13 @@ def rules_lost(before: ScenarioData, after: ScenarioData) -> dict[str, str]:
 def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
     """How much of the town it covers, and who is in it."""
     streets, inputs = scenario.streets, scenario.inputs
-    share = share_of_streets(streets, hazard)
-    covered = "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
+    covered = share_in_words(share_of_streets(streets, hazard))
+    depths = f"{depths_in_words(hazard.raster)} " if hazard.raster else ""
     coming = people_inside(streets, inputs.demand, inputs.hazards, hazard)
     residents = residents_inside(streets, inputs.demand, hazard)
     living = "" if residents is None else f", where {residents:,.0f} people live"
     return (
-        f"The hazard “{hazard.name}” covers {covered} of the streets{living}. "
+        f"The hazard “{hazard.name}” covers {covered} of the streets{living}. {depths}"
         f"Of the {scenario.people:,.0f} people who come to a site, {coming:,.0f} start there."
     )
 

@@ -45,8 +45,10 @@ class Statements(Value):
     downtown: Annotated[float, Field(ge=0, le=1000, strict=True)] | None = None
     from_hazard: StrictBool | None = None
     population: InstanceOf[Source] | None = None
+    whole_population: StrictBool | None = None
     hazards: InstanceOf[Source] | None = None
     hazard_depth: Amount | None = None
+    depth_unit: StrictStr | None = None
     close_streets: StrictBool | None = None
     leave_first: StrictBool | None = None
     elevation: InstanceOf[Source] | None = None
@@ -105,7 +107,10 @@ def _with_names(scenario: ScenarioData, given: Statements, _: Notes) -> Scenario
 def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     if file := given.population:
         options = {"column": given.column("population"), "tell": notes.tell, **file.options}
+        options["whole"] = bool(given.whole_population)
         scenario = operations.with_population(scenario, file.name, file.data, notes.warnings, **options)
+    elif given.whole_population:
+        raise notes.needs("whole_population", "population", "it says how that file is counted")
     elif given.has("population"):
         scenario = operations.with_demand(scenario, basis="length", population=None)
     if file := given.districts:
@@ -133,10 +138,10 @@ def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> Sc
     if given.has("hazards"):
         scenario = scenario.edit(hazards=())
     if file := given.hazards:
-        options = {"depth": given.hazard_depth, **file.options}
+        options = {"depth": given.hazard_depth, "depth_unit": given.depth_unit, **file.options}
         scenario = operations.with_hazard_file(scenario, file.name, file.data, notes.warnings, **options)
-    elif given.hazard_depth is not None:
-        raise notes.needs("hazard_depth", "hazards", "it applies to a raster of depths")
+    elif stray := given.values("hazard_depth", "depth_unit"):
+        raise notes.needs(min(stray), "hazards", "it applies to a raster of depths")
     for keyword, (name, words) in _STREET_RULES.items():
         stated, before = getattr(given, keyword), [getattr(hazard, name) for hazard in old]
         if stated and not (file or scenario.inputs.hazards):

@@ -81,7 +81,7 @@ def test_demand_edits_change_the_total_and_the_plan_and_can_be_undone(visit, tmp
     )
     planner.select("Give demand as", "A number of people").type("People", 600)
     planner.select("Give demand as", "A share of the population").type("Share (%)", 10)
-    assert (planner.metrics()["Arrivals an hour"], planner.metrics()["On no street, left out"]) == ("10", "77")
+    assert (planner.metrics()["Arrivals an hour"], planner.metrics()["Outside the town, left out"]) == ("10", "77")
     assert len(planner.go("Plan").open_sites()) == 1
 
 

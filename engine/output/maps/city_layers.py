@@ -4,14 +4,16 @@ from functools import lru_cache
 
 import numpy as np
 
+from engine.geo.areas import Area
 from engine.geo.components import on_main_component
+from engine.geo.coverage import share_beyond
 from engine.geo.demand import Demand, street_demand
 from engine.geo.hazards import Hazard
 from engine.geo.site_check import Finding
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets
 from engine.output import formatting
-from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, STREET
+from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, STREET, TOO_FAR
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, outline, whole_lines
 from engine.output.maps.street_names import street_names
 from engine.output.units import BARE, Units
@@ -92,6 +94,16 @@ def hazards_layer(hazards: tuple[Hazard, ...]) -> Layer | None:
         if keys
         else None
     )
+
+
+def unknown_depth_layer(streets: Streets, hazards: tuple[Hazard, ...]) -> Layer | None:
+    """The part of the town that lies beyond a raster of depths."""
+    extents = [each.raster.extent for each in hazards if each.raster and share_beyond(streets, each.raster.extent)]
+    beyond = [rest for extent in extents if not (rest := streets.hull.difference(extent.shape)).is_empty]
+    if not beyond:
+        return None
+    outlines = [outline(Area.of(beyond), TOO_FAR, dashed=True)]
+    return Layer("Unknown depth", [Key("area", TOO_FAR, "Beyond the raster: depth unknown")], outlines=outlines)
 
 
 def site_facts(site: Site, units: Units = BARE) -> list[tuple[str, str]]:
