@@ -14,7 +14,7 @@ from engine.errors import InputError
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
 from engine.readers.streets import street_tags
 from engine.readers.streets.graphs import streets_from_graph
-from engine.readers.streets.plausibility import doubts
+from engine.readers.streets.plausibility import plausibility_warnings
 from engine.readers.streets.street_files import read_streets
 from engine.scenario.statements import Source
 
@@ -72,7 +72,7 @@ def streets_of(given: Any, mode: Mode, crs: str | None, columns: dict[str, str |
             )
         with files.naming("streets"):
             streets = _graph_streets(given, mode, crs, notes)
-        notes += doubts(streets, mode)
+        notes += plausibility_warnings(streets, mode)
         return streets
     if not isinstance(given, str | os.PathLike | GeoDataFrame | GeoSeries):
         raise InputError(

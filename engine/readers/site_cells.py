@@ -1,4 +1,4 @@
-"""What the cells of a site list say: names, costs, places and the rest."""
+"""Parsing the cells of a site list: names, costs, places and the other fields."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -20,7 +20,7 @@ from engine.readers.tables.numbers import NumberReader, Several, has_digits, hea
 MEANINGS = {"status": ("candidate", "required", "excluded"), "refuge": ("yes", "no")}
 _AMOUNTS = {"cost": "cost", "max_servers": "max_servers", "places": "places", "floor_area": "places"}
 _DEFAULT_SIZE = f"holds {DEFAULT_MAX_SERVERS} servers, or enough to fill its places"
-_LONGEST_NAME = 1000
+_MAX_NAME_LENGTH = 1000
 _ALL_NINES = re.compile(r"9{4,}")
 # For each row that is kept, the fields of its site.
 Fields = dict[int, dict[str, Any]]
@@ -101,17 +101,17 @@ def read_fields(
 
 
 def _name(table: Table, cell: str) -> str:
-    if len(cell) > _LONGEST_NAME:
-        raise InputError(f"is longer than the limit of {_LONGEST_NAME:,} characters.")
+    if len(cell) > _MAX_NAME_LENGTH:
+        raise InputError(f"is longer than the limit of {_MAX_NAME_LENGTH:,} characters.")
     if not table.encoding_certain and not cell.isascii():
         raise AmbiguityError(
             f"is how this reads as {table.encoding}, but the file does not state its encoding.", "encoding"
         )
-    return unguarded(table, cell).replace("\N{NO-BREAK SPACE}", " ").rstrip("\0")
+    return unescape_formula(table, cell).replace("\N{NO-BREAK SPACE}", " ").rstrip("\0")
 
 
-def unguarded(table: Table, cell: str) -> str:
-    """Without the apostrophe by which an exported table keeps spreadsheets from running text as a formula."""
+def unescape_formula(table: Table, cell: str) -> str:
+    """Remove the apostrophe that an exported table puts before text that a spreadsheet would run as a formula."""
     return str(cell[1:] if not table.from_layer and cell.startswith(("'=", "'+", "'-", "'@")) else cell)
 
 
@@ -138,7 +138,7 @@ def _amounts(
     for row, cell in enumerate(cells):
         if field == "places" and plain(cell).casefold() in (NO_LIMIT, "unlimited"):
             amounts[row] = None
-        elif not (is_blank(cell) or (field == "places" and _describes(cell))):
+        elif not (is_blank(cell) or (field == "places" and _is_placeholder(cell))):
             with trial.skipping(row, header):
                 # Negative numbers are codes for no data.
                 if (amount := read(cell)) >= 0:
@@ -155,8 +155,8 @@ def _amounts(
     return amounts
 
 
-def _describes(cell: str) -> bool:
-    """Words with no figure, or a row of nines: either stands for a number that is not known."""
+def _is_placeholder(cell: str) -> bool:
+    """Whether a cell is a placeholder for an unknown number: words with no figure, or a row of nines."""
     return bool(_ALL_NINES.fullmatch(cell)) or not (has_digits(cell) or cell[0] in "=#")
 
 

@@ -17,7 +17,7 @@ from engine.geo.streets import Streets
 from engine.readers.choices import Meanings, Where, tally
 from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
 from engine.readers.likely_systems import reading
-from engine.readers.site_cells import SiteOptions, read_fields, unguarded
+from engine.readers.site_cells import SiteOptions, read_fields, unescape_formula
 from engine.readers.site_columns import (
     NO_LIMIT,
     REFUGE_WORDS,
@@ -33,7 +33,7 @@ from engine.readers.tables.headers import key
 from engine.readers.tables.numbers import Mark, NumberReader, Several
 from engine.readers.tables.positions import read_positions
 
-LONGEST_ATTRIBUTE = 1000
+MAX_ATTRIBUTE_LENGTH = 1000
 # An exported plan holds streets and catchments beside this layer.
 _SITES_LAYER = "sites"
 _EXPORTED = {"may_open", "generated", "max_servers"}
@@ -90,7 +90,7 @@ def chosen_rows(name: str, features: Features, where: Where | None) -> Features:
 
 
 def _without_plan(table: Table) -> Table:
-    """Of one of our own exports, the site list alone. Any other table stays as it is."""
+    """Drop the plan's columns from one of Edgesite's own exports. Any other table is unchanged."""
     headers = table.headers
     if {"Open", "May open", "Made up"} <= set(headers):
         return table.without(headers[headers.index("Open") : headers.index("May open") + 1])
@@ -108,7 +108,7 @@ def _without_plan(table: Table) -> Table:
 
 
 def _generated_column(table: Table) -> str | None:
-    """The column of yes and no by which our exports mark the sites that are no real buildings."""
+    """The yes-or-no column with which Edgesite's exports mark generated sites."""
     named = [header for header in _GENERATED if header in table.headers]
     return next((header for header in named if all(key(cell) in REFUGE_WORDS for cell in table.filled(header))), None)
 
@@ -151,10 +151,12 @@ def sites_from(
         fields = {row: site | {"generated": REFUGE_WORDS.get(key(marks[row]), False)} for row, site in fields.items()}
     used = {*dict(chosen).values(), generated}
     others = [header for header in table.headers if header not in used]
-    kept = [(unguarded(table, header), table.headers.index(header)) for header in others]
+    kept = [(unescape_formula(table, header), table.headers.index(header)) for header in others]
 
     def attributes(cells: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
-        return tuple((header, unguarded(table, cells[at])[:LONGEST_ATTRIBUTE]) for header, at in kept if cells[at])
+        return tuple(
+            (header, unescape_formula(table, cells[at])[:MAX_ATTRIBUTE_LENGTH]) for header, at in kept if cells[at]
+        )
 
     sites = [
         Site(
@@ -201,7 +203,7 @@ def _positions(
 
 
 def _in_town(points: Floats, streets: Streets | None, notes: list[str]) -> list[int]:
-    """The rows that can matter. A swapped pair stays, for the site check to flag."""
+    """The rows near the streets. Swapped coordinates are kept, for the site check to flag."""
     placed = np.isfinite(points).all(axis=1)
     near = in_area(streets, points) | in_area(streets, points[:, ::-1]) if streets else placed
     if streets and not near.any():

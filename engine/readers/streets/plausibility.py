@@ -36,7 +36,7 @@ def plausible_lines(lines: Any, numbers: Sequence[int], notes: list[str]) -> Fla
     return np.asarray(~pointlike & ~outlier)
 
 
-def doubts(streets: Streets, mode: Mode) -> list[str]:
+def plausibility_warnings(streets: Streets, mode: Mode) -> list[str]:
     """Warnings about street lengths and connectivity that are implausible for a town."""
     found = []
     if not _MIN_MEDIAN_LENGTH <= (usual := float(np.median(streets.length))) <= _MAX_MEDIAN_LENGTH:

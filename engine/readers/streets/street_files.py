@@ -12,7 +12,7 @@ from engine.readers.osm.extract import streets_in_extract
 from engine.readers.osm.source import is_pbf
 from engine.readers.streets.graphml import read_graphml
 from engine.readers.streets.line_layers import LayerAnswers, streets_of_layers
-from engine.readers.streets.plausibility import doubts
+from engine.readers.streets.plausibility import plausibility_warnings
 from engine.readers.streets.safe_xml import root_name
 from engine.readers.vector.layers import is_layer, looks_like_layer, read_layers
 
@@ -64,5 +64,5 @@ def read_streets(
             streets = streets_in_extract(data, mode, area, notes)
         else:
             streets = read_graphml(data, mode, crs, area, notes)
-    notes += doubts(streets, mode)
+    notes += plausibility_warnings(streets, mode)
     return streets

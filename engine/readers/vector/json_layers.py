@@ -156,7 +156,7 @@ def _esri(document: dict[str, Any]) -> RawLayer:
 
 
 def _through_gdal(driver: str, document: dict[str, Any]) -> list[RawLayer]:
-    """The prefix keeps every other driver away from the file."""
+    """The driver prefix stops GDAL from trying any other driver on the file."""
     with temporary_folder() as folder:
         (path := folder / "layer.json").write_text(json.dumps(document), encoding="ascii")
         source = f"{driver}:{path}"

@@ -1,4 +1,4 @@
-"""A layer as its file stores it, and the one door to GDAL's vector drivers."""
+"""A layer as its file stores it, and the only calls to GDAL's vector drivers."""
 
 import re
 import warnings
@@ -20,7 +20,7 @@ BAD_GEOMETRY = "its type or coordinates are not valid."
 
 @dataclass(frozen=True)
 class RawLayer:
-    """A DataFrame of attributes, one Shapely geometry or None a row, and the stated CRS.
+    """A DataFrame of attributes, one Shapely geometry or None per row, and the stated CRS.
 
     `faults` says why a row's geometry could not be read. `guessed_encoding` is set where the text may be misread.
     """
