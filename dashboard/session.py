@@ -30,6 +30,7 @@ ANSWERED_UNDER = {
     "crs": "Coordinate system",
     "several": "Two numbers in a cell",
     "decimal": "Decimal mark",
+    "elevation-unit": "Heights are in",
     "encoding": "Encoding",
     "depth-unit": "Depths are in",
     "hazards-where": "Choose rows by",

@@ -14,6 +14,7 @@ CONTROLS = {
     **dict.fromkeys(("people", "share", "hours", "downtown", "from_hazard"), ("Demand", "")),
     **dict.fromkeys(("population", "whole_population"), ("Demand", "Load population")),
     "streets": ("Streets", ""),
+    **dict.fromkeys(("elevation", "elevation_unit"), ("Streets", "Hills")),
     "sites": ("Sites", ""),
     **dict.fromkeys(("places", "site_cost", "max_servers"), ("Sites", "All sites at once")),
     "hazards": ("Hazards", ""),

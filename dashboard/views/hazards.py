@@ -1,4 +1,4 @@
-"""The Hazards page: areas that rule sites out and may close streets."""
+"""The Hazards page: areas that rule sites out and may close streets, or be left first."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -11,10 +11,11 @@ from dashboard import maps, widgets
 from dashboard.session import Session, current, describe
 from dashboard.views import file_choices
 from engine.errors import InputError
-from engine.geo.hazards import Hazard
+from engine.geo.hazards import Hazard, StreetRule
 from engine.geo.streets import Streets
 from engine.output import formatting
 from engine.output.maps import city_layers
+from engine.output.routes.words import LEAVE_FIRST
 from engine.readers.hazard_classes import class_columns
 from engine.readers.hazards import hazard_features
 from engine.readers.rasters.opening import is_raster
@@ -24,6 +25,13 @@ from engine.scenario.remarks import hazard_in_words
 from engine.scenario.scenario import ScenarioData
 
 MAX_HAZARDS_DESCRIBED = 6
+STREET_RULES: dict[StreetRule, str] = {"open": "Open", "closed": "Closed", "leave first": LEAVE_FIRST}
+_CAPTIONS = ["Routes may pass through", "People may leave, but not enter", "The quickest way out, then on to a site"]
+_NOW = {
+    "open": "The streets through “{}” are now open.",
+    "closed": "The streets through “{}” are now closed.",
+    "leave first": "People now leave “{}” by the quickest way, and nobody enters it.",
+}
 _features = lru_cache(maxsize=2)(hazard_features)
 
 
@@ -33,11 +41,11 @@ def show() -> None:
     preview = st.container(key="notices-below")
     with st.sidebar:
         widgets.text("Draw a hazard on the map, or load one. No site opens inside it, unless it is a refuge.", "status")
-        closes = _closing(session)
+        rule = _street_rule(session)
         if inputs.hazards:
             _table(inputs.hazards)
         with widgets.section("Load a hazard"):
-            _file(session, preview, closes)
+            _file(session, preview, rule)
     widgets.metrics(
         {
             "Hazards": str(len(inputs.hazards)),
@@ -56,7 +64,7 @@ def show() -> None:
         city_layers.candidates_layer(inputs.sites, scenario.findings),
     )
     name = formatting.next_name("Hazard", [hazard.name for hazard in inputs.hazards])
-    draw = maps.area_tool("a hazard", lambda area: _add(session, Hazard(name=name, area=area, closes_streets=closes)))
+    draw = maps.area_tool("a hazard", lambda area: _add(session, Hazard(name=name, area=area).with_street_rule(rule)))
     maps.show(spec, draw)
 
 
@@ -70,42 +78,46 @@ def _add(session: Session, hazard: Hazard) -> None:
     session.apply(operations.with_hazard, hazard)
 
 
-def _closing(session: Session) -> bool:
-    """The tick shows and changes the newest hazard, so that it works before drawing and after."""
+def _street_rule(session: Session) -> StreetRule:
+    """The choice shows and changes the newest hazard, so that it works before drawing and after."""
     hazards = session.scenario.inputs.hazards
-    closes = hazards[-1].closes_streets if hazards else bool(session.choices.get("close-streets"))
+    present: StreetRule = hazards[-1].street_rule if hazards else session.choices.get("street-rule", "open")
 
-    def change(closing: bool) -> None:
-        session.choices["close-streets"] = closing
+    def change(rule: StreetRule) -> None:
+        session.choices["street-rule"] = rule
         if hazards:
-            session.edit(hazards=(*hazards[:-1], hazards[-1].replace(closes_streets=closing)))
-            session.tell(f"The streets through “{hazards[-1].name}” are now {'closed' if closing else 'open'}.", "info")
+            session.edit(hazards=(*hazards[:-1], hazards[-1].with_street_rule(rule)))
+            session.tell(_NOW[rule].format(hazards[-1].name), "info")
 
-    help = (
-        "For the newest hazard and the next. People inside can still leave, but no route enters or passes through. "
-        "Draw over a bridge to close it."
-    )
-    widgets.bound(st.checkbox, "Also close the streets through it", closes, change, help)
-    return closes
+    help = "For the newest hazard and the next. Draw over a bridge to close it."
+    look = {"options": list(STREET_RULES), "format_func": STREET_RULES.get, "captions": _CAPTIONS}
+    widgets.bound(st.radio, "Its streets", present, change, help, **look)
+    return present
 
 
 def _table(hazards: tuple[Hazard, ...]) -> None:
     columns = {
         "name": st.column_config.TextColumn("Hazard", required=True),
-        "closes_streets": st.column_config.CheckboxColumn("Closes streets", help="No route passes through it."),
+        "streets": st.column_config.SelectboxColumn("Its streets", options=list(STREET_RULES.values()), required=True),
     }
     widgets.editor(
         "hazards",
         hazards,
-        lambda rows: pd.DataFrame([(row.name, row.closes_streets) for row in rows], columns=list(columns)),
-        lambda hazard, cells: hazard.replace(**cells),
+        lambda rows: pd.DataFrame([(row.name, STREET_RULES[row.street_rule]) for row in rows], columns=list(columns)),
+        _revised,
         lambda rows: current().edit(hazards=rows),
         column_config=columns,
         num_rows="delete",
     )
 
 
-def _file(session: Session, preview: Any, closes: bool) -> None:
+def _revised(hazard: Hazard, cells: dict[str, Any]) -> Hazard:
+    rules = {words: rule for rule, words in STREET_RULES.items()}
+    renamed = hazard.replace(name=cells.get("name", hazard.name))
+    return renamed.with_street_rule(rules[cells["streets"]]) if "streets" in cells else renamed
+
+
+def _file(session: Session, preview: Any, rule: StreetRule) -> None:
     number = session.choices.get("hazard-files", 0)
     key, streets, present = f"hazard-{number}", session.scenario.streets, session.scenario.inputs.hazards
     help = "Polygons in a GIS layer, or a raster of depths (GeoTIFF or ASCII grid) with any .prj or world file."
@@ -140,7 +152,7 @@ def _file(session: Session, preview: Any, closes: bool) -> None:
             return
 
         def add() -> None:
-            _add(session, hazards[0].replace(closes_streets=closes))
+            _add(session, hazards[0].with_street_rule(rule))
             session.choices["hazard-files"] = number + 1
 
         with outcome:

@@ -49,7 +49,7 @@ def find_entrances(
         return None
     site = np.repeat(list(edges), [len(points) for points in edges.values()])
     points = np.concatenate(list(edges.values()))
-    closed = tuple(hazard for hazard in hazards if hazard.closes_streets)
+    closed = tuple(hazard for hazard in hazards if hazard.is_closed)
     joints = join_sites(streets, tuple(map(tuple, streets.to_degrees(points).tolist())), closed, mode=mode)
     dry = np.ones(len(site), bool)
     if hazards:

@@ -24,7 +24,7 @@ def street_network(streets: Streets, inputs: Inputs, *, cut_at_hazards: bool) ->
     topology = build_topology(
         streets, positions_of(sites), closing(hazards), mode=mode, refuges=refuges, marked=marked, entrances=entrances
     )
-    return Network.of(streets, topology, mode)
+    return Network.of(streets, topology, mode, inputs.elevation)
 
 
 @lru_cache(maxsize=2)

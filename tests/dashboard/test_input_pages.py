@@ -31,10 +31,12 @@ def test_demand_is_given_as_people_who_leave_the_hazard(open_page):
     assert geo.instance.demand[geo.topology.in_hazard].sum() == pytest.approx(900 / 12)
 
 
-def test_the_tick_closes_a_hazard_that_is_already_drawn(open_page):
+def test_the_choice_about_streets_changes_a_hazard_that_is_already_drawn(open_page):
     page = open_page("hazards", grid_town().edit(hazards=(FLOOD,)))
-    page.checkbox(key="Also close the streets through it").check().run()
-    assert scenario_of(page).inputs.hazards[0].closes_streets
+    for rule, flags in (("closed", (True, False)), ("leave first", (False, True)), ("open", (False, False))):
+        page.radio(key="Its streets").set_value(rule).run()
+        (hazard,) = scenario_of(page).inputs.hazards
+        assert (hazard.closes_streets, hazard.leave_first) == flags
 
 
 def press(page, label):

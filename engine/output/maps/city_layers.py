@@ -86,14 +86,11 @@ def centre_name(number: int) -> str:
 
 
 def hazards_layer(hazards: tuple[Hazard, ...]) -> Layer | None:
-    kinds = {True: "Hazard, streets closed", False: "Hazard, no sites"}
-    keys = [Key("area", HAZARD, kinds[closes]) for closes in sorted({hazard.closes_streets for hazard in hazards})]
-    outlines = [outline(hazard.area, HAZARD) for hazard in hazards]
-    return (
-        Layer("Hazards", keys if len(keys) == 1 else [Key("area", HAZARD, "Hazard")], outlines=outlines)
-        if keys
-        else None
-    )
+    kinds = {"open": "Hazard, no sites", "closed": "Hazard, streets closed", "leave first": "Hazard, to leave first"}
+    if not (present := {kinds[hazard.street_rule] for hazard in hazards}):
+        return None
+    key = Key("area", HAZARD, present.pop() if len(present) == 1 else "Hazard")
+    return Layer("Hazards", [key], outlines=[outline(hazard.area, HAZARD) for hazard in hazards])
 
 
 def unknown_depth_layer(streets: Streets, hazards: tuple[Hazard, ...]) -> Layer | None:
