@@ -19,6 +19,8 @@ from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.output.districts import tables as district_tables
+from engine.output.event.refuge_map import refuge_map
+from engine.output.event.refuge_plan import RefugePlan, refuge_plan_in
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
@@ -26,6 +28,7 @@ from engine.output.routes.exits import has_exits
 from engine.output.solved_plan import solved_in
 from engine.scenario.escape import evacuation_of
 from engine.scenario.event import event_of
+from engine.scenario.refuges import asking_for_refuges, at_other_times, plan_refuges
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 
@@ -50,6 +53,8 @@ class Solution:
         return f"<Solution: {self._solved.answer}>"
 
     def __str__(self) -> str:
+        if isinstance(self._solved, RefugePlan):
+            return "\n\n".join([self._solved.summary(), *self.cautions])
         solved, districts = self._solved, self._scenario.districts
         by_district = district_tables.sentence(solved, districts) if districts else None
         return "\n\n".join([summary(solved.outcome, self.plan, solved.units, by_district), *self.cautions])
@@ -125,7 +130,8 @@ class Solution:
 
     def map(self) -> folium.Map:
         """The dashboard's map of the plan. A notebook shows it, and Folium's own layers can be added to it."""
-        return web_map.folium_map(plan_map(self._solved))
+        solved = self._solved
+        return web_map.folium_map(refuge_map(solved) if isinstance(solved, RefugePlan) else plan_map(solved))
 
     def export(
         self, path: str | os.PathLike[str], *, against: "Solution | None" = None, site_sheets: bool = False
@@ -181,6 +187,8 @@ class Solution:
         wait_under
             Or the fewest that keep nine in ten waits under this many minutes.
         """
+        if self._named.inputs.refuges:
+            raise InputError("A refuge has no servers, so a refuge plan has no queues to simulate.")
         deadline = deadline_of(registered_within, wait_under)
         event = event_of(
             self._scenario, self.plan.servers, self.plan.settings, leave=leave, speed=speed, seed=seed, runs=runs
@@ -194,6 +202,10 @@ class Solution:
         arrival: float | None = None,
         speed: float | None = None,
         slow_speed: float | None = None,
+        refuges: int | None = None,
+        build: int | None = None,
+        places: float | None = None,
+        climb: float | None = None,
     ) -> dict[str, Any]:
         """Count who gets out of the hazards, or to an open refuge, in time. Returns what `edgesite escape` writes.
 
@@ -204,11 +216,30 @@ class Solution:
         arrival
             The minute when the hazard comes. The default is the scenario's, at first 30.
         speed
-            Metres a second. The default is the scenario's.
+            Metres a second. The default is the plan's.
         slow_speed
             The pace for a second count, of those who are slower. The default is half the speed.
+        refuges
+            Also open the best so many of the listed refuges. They are given as ``"built"``.
+        build
+            Also open the best so many new refuges, at any junctions.
+        places
+            The places in each refuge that is chosen. The default is a listed refuge's own, and no limit in a new one.
+        climb
+            The minutes that it takes to get up a refuge. The default is the scenario's, at first 0.
         """
-        found = evacuation_of(
-            self._scenario, self.plan.servers, speed=speed, slow_speed=slow_speed, start=start, arrival=arrival
-        )
-        return dict(json.loads(found.escape.to_json()))
+        scenario, solved = self._scenario, self._solved
+        timing = {"start": start, "arrival": arrival, "speed": speed, "slow_speed": slow_speed, "climb": climb}
+        if refuges is None and build is None and places is not None:
+            raise InputError("places needs refuges to choose: give refuges= or build= too.")
+        if refuges is not None or build is not None:
+            if isinstance(solved, RefugePlan):
+                raise InputError("This plan's refuges are chosen already. For others, ask the scenario again.")
+            scenario = asking_for_refuges(scenario, refuges=refuges, build=build, places=places, **timing)
+            found = refuge_plan_in(scenario, plan_refuges(scenario, self.plan.servers)).escape
+        elif isinstance(solved, RefugePlan):
+            asked = evacuation_of(scenario, None, **timing).timing
+            found = refuge_plan_in(scenario, at_other_times(scenario, self._named, asked)).escape
+        else:
+            found = evacuation_of(scenario, self.plan.servers, **timing).escape
+        return dict(json.loads(found.to_json()))

@@ -1,8 +1,9 @@
-"""`simulate` and `escape`."""
+"""`simulate`, `escape` and `suggest`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,10 +12,14 @@ from engine.errors import InputError
 from engine.output.plain_text import MAX_SITES_LISTED, table
 
 if TYPE_CHECKING:
+    from engine.analysis.event.escape import Escape
     from engine.analysis.event.event import Event
     from engine.analysis.event.settings import Deadline
     from engine.analysis.event.simulation import Simulation
+    from engine.model.instance import Instance
+    from engine.model.settings import Settings
     from engine.output.units import Units
+    from engine.scenario.scenario import ScenarioData
 
 Speed = Annotated[float | None, Option(metavar="M_PER_S", help="How fast people go.  [default: the scenario's, or 1]")]
 MAX_POCKETS_LISTED = 10
@@ -56,17 +61,7 @@ def simulate(
     if staffed and out and staffed.resolve() == out.resolve():
         raise InputError(f"--staffed and --out both name {out}.")
     instance, settings, scenario = options.open_source(source)
-    if plan:
-        given = options.given_plan(plan, pick)
-        servers, settings = given.servers, given.settings or settings
-    elif scenario and scenario.current and scenario.is_answered_by(scenario.current):
-        servers, settings = scenario.current.plan.servers, scenario.current.plan.settings
-    else:
-        from engine.solvers.solve import solve
-
-        terminal.tell("No --plan was given, so one is found as `solve` would.")
-        with options.unmet_standard_told(scenario):
-            servers = solve(instance, settings, seed=options.seed_of(None, scenario)).servers
+    servers, settings = _plan_for(plan, pick, instance, settings, scenario)
     event = event_of(
         scenario or instance, servers, settings, leave=leave, speed=speed, hours=hours, seed=seed, runs=runs
     )
@@ -96,23 +91,138 @@ def escape(
     slow_speed: Annotated[float | None, Option(metavar="M_PER_S", help="[default: half the speed]")] = None,
     start: Annotated[float | None, Option(metavar="MINUTES", help="When people set off.  [default: 10]")] = None,
     arrival: Annotated[float | None, Option(metavar="MINUTES", help="When the hazard comes.  [default: 30]")] = None,
+    refuges: Annotated[int | None, Option(metavar="N", help="Choose the best N of the listed refuges.")] = None,
+    build: Annotated[int | None, Option(metavar="N", help="Find the best N places for new refuges.")] = None,
+    places: Annotated[float | None, Option(metavar="N", help="The places in each refuge that is chosen.")] = None,
+    climb: Annotated[float | None, Option(metavar="MINUTES", help="The time to get up a refuge.  [default: 0]")] = None,
     out: Annotated[Path | None, Option(metavar="ESCAPE.json", help="Write all the figures here.")] = None,
+    save: Annotated[
+        Path | None, Option(metavar="TOWN.edgesite", help="Write the scenario with the chosen refuges, for `export`.")
+    ] = None,
 ) -> None:
-    """Count who gets out of the hazards in time, and rank the refuges."""
+    """Count who gets out of the hazards in time, and choose the refuges that save the most."""
     from engine.files import write_atomically
     from engine.output.event import words
-    from engine.output.units import head_count
     from engine.scenario.escape import evacuation_of
 
     options.check_output(out, source, plan)
-    _, _, scenario = options.open_source(source)
-    if not scenario:
-        raise InputError(f"{source} is a bare instance, which has no hazards. `escape` needs a .edgesite scenario.")
+    options.check_output(save, source, plan, flag="--save")
+    if save and out and save.resolve() == out.resolve():
+        raise InputError(f"--save and --out both name {out}.")
+    choosing = refuges is not None or build is not None
+    if not choosing and (save or places is not None):
+        raise InputError(f"{'--save' if save else '--places'} needs refuges to choose: --refuges N or --build N.")
+    scenario = _scenario_at(source, "has no hazards. `escape`")
     servers = options.given_plan(plan, pick).servers if plan else None
-    found = evacuation_of(scenario, servers, speed=speed, slow_speed=slow_speed, start=start, arrival=arrival).escape
+    timing = {"speed": speed, "slow_speed": slow_speed, "start": start, "arrival": arrival, "climb": climb}
+    if choosing:
+        _choose_refuges(scenario, servers, {"refuges": refuges, "build": build, "places": places} | timing, out, save)
+        return
+    found = evacuation_of(scenario, servers, **timing).escape
     if out:
         write_atomically(out, found.to_json().encode())
-    print(words.escape_sentence(found), words.ESCAPE_CAVEAT, sep="\n", end="\n\n")
+    print(words.escape_sentence(found), words.escape_caveat(scenario.inputs), sep="\n", end="\n\n")
+    _print_escape(found)
+
+
+def _choose_refuges(
+    scenario: "ScenarioData", servers: Sequence[int] | None, asked: dict[str, Any], out: Path | None, save: Path | None
+) -> None:
+    from engine.files import write_atomically
+    from engine.output.event.refuge_plan import refuge_plan_in
+    from engine.scenario.archive import scenario_bytes
+    from engine.scenario.refuges import asking_for_refuges, plan_refuges
+
+    scenario = asking_for_refuges(scenario, **asked)
+    with terminal.progress_bar("Choosing refuges") as show:
+        named = plan_refuges(scenario, servers, progress=lambda fraction: show(fraction, ""))
+    chosen = refuge_plan_in(scenario, named)
+    if out:
+        write_atomically(out, chosen.escape.to_json().encode())
+    if save:
+        kept = scenario.keep(replace(named, name=chosen.short_name))
+        write_atomically(save, scenario_bytes(kept.take_up(named)))
+    print(chosen.summary())
+    terminal.warn(chosen.cautions)
+
+
+def suggest(
+    source: Annotated[str, Argument(metavar="SCENARIO", help="A .edgesite scenario.")],
+    plan: Annotated[Path | None, Option(metavar="PLAN.json", help="[default: the scenario's, or a new one]")] = None,
+    pick: options.PlanChoice = None,
+    count: Annotated[int, Option(metavar="N", help="The most sites to suggest.")] = 3,
+    save: Annotated[
+        Path | None, Option(metavar="TOWN.edgesite", help="Write the scenario with them added as candidates.")
+    ] = None,
+) -> None:
+    """Find where new sites would serve the most of those whom a plan leaves out."""
+    from engine.files import write_atomically
+    from engine.output import suggestions
+    from engine.output.solved_plan import solved_in
+    from engine.scenario.archive import scenario_bytes
+    from engine.scenario.new_sites import suggest_sites, with_suggestions
+    from engine.solvers.solve import evaluate
+
+    options.check_output(save, source, plan, flag="--save")
+    scenario = _scenario_at(source, "has no streets to build on. `suggest`")
+    instance = scenario.geo.instance
+    servers, settings = _plan_for(plan, pick, instance, scenario.settings, scenario, best_effort=True)
+    solved = solved_in(scenario, scenario.named("Plan", evaluate(instance, servers, settings)))
+    with terminal.working("Looking for new sites"):
+        found = suggest_sites(solved.geo, solved.outcome, count)
+    if save:
+        write_atomically(save, scenario_bytes(with_suggestions(scenario, found)))
+    print(f"{solved.not_served} {suggestions.summary(found)}" if solved.not_served else "Nobody is left out.")
+    rows = [
+        (f"{suggestions.whole_gain(each):,}", f"{each.site.lat:.6f}", f"{each.site.lon:.6f}", each.site.name)
+        for each in found
+    ]
+    _print_table(("More served", "Latitude", "Longitude", "Site"), rows)
+
+
+def _scenario_at(source: str, lack: str) -> "ScenarioData":
+    """Without building its instance, which an escape does not need."""
+    from engine.model.instance import Instance
+    from engine.scenario.load import open_input
+
+    if isinstance(opened := open_input(Path(source)), Instance):
+        raise InputError(f"{source} is a bare instance, which {lack} needs a .edgesite scenario.")
+    return opened
+
+
+def _plan_for(
+    plan: Path | None,
+    pick: int | None,
+    instance: "Instance",
+    settings: "Settings",
+    scenario: "ScenarioData | None",
+    *,
+    best_effort: bool = False,
+) -> tuple[Sequence[int], "Settings"]:
+    """The plan that is given, the scenario's, or a new one. With `best_effort` it may fall short of its standard."""
+    if plan:
+        given = options.given_plan(plan, pick)
+        return given.servers, given.settings or settings
+    if scenario and scenario.current and scenario.is_answered_by(scenario.current):
+        return scenario.current.plan.servers, scenario.current.plan.settings
+    from engine.solvers.solve import solve
+    from engine.solvers.standards import UnmetStandardError
+
+    terminal.tell("No --plan was given, so one is found as `solve` would.")
+    with options.unmet_standard_told(scenario):
+        try:
+            return solve(instance, settings, seed=options.seed_of(None, scenario)).servers, settings
+        except UnmetStandardError as error:
+            if not best_effort:
+                raise
+            terminal.warn(["No plan meets the standard, so this is for the plan that serves the most."])
+            return error.servers, settings
+
+
+def _print_escape(found: "Escape") -> None:
+    from engine.output.event import words
+    from engine.output.units import head_count
+
     _print_figures(words.escape_figures(found))
     late = [(head_count(pocket.people), words.whereabouts(pocket)) for pocket in found.pockets]
     _print_table(("Too late", "Where"), late, MAX_POCKETS_LISTED)

@@ -19,6 +19,7 @@ for command in (
     planning.sweep,
     event.simulate,
     event.escape,
+    event.suggest,
     new.new,
     export.export,
     research.generate,

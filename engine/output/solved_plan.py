@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from engine.analysis.event.event import Event
+from engine.analysis.event.settings import Conditions
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
@@ -21,7 +22,6 @@ from engine.output.routes.words import route_cautions
 from engine.output.units import BARE, Units
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.display import Display
-from engine.scenario.event import conditions_for
 from engine.scenario.inputs import Inputs
 from engine.scenario.origin import Origin
 from engine.scenario.scenario import NamedPlan, ScenarioData
@@ -172,7 +172,12 @@ def solved_plan(streets: Streets, named: NamedPlan, display: Display | None = No
     display = display or Display()
     if named.speed not in (None, display.speed_for(named.inputs.mode)):
         display = display.replace(speed=named.speed, speed_mode=named.inputs.mode)
-    return SolvedPlan(named.name, build_instance(streets, named.inputs), named.plan, display, named.origin)
+    kind = SolvedPlan
+    if named.inputs.refuges:
+        from engine.output.event.refuge_plan import RefugePlan  # a subclass, so it imports this module
+
+        kind = RefugePlan
+    return kind(named.name, build_instance(streets, named.inputs), named.plan, display, named.origin)
 
 
 def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
@@ -180,9 +185,12 @@ def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
     return solved_plan(scenario.streets, named, scenario.display)
 
 
-def event_in(scenario: ScenarioData, solved: SolvedPlan) -> Event:
-    """One of a scenario's plans, ready to simulate."""
-    return Event(solved.outcome, solved.plan.settings, conditions_for(scenario, solved.geo.inputs))
+def event_in(scenario: ScenarioData, solved: SolvedPlan, speed: float | None = None) -> Event:
+    """One of a scenario's plans, with the hours and the pace that it was made for, unless a `speed` is tried."""
+    inputs = solved.geo.inputs
+    speed = speed or solved.display.speed_for(inputs.mode)
+    conditions = Conditions(hours=inputs.demand.hours, speed=speed, surge=scenario.event.surge, seed=scenario.seed)
+    return Event(solved.outcome, solved.plan.settings, conditions)
 
 
 @lru_cache(maxsize=4)

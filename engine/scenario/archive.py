@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from engine import files
-from engine.analysis.event.settings import EventSettings
+from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, EventSettings
 from engine.errors import InputError
 from engine.geo.districts import Districts
 from engine.geo.site_check import OPENS_WITH_NO_PLACES
@@ -60,6 +60,7 @@ class _Contents(Value):
     bands: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=6)]
     current: _StoredPlan | None
     draft: _StoredPlan | None
+    refuge_plan: _StoredPlan | None = None
     kept: list[_StoredPlan]
     sweep: list[_StoredPlan]
     ladder: list[_StoredPlan]
@@ -92,6 +93,7 @@ def scenario_bytes(scenario: ScenarioData) -> bytes:
     contents = _Contents(
         current=store(scenario.current) if scenario.current else None,
         draft=store(scenario.draft) if scenario.draft else None,
+        refuge_plan=store(scenario.refuge_plan) if scenario.refuge_plan else None,
         setups=list(setups),
         **{name: getattr(scenario, name) for name in FIELDS} | {"unstated": sorted(scenario.unstated)},
         **plans,
@@ -115,6 +117,7 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
     if contents.version == 1:
         setups = list(map(_from_version_1, setups))
     if contents.version <= 2:
+        contents = contents.replace(event=_event_from_version_2(contents.event))
         setups = [_from_version_2(streets, inputs) for inputs in setups]
         contents = contents.replace(display=contents.display.replace(speed_mode=setups[0].mode))
     setups = [completed(streets, inputs) for inputs in setups]
@@ -134,6 +137,7 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
         inputs=setups[0],
         current=restore(contents.current) if contents.current else None,
         draft=restore(contents.draft) if contents.draft else None,
+        refuge_plan=restore(contents.refuge_plan) if contents.refuge_plan else None,
         **fields,
     )
 
@@ -149,6 +153,12 @@ def _from_version_2(streets: Streets, inputs: Inputs) -> Inputs:
         demand=default.demand if default.demand.centres == inputs.demand.centres else inputs.demand,
         service=default.service if default.service.max_wait == inputs.service.max_wait else inputs.service,
     )
+
+
+def _event_from_version_2(event: EventSettings) -> EventSettings:
+    """These versions stored the default times too. Read as not stated, they give the same escape."""
+    defaults = {"start": DEFAULT_START, "arrival": DEFAULT_ARRIVAL}
+    return event.replace(**{name: None for name, default in defaults.items() if getattr(event, name) == default})
 
 
 def _from_version_1(inputs: Inputs) -> Inputs:

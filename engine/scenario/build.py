@@ -15,6 +15,7 @@ from engine.model.instance import Instance, check_size
 from engine.model.problem import largest_values
 from engine.scenario.inputs import Inputs, ServiceInputs, StoredScale
 from engine.scenario.network import barred_sites, edge_demand, route_network
+from engine.scenario.refuge_instance import refuge_instance
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class GeoInstance:
 @lru_cache(maxsize=8)
 def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     """The instance, in metres (level metres on hills) and hours, with the divisors of its score."""
+    if inputs.refuges:
+        return GeoInstance(streets, inputs, *refuge_instance(streets, inputs, inputs.refuges))
     geo = _unscaled(streets, inputs)
     scale, total = inputs.scale or derive_scale(streets, inputs), float(geo.instance.demand.sum())
     cut_off_trip = scale.cut_off_trip

@@ -7,17 +7,10 @@ from engine.analysis.event.settings import Conditions
 from engine.model.instance import Instance
 from engine.model.settings import Settings
 from engine.model.zones import zoned_outcome
-from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import ScenarioData
 
 # A bare instance has neither.
 DEFAULT_HOURS, DEFAULT_SPEED = 12.0, 1.0
-
-
-def conditions_for(scenario: ScenarioData, made_for: Inputs) -> Conditions:
-    """The hours that a plan was made for, with the scenario's surge, speed and seed."""
-    speed = scenario.display.speed_for(made_for.mode)
-    return Conditions(hours=made_for.demand.hours, speed=speed, surge=scenario.event.surge, seed=scenario.seed)
 
 
 def event_of(
@@ -44,5 +37,5 @@ def event_of(
     conditions = conditions.replace(**{name: value for name, value in given.items() if value is not None})
     if leave is not None:
         conditions = conditions.replace(surge=parse_leave(leave))
-    check_fits(servers, instance)
+    check_fits(servers, len(instance.site_node))
     return Event(zoned_outcome(instance, tuple(servers), settings.rules, compact_zones), settings, conditions)

@@ -1,10 +1,11 @@
 """Everything about a town, its streets apart, that decides the instance."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 
 from engine import limits
+from engine.analysis.event.settings import RefugeSetup
 from engine.geo.demand import Demand
 from engine.geo.elevation import Elevation
 from engine.geo.hazards import Hazard
@@ -57,6 +58,13 @@ class Inputs(Value):
     elevation: Elevation | None = None
     service: ServiceInputs = ServiceInputs()
     scale: StoredScale | None = None
+    refuges: RefugeSetup | None = None  # only in the inputs of a refuge plan
+
+    def without_refuges(self) -> Self:
+        """The scenario's own inputs, from those of a refuge plan."""
+        if not self.refuges:
+            return self
+        return self.replace(sites=self.sites[: len(self.sites) - self.refuges.built], refuges=None)
 
     @property
     def sloping(self) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from engine.analysis.event.settings import Deadline, Surge
+from engine.analysis.event.settings import Deadline, RefugeSearch, Surge
 from engine.model.plan import Plan
 from engine.validation import Value
 
@@ -13,6 +13,7 @@ class Origin(Value):
     kind: Literal["searched", "carried", "edited", "staffed"] = "searched"
     deadline: Deadline | None = None
     surge: Surge | None = None
+    refuge_search: RefugeSearch | None = None
 
     @property
     def by_planner(self) -> bool:

@@ -25,7 +25,7 @@ from engine.scenario.origin import Origin
 from engine.scenario.question import BALANCED, MOST_SERVED, asking, keeping_minutes
 from engine.solvers.parameters import Algorithm, with_defaults
 
-ON_SHOW = "Current plan"
+ON_SHOW, REFUGES_ON_SHOW = "Current plan", "Current refuge plan"
 DEFAULT_BANDS = (500.0, 1000.0, 2000.0)
 SITE_RULES = ("required", "excluded")
 # The others are the paper's, which send everyone to the nearest site.
@@ -56,6 +56,7 @@ class ScenarioData:
     """Of the plans, `current` is on show and `draft` is being edited by hand. `sweep` holds the last sweep of weights
     and `ladder` the last of site counts; `by_share` and `by_trip` hold the cheapest plans for other standards, and
     `presets` one plan for each ready-made weighting. `display`, `event` and `districts` change how plans are shown.
+    While `event` holds a refuge question, `refuge_plan` is on show in place of `current`.
 
     Change it through its methods and `operations`, which renew all that is derived. `unstated` names the parts of the
     question that follow from the inputs, and `trip_unit` is the unit in which the trip limit was stated.
@@ -70,6 +71,7 @@ class ScenarioData:
     bands: tuple[float, ...] = DEFAULT_BANDS
     current: NamedPlan | None = None
     draft: NamedPlan | None = None
+    refuge_plan: NamedPlan | None = None
     kept: tuple[NamedPlan, ...] = ()
     sweep: tuple[NamedPlan, ...] = ()
     ladder: tuple[NamedPlan, ...] = ()
@@ -101,7 +103,14 @@ class ScenarioData:
         plans = {named.name: named for named in self.kept}
         if self.current:
             plans[f"{ON_SHOW} (on show)" if ON_SHOW in plans else ON_SHOW] = self.current
+        if self.refuge_plan and self.event.refuge_question:
+            plans[f"{REFUGES_ON_SHOW} (on show)" if REFUGES_ON_SHOW in plans else REFUGES_ON_SHOW] = self.refuge_plan
         return plans
+
+    @property
+    def service_plans(self) -> dict[str, NamedPlan]:
+        """Those of `plans` that staff sites, which refuge plans do not."""
+        return {name: named for name, named in self.plans.items() if not named.inputs.refuges}
 
     @property
     def street_demand(self) -> Floats:
@@ -238,17 +247,28 @@ class ScenarioData:
 
     def as_for(self, named: NamedPlan) -> Self:
         """A copy with the inputs, the pace and the question that this plan was made for."""
-        plan, then = named.plan, self.with_inputs(named.inputs)
+        plan, then = named.plan, self.with_inputs(named.inputs.without_refuges())
         if named.speed not in (None, then.speed):
             then = then.at_speed(named.speed)
+        if setup := named.inputs.refuges:
+            return replace(then, seed=plan.seed, event=then.event.asking(setup))._requiring(setup.standing)
         if plan.algorithm in get_args(Algorithm) and not named.origin.by_planner:
             then = replace(then, algorithm=plan.algorithm, seed=plan.seed)  # type: ignore[arg-type]
             return then.with_settings(plan.settings.replace(ideal=None))
         return then.with_settings(plan.settings.replace(ideal=None, parameters=then.settings.parameters))
 
+    def _requiring(self, sites: Sequence[int]) -> Self:
+        rules = self.settings.rules
+        if not (new := {site for site in sites if self.inputs.sites[site].status != "required"} - set(rules.required)):
+            return self
+        return self.ask(required=sorted({*rules.required, *new}), excluded=sorted(set(rules.excluded) - new))
+
     def take_up(self, named: NamedPlan) -> Self:
         """A copy with this plan as the current one. It stays until the inputs or the question change."""
-        return replace(self.as_for(named), current=replace(named, name=ON_SHOW))
+        then = self.as_for(named)
+        if named.inputs.refuges:
+            return replace(then, refuge_plan=replace(named, name=REFUGES_ON_SHOW))
+        return replace(then, current=replace(named, name=ON_SHOW), event=then.event.replace(refuge_question=None))
 
     def is_answered_by(self, named: NamedPlan | None) -> bool:
         """Whether that plan was made for the present inputs and settings and, if searched for, algorithm and seed."""

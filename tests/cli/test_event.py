@@ -8,6 +8,7 @@ from engine.analysis.event.settings import EventSettings, Surge
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
 from engine.scenario.archive import scenario_bytes
+from engine.scenario.load import open_input
 from tests.towns import box, site, streets_of, town
 
 
@@ -25,7 +26,7 @@ def shore(edgesite):
     """2 km with a person a metre, of which 1,500 m flood. The hall has 900 places."""
     sites = [site(2000, 0, "Hall", places=900), site(200, 0, "Hotel", refuge=True)]
     scenario = town(streets_of([(0, 0), (2000, 0)]), sites, hazards=(Hazard(name="Sea", area=box(-50, -50, 1500, 50)),))
-    scenario = scenario.edit(demand=Demand(arrivals=500, hours=4))
+    scenario = scenario.edit(demand=Demand(arrivals=500, hours=4, centres=()))
     scenario = replace(scenario, event=EventSettings(surge=Surge(first=5, most=45)))
     Path("shore.edgesite").write_bytes(scenario_bytes(scenario))
 
@@ -82,6 +83,28 @@ def test_escape_counts_the_refuges_that_the_plan_opens(edgesite, shore):
     assert read("escape.json")["out_in_time"] == pytest.approx(1400, abs=0.03)
 
 
+def test_escape_builds_or_chooses_refuges_and_counts_them_as_open(edgesite, shore):
+    line = "escape shore.edgesite --speed 1 --start 5 --arrival 15 --out escape.json"
+    assert edgesite(f"{line} --build 1").out.startswith("Build 1 refuge to save 900 people: all 1,500 people then")
+    (built,) = read("escape.json")["built"]
+    assert (built["people"], built["site"]) == (pytest.approx(900, abs=0.03), None)
+    assert site(0, 0).lon <= built["lon"] <= site(600, 0).lon and built["lat"] == pytest.approx(47)
+    edgesite(f"{line} --refuges 1 --places 300 --climb 2")
+    found = read("escape.json")
+    assert (found["out_in_time"], found["too_late"]) == pytest.approx((900, 600), abs=0.03)
+    assert [(each["name"], each["site"]) for each in found["built"]] == [("Hotel", 1)] and found["refuges"][0]["open"]
+
+
+def test_suggested_sites_are_saved_as_candidates(edgesite, shore):
+    plan_file([8, 0], rules={"max_trip": 200})
+    assert "No junction outside the hazards" in edgesite("suggest shore.edgesite --plan plan.json").out
+    assert "count: should be" in edgesite("suggest shore.edgesite --plan plan.json --count 0").err
+    Path("dry.edgesite").write_bytes(scenario_bytes(open_input("shore.edgesite").edit(hazards=())))
+    done = edgesite("suggest dry.edgesite --plan plan.json --save more.edgesite")
+    assert "would serve 200 more" in done.out
+    assert [each.name for each in open_input("more.edgesite").inputs.sites] == ["Hall", "Hotel", "New site on Street 0"]
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -100,6 +123,11 @@ def test_escape_counts_the_refuges_that_the_plan_opens(edgesite, shore):
         ("escape example.json", "bare instance"),
         ("escape shore.edgesite --speed 0", "speed: should be greater than 0"),
         ("escape shore.edgesite --arrival -3", "arrival: should be"),
+        ("escape shore.edgesite --build -1", "build: should be"),
+        ("escape shore.edgesite --build 0", "at least one"),
+        ("escape shore.edgesite --build 1 --places 0", "places: should be"),
+        ("escape shore.edgesite --build 1 --climb -1", "climb: should be"),
+        ("escape shore.edgesite --places 100", "--places needs refuges"),
     ],
 )
 def test_impossible_input_is_refused_by_name(edgesite, shore, line, cause):

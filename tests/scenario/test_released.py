@@ -55,6 +55,8 @@ def test_every_released_scenario_keeps_its_fields_and_scores(released, tmp_path)
             derived = completed(scenario.streets, Inputs.model_validate_json(json.dumps(setup)))
             setup["demand"]["centres"] = [centre.model_dump() for centre in derived.demand.centres]
             setup["service"]["max_wait"] = derived.service.max_wait
+        timing = scenario.event.timing(scenario.speed)  # and so are the default times of the escape
+        saved_again["event"] |= {"start": timing.start, "arrival": timing.arrival}
         assert_kept(stored | {"version": saved_again["version"]}, saved_again, path.name)
         for named in filter(
             None, (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder)

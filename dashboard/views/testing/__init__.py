@@ -4,7 +4,7 @@ import streamlit as st
 
 from dashboard import solving, widgets
 from dashboard.session import current
-from dashboard.views.testing import access, deadline, escape, queues
+from dashboard.views.testing import access, deadline, queues
 from engine.errors import InputError
 
 VIEWS = {
@@ -12,7 +12,6 @@ VIEWS = {
     "Districts": widgets.View("Which districts and groups fare worst?", access.by_district),
     "Queues": widgets.View("How long do the queues get if people leave together?", queues.show),
     "Deadline": widgets.View("How many servers does it take to finish in time?", deadline.show),
-    "Escape": widgets.View("Who gets out of the hazards in time?", escape.show),
 }
 
 

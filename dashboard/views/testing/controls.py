@@ -37,17 +37,17 @@ def speed(session: Session, solved: SolvedPlan) -> None:
     def change(new: float) -> None:
         session.desk.event_speed = session.scenario.display.replace(speed=new).speed
 
-    mode = solved.geo.inputs.mode
-    planned, tried = (each.display.speed_for(mode) for each in (session.scenario, session.on_the_day))
+    planned = solved.display.speed_for(solved.geo.inputs.mode)
+    tried = session.desk.event_speed or planned
     help = "What if people go at this speed on the day? The plan and its standard stay. 1 is a walk; 8.3 is 30 km/h."
     number("Speed (m/s)", tried, change, help, 0.1)
     if round(tried, 6) != round(planned, 6):
-        widgets.text(f"On this page only. Pace, on Plan, is {planned:.3g} m/s.")
+        widgets.text(f"On this page only. The plan was made for {planned:.3g} m/s.")
 
 
 def departures(session: Session, solved: SolvedPlan) -> Event:
     """The controls for when people leave, and the event that they describe."""
-    surge, event = session.scenario.event.surge, event_in(session.on_the_day, solved)
+    surge, event = session.scenario.event.surge, event_in(session.scenario, solved, session.desk.event_speed)
 
     def switch(kind: str) -> None:
         if surge:

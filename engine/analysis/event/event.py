@@ -13,7 +13,6 @@ from engine.analysis.event.simulation import Simulation, simulate
 from engine.analysis.event.staffing import Staffing, staff_for_deadline
 from engine.errors import InputError
 from engine.files import naming
-from engine.model.instance import Instance
 from engine.model.outcome import Outcome
 from engine.model.settings import Settings
 
@@ -68,8 +67,8 @@ def _on_other_instance(outcome: Outcome, **changes: Any) -> Outcome:
     return replace(outcome, catchments=replace(outcome.catchments, instance=replace(outcome.instance, **changes)))
 
 
-def check_fits(servers: Sequence[int], instance: Instance) -> None:
-    if len(servers) != (sites := len(instance.site_node)):
+def check_fits(servers: Sequence[int], sites: int) -> None:
+    if len(servers) != sites:
         raise InputError(f"servers: the plan has {len(servers):,} entries, but there are {sites:,} sites.")
 
 

@@ -55,12 +55,6 @@ class HazardStreets:
         trip = search.distances(goals)
         return Routes(self, trip, np.append(goals, NONE)[np.where(np.isfinite(trip), search.source, len(goals))])
 
-    def trips_to(self, site: int, limit: float) -> Floats:
-        """Each node's trip to a site, given as infinite beyond `limit`."""
-        search, trip = Search(adjacency(self.graph.nodes, *self.graph.reversed_arcs())), np.full(len(self.safe), np.inf)
-        search.fill(trip, self.site_node[site], max(limit, 0))
-        return trip
-
 
 @dataclass(frozen=True, eq=False)
 class Routes:

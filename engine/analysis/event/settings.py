@@ -11,6 +11,10 @@ from engine.validation import Amount, Positive, Value, Whole
 
 MAX_RUNS = 1000
 DEFAULT_SLOW_SHARE = 0.5
+DEFAULT_START, DEFAULT_ARRIVAL = 10.0, 30.0
+MAX_REFUGES = 500
+_RefugeCount = Annotated[Whole, Field(ge=0, le=MAX_REFUGES)]
+_Index = Annotated[Whole, Field(ge=0)]
 
 
 class Surge(Value):
@@ -56,12 +60,16 @@ class Conditions(Value):
 
 
 class EscapeTiming(Value):
-    """People set off at minute `start`, at one of two speeds in metres a second, and the hazard comes at `arrival`."""
+    """People set off at minute `start`, at one of two speeds in metres a second, and the hazard comes at `arrival`.
+
+    It takes `climb` minutes more to be safe in a refuge.
+    """
 
     start: Amount
     arrival: Amount
     speed: Positive
     slow_speed: Positive | None = None
+    climb: Amount = 0.0
 
     @model_validator(mode="after")
     def _slower(self) -> Self:
@@ -73,16 +81,88 @@ class EscapeTiming(Value):
     def slow(self) -> float:
         return self.slow_speed or DEFAULT_SLOW_SHARE * self.speed
 
-    def reach(self, speed: float) -> float:
+    def at_slow_speed(self) -> Self:
+        return self.replace(speed=self.slow, slow_speed=None)
+
+    @property
+    def reach(self) -> float:
         """The longest trip that ends in time. It is negative where the hazard comes before anyone sets off."""
-        return 60 * (self.arrival - self.start) * speed
+        return 60 * (self.arrival - self.start) * self.speed
+
+    @property
+    def climb_length(self) -> float:
+        """The trip that takes as long as the climb."""
+        return 60 * self.climb * self.speed
+
+    @property
+    def refuge_reach(self) -> float:
+        return self.reach - self.climb_length
+
+
+class RefugeQuestion(Value):
+    """How many `refuges` to choose from the planner's list, and how many to `build`, with `places` at each."""
+
+    refuges: _RefugeCount = 0
+    build: _RefugeCount = 0
+    places: Positive | None = None
+
+
+class RefugeSetup(Value):
+    """Marks the inputs of a refuge plan, whose last `built` sites are the new refuges.
+
+    Of the other sites, those that are `standing` are open whatever is chosen, and the `candidates` could be chosen.
+    """
+
+    question: RefugeQuestion
+    timing: EscapeTiming
+    assumed: tuple[Literal["start", "arrival"], ...] = ()
+    standing: tuple[_Index, ...] = ()
+    candidates: tuple[_Index, ...] = ()
+    built: _RefugeCount = 0
+
+
+class CountResult(Value):
+    refuges: int
+    out_in_time: float
+
+
+class RefugeSearch(Value):
+    """What a search for refuges found beside its answer. It tried `tried` of the `locations` that might save anyone.
+
+    `by_count` starts with no refuge. No choice among those tried gets more out in time than `upper_bound`.
+    """
+
+    locations: int
+    tried: int
+    by_count: tuple[CountResult, ...]
+    upper_bound: float | None
 
 
 class EventSettings(Value):
-    """Saved with the scenario. `start` and `arrival` are those of the escape; the slow speed is usually half."""
+    """Saved with the scenario. All but the first two fields are those of the escape, and None is "not stated".
+
+    While `refuge_question` is set, it is the question on the Plan page.
+    """
 
     surge: Surge | None = None
     deadline: Deadline = Deadline()
-    start: Amount = 10.0
-    arrival: Amount = 30.0
+    start: Amount | None = None
+    arrival: Amount | None = None
     slow_speed: Positive | None = None
+    climb: Amount = 0.0
+    refuge_question: RefugeQuestion | None = None
+
+    def asking(self, setup: RefugeSetup) -> Self:
+        """A copy with the question and the times that a refuge plan was made for."""
+        times = setup.timing.model_dump(exclude={"speed"}) | dict.fromkeys(setup.assumed)
+        return self.replace(refuge_question=setup.question, **times)
+
+    def timing(self, speed: float) -> EscapeTiming:
+        """With defaults for what is not stated. A slow speed that is no longer slow gives way to its default."""
+        return EscapeTiming(
+            start=DEFAULT_START if self.start is None else self.start,
+            arrival=DEFAULT_ARRIVAL if self.arrival is None else self.arrival,
+            speed=speed,
+            slow_speed=self.slow_speed if self.slow_speed and self.slow_speed <= speed else None,
+            climb=self.climb,
+        )

@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from engine.analysis.event.escape import Escape, EscapeAtSpeed
 from engine.analysis.event.simulation import Simulation, SiteSummary
 from engine.analysis.event.staffing import Staffing
 from engine.output.event import words
@@ -49,23 +48,3 @@ def staffing_table(staffing: Staffing) -> pd.DataFrame:
     table = pd.DataFrame(rows, [site.site for site in sites], columns)
     totals = pd.DataFrame([{"Site": "All sites", **table.drop(columns="Site").sum()}], ["all"])
     return pd.concat([totals, table])
-
-
-def pockets_table(pace: EscapeAtSpeed) -> pd.DataFrame:
-    rows = [(words.whereabouts(pocket), _rounded(pocket.people)) for pocket in pace.pockets]
-    return pd.DataFrame(rows, columns=["Where", "People too late"])
-
-
-def refuges_table(escape: Escape) -> pd.DataFrame:
-    rows = [
-        {
-            "Rank": rank,
-            "Refuge": refuge.name,
-            "More get out": _rounded(refuge.more_out),
-            "At a slow pace": _rounded(refuge.more_out_slow),
-            "Places": refuge.places,
-            "In this plan": "Open" if refuge.open else "Closed",
-        }
-        for rank, refuge in enumerate(escape.refuges, 1)
-    ]
-    return pd.DataFrame(rows, [refuge.site for refuge in escape.refuges]).dropna(axis=1, how="all")

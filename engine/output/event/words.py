@@ -10,20 +10,19 @@ from engine.analysis.event.staffing import Staffing
 from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output.cautions import NOTABLE
+from engine.output.event.too_late import TooLate, too_late_in, whole_late
 from engine.output.formatting import counted, listed, percent
 from engine.output.solved_plan import event_in
 from engine.output.units import Units, head_count, round_up
 
 if TYPE_CHECKING:
-    from engine.analysis.event.escape import Escape, EscapeAtSpeed, Pocket, RefugeGain
+    from engine.analysis.event.escape import Escape, EscapeAtSpeed, Pocket
     from engine.output.solved_plan import SolvedPlan
+    from engine.scenario.inputs import Inputs
     from engine.scenario.scenario import ScenarioData
 
 STEADY_CAVEAT = "Time at a site assumes even arrivals, and leaves out those turned away."
-ESCAPE_CAVEAT = (
-    "Out means at the hazard's edge or an open refuge, not at a shelter. Crowding, traffic and slope are left out."
-)
-SURGE_WAIT, PLANNED_DESK = "Wait in the surge", "As planned"
+SURGE_WAIT, TOO_LATE, PLANNED_DESK = "Wait in the surge", "Number too late", "As planned"
 HANDFUL = 10
 
 
@@ -116,18 +115,21 @@ def without_a_place(simulation: Simulation) -> str | None:
 
 
 def surge_figures(scenario: "ScenarioData", solved: "SolvedPlan") -> dict[str, str]:
-    """What joins a plan's figures once the scenario has a surge: its mean wait."""
-    if not scenario.event.surge:
+    """What joins a plan's figures once the scenario has a surge, or a time at which the hazard arrives."""
+    if solved.geo.inputs.refuges:
         return {}
+    found = {TOO_LATE: f"{late.on_plan:,}"} if (late := _too_late(scenario, solved)) else {}
+    if not scenario.event.surge:
+        return found
     try:
-        return {SURGE_WAIT: duration(event_in(scenario, solved).simulation.mean_wait_minutes)}
+        return found | {SURGE_WAIT: duration(event_in(scenario, solved).simulation.mean_wait_minutes)}
     except InputError:
-        return {SURGE_WAIT: "too many to simulate"}
+        return found | {SURGE_WAIT: "too many to simulate"}
 
 
 def surge_sentence(scenario: "ScenarioData", solved: "SolvedPlan") -> str | None:
     """The plan's queues in the scenario's surge, if it has one."""
-    if not scenario.event.surge:
+    if not scenario.event.surge or solved.geo.inputs.refuges:
         return None
     try:
         return sentence(event_in(scenario, solved).simulation)
@@ -194,6 +196,25 @@ def desk_time(minutes: float) -> str:
     return f"{whole_minutes:,} min {seconds} s" if seconds else f"{whole_minutes:,} min"
 
 
+def escape_caveat(inputs: "Inputs") -> str:
+    left_out = "Crowding and traffic" if inputs.sloping else "Crowding, traffic and slope"
+    return f"Out means at the hazard's edge or in an open refuge, not at a shelter. {left_out} are left out."
+
+
+def _too_late(scenario: "ScenarioData", solved: "SolvedPlan") -> TooLate | None:
+    """At the plan's own pace, once the planner has said when the hazard arrives."""
+    inputs = solved.geo.inputs
+    if scenario.event.arrival is None or not inputs.hazards or inputs.refuges:
+        return None
+    return too_late_in(solved.geo, solved.outcome, scenario.event.timing(solved.display.speed_for(inputs.mode)))
+
+
+def headline(scenario: "ScenarioData | None", solved: "SolvedPlan") -> str:
+    """The plan's answer, and how many it leaves in the hazard."""
+    late = _too_late(scenario, solved) if scenario else None
+    return f"{solved.answer} {late.sentence}" if late else solved.answer
+
+
 def escape_sentence(escape: "Escape") -> str:
     if not (everyone := escape.people_in_hazard):
         return "Nobody starts inside a hazard."
@@ -205,11 +226,11 @@ def escape_sentence(escape: "Escape") -> str:
 
 
 def _out_and_late(pace: "EscapeAtSpeed", everyone: float) -> tuple[float, float]:
-    """Whole people who add up to everyone, but for a handful. Somebody is late if any part of a person is."""
+    """Whole people who add up to everyone, but for a handful."""
     if everyone < HANDFUL:
         return pace.out_in_time, pace.too_late
-    out = min(round(pace.out_in_time), round(everyone) - 1) if pace.pockets else round(everyone)
-    return out, round(everyone) - out
+    late = whole_late(pace.too_late, everyone)
+    return round(everyone) - late, late
 
 
 def escape_figures(escape: "Escape") -> dict[str, tuple[str, str]]:
@@ -226,22 +247,6 @@ def escape_figures(escape: "Escape") -> dict[str, tuple[str, str]]:
     if escape.no_way_out:
         found["No way out"] = head_count(escape.no_way_out), "no route leads to safety"
     return found
-
-
-def best_closed_refuge(escape: "Escape") -> "RefugeGain | None":
-    helpful = (each for each in escape.refuges if not each.open and max(each.more_out, each.more_out_slow) >= 1)
-    return next(helpful, None)
-
-
-def refuge_advice(escape: "Escape") -> str | None:
-    """The closed refuge that would help most, or that refuges would help."""
-    if best := best_closed_refuge(escape):
-        ordinary, slow = (f"{head_count(count)} more" for count in (best.more_out, best.more_out_slow))
-        gain = f"{ordinary} out in time, and {slow}" if best.more_out >= 1 else f"{slow} out in time"
-        return f"Opening the refuge {best.name} would get {gain} at a slow pace."
-    if escape.slow.pockets and not escape.refuges:
-        return "A tall building or a mound could save some who are too late. Mark sites as refuges to rank them."
-    return None
 
 
 def whereabouts(pocket: "Pocket") -> str:

@@ -29,7 +29,8 @@ HEADINGS = {
 
 
 def has_exits(solved: SolvedPlan) -> bool:
-    return bool(solved.geo.inputs.hazards)
+    """The routes of a refuge plan end inside the hazards."""
+    return bool(solved.geo.inputs.hazards) and not solved.geo.inputs.refuges
 
 
 @lru_cache(maxsize=4)

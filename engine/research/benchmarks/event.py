@@ -7,22 +7,17 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import shapely
 
 from engine.analysis.event.desks import warm_up
 from engine.analysis.event.event import Event
 from engine.analysis.event.settings import EventSettings, Surge
 from engine.analysis.event.simulation import simulate
-from engine.geo.areas import Area
-from engine.geo.hazards import Hazard
 from engine.model.outcome import find_outcome
 from engine.output.event import charts, words
-from engine.output.event.escape_map import escape_map
 from engine.output.event.queues_map import queues_map
 from engine.output.formatting import counted
 from engine.output.solved_plan import SolvedPlan, event_in, solved_in
 from engine.research.benchmarks.measuring import heading, row
-from engine.scenario.escape import evacuation_in
 from engine.scenario.load import sample
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.solve import solve
@@ -44,13 +39,8 @@ def event() -> Iterator[str]:
 
 
 def _coquimbo() -> ScenarioData:
-    """The sample in a two-hour surge, with a hazard over its western third and a refuge at every site there."""
-    town = sample("coquimbo")
-    west, south, _, north = town.streets.bounds
-    east = float(np.quantile(town.streets.nodes[:, 0], 1 / 3))
-    hazard = Hazard(name="Flood", area=Area.of(shapely.box(west, south, east, north)))
-    sites = tuple(site.replace(refuge=site.lon <= east) for site in town.inputs.sites)
-    return replace(town.edit(hazards=(hazard,), sites=sites), event=EventSettings(surge=Surge(first=10, most=120)))
+    """The sample in a two-hour surge."""
+    return replace(sample("coquimbo"), event=EventSettings(surge=Surge(first=10, most=120)))
 
 
 def _crowd(surge: Event, people: int) -> Iterator[str]:
@@ -76,7 +66,6 @@ def _views(scenario: ScenarioData, solved: SolvedPlan, surge: Event) -> dict[str
     return {
         "Queues": lambda: (queues_map(solved, surge).packed(), charts.timeline_chart(surge.simulation).to_dict()),
         "Deadline": lambda: words.desk_rows(surge, deadline, solved.units),
-        "Escape": lambda: escape_map(evacuation_in(scenario, solved.geo, solved.plan), slow=False).packed(),
     }
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -12,7 +14,7 @@ from tests.towns import box, grid, site, streets_of, town
 def flooded(streets, sites, *areas, people=2000, closes=False, from_hazard=False, mode="walk"):
     hazards = tuple(Hazard(name="Flood", area=area, closes_streets=closes) for area in areas)
     scenario = town(streets, sites, hazards=hazards, mode=mode)
-    return scenario.edit(demand=Demand(people=people, hours=4, from_hazard=from_hazard))
+    return scenario.edit(demand=Demand(people=people, hours=4, from_hazard=from_hazard, centres=()))
 
 
 def shore_road(*sites, **options):
@@ -40,6 +42,22 @@ def test_escape_is_exact_on_a_straight_road(closes):
     middle = site(450, 0)
     assert (pocket.people, pocket.streets) == (about(900), ("Street 0",))
     assert (pocket.lat, pocket.lon) == pytest.approx((middle.lat, middle.lon), abs=2e-6)
+
+
+@pytest.mark.parametrize(("mode", "climb"), [("walk", 0), ("drive", 1.5)])
+def test_each_refuges_gain_is_the_difference_between_two_whole_escapes(mode, climb):
+    streets = grid()
+    streets = replace(streets, oneway=np.arange(len(streets)) % 3 == 0)
+    points = np.random.default_rng(1).integers(0, 900, (8, 2)).tolist()
+    refuges = [site(x, y, refuge=True) for x, y in [*points, points[0]]]
+    scenario = flooded(streets, refuges, box(-50, -50, 1100, 1100), mode=mode)
+    servers = np.array([1, 0, 1, 0, 0, 1, 0, 0, 1])
+    found = escape(scenario, servers, arrival=11, climb=climb)
+    for refuge in found.refuges:
+        other = escape(scenario, servers ^ (np.arange(9) == refuge.site), arrival=11, climb=climb)
+        change = abs(found.out_in_time - other.out_in_time), abs(found.slow.out_in_time - other.slow.out_in_time)
+        assert (refuge.more_out, refuge.more_out_slow) == pytest.approx(change, abs=1e-5)
+    assert sum(refuge.more_out > 1 for refuge in found.refuges) >= 4
 
 
 def test_all_the_people_may_start_in_the_hazard():

@@ -12,11 +12,13 @@ from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from engine.output.event import charts, tables, words
-from engine.output.event.escape_map import escape_map
 from engine.output.event.queues_map import queues_map
-from engine.output.solved_plan import event_in
+from engine.output.event.refuge_map import safety_map
+from engine.output.event.refuge_plan import refuge_plan_in
+from engine.output.solved_plan import event_in, solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.escape import evacuation_in
+from engine.scenario.escape import evacuation_of
+from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from tests.towns import box, grid_town, site, staffed, streets_of, town
 
 SURGE = EventSettings(surge=Surge(first=5, most=60))
@@ -58,6 +60,35 @@ def test_a_plan_has_a_surge_wait_only_once_the_scenario_has_a_surge(surging):
     )
     steady = replace(scenario, event=EventSettings())
     assert (words.surge_figures(steady, solved), words.surge_sentence(steady, solved)) == ({}, None)
+
+
+def test_a_kept_plan_is_simulated_at_its_own_pace_unless_another_is_tried(surging):
+    scenario, solved = surging
+    slow = scenario.at_speed(0.5)
+    kept = solved_in(scenario, slow.named("Slow", solved.plan))
+    assert [event_in(scenario, kept, speed).conditions.speed for speed in (None, 2)] == [0.5, 2]
+
+
+@pytest.mark.parametrize(
+    ("arrival", "sentence"),
+    [
+        (None, ""),
+        (30, " All 1,000 in the hazard are out when it arrives at minute 30."),
+        (
+            15,
+            " On these routes 700 of the 1,000 in the hazard are too late when it arrives at minute 15; "
+            "by the quickest way out, 400 would be.",
+        ),
+    ],
+)
+def test_the_headline_counts_those_too_late_once_an_arrival_is_stated(arrival, sentence):
+    """The middle kilometre of a road floods, and the plan sends everyone out by its eastern end."""
+    hazards = (Hazard(name="Sea", area=box(500, -50, 1500, 50)),)
+    scenario = town(streets_of([(0, 0), (2000, 0)]), [site(2000, 0)], 2000 / 12, hazards=hazards)
+    scenario = replace(scenario, event=EventSettings(arrival=arrival))
+    solved = staffed(scenario, [8])
+    assert words.headline(scenario, solved) == solved.answer + sentence
+    assert words.surge_figures(scenario, solved).get("Number too late") == {None: None, 30: "0", 15: "700"}[arrival]
 
 
 def test_a_crowd_too_large_to_simulate_leaves_the_plan_readable():
@@ -129,22 +160,23 @@ def test_a_faster_desk_shortens_the_wait_and_takes_fewer_servers(surging):
     ("arrival", "sentence", "late"),
     [
         (2, "0 of 301 get out in time; at a slow pace, 0.", "301"),
-        (29.99, "300 of 301 get out in time; at a slow pace, 150.", "1"),
-        (31, "All 301 get out in time; at a slow pace, 156.", "0"),
+        (29.99, "300 of 301 get out in time; at a slow pace, 151.", "1"),
+        (31, "All 301 get out in time; at a slow pace, 157.", "0"),
         (60, "All 301 get out in time, even at a slow pace.", "0"),
     ],
 )
 def test_those_in_time_and_too_late_are_whole_and_add_up(arrival, sentence, late):
     """300.6 people are up to 25 minutes from safety."""
     scenario = replace(shore_road(100.2 / 3), event=EventSettings(start=5, arrival=arrival))
-    escape = evacuation_in(scenario, scenario.geo, staffed(scenario, [4]).plan).escape
+    escape = evacuation_of(scenario).escape
     assert (words.escape_sentence(escape), words.escape_figures(escape)["Too late"][0]) == (sentence, late)
 
 
 def test_streets_change_colour_at_the_very_minute():
     """1,500 m of road flood, and there are 10 minutes at 1 m/s."""
     scenario = replace(shore_road(100), event=EventSettings(start=5, arrival=15))
-    spec = escape_map(evacuation_in(scenario, scenario.geo, staffed(scenario, [4]).plan), slow=False)
+    scenario = asking_for_refuges(scenario, build=1, climb=10)  # so that none is built
+    spec = safety_map(refuge_plan_in(scenario, plan_refuges(scenario)))
     (layer,) = (layer for layer in spec.layers if layer.base)
 
     def metres(lines):

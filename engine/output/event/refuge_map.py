@@ -1,0 +1,161 @@
+"""A refuge plan on the map: whom each refuge saves, those who are too late, and minutes to safety."""
+
+import itertools
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from engine.analysis.event.routes import Routes
+from engine.arrays import Flags, Floats
+from engine.geo.linear_referencing import points_along
+from engine.output.event import words
+from engine.output.event.refuge_plan import RefugePlan
+from engine.output.maps.city_layers import hazards_layer, spec_of
+from engine.output.maps.colours import INK, STREET, site_colours
+from engine.output.maps.spec import Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, lines, whole_lines
+from engine.scenario.escape import Evacuation
+
+IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
+LATE, VERY_LATE, NO_NEED, STANDING = "#E4572E", "#8E1230", "#6B7785", "#00745A"
+WIDE, CHOSEN_SIZE, STANDING_SIZE = 2.4, 32, 18
+MAX_POCKETS, POCKET_SIZE, POCKET_GROWTH = 12, 15, 10
+REFUGES = "Refuges"
+
+
+@lru_cache(maxsize=4)
+def refuge_map(plan: RefugePlan, *, listed: bool = False) -> MapSpec:
+    """Whom each chosen refuge saves. If the refuges are `listed` beside it, minutes to safety are one switch away."""
+    by_key = site_colours(plan)
+    colours = {site: by_key[plan.site_keys[site]] for site in plan.chosen}
+    spec = _around(plan, _saved_layer(plan, colours), colours)
+    if not listed:
+        return spec
+    rows = [(site, f"{saved:,}") for site, saved in plan.saved.items()]
+    listing = Listing(REFUGES, "People saved", REFUGES, rows) if rows else None
+    return replace(spec, layers=[*spec.layers, _safety_layer(plan.evacuation)], listing=listing)
+
+
+def safety_map(plan: RefugePlan) -> MapSpec:
+    return _around(plan, _safety_layer(plan.evacuation), dict.fromkeys(plan.chosen, INK))
+
+
+def _around(plan: RefugePlan, streets: Layer, colours: dict[int, str]) -> MapSpec:
+    layers = hazards_layer(plan.geo.inputs.hazards), streets, _pockets_layer(plan), _refuges_layer(plan, colours)
+    return replace(spec_of(plan.geo.streets, *layers), focus=_focus(plan.evacuation))
+
+
+def _saved_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer:
+    streets, parts, area = plan.geo.streets, plan.stretches, plan.evacuation.routes.area
+
+    def drawn(chosen: Flags, colour: str) -> Lines:
+        chosen = chosen & (parts.demand > 0)
+        return lines(streets, parts.street[chosen], parts.start[chosen], parts.end[chosen], colour, WIDE)
+
+    lived_on = area.people > 0
+    found = [
+        whole_lines(streets, np.arange(len(streets)), STREET, 0.9),
+        lines(streets, area.street[lived_on], area.start[lived_on], area.end[lived_on], NO_NEED, 1.4),
+        *(replace(drawn(parts.site == site, colour), owners=[0, site]) for site, colour in colours.items()),
+        replace(drawn(parts.site < 0, VERY_LATE), dashed=True),
+    ]
+    keys = [Key("line", NO_NEED, f"Out in time anyway: {words.persons(plan.without_them)}")]
+    if colours:
+        saved = words.persons(sum(plan.saved.values()))
+        keys.append(Key("line", next(iter(colours.values())), f"Saved, in their refuge's colour: {saved}"))
+    if plan.too_late:
+        keys.append(Key("dashes", VERY_LATE, f"Too late: {words.persons(plan.too_late)}"))
+    return Layer("Who is saved", keys, found, base=True)
+
+
+def _focus(evacuation: Evacuation) -> Bounds | None:
+    """The box around the people in the hazards."""
+    area = evacuation.routes.area
+    if not (lived_on := area.people > 0).any():
+        return None
+    ends = [points_along(area.streets, area.street[lived_on], at[lived_on]) for at in (area.start, area.end)]
+    (west, south), (east, north) = np.min(ends, axis=(0, 1)).tolist(), np.max(ends, axis=(0, 1)).tolist()
+    return west, south, east, north
+
+
+def _safety_layer(evacuation: Evacuation) -> Layer:
+    """Streets are cut at the very point where they leave a band."""
+    routes, streets, metres = evacuation.routes, evacuation.streets, 60 * evacuation.timing.speed
+    available, longest = max(0.0, evacuation.timing.arrival - evacuation.timing.start), routes.longest / metres
+    bands = [(high, colour, 1.7) for high, colour in zip(_steps(available, longest), IN_TIME, strict=False)]
+    bands += [(2 * available, LATE, 2.2), (math.inf, VERY_LATE, 2.2)]
+    drawn, keys, low = [whole_lines(streets, np.arange(len(streets)), STREET, 0.9)], [], 0.0
+    for high, colour, width in bands:
+        band = _band(routes, low * metres, high * metres, colour, width)
+        if band.counts:
+            text = f"{low:.3g} to {high:.3g} min" if high < math.inf else f"Over {low:.3g} min"
+            drawn.append(band)
+            keys.append(Key("line", colour, f"{text}: too late" if low >= available else f"{text} to safety"))
+        low = high
+    if routes.trapped.any():
+        ends = np.zeros(len(routes.trapped)), np.ones(len(routes.trapped))
+        drawn.append(replace(_parts(routes, [ends], routes.trapped, INK, 1.7), dashed=True))
+        keys.append(Key("dashes", INK, "No way out"))
+    return Layer("Minutes to safety", keys, drawn, base=True)
+
+
+def _steps(available: float, longest: float) -> list[float]:
+    """The upper ends of the bands that are in time: round numbers of minutes, and then the time available."""
+    span = min(available, longest)
+    round_numbers = (digit * 10**power for power in itertools.count() for digit in (1, 2, 5))
+    step = next(step for step in round_numbers if step * len(IN_TIME) >= span)
+    return [*range(step, math.ceil(span), step), available]
+
+
+def _band(routes: Routes, low: float, high: float, colour: str, width: float) -> Lines:
+    (near_first, near_last), (far_first, far_last) = routes.beyond(low), routes.beyond(min(high, np.finfo(float).max))
+    return _parts(routes, [(near_first, far_first), (far_last, near_last)], ~routes.trapped, colour, width)
+
+
+def _parts(routes: Routes, spans: list[tuple[Floats, Floats]], chosen: Flags, colour: str, width: float) -> Lines:
+    """Each span gives a part of every edge, from one share of its length to another."""
+    area, edge = routes.area, np.tile(np.arange(len(chosen)), len(spans))
+    start, end = area.start[edge] + np.concatenate(spans, axis=1) * (area.end - area.start)[edge]
+    kept = chosen[edge] & (end > start)
+    return lines(area.streets, area.street[edge[kept]], start[kept], end[kept], colour, width)
+
+
+def _pockets_layer(plan: RefugePlan) -> Layer | None:
+    counts = plan.pockets_table()["People too late"].head(MAX_POCKETS)
+    pockets = [plan.escape.pockets[row] for row in counts.index]
+    markers = [
+        Marker(
+            pocket.lat,
+            pocket.lon,
+            "disc",
+            VERY_LATE,
+            words.whereabouts(pocket),
+            words.whole(count),
+            [("Too late", words.persons(count))],
+            POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pockets[0].people),
+            priority=pocket.people,
+        )
+        for pocket, count in zip(pockets, counts.tolist(), strict=True)
+    ]
+    keys = [Key("disc", VERY_LATE, "People too late, by neighbourhood")]
+    return Layer("People too late", keys, markers=markers, crowded="shrink") if markers else None
+
+
+def _refuges_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer | None:
+    """Only those that are chosen, and those that stand anyway."""
+    sites, markers, keys = plan.geo.inputs.sites, [], []
+    for number, colour in colours.items():
+        site, saved, label = sites[number], plan.saved[number], str(plan.site_numbers[number])
+        facts = [("Saves", words.persons(saved)), ("Position", f"{site.lat:.5f}, {site.lon:.5f}")]
+        markers.append(
+            Marker(site.lat, site.lon, "diamond", colour, site.name, label, facts, CHOSEN_SIZE, number, saved)
+        )
+    if colours:
+        keys.append(Key("diamond", next(iter(colours.values())), "Chosen refuge", "1"))
+    for number in plan.setup.standing:
+        site, facts = sites[number], [("Required", "open whatever is chosen")]
+        markers.append(Marker(site.lat, site.lon, "diamond", STANDING, site.name, "", facts, STANDING_SIZE, number))
+    if plan.setup.standing:
+        keys.append(Key("diamond", STANDING, "Required refuge"))
+    return Layer(REFUGES, keys, markers=markers, crowded="shrink") if markers else None

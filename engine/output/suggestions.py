@@ -1,0 +1,44 @@
+"""Suggested new sites, in words and on the map."""
+
+from collections.abc import Sequence
+
+from engine.output.formatting import counted, listed
+from engine.output.maps.colours import INK
+from engine.output.maps.spec import Key, Layer, Marker
+from engine.scenario.new_sites import Suggestion
+
+MARKER_SIZE = 30
+
+
+def whole_gain(suggestion: Suggestion) -> int:
+    return max(1, round(suggestion.people))
+
+
+def sentence(found: Sequence[Suggestion]) -> str:
+    """`summary`, with each site's gain."""
+    gains = listed([f"{whole_gain(each):,} from “{each.site.name}”" for each in found])
+    return f"{summary(found).removesuffix('.')}: {gains}." if found else summary(found)
+
+
+def summary(found: Sequence[Suggestion]) -> str:
+    if not found:
+        return "No junction outside the hazards was found at which a new site would serve more people."
+    site, total = found[0].site, sum(map(whole_gain, found))
+    places = "no limit on places" if site.places is None else f"{site.places:,.0f} places"
+    return (
+        f"{counted(len(found), 'new site')}, with {places} and {counted(site.max_servers, 'server')}"
+        f"{' each' if len(found) > 1 else ''}, would serve {total:,} more."
+    )
+
+
+def layer(found: Sequence[Suggestion]) -> Layer:
+    markers = [
+        Marker(each.site.lat, each.site.lon, "star", INK, each.site.name, "", _facts(each), MARKER_SIZE)
+        for each in found
+    ]
+    return Layer("Suggested sites", [Key("star", INK, "Suggested new site")], markers=markers)
+
+
+def _facts(suggestion: Suggestion) -> list[tuple[str, str]]:
+    site = suggestion.site
+    return [("Would serve", f"{whole_gain(suggestion):,} more"), ("Position", f"{site.lat:.5f}, {site.lon:.5f}")]
