@@ -30,6 +30,8 @@ def problems(scenario: ScenarioData) -> list[str]:
     elif inputs.sites and (stranded := scenario.geo.always_cut_off):
         people = f"{stranded:,.0f}" if stranded >= 10 else f"{stranded:.2g}"
         found.append(f"{people} people an hour are out of reach: no route leads from their streets to any site.")
+        if any(hazard.leave_first for hazard in inputs.hazards):
+            found[-1] += " Those whose quickest way out is a dead end or a dry island are safe but out of reach."
     unknown = [unknown_depths(scenario, hazard) for hazard in inputs.hazards]
     return [*found, *filter(None, [*unknown, shortfall_in_words(scenario)])]
 

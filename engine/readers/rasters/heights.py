@@ -11,7 +11,7 @@ from engine.geo.elevation import MAX_GRADE, METRES_PER_UNIT, Elevation, Slopes, 
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.likely_systems import reading
-from engine.readers.rasters.opening import Grid, open_grid
+from engine.readers.rasters.opening import Grid, is_raster, open_grid
 from engine.readers.rasters.units import length_unit, mapped_in_feet, unit_of
 
 # No street is lower or higher than these, in metres.
@@ -42,6 +42,8 @@ def read_elevation(
     """Heights from a GeoTIFF or an ASCII grid. `unit` overrides the file's, and vouches for a doubtful raster."""
     found: list[str] = []
     with reading(name, streets):
+        if not is_raster(name, data):
+            raise InputError("it is no raster of heights. Give a GeoTIFF or an ASCII grid.")
         with open_grid(data, crs) as whole:
             grid, step = whole.around(streets), step_for(streets)
             if not grid.width * grid.height:
