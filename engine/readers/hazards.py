@@ -8,6 +8,7 @@ import shapely
 
 from engine.errors import InputError
 from engine.geo.areas import Area, polygons_of
+from engine.geo.coverage import beyond_in_words
 from engine.geo.dasymetric import surroundings
 from engine.geo.hazards import Hazard, share_of_streets
 from engine.geo.streets import Streets
@@ -64,16 +65,17 @@ def read_hazard(
             chosen = features.where(where) if features.table.rows else features
             found += chosen.table.notes
             shapes, raster = chosen.shapes, None
-        if (area := _area(shapes, streets)) is None:
-            return None
-        hazard = Hazard(
-            name=(name.split(".")[0] or name)[:1000], area=area, closes_streets=closes_streets, raster=raster
-        )
-        share = share_of_streets(streets, hazard)
-        if features:
-            check_choice(chosen.table, where or {}, share, found)
-        if share >= BLANKET:
-            found.append(f"it covers {share:.0%} of the streets, so few sites can open unless they are refuges.")
+        hazard = None
+        if area := _area(shapes, streets):
+            title = (name.split(".")[0] or name)[:1000]
+            hazard = Hazard(name=title, area=area, closes_streets=closes_streets, raster=raster)
+            share = share_of_streets(streets, hazard)
+            if features:
+                check_choice(chosen.table, where or {}, share, found)
+            if share >= BLANKET:
+                found.append(f"it covers {share:.0%} of the streets, so few sites can open unless they are refuges.")
+        elif gridded and (missed := beyond_in_words(streets, raster.extent) if raster else "all the streets"):
+            found.append(f"it misses {missed}, so their depth is unknown.")
     if notes is not None:
         notes += [f"{name}: {note}" for note in found]
     return hazard

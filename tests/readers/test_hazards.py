@@ -76,7 +76,8 @@ def test_a_ring_of_two_points_costs_nothing_else():
 
 def test_polygons_and_rasters_elsewhere_give_no_hazard():
     assert read_hazard("a.geojson", geojson(shapely.box(1, 1, 2, 2).__geo_interface__), STREETS) is None
-    assert read_hazard("a.tif", geotiff([[1]], Affine(1, 0, 1, 0, -1, 2)), STREETS) is None
+    assert read_hazard("a.tif", geotiff([[1]], Affine(1, 0, 1, 0, -1, 2)), STREETS, notes=(notes := [])) is None
+    assert notes == ["a.tif: it misses all the streets, so their depth is unknown."]
 
 
 def test_cells_deeper_than_the_depth_are_the_hazard():

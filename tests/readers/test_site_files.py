@@ -201,7 +201,9 @@ def test_a_layer_of_polygons_gives_points_inside(suffix):
     first, second = read_sites(f"s{suffix}", saved(suffix, halls=layer), crs="2154")
     assert ring.contains(shapely.Point(first.lon, first.lat))
     assert (first.name, first.cost, first.max_servers) == ("007", 1.234, 3)
-    assert [second] == values_of([Site(name="Site 2", lat=first.lat, lon=first.lon, attributes=[("lat", "0")])])
+    assert second.grounds.shape.area == pytest.approx(ring.area, rel=1e-3)
+    where = {"lat": first.lat, "lon": first.lon, "grounds": second.grounds}
+    assert [second] == values_of([Site(name="Site 2", **where, attributes=[("lat", "0")])])
 
 
 def test_a_layer_is_read_alone_when_it_is_chosen():
