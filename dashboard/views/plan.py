@@ -43,9 +43,10 @@ def show() -> None:
             solving.status(session, _situation(scenario))
             assumptions.show(session)
             _other_sample(session)
-    with st.container(key="cautions"):
-        plan_advice.cautions_note(session, solved)
+    advice = st.container(key="cautions")
     maps.show(_map(scenario, solved, unmet))
+    with advice:  # filled after the map, which should not wait for the remedies
+        plan_advice.cautions_note(session, solved)
     if solved and named and not unmet:
         with about_the_plan:
             _meaning(session, solved)

@@ -2,19 +2,19 @@
 
 from functools import partial
 
-import numpy as np
 import streamlit as st
 
-from dashboard import questions, widgets
+from dashboard import widgets
 from dashboard.session import Session, Unmet
-from engine.analysis.advice import capacity_shortfall
-from engine.arrays import Flags
-from engine.output import formatting
-from engine.output.cautions import NOTABLE, short_of_servers
+from engine.output import formatting, shortfall
+from engine.output.cautions import NOTABLE
 from engine.output.event import words
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import round_down, round_up
-from engine.scenario.derived import servers_to_serve
+from engine.scenario.remedies import with_remedy
+
+# The rest wait behind a button, so that the map stays in view.
+MAX_CAUTIONS_SHOWN = 1
 
 
 def offers(session: Session, unmet: Unmet) -> None:
@@ -35,10 +35,10 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     """Who is not served and why. Of a standard that is not met, the lead has given the why."""
     scenario, unmet = session.scenario, session.desk.unmet
     cautions = solved.cautions if solved and not unmet else []
-    sentences: list[str | None] = [*cautions]
-    if solved and solved.metrics.lost_share > NOTABLE:
-        all_counted = any(caution.startswith(solved.units.people(solved.metrics.lost)) for caution in cautions)
-        sentences.insert(0, None if all_counted else solved.not_served)
+    sentences: list[str | None] = [*cautions[:MAX_CAUTIONS_SHOWN]]
+    notable = bool(solved and solved.metrics.lost_share > NOTABLE)
+    if solved and notable:
+        sentences.insert(0, solved.not_served)
     if solved and not unmet:
         sentences.append(words.surge_sentence(scenario, solved))
     if any(found.kind != "hazard" for found in scenario.findings):
@@ -48,41 +48,30 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     if text := " ".join(filter(None, sentences)):
         with st.container(horizontal=True, vertical_alignment="center", key="advice"):
             widgets.note(text, "warning" if cautions else "info")
-            if solved:
-                _remedy(session, solved)
+            if solved and notable and (unmet or scenario.is_answered_by(scenario.current)):
+                _one_click(session, solved)
+                _remedies(session, solved)
 
 
-def _remedy(session: Session, solved: SolvedPlan) -> None:
-    """The one click that would serve more people, if there is one."""
-    scenario, unmet = session.scenario, session.desk.unmet
-    if not unmet and not scenario.is_answered_by(scenario.current):
-        return
-    if solved.assigning_would_help or (unmet and unmet.error.shortfall.if_assigned):
+def _one_click(session: Session, solved: SolvedPlan) -> None:
+    """The mildest remedy, where it needs nothing built and changes no standard."""
+    unmet, first = session.desk.unmet, next(iter(shortfall.proposals(solved) or ()), None)
+    if (first and first.label == shortfall.ASSIGN) or (unmet and unmet.error.shortfall.if_assigned):
         help = "Assign each street to a site, so that nobody goes to one that is full."
-        assign = partial(session.rule, assignment="assigned")
-        widgets.button("Send people to sites with room", assign, help, type="primary")
-    elif (sites := short_of_servers(solved.outcome)).any():
-        help = "Raise Most servers, where places stay empty, to as many as would fill them."
-        widgets.button("Allow more servers", partial(_allow_servers, session, sites), help, type="primary")
-    elif not unmet and _could_serve_more(solved):
-        help = "Give all the weight to people served, and assign them to sites with room."
-        widgets.button("Serve as many as can be served", lambda: session.update(scenario.serving_most()), help)
+        widgets.button(shortfall.ASSIGN, partial(session.rule, assignment="assigned"), help, type="primary")
+    elif first and solved.cautions and first.label in (shortfall.ALLOW_SERVERS, shortfall.SERVE_MOST):
+        take = partial(session.apply, with_remedy, solved.outcome, first.remedy)
+        widgets.button(first.label, take, "Take up the first change under What would serve them.", type="primary")
 
 
-def _allow_servers(session: Session, chosen: Flags) -> None:
-    instance, sites = session.scenario.geo.instance, list(session.scenario.inputs.sites)
-    for site in np.flatnonzero(chosen):
-        enough = servers_to_serve(instance.max_served[site], instance.service)
-        sites[site] = sites[site].replace(max_servers=max(enough, sites[site].max_servers))
-    session.edit(sites=sites)
-
-
-def _could_serve_more(solved: SolvedPlan) -> bool:
-    """Whether there are too few places or servers for everyone, and the weights alone leave some of those unused."""
-    short, settings = capacity_shortfall(solved.geo.instance), solved.plan.settings
-    rules = settings.rules
-    limited = any(rule is not None for rule in (rules.max_open, rules.budget, rules.max_trip, rules.min_served))
-    if not short or limited or questions.asked(settings) != questions.BALANCE:
-        return False
-    can_arrive = short.arrivals - solved.metrics.out_of_reach
-    return min(short.capacity, can_arrive) - solved.metrics.served > NOTABLE * short.arrivals
+def _remedies(session: Session, solved: SolvedPlan) -> None:
+    with st.popover("What would serve them"):
+        where = shortfall.where(solved, session.scenario.districts)
+        widgets.text(" ".join(filter(None, [*shortfall.why(solved), where])), "status")
+        if (proposals := shortfall.proposals(solved)) is None:
+            widgets.text(shortfall.TOO_LARGE)
+        for number, proposal in enumerate(proposals or ()):
+            widgets.note(str(proposal))
+            take = partial(session.apply, with_remedy, solved.outcome, proposal.remedy)
+            help = "Change the sites and rules so, and solve again. The search may find a cheaper plan."
+            widgets.button("Make this change", take, help, key=f"remedy-{number}")

@@ -100,12 +100,11 @@ class _Search:
         if enough := _ending(self.attempt(limit)):
             yield from enough
             return
-        found = []
-        if self.options.ruled_out.any():
-            found += _ending(self.attempt(limit, ruled_out=True))
-        found += _ending(self.attempt(limit, more_places=True))
+        found = _ending(self.attempt(limit, more_places=True))
         if longer := self.needed_trip(more_places=False):
             found += self.attempt(longer)[:1]
+        if self.options.ruled_out.any():
+            found += _ending(self.attempt(limit, ruled_out=True))
         if not found:
             found += self.attempt(self.needed_trip(more_places=True) or limit, more_places=True)[:1]
         yield from found
@@ -218,7 +217,7 @@ class _Search:
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (low, middle) if is_enough(middle * step) else (middle, high)
-        return high * step
+        return float(high * step)
 
 
 def _ending(remedies: list[Remedy]) -> list[Remedy]:

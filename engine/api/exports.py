@@ -1,6 +1,6 @@
 """Writing a plan to a file whose ending names the format."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,13 +31,12 @@ def write_export(
     scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
-    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[str]:
     """Returns what the user should be warned of. The scenario gives the surge and the districts."""
     check_export(path, comparing=against is not None, site_sheets=site_sheets)
     if against is None:
         suffix = path.suffix.lower()
-        data = formats.export_bytes(suffix, place, solved, bands, scenario, site_sheets=site_sheets, progress=progress)
+        data = formats.export_bytes(suffix, place, solved, bands, scenario, site_sheets=site_sheets)
         write_atomically(path, data)
         return []
     given = against, solved

@@ -40,7 +40,8 @@ def export(
         check_export(out, comparing=against is not None, site_sheets=site_sheets)
     if (pick and not plan) or (against_pick and not against):
         raise InputError("--pick chooses from the list in --plan, and --against-pick from that in --against.")
-    instance, settings, scenario = options.open_source(source)
+    with terminal.working("Opening the town"):
+        instance, settings, scenario = options.open_source(source)
     if is_instance:
         write_atomically(out, instance_bytes(instance, compress=out.suffix.lower() == ".gz"))
         print(f"Wrote {out}.")
@@ -66,8 +67,11 @@ def export(
             found = solve(instance, settings, seed=options.seed_of(None, scenario), bound=out.suffix.lower() == ".html")
         return SolvedPlan("Plan", geo, found, display)
 
-    before = solved(against, against_pick, "--against-pick") if against else None
-    shown = solved(plan, pick, "--pick")
-    terminal.warn(write_export(out, place, shown, bands, before, scenario, site_sheets=site_sheets))
+    with terminal.working("Making the plan" if plan is None else "Scoring the plan"):
+        before = solved(against, against_pick, "--against-pick") if against else None
+        shown = solved(plan, pick, "--pick")
+    with terminal.working(f"Writing {out.name}"):
+        notes = write_export(out, place, shown, bands, before, scenario, site_sheets=site_sheets)
+    terminal.warn(notes)
     terminal.warn([] if against else shown.cautions)
     print(f"Wrote {out}.")

@@ -58,6 +58,7 @@ def benchmark(
             "published",
             "scale",
             "metropolis",
+            "report",
             "sweep",
             "event",
         ],

@@ -161,16 +161,16 @@ def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | Non
     from engine.output.units import BARE
 
     if scenario is None:
-        outcome, units, by_district = outcome_of(instance, plan), BARE, None
-    else:
-        from engine.output.districts.tables import sentence
-        from engine.output.solved_plan import SolvedPlan
+        outcome = outcome_of(instance, plan)
+        print(summary(outcome, plan, BARE))
+        warn(cautions(outcome, plan))
+        return
+    from engine.api.town_summary import town_summary
+    from engine.output.solved_plan import SolvedPlan
 
-        solved = SolvedPlan("Plan", scenario.geo, plan, scenario.display)
-        outcome, units = solved.outcome, solved.units
-        by_district = sentence(solved, scenario.districts) if scenario.districts else None
-    print(summary(outcome, plan, units, by_district))
-    warn(cautions(outcome, plan, units))
+    solved = SolvedPlan("Plan", scenario.geo, plan, scenario.display)
+    print(town_summary(solved, scenario.districts))
+    warn(solved.cautions)
 
 
 def print_sweep(instance: "Instance", plans: "list[Plan]", units: "Units") -> None:

@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from engine import limits
 from engine.arrays import Flags, Floats, Ints, sum_by
@@ -44,17 +43,6 @@ def rooms(instance: Instance, servers: Ints) -> Floats:
     service = instance.service
     by_servers = room_by_servers(int(servers.max()), service.rate, service.alpha, service.max_wait)
     return np.minimum(by_servers[servers], instance.max_served)
-
-
-def left_out_with_no_limit(instance: Instance, servers: Ints) -> float:
-    """The people whom assigning would not serve. Those who can all reach each other count as one, so this is quick."""
-    table, opened = instance.distances, np.flatnonzero(servers)
-    part = connected_components(instance.graph.matrix(), connection="strong")[1]
-    people = sum_by(part[instance.v], instance.demand, part.max() + 1)
-    one_node = table.position[np.unique(part, return_index=True)[1]][people > 0]
-    slot, source = np.nonzero(np.isfinite([table.row(site)[one_node] for site in opened.tolist()]))
-    room = rooms(instance, servers)[opened]
-    return float(transport(people[people > 0], room, source, slot, np.zeros(len(slot)))[1].sum())
 
 
 def count_arcs(instance: Instance, servers: Ints, max_trip: float | None) -> float:

@@ -2,8 +2,8 @@
 
 from functools import lru_cache
 
+from engine.analysis.causes import beyond_every_site
 from engine.model.problem import Problem
-from engine.output.cautions import beyond_every_site
 from engine.output.formatting import NOBODY
 from engine.output.solved_plan import SolvedPlan
 
@@ -44,6 +44,8 @@ def _nothing_to_trade(solved: SolvedPlan, problem: Problem, aim: int) -> str | N
         return "There are next to no queues, so more weight on waiting has nothing to gain."
     if aim == COST and metrics.sites == problem.min_open == metrics.servers:
         return "No plan has fewer sites or servers, so more weight on cost has little to gain."
-    if aim == LOST and metrics.lost - beyond_every_site(problem) <= NOBODY * metrics.arrivals:
-        return "Everyone who can reach a site is served, so more weight on that has nothing to gain."
+    if aim == LOST:
+        beyond = sum(beyond_every_site(instance, problem.allowed, problem.settings.rules.max_trip))
+        if metrics.lost - beyond <= NOBODY * metrics.arrivals:
+            return "Everyone who can reach a site is served, so more weight on that has nothing to gain."
     return None

@@ -17,7 +17,7 @@ def shortfall_in_words(scenario: ScenarioData) -> str | None:
     return explained(short, scenario.inputs.service, scenario.inputs.demand.hours)
 
 
-def explained(short: CapacityShortfall, service: Service, hours: float | None, *, count_empty: bool = True) -> str:
+def explained(short: CapacityShortfall, service: Service, hours: float | None) -> str:
     """The limit that leaves more people out comes first. A bare instance has no `hours`."""
     hourly, span = f"{short.capacity:,.0f} of {short.arrivals:,.0f}", hours or 1
     served = f"{hourly} people an hour"
@@ -31,7 +31,7 @@ def explained(short: CapacityShortfall, service: Service, hours: float | None, *
         remedies.append(f"Places fall short: there are only {places}, so give the sites more, or add sites.")
     if short.by_servers < short.arrivals or no_server * span >= 1:
         empty = (short.by_places - short.capacity) * span
-        told = count_empty and short.by_servers >= short.arrivals and math.isfinite(empty)
+        told = short.by_servers >= short.arrivals and math.isfinite(empty)
         fact = f"Servers fall short, so {empty:,.0f} places stay empty" if told else "Servers fall short"
         remedies.insert(0 if no_server > no_place else 1, f"{fact}: {_on_servers(short, service, hours)}.")
     return " ".join([f"All sites together, fully staffed, can serve {served}.", *remedies])

@@ -3,19 +3,12 @@ import pytest
 
 from engine import Rules, Settings, evaluate
 from engine.analysis import site_failure
-from engine.analysis.advice import capacity_shortfall, gain_from_assigning
+from engine.analysis.advice import capacity_shortfall
 from engine.analysis.sweep import sweep_standard, sweep_weights
 from engine.model.metrics import metrics_of
 from engine.model.outcome import find_outcome
 from engine.research.generator import generate
-from tests.instances import build, row_of_sites
-
-
-def test_assigning_is_advised_only_where_it_would_serve_more():
-    instance, servers = build([(0, 1, 1000, 100)], [0, 1], max_served=[20, 90]), np.array([4, 4])
-    assert gain_from_assigning(find_outcome(instance, servers)) == pytest.approx(30)
-    assert gain_from_assigning(find_outcome(instance, servers, Rules(max_trip=500))) == 0
-    assert gain_from_assigning(find_outcome(instance, np.array([1, 1]))) == 0
+from tests.instances import row_of_sites
 
 
 def test_a_shortfall_counts_the_sites_that_may_open():

@@ -20,9 +20,15 @@ def test_one_click_allows_the_servers_that_fill_a_large_hall(open_page, monkeypa
     hall = town(STREET, [site(0, 0, places=4000, max_servers=8)], 300)
     hall = replace(hall, settings=Settings(weights=(1, 1, 1, 10), rules=Rules(assignment="assigned")))
     after = press(open_page, monkeypatch, hall, "Allow more servers")
-    assert (after.inputs.sites[0].max_servers, after.current.plan.objectives.lost) == (13, 0)
+    assert (after.inputs.sites[0].max_servers, after.current.plan.objectives.lost) == (12, 0)
 
 
 def test_hopeless_demand_is_one_click_from_a_plan_that_serves_all_it_can(open_page, monkeypatch):
     swamped = town(STREET, [site(0, 0), site(1000, 0)], 9000)
     assert press(open_page, monkeypatch, swamped, "Serve as many as can be served").current.plan.servers == (8, 8)
+
+
+def test_a_remedy_that_needs_more_places_is_taken_up_from_the_list(open_page, monkeypatch):
+    small = town(STREET, [site(0, 0, places=1000)]).serving_most()
+    after = press(open_page, monkeypatch, small, "Make this change")
+    assert (after.inputs.sites[0].places, after.current.plan.objectives.lost) == (1200, 0)

@@ -12,7 +12,6 @@ from engine.errors import InputError
 from engine.model import assignment, transportation
 from engine.model.assignment import assign_streets
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH, find_catchments
-from engine.model.outcome import find_outcome
 from engine.research.generator import generate
 from tests.instances import build, random_instance, random_servers
 
@@ -83,14 +82,6 @@ def test_figures_agree_with_the_independent_checker(name, shared, tmp_path):
     command = [sys.executable, "-B", shared / "check" / "standard.py", source, tmp_path / "plan.json"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_with_no_limit_those_left_out_are_counted_without_assigning_anyone(seed):
-    instance = random_instance(seed)
-    servers = np.maximum(random_servers(seed, instance), np.arange(len(instance.site_node)) == 0)
-    lost = find_outcome(instance, servers, Rules(assignment="assigned")).objectives.lost
-    assert assignment.left_out_with_no_limit(instance, servers) == pytest.approx(lost, abs=1e-9 * instance.demand.sum())
 
 
 def test_an_assignment_too_large_to_hold_is_refused_and_a_trip_limit_lets_it_through(monkeypatch):

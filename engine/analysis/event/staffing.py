@@ -7,6 +7,7 @@ the same random draws as the simulation.
 import bisect
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -65,6 +66,31 @@ class Staffing(Value):
     @property
     def too_small(self) -> tuple[SiteStaffing, ...]:
         return tuple(site for site in self.sites if site.too_small)
+
+
+@dataclass(frozen=True, eq=False)
+class DeadlineCheck:
+    """A plan's own servers against a deadline. `by_hour` has a row for each of `sites`. The late are a mean."""
+
+    sites: Ints
+    by_hour: Ints
+    missed: list[int]
+    late_anyway: float
+    late_in_queue: float
+
+
+def check_deadline(outcome: Outcome, conditions: Conditions, deadline: Deadline) -> DeadlineCheck:
+    """A site has `missed` the deadline if it does so in any run."""
+    crowd = build_crowd(outcome, conditions)
+    servers, missed, late = outcome.servers[crowd.sites], set(), 0
+    by_hour, late_anyway = _hourly_staffing(crowd, servers, deadline)
+    for slot, arrivals in _all_runs(crowd):
+        if not meets(deadline, arrivals, servers[slot]):
+            missed.add(int(crowd.sites[slot]))
+            if deadline.kind != "wait":
+                finished = arrivals.queue(servers[slot]).finished
+                late += int((finished > deadline.minutes).sum()) - _late_anyway(deadline, arrivals)
+    return DeadlineCheck(crowd.sites, by_hour, sorted(missed), late_anyway, late / crowd.runs)
 
 
 def staff_for_deadline(outcome: Outcome, settings: Settings, conditions: Conditions, deadline: Deadline) -> Staffing:

@@ -43,7 +43,11 @@ def district_map(solved: SolvedPlan, layer: Districts, *, by_trip: bool = False)
         keys.append(Key("line", colour, texts[number]))
     outlined = list(classes)[: None if len(classes) <= MAX_OUTLINED else WORST_NUMBERED]
     outlines = [outline(layer.members[at].area, INK, filled=False) for at in outlined if at < len(layer.members)]
-    layers = [Layer("Districts", keys, drawn, outlines=outlines, base=True), _sites(solved), *_labels(solved, found)]
+    layers = [
+        Layer("Districts", keys, drawn, outlines=outlines, base=True),
+        _sites(solved),
+        *_labels(solved, found, by_trip=by_trip),
+    ]
     title = f"Mean {solved.units.trip_noun} in each district" if by_trip else "Share served in each district"
     return replace(spec_of(streets, *layers), title=title, focus=focus_of(solved))
 
@@ -72,7 +76,7 @@ def _sites(solved: SolvedPlan) -> Layer:
     return Layer("Open sites", [Key("ring", INK, "Open site")], markers=markers)
 
 
-def _labels(solved: SolvedPlan, found: Breakdown) -> list[Layer]:
+def _labels(solved: SolvedPlan, found: Breakdown, *, by_trip: bool) -> list[Layer]:
     """A marker with its figures among the people of each district."""
     units, parts, streets = solved.units, found.parts, solved.geo.streets
     busiest = np.lexsort((parts.demand, found.district))
@@ -83,7 +87,7 @@ def _labels(solved: SolvedPlan, found: Breakdown) -> list[Layer]:
         facts = [("People", head_count(fare.count.people)), ("Served", formatting.percent(fare.count.share_served))]
         if fare.travels:
             facts += [("Mean trip", units.trip(fare.mean_trip)), ("Longest trip", units.trip(fare.longest_trip))]
-        if number <= WORST_NUMBERED:
+        if number <= WORST_NUMBERED and (by_trip or fare.count.not_served):
             worst.append(Marker(lat, lon, "diamond", INK, fare.name, str(number), facts, 22, priority=-number))
         else:
             others.append(Marker(lat, lon, "dot", INK, fare.name, "", facts, 6))

@@ -18,7 +18,7 @@ GROUPS_CAVEAT = (
     "“People” are the group's part of those whom the plan is for. A group is taken to live evenly among the others in "
     "each district, and to come as often as they do."
 )
-MAX_PLACES_NAMED = 3
+MAX_PLACES_NAMED, MIN_SHARE_NAMED = 3, 0.1
 # A mean trip that moves by less than this, in metres, has not changed.
 TRIP_TOLERANCE_METRES = 10
 Pair = tuple[Fare, Fare]  # in plan A and in plan B
@@ -44,14 +44,17 @@ def district_table(solved: SolvedPlan, layer: Districts, *, with_groups: bool = 
 def worst_districts(solved: SolvedPlan, layer: Districts, count: int) -> pd.DataFrame:
     """The first rows of `district_table`, which give way to any district that a sentence names."""
     table, fares = district_table(solved, layer, with_groups=False), breakdown(solved, layer).districts
-    named = [*list(fares)[:1], *most_left_out(solved, layer)]
+    most = sorted(fares, key=lambda at: -fares[at].count.not_served)
+    named = [*list(fares)[:1], *most[:1], *most_left_out(solved, layer)]
     return table[table.index.isin(list(dict.fromkeys([*named, *fares]))[:count])]
 
 
 def most_left_out(solved: SolvedPlan, layer: Districts) -> dict[int, Fare]:
-    """The few districts with the most people not served, by index."""
-    ranked = sorted(breakdown(solved, layer).districts.items(), key=lambda item: -item[1].count.not_served)
-    return {at: fare for at, fare in ranked[:MAX_PLACES_NAMED] if fare.count.not_served}
+    """The few districts with the most people not served, by index. Those far behind the first are left off."""
+    fares = {at: fare for at, fare in breakdown(solved, layer).districts.items() if at < len(layer.members)}
+    ranked = sorted(fares, key=lambda at: -fares[at].count.not_served)[:MAX_PLACES_NAMED]
+    least = MIN_SHARE_NAMED * max((fare.count.not_served for fare in fares.values()), default=0)
+    return {at: fares[at] for at in ranked if fares[at].count.not_served > least}
 
 
 def extent(solved: SolvedPlan, layer: Districts, listed: int) -> str | None:

@@ -1,8 +1,9 @@
 """What the report and the workbook both say of a plan, beside its question and its answer."""
 
-from engine.output import formatting
+from engine.output import formatting, shortfall
 from engine.output.districts import tables as district_tables
 from engine.output.event import words
+from engine.output.export.deadline import deadline_report
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.scenario import ScenarioData
 
@@ -11,13 +12,18 @@ def figures(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[str, str]
     return solved.figures | (words.surge_figures(scenario, solved) if scenario else {})
 
 
-def left_out(solved: SolvedPlan, scenario: ScenarioData | None) -> list[str]:
-    """Who is not served and why, how full the sites are, and which district fares worst."""
-    filled = formatting.places_filled(solved.outcome, solved.units)
-    found = [solved.not_served or "Nobody is left out.", filled and f"{filled}."]
-    if scenario and scenario.districts:
-        found.append(district_tables.sentence(solved, scenario.districts))
-    return [text for text in found if text]
+def decision(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[str, str]:
+    """Under their headings: who is not served and where they live, why, and any deadline."""
+    layer = scenario.districts if scenario else None
+    if solved.not_served:
+        who = [solved.not_served, shortfall.where(solved, layer)]
+    else:
+        filled = formatting.places_filled(solved.outcome, solved.units)
+        who = ["Nobody.", filled and f"{filled}.", layer and district_tables.sentence(solved, layer)]
+    why = [*shortfall.why(solved), shortfall.TOO_LARGE if shortfall.proposals(solved) is None else None]
+    deadline = deadline_report(solved, scenario)
+    found = {"Who is left out": who, "Why": why, "The deadline": [deadline and deadline.sentence]}
+    return {heading: text for heading, parts in found.items() if (text := " ".join(filter(None, parts)))}
 
 
 def queues(solved: SolvedPlan, scenario: ScenarioData | None) -> list[str]:
@@ -27,13 +33,15 @@ def queues(solved: SolvedPlan, scenario: ScenarioData | None) -> list[str]:
 
 
 def cautions(solved: SolvedPlan) -> list[str]:
-    """The plan's cautions, after a warning if it opens sites that do not exist."""
-    sites = solved.geo.inputs.sites
+    """The plan's cautions but for those under "Why", after a warning if it opens sites that do not exist."""
+    sites, told = solved.geo.inputs.sites, shortfall.why(solved)
+    found = [caution for caution in solved.cautions if caution not in told]
     if not (made_up := sum(sites[site].generated for site in solved.plan.open_sites)):
-        return solved.cautions
+        return found
     some = "All" if made_up == solved.metrics.sites else f"{made_up:,}"
-    return [f"{some} of these sites {'is' if some == '1' else 'are'} made up, not real.", *solved.cautions]
+    return [f"{some} of these sites {'is' if some == '1' else 'are'} made up, not real.", *found]
 
 
 def remarks(solved: SolvedPlan, scenario: ScenarioData | None) -> list[str]:
-    return [*left_out(solved, scenario), *cautions(solved), *queues(solved, scenario)]
+    said = (f"{heading}: {text}" for heading, text in decision(solved, scenario).items())
+    return [*said, *cautions(solved), *queues(solved, scenario)]

@@ -1,6 +1,6 @@
 """The kinds of file that a plan can be exported as."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from engine.output.export import gis, report, spreadsheets
 from engine.output.solved_plan import SolvedPlan
@@ -17,12 +17,11 @@ def export_bytes(
     scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
-    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> bytes:
     """The scenario gives the surge and the districts. With `site_sheets` a report has a page for each open site."""
     surge = scenario.event.surge if scenario else None
     writers = {
-        ".html": lambda: report.plan_report(place, solved, bands, scenario, site_sheets=site_sheets, progress=progress),
+        ".html": lambda: report.plan_report(place, solved, bands, scenario, site_sheets=site_sheets),
         ".gpkg": lambda: gis.geopackage_bytes(solved, scenario.districts if scenario else None, surge),
         ".geojson": lambda: gis.geojson_bytes(solved, surge),
         ".xlsx": lambda: spreadsheets.excel_bytes(place, solved, bands, scenario),

@@ -38,7 +38,7 @@ def main_routes(solved: SolvedPlan, site: int) -> list[MainRoute]:
     travel = passing * (tree.distance - tree.distance[tree.parent])
     found, least = [], MIN_NEW_TRAVEL * max((travel[path].sum() for path in paths), default=0)
     while paths and len(found) < MAX_ROUTES:
-        path = max(paths, key=lambda rows: travel[rows].sum())
+        path = paths[int(np.argmax([travel[rows].sum() for rows in paths]))]
         if travel[path].sum() <= least:
             break
         travel[path] = 0

@@ -1,6 +1,7 @@
 """One self-contained HTML page for a plan or a comparison, to read offline or to print."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -10,13 +11,13 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from engine.output import assumption_list, charts, comparison, formatting, tables
+from engine.output import assumption_list, charts, comparison, formatting, shortfall, tables
 from engine.output.districts import tables as district_tables
 from engine.output.districts.maps import district_map
 from engine.output.event import words
 from engine.output.export import findings
+from engine.output.export.deadline import deadline_report, staffing_table
 from engine.output.export.printed_maps import is_tall, map_script, overview, trips_map
-from engine.output.export.site_sheets import SiteSheet
 from engine.output.export.site_sheets import site_sheets as sheets_of
 from engine.output.maps import web_map
 from engine.output.maps.colours import site_colours
@@ -26,12 +27,12 @@ from engine.output.solved_plan import SolvedPlan
 from engine.output.units import head_count
 from engine.scenario.scenario import ScenarioData
 
-# Page one has room for the names of this many sites under its map, or beside that of a tall town. Names are never cut.
-MAX_NAMED_UNDER, MAX_NAMED_BESIDE = 20, 30
+# The lines of text that page one has room for beside its map, and the characters in one.
+PAGE_ONE_LINES, LINE_CHARACTERS = 21, 105
+# The sites that can be named beside the map of a tall town. Names are never cut.
+MAX_NAMED_BESIDE = 24
 # With more sheets than this, their maps are compressed and drawn only when they are looked at.
 MAX_PLAIN_SHEETS = 100
-# The report without its sheets takes about as long as this many sheets.
-BODY_STEPS = 200
 SERVER_MEANING = "A server takes in one person at a time."
 MAX_DISTRICTS_LISTED, MAX_FAILURES_LISTED = 30, 10
 # A search whose score never moved in this many places gets no chart of a flat line.
@@ -55,22 +56,15 @@ def plan_report(
     scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
-    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> bytes:
-    """`progress` is told the steps done, and how many there are: one for each sheet, and the rest as so many more."""
     outcome, opened, layer = solved.outcome, list(solved.site_numbers), scenario.districts if scenario else None
-    steps = BODY_STEPS + (len(opened) if site_sheets else 0)
-
-    def sheets() -> Iterator[SiteSheet]:
-        progress(BODY_STEPS, steps)
-        for done, sheet in enumerate(sheets_of(solved, scenario) if site_sheets else (), BODY_STEPS + 1):
-            yield sheet
-            progress(done, steps)
-
-    progress(0, steps)
+    decision, proposals = findings.decision(solved, scenario), shortfall.proposals(solved) or []
+    deadline = deadline_report(solved, scenario)
+    hourly = staffing_table(solved, deadline.shifts()) if deadline and not deadline.hourly.empty else pd.DataFrame()
     sites, spec = tables.open_sites_table(solved), coloured_map(solved, site_colours(solved), numbered=True)
     failures = tables.worst_failures(solved, MAX_FAILURES_LISTED) if len(opened) > 1 else pd.DataFrame()
-    progress(BODY_STEPS // 2, steps)
+    by_district = overview(district_map(solved, layer, by_trip=not solved.not_served)) if layer else None
+    people = [tables.of_people(name, solved.units) for name in ("People served", "Turned away", "Places")]
     loads = np.divide(
         outcome.arrivals, outcome.capacity, out=np.zeros(len(outcome.servers)), where=outcome.capacity > 0
     )
@@ -83,17 +77,22 @@ def plan_report(
         catchments=spec,
         improved=len({round(score, SCORE_DIGITS) for _, score in solved.plan.history}) > 1,
         sites=_for_print(sites),
-        site_totals=_site_totals(solved, sites),
+        site_totals=_totals(sites, ["Servers", "Cost", *people]),
         served=tables.of_people("People served", solved.units),
-        loads=loads[opened].tolist(),
+        loads=None if np.allclose(loads[opened], 1) else loads[opened].tolist(),  # full bars alone say nothing
         tall=is_tall(spec),
-        named=0 < len(opened) <= (MAX_NAMED_BESIDE if is_tall(spec) else MAX_NAMED_UNDER),
+        named=_names_fit(len(opened), [*decision.values(), *map(str, proposals)], tall=is_tall(spec)),
+        decision=decision,
+        proposals=proposals,
+        hourly=hourly,
+        hourly_totals=_totals(hourly, [name for name in hourly.columns if name not in ("No.", "Site")]),
         distances=overview(trips_map(solved, tuple(bands))),
         access=tables.access_metrics(solved, bands),
         failures=failures,
         districts=layer and _for_print(district_tables.worst_districts(solved, layer, MAX_DISTRICTS_LISTED)),
-        district_map=layer and overview(district_map(solved, layer, by_trip=not solved.not_served)),
-        sheets=sheets(),
+        district_map=by_district and replace(by_district, title=""),  # on the map, it would hide streets
+        district_title=by_district and by_district.title,
+        sheets=sheets_of(solved, scenario) if site_sheets else [],
         many_sheets=len(opened) > MAX_PLAIN_SHEETS,
     )
 
@@ -146,6 +145,7 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData |
         "findings": findings,
         "formatting": formatting,
         "web_map": web_map,
+        "why": shortfall.why,
         "most_districts": MAX_DISTRICTS_LISTED,
         "server_meaning": SERVER_MEANING,
         "steady_caveat": words.STEADY_CAVEAT,
@@ -161,11 +161,16 @@ def _for_print(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(columns=[name for name in table.columns if name.endswith("(m)") or name.startswith("Can serve")])
 
 
-def _site_totals(solved: SolvedPlan, sites: pd.DataFrame) -> dict[str, str]:
-    """The last row of the table of sites. Where a site has no limit on places, they have no total."""
-    people = (tables.of_people(name, solved.units) for name in ("People served", "Turned away", "Places"))
-    sums = sites.filter(["Servers", "Cost", *people]).sum(skipna=False).dropna()
+def _totals(sites: pd.DataFrame, columns: Sequence[str]) -> dict[str, str]:
+    """The last row of a table of sites. A column with a blank, such as a site with no limit on places, has no total."""
+    sums = sites.filter(columns).sum(skipna=False).dropna()
     return {"Site": "All"} | {str(name): head_count(total) for name, total in sums.items()}
+
+
+def _names_fit(sites: int, paragraphs: list[str], *, tall: bool) -> bool:
+    """Whether page one has room for the sites' names. The next page lists them in any case."""
+    spare = PAGE_ONE_LINES - sum(math.ceil(len(text) / LINE_CHARACTERS) for text in paragraphs)
+    return 0 < sites <= (MAX_NAMED_BESIDE if tall else 2 * spare)
 
 
 def _picture(chart: Any) -> str:

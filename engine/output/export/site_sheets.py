@@ -10,6 +10,7 @@ import pandas as pd
 from engine.errors import InputError
 from engine.output import formatting, tables
 from engine.output.event.words import SURGE_WAIT, duration
+from engine.output.export.deadline import deadline_report
 from engine.output.export.main_routes import MainRoute, main_routes
 from engine.output.export.sheet_maps import SheetMaps
 from engine.output.head_counts import site_counts
@@ -18,7 +19,7 @@ from engine.output.solved_plan import SolvedPlan, event_in
 from engine.output.units import Units, head_count
 from engine.scenario.scenario import ScenarioData
 
-MAX_STREETS_LISTED = 36
+MAX_STREETS_LISTED, MAX_SHIFTS = 36, 6
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,15 @@ def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None) -> Iterator[S
     streets = tables.street_table(solved)
     streets = streets[streets["street"] != tables.UNNAMED]
     rows_of, units = streets.groupby("site").indices, solved.units
+    deadline = deadline_report(solved, scenario)
+    shifts = deadline.shifts(MAX_SHIFTS) if deadline and not deadline.hourly.empty else pd.DataFrame()
     for site, number in solved.site_numbers.items():
         given, own = solved.geo.inputs.sites[site], streets.iloc[rows_of.get(site, [])]
         figures = _figures(solved, site)
         if site in waits:
             figures[SURGE_WAIT] = waits[site]
+        if site in shifts.index:
+            figures |= {str(span): formatting.counted(count, "server") for span, count in shifts.loc[site].items()}
         lead = "No street is sent here."
         if solved.outcome.arrivals[site]:
             longest = units.trip(records["longest_trip_m"][site])

@@ -10,8 +10,10 @@ import pandas as pd
 
 from engine.output import assumption_list, tables
 from engine.output.districts import tables as district_tables
+from engine.output.export.deadline import deadline_report, staffing_table
 from engine.output.export.findings import figures, remarks
 from engine.output.routes.exits import exit_table, has_exits
+from engine.output.shortfall import proposals
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.scenario import ScenarioData
 
@@ -54,8 +56,13 @@ def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario
     _add_table(book, "Sites", _sites(solved))
     summary = {"Place": place, "Plan": solved.name, "Date": date.today().isoformat()}
     summary |= {"Question": solved.question, "Answer": solved.answer, "To note": " ".join(remarks(solved, scenario))}
+    summary |= {
+        f"Remedy {number}": f"{each} {each.detail or ''}" for number, each in enumerate(proposals(solved) or (), 1)
+    }
     _add_words(book, "Summary", summary | figures(solved, scenario) | tables.access_metrics(solved, bands))
     _add_words(book, "Assumptions", assumption_list.assumptions(solved, scenario) | assumption_list.method(solved))
+    if (deadline := deadline_report(solved, scenario)) and not deadline.hourly.empty:
+        _add_table(book, "Hourly staffing", staffing_table(solved, deadline.shifts(None)))
     if scenario and (layer := scenario.districts):
         _add_table(book, "Districts", district_tables.district_table(solved, layer))
         if layer.groups:

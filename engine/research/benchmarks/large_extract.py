@@ -1,5 +1,6 @@
 """From an OpenStreetMap extract to a plan under a trip limit, and how time and memory grow with the city."""
 
+import json
 import math
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 from engine.research.benchmarks.measuring import heading, row, run_apart, solve_apart
 
 JUNCTIONS = (50_000, 150_000, 500_000)
+REPORT_JUNCTIONS, OPEN_SHARE = (25_000, 250_000), 0.452
 JUNCTIONS_PER_SITE, MAX_TRIP = 100, 2000
 BLOCK_DEGREES, CORNER = 0.0007, (10, 30)
 _BENDS, _BLOCKS_PER_WAY = 2, 4
@@ -27,6 +29,27 @@ def metropolis(sizes: Sequence[int] = JUNCTIONS) -> Iterator[str]:
             times = (f"{each:.0f}" for each in (seconds, done.seconds, done.plan["seconds"]))
             opened, peak = np.count_nonzero(done.plan["servers"]), max(megabytes, done.megabytes)
             yield row(f"{junctions:,}", f"{len(done.plan['servers']):,}", *times, opened, f"{peak:,.0f}")
+
+
+def report(sizes: Sequence[int] = REPORT_JUNCTIONS) -> Iterator[str]:
+    """The report on a plan that is given, so that no search is timed."""
+    yield heading("Junctions", "Open sites", "Sheets", "`export` (s)", "Report (MB)", "Peak (MB)")
+    with tempfile.TemporaryDirectory() as folder:
+        names = "city.osm.pbf", "sites.csv", "city.edgesite", "plan.json", "report.html"
+        extract, sites, scenario, plan, page = (Path(folder) / name for name in names)
+        for junctions in sizes:
+            write_extract(extract, junctions)
+            write_sites(sites, junctions)
+            run_apart("new", f"--streets={extract}", f"--sites={sites}", f"--out={scenario}")
+            candidates = junctions // JUNCTIONS_PER_SITE
+            opened = round(OPEN_SHARE * candidates)
+            servers = [4] * opened + [0] * (candidates - opened)
+            given = {"servers": servers, "settings": {"rules": {"max_trip": MAX_TRIP}}}
+            plan.write_text(json.dumps({"format": "edgesite-plan", "version": 1} | given), encoding="ascii")
+            for sheets, flags in {"no": [], "yes": ["--site-sheets"]}.items():
+                seconds, peak = run_apart("export", str(scenario), f"--plan={plan}", f"--out={page}", *flags)
+                measured = f"{seconds:.0f}", f"{page.stat().st_size / 1e6:.1f}", f"{peak:,.0f}"
+                yield row(f"{junctions:,}", f"{opened:,}", sheets, *measured)
 
 
 def write_sites(path: Path, junctions: int) -> None:

@@ -31,6 +31,7 @@ SELF_CONTAINED = {
     "fresh": fresh_instances.fresh,
     "hemmed": fresh_instances.tightly_constrained,
     "metropolis": large_extract.metropolis,
+    "report": large_extract.report,
     "event": event.event,
     "exact": sizes.exact,
     "scale": sizes.scale,

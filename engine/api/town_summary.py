@@ -1,0 +1,15 @@
+"""A plan for a town as plain text. It is apart from `summary`, which must not load the geography libraries."""
+
+from engine.api.summary import summary
+from engine.geo.districts import Districts
+from engine.output import shortfall
+from engine.output.districts.tables import sentence
+from engine.output.plain_text import printable
+from engine.output.solved_plan import SolvedPlan
+
+
+def town_summary(solved: SolvedPlan, districts: Districts | None) -> str:
+    """The summary, with the district that fares worst, and then what would serve those left out."""
+    text = summary(solved.outcome, solved.plan, solved.units, sentence(solved, districts) if districts else None)
+    advice = "\n".join(map(printable, shortfall.in_words(solved, districts)))
+    return f"{text}\n\n{advice}" if advice else text

@@ -1,0 +1,190 @@
+"""What there is to decide when a plan leaves people out: where they live, and the changes that would serve them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from engine.analysis.remedies import Options, Remedy, find_remedies
+from engine.arrays import Flags, Ints
+from engine.geo.districts import Districts
+from engine.model.problem import Problem, list_names
+from engine.output.cautions import cause_counts, reasons
+from engine.output.districts.tables import most_left_out
+from engine.output.formatting import counted, listed, people_counted
+from engine.output.head_counts import town_count
+from engine.output.solved_plan import SolvedPlan
+from engine.output.units import head_count
+from engine.scenario.remedies import instance_with, ruled_out
+
+MAX_STREETS_NAMED, MAX_SITES_NAMED, MAX_SITES_IN_DETAIL = 3, 2, 60
+# A bare instance has no minutes, so its trip limit grows in steps of this share of itself.
+BARE_TRIP_STEP = 0.05
+ASSIGN, ALLOW_SERVERS = "Send people to sites with room", "Allow more servers"
+SERVE_MOST = "Serve as many as can be served"
+TOO_LARGE = "The town is too large to check which changes would serve them."
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A remedy in words. `label` names its most drastic change, and `sites` are all that it opens or enlarges."""
+
+    remedy: Remedy
+    label: str
+    action: str
+    result: str
+    sites: list[str]
+
+    def __str__(self) -> str:
+        return f"{self.action} {self.result}"
+
+    @property
+    def detail(self) -> str | None:
+        """The sites, where there are too many for the action to name."""
+        return f"{list_names(self.sites, MAX_SITES_IN_DETAIL)}." if len(self.sites) > MAX_SITES_NAMED else None
+
+
+def why(solved: SolvedPlan) -> list[str]:
+    """The causes, and the sites that are ruled out if they might have helped."""
+    return [*reasons(solved.outcome, solved.plan, solved.units), *ruled_out_sites(solved)]
+
+
+def ruled_out_sites(solved: SolvedPlan) -> list[str]:
+    """As in "The hazard “Flood” rules out Hill School, with 733 places." Nothing unless the other sites fall short."""
+    if not solved.not_served:
+        return []
+    counts = cause_counts(solved.outcome, solved.plan.settings, solved.units)
+    if not (counts.places or counts.servers or counts.too_far):
+        return []
+    barred, found = ruled_out(solved.geo, solved.plan.settings), []
+    for hazard in dict.fromkeys(barred.values()):
+        sites = np.array([site for site in barred if barred[site] == hazard])
+        places = solved.units.count(solved.geo.instance.max_served[sites].sum())
+        what = _names(solved, sites) if len(sites) == 1 else counted(len(sites), "site")
+        room = f", with {places:,.0f} places{'' if solved.units.hours else ' an hour'}" if np.isfinite(places) else ""
+        found.append(f"The hazard “{hazard}” rules out {what}{room}." if hazard else f"The rules exclude {what}{room}.")
+    return found
+
+
+def where(solved: SolvedPlan, layer: Districts | None) -> str | None:
+    """The districts and the streets that have the most people left out."""
+    parts = []
+    if layer and (fares := most_left_out(solved, layer).values()):
+        districts = listed([f"“{fare.name}” ({head_count(fare.count.not_served)})" for fare in fares])
+        share = sum(fare.count.not_served for fare in fares) / town_count(solved.metrics, solved.units).not_served
+        who = "They live" if share == 1 else "Most live" if share > 1 / 2 else "The largest numbers live"
+        parts.append(f"{who} in {districts}.")
+    if solved.not_served and (streets := _streets_left_out(solved)):
+        parts.append(f"The {'street' if len(streets) == 1 else 'streets'} with most left out: {listed(streets)}.")
+    return " ".join(parts) or None
+
+
+def _streets_left_out(solved: SolvedPlan) -> list[str]:
+    parts, outcome = solved.stretches, solved.outcome
+    refused = np.divide(outcome.lost, outcome.arrivals, out=np.zeros(len(outcome.lost)), where=outcome.turns_away)
+    people = parts.demand * np.where(parts.site < 0, 1, refused[np.maximum(parts.site, 0)])
+    names = np.array(solved.geo.streets.names, object)[parts.street[people > 0]]
+    by_name = pd.Series(people[people > 0]).groupby(names).sum().drop("", errors="ignore")
+    return list(by_name.nlargest(MAX_STREETS_NAMED).index)
+
+
+def in_words(solved: SolvedPlan, layer: Districts | None) -> list[str]:
+    """Lines for a terminal or a notebook, beside the plan's cautions. Nothing if all are served."""
+    causes = [text for text in why(solved) if text not in solved.cautions]
+    lead = " ".join(filter(None, [*causes, where(solved, layer)]))
+    numbered = [f"  {number}. {text}" for number, text in enumerate(advice(solved), 1)]
+    return [line for line in (lead, "What would serve more:" if numbered else "", *numbered) if line]
+
+
+def advice(solved: SolvedPlan) -> list[str]:
+    """The proposals as sentences, or a note that the town is too large for any."""
+    found = proposals(solved)
+    return [TOO_LARGE] if found is None else list(map(str, found))
+
+
+@lru_cache(maxsize=4)
+def proposals(solved: SolvedPlan) -> list[Proposal] | None:
+    """The mildest first. None if the town is too large to check any."""
+    if not solved.not_served:
+        return []
+    geo, settings, units = solved.geo, solved.plan.settings, solved.units
+    barred = ruled_out(geo, settings)
+    options = Options(
+        allowed=Problem(geo.instance, settings).allowed,
+        ruled_out=np.isin(np.arange(len(geo.inputs.sites)), list(barred)),
+        with_ruled_out=lambda: instance_with(geo, barred),
+        person=1 / units.count(1),
+        trip_step=60 * units.speed if units.speed else BARE_TRIP_STEP * (settings.rules.max_trip or 1),
+    )
+    remedies = find_remedies(solved.outcome, options)
+    return None if remedies is None else [_proposal(solved, remedy, barred) for remedy in remedies]
+
+
+def _proposal(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None]) -> Proposal:
+    steps = _steps(solved, remedy, barred)
+    action = listed(list(steps.values()))
+    instance, is_new = solved.geo.instance, (remedy.servers > 0) & (solved.outcome.servers == 0)
+    sites = [instance.site_names[site] for site in np.flatnonzero(is_new | (remedy.max_served > instance.max_served))]
+    result = _result(solved, remedy, barred)
+    return Proposal(remedy, next(iter(steps)), f"{action[0].upper()}{action[1:]}.", result, sites)
+
+
+def _steps(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None]) -> dict[str, str]:
+    """Each change as a clause under its label, the most drastic first."""
+    outcome, units, instance = solved.outcome, solved.units, solved.geo.instance
+    new = np.flatnonzero((remedy.servers > 0) & (outcome.servers == 0))
+    unsafe = [site for site in new if barred.get(site)]
+    excluded = [site for site in new if site in barred and site not in unsafe]
+    opened = [site for site in new if site not in barred]
+    enlarged = remedy.max_served > instance.max_served
+    crowded = remedy.servers > np.maximum(instance.max_servers, outcome.servers)
+    steps = {}
+    if unsafe:
+        refuge = "a refuge" if len(unsafe) == 1 else "refuges"
+        steps[f"Use as {refuge}"] = f"make {_names(solved, unsafe)} safe to use as {refuge} inside the hazard"
+    if excluded:
+        steps["Allow excluded sites"] = f"allow {_names(solved, excluded)} to open"
+    if enlarged.any():
+        places = units.count((remedy.max_served[enlarged] - instance.max_served[enlarged]).sum())
+        steps["Add the places"] = f"add {counted(round(places), 'place')} at or next to {_names(solved, enlarged)}"
+    if remedy.rules.max_trip and remedy.rules.max_trip != outcome.rules.max_trip:
+        limit = units.trip_words(remedy.rules.max_trip)
+        steps[f"Allow {limit}"] = f"allow a {units.trip_noun} of {limit}"
+    if crowded.any():
+        most = counted(int(remedy.servers[crowded].max()), "server")
+        steps[ALLOW_SERVERS] = f"allow up to {most} at {_names(solved, crowded)}"
+    if remedy.rules.assignment != outcome.rules.assignment:
+        steps[ASSIGN] = "assign streets to sites with room"
+    more = [f"open {_names(solved, opened)}"] if opened else []
+    if servers := int(remedy.servers.sum() - outcome.servers.sum()):
+        more.append(f"add {counted(servers, 'server')}")
+    for label, clause in zip((SERVE_MOST, "Add the servers"), more, strict=False):
+        steps[label] = clause
+    return steps
+
+
+def _result(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None]) -> str:
+    units, rules, town = solved.units, solved.plan.settings.rules, town_count(solved.metrics, solved.units)
+    if remedy.ends:
+        left = cause_counts(solved.outcome, solved.plan.settings, units).no_route
+        served = f"everyone but the {head_count(left)} with no route" if left else "everyone"
+    else:
+        gain = town.not_served - max(1, round(units.count(remedy.lost)))
+        served = f"{head_count(gain)} more, and leaves out {people_counted(town.not_served - gain, units)}"
+    extra = remedy.cost - solved.metrics.cost
+    cost = [f"It costs {units.round_money(extra)} more" if extra else "It costs no more"]
+    is_new = (remedy.servers > 0) & (solved.outcome.servers == 0)
+    if (remedy.max_served > solved.geo.instance.max_served).any() or any(map(barred.get, np.flatnonzero(is_new))):
+        cost.append("before any building work")
+    if rules.budget is not None and remedy.cost > rules.budget:
+        cost.append("which is over the budget")
+    if rules.max_open and np.count_nonzero(remedy.servers) > rules.max_open:
+        cost.append(f"and opens more than the {counted(rules.max_open, 'site')} allowed")
+    return f"That serves {served}. {', '.join(cost)}."
+
+
+def _names(solved: SolvedPlan, sites: Flags | Ints | list[int]) -> str:
+    """A few sites by name, and more by their number."""
+    names = list(np.array(solved.geo.instance.site_names, object)[sites])
+    return listed(names) if len(names) <= MAX_SITES_NAMED else counted(len(names), "site")

@@ -1,0 +1,81 @@
+"""Remedies for a scenario's plan: the sites that its checks rule out, and the change that takes a remedy up."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from engine.analysis.remedies import Remedy
+from engine.geo.site_check import check_sites
+from engine.geo.sites import Site
+from engine.model.instance import Instance
+from engine.model.outcome import Outcome
+from engine.model.problem import Problem
+from engine.model.settings import Settings
+from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
+
+# A share to serve is asked for in tenths of a percent, rounded down.
+SHARE_STEPS = 1000
+
+
+def ruled_out(geo: GeoInstance, settings: Settings) -> dict[int, str | None]:
+    """The sites that could be used but may not open: each with its hazard's name, or None if it was excluded."""
+    inputs, barred = geo.inputs, np.flatnonzero(~Problem(geo.instance, settings).allowed).tolist()
+    findings = () if geo.schematic else check_sites(geo.streets, inputs.mode, inputs.sites, inputs.hazards)
+    useless = {found.site for found in findings if found.excludes and found.kind != "hazard"}
+    in_hazard = {found.site for found in findings if found.kind == "hazard"}
+
+    def hazard_at(site: Site) -> str:
+        return next(each.name for each in inputs.hazards if shapely.intersects_xy(each.area.shape, site.lon, site.lat))
+
+    usable = [site for site in barred if site not in useless and geo.instance.max_served[site] > 0]
+    return {site: hazard_at(inputs.sites[site]) if site in in_hazard else None for site in usable}
+
+
+def instance_with(geo: GeoInstance, admitted: dict[int, str | None]) -> Instance:
+    """The instance in which these of the `ruled_out` sites may open. A refuge may join the streets elsewhere."""
+    if geo.schematic:
+        status = ("candidate" if site in admitted else each for site, each in enumerate(geo.instance.status))
+        return replace(geo.instance, status=tuple(status))
+    sites = [_admitted(site, admitted[at]) if at in admitted else site for at, site in enumerate(geo.inputs.sites)]
+    return build_instance(geo.streets, geo.inputs.replace(sites=sites)).instance
+
+
+def _admitted(site: Site, hazard: str | None) -> Site:
+    status = "candidate" if site.status == "excluded" else site.status
+    return site.replace(status=status, refuge=site.refuge or hazard is not None)
+
+
+def with_remedy(scenario: ScenarioData, outcome: Outcome, remedy: Remedy) -> ScenarioData:
+    """The scenario with the sites and rules that a remedy for its plan needs, and asking for as many to be served.
+
+    Solving it may then find a cheaper plan than the remedy's own.
+    """
+    instance, rules = outcome.instance, scenario.settings.rules
+    barred, sites = ruled_out(scenario.geo, scenario.settings), list(scenario.inputs.sites)
+    for at in np.flatnonzero(remedy.servers).tolist():
+        if at in barred:
+            sites[at] = _admitted(sites[at], barred[at])
+        if remedy.max_served[at] > instance.max_served[at]:
+            sites[at] = sites[at].replace(places=round(remedy.max_served[at] * scenario.inputs.demand.hours, 6))
+        if remedy.servers[at] > instance.max_servers[at]:
+            sites[at] = sites[at].replace(max_servers=int(remedy.servers[at]))
+    asked: dict[str, Any] = {
+        "assignment": remedy.rules.assignment,
+        "excluded": [site for site in rules.excluded if not remedy.servers[site]],
+    }
+    if remedy.rules.max_trip != rules.max_trip:
+        asked["max_trip"] = remedy.rules.max_trip
+    if rules.budget is not None:
+        asked["budget"] = max(rules.budget, remedy.cost)
+    if rules.max_open:
+        asked["max_open"] = max(rules.max_open, int(np.count_nonzero(remedy.servers)))
+    if any(scenario.settings.weights[:-1]) and not np.array_equal(remedy.servers, outcome.servers):
+        share = 1 - remedy.lost / instance.demand.sum()
+        asked["min_served"] = max(rules.min_served or 0, math.floor(SHARE_STEPS * share) / SHARE_STEPS)
+    # Stated, because a default question would move on once the sites no longer fall short.
+    changed = scenario.ask(weights=scenario.settings.weights, **asked).edit(sites=sites)
+    return changed if changed.algorithm in ASSIGNING_ALGORITHMS else changed.with_algorithm("search")

@@ -1,0 +1,117 @@
+"""Remedies: what they say, and that the plan behind each one serves as many as it says."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from engine import Rules, Settings, evaluate
+from engine.analysis import reach
+from engine.geo.districts import District, Districts
+from engine.geo.hazards import Hazard
+from engine.model.assignment import rooms
+from engine.model.outcome import find_outcome
+from engine.output import shortfall
+from engine.output.cautions import cause_counts
+from engine.output.export.formats import export_bytes
+from engine.output.head_counts import town_count
+from engine.scenario.remedies import with_remedy
+from tests.instances import random_instance, random_servers
+from tests.output.test_cautions import STREET, road
+from tests.output.test_exports import text_of
+from tests.towns import box, grid_town, site, staffed, town
+
+TOWN = grid_town()
+
+
+def flooded():
+    """1,200 people and 1,000 places, and a school with 300 more in the flood zone."""
+    sites = [site(0, 0, "West", places=600), site(600, 0, "Hall", places=400), site(1000, 0, "School", places=300)]
+    scenario = town(STREET, sites, hazards=[Hazard(name="Flood", area=box(900, -50, 1100, 50))])
+    wards = [District(name="Old town", area=box(-50, -50, 700, 50)), District(name="Quay", area=box(700, -50, 1e3, 50))]
+    settings = Settings(weights=(0, 0, 0, 1), rules=Rules(assignment="assigned"))
+    return replace(scenario, settings=settings, districts=Districts(source="wards", members=wards))
+
+
+def test_page_one_gives_the_cause_the_site_that_is_ruled_out_where_people_live_and_what_to_decide():
+    scenario = flooded()
+    page = text_of(export_bytes(".html", "Town", staffed(scenario, [2, 2, 0]), (500,), scenario).decode())
+    expected = (
+        "Places fall short by 200: the 2 sites that may open have 1,000 for 1,200 people.",
+        "The hazard “Flood” rules out School, with 300 places.",
+        "“Quay” (",
+        "Make School safe to use as a refuge inside the hazard and add 1 server.",
+        "That serves everyone. It costs 155,000 more, before any building work.",
+        "Add 200 places at or next to Hall. That serves everyone.",
+    )
+    assert all(words in page.split(" Open sites ")[0] for words in expected)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "servers", "actions"),
+    [
+        (road(), [8, 0], []),
+        (road(), [3, 0], ["Add 1 server."]),
+        (road(200, 1000), [8, 8], ["Assign streets to sites with room."]),
+        (road(200, 1000), [1, 0], ["Assign streets to sites with room, open East and add 4 servers."]),
+        (road(max_trip=500), [2, 0], ["Open East and add 2 servers."]),
+        (road(max_trip=300), [8, 8], ["Allow a walk of 9 minutes."]),
+        (road(4000, 500, 300, assignment="assigned"), [8, 8], ["Allow up to 10 servers at West and add 2 servers."]),
+        (
+            road(200, 300, max_trip=300, assignment="assigned"),
+            [8, 8],
+            ["Add 700 places at or next to West and East and allow a walk of 9 minutes."],
+        ),
+    ],
+)
+def test_only_changes_that_help_are_proposed(scenario, servers, actions):
+    assert [proposal.action for proposal in shortfall.proposals(staffed(scenario, servers))] == actions
+
+
+def test_a_remedy_says_which_limits_of_the_question_it_passes():
+    (advice,) = shortfall.advice(staffed(road(max_trip=500, budget=200_000, max_open=1), [2, 0]))
+    assert advice.endswith("It costs 160,000 more, which is over the budget, and opens more than the 1 site allowed.")
+
+
+def test_a_town_that_is_too_large_gets_what_the_totals_show_and_no_unchecked_advice(monkeypatch):
+    monkeypatch.setattr(reach, "MAX_PIECES_TIMES_SITES", 0)
+    plan = staffed(road(201, 300, assignment="assigned"), [8, 8])
+    assert shortfall.advice(plan) == [shortfall.TOO_LARGE]
+    assert plan.cautions[0].startswith("Places fall short by 699")
+
+
+@pytest.mark.parametrize("max_trip", [None, 60, 300])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_maximum_flow_serves_as_many_as_the_assignment_does(seed, max_trip):
+    instance = random_instance(seed)
+    servers = np.maximum(random_servers(seed, instance), np.arange(len(instance.site_node)) == 0)
+    flow = reach.reach_of(instance, tuple(range(len(servers))), max_trip).flow(rooms(instance, servers))
+    lost = find_outcome(instance, servers, Rules(max_trip=max_trip, assignment="assigned")).objectives.lost
+    assert flow.lost == pytest.approx(lost, abs=reach.TOLERANCE * instance.demand.sum())
+
+
+@settings(max_examples=30, deadline=None, phases=[Phase.reuse, Phase.generate])
+@given(
+    max_trip=st.none() | st.integers(250, 900),
+    assignment=st.sampled_from(["nearest", "assigned"]),
+    places=st.lists(st.none() | st.integers(50, 900), min_size=8, max_size=8),
+    most=st.integers(2, 6),
+    servers=st.lists(st.integers(0, 2), min_size=8, max_size=8),
+)
+def test_the_causes_add_up_and_every_remedy_serves_as_many_as_it_says(max_trip, assignment, places, most, servers):
+    sites = [each.replace(places=room, max_servers=most) for each, room in zip(TOWN.inputs.sites, places, strict=True)]
+    scenario = TOWN.edit(sites=sites, hazards=[Hazard(name="Flood", area=box(1000, 950, 1150, 1050))])
+    scenario = scenario.ask(max_trip=max_trip, assignment=assignment, weights=(0, 0, 0, 1))
+    plan = staffed(scenario, [*servers[:3], 0, *servers[4:]])
+    town, causes = town_count(plan.metrics, plan.units), cause_counts(plan.outcome, plan.plan.settings, plan.units)
+    assert sum(vars(causes).values()) == town.not_served and causes.no_route + causes.too_far <= town.out_of_reach
+    proposals = shortfall.proposals(plan)
+    assert any(proposal.remedy.ends for proposal in proposals) == bool(town.not_served)
+    for proposal in proposals:
+        after = with_remedy(scenario, plan.outcome, proposal.remedy)
+        scored = evaluate(after.geo.instance, proposal.remedy.servers.tolist(), after.settings)
+        assert scored.feasible and scored.objectives.cost == proposal.remedy.cost
+        assert scored.objectives.lost == pytest.approx(proposal.remedy.lost, abs=0.01)
+        assert ("serves everyone" in proposal.result) == (scored.objectives.lost < 0.01)
