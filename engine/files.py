@@ -229,19 +229,25 @@ def _replace(draft: Path, path: Path) -> None:
 
 
 @contextmanager
-def temporary_folder(*write_errors: type[Exception]) -> Iterator[Path]:
-    """A folder for working copies. `write_errors` are what a library raises in place of OSError when it is full."""
+def using_temporary_space(*write_errors: type[Exception]) -> Iterator[None]:
+    """Explain a failure to write temporary files. `write_errors` are what a library raises in place of OSError."""
     failures: tuple[type[Exception], ...] = (OSError, *write_errors)
     try:
-        with tempfile.TemporaryDirectory(prefix="edgesite-", ignore_cleanup_errors=True) as folder:
-            yield Path(folder)
+        yield
     except failures as error:
-        cause = getattr(error, "strerror", None) or str(error)
         where = f" {tempfile.tempdir}" if tempfile.tempdir else ""
+        cause = f" ({error.strerror})" if isinstance(error, OSError) and error.strerror else ""
         raise EdgesiteError(
-            f"The temporary folder{where} is full or cannot be written ({cause:.200}). "
+            f"The temporary folder{where} is full or cannot be written{cause}. "
             "Free some space, or name another folder in the environment variable TMPDIR."
-        ) from None
+        ) from error
+
+
+@contextmanager
+def temporary_folder(*write_errors: type[Exception]) -> Iterator[Path]:
+    """A folder for working copies, under `using_temporary_space`."""
+    with using_temporary_space(*write_errors), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 def keep_old_copy(path: Path, data: bytes) -> Path | None:

@@ -39,7 +39,7 @@ def test_a_file_that_stays_locked_is_kept_and_the_cause_is_named(tmp_path, monke
 @pytest.mark.parametrize("error", [OSError(errno.ENOSPC, "No space left"), RuntimeError("No space left")])
 def test_a_full_temporary_folder_is_named_and_cleared(tmp_path, monkeypatch, error):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    with pytest.raises(EdgesiteError, match=r"is full .*No space left") as raised, files.temporary_folder(RuntimeError):
+    with pytest.raises(EdgesiteError, match="is full") as raised, files.temporary_folder(RuntimeError):
         raise error
     assert str(tmp_path) in str(raised.value)
     assert not list(tmp_path.iterdir())

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from engine.files import using_temporary_space
 from engine.output import assumption_list, tables
 from engine.output.districts import tables as district_tables
 from engine.output.export.deadline import deadline_report, staffing_table
@@ -72,7 +73,8 @@ def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario
     if has_exits(solved):
         _add_table(book, "Exits", exit_table(solved, scenario.event.surge if scenario else None))
     buffer = io.BytesIO()
-    book.save(buffer)
+    with using_temporary_space():  # openpyxl writes each sheet to a file first
+        book.save(buffer)
     return buffer.getvalue()
 
 
