@@ -10,12 +10,12 @@ from engine.analysis.event.settings import Conditions
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
-from engine.model.instance import Instance
 from engine.model.metrics import Metrics, metrics_of
-from engine.model.outcome import Outcome, find_outcome
+from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.settings import Rules
+from engine.model.zones import needs_compacting, outcome_of
 from engine.output import formatting
 from engine.output.cautions import assigning_gain, cautions
 from engine.output.routes.words import route_cautions
@@ -97,12 +97,20 @@ class SolvedPlan:
 
     @cached_property
     def outcome(self) -> Outcome:
-        geo, servers, rules = self.geo, self.plan.servers, self.plan.settings.rules
-        known = known_outcomes.get((geo.streets, geo.inputs, servers, rules))
+        return self._stored_outcome or outcome_of(self.geo.instance, self.plan)
+
+    @property
+    def _stored_outcome(self) -> Outcome | None:
+        geo = self.geo
+        known = known_outcomes.get((geo.streets, geo.inputs, self.plan.servers, self.plan.settings.rules))
         # A what-if has the same streets and set-up, but other demand.
-        if known and np.array_equal(known.instance.demand, geo.instance.demand):
-            return known
-        return _outcome(geo.instance, servers, rules)
+        return known if known and np.array_equal(known.instance.demand, geo.instance.demand) else None
+
+    def first_look(self) -> "SolvedPlan":
+        """The plan itself, or while its zones have yet to be made compact, the plan with those of least travel."""
+        if self._stored_outcome or "outcome" in vars(self) or not needs_compacting(self.geo.instance, self.plan):
+            return self
+        return replace(self, plan=self.plan.replace(compact_zones=False))
 
     @cached_property
     def metrics(self) -> Metrics:
@@ -161,12 +169,6 @@ class SolvedPlan:
         return any(assigning_gain(self.outcome, self.plan.settings))
 
 
-@lru_cache(maxsize=4)
-def _outcome(instance: Instance, servers: tuple[int, ...], rules: Rules) -> Outcome:
-    """Kept apart from the plan, so that a new name, bound or currency does not assign the streets again."""
-    return find_outcome(instance, np.array(servers, np.int64), rules)
-
-
 @lru_cache(maxsize=12)
 def solved_plan(streets: Streets, named: NamedPlan, display: Display | None = None) -> SolvedPlan:
     display = display or Display()
@@ -198,5 +200,5 @@ def what_if(solved: SolvedPlan, rise: float, lost_site: int | None) -> SolvedPla
     """The same staffing with `rise` more people everywhere (0.2 for a fifth), and perhaps without one site."""
     instance = replace(solved.geo.instance, demand=solved.geo.instance.demand * (1 + rise))
     servers = np.array([0 if site == lost_site else count for site, count in enumerate(solved.plan.servers)], np.int64)
-    plan = Problem(instance, solved.plan.settings).plan(servers)
+    plan = Problem(instance, solved.plan.settings).plan(servers).replace(compact_zones=solved.plan.compact_zones)
     return SolvedPlan("What if", replace(solved.geo, instance=instance), plan, solved.display)
