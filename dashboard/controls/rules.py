@@ -9,6 +9,7 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.session import Session
 from engine.scenario.display import PACES
+from engine.scenario.priority import HAZARDS, served_first
 from engine.scenario.question import metres_in
 
 Control = Callable[[Session], None]
@@ -78,6 +79,26 @@ def assignment(session: Session) -> None:
         options=list(ASSIGNMENTS),
         format_func=ASSIGNMENTS.get,
     )
+    if session.scenario.settings.rules.assignment == "assigned":
+        _served_first(session)
+
+
+def _served_first(session: Session) -> None:
+    scenario, inputs = session.scenario, session.scenario.inputs
+    hazards = [HAZARDS] if inputs.hazards and not inputs.demand.from_hazard else []
+    districts = [district.name for district in scenario.districts.members] if scenario.districts else []
+    chosen = [name for name in served_first(scenario) if hazards or name != HAZARDS]
+    if options := list(dict.fromkeys([*hazards, *chosen, *sorted(districts)])):
+        widgets.bound(
+            st.multiselect,
+            "Serve first",
+            chosen,
+            lambda who: session.state(serve_first=who),
+            "They get places before anyone else, and the total served stays the same. Load districts to name some.",
+            options=options,
+            format_func=lambda name: "People in the hazards" if name == HAZARDS else name,
+            placeholder="Nobody",
+        )
 
 
 def _count_kind(low: int | None, high: int | None) -> str:

@@ -20,7 +20,7 @@ CONTROLS = {
     "hazards": ("Hazards", ""),
     "depth_unit": ("Hazards", "Load a hazard"),
     **dict.fromkeys(("service_minutes", "server_cost", "alpha", "max_wait_minutes"), ("Plan", "Service")),
-    **dict.fromkeys(("speed", "assignment"), ("Plan", "Rules")),
+    **dict.fromkeys(("speed", "assignment", "serve_first"), ("Plan", "Rules")),
     "weights": ("Plan", "Weights"),
     "districts": ("Test", ""),
 }

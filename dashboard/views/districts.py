@@ -15,7 +15,8 @@ from engine.output import formatting
 from engine.output.districts import tables
 from engine.output.districts.maps import district_map
 from engine.output.solved_plan import SolvedPlan
-from engine.readers.districts import NUMBERED, district_features, group_columns, name_column, read_districts
+from engine.readers.districts import NUMBERED, district_features, group_columns, name_column
+from engine.scenario.statements import Source
 
 INVITATION = (
     "Load a layer of districts, such as wards or census blocks, to see who fares worst. If it counts groups, such as "
@@ -36,7 +37,7 @@ def examine(session: Session, solved: SolvedPlan, controls: Any) -> None:
         measure = widgets.choice(st.radio, "Colour by", usual, help, options=measures, horizontal=True)
         widgets.text(f"{formatting.counted(len(layer.members), 'district')} from {layer.source}, listed below the map.")
         widgets.button(
-            "Remove the districts", lambda: session.change(districts=None), "Another layer can then be loaded."
+            "Remove the districts", lambda: session.state(districts=None), "Another layer can then be loaded."
         )
     widgets.text(tables.sentence(solved, layer), "sentence")
     maps.show(district_map(solved, layer, by_trip=measure == measures[1]))
@@ -96,9 +97,6 @@ def _load(session: Session) -> None:
     options["where"] = file_choices.row_picker(table, key)
 
     def load() -> None:
-        notes: list[str] = []
-        session.change(districts=read_districts(*file, session.scenario.streets, notes=notes, **options))
-        for note in notes:
-            session.tell(note, "warning")
+        session.state(districts=Source(*file, options))
 
-    widgets.button("Use these districts", load, "They are saved with the scenario, and change no plan.", type="primary")
+    widgets.button("Use these districts", load, "They are saved with the scenario.", type="primary")

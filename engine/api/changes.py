@@ -1,6 +1,6 @@
 """Python's keywords, turned into statements."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from engine.api.question import Question
@@ -30,6 +30,7 @@ class Changes(Question, total=False):
     elevation_unit: str
     from_hazard: bool
     districts: Any
+    serve_first: str | Sequence[str] | None
     places: float | None
     site_cost: float
     max_servers: int

@@ -98,8 +98,10 @@ class Scenario:
     from_hazard
         Whether only people inside the hazards come. Default false.
     districts
-        Polygons to break results down by, with columns for their names and for any groups of people. They change no
-        plan.
+        Polygons to break results down by, with columns for their names and for any groups of people.
+    serve_first
+        Who gets places before others when streets are assigned: ``"hazards"``, the default, for those inside them;
+        ``"nobody"``; or one or more districts by name, with or without ``"hazards"``. The total served stays the same.
     places
         The places at every site, in place of each one's own. None lifts the limit.
     site_cost

@@ -24,6 +24,7 @@ from engine.output.event.refuge_plan import RefugePlan, refuge_plan_in
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
+from engine.output.priority import in_hazards
 from engine.output.routes.exits import has_exits
 from engine.output.solved_plan import solved_in
 from engine.scenario.escape import evacuation_of
@@ -68,6 +69,10 @@ class Solution:
     def figures(self) -> dict[str, float]:
         """The main figures as plain numbers. People are counted over the whole event."""
         metrics, units = self._solved.metrics, self._solved.units
+        hazards = {}
+        if self._solved.geo.inputs.hazards:
+            people, served = in_hazards(self._solved)
+            hazards = {"people_in_hazards": units.count(people), "served_in_hazards": units.count(served)}
         return {
             "sites": metrics.sites,
             "servers": metrics.servers,
@@ -80,6 +85,7 @@ class Solution:
             "mean_trip_m": metrics.mean_trip,
             "longest_trip_m": metrics.longest_trip,
             "minutes_at_site": metrics.mean_minutes,
+            **hazards,
         }
 
     @property
@@ -191,7 +197,14 @@ class Solution:
             raise InputError("A refuge has no servers, so a refuge plan has no queues to simulate.")
         deadline = deadline_of(registered_within, wait_under)
         event = event_of(
-            self._scenario, self.plan.servers, self.plan.settings, leave=leave, speed=speed, seed=seed, runs=runs
+            self._scenario,
+            self.plan.servers,
+            self.plan.settings,
+            leave=leave,
+            speed=speed,
+            seed=seed,
+            runs=runs,
+            compact_zones=self.plan.compact_zones,
         )
         return dict(json.loads(event.simulation.to_json(event.staffing(deadline) if deadline else None)))
 

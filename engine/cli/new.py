@@ -118,6 +118,10 @@ def new(
     groups: Annotated[
         str | None, Option(metavar="A,B", help="The districts' columns that count groups of people.")
     ] = None,
+    serve_first: Annotated[
+        list[str] | None,
+        Option(metavar="hazards|nobody|DISTRICT", help="Who gets places first; repeat for more.  [default: hazards]"),
+    ] = None,
     crs: Annotated[str | None, Option(metavar="CODE", help="The coordinate system of files that state none.")] = None,
     column: Annotated[
         list[str] | None,
@@ -180,6 +184,7 @@ def new(
         "elevation": elevation and Source(*read_with_companions(elevation), {"crs": crs}),
         "elevation_unit": elevation_unit,
         "districts": source(districts, districts_where, groups=counted, decimal=decimal),
+        "serve_first": serve_first or None,
         "columns": columns,
         "places": places,
         "max_servers": max_servers,

@@ -14,7 +14,7 @@ from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
 from engine.model.settings import Settings
-from engine.output import formatting, weighing
+from engine.output import formatting, priority, weighing
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
 from engine.output.solved_plan import SolvedPlan
@@ -78,6 +78,7 @@ def of_scenario(scenario: ScenarioData) -> list[Assumption]:
         *_sites(scenario, units),
         *_service(scenario.inputs, units),
         *_question(scenario.settings, scenario.unstated),
+        *_served_first(scenario),
         *_event(scenario),
     ]
 
@@ -302,6 +303,18 @@ def _question(settings: Settings, unstated: frozenset[str]) -> Iterator[Assumpti
             if part in unstated
             else Assumption(name, value, keyword=part)
         )
+
+
+def _served_first(scenario: ScenarioData) -> Iterator[Assumption]:
+    inputs = scenario.inputs
+    some_in_hazards = bool(inputs.hazards) and not inputs.demand.from_hazard
+    if who := priority.in_words(inputs.serve_first, has_hazards=some_in_hazards):
+        assigned = scenario.settings.rules.assignment == "assigned"
+        value = f"{who} get places first." if assigned else f"{who} would get places first if streets were assigned."
+        yield _field("Served first", value, inputs.serve_first, "hazards", "serve_first")
+    elif some_in_hazards:
+        value = "Nobody: where places run short, those with the longest trips go without."
+        yield Assumption("Served first", value, keyword="serve_first")
 
 
 def _event(scenario: ScenarioData) -> Iterator[Assumption]:

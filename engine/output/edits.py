@@ -26,6 +26,7 @@ _WORDS = {
     "max_servers": "the most servers at every site",
     "places": "the places at every site",
     "hazards": "the hazards",
+    "serve_first": "who is served first",
     "elevation": "the heights",
 }
 _BOOKKEEPING = ("scale", "generated_count", "sites", "unstated")
@@ -36,7 +37,8 @@ def edit_in_words(before: Inputs, after: Inputs) -> str:
     changed = []
     for name, new in after:
         old = getattr(before, name)
-        changed += _stated_changes(old, new) if isinstance(new, PartlyStated) else [name] if old != new else []
+        by_field = isinstance(new, PartlyStated) and name not in _WORDS
+        changed += _stated_changes(old, new) if by_field else [name] if old != new else []
     parts = [_WORDS.get(name, f"the {name.replace('_', ' ')}") for name in changed if name not in _BOOKKEEPING]
     return f"the change to {listed(list(dict.fromkeys(parts)))}" if parts else _site_edit(before.sites, after.sites)
 

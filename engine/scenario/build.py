@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from engine.errors import InputError
+from engine.geo.priority import first_parts
 from engine.geo.site_check import check_sites
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
@@ -72,6 +73,8 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
     network = route_network(streets, inputs, cut_at_hazards=inputs.demand.from_hazard)
     topology, graph, barred = network.topology, network.graph, barred_sites(streets, inputs)
     x, y = streets.to_metres(topology.nodes).round(2).T
+    # Where everyone comes from the hazards, marking them would set nobody apart.
+    marked_hazards = () if inputs.demand.from_hazard else inputs.hazards
     instance = Instance(
         x=x,
         y=y,
@@ -88,6 +91,7 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
         site_names=tuple(site.name for site in sites),
         status=tuple("excluded" if index in barred else site.status for index, site in enumerate(sites)),
         service=inputs.service.plain,
+        serve_first=first_parts(streets, topology, inputs.serve_first, marked_hazards) or None,
     )
     return GeoInstance(streets, inputs, topology, instance)
 

@@ -9,6 +9,7 @@ from engine.analysis.event.settings import RefugeSetup
 from engine.geo.demand import Demand
 from engine.geo.elevation import Elevation
 from engine.geo.hazards import Hazard
+from engine.geo.priority import NOBODY, Priority
 from engine.geo.sites import Site, SiteValues
 from engine.geo.streets import Mode
 from engine.model.instance import Service
@@ -56,6 +57,7 @@ class Inputs(Value):
     generated_count: Annotated[int, Field(ge=1, le=limits.CANDIDATES)] | None = None
     hazards: tuple[Hazard, ...] = ()
     elevation: Elevation | None = None
+    serve_first: Priority = NOBODY
     service: ServiceInputs = ServiceInputs()
     scale: StoredScale | None = None
     refuges: RefugeSetup | None = None  # only in the inputs of a refuge plan

@@ -10,6 +10,7 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.demand import street_demand
 from engine.geo.districts import Districts
+from engine.geo.priority import Priority
 from engine.geo.site_check import Finding, check_sites
 from engine.geo.site_generator import default_count
 from engine.geo.sites import Site, same_sites
@@ -291,11 +292,11 @@ def _generator_inputs(inputs: Inputs) -> tuple[Any, ...]:
 def _scale_inputs(inputs: Inputs) -> tuple[Any, ...]:
     """All that the divisors of the score depend on."""
     sites = [(site.lat, site.lon, site.cost, site.max_servers) for site in inputs.sites if not site.added]
-    others = inputs.model_dump(exclude={"sites", "every_site", "generated_count", "service", "scale"})
+    others = inputs.model_dump(exclude={"sites", "every_site", "generated_count", "serve_first", "service", "scale"})
     return sites, inputs.service.server_cost, others
 
 
 def new_scenario(name: str, streets: Streets, mode: Mode) -> ScenarioData:
     """Streets on which nothing is stated yet. There are no sites."""
-    inputs = derived.completed(streets, Inputs(mode=mode))
+    inputs = derived.completed(streets, Inputs(mode=mode, serve_first=Priority()))
     return ScenarioData(name[:1].upper() + name[1:], streets, inputs, unstated=frozenset(get_args(QuestionPart)))

@@ -9,7 +9,7 @@ from pydantic import Field, InstanceOf, StrictBool, StrictStr
 from engine import limits
 from engine.errors import InputError
 from engine.geo.sites import Site
-from engine.scenario import operations
+from engine.scenario import operations, priority
 from engine.scenario.scenario import ScenarioData
 from engine.validation import Amount, Positive, Value, Whole
 
@@ -54,6 +54,7 @@ class Statements(Value):
     elevation: InstanceOf[Source] | None = None
     elevation_unit: StrictStr | None = None
     districts: InstanceOf[Source] | None = None
+    serve_first: StrictStr | tuple[StrictStr, ...] | None = None
     sites: InstanceOf[Source] | tuple[Site, ...] | None = None
     columns: dict[str, str | None] | None = None
     places: Positive | None = None
@@ -92,7 +93,16 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
     for name in given.columns or ():
         if not isinstance(getattr(given, file := _COLUMN_FILES.get(name, "sites")), Source):
             raise notes.needs("columns", file, f"{name} names a column of that file, so give the {file} with it")
-    for step in (_with_names, _with_layers, _with_elevation, _with_hazards, _with_demand, _with_service, _with_sites):
+    for step in (
+        _with_names,
+        _with_layers,
+        _with_priority,
+        _with_elevation,
+        _with_hazards,
+        _with_demand,
+        _with_service,
+        _with_sites,
+    ):
         scenario = step(scenario, given, notes)
     return scenario
 
@@ -130,6 +140,13 @@ def _with_elevation(scenario: ScenarioData, given: Statements, notes: Notes) -> 
     if not scenario.inputs.elevation:
         raise notes.needs("elevation_unit", "elevation", "it is the unit of that raster's heights")
     return operations.with_elevation_unit(scenario, given.elevation_unit)
+
+
+def _with_priority(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    if not given.has("serve_first"):
+        return priority.following_districts(scenario, notes.warnings) if given.has("districts") else scenario
+    who = given.serve_first
+    return priority.with_served_first(scenario, [who] if isinstance(who, str) else who)
 
 
 def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:

@@ -1,0 +1,81 @@
+"""How the people inside the hazards fare, beside the whole town."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from engine.arrays import dot
+from engine.geo.priority import Priority, parts_inside
+from engine.model.problem import list_names
+from engine.output.formatting import percent
+from engine.output.head_counts import NOBODY, counts_whole, town_count
+from engine.output.solved_plan import SolvedPlan
+from engine.output.units import head_count
+
+# Crossings of a hazard's outline are found to the centimetre, which can misplace this share of its people.
+MISPLACED = 1e-4
+
+
+@lru_cache(maxsize=8)
+def in_hazards(solved: SolvedPlan) -> tuple[float, float]:
+    """The people an hour who start inside the hazards, and those of them who are served.
+
+    A full site turns away the same share of all who come to it.
+    """
+    geo, outcome, zones = solved.geo, solved.outcome, solved.outcome.catchments
+    if _all_start_inside(solved):
+        return solved.metrics.arrivals, solved.metrics.served
+    parts = parts_inside(geo.streets, geo.topology, tuple(hazard.area for hazard in geo.inputs.hazards))
+    people = zones.demand * parts.share_of(zones.edge, zones.start, zones.end)
+    admitted = np.divide(
+        outcome.served, outcome.arrivals, out=np.zeros(len(outcome.served)), where=outcome.arrivals > 0
+    )
+    return float(people.sum()), dot(people, np.where(zones.site >= 0, admitted[np.maximum(zones.site, 0)], 0))
+
+
+def figures(solved: SolvedPlan) -> dict[str, str]:
+    """The main figures, and then the share served in the hazards where that can differ from the town's."""
+    if not (counts := _counts(solved)):
+        return solved.figures
+    people, served = counts
+    return solved.figures | {"Served in hazards": f"{percent(served / people)} (town {_town_share(solved)})"}
+
+
+def sentence(solved: SolvedPlan) -> str | None:
+    """As in "Inside the hazards 100% are served (316 of 316 people), against 97.0% in the whole town"."""
+    if not (counts := _counts(solved)):
+        return None
+    people, served = counts
+    of_all = f"{head_count(served)} of {head_count(people)} people"
+    text = f"Inside the hazards {percent(served / people)} are served ({of_all}), against {_town_share(solved)}"
+    return f"{text} in the whole town."
+
+
+def in_words(priority: Priority, *, has_hazards: bool) -> str:
+    """Who is served first, as the subject of a sentence. Empty for nobody."""
+    places = ["the hazards"] if priority.hazards and has_hazards else []
+    places += [list_names([district.name for district in priority.districts], 6)] if priority.districts else []
+    return f"Those in {' and in '.join(places)}" if places else ""
+
+
+def _all_start_inside(solved: SolvedPlan) -> bool:
+    return bool(solved.geo.inputs.demand.from_hazard and solved.geo.inputs.hazards)
+
+
+def _counts(solved: SolvedPlan) -> tuple[float, float] | None:
+    """The people inside the hazards and those served, rounded as the town's are. None for nobody or everyone."""
+    if not solved.geo.inputs.hazards or _all_start_inside(solved):
+        return None
+    people, served = in_hazards(solved)
+    if people <= NOBODY * solved.metrics.arrivals:
+        return None
+    count, town = solved.units.count, town_count(solved.metrics, solved.units)
+    left_out = 0.0 if served >= (1 - MISPLACED) * people else count(people - served)
+    if not counts_whole(solved.metrics, solved.units):
+        return count(people), count(people) - left_out
+    whole = max(1, round(count(people)))
+    return whole, whole - min(whole, town.not_served, max(1, round(left_out)) if left_out else 0)
+
+
+def _town_share(solved: SolvedPlan) -> str:
+    return percent(town_count(solved.metrics, solved.units).share_served)
