@@ -25,7 +25,7 @@ from engine.model.settings import Settings
 from engine.output import assumption_list
 from engine.output.units import Units
 from engine.readers.ambiguity import AmbiguityError
-from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
+from engine.readers.streets.layer_fields import FIELDS as STREET_FIELDS
 from engine.scenario import remarks, statements
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.load import open_input

@@ -17,7 +17,8 @@ from engine.readers.choices import Meanings, Where
 from engine.readers.features import LAYER, Features, layer_choice, merge_layers
 from engine.readers.streets import plausibility
 from engine.readers.streets.junctions import LOOSE_END_METRES, split_at_junctions
-from engine.readers.streets.layer_columns import COMPASS, Reading, read_columns
+from engine.readers.streets.layer_columns import Reading, read_columns
+from engine.readers.streets.layer_fields import COMPASS
 from engine.readers.streets.non_streets import with_other_tags
 from engine.readers.streets.pieces import DECIMALS, LineAttributes, to_streets
 from engine.readers.streets.street_tags import MODE_PHRASE

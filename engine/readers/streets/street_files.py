@@ -48,7 +48,7 @@ def read_streets(
 
     The content decides the format, plain or in gzip or bzip2. `crs` applies where the file states no coordinate
     system; when one is needed and not given, the error is a `Question`. `columns`, `values` and `where` are for a
-    layer, whose fields are `layer_columns.FIELDS`. `notes` receives what was skipped, guessed or not understood.
+    layer, whose fields are `layer_fields.FIELDS`. `notes` receives what was skipped, guessed or not understood.
     """
     notes = [] if notes is None else notes
     with naming(name):
