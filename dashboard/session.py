@@ -53,7 +53,7 @@ class Offer(NamedTuple):
 
 @dataclass
 class Desk:
-    """What is in hand for one city and is not worth saving."""
+    """What is in hand for one town and is not worth saving."""
 
     undo: list[Inputs] = field(default_factory=list)
     redo: list[Inputs] = field(default_factory=list)
@@ -67,14 +67,20 @@ class Desk:
     slid_to: Weights | None = None  # the weights as the sliders left them
     asked_before: dict[str, Settings] = field(default_factory=dict)  # how each question was last put
     own_speed: bool = False  # the planner types a speed rather than pick a pace
-    event_speed: float | None = None  # the Event page's what-if, in place of the pace that is planned for
+    event_speed: float | None = None  # the Test page's what-if, in place of the pace that is planned for
     bounded: object = None  # the plan last given to the lower bound
     extract: tuple[str, bytes] | None = None  # an uploaded OpenStreetMap file, which also holds amenities
     areas: dict[str, tuple[str, Area]] = field(default_factory=dict)  # what each way of downloading would fetch
     removed: list[NamedPlan] = field(default_factory=list)  # kept plans that can still be brought back
     own_order: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())  # the servers last typed, and their rows' order
     centre: int = 0
-    swept: int = 0
+    asking: bool = False  # new inputs wait for the planner's question
+    confirmed: Inputs | None = None  # those for which the question was last confirmed
+    editing: NamedPlan | None = None  # the plan being edited by hand
+    presets_asked: object = None  # what the presets were last solved for
+    picked: str | None = None  # the weighting that was clicked
+    clicked: dict[str, NamedPlan] = field(default_factory=dict)  # the two that were last set side by side
+    reader_asked: set[str] = field(default_factory=set)  # the options that a file's reader could not settle
     pair: tuple[str | None, str | None] = (None, None)
 
 
@@ -151,11 +157,6 @@ class Session:
         self.update(self.scenario.at_speed(speed))
 
     @property
-    def on_the_day(self) -> ScenarioData:
-        """The scenario at the Event page's speed, to put its plans through. It is never solved or saved."""
-        return self.scenario.at_speed(self.desk.event_speed) if self.desk.event_speed else self.scenario
-
-    @property
     def units(self) -> Units:
         return Units.of(self.scenario.inputs, self.scenario.display)
 
@@ -206,6 +207,8 @@ class Session:
             self._report(error)
 
     def _report(self, error: Exception) -> None:
+        if option := getattr(error, "option", None):
+            self.desk.reader_asked.add(option)
         self.tell(describe(error), "info" if isinstance(error, CancelledError) else "error")
 
     def start(self, name: str, job: Job) -> None:
@@ -264,7 +267,7 @@ def _open() -> Session:
             session.revision = autosave.about(token).revision
             session.scenario, session.token = scenario, token
         except EdgesiteError as error:
-            session.tell(f"{error} The sample city is open instead.", "warning")
+            session.tell(f"{error} The sample town is open instead.", "warning")
     weakref.finalize(session, _cancel_all, session.jobs)
     return session
 

@@ -18,8 +18,13 @@ MAX_COLUMNS_OFFERED, MAX_EXAMPLES = 3, 3
 
 def upload(label: str, help: str, key: str) -> tuple[str, bytes] | None:
     """The file that was added last, with its sidecar files, such as a Shapefile's parts."""
-    files = st.file_uploader(label, help=help, key=key, accept_multiple_files=True, on_change=current().notices.clear)
+    files = st.file_uploader(label, help=help, key=key, accept_multiple_files=True, on_change=_forget_last_file)
     return last_with_companions({file.name: file.getvalue() for file in files}) if files else None
+
+
+def _forget_last_file() -> None:
+    current().notices.clear()
+    current().desk.reader_asked.clear()
 
 
 def row_picker(table: Table, key: str, offered: Sequence[str] | None = None) -> Where:

@@ -8,8 +8,8 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import maps, widgets
-from dashboard.session import Session, current, describe
-from dashboard.views import file_choices
+from dashboard.session import Session, current
+from dashboard.views import file_choices, reading_options
 from engine.errors import InputError
 from engine.geo.hazards import Hazard, StreetRule
 from engine.geo.streets import Streets
@@ -50,7 +50,7 @@ def show() -> None:
         {
             "Hazards": str(len(inputs.hazards)),
             "Sites ruled out": f"{sum(one.kind == 'hazard' for one in scenario.findings)} of {len(inputs.sites)}",
-            "People an hour cut off": formatting.people(scenario.geo.always_cut_off) if inputs.sites else "all",
+            "People an hour with no route": formatting.people(scenario.geo.always_cut_off) if inputs.sites else "all",
         }
     )
     with st.sidebar if len(inputs.hazards) > MAX_HAZARDS_DESCRIBED else st.container(gap=None):
@@ -124,15 +124,14 @@ def _file(session: Session, preview: Any, rule: StreetRule) -> None:
     if not (file := file_choices.upload("Hazard file", help, f"{key}-file")):
         return
     with preview, st.container(border=True):
-        outcome, choices, (left, middle, right) = st.container(), st.container(), st.columns(3)
-        with left:
-            crs = widgets.crs_field(f"{key}-crs")
+        outcome, choices, (left, right) = st.container(), st.container(), st.columns(2)
+        crs = reading_options.show(key, "crs")["crs"]
         where, depth, unit = {}, None, None
         try:
             if is_raster(*file):
                 with right:
                     unit = _depth_unit(f"{key}-unit")
-                with middle:
+                with left:
                     look = {"min_value": 0.0, "step": 0.1, "format": "%g", "key": f"{key}-depth"}
                     depth = widgets.choice(
                         st.number_input, "Deeper than (m)", 0.0, "Such cells are the hazard.", **look
@@ -148,7 +147,7 @@ def _file(session: Session, preview: Any, rule: StreetRule) -> None:
                 hazards, notes = _read(*file, streets, crs, chosen, depth, unit)
         except InputError as error:
             with outcome:
-                widgets.note(describe(error), "error")
+                reading_options.refuse(error)
             return
 
         def add() -> None:

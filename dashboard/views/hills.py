@@ -4,7 +4,7 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
-from dashboard.views import file_choices
+from dashboard.views import file_choices, reading_options
 from engine.geo.elevation import Elevation
 from engine.scenario import hills
 from engine.scenario.statements import Source
@@ -40,7 +40,7 @@ def _file(session: Session) -> None:
     units = {"": "the file's unit, or else metres"} | hills.UNIT_WORDS
     look = {"options": list(units), "format_func": units.get, "key": f"{key}-unit"}
     unit = widgets.choice(st.selectbox, UNIT_LABEL, "", "Many rasters do not say.", **look)
-    crs = widgets.crs_field(f"{key}-crs")
+    crs = reading_options.show(key, "crs")["crs"]
 
     def use() -> None:
         session.state(elevation=Source(*file, {"crs": crs}), elevation_unit=unit or None)

@@ -6,8 +6,8 @@ from typing import Any
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.session import Session, describe
-from dashboard.views import file_choices
+from dashboard.session import Session
+from dashboard.views import file_choices, reading_options
 from engine.errors import InputError
 from engine.readers.features import SHEET
 from engine.readers.population import ONE_EACH, population_columns, population_features
@@ -23,15 +23,13 @@ def show(session: Session, preview: Any) -> None:
     if not (file := file_choices.upload("Population file", help, f"{key}-file")):
         return
     with preview, st.container(border=True):
-        cells = st.columns(4)
-        with cells[1]:
-            options: dict[str, Any] = {"crs": widgets.crs_field(f"{key}-crs")}
-        with cells[2]:
-            options["encoding"] = widgets.encoding_field(f"{key}-encoding")
+        columns = st.container()
+        options = reading_options.show(key, "crs", "encoding", "decimal")
         try:
-            options |= _choices(session, file, options, cells, key)
+            with columns:
+                options |= _choices(session, file, {"crs": options["crs"], "encoding": options["encoding"]}, key)
         except InputError as error:
-            widgets.note(describe(error), "error")
+            reading_options.refuse(error)
             return
 
         help = (
@@ -49,10 +47,10 @@ def show(session: Session, preview: Any) -> None:
         widgets.button("Use this population", load, help, type="primary")
 
 
-def _choices(session: Session, file: tuple[str, bytes], text: dict[str, Any], cells: Any, key: str) -> dict[str, Any]:
+def _choices(session: Session, file: tuple[str, bytes], text: dict[str, Any], key: str) -> dict[str, Any]:
     features = _features(*file, session.scenario.streets, **text)
     if features is None:
-        with cells[0]:
+        with st.container(width=320):
             kinds, help = ["People", "People a km²"], "A density is multiplied by each cell's area."
             kind = widgets.choice(st.selectbox, "A cell holds", kinds[0], help, options=kinds, key=f"{key}-cells")
         return {"density": kind != kinds[0]}
@@ -60,7 +58,7 @@ def _choices(session: Session, file: tuple[str, bytes], text: dict[str, Any], ce
     if sheet := file_choices.sheet_picker(features.table, f"{key}-sheet"):
         features, where = _features(*file, session.scenario.streets, **text, sheet=sheet) or features, {SHEET: [sheet]}
     offered, usual = population_columns(features)
-    with cells[0]:
+    with st.container(width=320):
         column = widgets.choice(
             st.selectbox,
             "Column of people",
@@ -70,6 +68,4 @@ def _choices(session: Session, file: tuple[str, bytes], text: dict[str, Any], ce
             format_func=lambda header: header or "One person a row",
             key=f"{key}-column-{hash(features.table.headers)}",
         )
-    with cells[3]:
-        decimal = widgets.decimal_field(f"{key}-decimal")
-    return {"column": column, "decimal": decimal, "where": {**where, **file_choices.row_picker(features.table, key)}}
+    return {"column": column, "where": {**where, **file_choices.row_picker(features.table, key)}}

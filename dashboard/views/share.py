@@ -21,7 +21,7 @@ ABOUT = {
     ".html": "The answer on one page, then assumptions, maps and tables. It works offline and prints.",
     ".gpkg": "Sites, streets, split points, catchments, hazards and districts, for QGIS or ArcGIS.",
     ".geojson": "Sites, streets and split points in one file, for web maps.",
-    ".xlsx": "Sites with their staff and people, assumptions, districts, and where each street goes.",
+    ".xlsx": "Sites with their servers and people, assumptions, districts, and where each street goes.",
     ".csv": "Every site with its servers and load. It can be read back as a site list.",
 }
 
@@ -87,7 +87,7 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
     scenario = session.scenario
     widgets.text(f"Share “{solved.name}”", "sentence")
     name = _file_name(f"{scenario.name} {solved.name}")
-    help = "Each has the site's catchment on a map, its people, its staff and the streets sent to it."
+    help = "Each has the site's catchment on a map, its people, its servers and the streets sent to it."
     sheets = widgets.choice(st.checkbox, "Add a sheet for each open site to the report", False, help)
     for suffix, label in formats.KINDS.items():
         _download(
@@ -96,6 +96,10 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
             name + suffix,
             ABOUT[suffix],
         )
+    widgets.folded("Files for the command line", partial(_for_analysts, solved, name))
+
+
+def _for_analysts(solved: SolvedPlan, name: str) -> None:
     _download("Plan file", solved.plan.to_json, f"{name}.json", "The servers and settings, for the command line.")
     _download(
         "Instance file",
@@ -103,4 +107,3 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
         f"{name}-instance.json",
         "The bare problem, without geography.",
     )
-    widgets.text("A report on two plans is under Compare.")

@@ -7,8 +7,8 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.session import current, describe
-from dashboard.views import file_choices
+from dashboard.session import current
+from dashboard.views import file_choices, reading_options
 from engine.errors import InputError
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
@@ -30,7 +30,6 @@ FIELDS = {
     "status": "Status",
     "refuge": "Refuge",
 }
-SEVERAL = {"": "Ask", "first": "Take the first", "last": "Take the last", "sum": "Add them up"}
 ROWS_SHOWN = 100
 _features = lru_cache(maxsize=2)(site_files.site_features)
 
@@ -39,7 +38,7 @@ def show(name: str, data: bytes, streets: Streets, key: str) -> list[Site]:
     """The sites as they are read with the planner's answers so far, or none while there is an error."""
     outcome, offers, rows, for_all, columns, answers = (st.container() for _ in range(6))
     with answers:
-        options = _answers(key)
+        options = reading_options.show(key, "crs", "encoding", "decimal", "several")
     text = {"streets": streets, "crs": options["crs"], "encoding": options.pop("encoding")}
     try:
         features = _features(name, data, **text)
@@ -54,7 +53,7 @@ def show(name: str, data: bytes, streets: Streets, key: str) -> list[Site]:
         read = site_files.sites_from(name, features, streets=streets, **options)
     except InputError as error:
         with outcome:
-            widgets.note(describe(error), "error")
+            reading_options.refuse(error)
         return []
     with outcome:
         widgets.text(read.summary)
@@ -66,21 +65,6 @@ def show(name: str, data: bytes, streets: Streets, key: str) -> list[Site]:
     shown = shown.astype({"places": float}).rename(columns=FIELDS | {"lat": "Latitude", "lon": "Longitude"})
     st.dataframe(shown, hide_index=True, height=180, placeholder="")
     return read.sites
-
-
-def _answers(key: str) -> dict[str, Any]:
-    cells = st.columns(4)
-    with cells[0]:
-        crs = widgets.crs_field(f"{key}-crs")
-    with cells[1]:
-        encoding = widgets.encoding_field(f"{key}-encoding")
-    with cells[2]:
-        decimal = widgets.decimal_field(f"{key}-decimal")
-    with cells[3]:
-        help = "What to do with a cell such as “indoor 190 / outdoor 500”."
-        look = {"options": list(SEVERAL), "format_func": SEVERAL.get, "key": f"{key}-several"}
-        several = widgets.choice(st.selectbox, "Two numbers in a cell", "", help, **look)
-    return {"crs": crs, "encoding": encoding, "decimal": decimal, "several": several or None}
 
 
 def _for_all(key: str) -> dict[str, Any]:

@@ -10,8 +10,8 @@ import streamlit as st
 
 from dashboard import maps, osm_servers, widgets
 from dashboard.jobs import Job
-from dashboard.session import SET_ASIDE, Session, current, describe
-from dashboard.views import file_choices, hills, street_columns
+from dashboard.session import SET_ASIDE, Session, current
+from dashboard.views import file_choices, hills, reading_options, street_columns
 from engine import limits
 from engine.errors import EdgesiteError
 from engine.files import naming, unpack
@@ -139,9 +139,9 @@ def _file(session: Session, mode: Mode, questions: Any) -> _Outline:
     help = "For a region's file. A street that leaves the area runs on to its next junction."
     part = widgets.choice(st.selectbox, "Keep", WHOLE, help, options=[WHOLE, CIRCLE, DRAWN, PLACE], key="streets-part")
     area_fields, load_button = st.container(), st.container()
-    crs = widgets.crs_field("streets-crs")
     answers, bounds = LayerAnswers(), session.scenario.streets.bounds
-    encoding = widgets.encoding_field("streets-encoding") if file and is_layer(file[0]) else None
+    options = reading_options.show("streets", "crs", "encoding") if file else {}
+    crs, encoding = options.get("crs"), options.get("encoding") if file and is_layer(file[0]) else None
     if file:
         try:
             layers, extent = _look_inside(*file, crs, encoding)
@@ -155,7 +155,7 @@ def _file(session: Session, mode: Mode, questions: Any) -> _Outline:
                     answers = street_columns.ask(layers, mode, key)
         except EdgesiteError as error:
             with questions:
-                widgets.note(describe(error), "error")
+                reading_options.refuse(error)
             file = None
     with area_fields:
         chosen = _Outline() if part == WHOLE else _outline(session, part, bounds)
@@ -180,7 +180,7 @@ def _sample(session: Session, mode: Mode) -> _Outline:
         session.tell(f"Opened {sample(name).name}. {SET_ASIDE}")
 
     for name in SAMPLES:
-        widgets.button(sample(name).name, partial(take, name), "Open this sample city.")
+        widgets.button(sample(name).name, partial(take, name), "Open this sample town.")
     return _Outline()
 
 
