@@ -2,7 +2,8 @@
 
 from engine.model.settings import Settings
 from engine.output.formatting import LEAST_COST, MOST_SERVED, same_proportions
-from engine.scenario.scenario import ScenarioData
+from engine.scenario.remarks import ignores_places
+from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
 
 BALANCE, STANDARD, MOST = "Balance the four aims", "Meet a standard at least cost", "Do the most with what we have"
 QUESTIONS = (BALANCE, STANDARD, MOST)
@@ -24,6 +25,7 @@ def preset(question: str, scenario: ScenarioData, before: Settings | None = None
     """The scenario's settings, turned to this question. `before` is how it was last asked, if it has been.
 
     Where people are sent, and the sites that must open or stay closed, belong to the town and not to the question.
+    But until the planner says where, a question about serving people sends them to sites with room for them.
     """
     now, shown = scenario.settings.rules, scenario.current
     trip = default_trip(scenario) if now.max_trip is None else now.max_trip
@@ -39,4 +41,6 @@ def preset(question: str, scenario: ScenarioData, before: Settings | None = None
     elif question == MOST:
         sites = now.max_open or (len(shown.plan.open_sites) if shown and now.budget is None else None)
         rules = rules.replace(max_trip=trip, max_open=sites, budget=now.budget)
+    if question != BALANCE and ignores_places(scenario) and scenario.algorithm in ASSIGNING_ALGORITHMS:
+        rules = rules.replace(assignment="assigned")
     return scenario.settings.replace(weights=weights, rules=rules)

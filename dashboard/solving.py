@@ -1,4 +1,4 @@
-"""Keeping the plan on show in step with the controls, with its lower bound following in the background."""
+"""Keeping the current plan in step with the controls, with its lower bound following in the background."""
 
 import threading
 from dataclasses import replace
@@ -13,7 +13,8 @@ from engine.model.plan import Plan
 from engine.output import formatting
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.scenario.carry_over import steadied
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.new_data import is_new_data
+from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 from engine.solvers.run import Progress
 from engine.solvers.solve import add_bound, evaluate, solve
 from engine.solvers.standards import UnmetStandardError
@@ -28,14 +29,33 @@ def _question(scenario: ScenarioData) -> object:
     return scenario.inputs, scenario.settings, scenario.algorithm, scenario.seed
 
 
+def awaits_question(session: Session) -> bool:
+    """Whether new inputs wait for the planner to confirm a question, which nobody has stated for them."""
+    scenario, desk = session.scenario, session.desk
+    if scenario.is_answered_by(scenario.current):
+        desk.asking = False
+    elif "weights" in scenario.unstated and scenario.inputs.sites:
+        known = filter(None, [desk.confirmed, scenario.current.inputs if scenario.current else None])
+        desk.asking |= all(is_new_data(inputs, scenario.inputs) for inputs in known)
+    return desk.asking
+
+
+def confirm_question(session: Session) -> None:
+    session.desk.asking, session.desk.confirmed, session.desk.attempted = False, session.scenario.inputs, None
+
+
 def keep_fresh(session: Session) -> None:
     scenario, desk = session.scenario, session.desk
+    if awaits_question(session):
+        session.drop("solve")
+        return
     if desk.attempted != _question(scenario):
         session.drop("solve")
         desk.attempted, desk.failure, desk.unmet, desk.same_plan = _question(scenario), "", None, False
-        if not scenario.is_answered_by(scenario.current) and (
-            scenario.algorithm in SOLVES_UNASKED or not scenario.current
-        ):
+        answered = scenario.is_answered_by(scenario.current)
+        if not answered and (preset := next(filter(scenario.is_answered_by, scenario.presets), None)):
+            _show(session, scenario.named(ON_SHOW, preset.plan))
+        elif not answered and (scenario.algorithm in SOLVES_UNASKED or not scenario.current):
             start_solving(session)
             # Most plans come this soon, and drawing the old one again meanwhile would only hold the new one up.
             with st.spinner("Solving…"):
@@ -50,6 +70,13 @@ def keep_fresh(session: Session) -> None:
         and desk.bounded is not shown.plan
     ):
         _start_bounding(session, shown)
+
+
+def _show(session: Session, named: NamedPlan) -> None:
+    before, plan = session.scenario.current, named.plan
+    reweighed = before and before.plan.settings.weights != plan.settings.weights
+    session.desk.same_plan = bool(reweighed and before and before.plan.servers == plan.servers)
+    session.change(current=named)
 
 
 def start_solving(session: Session) -> None:
@@ -73,15 +100,13 @@ def start_solving(session: Session) -> None:
             return describe(error)
 
     def finish(result: NamedPlan | Unmet | str) -> None:
-        desk, before = current().desk, scenario.current
+        desk = current().desk
         if isinstance(result, str):
             desk.failure = result
         elif isinstance(result, Unmet):
             desk.unmet = result
         else:
-            reweighed = before and before.plan.settings.weights != result.plan.settings.weights
-            desk.same_plan = bool(reweighed and before and before.plan.servers == result.plan.servers)
-            current().change(current=result)
+            _show(current(), result)
 
     session.drop("bound")
     session.desk.failure, session.desk.unmet, session.desk.bounded = "", None, None
@@ -118,9 +143,12 @@ def _start_bounding(session: Session, shown: NamedPlan) -> None:
 
 
 def status(session: Session, situation: str = "") -> None:
-    """One line on the plan on show: being solved, out of date, or, after the `situation`, how good it is."""
+    """One line on the current plan: being solved, out of date, or, after the `situation`, how good it is."""
     if "solve" in session.jobs:
         widgets.text("Solving for the controls as they are now…", "status")
+        return
+    if awaits_question(session):
+        widgets.note("There is no plan for the new inputs yet. Choose the question on the Plan page.")
         return
     shown, desk = session.scenario.current, session.desk
     fresh = session.scenario.is_answered_by(shown) and not desk.no_weights
@@ -137,23 +165,26 @@ def status(session: Session, situation: str = "") -> None:
     elif not shown or not fresh:
         widgets.note("This plan no longer matches the controls. Press Solve.", "warning")
     else:
-        widgets.text(" ".join(filter(None, [situation, *_quality(shown.plan, "bound" in session.jobs)])), "status")
-    if not fresh or (shown and shown.plan.ended == "stopped"):
-        widgets.button(
-            "Solve", lambda: start_solving(session), "Find a plan for the controls as they are now.", type="primary"
-        )
+        widgets.text(" ".join(filter(None, [situation, *_quality(shown, "bound" in session.jobs)])), "status")
+    if not fresh or (shown and (shown.plan.ended == "stopped" or shown.origin.by_planner)):
+        help, kind = "Find a plan for the controls as they are now.", "secondary" if fresh else "primary"
+        widgets.button("Solve", lambda: start_solving(session), help, type=kind)
 
 
-def _quality(plan: Plan, waiting: bool) -> tuple[str | None, str | None]:
-    ended = {
+def _quality(named: NamedPlan, waiting: bool) -> tuple[str | None, str | None]:
+    plan = named.plan
+    made = {
+        "edited": "Edited by hand.",
+        "staffed": "Staffed for a deadline.",
         "time limit": f"The best found in {plan.seconds:.1f} s.",
         "stopped": f"Stopped early: the best found in {plan.seconds:.1f} s.",
     }
-    return ended.get(plan.ended), formatting.quality(plan) or ("Checking how good it is…" if waiting else None)
+    how = made.get(named.origin.kind) or made.get(plan.ended)
+    return how, formatting.quality(plan) or ("Checking how good it is…" if waiting else None)
 
 
 def choose_plan(session: Session) -> SolvedPlan | None:
-    """A picker in the sidebar, for pages that work on one plan. It also brings the plan on show up to date."""
+    """A picker in the sidebar, for pages that work on one plan. It also brings the current plan up to date."""
     with st.container(key="notices-below"):
         return _chosen_plan(session)
 
@@ -167,7 +198,7 @@ def _chosen_plan(session: Session) -> SolvedPlan | None:
         status(session)
         return None
     with st.sidebar:
-        help = "The plan on show, or one that you kept."
+        help = "The current plan, or one that you kept."
         chosen = plans[
             widgets.choice(st.selectbox, "Plan", list(plans)[-1], help, options=list(plans), key="chosen-plan")
         ]
@@ -176,13 +207,25 @@ def _chosen_plan(session: Session) -> SolvedPlan | None:
     return solved_in(session.scenario, chosen)
 
 
+def take_up_button(session: Session, name: str, named: NamedPlan) -> None:
+    def take_up() -> None:
+        same_inputs = named.inputs == session.scenario.inputs
+        session.desk.no_weights, session.desk.slid_to = False, None
+        session.apply(ScenarioData.take_up, named)
+        also = "" if same_inputs else " The inputs are now those that it was made for; Undo takes that back."
+        session.tell(f"“{name}” is now the current plan.{also}")
+
+    help = "Make it the current plan, with the question and the inputs that it was made for."
+    widgets.button("Take up this plan", take_up, help, type="primary", width="stretch")
+
+
 def keep_button(named: NamedPlan, suggestion: str, key: str, *, stale: bool = False) -> None:
     session = current()
 
     def keep() -> None:
         session.update(session.scenario.keep(replace(named, name=st.session_state[key].strip() or suggestion)))
         session.desk.pair = (None, None)
-        kept = f"Kept as “{session.scenario.kept[-1].name}”. Find it under Compare."
+        kept = f"Kept as “{session.scenario.kept[-1].name}”. Find it under Compare, in Two plans."
         if stale:
             session.tell(f"{kept} It is the plan shown, which is for the earlier settings.", "warning")
         else:

@@ -1,8 +1,7 @@
-"""Solving groups of plans in the background for the Compare page, and taking one of them up."""
+"""Solving groups of plans in the background for the Compare page."""
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,9 +16,8 @@ from engine.model.plan import Plan
 from engine.output import charts, formatting
 from engine.output.overview import overview_in
 from engine.output.solved_plan import solved_in
-from engine.output.stored_plans import stored_presets
 from engine.scenario.presets import preset_name
-from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
+from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.scenario.sweeps import Group
 
 OUTDATED = "These plans are from before the last change to the town or the settings."
@@ -35,7 +33,7 @@ def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> N
     def ready_to_show(plan: Plan) -> NamedPlan:
         if id(plan) not in named:
             name = preset_name(plan.settings.weights) or formatting.weights(plan.settings)
-            named[id(plan)] = NamedPlan(name, scenario.inputs, plan)
+            named[id(plan)] = scenario.named(name, plan)
             overview_in(scenario, named[id(plan)])
         return named[id(plan)]
 
@@ -47,6 +45,7 @@ def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> N
             scenario,
             scheduler=scheduler,
             progress=lambda done, total: job.report(f"{done} of {total} plans", done / total),
+            on_plan=partial(report, job),
             cancel=job.cancel,
         )
         if not plans:
@@ -54,23 +53,15 @@ def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> N
             raise CancelledError(why)
         return tuple(map(ready_to_show, plans))
 
-    def finish(plans: tuple[NamedPlan, ...]) -> None:
-        if group == "presets":
-            current().choices[group] = plans
-        else:
-            current().change(**{group: plans})
-
     session.drop("bound")
     session.desk.bounded = None
-    session.start(group, Job("Solving…", work, finish))
+    session.start(group, Job("Solving…", work, lambda plans: current().change(**{group: plans})))
 
 
 def plans_of(session: Session, group: Group) -> tuple[NamedPlan, ...]:
     """The group's plans, or while it is being solved, those that have arrived."""
     if job := session.jobs.get(group):
         return job.so_far()
-    if group == "presets":
-        return session.choices.get(group) or stored_presets(session.scenario)
     plans: tuple[NamedPlan, ...] = getattr(session.scenario, group)
     return plans
 
@@ -98,17 +89,3 @@ def clickable_chart(chart: Any, key: str, chosen: str | None, choose: Callable[[
             choose(point[charts.NAME])
 
     st.altair_chart(chart, height=height, key=key, on_select=clicked)
-
-
-def take_up_button(session: Session, name: str, named: NamedPlan) -> None:
-    help = "Put this plan on the Plan page, with its weights and rules."
-    widgets.button("Take up this plan", partial(_take_up, session, name, named), help, type="primary", width="stretch")
-
-
-def _take_up(session: Session, name: str, named: NamedPlan) -> None:
-    now = session.scenario.settings.rules  # the plan's own may number the sites of an older list
-    rules = named.plan.settings.rules.replace(required=now.required, excluded=now.excluded)
-    settings = named.plan.settings.replace(rules=rules, parameters={}, ideal=None)
-    session.desk.no_weights, session.desk.slid_to = False, None
-    session.change(settings=settings, algorithm="search", current=replace(named, name=ON_SHOW))
-    session.tell(f"“{name}” is now on the Plan page.")

@@ -30,7 +30,7 @@ def service(session: Session) -> None:
 
         widgets.bound(st.number_input, label, round(per * value, 6), change, help, format="%g", **limits)
 
-    help = "How long one server (a desk or a member of staff) takes over one person, on average."
+    help = "How long a server takes over one person, on average."
     field("Minutes a person", "service_minutes", 60 / now.rate, help, min_value=1e-6, step=0.5)
     help = "A site serves no more than this share of what its servers could manage flat out, and turns the rest away."
     field("Busiest a server may be (α, %)", "alpha", now.alpha, help, 100, max_value=100.0, step=1.0)
@@ -38,6 +38,10 @@ def service(session: Session) -> None:
     field("Longest time at a site (minutes)", "max_wait_minutes", 60 * now.max_wait, help, step=1.0)
     help = "What each server adds to the cost. Sites' own costs and sizes are on the Sites page."
     field("Cost of a server", "server_cost", now.server_cost, help, min_value=0.0, step=500.0)
+    currency(session)
+
+
+def currency(session: Session) -> None:
     help, sign = "A sign or a code to show with every cost. Nothing is converted.", session.scenario.display.currency
     look = {"max_chars": 8, "placeholder": "Such as $, € or CLP"}
     widgets.bound(st.text_input, "Currency", sign, lambda new: session.state(currency=new), help, **look)

@@ -7,7 +7,7 @@ import streamlit as st
 from dashboard import maps, questions, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
-from dashboard.views import assumptions, plan_advice
+from dashboard.views import assumptions, new_question, plan_advice, plan_editor
 from engine.output import formatting, tables, weighing
 from engine.output.event import words
 from engine.output.maps import city_layers
@@ -23,6 +23,10 @@ def show() -> None:
     session = current()
     with st.sidebar:
         widgets.text(session.scenario.name, "place")
+    if session.desk.editing:
+        plan_editor.show(session, session.desk.editing)
+        return
+    with st.sidebar:
         question.show(session)
         about_the_plan = st.container()
         sections = {"Rules": question.other_rules, "Service": method.service, "Algorithm": method.algorithm}
@@ -30,11 +34,15 @@ def show() -> None:
             widgets.folded(title, partial(section, session))
     with st.container(key="notices-below"):
         solving.keep_fresh(session)
+    if solving.awaits_question(session):
+        new_question.show(session, _situation(session.scenario))
+        return
     scenario, unmet = session.scenario, session.desk.unmet
     named = unmet.best if unmet else scenario.current
     solved = solved_in(scenario, named) if named else None
     # Every state has the same elements in the same order, or the map would be loaded anew.
-    widgets.text(unmet.error.explain(session.units.trip_words) if unmet else solved.answer if solved else "", "lead")
+    answer = words.headline(scenario, solved) if solved and not unmet else ""
+    widgets.text(unmet.error.explain(session.units.trip_words) if unmet else answer, "lead")
     widgets.metrics(solved.figures | words.surge_figures(scenario, solved) if solved and not unmet else {})
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if unmet:
@@ -42,6 +50,7 @@ def show() -> None:
         else:
             solving.status(session, _situation(scenario))
             assumptions.show(session)
+            plan_editor.button(session)
             _other_sample(session)
     advice = st.container(key="cautions")
     maps.show(_map(scenario, solved, unmet))

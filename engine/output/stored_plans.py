@@ -16,7 +16,7 @@ from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.output.overview import Overview, known_overviews, overview_in
 from engine.output.solved_plan import known_outcomes
-from engine.scenario.load import SAMPLES, sample, samples_folder
+from engine.scenario.load import sample, samples_folder
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 
@@ -35,7 +35,7 @@ def stored_presets_bytes(scenario: ScenarioData, plans: Sequence[Plan]) -> bytes
     """Each plan with its overview. Trips need only colour a street, so half precision will do."""
     arrays: dict[str, Any] = {}
     for name, plan in zip(PRESETS, plans, strict=True):
-        overview = overview_in(scenario, NamedPlan(name, scenario.inputs, plan))
+        overview = overview_in(scenario, scenario.named(name, plan))
         arrays[f"{name}.plan"] = np.frombuffer(plan.model_dump_json().encode(), np.uint8)
         arrays[f"{name}.metrics"] = np.frombuffer(json.dumps(asdict(overview.metrics)).encode(), np.uint8)
         arrays[f"{name}.street_trips"] = overview.street_trips.astype(np.float16)
@@ -48,17 +48,11 @@ def _compressed(arrays: dict[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def stored_presets(scenario: ScenarioData) -> tuple[NamedPlan, ...]:
-    """Those of the sample whose streets the scenario is on, if any."""
-    return next((_stored_presets(name) for name in SAMPLES if scenario.name == sample(name).name), ())
-
-
-@cache
-def _stored_presets(sample_name: str) -> tuple[NamedPlan, ...]:
-    scenario, plans = sample(sample_name), []
+def _stored_presets(scenario: ScenarioData, sample_name: str) -> tuple[NamedPlan, ...]:
+    plans = []
     with np.load(samples_folder() / f"{sample_name}-presets.npz") as arrays:
         for name in PRESETS:
-            named = NamedPlan(name, scenario.inputs, Plan.model_validate_json(arrays[f"{name}.plan"].tobytes()))
+            named = scenario.named(name, Plan.model_validate_json(arrays[f"{name}.plan"].tobytes()))
             metrics = Metrics(**json.loads(arrays[f"{name}.metrics"].tobytes()))
             known_overviews[named] = Overview(metrics, arrays[f"{name}.street_trips"].astype(float))
             plans.append(named)
@@ -78,4 +72,4 @@ def planned_sample(name: str) -> ScenarioData:
     if demand.shape != instance.demand.shape or not np.allclose(demand, instance.demand, rtol=1e-4):
         return scenario
     known_outcomes[scenario.streets, scenario.inputs, plan.servers, plan.settings.rules] = outcome
-    return replace(scenario, current=NamedPlan(ON_SHOW, scenario.inputs, plan))
+    return replace(scenario, current=scenario.named(ON_SHOW, plan), presets=_stored_presets(scenario, name))

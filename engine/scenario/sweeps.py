@@ -3,18 +3,17 @@
 The solving functions pass their `options` on to those of `engine.analysis.sweep`.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
-import numpy as np
-
 from engine.analysis.sweep import spread_weights, sweep_counts, sweep_standard, sweep_weights
-from engine.model.outcome import find_outcome
 from engine.model.plan import Plan
-from engine.model.problem import Problem
 from engine.model.settings import Settings
 from engine.scenario.presets import PRESETS, preset_name
+from engine.scenario.question import LEAST_COST, MOST_SERVED
 from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.solvers.standards import max_share
 
 # The field of the scenario that holds each group.
 Group = Literal["presets", "sweep", "ladder", "by_share", "by_trip"]
@@ -36,15 +35,18 @@ _FIXED: dict[Group, Callable[[Settings], object]] = {
 
 def question_of(scenario: ScenarioData, group: Group) -> object:
     """A value that changes whenever the group's plans would become outdated."""
-    return scenario.streets, scenario.inputs, _FIXED[group](scenario.settings)
+    return scenario.inputs, scenario.speed, _FIXED[group](scenario.settings)
 
 
 def is_outdated(
     scenario: ScenarioData, group: Group, plans: Sequence[NamedPlan], settings: Settings | None = None
 ) -> bool:
-    """Whether these plans were made for other inputs, or differ from `settings` in more than the group varies."""
-    fixed, now = _FIXED[group], settings or scenario.settings
-    return any(named.inputs != scenario.inputs or fixed(named.plan.settings) != fixed(now) for named in plans[:1])
+    """Whether these plans are for other inputs or another pace, or differ in a setting that the group holds fixed."""
+    if not plans:
+        return False
+    first, fixed = plans[0], _FIXED[group]
+    same_town = first.inputs == scenario.inputs and first.speed in (None, scenario.speed)
+    return not same_town or fixed(first.plan.settings) != fixed(settings or scenario.settings)
 
 
 def weightings(scenario: ScenarioData, presets: Sequence[NamedPlan]) -> dict[str, NamedPlan | None]:
@@ -56,8 +58,11 @@ def weightings(scenario: ScenarioData, presets: Sequence[NamedPlan]) -> dict[str
     if not is_outdated(scenario, "presets", presets):
         plans |= {named.name: named for named in presets if named.name in PRESETS}
     if (own := scenario.current) and not is_outdated(scenario, "presets", [own]):
-        searched = own.plan.algorithm == "search"
-        plans[(preset_name(own.plan.settings.weights) or OWN_WEIGHTS) if searched else OWN_PLAN] = own
+        weights = own.plan.settings.weights
+        weighed = (
+            own.plan.algorithm == "search" and not own.origin.by_planner and weights not in (LEAST_COST, MOST_SERVED)
+        )
+        plans[(preset_name(weights) or OWN_WEIGHTS) if weighed else OWN_PLAN] = own
     return plans
 
 
@@ -80,9 +85,7 @@ def solve_counts(scenario: ScenarioData, **options: Any) -> list[Plan]:
 def solve_shares(scenario: ScenarioData, standard: Settings, **options: Any) -> list[Plan]:
     """The cheapest plans for the standard's share, the highest round shares, and the most that all sites serve."""
     instance = scenario.geo.instance
-    all_open = np.where(Problem(instance, standard).allowed, instance.max_servers, 0)
-    lost = find_outcome(instance, all_open, standard.rules).objectives.lost
-    most = int(round(1000 * (1 - lost / (instance.demand.sum() or 1)), 6)) / 1000
+    most = math.floor(round(1000 * max_share(instance, standard), 6)) / 1000
     shares = {*[share for share in SHARES if share <= most][-MAX_SHARES:], most, standard.rules.min_served or 0}
     return sweep_standard(instance, standard, "min_served", sorted(shares - {0}), seed=scenario.seed, **options)
 

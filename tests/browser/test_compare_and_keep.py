@@ -56,14 +56,16 @@ def test_a_point_of_the_trade_off_chart_puts_its_plan_on_the_map(visit):
 
 
 def test_a_plan_entered_by_hand_is_scored_as_it_stands_and_compared(visit):
-    planner = visit(grid_town()).go("Compare").press("Your own plan").press("Close every site")
+    planner = visit(grid_town()).press("Edit by hand").press("Close every site")
     assert "no site is open" in planner.notes()
     planner.map.get_by_label("At 600, 530").click()
     assert planner.idle().open_sites() == {"At 600, 530": "8"}
     assert planner.edit_cell(40, 0, "3").open_sites() == {"At 600, 530": "3"}
     assert planner.edit_cell(40, 0, "0").edit_cell(40, 0, "4").open_sites() == {"At 600, 530": "4"}
-    planner.press("Keep").press("Two plans")
+    planner.press("Keep").press("Cancel").go("Compare").press("Two plans")
     expect(planner.page.locator(".es-sentence")).to_contain_text("more people are served")
+    planner.go("Plan").press("Edit by hand").press("Resume your last edits").press("Take up this plan").page.reload()
+    assert planner.idle().open_sites() == {"At 600, 530": "4"}
 
 
 def test_work_survives_a_reload_a_restart_and_a_trip_through_a_file(visit, server, tmp_path):

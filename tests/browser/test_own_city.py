@@ -23,10 +23,9 @@ def test_a_download_from_the_mock_leads_to_a_plan_and_a_failure_leaves_the_work(
     assert planner.metrics()["Scenario"] == "Testville"
     osm.failure = None
     assert planner.press("Download streets").metrics()["Scenario"] == osm_mock.PLACE
-    assert all(name.startswith("Generated") for name in planner.go("Plan").open_sites())
-    planner.go("Sites").press("Find places").go("Plan")
-    assert planner.open_sites()
-    assert not any(name.startswith("Generated") for name in planner.open_sites())
+    made_up = planner.go("Plan").press("Find a plan").open_sites()
+    found = planner.go("Sites").press("Find places").go("Plan").press("Find a plan").open_sites()
+    assert made_up and found and not made_up.keys() & found.keys()
 
 
 def test_a_drawn_area_and_a_circle_can_be_downloaded(visit):
@@ -52,9 +51,10 @@ def test_uploaded_streets_and_sites_lead_to_a_plan(visit, tmp_path):
     planner.upload("Street file", tmp_path / "gridville.osm").press("Load streets")
     planner.go("Sites").select("Take sites from", "A file").upload("Site file", tmp_path / "halls.csv")
     assert "row 2" in planner.notes()
+    expect(planner.page.get_by_text("Decimal mark", exact=True)).to_be_hidden()
     planner.select("Two numbers in a cell", "Take the last").press("Use these 2 sites")
     assert planner.metrics()["Flagged by the check"] == "1"
-    assert list(planner.go("Plan").open_sites()) == ["Depot"]
+    assert list(planner.go("Plan").press("Find a plan").open_sites()) == ["Depot"]
     assert planner.go("Sites").press("Swap them back").metrics()["Flagged by the check"] == "0"
     assert "Swapped" in planner.go("Plan").slide("Travel", 0.9).open_sites()
 

@@ -4,6 +4,7 @@ from itertools import pairwise
 import pytest
 from playwright.sync_api import expect
 
+from engine.output.stored_plans import planned_sample
 from engine.scenario.load import sample
 from tests.towns import AWKWARD_NAMES, grid_town, site, streets_of, town
 
@@ -61,7 +62,7 @@ def test_every_page_answers_no_demand_one_site_no_usable_site_and_no_site(visit)
         assert words in planner.notes()
         for page in ("Test", "Streets", "Demand", "Sites", "Hazards", "Save & share", "Compare"):
             assert "went wrong" not in planner.go(page).notes()
-        assert "went wrong" not in planner.press("Your own plan").notes()
+        assert "went wrong" not in planner.press("What more would buy").notes()
 
 
 def test_names_stay_text_in_popups_tooltips_notes_and_the_report(visit, tmp_path):
@@ -98,6 +99,15 @@ def test_a_plan_is_tested_for_shares_within_bands_and_what_ifs(visit):
     assert planner.slide("Demand rises by", 0.9).metrics()["Not served"] != lost
     assert len(planner.select("This site is lost", "1. ").open_sites()) == sites - 1
     assert "Distance bands should be" in planner.type("Distance bands (m)", "near").notes()
+
+
+@pytest.mark.parametrize("size", [(1280, 720), (1440, 900)])
+def test_the_figures_and_a_large_map_fit_the_first_screen(visit, size):
+    planner = visit(planned_sample("helsinki"), size=size)
+    planner.on_map("() => 0")
+    figures, frame = (planner.idle().page.locator(each).bounding_box() for each in (".es-figures", "iframe"))
+    assert figures["y"] + figures["height"] < frame["y"] < 0.35 * size[1]
+    assert 0.95 * size[1] < frame["y"] + frame["height"] <= size[1]
 
 
 def test_the_legend_hides_no_site(visit):

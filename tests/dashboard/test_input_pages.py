@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 import shapely
 
-from dashboard.views import own_plan
+from dashboard.views import plan_editor
 from dashboard.views import sites as sites_page
 from engine.errors import InputError
 from engine.geo.demand import first_centre
@@ -89,10 +89,10 @@ def test_a_cell_outside_its_range_gets_a_message(field, cell, words):
 
 
 @pytest.mark.parametrize("cell", [-1, 1001, 2.5])
-def test_servers_outside_their_range_in_an_own_plan_get_a_message(cell):
-    assert own_plan._revised(("Hall",), (0, 3), {"Servers": None}) == (0, 0)
+def test_servers_outside_their_range_in_an_plan_editor_get_a_message(cell):
+    assert plan_editor._revised(("Hall",), (0, 3), {"Servers": None}) == (0, 0)
     with pytest.raises(InputError, match=r"^Hall: Servers .* 0 to 1,000.* put back"):
-        own_plan._revised(("Hall",), (0, 3), {"Servers": cell})
+        plan_editor._revised(("Hall",), (0, 3), {"Servers": cell})
 
 
 def test_serving_the_most_lifts_what_would_leave_no_plan():

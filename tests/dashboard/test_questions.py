@@ -4,13 +4,20 @@ import pytest
 
 from dashboard import questions
 from engine import Rules, Settings
-from tests.towns import grid_town
+from engine.scenario.scenario import new_scenario
+from tests.towns import grid, grid_town, site
 
 
 @pytest.mark.parametrize("question", questions.QUESTIONS)
 def test_a_question_is_told_from_its_settings_and_keeps_where_people_go(question):
     settings = questions.preset(question, grid_town().ask(assignment="assigned"))
     assert (questions.asked(settings), settings.rules.assignment) == (question, "assigned")
+
+
+def test_a_standard_sends_people_to_sites_with_room_unless_the_planner_said_otherwise():
+    town = new_scenario("Town", grid(), "walk").load_sites([site(0, 0, places=5000)])
+    assert questions.preset(questions.STANDARD, town).rules.assignment == "assigned"
+    assert questions.preset(questions.STANDARD, town.ask(assignment="nearest")).rules.assignment == "nearest"
 
 
 def test_a_question_comes_back_as_it_was_left():

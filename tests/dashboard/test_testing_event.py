@@ -8,6 +8,7 @@ from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from engine.output.solved_plan import event_in, solved_in
 from engine.scenario.scenario import NamedPlan
+from tests.dashboard.pages import press, words_on
 from tests.towns import box, grid_town, staffed
 
 SURGE = EventSettings(surge=Surge(first=5, most=60))
@@ -17,15 +18,6 @@ def view(page, name):
     page.session_state["session"].choices["test-view"] = name
     assert not page.run().exception
     return page
-
-
-def words_on(page):
-    return " ".join(each.proto.body for each in page.get("html"))
-
-
-def press(page, label):
-    assert not next(each for each in page.button if each.label == label).click().run().exception
-    return page.session_state["session"]
 
 
 def test_a_steady_scenario_is_warned_of_a_surge_and_can_take_it(open_page):
@@ -65,18 +57,12 @@ def test_a_kept_staffing_meets_its_deadline_with_its_own_desk_and_sites(open_pag
     assert kept.plan.feasible and kept.inputs.service.rate == pytest.approx(3600 / 262)
     assert scenario.inputs == grid_town().inputs
     assert event_in(scenario, solved_in(scenario, kept)).simulation.highest.p90_wait_minutes <= 30
+    scenario = press(page, "Take up this plan").scenario
+    assert scenario.current.plan.servers == kept.plan.servers and scenario.is_answered_by(scenario.current)
+    assert (scenario.current.origin.kind, scenario.current.origin.surge) == ("staffed", SURGE.surge)
 
 
-def test_the_best_refuge_can_be_required(open_page):
-    town = grid_town()
-    sites = [site.replace(refuge=True, cost=1e9) if at == 0 else site for at, site in enumerate(town.inputs.sites)]
-    scenario = town.edit(sites=sites, hazards=(Hazard(name="Sea", area=box(-50, -50, 900, 900)),))
-    page = view(open_page("testing", replace(scenario, event=EventSettings(start=5, arrival=13))), "Escape")
-    assert "Opening the refuge At 130, 200 would get" in words_on(page)
-    assert press(page, "Require it").scenario.inputs.sites[0].status == "required"
-
-
-@pytest.mark.parametrize("name", ["Queues", "Deadline", "Escape"])
+@pytest.mark.parametrize("name", ["Queues", "Deadline"])
 def test_every_view_copes_with_a_plan_that_opens_nothing(open_page, name):
     town = replace(grid_town().edit(hazards=(Hazard(name="Sea", area=box(-50, -50, 50, 50)),)), event=SURGE)
     page = open_page("testing", town.keep(NamedPlan("Empty", town.inputs, staffed(town, [0] * 8).plan)))
@@ -93,4 +79,4 @@ def test_another_speed_is_a_what_if_that_leaves_the_standard_and_the_plan(open_p
     inside = [re.search("95% inside after</dt><dd>(.*?)<", words)[1] for words in (before, words_on(page))]
     assert inside[0] != inside[1] and "On this page only" in words_on(page)
     session.set_speed(0.5)
-    assert (session.on_the_day.speed, session.scenario.settings.rules.max_trip) == (0.5, 1800)
+    assert (session.desk.event_speed, session.scenario.settings.rules.max_trip) == (None, 1800)

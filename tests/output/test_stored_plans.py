@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from engine import evaluate
-from engine.model.outcome import find_outcome
+from engine.model.zones import outcome_of
 from engine.output.overview import overview_in
 from engine.output.solved_plan import solved_in, what_if
-from engine.output.stored_plans import planned_sample, stored_presets
+from engine.output.stored_plans import planned_sample
 from engine.scenario.load import SAMPLES, sample
 from engine.scenario.presets import PRESETS
 from engine.scenario.sweeps import is_outdated
@@ -22,15 +22,15 @@ def test_a_stored_plan_answers_its_sample_and_has_its_true_figures(name):
     assert scored.feasible
     assert scored.score == pytest.approx(plan.score, rel=1e-6), "run data/derive.py"
     stored = solved_in(scenario, scenario.current).outcome
-    assert stored.objectives.as_tuple() == pytest.approx(scored.objectives.as_tuple(), rel=1e-6, abs=1e-6)
-    afresh = find_outcome(instance, np.array(plan.servers), plan.settings.rules)
+    afresh = outcome_of(instance, plan)
+    assert stored.objectives.as_tuple() == pytest.approx(afresh.objectives.as_tuple(), rel=1e-6, abs=1e-6)
     assert stored.served == pytest.approx(afresh.served, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
 def test_stored_presets_have_their_true_figures_and_streets(name):
     scenario = planned_sample(name)
-    presets = stored_presets(scenario)
+    presets = scenario.presets
     assert [(named.name, named.plan.settings.weights) for named in presets] == list(PRESETS.items())
     assert not is_outdated(scenario, "presets", presets), "run data/derive.py"
     for named in presets[:2]:

@@ -4,14 +4,12 @@ import streamlit as st
 
 from dashboard import solving, widgets
 from dashboard.session import current
-from dashboard.views import own_plan
 from dashboard.views.compare import more, two_plans, weightings
 
 VIEWS = {
     "Weightings": widgets.View("How does the plan change with what matters most?", weightings.show),
     two_plans.TITLE: widgets.View("What changes from one plan to another?", two_plans.show),
     "What more would buy": widgets.View("What do another site and a higher standard cost?", more.show),
-    "Your own plan": widgets.View("How does a plan entered by hand do?", own_plan.show),
 }
 
 

@@ -39,7 +39,7 @@ def _columns(scenario: ScenarioData) -> tuple[_Column, ...]:
             "ladder",
             "One more site",
             "Try other numbers of sites",
-            "The best plan with a few sites more or fewer, under the present weights and with no budget.",
+            "The best plan with a few sites more or fewer, under your weights and no budget.",
             sweeps.solve_counts,
             scenario.settings,
             charts.SITES,
@@ -90,7 +90,7 @@ def _choose(session: Session, plans: dict[str, NamedPlan]) -> str | None:
     look = {"options": list(plans), "key": CHOSEN, "placeholder": "Click a point, or choose here"}
     chosen: str | None = widgets.choice(partial(st.selectbox, index=None), "Plan", None, help, **look)
     if chosen:
-        sweeping.take_up_button(session, chosen, plans[chosen])
+        solving.take_up_button(session, chosen, plans[chosen])
         solving.keep_button(plans[chosen], chosen, "keep-increment")
     return chosen
 
@@ -99,15 +99,15 @@ def _column(session: Session, column: _Column, plans: dict[str, NamedPlan], chos
     scenario, running = session.scenario, column.group in session.jobs
     outdated = sweeps.is_outdated(scenario, column.group, list(plans.values()), column.settings)
     widgets.text(column.title, "place")
-    widgets.text(column.sentence(scenario, list(plans.values())) if plans else column.invitation, "finding")
-    if plans:
-        table = sweeping.table(scenario, plans)
-        measure = charts.varying(table, column.measures)[0]
-        chart = charts.ladder_chart(table, column.across, measure, chosen)
-        sweeping.clickable_chart(chart, column.group, chosen, lambda name: session.choices.update({CHOSEN: name}), 220)
-        widgets.table(increments.table(scenario, column.group, list(plans.values())))
-    if outdated:
-        widgets.note(sweeping.OUTDATED, "warning")
+    widgets.text(column.invitation, "invitation")
     start = partial(sweeping.start, session, column.group, column.solve)
     kind = "primary" if outdated or not plans else "secondary"
-    widgets.button(column.button, start, column.invitation, type=kind, disabled=running, width="stretch")
+    widgets.button(column.button, start, "", type=kind, disabled=running, width="stretch")
+    if outdated:
+        widgets.note(sweeping.OUTDATED, "warning")
+    if plans:
+        table = sweeping.table(scenario, plans)
+        chart = charts.ladder_chart(table, column.across, charts.varying(table, column.measures)[0], chosen)
+        sweeping.clickable_chart(chart, column.group, chosen, lambda name: session.choices.update({CHOSEN: name}), 220)
+        widgets.text(column.sentence(scenario, list(plans.values())), "finding")
+        widgets.table(increments.table(scenario, column.group, list(plans.values())))

@@ -20,22 +20,21 @@ from engine.scenario.build import build_instance
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import NamedPlan
 
-TITLE, VIEW_KEY, CLICKED = "Two plans", "compare-view", "clicked-pair"
+TITLE, VIEW_KEY = "Two plans", "compare-view"
 
 
 def open_on(session: Session, pair: dict[str, NamedPlan]) -> None:
     """Turn to this view, with these two plans."""
-    session.choices[VIEW_KEY], session.choices[CLICKED] = TITLE, (session.token, pair)
-    names = {id(named): name for name, named in _plans(session).items()}
-    first, second = (names[id(named)] for named in pair.values())
+    session.choices[VIEW_KEY], session.desk.clicked = TITLE, pair
+    names = {id(named.plan): name for name, named in _plans(session).items()}
+    first, second = (names.get(id(named.plan)) for named in pair.values())
     session.desk.pair = first, second
 
 
 def _plans(session: Session) -> dict[str, NamedPlan]:
     """The kept plans and the current one, then the presets, and any plan of a sweep that was clicked."""
     scenario = session.scenario
-    token, clicked = session.choices.get(CLICKED, (None, {}))
-    swept = {name: named for name, named in clicked.items() if token == session.token and named in scenario.sweep}
+    swept = {name: named for name, named in session.desk.clicked.items() if named in scenario.sweep}
     plans = scenario.plans
     for name, named in (sweeps.weightings(scenario, sweeping.plans_of(session, "presets")) | swept).items():
         if named and (name in PRESETS or name in swept):

@@ -18,7 +18,6 @@ from engine.scenario import sweeps
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import NamedPlan
 
-PICKED, ASKED = "picked-weighting", "presets-asked"
 MEASURES = {charts.TRIP: "Trip", charts.TIME: "Time at a site", charts.LOST: "Not served"}
 SAFE_SHARE = 0.75
 
@@ -32,7 +31,7 @@ def show(session: Session) -> None:
         about_the_pick = st.container(key="picked")
         swept, earlier = _more_weightings(session)
     plans = swept if earlier else ready | _other_weights(swept, ready)
-    picked = session.choices.get(PICKED) if session.choices.get(PICKED) in plans else None
+    picked = session.desk.picked if session.desk.picked in plans else None
     with about_the_pick:
         _about_the_pick(session, picked, plans)
         if ready and len(ready) < len(row) and not session.jobs.keys() & {"presets", "solve"}:
@@ -42,7 +41,7 @@ def show(session: Session) -> None:
     def pick_card(name: str) -> None:
         if picked and picked != name:
             two_plans.open_on(session, {picked: plans[picked], name: ready[name]})
-        session.choices[PICKED] = None if picked else name
+        session.desk.picked = None if picked else name
 
     with st.container():
         if earlier:
@@ -62,12 +61,18 @@ def _keep_presets_fresh(session: Session) -> None:
     """They are solved unasked, once for each set of inputs and rules, as soon as the planner's own plan is there."""
     scenario, desk = session.scenario, session.desk
     asked = sweeps.question_of(scenario, "presets")
-    if session.choices.get(ASKED) == asked:
+    if desk.presets_asked == asked:
         return
     session.drop("presets")
-    if "solve" in session.jobs or desk.unmet or desk.failure or not scenario.current:
+    if (
+        "solve" in session.jobs
+        or desk.unmet
+        or desk.failure
+        or not scenario.current
+        or solving.awaits_question(session)
+    ):
         return
-    session.choices[ASKED] = asked
+    desk.presets_asked = asked
     plans = sweeping.plans_of(session, "presets")
     if len(plans) < len(PRESETS) or sweeps.is_outdated(scenario, "presets", plans):
         sweeping.start(session, "presets", sweeps.solve_presets)
@@ -103,7 +108,7 @@ def _about_the_pick(session: Session, picked: str | None, plans: dict[str, Named
         return
     widgets.text(picked, "heading")
     if plans[picked] is not session.scenario.current:
-        sweeping.take_up_button(session, picked, plans[picked])
+        solving.take_up_button(session, picked, plans[picked])
     solving.keep_button(plans[picked], picked, "keep-weighting")
     widgets.text("Click another map to see the two side by side, or this one again to let it go.")
 
@@ -119,7 +124,7 @@ def _trade_offs(session: Session, plans: dict[str, NamedPlan], labelled: list[st
         look = {"options": measures, "format_func": MEASURES.get, "required": True, "label_visibility": "collapsed"}
         measure = widgets.choice(st.pills, "Cost against", measures[0], "What to set against cost.", **look)
     chart = charts.trade_off_chart(table, measure, labelled, picked)
-    sweeping.clickable_chart(chart, "trade-off", picked, lambda name: session.choices.update({PICKED: name}), 255)
+    sweeping.clickable_chart(chart, "trade-off", picked, partial(setattr, session.desk, "picked"), 255)
 
 
 def _map(session: Session, plans: dict[str, NamedPlan], picked: str | None) -> None:

@@ -10,15 +10,14 @@ from dashboard import solving, widgets
 from dashboard.session import Session
 from dashboard.views.testing import controls
 from engine.analysis.event.event import DESK_PRESETS
-from engine.analysis.event.settings import Deadline
+from engine.analysis.event.settings import Deadline, Surge
 from engine.analysis.event.staffing import Staffing
 from engine.model.instance import Service
 from engine.output import formatting
 from engine.output.event import tables, words
 from engine.output.solved_plan import SolvedPlan, event_in, solved_in
-from engine.scenario.build import build_instance
-from engine.scenario.scenario import NamedPlan
-from engine.solvers.solve import evaluate
+from engine.scenario.given_plans import staffed_plan
+from engine.scenario.scenario import NamedPlan, ScenarioData
 
 GOALS = {
     "Everyone registered": Deadline(kind="registered", minutes=240),
@@ -35,19 +34,21 @@ def show(session: Session, solved: SolvedPlan) -> None:
         )
         help = "Give every site the servers that it needs. Otherwise a site gets no more than it has room for."
         enlarge = widgets.choice(st.checkbox, "Enlarge sites that are too small", False, help)
+        actions = st.container()
         planned = controls.departures(session, solved)
     if enlarge:
         planned = planned.enlarged()
     event = planned.with_desk(DESK_PRESETS[desk]) if desk in DESK_PRESETS else planned
     staffing, service = event.staffing(deadline), event.outcome.instance.service
-    named, as_built = _to_keep(solved, service, staffing), _as_built(solved, staffing)
+    named, as_built = _to_keep(solved, service, staffing, event.conditions.surge), _as_built(solved, staffing)
     widgets.text(words.staffing_sentence(staffing, solved.units, service.server_cost), "sentence")
     controls.figures(_figures(session, solved, staffing, named))
     controls.suggest_surge(session, planned)
     if cautions := words.staffing_cautions(staffing):
         widgets.note(" ".join(cautions), "warning")
-    with st.sidebar:
+    with actions:
         name = f"Staffed for {words.duration(deadline.minutes)}" + (" waits" if deadline.kind == "wait" else "")
+        solving.take_up_button(session, name, named)
         solving.keep_button(named, f"{name}, {desk}" if desk in DESK_PRESETS else name, "keep-staffed")
     widgets.text("What faster service buys", "heading")
     desks = words.desk_rows(planned, deadline, solved.units)
@@ -63,16 +64,13 @@ def _as_built(solved: SolvedPlan, staffing: Staffing) -> Staffing:
 
 
 @lru_cache(maxsize=4)
-def _to_keep(solved: SolvedPlan, service: Service, staffing: Staffing) -> NamedPlan:
-    """The staffing as a plan, with the service time and the sizes of site that it takes."""
-    servers, before = staffing.plan.servers, solved.geo.inputs
-    sites = [
-        site.replace(max_servers=count) if count > site.max_servers else site
-        for site, count in zip(before.sites, servers, strict=True)
-    ]
-    inputs = before.replace(service=service, sites=sites)
-    instance = build_instance(solved.geo.streets, inputs).instance
-    return NamedPlan("Staffed", inputs, evaluate(instance, servers, staffing.plan.settings))
+def _to_keep(solved: SolvedPlan, service: Service, staffing: Staffing, surge: Surge | None) -> NamedPlan:
+    return staffed_plan(
+        ScenarioData(solved.name, solved.geo.streets, solved.geo.inputs, display=solved.display),
+        staffing,
+        service,
+        surge,
+    )
 
 
 def _deadline(session: Session) -> Deadline:
@@ -94,8 +92,10 @@ def _deadline(session: Session) -> Deadline:
 
 
 def _figures(session: Session, solved: SolvedPlan, staffing: Staffing, named: NamedPlan) -> dict[str, tuple[str, str]]:
-    units, scenario = solved.units, session.on_the_day
-    before, after = (event_in(scenario, plan).simulation for plan in (solved, solved_in(scenario, named)))
+    units, scenario = solved.units, session.scenario
+    before, after = (
+        event_in(scenario, plan, session.desk.event_speed).simulation for plan in (solved, solved_in(scenario, named))
+    )
     wait = "Mean wait, staffed as far as fits" if staffing.too_small else "Mean wait"
     small, open_sites = len(_as_built(solved, staffing).too_small), formatting.counted(len(staffing.sites), "site")
     sizes = "Sites enlarged" if small and not staffing.too_small else "Sites too small"

@@ -14,6 +14,8 @@ from PIL import Image, ImageColor
 
 from engine.arrays import Floats, Ints, count_within
 from engine.geo.streets import Streets
+from engine.output.maps.colours import ALARM
+from engine.output.maps.framing import FAR_OFF
 from engine.output.overview import Overview, overview_in
 from engine.output.solved_plan import solved_in
 from engine.output.units import Units
@@ -24,12 +26,10 @@ WIDTH_PIXELS = 480
 # The limits on a picture's height, and the room around the town, as shares of its width.
 MIN_HEIGHT, MAX_HEIGHT, MARGIN = 0.8, 1.3, 0.06
 MIN_SPAN_METRES = 100.0
-# The share of the people, on each side, whom the frame may leave off.
-OUTLIERS = 0.01
 # Two labels fit if their centres are this share of the picture's width apart.
 LABEL_SPACING = 0.075
 ROUND_MINUTES = (0.5, 1, 2, 3, 5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240)
-BACKGROUND, NOBODY, NEAR, FARTHER, FAR, LEFT_OUT = "#F8F9F8", "#DFE3E6", "#A3C9E3", "#EDBE6B", "#D55E00", "#5A1846"
+BACKGROUND, NOBODY, NEAR, FARTHER, FAR, LEFT_OUT = "#F8F9F8", "#DFE3E6", "#A3C9E3", "#EDBE6B", "#D9731A", ALARM
 _COLOURS = (BACKGROUND, NOBODY, NEAR, FARTHER, FAR, LEFT_OUT)
 
 
@@ -77,9 +77,12 @@ class Thumbnails:
         """The meaning of each colour that streets have."""
         noun, near, far = self._units.trip_noun, *(self._units.trip_words(n * self._band) for n in (1, 2))
         keys = {NEAR: f"A {noun} of up to {near}", FARTHER: f"Up to {far}", FAR: "Longer"}
-        if any(np.isinf(overview_in(self._scenario, named).street_trips).any() for named in plans):
-            keys[LEFT_OUT] = "Out of reach, or no place"
-        return keys
+        keys[LEFT_OUT] = "Out of reach, or no place"
+        used = {_COLOURS[at] for named in plans for at in np.unique(_colours(self._trips(named), self._band))}
+        return {colour: text for colour, text in keys.items() if colour in used}
+
+    def _trips(self, named: NamedPlan) -> Floats:
+        return overview_in(self._scenario, named).street_trips
 
     def png(self, named: NamedPlan | None) -> bytes:
         """The streets, coloured by the length of the trip from them. Without a plan they are all faint."""
@@ -115,7 +118,7 @@ def _inhabited_box(geo: GeoInstance) -> Floats:
     instance = geo.instance
     ends = geo.topology.nodes[np.append(instance.u, instance.v)]
     people = np.tile(instance.demand, 2) if instance.demand.any() else None
-    corners = np.quantile(ends, [OUTLIERS, 1 - OUTLIERS], axis=0, weights=people, method="inverted_cdf")
+    corners = np.quantile(ends, [FAR_OFF, 1 - FAR_OFF], axis=0, weights=people, method="inverted_cdf")
     return geo.streets.to_metres(corners)
 
 
@@ -145,16 +148,20 @@ def _rasterised(streets: Streets, frame: _Frame) -> tuple[Ints, Ints]:
     return np.concatenate([pixel - shift for shift in (0, 1, width, width + 1)]), np.tile(street, 4)
 
 
+def _colours(trips: Floats, band: float) -> Ints:
+    """Each street's place in `_COLOURS`."""
+    cases = {NOBODY: np.isnan(trips), NEAR: trips <= band, FARTHER: trips <= 2 * band, FAR: np.isfinite(trips)}
+    return np.select(list(cases.values()), list(map(_COLOURS.index, cases)), _COLOURS.index(LEFT_OUT))
+
+
 @lru_cache(maxsize=16)
 def _png(streets: Streets, frame: _Frame, overview: Overview | None, band: float) -> bytes:
     trips = overview.street_trips if overview else np.full(len(streets), np.nan)
-    cases = {NOBODY: np.isnan(trips), NEAR: trips <= band, FARTHER: trips <= 2 * band, FAR: np.isfinite(trips)}
-    colour = np.select(list(cases.values()), list(map(_COLOURS.index, cases)), _COLOURS.index(LEFT_OUT))
     pixel, street = _rasterised(streets, frame)
     width, height = frame.size
     # Where streets share a pixel, the one that fares worst shows.
     canvas = np.zeros(width * height, np.uint8)
-    np.maximum.at(canvas, pixel, colour.astype(np.uint8)[street])
+    np.maximum.at(canvas, pixel, _colours(trips, band).astype(np.uint8)[street])
     image, buffer = Image.frombytes("P", frame.size, canvas.tobytes()), io.BytesIO()
     image.putpalette([channel for each in _COLOURS for channel in ImageColor.getrgb(each)])
     image.save(buffer, "PNG")

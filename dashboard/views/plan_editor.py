@@ -1,0 +1,145 @@
+"""Editing a plan by hand on the Plan page, such as to enter today's arrangement."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import maps, solving, widgets
+from dashboard.session import Session
+from engine import limits
+from engine.errors import InputError
+from engine.output import comparison, formatting
+from engine.output.event import words
+from engine.output.maps.plan_layers import editing_map
+from engine.output.solved_plan import solved_in
+from engine.scenario.given_plans import edited_copy, edited_plan, with_site_toggled
+from engine.scenario.scenario import NamedPlan
+
+
+def button(session: Session) -> None:
+    scenario = session.scenario
+
+    def begin() -> None:
+        session.drop("solve")
+        session.desk.attempted = None
+        source = scenario.current or edited_plan(scenario, [0] * len(scenario.inputs.sites))
+        _start_from(session, source)
+
+    if scenario.inputs.sites:
+        help = "Open and close sites and set their servers yourself, such as to score today's arrangement."
+        widgets.button("Edit by hand", begin, help, type="tertiary", icon=":material/edit:")
+
+
+def _start_from(session: Session, source: NamedPlan) -> None:
+    session.desk.editing = copy = edited_copy(session.scenario, source)
+    if gone := len(source.plan.open_sites) - len(copy.plan.open_sites):
+        session.tell(f"Left out, as no longer in the list: {formatting.counted(gone, 'open site')}.", "warning")
+
+
+def _change(session: Session, named: NamedPlan) -> None:
+    """Only a real edit replaces the saved draft."""
+    session.desk.editing = named
+    session.change(draft=named)
+
+
+def _finish(session: Session, named: NamedPlan | None) -> None:
+    session.desk.editing = None
+    if named:
+        session.apply(lambda scenario: replace(scenario.take_up(named), draft=named))
+
+
+def show(session: Session, named: NamedPlan) -> None:
+    """The Plan page, with `named` as the plan that is being edited."""
+    if not session.scenario.is_answered_by(named) or named.speed != session.scenario.speed:
+        _start_from(session, named)
+        named = session.desk.editing or named
+    scenario = session.scenario
+    solved = solved_in(scenario, named)
+    with st.sidebar:
+        _controls(session, named, solved.geo.instance.site_names)
+    widgets.text(solved.answer, "lead")
+    widgets.metrics(solved.figures | words.surge_figures(scenario, solved))
+    with st.container(horizontal=True, vertical_alignment="center", key="status"):
+        if scenario.current and scenario.current.plan.servers != named.plan.servers:
+            change = comparison.sentence(solved_in(scenario, scenario.current), solved, "Beside the current plan, it")
+            widgets.text(change, "status")
+        else:
+            widgets.text("Click sites on the map, or type their servers at the left.", "status")
+        _resume(session, named)
+    with st.container(key="cautions"):
+        if solved.cautions:
+            widgets.note(" ".join(solved.cautions), "warning")
+
+    def toggle(site: int) -> None:
+        _change(session, with_site_toggled(session.scenario, session.desk.editing or named, site))
+
+    maps.show(editing_map(solved), maps.Tool("pick", "Click a site to open or close it", toggle))
+
+
+def _resume(session: Session, named: NamedPlan) -> None:
+    if (draft := session.scenario.draft) and draft.plan.servers != named.plan.servers:
+        help = "Go on with the plan that you edited last. A new edit replaces it."
+        resume = partial(_start_from, session, draft)
+        widgets.button("Resume your last edits", resume, help, type="tertiary", icon=":material/history:")
+
+
+def _controls(session: Session, named: NamedPlan, names: tuple[str, ...]) -> None:
+    def set_servers(servers: tuple[int, ...]) -> None:
+        _change(session, edited_plan(session.scenario, servers))
+
+    widgets.text("Editing by hand", "heading")
+    with st.container(horizontal=True):
+        help = "Make it the current plan. It stays until the inputs or the question change."
+        widgets.button("Take up this plan", partial(_finish, session, named), help, type="primary", width="stretch")
+        widgets.button("Cancel", partial(_finish, session, None), "Go back to the current plan. Your edits are saved.")
+    _servers_table(session, names, named.plan.servers, set_servers)
+    widgets.button("Close every site", lambda: set_servers((0,) * len(names)), "Start from nothing.", width="stretch")
+    if kept := {each.name: each for each in session.scenario.kept if each in session.scenario.service_plans.values()}:
+        look = {"options": list(kept), "placeholder": "Choose a kept plan"}
+        help = "Replace the plan being edited with a copy of this one."
+        widgets.bound(
+            st.selectbox, "Start from", None, lambda name: _start_from(session, kept[str(name)]), help, **look
+        )
+    solving.keep_button(named, "Today's arrangement", "keep-own")
+
+
+def _servers_table(
+    session: Session, names: tuple[str, ...], servers: tuple[int, ...], take: Callable[[tuple[int, ...]], None]
+) -> None:
+    """Rows are sorted afresh only after a change made elsewhere, so that they keep still under the planner's typing."""
+    typed, order = session.desk.own_order
+    if typed != servers:
+        order = tuple(sorted(range(len(servers)), key=lambda site: not servers[site]))
+
+    def edited(rows: tuple[tuple[int, int], ...]) -> None:
+        new = tuple(count for _, count in sorted(rows))
+        take(new)
+        session.desk.own_order = new, order
+
+    # It has no range, since the grid would put a cell back without a word. `_revised` says what is wrong.
+    column = st.column_config.NumberColumn(step=1, width=88, help="0 closes the site.")
+    widgets.text("Servers, open sites first", "above-table")
+    widgets.editor(
+        "own-servers",
+        tuple((site, servers[site]) for site in order),
+        lambda rows: pd.DataFrame([(count, names[site]) for site, count in rows], columns=["Servers", "Site"]),
+        partial(_revised, names),
+        edited,
+        disabled=["Site"],
+        column_config={"Servers": column},
+        height=255,
+    )
+
+
+def _revised(names: tuple[str, ...], row: tuple[int, int], cells: dict[str, Any]) -> tuple[int, int]:
+    site, count = row[0], cells.get("Servers") or 0
+    if not 0 <= count <= limits.SERVERS_PER_SITE or count != int(count):
+        raise InputError(
+            f"{names[site]}: Servers should be a whole number from 0 to {limits.SERVERS_PER_SITE:,}, "
+            f"not {count:,.10g}. The cell is put back."
+        )
+    return site, int(count)

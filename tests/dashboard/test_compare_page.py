@@ -1,0 +1,114 @@
+import threading
+from dataclasses import replace
+
+import pytest
+
+from dashboard import sweeping
+from engine.output.stored_plans import planned_sample
+from engine.scenario import sweeps
+from engine.scenario.archive import scenario_from_bytes
+from engine.scenario.presets import PRESETS
+from tests.dashboard.conftest import PATIENCE_SECONDS
+from tests.dashboard.pages import press, settle, words_on
+from tests.towns import grid_town, solved
+
+
+def cards(page):
+    return [button.label for button in page.button if (button.key or "").startswith("pick-") and not button.disabled]
+
+
+def view(page, name):
+    page.session_state["session"].choices["compare-view"] = name
+    assert not page.run().exception
+    return page
+
+
+def test_a_sample_shows_every_preset_without_solving(open_page):
+    page = open_page("compare", planned_sample("helsinki"))
+    assert cards(page) == list(PRESETS)
+    assert not page.session_state["session"].jobs.keys() - {"bound"}
+
+
+def test_the_presets_are_solved_unasked_and_again_only_when_the_rules_change(open_page):
+    page = open_page("compare", grid_town().ask(weights=(9, 1, 1, 1)))
+    session = settle(page)
+    presets = session.scenario.presets
+    assert cards(page) == [*PRESETS, "Your weights"]
+    session.ask(weights=(7, 1, 1, 1))
+    assert settle(page.run()).scenario.presets is presets
+    session.ask(min_open=2, max_open=2)
+    assert [len(named.plan.open_sites) for named in settle(page.run()).scenario.presets] == [2] * len(PRESETS)
+
+
+def test_plans_are_drawn_as_they_arrive_and_stop_keeps_them(open_page):
+    town, first_is_in = grid_town().ask(weights=(9, 1, 1, 1)), threading.Event()
+
+    def one_and_then_wait(scenario, *, on_plan, cancel, **_):
+        on_plan(plans := [solved(scenario, PRESETS["Low cost"]).plan])
+        first_is_in.set()
+        cancel.wait(PATIENCE_SECONDS)
+        return plans
+
+    page = open_page("compare", town)
+    session = settle(page)
+    sweeping.start(session, "presets", one_and_then_wait)
+    assert first_is_in.wait(PATIENCE_SECONDS)
+    assert cards(page.run()) == ["Low cost", "Your weights"] and "Solving…" in words_on(page)
+    session.jobs["presets"].cancel.set()
+    settle(page)
+    assert cards(page) == ["Low cost", "Your weights"] and "Not solved" in words_on(page)
+    press(page, "Solve the presets")
+    settle(page)
+    assert cards(page) == [*PRESETS, "Your weights"]
+
+
+def test_the_plan_page_gives_a_preset_the_plan_that_compare_shows(open_page):
+    town = planned_sample("helsinki")
+    session = open_page("plan", town.ask(weights=PRESETS["Short trips"])).session_state["session"]
+    assert session.scenario.current.plan is town.presets[1].plan
+
+
+def test_an_outdated_sweep_stays_out_of_the_count_but_can_be_shown(open_page):
+    town = grid_town()
+    swept = tuple(solved(town, weights) for weights in [(2, 1, 1, 1), (9, 1, 1, 1), (1, 1, 9, 9)])
+    page = open_page("compare", replace(town, sweep=swept))
+    session = settle(page)
+    assert "of 8 plans" in words_on(page)
+    session.update(town.load_sites(town.inputs.sites[:6]))
+    session.change(sweep=swept)
+    settle(page.run())
+    assert "of 5 plans" in words_on(page)
+    page.toggle(key="Show the earlier sweep").set_value(True).run()
+    assert "of 3 plans" in words_on(page) and sweeping.OUTDATED in words_on(page)
+
+
+def test_the_cluster_is_offered_only_for_a_long_sweep(open_page):
+    page = open_page("compare", planned_sample("helsinki"))
+    assert not page.text_input
+    page.number_input(key="Number of weightings").set_value(100).run()
+    assert [field.label for field in page.text_input] == ["Dask scheduler"]
+
+
+def test_what_more_would_buy_is_worked_out_and_a_standard_taken_up(open_page):
+    page = view(open_page("compare", grid_town()), "What more would buy")
+    sites = len(settle(page).scenario.current.plan.open_sites)
+    for button in ("Try other numbers of sites", "Price other shares", "Price other trips"):
+        press(page, button)
+        settle(page)
+    assert f"Beside the plan with {sites}, the next opens 1 more site" in words_on(page)
+    assert "and 100% costs" in words_on(page) and "Serving 95% costs" in words_on(page)
+    page.selectbox(key="rung").select("90% within 30 minutes").run()
+    scenario = press(page, "Take up this plan").scenario
+    assert scenario.settings.rules.min_served == 0.9 and scenario.is_answered_by(scenario.current)
+    assert not sweeps.is_outdated(scenario, "by_share", scenario.by_share)
+
+
+@pytest.mark.slow
+def test_the_sweeps_and_drafts_of_released_files_still_show(open_page, shared):
+    saved = [scenario_from_bytes(path.read_bytes()) for path in sorted((shared / "released").rglob("*.edgesite"))]
+    with_sweeps = [each for each in saved if each.sweep or each.ladder or each.by_share]
+    assert with_sweeps
+    for scenario in with_sweeps:
+        page = view(open_page("compare", replace(scenario, presets=())), "Two plans")
+        offered = view(page, "What more would buy").get("vega_lite_chart")
+        assert len(offered) == sum(map(bool, (scenario.ladder, scenario.by_share, scenario.by_trip)))
