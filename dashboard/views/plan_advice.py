@@ -6,9 +6,11 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session, Unmet
+from dashboard.views import plan_routes
 from engine.output import formatting, shortfall
 from engine.output.cautions import NOTABLE
 from engine.output.event import words
+from engine.output.routes.words import route_cautions
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import round_down, round_up
 from engine.scenario.remedies import with_remedy
@@ -35,7 +37,11 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     """Who is not served and why. Of a standard that is not met, the lead has given the why."""
     scenario, unmet = session.scenario, session.desk.unmet
     cautions = solved.cautions if solved and not unmet else []
-    sentences: list[str | None] = [*cautions[:MAX_CAUTIONS_SHOWN]]
+    on_routes = route_cautions(solved.geo, solved.outcome, solved.units) if solved and cautions else []
+    sentences: list[str | None] = [
+        *[each for each in cautions if each not in on_routes][:MAX_CAUTIONS_SHOWN],
+        *on_routes,
+    ]
     notable = bool(solved and solved.metrics.lost_share > NOTABLE)
     if solved and notable:
         sentences.insert(0, solved.not_served)
@@ -48,6 +54,8 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     if text := " ".join(filter(None, sentences)):
         with st.container(horizontal=True, vertical_alignment="center", key="advice"):
             widgets.note(text, "warning" if cautions else "info")
+            if solved and on_routes:
+                plan_routes.offer(session, solved)
             if solved and notable and (unmet or scenario.is_answered_by(scenario.current)):
                 _one_click(session, solved)
                 _remedies(session, solved)

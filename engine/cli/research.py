@@ -61,6 +61,7 @@ def benchmark(
             "report",
             "sweep",
             "event",
+            "hills",
         ],
         Argument(help="What to measure."),
     ],

@@ -221,7 +221,7 @@ def test_page_one_stands_alone_and_the_method_waits_for_the_appendix(assigned, e
 def test_the_numbers_on_the_map_are_those_of_the_table(assigned):
     page = exported(assigned, ".html").decode()
     rows = re.findall(r'<tr><td class="number">(\d+)</td><td>([^<]+)', page)
-    assert len(rows) == 4 and len(scenes(page)) == 2
+    assert len(rows) == 4 and len(scenes(page)) == 3
     for scene in scenes(page):
         (markers,) = (layer["markers"] for layer in scene["layers"] if layer["name"] == "Open sites")
         assert rows == sorted((marker["label"], marker["title"]) for marker in markers)

@@ -23,6 +23,8 @@ from engine.output.maps import web_map
 from engine.output.maps.colours import site_colours
 from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.output.maps.plan_layers import coloured_map
+from engine.output.maps.route_layers import exits_map
+from engine.output.routes.exits import exit_table, exits_explained
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import head_count
 from engine.scenario.scenario import ScenarioData
@@ -37,6 +39,7 @@ SERVER_MEANING = "A server takes in one person at a time."
 MAX_DISTRICTS_LISTED, MAX_FAILURES_LISTED = 30, 10
 # A search whose score never moved in this many places gets no chart of a flat line.
 SCORE_DIGITS = 5
+MAX_EXITS_LISTED = 12
 CHART_WIDTH, CHART_HEIGHT = 620, 220
 
 
@@ -64,6 +67,8 @@ def plan_report(
     sites, spec = tables.open_sites_table(solved), coloured_map(solved, site_colours(solved), numbered=True)
     failures = tables.worst_failures(solved, MAX_FAILURES_LISTED) if len(opened) > 1 else pd.DataFrame()
     by_district = overview(district_map(solved, layer, by_trip=not solved.not_served)) if layer else None
+    surge = scenario.event.surge if scenario else None
+    by_exit = exits_map(solved, surge, MAX_EXITS_LISTED)
     people = [tables.of_people(name, solved.units) for name in ("People served", "Turned away", "Places")]
     loads = np.divide(
         outcome.arrivals, outcome.capacity, out=np.zeros(len(outcome.servers)), where=outcome.capacity > 0
@@ -88,6 +93,9 @@ def plan_report(
         hourly_totals=_totals(hourly, [name for name in hourly.columns if name not in ("No.", "Site")]),
         distances=overview(trips_map(solved, tuple(bands))),
         access=tables.access_metrics(solved, bands),
+        exits_map=by_exit and overview(by_exit),
+        exits=by_exit and exit_table(solved, surge).drop(columns=["Latitude", "Longitude"]).head(MAX_EXITS_LISTED),
+        exits_explained=by_exit and exits_explained(solved, surge),
         failures=failures,
         districts=layer and _for_print(district_tables.worst_districts(solved, layer, MAX_DISTRICTS_LISTED)),
         district_map=by_district and replace(by_district, title=""),  # on the map, it would hide streets

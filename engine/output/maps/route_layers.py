@@ -6,13 +6,16 @@ import numpy as np
 
 from engine.analysis.event.settings import Surge
 from engine.model.catchments import NO_PLACE
-from engine.output.maps.colours import INK
+from engine.output.maps.colours import INK, STREET
+from engine.output.maps.plan_layers import sites_layer, spec_for
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines
-from engine.output.routes.exits import exit_records, has_exits
-from engine.output.routes.route import Route
+from engine.output.routes.exits import exit_label, exit_records, has_exits
+from engine.output.routes.route import Route, all_routes
 from engine.output.solved_plan import SolvedPlan
 
 EXIT_COLOUR = "#00703C"
+# A route is among the busiest if it carries this share of the people on the very busiest.
+BUSY_SHARE = 0.2
 # The widths in pixels of an exit with nobody, and of the one with the most people.
 SMALLEST_EXIT, LARGEST_EXIT = 7, 16
 
@@ -33,11 +36,35 @@ def exits_layer(solved: SolvedPlan, surge: Surge | None) -> Layer | None:
         if inputs.mode == "walk":
             facts.append(("Width needed", f"{row.width_m:,.1f} m"))
         markers.append(
-            Marker(row.lat, row.lon, "diamond", EXIT_COLOUR, f"Exit {row.number}: {row.name}", "", facts, size)
+            Marker(
+                row.lat, row.lon, "diamond", EXIT_COLOUR, f"Exit {exit_label(row.number)}: {row.name}", "", facts, size
+            )
         )
     leaving = inputs.demand.from_hazard or any(hazard.leave_first for hazard in inputs.hazards)
     keys = [Key("diamond", EXIT_COLOUR, "Exit from the hazard, larger with more people")]
     return Layer("Exits", keys, markers=markers, off=not leaving)
+
+
+def exits_map(solved: SolvedPlan, surge: Surge | None, count: int) -> MapSpec | None:
+    """For paper: the streets that people use, and the exits with the most people, numbered as in their table."""
+    if not has_exits(solved) or (exits := exit_records(solved, surge).head(count)).empty:
+        return None
+    legs, _, people = all_routes(solved)
+    busy, low, high = people >= BUSY_SHARE * people.max(initial=0), *np.sort([legs.start, legs.end], axis=0)
+    drawn = [
+        lines(solved.geo.streets, legs.street[chosen], low[chosen], high[chosen], colour, width)
+        for chosen, colour, width in ((~busy, STREET, 1.0), (busy, INK, 1.6))
+    ]
+    routes = Layer(
+        "Routes", [Key("line", STREET, "Route to a site"), Key("line", INK, "Busiest routes")], drawn, base=True
+    )
+    markers = [
+        Marker(row.lat, row.lon, "diamond", EXIT_COLOUR, row.name, exit_label(row.number), size=22)
+        for row in exits.itertuples()
+    ]
+    keys = [Key("diamond", EXIT_COLOUR, "Exit, numbered as in the table")]
+    sites = sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK), numbered=True)
+    return spec_for(solved, routes, Layer("Exits", keys, markers=markers), sites)
 
 
 def route_layer(solved: SolvedPlan, route: Route) -> Layer:

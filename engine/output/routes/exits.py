@@ -62,9 +62,15 @@ def exit_records(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
     )
 
 
+def exit_label(number: int) -> str:
+    """A bare number would be taken for a site's."""
+    return f"E{number}"
+
+
 def exit_table(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
     """For people to read."""
-    table = exit_records(solved, surge)[list(HEADINGS)]
+    records = exit_records(solved, surge)
+    table = records[list(HEADINGS)].assign(number=records["number"].map(exit_label))
     return (table if solved.geo.inputs.mode == "walk" else table.drop(columns="width_m")).rename(columns=HEADINGS)
 
 

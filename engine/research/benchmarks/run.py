@@ -7,6 +7,7 @@ from engine.errors import InputError
 from engine.research.benchmarks import (
     event,
     fresh_instances,
+    hills,
     known_instances,
     large_extract,
     p_median,
@@ -26,6 +27,7 @@ WITH_DATA = {
     "standards": standards.quality,
     "highs": standards.against_highs,
     "published": published.published,
+    "hills": hills.hills,
 }
 SELF_CONTAINED = {
     "fresh": fresh_instances.fresh,

@@ -1,0 +1,55 @@
+"""The Plan page's routes: the one from a clicked street, the exits from the hazards, and leaving them first."""
+
+from dataclasses import replace
+from functools import lru_cache, partial
+
+from dashboard import maps, widgets
+from dashboard.session import Session
+from engine.analysis.event.settings import Surge
+from engine.output.maps.plan_layers import plan_map
+from engine.output.maps.route_layers import route_in_words, with_routes
+from engine.output.maps.spec import MapSpec
+from engine.output.routes.exits import exit_table, exits_explained, has_exits
+from engine.output.routes.route import route_from
+from engine.output.routes.words import LEAVE_FIRST, leaving_first_would_help
+from engine.output.solved_plan import SolvedPlan
+
+CLICKED = "clicked-street"
+# Longitude, latitude, and the metres around it that the click covers.
+Click = tuple[float, float, float]
+
+
+def show_map(session: Session, solved: SolvedPlan) -> None:
+    """The route stays on the clicked street when the plan changes."""
+
+    def clicked(at: list[float]) -> None:
+        lon, lat, metres = map(float, at)
+        session.choices[CLICKED] = lon, lat, metres
+
+    spec = _map(solved, session.scenario.event.surge, session.choices.get(CLICKED))
+    maps.show(spec, maps.Tool("street", spec.hint, clicked))
+
+
+@lru_cache(maxsize=2)
+def _map(solved: SolvedPlan, surge: Surge | None, click: Click | None) -> MapSpec:
+    route = route_from(solved, *click) if click else None
+    hint = route_in_words(solved, route) if route else "Click a street for its route"
+    return replace(with_routes(plan_map(solved, listed=True), solved, surge, route), tool="street", hint=hint)
+
+
+def offer(session: Session, solved: SolvedPlan) -> None:
+    geo = solved.geo
+    if session.scenario.inputs == geo.inputs and leaving_first_would_help(geo, solved.outcome, solved.units):
+        help = (
+            "Everyone takes the quickest way out, and goes on from there. Trips get longer, and some may find no site."
+        )
+        widgets.button(LEAVE_FIRST, partial(session.state, leave_first=True), help, type="primary")
+
+
+def exits(session: Session, solved: SolvedPlan) -> None:
+    def table() -> None:
+        widgets.text(exits_explained(solved, session.scenario.event.surge))
+        widgets.dataframe(exit_table(solved, session.scenario.event.surge))
+
+    if has_exits(solved):
+        widgets.folded("Exits from the hazards", table)
