@@ -1,4 +1,4 @@
-"""The three questions that a planner may ask. Each is only a set of weights and rules, so settings tell which it is."""
+"""The questions that a planner may ask. All but one are a set of weights and rules, so settings tell which it is."""
 
 from engine.model.settings import Settings
 from engine.output.formatting import LEAST_COST, MOST_SERVED, same_proportions
@@ -7,6 +7,8 @@ from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
 
 BALANCE, STANDARD, MOST = "Balance the four aims", "Meet a standard at least cost", "Do the most with what we have"
 QUESTIONS = (BALANCE, STANDARD, MOST)
+# It is asked of other people and other sites, and so is held in the scenario's event and not in its settings.
+REFUGES = "Get the most people out in time"
 # Where a standard starts, until the planner sets their own.
 DEFAULT_SHARE, DEFAULT_MINUTES = 0.95, {"walk": 30, "drive": 10}
 

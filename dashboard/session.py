@@ -4,7 +4,7 @@ import logging
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import streamlit as st
 
@@ -21,6 +21,10 @@ from engine.scenario.inputs import Inputs
 from engine.scenario.question import keeping_minutes
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.standards import UnmetStandardError
+
+if TYPE_CHECKING:
+    from engine.model.outcome import Outcome
+    from engine.scenario.new_sites import Suggestion
 
 Kind = Literal["info", "success", "warning", "error"]
 UNDO_STEPS = 50
@@ -61,7 +65,10 @@ class Desk:
     no_weights: bool = False  # every slider is at zero, which no Settings can hold
     attempted: object = None  # the question last put to the solver
     failure: str = ""  # why it gave no plan
+    refuges_attempted: object = None  # the same two for the refuge question
+    refuge_failure: str = ""
     unmet: Unmet | None = None
+    suggested: "tuple[Outcome, list[Suggestion]] | None" = None  # new sites, and the outcome that they are for
     same_plan: bool = False  # the last change of weights gave the plan that was already on show
     slid: int = 0  # the weight last moved
     slid_to: Weights | None = None  # the weights as the sliders left them

@@ -65,7 +65,7 @@ def pace(session: Session) -> None:
         look = {"min_value": 0.05, "max_value": 100.0, "step": 0.1, "format": "%g"}
         speed = min(max(round(scenario.speed, 6), 0.05), 100.0)
         widgets.bound(st.number_input, "Metres a second", speed, session.set_speed, "1 m/s is 3.6 km/h.", **look)
-    if limit is not None:
+    if limit is not None and not scenario.event.refuge_question:
         widgets.text(f"At this pace the limit is {session.units.length(limit)}.")
 
 

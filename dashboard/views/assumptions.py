@@ -17,7 +17,7 @@ CONTROLS = {
     **dict.fromkeys(("elevation", "elevation_unit"), ("Streets", "Hills")),
     "sites": ("Sites", ""),
     **dict.fromkeys(("places", "site_cost", "max_servers"), ("Sites", "All sites at once")),
-    "hazards": ("Hazards", ""),
+    **dict.fromkeys(("hazards", "start", "arrival"), ("Hazards", "")),
     "depth_unit": ("Hazards", "Load a hazard"),
     **dict.fromkeys(("service_minutes", "server_cost", "alpha", "max_wait_minutes"), ("Plan", "Service")),
     **dict.fromkeys(("speed", "assignment", "serve_first"), ("Plan", "Rules")),

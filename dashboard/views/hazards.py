@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import maps, widgets
+from dashboard.controls import escape
 from dashboard.session import Session, current
 from dashboard.views import file_choices, reading_options
 from engine.errors import InputError
@@ -44,6 +45,7 @@ def show() -> None:
         rule = _street_rule(session)
         if inputs.hazards:
             _table(inputs.hazards)
+            escape.timing(session)
         with widgets.section("Load a hazard"):
             _file(session, preview, rule)
     widgets.metrics(

@@ -29,6 +29,8 @@ class Changes(Question, total=False):
     elevation: Any
     elevation_unit: str
     from_hazard: bool
+    start: float | None
+    arrival: float | None
     districts: Any
     serve_first: str | Sequence[str] | None
     places: float | None

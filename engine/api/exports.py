@@ -41,7 +41,7 @@ def write_export(
         return []
     given = against, solved
     plans = [each.plan for each in given]
-    if against.geo.inputs == solved.geo.inputs:
+    if against.geo.inputs == solved.geo.inputs and not solved.geo.inputs.refuges:
         plans = cross_polish(solved.geo.instance, plans)
     first, second = (replace(each, plan=plan) for each, plan in zip(given, plans, strict=True))
     write_atomically(path, report.comparison_report(place, first, second, bands, scenario))

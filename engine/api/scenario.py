@@ -29,6 +29,7 @@ from engine.readers.streets.layer_fields import FIELDS as STREET_FIELDS
 from engine.scenario import remarks, statements
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.load import open_input
+from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from engine.scenario.scenario import ScenarioData, new_scenario
 from engine.scenario.shortfall import for_algorithm
 from engine.solvers.parameters import Algorithm
@@ -97,6 +98,9 @@ class Scenario:
         ``"m"`` or ``"ft"``. The default is the raster's own, or else metres.
     from_hazard
         Whether only people inside the hazards come. Default false.
+    start, arrival
+        Minutes from the warning until people set off, by default 10, and until the hazards come. With an ``arrival``,
+        every plan says how many people are too late.
     districts
         Polygons to break results down by, with columns for their names and for any groups of people.
     serve_first
@@ -296,6 +300,30 @@ class Scenario:
                 self.instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel
             )
         return Solution(scenario, scenario.named("Plan", plan))
+
+    def choose_refuges(
+        self,
+        *,
+        refuges: int | None = None,
+        build: int | None = None,
+        places: float | None = None,
+        climb: float | None = None,
+        start: float | None = None,
+        arrival: float | None = None,
+        speed: float | None = None,
+    ) -> Solution:
+        """Find the refuges that get the most people out of the hazards in time, beside any that are required.
+
+        The result is kept, mapped and exported like any other. Its `Solution.escape` has the figures.
+
+        Parameters
+        ----------
+        refuges, build, places, climb, start, arrival, speed
+            As for `Solution.escape`.
+        """
+        timing = {"climb": climb, "start": start, "arrival": arrival}
+        scenario = asking_for_refuges(self._saved, refuges=refuges, build=build, places=places, speed=speed, **timing)
+        return Solution(scenario, replace(plan_refuges(scenario), name="Refuges"))
 
     def evaluate(self, servers: Sequence[int], **question: Unpack[Question]) -> Solution:
         """Score a plan as it stands. One that breaks a rule is scored too, and its cautions say which.

@@ -13,14 +13,15 @@ from geopandas import GeoDataFrame
 
 from engine.analysis.event.event import deadline_of
 from engine.api.exports import write_export
+from engine.api.site_frames import site_frame
 from engine.api.sources import as_path, kind_of
-from engine.api.summary import summary
+from engine.api.town_summary import town_summary
 from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
-from engine.output.districts import tables as district_tables
 from engine.output.event.refuge_map import refuge_map
 from engine.output.event.refuge_plan import RefugePlan, refuge_plan_in
+from engine.output.event.words import late_sentence
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
@@ -29,6 +30,7 @@ from engine.output.routes.exits import has_exits
 from engine.output.solved_plan import solved_in
 from engine.scenario.escape import evacuation_of
 from engine.scenario.event import event_of
+from engine.scenario.new_sites import suggest_sites
 from engine.scenario.refuges import asking_for_refuges, at_other_times, plan_refuges
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
@@ -54,11 +56,8 @@ class Solution:
         return f"<Solution: {self._solved.answer}>"
 
     def __str__(self) -> str:
-        if isinstance(self._solved, RefugePlan):
-            return "\n\n".join([self._solved.summary(), *self.cautions])
-        solved, districts = self._solved, self._scenario.districts
-        by_district = district_tables.sentence(solved, districts) if districts else None
-        return "\n\n".join([summary(solved.outcome, self.plan, solved.units, by_district), *self.cautions])
+        solved, scenario = self._solved, self._scenario
+        return "\n\n".join([town_summary(solved, scenario.districts, late_sentence(scenario, solved)), *self.cautions])
 
     @property
     def plan(self) -> Plan:
@@ -207,6 +206,19 @@ class Solution:
             compact_zones=self.plan.compact_zones,
         )
         return dict(json.loads(event.simulation.to_json(event.staffing(deadline) if deadline else None)))
+
+    def suggest_sites(self, count: int = 3) -> GeoDataFrame:
+        """Where new sites would serve the most of those who are left out, with the ``people`` that each would gain.
+
+        To make them candidates, append these rows to `Scenario.sites` and give that to `Scenario.replace`.
+
+        Parameters
+        ----------
+        count
+            The most sites to suggest. There are fewer where no more would help.
+        """
+        found = suggest_sites(self._solved.geo, self._solved.outcome, count)
+        return site_frame([each.site for each in found]).assign(people=[each.people for each in found])
 
     def escape(
         self,

@@ -31,6 +31,7 @@ def export(
     from engine.scenario.build import schematic_instance
     from engine.scenario.display import Display
     from engine.scenario.json_files import instance_bytes
+    from engine.scenario.refuges import current_refuge_plan
     from engine.scenario.scenario import DEFAULT_BANDS
     from engine.solvers.solve import evaluate, solve
 
@@ -56,11 +57,15 @@ def export(
     display = scenario.display if scenario else Display()
 
     def solved(path: Path | None, number: int | None, flag: str) -> SolvedPlan:
+        if path and scenario and not path.exists() and str(path) in scenario.plans:
+            return solved_in(scenario, scenario.plans[str(path)])
         if path:
             given = options.given_plan(path, number, flag)
             with naming(path.name):
                 scored = evaluate(instance, given.servers, given.settings or settings)
             return SolvedPlan(f"{path.stem} {number}" if number else path.stem, geo, given.credited(scored), display)
+        if scenario and scenario.event.refuge_question:
+            return solved_in(scenario, current_refuge_plan(scenario))
         if scenario and scenario.current and scenario.is_answered_by(scenario.current):
             return solved_in(scenario, scenario.current)
         with options.unmet_standard_told(scenario):

@@ -113,6 +113,10 @@ def new(
     elevation_unit: Annotated[
         Literal["m", "ft"] | None, Option(help="The unit of its heights.  [default: the file's, or m]")
     ] = None,
+    start: Annotated[float | None, Option(metavar="MINUTES", help="When people set off.  [default: 10]")] = None,
+    arrival: Annotated[
+        float | None, Option(metavar="MINUTES", help="When the hazards come. Plans then say how many are too late.")
+    ] = None,
     districts: Annotated[Path | None, Option(metavar="FILE", help="Polygons by which results are broken down.")] = None,
     districts_where: Annotated[list[str] | None, Option(metavar="COLUMN=A,B", help="Only these districts.")] = None,
     groups: Annotated[
@@ -181,6 +185,8 @@ def new(
         "depth_unit": depth_unit,
         "close_streets": close_streets,
         "leave_first": leave_first,
+        "start": start,
+        "arrival": arrival,
         "elevation": elevation and Source(*read_with_companions(elevation), {"crs": crs}),
         "elevation_unit": elevation_unit,
         "districts": source(districts, districts_where, groups=counted, decimal=decimal),

@@ -9,12 +9,14 @@ from typing import Literal
 
 import numpy as np
 
+from engine.analysis.event.settings import RefugeQuestion
 from engine.geo.elevation import Elevation
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
 from engine.model.settings import Settings
 from engine.output import formatting, priority, weighing
+from engine.output.event.refuge_plan import RefugePlan
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
 from engine.output.solved_plan import SolvedPlan
@@ -47,6 +49,7 @@ _STREET_RULES = {
     "closed": " (streets closed)",
     "leave first": " (people leave it first, by the quickest way)",
 }
+_ONLY_FOR_SERVICE = ("People", "Hours", "Who comes")
 Kind = Literal["stated", "read", "assumed"]
 
 
@@ -70,7 +73,11 @@ class Assumption:
 
 
 def of_scenario(scenario: ScenarioData) -> list[Assumption]:
+    """Those of the question that is asked: queues, costs and the share who need a shelter play no part in refuges."""
     units = Units.of(scenario.inputs, scenario.display)
+    if question := scenario.event.refuge_question:
+        where = [entry for entry in _people(scenario) if entry.name not in _ONLY_FOR_SERVICE]
+        return [_in_danger(scenario), *where, *_town(scenario), *_escape(scenario), *_refuges(scenario, question)]
     return [
         *_people(scenario),
         *_town(scenario),
@@ -91,6 +98,8 @@ def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[As
     """The list as it was for this plan, with its rules. The scenario adds its surge and its districts."""
     geo, settings, units = solved.geo, solved.plan.settings, solved.units
     then = ScenarioData("", geo.streets, geo.inputs, settings, display=solved.display)
+    if setup := geo.inputs.refuges:
+        return of_scenario(replace(then, inputs=geo.inputs.without_refuges(), event=then.event.asking(setup)))
     if scenario:
         now = scenario.settings
         same = {
@@ -98,7 +107,9 @@ def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[As
             "assignment": settings.rules.assignment == now.rules.assignment,
         }
         unstated = frozenset(part for part in scenario.unstated if same[part])
-        then = replace(then, unstated=unstated, event=scenario.event, districts=scenario.districts)
+        then = replace(
+            then, unstated=unstated, event=scenario.event.replace(refuge_question=None), districts=scenario.districts
+        )
     entries = list(_bare(solved) if geo.schematic else of_scenario(then))
     entries.append(Assumption("Rules", _sentence(formatting.rules(Problem(geo.instance, settings), units))))
     weighed = [aim for aim, weight in enumerate(settings.weights) if weight]
@@ -117,6 +128,10 @@ def assumptions(solved: SolvedPlan, scenario: ScenarioData | None = None) -> dic
 def method(solved: SolvedPlan) -> dict[str, str]:
     """What is needed to repeat the run, and how good its plan is known to be."""
     plan, settings = solved.plan, solved.plan.settings
+    if isinstance(solved, RefugePlan):
+        return {
+            "Method": f"Maximal covering of those who are too late, seed {plan.seed}. {solved.quality or ''}".strip()
+        }
     found = {"Method": METHODS.get(solved.origin.kind, f"{plan.algorithm}, seed {plan.seed}")}
     if solved.origin.kind == "searched" and plan.seconds:  # a plan read from a file was only scored again
         found["Search"] = f"{counted(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s ({plan.ended})"
@@ -317,7 +332,44 @@ def _served_first(scenario: ScenarioData) -> Iterator[Assumption]:
         yield Assumption("Served first", value, keyword="serve_first")
 
 
+def _in_danger(scenario: ScenarioData) -> Assumption:
+    demand = scenario.inputs.demand
+    if demand.unit == "share":
+        return Assumption("People", "Every resident of the hazards, whether or not they need a shelter.", kind=None)
+    people = next(_people(scenario))
+    return replace(people, value=f"{people.value} Those who start in the hazards count.")
+
+
+def _escape(scenario: ScenarioData) -> Iterator[Assumption]:
+    event, timing = scenario.event, scenario.event.timing(scenario.speed)
+    entries = {
+        "start": ("Setting off", f"People set off at minute {timing.start:g} after the warning."),
+        "arrival": ("Arrival", f"The hazards arrive at minute {timing.arrival:g}, everywhere at once."),
+    }
+    for keyword, (name, value) in entries.items():
+        is_stated = getattr(event, keyword) is not None
+        yield Assumption(name, value, "stated" if is_stated else "assumed", "" if is_stated else "the default", keyword)
+    if timing.climb:
+        yield Assumption("Climb", f"It takes {duration(timing.climb)} to get high enough in a refuge.")
+
+
+def _refuges(scenario: ScenarioData, question: RefugeQuestion) -> Iterator[Assumption]:
+    if not scenario.event.climb:
+        yield Assumption("Climb", "People are safe as soon as they reach a refuge.", "assumed", "no time is given")
+    if question.places:
+        yield Assumption("Places", f"{question.places:,.0f} in each refuge that is chosen.")
+    elif question.build:
+        yield Assumption("Places", "A new refuge holds everyone who reaches it.", "assumed", "none are given")
+    else:
+        yield Assumption("Places", "Each refuge has its own, or no limit.", kind=None)
+    if question.build:
+        value = "A refuge could be built at any junction in the hazards. Land, ground and water depth are not checked."
+        yield Assumption("Locations", value, kind=None)
+
+
 def _event(scenario: ScenarioData) -> Iterator[Assumption]:
+    if scenario.event.arrival is not None and scenario.inputs.hazards:
+        yield from _escape(scenario)
     if surge := scenario.event.surge:
         yield Assumption(
             "Surge",

@@ -11,6 +11,7 @@ from engine.model.metrics import Metrics
 from engine.model.problem import list_names
 from engine.output import formatting
 from engine.output.cautions import NOTABLE
+from engine.output.event import refuge_comparison
 from engine.output.head_counts import town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
@@ -32,6 +33,10 @@ class SiteChange:
         return "opened" if not self.before else "closed" if not self.after else "restaffed"
 
 
+def has_refuge_plan(*plans: SolvedPlan) -> bool:
+    return any(solved.geo.inputs.refuges for solved in plans)
+
+
 def site_changes(first: SolvedPlan, second: SolvedPlan) -> list[SiteChange]:
     """Every site that is open in either plan."""
     old, new = first.geo.inputs.sites, second.geo.inputs.sites
@@ -49,11 +54,14 @@ def site_changes_table(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
         for each in changes
         if each.kind != "unchanged"
     ]
-    return pd.DataFrame(rows, columns=["Site", "Change", "Servers in A", "Servers in B"])
+    table = pd.DataFrame(rows, columns=["Site", "Change", "Servers in A", "Servers in B"])
+    return table[["Site", "Change"]] if has_refuge_plan(first, second) else table
 
 
 def changes_table(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
     """Each change is the difference of the two figures as they are shown, so that every row adds up."""
+    if has_refuge_plan(first, second):
+        return refuge_comparison.changes_table(first, second)
     a, b, units = first.metrics, second.metrics, second.units
     lost = "Not served" if units.hours else "Not served an hour"
     rows = [
@@ -93,6 +101,8 @@ def sentence(first: SolvedPlan, second: SolvedPlan, subject: str = "B", also: Se
 
     `also` holds further effects, as clauses.
     """
+    if has_refuge_plan(first, second):
+        return refuge_comparison.sentence(first, second, subject)
     effects = [*also, *_effects(first, second)]
     if all(change.kind == "unchanged" for change in site_changes(first, second)):
         spending = "Both plans open the same sites with the same servers."

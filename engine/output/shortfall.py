@@ -47,6 +47,8 @@ class Proposal:
 
 def why(solved: SolvedPlan) -> list[str]:
     """The causes, and the sites that are ruled out if they might have helped."""
+    if solved.geo.inputs.refuges:  # it has no remedy but more refuges, which it reports itself
+        return []
     return [*reasons(solved.outcome, solved.plan, solved.units), *ruled_out_sites(solved)]
 
 
@@ -106,7 +108,7 @@ def advice(solved: SolvedPlan) -> list[str]:
 @lru_cache(maxsize=4)
 def proposals(solved: SolvedPlan) -> list[Proposal] | None:
     """The mildest first. None if the town is too large to check any."""
-    if not solved.not_served:
+    if not solved.not_served or solved.geo.inputs.refuges:
         return []
     geo, settings, units = solved.geo, solved.plan.settings, solved.units
     barred = ruled_out(geo, settings)

@@ -63,7 +63,7 @@ def edge_demand(streets: Streets, inputs: Inputs, topology: Topology) -> Floats:
 def streets_in_hazards(streets: Streets, inputs: Inputs) -> HazardStreets:
     """Where demand is the share of residents who need a shelter, all residents count: the rest must get out too."""
     demand = inputs.demand
-    if demand.basis == "population" and demand.people is None:
+    if demand.unit == "share":
         inputs = inputs.replace(demand=demand.replace(share=1.0))
     network = street_network(streets, inputs, cut_at_hazards=True)
     return HazardStreets.of(streets, network, edge_demand(streets, inputs, network.topology) * demand.hours)

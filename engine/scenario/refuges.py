@@ -78,6 +78,12 @@ def answers_refuge_question(scenario: ScenarioData, named: NamedPlan | None) -> 
     )
 
 
+def current_refuge_plan(scenario: ScenarioData) -> NamedPlan:
+    """The saved one if it is up to date, or else a new one."""
+    saved = scenario.refuge_plan
+    return saved if saved and answers_refuge_question(scenario, saved) else plan_refuges(scenario)
+
+
 def plan_refuges(
     scenario: ScenarioData,
     servers: Sequence[int] | None = None,

@@ -44,6 +44,8 @@ class Statements(Value):
     hours: Positive | None = None
     downtown: Annotated[float, Field(ge=0, le=1000, strict=True)] | None = None
     from_hazard: StrictBool | None = None
+    start: Amount | None = None
+    arrival: Amount | None = None
     population: InstanceOf[Source] | None = None
     whole_population: StrictBool | None = None
     hazards: InstanceOf[Source] | None = None
@@ -99,6 +101,7 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
         _with_priority,
         _with_elevation,
         _with_hazards,
+        _with_times,
         _with_demand,
         _with_service,
         _with_sites,
@@ -168,6 +171,15 @@ def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> Sc
         if stated is not None:
             rules[name] = stated
     return scenario.edit(hazards=[hazard.replace(**rules) for hazard in scenario.inputs.hazards]) if rules else scenario
+
+
+def _with_times(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    if given.arrival is not None and not scenario.inputs.hazards:
+        raise notes.needs(
+            "arrival", "hazards", f"it is the minute at which they arrive, unlike {notes.spell('arrivals')}"
+        )
+    times = {keyword: getattr(given, keyword) for keyword in ("start", "arrival") if given.has(keyword)}
+    return replace(scenario, event=scenario.event.replace(**times))
 
 
 def _with_demand(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:

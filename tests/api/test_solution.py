@@ -4,6 +4,7 @@ import re
 
 import folium
 import geopandas as gpd
+import pandas as pd
 import pytest
 import shapely
 
@@ -83,6 +84,30 @@ def test_more_get_out_of_a_hazard_the_later_it_comes(town, flood):
     assert 0 < early["out_in_time"] < late["out_in_time"] == pytest.approx(late["people_in_hazard"]) == 1200
     with pytest.raises(InputError, match="no hazard"):
         town.evaluate([1] * 5).escape()
+
+
+def test_chosen_refuges_are_a_solution_like_any_other(town, flood, tmp_path):
+    coast = town.replace(hazards=flood, from_hazard=True, start=0, arrival=2)
+    shelters, towers = coast.evaluate([0, 0, 8, 0, 8]), coast.choose_refuges(build=2, places=150)
+    found = towers.escape()
+    assert found == shelters.escape(build=2, places=150) and "too late when it arrives at minute 2" in str(shelters)
+    assert found["out_in_time"] - shelters.escape()["out_in_time"] == pytest.approx(towers.figures["served"])
+    assert towers.escape(arrival=60)["too_late"] == 0 and str(towers).startswith("Build 2 refuges")
+    assert list(towers.sites.query("open").sort_values("map_number")["name"]) == [
+        each["name"] for each in found["built"]
+    ]
+    coast.keep(towers, "Towers").save(tmp_path / "coast.edgesite")
+    assert type(coast).open(tmp_path / "coast.edgesite").plans["Towers"].escape() == found
+    with pytest.raises(InputError, match="no queues"):
+        towers.simulate()
+
+
+def test_suggested_sites_can_join_the_list(town):
+    before = town.evaluate([8, 0, 0, 0, 0], max_trip=300)
+    found = before.suggest_sites(2)
+    larger = town.replace(sites=pd.concat([town.sites, found], ignore_index=True))
+    after = larger.evaluate([8, 0, 0, 0, 0, 8, 8], max_trip=300)
+    assert after.figures["served"] - before.figures["served"] == pytest.approx(found["people"].sum(), abs=0.1)
 
 
 def test_districts_share_out_the_people_and_the_worst_is_named(town):

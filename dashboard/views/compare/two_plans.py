@@ -47,7 +47,7 @@ def _fair_pair(
     streets: Streets, names: tuple[str, str], first: NamedPlan, second: NamedPlan
 ) -> tuple[NamedPlan, NamedPlan]:
     plans = [first.plan, second.plan]
-    if first.inputs == second.inputs:
+    if first.inputs == second.inputs and not first.inputs.refuges:
         plans = cross_polish(build_instance(streets, first.inputs).instance, plans)
     return replace(first, name=names[0], plan=plans[0]), replace(second, name=names[1], plan=plans[1])
 
@@ -86,7 +86,7 @@ def show(session: Session) -> None:
     chosen = plans[names[0]], plans[names[1]]
     first, second = (solved_in(scenario, named) for named in _fair_pair(scenario.streets, names, *chosen))
     before, after = (words.surge_figures(scenario, solved) for solved in (first, second))
-    surge = [(name, wait, after[name]) for name, wait in before.items()]
+    surge = [(name, wait, after[name]) for name, wait in before.items() if name in after]
     waits = [f"the {name.lower()} goes from {old} to {new}" for name, old, new in surge if old != new]
     widgets.text(comparison.sentence(first, second, f"Beside “{first.name}”, “{second.name}”", waits), "sentence")
     with st.container(key="cautions"):
@@ -110,7 +110,8 @@ def show(session: Session) -> None:
         for name, old, new in surge:
             table.loc[len(table)] = [name, old, new, "none" if old == new else ""]
         widgets.table(table)
-        widgets.text(words.STEADY_CAVEAT)
+        if not comparison.has_refuge_plan(first, second):
+            widgets.text(words.STEADY_CAVEAT)
     changed, by_district, kept = st.tabs(["Sites that change", "Districts", "Kept plans"])
     with changed:
         widgets.dataframe(comparison.site_changes_table(first, second))
@@ -121,7 +122,7 @@ def show(session: Session) -> None:
 
 
 def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, SolvedPlan]) -> None:
-    if chosen[0].inputs != chosen[1].inputs:
+    if chosen[0].inputs.without_refuges() != chosen[1].inputs.without_refuges():
         widgets.note(
             "These plans were made for different demand, sites, hazards or service. Each is shown under its own."
         )
@@ -135,6 +136,8 @@ def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, Solve
 
 
 def _asked(session: Session, named: NamedPlan) -> str:
+    if named.inputs.refuges:
+        return solved_in(session.scenario, named).question
     settings = named.plan.settings
     return formatting.question(settings, session.units) if settings.rules.standards else formatting.weights(settings)
 

@@ -23,6 +23,10 @@ from engine.scenario.refuge_escape import escape_under, evacuation_under
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 STREETS_NAMED, MAX_POCKETS_LISTED = 5, 10
+EXPORT_TERMS = (
+    "The other sheets count only those who need a refuge: served means saved, and out of reach means too late. A "
+    "refuge has no servers, queue or cost."
+)
 # People: a bound nearer than this to the answer proves it.
 PROVEN_WITHIN = 0.5
 
@@ -100,16 +104,20 @@ class RefugePlan(SolvedPlan):
         )
 
     @property
-    def figures(self) -> dict[str, str]:
+    def counts(self) -> dict[str, int]:
         everyone = self.escape.people_in_hazard
         return {
-            "Refuges": f"{len(self.chosen):,}",
-            "In the hazard": words.whole(everyone),
-            "Out in time without them": f"{self.without_them:,}",
-            "Saved by them": f"{sum(self.saved.values()):,}",
-            "Too late": f"{self.too_late:,}",
-            "Too late at a slow pace": f"{whole_late(self.escape.slow.too_late, everyone):,}",
+            "Refuges": len(self.chosen),
+            "In the hazard": round(everyone),
+            "Out in time anyway": self.without_them,
+            "Saved by the refuges": sum(self.saved.values()),
+            "Too late": self.too_late,
+            "Too late at a slow pace": whole_late(self.escape.slow.too_late, everyone),
         }
+
+    @property
+    def figures(self) -> dict[str, str]:
+        return {name: f"{count:,}" for name, count in self.counts.items()}
 
     @property
     def not_served(self) -> str | None:

@@ -209,10 +209,14 @@ def _too_late(scenario: "ScenarioData", solved: "SolvedPlan") -> TooLate | None:
     return too_late_in(solved.geo, solved.outcome, scenario.event.timing(solved.display.speed_for(inputs.mode)))
 
 
+def late_sentence(scenario: "ScenarioData | None", solved: "SolvedPlan") -> str | None:
+    late = _too_late(scenario, solved) if scenario else None
+    return late.sentence if late else None
+
+
 def headline(scenario: "ScenarioData | None", solved: "SolvedPlan") -> str:
     """The plan's answer, and how many it leaves in the hazard."""
-    late = _too_late(scenario, solved) if scenario else None
-    return f"{solved.answer} {late.sentence}" if late else solved.answer
+    return " ".join(filter(None, [solved.answer, late_sentence(scenario, solved)]))
 
 
 def escape_sentence(escape: "Escape") -> str:

@@ -3,6 +3,7 @@
 from engine.output import formatting, shortfall
 from engine.output.districts import tables as district_tables
 from engine.output.event import words
+from engine.output.event.refuge_plan import EXPORT_TERMS, RefugePlan
 from engine.output.export.deadline import deadline_report
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.scenario import ScenarioData
@@ -34,6 +35,8 @@ def queues(solved: SolvedPlan, scenario: ScenarioData | None) -> list[str]:
 
 def cautions(solved: SolvedPlan) -> list[str]:
     """The plan's cautions but for those under "Why", after a warning if it opens sites that do not exist."""
+    if isinstance(solved, RefugePlan):
+        return solved.cautions
     sites, told = solved.geo.inputs.sites, shortfall.why(solved)
     found = [caution for caution in solved.cautions if caution not in told]
     if not (made_up := sum(sites[site].generated for site in solved.plan.open_sites)):
@@ -43,5 +46,7 @@ def cautions(solved: SolvedPlan) -> list[str]:
 
 
 def remarks(solved: SolvedPlan, scenario: ScenarioData | None) -> list[str]:
+    if isinstance(solved, RefugePlan):
+        return [*filter(None, [solved.situation, solved.not_served]), *solved.cautions, EXPORT_TERMS]
     said = (f"{heading}: {text}" for heading, text in decision(solved, scenario).items())
     return [*said, *cautions(solved), *queues(solved, scenario)]

@@ -11,6 +11,7 @@ import pandas as pd
 from engine.files import using_temporary_space
 from engine.output import assumption_list, tables
 from engine.output.districts import tables as district_tables
+from engine.output.event.words import headline
 from engine.output.export.deadline import deadline_report, staffing_table
 from engine.output.export.findings import figures, remarks
 from engine.output.routes.exits import exit_table, has_exits
@@ -56,7 +57,11 @@ def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario
     book.remove(book.active)
     _add_table(book, "Sites", _sites(solved))
     summary = {"Place": place, "Plan": solved.name, "Date": date.today().isoformat()}
-    summary |= {"Question": solved.question, "Answer": solved.answer, "To note": " ".join(remarks(solved, scenario))}
+    summary |= {
+        "Question": solved.question,
+        "Answer": headline(scenario, solved),
+        "To note": " ".join(remarks(solved, scenario)),
+    }
     summary |= {
         f"Remedy {number}": f"{each} {each.detail or ''}" for number, each in enumerate(proposals(solved) or (), 1)
     }

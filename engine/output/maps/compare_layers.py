@@ -9,6 +9,8 @@ import numpy as np
 from engine.arrays import Floats, sum_by
 from engine.model.plan import Plan
 from engine.output.comparison import site_changes
+from engine.output.event.refuge_map import refuge_map
+from engine.output.event.refuge_plan import RefugePlan
 from engine.output.maps.city_layers import site_facts
 from engine.output.maps.colours import GAIN, INK, LOSS, STREET, TOO_FAR, site_colours
 from engine.output.maps.framing import focus_of
@@ -36,9 +38,12 @@ BET_STYLE = (
 @lru_cache(maxsize=2)
 def paired_map(first: SolvedPlan, second: SolvedPlan) -> MapSpec:
     colours = site_colours(first, second)
-    twin = replace(without_unopened(coloured_map(second, colours)), title=f"B: {second.name}")
-    own = without_unopened(coloured_map(first, colours))
-    return replace(own, title=f"A: {first.name}", twin=twin, focus=focus_of(first, second))
+    own, twin = (
+        refuge_map(solved) if isinstance(solved, RefugePlan) else without_unopened(coloured_map(solved, colours))
+        for solved in (first, second)
+    )
+    twin = replace(twin, title=f"B: {second.name}")
+    return replace(own, title=f"A: {first.name}", twin=twin, focus=focus_of(first, second) or own.focus)
 
 
 def street_trips(solved: SolvedPlan) -> Floats:

@@ -1,0 +1,83 @@
+"""The Plan page when its question is which refuges get the most people out in time."""
+
+from functools import partial
+
+import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
+
+from dashboard import maps, refuge_solving, solving, widgets
+from dashboard.refuge_solving import JOB
+from dashboard.session import Session
+from dashboard.views import assumptions
+from engine.output.event import words
+from engine.output.event.refuge_map import refuge_map
+from engine.output.event.refuge_plan import RefugePlan, refuge_plan_in
+from engine.output.maps import city_layers
+from engine.scenario.refuges import answers_refuge_question
+
+
+def show(session: Session, sidebar: DeltaGenerator) -> None:
+    """`sidebar` is the place under the question for keeping the plan."""
+    with st.container(key="notices-below"):
+        refuge_solving.keep_fresh(session, solving.QUICK_SECONDS)
+    scenario = session.scenario
+    named = None if session.desk.refuge_failure else scenario.refuge_plan
+    plan = refuge_plan_in(scenario, named) if named else None
+    # The elements are those of the other questions, in the same order, or the map would be loaded anew.
+    widgets.text(plan.answer if plan else "", "lead")
+    widgets.metrics(plan.figures if plan else {})
+    with st.container(horizontal=True, vertical_alignment="center", key="status"):
+        _status(session, plan)
+        assumptions.show(session)
+    with st.container(key="cautions"):
+        if plan and JOB not in session.jobs:
+            _advice(session, plan)
+    streets = city_layers.streets_layer(scenario.streets, scenario.inputs.mode)
+    maps.show(refuge_map(plan, listed=True) if plan else city_layers.spec_of(scenario.streets, streets))
+    if plan and named:
+        with sidebar:
+            stale = not answers_refuge_question(scenario, named)
+            solving.keep_button(named, plan.short_name, "keep-current", stale=stale)
+        _details(plan)
+
+
+def _status(session: Session, plan: RefugePlan | None) -> None:
+    if JOB in session.jobs:
+        widgets.text("Solving for the controls as they are now…", "status")
+    elif plan:
+        widgets.text(" ".join(filter(None, [plan.situation, plan.quality])), "status")
+    else:
+        widgets.note(session.desk.refuge_failure, "error")
+        widgets.button(
+            "Solve", partial(refuge_solving.start, session), "Choose refuges for the controls as they are now."
+        )
+
+
+def _advice(session: Session, plan: RefugePlan) -> None:
+    """Where everyone gets out at the ordinary pace, it is slower people who need refuges."""
+    slow = plan.escape.slow
+    offer_slow = not plan.chosen and not plan.too_late and slow.too_late >= 1
+    sentences = (
+        [*plan.cautions, f"At a slow pace, {slow.speed:.3g} m/s, not everyone does."] if offer_slow else plan.cautions
+    )
+    if sentences:
+        with st.container(horizontal=True, vertical_alignment="center", key="advice"):
+            widgets.note(" ".join(sentences), "warning")
+            if offer_slow:
+                help = "Set the pace to that of people who are old or disabled, and choose refuges for it."
+                widgets.button("Plan for a slow pace", partial(session.set_speed, slow.speed), help, type="primary")
+
+
+def _details(plan: RefugePlan) -> None:
+    if plan.chosen:
+        widgets.dataframe(plan.refuges_table())
+    counts, late = st.columns(2)
+    with counts:
+        if len(table := plan.counts_table()) > 1:
+            widgets.text("What more refuges would buy", "sentence")
+            widgets.dataframe(table)
+    with late:
+        if plan.not_served:
+            widgets.text(plan.not_served, "sentence")
+            widgets.dataframe(plan.pockets_table())
+    widgets.text(words.escape_caveat(plan.geo.inputs))
