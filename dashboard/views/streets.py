@@ -82,7 +82,7 @@ def show() -> None:
     )
     elevation = scenario.inputs.elevation
     widgets.text(hills_in_words(streets, elevation) if elevation else "", "status")
-    slopes = elevation and slope_layer(streets, elevation)
+    slopes = slope_layer(streets, elevation) if elevation else None
     spec = city_layers.spec_of(streets, slopes, city_layers.streets_layer(streets, scenario.inputs.mode))
     if chosen.area:
         key = Key("area", GAIN, "To keep" if source == FILE else "To download")
