@@ -28,7 +28,7 @@ __all__ = ["DownloadError", "Servers", "area_km2", "circle", "download_amenities
 
 _Result = TypeVar("_Result")
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
-_RESULT_VERSION = 2
+_RESULT_VERSION = 3
 DEADLINE_SECONDS = 600
 _MAX_DEADLINE_SECONDS = 86_400
 _MAX_NAME_LENGTH = 300

@@ -148,7 +148,7 @@ class _Download:
         except InsufficientResponseError:
             raise DownloadError(f"OpenStreetMap has no {amenities.describe(kinds)} in this area.") from None
         tagged = zip(found.to_dict("records"), found.geometry, strict=True)
-        return [site.model_dump() for site in amenities.sites_from_features(tagged, kinds)]
+        return [site.model_dump(mode="json") for site in amenities.sites_from_features(tagged, kinds)]
 
     def explain(self, error: Exception) -> str:
         if isinstance(error, InputError):

@@ -77,8 +77,8 @@ def _share_a_level(one: Ints, other: Ints) -> Flags:
 
 
 def _vertex_levels(owner: Ints, levels: Ints) -> Ints:
-    is_last: Flags = np.diff(owner, append=-1) != 0
-    return np.where(is_last, levels[owner, 1], levels[owner, 0])
+    is_last = np.diff(owner, append=-1) != 0
+    return np.asarray(np.where(is_last, levels[owner, 1], levels[owner, 0]))
 
 
 def _separate_levels(places: Floats, metres: Floats, vertex: Ints, owner: Ints, levels: Ints) -> tuple[Floats, Ints]:
