@@ -166,10 +166,11 @@ def _stored(path: Path, *version: int) -> tuple[str, int, str]:
 def _summary(file: Path | BytesIO) -> tuple[str, int, str]:
     """The name, the number of kept plans and the revision, without building the scenario."""
     with zipfile.ZipFile(file) as archive:
-        contents, streets = json.loads(archive.read("scenario.json")), archive.getinfo("streets/points.bin").CRC
+        contents = json.loads(archive.read("scenario.json"))
+        shapes = [each.CRC for each in archive.infolist() if each.filename.startswith(("streets/points", "areas/"))]
     name, kept, current = str(contents["name"]), len(contents["kept"]), contents.pop("current")
     plans = [plan for group in GROUPS for plan in contents.pop(group, []) if group != "presets"]
     if current and current["plan"]["algorithm"] == "given":
         plans.append(current)
-    stated = [streets, contents | {"setups": contents["setups"][0]}, [(p["name"], p["plan"]["servers"]) for p in plans]]
+    stated = [shapes, contents | {"setups": contents["setups"][0]}, [(p["name"], p["plan"]["servers"]) for p in plans]]
     return name, kept, hashlib.sha256(json.dumps(stated).encode()).hexdigest()

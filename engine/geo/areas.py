@@ -7,13 +7,14 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 import shapely
-from pydantic import field_validator
+from pydantic import SerializationInfo, ValidationInfo, field_serializer, field_validator
 
 from engine.errors import InputError
 from engine.validation import Value
 
 # Corners are kept to this many decimals of a degree, about a centimetre.
 _DECIMALS = 7
+MAX_INLINE_CHARACTERS = 100_000
 # The shapes that `Area.of` has just checked, by their text. Reading a large one back would take seconds.
 _CHECKED: WeakValueDictionary[str, Any] = WeakValueDictionary()
 
@@ -29,19 +30,29 @@ def _parse(wkt: str) -> Any:
 
 
 class Area(Value):
-    """A valid polygon or multipolygon in longitude and latitude, as well-known text."""
+    """A valid polygon or multipolygon in longitude and latitude, as well-known text.
+
+    With a dictionary as pydantic's context, a large area is written as a name, and its text is kept in that dictionary.
+    """
 
     wkt: str
 
     @field_validator("wkt")
     @classmethod
-    def _is_polygon(cls, wkt: str) -> str:
+    def _is_polygon(cls, wkt: str, info: ValidationInfo) -> str:
+        wkt = (info.context or {}).get(wkt, wkt)
         shape = _parse(wkt)
         if shape is None:
             raise ValueError("is not a valid polygon")
         if not (np.abs(shape.bounds) <= (180, 90, 180, 90)).all():
             raise ValueError("is not in longitude and latitude")
         return wkt
+
+    @field_serializer("wkt")
+    def _name_if_large(self, wkt: str, info: SerializationInfo) -> str:
+        if info.context is None or len(wkt) <= MAX_INLINE_CHARACTERS:
+            return wkt
+        return str(info.context.setdefault(wkt, f"areas/{len(info.context)}.wkt"))
 
     @property
     def shape(self) -> Any:

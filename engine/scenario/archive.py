@@ -98,7 +98,9 @@ def scenario_bytes(scenario: ScenarioData) -> bytes:
         **{name: getattr(scenario, name) for name in FIELDS} | {"unstated": sorted(scenario.unstated)},
         **plans,
     )
-    return _add(_streets_archive(scenario.streets), {"scenario.json": contents.model_dump_json().encode()})
+    large_areas: dict[str, str] = {}
+    text = contents.model_dump_json(context=large_areas).encode()
+    return _add(_with_areas(scenario.streets, tuple(large_areas.items())), {"scenario.json": text})
 
 
 def scenario_from_bytes(data: bytes) -> ScenarioData:
@@ -106,7 +108,9 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
     with files.open_zip(data) as archive:
         text = _member(archive, "scenario.json")
         check_format(files.parse_json(text), FORMAT, VERSION)
-        contents = _Contents.model_validate_json(text)
+        names = [name for name in archive.namelist() if name.startswith("areas/")]
+        large_areas = {name: archive.read(name).decode("ascii", "replace") for name in names}
+        contents = _Contents.model_validate_json(text, context=large_areas)
         streets = _read_streets(archive)
     for inputs in contents.setups:
         if inputs.demand.population and len(inputs.demand.population.people) != len(streets):
@@ -187,6 +191,12 @@ def _streets_archive(streets: Streets) -> bytes:
         members[BRIDGES] = streets.bridges.astype("<i8").tobytes()
     text = {"credit": streets.credit, "names": streets.names, "nearest_joins": streets.nearest_joins}
     return _add(b"", members | {TUNNELS: streets.in_tunnel.tobytes(), "streets.json": json.dumps(text).encode()})
+
+
+@lru_cache(maxsize=2)
+def _with_areas(streets: Streets, large_areas: tuple[tuple[str, str], ...]) -> bytes:
+    """A flood map is stored and packed once, however many plans were made for it."""
+    return _add(_streets_archive(streets), {name: wkt.encode() for wkt, name in large_areas})
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:

@@ -162,3 +162,13 @@ def test_any_wrong_field_is_refused_or_opens(saved, data):
         return json.dumps(tree)
 
     opens_or_is_refused(with_member(saved, "scenario.json", mutate))
+
+
+def test_a_large_area_is_stored_once_for_all_the_plans_that_use_it(monkeypatch):
+    monkeypatch.setattr("engine.geo.areas.MAX_INLINE_CHARACTERS", 10)
+    scenario = grid_town().edit(hazards=[Hazard(name="Flood", area=box(500, 450, 700, 700))])
+    scenario = scenario.keep(solved(scenario)).with_all_sites(cost=5.0)
+    with zipfile.ZipFile(io.BytesIO(data := scenario_bytes(scenario))) as archive:
+        assert sum(archive.read(name).count(b"POLYGON") for name in archive.namelist()) == 1
+    reopened = scenario_from_bytes(data)
+    assert (reopened.inputs, reopened.kept[0].inputs) == (scenario.inputs, scenario.kept[0].inputs)
