@@ -25,6 +25,7 @@ from engine.errors import EdgesiteError, InputError
 from engine.validation import explain
 
 # The sidecar files that a format keeps beside its main file, by the endings that replace the main file's own.
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 COMPANIONS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".gpkg": (".gpkg-wal",),
@@ -179,7 +180,7 @@ def parse_json(data: bytes) -> Any:
     except UnicodeDecodeError:
         raise InputError("the file is not JSON text in UTF-8 or UTF-16.") from None
     bare = re.sub(rb'"[^"]*"', b"", text.encode().replace(b"\\\\", b"").replace(b'\\"', b""))
-    brackets = np.frombuffer(re.sub(rb"[^\[\]{}]+", b"", bare), np.uint8)
+    brackets = np.frombuffer(bare.translate(None, _NOT_BRACKETS), np.uint8)
     depth = np.cumsum(np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32)
     limits.check("The depth of nesting", depth.max(initial=0), limits.NESTING)
     try:

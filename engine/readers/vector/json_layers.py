@@ -1,7 +1,10 @@
 """GeoJSON, TopoJSON, Esri JSON and plain JSON records."""
 
+import gc
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +23,19 @@ from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer, attributes_of, lay
 _ESRI_SHAPES = {"x": "Point", "points": "Multipoint", "paths": "Polyline", "rings": "Polygon"}
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """A large layer is millions of lists with no cycles, which the collector would scan again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_no_garbage_collection()
 def json_layers(data: bytes, encoding: str | None) -> list[RawLayer]:
     """JSON should be Unicode. Where it is not, its code page is found as a table's is, or is `encoding`."""
     try:
