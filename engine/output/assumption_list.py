@@ -243,7 +243,7 @@ def _depths(scenario: ScenarioData) -> Iterator[Assumption]:
         value = f"“{hazard.name}” is {readings.cells_in_words(raster)}."
         yield Assumption(f"Depths{suffix}", value, raster.unit_source, basis, "depth_unit")
         if unknown := readings.unknown_depths(scenario, hazard):
-            yield Assumption(f"Beyond the raster{suffix}", unknown, "assumed", "nothing else is known there", "hazards")
+            yield Assumption(f"Unknown depth{suffix}", unknown, "assumed", "nothing else is known there", "hazards")
 
 
 def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:

@@ -36,8 +36,8 @@ def test_an_assumed_unit_and_the_ground_beyond_the_raster(edgesite):
     told = edgesite(f"{NEW} --hazards depth.tif --hazard-depth 0.5").err
     assert all(words in told for words in ("metres, which is assumed", "--depth-unit", "(Cedar Gym)", "1.5 m deep"))
     entries = listed()
-    assert (entries["Depths"].kind, entries["Beyond the raster"].kind) == ("assumed", "assumed")
-    assert "42.3% of the streets and 1 site (Cedar Gym)" in entries["Beyond the raster"].value
+    assert (entries["Depths"].kind, entries["Unknown depth"].kind) == ("assumed", "assumed")
+    assert "42.3% of the streets and 1 site (Cedar Gym)" in entries["Unknown depth"].value
 
 
 def test_a_doubtful_unit_is_asked_for_and_then_stated(edgesite):
