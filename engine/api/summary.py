@@ -3,13 +3,12 @@
 import math
 from collections.abc import Collection, Sequence
 
-import numpy as np
-
 from engine.model.instance import Instance
 from engine.model.metrics import metrics_of
-from engine.model.outcome import Outcome, find_outcome
+from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.model.problem import Problem
+from engine.model.zones import outcome_of
 from engine.output import formatting
 from engine.output.plain_text import MAX_SITES_LISTED, printable, table
 from engine.output.units import Units
@@ -40,10 +39,6 @@ def sweep_summary(instance: Instance, plans: Sequence[Plan], front: Collection[i
     ]
     legend = ["* Another plan is as good on all four aims."] if len(front) < len(plans) else []
     return "\n".join([*_columns(rows, left="Weights"), *legend])
-
-
-def outcome_of(instance: Instance, plan: Plan) -> Outcome:
-    return find_outcome(instance, np.array(plan.servers, np.int64), plan.settings.rules)
 
 
 def _columns(rows: Sequence[dict[str, str]], left: str) -> list[str]:

@@ -56,6 +56,7 @@ def benchmark(
             "standards",
             "highs",
             "published",
+            "zones",
             "scale",
             "metropolis",
             "report",

@@ -156,7 +156,8 @@ def stop_on_interrupt() -> Iterator[threading.Event]:
 
 def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | None") -> None:
     """A bare instance's summary does without the geography libraries, which are slow to load."""
-    from engine.api.summary import outcome_of, summary
+    from engine.api.summary import summary
+    from engine.model.zones import outcome_of
     from engine.output.cautions import cautions
     from engine.output.units import BARE
 

@@ -14,7 +14,7 @@ OUTSKIRTS = 0.35
 MARGIN = 0.035
 # A smaller network is shown whole.
 MIN_EDGES = 500
-# Those left out are kept in view on screen once they are this share of the people.
+# Those left out are kept in view once they are this share of the people.
 NOTABLY_MANY = 0.005
 # A site further than this from its street, about 2 km, is a row with a wrong position, and the view ignores it.
 BESIDE_DEGREES = 0.02
@@ -30,7 +30,7 @@ def focus_of(*plans: SolvedPlan) -> Bounds | None:
         corners.append(_box(*_homes(solved, np.arange(len(instance.u)), instance.demand)))
         # A plan that breaks the limits may be the one that opens everything, and most of its sites stay empty.
         in_use = solved.outcome.servers if solved.plan.feasible else solved.outcome.arrivals
-        corners.append(_positions(solved, np.flatnonzero(in_use)))
+        corners += [_positions(solved, np.flatnonzero(in_use)), *_left_out(solved)]
     return _bounds(corners)
 
 
@@ -47,11 +47,17 @@ def close_focus_of(solved: SolvedPlan) -> Bounds | None:
         np.append(people, catchments.arrivals[in_use]),
     )
     corners = [np.column_stack([_without_outskirts(axis, weights) for axis in points.T])]
-    left_out = catchments.only(catchments.site < 0)
-    if left_out.demand.sum() >= NOTABLY_MANY * instance.demand.sum():
-        corners.append(_box(*_homes(solved, left_out.edge, left_out.demand)))
+    corners += _left_out(solved)
     low, high = np.reshape(_bounds(corners), (2, 2))
     return _bounds([np.array([low - MARGIN * (high - low), high + MARGIN * (high - low)])])
+
+
+def _left_out(solved: SolvedPlan) -> list[Floats]:
+    """The box around those who go to no site, unless they are very few."""
+    catchments = solved.outcome.catchments
+    left_out = catchments.only(catchments.site < 0)
+    notable = left_out.demand.sum() >= NOTABLY_MANY * catchments.demand.sum()
+    return [_box(*_homes(solved, left_out.edge, left_out.demand))] if notable else []
 
 
 def _without_outskirts(position: Floats, people: Floats) -> Floats:

@@ -11,6 +11,7 @@ from engine.geo.site_names import MADE_UP
 from engine.geo.sites import SiteKey
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output import formatting
+from engine.output.head_counts import site_counts
 from engine.output.maps.city_layers import demand_layer, hazards_layer, site_facts, spec_of
 from engine.output.maps.colours import INK, PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
 from engine.output.maps.framing import close_focus_of, focus_of
@@ -59,11 +60,11 @@ def without_unopened(spec: MapSpec) -> MapSpec:
 
 
 def _listing(solved: SolvedPlan) -> Listing:
-    units, served, places = solved.units, solved.outcome.served, solved.geo.instance.max_served
-    rows = []
+    units, places = solved.units, solved.geo.instance.max_served
+    served, rows = site_counts(solved.outcome, units).served, []
     for site in solved.site_numbers:
         of = f" of {units.count(places[site]):,.0f}" if np.isfinite(places[site]) else ""
-        rows.append((site, f"{units.count(served[site]):,.0f}{of}"))
+        rows.append((site, f"{served[site]:,.0f}{of}"))
     column = "Places filled" if np.isfinite(places[list(solved.site_numbers)]).any() else "People"
     if all(solved.geo.inputs.sites[site].generated for site in solved.site_numbers):
         return Listing("Made-up sites to open", column, OPEN_SITES, rows, MADE_UP)
@@ -237,15 +238,16 @@ def _marker_sizes(solved: SolvedPlan) -> Floats:
 
 def _service_facts(solved: SolvedPlan, site: int) -> list[tuple[str, str]]:
     outcome, units = solved.outcome, solved.units
+    counts, per_hour = site_counts(outcome, units), units.count(1)
     facts = [
         ("Servers", str(outcome.servers[site])),
-        ("Serves", formatting.places_filled(outcome, units, site) or units.people(outcome.served[site])),
+        ("Serves", formatting.places_filled(outcome, units, site) or units.people(counts.served[site] / per_hour)),
         ("Arrivals an hour", formatting.people(outcome.arrivals[site])),
         ("Can serve an hour", formatting.people(outcome.capacity[site])),
         ("Time at the site", formatting.minutes(60 * outcome.wait[site])),
     ]
     if outcome.turns_away[site]:
-        facts.insert(2, ("Turns away", units.people(outcome.lost[site])))
+        facts.insert(2, ("Turns away", units.people(counts.turned_away[site] / per_hour)))
     return facts
 
 

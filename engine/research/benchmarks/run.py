@@ -14,6 +14,7 @@ from engine.research.benchmarks import (
     published,
     sizes,
     standards,
+    zones,
 )
 from engine.solvers.parameters import PARAMETERS
 from engine.solvers.solve import warm_up
@@ -27,6 +28,7 @@ WITH_DATA = {
     "standards": standards.quality,
     "highs": standards.against_highs,
     "published": published.published,
+    "zones": zones.zones,
     "hills": hills.hills,
 }
 SELF_CONTAINED = {
