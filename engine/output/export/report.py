@@ -15,6 +15,8 @@ from engine.output import assumption_list, charts, comparison, formatting, short
 from engine.output.districts import tables as district_tables
 from engine.output.districts.maps import district_map
 from engine.output.event import words
+from engine.output.event.refuge_map import refuge_map, safety_map
+from engine.output.event.refuge_plan import RefugePlan
 from engine.output.export import findings
 from engine.output.export.deadline import deadline_report, staffing_table
 from engine.output.export.printed_maps import is_tall, map_script, overview, trips_map
@@ -35,6 +37,7 @@ PAGE_ONE_LINES, LINE_CHARACTERS = 21, 105
 MAX_NAMED_BESIDE = 24
 # With more sheets than this, their maps are compressed and drawn only when they are looked at.
 MAX_PLAIN_SHEETS = 100
+MAX_REFUGES_ON_PAGE_ONE, MAX_POCKETS_LISTED = 5, 8
 SERVER_MEANING = "A server takes in one person at a time."
 MAX_DISTRICTS_LISTED, MAX_FAILURES_LISTED = 30, 10
 # A search whose score never moved in this many places gets no chart of a flat line.
@@ -60,6 +63,8 @@ def plan_report(
     *,
     site_sheets: bool = False,
 ) -> bytes:
+    if isinstance(solved, RefugePlan):
+        return _refuge_report(place, solved, scenario)
     outcome, opened, layer = solved.outcome, list(solved.site_numbers), scenario.districts if scenario else None
     decision, proposals = findings.decision(solved, scenario), shortfall.proposals(solved) or []
     deadline = deadline_report(solved, scenario)
@@ -102,6 +107,21 @@ def plan_report(
         district_title=by_district and by_district.title,
         sheets=sheets_of(solved, scenario) if site_sheets else [],
         many_sheets=len(opened) > MAX_PLAIN_SHEETS,
+    )
+
+
+def _refuge_report(place: str, solved: RefugePlan, scenario: ScenarioData | None) -> bytes:
+    return _page(
+        "refuges.html",
+        place,
+        solved,
+        scenario,
+        solved=solved,
+        saved_map=overview(refuge_map(solved)),
+        safety_map=overview(safety_map(solved)),
+        refuges_on_page_one=len(solved.chosen) <= MAX_REFUGES_ON_PAGE_ONE,
+        max_pockets=MAX_POCKETS_LISTED,
+        caveat=words.escape_caveat(solved.geo.inputs),
     )
 
 
@@ -152,6 +172,7 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData |
         "district_tables": district_tables,
         "findings": findings,
         "formatting": formatting,
+        "headline": words.headline,
         "web_map": web_map,
         "why": shortfall.why,
         "most_districts": MAX_DISTRICTS_LISTED,
