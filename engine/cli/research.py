@@ -62,6 +62,7 @@ def benchmark(
             "report",
             "sweep",
             "event",
+            "refuges",
             "hills",
         ],
         Argument(help="What to measure."),

@@ -167,10 +167,11 @@ def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | Non
         warn(cautions(outcome, plan))
         return
     from engine.api.town_summary import town_summary
+    from engine.output.event.words import late_sentence
     from engine.output.solved_plan import SolvedPlan
 
     solved = SolvedPlan("Plan", scenario.geo, plan, scenario.display)
-    print(town_summary(solved, scenario.districts))
+    print(town_summary(solved, scenario.districts, late_sentence(scenario, solved)))
     warn(solved.cautions)
 
 

@@ -95,6 +95,24 @@ def test_escape_builds_or_chooses_refuges_and_counts_them_as_open(edgesite, shor
     assert [(each["name"], each["site"]) for each in found["built"]] == [("Hotel", 1)] and found["refuges"][0]["open"]
 
 
+def test_saved_refuges_are_reported_and_compared_by_name(edgesite, shore):
+    line = "--speed 1 --start 5 --arrival 10"
+    edgesite(f"escape shore.edgesite {line} --build 1 --save one.edgesite")
+    answer = edgesite("escape one.edgesite --build 2 --save two.edgesite").out.splitlines()[0]
+    assert edgesite("export two.edgesite --out two.html").code == 0
+    assert answer.startswith("Build 2 refuges") and answer in Path("two.html").read_text(encoding="utf-8")
+    assert edgesite("export two.edgesite --out change.html", "--against", "1 new refuge").code == 0
+    assert "1 more refuge" in Path("change.html").read_text(encoding="utf-8")
+
+
+def test_an_arrival_time_puts_those_too_late_in_the_summary(edgesite, shore):
+    assert "too late" not in edgesite("solve shore.edgesite").out
+    scenario = open_input("shore.edgesite")
+    Path("timed.edgesite").write_bytes(scenario_bytes(replace(scenario, event=EventSettings(start=5, arrival=15))))
+    plan_file([8, 0])
+    assert "900 of the 1,500 in the hazard are too late" in edgesite("evaluate timed.edgesite plan.json").out
+
+
 def test_suggested_sites_are_saved_as_candidates(edgesite, shore):
     plan_file([8, 0], rules={"max_trip": 200})
     assert "No junction outside the hazards" in edgesite("suggest shore.edgesite --plan plan.json").out

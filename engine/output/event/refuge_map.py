@@ -13,15 +13,18 @@ from engine.geo.linear_referencing import points_along
 from engine.output.event import words
 from engine.output.event.refuge_plan import RefugePlan
 from engine.output.maps.city_layers import hazards_layer, spec_of
-from engine.output.maps.colours import INK, STREET, site_colours
+from engine.output.maps.colours import ALARM, INK, STREET, site_colours
+from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, lines, whole_lines
 from engine.scenario.escape import Evacuation
 
 IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
-LATE, VERY_LATE, NO_NEED, STANDING = "#E4572E", "#8E1230", "#6B7785", "#00745A"
-WIDE, CHOSEN_SIZE, STANDING_SIZE = 2.4, 32, 18
+LATE, VERY_LATE, NO_NEED, STANDING = "#E4572E", ALARM, "#97A1AC", "#00745A"
+WIDE, CHOSEN_SIZE, STANDING_SIZE = 2.8, 22, 16
 MAX_POCKETS, POCKET_SIZE, POCKET_GROWTH = 12, 15, 10
 REFUGES = "Refuges"
+# Degrees, about 300 m, around those who need a refuge.
+MARGIN = 0.003
 
 
 @lru_cache(maxsize=4)
@@ -30,6 +33,9 @@ def refuge_map(plan: RefugePlan, *, listed: bool = False) -> MapSpec:
     by_key = site_colours(plan)
     colours = {site: by_key[plan.site_keys[site]] for site in plan.chosen}
     spec = _around(plan, _saved_layer(plan, colours), colours)
+    if close := focus_of(plan):
+        west, south, east, north = close
+        spec = replace(spec, focus=(west - MARGIN, south - MARGIN, east + MARGIN, north + MARGIN))
     if not listed:
         return spec
     rows = [(site, f"{saved:,}") for site, saved in plan.saved.items()]
@@ -42,7 +48,10 @@ def safety_map(plan: RefugePlan) -> MapSpec:
 
 
 def _around(plan: RefugePlan, streets: Layer, colours: dict[int, str]) -> MapSpec:
-    layers = hazards_layer(plan.geo.inputs.hazards), streets, _pockets_layer(plan), _refuges_layer(plan, colours)
+    if hazards := hazards_layer(plan.geo.inputs.hazards):
+        # What a hazard means for other sites and their routes does not apply to refuges.
+        hazards = replace(hazards, keys=[replace(key, text="Hazard") for key in hazards.keys])
+    layers = hazards, streets, _pockets_layer(plan), _refuges_layer(plan, colours)
     return replace(spec_of(plan.geo.streets, *layers), focus=_focus(plan.evacuation))
 
 
@@ -56,16 +65,16 @@ def _saved_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer:
     lived_on = area.people > 0
     found = [
         whole_lines(streets, np.arange(len(streets)), STREET, 0.9),
-        lines(streets, area.street[lived_on], area.start[lived_on], area.end[lived_on], NO_NEED, 1.4),
+        lines(streets, area.street[lived_on], area.start[lived_on], area.end[lived_on], NO_NEED, 1.2),
         *(replace(drawn(parts.site == site, colour), owners=[0, site]) for site, colour in colours.items()),
-        replace(drawn(parts.site < 0, VERY_LATE), dashed=True),
+        drawn(parts.site < 0, VERY_LATE),
     ]
     keys = [Key("line", NO_NEED, f"Out in time anyway: {words.persons(plan.without_them)}")]
     if colours:
         saved = words.persons(sum(plan.saved.values()))
         keys.append(Key("line", next(iter(colours.values())), f"Saved, in their refuge's colour: {saved}"))
     if plan.too_late:
-        keys.append(Key("dashes", VERY_LATE, f"Too late: {words.persons(plan.too_late)}"))
+        keys.append(Key("line", VERY_LATE, f"Too late: {words.persons(plan.too_late)}"))
     return Layer("Who is saved", keys, found, base=True)
 
 

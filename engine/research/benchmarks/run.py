@@ -12,6 +12,7 @@ from engine.research.benchmarks import (
     large_extract,
     p_median,
     published,
+    refuges,
     sizes,
     standards,
     zones,
@@ -28,6 +29,7 @@ WITH_DATA = {
     "standards": standards.quality,
     "highs": standards.against_highs,
     "published": published.published,
+    "refuges": refuges.refuges,
     "zones": zones.zones,
     "hills": hills.hills,
 }

@@ -1,0 +1,85 @@
+"""How good and how quick the choice of refuges is."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from engine.analysis.event.refuge_gains import inward_search
+from engine.analysis.event.routes import Routes
+from engine.files import read_with_companions
+from engine.output.event.refuge_plan import refuge_plan_in
+from engine.readers.streets.street_files import read_streets
+from engine.research.benchmarks.measuring import heading, row
+from engine.scenario import statements
+from engine.scenario.escape import evacuation_of
+from engine.scenario.load import sample
+from engine.scenario.refuges import asking_for_refuges, plan_refuges
+from engine.scenario.scenario import ScenarioData, new_scenario
+
+START = 10.0
+# Arrival in minutes and speed in metres a second. At 1 m/s everyone in Seaside gets out by minute 35.
+SEASIDE_TIMINGS = ((35.0, 0.5), (20.0, 1.0), (15.0, 1.0))
+COAST_ARRIVALS, COAST_TOWERS = (35.0, 20.0), 5
+
+
+def refuges(data: Path) -> Iterator[str]:
+    yield heading(
+        "Town", "Minutes", "m/s", "Towers", "Saved", "By enumeration", "Upper bound", "Seconds", "Of the processor"
+    )
+    seaside = _seaside(data / "real" / "seaside")
+    for (arrival, speed), count in itertools.product(SEASIDE_TIMINGS, (2, 3)):
+        yield _case(asking_for_refuges(seaside, build=count, start=START, arrival=arrival, speed=speed), check=True)
+    for arrival in COAST_ARRIVALS:
+        yield _case(
+            asking_for_refuges(sample("evacuation"), build=COAST_TOWERS, start=START, arrival=arrival), check=False
+        )
+
+
+def _seaside(folder: Path) -> ScenarioData:
+    files = {"sites": "shelters.zip", "population": "people.zip", "hazards": "depth.asc"}
+    given = {keyword: statements.Source(*read_with_companions(folder / name)) for keyword, name in files.items()}
+    town = new_scenario("Seaside", read_streets(*read_with_companions(folder / "roads.zip"), notes=[]), "walk")
+    return statements.apply(town, statements.Statements(**given), statements.Notes())
+
+
+def _case(scenario: ScenarioData, *, check: bool) -> str:
+    """The time is that of the whole answer: its proof, the other counts, and the figures at both paces."""
+    wall, processor = time.perf_counter(), time.process_time()
+    escape = refuge_plan_in(scenario, plan_refuges(scenario)).escape
+    seconds = f"{time.perf_counter() - wall:.1f}", f"{time.process_time() - processor:.1f}"
+    assert escape.search and escape.search.upper_bound is not None and scenario.event.refuge_question
+    count, without = scenario.event.refuge_question.build, escape.search.by_count[0].out_in_time
+    return row(
+        scenario.name,
+        f"{escape.arrival - escape.start:g}",
+        f"{escape.speed:g}",
+        count,
+        f"{escape.out_in_time - without:,.1f}",
+        f"{_enumerated(scenario, count):,.1f}" if check else "",
+        f"{escape.search.upper_bound - without:,.1f}",
+        *seconds,
+    )
+
+
+def _enumerated(scenario: ScenarioData, count: int) -> float:
+    """The most that any `count` junctions save, counted on the escape's own routes and with no solver."""
+    evacuation = evacuation_of(scenario)
+    area, reach, to_safety = evacuation.area, evacuation.timing.reach, evacuation.routes.trip
+    search, ends = inward_search(area), np.union1d(area.u, area.v)
+    (first, last), late = evacuation.routes.beyond(reach), evacuation.routes.late(reach) > 0
+    # [junction, edge]: the late part that is left when that junction alone is a refuge, from one share to another.
+    parts = [
+        Routes(area, np.minimum(to_safety, search.distances(node))).beyond(reach)
+        for node in ends[ends < scenario.streets.node_count]
+    ]
+    firsts, lasts = np.array(parts)[:, :, late].transpose(1, 0, 2)
+    useful = (lasts - firsts < (last - first)[late]).any(axis=1)
+    firsts, lasts, people, least = firsts[useful], lasts[useful], area.people[late], np.inf
+    for others in map(list, itertools.combinations(range(len(firsts) - 1), count - 1)):
+        rest = slice(others[-1] + 1, None)
+        left = np.minimum(lasts[others].min(axis=0), lasts[rest]) - np.maximum(firsts[others].max(axis=0), firsts[rest])
+        least = min(least, float((left.clip(0) @ people).min()))
+    return float(people @ (last - first)[late]) - least
