@@ -19,6 +19,7 @@ from engine.api.town_summary import town_summary
 from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
+from engine.output import shortfall
 from engine.output.event.refuge_map import refuge_map
 from engine.output.event.refuge_plan import RefugePlan, refuge_plan_in
 from engine.output.event.words import late_sentence
@@ -91,6 +92,11 @@ class Solution:
     def cautions(self) -> list[str]:
         """What to know before trusting the figures."""
         return list(self._solved.cautions)
+
+    @property
+    def remedies(self) -> list[str]:
+        """The few changes that would serve those left out, each checked by scoring the plan that it gives."""
+        return shortfall.advice(self._solved)
 
     @property
     def sites(self) -> GeoDataFrame:

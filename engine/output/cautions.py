@@ -118,8 +118,3 @@ def _why_no_more(problem: Problem, outcome: Outcome, plan: Plan, units: Units) -
     if rules.min_served and not plan.settings.weights[-1]:
         return f"the standard asks for only {100 * rules.min_served:.10g}%"
     return "under these weights they are not worth their cost"
-
-
-def assigning_gain(outcome: Outcome, settings: Settings) -> tuple[float]:
-    """People an hour who are served only if streets are assigned."""
-    return (cause_counts(outcome, settings, BARE).nearest,)

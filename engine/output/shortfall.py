@@ -135,7 +135,7 @@ def _proposal(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None])
 def _steps(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None]) -> dict[str, str]:
     """Each change as a clause under its label, the most drastic first."""
     outcome, units, instance = solved.outcome, solved.units, solved.geo.instance
-    new = np.flatnonzero((remedy.servers > 0) & (outcome.servers == 0))
+    new = np.flatnonzero((remedy.servers > 0) & (outcome.servers == 0)).tolist()
     unsafe = [site for site in new if barred.get(site)]
     excluded = [site for site in new if site in barred and site not in unsafe]
     opened = [site for site in new if site not in barred]
@@ -177,7 +177,7 @@ def _result(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None]) -
     extra = remedy.cost - solved.metrics.cost
     cost = [f"It costs {units.round_money(extra)} more" if extra else "It costs no more"]
     is_new = (remedy.servers > 0) & (solved.outcome.servers == 0)
-    if (remedy.max_served > solved.geo.instance.max_served).any() or any(map(barred.get, np.flatnonzero(is_new))):
+    if (remedy.max_served > solved.geo.instance.max_served).any() or any(barred[at] for at in barred if is_new[at]):
         cost.append("before any building work")
     if rules.budget is not None and remedy.cost > rules.budget:
         cost.append("which is over the budget")

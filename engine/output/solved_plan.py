@@ -17,7 +17,7 @@ from engine.model.problem import Problem
 from engine.model.settings import Rules
 from engine.model.zones import needs_compacting, outcome_of
 from engine.output import formatting
-from engine.output.cautions import assigning_gain, cautions
+from engine.output.cautions import cautions
 from engine.output.routes.words import route_cautions
 from engine.output.units import BARE, Units
 from engine.scenario.build import GeoInstance, build_instance
@@ -163,10 +163,6 @@ class SolvedPlan:
     @cached_property
     def cautions(self) -> list[str]:
         return cautions(self.outcome, self.plan, self.units) + route_cautions(self.geo, self.outcome, self.units)
-
-    @property
-    def assigning_would_help(self) -> bool:
-        return any(assigning_gain(self.outcome, self.plan.settings))
 
 
 @lru_cache(maxsize=12)

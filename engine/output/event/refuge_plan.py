@@ -182,10 +182,6 @@ class RefugePlan(SolvedPlan):
         return found
 
     @property
-    def assigning_would_help(self) -> bool:
-        return False
-
-    @property
     def short_name(self) -> str:
         """A name to keep it under."""
         return counted(len(self.chosen), "new refuge" if self.setup.built == len(self.chosen) > 0 else "refuge")

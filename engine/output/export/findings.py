@@ -20,10 +20,10 @@ def decision(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[str, str
         who = [solved.not_served, shortfall.where(solved, layer)]
     else:
         filled = formatting.places_filled(solved.outcome, solved.units)
-        who = ["Nobody.", filled and f"{filled}.", layer and district_tables.sentence(solved, layer)]
+        who = ["Nobody.", filled and f"{filled}.", district_tables.sentence(solved, layer) if layer else None]
     why = [*shortfall.why(solved), shortfall.TOO_LARGE if shortfall.proposals(solved) is None else None]
     deadline = deadline_report(solved, scenario)
-    found = {"Who is left out": who, "Why": why, "The deadline": [deadline and deadline.sentence]}
+    found = {"Who is left out": who, "Why": why, "The deadline": [deadline.sentence if deadline else None]}
     return {heading: text for heading, parts in found.items() if (text := " ".join(filter(None, parts)))}
 
 

@@ -36,7 +36,8 @@ def main_routes(solved: SolvedPlan, site: int) -> list[MainRoute]:
     starts = np.setdiff1d(np.flatnonzero(busy), tree.parent[busy])
     paths = [tree.path(row) for row in starts.tolist()]
     travel = passing * (tree.distance - tree.distance[tree.parent])
-    found, least = [], MIN_NEW_TRAVEL * max((travel[path].sum() for path in paths), default=0)
+    found: list[MainRoute] = []
+    least = MIN_NEW_TRAVEL * max((travel[path].sum() for path in paths), default=0)
     while paths and len(found) < MAX_ROUTES:
         path = paths[int(np.argmax([travel[rows].sum() for rows in paths]))]
         if travel[path].sum() <= least:

@@ -62,9 +62,8 @@ def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario
         "Answer": headline(scenario, solved),
         "To note": " ".join(remarks(solved, scenario)),
     }
-    summary |= {
-        f"Remedy {number}": f"{each} {each.detail or ''}" for number, each in enumerate(proposals(solved) or (), 1)
-    }
+    for number, proposal in enumerate(proposals(solved) or (), 1):
+        summary[f"Remedy {number}"] = f"{proposal} {proposal.detail or ''}".strip()
     _add_words(book, "Summary", summary | figures(solved, scenario) | tables.access_metrics(solved, bands))
     _add_words(book, "Assumptions", assumption_list.assumptions(solved, scenario) | assumption_list.method(solved))
     if (deadline := deadline_report(solved, scenario)) and not deadline.hourly.empty:
