@@ -59,6 +59,7 @@ def benchmark(
             "zones",
             "scale",
             "metropolis",
+            "floods",
             "report",
             "sweep",
             "event",

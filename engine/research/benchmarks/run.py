@@ -6,6 +6,7 @@ from pathlib import Path
 from engine.errors import InputError
 from engine.research.benchmarks import (
     event,
+    flood_maps,
     fresh_instances,
     hills,
     known_instances,
@@ -36,6 +37,7 @@ WITH_DATA = {
 SELF_CONTAINED = {
     "fresh": fresh_instances.fresh,
     "hemmed": fresh_instances.tightly_constrained,
+    "floods": flood_maps.flood_maps,
     "metropolis": large_extract.metropolis,
     "report": large_extract.report,
     "event": event.event,
