@@ -103,25 +103,6 @@ def upload(label: str, help: str, **options: Any) -> tuple[str, bytes] | None:
     return (file.name, file.getvalue()) if file else None
 
 
-def crs_field(key: str) -> str | None:
-    help = "Only for a file with projected X and Y that does not say which system they are in."
-    return (
-        choice(st.text_input, "Coordinate system", "", help, key=key, placeholder="If asked, such as EPSG:2263").strip()
-        or None
-    )
-
-
-def encoding_field(key: str) -> str | None:
-    help = "Only for a table whose letters come out wrong."
-    return choice(st.text_input, "Encoding", "", help, key=key, placeholder="If asked, such as cp1250").strip() or None
-
-
-def decimal_field(key: str) -> Any:
-    marks = {"": "Work it out", ".": "Point: 1,234.5", ",": "Comma: 1.234,5"}
-    help = "Only for a table in which a number such as 1.234 could be read either way."
-    return choice(st.selectbox, "Decimal mark", "", help, key=key, options=list(marks), format_func=marks.get) or None
-
-
 def editor(
     key: str,
     rows: tuple[T, ...],

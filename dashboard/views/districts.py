@@ -7,8 +7,8 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import maps, widgets
-from dashboard.session import Session, describe
-from dashboard.views import file_choices
+from dashboard.session import Session
+from dashboard.views import file_choices, reading_options
 from engine.errors import InputError
 from engine.geo.districts import MAX_GROUPS
 from engine.output import formatting
@@ -68,18 +68,12 @@ def _load(session: Session) -> None:
     help = "Polygons in any GIS format. Choose a Shapefile's parts together."
     if not (file := file_choices.upload("Districts file", help, "districts-file")):
         return
-    left, middle, right = st.columns(3)
-    with left:
-        options: dict[str, Any] = {"crs": widgets.crs_field("districts-crs")}
-    with middle:
-        options["encoding"] = widgets.encoding_field("districts-encoding")
+    options = reading_options.show("districts", "crs", "encoding", "decimal")
     try:
-        table = _features(*file, session.scenario.streets, **options).table
+        table = _features(*file, session.scenario.streets, crs=options["crs"], encoding=options["encoding"]).table
     except InputError as error:
-        widgets.note(describe(error), "error")
+        reading_options.refuse(error)
         return
-    with right:
-        options["decimal"] = widgets.decimal_field("districts-decimal")
     key, (offered, usual) = f"districts-{hash(table.headers)}", group_columns(table)
     options["column"] = widgets.choice(
         st.selectbox,

@@ -31,7 +31,7 @@ def test_compare_opens_on_the_presets_and_one_is_taken_up_or_two_set_side_by_sid
     cards = planner.page.locator('[class*="st-key-card-"]')
     expect(cards.get_by_role("button").filter(visible=True)).to_have_text([*PRESETS, "Your weights"])
     expect(cards.locator(".es-card-figures")).to_have_count(6)
-    expect(planner.map.get_by_text("100%").first).to_be_visible()
+    expect(planner.map.locator(".es-marker").filter(has_text="100%").first).to_be_visible()
     servers = sorted(cards.nth(2).locator(".es-pin").all_inner_texts())
     box = cards.nth(2).bounding_box()
     planner.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)

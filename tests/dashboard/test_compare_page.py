@@ -1,3 +1,4 @@
+import re
 import threading
 from dataclasses import replace
 
@@ -104,11 +105,15 @@ def test_what_more_would_buy_is_worked_out_and_a_standard_taken_up(open_page):
 
 
 @pytest.mark.slow
-def test_the_sweeps_and_drafts_of_released_files_still_show(open_page, shared):
+def test_the_sweeps_of_released_files_still_show(open_page, shared):
     saved = [scenario_from_bytes(path.read_bytes()) for path in sorted((shared / "released").rglob("*.edgesite"))]
-    with_sweeps = [each for each in saved if each.sweep or each.ladder or each.by_share]
-    assert with_sweeps
-    for scenario in with_sweeps:
-        page = view(open_page("compare", replace(scenario, presets=())), "Two plans")
-        offered = view(page, "What more would buy").get("vega_lite_chart")
-        assert len(offered) == sum(map(bool, (scenario.ladder, scenario.by_share, scenario.by_trip)))
+    assert any(each.sweep for each in saved) and any(each.ladder for each in saved)
+    for scenario in (each for each in saved if each.sweep or each.ladder or each.by_share):
+        page = open_page("compare", scenario)
+        if scenario.sweep:
+            for toggle in page.toggle:
+                toggle.set_value(True).run()
+            counted = int(re.search(r"or more of (\d+) plans", words_on(page))[1])
+            assert counted >= len(scenario.sweep)
+        charts = view(page, "What more would buy").get("vega_lite_chart")
+        assert len(charts) == sum(map(bool, (scenario.ladder, scenario.by_share, scenario.by_trip)))

@@ -123,3 +123,18 @@ def test_a_centre_that_skews_those_who_leave_is_pointed_out(open_page):
     leaving = town.inputs.demand.replace(from_hazard=True, centres=[first_centre(town.streets)])
     assert "still pulls" in texts(open_page("demand", town.edit(demand=leaving)))
     assert "still pulls" not in texts(open_page("demand", town.edit(demand=leaving.replace(centres=[]))))
+
+
+def test_a_reading_option_comes_out_of_its_fold_when_the_reader_asks(open_page):
+    def unfolded(page):
+        folded = {field.label for fold in page.get("popover") for field in fold.text_input}
+        return {field.label for field in page.text_input} - folded
+
+    page = open_page("sites", grid_town())
+    page.selectbox(key="Take sites from").set_value("A file").run()
+    page.file_uploader[0].set_value([("plain.csv", b"name,lat,lon\nA,47.001,10.002\n", "text/csv")]).run()
+    assert not unfolded(page) & {"Coordinate system", "Encoding"}
+    page.file_uploader[0].set_value([("grid.csv", b"name,x,y\nA,576200,5205800\n", "text/csv")]).run()
+    assert unfolded(page) & {"Coordinate system", "Encoding"} == {"Coordinate system"}
+    next(field for field in page.text_input if field.label == "Coordinate system").set_value("EPSG:32632").run()
+    assert any(button.label.startswith("Use th") for button in page.button)

@@ -17,7 +17,7 @@ STATE_COLOURS = {
     "At home": "#D5DBE1",
     "On the way": "#F3C969",
     "Queueing": LOSS,
-    "At a desk": "#7DBBE0",
+    "With a server": "#7DBBE0",
     "Inside": GAIN,
     "Turned away": "#B0417A",
     "No place": "#5B2A4E",
@@ -35,7 +35,7 @@ def people_by_state(simulation: Simulation) -> dict[str, Ints]:
         "At home": np.array(timeline.at_home) - staying,
         "On the way": np.array(timeline.on_the_way),
         "Queueing": np.array(timeline.queueing),
-        "At a desk": np.array(timeline.at_a_desk),
+        "With a server": np.array(timeline.at_a_desk),
         "Inside": np.array(timeline.inside),
     }
     left_out = {

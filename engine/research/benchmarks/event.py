@@ -1,4 +1,4 @@
-"""How long the event takes to simulate, and to work out for the Event page."""
+"""How long the event takes to simulate, and to work out for the Test page."""
 
 import time
 import tracemalloc
