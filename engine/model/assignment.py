@@ -3,7 +3,7 @@
 That is a transportation problem over short pieces of street. Those whom the instance marks are served first.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,30 +12,15 @@ import numpy as np
 from engine import limits
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.errors import InputError
+from engine.model.arcs import Arcs, AssignmentProblem
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH, Catchments, charge_for, find_catchments
 from engine.model.edge_parts import EdgeParts
 from engine.model.instance import Instance
 from engine.model.pieces import Pieces, cut_pieces, pieces_on_edges
 from engine.model.queues import room_by_servers
-from engine.model.transportation import transport
 
-# A whole cul-de-sac can tie between two sites. Trips that cost a little more than their length cut it in one place.
-CONVEXITY = 1e-3
 # A piece is not cut nearer to its end than this share of its edge.
 SLIVER = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Arcs:
-    """Pairs of a piece and an open site in its reach. `slot` numbers the open sites, and `by_u` is the way to go."""
-
-    piece: Ints
-    slot: Ints
-    trip: Floats
-    by_u: Flags
-
-    def only(self, chosen: Ints | Flags) -> "Arcs":
-        return Arcs(self.piece[chosen], self.slot[chosen], self.trip[chosen], self.by_u[chosen])
 
 
 def rooms(instance: Instance, servers: Ints) -> Floats:
@@ -61,21 +46,19 @@ def assign_streets(instance: Instance, servers: Ints, max_trip: float | None = N
 def _assign(instance: Instance, counts: tuple[int, ...], max_trip: float | None) -> Catchments:
     """Kept a while, since a plan is scored, then drawn, then advised on."""
     servers = np.array(counts)
-    if (pairs := count_arcs(instance, servers, max_trip)) > limits.ASSIGNED_PAIRS:
+    if max_trip is not None and (pairs := count_arcs(instance, servers, max_trip)) > limits.ASSIGNED_PAIRS:
         raise InputError(
             f"Assigning streets to these sites means about {pairs:,.0f} pairs of a piece of street and a site, and the "
-            f"limit is {limits.ASSIGNED_PAIRS:,}. Set a shorter trip limit (max_trip), or use fewer sites."
+            f"limit is {limits.ASSIGNED_PAIRS:,}. Set a shorter trip limit (max_trip) or none, or use fewer sites."
         )
+    problem = assignment_problem(instance, servers, max_trip)
+    arcs, flow = problem.solve()
+    return catchments_of_flow(instance, servers, max_trip, problem.pieces, arcs, flow.on_arc, flow.left)
+
+
+def assignment_problem(instance: Instance, servers: Ints, max_trip: float | None) -> AssignmentProblem:
     opened, (pieces, first) = np.flatnonzero(servers), marked_pieces(instance, max_trip)
-    arcs = find_arcs(pieces, opened, max_trip)
-    cost = arc_costs(instance, pieces, arcs)
-    flow, left = transport(pieces.demand, rooms(instance, servers)[opened], arcs.piece, arcs.slot, cost, first)
-    return catchments_of_flow(instance, servers, max_trip, pieces, arcs, flow, left)
-
-
-def arc_costs(instance: Instance, pieces: Pieces, arcs: Arcs) -> Floats:
-    has_length = instance.mean_length[pieces.edge[arcs.piece]] > 0
-    return np.asarray(arcs.trip * (1 + CONVEXITY * has_length * arcs.trip / (arcs.trip.max(initial=0) or 1)))
+    return AssignmentProblem(instance, pieces, first, opened, rooms(instance, servers)[opened], max_trip)
 
 
 def marked_pieces(instance: Instance, max_trip: float | None) -> tuple[Pieces, Flags]:
@@ -135,18 +118,6 @@ def catchments_of_flow(
         charge=charge_for(instance, max_trip),
     )
     return _with_empty_streets(lived_on, find_catchments(instance, servers, max_trip))
-
-
-def find_arcs(pieces: Pieces, opened: Ints, max_trip: float | None) -> Arcs:
-    """In order of slot, and then of piece."""
-    limit = np.finfo(float).max if max_trip is None else max_trip
-    found = [(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), np.zeros(0, bool))]
-    for slot, site in enumerate(opened):
-        by_u, by_v = pieces.trips_to(site)
-        near = np.flatnonzero(np.minimum(by_u, by_v) <= limit).astype(np.int32)
-        by_u, by_v = by_u[near], by_v[near]
-        found.append((near, np.full(len(near), slot, np.int32), np.minimum(by_u, by_v), by_u < by_v))
-    return Arcs(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def _places_along(pieces: Pieces, piece: Ints, people: Floats) -> tuple[Floats, Floats]:

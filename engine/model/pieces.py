@@ -27,10 +27,10 @@ class Pieces:
     to_u: Floats  # from its middle; infinite where nobody may go that way
     to_v: Floats
 
-    def trips_to(self, site: int) -> tuple[Floats, Floats]:
+    def trips_to(self, site: int, among: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
         """From each piece's middle to the site, by way of u and by way of v."""
         row = self.table.row(site)
-        return row[self.u] + self.to_u, row[self.v] + self.to_v
+        return row[self.u[among]] + self.to_u[among], row[self.v[among]] + self.to_v[among]
 
 
 def pieces_on_edges(instance: Instance) -> Ints:

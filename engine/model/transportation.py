@@ -1,7 +1,7 @@
 """The transportation problem, by LEMON's network simplex on whole numbers.
 
-Its time grows with the square of the sources, and most sources are in no doubt about their sink. So a sample gives
-rough duals, only the arcs that are near the best by those are offered, and the true duals then call in any others.
+Its time grows with the square of the sources, and most sources have one clearly best sink. So on a large problem a
+sample gives rough duals, only the arcs with low reduced cost are offered, and the true duals price in any others.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +19,7 @@ SAMPLE_EVERY = 4
 # One direct solve is quicker than sampling up to this size.
 DIRECT_SOURCES, DIRECT_ARCS = 12_000, 500_000
 # Second choices offered at first, for each source, and the growth of that in later rounds.
-DOUBT, GROWTH = 0.05, 1.1
+SECOND_CHOICES, GROWTH = 0.05, 1.1
 SHORTLIST = 8
 NEVER = np.iinfo(np.int64).max
 
@@ -62,50 +62,73 @@ class _Problem:
         return _Problem(supply, self.room, source, self.sink[kept], self.cost[kept], self.left_out)
 
 
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """An optimal flow. The duals are in units of cost, and nobody is served at a cost plus detour above `max_price`."""
+
+    on_arc: Floats
+    left: Floats  # [source]
+    detour: Floats  # [sink]: its dual price, which is positive only if it is full
+    max_price: float
+
+
 def transport(
-    supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats, first: Flags | None = None
-) -> tuple[Floats, Floats]:
-    """The greatest flow, at the least cost, along arcs from sources to sinks; and what is left at each source.
+    supply: Floats,
+    room: Floats,
+    source: Ints,
+    sink: Ints,
+    cost: Floats,
+    first: Flags | None = None,
+    max_cost: float | None = None,
+) -> Flow:
+    """The greatest flow, at the least cost, along arcs from sources to sinks.
 
     As much as possible comes from the sources marked `first`, which never lowers the total. Ties go to the lower sink.
+    Given a `max_cost`, the duals can price further arcs that cost up to that.
     """
     if not len(source):
-        return np.zeros(0), supply
-    problem, order = _in_whole_numbers(supply, room, source, sink, cost, first)
-    whole_supply = problem.supply
+        return Flow(np.zeros(0), supply, np.zeros(len(room)), np.inf)
+    problem, order, unit = _in_whole_numbers(supply, room, source, sink, cost, first, max_cost or cost.max() or 1.0)
+    flow, detour = _optimise(problem)
     share = np.empty(len(order))
-    share[order] = _optimise(problem)[0] / whole_supply[problem.source]
+    share[order] = flow / problem.supply[problem.source]
     left = share[len(source) :]
     # Rounding to whole units can leave a few of them over where the room is exactly enough.
-    left[(left * whole_supply <= len(supply) + len(room)) & (left < 0.5)] = 0
-    return share[: len(source)] * supply[source], left * supply
+    left[(left * problem.supply <= len(supply) + len(room)) & (left < 0.5)] = 0
+    prices = np.asarray(unit * detour[:-1], float)
+    return Flow(share[: len(source)] * supply[source], left * supply, prices, unit * problem.cost.max())
 
 
 def detours(supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats, left_out: float) -> Floats:
-    """The sinks' duals in that problem, in units of `cost`, where leaving one person out costs `left_out`."""
-    problem, _ = _in_whole_numbers(supply, room, source, sink, cost)
-    detour = np.minimum(_optimise(problem)[1][:-1], problem.left_out)
-    unit, overfull = cost.max() / problem.cost[problem.sink < len(room)].max(initial=1), detour > problem.left_out // 2
-    return np.asarray(np.where(overfull, left_out - (problem.left_out - detour) * unit, detour * unit).clip(0))
+    """The sinks' duals in that problem, where leaving one person out costs `left_out`."""
+    flow = transport(supply, room, source, sink, cost)
+    detour = np.minimum(flow.detour, flow.max_price)
+    is_overfull = detour > flow.max_price / 2
+    travel = np.where(is_overfull, detour - flow.max_price, detour) if cost.any() else 0.0
+    return np.asarray((np.where(is_overfull, left_out, 0.0) + travel).clip(0))
 
 
 def _in_whole_numbers(
-    supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats, first: Flags | None = None
-) -> tuple[_Problem, Ints]:
-    """The problem, and where each of its arcs comes from: these arcs, and then one to no sink for each source."""
+    supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats, first: Flags | None, max_cost: float
+) -> tuple[_Problem, Ints, float]:
+    """The problem, where each of its arcs comes from, and its unit of cost.
+
+    The arcs are these, and then one to no sink for each source.
+    """
     sources, sinks = len(supply), len(room)
     unit = 2.0 ** (np.ceil(np.log2(supply.sum())) - FLOW_BITS)
     whole_supply = np.maximum(1, np.round(supply / unit)).astype(np.int64)
     whole_room = np.floor(np.minimum(np.append(room, np.inf), 2 * supply.sum()) / unit).astype(np.int64)
     # Leaving one person out costs more than any chain of reassignments that would make room for them.
     left_out = 2**COST_BITS // (sources + 2 * sinks + 3)
-    whole_cost = np.floor(cost / (cost.max() or 1) * (left_out // (sinks + 1) ** 2 - 1)).astype(np.int64) * sinks + sink
+    cost_steps = left_out // (sinks + 1) ** 2 - 1
+    whole_cost = np.floor(cost / max_cost * cost_steps).astype(np.int64) * sinks + sink
     every_source = np.append(source, np.arange(sources))
     order = np.argsort(every_source, kind="stable")
     staying = np.full(sources, left_out) if first is None else np.where(first, 2 * left_out, left_out)
     every_sink, every_cost = np.append(sink, np.full(sources, sinks)), np.append(whole_cost, staying)
     problem = _Problem(whole_supply, whole_room, every_source[order], every_sink[order], every_cost[order], left_out)
-    return problem, order
+    return problem, order, max_cost / (cost_steps * sinks)
 
 
 def _optimise(problem: _Problem) -> tuple[Ints, Ints]:
@@ -115,7 +138,7 @@ def _optimise(problem: _Problem) -> tuple[Ints, Ints]:
     detour, short = _optimise(problem.sample())[1], SHORTLIST * len(problem.supply)
     if len(problem.source) <= 2 * short:
         return _refine(problem, detour)
-    # With no trip limit there are far more arcs than are worth pricing in every round.
+    # There are far more arcs than are worth pricing in every round.
     listed = problem.sink == len(problem.room) - 1
     flow, price = np.zeros(len(listed), np.int64), problem.cost + detour[problem.sink]
     slack = price - price[problem.cheapest(price)][problem.source]
@@ -136,7 +159,7 @@ def _refine(problem: _Problem, detour: Ints) -> tuple[Ints, Ints]:
     offered = np.zeros(len(price), bool)
     offered[first_choice] = True
     wanted = problem.cheapest(np.where(offered, NEVER, price))
-    count = 1 + int(DOUBT * len(problem.supply) / len(problem.room))
+    count = 1 + int(SECOND_CHOICES * len(problem.supply) / len(problem.room))
     while len(wanted):
         # On too few arcs the duals swing widely and ask for far too many, so each sink gets only its likeliest.
         wanted = wanted[np.argsort(slack[wanted], kind="stable")]
@@ -164,16 +187,16 @@ def _solve(problem: _Problem, offered: Flags) -> tuple[Ints, Ints]:
     sure, unsure = arcs[alone], arcs[~alone]
     merged = np.zeros(sinks, np.int64)
     np.add.at(merged, problem.sink[sure], problem.supply[problem.source[sure]])
-    doubters, tail = np.unique(problem.source[unsure], return_inverse=True)
-    # The nodes are the doubters, the sinks with their merged sources in them, and a drain. Each sink reaches the drain
+    undecided, tail = np.unique(problem.source[unsure], return_inverse=True)
+    # The nodes are the undecided, the sinks with their merged sources in them, and a drain. Each sink reaches the drain
     # freely up to its room, and beyond that at the high cost.
-    first_sink, total = len(doubters), int(problem.supply.sum())
+    first_sink, total = len(undecided), int(problem.supply.sum())
     drain, by_sink = first_sink + sinks, np.repeat(first_sink + np.arange(sinks), 2)
     tails = np.append(tail, by_sink).astype(np.int32)
     graph = Graph(
         drain + 1, tails, np.append(first_sink + problem.sink[unsure], np.full(2 * sinks, drain)).astype(np.int32)
     )
-    graph.set_node_supply(np.concatenate([problem.supply[doubters], merged, [-total]]))
+    graph.set_node_supply(np.concatenate([problem.supply[undecided], merged, [-total]]))
     capacity = np.column_stack([problem.room, np.full(sinks, 2 * total)]).ravel()
     graph.set_edge_capacities(np.append(np.full(len(unsure), 2 * total), capacity))
     graph.set_edge_costs(np.append(problem.cost[unsure], np.tile([0, problem.overflow], sinks)))

@@ -17,7 +17,8 @@ import numpy as np
 from pylmcf import Graph
 
 from engine.arrays import Flags, Floats, Ints, dot, sum_by
-from engine.model.assignment import Arcs, arc_costs, catchments_of_flow, find_arcs, marked_pieces
+from engine.model.arcs import Arcs
+from engine.model.assignment import assignment_problem, catchments_of_flow
 from engine.model.catchments import OUT_OF_REACH, Catchments
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome
@@ -99,10 +100,9 @@ class _Exchange:
 
     @classmethod
     def of(cls, outcome: Outcome) -> "_Exchange":
-        opened, max_trip = np.flatnonzero(outcome.servers), outcome.rules.max_trip
-        pieces, first = marked_pieces(outcome.instance, max_trip)
-        arcs = find_arcs(pieces, opened, max_trip)
-        cost = arc_costs(outcome.instance, pieces, arcs)
+        problem = assignment_problem(outcome.instance, outcome.servers, outcome.rules.max_trip)
+        opened, pieces, first, arcs = problem.opened, problem.pieces, problem.first, problem.useful_arcs()
+        cost = problem.costs(arcs)
         in_reach = np.unique(arcs.piece)
         staying = np.append(in_reach[first[in_reach]], in_reach[~first[in_reach]])
         no_place, none = len(opened) + ~first, np.zeros(len(staying))

@@ -92,7 +92,7 @@ def _lost_with_every_site(problem: KernelProblem) -> float:
     groups = Grouping(problem).true_to_reach(1)
     real = slice(groups.site_arcs[-2])
     source, sink = groups.group[real].astype(np.int64), groups.site[real].astype(np.int64)
-    return float(transport(groups.demand, rooms(instance, everything), source, sink, groups.trip[real])[1].sum())
+    return float(transport(groups.demand, rooms(instance, everything), source, sink, groups.trip[real]).left.sum())
 
 
 def share_is_impossible(problem: KernelProblem) -> bool:

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from engine.errors import InputError
 from engine.model import assignment, transportation
 from engine.model.assignment import assign_streets
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH, find_catchments
+from engine.model.edge_parts import EdgeParts
 from engine.research.generator import generate
 from tests.instances import build, random_instance, random_servers
 
@@ -60,7 +62,8 @@ def test_sampled_duals_still_give_the_optimal_flow(seed, density, room, monkeypa
     supply, rooms = random.random(300), random.random(25) * 12 * room
     sink, source = np.nonzero(random.random((25, 300)) < density)
     cost, arcs = random.random(len(sink)), np.arange(len(sink))
-    flow, left = transportation.transport(supply, rooms, source, sink, cost)
+    found = transportation.transport(supply, rooms, source, sink, cost)
+    flow, left = found.on_arc, found.left
     rows = vstack(
         [
             coo_array((np.ones(len(arcs)), (ends, arcs)), (count, len(arcs)))
@@ -88,7 +91,21 @@ def test_an_assignment_too_large_to_hold_is_refused_and_a_trip_limit_lets_it_thr
     instance = generate(200, 10, 3)
     monkeypatch.setattr("engine.limits.ASSIGNED_PAIRS", 5000)
     with pytest.raises(InputError, match=r"the limit is 5,000\. Set a shorter trip limit"):
-        assignment.assign_streets(instance, instance.max_servers)
+        assignment.assign_streets(instance, instance.max_servers, 1e6)
     assert assignment.assign_streets(instance, instance.max_servers, 300).demand.sum() == pytest.approx(
         instance.demand.sum()
     )
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_pricing_arcs_gives_the_same_assignment_as_listing_them_all(seed, monkeypatch):
+    """Random towns have one-way streets and islands. The generated ones have from too little room to plenty."""
+    instance = random_instance(seed, 12, 90) if seed % 2 else generate(300, 12 + 2 * seed, seed)
+    if seed % 3 == 0:
+        instance = replace(instance, serve_first=EdgeParts(np.arange(20), np.zeros(20), np.ones(20)))
+    servers = np.maximum(random_servers(seed, instance), np.arange(len(instance.site_node)) < 2)
+    listed = assignment.assign_streets(instance, servers)
+    monkeypatch.setattr("engine.model.arcs.MAX_LISTED", 200)
+    priced = assignment._assign.__wrapped__(instance, tuple(servers), None)
+    assert (priced.no_place, priced.out_of_reach) == pytest.approx((listed.no_place, listed.out_of_reach), abs=1e-7)
+    assert priced.travel == pytest.approx(listed.travel, rel=1e-5)
