@@ -26,6 +26,9 @@ class KernelProblem(Problem):
         self.breaks_ties = bool(settings.rules.standards) and not self.factor.all()
         self.assigned = settings.rules.assignment == "assigned"
 
+    def weighs_only(self, objective: int) -> bool:
+        return bool(np.flatnonzero(self.factor).tolist() == [objective])
+
     def among(self, sites: Flags) -> "KernelProblem":
         """The same problem with all other sites excluded. These must include some plan that obeys the rules."""
         narrow = copy(self)

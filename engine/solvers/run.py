@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from engine.arrays import Ints
 from engine.jit import cores
 from engine.model.plan import Ending
 
@@ -25,6 +26,7 @@ class Run:
     cancel: threading.Event | None = None
     progress: Callable[[Progress], None] | None = None
     threads: int = field(default_factory=cores)
+    on_best: Callable[[Ints], None] | None = None  # gets the best plan so far, in the form that its chain holds
     evaluations: int = 0
     ended: Ending = "finished"
     history: list[tuple[int, float]] = field(default_factory=list)

@@ -16,8 +16,10 @@ from engine.model.plan import Plan, Servers
 from engine.model.problem import Problem
 from engine.model.settings import Settings
 from engine.solvers.annealing.search import quick_servers, search
+from engine.solvers.drafts import Drafts
 from engine.solvers.exact.bound import lower_bound, work_allowed
 from engine.solvers.exact.branch_and_bound import branch_and_bound, exact
+from engine.solvers.exact.tuning import BRANCHING
 from engine.solvers.feasibility import check_possible, impossible
 from engine.solvers.ideal_point import with_ideal
 from engine.solvers.paper import greedy
@@ -29,9 +31,6 @@ from engine.solvers.warmup import warm_up as warm_up
 from engine.validation import Value
 
 HISTORY_POINTS = 200
-# With no more free sites than this, branching tightens the bound a good deal in the time that it may take.
-BRANCH_UP_TO_SITES = 60
-FINISH_UP_TO_SITES, FINISH_UP_TO_EDGES, FINISHING_WORK = 20, 2000, 800_000_000
 
 
 def solve(
@@ -45,11 +44,13 @@ def solve(
     progress: Callable[[Progress], None] | None = None,
     cancel: threading.Event | None = None,
     threads: int | None = None,
+    on_plan: Callable[[Plan], None] | None = None,
 ) -> Plan:
     """Find a feasible plan, or raise InfeasibleError saying why there is none.
 
     At `settings.time_limit`, or once `cancel` is set, it returns the best plan so far. `bound` adds a lower bound where
     p is 1, and `start` gives `search` a plan to begin from. Without a time limit one seed gives one plan.
+    While `search` runs, `on_plan` gets its first feasible plan, and now and then a better one.
     """
     settings = _checked_settings(instance, settings)
     parameters = _checked_parameters(algorithm, settings, seed, threads)
@@ -57,8 +58,9 @@ def solve(
         algorithm != "search" or not isinstance(start, Plan) or len(start.servers) != len(instance.site_node)
     ):
         raise InputError("start: only search takes a plan to begin from, and it must be for the same sites.")
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress: should be a function, not {type(progress).__name__}.")
+    for name, callback in {"progress": progress, "on_plan": on_plan}.items():
+        if callback is not None and not callable(callback):
+            raise InputError(f"{name}: should be a function, not {type(callback).__name__}.")
     if cancel is not None and not hasattr(cancel, "is_set"):
         raise InputError(f"cancel: should be a threading.Event, not {type(cancel).__name__}.")
     seed = int(seed)
@@ -69,12 +71,16 @@ def solve(
     _ = problem.distances, problem.assigned or problem.demand  # laid out before the clock starts
     warm_up(algorithm, settings.rules.assignment)
     run = Run(seed, settings.time_limit, cancel, progress, threads or cores())
+    drafts = Drafts(problem, run, on_plan) if on_plan and algorithm == "search" else None
+    run.on_best = drafts.offer if drafts else None
     servers, proven = _run(problem, run, algorithm, parameters, None if start is None else np.array(start.servers))
     plan = problem.plan(servers)
+    if run.ended != "finished" and drafts and drafts.best and not (plan.feasible and plan.score <= drafts.best.score):
+        plan = drafts.best
     if not plan.feasible and run.ended != "finished":
         plan = problem.plan(quick_servers(problem, run))
     if not plan.feasible:
-        raise _why_not(problem, run, algorithm)
+        raise _explain_failure(problem, run, algorithm)
     run.evaluations = max(run.evaluations, 1)
     run.report(1.0, plan.score, problem.params.big_m)
     history = run.history[:-1][:: math.ceil(len(run.history) / HISTORY_POINTS) or 1] + run.history[-1:]
@@ -109,7 +115,7 @@ def add_bound(instance: Instance, plan: Plan, cancel: threading.Event | None = N
     if plan.settings.p != 1 or not plan.feasible:
         return plan
     problem, run = KernelProblem(instance, plan.settings), Run(cancel=cancel, threads=1)
-    if problem.free.sum() > BRANCH_UP_TO_SITES:
+    if problem.free.sum() > BRANCHING.bound_sites:
         return _with_proof(problem, plan, lower_bound(problem.for_proof(), plan, run.should_stop))
     return _with_proof(problem, plan, branch_and_bound(problem, run, np.array(plan.servers), work_allowed(problem))[1])
 
@@ -166,7 +172,7 @@ def _run(
     if isinstance(parameters, SearchParameters):
         servers = search(problem, run, parameters, start)
         if _needs_proof_to_be_best(problem):
-            servers = branch_and_bound(problem, run, servers, FINISHING_WORK)[0]
+            servers = branch_and_bound(problem, run, servers, BRANCHING.finish_work)[0]
         return servers, None
     if isinstance(parameters, MaParameters):
         return memetic(problem, run, parameters), None
@@ -177,11 +183,11 @@ def _run(
 
 def _needs_proof_to_be_best(problem: KernelProblem) -> bool:
     """A small problem whose staffing couples the sites: a little branching settles what annealing only comes near."""
-    small = problem.free.sum() <= FINISH_UP_TO_SITES and len(problem.instance.u) <= FINISH_UP_TO_EDGES
+    small = problem.free.sum() <= BRANCHING.finish_sites and len(problem.instance.u) <= BRANCHING.finish_edges
     return bool(small and problem.settings.p == 1 and (problem.assigned or problem.max_lost < np.inf))
 
 
-def _most_served(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception | None:
+def _unmet_share(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception | None:
     """Where the share is what cannot be met, the error that says how many can be served within the other rules."""
     rules = problem.settings.rules
     most = KernelProblem(problem.instance, Settings(weights=(0, 0, 0, 1), rules=rules.replace(min_served=None)))
@@ -194,10 +200,10 @@ def _most_served(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exce
     return unmet_standard(problem, servers, lead, proven=algorithm == "exact" and run.ended == "finished")
 
 
-def _why_not(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception:
+def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception:
     if run.ended == "stopped":
         return CancelledError("Stopped before any feasible plan was found.")
-    if problem.max_lost < np.inf and (unmet := _most_served(problem, run, algorithm)):
+    if problem.max_lost < np.inf and (unmet := _unmet_share(problem, run, algorithm)):
         return unmet
     rules, minutes = problem.settings.rules, 60 * problem.instance.service.max_wait
     reason = f"nothing meets the wait limit of {minutes:.4g} min at every site"

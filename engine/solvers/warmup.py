@@ -23,7 +23,7 @@ from engine.solvers.staffing import best_servers, servers_for_loads, settle_ties
 
 
 @cache
-def warm_up(algorithm: Algorithm, assignment: str | None = None, *, capped: bool = True) -> None:
+def warm_up(algorithm: Algorithm, assignment: str | None = None) -> None:
     """Ready every kernel that a run can need, so that its clock covers the search alone.
 
     None stands for both rules of assignment.

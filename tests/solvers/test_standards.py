@@ -13,6 +13,7 @@ from engine.solvers.exact import lagrangian
 from engine.solvers.exact.anchors import Anchors
 from engine.solvers.exact.ascent import narrowed, new_ascent
 from engine.solvers.exact.bound import Relaxation, lower_bound
+from engine.solvers.exact.counting import min_cost, min_sites
 from engine.solvers.standards import UnmetStandardError
 from tests.instances import build, row_of_sites
 from tests.solvers.standards_brute_force import STANDARDS, enumerated, standard_case
@@ -56,6 +57,14 @@ def test_small_problems_get_their_optimum_or_a_true_refusal(standards, algorithm
         assert plan.servers in case.plans, seed
         assert plan.score == pytest.approx(case.best, abs=slack(case)), seed
         assert plan.lower_bound == plan.score, seed
+
+
+@each_standard
+def test_counting_never_asks_for_more_than_a_feasible_plan_has(standards):
+    for case in filter(lambda case: case.plans, cases(standards)):
+        problem = KernelProblem(case.instance, case.settings)
+        assert min_sites(problem) <= min(np.count_nonzero(servers) for servers in case.plans)
+        assert min_cost(problem) <= min(cost for _, _, cost, _ in case.plans.values()) * (1 + 1e-12)
 
 
 @each_standard

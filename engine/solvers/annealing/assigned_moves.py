@@ -61,9 +61,6 @@ def _draw(params: ScoreParams, state: Allocation, walk: Walk, slack: int) -> tup
                 return as_int64(_resize(params, state, site, uniform(walk.stream) < 0.5)), 0
     size = draw_move(walk, state.is_open, state.counters[OPEN], slack)
     _flip(params, state, walk.move[:size])
-    for site in walk.move[:size]:
-        if state.trial_cap[site] and uniform(walk.stream) < walk.tuning.lean_openings:
-            state.trial_cap[site] = max(1, min_servers(params, site, params.max_served[site]) - 1)
     return size, size
 
 

@@ -16,22 +16,12 @@ from engine.kernels.rng import streams
 from engine.kernels.scoring import COST, LOST, WAITING
 from engine.kernels.state import EVALUATIONS, OPEN, STEPS
 from engine.solvers.annealing import assigned_moves, moves
+from engine.solvers.annealing.tuning import CHAIN
 from engine.solvers.annealing.walk import MoveParameters, Walk, balancing_penalty
 from engine.solvers.run import Run
 
-MAX_RELINK_SITES = 16
 MOVES = MoveParameters()
-MEMORY = 65_521
-SLICE_STEPS, SLICES = 3_000_000, 40
-ACCEPTED_SHARE, CALIBRATION_BATCH = 0.08, 5
-# Rises below these shares of big M are rounding, or only settle a tie.
-MIN_RISE, MIN_RISE_WITH_TIE_BREAKS = 1e-12, 1e-6
-# Missing the budget by the cost of one site is penalised by this many temperatures.
-BUDGET_STIFFNESS = 1.0
-SOFT_UNTIL = 0.75
-REPAIR_PASSES, REPAIR_GROWTH = 8, 1.5
-# Beyond this many sites opened or closed, a flow is solved afresh rather than mended.
-NEAR_CHANGES = 6
+CALIBRATION_BATCH = 5
 
 
 class Chain:
@@ -47,9 +37,7 @@ class Chain:
     ) -> None:
         self.problem, self.demand, self.run = problem, demand, run
         self.random = np.random.default_rng([run.seed, *key])
-        self.final_duals: Floats = (
-            like.final_duals.copy() if like else np.zeros(DUALS)
-        )  # the duals that annealing ended on
+        self.final_duals: Floats = like.final_duals.copy() if like else np.zeros(DUALS)  # of the last annealing
         self.movable: Flags = like.movable if like else problem.free
         self.state: Any = self._state_for(plan, like.state if like and like.demand is demand else None)
         self.walk = Walk(
@@ -59,9 +47,9 @@ class Chain:
             min_open=problem.min_open,
             max_open=problem.max_open,
             stream=streams(1, run.seed, *key)[0],
-            move=np.zeros(MAX_RELINK_SITES, np.int64),
-            seen_move=np.zeros(MEMORY, np.int64),
-            seen_rise=np.zeros(MEMORY),
+            move=np.zeros(CHAIN.max_relink_sites, np.int64),
+            seen_move=np.zeros(CHAIN.memory, np.int64),
+            seen_rise=np.zeros(CHAIN.memory),
             best=plan.astype(np.int64),
             best_score=np.array([self._current_score()]),
             cardinality_penalty=np.zeros(1),
@@ -82,7 +70,7 @@ class Chain:
 
     @contextmanager
     def restricted_to(self, sites: Flags) -> Iterator[None]:
-        """Meanwhile, random moves open and close only these."""
+        """Within the context, random moves open and close only these sites."""
         whole, self.walk = self.walk, self.walk._replace(free=sites)
         yield
         self.walk = whole
@@ -118,7 +106,7 @@ class Chain:
         self.walk.best_score[0] = self._current_score()
 
     def descend(self, swaps: int = 3, passes: int = 50, max_steps: float = np.inf) -> None:
-        """Take every gain among single sites and nearby swaps."""
+        """Local search by single flips and nearby swaps, taking the first improvement."""
         problem, end = self.problem, self.steps + max_steps
         for _ in range(passes):
             gained = False
@@ -133,19 +121,19 @@ class Chain:
                 return
 
     def repair_share(self, max_steps: float) -> None:
-        """Descend with ever more weight on those who are short of the share, so that they are served at least cost."""
+        """Descend with a rising penalty on the shortfall, until the share is served."""
         params, state = self.problem.params, self.state
-        if state.totals[LOST] > params.max_lost and self._relax(MIN_RISE * params.big_m):
-            for _ in range(REPAIR_PASSES):
+        if state.totals[LOST] > params.max_lost and self._relax(CHAIN.min_rise * params.big_m):
+            for _ in range(CHAIN.repair_passes):
                 self.descend(swaps=1, passes=1, max_steps=max_steps / 2)
                 if state.totals[LOST] <= params.max_lost or self.run.should_stop():
                     break
-                state.duals[SHARE_DUAL] *= REPAIR_GROWTH
+                state.duals[SHARE_DUAL] *= CHAIN.repair_growth
                 self._restaff()
             self.return_to_best()
 
     def relink(self, donor: Ints, max_steps: float = np.inf) -> None:
-        """Distant districts barely affect each other, so this joins the best districts of two plans."""
+        """Path relinking: copy each of `donor`'s districts that improves this plan. Distant ones barely interact."""
         end = self.steps + max_steps
         for centre in np.flatnonzero((donor > 0) != (self.best > 0)).tolist():
             if self.run.should_stop() or self.steps > end:
@@ -156,7 +144,7 @@ class Chain:
         """The temperature at which a set share of uphill moves would be taken from here, and the steps in a move."""
         rises, before, big_m = np.empty(self.calibration_moves), self.steps, self.problem.params.big_m
         strict = self.state.duals.copy()
-        relaxed = self._relax(MIN_RISE * big_m)
+        relaxed = self._relax(CHAIN.min_rise * big_m)
         for end in range(CALIBRATION_BATCH, len(rises) + 1, CALIBRATION_BATCH):
             self.moves.sample_rises(
                 self.demand, self.problem.params, self.state, self.walk, rises[end - CALIBRATION_BATCH : end]
@@ -168,23 +156,24 @@ class Chain:
         if relaxed:
             self.state.duals[:] = strict
             self._restaff()
-        uphill = rises[rises > (MIN_RISE_WITH_TIE_BREAKS if self.problem.breaks_ties else MIN_RISE) * big_m]
+        uphill = rises[rises > (CHAIN.min_rise_with_tie_breaks if self.problem.breaks_ties else CHAIN.min_rise) * big_m]
         if current < big_m:
             uphill = uphill[current + uphill < big_m]
         if not len(uphill):
-            return 1e-6 * big_m, steps
+            return CHAIN.min_rise_with_tie_breaks * big_m, steps
         ladder = np.geomspace(uphill.min() / 10, uphill.max(), 200)
-        return float(ladder[np.searchsorted(np.exp(-uphill / ladder[:, None]).mean(axis=1), ACCEPTED_SHARE)]), steps
+        return float(
+            ladder[np.searchsorted(np.exp(-uphill / ladder[:, None]).mean(axis=1), CHAIN.accepted_share)]
+        ), steps
 
-    def anneal(self, hot: float, cold: float, steps: int, seconds: float, softening: float = 1.0) -> None:
+    def anneal(self, hot: float, cold: float, steps: int, seconds: float, lost_weight: float = 1.0) -> None:
         """Cool from `hot` to `cold` over `steps` or `seconds`, whichever runs out first, and end at the best plan.
 
-        Where sites are nearly full, every move turns people away and looks poor. So those people may count for only
-        `softening` of their weight at first, which rises as it cools.
+        For `lost_weight`, see `Round`.
         """
         true, first, began = self.problem.params, self.steps, time.perf_counter()
         params = true._replace(factor=true.factor.copy())
-        # Forgetting the start makes the chain come back with a plan of its own, which is what grafting feeds on.
+        # Forget the start, so that the chain returns a different plan for path relinking to draw on.
         self.walk.best_score[0] = np.inf
         relaxed = self._relax(hot)
         if self.state.counters[OPEN] in (self.walk.min_open, self.walk.max_open):
@@ -193,8 +182,8 @@ class Chain:
             done = max((self.steps - first) / steps, (time.perf_counter() - began) / seconds)
             if done >= 1:
                 break
-            temperature, piece = hot * (cold / hot) ** done, min(SLICE_STEPS, steps // SLICES + 1)
-            weight = true.factor[LOST] * softening ** max(0.0, 1 - done / SOFT_UNTIL)
+            temperature, piece = hot * (cold / hot) ** done, min(CHAIN.slice_steps, steps // CHAIN.slices + 1)
+            weight = true.factor[LOST] * lost_weight ** max(0.0, 1 - done / CHAIN.full_weight_from)
             if weight != params.factor[LOST]:
                 params.factor[LOST] = self.state.gradient[LOST] = weight
                 self.scoring.restaff(params, self.state)
@@ -218,16 +207,16 @@ class Chain:
         if self.final_duals[BUDGET_CURVATURE]:
             duals[:] = self.final_duals
         elif params.max_lost < np.inf:
-            # The last person costs more than the mean one.
+            # Serving the last person costs more than the mean, so start from twice that.
             duals[SHARE_DUAL] = 2 * dot(params.factor, totals[:4]) / max(params.demand - totals[LOST], 1e-100)
         duals[BUDGET_CURVATURE] = self.curvature(temperature)
         self._restaff()
         return True
 
     def curvature(self, temperature: float) -> float:
-        """Of the penalty for missing the budget."""
+        """The budget penalty's curvature: exceeding the budget by the cost of one site costs one temperature."""
         cost_per_site = self.state.totals[COST] / max(1, self.state.counters[OPEN]) or 1.0
-        return float(2 * BUDGET_STIFFNESS * temperature / cost_per_site**2)
+        return float(2 * temperature / cost_per_site**2)
 
     def balance_count(self) -> None:
         """Set the penalty on each open site that keeps their number near its limit."""
@@ -256,7 +245,7 @@ class AssignedChain(Chain):
 
     def _state_for(self, plan: Ints, near: Any) -> Any:
         params = self.problem.params
-        is_near = near and ((near.cap > 0) != (plan > 0)).sum() <= NEAR_CHANGES
+        is_near = near and ((near.cap > 0) != (plan > 0)).sum() <= CHAIN.max_flow_changes
         state = allocation.copy_allocation(near) if is_near else allocation.new_allocation(self.demand, params)
         state.duals[:] = 0.0
         allocation.change_to(self.demand, params, state, plan)

@@ -6,24 +6,21 @@ import numpy as np
 
 from engine.arrays import Ints
 from engine.jit import in_threads
-from engine.kernels.incremental import new_state
 from engine.kernels.problem import KernelProblem
-from engine.kernels.scoring import LOST
 from engine.kernels.state import EVALUATIONS
-from engine.model.problem import SERVED_TOLERANCE
 from engine.solvers.annealing.chain import AssignedChain, Chain, NearestChain
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.exact.bound import Relaxation
-from engine.solvers.exact.diving import ROOT_ROUNDS, dive
+from engine.solvers.exact.diving import dive
 from engine.solvers.exact.lagrangian import Ascent, Subproblem
 from engine.solvers.exact.reduced_program import solve_reduced
+from engine.solvers.exact.tuning import DIVE
 from engine.solvers.feasibility import largest_workable_set
 from engine.solvers.run import Run
 from engine.solvers.staffing import best_servers
 
 RESTART_TASKS, RESTARTS_PER_TASK, RESTART_STEPS = 2, 20, 12_000_000
-NEARLY_ALL = 0.9
-DIVES, DIVE_UP_TO_PAIRS = 2, 1_000_000
+DIVES = 2
 
 
 def first_plan(
@@ -31,7 +28,7 @@ def first_plan(
 ) -> Chain:
     """A fair plan at once: `start` made to obey the rules, or one built by opening whatever gains."""
     kind = AssignedChain if problem.assigned else NearestChain
-    chain = kind(problem, demand, run, within_rules(problem, run, problem.required * 0 if start is None else start), 0)
+    chain = kind(problem, demand, run, within_rules(problem, run, start), 0)
     if start is not None:
         chain.repair_share(max_steps)
     if start is None or not chain.feasible:
@@ -49,7 +46,9 @@ def first_plan(
     return chain
 
 
-def within_rules(problem: KernelProblem, run: Run, start: Ints) -> Ints:
+def within_rules(problem: KernelProblem, run: Run, start: Ints | None) -> Ints:
+    """`start`, or no sites, with the required ones opened and random ones flipped until their number is allowed."""
+    start = np.zeros(problem.sites, np.int64) if start is None else start
     is_open = ((start > 0) & problem.allowed) | problem.required
     opened, most = int(is_open.sum()), problem.instance.max_servers
     free = np.random.default_rng(run.seed).permutation(np.flatnonzero(problem.free))
@@ -59,23 +58,17 @@ def within_rules(problem: KernelProblem, run: Run, start: Ints) -> Ints:
 
 
 def covering(best: Chain, effort: float) -> Chain:
-    """Where only those served count, and the count of sites leaves a few out of reach, try to reach them all."""
-    problem, is_open = best.problem, best.best > 0
-    if not (problem.demand.limited and is_open.sum() == problem.max_open and not problem.factor[:LOST].any()):
-        return best
-    reachable = problem.params.demand - new_state(problem.demand, problem.params, problem.allowed).load[-1]
-    if not NEARLY_ALL * reachable < best.state.load[:-1].sum() < reachable * (1 - SERVED_TOLERANCE):
-        return best
-    if (found := cover_everyone(problem, best.run, is_open, effort)) is None:
+    """As many sites that reach everyone, if the covering search finds them and they score better."""
+    if (found := cover_everyone(best.problem, best.run, best.best > 0, effort)) is None:
         return best
     best.flush_evaluations()
-    return min(best, best.spawn(found * 1, 0), key=lambda chain: chain.penalised)
+    return min(best, best.spawn(found.astype(np.int64), 0), key=lambda chain: chain.penalised)
 
 
 def restart(best: Chain) -> Chain:
-    """Descend from scattered sets of every size, as many as are cheap, and return the best.
+    """Multistart: descend from random sets of every size, as many as are cheap, and return the best.
 
-    Where sites are swamped or streets are cut off, good plans can lie in valleys too far apart for annealing to cross.
+    Where sites are overloaded or streets out of reach, local optima can lie too far apart for annealing.
     """
     problem, run, free = best.problem, best.run, np.flatnonzero(best.problem.free)
 
@@ -101,16 +94,11 @@ def restart(best: Chain) -> Chain:
 
 
 def diving(best: Chain) -> Chain:
-    """Under `nearest`, where the count binds and the relaxation is small: the better of `best` and some dives."""
+    """Under `nearest`: the best of `best`, of dives in the relaxation, and of HiGHS on the reduced problem."""
     problem, run = best.problem, best.run
-    if not problem.factor[:LOST].any() and best.state.totals[LOST] <= SERVED_TOLERANCE * problem.params.demand:
-        return best
-    small = problem.instance.graph.pairs <= DIVE_UP_TO_PAIRS and problem.settings.p == 1
-    if not (small and best.feasible and (best.best > 0).sum() == problem.max_open < problem.allowed.sum()):
-        return best
     relaxation, upper = Relaxation(problem, 0), best.penalised
     root = relaxation.root(
-        problem.plan(best_servers(problem, best.best > 0)), upper, upper, run.should_stop, 2 * ROOT_ROUNDS
+        problem.plan(best_servers(problem, best.best > 0)), upper, upper, run.should_stop, 2 * DIVE.root_rounds
     )
     relaxation.list_arcs(root.multipliers)
     for chain in in_threads(

@@ -17,27 +17,7 @@ class MoveKind(NamedTuple):
 
 
 class MoveParameters(NamedTuple):
-    """How moves are drawn and accepted.
-
-    Parameters
-    ----------
-    kinds
-        The kinds of move. Compound ones make a change whose halves would each be rejected.
-    far_swaps
-        The share of swaps that open a site anywhere, not near the one that closes.
-    pick_chance
-        Closed sites are tried nearest first, and each is picked with this probability.
-    recheck
-        A move that was far too poor when last evaluated is evaluated again only with this probability.
-    count_slack
-        Annealing may exceed the limits on the number of sites by this many, so that a site can cross town in two moves.
-    penalty_drift
-        How fast the penalty on each open site changes to bring their number back, in temperatures per move.
-    resizes
-        Under `assigned`, the share of moves that change one site's servers.
-    lean_openings
-        Under `assigned`, the share of openings that leave out the last, partly idle, server.
-    """
+    """How moves are drawn and accepted. Compound moves make a change whose halves would each be rejected."""
 
     kinds: tuple[MoveKind, ...] = (
         MoveKind(closes=1, opens=1, share=0.56),
@@ -47,13 +27,12 @@ class MoveParameters(NamedTuple):
         MoveKind(closes=2, opens=1, share=0.10),
         MoveKind(closes=2, opens=2, share=0.10),
     )
-    far_swaps: float = 0.1
-    pick_chance: float = 0.4
-    recheck: float = 0.08
-    count_slack: int = 2
-    penalty_drift: float = 0.002
-    resizes: float = 0.2
-    lean_openings: float = 0.15
+    far_swaps: float = 0.1  # the share of swaps that open a site anywhere, not near the one that closes
+    pick_chance: float = 0.4  # open neighbours are tried nearest first, and each is picked with this probability
+    recheck: float = 0.08  # a move that was far too poor last time is evaluated again only with this probability
+    count_slack: int = 2  # the number of sites may be off by this many, so that a site can cross town in two moves
+    penalty_drift: float = 0.002  # how fast the penalty on each open site brings that number back, in temperatures
+    resizes: float = 0.2  # under `assigned`, the share of moves that change one site's servers
 
 
 class Walk(NamedTuple):
@@ -89,11 +68,8 @@ def _pick_near(walk: Walk, is_open: Flags, count: int, anchor: int, wanted: bool
     span = min(len(near), max(12, 3 * len(walk.free) // max(1, count)))
     for rank in range(0 if wanted else int(span * uniform(walk.stream) ** 2), len(near)):
         site = as_int64(near[rank])
-        if (
-            walk.free[site]
-            and is_open[site] == wanted
-            and (not wanted or uniform(walk.stream) < walk.tuning.pick_chance)
-        ):
+        is_eligible = walk.free[site] and is_open[site] == wanted
+        if is_eligible and (not wanted or uniform(walk.stream) < walk.tuning.pick_chance):
             return site
     return -1
 

@@ -20,28 +20,16 @@ from engine.solvers.exact.ascent import (
     new_ascent,
 )
 from engine.solvers.exact.counting import min_cost, min_sites
-from engine.solvers.exact.granularity import round_up, score_step
+from engine.solvers.exact.granularity import cutoff_below, round_up, score_step
 from engine.solvers.exact.lagrangian import BOUND, SMOOTHING, STEP_SIZE, WORK, Ascent, Subproblem
 from engine.solvers.exact.multipliers import first_multipliers
 from engine.solvers.exact.quadrature import build_quadrature, people_in_reach
 from engine.solvers.exact.reduced_program import is_linear
 from engine.solvers.exact.site_problem import queue_table
+from engine.solvers.exact.tuning import ASCENT
 
-QUADRATURE_POINTS, QUADRATURE_POINTS_UNDER_LIMIT = 24_000, 50_000
-# Where many are turned away, every point has an arc to every site, and more rounds gain more than more points.
-MANY_LOST, POINTS_WHEN_MANY_ARE_LOST, ARCS_WHEN_MANY_ARE_LOST = 0.03, 7500, 3_000_000
-# Work is counted in arcs visited, not in seconds, so that the bound is the same on every machine.
-MAX_ROUNDS, MAX_WORK, MAX_WORK_UNDER_STANDARD = 1500, 5_000_000_000, 7_000_000_000
-BATCH = 10
-TOLERANCE, ALMOST_A_STEP = 1e-9, 0.999
-RESTART_STEP_SIZE, MIN_STEP_SIZE = 0.02, 1e-4
-# Arcs are listed for multipliers this much above the present ones, and again once this share of people need more.
-HEADROOM, UNLISTED_SHARE = 0.2, 0.002
-MAX_ARCS, LISTING_WORK = 20_000_000, 15
-AIM_SHARE = 0.15
-# Anchors get what work the plain ascent leaves, unless that is already close.
-PLAIN_SHARE, CLOSE_ENOUGH, ANCHOR_UP_TO_POINTS = 0.25, 0.02, 100_000
-ANCHOR_TURNS, ANCHOR_ROUNDS, ANCHOR_LEVELS, LIKELY = 2, 800, 7, 0.02
+# The rounds between checks for a stop, and the work of listing one arc.
+BATCH, LISTING_WORK = 10, 15
 
 
 class Relaxation:
@@ -57,13 +45,13 @@ class Relaxation:
         self.best_bound = -np.inf
         self.anchors, self._arcs_truncated = Anchors.none(len(self.quadrature.span)), False
 
-    def list_arcs(self, multipliers: Floats, headroom: float = HEADROOM) -> None:
+    def list_arcs(self, multipliers: Floats, headroom: float = ASCENT.headroom) -> None:
         """Leave out the arcs that are too long to matter until the multipliers have risen by about `headroom`."""
         problem, params, quadrature = self.problem, self.params, self.quadrature
         weight, travel, max_trip = quadrature.points.weight, params.factor[TRAVEL], problem.settings.rules.max_trip
         limit = np.finfo(float).max if max_trip is None else max_trip
         radius = np.minimum(limit, self._radius_for(multipliers, headroom))
-        max_arcs: float = max(MAX_ARCS, 2 * len(radius))
+        max_arcs: float = max(ASCENT.max_arcs, 2 * len(radius))
         while (arcs := self._arcs_within(radius, limit, max_arcs)) is None:
             shorter = np.maximum(0.7 * np.minimum(radius, problem.instance.longest_trip), self.anchors.furthest)
             radius, self._arcs_truncated = np.minimum(radius, shorter), True
@@ -133,38 +121,43 @@ class Relaxation:
         return first, point, np.concatenate(trips), people
 
     def root(
-        self, plan: Plan, upper: float, cutoff: float, should_stop: Callable[[], bool], rounds: int = MAX_ROUNDS
+        self, plan: Plan, upper: float, cutoff: float, should_stop: Callable[[], bool], rounds: int = ASCENT.max_rounds
     ) -> Ascent:
-        """Ascend from multipliers that `plan` suggests towards `upper`, until the bound stalls or is `enough`."""
+        """Ascend from multipliers that `plan` suggests towards `upper`, until the bound stalls or reaches `cutoff`."""
         problem, multipliers = self.problem, self._first_multipliers(plan)
         self.list_arcs(multipliers)
         high = problem.allowed * problem.instance.max_servers
         ascent = new_ascent(self.params, self.subproblem, problem.required * 1, high, multipliers)
-        share = PLAIN_SHARE if self._can_anchor(plan) else 1
+        share = ASCENT.plain_work if self._can_anchor(plan) else 1
         self._ascend(ascent, upper, cutoff, should_stop, rounds, share * work_allowed(problem))
-        if problem.settings.rules.standards and ascent.scalars[BOUND] < upper - CLOSE_ENOUGH * abs(upper):
-            # The strides may have shrunk to nothing while the share's or the budget's multiplier was still on its way.
-            ascent.scalars[STEP_SIZE] = RESTART_STEP_SIZE
+        if problem.settings.rules.standards and ascent.scalars[BOUND] < upper - ASCENT.close_enough * abs(upper):
+            # The step size may have vanished before the share's or the budget's multiplier converged.
+            ascent.scalars[STEP_SIZE] = ASCENT.restart_step_size
             self._ascend(ascent, upper, cutoff, should_stop, rounds // 2, share * work_allowed(problem))
         return ascent
 
     def tighten(
         self, ascent: Ascent, plan: Plan, upper: float, cutoff: float, should_stop: Callable[[], bool]
     ) -> Ascent:
-        """Go on from the root with anchors: the plan's sites and, turn by turn, those that the relaxation likes."""
+        """Continue from the root with anchors: the plan's sites, and those that the relaxation has tended to open."""
         likely, max_work = np.array(plan.servers) > 0, work_allowed(self.problem)
-        for turn in range(ANCHOR_TURNS if self._can_anchor(plan) else 0):
+        for turn in range(ASCENT.anchor_turns if self._can_anchor(plan) else 0):
             bound, work = ascent.scalars[BOUND], ascent.scalars[WORK]
-            if bound >= min(cutoff, upper - CLOSE_ENOUGH * abs(upper)) or work > max_work or should_stop():
+            if bound >= min(cutoff, upper - ASCENT.close_enough * abs(upper)) or work > max_work or should_stop():
                 break
-            likely |= ascent.mean_open > LIKELY
-            old, self.anchors = self.anchors, Anchors.among(self.subproblem, likely, ANCHOR_LEVELS)
+            likely |= ascent.mean_open > ASCENT.likely
+            old, self.anchors = self.anchors, Anchors.among(self.subproblem, likely, ASCENT.anchor_levels)
             multipliers = self.anchors.inherit(old, ascent.multipliers)
             self.list_arcs(multipliers)
             ascent = new_ascent(self.params, self.subproblem, ascent.low, ascent.high, multipliers)
             ascent.scalars[WORK] += work + LISTING_WORK * len(self.subproblem.slot)
             self._ascend(
-                ascent, upper, cutoff, should_stop, ANCHOR_ROUNDS, work + (max_work - work) / (ANCHOR_TURNS - turn)
+                ascent,
+                upper,
+                cutoff,
+                should_stop,
+                ASCENT.anchor_rounds,
+                work + (max_work - work) / (ASCENT.anchor_turns - turn),
             )
         return ascent
 
@@ -173,7 +166,7 @@ class Relaxation:
         problem, servers = self.problem, np.array(plan.servers)
         may_fill = (servers == problem.instance.max_servers) | np.isfinite(problem.instance.max_served)
         crowding = problem.factor[WAITING] > 0 or may_fill[servers > 0].any()
-        few = len(self.quadrature.span) <= ANCHOR_UP_TO_POINTS and not self._arcs_truncated
+        few = len(self.quadrature.span) <= ASCENT.anchor_points and not self._arcs_truncated
         return bool(crowding and few and not problem.assigned and not is_linear(problem))
 
     def _ascend(
@@ -189,18 +182,20 @@ class Relaxation:
         for _ in range(rounds // BATCH):
             if (
                 scalars[BOUND] >= cutoff
-                or scalars[STEP_SIZE] < MIN_STEP_SIZE
+                or scalars[STEP_SIZE] < ASCENT.min_step_size
                 or scalars[WORK] > max_work
                 or should_stop()
             ):
                 break
-            # Aiming at a plan far above the bound would make every step overshoot.
-            target = min(upper, scalars[BOUND] + max(AIM_SHARE * abs(scalars[BOUND]), AIM_SHARE**2 * abs(upper)))
+            target = min(
+                upper,
+                scalars[BOUND] + max(ASCENT.target_share * abs(scalars[BOUND]), ASCENT.target_share**2 * abs(upper)),
+            )
             lagrangian.ascend(self.params, self.subproblem, ascent, target, cutoff, BATCH)
             scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * 0.98)
             sub = self.subproblem
             unlisted = sub.weight[self.anchors.last_offers(ascent.multipliers) >= sub.listed_to * (1 - 1e-9)].sum()
-            if unlisted > UNLISTED_SHARE * self.params.demand and not self._arcs_truncated:
+            if unlisted > ASCENT.unlisted_share * self.params.demand and not self._arcs_truncated:
                 self.list_arcs(ascent.multipliers)
                 scalars[WORK] += LISTING_WORK * len(sub.slot)
         self.best_bound = max(self.best_bound, float(scalars[BOUND]))
@@ -215,21 +210,21 @@ class Relaxation:
 
 
 def work_allowed(problem: KernelProblem) -> float:
-    return MAX_WORK_UNDER_STANDARD if problem.settings.rules.standards else MAX_WORK
+    return ASCENT.max_work_under_standard if problem.settings.rules.standards else ASCENT.max_work
 
 
 def lower_bound(problem: KernelProblem, plan: Plan, should_stop: Callable[[], bool]) -> float:
     """No feasible plan scores less. Stopping early gives a weaker bound that is still valid."""
     instance, limited = problem.instance, problem.settings.rules.max_trip is not None
     lived_on = int((instance.demand > 0).sum())
-    points = QUADRATURE_POINTS
-    if plan.objectives.lost > MANY_LOST * problem.params.demand:
-        points = min(POINTS_WHEN_MANY_ARE_LOST, ARCS_WHEN_MANY_ARE_LOST // problem.sites)
+    points = ASCENT.points
+    if plan.objectives.lost > ASCENT.many_lost * problem.params.demand:
+        points = min(ASCENT.points_if_many_lost, ASCENT.arcs_if_many_lost // problem.sites)
     extra = int(np.clip(points - len(instance.x), 0, 3 * len(instance.u)))
     if limited:
-        extra = int(np.clip(QUADRATURE_POINTS_UNDER_LIMIT - lived_on, 0, 10 * lived_on))
+        extra = int(np.clip(ASCENT.points_under_limit - lived_on, 0, 10 * lived_on))
     step = 0.0 if problem.ideal_point.any() else score_step(problem)
-    cutoff = plan.score - max(TOLERANCE * plan.score, ALMOST_A_STEP * step)
+    cutoff = cutoff_below(plan.score, step)
     bound = problem.factor[COST] * min_cost(problem) - dot(problem.factor, problem.ideal_point)
     if bound < cutoff:
         relaxation, aims = Relaxation(problem, extra), (plan.score, cutoff, should_stop)

@@ -10,32 +10,21 @@ from engine.arrays import Floats, Ints
 from engine.jit import in_threads
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import NOISE
-from engine.solvers.annealing.search import search
+from engine.solvers.annealing.search import is_worth_diving, search
 from engine.solvers.annealing.starts import dive_and_descend, diving, first_plan
 from engine.solvers.exact import lagrangian
 from engine.solvers.exact.ascent import new_ascent
 from engine.solvers.exact.bound import Relaxation
-from engine.solvers.exact.granularity import score_step
+from engine.solvers.exact.granularity import cutoff_below, score_step
 from engine.solvers.exact.lagrangian import BOUND, STEP_SIZE, WORK, Ascent
 from engine.solvers.exact.leaves import Leaf, kernel_score, max_undecided, settle
 from engine.solvers.exact.pseudocosts import Decision, Pseudocosts
 from engine.solvers.exact.reduced_program import is_linear, solve_reduced
+from engine.solvers.exact.tuning import BRANCHING
 from engine.solvers.parameters import SearchParameters
 from engine.solvers.run import Run
 from engine.solvers.staffing import best_servers
 
-# An ascent goes on for another spell only while a few more like the last would rule the branch out.
-ROUNDS_PER_BATCH, MAX_BATCHES, HOPE = 10, 10, 5
-BRANCH_STEP_SIZE = 0.06
-# Fixed, so that the order of the search does not depend on the number of threads.
-BRANCHES_AT_ONCE = 16
-EXTRA_POINTS = 4000
-DIVES_THIN_BY = 1.2
-MAX_STORED_MULTIPLIERS = 100_000_000
-# Scores closer than TOLERANCE of each other, or NOISE of big M, count as equal.
-TOLERANCE = 1e-9
-# Room for the multipliers to rise: in the whole tree, and within one branch.
-TREE_HEADROOM, BRANCH_HEADROOM = 0.5, 0.1
 # In the bound's units of work: a plan scored by the kernels, for each node; and one scored by the model, for each edge.
 NODE_WORK, EDGE_WORK, PLAN_WORK = 4, 3000, 4_000_000
 BRANCH_WORK = 1_200_000  # what any branch costs outside the kernels
@@ -73,12 +62,12 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
 
     def cutoff_score() -> float:
         upper = min(score, big_m)
-        return upper - max(TOLERANCE * abs(upper) + NOISE * big_m, 0.999 * step * (score < big_m))
+        return cutoff_below(upper, step if score < big_m else 0.0) - NOISE * big_m
 
     run.report(0, score, big_m)
-    relaxation = Relaxation(problem, min(2 * len(problem.instance.u), EXTRA_POINTS))
+    relaxation = Relaxation(problem, min(2 * len(problem.instance.u), BRANCHING.extra_points))
     root = relaxation.root(plan, min(score, big_m), cutoff_score(), run.should_stop)
-    relaxation.list_arcs(root.multipliers, TREE_HEADROOM)
+    relaxation.list_arcs(root.multipliers, BRANCHING.tree_headroom)
     first_bound, root_multipliers = float(root.scalars[BOUND]), _compact(root.multipliers)
     if first_bound < cutoff_score() and (
         reduced := solve_reduced(problem, relaxation.subproblem, root, min(score, big_m), run)
@@ -98,7 +87,7 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
             return best, score - NOISE * big_m
         if run.should_stop() or work > max_work:
             return best, queue[0].bound
-        branches = [heapq.heappop(queue) for _ in range(min(BRANCHES_AT_ONCE, len(queue)))]
+        branches = [heapq.heappop(queue) for _ in range(min(BRANCHING.at_once, len(queue)))]
         explore = _Explorer(relaxation, pseudocosts, run, cutoff, min(score, big_m) + (cutoff - first_bound) / 2)
         results = in_threads(explore, branches, run.threads)
         for branch, result in zip(branches, results, strict=True):
@@ -106,7 +95,7 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
                 pseudocosts.learn(branch.decision, result.rise)
         if batch >= next_dive and not problem.assigned:
             results.append(explore.dive(branches[0], batch))
-            next_dive = int(DIVES_THIN_BY * batch) + 1
+            next_dive = int(BRANCHING.dive_spacing * batch) + 1
         batch += 1
         for result in results:
             run.evaluations += result.leaf.evaluations
@@ -114,7 +103,7 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
             if result.leaf.servers is not None and result.leaf.score < min(score, cutoff):
                 best, score = result.leaf.servers, result.leaf.score
             for child in result.children:
-                if len(queue) * len(root_multipliers) > MAX_STORED_MULTIPLIERS:
+                if len(queue) * len(root_multipliers) > BRANCHING.max_stored_multipliers:
                     child.multipliers = root_multipliers
                 heapq.heappush(queue, child)
         closed = (queue[0].bound - first_bound) / (cutoff - first_bound) if queue else 1.0
@@ -129,17 +118,18 @@ def _compact(multipliers: Floats) -> NDArray[np.float32]:
 def _incumbent(problem: KernelProblem, run: Run) -> Ints:
     if is_linear(problem) and not problem.assigned:
         # There the relaxation is tight, and its dives find better plans sooner than annealing does.
-        return best_servers(problem, diving(first_plan(problem, problem.demand, run)).best > 0)
+        best = first_plan(problem, problem.demand, run)
+        return best_servers(problem, (diving(best) if is_worth_diving(best) else best).best > 0)
     share = None if run.time_limit is None else min(run.time_limit / 4, 0.01 * problem.sites)
     first = Run(seed=run.seed, time_limit=share, cancel=run.cancel, threads=run.threads)
-    best = search(problem, first, SearchParameters(effort=2))
+    servers = search(problem, first, SearchParameters(effort=2))
     run.evaluations, run.history = first.evaluations, first.history
-    return best
+    return servers
 
 
 @dataclass(frozen=True)
 class _Explorer:
-    """Settles one branch or splits it. A bound of `enough` rules a branch out; ascents aim at `target`."""
+    """Settles one branch or splits it. A bound of `cutoff` prunes a branch; ascents aim at `target`."""
 
     relaxation: Relaxation
     pseudocosts: Pseudocosts
@@ -171,7 +161,7 @@ class _Explorer:
         return _Result([_branch(bound, *servers, multipliers) for servers in leaf.rest], work, leaf, rise)
 
     def dive(self, branch: _Branch, key: int) -> _Result:
-        """A good plan from this branch: the better the best plan, the sooner the others are ruled out."""
+        """A good plan from this branch: the better the best plan, the sooner other branches are pruned."""
         problem = self.relaxation.problem
         ascent = self._ascend(branch.low.astype(np.int64), branch.high.astype(np.int64), branch.multipliers)
         chain = dive_and_descend(problem, self.relaxation.subproblem, ascent, self.run, key)
@@ -180,13 +170,16 @@ class _Explorer:
 
     def _ascend(self, low: Ints, high: Ints, multipliers: NDArray[np.float32]) -> Ascent:
         relaxation, start = self.relaxation, multipliers.astype(float)
-        sub = relaxation.for_branch(low > 0, high > 0, start, BRANCH_HEADROOM)
+        sub = relaxation.for_branch(low > 0, high > 0, start, BRANCHING.headroom)
         ascent = new_ascent(relaxation.params, sub, low, high, start)
-        ascent.scalars[STEP_SIZE] = BRANCH_STEP_SIZE
-        for _ in range(MAX_BATCHES):
+        ascent.scalars[STEP_SIZE] = BRANCHING.step_size
+        for _ in range(BRANCHING.max_batches):
             before = ascent.scalars[BOUND]
-            lagrangian.ascend(relaxation.params, sub, ascent, self.target, self.cutoff, ROUNDS_PER_BATCH)
-            if before == np.inf or not HOPE * (ascent.scalars[BOUND] - before) > self.cutoff - ascent.scalars[BOUND]:
+            lagrangian.ascend(relaxation.params, sub, ascent, self.target, self.cutoff, BRANCHING.rounds)
+            if (
+                before == np.inf
+                or not BRANCHING.lookahead * (ascent.scalars[BOUND] - before) > self.cutoff - ascent.scalars[BOUND]
+            ):
                 break
         return ascent
 

@@ -10,8 +10,8 @@ from engine.kernels.scoring import COST, LOST, TRAVEL
 from engine.model.catchments import charge_for
 
 LARGEST_WHOLE = 2.0**50
-# A bound less than this share above a multiple of the step may be there by rounding.
-ROUNDING = 1e-9
+# Scores that differ by less than this share are equal but for rounding.
+ROUNDING, ALMOST_A_STEP = 1e-9, 0.999
 
 
 def score_step(problem: KernelProblem) -> float:
@@ -33,6 +33,11 @@ def score_step(problem: KernelProblem) -> float:
 def cost_step(problem: KernelProblem) -> int:
     """Every plan's cost is a multiple of this, or it is 0."""
     return _divisor(np.append(problem.instance.site_cost, problem.params.server_cost))
+
+
+def cutoff_below(score: float, step: float) -> float:
+    """The bound that proves this score optimal."""
+    return score - max(ROUNDING * abs(score), ALMOST_A_STEP * step)
 
 
 def round_up(bound: float, step: float) -> float:

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
 from engine.solvers.annealing import rounds, search
 from engine.solvers.solve import evaluate, solve
-from tests.instances import random_instance
+from engine.solvers.staffing import best_servers
 from tests.solvers.brute_force import feasible_cases
 
 
@@ -25,7 +26,7 @@ def test_with_few_sites_it_always_finds_the_optimum():
 
 
 def test_annealing_alone_finds_the_optimum(monkeypatch):
-    monkeypatch.setattr(search, "TRY_ALL_UP_TO_SITES", 0)
+    monkeypatch.setattr(search, "LIMITS", replace(search.LIMITS, enumerate_sites=0))
     assert misses(feasible_cases(range(16), 9, 45)) == 0
 
 
@@ -39,14 +40,21 @@ def test_it_comes_near_the_best_known_score(benchmark_case, name):
     assert solve(instance, settings).score < known["best"] * 1.005
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_coarse_first_pass_reports_only_true_scores(seed):
-    instance = random_instance(seed, 16, 1200, plain=True)
-    instance = type(instance).from_dict(instance.to_dict() | {"service": generate(4, 1).service.model_dump()})
-    plan = solve(instance, threads=1)
-    scores = [score for _, score in plan.history]
-    assert plan.feasible
-    assert min(scores) == pytest.approx(plan.score, rel=1e-9)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_coarse_first_pass_reports_only_true_scores(seed, monkeypatch):
+    instance, reported = generate(1200, 16, seed), []
+    monkeypatch.setattr(search, "LIMITS", replace(search.LIMITS, coarse_nodes=1000))
+
+    def spy(chain, fraction, report=rounds.report):
+        with monkeypatch.context() as patch:
+            patch.setattr(chain.run, "report", lambda _, score, __: reported.append((chain, chain.best > 0, score)))
+            report(chain, fraction)
+
+    monkeypatch.setattr(rounds, "report", spy)
+    solve(instance, threads=1)
+    assert any(chain.demand is not chain.problem.demand for chain, _, _ in reported)
+    for chain, is_open, score in reported:
+        assert score == pytest.approx(chain.problem.plan(best_servers(chain.problem, is_open)).score, rel=1e-9)
 
 
 def test_a_warm_start_is_never_made_worse():
@@ -83,14 +91,42 @@ def test_one_seed_gives_one_plan_whatever_instructions_the_processor_has(size, r
     assert plain == full
 
 
-def test_a_vast_plan_is_annealed_by_district_to_about_the_same_score(monkeypatch):
+def test_a_large_plan_is_annealed_by_district_to_about_the_same_score(monkeypatch):
     instance, settings = generate(3000, 300, 4), Settings(weights=(9, 1, 1, 1))
     whole, strips = solve(instance, settings), []
     districts = rounds._districts
-    monkeypatch.setattr(rounds, "DISTRICTS_FROM_OPEN", 10)
+    monkeypatch.setattr(rounds, "ROUNDS", replace(rounds.ROUNDS, district_sites=10))
     monkeypatch.setattr(rounds, "_districts", lambda *given: strips.append(districts(*given)) or strips[-1])
-    for name in ("EXPLORE", "REHEAT"):
-        monkeypatch.setattr(search, name, replace(getattr(search, name), moves=1000, max_steps=4e7))
+    capped = tuple(replace(each, moves=1000, max_steps=4e7) for each in search.SCHEDULES.default)
+    monkeypatch.setattr(search, "SCHEDULES", replace(search.SCHEDULES, default=capped))
     assert solve(instance, settings).score < 1.005 * whole.score
     assert len(strips) == 2
     assert all((np.sum(each, axis=0) == 1).all() for each in strips)
+
+
+@pytest.mark.parametrize("rules", [Rules(), Rules(assignment="assigned", max_trip=900, min_served=0.9)])
+def test_plans_are_offered_on_the_way_and_do_not_change_the_result(rules):
+    instance, drafts = generate(500, 60, 1), []
+    settings = Settings(rules=rules, parameters={"effort": 0.1})
+    plan, plain = solve(instance, settings, on_plan=drafts.append), solve(instance, settings)
+    assert (plan.servers, plan.evaluations) == (plain.servers, plain.evaluations)
+    assert drafts
+    for draft in drafts:
+        again = evaluate(instance, draft.servers, settings)
+        assert again.feasible
+        assert draft.score == again.score
+
+
+def test_a_stop_never_gives_a_worse_plan_than_the_one_offered():
+    instance, cancel, drafts = generate(500, 60, 1), threading.Event(), []
+    settings = Settings(rules=Rules(assignment="assigned", max_trip=900, min_served=0.9))
+    plan = solve(instance, settings, cancel=cancel, on_plan=lambda draft: (drafts.append(draft), cancel.set()))
+    assert plan.ended == "stopped"
+    assert plan.score <= drafts[0].score
+
+
+@pytest.mark.parametrize("rules", [Rules(min_open=9, max_open=9), Rules(max_open=9, required=[3]), Rules(budget=1.7e6)])
+def test_where_sites_are_nearly_full_it_finds_the_proven_optimum(rules):
+    instance, settings = generate(900, 36, 21), Settings(weights=(2, 1, 1, 4), rules=rules)
+    best = solve(instance, settings, algorithm="exact")
+    assert solve(instance, settings).score == pytest.approx(best.score, rel=1e-9)
