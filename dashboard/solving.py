@@ -20,7 +20,7 @@ from engine.solvers.solve import add_bound, evaluate, solve
 from engine.solvers.standards import UnmetStandardError
 
 SOLVES_UNASKED = ("search", "add", "drop")
-QUICK_SECONDS, PAINT_SECONDS = 1.5, 1.0
+QUICK_SECONDS, PAINT_SECONDS = 1.0, 1.0
 # One bound at a time, however many planners there are: their plans come first.
 _bounding = threading.Semaphore(1)
 
@@ -88,11 +88,14 @@ def start_solving(session: Session) -> None:
                 "Solving…" if now.best_score is None else f"Best score so far {now.best_score:.5f}", now.fraction
             )
 
+        def on_plan(plan: Plan) -> None:
+            job.arrived += (scenario.named(ON_SHOW, plan.replace(compact_zones=False)),)
+
         if (sites := scenario.inputs.sites) and len(scenario.ruled_out) == len(sites):
             return "No site can open: each is outside the area or in a hazard. Check, on the Sites page, says which."
         try:
             run = partial(solve, algorithm=scenario.algorithm, seed=scenario.seed, progress=progress, cancel=job.cancel)
-            return steadied(scenario, run(scenario.geo.instance, scenario.settings))
+            return steadied(scenario, run(scenario.geo.instance, scenario.settings, on_plan=on_plan))
         except UnmetStandardError as error:
             best = evaluate(scenario.geo.instance, list(map(int, error.servers)), scenario.settings)
             return Unmet(error, scenario.named("The most that can be served", best))
@@ -113,6 +116,12 @@ def start_solving(session: Session) -> None:
     waiting = "Getting the solver ready (a minute or two, after installing)…"
     text = "Solving…" if opening.solvers_ready.is_set() else waiting
     session.start("solve", Job(text, work, finish))
+
+
+def draft(session: Session) -> NamedPlan | None:
+    """The best plan so far of a search that is still running. It is only shown, and never becomes the current plan."""
+    found = session.jobs["solve"].so_far() if "solve" in session.jobs else ()
+    return found[-1] if found else None
 
 
 def _start_bounding(session: Session, shown: NamedPlan) -> None:
@@ -142,10 +151,13 @@ def _start_bounding(session: Session, shown: NamedPlan) -> None:
         session.start("bound", Job("", work, finish))
 
 
-def status(session: Session, situation: str = "") -> None:
+def status(session: Session, situation: str = "", *, is_draft: bool = False) -> None:
     """One line on the current plan: being solved, out of date, or, after the `situation`, how good it is."""
     if "solve" in session.jobs:
-        widgets.text("Solving for the controls as they are now…", "status")
+        text = (
+            "This is the best plan so far. Improving it…" if is_draft else "Solving for the controls as they are now…"
+        )
+        widgets.text(text, "status")
         return
     if awaits_question(session):
         widgets.note("There is no plan for the new inputs yet. Choose the question on the Plan page.")

@@ -38,7 +38,8 @@ def show() -> None:
         new_question.show(session, _situation(session.scenario))
         return
     scenario, unmet = session.scenario, session.desk.unmet
-    named = unmet.best if unmet else scenario.current
+    draft = solving.draft(session)
+    named = unmet.best if unmet else draft or scenario.current
     solved = solved_in(scenario, named) if named else None
     # Every state has the same elements in the same order, or the map would be loaded anew.
     answer = words.headline(scenario, solved) if solved and not unmet else ""
@@ -48,7 +49,7 @@ def show() -> None:
         if unmet:
             plan_advice.offers(session, unmet)
         else:
-            solving.status(session, _situation(scenario))
+            solving.status(session, _situation(scenario), is_draft=draft is not None)
             assumptions.show(session)
             plan_editor.button(session)
             _other_sample(session)
