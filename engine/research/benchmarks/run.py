@@ -5,6 +5,7 @@ from pathlib import Path
 
 from engine.errors import InputError
 from engine.research.benchmarks import (
+    evacuation,
     event,
     flood_maps,
     fresh_instances,
@@ -28,6 +29,7 @@ WITH_DATA = {
     "orlib": p_median.orlib,
     "proofs": p_median.proofs,
     "standards": standards.quality,
+    "evacuation": evacuation.evacuation,
     "highs": standards.against_highs,
     "published": published.published,
     "refuges": refuges.refuges,
@@ -36,7 +38,9 @@ WITH_DATA = {
 }
 SELF_CONTAINED = {
     "fresh": fresh_instances.fresh,
-    "hemmed": fresh_instances.tightly_constrained,
+    "tight": fresh_instances.tightly_constrained,
+    "hemmed": fresh_instances.tightly_constrained,  # its name in earlier releases
+    "unlimited": evacuation.unlimited,
     "floods": flood_maps.flood_maps,
     "metropolis": large_extract.metropolis,
     "report": large_extract.report,
