@@ -2,7 +2,7 @@
 
 from engine.api.summary import summary
 from engine.geo.districts import Districts
-from engine.output import shortfall
+from engine.output import priority, shortfall
 from engine.output.districts.tables import sentence
 from engine.output.event.refuge_plan import RefugePlan
 from engine.output.plain_text import printable
@@ -10,10 +10,10 @@ from engine.output.solved_plan import SolvedPlan
 
 
 def town_summary(solved: SolvedPlan, districts: Districts | None, too_late: str | None = None) -> str:
-    """The summary, with those who are too late and the district that fares worst, and then what would serve more."""
+    """The summary, with how the hazards and the worst district fare, and then what would serve more."""
     if isinstance(solved, RefugePlan):
         return solved.summary()
-    also = [too_late, sentence(solved, districts) if districts else None]
+    also = [priority.sentence(solved), too_late, sentence(solved, districts) if districts else None]
     text = summary(solved.outcome, solved.plan, solved.units, " ".join(filter(None, also)))
     advice = "\n".join(map(printable, shortfall.in_words(solved, districts)))
     return f"{text}\n\n{advice}" if advice else text

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from engine.api.town_summary import town_summary
 from engine.errors import InputError
 from engine.geo.demand import Demand
 from engine.geo.districts import District, Districts
@@ -10,6 +11,7 @@ from engine.geo.hazards import Hazard
 from engine.model.instance import Instance
 from engine.output import assumption_list, priority
 from engine.output.districts.figures import breakdown
+from engine.output.export import findings
 from engine.scenario import statements
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.priority import following_districts, served_first
@@ -91,3 +93,10 @@ def test_a_district_that_is_removed_is_no_longer_served_first_and_the_planner_is
 def test_a_released_scenario_serves_nobody_first_and_keeps_its_zones(shared):
     scenario = scenario_from_bytes((shared / "released" / "cambridge-v2.edgesite").read_bytes())
     assert (scenario.geo.instance.serve_first, scenario.current.plan.compact_zones) == (None, False)
+
+
+def test_the_summary_and_the_report_give_the_share_served_in_the_hazards():
+    scenario = road()
+    solved = staffed(scenario, [8])
+    assert priority.sentence(solved) in town_summary(solved, DISTRICTS)
+    assert priority.sentence(solved) in " ".join(findings.remarks(solved, scenario))

@@ -1,6 +1,6 @@
 """What the report and the workbook both say of a plan, beside its question and its answer."""
 
-from engine.output import formatting, shortfall
+from engine.output import formatting, priority, shortfall
 from engine.output.districts import tables as district_tables
 from engine.output.event import words
 from engine.output.event.refuge_plan import EXPORT_TERMS, RefugePlan
@@ -17,10 +17,15 @@ def decision(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[str, str
     """Under their headings: who is not served and where they live, why, and any deadline."""
     layer = scenario.districts if scenario else None
     if solved.not_served:
-        who = [solved.not_served, shortfall.where(solved, layer)]
+        who = [solved.not_served, shortfall.where(solved, layer), priority.sentence(solved)]
     else:
         filled = formatting.places_filled(solved.outcome, solved.units)
-        who = ["Nobody.", filled and f"{filled}.", district_tables.sentence(solved, layer) if layer else None]
+        who = [
+            "Nobody.",
+            priority.sentence(solved),
+            filled and f"{filled}.",
+            district_tables.sentence(solved, layer) if layer else None,
+        ]
     why = [*shortfall.why(solved), shortfall.TOO_LARGE if shortfall.proposals(solved) is None else None]
     deadline = deadline_report(solved, scenario)
     found = {"Who is left out": who, "Why": why, "The deadline": [deadline.sentence if deadline else None]}
