@@ -86,6 +86,13 @@ def test_more_get_out_of_a_hazard_the_later_it_comes(town, flood):
         town.evaluate([1] * 5).escape()
 
 
+def test_a_solution_gives_the_changes_that_would_serve_those_left_out(town):
+    short = town.evaluate([0, 0, 8, 0, 0])
+    assert "336 people" in short.cautions[0] and "That serves everyone." in short.remedies[0]
+    assert short.remedies[0] in str(short)
+    assert town.evaluate([8] * 5).remedies == []
+
+
 def test_chosen_refuges_are_a_solution_like_any_other(town, flood, tmp_path):
     coast = town.replace(hazards=flood, from_hazard=True, start=0, arrival=2)
     shelters, towers = coast.evaluate([0, 0, 8, 0, 8]), coast.choose_refuges(build=2, places=150)

@@ -172,7 +172,7 @@ def staffing_cautions(staffing: Staffing) -> list[str]:
 
 
 def desk_rows(event: Event, deadline: Deadline, units: Units) -> dict[str, dict[str, str]]:
-    """What a faster or slower desk does, by its name: to the wait at the plan's servers, and to the staffing."""
+    """What faster or slower service does, by its name: to the wait at the plan's servers, and to the staffing."""
     desks = {PLANNED_DESK: event} | {name: event.with_desk(minutes) for name, minutes in DESK_PRESETS.items()}
     staffings = {name: each.staffing(deadline) for name, each in desks.items()}
     admitted_differs = len({staffing.admitted for staffing in staffings.values()}) > 1

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -58,9 +60,10 @@ def _side(solved: SolvedPlan, site: int, node: int) -> str:
 
 def _streets(solved: SolvedPlan, edges: Ints) -> list[str]:
     geo = solved.geo
-    lengths: dict[str, float] = {}
-    for street, length in zip(geo.topology.street[edges].tolist(), geo.instance.length[edges].tolist(), strict=True):
-        if name := geo.streets.names[street]:
-            lengths[name] = lengths.get(name, 0) + length
-    longest = sorted(lengths, key=lambda name: -lengths[name])[:MAX_STREETS_NAMED]
-    return [name for name in lengths if name in longest]
+    legs: list[tuple[str, float]] = []
+    names = [geo.streets.names[street] for street in geo.topology.street[edges].tolist()]
+    for name, run in groupby(zip(names, geo.instance.length[edges].tolist(), strict=True), key=itemgetter(0)):
+        if name:
+            legs.append((name, sum(length for _, length in run)))
+    longest = sorted(range(len(legs)), key=lambda leg: -legs[leg][1])[:MAX_STREETS_NAMED]
+    return [name for name, _ in groupby(legs[leg][0] for leg in sorted(longest))]

@@ -1,6 +1,5 @@
 """One self-contained HTML page for a plan or a comparison, to read offline or to print."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -31,10 +30,8 @@ from engine.output.solved_plan import SolvedPlan
 from engine.output.units import head_count
 from engine.scenario.scenario import ScenarioData
 
-# The lines of text that page one has room for beside its map, and the characters in one.
-PAGE_ONE_LINES, LINE_CHARACTERS = 21, 105
-# The sites that can be named beside the map of a tall town. Names are never cut.
-MAX_NAMED_BESIDE = 24
+# Page one lists at most this many sites, and report.js takes the list away if it does not fit. Names are never cut.
+MAX_NAMED = 40
 # With more sheets than this, their maps are compressed and drawn only when they are looked at.
 MAX_PLAIN_SHEETS = 100
 MAX_REFUGES_ON_PAGE_ONE, MAX_POCKETS_LISTED = 5, 8
@@ -91,7 +88,7 @@ def plan_report(
         served=tables.of_people("People served", solved.units),
         loads=None if np.allclose(loads[opened], 1) else loads[opened].tolist(),  # full bars alone say nothing
         tall=is_tall(spec),
-        named=_names_fit(len(opened), [*decision.values(), *map(str, proposals)], tall=is_tall(spec)),
+        named=0 < len(opened) <= MAX_NAMED,
         decision=decision,
         proposals=proposals,
         hourly=hourly,
@@ -194,12 +191,6 @@ def _totals(sites: pd.DataFrame, columns: Sequence[str]) -> dict[str, str]:
     """The last row of a table of sites. A column with a blank, such as a site with no limit on places, has no total."""
     sums = sites.filter(columns).sum(skipna=False).dropna()
     return {"Site": "All"} | {str(name): head_count(total) for name, total in sums.items()}
-
-
-def _names_fit(sites: int, paragraphs: list[str], *, tall: bool) -> bool:
-    """Whether page one has room for the sites' names. The next page lists them in any case."""
-    spare = PAGE_ONE_LINES - sum(math.ceil(len(text) / LINE_CHARACTERS) for text in paragraphs)
-    return 0 < sites <= (MAX_NAMED_BESIDE if tall else 2 * spare)
 
 
 def _picture(chart: Any) -> str:

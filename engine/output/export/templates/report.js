@@ -18,6 +18,12 @@ edgesite.report = {
     });
   },
 
+  // Page one gives up its list of sites, which the next page has too, where it would run over.
+  fitPage() {
+    const page = document.currentScript.previousElementSibling;
+    if (page.offsetHeight > parseFloat(getComputedStyle(page).minHeight)) page.querySelector(".names")?.remove();
+  },
+
   inflate(data) {
     const bytes = Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0));
     return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
