@@ -19,7 +19,7 @@ from engine.output.solved_plan import SolvedPlan
 
 # With hundreds of sites there are fewer frames, so that the page stays light.
 MAX_FRAMES, MIN_FRAMES, MAX_COUNTS = 360, 60, 100_000
-# A handful of people being served should not look like a crisis, so halos are never scaled to a shorter queue than this.
+# A handful of people should not look like a crisis, so halos are never scaled to a shorter queue than this.
 SMALLEST_FULL_HALO = 100
 LONE_SITE_METRES, MARGIN = 1000.0, 0.03
 SITES, DISC = "Sites and queues", 20
