@@ -6,7 +6,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import opening, widgets
+from dashboard import opening, refuge_solving, widgets
 from dashboard.jobs import Job
 from dashboard.session import Session, Unmet, current, describe
 from engine.model.plan import Plan
@@ -14,6 +14,7 @@ from engine.output import formatting
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.scenario.carry_over import steadied
 from engine.scenario.new_data import is_new_data
+from engine.scenario.refuges import answers_refuge_question
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 from engine.solvers.run import Progress
 from engine.solvers.solve import add_bound, evaluate, solve
@@ -32,7 +33,7 @@ def _question(scenario: ScenarioData) -> object:
 def awaits_question(session: Session) -> bool:
     """Whether new inputs wait for the planner to confirm a question, which nobody has stated for them."""
     scenario, desk = session.scenario, session.desk
-    if scenario.is_answered_by(scenario.current):
+    if scenario.is_answered_by(scenario.current) or answers_refuge_question(scenario, scenario.refuge_plan):
         desk.asking = False
     elif "weights" in scenario.unstated and scenario.inputs.sites:
         known = filter(None, [desk.confirmed, scenario.current.inputs if scenario.current else None])
@@ -195,15 +196,18 @@ def _quality(named: NamedPlan, waiting: bool) -> tuple[str | None, str | None]:
     return how, formatting.quality(plan) or ("Checking how good it is…" if waiting else None)
 
 
-def choose_plan(session: Session) -> SolvedPlan | None:
+def choose_plan(session: Session, *, refuges: bool = True) -> SolvedPlan | None:
     """A picker in the sidebar, for pages that work on one plan. It also brings the current plan up to date."""
     with st.container(key="notices-below"):
-        return _chosen_plan(session)
+        return _chosen_plan(session, refuges=refuges)
 
 
-def _chosen_plan(session: Session) -> SolvedPlan | None:
-    keep_fresh(session)
-    plans = session.scenario.plans
+def _chosen_plan(session: Session, *, refuges: bool) -> SolvedPlan | None:
+    if refuges and session.scenario.event.refuge_question:
+        refuge_solving.keep_fresh(session, QUICK_SECONDS)
+    else:
+        keep_fresh(session)
+    plans = session.scenario.plans if refuges else session.scenario.service_plans
     with st.sidebar:
         widgets.text(session.scenario.name, "place")
     if not plans:
@@ -216,12 +220,14 @@ def _chosen_plan(session: Session) -> SolvedPlan | None:
         ]
     if chosen is session.scenario.current and not session.scenario.is_answered_by(chosen):
         status(session)
+    if chosen is session.scenario.refuge_plan and not answers_refuge_question(session.scenario, chosen):
+        widgets.note(session.desk.refuge_failure or "This plan is for the earlier settings.", "warning")
     return solved_in(session.scenario, chosen)
 
 
 def take_up_button(session: Session, name: str, named: NamedPlan) -> None:
     def take_up() -> None:
-        same_inputs = named.inputs == session.scenario.inputs
+        same_inputs = named.inputs.without_refuges() == session.scenario.inputs
         session.desk.no_weights, session.desk.slid_to = False, None
         session.apply(ScenarioData.take_up, named)
         also = "" if same_inputs else " The inputs are now those that it was made for; Undo takes that back."

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard import questions, widgets
-from dashboard.controls import rules
+from dashboard.controls import escape, rules
 from dashboard.session import Session
 from engine.model.settings import Weights
 from engine.output import formatting
@@ -47,11 +47,12 @@ def plan_name(session: Session) -> str:
 
 
 def show(session: Session) -> None:
-    question, desk = asked(session), session.desk
+    question, desk = questions.REFUGES if session.scenario.event.refuge_question else asked(session), session.desk
 
     def ask(new: str) -> None:
+        escape.ask_for_refuges(session, new == questions.REFUGES)
         # A run that a finished job cuts short can report one choice twice, so `question` may be out of date.
-        if new == (left := asked(session)):
+        if new in (left := asked(session), questions.REFUGES):
             return
         desk.asked_before[left] = session.scenario.settings
         desk.no_weights, desk.slid_to = False, None
@@ -61,9 +62,13 @@ def show(session: Session) -> None:
 
     help = (
         "Weigh trips, queues, cost and people served against each other; find the cheapest way to serve a share of "
-        "people within so many minutes; or serve the most with so many sites or so much money."
+        "people within so many minutes; serve the most with so many sites or so much money; or choose the refuges that "
+        "save the most people from a hazard."
     )
-    widgets.bound(st.selectbox, "The question", question, ask, help, options=questions.QUESTIONS)
+    widgets.bound(st.selectbox, "The question", question, ask, help, options=[*questions.QUESTIONS, questions.REFUGES])
+    if question == questions.REFUGES:
+        escape.refuges(session)
+        return
     for control in OWN_RULES[question]:
         control(session)
     with st.container() if question == questions.BALANCE else st.expander("Weights"):

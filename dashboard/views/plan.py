@@ -7,7 +7,7 @@ import streamlit as st
 from dashboard import maps, questions, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
-from dashboard.views import assumptions, new_question, plan_advice, plan_editor
+from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, refuges
 from engine.output import formatting, tables, weighing
 from engine.output.event import words
 from engine.output.maps import city_layers
@@ -26,12 +26,16 @@ def show() -> None:
     if session.desk.editing:
         plan_editor.show(session, session.desk.editing)
         return
+    for_refuges = session.scenario.event.refuge_question is not None
     with st.sidebar:
         question.show(session)
         about_the_plan = st.container()
         sections = {"Rules": question.other_rules, "Service": method.service, "Algorithm": method.algorithm}
-        for title, section in sections.items():
+        for title, section in () if for_refuges else sections.items():
             widgets.folded(title, partial(section, session))
+    if for_refuges and not solving.awaits_question(session):
+        refuges.show(session, about_the_plan)
+        return
     with st.container(key="notices-below"):
         solving.keep_fresh(session)
     if solving.awaits_question(session):
@@ -53,10 +57,14 @@ def show() -> None:
             assumptions.show(session)
             plan_editor.button(session)
             _other_sample(session)
+        if solved and not draft:
+            new_sites.ask_button(session, solved)
     advice = st.container(key="cautions")
-    maps.show(_map(scenario, solved, unmet))
+    maps.show(new_sites.on_map(session, solved, _map(scenario, solved, unmet)))
     with advice:  # filled after the map, which should not wait for the remedies
         plan_advice.cautions_note(session, solved)
+        if solved:
+            new_sites.offer(session, solved)
     if solved and named and not unmet:
         with about_the_plan:
             _meaning(session, solved)

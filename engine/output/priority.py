@@ -59,6 +59,8 @@ def in_words(priority: Priority, *, has_hazards: bool) -> str:
 
 
 def _all_start_inside(solved: SolvedPlan) -> bool:
+    if solved.geo.inputs.refuges:
+        return True
     return bool(solved.geo.inputs.demand.from_hazard and solved.geo.inputs.hazards)
 
 

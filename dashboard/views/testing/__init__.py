@@ -17,7 +17,7 @@ VIEWS = {
 
 def show() -> None:
     session = current()
-    if not (solved := solving.choose_plan(session)):
+    if not (solved := solving.choose_plan(session, refuges=False)):
         return
     with st.sidebar:
         view = widgets.view_picker("test-view", VIEWS)

@@ -10,7 +10,9 @@ import pandas as pd
 from engine.analysis.event.escape import Escape
 from engine.analysis.event.settings import RefugeSetup
 from engine.arrays import Floats, Ints
+from engine.geo.districts import Districts
 from engine.model.problem import list_names
+from engine.output.districts.figures import breakdown
 from engine.output.event import words
 from engine.output.event.too_late import whole_late
 from engine.output.formatting import counted, listed
@@ -158,8 +160,9 @@ class RefugePlan(SolvedPlan):
             f"minute {getattr(timing, name):g}{' (assumed)' if name in assumed else ''}"
             for name in ("start", "arrival")
         )
+        pace = f"at {timing.speed:.3g} m/s (slow: {timing.slow:.2g})"
         climb = f" Climbing to safety in a refuge takes {words.duration(timing.climb)}." if timing.climb else ""
-        return f"People set off at {start} at {timing.speed:.3g} m/s, and the hazard arrives at {arrival}.{climb}"
+        return f"People set off at {start} {pace}, and the hazard arrives at {arrival}.{climb}"
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -197,7 +200,7 @@ class RefugePlan(SolvedPlan):
         }
         for left, frame in frames.items():
             if len(frame):
-                blocks.append(table(list(frame), frame.fillna("").astype(str).to_numpy().tolist(), left))
+                blocks.append(table(list(frame), frame.map(_cell).to_numpy().tolist(), left))
         return "\n\n".join("\n".join(map(printable, block)) for block in blocks)
 
     def refuges_table(self) -> pd.DataFrame:
@@ -234,6 +237,12 @@ class RefugePlan(SolvedPlan):
         found = pd.DataFrame(rows, columns=["Where", "People too late"])
         return found[found["People too late"] > 0]
 
+    def districts_table(self, layer: Districts) -> pd.DataFrame:
+        """The districts in which anyone needs a refuge, those with the most such people first."""
+        fares = sorted(breakdown(self, layer).districts.values(), key=lambda fare: -fare.count.people)
+        rows = [(fare.name, fare.count.people, fare.count.served, fare.count.not_served) for fare in fares]
+        return pd.DataFrame([row for row in rows if row[1]], columns=["District", "Need a refuge", "Saved", "Too late"])
+
     def counts_table(self) -> pd.DataFrame:
         """What each number of refuges would buy, up to the first that saves all who can be saved."""
         search, everyone, rows = self.escape.search, self.escape.people_in_hazard, []
@@ -246,8 +255,12 @@ class RefugePlan(SolvedPlan):
                 rows.append((each.refuges, saved, out - before, out, late))
                 before = out
         return pd.DataFrame(
-            rows, columns=["Refuges", "People saved", "More than the row above", "Out in time", "Too late"]
+            rows, columns=["Refuges", "People saved", "Gain on the row above", "Out in time", "Too late"]
         )
+
+
+def _cell(value: object) -> str:
+    return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:,.10g}"
 
 
 def refuge_plan_in(scenario: ScenarioData, named: NamedPlan) -> RefugePlan:
