@@ -19,15 +19,19 @@ CLICKED = "clicked-street"
 Click = tuple[float, float, float]
 
 
-def show_map(session: Session, solved: SolvedPlan) -> None:
-    """The route stays on the clicked street when the plan changes."""
+def map_of(session: Session, solved: SolvedPlan) -> MapSpec:
+    """The plan's map. The route stays on the clicked street when the plan changes."""
+    return _map(solved, session.scenario.event.surge, session.choices.get(CLICKED))
+
+
+def tool(session: Session, spec: MapSpec) -> maps.Tool | None:
+    """What takes the clicks on that map."""
 
     def clicked(at: list[float]) -> None:
         lon, lat, metres = map(float, at)
         session.choices[CLICKED] = lon, lat, metres
 
-    spec = _map(solved, session.scenario.event.surge, session.choices.get(CLICKED))
-    maps.show(spec, maps.Tool("street", spec.hint, clicked))
+    return maps.Tool("street", spec.hint, clicked) if spec.tool == "street" else None
 
 
 @lru_cache(maxsize=2)

@@ -6,9 +6,9 @@ import numpy as np
 
 from engine.analysis.event.settings import Surge
 from engine.model.catchments import NO_PLACE
-from engine.output.maps.colours import INK, STREET
+from engine.output.maps.colours import GAIN, INK, STREET
 from engine.output.maps.plan_layers import sites_layer, spec_for
-from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines
+from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, whole_lines
 from engine.output.routes.exits import exit_label, exit_records, has_exits
 from engine.output.routes.route import Route, all_routes
 from engine.output.solved_plan import SolvedPlan
@@ -49,14 +49,14 @@ def exits_map(solved: SolvedPlan, surge: Surge | None, count: int) -> MapSpec | 
     """For paper: the streets that people use, and the exits with the most people, numbered as in their table."""
     if not has_exits(solved) or (exits := exit_records(solved, surge).head(count)).empty:
         return None
-    legs, _, people = all_routes(solved)
+    streets, (legs, _, people) = solved.geo.streets, all_routes(solved)
     busy, low, high = people >= BUSY_SHARE * people.max(initial=0), *np.sort([legs.start, legs.end], axis=0)
-    drawn = [
-        lines(solved.geo.streets, legs.street[chosen], low[chosen], high[chosen], colour, width)
-        for chosen, colour, width in ((~busy, STREET, 1.0), (busy, INK, 1.6))
+    drawn = [whole_lines(streets, np.arange(len(streets)), STREET, 0.6)] + [
+        lines(streets, legs.street[chosen], low[chosen], high[chosen], colour, width)
+        for chosen, colour, width in ((~busy, GAIN, 0.9), (busy, INK, 1.6))
     ]
     routes = Layer(
-        "Routes", [Key("line", STREET, "Route to a site"), Key("line", INK, "Busiest routes")], drawn, base=True
+        "Routes", [Key("line", GAIN, "Route to a site"), Key("line", INK, "Busiest routes")], drawn, base=True
     )
     markers = [
         Marker(row.lat, row.lon, "diamond", EXIT_COLOUR, row.name, exit_label(row.number), size=22)
@@ -64,7 +64,7 @@ def exits_map(solved: SolvedPlan, surge: Surge | None, count: int) -> MapSpec | 
     ]
     keys = [Key("diamond", EXIT_COLOUR, "Exit, numbered as in the table")]
     sites = sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK), numbered=True)
-    return spec_for(solved, routes, Layer("Exits", keys, markers=markers), sites)
+    return spec_for(solved, routes, Layer("Exits", keys, markers=markers, crowded="spread"), sites)
 
 
 def route_layer(solved: SolvedPlan, route: Route) -> Layer:

@@ -70,7 +70,9 @@ def exit_label(number: int) -> str:
 def exit_table(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
     """For people to read."""
     records = exit_records(solved, surge)
-    table = records[list(HEADINGS)].assign(number=records["number"].map(exit_label))
+    table = records[list(HEADINGS)].assign(
+        number=records["number"].map(exit_label), peak_per_minute=records["peak_per_minute"].round()
+    )
     return (table if solved.geo.inputs.mode == "walk" else table.drop(columns="width_m")).rename(columns=HEADINGS)
 
 
@@ -78,7 +80,7 @@ def exits_explained(solved: SolvedPlan, surge: Surge | None) -> str:
     leaving = "Everyone is taken to set off at once, since no surge is stated."
     if surge:
         leaving = f"People set off from minute {surge.first:g}, and nine in ten have by minute {surge.most:g}."
-    text = f"Where people come out of the hazards, with or without a site to go to. {leaving}"
+    text = f"Where people come out of the hazards. Everyone who lives in them counts, with or without a site to go to. {leaving}"
     if solved.geo.inputs.mode == "drive":
         return text
     return (
