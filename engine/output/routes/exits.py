@@ -80,11 +80,11 @@ def exits_explained(solved: SolvedPlan, surge: Surge | None) -> str:
     leaving = "Everyone is taken to set off at once, since no surge is stated."
     if surge:
         leaving = f"People set off from minute {surge.first:g}, and nine in ten have by minute {surge.most:g}."
-    text = f"Where people come out of the hazards. Everyone who lives in them counts, with or without a site to go to. {leaving}"
+    text = "Where people come out of the hazards. All who live there count, whether or not they go to a site."
     if solved.geo.inputs.mode == "drive":
-        return text
+        return f"{text} {leaving}"
     return (
-        f"{text} A path carries at most about {FLOW_PER_METRE:g} people a second for each metre of clear width. "
+        f"{text} {leaving} A path carries at most about {FLOW_PER_METRE:g} people a second for each metre of width. "
         "Widths are not in the map, so check them on the ground."
     )
 

@@ -10,6 +10,9 @@ edgesite.Keyboard = class {
     this.container.ariaLabel = `Map. ${edgesite.Keyboard.HELP}`;
     edgesite.element("div", "es-keyboard-help", edgesite.Keyboard.HELP, this.container).ariaHidden = true;
     this.container.addEventListener("keydown", (event) => this.pressed(event));
+    // Leaflet focuses the map from a script at every click, which the browser takes for the keyboard's doing.
+    this.container.addEventListener("pointerdown", () => this.container.classList.add("es-by-pointer"));
+    this.container.addEventListener("keyup", () => this.container.classList.remove("es-by-pointer"));
     // Leaflet adds links and inputs of its own at any time.
     new MutationObserver(() => this.skipStops()).observe(this.container, { childList: true, subtree: true });
   }
