@@ -35,8 +35,9 @@ ROUNDS = 10
 MAX_DETOUR, MAX_OFFERS = 0.25, 60_000
 # In mean trips: the pull on someone a mean trip from the centre, and on someone FAR_FROM_PATCH metres from the patch.
 CENTRE_PULL, PATCH_PULL, FAR_FROM_PATCH = 0.1, 0.08, 400.0
-# Those with no place have no one centre, so their areas pull harder.
-NO_PLACE_PULL = 2 * PATCH_PULL
+# A scrap of the few with no place shows more than one of the many who are served, so each of them counts for more.
+# They live far out, and taking them in needs a longer detour than MAX_DETOUR.
+NO_PLACE_WEIGHT, MAX_NO_PLACE_DETOUR = 15.0, 1.5
 # The first round has only the centres, and this much more of their pull.
 FIRST_CENTRE_PULL = 15.0
 # From one round to the next the pulls change by a factor in this range, and they never exceed MAX_STRENGTH.
@@ -117,7 +118,9 @@ class _Exchange:
         arcs, cost, flow = arcs.only(usable), np.append(cost, none)[usable], flow[usable]
 
         reduced_cost = _reduced_costs(arcs, cost, flow > 0)
-        offers = np.flatnonzero((flow == 0) & (reduced_cost <= MAX_DETOUR * dot(flow, arcs.trip) / flow.sum()))
+        without_place = np.isin(arcs.piece, arcs.piece[(flow > 0) & (arcs.slot >= len(opened))])
+        detour = np.where(without_place, MAX_NO_PLACE_DETOUR, MAX_DETOUR) * dot(flow, arcs.trip) / flow.sum()
+        offers = np.flatnonzero((flow == 0) & (reduced_cost <= detour))
         kept = flow > 0
         kept[offers[np.argsort(reduced_cost[offers], kind="stable")[:MAX_OFFERS]]] = True
         return cls(pieces, len(opened), arcs.only(kept), reduced_cost[kept], flow[kept])
@@ -125,6 +128,11 @@ class _Exchange:
     @property
     def to_site(self) -> Flags:
         return self.arcs.slot < self.sites
+
+    @property
+    def weight(self) -> Floats:
+        """What a person on each arc counts for when they live apart."""
+        return np.where(self.to_site, 1, NO_PLACE_WEIGHT)
 
     def solve(self, pull: Floats) -> Floats:
         """The cheapest flow that gives every slot the load that it has now."""
@@ -201,12 +209,8 @@ def _compact(exchange: _Exchange, graph: ZoneGraph) -> Floats:
             pull *= FIRST_CENTRE_PULL
         else:
             main = _in_main_patch(exchange, graph, flow, gaps=False)
-            pull += (
-                np.where(exchange.to_site, PATCH_PULL, NO_PLACE_PULL)
-                * mean_trip
-                * graph.distances_from(main, FAR_FROM_PATCH)
-                / FAR_FROM_PATCH
-            )
+            far = graph.distances_from(main, FAR_FROM_PATCH) / FAR_FROM_PATCH
+            pull += PATCH_PULL * mean_trip * exchange.weight * far
         flow = exchange.solve(strength * pull)
         extra = dot(flow, trip) / travel - 1
         if extra <= MAX_EXTRA_TRAVEL and (apart := _people_apart(exchange, graph, flow)) < fewest:
@@ -228,4 +232,4 @@ def _in_main_patch(exchange: _Exchange, graph: ZoneGraph, flow: Floats, *, gaps:
 
 
 def _people_apart(exchange: _Exchange, graph: ZoneGraph, flow: Floats) -> float:
-    return float(flow[~_in_main_patch(exchange, graph, flow, gaps=True)].sum())
+    return float((flow * exchange.weight)[~_in_main_patch(exchange, graph, flow, gaps=True)].sum())
