@@ -8,7 +8,7 @@ from dashboard import maps, questions, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
 from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, refuges
-from engine.output import formatting, tables, weighing
+from engine.output import formatting, priority, tables, weighing
 from engine.output.event import words
 from engine.output.maps import city_layers
 from engine.output.maps.plan_layers import left_out_map, plan_map
@@ -44,11 +44,13 @@ def show() -> None:
     scenario, unmet = session.scenario, session.desk.unmet
     draft = solving.draft(session)
     named = unmet.best if unmet else draft or scenario.current
-    solved = solved_in(scenario, named) if named else None
+    # The plan is drawn first, and its zones are made compact afterwards.
+    finished = solved_in(scenario, named) if named else None
+    solved = finished.first_look() if finished else None
     # Every state has the same elements in the same order, or the map would be loaded anew.
     answer = words.headline(scenario, solved) if solved and not unmet else ""
     widgets.text(unmet.error.explain(session.units.trip_words) if unmet else answer, "lead")
-    widgets.metrics(solved.figures | words.surge_figures(scenario, solved) if solved and not unmet else {})
+    widgets.metrics(priority.figures(solved) | words.surge_figures(scenario, solved) if solved and not unmet else {})
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if unmet:
             plan_advice.offers(session, unmet)
@@ -61,6 +63,9 @@ def show() -> None:
             new_sites.ask_button(session, solved)
     advice = st.container(key="cautions")
     maps.show(new_sites.on_map(session, solved, _map(scenario, solved, unmet)))
+    if finished and solved is not finished and not draft:
+        _ = finished.outcome
+        st.rerun()
     with advice:  # filled after the map, which should not wait for the remedies
         plan_advice.cautions_note(session, solved)
         if solved:

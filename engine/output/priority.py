@@ -61,7 +61,8 @@ def in_words(priority: Priority, *, has_hazards: bool) -> str:
 def _all_start_inside(solved: SolvedPlan) -> bool:
     if solved.geo.inputs.refuges:
         return True
-    return bool(solved.geo.inputs.demand.from_hazard and solved.geo.inputs.hazards)
+    inputs = solved.geo.inputs
+    return bool(inputs.hazards and (inputs.demand.from_hazard or inputs.refuges))
 
 
 def _counts(solved: SolvedPlan) -> tuple[float, float] | None:

@@ -110,6 +110,10 @@ class SolvedPlan:
         """The plan itself, or while its zones have yet to be made compact, the plan with those of least travel."""
         if self._stored_outcome or "outcome" in vars(self) or not needs_compacting(self.geo.instance, self.plan):
             return self
+        return self._uncompacted
+
+    @cached_property
+    def _uncompacted(self) -> "SolvedPlan":
         return replace(self, plan=self.plan.replace(compact_zones=False))
 
     @cached_property

@@ -74,7 +74,7 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
     topology, graph, barred = network.topology, network.graph, barred_sites(streets, inputs)
     x, y = streets.to_metres(topology.nodes).round(2).T
     # Where everyone comes from the hazards, marking them would set nobody apart.
-    marked_hazards = () if inputs.demand.from_hazard else inputs.hazards
+    marked_hazards = () if inputs.demand.from_hazard or inputs.refuges else inputs.hazards
     instance = Instance(
         x=x,
         y=y,
