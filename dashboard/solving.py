@@ -113,6 +113,9 @@ def start_solving(session: Session) -> None:
             _show(current(), result)
 
     session.drop("bound")
+    if "presets" in session.jobs:  # nobody asked for them, so they give way, and Compare starts them again
+        session.drop("presets")
+        session.desk.presets_asked = None
     session.desk.failure, session.desk.unmet, session.desk.bounded = "", None, None
     waiting = "Getting the solver ready (a minute or two, after installing)…"
     text = "Solving…" if opening.solvers_ready.is_set() else waiting

@@ -20,7 +20,8 @@ SHARE, LIMIT = "Share to serve (%)", "Longest trip allowed (min)"
 FLAT = 0.03
 PICK = "pick"
 # The room that a label takes, as shares of the two axes.
-LABEL_ROOM = (0.2, 0.09)
+LABEL_ROOM = (0.2, 0.08)
+LINE_PIXELS = 13
 _FREE, _ROOMY = alt.Scale(zero=False, padding=12), alt.Scale(zero=False, padding=20, nice=False)
 
 
@@ -92,11 +93,15 @@ def _points(chart: Any, chosen: str | None, size: Any) -> Any:
 
 def trade_off_chart(table: pd.DataFrame, up: str, labelled: Collection[str], chosen: str | None) -> Any:
     """A measure against cost. The `labelled` plans are larger and named, and close ones share a label."""
-    table = table.assign(size=np.where(table[NAME].isin(labelled), 130, 50), label=_labels(table, up, labelled))
+    table = table.assign(size=np.where(table[NAME].isin(labelled), 130, 40), label=_labels(table, up, labelled))
     base = alt.Chart(table).encode(_axis(alt.X, COST, _ROOMY), _axis(alt.Y, up, _ROOMY))
-    names = base.mark_text(align="left", dx=9, dy=-7, fontSize=12, color=INK).encode(text="label")
+    # A label of several lines grows upward, away from the curve.
+    lift = alt.ExprRef(f"-8 - {LINE_PIXELS} * (length(split(datum.label, '\\n')) - 1)")
+    names = base.mark_text(
+        align="left", dx=7, dy=lift, lineHeight=LINE_PIXELS, fontSize=12, color=INK, lineBreak="\n"
+    ).encode(text="label")
     chart = names + _points(base, chosen, alt.Size("size:Q", scale=None))
-    return chart.properties(padding={"left": 5, "top": 10, "right": 50, "bottom": 5})
+    return chart.properties(padding={"left": 5, "top": 10, "right": 16, "bottom": 5})
 
 
 def _labels(table: pd.DataFrame, up: str, labelled: Collection[str]) -> list[str]:
@@ -107,7 +112,7 @@ def _labels(table: pd.DataFrame, up: str, labelled: Collection[str]) -> list[str
         if name in labelled:
             near = (first for first in groups if (np.abs(positions[first] - positions[row]) < LABEL_ROOM).all())
             groups.setdefault(next(near, row), []).append(name)
-    return [", ".join(groups.get(row, [])) for row in range(len(table))]
+    return ["\n".join(groups.get(row, [])) for row in range(len(table))]
 
 
 def ladder_chart(table: pd.DataFrame, across: str, up: str, chosen: str | None) -> Any:

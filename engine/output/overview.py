@@ -1,6 +1,6 @@
 """The little that is needed to show a plan among many: its figures, and the trip from each street."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -10,6 +10,7 @@ import numpy as np
 from engine.arrays import Floats, sum_by
 from engine.model.metrics import Metrics
 from engine.output import formatting
+from engine.output.cautions import NOTABLE
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
@@ -33,6 +34,12 @@ def overview_in(scenario: ScenarioData, named: NamedPlan) -> Overview:
     return known_overviews[named]
 
 
+def serve_alike(scenario: ScenarioData, plans: Iterable[NamedPlan]) -> bool:
+    """If not, their mean trips are of different people: leaving out those who live far off shortens the mean."""
+    lost = [overview_in(scenario, named).metrics.lost_share for named in plans]
+    return max(lost) - min(lost) <= NOTABLE
+
+
 class OverviewFigure(NamedTuple):
     name: str
     text: str
@@ -40,7 +47,10 @@ class OverviewFigure(NamedTuple):
 
 
 def overview_figures(scenario: ScenarioData, plans: Mapping[str, NamedPlan]) -> dict[str, list[OverviewFigure]]:
-    """The four objectives of each plan. One is `best` if no other plan's is lower, and some plan's reads otherwise."""
+    """The four objectives of each plan. One is `best` if no other plan's is lower, and some plan's reads otherwise.
+
+    No mean trip is the best unless the plans `serve_alike`.
+    """
     units = solved_in(scenario, next(iter(plans.values()))).units
     objectives: dict[str, tuple[str, Callable[[float], str]]] = {
         f"Mean {units.trip_noun}": ("mean_trip", lambda trip: formatting.minutes(units.trip_minutes(trip) or 0)),
@@ -52,8 +62,9 @@ def overview_figures(scenario: ScenarioData, plans: Mapping[str, NamedPlan]) -> 
     for title, (field, show) in objectives.items():
         values = {name: getattr(overview_in(scenario, named).metrics, field) for name, named in plans.items()}
         best, worst = show(min(values.values())), show(max(values.values()))
+        ranked = best != worst and (field != "mean_trip" or serve_alike(scenario, plans.values()))
         for name, value in values.items():
-            figures[name].append(OverviewFigure(title, show(value), show(value) == best != worst))
+            figures[name].append(OverviewFigure(title, show(value), ranked and show(value) == best))
     return figures
 
 

@@ -63,6 +63,15 @@ def test_plans_are_drawn_as_they_arrive_and_stop_keeps_them(open_page):
     assert cards(page) == [*PRESETS, "Your weights"]
 
 
+def test_the_presets_give_way_to_the_planners_own_plan(open_page):
+    page = open_page("plan", grid_town())
+    session = settle(page)
+    sweeping.start(session, "presets", lambda _, cancel, **__: cancel.wait(PATIENCE_SECONDS) and [])
+    presets = session.jobs["presets"]
+    page.slider(key="Travel").set_value(9.0).run()
+    assert presets.cancel.is_set() and "presets" not in session.jobs
+
+
 def test_the_plan_page_gives_a_preset_the_plan_that_compare_shows(open_page):
     town = planned_sample("helsinki")
     session = open_page("plan", town.ask(weights=PRESETS["Short trips"])).session_state["session"]

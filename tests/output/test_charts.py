@@ -21,4 +21,4 @@ def test_a_measure_that_hardly_moves_gets_no_chart():
 def test_named_plans_that_lie_close_on_the_trade_off_chart_share_a_label():
     table = pd.DataFrame({charts.NAME: list("ABCD"), charts.COST: [100, 101, 200, 150], charts.TRIP: [20, 20, 10, 15]})
     chart = charts.trade_off_chart(table, charts.TRIP, ["A", "B", "C"], None)
-    assert chart.data["label"].tolist() == ["A, B", "", "C", ""]
+    assert chart.data["label"].tolist() == ["A\nB", "", "C", ""]

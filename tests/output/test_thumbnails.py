@@ -66,3 +66,10 @@ def test_the_best_figure_is_marked_only_where_plans_differ():
     figures = overview_figures(scenario, {"Two": given(scenario, [8, 0, 8]), "One": given(scenario, [8, 0, 0])})
     best = {name: [figure.name for figure in each if figure.best] for name, each in figures.items()}
     assert best == {"Two": ["Mean walk"], "One": ["Cost"]}
+
+
+def test_a_short_mean_trip_that_comes_of_leaving_people_out_is_not_the_best():
+    whole, near = road(), road().ask(max_trip=300)
+    figures = overview_figures(whole, {"Two": given(whole, [8, 0, 8]), "One": given(near, [0, 0, 8])})
+    assert [each[0].text for each in figures.values()] == ["10.0 min", "2.5 min"]
+    assert [figure.name for each in figures.values() for figure in each if figure.best] == ["Not served", "Cost"]

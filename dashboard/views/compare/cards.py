@@ -10,7 +10,7 @@ import streamlit as st
 from dashboard import widgets
 from engine.output import formatting
 from engine.output.maps.thumbnails import Pin, Thumbnails
-from engine.output.overview import OverviewFigure, overview_figures
+from engine.output.overview import OverviewFigure, overview_figures, serve_alike
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 
@@ -26,7 +26,7 @@ def show(
     thumbnails, figures = Thumbnails(scenario, list(ready.values())), overview_figures(scenario, ready)
     with st.container(horizontal=True, key="cards", gap="xsmall"):
         for number, (name, named) in enumerate(plans.items()):
-            with st.container(key=f"card-{number}{'-picked' if name == picked else ''}"):
+            with st.container(key=f"card-{number}{'-picked' if name == picked else ''}", height="stretch"):
                 help = f"Weights: {formatting.weights(named.plan.settings)}." if named else ""
                 widgets.button(name, partial(pick, name), help, type="tertiary", disabled=not named, key=f"pick-{name}")
                 if named:
@@ -38,7 +38,10 @@ def show(
         f'<span><i style="background: {colour}"></i>{escape(text)}</span>'
         for colour, text in thumbnails.legend(list(ready.values())).items()
     )
-    st.html(f'<div class="es-keys">{keys}<span><b class="es-pin">8</b>A site and its servers</span></div>')
+    keys += '<span><b class="es-pin">8</b>A site and its servers</span>'
+    if not serve_alike(scenario, ready.values()):
+        keys += "<span>Means leave out those who reach no site.</span>"
+    st.html(f'<div class="es-keys">{keys}</div>')
 
 
 def _caption(name: str, plans: dict[str, NamedPlan]) -> str:

@@ -12,6 +12,7 @@ from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.output import charts, increments
 from engine.output.event import words
+from engine.output.overview import serve_alike
 from engine.scenario import sweeps
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
@@ -107,7 +108,9 @@ def _column(session: Session, column: _Column, plans: dict[str, NamedPlan], chos
         widgets.note(sweeping.OUTDATED, "warning")
     if plans:
         table = sweeping.table(scenario, plans)
-        chart = charts.ladder_chart(table, column.across, charts.varying(table, column.measures)[0], chosen)
+        measures = charts.varying(table, column.measures)
+        unequal = charts.LOST in measures and not serve_alike(scenario, plans.values())
+        chart = charts.ladder_chart(table, column.across, charts.LOST if unequal else measures[0], chosen)
         sweeping.clickable_chart(chart, column.group, chosen, lambda name: session.choices.update({CHOSEN: name}), 220)
         widgets.text(column.sentence(scenario, list(plans.values())), "finding")
         widgets.table(increments.table(scenario, column.group, list(plans.values())))

@@ -13,6 +13,7 @@ from engine.output import charts, formatting
 from engine.output.event import words
 from engine.output.maps.compare_layers import safe_bets_map, times_opened
 from engine.output.maps.plan_layers import plan_map, without_unopened
+from engine.output.overview import serve_alike
 from engine.output.solved_plan import solved_in
 from engine.scenario import sweeps
 from engine.scenario.presets import PRESETS
@@ -52,9 +53,9 @@ def show(session: Session) -> None:
         chart, beside = st.columns([4, 5])
         with chart:
             _trade_offs(session, plans, [] if earlier else list(ready), picked)
+            _site_table(plans)
         with beside:
             _map(session, plans, picked)
-        widgets.folded("How often each site opens", partial(_site_table, plans))
 
 
 def _keep_presets_fresh(session: Session) -> None:
@@ -119,10 +120,11 @@ def _trade_offs(session: Session, plans: dict[str, NamedPlan], labelled: list[st
     shown = {name: named for at, (name, named) in enumerate(plans.items()) if at in front or name in labelled}
     table = sweeping.table(session.scenario, shown)
     measures = charts.varying(table, list(MEASURES))
+    usual = measures[0] if serve_alike(session.scenario, shown.values()) else measures[-1]
     with st.container(horizontal=True, vertical_alignment="center", key="trade-offs"):
         widgets.text("Cost against", "heading")
         look = {"options": measures, "format_func": MEASURES.get, "required": True, "label_visibility": "collapsed"}
-        measure = widgets.choice(st.pills, "Cost against", measures[0], "What to set against cost.", **look)
+        measure = widgets.choice(st.pills, "Cost against", usual, "What to set against cost.", **look)
     chart = charts.trade_off_chart(table, measure, labelled, picked)
     sweeping.clickable_chart(chart, "trade-off", picked, partial(setattr, session.desk, "picked"), 255)
 
@@ -143,7 +145,7 @@ def _map(session: Session, plans: dict[str, NamedPlan], picked: str | None) -> N
 
 
 def _site_table(plans: dict[str, NamedPlan]) -> None:
-    shares, column = times_opened([named.plan for named in plans.values()]), "Opened in (% of plans)"
+    shares, column = times_opened([named.plan for named in plans.values()]), "Opens in (% of plans)"
     names = [site.name for site in next(iter(plans.values())).inputs.sites]
     table = pd.DataFrame({"Site": names, column: (100 * shares).round()})
-    widgets.dataframe(table[shares > 0].sort_values(column, ascending=False, kind="stable"))
+    widgets.dataframe(table[shares > 0].sort_values(column, ascending=False, kind="stable"), height=220)

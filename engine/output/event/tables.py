@@ -1,4 +1,4 @@
-"""The event's tables. Those with a row a site are indexed by the site's number."""
+"""The event's tables."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ def _rounded(value: float | None) -> float | None:
 
 
 def sites_table(simulation: Simulation) -> pd.DataFrame:
-    """The longest wait first. A figure that applies to no site has no column."""
+    """Indexed by site, the longest wait first. A figure that applies to no site has no column."""
 
     def row(site: SiteSummary) -> dict[str, Any]:
         return {
@@ -45,6 +45,6 @@ def staffing_table(staffing: Staffing) -> pd.DataFrame:
     sites = sorted(staffing.sites, key=lambda site: (min(0, site.max_servers - site.needed), -site.needed))
     columns = ["Site", "Planned", "Needed", "Room for", *(f"Hour {hour + 1}" for hour in range(len(staffing.by_hour)))]
     rows = [(site.name, site.planned, site.needed, site.max_servers, *site.by_hour) for site in sites]
-    table = pd.DataFrame(rows, [site.site for site in sites], columns)
-    totals = pd.DataFrame([{"Site": "All sites", **table.drop(columns="Site").sum()}], ["all"])
-    return pd.concat([totals, table])
+    table = pd.DataFrame(rows, columns=columns)
+    totals = pd.DataFrame([{"Site": "All sites", **table.drop(columns="Site").sum()}])
+    return pd.concat([totals, table], ignore_index=True)
