@@ -7,11 +7,11 @@ import streamlit as st
 from dashboard import maps, questions, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
-from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, refuges
+from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, plan_routes, refuges
 from engine.output import formatting, priority, tables, weighing
 from engine.output.event import words
 from engine.output.maps import city_layers
-from engine.output.maps.plan_layers import left_out_map, plan_map
+from engine.output.maps.plan_layers import left_out_map
 from engine.output.maps.spec import MapSpec
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.output.stored_plans import planned_sample
@@ -62,7 +62,8 @@ def show() -> None:
         if solved and not draft:
             new_sites.ask_button(session, solved)
     advice = st.container(key="cautions")
-    maps.show(new_sites.on_map(session, solved, _map(scenario, solved, unmet)))
+    spec = new_sites.on_map(session, solved, _map(session, solved, unmet))
+    maps.show(spec, plan_routes.tool(session, spec))
     if finished and solved is not finished and not draft:
         _ = finished.outcome
         st.rerun()
@@ -75,12 +76,13 @@ def show() -> None:
             _meaning(session, solved)
             stale = not scenario.is_answered_by(named)
             solving.keep_button(named, question.plan_name(session), "keep-current", stale=stale)
-        _details(solved)
+        _details(session, solved)
 
 
-def _map(scenario: ScenarioData, solved: SolvedPlan | None, unmet: Unmet | None) -> MapSpec:
+def _map(session: Session, solved: SolvedPlan | None, unmet: Unmet | None) -> MapSpec:
     if solved:
-        return left_out_map(solved) if unmet else plan_map(solved, listed=True)
+        return left_out_map(solved) if unmet else plan_routes.map_of(session, solved)
+    scenario = session.scenario
     return city_layers.spec_of(scenario.streets, city_layers.streets_layer(scenario.streets, scenario.inputs.mode))
 
 
@@ -122,10 +124,11 @@ def _meaning(session: Session, solved: SolvedPlan) -> None:
         widgets.text(" ".join(filter(None, [same, weighing.meaning(solved, session.desk.slid)])), "meaning")
 
 
-def _details(solved: SolvedPlan) -> None:
+def _details(session: Session, solved: SolvedPlan) -> None:
     filled = formatting.places_filled(solved.outcome, solved.units)
     widgets.text(f"{filled}. {words.STEADY_CAVEAT}" if filled else words.STEADY_CAVEAT)
     widgets.folded("Every open site", partial(_site_table, solved))
+    plan_routes.exits(session, solved)
     widgets.folded("How this plan was found", partial(_search, solved))
 
 
