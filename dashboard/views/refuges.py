@@ -58,7 +58,9 @@ def _advice(session: Session, plan: RefugePlan) -> None:
     slow = plan.escape.slow
     offer_slow = not plan.chosen and not plan.too_late and slow.too_late >= 1
     sentences = (
-        [*plan.cautions, f"At a slow pace, {slow.speed:.3g} m/s, not everyone does."] if offer_slow else plan.cautions
+        [*plan.cautions, f"At a slow pace, {slow.speed:.3g} m/s, not everyone gets out."]
+        if offer_slow
+        else plan.cautions
     )
     if sentences:
         with st.container(horizontal=True, vertical_alignment="center", key="advice"):

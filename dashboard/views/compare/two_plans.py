@@ -53,10 +53,11 @@ def _fair_pair(
 
 
 def _choose_pair(session: Session, plans: dict[str, NamedPlan]) -> tuple[str, str]:
-    """Until the planner chooses, their own two latest plans that differ, or else the first two that do."""
+    """Until the planner chooses, their own two latest plans of one kind that differ, or else the first two that do."""
     distinct = list({id(named.plan): name for name, named in reversed(plans.items())}.values())
     differing = [name for name in plans if name in distinct]
     own = [name for name in differing if name in session.scenario.plans]
+    own = [name for name in own if bool(plans[name].inputs.refuges) == bool(plans[own[-1]].inputs.refuges)]
     usual = own[-2:] if len(own) > 1 else (differing if len(differing) > 1 else list(plans))[:2]
     a, b = (name if name in plans else default for name, default in zip(session.desk.pair, usual, strict=True))
 

@@ -25,7 +25,7 @@ def changes_table(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
     a, b = first.figures, second.figures
     rows = {name: [name, a.get(name, "–"), b.get(name, "–"), ""] for name in a | b}
     if isinstance(first, RefugePlan) and isinstance(second, RefugePlan):
-        for name, before in first.counts.items():
-            change = second.counts[name] - before
+        for name in first.counts.keys() & second.counts.keys():
+            change = second.counts[name] - first.counts[name]
             rows[name][-1] = f"{change:+,}".replace("-", "−") if change else "none"
     return pd.DataFrame(list(rows.values()), columns=["Measure", "A", "B", "Change"])

@@ -114,7 +114,7 @@ class RefugePlan(SolvedPlan):
             "Out in time anyway": self.without_them,
             "Saved by the refuges": sum(self.saved.values()),
             "Too late": self.too_late,
-            "Too late at a slow pace": whole_late(self.escape.slow.too_late, everyone),
+            f"Too late at {self.escape.slow.speed:.2g} m/s": whole_late(self.escape.slow.too_late, everyone),
         }
 
     @property
@@ -160,9 +160,8 @@ class RefugePlan(SolvedPlan):
             f"minute {getattr(timing, name):g}{' (assumed)' if name in assumed else ''}"
             for name in ("start", "arrival")
         )
-        pace = f"at {timing.speed:.3g} m/s (slow: {timing.slow:.2g})"
         climb = f" Climbing to safety in a refuge takes {words.duration(timing.climb)}." if timing.climb else ""
-        return f"People set off at {start} {pace}, and the hazard arrives at {arrival}.{climb}"
+        return f"People set off at {start} at {timing.speed:.3g} m/s, and the hazard arrives at {arrival}.{climb}"
 
     @cached_property
     def cautions(self) -> list[str]:
