@@ -75,7 +75,7 @@ def _one_click(session: Session, solved: SolvedPlan) -> None:
 def _remedies(session: Session, solved: SolvedPlan) -> None:
     with st.popover("What would serve them"):
         where = shortfall.where(solved, session.scenario.districts)
-        widgets.text(" ".join(filter(None, [*shortfall.why(solved), where])), "status")
+        widgets.text(" ".join(filter(None, [where, *shortfall.why(solved)])), "status")
         if (proposals := shortfall.proposals(solved)) is None:
             widgets.text(shortfall.TOO_LARGE)
         for number, proposal in enumerate(proposals or ()):

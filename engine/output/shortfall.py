@@ -75,8 +75,8 @@ def where(solved: SolvedPlan, layer: Districts | None) -> str | None:
     if layer and (fares := most_left_out(solved, layer).values()):
         districts = listed([f"“{fare.name}” ({head_count(fare.count.not_served)})" for fare in fares])
         share = sum(fare.count.not_served for fare in fares) / town_count(solved.metrics, solved.units).not_served
-        who = "They live" if share == 1 else "Most live" if share > 1 / 2 else "The largest numbers live"
-        parts.append(f"{who} in {districts}.")
+        who = "All" if share == 1 else "Most" if share > 1 / 2 else "The largest numbers"
+        parts.append(f"{who} of those left out live in {districts}.")
     if solved.not_served and (streets := _streets_left_out(solved)):
         parts.append(f"The {'street' if len(streets) == 1 else 'streets'} with most left out: {listed(streets)}.")
     return " ".join(parts) or None
@@ -94,7 +94,7 @@ def _streets_left_out(solved: SolvedPlan) -> list[str]:
 def in_words(solved: SolvedPlan, layer: Districts | None) -> list[str]:
     """Lines for a terminal or a notebook, beside the plan's cautions. Nothing if all are served."""
     causes = [text for text in why(solved) if text not in solved.cautions]
-    lead = " ".join(filter(None, [*causes, where(solved, layer)]))
+    lead = " ".join(filter(None, [where(solved, layer), *causes]))
     numbered = [f"  {number}. {text}" for number, text in enumerate(advice(solved), 1)]
     return [line for line in (lead, "What would serve more:" if numbered else "", *numbered) if line]
 

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from engine.output.maps.colours import INK
 from engine.output.maps.plan_layers import UNOPENED, distance_layer, sites_layer, spec_for
-from engine.output.maps.spec import COARSE_SCALE, Layer, Lines, MapSpec
+from engine.output.maps.spec import COARSE_SCALE, Key, Layer, Lines, MapSpec
 from engine.output.solved_plan import SolvedPlan
 
 # Above the first count of sites their markers are small, and above the second there is no room for their labels.
@@ -76,13 +76,13 @@ def _small(layer: Layer) -> Layer:
     too_many = _labelled(layer) > MAX_LABELLED
     if layer.crowded != "shrink" and not too_many:
         return replace(layer, markers=[replace(each, size=min(each.size, SMALL_MARKER)) for each in layer.markers])
-    keys = [
-        replace(key, label="", text="Open site" if key.swatch == "disc" else key.text)
-        for key in layer.keys
-        if key.swatch != "leader"
-    ]
-    markers = [replace(each, size=SPECK if too_many else DOT, label="") for each in layer.markers]
-    return replace(layer, keys=keys, markers=markers, crowded=None)
+    if too_many:  # in the colour of its zone, so small a marker would not show
+        markers = [replace(each, shape="disc", colour=INK, size=SPECK, label="") for each in layer.markers]
+        return replace(layer, keys=[Key("disc", INK, "Open site")], markers=markers, crowded=None)
+    keys = [replace(key, label="", text="Open site" if key.swatch == "disc" else key.text) for key in layer.keys]
+    return replace(
+        layer, keys=keys, markers=[replace(each, size=DOT, label="") for each in layer.markers], crowded=None
+    )
 
 
 def _without_counts(layer: Layer) -> Layer:

@@ -166,6 +166,7 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData |
     pages.globals |= {
         "assumption_list": assumption_list,
         "charts": charts,
+        "deadline_report": deadline_report,
         "district_tables": district_tables,
         "findings": findings,
         "formatting": formatting,

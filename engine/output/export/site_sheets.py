@@ -19,7 +19,7 @@ from engine.output.solved_plan import SolvedPlan, event_in
 from engine.output.units import Units, head_count
 from engine.scenario.scenario import ScenarioData
 
-MAX_STREETS_LISTED, MAX_SHIFTS = 36, 6
+MAX_STREETS_LISTED, MAX_SHIFTS = 36, 4
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None) -> Iterator[S
         if site in waits:
             figures[SURGE_WAIT] = waits[site]
         if site in shifts.index:
-            figures |= {str(span): formatting.counted(count, "server") for span, count in shifts.loc[site].items()}
+            busy = shifts.loc[site]
+            figures |= {str(span): formatting.counted(count, "server") for span, count in busy[busy > 0].items()}
         lead = "No street is sent here."
         if solved.outcome.arrivals[site]:
             longest = units.trip(records["longest_trip_m"][site])
