@@ -1,6 +1,7 @@
 """The Plan page's list of stated, read and assumed values. Each entry leads to its control."""
 
 from functools import partial
+from html import escape
 
 import streamlit as st
 
@@ -46,7 +47,8 @@ def show(session: Session) -> None:
 
 def _row(session: Session, entry: Assumption) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key=f"assumption-{entry.name}"):
-        widgets.text(f"{entry.name}: {entry.value} {entry.source if entry.basis else ''}")
+        name, value, reason = map(escape, (entry.name, entry.value, entry.reason))
+        st.html(f'<div class="es-status"><b>{name}</b> {value}</div><div class="es-small">{reason}</div>')
         if entry.keyword in CONTROLS:
             page, section = CONTROLS[entry.keyword]
             go = partial(_go_to, session, page, section)

@@ -1,6 +1,5 @@
 """`new`: a scenario from a planner's own files."""
 
-import inspect
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -65,6 +64,12 @@ def new(
     refuges: Annotated[bool, Option("--refuges", help="Every site may open inside a hazard.")] = False,
     service_minutes: Annotated[
         float | None, Option(metavar="M", help="A server's time with one person.  [default: 2]")
+    ] = None,
+    site_cost: Annotated[float | None, Option(help="The cost of opening every site.  [default: 150000]")] = None,
+    server_cost: Annotated[float | None, Option(help="The cost of one server.  [default: 5000]")] = None,
+    alpha: Annotated[float | None, Option(help="The most that servers may be busy.  [default: 0.9]")] = None,
+    max_wait_minutes: Annotated[
+        float | None, Option(metavar="M", help="The longest mean time at a site.  [default: 30]")
     ] = None,
     arrivals: Annotated[
         float | None, Option(metavar="PER_HOUR", help="People an hour in all.  [default: 2.5 a km]")
@@ -194,7 +199,11 @@ def new(
         "columns": columns,
         "places": places,
         "max_servers": max_servers,
+        "site_cost": site_cost,
         "service_minutes": service_minutes,
+        "server_cost": server_cost,
+        "alpha": alpha,
+        "max_wait_minutes": max_wait_minutes,
     }
     given = {keyword: value for keyword, value in flags.items() if value is not None}
     _write(_stated(town, given | {"sites": source(sites, sites_where, refuges=refuges, **cells)}), out)
@@ -221,12 +230,10 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
         terminal.tell(f"{elevation.source}: {hills.hills_in_words(scenario.streets, elevation)}")
     if layer := scenario.districts:
         terminal.tell(f"{layer.source}: {len(layer.members):,} districts; groups: {', '.join(layer.groups) or 'none'}.")
-    terminal.tell("Assumed, since nothing was stated:")
-    flags = inspect.signature(new).parameters
+    terminal.tell("Assumed, with the flag that changes each:")
     for entry in assumption_list.assumed(scenario):
-        how = _flag(entry.keyword) if entry.keyword in flags else "the dashboard or Python"
-        how = f"solve {_flag(entry.keyword)}" if entry.keyword in get_args(QuestionPart) else how
-        terminal.tell(f"  {entry.name}: {entry.value} Change it with {how}.")
+        command = "solve " if entry.keyword in get_args(QuestionPart) else ""
+        terminal.tell(f"  {entry.name} ({command}{_flag(entry.keyword)}): {entry.value} {entry.reason}".rstrip())
     return scenario
 
 
@@ -294,6 +301,7 @@ def _names_its_counts(file: "Source", scenario: "ScenarioData") -> bool:
 
 def _write(scenario: "ScenarioData", out: Path) -> None:
     from engine.files import keep_old_copy, write_atomically
+    from engine.output.formatting import counted
     from engine.scenario.archive import scenario_bytes
     from engine.scenario.remarks import ignores_places
 
@@ -301,10 +309,10 @@ def _write(scenario: "ScenarioData", out: Path) -> None:
     if copy := keep_old_copy(out, data):
         terminal.tell(f"{out} was there already, and is kept as {copy}.")
     write_atomically(out, data)
-    kind = "generated sites" if all(site.generated for site in inputs.sites) else "sites"
+    sites = counted(len(inputs.sites), "generated site" if all(site.generated for site in inputs.sites) else "site")
     print(
         f"Wrote {out}: {len(scenario.streets):,} streets ({scenario.streets.length.sum() / 1000:,.1f} km), "
-        f"{len(inputs.sites):,} {kind}, {scenario.street_demand.sum():,.0f} arrivals an hour "
+        f"{sites}, {scenario.street_demand.sum():,.0f} arrivals an hour "
         f"({scenario.people:,.0f} people in {inputs.demand.hours:g} hours)."
     )
     if ignores_places(scenario):

@@ -36,9 +36,10 @@ METHODS = {
     "staffed": "Staffed for a deadline, and scored as given",
     "carried": "Carried over from the plan before it, since a new search found none better",
 }
+_DEFAULT = "the default"
 _SITE_KEYWORDS = {"places": "places", "cost": "site_cost", "max_servers": "max_servers"}
 _SIZE_RULE = f"{DEFAULT_MAX_SERVERS}, or as many as fill the places"
-_DEFAULT_RULES = {"places": "none are given", "cost": "the default", "max_servers": _SIZE_RULE}
+_DEFAULT_RULES = {"places": "none are given", "cost": _DEFAULT, "max_servers": _SIZE_RULE}
 _BLANK_RULES = {
     "places": "a blank is taken as the least of the others",
     "cost": "a blank is taken as the median or the default, whichever is more",
@@ -62,6 +63,11 @@ class Assumption:
     kind: Kind | None = "stated"  # None for a remark that follows from other entries
     basis: str = ""
     keyword: str = ""
+
+    @property
+    def reason(self) -> str:
+        """The source, where it says more than the kind does."""
+        return "" if self.basis in ("", _DEFAULT) else self.source
 
     @property
     def source(self) -> str:
@@ -150,7 +156,7 @@ def _sentence(text: str) -> str:
 
 def _field(name: str, value: str, record: PartlyStated, field: str, keyword: str, rule: str = "") -> Assumption:
     if field in record.unstated:
-        return Assumption(name, value, "assumed", rule or "the default", keyword)
+        return Assumption(name, value, "assumed", rule or _DEFAULT, keyword)
     return Assumption(name, value, keyword=keyword)
 
 
@@ -214,7 +220,7 @@ def _town(scenario: ScenarioData) -> Iterator[Assumption]:
     if scenario.display.stated_speed(inputs.mode):
         yield Assumption("Travel", travel, keyword="speed")
     else:
-        yield Assumption("Travel", travel, "assumed", "the default pace", "speed")
+        yield Assumption("Travel", travel, "assumed", _DEFAULT, "speed")
     size = f"{counted(len(streets), 'street')}, {streets.length.sum() / 1000:,.1f} km."
     yield Assumption("Streets", size, "read", streets.credit or "the street file", "streets")
     if inputs.elevation and inputs.sloping:
@@ -348,7 +354,7 @@ def _escape(scenario: ScenarioData) -> Iterator[Assumption]:
     }
     for keyword, (name, value) in entries.items():
         is_stated = getattr(event, keyword) is not None
-        yield Assumption(name, value, "stated" if is_stated else "assumed", "" if is_stated else "the default", keyword)
+        yield Assumption(name, value, "stated" if is_stated else "assumed", "" if is_stated else _DEFAULT, keyword)
     if timing.climb:
         yield Assumption("Climb", f"It takes {duration(timing.climb)} to get high enough in a refuge.")
 

@@ -32,7 +32,6 @@ VALUES = {
     "population": ["people.geojson"],
     "hazards": ["flood.geojson"],
 }
-NO_FLAG = {"site_cost", "server_cost"}
 # The page and the label of each figure's field.
 FIELDS = {
     "hours": ("demand", "Over hours"),
@@ -121,11 +120,9 @@ def test_any_order_through_any_front_end_gives_one_problem(seed, tmp_path, monke
     expected = Scenario("town.osm", **facts)
     statements = [*facts.items(), *chance.sample(sorted(facts.items()), 3)]
     chance.shuffle(statements)
-    flagged = [each for each in statements[: chance.randrange(len(statements))] if each[0] not in NO_FLAG]
-    by_command(flagged, monkeypatch)
-    for statement in flagged:
-        statements.remove(statement)
-    for name, value in statements:
+    flagged = chance.randrange(len(statements))
+    by_command(statements[:flagged], monkeypatch)
+    for name, value in statements[flagged:]:
         chance.choice([in_python, in_dashboard])(name, value, tmp_path)
     made = Scenario.open("work.edgesite")
     assert made.instance.to_dict() == expected.instance.to_dict()
