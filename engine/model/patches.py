@@ -43,8 +43,10 @@ class ZoneGraph:
         """`pieces` are in order along the edges, and the choices in order of zone and then of piece."""
         middles, count = _middles(instance, pieces), len(piece)
         inner = len(instance.x) + np.arange(len(pieces.edge))
-        starts = np.where(pieces.start == 0, instance.u[pieces.edge], inner)
-        ends = np.where(pieces.end == 1, instance.v[pieces.edge], inner + 1)
+        # Closing a hazard's streets gives one junction several nodes, and streets still meet there.
+        junction = np.unique(instance.x + 1j * instance.y, return_inverse=True)[1]
+        starts = np.where(pieces.start == 0, junction[instance.u[pieces.edge]], inner)
+        ends = np.where(pieces.end == 1, junction[instance.v[pieces.edge]], inner + 1)
         points, point = np.unique(
             np.append(starts[piece], ends[piece]) * (zone.max() + 1) + np.tile(zone, 2), return_inverse=True
         )

@@ -199,7 +199,18 @@ def _compact(exchange: _Exchange, graph: ZoneGraph) -> Floats:
     """The best flow of all the rounds, which is the exchange's own if none improves on it."""
     trip, flow = exchange.arcs.trip, exchange.flow
     travel = dot(flow, trip)
-    best, fewest = flow, _people_apart(exchange, graph, flow)
+    # Fixed at the start, or an area that grew would turn the others into scraps.
+    least_area = SMALL_AREA * graph.largest(graph.patch_sizes(flow, gaps=True))
+
+    def in_main_patch(flow: Floats, *, gaps: bool) -> Flags:
+        sizes = graph.patch_sizes(flow, gaps=gaps)
+        largest = graph.largest(sizes)
+        return np.asarray(sizes >= np.where(exchange.to_site, largest, np.minimum(largest, least_area)))
+
+    def people_apart(flow: Floats) -> float:
+        return float((flow * exchange.weight)[~in_main_patch(flow, gaps=True)].sum())
+
+    best, fewest = flow, people_apart(flow)
     if not travel or not fewest or np.bincount(exchange.arcs.piece).max() == 1:
         return best
     mean_trip, strength = travel / flow.sum(), 1.0
@@ -208,12 +219,12 @@ def _compact(exchange: _Exchange, graph: ZoneGraph) -> Floats:
         if turn == 0:
             pull *= FIRST_CENTRE_PULL
         else:
-            main = _in_main_patch(exchange, graph, flow, gaps=False)
+            main = in_main_patch(flow, gaps=False)
             far = graph.distances_from(main, FAR_FROM_PATCH) / FAR_FROM_PATCH
             pull += PATCH_PULL * mean_trip * exchange.weight * far
         flow = exchange.solve(strength * pull)
         extra = dot(flow, trip) / travel - 1
-        if extra <= MAX_EXTRA_TRAVEL and (apart := _people_apart(exchange, graph, flow)) < fewest:
+        if extra <= MAX_EXTRA_TRAVEL and (apart := people_apart(flow)) < fewest:
             best, fewest = flow, apart
         step = np.clip(AIM * MAX_EXTRA_TRAVEL / max(extra, NEGLIGIBLE), MIN_STEP, MAX_STEP)
         strength = min(MAX_STRENGTH, strength * step)
@@ -224,12 +235,3 @@ def _squares_from_centres(graph: ZoneGraph, flow: Floats) -> Floats:
     moments = np.column_stack([sum_by(graph.zone, flow * axis) for axis in graph.position.T])
     centres = moments[graph.zone] / sum_by(graph.zone, flow)[graph.zone, None]
     return np.asarray(np.square(graph.position - centres).sum(axis=1))
-
-
-def _in_main_patch(exchange: _Exchange, graph: ZoneGraph, flow: Floats, *, gaps: bool) -> Flags:
-    sizes = graph.patch_sizes(flow, gaps=gaps)
-    return np.asarray(sizes >= np.where(exchange.to_site, 1, SMALL_AREA) * graph.largest(sizes))
-
-
-def _people_apart(exchange: _Exchange, graph: ZoneGraph, flow: Floats) -> float:
-    return float((flow * exchange.weight)[~_in_main_patch(exchange, graph, flow, gaps=True)].sum())

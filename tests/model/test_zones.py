@@ -70,6 +70,12 @@ def test_compacting_keeps_the_loads_the_limits_and_those_served_first(seed):
     assert np.bincount(new.edge, new.demand) == pytest.approx(instance.demand, abs=1e-6)
 
 
+def test_streets_meet_where_their_ends_are_different_nodes_in_one_place():
+    data = instance_data([(0, 1, 900, 4), (2, 3, 900, 4), (2, 1, 0, 0, True)], [0])
+    instance = Instance.from_dict(data | {"nodes": {"x": [0, 900, 900, 1800], "y": [0] * 4}})
+    assert share_apart(find_outcome(instance, np.array([4]), ASSIGNED).catchments, gaps=False) == 0
+
+
 def test_the_nearest_sites_catchments_are_left_alone():
     outcome = find_outcome(behind_one_bridge([25] * 3), np.full(3, 4))
     assert with_compact_zones(outcome) is outcome

@@ -24,9 +24,9 @@ GREY = "#6B7785"
 # The share of streets from which those with no people get a line in the legend, and the rest are drawn thicker.
 NOTABLY_EMPTY, MOSTLY_EMPTY = 0.2, 0.5
 # Open sites' widths in pixels: the least that holds a count, that of the busiest, and that of a numbered one.
-SMALLEST, LARGEST, NUMBERED = 15, 32, 20
+SMALLEST, LARGEST, NUMBERED = 15, 28, 20
 # Beyond this many open sites the busiest is drawn smaller, but never under MIN_LARGEST.
-FEW_SITES, MIN_LARGEST = 20, 24
+FEW_SITES, MIN_LARGEST = 20, 22
 # More split points than this, or those of assigned streets, would bury the streets when seen from afar.
 MANY_SPLITS = 2000
 OPEN_SITES, UNOPENED, WITHIN_REACH = "Open sites", "Unopened candidates", "#7DBBE0"
