@@ -71,7 +71,7 @@ def show() -> None:
         plan_advice.cautions_note(session, solved)
         if solved:
             new_sites.offer(session, solved)
-    if solved and named and not unmet:
+    if solved and named and not unmet and not draft:
         with about_the_plan:
             _meaning(session, solved)
             stale = not scenario.is_answered_by(named)

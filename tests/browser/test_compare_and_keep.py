@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-from engine.scenario.load import sample
+from engine.output.stored_plans import planned_sample
 from engine.scenario.presets import PRESETS
 from tests.browser.driver import Planner, Server
 from tests.towns import grid_town
@@ -9,7 +9,7 @@ BOTH_VIEWS = "map => [map, map.edgesite.twin.map].map(each => [each.getPixelBoun
 
 
 def test_two_kept_plans_are_compared_on_maps_that_move_together(visit, tmp_path):
-    planner = visit(sample("helsinki")).keep("Thrifty")
+    planner = visit(planned_sample("helsinki")).keep("Thrifty")
     few = len(planner.open_sites())
     many = len(planner.press("Short trips").keep("Near").open_sites())
     planner.go("Compare").press("Two plans")
@@ -38,12 +38,12 @@ def test_compare_opens_on_the_presets_and_one_is_taken_up_or_two_set_side_by_sid
     planner.idle().press("Short trips")
     expect(planner.map.locator(".es-title")).to_have_text(["A: Low cost", "B: Short trips"])
     planner.press("Weightings").press("Low cost").press("Take up this plan")
-    expect(cards.nth(2)).to_contain_text("Current plan")
+    expect(cards.nth(2)).to_contain_text("Current")
     assert sorted(planner.go("Plan").open_sites().values()) == servers
 
 
 def test_a_point_of_the_trade_off_chart_puts_its_plan_on_the_map(visit):
-    planner = visit(sample("helsinki")).go("Compare").type("Number of weightings", 8).press("Sweep the weights")
+    planner = visit(planned_sample("helsinki")).go("Compare").type("Number of weightings", 8).press("Sweep the weights")
     points = planner.page.get_by_test_id("stVegaLiteChart").locator(".mark-symbol.role-mark path")
     expect(points.nth(len(PRESETS))).to_be_visible()
     dearest = max(points.all(), key=lambda point: point.bounding_box()["x"])
@@ -79,7 +79,7 @@ def test_work_survives_a_reload_a_restart_and_a_trip_through_a_file(visit, serve
     server.start()
     assert visit().metrics() == metrics
 
-    other = visit(sample("helsinki")).go("Save & share")
+    other = visit(planned_sample("helsinki")).go("Save & share")
     (tmp_path / "cut.edgesite").write_bytes(saved.read_bytes()[:-40])
     assert "damaged" in other.upload("Open a scenario", tmp_path / "cut.edgesite").press("Open this file").notes()
     assert "1 kept plan" in other.upload("Open a scenario", saved).press("Open this file").notes()
@@ -91,7 +91,7 @@ def test_work_survives_a_reload_a_restart_and_a_trip_through_a_file(visit, serve
 
 
 def test_four_tabs_from_one_address_solve_at_once_and_keep_their_own_work(visit, browser):
-    first = visit(sample("helsinki"))
+    first = visit(planned_sample("helsinki"))
     tabs = [first, *(Planner(browser, first.page.url).idle() for _ in range(3))]
     for tab, share in zip(tabs, (0.05, 0.3, 0.6, 1), strict=True):
         tab.slide("Travel", share, wait=False)

@@ -6,7 +6,7 @@ import re
 import shapely
 from playwright.sync_api import expect
 
-from engine.scenario.load import sample
+from engine.output.stored_plans import planned_sample
 from tests.towns import at, grid, site, town
 
 STANDARD, MOST = "Meet a standard at least cost", "Do the most with what we have"
@@ -69,7 +69,7 @@ def test_those_whom_the_nearest_site_turns_away_are_offered_one_with_room(visit)
 
 
 def test_the_evacuation_sample_is_one_click_away_and_says_that_it_is_invented(visit):
-    planner = visit(sample("coquimbo")).press("Try an evacuation")
+    planner = visit(planned_sample("coquimbo")).press("Try an evacuation")
     assert "of 30,000 people get a place" in planner.lead()
     assert planner.selected("The question") == STANDARD
     expect(planner.page.locator(".st-key-status")).to_contain_text("not the official one")

@@ -5,7 +5,6 @@ import pytest
 from playwright.sync_api import expect
 
 from engine.output.stored_plans import planned_sample
-from engine.scenario.load import sample
 from tests.towns import AWKWARD_NAMES, grid_town, site, streets_of, town
 
 
@@ -39,7 +38,12 @@ def test_all_weights_at_zero_are_explained(visit):
 
 
 def test_a_slow_algorithm_waits_for_solve_and_can_be_stopped_at_once(visit):
-    planner = visit(sample("helsinki")).unfold("Algorithm").select("Algorithm", "(SMA)").type("Generations", 1_000_000)
+    planner = (
+        visit(planned_sample("helsinki"))
+        .unfold("Algorithm")
+        .select("Algorithm", "(SMA)")
+        .type("Generations", 1_000_000)
+    )
     assert "no longer matches the controls" in planner.notes()
     planner.page.get_by_role("button", name="Solve").filter(visible=True).click()
     expect(planner.page.get_by_text("Best score so far")).to_be_visible()

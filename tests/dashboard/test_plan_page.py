@@ -1,8 +1,10 @@
 from dataclasses import replace
 
 from dashboard import questions
+from dashboard.jobs import Job
 from engine.scenario.given_plans import edited_plan, with_site_toggled
 from engine.scenario.scenario import new_scenario
+from tests.dashboard.conftest import PATIENCE_SECONDS
 from tests.dashboard.pages import press, settle, words_on
 from tests.towns import grid, grid_town, site
 
@@ -65,3 +67,14 @@ def test_a_saved_draft_follows_its_sites_into_a_shorter_list(open_page):
     session = press(page, "Resume your last edits")
     assert session.desk.editing.plan.servers == (0, 5, 0, 0, 0, 0, 0)
     assert session.notices == [("warning", "Left out, as no longer in the list: 1 open site.")]
+
+
+def test_the_best_plan_so_far_is_shown_while_there_is_no_current_plan_yet(open_page):
+    page = open_page("plan", grid_town())
+    session = settle(page)
+    searching = Job("Solving…", lambda job: job.cancel.wait(PATIENCE_SECONDS), print)
+    searching.arrived = (session.scenario.current,)
+    session.change(current=None)
+    session.start("solve", searching)
+    assert not page.run().exception
+    assert "Open 2 sites" in words_on(page) and "Keep" not in [button.label for button in page.button]
