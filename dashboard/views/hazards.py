@@ -99,8 +99,10 @@ def _street_rule(session: Session) -> StreetRule:
 
 def _table(hazards: tuple[Hazard, ...]) -> None:
     columns = {
-        "name": st.column_config.TextColumn("Hazard", required=True),
-        "streets": st.column_config.SelectboxColumn("Its streets", options=list(STREET_RULES.values()), required=True),
+        "name": st.column_config.TextColumn("Hazard", required=True, width=100),
+        "streets": st.column_config.SelectboxColumn(
+            "Its streets", options=list(STREET_RULES.values()), required=True, width=125
+        ),
     }
     widgets.editor(
         "hazards",

@@ -96,7 +96,7 @@ def plan_report(
         distances=overview(trips_map(solved, tuple(bands))),
         access=tables.access_metrics(solved, bands),
         exits_map=by_exit and overview(by_exit),
-        exits=by_exit and exit_table(solved, surge).drop(columns=["Latitude", "Longitude"]).head(MAX_EXITS_LISTED),
+        exits=by_exit and exit_table(solved, surge).head(MAX_EXITS_LISTED),
         exits_explained=by_exit and exits_explained(solved, surge),
         failures=failures,
         districts=layer and _for_print(district_tables.worst_districts(solved, layer, MAX_DISTRICTS_LISTED)),

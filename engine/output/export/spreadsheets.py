@@ -75,7 +75,7 @@ def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario
     if not solved.geo.schematic:
         _add_table(book, "Streets", _streets(solved))
     if has_exits(solved):
-        _add_table(book, "Exits", exit_table(solved, scenario.event.surge if scenario else None))
+        _add_table(book, "Exits", exit_table(solved, scenario.event.surge if scenario else None, positions=True))
     buffer = io.BytesIO()
     with using_temporary_space():  # openpyxl writes each sheet to a file first
         book.save(buffer)

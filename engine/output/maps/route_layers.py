@@ -70,7 +70,7 @@ def exits_map(solved: SolvedPlan, surge: Surge | None, count: int) -> MapSpec | 
 def route_layer(solved: SolvedPlan, route: Route) -> Layer:
     streets, legs, (lon, lat) = solved.geo.streets, route.legs, route.position
     drawn = lines(streets, legs.street, np.minimum(legs.start, legs.end), np.maximum(legs.start, legs.end), INK, 2.6)
-    start = Marker(lat, lon, "ring", INK, route_in_words(solved, route), size=14)
+    start = Marker(lat, lon, "ring", INK, "Start of the route", size=14)
     return Layer("Route", [Key("line", INK, "Route from the clicked street")], [replace(drawn, cased=True)], [start])
 
 

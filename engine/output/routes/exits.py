@@ -67,12 +67,13 @@ def exit_label(number: int) -> str:
     return f"E{number}"
 
 
-def exit_table(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
-    """For people to read."""
+def exit_table(solved: SolvedPlan, surge: Surge | None, *, positions: bool = False) -> pd.DataFrame:
+    """For people to read. It needs `positions` where there is no map beside it."""
     records = exit_records(solved, surge)
     table = records[list(HEADINGS)].assign(
         number=records["number"].map(exit_label), peak_per_minute=records["peak_per_minute"].round()
     )
+    table = table if positions else table.drop(columns=["lat", "lon"])
     return (table if solved.geo.inputs.mode == "walk" else table.drop(columns="width_m")).rename(columns=HEADINGS)
 
 
@@ -80,7 +81,10 @@ def exits_explained(solved: SolvedPlan, surge: Surge | None) -> str:
     leaving = "Everyone is taken to set off at once, since no surge is stated."
     if surge:
         leaving = f"People set off from minute {surge.first:g}, and nine in ten have by minute {surge.most:g}."
-    text = "Where people come out of the hazards. All who live there count, whether or not they go to a site."
+    who = "Those with no site to go to count too."
+    if solved.geo.inputs.demand.unit == "share":
+        who = "All who live there count, not only the share who need a site."
+    text = f"Where people come out of the hazards. {who}"
     if solved.geo.inputs.mode == "drive":
         return f"{text} {leaving}"
     return (
