@@ -66,6 +66,7 @@ def benchmark(
             "report",
             "sweep",
             "event",
+            "escape",
             "refuges",
             "hills",
         ],

@@ -7,12 +7,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from engine.research.benchmarks.measuring import heading, row, run_apart, solve_apart
 
 JUNCTIONS = (50_000, 150_000, 500_000)
 REPORT_JUNCTIONS, OPEN_SHARE = (25_000, 250_000), 0.452
 JUNCTIONS_PER_SITE, MAX_TRIP = 100, 2000
+REFUGES_PER_JUNCTION = 0.012
 BLOCK_DEGREES, CORNER = 0.0007, (10, 30)
 _BENDS, _BLOCKS_PER_WAY = 2, 4
 
@@ -52,9 +54,32 @@ def report(sizes: Sequence[int] = REPORT_JUNCTIONS) -> Iterator[str]:
                 yield row(f"{junctions:,}", f"{opened:,}", sheets, *measured)
 
 
-def write_sites(path: Path, junctions: int) -> None:
+def escape(sizes: Sequence[int] = REPORT_JUNCTIONS) -> Iterator[str]:
+    """The western third of the city floods. Every site is a refuge, and a given plan opens some."""
+    yield heading("Junctions", "Refuges", "Open", "`escape` (s)", "Peak (MB)")
+    with tempfile.TemporaryDirectory() as folder:
+        names = "city.osm.pbf", "sites.csv", "flood.geojson", "city.edgesite", "plan.json"
+        extract, sites, flood, scenario, plan = (Path(folder) / name for name in names)
+        for junctions in sizes:
+            refuges, side = round(REFUGES_PER_JUNCTION * junctions), BLOCK_DEGREES * math.sqrt(junctions)
+            write_extract(extract, junctions)
+            write_sites(sites, junctions, refuges)
+            (west, south), margin = CORNER, BLOCK_DEGREES
+            flood.write_text(
+                shapely.to_geojson(shapely.box(west - margin, south - margin, west + side / 3, south + side))
+            )
+            inputs = f"--streets={extract}", f"--sites={sites}", "--refuges", f"--hazards={flood}"
+            run_apart("new", *inputs, f"--out={scenario}")
+            opened = round(OPEN_SHARE * refuges)
+            servers = [1] * opened + [0] * (refuges - opened)
+            plan.write_text(json.dumps({"format": "edgesite-plan", "version": 1, "servers": servers}), encoding="ascii")
+            seconds, peak = run_apart("escape", str(scenario), f"--plan={plan}")
+            yield row(f"{junctions:,}", f"{refuges:,}", f"{opened:,}", f"{seconds:.0f}", f"{peak:,.0f}")
+
+
+def write_sites(path: Path, junctions: int, count: int | None = None) -> None:
     side = BLOCK_DEGREES * (math.sqrt(junctions) - 1)
-    places = CORNER + np.random.default_rng(0).uniform(0, side, (junctions // JUNCTIONS_PER_SITE, 2))
+    places = CORNER + np.random.default_rng(0).uniform(0, side, (count or junctions // JUNCTIONS_PER_SITE, 2))
     lines = (f"School {number},{lat:.6f},{lon:.6f}" for number, (lon, lat) in enumerate(places))
     path.write_text("\n".join(["name,lat,lon", *lines]), encoding="ascii")
 

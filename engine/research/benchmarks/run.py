@@ -45,6 +45,7 @@ SELF_CONTAINED = {
     "metropolis": large_extract.metropolis,
     "report": large_extract.report,
     "event": event.event,
+    "escape": large_extract.escape,
     "exact": sizes.exact,
     "scale": sizes.scale,
     "sweep": sizes.sweep,
