@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, sum_by
+from engine.model.cuts import cut_edges
 from engine.model.instance import Instance, Service
 from engine.model.settings import Rules, Settings
 from engine.model.shortest_paths import Graph, Search, adjacency
@@ -44,23 +45,11 @@ class SplitNetwork:
 
 def split_network(graph: Graph, edge: Ints, start: Floats, end: Floats, demand: Floats) -> SplitNetwork:
     """Cut the edges so that each of these stretches, which must not overlap, is an edge with its demand."""
-    every, count = np.arange(len(graph.u)), len(graph.u)
-    owner, at = (
-        np.concatenate([edge, edge, every, every]),
-        np.concatenate([start, end, np.zeros(count), np.ones(count)]),
-    )
-    order = np.lexsort((at, owner))
-    new = np.append(True, (np.diff(owner[order]) != 0) | (np.diff(at[order]) != 0))
-    cut_of = np.empty(len(order), np.int64)
-    cut_of[order] = np.cumsum(new) - 1
-    owner, at = owner[order[new]], at[order[new]]
-    inner = (at > 0) & (at < 1)
-    node = np.where(at == 0, graph.u[owner], graph.v[owner])
-    node[inner] = graph.nodes + np.arange(inner.sum())
-    first = np.flatnonzero(at < 1)
-    parent, share = owner[first], at[first + 1] - at[first]
+    cuts = cut_edges(graph.u, graph.v, graph.nodes, np.tile(edge, 2), np.append(start, end))
+    node, first, at = cuts.node, cuts.first, cuts.share
+    parent, share = cuts.edge[first], at[first + 1] - at[first]
     parts = Graph(
-        nodes=graph.nodes + int(inner.sum()),
+        nodes=graph.nodes + len(cuts.inner),
         u=node[first],
         v=node[first + 1],
         length=graph.length[parent] * share,
@@ -68,7 +57,9 @@ def split_network(graph: Graph, edge: Ints, start: Floats, end: Floats, demand: 
         oneway=graph.oneway[parent],
         sites=graph.sites,
     )
-    return SplitNetwork(parts, parent, at[first], at[first + 1], sum_by(cut_of[: len(edge)], demand, len(at))[first])
+    return SplitNetwork(
+        parts, parent, at[first], at[first + 1], sum_by(cuts.given[: len(edge)], demand, len(at))[first]
+    )
 
 
 def covering_instance(network: SplitNetwork, positions: Floats, site_node: Ints, max_served: Floats) -> Instance:

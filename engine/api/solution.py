@@ -224,7 +224,7 @@ class Solution:
             The most sites to suggest. There are fewer where no more would help.
         """
         found = suggest_sites(self._solved.geo, self._solved.outcome, count)
-        return site_frame([each.site for each in found]).assign(people=[each.people for each in found])
+        return site_frame(tuple(each.site for each in found)).assign(people=[each.people for each in found])
 
     def escape(
         self,

@@ -13,6 +13,7 @@ from engine.geo.hazards import Hazard
 from engine.geo.linear_referencing import fractions_at, points_along
 from engine.geo.rims import inside, lines_outside, rim
 from engine.geo.streets import Mode, Streets
+from engine.model.cuts import cut_edges
 
 Positions = tuple[tuple[float, float], ...]
 # How much further, in metres, a site looks for a street that people can get in by.
@@ -109,39 +110,31 @@ def build_topology(
     entrances: Entrances | None = None,
 ) -> Topology:
     """Streets are also cut at the rim of the `marked` hazards, which close nothing unless they are in `closed` too."""
-    joints, every = join_sites(streets, positions, closed, mode=mode, refuges=refuges), np.arange(len(streets))
+    joints = join_sites(streets, positions, closed, mode=mode, refuges=refuges)
     hazards = closed + tuple(hazard for hazard in marked if hazard not in closed)
     left_first = tuple(hazard for hazard in closed if hazard.leave_first)
     rims = [rim(streets, group) for group in {left_first, closed, hazards} if group]
     cuts = [(joints.street, joints.fraction)]
     if entrances:
         cuts.append((entrances.joints.street, entrances.joints.fraction))
-    cuts += [*rims, (every, np.zeros(len(every))), (every, np.ones(len(every)))]
-    street, fraction = (np.concatenate(column) for column in zip(*cuts, strict=True))
-    order = np.lexsort((fraction, street))
-    new = np.append(True, (np.diff(street[order]) != 0) | (np.diff(fraction[order]) != 0))
-    cut_of = np.empty(len(order), np.int64)
-    cut_of[order] = np.cumsum(new) - 1
-    street, fraction = street[order[new]], fraction[order[new]]
-    inner = (fraction > 0) & (fraction < 1)
-    node = np.where(fraction == 0, streets.u[street], streets.v[street])
-    node[inner] = streets.node_count + np.arange(inner.sum())
-    nodes = np.concatenate([streets.nodes, points_along(streets, street[inner], fraction[inner])])
-    first = np.flatnonzero(fraction < 1)
-    stretches = street[first], fraction[first], fraction[first + 1]
+    street, fraction = (np.concatenate(column) for column in zip(*cuts, *rims, strict=True))
+    cut = cut_edges(streets.u, streets.v, streets.node_count, street, fraction)
+    node, first, given_node = cut.node, cut.first, cut.node[cut.given]
+    nodes = np.concatenate([streets.nodes, points_along(streets, cut.edge[cut.inner], cut.share[cut.inner])])
+    stretches = cut.edge[first], cut.share[first], cut.share[first + 1]
     topology = Topology(
         nodes,
         node[first],
         node[first + 1],
         *stretches,
         exit=np.zeros(len(first), bool),
-        site_node=node[cut_of[: len(positions)]],
+        site_node=given_node[: len(positions)],
         hazardous=np.flatnonzero(inside(streets, hazards, *stretches)),
     )
     if closed:
         topology = _close(topology, inside(streets, closed, *stretches))
     if entrances:
-        entrance_node = node[cut_of[len(positions) :][: len(entrances.site)]]
+        entrance_node = given_node[len(positions) :][: len(entrances.site)]
         topology = _enter(topology, positions, entrances.site, entrance_node)
     return topology
 

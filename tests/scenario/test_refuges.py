@@ -13,6 +13,7 @@ from engine.output.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_of
 from engine.scenario.refuges import answers_refuge_question, asking_for_refuges, plan_refuges
+from tests.scenario.test_hills import on_ground
 from tests.towns import box, grid, site, streets_of, town
 
 TEN_MINUTES = {"start": 5, "arrival": 15}
@@ -78,6 +79,15 @@ def test_two_towers_match_enumeration_and_the_bound_holds(mode):
     for question in ({"refuges": 2}, {"build": 2}):
         escape = planned(scenario, **question, **timing).escape
         assert escape.out_in_time == about(best) and escape.search.upper_bound >= best - 0.1
+
+
+def test_a_tower_is_reached_from_further_uphill_than_downhill():
+    """The road climbs 5% toward safety, which slows a walk to 0.8395 and speeds one back to 1.1912."""
+    scenario = on_ground(coast_road(refuge(1500)), lambda x, y: 20 + 0.05 * x, size=4600, cell=20)
+    for question in ({"refuges": 1}, {"build": 1}):
+        escape = planned(scenario, **question).escape
+        assert escape.built[0].people == about(600 * (0.8395 + 1.1912), 0.5)
+        assert escape.out_in_time == about(600 * (2 * 0.8395 + 1.1912), 0.5)
 
 
 def test_places_limit_those_saved_at_either_pace():
