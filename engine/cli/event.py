@@ -178,6 +178,8 @@ def suggest(
         for each in found
     ]
     _print_table(("More served", "Latitude", "Longitude", "Site"), rows)
+    if found and (caveat := suggestions.caveat(settings)):
+        print(f"\n{caveat}")
 
 
 def _scenario_at(source: str, lack: str) -> "ScenarioData":

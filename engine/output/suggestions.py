@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
-from engine.output.formatting import counted, listed
+from engine.model.settings import Settings
+from engine.output.formatting import counted, listed, same_proportions
 from engine.output.maps.colours import INK
 from engine.output.maps.spec import Key, Layer, Marker
 from engine.scenario.new_sites import Suggestion
+from engine.scenario.question import LEAST_COST, MOST_SERVED
 
 MARKER_SIZE = 30
 
@@ -14,10 +16,24 @@ def whole_gain(suggestion: Suggestion) -> int:
     return max(1, round(suggestion.people))
 
 
-def sentence(found: Sequence[Suggestion]) -> str:
-    """`summary`, with each site's gain."""
+def sentence(found: Sequence[Suggestion], settings: Settings) -> str:
+    """`summary`, with each site's gain and the `caveat`."""
+    if not found:
+        return summary(found)
     gains = listed([f"{whole_gain(each):,} from “{each.site.name}”" for each in found])
-    return f"{summary(found).removesuffix('.')}: {gains}." if found else summary(found)
+    return f"{summary(found).removesuffix('.')}: {gains}. {caveat(settings)}".strip()
+
+
+def caveat(settings: Settings) -> str:
+    """Why solving again with the new candidates may serve fewer than they could. Empty if it will not."""
+    rules = settings.rules
+    if same_proportions(settings.weights, LEAST_COST):
+        return "To serve them, also ask for a higher share: the cheapest plan serves no more than it must."
+    if rules.max_open is not None or rules.budget is not None:
+        return "That is beside this plan's sites, so also raise the limit on sites or on cost."
+    if not same_proportions(settings.weights, MOST_SERVED):
+        return "As candidates, they open only where the weights find them worth their cost."
+    return ""
 
 
 def summary(found: Sequence[Suggestion]) -> str:

@@ -2,6 +2,7 @@ import pytest
 
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
+from engine.output.suggestions import sentence
 from engine.scenario.new_sites import suggest_sites, with_suggestions
 from tests.towns import box, site, staffed, streets_of, town
 
@@ -42,6 +43,20 @@ def test_no_site_is_suggested_inside_a_hazard():
     assert [round(each.people) for each in found] == [900]
     assert not with_suggestions(scenario, found).ruled_out
     assert found[0].site.name == "New site at Street 8 and Street 9"
+
+
+@pytest.mark.parametrize(
+    ("question", "ending"),
+    [
+        ({"weights": (0, 0, 0, 1)}, "”."),
+        ({"weights": (0, 0, 0, 1), "max_open": 1}, "raise the limit on sites or on cost."),
+        ({"weights": (0, 0, 1, 0), "min_served": 0.1}, "serves no more than it must."),
+        ({}, "worth their cost."),
+    ],
+)
+def test_the_offer_says_when_the_question_would_not_use_the_new_sites(question, ending):
+    solved, found = suggested(long_road(max_trip=500, **question), 1)
+    assert sentence(found, solved.plan.settings).endswith(ending)
 
 
 def test_a_plan_that_serves_everyone_gets_no_suggestion():
