@@ -50,7 +50,7 @@ def show() -> None:
     # Every state has the same elements in the same order, or the map would be loaded anew.
     answer = words.headline(scenario, solved) if solved and not unmet else ""
     widgets.text(unmet.error.explain(session.units.trip_words) if unmet else answer, "lead")
-    widgets.metrics(priority.figures(solved) | words.surge_figures(scenario, solved) if solved and not unmet else {})
+    widgets.metrics(priority.figures(solved) | words.event_figures(scenario, solved) if solved and not unmet else {})
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if unmet:
             plan_advice.offers(session, unmet)

@@ -62,7 +62,7 @@ def show(session: Session, named: NamedPlan) -> None:
     with st.sidebar:
         _controls(session, named, solved.geo.instance.site_names)
     widgets.text(solved.answer, "lead")
-    widgets.metrics(solved.figures | words.surge_figures(scenario, solved))
+    widgets.metrics(solved.figures | words.event_figures(scenario, solved))
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if scenario.current and scenario.current.plan.servers != named.plan.servers:
             change = comparison.sentence(solved_in(scenario, scenario.current), solved, "Beside the current plan, it")

@@ -86,7 +86,7 @@ def show(session: Session) -> None:
         names = _choose_pair(session, plans)
     chosen = plans[names[0]], plans[names[1]]
     first, second = (solved_in(scenario, named) for named in _fair_pair(scenario.streets, names, *chosen))
-    before, after = (words.surge_figures(scenario, solved) for solved in (first, second))
+    before, after = (words.event_figures(scenario, solved) for solved in (first, second))
     surge = [(name, wait, after[name]) for name, wait in before.items() if name in after]
     waits = [f"the {name.lower()} goes from {old} to {new}" for name, old, new in surge if old != new]
     widgets.text(comparison.sentence(first, second, f"Beside “{first.name}”, “{second.name}”", waits), "sentence")

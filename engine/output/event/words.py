@@ -114,7 +114,7 @@ def without_a_place(simulation: Simulation) -> str | None:
     return f"The waits and the 95% leave out those who are not served: {listed(parts)}." if parts else None
 
 
-def surge_figures(scenario: "ScenarioData", solved: "SolvedPlan") -> dict[str, str]:
+def event_figures(scenario: "ScenarioData", solved: "SolvedPlan") -> dict[str, str]:
     """What joins a plan's figures once the scenario has a surge, or a time at which the hazard arrives."""
     if solved.geo.inputs.refuges:
         return {}

@@ -10,7 +10,7 @@ from engine.scenario.scenario import ScenarioData
 
 
 def figures(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[str, str]:
-    return solved.figures | (words.surge_figures(scenario, solved) if scenario else {})
+    return solved.figures | (words.event_figures(scenario, solved) if scenario else {})
 
 
 def decision(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[str, str]:

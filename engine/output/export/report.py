@@ -131,7 +131,7 @@ def comparison_report(
 
     changes = comparison.changes_table(first, second)
     if scenario:
-        surge = beside("Measure", *(words.surge_figures(scenario, solved) for solved in (first, second)))
+        surge = beside("Measure", *(words.event_figures(scenario, solved) for solved in (first, second)))
         changes = pd.concat([changes, surge]).fillna("")
     a, b = (assumption_list.assumptions(solved, scenario) for solved in (first, second))
     for found in (a, b):

@@ -54,12 +54,12 @@ def test_durations(minutes, text):
 def test_a_plan_has_a_surge_wait_only_once_the_scenario_has_a_surge(surging):
     scenario, solved = surging
     wait = words.duration(event_in(scenario, solved).simulation.mean_wait_minutes)
-    assert words.surge_figures(scenario, solved) == {"Wait in the surge": wait}
+    assert words.event_figures(scenario, solved) == {"Wait in the surge": wait}
     assert words.surge_sentence(scenario, solved).startswith(
         f"If nine in ten leave within 1 h, the mean wait is {wait}"
     )
     steady = replace(scenario, event=EventSettings())
-    assert (words.surge_figures(steady, solved), words.surge_sentence(steady, solved)) == ({}, None)
+    assert (words.event_figures(steady, solved), words.surge_sentence(steady, solved)) == ({}, None)
 
 
 def test_a_kept_plan_is_simulated_at_its_own_pace_unless_another_is_tried(surging):
@@ -88,12 +88,12 @@ def test_the_headline_counts_those_too_late_once_an_arrival_is_stated(arrival, s
     scenario = replace(scenario, event=EventSettings(arrival=arrival))
     solved = staffed(scenario, [8])
     assert words.headline(scenario, solved) == solved.answer + sentence
-    assert words.surge_figures(scenario, solved).get("Number too late") == {None: None, 30: "0", 15: "700"}[arrival]
+    assert words.event_figures(scenario, solved).get("Number too late") == {None: None, 30: "0", 15: "700"}[arrival]
 
 
 def test_a_crowd_too_large_to_simulate_leaves_the_plan_readable():
     scenario = replace(grid_town().edit(demand=Demand(arrivals=1e8)), event=SURGE)
-    assert words.surge_figures(scenario, staffed(scenario, [1] * 8)) == {"Wait in the surge": "too many to simulate"}
+    assert words.event_figures(scenario, staffed(scenario, [1] * 8)) == {"Wait in the surge": "too many to simulate"}
 
 
 def test_the_event_is_saved_with_the_scenario():
