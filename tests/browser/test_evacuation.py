@@ -63,7 +63,7 @@ def test_those_whom_the_nearest_site_turns_away_are_offered_one_with_room(visit)
     sites = [site(0, 0, places=300, status="required"), site(1200, 1200, places=1000, status="required")]
     planner = visit(town(grid(), sites))
     assert "900 of 1,200 people get a place" in planner.lead()
-    assert "would serve 300 more people" in planner.notes()
+    assert "leaves out 300 people for whom other sites could have room" in planner.notes()
     assert "all 1,200 people get a place" in planner.press("Send people to sites with room").lead()
     assert not planner.notes()
 
