@@ -35,7 +35,10 @@ def assert_same_figures(again, objectives, score):
 
 def contents(path):
     with zipfile.ZipFile(path) as archive:
-        return json.loads(archive.read("scenario.json"))
+        text = archive.read("scenario.json")
+        for name in (name for name in archive.namelist() if name.startswith("areas/")):
+            text = text.replace(name.encode(), archive.read(name))
+        return json.loads(text)
 
 
 @pytest.fixture
