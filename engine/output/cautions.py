@@ -63,6 +63,7 @@ def reasons(outcome: Outcome, plan: Plan, units: Units) -> list[str]:
         (counts.places, _too_few_places(problem, counts.places, units)),
         (counts.servers, _too_few_servers(problem, counts.servers, units)),
         (counts.too_far, f"{people(counts.too_far, 'is', 'are')} more than {limit} from every site that may open."),
+        (counts.unknown, f"The open sites are too far or too full for {people_counted(counts.unknown, units)}."),
         (counts.no_route, f"{people(counts.no_route, 'has', 'have')} no route to any site."),
         (
             counts.nearest,

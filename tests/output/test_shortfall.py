@@ -80,6 +80,8 @@ def test_a_town_that_is_too_large_gets_what_the_totals_show_and_no_unchecked_adv
     plan = staffed(road(201, 300, assignment="assigned"), [8, 8])
     assert shortfall.advice(plan) == [shortfall.TOO_LARGE]
     assert plan.cautions[0].startswith("Places fall short by 699")
+    lopsided = staffed(road(202, 1000, assignment="assigned"), [8, 0])
+    assert lopsided.cautions == ["The open sites are too far or too full for 998 people."]
 
 
 @pytest.mark.parametrize("max_trip", [None, 60, 300])
