@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from engine.arrays import Floats, Ints, sum_by
+from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.kernels.points import Finder, Points, place_points
 from engine.kernels.problem import KernelProblem
 from engine.kernels.transport import Groups
@@ -118,6 +118,18 @@ class Grouping:
 def without_trips(groups: Groups) -> Groups:
     """The same groups with trips of no length. Their flow is a maximum flow, which is far quicker to repair."""
     return groups._replace(trip=np.where(groups.site == len(groups.site_arcs) - 2, groups.trip, 0.0))
+
+
+def within_nearest(groups: Groups, is_open: Flags, count: int) -> Groups:
+    """The same groups, each without its arcs to sites beyond its `count` nearest open ones."""
+    if is_open.sum() <= count:
+        return groups
+    to_open, trips = np.append(is_open, False)[groups.site], np.full((len(groups.demand), is_open.sum()), np.inf)
+    trips[groups.group[to_open], (is_open.cumsum() - 1)[groups.site[to_open]]] = groups.trip[to_open]
+    kept = (groups.trip <= np.partition(trips, count)[groups.group, count]) | (groups.site == len(is_open))
+    arcs = {name: getattr(groups, name)[kept] for name in ("group", "site", "trip")}
+    site_arcs = np.searchsorted(arcs["site"], np.arange(len(groups.site_arcs)))
+    return groups._replace(**arcs, site_arcs=site_arcs, group_arcs=np.append(0, np.cumsum(np.bincount(arcs["group"]))))
 
 
 def points_of(pieces: Pieces, chosen: Ints | slice = slice(None), weight: Floats | None = None) -> Points:

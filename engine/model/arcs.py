@@ -67,10 +67,10 @@ class AssignmentProblem:
     def _needs_pricing(self) -> bool:
         return self.max_trip is None and len(self.pieces.edge) * len(self.opened) > MAX_LISTED
 
-    def _flow_along(self, arcs: Arcs, longest: float) -> Flow:
+    def _flow_along(self, arcs: Arcs, longest: float, near: Floats | None = None) -> Flow:
         cost = self.costs(arcs, longest)
         max_cost = longest * (1 + CONVEXITY)
-        return transport(self.pieces.demand, self.room, arcs.piece, arcs.slot, cost, self.first, max_cost)
+        return transport(self.pieces.demand, self.room, arcs.piece, arcs.slot, cost, self.first, max_cost, near)
 
     def _find_arcs(self, listed: Any = None) -> Arcs:
         """In order of slot. `listed`, a sparse matrix of pieces by slots, leaves out the rest."""
@@ -96,10 +96,11 @@ class AssignmentProblem:
         ends = (np.tile(np.arange(len(pieces.edge)), 2), np.append(pieces.u, pieces.v))
         at_node = csc_array((np.ones(len(ends[0]), bool), ends), (len(pieces.edge), len(table.position)))
 
-        listed = self._nearly_cheapest(self._sample().solve()[1].detour, slack, np.inf)
+        near = self._sample().solve()[1].detour
+        listed = self._nearly_cheapest(near, slack, np.inf)
         while True:
             arcs = self._find_arcs(csc_array(at_node @ listed))
-            flow = self._flow_along(arcs, longest)
+            flow = self._flow_along(arcs, longest, near)
             if not (self._nearly_cheapest(flow.detour, margin, flow.max_price) > listed).nnz:
                 return arcs, flow
             listed, slack = listed + self._nearly_cheapest(flow.detour, slack, flow.max_price + slack), 2 * slack

@@ -80,16 +80,18 @@ def transport(
     cost: Floats,
     first: Flags | None = None,
     max_cost: float | None = None,
+    near: Floats | None = None,
 ) -> Flow:
     """The greatest flow, at the least cost, along arcs from sources to sinks.
 
     As much as possible comes from the sources marked `first`, which never lowers the total. Ties go to the lower sink.
-    Given a `max_cost`, the duals can price further arcs that cost up to that.
+    Given a `max_cost`, the duals can price further arcs that cost up to that. `near` are duals to start from.
     """
     if not len(source):
         return Flow(np.zeros(0), supply, np.zeros(len(room)), np.inf)
     problem, order, unit = _in_whole_numbers(supply, room, source, sink, cost, first, max_cost or cost.max() or 1.0)
-    flow, detour = _optimise(problem)
+    start = None if near is None else np.append(np.minimum(near / unit, problem.overflow), 0).astype(np.int64)
+    flow, detour = _optimise(problem, start)
     share = np.empty(len(order))
     share[order] = flow / problem.supply[problem.source]
     left = share[len(source) :]
@@ -131,11 +133,11 @@ def _in_whole_numbers(
     return problem, order, max_cost / (cost_steps * sinks)
 
 
-def _optimise(problem: _Problem) -> tuple[Ints, Ints]:
+def _optimise(problem: _Problem, start: Ints | None = None) -> tuple[Ints, Ints]:
     """The flow on each arc, and each sink's dual: the detour that makes people prefer a sink with room."""
     if len(problem.supply) <= DIRECT_SOURCES and len(problem.source) <= DIRECT_ARCS:
         return _solve(problem, np.ones(len(problem.source), bool))
-    detour, short = _optimise(problem.sample())[1], SHORTLIST * len(problem.supply)
+    detour, short = _optimise(problem.sample())[1] if start is None else start, SHORTLIST * len(problem.supply)
     if len(problem.source) <= 2 * short:
         return _refine(problem, detour)
     # There are far more arcs than are worth pricing in every round.

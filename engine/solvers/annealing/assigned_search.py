@@ -6,7 +6,7 @@ Where neither travel nor waiting has any weight, trips matter only as a tie-brea
 import numpy as np
 
 from engine.arrays import Flags, Ints
-from engine.kernels.groups import Grouping, without_trips
+from engine.kernels.groups import Grouping, within_nearest, without_trips
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, TRAVEL, WAITING
 from engine.kernels.transport import Groups
@@ -23,7 +23,7 @@ from engine.solvers.staffing import servers_for_loads
 def search_assigned(problem: KernelProblem, run: Run, effort: float, start: Ints | None) -> Ints:
     grouping, limit = Grouping(problem), run.time_limit or np.inf
     dived, likely = _dive(grouping, run)
-    groups = grouping.rough(_group_count(problem))
+    groups = _trimmed(problem, grouping.rough(_group_count(problem)), dived)
     best = first_plan(problem, _for_search(problem, groups), run, dived if start is None else start, DESCENT_STEPS)
     best.movable = problem.free & (likely | (best.best > 0))
 
@@ -49,6 +49,7 @@ def search_assigned(problem: KernelProblem, run: Run, effort: float, start: Ints
 def quick_assigned(problem: KernelProblem, run: Run, start: Ints | None) -> Ints:
     """A short descent from `start`, or from no sites."""
     groups = Grouping(problem).true_to_reach(ASSIGNED.min_groups)
+    groups = groups if start is None else _trimmed(problem, groups, start)
     return _servers(first_plan(problem, _for_search(problem, groups), run, start, DESCENT_STEPS))
 
 
@@ -62,6 +63,12 @@ def _ignores_trips(problem: KernelProblem) -> bool:
 
 def _for_search(problem: KernelProblem, groups: Groups) -> Groups:
     return without_trips(groups) if _ignores_trips(problem) else groups
+
+
+def _trimmed(problem: KernelProblem, groups: Groups, plan: Ints) -> Groups:
+    """With no trip limit, arcs to far sites make every move slow and are seldom used."""
+    is_large = problem.settings.rules.max_trip is None and len(groups.trip) > ASSIGNED.max_arcs
+    return within_nearest(groups, plan > 0, ASSIGNED.nearest_open) if is_large else groups
 
 
 def _is_cheapest(chain: Chain) -> bool:
@@ -87,6 +94,7 @@ def _on_exact_groups(problem: KernelProblem, run: Run, plan: Ints, likely: Flags
     """The plan on groups that count those served exactly: among the likely sites if those are enough, else all."""
     for among in (problem.among(likely | (plan > 0)), problem):
         groups = Grouping(among).true_to_reach(_group_count(problem, ASSIGNED.exact_groups))
+        groups = groups if among is problem else _trimmed(problem, groups, plan)
         chain = first_plan(among, _for_search(problem, groups), run, plan, DESCENT_STEPS)
         if chain.feasible:
             break

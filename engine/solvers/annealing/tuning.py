@@ -71,6 +71,8 @@ class AssignedTuning:
     min_groups: int = 600  # and at least this many
     dive_groups: float = 0.25  # the dive uses this share of that number
     exact_groups: float = 0.5  # the last stage starts from this share, and splits them by the sites in reach
+    max_arcs: int = 500_000  # with no trip limit and more arcs than this, a group keeps only those as short as
+    nearest_open: int = 30  # its arcs to this many nearest sites of the plan
     rough_time: float = 0.5  # the share of a time limit by which the rough stage ends
     search_time: float = 0.9  # that by which the search ends, which leaves time to score the plan
     tie_passes: int = 3  # the caps on the last descent, which shortens trips where travel has no weight
