@@ -126,7 +126,7 @@ def within_nearest(groups: Groups, is_open: Flags, count: int) -> Groups:
         return groups
     to_open, trips = np.append(is_open, False)[groups.site], np.full((len(groups.demand), is_open.sum()), np.inf)
     trips[groups.group[to_open], (is_open.cumsum() - 1)[groups.site[to_open]]] = groups.trip[to_open]
-    kept = (groups.trip <= np.partition(trips, count)[groups.group, count]) | (groups.site == len(is_open))
+    kept = (groups.trip <= np.partition(trips, count - 1)[groups.group, count - 1]) | (groups.site == len(is_open))
     arcs = {name: getattr(groups, name)[kept] for name in ("group", "site", "trip")}
     site_arcs = np.searchsorted(arcs["site"], np.arange(len(groups.site_arcs)))
     return groups._replace(**arcs, site_arcs=site_arcs, group_arcs=np.append(0, np.cumsum(np.bincount(arcs["group"]))))

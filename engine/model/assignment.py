@@ -49,7 +49,7 @@ def _assign(instance: Instance, counts: tuple[int, ...], max_trip: float | None)
     if max_trip is not None and (pairs := count_arcs(instance, servers, max_trip)) > limits.ASSIGNED_PAIRS:
         raise InputError(
             f"Assigning streets to these sites means about {pairs:,.0f} pairs of a piece of street and a site, and the "
-            f"limit is {limits.ASSIGNED_PAIRS:,}. Set a shorter trip limit (max_trip) or none, or use fewer sites."
+            f"limit is {limits.ASSIGNED_PAIRS:,}. Set a shorter trip limit (max_trip), or use fewer sites."
         )
     problem = assignment_problem(instance, servers, max_trip)
     arcs, flow = problem.solve()

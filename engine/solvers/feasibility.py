@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 
+from engine import limits
 from engine.arrays import Flags, Floats, Ints
-from engine.errors import InfeasibleError
+from engine.errors import InfeasibleError, InputError
 from engine.kernels.problem import KernelProblem
+from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING
+from engine.model.assignment import rooms
 from engine.model.outcome import find_outcome
+from engine.model.pieces import pieces_on_edges
 from engine.model.problem import list_names
+from engine.solvers.exact.counting import min_sites
 from engine.solvers.exact.quadrature import reaches_all
 from engine.solvers.standards import UnmetStandardError as UnmetStandardError
 from engine.solvers.standards import check_share
@@ -25,6 +30,30 @@ def check_possible(problem: KernelProblem) -> None:
     _check_budget(problem)
     _check_wait_limit(problem)
     check_share(problem)
+
+
+def check_size(problem: KernelProblem) -> None:
+    """Refuse before the search an assignment with no trip limit that would take minutes to work out after it."""
+    if problem.settings.rules.max_trip is not None or not problem.allowed.any():
+        return
+    pieces, sites = int(pieces_on_edges(problem.instance).sum()), _sites_expected(problem)
+    if pieces * sites > limits.ASSIGNED_PAIRS:
+        raise InputError(
+            f"Assigning {pieces:,} pieces of street to {sites:,} or more open sites is over the limit of "
+            f"{limits.ASSIGNED_PAIRS:,} pairs. Set a trip limit (max_trip), or open at most "
+            f"{limits.ASSIGNED_PAIRS // pieces:,} sites (max_open)."
+        )
+
+
+def _sites_expected(problem: KernelProblem) -> int:
+    """A low estimate of the sites that will open: the fewest with room for everyone, of those that clearly pay."""
+    instance, factor = problem.instance, problem.factor
+    room = rooms(instance, instance.max_servers)
+    cost = instance.site_cost + instance.service.server_cost * instance.max_servers
+    gain = factor[LOST] + factor[TRAVEL] * instance.cut_off_charge / 2 - factor[WAITING] * instance.service.max_wait
+    largest_first = np.sort(room[problem.allowed & (gain * room > factor[COST] * cost)])[::-1]
+    needed = (largest_first.cumsum() <= problem.params.demand).sum()
+    return max(min_sites(problem), int(min(needed, problem.max_open, problem.budget / (cost.max() or 1))))
 
 
 def largest_workable_set(problem: KernelProblem) -> Flags:

@@ -20,7 +20,7 @@ from engine.solvers.drafts import Drafts
 from engine.solvers.exact.bound import lower_bound, work_allowed
 from engine.solvers.exact.branch_and_bound import branch_and_bound, exact
 from engine.solvers.exact.tuning import BRANCHING
-from engine.solvers.feasibility import check_possible, impossible
+from engine.solvers.feasibility import check_possible, check_size, impossible
 from engine.solvers.ideal_point import with_ideal
 from engine.solvers.paper import greedy
 from engine.solvers.paper.memetic import memetic
@@ -64,6 +64,8 @@ def solve(
     if cancel is not None and not hasattr(cancel, "is_set"):
         raise InputError(f"cancel: should be a threading.Event, not {type(cancel).__name__}.")
     seed = int(seed)
+    if settings.rules.assignment == "assigned":
+        check_size(KernelProblem(instance, settings.replace(scaling="max")))
     problem = KernelProblem(
         instance, with_ideal(instance, settings.replace(parameters=parameters.model_dump()), cancel)
     )

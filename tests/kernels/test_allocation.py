@@ -3,10 +3,11 @@ import pytest
 
 from engine import Rules, Settings
 from engine.kernels import allocation, incremental
-from engine.kernels.groups import Grouping
+from engine.kernels.groups import Grouping, within_nearest
 from engine.kernels.problem import KernelProblem
 from engine.model.catchments import find_catchments
 from engine.model.outcome import find_outcome
+from engine.research.generator import generate
 from tests.instances import random_instance, random_servers
 
 SITES = 12
@@ -52,3 +53,16 @@ def test_moves_under_a_trip_limit_match_the_model(seed):
         true = find_catchments(problem.instance, state.is_open[:-1], problem.settings.rules.max_trip)
         assert state.totals[0] == pytest.approx(true.travel, abs=1e-7)
         assert state.load == pytest.approx([*true.arrivals, true.out_of_reach], abs=1e-8)
+
+
+def test_trimmed_groups_keep_the_arcs_to_their_nearest_open_sites():
+    problem = KernelProblem(generate(200, 20), Settings(rules=Rules(assignment="assigned")))
+    groups, is_open = Grouping(problem).rough(50), np.arange(20) % 2 == 0
+    trimmed = within_nearest(groups, is_open, 4)
+    to_open = np.append(is_open, False)
+    for group in range(len(groups.demand)):
+        before, after = (np.sort(each.trip[(each.group == group) & to_open[each.site]]) for each in (groups, trimmed))
+        assert after.tolist() == before[:4].tolist()
+    state = allocation.new_allocation(trimmed, problem.params)
+    allocation.change_to(trimmed, problem.params, state, is_open * problem.instance.max_servers)
+    assert state.flows.load.sum() == pytest.approx(problem.params.demand)

@@ -3,9 +3,11 @@ from dataclasses import replace
 
 import pytest
 
-from engine.errors import InfeasibleError
+from engine.errors import InfeasibleError, InputError
 from engine.kernels.problem import KernelProblem
+from engine.model.pieces import pieces_on_edges
 from engine.model.settings import Rules, Settings
+from engine.research.generator import generate
 from engine.solvers.feasibility import check_possible, largest_workable_set
 from engine.solvers.solve import solve
 from tests.instances import build, row_of_sites
@@ -93,3 +95,13 @@ def test_without_a_proof_only_exact_says_that_no_plan_exists():
 def test_a_rule_cannot_override_a_status(status, rule):
     instance = replace(row_of_sites(3), status=("candidate", status, "candidate"))
     assert f"both required and excluded ({instance.site_names[1]})" in refusal(instance, **{rule: [1]})
+
+
+def test_an_assignment_that_is_too_large_is_refused_before_the_search_and_its_advice_works(monkeypatch):
+    instance, rules = generate(600, 30), Rules(assignment="assigned")
+    monkeypatch.setattr("engine.limits.ASSIGNED_PAIRS", 3 * int(pieces_on_edges(instance).sum()))
+    with pytest.raises(InputError, match="or open at most 3 sites"):
+        solve(instance, Settings(rules=rules), progress=pytest.fail)
+    quick = Settings(rules=rules.replace(max_open=3), parameters={"effort": 0.01})
+    assert len(solve(instance, quick).open_sites) == 3
+    assert len(solve(instance, quick.replace(weights=(0, 0, 1, 0), rules=rules)).open_sites) == 1

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from engine.analysis.sweep import sweep_standard
+from engine.errors import InputError
 from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.settings import Rules, Settings
@@ -24,7 +25,7 @@ STANDARDS = ((0.95, 60), (0.98, 60), (0.8, 48), (0.95, 90))
 SHARES, MINUTES = (0.8, 0.9, 0.95, 0.98, 0.99), (36, 48, 60, 75, 90, 120)
 LARGE_NODES, LARGE_SITES = 50_000, 1000
 # The most sites, and the time limit.
-LARGE_CASES = ((25, 5), (None, 30))
+LARGE_CASES = ((25, 5), (200, 10), (None, 5))
 
 
 def _timed(work: Callable[[], T]) -> tuple[T, str]:
@@ -77,7 +78,16 @@ def evacuation(data: Path) -> Iterator[str]:
 def unlimited() -> Iterator[str]:
     """`assigned` with no trip limit, where every street can go to every site."""
     instance = generate(LARGE_NODES, LARGE_SITES)
+    _ = instance.distances
     yield heading("Most sites", "Time limit (s)", "Taken (s)", "Open")
     for max_open, limit in LARGE_CASES:
-        plan = solve(instance, Settings(rules=Rules(assignment="assigned", max_open=max_open), time_limit=limit))
-        yield row(max_open or "Any", limit, f"{plan.seconds:.1f}", len(plan.open_sites))
+        settings = Settings(rules=Rules(assignment="assigned", max_open=max_open), time_limit=limit)
+        opened, seconds = _timed(partial(_open_sites, instance, settings))
+        yield row(max_open or "Any", limit, seconds, opened)
+
+
+def _open_sites(instance: Instance, settings: Settings) -> str:
+    try:
+        return str(len(solve(instance, settings).open_sites))
+    except InputError:
+        return "Refused"
