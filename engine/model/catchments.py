@@ -87,8 +87,9 @@ def split_share(from_u: Floats, from_v: Floats, to_u: Floats, to_v: Floats) -> F
     `from_u` and `from_v` are the finite trips onward from its ends.
     """
     both_ways = to_u + to_v
-    share: Floats = np.divide(from_v - from_u + to_v, both_ways, out=np.zeros(len(to_u)), where=both_ways > 0)
-    return share.clip(0, 1)
+    through_u = np.clip(from_v - from_u + to_v, 0, both_ways)  # before dividing, which could overflow on a tiny edge
+    share: Floats = np.divide(through_u, both_ways, out=np.zeros(len(to_u)), where=both_ways > 0)
+    return share
 
 
 def share_within(spare: Floats, length: Floats) -> Floats:

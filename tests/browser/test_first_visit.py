@@ -11,7 +11,7 @@ def test_with_no_internet_coquimbo_opens_on_a_plan_and_a_weight_moves_it(visit):
     assert sum(map(int, before.values())) == int(metrics["Servers"])
     assert planner.lead().startswith(f"Open {metrics['Sites']} sites with {metrics['Servers']} servers at a cost of ")
     expect(planner.page.get_by_text("The sites are made up")).to_be_visible()
-    assert planner.listed_sites().keys() == before.keys()
+    assert {f"{name} (made up)" for name in planner.listed_sites()} == before.keys()
     sidebar = planner.page.get_by_test_id("stSidebar")
     assert sidebar.evaluate("bar => getComputedStyle(bar).backgroundColor") == "rgb(241, 244, 246)"
     for width, height in ((1440, 900), (1280, 720)):

@@ -328,4 +328,6 @@ def test_a_file_of_parts_loads_whole_whether_merged_or_chosen():
 
 def test_a_district_group_under_a_threshold_keeps_its_counts():
     data = zones_file(HALVES, **{"name": ["A", "B"], "Households under $25,000": [120, 80], "% over 65": [9, 8]})
-    assert [each.counts for each in read_districts("d.geojson", data, STREETS).members] == [(120,), (80,)]
+    chosen = read_districts("d.geojson", data, STREETS, groups=["Households under $25,000"])
+    assert [each.counts for each in chosen.members] == [(120,), (80,)]
+    assert read_districts("d.geojson", data, STREETS).groups == ()  # households are no people

@@ -147,5 +147,5 @@ def _map(session: Session, plans: dict[str, NamedPlan], picked: str | None) -> N
 def _site_table(plans: dict[str, NamedPlan]) -> None:
     shares, column = times_opened([named.plan for named in plans.values()]), "Opens in (% of plans)"
     names = [site.name for site in next(iter(plans.values())).inputs.sites]
-    table = pd.DataFrame({"Site": names, column: (100 * shares).round()})
+    table = pd.DataFrame({column: (100 * shares).round(), "Site": names})
     widgets.dataframe(table[shares > 0].sort_values(column, ascending=False, kind="stable"), height=220)
