@@ -26,7 +26,6 @@ from engine.geo.dasymetric import spread_polygons
 from engine.geo.demand import Centre, Population
 from engine.geo.hazards import Hazard
 from engine.geo.site_generator import generate_sites
-from engine.geo.sites import SiteValues
 from engine.geo.streets import OSM_CREDIT, Streets
 from engine.model.zones import outcome_of
 from engine.output.formatting import LEAST_COST
@@ -94,7 +93,7 @@ def town(name: str, streets: Streets, sites: int, **demand: Any) -> ScenarioData
 def coquimbo(streets: Streets, population: Population | None) -> ScenarioData:
     port = Centre(lat=-29.9533, lon=-71.3395, strength=2, reach=1000)
     city = town("Coquimbo and La Serena", streets, 200, basis="population", population=population, centres=(port,))
-    return city.with_all_sites(max_servers=12)
+    return city.load_sites([site.replace(max_servers=12) for site in city.inputs.sites])
 
 
 def coastal_zone(streets: Streets) -> Area:
@@ -114,7 +113,7 @@ def evacuation(city: ScenarioData, area: Area) -> ScenarioData:
         site.replace(places=places, cost=40_000 + 100 * places, max_servers=places // 80 + 1)
         for site, places in zip(city.inputs.sites, sizes, strict=True)
     ]
-    leaving = city.edit(demand=demand, hazards=(zone,), sites=sites, every_site=SiteValues())
+    leaving = city.edit(demand=demand, hazards=(zone,), sites=sites)
     # For a sixth of the people the quickest way out is a dead end, which leaves them safe but out of reach.
     asked = leaving.ask(weights=LEAST_COST, max_trip=60 * 60, assignment="assigned", min_served=0.75)
     return replace(asked, name="Coquimbo: an invented coastal evacuation")

@@ -83,7 +83,7 @@ def check_sites(
         elif gap > FAR_METRES:
             found.append(Finding(site, "far", f"Far from any street: {gap:,.0f} m"))
         elif not on_main_component(streets, mode)[joints.street[site]]:
-            found.append(Finding(site, "island", "Its street is cut off from the main network"))
+            found.append(Finding(site, "island", "Its street does not join the main network"))
         if site in no_depth and inside[site] and site not in in_hazard:
             found.append(Finding(site, "no depth", f"Beyond the raster “{no_depth[site]}”, so it may be flooded"))
         if first_here[site] != site:
