@@ -158,9 +158,7 @@ def _start_bounding(session: Session, shown: NamedPlan) -> None:
 def status(session: Session, situation: str = "", *, is_draft: bool = False) -> None:
     """One line on the current plan: being solved, out of date, or, after the `situation`, how good it is."""
     if "solve" in session.jobs:
-        text = (
-            "This is the best plan so far. Improving it…" if is_draft else "Solving for the controls as they are now…"
-        )
+        text = "Solving… This is the best plan so far." if is_draft else "Solving for the controls as they are now…"
         widgets.text(text, "status")
         return
     if awaits_question(session):

@@ -46,7 +46,7 @@ def visit(browser, server):
     """Opens a tab on a scenario, or on whatever the dashboard opens by itself."""
     planners = []
 
-    def open_tab(scenario=None, **options):
+    def open_tab(scenario=None, wait=True, **options):
         address = server.url
         if scenario:
             token = os.urandom(12).hex()
@@ -54,7 +54,7 @@ def visit(browser, server):
             (server.folder / "work" / f"{token}.edgesite").write_bytes(scenario_bytes(scenario))
             address += f"/?work={token}"
         planners.append(Planner(browser, address, **options))
-        return planners[-1].idle()
+        return planners[-1].idle() if wait else planners[-1]
 
     yield open_tab
     for planner in planners:

@@ -22,6 +22,7 @@ from engine.solvers.solve import add_bound, solve
 T = TypeVar("T")
 # Shares to serve, and trip limits in minutes at 1 m/s.
 STANDARDS = ((0.95, 60), (0.98, 60), (0.8, 48), (0.95, 90))
+SAMPLE_STANDARD = 0.75, 60
 SHARES, MINUTES = (0.8, 0.9, 0.95, 0.98, 0.99), (36, 48, 60, 75, 90, 120)
 LARGE_NODES, LARGE_SITES = 50_000, 1000
 # The most sites, and the time limit.
@@ -50,7 +51,7 @@ def _coast(folder: Path) -> Instance:
 
 def evacuation(data: Path) -> Iterator[str]:
     coast = _coast(data / "real" / "coquimbo")
-    towns = [("Coast", coast, standard) for standard in STANDARDS] + [("Sample", load("evacuation"), STANDARDS[0])]
+    towns = [("Coast", coast, standard) for standard in STANDARDS] + [("Sample", load("evacuation"), SAMPLE_STANDARD)]
     yield heading("Town", "Standard", "Sites", "Cost", "First plan (s)", "Plan (s)", "Proven gap", "Proof (s)")
     for name, instance, (share, minutes) in towns:
         settings = _least_cost(share, minutes)
