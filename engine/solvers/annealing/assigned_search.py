@@ -82,6 +82,8 @@ def _dive(grouping: Grouping, run: Run) -> tuple[Ints, Flags]:
     groups = grouping.rough(_group_count(problem, ASSIGNED.dive_groups))
     greedy = AssignedChain(problem, _for_search(problem, groups), run, within_rules(problem, run, None), 0, 0)
     greedy.descend(swaps=0, passes=2, max_steps=DESCENT_STEPS)
+    if run.on_best:
+        run.on_best(greedy.best)
     sub = subproblem_of(problem, groups)
     root = root_on_groups(problem, sub, run, greedy.state.totals[:4])
     found = dive(problem.params, sub, root, run, greedy.random)

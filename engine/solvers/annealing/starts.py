@@ -12,7 +12,6 @@ from engine.solvers.annealing.chain import AssignedChain, Chain, NearestChain
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.exact.bound import Relaxation
 from engine.solvers.exact.diving import dive
-from engine.solvers.exact.lagrangian import Ascent, Subproblem
 from engine.solvers.exact.reduced_program import solve_reduced
 from engine.solvers.exact.tuning import DIVE
 from engine.solvers.feasibility import largest_workable_set
@@ -101,9 +100,14 @@ def diving(best: Chain) -> Chain:
         problem.plan(best_servers(problem, best.best > 0)), upper, upper, run.should_stop, 2 * DIVE.root_rounds
     )
     relaxation.list_arcs(root.multipliers)
-    for chain in in_threads(
-        lambda index: dive_and_descend(problem, relaxation.subproblem, root, run, index), range(DIVES), run.threads
-    ):
+
+    def dive_and_descend(key: int) -> Chain:
+        start = dive(problem.params, relaxation.subproblem, root, run, np.random.default_rng([run.seed, key]))
+        chain = first_plan(problem, problem.demand, run, start)
+        chain.descend()
+        return chain
+
+    for chain in in_threads(dive_and_descend, range(DIVES), run.threads):
         best, chain = sorted((best, chain), key=lambda each: each.penalised)
         best.relink(chain.best)
         chain.flush_evaluations()
@@ -111,11 +115,3 @@ def diving(best: Chain) -> Chain:
         best.flush_evaluations()
         return min(best, best.spawn(reduced[0], 0), key=lambda chain: chain.penalised)
     return best
-
-
-def dive_and_descend(problem: KernelProblem, sub: Subproblem, ascent: Ascent, run: Run, key: int) -> Chain:
-    """Under `nearest`: one dive from this ascent, and a descent from there."""
-    start = dive(problem.params, sub, ascent, run, np.random.default_rng([run.seed, key]))
-    chain = first_plan(problem, problem.demand, run, start)
-    chain.descend()
-    return chain

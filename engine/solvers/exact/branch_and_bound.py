@@ -11,7 +11,7 @@ from engine.jit import in_threads
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import NOISE
 from engine.solvers.annealing.search import is_worth_diving, search
-from engine.solvers.annealing.starts import dive_and_descend, diving, first_plan
+from engine.solvers.annealing.starts import diving, first_plan
 from engine.solvers.exact import lagrangian
 from engine.solvers.exact.ascent import new_ascent
 from engine.solvers.exact.bound import Relaxation
@@ -78,7 +78,6 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
     queue = [_branch(first_bound, root.low, root.high, root_multipliers)]
     work, instance = root.scalars[WORK], problem.instance
     plan_work = NODE_WORK * len(instance.x) + 500 if max_undecided(problem) else EDGE_WORK * len(instance.u) + PLAN_WORK
-    batch = next_dive = 0
     pseudocosts = Pseudocosts(problem.sites)
     while True:
         cutoff = cutoff_score()
@@ -93,10 +92,6 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
         for branch, result in zip(branches, results, strict=True):
             if branch.decision and result.rise is not None:
                 pseudocosts.learn(branch.decision, result.rise)
-        if batch >= next_dive and not problem.assigned:
-            results.append(explore.dive(branches[0], batch))
-            next_dive = int(BRANCHING.dive_spacing * batch) + 1
-        batch += 1
         for result in results:
             run.evaluations += result.leaf.evaluations
             work += BRANCH_WORK + result.work + result.leaf.evaluations * plan_work
@@ -159,14 +154,6 @@ class _Explorer:
                 return _Result(self._split(ascent, bound, multipliers), work, rise=rise)
         leaf = settle(problem, low, high, self.cutoff)
         return _Result([_branch(bound, *servers, multipliers) for servers in leaf.rest], work, leaf, rise)
-
-    def dive(self, branch: _Branch, key: int) -> _Result:
-        """A good plan from this branch: the better the best plan, the sooner other branches are pruned."""
-        problem = self.relaxation.problem
-        ascent = self._ascend(branch.low.astype(np.int64), branch.high.astype(np.int64), branch.multipliers)
-        chain = dive_and_descend(problem, self.relaxation.subproblem, ascent, self.run, key)
-        servers = best_servers(problem, chain.best > 0)
-        return _Result([], ascent.scalars[WORK], Leaf(kernel_score(problem, problem.plan(servers)), servers, 1))
 
     def _ascend(self, low: Ints, high: Ints, multipliers: NDArray[np.float32]) -> Ascent:
         relaxation, start = self.relaxation, multipliers.astype(float)

@@ -65,7 +65,6 @@ class BranchTuning:
     lookahead: int = 5  # while this many more like the last would prune the branch
     tree_headroom: float = 0.5  # arcs are listed for multipliers this share higher in the whole tree,
     headroom: float = 0.1  # and this share in one branch
-    dive_spacing: float = 1.2  # the gap between dives grows by this factor
     max_stored_multipliers: int = 100_000_000  # beyond this, new branches start from the root's
 
 

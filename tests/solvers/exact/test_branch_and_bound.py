@@ -19,7 +19,6 @@ def poor_start(monkeypatch):
         branch_and_bound, "_incumbent", lambda problem, run: starts.within_rules(problem, run, problem.required * 0)
     )
 
-    monkeypatch.setattr(branch_and_bound._Explorer, "dive", lambda *_: branch_and_bound._Result([]))
 
 
 def check(case):
