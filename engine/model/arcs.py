@@ -48,11 +48,12 @@ class AssignmentProblem:
     room: Floats
     max_trip: float | None
 
-    def solve(self) -> tuple[Arcs, Flow]:
+    def solve(self, longest: float | None = None) -> tuple[Arcs, Flow]:
+        """`longest` scales the cost of leaving people out. A sample must share it for its duals to carry over."""
         if self._needs_pricing:
             return self._solve_by_pricing()
         arcs = self._find_arcs()
-        return arcs, self._flow_along(arcs, arcs.trip.max(initial=0))
+        return arcs, self._flow_along(arcs, longest or arcs.trip.max(initial=0))
 
     def useful_arcs(self) -> Arcs:
         """Every arc or, where those are too many, the ones that are nearly as good as those in use."""
@@ -96,7 +97,7 @@ class AssignmentProblem:
         ends = (np.tile(np.arange(len(pieces.edge)), 2), np.append(pieces.u, pieces.v))
         at_node = csc_array((np.ones(len(ends[0]), bool), ends), (len(pieces.edge), len(table.position)))
 
-        near = self._sample().solve()[1].detour
+        near = self._sample().solve(longest)[1].detour
         listed = self._nearly_cheapest(near, slack, np.inf)
         while True:
             arcs = self._find_arcs(csc_array(at_node @ listed))
