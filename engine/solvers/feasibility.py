@@ -112,7 +112,7 @@ def _check_wait_limit(problem: KernelProblem) -> None:
 
 
 def _sure_arrivals(problem: KernelProblem) -> float:
-    """Demand that can reach every site allowed, and so is cut off in no plan."""
+    """Demand that can reach every site allowed, and so is never out of reach."""
     limited = problem.allowed & np.isfinite(problem.params.max_load)
     if problem.settings.rules.max_trip is not None or not limited.any():
         return 0.0

@@ -22,7 +22,7 @@ T = TypeVar("T")
 OUR_SECONDS, SPOPT_SECONDS, PROOF_SECONDS = 2, 15, 15
 # The files grow in size, so after this many time-outs in a row spopt is spared the rest.
 SPOPT_PATIENCE = 2
-SPOPT_MOST_PAIRS = 200_000
+SPOPT_MAX_PAIRS = 200_000
 
 
 def read_orlib(text: str) -> tuple[Instance, Settings]:
@@ -122,7 +122,7 @@ def _ignoring_queues(data: Path) -> Iterator[str]:
         "Instance", "Sites", "spopt's score above ours", "Its travel", "Turned away: ours", "Its", "spopt (s)"
     )
     for name, instance, settings, _ in known(data):
-        if len(instance.x) * len(instance.site_node) > SPOPT_MOST_PAIRS:
+        if len(instance.x) * len(instance.site_node) > SPOPT_MAX_PAIRS:
             continue
         ours, problem = solve(instance, settings), KernelProblem(instance, settings)
         if found := _spopt(problem, len(ours.open_sites), 20 * SPOPT_SECONDS):

@@ -53,7 +53,7 @@ class Anchors:
         slot, points = point.copy(), self.site.shape[1]
         for threshold in self.threshold:
             slot[trip > threshold[point]] += points
-        # Levels with no anchor have no multiplier, so it makes no odds that they count as not passed.
+        # Levels with no anchor have no multiplier, so it does not matter that they count as not passed.
         return slot
 
     def inherit(self, old: "Anchors", multipliers: Floats) -> Floats:

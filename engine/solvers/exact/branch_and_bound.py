@@ -55,7 +55,7 @@ def exact(problem: KernelProblem, run: Run) -> tuple[Ints, float]:
 
 
 def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: float = np.inf) -> tuple[Ints, float]:
-    """Improve on the servers `best` or prove them, within `most_work`."""
+    """Improve on the servers `best` or prove them, within `max_work`."""
     problem = problem.for_proof()
     big_m, step, plan = problem.params.big_m, score_step(problem), problem.plan(best)
     score = kernel_score(problem, plan)
