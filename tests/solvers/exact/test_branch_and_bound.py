@@ -20,7 +20,6 @@ def poor_start(monkeypatch):
     )
 
 
-
 def check(case):
     if not case.scores:
         with pytest.raises(InfeasibleError, match="No feasible plan exists"):
