@@ -66,10 +66,10 @@ def _one_click(session: Session, solved: SolvedPlan) -> None:
     unmet, first = session.desk.unmet, next(iter(shortfall.proposals(solved) or ()), None)
     if (first and first.label == shortfall.ASSIGN) or (unmet and unmet.error.shortfall.if_assigned):
         help = "Assign each street to a site, so that nobody goes to one that is full."
-        widgets.button(shortfall.ASSIGN, partial(session.rule, assignment="assigned"), help, type="primary")
+        widgets.button(shortfall.ASSIGN, partial(session.rule, assignment="assigned"), help)
     elif first and solved.cautions and first.label in (shortfall.ALLOW_SERVERS, shortfall.SERVE_MOST):
         take = partial(session.apply, with_remedy, solved.outcome, first.remedy)
-        widgets.button(first.label, take, "Take up the first change under What would serve them.", type="primary")
+        widgets.button(first.label, take, "Take up the first change under What would serve them.")
 
 
 def _remedies(session: Session, solved: SolvedPlan) -> None:
