@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from playwright.sync_api import expect
 
 from engine.output.stored_plans import planned_sample
@@ -79,15 +81,15 @@ def test_work_survives_a_reload_a_restart_and_a_trip_through_a_file(visit, serve
     server.start()
     assert visit().metrics() == metrics
 
-    other = visit(planned_sample("helsinki")).go("Save & share")
+    other = visit(replace(planned_sample("helsinki"), name="Earlier town")).go("Save & share")
     (tmp_path / "cut.edgesite").write_bytes(saved.read_bytes()[:-40])
     assert "damaged" in other.upload("Open a scenario", tmp_path / "cut.edgesite").press("Open this file").notes()
     assert "1 kept plan" in other.upload("Open a scenario", saved).press("Open this file").notes()
     assert other.go("Plan").metrics() == metrics
-    row = other.go("Save & share").page.locator('[class*="st-key-work-"]').filter(has_text="Central Helsinki")
+    row = other.go("Save & share").page.locator('[class*="st-key-work-"]').filter(has_text="Earlier town")
     row.get_by_role("button", name="Open").filter(visible=True).click()
     other.idle().go("Plan")
-    expect(other.page.get_by_text("Central Helsinki")).to_be_visible()
+    expect(other.page.get_by_text("Earlier town")).to_be_visible()
 
 
 def test_four_tabs_from_one_address_solve_at_once_and_keep_their_own_work(visit, browser):

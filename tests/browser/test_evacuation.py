@@ -55,7 +55,7 @@ def test_people_leave_the_coast_for_schools_within_a_walk_and_with_a_place(visit
     expect(planner.map.get_by_text("No place: 500 people")).to_be_visible()
 
     planner.go("Compare").press("What more would buy").press("Price other shares").press("Price other trips")
-    expect(planner.page.locator(".es-finding").nth(1)).to_contain_text("100% costs")
+    expect(planner.page.locator(".es-finding").first).to_contain_text("100% costs")
     expect(planner.page.get_by_test_id("stVegaLiteChart")).to_have_count(2)
     planner.select("Plan", "100% within 30").press("Take up this plan").go("Plan")
     assert (planner.selected("The question"), len(planner.open_sites())) == (STANDARD, 4)
