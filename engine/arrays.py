@@ -1,5 +1,7 @@
 """Names for the kinds of NumPy array in use, and sums and counts over groups."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +24,11 @@ def runs(origins: Ints, sizes: Ints, steps: Ints | None = None) -> Ints:
     """From each origin in turn, `sizes` numbers that go up by one, or by its step."""
     counting = count_within(sizes)
     return np.asarray(np.repeat(origins, sizes) + (counting if steps is None else counting * np.repeat(steps, sizes)))
+
+
+def nearest_whole(total: float) -> int:
+    """A half rounds up, even one that floating point has put just below, so the order of a sum does not matter."""
+    return math.floor(round(total, 6) + 0.5)
 
 
 def dot(first: Floats, second: Floats) -> float:

@@ -177,7 +177,7 @@ def _bare(solved: SolvedPlan) -> Iterator[Assumption]:
 
 
 def _people(scenario: ScenarioData) -> Iterator[Assumption]:
-    demand, total = scenario.inputs.demand, f"{scenario.people:,.0f} people in all"
+    demand, total = scenario.inputs.demand, f"{scenario.head_count:,} people in all"
     if demand.unit == "share":
         value = f"{total}: {100 * demand.share:.4g}% of the residents come to a site."
         yield _field("People", value, demand, "share", "share", "a common planning share")

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from engine.analysis.causes import Causes, find_causes
+from engine.arrays import nearest_whole
 from engine.model.assignment import rooms
 from engine.model.metrics import metrics_of
 from engine.model.outcome import Outcome
@@ -82,7 +83,7 @@ def reasons(outcome: Outcome, plan: Plan, units: Units) -> list[str]:
 def _too_few_places(problem: Problem, count: float, units: Units) -> str:
     instance = problem.instance
     places = np.round(units.count(instance.max_served[problem.allowed].sum()))
-    everyone = np.round(units.count(instance.demand.sum()))
+    everyone = nearest_whole(units.count(instance.demand.sum()))
     if places >= everyone:
         return f"Places fall short within reach of {people_counted(count, units)}, even with every site open."
     sites = int(problem.allowed.sum())

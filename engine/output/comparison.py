@@ -133,7 +133,7 @@ def _spending(first: SolvedPlan, second: SolvedPlan) -> str:
 
 def _effects(first: SolvedPlan, second: SolvedPlan) -> list[str]:
     a, b, units, effects = first.metrics, second.metrics, second.units, []
-    served = [round(solved.units.count(solved.metrics.arrivals)) - _lost(solved) for solved in (first, second)]
+    served = [round(town_count(solved.metrics, solved.units).served) for solved in (first, second)]
     if change := served[1] - served[0]:
         who = _more(change, units.people_noun.replace("people", "person"), units.people_noun)
         effects.append(f"{who} {'is' if abs(change) == 1 else 'are'} served")

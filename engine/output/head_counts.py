@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats
+from engine.arrays import Floats, nearest_whole
 from engine.model.metrics import Metrics, metrics_of
 from engine.model.outcome import Outcome
 from engine.output.units import ROUNDING_SLACK, Units
@@ -87,18 +87,18 @@ def town_count(metrics: Metrics, units: Units) -> HeadCount:
     """If any part of a person is left out, so is one whole person, so that nearly all never reads as all."""
     rates = np.array([metrics.out_of_reach, metrics.no_place, metrics.turned_away])
     causes = np.where(rates > NOBODY * metrics.arrivals, rates * units.count(1), 0)
-    everyone, served = units.count(metrics.arrivals), units.count(metrics.served)
+    everyone, served = nearest_whole(units.count(metrics.arrivals)), units.count(metrics.served)
     if not counts_whole(metrics, units):
         return HeadCount(served, *causes.tolist())
     # Full sites hold whole people, even where half a person is left over.
     all_full = abs(served - round(served)) < ROUNDING_SLACK
-    lost = max(1, round(everyone) - round(served) if all_full else round(causes.sum())) if causes.any() else 0
+    lost = max(1, everyone - round(served) if all_full else nearest_whole(causes.sum())) if causes.any() else 0
     whole = apportion(causes, lost)
     for cause in np.flatnonzero((causes > 0) & (whole == 0)):
         if whole.max() > 1:
             whole[whole.argmax()] -= 1
             whole[cause] = 1
-    return HeadCount(float(round(everyone) - lost), *whole.tolist())
+    return HeadCount(float(everyone - lost), *whole.tolist())
 
 
 @lru_cache(maxsize=8)

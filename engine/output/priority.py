@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from engine.arrays import dot
+from engine.arrays import dot, nearest_whole
 from engine.geo.priority import Priority, parts_inside
 from engine.model.problem import list_names
 from engine.output.formatting import percent
@@ -59,10 +59,8 @@ def in_words(priority: Priority, *, has_hazards: bool) -> str:
 
 
 def _all_start_inside(solved: SolvedPlan) -> bool:
-    if solved.geo.inputs.refuges:
-        return True
     inputs = solved.geo.inputs
-    return bool(inputs.hazards and (inputs.demand.from_hazard or inputs.refuges))
+    return bool(inputs.refuges or (inputs.hazards and inputs.demand.from_hazard))
 
 
 def _counts(solved: SolvedPlan) -> tuple[float, float] | None:
@@ -76,7 +74,7 @@ def _counts(solved: SolvedPlan) -> tuple[float, float] | None:
     left_out = 0.0 if served >= (1 - MISPLACED) * people else count(people - served)
     if not counts_whole(solved.metrics, solved.units):
         return count(people), count(people) - left_out
-    whole = max(1, round(count(people)))
+    whole = max(1, nearest_whole(count(people)))
     return whole, whole - min(whole, town.not_served, max(1, round(left_out)) if left_out else 0)
 
 

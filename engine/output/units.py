@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
+from engine.arrays import nearest_whole
+
 if TYPE_CHECKING:
     from engine.scenario.display import Display
     from engine.scenario.inputs import Inputs
@@ -110,7 +112,7 @@ class Units:
     def number(self, rate: float) -> str:
         """As in "38,900"."""
         count = self.count(rate)
-        return head_count(round(count) if self.hours and count >= 1 else count)
+        return head_count(nearest_whole(count) if self.hours and count >= 1 else count)
 
     @property
     def people_noun(self) -> str:

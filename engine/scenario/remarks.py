@@ -18,7 +18,7 @@ def problems(scenario: ScenarioData) -> list[str]:
     inputs, found = scenario.inputs, []
     if inputs.demand.from_hazard and not inputs.hazards:
         found.append(
-            f"People are to come only from the hazards. There is none, so {scenario.people:,.0f} come from the whole "
+            f"People are to come only from the hazards. There is none, so {scenario.head_count:,} come from the whole "
             "town."
         )
     elif inputs.demand.from_hazard and not scenario.people:
@@ -97,7 +97,7 @@ def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
     living = "" if residents is None else f", where {residents:,.0f} people live"
     return (
         f"The hazard “{hazard.name}” covers {covered} of the streets{living}. {depths}"
-        f"Of the {scenario.people:,.0f} people who come to a site, {coming:,.0f} start there."
+        f"Of the {scenario.head_count:,} people who come to a site, {coming:,.0f} start there."
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, get_args
 
 from engine.analysis.advice import capacity_shortfall
 from engine.analysis.event.settings import EventSettings
-from engine.arrays import Floats
+from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
 from engine.geo.demand import street_demand
 from engine.geo.districts import Districts
@@ -122,6 +122,10 @@ class ScenarioData:
     def people(self) -> float:
         """All who arrive over the whole event."""
         return float(self.street_demand.sum()) * self.inputs.demand.hours
+
+    @property
+    def head_count(self) -> int:
+        return nearest_whole(self.people)
 
     @property
     def findings(self) -> tuple[Finding, ...]:

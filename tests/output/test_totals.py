@@ -17,6 +17,7 @@ from engine.output.export import gis
 from engine.output.export.formats import export_bytes
 from engine.output.head_counts import apportion
 from engine.output.maps.plan_layers import plan_map
+from engine.output.solved_plan import event_in
 from tests.output.test_exports import text_of
 from tests.towns import box, grid_town, staffed
 
@@ -37,6 +38,13 @@ def test_apportioned_counts_add_up_and_stay_beside_their_values(values, upward):
     whole = apportion(values, total)
     assert whole.sum() == total and (whole % 1 == 0).all() and (np.abs(whole - values) <= 1).all()
     assert not whole[np.array(values) == 0].any()
+
+
+@pytest.mark.parametrize("noise", [-1e-10, 0, 1e-10])
+def test_half_a_person_counts_alike_in_the_scenario_the_plan_and_the_surge(noise):
+    scenario, solved = plan_of(None, "assigned", [100] * 8, (1000.5 + noise) / TOWN.inputs.demand.hours, [4] * 8)
+    assert said_on_the_page(solved)[:2] == (scenario.head_count, 800) == (1001, 800)
+    assert event_in(scenario, solved).simulation.people == 1001
 
 
 def plan_of(max_trip, assignment, places, arrivals, servers):
@@ -80,7 +88,7 @@ def printed_column(page, heading, column):
 def test_the_totals_agree_across_the_page_the_report_the_workbook_and_the_gis_layers(**case):
     scenario, solved = plan_of(**case)
     people, served, causes = said_on_the_page(solved)
-    assert people == served + sum(causes.values()) == round(scenario.people)
+    assert people == served + sum(causes.values()) == scenario.head_count
     assert tables.open_sites_table(solved)["People served"].sum() == served
     legend = " ".join(key.text for layer in plan_map(solved).layers for key in layer.keys)
     assert [number(f"{name}: #", legend) for name in ("Out of reach", "No place")] == list(causes.values())[:2]

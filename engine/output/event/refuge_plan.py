@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.analysis.event.escape import Escape
 from engine.analysis.event.settings import RefugeSetup
-from engine.arrays import Floats, Ints
+from engine.arrays import Floats, Ints, nearest_whole
 from engine.geo.districts import Districts
 from engine.model.problem import list_names
 from engine.output.districts.figures import breakdown
@@ -63,11 +63,13 @@ class RefugePlan(SolvedPlan):
 
     @property
     def out_in_time(self) -> int:
-        return round(self.escape.people_in_hazard) - self.too_late
+        return nearest_whole(self.escape.people_in_hazard) - self.too_late
 
     @property
     def too_late(self) -> int:
-        return min(math.ceil(town_count(self.metrics, self.units).not_served), round(self.escape.people_in_hazard))
+        return min(
+            math.ceil(town_count(self.metrics, self.units).not_served), nearest_whole(self.escape.people_in_hazard)
+        )
 
     @property
     def without_them(self) -> int:
@@ -88,7 +90,7 @@ class RefugePlan(SolvedPlan):
 
     @cached_property
     def answer(self) -> str:
-        everyone, late = round(self.escape.people_in_hazard), self.too_late
+        everyone, late = nearest_whole(self.escape.people_in_hazard), self.too_late
         if not everyone:
             return "Nobody starts inside a hazard."
         out = f"{self.out_in_time:,} of {words.persons(everyone)}" if late else f"all {words.persons(everyone)}"
@@ -110,7 +112,7 @@ class RefugePlan(SolvedPlan):
         everyone = self.escape.people_in_hazard
         return {
             "Refuges": len(self.chosen),
-            "In the hazard": round(everyone),
+            "In the hazard": nearest_whole(everyone),
             "Out in time anyway": self.without_them,
             "Saved by the refuges": sum(self.saved.values()),
             "Too late": self.too_late,
@@ -247,10 +249,10 @@ class RefugePlan(SolvedPlan):
         search, everyone, rows = self.escape.search, self.escape.people_in_hazard, []
         before = self.without_them
         for each in search.by_count if search else ():
-            out = round(everyone) - whole_late(everyone - each.out_in_time, everyone)
+            out = nearest_whole(everyone) - whole_late(everyone - each.out_in_time, everyone)
             out = {0: self.without_them, len(self.chosen): self.out_in_time}.get(each.refuges, out)
             if each.refuges in (0, len(self.chosen)) or out > before:
-                saved, late = out - self.without_them, round(everyone) - out
+                saved, late = out - self.without_them, nearest_whole(everyone) - out
                 rows.append((each.refuges, saved, out - before, out, late))
                 before = out
         return pd.DataFrame(

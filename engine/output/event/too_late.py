@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from engine.analysis.event.escape import MIN_PEOPLE
 from engine.analysis.event.settings import EscapeTiming
+from engine.arrays import nearest_whole
 from engine.model.outcome import Outcome
 from engine.scenario.build import GeoInstance
 from engine.scenario.escape import cached_evacuation
@@ -13,7 +14,7 @@ from engine.scenario.hazard_streets import exposure_of
 
 def whole_late(too_late: float, everyone: float) -> int:
     """Somebody is late if any part of a person is, so that nearly all never reads as all."""
-    return min(max(1, round(too_late)), round(everyone)) if too_late > MIN_PEOPLE else 0
+    return min(max(1, round(too_late)), nearest_whole(everyone)) if too_late > MIN_PEOPLE else 0
 
 
 @dataclass(frozen=True)
@@ -52,4 +53,6 @@ def too_late_in(geo: GeoInstance, outcome: Outcome, timing: EscapeTiming) -> Too
     on_plan = exposure.too_late(timing.reach)
     # The two are summed over different pieces, so a difference of under one person is rounding.
     on_plan = on_plan if on_plan >= at_best + 1 else at_best
-    return TooLate(round(everyone), whole_late(on_plan, everyone), whole_late(at_best, everyone), timing.arrival)
+    return TooLate(
+        nearest_whole(everyone), whole_late(on_plan, everyone), whole_late(at_best, everyone), timing.arrival
+    )

@@ -7,6 +7,7 @@ from engine.analysis.event.event import DESK_PRESETS, Event
 from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.simulation import Simulation, Summary
 from engine.analysis.event.staffing import Staffing
+from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output.cautions import NOTABLE
@@ -234,7 +235,7 @@ def _out_and_late(pace: "EscapeAtSpeed", everyone: float) -> tuple[float, float]
     if everyone < HANDFUL:
         return pace.out_in_time, pace.too_late
     late = whole_late(pace.too_late, everyone)
-    return round(everyone) - late, late
+    return nearest_whole(everyone) - late, late
 
 
 def escape_figures(escape: "Escape") -> dict[str, tuple[str, str]]:

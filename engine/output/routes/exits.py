@@ -8,7 +8,7 @@ import shapely
 
 from engine.analysis.event.exits import FLOW_PER_METRE
 from engine.analysis.event.settings import Surge
-from engine.arrays import Floats
+from engine.arrays import Floats, nearest_whole
 from engine.geo.linear_referencing import SAME_POINT
 from engine.geo.site_check import refuges_of
 from engine.output.head_counts import apportion
@@ -53,7 +53,7 @@ def exit_records(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
             "number": np.arange(1, len(names) + 1),
             "name": pd.Series(names, dtype=object),
             "refuge": np.array([tuple(at) in at_refuge for at in exits.position], bool),
-            "people": apportion(exits.people, round(exits.people.sum())),
+            "people": apportion(exits.people, nearest_whole(exits.people.sum())),
             "peak_per_minute": exits.peak.round(1),
             "width_m": width if geo.inputs.mode == "walk" else np.nan,
             "lat": lat.round(6),
