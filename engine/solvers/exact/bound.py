@@ -130,10 +130,6 @@ class Relaxation:
         ascent = new_ascent(self.params, self.subproblem, problem.required * 1, high, multipliers)
         share = ASCENT.plain_work if self._can_anchor(plan) else 1
         self._ascend(ascent, upper, cutoff, should_stop, rounds, share * work_allowed(problem))
-        if problem.settings.rules.standards and ascent.scalars[BOUND] < upper - ASCENT.close_enough * abs(upper):
-            # The step size may have vanished before the share's or the budget's multiplier converged.
-            ascent.scalars[STEP_SIZE] = ASCENT.restart_step_size
-            self._ascend(ascent, upper, cutoff, should_stop, rounds // 2, share * work_allowed(problem))
         return ascent
 
     def tighten(

@@ -16,13 +16,12 @@ class BoundTuning:
     max_work: float = 5e9
     max_work_under_standard: float = 7e9
     min_step_size: float = 1e-4  # an ascent ends below this
-    restart_step_size: float = 0.02  # under a standard it restarts once from this
     target_share: float = 0.15  # steps aim at most this share above the bound, or they would overshoot
     headroom: float = 0.2  # arcs are listed for multipliers this share above the present ones,
     unlisted_share: float = 0.002  # and again once this share of people need more,
     max_arcs: int = 20_000_000  # up to this many
     plain_work: float = 0.25  # the share of the work that comes before anchors
-    close_enough: float = 0.02  # below this gap there are no anchors and no restart
+    close_enough: float = 0.02  # below this gap there are no anchors
     anchor_points: int = 100_000  # anchors are used with up to this many points
     anchor_turns: int = 2  # they are chosen this many times,
     anchor_rounds: int = 800  # each for this many rounds,
