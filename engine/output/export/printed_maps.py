@@ -31,10 +31,17 @@ def trips_map(solved: SolvedPlan, bands: tuple[float, ...]) -> MapSpec:
 
 def map_script(spec: MapSpec, *, sheet: bool = False, compress: bool = False) -> Markup:
     """The call of report.js that draws this map. Base64 needs no escaping."""
-    data = for_paper(spec).packed()
+    data = for_paper(spec if sheet else _named_if_legible(spec)).packed()
     if compress := compress or len(data) > MAX_PLAIN_BYTES:
         data = base64.b64encode(zlib.compress(base64.b64decode(data))).decode()
     return Markup(f'edgesite.report.show("{data}", {json.dumps({"compressed": compress, "sheet": sheet})})')
+
+
+def _named_if_legible(spec: MapSpec) -> MapSpec:
+    """On one page, a very large town has no street that can be told from the next, so its names are left out."""
+    if all(lines.scale > COARSE_SCALE for layer in spec.layers for lines in layer.lines):
+        return spec
+    return replace(spec, street_names=None, twin=spec.twin and _named_if_legible(spec.twin))
 
 
 def overview(spec: MapSpec) -> MapSpec:

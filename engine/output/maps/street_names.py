@@ -18,13 +18,15 @@ MAX_ROADS = 5000
 MAX_ROADS_WITHIN = 100
 # Bends smaller than this, about 3 m, are straightened.
 BEND_DEGREES = 0.00003
+# On a map that is not zoomed, so are bends under this share of its height: about two pixels.
+BEND_SHARE = 0.003
 MAX_CHARACTERS = 40
 
 
 @lru_cache(maxsize=4)
 def street_names(streets: Streets) -> StreetNames | None:
     """The whole network's names, the longest road first."""
-    return _names_of(streets, np.arange(len(streets)), streets.length, MAX_ROADS)
+    return _names_of(streets, np.arange(len(streets)), streets.length, MAX_ROADS, BEND_DEGREES)
 
 
 def street_names_within(streets: Streets, bounds: Bounds, first: Ints | None = None) -> StreetNames | None:
@@ -33,10 +35,10 @@ def street_names_within(streets: Streets, bounds: Bounds, first: Ints | None = N
     weight = streets.length[near]
     if first is not None:
         weight = np.where(np.isin(near, first), weight, weight / (weight.sum() + 1))
-    return _names_of(streets, near, weight, MAX_ROADS_WITHIN)
+    return _names_of(streets, near, weight, MAX_ROADS_WITHIN, max(BEND_DEGREES, BEND_SHARE * (bounds[3] - bounds[1])))
 
 
-def _names_of(streets: Streets, street: Ints, weight: Floats, most: int) -> StreetNames | None:
+def _names_of(streets: Streets, street: Ints, weight: Floats, most: int, bend: float) -> StreetNames | None:
     names = np.array([streets.names[each] for each in street.tolist()], object)
     named = (names != "") & ~streets.in_tunnel[street]
     if not named.any():
@@ -53,7 +55,7 @@ def _names_of(streets: Streets, street: Ints, weight: Floats, most: int) -> Stre
     joined, owner = shapely.get_parts(
         shapely.line_merge(shapely.multilinestrings(lines, indices=rank)), return_index=True
     )
-    joined = shapely.simplify(joined, BEND_DEGREES, preserve_topology=False)
+    joined = shapely.simplify(joined, bend, preserve_topology=False)
     steps = np.diff(np.round(shapely.get_coordinates(joined) * COARSE_SCALE), axis=0, prepend=0).astype(np.int64)
     return StreetNames(
         [_shortened(name) for name in names[np.searchsorted(rank, owner)]],
