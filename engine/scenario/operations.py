@@ -82,6 +82,8 @@ def with_downtown(scenario: ScenarioData, strength: float | None) -> ScenarioDat
 def with_population(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:
     """`options` are those of `read_population`."""
     spread = read_population(name, data, scenario.streets, notes=notes, **options)
+    if not (spread.people.any() or spread.unplaced):
+        raise InputError(f"{name}: it counts nobody, since every count is blank or zero.")
     if not spread.people.any():
         raise InputError(f"{name}: none of its {spread.unplaced:,.0f} people live on or near these streets.")
     population = Population.of(name, spread.people, spread.unplaced).replace(

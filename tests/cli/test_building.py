@@ -120,6 +120,8 @@ def test_hazards_and_people_from_elsewhere_are_not_taken_in_silence(town):
     new = "new --streets town.osm --out town.edgesite"
     assert "lie outside these streets" in town(f"{new} --hazards far.geojson").err
     assert "none of its 2,400 people" in town(f"{new} --population far.geojson").err
+    Path("blank.csv").write_text(f"lon,lat,population\n{at(1, 1)[0]},{at(1, 1)[1]},\n", encoding="utf-8")
+    assert "it counts nobody" in town(f"{new} --population blank.csv").err
     assert "needs --hazards" in town(f"{new} --close-streets").err
 
 
