@@ -36,10 +36,12 @@ def unknown_depths(scenario: ScenarioData, hazard: Hazard) -> str | None:
 def people_outside(population: Population) -> str | None:
     """Who was left out at the edge of the town, and who was moved in."""
     parts = []
-    if round(population.unplaced):
-        parts.append(f"{population.unplaced:,.0f} people live outside the town, beyond its streets, and are left out.")
-    if round(population.moved_in):
-        parts.append(f"{population.moved_in:,.0f} people from beyond the outermost streets are put on the nearest.")
+    if outside := round(population.unplaced):
+        who, are = ("1 person lives", "is") if outside == 1 else (f"{outside:,} people live", "are")
+        parts.append(f"{who} outside the town, beyond its streets, and {are} left out.")
+    if moved := round(population.moved_in):
+        who, are = ("1 person", "is") if moved == 1 else (f"{moved:,} people", "are")
+        parts.append(f"{who} from beyond the outermost streets {are} put on the nearest.")
     return " ".join(parts) or None
 
 
