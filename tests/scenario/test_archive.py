@@ -61,6 +61,13 @@ def test_a_scenario_reopens_whole_to_the_same_figures(saved):
         assert solved_plan(reopened.streets, named).outcome.objectives == named.plan.objectives
 
 
+def assert_plans_keep_their_figures(scenario):
+    for named in filter(None, (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder)):
+        again = evaluate(solved_plan(scenario.streets, named).geo.instance, named.plan.servers, named.plan.settings)
+        assert again.objectives.as_tuple() == pytest.approx(named.plan.objectives.as_tuple(), rel=1e-6)
+        assert again.score == pytest.approx(named.plan.score, rel=1e-6)
+
+
 def test_the_released_version_1_file_opens_whole():
     """The file is never rewritten: it stands for every one that planners have saved."""
     scenario = open_input(Path(__file__).parents[1] / "data" / "version-1.edgesite")
@@ -80,10 +87,27 @@ def test_the_released_version_1_file_opens_whole():
     assert (scenario.settings.rules.max_open, scenario.settings.rules.budget) == (6, 2e6)
     assert [named.name for named in scenario.kept] == ["Before the flood", "Near", "Today"]
     assert (len(scenario.sweep), len(scenario.ladder), scenario.draft.plan.servers[:2]) == (2, 1, (4, 4))
-    for named in (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder):
-        again = evaluate(solved_plan(scenario.streets, named).geo.instance, named.plan.servers, named.plan.settings)
-        assert again.objectives.as_tuple() == pytest.approx(named.plan.objectives.as_tuple(), rel=1e-6)
-        assert again.score == pytest.approx(named.plan.score, rel=1e-6)
+    assert_plans_keep_their_figures(scenario)
+
+
+def test_the_released_version_2_file_opens_whole():
+    released = open_input(Path(__file__).parents[1] / "data" / "version-2.edgesite")
+    for scenario in (released, scenario_from_bytes(scenario_bytes(released))):
+        event, rules, (west,) = scenario.event, scenario.settings.rules, scenario.districts.members
+        assert (scenario.speed, scenario.display.currency, scenario.head_count) == (0.8, "€", 3779)
+        assert (event.surge.first, event.surge.most, event.start, event.arrival) == (5, 45, 7, 22)
+        assert (rules.max_trip, rules.assignment, rules.min_served) == (900, "assigned", 0.3)
+        assert (west.name, list(west.counts), scenario.inputs.sites[0].refuge) == ("West", [37], True)
+        assert (scenario.current.plan.servers, len(scenario.kept)) == ((0, 8, 8, 8, 0, 8, 0, 6), 3)
+        assert_plans_keep_their_figures(scenario)
+
+
+@pytest.mark.slow
+def test_released_towns_keep_their_figures(shared):
+    paths = sorted((shared / "released").glob("*.edgesite"))
+    assert paths
+    for path in paths:
+        assert_plans_keep_their_figures(scenario_from_bytes(scenario_bytes(open_input(path))))
 
 
 def test_a_plan_with_an_endless_queue_is_saved_too():
