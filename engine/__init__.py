@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from engine.solvers.run import Progress
     from engine.solvers.solve import evaluate, solve
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "CancelledError",
     "EdgesiteError",
