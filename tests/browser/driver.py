@@ -82,6 +82,9 @@ class Planner:
         while time.monotonic() < deadline:
             calm = calm + 1 if self.page.evaluate(AT_REST) and not self.traffic.busy else 0
             if calm == 5:
+                # The pointer may have come to rest on a control, whose help would cover the next one for ever.
+                if self.page.get_by_test_id("stTooltipContent").count():
+                    self.page.mouse.move(0, 0, steps=4)
                 return self
         raise AssertionError("the page never came to rest")
 
