@@ -1,13 +1,16 @@
-"""Names for the kinds of NumPy array in use, and sums and counts over groups."""
+"""Names for the kinds of NumPy array in use, sums and counts over groups, and rounding that keeps a total."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+# Figures that are whole but for floating point are not rounded up or down to the next.
+ROUNDING_SLACK = 1e-6
 
 
 def sum_by(labels: Ints, values: Floats, count: int = 0) -> Floats:
@@ -29,6 +32,18 @@ def runs(origins: Ints, sizes: Ints, steps: Ints | None = None) -> Ints:
 def nearest_whole(total: float) -> int:
     """A half rounds up, even one that floating point has put just below, so the order of a sum does not matter."""
     return math.floor(round(total, 6) + 0.5)
+
+
+def apportion(values: ArrayLike, total: float) -> Floats:
+    """Whole numbers next to `values` that add up to `total`, by largest remainder. A zero stays zero."""
+    exact = np.asarray(values, float)
+    whole = np.floor(exact + ROUNDING_SLACK)
+    missing = round(total - whole.sum())
+    order = np.argsort(whole - exact, kind="stable")
+    takers = order[exact[order] > 0] if missing > 0 else order[whole[order] > 0][::-1]
+    if len(takers):
+        np.add.at(whole, np.resize(takers, abs(missing)), np.sign(missing))
+    return whole + 0.0
 
 
 def dot(first: Floats, second: Floats) -> float:

@@ -9,10 +9,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, nearest_whole
+from engine.arrays import ROUNDING_SLACK, Floats, apportion, nearest_whole
 from engine.model.metrics import Metrics, metrics_of
 from engine.model.outcome import Outcome
-from engine.output.units import ROUNDING_SLACK, Units
+from engine.output.units import Units
 
 # A share of all people that is only rounding error.
 NOBODY = 1e-9
@@ -58,18 +58,6 @@ class SiteCounts:
     @property
     def arrivals(self) -> Floats:
         return self.served + self.turned_away
-
-
-def apportion(values: ArrayLike, total: float) -> Floats:
-    """Whole numbers next to `values` that add up to `total`, by largest remainder. A zero stays zero."""
-    exact = np.asarray(values, float)
-    whole = np.floor(exact + ROUNDING_SLACK)
-    missing = round(total - whole.sum())
-    order = np.argsort(whole - exact, kind="stable")
-    takers = order[exact[order] > 0] if missing > 0 else order[whole[order] > 0][::-1]
-    if len(takers):
-        np.add.at(whole, np.resize(takers, abs(missing)), np.sign(missing))
-    return whole + 0.0
 
 
 def counts_whole(metrics: Metrics, units: Units) -> bool:

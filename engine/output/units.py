@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from engine.arrays import nearest_whole
+from engine.arrays import ROUNDING_SLACK, nearest_whole
 
 if TYPE_CHECKING:
     from engine.scenario.display import Display
     from engine.scenario.inputs import Inputs
 
-# Figures that are whole but for floating point are not rounded up or down to the next.
-ROUNDING_SLACK = 1e-6
 # Makes an exact half round up, as a reader expects: 2,285,000 is 2.29 million.
 HALF_UP = 1e-12
 LARGE_AMOUNTS = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))

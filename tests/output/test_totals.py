@@ -11,11 +11,11 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from engine import Rules, Settings
+from engine.arrays import apportion
 from engine.geo.districts import District, Districts
 from engine.output import tables
 from engine.output.export import gis
 from engine.output.export.formats import export_bytes
-from engine.output.head_counts import apportion
 from engine.output.maps.plan_layers import plan_map
 from engine.output.solved_plan import event_in
 from tests.output.test_exports import text_of

@@ -8,7 +8,7 @@ import numpy as np
 from engine import limits
 from engine.analysis.event.desks import Queue, run_queue
 from engine.analysis.event.settings import Conditions
-from engine.arrays import Floats, Ints, nearest_whole
+from engine.arrays import Floats, Ints, apportion, nearest_whole
 from engine.model.catchments import Catchments
 from engine.model.outcome import Outcome
 
@@ -89,10 +89,7 @@ def build_crowd(outcome: Outcome, conditions: Conditions) -> Crowd:
 
 
 def round_keeping_total(amounts: Floats) -> Ints:
-    """Each amount rounded up or down so that the total is kept, by the method of largest remainders."""
-    whole = np.floor(amounts).astype(np.int64)
-    whole[np.argsort(whole - amounts, kind="stable")[: nearest_whole(amounts.sum()) - whole.sum()]] += 1
-    return whole
+    return apportion(amounts, nearest_whole(amounts.sum())).astype(np.int64)
 
 
 def _trips(catchments: Catchments, sites: Ints, sent: list[int]) -> Iterator[Floats]:

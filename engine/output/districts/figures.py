@@ -9,11 +9,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from engine.arrays import Floats, Ints, sum_by
+from engine.arrays import Floats, Ints, apportion, sum_by
 from engine.geo.demand import street_demand
 from engine.geo.districts import Districts, cut_at, overlay
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
-from engine.output.head_counts import NOBODY, HeadCount, apportion, town_count
+from engine.output.head_counts import NOBODY, HeadCount, town_count
 from engine.output.solved_plan import SolvedPlan, Stretches
 
 OUTSIDE = "Outside the districts"

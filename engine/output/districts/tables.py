@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from engine.arrays import apportion
 from engine.geo.districts import Districts
 from engine.output import formatting
 from engine.output.districts.figures import RANKED_DIGITS, Fare, breakdown
-from engine.output.head_counts import NOBODY, HeadCount, apportion, town_count
+from engine.output.head_counts import NOBODY, HeadCount, town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import trip_columns, whole_people
 from engine.output.units import Units, head_count

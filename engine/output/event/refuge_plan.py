@@ -9,14 +9,14 @@ import pandas as pd
 
 from engine.analysis.event.escape import Escape
 from engine.analysis.event.settings import RefugeSetup
-from engine.arrays import Floats, Ints, nearest_whole
+from engine.arrays import Floats, Ints, apportion, nearest_whole
 from engine.geo.districts import Districts
 from engine.model.problem import list_names
 from engine.output.districts.figures import breakdown
 from engine.output.event import words
 from engine.output.event.too_late import whole_late
 from engine.output.formatting import counted, listed
-from engine.output.head_counts import apportion, site_counts, town_count
+from engine.output.head_counts import site_counts, town_count
 from engine.output.plain_text import printable, table
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.output.units import round_up
@@ -62,14 +62,16 @@ class RefugePlan(SolvedPlan):
         return {site: round(served[site]) for site in self.chosen}
 
     @property
+    def in_hazard(self) -> int:
+        return nearest_whole(self.escape.people_in_hazard)
+
+    @property
     def out_in_time(self) -> int:
-        return nearest_whole(self.escape.people_in_hazard) - self.too_late
+        return self.in_hazard - self.too_late
 
     @property
     def too_late(self) -> int:
-        return min(
-            math.ceil(town_count(self.metrics, self.units).not_served), nearest_whole(self.escape.people_in_hazard)
-        )
+        return min(math.ceil(town_count(self.metrics, self.units).not_served), self.in_hazard)
 
     @property
     def without_them(self) -> int:
@@ -90,7 +92,7 @@ class RefugePlan(SolvedPlan):
 
     @cached_property
     def answer(self) -> str:
-        everyone, late = nearest_whole(self.escape.people_in_hazard), self.too_late
+        everyone, late = self.in_hazard, self.too_late
         if not everyone:
             return "Nobody starts inside a hazard."
         out = f"{self.out_in_time:,} of {words.persons(everyone)}" if late else f"all {words.persons(everyone)}"
@@ -112,7 +114,7 @@ class RefugePlan(SolvedPlan):
         everyone = self.escape.people_in_hazard
         return {
             "Refuges": len(self.chosen),
-            "In the hazard": nearest_whole(everyone),
+            "In the hazard": self.in_hazard,
             "Out in time anyway": self.without_them,
             "Saved by the refuges": sum(self.saved.values()),
             "Too late": self.too_late,
@@ -249,10 +251,10 @@ class RefugePlan(SolvedPlan):
         search, everyone, rows = self.escape.search, self.escape.people_in_hazard, []
         before = self.without_them
         for each in search.by_count if search else ():
-            out = nearest_whole(everyone) - whole_late(everyone - each.out_in_time, everyone)
+            out = self.in_hazard - whole_late(everyone - each.out_in_time, everyone)
             out = {0: self.without_them, len(self.chosen): self.out_in_time}.get(each.refuges, out)
             if each.refuges in (0, len(self.chosen)) or out > before:
-                saved, late = out - self.without_them, nearest_whole(everyone) - out
+                saved, late = out - self.without_them, self.in_hazard - out
                 rows.append((each.refuges, saved, out - before, out, late))
                 before = out
         return pd.DataFrame(

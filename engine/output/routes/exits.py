@@ -8,10 +8,9 @@ import shapely
 
 from engine.analysis.event.exits import FLOW_PER_METRE
 from engine.analysis.event.settings import Surge
-from engine.arrays import Floats, nearest_whole
+from engine.arrays import Floats, apportion, nearest_whole
 from engine.geo.linear_referencing import SAME_POINT
 from engine.geo.site_check import refuges_of
-from engine.output.head_counts import apportion
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import round_up
 from engine.scenario.hazard_routes import exits_of
