@@ -9,6 +9,7 @@ import streamlit as st
 from dashboard import maps, widgets
 from dashboard.session import Session, current
 from dashboard.views import population_file
+from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.components import on_main_component
@@ -49,8 +50,8 @@ def show() -> None:
     }
     if population:
         values |= {
-            "People on streets": f"{population.people.sum():,.0f}",
-            "Outside the town, left out": f"{population.unplaced:,.0f}",
+            "People on streets": f"{nearest_whole(population.people.sum()):,}",
+            "Outside the town, left out": f"{nearest_whole(population.unplaced):,}",
         }
     widgets.metrics(
         values

@@ -100,7 +100,7 @@ def _situation(scenario: ScenarioData) -> str:
     demand, share = inputs.demand, ""
     if demand.basis == "population" and demand.people is None and demand.share < 1 and not demand.edits:
         share = f" (an assumed {100 * demand.share:g}% of residents{' there' if leaving else ''})"
-    text = f"Shelters or relief centres for {scenario.head_count:,} people{leaving}{share} over {hours}, {how}."
+    text = f"Shelters or relief centres for {scenario.whole_people:,} people{leaving}{share} over {hours}, {how}."
     if not (made_up := sum(site.generated for site in sites)):
         return text
     some = "The sites are" if made_up == len(sites) else f"{made_up:,} of the sites {'is' if made_up == 1 else 'are'}"

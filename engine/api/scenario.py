@@ -169,7 +169,7 @@ class Scenario:
         scenario, hours = self._saved, self._saved.inputs.demand.hours
         return (
             f"<Scenario {scenario.name!r}: {len(scenario.streets):,} streets, {len(scenario.inputs.sites):,} "
-            f"candidate sites, {scenario.head_count:,} people in {hours:g} hours>"
+            f"candidate sites, {scenario.whole_people:,} people in {hours:g} hours>"
         )
 
     @property

@@ -313,7 +313,7 @@ def _write(scenario: "ScenarioData", out: Path) -> None:
     print(
         f"Wrote {out}: {len(scenario.streets):,} streets ({scenario.streets.length.sum() / 1000:,.1f} km), "
         f"{sites}, {scenario.street_demand.sum():,.0f} arrivals an hour "
-        f"({scenario.head_count:,} people in {inputs.demand.hours:g} hours)."
+        f"({scenario.whole_people:,} people in {inputs.demand.hours:g} hours)."
     )
     if ignores_places(scenario):
         terminal.tell(

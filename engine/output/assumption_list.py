@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from engine.analysis.event.settings import RefugeQuestion
+from engine.arrays import nearest_whole
 from engine.geo.elevation import Elevation
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
@@ -177,7 +178,7 @@ def _bare(solved: SolvedPlan) -> Iterator[Assumption]:
 
 
 def _people(scenario: ScenarioData) -> Iterator[Assumption]:
-    demand, total = scenario.inputs.demand, f"{scenario.head_count:,} people in all"
+    demand, total = scenario.inputs.demand, f"{scenario.whole_people:,} people in all"
     if demand.unit == "share":
         value = f"{total}: {100 * demand.share:.4g}% of the residents come to a site."
         yield _field("People", value, demand, "share", "share", "a common planning share")
@@ -190,7 +191,7 @@ def _people(scenario: ScenarioData) -> Iterator[Assumption]:
     yield _field("Hours", f"{demand.hours:g}, over which {hourly} people arrive an hour.", demand, "hours", "hours")
     if residents := demand.residents:
         column = f", column “{residents.column}”" if residents.column else ""
-        value = f"At home: {residents.people.sum():,.0f} residents."
+        value = f"At home: {nearest_whole(residents.people.sum()):,} residents."
         yield Assumption("Where they start", value, "read", f"{residents.source}{column}", "population")
         if (outside := readings.people_outside(residents)) and residents.clipped:
             rule = "a zone's people are spread evenly over it, and only those in the town use its streets"

@@ -26,7 +26,7 @@ def round_down(value: float, digits: int = 0) -> float:
 def head_count(count: float) -> str:
     """Whole people, but for a handful: a rate may be a fraction of a person."""
     if abs(count) >= 10 or abs(count - round(count)) < 1e-9:
-        return f"{count:,.0f}"
+        return f"{nearest_whole(count):,}"
     return f"{count:.1f}" if abs(count) >= 0.1 else "< 0.1"
 
 

@@ -1,5 +1,6 @@
 """In words: what was taken for granted in reading a population or a raster of depths, and what they leave out."""
 
+from engine.arrays import nearest_whole
 from engine.geo.coverage import beyond_in_words
 from engine.geo.demand import Population
 from engine.geo.hazards import DepthRaster, Hazard
@@ -36,10 +37,10 @@ def unknown_depths(scenario: ScenarioData, hazard: Hazard) -> str | None:
 def people_outside(population: Population) -> str | None:
     """Who was left out at the edge of the town, and who was moved in."""
     parts = []
-    if outside := round(population.unplaced):
+    if outside := nearest_whole(population.unplaced):
         who, are = ("1 person lives", "is") if outside == 1 else (f"{outside:,} people live", "are")
         parts.append(f"{who} outside the town, beyond its streets, and {are} left out.")
-    if moved := round(population.moved_in):
+    if moved := nearest_whole(population.moved_in):
         who, are = ("1 person", "is") if moved == 1 else (f"{moved:,} people", "are")
         parts.append(f"{who} from beyond the outermost streets {are} put on the nearest.")
     return " ".join(parts) or None
@@ -47,4 +48,6 @@ def people_outside(population: Population) -> str | None:
 
 def is_notable(population: Population) -> bool:
     """Whether `people_outside` deserves a warning."""
-    return bool(round(population.unplaced)) or population.moved_in > _NOTABLE_SHARE * float(population.people.sum())
+    return bool(nearest_whole(population.unplaced)) or population.moved_in > _NOTABLE_SHARE * float(
+        population.people.sum()
+    )

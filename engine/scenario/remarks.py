@@ -1,5 +1,6 @@
 """What every front end says of a scenario: its problems, and the derived values that a change has moved."""
 
+from engine.arrays import nearest_whole
 from engine.geo.coverage import share_in_words
 from engine.geo.demand import people_inside, residents_inside
 from engine.geo.hazards import Hazard, share_of_streets
@@ -18,8 +19,8 @@ def problems(scenario: ScenarioData) -> list[str]:
     inputs, found = scenario.inputs, []
     if inputs.demand.from_hazard and not inputs.hazards:
         found.append(
-            f"People are to come only from the hazards. There is none, so {scenario.head_count:,} come from the whole "
-            "town."
+            f"People are to come only from the hazards. There is none, so {scenario.whole_people:,} come from the "
+            "whole town."
         )
     elif inputs.demand.from_hazard and not scenario.people:
         found.append("Nobody starts inside the hazards: they cover no street with people on it.")
@@ -94,10 +95,10 @@ def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
     depths = f"{depths_in_words(hazard.raster)} " if hazard.raster else ""
     coming = people_inside(streets, inputs.demand, inputs.hazards, hazard)
     residents = residents_inside(streets, inputs.demand, hazard)
-    living = "" if residents is None else f", where {residents:,.0f} people live"
+    living = "" if residents is None else f", where {nearest_whole(residents):,} people live"
     return (
         f"The hazard “{hazard.name}” covers {covered} of the streets{living}. {depths}"
-        f"Of the {scenario.head_count:,} people who come to a site, {coming:,.0f} start there."
+        f"Of the {scenario.whole_people:,} people who come to a site, {nearest_whole(coming):,} start there."
     )
 
 

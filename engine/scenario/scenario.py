@@ -124,7 +124,7 @@ class ScenarioData:
         return float(self.street_demand.sum()) * self.inputs.demand.hours
 
     @property
-    def head_count(self) -> int:
+    def whole_people(self) -> int:
         return nearest_whole(self.people)
 
     @property

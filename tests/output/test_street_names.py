@@ -1,8 +1,11 @@
+import base64
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from engine.output.export.printed_maps import map_script
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.street_names import street_names, street_names_within
 from tests.towns import at, site, staffed, streets_of, town
@@ -37,3 +40,10 @@ def test_a_network_without_names_has_none_and_a_large_one_keeps_its_longest_road
     assert street_names(replace(STREETS, names=("",) * 6)) is None
     monkeypatch.setattr("engine.output.maps.street_names.MAX_ROADS", 2)
     assert street_names(replace(STREETS)).names == ["High Street", "Mill Lane"]
+
+
+@pytest.mark.parametrize(("most", "sheet", "named"), [(6, False, True), (5, False, False), (5, True, True)])
+def test_in_print_a_very_large_town_has_names_only_on_its_sheets(monkeypatch, most, sheet, named):
+    monkeypatch.setattr("engine.output.maps.spec.MAX_IN_DETAIL", most)
+    script = map_script(plan_map(staffed(town(replace(STREETS), [site(0, 0)]), [5])), sheet=sheet)
+    assert bool(json.loads(base64.b64decode(script.split('"')[1]))["street_names"]) == named

@@ -12,12 +12,18 @@ from hypothesis import strategies as st
 
 from engine import Rules, Settings
 from engine.arrays import apportion
+from engine.geo.demand import Population
 from engine.geo.districts import District, Districts
+from engine.geo.hazards import Hazard
 from engine.output import tables
+from engine.output.event import words
+from engine.output.event.too_late import whole_late
 from engine.output.export import gis
 from engine.output.export.formats import export_bytes
 from engine.output.maps.plan_layers import plan_map
 from engine.output.solved_plan import event_in
+from engine.scenario.readings import people_outside
+from engine.scenario.remarks import hazard_in_words
 from tests.output.test_exports import text_of
 from tests.towns import box, grid_town, staffed
 
@@ -43,8 +49,22 @@ def test_apportioned_counts_add_up_and_stay_beside_their_values(values, upward):
 @pytest.mark.parametrize("noise", [-1e-10, 0, 1e-10])
 def test_half_a_person_counts_alike_in_the_scenario_the_plan_and_the_surge(noise):
     scenario, solved = plan_of(None, "assigned", [100] * 8, (1000.5 + noise) / TOWN.inputs.demand.hours, [4] * 8)
-    assert said_on_the_page(solved)[:2] == (scenario.head_count, 800) == (1001, 800)
+    assert said_on_the_page(solved)[:2] == (scenario.whole_people, 800) == (1001, 800)
     assert event_in(scenario, solved).simulation.people == 1001
+
+
+@pytest.mark.parametrize("noise", [-1e-10, 0, 1e-10])
+def test_half_a_person_counts_alike_in_sentences(noise):
+    people, flood = 1000.5 + noise, Hazard(name="Flood", area=box(-50, -50, 1250, 1250))
+    scenario = TOWN.edit(demand=TOWN.inputs.demand.replace(arrivals=people / TOWN.inputs.demand.hours), hazards=[flood])
+    assert "Of the 1,001 people who come to a site, 1,001 start there." in hazard_in_words(scenario, flood)
+    assert (words.whole(people), words.persons(people), whole_late(people, 2000)) == ("1,001", "1,001 people", 1001)
+
+
+@pytest.mark.parametrize(("outside", "said"), [(0.4, ""), (0.5, "1 person lives"), (2.5, "3 people live")])
+def test_those_outside_the_town_are_whole_people(outside, said):
+    told = people_outside(Population.of("people.tif", np.ones(3), outside)) or ""
+    assert told.partition(" outside")[0] == said
 
 
 def plan_of(max_trip, assignment, places, arrivals, servers):
@@ -88,7 +108,7 @@ def printed_column(page, heading, column):
 def test_the_totals_agree_across_the_page_the_report_the_workbook_and_the_gis_layers(**case):
     scenario, solved = plan_of(**case)
     people, served, causes = said_on_the_page(solved)
-    assert people == served + sum(causes.values()) == scenario.head_count
+    assert people == served + sum(causes.values()) == scenario.whole_people
     assert tables.open_sites_table(solved)["People served"].sum() == served
     legend = " ".join(key.text for layer in plan_map(solved).layers for key in layer.keys)
     assert [number(f"{name}: #", legend) for name in ("Out of reach", "No place")] == list(causes.values())[:2]

@@ -94,7 +94,7 @@ def test_the_released_version_2_file_opens_whole():
     released = open_input(Path(__file__).parents[1] / "data" / "version-2.edgesite")
     for scenario in (released, scenario_from_bytes(scenario_bytes(released))):
         event, rules, (west,) = scenario.event, scenario.settings.rules, scenario.districts.members
-        assert (scenario.speed, scenario.display.currency, scenario.head_count) == (0.8, "€", 3779)
+        assert (scenario.speed, scenario.display.currency, scenario.whole_people) == (0.8, "€", 3779)
         assert (event.surge.first, event.surge.most, event.start, event.arrival) == (5, 45, 7, 22)
         assert (rules.max_trip, rules.assignment, rules.min_served) == (900, "assigned", 0.3)
         assert (west.name, list(west.counts), scenario.inputs.sites[0].refuge) == ("West", [37], True)

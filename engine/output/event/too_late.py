@@ -14,7 +14,7 @@ from engine.scenario.hazard_streets import exposure_of
 
 def whole_late(too_late: float, everyone: float) -> int:
     """Somebody is late if any part of a person is, so that nearly all never reads as all."""
-    return min(max(1, round(too_late)), nearest_whole(everyone)) if too_late > MIN_PEOPLE else 0
+    return min(max(1, nearest_whole(too_late)), nearest_whole(everyone)) if too_late > MIN_PEOPLE else 0
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ def duration(minutes: float) -> str:
 
 
 def whole(count: float) -> str:
-    return f"{count:,.0f}"
+    return f"{nearest_whole(count):,}"
 
 
 def persons(count: float) -> str:
