@@ -61,13 +61,11 @@ class Area(Value):
     @classmethod
     def of(cls, shape: Any) -> Self:
         """The area that a Shapely geometry covers, or an array of them, mended where an outline crosses itself."""
-        parts = shapely.get_parts(shapely.get_parts(shapely.transform(shape, lambda corners: corners.round(_DECIMALS))))
+        parts = shapely.get_parts(shapely.get_parts(_rounded(shape)))
         parts = parts[(shapely.get_dimensions(parts) == 2) & ~shapely.is_empty(parts)]
-        merged = parts[0] if len(parts) == 1 else shapely.multipolygons(parts)
-        # Most flood maps' parts do not overlap, and checking that is far quicker than a union.
-        if len(parts) and not merged.is_valid:
-            merged = shapely.set_precision(shapely.disjoint_subset_union_all(polygons_of(parts)), 10.0**-_DECIMALS)
-        if not len(parts) or merged.is_empty:
+        if not (merged := _collected(parts)).is_valid:
+            merged = _dissolved(parts)
+        if merged.is_empty:
             raise InputError("The outline encloses no area.")
         wkt = shapely.to_wkt(merged, rounding_precision=-1)
         _CHECKED[wkt] = merged
@@ -88,3 +86,24 @@ def polygons_of(shapes: Any) -> Any:
     parts[broken] = shapely.make_valid(parts[broken], method="structure", keep_collapsed=False)
     parts = shapely.get_parts(parts)
     return parts[shapely.area(parts) > 0]
+
+
+def _rounded(shapes: Any) -> Any:
+    return shapely.transform(shapes, lambda corners: corners.round(_DECIMALS))
+
+
+def _collected(parts: Any) -> Any:
+    if len(parts) > 1:
+        return shapely.multipolygons(parts)
+    return parts[0] if len(parts) else shapely.Polygon()
+
+
+def _dissolved(parts: Any) -> Any:
+    """The union of rounded polygons, itself rounded. Snapping is slow, so parts with no new corner are left alone."""
+    union, grid = shapely.disjoint_subset_union_all(polygons_of(parts)), 10.0**-_DECIMALS
+    parts = shapely.get_parts(union)
+    crossed = ~shapely.equals_exact(parts, _rounded(parts))
+    parts[crossed] = shapely.set_precision(parts[crossed], grid)
+    merged = _collected(shapely.get_parts(parts[~shapely.is_empty(parts)]))
+    # Rounding may have moved a corner into a neighbour. `_rounded` also drops the grid, which a saved area lacks.
+    return _rounded(merged if merged.is_valid else shapely.set_precision(union, grid))

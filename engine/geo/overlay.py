@@ -73,7 +73,7 @@ def overlay(streets: Streets, areas: tuple[Area, ...]) -> Overlay:
     if len(areas) > 1:
         one, other = shapely.STRtree(parts).query(parts)
         shared = np.isin(np.arange(len(parts)), one[area[one] != area[other]])
-        parts = np.concatenate([parts[~shared], polygons_of(shapely.union_all(parts[shared]))])
+        parts = np.concatenate([parts[~shared], polygons_of(shapely.disjoint_subset_union_all(parts[shared]))])
     return Overlay(streets, streets.project(parts))
 
 

@@ -13,4 +13,5 @@ def test_the_metropolis_benchmark_runs_one_size_after_another():
 @pytest.mark.slow
 def test_the_flood_benchmark_compares_each_hazard_with_none():
     _, *rows = flood_maps(400, polygons=[50], widths=[100])
-    assert [line.split(" | ")[0] for line in rows] == ["| None", "| 50 polygons", "| Noisy raster, 100 cells wide"]
+    hazards = ["None", "50 polygons, apart", "50 polygons, some overlapping", "Noisy raster, 100 cells wide"]
+    assert [line.split("|")[1].strip() for line in rows] == hazards

@@ -15,6 +15,8 @@ from engine.research.benchmarks.measuring import heading, row, run_apart
 JUNCTIONS = 25_000
 POLYGONS, RASTER_WIDTHS = (12_500, 50_000), (790, 1580)
 _CORNERS_PER_POLYGON = 60
+# The longest radius of a polygon, as a share of the distance to the next.
+_RADII = {"apart": 0.49, "some overlapping": 0.515}
 
 
 def flood_maps(
@@ -28,7 +30,11 @@ def flood_maps(
         _write_streets(folder / "streets.gpkg", across)
         write_sites(folder / "sites.csv", junctions)
         town = "new", f"--streets={folder / 'streets.gpkg'}", f"--sites={folder / 'sites.csv'}"
-        hazards = {f"{count:,} polygons": _write_polygons(folder / f"{count}.gpkg", count, side) for count in polygons}
+        hazards = {
+            f"{count:,} polygons, {kind}": _write_polygons(folder / f"{count}-{radius}.gpkg", count, side, radius)
+            for kind, radius in _RADII.items()
+            for count in polygons
+        }
         for width in widths:
             hazards[f"Noisy raster, {width:,} cells wide"] = _write_depths(folder / f"{width}.tif", width, side)
         run_apart(*town, f"--out={folder / 'warm-up.edgesite'}")
@@ -54,12 +60,12 @@ def _write_streets(path: Path, across: int) -> None:
     _write_layer(path, shapely.linestrings(np.concatenate(ends)))
 
 
-def _write_polygons(path: Path, count: int, side: float) -> Path:
+def _write_polygons(path: Path, count: int, side: float, radius: float) -> Path:
     """Ragged puddles, side by side over two fifths of the town."""
     across = math.ceil(math.sqrt(count / 0.4))
     centres = np.column_stack(np.divmod(np.arange(count), across)) + 0.5
     angles = np.linspace(0, 2 * np.pi, _CORNERS_PER_POLYGON, endpoint=False)
-    radii = np.random.default_rng(0).uniform(0.35, 0.49, (count, _CORNERS_PER_POLYGON, 1))
+    radii = np.random.default_rng(0).uniform(0.35, radius, (count, _CORNERS_PER_POLYGON, 1))
     rings = centres[:, None] + radii * np.column_stack([np.cos(angles), np.sin(angles)])
     return _write_layer(path, shapely.polygons(rings * side / across + CORNER))
 
