@@ -53,10 +53,8 @@ def show() -> None:
             "People on streets": f"{nearest_whole(population.people.sum()):,}",
             "Outside the town, left out": f"{nearest_whole(population.unplaced):,}",
         }
-    widgets.metrics(
-        values
-        | {"Arrivals an hour on islands": formatting.people(rates[~on_main_component(streets, inputs.mode)].sum())}
-    )
+    on_islands = rates[~on_main_component(streets, inputs.mode)].sum() * inputs.demand.hours
+    widgets.metrics(values | {"Arrivals from islands": formatting.people(on_islands)})
     _warnings(session)
     layers = (
         city_layers.demand_layer(streets, inputs.demand, inputs.hazards),

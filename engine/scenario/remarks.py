@@ -29,8 +29,9 @@ def problems(scenario: ScenarioData) -> list[str]:
     if inputs.sites and not scenario.has_site_to_open:
         found.append("No site may open. If those inside a hazard are tall buildings or mounds, mark them as refuges.")
     elif inputs.sites and (stranded := scenario.geo.always_cut_off):
-        people = f"{stranded:,.0f}" if stranded >= 10 else f"{stranded:.2g}"
-        found.append(f"{people} people an hour are out of reach: no route leads from their streets to any site.")
+        people = nearest_whole(stranded * inputs.demand.hours)
+        who = f"{people:,} people are" if people > 1 else "1 person is"
+        found.append(f"{who} out of reach: no route leads from their streets to any site.")
         if any(hazard.leave_first for hazard in inputs.hazards):
             found[-1] += " Those whose quickest way out is a dead end or a dry island are safe but out of reach."
     unknown = [unknown_depths(scenario, hazard) for hazard in inputs.hazards]

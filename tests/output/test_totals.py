@@ -23,9 +23,9 @@ from engine.output.export.formats import export_bytes
 from engine.output.maps.plan_layers import plan_map
 from engine.output.solved_plan import event_in
 from engine.scenario.readings import people_outside
-from engine.scenario.remarks import hazard_in_words
+from engine.scenario.remarks import hazard_in_words, problems
 from tests.output.test_exports import text_of
-from tests.towns import box, grid_town, staffed
+from tests.towns import box, grid_town, site, staffed, streets_of, town
 
 TOWN = grid_town()
 # Two wards overlap, one is a sliver and one is off the streets. The north is in none.
@@ -59,6 +59,13 @@ def test_half_a_person_counts_alike_in_sentences(noise):
     scenario = TOWN.edit(demand=TOWN.inputs.demand.replace(arrivals=people / TOWN.inputs.demand.hours), hazards=[flood])
     assert "Of the 1,001 people who come to a site, 1,001 start there." in hazard_in_words(scenario, flood)
     assert (words.whole(people), words.persons(people), whole_late(people, 2000)) == ("1,001", "1,001 people", 1001)
+
+
+@pytest.mark.parametrize(("arrivals", "said"), [(0.2, "1 person is"), (100, "120 people are")])
+def test_those_with_no_route_count_alike_before_and_after_solving(arrivals, said):
+    scenario = town(streets_of([(0, 0), (900, 0)], [(0, 500), (100, 500)]), [site(0, 0)], arrivals)
+    assert problems(scenario) == [f"{said} out of reach: no route leads from their streets to any site."]
+    assert staffed(scenario, [8]).not_served == f"{said} out of reach."
 
 
 @pytest.mark.parametrize(("outside", "said"), [(0.4, ""), (0.5, "1 person lives"), (2.5, "3 people live")])
