@@ -9,7 +9,6 @@ import streamlit as st
 from dashboard import maps, widgets
 from dashboard.session import Session, current
 from dashboard.views import population_file
-from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.components import on_main_component
@@ -17,6 +16,7 @@ from engine.geo.demand import AreaEdit, Centre, first_centre
 from engine.geo.hazards import share_inside
 from engine.output import formatting
 from engine.output.maps import city_layers
+from engine.phrases import whole
 from engine.scenario import operations, remarks
 
 ACTIONS = {"multiply": "Multiply demand", "set": "Set demand", "clear": "Clear demand"}
@@ -46,12 +46,12 @@ def show() -> None:
     rates, population = session.scenario.street_demand, inputs.demand.residents
     values = {
         "Arrivals an hour": formatting.people(rates.sum()),
-        f"In {inputs.demand.hours:g} hours": formatting.people(rates.sum() * inputs.demand.hours),
+        f"In {inputs.demand.hours:g} hours": formatting.people(session.scenario.people),
     }
     if population:
         values |= {
-            "People on streets": f"{nearest_whole(population.people.sum()):,}",
-            "Outside the town, left out": f"{nearest_whole(population.unplaced):,}",
+            "People on streets": whole(population.people.sum()),
+            "Outside the town, left out": whole(population.unplaced),
         }
     on_islands = rates[~on_main_component(streets, inputs.mode)].sum() * inputs.demand.hours
     widgets.metrics(values | {"Arrivals from islands": formatting.people(on_islands)})

@@ -239,17 +239,18 @@ def _print_escape(found: "Escape") -> None:
 
 def _print_simulation(simulation: "Simulation") -> None:
     from engine.output.event import words
+    from engine.phrases import whole
 
     _print_figures(words.town_figures(simulation))
     print(" ".join(filter(None, [words.about_the_runs(simulation), words.without_a_place(simulation)])))
     rows = [
         (
-            words.whole(site.servers),
-            words.whole(site.people),
-            words.whole(site.longest_queue),
+            whole(site.servers),
+            whole(site.people),
+            whole(site.longest_queue),
             words.duration(site.mean_wait_minutes),
             "" if site.full_minute is None else words.duration(site.full_minute),
-            words.whole(site.turned_away),
+            whole(site.turned_away),
             site.name,
         )
         for site in sorted(simulation.sites, key=lambda site: -site.mean_wait_minutes)

@@ -10,7 +10,6 @@ from typing import Literal
 import numpy as np
 
 from engine.analysis.event.settings import RefugeQuestion
-from engine.arrays import nearest_whole
 from engine.geo.elevation import Elevation
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
@@ -22,6 +21,7 @@ from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
+from engine.phrases import whole
 from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
@@ -191,7 +191,7 @@ def _people(scenario: ScenarioData) -> Iterator[Assumption]:
     yield _field("Hours", f"{demand.hours:g}, over which {hourly} people arrive an hour.", demand, "hours", "hours")
     if residents := demand.residents:
         column = f", column “{residents.column}”" if residents.column else ""
-        value = f"At home: {nearest_whole(residents.people.sum()):,} residents."
+        value = f"At home: {whole(residents.people.sum())} residents."
         yield Assumption("Where they start", value, "read", f"{residents.source}{column}", "population")
         if (outside := readings.people_outside(residents)) and residents.clipped:
             rule = "a zone's people are spread evenly over it, and only those in the town use its streets"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from engine.arrays import ROUNDING_SLACK, nearest_whole
+from engine.phrases import whole
 
 if TYPE_CHECKING:
     from engine.scenario.display import Display
@@ -26,7 +27,7 @@ def round_down(value: float, digits: int = 0) -> float:
 def head_count(count: float) -> str:
     """Whole people, but for a handful: a rate may be a fraction of a person."""
     if abs(count) >= 10 or abs(count - round(count)) < 1e-9:
-        return f"{nearest_whole(count):,}"
+        return whole(count)
     return f"{count:.1f}" if abs(count) >= 0.1 else "< 0.1"
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from engine import limits
-from engine.arrays import Floats, nearest_whole
+from engine import limits, phrases
+from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.dasymetric import Spread, spread_in_town
 from engine.geo.streets import Streets
@@ -152,7 +152,7 @@ def read_population(
         notes += [f"{name}: {note}" for note in found]
     if tell:
         source = f", from the column {column!r:.60}" if features and column else ""
-        tell(f"{name}: {nearest_whole(spread.people.sum()):,} people on the streets{source}.")
+        tell(f"{name}: {phrases.whole(spread.people.sum())} people on the streets{source}.")
     return spread
 
 

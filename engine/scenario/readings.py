@@ -4,6 +4,7 @@ from engine.arrays import nearest_whole
 from engine.geo.coverage import beyond_in_words
 from engine.geo.demand import Population
 from engine.geo.hazards import DepthRaster, Hazard
+from engine.phrases import people_who
 from engine.scenario.scenario import ScenarioData
 
 UNIT_NAMES = {"m": "metres", "dm": "decimetres", "cm": "centimetres", "mm": "millimetres", "ft": "feet", "in": "inches"}
@@ -38,16 +39,15 @@ def people_outside(population: Population) -> str | None:
     """Who was left out at the edge of the town, and who was moved in."""
     parts = []
     if outside := nearest_whole(population.unplaced):
-        who, are = ("1 person lives", "is") if outside == 1 else (f"{outside:,} people live", "are")
+        who, are = people_who(outside, "lives", "live"), "is" if outside == 1 else "are"
         parts.append(f"{who} outside the town, beyond its streets, and {are} left out.")
     if moved := nearest_whole(population.moved_in):
-        who, are = ("1 person", "is") if moved == 1 else (f"{moved:,} people", "are")
-        parts.append(f"{who} from beyond the outermost streets {are} put on the nearest.")
+        who = people_who(moved, "from beyond the outermost streets is", "from beyond the outermost streets are")
+        parts.append(f"{who} put on the nearest.")
     return " ".join(parts) or None
 
 
 def is_notable(population: Population) -> bool:
     """Whether `people_outside` deserves a warning."""
-    return bool(nearest_whole(population.unplaced)) or population.moved_in > _NOTABLE_SHARE * float(
-        population.people.sum()
-    )
+    many_moved = population.moved_in > _NOTABLE_SHARE * float(population.people.sum())
+    return many_moved or nearest_whole(population.unplaced) > 0

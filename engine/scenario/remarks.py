@@ -7,6 +7,7 @@ from engine.geo.hazards import Hazard, share_of_streets
 from engine.geo.site_check import positions_of
 from engine.geo.sites import DEFAULT_MAX_SERVERS, same_sites
 from engine.model.problem import list_names
+from engine.phrases import people_who, whole
 from engine.scenario.inputs import DEFAULT_MAX_WAIT
 from engine.scenario.question import MOST_SERVED, minutes_for
 from engine.scenario.readings import depths_in_words, unknown_depths
@@ -29,8 +30,7 @@ def problems(scenario: ScenarioData) -> list[str]:
     if inputs.sites and not scenario.has_site_to_open:
         found.append("No site may open. If those inside a hazard are tall buildings or mounds, mark them as refuges.")
     elif inputs.sites and (stranded := scenario.geo.always_cut_off):
-        people = nearest_whole(stranded * inputs.demand.hours)
-        who = f"{people:,} people are" if people > 1 else "1 person is"
+        who = people_who(max(1, nearest_whole(stranded * inputs.demand.hours)), "is", "are")
         found.append(f"{who} out of reach: no route leads from their streets to any site.")
         if any(hazard.leave_first for hazard in inputs.hazards):
             found[-1] += " Those whose quickest way out is a dead end or a dry island are safe but out of reach."
@@ -96,10 +96,10 @@ def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
     depths = f"{depths_in_words(hazard.raster)} " if hazard.raster else ""
     coming = people_inside(streets, inputs.demand, inputs.hazards, hazard)
     residents = residents_inside(streets, inputs.demand, hazard)
-    living = "" if residents is None else f", where {nearest_whole(residents):,} people live"
+    living = "" if residents is None else f", where {whole(residents)} people live"
     return (
         f"The hazard “{hazard.name}” covers {covered} of the streets{living}. {depths}"
-        f"Of the {scenario.whole_people:,} people who come to a site, {nearest_whole(coming):,} start there."
+        f"Of the {scenario.whole_people:,} people who come to a site, {whole(coming)} start there."
     )
 
 

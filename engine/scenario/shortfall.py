@@ -4,8 +4,8 @@ import math
 from typing import Any, get_args
 
 from engine.analysis.advice import CapacityShortfall, capacity_shortfall
-from engine.arrays import nearest_whole
 from engine.model.instance import Service
+from engine.phrases import whole
 from engine.scenario.question import MOST_SERVED
 from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
 from engine.solvers.parameters import Algorithm
@@ -23,7 +23,7 @@ def explained(short: CapacityShortfall, service: Service, hours: float | None) -
     hourly, span = f"{short.capacity:,.0f} of {short.arrivals:,.0f}", hours or 1
     served = f"{hourly} people an hour"
     if hours:
-        served = f"{short.capacity * hours:,.0f} of {nearest_whole(short.arrivals * hours):,} people ({hourly} an hour)"
+        served = f"{short.capacity * hours:,.0f} of {whole(short.arrivals * hours)} people ({hourly} an hour)"
     no_place = max(0.0, short.arrivals - short.by_places)
     no_server = short.arrivals - no_place - short.capacity
     remedies = []

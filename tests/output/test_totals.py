@@ -10,7 +10,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from engine import Rules, Settings
+from engine import Rules, Settings, phrases
 from engine.arrays import apportion
 from engine.geo.demand import Population
 from engine.geo.districts import District, Districts
@@ -58,7 +58,7 @@ def test_half_a_person_counts_alike_in_sentences(noise):
     people, flood = 1000.5 + noise, Hazard(name="Flood", area=box(-50, -50, 1250, 1250))
     scenario = TOWN.edit(demand=TOWN.inputs.demand.replace(arrivals=people / TOWN.inputs.demand.hours), hazards=[flood])
     assert "Of the 1,001 people who come to a site, 1,001 start there." in hazard_in_words(scenario, flood)
-    assert (words.whole(people), words.persons(people), whole_late(people, 2000)) == ("1,001", "1,001 people", 1001)
+    assert (phrases.whole(people), words.persons(people), whole_late(people, 2000)) == ("1,001", "1,001 people", 1001)
 
 
 @pytest.mark.parametrize(("arrivals", "said"), [(0.2, "1 person is"), (100, "120 people are")])

@@ -16,6 +16,7 @@ from engine.model.instance import Service
 from engine.output import formatting
 from engine.output.event import tables, words
 from engine.output.solved_plan import SolvedPlan, event_in, solved_in
+from engine.phrases import whole
 from engine.scenario.given_plans import staffed_plan
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
@@ -103,8 +104,8 @@ def _figures(session: Session, solved: SolvedPlan, staffing: Staffing, named: Na
     if staffing.too_small and (fewer := staffing.admitted - after.admitted) > 0:
         planned = f"but {fewer:,} fewer get a place; {planned}"
     return {
-        "Servers needed": (words.whole(staffing.servers), f"the plan has {solved.metrics.servers:,}"),
+        "Servers needed": (whole(staffing.servers), f"the plan has {solved.metrics.servers:,}"),
         "Cost": (units.money(staffing.cost), f"the plan costs {units.money(solved.metrics.cost)}"),
-        sizes: (words.whole(small), f"of {open_sites}"),
+        sizes: (whole(small), f"of {open_sites}"),
         wait: (words.duration(after.mean_wait_minutes), planned),
     }

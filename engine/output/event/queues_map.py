@@ -16,6 +16,7 @@ from engine.output.maps.colours import ALARM, GAIN, LOSS, site_colours
 from engine.output.maps.plan_layers import catchments_layer, spec_for
 from engine.output.maps.spec import Bounds, Key, Layer, Listing, MapSpec, Marker
 from engine.output.solved_plan import SolvedPlan
+from engine.phrases import whole
 
 # With hundreds of sites there are fewer frames, so that the page stays light.
 MAX_FRAMES, MIN_FRAMES, MAX_COUNTS = 360, 60, 100_000
@@ -132,9 +133,9 @@ def _spacing(solved: SolvedPlan) -> float:
 
 def _marker(solved: SolvedPlan, summary: SiteSummary) -> Marker:
     site = solved.geo.inputs.sites[summary.site]
-    facts = [("Servers", words.whole(summary.servers)), ("People who come", words.whole(summary.people))]
+    facts = [("Servers", whole(summary.servers)), ("People who come", whole(summary.people))]
     if summary.places is not None:
-        facts += [("Places", words.whole(summary.places)), ("Turned away", words.whole(summary.turned_away))]
+        facts += [("Places", whole(summary.places)), ("Turned away", whole(summary.turned_away))]
     facts += [(name, mean) for name, (mean, _) in words.figures(summary).items()]
     lat = float(np.clip(site.lat, -85, 85))
     return Marker(lat, site.lon, "disc", GAIN, site.name, "", facts, DISC, summary.site, summary.longest_queue)

@@ -16,6 +16,7 @@ from engine.output.maps.city_layers import hazards_layer, spec_of
 from engine.output.maps.colours import ALARM, INK, STREET, site_colours
 from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, lines, whole_lines
+from engine.phrases import whole
 from engine.scenario.escape import Evacuation
 
 IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
@@ -140,7 +141,7 @@ def _pockets_layer(plan: RefugePlan) -> Layer | None:
             "disc",
             VERY_LATE,
             words.whereabouts(pocket),
-            words.whole(count),
+            whole(count),
             [("Too late", words.persons(count))],
             POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pockets[0].people),
             priority=pocket.people,

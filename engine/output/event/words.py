@@ -15,6 +15,7 @@ from engine.output.event.too_late import TooLate, too_late_in, whole_late
 from engine.output.formatting import counted, listed, percent
 from engine.output.solved_plan import event_in
 from engine.output.units import Units, head_count, round_up
+from engine.phrases import whole
 
 if TYPE_CHECKING:
     from engine.analysis.event.escape import Escape, EscapeAtSpeed, Pocket
@@ -37,10 +38,6 @@ def duration(minutes: float) -> str:
     if not hours:
         return f"{rest} min"
     return f"{hours:,} h {rest} min" if rest else f"{hours:,} h"
-
-
-def whole(count: float) -> str:
-    return f"{nearest_whole(count):,}"
 
 
 def persons(count: float) -> str:
