@@ -24,6 +24,7 @@ from engine.output.export.formats import KINDS, export_bytes
 from engine.output.export.main_routes import main_routes
 from engine.output.export.report import comparison_report
 from engine.readers.site_files import read_sites
+from engine.scenario import operations
 from tests.towns import AWKWARD_NAMES, box, grid_town, site, staffed, streets_of, town
 
 
@@ -252,6 +253,16 @@ def test_the_main_routes_come_from_each_side_and_name_their_streets_in_order():
     assert "A From the west, along Street 1: 6.7 min (400 m). B From the north, along Street 2: 5.0 min" in sheet
     further = staffed(town(cross, [site(0, 600)]), [8])
     assert main_routes(further, 0)[0].streets == ["Street 1", "Street 2", "Street 3"]
+
+
+def test_a_sheet_names_and_frames_only_the_streets_of_routes_that_leave_a_hazard_first():
+    far_off = [(0, 9000), (0, 0)]
+    streets = streets_of(far_off, [(0, 0), (-300, 0)], [(-300, 0), (-600, 0)], [(-600, 0), (-900, 0)])
+    shore = Hazard(name="Shore", area=box(-1000, -50, -100, 50)).with_street_rule("leave first")
+    coast = operations.with_demand(town(streets, [site(0, 0)], hazards=(shore,)), from_hazard=True, people=700)
+    plan = staffed(coast, [8])
+    assert main_routes(plan, 0)[0].streets == ["Street 2", "Street 1"]
+    assert next(site_sheets.site_sheets(plan, coast)).map.focus[3] < site(0, 500).lat
 
 
 def test_many_sheets_hold_the_same_maps_compressed(assigned, monkeypatch):

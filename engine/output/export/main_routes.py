@@ -46,6 +46,7 @@ def main_routes(solved: SolvedPlan, site: int) -> list[MainRoute]:
             break
         travel[path] = 0
         start, edges = int(tree.node[path[0]]), tree.edge[path]
+        edges = edges[~solved.geo.topology.exit[edges]]  # these links have no length, and lie on no street
         trip = float(tree.distance[path[0]])
         found.append(MainRoute(start, edges, trip, _side(solved, site, start), _streets(solved, edges)))
     return found
