@@ -39,7 +39,8 @@ ANSWERED_UNDER = {
     "depth-unit": "Depths are in",
     "hazards-where": "Choose rows by",
 }
-CHOICES_OF_ONE_CITY = ("People travel", "Latitude", "Longitude", "How many", "Demand rises by", "chosen-plan", "rung")
+# Choices whose keys start so are about this machine, or about where streets come from. The rest end with the town.
+LASTING_CHOICES = ("Dask scheduler", "overpass_url", "nominatim_url", "Take streets from", "Radius", "streets-")
 
 
 class Unmet(NamedTuple):
@@ -186,8 +187,7 @@ class Session:
         """Take up other work, saved under `token` or new. The present work stays on disk."""
         _cancel_all(self.jobs)
         self.earlier.insert(0, self.token)
-        for key in CHOICES_OF_ONE_CITY:
-            self.choices.pop(key, None)
+        self.choices = {key: value for key, value in self.choices.items() if key.startswith(LASTING_CHOICES)}
         if token is None and not autosave.serves_team():
             revision = autosave.revision_of(scenario)
             token = next((work.token for work in autosave.all_work() if work.revision == revision), None)

@@ -1,6 +1,6 @@
 """A change to a scenario's inputs in a few words, for Undo and Redo."""
 
-from engine.geo.sites import Site, same_sites
+from engine.geo.sites import Site, same_sites, site_keys
 from engine.model.problem import list_names
 from engine.output.formatting import counted, listed
 from engine.scenario.inputs import Inputs
@@ -40,6 +40,12 @@ def edit_in_words(before: Inputs, after: Inputs) -> str:
         by_field = isinstance(new, PartlyStated) and name not in _WORDS
         changed += _stated_changes(old, new) if by_field else [name] if old != new else []
     parts = [_WORDS.get(name, f"the {name.replace('_', ' ')}") for name in changed if name not in _BOOKKEEPING]
+    if (
+        parts
+        and not (before.generated_count and after.generated_count)
+        and site_keys(before.sites) != site_keys(after.sites)
+    ):
+        parts.append("the list of sites")
     return f"the change to {listed(list(dict.fromkeys(parts)))}" if parts else _site_edit(before.sites, after.sites)
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 import streamlit as st
 
-from dashboard import autosave
+from dashboard import autosave, osm_servers, sweeping
 from dashboard import session as sessions
 from dashboard.jobs import Job
 from engine.scenario import operations
@@ -71,6 +71,13 @@ def test_other_work_starts_clean_and_the_earlier_work_stays_on_disk(session):
     assert (saved_arrivals(first), autosave.load(session.token).name) == (500, "Other")
 
 
+def test_what_was_chosen_for_one_town_does_not_reach_the_next(session):
+    lasting = dict.fromkeys([sweeping.SCHEDULER, *osm_servers.FIELDS, "Take streets from", "streets-crs"], "kept")
+    session.choices |= lasting | {"street-rule": "leave first", "districts-crs": "EPSG:2263", "Latitude": 47}
+    session.switch_to(replace(grid_town(), name="Other"))
+    assert session.choices == lasting
+
+
 def test_work_keeps_one_identity_through_reloads(session):
     set_arrivals(session, 500)
     for arrivals in (600, 700, 800):
@@ -106,6 +113,7 @@ def test_work_that_is_opened_again_is_not_listed_again(session):
         (lambda tab: tab.apply(operations.with_sites_changed, [1], status="required"), "the change to At 1000, 270"),
         (lambda tab: tab.apply(operations.without_sites, [1, 2]), "removing 2 sites"),
         (lambda tab: tab.state(sites=None), "the new list of sites"),
+        (lambda tab: tab.state(sites=None, hours=4), "the change to the hours and the list of sites"),
     ],
 )
 def test_undo_and_redo_say_what_they_did(session, change, words):
