@@ -9,6 +9,7 @@ import streamlit as st
 from dashboard import opening, refuge_solving, widgets
 from dashboard.jobs import Job
 from dashboard.session import Session, Unmet, current, describe
+from engine.geo.sites import same_sites
 from engine.model.plan import Plan
 from engine.output import formatting
 from engine.output.solved_plan import SolvedPlan, solved_in
@@ -161,12 +162,12 @@ def status(session: Session, situation: str = "", *, is_draft: bool = False) -> 
         text = "Solving… This is the best plan so far." if is_draft else "Solving for the controls as they are now…"
         widgets.text(text, "status")
         return
-    if awaits_question(session):
-        widgets.note("There is no plan for the new inputs yet. Choose the question on the Plan page.")
-        return
     shown, desk = session.scenario.current, session.desk
     fresh = session.scenario.is_answered_by(shown) and not desk.no_weights
     stale = " The plan shown is for the earlier settings." if shown else ""
+    if awaits_question(session):
+        widgets.note(f"There is no plan for the new inputs yet. Choose the question on the Plan page.{stale}")
+        return
     if desk.no_weights:
         problem = "All four weights are zero, so no plan is better than another. Raise at least one."
         widgets.note(problem + stale, "warning")
@@ -235,7 +236,14 @@ def take_up_button(session: Session, name: str, named: NamedPlan) -> None:
         session.tell(f"“{name}” is now the current plan.{also}")
 
     help = "Make it the current plan, with the question and the inputs that it was made for."
-    widgets.button("Take up this plan", take_up, help, type="primary", width="stretch")
+    sites = session.scenario.inputs.sites
+    staying = same_sites(sites, named.inputs.without_refuges().sites)
+    if not (lost := sum(not site.generated for at, site in enumerate(sites) if at not in staying)):
+        widgets.button("Take up this plan", take_up, help, type="primary", width="stretch")
+        return
+    with st.popover("Take up this plan", type="primary", width="stretch"):
+        widgets.note(f"It was made for another list, which lacks {lost:,} of your sites.", "warning")
+        widgets.button("Replace my sites", take_up, help)
 
 
 def keep_button(named: NamedPlan, suggestion: str, key: str, *, stale: bool = False) -> None:

@@ -9,7 +9,7 @@ from engine.model.settings import Rules, Settings
 from engine.output.solved_plan import event_in, solved_in
 from engine.scenario.scenario import NamedPlan
 from tests.dashboard.pages import press, words_on
-from tests.towns import box, grid_town, staffed
+from tests.towns import box, grid_town, site, staffed
 
 SURGE = EventSettings(surge=Surge(first=5, most=60))
 
@@ -60,6 +60,16 @@ def test_a_kept_staffing_meets_its_deadline_with_its_own_desk_and_sites(open_pag
     scenario = press(page, "Take up this plan").scenario
     assert scenario.current.plan.servers == kept.plan.servers and scenario.is_answered_by(scenario.current)
     assert (scenario.current.origin.kind, scenario.current.origin.surge) == ("staffed", SURGE.surge)
+
+
+def test_a_plan_for_another_list_replaces_real_sites_only_when_the_planner_says_so(open_page):
+    old = replace(grid_town(), event=SURGE)
+    kept = old.keep(NamedPlan("Old", old.inputs, staffed(old, [8] * 8).plan))
+    page = open_page("testing", kept.load_sites([*old.inputs.sites, site(900, 900)]))
+    page.selectbox(key="chosen-plan").select("Old")
+    assert "lacks 1 of your sites" in words_on(view(page, "Deadline"))
+    assert "Take up this plan" not in [button.label for button in page.button]
+    assert len(press(page, "Replace my sites").scenario.inputs.sites) == 8
 
 
 @pytest.mark.parametrize("name", ["Queues", "Deadline"])
