@@ -153,6 +153,17 @@ def test_polygons_with_one_name_make_one_district():
     assert (whole.name, whole.counts) == ("Old", (3,))
 
 
+def test_a_districts_marker_is_among_its_own_people_and_not_at_the_end_of_its_busiest_street():
+    markers = [
+        marker for layer in district_map(staffed(road(max_trip=700), [8, 0]), HALVES).layers for marker in layer.markers
+    ]
+    inside = {"West": WEST, "East": EAST}
+    found = [
+        shapely.contains_xy(inside[each.title].shape, each.lon, each.lat) for each in markers if each.title in inside
+    ]
+    assert found == [True, True]
+
+
 def quarters(**columns):
     """Four polygons along the road, with these columns, as they are read. Returns the layer and the notes."""
     areas = [box(250 * at, -100, 250 * (at + 1), 100) for at in range(4)]

@@ -5,7 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from engine.arrays import sum_by
 from engine.geo.districts import Districts
+from engine.geo.linear_referencing import points_along
+from engine.geo.streets import Streets
 from engine.output import formatting
 from engine.output.districts.figures import Breakdown, breakdown
 from engine.output.maps.city_layers import spec_of
@@ -76,14 +79,22 @@ def _sites(solved: SolvedPlan) -> Layer:
     return Layer("Open sites", [Key("ring", INK, "Open site")], markers=markers)
 
 
+def _centres(streets: Streets, found: Breakdown) -> dict[int, list[float]]:
+    """Longitude and latitude of each district's stretch that is nearest to the centre of its people."""
+    parts, district = found.parts, found.district
+    middles = points_along(streets, parts.street, (parts.start + parts.end) / 2)
+    share = parts.demand / sum_by(district, parts.demand)[district]
+    x, y = (each - sum_by(district, share * each)[district] for each in streets.to_metres(middles).T)
+    nearest_last = np.argsort(-np.hypot(x, y))
+    return dict(zip(district[nearest_last].tolist(), middles[nearest_last].tolist(), strict=True))
+
+
 def _labels(solved: SolvedPlan, found: Breakdown, *, by_trip: bool) -> list[Layer]:
     """A marker with its figures among the people of each district."""
-    units, parts, streets = solved.units, found.parts, solved.geo.streets
-    busiest = np.lexsort((parts.demand, found.district))
-    where = dict(zip(found.district[busiest].tolist(), parts.street[busiest].tolist(), strict=True))
+    units, where = solved.units, _centres(solved.geo.streets, found)
     worst, others = [], []
     for number, (at, fare) in enumerate(found.districts.items(), 1):
-        lon, lat = streets.nodes[streets.u[where[at]]].tolist()
+        lon, lat = where[at]
         facts = [("People", head_count(fare.count.people)), ("Served", formatting.percent(fare.count.share_served))]
         if fare.travels:
             facts += [("Mean trip", units.trip(fare.mean_trip)), ("Longest trip", units.trip(fare.longest_trip))]

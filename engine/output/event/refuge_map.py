@@ -23,6 +23,7 @@ IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
 LATE, VERY_LATE, NO_NEED, STANDING = "#E4572E", ALARM, "#97A1AC", "#00745A"
 WIDE, CHOSEN_SIZE, STANDING_SIZE = 2.8, 22, 16
 MAX_POCKETS, POCKET_SIZE, POCKET_GROWTH = 12, 15, 10
+PIXELS_PER_CHARACTER = 7.5  # the least width at which a count can be read
 REFUGES = "Refuges"
 # Degrees, about 300 m, around those who need a refuge.
 MARGIN = 0.003
@@ -143,7 +144,10 @@ def _pockets_layer(plan: RefugePlan) -> Layer | None:
             words.whereabouts(pocket),
             whole(count),
             [("Too late", words.persons(count))],
-            POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pockets[0].people),
+            max(
+                POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pockets[0].people),
+                PIXELS_PER_CHARACTER * len(whole(count)),
+            ),
             priority=pocket.people,
         )
         for pocket, count in zip(pockets, counts.tolist(), strict=True)
