@@ -8,7 +8,7 @@ from dashboard import maps, questions, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
 from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, plan_routes, refuges
-from engine.output import formatting, priority, tables, weighing
+from engine.output import formatting, priority, situation, tables, weighing
 from engine.output.event import words
 from engine.output.maps import city_layers
 from engine.output.maps.plan_layers import left_out_map
@@ -16,7 +16,6 @@ from engine.output.maps.spec import MapSpec
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.output.stored_plans import planned_sample
 from engine.scenario.load import FIRST_SAMPLE, sample
-from engine.scenario.scenario import ScenarioData
 
 
 def show() -> None:
@@ -39,7 +38,7 @@ def show() -> None:
     with st.container(key="notices-below"):
         solving.keep_fresh(session)
     if solving.awaits_question(session):
-        new_question.show(session, _situation(session.scenario))
+        new_question.show(session, situation.of_scenario(session.scenario))
         return
     scenario, unmet = session.scenario, session.desk.unmet
     draft = solving.draft(session)
@@ -55,7 +54,7 @@ def show() -> None:
         if unmet:
             plan_advice.offers(session, unmet)
         else:
-            solving.status(session, _situation(scenario), is_draft=draft is not None)
+            solving.status(session, situation.of_scenario(scenario), is_draft=draft is not None)
             assumptions.show(session)
             plan_editor.button(session)
             _other_sample(session)
@@ -84,27 +83,6 @@ def _map(session: Session, solved: SolvedPlan | None, unmet: Unmet | None) -> Ma
         return left_out_map(solved) if unmet else plan_routes.map_of(session, solved)
     scenario = session.scenario
     return city_layers.spec_of(scenario.streets, city_layers.streets_layer(scenario.streets, scenario.inputs.mode))
-
-
-def _situation(scenario: ScenarioData) -> str:
-    """For whom the plan is, and whether its sites are real."""
-    inputs, units = scenario.inputs, current().units
-    hazards, sites = inputs.hazards, inputs.sites
-    leaving = ""
-    if inputs.demand.from_hazard and hazards:
-        leaving = f" leaving “{hazards[0].name}”" if len(hazards) == 1 else f" leaving {len(hazards):,} hazards"
-    hours = "1 hour" if inputs.demand.hours == 1 else f"{inputs.demand.hours:g} hours"
-    how = (
-        f"on foot at {scenario.speed:.3g} m/s" if units.mode == "walk" else f"by car at {3.6 * scenario.speed:.3g} km/h"
-    )
-    demand, share = inputs.demand, ""
-    if demand.basis == "population" and demand.people is None and demand.share < 1 and not demand.edits:
-        share = f" (an assumed {100 * demand.share:g}% of residents{' there' if leaving else ''})"
-    text = f"Shelters or relief centres for {scenario.whole_people:,} people{leaving}{share} over {hours}, {how}."
-    if not (made_up := sum(site.generated for site in sites)):
-        return text
-    some = "The sites are" if made_up == len(sites) else f"{made_up:,} of the sites {'is' if made_up == 1 else 'are'}"
-    return f"{text} {some} made up."
 
 
 def _other_sample(session: Session) -> None:

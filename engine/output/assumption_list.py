@@ -19,19 +19,20 @@ from engine.output import formatting, priority, weighing
 from engine.output.event.refuge_plan import RefugePlan
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
+from engine.output.situation import KILOMETRES_PER_HOUR
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
 from engine.phrases import whole
 from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
-from engine.scenario.inputs import Inputs
+from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs
+from engine.scenario.question import MOST_SERVED
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
 
 SCALINGS = {"max": "its largest possible value", "ideal": "the best value found for it alone"}
 WORTH = "What they mean"
-KILOMETRES_PER_HOUR = 3.6  # in a metre a second
 METHODS = {
     "edited": "Entered by hand, and scored as given",
     "staffed": "Staffed for a deadline, and scored as given",
@@ -84,7 +85,8 @@ def of_scenario(scenario: ScenarioData) -> list[Assumption]:
     units = Units.of(scenario.inputs, scenario.display)
     if question := scenario.event.refuge_question:
         where = [entry for entry in _people(scenario) if entry.name not in _ONLY_FOR_SERVICE]
-        return [_in_danger(scenario), *where, *_town(scenario), *_escape(scenario), *_refuges(scenario, question)]
+        town = [*_town(scenario), *_depths(scenario)]
+        return [_in_danger(scenario), *where, *town, *_escape(scenario), *_refuges(scenario, question)]
     return [
         *_people(scenario),
         *_town(scenario),
@@ -118,7 +120,8 @@ def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[As
             then, unstated=unstated, event=scenario.event.replace(refuge_question=None), districts=scenario.districts
         )
     entries = list(_bare(solved) if geo.schematic else of_scenario(then))
-    entries.append(Assumption("Rules", _sentence(formatting.rules(Problem(geo.instance, settings), units))))
+    # No one kind fits, since the rules include any default assignment and the sites that hazards rule out.
+    entries.append(Assumption("Rules", _sentence(formatting.rules(Problem(geo.instance, settings), units)), kind=None))
     weighed = [aim for aim, weight in enumerate(settings.weights) if weight]
     worth = [weighing.meaning(solved, aim) for aim in weighed] if weighing.COST in weighed and len(weighed) > 1 else []
     if any(worth):
@@ -194,7 +197,7 @@ def _people(scenario: ScenarioData) -> Iterator[Assumption]:
         value = f"At home: {whole(residents.people.sum())} residents."
         yield Assumption("Where they start", value, "read", f"{residents.source}{column}", "population")
         if (outside := readings.people_outside(residents)) and residents.clipped:
-            rule = "a zone's people are spread evenly over it, and only those in the town use its streets"
+            rule = "each area's people are spread evenly over it, and only those in the town use its streets"
             yield Assumption("Edge of the town", outside, "assumed", rule, "whole_population")
         elif outside:
             yield Assumption("Edge of the town", outside, "read", residents.source, "whole_population")
@@ -262,7 +265,7 @@ def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
     if refuges := [site.name for site in sites if site.refuge]:
         value += f" Refuges: {list_names(refuges)}."
     if made_up := sum(site.generated for site in sites):
-        rule = f"{made_up:,} of them are generated, not real buildings"
+        rule = f"{made_up:,} of them are made up, not real buildings"
         yield Assumption("Candidate sites", value, "assumed", rule, "sites")
     else:
         files = listed(sorted({site.file for site in sites} - {""})) if any(site.file for site in sites) else ""
@@ -307,7 +310,7 @@ def _service(inputs: Inputs, units: Units) -> Iterator[Assumption]:
     yield _field("Workload", f"Servers are at most {100 * service.alpha:g}% busy.", service, "alpha", "alpha")
     value = f"The mean time at a site is at most {duration(60 * service.max_wait)}. {STEADY_CAVEAT}"
     value += " It comes from steady-state queues."
-    rule = "30 minutes, plus a service of over 15"
+    rule = _DEFAULT if service.max_wait == DEFAULT_MAX_WAIT else "the default, lengthened by the slow service"
     yield _field("Queues", value, service, "max_wait", "max_wait_minutes", rule)
 
 
@@ -316,10 +319,11 @@ def _question(settings: Settings, unstated: frozenset[str]) -> Iterator[Assumpti
     if settings.rules.assignment == "assigned":
         where = "Each stretch of street is told its site, and no site is sent more than it can serve."
     entries = {
-        "assignment": ("Who goes where", where, "the nearest site, unless the sites cannot take everyone"),
-        "weights": ("Weights", _sentence(formatting.weights(settings)), "equal, unless the sites cannot take everyone"),
+        "assignment": ("Who goes where", where, settings.rules.assignment == "assigned"),
+        "weights": ("Weights", _sentence(formatting.weights(settings)), settings.weights == MOST_SERVED),
     }
-    for part, (name, value, rule) in entries.items():
+    for part, (name, value, falls_short) in entries.items():
+        rule = f"{_DEFAULT} where the sites cannot take everyone" if falls_short else _DEFAULT
         yield (
             Assumption(name, value, "assumed", rule, part)
             if part in unstated

@@ -20,3 +20,4 @@ def test_seaside_gets_a_report_on_two_towers_from_its_own_files(visit, shared, t
     assert len(towers) == 2 and sum(map(int, towers.values())) == 414
     report = planner.keep("Two towers").go("Save & share").download("Report", tmp_path).read_text(encoding="utf-8")
     assert lead in report and "Seaside" in report and all(name in report for name in towers)
+    assert "every wet cell" in report

@@ -13,10 +13,14 @@ from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.model.assignment import rooms
 from engine.model.outcome import find_outcome
-from engine.output import shortfall
+from engine.output import shortfall, situation
+from engine.output.assumption_list import assumptions
 from engine.output.cautions import cause_counts
 from engine.output.export.formats import export_bytes
 from engine.output.head_counts import town_count
+from engine.readers.site_files import read_sites
+from engine.scenario import operations
+from engine.scenario.load import FIRST_SAMPLE, sample
 from engine.scenario.remedies import with_remedy
 from tests.instances import random_instance, random_servers
 from tests.output.test_cautions import STREET, road
@@ -35,9 +39,38 @@ def flooded():
     return replace(scenario, settings=settings, districts=Districts(source="wards", members=wards))
 
 
+def page_one(scenario, servers):
+    page = text_of(export_bytes(".html", "Town", staffed(scenario, servers), (500,), scenario).decode())
+    return page.split(" Open sites ")[0]
+
+
+def test_page_one_says_for_whom_the_plan_is_and_which_places_are_a_guess():
+    rows = "name,lat,lon,capacity\n" + "".join(
+        f"{each.name},{each.lat},{each.lon},{places}\n"
+        for each, places in zip(flooded().inputs.sites, (600, "", 300), strict=True)
+    )
+    listed = flooded().load_sites(read_sites("halls.csv", rows.encode()).sites)
+    assert "Shelters or relief centres for 1,200 people over 12 hours, on foot at 1 m/s." in page_one(listed, [2, 2, 0])
+    assert "The places at Hall are a guess" in page_one(listed, [2, 2, 0])
+    assert "guess" not in page_one(listed, [2, 0, 0]) + page_one(listed.with_all_sites(places=500), [2, 2, 0])
+
+
+def test_only_a_share_that_nobody_stated_is_called_assumed():
+    scenario = sample(FIRST_SAMPLE)
+    assert "(an assumed 10% of residents)" in situation.of_scenario(scenario)
+    assert "(20% of residents)" in situation.of_scenario(operations.with_demand(scenario, share=0.2))
+
+
+def test_no_assumption_is_called_stated_or_explained_by_a_rule_that_did_not_apply():
+    scenario = replace(flooded(), unstated=frozenset({"weights", "assignment"}))
+    found = assumptions(staffed(scenario, [2, 2, 0]), scenario)
+    assert found["Rules"] == "Streets assigned to sites with room, 1 site excluded (School)."
+    assert found["Who goes where"].endswith("Assumed: the default where the sites cannot take everyone.")
+    assert found["Queues"].endswith("Assumed: the default.")
+
+
 def test_page_one_gives_the_cause_the_site_that_is_ruled_out_where_people_live_and_what_to_decide():
-    scenario = flooded()
-    page = text_of(export_bytes(".html", "Town", staffed(scenario, [2, 2, 0]), (500,), scenario).decode())
+    page = page_one(flooded(), [2, 2, 0])
     expected = (
         "Places fall short by 200: the 2 sites that may open have 1,000 for 1,200 people.",
         "The hazard “Flood” rules out School, with 300 places.",
@@ -46,7 +79,7 @@ def test_page_one_gives_the_cause_the_site_that_is_ruled_out_where_people_live_a
         "That serves everyone. It costs 155,000 more, before any building work.",
         "Add 200 places at or next to Hall. That serves everyone.",
     )
-    assert all(words in page.split(" Open sites ")[0] for words in expected)
+    assert all(words in page for words in expected)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """What the report and the workbook both say of a plan, beside its question and its answer."""
 
+from engine.model.problem import list_names
 from engine.output import formatting, priority, shortfall
 from engine.output.districts import tables as district_tables
 from engine.output.event import words
@@ -39,11 +40,15 @@ def queues(solved: SolvedPlan, scenario: ScenarioData | None) -> list[str]:
 
 
 def cautions(solved: SolvedPlan) -> list[str]:
-    """The plan's cautions but for those under "Why", after a warning if it opens sites that do not exist."""
+    """The plan's cautions but for those under "Why", after a warning of open sites that are made up or guessed at."""
     if isinstance(solved, RefugePlan):
         return solved.cautions
     sites, told = solved.geo.inputs.sites, shortfall.why(solved)
     found = [caution for caution in solved.cautions if caution not in told]
+    if "places" in solved.geo.inputs.every_site.unstated and (
+        guessed := [sites[site].name for site in solved.plan.open_sites if sites[site].is_blank("places")]
+    ):
+        found.insert(0, f"The places at {list_names(guessed)} are a guess: the list gives no number.")
     if not (made_up := sum(sites[site].generated for site in solved.plan.open_sites)):
         return found
     some = "All" if made_up == solved.metrics.sites else f"{made_up:,}"

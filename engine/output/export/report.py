@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from engine.output import assumption_list, charts, comparison, formatting, shortfall, tables
+from engine.output import assumption_list, charts, comparison, formatting, shortfall, situation, tables
 from engine.output.districts import tables as district_tables
 from engine.output.districts.maps import district_map
 from engine.output.event import words
@@ -81,6 +81,7 @@ def plan_report(
         solved,
         scenario,
         solved=solved,
+        situation=situation.of_plan(solved),
         catchments=spec,
         improved=len({round(score, SCORE_DIGITS) for _, score in solved.plan.history}) > 1,
         sites=_for_print(sites),
