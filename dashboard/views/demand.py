@@ -68,10 +68,7 @@ def _warnings(session: Session) -> None:
     if problems := remarks.problems(scenario):
         widgets.note(" ".join(problems), "warning")
     if demand.from_hazard and scenario.inputs.hazards and any(each.strength for each in demand.centres):
-        widgets.note(
-            "A centre of demand still pulls, so more of those who leave start near it. Remove it to spread them "
-            "evenly, or load a population."
-        )
+        widgets.note("A centre of demand still pulls, so more of those who leave start near it. You can remove it.")
     if scenario.falls_short and scenario.settings != scenario.serving_most().settings:
         help = "Give all the weight to people served, assign them to sites with room, and ask for no set share."
         widgets.button("Serve as many as can be served", lambda: session.update(session.scenario.serving_most()), help)

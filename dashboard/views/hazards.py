@@ -52,7 +52,7 @@ def show() -> None:
         {
             "Hazards": str(len(inputs.hazards)),
             "Sites ruled out": f"{sum(one.kind == 'hazard' for one in scenario.findings)} of {len(inputs.sites)}",
-            "People an hour with no route": formatting.people(scenario.geo.always_cut_off) if inputs.sites else "all",
+            "People with no route": session.units.number(scenario.geo.always_cut_off) if inputs.sites else "all",
         }
     )
     with st.sidebar if len(inputs.hazards) > MAX_HAZARDS_DESCRIBED else st.container(gap=None):

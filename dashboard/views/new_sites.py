@@ -41,7 +41,7 @@ def offer(session: Session, solved: SolvedPlan) -> None:
     if (found := _found(session, solved)) is None or solved.geo.inputs != session.scenario.inputs:
         return
     with st.container(horizontal=True, vertical_alignment="center", key="advice-new-sites"):
-        widgets.note(suggestions.sentence(found, solved.plan.settings))
+        widgets.note(suggestions.sentence(found, solved.plan))
         if found:
             help = "Add them to the list of sites, and solve again. The plan opens those that its question calls for."
             widgets.button("Add as candidates", partial(_add, session, found), help, type="primary")

@@ -19,7 +19,7 @@ from engine.scenario.json_files import instance_bytes
 
 ABOUT = {
     ".html": "The answer on one page, then assumptions, maps and tables. It works offline and prints.",
-    ".gpkg": "Sites, streets, split points, catchments, hazards and districts, for QGIS or ArcGIS.",
+    ".gpkg": "Sites, streets, split points, zones, hazards and districts, for QGIS or ArcGIS.",
     ".geojson": "Sites, streets and split points in one file, for web maps.",
     ".xlsx": "Sites with their servers and people, assumptions, districts, and where each street goes.",
     ".csv": "Every site with its servers and load. It can be read back as a site list.",
@@ -87,8 +87,9 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
     scenario = session.scenario
     widgets.text(f"Share “{solved.name}”", "sentence")
     name = _file_name(f"{scenario.name} {solved.name}")
-    help = "Each has the site's catchment on a map, its people, its servers and the streets sent to it."
-    sheets = widgets.choice(st.checkbox, "Add a sheet for each open site to the report", False, help)
+    help = "Each has the site's zone on a map, its people, its servers and the streets sent to it."
+    label = "Add a sheet for each open site to the report"
+    sheets = not solved.geo.inputs.refuges and widgets.choice(st.checkbox, label, False, help)
     for suffix, label in formats.KINDS.items():
         _download(
             label,

@@ -55,7 +55,7 @@ def show() -> None:
     widgets.metrics(
         {
             "Sites": f"{len(sites):,}",
-            "Generated": str(sum(site.generated for site in sites)),
+            "Made up": str(sum(site.generated for site in sites)),
             "Places": _all_places(sites, scenario.ruled_out),
             "Required": str(sum(site.status == "required" for site in sites)),
             "Excluded": str(len(excluded)),

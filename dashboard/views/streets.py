@@ -106,7 +106,7 @@ def _load(
         current().switch_to(scenario)
         current().desk.extract = file if file and file[0].lower().endswith(EXTRACT_SUFFIXES) else None
         current().tell(
-            f"Loaded {scenario.name}, with generated sites and guessed demand. See Demand and Sites next. {SET_ASIDE}"
+            f"Loaded {scenario.name}, with made-up sites and guessed demand. See Demand and Sites next. {SET_ASIDE}"
         )
         for note in notes:
             current().tell(note, "warning")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.output.formatting import counted, listed, same_proportions
 from engine.output.maps.colours import INK
@@ -16,12 +17,12 @@ def whole_gain(suggestion: Suggestion) -> int:
     return max(1, round(suggestion.people))
 
 
-def sentence(found: Sequence[Suggestion], settings: Settings) -> str:
-    """`summary`, with each site's gain and the `caveat`."""
+def sentence(found: Sequence[Suggestion], plan: Plan) -> str:
+    """`summary`, with each site's gain and the `caveat`. A standard that is not met already asks for more."""
     if not found:
         return summary(found)
     gains = listed([f"{whole_gain(each):,} from “{each.site.name}”" for each in found])
-    return f"{summary(found).removesuffix('.')}: {gains}. {caveat(settings)}".strip()
+    return f"{summary(found).removesuffix('.')}: {gains}. {caveat(plan.settings) if plan.feasible else ''}".strip()
 
 
 def caveat(settings: Settings) -> str:

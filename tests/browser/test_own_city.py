@@ -94,6 +94,7 @@ def test_a_drawn_hazard_takes_a_site_out_of_the_plan(visit):
     planner.draw(*[(site.lon + 0.001 * x, site.lat + 0.0007 * y) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))])
     assert planner.metrics()["Sites ruled out"] == "1 of 8"
     assert "now closed" in planner.tick("Closed").notes()
+    assert planner.metrics()["People with no route"] == "0"
     assert name not in planner.go("Plan").open_sites()
 
 

@@ -75,7 +75,7 @@ def test_people_from_outside_who_are_routed_through_a_hazard_count_as_kept_in_it
 def test_someone_whose_exit_leads_to_no_site_is_safe_but_out_of_reach():
     solved = staffed(coast(COAST, WEST, EAST, leave_first=True), [8])
     assert 12 * solved.metrics.out_of_reach == pytest.approx(600, abs=0.1)
-    assert "600 people are safe but out of reach" in " ".join(solved.cautions)
+    assert "include 600 people safe but out of reach" in " ".join(solved.cautions)
     route = route_from(solved, *at(200, 0))
     assert (route.site, route.trip) == (OUT_OF_REACH, pytest.approx(300, abs=0.1))
     assert "safe but out of reach" in route_in_words(solved, route)

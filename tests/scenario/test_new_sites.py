@@ -51,12 +51,13 @@ def test_no_site_is_suggested_inside_a_hazard():
         ({"weights": (0, 0, 0, 1)}, "”."),
         ({"weights": (0, 0, 0, 1), "max_open": 1}, "raise the limit on sites or on cost."),
         ({"weights": (0, 0, 1, 0), "min_served": 0.1}, "serves no more than it must."),
+        ({"weights": (0, 0, 1, 0), "min_served": 0.9}, "”."),
         ({}, "worth their cost."),
     ],
 )
 def test_the_offer_says_when_the_question_would_not_use_the_new_sites(question, ending):
     solved, found = suggested(long_road(max_trip=500, **question), 1)
-    assert sentence(found, solved.plan.settings).endswith(ending)
+    assert sentence(found, solved.plan).endswith(ending)
 
 
 def test_a_plan_that_serves_everyone_gets_no_suggestion():

@@ -22,6 +22,7 @@ def route_cautions(geo: GeoInstance, outcome: Outcome, units: Units) -> list[str
         )
     if units.count(safe := safe_but_out_of_reach(geo, outcome)) >= 1:
         found.append(
-            f"{units.people(safe)} are safe but out of reach: they get out of {hazard}, but not on to an open site."
+            f"Those not served include {units.people(safe)} safe but out of reach: they get out of {hazard}, but not "
+            "on to an open site."
         )
     return found
