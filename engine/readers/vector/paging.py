@@ -1,5 +1,6 @@
 """Recognising JSON that holds only one page of a server's reply."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,12 +8,14 @@ from engine.readers.tables.cells import cell_text
 from engine.readers.tables.headers import key
 
 # The names are as `key` spells them: CKAN's, OGC API's, GeoServer's, Opendatasoft's, OData's and the usual others.
-_TOTALS = frozenset(
-    {"total", "numbermatched", "matched", "totalfeatures", "totalcount", "nhits", "count", "odatacount", "matchcount"}
-    | {"totalrecords", "totalresults", "totalitems", "totalelements", "totalrows", "recordstotal", "listtotalcount"}
+_COUNTED = "count|features|records|results|items|elements|rows|hits|entries"
+_TOTAL = re.compile(
+    rf"(list)?total({_COUNTED})*|({_COUNTED})total|(num|number)?(matched|found)|nhits|(odata|match)count"
 )
-_OTHER_PAGES = frozenset({"next", "nextpage", "nextlink", "odatanextlink", "nextpagetoken", "prev", "previous"})
-_PAGE_SIZES = frozenset({"limit", "pagesize", "perpage"})
+_TOTAL_OR_COUNT = re.compile(rf"{_TOTAL.pattern}|count")
+_PAGE_COUNT = re.compile(r"(total|num|nb)?pages|(total)?pagecount|lastpage")
+_PAGE_SIZE = re.compile(r"limit|pagesize|perpage")
+_OTHER_PAGE = re.compile(r"(odata|has)?(next|prev|previous)(page|link|ur[il]|token|cursor|offset)*|hasmore")
 _ESRI_LIMIT = "exceededtransferlimit"
 _MAX_DIGITS = 15
 
@@ -21,27 +24,20 @@ def paging_note(document: Any, records: int) -> str | None:
     """A warning if what surrounds the `records` records says that there are more."""
     members = list(_envelope(document))
 
-    def largest(names: frozenset[str]) -> int | None:
-        stated = (cell_text(value) for name, value in members if name in names)
-        return max((int(text) for text in stated if text.isdecimal() and len(text) <= _MAX_DIGITS), default=None)
+    def largest(names: re.Pattern[str]) -> int:
+        stated = (cell_text(value) for name, value in members if names.fullmatch(name))
+        return max((int(text) for text in stated if text.isdecimal() and len(text) <= _MAX_DIGITS), default=0)
 
-    total, page_size = largest(_TOTALS), largest(_PAGE_SIZES)
-    if total and total > records:
+    # CKAN links to a next page even from the last, so a link counts only beside a full page and no total.
+    linked = any(_OTHER_PAGE.fullmatch(name) and value for name, value in members) and records >= largest(_PAGE_SIZE)
+    # A "count" may be that of the page alone, so it can show that records are missing, but not that none are.
+    if (total := largest(_TOTAL_OR_COUNT)) > records:
         held = f"{records:,} of {total:,} records"
-    elif (_ESRI_LIMIT, True) in members or _links_to_more(members, records, largest(_TOTALS - {"count"}), page_size):
+    elif (_ESRI_LIMIT, True) in members or ((linked or largest(_PAGE_COUNT) > 1) and not largest(_TOTAL)):
         held = f"{records:,} records"
     else:
         return None
     return f"it is one page of a server's reply, with only {held}, so some are missing. Download the whole layer."
-
-
-def _links_to_more(members: list[tuple[str, Any]], records: int, total: int | None, page_size: int | None) -> bool:
-    """CKAN links to a next page even from the last, so a link counts only beside a full page and no total.
-
-    A "count" is no total here, since it may be that of the page alone.
-    """
-    linked = any(name in _OTHER_PAGES and value for name, value in members)
-    return linked and total is None and records >= (page_size or 0)
 
 
 def _envelope(value: Any) -> Iterator[tuple[str, Any]]:
@@ -50,6 +46,7 @@ def _envelope(value: Any) -> Iterator[tuple[str, Any]]:
         return
     for name, member in value.items():
         if isinstance(member, dict):
+            yield key(name), member.get("href")
             yield from _envelope(member)
         elif not isinstance(member, list):
             yield key(name), member
