@@ -49,6 +49,11 @@ def naming(name: str) -> Iterator[None]:
         raise
 
 
+def bare_name(name: str) -> str:
+    """A file's name without its endings: "St. Kilda 0.5m.tif.gz" gives "St. Kilda 0.5m"."""
+    return re.sub(r"(?<=.)(\.[A-Za-z][A-Za-z0-9]*)+$", "", name)
+
+
 def read_bytes(path: Path) -> bytes:
     """A file's content. Like the other readers here it leaves the file's name to `naming`."""
     try:

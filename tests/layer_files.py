@@ -134,7 +134,7 @@ def geodatabase(**layers):
         return zipped({f"town.gdb/{part.name}": part.read_bytes() for part in sorted(path.iterdir())})
 
 
-def geotiff(cells, transform, crs="EPSG:4326", overview_file=None, unit=None, **profile):
+def geotiff(cells, transform, crs="EPSG:4326", overview_file=None, unit=None, description=None, **profile):
     bands = np.asarray(cells, dtype=np.float32).reshape(-1, *np.shape(cells)[-2:])
     count, height, width = bands.shape
     with warnings.catch_warnings(action="ignore"), rasterio.MemoryFile() as file:
@@ -142,6 +142,8 @@ def geotiff(cells, transform, crs="EPSG:4326", overview_file=None, unit=None, **
             raster.write(bands)
             if unit:
                 raster.units = (unit,)
+            if description:
+                raster.descriptions = (description,)
             if overview_file:
                 raster.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=overview_file)
         return file.read()

@@ -57,7 +57,7 @@ def _method(outcome: Outcome, plan: Plan, units: Units) -> dict[str, str]:
     elif plan.settings.p != 1:
         rows["Lower bound"] = f"none. {formatting.quality(plan)}"
     if plan.algorithm != "given":
-        effort = f"in {plan.seconds:.2f} s, scoring {plan.evaluations:,} plans"
+        effort = f"in {plan.seconds:.2f} s, scoring {formatting.counted(plan.evaluations, 'plan')}"
         rows["Found by"] = f"{plan.algorithm} {effort}{_ENDINGS[plan.ended]}"
     return rows
 

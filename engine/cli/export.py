@@ -25,7 +25,7 @@ def export(
 ) -> None:
     """Write a plan as GIS layers, a table or a report, or write the bare instance."""
     from engine.api.exports import check_export, write_export
-    from engine.files import naming, read_with_companions, write_atomically
+    from engine.files import bare_name, naming, read_with_companions, write_atomically
     from engine.output.solved_plan import SolvedPlan, solved_in
     from engine.scenario import operations
     from engine.scenario.build import schematic_instance
@@ -53,7 +53,7 @@ def export(
         with terminal.warning() as notes:
             scenario = operations.with_districts(scenario, *read_with_companions(districts), notes)
     geo = scenario.geo if scenario else schematic_instance(instance)
-    place, bands = (scenario.name, scenario.bands) if scenario else (Path(source).name.split(".")[0], DEFAULT_BANDS)
+    place, bands = (scenario.name, scenario.bands) if scenario else (bare_name(Path(source).name), DEFAULT_BANDS)
     display = scenario.display if scenario else Display()
 
     def solved(path: Path | None, number: int | None, flag: str) -> SolvedPlan:

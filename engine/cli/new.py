@@ -106,7 +106,7 @@ def new(
         float | None, Option(metavar="METRES", help="Deeper cells are the hazard.  [default: 0]")
     ] = None,
     depth_unit: Annotated[
-        Literal["m", "cm", "mm", "ft"] | None, Option(help="The unit of its cells.  [default: the file's, or m]")
+        str | None, Option(metavar="UNIT", help="Its cells' unit: m, cm, mm, ft or in.  [default: the file's, or m]")
     ] = None,
     close_streets: Annotated[bool, Option("--close-streets", help="No route may pass through the hazards.")] = False,
     leave_first: Annotated[
@@ -216,6 +216,7 @@ def _flag(keyword: str) -> str:
 def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     """Applies the statements, and tells what follows from them and what is assumed."""
     from engine.output import assumption_list
+    from engine.output.formatting import counted
     from engine.scenario import hills, remarks, statements
     from engine.scenario.scenario import QuestionPart
 
@@ -229,7 +230,8 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     if elevation := scenario.inputs.elevation:
         terminal.tell(f"{elevation.source}: {hills.hills_in_words(scenario.streets, elevation)}")
     if layer := scenario.districts:
-        terminal.tell(f"{layer.source}: {len(layer.members):,} districts; groups: {', '.join(layer.groups) or 'none'}.")
+        districts = counted(len(layer.members), "district")
+        terminal.tell(f"{layer.source}: {districts}; groups: {', '.join(layer.groups) or 'none'}.")
     terminal.tell("Assumed, with the flag that changes each:")
     for entry in assumption_list.assumed(scenario):
         command = "solve " if entry.keyword in get_args(QuestionPart) else ""

@@ -43,7 +43,7 @@ def scenario_on_streets(
     values: Mapping[str, Mapping[str, str]] | None = None,
     where: Mapping[str, Sequence[str]] | None = None,
 ) -> "ScenarioData":
-    from engine.files import read_with_companions
+    from engine.files import bare_name, read_with_companions
     from engine.readers.streets.street_files import read_streets
     from engine.scenario.scenario import new_scenario
 
@@ -67,7 +67,7 @@ def scenario_on_streets(
             "Name a column as in --column oneway=HEADER, and explain a value as in --value oneway:FT=forward "
             "or, for blanks, --value road_class:=street."
         )
-    return new_scenario(path.name.split(".")[0], streets, mode)
+    return new_scenario(bare_name(path.name), streets, mode)
 
 
 def _circle(around: str) -> "Area":

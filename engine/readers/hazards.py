@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from engine.errors import InputError
+from engine.files import bare_name
 from engine.geo.areas import Area, polygons_of
 from engine.geo.coverage import beyond_in_words
 from engine.geo.dasymetric import surroundings
@@ -67,8 +68,7 @@ def read_hazard(
             shapes, raster = chosen.shapes, None
         hazard = None
         if area := _area(shapes, streets):
-            title = (name.split(".")[0] or name)[:1000]
-            hazard = Hazard(name=title, area=area, closes_streets=closes_streets, raster=raster)
+            hazard = Hazard(name=bare_name(name)[:1000], area=area, closes_streets=closes_streets, raster=raster)
             share = share_of_streets(streets, hazard)
             if features:
                 check_choice(chosen.table, where or {}, share, found)

@@ -45,6 +45,8 @@ def test_a_doubtful_unit_is_asked_for_and_then_stated(edgesite):
     assert (asked.code, "--depth-unit" in asked.err) == (2, True)
     assert "centimetres, as stated" in edgesite(f"{NEW} --hazards deep.tif --hazard-depth 0.5 --depth-unit cm").err
     assert listed()["Depths"].kind == "stated"
+    assert "feet, as stated" in edgesite(f"{NEW} --hazards deep.tif --depth-unit us-ft").err
+    assert "'yards' is not known" in edgesite(f"{NEW} --hazards deep.tif --depth-unit yards").err
     assert "needs --hazards" in edgesite(f"{NEW} --depth-unit ft").err
 
 

@@ -60,8 +60,14 @@ def test_the_unit_is_stated_read_or_assumed():
 
 @pytest.mark.parametrize(
     ("name", "data"),
-    [("a.tif", row(1, 2, 3, 4, unit="m/s")), ("a.tif", row(0, 20, 80, 300)), ("depth_cm.tif", row(0, 2, 8, 30))],
-    ids=["unknown", "too deep", "name"],
+    [
+        ("a.tif", row(1, 2, 3, 4, unit="m/s")),
+        ("a.tif", row(0, 20, 80, 300)),
+        ("depth_cm.tif", row(0, 2, 8, 30)),
+        ("MaxDepthFt.tif", row(0, 2, 8, 30)),
+        ("a.tif", row(0, 2, 8, 30, description="Depth (ft)")),
+    ],
+    ids=["unknown", "too deep", "name", "joined name", "description"],
 )
 def test_a_doubtful_unit_is_asked_for(name, data):
     with pytest.raises(AmbiguityError) as asked:
@@ -140,3 +146,8 @@ def test_an_ascii_grid_takes_arcinfos_own_prj():
     grid = f"ncols 4\nnrows 1\nxllcorner {X}\nyllcorner {Y - 125}\ncellsize 250\n0 3 3 1\n"
     projection = "Projection UTM\r\nZone 32\r\nDatum WGS84\r\nUnits METERS\r\nZunits FEET\r\nParameters\r\n"
     assert wet_share(zipped({"a.asc": grid, "a.prj": projection}), depth=0.5) == 0.5
+
+
+@pytest.mark.parametrize(("name", "title"), [("St. Kilda 0.5m.tif", "St. Kilda 0.5m"), ("flood.tif.gz", "flood")])
+def test_a_hazard_is_named_after_the_whole_of_its_files_name(name, title):
+    assert read(row(1, 0, 0, 0), name).name == title

@@ -18,6 +18,7 @@ from engine.geo.town import REACH_METRES
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.rasters.opening import Grid, open_grid
 from engine.readers.rasters.units import METRES_PER_UNIT, length_unit, mapped_in_feet, unit_of
+from engine.readers.tables.headers import words
 
 # More cells than this are merged into blocks, each as deep as its deepest cell.
 MAX_CELLS_OUTLINED = 4_000_000
@@ -95,14 +96,22 @@ def _check_metres(name: str, grid: Grid, deepest: float, notes: list[str], *, ma
     doubt = None
     if deepest > _IMPLAUSIBLE_METRES:
         doubt = f"its cells reach {deepest:,.0f}, which is too deep for metres of water. They may be cm, or heights"
-    elif (named := length_unit(f"named {PurePath(name).stem}")) not in (None, "m"):
+    elif named := _unit_named(PurePath(name).stem):
         doubt = f"its name suggests {named}"
+    elif named := _unit_named(grid.raster.descriptions[0] or ""):
+        doubt = f"its band's description suggests {named}"
     if doubt and matters:
         raise AmbiguityError(f"it states no unit, and {doubt}. Which unit are its depths in?", "depth-unit")
     if doubt:
         notes.append(f"it states no unit, so metres are assumed, but {doubt}.")
     elif matters and mapped_in_feet(grid):
         notes.append("it states no unit, so metres are assumed. Its map is in feet, so its depths may well be too.")
+
+
+def _unit_named(title: str) -> str | None:
+    """A unit other than metres in a title such as "MaxDepthFt". It is only a hint: it may be that of the cell size."""
+    unit = length_unit(" ".join(("named", *words(title))))
+    return None if unit == "m" else unit
 
 
 def _coverage(depths: _Depths, streets: Streets) -> dict[str, Any]:
