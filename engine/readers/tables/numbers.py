@@ -87,9 +87,10 @@ _FIGURE = re.compile(
 )
 _AREA = re.compile(r"\d ?(m2|ft2|sq|ha\b|%|平方|平米)", re.IGNORECASE)
 _MISTYPED = re.compile(r"\d[OolI]+(?![^\W\d])|(?<![^\W\d])[OolI]+\d")
+# A number has thousands separators or an exponent, and never both.
 _GRAMMARS: dict[Mark, re.Pattern[str]] = {
-    ".": re.compile(r"(\d*|[1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d+)?([eE][-+]?\d+)?"),
-    ",": re.compile(r"(\d*|[1-9]\d{0,2}([. ']\d{3})+)(,\d+)?([eE][-+]?\d+)?"),
+    ".": re.compile(r"([1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d+)?|\d*(\.\d+)?([eE][-+]?\d+)?"),
+    ",": re.compile(r"[1-9]\d{0,2}([. ']\d{3})+(,\d+)?|\d*(,\d+)?([eE][-+]?\d+)?"),
 }
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(

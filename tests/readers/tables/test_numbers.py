@@ -31,6 +31,11 @@ def test_counts(cell):
     assert READER.count(cell) == 2054
 
 
+@pytest.mark.parametrize("cell", ["2.054E+03", "2,054e3"])
+def test_a_number_with_an_exponent_has_no_thousands_separator(cell):
+    assert READER.count(cell) == 2054
+
+
 @pytest.mark.parametrize("cell", ["500 m²", "80%", "2024-01-02", "#DIV/0!", "=B2", "many", "1OO", "l20", "2O0 beds"])
 def test_not_counts(cell):
     with pytest.raises(InputError, match="not a"):
