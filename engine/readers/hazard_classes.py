@@ -19,7 +19,7 @@ _HARM = (
 _NEGATION = "no|not|non|none|never|outside|without|sin|sem|sans|pas|hors|aucun|nessun|senza|keine?|nicht|ohne|geen"
 # A label that denies the harm, as "No visible damage" and "Outside the flood zone" do.
 _HARMLESS = re.compile(
-    rf"\b({_NEGATION})[ -](\w+ ){{0,2}}({_HARM})|\b(un|non)({_HARM})|\bminimal\b|\bnot included\b"
+    rf"\b({_NEGATION})[ -](\w+ ){{0,2}}({_HARM})|\b(un|non)({_HARM})|\b(minimal|negligible)\b|\bnot included\b"
     r"|^(outside|safe|safe (zone|area)|dry|intact|zona segura|hors zone|区域外|(浸水|被害)なし)$",
     re.IGNORECASE,
 )
@@ -27,6 +27,7 @@ _ABOUT_HARM = re.compile(rf"{_HARM}|depth|浸水", re.IGNORECASE)
 _YES = {"yes", "y", "true", "t", "si", "sí", "sì", "s", "sim", "oui", "ja", "tak", "да", "有", "あり", "是"}
 _NO = {"no", "n", "false", "f", "não", "nao", "non", "nein", "nee", "nej", "nei", "nie", "нет", "無", "なし", "否"}
 _NOTHING = _NO | {"0", "none", "nil", "nul", "nulo", "ninguno", "aucun", "keine"}
+_GRADES = {"high", "medium", "moderate", "low"}
 # Beside yes and no, a column may hold one more answer, such as "unknown".
 _MAX_ANSWERS = 3
 
@@ -90,7 +91,7 @@ def _harmless_codes(header: str, cells: set[str]) -> set[str]:
     """The cells that mean no hazard only under this header, or beside these other cells."""
     answers = {cell.casefold() for cell in cells if cell}
     codes = {"x"} if "zone" in key(header) else set()
-    if _ABOUT_HARM.search(header) and not is_identifier(header):
+    if (_ABOUT_HARM.search(header) and not is_identifier(header)) or answers & _GRADES:
         codes |= _NOTHING
     elif answers & _YES and len(answers) <= _MAX_ANSWERS:
         codes |= _NO

@@ -29,6 +29,8 @@ def covered(data, name="flood.gpkg", **options):
         {"overstroomd": ["Ja", "Nee"]},
         {"flooded": ["1", "0"]},
         {"Risk": ["High", "None"]},
+        {"class": ["High", "None"]},
+        {"rating": ["Severe", "Negligible"]},
         {"grading": ["Destroyed", "No visible damage"]},
         {"state": ["Affected", "Unaffected"]},
         {"clase": ["Inundable", "No inundable"]},

@@ -70,7 +70,11 @@ FIELDS = {
                 *_words("footpath trail walkway sidewalk stairs s1710 s1720 s1820 s1830"),
             ),
             "motorway": (*street_tags.MOTORWAYS, *_words("freeway interstate expressway ramp s1100 s1630")),
-            "ignore": (*street_tags.NOT_STREETS, *non_streets.NON_STREET_WORDS, "ignore", "paper"),
+            "ignore": (
+                *street_tags.NOT_STREETS,
+                *non_streets.NON_STREET_WORDS,
+                *_words("ignore paper r1011 r1051 r1052 l4010 l4020 l4165 h3010 h3013 h3020 p0001 p0002 p0003 p0004"),
+            ),
         },
         "ordinary streets",
         "class|typ|highway|categ|kind",

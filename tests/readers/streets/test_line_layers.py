@@ -222,6 +222,7 @@ ROAD = {"highway": "residential"}
         (ROAD, ROAD | {"other_tags": '"note"=>"a \\"b\\"","foot"=>"no"'}, "'foot' is 'no'"),
         ({"OSM_TYPE": "residential"}, {"OSM_TYPE": "bus_guideway"}, "'OSM_TYPE' is 'bus_guideway'"),
         ({"obj_type": "211-Roads"}, {"obj_type": "212-Railways"}, "'obj_type' is '212-Railways'"),
+        ({"MTFCC": "S1400"}, {"MTFCC": "R1011"}, "'MTFCC' is 'R1011'"),
         ({"FEATTYP": "Gemeindestraße"}, {"FEATTYP": "Ferry Route"}, "'FEATTYP' is 'Ferry Route'"),
         ({"class": "local", "RD_STATUS": "Open"}, {"class": "local", "RD_STATUS": "Demolished"}, "'RD_STATUS' is"),
     ],
