@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from engine import limits, phrases
-from engine.arrays import Floats
+from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
 from engine.geo.dasymetric import Spread, spread_in_town
 from engine.geo.streets import Streets
@@ -189,10 +189,13 @@ def _spread_rows(
             raise AmbiguityError(question, "population-where")
     if features.shapes is None:
         points = read_positions(bad, position, readers, crs=crs, streets=streets, notes=notes)
-        spread = spread_in_town(streets, shapely.points(points), people, whole=whole)
+        shapes = shapely.points(points)
     else:
-        points = shapely.bounds(features.shapes).reshape(-1, 2, 2).mean(axis=1)
-        spread = spread_in_town(streets, features.shapes, people, whole=whole)
+        shapes, points = features.shapes, shapely.bounds(features.shapes).reshape(-1, 2, 2).mean(axis=1)
+    located = np.isfinite(points).all(axis=1)
+    if nowhere := nearest_whole(people[~located].sum()):
+        notes.append(f"{phrases.people_who(nowhere, 'is', 'are')} in rows with no position, and so left out.")
+    spread = spread_in_town(streets, shapes, np.where(located, people, 0), whole=whole)
     others = [header for header in table.headers if header not in (column, *position)]
     classes = classes_at_each_place(table, others, points, people) if column else []
     if unchosen := [header for header in classes if key(header) not in map(key, where)]:

@@ -76,7 +76,8 @@ def test_polygon_files(suffix):
 def test_points_polygons_and_features_without_geometry_add_up():
     shapes = [shapely.MultiPoint([(3.01, 0.005), (3.001, 0.015)]), WEST, None]
     data = saved(".geojson", mixed=frame(shapes, people=[10, 300, 2]))
-    assert_spread(read_population("p.geojson", data, STREETS), [205, 105, 0], 2)
+    assert_spread(read_population("p.geojson", data, STREETS, notes=(notes := [])), [205, 105, 0], 0)
+    assert "p.geojson: 2 people are in rows with no position, and so left out." in notes
 
 
 def test_two_layers_of_people_are_not_added():
@@ -208,7 +209,8 @@ def read_noting(name, data, **options):
 
 def test_codes_for_no_data_are_nobody_and_bad_rows_are_listed():
     spread, notes = read_noting("p.csv", b"lat,lon,pop\n0.005,3.01,12\n0.005,3.01,-1\n0.005,3.01,few\n,,7\n")
-    assert_spread(spread, [12, 0, 0], 7)
+    assert_spread(spread, [12, 0, 0], 0)
+    assert "7 people are in rows with no position" in notes
     assert all(words in notes for words in ("row 3, column 'pop': '-1'", "row 4, column 'pop': 'few'", "row 5"))
     spread, notes = read_noting("p.tif", geotiff(CELLS, GRID))
     assert_spread(spread, [70, 20, 0], 7)
