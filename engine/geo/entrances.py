@@ -20,6 +20,8 @@ from engine.geo.topology import Entrances, Joints, join_sites
 MIN_GROUNDS_AREA = 10_000
 # A street this near to the edge runs along it: half a wide avenue and its verge.
 BESIDE_METRES = 40.0
+# Grounds that are set back further are entered from the streets that are at most this much beyond the nearest.
+_SETBACK_METRES = 20.0
 # Entrances are this far apart, or further on grounds that would otherwise have too many.
 _SPACING_METRES, _MAX_ENTRANCES = 50.0, 200
 _SIMPLIFY_DEGREES = 1e-5
@@ -40,7 +42,7 @@ def grounds_of(shape: Any) -> Area | None:
 def find_entrances(
     streets: Streets, mode: Mode, sites: tuple[Site, ...], hazards: tuple[Hazard, ...]
 ) -> Entrances | None:
-    """None if no site has any. Grounds with no street beside them have one, where they come nearest to a street.
+    """None if no site has any. Grounds with no street beside them are entered where they come nearest to one.
 
     Nobody enters inside a hazard, so a refuge that stands in one keeps its single door.
     """
@@ -58,7 +60,7 @@ def find_entrances(
             dry &= ~overlay_of(streets, hazards).contains(shapely.points(positions))
     nearest = np.full(len(sites), np.inf)
     np.minimum.at(nearest, site[dry], joints.gap[dry])
-    kept = dry & (joints.gap <= np.maximum(nearest[site], BESIDE_METRES))
+    kept = dry & (joints.gap <= np.maximum(nearest[site] + _SETBACK_METRES, BESIDE_METRES))
     if not kept.any():
         return None
     return Entrances(site[kept], Joints(joints.street[kept], joints.fraction[kept], joints.gap[kept]))

@@ -30,6 +30,10 @@ def test_a_park_is_entered_from_every_street_around_it():
     assert mean_trip(town(RING, [PARK.replace(grounds=None)])) > 900
 
 
+def test_a_park_that_is_set_back_is_still_entered_all_round():
+    assert mean_trip(town(RING, [PARK.replace(grounds=box(45, 50, 948, 945))])) < 30
+
+
 def test_a_park_is_no_short_cut_to_another_site():
     hall = site(500, -5)
     with_grounds, without = (town(RING, [park, hall]) for park in (PARK, PARK.replace(grounds=None)))
