@@ -34,8 +34,10 @@ def typed_sites(frame: Any, scenario: ScenarioData, notes: list[str]) -> tuple[S
     except InputError:
         return None
     old, kept = scenario.inputs.sites, in_area(scenario.streets, points) | in_area(scenario.streets, points[:, ::-1])
+    newly_unlimited = np.array([site.places is None for site in sites])
     for before, after in same_sites(old, sites).items():
         sites[after], kept[after] = _as_before(old[before], sites[after]), True
+        newly_unlimited[after] &= old[before].places is not None
     if not kept.any():
         return None
     if not kept.all():
@@ -43,6 +45,8 @@ def typed_sites(frame: Any, scenario: ScenarioData, notes: list[str]) -> tuple[S
     for field in ("cost", "max_servers"):
         if field in frame and (blank := frame[field].isna().sum()):
             notes.append(f"sites: {field} is empty in {blank:,} of its {len(sites):,} rows, so it is assumed there.")
+    if "places" in frame and frame["places"].notna().any() and (blank := np.sum(newly_unlimited & kept)):
+        notes.append(f"sites: places is empty in {blank:,} of its {len(sites):,} rows, which means no limit there.")
     return tuple(site for site, keep in zip(sites, kept, strict=True) if keep)
 
 

@@ -1,3 +1,5 @@
+import warnings
+
 import geopandas as gpd
 import networkx as nx
 import numpy as np
@@ -261,3 +263,10 @@ def test_a_saved_scenario_keeps_its_plans_with_the_figures_they_were_made_for(to
 def test_a_wrong_type_or_value_gets_a_plain_error(town, call, cause):
     with pytest.raises(InputError, match=cause):
         call(town)
+
+
+def test_a_frame_with_a_gap_in_its_places_is_told_once_that_it_means_no_limit(graph, schools):
+    with pytest.warns(UserWarning, match="places is empty in 1 of its 5 rows, which means no limit"):
+        town = Scenario(graph, schools.assign(places=[500, None, 500, 500, 500]))
+    with warnings.catch_warnings(action="error"):
+        assert town.replace(sites=town.sites).sites["places"].isna().sum() == 1
