@@ -32,7 +32,9 @@ def test_a_staffed_plan_reports_its_deadline_its_late_arrivals_and_its_hourly_st
     page = text_of(export_bytes(".html", "Town", plan, (500,), scenario, site_sheets=True).decode())
     first = page.split(" Open sites ")[0]
     assert "to register people within 2 h of the warning, if nine in ten leave within 1 h 30 min" in first
-    assert round(staffing.late_anyway) > 1 and f"{round(staffing.late_anyway)} arrive too late" in first
+    assert (
+        round(staffing.late_anyway) > 1 and f"{round(staffing.late_anyway)} would miss it even with no queue" in first
+    )
     assert f"All {staffing.servers} {' '.join(map(str, staffing.by_hour))} " in page
     assert re.search(r"Hours? [\d–]+ \d+ servers", page)
     book = pd.read_excel(io.BytesIO(export_bytes(".xlsx", "Town", plan, (500,), scenario)), None, engine="calamine")

@@ -22,11 +22,13 @@ from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.queues import room_by_servers
 from engine.model.settings import Settings
+from engine.model.zones import with_compact_zones
 from engine.validation import Value
 
 # The last hour listed stands for all that follow.
 MAX_HOURS = 30 * 24
 # Assigned streets follow the servers. After this many rounds no count may fall, so that the rounds must end.
+# Those later rounds also make the zones compact, which is slower, because the plan is shown and simulated with them.
 FREE_ROUNDS = 4
 ROOM_TOLERANCE = 1 + 1e-9
 
@@ -152,13 +154,15 @@ def _fixed_point(outcome: Outcome, conditions: Conditions, deadline: Deadline) -
         servers = np.zeros_like(outcome.servers)
         servers[crowd.sites] = np.minimum(needed, instance.max_servers[crowd.sites])
         if rounds and (servers == outcome.servers).all():
-            return crowd, needed, outcome
+            if rounds > FREE_ROUNDS:
+                return crowd, needed, outcome
+            rounds = FREE_ROUNDS
         staffed = find_outcome(instance, servers, rules)
         too_small = (at_least > instance.max_servers).any()
         sheds = too_small and staffed.served.sum() * ROOM_TOLERANCE < outcome.arrivals.sum()
         if rules.assignment == "nearest" or sheds:
             return crowd, needed, staffed
-        outcome, rounds = staffed, rounds + 1
+        outcome, rounds = with_compact_zones(staffed) if rounds >= FREE_ROUNDS else staffed, rounds + 1
 
 
 def _min_servers_for_assignment(outcome: Outcome) -> Ints:

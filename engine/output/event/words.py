@@ -162,7 +162,7 @@ def staffing_cautions(staffing: Staffing) -> list[str]:
     if small := sorted(staffing.too_small, key=lambda site: site.max_servers - site.needed):
         names = list_names([site.name for site in small])
         found.append(f"{counted(len(small), 'site')} {'is' if len(small) == 1 else 'are'} too small to do it: {names}.")
-    causes = {"who arrive too late for any number of servers": round(staffing.late_anyway)}
+    causes = {"who would miss it even with no queue": round(staffing.late_anyway)}
     causes["who are not served"] = staffing.people - staffing.admitted
     if parts := [f"{count:,} {cause}" for cause, count in causes.items() if count]:
         found.append(f"The deadline leaves out {listed(parts)}.")

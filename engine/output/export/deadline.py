@@ -75,7 +75,7 @@ def _results(solved: SolvedPlan, deadline: Deadline, check: DeadlineCheck) -> li
     if deadline.kind == "wait":
         return found or ["Every site meets that."]
     if late := round(check.late_anyway):
-        found.append(f"{late:,} {'arrives' if late == 1 else 'arrive'} too late for any number of servers.")
+        found.append(f"{late:,} would miss it even with no queue.")
     if queued := round(check.late_in_queue):
         found.append(f"{queued:,} {'is' if queued == 1 else 'are'} late because of the queues.")
-    return found or ["Nobody with a place is late."]
+    return found or ["All who get a place are registered by then."]

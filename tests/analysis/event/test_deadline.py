@@ -7,9 +7,10 @@ from engine.analysis.event.crowd import build_crowd
 from engine.analysis.event.event import DESK_PRESETS, Event
 from engine.analysis.event.settings import Conditions, Deadline, Surge
 from engine.analysis.event.simulation import simulate
-from engine.analysis.event.staffing import staff_for_deadline
+from engine.analysis.event.staffing import check_deadline, staff_for_deadline
 from engine.model.outcome import find_outcome
 from engine.model.settings import Rules, Settings
+from engine.model.zones import outcome_of
 from engine.output.event.words import desk_rows
 from engine.output.stored_plans import planned_sample
 from engine.output.units import BARE
@@ -95,6 +96,17 @@ def test_under_assigned_streets_the_new_plan_meets_the_deadline_with_its_own_str
     assert after.sites[0].people > 700
     assert all(site.highest.p90_wait_minutes <= 10 for site in after.sites)
     assert found.sites[1].needed <= 4
+
+
+@pytest.mark.parametrize("deadline", [Deadline(kind="wait", minutes=30), Deadline(minutes=240)])
+def test_the_new_plan_meets_the_deadline_in_the_compact_zones_that_it_is_shown_with(deadline):
+    scenario = planned_sample("evacuation")
+    plan = scenario.current.plan
+    event = event_of(scenario, plan.servers, plan.settings, leave="10,120", runs=3).enlarged()
+    found = event.staffing(deadline)
+    check = check_deadline(outcome_of(event.outcome.instance, found.plan), event.conditions, deadline)
+    assert (check.missed, check.late_anyway) == ([], found.late_anyway)
+    assert tuple(check.by_hour.sum(axis=0)) == found.by_hour
 
 
 def test_under_assigned_streets_an_easy_deadline_takes_nobodys_place():
