@@ -82,12 +82,14 @@ def change_row(name: str, old: float, new: float, show: Callable[[float], str]) 
 
 
 def _trip_row(name: str, old_units: Units, old: float, new_units: Units, new: float) -> tuple[str, str, str, str]:
-    """Minutes, with the metres in brackets. A bare instance has only its own lengths."""
+    """Minutes, with the metres in brackets unless on hills. A bare instance has only its own lengths."""
     lengths = change_row(name, old_units.rounded_length(old), new_units.rounded_length(new), new_units.length)
     before, after = old_units.trip_minutes(old), new_units.trip_minutes(new)
     if before is None or after is None:
         return lengths
     times = change_row(name, round(before, 1), round(after, 1), formatting.minutes)
+    if old_units.sloping or new_units.sloping:
+        return times
     a, b, change = (f"{time} ({length})" for time, length in zip(times[1:], lengths[1:], strict=True))
     return name, a, b, lengths[-1] if times[-1] == "none" else change
 

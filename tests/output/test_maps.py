@@ -9,8 +9,9 @@ import shapely.ops
 
 from engine import Rules, Settings, solve
 from engine.geo.areas import Area
+from engine.geo.demand import Demand, Population
 from engine.model.catchments import nearest_sites
-from engine.output.maps.colours import PALETTE, TOO_FAR, UNPLACED, UNREACHED, site_colours
+from engine.output.maps.colours import PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
 from engine.output.maps.compare_layers import difference_map, paired_map, safe_bets_map
 from engine.output.maps.plan_layers import NEAR_TO_FAR, coloured_map, distance_map, plan_map
 from engine.output.maps.spec import outline, whole_lines
@@ -34,7 +35,7 @@ def paths(lines):
 
 def test_a_split_street_is_cut_at_its_true_point_in_two_colours():
     drawn = layers(plan_map(staffed(BENT, [3, 3])))
-    first, second = drawn["Catchments"]["lines"]
+    first, second = drawn["Zones"]["lines"]
     assert first["colour"] != second["colour"]
     assert paths(first)[0] == pytest.approx(np.array([at(0, 0), at(300, 0), at(300, 300)]), abs=2e-6)
     assert paths(second)[0] == pytest.approx(np.array([at(300, 300), at(300, 700)]), abs=2e-6)
@@ -50,7 +51,7 @@ def test_a_site_that_turns_people_away_has_another_shape():
 
 def test_cut_off_streets_are_drawn_dashed_and_named_in_the_legend():
     island = town(streets_of([(0, 0), (900, 0)], [(0, 300), (100, 300)]), [site(0, 0)])
-    catchments = layers(plan_map(staffed(island, [5])))["Catchments"]
+    catchments = layers(plan_map(staffed(island, [5])))["Zones"]
     assert catchments["lines"][-1]["dashed"]
     assert catchments["keys"][-1]["text"] == "Out of reach: 120 people"
 
@@ -123,7 +124,7 @@ def test_assigned_streets_split_where_the_places_run_out():
 
 def test_streets_out_of_reach_and_with_no_place_stand_out_apart():
     road = town(streets_of([(0, 0), (1000, 0)]), [site(0, 0, places=600)])
-    drawn = layers(plan_map(staffed(ruled(road, assignment="assigned", max_trip=800), [8])))["Catchments"]
+    drawn = layers(plan_map(staffed(ruled(road, assignment="assigned", max_trip=800), [8])))["Zones"]
     assert [key["text"] for key in drawn["keys"][1:]] == ["Out of reach: 240 people", "No place: 360 people"]
     served, unreached, unplaced = drawn["lines"]
     assert (served["cased"], unreached["cased"], unplaced["cased"]) == (False, True, True)
@@ -133,8 +134,18 @@ def test_streets_out_of_reach_and_with_no_place_stand_out_apart():
 
 def test_a_street_where_nobody_lives_is_not_shown_as_left_out():
     streets = streets_of([(0, 0), (500, 0)], [(500, 0), (2000, 0)], motorway=[1])
-    drawn = layers(plan_map(staffed(ruled(town(streets, [site(0, 0)]), max_trip=600), [8])))["Catchments"]
+    drawn = layers(plan_map(staffed(ruled(town(streets, [site(0, 0)]), max_trip=600), [8])))["Zones"]
     assert [key["text"] for key in drawn["keys"][1:]] == ["Nobody to serve here"]
+
+
+@pytest.mark.parametrize(("assignment", "grey"), [("nearest", False), ("assigned", True)])
+def test_zones_show_whole_where_a_few_points_hold_all_the_people(assignment, grey):
+    scenario = ruled(grid_town(), assignment=assignment)
+    points = Population.of("grid.csv", 100.0 * (np.arange(len(scenario.streets)) % 10 == 0), 0)
+    scenario = scenario.edit(demand=Demand(basis="population", population=points))
+    drawn = layers(plan_map(staffed(scenario, [4, 4, 4, 4, 0, 0, 0, 0])))["Zones"]
+    assert ("Nobody to serve here" in [key["text"] for key in drawn["keys"]]) == grey
+    assert (STREET in [each["colour"] for each in drawn["lines"]]) == grey
 
 
 def test_open_sites_can_be_numbered_from_the_busiest():
@@ -180,7 +191,7 @@ def test_the_credit_for_tiles_names_those_in_use(monkeypatch):
 
 
 def test_each_street_names_its_site_so_that_a_catchment_can_be_lit_up():
-    drawn = layers(plan_map(staffed(BENT, [3, 3])))["Catchments"]["lines"]
+    drawn = layers(plan_map(staffed(BENT, [3, 3])))["Zones"]["lines"]
     assert [lines["owners"] for lines in drawn] == [[0, 0], [0, 1]]
 
 

@@ -14,7 +14,7 @@ from engine.geo.elevation import speed_factor
 from engine.geo.hazards import Hazard
 from engine.model.catchments import best_case_catchments
 from engine.model.metrics import share_within
-from engine.output import assumption_list
+from engine.output import assumption_list, comparison
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.streets.street_files import read_streets
 from engine.scenario import hills, operations
@@ -183,3 +183,9 @@ def test_seaside_is_slower_toward_its_assembly_points_and_its_depths_are_no_terr
     assert share_within(after, 1500) / share_within(before, 1500) == pytest.approx(0.7, abs=0.05)
     with pytest.raises(AmbiguityError, match=r"depth.*no terrain"):
         operations.with_elevation(level, *read("depth.asc"), [])
+
+
+def test_a_comparison_on_hills_gives_trips_in_minutes_alone():
+    level = road_town()
+    table = comparison.changes_table(staffed(level, [8, 0]), staffed(on_ground(level, lambda x, y: 0.05 * x), [8, 0]))
+    assert table.set_index("Measure").loc["Mean trip"].tolist() == ["8.3 min", "7.0 min", "−1.3 min"]

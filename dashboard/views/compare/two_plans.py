@@ -124,9 +124,7 @@ def show(session: Session) -> None:
 
 def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, SolvedPlan]) -> None:
     if chosen[0].inputs.without_refuges() != chosen[1].inputs.without_refuges():
-        widgets.note(
-            "These plans were made for different demand, sites, hazards or service. Each is shown under its own."
-        )
+        widgets.note("These plans were made for different inputs. Each is shown under its own.")
     for named, solved in zip(chosen, views, strict=True):
         if solved.plan is not named.plan:
             widgets.note(

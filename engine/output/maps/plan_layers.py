@@ -137,8 +137,8 @@ def _stretch_lines(solved: SolvedPlan, chosen: Flags, colour: str, width: float,
     )
 
 
-def _with_left_out(solved: SolvedPlan, layer: Layer) -> Layer:
-    """Streets where somebody lives who goes to no site stand out, and those that nobody needs are faint."""
+def _with_left_out(solved: SolvedPlan, layer: Layer, empty: Flags | None = None) -> Layer:
+    """Streets where somebody lives who goes to no site stand out, and the `empty` ones that nobody needs are faint."""
     parts, units = solved.stretches, solved.units
     counts = formatting.people_left_out(solved.metrics, units)
     causes = (
@@ -146,7 +146,8 @@ def _with_left_out(solved: SolvedPlan, layer: Layer) -> Layer:
         (NO_PLACE, "No place", UNPLACED, counts.get("no place", 0)),
     )
     drawn, keys = list(layer.lines), list(layer.keys)
-    if (empty := parts.demand == 0).any():
+    empty = parts.demand == 0 if empty is None else empty
+    if empty.any():
         drawn.insert(0, _stretch_lines(solved, empty, STREET, 0.8))
         if empty.mean() > NOTABLY_EMPTY:
             keys.append(Key("line", STREET, "Nobody to serve here"))
@@ -160,19 +161,31 @@ def _with_left_out(solved: SolvedPlan, layer: Layer) -> Layer:
     return replace(layer, keys=keys, lines=drawn)
 
 
+def _outside_zones(solved: SolvedPlan) -> Flags:
+    """The stretches with nobody on them, unless the town's people are counted at points.
+
+    Most streets are then empty, and only the nearest site of every street shows where the zones lie.
+    """
+    parts, demand = solved.stretches, solved.geo.inputs.demand
+    empty: Flags = parts.demand == 0
+    whole_town = demand.residents and not (demand.from_hazard or demand.edits)
+    if whole_town and solved.outcome.rules.assignment == "nearest" and empty.mean() > MOSTLY_EMPTY:
+        empty &= parts.site < 0
+    return empty
+
+
 def catchments_layer(solved: SolvedPlan, colours: dict[int, str]) -> Layer:
-    parts, drawn = solved.stretches, []
+    parts, drawn, empty = solved.stretches, [], _outside_zones(solved)
     # Where people leave only a part of the town, their streets stand out from the empty ones.
-    width = 1.9 if (parts.demand == 0).mean() > MOSTLY_EMPTY else 1.3
+    width = 1.9 if empty.mean() > MOSTLY_EMPTY else 1.3
     for colour in dict.fromkeys(colours.values()):
         sites = [site for site in colours if colours[site] == colour]
-        chosen = np.isin(parts.site, sites) & (parts.demand > 0)
+        chosen = np.isin(parts.site, sites) & ~empty
         runs = np.flatnonzero(np.diff(parts.site[chosen], prepend=-1))
         owners = np.column_stack([runs, parts.site[chosen][runs]]).ravel().tolist()
         drawn.append(replace(_stretch_lines(solved, chosen, colour, width), owners=owners))
-    return _with_left_out(
-        solved, Layer("Catchments", [Key("line", PALETTE[0], "Street, in its site's colour")], drawn, base=True)
-    )
+    layer = Layer("Zones", [Key("line", PALETTE[0], "Street, in its site's colour")], drawn, base=True)
+    return _with_left_out(solved, layer, empty)
 
 
 def splits_layer(solved: SolvedPlan) -> Layer | None:
