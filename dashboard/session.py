@@ -104,7 +104,7 @@ class Session:
     revision: str | None = None  # of the saved work, when this tab last read or wrote it
     page: str = ""
     destination: str = ""  # a page to turn to
-    unfold: str = ""  # a section to open when it is next drawn
+    unfold: str = ""  # a section or a view to open when it is next drawn
     drawn: dict[str, tuple[int, Any]] = field(default_factory=dict)  # this page's widgets: edition and last value
 
     def update(self, scenario: ScenarioData, *, undoable: bool = True) -> None:

@@ -71,6 +71,8 @@ def choice(widget: Callable[..., Any], label: str, default: T, help: str, **opti
 
 def view_picker(key: str, views: Mapping[str, View]) -> View:
     """Chooses one of a page's views by name, and says which question it answers."""
+    if (session := current()).unfold in views:
+        session.choices[key], session.unfold = session.unfold, ""
     look = {"options": list(views), "required": True, "label_visibility": "collapsed", "key": key}
     view = views[choice(st.pills, "View", next(iter(views)), "What to look at.", **look)]
     text(view.question, "question")

@@ -71,7 +71,7 @@ def show(session: Session) -> None:
         return
     for control in OWN_RULES[question]:
         control(session)
-    with st.container() if question == questions.BALANCE else st.expander("Weights"):
+    with st.container() if question == questions.BALANCE else widgets.section("Weights"):
         _weights(session, presets=question == questions.BALANCE)
 
 

@@ -10,7 +10,7 @@ from dashboard.session import Session
 from engine.output import assumption_list
 from engine.output.assumption_list import Assumption
 
-# By keyword: the page, and the folded section on it, that holds the control.
+# By keyword: the page, and the folded section or the view on it, that holds the control.
 CONTROLS = {
     **dict.fromkeys(("people", "share", "hours", "downtown", "from_hazard"), ("Demand", "")),
     **dict.fromkeys(("population", "whole_population"), ("Demand", "Load population")),
@@ -23,7 +23,7 @@ CONTROLS = {
     **dict.fromkeys(("service_minutes", "server_cost", "alpha", "max_wait_minutes"), ("Plan", "Service")),
     **dict.fromkeys(("speed", "assignment", "serve_first"), ("Plan", "Rules")),
     "weights": ("Plan", "Weights"),
-    "districts": ("Test", ""),
+    "districts": ("Test", "Districts"),
 }
 
 
