@@ -28,7 +28,7 @@ STEEP = 0.1
 @kernel_inline
 def _keep_if_best(params: ScoreParams, state: Allocation, walk: Walk) -> None:
     value = penalised_score(params, state.totals)
-    if value < walk.best_score[0] - NOISE * params.big_m and walk.min_open <= state.counters[OPEN] <= walk.max_open:
+    if value < walk.best_score[0] - NOISE * params.big_m:
         walk.best_score[0] = value
         for site in range(len(walk.best)):
             walk.best[site] = state.cap[site]
@@ -52,16 +52,16 @@ def _resize(params: ScoreParams, state: Allocation, site: int, grow: bool) -> bo
 
 
 @kernel
-def _draw(params: ScoreParams, state: Allocation, walk: Walk, slack: int) -> tuple[int, int]:
-    """Write a random move into `walk.move` and the trial caps. Returns its length, and how many sites it flips."""
+def _draw(params: ScoreParams, state: Allocation, walk: Walk) -> int:
+    """Write a random move into `walk.move` and the trial caps. Returns its length."""
     if uniform(walk.stream) < walk.tuning.resizes:
         for _ in range(len(walk.free)):
             site = walk.move[0] = below(walk.stream, len(walk.free))
             if state.is_open[site]:
-                return as_int64(_resize(params, state, site, uniform(walk.stream) < 0.5)), 0
-    size = draw_move(walk, state.is_open, state.counters[OPEN], slack)
+                return as_int64(_resize(params, state, site, uniform(walk.stream) < 0.5))
+    size = draw_move(walk, state.is_open, state.counters[OPEN])
     _flip(params, state, walk.move[:size])
-    return size, size
+    return size
 
 
 @kernel
@@ -70,20 +70,10 @@ def sample_rises(groups: Groups, params: ScoreParams, state: Allocation, walk: W
     current = current_score(params, state)
     steep = current + STEEP * abs(score(params, state.totals)) / max(1, state.counters[OPEN])
     for index in range(len(rises)):
-        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN], as_int64(0))]
+        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN])]
         _flip(params, state, move)
         rises[index] = evaluate_move(groups, params, state, move, steep) - current
         reject(groups, state, move)
-
-
-@kernel
-def flip_rises(groups: Groups, params: ScoreParams, state: Allocation, sites: Ints, rises: Floats) -> None:
-    """What opening or closing each of these alone would add, as the dual estimates it."""
-    current = current_score(params, state)
-    for index in range(len(sites)):
-        _flip(params, state, sites[index : index + 1])
-        rises[index] = evaluate_move(groups, params, state, sites[index : index + 1], -np.inf) - current
-        reject(groups, state, sites[index : index + 1])
 
 
 @kernel
@@ -103,11 +93,10 @@ def anneal(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, t
     end = state.counters[STEPS] + steps
     while state.counters[STEPS] < end:
         state.counters[STEPS] += 100
-        size, flips = _draw(params, state, walk, walk.tuning.count_slack)
-        if not size:
+        move = walk.move[: _draw(params, state, walk)]
+        if not len(move):
             continue
-        move = walk.move[:size]
-        max_rise = acceptance_threshold(walk, state.is_open, state.counters[OPEN], move[:flips], temperature)
+        max_rise = acceptance_threshold(walk, temperature)
         key = key_of(state.is_open, move)
         for site in move:
             key = key * 1009 + state.trial_cap[site]

@@ -1,8 +1,6 @@
 """One annealing chain of `search`. It works in short slices, between which it can stop or restaff."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from types import ModuleType
 from typing import Any, Self
 
@@ -17,7 +15,7 @@ from engine.kernels.scoring import COST, LOST, WAITING
 from engine.kernels.state import EVALUATIONS, OPEN, STEPS
 from engine.solvers.annealing import assigned_moves, moves
 from engine.solvers.annealing.tuning import CHAIN
-from engine.solvers.annealing.walk import MoveParameters, Walk, balancing_penalty
+from engine.solvers.annealing.walk import MoveParameters, Walk
 from engine.solvers.run import Run
 
 MOVES = MoveParameters()
@@ -52,7 +50,6 @@ class Chain:
             seen_rise=np.zeros(CHAIN.memory),
             best=plan.astype(np.int64),
             best_score=np.array([self._current_score()]),
-            cardinality_penalty=np.zeros(1),
         )
 
     def _state_for(self, plan: Ints, near: Any) -> Any:
@@ -67,13 +64,6 @@ class Chain:
 
     def spawn(self, plan: Ints, *key: int) -> Self:
         return type(self)(self.problem, self.demand, self.run, plan, *key, like=self)
-
-    @contextmanager
-    def restricted_to(self, sites: Flags) -> Iterator[None]:
-        """Within the context, random moves open and close only these sites."""
-        whole, self.walk = self.walk, self.walk._replace(free=sites)
-        yield
-        self.walk = whole
 
     @property
     def best(self) -> Ints:
@@ -176,8 +166,6 @@ class Chain:
         # Forget the start, so that the chain returns a different plan for path relinking to draw on.
         self.walk.best_score[0] = np.inf
         relaxed = self._relax(hot)
-        if self.state.counters[OPEN] in (self.walk.min_open, self.walk.max_open):
-            self.balance_count()
         while not self.run.should_stop():
             done = max((self.steps - first) / steps, (time.perf_counter() - began) / seconds)
             if done >= 1:
@@ -217,14 +205,6 @@ class Chain:
         """The budget penalty's curvature: exceeding the budget by the cost of one site costs one temperature."""
         cost_per_site = self.state.totals[COST] / max(1, self.state.counters[OPEN]) or 1.0
         return float(2 * temperature / cost_per_site**2)
-
-    def balance_count(self) -> None:
-        """Set the penalty on each open site that keeps their number near its limit."""
-        free = np.flatnonzero(self.movable)
-        rises, is_open = np.empty(len(free)), self.state.is_open[free]
-        self.moves.flip_rises(self.demand, self.problem.params, self.state, free, rises)
-        gain, loss = -rises[~is_open].min(initial=np.inf), rises[is_open].min(initial=np.inf)
-        self.walk.cardinality_penalty[0] = balancing_penalty(self.walk, self.state.counters[OPEN], gain, loss)
 
 
 class NearestChain(Chain):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engine.arrays import Floats, Ints
-from engine.jit import as_int64, kernel
+from engine.jit import kernel
 from engine.kernels.demand import DemandArrays
 from engine.kernels.incremental import apply, evaluate_move
 from engine.kernels.relaxation import drift_share_dual, is_relaxed
@@ -24,8 +24,6 @@ from engine.solvers.annealing.walk import (
 
 @kernel
 def _keep_if_best(params: ScoreParams, state: SearchState, walk: Walk, value: float) -> None:
-    if not walk.min_open <= state.counters[OPEN] <= walk.max_open:
-        return
     if is_relaxed(state.duals):
         value = strict_score(params, state, state.load, state.totals, walk.best_score[0])
     if value < walk.best_score[0] - NOISE * params.big_m:
@@ -39,16 +37,8 @@ def sample_rises(demand: DemandArrays, params: ScoreParams, state: SearchState, 
     """What random moves would add to the penalised score, for calibrating the temperature."""
     current = current_score(params, state)
     for index in range(len(rises)):
-        size = draw_move(walk, state.is_open, state.counters[OPEN], as_int64(0))
+        size = draw_move(walk, state.is_open, state.counters[OPEN])
         rises[index] = evaluate_move(demand, params, state, walk.move[:size], np.inf) - current if size else 0.0
-
-
-@kernel
-def flip_rises(demand: DemandArrays, params: ScoreParams, state: SearchState, sites: Ints, rises: Floats) -> None:
-    """What opening or closing each of these alone would add."""
-    current = current_score(params, state)
-    for index in range(len(sites)):
-        rises[index] = evaluate_move(demand, params, state, sites[index : index + 1], np.inf) - current
 
 
 @kernel
@@ -59,10 +49,10 @@ def anneal(
     end = state.counters[STEPS] + steps
     while state.counters[STEPS] < end:
         state.counters[STEPS] += 30
-        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN], walk.tuning.count_slack)]
+        move = walk.move[: draw_move(walk, state.is_open, state.counters[OPEN])]
         if not len(move):
             continue
-        max_rise = acceptance_threshold(walk, state.is_open, state.counters[OPEN], move, temperature)
+        max_rise = acceptance_threshold(walk, temperature)
         key = key_of(state.is_open, move)
         if is_known_poor(walk, key, max_rise, temperature):
             continue
@@ -78,7 +68,7 @@ def anneal(
 
 
 @kernel
-def attempt(
+def _attempt(
     demand: DemandArrays, params: ScoreParams, state: SearchState, walk: Walk, move: Ints, current: float
 ) -> float:
     """Make the move if the rules allow it and it gains. Returns the penalised score afterwards."""
@@ -99,14 +89,14 @@ def descend(demand: DemandArrays, params: ScoreParams, state: SearchState, walk:
     move = walk.move
     for site in sites:
         move[0] = site
-        current = attempt(demand, params, state, walk, move[:1], current)
+        current = _attempt(demand, params, state, walk, move[:1], current)
         tried = 0
         for other in walk.neighbours[site]:
             if tried == swaps or state.is_open[site]:
                 break
             if state.is_open[other]:
                 move[1] = other
-                current = attempt(demand, params, state, walk, move[:2], current)
+                current = _attempt(demand, params, state, walk, move[:2], current)
                 tried += 1
     return current < start
 
@@ -117,5 +107,5 @@ def relink(demand: DemandArrays, params: ScoreParams, state: SearchState, walk: 
     size = list_differences(walk, state.is_open, donor, centre)
     current = current_score(params, state) if size else 0.0
     for length in range(1, size + 1):
-        if attempt(demand, params, state, walk, walk.move[:length], current) < current:
+        if _attempt(demand, params, state, walk, walk.move[:length], current) < current:
             return

@@ -5,7 +5,7 @@ from itertools import count, cycle
 
 import numpy as np
 
-from engine.arrays import Flags, Ints
+from engine.arrays import Ints
 from engine.jit import in_threads
 from engine.solvers.annealing.chain import Chain, NearestChain
 from engine.solvers.annealing.tuning import CHAIN, ROUNDS, Round
@@ -42,20 +42,16 @@ def _round(best: Chain, this: Round, number: int, effort: float, until: float) -
     wanted = this.moves * max(int(problem.free.sum()), ROUNDS.min_sites) * steps_per_move
     steps = int(effort * min(wanted, this.max_steps)) + 1
     seconds = max(1e-3, ROUNDS.annealing_time * (until - run.seconds))
-    if wanted > this.max_steps and (start > 0).sum() >= ROUNDS.district_sites and not problem.assigned:
-        districts = _districts(best, run.threads if is_timed else ROUNDS.districts, number)
-    else:
-        districts = [best.movable] * (run.threads if is_timed else this.chains)
+    chains = this.chains if wanted <= this.max_steps else ROUNDS.chains_if_capped
 
     def anneal(index: int) -> tuple[Chain, Ints]:
         chain = parent.spawn(start, number, index)
-        with chain.restricted_to(districts[index]):
-            chain.anneal(this.hot * temperature, this.cold * temperature, steps, seconds, this.lost_weight)
+        chain.anneal(this.hot * temperature, this.cold * temperature, steps, seconds, this.lost_weight)
         found = chain.best.copy()
         chain.relink(start, this.descent_steps)
         return chain, found
 
-    for chain, found in in_threads(anneal, range(len(districts)), run.threads):
+    for chain, found in in_threads(anneal, range(run.threads if is_timed else chains), run.threads):
         best.final_duals = chain.final_duals
         if chain.penalised < best.penalised:
             best, chain = chain, best
@@ -65,14 +61,6 @@ def _round(best: Chain, this: Round, number: int, effort: float, until: float) -
         chain.flush_evaluations()
     best.descend(swaps=2, max_steps=this.descent_steps)
     return best
-
-
-def _districts(best: Chain, count: int, number: int) -> list[Flags]:
-    """The movable sites in strips, which run across those of the round before."""
-    instance, sites = best.problem.instance, np.flatnonzero(best.movable)
-    along = (instance.x if number % 2 else instance.y)[instance.site_node[sites]]
-    strips = np.array_split(sites[np.argsort(along, kind="stable")], count)
-    return [np.isin(np.arange(best.problem.sites), strip) for strip in strips]
 
 
 def report(best: Chain, fraction: float) -> None:

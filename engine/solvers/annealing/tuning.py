@@ -30,11 +30,7 @@ class Schedules:
         Round(chains=4, hot=0.5, cold=0.08, moves=25),
     )
     # Where the number of sites leaves them nearly full, so that almost every move turns people away.
-    tight: tuple[Round, ...] = (
-        Round(chains=4, hot=0.5, cold=0.05, moves=180, max_steps=1e9, lost_weight=0.2),
-        Round(chains=4, hot=1.5, cold=0.1, moves=150, max_steps=1e9, lost_weight=0.2),
-        Round(chains=4, hot=0.3, cold=0.04, moves=150, max_steps=1e9, lost_weight=0.4),
-    )
+    tight: tuple[Round, ...] = (Round(chains=2, hot=0.3, cold=0.15, moves=120, lost_weight=0.1),) * 10
     # On the true network, after a search on a coarse copy.
     polish: tuple[Round, ...] = (Round(chains=2, hot=0.3, cold=0.08, moves=6),)
     # On rough groups of streets. The hot round runs only under a time limit or on a small network.
@@ -90,8 +86,7 @@ class RoundTuning:
     annealing_time: float = 0.85  # the share of the time left that annealing may take; path relinking needs the rest
     min_sites: int = 40  # a round works as if at least this many sites were free
     min_moves: int = 150  # one that cannot afford this many moves only descends
-    district_sites: int = 250  # with this many sites open, and too little work for all, each chain takes a district
-    districts: int = 2  # their number, with no time limit
+    chains_if_capped: int = 2  # the chains of a round on a problem so large that `Round.max_steps` binds
 
 
 @dataclass(frozen=True)
@@ -103,7 +98,7 @@ class ChainTuning:
     min_rise_with_tie_breaks: float = 1e-6  # and one below this only settles a tie
     slices: int = 40  # a chain cools in at least this many slices, between which it can stop
     slice_steps: int = 3_000_000  # the cap on each
-    full_weight_from: float = 0.75  # the share of the cooling after which people turned away have their full weight
+    full_weight_from: float = 0.5  # the share of the cooling after which people turned away have their full weight
     repair_passes: int = 8  # a plan that misses the share gets this many descents,
     repair_growth: float = 1.5  # each with the penalty raised by this factor
     max_relink_sites: int = 16  # path relinking copies at most this many sites in one move

@@ -30,8 +30,6 @@ class MoveParameters(NamedTuple):
     far_swaps: float = 0.1  # the share of swaps that open a site anywhere, not near the one that closes
     pick_chance: float = 0.4  # open neighbours are tried nearest first, and each is picked with this probability
     recheck: float = 0.08  # a move that was far too poor last time is evaluated again only with this probability
-    count_slack: int = 2  # the number of sites may be off by this many, so that a site can cross town in two moves
-    penalty_drift: float = 0.002  # how fast the penalty on each open site brings that number back, in temperatures
     resizes: float = 0.2  # under `assigned`, the share of moves that change one site's servers
 
 
@@ -49,7 +47,6 @@ class Walk(NamedTuple):
     seen_rise: Floats
     best: Ints  # [site]: 0 if closed. Otherwise 1, or under `assigned` the most servers that it may have
     best_score: Floats  # one entry
-    cardinality_penalty: Floats  # one entry
 
 
 @kernel
@@ -75,7 +72,7 @@ def _pick_near(walk: Walk, is_open: Flags, count: int, anchor: int, wanted: bool
 
 
 @kernel
-def draw_move(walk: Walk, is_open: Flags, count: int, slack: int) -> int:
+def draw_move(walk: Walk, is_open: Flags, count: int) -> int:
     """Write a random move into `walk.move`, closings first, and return its length: 0 if no valid one was drawn."""
     closes, opens, draw = 1, 1, uniform(walk.stream)
     for kind in walk.tuning.kinds:
@@ -83,7 +80,7 @@ def draw_move(walk: Walk, is_open: Flags, count: int, slack: int) -> int:
         draw -= kind.share
         if draw < 0:
             break
-    if not max(1, walk.min_open - slack) <= count + opens - closes <= walk.max_open + slack:
+    if not walk.min_open <= count + opens - closes <= walk.max_open:
         closes = opens = 1
     move = walk.move
     for index in range(closes + opens):
@@ -101,16 +98,9 @@ def draw_move(walk: Walk, is_open: Flags, count: int, slack: int) -> int:
 
 
 @kernel
-def acceptance_threshold(walk: Walk, is_open: Flags, count: int, move: Ints, temperature: float) -> float:
-    """The largest rise at which the move is accepted: Metropolis' rule, with the penalty on the number of sites."""
-    penalty, drift = walk.cardinality_penalty, walk.tuning.penalty_drift
-    penalty[0] += drift * temperature * (max(0, count - walk.max_open) - max(0, walk.min_open - count))
-    if (penalty[0] > 0 and count < walk.max_open) or (penalty[0] < 0 and count > walk.min_open):
-        penalty[0] *= 1 - drift / 10
-    max_rise = -temperature * np.log(1 - uniform(walk.stream))
-    for site in move:
-        max_rise += penalty[0] if is_open[site] else -penalty[0]
-    return float(max_rise)
+def acceptance_threshold(walk: Walk, temperature: float) -> float:
+    """The largest rise at which the next move is accepted, by Metropolis' rule."""
+    return float(-temperature * np.log(1 - uniform(walk.stream)))
 
 
 @kernel
@@ -155,9 +145,3 @@ def list_differences(walk: Walk, is_open: Flags, donor: Ints, centre: int) -> in
             walk.move[size] = other
             size += 1
     return size
-
-
-def balancing_penalty(walk: Walk, count: int, gain: float, loss: float) -> float:
-    """A penalty between what the best opening would gain and the best closing would lose, where the count binds."""
-    opening = min((gain + loss) / 2, 2 * gain) if count == walk.max_open and gain > 0 else 0.0
-    return opening + (max((gain + loss) / 2, 2 * loss) if count == walk.min_open and loss < 0 else 0.0)

@@ -91,17 +91,14 @@ def test_one_seed_gives_one_plan_whatever_instructions_the_processor_has(size, r
     assert plain == full
 
 
-def test_a_large_plan_is_annealed_by_district_to_about_the_same_score(monkeypatch):
+def test_where_the_work_is_capped_fewer_chains_reach_about_the_same_score(monkeypatch):
     instance, settings = generate(3000, 300, 4), Settings(weights=(9, 1, 1, 1))
-    whole, strips = solve(instance, settings), []
-    districts = rounds._districts
-    monkeypatch.setattr(rounds, "ROUNDS", replace(rounds.ROUNDS, district_sites=10))
-    monkeypatch.setattr(rounds, "_districts", lambda *given: strips.append(districts(*given)) or strips[-1])
+    whole = solve(instance, settings)
     capped = tuple(replace(each, moves=1000, max_steps=4e7) for each in search.SCHEDULES.default)
     monkeypatch.setattr(search, "SCHEDULES", replace(search.SCHEDULES, default=capped))
-    assert solve(instance, settings).score < 1.005 * whole.score
-    assert len(strips) == 2
-    assert all((np.sum(each, axis=0) == 1).all() for each in strips)
+    plan = solve(instance, settings)
+    assert plan.score < 1.005 * whole.score
+    assert plan.evaluations < whole.evaluations
 
 
 @pytest.mark.parametrize("rules", [Rules(), Rules(assignment="assigned", max_trip=900, min_served=0.9)])
