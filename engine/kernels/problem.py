@@ -29,6 +29,16 @@ class KernelProblem(Problem):
     def weighs_only(self, objective: int) -> bool:
         return bool(np.flatnonzero(self.factor).tolist() == [objective])
 
+    @property
+    def at_points(self) -> bool:
+        """Whether nobody lives along an edge that has a length."""
+        return not self.instance.demand[self.instance.mean_length > 0].any()
+
+    @property
+    def never_full(self) -> bool:
+        """Whether any site has room for everyone with one server."""
+        return bool(min(self.params.room[1], self.params.max_served.min()) >= self.params.demand)
+
     def among(self, sites: Flags) -> "KernelProblem":
         """The same problem with all other sites excluded. These must include some plan that obeys the rules."""
         narrow = copy(self)

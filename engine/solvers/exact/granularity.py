@@ -16,16 +16,14 @@ ROUNDING, ALMOST_A_STEP = 1e-9, 0.999
 
 def score_step(problem: KernelProblem) -> float:
     """Any two plans' scores differ by a multiple of this. 0 where no such step is known."""
-    instance, params, counted = problem.instance, problem.params, np.flatnonzero(problem.factor).tolist()
+    instance, counted = problem.instance, np.flatnonzero(problem.factor).tolist()
     if counted == [COST]:
         return float(problem.factor[COST] * cost_step(problem))
-    at_points = not instance.demand[instance.mean_length > 0].any()
-    never_full = min(params.room[1], params.max_served.min()) >= params.demand
-    if counted == [TRAVEL] and at_points and (never_full or not problem.assigned):
+    if counted == [TRAVEL] and problem.at_points and (problem.never_full or not problem.assigned):
         charge = charge_for(instance, problem.settings.rules.max_trip)
         trips = np.concatenate([instance.length, instance.length_to_u, [charge]])
         return float(problem.factor[TRAVEL] * _divisor(instance.demand) * _divisor(trips))
-    if counted == [LOST] and at_points and never_full:
+    if counted == [LOST] and problem.at_points and problem.never_full:
         return float(problem.factor[LOST] * _divisor(instance.demand))
     return 0.0
 

@@ -25,10 +25,7 @@ UNITS = 1e7
 
 
 def is_linear(problem: KernelProblem) -> bool:
-    instance, params = problem.instance, problem.params
-    at_points = not instance.demand[instance.mean_length > 0].any()
-    never_full = min(params.room[1], params.max_served.min()) >= params.demand
-    return bool(at_points and never_full and not problem.factor[WAITING])
+    return problem.at_points and problem.never_full and not problem.factor[WAITING]
 
 
 def solve_reduced(
