@@ -53,7 +53,7 @@ def overview_figures(scenario: ScenarioData, plans: Mapping[str, NamedPlan]) -> 
     """
     units = solved_in(scenario, next(iter(plans.values()))).units
     objectives: dict[str, tuple[str, Callable[[float], str]]] = {
-        f"Mean {units.trip_noun}": ("mean_trip", lambda trip: formatting.minutes(units.trip_minutes(trip) or 0)),
+        "Mean trip": ("mean_trip", lambda trip: formatting.minutes(units.trip_minutes(trip) or 0)),
         "Time at a site": ("mean_minutes", formatting.minutes),
         "Cost": ("cost", units.round_money),
         "Not served": ("lost_share", formatting.percent),

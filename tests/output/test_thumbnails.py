@@ -65,7 +65,7 @@ def test_the_best_figure_is_marked_only_where_plans_differ():
     scenario = road()
     figures = overview_figures(scenario, {"Two": given(scenario, [8, 0, 8]), "One": given(scenario, [8, 0, 0])})
     best = {name: [figure.name for figure in each if figure.best] for name, each in figures.items()}
-    assert best == {"Two": ["Mean walk"], "One": ["Cost"]}
+    assert best == {"Two": ["Mean trip"], "One": ["Cost"]}
 
 
 def test_a_short_mean_trip_that_comes_of_leaving_people_out_is_not_the_best():

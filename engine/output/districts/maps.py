@@ -51,7 +51,7 @@ def district_map(solved: SolvedPlan, layer: Districts, *, by_trip: bool = False)
         _sites(solved),
         *_labels(solved, found, by_trip=by_trip),
     ]
-    title = f"Mean {solved.units.trip_noun} in each district" if by_trip else "Share served in each district"
+    title = "Mean trip in each district" if by_trip else "Share served in each district"
     return replace(spec_of(streets, *layers), title=title, focus=focus_of(solved))
 
 

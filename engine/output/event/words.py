@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from engine.scenario.scenario import ScenarioData
 
 STEADY_CAVEAT = "Time at a site assumes even arrivals, and leaves out those turned away."
-SURGE_WAIT, TOO_LATE, PLANNED_DESK = "Wait in the surge", "Number too late", "As planned"
+SURGE_WAIT, TOO_LATE, PLANNED_DESK = "Wait in the surge", "Too late", "As planned"
 HANDFUL = 10
 
 

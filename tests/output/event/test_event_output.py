@@ -88,7 +88,7 @@ def test_the_headline_counts_those_too_late_once_an_arrival_is_stated(arrival, s
     scenario = replace(scenario, event=EventSettings(arrival=arrival))
     solved = staffed(scenario, [8])
     assert words.headline(scenario, solved) == solved.answer + sentence
-    assert words.event_figures(scenario, solved).get("Number too late") == {None: None, 30: "0", 15: "700"}[arrival]
+    assert words.event_figures(scenario, solved).get("Too late") == {None: None, 30: "0", 15: "700"}[arrival]
 
 
 def test_a_crowd_too_large_to_simulate_leaves_the_plan_readable():
