@@ -51,6 +51,11 @@ def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     return replace(geo, instance=replace(geo.instance, scale=divisors, cut_off_trip=cut_off_trip))
 
 
+def always_cut_off(streets: Streets, inputs: Inputs) -> float:
+    """The figure of `GeoInstance`, for a what-if that is not to be solved and so needs no divisors."""
+    return _unscaled(streets, inputs).always_cut_off
+
+
 def derive_scale(streets: Streets, inputs: Inputs) -> StoredScale:
     travel, _, cost, demand = largest_values(_unscaled(streets, _as_listed(streets, inputs)).instance).tolist()
     return StoredScale(cost=cost, trip=travel / demand if demand else 0.0)

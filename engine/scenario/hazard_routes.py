@@ -11,7 +11,7 @@ from engine.geo.site_check import refuges_of
 from engine.model.catchments import OUT_OF_REACH
 from engine.model.outcome import Outcome
 from engine.model.route_tree import RouteFinder, RouteTree
-from engine.scenario.build import GeoInstance
+from engine.scenario.build import GeoInstance, always_cut_off
 from engine.scenario.hazard_streets import exposure_of, hazard_streets
 from engine.scenario.network import required_refuges, street_network
 
@@ -26,6 +26,13 @@ def delayed_people(geo: GeoInstance, outcome: Outcome, speed: float) -> float:
         return 0.0
     quickest = hazard_streets(geo).routes(required_refuges(geo.streets, geo.inputs))
     return exposure_of(geo, outcome, quickest).delayed(60 * NOTABLE_MINUTES * speed)
+
+
+@lru_cache(maxsize=4)
+def cut_off_by_leaving_first(geo: GeoInstance) -> float:
+    """People an hour who have a route to some site now, and would have none if everyone left the hazards first."""
+    hazards = tuple(hazard.replace(leave_first=True) for hazard in geo.inputs.hazards)
+    return max(0.0, always_cut_off(geo.streets, geo.inputs.replace(hazards=hazards)) - geo.always_cut_off)
 
 
 @lru_cache(maxsize=4)

@@ -61,7 +61,19 @@ def test_when_it_is_off_those_kept_in_the_hazard_are_counted_and_the_switch_is_n
     assert delayed_people(solved.geo, solved.outcome, 1.0) == pytest.approx(570, abs=0.1)
     assert exposure(solved).too_late(450) == pytest.approx(750, abs=0.1)
     assert "keep 570 people in the hazard" in " ".join(solved.cautions)
-    assert "Leave the hazard first" in " ".join(solved.cautions)
+    assert "“Leave the hazard first” sends them out by the quickest way." in " ".join(solved.cautions)
+
+
+def test_those_whom_the_switch_would_cut_off_are_counted_before_it_is_turned_on():
+    island = [(5000, 0), (5000, 50)]
+    assert "but leaves 600 people with no route" in " ".join(staffed(coast(COAST, WEST, EAST), [8]).cautions)
+    # Those on a separate street in the zone have no route either way.
+    scenario = coast(COAST, WEST, EAST, island)
+    scenario = scenario.edit(hazards=[Hazard(name="Zone", area=box(-100, -100, 5100, 100))])
+    solved = staffed(operations.with_demand(scenario, people=1250), [8])
+    after = staffed(operations.with_leave_first(operations.with_demand(scenario, people=1250)), [8])
+    assert 12 * (after.metrics.out_of_reach - solved.metrics.out_of_reach) == pytest.approx(600, abs=0.1)
+    assert "but leaves 600 people with no route" in " ".join(solved.cautions)
 
 
 def test_people_from_outside_who_are_routed_through_a_hazard_count_as_kept_in_it():

@@ -3,7 +3,7 @@
 from engine.model.outcome import Outcome
 from engine.output.units import Units
 from engine.scenario.build import GeoInstance
-from engine.scenario.hazard_routes import delayed_people, safe_but_out_of_reach
+from engine.scenario.hazard_routes import cut_off_by_leaving_first, delayed_people, safe_but_out_of_reach
 
 LEAVE_FIRST = "Leave the hazard first"
 
@@ -16,9 +16,11 @@ def route_cautions(geo: GeoInstance, outcome: Outcome, units: Units) -> list[str
     found, hazard = [], "the hazard" if len(geo.inputs.hazards) == 1 else "the hazards"
     if units.speed and leaving_first_would_help(geo, outcome, units):
         people = units.people(delayed_people(geo, outcome, units.speed) / units.count(1))
+        cut_off = cut_off_by_leaving_first(geo)
+        but = f", but leaves {units.people(cut_off)} with no route to any site" if units.count(cut_off) >= 1 else ""
         found.append(
             f"The shortest routes to the sites keep {people} in {hazard} over a minute longer than need be. "
-            f"“{LEAVE_FIRST}” sends them out by the quickest way."
+            f"“{LEAVE_FIRST}” sends them out by the quickest way{but}."
         )
     if units.count(safe := safe_but_out_of_reach(geo, outcome)) >= 1:
         found.append(
