@@ -1,4 +1,4 @@
-"""Counts of people as text, for notes and outputs alike."""
+"""Counts of people and hours as text, for notes and outputs alike."""
 
 from engine.arrays import nearest_whole
 
@@ -7,6 +7,21 @@ def whole(count: float) -> str:
     return f"{nearest_whole(count):,}"
 
 
+def head_count(count: float) -> str:
+    """Whole people, but for a handful: a rate may be a fraction of a person."""
+    if abs(count) >= 10 or abs(count - round(count)) < 1e-9:
+        return whole(count)
+    return f"{count:.1f}" if abs(count) >= 0.1 else "< 0.1"
+
+
+def persons(count: float) -> str:
+    return "1 person" if head_count(count) == "1" else f"{head_count(count)} people"
+
+
 def people_who(count: int, one: str, several: str) -> str:
     """As in "1 person lives" and "1,200 people live"."""
     return f"1 person {one}" if count == 1 else f"{count:,} people {several}"
+
+
+def in_hours(hours: float) -> str:
+    return "1 hour" if hours == 1 else f"{hours:g} hours"

@@ -16,7 +16,7 @@ from engine.geo.demand import AreaEdit, Centre, first_centre
 from engine.geo.hazards import share_inside
 from engine.output import formatting
 from engine.output.maps import city_layers
-from engine.phrases import whole
+from engine.phrases import in_hours, whole
 from engine.scenario import operations, remarks
 
 ACTIONS = {"multiply": "Multiply demand", "set": "Set demand", "clear": "Clear demand"}
@@ -46,7 +46,7 @@ def show() -> None:
     rates, population = session.scenario.street_demand, inputs.demand.residents
     values = {
         "Arrivals an hour": formatting.people(rates.sum()),
-        f"In {inputs.demand.hours:g} hours": formatting.people(session.scenario.people),
+        f"In {in_hours(inputs.demand.hours)}": formatting.people(session.scenario.people),
     }
     if population:
         values |= {

@@ -24,6 +24,7 @@ from engine.model.instance import Instance
 from engine.model.settings import Settings
 from engine.output import assumption_list
 from engine.output.units import Units
+from engine.phrases import in_hours, persons
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.streets.layer_fields import FIELDS as STREET_FIELDS
 from engine.scenario import remarks, statements
@@ -169,7 +170,7 @@ class Scenario:
         scenario, hours = self._saved, self._saved.inputs.demand.hours
         return (
             f"<Scenario {scenario.name!r}: {len(scenario.streets):,} streets, {len(scenario.inputs.sites):,} "
-            f"candidate sites, {scenario.whole_people:,} people in {hours:g} hours>"
+            f"candidate sites, {persons(scenario.whole_people)} in {in_hours(hours)}>"
         )
 
     @property

@@ -223,7 +223,7 @@ def _plan_for(
 
 def _print_escape(found: "Escape") -> None:
     from engine.output.event import words
-    from engine.output.units import head_count
+    from engine.phrases import head_count
 
     _print_figures(words.escape_figures(found))
     late = [(head_count(pocket.people), words.whereabouts(pocket)) for pocket in found.pockets]

@@ -304,6 +304,7 @@ def _names_its_counts(file: "Source", scenario: "ScenarioData") -> bool:
 def _write(scenario: "ScenarioData", out: Path) -> None:
     from engine.files import keep_old_copy, write_atomically
     from engine.output.formatting import counted
+    from engine.phrases import in_hours, persons
     from engine.scenario.archive import scenario_bytes
     from engine.scenario.remarks import ignores_places
 
@@ -315,7 +316,7 @@ def _write(scenario: "ScenarioData", out: Path) -> None:
     print(
         f"Wrote {out}: {len(scenario.streets):,} streets ({scenario.streets.length.sum() / 1000:,.1f} km), "
         f"{sites}, {scenario.street_demand.sum():,.0f} arrivals an hour "
-        f"({scenario.whole_people:,} people in {inputs.demand.hours:g} hours)."
+        f"({persons(scenario.whole_people)} in {in_hours(inputs.demand.hours)})."
     )
     if ignores_places(scenario):
         terminal.tell(

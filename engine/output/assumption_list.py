@@ -22,7 +22,7 @@ from engine.output.formatting import counted, listed
 from engine.output.situation import KILOMETRES_PER_HOUR
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
-from engine.phrases import whole
+from engine.phrases import persons, whole
 from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
@@ -181,7 +181,7 @@ def _bare(solved: SolvedPlan) -> Iterator[Assumption]:
 
 
 def _people(scenario: ScenarioData) -> Iterator[Assumption]:
-    demand, total = scenario.inputs.demand, f"{scenario.whole_people:,} people in all"
+    demand, total = scenario.inputs.demand, f"{persons(scenario.whole_people)} in all"
     if demand.unit == "share":
         value = f"{total}: {100 * demand.share:.4g}% of the residents come to a site."
         yield _field("People", value, demand, "share", "share", "a common planning share")

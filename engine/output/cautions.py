@@ -14,7 +14,8 @@ from engine.model.problem import Problem, list_names
 from engine.model.settings import Settings
 from engine.output.formatting import counted, people_counted
 from engine.output.head_counts import share_out, town_count
-from engine.output.units import BARE, Units, head_count
+from engine.output.units import BARE, Units
+from engine.phrases import head_count
 
 # Below this share of all arrivals, people are shown on the map and counted in the figures, but raise no alarm.
 NOTABLE = 0.005

@@ -13,7 +13,8 @@ from engine.model.problem import Problem, list_names
 from engine.model.settings import Rules, Settings
 from engine.output.head_counts import NOBODY as NOBODY
 from engine.output.head_counts import site_counts, town_count
-from engine.output.units import BARE, Units, head_count, round_down, round_up
+from engine.output.units import BARE, Units, round_down, round_up
+from engine.phrases import head_count
 
 OBJECTIVE_NAMES = ("Travel", "Waiting", "Cost", "Turned away")
 # The weights of the two questions that are not a balance of the four aims.

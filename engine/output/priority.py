@@ -10,7 +10,7 @@ from engine.model.problem import list_names
 from engine.output.formatting import percent
 from engine.output.head_counts import NOBODY, counts_whole, town_count
 from engine.output.solved_plan import SolvedPlan
-from engine.output.units import head_count
+from engine.phrases import head_count
 
 # Crossings of a hazard's outline are found to the centimetre, which can misplace this share of its people.
 MISPLACED = 1e-4

@@ -15,7 +15,7 @@ from engine.output.districts.tables import most_left_out
 from engine.output.formatting import counted, listed, people_counted
 from engine.output.head_counts import town_count
 from engine.output.solved_plan import SolvedPlan
-from engine.output.units import head_count
+from engine.phrases import head_count
 from engine.scenario.remedies import instance_with, ruled_out
 
 MAX_STREETS_NAMED, MAX_SITES_NAMED, MAX_SITES_IN_DETAIL = 3, 2, 60

@@ -3,7 +3,7 @@
 from engine.output.formatting import counted
 from engine.output.head_counts import town_count
 from engine.output.solved_plan import SolvedPlan
-from engine.output.units import head_count
+from engine.phrases import in_hours, persons
 from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import ScenarioData
 
@@ -35,8 +35,8 @@ def _sentence(inputs: Inputs, people: float, speed: float) -> str:
     if demand.unit == "share" and demand.share < 1 and not demand.edits:
         assumed = "an assumed " if "share" in demand.unstated else ""
         share = f" ({assumed}{100 * demand.share:g}% of residents{' there' if leaving else ''})"
-    hours = "1 hour" if demand.hours == 1 else f"{demand.hours:g} hours"
+    hours = in_hours(demand.hours)
     how = (
         f"on foot at {speed:.3g} m/s" if inputs.mode == "walk" else f"by car at {KILOMETRES_PER_HOUR * speed:.3g} km/h"
     )
-    return f"Shelters or relief centres for {head_count(people)} people{leaving}{share} over {hours}, {how}."
+    return f"Shelters or relief centres for {persons(people)}{leaving}{share} over {hours}, {how}."

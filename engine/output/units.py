@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from engine.arrays import ROUNDING_SLACK, nearest_whole
-from engine.phrases import whole
+from engine.phrases import head_count
 
 if TYPE_CHECKING:
     from engine.scenario.display import Display
@@ -22,13 +22,6 @@ def round_up(value: float, digits: int = 0) -> float:
 
 def round_down(value: float, digits: int = 0) -> float:
     return float(math.floor(value * 10**digits + ROUNDING_SLACK) / 10**digits)
-
-
-def head_count(count: float) -> str:
-    """Whole people, but for a handful: a rate may be a fraction of a person."""
-    if abs(count) >= 10 or abs(count - round(count)) < 1e-9:
-        return whole(count)
-    return f"{count:.1f}" if abs(count) >= 0.1 else "< 0.1"
 
 
 @dataclass(frozen=True)

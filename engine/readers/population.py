@@ -152,7 +152,7 @@ def read_population(
         notes += [f"{name}: {note}" for note in found]
     if tell:
         source = f", from the column {column!r:.60}" if features and column else ""
-        tell(f"{name}: {phrases.whole(spread.people.sum())} people on the streets{source}.")
+        tell(f"{name}: {phrases.persons(nearest_whole(spread.people.sum()))} on the streets{source}.")
     return spread
 
 

@@ -96,7 +96,7 @@ def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
     depths = f"{depths_in_words(hazard.raster)} " if hazard.raster else ""
     coming = people_inside(streets, inputs.demand, inputs.hazards, hazard)
     residents = residents_inside(streets, inputs.demand, hazard)
-    living = "" if residents is None else f", where {whole(residents)} people live"
+    living = "" if residents is None else f", where {people_who(nearest_whole(residents), 'lives', 'live')}"
     return (
         f"The hazard “{hazard.name}” covers {covered} of the streets{living}. {depths}"
         f"Of the {scenario.whole_people:,} people who come to a site, {whole(coming)} start there."

@@ -270,3 +270,7 @@ def test_a_frame_with_a_gap_in_its_places_is_told_once_that_it_means_no_limit(gr
         town = Scenario(graph, schools.assign(places=[500, None, 500, 500, 500]))
     with warnings.catch_warnings(action="error"):
         assert town.replace(sites=town.sites).sites["places"].isna().sum() == 1
+
+
+def test_one_person_and_one_hour_are_singular(graph, schools):
+    assert repr(Scenario(graph, schools, people=1, hours=1)).endswith("1 person in 1 hour>")

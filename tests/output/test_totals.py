@@ -16,12 +16,12 @@ from engine.geo.demand import Population
 from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.output import tables
-from engine.output.event import words
 from engine.output.event.too_late import whole_late
 from engine.output.export import gis
 from engine.output.export.formats import export_bytes
 from engine.output.maps.plan_layers import plan_map
 from engine.output.solved_plan import event_in
+from engine.phrases import persons
 from engine.scenario.readings import people_outside
 from engine.scenario.remarks import hazard_in_words, problems
 from tests.output.test_exports import text_of
@@ -58,7 +58,7 @@ def test_half_a_person_counts_alike_in_sentences(noise):
     people, flood = 1000.5 + noise, Hazard(name="Flood", area=box(-50, -50, 1250, 1250))
     scenario = TOWN.edit(demand=TOWN.inputs.demand.replace(arrivals=people / TOWN.inputs.demand.hours), hazards=[flood])
     assert "Of the 1,001 people who come to a site, 1,001 start there." in hazard_in_words(scenario, flood)
-    assert (phrases.whole(people), words.persons(people), whole_late(people, 2000)) == ("1,001", "1,001 people", 1001)
+    assert (phrases.whole(people), persons(people), whole_late(people, 2000)) == ("1,001", "1,001 people", 1001)
 
 
 @pytest.mark.parametrize(("arrivals", "said"), [(0.2, "1 person is"), (100, "120 people are")])

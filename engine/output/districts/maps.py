@@ -16,7 +16,7 @@ from engine.output.maps.colours import ALARM, INK, STREET
 from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, outline
 from engine.output.solved_plan import SolvedPlan
-from engine.output.units import head_count
+from engine.phrases import head_count
 
 WORST_NUMBERED = 10
 # With more districts than this, only the numbered ones are outlined, and the others' markers wait behind a switch.

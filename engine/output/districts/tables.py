@@ -13,7 +13,8 @@ from engine.output.districts.figures import RANKED_DIGITS, Fare, breakdown
 from engine.output.head_counts import NOBODY, HeadCount, town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import trip_columns, whole_people
-from engine.output.units import Units, head_count
+from engine.output.units import Units
+from engine.phrases import head_count
 
 GROUPS_CAVEAT = (
     "“People” are the group's part of those whom the plan is for. A group is taken to live evenly among the others in "

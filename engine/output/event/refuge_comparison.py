@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from engine.output.event import words
 from engine.output.event.refuge_plan import RefugePlan
 from engine.output.solved_plan import SolvedPlan
+from engine.phrases import persons
 
 MIXED = "One plan chooses refuges and the other staffs sites, so their figures are shown side by side and not compared."
 
@@ -18,7 +18,7 @@ def sentence(first: SolvedPlan, second: SolvedPlan, subject: str) -> str:
     found = f"{subject} has {refuges if more else 'as many refuges'}, and {people if out else 'as many people get'}"
     timings = first.setup.timing, second.setup.timing
     differ = "" if timings[0] == timings[1] else " They were made for different times or paces."
-    return f"{found} out in time: {words.persons(second.too_late)} too late, against {first.too_late:,}.{differ}"
+    return f"{found} out in time: {persons(second.too_late)} too late, against {first.too_late:,}.{differ}"
 
 
 def changes_table(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from engine.output.maps.city_layers import hazards_layer, spec_of
 from engine.output.maps.colours import ALARM, INK, STREET, site_colours
 from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, lines, whole_lines
-from engine.phrases import whole
+from engine.phrases import persons, whole
 from engine.scenario.escape import Evacuation
 
 IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
@@ -71,12 +71,12 @@ def _saved_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer:
         *(replace(drawn(parts.site == site, colour), owners=[0, site]) for site, colour in colours.items()),
         drawn(parts.site < 0, VERY_LATE),
     ]
-    keys = [Key("line", NO_NEED, f"Out in time anyway: {words.persons(plan.without_them)}")]
+    keys = [Key("line", NO_NEED, f"Out in time anyway: {persons(plan.without_them)}")]
     if colours:
-        saved = words.persons(sum(plan.saved.values()))
+        saved = persons(sum(plan.saved.values()))
         keys.append(Key("line", next(iter(colours.values())), f"Saved, in their refuge's colour: {saved}"))
     if plan.too_late:
-        keys.append(Key("line", VERY_LATE, f"Too late: {words.persons(plan.too_late)}"))
+        keys.append(Key("line", VERY_LATE, f"Too late: {persons(plan.too_late)}"))
     return Layer("Who is saved", keys, found, base=True)
 
 
@@ -143,7 +143,7 @@ def _pockets_layer(plan: RefugePlan) -> Layer | None:
             VERY_LATE,
             words.whereabouts(pocket),
             whole(count),
-            [("Too late", words.persons(count))],
+            [("Too late", persons(count))],
             max(
                 POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pockets[0].people),
                 PIXELS_PER_CHARACTER * len(whole(count)),
@@ -161,7 +161,7 @@ def _refuges_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer | None:
     sites, markers, keys = plan.geo.inputs.sites, [], []
     for number, colour in colours.items():
         site, saved, label = sites[number], plan.saved[number], str(plan.site_numbers[number])
-        facts = [("Saves", words.persons(saved)), ("Position", f"{site.lat:.5f}, {site.lon:.5f}")]
+        facts = [("Saves", persons(saved)), ("Position", f"{site.lat:.5f}, {site.lon:.5f}")]
         markers.append(
             Marker(site.lat, site.lon, "diamond", colour, site.name, label, facts, CHOSEN_SIZE, number, saved)
         )

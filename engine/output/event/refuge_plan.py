@@ -20,6 +20,7 @@ from engine.output.head_counts import site_counts, town_count
 from engine.output.plain_text import printable, table
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.output.units import round_up
+from engine.phrases import persons
 from engine.scenario.escape import Evacuation
 from engine.scenario.refuge_escape import escape_under, evacuation_under
 from engine.scenario.scenario import NamedPlan, ScenarioData
@@ -95,7 +96,7 @@ class RefugePlan(SolvedPlan):
         everyone, late = self.in_hazard, self.too_late
         if not everyone:
             return "Nobody starts inside a hazard."
-        out = f"{self.out_in_time:,} of {words.persons(everyone)}" if late else f"all {words.persons(everyone)}"
+        out = f"{self.out_in_time:,} of {persons(everyone)}" if late else f"all {persons(everyone)}"
         if not self.chosen:
             if not late:
                 return f"No refuge is needed: {out} get out in time."
@@ -105,7 +106,7 @@ class RefugePlan(SolvedPlan):
         action = listed([f"{verb} {counted(count, noun)}" for verb, (count, noun) in actions.items() if count])
         rest = f"{late:,} {'is' if late == 1 else 'are'} still too late" if late else "nobody is too late"
         return (
-            f"{action.capitalize()} to save {words.persons(sum(self.saved.values()))}: {out} then get out in time, "
+            f"{action.capitalize()} to save {persons(sum(self.saved.values()))}: {out} then get out in time, "
             f"and {rest}."
         )
 
@@ -137,7 +138,7 @@ class RefugePlan(SolvedPlan):
             "with no way out": no_way,
         }
         parts = [f"{count:,} {cause}" for cause, count in causes.items() if count]
-        who = f"{words.persons(late)} {'is' if late == 1 else 'are'} too late"
+        who = f"{persons(late)} {'is' if late == 1 else 'are'} too late"
         return f"{who}." if causes["too far from safety"] == late else f"{who}: {listed(parts)}."
 
     @property

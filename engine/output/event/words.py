@@ -14,8 +14,8 @@ from engine.output.cautions import NOTABLE
 from engine.output.event.too_late import TooLate, too_late_in, whole_late
 from engine.output.formatting import counted, listed, percent
 from engine.output.solved_plan import event_in
-from engine.output.units import Units, head_count, round_up
-from engine.phrases import whole
+from engine.output.units import Units, round_up
+from engine.phrases import head_count, persons, whole
 
 if TYPE_CHECKING:
     from engine.analysis.event.escape import Escape, EscapeAtSpeed, Pocket
@@ -38,10 +38,6 @@ def duration(minutes: float) -> str:
     if not hours:
         return f"{rest} min"
     return f"{hours:,} h {rest} min" if rest else f"{hours:,} h"
-
-
-def persons(count: float) -> str:
-    return "1 person" if head_count(count) == "1" else f"{head_count(count)} people"
 
 
 FIGURES: dict[str, tuple[str, Callable[[float], str]]] = {

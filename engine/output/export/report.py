@@ -27,7 +27,7 @@ from engine.output.maps.plan_layers import coloured_map
 from engine.output.maps.route_layers import exits_map
 from engine.output.routes.exits import exit_table, exits_explained
 from engine.output.solved_plan import SolvedPlan
-from engine.output.units import head_count
+from engine.phrases import head_count
 from engine.scenario.scenario import ScenarioData
 
 # Page one lists at most this many sites, and report.js takes the list away if it does not fit. Names are never cut.

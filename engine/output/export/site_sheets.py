@@ -16,7 +16,8 @@ from engine.output.export.sheet_maps import SheetMaps
 from engine.output.head_counts import site_counts
 from engine.output.maps.spec import MapSpec
 from engine.output.solved_plan import SolvedPlan, event_in
-from engine.output.units import Units, head_count
+from engine.output.units import Units
+from engine.phrases import head_count
 from engine.scenario.scenario import ScenarioData
 
 MAX_STREETS_LISTED, MAX_SHIFTS = 36, 4
