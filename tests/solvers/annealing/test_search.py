@@ -93,10 +93,18 @@ def test_one_seed_gives_one_plan_whatever_instructions_the_processor_has(size, r
 
 def test_where_the_work_is_capped_fewer_chains_reach_about_the_same_score(monkeypatch):
     instance, settings = generate(3000, 300, 4), Settings(weights=(9, 1, 1, 1))
-    whole = solve(instance, settings)
-    capped = tuple(replace(each, moves=1000, max_steps=4e7) for each in search.SCHEDULES.default)
-    monkeypatch.setattr(search, "SCHEDULES", replace(search.SCHEDULES, default=capped))
-    plan = solve(instance, settings)
+    chains, in_threads = [], rounds.in_threads
+    monkeypatch.setattr(
+        rounds, "in_threads", lambda work, each, threads: chains.append(len(each)) or in_threads(work, each, threads)
+    )
+
+    def within(max_steps):
+        default = tuple(replace(each, moves=1000, max_steps=max_steps) for each in search.SCHEDULES.default)
+        monkeypatch.setattr(search, "SCHEDULES", replace(search.SCHEDULES, default=default))
+        return solve(instance, settings)
+
+    whole, plan = within(np.inf), within(4e7)
+    assert chains == [4, 4, 2, 2]
     assert plan.score < 1.005 * whole.score
     assert plan.evaluations < whole.evaluations
 
