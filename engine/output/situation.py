@@ -35,8 +35,7 @@ def _sentence(inputs: Inputs, people: float, speed: float) -> str:
     if demand.unit == "share" and demand.share < 1 and not demand.edits:
         assumed = "an assumed " if "share" in demand.unstated else ""
         share = f" ({assumed}{100 * demand.share:g}% of residents{' there' if leaving else ''})"
-    hours = in_hours(demand.hours)
     how = (
         f"on foot at {speed:.3g} m/s" if inputs.mode == "walk" else f"by car at {KILOMETRES_PER_HOUR * speed:.3g} km/h"
     )
-    return f"Shelters or relief centres for {persons(people)}{leaving}{share} over {hours}, {how}."
+    return f"Shelters or relief centres for {persons(people)}{leaving}{share} over {in_hours(demand.hours)}, {how}."

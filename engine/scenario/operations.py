@@ -107,11 +107,6 @@ def with_hazard_file(scenario: ScenarioData, name: str, data: bytes, notes: list
     return scenario
 
 
-def with_leave_first(scenario: ScenarioData, leave_first: bool = True) -> ScenarioData:
-    """For every hazard."""
-    return scenario.edit(hazards=[hazard.replace(leave_first=leave_first) for hazard in scenario.inputs.hazards])
-
-
 def with_elevation(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:
     """`options` are those of `read_elevation`."""
     return scenario.edit(elevation=read_elevation(name, data, scenario.streets, notes=notes, **options))

@@ -16,7 +16,7 @@ from engine.output.export.formats import export_bytes
 from engine.output.maps.route_layers import route_in_words
 from engine.output.routes.exits import exit_records
 from engine.output.routes.route import all_routes, route_from
-from engine.scenario import operations
+from engine.scenario import operations, statements
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.hazard_routes import delayed_people
 from engine.scenario.hazard_streets import exposure_of, hazard_streets
@@ -39,6 +39,10 @@ def coast(*lines, sites=None, mode="walk", oneway=(), **rule):
     return operations.with_demand(scenario, centres=(), people=1200, from_hazard=True)
 
 
+def with_leave_first(scenario, leave_first=True):
+    return statements.apply(scenario, statements.Statements(leave_first=leave_first), statements.Notes())
+
+
 def exposure(solved):
     return exposure_of(solved.geo, solved.outcome, hazard_streets(solved.geo).routes([]))
 
@@ -50,7 +54,7 @@ def test_the_trip_is_the_way_out_and_then_a_route_that_stays_outside(road):
     assert solved.metrics.mean_trip == pytest.approx(300 + (100 + 2100) / 2, abs=0.1)
     assert solved.metrics.longest_trip == pytest.approx(600 + 2100, abs=0.1)
     assert exposure(solved).too_late(450) == pytest.approx(300, abs=0.1)
-    assert exposure(solved).too_late_by_quickest(450) == pytest.approx(300, abs=0.1)
+    assert hazard_streets(solved.geo).routes([]).late(450).sum() == pytest.approx(300, abs=0.1)
     assert not solved.cautions
 
 
@@ -71,7 +75,7 @@ def test_those_whom_the_switch_would_cut_off_are_counted_before_it_is_turned_on(
     scenario = coast(COAST, WEST, EAST, island)
     scenario = scenario.edit(hazards=[Hazard(name="Zone", area=box(-100, -100, 5100, 100))])
     solved = staffed(operations.with_demand(scenario, people=1250), [8])
-    after = staffed(operations.with_leave_first(operations.with_demand(scenario, people=1250)), [8])
+    after = staffed(with_leave_first(operations.with_demand(scenario, people=1250)), [8])
     assert 12 * (after.metrics.out_of_reach - solved.metrics.out_of_reach) == pytest.approx(600, abs=0.1)
     assert "but leaves 600 people with no route" in " ".join(solved.cautions)
 
@@ -185,5 +189,5 @@ def test_routes_and_exits_are_exported_and_the_choice_is_saved():
 
 def test_turning_it_on_and_off_leaves_the_scenario_as_it_was():
     scenario = coast()
-    assert operations.with_leave_first(scenario).inputs == coast(leave_first=True).inputs
-    assert operations.with_leave_first(operations.with_leave_first(scenario), False).inputs == scenario.inputs
+    assert with_leave_first(scenario).inputs == coast(leave_first=True).inputs
+    assert with_leave_first(with_leave_first(scenario), False).inputs == scenario.inputs

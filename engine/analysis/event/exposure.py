@@ -75,9 +75,6 @@ class Exposure:
         late = self.sent * self.own.share_beyond(reach) + self.others * self.quickest.share_beyond(reach)
         return float(late[self.inside].sum())
 
-    def too_late_by_quickest(self, reach: float) -> float:
-        return float(((self.sent + self.others) * self.quickest.share_beyond(reach))[self.inside].sum())
-
     def delayed(self, by: float) -> float:
         """Those whose route to their site is in a hazard for more than `by` longer than their quickest way out."""
         own, quickest, free = self.own, self.quickest, np.isfinite(self.quickest.from_start)

@@ -20,7 +20,7 @@ from engine.output.head_counts import site_counts, town_count
 from engine.output.plain_text import printable, table
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.output.units import round_up
-from engine.phrases import persons
+from engine.phrases import people_who, persons
 from engine.scenario.escape import Evacuation
 from engine.scenario.refuge_escape import escape_under, evacuation_under
 from engine.scenario.scenario import NamedPlan, ScenarioData
@@ -138,7 +138,7 @@ class RefugePlan(SolvedPlan):
             "with no way out": no_way,
         }
         parts = [f"{count:,} {cause}" for cause, count in causes.items() if count]
-        who = f"{persons(late)} {'is' if late == 1 else 'are'} too late"
+        who = f"{people_who(late, 'is', 'are')} too late"
         return f"{who}." if causes["too far from safety"] == late else f"{who}: {listed(parts)}."
 
     @property
