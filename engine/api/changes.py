@@ -6,10 +6,14 @@ from typing import Any
 from engine.api.question import Question
 from engine.api.site_frames import typed_sites
 from engine.api.sources import source_of
+from engine.errors import InputError
+from engine.geo.sites import Site
+from engine.readers.source import Source
 from engine.scenario.scenario import ScenarioData
 from engine.scenario.statements import Statements
 
 _FILES = ("sites", "population", "hazards", "elevation", "districts")
+_ADDING_UP = ("sites", "hazards", "elevation")
 
 
 class Changes(Question, total=False):
@@ -52,8 +56,21 @@ CHANGES = ("sites", *Changes.__annotations__)
 def statements_of(scenario: ScenarioData, changes: Mapping[str, Any], notes: list[str]) -> Statements:
     """All the keywords but those of the question."""
     given = {name: value for name, value in changes.items() if name in Statements.model_fields}
-    crs, data = changes.get("crs"), {name: given.pop(name) for name in _FILES if given.get(name) is not None}
-    if "sites" in data and not given.get("columns") and (sites := typed_sites(data["sites"], scenario, notes)):
-        given["sites"] = sites
-        del data["sites"]
-    return Statements(**given, **{name: source_of(name, value, crs) for name, value in data.items()})
+
+    def parts(keyword: str, value: Any, name: str) -> Sequence[Site | Source]:
+        typed = keyword == "sites" and not given.get("columns") and typed_sites(value, scenario, notes)
+        return typed or [source_of(name, value, changes.get("crs"))]
+
+    for keyword in _FILES:
+        if (value := given.get(keyword)) is None:
+            continue
+        if keyword not in _ADDING_UP:
+            given[keyword] = source_of(keyword, value, changes.get("crs"))
+        elif not isinstance(value, list | tuple):
+            given[keyword] = tuple(parts(keyword, value, keyword))
+        elif not value:
+            raise InputError(f"{keyword}: the list is empty.")
+        else:
+            numbered = enumerate(value, 1)
+            given[keyword] = tuple(part for at, each in numbered for part in parts(keyword, each, f"{keyword} {at}"))
+    return Statements(**given)

@@ -61,7 +61,7 @@ class Scenario:
     sites
         The candidates: a GeoDataFrame of points or polygons, a DataFrame with latitudes and longitudes, or a path.
         Columns for ``name``, ``cost``, ``max_servers``, ``places``, ``status`` and ``refuge`` are found under their
-        usual names. Without any, sites are generated.
+        usual names. A list of these adds up. Without any, sites are generated.
     mode
         ``"walk"``, or ``"drive"``, which respects one-way streets.
     name
@@ -83,6 +83,7 @@ class Scenario:
         The share of the population that arrives, in place of ``people``. Default 0.1.
     hazards
         Areas in which no site may open: a GeoDataFrame, a Shapely polygon, or the path of polygons or of a raster.
+        A list of these adds up.
     hazard_depth
         For a raster of depths, the metres beyond which a cell is in the hazard. Default 0.
     depth_unit
@@ -94,7 +95,7 @@ class Scenario:
         Default false.
     elevation
         The path of a raster of the ground's heights. Walking time then depends on slope and direction, and trips are in
-        level metres: those that take as long on the level. None removes it.
+        level metres: those that take as long on the level. A list of tiles is joined. None removes it.
     elevation_unit
         ``"m"`` or ``"ft"``. The default is the raster's own, or else metres.
     from_hazard

@@ -12,11 +12,11 @@ from geopandas import GeoDataFrame, GeoSeries
 from engine import files
 from engine.errors import InputError
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
+from engine.readers.source import Source
 from engine.readers.streets import street_tags
 from engine.readers.streets.graphs import streets_from_graph
 from engine.readers.streets.plausibility import plausibility_warnings
 from engine.readers.streets.street_files import read_streets
-from engine.scenario.statements import Source
 
 
 def as_path(argument: str, given: Any) -> Path:
@@ -34,7 +34,7 @@ def source_of(argument: str, given: Any, crs: str | None) -> Source:
     if not isinstance(crs, str | None):
         raise InputError(f"crs: should be text such as 'EPSG:2263', not {kind_of(crs)}.")
     if isinstance(given, str | os.PathLike):
-        return Source(*files.read_with_companions(as_path(argument, given)), {"crs": crs})
+        return Source.of(as_path(argument, given), crs=crs)
     if isinstance(given, shapely.Geometry):
         given = GeoSeries([given])
     if isinstance(given, GeoSeries):

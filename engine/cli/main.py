@@ -9,6 +9,7 @@ import typer
 
 from engine import __version__
 from engine.cli import event, export, new, planning, research, serving, terminal
+from engine.cli.repeated_flags import SingleFileCommand
 from engine.errors import EdgesiteError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -27,7 +28,7 @@ for command in (
     research.benchmark,
     serving.prepare,
 ):
-    app.command()(command)
+    app.command(cls=SingleFileCommand)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -14,8 +14,8 @@ from engine.errors import InputError
 
 if TYPE_CHECKING:
     from engine.geo.streets import Mode
+    from engine.readers.source import Source
     from engine.scenario.scenario import ScenarioData
-    from engine.scenario.statements import Source
 
 _NO_TOWN = {
     *("street", "streets", "road", "roads", "centerline", "centerlines", "centreline", "centrelines", "highways"),
@@ -43,7 +43,8 @@ def new(
         float | None, Option(metavar="M_PER_S", help="Turns trips into minutes.  [default: 1 on foot, 8.3 by car]")
     ] = None,
     sites: Annotated[
-        Path | None, Option(metavar="FILE", help="A table, layer or OSM extract.  [default: generated]")
+        list[Path] | None,
+        Option(metavar="FILE", help="A table, layer or OSM extract; repeat for more.  [default: generated]"),
     ] = None,
     sites_where: Annotated[
         list[str] | None, Option(metavar="COLUMN=A,B", help="Only the sites with these values.")
@@ -97,7 +98,7 @@ def new(
         str | None, Option(metavar="S", help="The share of the population that arrives: 0.2 or 20%.  [default: 10%]")
     ] = None,
     hazards: Annotated[
-        Path | None, Option(metavar="FILE", help="Polygons or a raster of depths, where no site may open.")
+        list[Path] | None, Option(metavar="FILE", help="Polygons or depths, where no site may open; repeat for more.")
     ] = None,
     hazards_where: Annotated[
         list[str] | None, Option(metavar="COLUMN=A,B", help="Only the polygons with these values.")
@@ -113,7 +114,7 @@ def new(
         bool, Option("--leave-first", help="Also, people inside take the quickest way out before going to a site.")
     ] = False,
     elevation: Annotated[
-        Path | None, Option(metavar="FILE", help="A raster of the ground's heights: walking is slower uphill.")
+        list[Path] | None, Option(metavar="FILE", help="A raster of the ground's heights; repeat for more tiles.")
     ] = None,
     elevation_unit: Annotated[
         Literal["m", "ft"] | None, Option(help="The unit of its heights.  [default: the file's, or m]")
@@ -144,10 +145,9 @@ def new(
     several: Annotated[Literal["first", "last", "sum"] | None, Option(help="For a cell with two numbers.")] = None,
 ) -> None:
     """Make a scenario from your own streets, sites, people and hazards."""
-    from engine.files import read_with_companions
-    from engine.scenario.statements import Source
+    from engine.readers.source import Source
 
-    options.check_output(out, streets, area, sites, population, hazards, elevation, districts)
+    options.check_output(out, streets, area, population, districts, *sites or (), *hazards or (), *elevation or ())
     columns, values = _columns(column), _values(value)
     of_streets: dict[str, Any] = {
         "columns": {field: columns.pop(field) for field in street_source.FIELDS if field in columns},
@@ -163,7 +163,10 @@ def new(
     text: dict[str, Any] = {"crs": crs, "encoding": encoding}
 
     def source(path: Path | None, where: list[str] | None, **how: Any) -> Source | None:
-        return Source(*read_with_companions(path), text | {"where": _where(where)} | how) if path else None
+        return Source.of(path, **text, where=_where(where), **how) if path else None
+
+    def sources(paths: list[Path] | None, where: list[str] | None, **how: Any) -> tuple[Source | None, ...] | None:
+        return tuple(source(path, where, **how) for path in paths) if paths else None
 
     saved = _saved_town(streets, mode, with_population=arrivals is None) if streets and place is None else None
     if saved and any(of_streets.values()):
@@ -185,14 +188,14 @@ def new(
         "from_hazard": from_hazard,
         "population": people_file,
         "whole_population": whole_population,
-        "hazards": source(hazards, hazards_where),
+        "hazards": sources(hazards, hazards_where),
         "hazard_depth": hazard_depth,
         "depth_unit": depth_unit,
         "close_streets": close_streets,
         "leave_first": leave_first,
         "start": start,
         "arrival": arrival,
-        "elevation": elevation and Source(*read_with_companions(elevation), {"crs": crs}),
+        "elevation": tuple(Source.of(path, crs=crs) for path in elevation) if elevation else None,
         "elevation_unit": elevation_unit,
         "districts": source(districts, districts_where, groups=counted, decimal=decimal),
         "serve_first": serve_first or None,
@@ -206,7 +209,7 @@ def new(
         "max_wait_minutes": max_wait_minutes,
     }
     given = {keyword: value for keyword, value in flags.items() if value is not None}
-    _write(_stated(town, given | {"sites": source(sites, sites_where, refuges=refuges, **cells)}), out)
+    _write(_stated(town, given | {"sites": sources(sites, sites_where, refuges=refuges, **cells)}), out)
 
 
 def _flag(keyword: str) -> str:
@@ -223,7 +226,7 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     with terminal.warning() as notes, terminal.working("Reading the files and building the scenario"):
         scenario = statements.apply(town, statements.Statements(**given), statements.Notes(notes, terminal.tell, _flag))
         notes += remarks.problems(scenario) + remarks.consequences(town, scenario)
-    if given["sites"] and any(note.startswith(given["sites"].name) for note in notes):
+    if any(note.startswith(file.name) for file in given["sites"] or () for note in notes):
         terminal.tell(_CORRECTIONS)
     for hazard in scenario.inputs.hazards:
         terminal.tell(remarks.hazard_in_words(scenario, hazard))

@@ -15,13 +15,19 @@ Meanings = Mapping[str, Mapping[str, str]]
 MAX_VALUES_LISTED = 12
 
 
+class MissingColumn(InputError):
+    def __init__(self, header: str, headers: Sequence[str]) -> None:
+        super().__init__(f"there is no column {header!r:.60}; the columns are {listed(headers)}.")
+        self.header = header
+
+
 def header_named(name: str, headers: Sequence[str]) -> str:
     """The header that the planner means, whose case and spacing need not match."""
     if name in headers:
         return name
     if found := next((header for header in headers if key(name) and key(header) == key(name)), None):
         return found
-    raise InputError(f"there is no column {name!r:.60}; the columns are {listed(headers)}.")
+    raise MissingColumn(name, headers)
 
 
 def translated(cells: Iterable[object], meanings: Mapping[str, str] | None) -> list[str]:

@@ -17,10 +17,13 @@ from engine.readers.hazards import read_hazard
 from engine.readers.osm import amenities
 from engine.readers.population import read_population
 from engine.readers.rasters.heights import read_elevation
+from engine.readers.rasters.opening import is_raster
 from engine.readers.rasters.units import length_unit
 from engine.readers.site_files import read_sites
+from engine.readers.source import Source
 from engine.scenario import readings
 from engine.scenario.scenario import ScenarioData
+from engine.scenario.several_files import joined_sites, read_each
 
 MAX_FINDINGS_LISTED = 10
 PEOPLE_DIGITS = 6  # enough to undo the rounding errors of a sum over streets
@@ -107,7 +110,32 @@ def with_hazard_file(scenario: ScenarioData, name: str, data: bytes, notes: list
     return scenario
 
 
-def with_elevation(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:
+def with_hazard_files(scenario: ScenarioData, files: Sequence[Source], notes: list[str]) -> ScenarioData:
+    """Each file adds a hazard. Among files of both kinds, a depth applies to the rasters and `where` to the others."""
+    rasters = [file for file in files if is_raster(file.name, file.data)]
+    layers = [file for file in files if file not in rasters]
+    if rasters and layers:
+        rasters = [file.without("where") for file in rasters]
+        layers = [file.without("depth", "depth_unit") for file in layers]
+
+    def add(file: Source) -> None:
+        nonlocal scenario
+        scenario = with_hazard_file(scenario, file.name, file.data, notes, **file.options)
+
+    for group in (layers, rasters):
+        read_each(group, add, notes)
+    return scenario
+
+
+def with_elevation_files(scenario: ScenarioData, files: Sequence[Source], notes: list[str]) -> ScenarioData:
+    """The files are tiles of one raster."""
+    name, tiles = ", ".join(file.name for file in files), [file.data for file in files]
+    return with_elevation(scenario, name, tiles, notes, **files[0].options)
+
+
+def with_elevation(
+    scenario: ScenarioData, name: str, data: bytes | list[bytes], notes: list[str], **options: Any
+) -> ScenarioData:
     """`options` are those of `read_elevation`."""
     return scenario.edit(elevation=read_elevation(name, data, scenario.streets, notes=notes, **options))
 
@@ -125,21 +153,28 @@ def with_districts(scenario: ScenarioData, name: str, data: bytes, notes: list[s
     return replace(scenario, districts=read_districts(name, data, scenario.streets, notes=notes, **options))
 
 
-def with_site_file(
-    scenario: ScenarioData, name: str, data: bytes, notes: list[str], tell: Callable[[str], None], **options: Any
+def with_site_files(
+    scenario: ScenarioData,
+    files: Sequence[Source],
+    notes: list[str],
+    tell: Callable[[str], None],
+    listed: Sequence[Site] = (),
 ) -> ScenarioData:
-    """`options` are those of `read_sites`, and `tell` gets its summary of the columns."""
-    if name.lower().endswith(amenities.EXTRACT_SUFFIXES):
-        if options.get("where") or options.get("area_per_person"):
-            raise InputError(f"{name}: an OpenStreetMap extract has no columns to choose rows or floor areas by.")
-        sites = amenities.read_amenities(name, data, amenities.DEFAULT_KINDS, Area.of(scenario.streets.hull))
-        sites = [site.replace(file=name, refuge=bool(options.get("refuges"))) for site in sites]
-    else:
-        read = read_sites(name, data, streets=scenario.streets, **options)
-        sites = read.sites
-        notes += read.notes
+    """The sites of all the files, whose options are those of `read_sites`. `tell` gets each summary of the columns."""
+
+    def sites_in(file: Source) -> list[Site]:
+        name, options = file.name, file.options
+        if name.lower().endswith(amenities.EXTRACT_SUFFIXES):
+            if options.get("where") or options.get("area_per_person"):
+                raise InputError(f"{name}: an OpenStreetMap extract has no columns to choose rows or floor areas by.")
+            sites = amenities.read_amenities(name, file.data, amenities.DEFAULT_KINDS, Area.of(scenario.streets.hull))
+            return [site.replace(file=name, refuge=bool(options.get("refuges"))) for site in sites]
+        read = read_sites(name, file.data, streets=scenario.streets, **options)
+        notes.extend(read.notes)
         tell(read.summary)
-    return with_site_list(scenario, sites, notes)
+        return read.sites
+
+    return with_site_list(scenario, joined_sites([listed, *read_each(files, sites_in, notes)], notes), notes)
 
 
 def with_site_list(scenario: ScenarioData, sites: Sequence[Site], notes: list[str]) -> ScenarioData:

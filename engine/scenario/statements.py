@@ -1,6 +1,6 @@
 """A planner's statements by keyword. Python's keywords, the flags of `new` and the dashboard's fields all end here."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -9,6 +9,7 @@ from pydantic import Field, InstanceOf, StrictBool, StrictStr
 from engine import limits
 from engine.errors import InputError
 from engine.geo.sites import Site
+from engine.readers.source import Source as Source
 from engine.scenario import operations, priority
 from engine.scenario.scenario import ScenarioData
 from engine.validation import Amount, Positive, Value, Whole
@@ -21,15 +22,6 @@ _STREET_RULES = {
     "close_streets": ("closes_streets", "close their streets"),
     "leave_first": ("leave_first", "send people out first"),
 }
-
-
-@dataclass(frozen=True)
-class Source:
-    """A file, with the options that tell its reader what it would otherwise have to ask."""
-
-    name: str
-    data: bytes
-    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Statements(Value):
@@ -48,16 +40,16 @@ class Statements(Value):
     arrival: Amount | None = None
     population: InstanceOf[Source] | None = None
     whole_population: StrictBool | None = None
-    hazards: InstanceOf[Source] | None = None
+    hazards: InstanceOf[Source] | tuple[InstanceOf[Source], ...] | None = None
     hazard_depth: Amount | None = None
     depth_unit: StrictStr | None = None
     close_streets: StrictBool | None = None
     leave_first: StrictBool | None = None
-    elevation: InstanceOf[Source] | None = None
+    elevation: InstanceOf[Source] | tuple[InstanceOf[Source], ...] | None = None
     elevation_unit: StrictStr | None = None
     districts: InstanceOf[Source] | None = None
     serve_first: StrictStr | tuple[StrictStr, ...] | None = None
-    sites: InstanceOf[Source] | tuple[Site, ...] | None = None
+    sites: InstanceOf[Source] | tuple[InstanceOf[Source] | InstanceOf[Site], ...] | None = None
     columns: dict[str, str | None] | None = None
     places: Positive | None = None
     site_cost: Amount | None = None
@@ -72,6 +64,12 @@ class Statements(Value):
 
     def values(self, *keywords: str) -> dict[str, Any]:
         return {keyword: value for keyword in keywords if (value := getattr(self, keyword)) is not None}
+
+    def files(self, keyword: str, **options: Any) -> list[Source]:
+        """Its one file or its several, each with these options."""
+        given = getattr(self, keyword)
+        several = given if isinstance(given, tuple) else [given]
+        return [file.assuming(**options) for file in several if isinstance(file, Source)]
 
     def column(self, name: str) -> str | None:
         """The header chosen for a field: None if none was chosen, and "" if it is to have no column."""
@@ -93,7 +91,7 @@ class Notes:
 def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     """The result is the same whether statements come together or one by one. Sites are last only to save work."""
     for name in given.columns or ():
-        if not isinstance(getattr(given, file := _COLUMN_FILES.get(name, "sites")), Source):
+        if not given.files(file := _COLUMN_FILES.get(name, "sites")):
             raise notes.needs("columns", file, f"{name} names a column of that file, so give the {file} with it")
     for step in (
         _with_names,
@@ -133,9 +131,8 @@ def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
 
 
 def _with_elevation(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
-    if file := given.elevation:
-        options = {"unit": given.elevation_unit, **file.options}
-        return operations.with_elevation(scenario, file.name, file.data, notes.warnings, **options)
+    if files := given.files("elevation", unit=given.elevation_unit):
+        return operations.with_elevation_files(scenario, files, notes.warnings)
     if given.has("elevation"):
         scenario = scenario.edit(elevation=None)
     if given.elevation_unit is None:
@@ -157,16 +154,15 @@ def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> Sc
     old, rules = scenario.inputs.hazards, {}
     if given.has("hazards"):
         scenario = scenario.edit(hazards=())
-    if file := given.hazards:
-        options = {"depth": given.hazard_depth, "depth_unit": given.depth_unit, **file.options}
-        scenario = operations.with_hazard_file(scenario, file.name, file.data, notes.warnings, **options)
+    if files := given.files("hazards", depth=given.hazard_depth, depth_unit=given.depth_unit):
+        scenario = operations.with_hazard_files(scenario, files, notes.warnings)
     elif stray := given.values("hazard_depth", "depth_unit"):
         raise notes.needs(min(stray), "hazards", "it applies to a raster of depths")
     for keyword, (name, words) in _STREET_RULES.items():
         stated, before = getattr(given, keyword), [getattr(hazard, name) for hazard in old]
-        if stated and not (file or scenario.inputs.hazards):
+        if stated and not (files or scenario.inputs.hazards):
             raise notes.needs(keyword, "hazards", f"they are the areas that {words}")
-        if stated is None and file and (stated := any(before)) and not all(before):
+        if stated is None and files and (stated := any(before)) and not all(before):
             notes.warnings.append(f"Some of the old hazards {words}, so the new ones do.")
         if stated is not None:
             rules[name] = stated
@@ -210,12 +206,11 @@ def _with_service(scenario: ScenarioData, given: Statements, _: Notes) -> Scenar
 
 
 def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
-    if isinstance(file := given.sites, Source):
-        columns = {name: header for name, header in (given.columns or {}).items() if name not in _COLUMN_FILES}
-        options = {"columns": columns, "places": given.places, **file.options}
-        scenario = operations.with_site_file(scenario, file.name, file.data, notes.warnings, notes.tell, **options)
-    elif isinstance(given.sites, tuple):
-        scenario = operations.with_site_list(scenario, given.sites, notes.warnings)
+    columns = {name: header for name, header in (given.columns or {}).items() if name not in _COLUMN_FILES}
+    files = given.files("sites", columns=columns, places=given.places)
+    if files or isinstance(given.sites, tuple):
+        listed = [site for site in given.sites if isinstance(site, Site)] if isinstance(given.sites, tuple) else []
+        scenario = operations.with_site_files(scenario, files, notes.warnings, notes.tell, listed)
     elif given.has("sites"):
         scenario = scenario.with_generated_sites()
     for_all = given.values("max_servers")

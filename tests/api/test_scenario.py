@@ -222,7 +222,7 @@ def test_a_saved_scenario_keeps_its_plans_with_the_figures_they_were_made_for(to
         (lambda town: Scenario("nowhere.graphml"), "no such file"),
         (lambda town: Scenario("town.osm", mode="bike"), "mode: should be"),
         (lambda town: Scenario.open(None), "path: should be"),
-        (lambda town: town.replace(sites=[(10, 47)]), "sites: should be a GeoDataFrame"),
+        (lambda town: town.replace(sites=[(10, 47)]), "sites 1: should be a GeoDataFrame"),
         (lambda town: town.replace(sites=town.sites[:0]), "sites: the frame is empty"),
         (lambda town: town.replace(sites=town.sites[["name", "name", "geometry"]]), "two columns are named 'name'"),
         (lambda town: town.replace(hazards=town.sites), "polygons"),

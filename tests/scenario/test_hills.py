@@ -16,6 +16,7 @@ from engine.model.catchments import best_case_catchments
 from engine.model.metrics import share_within
 from engine.output import assumption_list, comparison
 from engine.readers.ambiguity import AmbiguityError
+from engine.readers.source import Source
 from engine.readers.streets.street_files import read_streets
 from engine.scenario import hills, operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
@@ -175,7 +176,7 @@ def test_seaside_is_slower_toward_its_assembly_points_and_its_depths_are_no_terr
         return read_with_companions(shared / "real" / "seaside" / name)
 
     level = new_scenario("Seaside", read_streets(*read("roads.zip")), "walk")
-    level = operations.with_site_file(level, *read("shelters.zip"), [], lambda _: None)
+    level = operations.with_site_files(level, [Source(*read("shelters.zip"))], [], lambda _: None)
     level = operations.with_population(level, *read("people.zip"), [], column="")
     sloping = operations.with_elevation(level, *read("elevation.asc"), [])
     before, after = (best_case_catchments(each.geo.instance, np.arange(8)) for each in (level, sloping))

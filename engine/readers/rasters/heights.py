@@ -32,7 +32,7 @@ _OTHER_NAME = re.compile(r"depth|hillshade|aspect|land_?(cover|use)|population|w
 
 def read_elevation(
     name: str,
-    data: bytes,
+    data: bytes | list[bytes],
     streets: Streets,
     *,
     unit: str | None = None,
@@ -41,17 +41,24 @@ def read_elevation(
 ) -> Elevation:
     """Heights from a GeoTIFF or an ASCII grid. `unit` overrides the file's, and vouches for a doubtful raster."""
     found: list[str] = []
+    stated = unit
     with reading(name, streets):
-        if not is_raster(name, data):
-            raise InputError("it is no raster of heights. Give a GeoTIFF or an ASCII grid.")
-        with open_grid(data, crs) as whole:
-            grid, step = whole.around(streets), step_for(streets)
-            if not grid.width * grid.height:
+        step, values = step_for(streets), None
+        for tile in data if isinstance(data, list) else [data]:
+            if not is_raster(name, tile):
+                raise InputError("it is no raster of heights. Give a GeoTIFF or an ASCII grid.")
+            with open_grid(tile, crs) as whole:
+                grid = whole.around(streets)
                 lon, lat = whole.in_degrees(np.array([[whole.width, whole.height]]) / 2)[0]
-                raise InputError(f"the raster misses the town. It lies around latitude {lat:.3f}, longitude {lon:.3f}.")
-            unit, source = unit_of(grid, unit, "elevation-unit", found)
-            values = _on_earth(_interpolate(grid, grid.in_cells(sample_points(streets, step))), unit)
-            in_feet = mapped_in_feet(grid)
+                if not grid.width * grid.height:
+                    continue
+                own, how = unit_of(grid, stated, "elevation-unit", found)
+                part = _on_earth(_interpolate(grid, grid.in_cells(sample_points(streets, step))), own)
+                if values is None:
+                    values, unit, source, in_feet = part, own, how, mapped_in_feet(grid)
+                values = np.where(np.isnan(values), part * METRES_PER_UNIT[own] / METRES_PER_UNIT[str(unit)], values)
+        if values is None or unit is None:
+            raise InputError(f"the raster misses the town. It lies around latitude {lat:.3f}, longitude {lon:.3f}.")
         packed = values.astype("<f4").tobytes()
         elevation = Elevation(source=name[:1000], unit=unit, unit_source=source, step=step, packed=packed)
         slopes = slopes_of(streets, elevation)

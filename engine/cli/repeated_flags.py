@@ -1,0 +1,21 @@
+"""A flag that takes one file is refused when it is repeated, since the parser would keep only the last."""
+
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from typer.core import TyperCommand
+
+from engine.errors import InputError
+
+# These say how to read all the files, but a repeat looks as if it belonged to the file beside it.
+_FOR_EVERY_FILE = {"place", "crs", "encoding", "decimal", "hazard_depth", "depth_unit", "elevation_unit"}
+
+
+class SingleFileCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        given, types = self.make_parser(ctx).parse_args(list(args))[2], get_type_hints(self.callback)
+        for flag in given:
+            kind = types.get(flag.name or "")
+            if given.count(flag) > 1 and (kind in (Path, Path | None) or flag.name in _FOR_EVERY_FILE):
+                raise InputError(f"{flag.opts[0]} is given more than once, and only one can count. Give it once.")
+        return super().parse_args(ctx, args)
