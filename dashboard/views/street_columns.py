@@ -17,7 +17,7 @@ from engine.readers.tables.cells import Table
 ASKED = {
     "street_name": ("Street name column", "Only shown on the map and in exports."),
     "oneway": ("One-way column", "Forward and backward are the way that a line is drawn. Only cars are bound by it."),
-    "road_class": ("Road class column", "A path is not driven, nobody lives on a motorway, and ignore drops the line."),
+    "road_class": ("Road class column", "A path is not driven, a motorway is not walked, and ignore drops the line."),
     "tunnel": ("Tunnel column", "Nobody lives in a tunnel, and no site opens onto one."),
     "bridge": ("Bridge column", "A bridge does not join the streets that pass beneath it."),
     "level": ("Level column", "Whole numbers, with 0 for the ground. Lines on different levels do not join."),

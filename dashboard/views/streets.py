@@ -17,7 +17,7 @@ from engine.errors import EdgesiteError
 from engine.files import naming, unpack
 from engine.geo.areas import Area
 from engine.geo.components import on_main_component
-from engine.geo.streets import Mode, Streets
+from engine.geo.streets import MODE_PHRASE, Mode, Streets
 from engine.output.maps import city_layers
 from engine.output.maps.colours import GAIN
 from engine.output.maps.slope_layer import slope_layer
@@ -32,6 +32,7 @@ from engine.readers.vector.layers import is_layer, read_layers
 from engine.scenario.hills import hills_in_words
 from engine.scenario.load import SAMPLES, sample
 from engine.scenario.scenario import ScenarioData, new_scenario
+from engine.scenario.travel_mode import with_mode
 
 Bounds = tuple[float, float, float, float]
 MODES = {"walk": "On foot", "drive": "By car"}
@@ -57,12 +58,12 @@ def show() -> None:
         help = "Loading other streets starts a new scenario. The present one stays under Save & share."
         options = [FILE, PLACE, CIRCLE, DRAWN, SAMPLE]
         source = widgets.choice(st.selectbox, "Take streets from", FILE, help, options=options)
-        help = "Cars respect one-way streets. Choose before loading: paths and steps are loaded only on foot."
+        help = "Cars keep off paths and steps, and respect one-way streets. Walkers keep off motorways."
         look = {"options": list(MODES), "format_func": MODES.get, "horizontal": True}
         mode = widgets.choice(st.radio, "People travel", scenario.inputs.mode, help, **look)
         if mode != scenario.inputs.mode:
-            help = "Keep these streets and only change whether one-way streets bind."
-            widgets.button("Apply to the present streets", lambda: session.edit(mode=mode), help)
+            help = "Keep the sites, demand and hazards, on this town's streets for that way of travelling."
+            widgets.button("Apply to the present streets", partial(_change_mode, session, mode), help)
         if source == FILE:
             chosen = _file(session, mode, questions)
         elif source == SAMPLE:
@@ -88,6 +89,17 @@ def show() -> None:
         key = Key("area", GAIN, "To keep" if source == FILE else "To download")
         spec = replace(spec, layers=[*spec.layers, Layer("Area", [key], outlines=[outline(chosen.area, GAIN)])])
     maps.show(replace(spec, bounds=chosen.bounds or spec.bounds), chosen.tool)
+
+
+def _change_mode(session: Session, mode: Mode) -> None:
+    notes: list[str] = []
+    changed = with_mode(session.scenario, mode, notes)
+    if changed.streets is session.scenario.streets:
+        session.update(changed)
+    else:
+        session.switch_to(changed)
+        session.tell(f"Now on the streets {MODE_PHRASE[mode]}, with no plans yet. {SET_ASIDE}")
+    session.warn(notes)
 
 
 def _load(
@@ -176,7 +188,9 @@ def _file(session: Session, mode: Mode, questions: Any) -> _Outline:
 
 def _sample(session: Session, mode: Mode) -> _Outline:
     def take(name: str) -> None:
-        session.switch_to(planned_sample(name).edit(mode=mode))
+        notes: list[str] = []
+        session.switch_to(with_mode(planned_sample(name), mode, notes))
+        session.warn(notes)
         session.tell(f"Opened {sample(name).name}. {SET_ASIDE}")
 
     for name in SAMPLES:

@@ -13,7 +13,6 @@ from engine import files
 from engine.errors import InputError
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
 from engine.readers.source import Source
-from engine.readers.streets import street_tags
 from engine.readers.streets.graphs import streets_from_graph
 from engine.readers.streets.plausibility import plausibility_warnings
 from engine.readers.streets.street_files import read_streets
@@ -83,8 +82,5 @@ def streets_of(given: Any, mode: Mode, crs: str | None, columns: dict[str, str |
 
 
 def _graph_streets(graph: Any, mode: Mode, crs: str | None, notes: list[str]) -> Streets:
-    usable = nx.subgraph_view(
-        graph, filter_edge=lambda *edge: street_tags.is_passable(mode, graph.edges[edge].get("highway"))
-    )
     from_osm = any("osmid" in tags for *_, tags in graph.edges(data=True))
-    return streets_from_graph(usable, crs=crs, credit=OSM_CREDIT if from_osm else "", notes=notes)
+    return streets_from_graph(graph, mode, crs=crs, credit=OSM_CREDIT if from_osm else "", notes=notes)

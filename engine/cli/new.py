@@ -282,12 +282,16 @@ def _where(pairs: list[str] | None) -> dict[str, list[str]]:
 
 def _saved_town(path: Path, mode: "Mode", *, with_population: bool) -> "ScenarioData | None":
     """The streets of a scenario or a sample, with its population if it has one."""
+    from engine.files import naming
     from engine.scenario.load import SAMPLES, open_input
     from engine.scenario.scenario import ScenarioData, new_scenario
+    from engine.scenario.travel_mode import with_mode
 
     named = path.suffix.lower() == ".edgesite" or (str(path).lower() in SAMPLES and not path.is_file())
     if not (named and isinstance(saved := open_input(path), ScenarioData)):
         return None
+    with terminal.warning() as notes, naming(str(path)):
+        saved = with_mode(saved, mode, notes)
     scenario = new_scenario(saved.name, replace(saved.streets, nearest_joins=False), mode)
     if with_population and (population := saved.inputs.demand.population):
         return scenario.edit(demand=scenario.inputs.demand.replace(basis="population", population=population))

@@ -1,6 +1,6 @@
 """A street network with its true geometry: one edge a street."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -14,6 +14,8 @@ from engine.errors import InputError
 from engine.jit import cores, in_threads
 
 Mode = Literal["walk", "drive"]
+MODES: tuple[Mode, ...] = ("walk", "drive")
+MODE_PHRASE: dict[Mode, str] = {"walk": "to walk on", "drive": "to drive on"}
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 POINTS_PER_THREAD = 200_000
 
@@ -29,6 +31,9 @@ class Streets:
 
     With `nearest_joins`, a site joins the nearest street even where nobody could get in by it. Streets saved in
     version 1 have that, since their stored plans were scored so.
+
+    These are the streets that can be used in the `modes`, which are empty where an older file does not say. If the
+    other mode has another network in the same source, that is `other`.
     """
 
     u: Ints
@@ -43,6 +48,8 @@ class Streets:
     tunnel: Flags | None = None
     nearest_joins: bool = False
     bridges: Ints | None = None
+    modes: tuple[Mode, ...] = MODES
+    other: "Streets | None" = None
 
     def __post_init__(self) -> None:
         count = len(self.u)
@@ -66,6 +73,17 @@ class Streets:
 
     def __len__(self) -> int:
         return len(self.u)
+
+    def for_mode(self, mode: Mode) -> "Streets":
+        """The network that the source of these streets gives in this mode."""
+        if mode in self.modes or not self.modes:
+            return self
+        if self.other is None:
+            raise InputError(
+                f"These streets were loaded without a network {MODE_PHRASE[mode]}. Choose how people travel, and then "
+                "load them again from their file or download."
+            )
+        return replace(self.other, other=replace(self, other=None))
 
     @cached_property
     def node_count(self) -> int:

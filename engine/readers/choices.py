@@ -32,9 +32,9 @@ def header_named(name: str, headers: Sequence[str]) -> str:
 
 def translated(cells: Iterable[object], meanings: Mapping[str, str] | None) -> list[str]:
     """The cells as text, with those that the planner has explained replaced by their meaning."""
-    known = {_folded(cell): meaning for cell, meaning in (meanings or {}).items()}
+    known = {folded(cell): meaning for cell, meaning in (meanings or {}).items()}
     texts = [cell if isinstance(cell, str) else cell_text(cell) for cell in cells]
-    return [known.get(_folded(text), text) for text in texts] if known else texts
+    return [known.get(folded(text), text) for text in texts] if known else texts
 
 
 def tally(cells: Iterable[object]) -> str:
@@ -49,12 +49,12 @@ def rows_where(table: Table, where: Where | None, notes: list[str] | None = None
     rows = set(range(len(table.rows)))
     for name, values in (where or {}).items():
         header = header_named(name, table.headers)
-        cells = [_folded(cell) for cell in table.column(header)]
+        cells = [folded(cell) for cell in table.column(header)]
         present = set(cells)
         # A value that has commas in it arrives from the command line in pieces.
-        whole = _folded(",".join(values))
-        wanted = {whole} if whole in present else set(map(_folded, values))
-        if missing := [value for value in values if _folded(value) in wanted - present]:
+        whole = folded(",".join(values))
+        wanted = {whole} if whole in present else set(map(folded, values))
+        if missing := [value for value in values if folded(value) in wanted - present]:
             held = tally(table.column(header))
             absence = f"no row has {listed(missing)} in the column {header!r:.60}, which holds {held}."
             if notes is None or not wanted & present:
@@ -66,5 +66,5 @@ def rows_where(table: Table, where: Where | None, notes: list[str] | None = None
     return sorted(rows)
 
 
-def _folded(cell: str) -> str:
+def folded(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell.casefold()).split())

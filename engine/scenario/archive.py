@@ -14,7 +14,7 @@ from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, Event
 from engine.errors import InputError
 from engine.geo.districts import Districts
 from engine.geo.site_check import OPENS_WITH_NO_PLACES
-from engine.geo.streets import Streets
+from engine.geo.streets import Mode, Streets
 from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.scenario.derived import completed
@@ -30,8 +30,9 @@ ARRAYS = {"u": "<i8", "v": "<i8", "length": "<f8", "oneway": "u1", "motorway": "
 GROUPS = ("kept", "sweep", "ladder", "by_share", "by_trip", "presets")
 # Stored under the same names as they have in a scenario.
 FIELDS = ("name", "settings", "algorithm", "seed", "bands", "display", "event", "districts", "unstated", "trip_unit")
-TUNNELS = "streets/tunnel.bin"  # from version 2
-BRIDGES = "streets/bridges.bin"  # from version 3, where there are any
+STREETS, OTHER_STREETS = "streets", "other-streets"
+TUNNELS = "tunnel.bin"  # from version 2
+BRIDGES = "bridges.bin"  # from version 3, where there are any
 _EFFORT = 3  # of zlib's 9. More takes several times as long on a metropolis, to save a few per cent.
 
 
@@ -80,6 +81,7 @@ class _StreetText(Value):
     credit: str
     names: list[str]
     nearest_joins: bool = True
+    modes: list[Mode] = Field(default_factory=list)
 
 
 def scenario_bytes(scenario: ScenarioData) -> bytes:
@@ -186,11 +188,16 @@ def _add(archive: bytes, members: dict[str, bytes]) -> bytes:
 @lru_cache(maxsize=4)
 def _streets_archive(streets: Streets) -> bytes:
     """Packed once, because the dashboard saves after every change and the streets never change."""
-    members = {f"streets/{name}.bin": getattr(streets, name).astype(kind).tobytes() for name, kind in ARRAYS.items()}
+    other = _street_members(streets.other, OTHER_STREETS) if streets.other else {}
+    return _add(b"", _street_members(streets, STREETS) | other)
+
+
+def _street_members(streets: Streets, stem: str) -> dict[str, bytes]:
+    members = {f"{stem}/{name}.bin": getattr(streets, name).astype(kind).tobytes() for name, kind in ARRAYS.items()}
     if streets.bridges is not None:
-        members[BRIDGES] = streets.bridges.astype("<i8").tobytes()
-    text = {"credit": streets.credit, "names": streets.names, "nearest_joins": streets.nearest_joins}
-    return _add(b"", members | {TUNNELS: streets.in_tunnel.tobytes(), "streets.json": json.dumps(text).encode()})
+        members[f"{stem}/{BRIDGES}"] = streets.bridges.astype("<i8").tobytes()
+    text = {name: getattr(streets, name) for name in _StreetText.model_fields}
+    return members | {f"{stem}/{TUNNELS}": streets.in_tunnel.tobytes(), f"{stem}.json": json.dumps(text).encode()}
 
 
 @lru_cache(maxsize=2)
@@ -205,15 +212,17 @@ def _member(archive: zipfile.ZipFile, name: str) -> bytes:
     return archive.read(name)
 
 
-def _read_streets(archive: zipfile.ZipFile) -> Streets:
-    text = _StreetText.model_validate(files.parse_json(_member(archive, "streets.json")))
+def _read_streets(archive: zipfile.ZipFile, stem: str = STREETS) -> Streets:
+    text = _StreetText.model_validate(files.parse_json(_member(archive, f"{stem}.json")))
     arrays: dict[str, Any] = {
-        name: np.frombuffer(_member(archive, f"streets/{name}.bin"), kind).astype(bool if kind == "u1" else kind[1:])
+        name: np.frombuffer(_member(archive, f"{stem}/{name}.bin"), kind).astype(bool if kind == "u1" else kind[1:])
         for name, kind in ARRAYS.items()
     }
     arrays["points"] = arrays["points"].reshape(-1, 2)
-    if TUNNELS in archive.namelist():
-        arrays["tunnel"] = np.frombuffer(archive.read(TUNNELS), "u1").astype(bool)
-    if BRIDGES in archive.namelist():
-        arrays["bridges"] = np.frombuffer(archive.read(BRIDGES), "<i8").astype(np.int64)
-    return Streets(**arrays, names=tuple(text.names), credit=text.credit, nearest_joins=text.nearest_joins)
+    if f"{stem}/{TUNNELS}" in archive.namelist():
+        arrays["tunnel"] = np.frombuffer(archive.read(f"{stem}/{TUNNELS}"), "u1").astype(bool)
+    if f"{stem}/{BRIDGES}" in archive.namelist():
+        arrays["bridges"] = np.frombuffer(archive.read(f"{stem}/{BRIDGES}"), "<i8").astype(np.int64)
+    if stem == STREETS and f"{OTHER_STREETS}.json" in archive.namelist():
+        arrays["other"] = _read_streets(archive, OTHER_STREETS)
+    return Streets(**arrays | dict(text) | {"names": tuple(text.names), "modes": tuple(text.modes)})

@@ -48,3 +48,11 @@ def test_a_download_shows_the_name_matched(edgesite, monkeypatch, tmp_path):
         for name, value in osm.environment(tmp_path).items():
             monkeypatch.setenv(name, value)
         assert f"Found {FULL_NAME}" in edgesite(f"new --place {PLACE} --out town.edgesite").err
+
+
+def test_a_scenario_on_foot_gives_its_roads_to_cars(edgesite):
+    Path("roads.geojson").write_bytes(column("highway", ["steps", "residential", "motorway"]))
+    assert edgesite("new --streets roads.geojson --out walk.edgesite").code == 0
+    assert edgesite("new --streets walk.edgesite --mode drive --out drive.edgesite").code == 0
+    assert open_input("walk.edgesite").streets.motorway.tolist() == [False, False]
+    assert open_input("drive.edgesite").streets.motorway.tolist() == [False, True]

@@ -28,7 +28,7 @@ __all__ = ["DownloadError", "Servers", "area_km2", "circle", "download_amenities
 
 _Result = TypeVar("_Result")
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
-_RESULT_VERSION = 3
+_RESULT_VERSION = 4
 DEADLINE_SECONDS = 600
 _MAX_DEADLINE_SECONDS = 86_400
 _MAX_NAME_LENGTH = 300
@@ -145,10 +145,9 @@ def _overpass(area: Area, servers: Servers | None) -> dict[str, str]:
 
 
 def _streets(columns: dict[str, Any]) -> Streets:
-    arrays = {
-        name: np.array(values) for name, values in columns.items() if name != "names" and isinstance(values, list)
-    }
-    return Streets(**columns | arrays | {"names": tuple(columns["names"])})
+    lists = {name: values for name, values in columns.items() if isinstance(values, list)}
+    converted = {name: (tuple if name in ("names", "modes") else np.array)(values) for name, values in lists.items()}
+    return Streets(**columns | converted | {"other": columns["other"] and _streets(columns["other"])})
 
 
 def _fetch(

@@ -13,7 +13,7 @@ import threading
 from array import array
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -28,13 +28,13 @@ from engine import limits
 from engine.arrays import Floats, Ints
 from engine.errors import EdgesiteError, InputError
 from engine.geo.areas import Area
+from engine.geo.streets import MODE_PHRASE, MODES
 from engine.readers.osm import amenities, download_cache, download_process
 from engine.readers.osm.download_process import DownloadError, Waits
 from engine.readers.osm.places import best_place
 from engine.readers.osm.replies import Replies
 from engine.readers.osm.ways import Ways, with_margin
 from engine.readers.streets.pieces import NoStreetsError
-from engine.readers.streets.street_tags import MODE_PHRASE
 
 _CONNECT_SECONDS = 15
 _GRACE_SECONDS = 10
@@ -107,7 +107,8 @@ class _Download:
 
     def streets(self) -> Any:
         area, mode = Area(wkt=self.request["area"]), self.request["mode"]
-        ways, ids, positions = Ways(mode), array("q"), array("d")
+        # The query for walkers brings the roads too, but that for cars brings no paths.
+        ways, ids, positions = Ways(MODES if mode == "walk" else [mode]), array("q"), array("d")
         self.report(f"Waiting for streets from {self.host}")
         for reply in _overpass._download_overpass_network(with_margin(area), mode, self.request["filter"]):
             for element in reply["elements"]:
@@ -127,13 +128,12 @@ class _Download:
             return places
 
         try:
-            streets = ways.streets(locate, area, [])
+            streets = ways.streets(mode, locate, area, [])
         except NoStreetsError:
             raise DownloadError(
                 f"OpenStreetMap has no streets {MODE_PHRASE[mode]} in this area. Try a larger or another area."
             ) from None
-        columns = {field.name: getattr(streets, field.name) for field in fields(streets)}
-        return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in columns.items()}
+        return asdict(streets, dict_factory=_as_lists)
 
     def amenities(self) -> Any:
         kinds, shape = self.request["kinds"], Area(wkt=self.request["area"]).shape
@@ -170,6 +170,10 @@ class _Download:
         if isinstance(error, requests.RequestException):
             return f"There is no connection to {self.host}. Check the internet connection, or use a file instead."
         return f"The reply from {self.host} could not be used ({type(error).__name__}: {error!s:.160})."
+
+
+def _as_lists(columns: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in columns}
 
 
 def main(folder: Path) -> None:

@@ -19,8 +19,8 @@ def streets_in_extract(unpacked: bytes, mode: Mode, area: Area | None, notes: li
     """`read_extract`, for a caller that has unpacked the file to see what it is."""
     import osmium
 
-    ways = Ways(mode)
+    ways = Ways()
     with open_extract(unpacked) as extract:
         for way in extract.objects("WAY", osmium.filter.KeyFilter("highway")):
             ways.add(way.id, {tag.k: tag.v for tag in way.tags}, extract.node_ids(way))
-        return ways.streets(extract.locate, area, notes)
+        return ways.streets(mode, extract.locate, area, notes)

@@ -15,7 +15,7 @@ from engine.readers.streets.graphs import streets_from_graph
 
 _KEPT = frozenset(
     {"crs", "x", "y", "lon", "lng", "longitude", "lat", "latitude"}
-    | {"geometry", "name", "highway", "length", "oneway", "tunnel", "bridge", "from"}
+    | {"geometry", "name", "length", "from", *street_tags.WAY_KEYS}
 )
 
 
@@ -79,13 +79,11 @@ def read_graphml(data: bytes, mode: Mode, crs: str | None, area: Area | None, no
     for source, target, directed, tags in reader.edges:
         if missing := [node for node in (source, target) if node not in reader.nodes]:
             faults.append(f"an edge ends at node {missing[0]:.40}, which is not in the file")
-        elif street_tags.is_passable(mode, tags.get("highway")):
+        else:
             # An undirected graph forgets which end came first, and a one-way flag needs to know.
             tags.setdefault("from", source)
             graph.add_edges_from([(source, target, tags)])
             if any_directed and not directed:
                 graph.add_edges_from([(target, source, tags)])
-    if not graph.number_of_edges() and not faults:
-        raise InputError(f"the file has no streets {street_tags.MODE_PHRASE[mode]}.")
     credit = OSM_CREDIT if "osmid" in reader.names.values() else ""
-    return streets_from_graph(graph, crs=crs, credit=credit, area=area, faults=faults, notes=notes)
+    return streets_from_graph(graph, mode, crs=crs, credit=credit, area=area, faults=faults, notes=notes)

@@ -3,19 +3,20 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from engine import limits
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
-from engine.geo.streets import Streets
+from engine.geo.streets import MODES, Mode, Streets
 from engine.readers.streets import street_tags
 from engine.readers.streets.graph_positions import locate
+from engine.readers.streets.modes import networks
 from engine.readers.streets.pieces import DECIMALS, LineAttributes, LinePieces, geodesic_lengths, to_streets
 from engine.readers.tables.bad_rows import some
 
@@ -37,6 +38,7 @@ class _Edge(NamedTuple):
 
 def streets_from_graph(
     graph: Any,
+    mode: Mode = "walk",
     *,
     crs: str | None = None,
     credit: str = "",
@@ -44,34 +46,43 @@ def streets_from_graph(
     faults: Sequence[str] = (),
     notes: list[str] | None = None,
 ) -> Streets:
-    """Every street of every component, in an order that does not depend on how the graph was built.
+    """Every street for `mode`, of every component, in an order that does not depend on how the graph was built.
 
-    Nodes need `x` and `y`, or `lon` and `lat`. Edges may have `geometry`, `name`, `highway`, `tunnel`, `bridge` and
-    `length`, as values or as the text that GraphML holds. `crs` is the system of a graph that does not state its own.
+    Nodes need `x` and `y`, or `lon` and `lat`. Edges may have `geometry`, `name`, `length` and the tags of
+    a way, as values or as the text that GraphML holds. `crs` is the system of a graph that does not state its own.
     An edge that cannot be placed is left out, and listed in `notes` after the `faults` that the caller has met.
     """
     limits.check("The number of nodes", len(graph), limits.NODES)
     limits.check("The number of edges", graph.number_of_edges(), 2 * limits.EDGES)
     faults = list(faults)
     edges = _edges(graph, crs, faults) if graph.number_of_edges() else []
-    if not edges:
-        raise InputError(f"no street can be used: {faults[0]}." if faults else "there are no streets.")
+    ways = [street_tags.as_way(edge.tags) for edge in edges]
+    usable = {each: np.array([not street_tags.barred_by(each, way) for way in ways], bool) for each in MODES}
+    if faults and not usable[mode].any():
+        raise InputError(f"no street can be used: {faults[0]}.")
     if faults and notes is not None:
         notes.append(f"Streets were left out where {some(faults, '; ', most=50)}.")
-    streets = _pair_opposite_edges(edges) if graph.is_directed() else [_oriented_by_flag(edge) for edge in edges]
+
+    def build(kept: Flags, _: list[str]) -> Streets:
+        return to_streets(_pieces(list(compress(edges, kept)), graph.is_directed()), credit, area)
+
+    return networks(usable, mode, build, [])
+
+
+def _pieces(edges: list[_Edge], directed: bool) -> LinePieces:
+    streets = _pair_opposite_edges(edges) if directed else [_oriented_by_flag(edge) for edge in edges]
     kept = [edge for edge, _ in streets]
     attributes = LineAttributes(
         forward=np.ones(len(kept), bool),
         backward=np.array([not oneway for _, oneway in streets]),
-        motorway=np.array([street_tags.is_motorway(edge.tags.get("highway")) for edge in kept]),
+        motorway=np.array([street_tags.is_motor_only(street_tags.as_way(edge.tags)) for edge in kept]),
         tunnel=np.array([street_tags.is_tunnel(edge.tags.get("tunnel")) for edge in kept]),
         bridge=np.array([street_tags.is_bridge(edge.tags.get("bridge")) for edge in kept]),
         names=np.array([street_tags.display_name(edge.tags.get("name")) for edge in kept], object),
     )
     u, v, length, lines, _ = zip(*kept, strict=True)
     sizes = np.array([len(line) for line in lines])
-    pieces = LinePieces(np.concatenate(lines), sizes, np.array(u), np.array(v), np.array(length), attributes)
-    return to_streets(pieces, credit, area)
+    return LinePieces(np.concatenate(lines), sizes, np.array(u), np.array(v), np.array(length), attributes)
 
 
 def _edges(graph: Any, crs: str | None, faults: list[str]) -> list[_Edge]:

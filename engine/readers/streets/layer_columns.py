@@ -4,9 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
+
+from engine.arrays import Flags
 from engine.errors import InputError
-from engine.geo.streets import Mode
+from engine.geo.streets import MODES, Mode
 from engine.readers.choices import Meanings, header_named, tally, translated
 from engine.readers.streets import non_streets, street_tags
 from engine.readers.streets.layer_fields import FIELDS
@@ -19,8 +23,8 @@ _MAX_SUGGESTED = 5
 _MIN_KNOWN_SHARE = 0.9  # the share of its cells that must be known for a column to be taken by guess
 _LEVEL = re.compile(r"[-+]?\d")
 _WORD = re.compile(r"[^\W\d_]{3}")
-
-
+# The US Census Bureau's codes for roads begin with S. The others are rivers, rails, fences, boundaries and the like.
+_CENSUS_OTHER_FEATURE = re.compile(r"[CGHKLPR]\d{4}", re.IGNORECASE)
 _LEVEL_FIELDS = ("level", "end_level")
 _IF_ABSENT = {
     "oneway": "every street is taken as two-way",
@@ -33,12 +37,15 @@ _IF_ABSENT = {
 class Reading:
     """For each field, the column that was taken and what it says of each row: text, or one of the meanings.
 
+    `usable` marks the rows that are streets in each mode.
+
     `suggestions` has the likely columns of each field that was not found. `excluding` has the values, outside the
     road-class column or blank in it, that rule lines out. They can be explained as values of road_class.
     """
 
     columns: dict[str, str | None]
     rows: dict[str, list[str]]
+    usable: dict[Mode, Flags]
     suggestions: dict[str, list[str]]
     excluding: list[str]
 
@@ -52,8 +59,8 @@ def read_columns(
     values = {name: _canonical_meanings(name, values.get(name, {})) for name in FIELDS}
     columns = {name: _column(table, name, named, values[name]) for name in FIELDS}
     from_osm = _holds_highway_tags(table, columns["road_class"])
-    causes = non_streets.exclusions(table, mode, columns["road_class"], from_osm=from_osm)
-    excluding = [cell for row in causes for _, cell in row]
+    exclusions = partial(non_streets.exclusions, table, columns["road_class"], from_osm=from_osm)
+    excluding = [cause[1] for cause in exclusions(mode, ["street"] * len(table.rows), {}) if cause]
     rows, suggestions = {}, {}
     for name, header in columns.items():
         matters = name != "oneway" or mode == "drive"
@@ -66,12 +73,19 @@ def read_columns(
             notes += _missing_column_warning(table, name, suggestions[name])
         if header and name == "level" and name not in named and not from_osm:
             notes.append(f"The level column is {header!r:.60}: lines that cross on different levels are not joined.")
-    non_streets.exclude(table, columns["road_class"], rows["road_class"], causes, values["road_class"], notes)
+    classes = rows["road_class"]
+    causes = {each: exclusions(each, classes, values["road_class"]) for each in MODES}
+    usable = {each: np.array([cause is None for cause in causes[each]], bool) for each in MODES}
+    usable["drive"] &= np.array(rows["oneway"]) != "closed"
+    # That cars keep off paths needs no telling.
+    notes += non_streets.left_out(
+        [cause for cause, kind in zip(causes[mode], classes, strict=True) if kind != "path"], mode
+    )
     if from_osm and "" not in values["road_class"]:
-        notes += _unclassified(table, columns["road_class"] or "", rows["road_class"])
-    if from_osm and columns["oneway"]:
-        _imply_one_way(table, columns, rows["oneway"])
-    return Reading(columns, rows, suggestions, excluding)
+        notes += _unclassified(table, columns["road_class"] or "", usable[mode])
+    if from_osm:
+        _apply_way_tags(table, columns, rows)
+    return Reading(columns, rows, usable, suggestions, excluding)
 
 
 def _read_field(
@@ -98,16 +112,16 @@ def _occurs(value: str, cells: list[str]) -> bool:
 
 def _holds_highway_tags(table: Table, header: str | None) -> bool:
     """Whether the road classes are OpenStreetMap's. Elsewhere a column "HIGHWAY" may hold route numbers."""
-    if not header or not {"highway", "osm"} & set(words(header)):
+    if not header or not {"highway", "osm", "fclass"} & set(words(header)):
         return False
     counts = Counter(filter(None, table.column(header)))
     return 2 * sum(counts[cell] for cell in _meanings("road_class", counts, len(table.rows), {})) > counts.total()
 
 
-def _unclassified(table: Table, header: str, classes: list[str]) -> list[str]:
+def _unclassified(table: Table, header: str, kept: Flags) -> list[str]:
     """The warning about lines that are kept with no highway value. They may be new streets, or ferries."""
-    rows = zip(table.row_numbers, table.column(header), classes, strict=True)
-    if not (blank := [number for number, cell, kind in rows if not cell and kind != "ignore"]):
+    rows = zip(table.row_numbers, table.column(header), kept, strict=True)
+    if not (blank := [number for number, cell, is_kept in rows if is_kept and not cell]):
         return []
     return [
         f"Taken as streets although {header!r:.40} is blank: {numbered('feature', blank)}. "
@@ -115,12 +129,14 @@ def _unclassified(table: Table, header: str, classes: list[str]) -> list[str]:
     ]
 
 
-def _imply_one_way(table: Table, columns: Mapping[str, str | None], directions: list[str]) -> None:
-    """As on OpenStreetMap's ways, a roundabout or motorway is one-way unless it says otherwise."""
-    stated = table.column(columns["oneway"] or "")
-    for row, tags in enumerate(non_streets.way_tags(table, columns["road_class"])):
-        if not stated[row] and street_tags.way_direction(tags) == "forward":
-            directions[row] = "forward"
+def _apply_way_tags(table: Table, columns: Mapping[str, str | None], rows: Mapping[str, list[str]]) -> None:
+    """As on OpenStreetMap's ways, a motor road is a motorway, and roundabouts and motorways are one-way by default."""
+    stated = table.column(columns["oneway"]) if columns["oneway"] else None
+    for row, tags in enumerate(non_streets.way_tags(table, columns["road_class"], from_osm=True)):
+        if tags.get("motorroad") == "yes":
+            rows["road_class"][row] = "motorway"
+        if stated and not stated[row] and street_tags.way_direction(tags) == "forward":
+            rows["oneway"][row] = "forward"
 
 
 def _column(table: Table, name: str, named: Mapping[str, str | None], explained: Mapping[str, str]) -> str | None:
@@ -130,13 +146,13 @@ def _column(table: Table, name: str, named: Mapping[str, str | None], explained:
     if exact := [headers[word] for word in map(key, field.exact.split()) if word in headers]:
         return exact[0]
     likely = [headers[word] for word in field.likely.split() if word in headers]
-    partial = [header for header in table.headers if re.search(field.parts, key(header)) and header not in likely]
-    fitting = (header for header in likely + partial if _fits(name, table.column(header), explained, header in partial))
+    by_part = [header for header in table.headers if re.search(field.parts, key(header)) and header not in likely]
+    fitting = (header for header in likely + by_part if _fits(name, table.column(header), explained, header in by_part))
     return next(fitting, None)
 
 
-def _fits(name: str, cells: list[str], explained: Mapping[str, str], partial: bool) -> bool:
-    """Whether a column's cells bear out the guess from its header, of which perhaps only a `partial` match is known."""
+def _fits(name: str, cells: list[str], explained: Mapping[str, str], by_part: bool) -> bool:
+    """Whether a column's cells bear out the guess from its header, of which perhaps only a part is known."""
     counts = Counter(filter(None, cells))
     if name in _LEVEL_FIELDS:
         # Levels are small numbers and most lines are on the ground, unlike the ranks of a road hierarchy.
@@ -151,7 +167,7 @@ def _fits(name: str, cells: list[str], explained: Mapping[str, str], partial: bo
     if name == "oneway" and not (("both" in found and len(found) > 1) or {"forward", "backward"} <= found):
         return False
     # "SIDEWALK_TYPE" and "BRIDGE_TYPE" describe a part of the street, and call nothing a street.
-    if name == "road_class" and partial and "street" not in found:
+    if name == "road_class" and by_part and "street" not in found:
         return False
     return sum(counts[cell] for cell in meanings) > _MIN_KNOWN_SHARE * counts.total()
 
@@ -206,7 +222,7 @@ def _meanings(name: str, cells: Counter[str], rows: int, explained: Mapping[str,
 
 def _class_by_words(cell: str, known: Mapping[str, str]) -> str | None:
     """The class of a value such as "211-Roads" or "Urban Freeway", unless its words disagree."""
-    if non_streets.marks_non_street(cell):
+    if non_streets.marks_non_street(cell) or _CENSUS_OTHER_FEATURE.fullmatch(cell):
         return "ignore"
     meant = {known[word] for word in non_streets.terms(cell) if word in known} - {"ignore"}
     return meant.pop() if len(meant) == 1 else None

@@ -8,6 +8,10 @@ from engine.readers.tables.headers import composed_of
 
 COMPASS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _YES = ("yes", "y", "true", "t", "1", "oui", "si", "sí", "sim", "ja")
+# The headers and values of one column that marks both bridges and tunnels.
+_STRUCTURE = "structure structuretype structtype roadstructure brunnel"
+_BRIDGES = ("bridge", "footbridge", "viaduct", "overpass", "flyover", "elevated")
+_AT_GRADE = ("none", "ground", "surface", "at_grade", "road", "ford")
 
 
 class Field(NamedTuple):
@@ -65,15 +69,12 @@ FIELDS = {
                 "alley lane s1200 s1400 s1500 s1640 s1730 s1740 s1750 s1780 track_grade1 track_grade2 track_grade3 "
                 "track_grade4 track_grade5"
             ),
-            "path": (
-                *street_tags.NOT_FOR_CARS,
-                *_words("footpath trail walkway sidewalk stairs s1710 s1720 s1820 s1830"),
-            ),
+            "path": (*street_tags.NOT_FOR_CARS, *_words("s1710 s1720 s1820 s1830")),
             "motorway": (*street_tags.MOTORWAYS, *_words("freeway interstate expressway ramp s1100 s1630")),
             "ignore": (
                 *street_tags.NOT_STREETS,
                 *non_streets.NON_STREET_WORDS,
-                *_words("ignore paper r1011 r1051 r1052 l4010 l4020 l4165 h3010 h3013 h3020 p0001 p0002 p0003 p0004"),
+                *("ignore", "paper"),
             ),
         },
         "ordinary streets",
@@ -82,18 +83,21 @@ FIELDS = {
     "tunnel": Field(
         "tunnel",
         "tunnel istunnel tunel túnel",
-        "",
-        {"no": street_tags.NOT_TUNNELS, "yes": (*_YES, "tunnel", "underground", "avalanche_protector", "culvert")},
+        _STRUCTURE,
+        {
+            "no": (*street_tags.NOT_TUNNELS, *_AT_GRADE, *_BRIDGES, "underpass"),
+            "yes": (*_YES, "tunnel", "underground", "avalanche_protector", "culvert"),
+        },
         "above ground",
         "tunnel",
     ),
     "bridge": Field(
         "bridge",
         "bridge isbridge brücke pont puente ponte brug",
-        "",
+        _STRUCTURE,
         {
-            "no": street_tags.NOT_BRIDGES,
-            "yes": (*_YES, *_words("bridge viaduct overpass boardwalk cantilever covered movable trestle aqueduct")),
+            "no": (*street_tags.NOT_BRIDGES, *_AT_GRADE, "tunnel", "underpass"),
+            "yes": (*_YES, *_BRIDGES, *_words("boardwalk cantilever covered movable trestle aqueduct suspension")),
         },
         "on the ground",
         "bridge",

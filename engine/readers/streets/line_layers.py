@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from engine.arrays import Ints
+from engine.arrays import Flags, Ints
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.components import main_share
@@ -19,9 +19,9 @@ from engine.readers.streets import plausibility
 from engine.readers.streets.junctions import LOOSE_END_METRES, split_at_junctions
 from engine.readers.streets.layer_columns import Reading, read_columns
 from engine.readers.streets.layer_fields import COMPASS
+from engine.readers.streets.modes import networks
 from engine.readers.streets.non_streets import with_other_tags
 from engine.readers.streets.pieces import DECIMALS, LineAttributes, to_streets
-from engine.readers.streets.street_tags import MODE_PHRASE
 from engine.readers.tables.cells import listed
 from engine.readers.tables.headers import key
 from engine.readers.vector.raw import RawLayer
@@ -82,19 +82,17 @@ def streets_of_layers(
     """The network that a file's lines make, under the rules in their columns."""
     layer = chosen_lines(layers, answers.where, notes)
     reading = read_columns(layer.table, mode, answers.columns, answers.values, notes)
-    barred = ("ignore",) if mode == "walk" else ("ignore", "path")
-    usable = ~np.isin(reading.rows["road_class"], barred)
-    if mode == "drive":
-        usable &= ~np.isin(reading.rows["oneway"], ["closed"])
-    usable &= plausibility.plausible_lines(layer.shapes, layer.table.row_numbers, notes)
-    if not usable.any():
-        raise InputError(f"the file has no streets {MODE_PHRASE[mode]}.")
-    lines, row = shapely.get_parts(np.where(usable, layer.shapes, np.array(None)), return_index=True)
-    drawn = ~shapely.is_empty(lines)
-    lines, row = lines[drawn], row[drawn]
-    kept, attributes = _deduplicate(lines, _attributes(reading, lines, row))
+    plausible = plausibility.plausible_lines(layer.shapes, layer.table.row_numbers, notes)
     credit = OSM_CREDIT if "osmid" in map(key, layer.table.headers) else ""
-    return _build_network(lines[kept], attributes, _levels(reading)[row[kept]], credit, area, notes)
+
+    def build(usable: Flags, notes: list[str]) -> Streets:
+        lines, row = shapely.get_parts(np.where(usable, layer.shapes, np.array(None)), return_index=True)
+        drawn = ~shapely.is_empty(lines)
+        lines, row = lines[drawn], row[drawn]
+        kept, attributes = _deduplicate(lines, _attributes(reading, lines, row))
+        return _build_network(lines[kept], attributes, _levels(reading)[row[kept]], credit, area, notes)
+
+    return networks({each: usable & plausible for each, usable in reading.usable.items()}, mode, build, notes)
 
 
 def _levels(reading: Reading) -> Ints:
@@ -128,6 +126,7 @@ def _deduplicate(lines: Any, attributes: LineAttributes) -> tuple[Ints, LineAttr
     """The indices and traits of the distinct lines: an export of a directed graph draws two-way streets twice."""
     points = shapely.get_coordinates(lines).round(DECIMALS)
     forward, backward = attributes.forward.copy(), attributes.backward.copy()
+    bridge = attributes.bridge.copy()
     found: dict[bytes, int] = {}
     for number, line in enumerate(np.split(points, np.cumsum(shapely.get_num_coordinates(lines))[:-1])):
         is_reversed = line[::-1].tobytes() in found
@@ -135,8 +134,9 @@ def _deduplicate(lines: Any, attributes: LineAttributes) -> tuple[Ints, LineAttr
         along, against = (backward, forward) if is_reversed else (forward, backward)
         along[first] |= attributes.forward[number]
         against[first] |= attributes.backward[number]
+        bridge[first] |= attributes.bridge[number]
     kept = np.array(list(found.values()))
-    return kept, attributes._replace(forward=forward, backward=backward).take(kept)
+    return kept, attributes._replace(forward=forward, backward=backward, bridge=bridge).take(kept)
 
 
 def _build_network(

@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
-from engine.geo.streets import Mode
-from engine.readers.choices import MAX_VALUES_LISTED, translated
+from engine.geo.streets import MODE_PHRASE, Mode
+from engine.readers.choices import MAX_VALUES_LISTED, folded
 from engine.readers.streets import street_tags
 from engine.readers.tables.cells import Table
 from engine.readers.tables.headers import composed_of, key, words
@@ -25,7 +25,6 @@ _CLASSIFYING = composed_of("type class category kind status state lifecycle", _A
 # GDAL's OpenStreetMap driver gives most tags in one column, as "key"=>"value" pairs.
 _OTHER_TAGS = "other_tags"
 _TAG = re.compile(r'"([\w:]+)"=>"((?:[^"\\]|\\.)*)"')
-_WAY_KEYS = (*street_tags.USAGE_KEYS, "oneway", "junction", "tunnel", "bridge", "layer")
 _SHAPEFILE_NAME_LENGTH = 10
 # Columns that show a line to be some other feature of OpenStreetMap's, and not a street that a planner has drawn in.
 _OTHER_FEATURE = re.compile(
@@ -33,6 +32,11 @@ _OTHER_FEATURE = re.compile(
     r"|boundary|natural|building|landuse|leisure",
     re.IGNORECASE,
 )
+
+# The highway tag that stands for each meaning of a road class.
+_HIGHWAYS = {"street": "road", "path": "path", "motorway": "motorway", "ignore": "no"}
+# These tags mean the same in any layer. Elsewhere a column such as "ACCESS" does not mean what it does on a way.
+_PLAIN_KEYS = ("route", "railway", *street_tags.OUT_OF_USE)
 
 # The header and the value that rule a line out.
 Cause = tuple[str, str]
@@ -43,71 +47,65 @@ def with_other_tags(table: Table) -> Table:
     if _OTHER_TAGS not in table.headers:
         return table
     tags = [dict(_TAG.findall(cell)) for cell in table.column(_OTHER_TAGS)]
-    added = [name for name in _WAY_KEYS if name not in table.headers and any(name in row for row in tags)]
+    added = [name for name in street_tags.WAY_KEYS if name not in table.headers and any(name in row for row in tags)]
     rows = tuple((*row, *(own.get(name, "") for name in added)) for row, own in zip(table.rows, tags, strict=True))
     return replace(table, headers=(*table.headers, *added), rows=rows)
 
 
-def way_tags(table: Table, class_header: str | None) -> Iterator[dict[str, str]]:
+def way_tags(table: Table, class_header: str | None, *, from_osm: bool) -> list[dict[str, str]]:
     """Each row's OpenStreetMap tags, from the columns that are named as their keys."""
-    keys = {name[:length]: name for name in _WAY_KEYS for length in (None, _SHAPEFILE_NAME_LENGTH)}
+    names = street_tags.WAY_KEYS if from_osm else _PLAIN_KEYS
+    keys = {name[:length]: name for name in names for length in (None, _SHAPEFILE_NAME_LENGTH)}
     columns = {keys[header.lower()]: at for at, header in enumerate(table.headers) if header.lower() in keys}
-    if class_header:
+    if class_header and from_osm:
         columns["highway"] = table.headers.index(class_header)
-    for row in table.rows:
-        yield {name: ";".join(street_tags.values(row[at])).lower() for name, at in columns.items() if row[at]}
+    return [street_tags.as_way({name: row[at] for name, at in columns.items() if row[at]}) for row in table.rows]
 
 
-def exclusions(table: Table, mode: Mode, class_header: str | None, *, from_osm: bool) -> list[list[Cause]]:
-    """What rules each line out, apart from a stated road class.
+def exclusions(
+    table: Table, header: str | None, mode: Mode, classes: list[str], explained: Mapping[str, str], *, from_osm: bool
+) -> list[Cause | None]:
+    """What rules each line out in this mode. `classes` are the meanings of the cells under `header`.
 
-    In a layer `from_osm` the rules for ways apply: access tags count, and only a highway is a street.
+    In a layer `from_osm` only a highway is a street. A value that the planner has `explained` rules a line out
+    only if its meaning does.
     """
-    causes: list[list[Cause]] = [[] for _ in table.rows]
-    others = [at for at, header in enumerate(table.headers) if _OTHER_FEATURE.fullmatch(header)]
-    for row, cells, tags in zip(causes, table.rows, way_tags(table, class_header), strict=True):
-        if name := street_tags.out_of_use_by(tags) or (from_osm and street_tags.closed_by(mode, tags)):
-            row.append((name, tags[name]))
-        elif from_osm and class_header and "highway" not in tags and any(cells[at] for at in others):
-            row.append((class_header, ""))
+    others = [at for at, name in enumerate(table.headers) if _OTHER_FEATURE.fullmatch(name)]
+    statuses = {
+        at: name for at, name in enumerate(table.headers) if name != header and _CLASSIFYING.fullmatch(key(name))
+    }
+    stated = table.column(header) if header else [""] * len(classes)
     is_excluded = cache(marks_non_street)
-    for header in table.headers:
-        if header != class_header and _CLASSIFYING.fullmatch(key(header)):
-            for row, cell in zip(causes, table.column(header), strict=True):
-                if is_excluded(cell):
-                    row.append((header, cell))
-    return causes
+    meanings = {folded(cell): _HIGHWAYS[meaning] for cell, meaning in explained.items()}
+
+    def cause_of(cells: tuple[str, ...], tags: dict[str, str], cell: str, kind: str) -> Cause | None:
+        causes = [(name, cells[at]) for at, name in statuses.items() if is_excluded(cells[at])]
+        if kind != "street" or not from_osm or folded(cell) in meanings:
+            tags["highway"] = _HIGHWAYS[kind]
+        while (name := street_tags.barred_by(mode, tags)) and name != "highway":
+            causes.insert(0, (name, tags.pop(name)))
+        if name:
+            return header or "", cell
+        if from_osm and not (cell or causes) and any(cells[at] for at in others):
+            causes.append((header or "", ""))
+        ways = {cause: {"highway": meanings.get(folded(cause[1]), "no")} for cause in causes}
+        return next((cause for cause in causes if street_tags.barred_by(mode, ways[cause])), None)
+
+    return list(map(cause_of, table.rows, way_tags(table, header, from_osm=from_osm), stated, classes))
 
 
-def exclude(
-    table: Table,
-    header: str | None,
-    classes: list[str],
-    causes: list[list[Cause]],
-    explained: Mapping[str, str],
-    notes: list[str],
-) -> None:
-    """Set the class of each line that is ruled out to "ignore", unless the planner has explained the cause."""
-    counts: Counter[Cause] = Counter()
-    stated = table.column(header) if header else []
-    for row, others in enumerate(causes):
-        for cause in [(header, stated[row])] if header and classes[row] == "ignore" else others:
-            (meaning,) = translated([cause[1]], explained)
-            if meaning in (cause[1], "ignore"):
-                classes[row] = "ignore"
-                counts[cause] += 1
-                break
-            if classes[row] == "street":
-                classes[row] = meaning
-    if counts:
-        parts = [
-            f"{column!r:.40} is {f'{cell!r:.40}' if cell else 'blank'} ({count:,})"
-            for (column, cell), count in counts.most_common(MAX_VALUES_LISTED)
-        ]
-        notes.append(
-            f"Left out as not public streets ({counts.total():,}): {', '.join(parts)}. "
-            "You can keep them by saying that the value means street, under road_class."
-        )
+def left_out(causes: list[Cause | None], mode: Mode) -> list[str]:
+    """The warning about the lines that are ruled out."""
+    if not (counts := Counter(filter(None, causes))):
+        return []
+    parts = [
+        f"{column!r:.40} is {f'{cell!r:.40}' if cell else 'blank'} ({count:,})"
+        for (column, cell), count in counts.most_common(MAX_VALUES_LISTED)
+    ]
+    return [
+        f"Left out as not public streets {MODE_PHRASE[mode]} ({counts.total():,}): {', '.join(parts)}. "
+        "You can keep them by saying that the value means street, under road_class."
+    ]
 
 
 def terms(value: str) -> set[str]:

@@ -11,14 +11,17 @@ from engine.geo.streets import Mode
 Direction = Literal["forward", "backward", "both"]
 
 OUT_OF_USE = ("abandoned", "demolished", "destroyed", "dismantled", "disused", "razed", "removed")
+# Ways that take climbing or skis, and lanes that only stop a vehicle.
+_IMPASSABLE = ("emergency_bay", "escape", "ladder", "piste", "scramble", "ski", "snowmobile", "via_ferrata")
 NOT_STREETS = (
     *OUT_OF_USE,
+    *_IMPASSABLE,
     *("bus_guideway", "bus_stop", "construction", "ferry", "no", "planned", "platform", "proposed", "raceway"),
     *("rest_area", "services"),
 )
 NOT_FOR_CARS = (
-    *("bridleway", "busway", "corridor", "cycleway", "elevator", "escalator", "footway", "path", "pedestrian"),
-    *("steps", "via_ferrata"),
+    *("bridleway", "busway", "corridor", "crossing", "cycleway", "elevator", "escalator", "footpath", "footway"),
+    *("path", "pedestrian", "sidewalk", "stairs", "steps", "traffic_island", "trail", "walkway"),
 )
 MOTORWAYS = ("motorway", "motorway_link")
 
@@ -26,17 +29,22 @@ MOTORWAYS = ("motorway", "motorway_link")
 # live on them, and so do cycleways and the rims of squares, which are the only link across many a park and centre.
 _BARRED_CLASSES: dict[Mode, tuple[str, ...]] = {
     "walk": NOT_STREETS,
-    "drive": (*NOT_STREETS, *NOT_FOR_CARS, "service", "track"),
+    "drive": (*NOT_STREETS, *NOT_FOR_CARS, "service", "track", *(f"track_grade{grade}" for grade in "12345")),
 }
+_CLIMBS = ("alpine_hiking", "demanding_alpine_hiking", "difficult_alpine_hiking")
 _NOT_THROUGH_ROADS = ("alley", "driveway", "emergency_access", "parking", "parking_aisle")
 # From the most specific key to the least.
 _ACCESS_KEYS: dict[Mode, tuple[str, ...]] = {
     "walk": ("foot", "access"),
     "drive": ("motorcar", "motor_vehicle", "vehicle", "access"),
 }
-# The keys that `out_of_use_by` and `closed_by` read.
-USAGE_KEYS = ("route", "railway", *OUT_OF_USE, "service", "foot", *_ACCESS_KEYS["drive"])
+# The keys, beside "highway", that `barred_by` reads.
+USAGE_KEYS = (
+    *("route", "railway", *OUT_OF_USE, "service", "area", "motorroad", "sac_scale", "foot"),
+    *_ACCESS_KEYS["drive"],
+)
 _ONEWAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
+WAY_KEYS = ("highway", *USAGE_KEYS, "oneway", "junction", "tunnel", "bridge", "layer")
 # "use_sidepath" sends walkers to the pavement of the same street.
 _OPEN = frozenset(
     {"yes", "designated", "official", "permissive", "public", "destination", "customers", "discouraged", "use_sidepath"}
@@ -48,7 +56,6 @@ _CLOSED = frozenset(
 NOT_BRIDGES = ("", "no", "n", "false", "f", "0", "0.0", "none", "non", "nein", "não", "low_water_crossing")
 # A passage through a building is at street level, with doors on it.
 NOT_TUNNELS = ("no", "n", "false", "f", "0", "0.0", "building_passage", "passage", "covered")
-MODE_PHRASE: dict[Mode, str] = {"walk": "to walk on", "drive": "to drive on"}
 
 # F, T and B are Geofabrik's and HERE's codes; FT and TF are Esri's.
 DIRECTIONS: dict[Direction, tuple[str, ...]] = {
@@ -78,8 +85,10 @@ def display_name(tag: Any) -> str:
     return _BLANKS.sub(" ", " / ".join(values(tag))).strip()[:_MAX_NAME_LENGTH]
 
 
-def is_motorway(highway: Any) -> bool:
-    return any(value in MOTORWAYS for value in values(highway))
+def as_way(tags: Mapping[str, Any]) -> dict[str, str]:
+    """The tags of a graph's edge or a layer's row as a way's, with ";" between the values of merged ways."""
+    joined = {key: ";".join(values(tags[key])).lower() for key in WAY_KEYS if key in tags}
+    return {key: value for key, value in joined.items() if value}
 
 
 def direction(oneway: Any) -> Direction | None:
@@ -98,7 +107,11 @@ def is_bridge(bridge: Any) -> bool:
 
 def is_motor_only(tags: Mapping[str, str]) -> bool:
     """Whether a way is a motorway, or a road under a motorway's rules."""
-    return tags.get("highway") in MOTORWAYS or tags.get("motorroad") == "yes"
+    return _has(tags, "highway", MOTORWAYS) or _has(tags, "motorroad", ("yes",))
+
+
+def _has(tags: Mapping[str, str], key: str, among: tuple[str, ...]) -> bool:
+    return key in tags and any(value in among for value in tags[key].split(";"))
 
 
 def way_direction(tags: Mapping[str, str]) -> Direction:
@@ -110,15 +123,19 @@ def way_direction(tags: Mapping[str, str]) -> Direction:
     return "forward" if implied else "both"
 
 
-def out_of_use_by(tags: Mapping[str, str]) -> str | None:
-    """The key, if any, that marks a way as a ferry route or as gone. Beside a railway tag it may mean the railway."""
-    if tags.get("route") == "ferry":
-        return "route"
-    return None if "railway" in tags else next((key for key in OUT_OF_USE if tags.get(key) == "yes"), None)
-
-
-def closed_by(mode: Mode, tags: Mapping[str, str]) -> str | None:
-    """The key, if any, that closes a way to the public. The most specific access key with a known value decides."""
+def barred_by(mode: Mode, tags: Mapping[str, str]) -> str | None:
+    """The key, if any, that keeps the public off a way in this mode. Streets from every source pass this one rule."""
+    # Beside a railway tag, "disused" may mean the railway.
+    barring: dict[str, tuple[str, ...]] = {} if "railway" in tags else dict.fromkeys(OUT_OF_USE, ("yes",))
+    barring |= {"route": ("ferry",), "highway": _BARRED_CLASSES[mode], "sac_scale": _CLIMBS}
+    if mode == "drive":
+        barring |= {"area": ("yes",), "service": _NOT_THROUGH_ROADS}
+    if found := next((key for key in barring if key in tags and _has(tags, key, barring[key])), None):
+        return found
+    # A motorway's class implies foot=no, which is more specific than its access=yes.
+    if mode == "walk" and is_motor_only(tags) and not _access_values(tags.get("foot", "")) & _OPEN:
+        return "highway" if _has(tags, "highway", MOTORWAYS) else "motorroad"
+    # The most specific access key with a known value decides.
     for key in _ACCESS_KEYS[mode]:
         if key in tags and (stated := _access_values(tags[key])):
             return None if stated & _OPEN else key
@@ -129,25 +146,6 @@ def _access_values(tag: str) -> set[str]:
     return {value.strip().lower() for value in tag.split(";")} & (_OPEN | _CLOSED)
 
 
-def allows(mode: Mode, tags: Mapping[str, str]) -> bool:
-    """Whether the public can use an OpenStreetMap way in this mode."""
-    if "highway" not in tags or tags["highway"] in _BARRED_CLASSES[mode] or out_of_use_by(tags):
-        return False
-    if mode == "drive" and (tags.get("area") == "yes" or tags.get("service") in _NOT_THROUGH_ROADS):
-        return False
-    if mode == "walk" and is_motor_only(tags):
-        # A motorway's class implies foot=no, which is more specific than its access=yes.
-        return bool(_access_values(tags.get("foot", "")) & _OPEN)
-    return not closed_by(mode, tags)
-
-
-def is_passable(mode: Mode, highway: Any) -> bool:
-    """A milder test than `allows`, for a network that someone has already chosen: only the impossible is left out."""
-    barred = NOT_STREETS if mode == "walk" else (*NOT_STREETS, *NOT_FOR_CARS)
-    kinds = values(highway)
-    return not kinds or any(kind not in barred for kind in kinds)
-
-
 def overpass_filter(mode: Mode) -> str:
-    """The classes of way that `allows` may accept, in the Overpass query language."""
+    """The classes of way that `barred_by` may accept, in the Overpass query language."""
     return f'["highway"]["highway"!~"^({"|".join(_BARRED_CLASSES[mode])})$"]'

@@ -114,6 +114,11 @@ def test_an_area_keeps_the_streets_that_touch_it_as_far_as_their_next_junction()
         ("walk", "highway=pedestrian area=yes", True),
         ("walk", "highway=cycleway vehicle=no", True),
         ("walk", "foot=use_sidepath", True),
+        ("walk", "highway=via_ferrata", False),
+        ("walk", "highway=ladder", False),
+        ("walk", "highway=path sac_scale=alpine_hiking", False),
+        ("walk", "highway=path sac_scale=hiking", True),
+        ("drive", "highway=ladder", False),
         ("drive", "access=no bus=yes", False),
         ("drive", "vehicle=no", False),
         ("drive", "motor_vehicle=agricultural;forestry", False),
@@ -216,7 +221,7 @@ def test_a_pbf_is_refused_when_cut_damaged_or_too_large(pbf, monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "mode", "count"),
-    [("monaco.osm.pbf", "drive", 1782), ("waterloo.osm", "walk", 421), ("west-oakland.osm.bz2", "walk", 63)],
+    [("monaco.osm.pbf", "drive", 1780), ("waterloo.osm", "walk", 421), ("west-oakland.osm.bz2", "walk", 63)],
 )
 def test_real_extracts(shared, name, mode, count):
     assert len(read_extract((shared / "real" / "osm" / name).read_bytes(), mode)) == count

@@ -49,7 +49,8 @@ def test_lists_of_tags_are_joined():
             ("a", "b", {"name": ["Low", "High"], "highway": ["primary", "motorway_link"]}),
             ("b", "c", {"name": """['Quay', "St John's"]""", "highway": "trunk"}),
             ("d", "e", {"name": float("nan"), "highway": "motorway"}),
-        )
+        ),
+        "drive",
     )
     assert streets.names == ("High / Low", "Quay / St John's", "")
     assert streets.motorway.tolist() == [True, False, True]

@@ -92,7 +92,8 @@ def test_road_classes_can_be_explained():
     meanings = {"1": "motorway", "2": "street", "3": "path", "4": "ignore", "9": "path"}
     answers = {"columns": {"road_class": "KLASSE"}, "values": {"road_class": meanings}}
     streets, notes = read(data, "walk", **answers)
-    assert streets.motorway.tolist() == [True, False, False]
+    assert streets.motorway.tolist() == [False, False]
+    assert streets.for_mode("drive").motorway.tolist() == [True, False]
     assert "No street has '9'" in notes
     assert len(read(data, "drive", **answers)[0]) == 2
 
@@ -223,6 +224,10 @@ ROAD = {"highway": "residential"}
         ({"OSM_TYPE": "residential"}, {"OSM_TYPE": "bus_guideway"}, "'OSM_TYPE' is 'bus_guideway'"),
         ({"obj_type": "211-Roads"}, {"obj_type": "212-Railways"}, "'obj_type' is '212-Railways'"),
         ({"MTFCC": "S1400"}, {"MTFCC": "R1011"}, "'MTFCC' is 'R1011'"),
+        ({"MTFCC": "S1400"}, {"MTFCC": "L4110"}, "'MTFCC' is 'L4110'"),
+        ({"MTFCC": "S1400"}, {"MTFCC": "S1100"}, "'MTFCC' is 'S1100'"),
+        (ROAD, {"highway": "motorway"}, "'highway' is 'motorway'"),
+        (ROAD, {"highway": "trunk", "motorroad": "yes"}, "'motorroad' is 'yes'"),
         ({"FEATTYP": "Gemeindestraße"}, {"FEATTYP": "Ferry Route"}, "'FEATTYP' is 'Ferry Route'"),
         ({"class": "local", "RD_STATUS": "Open"}, {"class": "local", "RD_STATUS": "Demolished"}, "'RD_STATUS' is"),
     ],
@@ -230,7 +235,7 @@ ROAD = {"highway": "residential"}
 def test_lines_that_are_no_streets_are_left_out_and_it_is_said(street, other, told):
     streets, notes = read(layer(street, street, other), "walk")
     assert len(streets) == 2
-    assert f"not public streets (1): {told}" in notes
+    assert f"not public streets to walk on (1): {told}" in notes
 
 
 @pytest.mark.parametrize(
@@ -315,6 +320,16 @@ def test_levels_at_each_end():
 def test_the_ranks_of_a_hierarchy_are_no_levels():
     rows = {"level": 1}, {"level": 1}, {"level": 2}
     assert main_share(read(layer(*rows, lines=[*GROUND, [SOUTH, MIDDLE, NORTH]]), "walk")[0], "walk") == 1
+
+
+@pytest.mark.parametrize(
+    ("header", "bridge", "ground"),
+    [("bridge", "yes", None), ("BRIDGE", "T", "F"), ("is_bridge", 1, 0), ("STRUCTURE", "Viaduct", "At grade")],
+)
+def test_a_marked_bridge_is_kept_as_one(header, bridge, ground):
+    streets, _ = read(column(header, [ground, bridge, ground]), "walk")
+    assert streets.points[streets.bridges] == pytest.approx(np.array([at(100, 0)]), abs=1e-7)
+    assert streets.inhabited.all()
 
 
 def test_joining_at_crossings_passes_a_marked_bridge():

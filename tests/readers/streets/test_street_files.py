@@ -213,12 +213,12 @@ def test_a_mutated_extract_gives_sites_or_is_refused(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "centre"),
-    [("antakya_osmnx2.1.0.graphml", (36.16, 36.2)), ("arequipa_2017_utm.graphml", (-71.53, -16.4))],
+    ("name", "centre", "barred"),
+    [("antakya_osmnx2.1.0.graphml", (36.16, 36.2), 13), ("arequipa_2017_utm.graphml", (-71.53, -16.4), 1)],
 )
-def test_real_graphml(shared, name, centre):
+def test_real_graphml(shared, name, centre, barred):
     data = (shared / "real" / "graphml" / name).read_bytes()
     streets = read_streets(name, data)
-    assert (2 - streets.oneway).sum() == data.count(b"<edge ")
+    assert (2 - streets.oneway).sum() == data.count(b"<edge ") - barred
     assert streets.nodes.mean(axis=0) == pytest.approx(centre, abs=0.02)
     assert not any(name == "nan" or name.startswith("[") for name in streets.names)
