@@ -1,9 +1,8 @@
 """The questions that a planner may ask. All but one are a set of weights and rules, so settings tell which it is."""
 
-from engine.model.settings import Settings
-from engine.output.formatting import LEAST_COST, MOST_SERVED, same_proportions
-from engine.scenario.remarks import ignores_places
-from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
+from engine.model.settings import BALANCED, LEAST_COST, MOST_SERVED, Settings
+from engine.output.formatting import same_proportions
+from engine.scenario.scenario import ScenarioData
 
 BALANCE, STANDARD, MOST = "Balance the four aims", "Meet a standard at least cost", "Do the most with what we have"
 QUESTIONS = (BALANCE, STANDARD, MOST)
@@ -27,12 +26,11 @@ def preset(question: str, scenario: ScenarioData, before: Settings | None = None
     """The scenario's settings, turned to this question. `before` is how it was last asked, if it has been.
 
     Where people are sent, and the sites that must open or stay closed, belong to the town and not to the question.
-    But until the planner says where, a question about serving people sends them to sites with room for them.
     """
     now, shown = scenario.settings.rules, scenario.current
     trip = default_trip(scenario) if now.max_trip is None else now.max_trip
     rules = now.replace(min_open=None, max_open=None, budget=None, max_trip=None, min_served=None)
-    weights = {BALANCE: Settings().weights, STANDARD: LEAST_COST, MOST: MOST_SERVED}[question]
+    weights = {BALANCE: BALANCED, STANDARD: LEAST_COST, MOST: MOST_SERVED}[question]
     if before:
         weights = before.weights
         rules = before.rules.replace(assignment=now.assignment, required=now.required, excluded=now.excluded)
@@ -43,6 +41,7 @@ def preset(question: str, scenario: ScenarioData, before: Settings | None = None
     elif question == MOST:
         sites = now.max_open or (len(shown.plan.open_sites) if shown and now.budget is None else None)
         rules = rules.replace(max_trip=trip, max_open=sites, budget=now.budget)
-    if question != BALANCE and ignores_places(scenario) and scenario.algorithm in ASSIGNING_ALGORITHMS:
-        rules = rules.replace(assignment="assigned")
-    return scenario.settings.replace(weights=weights, rules=rules)
+    limits = {name: value for name, value in rules if value != getattr(now, name)}
+    return scenario.ask(
+        weights=weights, serve_most=before.serve_most if before else question == BALANCE, **limits
+    ).settings

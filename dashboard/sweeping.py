@@ -32,7 +32,7 @@ def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> N
 
     def ready_to_show(plan: Plan) -> NamedPlan:
         if id(plan) not in named:
-            name = preset_name(plan.settings.weights) or formatting.weights(plan.settings)
+            name = preset_name(plan.settings) or formatting.weights(plan.settings)
             named[id(plan)] = scenario.named(name, plan)
             overview_in(scenario, named[id(plan)])
         return named[id(plan)]

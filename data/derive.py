@@ -27,8 +27,8 @@ from engine.geo.demand import Centre, Population
 from engine.geo.hazards import Hazard
 from engine.geo.site_generator import generate_sites
 from engine.geo.streets import OSM_CREDIT, Streets
+from engine.model.settings import LEAST_COST
 from engine.model.zones import outcome_of
-from engine.output.formatting import LEAST_COST
 from engine.output.stored_plans import stored_plan_bytes, stored_presets_bytes
 from engine.readers.osm.extract import read_extract
 from engine.readers.streets.graphs import streets_from_graph

@@ -10,7 +10,8 @@ from dashboard.controls import escape, rules
 from dashboard.session import Session
 from engine.model.settings import Weights
 from engine.output import formatting
-from engine.scenario.presets import PRESETS, preset_name
+from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
+from engine.scenario.scenario import ASSIGNING_ALGORITHMS
 
 WEIGHT_HELP = (
     "How much short trips matter. More of it opens more sites.",
@@ -39,7 +40,7 @@ def plan_name(session: Session) -> str:
     weights, limits = plan.settings.weights, plan.settings.rules
     within = "" if limits.max_trip is None else f" within {units.trip_words(limits.max_trip)}"
     names = {
-        questions.BALANCE: preset_name(weights) or f"Weights {', '.join(f'{weight:g}' for weight in weights)}",
+        questions.BALANCE: preset_name(plan.settings) or f"Weights {', '.join(f'{weight:g}' for weight in weights)}",
         questions.STANDARD: f"{100 * (limits.min_served or 0):.10g}%{within}",
         questions.MOST: f"Most with {formatting.counted(len(plan.open_sites), 'site')}",
     }
@@ -86,8 +87,6 @@ def _weights(session: Session, *, presets: bool) -> None:
         return (0, 0, 0, 0) if session.desk.no_weights else session.scenario.settings.weights
 
     def take(new: Any) -> None:
-        if tuple(new) == shown():
-            return  # a widget catching up with another question's weights, and no act of the planner's
         balancing = asked(session) == questions.BALANCE
         session.desk.no_weights = not any(new)
         if any(new):
@@ -96,16 +95,25 @@ def _weights(session: Session, *, presets: bool) -> None:
 
     def move(at: int, value: float) -> None:
         session.desk.slid = at
-        take([value if index == at else weight for index, weight in enumerate(shown())])
+        if value != shown()[at]:  # or else the widget is catching up with another question's weights
+            take([value if index == at else weight for index, weight in enumerate(shown())])
 
     def pick(name: str | None) -> None:
-        take(new := PRESETS.get(name or "", shown()))
-        session.desk.slid = new.index(max(new))
+        if name == PEOPLE_FIRST:
+            session.desk.no_weights = False
+            session.ask(serve_most=True, min_served=None)
+        elif name and name != picked():
+            take(new := PRESETS[name])
+            session.desk.slid = new.index(max(new))
+
+    def picked() -> str | None:
+        return None if session.desk.no_weights else preset_name(session.scenario.settings)
 
     if presets:
-        help = "Ready-made weights. Only the proportions between the four count."
-        look = {"options": list(PRESETS), "label_visibility": "collapsed"}
-        widgets.bound(st.pills, "What matters most?", preset_name(shown()), pick, help, **look)
+        help = "People first serves all who can be served, then balances the rest. The others are ready-made weights."
+        first = [PEOPLE_FIRST] if session.scenario.algorithm in ASSIGNING_ALGORITHMS else []
+        look = {"options": [*first, *PRESETS], "label_visibility": "collapsed"}
+        widgets.bound(st.pills, "What matters most?", picked(), pick, help, **look)
     for at, (name, weight) in enumerate(zip(formatting.OBJECTIVE_NAMES, shown(), strict=True)):
         limits = {"min_value": 0.0, "max_value": max(10.0, weight), "step": 0.5, "format": "%g"}
         widgets.bound(st.slider, name, float(weight), partial(move, at), WEIGHT_HELP[at], **limits)

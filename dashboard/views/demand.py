@@ -14,6 +14,7 @@ from engine.geo.areas import Area
 from engine.geo.components import on_main_component
 from engine.geo.demand import AreaEdit, Centre, first_centre
 from engine.geo.hazards import share_inside
+from engine.model.settings import MOST_SERVED
 from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.phrases import in_hours, whole
@@ -69,8 +70,9 @@ def _warnings(session: Session) -> None:
         widgets.note(" ".join(problems), "warning")
     if demand.from_hazard and scenario.inputs.hazards and any(each.strength for each in demand.centres):
         widgets.note("A centre of demand still pulls, so more of those who leave start near it. You can remove it.")
-    if scenario.falls_short and scenario.settings != scenario.serving_most().settings:
-        help = "Give all the weight to people served, assign them to sites with room, and ask for no set share."
+    serves_most = scenario.settings.serve_most or scenario.settings.weights == MOST_SERVED
+    if scenario.falls_short and not (serves_most and scenario.settings.rules.assignment == "assigned"):
+        help = "Put people served before the weights, assign them to sites with room, and ask for no set share."
         widgets.button("Serve as many as can be served", lambda: session.update(session.scenario.serving_most()), help)
 
 

@@ -15,7 +15,7 @@ from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.readers.choices import rows_where
 from engine.readers.tables.cells import Table
-from engine.scenario import operations, remarks
+from engine.scenario import operations
 
 NEXT_STATUS = {"candidate": "required", "required": "excluded", "excluded": "candidate"}
 # No column has a range, since the grid would put a cell back without a word. `_revised` says what is wrong.
@@ -50,7 +50,6 @@ def show() -> None:
             _all_sites(session)
     with preview:
         site_sources.ask_before_replacing(session)
-        _offer_to_assign(session)
     excluded = scenario.ruled_out | {at for at, site in enumerate(sites) if site.status == "excluded"}
     widgets.metrics(
         {
@@ -82,14 +81,6 @@ def show() -> None:
             city_layers.candidates_layer(sites, scenario.findings),
         )
         maps.show(city_layers.spec_of(scenario.streets, *layers), _tool(session, tool))
-
-
-def _offer_to_assign(session: Session) -> None:
-    if remarks.ignores_places(session.scenario):
-        with st.container(horizontal=True, vertical_alignment="center", key="advice"):
-            widgets.note("These sites have places, and people go to the nearest site even when it is full.")
-            help, assign = "Assign each street to a site.", partial(session.ask, assignment="assigned")
-            widgets.button("Send people to sites with room", assign, help, type="primary")
 
 
 def _all_places(sites: tuple[Site, ...], ruled_out: set[int]) -> str:

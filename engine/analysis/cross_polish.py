@@ -21,7 +21,7 @@ def cross_polish(instance: Instance, plans: Sequence[Plan]) -> list[Plan]:
     Afterwards no plan beats another under that other's weights. Plans given by hand stay as they are, and so do plans
     that differ only in the algorithm, since that difference is then the point.
     """
-    plans, problems = list(plans), [KernelProblem(instance, plan.settings) for plan in plans]
+    plans, problems = list(plans), [KernelProblem(instance, plan.settings, plan.may_lose) for plan in plans]
     # Catchments do not depend on weights, so plans that go to the nearest site under one limit share them.
     demands: dict[float | None, DemandArrays] = {}
     for problem in problems:
@@ -46,8 +46,7 @@ def cross_polish(instance: Instance, plans: Sequence[Plan]) -> list[Plan]:
 
 
 def _same_question(plan: Plan, other: Plan) -> bool:
-    questions = [(each.weights, each.p, each.scaling, each.rules) for each in (plan.settings, other.settings)]
-    return other.algorithm != "given" and questions[0] == questions[1]
+    return other.algorithm != "given" and plan.settings.question == other.settings.question
 
 
 def _restaffed_score(problem: KernelProblem, other: Plan, states: dict[tuple[object, ...], SearchState]) -> float:
@@ -58,7 +57,7 @@ def _restaffed_score(problem: KernelProblem, other: Plan, states: dict[tuple[obj
     if not problem.min_open <= is_open.sum() <= problem.max_open:
         return np.inf
     if problem.assigned:
-        if other.settings.rules != problem.settings.rules or not other.feasible:
+        if other.settings.rules != problem.settings.rules or not other.feasible or problem.settings.serve_most:
             other = problem.plan(np.array(other.servers))
         return problem.score(other.objectives) if other.feasible else np.inf
     key = other.open_sites, problem.budget < np.inf, problem.settings.rules.max_trip

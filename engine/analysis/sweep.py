@@ -15,7 +15,7 @@ from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.problem import Problem
-from engine.model.settings import Settings, Weights
+from engine.model.settings import LEAST_COST, Settings, Weights
 from engine.solvers.solve import evaluate, solve
 from engine.solvers.standards import share_is_impossible
 
@@ -69,7 +69,7 @@ def sweep_weights(
     instance: Instance, settings: Settings, weightings: Sequence[Weights], **options: Unpack[SweepOptions]
 ) -> list[Plan]:
     """One plan a weighting, in order, each at least as good as all the others under its own weights."""
-    asked = [settings.replace(weights=weights) for weights in weightings]
+    asked = [settings.replace(weights=weights, serve_most=False) for weights in weightings]
     return cross_polish(instance, _solve_all(instance, asked, _solve, **options))
 
 
@@ -94,7 +94,7 @@ def sweep_standard(
     An easier standard never costs more: it takes a harder one's plan where that is cheaper.
     """
     free = settings.rules.replace(min_open=None, max_open=None, budget=None)
-    cheapest = Settings(weights=(0, 0, 1, 0))
+    cheapest = Settings(weights=LEAST_COST)
     asked = [cheapest.replace(rules=free.replace(**{rule: float(value)})) for value in values]
     plans = _solve_all(instance, asked, _solve_if_feasible, **options)
     sign = 1 if rule == "min_served" else -1

@@ -253,7 +253,8 @@ class Scenario:
     ) -> Solution:
         """Find a feasible plan, or raise ``InfeasibleError`` saying what can be met.
 
-        Parts of the question that are left out are the scenario's own. None lifts a rule.
+        Parts of the question that are left out are the scenario's own. None lifts a rule. Where neither weights nor a
+        share are stated, the plan serves everyone who can be served, and among such plans balances the rest.
 
         Parameters
         ----------
@@ -264,7 +265,7 @@ class Scenario:
             Nobody uses a site further than this: metres, or text such as ``"20min"`` or ``"1.5km"``.
         assignment
             ``"nearest"`` sends everyone to the nearest open site, full or not. ``"assigned"`` sends each stretch of
-            street to a site with room.
+            street to a site with room, and is the default where a site can fill up.
         min_served
             The share of all people that the plan must serve: ``0.95`` or ``"95%"``.
         min_open, max_open
@@ -292,7 +293,7 @@ class Scenario:
         """
         check_keywords(question, QUESTION)
         with _telling() as notes:
-            scenario = self._saved if "assignment" in question else for_algorithm(self._saved, algorithm, notes)
+            scenario = for_algorithm(self._saved, algorithm, notes, question.get("assignment"))
         scenario = _asking(scenario, question)
         scenario.check_reach()
         settings = scenario.settings.replace(parameters={} if parameters is None else parameters, time_limit=time_limit)

@@ -313,7 +313,6 @@ def _write(scenario: "ScenarioData", out: Path) -> None:
     from engine.output.formatting import counted
     from engine.phrases import in_hours, persons
     from engine.scenario.archive import scenario_bytes
-    from engine.scenario.remarks import ignores_places
 
     data, inputs = scenario_bytes(scenario), scenario.inputs
     if copy := keep_old_copy(out, data):
@@ -325,8 +324,3 @@ def _write(scenario: "ScenarioData", out: Path) -> None:
         f"{sites}, {scenario.street_demand.sum():,.0f} arrivals an hour "
         f"({persons(scenario.whole_people)} in {in_hours(inputs.demand.hours)})."
     )
-    if ignores_places(scenario):
-        terminal.tell(
-            "These sites have places, and people go to the nearest site even when it is full. "
-            "To send them to sites with room, solve with --assignment assigned."
-        )

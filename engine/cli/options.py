@@ -19,7 +19,14 @@ if TYPE_CHECKING:
 
 WEIGHTS = "TRAVEL,WAITING,COST,LOST"
 Source = Annotated[str, Argument(metavar="INPUT", help="An instance, a .edgesite scenario, or a sample like coquimbo.")]
-WeightsText = Annotated[str | None, Option("--weights", metavar=WEIGHTS, help="What matters, such as 3,1,1,1.")]
+WeightsText = Annotated[
+    str | None,
+    Option(
+        "--weights",
+        metavar=WEIGHTS,
+        help="What matters, such as 3,1,1,1.  [default: for a scenario, serve all who can be]",
+    ),
+]
 Seed = Annotated[int | None, Option(min=0, help="One seed gives one plan.  [default: 0]")]
 PlanOut = Annotated[Path | None, Option("--out", metavar="PLAN.json", help="Write the plan here.")]
 Scheduler = Annotated[str | None, Option(metavar="DASK_ADDRESS", help="Run on this Dask cluster, not on local cores.")]
@@ -35,7 +42,8 @@ MaxTrip = Annotated[
     str | None, Option(metavar="R", help="Nobody goes further: 1200, or for a scenario 20min or 1.5km; or off.")
 ]
 Assignment = Annotated[
-    Literal["nearest", "assigned"] | None, Option(help="To the nearest site, or to one with room.  [default: nearest]")
+    Literal["nearest", "assigned"] | None,
+    Option(help="To the nearest site, or to one with room.  [default: assigned in a scenario whose sites can fill up]"),
 ]
 MinServed = Annotated[str | None, Option(metavar="SHARE", help="Serve at least this share: 0.95 or 95%; or off.")]
 PlanChoice = Annotated[
@@ -45,7 +53,7 @@ OFF = "off"
 
 
 def open_source(
-    source: str, algorithm: str | None = None, *, own_limit: bool = False
+    source: str, algorithm: str | None = None, *, own_limit: bool = False, assignment: str | None = None
 ) -> "tuple[Instance, Settings, ScenarioData | None]":
     """The instance, and the settings that options then change: a scenario's own, or the defaults.
 
@@ -65,7 +73,7 @@ def open_source(
         from engine.scenario.shortfall import for_algorithm
 
         with terminal.warning() as notes:
-            opened = for_algorithm(opened, algorithm, notes)
+            opened = for_algorithm(opened, algorithm, notes, assignment)
     return opened.geo.instance, opened.settings.replace(parameters={}, time_limit=None), opened
 
 
@@ -89,7 +97,7 @@ def parse_parameters(pairs: list[str] | None) -> dict[str, float]:
 
 
 def asking(
-    settings: "Settings",
+    settings: "Settings | None",
     instance: "Instance",
     scenario: "ScenarioData | None",
     *,
@@ -101,8 +109,9 @@ def asking(
     min_served: str | None = None,
     **others: object,
 ) -> "Settings":
-    """`settings` with the flags that were given. "off" lifts a rule that a scenario or a plan holds."""
+    """A plan's `settings`, or else the scenario's, with the flags that were given. "off" lifts a rule."""
     from engine.api.question import parts_of
+    from engine.model.settings import Settings
     from engine.scenario import question
 
     asked: dict[str, object] = {name: value for name, value in others.items() if value not in (None, [])}
@@ -117,7 +126,10 @@ def asking(
         asked["max_trip"] = None if max_trip == OFF else units.trip_limit(max_trip, speed, "--max-trip").distance
     if min_served is not None:
         asked["min_served"] = None if min_served == OFF else units.share(min_served, "--min-served")
-    return question.asking(settings, **parts_of(asked, instance.site_names, speed))
+    parts = parts_of(asked, instance.site_names, speed)
+    if scenario and not settings:
+        return scenario.ask(**parts, parameters={}, time_limit=None).settings
+    return question.asking(settings or Settings(), **parts)
 
 
 def units_of(scenario: "ScenarioData | None") -> Units:

@@ -39,11 +39,9 @@ def solve(
     from engine.solvers.solve import solve
 
     options.check_output(out, source)
-    instance, settings, scenario = options.open_source(
-        source, None if assignment else algorithm, own_limit=not max_trip
-    )
+    instance, _, scenario = options.open_source(source, algorithm, own_limit=not max_trip, assignment=assignment)
     settings = options.asking(
-        settings,
+        None,
         instance,
         scenario,
         weights=weights,
@@ -92,10 +90,10 @@ def evaluate(
     from engine.solvers.solve import evaluate
 
     options.check_output(out, source)
-    instance, settings, scenario = options.open_source(source)
+    instance, _, scenario = options.open_source(source)
     given = options.given_plan(plan_file, pick)
     settings = options.asking(
-        given.settings or settings,
+        given.settings,
         instance,
         scenario,
         weights=weights,
@@ -134,11 +132,12 @@ def sweep(
     from engine.files import write_atomically
 
     options.check_output(out, source)
-    instance, settings, scenario = options.open_source(source, own_limit=not max_trip)
+    instance, _, scenario = options.open_source(source, own_limit=not max_trip)
     settings = options.asking(
-        settings,
+        None,
         instance,
         scenario,
+        weights=weights[0] if weights else "1,1,1,1",  # so that the rules are those that `solve --weights` has
         exactly=exactly,
         least=least,
         most=most,

@@ -21,8 +21,8 @@ TIE_BREAKS = np.array([1e-8, 0.0, 1e-10, 1e-6])
 class KernelProblem(Problem):
     """Under a standard, its kernels settle the ties that a zero weight leaves."""
 
-    def __init__(self, instance: Instance, settings: Settings) -> None:
-        super().__init__(instance, settings)
+    def __init__(self, instance: Instance, settings: Settings, may_lose: float = np.inf) -> None:
+        super().__init__(instance, settings, may_lose)
         self.breaks_ties = bool(settings.rules.standards) and not self.factor.all()
         self.assigned = settings.rules.assignment == "assigned"
 
@@ -49,7 +49,7 @@ class KernelProblem(Problem):
         """The same problem, scored by the weights alone."""
         if not self.breaks_ties:
             return self
-        plain = KernelProblem(self.instance, self.settings)
+        plain = KernelProblem(self.instance, self.settings, self.may_lose)
         plain.breaks_ties = False
         return plain
 

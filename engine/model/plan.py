@@ -1,6 +1,7 @@
 """A plan: the servers at each candidate site, with its figures and how it was found."""
 
 import json
+import math
 from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
@@ -56,6 +57,11 @@ class Plan(Value):
     @property
     def open_sites(self) -> tuple[int, ...]:
         return tuple(site for site, servers in enumerate(self.servers) if servers)
+
+    @property
+    def may_lose(self) -> float:
+        """The most people that a plan can leave out and still be a better answer to the same question."""
+        return self.objectives.lost if self.settings.serve_most else math.inf
 
     @property
     def gap(self) -> float | None:

@@ -11,7 +11,7 @@ from engine.model.catchments import split_edges
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome
 from engine.model.plan import Objectives, Plan
-from engine.model.settings import Settings
+from engine.model.settings import Rules, Settings
 
 BUDGET_TOLERANCE = 1 + 1e-12
 # As a share of all demand.
@@ -29,23 +29,31 @@ def full_cost(instance: Instance) -> float:
     return float((instance.site_cost + instance.service.server_cost * instance.max_servers).sum())
 
 
+def allowed_sites(instance: Instance, rules: Rules) -> Flags:
+    allowed: Flags = np.array(instance.status) != "excluded"
+    if (last := max((*rules.required, *rules.excluded), default=0)) >= len(allowed):
+        raise InputError(f"rules: there is no site {last}; sites are numbered 0 to {len(allowed) - 1}.")
+    allowed[list(rules.excluded)] = False
+    return allowed
+
+
 class Problem:
-    def __init__(self, instance: Instance, settings: Settings) -> None:
-        self.instance, self.settings = instance, settings
+    """With `may_lose`, a feasible plan leaves out no more people than that."""
+
+    def __init__(self, instance: Instance, settings: Settings, may_lose: float = np.inf) -> None:
+        self.instance, self.settings, self.may_lose = instance, settings, may_lose
         rules, self.sites = settings.rules, len(instance.site_node)
-        if (last := max((*rules.required, *rules.excluded), default=0)) >= self.sites:
-            raise InputError(f"rules: there is no site {last}; sites are numbered 0 to {self.sites - 1}.")
-        status = np.array(instance.status)
-        self.required: Flags = status == "required"
-        self.allowed: Flags = status != "excluded"
-        self.required[list(rules.required)], self.allowed[list(rules.excluded)] = True, False
+        self.allowed = allowed_sites(instance, rules)
+        self.required: Flags = np.array(instance.status) == "required"
+        self.required[list(rules.required)] = True
         self.free = self.allowed & ~self.required
         self.min_open = max(rules.min_open or 1, int(self.required.sum()))
         self.max_open = min(rules.max_open or self.sites, int(self.allowed.sum()))
         self.budget = np.inf if rules.budget is None else rules.budget * BUDGET_TOLERANCE
-        self.max_lost = np.inf
+        people = float(instance.demand.sum())
+        self.max_lost = may_lose + SERVED_TOLERANCE * people
         if rules.min_served:
-            self.max_lost = (1 - rules.min_served + SERVED_TOLERANCE) * float(instance.demand.sum())
+            self.max_lost = min(self.max_lost, (1 - rules.min_served + SERVED_TOLERANCE) * people)
 
         if rules.max_trip is None:
             _ = instance.distances  # needed anyway, and they give the travel divisor for nothing
@@ -91,6 +99,15 @@ class Problem:
             served = 1 - lost / instance.demand.sum()
             found.append(f"{share_below(served)} are served, and at least {100 * (rules.min_served or 0):g}% must be")
         return found
+
+    def is_better(self, plan: Plan, other: Plan) -> bool:
+        """Whether the first answers this question better, of two plans that were scored for it."""
+        if plan.feasible != other.feasible:
+            return plan.feasible
+        gain = other.objectives.lost - plan.objectives.lost
+        if self.settings.serve_most and abs(gain) > SERVED_TOLERANCE * self.instance.demand.sum():
+            return gain > 0
+        return plan.score < other.score
 
     def plan(self, servers: Ints) -> Plan:
         """Score a staffing as it stands."""

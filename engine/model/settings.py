@@ -8,6 +8,7 @@ from engine import limits
 from engine.validation import Amount, Positive, Value, Whole
 
 Weights = tuple[Amount, Amount, Amount, Amount]
+BALANCED, LEAST_COST, MOST_SERVED = (1.0, 1.0, 1.0, 1.0), (0.0, 0.0, 1.0, 0.0), (0.0, 0.0, 0.0, 1.0)
 _Count = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 _Ideal = Annotated[float, Field(ge=0)]
 _Site = Annotated[Whole, Field(ge=0, lt=limits.CANDIDATES)]
@@ -80,15 +81,27 @@ class Settings(Value):
         Seconds after which the best plan so far is returned. Without one, a seed always gives the same plan.
     ideal
         Filled in by a run with ideal scaling.
+    serve_most
+        Whether the plan first serves as many as the rules allow, so that the weights choose only among such plans.
     """
 
-    weights: Weights = (1.0, 1.0, 1.0, 1.0)
+    weights: Weights = BALANCED
     p: Annotated[float, Field(ge=1, le=100)] = 1.0
     scaling: Literal["max", "ideal"] = "max"
     rules: Rules = Rules()
     parameters: dict[str, float] = Field(default_factory=dict)
     time_limit: Positive | None = None
     ideal: tuple[_Ideal, _Ideal, _Ideal, _Ideal] | None = None
+    serve_most: bool = False
+
+    @property
+    def question(self) -> tuple[object, ...]:
+        """All that decides which plan is best, however it is looked for."""
+        return self.weights, self.serve_most, self.p, self.scaling, self.rules
+
+    @model_serializer(mode="wrap")
+    def _without_serve_most_when_off(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in dump(self).items() if name != "serve_most" or value}
 
     def __hash__(self) -> int:
         return hash(tuple(frozenset(value.items()) if isinstance(value, dict) else value for _, value in self))

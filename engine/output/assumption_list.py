@@ -14,7 +14,7 @@ from engine.geo.elevation import Elevation
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
-from engine.model.settings import Settings
+from engine.model.settings import MOST_SERVED, Settings
 from engine.output import formatting, priority, weighing
 from engine.output.event.refuge_plan import RefugePlan
 from engine.output.event.words import STEADY_CAVEAT, duration
@@ -27,7 +27,6 @@ from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
 from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs
-from engine.scenario.question import MOST_SERVED
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
 
@@ -112,7 +111,7 @@ def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[As
     if scenario:
         now = scenario.settings
         same = {
-            "weights": settings.weights == now.weights,
+            "weights": (settings.weights, settings.serve_most) == (now.weights, now.serve_most),
             "assignment": settings.rules.assignment == now.rules.assignment,
         }
         unstated = frozenset(part for part in scenario.unstated if same[part])
@@ -318,12 +317,19 @@ def _question(settings: Settings, unstated: frozenset[str]) -> Iterator[Assumpti
     where = "Everyone goes to the nearest open site along the streets, even if it is full."
     if settings.rules.assignment == "assigned":
         where = "Each stretch of street is told its site, and no site is sent more than it can serve."
+    weights = _sentence(formatting.weights(settings))
+    if settings.serve_most:
+        weights = f"Everyone who can be served is served. Among such plans: {formatting.weights(settings)}."
     entries = {
-        "assignment": ("Who goes where", where, settings.rules.assignment == "assigned"),
-        "weights": ("Weights", _sentence(formatting.weights(settings)), settings.weights == MOST_SERVED),
+        "assignment": (
+            "Who goes where",
+            where,
+            " where a site can fill up" * (settings.rules.assignment == "assigned"),
+        ),
+        "weights": ("Weights", weights, " where the sites cannot take everyone" * (settings.weights == MOST_SERVED)),
     }
-    for part, (name, value, falls_short) in entries.items():
-        rule = f"{_DEFAULT} where the sites cannot take everyone" if falls_short else _DEFAULT
+    for part, (name, value, when) in entries.items():
+        rule = _DEFAULT + when
         yield (
             Assumption(name, value, "assumed", rule, part)
             if part in unstated

@@ -120,4 +120,6 @@ def _why_no_more(problem: Problem, outcome: Outcome, plan: Plan, units: Units) -
         return f"at most {counted(rules.max_open, 'site')} may open"
     if rules.min_served and not plan.settings.weights[-1]:
         return f"the standard asks for only {100 * rules.min_served:.10g}%"
+    if plan.settings.serve_most:
+        return "no plan that was found does so within the rules"
     return "under these weights they are not worth their cost"

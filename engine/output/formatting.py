@@ -10,15 +10,13 @@ from engine.model.metrics import Metrics, metrics_of, trip_percentile
 from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
-from engine.model.settings import Rules, Settings
+from engine.model.settings import LEAST_COST, MOST_SERVED, Rules, Settings
 from engine.output.head_counts import NOBODY as NOBODY
 from engine.output.head_counts import site_counts, town_count
 from engine.output.units import BARE, Units, round_down, round_up
 from engine.phrases import head_count
 
 OBJECTIVE_NAMES = ("Travel", "Waiting", "Cost", "Turned away")
-# The weights of the two questions that are not a balance of the four aims.
-LEAST_COST, MOST_SERVED = (0.0, 0.0, 1.0, 0.0), (0.0, 0.0, 0.0, 1.0)
 # A smaller gap than this is proof; a larger one than that says nothing about a plan.
 PROVEN_GAP, USELESS_GAP = 2e-9, 0.5
 
@@ -162,6 +160,11 @@ def question(settings: Settings, units: Units) -> str:
         return f"Which sites serve the most people{within}{floor}{using}?"
     names = ("short trips", "short queues", "low cost", "serving everyone")
     aims = [name for name, weight in zip(names, settings.weights, strict=True) if weight]
+    if settings.serve_most:
+        balance = (
+            f", and then best balance {listed(rest)}" if (rest := [aim for aim in aims if aim != names[-1]]) else ""
+        )
+        return f"Which sites serve everyone who can be served{within}{using}{balance}?"
     aim = f"best balance {listed(aims)}" if len(aims) > 1 else f"are best for {aims[0]}"
     standard = f", serving {share}{within}" if asked.min_served else f", serving people{within}" if within else ""
     return f"Which sites {aim}{standard}{using}?"
@@ -189,6 +192,8 @@ def weights(settings: Settings) -> str:
 def rules(problem: Problem, units: Units = BARE) -> str:
     asked = problem.settings.rules
     parts = _means(asked, units)
+    if problem.settings.serve_most:
+        parts.append("everyone served who can be")
     if asked.max_trip is not None:
         parts.append(f"no trip over {units.trip(asked.max_trip)}")
     if asked.min_served:
@@ -207,9 +212,12 @@ def quality(plan: Plan) -> str | None:
         return "No lower bound applies when p is above 1."
     if plan.gap is None:
         return None
+    best = "the best possible"
+    if plan.settings.serve_most and plan.objectives.lost > NOBODY:
+        best += " among plans that serve as many"
     if plan.gap < PROVEN_GAP:
-        return "Proven to be the best possible."
+        return f"Proven to be {best}."
     if plan.gap > USELESS_GAP:
         return "How near it is to the best possible could not be proven."
     digits = 2 if plan.gap < 0.001 else 1
-    return f"At most {max(round_up(100 * plan.gap, digits), 0.01):.{digits}f}% from the best possible."
+    return f"At most {max(round_up(100 * plan.gap, digits), 0.01):.{digits}f}% from {best}."

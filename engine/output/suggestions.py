@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 from engine.model.plan import Plan
-from engine.model.settings import Settings
+from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
 from engine.output.formatting import counted, listed, same_proportions
 from engine.output.maps.colours import INK
 from engine.output.maps.spec import Key, Layer, Marker
 from engine.scenario.new_sites import Suggestion
-from engine.scenario.question import LEAST_COST, MOST_SERVED
 
 MARKER_SIZE = 30
 
@@ -32,7 +31,7 @@ def caveat(settings: Settings) -> str:
         return "To serve them, also ask for a higher share: the cheapest plan serves no more than it must."
     if rules.max_open is not None or rules.budget is not None:
         return "That is beside this plan's sites, so also raise the limit on sites or on cost."
-    if not same_proportions(settings.weights, MOST_SERVED):
+    if not settings.serve_most and not same_proportions(settings.weights, MOST_SERVED):
         return "As candidates, they open only where the weights find them worth their cost."
     return ""
 

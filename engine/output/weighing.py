@@ -44,6 +44,8 @@ def _nothing_to_trade(solved: SolvedPlan, problem: Problem, aim: int) -> str | N
         return "There are next to no queues, so more weight on waiting has nothing to gain."
     if aim == COST and metrics.sites == problem.min_open == metrics.servers:
         return "No plan has fewer sites or servers, so more weight on cost has little to gain."
+    if aim == LOST and problem.settings.serve_most:
+        return "Serving people comes first, whatever it costs, until weights are stated."
     if aim == LOST:
         beyond = sum(beyond_every_site(instance, problem.allowed, problem.settings.rules.max_trip))
         if metrics.lost - beyond <= NOBODY * metrics.arrivals:

@@ -138,7 +138,7 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
 
     fields = {name: getattr(contents, name) for name in FIELDS} | {"unstated": frozenset(contents.unstated)}
     fields |= {group: tuple(map(restore, getattr(contents, group))) for group in GROUPS}
-    return ScenarioData(
+    scenario = ScenarioData(
         streets=streets,
         inputs=setups[0],
         current=restore(contents.current) if contents.current else None,
@@ -146,6 +146,9 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
         refuge_plan=restore(contents.refuge_plan) if contents.refuge_plan else None,
         **fields,
     )
+    # These versions had another default question. A plan on show keeps it until the first change, so as not to be lost.
+    is_earlier = contents.version <= 3 and not contents.settings.serve_most
+    return scenario.with_default_question() if is_earlier and not scenario.current else scenario
 
 
 def _from_version_2(streets: Streets, inputs: Inputs) -> Inputs:

@@ -1,6 +1,7 @@
 """Keeping the current plan where the luck of a new search would pass for the effect of a change."""
 
 from engine.model.plan import Plan
+from engine.model.problem import Problem
 from engine.scenario.origin import Origin
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 from engine.solvers.solve import evaluate
@@ -22,11 +23,14 @@ def steadied(scenario: ScenarioData, found: Plan) -> NamedPlan:
 
 def _if_better(scenario: ScenarioData, shown: Plan, found: Plan) -> Plan | None:
     """Another algorithm, seed or effort is tried in order to see its own plan, so that plan is left alone."""
-    new, old = ((each.weights, each.p, each.scaling, each.rules) for each in (found.settings, shown.settings))
-    if found.algorithm != "search" or new == old or found.servers == shown.servers:
+    if (
+        found.algorithm != "search"
+        or found.settings.question == shown.settings.question
+        or found.servers == shown.servers
+    ):
         return None
     same = evaluate(scenario.geo.instance, shown.servers, found.settings)
-    return _in_place_of(found, same) if same.feasible and same.score < found.score else None
+    return _in_place_of(found, same) if Problem(scenario.geo.instance, found.settings).is_better(same, found) else None
 
 
 def _with_closed_sites(scenario: ScenarioData, shown: NamedPlan, found: Plan) -> Plan | None:

@@ -1,7 +1,9 @@
 """Named weightings of travel, waiting, cost and people turned away."""
 
-from engine.model.settings import Weights
+from engine.model.settings import Settings, Weights
 
+# The default, which is no weighting: it serves everyone who can be served, and balances the rest.
+PEOPLE_FIRST = "People first"
 PRESETS: dict[str, Weights] = {
     "Balanced": (1, 1, 1, 1),
     "Short trips": (5, 1, 1, 1),
@@ -11,5 +13,7 @@ PRESETS: dict[str, Weights] = {
 }
 
 
-def preset_name(weights: Weights) -> str | None:
-    return next((name for name, preset in PRESETS.items() if preset == weights), None)
+def preset_name(settings: Settings) -> str | None:
+    if settings.serve_most:
+        return PEOPLE_FIRST
+    return next((name for name, preset in PRESETS.items() if preset == settings.weights), None)

@@ -1,10 +1,17 @@
 """Changing what is asked of a plan, for a scenario and a bare instance alike."""
 
+from collections.abc import Collection
 from typing import Any
 
-from engine.model.settings import Rules, Settings
+import numpy as np
 
-BALANCED, LEAST_COST, MOST_SERVED = (1.0, 1.0, 1.0, 1.0), (0.0, 0.0, 1.0, 0.0), (0.0, 0.0, 0.0, 1.0)
+from engine.analysis.advice import capacity_shortfall
+from engine.model.catchments import best_case_catchments
+from engine.model.instance import Instance
+from engine.model.outcome import serve
+from engine.model.problem import allowed_sites
+from engine.model.settings import BALANCED, MOST_SERVED, Rules, Settings
+
 # Significant digits. Minutes keep fewer, so that they are recovered exactly from a distance.
 _METRE_DIGITS, _MINUTE_DIGITS = 12, 10
 
@@ -13,7 +20,10 @@ def asking(settings: Settings, **parts: Any) -> Settings:
     """`settings` with these fields of its own or of its rules. None lifts a rule.
 
     A new bound on the number of sites leaves the other bound in force, unless the two contradict each other.
+    Weights or a share say how many are worth serving, and so take the place of `serve_most`.
     """
+    if "weights" in parts or parts.get("min_served") is not None:
+        parts.setdefault("serve_most", False)
     rules = {name: value for name, value in parts.items() if name in Rules.model_fields}
     scoring = {name: value for name, value in parts.items() if name not in rules}
     given, held = Rules(min_open=rules.get("min_open"), max_open=rules.get("max_open")), settings.rules
@@ -24,6 +34,41 @@ def asking(settings: Settings, **parts: Any) -> Settings:
     if "scaling" in scoring:
         scoring["ideal"] = None  # a plan's stored values may be another instance's
     return settings.replace(**{"rules": held.replace(**rules), **scoring})
+
+
+def default_question(
+    settings: Settings, unstated: Collection[str], instance: Instance | None, *, paper: bool
+) -> Settings:
+    """`settings` with a scenario's default for each unstated part. There is no `instance` while no site may open.
+
+    The plan serves everyone who can be served, and balances the rest. A stated share, or one of the `paper`'s
+    algorithms, gets equal weights or, where the sites fall short and those would open almost none, all on serving.
+    """
+    short = instance is not None and capacity_shortfall(instance) is not None
+    if "weights" in unstated:
+        first = not paper and settings.rules.min_served is None
+        settings = asking(settings, weights=MOST_SERVED if short and not first else BALANCED, serve_most=first)
+    if "assignment" in unstated:
+        assigned = instance is not None and not paper and (short or _may_overfill(instance, settings))
+        settings = asking(settings, assignment="assigned" if assigned else "nearest")
+    return settings
+
+
+def _may_overfill(instance: Instance, settings: Settings) -> bool:
+    """Whether going to the nearest site could leave out people whom another has room for.
+
+    If not, the nearest site is the default: it is what people do unasked, and several times quicker to plan for.
+    """
+    rules = settings.rules
+    allowed = allowed_sites(instance, rules)
+    if np.isfinite(instance.max_served[allowed]).any():
+        return True
+    if not settings.serve_most or not allowed.any():
+        return False
+    if rules.max_open or rules.budget is not None:
+        return True
+    outcome = serve(best_case_catchments(instance, np.flatnonzero(allowed)), allowed * instance.max_servers, Rules())
+    return bool((outcome.turns_away | outcome.too_slow).any())
 
 
 def metres_in(minutes: float, speed: float) -> float:

@@ -9,7 +9,7 @@ from engine.geo.sites import DEFAULT_MAX_SERVERS, same_sites
 from engine.model.problem import list_names
 from engine.phrases import people_who, whole
 from engine.scenario.inputs import DEFAULT_MAX_WAIT
-from engine.scenario.question import MOST_SERVED, minutes_for
+from engine.scenario.question import minutes_for
 from engine.scenario.readings import depths_in_words, unknown_depths
 from engine.scenario.scenario import SITE_RULES, ScenarioData
 from engine.scenario.shortfall import shortfall_in_words
@@ -68,11 +68,6 @@ def _raised_defaults(scenario: ScenarioData) -> list[str]:
             f"The most servers a site are not given, so at {len(raised):,} of the sites they are raised to as many as "
             f"fill the places in {inputs.demand.hours:g} h: up to {max(raised):,}."
         )
-    if "weights" in scenario.unstated and scenario.settings.weights == MOST_SERVED:
-        found.append(
-            "The sites cannot take everyone and no weights are given, so the plan serves as many as can be served, "
-            "whatever it costs (weights 0,0,0,1)."
-        )
     return found
 
 
@@ -101,9 +96,3 @@ def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
         f"The hazard “{hazard.name}” covers {covered} of the streets{living}. {depths}"
         f"Of the {scenario.whole_people:,} people who come to a site, {whole(coming)} start there."
     )
-
-
-def ignores_places(scenario: ScenarioData) -> bool:
-    """Whether people go to the nearest site, full or not, only because nobody has said otherwise."""
-    nearest = "assignment" in scenario.unstated and scenario.settings.rules.assignment == "nearest"
-    return nearest and any(site.places for site in scenario.inputs.sites)

@@ -73,9 +73,9 @@ def with_remedy(scenario: ScenarioData, outcome: Outcome, remedy: Remedy) -> Sce
         asked["budget"] = max(rules.budget, remedy.cost)
     if rules.max_open:
         asked["max_open"] = max(rules.max_open, int(np.count_nonzero(remedy.servers)))
-    if any(scenario.settings.weights[:-1]) and not np.array_equal(remedy.servers, outcome.servers):
+    settings = scenario.settings
+    if not settings.serve_most and any(settings.weights[:-1]) and not np.array_equal(remedy.servers, outcome.servers):
         share = 1 - remedy.lost / instance.demand.sum()
         asked["min_served"] = max(rules.min_served or 0, math.floor(SHARE_STEPS * share) / SHARE_STEPS)
-    # Stated, because a default question would move on once the sites no longer fall short.
-    changed = scenario.ask(weights=scenario.settings.weights, **asked).edit(sites=sites)
+    changed = scenario.ask(**asked).edit(sites=sites)
     return changed if changed.algorithm in ASSIGNING_ALGORITHMS else changed.with_algorithm("search")

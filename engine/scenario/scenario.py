@@ -23,7 +23,7 @@ from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.display import Display
 from engine.scenario.inputs import Inputs
 from engine.scenario.origin import Origin
-from engine.scenario.question import BALANCED, MOST_SERVED, asking, keeping_minutes
+from engine.scenario.question import asking, default_question, keeping_minutes
 from engine.solvers.parameters import Algorithm, with_defaults
 
 ON_SHOW, REFUGES_ON_SHOW = "Current plan", "Current refuge plan"
@@ -169,16 +169,17 @@ class ScenarioData:
             same = same_sites(old, inputs.sites)
             named = {rule: getattr(settings.rules, rule) for rule in SITE_RULES}
             settings = asking(settings, **{rule: [same[at] for at in named[rule] if at in same] for rule in named})
-        return replace(self, inputs=inputs, settings=settings)._with_default_question()
+        return replace(self, inputs=inputs, settings=settings).with_default_question()
 
-    def _with_default_question(self) -> Self:
-        """Where the sites fall short, equal weights would open almost none, so the default is to serve the most."""
+    def with_default_question(self) -> Self:
+        """A copy in which the unstated parts of the question follow from all else."""
         if not self.unstated:
             return self
-        short = self.falls_short
-        assigned = short and self.algorithm in ASSIGNING_ALGORITHMS
-        default = {"weights": MOST_SERVED if short else BALANCED, "assignment": "assigned" if assigned else "nearest"}
-        return replace(self, settings=asking(self.settings, **{part: default[part] for part in self.unstated}))
+        instance, paper = (
+            self.geo.instance if self.has_site_to_open else None,
+            self.algorithm not in ASSIGNING_ALGORITHMS,
+        )
+        return replace(self, settings=default_question(self.settings, self.unstated, instance, paper=paper))
 
     def _settings_at(self, speed: float) -> Settings:
         return keeping_minutes(self.settings, self.speed, speed) if self.trip_unit == "minutes" else self.settings
@@ -193,32 +194,42 @@ class ScenarioData:
         return paced
 
     def ask(self, *, trip_unit: TripUnit = "minutes", **parts: Any) -> Self:
-        """A copy with these fields of the settings or their rules stated. `max_trip` is always in metres."""
+        """A copy with these fields of the settings or their rules stated. `max_trip` is always in metres.
+
+        `serve_most` belongs to the default, so asking for it leaves the weights unstated again.
+        """
         return replace(
             self,
             settings=asking(self.settings, **parts),
-            unstated=self.unstated - parts.keys(),
+            unstated=self.unstated - parts.keys() | ({"weights"} if parts.get("serve_most") else set()),
             trip_unit=trip_unit if "max_trip" in parts else self.trip_unit,
-        )
+        ).with_default_question()
 
     def with_settings(self, settings: Settings) -> Self:
-        """A copy in which all that these settings change is stated."""
-        old, new = (dict(each) | dict(each.rules) for each in (self.settings, settings))
-        return self.ask(**{name: value for name, value in new.items() if name != "rules" and value != old[name]})
+        """A copy with these settings, in which all that would otherwise differ from them is stated."""
+        scenario, wanted = self, dict(settings) | dict(settings.rules)
+        for _ in range(len(self.unstated) + 2):  # stating one part can move the default of another
+            held = dict(scenario.settings) | dict(scenario.settings.rules)
+            if not (parts := {name: new for name, new in wanted.items() if name != "rules" and new != held[name]}):
+                break
+            if "serve_most" in parts and not settings.serve_most:
+                parts["weights"] = settings.weights
+            scenario = scenario.ask(**parts)
+        return scenario
 
     def with_algorithm(self, algorithm: Algorithm) -> Self:
         """A copy that is solved by this algorithm, with its default parameters if it is another."""
         if algorithm == self.algorithm:
             return self
-        return replace(self.ask(parameters={}), algorithm=algorithm)._with_default_question()
+        return replace(self, algorithm=algorithm).ask(parameters={})
 
     def serving_most(self) -> Self:
         """A copy whose plan serves as many people as can be served, whatever that costs.
 
         What would leave it with no plan goes: a share that must be served, and an algorithm that cannot assign.
         """
-        most = self.ask(weights=MOST_SERVED, min_served=None, assignment="assigned")
-        return most if self.algorithm in ASSIGNING_ALGORITHMS else most.with_algorithm("search")
+        able = self if self.algorithm in ASSIGNING_ALGORITHMS else self.with_algorithm("search")
+        return replace(able, unstated=frozenset(get_args(QuestionPart))).ask(min_served=None)
 
     def load_sites(self, sites: Sequence[Site]) -> Self:
         """A copy with a new site list."""

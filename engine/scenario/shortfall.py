@@ -5,8 +5,8 @@ from typing import Any, get_args
 
 from engine.analysis.advice import CapacityShortfall, capacity_shortfall
 from engine.model.instance import Service
+from engine.model.settings import MOST_SERVED
 from engine.phrases import whole
-from engine.scenario.question import MOST_SERVED
 from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
 from engine.solvers.parameters import Algorithm
 
@@ -48,7 +48,9 @@ def _on_servers(short: CapacityShortfall, service: Service, hours: float | None)
     return f"{more}, cut the minutes a person from {minutes:.3g} to about {minutes / times:.2g}, or {slower}"
 
 
-def for_algorithm(scenario: ScenarioData, algorithm: Any, notes: list[str]) -> ScenarioData:
+def for_algorithm(
+    scenario: ScenarioData, algorithm: Any, notes: list[str], assignment: str | None = None
+) -> ScenarioData:
     """The scenario as this algorithm solves it. A shortfall alone must not bar the paper's algorithms.
 
     Under any other question the assignment was the planner's choice, and stays to be refused by name.
@@ -56,6 +58,8 @@ def for_algorithm(scenario: ScenarioData, algorithm: Any, notes: list[str]) -> S
     if algorithm not in get_args(Algorithm):
         return scenario  # `solve` says what is wrong with it
     changed = scenario.with_algorithm(algorithm)
+    if assignment:
+        return changed.ask(assignment=assignment)
     # Version 2 files do not say that the question of serving the most was a default.
     asks_for_most = (
         changed.settings == changed.ask(weights=MOST_SERVED, min_served=None, assignment="assigned").settings

@@ -9,9 +9,8 @@ from typing import Any, Literal
 
 from engine.analysis.sweep import spread_weights, sweep_counts, sweep_standard, sweep_weights
 from engine.model.plan import Plan
-from engine.model.settings import Settings
-from engine.scenario.presets import PRESETS, preset_name
-from engine.scenario.question import LEAST_COST, MOST_SERVED
+from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
+from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.standards import max_share
 
@@ -25,7 +24,7 @@ _FIXED: dict[Group, Callable[[Settings], object]] = {
     "presets": lambda settings: (settings.p, settings.scaling, settings.rules),
     "sweep": lambda settings: (settings.p, settings.scaling, settings.rules),
     "ladder": lambda settings: (
-        (settings.p, settings.scaling, settings.weights),
+        (settings.p, settings.scaling, settings.weights, settings.serve_most),
         settings.rules.replace(min_open=None, max_open=None, budget=None),
     ),
     "by_share": lambda settings: settings.rules.replace(min_open=None, max_open=None, budget=None, min_served=None),
@@ -33,9 +32,15 @@ _FIXED: dict[Group, Callable[[Settings], object]] = {
 }
 
 
+def _settings_for(scenario: ScenarioData, group: Group) -> Settings:
+    """A group that varies the weights has the rules that stating weights would give."""
+    weighed = group in ("presets", "sweep")
+    return (scenario.ask(weights=scenario.settings.weights) if weighed else scenario).settings
+
+
 def question_of(scenario: ScenarioData, group: Group) -> object:
     """A value that changes whenever the group's plans would become outdated."""
-    return scenario.inputs, scenario.speed, _FIXED[group](scenario.settings)
+    return scenario.inputs, scenario.speed, _FIXED[group](_settings_for(scenario, group))
 
 
 def is_outdated(
@@ -46,34 +51,35 @@ def is_outdated(
         return False
     first, fixed = plans[0], _FIXED[group]
     same_town = first.inputs == scenario.inputs and first.speed in (None, scenario.speed)
-    return not same_town or fixed(first.plan.settings) != fixed(settings or scenario.settings)
+    return not same_town or fixed(first.plan.settings) != fixed(settings or _settings_for(scenario, group))
 
 
 def weightings(scenario: ScenarioData, presets: Sequence[NamedPlan]) -> dict[str, NamedPlan | None]:
-    """Each preset's plan, if `presets` has one that is up to date, and then the current plan.
+    """Each preset's plan, if `presets` has one that is up to date, and the current plan: first if it is the default.
 
     A current plan that was searched for with a preset's weights stands for that preset, so that the two never differ.
     """
     plans: dict[str, NamedPlan | None] = dict.fromkeys(PRESETS)
     if not is_outdated(scenario, "presets", presets):
         plans |= {named.name: named for named in presets if named.name in PRESETS}
-    if (own := scenario.current) and not is_outdated(scenario, "presets", [own]):
+    if (own := scenario.current) and not is_outdated(scenario, "presets", [own], scenario.settings):
         weights = own.plan.settings.weights
         weighed = (
             own.plan.algorithm == "search" and not own.origin.by_planner and weights not in (LEAST_COST, MOST_SERVED)
         )
-        plans[(preset_name(weights) or OWN_WEIGHTS) if weighed else OWN_PLAN] = own
-    return plans
+        plans[(preset_name(own.plan.settings) or OWN_WEIGHTS) if weighed else OWN_PLAN] = own
+    return dict(sorted(plans.items(), key=lambda item: item[0] != PEOPLE_FIRST))
 
 
 def solve_presets(scenario: ScenarioData, **options: Any) -> list[Plan]:
     """A plan for each preset, under the scenario's rules."""
-    weightings = list(PRESETS.values())
-    return sweep_weights(scenario.geo.instance, scenario.settings, weightings, seed=scenario.seed, **options)
+    settings, weightings = _settings_for(scenario, "presets"), list(PRESETS.values())
+    return sweep_weights(scenario.geo.instance, settings, weightings, seed=scenario.seed, **options)
 
 
 def solve_weightings(scenario: ScenarioData, count: int, **options: Any) -> list[Plan]:
-    return sweep_weights(scenario.geo.instance, scenario.settings, spread_weights(count), seed=scenario.seed, **options)
+    settings = _settings_for(scenario, "sweep")
+    return sweep_weights(scenario.geo.instance, settings, spread_weights(count), seed=scenario.seed, **options)
 
 
 def solve_counts(scenario: ScenarioData, **options: Any) -> list[Plan]:

@@ -14,7 +14,7 @@ from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
 from engine.model.plan import Plan, Servers
 from engine.model.problem import Problem
-from engine.model.settings import Settings
+from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
 from engine.solvers.annealing.search import quick_servers, search
 from engine.solvers.drafts import Drafts
 from engine.solvers.exact.bound import lower_bound, work_allowed
@@ -22,6 +22,7 @@ from engine.solvers.exact.branch_and_bound import branch_and_bound, exact
 from engine.solvers.exact.tuning import BRANCHING
 from engine.solvers.feasibility import check_possible, check_size, impossible
 from engine.solvers.ideal_point import with_ideal
+from engine.solvers.most_served import most_served
 from engine.solvers.paper import greedy
 from engine.solvers.paper.memetic import memetic
 from engine.solvers.parameters import PARAMETERS, Algorithm, MaParameters, SearchParameters
@@ -73,12 +74,17 @@ def solve(
     _ = problem.distances, problem.assigned or problem.demand  # laid out before the clock starts
     warm_up(algorithm, settings.rules.assignment)
     run = Run(seed, settings.time_limit, cancel, progress, threads or cores())
+    most = most_served(problem, run, prove=algorithm == "exact") if settings.serve_most else None
+    if most:
+        problem = KernelProblem(instance, problem.settings, may_lose=most[1])
     drafts = Drafts(problem, run, on_plan) if on_plan and algorithm == "search" else None
     run.on_best = drafts.offer if drafts else None
     servers, proven = _run(problem, run, algorithm, parameters, None if start is None else np.array(start.servers))
     plan = problem.plan(servers)
     if run.ended != "finished" and drafts and drafts.best and not (plan.feasible and plan.score <= drafts.best.score):
         plan = drafts.best
+    if not plan.feasible and most:
+        plan, proven = _improved(problem, run, most[0]), None
     if not plan.feasible and run.ended != "finished":
         plan = problem.plan(quick_servers(problem, run))
     if not plan.feasible:
@@ -99,6 +105,12 @@ def solve(
     return add_bound(instance, plan, cancel) if bound else plan
 
 
+def _improved(problem: KernelProblem, run: Run, servers: Ints) -> Plan:
+    """A plan that is known to serve the most, after a short descent if it then still does."""
+    plan = problem.plan(quick_servers(problem, run, servers))
+    return plan if plan.feasible else problem.plan(servers).replace(feasible=True)
+
+
 class _Given(Value):
     servers: Servers
 
@@ -113,10 +125,13 @@ def evaluate(instance: Instance, servers: Sequence[int], settings: Settings | No
 
 
 def add_bound(instance: Instance, plan: Plan, cancel: threading.Event | None = None) -> Plan:
-    """The plan with a lower bound, where one applies: there is none for p > 1 or an infeasible plan."""
+    """The plan with a lower bound, where one applies: there is none for p > 1 or an infeasible plan.
+
+    Under `serve_most` it holds for the plans that serve at least as many as this one, which include the best.
+    """
     if plan.settings.p != 1 or not plan.feasible:
         return plan
-    problem, run = KernelProblem(instance, plan.settings), Run(cancel=cancel, threads=1)
+    problem, run = KernelProblem(instance, plan.settings, plan.may_lose), Run(cancel=cancel, threads=1)
     if problem.free.sum() > BRANCHING.bound_sites:
         return _with_proof(problem, plan, lower_bound(problem.for_proof(), plan, run.should_stop))
     return _with_proof(problem, plan, branch_and_bound(problem, run, np.array(plan.servers), work_allowed(problem))[1])
@@ -156,7 +171,8 @@ def _checked_parameters(algorithm: Algorithm, settings: Settings, seed: int, thr
         raise InputError(
             f"{algorithm} cannot honour a budget, because it chooses sites at full staffing. Use search or exact."
         )
-    if algorithm not in ("search", "exact") and (refused := set(settings.rules.standards) - {"max_trip"}):
+    refused = set(settings.rules.standards) - {"max_trip"} | ({"serve_most"} if settings.serve_most else set())
+    if algorithm not in ("search", "exact") and refused:
         raise InputError(
             f"{algorithm} cannot honour {' or '.join(sorted(refused))}: the paper sends everyone to the nearest site, "
             "and promises no share. Use search or exact."
@@ -192,7 +208,7 @@ def _needs_proof_to_be_best(problem: KernelProblem) -> bool:
 def _unmet_share(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception | None:
     """Where the share is what cannot be met, the error that says how many can be served within the other rules."""
     rules = problem.settings.rules
-    most = KernelProblem(problem.instance, Settings(weights=(0, 0, 0, 1), rules=rules.replace(min_served=None)))
+    most = KernelProblem(problem.instance, Settings(weights=MOST_SERVED, rules=rules.replace(min_served=None)))
     servers = search(most, Run(time_limit=run.time_limit, cancel=run.cancel), SearchParameters())
     if not (plan := most.plan(servers)).feasible or plan.objectives.lost <= problem.max_lost:
         return None
@@ -213,7 +229,7 @@ def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> 
     reason += f" with at most {rules.max_open} sites" if rules.max_open else ""
     reason += f" within a budget of {rules.budget:,.0f}." if rules.budget is not None else "."
     for eased in (rules.replace(budget=None), rules.replace(budget=None, min_open=None, max_open=None)):
-        cheap = KernelProblem(problem.instance, Settings(weights=(0, 0, 1, 0), rules=eased))
+        cheap = KernelProblem(problem.instance, Settings(weights=LEAST_COST, rules=eased))
         quick = Run(time_limit=run.time_limit, cancel=run.cancel)
         servers = search(cheap, quick, SearchParameters())
         if (plan := cheap.plan(servers)).feasible:

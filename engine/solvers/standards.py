@@ -80,10 +80,10 @@ class UnmetStandardError(InfeasibleError):
 
 def max_share(instance: Instance, settings: Settings) -> float:
     """The share of all people that is served with every site open and fully staffed."""
-    return 1 - _lost_with_every_site(KernelProblem(instance, settings)) / float(instance.demand.sum() or 1)
+    return 1 - lost_with_every_site(KernelProblem(instance, settings)) / float(instance.demand.sum() or 1)
 
 
-def _lost_with_every_site(problem: KernelProblem) -> float:
+def lost_with_every_site(problem: KernelProblem) -> float:
     """Under `assigned` it is a maximum flow, for which pieces that reach the same sites count as one."""
     instance, rules = problem.instance, problem.settings.rules
     everything = problem.allowed * instance.max_servers
@@ -107,7 +107,7 @@ def share_is_impossible(problem: KernelProblem) -> bool:
     if instance.demand.sum() - rooms(instance, everything).sum() * (1 + ROOM_TOLERANCE) > problem.max_lost:
         return True
     if problem.assigned:
-        return _lost_with_every_site(problem) > problem.max_lost
+        return lost_with_every_site(problem) > problem.max_lost
     return find_catchments(instance, everything, rules.max_trip).out_of_reach > problem.max_lost
 
 

@@ -100,8 +100,8 @@ def test_hopeless_demand_is_warned_of_and_changes_only_a_question_that_nobody_st
     with pytest.warns(UserWarning, match="fully staffed"):
         swamped = town.replace(people=1e6)
     assert swamped.settings == Scenario(graph, schools, people=1e6, hours=4).settings
-    assert (swamped.settings.weights, swamped.replace(people=1200).settings) == ((0, 0, 0, 1), town.settings)
-    assert town.replace(weights=(1, 1, 1, 1), assignment="nearest").replace(people=1e6).settings == town.settings
+    assert (swamped.settings.rules.assignment, swamped.replace(people=1200).settings) == ("assigned", town.settings)
+    assert town.replace(weights=(1, 1, 1, 1), assignment="nearest").replace(people=1e6).settings == Settings()
 
 
 def test_figures_reach_the_instance_and_none_lifts_them(town, flood):
@@ -135,7 +135,7 @@ def test_a_scenario_solves_as_its_instance_does(town):
     ).plan
     settings = Settings(weights=(3, 1, 1, 1), rules=Rules(max_open=3, required=[2], excluded=[0]))
     assert plan.replace(seconds=0) == solve(town.instance, settings, seed=2).replace(seconds=0)
-    assert town.settings == Settings()
+    assert town.settings == Settings(serve_most=True)
 
 
 def test_a_kept_question_holds_until_it_is_lifted(town):

@@ -33,7 +33,6 @@ def test_people_leave_the_coast_for_schools_within_a_walk_and_with_a_place(visit
     planner.press("Use these 7 sites").press("Replace them").unfold("All sites at once").type(
         "Places at each site", 500
     )
-    planner.press("Send people to sites with room")
 
     planner.go("Plan").select("The question", STANDARD).type("Serve at least (%)", 100)
     assert re.match(r"Open 4 sites with \d+ servers at a cost of [\d,]+: all 2,000 people get a place", planner.lead())

@@ -144,8 +144,8 @@ def test_new_takes_people_who_leave_a_hazard_for_sites_with_places(town):
     geo = scenario.geo
     assert geo.instance.demand[geo.topology.in_hazard].sum() == pytest.approx(300) == geo.instance.demand.sum()
     assert (geo.instance.max_served * 3, geo.instance.service.rate) == (pytest.approx([500] * 3), 120)
-    assert (scenario.speed, scenario.settings.rules.assignment) == (0.8, "nearest")
-    assert "--assignment assigned" in done.err and "900 start there" in done.err
+    assert (scenario.speed, scenario.settings.rules.assignment) == (0.8, "assigned")
+    assert "900 start there" in done.err
 
 
 def test_a_slow_service_moves_the_limit_on_the_time_at_a_site(town):

@@ -26,7 +26,7 @@ def view(page, name):
 
 def test_a_sample_shows_every_preset_without_solving(open_page):
     page = open_page("compare", planned_sample("helsinki"))
-    assert cards(page) == list(PRESETS)
+    assert cards(page) == ["People first", *PRESETS]
     assert not page.session_state["session"].jobs.keys() - {"bound"}
 
 

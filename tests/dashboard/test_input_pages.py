@@ -43,12 +43,10 @@ def press(page, label):
     next(button for button in page.button if button.label == label).click().run()
 
 
-def test_places_bring_an_offer_to_assign_and_no_silent_change(open_page):
+def test_places_send_people_to_sites_with_room(open_page):
     page = open_page("sites", new_scenario("Town", grid(), "walk").with_generated_sites(5))
     page.number_input(key="Places at each site").set_value(500.0).run()
     assert {site.places for site in scenario_of(page).inputs.sites} == {500}
-    assert scenario_of(page).settings.rules.assignment == "nearest"
-    press(page, "Send people to sites with room")
     assert scenario_of(page).settings.rules.assignment == "assigned"
 
 
@@ -107,7 +105,7 @@ def test_serving_the_most_lifts_what_would_leave_no_plan():
 def test_hopeless_demand_offers_to_serve_the_most(open_page):
     page = open_page("demand", grid_town().with_all_sites(places=10))
     next(button for button in page.button if button.label.startswith("Serve as many")).click().run()
-    assert scenario_of(page).settings.weights == (0, 0, 0, 1)
+    assert scenario_of(page).settings == Settings(serve_most=True, rules=Rules(assignment="assigned"))
 
 
 def texts(page):

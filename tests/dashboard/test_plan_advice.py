@@ -29,6 +29,6 @@ def test_hopeless_demand_is_one_click_from_a_plan_that_serves_all_it_can(open_pa
 
 
 def test_a_remedy_that_needs_more_places_is_taken_up_from_the_list(open_page, monkeypatch):
-    small = town(STREET, [site(0, 0, places=1000)]).serving_most()
+    small = town(STREET, [site(0, 0, places=1000)]).ask(weights=(0, 0, 0, 1), assignment="assigned")
     after = press(open_page, monkeypatch, small, "Make this change")
     assert (after.inputs.sites[0].places, after.current.plan.objectives.lost) == (1200, 0)

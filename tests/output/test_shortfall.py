@@ -65,7 +65,7 @@ def test_no_assumption_is_called_stated_or_explained_by_a_rule_that_did_not_appl
     scenario = replace(flooded(), unstated=frozenset({"weights", "assignment"}))
     found = assumptions(staffed(scenario, [2, 2, 0]), scenario)
     assert found["Rules"] == "Streets assigned to sites with room, 1 site excluded (School)."
-    assert found["Who goes where"].endswith("Assumed: the default where the sites cannot take everyone.")
+    assert found["Who goes where"].endswith("Assumed: the default where a site can fill up.")
     assert found["Queues"].endswith("Assumed: the default.")
 
 

@@ -60,6 +60,9 @@ def test_every_released_scenario_keeps_its_fields_and_scores(released, tmp_path)
             setup["service"]["max_wait"] = derived.service.max_wait
         timing = scenario.event.timing(scenario.speed)  # and so are the default times of the escape
         saved_again["event"] |= {"start": timing.start, "arrival": timing.arrival}
+        if "weights" in scenario.unstated and not scenario.current:  # and so is a question that nobody stated
+            assert scenario.settings.serve_most
+            saved_again["settings"]["weights"] = stored["settings"]["weights"]
         assert_kept(stored | {"version": saved_again["version"]}, saved_again, path.name)
         for named in filter(
             None, (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder)

@@ -27,7 +27,8 @@ def show(
     with st.container(horizontal=True, key="cards", gap="xsmall"):
         for number, (name, named) in enumerate(plans.items()):
             with st.container(key=f"card-{number}{'-picked' if name == picked else ''}", height="stretch"):
-                help = f"Weights: {formatting.weights(named.plan.settings)}." if named else ""
+                first = "Everyone who can be served is served. " if named and named.plan.settings.serve_most else ""
+                help = f"{first}Weights: {formatting.weights(named.plan.settings)}." if named else ""
                 widgets.button(name, partial(pick, name), help, type="tertiary", disabled=not named, key=f"pick-{name}")
                 if named:
                     badge = '<span class="es-badge">Current</span>' if named is scenario.current else ""

@@ -99,7 +99,7 @@ def _more_weightings(session: Session) -> tuple[dict[str, NamedPlan], bool]:
 
 def _other_weights(swept: dict[str, NamedPlan], ready: dict[str, NamedPlan]) -> dict[str, NamedPlan]:
     """A weighting that has a card counts once."""
-    shown = {named.plan.settings.weights for named in ready.values()}
+    shown = {named.plan.settings.weights for named in ready.values() if not named.plan.settings.serve_most}
     return {name: named for name, named in swept.items() if named.plan.settings.weights not in shown}
 
 

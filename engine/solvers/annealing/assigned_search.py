@@ -18,6 +18,7 @@ from engine.solvers.exact.counting import min_cost
 from engine.solvers.exact.diving import core_sites, dive, root_on_groups, subproblem_of
 from engine.solvers.run import Run
 from engine.solvers.staffing import servers_for_loads
+from engine.solvers.standards import share_is_impossible
 
 
 def search_assigned(problem: KernelProblem, run: Run, effort: float, start: Ints | None) -> Ints:
@@ -94,7 +95,8 @@ def _dive(grouping: Grouping, run: Run) -> tuple[Ints, Flags]:
 
 def _on_exact_groups(problem: KernelProblem, run: Run, plan: Ints, likely: Flags) -> tuple[Chain, Groups]:
     """The plan on groups that count those served exactly: among the likely sites if those are enough, else all."""
-    for among in (problem.among(likely | (plan > 0)), problem):
+    narrow = problem.among(likely | (plan > 0))
+    for among in (problem,) if share_is_impossible(narrow) else (narrow, problem):
         groups = Grouping(among).true_to_reach(_group_count(problem, ASSIGNED.exact_groups))
         groups = groups if among is problem else _trimmed(problem, groups, plan)
         chain = first_plan(among, _for_search(problem, groups), run, plan, DESCENT_STEPS)
