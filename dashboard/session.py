@@ -38,6 +38,8 @@ ANSWERED_UNDER = {
     "encoding": "Encoding",
     "depth-unit": "Depths are in",
     "hazards-where": "Choose rows by",
+    "hazard-classes": "Classes in the hazard",
+    **dict.fromkeys(("hazard-band", "elevation-band", "population-band"), "Band"),
 }
 # Choices whose keys start so are about this machine, or about where streets come from. The rest end with the town.
 LASTING_CHOICES = ("Dask scheduler", "overpass_url", "nominatim_url", "Take streets from", "Radius", "streets-")

@@ -24,14 +24,18 @@ from engine import limits
 from engine.errors import EdgesiteError, InputError
 from engine.validation import explain
 
-# The sidecar files that a format keeps beside its main file, by the endings that replace the main file's own.
+# A file's bytes, or the path of a raster, which is left on disk because it may be of any size.
+Content = bytes | Path
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+WORLD_FILES = (".tfw", ".tifw", ".tiffw", ".wld")
+# The sidecar files that a format keeps beside its main file, by the endings that replace the main file's own.
 COMPANIONS = {
     ".shp": (".shx", ".dbf", ".prj", ".cpg"),
     ".gpkg": (".gpkg-wal",),
-    ".asc": (".prj", ".asc.aux.xml"),
-    ".tif": (".tfw", ".tifw", ".wld", ".prj", ".tif.aux.xml"),
-    ".tiff": (".tfw", ".tiffw", ".wld", ".prj", ".tiff.aux.xml"),
+    **{
+        ending: (*WORLD_FILES, ".prj", ".hdr", ".sgrd", f"{ending}.aux.xml")
+        for ending in (".tif", ".tiff", ".asc", ".img", ".bil", ".flt", ".sdat", ".grd", ".xyz", ".nc")
+    },
 }
 # On Windows a virus scanner or an indexer locks a new file for a moment.
 _REPLACE_RETRY_SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2)
@@ -111,11 +115,11 @@ def decompress(data: bytes) -> bytes:
 
 
 @contextmanager
-def open_zip(data: bytes) -> Iterator[zipfile.ZipFile]:
-    """A zip archive whose unpacked size is within the limit. Damage met while reading it is an InputError too."""
+def open_zip(data: Content) -> Iterator[zipfile.ZipFile]:
+    """A zip archive, held to the size limit unless it is on disk. Damage met while reading it is an InputError too."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
+        with zipfile.ZipFile(data if isinstance(data, Path) else io.BytesIO(data)) as archive:
+            unpacked = 0 if isinstance(data, Path) else sum(member.file_size for member in archive.infolist())
             limits.check("The unpacked size in bytes", unpacked, limits.UNPACKED_BYTES)
             yield archive
     except InputError:
@@ -126,7 +130,7 @@ def open_zip(data: bytes) -> Iterator[zipfile.ZipFile]:
         raise InputError("the file is damaged, cut short or not of this type.") from None
 
 
-def zip_names(data: bytes) -> list[str]:
+def zip_names(data: Content) -> list[str]:
     """The paths in a zip archive, without the hidden "._" twin that macOS adds of every file."""
     with open_zip(data) as archive:
         return [name for name in archive.namelist() if not re.search(r"(^|[/\\])\._", name)]
@@ -152,15 +156,18 @@ def bundled(parts: Mapping[str, bytes]) -> tuple[str, bytes]:
     ), buffer.getvalue()
 
 
-def last_with_companions(uploads: Mapping[str, bytes]) -> tuple[str, bytes]:
-    """The last of several uploaded files, bundled with the other parts of the same data set."""
-    last = list(uploads)[-1]
-    for main in reversed(list(uploads)):
-        stem, suffix = Path(main).stem.lower(), Path(main).suffix.lower()
-        names = {stem + ending for ending in (suffix, *COMPANIONS.get(suffix, ()))}
-        if suffix in COMPANIONS and last.lower() in names:
-            return bundled({name: content for name, content in uploads.items() if name.lower() in names})
-    return last, uploads[last]
+def data_sets(uploads: Mapping[str, bytes]) -> list[tuple[str, bytes]]:
+    """Uploaded files in their order, each bundled with the other parts of the same data set."""
+    owners = {
+        Path(main).stem.lower() + ending: main
+        for main in uploads
+        for ending in COMPANIONS.get(Path(main).suffix.lower(), ())
+    }
+    sets: dict[str, dict[str, bytes]] = {}
+    for name, content in uploads.items():
+        main = owners.get(name.lower(), name)
+        sets[main] = sets.pop(main, {}) | {name: content}
+    return [bundled(parts) for parts in sets.values()]
 
 
 def read_with_companions(path: Path) -> tuple[str, bytes]:

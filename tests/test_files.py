@@ -49,10 +49,10 @@ def test_a_full_temporary_folder_is_named_and_cleared(tmp_path, monkeypatch, err
     "names", [["a.shp", "A.DBF", "a.shx"], ["a.v2.gpkg-wal", "a.v2.gpkg"], ["a.tif", "a.tfw", "a.tif.aux.xml"]]
 )
 def test_uploads_are_bundled_with_their_own_sidecar_files(names):
-    name, data = files.last_with_companions(dict.fromkeys(["b.shp", "b.prj", "a.csv", *names], b"x"))
+    name, data = files.data_sets(dict.fromkeys(["b.shp", "b.prj", "a.csv", *names], b"x"))[-1]
     assert Path(name).suffix in files.COMPANIONS
     assert list(unzipped(data)) == names
 
 
 def test_a_later_upload_of_another_kind_stands_alone():
-    assert files.last_with_companions({"a.shp": b"1", "a.dbf": b"2", "a.csv": b"3"}) == ("a.csv", b"3")
+    assert files.data_sets({"a.shp": b"1", "a.dbf": b"2", "a.csv": b"3"})[1:] == [("a.csv", b"3")]

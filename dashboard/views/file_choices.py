@@ -8,7 +8,7 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import current
-from engine.files import last_with_companions
+from engine.files import data_sets
 from engine.readers.choices import Where
 from engine.readers.tables.cells import Table, cell_text
 
@@ -16,10 +16,17 @@ MAX_VALUES_ASKED, MAX_VALUES_OFFERED, MAX_COLUMNS_CHOSEN = 24, 500, 3
 MAX_COLUMNS_OFFERED, MAX_EXAMPLES = 3, 3
 
 
-def upload(label: str, help: str, key: str) -> tuple[str, bytes] | None:
-    """The file that was added last, with its sidecar files, such as a Shapefile's parts."""
+def uploads(label: str, help: str, key: str) -> list[tuple[str, bytes]]:
+    """The files in the box, each with its sidecar files, such as a Shapefile's parts."""
     files = st.file_uploader(label, help=help, key=key, accept_multiple_files=True, on_change=_forget_last_file)
-    return last_with_companions({file.name: file.getvalue() for file in files}) if files else None
+    return data_sets({file.name: file.getvalue() for file in files or ()})
+
+
+def upload(label: str, help: str, key: str) -> tuple[str, bytes] | None:
+    """Where only one file can count: the last to be added."""
+    if len(files := uploads(label, help, key)) > 1:
+        widgets.note(f"Only one file can count here, so {files[-1][0]} is read, and no other.", "warning")
+    return files[-1] if files else None
 
 
 def _forget_last_file() -> None:

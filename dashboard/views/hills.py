@@ -4,10 +4,12 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
-from dashboard.views import file_choices, reading_options
+from dashboard.views import file_choices, raster_preview, reading_options
+from engine.errors import InputError
 from engine.geo.elevation import Elevation
+from engine.readers.rasters.opening import joined
+from engine.readers.source import Source
 from engine.scenario import hills
-from engine.scenario.statements import Source
 
 UNIT_LABEL = "Heights are in"
 
@@ -34,16 +36,23 @@ def _loaded(session: Session, elevation: Elevation) -> None:
 
 def _file(session: Session) -> None:
     key = f"elevation-{session.choices.get('elevation-files', 0)}"
-    help = "The ground's heights, as a GeoTIFF or an ASCII grid with its .prj. Walking is then slower uphill."
-    if not (file := file_choices.upload("Elevation raster", help, f"{key}-file")):
+    help = "The ground's heights, as a raster or its tiles, with the files beside them. Walking is then slower uphill."
+    if not (files := file_choices.uploads("Elevation raster", help, f"{key}-file")):
         return
     units = {"": "the file's unit, or else metres"} | hills.UNIT_WORDS
     look = {"options": list(units), "format_func": units.get, "key": f"{key}-unit"}
     unit = widgets.choice(st.selectbox, UNIT_LABEL, "", "Many rasters do not say.", **look)
     crs = reading_options.show(key, "crs")["crs"]
+    try:
+        band = raster_preview.band(*joined(files), session.scenario.streets, crs, key)
+        raster_preview.show(*joined(files), session.scenario.streets, crs, band)
+    except InputError as error:
+        reading_options.refuse(error)
+        return
 
     def use() -> None:
-        session.state(elevation=Source(*file, {"crs": crs}), elevation_unit=unit or None)
+        tiles = tuple(Source(*file, {"crs": crs}) for file in files)
+        session.state(elevation=tiles, elevation_unit=unit or None, elevation_band=band)
         session.choices["elevation-files"] = session.choices.get("elevation-files", 0) + 1
 
     widgets.button("Use these heights", use, "Trips then depend on slope and direction.", type="primary")

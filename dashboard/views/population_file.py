@@ -7,7 +7,7 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
-from dashboard.views import file_choices, reading_options
+from dashboard.views import file_choices, raster_preview, reading_options
 from engine.errors import InputError
 from engine.readers.features import SHEET
 from engine.readers.population import ONE_EACH, population_columns, population_features
@@ -19,7 +19,7 @@ _features = lru_cache(maxsize=2)(population_features)
 def show(session: Session, preview: Any) -> None:
     number = session.choices.get("population-files", 0)
     key = f"population-{number}"
-    help = "Polygons or points, in a GIS layer or a table, or a raster (GeoTIFF or ASCII grid)."
+    help = "Polygons or points, in a GIS layer or a table, or a raster with the files beside it."
     if not (file := file_choices.upload("Population file", help, f"{key}-file")):
         return
     with preview, st.container(border=True):
@@ -50,10 +50,12 @@ def show(session: Session, preview: Any) -> None:
 def _choices(session: Session, file: tuple[str, bytes], text: dict[str, Any], key: str) -> dict[str, Any]:
     features = _features(*file, session.scenario.streets, **text)
     if features is None:
+        band = raster_preview.band(*file, session.scenario.streets, text["crs"], key)
+        raster_preview.show(*file, session.scenario.streets, text["crs"], band)
         with st.container(width=320):
             kinds, help = ["People", "People a km²"], "A density is multiplied by each cell's area."
             kind = widgets.choice(st.selectbox, "A cell holds", kinds[0], help, options=kinds, key=f"{key}-cells")
-        return {"density": kind != kinds[0]}
+        return {"density": kind != kinds[0], "band": band}
     where = {}
     if sheet := file_choices.sheet_picker(features.table, f"{key}-sheet"):
         features, where = _features(*file, session.scenario.streets, **text, sheet=sheet) or features, {SHEET: [sheet]}

@@ -31,7 +31,7 @@ FIELDS = {
     "refuge": "Refuge",
 }
 ROWS_SHOWN = 100
-_features = lru_cache(maxsize=2)(site_files.site_features)
+_features = lru_cache(maxsize=4)(site_files.site_features)
 
 
 def show(name: str, data: bytes, streets: Streets, key: str) -> list[Site]:

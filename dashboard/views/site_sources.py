@@ -18,6 +18,7 @@ from engine.output import formatting
 from engine.readers.osm import download
 from engine.readers.osm.amenities import AMENITY_KINDS, DEFAULT_KINDS, read_amenities
 from engine.scenario import operations
+from engine.scenario.several_files import joined_sites
 
 
 def show(session: Session, preview: Any) -> None:
@@ -49,7 +50,11 @@ def ask_before_replacing(session: Session) -> None:
         widgets.note(f"Replace your {formatting.counted(len(present), 'site')} with {new}?", "warning")
         widgets.button("Replace them", partial(_take, session, sites), "Undo brings them back.", type="primary")
         if sites:
-            widgets.button("Keep both lists", partial(_take, session, (*present, *sites)), "Add the new ones to yours.")
+            widgets.button(
+                "Keep both lists",
+                partial(_take, session, joined_sites([present, sites], [])),
+                "Add the new ones to yours.",
+            )
         widgets.button("Cancel", partial(setattr, session.desk, "offered_sites", None), "Leave the list as it is.")
 
 
@@ -114,12 +119,17 @@ def _generated(session: Session, _: Any) -> None:
 def _file(session: Session, preview: Any) -> None:
     number = session.choices.get("site-files", 0)
     help = "A table (CSV, Excel, OpenDocument, JSON) or a GIS layer (GeoPackage, GeoJSON, KML, Shapefile and others)."
-    if not (file := file_choices.upload("Site file", help, f"site-file-{number}")):
+    if not (files := file_choices.uploads("Site file", help, f"site-file-{number}")):
         return
     with preview, st.container(border=True):
         action = st.container(horizontal=True, vertical_alignment="center")
-        if not (sites := site_preview.show(*file, session.scenario.streets, f"site-{number}")):
+        streets, notes = session.scenario.streets, list[str]()
+        lists = [site_preview.show(name, data, streets, f"site-{number}-{name}") for name, data in files]
+        if not all(lists):
             return
+        sites = joined_sites(lists, notes)
+        for note in notes:
+            widgets.note(note, "warning")
 
         def use() -> None:
             offer(session, sites)

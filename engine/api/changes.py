@@ -23,15 +23,19 @@ class Changes(Question, total=False):
     hours: float
     downtown: float | None
     population: Any
+    population_band: str | int
     whole_population: bool
     share: float
     hazards: Any
     hazard_depth: float
     depth_unit: str
+    hazard_classes: Sequence[int]
+    hazard_band: str | int
     close_streets: bool
     leave_first: bool
     elevation: Any
     elevation_unit: str
+    elevation_band: str | int
     from_hazard: bool
     start: float | None
     arrival: float | None

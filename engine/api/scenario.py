@@ -42,6 +42,8 @@ _REMEDIES = {
     "crs": "Say which with crs=.",
     "elevation-unit": "Say which with elevation_unit=.",
     "depth-unit": "Say which with depth_unit=.",
+    "hazard-classes": "Say which with hazard_classes=.",
+    **{f"{file}-band": f"Say which with {file}_band=." for file in ("hazard", "elevation", "population")},
     "column": "Say which with columns=.",
     "hazards-where": "Give the geometry alone of the rows that count, as in hazards=frame[chosen].geometry.",
 }
@@ -76,7 +78,7 @@ class Scenario:
     hours
         How long the event lasts: people arrive, and places fill, over this time. Default 12.
     population
-        Where people live: polygons or points with a count, as a GeoDataFrame or a path, or the path of a GeoTIFF.
+        Where people live: polygons or points with a count, as a GeoDataFrame or a path, or the path of a raster.
     whole_population
         Whether zones that reach beyond the streets count in full, and not by their part in the town. Default false.
     share
@@ -88,6 +90,10 @@ class Scenario:
         For a raster of depths, the metres beyond which a cell is in the hazard. Default 0.
     depth_unit
         The unit of its cells: ``"m"``, ``"cm"``, ``"mm"`` or ``"ft"``. The default is the file's own, or metres.
+    hazard_classes
+        For a raster of classes, such as ranks of depth, those that are the hazard, as in ``[2, 3]``.
+    hazard_band, elevation_band, population_band
+        For a raster with several bands, one's number or name, or ``"max"`` for each cell's greatest value.
     close_streets
         Whether no route may pass through the hazards. People inside can still leave. Default false.
     leave_first

@@ -22,6 +22,7 @@ _NO_TOWN = {
     *("network", "graph", "edges", "lines", "links", "map", "osm", "export", "extract", "data", "walk", "drive"),
     *("calles", "ruas", "rues", "routes", "voirie", "strade", "strassen", "wegen"),
 }
+_Band = Annotated[str | None, Option(metavar="BAND", help="For a raster with several: a number, a name, or max.")]
 _CORRECTIONS = (
     "To correct how a file is read: --column FIELD=HEADER, --value FIELD:CELL=MEANING, --sites-where COLUMN=A,B."
 )
@@ -90,6 +91,7 @@ def new(
     population_where: Annotated[
         list[str] | None, Option(metavar="COLUMN=A,B", help="Only the rows with these values.")
     ] = None,
+    population_band: _Band = None,
     density: Annotated[bool, Option("--density", help="The population raster holds people a km².")] = False,
     whole_population: Annotated[
         bool, Option("--whole-population", help="Zones that reach beyond the streets count in full.")
@@ -109,6 +111,10 @@ def new(
     depth_unit: Annotated[
         str | None, Option(metavar="UNIT", help="Its cells' unit: m, cm, mm, ft or in.  [default: the file's, or m]")
     ] = None,
+    hazard_classes: Annotated[
+        str | None, Option(metavar="A,B", help="For a raster of classes, those that are the hazard.")
+    ] = None,
+    hazard_band: _Band = None,
     close_streets: Annotated[bool, Option("--close-streets", help="No route may pass through the hazards.")] = False,
     leave_first: Annotated[
         bool, Option("--leave-first", help="Also, people inside take the quickest way out before going to a site.")
@@ -119,6 +125,7 @@ def new(
     elevation_unit: Annotated[
         Literal["m", "ft"] | None, Option(help="The unit of its heights.  [default: the file's, or m]")
     ] = None,
+    elevation_band: _Band = None,
     start: Annotated[float | None, Option(metavar="MINUTES", help="When people set off.  [default: 10]")] = None,
     arrival: Annotated[
         float | None, Option(metavar="MINUTES", help="When the hazards come. Plans then say how many are too late.")
@@ -163,7 +170,8 @@ def new(
     text: dict[str, Any] = {"crs": crs, "encoding": encoding}
 
     def source(path: Path | None, where: list[str] | None, **how: Any) -> Source | None:
-        return Source.of(path, **text, where=_where(where), **how) if path else None
+        read = Source.of_raster_or_layer if path in (population, *(hazards or ())) else Source.of
+        return read(path, **text, where=_where(where), **how) if path else None
 
     def sources(paths: list[Path] | None, where: list[str] | None, **how: Any) -> tuple[Source | None, ...] | None:
         return tuple(source(path, where, **how) for path in paths) if paths else None
@@ -191,11 +199,15 @@ def new(
         "hazards": sources(hazards, hazards_where),
         "hazard_depth": hazard_depth,
         "depth_unit": depth_unit,
+        "hazard_classes": None if hazard_classes is None else _classes(hazard_classes),
+        "hazard_band": hazard_band,
+        "elevation_band": elevation_band,
+        "population_band": population_band,
         "close_streets": close_streets,
         "leave_first": leave_first,
         "start": start,
         "arrival": arrival,
-        "elevation": tuple(Source.of(path, crs=crs) for path in elevation) if elevation else None,
+        "elevation": tuple(Source.of_raster_or_layer(path, crs=crs) for path in elevation) if elevation else None,
         "elevation_unit": elevation_unit,
         "districts": source(districts, districts_where, groups=counted, decimal=decimal),
         "serve_first": serve_first or None,
@@ -255,6 +267,13 @@ def _needs(flag: str, given: object, **dependants: object) -> None:
             raise InputError(f"{_flag(name)} needs {flag}.")
 
 
+def _classes(text: str) -> list[int]:
+    try:
+        return [int(number) for number in text.split(",")]
+    except ValueError:
+        raise InputError(f"--hazard-classes takes whole numbers, such as 2,3; not {text!r:.40}.") from None
+
+
 def _columns(pairs: list[str] | None) -> dict[str, str | None]:
     return {field: header or None for field, _, header in (pair.partition("=") for pair in pairs or [])}
 
@@ -304,7 +323,7 @@ def _names_its_counts(file: "Source", scenario: "ScenarioData") -> bool:
     from engine.readers.population import population_columns, population_features
 
     where, text = file.options["where"], {name: file.options[name] for name in ("crs", "encoding")}
-    features = population_features(file.name, file.data, scenario.streets, sheet=sheet_in(where), **text)
+    features = population_features(file.name, file.content, scenario.streets, sheet=sheet_in(where), **text)
     return features is not None and bool(population_columns(features.where(where))[1])
 
 

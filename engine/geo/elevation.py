@@ -15,7 +15,7 @@ from scipy.sparse.linalg import spsolve
 from engine.arrays import Flags, Floats, Ints, count_within
 from engine.geo.linear_referencing import points_along, segments_at
 from engine.geo.streets import Streets
-from engine.validation import Positive, Value
+from engine.validation import Amount, Positive, Value
 
 METRES_PER_UNIT = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 # Heights are taken this many metres apart, or further in a city that would have more than MAX_STEPS steps.
@@ -30,12 +30,16 @@ _RIDGE = 1e-12
 
 
 class Elevation(Value):
-    """The ground's height at the points of `sample_points`, as little-endian floats in `unit`, with NaN for none."""
+    """The ground's height at the points of `sample_points`, as little-endian floats in `unit`, with NaN for none.
+
+    `smoothed_over` is the width in metres of the Gaussian that took the noise out of the raster, or 0.
+    """
 
     source: Annotated[str, Field(max_length=1000)]
     unit: str = "m"
     unit_source: Literal["stated", "read", "assumed"] = "stated"
     step: Positive
+    smoothed_over: Amount = 0.0
     packed: bytes = Field(repr=False)
 
     @field_validator("unit")

@@ -18,7 +18,8 @@ class DepthRaster(Value):
     """How a hazard was read from a raster of depths. Depths are in metres, and `unit` is that of the file.
 
     `extent` is the ground around the town for which it gives a depth, and `edge_depth` the deepest water
-    where it ends among the streets. With `blank_is_dry`, cells with no data are inside the extent.
+    where it ends among the streets. With `blank_is_dry`, cells with no data are inside the extent. A raster of
+    classes gives no depths: its cells of the chosen `classes` count as 1 m deep.
     """
 
     deeper_than: Amount
@@ -27,6 +28,7 @@ class DepthRaster(Value):
     extent: Area
     edge_depth: Amount = 0.0
     blank_is_dry: bool = False
+    classes: tuple[int, ...] = ()
 
 
 class Hazard(Value):

@@ -15,6 +15,10 @@ Option = Literal[
     "population-where",
     "depth-unit",
     "elevation-unit",
+    "hazard-classes",
+    "hazard-band",
+    "elevation-band",
+    "population-band",
 ]
 
 
@@ -32,3 +36,14 @@ class UnknownSystem(AmbiguityError):
     def __init__(self, message: str, points: Floats) -> None:
         super().__init__(message, "crs")
         self.points = points
+
+
+class BandQuestion(AmbiguityError):
+    """A raster with several bands. `bands` gives each one's name and description."""
+
+    def __init__(self, bands: dict[str, str], asked: str | None, option: Option) -> None:
+        labels = [f"{name} ({words:.40})" if words else name for name, words in bands.items()]
+        listed = ", ".join(labels if len(labels) <= 12 else [*labels[:10], "…", *labels[-2:]])
+        start = f"it has no band {asked!r:.40}, but" if asked else "it has several bands:"
+        super().__init__(f"{start} {listed}.", option)
+        self.bands = bands

@@ -1,13 +1,13 @@
 """A hazard from a planner's polygons or raster of depths."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
 
 from engine.errors import InputError
-from engine.files import bare_name
+from engine.files import Content, bare_name
 from engine.geo.areas import Area, polygons_of
 from engine.geo.coverage import beyond_in_words
 from engine.geo.dasymetric import surroundings
@@ -17,8 +17,11 @@ from engine.readers.choices import Where
 from engine.readers.features import Features, read_features
 from engine.readers.hazard_classes import BLANKET, check_choice
 from engine.readers.likely_systems import reading
-from engine.readers.rasters.depths import deeper_than
-from engine.readers.rasters.opening import is_raster
+from engine.readers.rasters.depths import deeper_than, depth_classes
+from engine.readers.rasters.opening import Rasters, joined, open_grid, overlap
+from engine.readers.rasters.staging import is_raster
+from engine.readers.rasters.units import length_unit
+from engine.readers.rasters.values import Values
 
 # Sites count up to 500 m beyond the streets' outline, so a hazard is kept well past that.
 _MARGIN_METRES = 2000
@@ -36,7 +39,7 @@ def hazard_features(name: str, data: bytes, streets: Streets, **options: str | N
 
 def read_hazard(
     name: str,
-    data: bytes,
+    data: Rasters,
     streets: Streets,
     *,
     closes_streets: bool = False,
@@ -45,23 +48,38 @@ def read_hazard(
     where: Where | None = None,
     depth: float | None = None,
     depth_unit: str | None = None,
+    classes: Sequence[int] | None = None,
+    band: str | None = None,
     notes: list[str] | None = None,
+    tell: Callable[[str], None] = lambda _: None,
 ) -> Hazard | None:
     """The chosen polygons, or the cells deeper than `depth` metres, as one hazard: a flood map often has thousands.
 
     It is None if they lie away from the streets. `depth_unit` is that of a raster's cells, and overrides the file's.
+    `classes` take the place of a depth, and `tell` gets what a raster's cells hold.
     """
     found: list[str] = []
     with reading(name, streets):
-        gridded = is_raster(name, data)
+        gridded = not isinstance(data, bytes) or is_raster(name, data)
         if gridded and where:
-            raise InputError("a raster has no columns to choose by; give a depth instead.")
-        if not gridded and (depth is not None or depth_unit):
-            raise InputError("a depth, like its unit, applies to a raster; choose among polygons by a column instead.")
-    features = None if gridded else hazard_features(name, data, streets, crs=crs, encoding=encoding)
+            raise InputError("a raster has no columns to choose by; give a depth or classes instead.")
+        if not gridded and (depth is not None or depth_unit or classes or band):
+            raise InputError("a depth, class or band applies to a raster; choose among polygons by a column instead.")
+    features = None
+    if isinstance(data, bytes) and not gridded:
+        features = hazard_features(name, data, streets, crs=crs, encoding=encoding)
     with reading(name, streets):
         if features is None:
-            shapes, raster = deeper_than(name, data, streets, depth=depth or 0.0, unit=depth_unit, crs=crs, notes=found)
+            shapes, raster = np.array([], dtype=object), None
+            with open_grid(name, data, streets, crs, band, "hazard-band") as whole:
+                if (grid := whole.around(streets)).size:
+                    values = Values.of(grid)
+                    # Beside a raster of classes there may be one of depths.
+                    wanted = classes if classes and (depth is None or depth_classes(values)) else ()
+                    shapes, raster = deeper_than(
+                        name, values, streets, depth=depth or 0.0, unit=depth_unit, classes=wanted, notes=found
+                    )
+                    tell(f"{name}: {values.in_words()}")
         else:
             chosen = features.where(where) if features.table.rows else features
             found += chosen.table.notes
@@ -79,6 +97,26 @@ def read_hazard(
     if notes is not None:
         notes += [f"{name}: {note}" for note in found]
     return hazard
+
+
+def tile_sets(
+    files: Sequence[tuple[str, Content]], streets: Streets, crs: str | None, band: str | None
+) -> list[tuple[str, Rasters]]:
+    """Rasters of one kind that lie side by side are tiles of one hazard. Those of the same ground stay apart."""
+    if len(files) < 2:
+        return list(files)
+    sets: list[list[tuple[tuple[str, Content], object, Area | None]]] = []
+    for file in files:
+        with reading(file[0], streets), open_grid(*file, streets, crs, band, "hazard-band") as whole:
+            kind = length_unit(whole.band.unit_label), whole.band.has_palette, whole.band.has_integers
+            extent = grid.extent() if (grid := whole.around(streets)).size else None
+        for tiles in sets if extent else ():
+            if all(other and extent and its == kind and not overlap(extent, other) for _, its, other in tiles):
+                tiles.append((file, kind, extent))
+                break
+        else:
+            sets.append([(file, kind, extent)])
+    return [joined([file for file, *_ in tiles]) for tiles in sets]
 
 
 def _no_headers(_: Sequence[str]) -> int:

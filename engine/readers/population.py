@@ -12,6 +12,7 @@ import shapely
 from engine import limits, phrases
 from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
+from engine.files import Content
 from engine.geo.dasymetric import Spread, spread_in_town
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import AmbiguityError
@@ -19,8 +20,9 @@ from engine.readers.choices import Where, header_named, tally
 from engine.readers.double_counts import classes_at_each_place, people_in_larger_zones
 from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
 from engine.readers.likely_systems import reading
-from engine.readers.rasters.opening import is_raster
+from engine.readers.rasters.opening import open_grid
 from engine.readers.rasters.people import spread_raster
+from engine.readers.rasters.staging import is_raster
 from engine.readers.tables.bad_rows import BadRows
 from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import Vocabulary, dated, is_identifier, is_share, key, names_an_age, words
@@ -49,11 +51,11 @@ _NOTABLE = 0.05
 
 
 def population_features(
-    name: str, data: bytes, streets: Streets | None = None, **options: str | None
+    name: str, data: Content, streets: Streets | None = None, **options: str | None
 ) -> Features | None:
     """A file's rows, but for lines; None for a raster. `options` are those of `read_features`."""
     with reading(name, streets):
-        if is_raster(name, data):
+        if not isinstance(data, bytes) or is_raster(name, data):
             return None
         features = read_features(name, data, _known_headers, streets=streets, **options)
         if features.shapes is None:
@@ -109,7 +111,7 @@ def _everyone(headed: list[str]) -> str | None:
 
 def read_population(
     name: str,
-    data: bytes,
+    data: Content,
     streets: Streets,
     *,
     column: str | None = None,
@@ -119,6 +121,7 @@ def read_population(
     where: Where | None = None,
     density: bool = False,
     whole: bool = False,
+    band: str | None = None,
     notes: list[str] | None = None,
     tell: Callable[[str], None] | None = None,
 ) -> Spread:
@@ -133,7 +136,8 @@ def read_population(
         if features is None:
             if where:
                 raise InputError("a raster has no columns to choose by.")
-            spread, cell_km2 = spread_raster(data, streets, crs, density=density, whole=whole, notes=found)
+            with open_grid(name, data, streets, crs, band, "population-band") as raster:
+                spread, cell_km2 = spread_raster(raster, streets, density=density, whole=whole, notes=found)
             if not density and (_DENSITY.search(name) or _crowding(spread, streets) > IMPLAUSIBLE_DENSITY):
                 total = spread.people.sum()
                 found.append(

@@ -18,6 +18,8 @@ def hills_in_words(streets: Streets, elevation: Elevation) -> str:
     slopes, heights = slopes_of(streets, elevation), elevation.metres
     heights = heights[~np.isnan(heights)]
     sentences = [f"The streets lie from {heights.min():,.0f} to {heights.max():,.0f} m."] if len(heights) else []
+    if elevation.smoothed_over:
+        sentences.append(f"The raster is noisy, and is smoothed over about {2 * elevation.smoothed_over:,.0f} m.")
     if slopes.unknown_share:
         sentences.append(f"The raster misses {share_in_words(slopes.unknown_share)} of them, which count as level.")
     if capped := slopes.capped_streets:

@@ -8,16 +8,18 @@ from dataclasses import replace
 from typing import Any
 
 from engine.errors import InputError
+from engine.files import Content, naming
 from engine.geo.areas import Area
 from engine.geo.demand import Population, Unit, first_centre, street_demand
 from engine.geo.hazards import Hazard
 from engine.geo.sites import Site
 from engine.readers.districts import read_districts
-from engine.readers.hazards import read_hazard
+from engine.readers.hazards import read_hazard, tile_sets
 from engine.readers.osm import amenities
 from engine.readers.population import read_population
 from engine.readers.rasters.heights import read_elevation
-from engine.readers.rasters.opening import is_raster
+from engine.readers.rasters.opening import Rasters
+from engine.readers.rasters.staging import is_raster
 from engine.readers.rasters.units import length_unit
 from engine.readers.site_files import read_sites
 from engine.readers.source import Source
@@ -82,7 +84,7 @@ def with_downtown(scenario: ScenarioData, strength: float | None) -> ScenarioDat
     )
 
 
-def with_population(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:
+def with_population(scenario: ScenarioData, name: str, data: Content, notes: list[str], **options: Any) -> ScenarioData:
     """`options` are those of `read_population`."""
     spread = read_population(name, data, scenario.streets, notes=notes, **options)
     if not (spread.people.any() or spread.unplaced):
@@ -102,7 +104,9 @@ def with_hazard(scenario: ScenarioData, hazard: Hazard) -> ScenarioData:
     return scenario.edit(hazards=(*(each for each in scenario.inputs.hazards if each.area != hazard.area), hazard))
 
 
-def with_hazard_file(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:
+def with_hazard_file(
+    scenario: ScenarioData, name: str, data: Rasters, notes: list[str], **options: Any
+) -> ScenarioData:
     """`options` are those of `read_hazard`."""
     if hazard := read_hazard(name, data, scenario.streets, notes=notes, **options):
         return with_hazard(scenario, hazard)
@@ -110,32 +114,31 @@ def with_hazard_file(scenario: ScenarioData, name: str, data: bytes, notes: list
     return scenario
 
 
-def with_hazard_files(scenario: ScenarioData, files: Sequence[Source], notes: list[str]) -> ScenarioData:
-    """Each file adds a hazard. Among files of both kinds, a depth applies to the rasters and `where` to the others."""
-    rasters = [file for file in files if is_raster(file.name, file.data)]
-    layers = [file for file in files if file not in rasters]
+def with_hazard_files(
+    scenario: ScenarioData, files: Sequence[Source], notes: list[str], tell: Callable[[str], None] = lambda _: None
+) -> ScenarioData:
+    """Each file or set of tiles adds a hazard. Among files of both kinds, each takes the options for its own."""
+    rasters, layers = list[Source](), list[Source]()
+    for file in files:
+        with naming(file.name):
+            (rasters if is_raster(file.name, file.content) else layers).append(file)
     if rasters and layers:
         rasters = [file.without("where") for file in rasters]
-        layers = [file.without("depth", "depth_unit") for file in layers]
+        layers = [file.without("depth", "depth_unit", "classes", "band") for file in layers]
 
     def add(file: Source) -> None:
         nonlocal scenario
         scenario = with_hazard_file(scenario, file.name, file.data, notes, **file.options)
 
-    for group in (layers, rasters):
-        read_each(group, add, notes)
+    read_each(layers, add, notes)
+    options = rasters[0].options if rasters else {}
+    named = [(file.name, file.content) for file in rasters]
+    for name, tiles in tile_sets(named, scenario.streets, options.get("crs"), options.get("band")):
+        scenario = with_hazard_file(scenario, name, tiles, notes, tell=tell, **options)
     return scenario
 
 
-def with_elevation_files(scenario: ScenarioData, files: Sequence[Source], notes: list[str]) -> ScenarioData:
-    """The files are tiles of one raster."""
-    name, tiles = ", ".join(file.name for file in files), [file.data for file in files]
-    return with_elevation(scenario, name, tiles, notes, **files[0].options)
-
-
-def with_elevation(
-    scenario: ScenarioData, name: str, data: bytes | list[bytes], notes: list[str], **options: Any
-) -> ScenarioData:
+def with_elevation(scenario: ScenarioData, name: str, data: Rasters, notes: list[str], **options: Any) -> ScenarioData:
     """`options` are those of `read_elevation`."""
     return scenario.edit(elevation=read_elevation(name, data, scenario.streets, notes=notes, **options))
 

@@ -17,11 +17,13 @@ def cells_in_words(raster: DepthRaster) -> str:
     """As in "the cells deeper than 0.3 m, with depths in feet"."""
     cells = f"the cells deeper than {raster.deeper_than:g} m" if raster.deeper_than else "every wet cell"
     blanks = " (those with no data count as dry)" if raster.blank_is_dry else ""
+    if raster.classes:
+        return f"the cells of class {', '.join(map(str, raster.classes))}{blanks}"
     return f"{cells}{blanks}, with depths in {UNIT_NAMES[raster.unit]}"
 
 
 def depths_in_words(raster: DepthRaster) -> str:
-    return f"It is {cells_in_words(raster)}, {_UNIT_SOURCES[raster.unit_source]}."
+    return f"It is {cells_in_words(raster)}" + ("." if raster.classes else f", {_UNIT_SOURCES[raster.unit_source]}.")
 
 
 def unknown_depths(scenario: ScenarioData, hazard: Hazard) -> str | None:
@@ -31,7 +33,8 @@ def unknown_depths(scenario: ScenarioData, hazard: Hazard) -> str | None:
         return None
     words = f"Beyond the raster “{hazard.name}” the depth is unknown, and is taken as dry. It misses {missed}."
     if raster.edge_depth:
-        words += f" Its edge is up to {raster.edge_depth:.3g} m deep there, so the flood probably goes on."
+        wet = "in the hazard" if raster.classes else f"up to {raster.edge_depth:.3g} m deep"
+        words += f" Its edge is {wet} there, so the flood probably goes on."
     return words
 
 

@@ -50,7 +50,8 @@ def joined_sites(lists: Sequence[Sequence[Site]], notes: list[str]) -> list[Site
             notes.append(f"{sites[0].file}: left out as already in an earlier list: {twice:,} of its sites.")
         blank = sorted(given - {field for site in sites for field, _ in site.columns})
         if blank := [field for field in blank if any(field in site.unstated for site in new)]:
-            notes.append(f"{sites[0].file}: unlike another list it gives no {' or '.join(blank)}, so they are assumed.")
+            fields = " and ".join(blank)
+            notes.append(f"{sites[0].file}: another list gives {fields}, so these sites count as blank cells in it.")
             new = [site.replace(columns=(*site.columns, *((field, field) for field in blank))) for site in new]
         joined += new
     return joined

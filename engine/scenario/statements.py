@@ -4,19 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
-from pydantic import Field, InstanceOf, StrictBool, StrictStr
+from pydantic import AfterValidator, Field, InstanceOf, StrictBool, StrictStr
 
 from engine import limits
 from engine.errors import InputError
 from engine.geo.sites import Site
+from engine.readers.rasters.opening import joined
 from engine.readers.source import Source as Source
 from engine.scenario import operations, priority
 from engine.scenario.scenario import ScenarioData
 from engine.validation import Amount, Positive, Value, Whole
 
 _Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+_Band = Annotated[StrictStr | Whole, AfterValidator(str)] | None
 # The fields of `columns` that belong to a file other than the sites'.
 _COLUMN_FILES = {"population": "population", "district": "districts"}
+_BAND_FILES = {"population_band": "population", "hazard_band": "hazards", "elevation_band": "elevation"}
 # By keyword: the field of a hazard that it sets, and what such hazards do.
 _STREET_RULES = {
     "close_streets": ("closes_streets", "close their streets"),
@@ -39,14 +42,18 @@ class Statements(Value):
     start: Amount | None = None
     arrival: Amount | None = None
     population: InstanceOf[Source] | None = None
+    population_band: _Band = None
     whole_population: StrictBool | None = None
     hazards: InstanceOf[Source] | tuple[InstanceOf[Source], ...] | None = None
     hazard_depth: Amount | None = None
     depth_unit: StrictStr | None = None
+    hazard_classes: tuple[Whole, ...] | None = None
+    hazard_band: _Band = None
     close_streets: StrictBool | None = None
     leave_first: StrictBool | None = None
     elevation: InstanceOf[Source] | tuple[InstanceOf[Source], ...] | None = None
     elevation_unit: StrictStr | None = None
+    elevation_band: _Band = None
     districts: InstanceOf[Source] | None = None
     serve_first: StrictStr | tuple[StrictStr, ...] | None = None
     sites: InstanceOf[Source] | tuple[InstanceOf[Source] | InstanceOf[Site], ...] | None = None
@@ -93,6 +100,9 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
     for name in given.columns or ():
         if not given.files(file := _COLUMN_FILES.get(name, "sites")):
             raise notes.needs("columns", file, f"{name} names a column of that file, so give the {file} with it")
+    for keyword, file in _BAND_FILES.items():
+        if given.values(keyword) and not given.files(file):
+            raise notes.needs(keyword, file, "it names a band of that raster")
     for step in (
         _with_names,
         _with_layers,
@@ -117,9 +127,14 @@ def _with_names(scenario: ScenarioData, given: Statements, _: Notes) -> Scenario
 
 def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     if file := given.population:
-        options = {"column": given.column("population"), "tell": notes.tell, **file.options}
+        options = {
+            "column": given.column("population"),
+            "band": given.population_band,
+            "tell": notes.tell,
+            **file.options,
+        }
         options["whole"] = bool(given.whole_population)
-        scenario = operations.with_population(scenario, file.name, file.data, notes.warnings, **options)
+        scenario = operations.with_population(scenario, file.name, file.content, notes.warnings, **options)
     elif given.whole_population:
         raise notes.needs("whole_population", "population", "it says how that file is counted")
     elif given.has("population"):
@@ -131,8 +146,9 @@ def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
 
 
 def _with_elevation(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
-    if files := given.files("elevation", unit=given.elevation_unit):
-        return operations.with_elevation_files(scenario, files, notes.warnings)
+    if files := given.files("elevation", unit=given.elevation_unit, band=given.elevation_band, tell=notes.tell):
+        name, tiles = joined([(file.name, file.content) for file in files])
+        return operations.with_elevation(scenario, name, tiles, notes.warnings, **files[0].options)
     if given.has("elevation"):
         scenario = scenario.edit(elevation=None)
     if given.elevation_unit is None:
@@ -154,9 +170,10 @@ def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> Sc
     old, rules = scenario.inputs.hazards, {}
     if given.has("hazards"):
         scenario = scenario.edit(hazards=())
-    if files := given.files("hazards", depth=given.hazard_depth, depth_unit=given.depth_unit):
-        scenario = operations.with_hazard_files(scenario, files, notes.warnings)
-    elif stray := given.values("hazard_depth", "depth_unit"):
+    cells = {"depth": given.hazard_depth, "depth_unit": given.depth_unit, "classes": given.hazard_classes}
+    if files := given.files("hazards", band=given.hazard_band, **cells):
+        scenario = operations.with_hazard_files(scenario, files, notes.warnings, notes.tell)
+    elif stray := given.values("hazard_depth", "depth_unit", "hazard_classes"):
         raise notes.needs(min(stray), "hazards", "it applies to a raster of depths")
     for keyword, (name, words) in _STREET_RULES.items():
         stated, before = getattr(given, keyword), [getattr(hazard, name) for hazard in old]

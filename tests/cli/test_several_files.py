@@ -83,7 +83,7 @@ def test_tiles_of_heights_are_joined(edgesite):
 @pytest.mark.parametrize(
     ("line", "flag"),
     [
-        (f"{NEW} --streets town.edgesite", "--streets"),
+        (f"{NEW} --streets other.edgesite", "--streets"),
         (f"{NEW} --population flood.json --population=slide.json", "--population"),
         (f"{NEW} --hazards a.tif --hazard-depth 1 --hazards b.tif --hazard-depth 2", "--hazard-depth"),
         ("solve example.json --out a.json --out b.json", "--out"),

@@ -52,7 +52,7 @@ def test_the_unit_is_stated_read_or_assumed():
     assert wet_share(feet, depth=0.75) == 0.5
     assert wet_share(feet, depth=0.75, depth_unit="m", notes=(notes := [])) == 1
     assert "gives its unit as 'us-ft', but is read in m" in notes[0]
-    readings = [read(feet).raster, read(feet, depth_unit="cm").raster, read(row(1, 2, 3, 4)).raster]
+    readings = [read(feet).raster, read(feet, depth_unit="cm").raster, read(row(1, 2, 3, 4.5)).raster]
     assert [(one.unit, one.unit_source) for one in readings] == [("ft", "read"), ("cm", "stated"), ("m", "assumed")]
     with pytest.raises(InputError, match="'yards' is not known"):
         read(feet, depth_unit="yards")
@@ -61,7 +61,7 @@ def test_the_unit_is_stated_read_or_assumed():
 @pytest.mark.parametrize(
     ("name", "data"),
     [
-        ("a.tif", row(1, 2, 3, 4, unit="m/s")),
+        ("a.tif", row(1, 2, 3, 4.5, unit="m/s")),
         ("a.tif", row(0, 20, 80, 300)),
         ("depth_cm.tif", row(0, 2, 8, 30)),
         ("MaxDepthFt.tif", row(0, 2, 8, 30)),

@@ -154,7 +154,7 @@ def test_a_raster_in_mollweide():
         (b"", "empty"),
         (POINTS.encode(), "not a GeoTIFF"),
         (geotiff(np.ones((50, 50)), GRID)[:-500], "cut short"),
-        (geotiff(np.ones((3, 2, 2)), GRID), "3 bands"),
+        (geotiff(np.ones((3, 2, 2)), GRID), "several bands: 1, 2, 3"),
         (geotiff([[1]], None, None), "where on the map"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -1,6 +1,7 @@
 """The ground that a raster of depths puts under water, and the ground of which it says nothing."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
@@ -9,23 +10,22 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from engine.arrays import Flags
+from engine.arrays import Flags, Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.hazards import DepthRaster, share_inside
 from engine.geo.streets import Streets
 from engine.geo.town import REACH_METRES
 from engine.readers.ambiguity import AmbiguityError
-from engine.readers.rasters.opening import Grid, open_grid
+from engine.readers.rasters.opening import Grid
 from engine.readers.rasters.units import METRES_PER_UNIT, length_unit, mapped_in_feet, unit_of
+from engine.readers.rasters.values import Values
 from engine.readers.tables.headers import words
 
 # More cells than this are merged into blocks, each as deep as its deepest cell.
 MAX_CELLS_OUTLINED = 4_000_000
 # Floods on land are seldom deeper than the first of these, in metres, and no sea is as deep as the second.
 _IMPLAUSIBLE_METRES, _IMPOSSIBLE_METRES = 50, 11_000
-# Usual values for no data, which not every file declares. Each is taken so only where it is no plausible depth.
-_NO_DATA_CODES = (9999, 32767, 65535, 99999, 999999)
 # If this share of the cells with data are dry, the raster records dry ground, and a cell without data is unknown.
 _MIN_DRY_SHARE = 0.01
 
@@ -47,45 +47,74 @@ class _Depths:
 
 
 def deeper_than(
-    name: str, data: bytes, streets: Streets, *, depth: float, unit: str | None, crs: str | None, notes: list[str]
-) -> tuple[Any, DepthRaster | None]:
-    """Polygons in degrees around the cells near the streets that are deeper than `depth` metres."""
+    name: str,
+    values: Values,
+    streets: Streets,
+    *,
+    depth: float,
+    unit: str | None,
+    classes: Sequence[int],
+    notes: list[str],
+) -> tuple[Any, DepthRaster]:
+    """Polygons in degrees around the cells that are deeper than `depth` metres, or that hold one of the `classes`."""
     if not 0 <= depth < math.inf:
         raise InputError(f"the depth must be 0 or more metres, not {depth:g}.")
-    with open_grid(data, crs) as whole:
-        grid = whole.around(streets)
-        if not grid.width * grid.height:
-            return np.array([], dtype=object), None
+    grid, fields = values.grid, dict[str, Any]()
+    if classes := _classes(values, depth, unit, classes, notes):
+        depths = _read(grid, lambda cells: np.where(np.isnan(cells), np.nan, np.isin(cells, classes)), notes)
+        fields, depth = {"unit": "m", "unit_source": "stated", "classes": classes}, 0
+    else:
         unit, source = unit_of(grid, unit, "depth-unit", notes)
-        depths = _read(grid, unit, notes)
+        fields, scale = {"unit": unit, "unit_source": source}, METRES_PER_UNIT[unit]
+        depths = _read(grid, lambda cells: cells * scale, notes)
         deepest = float(np.fmax.reduce(depths.metres, axis=None, initial=0))
         if source == "assumed":
             _check_metres(name, grid, deepest, notes, matters=depth > 0)
         elif deepest > _IMPLAUSIBLE_METRES:
             notes.append(f"read in {unit}, its cells reach {deepest:,.0f} m. Check that they are depths, not heights.")
-        # Single precision, as stored, so that a cell of 0.3 is not deeper than 0.3.
-        wet = depths.metres > np.float32(min(depth, _IMPOSSIBLE_METRES))
-        if not wet.any():
-            raise InputError(
-                f"no cell near the streets is deeper than {depth:g} m; the deepest has {deepest:.3g} m, "
-                f"with the cells read in {unit}."
-            )
-        reading = DepthRaster(deeper_than=float(depth), unit=unit, unit_source=source, **_coverage(depths, streets))
-        return depths.outlines(wet), reading
+    # Single precision, as stored, so that a cell of 0.3 is not deeper than 0.3.
+    if not (wet := depths.metres > np.float32(min(depth, _IMPOSSIBLE_METRES))).any():
+        raise InputError(
+            f"no cell near the streets is deeper than {depth:g} m; the deepest has {deepest:.3g} m, "
+            f"with the cells read in {unit}."
+        )
+    return depths.outlines(wet), DepthRaster(deeper_than=float(depth), **fields, **_coverage(depths, streets))
 
 
-def _read(grid: Grid, unit: str, notes: list[str]) -> _Depths:
-    block = math.ceil(math.sqrt(grid.width * grid.height / MAX_CELLS_OUTLINED))
-    strips, codes = [], 0
-    for _, values in grid.strips(block):
-        metres = values * METRES_PER_UNIT[unit]
-        coded = np.isin(np.abs(values), _NO_DATA_CODES) & (np.abs(metres) > _IMPLAUSIBLE_METRES)
-        coded |= np.abs(metres) > _IMPOSSIBLE_METRES
-        codes += int(np.count_nonzero(coded & (values > 0)))
-        rows = np.fmax.reduceat(np.where(coded, np.nan, metres).astype(np.float32), range(0, len(metres), block))
+def depth_classes(values: Values) -> list[int]:
+    """Its classes, if it looks like a raster of classes or a mask, and names no unit of length."""
+    band, numbers = values.grid.band, values.whole_numbers
+    counted = len(numbers) > 1 and numbers[-1] - numbers[0] == len(numbers) - 1
+    return numbers if (band.has_palette or band.has_integers or counted) and not length_unit(band.unit_label) else []
+
+
+def _classes(values: Values, depth: float, unit: str | None, chosen: Sequence[int], notes: list[str]) -> list[int]:
+    """Those that are the hazard. Unasked, all of them are, where no depth is given and other cells are plainly dry."""
+    if chosen:
+        if not (present := sorted(set(chosen) & set(values.tally[0].tolist()))):
+            raise InputError(f"no cell has such a class: {values.in_words()}")
+        notes += [f"no cell near the streets has the class {number}." for number in chosen if number not in present]
+        return sorted(set(chosen))
+    classes = [] if unit else depth_classes(values)
+    if classes and (depth or (len(classes) > 1 and (values.cells > 0).all())):
+        raise AmbiguityError(
+            f"it looks like classes, not depths: {values.in_words()} If they are depths, state their unit. "
+            "Otherwise, which classes are the hazard?",
+            "hazard-classes",
+        )
+    if len(classes) > 1:
+        notes.append("it looks like classes, not depths, and all above 0 are taken as the hazard.")
+    return classes if len(classes) > 1 or classes in ([1], [255]) else []
+
+
+def _read(grid: Grid, in_metres: Callable[[Floats], Floats], notes: list[str]) -> _Depths:
+    block = math.ceil(math.sqrt(grid.size / MAX_CELLS_OUTLINED))
+    strips = []
+    for _, cells in grid.strips(block):
+        metres = in_metres(cells)
+        metres = np.where(np.abs(metres) > _IMPOSSIBLE_METRES, np.nan, metres).astype(np.float32)
+        rows = np.fmax.reduceat(metres, range(0, len(metres), block))
         strips.append(np.fmax.reduceat(rows, range(0, grid.width, block), axis=1))
-    if codes:
-        notes.append(f"values too large for a depth are taken as codes for no data: {codes:,} cells.")
     if block > 1:
         notes.append(f"its cells are merged {block} by {block}, and a block is wet if any of its cells is.")
     return _Depths(grid, block, np.concatenate(strips))
@@ -98,7 +127,7 @@ def _check_metres(name: str, grid: Grid, deepest: float, notes: list[str], *, ma
         doubt = f"its cells reach {deepest:,.0f}, which is too deep for metres of water. They may be cm, or heights"
     elif named := _unit_named(PurePath(name).stem):
         doubt = f"its name suggests {named}"
-    elif named := _unit_named(grid.raster.descriptions[0] or ""):
+    elif named := _unit_named(grid.band.description):
         doubt = f"its band's description suggests {named}"
     if doubt and matters:
         raise AmbiguityError(f"it states no unit, and {doubt}. Which unit are its depths in?", "depth-unit")

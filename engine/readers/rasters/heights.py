@@ -1,23 +1,27 @@
 """The ground's height along the streets, from an elevation raster."""
 
 import re
+from collections.abc import Callable
 from pathlib import PurePath
 
 import numpy as np
+from scipy import ndimage
 
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.elevation import MAX_GRADE, METRES_PER_UNIT, Elevation, Slopes, sample_points, slopes_of, step_for
 from engine.geo.streets import Streets
+from engine.geo.terrain_noise import is_filled_with_zeros, noise_and_smoothing, smoothed
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.likely_systems import reading
-from engine.readers.rasters.opening import Grid, is_raster, open_grid
+from engine.readers.rasters.opening import Rasters, open_grid
 from engine.readers.rasters.units import length_unit, mapped_in_feet, unit_of
+from engine.readers.rasters.values import MAX_CLASSES, Values
 
 # No street is lower or higher than these, in metres.
 LOWEST_GROUND, HIGHEST_GROUND = -500.0, 9000.0
-# Usual values for no data, which not every file declares.
-_NO_DATA_CODES, _NO_DATA_FROM = (9999, 32767, 32768, 65535, 99999, 999999), 1e7
+# Of a finer raster only every second cell is taken, or every third, and so on.
+_MAX_CELLS = 16_000_000
 # A raster that gives no height for this share of the streets misses the town.
 _MISSING_SHARE = 0.95
 # Shares of the streets that are steeper than MAX_GRADE: unusual in any town, and impossible.
@@ -32,54 +36,75 @@ _OTHER_NAME = re.compile(r"depth|hillshade|aspect|land_?(cover|use)|population|w
 
 def read_elevation(
     name: str,
-    data: bytes | list[bytes],
+    data: Rasters,
     streets: Streets,
     *,
     unit: str | None = None,
     crs: str | None = None,
+    band: str | None = None,
     notes: list[str] | None = None,
+    tell: Callable[[str], None] = lambda _: None,
 ) -> Elevation:
-    """Heights from a GeoTIFF or an ASCII grid. `unit` overrides the file's, and vouches for a doubtful raster."""
+    """`unit` overrides the file's, and vouches for a doubtful raster. `tell` gets what its cells hold."""
     found: list[str] = []
-    stated = unit
     with reading(name, streets):
-        step, values = step_for(streets), None
-        for tile in data if isinstance(data, list) else [data]:
-            if not is_raster(name, tile):
-                raise InputError("it is no raster of heights. Give a GeoTIFF or an ASCII grid.")
-            with open_grid(tile, crs) as whole:
-                grid = whole.around(streets)
+        with open_grid(name, data, streets, crs, band, "elevation-band") as whole:
+            grid, step = whole.around(streets), step_for(streets)
+            if not grid.size:
                 lon, lat = whole.in_degrees(np.array([[whole.width, whole.height]]) / 2)[0]
-                if not grid.width * grid.height:
-                    continue
-                own, how = unit_of(grid, stated, "elevation-unit", found)
-                part = _on_earth(_interpolate(grid, grid.in_cells(sample_points(streets, step))), own)
-                if values is None:
-                    values, unit, source, in_feet = part, own, how, mapped_in_feet(grid)
-                values = np.where(np.isnan(values), part * METRES_PER_UNIT[own] / METRES_PER_UNIT[str(unit)], values)
-        if values is None or unit is None:
-            raise InputError(f"the raster misses the town. It lies around latitude {lat:.3f}, longitude {lon:.3f}.")
-        packed = values.astype("<f4").tobytes()
-        elevation = Elevation(source=name[:1000], unit=unit, unit_source=source, step=step, packed=packed)
-        slopes = slopes_of(streets, elevation)
-        _check_terrain(elevation, slopes)
+                raise InputError(f"the raster misses the town. It lies around latitude {lat:.3f}, longitude {lon:.3f}.")
+            unit, source = unit_of(grid, unit, "elevation-unit", found)
+            values, scale = Values.of(grid, _MAX_CELLS), METRES_PER_UNIT[unit]
+            cell = float(np.sqrt(grid.middle_cell(streets).area)) * values.block
+            values = values.without(0) if is_filled_with_zeros(values.cells * scale, cell) else values
+            if source != "stated" and _holds_classes(values):
+                raise _doubt(f"it may be classes, such as land cover, since {values.in_words()[:-1]}")
+        points = (grid.in_cells(sample_points(streets, step)) - 0.5) / values.block
+
+        def along_streets(metres: Floats) -> Elevation:
+            packed = (_interpolate(metres, points) / scale).astype("<f4").tobytes()
+            return Elevation(source=name[:1000], unit=unit, unit_source=source, step=step, packed=packed)
+
+        metres = _on_earth(values.cells * scale, points, unit)
+        elevation = along_streets(metres)
+        _check_terrain(elevation, slopes_of(streets, elevation))
+        noise, width = noise_and_smoothing(metres, cell, points)
+        if width:
+            elevation = along_streets(smoothed(metres, width / cell)).replace(smoothed_over=round(width))
+            found.append(
+                f"its heights jump by about {noise:.1f} m from cell to cell, as roofs, trees and noise do in a surface "
+                "model. That overstates slopes, so they are smoothed. A model of the bare ground is better."
+            )
         if source == "assumed":
-            _check_metres(name, slopes, in_feet, found)
+            _check_metres(name, slopes_of(streets, elevation), mapped_in_feet(grid), found)
+    tell(f"{name}: {values.in_words()}")
     if notes is not None:
         notes += [f"{name}: {note}" for note in found]
     return elevation
 
 
-def _on_earth(values: Floats, unit: str) -> Floats:
-    """The values without the few that no ground has, which are codes for no data."""
-    metres = values * METRES_PER_UNIT[unit]
-    impossible = (metres < LOWEST_GROUND) | (metres > HIGHEST_GROUND)
-    if 2 * impossible.sum() > np.count_nonzero(~np.isnan(values)):
+def _holds_classes(values: Values) -> bool:
+    """A colour table, or a few whole numbers with gaps between them, which no slope would leave."""
+    numbers = values.tally[0]
+    few = 2 < len(numbers) <= 2 * MAX_CLASSES and (numbers == numbers.round()).all()
+    return values.grid.band.has_palette or bool(few and np.ptp(numbers) > 2 * len(numbers))
+
+
+def _doubt(reason: str) -> AmbiguityError:
+    words = f"it looks like no terrain: {reason}. If it does hold the ground's heights, state their unit."
+    return AmbiguityError(words, "elevation-unit")
+
+
+def _on_earth(metres: Floats, points: Floats, unit: str) -> Floats:
+    """The cells without the few that no ground has, which are codes for no data."""
+    along = _interpolate(metres, points)
+    impossible = (along < LOWEST_GROUND) | (along > HIGHEST_GROUND)
+    if 2 * impossible.sum() > np.count_nonzero(~np.isnan(along)):
         raise InputError(
-            f"it is no terrain: read in {unit}, the streets would lie at about {np.median(metres[impossible]):,.0f} m. "
+            f"it is no terrain: read in {unit}, the streets would lie at about {np.median(along[impossible]):,.0f} m. "
             "Give a raster of the ground's heights, or its true unit."
         )
-    return np.where(impossible, np.nan, values)
+    return np.where((metres < LOWEST_GROUND) | (metres > HIGHEST_GROUND), np.nan, metres)
 
 
 def _check_terrain(elevation: Elevation, slopes: Slopes) -> None:
@@ -106,9 +131,7 @@ def _check_terrain(elevation: Elevation, slopes: Slopes) -> None:
         doubt = f"its name says {other[0]!r}"
     else:
         return
-    raise AmbiguityError(
-        f"it looks like no terrain: {doubt}. If it does hold the ground's heights, state their unit.", "elevation-unit"
-    )
+    raise _doubt(doubt)
 
 
 def _check_metres(name: str, slopes: Slopes, mapped_in_feet: bool, notes: list[str]) -> None:
@@ -120,26 +143,13 @@ def _check_metres(name: str, slopes: Slopes, mapped_in_feet: bool, notes: list[s
         notes.append("in metres the town is unusually steep, so its heights may be in feet.")
 
 
-def _interpolate(grid: Grid, cells: Floats) -> Floats:
-    """Bilinear values at (column, row) positions, or NaN in a cell with no data. The raster is read strip by strip."""
-    size = np.array([grid.width, grid.height])
-    on_grid = np.flatnonzero(((cells >= 0) & (cells <= size)).all(axis=1))
-    centred = np.clip(cells[on_grid] - 0.5, 0, size - 1)
-    low = centred.astype(np.int64)
-    high, weight = np.minimum(low + 1, size - 1), centred - low
-    columns = np.stack([low[:, 0], high[:, 0], low[:, 0], high[:, 0]])
-    rows = np.stack([low[:, 1], low[:, 1], high[:, 1], high[:, 1]])
-    across, down = weight.T
-    weights = np.stack([(1 - across) * (1 - down), across * (1 - down), (1 - across) * down, across * down])
-    corners = np.full(rows.shape, np.nan)
-    for top, strip in grid.strips():
-        here = (rows >= top) & (rows < top + len(strip))
-        corners[here] = strip[rows[here] - top, columns[here]]
-    known = ~np.isin(np.abs(corners), _NO_DATA_CODES) & (np.abs(corners) < _NO_DATA_FROM)
-    in_known_cell = np.take_along_axis(known, weights.argmax(axis=0)[None], axis=0)[0]
-    weights, corners = (weights * known)[:, in_known_cell], np.where(known, corners, 0)[:, in_known_cell]
-    # Taken about one corner, so that level ground comes out exactly level.
-    base = np.take_along_axis(corners, weights.argmax(axis=0)[None], axis=0)[0]
-    values = np.full(len(cells), np.nan)
-    values[on_grid[in_known_cell]] = base + (weights * (corners - base)).sum(axis=0) / weights.sum(axis=0)
-    return values
+def _interpolate(cells: Floats, points: Floats) -> Floats:
+    """Bilinear values at (column, row) positions from the first cell's centre, or NaN in a cell with no data."""
+    known, at = ~np.isnan(cells), np.nan_to_num(points[:, ::-1].T, nan=-1).clip(-1, max(cells.shape))
+    inside = ((at.T >= -0.5) & (np.array(cells.shape) - 0.5 >= at.T)).all(axis=1)
+    inside &= ndimage.map_coordinates(known, at, order=0, mode="nearest")
+    sums, weights = (
+        ndimage.map_coordinates(each, at, np.float64, order=1, mode="nearest")
+        for each in (np.where(known, cells, 0), known)
+    )
+    return np.where(inside, sums / np.where(inside, weights, 1), np.nan)

@@ -1,34 +1,32 @@
-"""A GeoTIFF or an ASCII grid, opened so that it can reach nothing else, and read only around the town."""
+"""A raster's tiles joined into one grid, which is read only around the town."""
 
-import re
-import uuid
+import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 import pyproj
 import shapely
+from affine import Affine
 
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.files import check_upload, decompress, zip_members, zip_names
+from engine.files import Content, bare_name, temporary_folder
 from engine.geo.areas import Area
 from engine.geo.dasymetric import surroundings
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import UnknownSystem
-from engine.readers.rasters.sidecars import STEM, Sidecars, read_sidecars, vertical_unit
-from engine.readers.vector.crs import in_degrees, parse_crs, refuse_references, reproject
-from engine.readers.vector.formats import looks_like_layer
+from engine.readers.ambiguity import Option
+from engine.readers.rasters.bands import Band, open_band, transformed
+from engine.readers.rasters.staging import FORMATS, raster_files
+from engine.readers.vector.crs import reproject
 
-RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
+# One file, or several tiles with their names.
+Rasters = Content | tuple[tuple[str, Content], ...]
 CELLS_AT_ONCE = 500_000
-_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_ASCII_GRID = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?=n(cols|rows)\s)", re.IGNORECASE)
 _GDAL_SETTINGS = {"GDAL_PAM_ENABLED": "YES", "GDAL_DISABLE_READDIR_ON_OPEN": "NO", "GTIFF_REPORT_COMPD_CS": "YES"}
 _MARGIN_METRES = 600
 _FRAME_DEGREES = 0.05
@@ -37,27 +35,61 @@ _SIDE_CELLS = 50
 
 
 @dataclass(frozen=True, eq=False)
+class _Tile:
+    """`reader` gives a band's cells on the grid, from column `left` and row `top`."""
+
+    band: Band
+    reader: Any
+    left: int = 0
+    top: int = 0
+
+    def paste(self, strip: Floats, left: int, top: int) -> None:
+        """Where tiles overlap the greater value counts, but one that was resampled only fills gaps."""
+        rows = max(top, self.top), min(top + strip.shape[0], self.top + self.reader.height)
+        columns = max(left, self.left), min(left + strip.shape[1], self.left + self.reader.width)
+        if rows[0] >= rows[1] or columns[0] >= columns[1]:
+            return
+        part = strip[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left]
+        raster, window = self.band.raster, (np.array([rows, columns]) - [[self.top], [self.left]]).tolist()
+        free = self.reader is raster or np.isnan(part)
+        for number in self.band.numbers:
+            cells = (
+                self.reader.read(number, window=tuple(map(tuple, window)), masked=True)
+                .astype(np.float64)
+                .filled(np.nan)
+            )
+            np.fmax(part, cells * raster.scales[number - 1] + raster.offsets[number - 1], out=part, where=free)
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
-    """The cells of an open raster from column `left` and row `top`, `width` across and `height` down.
+    """The cells from column `left` and row `top` of the finest tile, `band`. Its `codes` stand for no data."""
 
-    `unit_label` is the unit of its values, as the file spells it.
-    """
-
-    raster: Any
-    system: pyproj.CRS
+    band: Band
+    tiles: Sequence[_Tile]
     left: int
     top: int
     width: int
     height: int
-    unit_label: str | None = None
+    codes: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, tiles: Sequence[_Tile]) -> "Grid":
+        left, top = min(tile.left for tile in tiles), min(tile.top for tile in tiles)
+        right, bottom = np.max([(tile.left + tile.reader.width, tile.top + tile.reader.height) for tile in tiles], 0)
+        return cls(tiles[0].band, tiles, left, top, int(right) - left, int(bottom) - top)
+
+    @property
+    def size(self) -> int:
+        return self.width * self.height
 
     def in_cells(self, points: Floats) -> Floats:
         """(longitude, latitude) rows as (column, row) in this window."""
-        stored = reproject(points, "EPSG:4326", self.system)
-        return _apply(~self.raster.transform, stored) - (self.left, self.top)
+        stored = reproject(points, "EPSG:4326", self.band.system)
+        return transformed(~self.band.transform, stored) - (self.left, self.top)
 
     def in_degrees(self, cells: Floats) -> Floats:
-        return reproject(_apply(self.raster.transform, cells + np.array([self.left, self.top])), self.system)
+        return reproject(transformed(self.band.transform, cells + np.array([self.left, self.top])), self.band.system)
 
     def outlines(self, shapes: Any, block: int = 1) -> Any:
         """Shapely geometry, drawn on blocks of so many cells across, in degrees."""
@@ -70,128 +102,109 @@ class Grid:
         """The ground that this window covers. It must not be empty."""
         return Area.of(self.outlines(shapely.box(0, 0, self.width, self.height)))
 
-    def frame(self, streets: Streets) -> tuple[Floats, Floats]:
-        """The least and the greatest (column, row) of the ground around the streets."""
-        outline = shapely.segmentize(shapely.box(*surroundings(streets, _MARGIN_METRES)), _FRAME_DEGREES)
-        cells = self.in_cells(shapely.get_coordinates(outline))
-        return cells.min(axis=0) - 1, cells.max(axis=0) + 1
+    def middle_cell(self, streets: Streets) -> Any:
+        """A cell's outline in metres."""
+        corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) + np.array([self.width, self.height]) // 2
+        return shapely.Polygon(streets.to_metres(self.in_degrees(corners)))
 
     def around(self, streets: Streets) -> "Grid":
         """The window that holds the streets, which is empty if the raster lies elsewhere."""
-        low, high = (np.clip(np.nan_to_num(side), 0, (self.width, self.height)) for side in self.frame(streets))
+        outline = shapely.segmentize(shapely.box(*surroundings(streets, _MARGIN_METRES)), _FRAME_DEGREES)
+        cells = self.in_cells(shapely.get_coordinates(outline))
+        low, high = np.nan_to_num([cells.min(axis=0) - 1, cells.max(axis=0) + 1]).clip(0, (self.width, self.height))
         (left, top), (right, bottom) = np.floor(low).astype(int).tolist(), np.ceil(high).astype(int).tolist()
         return replace(self, left=self.left + left, top=self.top + top, width=right - left, height=bottom - top)
 
     def strips(self, multiple: int = 1) -> Iterator[tuple[int, Floats]]:
         """Each strip's first row and its values, with NaN for no data. Strips are a multiple of so many rows high."""
-        limits.check("The number of cells around the streets", self.width * self.height, 10 * limits.RASTER_CELLS)
+        limits.check("The number of cells around the streets", self.size, 40 * limits.RASTER_CELLS)
         step = multiple * max(1, CELLS_AT_ONCE // (multiple * max(self.width, 1)))
         for top in range(0, self.height if self.width else 0, step):
-            rows = (self.top + top, self.top + min(top + step, self.height))
-            band = self.raster.read(1, window=(rows, (self.left, self.left + self.width)), masked=True)
-            yield top, (band.astype(np.float64) * self.raster.scales[0] + self.raster.offsets[0]).filled(np.nan)
-
-
-def is_raster(name: str, data: bytes) -> bool:
-    check_upload(data)
-    if data.startswith(b"PK"):
-        return not looks_like_layer(data) and any(each.lower().endswith(RASTER_SUFFIXES) for each in zip_names(data))
-    named = name.lower().removesuffix(".gz").removesuffix(".bz2").endswith(RASTER_SUFFIXES)
-    return named or data.startswith(_SIGNATURES) or bool(_ASCII_GRID.match(data))
+            strip = np.full((min(step, self.height - top), self.width), np.nan)
+            for tile in self.tiles:
+                tile.paste(strip, self.left, self.top + top)
+            strip[np.isin(strip, self.codes)] = np.nan
+            yield top, strip
 
 
 @contextmanager
-def open_grid(data: bytes, crs: str | None) -> Iterator[Grid]:
-    """The whole raster, which may be in gzip or zip. `crs` applies where it states no coordinate system."""
+def open_grid(
+    name: str, data: Rasters, streets: Streets, crs: str | None, band: str | None, option: Option
+) -> Iterator[Grid]:
+    """The whole of the tiles that lie near the streets, or else the first. The last three are as for `open_band`."""
     import rasterio
 
-    data, sidecars = _unzipped(data) if data.startswith(b"PK") else (decompress(data), Sidecars())
-    options = {}
-    if start := _ASCII_GRID.match(data):
-        driver, data = "AAIGrid", data[start.end() :]
-    elif data.startswith(_SIGNATURES):
-        driver, options = "GTiff", {"GEOREF_SOURCES": "PAM,INTERNAL,WORLDFILE"}
-        # GDAL hands this definition to PROJ as it opens the file.
-        for definition in re.finditer(rb"ESRI PE String[^\0]*", data):
-            refuse_references(definition[0].decode(errors="replace"))
-    else:
-        raise InputError("the file is not a GeoTIFF or an ASCII grid.")
     damage = rasterio.errors.RasterioError, rasterio.errors.CRSError, rasterio._err.CPLE_BaseError
-    try:
-        with warnings.catch_warnings(action="ignore"), rasterio.Env(**_GDAL_SETTINGS), ExitStack() as stack:
-            # A folder in memory, in which GDAL finds nothing but what is put there.
-            folder = uuid.uuid4().hex
-            for name, content in sidecars.files.items():
-                stack.enter_context(rasterio.MemoryFile(content, dirname=folder, filename=name))
-            file = stack.enter_context(rasterio.MemoryFile(data, dirname=folder, filename=STEM))
-            raster = stack.enter_context(file.open(driver=driver, **options))
-            _check(raster)
-            if driver == "AAIGrid":
-                _check_values(data, raster.width * raster.height)
-            system = _system(raster, sidecars.system or crs)
-            yield Grid(raster, system, 0, 0, raster.width, raster.height, _unit_label(raster) or sidecars.vertical_unit)
-    except (*damage, pyproj.exceptions.CRSError, UnicodeError):
-        raise InputError("the raster is damaged or cut short.") from None
+    with warnings.catch_warnings(action="ignore"), temporary_folder() as folder, ExitStack() as stack:
+        try:
+            stack.enter_context(rasterio.Env(**_GDAL_SETTINGS))
+            first, near = None, []
+            for given in data if isinstance(data, tuple) else [(name, data)]:
+                together = []
+                for file in raster_files(*given, folder):
+                    opened = open_band(file, crs, band, option, own := stack.enter_context(ExitStack()))
+                    first = first or opened
+                    if placed := [each for each in _turns(opened) if _alone(each).around(streets).size]:
+                        together.append(_alone(placed[0]).around(streets))
+                    elif opened is not first:
+                        own.close()
+                    near += placed
+                if any(overlap(*pair) for pair in itertools.combinations(_extents(together), 2)):
+                    names = ", ".join(grid.band.name for grid in together)
+                    raise InputError(f"it holds several rasters of the same ground ({names:.200}); give one of them.")
+            if first is None:
+                raise InputError(f"it holds no {FORMATS}.")
+            yield _joined(near, streets, stack) if near else _alone(first)
+        except (*damage, pyproj.exceptions.CRSError, UnicodeError):
+            raise InputError("the raster is damaged or cut short.") from None
 
 
-def _unzipped(data: bytes) -> tuple[bytes, Sidecars]:
-    """The one raster in a zip file, and the files that belong to it."""
-    rasters = zip_members(data, RASTER_SUFFIXES)
-    if len(rasters) > 1:
-        names = ", ".join(PurePosixPath(name).name for name in rasters)
-        raise InputError(f"the zip file holds several rasters ({names:.200}); give the one that you want.")
-    ((name, raster),) = rasters.items()
-    return raster, read_sidecars(data, name)
+def joined(tiles: Sequence[tuple[str, Content]]) -> tuple[str, Rasters]:
+    """Several files under one name."""
+    name = tiles[0][0] if len(tiles) == 1 else f"{bare_name(tiles[0][0])} and {len(tiles) - 1} more"
+    return name, tuple(tiles)
 
 
-def _unit_label(raster: Any) -> str | None:
-    """The band's own unit, or that in its metadata, as from NetCDF, or that of a compound coordinate system."""
-    tags = {name.lower(): text for name, text in (raster.tags() | raster.tags(1)).items()}
-    label: str | None = raster.units[0] or tags.get("units") or tags.get("unit")
-    return label or (vertical_unit(raster.crs.to_wkt()) if raster.crs else None)
+def overlap(one: Area, other: Area) -> bool:
+    """Whether two rasters share too much ground to be tiles of one."""
+    return bool(one.shape.intersection(other.shape).area > min(one.shape.area, other.shape.area) / 2)
 
 
-def _check(raster: Any) -> None:
-    # Reading the cells' mask would open whatever file or address this names.
-    if raster.tags(ns="OVERVIEWS"):
-        raise InputError("the GeoTIFF refers to another file for its overviews; export it again without them.")
-    if raster.count != 1 or raster.dtypes[0].startswith("complex"):
-        raise InputError(f"the raster has {raster.count} bands of {raster.dtypes[0]}; it needs one, of plain numbers.")
-    limits.check("The number of cells in a tile", np.prod(raster.block_shapes[0], dtype=float), limits.RASTER_CELLS)
-    grid = raster.transform
-    if grid.is_identity or not np.isfinite(tuple(grid)).all() or not 1e-20 < abs(grid.determinant) < 1e20:
-        raise InputError("the raster does not say where on the map it lies. Give its world file (.tfw) with it.")
+def _extents(grids: list[Grid]) -> list[Area]:
+    return [grid.extent() for grid in grids] if len(grids) > 1 else []
 
 
-def _check_values(text: bytes, cells: int) -> None:
-    """GDAL reads a word as 0, and misses the end of a grid that is cut short where no window reaches."""
-    header = re.match(rb"(\s*[A-Za-z_]{2,}[ \t]+\S+[ \t]*[\r\n]+){4,8}", text)
-    body = text[header.end() if header else 0 :]
-    if word := re.search(rb"[^-+\d.,eE\s\x1a]+", re.sub(rb"(?i)nan|null", b"0", body)):
-        raise InputError(f"the ASCII grid holds {word[0].decode(errors='replace')!r:.30}, which is not a number.")
-    if sum(len(line.split()) for line in body.splitlines()) < cells:
-        raise InputError("the ASCII grid is cut short.")
+def _alone(band: Band) -> Grid:
+    return Grid.of([_Tile(band, band.raster)])
 
 
-def _system(raster: Any, crs: str | None) -> pyproj.CRS:
-    if raster.crs and (raster.crs.is_geographic or raster.crs.is_projected):
-        # The vertical part of a compound system may name a geoid grid, which positions do not need.
-        return parse_crs(pyproj.CRS(raster.crs.to_wkt()).to_2d().to_wkt())
-    if crs:
-        return parse_crs(crs)
-    columns, rows = np.meshgrid(np.linspace(0.5, raster.width - 0.5, 100), np.linspace(0.5, raster.height - 0.5, 100))
-    centres = _apply(raster.transform, np.column_stack([columns.ravel(), rows.ravel()]))
-    if in_degrees(centres):
-        return parse_crs("4326")
-    x, y = centres[0]
-    raise UnknownSystem(
-        f"the first cell is at ({x:.10g}, {y:.10g}), which is not a longitude and latitude, "
-        "and the file does not state its coordinate system.",
-        centres,
-    )
+def _turns(band: Band) -> list[Band]:
+    """Longitudes may run from 0 to 360, so a band in degrees also lies one turn of the globe to the west."""
+    west = replace(band, transform=Affine.translation(-360, 0) @ band.transform)
+    return [band, west] if band.system.is_geographic and (band.transform @ (band.raster.width, 0))[0] > 180 else [band]
 
 
-def _apply(grid: Any, points: Floats) -> Floats:
-    x, y = points.T
-    with np.errstate(invalid="ignore"):
-        return np.column_stack((grid.a * x + grid.b * y + grid.c, grid.d * x + grid.e * y + grid.f))
+def _joined(bands: list[Band], streets: Streets, stack: ExitStack) -> Grid:
+    """On the cells of the finest. A tile that is on other cells is resampled."""
+    from rasterio.vrt import WarpedVRT
+
+    windows = [_alone(band).around(streets) for band in bands]
+    windows.sort(key=lambda window: float(f"{window.middle_cell(streets).area:.2g}"))
+    finest, tiles = _alone(windows[0].band), []
+    for window in windows:
+        band = window.band
+        shift = ~finest.band.transform @ band.transform
+        on_cells = Affine.translation(round(shift.c), round(shift.f)).almost_equals(shift, 1e-6)
+        if on_cells and band.system == finest.band.system:
+            tiles.append(_Tile(band, band.raster, round(shift.c), round(shift.f)))
+            continue
+        corners = finest.in_cells(shapely.get_coordinates(window.extent().shape)).round().astype(int)
+        (left, top), (width, height) = corners.min(axis=0).tolist(), np.ptp(corners, axis=0).clip(1).tolist()
+        source = {"src_crs": band.system.to_wkt(), "src_transform": band.transform, "dtype": "float64"}
+        target = {
+            "crs": finest.band.system.to_wkt(),
+            "transform": finest.band.transform @ Affine.translation(left, top),
+        }
+        reader = WarpedVRT(band.raster, width=width, height=height, nodata=np.nan, **source, **target)
+        tiles.append(_Tile(band, stack.enter_context(reader), left, top))
+    return Grid.of(tiles)

@@ -1,10 +1,12 @@
 """A raster of people, spread over the streets."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import shapely
+from affine import Affine
 
 from engine import limits
 from engine.arrays import Flags, Floats, Ints
@@ -12,31 +14,36 @@ from engine.errors import InputError
 from engine.geo.dasymetric import Spread, share_by_length, shares_within, spread_of, spread_points
 from engine.geo.streets import Streets
 from engine.geo.town import town_of
-from engine.readers.rasters.opening import Grid, open_grid
+from engine.readers.rasters.opening import Grid
+from engine.readers.rasters.values import Values
 
 # A raster up to this size is read whole, so that the people beyond the streets are counted as left out.
 MAX_CELLS_READ_WHOLE = 4_000_000
 
 
 def spread_raster(
-    data: bytes, streets: Streets, crs: str | None, *, density: bool, whole: bool, notes: list[str]
+    raster: Grid, streets: Streets, *, density: bool, whole: bool, notes: list[str]
 ) -> tuple[Spread, float]:
     """The people in the town, and a cell's km². With `whole`, a cell on or near a street counts in full."""
-    with open_grid(data, crs) as raster:
-        window = raster.around(streets)
-        if not window.width * window.height:
-            raise InputError("the raster lies outside these streets.")
-        corners = np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) + np.array([window.width, window.height]) // 2
-        cell_km2 = float(shapely.Polygon(streets.to_metres(window.in_degrees(corners))).area) / 1e6
-        factor, town = cell_km2 if density else 1.0, town_of(streets)
+    if not raster.around(streets).size:
+        raise InputError("the raster lies outside these streets.")
+    if raster.band.has_palette:
+        raise InputError(f"it holds classes, and no counts of people: {Values.of(raster.around(streets)).in_words()}")
+    if any(tile.reader is not tile.band.raster for tile in raster.tiles):
+        raise InputError("its tiles have different cells, so their people cannot be added up.")
+    if raster.band.has_integers and (codes := Values.of(raster.around(streets)).grid.codes):
+        raster = replace(raster, codes=codes)
+        notes.append(f"a cell of {' or '.join(map(str, codes))} is taken as having no data, and counts as nobody.")
+    window = raster.around(streets)
+    cell_km2 = float(window.middle_cell(streets).area) / 1e6
+    factor, town = cell_km2 if density else 1.0, town_of(streets)
 
-        def people_in(area: Any) -> float:
-            return factor * sum(float(counts.sum()) for _, counts in _counts(window, area))
+    def people_in(area: Any) -> float:
+        return factor * sum(float(counts.sum()) for _, counts in _counts(window, area))
 
-        placed = _spread(window, streets, None if whole else town.counted_area(people_in, zones=True)) * factor
-        read = raster if raster.width * raster.height <= MAX_CELLS_READ_WHOLE else window
-        total = _total(read, notes) * factor
-        return spread_of(placed, total, people_in(town.in_degrees(town.outline))), cell_km2
+    placed = _spread(window, streets, None if whole else town.counted_area(people_in, zones=True)) * factor
+    total = _total(raster if raster.size <= MAX_CELLS_READ_WHOLE else window, notes) * factor
+    return spread_of(placed, total, people_in(town.in_degrees(town.outline))), cell_km2
 
 
 def _is_code(values: Floats) -> Flags:
@@ -56,7 +63,6 @@ def _total(grid: Grid, notes: list[str]) -> float:
 def _counts(grid: Grid, area: Any) -> Iterator[tuple[int, Floats]]:
     """Each strip's first row, and the people of its cells who live in the area, or anywhere if that is None."""
     from rasterio.features import rasterize
-    from rasterio.transform import Affine
 
     drawn = None if area is None else shapely.make_valid(shapely.transform(area, grid.in_cells), method="structure")
     for top, values in grid.strips():

@@ -38,8 +38,10 @@ def length_unit(text: str) -> str | None:
 
 def unit_of(grid: Grid, stated: str | None, option: Option, notes: list[str]) -> tuple[str, Source]:
     """The planner's unit, or else the file's, or else metres. `option` answers for a unit that is not known."""
-    label = (grid.unit_label or "").strip()
+    label = max((tile.band.unit_label.strip() for tile in grid.tiles), key=len)
     own = length_unit(label)
+    if len(units := {length_unit(tile.band.unit_label) or "" for tile in grid.tiles} - {""}) > 1:
+        raise InputError(f"its tiles are in different units: {' and '.join(sorted(units))}. Convert them to one.")
     if stated is not None:
         if not (unit := length_unit(stated)):
             raise InputError(f"the unit {stated!r:.40} is not known; give one of {', '.join(METRES_PER_UNIT)}.")
@@ -55,4 +57,4 @@ def unit_of(grid: Grid, stated: str | None, option: Option, notes: list[str]) ->
 
 def mapped_in_feet(grid: Grid) -> bool:
     """Whether the raster's X and Y are in feet, as its values then often are."""
-    return length_unit(grid.system.axis_info[0].unit_name) == "ft"
+    return length_unit(grid.band.system.axis_info[0].unit_name) == "ft"

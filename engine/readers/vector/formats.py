@@ -19,13 +19,13 @@ from engine.readers.vector.raw import RawLayer
 
 FORMATS = "GeoPackage, GeoJSON, TopoJSON, Esri JSON, KML, KMZ, GeoParquet, zipped Shapefile or File Geodatabase"
 SINGLE_FILES = (".gpkg", ".geojson", ".topojson", ".kml", ".parquet", ".geoparquet")
-_SEVERAL_FILES = (".shp", ".gdbtable")
+LAYER_FILES = (*SINGLE_FILES, ".shp", ".gdbtable")
 
 
 def looks_like_layer(data: bytes) -> bool:
     """Whether unpacked content begins as one of the formats does, or is a zip file that holds one."""
     if data.startswith(b"PK"):
-        return any(name.lower().endswith((*SINGLE_FILES, *_SEVERAL_FILES)) for name in zip_names(data))
+        return any(name.lower().endswith(LAYER_FILES) for name in zip_names(data))
     signed = data.startswith((geopackage.SIGNATURE, parquet.SIGNATURE, shapefile.SIGNATURE))
     return signed or _is_json(data) or root_name(data) == "kml"
 
