@@ -8,12 +8,14 @@ import json
 import os
 import re
 import secrets
+import shutil
 import tempfile
 import time
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,7 @@ COMPANIONS = {
         for ending in (".tif", ".tiff", ".asc", ".img", ".bil", ".flt", ".sdat", ".grd", ".xyz", ".nc")
     },
 }
+_RESULT = re.compile(rb'^\[?\{"format": "edgesite-(?!instance)|<meta name="generator" content="Edgesite">')
 # On Windows a virus scanner or an indexer locks a new file for a moment.
 _REPLACE_RETRY_SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2)
 
@@ -204,23 +207,37 @@ def parse_json(data: bytes) -> Any:
         raise InputError("the file holds a number with too many digits.") from None
 
 
-def check_writable(path: Path) -> None:
+def check_writable(path: Path, *, with_scenario: bool = True) -> None:
     """Refuse an output path before any time is spent on what would go there."""
     if path.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder.")
     if not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    if path.exists() and not path.is_file():
+        raise InputError(f"Cannot write {path}: it is no ordinary file.")
+    if not with_scenario and path.is_file() and _is_scenario(path):
+        raise InputError(f"Cannot write {path}: it holds a scenario, which would be lost. Choose another name.")
 
 
-def write_atomically(path: Path, data: bytes) -> None:
-    """Replace `path` in one step, so that a failure leaves the old file as it was."""
+def write_atomically(path: Path, data: bytes, like: Path | None = None) -> None:
+    """Replace `path` in one step, so that a failure leaves the old file as it was.
+
+    It keeps its permissions, or takes those of the file `like`. A link stays, and its target is replaced.
+    """
     check_writable(path)
+    path, model = path.resolve() if path.is_symlink() else path, like or path
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("xb") as file:
+        # Private from the start, since whoever opens a file can go on reading it.
+        with open(draft, "xb", opener=partial(os.open, mode=0o600 if model.exists() else 0o666)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
+        if model.exists():
+            with suppress(PermissionError, AttributeError):  # only a member may give a group, and Windows has none
+                os.chown(draft, -1, model.stat().st_gid)
+            with suppress(PermissionError):  # some network drives have no permissions
+                shutil.copymode(model, draft)
         _replace(draft, path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
@@ -263,11 +280,27 @@ def temporary_folder(*write_errors: type[Exception]) -> Iterator[Path]:
         yield Path(folder)
 
 
-def keep_old_copy(path: Path, data: bytes) -> Path | None:
-    """Before `data` replaces a file with other content, copy that to a free name beside it, which is returned."""
-    if not path.is_file() or (old := path.read_bytes()) == data:
-        return None
-    names = (path.with_stem(f"{path.stem}.old{number if number > 1 else ''}") for number in itertools.count(1))
-    copy = next(name for name in names if not name.exists())
-    write_atomically(copy, old)
+def save_file(path: Path, data: bytes) -> Path | None:
+    """Write a file that the user named. What was there is kept under a free name beside it, which is returned.
+
+    Only a plan, its figures or a report is simply replaced, since Edgesite can make it again.
+    """
+    check_writable(path, with_scenario=_is_scenario(data))
+    copy = None
+    if path.is_file():
+        try:
+            old = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot replace {path}, of which no copy can be kept: {error.strerror}.") from None
+        if old and old != data and not _RESULT.search(old[:500]):
+            names = (path.with_stem(f"{path.stem}.old{number if number > 1 else ''}") for number in itertools.count(1))
+            copy = next(name for name in names if not os.path.lexists(name))
+            write_atomically(copy, old, like=path)
+    write_atomically(path, data)
     return copy
+
+
+def _is_scenario(content: Content) -> bool:
+    with suppress(InputError):
+        return "scenario.json" in zip_names(content)
+    return False

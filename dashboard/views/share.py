@@ -13,6 +13,7 @@ from dashboard.views import saved_work
 from engine.files import naming
 from engine.output import formatting
 from engine.output.export import formats
+from engine.output.export.site_sheets import showable_columns
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.json_files import instance_bytes
@@ -20,7 +21,7 @@ from engine.scenario.json_files import instance_bytes
 ABOUT = {
     ".html": "The answer on one page, then assumptions, maps and tables. It works offline and prints.",
     ".gpkg": "Sites, streets, split points, zones, hazards and districts, for QGIS or ArcGIS.",
-    ".geojson": "Sites, streets and split points in one file, for web maps.",
+    ".geojson": "Sites, streets and split points in one file.",
     ".xlsx": "Sites with their servers and people, assumptions, districts, and where each street goes.",
     ".csv": "Every site with its servers and load. It can be read back as a site list.",
 }
@@ -90,13 +91,29 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
     help = "Each has the site's zone on a map, its people, its servers and the streets sent to it."
     label = "Add a sheet for each open site to the report"
     sheets = not solved.geo.inputs.refuges and widgets.choice(st.checkbox, label, False, help)
+    show: list[str] = []
+    if sheets and (columns := showable_columns(solved)):
+        help = "The sheets are for the public, so they print no other column of your list."
+        look = {"options": columns, "placeholder": "None", "key": f"show-{hash(tuple(columns))}"}
+        show = widgets.choice(st.multiselect, "Columns to print on the sheets", [], help, **look)
     for suffix, label in formats.KINDS.items():
         _download(
             label,
-            partial(formats.export_bytes, suffix, scenario.name, solved, scenario.bands, scenario, site_sheets=sheets),
+            partial(
+                formats.export_bytes,
+                suffix,
+                scenario.name,
+                solved,
+                scenario.bands,
+                scenario,
+                site_sheets=sheets,
+                show=show,
+            ),
             name + suffix,
             ABOUT[suffix],
         )
+    if showable_columns(solved):
+        widgets.text("All but the report hold every column of your site list. Check them before you publish one.")
     widgets.folded("Files for the command line", partial(_for_analysts, solved, name))
 
 

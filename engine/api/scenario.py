@@ -18,7 +18,7 @@ from engine.api.site_frames import site_frame
 from engine.api.solution import Solution
 from engine.api.sources import as_path, kind_of, streets_of
 from engine.errors import InputError
-from engine.files import write_atomically
+from engine.files import save_file
 from engine.geo.streets import Mode
 from engine.model.instance import Instance
 from engine.model.settings import Settings
@@ -241,9 +241,9 @@ class Scenario:
         Parameters
         ----------
         path
-            The file, which usually ends in ``.edgesite``. One that is there is replaced.
+            The file, which usually ends in ``.edgesite``. One that is there is kept as ``NAME.old.edgesite``.
         """
-        write_atomically(as_path("path", path), scenario_bytes(self._saved))
+        save_file(as_path("path", path), scenario_bytes(self._saved))
 
     def solve(
         self,

@@ -145,18 +145,26 @@ class Solution:
         return web_map.folium_map(refuge_map(solved) if isinstance(solved, RefugePlan) else plan_map(solved))
 
     def export(
-        self, path: str | os.PathLike[str], *, against: "Solution | None" = None, site_sheets: bool = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        against: "Solution | None" = None,
+        site_sheets: bool = False,
+        show: str | Sequence[str] = (),
     ) -> None:
         """Write the plan as GIS layers, a table or a report, whole or not at all.
 
         Parameters
         ----------
         path
-            Its ending chooses the format: ``.gpkg``, ``.geojson``, ``.csv``, ``.xlsx`` or ``.html``.
+            Its ending chooses the format: ``.gpkg``, ``.geojson``, ``.csv``, ``.xlsx`` or ``.html``. A file
+            that is there is kept, with ``.old`` before its ending, unless it is a report.
         against
             Another plan on the same streets. The ``.html`` report is then on the change from that plan to this.
         site_sheets
             Whether the ``.html`` report on this plan has a page for each open site.
+        show
+            The columns of the site list to print on those pages. By default none is, since they are for the public.
         """
         before = None if against is None else self._on(self._scenario.streets, "against", against)._solved
         for note in write_export(
@@ -167,6 +175,7 @@ class Solution:
             before,
             self._scenario,
             site_sheets=site_sheets,
+            show=[show] if isinstance(show, str) else [str(column) for column in show or ()],
         ):
             warnings.warn(note, stacklevel=2)
 

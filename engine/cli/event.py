@@ -49,12 +49,11 @@ def simulate(
 ) -> None:
     """Put a plan through the event, person by person: how long do the queues get?"""
     from engine.analysis.event.event import deadline_of
-    from engine.files import write_atomically
     from engine.output.event import words
     from engine.scenario.event import DEFAULT_HOURS, event_of
 
-    options.check_output(out, source, plan)
-    options.check_output(staffed, source, plan, flag="--staffed")
+    options.check_output(out, source, plan, with_scenario=False)
+    options.check_output(staffed, source, plan, flag="--staffed", with_scenario=False)
     deadline = deadline_of(registered_within, wait_under, ("--registered-within", "--wait-under"))
     if staffed and not deadline:
         raise InputError("--staffed needs a deadline: --registered-within or --wait-under.")
@@ -72,9 +71,9 @@ def simulate(
         terminal.warn([f"An instance has no hours, so {DEFAULT_HOURS:g} are taken. --hours sets them."])
     staffing = event.staffing(deadline) if deadline else None
     if out:
-        write_atomically(out, simulation.to_json(staffing).encode())
+        options.write(out, simulation.to_json(staffing).encode())
     if staffed and staffing:
-        write_atomically(staffed, staffing.plan.to_json().encode())
+        options.write(staffed, staffing.plan.to_json().encode())
     print(words.sentence(simulation), end="\n\n")
     _print_simulation(simulation)
     if deadline:
@@ -101,11 +100,10 @@ def escape(
     ] = None,
 ) -> None:
     """Count who gets out of the hazards in time, and choose the refuges that save the most."""
-    from engine.files import write_atomically
     from engine.output.event import words
     from engine.scenario.escape import evacuation_of
 
-    options.check_output(out, source, plan)
+    options.check_output(out, source, plan, with_scenario=False)
     options.check_output(save, source, plan, flag="--save")
     if save and out and save.resolve() == out.resolve():
         raise InputError(f"--save and --out both name {out}.")
@@ -120,7 +118,7 @@ def escape(
         return
     found = evacuation_of(scenario, servers, **timing).escape
     if out:
-        write_atomically(out, found.to_json().encode())
+        options.write(out, found.to_json().encode())
     print(words.escape_sentence(found), words.escape_caveat(scenario.inputs), sep="\n", end="\n\n")
     _print_escape(found)
 
@@ -128,7 +126,6 @@ def escape(
 def _choose_refuges(
     scenario: "ScenarioData", servers: Sequence[int] | None, asked: dict[str, Any], out: Path | None, save: Path | None
 ) -> None:
-    from engine.files import write_atomically
     from engine.output.event.refuge_plan import refuge_plan_in
     from engine.scenario.archive import scenario_bytes
     from engine.scenario.refuges import asking_for_refuges, plan_refuges
@@ -138,10 +135,10 @@ def _choose_refuges(
         named = plan_refuges(scenario, servers, progress=lambda fraction: show(fraction, ""))
     chosen = refuge_plan_in(scenario, named)
     if out:
-        write_atomically(out, chosen.escape.to_json().encode())
+        options.write(out, chosen.escape.to_json().encode())
     if save:
         kept = scenario.keep(replace(named, name=chosen.short_name))
-        write_atomically(save, scenario_bytes(kept.take_up(named)))
+        options.write(save, scenario_bytes(kept.take_up(named)))
     print(chosen.summary())
     terminal.warn(chosen.cautions)
 
@@ -156,7 +153,6 @@ def suggest(
     ] = None,
 ) -> None:
     """Find where new sites would serve the most of those whom a plan leaves out."""
-    from engine.files import write_atomically
     from engine.output import suggestions
     from engine.output.solved_plan import solved_in
     from engine.scenario.archive import scenario_bytes
@@ -171,7 +167,7 @@ def suggest(
     with terminal.working("Looking for new sites"):
         found = suggest_sites(solved.geo, solved.outcome, count)
     if save:
-        write_atomically(save, scenario_bytes(with_suggestions(scenario, found)))
+        options.write(save, scenario_bytes(with_suggestions(scenario, found)))
     print(f"{solved.not_served} {suggestions.summary(found)}" if solved.not_served else "Nobody is left out.")
     rows = [
         (f"{suggestions.whole_gain(each):,}", f"{each.site.lat:.6f}", f"{each.site.lon:.6f}", each.site.name)

@@ -22,10 +22,13 @@ def export(
         Path | None, Option(metavar="FILE", help="Break the plan down by these polygons.  [default: the scenario's]")
     ] = None,
     site_sheets: Annotated[bool, Option("--site-sheets", help="Add a page for each open site to the report.")] = False,
+    show: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Print this column of the site list on them; repeat for more.")
+    ] = None,
 ) -> None:
     """Write a plan as GIS layers, a table or a report, or write the bare instance."""
     from engine.api.exports import check_export, write_export
-    from engine.files import bare_name, naming, read_with_companions, write_atomically
+    from engine.files import bare_name, naming, read_with_companions
     from engine.output.solved_plan import SolvedPlan, solved_in
     from engine.scenario import operations
     from engine.scenario.build import schematic_instance
@@ -37,14 +40,14 @@ def export(
 
     options.check_output(out, source, plan, against, districts)
     is_instance = out.name.lower().endswith((".json", ".json.gz"))
-    if against or site_sheets or not is_instance:
-        check_export(out, comparing=against is not None, site_sheets=site_sheets)
+    if against or site_sheets or show or not is_instance:
+        check_export(out, comparing=against is not None, site_sheets=site_sheets, show=show or ())
     if (pick and not plan) or (against_pick and not against):
         raise InputError("--pick chooses from the list in --plan, and --against-pick from that in --against.")
     with terminal.working("Opening the town"):
         instance, settings, scenario = options.open_source(source)
     if is_instance:
-        write_atomically(out, instance_bytes(instance, compress=out.suffix.lower() == ".gz"))
+        options.write(out, instance_bytes(instance, compress=out.suffix.lower() == ".gz"))
         print(f"Wrote {out}.")
         return
     if districts:
@@ -76,7 +79,9 @@ def export(
         before = solved(against, against_pick, "--against-pick") if against else None
         shown = solved(plan, pick, "--pick")
     with terminal.working(f"Writing {out.name}"):
-        notes = write_export(out, place, shown, bands, before, scenario, site_sheets=site_sheets)
+        notes = write_export(
+            out, place, shown, bands, before, scenario, site_sheets=site_sheets, show=show or (), tell=terminal.tell
+        )
     terminal.warn(notes)
     terminal.warn([] if against else shown.cautions)
     print(f"Wrote {out}.")

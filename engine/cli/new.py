@@ -328,15 +328,12 @@ def _names_its_counts(file: "Source", scenario: "ScenarioData") -> bool:
 
 
 def _write(scenario: "ScenarioData", out: Path) -> None:
-    from engine.files import keep_old_copy, write_atomically
     from engine.output.formatting import counted
     from engine.phrases import in_hours, persons
     from engine.scenario.archive import scenario_bytes
 
     data, inputs = scenario_bytes(scenario), scenario.inputs
-    if copy := keep_old_copy(out, data):
-        terminal.tell(f"{out} was there already, and is kept as {copy}.")
-    write_atomically(out, data)
+    options.write(out, data)
     sites = counted(len(inputs.sites), "generated site" if all(site.generated for site in inputs.sites) else "site")
     print(
         f"Wrote {out}: {len(scenario.streets):,} streets ({scenario.streets.length.sum() / 1000:,.1f} km), "

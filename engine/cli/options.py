@@ -151,10 +151,17 @@ def given_plan(path: Path, pick: int | None = None, flag: str = "--pick") -> "Gi
     return given
 
 
-def check_output(out: Path | None, *inputs: str | Path | None, flag: str = "--out") -> None:
+def check_output(out: Path | None, *inputs: str | Path | None, flag: str = "--out", with_scenario: bool = True) -> None:
     from engine.files import check_writable
 
     if out is not None:
-        check_writable(out)
         if out.exists() and any(each and Path(each).exists() and out.samefile(each) for each in inputs):
             raise InputError(f"{flag} names {out}, which is also an input; writing there would destroy it.")
+        check_writable(out, with_scenario=with_scenario)
+
+
+def write(out: Path, data: bytes) -> None:
+    from engine.files import save_file
+
+    if copy := save_file(out, data):
+        terminal.tell(f"{out} was there already, and is kept as {copy}.")

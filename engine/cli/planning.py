@@ -34,11 +34,10 @@ def solve(
     out: options.PlanOut = None,
 ) -> None:
     """Find a plan. Ctrl-C returns the best one so far."""
-    from engine.files import write_atomically
     from engine.solvers.run import Progress
     from engine.solvers.solve import solve
 
-    options.check_output(out, source)
+    options.check_output(out, source, with_scenario=False)
     instance, _, scenario = options.open_source(source, algorithm, own_limit=not max_trip, assignment=assignment)
     settings = options.asking(
         None,
@@ -69,7 +68,7 @@ def solve(
 
         plan = solve(instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel)
     if out:
-        write_atomically(out, plan.to_json().encode())
+        options.write(out, plan.to_json().encode())
     terminal.print_plan(instance, plan, scenario)
 
 
@@ -86,10 +85,10 @@ def evaluate(
     out: options.PlanOut = None,
 ) -> None:
     """Score a plan as it stands, under its own settings unless others are given."""
-    from engine.files import naming, write_atomically
+    from engine.files import naming
     from engine.solvers.solve import evaluate
 
-    options.check_output(out, source)
+    options.check_output(out, source, with_scenario=False)
     instance, _, scenario = options.open_source(source)
     given = options.given_plan(plan_file, pick)
     settings = options.asking(
@@ -106,7 +105,7 @@ def evaluate(
     with naming(plan_file.name):
         plan = evaluate(instance, given.servers, settings)
     if out:
-        write_atomically(out, plan.to_json().encode())
+        options.write(out, plan.to_json().encode())
     terminal.print_plan(instance, plan, scenario)
 
 
@@ -129,9 +128,8 @@ def sweep(
 ) -> None:
     """Find one plan for each of many weightings."""
     from engine.analysis.sweep import DEFAULT_WEIGHTINGS, spread_weights, sweep_weights
-    from engine.files import write_atomically
 
-    options.check_output(out, source)
+    options.check_output(out, source, with_scenario=False)
     instance, _, scenario = options.open_source(source, own_limit=not max_trip)
     settings = options.asking(
         None,
@@ -150,5 +148,5 @@ def sweep(
     seed = options.seed_of(seed, scenario)
     with options.unmet_standard_told(scenario, max_trip), terminal.counting("Sweeping") as progress:
         plans = sweep_weights(instance, settings, weightings, seed=seed, scheduler=scheduler, progress=progress)
-    write_atomically(out, ("[" + ",\n".join(plan.to_json() for plan in plans) + "]").encode())
+    options.write(out, ("[" + ",\n".join(plan.to_json() for plan in plans) + "]").encode())
     terminal.print_sweep(instance, plans, options.units_of(scenario))

@@ -16,13 +16,12 @@ def generate(
     small: Annotated[bool, Option("--small", help="The kind in the paper's section 3, not its section 4.")] = False,
 ) -> None:
     """Make a random instance as the paper does."""
-    from engine.files import write_atomically
     from engine.research.generator import generate
     from engine.scenario.json_files import instance_bytes
 
     options.check_output(out)
     instance = generate(nodes, candidates, seed, small=small)
-    write_atomically(out, instance_bytes(instance, compress=out.suffix.lower() == ".gz"))
+    options.write(out, instance_bytes(instance, compress=out.suffix.lower() == ".gz"))
     print(f"Wrote {out}: {nodes:,} nodes, {len(instance.u):,} edges, {candidates:,} candidate sites.")
 
 

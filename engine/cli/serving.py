@@ -42,7 +42,9 @@ def dashboard(
     spec = importlib.util.find_spec("dashboard")
     assert spec and spec.origin
     folder = Path(spec.origin).parent
-    cli.main(["run", str(folder / "app.py"), *_settings(folder), f"--server.port={port}"], "edgesite")
+    # Otherwise a web page could reach the work, by pointing its own name at this machine. A team's proxy has a name.
+    hosts = [] if os.environ.get("EDGESITE_TEAM") else [f"--server.allowedHosts={host}" for host in (HOST, "localhost")]
+    cli.main(["run", str(folder / "app.py"), *_settings(folder), *hosts, f"--server.port={port}"], "edgesite")
 
 
 def prepare() -> None:

@@ -59,6 +59,7 @@ def plan_report(
     scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
+    show: Sequence[str] = (),
 ) -> bytes:
     if isinstance(solved, RefugePlan):
         return _refuge_report(place, solved, scenario)
@@ -103,7 +104,7 @@ def plan_report(
         districts=layer and _for_print(district_tables.worst_districts(solved, layer, MAX_DISTRICTS_LISTED)),
         district_map=by_district and replace(by_district, title=""),  # on the map, it would hide streets
         district_title=by_district and by_district.title,
-        sheets=sheets_of(solved, scenario) if site_sheets else [],
+        sheets=sheets_of(solved, scenario, show) if site_sheets else [],
         many_sheets=len(opened) > MAX_PLAIN_SHEETS,
     )
 

@@ -1,13 +1,14 @@
 """A page for each open site that can be posted on its door: its zone on a map, the ways to it, and its streets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from string import ascii_uppercase
 
 import pandas as pd
 
 from engine.errors import InputError
+from engine.files import naming
 from engine.output import formatting, tables
 from engine.output.event.words import SURGE_WAIT, duration
 from engine.output.export.deadline import deadline_report
@@ -18,6 +19,7 @@ from engine.output.maps.spec import MapSpec
 from engine.output.solved_plan import SolvedPlan, event_in
 from engine.output.units import Units
 from engine.phrases import head_count
+from engine.readers.choices import header_named
 from engine.scenario.scenario import ScenarioData
 
 MAX_STREETS_LISTED, MAX_SHIFTS = 36, 4
@@ -28,7 +30,7 @@ class SiteSheet:
     """`streets` are those with the most people, in alphabetical order, and `more_streets` counts the other named ones.
 
     `routes` go by their letter on the map. `figures` are for those who run the site, and `facts` are
-    the other columns of the planner's list.
+    the columns of the list that the planner chose to show.
     """
 
     number: int
@@ -42,8 +44,17 @@ class SiteSheet:
     facts: tuple[tuple[str, str], ...]
 
 
-def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None) -> Iterator[SiteSheet]:
+def showable_columns(solved: SolvedPlan) -> list[str]:
+    """The site list's other columns. They may be private, so the public sees only those that are chosen."""
+    return list(dict.fromkeys(header for site in solved.geo.inputs.sites for header, _ in site.attributes))
+
+
+def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None, show: Sequence[str] = ()) -> Iterator[SiteSheet]:
     """One at a time, since the maps of a large city would not fit in memory together."""
+    if show and not showable_columns(solved):
+        raise InputError(f"The site list has no other columns to show, such as {show[0]!r:.60}.")
+    with naming("Columns to show"):
+        shown = dict.fromkeys(header_named(name, showable_columns(solved)) for name in show)
     records, waits, maps = tables.site_records(solved), _surge_waits(solved, scenario), SheetMaps(solved)
     streets = tables.street_table(solved)
     streets = streets[streets["street"] != tables.UNNAMED]
@@ -52,7 +63,7 @@ def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None) -> Iterator[S
     shifts = deadline.shifts(MAX_SHIFTS) if deadline and not deadline.hourly.empty else pd.DataFrame()
     for site, number in solved.site_numbers.items():
         given, own = solved.geo.inputs.sites[site], streets.iloc[rows_of.get(site, [])]
-        figures = _figures(solved, site)
+        figures, cells = _figures(solved, site), dict(given.attributes)
         if site in waits:
             figures[SURGE_WAIT] = waits[site]
         if site in shifts.index:
@@ -72,7 +83,7 @@ def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None) -> Iterator[S
             streets=listed,
             more_streets=len(own) - len(listed),
             figures=figures,
-            facts=given.attributes,
+            facts=tuple((header, cells[header]) for header in shown if header in cells),
         )
 
 

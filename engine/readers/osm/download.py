@@ -34,6 +34,8 @@ _MAX_DEADLINE_SECONDS = 86_400
 _MAX_NAME_LENGTH = 300
 _MAX_RADIUS_METRES = 1_000_000
 _MAX_HULL_FACTOR = 4
+# The public servers allow each address one request at a time, and a team shares its address. Areas, then names.
+_TURNS = threading.Lock(), threading.Lock()
 
 
 class Servers(Value):
@@ -167,9 +169,17 @@ def _fetch(
         # A damaged cache entry is ignored.
         with suppress(ValueError, TypeError, KeyError, AttributeError):
             return build(json.loads(cached))
-    if progress:
-        progress("Starting the download")
-    data = download_process.run(request, deadline, progress, cancel)
+    turn = _TURNS[request["task"] == "place"]
+    while not turn.acquire(timeout=0.2):
+        download_process.raise_if_cancelled(cancel)
+        if progress:
+            progress("Waiting for another download to finish")
+    try:
+        if progress:
+            progress("Starting the download")
+        data = download_process.run(request, deadline, progress, cancel)
+    finally:
+        turn.release()
     result = build(json.loads(data))
     download_cache.store(request, data)
     return result

@@ -267,3 +267,24 @@ def test_a_cache_that_cannot_be_written_is_done_without():
     download_cache.folder().touch()
     download_cache.store({"n": 1}, b"1")
     assert download_cache.load({"n": 1}) is None
+
+
+def test_areas_are_downloaded_one_at_a_time_and_a_wait_can_be_cancelled():
+    started, waiting, cancel = threading.Event(), threading.Event(), threading.Event()
+
+    def hold(_):
+        started.set()
+        assert waiting.wait(60)
+
+    def wait(report):
+        assert report.startswith("Waiting for another download")
+        cancel.set()
+
+    with ThreadPoolExecutor() as pool:
+        first = pool.submit(download_streets, TOWN, "walk", progress=hold)
+        assert started.wait(60)
+        with pytest.raises(CancelledError):
+            download_streets(TOWN, "drive", progress=wait, cancel=cancel)
+        waiting.set()
+        assert len(first.result())
+    assert len(download_streets(TOWN, "drive"))

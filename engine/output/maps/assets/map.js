@@ -41,7 +41,9 @@ edgesite.Stage = class {
   }
 
   // Tile servers ask to be told which site is calling. They learn the origin, and never the work named in the address.
+  // A page opened from a file has no origin to tell, and OpenStreetMap refuses it.
   addTiles({ address, credit, link }) {
+    if (!/^https?:/.test(window.origin) && /[/.]openstreetmap\.org\//.test(address)) return;
     const options = { className: "es-tiles", maxZoom: 20, maxNativeZoom: 19, referrerPolicy: "origin" };
     L.tileLayer(address, options).addTo(this.map).once("tileload", () => {
       this.tileCredit = Object.assign(edgesite.element("a", "", credit), { href: link, target: "_blank", rel: "noopener" });
