@@ -58,6 +58,10 @@ class Offer(NamedTuple):
     sites: tuple[Site, ...] | None
 
 
+# The controls that the engine's notes name by their keywords.
+LABELS = {"whole_population": "Count zones at the edge in full"}
+
+
 @dataclass
 class Desk:
     """What is in hand for one town and is not worth saving."""
@@ -148,7 +152,7 @@ class Session:
         """Make statements, by the keywords that Python and `edgesite new` take."""
         from engine.scenario import statements  # it imports every reader, which the first map should not wait for
 
-        notes = statements.Notes(tell=self.tell)
+        notes = statements.Notes(tell=self.tell, spell=lambda keyword: f"“{LABELS.get(keyword, keyword)}”")
         self.apply(statements.apply, statements.Statements(**keywords), notes)
         self.warn(notes.warnings)
 

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.session import Session
+from dashboard.session import LABELS, Session
 from dashboard.views import file_choices, raster_preview, reading_options
 from engine.errors import InputError
 from engine.readers.features import SHEET
@@ -36,7 +36,7 @@ def show(session: Session, preview: Any) -> None:
             "Tick this if the file holds only this town's people. Otherwise a zone or cell that reaches beyond the "
             "streets counts by its part in the town."
         )
-        whole = widgets.choice(st.checkbox, "Count zones at the edge in full", False, help, key=f"{key}-whole")
+        whole = widgets.choice(st.checkbox, LABELS["whole_population"], False, help, key=f"{key}-whole")
 
         def load() -> None:
             with st.spinner("Putting the people on the streets…", show_time=True):

@@ -231,7 +231,6 @@ def _flag(keyword: str) -> str:
 def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     """Applies the statements, and tells what follows from them and what is assumed."""
     from engine.output import assumption_list
-    from engine.output.formatting import counted
     from engine.scenario import hills, remarks, statements
     from engine.scenario.scenario import QuestionPart
 
@@ -244,9 +243,6 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
         terminal.tell(remarks.hazard_in_words(scenario, hazard))
     if elevation := scenario.inputs.elevation:
         terminal.tell(f"{elevation.source}: {hills.hills_in_words(scenario.streets, elevation)}")
-    if layer := scenario.districts:
-        districts = counted(len(layer.members), "district")
-        terminal.tell(f"{layer.source}: {districts}; groups: {', '.join(layer.groups) or 'none'}.")
     terminal.tell("Assumed, with the flag that changes each:")
     for entry in assumption_list.assumed(scenario):
         command = "solve " if entry.keyword in get_args(QuestionPart) else ""

@@ -11,12 +11,14 @@ from engine import limits
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.geo.streets import Streets
-from engine.geo.town import REACH_METRES, town_of
+from engine.geo.town import REACH_METRES, Town, town_of
 
 # A straight side in degrees is a curve on the flat map; pieces this short follow it to a few centimetres.
 _SIDE_DEGREES = 0.01
 _METRES_PER_DEGREE = 110_000.0
 _ROUNDING = 1e-12
+# A zone under this share of the town's density is mostly empty ground. Its part in town may be so many times as dense.
+_EMPTY_DENSITY, _DENSEST = 1 / 3, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +49,11 @@ def spread_in_town(streets: Streets, shapes: Any, people: Floats, *, whole: bool
     )
     at_points = people[owner] / np.bincount(owner)[owner]
 
+    gathered = in_polygons * _gathered_in_town(town, polygons, in_polygons)
+
     def within(area: Any) -> tuple[Floats, Floats]:
-        return in_polygons * shares_within(polygons, area), at_points * shapely.intersects_xy(area, points)
+        by_area = in_polygons * shares_within(polygons, area)
+        return np.where(gathered > 0, gathered, by_area), at_points * shapely.intersects_xy(area, points)
 
     def people_in(area: Any) -> float:
         return float(sum(counts.sum() for counts in within(area)))
@@ -58,6 +63,42 @@ def spread_in_town(streets: Streets, shapes: Any, people: Floats, *, whole: bool
         by_area, by_point = within(town.counted_area(people_in, zones=bool(len(polygons))))
     placed = spread_polygons(streets, polygons, by_area).people + spread_points(streets, points, by_point).people
     return spread_of(placed, people.sum(), people_in(town.in_degrees(town.outline)))
+
+
+def shares_in_town(streets: Streets, polygons: Any, people: Floats) -> Floats:
+    """The share of each valid district's people who live in the town.
+
+    One that lies mostly beyond the town has streets of its own out there, so only its part among these streets counts.
+    """
+    town = town_of(streets)
+    gathered = _gathered_in_town(town, polygons, people)
+
+    def within(area: Any) -> Floats:
+        return np.where(gathered > 0, gathered, shares_within(polygons, area))
+
+    shares = within(town.counted_area(lambda area: float(people @ within(area)), zones=True))
+    return np.where(shares < 0.5, np.minimum(shares, within(streets.hull)), shares)
+
+
+def _gathered_in_town(town: Town, polygons: Any, people: Floats) -> Floats:
+    """The share in town of each zone that reaches far out over empty ground, such as the sea, and 0 for the others.
+
+    Spreading such a zone's people evenly would leave its streets nearly empty. They are taken to be as peopled as those
+    of the zones that lie in town, and to hold all of the zone's people if that is anywhere near enough.
+    """
+    area, gathered = shapely.area(polygons), np.zeros(len(polygons))
+    far = np.flatnonzero(~shapely.contains(town.with_outskirts, polygons) & shapely.intersects(town.enclosed, polygons))
+    if not len(far):
+        return gathered
+    inside = shares_within(polygons, town.enclosed)
+    if not (central := (inside >= 0.5) & (people > 0)).any():
+        return gathered
+    density = people[central].sum() / area[central].sum()
+    empty = far[(people[far] > 0) & (people[far] < _EMPTY_DENSITY * density * area[far])]
+    share = density * area[empty] * inside[empty] / people[empty]
+    least = shares_within(polygons[empty], town.with_outskirts)
+    gathered[empty] = np.where(_DENSEST * share >= 1, 1, np.where(share > least, share, 0))
+    return gathered
 
 
 def spread_of(placed: Floats, total: float, in_outline: float = np.inf) -> Spread:

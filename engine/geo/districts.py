@@ -21,12 +21,16 @@ _Name = Annotated[str, Field(max_length=LONGEST_NAME)]
 
 
 class District(Value):
-    """`counts` are its residents in each of the layer's groups, and `residents` all of them, if the layer says."""
+    """`counts` are its residents in each of the layer's groups, and `residents` all of them, if the layer says.
+
+    `in_town` is the share of them who live in the town, which is less than 1 where it reaches beyond the streets.
+    """
 
     name: _Name
     area: Area
     counts: tuple[Amount, ...] = ()
     residents: Amount | None = None
+    in_town: Annotated[float, Field(ge=0, le=1)] = 1.0
 
 
 class Districts(Value):
@@ -82,7 +86,7 @@ def overlay(streets: Streets, districts: Districts) -> Overlay:
     outside = np.setdiff1d(np.arange(len(street)), cut)
     zone, cut = np.append(zone, np.full(len(outside), len(zones))), np.append(cut, outside)
     metres = np.bincount(zone, (streets.length[street] * (end - start))[cut])[zone]
-    residents = np.array([*(district.residents or 0 for district in districts.members), 0], float)[zone]
+    residents = np.array([*((each.residents or 0) * each.in_town for each in districts.members), 0], float)[zone]
     claim = np.divide(residents, metres, out=np.zeros(len(cut)), where=metres > 0)
     claim = np.where(np.bincount(cut, claim)[cut] > 0, claim, 1)
     shares = csr_array((claim / np.bincount(cut, claim)[cut], (cut, zone)), shape=(len(street), len(zones) + 1))

@@ -150,7 +150,7 @@ class Streets:
     @cached_property
     def hull(self) -> Any:
         """The outline of the streets with a little room around them, in degrees."""
-        return _convex_hull(self.nodes).buffer(0.001, quad_segs=2)
+        return _convex_hull(self.points).buffer(0.001, quad_segs=2)
 
     @cached_property
     def flat_hull(self) -> Any:

@@ -41,6 +41,16 @@ class Town:
     def outline(self) -> Any:
         return shapely.union(self.blocks, self.rural)
 
+    @cached_property
+    def enclosed(self) -> Any:
+        """The ground between the streets, without the frontage beyond the outermost, in degrees."""
+        return self.in_degrees(self.blocks.buffer(-_FRONTAGE_METRES, quad_segs=2))
+
+    @cached_property
+    def with_outskirts(self) -> Any:
+        """In degrees."""
+        return self.in_degrees(shapely.union(self.outline, self.streets.flat_hull.buffer(2 * REACH_METRES)))
+
     def counted_area(self, people_in: Callable[[Any], float], *, zones: bool) -> Any:
         """The ground whose people count, in degrees. `people_in` counts those in any such area, from `zones` or points.
 
@@ -52,7 +62,7 @@ class Town:
         inside, near, far = people / np.maximum(np.diff(shapely.area(rings), prepend=0), 1)
         if inside and (far > _FAR_RING_DENSITY * inside or (zones and near > _NEAR_RING_DENSITY * inside)):
             return self.in_degrees(self.outline)
-        return self.in_degrees(shapely.union(self.outline, self.streets.flat_hull.buffer(2 * REACH_METRES)))
+        return self.with_outskirts
 
     def in_degrees(self, shape: Any) -> Any:
         moved = shapely.transform(shapely.segmentize(shape, _BAY_METRES), self.streets.to_degrees)

@@ -1,17 +1,20 @@
 """Districts from any layer of polygons, with their names and the groups of people that it counts."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
-from engine.geo.dasymetric import surroundings
+from engine.geo.dasymetric import shares_in_town, surroundings
 from engine.geo.districts import LONGEST_NAME, MAX_DISTRICTS, MAX_GROUPS, District, Districts
 from engine.geo.streets import Streets
 from engine.readers.choices import Where, header_named
@@ -20,7 +23,7 @@ from engine.readers.likely_systems import reading
 from engine.readers.population import population_columns
 from engine.readers.tables.bad_rows import about_rows, numbered
 from engine.readers.tables.cells import Table, listed
-from engine.readers.tables.headers import Vocabulary, is_identifier, is_share, names_an_age, words
+from engine.readers.tables.headers import Vocabulary, is_identifier, is_share, key, names_an_age, words
 from engine.readers.tables.numbers import Mark, header_unit, is_blank, is_count
 
 # In place of a column's name: the districts are numbered.
@@ -32,11 +35,29 @@ _DISTINCT, _DISTINCT_IF_HEADED = 0.7, 0.2
 _MIN_CODE_DIGITS = 6
 # Districts that overlap by more than this share of their area are worth a note.
 _NOTABLE_OVERLAP = 0.02
-_NAME_WORDS = (
-    "name nom nombre nome naam navn namn nimi nazwa название 名称 district neighbourhood neighborhood ward borough "
-    "barrio bairro quartier stadtteil bezirk wijk buurt distrito comuna zone zona sector tract block label"
+# And so is one with a smaller share of its people in the town than this.
+_MOSTLY_IN_TOWN = 0.8
+_NAME_WORDS = "name nom nombre nome naam navn namn nimi nazwa название 名称 label"
+_KIND_WORDS = (
+    "district neighbourhood neighborhood ward borough barrio bairro quartier stadtteil bezirk wijk buurt distrito "
+    "comuna zone zona sector tract block precinct village"
 )
-_NAMES = Vocabulary(_NAME_WORDS, loose=_NAME_WORDS)
+_NAMES = Vocabulary(f"{_NAME_WORDS} {_KIND_WORDS}", loose=f"{_NAME_WORDS} {_KIND_WORDS}")
+_KINDS, _CALLED = "|".join(_KIND_WORDS.split()), "|".join(map(key, _NAME_WORDS.split()))
+# The `key` of a header such as "wardname", and of one such as "Ward No.".
+_NAME_OF_KIND = re.compile(f"({_KINDS})({_CALLED})")
+_NUMBER_OF_KIND = re.compile(f"({_KINDS})(no|nr|num|number|id|code|cd)?")
+# Words for those who run a district, and for how to reach them.
+_OFFICERS = re.compile(
+    r"officer|official|council+or|council(wo)?man|member|alder|represent|\brep\b|incumbent|mayor|chair|leader|chief|"
+    r"\bhead|manager|supervisor|commissioner|corporator|warden|captain|coordinator|director|contact|person|owner|"
+    r"editor|creator|user|surname|(first|last|full) ?name|party|mail|phone|address|website|\burl\b|concejal|alcalde|"
+    r"responsab|vereador|conseill|maire|burgermeister|ansprechpartner|担当|氏名"
+)
+# These differ from row to row of a single district.
+_ROW_IDS = re.compile(r"(object|global|ogcf|cartodb|uu|gu|[fgo])?id\d*")
+# Polygons of one name with a gap under this, about 30 m, touch.
+_GAP_DEGREES = 3e-4
 _NOT_COUNTS = (
     "density dens densité densidad dichte per share rate ratio index score rank percentile damage loss value cost risk "
     "change growth median med mean average avg km sq area income households dwellings buildings housing 密度 率"
@@ -70,23 +91,41 @@ def district_features(name: str, data: bytes, streets: Streets, **options: str |
 
 
 def name_column(table: Table) -> str:
-    """The column that best names the rows: names before codes, and codes before serial numbers. Or `NUMBERED`."""
-    rows = len(table.rows)
-    distinct = {header: len(set(table.column(header)) - {""}) for header in table.headers if header != LAYER}
+    """The column that best names the rows: names before codes, and codes before serial numbers. Or `NUMBERED`.
+
+    It is never one about the people who run a district.
+    """
+    rows, headers = len(table.rows), _about_the_place(table)
+    distinct = {header: len(set(table.column(header)) - {""}) for header in headers}
     varied = [header for header, count in distinct.items() if count >= min(2, rows)]
     worded = [header for header in varied if not _holds_numbers(table, header) and not is_identifier(header)]
     telling = [header for header in varied if distinct[header] >= _DISTINCT * rows and not _PEOPLE.rank(header)]
     # Of several levels, such as ADM2_NAME and ADM4_NAME, the finest.
     headed = sorted(_NAMES.matches(worded), key=lambda header: 0 if header in telling else rows - distinct[header])
+    headed += [header for header in worded if _NAME_OF_KIND.fullmatch(key(header)) and header not in headed]
+    numbering = [header for header in telling if _NUMBER_OF_KIND.fullmatch(key(header))]
+    # "WardEngineer" says something about a ward and is not its name, so "WardNo" is a safer choice.
+    aside = [header for header in headed if numbering and _is_about_a_kind(header)]
     choices = [
-        *(header for header in headed if distinct[header] >= _DISTINCT_IF_HEADED * rows),
-        *(header for header in telling if header in worded),
+        *(header for header in headed if distinct[header] >= _DISTINCT_IF_HEADED * rows and header not in aside),
+        *(header for header in telling if header in worded and header not in (*aside, *numbering)),
+        *numbering,
         *_NAMES.matches(telling),
         *(header for header in telling if _holds_codes(table, header)),
         *headed,
         *filter(is_identifier, telling),
     ]
     return next(iter(choices), NUMBERED)
+
+
+def _about_the_place(table: Table) -> list[str]:
+    return [header for header in table.headers if header != LAYER and not _OFFICERS.search(" ".join(words(header)))]
+
+
+def _is_about_a_kind(header: str) -> bool:
+    """Whether a header has a word such as "ward", and another that does not say "name"."""
+    others = [word for word in words(header) if word not in _KIND_WORDS.split() and len(word) > 2]
+    return bool(others) and not re.search(_CALLED, key(header))
 
 
 def group_columns(table: Table) -> tuple[list[str], list[str]]:
@@ -119,8 +158,12 @@ def read_districts(
     encoding: str | None = None,
     decimal: Mark | None = None,
     notes: list[str] | None = None,
+    tell: Callable[[str], None] | None = None,
 ) -> Districts:
-    """Rows with the same name in `column` make one district. `groups` are the columns that count people."""
+    """Rows with the same name in `column` make one district, unless they are different places of one name.
+
+    `groups` are the columns that count people. `tell` gets a summary of what was read.
+    """
     features = district_features(name, data, streets, crs=crs, encoding=encoding)
     with reading(name, streets):
         features = features.where(where)
@@ -130,10 +173,18 @@ def read_districts(
         column = _chosen_names(table, column, found)
         headers = _chosen_groups(table, column, groups, found)
         counts = np.reshape([_counts(table, header, decimal, found) for header in headers], (-1, len(table.rows)))
-        members = _members(features, _names(table, column), counts.T, _residents(features, decimal), streets, found)
+        mended = shapely.make_valid(features.shapes, method="structure", keep_collapsed=False)
+        names = _names(table, column)
+        if column == name_column(table):  # any other column was chosen in order to gather rows
+            names = _told_apart(table, column, names, mended, found)
+        members = _members(table, mended, names, counts.T, _residents(features, decimal), streets, found)
         districts = Districts(source=name, members=members, groups=[header[:LONGEST_NAME] for header in headers])
     if notes is not None:
         notes += [f"{name}: {note}" for note in found]
+    if tell:
+        source = f", named from the column {column!r:.60}" if column else ""
+        count = f"{len(members):,} {'district' if len(members) == 1 else 'districts'}"
+        tell(f"{name}: {count}{source}; groups: {', '.join(districts.groups) or 'none'}.")
     return districts
 
 
@@ -209,16 +260,62 @@ def _names(table: Table, column: str) -> list[str]:
     return [name[:LONGEST_NAME] for name in names]
 
 
+def _told_apart(table: Table, column: str, names: list[str], shapes: Any, notes: list[str]) -> list[str]:
+    """The names, with a parish or a code added where different places share one.
+
+    Polygons of one name are different places if they lie apart and a label differs, such as the parish. Where most
+    names are used once, so are those that touch and differ in two labels. A district's islands differ in none.
+    """
+    if len(set(names)) == len(names):
+        return names
+    labels = {header: np.array(table.column(header)) for header in _label_columns(table) if header != column}
+    first, second = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=_GAP_DEGREES)
+    joined = np.array(names)[first] == np.array(names)[second]
+    if len(set(names)) >= _DISTINCT * len(names):
+        joined &= sum(cells[first] != cells[second] for cells in labels.values()) < 2
+    links = coo_array((np.ones(joined.sum()), (first[joined], second[joined])), shape=(len(names),) * 2)
+    count, patch = connected_components(links, directed=False)
+    # A label that varies within a patch, such as the code of a block, is no label of the district's.
+    whole = [cells.tolist() for cells in labels.values() if len(set(zip(patch, cells, strict=True))) == count]
+    places = set(zip(names, *whole, strict=True))
+    shared = [name for name, times in Counter(place[0] for place in places).items() if times > 1]
+    if not shared:
+        return names
+    notes.append(f"different places have the same name, and are kept apart: {listed(sorted(shared))}.")
+    enough = (cells for cells in whole if len(set(zip(names, cells, strict=True))) == len(places))
+    added = next(enough, None) or [", ".join(cells) for cells in zip(*whole, strict=True)]
+    return [
+        f"{name[: LONGEST_NAME // 2]} ({label[: LONGEST_NAME // 3]})" if name in shared and label else name
+        for name, label in zip(names, added, strict=True)
+    ]
+
+
+def _label_columns(table: Table) -> list[str]:
+    """Those of words, and then those of codes. Measures and counts are neither."""
+    headers = [header for header in _about_the_place(table) if not _ROW_IDS.fullmatch(key(header))]
+    worded = [header for header in headers if not _holds_numbers(table, header)]
+    return worded + [
+        each for each in headers if each not in worded and (is_identifier(each) or _holds_codes(table, each))
+    ]
+
+
 def _members(
-    features: Features, names: list[str], counts: Floats, residents: Floats | None, streets: Streets, notes: list[str]
+    table: Table,
+    mended: Any,
+    names: list[str],
+    counts: Floats,
+    residents: Floats | None,
+    streets: Streets,
+    notes: list[str],
 ) -> list[District]:
-    mended = shapely.make_valid(features.shapes, method="structure", keep_collapsed=False)
     shapes = shapely.intersection(mended, shapely.box(*surroundings(streets)))
     rows_of: dict[str, list[int]] = {}
     for row in np.flatnonzero(shapely.area(shapes) > 0).tolist():
         rows_of.setdefault(names[row], []).append(row)
     limits.check("The number of districts", len(rows_of), MAX_DISTRICTS)
     members, slivers = [], np.flatnonzero(shapely.area(mended) == 0).tolist()
+    people = counts.sum(axis=1) if residents is None else residents
+    in_town = shares_in_town(streets, mended, people) if people.any() else np.ones(len(people))
     for name, rows in rows_of.items():
         try:
             area = Area.of(shapely.union_all(shapes[rows]))
@@ -226,10 +323,13 @@ def _members(
             slivers += rows
         else:
             everyone = None if residents is None else float(residents[rows].sum())
-            members.append(District(name=name, area=area, counts=counts[rows].sum(axis=0).tolist(), residents=everyone))
+            share = min(1.0, np.average(in_town[rows], weights=people[rows])) if people[rows].any() else 1.0
+            groups = counts[rows].sum(axis=0).tolist()
+            members.append(District(name=name, area=area, counts=groups, residents=everyone, in_town=float(share)))
     if not members:
         raise InputError("none of its polygons encloses an area on these streets.")
-    table = features.table
+    if beyond := [member.name for member in members if any(member.counts) and member.in_town < _MOSTLY_IN_TOWN]:
+        notes.append(f"these reach beyond the streets, so only part of their groups counts: {listed(beyond)}.")
     if slivers:
         notes.append(f"skipped for want of an area: {numbered(table.noun, [table.row_numbers[at] for at in slivers])}.")
     if joined := [name for name, rows in rows_of.items() if len(rows) > 1]:

@@ -43,6 +43,11 @@ _PEOPLE = Vocabulary(
     never="density dens densité densidad dichte per share rate ratio change growth km sq male female males females men "
     "women age aged ages under over id code 密度 男 女 率",
 )
+# As in "totalwardpopulation". Any other word among these could name a part of the people.
+_RUN_TOGETHER = re.compile(
+    r"(?:(total|tot)|resident|census|ward|district|tract|block|zone|village|town|city|parish){1,3}"
+    r"(population|pop|people|residents|persons|inhabitants)(total|tot|count)?"
+)
 _DENSITY = re.compile(r"dens|dichte|密度|(?<![a-z])pd(?![a-z])", re.IGNORECASE)
 _MIN_IN_SERIES = 5
 _TOTAL = {"total", "tot", "all", "totale", "gesamt"}
@@ -81,8 +86,10 @@ def population_columns(features: Features) -> tuple[list[str], str | None]:
 
 
 def _rank(header: str) -> tuple[int, int] | None:
-    """As `_PEOPLE.rank`, whatever the year."""
-    return min(filter(None, map(_PEOPLE.rank, (header, dated(header)[0]))), default=None)
+    """As `_PEOPLE.rank`, whatever the year, and with or without spaces."""
+    undated = dated(header)[0]
+    spaced = " ".join(parts.groups("")) if (parts := _RUN_TOGETHER.fullmatch(key(undated))) else undated
+    return min(filter(None, map(_PEOPLE.rank, (header, undated, spaced))), default=None)
 
 
 def _headed_as_people(headers: Sequence[str]) -> list[str]:

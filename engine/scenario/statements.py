@@ -18,6 +18,7 @@ from engine.validation import Amount, Positive, Value, Whole
 _Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 _Band = Annotated[StrictStr | Whole, AfterValidator(str)] | None
 # The fields of `columns` that belong to a file other than the sites'.
+_MANY_OUTSIDE = 0.05  # beside those on the streets
 _COLUMN_FILES = {"population": "population", "district": "districts"}
 _BAND_FILES = {"population_band": "population", "hazard_band": "hazards", "elevation_band": "elevation"}
 # By keyword: the field of a hazard that it sets, and what such hazards do.
@@ -135,13 +136,17 @@ def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
         }
         options["whole"] = bool(given.whole_population)
         scenario = operations.with_population(scenario, file.name, file.content, notes.warnings, **options)
+        people = scenario.inputs.demand.population
+        if people and people.clipped and people.unplaced > _MANY_OUTSIDE * people.people.sum():
+            whole = notes.spell("whole_population")
+            notes.warnings.append(f"If its zones are this town's alone, count them in full with {whole}.")
     elif given.whole_population:
         raise notes.needs("whole_population", "population", "it says how that file is counted")
     elif given.has("population"):
         scenario = operations.with_demand(scenario, basis="length", population=None)
     if file := given.districts:
         options = {"column": given.column("district"), **file.options}
-        return operations.with_districts(scenario, file.name, file.data, notes.warnings, **options)
+        return operations.with_districts(scenario, file.name, file.data, notes.warnings, tell=notes.tell, **options)
     return replace(scenario, districts=None) if given.has("districts") else scenario
 
 

@@ -80,3 +80,26 @@ def test_the_ground_between_two_towns_is_in_neither():
 def test_the_planner_can_count_zones_in_full():
     spread = spread_in_town(TOWN, [box(-2000, -2000, 3000, 3000).shape], np.array([2500.0]), whole=True)
     assert (spread.people.sum(), spread.moved_in) == pytest.approx((2500, 2500 - 100 * TOWN_KM2), rel=0.001)
+
+
+def wards(*zones):
+    """The people on the streets of each (west, east, people), all as tall as the town."""
+    shapes = [box(west, -10, east, 1010).shape for west, east, _ in zones]
+    return spread_in_town(TOWN, shapes, np.array([people for *_, people in zones], float)).people.sum()
+
+
+@pytest.mark.parametrize("harbour", [800, 2000, 3000])
+def test_a_ward_that_reaches_out_to_sea_keeps_its_people(harbour):
+    assert wards((-10, 500, 2000), (500, 4000, harbour)) == pytest.approx(2000 + harbour)
+
+
+def test_two_wards_may_both_reach_out_to_sea():
+    assert wards((-3000, 300, 1200), (300, 700, 1600), (700, 5000, 1200)) == pytest.approx(4000)
+
+
+def test_a_zone_that_is_as_dense_as_the_town_goes_on_beyond_it():
+    assert wards((-10, 500, 2000), (500, 4000, 14_000)) == pytest.approx(4000, rel=0.03)
+
+
+def test_a_whole_region_puts_no_more_on_its_streets_than_the_town_has_on_its_own():
+    assert wards((-10, 500, 2000), (500, 60_000, 30_000)) == pytest.approx(4000, rel=0.05)

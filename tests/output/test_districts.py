@@ -181,6 +181,14 @@ CODES = ["9900101001", "9900101004", "9900102002", "9900102007"]
         ({"OBJECTID": [1, 2, 3, 4], "ADM2_NAME": ["County"] * 4, "ADM4_NAME": list("MMHH")}, ["M", "H"], False),
         ({"ADM3_NAME": list("AABB"), "ADM4_NAME": list("KLMN")}, list("KLMN"), False),
         ({"CUSEC": CODES, "NMUN": ["Villanueva"] * 4}, [f"District {code}" for code in CODES], True),
+        ({"wardno": ["W1", "W2", "W3", "W4"], "WardOfficer": list("KLMN")}, ["W1", "W2", "W3", "W4"], False),
+        ({"WardEngineer": list("KLMN"), "Ward No": ["1a", "1b", "2", "x"]}, ["1a", "1b", "District 2", "x"], False),
+        ({"Councillor name": list("KLMN"), "WARD": [4, 9, 2, 7]}, [f"District {n}" for n in (4, 9, 2, 7)], True),
+        ({"wardno": [1, 2, 3, 4], "mayor": list("ABCD"), "wardname": list("KLMN")}, list("KLMN"), False),
+        ({"name": list("NABN"), "parish": list("WWEE"), "code": CODES}, ["N (W)", "A", "B", "N (E)"], False),
+        ({"name": list("ANNB"), "parish": list("WWEE"), "code": CODES}, ["A", "N (W)", "N (E)", "B"], False),
+        ({"name": list("NABN"), "OBJECTID": [1, 2, 3, 4], "area": [3.5, 1, 2, 4]}, list("NAB"), False),
+        ({"name": list("NNAN"), "block": CODES}, list("NA"), False),
         ({"POP": [5, 6, 7, 8]}, [f"District {row}" for row in (1, 2, 3, 4)], True),
     ],
 )
@@ -188,6 +196,24 @@ def test_districts_go_by_their_names_or_their_codes_and_a_note_says_when_there_a
     layer, notes = quarters(**columns)
     assert [member.name for member in layer.members] == names
     assert ("no column of names" in notes) == warned
+
+
+def test_a_district_with_streets_but_no_junction_is_kept():
+    loop = streets_of([(0, 0), (100, 0)], [(100, 0), (1500, 0), (1500, 300), (100, 300)])
+    data = layer_file((box(-50, -50, 600, 400), {"name": "Centre"}), (box(600, -50, 1600, 400), {"name": "Loop"}))
+    assert [member.name for member in read_districts("a.json", data, loop).members] == ["Centre", "Loop"]
+
+
+@pytest.mark.parametrize("residents", [{}, {"population": 1}])
+def test_only_the_part_of_a_district_that_lies_in_town_counts(residents):
+    def cells(name, people):
+        return {"name": name, "AGE_65_UP": people} | dict.fromkeys(residents, 5 * people)
+
+    rows = (box(-10, -10, 600, 1210), cells("West", 200)), (box(600, -10, 6600, 1210), cells("East", 2000))
+    scenario = grid_town()
+    layer = read_districts("a.json", layer_file(*rows), scenario.streets)
+    (group,) = tables.group_table(staffed(scenario, [8] * 8), layer).itertuples()
+    assert group.Residents == pytest.approx(400, rel=0.1)
 
 
 def test_only_a_header_that_clearly_names_a_group_is_taken_for_one():

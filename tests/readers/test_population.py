@@ -333,3 +333,9 @@ def test_a_district_group_under_a_threshold_keeps_its_counts():
     chosen = read_districts("d.geojson", data, STREETS, groups=["Households under $25,000"])
     assert [each.counts for each in chosen.members] == [(120,), (80,)]
     assert read_districts("d.geojson", data, STREETS).groups == ()  # households are no people
+
+
+def test_a_header_with_its_words_run_together_is_read_and_one_for_a_part_of_the_people_is_not():
+    columns = {"totalmalepopulation": [1], "totalwardpopulation": [2], "totalscpopulation": [3]}
+    data = saved(".geojson", wards=frame([shapely.box(10, 47, 10.01, 47.01)], **columns))
+    assert population_columns(population_features("wards.geojson", data))[1] == "totalwardpopulation"

@@ -102,6 +102,7 @@ def breakdown(solved: SolvedPlan, layer: Districts) -> Breakdown:
     }
 
     counts = np.array([*(member.counts for member in layer.members), (0.0,) * len(layer.groups)])
+    counts *= _in_town(solved, layer)[:, None]
     planned_for, everyone = _residents(solved, layer, parts, district, share, people)
     membership = np.divide(counts, everyone[:, None], out=0 * counts, where=everyone[:, None] > 0).clip(max=1)
     groups = []
@@ -118,6 +119,13 @@ def breakdown(solved: SolvedPlan, layer: Districts) -> Breakdown:
         Stretches(**{name: column[lived] for name, column in vars(parts).items()}),
         district[lived],
     )
+
+
+def _in_town(solved: SolvedPlan, layer: Districts) -> Floats:
+    """The share of each district's residents who count: all of them, beside a population that was counted in full."""
+    demand = solved.geo.inputs.demand
+    in_full = demand.basis == "population" and demand.population and not demand.population.clipped
+    return np.array([*(1.0 if in_full else member.in_town for member in layer.members), 1.0])
 
 
 def _parts(solved: SolvedPlan, layer: Districts) -> tuple[Stretches, Ints, Floats]:
@@ -162,7 +170,7 @@ def _residents(
         estimate = sum_by(district, demand.population.people[parts.street] * of_street, count)
     else:
         estimate = np.divide(people, planned_for, out=np.zeros(count), where=planned_for > 0)
-    stated = np.array([*(member.residents for member in layer.members), None], float)
+    stated = np.array([*(member.residents for member in layer.members), None], float) * _in_town(solved, layer)
     return planned_for, np.where(np.isnan(stated), estimate, stated)
 
 
