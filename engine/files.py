@@ -1,7 +1,5 @@
 """Reading files within the limits, and writing them whole or not at all."""
 
-import bz2
-import gzip
 import io
 import itertools
 import json
@@ -21,9 +19,11 @@ from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
+from xopen import xopen
 
 from engine import limits
 from engine.errors import EdgesiteError, InputError
+from engine.text import decode
 from engine.validation import explain
 
 # A file's bytes, or the path of a raster, which is left on disk because it may be of any size.
@@ -90,31 +90,23 @@ def not_empty(data: bytes) -> bytes:
 
 
 def unpack(data: bytes) -> bytes:
-    """An upload's content, out of gzip or bzip2 if need be. Each of the two sizes is held to its own limit."""
+    """An upload's content, decompressed if need be. Each of the two sizes is held to its own limit."""
     check_upload(data)
     return not_empty(decompress(data))
 
 
 def decompress(data: bytes) -> bytes:
-    """Unpack gzip or bzip2, recognised by their first bytes. Anything else is returned as it is."""
-    stream: io.BufferedIOBase
-    if data.startswith(b"\x1f\x8b"):
-        stream = gzip.GzipFile(fileobj=io.BytesIO(data))
-    elif data.startswith(b"BZh"):
-        stream = bz2.BZ2File(io.BytesIO(data))
-    else:
-        return data
+    """Unpack gzip, bzip2, xz or Zstandard. Anything else is returned as it is."""
     try:
         # Measured first and kept second, so that an oversized archive costs no memory.
-        size = 0
-        while chunk := stream.read(1 << 20):
-            size += len(chunk)
-            if size > limits.UNPACKED_BYTES:
-                raise InputError(f"the file unpacks to more than the limit of {limits.UNPACKED_BYTES:,} bytes.")
-        stream.seek(0)
-        return stream.read()
-    except (OSError, EOFError, zlib.error):
+        with xopen(io.BytesIO(data), "rb", threads=0) as stream:
+            stream.seek(max(len(data), limits.UNPACKED_BYTES))
+            if not stream.read(1):
+                stream.seek(0)
+                return stream.read()
+    except Exception:  # Each decompressor has errors of its own.
         raise InputError("the compressed file is damaged or cut short.") from None
+    raise InputError(f"the file unpacks to more than the limit of {limits.UNPACKED_BYTES:,} bytes.")
 
 
 @contextmanager
@@ -188,12 +180,9 @@ def read_with_companions(path: Path) -> tuple[str, bytes]:
         return bundled(parts)
 
 
-def parse_json(data: bytes) -> Any:
-    """JSON in any Unicode encoding, nested no deeper than the limit."""
-    try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        raise InputError("the file is not JSON text in UTF-8 or UTF-16.") from None
+def parse_json(data: bytes | str) -> Any:
+    """JSON that is nested no deeper than the limit."""
+    text = data if isinstance(data, str) else decode(data)
     bare = re.sub(rb'"[^"]*"', b"", text.encode().replace(b"\\\\", b"").replace(b'\\"', b""))
     brackets = np.frombuffer(bare.translate(None, _NOT_BRACKETS), np.uint8)
     depth = np.cumsum(np.where(np.isin(brackets, list(b"[{")), np.int8(1), np.int8(-1)), dtype=np.int32)

@@ -54,7 +54,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console may not have the letters of a site's name
     try:
-        with terminal.repeating_interrupt(), redirect_stdout(terminal.PlainText(sys.stdout)):
+        with redirect_stdout(terminal.PlainText(sys.stdout)):
             app(prog_name="edgesite")
     except KeyboardInterrupt:
         sys.exit(130)

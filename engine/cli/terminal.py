@@ -1,6 +1,5 @@
 """What commands print: results on standard output, progress and warnings on standard error."""
 
-import _thread
 import re
 import signal
 import sys
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from engine.scenario.scenario import ScenarioData
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # all but tab and newline
-_REPEAT_INTERRUPT_SECONDS = 0.25
 _QUIET_SECONDS = 2.0
 
 
@@ -97,45 +95,6 @@ def working(title: str) -> Iterator[None]:
 def counting(title: str) -> Iterator[Callable[[int, int], None]]:
     with progress_bar(title, logs=True) as show:
         yield lambda done, total: show(done / (total or 1), f"{done:,} of {total:,}")
-
-
-@contextmanager
-def repeating_interrupt() -> Iterator[None]:
-    """Repeat a Ctrl-C until it takes effect. Python discards one that lands in a finalizer or a callback from C."""
-    pressed, repeating, ended = threading.Event(), threading.Event(), threading.Event()
-
-    def interrupted(*_: object) -> None:
-        cleaning_up = repeating.is_set() and isinstance(sys.exception(), KeyboardInterrupt)
-        repeating.clear()
-        if not cleaning_up:
-            pressed.set()
-            raise KeyboardInterrupt
-
-    def repeat() -> None:
-        pressed.wait()
-        while not ended.wait(_REPEAT_INTERRUPT_SECONDS):
-            repeating.set()
-            _thread.interrupt_main()
-
-    def report_unless_interrupt(discarded: Any) -> None:
-        if not isinstance(discarded.exc_value, KeyboardInterrupt):
-            report(discarded)
-
-    threading.Thread(target=repeat, daemon=True).start()
-    handler = signal.signal(signal.SIGINT, interrupted)
-    report, sys.unraisablehook = sys.unraisablehook, report_unless_interrupt
-    try:
-        yield
-    except Exception:
-        # A library may report the interrupt as an error of its own, such as ImportError.
-        if pressed.is_set():
-            raise KeyboardInterrupt from None
-        raise
-    finally:
-        ended.set()
-        pressed.set()
-        sys.unraisablehook = report
-        signal.signal(signal.SIGINT, handler)
 
 
 @contextmanager

@@ -9,7 +9,6 @@ Option = Literal[
     "crs",
     "several",
     "decimal",
-    "encoding",
     "column",
     "hazards-where",
     "population-where",

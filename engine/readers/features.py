@@ -95,7 +95,7 @@ def read_features(
     streets: Streets | None = None,
     sheet: str | None = None,
 ) -> Features:
-    """The content decides the format, inside gzip, bzip2 or zip too. Errors leave the file's name to `naming`."""
+    """The content decides the format, also when it is compressed. Errors leave the file's name to `naming`."""
     data = unpack(data)
     notes: list[str] = []
     town = surroundings(streets) if streets else None
@@ -140,8 +140,7 @@ def merge_layers(layers: list[RawLayer]) -> Features:
             _with_shared_headers(frame, spellings).assign(**{LAYER: layer.name})
             for frame, layer in zip(frames, layers, strict=True)
         ]
-    guessed = next((layer.guessed_encoding for layer in layers if layer.guessed_encoding), "")
-    table = replace(layer_table(pd.concat(frames)), notes=notes, encoding=guessed, encoding_certain=not guessed)
+    table = replace(layer_table(pd.concat(frames)), notes=notes, encoding=layers[0].encoding)
     if not table.rows:
         raise InputError("the file holds no features.")
     shapes = np.concatenate([layer.shapes for layer in layers]) if with_geometry else None

@@ -95,19 +95,13 @@ def read_fields(
                 site |= {target: amounts[row]} if row in amounts else {}
     bad.refuse_if_none_left()
     notes += bad.notes()
-    if not table.encoding_certain and not all(cell.isascii() for row in table.rows for cell in row):
-        notes.append(f"its text is read as {table.encoding}, which is a guess: the file does not state its encoding.")
     return {row: site for row, site in fields.items() if row not in bad}
 
 
 def _name(table: Table, cell: str) -> str:
     if len(cell) > _MAX_NAME_LENGTH:
         raise InputError(f"is longer than the limit of {_MAX_NAME_LENGTH:,} characters.")
-    if not table.encoding_certain and not cell.isascii():
-        raise AmbiguityError(
-            f"is how this reads as {table.encoding}, but the file does not state its encoding.", "encoding"
-        )
-    return unescape_formula(table, cell).replace("\N{NO-BREAK SPACE}", " ").rstrip("\0")
+    return unescape_formula(table, cell).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def unescape_formula(table: Table, cell: str) -> str:

@@ -173,6 +173,9 @@ def sites_from(
     summary = f"{name}: {', '.join(sources if chosen.locates else [*sources, 'positions from the shapes'])}."
     if others:
         summary += f" Not used: {listed(others)}."
+    if table.has_code_page:
+        example = next((f", as in {site.name!r:.60}" for site in sites if not site.name.isascii()), "")
+        summary += f" Its encoding is read as {table.encoding}{example}."
     return SiteList(sites, summary, [f"{name}: {note}" for note in notes])
 
 

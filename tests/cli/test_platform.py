@@ -5,14 +5,12 @@ import signal
 import socket
 import subprocess
 import sys
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from engine import __version__
-from engine.cli import serving, terminal
+from engine.cli import serving
 from engine.errors import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -37,39 +35,10 @@ def test_a_port_that_is_reserved_but_not_listening_is_passed_over(monkeypatch, p
             serving._free_port(port)
 
 
-class InterruptedFinalizer:
-    def __del__(self):
-        signal.raise_signal(signal.SIGINT)
-
-
-def swallow_interrupt():
-    with suppress(KeyboardInterrupt):
-        signal.raise_signal(signal.SIGINT)
-
-
-def disguise_interrupt():
-    swallow_interrupt()
-    raise ImportError
-
-
-@pytest.mark.parametrize("lose_interrupt", [InterruptedFinalizer, swallow_interrupt, disguise_interrupt])
-def test_an_interrupt_that_is_lost_still_ends_the_command(lose_interrupt):
-    with pytest.raises(KeyboardInterrupt), terminal.repeating_interrupt():
-        lose_interrupt()
-        for _ in range(1000):
-            time.sleep(0.01)
-
-
-def test_cleaning_up_after_an_interrupt_is_not_interrupted(monkeypatch):
-    monkeypatch.setattr(terminal, "_REPEAT_INTERRUPT_SECONDS", 0.01)
-    cleaned = []
-    with pytest.raises(KeyboardInterrupt), terminal.repeating_interrupt():
-        try:
-            signal.raise_signal(signal.SIGINT)
-        finally:
-            time.sleep(0.1)
-            cleaned.append(True)
-    assert cleaned
+def test_an_interrupt_ends_the_command_quietly(edgesite, monkeypatch):
+    monkeypatch.setattr("engine.files.read_bytes", lambda _: signal.raise_signal(signal.SIGINT))
+    ended = edgesite("solve example.json")
+    assert (ended.code, "Traceback" in ended.err) == (130, False)
 
 
 def test_control_characters_reach_neither_stream(edgesite):

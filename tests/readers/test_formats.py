@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import json
+import lzma
 import struct
 
 import openpyxl
@@ -14,7 +15,6 @@ from pyarrow import parquet
 
 from engine import limits
 from engine.errors import InputError
-from engine.readers.ambiguity import AmbiguityError
 from engine.readers.hazards import read_hazard
 from engine.readers.site_files import read_sites
 from engine.readers.tables.spreadsheets import read_sheets
@@ -125,6 +125,7 @@ SITE_FILES = {
     "lines.json": lambda: b"\n".join(map(as_json, RECORDS)),
     "a.csv.gz": lambda: gzip.compress(CSV),
     "a.csv.bz2": lambda: bz2.compress(CSV),
+    "a.csv.xz": lambda: lzma.compress(CSV),
     "csv.zip": lambda: zipped({"a.csv": CSV}),
     "a.xls": lambda: files.old_workbook(ROWS),
     "a.ods": lambda: files.open_document(ROWS),
@@ -229,11 +230,10 @@ def test_a_shapefiles_text_even_when_cut_in_a_letter(stored, cpg):
     assert names_in("a.zip", shapefile_named(stored, cpg)) == ["Школа", "Gym"]
 
 
-def test_a_shapefile_in_an_unclear_code_page_is_a_question():
+def test_a_shapefile_in_an_unclear_code_page_shows_how_it_is_read():
     data = shapefile_named("Школа".encode("cp1251"), None)
-    with pytest.raises(AmbiguityError, match="encoding"):
-        read_sites("a.zip", data)
-    assert read_sites("a.zip", data, encoding="cp1251").sites[0].name == "Школа"
+    assert "read as cp1251, as in 'Школа'" in read_sites("a.zip", data).summary
+    assert read_sites("a.zip", data, encoding="koi8-r").sites[0].name == "Школа".encode("cp1251").decode("koi8-r")
 
 
 def test_a_small_workbook_cannot_stand_for_more_cells_than_memory_holds():
@@ -292,7 +292,7 @@ def test_references_that_would_be_opened_are_refused(elsewhere):
     uploads = {
         "a.kml": (kml(prolog=entity).replace(b"Gym", b"&e;"), "DOCTYPE"),
         "a.kmz": (zipped({"doc.kml": kml(prolog=entity)}), "DOCTYPE"),
-        "a.ods": (files.open_document([ROWS[0], ["&e;", 1, 2]], entity), "DOCTYPE"),
+        "a.ods": (files.open_document([ROWS[0], ["&e;", 1, 2]], entity), "damaged"),
         "esri.json": (esri(spatialReference={"wkt": grid}), "another file"),
         "url.json": (esri(spatialReference={"wkt": elsewhere}), "not known"),
         "a.topojson": (topojson(crs={"type": "name", "properties": {"name": elsewhere}}), "not known"),

@@ -124,7 +124,6 @@ def test_the_planner_corrects_the_columns():
         (b"wkt\nPOINT (500000 0)\n", "crs", "32631", "row 2, column 'wkt'", "lon", 3),
         (b"lat,lon,places\n\n1,2,80/20\n", "several", "sum", "row 3, column 'places': '80/20'", "places", 100),
         (b"lat;lon;cost\n1;2;1.234\n", "decimal", ",", "row 2, column 'cost': '1.234'", "cost", 1234),
-        (b"name,lat,lon\nSzko\xb3a,1,2\n", "encoding", "cp1250", "row 2, column 'name'", "name", "Szkoła"),
     ],
 )
 def test_questions_and_their_answers(data, option, answer, where, field, value):

@@ -12,7 +12,7 @@ import numpy as np
 from engine import limits
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
-from engine.readers.streets import safe_xml
+from engine.readers import xml_files
 
 Position = tuple[float, float]
 _SAMPLE_NODES = 50_000
@@ -37,10 +37,10 @@ class Extract:
         self._inline: dict[int, Position] = {}
         if is_pbf(data):
             limits.check("The unpacked size in bytes", _unpacked_size(data), limits.UNPACKED_BYTES)
-        elif safe_xml.root_name(data) == "osm":
-            data = _with_known_version(safe_xml.as_utf8(data))
+        elif xml_files.root_name(data) == "osm":
+            data = _with_known_version(xml_files.as_utf8(data))
             if any(mark in data for mark in _IGNORED_MARKUP):
-                safe_xml.scan(data, self._record_deletion, _refuse_remark if b"<remark" in data else None)
+                xml_files.scan(data, self._record_deletion, _refuse_remark)
         else:
             raise InputError("this is not an OpenStreetMap extract (OSM XML or PBF).")
         self._data = data  # osmium borrows the bytes, so they must outlive the buffer.
@@ -137,7 +137,7 @@ def _with_known_version(xml: bytes) -> bytes:
 
 def _refuse_remark(name: str, text: str) -> None:
     if name == "remark" and "error" in text:
-        raise InputError(f"the server that made this extract stopped early, so it is incomplete ({text.strip():.120}).")
+        raise InputError(f"the server that made this extract stopped early, so it is incomplete ({text:.120}).")
 
 
 def _unpacked_size(pbf: bytes) -> int:

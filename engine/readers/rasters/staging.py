@@ -16,11 +16,15 @@ from pathlib import Path
 from typing import IO, Any
 from xml.etree import ElementTree
 
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
 from engine.errors import InputError
 from engine.files import WORLD_FILES, Content, check_upload, decompress, open_zip, zip_names
 from engine.readers.vector.crs import refuse_references
 from engine.readers.vector.formats import LAYER_FILES
 from engine.readers.vector.raw import stated
+from engine.text import decode
 
 FORMATS = "GeoTIFF, ASCII grid, NetCDF, SRTM .hgt, Erdas .img, Esri grid or other raster that is read"
 ENDINGS = (
@@ -115,12 +119,11 @@ def _staged(file: Path, files: _Files, folder: Path, uploaded: bool, *, on_disk:
             return bytes(part.read())
 
     def text(*names: str) -> str:
-        data = read(*names)
-        return data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "replace")
+        return decode(read(*names))
 
     try:
-        auxiliary = ElementTree.fromstring(text(f"{name}.aux.xml") or "<PAMDataset/>")
-    except ElementTree.ParseError:
+        auxiliary = fromstring(text(f"{name}.aux.xml") or "<PAMDataset/>")
+    except (ElementTree.ParseError, DefusedXmlException):
         raise InputError("its .aux.xml is damaged.") from None
     # ArcGIS keeps the coordinate system in an element of its own.
     definition = stated(auxiliary.findtext("SRS") or auxiliary.findtext(".//WKT")) or text(projection_name)

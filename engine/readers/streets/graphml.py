@@ -10,7 +10,8 @@ from engine import limits
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
-from engine.readers.streets import safe_xml, street_tags
+from engine.readers import xml_files
+from engine.readers.streets import street_tags
 from engine.readers.streets.graphs import streets_from_graph
 
 _KEPT = frozenset(
@@ -58,11 +59,11 @@ class _Reader:
         if element in ("node", "edge"):
             self._owners.pop()
         elif element == "data" and self._key in _KEPT:
-            self._owners[-1][self._key] = text.strip()
+            self._owners[-1][self._key] = text
         elif element == "default" and self._key in _KEPT:
             for domain, defaults in self._defaults.items():
                 if self._domain in (domain, "all"):
-                    defaults[self._key] = text.strip()
+                    defaults[self._key] = text
 
 
 def read_graphml(data: bytes, mode: Mode, crs: str | None, area: Area | None, notes: list[str]) -> Streets:
@@ -70,7 +71,7 @@ def read_graphml(data: bytes, mode: Mode, crs: str | None, area: Area | None, no
     import networkx as nx
 
     reader = _Reader()
-    safe_xml.scan(safe_xml.as_utf8(data), reader.start, reader.end)
+    xml_files.scan(xml_files.as_utf8(data), reader.start, reader.end)
     any_directed = any(directed for _, _, directed, _ in reader.edges)
     graph: Any = nx.MultiDiGraph() if any_directed else nx.MultiGraph()
     graph.graph.update(reader.graph)

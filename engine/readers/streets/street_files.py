@@ -13,8 +13,8 @@ from engine.readers.osm.source import is_pbf
 from engine.readers.streets.graphml import read_graphml
 from engine.readers.streets.line_layers import LayerAnswers, streets_of_layers
 from engine.readers.streets.plausibility import plausibility_warnings
-from engine.readers.streets.safe_xml import root_name
 from engine.readers.vector.layers import is_layer, looks_like_layer, read_layers
+from engine.readers.xml_files import root_name
 
 
 def kind_of(name: str, unpacked: bytes) -> Literal["extract", "graph", "layer"]:

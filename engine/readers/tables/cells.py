@@ -29,7 +29,6 @@ class Table:
     rows: tuple[tuple[str, ...], ...]
     row_numbers: tuple[int, ...]
     encoding: str = ""
-    encoding_certain: bool = True
     delimiter: str = ""
     sheet: str = ""
     sheets: tuple[str, ...] = ()
@@ -52,6 +51,11 @@ class Table:
         """The first of a column's cells that are not blank."""
         index = self.headers.index(header)
         return list(islice((row[index] for row in self.rows if row[index] and not is_blank(row[index])), most))
+
+    @property
+    def has_code_page(self) -> bool:
+        """Whether the text is in an encoding that could be mistaken for another."""
+        return bool(self.encoding) and not self.encoding.startswith(("utf", "ascii"))
 
     @property
     def noun(self) -> str:

@@ -20,23 +20,14 @@ class Typed(str):
 _PLAIN = str.maketrans({**dict.fromkeys("−–—‐‑", "-"), **dict.fromkeys("’‘′´", "'"), **dict.fromkeys("″”“", '"')})
 _PLAIN |= str.maketrans({"º": "°", "˚": "°", "٫": ".", "٬": ",", **dict.fromkeys("\u200b\u200e\u200f", "")})
 _BLANKS = {
-    *("", "-", "--", "?", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "\\n", "nd", "n/d", "k.a.", "tbd"),
-    *(
-        "unknown",
-        "unlimited",
-        "no limit",
-        "inconnu",
-        "unbekannt",
-        "desconocido",
-        "ー",
-        "<null>",
-        "s/d",
-        "s/i",
-        "不明",
-        "未定",
-        "なし",
-    ),
+    *("", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "none", "\\n", "nd", "n/d", "k.a.", "tbd"),
+    *("unknown", "unlimited", "no limit", "inconnu", "unbekannt", "desconocido", "<null>", "s/d", "s/i"),
+    *("ー", "不明", "未定", "なし"),
 }
+# As "#DIV/0!", "#NAME?" and "#¡VALOR!" in any language, the errors that end in no mark, and LibreOffice's "Err:502".
+_SPREADSHEET_ERROR = re.compile(
+    r"#[¡¿]?[^\W\d][\w/. ]{1,20}[!?]|#(n[/.]?[abdv]\.?|н/д|yok|brak|saknas|i/t|puuttuu|getting_data)|err:\d{3}|#{3,}"
+)
 _DIGITS = r"(?:\d{1,3}(?:[ ']\d{3}(?!\d))+|\d+|(?<![^\W\d])(?=[.,]\d))(?:[.,]\d+)*(?:[eE][-+]?\d+)?"
 _SCALES = {
     **{"k": 1e3, "thousand": 1e3, "千": 1e3, "万": 1e4, "萬": 1e4, "百万": 1e6, "千万": 1e7, "億": 1e8, "亿": 1e8},
@@ -109,8 +100,8 @@ def plain(cell: str) -> str:
 
 
 def is_blank(cell: str) -> bool:
-    """Empty, or a placeholder such as "n/a"."""
-    return plain(cell).casefold() in _BLANKS
+    """Empty, a placeholder such as "n/a", or a spreadsheet's error."""
+    return (text := plain(cell).casefold()) in _BLANKS or bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
 def is_number(cell: str) -> bool:

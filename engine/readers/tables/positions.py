@@ -140,7 +140,8 @@ def _cells(
     if both:
         return (both, both), [_parts(bad, row, both, cell) for row, cell in enumerate(table.column(both))]
     missing = "longitude" if lat else "latitude" if lon else "latitude and longitude"
-    raise InputError(f"no column gives the {missing}; the columns are {listed(table.headers)}.")
+    read_as = f", read as {table.encoding}," if table.has_code_page else ""
+    raise InputError(f"no column gives the {missing}; the columns{read_as} are {listed(table.headers)}.")
 
 
 def _check_degrees(table: Table, headers: tuple[str, str], points: Floats, streets: Streets | None) -> None:

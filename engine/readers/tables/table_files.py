@@ -4,26 +4,25 @@ import csv
 import io
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 
 from engine import limits
 from engine.errors import InputError
 from engine.files import not_empty
 from engine.readers.tables.bad_rows import numbered
 from engine.readers.tables.cells import TABLE_CELLS, TABLE_COLUMNS, Rows, Table, distinct, listed
-from engine.readers.tables.decoding import decode
 from engine.readers.tables.headers import Vocabulary
 from engine.readers.tables.numbers import degrees, is_number
 from engine.readers.tables.positions import LAT, LON, known_positions
 from engine.readers.tables.spreadsheets import is_workbook, read_sheets
+from engine.text import encoding_of
 
 HeaderCounter = Callable[[Sequence[str]], int]
 
 _DELIMITERS = "\t;,|"
-_SAMPLE_ROWS, _ROWS_BELOW = 40, 5
+_SAMPLE_ROWS, _SAMPLE_CHARACTERS, _ROWS_BELOW = 40, 100_000, 5
 _END = "\0"
 _COORDINATE = re.compile(r"\d[.,]\d{3}")
 _HASHTAG = re.compile(r"#[a-z]")
@@ -36,7 +35,7 @@ def read_table(
     """An unpacked file's table. Errors leave the file's name to `naming`.
 
     `known` counts the headers it recognises in a row. That finds the header below a title, the sheet in a workbook
-    and the delimiter and code page of a text.
+    and the delimiter of a text.
     """
     not_empty(data)
     if is_workbook(data):
@@ -47,14 +46,15 @@ def read_table(
         raise InputError("the file is not an Excel workbook; if it is text, give it the ending .csv.")
 
     limits.check("The number of rows", max(data.count(b"\n"), data.count(b"\r")) - 1, limits.TABLE_ROWS)
-    notes: list[str] = []
-    text, encoding, certain = decode(data, encoding, lambda text: _delimiter(text, known)[0], notes)
-    if re.match(r"\s*(<[?!a-zA-Z]|\{\s*\"|\[\s*[\[{]|%PDF)", text):
-        raise InputError("the file is a web page, XML, JSON or PDF, not a table.")
+    # Some programs end a file with Ctrl-Z or fill cells up with NULs, and joined files have marks in the middle.
+    encoding = encoding_of(data := data.removesuffix(b"\x1a"), encoding)
+    text = re.sub("[\0\ufeff]", "", data.decode(encoding, "replace"))
+    if re.match(r"\s*(<[?!a-zA-Z]|\{\s*\"|\[\s*[\[{])", text):
+        raise InputError("the file is a web page, XML or JSON, not a table.")
     if hint := re.match(r'"?sep=([^"\r\n])"?[,;\t]*(\r\n?|\n)', text, re.IGNORECASE):
         text, delimiter = text[hint.end() :], hint[1]
     else:
-        delimiter = _delimiter(text, known)[1]
+        delimiter = _delimiter(text, known)
     rows, faults = _split(text, delimiter)
     widths = {len(row) for _, row in rows[-_SAMPLE_ROWS:-1] if len(row) > 1}
     if not text.endswith(("\n", "\r")) and len(widths) == 1 and 1 < len(rows[-1][1]) < min(widths):
@@ -62,7 +62,9 @@ def read_table(
     if not rows:
         raise InputError(_describe_faults(faults)[0] + "." if faults else "the file is empty.")
     table = _table(rows, known, delimiter, faults)
-    return replace(table, encoding=encoding, encoding_certain=certain, notes=(*notes, *table.notes))
+    damaged = [number for number, row in rows if "\ufffd" in "".join(row)]
+    notes = [f"{numbered('row', damaged)}: a letter is cut short or not {encoding}."] if damaged else []
+    return replace(table, encoding=encoding, notes=(*notes, *table.notes))
 
 
 def _sheet(sheets: dict[str, Rows], known: HeaderCounter, title: str | None) -> Table:
@@ -85,16 +87,15 @@ def _records(text: str, delimiter: str, *, strict: bool = False) -> Iterator[lis
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
 
 
-def _delimiter(text: str, known: HeaderCounter) -> tuple[int, str]:
-    """The count of known headers, and the delimiter that gives the most of them or else the most regular rows."""
-    scores = {}
-    for delimiter in _DELIMITERS:
-        # Less than the csv module's limit on a cell, which an open quotation mark would otherwise pass.
-        head = list(enumerate(islice(filter(any, _records(text[:100_000], delimiter)), _SAMPLE_ROWS)))
-        widths = Counter(len(row) for _, row in head if len(row) > 1)
-        scores[delimiter] = (_max_known_headers(head, known), max(widths.values(), default=0))
-    best = max(scores, key=scores.__getitem__)
-    return scores[best][0], best
+def _delimiter(text: str, known: HeaderCounter) -> str:
+    """The commonest in the header. `csv.Sniffer` is misled by titles and decimal commas."""
+
+    def known_in(line: str) -> int:
+        return known(cells := _split_at_any_delimiter([line])) + known_positions(cells)
+
+    lines = [line for line in text[:_SAMPLE_CHARACTERS].splitlines() if set(line) & set(_DELIMITERS)]
+    header = max(lines[:_SAMPLE_ROWS], key=known_in, default=",")
+    return max(_DELIMITERS, key=re.sub(r'"[^"]*"|\d,\d', "", header).count)
 
 
 def _split(text: str, delimiter: str) -> tuple[Rows, dict[int, str]]:

@@ -10,12 +10,12 @@ from pathlib import PurePosixPath
 
 from engine.errors import InputError
 from engine.files import zip_members, zip_names
-from engine.readers.streets.safe_xml import root_name
 from engine.readers.vector import geopackage, parquet, shapefile
 from engine.readers.vector.geodatabase import TABLE_FILE, geodatabase_layers
 from engine.readers.vector.json_layers import json_layers
 from engine.readers.vector.kml import kml_layers
 from engine.readers.vector.raw import RawLayer
+from engine.readers.xml_files import root_name
 
 FORMATS = "GeoPackage, GeoJSON, TopoJSON, Esri JSON, KML, KMZ, GeoParquet, zipped Shapefile or File Geodatabase"
 SINGLE_FILES = (".gpkg", ".geojson", ".topojson", ".kml", ".parquet", ".geoparquet")

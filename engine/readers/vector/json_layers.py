@@ -15,10 +15,10 @@ from engine import limits
 from engine.errors import InputError
 from engine.files import parse_json, temporary_folder
 from engine.readers.tables.cells import cell_text
-from engine.readers.tables.decoding import decode
 from engine.readers.vector.json_records import find_records
 from engine.readers.vector.paging import paging_note
 from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer, attributes_of, layer_names, polygon_of, read_with_gdal
+from engine.text import encoding_of
 
 _ESRI_SHAPES = {"x": "Point", "points": "Multipoint", "paths": "Polyline", "rings": "Polygon"}
 
@@ -37,25 +37,12 @@ def _no_garbage_collection() -> Iterator[None]:
 
 @_no_garbage_collection()
 def json_layers(data: bytes, encoding: str | None) -> list[RawLayer]:
-    """JSON should be Unicode. Where it is not, its code page is found as a table's is, or is `encoding`."""
-    try:
-        data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        notes: list[str] = []
-        text, encoding, certain = decode(data, encoding, notes=notes)
-        return [
-            replace(layer, guessed_encoding="" if certain else encoding, notes=(*layer.notes, *notes))
-            for layer in _layers(text.encode())
-        ]
-    return _layers(data)
-
-
-def _layers(data: bytes) -> list[RawLayer]:
+    encoding = encoding_of(data, encoding)
+    text = data.decode(encoding, "replace")
     # Newline-delimited JSON becomes an array.
-    if re.match(rb"(\xef\xbb\xbf)?\s*\{[^\n]*\}\s*\n\s*\{", data):
-        lines = data.removeprefix(b"\xef\xbb\xbf").splitlines()
-        data = b"[" + b",".join(line for line in lines if line.strip()) + b"]"
-    document = parse_json(data)
+    if re.match(r"\s*\{[^\n]*\}\s*\n\s*\{", text):
+        text = "[" + ",".join(filter(str.strip, text.split("\n"))) + "]"
+    document = parse_json(text)
     match document:
         case {"type": "Topology"}:
             layers = _topojson(document)
@@ -73,7 +60,7 @@ def _layers(data: bytes) -> list[RawLayer]:
             records = find_records(document)
             layers = [RawLayer("", attributes_of(records), np.full(len(records), None))]
     note = paging_note(document, sum(len(layer.shapes) for layer in layers))
-    return [replace(layer, notes=(note,)) for layer in layers] if note else layers
+    return [replace(layer, encoding=encoding, notes=(note,) if note else ()) for layer in layers]
 
 
 def _geojson(features: Any, crs: Any) -> RawLayer:

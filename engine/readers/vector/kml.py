@@ -13,8 +13,8 @@ import numpy as np
 import shapely
 
 from engine.errors import InputError
-from engine.readers.streets.safe_xml import as_utf8, scan
 from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer, attributes_of, polygon_of
+from engine.readers.xml_files import as_utf8, scan
 
 # ArcGIS writes a feature's attributes as a table of two columns in its description.
 _TABLE_ROW = re.compile(r"<t[dh][^<>]*>([^<]+)</t[dh]>\s*<td[^<>]*>([^<]*)</td>\s*</tr>", re.IGNORECASE)
@@ -44,12 +44,9 @@ def _parse(data: bytes) -> Element:
     builder = TreeBuilder()
 
     def end(name: str, text: str) -> None:
-        builder.end(name).text = text.strip()
+        builder.end(name).text = text
 
-    def start(name: str, attributes: dict[str, str]) -> None:
-        builder.start(name, attributes)
-
-    scan(as_utf8(data), start, end)
+    scan(as_utf8(data), builder.start, end)
     return builder.close()
 
 

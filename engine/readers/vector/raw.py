@@ -22,7 +22,7 @@ BAD_GEOMETRY = "its type or coordinates are not valid."
 class RawLayer:
     """A DataFrame of attributes, one Shapely geometry or None per row, and the stated CRS.
 
-    `faults` says why a row's geometry could not be read. `guessed_encoding` is set where the text may be misread.
+    `faults` says why a row's geometry could not be read. `encoding` is that of its text, if it is not fixed.
     """
 
     name: str
@@ -32,7 +32,7 @@ class RawLayer:
     degrees_by_default: bool = False
     faults: Mapping[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
-    guessed_encoding: str = ""
+    encoding: str = ""
 
 
 def attributes_of(records: Sequence[Mapping[str, Any]]) -> Any:

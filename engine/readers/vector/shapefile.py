@@ -8,8 +8,8 @@ from pathlib import PurePosixPath
 
 from engine.errors import InputError
 from engine.files import temporary_folder
-from engine.readers.tables.decoding import decode
 from engine.readers.vector.raw import RawLayer, read_with_gdal, stated
+from engine.text import decode, encoding_of
 
 SIGNATURE = b"\0\0\x27\x0a"
 PARTS = ("shp", "shx", "dbf", "prj", "cpg")
@@ -32,46 +32,34 @@ def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None)
         for suffix in parts.keys() & {"shp", "shx", "dbf"}:
             (folder / f"layer.{suffix}").write_bytes(parts[suffix])
         layer = read_with_gdal(folder / "layer.shp", name, encoding=None if left_to_gdal else _BYTE_ENCODING)
-    layer = replace(layer, name=stem, crs=stated(parts.get("prj", b"").decode("utf-8-sig", "replace")))
-    return layer if left_to_gdal else _decoded(layer, encoding, declared)
+    layer = replace(layer, name=stem, crs=stated(decode(parts.get("prj", b""))))
+    return layer if left_to_gdal else _decoded(layer, encoding or declared)
 
 
 def _declared(cpg: bytes) -> str | None:
     """Python's name for what a .cpg file holds, such as "UTF-8", "ANSI 1251" or "88592"."""
-    text = cpg[:40].decode("utf-8-sig", "replace").strip()
+    text = cpg[:40].decode("ascii", "ignore").strip()
     if number := re.fullmatch(r"(?:ANSI|OEM)? ?(?:8859-?(\d+)|(\d+))", text, re.IGNORECASE):
         text = f"iso8859-{number[1]}" if number[1] else f"cp{number[2]}"
     try:
-        b"a".decode(text, "replace")
-        return codecs.lookup(text).name
-    except (LookupError, ValueError):
+        return encoding_of(b"a", text) if text else None
+    except InputError:
         return None
 
 
-def _decoded(layer: RawLayer, chosen: str | None, declared: str | None) -> RawLayer:
+def _decoded(layer: RawLayer, encoding: str | None) -> RawLayer:
+    """A field's width may cut its last letter in two. That letter is dropped."""
     cells = [*layer.attributes.columns, *layer.attributes.select_dtypes(exclude="number").to_numpy().ravel()]
     raw = {
         cell: cell.encode(_BYTE_ENCODING, "replace") for cell in cells if isinstance(cell, str) and not cell.isascii()
     }
     if not raw:
         return layer
-    encoding, certain = chosen or declared, True
-    if encoding in (None, "utf-8") or declared == "utf-8":
-        as_utf8 = "".join(_text(cell, "utf-8") for cell in raw.values())
-        if not as_utf8.isascii() and "\ufffd" not in as_utf8:
-            encoding = "utf-8"
-        elif not chosen:
-            _, encoding, certain = decode(re.sub(rb"[\0-\x1f]", b"\n", b"\n".join(raw.values()) + b"\n"), None)
-    if not (codec := _declared((encoding or "").encode())):
-        raise InputError(f"the encoding {encoding!r:.40} is not known; give one such as cp1252 or cp932.")
-    texts = {cell: _text(stored, codec) for cell, stored in raw.items()}
+    longest_last = sorted(raw, key=len)
+    encoding = encoding_of(b"\n".join(raw[cell] for cell in longest_last), encoding)
+    texts = {cell: codecs.getincrementaldecoder(encoding)("replace").decode(stored) for cell, stored in raw.items()}
     attributes = layer.attributes.map(lambda cell: texts.get(cell, cell) if isinstance(cell, str) else cell)
-    return replace(layer, attributes=attributes.rename(columns=texts), guessed_encoding="" if certain else codec)
-
-
-def _text(cell: bytes, encoding: str) -> str:
-    """Decode a cell, dropping a last character that the field's width has truncated."""
-    return codecs.getincrementaldecoder(encoding)("replace").decode(cell, final=False)
+    return replace(layer, attributes=attributes.rename(columns=texts), encoding=encoding)
 
 
 def _check_complete(name: str, parts: Mapping[str, bytes]) -> None:

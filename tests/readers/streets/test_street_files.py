@@ -70,7 +70,9 @@ def test_graphml_saved_by_osmnx(graph, tmp_path, form):
     assert streets.credit == OSM_CREDIT
 
 
-@pytest.mark.parametrize("data", [GRAPHML, gzip.compress(GRAPHML), GRAPHML.decode().encode("utf-16")], ids=len)
+@pytest.mark.parametrize(
+    "data", [GRAPHML, gzip.compress(GRAPHML), *map(GRAPHML.decode().encode, ["utf-16", "cp1252"])], ids=len
+)
 def test_graphml_with_loose_types_and_text_ids(data):
     streets = read_streets("streets.xml", data)
     assert streets.names == ("", "Große Straße")
@@ -154,8 +156,7 @@ def test_lines_that_are_not_streets_are_left_out():
         (GRAPHML.replace(b"<graphml", b'<!DOCTYPE g [<!ENTITY a "b">]><graphml'), "DOCTYPE"),
         (town_xml().replace(b"<osm", b'<!DOCTYPE osm SYSTEM "osm.dtd"><osm').decode().encode("utf-16"), "DOCTYPE"),
         (b"<graphml>" + b"<graph>" * 100, "depth of nesting"),
-        (GRAPHML.decode().encode("cp1252"), "not valid UTF-8"),
-        (GRAPHML.replace(b"utf-8", b"hex"), "unknown encoding"),
+        (GRAPHML.decode().replace("utf-8", "hex").encode("cp1252"), "'hex' is not known"),
         (geojson({"highway": "steps"}), "no streets to drive on"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -21,7 +21,6 @@ def read(data, name="t.csv", **options):
 def test_encodings(encoding):
     table = read(TEXT.encode(encoding))
     assert (table.headers, table.rows) == (("name", "lat", "lon"), (("École d’été", "48.85", "2.35"),))
-    assert table.encoding_certain
 
 
 @pytest.mark.parametrize(
@@ -38,17 +37,16 @@ def test_encodings(encoding):
 )
 def test_code_pages_that_the_text_settles(header, name, encoding):
     table = read(f"{header}\n{name},1,2\n".encode(encoding))
-    assert (table.rows[0][0], table.encoding_certain) == (name, True)
+    assert table.rows[0][0] == name
 
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
     [("Szkoła", "cp1250"), ("Школа", "cp1251"), ("Işık", "cp1254"), ("第一中学", "gbk"), ("Lycée", "mac_roman")],
 )
-def test_other_code_pages_are_not_taken_for_certain(name, encoding):
-    data = f"name,lat,lon\n{name},1,2\n".encode(encoding)
-    assert not read(data).encoding_certain
-    assert read(data, encoding=encoding).rows[0][0] == name
+def test_a_stated_code_page_is_used_unless_the_file_is_unicode(name, encoding):
+    for saved_as in (encoding, "utf-8", "utf-16"):
+        assert read(f"name,lat,lon\n{name},1,2\n".encode(saved_as), encoding=encoding).rows[0][0] == name
 
 
 @pytest.mark.parametrize("delimiter", ",;\t|")
@@ -80,9 +78,9 @@ def test_the_sheet_with_the_table_is_found():
     assert (table.sheet, table.rows, table.row_numbers) == ("List", (("Hall", "48.85", "2.35"),), (4,))
 
 
-def test_a_formula_gives_its_result_and_never_a_blank():
+def test_a_formula_gives_its_saved_result():
     data = workbook(List=[ROWS[0], ["Hall", "=40+8", 2]])
-    assert read(data).rows[0][1] == "=40+8"
+    assert read(data).rows[0][1] == ""
     members = unzipped(data)
     members[SHEET] = members[SHEET].replace(b"<v />", b"<v>48</v>").replace(b"<v></v>", b"<v>48</v>")
     assert read(zipped(members)).rows[0][1] == "48"
@@ -110,7 +108,6 @@ def test_entities_in_a_workbook_reach_nothing(tmp_path):
         (b"\xd0\xcf\x11\xe0abc", "damaged"),
         (zipped({"a.txt": b"a"}), "not an Excel workbook"),
         (workbook(List=ROWS)[:-40], "cut short"),
-        (TEXT.encode("utf-16")[:-1], "cut short"),
         ("name,lat,lon\nA,48,85,2,35\n", "row 2: it has more cells"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "",
@@ -144,10 +141,10 @@ def test_a_row_of_hashtags_is_no_row():
     assert read("name,lat,lon\n#loc+name,#geo+lat,#geo+lon\n#1 Hall,1,2\n").rows == (("#1 Hall", "1", "2"),)
 
 
-@pytest.mark.parametrize("encoding", ["klingon", "zlib", "ascii"])
+@pytest.mark.parametrize("encoding", ["klingon", "zlib"])
 def test_bad_encodings(encoding):
     with pytest.raises(InputError, match=encoding):
-        read(TEXT, encoding=encoding)
+        read(TEXT.encode("cp1252"), encoding=encoding)
 
 
 def test_too_many_rows(monkeypatch):
@@ -166,23 +163,22 @@ def test_values_that_look_like_headers_begin_no_second_table(row):
 @pytest.mark.parametrize(
     ("first", "cut", "encoding"),
     [
-        ("École d’été".encode(), b"Caf\xe9", None),
-        ("École".encode(), b"Caf\xc3", None),
-        ("船橋小学校".encode(), b"Caf\xe5\xad", None),
+        ("École d’été".encode(), b"Caf\xe9", "utf-8"),
+        ("船橋小学校".encode(), b"Caf\xe5\xad", "utf-8"),
         ("船橋小学校".encode("cp932"), b"Caf\x8d", "cp932"),
     ],
 )
 def test_a_damaged_letter_costs_only_itself(first, cut, encoding):
     table = read(b"name,lat,lon\n" + first + b",1,2\n" + cut + b",3,4\n", encoding=encoding)
-    assert table.rows == ((first.decode(encoding or "utf-8"), "1", "2"), ("Caf\ufffd", "3", "4"))
-    assert table.encoding_certain and table.notes[0].startswith("line 3: a letter is cut short")
+    assert table.rows == ((first.decode(encoding), "1", "2"), ("Caf\ufffd", "3", "4"))
+    assert table.notes[0].startswith("row 3: a letter is cut short")
 
 
-def test_a_file_in_another_encoding_than_the_chosen_one_is_refused():
-    with pytest.raises(InputError, match="line 2 is not utf-8"):
-        read(TEXT.encode("cp1252"), encoding="utf-8")
+def test_a_file_in_another_encoding_than_the_chosen_one_is_warned_of():
+    assert read(TEXT.encode("cp1252"), encoding="utf-8").notes == ("row 2: a letter is cut short or not utf-8.",)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_a_cell_padded_with_nuls_is_no_binary_data(encoding):
-    assert read(TEXT.replace("été", "été\0").encode(encoding)).rows == (("École d’été", "48.85", "2.35"),)
+    text = TEXT.replace("été", "été\0") + "Gymnase,48.86,2.36\n" * 3
+    assert read(text.encode(encoding)).rows[0] == ("École d’été", "48.85", "2.35")
