@@ -1,6 +1,7 @@
 """Tables of a plan, for reading and for export."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -19,8 +20,11 @@ from engine.output import formatting
 from engine.output.head_counts import share_out, site_counts, town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
+from engine.readers.tables.numbers import is_blank
 
 SITE_FIELDS = ("name", "lat", "lon", "cost", "max_servers", "places", "status", "generated")
+# With a leading zero, or more digits than a spreadsheet keeps, it is a code.
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?(e[-+][0-9]{2})?")
 # Names that a GIS export adds to those of `site_records`, or that its format keeps for itself.
 RESERVED = ("site_index", "colour", "layer", "geometry", "geom", "fid")
 CAUSES = {OUT_OF_REACH: "out of reach", NO_PLACE: "no place"}
@@ -90,8 +94,18 @@ def own_columns(sites: Sequence[Site], taken: Sequence[str]) -> pd.DataFrame:
         while name.casefold() in used:
             name = f"own {name}"
         used.add(name.casefold())
-        columns[name] = [row.get(header) for row in cells]
-    return pd.DataFrame(columns, index=range(len(sites)), dtype=object)
+        columns[name] = _typed([row.get(header) for row in cells])
+    return pd.DataFrame(columns, index=range(len(sites)))
+
+
+def _typed(cells: list[str | None]) -> pd.Series:
+    """Numbers where every cell is one or is blank, and otherwise the text as it is."""
+    numbers = [None if cell is None or is_blank(cell) else cell for cell in cells]
+    filled = list(filter(None, numbers))
+    if not filled or not all(map(_PLAIN_NUMBER.fullmatch, filled)):
+        return pd.Series(cells, dtype=object)
+    whole = all(cell.removeprefix("-").isdecimal() for cell in filled)
+    return pd.Series([cell and float(cell) for cell in numbers], dtype="Int64" if whole else float)
 
 
 def site_figures(solved: SolvedPlan) -> pd.DataFrame:

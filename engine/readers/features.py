@@ -13,12 +13,13 @@ from engine.errors import InputError
 from engine.files import unpack, zip_members
 from engine.geo.dasymetric import surroundings
 from engine.geo.streets import Streets
-from engine.readers.choices import Where, rows_where
+from engine.readers.choices import Where, rows_where, tally
 from engine.readers.tables.cells import Table, layer_table
 from engine.readers.tables.headers import key
 from engine.readers.tables.spreadsheets import is_workbook
 from engine.readers.tables.table_files import HeaderCounter, read_table
 from engine.readers.vector.layers import is_layer, located_layers, looks_like_layer, to_degrees
+from engine.readers.vector.paging import first_page_notes
 from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer
 
 LAYER, SHEET = "layer", "sheet"
@@ -31,12 +32,14 @@ class Features:
     """`shapes` has a geometry in degrees, or None, for each row. It is None itself where positions are in columns.
 
     The features of a file with several layers have the name of theirs in the column `LAYER`. `file_layers` tells
-    that from a file's own column of that name.
+    that from a file's own column of that name. Where they are `nested`, as counties that hold shelters are, one
+    has to be chosen.
     """
 
     table: Table
     shapes: Any = None
     file_layers: tuple[str, ...] = ()
+    nested: bool = False
 
     def take(self, rows: Sequence[int]) -> Self:
         shapes = None if self.shapes is None else self.shapes[np.array(rows, np.int64)]
@@ -44,6 +47,11 @@ class Features:
 
     def where(self, where: Where | None) -> Self:
         """The rows that the planner chose. A workbook's sheet was chosen as the file was read."""
+        if self.nested and not layer_choice(where):
+            raise InputError(
+                "its records have positions, and so do the records nested in them. Which count? Choose rows by their "
+                f"{LAYER}, as in {LAYER}={self.file_layers[-1]:.40}. The layers are {tally(self.table.column(LAYER))}."
+            )
         where = {name: values for name, values in (where or {}).items() if not self._selects_whole_file(name, values)}
         if not where:
             return self
@@ -104,6 +112,8 @@ def read_features(
     if not is_workbook(data) and (looks_like_layer(data) or is_layer(name)):
         return merge_layers(located_layers(data, kind="any", crs=crs, encoding=encoding, town=town))
     table = read_table(name, data, known, encoding=encoding, sheet=sheet)
+    if table.delimiter:
+        notes += first_page_notes(len(table.rows))
     table = replace(table, notes=(*notes, *table.notes))
     outlines = next((header for header in table.headers if any(map(_OUTLINE.match, table.filled(header, 5)))), None)
     if outlines is None:
@@ -132,7 +142,7 @@ def merge_layers(layers: list[RawLayer]) -> Features:
 
     notes = tuple(dict.fromkeys(note for layer in layers for note in layer.notes))
     with_geometry = [layer for layer in layers if not shapely.is_missing(layer.shapes).all()]
-    layers = with_geometry or [max(layers, key=lambda layer: len(layer.shapes))]
+    layers = with_geometry or layers
     frames = [layer.attributes.astype(object) for layer in layers]
     if len(layers) > 1:
         spellings: dict[str, Any] = {}
@@ -144,7 +154,7 @@ def merge_layers(layers: list[RawLayer]) -> Features:
     if not table.rows:
         raise InputError("the file holds no features.")
     shapes = np.concatenate([layer.shapes for layer in layers]) if with_geometry else None
-    return Features(table, shapes, tuple(layer.name for layer in layers))
+    return Features(table, shapes, tuple(layer.name for layer in layers), any(layer.nested for layer in layers))
 
 
 def _with_shared_headers(frame: Any, spellings: dict[str, Any]) -> Any:

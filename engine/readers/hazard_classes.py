@@ -17,13 +17,18 @@ _HARM = (
     "|riesgo|risco|risque|rischio|risiko|peligro|daño|dégât|dommage|aléa|gefahr|gefähr|schaden|schäden|betroffen"
 )
 _NEGATION = "no|not|non|none|never|outside|without|sin|sem|sans|pas|hors|aucun|nessun|senza|keine?|nicht|ohne|geen"
-# A label that denies the harm, as "No visible damage" and "Outside the flood zone" do.
+_SAFETY = (
+    r"safe|safety|high ground|(assembly|refuge|meeting) (area|zone|point)|segur[ao]s?|seguridad|sûre?s?|sécurité"
+    r"|hors zone|sicher\w*|sicur[ao]|veilig\w*|aman|güvenli"
+)
+# A label that denies the harm, as "No visible damage" and "Tsunami Safe Zone" do.
 _HARMLESS = re.compile(
     rf"\b({_NEGATION})[ -](\w+ ){{0,2}}({_HARM})|\b(un|non)({_HARM})|\b(minimal|negligible)\b|\bnot included\b"
-    r"|^(outside|safe|safe (zone|area)|dry|intact|zona segura|hors zone|区域外|(浸水|被害)なし)$",
+    rf"|\b({_SAFETY})\b|^(outside|dry( land| ground| area)?|intact)$|^outside |区域外|(浸水|被害)なし|安全|안전",
     re.IGNORECASE,
 )
 _ABOUT_HARM = re.compile(rf"{_HARM}|depth|浸水", re.IGNORECASE)
+_FLOOD_CHANCE = re.compile(r"(?<![\d.])(0?\.2|1(\.0)?)[ _-]?(pct|per ?cent|%|annual)", re.IGNORECASE)
 _YES = {"yes", "y", "true", "t", "si", "sí", "sì", "s", "sim", "oui", "ja", "tak", "да", "有", "あり", "是"}
 _NO = {"no", "n", "false", "f", "não", "nao", "non", "nein", "nee", "nej", "nei", "nie", "нет", "無", "なし", "否"}
 _NOTHING = _NO | {"0", "none", "nil", "nul", "nulo", "ninguno", "aucun", "keine"}
@@ -81,7 +86,7 @@ def _harmless(table: Table) -> dict[str, str]:
         labels = {cell for cell in set(cells) if len(cell) < _MAX_LABEL_LENGTH and _HARMLESS.search(cell)}
         codes = _harmless_codes(header, set(cells))
         for cell, row in zip(cells, table.rows, strict=True):
-            if cell in labels or (cell in codes and not _is_rare_flood(row)):
+            if cell in labels or (cell in codes and not _names_a_flood(row)):
                 found[header] = cell
                 break
     return found
@@ -98,6 +103,6 @@ def _harmless_codes(header: str, cells: set[str]) -> set[str]:
     return {cell for cell in cells if cell.casefold() in codes}
 
 
-def _is_rare_flood(row: Sequence[str]) -> bool:
-    """FEMA codes its 0.2 percent (500-year) flood as it does minimal hazard: zone X, and no special hazard area."""
-    return any("0.2" in cell and not cell.replace(".", "").isdigit() for cell in row)
+def _names_a_flood(row: Sequence[str]) -> bool:
+    """FEMA codes the 0.2 percent flood, and shallow or future 1 percent floods, as it does minimal hazard: zone X."""
+    return any(map(_FLOOD_CHANCE.search, row))

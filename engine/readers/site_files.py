@@ -1,5 +1,6 @@
 """Candidate sites from a planner's table or GIS file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,7 +31,7 @@ from engine.readers.site_columns import (
 from engine.readers.tables.bad_rows import BadRows, numbered
 from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import key
-from engine.readers.tables.numbers import Mark, NumberReader, Several
+from engine.readers.tables.numbers import Mark, NumberReader, Several, is_blank, marks_in
 from engine.readers.tables.positions import read_positions
 
 MAX_ATTRIBUTE_LENGTH = 1000
@@ -151,17 +152,11 @@ def sites_from(
         fields = {row: site | {"generated": REFUGE_WORDS.get(key(marks[row]), False)} for row, site in fields.items()}
     used = {*dict(chosen).values(), generated}
     others = [header for header in table.headers if header not in used]
-    kept = [(unescape_formula(table, header), table.headers.index(header)) for header in others]
-
-    def attributes(cells: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
-        return tuple(
-            (header, unescape_formula(table, cells[at])[:MAX_ATTRIBUTE_LENGTH]) for header, at in kept if cells[at]
-        )
-
+    kept = {unescape_formula(table, header): _kept_cells(table, header) for header in others}
     sites = [
         Site(
             **{"name": f"Site {number}", "lon": points[rows[row], 0], "lat": points[rows[row], 1]} | site,
-            attributes=attributes(table.rows[row]),
+            attributes=tuple((header, cells[row]) for header, cells in kept.items() if cells[row]),
             grounds=None if features.shapes is None else grounds_of(features.shapes[rows[row]]),
             file=name,
         )
@@ -177,6 +172,15 @@ def sites_from(
         example = next((f", as in {site.name!r:.60}" for site in sites if not site.name.isascii()), "")
         summary += f" Its encoding is read as {table.encoding}{example}."
     return SiteList(sites, summary, [f"{name}: {note}" for note in notes])
+
+
+def _kept_cells(table: Table, header: str) -> list[str]:
+    """A column that is kept for export. Its numbers get decimal points, so that exports store them as numbers."""
+    cells = [unescape_formula(table, cell)[:MAX_ATTRIBUTE_LENGTH] for cell in table.column(header)]
+    numeric = table.delimiter == ";" and all(re.fullmatch(r"-?\d+(,\d+)?", cell) or is_blank(cell) for cell in cells)
+    if numeric and marks_in(cells) == {","}:
+        return [cell.replace(",", ".") for cell in cells]
+    return cells
 
 
 def _positions(

@@ -33,6 +33,8 @@ def covered(data, name="flood.gpkg", **options):
         {"rating": ["Severe", "Negligible"]},
         {"grading": ["Destroyed", "No visible damage"]},
         {"state": ["Affected", "Unaffected"]},
+        {"zone_type": ["Tsunami Evacuation Zone", "Tsunami Safe Zone"]},
+        {"tipo": ["Área a evacuar", "Área segura"]},
         {"clase": ["Inundable", "No inundable"]},
     ],
 )
@@ -48,14 +50,23 @@ def test_a_class_that_is_no_hazard_is_asked_about(columns):
 
 @pytest.mark.parametrize(
     "columns",
-    [{"id": [0, 1]}, {"ZONE": ["N", "E"]}, {"checked": ["no", "no"]}, {"name": ["North flood zone", "Unity Creek"]}],
+    [
+        {"id": [0, 1]},
+        {"ZONE": ["N", "E"]},
+        {"checked": ["no", "no"]},
+        {"state": ["Unsafe", "Flooded"]},
+        {"name": ["North flood zone", "Unity Creek"]},
+    ],
 )
 def test_other_classes_are_not_taken_for_harmless(columns):
     assert covered(saved(".geojson", a=frame([WEST, MIDDLE], **columns))) == [True, True, False]
 
 
-def test_the_rare_flood_counts_and_its_classes_are_told():
-    zones = frame([WEST, MIDDLE], fld_zone=["AE", "X"], zone_subty=[None, "0.2 PCT ANNUAL CHANCE FLOOD HAZARD"])
+@pytest.mark.parametrize(
+    "subtype", ["0.2 PCT ANNUAL CHANCE FLOOD HAZARD", "1 PCT DEPTH LESS THAN 1 FOOT", "1 Percent Future Conditions"]
+)
+def test_the_floods_of_zone_x_count_and_their_classes_are_told(subtype):
+    zones = frame([WEST, MIDDLE], fld_zone=["AE", "X"], zone_subty=[None, subtype])
     zones["SFHA_TF"] = ["T", "F"]
     assert covered(saved(".geojson", a=zones), notes=(notes := [])) == [True, True, False]
     assert "'AE' (1), 'X' (1)" in notes[0]

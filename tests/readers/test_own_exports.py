@@ -1,5 +1,7 @@
 """A plan's site table keeps its released columns, and reads back as the list that it was made from."""
 
+import geopandas
+import pandas as pd
 import pytest
 
 from engine.output.export.formats import export_bytes
@@ -32,3 +34,19 @@ def test_a_released_export_reads_back():
     text = RELEASED.replace(" ", ",") + "\nA,47.0,10.0,5,8,,candidate,True,True,True,4,1,2,3,4,5,6,7\n"
     (back,) = read_sites("plan.csv", text.encode()).sites
     assert (back.generated, back.cost, back.places, back.attributes) == (True, 5, None, ())
+
+
+LIST = "name;lat;lon;floors;height;zip;room\nA;47,001;10,001;3;7,5;02139;12\nB;47,002;10,002;;#DIV/0!;10001;B2\n"
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".gpkg", ".geojson"])
+def test_the_lists_numbers_are_exported_as_numbers_and_its_codes_as_text(suffix, tmp_path):
+    solved = staffed(town(grid(), read_sites("list.csv", LIST.encode()).sites), [4, 4])
+    (file := tmp_path / f"plan{suffix}").write_bytes(export_bytes(suffix, "Town", solved, (500,)))
+    if suffix == ".xlsx":
+        table = pd.read_excel(file, dtype=object, engine="openpyxl").set_index("Name")
+    else:
+        table = geopandas.read_file(file, layer="sites" if suffix == ".gpkg" else None).set_index("name")
+    assert list(table.loc["A", ["floors", "height", "zip", "room"]]) == [3, 7.5, "02139", "12"]
+    assert table.loc["B", ["floors", "height"]].isna().all()
+    assert b",3,7.5,02139,12\r\n" in export_bytes(".csv", "Town", solved, (500,))

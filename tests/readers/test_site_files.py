@@ -133,6 +133,15 @@ def test_questions_and_their_answers(data, option, answer, where, field, value):
     assert getattr(read_sites("s.csv", data, **{option: answer})[0], field) == pytest.approx(value)
 
 
+@pytest.mark.parametrize(
+    "error", ["#DIV/0!", "#N/A", "#NAME?", "#REF!", "#¡VALOR!", "#NV", "#ЗНАЧ!", "Err:502", "#####"]
+)
+def test_a_spreadsheets_error_is_a_blank(error):
+    text = "name,lat,lon,cost,places\nA,1,2,500,80\nB,1,3,{0},{0}\n"
+    assert read(text.format(error)) == read(text.format(""))
+    assert [site.name for site in read(text.format(error))] == ["A", "B"]
+
+
 def test_degrees_ignore_a_projected_system_meant_for_another_file():
     assert read(CLEAN, crs="2263") == SITES
 

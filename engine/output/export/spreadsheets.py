@@ -39,8 +39,9 @@ NARROWEST, WIDEST, WIDEST_PROSE = 11, 44, 100  # in characters
 
 def csv_bytes(solved: SolvedPlan) -> bytes:
     """With a byte-order mark, which Excel needs to read UTF-8, and an apostrophe before what it would run."""
-    table = tables.site_records(solved).map(_guarded, na_action="ignore").rename(columns=_guarded)
-    table["map_number"] = table["map_number"].astype("Int64")
+    table = tables.site_records(solved).rename(columns=_guarded)
+    texts = table.select_dtypes(exclude=["number", "bool"])
+    table[texts.columns] = texts.map(_guarded, na_action="ignore")
     return str(table.to_csv(index=False, lineterminator="\r\n")).encode("utf-8-sig")
 
 

@@ -16,7 +16,7 @@ from engine.errors import InputError
 from engine.files import parse_json, temporary_folder
 from engine.readers.tables.cells import cell_text
 from engine.readers.vector.json_records import find_records
-from engine.readers.vector.paging import paging_note
+from engine.readers.vector.paging import paging_notes
 from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer, attributes_of, layer_names, polygon_of, read_with_gdal
 from engine.text import encoding_of
 
@@ -57,10 +57,19 @@ def json_layers(data: bytes, encoding: str | None) -> list[RawLayer]:
         case {"features": [{"attributes": _} | {"geometry": {"x": _} | {"paths": _} | {"rings": _}}, *_]}:
             layers = [_esri(document)]
         case _:
-            records = find_records(document)
-            layers = [RawLayer("", attributes_of(records), np.full(len(records), None))]
-    note = paging_note(document, sum(len(layer.shapes) for layer in layers))
-    return [replace(layer, encoding=encoding, notes=(note,) if note else ()) for layer in layers]
+            layers = _record_layers(document)
+    notes = tuple(paging_notes(document, sum(len(layer.shapes) for layer in layers)))
+    return [replace(layer, encoding=encoding, notes=notes) for layer in layers]
+
+
+def _record_layers(document: Any) -> list[RawLayer]:
+    lists = find_records(document)
+    layers = []
+    for keys, records in lists.items():
+        name = (".".join(keys) or "top") if len(lists) > 1 else ""
+        nested = any(keys[:depth] in lists for depth in range(len(keys)))
+        layers.append(RawLayer(name, attributes_of(records), np.full(len(records), None), nested=nested))
+    return layers
 
 
 def _geojson(features: Any, crs: Any) -> RawLayer:

@@ -4,36 +4,54 @@ from collections.abc import Iterator
 from typing import Any
 
 from engine.errors import InputError
-from engine.readers.tables.positions import known_positions
+from engine.readers.tables.cells import SAMPLE_CELLS, layer_table
+from engine.readers.tables.positions import find_position
+from engine.readers.vector.raw import attributes_of
 
 Record = dict[str, Any]
+Keys = tuple[str, ...]
 _FIELD_NAME_KEYS = ("name", "id")
 _MAX_LISTS_COMPARED = 50
 
 
-def find_records(document: Any) -> list[Record]:
-    """The longest list of records, flattened. Lists of field descriptions and of links often stand beside it."""
-    lists = sorted(_lists(document), key=len, reverse=True)[:_MAX_LISTS_COMPARED]
-    schemas = {id(items): names for items in lists if (names := _field_names(items))}
-    candidates = [(items, records) for items in lists if (records := _as_records(items, list(schemas.values())))]
-    if not candidates:
+def find_records(document: Any) -> dict[Keys, list[Record]]:
+    """The flattened records of each list that has positions, or else of the longest, by the keys that lead to it.
+
+    Lists of field descriptions and of links often stand beside the records. The lists in a list's entries are joined.
+    """
+    lists: dict[Keys, list[Any]] = {}
+    for keys, items in _lists(document, ()):
+        lists.setdefault(keys, []).extend(items)
+    schemas = {keys: names for keys, items in lists.items() if (names := _field_names(items))}
+    by_length = {len(names): names for names in reversed(schemas.values())}
+    found = {keys: records for keys, items in lists.items() if (records := _as_records(items, by_length))}
+    if not found:
         raise InputError("the file is JSON but not GeoJSON, TopoJSON, Esri JSON or a list of records.")
+    if located := {keys: records for keys, records in found.items() if _have_positions(records)}:
+        return located
 
-    def rank(candidate: tuple[list[Any], list[Record]]) -> tuple[int, bool, int]:
-        items, records = candidate
-        names = set(schemas.get(id(items), ()))
-        is_schema = any(names >= other[0].keys() for _, other in candidates if other is not records and other[0])
-        return known_positions(list({name for record in records for name in record})), not is_schema, len(records)
+    def rank(keys: Keys) -> tuple[bool, int]:
+        names = set(schemas.get(keys, ()))
+        is_schema = any(names >= other[0].keys() for at, other in found.items() if at != keys and other[0])
+        return not is_schema, len(found[keys])
 
-    return max(candidates, key=rank)[1]
+    best = max(sorted(found, key=lambda keys: -len(found[keys]))[:_MAX_LISTS_COMPARED], key=rank)
+    return {best: found[best]}
 
 
-def _lists(value: Any) -> Iterator[list[Any]]:
-    if isinstance(value, dict):
-        for member in value.values():
-            yield from _lists(member)
-    elif isinstance(value, list) and value:
-        yield value
+def _have_positions(records: list[Record]) -> bool:
+    sample = records[:: 1 + len(records) // SAMPLE_CELLS]
+    lat, lon, both = find_position(layer_table(attributes_of(sample)))
+    return bool((lat and lon) or both)
+
+
+def _lists(value: Any, keys: Keys) -> Iterator[tuple[Keys, list[Any]]]:
+    if isinstance(value, list) and value:
+        yield keys, value
+    for entry in value if isinstance(value, list) else [value]:
+        for name, member in entry.items() if isinstance(entry, dict) else ():
+            if isinstance(member, dict | list):
+                yield from _lists(member, (*keys, name))
 
 
 def _field_names(items: list[Any]) -> list[str] | None:
@@ -45,13 +63,13 @@ def _field_names(items: list[Any]) -> list[str] | None:
     return None
 
 
-def _as_records(items: list[Any], schemas: list[list[str]]) -> list[Record] | None:
+def _as_records(items: list[Any], schemas: dict[int, list[str]]) -> list[Record] | None:
     """Objects, or arrays whose fields are named in another list, as CKAN's and Socrata's downloads have them."""
     if all(isinstance(item, dict) for item in items):
         return [_flattened(item) for item in items]
-    for names in schemas:
-        if all(isinstance(item, list) and len(item) == len(names) for item in items):
-            return [_flattened(dict(zip(names, item, strict=True))) for item in items]
+    names = schemas.get(len(items[0])) if isinstance(items[0], list) else None
+    if names and all(isinstance(item, list) and len(item) == len(names) for item in items):
+        return [_flattened(dict(zip(names, item, strict=True))) for item in items]
     return None
 
 

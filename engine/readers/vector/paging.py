@@ -1,4 +1,4 @@
-"""Recognising JSON that holds only one page of a server's reply."""
+"""Recognising a file that holds only one page of a server's reply."""
 
 import re
 from collections.abc import Iterator
@@ -18,9 +18,17 @@ _PAGE_SIZE = re.compile(r"limit|pagesize|perpage")
 _OTHER_PAGE = re.compile(r"(odata|has)?(next|prev|previous)(page|link|ur[il]|token|cursor|offset)*|hasmore")
 _ESRI_LIMIT = "exceededtransferlimit"
 _MAX_DIGITS = 15
+_USUAL_PAGES = (1000, 2000)  # Socrata's and ArcGIS's
 
 
-def paging_note(document: Any, records: int) -> str | None:
+def first_page_notes(records: int) -> list[str]:
+    """A warning if a file that states no total has just as many records as servers send unless asked for more."""
+    if records not in _USUAL_PAGES:
+        return []
+    return [f"it has exactly {records:,} records, so it may be only the first page of a server's reply. Check that."]
+
+
+def paging_notes(document: Any, records: int) -> list[str]:
     """A warning if what surrounds the `records` records says that there are more."""
     members = list(_envelope(document))
 
@@ -36,8 +44,8 @@ def paging_note(document: Any, records: int) -> str | None:
     elif (_ESRI_LIMIT, True) in members or ((linked or largest(_PAGE_COUNT) > 1) and not largest(_TOTAL)):
         held = f"{records:,} records"
     else:
-        return None
-    return f"it is one page of a server's reply, with only {held}, so some are missing. Download the whole layer."
+        return [] if largest(_TOTAL) else first_page_notes(records)
+    return [f"it is one page of a server's reply, with only {held}, so some are missing. Download the whole layer."]
 
 
 def _envelope(value: Any) -> Iterator[tuple[str, Any]]:

@@ -23,6 +23,7 @@ class RawLayer:
     """A DataFrame of attributes, one Shapely geometry or None per row, and the stated CRS.
 
     `faults` says why a row's geometry could not be read. `encoding` is that of its text, if it is not fixed.
+    The records of a `nested` layer lie inside those of another.
     """
 
     name: str
@@ -33,6 +34,7 @@ class RawLayer:
     faults: Mapping[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     encoding: str = ""
+    nested: bool = False
 
 
 def attributes_of(records: Sequence[Mapping[str, Any]]) -> Any:

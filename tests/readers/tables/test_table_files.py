@@ -181,4 +181,4 @@ def test_a_file_in_another_encoding_than_the_chosen_one_is_warned_of():
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_a_cell_padded_with_nuls_is_no_binary_data(encoding):
     text = TEXT.replace("été", "été\0") + "Gymnase,48.86,2.36\n" * 3
-    assert read(text.encode(encoding)).rows[0] == ("École d’été", "48.85", "2.35")
+    assert read(text.encode(encoding), encoding=encoding).rows[0] == ("École d’été", "48.85", "2.35")

@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 import shapely
 
+from engine.errors import InputError
 from engine.files import read_with_companions
 from engine.readers.hazards import read_hazard
 from engine.readers.site_files import read_sites
@@ -113,3 +114,30 @@ def test_a_geopackage_is_read_where_sqlite_forbids_writing_to_the_schema(monkeyp
     monkeypatch.setattr(sqlite3, "connect", defensive)
     name = 'a "b" c'
     assert list(read_layers(saved(".gpkg", **{name: frame([BOX], **{name: [1]})}), kind="any")[name][name]) == [1]
+
+
+@pytest.mark.parametrize(("count", "warned"), [(999, False), (1000, True), (1001, False)])
+def test_as_many_records_as_a_usual_page_are_warned_of(count, warned):
+    for name, text in (("a.json", json.dumps(RECORDS[:1] * count)), ("a.csv", "lat,lon\n" + "48.8,2.3\n" * count)):
+        assert ("only the first page" in " ".join(read_sites(name, text.encode()).notes)) == warned
+    assert notes_on({"records": RECORDS[:1] * count, "total": count}) == ""
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        [{"name": county, "items": RECORDS} for county in "WE"],
+        {"data": [{"towns": [{"id": 1, "sites": RECORDS}, {"id": 2, "sites": RECORDS}]}]},
+        {"West": RECORDS, "East": RECORDS, "links": NEXT},
+    ],
+)
+def test_records_in_groups_are_all_read(document):
+    assert [site.places for site in read_sites("a.json", json.dumps(document).encode()).sites] == [5] * 4
+
+
+def test_groups_with_positions_of_their_own_are_a_question():
+    data = json.dumps([{"name": name, "centre": {"lat": 48, "lon": 2}, "items": RECORDS} for name in "WE"]).encode()
+    with pytest.raises(InputError, match=r"nested.*'items' \(4\), 'top' \(2\)"):
+        read_sites("a.json", data)
+    assert [site.name for site in read_sites("a.json", data, where={"layer": ["items"]}).sites] == list("ABAB")
+    assert [site.lat for site in read_sites("a.json", data, where={"layer": ["top"]}).sites] == [48, 48]
