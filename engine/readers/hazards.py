@@ -18,7 +18,7 @@ from engine.readers.features import Features, read_features
 from engine.readers.hazard_classes import BLANKET, check_choice
 from engine.readers.likely_systems import reading
 from engine.readers.rasters.depths import deeper_than, depth_classes
-from engine.readers.rasters.opening import Rasters, joined, open_grid, overlap
+from engine.readers.rasters.opening import Rasters, joined, open_grid, same_ground
 from engine.readers.rasters.staging import is_raster
 from engine.readers.rasters.units import length_unit
 from engine.readers.rasters.values import Values
@@ -105,18 +105,19 @@ def tile_sets(
     """Rasters of one kind that lie side by side are tiles of one hazard. Those of the same ground stay apart."""
     if len(files) < 2:
         return list(files)
-    sets: list[list[tuple[tuple[str, Content], object, Area | None]]] = []
-    for file in files:
-        with reading(file[0], streets), open_grid(*file, streets, crs, band, "hazard-band") as whole:
-            kind = length_unit(whole.band.unit_label), whole.band.has_palette, whole.band.has_integers
-            extent = grid.extent() if (grid := whole.around(streets)).size else None
-        for tiles in sets if extent else ():
-            if all(other and extent and its == kind and not overlap(extent, other) for _, its, other in tiles):
-                tiles.append((file, kind, extent))
-                break
+    grids, kinds, sets = [], [], list[list[int]]()
+    for at, file in enumerate(files):
+        with reading(file[0], streets), open_grid(*file, streets, crs, band, "hazard-band") as grid:
+            kind = length_unit(grid.band.unit_label), grid.band.has_palette, grid.band.has_integers
+            # One that misses the town stays apart, so that the planner is told.
+            kinds.append(kind if grid.around(streets).size else at)
+            grids.append(grid)
+    for at, shared in enumerate(same_ground(grids)):
+        if tiles := next((tiles for tiles in sets if kinds[tiles[0]] == kinds[at] and not shared[tiles].any()), None):
+            tiles.append(at)
         else:
-            sets.append([(file, kind, extent)])
-    return [joined([file for file, *_ in tiles]) for tiles in sets]
+            sets.append([at])
+    return [joined([files[at] for at in tiles]) for tiles in sets]
 
 
 def _no_headers(_: Sequence[str]) -> int:

@@ -168,6 +168,20 @@ def test_tiles_are_one_hazard_however_they_come_and_rasters_of_one_place_stay_ap
     assert "several rasters of the same ground" in edgesite(f"{NEW} --hazards tiles").err
 
 
+def test_tiles_may_overlap_where_one_barely_reaches_the_town(covered):
+    write("tiles/town.tif", np.pad(FLOOD, ((0, 0), (0, 20))))
+    write("tiles/east.tif", np.zeros(X.shape), CELLS @ Affine.translation(65, 0))
+    assert covered("tiles") == [TO_300]
+
+
+def test_a_coarse_raster_fills_in_around_a_fine_one_with_no_steps(made):
+    ramp = 100 + X / 10
+    write("coarse.tif", ramp)
+    write("fine.tif", np.tile(100 + np.arange(2.5, 300, 5) / 10, (60, 1)), Affine(5, 0, 0, 0, -5, 300))
+    both = made("--elevation coarse.tif --elevation fine.tif").inputs.elevation
+    assert both.metres == pytest.approx(made("--elevation coarse.tif").inputs.elevation.metres, abs=0.01)
+
+
 def test_tiles_of_people_add_up(made):
     write("people/north.tif", np.full((30, 60), 0.5))
     write("people/south.tif", np.full((30, 60), 0.5), CELLS @ Affine.translation(0, 30))

@@ -3,6 +3,7 @@
 import re
 from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def open_band(file: RasterFile, crs: str | None, band: str | None, option: Optio
         whole = opened(file.path)
     except RasterioIOError:
         raise InputError(f"the file is not a {FORMATS}; or it is cut short, or lacks its header file.") from None
-    if whole.driver == "HFA" and any(".." in path for path in whole.files):
+    if whole.driver == "HFA" and any(Path(path).parent != file.path.parent for path in whole.files):
         raise InputError("the raster refers to a file in another folder.")
     variables = [] if whole.count else [path for key, path in whole.tags(ns="SUBDATASETS").items() if "_NAME" in key]
     named = {path.rpartition(":")[2]: opened(path) for path in variables}

@@ -48,10 +48,10 @@ def read_elevation(
     """`unit` overrides the file's, and vouches for a doubtful raster. `tell` gets what its cells hold."""
     found: list[str] = []
     with reading(name, streets):
-        with open_grid(name, data, streets, crs, band, "elevation-band") as whole:
+        with open_grid(name, data, streets, crs, band, "elevation-band", "bilinear") as whole:
             grid, step = whole.around(streets), step_for(streets)
             if not grid.size:
-                lon, lat = whole.in_degrees(np.array([[whole.width, whole.height]]) / 2)[0]
+                lon, lat = whole.middle
                 raise InputError(f"the raster misses the town. It lies around latitude {lat:.3f}, longitude {lon:.3f}.")
             unit, source = unit_of(grid, unit, "elevation-unit", found)
             values, scale = Values.of(grid, _MAX_CELLS), METRES_PER_UNIT[unit]

@@ -1,6 +1,5 @@
 """A raster's tiles joined into one grid, which is read only around the town."""
 
-import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -13,10 +12,9 @@ import shapely
 from affine import Affine
 
 from engine import limits
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats
 from engine.errors import InputError
 from engine.files import Content, bare_name, temporary_folder
-from engine.geo.areas import Area
 from engine.geo.dasymetric import surroundings
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import Option
@@ -98,9 +96,9 @@ class Grid:
             shapely.segmentize(shapes, _SIDE_CELLS), lambda corners: self.in_degrees(np.minimum(corners * block, size))
         )
 
-    def extent(self) -> Area:
-        """The ground that this window covers. It must not be empty."""
-        return Area.of(self.outlines(shapely.box(0, 0, self.width, self.height)))
+    @property
+    def middle(self) -> Floats:
+        return np.asarray(self.in_degrees(np.array([[self.width, self.height]]) / 2)[0])
 
     def middle_cell(self, streets: Streets) -> Any:
         """A cell's outline in metres."""
@@ -129,9 +127,15 @@ class Grid:
 
 @contextmanager
 def open_grid(
-    name: str, data: Rasters, streets: Streets, crs: str | None, band: str | None, option: Option
+    name: str,
+    data: Rasters,
+    streets: Streets,
+    crs: str | None,
+    band: str | None,
+    option: Option,
+    resampling: str = "nearest",
 ) -> Iterator[Grid]:
-    """The whole of the tiles that lie near the streets, or else the first. The last three are as for `open_band`."""
+    """The whole of the tiles that lie near the streets, or else the first. See `open_band` and `_joined`."""
     import rasterio
 
     damage = rasterio.errors.RasterioError, rasterio.errors.CRSError, rasterio._err.CPLE_BaseError
@@ -145,16 +149,16 @@ def open_grid(
                     opened = open_band(file, crs, band, option, own := stack.enter_context(ExitStack()))
                     first = first or opened
                     if placed := [each for each in _turns(opened) if _alone(each).around(streets).size]:
-                        together.append(_alone(placed[0]).around(streets))
+                        together.append(_alone(placed[0]))
                     elif opened is not first:
                         own.close()
                     near += placed
-                if any(overlap(*pair) for pair in itertools.combinations(_extents(together), 2)):
+                if len(together) > 1 and same_ground(together).any():
                     names = ", ".join(grid.band.name for grid in together)
                     raise InputError(f"it holds several rasters of the same ground ({names:.200}); give one of them.")
             if first is None:
                 raise InputError(f"it holds no {FORMATS}.")
-            yield _joined(near, streets, stack) if near else _alone(first)
+            yield _joined(near, streets, resampling, stack) if near else _alone(first)
         except (*damage, pyproj.exceptions.CRSError, UnicodeError):
             raise InputError("the raster is damaged or cut short.") from None
 
@@ -165,13 +169,13 @@ def joined(tiles: Sequence[tuple[str, Content]]) -> tuple[str, Rasters]:
     return name, tuple(tiles)
 
 
-def overlap(one: Area, other: Area) -> bool:
-    """Whether two rasters share too much ground to be tiles of one."""
-    return bool(one.shape.intersection(other.shape).area > min(one.shape.area, other.shape.area) / 2)
-
-
-def _extents(grids: list[Grid]) -> list[Area]:
-    return [grid.extent() for grid in grids] if len(grids) > 1 else []
+def same_ground(grids: Sequence[Grid]) -> Flags:
+    """For each pair, whether one holds the other's middle, so that they are no tiles of one raster."""
+    middles = np.array([grid.middle for grid in grids])
+    holds = np.array(
+        [(np.abs(grid.in_cells(middles) / (grid.width, grid.height) - 0.5) < 0.5).all(1) for grid in grids]
+    )
+    return np.asarray((holds | holds.T) & ~np.eye(len(grids), dtype=bool))
 
 
 def _alone(band: Band) -> Grid:
@@ -184,8 +188,9 @@ def _turns(band: Band) -> list[Band]:
     return [band, west] if band.system.is_geographic and (band.transform @ (band.raster.width, 0))[0] > 180 else [band]
 
 
-def _joined(bands: list[Band], streets: Streets, stack: ExitStack) -> Grid:
-    """On the cells of the finest. A tile that is on other cells is resampled."""
+def _joined(bands: list[Band], streets: Streets, resampling: str, stack: ExitStack) -> Grid:
+    """On the cells of the finest. A tile that is on other cells is resampled, by GDAL's method of that name."""
+    from rasterio.enums import Resampling
     from rasterio.vrt import WarpedVRT
 
     windows = [_alone(band).around(streets) for band in bands]
@@ -198,13 +203,25 @@ def _joined(bands: list[Band], streets: Streets, stack: ExitStack) -> Grid:
         if on_cells and band.system == finest.band.system:
             tiles.append(_Tile(band, band.raster, round(shift.c), round(shift.f)))
             continue
-        corners = finest.in_cells(shapely.get_coordinates(window.extent().shape)).round().astype(int)
+        corners = (
+            finest.in_cells(shapely.get_coordinates(window.outlines(shapely.box(0, 0, window.width, window.height))))
+            .round()
+            .astype(int)
+        )
         (left, top), (width, height) = corners.min(axis=0).tolist(), np.ptp(corners, axis=0).clip(1).tolist()
         source = {"src_crs": band.system.to_wkt(), "src_transform": band.transform, "dtype": "float64"}
         target = {
             "crs": finest.band.system.to_wkt(),
             "transform": finest.band.transform @ Affine.translation(left, top),
         }
-        reader = WarpedVRT(band.raster, width=width, height=height, nodata=np.nan, **source, **target)
+        reader = WarpedVRT(
+            band.raster,
+            width=width,
+            height=height,
+            nodata=np.nan,
+            resampling=Resampling[resampling],
+            **source,
+            **target,
+        )
         tiles.append(_Tile(band, stack.enter_context(reader), left, top))
     return Grid.of(tiles)

@@ -26,7 +26,7 @@ from engine.readers.vector.formats import LAYER_FILES
 from engine.readers.vector.raw import stated
 from engine.text import decode
 
-FORMATS = "GeoTIFF, ASCII grid, NetCDF, SRTM .hgt, Erdas .img, Esri grid or other raster that is read"
+FORMATS = "GeoTIFF, ASCII grid, NetCDF, .hgt, .img, Esri, SAGA or Surfer grid, USGS DEM, DTED or XYZ"
 ENDINGS = (
     *(".tif", ".tiff", ".asc", ".nc", ".nc4", ".hgt", ".img", ".bil", ".flt", "hdr.adf", ".sdat", ".grd", ".dem"),
     *(".dt0", ".dt1", ".dt2", ".xyz"),
@@ -68,6 +68,8 @@ def is_raster(name: str, data: Content) -> bool:
 
 def is_raster_on_disk(path: Path) -> bool:
     """Whether it is a raster, or a folder or a zip file of rasters, that can be left where it is."""
+    if path.suffix.lower() == ".vrt":
+        raise InputError("a .vrt only lists other files. Give those, or the folder that holds them.")
     if path.is_dir():
         return _holds_rasters([str(file.relative_to(path)) for file in path.rglob("*")])
     with suppress(OSError), path.open("rb") as file:
@@ -87,6 +89,8 @@ def _holds_rasters(names: list[str]) -> bool:
 def raster_files(name: str, data: Content, folder: Path) -> list[RasterFile]:
     """Those of a file, a folder or a zip file. Working copies go into `folder`."""
     uploaded = isinstance(data, bytes)
+    if isinstance(data, bytes):
+        check_upload(data)
     if data.startswith(b"PK") if isinstance(data, bytes) else data.is_file() and not _is_raster_file(data):
         with open_zip(data) as archive:
             files: _Files = {Path(each.replace("\\", "/")): partial(archive.open, each) for each in zip_names(data)}
