@@ -27,7 +27,7 @@ def offers(session: Session, unmet: Unmet) -> None:
     if (percent := round_down(100 * error.most_served, 1)) > 0:
         ask = partial(session.rule, min_served=round(percent / 100, 3))
         widgets.button(f"Ask for {percent:g}%", ask, "Keep the other rules, and serve as many as can be served.")
-    if error.needed_trip is not None:
+    if error.needed_trip and error.needed_trip <= shortfall.longest_trip_offered(error.shortfall.max_trip, units):
         trip = 60 * session.scenario.speed * round_up(units.trip_minutes(error.needed_trip) or 0, 1)
         allow = partial(session.rule, max_trip=max(trip, error.needed_trip))
         widgets.button(f"Allow {units.trip_words(trip)}", allow, "Keep the share, and let people go further.")

@@ -46,8 +46,6 @@ def find_causes(outcome: Outcome, allowed: Flags) -> Causes:
     all_servers = np.clip(usable * instance.max_servers, outcome.servers, limits.SERVERS_PER_SITE)
     no_route, too_far = beyond_every_site(instance, usable, rules.max_trip)
     reach = reach_of(instance, tuple(np.flatnonzero(usable).tolist()), rules.max_trip)
-    if reach and rules.assignment == "assigned":
-        too_far = reach.out_of_reach - no_route  # as the plan counts them: by pieces of street
     too_far = min(too_far, outcome.catchments.out_of_reach - no_route)
     rest = outcome.objectives.lost - no_route - too_far
 

@@ -1,6 +1,7 @@
 """The few changes that would serve the people whom a plan leaves out. Each comes with a plan that has been scored.
 
 A remedy keeps the plan's sites and servers and adds to them greedily, so it is enough, and may not be the cheapest.
+It asks only for what a town could do: where ending the shortfall would take more, it serves as many as it can.
 """
 
 import math
@@ -16,13 +17,16 @@ from engine.model.catchments import best_case_catchments, find_catchments
 from engine.model.distances import ALWAYS_WHOLE
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, serve
-from engine.model.pieces import PIECE_LENGTH
 from engine.model.queues import room_by_servers
 from engine.model.settings import Rules
 
 MAX_REMEDIES = 3
 # Gains for their price that agree to this many digits tie, and the site nearest to those left out is taken.
 TIE_DIGITS = 6
+# A site may grow to so many times its size, or to that of the largest.
+SITE_GROWTH = 3
+# Where no trip limit would end the shortfall, one that is so many times as long is tried.
+TRIP_GROWTH = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class Options:
     """What may be changed. Places are added in steps of `person` people an hour, and trips in steps of `trip_step`.
 
     `with_ruled_out` gives the instance in which the `ruled_out` sites may open, and is called only if they are needed.
+    No trip limit may exceed `longest_trip`.
     """
 
     allowed: Flags
@@ -52,6 +57,7 @@ class Options:
     with_ruled_out: Callable[[], Instance]
     person: float
     trip_step: float
+    longest_trip: float
 
 
 def find_remedies(outcome: Outcome, options: Options) -> list[Remedy] | None:
@@ -82,6 +88,14 @@ class _Search:
         self.tolerance = TOLERANCE * float(instance.demand.sum())
         service = instance.service
         self.by_servers = room_by_servers(limits.SERVERS_PER_SITE, service.rate, service.alpha, service.max_wait)
+        self.most_places = _grown(instance.max_served, self.usable)
+        self.most_servers = (
+            np.where(
+                np.isfinite(instance.max_served), limits.SERVERS_PER_SITE, _grown(instance.max_servers, self.usable)
+            )
+            .clip(max=limits.SERVERS_PER_SITE)
+            .astype(np.int64)
+        )
         self.remoteness = _distances_to_left_out(outcome)
 
     def ends(self, lost: float) -> bool:
@@ -91,7 +105,7 @@ class _Search:
         return reach_of(instance, tuple(np.flatnonzero(sites).tolist()), max_trip)
 
     def candidates(self) -> Iterator[Remedy]:
-        """From the mildest change to the most drastic. Of the drastic ones, only those that end the shortfall."""
+        """From the mildest change to the most drastic. Of the drastic ones, those that end the shortfall, if any do."""
         limit = self.outcome.rules.max_trip
         within_limits = self.attempt(limit, more_servers=False)
         yield from within_limits
@@ -107,6 +121,8 @@ class _Search:
             found += _ending(self.attempt(limit, ruled_out=True))
         if not found:
             found += self.attempt(self.needed_trip(more_places=True) or limit, more_places=True)[:1]
+        if not _ending(found) and (longer := self.longer_trip()):
+            found += self.attempt(longer)[:1]
         yield from found
 
     def attempt(
@@ -121,11 +137,11 @@ class _Search:
         servers, places = outcome.servers.copy(), instance.max_served.copy()
         lost = self.fill(reach, servers, places, usable * instance.max_servers)
         if more_servers:
-            lost = self.fill(reach, servers, places, usable * limits.SERVERS_PER_SITE)
+            lost = self.fill(reach, servers, places, usable * self.most_servers)
         if ruled_out:
-            lost = self.fill(reach, servers, places, sites * limits.SERVERS_PER_SITE)
+            lost = self.fill(reach, servers, places, sites * self.most_servers)
         if more_places:
-            lost = self.fill(reach, servers, places, usable * limits.SERVERS_PER_SITE, more_places=True)
+            lost = self.fill(reach, servers, places, usable * self.most_servers, more_places=True)
         assigned = self.remedy(outcome.rules.replace(assignment="assigned", max_trip=max_trip), servers, places, lost)
         if outcome.rules.assignment == "assigned":
             return [assigned]
@@ -160,7 +176,9 @@ class _Search:
     ) -> float:
         """Add to `servers` and `places` until no more can be served, and return those who are still left out."""
         instance, person = self.outcome.instance, self.options.person
-        most = np.minimum(self.by_servers[np.maximum(servers, max_servers)], np.inf if more_places else places)
+        most = np.minimum(
+            self.by_servers[np.maximum(servers, max_servers)], self.most_places if more_places else places
+        )
         least_lost, by_site = reach.flow(most).lost, reach.sites.T.tocsr()
 
         def room() -> Floats:
@@ -192,32 +210,43 @@ class _Search:
         value = gain / (price + (price.max() or 1) * TOLERANCE)
         return int(np.lexsort((self.remoteness, -(value / value.max()).round(TIE_DIGITS)))[0])
 
+    def longer_trip(self) -> float | None:
+        """A limit that would bring some more within reach."""
+        limit, step = self.outcome.rules.max_trip, self.options.trip_step
+        if limit is None or self.outcome.instance.graph.pairs > ALWAYS_WHOLE:
+            return None
+        longer = step * math.floor(min(TRIP_GROWTH * limit, self.options.longest_trip) / step + TOLERANCE)
+        return longer if longer > limit else None
+
     def needed_trip(self, *, more_places: bool) -> float | None:
-        """The least trip limit, in whole steps, with which all the sites together would end the shortfall."""
+        """The least trip limit, in whole steps, with which all the sites together would end the shortfall, if any."""
         instance, rules, step = self.outcome.instance, self.outcome.rules, self.options.trip_step
         if rules.max_trip is None or instance.graph.pairs > ALWAYS_WHOLE:
             return None
-        room = self.usable * np.minimum(self.by_servers[-1], np.inf if more_places else instance.max_served)
+        places = self.most_places if more_places else instance.max_served
+        room = np.where(self.usable, np.minimum(self.by_servers[self.most_servers], places), 0)
+        most = math.floor(min(self.options.longest_trip, instance.longest_trip + step) / step + TOLERANCE)
 
         def is_enough(max_trip: float | None) -> bool:
             reach = self.reach(instance, self.usable, max_trip)
             return reach is not None and self.ends(reach.flow(room).lost)
 
-        if not is_enough(None) or is_enough(rules.max_trip):
+        if most * step <= rules.max_trip or not is_enough(most * step) or is_enough(rules.max_trip):
             return None
         people, _, longest = self.best_case.trips()
-        # A piece of street is assigned from its middle, so that rule needs up to half a piece less.
-        shortest = longest[people > 0].max(initial=0) - (PIECE_LENGTH / 2 if rules.assignment == "assigned" else 0)
+        shortest = longest[people > 0].max(initial=0)
         low = max(math.ceil(shortest / step) - 1, math.floor(rules.max_trip / step))
-        high = low + 1
+        high = min(low + 1, most)
         while not is_enough(high * step):
-            if high * step > instance.longest_trip:
-                return None
-            low, high = high, high + 2 * (high - low)
+            low, high = high, min(high + 2 * (high - low), most)
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (low, middle) if is_enough(middle * step) else (middle, high)
         return float(high * step)
+
+
+def _grown(sizes: Floats | Ints, among: Flags) -> Floats:
+    return np.asarray(np.maximum(SITE_GROWTH * sizes, sizes[among & np.isfinite(sizes)].max(initial=0)), float)
 
 
 def _ending(remedies: list[Remedy]) -> list[Remedy]:

@@ -10,17 +10,14 @@ from typing import Any
 import numpy as np
 
 from engine import limits
-from engine.arrays import Flags, Floats, Ints, sum_by
+from engine.arrays import Flags, Floats, Ints, dot, sum_by
 from engine.errors import InputError
 from engine.model.arcs import Arcs, AssignmentProblem
-from engine.model.catchments import NO_PLACE, OUT_OF_REACH, Catchments, charge_for, find_catchments
+from engine.model.catchments import NO_PLACE, OUT_OF_REACH, Catchments, charge_for, find_catchments, with_trips
 from engine.model.edge_parts import EdgeParts
 from engine.model.instance import Instance
-from engine.model.pieces import Pieces, cut_pieces, pieces_on_edges
+from engine.model.pieces import SLIVER, Pieces, cut_pieces, pieces_on_edges
 from engine.model.queues import room_by_servers
-
-# A piece is not cut nearer to its end than this share of its edge.
-SLIVER = 1e-6
 
 
 def rooms(instance: Instance, servers: Ints) -> Floats:
@@ -94,30 +91,26 @@ def catchments_of_flow(
     in_reach = np.bincount(arcs.piece, minlength=len(left)) > 0
     towards = np.append(np.where(arcs.by_u[used], -1, 1), np.zeros(len(stay)))
     site = np.append(opened[arcs.slot[used]], np.where(in_reach[stay], NO_PLACE, OUT_OF_REACH))
-    piece, people, trip = (
-        np.append(arcs.piece[used], stay),
-        np.append(flow[used], left[stay]),
-        np.append(arcs.trip[used], 0 * stay),
-    )
+    piece, people = np.append(arcs.piece[used], stay), np.append(flow[used], left[stay])
     order = np.lexsort((towards, piece))
-    piece, people, trip, towards, site = piece[order], people[order], trip[order], towards[order], site[order]
+    piece, people, site = piece[order], people[order], site[order]
     start, end = _places_along(pieces, piece, people)
-    # Trips are spread about the piece's own, as far as keeps them within the limit.
-    length = np.where(towards < 0, instance.length_to_u[pieces.edge[piece]], instance.length[pieces.edge[piece]])
-    half = length * (pieces.end - pieces.start)[piece] / 2
-    spread = np.minimum(half * people / pieces.demand[piece], np.minimum(trip, (max_trip or np.inf) - trip))
-    lived_on = Catchments(
-        instance,
-        edge=pieces.edge[piece],
-        start=start,
-        end=end,
-        site=site,
-        trip_start=trip + towards * spread,
-        trip_end=trip - towards * spread,
-        demand=people,
-        charge=charge_for(instance, max_trip),
-    )
+    none, charge = np.zeros(len(piece)), charge_for(instance, max_trip)
+    groups = Catchments(instance, pieces.edge[piece], start, end, site, none, none, people, charge)
+    from_u, from_v = _onward(pieces, piece, site)
+    lived_on = with_trips(groups, from_u, from_v, max_trip)
+    at_middles = dot(flow, arcs.trip) + left.sum() * charge
+    lived_on = replace(lived_on, rounding=at_middles - lived_on.travel)
     return _with_empty_streets(lived_on, find_catchments(instance, servers, max_trip))
+
+
+def _onward(pieces: Pieces, piece: Ints, site: Ints) -> Floats:
+    """The trips to each group's site from the u and from the v of its piece."""
+    onward = np.full((2, len(piece)), np.inf)
+    for each in np.unique(site[site >= 0]):
+        sent = site == each
+        onward[:, sent] = pieces.table.row(each)[[pieces.u[piece[sent]], pieces.v[piece[sent]]]]
+    return onward
 
 
 def _places_along(pieces: Pieces, piece: Ints, people: Floats) -> tuple[Floats, Floats]:

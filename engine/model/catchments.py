@@ -20,6 +20,7 @@ class Catchments:
 
     Its `demand` is spread evenly, with trips from `trip_start` to `trip_end`, which are 0 where it goes to no site.
     Stretches cover every edge, in no set order. Z1 charges each person who goes to no site a trip of `charge`.
+    It also has the `rounding` that comes of assigning pieces of street as if their people stood at their middles.
     """
 
     instance: Instance
@@ -31,6 +32,7 @@ class Catchments:
     trip_end: Floats
     demand: Floats
     charge: float
+    rounding: float = 0.0
 
     @cached_property
     def arrivals(self) -> Floats:
@@ -48,7 +50,7 @@ class Catchments:
     def travel(self) -> float:
         """Z1, with its charge for people who go to no site."""
         travelled = (self._sent * (self.trip_start + self.trip_end)).sum() / 2
-        return float(travelled + (self.out_of_reach + self.no_place) * self.charge)
+        return float(travelled + self.rounding + (self.out_of_reach + self.no_place) * self.charge)
 
     def only(self, chosen: Ints | Flags) -> Self:
         """Some of the stretches, which then no longer cover every edge."""
@@ -131,6 +133,35 @@ def split_edges(instance: Instance, nearest: Ints, distance: Floats, max_trip: f
     )
 
 
+def with_trips(parts: Catchments, from_u: Floats, from_v: Floats, max_trip: float | None = None) -> Catchments:
+    """The stretches with their trips, given those onward from each one's u and v, which are infinite for no site.
+
+    A stretch whose people leave by both ends becomes two. Any trip over `max_trip` is so by rounding.
+    """
+    instance, edge, start, end = parts.instance, parts.edge, parts.start, parts.end
+    to_u, to_v, goes = instance.length_to_u[edge], instance.length[edge], parts.site >= 0
+    from_u, from_v = np.where(instance.through_v_only[edge] | ~goes, np.inf, from_u), np.where(goes, from_v, 0)
+    split = split_share(from_u, from_v, to_u, to_v)
+    divide = split.clip(start, end)
+    by_u = np.divide(divide - start, end - start, out=(split >= end) * (split > 0) * 1.0, where=end > start)
+    kept, longest = np.append(by_u > 0, by_u < 1), np.inf if max_trip is None else max_trip
+
+    def trips(via_u: Floats, via_v: Floats) -> Floats:
+        trip = np.append(from_u + via_u * to_u, (from_v + (1 - via_v) * to_v) * goes)
+        return np.asarray(np.minimum(trip[kept], longest))
+
+    return replace(
+        parts,
+        edge=np.tile(edge, 2)[kept],
+        start=np.append(start, divide)[kept],
+        end=np.append(divide, end)[kept],
+        site=np.tile(parts.site, 2)[kept],
+        trip_start=trips(start, divide),
+        trip_end=trips(divide, end),
+        demand=np.append(parts.demand * by_u, parts.demand * (1 - by_u))[kept],
+    )
+
+
 def nearest_sites(instance: Instance, sites: Ints, max_trip: float | None = None) -> tuple[Ints, Floats]:
     """Each node's nearest of these sites, and its distance. Beyond `max_trip` the distance may be given as infinite."""
     table = instance.distances_within(max_trip)
@@ -152,7 +183,20 @@ def best_case_catchments(instance: Instance, sites: Ints) -> Catchments:
 
     Trips and who is out of reach are exact, but a tie may go to either site.
     """
+    return split_edges(instance, *_nearest_by_search(instance, sites))
+
+
+def left_out_to_nearest(catchments: Catchments, sites: Ints) -> Catchments:
+    """Only the stretches that go to no site, with the trips that they would have to the nearest of these."""
+    left, instance = catchments.only(catchments.site < 0), catchments.instance
+    if not left.demand.any() or not len(sites):
+        return left
+    nearest, distance = _nearest_by_search(instance, sites)
+    u, v = instance.u[left.edge], instance.v[left.edge]
+    return with_trips(replace(left, site=nearest[v]), distance[u], distance[v])
+
+
+def _nearest_by_search(instance: Instance, sites: Ints) -> tuple[Ints, Floats]:
     search = Search(adjacency(len(instance.x), *instance.graph.reversed_arcs()))
     distance = search.distances(instance.site_node[sites])
-    nearest = np.append(sites, OUT_OF_REACH)[np.where(np.isfinite(distance), search.source, len(sites))]
-    return split_edges(instance, nearest, distance)
+    return np.append(sites, OUT_OF_REACH)[np.where(np.isfinite(distance), search.source, len(sites))], distance

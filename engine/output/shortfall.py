@@ -15,12 +15,14 @@ from engine.output.districts.tables import most_left_out
 from engine.output.formatting import counted, listed, people_counted
 from engine.output.head_counts import town_count
 from engine.output.solved_plan import SolvedPlan
+from engine.output.units import Units
 from engine.phrases import head_count
 from engine.scenario.remedies import instance_with, ruled_out
 
 MAX_STREETS_NAMED, MAX_SITES_NAMED, MAX_SITES_IN_DETAIL = 3, 2, 60
 # A bare instance has no minutes, so its trip limit grows in steps of this share of itself.
 BARE_TRIP_STEP = 0.05
+LONGEST_MINUTES, LIMIT_STRETCH = 60, 1.25
 ASSIGN, ALLOW_SERVERS = "Send people to sites with room", "Allow more servers"
 SERVE_MOST = "Serve as many as can be served"
 TOO_LARGE = "The town is too large to check which changes would serve them."
@@ -118,9 +120,15 @@ def proposals(solved: SolvedPlan) -> list[Proposal] | None:
         with_ruled_out=lambda: instance_with(geo, barred),
         person=1 / units.count(1),
         trip_step=60 * units.speed if units.speed else BARE_TRIP_STEP * (settings.rules.max_trip or 1),
+        longest_trip=longest_trip_offered(settings.rules.max_trip, units),
     )
     remedies = find_remedies(solved.outcome, options)
     return None if remedies is None else [_proposal(solved, remedy, barred) for remedy in remedies]
+
+
+def longest_trip_offered(limit: float | None, units: Units) -> float:
+    """Nobody is asked to travel for more than an hour, unless the planner's own limit is near that or beyond."""
+    return max(60 * LONGEST_MINUTES * units.speed, LIMIT_STRETCH * (limit or 0)) if units.speed else np.inf
 
 
 def _proposal(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None]) -> Proposal:

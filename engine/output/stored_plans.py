@@ -20,7 +20,7 @@ from engine.scenario.load import sample, samples_folder
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 
-_CATCHMENT_FIELDS = [each.name for each in fields(Catchments) if each.name != "instance"]
+_CATCHMENT_FIELDS = [each.name for each in fields(Catchments) if each.name not in ("instance", "rounding")]
 _OUTCOME_FIELDS = [each.name for each in fields(Outcome) if each.name not in ("catchments", "rules")]
 
 

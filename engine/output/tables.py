@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from engine.analysis.site_failure import rank_failures
 from engine.arrays import Floats, sum_by
 from engine.geo.sites import Site
-from engine.model.catchments import NO_PLACE, OUT_OF_REACH
+from engine.model.catchments import NO_PLACE, OUT_OF_REACH, left_out_to_nearest
 from engine.model.metrics import share_within
 from engine.model.problem import Problem
 from engine.output import formatting
@@ -161,9 +161,13 @@ def street_table(solved: SolvedPlan) -> pd.DataFrame:
 
 
 def access_metrics(solved: SolvedPlan, bands: Sequence[float]) -> dict[str, str]:
-    """The shares are of everyone, so those who go to no site are within no band."""
-    catchments, units = solved.outcome.catchments, solved.units
-    shares = {f"Within {units.trip(band)}": formatting.percent(share_within(catchments, band)) for band in bands}
+    """The shares are of everyone. Those who go to no site count by the trip to the nearest open one."""
+    sent, units = solved.outcome.catchments, solved.units
+    everyone = sent, left_out_to_nearest(sent, np.array(solved.plan.open_sites, np.int64))
+    shares = {
+        f"Within {units.trip(band)}": formatting.percent(sum(share_within(each, band) for each in everyone))
+        for band in bands
+    }
     return shares | {"Nine in ten trips within": formatting.nine_in_ten(solved.outcome, units)}
 
 

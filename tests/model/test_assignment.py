@@ -121,3 +121,29 @@ def test_a_sample_prices_leaving_people_out_as_the_whole_problem_does(monkeypatc
     assert assign_streets(instance, (np.arange(12) < 3).astype(int)).no_place > 0
     assert len(flows) > 1
     assert [flow.max_price for flow in flows] == pytest.approx([flows[0].max_price] * len(flows), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_with_room_for_all_assigned_streets_have_the_reach_and_the_longest_trip_of_the_nearest_site(seed):
+    instance = random_instance(seed)
+    roomy = replace(instance, demand=instance.demand * 1e-6, max_served=np.full(len(instance.site_node), np.inf))
+    servers, limit = random_servers(seed, instance), 0.37 * instance.longest_trip
+    assigned, nearest = (send(roomy, servers, limit) for send in (assign_streets, find_catchments))
+    assert assigned.out_of_reach == pytest.approx(nearest.out_of_reach, abs=1e-5 * roomy.demand.sum())
+    people, _, longest = assigned.trips()
+    assert longest[people > 0].max(initial=0) <= limit
+
+
+@pytest.mark.parametrize(
+    ("edges", "limit", "within", "longest"),
+    [
+        ([(0, 1, 1019, 10.19)], 1000, 10, 1000),
+        ([(0, 1, 1019, 10.19)], 990, 9.9, 990),
+        ([(0, 1, 1019, 10.19)], None, 10.19, 1019),
+        ([(0, 0, 1000, 10)], None, 10, 500),
+        ([(0, 0, 1000, 10)], 490, 9.8, 490),
+    ],
+)
+def test_assigned_trips_are_the_true_ones(edges, limit, within, longest):
+    people, _, trips = assign_streets(build(edges, [0]), np.array([2]), limit).trips()
+    assert (people.sum(), trips.max()) == pytest.approx((within, longest))

@@ -7,7 +7,6 @@ from engine import Rules
 from engine.model.catchments import NO_PLACE
 from engine.model.edge_parts import EdgeParts
 from engine.model.instance import Instance
-from engine.model.metrics import metrics_of
 from engine.model.outcome import find_outcome
 from engine.model.patches import count_patches, share_apart
 from engine.model.zones import with_compact_zones
@@ -64,7 +63,8 @@ def test_compacting_keeps_the_loads_the_limits_and_those_served_first(seed):
     assert new.arrivals == pytest.approx(old.arrivals, abs=1e-6)
     assert (new.no_place, new.out_of_reach) == pytest.approx((old.no_place, old.out_of_reach), abs=1e-6)
     assert served_first(new) == pytest.approx(served_first(old), abs=1e-6)
-    assert metrics_of(after).mean_trip <= 1.003 * metrics_of(before).mean_trip
+    charged = (old.no_place + old.out_of_reach) * old.charge
+    assert new.travel - charged <= 1.003 * (old.travel - charged) + 1e-9
     assert new.trips()[2].max() <= (rules.max_trip or np.inf) * (1 + 1e-12)
     assert np.bincount(new.edge, new.end - new.start) == pytest.approx(1)
     assert np.bincount(new.edge, new.demand) == pytest.approx(instance.demand, abs=1e-6)

@@ -50,10 +50,9 @@ def test_people_left_out_by_choice_are_put_down_to_the_part_of_the_question_that
 
 
 def test_those_beyond_every_site_are_never_more_than_those_out_of_reach():
-    # Streets are assigned in pieces of 40 m, so the limit cuts at 320 m and not at 305 m.
     plan = staffed(road(max_trip=305, assignment="assigned"), [8, 8])
-    assert plan.not_served == "432 people are out of reach."
-    assert plan.cautions[0].startswith("432 people are more than")
+    assert plan.not_served == "468 people are out of reach."
+    assert plan.cautions[0].startswith("468 people are more than")
 
 
 def test_a_weight_is_worth_the_money_that_would_leave_the_score_as_it_is():

@@ -18,6 +18,7 @@ from engine.output.assumption_list import assumptions
 from engine.output.cautions import cause_counts
 from engine.output.export.formats import export_bytes
 from engine.output.head_counts import town_count
+from engine.output.tables import access_metrics
 from engine.readers.site_files import read_sites
 from engine.scenario import operations
 from engine.scenario.load import FIRST_SAMPLE, sample
@@ -25,7 +26,7 @@ from engine.scenario.remedies import with_remedy
 from tests.instances import random_instance, random_servers
 from tests.output.test_cautions import STREET, road
 from tests.output.test_exports import text_of
-from tests.towns import box, grid_town, site, staffed, town
+from tests.towns import box, grid_town, site, staffed, streets_of, town
 
 TOWN = grid_town()
 
@@ -101,6 +102,23 @@ def test_page_one_gives_the_cause_the_site_that_is_ruled_out_where_people_live_a
 )
 def test_only_changes_that_help_are_proposed(scenario, servers, actions):
     assert [proposal.action for proposal in shortfall.proposals(staffed(scenario, servers))] == actions
+
+
+def test_no_remedy_asks_for_more_than_a_town_could_do():
+    far = town(streets_of([(0, 0), (2000, 0)], [(2000, 0), (23_000, 0)]), [site(0, 0, "Hall")]).ask(max_trip=900)
+    (walk,) = shortfall.proposals(staffed(far, [8]))
+    assert (walk.action, walk.remedy.ends) == ("Allow a walk of 30 minutes.", False)
+    (places,) = shortfall.proposals(staffed(road(50, 100, assignment="assigned"), [8, 8]))
+    assert (12 * places.remedy.max_served).tolist() == pytest.approx([150, 300])
+    (servers,) = shortfall.proposals(staffed(road(arrivals=9000, assignment="assigned"), [8, 8]))
+    assert servers.remedy.servers.tolist() == [24, 24]
+
+
+@pytest.mark.parametrize("rules", [{}, {"assignment": "assigned"}])
+@pytest.mark.parametrize("places", [None, 100])
+def test_trip_bands_go_on_beyond_the_limit(places, rules):
+    shares = access_metrics(staffed(road(places, max_trip=230, **rules), [8, 0]), (200, 500, 970, 2000))
+    assert list(shares.values())[:4] == ["20.0%", "50.0%", "97.0%", "100%"]
 
 
 def test_a_remedy_says_which_limits_of_the_question_it_passes():

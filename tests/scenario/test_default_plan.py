@@ -41,6 +41,7 @@ def left_out(scenario):
         (two_halls, {}, 0),
         (two_halls, {"assignment": "nearest"}, 0),
         (two_halls, {"max_open": 1}, 250),
+        (two_halls, {"max_trip": 210}, 480),
         (two_halls, {"budget": 200_000}, 250),
         (two_halls, {"weights": (1, 1, 1, 1), "assignment": "nearest"}, 250),
         (two_halls, {"min_served": 0.5, "assignment": "nearest"}, 250),

@@ -29,8 +29,11 @@ def assert_kept(stored, now, where="file"):
 
 
 def assert_same_figures(again, objectives, score):
-    assert again.objectives.model_dump() == pytest.approx(objectives, rel=1e-9, abs=1e-9)
-    assert again.score == pytest.approx(score, rel=1e-9)
+    """Releases judged a trip limit at the middle of each assigned piece of street, which moved people by a little."""
+    rules = again.settings.rules
+    corrected = rules.assignment == "assigned" and rules.max_trip is not None
+    assert again.objectives.model_dump() == pytest.approx(objectives, rel=0.01 if corrected else 1e-9, abs=1e-9)
+    assert again.score == pytest.approx(score, rel=0.01 if corrected else 1e-9)
 
 
 def contents(path):
@@ -59,7 +62,8 @@ def test_every_released_scenario_keeps_its_fields_and_scores(released, tmp_path)
             setup["demand"]["centres"] = [centre.model_dump() for centre in derived.demand.centres]
             setup["service"]["max_wait"] = derived.service.max_wait
         timing = scenario.event.timing(scenario.speed)  # and so are the default times of the escape
-        saved_again["event"] |= {"start": timing.start, "arrival": timing.arrival}
+        if stored["version"] <= 2:
+            saved_again["event"] |= {"start": timing.start, "arrival": timing.arrival}
         if "weights" in scenario.unstated and not scenario.current:  # and so is a question that nobody stated
             assert scenario.settings.serve_most
             saved_again["settings"]["weights"] = stored["settings"]["weights"]

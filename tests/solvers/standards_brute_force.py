@@ -84,13 +84,21 @@ class Enumeration(BruteForce):
             low, high = (middle, high) if fits else (low, middle)
         return low
 
+    def _ends_of_reach(self, u, v, length, back, oneway):
+        for from_u, from_v in self.distance[:, [u, v]] if length + back else ():
+            first = 0 if oneway or from_u > self.limit else (self.limit - from_u) / back if back else 1
+            last = 1 if from_v > self.limit else 1 - (self.limit - from_v) / length if length else 0
+            yield from (cut for cut in (first, last) if first < last and 0 < cut < 1)
+
     def _assigned(self, sites, servers):
         people, trips = [], []
         for u, v, length, back, demand, oneway in self._edges():
             count = max(1, math.ceil((length if oneway else (length + back) / 2) / 40))
-            for middle in (np.arange(count if demand else 0) + 0.5) / count:
+            cuts = sorted({*(np.arange(count + 1) / count), *self._ends_of_reach(u, v, length, back, oneway)})
+            for start, end in itertools.pairwise(cuts if demand else ()):
+                middle = (start + end) / 2
                 by_u = math.inf if oneway or not length + back else self.distance[sites, u] + middle * back
-                people.append(demand / count)
+                people.append(demand * (end - start))
                 trips.append(np.minimum(by_u, self.distance[sites, v] + length - middle * length))
         trips = np.reshape(trips, (-1, len(sites)))
         piece, site = np.nonzero(trips <= self.limit)

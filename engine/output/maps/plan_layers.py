@@ -267,15 +267,21 @@ def _service_facts(solved: SolvedPlan, site: int) -> list[tuple[str, str]]:
 def distance_layer(solved: SolvedPlan, bands: tuple[float, ...]) -> Layer:
     """Streets by the length of the trip from them, each cut at the very point where it leaves a band."""
     parts, drawn, keys = solved.stretches, [], []
-    rise = parts.trip_end - parts.trip_start
+    rise, limit = parts.trip_end - parts.trip_start, solved.plan.settings.rules.max_trip
     for number, (low, high) in enumerate(zip([-1.0, *bands], [*bands, np.inf], strict=True)):
+        if limit is not None and low >= limit:
+            break  # the rest are drawn as out of reach
         with np.errstate(all="ignore"):
-            ends = np.sort([np.clip((limit - parts.trip_start) / rise, 0, 1) for limit in (low, high)], axis=0)
+            ends = np.sort([np.clip((trip - parts.trip_start) / rise, 0, 1) for trip in (low, high)], axis=0)
         ends = np.where(rise == 0, np.outer([0, 1], (low < parts.trip_start) & (parts.trip_start <= high)), ends)
         chosen = (ends[1] > ends[0]) & (parts.site >= 0) & (parts.demand > 0)
         start, end = (parts.start + ends * (parts.end - parts.start))[:, chosen]
         colour = NEAR_TO_FAR[5 * number // max(1, len(bands) - 1)] if high < np.inf else TOO_FAR
         drawn.append(lines(solved.geo.streets, parts.street[chosen], start, end, colour, 1.2 if high < np.inf else 1.9))
-        text = f"Up to {solved.units.trip(high)}" if high < np.inf else f"Over {solved.units.trip(low)}"
+        text = (
+            f"Up to {solved.units.trip(min(high, limit or high))}"
+            if high < np.inf
+            else f"Over {solved.units.trip(low)}"
+        )
         keys.append(Key("line", colour, text))
     return _with_left_out(solved, Layer("Trip length", keys, drawn, base=True))

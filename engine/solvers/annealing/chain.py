@@ -95,12 +95,13 @@ class Chain:
         self.state.counters[[EVALUATIONS, STEPS]] = counters[[EVALUATIONS, STEPS]]
         self.walk.best_score[0] = self._current_score()
 
-    def descend(self, swaps: int = 3, passes: int = 50, max_steps: float = np.inf) -> None:
+    def descend(self, swaps: int = 3, passes: int = 50, max_steps: float = np.inf, among: Flags | None = None) -> None:
         """Local search by single flips and nearby swaps, taking the first improvement."""
         problem, end = self.problem, self.steps + max_steps
         for _ in range(passes):
             gained = False
-            sites = self.random.permutation(np.flatnonzero(self.movable | (problem.required & problem.assigned)))
+            movable = self.movable | (problem.required & problem.assigned)
+            sites = self.random.permutation(np.flatnonzero(movable if among is None else movable & among))
             for start in range(0, len(sites), self.slice_sites):
                 some = sites[start : start + self.slice_sites]
                 gained |= self.moves.descend(self.demand, problem.params, self.state, self.walk, some, swaps)
@@ -222,6 +223,24 @@ class AssignedChain(Chain):
     scoring = allocation
     slice_sites = 4
     calibration_moves, calibration_steps = 150, 60e6
+
+    def repair_share(self, max_steps: float) -> None:
+        """If the share is still missed, try only the sites that could serve more, since a pass over all is slow."""
+        super().repair_share(max_steps)
+        tried, before = np.zeros(self.problem.sites, bool), np.inf
+        while self.problem.params.max_lost < self.state.totals[LOST] < before and not self.run.should_stop():
+            before, tried = self.state.totals[LOST], tried | self._could_serve_more()
+            self.descend(swaps=0, passes=1, among=tried)
+        if tried.any():
+            self.descend(swaps=1, passes=2, among=tried)  # later sites may have made earlier ones needless
+
+    def _could_serve_more(self) -> Flags:
+        """The sites that can grow, within reach of a group whose last person finds no room anywhere."""
+        groups, state = self.demand, self.state
+        price = np.full(len(groups.demand), np.inf)
+        np.minimum.at(price, groups.group, groups.trip + state.flows.detour[groups.site])
+        is_near = np.bincount(groups.site, price[groups.group] > groups.left_out / 2, len(state.cap) + 1)[:-1] > 0
+        return np.asarray(is_near & (state.cap < self.problem.params.max_servers))
 
     def _state_for(self, plan: Ints, near: Any) -> Any:
         params = self.problem.params
