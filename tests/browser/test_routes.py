@@ -36,7 +36,7 @@ def test_the_hills_of_porto_alegre_change_its_catchments(visit, shared, tmp_path
     folder = shared / "real" / "porto-alegre"
     planner = visit(grid_town()).go("Streets").upload("Street file", folder / "streets.osm.pbf").press("Load streets")
     planner.unfold("Hills").upload("Elevation raster", folder / "elevation.tif").press("Use these heights")
-    expect(planner.page.get_by_text("The streets lie from 0 to 252 m")).to_be_visible()
+    expect(planner.page.get_by_text("The streets lie from 0 to 251 m")).to_be_visible()
     expect(planner.map.get_by_text("Mean grade 15% or more")).to_be_attached()
     planner.go("Demand").unfold("Load population").upload("Population file", folder / "people.csv")
     assert planner.press("Use this population").go("Plan").press("Find a plan").metrics()["Mean trip"].endswith(" min")

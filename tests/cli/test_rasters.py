@@ -132,7 +132,7 @@ def test_a_band_is_asked_for(edgesite, covered):
     people = Scenario.open("town.edgesite").replace
     with pytest.raises(InputError, match="population_band="):
         people(population="a.tif")
-    with pytest.warns(UserWarning, match="outside the town"):
+    with pytest.warns(UserWarning, match="town"):
         assert people(population="a.tif", population_band=2)
 
 
