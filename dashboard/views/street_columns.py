@@ -52,6 +52,8 @@ def ask(layers: Mapping[str, Any], mode: Mode, key: str) -> LayerAnswers:
     if any(values.values()):
         notes.clear()
         reading = read_columns(table, mode, named, values, notes)
+    if reading.question and mode == "drive":
+        widgets.note(reading.question[0].upper() + reading.question[1:], "error")
     for note in notes:
         widgets.note(note, "warning")
     for name, headers in reading.suggestions.items():

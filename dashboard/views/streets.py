@@ -138,7 +138,7 @@ def _look_inside(name: str, data: bytes, crs: str | None, encoding: str | None) 
         if kind == "graph":
             return {}, None
         layers = read_layers(data, kind="lines", crs=crs, encoding=encoding)
-    west, south, east, north = shapely.total_bounds([shapely.box(*frame.total_bounds) for frame in layers.values()])
+    west, south, east, north = shapely.total_bounds([shape for layer in layers.values() for shape in layer.shapes])
     return layers, (float(west), float(south), float(east), float(north))
 
 

@@ -18,7 +18,8 @@ from engine.readers.tables.cells import Table, layer_table
 from engine.readers.tables.headers import key
 from engine.readers.tables.spreadsheets import is_workbook
 from engine.readers.tables.table_files import HeaderCounter, read_table
-from engine.readers.vector.layers import is_layer, located_layers, looks_like_layer, to_degrees
+from engine.readers.vector.formats import looks_like_layer
+from engine.readers.vector.layers import is_layer, located_layers, to_degrees
 from engine.readers.vector.paging import first_page_notes
 from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer
 
@@ -56,7 +57,10 @@ class Features:
         if not where:
             return self
         notes = list(self.table.notes)
-        chosen = self.take(rows_where(self.table, where, notes))
+        try:
+            chosen = self.take(rows_where(self.table, where, notes))
+        except InputError as error:  # The rows may be among those that were skipped.
+            raise InputError(" Also, ".join([str(error), *notes])) from None
         return replace(chosen, table=replace(chosen.table, notes=tuple(notes)))
 
     def _selects_whole_file(self, name: str, values: Sequence[str]) -> bool:

@@ -81,6 +81,12 @@ def test_layers_that_blanket_the_town_are_asked_about():
     assert "100% of the streets" in notes[0]
 
 
+def test_a_chosen_row_that_was_skipped_names_its_fault():
+    data = f'zone,wkt\nAE,"POLYGON ((10 45, n/a))"\nX,"{WEST.wkt}"\n'.encode()
+    with pytest.raises(InputError, match=r"no row has 'AE'.*feature 1, geometry"):
+        covered(data, "a.csv", where={"zone": ["AE"]})
+
+
 def test_a_ring_of_two_points_costs_nothing_else():
     sliver = [[[10.008, 45.005], [10.008, 45.005]]]
     mixed = {"type": "MultiPolygon", "coordinates": [sliver, WEST.__geo_interface__["coordinates"]]}

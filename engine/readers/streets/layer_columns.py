@@ -37,7 +37,7 @@ _IF_ABSENT = {
 class Reading:
     """For each field, the column that was taken and what it says of each row: text, or one of the meanings.
 
-    `usable` marks the rows that are streets in each mode.
+    `usable` marks the rows that are streets in each mode. Cars have none until the `question` is answered.
 
     `suggestions` has the likely columns of each field that was not found. `excluding` has the values, outside the
     road-class column or blank in it, that rule lines out. They can be explained as values of road_class.
@@ -48,6 +48,7 @@ class Reading:
     usable: dict[Mode, Flags]
     suggestions: dict[str, list[str]]
     excluding: list[str]
+    question: str | None
 
 
 def read_columns(
@@ -77,6 +78,8 @@ def read_columns(
     causes = {each: exclusions(each, classes, values["road_class"]) for each in MODES}
     usable = {each: np.array([cause is None for cause in causes[each]], bool) for each in MODES}
     usable["drive"] &= np.array(rows["oneway"]) != "closed"
+    question = _one_way_question(table, columns["oneway"], values["oneway"]) if columns["oneway"] else None
+    usable["drive"] &= question is None
     # That cars keep off paths needs no telling.
     notes += non_streets.left_out(
         [cause for cause, kind in zip(causes[mode], classes, strict=True) if kind != "path"], mode
@@ -85,7 +88,7 @@ def read_columns(
         notes += _unclassified(table, columns["road_class"] or "", usable[mode])
     if from_osm:
         _apply_way_tags(table, columns, rows)
-    return Reading(columns, rows, usable, suggestions, excluding)
+    return Reading(columns, rows, usable, suggestions, excluding, question)
 
 
 def _read_field(
@@ -115,7 +118,7 @@ def _holds_highway_tags(table: Table, header: str | None) -> bool:
     if not header or not {"highway", "osm", "fclass"} & set(words(header)):
         return False
     counts = Counter(filter(None, table.column(header)))
-    return 2 * sum(counts[cell] for cell in _meanings("road_class", counts, len(table.rows), {})) > counts.total()
+    return 2 * sum(counts[cell] for cell in _meanings("road_class", counts, {})) > counts.total()
 
 
 def _unclassified(table: Table, header: str, kept: Flags) -> list[str]:
@@ -161,7 +164,7 @@ def _fits(name: str, cells: list[str], explained: Mapping[str, str], by_part: bo
         return bool(levels) and on_ground >= max(levels) and on_ground + sum(levels) > _MIN_KNOWN_SHARE * len(cells)
     if not FIELDS[name].words:
         return bool(counts)
-    meanings = _meanings(name, counts, len(cells), explained)
+    meanings = _meanings(name, counts, explained)
     found = set(meanings.values())
     # "Direction" may be the N of "N Main St", or the side of town: a one-way column also says which are two-way.
     if name == "oneway" and not (("both" in found and len(found) > 1) or {"forward", "backward"} <= found):
@@ -172,41 +175,24 @@ def _fits(name: str, cells: list[str], explained: Mapping[str, str], by_part: bo
     return sum(counts[cell] for cell in meanings) > _MIN_KNOWN_SHARE * counts.total()
 
 
-def _ambiguous_codes(cells: Counter[str], rows: int) -> tuple[dict[str, str | None], str]:
-    """The meanings of the ambiguous codes F, T and N in this one-way column, and a description of any guess.
-
-    Most of a town's streets are two-way, so the code for two-way is taken to be the commonest.
-    """
-    counts: Counter[str] = Counter()
-    for cell, count in cells.items():
-        counts.update(dict.fromkeys(map(_normalised, street_tags.values(cell)), count))
-    present, blanks = set(counts), rows - cells.total()
-    letters: dict[str, str | None] = {}
-    guess = ""
-    if present and present <= {"f", "t"}:
-        if blanks > counts["f"] > 0:
-            letters, guess = {"f": "forward", "t": "backward"}, "F and T as from and to, and blanks as two-way"
-        else:
-            letters, guess = (
-                {"f": "both", "t": "forward"},
-                "T as true (one-way as drawn) and F as false, not to and from",
-            )
-    elif "b" not in present:
-        letters = {"f": None, "t": None}
-    if "n" in present and present & {"ft", "tf"} and "y" not in present:
-        two_way = blanks + sum(counts[word] for word in FIELDS["oneway"].words["both"] if word != "n")
-        if two_way > counts["n"]:
-            letters["n"], guess = "closed", f"N as no travel, as in Esri's code, which shuts {counts['n']:,} to cars"
-        else:
-            letters["n"], guess = "both", "N as two-way, although in Esri's code it means no travel"
-    return letters, guess
+def _one_way_question(table: Table, header: str, explained: Mapping[str, str]) -> str | None:
+    """F and T are "from" and "to" beside B, or else perhaps false and true. Beside FT or TF, N may mean no travel."""
+    cells = set(table.column(header))
+    codes = {cell.lower() for cell in cells}
+    unclear = {"f", "t"} if "b" not in codes else set()
+    if codes & {"ft", "tf"} and "y" not in codes:
+        unclear.add("n")
+    if not (asked := sorted(cell for cell in translated(cells, explained) if cell.lower() in unclear)):
+        return None
+    return (
+        f"the one-way column {header!r:.60} holds {tally(table.column(header))}, and layers differ in what they mean "
+        f"by {listed(asked)}. Say what each means, as in oneway:{asked[-1]}=forward: both, forward, backward or closed."
+    )
 
 
-def _meanings(name: str, cells: Counter[str], rows: int, explained: Mapping[str, str]) -> dict[str, str]:
-    """The meaning of each of these cells that is understood. The rest of the `rows` are blank."""
-    usual = {word: meaning for meaning, words in FIELDS[name].words.items() for word in words}
-    letters = _ambiguous_codes(cells, rows)[0] if name == "oneway" else {}
-    known = {word: meaning for word, meaning in {**usual, **letters}.items() if meaning}
+def _meanings(name: str, cells: Counter[str], explained: Mapping[str, str]) -> dict[str, str]:
+    """The meaning of each of these cells that is understood."""
+    known = {word: meaning for meaning, words in FIELDS[name].words.items() for word in words}
     normalised = {cell: [_normalised(part) for part in street_tags.values(cell)] for cell in cells}
     order, found = list(FIELDS[name].words), {}
     for cell, translation in zip(cells, translated(cells, explained), strict=True):
@@ -245,16 +231,10 @@ def _canonical_meanings(name: str, explained: Mapping[str, str]) -> Mapping[str,
 def _interpret(table: Table, name: str, header: str, explained: Mapping[str, str], notes: list[str]) -> list[str]:
     field, cells = FIELDS[name], table.column(header)
     counts = Counter(filter(None, cells))
-    meanings, usual = _meanings(name, counts, len(cells), explained), next(iter(field.words))
+    meanings, usual = _meanings(name, counts, explained), next(iter(field.words))
     if key(header) not in map(key, field.exact.split()) and meanings:
         read = (f"{cell!r:.40} as {meanings[cell]} ({count:,})" for cell, count in counts.items() if cell in meanings)
         notes.append(f"The {field.label} column is {header!r:.60}, read so: {', '.join(sorted(read)[:_MAX_CODES])}.")
-    letters, guess = _ambiguous_codes(counts, len(cells)) if name == "oneway" else ({}, "")
-    if guess and any(letters.get(cell.lower()) for cell in translated(counts, explained)):
-        notes.append(
-            f"The one-way column {header!r:.60} holds {tally(cells)}, and is read with {guess}. If that is wrong, "
-            f"say what each value of {name} means: {', '.join(field.words)}."
-        )
     if unknown := [row for row, cell in enumerate(cells) if cell and cell not in meanings]:
         notes.append(
             f"Not understood in the {field.label} column {header!r:.60}, from feature {table.row_numbers[unknown[0]]} "

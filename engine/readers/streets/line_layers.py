@@ -44,7 +44,7 @@ class LayerAnswers:
     where: Where = field(default_factory=dict)
 
 
-def default_layers(layers: Mapping[str, Any]) -> list[str]:
+def default_layers(layers: Mapping[str, RawLayer]) -> list[str]:
     """Of several layers, those named as streets: rivers, railways and the roads' sides often come in the same file."""
     named = [name for name in layers if _STREET_LAYER.search(name) and not _OTHER_LAYER.search(name)]
     if any(map(_CENTRELINES.search, named)):
@@ -52,7 +52,7 @@ def default_layers(layers: Mapping[str, Any]) -> list[str]:
     return list(layers) if len(layers) == 1 else named
 
 
-def chosen_lines(layers: Mapping[str, Any], where: Where, notes: list[str]) -> Features:
+def chosen_lines(layers: Mapping[str, RawLayer], where: Where, notes: list[str]) -> Features:
     """The chosen rows of the chosen layers, or else of the default layers."""
     asked = layer_choice(where)
     if len(layers) > 1:
@@ -68,8 +68,7 @@ def chosen_lines(layers: Mapping[str, Any], where: Where, notes: list[str]) -> F
             left = f", and not from {listed(others)}" if others else ""
             twice = f" If they draw the same streets twice, choose one, as in {LAYER}={names[0]:.40}."
             notes.append(f"The streets were taken from the layers {listed(names)}{left}.{twice * (len(names) > 1)}")
-    raw = [RawLayer(name, frame.drop(columns="geometry"), frame.geometry.to_numpy()) for name, frame in layers.items()]
-    chosen = merge_layers(raw).where(where)
+    chosen = merge_layers(list(layers.values())).where(where)
     notes += [note[0].upper() + note[1:] for note in chosen.table.notes]
     if len(layers) > 1:
         chosen = replace(chosen, table=chosen.table.without([LAYER])).without_empty_columns()
@@ -77,11 +76,13 @@ def chosen_lines(layers: Mapping[str, Any], where: Where, notes: list[str]) -> F
 
 
 def streets_of_layers(
-    layers: Mapping[str, Any], mode: Mode, answers: LayerAnswers, area: Area | None, notes: list[str]
+    layers: Mapping[str, RawLayer], mode: Mode, answers: LayerAnswers, area: Area | None, notes: list[str]
 ) -> Streets:
     """The network that a file's lines make, under the rules in their columns."""
     layer = chosen_lines(layers, answers.where, notes)
     reading = read_columns(layer.table, mode, answers.columns, answers.values, notes)
+    if reading.question and mode == "drive":
+        raise InputError(reading.question)
     plausible = plausibility.plausible_lines(layer.shapes, layer.table.row_numbers, notes)
     credit = OSM_CREDIT if "osmid" in map(key, layer.table.headers) else ""
 

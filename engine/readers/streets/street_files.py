@@ -8,12 +8,13 @@ from engine.files import naming, unpack
 from engine.geo.areas import Area
 from engine.geo.streets import Mode, Streets
 from engine.readers.choices import Meanings, Where
-from engine.readers.osm.extract import streets_in_extract
+from engine.readers.osm.extract import read_extract
 from engine.readers.osm.source import is_pbf
 from engine.readers.streets.graphml import read_graphml
 from engine.readers.streets.line_layers import LayerAnswers, streets_of_layers
 from engine.readers.streets.plausibility import plausibility_warnings
-from engine.readers.vector.layers import is_layer, looks_like_layer, read_layers
+from engine.readers.vector.formats import looks_like_layer
+from engine.readers.vector.layers import is_layer, read_layers
 from engine.readers.xml_files import root_name
 
 
@@ -46,8 +47,8 @@ def read_streets(
 ) -> Streets:
     """The streets in GraphML, an OpenStreetMap extract or a GIS layer of lines, or those that touch the `area`.
 
-    The content decides the format, plain or in gzip or bzip2. `crs` applies where the file states no coordinate
-    system; when one is needed and not given, the error is a `Question`. `columns`, `values` and `where` are for a
+    The content decides the format, plain or compressed. `crs` applies where the file states no coordinate
+    system; when one is needed and not given, that is an `AmbiguityError`. `columns`, `values` and `where` are for a
     layer, whose fields are `layer_fields.FIELDS`. `notes` receives what was skipped, guessed or not understood.
     """
     notes = [] if notes is None else notes
@@ -61,7 +62,7 @@ def read_streets(
         elif columns or values or where:
             raise InputError("columns, values and rows can be chosen only in a GIS layer, and this is none.")
         elif kind == "extract":
-            streets = streets_in_extract(data, mode, area, notes)
+            streets = read_extract(data, mode, area, notes)
         else:
             streets = read_graphml(data, mode, crs, area, notes)
     notes += plausibility_warnings(streets, mode)

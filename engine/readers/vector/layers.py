@@ -1,7 +1,8 @@
 """GIS layers in any coordinate system, as longitude and latitude."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import shapely
@@ -15,13 +16,8 @@ from engine.readers.ambiguity import UnknownSystem
 from engine.readers.tables.bad_rows import some
 from engine.readers.tables.cells import distinct
 from engine.readers.vector.crs import parse_crs, reproject
-from engine.readers.vector.formats import SINGLE_FILES, looks_like_layer, raw_layers
+from engine.readers.vector.formats import SINGLE_FILES, raw_layers
 from engine.readers.vector.raw import RawLayer
-
-if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
-
-__all__ = ["is_layer", "located_layers", "looks_like_layer", "parse_crs", "read_areas", "read_layers", "to_degrees"]
 
 Kind = Literal["points", "lines", "polygons", "any"]
 Bounds = tuple[float, float, float, float]
@@ -36,27 +32,17 @@ def is_layer(name: str) -> bool:
 
 def read_layers(
     data: bytes, *, kind: Kind, crs: str | None = None, encoding: str | None = None, notes: list[str] | None = None
-) -> dict[str, "GeoDataFrame"]:
-    """The features of one kind in each layer of an unpacked file, in EPSG:4326.
-
-    `crs` applies where the file states none. Multi-part features stay whole. Only the kind "any" keeps features that
-    have no geometry. The index is a feature's place in its layer, from 0.
-    Features that are skipped, and whatever else is worth a warning, are added to `notes`.
-    """
-    import geopandas
-
-    frames = {}
+) -> dict[str, RawLayer]:
+    """`located_layers` by name, without the features of other kinds. Their warnings are added to `notes`."""
+    layers = {}
     for layer in located_layers(data, kind=kind, crs=crs, encoding=encoding):
-        present = ~shapely.is_missing(layer.shapes)
-        if present.any():
-            attributes = layer.attributes.drop(columns="geometry", errors="ignore")
-            frame = geopandas.GeoDataFrame(attributes, geometry=layer.shapes, crs="EPSG:4326")
-            frames[layer.name] = frame if kind == "any" else frame[present]
+        if (kept := ~shapely.is_missing(layer.shapes)).any():
+            layers[layer.name] = RawLayer(layer.name, layer.attributes[kept], layer.shapes[kept])
         if notes is not None:
             notes += [note for note in layer.notes if note not in notes]
-    if not frames:
-        raise InputError(f"the file holds no {'features with a geometry' if kind == 'any' else kind}.")
-    return frames
+    if not layers:
+        raise InputError(f"the file holds no {kind}.")
+    return layers
 
 
 def located_layers(
@@ -64,7 +50,8 @@ def located_layers(
 ) -> list[RawLayer]:
     """Every layer under a name of its own, with its shapes in degrees, and None for those of another kind.
 
-    A layer's X and Y are swapped if it meets the `town` only that way round.
+    `crs` applies where the file states none. A layer's X and Y are swapped if it meets the `town` only that way
+    round.
     """
     layers = raw_layers(data, encoding)
     limits.check("The number of features", sum(len(layer.shapes) for layer in layers), limits.TABLE_ROWS)
@@ -89,11 +76,9 @@ def read_areas(name: str, data: bytes, *, crs: str | None = None, notes: list[st
     with naming(name):
         areas = []
         layers = read_layers(unpack(data), kind="polygons", crs=crs, notes=notes)
-        for shape in (shape for frame in layers.values() for shape in frame.geometry):
-            try:
+        for shape in (shape for layer in layers.values() for shape in layer.shapes):
+            with suppress(InputError):
                 areas.append(Area.of(shape))
-            except InputError:
-                continue
         if not areas:
             raise InputError("none of the polygons encloses an area.")
         return areas

@@ -8,6 +8,7 @@ import pytest
 
 from engine import limits
 from engine.errors import InputError
+from engine.files import unpack
 from engine.geo.streets import OSM_CREDIT
 from engine.readers.osm.download import circle
 from engine.readers.osm.extract import read_extract
@@ -62,7 +63,7 @@ def test_every_form_of_the_town_gives_the_same_streets(pbf):
     }
     expected = read_extract(town_xml(), "walk")
     for form, data in forms.items():
-        streets = read_extract(data, "walk")
+        streets = read_streets("town", data)
         assert (streets.names, streets.points.tolist()) == (expected.names, expected.points.tolist()), form
 
 
@@ -190,7 +191,7 @@ def test_positions_given_inside_the_way():
 )
 def test_unusable_extracts_are_refused(data, message):
     with pytest.raises(InputError, match=message):
-        read_extract(data, "drive")
+        read_extract(unpack(data), "drive")
 
 
 def test_an_extract_tells_roughly_where_it_lies(pbf):
@@ -224,7 +225,7 @@ def test_a_pbf_is_refused_when_cut_damaged_or_too_large(pbf, monkeypatch):
     [("monaco.osm.pbf", "drive", 1780), ("waterloo.osm", "walk", 421), ("west-oakland.osm.bz2", "walk", 63)],
 )
 def test_real_extracts(shared, name, mode, count):
-    assert len(read_extract((shared / "real" / "osm" / name).read_bytes(), mode)) == count
+    assert len(read_streets(name, (shared / "real" / "osm" / name).read_bytes(), mode=mode)) == count
 
 
 @pytest.mark.parametrize("root", [b'<osm version="1" generator="OSMnx">', b"<osm>"])

@@ -49,7 +49,6 @@ def grid(gap=0.0, whole=False):
         ("oneway", [1, 0, -1, None], [1, 0, -1, 0]),
         ("oneway", [True, False], [1, 0]),
         ("oneway", ["F", "B", "T"], [1, 0, -1]),
-        ("oneway", ["T", "F"], [1, 0]),
         ("oneway", ["FT", "", "TF"], [1, 0, -1]),
         ("Direction", ["0", "1", "-1", None], [0, 1, -1, 0]),
         ("direction", ["Two-Way", "east", "Westbound"], [0, 1, -1]),
@@ -81,9 +80,9 @@ def test_a_missing_column_is_warned_of_with_the_likely_ones_and_can_be_named_and
 
 
 def test_values_that_are_not_understood_are_listed_and_sink_nothing():
-    streets, notes = read(column("oneway", ["yes", "W", "A", "T", "W"]))
+    streets, notes = read(column("oneway", ["yes", "W", "A", "X", "W"]))
     assert ways(streets) == [1, 0, 0, 0, 0]
-    assert "from feature 2 on, and taken as two-way: 'W' (2), 'A' (1), 'T' (1)" in notes
+    assert "from feature 2 on, and taken as two-way: 'W' (2), 'A' (1), 'X' (1)" in notes
 
 
 def test_road_classes_can_be_explained():
@@ -167,25 +166,27 @@ def test_real_centrelines(shared, name, one_way):
 
 
 @pytest.mark.parametrize(
-    ("cells", "expected", "told"),
+    ("cells", "answer", "expected"),
     [
-        (["F", None, "T", None], [1, 0, -1, 0], "F and T as from and to"),
-        (["F", "F", "T", None], [0, 0, 1, 0], "T as true"),
-        (["FT", None, "TF", None, "N"], [1, 0, -1, 0], "N as no travel"),
-        (["FT", "N", "TF", "N"], [1, 0, -1, 0], "N as two-way"),
+        (["F", None, "T", None], {"F": "forward", "T": "backward"}, [1, 0, -1, 0]),
+        (["F", "F", "T", None], {"F": "both", "T": "forward"}, [0, 0, 1, 0]),
+        (["FT", None, "TF", None, "N"], {"N": "closed"}, [1, 0, -1, 0]),
+        (["FT", "N", "TF", "N"], {"N": "both"}, [1, 0, -1, 0]),
     ],
 )
-def test_letters_with_two_meanings_are_told_by_the_blanks_and_it_is_said(cells, expected, told):
-    streets, notes = read(column("ONEWAY", cells))
-    assert ways(streets) == expected
-    assert told in notes
+def test_letters_with_two_meanings_are_asked_about_before_anyone_drives(cells, answer, expected):
+    data = column("ONEWAY", cells)
+    with pytest.raises(InputError, match=f"what they mean by '{min(answer)}'"):
+        read(data)
+    with pytest.raises(InputError, match="without a network to drive on"):
+        read(data, "walk")[0].for_mode("drive")
+    assert ways(read(data, values={"oneway": answer})[0]) == expected
 
 
 def test_a_street_with_no_travel_can_be_walked_or_explained():
     data = column("ONEWAY", ["FT", None, "TF", None, "N"])
     assert len(read(data, "walk")[0]) == 5
-    streets, notes = read(data, values={"oneway": {"N": "both"}})
-    assert len(streets) == 5 and "no travel" not in notes
+    assert len(read(data, values={"oneway": {"N": "both"}})[0]) == 5
 
 
 def test_the_sides_of_roads_are_left_out_and_joined_layers_are_named():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from geopandas import GeoDataFrame
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -28,7 +29,10 @@ def files():
 
 
 def read_layer(data, **options):
-    return pd.concat(read_layers(data, **options).values(), ignore_index=True)
+    layers = read_layers(data, **options).values()
+    return pd.concat(
+        [GeoDataFrame(layer.attributes, geometry=layer.shapes, crs=4326) for layer in layers], ignore_index=True
+    )
 
 
 def altered(data, script, folder):

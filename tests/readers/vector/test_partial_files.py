@@ -113,7 +113,9 @@ def test_a_geopackage_is_read_where_sqlite_forbids_writing_to_the_schema(monkeyp
 
     monkeypatch.setattr(sqlite3, "connect", defensive)
     name = 'a "b" c'
-    assert list(read_layers(saved(".gpkg", **{name: frame([BOX], **{name: [1]})}), kind="any")[name][name]) == [1]
+    assert list(
+        read_layers(saved(".gpkg", **{name: frame([BOX], **{name: [1]})}), kind="any")[name].attributes[name]
+    ) == [1]
 
 
 @pytest.mark.parametrize(("count", "warned"), [(999, False), (1000, True), (1001, False)])
