@@ -3,8 +3,6 @@
 import contextlib
 import hashlib
 import os
-import re
-import secrets
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -23,68 +21,28 @@ R = TypeVar("R")
 as_int64 = cast(Callable[[Any], int], np.int64)
 
 PACKAGE = Path(__file__).parent
-_IMPORT = re.compile(rb"^from engine\b([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_KERNEL = re.compile(rb"^@kernel", re.MULTILINE)
-_NAMED_TUPLE = re.compile(rb"^class \w+\(NamedTuple\)", re.MULTILINE)
+CACHE = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("edgesite", appauthor=False) / "kernels")
+# Each imports only those before it, so nothing else can be compiled into its kernels.
+_LAYERS = ("jit.py", "limits.py", "arrays.py", "model/**/*.py", "kernels/**/*.py", "solvers/**/*.py")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 @cache
-def _cache_folder() -> Path | None:
-    """The first folder that can be written to."""
-    chosen = [Path(os.environ["NUMBA_CACHE_DIR"])] if os.environ.get("NUMBA_CACHE_DIR") else []
-    folders = (*chosen, PACKAGE / "__pycache__", platformdirs.user_cache_path("edgesite"))
-    return next(filter(_is_writable, folders), None)
-
-
-def _is_writable(folder: Path) -> bool:
-    """Try once. On Windows `tempfile` takes a refusal for a clash of names, and retries two billion times."""
-    probe = folder / f"probe-{secrets.token_hex(8)}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        probe.touch(exist_ok=False)
-    except OSError:
-        return False
-    with contextlib.suppress(OSError):  # a virus scanner may hold it
-        probe.unlink()
-    return True
-
-
-@cache
-def _imports(file: Path, package: Path) -> list[tuple[Path, list[str]]]:
-    """The files of the package that this one imports as it loads, with the names that it takes from each."""
-    found: list[tuple[Path, list[str]]] = []
-    for module, listed in _IMPORT.findall(file.read_bytes()):
-        base, names = package.joinpath(*module.decode().split(".")), re.findall(r"\w+", listed.decode())
-        found += [(base.with_suffix(".py"), names), *((base / f"{name}.py", []) for name in names)]
-    return [(path, names) for path, names in found if path.is_file()]
-
-
-@cache
-def _has_kernels(file: Path) -> bool:
-    return _KERNEL.search(file.read_bytes()) is not None
-
-
-def compiled_files(file: Path, package: Path = PACKAGE) -> list[Path]:
-    """The files whose contents can be compiled into this one's kernels.
-
-    Those are the files with kernels that it imports, however indirectly, and the files from which any of them takes a
-    constant or a named tuple.
-    """
-    files = [file]
-    for each in filter(_has_kernels, files):
-        for path, names in _imports(each, package):
-            is_compiled = _has_kernels(path) or any(map(str.isupper, names)) or _NAMED_TUPLE.search(path.read_bytes())
-            if is_compiled and path not in files:
-                files.append(path)
-    return files
-
-
-@cache
 def source_key(file: Path, package: Path = PACKAGE) -> str:
-    """A digest of `compiled_files`. Numba's own cache notices a change only to a kernel's own file."""
-    sources = b"".join(path.read_bytes() for path in compiled_files(file, package))
-    return hashlib.sha256(repr(_OPTIONS).encode() + sources).hexdigest()[:12]
+    """A digest of the file's layer and those beneath it. Numba notices a change only to a kernel's own file."""
+    sources: list[Path] = []
+    for pattern in (*_LAYERS, "**/*.py"):
+        sources += sorted(package.glob(pattern))
+        if file in sources:
+            break
+    return hashlib.sha256(b"".join(path.read_bytes() for path in [file, *sources])).hexdigest()[:12]
+
+
+@cache
+def _can_cache() -> bool:
+    with contextlib.suppress(OSError):
+        CACHE.mkdir(parents=True, exist_ok=True)
+    return CACHE.is_dir() and os.access(CACHE, os.W_OK)
 
 
 class CacheLocator:
@@ -98,7 +56,7 @@ class CacheLocator:
         return cls(function, file)
 
     def get_cache_path(self) -> str:
-        return str((_cache_folder() or Path()) / self._key)
+        return str(CACHE / self._key)
 
     def ensure_cache_path(self) -> None:
         Path(self.get_cache_path()).mkdir(exist_ok=True)
@@ -119,8 +77,7 @@ def kernel(function: F, *, inline: bool = False) -> F:
     config: Any = numba.config
     before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
     try:
-        cached = _cache_folder() is not None
-        return cast(F, numba.njit(cache=cached, forceinline=inline, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=_can_cache(), forceinline=inline, **_OPTIONS)(function))
     finally:
         config.CACHE_LOCATOR_CLASSES = before
 
