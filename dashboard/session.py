@@ -37,7 +37,8 @@ ANSWERED_UNDER = {
     "elevation-unit": "Heights are in",
     "encoding": "Encoding",
     "depth-unit": "Depths are in",
-    "hazards-where": "Choose rows by",
+    **dict.fromkeys(("hazards-where", "sites-where", "population-where"), "Choose rows by"),
+    "value": "What the one-way values mean",
     "hazard-classes": "Classes in the hazard",
     **dict.fromkeys(("hazard-band", "elevation-band", "population-band"), "Band"),
 }

@@ -10,6 +10,8 @@ Option = Literal[
     "several",
     "decimal",
     "column",
+    "value",
+    "sites-where",
     "hazards-where",
     "population-where",
     "depth-unit",

@@ -13,6 +13,7 @@ from engine.errors import InputError
 from engine.files import unpack, zip_members
 from engine.geo.dasymetric import surroundings
 from engine.geo.streets import Streets
+from engine.readers.ambiguity import AmbiguityError, Option
 from engine.readers.choices import Where, rows_where, tally
 from engine.readers.tables.cells import Table, layer_table
 from engine.readers.tables.headers import key
@@ -46,12 +47,13 @@ class Features:
         shapes = None if self.shapes is None else self.shapes[np.array(rows, np.int64)]
         return replace(self, table=self.table.take(rows), shapes=shapes)
 
-    def where(self, where: Where | None) -> Self:
+    def where(self, where: Where | None, option: Option = "sites-where") -> Self:
         """The rows that the planner chose. A workbook's sheet was chosen as the file was read."""
         if self.nested and not layer_choice(where):
-            raise InputError(
-                "its records have positions, and so do the records nested in them. Which count? Choose rows by their "
-                f"{LAYER}, as in {LAYER}={self.file_layers[-1]:.40}. The layers are {tally(self.table.column(LAYER))}."
+            raise AmbiguityError(
+                "its records have positions, and so do the records nested in them. Which layer counts, as in "
+                f"{LAYER}={self.file_layers[-1]:.40}? The layers are {tally(self.table.column(LAYER))}.",
+                option,
             )
         where = {name: values for name, values in (where or {}).items() if not self._selects_whole_file(name, values)}
         if not where:

@@ -154,7 +154,7 @@ def read_population(
         elif density:
             raise InputError("only a raster can be read as a density; choose a column of counts.")
         else:
-            features = features.where(where)
+            features = features.where(where, "population-where")
             column = _column(features, column, found)
             spread = _spread_rows(features, streets, column, where or {}, crs, decimal, found, whole=whole)
             spread = replace(spread, column=column)

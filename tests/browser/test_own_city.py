@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 from engine.output.assumption_list import assumed
 from tests import osm_mock
 from tests.layer_files import frame, saved
+from tests.readers.streets.test_line_layers import column
 from tests.towns import at, grid_town
 
 
@@ -57,6 +58,15 @@ def test_uploaded_streets_and_sites_lead_to_a_plan(visit, tmp_path):
     assert list(planner.go("Plan").press("Find a plan").open_sites()) == ["Depot"]
     assert planner.go("Sites").press("Swap them back").metrics()["Flagged by the check"] == "0"
     assert "Swapped" in planner.go("Plan").slide("Travel", 0.9).open_sites()
+
+
+def test_a_switch_to_cars_takes_the_steps_out_of_the_town(visit, tmp_path):
+    (tmp_path / "hill.geojson").write_bytes(column("highway", ["steps", "residential", "residential"]))
+    planner = visit(grid_town()).go("Streets").upload("Street file", tmp_path / "hill.geojson").press("Load streets")
+    assert planner.metrics()["Streets"] == "3"
+    planner.page.get_by_text("By car", exact=True).first.click()
+    shown = planner.idle().press("Apply to the present streets").metrics()
+    assert (shown["Travel"], shown["Streets"]) == ("By car", "2")
 
 
 def test_demand_edits_change_the_total_and_the_plan_and_can_be_undone(visit, tmp_path):

@@ -186,7 +186,7 @@ def _one_way_question(table: Table, header: str, explained: Mapping[str, str]) -
         return None
     return (
         f"the one-way column {header!r:.60} holds {tally(table.column(header))}, and layers differ in what they mean "
-        f"by {listed(asked)}. Say what each means, as in oneway:{asked[-1]}=forward: both, forward, backward or closed."
+        f"by {listed(asked)}. Is each both, forward, backward or closed, as in oneway:{asked[-1]}=forward?"
     )
 
 

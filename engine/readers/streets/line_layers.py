@@ -13,6 +13,7 @@ from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.components import main_share
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.choices import Meanings, Where
 from engine.readers.features import LAYER, Features, layer_choice, merge_layers
 from engine.readers.streets import plausibility
@@ -82,7 +83,7 @@ def streets_of_layers(
     layer = chosen_lines(layers, answers.where, notes)
     reading = read_columns(layer.table, mode, answers.columns, answers.values, notes)
     if reading.question and mode == "drive":
-        raise InputError(reading.question)
+        raise AmbiguityError(reading.question, "value")
     plausible = plausibility.plausible_lines(layer.shapes, layer.table.row_numbers, notes)
     credit = OSM_CREDIT if "osmid" in map(key, layer.table.headers) else ""
 
