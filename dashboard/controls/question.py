@@ -99,6 +99,8 @@ def _weights(session: Session, *, presets: bool) -> None:
             take([value if index == at else weight for index, weight in enumerate(shown())])
 
     def pick(name: str | None) -> None:
+        if asked(session) != questions.BALANCE:
+            return  # a value that the browser sent late, after another question had taken the presets away
         if name == PEOPLE_FIRST:
             session.desk.no_weights = False
             session.ask(serve_most=True, min_served=None)
