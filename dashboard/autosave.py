@@ -22,8 +22,8 @@ import platformdirs
 
 from engine import files
 from engine.errors import InputError
-from engine.scenario.archive import GROUPS, scenario_bytes, scenario_from_bytes
-from engine.scenario.scenario import ScenarioData
+from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.scenario import PLAN_GROUPS, ScenarioData
 
 # On a team's server only, where nobody sees the whole list and so nobody can tidy it.
 MAX_FILES, MAX_BYTES = 5000, 2_000_000_000
@@ -169,7 +169,7 @@ def _summary(file: Path | BytesIO) -> tuple[str, int, str]:
         contents = json.loads(archive.read("scenario.json"))
         shapes = [each.CRC for each in archive.infolist() if each.filename.startswith(("streets/points", "areas/"))]
     name, kept, current = str(contents["name"]), len(contents["kept"]), contents.pop("current")
-    plans = [plan for group in GROUPS for plan in contents.pop(group, []) if group != "presets"]
+    plans = [plan for group in PLAN_GROUPS for plan in contents.pop(group, []) if group != "presets"]
     if current and current["plan"]["algorithm"] == "given":
         plans.append(current)
     stated = [shapes, contents | {"setups": contents["setups"][0]}, [(p["name"], p["plan"]["servers"]) for p in plans]]

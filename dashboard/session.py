@@ -199,7 +199,8 @@ class Session:
             revision = autosave.revision_of(scenario)
             token = next((work.token for work in autosave.all_work() if work.revision == revision), None)
         self.token, self.revision, self.desk, self.scenario = token or autosave.new_token(), None, Desk(), scenario
-        self.update(scenario)
+        self.warn(list(scenario.notes))
+        self.update(replace(scenario, notes=()))
 
     def warn(self, notes: list[str]) -> None:
         for note in notes:
@@ -279,7 +280,8 @@ def _open() -> Session:
         try:
             scenario = autosave.load(token)
             session.revision = autosave.about(token).revision
-            session.scenario, session.token = scenario, token
+            session.scenario, session.token = replace(scenario, notes=()), token
+            session.warn(list(scenario.notes))
         except EdgesiteError as error:
             session.tell(f"{error} The sample town is open instead.", "warning")
     weakref.finalize(session, _cancel_all, session.jobs)

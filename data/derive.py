@@ -26,7 +26,7 @@ from engine.geo.dasymetric import spread_polygons
 from engine.geo.demand import Centre, Population
 from engine.geo.hazards import Hazard
 from engine.geo.site_generator import generate_sites
-from engine.geo.streets import OSM_CREDIT, Streets
+from engine.geo.streets import MODES, OSM_CREDIT, Streets
 from engine.model.settings import LEAST_COST
 from engine.model.zones import outcome_of
 from engine.output.stored_plans import stored_plan_bytes, stored_presets_bytes
@@ -74,9 +74,11 @@ def read_coquimbo(wheels: Path) -> tuple[Streets, Population | None]:
     zones.geometry = shapely.set_precision(zones.geometry.to_numpy(), 1e-5)
     (SAMPLES / "coquimbo-zones.geojson").write_text(zones.to_json(separators=(",", ":")), encoding="utf-8")
     streets = streets_from_graph(osmnx_graph(links), credit=f"{OSM_CREDIT}, by way of AequilibraE")
+    # This is a traffic model, with no footways or footbridges. On foot, its motorway stands for the paths along it.
+    streets = replace(streets.for_mode("drive"), modes=MODES, other=None)
     spread = spread_polygons(streets, zones.geometry.to_numpy(), zones.population.to_numpy(float))
     source = f"An estimate for {len(zones)} zones, from AequilibraE"
-    return streets, Population.of(source, spread.people, spread.unplaced)
+    return streets, Population.of(source, streets, spread.located, spread.unplaced)
 
 
 def read_helsinki(wheels: Path) -> Streets:
@@ -106,7 +108,7 @@ def coastal_zone(streets: Streets) -> Area:
 
 def evacuation(city: ScenarioData, area: Area) -> ScenarioData:
     """Coquimbo's sample, with an invented zone to leave, and invented sizes and costs for its made-up sites."""
-    zone = Hazard(name="An invented zone, not the official one", area=area, leave_first=True)
+    zone = Hazard(name="An invented zone, not the official one", area=area)
     demand = city.inputs.demand.replace(people=30_000, hours=4, from_hazard=True, centres=())
     sizes = np.random.default_rng(0).choice([300, 500, 800, 1200], len(city.inputs.sites)).tolist()
     sites = [
@@ -114,8 +116,7 @@ def evacuation(city: ScenarioData, area: Area) -> ScenarioData:
         for site, places in zip(city.inputs.sites, sizes, strict=True)
     ]
     leaving = city.edit(demand=demand, hazards=(zone,), sites=sites)
-    # For a sixth of the people the quickest way out is a dead end, which leaves them safe but out of reach.
-    asked = leaving.ask(weights=LEAST_COST, max_trip=60 * 60, assignment="assigned", min_served=0.75)
+    asked = leaving.ask(weights=LEAST_COST, max_trip=60 * 60, assignment="assigned", min_served=0.95)
     return replace(asked, name="Coquimbo: an invented coastal evacuation")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pyproj
 
 from engine.geo.areas import Area
-from engine.geo.demand import Demand
+from engine.geo.demand import Demand, Population
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
 from engine.output.solved_plan import solved_plan
@@ -81,3 +81,8 @@ def solved(scenario, weights=(1, 1, 1, 1), name="Solved"):
 def values_of(sites):
     """Sites without the record of where their values came from."""
     return [each.replace(unstated=(), columns=(), file="") for each in sites]
+
+
+def living_evenly(people, source="census"):
+    """A population with so many people along each street."""
+    return Population(source=source, packed=np.asarray(people, "<f8").tobytes())

@@ -9,6 +9,7 @@ from dashboard import refuge_solving, widgets
 from dashboard.controls import rules
 from dashboard.session import Session
 from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, MAX_REFUGES, RefugeQuestion
+from engine.output.event.too_late import setting_off
 
 ANYWHERE, LISTED = "Built anywhere", "From my list"
 FIRST_QUESTION = RefugeQuestion(build=2)
@@ -42,9 +43,11 @@ def timing(session: Session) -> None:
         value = getattr(event, field)
         widgets.bound(_optional_number, label, value, lambda new: set_event(session, **{field: new}), help, **look)
 
-    minutes(
-        "People set off at (min)", "start", DEFAULT_START, "Minutes from the warning until people are on their way."
-    )
+    if event.surge:
+        widgets.text(f"People set off {setting_off(event.timing(session.scenario.speed))}: the surge on the Test page.")
+    else:
+        help = "Minutes from the warning until people are on their way."
+        minutes("People set off at (min)", "start", DEFAULT_START, help)
     help = (
         "Minutes from the warning until the hazard comes, everywhere at once. Once you give it, every plan says how "
         "many people are too late."
@@ -62,9 +65,7 @@ def refuges(session: Session) -> None:
     def choose(source: str, count: int) -> None:
         ask(build=count if source == ANYWHERE else 0, refuges=count if source == LISTED else 0)
 
-    help = (
-        "Find the best junctions to build on, or choose among the sites that are marked as refuges on the Sites page."
-    )
+    help = "Find the best places to build, or choose among the sites that are marked as refuges on the Sites page."
     look: dict[str, Any] = {"options": [ANYWHERE, LISTED], "required": True, "width": "stretch"}
     widgets.bound(st.segmented_control, "Refuges", source, lambda new: choose(new, count), help, **look)
     look = {"min_value": 1, "max_value": MAX_REFUGES}

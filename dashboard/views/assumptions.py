@@ -19,6 +19,7 @@ CONTROLS = {
     "sites": ("Sites", ""),
     **dict.fromkeys(("places", "site_cost", "max_servers"), ("Sites", "All sites at once")),
     **dict.fromkeys(("hazards", "start", "arrival"), ("Hazards", "")),
+    **dict.fromkeys(("safe_length", "beyond"), ("Hazards", "Safe ground and bridges")),
     "depth_unit": ("Hazards", "Load a hazard"),
     **dict.fromkeys(("service_minutes", "server_cost", "alpha", "max_wait_minutes"), ("Plan", "Service")),
     **dict.fromkeys(("speed", "assignment", "serve_first"), ("Plan", "Rules")),

@@ -58,10 +58,10 @@ def show() -> None:
     widgets.metrics(values | {"Arrivals from islands": formatting.people(on_islands)})
     _warnings(session)
     layers = (
-        city_layers.demand_layer(streets, inputs.demand, inputs.hazards),
+        city_layers.demand_layer(streets, inputs.demand, session.scenario.ground),
         city_layers.demand_edits_layer(inputs.demand, session.desk.centre),
     )
-    maps.show(city_layers.spec_of(streets, *layers, city_layers.hazards_layer(inputs.hazards)), tool)
+    maps.show(city_layers.spec_of(streets, *layers, city_layers.hazards_layer(streets, inputs.hazards)), tool)
 
 
 def _warnings(session: Session) -> None:

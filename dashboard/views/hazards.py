@@ -1,5 +1,6 @@
-"""The Hazards page: areas that rule sites out and may close streets, or be left first."""
+"""The Hazards page: the areas of danger, the rule for routes in each, and the safe ground that they leave."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,57 +10,79 @@ from dashboard import maps, widgets
 from dashboard.controls import escape
 from dashboard.session import Session, current
 from dashboard.views import hazard_files
-from engine.geo.hazards import Hazard, StreetRule
+from engine.geo.ground import DEFAULT_SAFE_LENGTH, ISLAND, REJECTED
+from engine.geo.hazards import Hazard, RouteRule, unknown_ground
 from engine.output import formatting
 from engine.output.maps import city_layers
+from engine.output.maps.ground_layer import ground_layer, marks_layer
 from engine.output.routes.words import LEAVE_FIRST
 from engine.scenario import operations
-from engine.scenario.readings import unknown_depths
+from engine.scenario.readings import bridges_in_words, unknown_depths
 from engine.scenario.remarks import hazard_in_words
 from engine.scenario.scenario import ScenarioData
 
 MAX_HAZARDS_DESCRIBED = 6
-STREET_RULES: dict[StreetRule, str] = {"open": "Open", "closed": "Closed", "leave first": LEAVE_FIRST}
-_CAPTIONS = ["Routes may pass through", "People may leave, but not enter", "The quickest way out, then on to a site"]
+ROUTE_RULES: dict[RouteRule, str] = {"leave first": LEAVE_FIRST, "closed": "Closed", "through": "Open"}
+DRAW, OVERRULE = "Draw a hazard", "Mark ground"
+_CAPTIONS = [
+    "It is coming: the quickest way out, then on to a site",
+    "It is there already: people may leave, but not enter",
+    "It only rules out sites: routes pass through",
+]
 _NOW = {
-    "open": "The streets through “{}” are now open.",
-    "closed": "The streets through “{}” are now closed.",
     "leave first": "People now leave “{}” by the quickest way, and nobody enters it.",
+    "closed": "The streets through “{}” are now closed.",
+    "through": "The streets through “{}” are now open.",
 }
 
 
 def show() -> None:
     session = current()
     scenario, streets, inputs = session.scenario, session.scenario.streets, session.scenario.inputs
-    preview = st.container(key="notices-below")
+    preview, clicking = st.container(key="notices-below"), DRAW
     with st.sidebar:
         widgets.text("Draw a hazard on the map, or load one. No site opens inside it, unless it is a refuge.", "status")
-        rule = _street_rule(session)
+        if inputs.hazards:
+            help = "Under Mark ground, a click makes a dry patch safe, or safe ground part of the hazard."
+            look = {"options": [DRAW, OVERRULE], "required": True, "width": "stretch"}
+            clicking = widgets.choice(st.segmented_control, "Click the map to", DRAW, help, **look)
+        rule = _route_rule(session)
         if inputs.hazards:
             _table(inputs.hazards)
             escape.timing(session)
+            widgets.folded("Safe ground and bridges", partial(_ground_controls, session))
         with widgets.section("Load a hazard"):
-            hazard_files.show(session, preview, lambda hazard: _add(session, hazard.with_street_rule(rule)), _describe)
-    widgets.metrics(
-        {
-            "Hazards": str(len(inputs.hazards)),
-            "Sites ruled out": f"{sum(one.kind == 'hazard' for one in scenario.findings)} of {len(inputs.sites)}",
-            "People with no route": session.units.number(scenario.geo.always_cut_off) if inputs.sites else "all",
-        }
-    )
+            hazard_files.show(session, preview, lambda hazard: _add(session, hazard.replace(rule=rule)), _describe)
+    widgets.metrics(_figures(session))
     with st.sidebar if len(inputs.hazards) > MAX_HAZARDS_DESCRIBED else st.container(gap=None):
         for hazard in inputs.hazards:
             _describe(scenario, hazard)
+        if bridges := bridges_in_words(scenario.ground):
+            widgets.text(bridges, "status")
+        _beyond_question(session)
     spec = city_layers.spec_of(
         streets,
-        city_layers.streets_layer(streets, inputs.mode),
-        city_layers.hazards_layer(inputs.hazards),
+        ground_layer(scenario.ground) if inputs.hazards else city_layers.streets_layer(streets, inputs.mode),
+        city_layers.hazards_layer(streets, inputs.hazards),
         city_layers.unknown_depth_layer(streets, inputs.hazards),
         city_layers.candidates_layer(inputs.sites, scenario.findings),
+        marks_layer(inputs.safe_ground.marks),
     )
     name = formatting.next_name("Hazard", [hazard.name for hazard in inputs.hazards])
-    draw = maps.area_tool("a hazard", lambda area: _add(session, Hazard(name=name, area=area).with_street_rule(rule)))
-    maps.show(spec, draw)
+    draw = maps.area_tool("a hazard", lambda area: _add(session, Hazard(name=name, area=area, rule=rule)))
+    mark = maps.point_tool("Click a dry street to overrule it", partial(_overrule, session))
+    maps.show(spec, mark if clicking == OVERRULE else draw)
+
+
+def _figures(session: Session) -> dict[str, str]:
+    scenario, inputs = session.scenario, session.scenario.inputs
+    found = {
+        "Hazards": str(len(inputs.hazards)),
+        "Sites ruled out": f"{sum(one.kind == 'hazard' for one in scenario.findings)} of {len(inputs.sites)}",
+        "People with no route": session.units.number(scenario.geo.always_cut_off) if inputs.sites else "all",
+    }
+    kinds = {"Islands": ISLAND, "Dry patches rejected": REJECTED} if inputs.hazards else {}
+    return found | {name: f"{scenario.ground.count_of(kind):,}" for name, kind in kinds.items()}
 
 
 def _describe(scenario: ScenarioData, hazard: Hazard) -> None:
@@ -72,19 +95,72 @@ def _add(session: Session, hazard: Hazard) -> None:
     session.apply(operations.with_hazard, hazard)
 
 
-def _street_rule(session: Session) -> StreetRule:
+def _overrule(session: Session, lat: float, lon: float) -> None:
+    notes: list[str] = []
+    session.apply(operations.with_ground_overruled, lat, lon, notes)
+    session.tell(" ".join(notes), "info")
+
+
+def _beyond_question(session: Session) -> None:
+    streets, hazards = session.scenario.streets, session.scenario.inputs.hazards
+    if any(each.raster and not each.raster.beyond and unknown_ground(streets, each) for each in hazards):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            widgets.text("What lies beyond the raster?", "sentence")
+            widgets.button("Dry ground", partial(session.state, beyond="dry"), "Sites may open there, and it is safe.")
+            widgets.button("More of the hazard", partial(session.state, beyond="hazard"), "Nothing there is safe.")
+
+
+def _ground_controls(session: Session) -> None:
+    scenario = session.scenario
+    rule, hazards, stretches = scenario.inputs.safe_ground, scenario.inputs.hazards, scenario.ground.stretches
+    help = "A dry part of the streets is safe if it holds a listed site, or has this much street, bridges not counted."
+    look: dict[str, Any] = {
+        "min_value": 0.0,
+        "step": 100.0,
+        "format": "%g",
+        "placeholder": f"{DEFAULT_SAFE_LENGTH:g}, assumed",
+    }
+    stated = None if "length" in rule.unstated else rule.length
+    number = partial(st.number_input, value=None)
+    widgets.bound(
+        number, "Dry street that is safe (m)", stated, lambda new: session.state(safe_length=new), help, **look
+    )
+    if rule.marks:
+        clear = partial(session.edit, safe_ground=rule.replace(marks=()))
+        widgets.button("Clear my marks", clear, "Judge every dry part by its length and its sites again.")
+    if stretches.bridges_open or stretches.bridges_closed:
+        help = "Otherwise a marked bridge whose ends are dry stays open. To close just one, draw a hazard over it."
+        closed = all(hazard.closes_bridges for hazard in hazards)
+        widgets.bound(
+            st.checkbox, "Hazards close every bridge", closed, lambda new: session.state(close_bridges=new), help
+        )
+    if rasters := [hazard.raster for hazard in hazards if hazard.raster]:
+        words = {"": "Hazard, where a street leaves it in the water", "dry": "Dry", "hazard": "Hazard"}
+        look = {"options": list(words), "format_func": words.get}
+        help = "What lies where a raster gives no depth."
+        widgets.bound(
+            st.selectbox,
+            "Beyond the raster",
+            rasters[-1].beyond or "",
+            lambda new: session.state(beyond=new or None),
+            help,
+            **look,
+        )
+
+
+def _route_rule(session: Session) -> RouteRule:
     """The choice shows and changes the newest hazard, so that it works before drawing and after."""
     hazards = session.scenario.inputs.hazards
-    present: StreetRule = hazards[-1].street_rule if hazards else session.choices.get("street-rule", "open")
+    present: RouteRule = hazards[-1].rule if hazards else session.choices.get("street-rule", "leave first")
 
-    def change(rule: StreetRule) -> None:
+    def change(rule: RouteRule) -> None:
         session.choices["street-rule"] = rule
         if hazards:
-            session.edit(hazards=(*hazards[:-1], hazards[-1].with_street_rule(rule)))
+            session.edit(hazards=(*hazards[:-1], hazards[-1].replace(rule=rule)))
             session.tell(_NOW[rule].format(hazards[-1].name), "info")
 
     help = "For the newest hazard and the next. Draw over a bridge to close it."
-    look = {"options": list(STREET_RULES), "format_func": STREET_RULES.get, "captions": _CAPTIONS}
+    look = {"options": list(ROUTE_RULES), "format_func": ROUTE_RULES.get, "captions": _CAPTIONS}
     widgets.bound(st.radio, "Its streets", present, change, help, **look)
     return present
 
@@ -93,13 +169,13 @@ def _table(hazards: tuple[Hazard, ...]) -> None:
     columns = {
         "name": st.column_config.TextColumn("Hazard", required=True, width=100),
         "streets": st.column_config.SelectboxColumn(
-            "Its streets", options=list(STREET_RULES.values()), required=True, width=125
+            "Its streets", options=list(ROUTE_RULES.values()), required=True, width=125
         ),
     }
     widgets.editor(
         "hazards",
         hazards,
-        lambda rows: pd.DataFrame([(row.name, STREET_RULES[row.street_rule]) for row in rows], columns=list(columns)),
+        lambda rows: pd.DataFrame([(row.name, ROUTE_RULES[row.rule]) for row in rows], columns=list(columns)),
         _revised,
         lambda rows: current().edit(hazards=rows),
         column_config=columns,
@@ -108,6 +184,5 @@ def _table(hazards: tuple[Hazard, ...]) -> None:
 
 
 def _revised(hazard: Hazard, cells: dict[str, Any]) -> Hazard:
-    rules = {words: rule for rule, words in STREET_RULES.items()}
-    renamed = hazard.replace(name=cells.get("name", hazard.name))
-    return renamed.with_street_rule(rules[cells["streets"]]) if "streets" in cells else renamed
+    rules = {words: rule for rule, words in ROUTE_RULES.items()}
+    return hazard.replace(name=cells.get("name", hazard.name), rule=rules.get(cells.get("streets", ""), hazard.rule))

@@ -32,8 +32,8 @@ def show(session: Session, situation: str) -> None:
         assumptions.show(session)
     streets, inputs = scenario.streets, scenario.inputs
     layers = (
-        city_layers.demand_layer(streets, inputs.demand, inputs.hazards),
-        city_layers.hazards_layer(inputs.hazards),
+        city_layers.demand_layer(streets, inputs.demand, session.scenario.ground),
+        city_layers.hazards_layer(streets, inputs.hazards),
         city_layers.candidates_layer(inputs.sites, scenario.findings),
     )
     maps.show(city_layers.spec_of(streets, *layers))

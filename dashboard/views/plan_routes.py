@@ -44,9 +44,7 @@ def _map(solved: SolvedPlan, surge: Surge | None, click: Click | None) -> MapSpe
 def offer(session: Session, solved: SolvedPlan) -> None:
     geo = solved.geo
     if session.scenario.inputs == geo.inputs and leaving_first_would_help(geo, solved.outcome, solved.units):
-        help = (
-            "Everyone takes the quickest way out, and goes on from there. Trips get longer, and some may find no site."
-        )
+        help = "Everyone takes the quickest way out, and goes on from there. Trips get longer."
         widgets.button(LEAVE_FIRST, partial(session.state, leave_first=True), help, type="primary")
 
 

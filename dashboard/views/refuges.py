@@ -73,6 +73,7 @@ def _advice(session: Session, plan: RefugePlan) -> None:
 def _details(plan: RefugePlan) -> None:
     if plan.chosen:
         widgets.dataframe(plan.refuges_table())
+        widgets.text(plan.head_counts or "")
     counts, late = st.columns(2)
     with counts:
         if len(table := plan.counts_table()) > 1:

@@ -77,7 +77,7 @@ def show() -> None:
     else:
         layers = (
             city_layers.streets_layer(scenario.streets, scenario.inputs.mode),
-            city_layers.hazards_layer(scenario.inputs.hazards),
+            city_layers.hazards_layer(scenario.streets, scenario.inputs.hazards),
             city_layers.candidates_layer(sites, scenario.findings),
         )
         maps.show(city_layers.spec_of(scenario.streets, *layers), _tool(session, tool))

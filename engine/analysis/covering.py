@@ -62,9 +62,9 @@ def split_network(graph: Graph, edge: Ints, start: Floats, end: Floats, demand: 
     )
 
 
-def covering_instance(network: SplitNetwork, positions: Floats, site_node: Ints, max_served: Floats) -> Instance:
+def covering_instance(graph: Graph, demand: Floats, positions: Floats, site_node: Ints, max_served: Floats) -> Instance:
     """Sites are free candidates with one server each. With `covering_settings`, the score is the share not served."""
-    graph, count, total = network.graph, len(site_node), float(network.demand.sum()) or 1.0
+    count, total = len(site_node), float(demand.sum()) or 1.0
     across = max(float(np.ptp(positions, axis=0).sum()), 1.0)
     symmetric = np.array_equal(graph.length, graph.reverse_length)
     return Instance(
@@ -74,7 +74,7 @@ def covering_instance(network: SplitNetwork, positions: Floats, site_node: Ints,
         v=graph.v,
         length=graph.length,
         reverse_length=None if symmetric else graph.reverse_length,
-        demand=network.demand,
+        demand=demand,
         oneway=graph.oneway,
         site_node=site_node,
         site_cost=np.zeros(count),
@@ -113,9 +113,9 @@ def covering_settings(max_trip: float | None, max_open: int, *, assigned: bool) 
     return Settings(weights=weights, rules=rules, parameters={"effort": QUICK_EFFORT})
 
 
-def in_reach_of_demand(network: SplitNetwork, max_trip: float | None) -> Flags:
+def in_reach_of_demand(graph: Graph, demand: Floats, max_trip: float | None) -> Flags:
     """The nodes that somebody might reach within the trip limit. A site anywhere else would serve nobody."""
-    graph, lived_on = network.graph, network.demand > 0
+    lived_on = demand > 0
     tails, heads, lengths = graph.reversed_arcs()
     sources, distance = np.union1d(graph.u[lived_on], graph.v[lived_on]), np.full(graph.nodes, np.inf)
     search = Search(adjacency(len(distance), heads, tails, lengths))

@@ -54,14 +54,16 @@ def _covering_nodes(
     instance, max_trip, service = outcome.instance, outcome.rules.max_trip, outcome.instance.service
     network = split_network(instance.graph, *_left_out(outcome))
     positions = network.positions(np.column_stack([instance.x, instance.y]), instance.graph)
-    nodes = nodes[in_reach_of_demand(network, max_trip)[nodes]]
+    nodes = nodes[in_reach_of_demand(network.graph, network.demand, max_trip)[nodes]]
     if not len(nodes):
         return []
     nodes = nodes[thinned(positions[nodes], int(np.clip(MAX_PAIRS // len(positions), MIN_LOCATIONS, MAX_LOCATIONS)))]
     room = min(size.max_served, room_by_servers(size.max_servers, service.rate, service.alpha, service.max_wait)[-1])
     # With no trip limit every set of sites takes as many, so their room plays no part in the choice.
     limited = max_trip is not None and room < network.demand.sum()
-    covering = covering_instance(network, positions, nodes, np.full(len(nodes), room if limited else np.inf))
+    covering = covering_instance(
+        network.graph, network.demand, positions, nodes, np.full(len(nodes), room if limited else np.inf)
+    )
     plan = solve(covering, covering_settings(max_trip, count, assigned=bool(limited)), cancel=cancel)
     served = find_outcome(covering, np.array(plan.servers), plan.settings.rules).served
     return [int(nodes[site]) for site in sorted(plan.open_sites, key=lambda site: -served[site])]

@@ -33,6 +33,10 @@ class Changes(Question, total=False):
     hazard_band: str | int
     close_streets: bool
     leave_first: bool
+    through_hazard: bool
+    close_bridges: bool
+    beyond: str | None
+    safe_length: float | None
     elevation: Any
     elevation_unit: str
     elevation_band: str | int

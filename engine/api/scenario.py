@@ -94,11 +94,17 @@ class Scenario:
         For a raster of classes, such as ranks of depth, those that are the hazard, as in ``[2, 3]``.
     hazard_band, elevation_band, population_band
         For a raster with several bands, one's number or name, or ``"max"`` for each cell's greatest value.
-    close_streets
-        Whether no route may pass through the hazards. People inside can still leave. Default false.
-    leave_first
-        Whether people inside take the quickest way out, and go on to their site from there. It also closes the streets.
-        Default false.
+    leave_first, close_streets, through_hazard
+        The rule for routes, of which one is true. By default people inside take the quickest way out, and go on to
+        their site from there. With ``close_streets`` they take any way out, and nobody crosses the hazards from an
+        island. With ``through_hazard`` routes ignore them.
+    close_bridges
+        Whether the hazards close marked bridges whose ends are dry. Default false.
+    beyond
+        What lies past the edge of a raster of depths: ``"dry"`` or ``"hazard"``. Until you say, it is hazard where a
+        street leaves the raster in the water.
+    safe_length
+        The metres of street that make a dry part safe ground, if it has no listed site. Default 500.
     elevation
         The path of a raster of the ground's heights. Walking time then depends on slope and direction, and trips are in
         level metres: those that take as long on the level. A list of tiles is joined. None removes it.
@@ -165,6 +171,8 @@ class Scenario:
         opened = open_input(as_path("path", path))
         if isinstance(opened, Instance):
             raise InputError(f"{path} is a bare instance, with no geography. Open it with load, and give it to solve.")
+        for note in opened.notes:
+            warnings.warn(note, stacklevel=2)
         return cls._of(opened)
 
     @classmethod

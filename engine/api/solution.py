@@ -22,14 +22,14 @@ from engine.model.plan import Plan
 from engine.output import shortfall
 from engine.output.event.refuge_map import refuge_map
 from engine.output.event.refuge_plan import RefugePlan, refuge_plan_in
-from engine.output.event.words import late_sentence
+from engine.output.event.too_late import danger_sentences
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.priority import in_hazards
 from engine.output.routes.exits import has_exits
 from engine.output.solved_plan import solved_in
-from engine.scenario.escape import evacuation_of
+from engine.scenario.escape import evacuation_under, timing_of
 from engine.scenario.event import event_of
 from engine.scenario.new_sites import suggest_sites
 from engine.scenario.refuges import asking_for_refuges, at_other_times, plan_refuges
@@ -58,7 +58,9 @@ class Solution:
 
     def __str__(self) -> str:
         solved, scenario = self._solved, self._scenario
-        return "\n\n".join([town_summary(solved, scenario.districts, late_sentence(scenario, solved)), *self.cautions])
+        return "\n\n".join(
+            [town_summary(solved, scenario.districts, danger_sentences(scenario, solved)), *self.cautions]
+        )
 
     @property
     def plan(self) -> Plan:
@@ -278,8 +280,8 @@ class Solution:
             scenario = asking_for_refuges(scenario, refuges=refuges, build=build, places=places, **timing)
             found = refuge_plan_in(scenario, plan_refuges(scenario, self.plan.servers)).escape
         elif isinstance(solved, RefugePlan):
-            asked = evacuation_of(scenario, None, **timing).timing
+            asked = timing_of(scenario, **timing)
             found = refuge_plan_in(scenario, at_other_times(scenario, self._named, asked)).escape
         else:
-            found = evacuation_of(scenario, self.plan.servers, **timing).escape
+            found = evacuation_under(solved.geo, solved.outcome, timing_of(scenario, **timing)).escape
         return dict(json.loads(found.to_json()))

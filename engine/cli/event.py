@@ -102,6 +102,8 @@ def escape(
     """Count who gets out of the hazards in time, and choose the refuges that save the most."""
     from engine.output.event import words
     from engine.scenario.escape import evacuation_of
+    from engine.scenario.readings import doubts
+    from engine.scenario.remarks import ground_in_words
 
     options.check_output(out, source, plan, with_scenario=False)
     options.check_output(save, source, plan, flag="--save")
@@ -111,15 +113,17 @@ def escape(
     if not choosing and (save or places is not None):
         raise InputError(f"{'--save' if save else '--places'} needs refuges to choose: --refuges N or --build N.")
     scenario = _scenario_at(source, "has no hazards. `escape`")
-    servers = options.given_plan(plan, pick).servers if plan else None
+    given = options.given_plan(plan, pick) if plan else None
+    servers, rules = (given.servers, (given.settings or scenario.settings).rules) if given else (None, None)
     timing = {"speed": speed, "slow_speed": slow_speed, "start": start, "arrival": arrival, "climb": climb}
     if choosing:
         _choose_refuges(scenario, servers, {"refuges": refuges, "build": build, "places": places} | timing, out, save)
         return
-    found = evacuation_of(scenario, servers, **timing).escape
+    found = evacuation_of(scenario, servers, rules, **timing).escape
     if out:
         options.write(out, found.to_json().encode())
-    print(words.escape_sentence(found), words.escape_caveat(scenario.inputs), sep="\n", end="\n\n")
+    print(words.escape_sentence(found), *doubts(scenario.streets, scenario.inputs, timed=True))
+    print(*filter(None, [ground_in_words(scenario), words.escape_caveat(scenario.inputs)]), end="\n\n")
     _print_escape(found)
 
 
@@ -185,6 +189,7 @@ def _scenario_at(source: str, lack: str) -> "ScenarioData":
 
     if isinstance(opened := open_input(Path(source)), Instance):
         raise InputError(f"{source} is a bare instance, which {lack} needs a .edgesite scenario.")
+    terminal.warn(list(opened.notes))
     return opened
 
 
@@ -225,10 +230,17 @@ def _print_escape(found: "Escape") -> None:
     late = [(head_count(pocket.people), words.whereabouts(pocket)) for pocket in found.pockets]
     _print_table(("Too late", "Where"), late, MAX_POCKETS_LISTED)
     refuges = [
-        (head_count(each.more_out), head_count(each.more_out_slow), "yes" if each.open else "no", each.name)
+        (
+            head_count(each.more_out),
+            head_count(each.more_out_slow),
+            "" if each.places is None else head_count(each.places),
+            head_count(each.nearest) if each.open else "",
+            "yes" if each.open else "no",
+            each.name,
+        )
         for each in found.refuges
     ]
-    _print_table(("More get out", "At a slow pace", "Open", "Refuge"), refuges)
+    _print_table(("More get out", "At a slow pace", "Places", "Nearest for", "Open", "Refuge"), refuges)
     if found.arrival < found.start:
         terminal.warn([f"The hazard arrives at minute {found.arrival:g}, before anyone sets off at {found.start:g}."])
 

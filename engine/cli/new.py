@@ -115,10 +115,24 @@ def new(
         str | None, Option(metavar="A,B", help="For a raster of classes, those that are the hazard.")
     ] = None,
     hazard_band: _Band = None,
-    close_streets: Annotated[bool, Option("--close-streets", help="No route may pass through the hazards.")] = False,
     leave_first: Annotated[
-        bool, Option("--leave-first", help="Also, people inside take the quickest way out before going to a site.")
+        bool, Option("--leave-first", help="People inside take the quickest way out, then go to a site.  [default]")
     ] = False,
+    close_streets: Annotated[
+        bool, Option("--close-streets", help="The water is there already: people may leave it, but never enter.")
+    ] = False,
+    through_hazard: Annotated[
+        bool, Option("--through-hazard", help="Routes ignore the hazards, which only rule out sites.")
+    ] = False,
+    close_bridges: Annotated[
+        bool, Option("--close-bridges", help="The hazards close bridges with dry ends too.")
+    ] = False,
+    beyond: Annotated[
+        Literal["dry", "hazard"] | None, Option(help="What lies past the edge of a raster of depths.")
+    ] = None,
+    safe_length: Annotated[
+        float | None, Option(metavar="METRES", help="So much dry street is safe ground.  [default: 500]")
+    ] = None,
     elevation: Annotated[
         list[Path] | None, Option(metavar="FILE", help="A raster of the ground's heights; repeat for more tiles.")
     ] = None,
@@ -203,8 +217,12 @@ def new(
         "hazard_band": hazard_band,
         "elevation_band": elevation_band,
         "population_band": population_band,
-        "close_streets": close_streets,
-        "leave_first": leave_first,
+        "leave_first": leave_first or None,
+        "close_streets": close_streets or None,
+        "through_hazard": through_hazard or None,
+        "close_bridges": close_bridges or None,
+        "beyond": beyond,
+        "safe_length": safe_length,
         "start": start,
         "arrival": arrival,
         "elevation": tuple(Source.of_raster_or_layer(path, crs=crs) for path in elevation) if elevation else None,
@@ -241,6 +259,8 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
         terminal.tell(_CORRECTIONS)
     for hazard in scenario.inputs.hazards:
         terminal.tell(remarks.hazard_in_words(scenario, hazard))
+    if ground := remarks.ground_in_words(scenario):
+        terminal.tell(ground)
     if elevation := scenario.inputs.elevation:
         terminal.tell(f"{elevation.source}: {hills.hills_in_words(scenario.streets, elevation)}")
     terminal.tell("Assumed, with the flag that changes each:")

@@ -67,6 +67,9 @@ def open_source(
     opened = open_input(source)
     if isinstance(opened, Instance):
         return opened, Settings(), None
+    from engine.scenario.readings import doubts
+
+    terminal.warn([*opened.notes, *doubts(opened.streets, opened.inputs, timed=False)])
     if own_limit:
         opened.check_reach()
     if algorithm:

@@ -126,11 +126,11 @@ def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | Non
         warn(cautions(outcome, plan))
         return
     from engine.api.town_summary import town_summary
-    from engine.output.event.words import late_sentence
+    from engine.output.event.too_late import danger_sentences
     from engine.output.solved_plan import SolvedPlan
 
     solved = SolvedPlan("Plan", scenario.geo, plan, scenario.display)
-    print(town_summary(solved, scenario.districts, late_sentence(scenario, solved)))
+    print(town_summary(solved, scenario.districts, danger_sentences(scenario, solved)))
     warn(solved.cautions)
 
 

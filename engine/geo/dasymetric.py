@@ -1,6 +1,7 @@
 """Putting counted people on streets, with the total conserved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.typing import ArrayLike
 from engine import limits
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
+from engine.geo.bridges import land_stretches
+from engine.geo.linear_referencing import flat_lines
+from engine.geo.spread_along import Located
 from engine.geo.streets import Streets
 from engine.geo.town import REACH_METRES, Town, town_of
 
@@ -23,12 +27,14 @@ _EMPTY_DENSITY, _DENSEST = 1 / 3, 2.0
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """`people` has one entry a street. `unplaced` is the rest of the total: those who live outside the town.
+    """`people` has one entry a street, and `located` says where along it they are. `unplaced` is the rest of the
+    total: those who live outside the town.
 
     `moved_in` are those of `people` who live beyond the town's outline. `column` is the file's column that counts them.
     """
 
     people: Floats
+    located: Located
     unplaced: float
     moved_in: float = 0.0
     column: str = ""
@@ -61,8 +67,8 @@ def spread_in_town(streets: Streets, shapes: Any, people: Floats, *, whole: bool
     by_area, by_point = in_polygons, at_points
     if not whole:
         by_area, by_point = within(town.counted_area(people_in, zones=bool(len(polygons))))
-    placed = spread_polygons(streets, polygons, by_area).people + spread_points(streets, points, by_point).people
-    return spread_of(placed, people.sum(), people_in(town.in_degrees(town.outline)))
+    placed = spread_polygons(streets, polygons, by_area).located, spread_points(streets, points, by_point).located
+    return spread_of(streets, Located.joined(*placed), people.sum(), people_in(town.in_degrees(town.outline)))
 
 
 def shares_in_town(streets: Streets, polygons: Any, people: Floats) -> Floats:
@@ -101,11 +107,11 @@ def _gathered_in_town(town: Town, polygons: Any, people: Floats) -> Floats:
     return gathered
 
 
-def spread_of(placed: Floats, total: float, in_outline: float = np.inf) -> Spread:
+def spread_of(streets: Streets, placed: Located, total: float, in_outline: float = np.inf) -> Spread:
     """`placed` are some of a `total` of people, of whom so many live inside the town's outline."""
-    counts = float(total - placed.sum()), float(placed.sum() - in_outline)
+    counts = float(total - placed.people.sum()), float(placed.people.sum() - in_outline)
     unplaced, moved_in = (count if count > _ROUNDING * total else 0.0 for count in counts)
-    return Spread(placed, unplaced, moved_in)
+    return Spread(placed.by_street(streets), placed, unplaced, moved_in)
 
 
 def shares_within(polygons: Any, area: Any) -> Floats:
@@ -129,15 +135,21 @@ def spread_polygons(streets: Streets, shapes: Any, people: ArrayLike) -> Spread:
     near = shapely.intersection(shapes[wanted], shapely.box(*surroundings(streets)))
     flat = shapely.make_valid(streets.project(shapely.segmentize(near, _SIDE_DEGREES)), method="structure")
 
-    zone, street = streets.tree.query(flat, predicate="intersects")
-    zone, street = zone[streets.inhabited[street]], street[streets.inhabited[street]]
-    lines = streets.lines[street]
-    metres = shapely.length(lines)
+    tree, (street, _, _) = _land(streets), land_stretches(streets)
+    zone, stretch = tree.query(flat, predicate="intersects")
+    lines = tree.geometries[stretch]
     shapely.prepare(flat)
     cut = ~shapely.contains_properly(flat[zone], lines)
-    metres[cut] = shapely.length(shapely.intersection(lines[cut], flat[zone[cut]]))
+    lines[cut] = shapely.intersection(lines[cut], flat[zone[cut]])
+    parts, row = shapely.get_parts(lines, return_index=True)
+    parts, row = parts[shapely.length(parts) > 0], row[shapely.length(parts) > 0]
+    # A part is placed by its middle, since both ends of a loop are at its start.
+    middle = _fractions(streets, stretch[row], shapely.line_interpolate_point(parts, 0.5, normalized=True))
+    half = shapely.length(parts) / shapely.length(streets.lines[street[stretch[row]]]) / 2
+    ends = ((middle + side * half).round(6).clip(0, 1) for side in (-1, 1))
+    inside = Located(street[stretch[row]], next(ends), next(ends), shapely.length(parts))
 
-    placed, left = share_by_length(streets, counts[wanted], zone, street, metres)
+    placed, left = share_by_length(counts[wanted], zone[row], inside)
     return _with_nearest(streets, placed, flat[left], counts[wanted][left], total=counts.sum())
 
 
@@ -147,7 +159,7 @@ def spread_points(streets: Streets, points: Floats, people: ArrayLike) -> Spread
     west, south, east, north = surroundings(streets)
     near = (counts > 0) & ((points >= (west, south)) & (points <= (east, north))).all(axis=1)
     flat = streets.project(shapely.points(points[near]))
-    return _with_nearest(streets, np.zeros(len(streets)), flat, counts[near], total=counts.sum())
+    return _with_nearest(streets, Located.joined(), flat, counts[near], total=counts.sum())
 
 
 def surroundings(streets: Streets, metres: float = 2 * REACH_METRES) -> tuple[float, float, float, float]:
@@ -158,29 +170,44 @@ def surroundings(streets: Streets, metres: float = 2 * REACH_METRES) -> tuple[fl
     return max(west - across, -180), max(south - up, -90), min(east + across, 180), min(north + up, 90)
 
 
-def share_by_length(streets: Streets, counts: Floats, zone: Ints, street: Ints, metres: Floats) -> tuple[Floats, Ints]:
-    """People a street, where `street[i]` has `metres[i]` inside `zone[i]`; and the zones that hold no street."""
+def share_by_length(counts: Floats, zone: Ints, inside: Located) -> tuple[Located, Ints]:
+    """The zones' people on the stretches `inside` them, which come with their metres; and the zones that hold none."""
     # A street that only touches a zone leaves a sliver of rounding error inside it.
-    real = metres > 1e-3
-    zone, street, metres = zone[real], street[real], metres[real]
-    inside = np.bincount(zone, metres, len(counts))
-    placed = np.bincount(street, counts[zone] * metres / inside[zone], len(streets)).astype(np.float64)
-    return placed, np.flatnonzero(inside == 0)
+    metres = np.where(inside.people > 1e-3, inside.people, 0)
+    in_zone = np.bincount(zone, metres, len(counts))
+    people = counts[zone] * np.divide(metres, in_zone[zone], out=np.zeros(len(zone)), where=metres > 0)
+    return replace(inside, people=people), np.flatnonzero(in_zone == 0)
 
 
-def _with_nearest(streets: Streets, placed: Floats, flat: Any, counts: Floats, *, total: float) -> Spread:
+@lru_cache(maxsize=2)
+def _land(streets: Streets) -> Any:
+    """A spatial index of the stretches that people can live along."""
+    return shapely.STRtree(flat_lines(streets, *land_stretches(streets)))
+
+
+def _fractions(streets: Streets, stretch: Ints, points: Any) -> Floats:
+    """How far along its street the nearest point of each of those stretches is to each point."""
+    _, start, end = land_stretches(streets)
+    along = np.nan_to_num(shapely.line_locate_point(_land(streets).geometries[stretch], points, normalized=True))
+    return np.asarray(start[stretch] + along * (end - start)[stretch])
+
+
+def _with_nearest(streets: Streets, placed: Located, flat: Any, counts: Floats, *, total: float) -> Spread:
     """`placed`, plus the people of each shape on the flat map at its nearest street, if in reach or in a block."""
-    usable = np.flatnonzero(streets.inhabited)
-    if len(flat) and len(usable):
-        tree = streets.tree if len(usable) == len(streets) else shapely.STRtree(streets.lines[usable])
+    if len(flat) and len(tree := _land(streets)):
         shape, nearest = tree.query_nearest(flat, max_distance=REACH_METRES)
         far = np.setdiff1d(np.arange(len(flat)), shape)
         if len(far) and len(enclosed := far[shapely.contains(town_of(streets).blocks, shapely.centroid(flat[far]))]):
-            which, street = tree.query_nearest(flat[enclosed])
-            shape, nearest = np.append(shape, enclosed[which]), np.append(nearest, street)
+            which, stretch = tree.query_nearest(flat[enclosed])
+            shape, nearest = np.append(shape, enclosed[which]), np.append(nearest, stretch)
+        # A polygon's people face the street along its whole width.
+        corners, row = shapely.get_coordinates(shapely.oriented_envelope(flat[shape]), return_index=True)
+        along, first = _fractions(streets, nearest[row], shapely.points(corners)), np.unique(row, return_index=True)[1]
+        start, end = (extreme.reduceat(along, first) for extreme in (np.minimum, np.maximum))
         # Streets that are equally near, as at a junction, share equally.
-        placed = placed + np.bincount(usable[nearest], counts[shape] / np.bincount(shape)[shape], len(streets))
-    return spread_of(placed, total)
+        people = counts[shape] / np.bincount(shape)[shape]
+        placed = Located.joined(placed, Located(land_stretches(streets)[0][nearest], start, end, people))
+    return spread_of(streets, placed, total)
 
 
 def _counts(people: ArrayLike, expected: int) -> Floats:

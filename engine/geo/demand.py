@@ -7,10 +7,13 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from engine import limits
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats, sum_by
 from engine.geo.areas import Area
-from engine.geo.hazards import Hazard, share_covered, share_inside
+from engine.geo.ground import Ground
+from engine.geo.hazards import share_inside
+from engine.geo.spread_along import Located, Profile, by_length
 from engine.geo.streets import Streets
+from engine.geo.wet_streets import WetStreets
 from engine.validation import Amount, PartlyStated, Share, Value
 
 Unit = Literal["people", "arrivals", "share"]
@@ -36,11 +39,13 @@ class AreaEdit(Value):
 class Population(Value):
     """People on each street, as little-endian doubles, and those who live outside the town.
 
-    `moved_in` were put on a street from beyond the town's outline. If `clipped`, zones count only by their part in it.
+    `along` holds the positions and then the leads of their `Profile`. `moved_in` were put on a street from beyond the
+    town's outline. If `clipped`, zones count only by their part in it.
     """
 
     source: str
     packed: bytes = Field(repr=False)
+    along: bytes = Field(b"", repr=False)
     unplaced: Amount = 0.0
     column: str = ""
     moved_in: Amount = 0.0
@@ -54,13 +59,29 @@ class Population(Value):
             raise ValueError("holds a count that is negative or not a number")
         return packed
 
+    @field_validator("along")
     @classmethod
-    def of(cls, source: str, people: Floats, unplaced: float) -> Self:
-        return cls(source=source, packed=people.astype("<f8").tobytes(), unplaced=max(0.0, float(unplaced)))
+    def _in_order(cls, along: bytes) -> bytes:
+        position, lead = np.frombuffer(along, "<f8").reshape(2, -1)
+        if not ((np.diff(position, prepend=0) >= 0).all() and (np.abs(lead) <= 1).all()):
+            raise ValueError("holds a position that is out of order or not a number")
+        return along
+
+    @classmethod
+    def of(cls, source: str, streets: Streets, located: Located, unplaced: float) -> Self:
+        profile = Profile.of(streets, located)
+        packed, along = (
+            np.array(each, "<f8").tobytes() for each in (located.by_street(streets), [*vars(profile).values()])
+        )
+        return cls(source=source, packed=packed, along=along, unplaced=max(0.0, float(unplaced)))
 
     @property
     def people(self) -> Floats:
         return np.frombuffer(self.packed, "<f8")
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(*np.frombuffer(self.along, "<f8").reshape(2, -1))
 
 
 class Demand(PartlyStated):
@@ -104,18 +125,20 @@ class Demand(PartlyStated):
 
 
 @lru_cache(maxsize=16)
-def street_demand(streets: Streets, demand: Demand, hazards: tuple[Hazard, ...] = ()) -> Floats:
+def street_demand(streets: Streets, demand: Demand, ground: Ground | None = None) -> Floats:
     """People an hour on each street. Centres move the total about; drawn areas change it.
 
-    Without `hazards`, a demand that is `from_hazard` covers the whole town.
+    Without a `ground` that has hazards, a demand that is `from_hazard` covers the whole town.
     """
-    lived_length = np.where(streets.inhabited, streets.length, 0.0)
+    lived_length = by_length(streets)[0]
     base = demand.residents.people if demand.residents else lived_length
     pull = np.ones(len(streets))
     for centre in demand.centres:
         apart = np.linalg.norm(streets.middles - streets.to_metres(np.array([[centre.lon, centre.lat]])), axis=1)
         pull += centre.strength * 0.5 ** (apart / centre.reach)
-    counted = share_covered(streets, hazards) if demand.from_hazard and hazards else np.ones(len(streets))
+    counted = np.ones(len(streets))
+    if demand.from_hazard and ground and ground.hazards:
+        counted = share_living_on(ground.stretches, profile_of(streets, demand), ground.in_hazard)
     if demand.people is None:
         rates = _shared_out(demand.town_rate, base * pull) * counted
     else:
@@ -131,18 +154,14 @@ def street_demand(streets: Streets, demand: Demand, hazards: tuple[Hazard, ...] 
     return rates
 
 
-def people_inside(streets: Streets, demand: Demand, hazards: tuple[Hazard, ...], hazard: Hazard) -> float:
-    """How many of the demand's people, over all its hours, start in this one of the hazards."""
-    share = share_inside(streets, hazard.area)
-    if demand.from_hazard:
-        covered = share_covered(streets, hazards)
-        share = np.divide(share, covered, out=np.zeros(len(streets)), where=covered > 0).clip(0, 1)
-    return float(street_demand(streets, demand, hazards) @ share) * demand.hours
+def profile_of(streets: Streets, demand: Demand) -> Profile:
+    return demand.residents.profile if demand.residents else by_length(streets)[1]
 
 
-def residents_inside(streets: Streets, demand: Demand, hazard: Hazard) -> float | None:
-    """How many live in the hazard, where a population has been loaded."""
-    return float(demand.population.people @ share_inside(streets, hazard.area)) if demand.population else None
+def share_living_on(stretches: WetStreets, profile: Profile, chosen: Flags) -> Floats:
+    """The share of each street's people who live on the chosen stretches."""
+    street, start, end = stretches.street[chosen], stretches.start[chosen], stretches.end[chosen]
+    return sum_by(street, profile.share(street, start, end), len(stretches.streets))
 
 
 @lru_cache(maxsize=4)

@@ -96,6 +96,11 @@ class Slopes:
         return self._share(np.isnan(self.grade))
 
     @property
+    def unknown_shares(self) -> Floats:
+        """The same for each street."""
+        return self._by_street(np.isnan(self.grade)) / self.counts
+
+    @property
     def capped_share(self) -> float:
         return self._share(np.abs(self.grade) > MAX_GRADE)
 

@@ -52,6 +52,24 @@ def fractions_at(streets: Streets, street: Ints, points: Any) -> Floats:
     return np.select([along < SAME_POINT, along > length - SAME_POINT], [0, 1], along / np.maximum(length, SAME_POINT))
 
 
+def fractions_of_points(streets: Streets, points: Ints) -> tuple[Ints, Floats]:
+    """The street of each of `streets.points` with these numbers, and how far along it that is."""
+    odometer, street = _odometer(streets), np.searchsorted(streets.offsets, points, "right") - 1
+    first, last = odometer[streets.offsets[street]], odometer[streets.offsets[street + 1] - 1]
+    along = np.round(odometer[points] - first, 3)
+    ends = [along < SAME_POINT, along > last - first - SAME_POINT]
+    return street, np.select(ends, [0, 1], along / np.maximum(last - first, SAME_POINT))
+
+
+def flat_lines(streets: Streets, street: Ints, start: Floats, end: Floats) -> Any:
+    """A LineString on the flat map for each stretch."""
+    lines = streets.lines[street]
+    if len(cut := np.flatnonzero((start > 0) | (end < 1))):
+        points, counts = sublines(streets, street[cut], start[cut], end[cut], flat=True)
+        lines[cut] = shapely.linestrings(points, indices=np.repeat(np.arange(len(cut)), counts))
+    return lines
+
+
 def sublines(streets: Streets, street: Ints, start: Floats, end: Floats, *, flat: bool = False) -> tuple[Floats, Ints]:
     """The points of the stretches from `start` to `end` of each `street`, and how many belong to each."""
     first = np.searchsorted(_odometer(streets), _reading(streets, street, start), "right")

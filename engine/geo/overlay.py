@@ -20,6 +20,8 @@ from engine.geo.streets import Streets
 _SIDES_PER_RUN = 16
 # A stretch this near to an outline, in metres, runs along it.
 _ON_OUTLINE = 1e-6
+# Square metres.
+SMALL_HOLE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +44,17 @@ class Overlay:
         run, street = self.streets.tree.query(runs, predicate="intersects")
         return street, shapely.intersection(self.streets.lines[street], runs[run])
 
-    def contains(self, points: Any) -> Flags:
-        """Whether each point on the flat map is inside."""
+    @cached_property
+    def without_small_holes(self) -> "Overlay":
+        """Such holes are cut for buildings. The plugs may overlap other parts, so this serves only to test shapes."""
+        rings, part = shapely.get_rings(self.parts, return_index=True)
+        holes = shapely.polygons(rings[np.diff(part, prepend=-1) == 0])
+        return Overlay(self.streets, np.append(self.parts, holes[shapely.area(holes) < SMALL_HOLE]))
+
+    def contains(self, points: Any, *, outline: bool = False) -> Flags:
+        """Whether each point on the flat map is inside or, if that counts, on the outline."""
         inside = np.zeros(len(points), bool)
-        inside[shapely.STRtree(points).query(self.parts, predicate="contains")[1]] = True
+        inside[shapely.STRtree(points).query(self.parts, "intersects" if outline else "contains")[1]] = True
         return inside
 
     def middles(self, street: Ints, start: Floats, end: Floats) -> Any:

@@ -8,7 +8,6 @@ import shapely
 from engine.arrays import runs
 from engine.geo.areas import Area
 from engine.geo.districts import BORDER_METRES, District
-from engine.geo.hazards import Hazard
 from engine.geo.linear_referencing import fractions_at
 from engine.geo.overlay import overlay, stretches_between
 from engine.geo.streets import Streets
@@ -29,9 +28,12 @@ class Priority(PartlyStated):
 NOBODY = Priority(hazards=False)
 
 
-def first_parts(streets: Streets, topology: Topology, priority: Priority, hazards: tuple[Hazard, ...]) -> EdgeParts:
-    areas = tuple(hazard.area for hazard in hazards) if priority.hazards else ()
-    return parts_inside(streets, topology, areas + district_areas(streets, priority.districts))
+def first_parts(streets: Streets, topology: Topology, priority: Priority, *, hazards: bool) -> EdgeParts:
+    """Those in the `hazards` are marked only if that is true and the priority says so."""
+    parts = parts_inside(streets, topology, district_areas(streets, priority.districts))
+    whole = np.flatnonzero(topology.in_hazard & ~topology.link & (hazards and priority.hazards))
+    start, end = np.append(parts.start, np.zeros(len(whole))), np.append(parts.end, np.ones(len(whole)))
+    return EdgeParts.merged(np.append(parts.edge, whole), start, end)
 
 
 @lru_cache(maxsize=4)

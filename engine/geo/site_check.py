@@ -8,18 +8,25 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from engine.arrays import Flags, Floats
 from engine.geo.components import on_main_component
 from engine.geo.coverage import sites_beyond
-from engine.geo.entrances import best_joints, find_entrances
-from engine.geo.hazards import Hazard
+from engine.geo.ground import REJECTED, Ground
+from engine.geo.hazards import overlay_of
+from engine.geo.joints import in_area
 from engine.geo.sites import Site
-from engine.geo.streets import Mode, Streets
-from engine.geo.topology import Positions, join_sites
 
-FAR_METRES, OUTSIDE_METRES, DUPLICATE_METRES = 150, 500, 10
+FAR_METRES, DUPLICATE_METRES = 150, 10
 Kind = Literal[
-    "swapped", "outside", "hazard", "no places", "open with no places", "far", "island", "duplicate", "no depth"
+    "swapped",
+    "outside",
+    "hazard",
+    "part in hazard",
+    "no places",
+    "open with no places",
+    "far",
+    "island",
+    "duplicate",
+    "no depth",
 ]
 # Among a site's attributes. Version 1 let a site with 0 places open, so plans saved then may count on it.
 OPENS_WITH_NO_PLACES = ("With 0 places", "may open, as saved in version 1")
@@ -37,62 +44,68 @@ class Finding:
         return self.kind in ("swapped", "outside", "hazard", "no places")
 
 
-def positions_of(sites: tuple[Site, ...]) -> Positions:
+def positions_of(sites: tuple[Site, ...]) -> tuple[tuple[float, float], ...]:
     return tuple((site.lon, site.lat) for site in sites)
 
 
-def refuges_of(sites: tuple[Site, ...]) -> tuple[int, ...]:
-    return tuple(index for index, site in enumerate(sites) if site.refuge)
-
-
-def closing(hazards: tuple[Hazard, ...]) -> tuple[Hazard, ...]:
-    return tuple(hazard for hazard in hazards if hazard.is_closed)
-
-
 @lru_cache(maxsize=8)
-def check_sites(
-    streets: Streets, mode: Mode, sites: tuple[Site, ...], hazards: tuple[Hazard, ...]
-) -> tuple[Finding, ...]:
+def check_sites(ground: Ground) -> tuple[Finding, ...]:
+    streets, sites, joints, places = ground.streets, ground.sites, ground.joints, ground.places
     if not sites:
         return ()
     points = np.array(positions_of(sites))
-    joints = join_sites(streets, positions_of(sites), closing(hazards), mode=mode, refuges=refuges_of(sites))
-    if entrances := find_entrances(streets, mode, sites, hazards):
-        joints = best_joints(streets, mode, joints, entrances)
     inside, inside_if_swapped = np.split(in_area(streets, np.concatenate([points, points[:, ::-1]])), 2)
-    in_hazard: dict[int, Hazard] = {}
-    tree = shapely.STRtree(shapely.points(points))
-    for hazard in hazards:
-        for site in tree.query(hazard.area.shape, predicate="intersects").tolist():
-            in_hazard.setdefault(site, hazard)
-    no_depth = {site: each.name for each in hazards if each.raster for site in sites_beyond(sites, each.raster.extent)}
+    rasters = [(each.name, each.raster) for each in ground.hazards if each.raster and not each.raster.beyond]
+    no_depth = {site: name for name, raster in rasters for site in sites_beyond(sites, raster.extent)}
     metres = streets.to_metres(np.clip(points, (-180, -90), (180, 90)))
     first_here = [min(near) for near in KDTree(metres).query_ball_point(metres, DUPLICATE_METRES)]
-    found = []
-    for site, gap in enumerate(joints.gap):
+    in_hazard, found = hazards_at(ground), []
+    for site, (gap, dry) in enumerate(zip(joints.gap, ground.dry_share, strict=True)):
         if inside_if_swapped[site] and not inside[site]:
             found.append(Finding(site, "swapped", "Latitude and longitude look swapped"))
         elif not inside[site]:
             found.append(Finding(site, "outside", f"Outside the area, {gap / 1000:,.1f} km from the nearest street"))
-        elif site in in_hazard and not sites[site].refuge:
-            found.append(Finding(site, "hazard", f"In a hazard: {in_hazard[site].name}"))
+        elif not dry and not sites[site].refuge:
+            found.append(Finding(site, "hazard", _why_in_hazard(ground, site, in_hazard.get(site))))
         elif sites[site].places == 0 and OPENS_WITH_NO_PLACES in sites[site].attributes:
             found.append(Finding(site, "open with no places", "It has 0 places, so it serves nobody if it opens"))
         elif sites[site].places == 0:
             found.append(Finding(site, "no places", "It has 0 places (which may only mean unknown)"))
+        elif dry < 1 and not sites[site].refuge:
+            keeps = (
+                f", so it keeps {places[site]:,.0f} of its {sites[site].places:,.0f} places"
+                if sites[site].places
+                else ""
+            )
+            found.append(Finding(site, "part in hazard", f"{1 - dry:.0%} of its grounds are in a hazard{keeps}"))
         elif gap > FAR_METRES:
             found.append(Finding(site, "far", f"Far from any street: {gap:,.0f} m"))
-        elif not on_main_component(streets, mode)[joints.street[site]]:
+        elif not on_main_component(streets, ground.mode)[joints.street[site]]:
             found.append(Finding(site, "island", "Its street does not join the main network"))
-        if site in no_depth and inside[site] and site not in in_hazard:
+        if site in no_depth and inside[site] and dry:
             found.append(Finding(site, "no depth", f"Beyond the raster “{no_depth[site]}”, so it may be flooded"))
         if first_here[site] != site:
             found.append(Finding(site, "duplicate", f"Duplicate: in the same place as {sites[first_here[site]].name}"))
     return tuple(found)
 
 
-def in_area(streets: Streets, points: Floats) -> Flags:
-    """Whether each (longitude, latitude) lies among the streets or close beside them."""
-    on_earth = np.asarray((np.abs(points) <= (180, 90)).all(axis=1))
-    metres = streets.to_metres(np.where(on_earth[:, None], points, 0))
-    return np.asarray(on_earth & shapely.dwithin(streets.flat_hull, shapely.points(metres), OUTSIDE_METRES))
+def hazards_at(ground: Ground) -> dict[int, str]:
+    """By site, the name of the first hazard that it stands in."""
+    numbers = np.flatnonzero(ground.dry_share == 0)
+    degrees = np.reshape([(ground.sites[at].lon, ground.sites[at].lat) for at in numbers], (-1, 2))
+    points = shapely.points(ground.streets.to_metres(degrees.clip((-180, -90), (180, 90))))
+    return {
+        site: hazard.name
+        for hazard in reversed(ground.hazards)
+        for site in numbers[
+            overlay_of(ground.streets, (hazard,)).without_small_holes.contains(points, outline=True)
+        ].tolist()
+    }
+
+
+def _why_in_hazard(ground: Ground, site: int, hazard: str | None) -> str:
+    if hazard is not None:
+        return f"In a hazard: {hazard}"
+    if ground.kind[ground.joints.stretch[site]] == REJECTED:
+        return "On a dry patch in a hazard that is no safe ground"
+    return "A hazard lies between it and every dry street"

@@ -6,9 +6,13 @@ from scipy.spatial import KDTree
 from engine import limits
 from engine.arrays import Floats, sum_by
 from engine.geo.components import on_main_component
-from engine.geo.site_names import made_up_names
+from engine.geo.ground import ISLAND, Ground
+from engine.geo.linear_referencing import points_along
+from engine.geo.site_names import MADE_UP, made_up_names
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets
+
+ISLAND_METRES_A_SITE = 1000.0
 
 
 def default_count(streets: Streets) -> int:
@@ -35,4 +39,23 @@ def generate_sites(streets: Streets, mode: Mode, demand: Floats, count: int) -> 
     return [
         Site(name=name, lat=lat, lon=lon, generated=True)
         for name, (lon, lat) in zip(made_up_names(streets, chosen), places, strict=True)
+    ]
+
+
+def sites_for_islands(ground: Ground) -> list[Site]:
+    """Made-up sites for the safe ground that has none, spread along its streets."""
+    stretches, streets = ground.stretches, ground.streets
+    metres = streets.length[stretches.street] * (stretches.end - stretches.start)
+    usable = (ground.kind == ISLAND) & streets.inhabited[stretches.street] & ~stretches.bridge
+    chosen: list[int] = []
+    for part in np.unique(stretches.part[usable]):
+        own = np.flatnonzero(usable & (stretches.part == part))
+        along, count = np.cumsum(metres[own]), max(1, round(metres[own].sum() / ISLAND_METRES_A_SITE))
+        chosen += np.unique(own[np.searchsorted(along, (np.arange(count) + 0.5) / count * along[-1])]).tolist()
+    street = stretches.street[chosen]
+    places = points_along(streets, street, (stretches.start + stretches.end)[chosen] / 2).round(7).tolist()
+    names = made_up_names(streets, street) if chosen else []
+    return [
+        Site(name=name.replace(MADE_UP, f", on dry ground{MADE_UP}"), lat=lat, lon=lon, generated=True)
+        for name, (lon, lat) in zip(names, places, strict=True)
     ]

@@ -39,7 +39,7 @@ class Site(SiteValues):
     generated: bool = False
     added: bool = False  # placed by hand, so it plays no part in the scale of scores
     refuge: bool = False  # a tall building or a mound: it may open inside a hazard, and counts as safety
-    grounds: Area | None = None  # a park or a campus: people enter it from any street along its edge
+    grounds: Area | None = None  # its outline. A park or a campus is entered from any street along its edge
     attributes: tuple[tuple[str, str], ...] = ()  # its file's other columns, as (header, cell)
     file: str = ""
     columns: tuple[tuple[str, str], ...] = ()  # (field, header) for each value that the file has a column for

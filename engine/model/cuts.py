@@ -32,7 +32,7 @@ def cut_edges(u: Ints, v: Ints, nodes: int, edge: Ints, share: Floats) -> Cuts:
     every, count = np.arange(len(u)), len(edge)
     edge, share = np.concatenate([edge, every, every]), np.concatenate([share, np.zeros(len(u)), np.ones(len(u))])
     order = np.lexsort((share, edge))
-    new = np.append(True, (np.diff(edge[order]) != 0) | (np.diff(share[order]) != 0))
+    new = (np.diff(edge[order], prepend=-1) != 0) | (np.diff(share[order], prepend=-1) != 0)
     point = np.empty(len(order), np.int64)
     point[order] = np.cumsum(new) - 1
     edge, share = edge[order[new]], share[order[new]]

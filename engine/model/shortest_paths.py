@@ -1,7 +1,7 @@
 """The street graph, and Dijkstra's search on it."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from engine.arrays import Flags, Floats, Ints
 from engine.jit import kernel
 
 Index = NDArray[np.uint32]
+_EDGE_ARRAYS = ("u", "v", "length", "reverse_length", "oneway")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,10 @@ class Graph:
     def is_symmetric(self) -> bool:
         """Whether every trip is as long as the way back."""
         return not self.oneway.any() and np.array_equal(self.length, self.reverse_length)
+
+    def only(self, edges: Ints | Flags) -> "Graph":
+        """The same nodes, with only these edges."""
+        return replace(self, **{name: getattr(self, name)[edges] for name in _EDGE_ARRAYS})
 
     def reversed_arcs(self) -> tuple[Ints, Ints, Floats]:
         """Tails, heads and lengths, reversed so that one search from a site gives every node's distance to it."""

@@ -11,12 +11,14 @@ import numpy as np
 
 from engine.analysis.event.settings import RefugeQuestion
 from engine.geo.elevation import Elevation
+from engine.geo.entrances import is_park
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
 from engine.model.settings import MOST_SERVED, Settings
 from engine.output import formatting, priority, weighing
 from engine.output.event.refuge_plan import RefugePlan
+from engine.output.event.too_late import setting_off
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
 from engine.output.situation import KILOMETRES_PER_HOUR
@@ -27,6 +29,7 @@ from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
 from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs
+from engine.scenario.remarks import ground_in_words
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
 
@@ -47,7 +50,7 @@ _BLANK_RULES = {
     "max_servers": _SIZE_RULE,
 }
 _STREET_RULES = {
-    "open": "",
+    "through": " (routes pass through)",
     "closed": " (streets closed)",
     "leave first": " (people leave it first, by the quickest way)",
 }
@@ -115,9 +118,8 @@ def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[As
             "assignment": settings.rules.assignment == now.rules.assignment,
         }
         unstated = frozenset(part for part in scenario.unstated if same[part])
-        then = replace(
-            then, unstated=unstated, event=scenario.event.replace(refuge_question=None), districts=scenario.districts
-        )
+        event = scenario.event.at(geo.inputs.timing) if geo.inputs.timing else scenario.event
+        then = replace(then, unstated=unstated, event=event.replace(refuge_question=None), districts=scenario.districts)
     entries = list(_bare(solved) if geo.schematic else of_scenario(then))
     # No one kind fits, since the rules include any default assignment and the sites that hazards rule out.
     entries.append(Assumption("Rules", _sentence(formatting.rules(Problem(geo.instance, settings), units)), kind=None))
@@ -228,9 +230,18 @@ def _town(scenario: ScenarioData) -> Iterator[Assumption]:
     yield Assumption("Streets", size, "read", streets.credit or "the street file", "streets")
     if inputs.elevation and inputs.sloping:
         yield from _hills(streets, inputs.elevation)
-    if hazards := [f"{each.name}{_STREET_RULES[each.street_rule]}" for each in inputs.hazards]:
+    if hazards := [f"{each.name}{_STREET_RULES[each.rule]}" for each in inputs.hazards]:
         value = f"{listed(hazards)}. No site opens inside, unless it is a refuge."
         yield Assumption("Hazards", value, keyword="hazards")
+        yield _safe_ground(scenario)
+
+
+def _safe_ground(scenario: ScenarioData) -> Assumption:
+    rule = scenario.inputs.safe_ground
+    value = f"A dry part of the streets is safe if it holds a listed site, or has {rule.length:,.0f} m of street."
+    marks = f"The planner has overruled that for {counted(len(rule.marks), 'part')}." if rule.marks else None
+    value = " ".join(filter(None, [value, marks, ground_in_words(scenario)]))
+    return _field("Safe ground", value, rule, "length", "safe_length")
 
 
 def _hills(streets: Streets, elevation: Elevation) -> Iterator[Assumption]:
@@ -252,7 +263,9 @@ def _depths(scenario: ScenarioData) -> Iterator[Assumption]:
         value = f"“{hazard.name}” is {readings.cells_in_words(raster)}."
         yield Assumption(f"Depths{suffix}", value, raster.unit_source, basis, "depth_unit")
         if unknown := readings.unknown_depths(scenario, hazard):
-            yield Assumption(f"Unknown depth{suffix}", unknown, "assumed", "nothing else is known there", "hazards")
+            yield Assumption(f"Unknown depth{suffix}", unknown, "assumed", "nothing else is known there", "beyond")
+        elif raster.beyond:
+            yield Assumption(f"Beyond the raster{suffix}", _sentence(raster.beyond), keyword="beyond")
 
 
 def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
@@ -269,7 +282,7 @@ def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
     else:
         files = listed(sorted({site.file for site in sites} - {""})) if any(site.file for site in sites) else ""
         yield Assumption("Candidate sites", value, "read" if files else "stated", files, "sites")
-    if parks := [site.name for site in sites if site.grounds]:
+    if parks := [site.name for site in sites if is_park(site)]:
         value = f"People enter from any street along the edge of {list_names(parks)}."
         yield Assumption("Entrances", value, "assumed", "grounds of a hectare or more have no fence", "sites")
     usable = usable or list(sites)
@@ -351,7 +364,7 @@ def _served_first(scenario: ScenarioData) -> Iterator[Assumption]:
 
 def _in_danger(scenario: ScenarioData) -> Assumption:
     demand = scenario.inputs.demand
-    if demand.unit == "share":
+    if demand.population:
         return Assumption("People", "Every resident of the hazards, whether or not they need a shelter.", kind=None)
     people = next(_people(scenario))
     return replace(people, value=f"{people.value} Those who start in the hazards count.")
@@ -360,11 +373,11 @@ def _in_danger(scenario: ScenarioData) -> Assumption:
 def _escape(scenario: ScenarioData) -> Iterator[Assumption]:
     event, timing = scenario.event, scenario.event.timing(scenario.speed)
     entries = {
-        "start": ("Setting off", f"People set off at minute {timing.start:g} after the warning."),
+        "start": ("Setting off", f"People set off {setting_off(timing)} after the warning."),
         "arrival": ("Arrival", f"The hazards arrive at minute {timing.arrival:g}, everywhere at once."),
     }
     for keyword, (name, value) in entries.items():
-        is_stated = getattr(event, keyword) is not None
+        is_stated = getattr(event, keyword) is not None or (keyword == "start" and event.surge is not None)
         yield Assumption(name, value, "stated" if is_stated else "assumed", "" if is_stated else _DEFAULT, keyword)
     if timing.climb:
         yield Assumption("Climb", f"It takes {duration(timing.climb)} to get high enough in a refuge.")
@@ -380,7 +393,7 @@ def _refuges(scenario: ScenarioData, question: RefugeQuestion) -> Iterator[Assum
     else:
         yield Assumption("Places", "Each refuge has its own, or no limit.", kind=None)
     if question.build:
-        value = "A refuge could be built at any junction in the hazards. Land, ground and water depth are not checked."
+        value = "A refuge could be built along any street in the hazards, but not on a bridge. The plot is not checked."
         yield Assumption("Locations", value, kind=None)
 
 

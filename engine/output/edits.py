@@ -26,6 +26,8 @@ _WORDS = {
     "max_servers": "the most servers at every site",
     "places": "the places at every site",
     "hazards": "the hazards",
+    "safe_ground": "the safe ground",
+    "timing": "the times of the escape",
     "serve_first": "who is served first",
     "elevation": "the heights",
 }

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from engine.arrays import dot, nearest_whole
-from engine.geo.priority import Priority, parts_inside
+from engine.geo.priority import Priority
 from engine.model.problem import list_names
 from engine.output.formatting import percent
 from engine.output.head_counts import NOBODY, counts_whole, town_count
@@ -25,8 +25,7 @@ def in_hazards(solved: SolvedPlan) -> tuple[float, float]:
     geo, outcome, zones = solved.geo, solved.outcome, solved.outcome.catchments
     if _all_start_inside(solved):
         return solved.metrics.arrivals, solved.metrics.served
-    parts = parts_inside(geo.streets, geo.topology, tuple(hazard.area for hazard in geo.inputs.hazards))
-    people = zones.demand * parts.share_of(zones.edge, zones.start, zones.end)
+    people = np.where(geo.topology.in_hazard[zones.edge], zones.demand, 0)
     admitted = np.divide(
         outcome.served, outcome.arrivals, out=np.zeros(len(outcome.served)), where=outcome.arrivals > 0
     )

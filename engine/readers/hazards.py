@@ -42,7 +42,6 @@ def read_hazard(
     data: Rasters,
     streets: Streets,
     *,
-    closes_streets: bool = False,
     crs: str | None = None,
     encoding: str | None = None,
     where: Where | None = None,
@@ -86,7 +85,7 @@ def read_hazard(
             shapes, raster = chosen.shapes, None
         hazard = None
         if area := _area(shapes, streets):
-            hazard = Hazard(name=bare_name(name)[:1000], area=area, closes_streets=closes_streets, raster=raster)
+            hazard = Hazard(name=bare_name(name)[:1000], area=area, closes_bridges=False, raster=raster)
             share = share_of_streets(streets, hazard)
             if features:
                 check_choice(chosen.table, where or {}, share, found)

@@ -12,7 +12,7 @@ from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.entrances import grounds_of
-from engine.geo.site_check import in_area
+from engine.geo.joints import in_area
 from engine.geo.sites import Site, for_blanks
 from engine.geo.streets import Streets
 from engine.readers.choices import Meanings, Where, tally

@@ -10,24 +10,23 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from engine import files
-from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, EventSettings
+from engine.analysis.event.settings import EventSettings
 from engine.errors import InputError
 from engine.geo.districts import Districts
-from engine.geo.site_check import OPENS_WITH_NO_PLACES
 from engine.geo.streets import Mode, Streets
 from engine.model.plan import Plan
 from engine.model.settings import Settings
+from engine.scenario import migrations
 from engine.scenario.derived import completed
 from engine.scenario.display import DEFAULT_SPEEDS, Display, Speed
 from engine.scenario.inputs import Inputs
 from engine.scenario.origin import Origin
-from engine.scenario.scenario import NamedPlan, QuestionPart, ScenarioData, TripUnit
+from engine.scenario.scenario import PLAN_GROUPS, NamedPlan, QuestionPart, ScenarioData, TripUnit
 from engine.solvers.parameters import Algorithm
 from engine.validation import Positive, Value, check_format
 
-FORMAT, VERSION = "edgesite-scenario", 3
+FORMAT, VERSION = "edgesite-scenario", 4
 ARRAYS = {"u": "<i8", "v": "<i8", "length": "<f8", "oneway": "u1", "motorway": "u1", "points": "<f8", "offsets": "<i8"}
-GROUPS = ("kept", "sweep", "ladder", "by_share", "by_trip", "presets")
 # Stored under the same names as they have in a scenario.
 FIELDS = ("name", "settings", "algorithm", "seed", "bands", "display", "event", "districts", "unstated", "trip_unit")
 STREETS, OTHER_STREETS = "streets", "other-streets"
@@ -91,7 +90,7 @@ def scenario_bytes(scenario: ScenarioData) -> bytes:
         setup = setups.setdefault(named.inputs, len(setups))
         return _StoredPlan(name=named.name, setup=setup, plan=named.plan, speed=named.speed, origin=named.origin)
 
-    plans = {group: [store(named) for named in getattr(scenario, group)] for group in GROUPS}
+    plans = {group: [store(named) for named in getattr(scenario, group)] for group in PLAN_GROUPS}
     contents = _Contents(
         current=store(scenario.current) if scenario.current else None,
         draft=store(scenario.draft) if scenario.draft else None,
@@ -109,7 +108,9 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
     """Errors leave the file's name to `files.naming`."""
     with files.open_zip(data) as archive:
         text = _member(archive, "scenario.json")
-        check_format(files.parse_json(text), FORMAT, VERSION)
+        check_format(document := files.parse_json(text), FORMAT, VERSION)
+        if document["version"] <= 3:
+            text = json.dumps(migrations.with_route_rules(document)).encode()
         names = [name for name in archive.namelist() if name.startswith("areas/")]
         large_areas = {name: archive.read(name).decode("ascii", "replace") for name in names}
         contents = _Contents.model_validate_json(text, context=large_areas)
@@ -121,10 +122,10 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
             raise InputError("elevation: it is for other streets than the file's.")
     setups = contents.setups
     if contents.version == 1:
-        setups = list(map(_from_version_1, setups))
+        setups = list(map(migrations.from_version_1, setups))
     if contents.version <= 2:
-        contents = contents.replace(event=_event_from_version_2(contents.event))
-        setups = [_from_version_2(streets, inputs) for inputs in setups]
+        contents = contents.replace(event=migrations.event_from_version_2(contents.event))
+        setups = [migrations.from_version_2(streets, inputs) for inputs in setups]
         contents = contents.replace(display=contents.display.replace(speed_mode=setups[0].mode))
     setups = [completed(streets, inputs) for inputs in setups]
 
@@ -137,7 +138,7 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
         return NamedPlan(stored.name, inputs, stored.plan, pace, stored.origin)
 
     fields = {name: getattr(contents, name) for name in FIELDS} | {"unstated": frozenset(contents.unstated)}
-    fields |= {group: tuple(map(restore, getattr(contents, group))) for group in GROUPS}
+    fields |= {group: tuple(map(restore, getattr(contents, group))) for group in PLAN_GROUPS}
     scenario = ScenarioData(
         streets=streets,
         inputs=setups[0],
@@ -146,37 +147,7 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
         refuge_plan=restore(contents.refuge_plan) if contents.refuge_plan else None,
         **fields,
     )
-    # These versions had another default question. A plan on show keeps it until the first change, so as not to be lost.
-    is_earlier = contents.version <= 3 and not contents.settings.serve_most
-    return scenario.with_default_question() if is_earlier and not scenario.current else scenario
-
-
-def _from_version_2(streets: Streets, inputs: Inputs) -> Inputs:
-    """A downtown centre and a limit on the time at a site that equal their defaults go on following other values.
-
-    Loading a population cleared the one, and a slow service raised the other. No figure changes.
-    """
-    loose = inputs.replace(demand=inputs.demand.without("centres"), service=inputs.service.without("max_wait"))
-    default = completed(streets, loose)
-    return inputs.replace(
-        demand=default.demand if default.demand.centres == inputs.demand.centres else inputs.demand,
-        service=default.service if default.service.max_wait == inputs.service.max_wait else inputs.service,
-    )
-
-
-def _event_from_version_2(event: EventSettings) -> EventSettings:
-    """These versions stored the default times too. Read as not stated, they give the same escape."""
-    defaults = {"start": DEFAULT_START, "arrival": DEFAULT_ARRIVAL}
-    return event.replace(**{name: None for name, default in defaults.items() if getattr(event, name) == default})
-
-
-def _from_version_1(inputs: Inputs) -> Inputs:
-    """Its sites with 0 places stay free to open, so that the instance is the one that its plans were made for."""
-    sites = tuple(
-        site.replace(attributes=(OPENS_WITH_NO_PLACES,)) if site.places == 0 and site.status != "excluded" else site
-        for site in inputs.sites
-    )
-    return inputs if sites == inputs.sites else inputs.replace(sites=sites)
+    return migrations.from_version_3(scenario) if contents.version <= 3 else scenario
 
 
 def _add(archive: bytes, members: dict[str, bytes]) -> bytes:

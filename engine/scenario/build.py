@@ -5,7 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from engine.analysis.plan_routes import PlanRoutes
 from engine.errors import InputError
+from engine.geo.ground import DRY
+from engine.geo.network import Network
+from engine.geo.plan_network import PlanNetwork
 from engine.geo.priority import first_parts
 from engine.geo.site_check import check_sites
 from engine.geo.sites import Site
@@ -13,21 +17,26 @@ from engine.geo.streets import Streets
 from engine.geo.topology import Topology
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance, check_size
+from engine.model.outcome import Outcome
 from engine.model.problem import largest_values
-from engine.scenario.inputs import Inputs, ServiceInputs, StoredScale
-from engine.scenario.network import barred_sites, edge_demand, route_network
+from engine.scenario.inputs import Inputs, ServiceInputs, StoredScale, ground_of
+from engine.scenario.network import network_of_plan
 from engine.scenario.refuge_instance import refuge_instance
 
 
 @dataclass(frozen=True, eq=False)
 class GeoInstance:
-    """The instance's edges are those of `topology`. A `schematic` one is a bare instance's drawing, not a place."""
+    """The instance's edges are those of `network`. A `schematic` one is a bare instance's drawing, not a place."""
 
     streets: Streets
     inputs: Inputs
-    topology: Topology
+    network: PlanNetwork
     instance: Instance
     schematic: bool = False
+
+    @property
+    def topology(self) -> Topology:
+        return self.network.network.topology
 
     @cached_property
     def always_cut_off(self) -> float:
@@ -41,7 +50,8 @@ class GeoInstance:
 def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     """The instance, in metres (level metres on hills) and hours, with the divisors of its score."""
     if inputs.refuges:
-        return GeoInstance(streets, inputs, *refuge_instance(streets, inputs, inputs.refuges))
+        late, instance = refuge_instance(streets, inputs, inputs.refuges)
+        return GeoInstance(streets, inputs, PlanNetwork(late.network, late.network.graph), instance)
     geo = _unscaled(streets, inputs)
     scale, total = inputs.scale or derive_scale(streets, inputs), float(geo.instance.demand.sum())
     cut_off_trip = scale.cut_off_trip
@@ -51,9 +61,9 @@ def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     return replace(geo, instance=replace(geo.instance, scale=divisors, cut_off_trip=cut_off_trip))
 
 
-def always_cut_off(streets: Streets, inputs: Inputs) -> float:
-    """The figure of `GeoInstance`, for a what-if that is not to be solved and so needs no divisors."""
-    return _unscaled(streets, inputs).always_cut_off
+@lru_cache(maxsize=2)
+def plan_routes(geo: GeoInstance, outcome: Outcome) -> PlanRoutes:
+    return PlanRoutes.of(geo.network, outcome)
 
 
 def derive_scale(streets: Streets, inputs: Inputs) -> StoredScale:
@@ -63,7 +73,7 @@ def derive_scale(streets: Streets, inputs: Inputs) -> StoredScale:
 
 def _as_listed(streets: Streets, inputs: Inputs) -> Inputs:
     """Only the sites that set the scale. One that is outside the town, or added by hand, must not move any score."""
-    findings = check_sites(streets, inputs.mode, inputs.sites, inputs.hazards)
+    findings = check_sites(ground_of(streets, inputs))
     astray = {found.site for found in findings if found.kind in ("swapped", "outside")}
     sites = tuple(site for index, site in enumerate(inputs.sites) if not site.added and index not in astray)
     return inputs.model_copy(update={"sites": sites}) if sites else inputs
@@ -75,30 +85,30 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
     if not sites:
         raise InputError("There are no candidate sites yet. Add some, or generate them.")
     check_size(streets.node_count, len(streets), len(sites))
-    network = route_network(streets, inputs, cut_at_hazards=inputs.demand.from_hazard)
-    topology, graph, barred = network.topology, network.graph, barred_sites(streets, inputs)
+    (found, demand), ground = network_of_plan(streets, inputs), ground_of(streets, inputs)
+    topology, graph = found.network.topology, found.network.graph
+    barred = {finding.site for finding in check_sites(ground) if finding.excludes}
     x, y = streets.to_metres(topology.nodes).round(2).T
-    # Where everyone comes from the hazards, marking them would set nobody apart.
-    marked_hazards = () if inputs.demand.from_hazard or inputs.refuges else inputs.hazards
     instance = Instance(
         x=x,
         y=y,
-        u=topology.u,
-        v=topology.v,
+        u=graph.u,
+        v=graph.v,
         length=graph.length,
-        reverse_length=graph.reverse_length if network.sloping else None,
-        demand=edge_demand(streets, inputs, topology),
+        reverse_length=graph.reverse_length if found.network.sloping else None,
+        demand=demand,
         oneway=graph.oneway,
-        site_node=topology.site_node,
+        site_node=graph.sites,
         site_cost=np.array([site.cost for site in sites], float),
         max_servers=np.array([site.max_servers for site in sites], np.int64),
-        max_served=np.array([np.inf if site.places is None else site.places / inputs.demand.hours for site in sites]),
+        max_served=ground.places / inputs.demand.hours,
         site_names=tuple(site.name for site in sites),
         status=tuple("excluded" if index in barred else site.status for index, site in enumerate(sites)),
         service=inputs.service.plain,
-        serve_first=first_parts(streets, topology, inputs.serve_first, marked_hazards) or None,
+        # Where everyone comes from the hazards, marking them would set nobody apart.
+        serve_first=first_parts(streets, topology, inputs.serve_first, hazards=not inputs.demand.from_hazard) or None,
     )
-    return GeoInstance(streets, inputs, topology, instance)
+    return GeoInstance(streets, inputs, found, instance)
 
 
 def schematic_instance(instance: Instance) -> GeoInstance:
@@ -117,8 +127,7 @@ def schematic_instance(instance: Instance) -> GeoInstance:
         Site(name=name[:1000], lon=lon, lat=lat, cost=float(cost), max_servers=int(servers), status=status)
         for name, (lon, lat), cost, servers, status in zip(*columns, strict=True)
     )
-    topology = Topology(
-        nodes, instance.u, instance.v, np.arange(count), np.zeros(count), np.ones(count), no, instance.site_node
-    )
+    topology = Topology(nodes, np.arange(count), np.zeros(count), np.ones(count), np.full(count, DRY), no)
+    network = Network(streets, topology, instance.graph, sloping=instance.reverse_length is not None)
     inputs = Inputs(sites=sites, service=ServiceInputs(**dict(instance.service)))
-    return GeoInstance(streets, inputs, topology, instance, schematic=True)
+    return GeoInstance(streets, inputs, PlanNetwork(network, instance.graph), instance, schematic=True)

@@ -5,12 +5,12 @@ from typing import Any
 
 from engine import limits
 from engine.geo.demand import Demand, Population, first_centre, street_demand
-from engine.geo.site_generator import generate_sites
+from engine.geo.site_generator import generate_sites, sites_for_islands
 from engine.geo.sites import DEFAULT_VALUES, Site, for_blanks, median_values
 from engine.geo.streets import Mode, Streets
 from engine.model.instance import Service
 from engine.model.queues import room_by_servers
-from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs, ServiceInputs
+from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs, ServiceInputs, ground_of
 
 # About what a town of ordinary density gives when a tenth of its people arrive over twelve hours.
 DEFAULT_ARRIVALS_PER_KM = 2.5
@@ -35,8 +35,17 @@ def servers_to_serve(rate: float, service: Service) -> int:
     return int(room.searchsorted(min(rate, room[-1])))
 
 
+def generated_sites(streets: Streets, inputs: Inputs) -> tuple[Site, ...]:
+    """The `generated_count` made-up sites, and more on any island that the hazards leave without one."""
+    assert inputs.generated_count
+    sites = _spread_sites(streets, inputs.mode, inputs.demand.residents, inputs.generated_count)
+    if not inputs.hazards:
+        return sites
+    return (*sites, *sites_for_islands(ground_of(streets, inputs.replace(sites=sites))))
+
+
 @lru_cache(maxsize=4)
-def generated_sites(streets: Streets, mode: Mode, residents: Population | None, count: int) -> tuple[Site, ...]:
+def _spread_sites(streets: Streets, mode: Mode, residents: Population | None, count: int) -> tuple[Site, ...]:
     """Made-up sites, spread as people live. They ignore the planner's demand settings, so that they stay in place."""
     demand = _demand(streets, Demand(basis="population" if residents else "length", population=residents))
     return tuple(generate_sites(streets, mode, street_demand(streets, demand), count))

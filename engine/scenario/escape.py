@@ -1,19 +1,27 @@
 """The escape from a scenario's hazards."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
-from engine.analysis.event.escape import Escape, find_escape, routes_to_safety
+import numpy as np
+
+from engine.analysis.event.escape import Escape, find_escape
+from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.event import check_fits
-from engine.analysis.event.routes import HazardStreets, Routes
 from engine.analysis.event.settings import EscapeTiming
+from engine.analysis.plan_routes import Walks
 from engine.errors import InputError
-from engine.geo.site_check import refuges_of
+from engine.geo.ground import REJECTED
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
-from engine.scenario.inputs import Inputs
-from engine.scenario.network import barred_sites, required_refuges, streets_in_hazards
+from engine.geo.ways_to_safety import WaysToSafety
+from engine.model.outcome import Outcome, find_outcome
+from engine.model.settings import Rules
+from engine.model.zones import outcome_of
+from engine.scenario.build import GeoInstance, plan_routes
+from engine.scenario.inputs import Inputs, ground_of
+from engine.scenario.network import people_at_risk, ways_of
 from engine.scenario.scenario import ScenarioData
 
 NO_HAZARD = "There is no hazard to escape from. Add one on the Hazards page, or with `new --hazards`."
@@ -21,67 +29,100 @@ NO_HAZARD = "There is no hazard to escape from. Add one on the Hazards page, or 
 
 @dataclass(frozen=True, eq=False)
 class Evacuation:
-    """A town, the sites that are open in it, and when its hazards arrive."""
+    """A town, the sites that are open in it, and when its hazards arrive.
+
+    `planned` are a plan's routes through the hazards, unless those are the ways to safety.
+    """
 
     streets: Streets
     inputs: Inputs
     open_sites: tuple[int, ...]
     timing: EscapeTiming
+    planned: Walks | None = field(default=None, repr=False)
 
     @cached_property
     def refuges(self) -> dict[int, Site]:
-        """Those that may open, and any that a plan opens regardless."""
-        sites, opened = self.inputs.sites, set(self.open_sites)
-        excluded = barred_sites(self.streets, self.inputs)
-        excluded |= {at for at, site in enumerate(sites) if site.status == "excluded"}
-        return {at: sites[at] for at in refuges_of(sites) if at in opened or at not in excluded}
+        """The sites that are marked as refuges and may open."""
+        usable = np.flatnonzero(ground_of(self.streets, self.inputs).may_open).tolist()
+        return {at: site for at in usable if (site := self.inputs.sites[at]).refuge}
 
     @property
     def open_refuges(self) -> list[int]:
         return [site for site in self.open_sites if site in self.refuges]
 
     @property
-    def area(self) -> HazardStreets:
-        return streets_in_hazards(self.streets, self.inputs.replace(refuges=None))
+    def ways(self) -> WaysToSafety:
+        return ways_of(self.streets, self.inputs.replace(refuges=None))
 
     @cached_property
-    def routes(self) -> Routes:
-        return routes_to_safety(self.area, self.open_refuges, self.timing)
+    def count(self) -> EscapeCount:
+        """It knows only the open refuges."""
+        return self.count_with(self.open_refuges, self.timing)
+
+    def count_with(self, refuges: Sequence[int], timing: EscapeTiming) -> EscapeCount:
+        inputs = self.inputs
+        places = {site: inputs.refuge_places(site) for site in refuges if site in self.ways.refuges}
+        return EscapeCount(
+            self.ways, people_at_risk(self.streets, inputs.replace(refuges=None)), timing, places, self.planned
+        )
 
     @cached_property
     def escape(self) -> Escape:
-        return find_escape(self.area, self.timing, self.refuges, self.open_refuges)
+        count, slow = (self.count_with(list(self.refuges), each) for each in (self.timing, self.timing.at_slow_speed()))
+        listed = {at: (site.name, self.inputs.refuge_places(at)) for at, site in self.refuges.items()}
+        return find_escape(count, slow, listed, self.open_refuges)
 
 
-cached_evacuation = lru_cache(maxsize=8)(Evacuation)
+@lru_cache(maxsize=8)
+def evacuation_under(geo: GeoInstance, outcome: Outcome, timing: EscapeTiming) -> Evacuation:
+    """With the plan's sites open, and its people on its routes."""
+    opened = tuple(np.flatnonzero(outcome.servers).tolist())
+    return Evacuation(geo.streets, geo.inputs, opened, timing, planned_walks(geo, outcome))
+
+
+@lru_cache(maxsize=4)
+def planned_walks(geo: GeoInstance, outcome: Outcome) -> Walks | None:
+    """A plan's routes through the hazards, unless they are the ways to safety."""
+    if geo.inputs.refuges or not geo.inputs.hazards or not _routes_may_be_slower(geo.streets, geo.inputs):
+        return None
+    return plan_routes(geo, outcome).through(geo.topology.in_hazard, geo.inputs.demand.hours)
+
+
+def timing_of(scenario: ScenarioData, *, speed: float | None = None, **times: float | None) -> EscapeTiming:
+    """`times` are fields of `EscapeTiming`, and what is None is the scenario's own. A `start` replaces its surge."""
+    if not scenario.inputs.hazards:
+        raise InputError(NO_HAZARD)
+    given = {name: value for name, value in times.items() if value is not None}
+    event = scenario.event.replace(surge=None) if "start" in given else scenario.event
+    return event.timing(scenario.speed if speed is None else speed).replace(**given)
 
 
 def evacuation_of(
-    scenario: ScenarioData,
-    servers: Sequence[int] | None = None,
-    *,
-    speed: float | None = None,
-    slow_speed: float | None = None,
-    start: float | None = None,
-    arrival: float | None = None,
-    climb: float | None = None,
+    scenario: ScenarioData, servers: Sequence[int] | None = None, rules: Rules | None = None, **times: float | None
 ) -> Evacuation:
-    """What is not given is the scenario's own. With no plan, and none up to date in it, the required sites are open."""
-    if not scenario.inputs.hazards:
-        raise InputError(NO_HAZARD)
-    given = {"slow_speed": slow_speed, "start": start, "arrival": arrival, "climb": climb}
-    timing = scenario.event.timing(scenario.speed if speed is None else speed)
-    timing = timing.replace(**{name: value for name, value in given.items() if value is not None})
-    if servers is None and scenario.current and scenario.is_answered_by(scenario.current):
-        servers = scenario.current.plan.servers
-    if servers is None:
-        servers = required_servers(scenario)
-    check_fits(servers, len(scenario.inputs.sites))
-    opened = tuple(site for site, count in enumerate(servers) if count)
-    return cached_evacuation(scenario.streets, scenario.inputs, opened, timing)
+    """Under the plan with these servers and rules, or the scenario's if it is up to date.
+
+    With no plan the required sites are open, and everyone takes the quickest way out. `times` are as for `timing_of`.
+    """
+    timing = timing_of(scenario, **times)
+    streets, inputs, current = scenario.streets, scenario.inputs, scenario.current
+    if servers is None and current and scenario.is_answered_by(current):
+        if _routes_may_be_slower(streets, inputs):
+            return evacuation_under(scenario.geo, outcome_of(scenario.geo.instance, current.plan), timing)
+        servers = current.plan.servers
+    check_fits(opened := required_servers(scenario) if servers is None else servers, len(inputs.sites))
+    if rules and _routes_may_be_slower(streets, inputs):
+        return evacuation_under(scenario.geo, find_outcome(scenario.geo.instance, np.array(opened), rules), timing)
+    return Evacuation(streets, inputs, tuple(np.flatnonzero(opened).tolist()), timing)
 
 
 def required_servers(scenario: ScenarioData) -> list[int]:
-    """One at each refuge that every plan opens."""
-    required = {*required_refuges(scenario.streets, scenario.inputs), *scenario.settings.rules.required}
-    return [int(site in required) for site in range(len(scenario.inputs.sites))]
+    """One at each site that every plan opens."""
+    required = scenario.settings.rules.required
+    return [int(site.status == "required" or at in required) for at, site in enumerate(scenario.inputs.sites)]
+
+
+def _routes_may_be_slower(streets: Streets, inputs: Inputs) -> bool:
+    """Than the ways to safety, which the routes of a plan follow only in hazards that are left first."""
+    ground = ground_of(streets, inputs)
+    return bool(((ground.kind >= REJECTED) & ~ground.leave_first).any())

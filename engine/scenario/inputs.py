@@ -1,17 +1,19 @@
 """Everything about a town, its streets apart, that decides the instance."""
 
+import math
 from typing import Annotated, Self
 
 from pydantic import Field
 
 from engine import limits
-from engine.analysis.event.settings import RefugeSetup
+from engine.analysis.event.settings import EscapeTiming, RefugeSetup
 from engine.geo.demand import Demand
 from engine.geo.elevation import Elevation
+from engine.geo.ground import Ground, SafeGround, find_ground
 from engine.geo.hazards import Hazard
 from engine.geo.priority import NOBODY, Priority
 from engine.geo.sites import Site, SiteValues
-from engine.geo.streets import Mode
+from engine.geo.streets import Mode, Streets
 from engine.model.instance import Service
 from engine.validation import Amount, PartlyStated, Positive, Value
 
@@ -47,7 +49,7 @@ class Inputs(Value):
     """Fields that the planner has not stated are marked so, and `derived.completed` gives them their values.
 
     `every_site` holds for each site that states no value of its own. `generated_count` is set for as long as the list
-    is the generator's, unedited.
+    is the generator's, unedited. `timing` is the scenario's, and is here only while it can change a route.
     """
 
     mode: Mode = "walk"
@@ -56,6 +58,8 @@ class Inputs(Value):
     every_site: SiteValues = SiteValues()
     generated_count: Annotated[int, Field(ge=1, le=limits.CANDIDATES)] | None = None
     hazards: tuple[Hazard, ...] = ()
+    safe_ground: SafeGround = SafeGround()
+    timing: EscapeTiming | None = None
     elevation: Elevation | None = None
     serve_first: Priority = NOBODY
     service: ServiceInputs = ServiceInputs()
@@ -68,7 +72,16 @@ class Inputs(Value):
             return self
         return self.replace(sites=self.sites[: len(self.sites) - self.refuges.built], refuges=None)
 
+    def refuge_places(self, site: int) -> float:
+        """Infinite for no limit. A refuge plan may state the places of all that it chooses."""
+        asked = self.refuges.question.places if self.refuges and site not in self.refuges.standing else None
+        return asked or self.sites[site].places or math.inf
+
     @property
     def sloping(self) -> bool:
         """Whether slopes slow people down, so that trips are in level metres."""
         return self.elevation is not None and self.mode == "walk"
+
+
+def ground_of(streets: Streets, inputs: Inputs) -> Ground:
+    return find_ground(streets, inputs.mode, inputs.sites, inputs.hazards, inputs.safe_ground)

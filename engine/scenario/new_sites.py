@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 
 from engine.analysis.new_sites import SiteSize, best_new_sites
 from engine.arrays import Ints
@@ -15,6 +14,7 @@ from engine.geo.sites import Site
 from engine.model.outcome import Outcome
 from engine.scenario.build import GeoInstance
 from engine.scenario.derived import completed
+from engine.scenario.network import ways_of
 from engine.scenario.operations import with_added_sites
 from engine.scenario.refuges import POSITION_DECIMALS
 from engine.scenario.scenario import ScenarioData
@@ -59,10 +59,9 @@ def with_suggestions(scenario: ScenarioData, suggestions: Sequence[Suggestion]) 
 
 
 def _safe_junctions(geo: GeoInstance) -> Ints:
-    """The nodes at which a site could open: junctions of inhabited streets, outside every hazard."""
-    streets = geo.streets
-    nodes = np.union1d(streets.u[streets.inhabited], streets.v[streets.inhabited])
-    for hazard in geo.inputs.hazards:
-        shapely.prepare(shape := hazard.area.shape)
-        nodes = nodes[~shapely.intersects_xy(shape, *streets.nodes[nodes].T)]
-    return nodes
+    """The nodes at which a site could open: junctions of inhabited streets on safe ground that routes may enter."""
+    streets, ways = geo.streets, ways_of(geo.streets, geo.inputs)
+    topology, graph = ways.network.topology, ways.network.graph
+    safe = streets.inhabited[topology.street] & ~(topology.link | topology.in_hazard | ways.led)
+    nodes = np.union1d(graph.u[safe], graph.v[safe])
+    return nodes[nodes < streets.node_count]

@@ -11,6 +11,7 @@ from engine.errors import InputError
 from engine.files import Content, naming
 from engine.geo.areas import Area
 from engine.geo.demand import Population, Unit, first_centre, street_demand
+from engine.geo.ground import Mark, marked_stretch
 from engine.geo.hazards import Hazard
 from engine.geo.sites import Site
 from engine.readers.districts import read_districts
@@ -50,7 +51,7 @@ def with_demand_unit(scenario: ScenarioData, unit: Unit) -> ScenarioData:
 
     def rate(**fields: Any) -> float:
         """People an hour before the drawn areas, which apply on top of the stated total."""
-        return float(street_demand(scenario.streets, demand.replace(edits=(), **fields), scenario.inputs.hazards).sum())
+        return float(street_demand(scenario.streets, demand.replace(edits=(), **fields), scenario.ground).sum())
 
     if unit == "people":
         return with_demand(scenario, people=round(rate() * demand.hours, PEOPLE_DIGITS))
@@ -91,7 +92,7 @@ def with_population(scenario: ScenarioData, name: str, data: Content, notes: lis
         raise InputError(f"{name}: it counts nobody, since every count is blank or zero.")
     if not spread.people.any():
         raise InputError(f"{name}: none of its {spread.unplaced:,.0f} people live on or near these streets.")
-    population = Population.of(name, spread.people, spread.unplaced).replace(
+    population = Population.of(name, scenario.streets, spread.located, spread.unplaced).replace(
         column=spread.column, moved_in=spread.moved_in, clipped=not options.get("whole")
     )
     if readings.is_notable(population):
@@ -102,6 +103,25 @@ def with_population(scenario: ScenarioData, name: str, data: Content, notes: lis
 def with_hazard(scenario: ScenarioData, hazard: Hazard) -> ScenarioData:
     """Adds to the present hazards, in place of one with the same outline."""
     return scenario.edit(hazards=(*(each for each in scenario.inputs.hazards if each.area != hazard.area), hazard))
+
+
+def with_ground_overruled(scenario: ScenarioData, lat: float, lon: float, notes: list[str]) -> ScenarioData:
+    """The dry part of the streets at this point becomes safe if it was not, and unsafe if it was."""
+    ground, rule, mark = scenario.ground, scenario.inputs.safe_ground, Mark(lat=lat, lon=lon, safe=True)
+    stretches = ground.stretches
+    if (stretch := marked_stretch(stretches, mark)) is None:
+        raise InputError("There is no dry street beside a hazard here. Click nearer to one.")
+    marked = {each: marked_stretch(stretches, each) for each in rule.marks}
+    others = [each for each, at in marked.items() if at is None or stretches.part[at] != stretches.part[stretch]]
+    mark, changed = (
+        mark.replace(safe=bool(ground.in_hazard[stretch])),
+        scenario.edit(safe_ground=rule.replace(marks=others)),
+    )
+    if changed.ground.in_hazard[stretch] == mark.safe:
+        changed = scenario.edit(safe_ground=rule.replace(marks=[*others, mark]))
+    now = "is safe ground" if mark.safe else "counts as part of the hazard"
+    notes.append(f"This dry part, with {stretches.part_length[stretch]:,.0f} m of street, now {now}.")
+    return changed
 
 
 def with_hazard_file(

@@ -8,18 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from engine.analysis.covering import covering_settings, in_reach_of_demand, with_candidates
-from engine.analysis.event.escape import routes_to_safety
+from engine.analysis.event.escape import ChosenRefuge, Escape
 from engine.analysis.event.refuge_choice import Choice, Chooser
 from engine.analysis.event.settings import CountResult, EscapeTiming, RefugeQuestion, RefugeSearch, RefugeSetup
 from engine.arrays import Ints
 from engine.errors import InputError
+from engine.geo.hazards import depth_at
 from engine.geo.junction_names import name_at
 from engine.geo.sites import Site
 from engine.model.instance import Instance
+from engine.model.outcome import Outcome
 from engine.model.problem import Problem
 from engine.scenario.build import GeoInstance, build_instance
-from engine.scenario.escape import evacuation_of, required_servers
-from engine.scenario.network import streets_in_hazards
+from engine.scenario.escape import Evacuation, evacuation_of, evacuation_under, required_servers, timing_of
+from engine.scenario.inputs import Inputs
 from engine.scenario.origin import Origin
 from engine.scenario.refuge_instance import late_streets
 from engine.scenario.scenario import REFUGES_ON_SHOW, NamedPlan, ScenarioData
@@ -37,8 +39,8 @@ def asking_for_refuges(
     speed: float | None = None,
     **timing: float | None,
 ) -> ScenarioData:
-    """A copy with this refuge question. `timing` is as for `evacuation_of`, and what is None is the scenario's own."""
-    evacuation_of(scenario, None, speed=speed, **timing)  # refuses what cannot be
+    """A copy with this refuge question. `timing` is as for `timing_of`, and what is None is the scenario's own."""
+    timing_of(scenario, speed=speed, **timing)  # refuses what cannot be
     question = scenario.event.refuge_question or RefugeQuestion()
     if refuges is not None or build is not None:
         question = question.replace(refuges=refuges or 0, build=build or 0)
@@ -47,7 +49,8 @@ def asking_for_refuges(
     if places is not None:
         question = question.replace(places=places)
     stated = {name: value for name, value in timing.items() if value is not None}
-    scenario = replace(scenario, event=scenario.event.replace(refuge_question=question, **stated))
+    event = scenario.event.replace(surge=None) if "start" in stated else scenario.event
+    scenario = replace(scenario, event=event.replace(refuge_question=question, **stated))
     return scenario if speed is None else scenario.at_speed(speed)
 
 
@@ -93,21 +96,23 @@ def plan_refuges(
 ) -> NamedPlan:
     """Where both are asked for, listed refuges are chosen first, and new ones then go where they add most."""
     began, setup = time.perf_counter(), refuge_setup(scenario, servers)
-    question, reach = setup.question, setup.timing.refuge_reach
+    question, streets = setup.question, scenario.streets
     if question.refuges and not setup.candidates:
         raise InputError(
             "There is no refuge to choose from. Mark tall buildings and mounds as refuges on the Sites page or with "
             "`new --refuges`, or ask where to build new ones."
         )
-    asked = build_instance(scenario.streets, scenario.inputs.replace(refuges=setup))
+    asked = build_instance(streets, scenario.inputs.replace(refuges=setup))
+    reach = late_streets(streets, asked.inputs, setup).timing.refuge_reach
     chooser = Chooser(max(reach, 0), scenario.seed, cancel, progress)
     can_help = reach > 0 and asked.instance.demand.any()
     listed = chooser.choose(_among_listed(asked), question.refuges) if can_help and question.refuges else Choice()
     chosen = [setup.candidates[at] for at in listed.chosen]
-    new, built = _choose_new(asked, chosen, chooser) if can_help and question.build else (Choice(), [])
+    new, tried = _choose_new(asked, chosen, chooser) if can_help and question.build else (Choice(), {})
 
-    inputs = scenario.inputs.replace(sites=(*scenario.inputs.sites, *built), refuges=setup.replace(built=len(built)))
-    instance = build_instance(scenario.streets, inputs).instance
+    built = [tried[at] for at in new.chosen]
+    inputs = _with_built(scenario.inputs, setup, built)
+    instance = build_instance(streets, inputs).instance
     opened = np.zeros(len(inputs.sites), np.int64)
     opened[[*setup.standing, *chosen, *range(len(scenario.inputs.sites), len(opened))]] = 1
     settings = covering_settings(
@@ -117,22 +122,26 @@ def plan_refuges(
     )
     plan = Problem(instance, settings).plan(opened)
 
-    total, hours, last = float(instance.demand.sum()), inputs.demand.hours, new if question.build else listed
-    served = total - plan.objectives.lost
-    without = routes_to_safety(
-        streets_in_hazards(scenario.streets, scenario.inputs), setup.standing, setup.timing
-    ).in_time(setup.timing.reach)
-    by_count = {0: 0.0} | {count + (len(chosen) if last is new else 0): each for count, each in last.served.items()}
-    by_count[len(chosen) + len(built)] = served
-    # A choice in two steps has no bound on the two together.
-    bound = None if question.refuges and question.build else max(last.upper_bound, served)
+    # Each size is counted as every plan is: by the surge if there is one, and within the places of all the refuges.
+    numbers = {at: len(scenario.inputs.sites) + turn for turn, at in enumerate(tried)}
+    sets: dict[int, list[int]] = {0: []}
+    sets |= {size: [setup.candidates[at] for at in each] for size, each in listed.by_size.items() if not built}
+    sets |= {len(chosen) + size: [*chosen, *(numbers[at] for at in each)] for size, each in new.by_size.items()}
+    sets[len(chosen) + len(built)] = [*chosen, *(numbers[at] for at in new.chosen)]
+    every = Evacuation(streets, _with_built(scenario.inputs, setup, list(tried.values())), (), setup.timing)
+    count = every.count_with([*setup.standing, *{site for each in sets.values() for site in each}], setup.timing)
+    out = {size: count.in_danger - count.late([*setup.standing, *sets[size]]).sum() for size in sorted(sets)}
+
+    total, last = float(instance.demand.sum()), new if question.build else listed
+    # The bound is for one choice, at one minute, of whom the standing refuges do not save.
+    is_bounded = not (question.refuges and question.build) and not setup.timing.spread
+    is_bounded &= all(np.isinf(inputs.refuge_places(site)) for site in setup.standing if site in count.places)
+    bound = max(last.upper_bound, total - plan.objectives.lost) if is_bounded else None
     search = RefugeSearch(
         locations=last.locations,
         tried=last.tried,
-        by_count=[
-            CountResult(refuges=count, out_in_time=without + hours * by_count[count]) for count in sorted(by_count)
-        ],
-        upper_bound=None if bound is None else without + hours * bound,
+        by_count=[CountResult(refuges=size, out_in_time=people) for size, people in out.items()],
+        upper_bound=None if bound is None else out[0] + inputs.demand.hours * bound,
     )
     plan = plan.replace(
         feasible=True,  # also with no refuge, where none would help
@@ -152,9 +161,39 @@ def at_other_times(scenario: ScenarioData, named: NamedPlan, timing: EscapeTimin
     if timing == setup.timing:
         return named
     inputs = named.inputs.replace(refuges=setup.replace(timing=timing))
-    settings = settings.replace(rules=settings.rules.replace(max_trip=max(timing.refuge_reach, 0)))
+    assert inputs.refuges
+    reach = late_streets(scenario.streets, inputs, inputs.refuges).timing.refuge_reach
+    settings = settings.replace(rules=settings.rules.replace(max_trip=max(reach, 0)))
     plan = Problem(build_instance(scenario.streets, inputs).instance, settings).plan(np.array(named.plan.servers))
     return NamedPlan(named.name, inputs, plan, timing.speed)
+
+
+def escape_under(geo: GeoInstance, outcome: Outcome, search: RefugeSearch | None) -> Escape:
+    """Under a refuge plan. Its refuges share those whom they save together as the plan sends people to them."""
+    inputs, setup = geo.inputs, geo.inputs.refuges
+    assert setup
+    evacuation = evacuation_under(geo, outcome, setup.timing)
+    escape, count, listed = evacuation.escape, evacuation.count, len(inputs.sites) - setup.built
+    gains = {each.site: each for each in escape.refuges}
+    sites = [site for site in np.argsort(-outcome.arrivals, kind="stable").tolist() if outcome.servers[site]]
+    sites = [site for site in sites if site not in setup.standing]
+    saved = count.late(setup.standing).sum() - escape.too_late
+    chosen = [
+        ChosenRefuge(
+            **inputs.sites[site].model_dump(include={"name", "lat", "lon"}),
+            people=saved * outcome.served[site] / (outcome.served[sites].sum() or 1),
+            only_here=gains[site].more_out if site in gains else 0,
+            nearest=gains[site].nearest if site in gains else 0,
+            depth=depth_at(geo.streets, inputs.hazards, inputs.sites[site].lon, inputs.sites[site].lat),
+            site=site if site < listed else None,
+        )
+        for site in sites
+    ]
+    return escape.replace(built=chosen, search=search, refuges=[each for each in escape.refuges if each.site < listed])
+
+
+def _with_built(inputs: Inputs, setup: RefugeSetup, built: list[Site]) -> Inputs:
+    return inputs.replace(sites=(*inputs.sites, *built), refuges=setup.replace(built=len(built)))
 
 
 def _among_listed(asked: GeoInstance) -> Instance:
@@ -163,14 +202,14 @@ def _among_listed(asked: GeoInstance) -> Instance:
     return with_candidates(instance, instance.site_node[numbers], instance.max_served[numbers])
 
 
-def _choose_new(asked: GeoInstance, chosen: list[int], chooser: Chooser) -> tuple[Choice, list[Site]]:
-    """The new refuges that add most to the listed ones that are `chosen`."""
+def _choose_new(asked: GeoInstance, chosen: list[int], chooser: Chooser) -> tuple[Choice, dict[int, Site]]:
+    """The new refuges that add most to the listed ones that are `chosen`, and by number all that any size uses."""
     streets, inputs, instance, setup = asked.streets, asked.inputs, asked.instance, asked.inputs.refuges
     assert setup
     late, question = late_streets(streets, inputs, setup), setup.question
-    nodes = late.locations[in_reach_of_demand(late.network, chooser.max_trip)[late.locations]]
+    nodes = late.locations[in_reach_of_demand(late.network.graph, late.demand, chooser.max_trip)[late.locations]]
     if not len(nodes):
-        return Choice(), []
+        return Choice(), {}
 
     def instance_for(among: Ints) -> Instance:
         room = np.full(len(among), (question.places or np.inf) / inputs.demand.hours)
@@ -179,9 +218,10 @@ def _choose_new(asked: GeoInstance, chosen: list[int], chooser: Chooser) -> tupl
 
     tried = chooser.shortlist(late.positions[nodes], question.build, instance_for)
     choice = replace(chooser.choose(instance_for(tried), question.build), locations=len(nodes))
-    points = late.topology.nodes[nodes[tried[[at - len(chosen) for at in choice.chosen]]]]
+    used = list(dict.fromkeys([*choice.chosen, *(at for each in choice.by_size.values() for at in each)]))
+    points = late.network.topology.nodes[nodes[tried[[at - len(chosen) for at in used]]]]
     values = {"cost": 0.0, "max_servers": 1, "places": question.places, "refuge": True, "added": True}
-    return choice, [
-        Site(name=name_at(streets, lon, lat, "New refuge", number), lat=lat, lon=lon, **values)
-        for number, (lon, lat) in enumerate(points.round(POSITION_DECIMALS).tolist(), 1)
-    ]
+    return choice, {
+        used[turn]: Site(name=name_at(streets, lon, lat, "New refuge", turn + 1), lat=lat, lon=lon, **values)
+        for turn, (lon, lat) in enumerate(points.round(POSITION_DECIMALS).tolist())
+    }

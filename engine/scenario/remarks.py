@@ -1,16 +1,20 @@
 """What every front end says of a scenario: its problems, and the derived values that a change has moved."""
 
+import numpy as np
+
 from engine.arrays import nearest_whole
 from engine.geo.coverage import share_in_words
-from engine.geo.demand import people_inside, residents_inside
+from engine.geo.demand import profile_of, share_living_on
+from engine.geo.ground import ISLAND, REJECTED
 from engine.geo.hazards import Hazard, share_of_streets
 from engine.geo.site_check import positions_of
 from engine.geo.sites import DEFAULT_MAX_SERVERS, same_sites
+from engine.geo.wet_streets import wet_streets
 from engine.model.problem import list_names
 from engine.phrases import people_who, whole
 from engine.scenario.inputs import DEFAULT_MAX_WAIT
 from engine.scenario.question import minutes_for
-from engine.scenario.readings import depths_in_words, unknown_depths
+from engine.scenario.readings import bridges_in_words, depths_in_words, unknown_depths, unknown_slopes
 from engine.scenario.scenario import SITE_RULES, ScenarioData
 from engine.scenario.shortfall import shortfall_in_words
 
@@ -32,9 +36,10 @@ def problems(scenario: ScenarioData) -> list[str]:
     elif inputs.sites and (stranded := scenario.geo.always_cut_off):
         who = people_who(max(1, nearest_whole(stranded * inputs.demand.hours)), "is", "are")
         found.append(f"{who} out of reach: no route leads from their streets to any site.")
-        if any(hazard.leave_first for hazard in inputs.hazards):
-            found[-1] += " Those whose quickest way out is a dead end or a dry island are safe but out of reach."
+        if inputs.timing:
+            found[-1] += " Those who have time to reach only an island are among them."
     unknown = [unknown_depths(scenario, hazard) for hazard in inputs.hazards]
+    unknown.append(unknown_slopes(scenario.streets, inputs))
     return [*found, *filter(None, [*unknown, shortfall_in_words(scenario)])]
 
 
@@ -43,7 +48,8 @@ def consequences(before: ScenarioData, after: ScenarioData) -> list[str]:
     old = _raised_defaults(before)
     found = [text for text in _raised_defaults(after) if text not in old]
     same_count = after.inputs.generated_count and after.inputs.generated_count == before.inputs.generated_count
-    if same_count and positions_of(before.inputs.sites) != positions_of(after.inputs.sites):
+    spread = [positions_of(each.inputs.sites[: after.inputs.generated_count]) for each in (before, after)]
+    if same_count and spread[0] != spread[1] and before.inputs.hazards == after.inputs.hazards:
         found.append("The made-up sites have moved, to follow where people live and how they travel.")
     was, limit = before.settings.rules.max_trip, after.settings.rules.max_trip
     if (
@@ -84,13 +90,32 @@ def rules_lost(before: ScenarioData, after: ScenarioData) -> dict[str, str]:
     }
 
 
+def ground_in_words(scenario: ScenarioData) -> str | None:
+    """What the hazards leave of the streets, where that is not plain."""
+    ground, parts = scenario.ground, []
+    if rejected := ground.count_of(REJECTED):
+        parts.append(
+            f"{rejected:,} dry {'patch is' if rejected == 1 else 'patches are'} no safe ground, and part of the hazard."
+        )
+    if islands := ground.count_of(ISLAND):
+        parts.append(f"{islands:,} dry {'island is' if islands == 1 else 'islands are'} safe, with no site.")
+    return " ".join(filter(None, [*parts, bridges_in_words(ground)])) or None
+
+
 def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
     """How much of the town it covers, and who is in it."""
     streets, inputs = scenario.streets, scenario.inputs
     covered = share_in_words(share_of_streets(streets, hazard))
     depths = f"{depths_in_words(hazard.raster)} " if hazard.raster else ""
-    coming = people_inside(streets, inputs.demand, inputs.hazards, hazard)
-    residents = residents_inside(streets, inputs.demand, hazard)
+    ground, demand = scenario.ground, inputs.demand
+    # Rejected patches belong to the hazards together, so one of several is told by its own outline.
+    own = ground.stretches if len(inputs.hazards) == 1 else wet_streets(streets, (hazard,))
+    inside, profile = ground.in_hazard if len(inputs.hazards) == 1 else own.wet, profile_of(streets, demand)
+    share, of_all = share_living_on(own, profile, inside), share_living_on(ground.stretches, profile, ground.in_hazard)
+    if demand.from_hazard:
+        share = np.divide(share, of_all, out=np.zeros(len(share)), where=of_all > 0)
+    coming, population = float(scenario.street_demand @ share) * demand.hours, demand.population
+    residents = float(population.people @ share_living_on(own, population.profile, inside)) if population else None
     living = "" if residents is None else f", where {people_who(nearest_whole(residents), 'lives', 'live')}"
     return (
         f"The hazard “{hazard.name}” covers {covered} of the streets{living}. {depths}"

@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import shapely
 
 from engine.analysis.remedies import Remedy
-from engine.geo.site_check import check_sites
+from engine.geo.site_check import check_sites, hazards_at
 from engine.geo.sites import Site
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome
 from engine.model.problem import Problem
 from engine.model.settings import Settings
 from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.inputs import ground_of
 from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
 
 # A share to serve is asked for in tenths of a percent, rounded down.
@@ -23,16 +23,16 @@ SHARE_STEPS = 1000
 
 def ruled_out(geo: GeoInstance, settings: Settings) -> dict[int, str | None]:
     """The sites that could be used but may not open: each with its hazard's name, or None if it was excluded."""
-    inputs, barred = geo.inputs, np.flatnonzero(~Problem(geo.instance, settings).allowed).tolist()
-    findings = () if geo.schematic else check_sites(geo.streets, inputs.mode, inputs.sites, inputs.hazards)
-    useless = {found.site for found in findings if found.excludes and found.kind != "hazard"}
-    in_hazard = {found.site for found in findings if found.kind == "hazard"}
-
-    def hazard_at(site: Site) -> str:
-        return next(each.name for each in inputs.hazards if shapely.intersects_xy(each.area.shape, site.lon, site.lat))
-
-    usable = [site for site in barred if site not in useless and geo.instance.max_served[site] > 0]
-    return {site: hazard_at(inputs.sites[site]) if site in in_hazard else None for site in usable}
+    barred = np.flatnonzero(~Problem(geo.instance, settings).allowed).tolist()
+    useless, in_hazard = set(), {}
+    if not geo.schematic:
+        ground = ground_of(geo.streets, geo.inputs)
+        findings, names = check_sites(ground), hazards_at(ground)
+        useless = {found.site for found in findings if found.excludes and found.kind != "hazard"}
+        in_hazard = {
+            each.site: names.get(each.site, ground.hazards[0].name) for each in findings if each.kind == "hazard"
+        }
+    return {site: in_hazard.get(site) for site in barred if site not in useless and geo.instance.max_served[site] > 0}
 
 
 def instance_with(geo: GeoInstance, admitted: dict[int, str | None]) -> Instance:

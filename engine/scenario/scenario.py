@@ -1,6 +1,6 @@
 """A planner's whole work as one immutable value."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, get_args
 
@@ -10,6 +10,7 @@ from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
 from engine.geo.demand import street_demand
 from engine.geo.districts import Districts
+from engine.geo.ground import ISLAND, Ground
 from engine.geo.priority import Priority
 from engine.geo.site_check import Finding, check_sites
 from engine.geo.site_generator import default_count
@@ -21,13 +22,15 @@ from engine.model.settings import Settings
 from engine.scenario import derived
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.display import Display
-from engine.scenario.inputs import Inputs
+from engine.scenario.inputs import Inputs, ground_of
 from engine.scenario.origin import Origin
 from engine.scenario.question import asking, default_question, keeping_minutes
 from engine.solvers.parameters import Algorithm, with_defaults
 
 ON_SHOW, REFUGES_ON_SHOW = "Current plan", "Current refuge plan"
 DEFAULT_BANDS = (500.0, 1000.0, 2000.0)
+PLAN_GROUPS = ("kept", "sweep", "ladder", "by_share", "by_trip", "presets")
+SINGLE_PLANS = ("current", "draft", "refuge_plan")
 SITE_RULES = ("required", "excluded")
 # The others are the paper's, which send everyone to the nearest site.
 ASSIGNING_ALGORITHMS = ("search", "exact")
@@ -84,6 +87,26 @@ class ScenarioData:
     presets: tuple[NamedPlan, ...] = ()
     unstated: frozenset[QuestionPart] = frozenset()
     trip_unit: TripUnit = "minutes"
+    notes: tuple[str, ...] = field(default=(), compare=False)  # to tell once, on opening a file; never saved
+
+    def __post_init__(self) -> None:
+        """The inputs carry the timing for as long as it can change a route, so that a plan goes stale with it."""
+        timing = None
+        if self.event.arrival is not None and self._routes_depend_on_time(self.inputs):
+            timing = self.event.timing(self.speed).replace(slow_speed=None)
+        if timing != self.inputs.timing:
+            object.__setattr__(self, "inputs", self.inputs.model_copy(update={"timing": timing, "scale": None}))
+
+    def _routes_depend_on_time(self, inputs: Inputs) -> bool:
+        """They do where people who leave a hazard first might go to an island or a refuge instead."""
+        if not any(hazard.rule == "leave first" for hazard in inputs.hazards):
+            return False
+        ground = ground_of(self.streets, inputs)
+        return bool(len(ground.refuges) or (ground.kind == ISLAND).any() or inputs.mode == "drive")
+
+    @property
+    def ground(self) -> Ground:
+        return ground_of(self.streets, self.inputs)
 
     @property
     def geo(self) -> GeoInstance:
@@ -116,7 +139,7 @@ class ScenarioData:
     @property
     def street_demand(self) -> Floats:
         """People an hour on each street."""
-        return street_demand(self.streets, self.inputs.demand, self.inputs.hazards)
+        return street_demand(self.streets, self.inputs.demand, self.ground if self.inputs.demand.from_hazard else None)
 
     @property
     def people(self) -> float:
@@ -129,7 +152,7 @@ class ScenarioData:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        return check_sites(self.streets, self.inputs.mode, self.inputs.sites, self.inputs.hazards)
+        return check_sites(self.ground)
 
     @property
     def flagged(self) -> set[int]:
@@ -156,7 +179,7 @@ class ScenarioData:
         if after.sites != before.sites and "generated_count" not in changes:
             after = after.replace(generated_count=None)
         if after.generated_count and _generator_inputs(after) != _generator_inputs(before):
-            after = after.replace(sites=derived.generated_sites(self.streets, *_generator_inputs(after)))
+            after = after.replace(sites=derived.generated_sites(self.streets, after))
         after = derived.completed(self.streets, after)
         if after.scale and "scale" not in changes and _scale_inputs(after) != _scale_inputs(before):
             after = after.replace(scale=None)
@@ -164,6 +187,17 @@ class ScenarioData:
 
     def with_inputs(self, inputs: Inputs) -> Self:
         """A copy with these completed inputs. Rules that name a site follow it through the list, and go with it."""
+        if inputs.timing != self.inputs.timing and self._routes_depend_on_time(inputs):
+            return self._with_timing_of(inputs)
+        return self._with_inputs(inputs)
+
+    def _with_timing_of(self, inputs: Inputs) -> Self:
+        """Inputs from another moment bring the times and the pace that their routes were made for."""
+        event = self.event.at(inputs.timing) if inputs.timing else self.event.replace(arrival=None)
+        then = replace(self, event=event)._with_inputs(inputs)
+        return then.at_speed(inputs.timing.speed) if inputs.timing and inputs.timing.speed != then.speed else then
+
+    def _with_inputs(self, inputs: Inputs) -> Self:
         settings, old = self._settings_at(self.display.speed_for(inputs.mode)), self.inputs.sites
         if (settings.rules.required or settings.rules.excluded) and inputs.sites != old:
             same = same_sites(old, inputs.sites)
@@ -236,9 +270,9 @@ class ScenarioData:
         return self.edit(sites=sites, generated_count=None)
 
     def with_generated_sites(self, count: int | None = None) -> Self:
-        """A copy with a made-up site list, which follows the population until it is edited."""
+        """A copy with a made-up site list, which follows the population and the hazards until it is edited."""
         count, inputs = count or default_count(self.streets), self.inputs
-        sites = derived.generated_sites(self.streets, inputs.mode, inputs.demand.residents, count)
+        sites = derived.generated_sites(self.streets, inputs.replace(generated_count=count))
         return self.edit(sites=sites, generated_count=count)
 
     def with_all_sites(self, **values: Any) -> Self:
@@ -250,6 +284,11 @@ class ScenarioData:
     def named(self, name: str, plan: Plan, origin: Origin | None = None) -> NamedPlan:
         """A plan for the present inputs and pace."""
         return NamedPlan(name, self.inputs, plan, self.speed, origin or Origin())
+
+    def with_each_plan(self, change: Callable[[NamedPlan], NamedPlan]) -> Self:
+        plans: dict[str, Any] = {name: (named := getattr(self, name)) and change(named) for name in SINGLE_PLANS}
+        plans |= {name: tuple(map(change, getattr(self, name))) for name in PLAN_GROUPS}
+        return replace(self, **plans)
 
     def keep(self, named: NamedPlan) -> Self:
         """A copy with one more kept plan. A name that is taken gets a number, so that nothing is overwritten."""
@@ -301,7 +340,7 @@ class ScenarioData:
 
 
 def _generator_inputs(inputs: Inputs) -> tuple[Any, ...]:
-    return inputs.mode, inputs.demand.residents, inputs.generated_count
+    return inputs.mode, inputs.demand.residents, inputs.generated_count, inputs.hazards, inputs.safe_ground
 
 
 def _scale_inputs(inputs: Inputs) -> tuple[Any, ...]:

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, InstanceOf, StrictBool, StrictStr
 
 from engine import limits
 from engine.errors import InputError
+from engine.geo.hazards import Beyond, Hazard, RouteRule
 from engine.geo.sites import Site
 from engine.readers.rasters.opening import joined
 from engine.readers.source import Source as Source
@@ -21,10 +22,11 @@ _Band = Annotated[StrictStr | Whole, AfterValidator(str)] | None
 _MANY_OUTSIDE = 0.05  # beside those on the streets
 _COLUMN_FILES = {"population": "population", "district": "districts"}
 _BAND_FILES = {"population_band": "population", "hazard_band": "hazards", "elevation_band": "elevation"}
-# By keyword: the field of a hazard that it sets, and what such hazards do.
-_STREET_RULES = {
-    "close_streets": ("closes_streets", "close their streets"),
-    "leave_first": ("leave_first", "send people out first"),
+# By keyword, the rule that it states, from the weakest to the strictest.
+_ROUTE_RULES: dict[str, RouteRule] = {
+    "through_hazard": "through",
+    "close_streets": "closed",
+    "leave_first": "leave first",
 }
 
 
@@ -52,6 +54,10 @@ class Statements(Value):
     hazard_band: _Band = None
     close_streets: StrictBool | None = None
     leave_first: StrictBool | None = None
+    through_hazard: StrictBool | None = None
+    close_bridges: StrictBool | None = None
+    beyond: Beyond | None = None
+    safe_length: Amount | None = None
     elevation: InstanceOf[Source] | tuple[InstanceOf[Source], ...] | None = None
     elevation_unit: StrictStr | None = None
     elevation_band: _Band = None
@@ -172,7 +178,7 @@ def _with_priority(scenario: ScenarioData, given: Statements, notes: Notes) -> S
 
 def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     """New hazards replace the old, and take over what was stated of their streets."""
-    old, rules = scenario.inputs.hazards, {}
+    old = scenario.inputs.hazards
     if given.has("hazards"):
         scenario = scenario.edit(hazards=())
     cells = {"depth": given.hazard_depth, "depth_unit": given.depth_unit, "classes": given.hazard_classes}
@@ -180,15 +186,36 @@ def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> Sc
         scenario = operations.with_hazard_files(scenario, files, notes.warnings, notes.tell)
     elif stray := given.values("hazard_depth", "depth_unit", "hazard_classes"):
         raise notes.needs(min(stray), "hazards", "it applies to a raster of depths")
-    for keyword, (name, words) in _STREET_RULES.items():
-        stated, before = getattr(given, keyword), [getattr(hazard, name) for hazard in old]
-        if stated and not (files or scenario.inputs.hazards):
-            raise notes.needs(keyword, "hazards", f"they are the areas that {words}")
-        if stated is None and files and (stated := any(before)) and not all(before):
-            notes.warnings.append(f"Some of the old hazards {words}, so the new ones do.")
-        if stated is not None:
-            rules[name] = stated
-    return scenario.edit(hazards=[hazard.replace(**rules) for hazard in scenario.inputs.hazards]) if rules else scenario
+    hazards = scenario.inputs.hazards
+    if files and old:
+        rule = max((hazard.rule for hazard in old), key=list(_ROUTE_RULES.values()).index)
+        hazards = tuple(hazard.replace(rule=rule) for hazard in hazards)
+        if len({hazard.rule for hazard in old}) > 1:
+            notes.warnings.append(f"The old hazards had several rules for routes, and the new ones take “{rule}”.")
+    for keyword in (*_ROUTE_RULES, "close_bridges"):
+        if getattr(given, keyword) and not (files or hazards):
+            raise notes.needs(keyword, "hazards", "it says what routes do in them")
+    if given.through_hazard and (other := [name for name in ("close_streets", "leave_first") if getattr(given, name)]):
+        raise InputError(f"Give either {notes.spell('through_hazard')} or {notes.spell(other[0])}; not both.")
+    ground = scenario.inputs.safe_ground
+    if given.has("safe_length"):
+        ground = ground.without("length") if given.safe_length is None else ground.replace(length=given.safe_length)
+    hazards = tuple(_restated(hazard, given) for hazard in hazards)
+    same = (hazards, ground) == (scenario.inputs.hazards, scenario.inputs.safe_ground)
+    return scenario if same else scenario.edit(hazards=hazards, safe_ground=ground)
+
+
+def _restated(hazard: Hazard, given: Statements) -> Hazard:
+    """A rule that is withdrawn gives way to "through", and "through" to the default."""
+    rule = hazard.rule
+    for keyword, its_rule in _ROUTE_RULES.items():
+        if getattr(given, keyword):
+            rule = its_rule
+        elif getattr(given, keyword) is False and rule == its_rule:
+            rule = "leave first" if rule == "through" else "through"
+    raster = hazard.raster.replace(beyond=given.beyond) if hazard.raster and given.has("beyond") else hazard.raster
+    bridges = hazard.closes_bridges if given.close_bridges is None else given.close_bridges
+    return hazard.replace(rule=rule, raster=raster, closes_bridges=bridges)
 
 
 def _with_times(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
@@ -197,6 +224,9 @@ def _with_times(scenario: ScenarioData, given: Statements, notes: Notes) -> Scen
             "arrival", "hazards", f"it is the minute at which they arrive, unlike {notes.spell('arrivals')}"
         )
     times = {keyword: getattr(given, keyword) for keyword in ("start", "arrival") if given.has(keyword)}
+    if given.start is not None and scenario.event.surge:
+        times["surge"] = None
+        notes.warnings.append(f"Everyone now sets off at minute {given.start:g}, in place of the surge.")
     return replace(scenario, event=scenario.event.replace(**times))
 
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from engine.arrays import Floats, sum_by
+from engine.arrays import count_within
+from engine.geo.demand import Population
+from engine.geo.linear_referencing import fractions_at, points_along
+from engine.geo.spread_along import Located
 from engine.geo.streets import Mode, Streets
 from engine.scenario import derived
-from engine.scenario.archive import GROUPS
-from engine.scenario.scenario import ScenarioData
+from engine.scenario.scenario import PLAN_GROUPS, SINGLE_PLANS, ScenarioData
 
 _STEP_METRES = 25
 
@@ -27,22 +29,22 @@ def with_mode(scenario: ScenarioData, mode: Mode, notes: list[str]) -> ScenarioD
         return scenario.edit(mode=mode)
     demand = scenario.inputs.demand
     if population := demand.population:
-        people = _moved_to_nearest(population.people, before, streets)
-        demand = demand.replace(population=population.replace(packed=people.astype("<f8").tobytes()))
+        moved = Population.of("", streets, _moved_to_nearest(population, before, streets), 0)
+        demand = demand.replace(population=population.replace(packed=moved.packed, along=moved.along))
     if scenario.inputs.elevation:
         notes.append("The heights were those of the other streets. Load their raster again to use them.")
-    plans: dict[str, Any] = dict.fromkeys(GROUPS, ()) | {"current": None, "draft": None, "refuge_plan": None}
+    plans: dict[str, Any] = dict.fromkeys(PLAN_GROUPS, ()) | dict.fromkeys(SINGLE_PLANS)
     inputs = derived.completed(streets, scenario.inputs.replace(demand=demand, elevation=None, scale=None))
     return replace(scenario, streets=streets, inputs=inputs, **plans).edit(mode=mode)
 
 
-def _moved_to_nearest(people: Floats, before: Streets, after: Streets) -> Floats:
-    """People on each of the streets `after`, from those spread evenly along each of the streets `before`."""
-    steps = np.where(people > 0, 1 + before.length // _STEP_METRES, 0).astype(np.int64)
+def _moved_to_nearest(population: Population, before: Streets, after: Streets) -> Located:
+    """The people of the streets `before`, at the nearest points of the streets `after`."""
+    steps = np.where(population.people > 0, 1 + before.length // _STEP_METRES, 0).astype(np.int64)
     street = np.repeat(np.arange(len(before)), steps)
-    along = (np.arange(len(street)) - (np.cumsum(steps) - steps)[street] + 0.5) / steps[street]
-    homes = shapely.line_interpolate_point(before.lines[street], along, normalized=True)
-    homes = after.project(shapely.transform(homes, before.to_degrees))
+    start, end = ((count_within(steps) + step) / steps[street] for step in (0, 1))
+    homes = shapely.points(after.to_metres(points_along(before, street, (start + end) / 2)))
     lived_on = np.flatnonzero(after.inhabited if after.inhabited.any() else ~after.inhabited)
-    nearest = shapely.STRtree(after.lines[lived_on]).nearest(homes)
-    return sum_by(lived_on[nearest], people[street] / steps[street], len(after))
+    nearest = lived_on[shapely.STRtree(after.lines[lived_on]).nearest(homes)]
+    along = fractions_at(after, nearest, homes)
+    return Located(nearest, along, along, population.people[street] * population.profile.share(street, start, end))

@@ -163,11 +163,13 @@ def test_required_and_excluded_sites_follow_the_list_and_go_with_a_warning(town)
     assert asked.replace(sites=asked.sites.iloc[1:], required=[3]).settings.rules.required == (3,)
 
 
-def test_new_hazards_close_streets_if_the_old_ones_did(town, flood):
-    closed, other = town.replace(hazards=flood, close_streets=True), shapely.box(*at(5, -0.5), *at(8.5, 3.5))
-    assert closed.replace(hazards=other).instance.oneway.any()
-    assert not closed.replace(hazards=other, close_streets=False).instance.oneway.any()
-    assert not town.replace(hazards=flood).replace(hazards=other).instance.oneway.any()
+def test_new_hazards_take_the_rule_of_the_old_ones(town, flood):
+    other = shapely.box(*at(5, -0.5), *at(8.5, 3.5))
+    for rule in ({}, {"close_streets": True}, {"through_hazard": True}):
+        kept = town.replace(hazards=flood, **rule).replace(hazards=other)
+        assert kept.instance.to_dict() == town.replace(hazards=other, **rule).instance.to_dict()
+        assert kept.instance.oneway.any() == ("through_hazard" not in rule)
+    assert not town.replace(hazards=flood, close_streets=True).replace(close_streets=False).instance.oneway.any()
 
 
 def test_people_who_lose_their_hazard_are_warned_of(town, flood, recwarn):

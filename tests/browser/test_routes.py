@@ -3,10 +3,11 @@
 import numpy as np
 from playwright.sync_api import expect
 
-from engine.geo.hazards import Hazard
+from engine.geo.hazards import DepthRaster, Hazard
 from engine.model.catchments import nearest_sites
 from engine.scenario import operations
 from engine.scenario.archive import scenario_from_bytes
+from tests.scenario.test_safe_ground import ZONE, shore, without
 from tests.towns import at, box, grid, grid_town, site, town
 
 ROUTE_LEGS = """map => map.edgesite.drawn.filter(each => each.layer.name == "Route")
@@ -15,7 +16,7 @@ ROUTE_LEGS = """map => map.edgesite.drawn.filter(each => each.layer.name == "Rou
 
 def test_the_plan_offers_to_leave_the_hazard_first_and_shows_routes_and_exits(visit):
     # The hall is just beyond one corner of the zone, so the shortest routes to it run along the zone.
-    zone = Hazard(name="Shore", area=box(-50, -50, 1250, 500))
+    zone = Hazard(name="Shore", area=box(-50, -50, 1250, 500), rule="through")
     coast = town(grid(), [site(1200, 530, "Hall")], hazards=(zone,))
     planner = visit(operations.with_demand(coast, from_hazard=True, people=700))
     assert "longer than need be" in planner.notes()
@@ -45,3 +46,21 @@ def test_the_hills_of_porto_alegre_change_its_catchments(visit, shared, tmp_path
     opened, instance = np.array(sloping.current.plan.open_sites), sloping.geo.instance
     on_hills, level = (nearest_sites(each.geo.instance, opened)[0] for each in (sloping, sloping.edit(elevation=None)))
     assert np.average((on_hills != level)[instance.v], weights=instance.demand) > 0.02
+
+
+def test_a_click_overrules_a_dry_patch_and_the_plan_counts_anew(visit):
+    planner = visit(shore(without(box(100, -300, 500, 300)), sites=[site(2100, 0, "School"), site(0, 0, "Wet")]))
+    assert planner.metrics()["Too late"] == "800"
+    assert (planner.go("Hazards").metrics()["Dry patches rejected"], planner.metrics()["Islands"]) == ("1", "0")
+    assert "now is safe ground" in planner.press("Mark ground").click_map(*at(300, 0)).idle().notes()
+    assert (planner.metrics()["Dry patches rejected"], planner.metrics()["Islands"]) == ("0", "1")
+    assert planner.go("Plan").metrics()["Too late"] == "0"
+    assert "800 people are cut off" in planner.lead()
+
+
+def test_the_planner_is_asked_what_lies_beyond_a_raster_that_ends_in_the_water(visit):
+    raster = DepthRaster(deeper_than=0.0, unit="m", unit_source="read", extent=ZONE, edge_depth=2.0)
+    planner = visit(shore(hazard={"raster": raster})).go("Hazards")
+    assert planner.metrics()["Sites ruled out"] == "1 of 1"
+    assert planner.press("Dry ground").metrics()["Sites ruled out"] == "0 of 1"
+    assert planner.go("Plan").metrics()["Too late"] == "800"

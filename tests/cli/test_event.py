@@ -74,7 +74,7 @@ def test_a_staffing_for_a_deadline_is_a_plan_like_any_other(edgesite):
 
 def test_escape_counts_the_refuges_that_the_plan_opens(edgesite, shore):
     line = "escape shore.edgesite --speed 1 --start 5 --arrival 15 --out escape.json"
-    assert edgesite(line).out.startswith("600 of 1,500 get out in time; at a slow pace, 300.\nOut means at")
+    assert edgesite(line).out.startswith("600 of 1,500 get out in time; at a slow pace, 300.\nOut means on")
     assert (read("escape.json")["people_in_hazard"], read("escape.json")["out_in_time"]) == pytest.approx(
         (1500, 600), abs=0.03
     )

@@ -62,7 +62,7 @@ def test_python_takes_the_same_keywords():
     base = Scenario.open("town.edgesite")
     with pytest.raises(InputError, match="depth_unit="):
         base.replace(hazards="deep.tif", hazard_depth=0.5)
-    with pytest.warns(UserWarning, match="Its edge is up to 1.5 m deep"):
+    with pytest.warns(UserWarning, match="in water up to 1.5 m deep"):
         base.replace(hazards="deep.tif", hazard_depth=0.5, depth_unit="cm")
     with pytest.warns(UserWarning, match="7,487 people from beyond"):
         base.replace(population="people.tif", whole_population=True)

@@ -35,11 +35,14 @@ def test_flags_and_keywords_in_any_order_give_one_instance(town):
     stated = plain.replace(elevation="ground.tif").replace(leave_first=True).replace(elevation_unit="ft")
     assert stated.instance.to_dict() == exported
     assert stated.replace(hazards="zone.gpkg").instance.to_dict() == exported
-    assert stated.replace(elevation=None, leave_first=False).instance.to_dict() == plain.instance.to_dict()
+    assert (
+        stated.replace(elevation=None, through_hazard=True).replace(through_hazard=False).instance.to_dict()
+        == plain.instance.to_dict()
+    )
 
 
 def test_solving_says_whom_the_routes_keep_in_the_hazard_until_it_is_left_first(town):
-    for flag, warned in (("", True), ("--leave-first", False)):
+    for flag, warned in (("--through-hazard", True), ("--leave-first", False), ("", False)):
         town(f"{NEW} {flag} --out town.edgesite")
         assert ("longer than need be" in town("solve town.edgesite").err) == warned
 
@@ -56,8 +59,8 @@ def test_a_solution_has_its_routes_and_exits(town):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--elevation sites.csv", "sites.csv: it is no raster"),
-        ("--elevation other.zip", "other.zip: it is no raster"),
+        ("--elevation sites.csv", "sites.csv: the file is not a GeoTIFF"),
+        ("--elevation other.zip", "other.zip: it holds no GeoTIFF"),
         ("--elevation-unit ft", "--elevation-unit needs --elevation"),
         ("--leave-first", "--leave-first needs --hazards"),
     ],

@@ -33,10 +33,9 @@ def test_demand_is_given_as_people_who_leave_the_hazard(open_page):
 
 def test_the_choice_about_streets_changes_a_hazard_that_is_already_drawn(open_page):
     page = open_page("hazards", grid_town().edit(hazards=(FLOOD,)))
-    for rule, flags in (("closed", (True, False)), ("leave first", (False, True)), ("open", (False, False))):
+    for rule in ("closed", "leave first", "through"):
         page.radio(key="Its streets").set_value(rule).run()
-        (hazard,) = scenario_of(page).inputs.hazards
-        assert (hazard.closes_streets, hazard.leave_first) == flags
+        assert [hazard.rule for hazard in scenario_of(page).inputs.hazards] == [rule]
 
 
 def press(page, label):

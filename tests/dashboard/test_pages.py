@@ -57,6 +57,7 @@ def test_a_page_draws_and_changes_nothing_by_being_opened(open_page, scenario, v
 @pytest.mark.parametrize(("page", "section"), sorted({place for place in CONTROLS.values() if place[1]}))
 def test_every_section_that_an_assumption_leads_to_is_opened(open_page, page, section):
     scenario = grid_town().ask(weights=(0, 0, 0, 1), assignment="assigned")
+    scenario = scenario.edit(hazards=[Hazard(name="Pond", area=box(250, 350, 350, 450))])
     shown = open_page(
         {"Test": "testing"}.get(page, page.lower()), replace(scenario, current=solved(scenario, (0, 0, 0, 1)))
     )

@@ -40,7 +40,7 @@ def test_the_refuge_question_is_answered_and_leaves_the_other_plan_alone(open_pa
     assert "Build 2 refuges to save 1,000 people" in settled(page)
     page.button_group(key="Refuges").set_value("From my list").run()
     assert "Open 1 listed refuge to save 500 people" in settled(page)
-    assert "Open 1 site" in ask(page, BALANCE)
+    assert "Open 2 sites" in ask(page, BALANCE)
     assert (session.scenario.inputs, session.scenario.settings) == (before.inputs, before.settings)
     assert "Open 1 listed refuge to save 500 people" in ask(page, REFUGES)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from engine.geo.demand import AreaEdit, Centre, Demand, Population, street_demand
-from tests.towns import at, box, streets_of
+from engine.geo.demand import AreaEdit, Centre, Demand, street_demand
+from tests.towns import at, box, living_evenly, streets_of
 
 ROAD = streets_of([(0, 0), (1000, 0)], [(1000, 0), (2000, 0)], [(2000, 0), (4000, 0)], [(0, 0), (0, 900)], motorway=[3])
 
@@ -36,6 +36,6 @@ def test_an_area_changes_only_the_part_of_a_street_inside_it(action, value, expe
 
 
 def test_population_becomes_a_share_of_people_over_hours():
-    population = Population.of("Census", np.array([1200.0, 0, 2400, 0]), 7)
+    population = living_evenly(np.array([1200.0, 0, 2400, 0]), "Census").replace(unplaced=7.0)
     demand = Demand(basis="population", population=population, share=0.25, hours=6)
     assert street_demand(ROAD, demand) == pytest.approx([50, 0, 100, 0])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from engine.geo.entrances import is_park
 from engine.geo.hazards import Hazard
 from engine.model.catchments import best_case_catchments
 from engine.readers.site_files import read_sites
@@ -17,21 +18,21 @@ def mean_trip(scenario, servers=(8,)):
     return staffed(scenario, list(servers)).metrics.mean_trip
 
 
-def test_only_a_large_polygon_has_grounds():
+def test_only_a_large_polygon_is_a_park():
     shapes = [PARK.grounds.shape, box(20, 20, 80, 80).shape]
     sites = read_sites("a.gpkg", saved(".gpkg", a=frame(shapes, name=["Park", "Hall"])), streets=RING).sites
-    assert [each.grounds is not None for each in sites] == [True, False]
+    assert [is_park(each) for each in sites] == [True, False]
 
 
 def test_a_park_is_entered_from_every_street_around_it():
     scenario = scenario_from_bytes(scenario_bytes(town(RING, [PARK])))
-    assert mean_trip(scenario) == pytest.approx(50 / 4, abs=2)
+    assert mean_trip(scenario) == pytest.approx(50 / 4 + 8, abs=2)  # its edge is 8 m from the street
     assert not scenario.findings
     assert mean_trip(town(RING, [PARK.replace(grounds=None)])) > 900
 
 
 def test_a_park_that_is_set_back_is_still_entered_all_round():
-    assert mean_trip(town(RING, [PARK.replace(grounds=box(45, 50, 948, 945))])) < 30
+    assert mean_trip(town(RING, [PARK.replace(grounds=box(45, 50, 948, 945))])) < 30 + 55
 
 
 def test_a_park_is_no_short_cut_to_another_site():
@@ -42,9 +43,9 @@ def test_a_park_is_no_short_cut_to_another_site():
 
 @pytest.mark.parametrize("closes", [False, True])
 def test_nobody_enters_inside_a_hazard(closes):
-    flood = Hazard(name="Flood", area=box(-50, -50, 300, 1050), closes_streets=closes)
+    flood = Hazard(name="Flood", area=box(-50, -50, 300, 1050), rule="closed" if closes else "leave first")
     geo = town(RING, [PARK], hazards=(flood,)).geo
-    entrances = geo.topology.u[geo.topology.v == geo.topology.site_node[0]]
+    entrances = geo.instance.u[geo.instance.v == geo.instance.site_node[0]]
     assert geo.topology.nodes[entrances, 0].min() == pytest.approx(at(325, 0)[0], abs=at(26, 0)[0] - 10)
     assert best_case_catchments(geo.instance, np.array([0])).out_of_reach == 0
 

@@ -3,17 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engine.geo.topology import join_sites
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.solvers.solve import evaluate
-from tests.towns import at, site, streets_of, town
+from tests.towns import site, streets_of, town
 
 ROAD = [(0, 0), (500, 0)], [(500, 0), (1000, 0)]
 YARD = streets_of(*ROAD, [(280, 35), (320, 35)])
 
 
 def joined(streets, x, y, mode="walk"):
-    return join_sites(streets, (at(x, y),), (), mode=mode).street[0]
+    return town(streets, [site(x, y)], mode=mode).ground.joints.street[0]
 
 
 def test_a_tunnel_has_no_site_and_no_demand():

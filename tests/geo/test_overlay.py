@@ -3,8 +3,8 @@ import pytest
 import shapely
 
 from engine.geo.areas import Area
-from engine.geo.hazards import Hazard, share_covered, share_inside
-from engine.geo.rims import lines_outside, rim
+from engine.geo.hazards import Hazard, overlay_of, share_inside
+from engine.geo.wet_streets import wet_streets
 from tests.layer_files import streets_along
 from tests.towns import box, streets_of
 
@@ -18,8 +18,9 @@ def test_shares_agree_with_intersecting_each_street(seed):
     zone = streets.project(shapely.union_all([hazard.area.shape for hazard in hazards]))
     lengths = shapely.length(streets.lines)
     expected = shapely.length(shapely.intersection(streets.lines, zone)) / lengths
-    assert share_covered(streets, hazards) == pytest.approx(expected, abs=1e-9)
-    outside = np.nan_to_num(shapely.length(lines_outside(streets, hazards)))
+    assert overlay_of(streets, hazards).shares == pytest.approx(expected, abs=1e-9)
+    stretches = wet_streets(streets, hazards)
+    outside = np.bincount(stretches.street, shapely.length(stretches.lines) * ~stretches.wet)
     assert outside == pytest.approx((1 - expected) * lengths, abs=0.05)
 
 
@@ -30,4 +31,4 @@ def test_a_street_along_the_outline_is_inside():
 
 def test_overlapping_hazards_have_one_rim():
     hazards = tuple(Hazard(name="Flood", area=box(west, -50, west + 400, 50)) for west in (100, 300))
-    assert sorted(rim(streets_of([(0, 0), (1000, 0)]), hazards)[1]) == pytest.approx([0.1, 0.7], abs=1e-4)
+    assert wet_streets(streets_of([(0, 0), (1000, 0)]), hazards).start == pytest.approx([0, 0.1, 0.7], abs=1e-4)

@@ -10,6 +10,7 @@ import shapely
 
 from engine.errors import InputError
 from engine.geo.districts import District, Districts
+from engine.geo.ground import SafeGround
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from engine.output.districts import tables
@@ -64,7 +65,8 @@ def test_a_full_site_turns_away_evenly_but_assigned_streets_leave_out_the_furthe
 
 
 def test_a_group_counts_only_those_who_live_where_people_leave_from():
-    scenario = road().edit(hazards=[Hazard(name="Flood", area=box(700, -50, 900, 50))])
+    flood = Hazard(name="Flood", area=box(700, -50, 900, 50), rule="through")
+    scenario = road().edit(hazards=[flood], safe_ground=SafeGround(length=0.0))
     scenario = scenario.edit(demand=scenario.inputs.demand.replace(from_hazard=True))
     found = breakdown(staffed(scenario, [8, 0]), HALVES)
     assert [fare.name for fare in found.districts.values()] == ["East"]
@@ -80,7 +82,7 @@ def test_a_street_along_a_border_is_shared_even_if_the_border_is_drawn_beside_it
 @pytest.mark.parametrize("rules", [{}, {"max_trip": 350}, {"max_trip": 500, "assignment": "assigned"}])
 def test_districts_that_overlap_or_leave_gaps_still_add_up_to_the_town(rules):
     scenario = grid_town().with_all_sites(places=700)
-    scenario = scenario.edit(hazards=[Hazard(name="Slide", area=box(700, 550, 900, 900), closes_streets=True)])
+    scenario = scenario.edit(hazards=[Hazard(name="Slide", area=box(700, 550, 900, 900), rule="closed")])
     solved = staffed(replace(scenario, settings=Settings(rules=Rules(**rules))), [4, 5, 3, 6, 0, 0, 0, 0])
     areas = [box(0, 0, 650, 600), box(500, 100, 1300, 777), box(5000, 0, 6000, 100)]
     layer = Districts(source="x", members=[District(name=str(at), area=area) for at, area in enumerate(areas)])

@@ -149,7 +149,15 @@ def layers(assigned, evacuation, tmp_path_factory):
 
 
 def test_the_released_layers_and_columns_keep_their_names(layers, assigned):
-    assert list(layers) == [*RELEASED_COLUMNS, "catchments", "hazards", "districts", "routes", "exits"]
+    assert list(layers) == [
+        *RELEASED_COLUMNS,
+        "catchments",
+        "hazards",
+        "districts",
+        "routes",
+        "exits",
+        "ways_to_safety",
+    ]
     for name, columns in RELEASED_COLUMNS.items():
         assert [column for column in layers[name] if column in columns.split()] == columns.split()
     table = pd.read_csv(io.BytesIO(exported(assigned, ".csv")))
@@ -258,7 +266,7 @@ def test_the_main_routes_come_from_each_side_and_name_their_streets_in_order():
 def test_a_sheet_names_and_frames_only_the_streets_of_routes_that_leave_a_hazard_first():
     far_off = [(0, 9000), (0, 0)]
     streets = streets_of(far_off, [(0, 0), (-300, 0)], [(-300, 0), (-600, 0)], [(-600, 0), (-900, 0)])
-    shore = Hazard(name="Shore", area=box(-1000, -50, -100, 50)).with_street_rule("leave first")
+    shore = Hazard(name="Shore", area=box(-1000, -50, -100, 50))
     coast = operations.with_demand(town(streets, [site(0, 0)], hazards=(shore,)), from_hazard=True, people=700)
     plan = staffed(coast, [8])
     assert main_routes(plan, 0)[0].streets == ["Street 2", "Street 1"]

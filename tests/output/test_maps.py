@@ -9,7 +9,7 @@ import shapely.ops
 
 from engine import Rules, Settings, solve
 from engine.geo.areas import Area
-from engine.geo.demand import Demand, Population
+from engine.geo.demand import Demand
 from engine.model.catchments import nearest_sites
 from engine.output.maps.colours import PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
 from engine.output.maps.compare_layers import difference_map, paired_map, safe_bets_map
@@ -18,7 +18,7 @@ from engine.output.maps.spec import outline, whole_lines
 from engine.output.maps.web_map import tiles
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.load import sample
-from tests.towns import FLAT, at, box, grid, grid_town, site, staffed, streets_of, town
+from tests.towns import FLAT, at, box, grid, grid_town, living_evenly, site, staffed, streets_of, town
 
 # One bent street of 1,000 m, with a spur of 200 m to the second site: the split lies 600 m along it.
 BENT = town(streets_of([(0, 0), (300, 0), (300, 700)], [(300, 700), (500, 700)]), [site(0, 0), site(500, 700)])
@@ -141,7 +141,7 @@ def test_a_street_where_nobody_lives_is_not_shown_as_left_out():
 @pytest.mark.parametrize(("assignment", "grey"), [("nearest", False), ("assigned", True)])
 def test_zones_show_whole_where_a_few_points_hold_all_the_people(assignment, grey):
     scenario = ruled(grid_town(), assignment=assignment)
-    points = Population.of("grid.csv", 100.0 * (np.arange(len(scenario.streets)) % 10 == 0), 0)
+    points = living_evenly(100.0 * (np.arange(len(scenario.streets)) % 10 == 0), "grid.csv")
     scenario = scenario.edit(demand=Demand(basis="population", population=points))
     drawn = layers(plan_map(staffed(scenario, [4, 4, 4, 4, 0, 0, 0, 0])))["Zones"]
     assert ("Nobody to serve here" in [key["text"] for key in drawn["keys"]]) == grey

@@ -34,7 +34,7 @@ TOWN = grid_town()
 def flooded():
     """1,200 people and 1,000 places, and a school with 300 more in the flood zone."""
     sites = [site(0, 0, "West", places=600), site(600, 0, "Hall", places=400), site(1000, 0, "School", places=300)]
-    scenario = town(STREET, sites, hazards=[Hazard(name="Flood", area=box(900, -50, 1100, 50))])
+    scenario = town(STREET, sites, hazards=[Hazard(name="Flood", area=box(900, -50, 1100, 50), rule="through")])
     wards = [District(name="Old town", area=box(-50, -50, 700, 50)), District(name="Quay", area=box(700, -50, 1e3, 50))]
     settings = Settings(weights=(0, 0, 0, 1), rules=Rules(assignment="assigned"))
     return replace(scenario, settings=settings, districts=Districts(source="wards", members=wards))

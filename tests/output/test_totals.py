@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from engine import Rules, Settings, phrases
 from engine.arrays import apportion
-from engine.geo.demand import Population
 from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.output import tables
@@ -25,7 +24,7 @@ from engine.phrases import persons
 from engine.scenario.readings import people_outside
 from engine.scenario.remarks import hazard_in_words, problems
 from tests.output.test_exports import text_of
-from tests.towns import box, grid_town, site, staffed, streets_of, town
+from tests.towns import box, grid_town, living_evenly, site, staffed, streets_of, town
 
 TOWN = grid_town()
 # Two wards overlap, one is a sliver and one is off the streets. The north is in none.
@@ -70,7 +69,7 @@ def test_those_with_no_route_count_alike_before_and_after_solving(arrivals, said
 
 @pytest.mark.parametrize(("outside", "said"), [(0.4, ""), (0.5, "1 person lives"), (2.5, "3 people live")])
 def test_those_outside_the_town_are_whole_people(outside, said):
-    told = people_outside(Population.of("people.tif", np.ones(3), outside)) or ""
+    told = people_outside(living_evenly(np.ones(3), "people.tif").replace(unplaced=outside)) or ""
     assert told.partition(" outside")[0] == said
 
 

@@ -10,13 +10,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine import InputError, evaluate, files, limits
-from engine.geo.demand import AreaEdit, Centre, Population
+from engine.geo.demand import AreaEdit, Centre
 from engine.geo.hazards import Hazard
 from engine.output.solved_plan import solved_plan
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.load import open_input
 from engine.scenario.scenario import NamedPlan
-from tests.towns import AWKWARD_NAMES, at, box, grid_town, solved
+from tests.towns import AWKWARD_NAMES, at, box, grid_town, living_evenly, solved
 
 
 def full_scenario():
@@ -24,12 +24,12 @@ def full_scenario():
     plain = grid_town(AWKWARD_NAMES)
     demand = plain.inputs.demand.replace(
         basis="population",
-        population=Population.of("Census", np.arange(len(plain.streets)) * 10.0, 12),
+        population=living_evenly(np.arange(len(plain.streets)) * 10.0, "Census").replace(unplaced=12.0),
         centres=[Centre(lon=at(600, 600)[0], lat=at(600, 600)[1])],
         edits=[AreaEdit(area=box(0, 0, 500, 500), action="multiply", value=2)],
     )
     sites = [*plain.inputs.sites[:-1], plain.inputs.sites[-1].replace(places=500, status="required")]
-    flood = Hazard(name="Flood", area=box(500, 450, 700, 700), closes_streets=True)
+    flood = Hazard(name="Flood", area=box(500, 450, 700, 700), rule="closed")
     scenario = plain.edit(demand=demand, hazards=[flood], sites=sites)
     scenario = replace(scenario, settings=scenario.settings.replace(rules={"max_open": 6, "budget": 2e6}), seed=3)
     plan, near = solved(scenario, name="Balanced"), solved(scenario, (9, 1, 1, 1), "Near")
@@ -74,11 +74,7 @@ def test_the_released_version_1_file_opens_whole():
     inputs = scenario.inputs
     assert (scenario.name, len(scenario.streets), scenario.seed, scenario.bands) == ("Testville", 84, 3, (300, 600))
     assert [each.name for each in inputs.sites[:4]] == list(AWKWARD_NAMES)
-    assert (inputs.sites[7].places, inputs.sites[7].status, inputs.hazards[0].closes_streets) == (
-        500,
-        "required",
-        True,
-    )
+    assert (inputs.sites[7].places, inputs.sites[7].status, inputs.hazards[0].rule) == (500, "required", "closed")
     assert (
         inputs.demand.population.unplaced,
         len(inputs.demand.centres),
@@ -118,7 +114,7 @@ def test_a_plan_with_an_endless_queue_is_saved_too():
 
 
 def test_a_newer_file_is_refused_by_name(saved):
-    newer = with_member(saved, "scenario.json", lambda text: text.replace(b'"version":3', b'"version":4'))
+    newer = with_member(saved, "scenario.json", lambda text: text.replace(b'"version":4', b'"version":5'))
     with pytest.raises(InputError, match="newer Edgesite"):
         scenario_from_bytes(newer)
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from engine.geo.demand import Population, people_inside, residents_inside
 from engine.geo.hazards import Hazard, share_of_streets
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.operations import with_demand
+from engine.scenario.remarks import hazard_in_words
 from engine.scenario.shortfall import shortfall_in_words
-from tests.towns import box, site, staffed, streets_of, town
+from tests.towns import box, living_evenly, site, staffed, streets_of, town
 
 ROAD = streets_of([(0, 0), (1000, 0)], [(1000, 0), (2000, 0)])
 COAST = Hazard(name="Coast", area=box(-50, -50, 400, 50))
@@ -21,10 +21,10 @@ def test_a_number_of_people_is_spread_over_the_hours():
     assert leaving(people=1000).geo.instance.demand.sum() == pytest.approx(250)
 
 
-@pytest.mark.parametrize("closes", [False, True])
+@pytest.mark.parametrize("rule", ["leave first", "closed", "through"])
 @pytest.mark.parametrize(("people", "expected"), [(1000, 1000), (None, 80)])
-def test_people_start_only_on_the_part_of_a_street_in_the_hazard(closes, people, expected):
-    scenario = leaving((COAST.replace(closes_streets=closes),), people=people, from_hazard=True)
+def test_people_start_only_on_the_part_of_a_street_in_the_hazard(rule, people, expected):
+    scenario = leaving((COAST.replace(rule=rule),), people=people, from_hazard=True)
     assert scenario.people == pytest.approx(expected, rel=1e-4)
     assert scenario.geo.instance.demand.sum() * 4 == pytest.approx(scenario.people)
     assert staffed(scenario, [8]).metrics.mean_trip == pytest.approx(1800, abs=0.1)
@@ -33,19 +33,18 @@ def test_people_start_only_on_the_part_of_a_street_in_the_hazard(closes, people,
 def test_hazards_that_overlap_count_nobody_twice_and_each_knows_its_people():
     river = Hazard(name="River", area=box(300, -50, 500, 50))
     scenario = leaving((COAST, river), people=1000, from_hazard=True)
-    scenario = with_demand(scenario, basis="population", population=Population.of("census", np.array([5000, 100]), 0))
-    demand = scenario.inputs.demand
+    scenario = with_demand(scenario, basis="population", population=living_evenly(np.array([5000, 100]), "census"))
     assert scenario.people == pytest.approx(1000)
-    assert people_inside(ROAD, demand, (COAST, river), river) == pytest.approx(400, rel=1e-3)
-    assert residents_inside(ROAD, demand, river) == pytest.approx(1000, rel=1e-3)
+    assert "where 1,000 people live" in hazard_in_words(scenario, river)
+    assert "400 start there" in hazard_in_words(scenario, river)
     assert share_of_streets(ROAD, river) == pytest.approx(0.1, rel=1e-3)
 
 
 def test_a_refuge_opens_inside_a_closed_hazard_and_joins_the_street_beside_it():
     sites = [site(200, 10, refuge=True), site(100, 10), site(2000, 0)]
-    scenario = leaving((COAST.replace(closes_streets=True),), sites, people=400, from_hazard=True)
+    scenario = leaving((COAST.replace(rule="closed"),), sites, people=400, from_hazard=True)
     assert scenario.geo.instance.status == ("candidate", "excluded", "candidate")
-    assert staffed(scenario, [8, 0, 0]).metrics.mean_trip == pytest.approx(100, abs=0.1)
+    assert staffed(scenario, [8, 0, 0]).metrics.mean_trip == pytest.approx(110, abs=0.1)
     assert scenario_from_bytes(scenario_bytes(scenario)).inputs == scenario.inputs
 
 

@@ -7,20 +7,19 @@ import numpy as np
 import pytest
 import shapely
 
-from engine.analysis.event.settings import Surge
+from engine.analysis.event.settings import EscapeTiming, Surge
 from engine.geo.hazards import Hazard
 from engine.geo.linear_referencing import points_along
-from engine.geo.rims import inside
 from engine.model.catchments import OUT_OF_REACH
 from engine.output.export.formats import export_bytes
 from engine.output.maps.route_layers import route_in_words
 from engine.output.routes.exits import exit_records
 from engine.output.routes.route import all_routes, route_from
+from engine.output.routes.words import delayed_people
 from engine.scenario import operations, statements
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.hazard_routes import delayed_people
-from engine.scenario.hazard_streets import exposure_of, hazard_streets
-from engine.scenario.network import street_network
+from engine.scenario.escape import evacuation_under
+from engine.scenario.network import ways_of
 from tests.terrain import raster_of
 from tests.towns import at, box, grid, site, staffed, streets_of, town
 
@@ -30,11 +29,11 @@ WEST, EAST, INLAND = [(0, 0), (0, 200)], [(1000, 200), (1000, 0)], [(0, 200), (0
 ZONE = box(-100, -100, 1100, 100)
 
 
-def coast(*lines, sites=None, mode="walk", oneway=(), **rule):
+def coast(*lines, sites=None, mode="walk", oneway=(), rule="through"):
     """1,200 people, one to a metre of the streets in the zone, and a hall at the top of the east road."""
     streets = streets_of(*(lines or [COAST, WEST, EAST, INLAND]), oneway=oneway)
     scenario = town(
-        streets, sites or [site(1000, 200, "Hall")], mode=mode, hazards=(Hazard(name="Zone", area=ZONE, **rule),)
+        streets, sites or [site(1000, 200, "Hall")], mode=mode, hazards=(Hazard(name="Zone", area=ZONE, rule=rule),)
     )
     return operations.with_demand(scenario, centres=(), people=1200, from_hazard=True)
 
@@ -43,18 +42,18 @@ def with_leave_first(scenario, leave_first=True):
     return statements.apply(scenario, statements.Statements(leave_first=leave_first), statements.Notes())
 
 
-def exposure(solved):
-    return exposure_of(solved.geo, solved.outcome, hazard_streets(solved.geo).routes([]))
+def too_late(solved, metres):
+    timing = EscapeTiming(start=0, arrival=metres / 60, speed=1.0)
+    return evacuation_under(solved.geo, solved.outcome, timing).escape.too_late
 
 
 @pytest.mark.parametrize("road", [COAST, COAST[::-1]])
 def test_the_trip_is_the_way_out_and_then_a_route_that_stays_outside(road):
-    solved = staffed(coast(road, WEST, EAST, INLAND, leave_first=True), [8])
+    solved = staffed(coast(road, WEST, EAST, INLAND, rule="leave first"), [8])
     # Each half is 300 m from its exit on average. The east exit is 100 m from the hall, and the west one 2,100 m.
     assert solved.metrics.mean_trip == pytest.approx(300 + (100 + 2100) / 2, abs=0.1)
     assert solved.metrics.longest_trip == pytest.approx(600 + 2100, abs=0.1)
-    assert exposure(solved).too_late(450) == pytest.approx(300, abs=0.1)
-    assert hazard_streets(solved.geo).routes([]).late(450).sum() == pytest.approx(300, abs=0.1)
+    assert too_late(solved, 450) == pytest.approx(300, abs=0.1)
     assert not solved.cautions
 
 
@@ -62,34 +61,31 @@ def test_when_it_is_off_those_kept_in_the_hazard_are_counted_and_the_switch_is_n
     solved = staffed(coast(), [8])
     assert solved.metrics.longest_trip == pytest.approx(1300, abs=0.1)
     # From x on the west half, the way east is 1,000 - 2x longer: over a minute up to x = 470.
-    assert delayed_people(solved.geo, solved.outcome, 1.0) == pytest.approx(570, abs=0.1)
-    assert exposure(solved).too_late(450) == pytest.approx(750, abs=0.1)
+    assert 12 * delayed_people(solved.geo, solved.outcome, solved.units) == pytest.approx(570, abs=0.1)
+    assert too_late(solved, 450) == pytest.approx(750, abs=0.1)
     assert "keep 570 people in the hazard" in " ".join(solved.cautions)
     assert "“Leave the hazard first” sends them out by the quickest way." in " ".join(solved.cautions)
-
-
-def test_those_whom_the_switch_would_cut_off_are_counted_before_it_is_turned_on():
-    island = [(5000, 0), (5000, 50)]
-    assert "but leaves 600 people with no route" in " ".join(staffed(coast(COAST, WEST, EAST), [8]).cautions)
-    # Those on a separate street in the zone have no route either way.
-    scenario = coast(COAST, WEST, EAST, island)
-    scenario = scenario.edit(hazards=[Hazard(name="Zone", area=box(-100, -100, 5100, 100))])
-    solved = staffed(operations.with_demand(scenario, people=1250), [8])
-    after = staffed(with_leave_first(operations.with_demand(scenario, people=1250)), [8])
-    assert 12 * (after.metrics.out_of_reach - solved.metrics.out_of_reach) == pytest.approx(600, abs=0.1)
-    assert "but leaves 600 people with no route" in " ".join(solved.cautions)
 
 
 def test_people_from_outside_who_are_routed_through_a_hazard_count_as_kept_in_it():
     scenario = operations.with_demand(coast(), from_hazard=False, people=3400)
     solved = staffed(scenario, [8])
     # Also the dry 100 m of the west road, and the inland road as far as the two ways tie, 300 m along it.
-    assert delayed_people(solved.geo, solved.outcome, 1.0) == pytest.approx(570 + 100 + 300, abs=0.1)
-    assert exposure(solved).too_late(450) == pytest.approx(750, abs=0.1)
+    assert 12 * delayed_people(solved.geo, solved.outcome, solved.units) == pytest.approx(570 + 100 + 300, abs=0.1)
+    assert too_late(solved, 450) == pytest.approx(750 + 100 + 300, abs=0.1)
 
 
-def test_someone_whose_exit_leads_to_no_site_is_safe_but_out_of_reach():
-    solved = staffed(coast(COAST, WEST, EAST, leave_first=True), [8])
+def test_a_dead_end_strands_nobody():
+    solved = staffed(coast(COAST, WEST, EAST, rule="leave first"), [8])
+    assert solved.metrics.out_of_reach == 0
+    assert route_from(solved, *at(200, 0)).trip == pytest.approx(1000, abs=0.1)
+    assert len(exit_records(solved, None)) == 1
+
+
+def test_those_with_time_to_reach_only_an_island_are_cut_off():
+    scenario = coast(COAST, [(0, 0), (0, 700)], EAST, rule="leave first")
+    scenario = statements.apply(scenario, statements.Statements(start=0.0, arrival=10.0), statements.Notes())
+    solved = staffed(scenario, [8])
     assert 12 * solved.metrics.out_of_reach == pytest.approx(600, abs=0.1)
     assert "include 600 people safe but out of reach" in " ".join(solved.cautions)
     route = route_from(solved, *at(200, 0))
@@ -98,23 +94,24 @@ def test_someone_whose_exit_leads_to_no_site_is_safe_but_out_of_reach():
     assert exit_records(solved, None)["people"].tolist() == [600, 600]
 
 
-@pytest.mark.parametrize(("status", "people"), [("required", 600), ("candidate", 100)])
-def test_only_a_required_refuge_is_a_way_out(status, people):
+@pytest.mark.parametrize("status", ["required", "candidate"])
+def test_a_refuge_takes_those_for_whom_it_is_nearer_than_a_shelter(status):
     sites = [site(1000, 200), site(400, 0, "Tower", refuge=True, status=status)]
-    solved = staffed(coast(sites=sites, leave_first=True), [8, 8])
-    # Required, it is nearest from 150 to 750 m. Otherwise it gets only those who pass it, from 400 to 500 m.
-    assert 12 * solved.outcome.arrivals[1] == pytest.approx(people, abs=0.1)
+    solved = staffed(coast(sites=sites, rule="leave first"), [8, 8])
+    # The west road's 100, and the coast as far as 800 m.
+    assert 12 * solved.outcome.arrivals[1] == pytest.approx(900, abs=0.1)
+    assert route_from(solved, *at(700, 0)).trip == pytest.approx(300, abs=0.1)
 
 
 def test_drivers_leave_by_the_way_that_one_way_streets_allow():
-    solved = staffed(coast(COAST[::-1], WEST, EAST, INLAND, mode="drive", oneway=[0], leave_first=True), [8])
+    solved = staffed(coast(COAST[::-1], WEST, EAST, INLAND, mode="drive", oneway=[0], rule="leave first"), [8])
     exits = exit_records(solved, None)
     assert exits["people"].tolist() == [1100, 100]
     assert exits["width_m"].isna().all()
 
 
 def test_a_street_splits_between_two_sites_where_its_ways_out_tie():
-    solved = staffed(coast(sites=[site(0, 700), site(1000, 200)], leave_first=True), [8, 8])
+    solved = staffed(coast(sites=[site(0, 700), site(1000, 200)], rule="leave first"), [8, 8])
     assert solved.split_points.fraction[solved.split_points.lived_on] == pytest.approx([0.5], abs=1e-4)
     assert solved.outcome.catchments.borders().tolist()
 
@@ -123,24 +120,23 @@ def test_a_street_splits_between_two_sites_where_its_ways_out_tie():
 def test_trips_match_the_definition_on_hilly_towns_with_overlapping_hazards(seed):
     random = np.random.default_rng(seed)
     west, south = random.uniform(50, 350, 2)
-    zone = Hazard(name="Zone", area=box(west, south, west + 620, south + 590), leave_first=True)
-    other = Hazard(name="Closed", area=box(west + 300, -50, 1130, south + 250), closes_streets=bool(seed % 2))
+    zone = Hazard(name="Zone", area=box(west, south, west + 620, south + 590))
+    other = Hazard(name="Closed", area=box(west + 300, -50, 1130, south + 250), rule=["through", "closed"][seed % 2])
     scenario = town(grid(), [site(0, 1200), site(1200, 1130)], hazards=(zone, other))
     tilt = random.uniform(0.5, 2, 2)
     ground = raster_of(lambda x, y: 60 + 15 * np.sin(tilt[0] * x / 200) + 10 * np.cos(tilt[1] * y / 170 + x / 300))
     scenario = operations.with_elevation(scenario, "ground.tif", ground, [])
     solved = staffed(scenario, [8, 8])
-    network = street_network(scenario.streets, scenario.inputs, cut_at_hazards=False)
+    network = ways_of(scenario.streets, scenario.inputs).network
     topology, graph = network.topology, network.graph
-    in_zone = ~topology.exit & inside(scenario.streets, (zone,), topology.street, topology.start, topology.end)
+    in_zone = topology.leave_first & ~topology.link
     every, outside = nx.DiGraph(), nx.DiGraph()
     for edge, (u, v) in enumerate(zip(graph.u, graph.v, strict=True)):
         arcs = [(v, u, graph.length[edge]), (u, v, graph.reverse_length[edge])][: 1 if graph.oneway[edge] else 2]
         for backwards in (every,) if in_zone[edge] else (every, outside):
             backwards.add_weighted_edges_from(arcs)
-    dry = ~in_zone & ~topology.exit
-    to_safety, paths = nx.multi_source_dijkstra(every, {*graph.u[dry], *graph.v[dry]})
     onward = nx.multi_source_dijkstra_path_length(outside, set(graph.sites))
+    to_safety, paths = nx.multi_source_dijkstra(every, set(onward))
     for edge in np.flatnonzero(in_zone):
         share = random.uniform(0.05, 0.95)
         ends = (graph.u[edge], share * graph.reverse_length[edge]), (graph.v[edge], (1 - share) * graph.length[edge])
@@ -151,7 +147,7 @@ def test_trips_match_the_definition_on_hilly_towns_with_overlapping_hazards(seed
 
 
 def test_a_clicked_street_gives_its_route_in_the_order_of_travel():
-    solved = staffed(coast(leave_first=True), [8])
+    solved = staffed(coast(rule="leave first"), [8])
     route = route_from(solved, *at(200, 5), within=10)
     points, _ = route.legs.points(solved.geo.streets)
     assert np.array([points[0], points[-1]]) == pytest.approx(np.array([at(200, 0), at(1000, 200)]), abs=1e-6)
@@ -161,7 +157,7 @@ def test_a_clicked_street_gives_its_route_in_the_order_of_travel():
 
 
 def test_an_exit_needs_the_width_of_its_busiest_minute():
-    solved = staffed(coast(leave_first=True), [8])
+    solved = staffed(coast(rule="leave first"), [8])
     # One person a metre, all walking at 1 m/s, pass at 60 a minute, which takes 1 / 1.3 m.
     at_once = exit_records(solved, None)
     assert at_once["name"].sort_values().tolist() == ["Street 1", "Street 2"]
@@ -173,7 +169,7 @@ def test_an_exit_needs_the_width_of_its_busiest_minute():
 
 
 def test_routes_and_exits_are_exported_and_the_choice_is_saved():
-    scenario = scenario_from_bytes(scenario_bytes(coast(leave_first=True)))
+    scenario = scenario_from_bytes(scenario_bytes(coast(rule="leave first")))
     solved = staffed(scenario, [8])
     legs, _, people = all_routes(solved)
     assert 12 * people[legs.street == 3] == pytest.approx([600], abs=0.1)
@@ -189,5 +185,5 @@ def test_routes_and_exits_are_exported_and_the_choice_is_saved():
 
 def test_turning_it_on_and_off_leaves_the_scenario_as_it_was():
     scenario = coast()
-    assert with_leave_first(scenario).inputs == coast(leave_first=True).inputs
+    assert with_leave_first(scenario).inputs == coast(rule="leave first").inputs
     assert with_leave_first(with_leave_first(scenario), False).inputs == scenario.inputs

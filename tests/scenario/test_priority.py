@@ -37,7 +37,7 @@ def stating(scenario, who):
     return statements.apply(scenario, statements.Statements(serve_first=who), statements.Notes())
 
 
-@pytest.mark.parametrize("rule", [{}, {"closes_streets": True}, {"leave_first": True}])
+@pytest.mark.parametrize("rule", [{}, {"rule": "closed"}, {"rule": "through"}])
 def test_a_new_scenario_serves_the_hazard_first_and_as_many_in_all(rule):
     scenario = road(FLOOD.replace(**rule))
     first, plain = staffed(scenario, [8]), staffed(stating(scenario, "nobody"), [8])

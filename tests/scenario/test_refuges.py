@@ -43,7 +43,7 @@ def about(people, within=0.1):
     return pytest.approx(people, abs=within)
 
 
-@pytest.mark.parametrize("hazard", [{}, {"closes_streets": True}, {"leave_first": True}])
+@pytest.mark.parametrize("hazard", [{}, {"rule": "closed"}, {"rule": "through"}])
 def test_each_tower_saves_those_within_its_reach_on_both_sides(hazard):
     plan = planned(coast_road(**hazard), build=2)
     assert [each.people for each in plan.escape.built] == about([1200, 1200])
@@ -73,12 +73,12 @@ def test_two_towers_match_enumeration_and_the_bound_holds(mode):
     scenario = flooded(streets, junctions, box(-50, -50, 1100, 1250), 5000).edit(mode=mode).at_speed(1.0)
     timing = {"start": 0, "arrival": 7}
     best = max(
-        evacuation_of(scenario, np.isin(range(20), pair).tolist(), **timing).routes.in_time(420)
+        evacuation_of(scenario, np.isin(range(20), pair).tolist(), **timing).escape.out_in_time
         for pair in itertools.combinations(range(20), 2)
     )
-    for question in ({"refuges": 2}, {"build": 2}):
-        escape = planned(scenario, **question, **timing).escape
-        assert escape.out_in_time == about(best) and escape.search.upper_bound >= best - 0.1
+    listed, built = (planned(scenario, **question, **timing).escape for question in ({"refuges": 2}, {"build": 2}))
+    assert listed.out_in_time == about(best) and listed.search.upper_bound >= best - 0.1
+    assert built.search.upper_bound + 0.1 >= built.out_in_time >= best - 0.1
 
 
 def test_a_tower_is_reached_from_further_uphill_than_downhill():
@@ -113,8 +113,8 @@ def test_the_climb_shortens_the_reach_of_every_refuge():
 
 def test_a_required_refuge_stands_and_new_ones_add_to_it():
     plan = planned(coast_road(refuge(600, status="required", places=50)), build=1)
-    assert (plan.without_them, plan.out_in_time, len(plan.escape.built)) == (1800, 3000, 1)
-    assert plan.cautions == ["More people depend on these required refuges than they have places: Tower 600."]
+    assert (plan.without_them, plan.out_in_time, len(plan.escape.built)) == (650, 1850, 1)
+    assert "more people than they have places: Tower 600" in plan.cautions[0]
 
 
 def test_listed_and_new_refuges_together_claim_no_proof():
@@ -149,7 +149,7 @@ def test_an_answer_with_no_refuge(question, answer):
 
 def test_thinned_locations_are_refined_around_the_chosen(monkeypatch):
     monkeypatch.setattr(refuge_choice, "MAX_LOCATIONS", 4)
-    monkeypatch.setattr(refuge_choice, "NEARBY_LOCATIONS", 16)
+    monkeypatch.setattr(refuge_choice, "NEARBY_LOCATIONS", 320)
     plan = planned(coast_road(), build=2)
     assert plan.out_in_time == 3000 and plan.escape.search.tried < plan.escape.search.locations
     assert f"of {plan.escape.search.locations} locations" in plan.quality

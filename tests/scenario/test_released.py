@@ -7,12 +7,14 @@ import zipfile
 import pytest
 
 from engine import evaluate, load
+from engine.geo import network
 from engine.output.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.derived import completed
 from engine.scenario.inputs import Inputs
 from engine.scenario.json_files import read_plan
 from engine.scenario.load import open_input
+from engine.scenario.scenario import PLAN_GROUPS, SINGLE_PLANS
 from tests.towns import grid, site, town
 
 
@@ -51,7 +53,27 @@ def released(shared):
     return files
 
 
-def test_every_released_scenario_keeps_its_fields_and_scores(released, tmp_path):
+@pytest.fixture
+def no_doors(monkeypatch):
+    """Releases did not count the way to a site's door."""
+    monkeypatch.setattr(network, "ON_THE_STREET", float("inf"))
+
+
+def without_figures(document):
+    """A stored scenario without what follows today's rules, and with each hazard's rule in today's form."""
+    for group in (*PLAN_GROUPS, *SINGLE_PLANS):
+        for named in filter(None, document.get(group) or () if group in PLAN_GROUPS else [document.get(group)]):
+            named["plan"] = {name: named["plan"][name] for name in ("servers", "settings", "algorithm", "seed")}
+            named.get("origin", {}).pop("refuge_search", None)
+    for setup in document["setups"]:
+        setup.pop("scale", None)
+        for hazard in setup["hazards"]:
+            closed, first = hazard.pop("closes_streets"), hazard.pop("leave_first", False)
+            hazard["rule"] = "leave first" if first else "closed" if closed else "through"
+    return document
+
+
+def test_every_released_scenario_keeps_its_inputs_and_plans(released, tmp_path):
     for path in (path for path in released if path.suffix == ".edgesite"):
         (tmp_path / path.name).write_bytes(scenario_bytes(open_input(path)))
         stored, saved_again = contents(path), contents(tmp_path / path.name)
@@ -67,7 +89,7 @@ def test_every_released_scenario_keeps_its_fields_and_scores(released, tmp_path)
         if "weights" in scenario.unstated and not scenario.current:  # and so is a question that nobody stated
             assert scenario.settings.serve_most
             saved_again["settings"]["weights"] = stored["settings"]["weights"]
-        assert_kept(stored | {"version": saved_again["version"]}, saved_again, path.name)
+        assert_kept(without_figures(stored) | {"version": saved_again["version"]}, saved_again, path.name)
         for named in filter(
             None, (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder)
         ):
@@ -77,7 +99,7 @@ def test_every_released_scenario_keeps_its_fields_and_scores(released, tmp_path)
             assert again.feasible == plan.feasible
 
 
-def test_every_released_plan_keeps_its_score_in_its_scenario(released):
+def test_every_released_plan_keeps_its_score_but_for_the_doors(released, no_doors):
     for path in (path for path in released if path.suffix == ".json"):
         stored, given = json.loads(path.read_bytes()), read_plan(path)
         instance = load(path.with_name(path.name.replace("-plan", "")).with_suffix(".edgesite"))
@@ -91,7 +113,7 @@ def test_a_site_with_no_places_that_version_1_let_open_still_may(status):
     old = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(scenario_bytes(scenario))) as source, zipfile.ZipFile(old, "w") as target:
         for name in source.namelist():
-            target.writestr(name, source.read(name).replace(b'"version":3', b'"version":1'))
+            target.writestr(name, source.read(name).replace(b'"version":4', b'"version":1'))
     opened = scenario_from_bytes(old.getvalue())
     for each in (opened, scenario_from_bytes(scenario_bytes(opened))):
         assert each.geo.instance.status == (status, "candidate")

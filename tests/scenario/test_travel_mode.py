@@ -8,14 +8,13 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
-from engine.geo.demand import Population
 from engine.readers.streets.street_files import read_streets
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.operations import with_demand
 from engine.scenario.scenario import new_scenario
 from engine.scenario.travel_mode import with_mode
 from tests.readers.streets.test_line_layers import layer
-from tests.towns import at, site, staffed
+from tests.towns import at, living_evenly, site, staffed
 
 WAYS = {
     "Street": {"highway": "residential"},
@@ -68,7 +67,7 @@ def test_a_change_of_mode_gives_the_streets_that_loading_would(source, mode, oth
 
 def test_people_and_sites_come_along_and_plans_do_not():
     town = new_scenario("Town", read_streets("upload", lines()), "walk").load_sites([site(0, 0, "Hall")])
-    town = with_demand(town, basis="population", population=Population.of("Census", np.array([10, 20, 0, 40.0]), 0))
+    town = with_demand(town, basis="population", population=living_evenly(np.array([10, 20, 0, 40.0]), "Census"))
     town = town.keep(town.named("First", staffed(town, [1]).plan))
     changed = with_mode(town, "drive", [])
     assert changed.inputs.demand.population.people == pytest.approx([70, 0, 0, 0])

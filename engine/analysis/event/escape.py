@@ -8,12 +8,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from engine.analysis.event.refuge_gains import inward_search, marginal_gains
-from engine.analysis.event.routes import HazardStreets, Routes
-from engine.analysis.event.settings import EscapeTiming, RefugeSearch
+from engine.analysis.event.escape_count import EscapeCount
+from engine.analysis.event.settings import RefugeSearch, Surge
 from engine.arrays import Floats, Ints
 from engine.geo.linear_referencing import points_along
-from engine.geo.sites import Site
 from engine.geo.streets import Streets
 from engine.validation import Value
 
@@ -35,17 +33,27 @@ class Pocket(Value):
 
 
 class EscapeAtSpeed(Value):
-    """The escape at one speed. The last person with a way out is safe at `last_out_minute`."""
+    """The escape at one speed.
+
+    Those who are `too_late` include the `caught_on_the_way`, who start on dry ground and are routed through a hazard.
+    The `cut_off` are safe on an island, with no way to a shelter. The last person with a way out is safe at
+    `last_out_minute`, if they set off with the first.
+    """
 
     speed: float
     out_in_time: float
     too_late: float
+    caught_on_the_way: float
+    cut_off: float
     last_out_minute: float
     pockets: tuple[Pocket, ...]
 
 
 class RefugeGain(Value):
-    """How many more people get out in time with this refuge than without it, the others being as they are."""
+    """How many more people get out in time with this refuge than without it, the others being as they are.
+
+    If it is open, it is the nearest safety for `nearest` people.
+    """
 
     site: int
     name: str
@@ -53,15 +61,23 @@ class RefugeGain(Value):
     places: float | None
     more_out: float
     more_out_slow: float
+    nearest: float
 
 
 class ChosenRefuge(Value):
-    """A refuge that the search chose, and the people whom it saves. `site` is its index, or None if it is new."""
+    """A refuge that the search chose. `site` is its index, or None if it is new.
+
+    It saves so many `people`, of whom `only_here` have no other refuge. It is the nearest safety for `nearest` people,
+    who size the building, and stands in `depth` metres of water where that is known.
+    """
 
     name: str
     lat: float
     lon: float
     people: float
+    only_here: float
+    nearest: float
+    depth: float | None
     site: int | None
 
 
@@ -71,6 +87,7 @@ class Escape(EscapeAtSpeed):
     start: float
     arrival: float
     climb: float
+    surge: Surge | None
     people_in_hazard: float
     no_way_out: float
     slow: EscapeAtSpeed
@@ -83,47 +100,55 @@ class Escape(EscapeAtSpeed):
         return json.dumps({"format": FORMAT, "version": VERSION} | self.model_dump())
 
 
-def routes_to_safety(area: HazardStreets, opened: Sequence[int], timing: EscapeTiming) -> Routes:
-    """To the nearest street outside the hazards or the nearest of these refuges, whose climb counts as more trip."""
-    if not (timing.climb and opened):
-        return area.routes(list(opened))
-    to_refuge = inward_search(area).distances(area.site_node[list(opened)])
-    return Routes(area, np.minimum(area.routes([]).trip, to_refuge + timing.climb_length))
-
-
-def find_escape(area: HazardStreets, timing: EscapeTiming, refuges: Mapping[int, Site], opened: list[int]) -> Escape:
-    """`refuges` are those to rank, by their numbers among the sites, and `opened` those that are open."""
-    slow = timing.at_slow_speed()
-    routes = routes_to_safety(area, opened, timing)
-    gains = marginal_gains(area, list(refuges), opened, (timing, slow)).round(RANKED_DECIMALS).tolist()
+def find_escape(
+    count: EscapeCount, slow: EscapeCount, refuges: Mapping[int, tuple[str, float]], opened: Sequence[int]
+) -> Escape:
+    """`refuges` are the names and places of those to rank, by their numbers among the sites. `opened` are open."""
+    timing, inside = count.timing, [site for site in opened if site in count.places]
+    gains, slow_gains, nearest = count.gains(inside), slow.gains(inside), count.nearest(inside)
     ranked = [
         RefugeGain(
-            site=number, name=site.name, open=number in opened, places=site.places, more_out=more, more_out_slow=slower
+            site=site,
+            name=name,
+            open=site in opened,
+            places=places if np.isfinite(places) else None,
+            more_out=round(gains.get(site, 0), RANKED_DECIMALS),
+            more_out_slow=round(slow_gains.get(site, 0), RANKED_DECIMALS),
+            nearest=nearest.get(site, 0),
         )
-        for (number, site), (more, slower) in zip(refuges.items(), gains, strict=True)
+        for site, (name, places) in refuges.items()
     ]
+    parts, routes = count.parts, count.ways.to_nearest_safety(np.array(inside, np.int64), timing.climb_length)
     return Escape(
-        **dict(_at_speed(routes, timing)),
+        **dict(_at_speed(count, inside)),
         start=timing.start,
         arrival=timing.arrival,
         climb=timing.climb,
-        people_in_hazard=float(area.people.sum()),
-        no_way_out=float(area.people[routes.trapped].sum()),
-        slow=_at_speed(routes_to_safety(area, opened, slow) if timing.climb else routes, slow),
+        surge=timing.surge,
+        people_in_hazard=count.in_danger,
+        no_way_out=float(parts.people[np.isinf(routes.along(parts.edge).at(0.5)) & count.in_hazard].sum()),
+        slow=_at_speed(slow, inside),
         refuges=sorted(ranked, key=lambda each: (-each.more_out, -each.more_out_slow)),
     )
 
 
-def _at_speed(routes: Routes, timing: EscapeTiming) -> EscapeAtSpeed:
-    area, reach = routes.area, timing.reach
-    late, middle = routes.late(reach), area.start + sum(routes.beyond(reach)) / 2 * (area.end - area.start)
-    ends = np.column_stack([area.u, area.v])
+def _at_speed(count: EscapeCount, opened: list[int]) -> EscapeAtSpeed:
+    timing, parts, network, late = count.timing, count.parts, count.ways.network, count.late(opened)
+    edge = np.flatnonzero(network.topology.in_hazard & (count.people > 0))
+    trips = count.ways.to_nearest_safety(np.array(opened, np.int64), timing.climb_length).along(edge)
+    longest = trips.at(trips.split)
+    middle = network.topology.fractions(parts.edge, parts.middle)
+    joins = (late > MIN_PEOPLE) | ((parts.people == 0) & (count.share_late > 0))
     return EscapeAtSpeed(
         speed=timing.speed,
-        out_in_time=routes.in_time(reach),
-        too_late=float(late.sum()),
-        last_out_minute=timing.start + routes.longest / (60 * timing.speed),
-        pockets=find_pockets(area.streets, area.street, middle, late, np.where(routes.trip[ends] > reach, ends, -1)),
+        out_in_time=max(0.0, count.in_danger - late[count.in_hazard].sum()),
+        too_late=late.sum(),
+        caught_on_the_way=late[~count.in_hazard].sum(),
+        cut_off=count.cut_off(),
+        last_out_minute=timing.start + longest[np.isfinite(longest)].max(initial=0) / (60 * timing.speed),
+        pockets=find_pockets(
+            network.streets, network.topology.street[parts.edge], middle, late, np.where(joins[:, None], parts.ends, -1)
+        ),
     )
 
 

@@ -4,16 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.analysis.event.exposure import Exposure
-from engine.analysis.event.settings import Surge
+from engine.analysis.event.settings import SURGE_SCALES, Surge
+from engine.analysis.plan_routes import Walks
 from engine.arrays import Floats, runs, sum_by
 from engine.model.route_tree import NONE
 
-# People a second for each metre of a path's width, at most (IMO circular 1238).
+# People a second for each metre of a path's width, at most (IMO circular MSC.1/Circ.1533).
 FLOW_PER_METRE = 1.3
 STEPS_PER_MINUTE, MAX_STEPS = 6, 2000
-# Nearly everyone has set off after this many times the scale of the surge's curve.
-SURGE_SCALES = 4
 # An exit with fewer people than this is not listed.
 MIN_PEOPLE = 0.5
 
@@ -32,11 +30,9 @@ class Exits:
         return self.peak / (60 * FLOW_PER_METRE)
 
 
-def find_exits(exposure: Exposure, speed: float, departures: Surge) -> Exits:
-    """From expected numbers of people, with no chance in it."""
-    own, quickest = exposure.own, exposure.quickest
-    node, people = np.append(own.exit, quickest.exit), np.append(exposure.sent, exposure.others)
-    ends = np.array([np.append(own.from_start, quickest.from_start), np.append(own.from_end, quickest.from_end)])
+def find_exits(ways: Walks, positions: Floats, speed: float, departures: Surge) -> Exits:
+    """From expected numbers of people, with no chance in it. `positions` are those of the nodes."""
+    node, people, ends = ways.exit, ways.people, np.array([ways.trip_start, ways.trip_end])
     used = (node != NONE) & (people > 0)
     nodes, exit_of = np.unique(node[used], return_inverse=True)
     people, (first, last) = people[used], np.sort(ends[:, used], axis=0) / (60 * speed)
@@ -58,4 +54,4 @@ def find_exits(exposure: Exposure, speed: float, departures: Surge) -> Exits:
     until = departures.first + np.arange(step / 2, setting_off + window + step, step)
     leaving = (departures.share_gone(until) - departures.share_gone(until - window)) / window
     peak = np.array([np.convolve(walks[at], leaving).max() for at in listed])
-    return Exits(exposure.nodes[nodes[listed]], totals[listed], peak)
+    return Exits(positions[nodes[listed]], totals[listed], peak)

@@ -3,19 +3,20 @@
 import bisect
 import threading
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from engine.analysis.covering import SplitNetwork, covering_instance, covering_settings, split_network, thinned
-from engine.analysis.event.routes import Routes
+from engine.analysis.covering import covering_instance, covering_settings, thinned
+from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import EscapeTiming
-from engine.arrays import Floats, Ints, count_within
+from engine.arrays import Floats, Ints, count_within, sum_by
 from engine.errors import CancelledError
-from engine.geo.linear_referencing import points_along
-from engine.geo.topology import Topology
+from engine.geo.bridges import on_bridge
+from engine.geo.network import Network
 from engine.model.instance import Instance
 from engine.model.outcome import find_outcome
 from engine.model.plan import Plan
@@ -23,8 +24,8 @@ from engine.solvers.solve import add_bound, solve
 
 # Beyond this many locations, an even sample is tried, with all of the nearest to those that it chooses.
 MAX_LOCATIONS, NEARBY_LOCATIONS = 2500, 1000
-# Metres. A refuge may also stand between junctions that are further apart than its reach, but no closer than this.
-MIN_SPACING = 100.0
+# Between junctions, a refuge may stand at about this many points in all, from so many to so many metres apart.
+POINTS_BETWEEN, MIN_SPACING, MAX_SPACING = 500, 5.0, 200.0
 # The answer is compared with the first few counts, and with a few on either side of its own.
 FIRST_COUNTS, FEWER, MORE = 3, 1, 2
 # A quick search is followed by a full one unless it is proven to save nearly the most.
@@ -35,58 +36,58 @@ NEGLIGIBLE_GAIN = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class LateStreets:
-    """The streets in the hazards, cut so that only those who are too late have demand. `locations` are nodes."""
+    """The streets in the hazards, cut so that only those who are too late at `timing` have `demand`."""
 
-    network: SplitNetwork
-    topology: Topology
-    positions: Floats
-    locations: Ints
+    network: Network
+    demand: Floats
+    timing: EscapeTiming
 
     @classmethod
-    def of(cls, routes: Routes, timing: EscapeTiming, site_positions: Floats, hours: float) -> Self:
+    def of(cls, count: EscapeCount, hours: float) -> Self:
         """Demand is in people an hour, as in any instance."""
-        area, count = routes.area, len(routes.area.u)
-        kept, numbers = np.unique(np.concatenate([area.u, area.v, area.site_node]), return_inverse=True)
-        u, v, site_node = np.split(numbers, [count, 2 * count])
-        graph = replace(area.graph, nodes=len(kept), u=u, v=v, sites=site_node)
-        network = split_network(graph, *_late_stretches(routes, timing, hours))
-        parts, edge = network.graph, network.edge
-        street, width = area.street[edge], (area.end - area.start)[edge]
-        start, end = (area.start[edge] + share * width for share in (network.start, network.end))
-        on_street, nodes = width > 0, np.zeros((parts.nodes, 2))
-        nodes[site_node] = np.clip(site_positions, (-180, -90), (180, 90))
-        for ends, fraction in ((parts.u, start), (parts.v, end)):
-            nodes[ends[on_street]] = points_along(area.streets, street[on_street], fraction[on_street])
-        # An exit from a closed hazard is on no street, and has both ends in one place.
-        nodes[parts.v[~on_street]] = nodes[parts.u[~on_street]]
-        built_on, late = on_street & area.streets.inhabited[street], network.demand > 0
-        junctions = np.append(parts.u[built_on & (start == 0)], parts.v[built_on & (end == 1)])
-        between = np.intersect1d(parts.u[late], parts.v[late])
-        topology = Topology(nodes, parts.u, parts.v, street, start, end, ~on_street, site_node, np.arange(len(edge)))
-        return cls(network, topology, area.streets.to_metres(nodes).round(2), np.union1d(junctions, between))
+        parts, late, network = count.parts, count.late(count.places), count.ways.network
+        inner, in_hazard = np.flatnonzero(count.ways.inner), np.flatnonzero(network.topology.in_hazard)
+        length = network.graph.length[in_hazard]
+        pieces = np.ceil(length / np.clip(length.sum() / POINTS_BETWEEN, MIN_SPACING, MAX_SPACING)).astype(np.int64)
+        needy = late > 0
+        edge = np.concatenate([np.repeat(in_hazard, pieces), parts.edge[needy], parts.edge[needy]])
+        share = np.concatenate([count_within(pieces) / np.repeat(pieces, pieces), parts.start[needy], parts.end[needy]])
+        cut = network.only(inner).cut(np.searchsorted(inner, edge), share)
+
+        # Each new edge takes its share of the part that holds its middle.
+        old, new = network.topology, cut.topology
+        starts = 2 * old.street[parts.edge] + old.fractions(parts.edge, parts.start)
+        order, middles = np.argsort(starts), 2 * new.street + (new.start + new.end) / 2
+        part = order[np.searchsorted(starts[order], middles, "right") - 1]
+        weight = np.where(new.in_hazard, new.end - new.start, 0)
+        of_part = sum_by(part, weight, len(late))[part]
+        demand = late[part] * np.divide(weight, of_part, out=np.zeros(len(part)), where=of_part > 0)
+        return cls(cut, demand / hours, count.timing)
+
+    @cached_property
+    def positions(self) -> Floats:
+        return self.network.streets.to_metres(self.network.topology.nodes).round(2)
+
+    @property
+    def locations(self) -> Ints:
+        """The nodes at which a refuge could be built: on land, along a street in a hazard."""
+        topology, graph, streets = self.network.topology, self.network.graph, self.network.streets
+        on_land = streets.inhabited[topology.street] & ~on_bridge(
+            streets, topology.street, (topology.start + topology.end) / 2
+        )
+        built_on = on_land & topology.in_hazard & ~topology.link
+        return np.union1d(graph.u[built_on], graph.v[built_on])
 
     def instance(self, site_node: Ints, max_served: Floats) -> Instance:
-        return covering_instance(self.network, self.positions, site_node, max_served)
-
-
-def _late_stretches(routes: Routes, timing: EscapeTiming, hours: float) -> tuple[Ints, Floats, Floats, Floats]:
-    """Their edges, starts, ends and demand. One that is longer than a refuge's reach is divided."""
-    area, (first, last) = routes.area, routes.beyond(timing.reach)
-    edge = np.flatnonzero((last > first) & (area.people > 0))
-    length, spacing = ((last - first) * area.length)[edge], max(timing.refuge_reach / 2, MIN_SPACING)
-    pieces = np.where(length > 2 * spacing, np.ceil(length / spacing), 1).astype(np.int64)
-    edge, count, turn = np.repeat(edge, pieces), np.repeat(pieces, pieces), count_within(pieces)
-    width = (last - first)[edge] / count
-    end = np.where(turn + 1 == count, last[edge], first[edge] + (turn + 1) * width)
-    return edge, first[edge] + turn * width, end, area.people[edge] * width / hours
+        return covering_instance(self.network.graph, self.demand, self.positions, site_node, max_served)
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The sites `chosen` among those `tried`, the people an hour `served` by each count, and the most that can be."""
+    """The sites `chosen` among those `tried`, the best of other sizes, and the most saved an hour by any."""
 
     chosen: tuple[int, ...] = ()
-    served: Mapping[int, float] = field(default_factory=dict)
+    by_size: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     upper_bound: float = 0.0
     tried: int = 0
     locations: int = 0  # before they were thinned
@@ -132,7 +133,10 @@ class Chooser:
         useful = [site for site in best.open_sites if people[site] > 0 and instance.status[site] == "candidate"]
         return Choice(
             chosen=tuple(sorted(useful, key=lambda site: -people[site])),
-            served={size: total - plan.objectives.lost for size, plan in plans.items()},
+            by_size={
+                size: tuple(site for site in plan.open_sites if instance.status[site] == "candidate")
+                for size, plan in plans.items()
+            },
             upper_bound=total * (1 - (plans[count].lower_bound or 0)),
             tried=free,
             locations=free,

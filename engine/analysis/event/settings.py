@@ -13,6 +13,8 @@ MAX_RUNS = 1000
 DEFAULT_SLOW_SHARE = 0.5
 DEFAULT_START, DEFAULT_ARRIVAL = 10.0, 30.0
 MAX_REFUGES = 500
+# All but 3 in 10,000 have set off after this many times the scale of a surge's curve.
+SURGE_SCALES = 4
 _RefugeCount = Annotated[Whole, Field(ge=0, le=MAX_REFUGES)]
 _Index = Annotated[Whole, Field(ge=0)]
 
@@ -62,7 +64,7 @@ class Conditions(Value):
 class EscapeTiming(Value):
     """People set off at minute `start`, at one of two speeds in metres a second, and the hazard comes at `arrival`.
 
-    It takes `climb` minutes more to be safe in a refuge.
+    In a `surge` that is when the first of them do. It takes `climb` minutes more to be safe in a refuge.
     """
 
     start: Amount
@@ -70,6 +72,7 @@ class EscapeTiming(Value):
     speed: Positive
     slow_speed: Positive | None = None
     climb: Amount = 0.0
+    surge: Surge | None = None
 
     @model_validator(mode="after")
     def _slower(self) -> Self:
@@ -88,6 +91,22 @@ class EscapeTiming(Value):
     def reach(self) -> float:
         """The longest trip that ends in time. It is negative where the hazard comes before anyone sets off."""
         return 60 * (self.arrival - self.start) * self.speed
+
+    @property
+    def spread(self) -> float:
+        """The trip that takes as long as the scale of the surge's curve. It is 0 where all set off at once."""
+        return 60 * self.surge.sigma * self.speed if self.surge else 0.0
+
+    @property
+    def sure_reach(self) -> float:
+        """The longest trip that ends in time even for the last to set off."""
+        return self.reach - SURGE_SCALES * self.spread
+
+    def share_late(self, trip: Floats) -> Floats:
+        """Of those who have each trip to make."""
+        if not self.spread:
+            return (trip > self.reach).astype(float)
+        return np.exp(-((np.maximum(self.reach - trip, 0) / self.spread) ** 2) / 2)
 
     @property
     def climb_length(self) -> float:
@@ -139,9 +158,9 @@ class RefugeSearch(Value):
 
 
 class EventSettings(Value):
-    """Saved with the scenario. All but the first two fields are those of the escape, and None is "not stated".
+    """Saved with the scenario. None is "not stated".
 
-    While `refuge_question` is set, it is the question on the Plan page.
+    A `surge` takes the place of `start`. While `refuge_question` is set, it is the question on the Plan page.
     """
 
     surge: Surge | None = None
@@ -152,15 +171,23 @@ class EventSettings(Value):
     climb: Amount = 0.0
     refuge_question: RefugeQuestion | None = None
 
+    def at(self, timing: EscapeTiming) -> Self:
+        """A copy with these times. A start that stays the same stays stated or not, as it is."""
+        same_start = timing.surge or timing.start == (DEFAULT_START if self.start is None else self.start)
+        start = self.start if same_start else timing.start
+        return self.replace(start=start, arrival=timing.arrival, climb=timing.climb, surge=timing.surge)
+
     def asking(self, setup: RefugeSetup) -> Self:
         """A copy with the question and the times that a refuge plan was made for."""
-        times = setup.timing.model_dump(exclude={"speed"}) | dict.fromkeys(setup.assumed)
+        times = dict(setup.timing) | dict.fromkeys(setup.assumed)
+        del times["speed"]
         return self.replace(refuge_question=setup.question, **times)
 
     def timing(self, speed: float) -> EscapeTiming:
         """With defaults for what is not stated. A slow speed that is no longer slow gives way to its default."""
         return EscapeTiming(
-            start=DEFAULT_START if self.start is None else self.start,
+            start=self.surge.first if self.surge else DEFAULT_START if self.start is None else self.start,
+            surge=self.surge,
             arrival=DEFAULT_ARRIVAL if self.arrival is None else self.arrival,
             speed=speed,
             slow_speed=self.slow_speed if self.slow_speed and self.slow_speed <= speed else None,

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from engine.arrays import Floats, Ints, apportion, sum_by
-from engine.geo.demand import street_demand
+from engine.geo.demand import profile_of, street_demand
 from engine.geo.districts import Districts, cut_at, overlay
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output.head_counts import NOBODY, HeadCount, town_count
@@ -162,7 +162,7 @@ def _residents(
     The layer gives those, or else the scenario's population. With neither, all in that share are taken to come.
     """
     demand, count = solved.geo.inputs.demand, len(people)
-    of_street = (parts.end - parts.start) * share
+    of_street = profile_of(solved.geo.streets, demand).share(parts.street, parts.start, parts.end) * share
     living = street_demand(solved.geo.streets, demand.replace(from_hazard=False, edits=()))[parts.street] * of_street
     planned, anywhere = sum_by(district, np.where(parts.demand > 0, living, 0), count), sum_by(district, living, count)
     planned_for = np.divide(planned, anywhere, out=np.ones(count), where=anywhere > 0)

@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from engine.analysis.event.routes import Routes
-from engine.arrays import Flags, Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.geo.linear_referencing import points_along
+from engine.geo.ways_to_safety import Trips
 from engine.output.event import words
 from engine.output.event.refuge_plan import RefugePlan
 from engine.output.maps.city_layers import hazards_layer, spec_of
@@ -50,7 +50,7 @@ def safety_map(plan: RefugePlan) -> MapSpec:
 
 
 def _around(plan: RefugePlan, streets: Layer, colours: dict[int, str]) -> MapSpec:
-    if hazards := hazards_layer(plan.geo.inputs.hazards):
+    if hazards := hazards_layer(plan.geo.streets, plan.geo.inputs.hazards):
         # What a hazard means for other sites and their routes does not apply to refuges.
         hazards = replace(hazards, keys=[replace(key, text="Hazard") for key in hazards.keys])
     layers = hazards, streets, _pockets_layer(plan), _refuges_layer(plan, colours)
@@ -58,16 +58,15 @@ def _around(plan: RefugePlan, streets: Layer, colours: dict[int, str]) -> MapSpe
 
 
 def _saved_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer:
-    streets, parts, area = plan.geo.streets, plan.stretches, plan.evacuation.routes.area
+    streets, parts = plan.geo.streets, plan.stretches
 
     def drawn(chosen: Flags, colour: str) -> Lines:
         chosen = chosen & (parts.demand > 0)
         return lines(streets, parts.street[chosen], parts.start[chosen], parts.end[chosen], colour, WIDE)
 
-    lived_on = area.people > 0
     found = [
         whole_lines(streets, np.arange(len(streets)), STREET, 0.9),
-        lines(streets, area.street[lived_on], area.start[lived_on], area.end[lived_on], NO_NEED, 1.2),
+        lines(streets, *_lived_on(plan.evacuation), NO_NEED, 1.2),
         *(replace(drawn(parts.site == site, colour), owners=[0, site]) for site, colour in colours.items()),
         drawn(parts.site < 0, VERY_LATE),
     ]
@@ -80,33 +79,52 @@ def _saved_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer:
     return Layer("Who is saved", keys, found, base=True)
 
 
+def _lived_on(evacuation: Evacuation) -> tuple[Ints, Floats, Floats]:
+    """The street, start and end of the stretches in the hazards that have people."""
+    topology = evacuation.ways.network.topology
+    chosen = topology.in_hazard & (evacuation.count.people > 0)
+    return topology.street[chosen], topology.start[chosen], topology.end[chosen]
+
+
 def _focus(evacuation: Evacuation) -> Bounds | None:
     """The box around the people in the hazards."""
-    area = evacuation.routes.area
-    if not (lived_on := area.people > 0).any():
+    street, *fractions = _lived_on(evacuation)
+    if not len(street):
         return None
-    ends = [points_along(area.streets, area.street[lived_on], at[lived_on]) for at in (area.start, area.end)]
+    ends = [points_along(evacuation.streets, street, at) for at in fractions]
     (west, south), (east, north) = np.min(ends, axis=(0, 1)).tolist(), np.max(ends, axis=(0, 1)).tolist()
     return west, south, east, north
 
 
 def _safety_layer(evacuation: Evacuation) -> Layer:
     """Streets are cut at the very point where they leave a band."""
-    routes, streets, metres = evacuation.routes, evacuation.streets, 60 * evacuation.timing.speed
-    available, longest = max(0.0, evacuation.timing.arrival - evacuation.timing.start), routes.longest / metres
+    ways, timing, streets = evacuation.ways, evacuation.timing, evacuation.streets
+    topology, metres = ways.network.topology, 60 * timing.speed
+    edge = np.flatnonzero(topology.in_hazard & ~topology.link)
+    trips = ways.to_nearest_safety(np.array(list(evacuation.count.places), np.int64), timing.climb_length).along(edge)
+    trapped = np.isinf(trips.at(0.5))
+    available = max(0.0, timing.arrival - timing.start)
+    longest = trips.at(trips.split)[~trapped].max(initial=0) / metres
+
+    def parts(spans: list[tuple[Floats, Floats]], chosen: Flags, colour: str, width: float) -> Lines:
+        """Each span gives a part of every edge, from one share of its length to another."""
+        every = np.tile(edge, len(spans))
+        start, end = (topology.fractions(every, share) for share in np.concatenate(spans, axis=1))
+        kept = np.tile(chosen, len(spans)) & (end > start)
+        return lines(streets, topology.street[every[kept]], start[kept], end[kept], colour, width)
+
     bands = [(high, colour, 1.7) for high, colour in zip(_steps(available, longest), IN_TIME, strict=False)]
     bands += [(2 * available, LATE, 2.2), (math.inf, VERY_LATE, 2.2)]
     drawn, keys, low = [whole_lines(streets, np.arange(len(streets)), STREET, 0.9)], [], 0.0
     for high, colour, width in bands:
-        band = _band(routes, low * metres, high * metres, colour, width)
+        band = parts(_band(trips, low * metres, high * metres), ~trapped, colour, width)
         if band.counts:
             text = f"{low:.3g} to {high:.3g} min" if high < math.inf else f"Over {low:.3g} min"
             drawn.append(band)
             keys.append(Key("line", colour, f"{text}: too late" if low >= available else f"{text} to safety"))
         low = high
-    if routes.trapped.any():
-        ends = np.zeros(len(routes.trapped)), np.ones(len(routes.trapped))
-        drawn.append(replace(_parts(routes, [ends], routes.trapped, INK, 1.7), dashed=True))
+    if trapped.any():
+        drawn.append(replace(parts([(np.zeros(len(edge)), np.ones(len(edge)))], trapped, INK, 1.7), dashed=True))
         keys.append(Key("dashes", INK, "No way out"))
     return Layer("Minutes to safety", keys, drawn, base=True)
 
@@ -119,17 +137,10 @@ def _steps(available: float, longest: float) -> list[float]:
     return [*range(step, math.ceil(span), step), available]
 
 
-def _band(routes: Routes, low: float, high: float, colour: str, width: float) -> Lines:
-    (near_first, near_last), (far_first, far_last) = routes.beyond(low), routes.beyond(min(high, np.finfo(float).max))
-    return _parts(routes, [(near_first, far_first), (far_last, near_last)], ~routes.trapped, colour, width)
-
-
-def _parts(routes: Routes, spans: list[tuple[Floats, Floats]], chosen: Flags, colour: str, width: float) -> Lines:
-    """Each span gives a part of every edge, from one share of its length to another."""
-    area, edge = routes.area, np.tile(np.arange(len(chosen)), len(spans))
-    start, end = area.start[edge] + np.concatenate(spans, axis=1) * (area.end - area.start)[edge]
-    kept = chosen[edge] & (end > start)
-    return lines(area.streets, area.street[edge[kept]], start[kept], end[kept], colour, width)
+def _band(trips: Trips, low: float, high: float) -> list[tuple[Floats, Floats]]:
+    """The two parts of each edge whose trips lie between these."""
+    (near_first, near_last), (far_first, far_last) = trips.beyond(low), trips.beyond(high)
+    return [(near_first, far_first), (far_last, near_last)]
 
 
 def _pockets_layer(plan: RefugePlan) -> Layer | None:
@@ -161,7 +172,10 @@ def _refuges_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer | None:
     sites, markers, keys = plan.geo.inputs.sites, [], []
     for number, colour in colours.items():
         site, saved, label = sites[number], plan.saved[number], str(plan.site_numbers[number])
-        facts = [("Saves", persons(saved)), ("Position", f"{site.lat:.5f}, {site.lon:.5f}")]
+        refuge = plan.refuges[number]
+        facts = [("Saves", persons(saved)), ("Nearest safety for", persons(round(refuge.nearest)))]
+        facts += [] if refuge.depth is None else [("Depth of water", f"{refuge.depth:.1f} m")]
+        facts.append(("Position", f"{site.lat:.5f}, {site.lon:.5f}"))
         markers.append(
             Marker(site.lat, site.lon, "diamond", colour, site.name, label, facts, CHOSEN_SIZE, number, saved)
         )

@@ -1,31 +1,35 @@
 """A refuge plan in a planner's words: where to go, whom that saves, and who is still too late."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from engine.analysis.event.escape import Escape
+from engine.analysis.event.escape import ChosenRefuge, Escape
 from engine.analysis.event.settings import RefugeSetup
 from engine.arrays import Floats, Ints, apportion, nearest_whole
 from engine.geo.districts import Districts
 from engine.model.problem import list_names
 from engine.output.districts.figures import breakdown
 from engine.output.event import words
-from engine.output.event.too_late import whole_late
+from engine.output.event.too_late import setting_off, whole_late
 from engine.output.formatting import counted, listed
-from engine.output.head_counts import site_counts, town_count
+from engine.output.head_counts import town_count
 from engine.output.plain_text import printable, table
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.output.units import round_up
 from engine.phrases import people_who, persons
-from engine.scenario.escape import Evacuation
-from engine.scenario.refuge_escape import escape_under, evacuation_under
+from engine.scenario.escape import Evacuation, evacuation_under
+from engine.scenario.readings import doubts
+from engine.scenario.refuges import escape_under
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 STREETS_NAMED, MAX_POCKETS_LISTED = 5, 10
+HEAD_COUNTS = (
+    "“Only by it” counts those who have no other way out in time. “Nearest for” counts all for whom a refuge is the "
+    "nearest safety: they will come, so build it for them."
+)
 EXPORT_TERMS = (
     "The other sheets count only those who need a refuge: served means saved, and out of reach means too late. A "
     "refuge has no servers, queue or cost."
@@ -45,7 +49,7 @@ class RefugePlan(SolvedPlan):
 
     @property
     def evacuation(self) -> Evacuation:
-        return evacuation_under(self.geo, self.outcome)
+        return evacuation_under(self.geo, self.outcome, self.setup.timing)
 
     @cached_property
     def escape(self) -> Escape:
@@ -59,8 +63,14 @@ class RefugePlan(SolvedPlan):
     @cached_property
     def saved(self) -> dict[int, int]:
         """Whole people for each chosen refuge. With those who need none and those too late, they are everyone."""
-        served = site_counts(self.outcome, self.units).served
-        return {site: round(served[site]) for site in self.chosen}
+        people = [self.refuges[site].people for site in self.chosen]
+        without = whole_late(self.escape.too_late + sum(people), self.escape.people_in_hazard)
+        return dict(zip(self.chosen, apportion(people, without - self.too_late).astype(int).tolist(), strict=True))
+
+    @cached_property
+    def refuges(self) -> dict[int, ChosenRefuge]:
+        """The chosen ones, by their numbers among the sites."""
+        return dict(zip(self.chosen, self.escape.built, strict=True))
 
     @property
     def in_hazard(self) -> int:
@@ -72,7 +82,7 @@ class RefugePlan(SolvedPlan):
 
     @property
     def too_late(self) -> int:
-        return min(math.ceil(town_count(self.metrics, self.units).not_served), self.in_hazard)
+        return whole_late(self.escape.too_late, self.escape.people_in_hazard)
 
     @property
     def without_them(self) -> int:
@@ -148,7 +158,13 @@ class RefugePlan(SolvedPlan):
         if not search or not self.chosen:
             return None
         if search.upper_bound is None:
-            return "The listed refuges were chosen first and the new ones after, so this is not proven to be the best."
+            if asked.refuges and asked.build:
+                return (
+                    "The listed refuges were chosen first and the new ones after, so this is not proven to be the best."
+                )
+            if self.setup.timing.spread:
+                return "They were chosen for one minute of the surge, so they are not proven to be the best."
+            return "They were chosen after the required refuges were filled, so they are not proven to be the best."
         among = counted(search.tried, "location" if asked.build else "listed refuge")
         if search.tried < search.locations:
             among = f"{search.tried:,} of {search.locations:,} locations"
@@ -161,12 +177,10 @@ class RefugePlan(SolvedPlan):
     @property
     def situation(self) -> str:
         timing, assumed = self.setup.timing, self.setup.assumed
-        start, arrival = (
-            f"minute {getattr(timing, name):g}{' (assumed)' if name in assumed else ''}"
-            for name in ("start", "arrival")
-        )
+        start = setting_off(timing) + (" (assumed)" if "start" in assumed and not timing.surge else "")
+        arrival = f"minute {timing.arrival:g}" + (" (assumed)" if "arrival" in assumed else "")
         climb = f" Climbing to safety in a refuge takes {words.duration(timing.climb)}." if timing.climb else ""
-        return f"People set off at {start} at {timing.speed:.3g} m/s, and the hazard arrives at {arrival}.{climb}"
+        return f"People set off {start} at {timing.speed:.3g} m/s, and the hazard arrives at {arrival}.{climb}"
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -177,16 +191,25 @@ class RefugePlan(SolvedPlan):
             found.append("Climbing takes all the time that people have, so no refuge can save anyone.")
         elif 0 < len(self.chosen) < asked.refuges + asked.build:
             found.append(f"{asked.refuges + asked.build:,} were asked for, but more would save nobody else.")
-        overfull = [
-            each.name
-            for each in self.escape.refuges
-            if each.site in self.setup.standing and each.places is not None and each.more_out > each.places
-        ]
-        if overfull:
-            found.append(f"More people depend on these required refuges than they have places: {list_names(overfull)}.")
+        crowded = [(each.name, each.nearest) for each in self.escape.refuges if each.nearest > (each.places or np.inf)]
+        if self.setup.question.places:
+            crowded += [
+                (each.name, each.nearest)
+                for each in self.escape.built
+                if each.site is None and each.nearest > self.setup.question.places
+            ]
+        if crowded:
+            names = list_names([f"{name} ({people:,.0f})" for name, people in crowded])
+            found.append(f"These are the nearest safety for more people than they have places: {names}.")
+        found += doubts(self.geo.streets, self.geo.inputs, timed=True)
         if made_up := sum(sites[site].generated for site in self.chosen):
             found.append(f"{made_up:,} of these refuges {'is' if made_up == 1 else 'are'} made up, not real.")
         return found
+
+    @property
+    def head_counts(self) -> str | None:
+        """What the columns of `refuges_table` mean, and what to build for."""
+        return HEAD_COUNTS if self.chosen else None
 
     @property
     def short_name(self) -> str:
@@ -195,7 +218,7 @@ class RefugePlan(SolvedPlan):
 
     def summary(self) -> str:
         """As plain text, for a terminal or a notebook."""
-        lead = [self.answer, self.situation, self.quality, words.escape_caveat(self.geo.inputs)]
+        lead = [self.answer, self.situation, self.quality, self.head_counts, words.escape_caveat(self.geo.inputs)]
         blocks = [list(filter(None, lead)), [f"{name:<26}{value}" for name, value in self.figures.items()]]
         frames = {
             "Refuge": self.refuges_table().drop(columns="Most come from", errors="ignore"),
@@ -221,6 +244,9 @@ class RefugePlan(SolvedPlan):
                     "Refuge": sites[site].name,
                     "Position": f"{sites[site].lat:.5f}, {sites[site].lon:.5f}",
                     "People saved": saved,
+                    "Only by it": min(saved, nearest_whole(self.refuges[site].only_here)),
+                    "Nearest for": nearest_whole(self.refuges[site].nearest),
+                    "Water (m)": self.refuges[site].depth,
                     "Places": round(places) if np.isfinite(places) else None,
                     f"Longest {units.trip_noun} (min)": round(units.trip_minutes(longest) or 0, 1),
                     "Most come from": self._main_streets(parts.street[own], parts.demand[own]) or None,

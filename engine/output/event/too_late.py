@@ -1,58 +1,109 @@
-"""How many people a plan leaves in the hazards when they arrive."""
+"""What a plan's headline says of the people in the hazards: how many they are, and how many are too late."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
-from engine.analysis.event.escape import MIN_PEOPLE
+import numpy as np
+
+from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import nearest_whole
-from engine.model.outcome import Outcome
-from engine.scenario.build import GeoInstance
-from engine.scenario.escape import cached_evacuation
-from engine.scenario.hazard_streets import exposure_of
+from engine.geo.coverage import share_in_words
+from engine.output.priority import in_hazards
+from engine.output.solved_plan import SolvedPlan
+from engine.phrases import people_who
+from engine.scenario.escape import Evacuation, evacuation_under
+from engine.scenario.network import people_at_risk
+from engine.scenario.readings import doubts, unknown_slopes
+from engine.scenario.scenario import ScenarioData
+
+# Less than this part of a person is rounding, or the far tail of a surge.
+PART_OF_A_PERSON = 0.05
 
 
 def whole_late(too_late: float, everyone: float) -> int:
-    """Somebody is late if any part of a person is, so that nearly all never reads as all."""
-    return min(max(1, nearest_whole(too_late)), nearest_whole(everyone)) if too_late > MIN_PEOPLE else 0
+    """Somebody is late if part of a person is, so that nearly all never reads as all."""
+    some = too_late > PART_OF_A_PERSON * min(1, everyone)
+    return min(max(1, nearest_whole(too_late)), nearest_whole(everyone)) if some else 0
 
 
-@dataclass(frozen=True)
-class TooLate:
-    """Of `everyone` in the hazards: those who are late on the plan's routes, and if all took the quickest way out."""
-
-    everyone: int
-    on_plan: int
-    at_best: int
-    arrival: float
-
-    @property
-    def sentence(self) -> str:
-        when = f"when it arrives at minute {self.arrival:g}"
-        if not self.everyone:
-            return "Nobody starts inside a hazard."
-        if not self.on_plan:
-            return f"All {self.everyone:,} in the hazard are out {when}."
-        late = (
-            f"{self.on_plan:,} of the {self.everyone:,} in the hazard {'is' if self.on_plan == 1 else 'are'} too late"
-        )
-        if self.at_best >= self.on_plan:
-            return f"{late} {when}."
-        at_best = f"{self.at_best:,}" if self.at_best else "none"
-        return f"On these routes {late} {when}; by the quickest way out, {at_best} would be."
+def evacuation_in(scenario: ScenarioData | None, solved: SolvedPlan) -> Evacuation | None:
+    """At the times that the plan's routes were made for, or else at the scenario's once it has an arrival."""
+    inputs = solved.geo.inputs
+    if not inputs.hazards or inputs.refuges:
+        return None
+    timing = inputs.timing
+    if not timing and scenario and scenario.event.arrival is not None:
+        timing = scenario.event.timing(solved.display.speed_for(inputs.mode))
+    return evacuation_under(solved.geo, solved.outcome, timing) if timing else None
 
 
 @lru_cache(maxsize=8)
-def too_late_in(geo: GeoInstance, outcome: Outcome, timing: EscapeTiming) -> TooLate:
-    """People with a site take the plan's route to it, and the others the quickest way out."""
-    evacuation = cached_evacuation(geo.streets, geo.inputs, tuple(outcome.servers.nonzero()[0].tolist()), timing)
-    routes, exposure = evacuation.routes, exposure_of(geo, outcome, evacuation.routes)
-    if timing.climb:
-        exposure = exposure.with_climb(routes.area.site_node[evacuation.open_refuges], timing.climb_length)
-    everyone, at_best = float(routes.area.people.sum()), float(routes.late(timing.reach).sum())
-    on_plan = exposure.too_late(timing.reach)
-    # The two are summed over different pieces, so a difference of under one person is rounding.
-    on_plan = on_plan if on_plan >= at_best + 1 else at_best
-    return TooLate(
-        nearest_whole(everyone), whole_late(on_plan, everyone), whole_late(at_best, everyone), timing.arrival
-    )
+def late_counts(evacuation: Evacuation) -> tuple[int, int]:
+    """Whole people who are too late: of those who start in a hazard, and of those who start on dry ground."""
+    count = evacuation.count
+    late = count.late(count.places)
+    caught = float(late[~count.in_hazard].sum())
+    return whole_late(late[count.in_hazard].sum(), count.in_danger), whole_late(caught, max(1, caught))
+
+
+def danger_sentences(scenario: ScenarioData | None, solved: SolvedPlan) -> str | None:
+    """All that a plan's answer must not be read without."""
+    geo, evacuation = solved.geo, evacuation_in(scenario, solved)
+    if not geo.inputs.hazards or geo.inputs.refuges:
+        return None
+    found = [planned_share(solved)]
+    if evacuation:
+        found += [_late_sentence(evacuation), cut_off_sentence(evacuation.count.cut_off())]
+    return " ".join(filter(None, [*found, *doubts(geo.streets, geo.inputs, timed=bool(evacuation))])) or None
+
+
+@lru_cache(maxsize=8)
+def planned_share(solved: SolvedPlan) -> str | None:
+    """How many live in the hazards, where the plan is for fewer."""
+    geo, demand = solved.geo, solved.geo.inputs.demand
+    if not (geo.inputs.hazards and demand.population):
+        return None
+    people = people_at_risk(geo.streets, geo.inputs)
+    living = nearest_whole(people[geo.topology.in_hazard[: len(people)]].sum())
+    if (coming := nearest_whole(solved.units.count(in_hazards(solved)[0]))) >= living:
+        return None
+    share = share_in_words(coming / living).replace(".0%", "%")
+    assumed = "an assumed " if demand.unit == "share" and "share" in demand.unstated else ""
+    who = people_who(living, "lives", "live")
+    return f"{who} in the hazard, and the plan is for only {assumed}{share} of them ({coming:,})."
+
+
+def cut_off_sentence(people: float) -> str | None:
+    if not (count := nearest_whole(people)):
+        return None
+    return f"{people_who(count, 'is', 'are')} cut off on dry islands: alive, with no way to a shelter."
+
+
+def setting_off(timing: EscapeTiming) -> str:
+    """As in "at minute 10"."""
+    if timing.surge and timing.spread:
+        return f"from minute {timing.surge.first:g}, nine in ten of them by minute {timing.surge.most:g}"
+    return f"at minute {timing.start:g}"
+
+
+def _late_sentence(evacuation: Evacuation) -> str:
+    count, (late, caught) = evacuation.count, late_counts(evacuation)
+    everyone, when = nearest_whole(count.in_danger), f"when it arrives at minute {count.timing.arrival:g}"
+    if late:
+        text = f"{late:,} of the {everyone:,} in the hazard {'is' if late == 1 else 'are'} too late {when}"
+        if count.planned and (at_best := _at_best(count)) < late:
+            text = f"On these routes {text}; by the quickest way out, {f'{at_best:,}' if at_best else 'none'} would be"
+    elif not everyone:
+        text = "Nobody starts inside a hazard"
+    else:
+        is_doubtful = unknown_slopes(evacuation.streets, evacuation.inputs)
+        text = f"{'On level ground, all' if is_doubtful else 'All'} {everyone:,} in the hazard are out {when}"
+    if not caught:
+        return f"{text}."
+    who = people_who(caught, "who starts on dry ground is", "who start on dry ground are")
+    return f"{text}. {who} too late, on routes that pass through it after minute {count.timing.arrival:g}."
+
+
+def _at_best(count: EscapeCount) -> int:
+    late = np.sum(count.parts.people * count.share_late) - count.saved(count.places).people.sum()
+    return whole_late(float(late), count.in_danger)

@@ -11,7 +11,7 @@ from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output.cautions import NOTABLE
-from engine.output.event.too_late import TooLate, too_late_in, whole_late
+from engine.output.event.too_late import danger_sentences, evacuation_in, late_counts, whole_late
 from engine.output.formatting import counted, listed, percent
 from engine.output.solved_plan import event_in
 from engine.output.units import Units, round_up
@@ -112,7 +112,7 @@ def event_figures(scenario: "ScenarioData", solved: "SolvedPlan") -> dict[str, s
     """What joins a plan's figures once the scenario has a surge, or a time at which the hazard arrives."""
     if solved.geo.inputs.refuges:
         return {}
-    found = {TOO_LATE: f"{late.on_plan:,}"} if (late := _too_late(scenario, solved)) else {}
+    found = {TOO_LATE: f"{sum(late_counts(evacuation)):,}"} if (evacuation := evacuation_in(scenario, solved)) else {}
     if not scenario.event.surge:
         return found
     try:
@@ -192,42 +192,30 @@ def desk_time(minutes: float) -> str:
 
 def escape_caveat(inputs: "Inputs") -> str:
     left_out = "Crowding and traffic" if inputs.sloping else "Crowding, traffic and slope"
-    return f"Out means at the hazard's edge or in an open refuge, not at a shelter. {left_out} are left out."
-
-
-def _too_late(scenario: "ScenarioData", solved: "SolvedPlan") -> TooLate | None:
-    """At the plan's own pace, once the planner has said when the hazard arrives."""
-    inputs = solved.geo.inputs
-    if scenario.event.arrival is None or not inputs.hazards or inputs.refuges:
-        return None
-    return too_late_in(solved.geo, solved.outcome, scenario.event.timing(solved.display.speed_for(inputs.mode)))
-
-
-def late_sentence(scenario: "ScenarioData | None", solved: "SolvedPlan") -> str | None:
-    late = _too_late(scenario, solved) if scenario else None
-    return late.sentence if late else None
+    return f"Out means on safe ground or in an open refuge, not at a shelter. {left_out} are left out."
 
 
 def headline(scenario: "ScenarioData | None", solved: "SolvedPlan") -> str:
     """The plan's answer, and how many it leaves in the hazard."""
-    return " ".join(filter(None, [solved.answer, late_sentence(scenario, solved)]))
+    return " ".join(filter(None, [solved.answer, danger_sentences(scenario, solved)]))
 
 
 def escape_sentence(escape: "Escape") -> str:
+    caught = whole_late(escape.caught_on_the_way, max(1, escape.caught_on_the_way))
+    also = f" {persons(caught)} from dry ground would be caught in it on the plan's routes." if caught else ""
     if not (everyone := escape.people_in_hazard):
-        return "Nobody starts inside a hazard."
-    ordinary, slow = (head_count(_out_and_late(pace, everyone)[0]) for pace in (escape, escape.slow))
-    who = f"{ordinary} of {head_count(everyone)}" if escape.pockets else f"All {ordinary}"
-    return f"{who} get out in time" + (
-        f"; at a slow pace, {slow}." if escape.slow.pockets else ", even at a slow pace."
-    )
+        return f"Nobody starts inside a hazard.{also}"
+    (ordinary, late), (slow, slow_late) = (_out_and_late(pace, everyone) for pace in (escape, escape.slow))
+    who = f"{head_count(ordinary)} of {head_count(everyone)}" if late else f"All {head_count(ordinary)}"
+    at_slow_pace = f"; at a slow pace, {head_count(slow)}." if slow_late else ", even at a slow pace."
+    return f"{who} get out in time{at_slow_pace}{also}"
 
 
 def _out_and_late(pace: "EscapeAtSpeed", everyone: float) -> tuple[float, float]:
     """Whole people who add up to everyone, but for a handful."""
     if everyone < HANDFUL:
-        return pace.out_in_time, pace.too_late
-    late = whole_late(pace.too_late, everyone)
+        return pace.out_in_time, pace.too_late - pace.caught_on_the_way
+    late = whole_late(pace.too_late - pace.caught_on_the_way, everyone)
     return nearest_whole(everyone) - late, late
 
 
@@ -235,11 +223,18 @@ def escape_figures(escape: "Escape") -> dict[str, tuple[str, str]]:
     """Each figure by name, with a note."""
     everyone, slow = escape.people_in_hazard, escape.slow
     available = max(0.0, escape.arrival - escape.start)
-    found = {"In the hazard": (head_count(everyone), f"with {duration(available)} to get out")}
+    first = "the first have " if escape.surge and escape.surge.sigma else "with "
+    found = {"In the hazard": (head_count(everyone), f"{first}{duration(available)} to get out")}
     for name, pace in (("Too late", escape), ("Too late at a slow pace", slow)):
-        share = percent(pace.too_late / everyone if everyone else 0)
-        found[name] = head_count(_out_and_late(pace, everyone)[1]), f"{share}, at {pace.speed:.3g} m/s"
-    if everyone > escape.no_way_out:
+        late, caught = (
+            _out_and_late(pace, everyone)[1],
+            whole_late(pace.caught_on_the_way, max(1, pace.caught_on_the_way)),
+        )
+        share = f"{caught:,} from dry ground" if caught else percent(pace.too_late / everyone if everyone else 0)
+        found[name] = head_count(late + caught), f"{share}, at {pace.speed:.3g} m/s"
+    if nearest_whole(escape.cut_off):
+        found["Cut off"] = head_count(escape.cut_off), "safe on an island, with no way to a shelter"
+    if everyone > escape.no_way_out and not (escape.surge and escape.surge.sigma):
         last, last_slow = (duration(round_up(pace.last_out_minute)) for pace in (escape, slow))
         found["Last out after"] = last, f"{last_slow} at a slow pace"
     if escape.no_way_out:

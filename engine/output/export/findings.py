@@ -5,8 +5,10 @@ from engine.output import formatting, priority, shortfall
 from engine.output.districts import tables as district_tables
 from engine.output.event import words
 from engine.output.event.refuge_plan import EXPORT_TERMS, RefugePlan
+from engine.output.event.too_late import evacuation_in, late_counts, planned_share
 from engine.output.export.deadline import deadline_report
 from engine.output.solved_plan import SolvedPlan
+from engine.phrases import people_who
 from engine.scenario.scenario import ScenarioData
 
 
@@ -22,7 +24,7 @@ def decision(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[str, str
     else:
         filled = formatting.places_filled(solved.outcome, solved.units)
         who = [
-            "Nobody.",
+            _nobody(solved, scenario),
             priority.sentence(solved),
             filled and f"{filled}.",
             district_tables.sentence(solved, layer) if layer else None,
@@ -31,6 +33,14 @@ def decision(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[str, str
     deadline = deadline_report(solved, scenario)
     found = {"Who is left out": who, "Why": why, "The deadline": [deadline.sentence if deadline else None]}
     return {heading: text for heading, parts in found.items() if (text := " ".join(filter(None, parts)))}
+
+
+def _nobody(solved: SolvedPlan, scenario: ScenarioData | None) -> str:
+    """Everyone who comes is served, which is not to say that everyone is safe."""
+    evacuation = evacuation_in(scenario, solved)
+    if late := sum(late_counts(evacuation)) if evacuation else 0:
+        return f"There is a site for all who come, but {people_who(late, 'is', 'are')} too late to get out."
+    return "Nobody whom the plan is for." if planned_share(solved) else "Nobody."
 
 
 def queues(solved: SolvedPlan, scenario: ScenarioData | None) -> list[str]:

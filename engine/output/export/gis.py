@@ -14,6 +14,7 @@ from engine.errors import InputError
 from engine.files import temporary_folder
 from engine.geo.catchment_areas import catchment_areas
 from engine.geo.districts import Districts
+from engine.geo.ground import DRY, ISLAND, REJECTED, WET
 from engine.geo.linear_referencing import points_along, sublines
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output.districts.figures import breakdown
@@ -22,9 +23,11 @@ from engine.output.routes.exits import exit_records, has_exits
 from engine.output.routes.route import all_routes
 from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import CAUSES, site_records
+from engine.scenario.network import people_at_risk, ways_of
 
 DIGITS = 8  # of a degree: about a millimetre
 NO_SITE = -1
+GROUND_WORDS = {ISLAND: "island", REJECTED: "rejected patch", WET: "hazard"}
 CATCHMENT_COLUMNS = ["site_index", "map_number", "servers", "places", "people_served", "people_turned_away", "colour"]
 
 
@@ -40,7 +43,11 @@ def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None, sur
     layers["catchments"] = _catchments(solved, layers["sites"].frame)
     if hazards := solved.geo.inputs.hazards:
         table = [
-            {"name": hazard.name, "closes_streets": hazard.is_closed, "leave_first": hazard.leave_first}
+            {
+                "name": hazard.name,
+                "closes_streets": hazard.rule != "through",
+                "leave_first": hazard.rule == "leave first",
+            }
             for hazard in hazards
         ]
         layers["hazards"] = _areas(table, [hazard.area.shape for hazard in hazards])
@@ -105,7 +112,33 @@ def exits_layer(solved: SolvedPlan, surge: Surge | None) -> GisLayer:
 
 
 def _evacuation_layers(solved: SolvedPlan, surge: Surge | None) -> dict[str, GisLayer]:
-    return {"routes": routes_layer(solved), "exits": exits_layer(solved, surge)} if has_exits(solved) else {}
+    if not has_exits(solved):
+        return {}
+    return {"routes": routes_layer(solved), "exits": exits_layer(solved, surge), "ways_to_safety": _ways_layer(solved)}
+
+
+def _ways_layer(solved: SolvedPlan) -> GisLayer:
+    """Each stretch in a hazard or on an island, with its people, its longest trip to safe ground, and its exit."""
+    streets, inputs = solved.geo.streets, solved.geo.inputs
+    ways = ways_of(streets, inputs)
+    topology = ways.network.topology
+    edge = np.flatnonzero((topology.kind != DRY) & ~topology.link)
+    from_start, from_end, node = ways.way_out(edge, np.zeros(len(edge)), np.ones(len(edge)), ways.reach)
+    trip = np.maximum(from_start, from_end)
+    has_exit = np.isfinite(trip) & (trip > 0)
+    lon, lat = np.where(has_exit, topology.nodes[node].round(6).T, np.nan)
+    table = {
+        "street": np.array(streets.names, object)[topology.street[edge]],
+        "ground": [GROUND_WORDS[kind] for kind in topology.kind[edge].tolist()],
+        "people": people_at_risk(streets, inputs)[edge],
+        "minutes_to_safety": np.where(np.isfinite(trip), trip / (60 * solved.display.speed_for(inputs.mode)), np.nan),
+        "exit_lat": lat,
+        "exit_lon": lon,
+        "to_island": np.isfinite(trip) & ~ways.connected[node],
+    }
+    return _layer(
+        table, _lines(*sublines(streets, topology.street[edge], topology.start[edge], topology.end[edge])), "LineString"
+    )
 
 
 def _lines(points: Floats, counts: Ints) -> Any:

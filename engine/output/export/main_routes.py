@@ -7,9 +7,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from engine.analysis.plan_routes import plan_routes
 from engine.arrays import Ints
 from engine.output.solved_plan import SolvedPlan
+from engine.scenario.build import plan_routes
 
 MAX_ROUTES, MAX_STREETS_NAMED = 4, 5
 # A route starts where this share of the site's people have joined it.
@@ -32,7 +32,7 @@ class MainRoute:
 
 def main_routes(solved: SolvedPlan, site: int) -> list[MainRoute]:
     """Chosen greedily by the travel, people × distance, on the part that no earlier route covers."""
-    routes = plan_routes(solved.outcome).to_site(site)
+    routes = plan_routes(solved.geo, solved.outcome).to_site(site)
     tree, passing = routes.tree, routes.passing
     busy = (passing > 0) & (passing >= MIN_SHARE * routes.starting.sum())
     starts = np.setdiff1d(np.flatnonzero(busy), tree.parent[busy])
@@ -46,7 +46,7 @@ def main_routes(solved: SolvedPlan, site: int) -> list[MainRoute]:
             break
         travel[path] = 0
         start, edges = int(tree.node[path[0]]), tree.edge[path]
-        edges = edges[~solved.geo.topology.exit[edges]]  # these links have no length, and lie on no street
+        edges = edges[~solved.geo.topology.link[edges]]
         trip = float(tree.distance[path[0]])
         found.append(MainRoute(start, edges, trip, _side(solved, site, start), _streets(solved, edges)))
     return found

@@ -102,8 +102,8 @@ class SheetMaps:
             near: Any = tree.geometries[tree.query(shapely.box(*view))]
             shapes = polygons_of(shapely.simplify(shapely.clip_by_rect(near, *view), pixel))
             if len(shapes := shapes[shapely.area(shapes) > pixel**2]):
-                clipped.append(hazard.replace(area=Area.of(shapes)))
-        layer = hazards_layer(tuple(clipped))
+                clipped.append(hazard.replace(area=Area.of(shapes), raster=None))
+        layer = hazards_layer(self._solved.geo.streets, tuple(clipped))
         return layer and replace(layer, keys=[replace(key, text="Hazard") for key in layer.keys])
 
 

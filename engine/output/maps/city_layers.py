@@ -1,5 +1,6 @@
 """Map layers that need no plan: streets, demand, candidate sites and hazards."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,7 +9,8 @@ from engine.geo.areas import Area
 from engine.geo.components import on_main_component
 from engine.geo.coverage import share_beyond
 from engine.geo.demand import Demand, street_demand
-from engine.geo.hazards import Hazard
+from engine.geo.ground import Ground
+from engine.geo.hazards import Hazard, unknown_ground
 from engine.geo.site_check import Finding
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets
@@ -44,8 +46,8 @@ def streets_layer(streets: Streets, mode: Mode) -> Layer:
 
 
 @lru_cache(maxsize=8)
-def demand_layer(streets: Streets, demand: Demand, hazards: tuple[Hazard, ...] = ()) -> Layer:
-    density = 1000 * street_demand(streets, demand, hazards) / np.maximum(streets.length, 1e-9)
+def demand_layer(streets: Streets, demand: Demand, ground: Ground | None = None) -> Layer:
+    density = 1000 * street_demand(streets, demand, ground) / np.maximum(streets.length, 1e-9)
     drawn = [whole_lines(streets, np.flatnonzero(density == 0), STREET, 0.9)]
     keys: list[Key] = []
     if density.any():
@@ -85,17 +87,19 @@ def centre_name(number: int) -> str:
     return f"Centre {number + 1}" if number else "Downtown"
 
 
-def hazards_layer(hazards: tuple[Hazard, ...]) -> Layer | None:
-    kinds = {"open": "Hazard, no sites", "closed": "Hazard, streets closed", "leave first": "Hazard, to leave first"}
-    if not (present := {kinds[hazard.street_rule] for hazard in hazards}):
+def hazards_layer(streets: Streets, hazards: tuple[Hazard, ...]) -> Layer | None:
+    kinds = {"through": "Hazard, no sites", "closed": "Hazard, streets closed", "leave first": "Hazard, to leave first"}
+    if not (present := {kinds[hazard.rule] for hazard in hazards}):
         return None
-    key = Key("area", HAZARD, present.pop() if len(present) == 1 else "Hazard")
-    return Layer("Hazards", [key], outlines=[outline(hazard.area, HAZARD) for hazard in hazards])
+    key = Key("hatch", HAZARD, present.pop() if len(present) == 1 else "Hazard")
+    areas = [*(hazard.area for hazard in hazards), *filter(None, (unknown_ground(streets, each) for each in hazards))]
+    return Layer("Hazards", [key], outlines=[replace(outline(area, HAZARD), hatched=True) for area in areas])
 
 
 def unknown_depth_layer(streets: Streets, hazards: tuple[Hazard, ...]) -> Layer | None:
-    """The part of the town that lies beyond a raster of depths."""
-    extents = [each.raster.extent for each in hazards if each.raster and share_beyond(streets, each.raster.extent)]
+    """The part of the town that lies beyond a raster of depths, until the planner says what is there."""
+    rasters = [each.raster for each in hazards if each.raster and not each.raster.beyond]
+    extents = [raster.extent for raster in rasters if share_beyond(streets, raster.extent)]
     beyond = [rest for extent in extents if not (rest := streets.hull.difference(extent.shape)).is_empty]
     if not beyond:
         return None

@@ -4,8 +4,9 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
-from engine.arrays import Flags, Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.geo.linear_referencing import points_along
 from engine.geo.site_names import MADE_UP
 from engine.geo.sites import SiteKey
@@ -126,7 +127,7 @@ def distance_map(solved: SolvedPlan, bands: tuple[float, ...], lost_site: int | 
 
 def spec_for(solved: SolvedPlan, *layers: Layer | None) -> MapSpec:
     geo = solved.geo
-    spec = spec_of(geo.streets, *layers, hazards_layer(geo.inputs.hazards))
+    spec = spec_of(geo.streets, *layers, hazards_layer(geo.streets, geo.inputs.hazards))
     return replace(spec, to_scale=not geo.schematic, focus=focus_of(solved))
 
 
@@ -161,28 +162,32 @@ def _with_left_out(solved: SolvedPlan, layer: Layer, empty: Flags | None = None)
     return replace(layer, keys=keys, lines=drawn)
 
 
-def _outside_zones(solved: SolvedPlan) -> Flags:
-    """The stretches with nobody on them, unless the town's people are counted at points.
+def _zones_shown(solved: SolvedPlan) -> tuple[Ints, Flags]:
+    """The site in whose colour each stretch is drawn, and the stretches that are drawn as empty instead.
 
-    Most streets are then empty, and only the nearest site of every street shows where the zones lie.
+    People who are counted at points leave most stretches empty, so those go with their street or their nearest site.
     """
     parts, demand = solved.stretches, solved.geo.inputs.demand
     empty: Flags = parts.demand == 0
-    whole_town = demand.residents and not (demand.from_hazard or demand.edits)
-    if whole_town and solved.outcome.rules.assignment == "nearest" and empty.mean() > MOSTLY_EMPTY:
-        empty &= parts.site < 0
-    return empty
+    if not demand.residents or demand.from_hazard or demand.edits:
+        return parts.site, empty
+    if solved.outcome.rules.assignment == "nearest":
+        return parts.site, empty & (parts.site < 0)
+    order = np.lexsort((parts.start, parts.street))
+    by_street = pd.Series(np.where(empty, np.nan, parts.site)[order], order).groupby(parts.street[order])
+    site = by_street.ffill().fillna(by_street.bfill()).sort_index().fillna(OUT_OF_REACH).to_numpy(np.int64)
+    return site, empty & (site < 0)
 
 
 def catchments_layer(solved: SolvedPlan, colours: dict[int, str]) -> Layer:
-    parts, drawn, empty = solved.stretches, [], _outside_zones(solved)
+    (shown, empty), drawn = _zones_shown(solved), []
     # Where people leave only a part of the town, their streets stand out from the empty ones.
     width = 1.9 if empty.mean() > MOSTLY_EMPTY else 1.3
     for colour in dict.fromkeys(colours.values()):
         sites = [site for site in colours if colours[site] == colour]
-        chosen = np.isin(parts.site, sites) & ~empty
-        runs = np.flatnonzero(np.diff(parts.site[chosen], prepend=-1))
-        owners = np.column_stack([runs, parts.site[chosen][runs]]).ravel().tolist()
+        chosen = np.isin(shown, sites) & ~empty
+        runs = np.flatnonzero(np.diff(shown[chosen], prepend=-1))
+        owners = np.column_stack([runs, shown[chosen][runs]]).ravel().tolist()
         drawn.append(replace(_stretch_lines(solved, chosen, colour, width), owners=owners))
     layer = Layer("Zones", [Key("line", PALETTE[0], "Street, in its site's colour")], drawn, base=True)
     return _with_left_out(solved, layer, empty)
@@ -191,7 +196,7 @@ def catchments_layer(solved: SolvedPlan, colours: dict[int, str]) -> Layer:
 def splits_layer(solved: SolvedPlan) -> Layer | None:
     splits, streets, names = solved.split_points, solved.geo.streets, solved.geo.instance.site_names
     assigned = solved.plan.settings.rules.assignment == "assigned"
-    leave_first = any(hazard.leave_first for hazard in solved.geo.inputs.hazards)
+    leave_first = solved.geo.topology.leave_first.any()
     places, points = points_along(streets, splits.street, splits.fraction).round(6).tolist(), []
     for at in np.flatnonzero(splits.lived_on):
         (lon, lat), before, after = places[at], names[splits.site_before[at]], names[splits.site_after[at]]

@@ -40,7 +40,7 @@ def exits_layer(solved: SolvedPlan, surge: Surge | None) -> Layer | None:
                 row.lat, row.lon, "diamond", EXIT_COLOUR, f"Exit {exit_label(row.number)}: {row.name}", "", facts, size
             )
         )
-    leaving = inputs.demand.from_hazard or any(hazard.leave_first for hazard in inputs.hazards)
+    leaving = inputs.demand.from_hazard
     keys = [Key("diamond", EXIT_COLOUR, "Exit from the hazard, larger with more people")]
     return Layer("Exits", keys, markers=markers, off=not leaving)
 

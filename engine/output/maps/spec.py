@@ -17,7 +17,7 @@ from engine.geo.streets import Streets
 Shape = Literal["disc", "alert", "dot", "ring", "cross", "star", "plus", "minus", "diamond"]
 ToolKind = Literal["point", "street", "area", "pick"]
 Bounds = tuple[float, float, float, float]
-Swatch = Literal["line", "bold", "dashes", "area", "split", "leader"]
+Swatch = Literal["line", "bold", "dashes", "area", "hatch", "split", "leader"]
 # Beyond this many streets a map is drawn to the metre, without the bends inside a square of BEND_DEGREES (about 30 m).
 MAX_IN_DETAIL, BEND_DEGREES = 100_000, 0.0003
 # An area is drawn without bends under about 20 cm, or coarser until it has no more than so many corners.
@@ -70,6 +70,7 @@ class Outline:
     colour: str
     dashed: bool = False
     filled: bool = True
+    hatched: bool = False
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from engine.analysis.event.exits import FLOW_PER_METRE
-from engine.analysis.event.settings import Surge
+from engine.analysis.event.exits import FLOW_PER_METRE, find_exits
+from engine.analysis.event.settings import EscapeTiming, Surge
 from engine.arrays import Floats, apportion, nearest_whole
 from engine.geo.linear_referencing import SAME_POINT
-from engine.geo.site_check import refuges_of
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import round_up
-from engine.scenario.hazard_routes import exits_of
+from engine.scenario.escape import evacuation_under
 
+# The arrival, in minutes, for routes that were made with none.
+_NEVER = 1e9
 UNNAMED = "Unnamed street"
 HEADINGS = {
     "number": "No.",
@@ -36,9 +37,11 @@ def has_exits(solved: SolvedPlan) -> bool:
 def exit_records(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
     """The exits that most people use come first. Drivers need no width on foot, so theirs is blank."""
     geo = solved.geo
-    exits = exits_of(geo, solved.outcome, solved.units.speed, surge or Surge(first=0, most=0))
-    lon, lat = exits.position.T
-    refuges = [site for site in refuges_of(geo.inputs.sites) if solved.plan.servers[site]]
+    speed = solved.display.speed_for(geo.inputs.mode)
+    timing = geo.inputs.timing or EscapeTiming(start=0.0, arrival=_NEVER, speed=speed)
+    count = evacuation_under(geo, solved.outcome, timing).count
+    exits = find_exits(count.walks(count.places), geo.topology.nodes, speed, surge or Surge(first=0, most=0))
+    (lon, lat), refuges = exits.position.T, list(count.places)
     at_refuge = {
         tuple(geo.topology.nodes[geo.instance.site_node[site]]): geo.inputs.sites[site].name for site in refuges
     }
@@ -81,8 +84,8 @@ def exits_explained(solved: SolvedPlan, surge: Surge | None) -> str:
     if surge:
         leaving = f"People set off from minute {surge.first:g}, and nine in ten have by minute {surge.most:g}."
     who = "Those with no site to go to count too."
-    if solved.geo.inputs.demand.unit == "share":
-        who = "All who live there count, not only the share who need a site."
+    if solved.geo.inputs.demand.population:
+        who = "All who live there count, not only those who need a site."
     text = f"Where people come out of the hazards. {who}"
     if solved.geo.inputs.mode == "drive":
         return f"{text} {leaving}"

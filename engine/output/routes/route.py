@@ -6,15 +6,15 @@ from typing import Any, Self
 import numpy as np
 import shapely
 
-from engine.analysis.plan_routes import plan_routes
 from engine.arrays import Flags, Floats, Ints, runs
 from engine.geo.linear_referencing import fractions_at, sublines
 from engine.geo.streets import Streets
 from engine.geo.topology import Topology
-from engine.model.route_tree import NONE, RouteTree
+from engine.model.route_tree import NONE, RouteFinder, RouteTree
 from engine.model.shortest_paths import Graph
 from engine.output.solved_plan import SolvedPlan
-from engine.scenario.hazard_routes import ways_out
+from engine.scenario.build import plan_routes
+from engine.scenario.network import ways_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +69,10 @@ def route_from(solved: SolvedPlan, lon: float, lat: float, within: float = np.in
     stretch = stretches[np.maximum(catchments.start[stretches] - share, share - catchments.end[stretches]).argmin()]
     site = int(catchments.site[stretch])
     if site >= 0:
-        routes = plan_routes(solved.outcome)
-        trip, legs = _follow(topology, routes.graph, routes.to_site(site).tree, edge, fraction)
+        routes = plan_routes(solved.geo, solved.outcome)
+        trip, legs = _follow(topology, routes.graph_to(site), routes.to_site(site).tree, edge, fraction)
     else:
-        trip, legs = _way_out(solved, street[0], fraction)
+        trip, legs = _way_out(solved, edge, share, fraction)
     return Route(int(street[0]), tuple(streets.to_degrees(position)[0].tolist()), site, trip, legs)
 
 
@@ -81,7 +81,7 @@ def all_routes(solved: SolvedPlan) -> tuple[Legs, Ints, Floats]:
 
     A leg's people are those who reach its end.
     """
-    topology, routes = solved.geo.topology, plan_routes(solved.outcome)
+    topology, routes = solved.geo.topology, plan_routes(solved.geo, solved.outcome)
     none = np.zeros(0, np.int64)
     found: list[tuple[Any, ...]] = [(none, np.zeros(0, bool), np.zeros(0), none, np.zeros(0))]
     for site in solved.plan.open_sites:
@@ -92,7 +92,7 @@ def all_routes(solved: SolvedPlan) -> tuple[Legs, Ints, Floats]:
             np.ones(len(own.passing)), np.where(own.by_u, routes.end[own.stretch], 1 - routes.start[own.stretch])
         )
         people = np.append(own.passing, routes.people[own.stretch])
-        used = (edge != NONE) & (people > 0) & ~topology.exit[edge]
+        used = (edge != NONE) & (people > 0) & ~topology.link[edge]
         keys, leg = np.unique(2 * edge[used] + forward[used], return_inverse=True)
         share = np.zeros(len(keys))
         np.maximum.at(share, leg, behind[used])
@@ -108,13 +108,18 @@ def _edge_at(topology: Topology, street: int, fraction: float) -> int:
     return int(edges[0]) if len(edges) else NONE
 
 
-def _way_out(solved: SolvedPlan, street: int, fraction: float) -> tuple[float, Legs]:
-    if solved.geo.inputs.hazards:
-        network, tree = ways_out(solved.geo, solved.plan.open_sites)
-        edge = _edge_at(network.topology, street, fraction)
-        if edge != NONE and network.topology.in_hazard[edge]:
-            return _follow(network.topology, network.graph, tree, edge, fraction)
-    return 0.0, _NO_LEGS
+def _way_out(solved: SolvedPlan, edge: int, share: float, fraction: float) -> tuple[float, Legs]:
+    geo = solved.geo
+    if geo.inputs.refuges or not geo.topology.in_hazard[edge]:
+        return 0.0, _NO_LEGS
+    ways, at = ways_of(geo.streets, geo.inputs), np.array([share])
+    (trip,), _, (goal,) = ways.way_out(np.array([edge]), at, at, ways.reach)
+    refuges = ways.to_refuges(np.intersect1d(ways.refuges, solved.plan.open_sites))
+    if np.isinf(trip) or refuges.along(np.array([edge])).at(share)[0] + ways.climb < trip > ways.reach:
+        (goal,) = refuges.exit_at(np.array([edge]), share)
+    if goal == NONE:
+        return np.inf, _NO_LEGS
+    return _follow(geo.topology, ways.free_graph, RouteFinder(ways.free_graph).tree(goal), edge, fraction)
 
 
 def _follow(topology: Topology, graph: Graph, tree: RouteTree, edge: int, fraction: float) -> tuple[float, Legs]:
@@ -126,7 +131,7 @@ def _follow(topology: Topology, graph: Graph, tree: RouteTree, edge: int, fracti
     if np.isinf(trips.min()):
         return np.inf, _NO_LEGS
     rows = tree.path(int(tree.rows(ends)[trips.argmin()]))
-    rows = rows[~topology.exit[tree.edge[rows]]]
+    rows = rows[~topology.link[tree.edge[rows]]]
     legs = Legs.along(topology, np.append(edge, tree.edge[rows]), np.append(trips.argmin() == 0, tree.forward[rows]))
     legs.start[0] = fraction
     return float(trips.min()), legs

@@ -13,6 +13,7 @@ from scipy import ndimage
 from engine.arrays import Flags, Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
+from engine.geo.elevation import sample_points
 from engine.geo.hazards import DepthRaster, share_inside
 from engine.geo.streets import Streets
 from engine.geo.town import REACH_METRES
@@ -28,6 +29,8 @@ MAX_CELLS_OUTLINED = 4_000_000
 _IMPLAUSIBLE_METRES, _IMPOSSIBLE_METRES = 50, 11_000
 # If this share of the cells with data are dry, the raster records dry ground, and a cell without data is unknown.
 _MIN_DRY_SHARE = 0.01
+# Depths are kept this many metres apart along the streets, or further in a city that would have too many.
+_SOUNDING_STEP, _MAX_SOUNDINGS = 20.0, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +81,8 @@ def deeper_than(
             f"no cell near the streets is deeper than {depth:g} m; the deepest has {deepest:.3g} m, "
             f"with the cells read in {unit}."
         )
+    if not classes:
+        fields["soundings"] = _soundings(depths, streets)
     return depths.outlines(wet), DepthRaster(deeper_than=float(depth), **fields, **_coverage(depths, streets))
 
 
@@ -141,6 +146,15 @@ def _unit_named(title: str) -> str | None:
     """A unit other than metres in a title such as "MaxDepthFt". It is only a hint: it may be that of the cell size."""
     unit = length_unit(" ".join(("named", *words(title))))
     return None if unit == "m" else unit
+
+
+def _soundings(depths: _Depths, streets: Streets) -> bytes:
+    """The points along the streets that are under water, with their depths."""
+    points = sample_points(streets, max(_SOUNDING_STEP, streets.length.sum() / _MAX_SOUNDINGS))
+    column, row = (np.nan_to_num(depths.grid.in_cells(points), nan=-1).clip(-1, 1e9) // depths.block).astype(np.int64).T
+    on_grid = (row >= 0) & (row < depths.metres.shape[0]) & (column >= 0) & (column < depths.metres.shape[1])
+    rows = np.column_stack([points[on_grid], depths.metres[row[on_grid], column[on_grid]]])
+    return bytes(rows[rows[:, 2] > 0].astype("<f4").tobytes())
 
 
 def _coverage(depths: _Depths, streets: Streets) -> dict[str, Any]:

@@ -61,16 +61,16 @@ def read_elevation(
                 raise _doubt(f"it may be classes, such as land cover, since {values.in_words()[:-1]}")
         points = (grid.in_cells(sample_points(streets, step)) - 0.5) / values.block
 
-        def along_streets(metres: Floats) -> Elevation:
-            packed = (_interpolate(metres, points) / scale).astype("<f4").tobytes()
+        def along_streets(cells: Floats) -> Elevation:
+            packed = _interpolate(cells, points).astype("<f4").tobytes()
             return Elevation(source=name[:1000], unit=unit, unit_source=source, step=step, packed=packed)
 
         metres = _on_earth(values.cells * scale, points, unit)
-        elevation = along_streets(metres)
+        elevation = along_streets(np.where(np.isnan(metres), np.nan, values.cells))
         _check_terrain(elevation, slopes_of(streets, elevation))
         noise, width = noise_and_smoothing(metres, cell, points)
         if width:
-            elevation = along_streets(smoothed(metres, width / cell)).replace(smoothed_over=round(width))
+            elevation = along_streets(smoothed(metres, width / cell) / scale).replace(smoothed_over=round(width))
             found.append(
                 f"its heights jump by about {noise:.1f} m from cell to cell, as roofs, trees and noise do in a surface "
                 "model. That overstates slopes, so they are smoothed. A model of the bare ground is better."

@@ -12,6 +12,8 @@ from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
 from engine.geo.dasymetric import Spread, share_by_length, shares_within, spread_of, spread_points
+from engine.geo.linear_referencing import fractions_of_points
+from engine.geo.spread_along import Located
 from engine.geo.streets import Streets
 from engine.geo.town import town_of
 from engine.readers.rasters.opening import Grid
@@ -41,9 +43,10 @@ def spread_raster(
     def people_in(area: Any) -> float:
         return factor * sum(float(counts.sum()) for _, counts in _counts(window, area))
 
-    placed = _spread(window, streets, None if whole else town.counted_area(people_in, zones=True)) * factor
+    placed = _spread(window, streets, None if whole else town.counted_area(people_in, zones=True))
+    placed = replace(placed, people=placed.people * factor)
     total = _total(raster if raster.size <= MAX_CELLS_READ_WHOLE else window, notes) * factor
-    return spread_of(placed, total, people_in(town.in_degrees(town.outline))), cell_km2
+    return spread_of(streets, placed, total, people_in(town.in_degrees(town.outline))), cell_km2
 
 
 def _is_code(values: Floats) -> Flags:
@@ -77,26 +80,29 @@ def _counts(grid: Grid, area: Any) -> Iterator[tuple[int, Floats]]:
             yield top, counts * shares
 
 
-def _spread(grid: Grid, streets: Streets, area: Any) -> Floats:
+def _spread(grid: Grid, streets: Streets, area: Any) -> Located:
     """A cell's people are shared by street length in it, or else go to the nearest street."""
-    cell, street, metres = _pieces(streets, grid.in_cells(streets.points), grid.width, grid.height)
-    people = np.zeros(len(streets))
+    cell, pieces = _pieces(streets, grid.in_cells(streets.points), grid.width, grid.height)
+    found = []
     for top, strip in _counts(grid, area):
         counts, first = strip.ravel(), top * grid.width
         here = slice(*np.searchsorted(cell, [first, first + len(counts)]))
-        placed, left = share_by_length(streets, counts, cell[here] - first, street[here], metres[here])
+        placed, left = share_by_length(
+            counts, cell[here] - first, Located(*(each[here] for each in vars(pieces).values()))
+        )
         left = left[counts[left] > 0]
         centres = np.column_stack((left % grid.width + 0.5, left // grid.width + top + 0.5)).astype(np.float64)
-        people += placed + spread_points(streets, grid.in_degrees(centres), counts[left]).people
-    return people
+        found += [placed, spread_points(streets, grid.in_degrees(centres), counts[left]).located]
+    return Located.joined(*found)
 
 
-def _pieces(streets: Streets, points: Floats, width: int, height: int) -> tuple[Ints, Ints, Floats]:
-    """The streets cut at the cells' sides: each piece's cell (ascending), street and metres. `points` are in cells."""
+def _pieces(streets: Streets, points: Floats, width: int, height: int) -> tuple[Ints, Located]:
+    """The streets cut into cells: each piece's cell (ascending), stretch and metres. `points` are in cells."""
     owner = np.repeat(np.arange(len(streets)), np.diff(streets.offsets))
     drawn = np.abs(points).max(axis=1) < limits.LARGEST_NUMBER
     starts = np.flatnonzero((owner[:-1] == owner[1:]) & streets.inhabited[owner[:-1]] & drawn[:-1] & drawn[1:])
-    flat = streets.to_metres(streets.points)
+    starts = starts if streets.bridges is None else np.setdiff1d(starts, streets.bridges)
+    flat = streets.flat_points
     lengths = np.hypot(*(flat[starts + 1] - flat[starts]).T)
     a, b = points[starts], points[starts + 1]
 
@@ -122,4 +128,6 @@ def _pieces(streets: Streets, points: Floats, width: int, height: int) -> tuple[
     inside = np.flatnonzero((column >= 0) & (column < width) & (row >= 0) & (row < height))
     cell = row[inside] * width + column[inside]
     kept = inside[np.argsort(cell, kind="stable")]
-    return np.sort(cell), owner[starts[segment[kept]]], (np.diff(share)[piece] * lengths[segment])[kept]
+    (street, low), (_, high) = (fractions_of_points(streets, starts[segment[kept]] + step) for step in (0, 1))
+    start, end = (low + share[piece[kept] + step] * (high - low) for step in (0, 1))
+    return np.sort(cell), Located(street, start, end, (np.diff(share)[piece] * lengths[segment])[kept])

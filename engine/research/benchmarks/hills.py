@@ -9,7 +9,7 @@ from engine.files import read_with_companions
 from engine.readers.streets.street_files import read_streets
 from engine.research.benchmarks.measuring import heading, row, run_apart
 from engine.scenario import statements
-from engine.scenario.network import edge_demand, route_network
+from engine.scenario.network import network_of_plan
 from engine.scenario.scenario import new_scenario
 from engine.scenario.statements import Notes, Source, Statements
 
@@ -36,11 +36,7 @@ def _load(files: dict[str, Path]) -> float:
     town = new_scenario("", read_streets(*read.pop("streets")), "walk")
     given = Statements(sites=None, **{keyword: Source(*file) for keyword, file in read.items()})
     scenario = statements.apply(town, given, Notes())
-    edge_demand(
-        scenario.streets,
-        scenario.inputs,
-        route_network(scenario.streets, scenario.inputs, cut_at_hazards=False).topology,
-    )
+    network_of_plan(scenario.streets, scenario.inputs)
     return time.process_time() - began
 
 

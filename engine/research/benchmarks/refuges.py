@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from engine.analysis.event.refuge_gains import inward_search
-from engine.analysis.event.routes import Routes
 from engine.files import read_with_companions
+from engine.geo.ways_to_safety import Trips
+from engine.model.shortest_paths import Search, adjacency
 from engine.output.event.refuge_plan import refuge_plan_in
 from engine.readers.streets.street_files import read_streets
 from engine.research.benchmarks.measuring import heading, row
@@ -67,17 +67,22 @@ def _case(scenario: ScenarioData, *, check: bool) -> str:
 def _enumerated(scenario: ScenarioData, count: int) -> float:
     """The most that any `count` junctions save, counted on the escape's own routes and with no solver."""
     evacuation = evacuation_of(scenario)
-    area, reach, to_safety = evacuation.area, evacuation.timing.reach, evacuation.routes.trip
-    search, ends = inward_search(area), np.union1d(area.u, area.v)
-    (first, last), late = evacuation.routes.beyond(reach), evacuation.routes.late(reach) > 0
+    ways, reach, topology = evacuation.ways, evacuation.timing.reach, evacuation.ways.network.topology
+    graph, edge = ways.network.graph, np.flatnonzero(topology.in_hazard)
+    search, ends = (
+        Search(adjacency(graph.nodes, *ways.free_graph.reversed_arcs())),
+        np.union1d(graph.u[edge], graph.v[edge]),
+    )
+    first, last = ways.to_safe_ground.along(edge).beyond(reach)
+    late = (last > first) & (evacuation.count.people[edge] > 0)
     # [junction, edge]: the late part that is left when that junction alone is a refuge, from one share to another.
     parts = [
-        Routes(area, np.minimum(to_safety, search.distances(node))).beyond(reach)
+        Trips.along(graph, edge, np.minimum(ways.to_safe_ground.trip, search.distances(node))).beyond(reach)
         for node in ends[ends < scenario.streets.node_count]
     ]
     firsts, lasts = np.array(parts)[:, :, late].transpose(1, 0, 2)
     useful = (lasts - firsts < (last - first)[late]).any(axis=1)
-    firsts, lasts, people, least = firsts[useful], lasts[useful], area.people[late], np.inf
+    firsts, lasts, people, least = firsts[useful], lasts[useful], evacuation.count.people[edge[late]], np.inf
     for others in map(list, itertools.combinations(range(len(firsts) - 1), count - 1)):
         rest = slice(others[-1] + 1, None)
         left = np.minimum(lasts[others].min(axis=0), lasts[rest]) - np.maximum(firsts[others].max(axis=0), firsts[rest])

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
-from engine.geo.demand import Demand, Population
+from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
 from engine.scenario.escape import evacuation_of
-from tests.towns import box, grid, site, streets_of, town
+from tests.towns import box, grid, living_evenly, site, streets_of, town
 
 
 def flooded(streets, sites, *areas, people=2000, closes=False, from_hazard=False, mode="walk"):
-    hazards = tuple(Hazard(name="Flood", area=area, closes_streets=closes) for area in areas)
+    hazards = tuple(Hazard(name="Flood", area=area, rule="closed" if closes else "leave first") for area in areas)
     scenario = town(streets, sites, hazards=hazards, mode=mode)
     return scenario.edit(demand=Demand(people=people, hours=4, from_hazard=from_hazard, centres=()))
 
@@ -68,7 +68,7 @@ def test_all_the_people_may_start_in_the_hazard():
 @pytest.mark.parametrize("from_hazard", [False, True])
 @pytest.mark.parametrize("share", [0, 0.1, 1])
 def test_every_resident_counts_whatever_share_needs_a_shelter(share, from_hazard):
-    residents = Population.of("Census", np.array([2000.0]), 0)
+    residents = living_evenly(np.array([2000.0]), "Census")
     demand = Demand(basis="population", population=residents, share=share, from_hazard=from_hazard)
     found = escape(shore_road().edit(demand=demand))
     assert (found.people_in_hazard, found.out_in_time) == about((1500, 600))

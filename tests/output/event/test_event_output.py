@@ -9,6 +9,7 @@ import vl_convert
 
 from engine.analysis.event.settings import Deadline, EventSettings, Surge
 from engine.geo.demand import Demand
+from engine.geo.ground import SafeGround
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from engine.output.event import charts, tables, words
@@ -73,22 +74,24 @@ def test_a_kept_plan_is_simulated_at_its_own_pace_unless_another_is_tried(surgin
     ("arrival", "sentence"),
     [
         (None, ""),
-        (30, " All 1,000 in the hazard are out when it arrives at minute 30."),
+        (36, " All 1,000 in the hazard are out when it arrives at minute 36."),
         (
             15,
             " On these routes 700 of the 1,000 in the hazard are too late when it arrives at minute 15; "
-            "by the quickest way out, 400 would be.",
+            "by the quickest way out, 400 would be. 500 people who start on dry ground are too late, on routes that "
+            "pass through it after minute 15.",
         ),
     ],
 )
 def test_the_headline_counts_those_too_late_once_an_arrival_is_stated(arrival, sentence):
     """The middle kilometre of a road floods, and the plan sends everyone out by its eastern end."""
-    hazards = (Hazard(name="Sea", area=box(500, -50, 1500, 50)),)
-    scenario = town(streets_of([(0, 0), (2000, 0)]), [site(2000, 0)], 2000 / 12, hazards=hazards)
+    hazards = (Hazard(name="Sea", area=box(500, -50, 1500, 50), rule="through"),)
+    ground = SafeGround(length=400.0)
+    scenario = town(streets_of([(0, 0), (2000, 0)]), [site(2000, 0)], 2000 / 12, hazards=hazards, safe_ground=ground)
     scenario = replace(scenario, event=EventSettings(arrival=arrival))
     solved = staffed(scenario, [8])
     assert words.headline(scenario, solved) == solved.answer + sentence
-    assert words.event_figures(scenario, solved).get("Too late") == {None: None, 30: "0", 15: "700"}[arrival]
+    assert words.event_figures(scenario, solved).get("Too late") == {None: None, 36: "0", 15: "1,200"}[arrival]
 
 
 def test_a_crowd_too_large_to_simulate_leaves_the_plan_readable():

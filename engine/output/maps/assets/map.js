@@ -91,8 +91,9 @@ edgesite.Stage = class {
 
   fill(group, layer, tool) {
     edgesite.addStreets(group, layer.lines, this.map.getZoom());
-    for (const { rings, colour, dashed, filled } of layer.outlines) {
+    for (const { rings, colour, dashed, filled, hatched } of layer.outlines) {
       const style = { color: colour, weight: 1, opacity: 0.6, fill: filled, fillOpacity: 0.1, dashArray: dashed ? "6 4" : null, interactive: false };
+      if (hatched) Object.assign(style, { weight: 1.3, opacity: 0.8, fillOpacity: 1, fillColor: edgesite.hatching(colour, this.map.options.preferCanvas) });
       L.polygon(rings, style).addTo(group).bringToBack();
     }
     const renderer = this.pointRenderer;

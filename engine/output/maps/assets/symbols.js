@@ -69,3 +69,20 @@ edgesite.control = (map, position, content) => {
   L.DomEvent.disableClickPropagation(content);
   return Object.assign(L.control({ position }), { onAdd: () => content }).addTo(map);
 };
+
+// A fill of diagonal stripes, for an area that is painted on a canvas or for one in SVG.
+edgesite.hatching = (colour, onCanvas) => {
+  const [size, stripes, id] = [8, "M-2 2L2 -2M0 8L8 0M6 10L10 6", `es-hatch-${colour.slice(1)}`];
+  const [wash, ink] = [`${colour}14`, `${colour}59`];
+  if (onCanvas) {
+    const pen = Object.assign(document.createElement("canvas"), { width: size, height: size }).getContext("2d");
+    Object.assign(pen, { fillStyle: wash, strokeStyle: ink });
+    pen.fillRect(0, 0, size, size);
+    pen.stroke(new Path2D(stripes));
+    return pen.createPattern(pen.canvas, "repeat");
+  }
+  const tile = `<rect width="${size}" height="${size}" fill="${wash}"/><path d="${stripes}" stroke="${ink}"/>`;
+  const pattern = `<pattern id="${id}" width="${size}" height="${size}" patternUnits="userSpaceOnUse">${tile}</pattern>`;
+  if (!document.getElementById(id)) document.body.insertAdjacentHTML("afterbegin", `<svg width="0" height="0" style="position:absolute" aria-hidden="true">${pattern}</svg>`);
+  return `url(#${id})`;
+};

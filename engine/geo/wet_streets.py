@@ -1,0 +1,122 @@
+"""The streets cut at the rims of hazards and at the ends of bridges, and the connected parts that stay dry."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from engine.arrays import Flags, Floats, Ints, sum_by
+from engine.geo.bridges import bridge_ends, on_bridge
+from engine.geo.hazards import Hazard, RouteRule, overlay_of
+from engine.geo.linear_referencing import flat_lines, fractions_at
+from engine.geo.streets import Streets
+from engine.model.cuts import cut_edges
+
+
+@dataclass(frozen=True, eq=False)
+class WetStreets:
+    """Arrays over stretches, in order along the streets. Each runs from `u` at the fraction `start` to `v` at `end`.
+
+    `under` marks those in a hazard of each rule. The counts are of the marked bridges that cross a hazard.
+    """
+
+    streets: Streets
+    street: Ints
+    start: Floats
+    end: Floats
+    u: Ints
+    v: Ints
+    bridge: Flags
+    under: dict[RouteRule, Flags]
+    bridges_open: int
+    bridges_closed: int
+
+    @cached_property
+    def wet(self) -> Flags:
+        return self.under["leave first"] | self.under["closed"] | self.under["through"]
+
+    @cached_property
+    def part(self) -> Ints:
+        """A label that dry stretches share where they are joined. Each wet stretch has one of its own."""
+        return _joined(self.u, self.v, ~self.wet)
+
+    @cached_property
+    def part_length(self) -> Floats:
+        """For each stretch, the metres of street in its part, bridges not counted."""
+        metres = np.where(self.bridge, 0, self.streets.length[self.street] * (self.end - self.start))
+        return sum_by(self.part, metres)[self.part]
+
+    def part_touches(self, chosen: Flags) -> Flags:
+        """For each stretch, whether it is in a dry part that meets any of the chosen stretches."""
+        meets = ~self.wet & _meets(self.u, self.v, chosen)
+        return np.isin(self.part, self.part[meets])
+
+    def at(self, street: Ints, fraction: Floats) -> Ints:
+        """The stretch that holds each point."""
+        return np.searchsorted(self._starts, 2 * street + fraction, "right") - 1
+
+    @cached_property
+    def _starts(self) -> Floats:
+        return 2 * self.street + self.start
+
+    @cached_property
+    def lines(self) -> Any:
+        """On the flat map."""
+        return flat_lines(self.streets, self.street, self.start, self.end)
+
+
+@lru_cache(maxsize=4)
+def wet_streets(streets: Streets, hazards: tuple[Hazard, ...]) -> WetStreets:
+    def kind(hazard: Hazard) -> tuple[RouteRule, bool]:
+        return hazard.rule, hazard.closes_bridges
+
+    overlays = {key: overlay_of(streets, tuple(alike)) for key, alike in groupby(sorted(hazards, key=kind), kind)}
+    rims = [(each.crossings[0], fractions_at(streets, *each.crossings)) for each in overlays.values()]
+    cuts = cut_edges(
+        streets.u, streets.v, streets.node_count, *map(np.concatenate, zip(bridge_ends(streets), *rims, strict=True))
+    )
+    first = cuts.first
+    street, start, end = cuts.edge[first], cuts.share[first], cuts.share[first + 1]
+    u, v, bridge = cuts.node[first], cuts.node[first + 1], on_bridge(streets, street, (start + end) / 2)
+    nowhere = np.zeros(len(street), bool)
+    under: dict[RouteRule, Flags] = {"leave first": nowhere, "closed": nowhere, "through": nowhere}
+    if not hazards:
+        return WetStreets(streets, street, start, end, u, v, bridge, under, 0, 0)
+
+    middles = next(iter(overlays.values())).middles(street, start, end)
+    inside = {key: each.contains(middles) for key, each in overlays.items()}
+    covered = np.any(list(inside.values()), axis=0)
+    span = _joined(u, v, bridge)
+    passes_over = _has_dry_ends(u, v, span, bridge, covered)
+    for (rule, closes_bridges), flags in inside.items():
+        under[rule] = under[rule] | (flags if closes_bridges else flags & ~passes_over)
+    closed = len(np.unique(span[bridge & np.any(list(under.values()), axis=0)]))
+    crossing = len(np.unique(span[bridge & covered]))
+    return WetStreets(streets, street, start, end, u, v, bridge, under, crossing - closed, closed)
+
+
+def _has_dry_ends(u: Ints, v: Ints, span: Ints, bridge: Flags, covered: Flags) -> Flags:
+    """Whether each stretch is on a bridge that meets the land at two points or more, all of them dry."""
+    span_at, node = np.unique(np.column_stack([np.tile(span[bridge], 2), np.append(u[bridge], v[bridge])]), axis=0).T
+    on_land = np.isin(node, np.append(u[~bridge], v[~bridge]))
+    dry = np.isin(node, np.append(u[~bridge & ~covered], v[~bridge & ~covered]))
+    ends, dry_ends = (np.bincount(span_at[chosen], minlength=span.max() + 1) for chosen in (on_land, dry))
+    return np.asarray(((ends >= 2) & (dry_ends == ends))[span])
+
+
+def _joined(u: Ints, v: Ints, chosen: Flags) -> Ints:
+    """A label that the chosen stretches share where they are joined. Each of the others has one of its own."""
+    nodes = int(max(u.max(), v.max())) + 1
+    links = coo_array((np.ones(np.count_nonzero(chosen)), (u[chosen], v[chosen])), shape=(nodes, nodes))
+    count, label = connected_components(links, directed=False)
+    return np.asarray(np.where(chosen, label[u], count + np.arange(len(u))))
+
+
+def _meets(u: Ints, v: Ints, chosen: Flags) -> Flags:
+    touched = np.zeros(int(max(u.max(), v.max())) + 1, bool)
+    touched[u[chosen]] = touched[v[chosen]] = True
+    return np.asarray(touched[u] | touched[v])
