@@ -25,7 +25,6 @@ for command in (
     export.export,
     research.generate,
     research.study,
-    research.benchmark,
     serving.prepare,
 ):
     app.command(cls=SingleFileCommand)(command)

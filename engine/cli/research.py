@@ -1,4 +1,4 @@
-"""`generate`, `study` and `benchmark`."""
+"""`generate` and `study`."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -39,42 +39,3 @@ def study(
 
     with terminal.counting("Trials done") as progress:
         print(run_study(kind, out, quick=quick, runs=runs, scheduler=scheduler, progress=progress))
-
-
-def benchmark(
-    kind: Annotated[
-        Literal[
-            "speed",
-            "quality",
-            "fresh",
-            "tight",
-            "hemmed",
-            "bound",
-            "exact",
-            "orlib",
-            "proofs",
-            "standards",
-            "evacuation",
-            "unlimited",
-            "highs",
-            "published",
-            "zones",
-            "scale",
-            "metropolis",
-            "floods",
-            "report",
-            "sweep",
-            "event",
-            "escape",
-            "refuges",
-            "hills",
-        ],
-        Argument(help="What to measure."),
-    ],
-    data: Annotated[Path | None, Option(metavar="FOLDER", help="Holds instances/, check/ and real/.")] = None,
-) -> None:
-    """Measure the figures in docs/performance.md on this machine."""
-    from engine.research.benchmarks.run import run_benchmark
-
-    for line in run_benchmark(kind, data):
-        print(line, flush=True)

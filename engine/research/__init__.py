@@ -1,1 +1,1 @@
-"""Generated instances, the paper's experiments, and benchmarks."""
+"""Generated instances and the paper's experiments."""

@@ -5,14 +5,14 @@ import pytest
 
 from engine import Rules, Settings, solve
 from engine.kernels.problem import KernelProblem
-from engine.research.benchmarks import published
-from engine.research.benchmarks.fresh_instances import random_median_problem
-from engine.research.benchmarks.p_median import read_orlib
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.exact.bound import Relaxation
 from engine.solvers.exact.granularity import score_step
 from engine.solvers.exact.reduced_program import solve_reduced
 from engine.solvers.run import Run
+from tests.benchmarks import published
+from tests.benchmarks.fresh_instances import random_median_problem
+from tests.benchmarks.p_median import read_orlib
 from tests.instances import row_of_sites
 
 SETS = np.array(list(combinations(range(16), 4)))

@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.settings import Rules, Settings
-from engine.research.benchmarks.measuring import above, heading, row
-from engine.research.benchmarks.p_median import OUR_SECONDS, median_problem
 from engine.research.generator import generate
 from engine.scenario.load import load
 from engine.solvers.solve import add_bound, solve
+from tests.benchmarks.measuring import above, heading, row
+from tests.benchmarks.p_median import OUR_SECONDS, median_problem
 
 FIRST_SEED, QUICK_SECONDS, LONG_SECONDS = 1000, 5, 30
 CASES = (

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from engine.research.benchmarks.measuring import heading, row, run_apart, solve_apart
+from tests.benchmarks.measuring import heading, row, run_apart, solve_apart
 
 JUNCTIONS = (50_000, 150_000, 500_000)
 REPORT_JUNCTIONS, OPEN_SHARE = (25_000, 250_000), 0.452

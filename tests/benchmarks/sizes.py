@@ -7,11 +7,11 @@ from pathlib import Path
 
 from engine.analysis.sweep import DEFAULT_WEIGHTINGS, spread_weights, sweep_weights, undominated
 from engine.model.settings import Settings
-from engine.research.benchmarks.measuring import heading, row, solve_apart
 from engine.research.generator import generate
 from engine.scenario.json_files import instance_bytes
 from engine.scenario.load import load
 from engine.solvers.solve import solve
+from tests.benchmarks.measuring import heading, row, solve_apart
 
 EXACT_SIZES = ((200, 20), (400, 40), (600, 60), (800, 80), (1000, 100))
 SCALE_SIZES = ((5_000, 500), (15_000, 500), (50_000, 500), (50_000, 2_000), (150_000, 2_000))

@@ -18,10 +18,10 @@ from engine.model.settings import Rules
 from engine.model.zones import with_compact_zones
 from engine.output.solved_plan import solved_in
 from engine.output.stored_plans import planned_sample
-from engine.research.benchmarks.measuring import above, heading, row
 from engine.scenario.load import load, open_input, sample
 from engine.scenario.scenario import ScenarioData
 from engine.validation import Status
+from tests.benchmarks.measuring import above, heading, row
 
 Case = tuple[str, Instance, Ints, Rules]
 # In an invented evacuation this share of the streets is left, for so many sites with room for this share of the people.

@@ -14,10 +14,10 @@ from engine.errors import InputError
 from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.settings import Rules, Settings
-from engine.research.benchmarks.measuring import heading, row
 from engine.research.generator import generate
 from engine.scenario.load import load
 from engine.solvers.solve import add_bound, solve
+from tests.benchmarks.measuring import heading, row
 
 T = TypeVar("T")
 # Shares to serve, and trip limits in minutes at 1 m/s.

@@ -14,9 +14,9 @@ from engine.model.instance import Instance
 from engine.model.metrics import metrics_of
 from engine.model.outcome import find_outcome
 from engine.model.settings import Rules, Settings
-from engine.research.benchmarks.measuring import above, heading, row
-from engine.research.benchmarks.p_median import read_orlib
 from engine.solvers.solve import solve
+from tests.benchmarks.measuring import above, heading, row
+from tests.benchmarks.p_median import read_orlib
 
 SMALL_SECONDS, LARGE_SECONDS = 2, 10
 LARGE_FROM_POINTS = 100

@@ -1,7 +1,7 @@
 import pytest
 
-from engine.research.benchmarks.flood_maps import flood_maps
-from engine.research.benchmarks.large_extract import metropolis
+from tests.benchmarks.flood_maps import flood_maps
+from tests.benchmarks.large_extract import metropolis
 
 
 @pytest.mark.slow

@@ -10,9 +10,9 @@ from typing import Any
 
 from engine.model.instance import Instance
 from engine.model.settings import Settings
-from engine.research.benchmarks.measuring import above, heading, row, solve_apart
 from engine.scenario.load import load
 from engine.solvers.solve import add_bound, solve
+from tests.benchmarks.measuring import above, heading, row, solve_apart
 
 SEEDS = range(3)
 # The reference scorer is a second opinion, so it runs in a process of its own.

@@ -12,12 +12,12 @@ from engine.geo.ways_to_safety import Trips
 from engine.model.shortest_paths import Search, adjacency
 from engine.output.event.refuge_plan import refuge_plan_in
 from engine.readers.streets.street_files import read_streets
-from engine.research.benchmarks.measuring import heading, row
 from engine.scenario import statements
 from engine.scenario.escape import evacuation_of
 from engine.scenario.load import sample
 from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from engine.scenario.scenario import ScenarioData, new_scenario
+from tests.benchmarks.measuring import heading, row
 
 START = 10.0
 # Arrival in minutes and speed in metres a second. At 1 m/s everyone in Seaside gets out by minute 35.

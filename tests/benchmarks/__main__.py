@@ -1,10 +1,11 @@
-"""Choosing a benchmark by name."""
+"""Measure the figures in docs/performance.md on this machine: python -m tests.benchmarks KIND [--data FOLDER]"""
 
-from collections.abc import Iterator
+import argparse
 from pathlib import Path
 
-from engine.errors import InputError
-from engine.research.benchmarks import (
+from engine.solvers.parameters import PARAMETERS
+from engine.solvers.solve import warm_up
+from tests.benchmarks import (
     evacuation,
     event,
     flood_maps,
@@ -19,8 +20,6 @@ from engine.research.benchmarks import (
     standards,
     zones,
 )
-from engine.solvers.parameters import PARAMETERS
-from engine.solvers.solve import warm_up
 
 WITH_DATA = {
     "speed": known_instances.speed,
@@ -39,7 +38,6 @@ WITH_DATA = {
 SELF_CONTAINED = {
     "fresh": fresh_instances.fresh,
     "tight": fresh_instances.tightly_constrained,
-    "hemmed": fresh_instances.tightly_constrained,  # its name in earlier releases
     "unlimited": evacuation.unlimited,
     "floods": flood_maps.flood_maps,
     "metropolis": large_extract.metropolis,
@@ -52,9 +50,18 @@ SELF_CONTAINED = {
 }
 
 
-def run_benchmark(kind: str, data: Path | None) -> Iterator[str]:
+def main():
+    parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("kind", choices=[*WITH_DATA, *SELF_CONTAINED], help="what to measure")
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds instances/, check/ and real/")
+    kind, data = vars(parser.parse_args()).values()
     if kind in WITH_DATA and not (data and (data / "instances" / "best_known.json").is_file()):
-        raise InputError(f"The {kind} benchmark needs --data, a folder that holds instances/best_known.json.")
+        parser.error(f"the {kind} benchmark needs --data, a folder that holds instances/best_known.json")
     for algorithm in PARAMETERS:
         warm_up(algorithm)
-    return WITH_DATA[kind](data) if data and kind in WITH_DATA else SELF_CONTAINED[kind]()
+    for line in WITH_DATA[kind](data) if kind in WITH_DATA else SELF_CONTAINED[kind]():
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()

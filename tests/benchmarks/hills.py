@@ -7,11 +7,11 @@ from pathlib import Path
 
 from engine.files import read_with_companions
 from engine.readers.streets.street_files import read_streets
-from engine.research.benchmarks.measuring import heading, row, run_apart
 from engine.scenario import statements
 from engine.scenario.network import network_of_plan
 from engine.scenario.scenario import new_scenario
 from engine.scenario.statements import Notes, Source, Statements
+from tests.benchmarks.measuring import heading, row, run_apart
 
 FILES = {"streets": "streets.osm.pbf", "population": "people.csv", "elevation": "elevation.tif"}
 REPEATS = 3

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 from scipy.ndimage import zoom
 
-from engine.research.benchmarks.large_extract import BLOCK_DEGREES, CORNER, write_sites
-from engine.research.benchmarks.measuring import heading, row, run_apart
+from tests.benchmarks.large_extract import BLOCK_DEGREES, CORNER, write_sites
+from tests.benchmarks.measuring import heading, row, run_apart
 
 JUNCTIONS = 25_000
 POLYGONS, RASTER_WIDTHS = (12_500, 50_000), (790, 1580)

@@ -15,10 +15,10 @@ from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING
 from engine.kernels.staffing import staff_within
 from engine.model.settings import Rules, Settings
-from engine.research.benchmarks.measuring import above, heading, row, solve_apart
 from engine.scenario.load import load
 from engine.solvers.solve import add_bound, solve
 from engine.solvers.staffing import best_servers
+from tests.benchmarks.measuring import above, heading, row, solve_apart
 
 OUR_SECONDS, HIGHS_GROUPS = 5, 600
 # Other weights and limits on the same towns. They have no stored plan, so only their proven gap tells.

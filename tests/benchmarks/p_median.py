@@ -13,10 +13,10 @@ from engine.arrays import Floats
 from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
 from engine.model.settings import Rules, Settings
-from engine.research.benchmarks.known_instances import known
-from engine.research.benchmarks.measuring import above, heading, row
 from engine.solvers.solve import solve
 from engine.solvers.staffing import best_servers
+from tests.benchmarks.known_instances import known
+from tests.benchmarks.measuring import above, heading, row
 
 T = TypeVar("T")
 OUR_SECONDS, SPOPT_SECONDS, PROOF_SECONDS = 2, 15, 15

@@ -17,10 +17,10 @@ from engine.output.event import charts, words
 from engine.output.event.queues_map import queues_map
 from engine.output.formatting import counted
 from engine.output.solved_plan import SolvedPlan, event_in, solved_in
-from engine.research.benchmarks.measuring import heading, row
 from engine.scenario.load import sample
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.solve import solve
+from tests.benchmarks.measuring import heading, row
 
 CROWDS = (45_000, 1_000_000)
 
