@@ -8,6 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard.session import Kind, current
+from engine.keywords import KEYWORDS
 
 T = TypeVar("T")
 
@@ -53,6 +54,12 @@ def bound(
             session.act(change, st.session_state[key])
 
     widget(label, key=key, help=help, on_change=changed, **options)
+
+
+def stated(widget: Callable[..., Any], keyword: str, value: Any, **options: Any) -> None:
+    """The field of a plain input, which has its label and its help from its declaration."""
+    about = KEYWORDS[keyword]
+    bound(widget, about.label, value, lambda new: current().state(**{keyword: new}), about.help, **options)
 
 
 def _key(name: str, edition: int) -> str:

@@ -1,12 +1,12 @@
 """How people are served at a site, and how a plan is searched for."""
 
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
+from engine.keywords import KEYWORDS
 from engine.scenario.shortfall import for_algorithm
 from engine.solvers.parameters import PARAMETERS, Algorithm
 
@@ -23,28 +23,18 @@ EXACT_SECONDS = 30.0
 
 def service(session: Session) -> None:
     now = session.scenario.inputs.service
-
-    def field(label: str, keyword: str, value: float, help: str, per: float = 1, **limits: Any) -> None:
-        def change(new: float) -> None:
-            session.state(**{keyword: new / per})
-
-        widgets.bound(st.number_input, label, round(per * value, 6), change, help, format="%g", **limits)
-
-    help = "How long a server takes over one person, on average."
-    field("Minutes a person", "service_minutes", 60 / now.rate, help, min_value=1e-6, step=0.5)
-    help = "A site serves no more than this share of what its servers could manage flat out, and turns the rest away."
-    field("Busiest a server may be (α, %)", "alpha", now.alpha, help, 100, max_value=100.0, step=1.0)
-    help = "No open site may keep people longer than this on average, queueing and service together."
-    field("Longest time at a site (minutes)", "max_wait_minutes", 60 * now.max_wait, help, step=1.0)
-    help = "What each server adds to the cost. Sites' own costs and sizes are on the Sites page."
-    field("Cost of a server", "server_cost", now.server_cost, help, min_value=0.0, step=500.0)
+    number, alpha = partial(st.number_input, format="%g"), KEYWORDS["alpha"]
+    widgets.stated(number, "service_minutes", round(60 / now.rate, 6), min_value=1e-6, step=0.5)
+    percent, look = round(100 * now.alpha, 6), {"max_value": 100.0, "step": 1.0}
+    widgets.bound(number, alpha.label, percent, lambda new: session.state(alpha=new / 100), alpha.help, **look)
+    widgets.stated(number, "max_wait_minutes", round(60 * now.max_wait, 6), step=1.0)
+    widgets.stated(number, "server_cost", round(now.server_cost, 6), min_value=0.0, step=500.0)
     currency(session)
 
 
 def currency(session: Session) -> None:
-    help, sign = "A sign or a code to show with every cost. Nothing is converted.", session.scenario.display.currency
-    look = {"max_chars": 8, "placeholder": "Such as $, € or CLP"}
-    widgets.bound(st.text_input, "Currency", sign, lambda new: session.state(currency=new), help, **look)
+    sign = session.scenario.display.currency
+    widgets.stated(st.text_input, "currency", sign, max_chars=8, placeholder="Such as $, € or CLP")
 
 
 def algorithm(session: Session) -> None:

@@ -7,25 +7,13 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
+from engine.keywords import KEYWORDS
 from engine.output import assumption_list
 from engine.output.assumption_list import Assumption
 
 # By keyword: the page, and the folded section or the view on it, that holds the control.
-CONTROLS = {
-    **dict.fromkeys(("people", "share", "hours", "downtown", "from_hazard"), ("Demand", "")),
-    **dict.fromkeys(("population", "whole_population"), ("Demand", "Load population")),
-    "streets": ("Streets", ""),
-    **dict.fromkeys(("elevation", "elevation_unit"), ("Streets", "Hills")),
-    "sites": ("Sites", ""),
-    **dict.fromkeys(("places", "site_cost", "max_servers"), ("Sites", "All sites at once")),
-    **dict.fromkeys(("hazards", "start", "arrival"), ("Hazards", "")),
-    **dict.fromkeys(("safe_length", "beyond"), ("Hazards", "Safe ground and bridges")),
-    "depth_unit": ("Hazards", "Load a hazard"),
-    **dict.fromkeys(("service_minutes", "server_cost", "alpha", "max_wait_minutes"), ("Plan", "Service")),
-    **dict.fromkeys(("speed", "assignment", "serve_first"), ("Plan", "Rules")),
-    "weights": ("Plan", "Weights"),
-    "districts": ("Test", "Districts"),
-}
+CONTROLS = {name: keyword.control.partition("/")[::2] for name, keyword in KEYWORDS.items() if keyword.control}
+CONTROLS |= {"streets": ("Streets", ""), "assignment": ("Plan", "Rules"), "weights": ("Plan", "Weights")}
 
 
 def show(session: Session) -> None:

@@ -113,7 +113,6 @@ def _beyond_question(session: Session) -> None:
 def _ground_controls(session: Session) -> None:
     scenario = session.scenario
     rule, hazards, stretches = scenario.inputs.safe_ground, scenario.inputs.hazards, scenario.ground.stretches
-    help = "A dry part of the streets is safe if it holds a listed site, or has this much street, bridges not counted."
     look: dict[str, Any] = {
         "min_value": 0.0,
         "step": 100.0,
@@ -121,19 +120,12 @@ def _ground_controls(session: Session) -> None:
         "placeholder": f"{DEFAULT_SAFE_LENGTH:g}, assumed",
     }
     stated = None if "length" in rule.unstated else rule.length
-    number = partial(st.number_input, value=None)
-    widgets.bound(
-        number, "Dry street that is safe (m)", stated, lambda new: session.state(safe_length=new), help, **look
-    )
+    widgets.stated(partial(st.number_input, value=None), "safe_length", stated, **look)
     if rule.marks:
         clear = partial(session.edit, safe_ground=rule.replace(marks=()))
         widgets.button("Clear my marks", clear, "Judge every dry part by its length and its sites again.")
     if stretches.bridges_open or stretches.bridges_closed:
-        help = "Otherwise a marked bridge whose ends are dry stays open. To close just one, draw a hazard over it."
-        closed = all(hazard.closes_bridges for hazard in hazards)
-        widgets.bound(
-            st.checkbox, "Hazards close every bridge", closed, lambda new: session.state(close_bridges=new), help
-        )
+        widgets.stated(st.checkbox, "close_bridges", all(hazard.closes_bridges for hazard in hazards))
     if rasters := [hazard.raster for hazard in hazards if hazard.raster]:
         words = {"": "Hazard, where a street leaves it in the water", "dry": "Dry", "hazard": "Hazard"}
         look = {"options": list(words), "format_func": words.get}

@@ -12,7 +12,7 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from engine.api import units
-from engine.api.changes import CHANGES, Changes, statements_of
+from engine.api.changes import CHANGES, described, statements_of
 from engine.api.question import QUESTION, Question, check_keywords, parts_of, unmet_standard_told
 from engine.api.site_frames import site_frame
 from engine.api.solution import Solution
@@ -39,11 +39,7 @@ from engine.solvers.solve import evaluate, solve
 
 # How an analyst settles what a reader could take in two ways.
 _REMEDIES = {
-    "crs": "Say which with crs=.",
-    "elevation-unit": "Say which with elevation_unit=.",
-    "depth-unit": "Say which with depth_unit=.",
-    "hazard-classes": "Say which with hazard_classes=.",
-    **{f"{file}-band": f"Say which with {file}_band=." for file in ("hazard", "elevation", "population")},
+    **{name.replace("_", "-"): f"Say which with {name}=." for name in CHANGES},
     "column": "Say which with columns=.",
     "hazards-where": "Give the geometry alone of the rows that count, as in hazards=frame[chosen].geometry.",
 }
@@ -54,102 +50,25 @@ class Scenario:
 
     It stores only what is stated, so the same keywords give the same problem whether they come together or one by one.
     `assumptions` lists the rest. What was skipped in reading the data is told as a ``UserWarning``. Data that cannot be
-    used raises ``InputError``.
+    used raises ``InputError``. A layer or a table may be a path or a frame, and a hazard also a Shapely polygon.
 
     Parameters
     ----------
     streets
         An OSMnx or NetworkX graph, a GeoDataFrame of lines, or the path of a street file.
-    sites
-        The candidates: a GeoDataFrame of points or polygons, a DataFrame with latitudes and longitudes, or a path.
-        Columns for ``name``, ``cost``, ``max_servers``, ``places``, ``status`` and ``refuge`` are found under their
-        usual names. A list of these adds up. Without any, sites are generated.
     mode
         ``"walk"``, or ``"drive"``, which respects one-way streets.
-    name
-        The town's name, for reports and the dashboard.
-    people
-        How many arrive over the whole event. Without a population they are spread along the streets.
-    arrivals
-        People an hour, in place of ``people``. The default is a guess of 2.5 for each kilometre of street.
-    downtown
-        How many times more people start at the town's centre than far from it. 0 spreads them evenly. The default is
-        4, or 0 with a population.
-    hours
-        How long the event lasts: people arrive, and places fill, over this time. Default 12.
-    population
-        Where people live: polygons or points with a count, as a GeoDataFrame or a path, or the path of a raster.
-    whole_population
-        Whether zones that reach beyond the streets count in full, and not by their part in the town. Default false.
-    share
-        The share of the population that arrives, in place of ``people``. Default 0.1.
-    hazards
-        Areas in which no site may open: a GeoDataFrame, a Shapely polygon, or the path of polygons or of a raster.
-        A list of these adds up.
-    hazard_depth
-        For a raster of depths, the metres beyond which a cell is in the hazard. Default 0.
-    depth_unit
-        The unit of its cells: ``"m"``, ``"cm"``, ``"mm"`` or ``"ft"``. The default is the file's own, or metres.
-    hazard_classes
-        For a raster of classes, such as ranks of depth, those that are the hazard, as in ``[2, 3]``.
-    hazard_band, elevation_band, population_band
-        For a raster with several bands, one's number or name, or ``"max"`` for each cell's greatest value.
-    leave_first, close_streets, through_hazard
-        The rule for routes, of which one is true. By default people inside take the quickest way out, and go on to
-        their site from there. With ``close_streets`` they take any way out, and nobody crosses the hazards from an
-        island. With ``through_hazard`` routes ignore them.
-    close_bridges
-        Whether the hazards close marked bridges whose ends are dry. Default false.
-    beyond
-        What lies past the edge of a raster of depths: ``"dry"`` or ``"hazard"``. Until you say, it is hazard where a
-        street leaves the raster in the water.
-    safe_length
-        The metres of street that make a dry part safe ground, if it has no listed site. Default 500.
-    elevation
-        The path of a raster of the ground's heights. Walking time then depends on slope and direction, and trips are in
-        level metres: those that take as long on the level. A list of tiles is joined. None removes it.
-    elevation_unit
-        ``"m"`` or ``"ft"``. The default is the raster's own, or else metres.
-    from_hazard
-        Whether only people inside the hazards come. Default false.
-    start, arrival
-        Minutes from the warning until people set off, by default 10, and until the hazards come. With an ``arrival``,
-        every plan says how many people are too late.
-    districts
-        Polygons to break results down by, with columns for their names and for any groups of people.
-    serve_first
-        Who gets places before others when streets are assigned: ``"hazards"``, the default, for those inside them;
-        ``"nobody"``; or one or more districts by name, with or without ``"hazards"``. The total served stays the same.
-    places
-        The places at every site, in place of each one's own. None lifts the limit.
-    site_cost
-        The cost of opening every site, in place of each one's own. Default 150,000.
-    max_servers
-        The most servers at every site, in place of each one's own. The default is 8, or enough to fill the places.
-    service_minutes
-        A server's mean time with one person. Default 2.
-    server_cost
-        The cost of one server, in the currency of the sites' costs. Default 5,000.
-    max_wait_minutes
-        The longest mean time at any site, service included. Default 30, plus a service of over 15 minutes.
-    alpha
-        The largest share of their time that servers may be busy. Default 0.9.
-    speed
-        Metres a second, which turn trips into minutes. Default 1 on foot and 8.3 by car.
-    currency
-        The sign or code shown with money.
-    columns
-        Corrects the columns that were chosen, as in ``{"places": "Beds", "population": "POP21"}``. None leaves a field
-        out.
+    {keywords}
     crs
         The coordinate system of data that states none.
     **question
         Any keyword of the question that `solve` takes, such as ``weights`` or ``max_trip``, to be kept and saved.
     """
 
+    __doc__ = (__doc__ or "").replace("{keywords}", described(indent="    "))
     _saved: ScenarioData
 
-    def __init__(self, streets: Any, sites: Any = None, *, mode: Mode = "walk", **changes: Unpack[Changes]) -> None:
+    def __init__(self, streets: Any, sites: Any = None, *, mode: Mode = "walk", **changes: Any) -> None:
         check_keywords(changes, CHANGES)
         if not isinstance(mode, str) or mode not in get_args(Mode):
             raise InputError(f"mode: should be 'walk' or 'drive', not {mode!r:.40}.")
@@ -221,7 +140,7 @@ class Scenario:
         **changes
             Any parameter of `Scenario` but ``streets`` and ``mode``. None removes the hazards, the population or the
             districts, and lifts a rule. What is not given stays: ``required`` and ``excluded`` follow their sites into
-            a new list, new hazards close streets if the old ones did, and at a new ``speed`` a trip limit keeps the
+            a new list, new hazards take the old ones' rule for routes, and at a new ``speed`` a trip limit keeps the
             minutes or the distance that it was given as.
         """
         check_keywords(changes, CHANGES)

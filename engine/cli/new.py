@@ -1,20 +1,19 @@
 """`new`: a scenario from a planner's own files."""
 
 import re
-from dataclasses import replace
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from typer import Option
 
-from engine import limits
-from engine.api import units
 from engine.cli import options, street_source, terminal
+from engine.cli.keyword_flags import flag_of, stated, with_keyword_flags
 from engine.errors import InputError
+from engine.keywords import ADDING_UP, FILES, Statements
 
 if TYPE_CHECKING:
     from engine.geo.streets import Mode
-    from engine.readers.source import Source
     from engine.scenario.scenario import ScenarioData
 
 _NO_TOWN = {
@@ -22,12 +21,13 @@ _NO_TOWN = {
     *("network", "graph", "edges", "lines", "links", "map", "osm", "export", "extract", "data", "walk", "drive"),
     *("calles", "ruas", "rues", "routes", "voirie", "strade", "strassen", "wegen"),
 }
-_Band = Annotated[str | None, Option(metavar="BAND", help="For a raster with several: a number, a name, or max.")]
+_Where = Annotated[list[str] | None, Option(metavar="COLUMN=A,B", help="Only the rows with these values.")]
 _CORRECTIONS = (
     "To correct how a file is read: --column FIELD=HEADER, --value FIELD:CELL=MEANING, --sites-where COLUMN=A,B."
 )
 
 
+@with_keyword_flags
 def new(
     out: Annotated[Path, Option(metavar="CITY.edgesite", help="Write the scenario here.")],
     streets: Annotated[
@@ -35,123 +35,21 @@ def new(
         Option(metavar="FILE", help="GraphML, OSM XML or PBF, a line layer, a scenario or a sample's name."),
     ] = None,
     place: Annotated[str | None, Option(metavar="NAME", help="Download this place from OpenStreetMap.")] = None,
-    name: Annotated[str | None, Option(help="What to call the town.  [default: the place, or a file's name]")] = None,
     around: street_source.Around = None,
     area: street_source.AreaFile = None,
-    streets_where: street_source.Where = None,
     mode: Annotated[Literal["walk", "drive"], Option(help="Driving respects one-way streets.")] = "walk",
-    speed: Annotated[
-        float | None, Option(metavar="M_PER_S", help="Turns trips into minutes.  [default: 1 on foot, 8.3 by car]")
-    ] = None,
-    sites: Annotated[
-        list[Path] | None,
-        Option(metavar="FILE", help="A table, layer or OSM extract; repeat for more.  [default: generated]"),
-    ] = None,
-    sites_where: Annotated[
-        list[str] | None, Option(metavar="COLUMN=A,B", help="Only the sites with these values.")
-    ] = None,
-    places: Annotated[float | None, Option(metavar="N", help="The places at every site.", min=1)] = None,
-    max_servers: Annotated[
-        int | None,
-        Option(
-            metavar="N",
-            min=1,
-            max=limits.SERVERS_PER_SITE,
-            help="The most servers at every site.  [default: its column; else 8, or enough to fill the places]",
-        ),
-    ] = None,
+    streets_where: street_source.Where = None,
+    sites_where: _Where = None,
+    population_where: _Where = None,
+    hazards_where: _Where = None,
+    districts_where: _Where = None,
     area_per_person: Annotated[
         str | None, Option(metavar="AREA", help="Take places from a column of floor areas: 3.5 (in m²) or 20ft2.")
     ] = None,
     refuges: Annotated[bool, Option("--refuges", help="Every site may open inside a hazard.")] = False,
-    service_minutes: Annotated[
-        float | None, Option(metavar="M", help="A server's time with one person.  [default: 2]")
-    ] = None,
-    site_cost: Annotated[float | None, Option(help="The cost of opening every site.  [default: 150000]")] = None,
-    server_cost: Annotated[float | None, Option(help="The cost of one server.  [default: 5000]")] = None,
-    alpha: Annotated[float | None, Option(help="The most that servers may be busy.  [default: 0.9]")] = None,
-    max_wait_minutes: Annotated[
-        float | None, Option(metavar="M", help="The longest mean time at a site.  [default: 30]")
-    ] = None,
-    arrivals: Annotated[
-        float | None, Option(metavar="PER_HOUR", help="People an hour in all.  [default: 2.5 a km]")
-    ] = None,
-    people: Annotated[
-        float | None, Option(metavar="N", help="People over all the hours, in place of arrivals or a share.")
-    ] = None,
-    hours: Annotated[
-        float | None, Option(help="The hours over which people arrive, and places fill.  [default: 12]")
-    ] = None,
-    downtown: Annotated[
-        float | None,
-        Option(metavar="STRENGTH", help="The centre's pull on demand.  [default: 4, or 0 with a population]"),
-    ] = None,
-    from_hazard: Annotated[bool, Option("--from-hazard", help="Only people inside the hazards come.")] = False,
-    population: Annotated[Path | None, Option(metavar="FILE", help="Polygons, points or a raster.")] = None,
-    population_where: Annotated[
-        list[str] | None, Option(metavar="COLUMN=A,B", help="Only the rows with these values.")
-    ] = None,
-    population_band: _Band = None,
     density: Annotated[bool, Option("--density", help="The population raster holds people a km².")] = False,
-    whole_population: Annotated[
-        bool, Option("--whole-population", help="Zones that reach beyond the streets count in full.")
-    ] = False,
-    share: Annotated[
-        str | None, Option(metavar="S", help="The share of the population that arrives: 0.2 or 20%.  [default: 10%]")
-    ] = None,
-    hazards: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="Polygons or depths, where no site may open; repeat for more.")
-    ] = None,
-    hazards_where: Annotated[
-        list[str] | None, Option(metavar="COLUMN=A,B", help="Only the polygons with these values.")
-    ] = None,
-    hazard_depth: Annotated[
-        float | None, Option(metavar="METRES", help="Deeper cells are the hazard.  [default: 0]")
-    ] = None,
-    depth_unit: Annotated[
-        str | None, Option(metavar="UNIT", help="Its cells' unit: m, cm, mm, ft or in.  [default: the file's, or m]")
-    ] = None,
-    hazard_classes: Annotated[
-        str | None, Option(metavar="A,B", help="For a raster of classes, those that are the hazard.")
-    ] = None,
-    hazard_band: _Band = None,
-    leave_first: Annotated[
-        bool, Option("--leave-first", help="People inside take the quickest way out, then go to a site.  [default]")
-    ] = False,
-    close_streets: Annotated[
-        bool, Option("--close-streets", help="The water is there already: people may leave it, but never enter.")
-    ] = False,
-    through_hazard: Annotated[
-        bool, Option("--through-hazard", help="Routes ignore the hazards, which only rule out sites.")
-    ] = False,
-    close_bridges: Annotated[
-        bool, Option("--close-bridges", help="The hazards close bridges with dry ends too.")
-    ] = False,
-    beyond: Annotated[
-        Literal["dry", "hazard"] | None, Option(help="What lies past the edge of a raster of depths.")
-    ] = None,
-    safe_length: Annotated[
-        float | None, Option(metavar="METRES", help="So much dry street is safe ground.  [default: 500]")
-    ] = None,
-    elevation: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="A raster of the ground's heights; repeat for more tiles.")
-    ] = None,
-    elevation_unit: Annotated[
-        Literal["m", "ft"] | None, Option(help="The unit of its heights.  [default: the file's, or m]")
-    ] = None,
-    elevation_band: _Band = None,
-    start: Annotated[float | None, Option(metavar="MINUTES", help="When people set off.  [default: 10]")] = None,
-    arrival: Annotated[
-        float | None, Option(metavar="MINUTES", help="When the hazards come. Plans then say how many are too late.")
-    ] = None,
-    districts: Annotated[Path | None, Option(metavar="FILE", help="Polygons by which results are broken down.")] = None,
-    districts_where: Annotated[list[str] | None, Option(metavar="COLUMN=A,B", help="Only these districts.")] = None,
     groups: Annotated[
         str | None, Option(metavar="A,B", help="The districts' columns that count groups of people.")
-    ] = None,
-    serve_first: Annotated[
-        list[str] | None,
-        Option(metavar="hazards|nobody|DISTRICT", help="Who gets places first; repeat for more.  [default: hazards]"),
     ] = None,
     crs: Annotated[str | None, Option(metavar="CODE", help="The coordinate system of files that state none.")] = None,
     column: Annotated[
@@ -164,11 +62,14 @@ def new(
     encoding: Annotated[str | None, Option(help="A table's code page, such as cp1250.")] = None,
     decimal: Annotated[Literal[".", ","] | None, Option(help="A table's decimal mark.")] = None,
     several: Annotated[Literal["first", "last", "sum"] | None, Option(help="For a cell with two numbers.")] = None,
+    **flags: Any,
 ) -> None:
     """Make a scenario from your own streets, sites, people and hazards."""
     from engine.readers.source import Source
 
-    options.check_output(out, streets, area, population, districts, *sites or (), *hazards or (), *elevation or ())
+    given = stated(flags)
+    paths = {name: given[name] if name in ADDING_UP else [given[name]] for name in FILES if name in given}
+    options.check_output(out, streets, area, *(path for each in paths.values() for path in each))
     columns, values = _columns(column), _values(value)
     of_streets: dict[str, Any] = {
         "columns": {field: columns.pop(field) for field in street_source.FIELDS if field in columns},
@@ -177,73 +78,31 @@ def new(
         "around": around,
         "area": area,
     }
-    _needs("--population", population, population_where=population_where, density=density)
-    _needs("--hazards", hazards, hazards_where=hazards_where)
-    _needs("--districts", districts, districts_where=districts_where, groups=groups)
-    _needs("--sites", sites, sites_where=sites_where, area_per_person=area_per_person, refuges=refuges, value=values)
+    _needs("population", paths, population_where=population_where, density=density)
+    _needs("hazards", paths, hazards_where=hazards_where)
+    _needs("districts", paths, districts_where=districts_where, groups=groups)
+    _needs("sites", paths, sites_where=sites_where, area_per_person=area_per_person, refuges=refuges, value=values)
     text: dict[str, Any] = {"crs": crs, "encoding": encoding}
-
-    def source(path: Path | None, where: list[str] | None, **how: Any) -> Source | None:
-        read = Source.of_raster_or_layer if path in (population, *(hazards or ())) else Source.of
-        return read(path, **text, where=_where(where), **how) if path else None
-
-    def sources(paths: list[Path] | None, where: list[str] | None, **how: Any) -> tuple[Source | None, ...] | None:
-        return tuple(source(path, where, **how) for path in paths) if paths else None
-
-    saved = _saved_town(streets, mode, with_population=arrivals is None) if streets and place is None else None
+    saved = _saved_town(streets, mode, with_population="arrivals" not in given) if streets and place is None else None
     if saved and any(of_streets.values()):
         raise InputError("A scenario's streets are taken whole: they cannot be clipped, and have no columns.")
     town = saved or street_source.scenario_on_streets(streets, place, mode, **text, **of_streets)
-    people_file = source(population, population_where, decimal=decimal, density=density)
-    if people_file and columns.get("population", "") is None and _names_its_counts(people_file, town):
-        del columns["population"]
+
     counted = None if groups is None else [group for group in groups.split(",") if group]
     cells = {"values": values, "decimal": decimal, "several": several, "area_per_person": area_per_person}
-    flags = {
-        "name": (name or "").strip() or (town.name if saved or not streets else _town_name(town.name, out)),
-        "speed": speed,
-        "people": people,
-        "arrivals": arrivals,
-        "share": share and units.share(share, "--share"),
-        "hours": hours,
-        "downtown": downtown,
-        "from_hazard": from_hazard,
-        "population": people_file,
-        "whole_population": whole_population,
-        "hazards": sources(hazards, hazards_where),
-        "hazard_depth": hazard_depth,
-        "depth_unit": depth_unit,
-        "hazard_classes": None if hazard_classes is None else _classes(hazard_classes),
-        "hazard_band": hazard_band,
-        "elevation_band": elevation_band,
-        "population_band": population_band,
-        "leave_first": leave_first or None,
-        "close_streets": close_streets or None,
-        "through_hazard": through_hazard or None,
-        "close_bridges": close_bridges or None,
-        "beyond": beyond,
-        "safe_length": safe_length,
-        "start": start,
-        "arrival": arrival,
-        "elevation": tuple(Source.of_raster_or_layer(path, crs=crs) for path in elevation) if elevation else None,
-        "elevation_unit": elevation_unit,
-        "districts": source(districts, districts_where, groups=counted, decimal=decimal),
-        "serve_first": serve_first or None,
-        "columns": columns,
-        "places": places,
-        "max_servers": max_servers,
-        "site_cost": site_cost,
-        "service_minutes": service_minutes,
-        "server_cost": server_cost,
-        "alpha": alpha,
-        "max_wait_minutes": max_wait_minutes,
+    reading: dict[str, dict[str, Any]] = {
+        "sites": {**text, "where": _where(sites_where), "refuges": refuges, **cells},
+        "population": {**text, "where": _where(population_where), "decimal": decimal, "density": density},
+        "hazards": {**text, "where": _where(hazards_where)},
+        "elevation": {"crs": crs},
+        "districts": {**text, "where": _where(districts_where), "groups": counted, "decimal": decimal},
     }
-    given = {keyword: value for keyword, value in flags.items() if value is not None}
-    _write(_stated(town, given | {"sites": sources(sites, sites_where, refuges=refuges, **cells)}), out)
-
-
-def _flag(keyword: str) -> str:
-    return "--column" if keyword == "columns" else f"--{keyword.replace('_', '-')}"
+    for name, each in paths.items():
+        read = Source.of if name in ("sites", "districts") else Source.of_raster_or_layer
+        files = tuple(read(path, **reading[name]) for path in each)
+        given[name] = files if name in ADDING_UP else files[0]
+    name = given.get("name", "").strip() or (town.name if saved or not streets else _town_name(town.name, out))
+    _write(_stated(town, {"sites": None, **given, "name": name, "columns": columns}), out)
 
 
 def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
@@ -253,7 +112,7 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     from engine.scenario.scenario import QuestionPart
 
     with terminal.warning() as notes, terminal.working("Reading the files and building the scenario"):
-        scenario = statements.apply(town, statements.Statements(**given), statements.Notes(notes, terminal.tell, _flag))
+        scenario = statements.apply(town, Statements(**given), statements.Notes(notes, terminal.tell, flag_of))
         notes += remarks.problems(scenario) + remarks.consequences(town, scenario)
     if any(note.startswith(file.name) for file in given["sites"] or () for note in notes):
         terminal.tell(_CORRECTIONS)
@@ -266,7 +125,7 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     terminal.tell("Assumed, with the flag that changes each:")
     for entry in assumption_list.assumed(scenario):
         command = "solve " if entry.keyword in get_args(QuestionPart) else ""
-        terminal.tell(f"  {entry.name} ({command}{_flag(entry.keyword)}): {entry.value} {entry.reason}".rstrip())
+        terminal.tell(f"  {entry.name} ({command}{flag_of(entry.keyword)}): {entry.value} {entry.reason}".rstrip())
     return scenario
 
 
@@ -277,17 +136,10 @@ def _town_name(from_streets: str, out: Path) -> str:
     return f"{out.stem[:1].upper()}{out.stem[1:]}"
 
 
-def _needs(flag: str, given: object, **dependants: object) -> None:
+def _needs(file: str, given: Collection[str], **dependants: object) -> None:
     for name, used in dependants.items():
-        if used and not given:
-            raise InputError(f"{_flag(name)} needs {flag}.")
-
-
-def _classes(text: str) -> list[int]:
-    try:
-        return [int(number) for number in text.split(",")]
-    except ValueError:
-        raise InputError(f"--hazard-classes takes whole numbers, such as 2,3; not {text!r:.40}.") from None
+        if used and file not in given:
+            raise InputError(f"{flag_of(name)} needs {flag_of(file)}.")
 
 
 def _columns(pairs: list[str] | None) -> dict[str, str | None]:
@@ -327,20 +179,10 @@ def _saved_town(path: Path, mode: "Mode", *, with_population: bool) -> "Scenario
         return None
     with terminal.warning() as notes, naming(str(path)):
         saved = with_mode(saved, mode, notes)
-    scenario = new_scenario(saved.name, replace(saved.streets, nearest_joins=False), mode)
+    scenario = new_scenario(saved.name, saved.streets, mode)
     if with_population and (population := saved.inputs.demand.population):
         return scenario.edit(demand=scenario.inputs.demand.replace(basis="population", population=population))
     return scenario
-
-
-def _names_its_counts(file: "Source", scenario: "ScenarioData") -> bool:
-    """`--column population=` takes a column that is named as the population. Only without one is a row one person."""
-    from engine.readers.features import sheet_in
-    from engine.readers.population import population_columns, population_features
-
-    where, text = file.options["where"], {name: file.options[name] for name in ("crs", "encoding")}
-    features = population_features(file.name, file.content, scenario.streets, sheet=sheet_in(where), **text)
-    return features is not None and bool(population_columns(features.where(where))[1])
 
 
 def _write(scenario: "ScenarioData", out: Path) -> None:

@@ -7,20 +7,11 @@ from typing import Any, get_type_hints
 from typer.core import TyperCommand
 
 from engine.errors import InputError
+from engine.keywords import KEYWORDS
 
 # These say how to read all the files, but a repeat looks as if it belonged to the file beside it.
-_FOR_EVERY_FILE = {
-    "place",
-    "crs",
-    "encoding",
-    "decimal",
-    "hazard_depth",
-    "depth_unit",
-    "elevation_unit",
-    "hazard_classes",
-    "hazard_band",
-    "elevation_band",
-}
+_FOR_EVERY_FILE = {"place", "crs", "encoding", "decimal", "elevation_unit"}
+_FOR_EVERY_FILE |= {name for name, keyword in KEYWORDS.items() if keyword.of_file}
 
 
 class SingleFileCommand(TyperCommand):

@@ -14,7 +14,6 @@ from engine.geo.streets import Streets
 from engine.validation import Amount, Value
 
 RouteRule = Literal["leave first", "closed", "through"]
-Beyond = Literal["dry", "hazard"]
 # Unknown ground is followed this far past the streets, in degrees: about as far as a site may lie from them.
 _MARGIN_DEGREES = 0.01
 # A street leaves a raster in the water if it does so this near to a wet cell, in metres.
@@ -39,7 +38,7 @@ class DepthRaster(Value):
     edge_depth: Amount = 0.0
     blank_is_dry: bool = False
     classes: tuple[int, ...] = ()
-    beyond: Beyond | None = None
+    beyond: Literal["dry", "hazard"] | None = None
     soundings: bytes = Field(b"", repr=False)
 
     @field_validator("soundings")

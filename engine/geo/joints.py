@@ -91,9 +91,7 @@ def frontage(stretches: WetStreets, mode: Mode, safe_length: float | None) -> Fr
     if safe_length is not None and (barred := stretches.under["leave first"] | stretches.under["closed"]).any():
         allowed = allowed & ~barred
         preferred = allowed & (stretches.wet | (stretches.part_length >= safe_length))
-    if not streets.nearest_joins:
-        preferred = preferred & can_be_entered(streets, mode)[stretches.street]
-    return Frontage(stretches, allowed, preferred)
+    return Frontage(stretches, allowed, preferred & can_be_entered(streets, mode)[stretches.street])
 
 
 def in_area(streets: Streets, points: Floats) -> Flags:

@@ -22,14 +22,11 @@ Kind = Literal[
     "hazard",
     "part in hazard",
     "no places",
-    "open with no places",
     "far",
     "island",
     "duplicate",
     "no depth",
 ]
-# Among a site's attributes. Version 1 let a site with 0 places open, so plans saved then may count on it.
-OPENS_WITH_NO_PLACES = ("With 0 places", "may open, as saved in version 1")
 
 
 @dataclass(frozen=True)
@@ -67,8 +64,6 @@ def check_sites(ground: Ground) -> tuple[Finding, ...]:
             found.append(Finding(site, "outside", f"Outside the area, {gap / 1000:,.1f} km from the nearest street"))
         elif not dry and not sites[site].refuge:
             found.append(Finding(site, "hazard", _why_in_hazard(ground, site, in_hazard.get(site))))
-        elif sites[site].places == 0 and OPENS_WITH_NO_PLACES in sites[site].attributes:
-            found.append(Finding(site, "open with no places", "It has 0 places, so it serves nobody if it opens"))
         elif sites[site].places == 0:
             found.append(Finding(site, "no places", "It has 0 places (which may only mean unknown)"))
         elif dry < 1 and not sites[site].refuge:

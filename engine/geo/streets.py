@@ -29,9 +29,6 @@ class Streets:
 
     `bridges` numbers the points from which a street is on a bridge as far as the next point.
 
-    With `nearest_joins`, a site joins the nearest street even where nobody could get in by it. Streets saved in
-    version 1 have that, since their stored plans were scored so.
-
     These are the streets that can be used in the `modes`, which are empty where an older file does not say. If the
     other mode has another network in the same source, that is `other`.
     """
@@ -46,7 +43,6 @@ class Streets:
     offsets: Ints
     credit: str = ""
     tunnel: Flags | None = None
-    nearest_joins: bool = False
     bridges: Ints | None = None
     modes: tuple[Mode, ...] = MODES
     other: "Streets | None" = None

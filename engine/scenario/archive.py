@@ -75,11 +75,10 @@ class _Contents(Value):
 
 
 class _StreetText(Value):
-    model_config = ConfigDict(strict=True)
+    model_config = ConfigDict(strict=True, extra="ignore")
 
     credit: str
     names: list[str]
-    nearest_joins: bool = True
     modes: list[Mode] = Field(default_factory=list)
 
 
@@ -121,8 +120,6 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
         if inputs.elevation and not inputs.elevation.fits(streets):
             raise InputError("elevation: it is for other streets than the file's.")
     setups = contents.setups
-    if contents.version == 1:
-        setups = list(map(migrations.from_version_1, setups))
     if contents.version <= 2:
         contents = contents.replace(event=migrations.event_from_version_2(contents.event))
         setups = [migrations.from_version_2(streets, inputs) for inputs in setups]

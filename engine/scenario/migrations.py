@@ -10,7 +10,6 @@ import numpy as np
 
 from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, EventSettings
 from engine.errors import InputError
-from engine.geo.site_check import OPENS_WITH_NO_PLACES
 from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
 from engine.scenario.build import build_instance
@@ -31,15 +30,6 @@ def with_route_rules(document: dict[str, Any]) -> dict[str, Any]:
     except (KeyError, TypeError, AttributeError):
         raise InputError("setups: should be a list of set-ups, each with a list of hazards.") from None
     return document
-
-
-def from_version_1(inputs: Inputs) -> Inputs:
-    """Its sites with 0 places stay free to open, so that the instance is the one that its plans were made for."""
-    sites = tuple(
-        site.replace(attributes=(OPENS_WITH_NO_PLACES,)) if site.places == 0 and site.status != "excluded" else site
-        for site in inputs.sites
-    )
-    return inputs if sites == inputs.sites else inputs.replace(sites=sites)
 
 
 def from_version_2(streets: Streets, inputs: Inputs) -> Inputs:

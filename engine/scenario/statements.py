@@ -1,93 +1,28 @@
-"""A planner's statements by keyword. Python's keywords, the flags of `new` and the dashboard's fields all end here."""
+"""Applying a planner's statements. Python's keywords, the flags of `new` and the dashboard's fields all end here."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import AfterValidator, Field, InstanceOf, StrictBool, StrictStr
-
-from engine import limits
 from engine.errors import InputError
-from engine.geo.hazards import Beyond, Hazard, RouteRule
+from engine.geo.hazards import Hazard, RouteRule
 from engine.geo.sites import Site
+from engine.keywords import KEYWORDS
+from engine.keywords import Statements as Statements
 from engine.readers.rasters.opening import joined
 from engine.readers.source import Source as Source
 from engine.scenario import operations, priority
 from engine.scenario.scenario import ScenarioData
-from engine.validation import Amount, Positive, Value, Whole
 
-_Share = Annotated[float, Field(ge=0, le=1, strict=True)]
-_Band = Annotated[StrictStr | Whole, AfterValidator(str)] | None
-# The fields of `columns` that belong to a file other than the sites'.
 _MANY_OUTSIDE = 0.05  # beside those on the streets
+# The fields of `columns` that belong to a file other than the sites'.
 _COLUMN_FILES = {"population": "population", "district": "districts"}
-_BAND_FILES = {"population_band": "population", "hazard_band": "hazards", "elevation_band": "elevation"}
 # By keyword, the rule that it states, from the weakest to the strictest.
 _ROUTE_RULES: dict[str, RouteRule] = {
     "through_hazard": "through",
     "close_streets": "closed",
     "leave_first": "leave first",
 }
-
-
-class Statements(Value):
-    """`edgesite.Scenario` describes each. Only those that are given count, and None has a meaning of its own."""
-
-    name: StrictStr | None = None
-    currency: StrictStr | None = None
-    speed: Positive | None = None
-    people: Amount | None = None
-    arrivals: Amount | None = None
-    share: _Share | None = None
-    hours: Positive | None = None
-    downtown: Annotated[float, Field(ge=0, le=1000, strict=True)] | None = None
-    from_hazard: StrictBool | None = None
-    start: Amount | None = None
-    arrival: Amount | None = None
-    population: InstanceOf[Source] | None = None
-    population_band: _Band = None
-    whole_population: StrictBool | None = None
-    hazards: InstanceOf[Source] | tuple[InstanceOf[Source], ...] | None = None
-    hazard_depth: Amount | None = None
-    depth_unit: StrictStr | None = None
-    hazard_classes: tuple[Whole, ...] | None = None
-    hazard_band: _Band = None
-    close_streets: StrictBool | None = None
-    leave_first: StrictBool | None = None
-    through_hazard: StrictBool | None = None
-    close_bridges: StrictBool | None = None
-    beyond: Beyond | None = None
-    safe_length: Amount | None = None
-    elevation: InstanceOf[Source] | tuple[InstanceOf[Source], ...] | None = None
-    elevation_unit: StrictStr | None = None
-    elevation_band: _Band = None
-    districts: InstanceOf[Source] | None = None
-    serve_first: StrictStr | tuple[StrictStr, ...] | None = None
-    sites: InstanceOf[Source] | tuple[InstanceOf[Source] | InstanceOf[Site], ...] | None = None
-    columns: dict[str, str | None] | None = None
-    places: Positive | None = None
-    site_cost: Amount | None = None
-    max_servers: Annotated[Whole, Field(ge=1, le=limits.SERVERS_PER_SITE)] | None = None
-    service_minutes: Positive | None = None
-    server_cost: Amount | None = None
-    max_wait_minutes: Positive | None = None
-    alpha: _Share | None = None
-
-    def has(self, keyword: str) -> bool:
-        return keyword in self.model_fields_set
-
-    def values(self, *keywords: str) -> dict[str, Any]:
-        return {keyword: value for keyword in keywords if (value := getattr(self, keyword)) is not None}
-
-    def files(self, keyword: str, **options: Any) -> list[Source]:
-        """Its one file or its several, each with these options."""
-        given = getattr(self, keyword)
-        several = given if isinstance(given, tuple) else [given]
-        return [file.assuming(**options) for file in several if isinstance(file, Source)]
-
-    def column(self, name: str) -> str | None:
-        """The header chosen for a field: None if none was chosen, and "" if it is to have no column."""
-        return (self.columns[name] or "") if self.columns and name in self.columns else None
 
 
 @dataclass
@@ -105,13 +40,19 @@ class Notes:
 def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     """The result is the same whether statements come together or one by one. Sites are last only to save work."""
     for name in given.columns or ():
-        if not given.files(file := _COLUMN_FILES.get(name, "sites")):
+        if not _files(given, file := _COLUMN_FILES.get(name, "sites")):
             raise notes.needs("columns", file, f"{name} names a column of that file, so give the {file} with it")
-    for keyword, file in _BAND_FILES.items():
-        if given.values(keyword) and not given.files(file):
-            raise notes.needs(keyword, file, "it names a band of that raster")
+    for name, keyword in KEYWORDS.items():
+        if (
+            keyword.of_file
+            and (value := getattr(given, name)) is not None
+            and value is not False
+            and not _files(given, keyword.of_file)
+        ):
+            raise notes.needs(name, keyword.of_file, "it says how that file is read")
     for step in (
         _with_names,
+        _with_plain_values,
         _with_layers,
         _with_priority,
         _with_elevation,
@@ -122,6 +63,24 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
         _with_sites,
     ):
         scenario = step(scenario, given, notes)
+    return scenario
+
+
+def _files(given: Statements, keyword: str, **options: Any) -> list[Source]:
+    """Its one file or its several, each with these options."""
+    several = value if isinstance(value := getattr(given, keyword), tuple) else [value]
+    return [file.assuming(**options) for file in several if isinstance(file, Source)]
+
+
+def _with_plain_values(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
+    """None withdraws one."""
+    for name, keyword in KEYWORDS.items():
+        if keyword.stored and given.has(name):
+            (part, its_field), value = keyword.stored.split("."), getattr(given, name)
+            record = getattr(scenario.inputs, part)
+            scenario = scenario.edit(
+                **{part: record.without(its_field) if value is None else record.replace(**{its_field: value})}
+            )
     return scenario
 
 
@@ -146,8 +105,6 @@ def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
         if people and people.clipped and people.unplaced > _MANY_OUTSIDE * people.people.sum():
             whole = notes.spell("whole_population")
             notes.warnings.append(f"If its zones are this town's alone, count them in full with {whole}.")
-    elif given.whole_population:
-        raise notes.needs("whole_population", "population", "it says how that file is counted")
     elif given.has("population"):
         scenario = operations.with_demand(scenario, basis="length", population=None)
     if file := given.districts:
@@ -157,7 +114,7 @@ def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
 
 
 def _with_elevation(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
-    if files := given.files("elevation", unit=given.elevation_unit, band=given.elevation_band, tell=notes.tell):
+    if files := _files(given, "elevation", unit=given.elevation_unit, band=given.elevation_band, tell=notes.tell):
         name, tiles = joined([(file.name, file.content) for file in files])
         return operations.with_elevation(scenario, name, tiles, notes.warnings, **files[0].options)
     if given.has("elevation"):
@@ -182,10 +139,8 @@ def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> Sc
     if given.has("hazards"):
         scenario = scenario.edit(hazards=())
     cells = {"depth": given.hazard_depth, "depth_unit": given.depth_unit, "classes": given.hazard_classes}
-    if files := given.files("hazards", band=given.hazard_band, **cells):
+    if files := _files(given, "hazards", band=given.hazard_band, **cells):
         scenario = operations.with_hazard_files(scenario, files, notes.warnings, notes.tell)
-    elif stray := given.values("hazard_depth", "depth_unit", "hazard_classes"):
-        raise notes.needs(min(stray), "hazards", "it applies to a raster of depths")
     hazards = scenario.inputs.hazards
     if files and old:
         rule = max((hazard.rule for hazard in old), key=list(_ROUTE_RULES.values()).index)
@@ -197,12 +152,8 @@ def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> Sc
             raise notes.needs(keyword, "hazards", "it says what routes do in them")
     if given.through_hazard and (other := [name for name in ("close_streets", "leave_first") if getattr(given, name)]):
         raise InputError(f"Give either {notes.spell('through_hazard')} or {notes.spell(other[0])}; not both.")
-    ground = scenario.inputs.safe_ground
-    if given.has("safe_length"):
-        ground = ground.without("length") if given.safe_length is None else ground.replace(length=given.safe_length)
     hazards = tuple(_restated(hazard, given) for hazard in hazards)
-    same = (hazards, ground) == (scenario.inputs.hazards, scenario.inputs.safe_ground)
-    return scenario if same else scenario.edit(hazards=hazards, safe_ground=ground)
+    return scenario if hazards == scenario.inputs.hazards else scenario.edit(hazards=hazards)
 
 
 def _restated(hazard: Hazard, given: Statements) -> Hazard:
@@ -249,7 +200,7 @@ def _with_demand(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
 
 
 def _with_service(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
-    fields = given.values("server_cost", "alpha")
+    fields = {}
     if given.service_minutes:
         fields["rate"] = 60 / given.service_minutes
     if given.max_wait_minutes:
@@ -259,7 +210,7 @@ def _with_service(scenario: ScenarioData, given: Statements, _: Notes) -> Scenar
 
 def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     columns = {name: header for name, header in (given.columns or {}).items() if name not in _COLUMN_FILES}
-    files = given.files("sites", columns=columns, places=given.places)
+    files = _files(given, "sites", columns=columns, places=given.places)
     if files or isinstance(given.sites, tuple):
         listed = [site for site in given.sites if isinstance(site, Site)] if isinstance(given.sites, tuple) else []
         scenario = operations.with_site_files(scenario, files, notes.warnings, notes.tell, listed)

@@ -260,12 +260,12 @@ def test_an_assignment_that_the_planner_saved_is_refused_by_name(town):
     assert "add cannot honour assignment" in town("solve evacuation --algorithm add").err
 
 
-@pytest.mark.parametrize(("header", "people"), [("population", 500), ("height", 2)])
-def test_an_empty_population_column_is_detected_and_failing_that_a_row_is_a_person(town, header, people):
+@pytest.mark.parametrize("header", ["population", "height"])
+def test_with_an_empty_population_column_a_row_is_a_person(town, header):
     rows = [f"{at(n, n)[1]},{at(n, n)[0]},{100 * n}" for n in (2, 3)]
     Path("homes.csv").write_text("\n".join([f"lat,lon,{header}", *rows]), encoding="utf-8")
     town("new --streets town.osm --population homes.csv --column population= --share 1 --out town.edgesite")
-    assert open_input("town.edgesite").people == pytest.approx(people)
+    assert open_input("town.edgesite").people == pytest.approx(2)
 
 
 def test_new_takes_districts_with_their_groups(town):

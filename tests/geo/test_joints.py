@@ -1,10 +1,8 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.solvers.solve import evaluate
 from tests.towns import site, streets_of, town
 
 ROAD = [(0, 0), (500, 0)], [(500, 0), (1000, 0)]
@@ -36,26 +34,3 @@ def test_cars_cannot_come_in_by_a_lane_that_only_leads_out():
     way_out, way_in = (streets_of(*ROAD, [(450, 60), (500, 0)][::step], oneway=[2]) for step in (1, -1))
     assert [joined(way_out, 445, 55, "drive"), joined(way_out, 445, 55), joined(way_in, 445, 55, "drive")] == [0, 2, 2]
     assert town(way_out, [site(445, 55)], mode="drive").geo.always_cut_off == 0
-
-
-@pytest.mark.parametrize(("nearest_joins", "street"), [(True, 2), (False, 0)])
-def test_the_rule_is_saved_with_the_streets(nearest_joins, street):
-    saved = scenario_bytes(town(replace(YARD, nearest_joins=nearest_joins), [site(300, 30)]))
-    assert joined(scenario_from_bytes(saved).streets, 300, 30) == street
-
-
-def assert_plans_hold(scenario):
-    plans = [named for named in (scenario.current, *scenario.kept, *scenario.sweep, *scenario.ladder) if named]
-    for named in plans:
-        instance = replace(scenario, inputs=named.inputs).geo.instance
-        again = evaluate(instance, named.plan.servers, named.plan.settings)
-        assert again.score == pytest.approx(named.plan.score, rel=1e-9)
-    return len(plans)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["schools-v1.edgesite", "sweep-v1.edgesite"])
-def test_plans_saved_in_version_1_keep_their_scores_even_when_saved_again(shared, name):
-    scenario = scenario_from_bytes((shared / "released" / name).read_bytes())
-    assert scenario.streets.nearest_joins
-    assert assert_plans_hold(scenario_from_bytes(scenario_bytes(scenario)))

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from engine import InputError, evaluate, files, limits
 from engine.geo.demand import AreaEdit, Centre
 from engine.geo.hazards import Hazard
-from engine.output.solved_plan import solved_plan
+from engine.output.solved_plan import solved_in, solved_plan
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.escape import evacuation_of
 from engine.scenario.load import open_input
 from engine.scenario.scenario import NamedPlan
 from tests.towns import AWKWARD_NAMES, at, box, grid_town, living_evenly, solved
@@ -95,6 +96,21 @@ def test_the_released_version_2_file_opens_whole():
         assert (rules.max_trip, rules.assignment, rules.min_served) == (900, "assigned", 0.3)
         assert (west.name, list(west.counts), scenario.inputs.sites[0].refuge) == ("West", [37], True)
         assert (scenario.current.plan.servers, len(scenario.kept)) == ((0, 8, 8, 8, 0, 8, 0, 6), 3)
+        assert_plans_keep_their_figures(scenario)
+
+
+def test_the_released_version_3_file_keeps_its_plans_and_rule_and_is_counted_truly():
+    """A 2 km road floods but for a speck, which that release took for safety. The school is 40 m from its end."""
+    released = open_input(Path(__file__).parents[1] / "data" / "version-3.edgesite")
+    again = scenario_from_bytes(scenario_bytes(released))
+    assert (len(released.notes), again.notes, again.inputs) == (2, (), released.inputs)
+    for scenario in (released, again):
+        saved, tower = (solved_in(scenario, named) for named in scenario.kept)
+        assert (scenario.inputs.hazards[0].rule, scenario.is_answered_by(scenario.current)) == ("through", True)
+        assert (saved.name, saved.plan.servers, saved.plan.lower_bound) == ("Saved", (8, 0), None)
+        assert saved.metrics.longest_trip == pytest.approx(2140, abs=0.1)
+        assert evacuation_of(scenario).escape.too_late == pytest.approx(800, abs=0.1)
+        assert (len(tower.chosen), tower.quality, tower.too_late > 0) == (1, None, True)
         assert_plans_keep_their_figures(scenario)
 
 

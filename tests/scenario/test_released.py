@@ -1,6 +1,5 @@
 """Every file that a release has saved opens whole, to the figures that it stored."""
 
-import io
 import json
 import zipfile
 
@@ -15,7 +14,6 @@ from engine.scenario.inputs import Inputs
 from engine.scenario.json_files import read_plan
 from engine.scenario.load import open_input
 from engine.scenario.scenario import PLAN_GROUPS, SINGLE_PLANS
-from tests.towns import grid, site, town
 
 
 def assert_kept(stored, now, where="file"):
@@ -104,18 +102,3 @@ def test_every_released_plan_keeps_its_score_but_for_the_doors(released, no_door
         stored, given = json.loads(path.read_bytes()), read_plan(path)
         instance = load(path.with_name(path.name.replace("-plan", "")).with_suffix(".edgesite"))
         assert_same_figures(evaluate(instance, given.servers, given.settings), stored["objectives"], stored["score"])
-
-
-@pytest.mark.parametrize("status", ["required", "candidate"])
-def test_a_site_with_no_places_that_version_1_let_open_still_may(status):
-    scenario = town(grid(), [site(130, 200, places=0, status=status), site(1000, 270)])
-    assert scenario_from_bytes(scenario_bytes(scenario)).geo.instance.status == ("excluded", "candidate")
-    old = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(scenario_bytes(scenario))) as source, zipfile.ZipFile(old, "w") as target:
-        for name in source.namelist():
-            target.writestr(name, source.read(name).replace(b'"version":4', b'"version":1'))
-    opened = scenario_from_bytes(old.getvalue())
-    for each in (opened, scenario_from_bytes(scenario_bytes(opened))):
-        assert each.geo.instance.status == (status, "candidate")
-        assert evaluate(each.geo.instance, [1, 8], each.settings).feasible
-        assert (each.flagged, each.ruled_out) == ({0}, set())

@@ -1,0 +1,68 @@
+"""A flag for each input that `engine/keywords.py` declares."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
+
+from typer import Option
+
+from engine.api import units
+from engine.errors import InputError
+from engine.keywords import ADDING_UP, FILES, KEYWORDS, Statements
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+def flag_of(keyword: str) -> str:
+    return "--column" if keyword == "columns" else f"--{keyword.replace('_', '-')}"
+
+
+def with_keyword_flags(command: Command) -> Command:
+    """Gives a command that takes `**flags` an option for each keyword. Columns have a syntax of their own."""
+    own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+    parameters = [*own, *(_parameter(name) for name in KEYWORDS if name != "columns")]
+    vars(command)["__signature__"] = inspect.Signature(parameters)
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return command
+
+
+def stated(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that were given, as their keywords' values. Files are still paths."""
+    given = {name: value for name, value in flags.items() if value is not None and value is not False and value != []}
+    return {name: _FROM_TEXT[name](value) if name in _FROM_TEXT else value for name, value in given.items()}
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    keyword, kind = KEYWORDS[name], _type_of(name)
+    help = keyword.help + (f"  [default: {keyword.default}]" if keyword.default else "")
+    option = Option(flag_of(name), metavar=keyword.unit, help=help)
+    annotation = cast(Any, Annotated)[kind if kind is bool else kind | None, option]
+    default = False if kind is bool else None
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def _type_of(name: str) -> Any:
+    """What the parser reads a flag's text as. `Statements` checks its range."""
+    if name in FILES:
+        return list[Path] if name in ADDING_UP else Path
+    if name in _FROM_TEXT:
+        return str
+    kind, *others = get_args(Statements.model_fields[name].annotation)
+    if any(get_origin(other) is tuple for other in others):
+        return list[str]
+    kind = get_args(kind)[0] if get_origin(kind) is Annotated else kind
+    return kind if kind in (bool, int, float) or get_origin(kind) is Literal else str
+
+
+def _classes(text: str) -> list[int]:
+    try:
+        return [int(number) for number in text.split(",")]
+    except ValueError:
+        raise InputError(f"--hazard-classes takes whole numbers, such as 2,3; not {text!r:.40}.") from None
+
+
+_FROM_TEXT: dict[str, Callable[[str], Any]] = {
+    "share": lambda text: units.share(text, "--share"),
+    "hazard_classes": _classes,
+}
