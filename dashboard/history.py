@@ -10,5 +10,6 @@ def buttons(session: Session) -> None:
     steps = (("Undo", session.undo, session.desk.undo), ("Redo", session.redo, session.desk.redo))
     with st.container(key="history", horizontal=True, gap=None):
         for label, action, waiting in steps:
-            help, icon = f"{label} the last change to demand, sites, hazards or service.", f":material/{label.lower()}:"
-            widgets.button(label, action, help, icon=icon, type="tertiary", disabled=not waiting)
+            help = f"{label} your last change."
+            look = {"icon": f":material/{label.lower()}:", "type": "tertiary"}
+            widgets.button(label, action, help, disabled=not waiting, **look)

@@ -1,6 +1,5 @@
 """Keeping the refuge plan in step with its question."""
 
-from dataclasses import replace
 from functools import partial
 
 import streamlit as st
@@ -42,7 +41,7 @@ def start(session: Session) -> None:
         if isinstance(result, str):
             current().desk.refuge_failure = result
         else:
-            current().update(replace(current().scenario, refuge_plan=result))
+            current().receive(refuge_plan=result)
 
     session.desk.refuge_failure = ""
     session.start(JOB, Job(WORKING, work, finish))

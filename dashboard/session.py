@@ -13,12 +13,11 @@ from dashboard.jobs import Job
 from engine.errors import CancelledError, EdgesiteError
 from engine.geo.areas import Area
 from engine.geo.sites import Site
-from engine.model.settings import Settings, Weights
 from engine.output.edits import edit_in_words
 from engine.output.units import Units
 from engine.scenario import remarks
 from engine.scenario.inputs import Inputs
-from engine.scenario.question import keeping_minutes
+from engine.scenario.other_question import question_on_show
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.standards import UnmetStandardError
 
@@ -28,6 +27,8 @@ if TYPE_CHECKING:
 
 Kind = Literal["info", "success", "warning", "error"]
 UNDO_STEPS = 50
+# Slow to find, and marked when they are outdated, so Undo leaves them as they are.
+SWEEPS = ("sweep", "ladder", "by_share", "by_trip")
 SET_ASIDE = "What you had before is listed under Save & share."
 # The field that answers each question which a reader may ask.
 ANSWERED_UNDER = {
@@ -59,6 +60,20 @@ class Offer(NamedTuple):
     sites: tuple[Site, ...] | None
 
 
+class Step(NamedTuple):
+    """A scenario to go back or forward to, and the change that lies between in words."""
+
+    scenario: ScenarioData
+    words: str
+
+
+class Editing(NamedTuple):
+    """The editor shows `start` for as long as the scenario's draft is still the `earlier_draft`."""
+
+    start: NamedPlan
+    earlier_draft: NamedPlan | None
+
+
 # The controls that the engine's notes name by their keywords.
 LABELS = {"whole_population": "Count zones at the edge in full"}
 
@@ -67,10 +82,9 @@ LABELS = {"whole_population": "Count zones at the edge in full"}
 class Desk:
     """What is in hand for one town and is not worth saving."""
 
-    undo: list[Inputs] = field(default_factory=list)
-    redo: list[Inputs] = field(default_factory=list)
+    undo: list[Step] = field(default_factory=list)
+    redo: list[Step] = field(default_factory=list)
     offered_sites: Offer | None = None
-    no_weights: bool = False  # every slider is at zero, which no Settings can hold
     attempted: object = None  # the question last put to the solver
     failure: str = ""  # why it gave no plan
     refuges_attempted: object = None  # the same two for the refuge question
@@ -79,19 +93,16 @@ class Desk:
     suggested: "tuple[Outcome, list[Suggestion]] | None" = None  # new sites, and the outcome that they are for
     same_plan: bool = False  # the last change of weights gave the plan that was already on show
     slid: int = 0  # the weight last moved
-    slid_to: Weights | None = None  # the weights as the sliders left them
-    asked_before: dict[str, Settings] = field(default_factory=dict)  # how each question was last put
     own_speed: bool = False  # the planner types a speed rather than pick a pace
     event_speed: float | None = None  # the Test page's what-if, in place of the pace that is planned for
     bounded: object = None  # the plan last given to the lower bound
     extract: tuple[str, bytes] | None = None  # an uploaded OpenStreetMap file, which also holds amenities
     areas: dict[str, tuple[str, Area]] = field(default_factory=dict)  # what each way of downloading would fetch
-    removed: list[NamedPlan] = field(default_factory=list)  # kept plans that can still be brought back
     own_order: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())  # the servers last typed, and their rows' order
     centre: int = 0
     asking: bool = False  # new inputs wait for the planner's question
     confirmed: Inputs | None = None  # those for which the question was last confirmed
-    editing: NamedPlan | None = None  # the plan being edited by hand
+    editing: Editing | None = None  # while a plan is edited by hand
     presets_asked: object = None  # what the presets were last solved for
     picked: str | None = None  # the weighting that was clicked
     clicked: dict[str, NamedPlan] = field(default_factory=dict)  # the two that were last set side by side
@@ -114,20 +125,32 @@ class Session:
     unfold: str = ""  # a section or a view to open when it is next drawn
     drawn: dict[str, tuple[int, Any]] = field(default_factory=dict)  # this page's widgets: edition and last value
 
-    def update(self, scenario: ScenarioData, *, undoable: bool = True) -> None:
-        before = self.scenario
-        if undoable and scenario.inputs != before.inputs:
-            self.desk.undo, self.desk.redo = [*self.desk.undo, before.inputs][-UNDO_STEPS:], []
-        if scenario.streets is before.streets:
-            for warning in remarks.rules_lost(before, scenario).values():
-                self.tell(warning, "warning")
-            if scenario.inputs != before.inputs:
-                for consequence in remarks.consequences(before, scenario):
-                    self.tell(consequence, "info")
-        if before.speed != scenario.speed:
-            desk, put_aside = self.desk, self.desk.asked_before.items()
-            desk.asked_before = {name: keeping_minutes(each, before.speed, scenario.speed) for name, each in put_aside}
-            desk.event_speed = None
+    def update(self, scenario: ScenarioData) -> None:
+        """Make a change of the planner's, as one step for Undo."""
+        before, desk = self.scenario, self.desk
+        if scenario != before:
+            desk.undo, desk.redo = [*desk.undo, Step(before, edit_in_words(before, scenario))][-UNDO_STEPS:], []
+        self.warn(list(remarks.rules_lost(before, scenario).values()))
+        if scenario.inputs != before.inputs:
+            for consequence in remarks.consequences(before, scenario):
+                self.tell(consequence, "info")
+        if scenario.current is not before.current or question_on_show(scenario) != question_on_show(before):
+            self._stop_solving()
+        self._store(scenario)
+
+    def receive(self, **plans: Any) -> None:
+        """Take in what a solver found. It belongs to the step that asked for it."""
+        self._store(replace(self.scenario, **plans))
+
+    def _stop_solving(self) -> None:
+        """No answer that is under way may land on another plan. The page starts again what it still needs."""
+        self.drop("solve")
+        self.drop("refuges")
+        self.desk.attempted = self.desk.refuges_attempted = self.desk.bounded = None
+
+    def _store(self, scenario: ScenarioData) -> None:
+        if scenario.speed != self.scenario.speed:
+            self.desk.event_speed = None
         self.scenario = scenario
         try:
             self._save()
@@ -158,17 +181,16 @@ class Session:
         self.warn(notes.warnings)
 
     def change(self, **fields: Any) -> None:
-        settings, scenario = fields.pop("settings", None), replace(self.scenario, **fields)
-        self.update(scenario.with_settings(settings) if settings else scenario)
+        self.update(replace(self.scenario, **fields))
 
     def ask(self, **parts: Any) -> None:
-        """State fields of the settings or of their rules."""
-        self.update(self.scenario.ask(**parts))
+        """State fields of the settings or of their rules, within the present question."""
+        self.update(self.scenario.ask(question=self.scenario.question, **parts))
 
     rule = ask
 
     def set_speed(self, speed: float) -> None:
-        """The pace that is planned for. Trip limits keep their minutes, those of questions put aside too."""
+        """The pace that is planned for. A trip limit keeps its minutes."""
         self.update(self.scenario.at_speed(speed))
 
     @property
@@ -179,16 +201,19 @@ class Session:
         self.update(self.scenario.edit(**inputs))
 
     def undo(self) -> None:
-        if self.desk.undo:
-            self.desk.redo.append(self.scenario.inputs)
-            self.tell(f"Undid {edit_in_words(self.desk.undo[-1], self.scenario.inputs)}.")
-            self.update(self.scenario.with_inputs(self.desk.undo.pop()), undoable=False)
+        self._step(self.desk.undo, self.desk.redo, "Undid")
 
     def redo(self) -> None:
-        if self.desk.redo:
-            self.desk.undo.append(self.scenario.inputs)
-            self.tell(f"Redid {edit_in_words(self.scenario.inputs, self.desk.redo[-1])}.")
-            self.update(self.scenario.with_inputs(self.desk.redo.pop()), undoable=False)
+        self._step(self.desk.redo, self.desk.undo, "Redid")
+
+    def _step(self, source: list[Step], opposite: list[Step], verb: str) -> None:
+        if source:
+            scenario, words = source.pop()
+            opposite.append(Step(self.scenario, words))
+            self.tell(f"{verb} {words}.")
+            self._stop_solving()
+            self.desk.presets_asked = None
+            self._store(replace(scenario, **{group: getattr(self.scenario, group) for group in SWEEPS}))
 
     def switch_to(self, scenario: ScenarioData, token: str | None = None) -> None:
         """Take up other work, saved under `token` or new. The present work stays on disk."""
@@ -200,7 +225,7 @@ class Session:
             token = next((work.token for work in autosave.all_work() if work.revision == revision), None)
         self.token, self.revision, self.desk, self.scenario = token or autosave.new_token(), None, Desk(), scenario
         self.warn(list(scenario.notes))
-        self.update(replace(scenario, notes=()))
+        self._store(replace(scenario, notes=()))
 
     def warn(self, notes: list[str]) -> None:
         for note in notes:

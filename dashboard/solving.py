@@ -78,7 +78,10 @@ def _show(session: Session, named: NamedPlan) -> None:
     before, plan = session.scenario.current, named.plan
     reweighed = before and before.plan.settings.weights != plan.settings.weights
     session.desk.same_plan = bool(reweighed and before and before.plan.servers == plan.servers)
-    session.change(current=named)
+    if session.scenario.is_answered_by(before):  # no change asked for this plan: the planner pressed Solve
+        session.change(current=named)
+    else:
+        session.receive(current=named)
 
 
 def start_solving(session: Session) -> None:
@@ -106,7 +109,9 @@ def start_solving(session: Session) -> None:
 
     def finish(result: NamedPlan | Unmet | str) -> None:
         desk = current().desk
-        if isinstance(result, str):
+        if _question(current().scenario) != _question(scenario):
+            desk.attempted = None
+        elif isinstance(result, str):
             desk.failure = result
         elif isinstance(result, Unmet):
             desk.unmet = result
@@ -147,7 +152,7 @@ def _start_bounding(session: Session, shown: NamedPlan) -> None:
             return replace(named, plan=plan) if named.plan is shown.plan else named
 
         scenario = current().scenario
-        current().change(
+        current().receive(
             current=scenario.current and bounded(scenario.current), kept=tuple(map(bounded, scenario.kept))
         )
 
@@ -163,14 +168,10 @@ def status(session: Session, situation: str = "", *, is_draft: bool = False) -> 
         widgets.text(text, "status")
         return
     shown, desk = session.scenario.current, session.desk
-    fresh = session.scenario.is_answered_by(shown) and not desk.no_weights
+    fresh = session.scenario.is_answered_by(shown)
     stale = " The plan shown is for the earlier settings." if shown else ""
     if awaits_question(session):
         widgets.note(f"There is no plan for the new inputs yet. Choose the question on the Plan page.{stale}")
-        return
-    if desk.no_weights:
-        problem = "All four weights are zero, so no plan is better than another. Raise at least one."
-        widgets.note(problem + stale, "warning")
         return
     if desk.unmet:
         widgets.note(desk.unmet.error.explain(session.units.trip_words) + stale, "error")
@@ -230,7 +231,6 @@ def _chosen_plan(session: Session, *, refuges: bool) -> SolvedPlan | None:
 def take_up_button(session: Session, name: str, named: NamedPlan) -> None:
     def take_up() -> None:
         same_inputs = named.inputs.without_refuges() == session.scenario.inputs
-        session.desk.no_weights, session.desk.slid_to = False, None
         session.apply(ScenarioData.take_up, named)
         also = "" if same_inputs else " The inputs are now those that it was made for; Undo takes that back."
         session.tell(f"“{name}” is now the current plan.{also}")

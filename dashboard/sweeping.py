@@ -55,7 +55,7 @@ def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> N
 
     session.drop("bound")
     session.desk.bounded = None
-    session.start(group, Job("Solving…", work, lambda plans: current().change(**{group: plans})))
+    session.start(group, Job("Solving…", work, lambda plans: current().receive(**{group: plans})))
 
 
 def plans_of(session: Session, group: Group) -> tuple[NamedPlan, ...]:

@@ -9,6 +9,7 @@ import streamlit as st
 
 from dashboard.session import Kind, current
 from engine.keywords import KEYWORDS
+from engine.scenario.other_question import question_on_show
 
 T = TypeVar("T")
 
@@ -48,9 +49,11 @@ def bound(
     if name not in session.drawn or key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
     session.drawn[name] = edition, value
+    question = question_on_show(session.scenario)
 
     def changed() -> None:
-        if session.drawn.get(name, (edition, value))[0] == edition:
+        # A widget speaks only for the question that it was drawn under.
+        if session.drawn.get(name, (edition, value))[0] == edition and question == question_on_show(session.scenario):
             session.act(change, st.session_state[key])
 
     widget(label, key=key, help=help, on_change=changed, **options)

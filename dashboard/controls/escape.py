@@ -5,33 +5,19 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import refuge_solving, widgets
+from dashboard import widgets
 from dashboard.controls import rules
 from dashboard.session import Session
-from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, MAX_REFUGES, RefugeQuestion
+from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, MAX_REFUGES
 from engine.output.event.too_late import setting_off
+from engine.scenario.other_question import FIRST_REFUGE_QUESTION
 
 ANYWHERE, LISTED = "Built anywhere", "From my list"
-FIRST_QUESTION = RefugeQuestion(build=2)
 _optional_number = partial(st.number_input, value=None, format="%g")
 
 
 def set_event(session: Session, **fields: Any) -> None:
     session.change(event=session.scenario.event.replace(**fields))
-
-
-def ask_for_refuges(session: Session, asked: bool) -> None:
-    """Turn to the refuge question as it was last put, or away from it."""
-    now = session.scenario.event.refuge_question
-    if asked and not now:
-        last = session.scenario.refuge_plan
-        set_event(
-            session, refuge_question=last.inputs.refuges.question if last and last.inputs.refuges else FIRST_QUESTION
-        )
-    elif now and not asked:
-        session.drop(refuge_solving.JOB)
-        session.desk.refuges_attempted = None
-        set_event(session, refuge_question=None)
 
 
 def timing(session: Session) -> None:
@@ -56,7 +42,7 @@ def timing(session: Session) -> None:
 
 
 def refuges(session: Session) -> None:
-    question = session.scenario.event.refuge_question or FIRST_QUESTION
+    question = session.scenario.event.refuge_question or FIRST_REFUGE_QUESTION
     source, count = ANYWHERE if question.build else LISTED, max(1, question.build or question.refuges)
 
     def ask(**fields: Any) -> None:

@@ -13,7 +13,7 @@ from engine.output.assumption_list import Assumption
 
 # By keyword: the page, and the folded section or the view on it, that holds the control.
 CONTROLS = {name: keyword.control.partition("/")[::2] for name, keyword in KEYWORDS.items() if keyword.control}
-CONTROLS |= {"streets": ("Streets", ""), "assignment": ("Plan", "Rules"), "weights": ("Plan", "Weights")}
+CONTROLS |= {"streets": ("Streets", ""), "assignment": ("Plan", "Rules"), "weights": ("Plan", "")}
 
 
 def show(session: Session) -> None:

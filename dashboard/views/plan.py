@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import maps, questions, solving, widgets
+from dashboard import maps, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
 from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, plan_routes, refuges
@@ -97,7 +97,7 @@ def _other_sample(session: Session) -> None:
 
 def _meaning(session: Session, solved: SolvedPlan) -> None:
     """What the weight that was last moved stands for."""
-    if question.asked(session) == questions.BALANCE and not session.desk.no_weights:
+    if session.scenario.question == "balance":
         same = "The plan has not changed." if session.desk.same_plan else None
         widgets.text(" ".join(filter(None, [same, weighing.meaning(solved, session.desk.slid)])), "meaning")
 

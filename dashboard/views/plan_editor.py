@@ -9,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import maps, solving, widgets
-from dashboard.session import Session
+from dashboard.session import Editing, Session
 from engine import limits
 from engine.errors import InputError
 from engine.output import comparison, formatting
@@ -27,23 +27,29 @@ def button(session: Session) -> None:
         session.drop("solve")
         session.desk.attempted = None
         source = scenario.current or edited_plan(scenario, [0] * len(scenario.inputs.sites))
-        _start_from(session, source)
+        session.desk.editing = Editing(_copy(session, source), scenario.draft)
 
     if scenario.inputs.sites:
         help = "Open and close sites and set their servers yourself, such as to score today's arrangement."
         widgets.button("Edit by hand", begin, help, type="tertiary", icon=":material/edit:")
 
 
-def _start_from(session: Session, source: NamedPlan) -> None:
-    session.desk.editing = copy = edited_copy(session.scenario, source)
+def _copy(session: Session, source: NamedPlan) -> NamedPlan:
+    copy = edited_copy(session.scenario, source)
     if gone := len(source.plan.open_sites) - len(copy.plan.open_sites):
         session.tell(f"Left out, as no longer in the list: {formatting.counted(gone, 'open site')}.", "warning")
+    return copy
 
 
-def _change(session: Session, named: NamedPlan) -> None:
-    """Only a real edit replaces the saved draft."""
-    session.desk.editing = named
-    session.change(draft=named)
+def _start_from(session: Session, source: NamedPlan) -> None:
+    session.change(draft=_copy(session, source))
+
+
+def _edited(session: Session, editing: Editing) -> NamedPlan:
+    """The plan that is being edited, for the present inputs and pace. Only a real edit replaces the saved draft."""
+    scenario = session.scenario
+    named = scenario.draft if scenario.draft and scenario.draft is not editing.earlier_draft else editing.start
+    return named if scenario.is_answered_by(named) and named.speed == scenario.speed else _copy(session, named)
 
 
 def _finish(session: Session, named: NamedPlan | None) -> None:
@@ -52,12 +58,9 @@ def _finish(session: Session, named: NamedPlan | None) -> None:
         session.apply(lambda scenario: replace(scenario.take_up(named), draft=named))
 
 
-def show(session: Session, named: NamedPlan) -> None:
-    """The Plan page, with `named` as the plan that is being edited."""
-    if not session.scenario.is_answered_by(named) or named.speed != session.scenario.speed:
-        _start_from(session, named)
-        named = session.desk.editing or named
-    scenario = session.scenario
+def show(session: Session, editing: Editing) -> None:
+    """The Plan page while a plan is edited."""
+    scenario, named = session.scenario, _edited(session, editing)
     solved = solved_in(scenario, named)
     with st.sidebar:
         _controls(session, named, solved.geo.instance.site_names)
@@ -75,7 +78,7 @@ def show(session: Session, named: NamedPlan) -> None:
             widgets.note(" ".join(solved.cautions), "warning")
 
     def toggle(site: int) -> None:
-        _change(session, with_site_toggled(session.scenario, session.desk.editing or named, site))
+        session.change(draft=with_site_toggled(session.scenario, _edited(session, editing), site))
 
     maps.show(editing_map(solved), maps.Tool("pick", "Click a site to open or close it", toggle))
 
@@ -89,7 +92,7 @@ def _resume(session: Session, named: NamedPlan) -> None:
 
 def _controls(session: Session, named: NamedPlan, names: tuple[str, ...]) -> None:
     def set_servers(servers: tuple[int, ...]) -> None:
-        _change(session, edited_plan(session.scenario, servers))
+        session.change(draft=edited_plan(session.scenario, servers))
 
     widgets.text("Editing by hand", "heading")
     with st.container(horizontal=True):

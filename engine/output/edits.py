@@ -1,9 +1,11 @@
-"""A change to a scenario's inputs in a few words, for Undo and Redo."""
+"""A change to a scenario in a few words, for Undo and Redo."""
 
 from engine.geo.sites import Site, same_sites, site_keys
 from engine.model.problem import list_names
 from engine.output.formatting import counted, listed
 from engine.scenario.inputs import Inputs
+from engine.scenario.other_question import question_on_show
+from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
 
 _WORDS = {
@@ -27,21 +29,52 @@ _WORDS = {
     "places": "the places at every site",
     "hazards": "the hazards",
     "safe_ground": "the safe ground",
-    "timing": "the times of the escape",
     "serve_first": "who is served first",
     "elevation": "the heights",
+    **dict.fromkeys(("start", "arrival", "slow_speed", "climb"), "the times of the escape"),
+    **dict.fromkeys(("speed", "speed_mode"), "the pace"),
+    **dict.fromkeys(("weights", "serve_most"), "the weights"),
+    **dict.fromkeys(("algorithm", "parameters", "time_limit", "seed", "p", "scaling"), "the method"),
+    "refuge_question": "the refuges",
 }
-_BOOKKEEPING = ("scale", "generated_count", "sites", "unstated")
+_BOOKKEEPING = ("scale", "generated_count", "sites", "unstated", "timing")
 
 
-def edit_in_words(before: Inputs, after: Inputs) -> str:
+def edit_in_words(before: ScenarioData, after: ScenarioData) -> str:
     """As in "the change to the hours". What only followed from the edit is left out."""
+    shown = [(before.current, after.current), (before.refuge_plan, after.refuge_plan)]
+    if any(new and (not old or new.plan is not old.plan) for old, new in shown):
+        return "the change of plan"
+    if before.draft is not after.draft:
+        return "the edit by hand"
+    if kept := next(iter(set(before.kept) ^ set(after.kept)), None):
+        return f"{'keeping' if kept in after.kept else 'removing'} “{kept.name}”"
+    if question_on_show(before) != question_on_show(after):
+        return "the change of question"
+    if before.inputs != after.inputs.model_copy(update={"timing": before.inputs.timing, "scale": before.inputs.scale}):
+        return _input_edit(before.inputs, after.inputs)
+    old, new = _choices(before), _choices(after)
+    name = next((name for name in old if old[name] != new[name]), "settings")
+    return f"the change to {_words(name)}"
+
+
+def _choices(scenario: ScenarioData) -> dict[str, object]:
+    """All that is stated beside the inputs. A field comes before those that follow from it."""
+    own = {name: getattr(scenario, name) for name in ("name", "bands", "districts", "algorithm", "seed")}
+    return own | dict(scenario.display) | dict(scenario.event) | dict(scenario.settings)
+
+
+def _words(name: str) -> str:
+    return _WORDS.get(name, f"the {name.replace('_', ' ')}")
+
+
+def _input_edit(before: Inputs, after: Inputs) -> str:
     changed = []
     for name, new in after:
         old = getattr(before, name)
         by_field = isinstance(new, PartlyStated) and name not in _WORDS
         changed += _stated_changes(old, new) if by_field else [name] if old != new else []
-    parts = [_WORDS.get(name, f"the {name.replace('_', ' ')}") for name in changed if name not in _BOOKKEEPING]
+    parts = [_words(name) for name in changed if name not in _BOOKKEEPING]
     if (
         parts
         and not (before.generated_count and after.generated_count)

@@ -21,6 +21,7 @@ from engine.scenario.derived import completed
 from engine.scenario.display import DEFAULT_SPEEDS, Display, Speed
 from engine.scenario.inputs import Inputs
 from engine.scenario.origin import Origin
+from engine.scenario.question import QuestionKind
 from engine.scenario.scenario import PLAN_GROUPS, NamedPlan, QuestionPart, ScenarioData, TripUnit
 from engine.solvers.parameters import Algorithm
 from engine.validation import Positive, Value, check_format
@@ -69,6 +70,7 @@ class _Contents(Value):
     presets: list[_StoredPlan] = Field(default_factory=list)
     unstated: tuple[QuestionPart, ...] = ()
     trip_unit: TripUnit = "minutes"
+    question: QuestionKind | None = None
     display: Display = Display()
     event: EventSettings = EventSettings()
     districts: Districts | None = None
@@ -95,6 +97,7 @@ def scenario_bytes(scenario: ScenarioData) -> bytes:
         draft=store(scenario.draft) if scenario.draft else None,
         refuge_plan=store(scenario.refuge_plan) if scenario.refuge_plan else None,
         setups=list(setups),
+        question=scenario.question,
         **{name: getattr(scenario, name) for name in FIELDS} | {"unstated": sorted(scenario.unstated)},
         **plans,
     )
@@ -139,6 +142,7 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
     scenario = ScenarioData(
         streets=streets,
         inputs=setups[0],
+        question=contents.question or migrations.question_of(contents.settings, contents.unstated),
         current=restore(contents.current) if contents.current else None,
         draft=restore(contents.draft) if contents.draft else None,
         refuge_plan=restore(contents.refuge_plan) if contents.refuge_plan else None,

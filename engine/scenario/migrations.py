@@ -3,6 +3,7 @@
 They keep every input, and each plan keeps its name, sites and servers. Its figures follow today's rules.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +13,11 @@ from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, Event
 from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
+from engine.model.settings import Settings
 from engine.scenario.build import build_instance
 from engine.scenario.derived import completed
 from engine.scenario.inputs import Inputs
+from engine.scenario.question import QuestionKind, question_named_by
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 # A figure that changes by less than this share has not moved.
@@ -43,6 +46,11 @@ def from_version_2(streets: Streets, inputs: Inputs) -> Inputs:
         demand=default.demand if default.demand.centres == inputs.demand.centres else inputs.demand,
         service=default.service if default.service.max_wait == inputs.service.max_wait else inputs.service,
     )
+
+
+def question_of(settings: Settings, unstated: Collection[str]) -> QuestionKind:
+    """Before version 4 the question was not stored, and its weights told which it was."""
+    return question_named_by(settings, unstated)
 
 
 def event_from_version_2(event: EventSettings) -> EventSettings:

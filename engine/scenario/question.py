@@ -1,7 +1,7 @@
 """Changing what is asked of a plan, for a scenario and a bare instance alike."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance
 from engine.model.outcome import serve
 from engine.model.problem import allowed_sites
-from engine.model.settings import BALANCED, MOST_SERVED, Rules, Settings
+from engine.model.settings import BALANCED, LEAST_COST, MOST_SERVED, Rules, Settings
 
+# Balance the four aims, meet a standard at least cost, or serve the most. The refuge question is held by the event.
+QuestionKind = Literal["balance", "standard", "most"]
 # Significant digits. Minutes keep fewer, so that they are recovered exactly from a distance.
 _METRE_DIGITS, _MINUTE_DIGITS = 12, 10
 
@@ -34,6 +36,16 @@ def asking(settings: Settings, **parts: Any) -> Settings:
     if "scaling" in scoring:
         scoring["ideal"] = None  # a plan's stored values may be another instance's
     return settings.replace(**{"rules": held.replace(**rules), **scoring})
+
+
+def question_named_by(settings: Settings, unstated: Collection[str]) -> QuestionKind:
+    """The question that stated weights ask, where nothing else names one: in keywords, flags and older files."""
+    weighed = tuple(weight / max(settings.weights) for weight in settings.weights)
+    if "weights" in unstated:
+        return "balance"
+    if weighed == LEAST_COST and settings.rules.min_served:
+        return "standard"
+    return "most" if weighed == MOST_SERVED else "balance"
 
 
 def default_question(

@@ -77,5 +77,5 @@ def with_remedy(scenario: ScenarioData, outcome: Outcome, remedy: Remedy) -> Sce
     if not settings.serve_most and any(settings.weights[:-1]) and not np.array_equal(remedy.servers, outcome.servers):
         share = 1 - remedy.lost / instance.demand.sum()
         asked["min_served"] = max(rules.min_served or 0, math.floor(SHARE_STEPS * share) / SHARE_STEPS)
-    changed = scenario.ask(**asked).edit(sites=sites)
+    changed = scenario.ask(question=scenario.question, **asked).edit(sites=sites)
     return changed if changed.algorithm in ASSIGNING_ALGORITHMS else changed.with_algorithm("search")

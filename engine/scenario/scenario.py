@@ -1,8 +1,8 @@
 """A planner's whole work as one immutable value."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 from engine.analysis.advice import capacity_shortfall
 from engine.analysis.event.settings import EventSettings
@@ -24,7 +24,7 @@ from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.display import Display
 from engine.scenario.inputs import Inputs, ground_of
 from engine.scenario.origin import Origin
-from engine.scenario.question import asking, default_question, keeping_minutes
+from engine.scenario.question import QuestionKind, asking, default_question, keeping_minutes, question_named_by
 from engine.solvers.parameters import Algorithm, with_defaults
 
 ON_SHOW, REFUGES_ON_SHOW = "Current plan", "Current refuge plan"
@@ -55,6 +55,14 @@ class NamedPlan:
         object.__setattr__(self, "origin", self.origin.for_plan(self.plan))
 
 
+class PutAside(NamedTuple):
+    """A question as it was left, with the pace at which its trip limit was set."""
+
+    settings: Settings
+    speed: float
+    trip_unit: TripUnit
+
+
 @dataclass(frozen=True)
 class ScenarioData:
     """Of the plans, `current` is on show and `draft` is being edited by hand. `sweep` holds the last sweep of weights
@@ -64,6 +72,7 @@ class ScenarioData:
 
     Change it through its methods and `operations`, which renew all that is derived. `unstated` names the parts of the
     question that follow from the inputs, and `trip_unit` is the unit in which the trip limit was stated.
+    `settings` are those of the `question`. The other questions wait in `put_aside`, which is not saved.
     """
 
     name: str
@@ -87,6 +96,8 @@ class ScenarioData:
     presets: tuple[NamedPlan, ...] = ()
     unstated: frozenset[QuestionPart] = frozenset()
     trip_unit: TripUnit = "minutes"
+    question: QuestionKind = "balance"
+    put_aside: Mapping[QuestionKind, PutAside] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)  # to tell once, on opening a file; never saved
 
     def __post_init__(self) -> None:
@@ -227,15 +238,29 @@ class ScenarioData:
             return replace(paced, current=replace(self.current, speed=speed))
         return paced
 
-    def ask(self, *, trip_unit: TripUnit = "minutes", **parts: Any) -> Self:
+    def ask(self, *, question: QuestionKind | None = None, trip_unit: TripUnit = "minutes", **parts: Any) -> Self:
         """A copy with these fields of the settings or their rules stated. `max_trip` is always in metres.
 
-        `serve_most` belongs to the default, so asking for it leaves the weights unstated again.
+        `serve_most` belongs to the default, so asking for it leaves the weights unstated again. Without a `question`,
+        weights or a share name one.
         """
+        settings = asking(self.settings, **parts)
+        unstated = self.unstated.difference(parts)
+        if parts.get("serve_most"):
+            unstated |= {"weights"}
+        if question is None and parts.keys() & {"weights", "serve_most", "min_served"}:
+            question = question_named_by(settings, unstated)
+        if question == "standard" and not settings.rules.min_served:
+            raise InputError("A standard needs a share of people to serve. To go without one, ask another question.")
+        put_aside = dict(self.put_aside)
+        if question not in (None, self.question):
+            put_aside[self.question] = PutAside(self.settings, self.speed, self.trip_unit)
         return replace(
             self,
-            settings=asking(self.settings, **parts),
-            unstated=self.unstated - parts.keys() | ({"weights"} if parts.get("serve_most") else set()),
+            question=question or self.question,
+            put_aside=put_aside,
+            settings=settings,
+            unstated=unstated,
             trip_unit=trip_unit if "max_trip" in parts else self.trip_unit,
         ).with_default_question()
 

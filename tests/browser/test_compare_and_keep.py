@@ -64,6 +64,7 @@ def test_a_plan_entered_by_hand_is_scored_as_it_stands_and_compared(visit):
     assert planner.idle().open_sites() == {"At 600, 530": "8"}
     assert planner.edit_cell(40, 0, "3").open_sites() == {"At 600, 530": "3"}
     assert planner.edit_cell(40, 0, "0").edit_cell(40, 0, "4").open_sites() == {"At 600, 530": "4"}
+    assert planner.press("Close every site").press("Undo").open_sites() == {"At 600, 530": "4"}
     planner.press("Keep").press("Cancel").go("Compare").press("Two plans")
     expect(planner.page.locator(".es-sentence")).to_contain_text("more people are served")
     planner.go("Plan").press("Edit by hand").press("Resume your last edits").press("Take up this plan").page.reload()
@@ -131,7 +132,7 @@ def test_a_removed_plan_can_be_brought_back(visit):
     planner = visit(grid_town()).keep("First").slide("Travel", 0.9).go("Compare").press("Two plans")
     planner.page.get_by_role("tab", name="Kept plans").click()
     assert planner.press("Remove").selected("Plan A") != "First"
-    assert planner.press("Bring back").selected("Plan A") == "First"
+    assert planner.press("Undo").selected("Plan A") == "First"
 
 
 def test_the_site_that_is_lost_stays_the_same_when_the_list_changes(visit):

@@ -60,6 +60,24 @@ def test_people_leave_the_coast_for_schools_within_a_walk_and_with_a_place(visit
     assert (planner.selected("The question"), len(planner.open_sites())) == (STANDARD, 4)
 
 
+def test_a_question_that_is_changed_during_a_solve_has_its_own_rules_and_undo_goes_back(visit):
+    planner = visit(planned_sample("helsinki"))
+    first = planner.lead()
+    standard = planner.select("The question", STANDARD).type("Serve at least (%)", 77.2).lead()
+    assert "A standard needs a share" in planner.type("Serve at least (%)", "").notes()
+    share = planner.page.locator('input[aria-label="Serve at least (%)"]')
+    expect(share).to_have_value("77.2")
+    assert (planner.selected("The question"), planner.lead()) == (STANDARD, standard)
+    share.fill("88")
+    planner.page.get_by_test_id("stSelectbox").first.locator("input").click()
+    planner.page.get_by_role("option").filter(has_text=MOST).click()
+    planner.idle().unfold("Rules")
+    expect(share).to_have_value("")
+    while planner.selected("The question") in (STANDARD, MOST):
+        planner.press("Undo")
+    assert planner.lead() == first
+
+
 def test_those_whom_the_nearest_site_turns_away_are_offered_one_with_room(visit):
     sites = [site(0, 0, places=300, status="required"), site(1200, 1200, places=1000, status="required")]
     planner = visit(town(grid(), sites))

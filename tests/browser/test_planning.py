@@ -33,7 +33,7 @@ def test_all_weights_at_zero_are_explained(visit):
     planner = visit(grid_town())
     for name in ("Travel", "Waiting", "Cost", "Turned away"):
         planner.slide(name, 0)
-    assert "All four weights are zero" in planner.notes()
+    assert "all four are zero" in planner.notes()
     assert "zero" not in planner.press("Balanced").notes()
 
 

@@ -49,13 +49,17 @@ def test_a_plan_edited_by_hand_becomes_the_current_plan_until_it_is_solved_again
     press(page, "Close every site")
     assert press(page, "Cancel").scenario.current.plan.servers == searched
     session = press(page, "Edit by hand")
-    assert session.desk.editing.plan.servers == searched
-    session.desk.editing = with_site_toggled(session.scenario, press(page, "Resume your last edits").desk.editing, 4)
+    assert session.desk.editing.start.plan.servers == searched
+    session.change(draft=with_site_toggled(session.scenario, press(page, "Resume your last edits").scenario.draft, 4))
+    press(page.run(), "Close every site")
+    session.undo()
     press(page.run(), "Take up this plan")
     assert settle(page).scenario.current.plan.servers == (0, 0, 0, 0, 8, 0, 0, 0)
     assert "Edited by hand." in words_on(page)
     press(page, "Solve")
     assert settle(page).scenario.current.plan.servers == searched
+    session.undo()
+    assert settle(page.run()).scenario.current.plan.servers == (0, 0, 0, 0, 8, 0, 0, 0)
 
 
 def test_a_saved_draft_follows_its_sites_into_a_shorter_list(open_page):
@@ -65,7 +69,7 @@ def test_a_saved_draft_follows_its_sites_into_a_shorter_list(open_page):
     settle(page)
     press(page, "Edit by hand")
     session = press(page, "Resume your last edits")
-    assert session.desk.editing.plan.servers == (0, 5, 0, 0, 0, 0, 0)
+    assert session.scenario.draft.plan.servers == (0, 5, 0, 0, 0, 0, 0)
     assert session.notices == [("warning", "Left out, as no longer in the list: 1 open site.")]
 
 
@@ -74,7 +78,7 @@ def test_the_best_plan_so_far_is_shown_while_there_is_no_current_plan_yet(open_p
     session = settle(page)
     searching = Job("Solving…", lambda job: job.cancel.wait(PATIENCE_SECONDS), print)
     searching.arrived = (session.scenario.current,)
-    session.change(current=None)
+    session.receive(current=None)
     session.start("solve", searching)
     assert not page.run().exception
     assert "Open 2 sites" in words_on(page) and "Keep" not in [button.label for button in page.button]

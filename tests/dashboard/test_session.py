@@ -6,7 +6,10 @@ import streamlit as st
 from dashboard import autosave, osm_servers, sweeping
 from dashboard import session as sessions
 from dashboard.jobs import Job
+from engine.analysis.event.settings import EventSettings
 from engine.scenario import operations
+from engine.scenario.other_question import turned_to
+from engine.scenario.scenario import ScenarioData
 from tests.towns import grid_town, solved
 
 
@@ -25,7 +28,7 @@ def saved_arrivals(token):
     return autosave.load(token).inputs.demand.arrivals
 
 
-def test_each_edit_is_saved_and_undone_in_turn_and_settings_are_no_step(session):
+def test_each_edit_is_saved_and_undone_in_turn(session):
     set_arrivals(session, 500)
     set_arrivals(session, 600)
     session.change(seed=7)
@@ -33,14 +36,14 @@ def test_each_edit_is_saved_and_undone_in_turn_and_settings_are_no_step(session)
     for _ in range(3):
         session.undo()
         found.append(saved_arrivals(session.token))
-    assert (found, session.scenario.seed) == ([600, 500, 400, 400], 7)
+    assert (found, session.scenario.seed) == ([600, 600, 500, 400], 0)
 
 
 def test_only_the_latest_steps_can_be_undone(session, monkeypatch):
     monkeypatch.setattr(sessions, "UNDO_STEPS", 2)
     for arrivals in (1, 2, 3, 4):
         set_arrivals(session, arrivals)
-    assert [step.demand.arrivals for step in session.desk.undo] == [2, 3]
+    assert [step.scenario.inputs.demand.arrivals for step in session.desk.undo] == [2, 3]
 
 
 def test_a_refused_action_leaves_the_work_and_says_why_until_the_next(session):
@@ -89,9 +92,9 @@ def test_work_keeps_one_identity_through_reloads(session):
 def test_two_tabs_on_one_piece_of_work_never_write_over_each_other(session):
     set_arrivals(session, 500)
     first, tab = session.token, open_tab(session.token)
-    tab.change(current=solved(tab.scenario))  # a solve is no change of the planner's
+    tab.receive(current=solved(tab.scenario))  # a solve is no change of the planner's
     set_arrivals(session, 600)
-    tab.change(current=solved(tab.scenario))
+    tab.receive(current=solved(tab.scenario))
     assert (session.token, tab.token, saved_arrivals(first)) == (first, first, 600)
     set_arrivals(tab, 900)
     assert (saved_arrivals(first), saved_arrivals(tab.token)) == (600, 900)
@@ -112,18 +115,26 @@ def test_work_that_is_opened_again_is_not_listed_again(session):
         (lambda tab: tab.state(places=5000), "the change to the places at every site"),
         (lambda tab: tab.apply(operations.with_sites_changed, [1], status="required"), "the change to At 1000, 270"),
         (lambda tab: tab.apply(operations.without_sites, [1, 2]), "removing 2 sites"),
+        (lambda tab: tab.ask(weights=(3, 1, 1, 1)), "the change to the weights"),
+        (lambda tab: tab.ask(budget=1e6), "the change to the rules"),
+        (lambda tab: tab.apply(turned_to, "standard"), "the change of question"),
+        (lambda tab: tab.apply(turned_to, "refuges"), "the change of question"),
+        (lambda tab: tab.set_speed(0.5), "the change to the pace"),
+        (lambda tab: tab.change(event=EventSettings(arrival=20)), "the change to the times of the escape"),
+        (lambda tab: tab.apply(ScenarioData.keep, solved(tab.scenario)), "keeping “Solved”"),
+        (lambda tab: tab.apply(ScenarioData.take_up, solved(tab.scenario, (9, 1, 1, 1))), "the change of plan"),
         (lambda tab: tab.state(sites=None), "the new list of sites"),
         (lambda tab: tab.state(sites=None, hours=4), "the change to the hours and the list of sites"),
     ],
 )
 def test_undo_and_redo_say_what_they_did(session, change, words):
-    before = session.scenario.inputs
+    before = session.scenario
     change(session)
-    after = session.scenario.inputs
+    after = session.scenario
     session.act(session.undo)
-    assert (session.scenario.inputs, session.notices[0][1]) == (before, f"Undid {words}.")
+    assert (session.scenario, session.notices[0][1]) == (before, f"Undid {words}.")
     session.act(session.redo)
-    assert (session.scenario.inputs, session.notices[0][1], session.desk.redo) == (after, f"Redid {words}.", [])
+    assert (session.scenario, session.notices[0][1], session.desk.redo) == (after, f"Redid {words}.", [])
 
 
 @pytest.mark.parametrize("asked", [None, "0" * 24, "not a token"])
@@ -157,9 +168,8 @@ def test_rules_follow_their_sites_through_edits_and_undo(session):
 
 def test_trip_limits_keep_their_minutes_at_another_pace_or_mode(session):
     session.rule(max_trip=3600)
-    session.desk.asked_before["Earlier"] = session.scenario.settings
     session.set_speed(0.5)
-    assert session.scenario.settings.rules.max_trip == session.desk.asked_before["Earlier"].rules.max_trip == 1800
+    assert session.scenario.settings.rules.max_trip == 1800
     session.set_speed(1)
     session.edit(mode="drive")
     assert session.scenario.settings.rules.max_trip == 30_000

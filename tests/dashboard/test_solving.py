@@ -5,7 +5,7 @@ import pytest
 from dashboard import autosave, solving
 from engine import solve
 from engine.geo.hazards import Hazard
-from tests.towns import box
+from tests.towns import box, solved
 
 WAIT = 300  # a first solve may have to compile
 
@@ -52,6 +52,25 @@ def test_the_plan_follows_the_weights(session):
     ask(session, weights=(20, 1, 1, 1))
     assert len(settle(session).plan.open_sites) > len(before.open_sites)
     assert session.scenario.is_answered_by(session.scenario.current)
+
+
+def test_undo_brings_back_the_earlier_plan_in_one_step_and_solves_nothing(session, solves):
+    before = settle(session)
+    ask(session, weights=(20, 1, 1, 1))
+    after = settle(session)
+    session.undo()
+    assert (settle(session), session.desk.undo) == (before, [])
+    session.redo()
+    assert (settle(session), len(solves)) == (after, 2)
+
+
+def test_an_answer_that_is_under_way_never_replaces_a_plan_that_is_taken_up(session):
+    taken = solved(session.scenario, (20, 1, 1, 1))
+    solving.start_solving(session)
+    assert session.jobs["solve"].done(wait=WAIT)
+    session.update(session.scenario.take_up(taken))
+    session.collect()
+    assert session.scenario.current.plan is taken.plan
 
 
 def test_an_impossible_question_is_explained_once_and_keeps_the_earlier_plan(session, solves):

@@ -6,7 +6,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import questions, solving, sweeping, widgets
+from dashboard import solving, sweeping, widgets
 from dashboard.session import Session
 from engine.model.plan import Plan
 from engine.model.settings import Settings
@@ -14,6 +14,7 @@ from engine.output import charts, increments
 from engine.output.event import words
 from engine.output.overview import serve_alike
 from engine.scenario import sweeps
+from engine.scenario.other_question import first_asked
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 CHOSEN = "rung"
@@ -34,7 +35,7 @@ class _Column:
 
 def _columns(scenario: ScenarioData) -> tuple[_Column, ...]:
     # The planner's own standard, with the usual share and trip where they have set none.
-    standard = questions.preset(questions.STANDARD, scenario).replace(parameters={}, time_limit=None)
+    standard = first_asked(scenario, "standard").settings.replace(parameters={}, time_limit=None)
     return (
         _Column(
             "ladder",

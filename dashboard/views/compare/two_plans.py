@@ -75,8 +75,6 @@ def _choose_pair(session: Session, plans: dict[str, NamedPlan]) -> tuple[str, st
 
 def show(session: Session) -> None:
     scenario, plans = session.scenario, _plans(session)
-    with st.sidebar:
-        _bring_back(session)
     if len(plans) < 2:
         widgets.note("Click two maps under Weightings, or keep a plan on the Plan page and then change it.")
         return
@@ -146,19 +144,8 @@ def _kept_plans(session: Session) -> None:
 
         def remove(named: NamedPlan = named) -> None:
             session.change(kept=tuple(each for each in session.scenario.kept if each is not named))
-            session.desk.removed.append(named)
 
         with st.container(horizontal=True, vertical_alignment="center"):
             sites = formatting.counted(len(named.plan.open_sites), "site")
             widgets.text(f"{named.name}: {sites}; {_asked(session, named)}", "status")
-            widgets.button(
-                "Remove", remove, "Forget this kept plan. The sidebar can bring it back.", key=f"remove-{number}"
-            )
-
-
-def _bring_back(session: Session) -> None:
-    if removed := session.desk.removed:
-        help = "Keep again the plan that you removed last."
-        widgets.button(
-            "Bring back the removed plan", lambda: session.update(session.scenario.keep(removed.pop())), help
-        )
+            widgets.button("Remove", remove, "Forget this kept plan. Undo brings it back.", key=f"remove-{number}")
