@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 Kind = Literal["info", "success", "warning", "error"]
 UNDO_STEPS = 50
+CHOSEN_PLAN = "chosen-plan"  # the choice of the plan that Test and Save & share work on
 # Slow to find, and marked when they are outdated, so Undo leaves them as they are.
 SWEEPS = ("sweep", "ladder", "by_share", "by_trip")
 SET_ASIDE = "What you had before is listed under Save & share."
@@ -200,6 +201,20 @@ class Session:
     def edit(self, **inputs: Any) -> None:
         self.update(self.scenario.edit(**inputs))
 
+    def take_up(self, named: NamedPlan, name: str) -> None:
+        """Make this the current plan, on every page."""
+        before = self.scenario
+        self.apply(ScenarioData.take_up, named)
+        self.choices.pop(CHOSEN_PLAN, None)
+        same = (before.inputs, before.speed) == (self.scenario.inputs, self.scenario.speed)
+        also = "" if same else " The inputs are now those that it was made for; Undo takes that back."
+        self.tell(f"“{name}” is now the current plan.{also}")
+
+    def show_a_kept_plan(self) -> None:
+        """On opening work that has no plan on show."""
+        if named := self.scenario.kept_plan_to_open_on():
+            self.take_up(named, named.name)
+
     def undo(self) -> None:
         self._step(self.desk.undo, self.desk.redo, "Undid")
 
@@ -226,6 +241,7 @@ class Session:
         self.token, self.revision, self.desk, self.scenario = token or autosave.new_token(), None, Desk(), scenario
         self.warn(list(scenario.notes))
         self._store(replace(scenario, notes=()))
+        self.show_a_kept_plan()
 
     def warn(self, notes: list[str]) -> None:
         for note in notes:
@@ -307,6 +323,7 @@ def _open() -> Session:
             session.revision = autosave.about(token).revision
             session.scenario, session.token = replace(scenario, notes=()), token
             session.warn(list(scenario.notes))
+            session.show_a_kept_plan()
         except EdgesiteError as error:
             session.tell(f"{error} The sample town is open instead.", "warning")
     weakref.finalize(session, _cancel_all, session.jobs)

@@ -3,12 +3,13 @@
 import threading
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from dashboard import opening, refuge_solving, widgets
 from dashboard.jobs import Job
-from dashboard.session import Session, Unmet, current, describe
+from dashboard.session import CHOSEN_PLAN, Session, Unmet, current, describe
 from engine.geo.sites import same_sites
 from engine.model.plan import Plan
 from engine.output import formatting
@@ -219,7 +220,7 @@ def _chosen_plan(session: Session, *, refuges: bool) -> SolvedPlan | None:
     with st.sidebar:
         help = "The current plan, or one that you kept."
         chosen = plans[
-            widgets.choice(st.selectbox, "Plan", list(plans)[-1], help, options=list(plans), key="chosen-plan")
+            widgets.choice(st.selectbox, "Plan", list(plans)[-1], help, options=list(plans), key=CHOSEN_PLAN)
         ]
     if chosen is session.scenario.current and not session.scenario.is_answered_by(chosen):
         status(session)
@@ -228,22 +229,19 @@ def _chosen_plan(session: Session, *, refuges: bool) -> SolvedPlan | None:
     return solved_in(session.scenario, chosen)
 
 
-def take_up_button(session: Session, name: str, named: NamedPlan) -> None:
-    def take_up() -> None:
-        same_inputs = named.inputs.without_refuges() == session.scenario.inputs
-        session.apply(ScenarioData.take_up, named)
-        also = "" if same_inputs else " The inputs are now those that it was made for; Undo takes that back."
-        session.tell(f"“{name}” is now the current plan.{also}")
-
+def take_up_button(session: Session, name: str, named: NamedPlan, key: str | None = None) -> None:
+    """It is the main button of its place, unless it is one of a list and has a `key`."""
+    take_up = partial(session.take_up, named, name)
+    look: dict[str, Any] = {"key": key} if key else {"type": "primary", "width": "stretch"}
     help = "Make it the current plan, with the question and the inputs that it was made for."
     sites = session.scenario.inputs.sites
     staying = same_sites(sites, named.inputs.without_refuges().sites)
     if not (lost := sum(not site.generated for at, site in enumerate(sites) if at not in staying)):
-        widgets.button("Take up this plan", take_up, help, type="primary", width="stretch")
+        widgets.button("Take up this plan", take_up, help, **look)
         return
-    with st.popover("Take up this plan", type="primary", width="stretch"):
+    with st.popover("Take up this plan", **look):
         widgets.note(f"It was made for another list, which lacks {lost:,} of your sites.", "warning")
-        widgets.button("Replace my sites", take_up, help)
+        widgets.button("Replace my sites", take_up, help, key=key and f"{key}-anyway")
 
 
 def keep_button(named: NamedPlan, suggestion: str, key: str, *, stale: bool = False) -> None:

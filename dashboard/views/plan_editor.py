@@ -1,7 +1,6 @@
 """Editing a plan by hand on the Plan page, such as to enter today's arrangement."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -55,7 +54,7 @@ def _edited(session: Session, editing: Editing) -> NamedPlan:
 def _finish(session: Session, named: NamedPlan | None) -> None:
     session.desk.editing = None
     if named:
-        session.apply(lambda scenario: replace(scenario.take_up(named), draft=named))
+        session.take_up(named, named.name)
 
 
 def show(session: Session, editing: Editing) -> None:

@@ -1,12 +1,11 @@
 """Writing a plan to a file whose ending names the format."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from engine.analysis.cross_polish import cross_polish
 from engine.errors import InputError
 from engine.files import check_writable, save_file
+from engine.output.comparison import fair_pair
 from engine.output.export import formats, report
 from engine.output.solved_plan import SolvedPlan
 from engine.scenario.scenario import ScenarioData
@@ -52,13 +51,9 @@ def write_export(
         suffix, improved = path.suffix.lower(), []
         data = formats.export_bytes(suffix, place, solved, bands, scenario, site_sheets=site_sheets, show=show)
     else:
-        given = against, solved
-        plans = [each.plan for each in given]
-        if against.geo.inputs == solved.geo.inputs and not solved.geo.inputs.refuges:
-            plans = cross_polish(solved.geo.instance, plans)
-        first, second = (replace(each, plan=plan) for each, plan in zip(given, plans, strict=True))
+        first, second = fair_pair(against, solved, scenario)
         data = report.comparison_report(place, first, second, bands, scenario)
-        improved = [each.name for each, plan in zip(given, plans, strict=True) if plan is not each.plan]
+        improved = [given.name for given, shown in ((against, first), (solved, second)) if shown is not given]
     if copy := save_file(path, data):
         tell(f"{path} was there already, and is kept as {copy}.")
     return [f"{name} was improved under its own weights, starting from the other plan." for name in improved]

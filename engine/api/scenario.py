@@ -159,7 +159,8 @@ class Scenario:
         """
         if not isinstance(name, str):
             raise InputError(f"name: should be text, not {kind_of(name)}.")
-        named = Solution._on(self._saved.streets, "solution", solution)._named
+        solution = Solution._on(self._saved.streets, "solution", solution)
+        named = solution._scenario.as_kept(solution._named)
         return self._of(self._saved.keep(replace(named, name=name)))
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -118,7 +118,8 @@ def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[As
             "assignment": settings.rules.assignment == now.rules.assignment,
         }
         unstated = frozenset(part for part in scenario.unstated if same[part])
-        event = scenario.event.at(geo.inputs.timing) if geo.inputs.timing else scenario.event
+        timing = geo.inputs.timing or solved.timing
+        event = scenario.event.at(timing) if timing else scenario.event
         then = replace(then, unstated=unstated, event=event.replace(refuge_question=None), districts=scenario.districts)
     entries = list(_bare(solved) if geo.schematic else of_scenario(then))
     # No one kind fits, since the rules include any default assignment and the sites that hazards rule out.

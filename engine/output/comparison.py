@@ -1,11 +1,13 @@
 """What changes from one plan to another: in a sentence, in a table, and site by site."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 import pandas as pd
 
+from engine.analysis.cross_polish import cross_polish
 from engine.geo.sites import Site, same_sites
 from engine.model.metrics import Metrics
 from engine.model.problem import list_names
@@ -15,6 +17,7 @@ from engine.output.event import refuge_comparison
 from engine.output.head_counts import town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.units import Units
+from engine.scenario.scenario import ScenarioData
 
 # A mean trip that moves by less than this share has not changed.
 TRIP_TOLERANCE_SHARE = 0.002
@@ -31,6 +34,27 @@ class SiteChange:
         if self.before == self.after:
             return "unchanged"
         return "opened" if not self.before else "closed" if not self.after else "restaffed"
+
+
+def fair_pair(first: SolvedPlan, second: SolvedPlan, scenario: ScenarioData | None) -> tuple[SolvedPlan, ...]:
+    """Each plan is tried under the other's weights, so that no difference is the solver's luck.
+
+    A kept plan stays as it was kept. Any other that is improved says so in its name.
+    """
+    kept = [named.plan for named in scenario.kept] if scenario else []
+    if first.geo.inputs != second.geo.inputs or has_refuge_plan(first) or (first.plan in kept and second.plan in kept):
+        return first, second
+    pairs = zip((first, second), _improved(first, second), strict=True)
+    return tuple(given if given.plan in kept else better for given, better in pairs)
+
+
+@lru_cache(maxsize=4)
+def _improved(*given: SolvedPlan) -> list[SolvedPlan]:
+    plans = cross_polish(given[0].geo.instance, [each.plan for each in given])
+    return [
+        each if plan is each.plan else replace(each, name=f"{each.name} (improved)", plan=plan)
+        for each, plan in zip(given, plans, strict=True)
+    ]
 
 
 def has_refuge_plan(*plans: SolvedPlan) -> bool:
@@ -141,11 +165,13 @@ def _effects(first: SolvedPlan, second: SolvedPlan) -> list[str]:
         effects.append(f"{who} {'is' if abs(change) == 1 else 'are'} served")
     if not (a.served and b.served):
         return effects
-    if abs(b.mean_trip - a.mean_trip) > TRIP_TOLERANCE_SHARE * a.mean_trip:
-        way = "rises" if b.mean_trip > a.mean_trip else "falls"
+    old_time, new_time = a.mean_trip / (first.units.speed or 1), b.mean_trip / (units.speed or 1)
+    if abs(new_time - old_time) > TRIP_TOLERANCE_SHARE * old_time:
+        way = "rises" if new_time > old_time else "falls"
         old, new = first.units.trip(a.mean_trip), units.trip(b.mean_trip)
         if old.split()[0] == new.split()[0]:  # the same in minutes
             old, new = units.length(a.mean_trip), units.length(b.mean_trip)
+            way = "rises" if b.mean_trip > a.mean_trip else "falls"
         unequal = abs(b.lost_share - a.lost_share) > NOTABLE
         whom = " (not counting those left out)" if unequal and _without_trip(a) + _without_trip(b) else ""
         effects.append(f"the mean {units.trip_noun}{whom} {way} from {old} to {new}")

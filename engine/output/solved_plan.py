@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from engine.analysis.event.event import Event
-from engine.analysis.event.settings import Conditions
+from engine.analysis.event.settings import Conditions, EscapeTiming
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
@@ -61,6 +61,7 @@ class SolvedPlan:
     plan: Plan
     display: Display = field(default_factory=Display)
     origin: Origin = field(default_factory=Origin)
+    timing: EscapeTiming | None = None  # as for `NamedPlan`
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "origin", self.origin.for_plan(self.plan))
@@ -179,7 +180,7 @@ def solved_plan(streets: Streets, named: NamedPlan, display: Display | None = No
         from engine.output.event.refuge_plan import RefugePlan  # a subclass, so it imports this module
 
         kind = RefugePlan
-    return kind(named.name, build_instance(streets, named.inputs), named.plan, display, named.origin)
+    return kind(named.name, build_instance(streets, named.inputs), named.plan, display, named.origin, named.timing)
 
 
 def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:

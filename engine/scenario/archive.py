@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ConfigDict, Field
 
 from engine import files
-from engine.analysis.event.settings import EventSettings
+from engine.analysis.event.settings import EscapeTiming, EventSettings
 from engine.errors import InputError
 from engine.geo.districts import Districts
 from engine.geo.streets import Mode, Streets
@@ -42,6 +42,7 @@ class _StoredPlan(Value):
     plan: Plan
     speed: Speed | None = None
     origin: Origin = Origin()
+    timing: EscapeTiming | None = None
 
 
 class _Contents(Value):
@@ -89,7 +90,9 @@ def scenario_bytes(scenario: ScenarioData) -> bytes:
 
     def store(named: NamedPlan) -> _StoredPlan:
         setup = setups.setdefault(named.inputs, len(setups))
-        return _StoredPlan(name=named.name, setup=setup, plan=named.plan, speed=named.speed, origin=named.origin)
+        return _StoredPlan(
+            name=named.name, setup=setup, plan=named.plan, speed=named.speed, origin=named.origin, timing=named.timing
+        )
 
     plans = {group: [store(named) for named in getattr(scenario, group)] for group in PLAN_GROUPS}
     contents = _Contents(
@@ -135,7 +138,7 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
         inputs = setups[stored.setup]
         # Earlier versions told every plan at the one speed in the file.
         pace = stored.speed if contents.version > 2 else contents.display.speed or DEFAULT_SPEEDS[inputs.mode]
-        return NamedPlan(stored.name, inputs, stored.plan, pace, stored.origin)
+        return NamedPlan(stored.name, inputs, stored.plan, pace, stored.origin, stored.timing)
 
     fields = {name: getattr(contents, name) for name in FIELDS} | {"unstated": frozenset(contents.unstated)}
     fields |= {group: tuple(map(restore, getattr(contents, group))) for group in PLAN_GROUPS}

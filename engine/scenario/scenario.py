@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 from engine.analysis.advice import capacity_shortfall
-from engine.analysis.event.settings import EventSettings
+from engine.analysis.event.settings import EscapeTiming, EventSettings
 from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
 from engine.geo.demand import street_demand
@@ -42,7 +42,8 @@ QuestionPart = Literal["weights", "assignment"]
 class NamedPlan:
     """A plan with the inputs and the pace that it was made for, so that it keeps its figures when those change.
 
-    Make one with `ScenarioData.named`. Without a `speed` it is told at the scenario's.
+    Make one with `ScenarioData.named`. `speed` defaults to the scenario's speed. A kept plan has the `timing` of the
+    escape, if an arrival was stated when it was kept; any other follows the scenario's.
     """
 
     name: str
@@ -50,6 +51,7 @@ class NamedPlan:
     plan: Plan
     speed: float | None = None
     origin: Origin = field(default_factory=Origin)
+    timing: EscapeTiming | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "origin", self.origin.for_plan(self.plan))
@@ -198,17 +200,6 @@ class ScenarioData:
 
     def with_inputs(self, inputs: Inputs) -> Self:
         """A copy with these completed inputs. Rules that name a site follow it through the list, and go with it."""
-        if inputs.timing != self.inputs.timing and self._routes_depend_on_time(inputs):
-            return self._with_timing_of(inputs)
-        return self._with_inputs(inputs)
-
-    def _with_timing_of(self, inputs: Inputs) -> Self:
-        """Inputs from another moment bring the times and the pace that their routes were made for."""
-        event = self.event.at(inputs.timing) if inputs.timing else self.event.replace(arrival=None)
-        then = replace(self, event=event)._with_inputs(inputs)
-        return then.at_speed(inputs.timing.speed) if inputs.timing and inputs.timing.speed != then.speed else then
-
-    def _with_inputs(self, inputs: Inputs) -> Self:
         settings, old = self._settings_at(self.display.speed_for(inputs.mode)), self.inputs.sites
         if (settings.rules.required or settings.rules.excluded) and inputs.sites != old:
             same = same_sites(old, inputs.sites)
@@ -322,12 +313,22 @@ class ScenarioData:
             raise InputError("Give the plan a name to keep it under.")
         taken = {kept.name for kept in self.kept}
         free = (each for each in (name, *(f"{name} ({n + 2})" for n in range(len(taken)))) if each not in taken)
+        return replace(self, kept=(*self.kept, replace(self.as_kept(named), name=next(free))))
+
+    def as_kept(self, named: NamedPlan) -> NamedPlan:
+        """The plan with the pace and the times that it is now shown at, so that later changes leave it alone."""
         speed = named.speed or self.display.speed_for(named.inputs.mode)
-        return replace(self, kept=(*self.kept, replace(named, name=next(free), speed=speed)))
+        stated = None if self.event.arrival is None or named.inputs.refuges else self.event.timing(speed)
+        return replace(named, speed=speed, timing=named.timing or named.inputs.timing or stated)
 
     def as_for(self, named: NamedPlan) -> Self:
-        """A copy with the inputs, the pace and the question that this plan was made for."""
-        plan, then = named.plan, self.with_inputs(named.inputs.without_refuges())
+        """A copy with the inputs, the times, the pace and the question that this plan was made for."""
+        plan, inputs, event = named.plan, named.inputs.without_refuges(), self.event
+        if timing := named.timing or inputs.timing:
+            event = event.at(timing)
+        elif event.arrival is not None and self._routes_depend_on_time(inputs):
+            event = event.replace(arrival=None)
+        then = replace(self, event=event).with_inputs(inputs)
         if named.speed not in (None, then.speed):
             then = then.at_speed(named.speed)
         if setup := named.inputs.refuges:
@@ -348,7 +349,19 @@ class ScenarioData:
         then = self.as_for(named)
         if named.inputs.refuges:
             return replace(then, refuge_plan=replace(named, name=REFUGES_ON_SHOW))
-        return replace(then, current=replace(named, name=ON_SHOW), event=then.event.replace(refuge_question=None))
+        current = replace(named, name=ON_SHOW, timing=None)
+        return replace(then, current=current, event=then.event.replace(refuge_question=None))
+
+    def kept_plan_to_open_on(self) -> NamedPlan | None:
+        """The latest kept plan for these inputs, where the alternative would be to solve anew."""
+        for_refuges = self.event.refuge_question is not None
+        shown = self.refuge_plan if for_refuges else self.current
+        fitting = [named for named in self.kept if named.inputs.without_refuges() == self.inputs]
+        if for_refuges:
+            fitting = [named for named in fitting if named.inputs.refuges]
+        if shown and shown.inputs.without_refuges() == self.inputs:  # then the question was left so on purpose
+            fitting = [] if self.is_answered_by(shown) else list(filter(self.is_answered_by, fitting))
+        return fitting[-1] if fitting else None
 
     def is_answered_by(self, named: NamedPlan | None) -> bool:
         """Whether that plan was made for the present inputs and settings and, if searched for, algorithm and seed."""

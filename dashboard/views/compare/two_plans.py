@@ -5,18 +5,15 @@ from functools import lru_cache
 
 import streamlit as st
 
-from dashboard import maps, sweeping, widgets
+from dashboard import maps, solving, sweeping, widgets
 from dashboard.session import Session
 from dashboard.views import districts
-from engine.analysis.cross_polish import cross_polish
-from engine.geo.streets import Streets
 from engine.output import comparison, formatting
 from engine.output.event import words
 from engine.output.export import report
 from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.scenario import sweeps
-from engine.scenario.build import build_instance
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import NamedPlan
 
@@ -43,13 +40,9 @@ def _plans(session: Session) -> dict[str, NamedPlan]:
 
 
 @lru_cache(maxsize=8)
-def _fair_pair(
-    streets: Streets, names: tuple[str, str], first: NamedPlan, second: NamedPlan
-) -> tuple[NamedPlan, NamedPlan]:
-    plans = [first.plan, second.plan]
-    if first.inputs == second.inputs and not first.inputs.refuges:
-        plans = cross_polish(build_instance(streets, first.inputs).instance, plans)
-    return replace(first, name=names[0], plan=plans[0]), replace(second, name=names[1], plan=plans[1])
+def _under(name: str, named: NamedPlan) -> NamedPlan:
+    """The same object each time, so that what is worked out for it is kept."""
+    return replace(named, name=name)
 
 
 def _choose_pair(session: Session, plans: dict[str, NamedPlan]) -> tuple[str, str]:
@@ -83,7 +76,8 @@ def show(session: Session) -> None:
     with st.sidebar:
         names = _choose_pair(session, plans)
     chosen = plans[names[0]], plans[names[1]]
-    first, second = (solved_in(scenario, named) for named in _fair_pair(scenario.streets, names, *chosen))
+    a, b = (solved_in(scenario, _under(name, plans[name])) for name in names)
+    first, second = comparison.fair_pair(a, b, scenario)
     before, after = (words.event_figures(scenario, solved) for solved in (first, second))
     surge = [(name, wait, after[name]) for name, wait in before.items() if name in after]
     waits = [f"the {name.lower()} goes from {old} to {new}" for name, old, new in surge if old != new]
@@ -125,18 +119,18 @@ def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, Solve
         widgets.note("These plans were made for different inputs. Each is shown under its own.")
     for named, solved in zip(chosen, views, strict=True):
         if solved.plan is not named.plan:
-            widgets.note(
-                f"“{solved.name}” is shown improved: the other plan led to a better one under its own weights."
-            )
+            widgets.note(f"{solved.name}: the other plan led to a better one under its own weights.")
         if not solved.plan.feasible:
             widgets.note(f"{solved.name}: {solved.cautions[0]}", "warning")
 
 
 def _asked(session: Session, named: NamedPlan) -> str:
-    if named.inputs.refuges:
-        return solved_in(session.scenario, named).question
-    settings = named.plan.settings
-    return formatting.question(settings, session.units) if settings.rules.standards else formatting.weights(settings)
+    solved = solved_in(session.scenario, named)
+    return (
+        solved.question
+        if named.inputs.refuges or named.plan.settings.rules.standards
+        else formatting.weights(named.plan.settings)
+    )
 
 
 def _kept_plans(session: Session) -> None:
@@ -148,4 +142,5 @@ def _kept_plans(session: Session) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             sites = formatting.counted(len(named.plan.open_sites), "site")
             widgets.text(f"{named.name}: {sites}; {_asked(session, named)}", "status")
+            solving.take_up_button(session, named.name, named, key=f"take-up-{number}")
             widgets.button("Remove", remove, "Forget this kept plan. Undo brings it back.", key=f"remove-{number}")

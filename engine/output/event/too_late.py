@@ -27,11 +27,11 @@ def whole_late(too_late: float, everyone: float) -> int:
 
 
 def evacuation_in(scenario: ScenarioData | None, solved: SolvedPlan) -> Evacuation | None:
-    """At the times that the plan's routes were made for, or else at the scenario's once it has an arrival."""
+    """At the times that the plan was made for or kept with, or else at the scenario's once it has an arrival."""
     inputs = solved.geo.inputs
     if not inputs.hazards or inputs.refuges:
         return None
-    timing = inputs.timing
+    timing = inputs.timing or solved.timing
     if not timing and scenario and scenario.event.arrival is not None:
         timing = scenario.event.timing(solved.display.speed_for(inputs.mode))
     return evacuation_under(solved.geo, solved.outcome, timing) if timing else None
