@@ -1,7 +1,7 @@
 """A plan together with its city: what every map, table and export starts from."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from engine.output.cautions import cautions
 from engine.output.routes.words import route_cautions
 from engine.output.units import BARE, Units
 from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.derived import max_servers_at
 from engine.scenario.display import Display
 from engine.scenario.inputs import Inputs
 from engine.scenario.origin import Origin
@@ -193,7 +194,7 @@ def event_in(scenario: ScenarioData, solved: SolvedPlan, speed: float | None = N
     inputs = solved.geo.inputs
     speed = speed or solved.display.speed_for(inputs.mode)
     conditions = Conditions(hours=inputs.demand.hours, speed=speed, surge=scenario.event.surge, seed=scenario.seed)
-    return Event(solved.outcome, solved.plan.settings, conditions)
+    return Event(solved.outcome, solved.plan.settings, conditions, partial(max_servers_at, inputs))
 
 
 @lru_cache(maxsize=4)

@@ -35,6 +35,12 @@ def servers_to_serve(rate: float, service: Service) -> int:
     return int(room.searchsorted(min(rate, room[-1])))
 
 
+def max_servers_at(inputs: Inputs, rate: float) -> tuple[int, ...]:
+    """Each site's most servers if one served so many people an hour. Where they are not stated, they follow that."""
+    sites = _sites(inputs, inputs.demand.hours, _service(inputs.service.replace(rate=rate)))
+    return tuple(site.max_servers for site in sites)
+
+
 def generated_sites(streets: Streets, inputs: Inputs) -> tuple[Site, ...]:
     """The `generated_count` made-up sites, and more on any island that the hazards leave without one."""
     assert inputs.generated_count

@@ -1,12 +1,14 @@
 """The conditions of a simulation, taken from a scenario or given for a bare instance."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from engine.analysis.event.event import Event, Leave, check_fits, parse_leave
 from engine.analysis.event.settings import Conditions
 from engine.model.instance import Instance
 from engine.model.settings import Settings
 from engine.model.zones import zoned_outcome
+from engine.scenario.derived import max_servers_at
 from engine.scenario.scenario import ScenarioData
 
 # A bare instance has neither.
@@ -38,4 +40,5 @@ def event_of(
     if leave is not None:
         conditions = conditions.replace(surge=parse_leave(leave))
     check_fits(servers, len(instance.site_node))
-    return Event(zoned_outcome(instance, tuple(servers), settings.rules, compact_zones), settings, conditions)
+    room = None if isinstance(source, Instance) else partial(max_servers_at, source.inputs)
+    return Event(zoned_outcome(instance, tuple(servers), settings.rules, compact_zones), settings, conditions, room)

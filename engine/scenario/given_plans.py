@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from engine.analysis.event.settings import Surge
+from engine.analysis.event.settings import Conditions
 from engine.analysis.event.staffing import Staffing
 from engine.geo.sites import same_sites
 from engine.model.instance import Service
@@ -30,7 +30,7 @@ def with_site_toggled(scenario: ScenarioData, named: NamedPlan, site: int) -> Na
     return edited_plan(scenario, servers)
 
 
-def staffed_plan(scenario: ScenarioData, staffing: Staffing, service: Service, surge: Surge | None) -> NamedPlan:
+def staffed_plan(scenario: ScenarioData, staffing: Staffing, service: Service, conditions: Conditions) -> NamedPlan:
     """The staffing as a plan, with the service and the sizes of site that it takes stated in its inputs.
 
     `scenario` has the inputs of the plan that was staffed.
@@ -45,4 +45,5 @@ def staffed_plan(scenario: ScenarioData, staffing: Staffing, service: Service, s
     )
     scenario = scenario.edit(sites=sites)
     plan = evaluate(scenario.geo.instance, servers, staffing.plan.settings)
-    return scenario.named("Staffed", plan, Origin(kind="staffed", deadline=staffing.deadline, surge=surge))
+    origin = Origin(kind="staffed", deadline=staffing.deadline, surge=conditions.surge, speed=conditions.speed)
+    return scenario.named("Staffed", plan, origin)

@@ -4,15 +4,19 @@ from typing import Literal, Self
 
 from engine.analysis.event.settings import Deadline, RefugeSearch, Surge
 from engine.model.plan import Plan
-from engine.validation import Value
+from engine.validation import Positive, Value
 
 
 class Origin(Value):
-    """A "carried" plan is an earlier one that still stands. A "staffed" one meets `deadline` under `surge`."""
+    """A "carried" plan is an earlier one that still stands.
+
+    A "staffed" one meets `deadline` under `surge`, with people going at `speed`, which defaults to the plan's.
+    """
 
     kind: Literal["searched", "carried", "edited", "staffed"] = "searched"
     deadline: Deadline | None = None
     surge: Surge | None = None
+    speed: Positive | None = None
     refuge_search: RefugeSearch | None = None
 
     @property

@@ -42,7 +42,7 @@ def test_a_shorter_walk_at_a_slower_pace_is_said_to_rise_when_it_takes_longer():
     town = grid_town()
     few, many = (staffed(town, servers).plan for servers in ([8, 8, 8, 0, 0, 0, 0, 0], [8] * 8))
     pair = town.named("A", few), town.at_speed(0.2).named("B", many)
-    assert "the mean walk rises from" in comparison.sentence(*(solved_in(town, named) for named in pair))
+    assert "mean walk rises from" in comparison.sentence(*(solved_in(town, named) for named in pair))
 
 
 def test_a_report_improves_no_kept_plan_and_marks_any_other_that_it_does(tmp_path):

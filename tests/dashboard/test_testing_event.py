@@ -6,10 +6,15 @@ import pytest
 from engine.analysis.event.settings import EventSettings, Surge
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
+from engine.output.export.deadline import deadline_report
 from engine.output.solved_plan import event_in, solved_in
+from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.other_question import turned_to
+from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from engine.scenario.scenario import NamedPlan
-from tests.dashboard.pages import press, words_on
-from tests.towns import box, grid_town, site, staffed
+from tests.dashboard.pages import press, settle, words_on
+from tests.scenario.test_refuges import coast_road, refuge
+from tests.towns import box, grid_town, site, solved, staffed
 
 SURGE = EventSettings(surge=Surge(first=5, most=60))
 
@@ -60,6 +65,36 @@ def test_a_kept_staffing_meets_its_deadline_with_its_own_desk_and_sites(open_pag
     scenario = press(page, "Take up this plan").scenario
     assert scenario.current.plan.servers == kept.plan.servers and scenario.is_answered_by(scenario.current)
     assert (scenario.current.origin.kind, scenario.current.origin.surge) == ("staffed", SURGE.surge)
+
+
+def test_a_plan_staffed_at_another_speed_is_reported_at_that_speed(open_page):
+    page = view(open_page("testing", replace(grid_town().with_all_sites(max_servers=200), event=SURGE)), "Deadline")
+    page.selectbox(key="Goal").select("Short waits").run()
+    page.number_input(key="Speed (m/s)").set_value(0.05).run()
+    scenario = scenario_from_bytes(scenario_bytes(press(page, "Take up this plan").scenario))
+    sentence = deadline_report(solved_in(scenario, scenario.current), scenario).sentence
+    assert scenario.speed == 1 and sentence.endswith("go at 0.05 m/s. Every site meets that.")
+
+
+def test_staffing_for_a_paper_form_takes_the_servers_that_fill_the_places(open_page):
+    town = grid_town().load_sites([site(600, 600, places=4800)]).ask(assignment="assigned", weights=(1, 1, 1, 99))
+    page = view(open_page("testing", town), "Deadline")
+    page.selectbox(key="Goal").select("Short waits").run()
+    page.selectbox(key="Registration").select("Paper form").run()
+    assert "too small to do it" not in words_on(page)
+    assert press(page, "Take up this plan").scenario.current.plan.objectives.lost == pytest.approx(0, abs=1e-6)
+
+
+def test_a_staffing_that_is_taken_up_is_the_plan_to_share_and_leaves_the_pace_and_the_towers(open_page):
+    town = replace(coast_road(refuge(600), rule="leave first"), event=EventSettings(start=5, arrival=15))
+    town = asking_for_refuges(town.keep(town.named("Old", solved(town).plan)), build=3, speed=0.5)
+    town = replace(town, refuge_plan=plan_refuges(town))
+    page = open_page("testing", town)
+    settle(page).choices["chosen-plan"] = "Old"
+    session = press(view(page, "Deadline"), "Take up this plan")
+    assert (session.scenario.speed, session.scenario.event.arrival) == (0.5, 15)
+    assert (page.sidebar.selectbox[0].value, session.scenario.current.origin.kind) == ("Current plan", "staffed")
+    assert turned_to(session.scenario, "refuges").event == town.event
 
 
 def test_a_plan_for_another_list_replaces_real_sites_only_when_the_planner_says_so(open_page):

@@ -10,13 +10,15 @@ from dashboard import solving, widgets
 from dashboard.session import Session
 from dashboard.views.testing import controls
 from engine.analysis.event.event import DESK_PRESETS
-from engine.analysis.event.settings import Deadline, Surge
+from engine.analysis.event.settings import Conditions, Deadline, EventSettings
 from engine.analysis.event.staffing import Staffing
 from engine.model.instance import Service
 from engine.output import formatting
 from engine.output.event import tables, words
 from engine.output.solved_plan import SolvedPlan, event_in, solved_in
 from engine.phrases import whole
+from engine.scenario.derived import max_servers_at
+from engine.scenario.display import Display
 from engine.scenario.given_plans import staffed_plan
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
@@ -41,9 +43,11 @@ def show(session: Session, solved: SolvedPlan) -> None:
         planned = planned.enlarged()
     event = planned.with_desk(DESK_PRESETS[desk]) if desk in DESK_PRESETS else planned
     staffing, service = event.staffing(deadline), event.outcome.instance.service
-    named, as_built = _to_keep(solved, service, staffing, event.conditions.surge), _as_built(solved, staffing)
+    scenario = session.scenario
+    named = _to_keep(solved, scenario.display, scenario.event, staffing, service, event.conditions)
+    as_built = _as_built(staffing, max_servers_at(solved.geo.inputs, service.rate))
     widgets.text(words.staffing_sentence(staffing, solved.units, service.server_cost), "sentence")
-    controls.figures(_figures(session, solved, staffing, named))
+    controls.figures(_figures(scenario, solved, staffing, as_built, named))
     controls.suggest_surge(session, planned)
     if cautions := words.staffing_cautions(staffing):
         widgets.note(" ".join(cautions), "warning")
@@ -58,20 +62,23 @@ def show(session: Session, solved: SolvedPlan) -> None:
     widgets.dataframe(tables.staffing_table(as_built))
 
 
-def _as_built(solved: SolvedPlan, staffing: Staffing) -> Staffing:
+def _as_built(staffing: Staffing, room: tuple[int, ...]) -> Staffing:
     """The staffing against the room that the sites have now, whether or not they may be enlarged."""
-    room = solved.geo.instance.max_servers
-    return staffing.replace(sites=[site.replace(max_servers=int(room[site.site])) for site in staffing.sites])
+    return staffing.replace(sites=[site.replace(max_servers=room[site.site]) for site in staffing.sites])
 
 
 @lru_cache(maxsize=4)
-def _to_keep(solved: SolvedPlan, service: Service, staffing: Staffing, surge: Surge | None) -> NamedPlan:
-    return staffed_plan(
-        ScenarioData(solved.name, solved.geo.streets, solved.geo.inputs, display=solved.display),
-        staffing,
-        service,
-        surge,
-    )
+def _to_keep(
+    solved: SolvedPlan,
+    display: Display,
+    event: EventSettings,
+    staffing: Staffing,
+    service: Service,
+    conditions: Conditions,
+) -> NamedPlan:
+    """It has the scenario's pace and times, so that taking it up leaves those as they are."""
+    town = ScenarioData(solved.name, solved.geo.streets, solved.geo.inputs, display=display, event=event)
+    return staffed_plan(town, staffing, service, conditions)
 
 
 def _deadline(session: Session) -> Deadline:
@@ -92,13 +99,15 @@ def _deadline(session: Session) -> Deadline:
     return deadline
 
 
-def _figures(session: Session, solved: SolvedPlan, staffing: Staffing, named: NamedPlan) -> dict[str, tuple[str, str]]:
-    units, scenario = solved.units, session.scenario
+def _figures(
+    scenario: ScenarioData, solved: SolvedPlan, staffing: Staffing, as_built: Staffing, named: NamedPlan
+) -> dict[str, tuple[str, str]]:
+    units = solved.units
     before, after = (
-        event_in(scenario, plan, session.desk.event_speed).simulation for plan in (solved, solved_in(scenario, named))
+        event_in(scenario, plan, named.origin.speed).simulation for plan in (solved, solved_in(scenario, named))
     )
     wait = "Mean wait, staffed as far as fits" if staffing.too_small else "Mean wait"
-    small, open_sites = len(_as_built(solved, staffing).too_small), formatting.counted(len(staffing.sites), "site")
+    small, open_sites = len(as_built.too_small), formatting.counted(len(staffing.sites), "site")
     sizes = "Sites enlarged" if small and not staffing.too_small else "Sites too small"
     planned = f"the plan's is {words.duration(before.mean_wait_minutes)}"
     if staffing.too_small and (fewer := staffing.admitted - after.admitted) > 0:

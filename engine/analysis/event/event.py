@@ -1,6 +1,6 @@
 """A plan together with the conditions that it is simulated under."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Self
@@ -23,11 +23,15 @@ Leave = str | Sequence[float]
 
 @dataclass(frozen=True)
 class Event:
-    """Its simulation and its staffings are kept, so that every page may ask for them."""
+    """Its simulation and its staffings are kept, so that every page may ask for them.
+
+    `max_servers_at` gives the sites' most servers at another rate of service, if they depend on it.
+    """
 
     outcome: Outcome
     settings: Settings
     conditions: Conditions
+    max_servers_at: Callable[[float], tuple[int, ...]] | None = None
 
     @property
     def simulation(self) -> Simulation:
@@ -41,11 +45,12 @@ class Event:
 
     def with_desk(self, minutes: float) -> Self:
         """The same people at the same sites, with another time at a desk."""
-        return replace(self, outcome=_with_service(self.outcome, minutes))
+        most = self.max_servers_at(60 / minutes) if self.max_servers_at else tuple(self.outcome.instance.max_servers)
+        return replace(self, outcome=_with_service(self.outcome, minutes, most))
 
     def enlarged(self) -> Self:
         """The same sites, with room for any number of servers."""
-        return replace(self, outcome=_with_room(self.outcome))
+        return replace(self, outcome=_with_room(self.outcome), max_servers_at=None)
 
 
 _simulation = lru_cache(maxsize=12)(simulate)
@@ -53,8 +58,9 @@ _staffing = lru_cache(maxsize=8)(staff_for_deadline)
 
 
 @lru_cache(maxsize=4)
-def _with_service(outcome: Outcome, minutes: float) -> Outcome:
-    return _on_other_instance(outcome, service=outcome.instance.service.replace(rate=60 / minutes))
+def _with_service(outcome: Outcome, minutes: float, max_servers: tuple[int, ...]) -> Outcome:
+    service = outcome.instance.service.replace(rate=60 / minutes)
+    return _on_other_instance(outcome, service=service, max_servers=np.array(max_servers, np.int64))
 
 
 @lru_cache(maxsize=2)

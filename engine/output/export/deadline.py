@@ -38,10 +38,11 @@ class DeadlineReport:
 
 
 def deadline_report(solved: SolvedPlan, scenario: ScenarioData | None) -> DeadlineReport | None:
-    """From simulating the plan's own servers, in the surge that it was staffed for."""
+    """From simulating the plan's own servers, in the surge and at the speed that it was staffed for."""
     if not (scenario and (deadline := solved.origin.deadline)):
         return None
-    return _report(solved, event_in(scenario, solved).conditions.replace(surge=solved.origin.surge), deadline)
+    conditions = event_in(scenario, solved, solved.origin.speed).conditions
+    return _report(solved, conditions.replace(surge=solved.origin.surge), deadline)
 
 
 def staffing_table(solved: SolvedPlan, shifts: pd.DataFrame) -> pd.DataFrame:
@@ -59,7 +60,8 @@ def _report(solved: SolvedPlan, conditions: Conditions, deadline: Deadline) -> D
     goal = f"to register people within {duration(deadline.minutes)} of the warning"
     if deadline.kind == "wait":
         goal = f"to keep nine in ten waits under {duration(deadline.minutes)}"
-    staffed = f"It is staffed {goal}, if {leaving(conditions)}."
+    pace = "" if conditions.speed == solved.units.speed else f" and go at {conditions.speed:.3g} m/s"
+    staffed = f"It is staffed {goal}, if {leaving(conditions)}{pace}."
     try:
         check = check_deadline(solved.outcome, conditions, deadline)
     except InputError as error:
