@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import opening, refuge_solving, widgets
+from dashboard import opening, questions, refuge_solving, widgets
 from dashboard.jobs import Job
 from dashboard.session import CHOSEN_PLAN, Session, Unmet, current, describe
 from engine.geo.sites import same_sites
@@ -16,6 +16,7 @@ from engine.output import formatting
 from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.scenario.carry_over import steadied
 from engine.scenario.new_data import is_new_data
+from engine.scenario.other_question import turned_to
 from engine.scenario.refuges import answers_refuge_question
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 from engine.solvers.run import Progress
@@ -38,7 +39,8 @@ def awaits_question(session: Session) -> bool:
     if scenario.is_answered_by(scenario.current) or answers_refuge_question(scenario, scenario.refuge_plan):
         desk.asking = False
     elif "weights" in scenario.unstated and scenario.inputs.sites:
-        known = filter(None, [desk.confirmed, scenario.current.inputs if scenario.current else None])
+        planned = filter(None, [scenario.current, scenario.refuge_plan])
+        known = filter(None, [desk.confirmed, *(named.inputs.without_refuges() for named in planned)])
         desk.asking |= all(is_new_data(inputs, scenario.inputs) for inputs in known)
     return desk.asking
 
@@ -207,15 +209,19 @@ def choose_plan(session: Session, *, refuges: bool = True) -> SolvedPlan | None:
 
 
 def _chosen_plan(session: Session, *, refuges: bool) -> SolvedPlan | None:
-    if refuges and session.scenario.event.refuge_question:
-        refuge_solving.keep_fresh(session, QUICK_SECONDS)
-    else:
+    if not session.scenario.event.refuge_question:
         keep_fresh(session)
+    elif refuges:
+        refuge_solving.keep_fresh(session, QUICK_SECONDS)
     plans = session.scenario.plans if refuges else session.scenario.service_plans
     with st.sidebar:
         widgets.text(session.scenario.name, "place")
-    if not plans:
+    if session.scenario.event.refuge_question and not refuges:
+        plans = {name: named for name, named in plans.items() if named is not session.scenario.current}
+        _offer_other_question(session, bool(plans))
+    elif not plans:
         status(session)
+    if not plans:
         return None
     with st.sidebar:
         help = "The current plan, or one that you kept."
@@ -227,6 +233,15 @@ def _chosen_plan(session: Session, *, refuges: bool) -> SolvedPlan | None:
     if chosen is session.scenario.refuge_plan and not answers_refuge_question(session.scenario, chosen):
         widgets.note(session.desk.refuge_failure or "This plan is for the earlier settings.", "warning")
     return solved_in(session.scenario, chosen)
+
+
+def _offer_other_question(session: Session, has_kept_plan: bool) -> None:
+    question = session.scenario.question
+    instead = " This page shows a plan that you kept." if has_kept_plan else ""
+    with st.container(horizontal=True, vertical_alignment="center"):
+        widgets.note(f"The refuge plan has no servers or queues to test.{instead}")
+        help = f"Turn to “{questions.LABELS[question]}”, and test its plan. The refuges stay as you left them."
+        widgets.button("Test the plan for shelters", partial(session.apply, turned_to, question), help)
 
 
 def take_up_button(session: Session, name: str, named: NamedPlan, key: str | None = None) -> None:

@@ -1,7 +1,14 @@
+import io
 from dataclasses import replace
+
+import pandas as pd
 
 from dashboard.questions import BALANCE, REFUGES
 from engine.analysis.event.settings import EventSettings
+from engine.output.export.formats import export_bytes
+from engine.output.solved_plan import solved_in
+from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from tests.dashboard.conftest import PATIENCE_SECONDS
 from tests.scenario.test_new_sites import long_road
 from tests.scenario.test_refuges import coast_road, refuge
@@ -49,6 +56,34 @@ def test_where_all_get_out_a_slow_pace_is_offered(open_page):
     page = open_page("plan", replace(coast_road(), event=EventSettings(start=0, arrival=70)))
     assert "No refuge is needed" in ask(page, REFUGES)
     assert "Build 1 refuge to save 1,700 people" in press(page, "Plan for a slow pace")
+
+
+def with_towers():
+    town = replace(coast_road(), event=TEN_MINUTES, unstated=frozenset({"weights"})).with_default_question()
+    town = asking_for_refuges(town, build=2)
+    return replace(town, refuge_plan=plan_refuges(town))
+
+
+def test_the_test_page_solves_for_shelters_only_when_it_is_asked_to(open_page):
+    page = open_page("testing", with_towers())
+    session = page.session_state["session"]
+    assert "no servers or queues" in settled(page) and session.scenario.current is None
+    assert "Nine in ten trips" in press(page, "Test the plan for shelters")
+    assert session.scenario.event.refuge_question is None
+
+
+def test_reopened_refuge_work_follows_its_controls(open_page):
+    page = open_page("plan", scenario_from_bytes(scenario_bytes(with_towers())))
+    page.number_input(key="How many refuges").set_value(1).run()
+    assert "Build 1 refuge to save 1,200 people" in settled(page)
+
+
+def test_a_towers_workbook_has_no_servers_or_queues():
+    town = with_towers()
+    book = export_bytes(".xlsx", "Town", solved_in(town, town.refuge_plan), town.bands, town)
+    sites = pd.read_excel(io.BytesIO(book), "Sites", engine="calamine")
+    assert sites["People served"].sum() == 2400
+    assert sites.filter(regex="Can serve|Staff|Time at site").columns.empty
 
 
 def test_the_refuge_question_needs_a_hazard(open_page):

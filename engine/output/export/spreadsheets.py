@@ -34,6 +34,8 @@ LIST_HEADERS = {
 }
 # Programs may read the workbook by its headers, so this one keeps the wording that it was released with.
 RELEASED_SERVERS_HEADER = "Staff (servers)"
+# A refuge has no servers, queue or cost.
+NOT_OF_REFUGES = (RELEASED_SERVERS_HEADER, "Can serve", "Time at site (min)", "Total cost")
 NARROWEST, WIDEST, WIDEST_PROSE = 11, 44, 100  # in characters
 
 
@@ -89,6 +91,8 @@ def _sites(solved: SolvedPlan) -> pd.DataFrame:
     plan = plan.drop(columns=["Site", tables.of_people("Places", solved.units)]).rename(
         columns={"No.": "Number on the map", "Servers": RELEASED_SERVERS_HEADER, "Cost": "Total cost"}
     )
+    if solved.geo.inputs.refuges:
+        plan = plan.drop(columns=list(NOT_OF_REFUGES))
     given = records.filter(list(LIST_HEADERS)).rename(columns=LIST_HEADERS)
     given["Places"] = given["Places"].astype(object).where(given["Places"].notna(), "no limit")
     ours = pd.concat(
