@@ -14,7 +14,7 @@ from engine.geo.sites import same_sites
 from engine.model.plan import Plan
 from engine.output import formatting
 from engine.output.solved_plan import SolvedPlan, solved_in
-from engine.scenario.carry_over import steadied
+from engine.scenario.carry_over import keep_if_no_worse
 from engine.scenario.new_data import is_new_data
 from engine.scenario.other_question import turned_to
 from engine.scenario.refuges import answers_refuge_question
@@ -103,7 +103,7 @@ def start_solving(session: Session) -> None:
             return "No site can open: each is outside the area or in a hazard. Check, on the Sites page, says which."
         try:
             run = partial(solve, algorithm=scenario.algorithm, seed=scenario.seed, progress=progress, cancel=job.cancel)
-            return steadied(scenario, run(scenario.geo.instance, scenario.settings, on_plan=on_plan))
+            return keep_if_no_worse(scenario, run(scenario.geo.instance, scenario.settings, on_plan=on_plan))
         except UnmetStandardError as error:
             best = evaluate(scenario.geo.instance, list(map(int, error.servers)), scenario.settings)
             return Unmet(error, scenario.named("The most that can be served", best))

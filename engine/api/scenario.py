@@ -29,6 +29,7 @@ from engine.readers.ambiguity import AmbiguityError
 from engine.readers.streets.layer_fields import FIELDS as STREET_FIELDS
 from engine.scenario import remarks, statements
 from engine.scenario.archive import scenario_bytes
+from engine.scenario.carry_over import keep_if_no_worse
 from engine.scenario.load import open_input
 from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from engine.scenario.scenario import ScenarioData, new_scenario
@@ -189,6 +190,7 @@ class Scenario:
 
         Parts of the question that are left out are the scenario's own. None lifts a rule. Where neither weights nor a
         share are stated, the plan serves everyone who can be served, and among such plans balances the rest.
+        As in the dashboard, a saved "Current plan" stands if it answers a new question better than the search does.
 
         Parameters
         ----------
@@ -236,7 +238,8 @@ class Scenario:
             plan = solve(
                 self.instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel
             )
-        return Solution(scenario, scenario.named("Plan", plan))
+        asked = replace(scenario, seed=seed, settings=settings)
+        return Solution(scenario, replace(keep_if_no_worse(asked, plan), name="Plan"))
 
     def choose_refuges(
         self,

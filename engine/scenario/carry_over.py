@@ -7,7 +7,7 @@ from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
 from engine.solvers.solve import evaluate
 
 
-def steadied(scenario: ScenarioData, found: Plan) -> NamedPlan:
+def keep_if_no_worse(scenario: ScenarioData, found: Plan) -> NamedPlan:
     """The plan to show after a search has given `found`.
 
     The current plan is carried over, and marked so, if it answers the new question better, or if the only news is added

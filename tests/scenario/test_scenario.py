@@ -1,12 +1,15 @@
+import json
+import threading
 from dataclasses import replace
 
 import pytest
 
+from edgesite import Scenario
 from engine import InputError, load, solve
 from engine.model.instance import Instance
 from engine.output.assumption_list import method
-from engine.output.solved_plan import solved_in
-from engine.scenario.carry_over import steadied
+from engine.output.solved_plan import event_in, solved_in
+from engine.scenario.carry_over import keep_if_no_worse
 from engine.scenario.load import sample
 from engine.scenario.operations import with_added_sites
 from tests.towns import grid_town, site, solved, staffed
@@ -27,11 +30,11 @@ def test_the_plan_on_show_stands_unless_an_added_site_opens_or_something_else_ch
     shown = solved(scenario)
     more = with_added_sites(replace(scenario, current=shown), [site(1200, 1190)])
     by_luck, uses_it = (staffed(more, [8, 8, 8, 0, 0, 0, 0, 0, servers]).plan for servers in (0, 4))
-    carried = steadied(more, by_luck.replace(algorithm="search"))
+    carried = keep_if_no_worse(more, by_luck.replace(algorithm="search"))
     assert carried.plan.servers == (*shown.plan.servers, 0) != by_luck.servers
     assert (more.is_answered_by(carried), carried.origin.kind) == (True, "carried")
-    assert steadied(more, uses_it).plan is uses_it
-    assert steadied(more.edit(mode="drive"), by_luck).plan is by_luck
+    assert keep_if_no_worse(more, uses_it).plan is uses_it
+    assert keep_if_no_worse(more.edit(mode="drive"), by_luck).plan is by_luck
 
 
 def test_new_demand_and_statuses_reuse_the_shortest_paths():
@@ -90,6 +93,16 @@ def test_the_samples_are_real_cities_with_credit():
     assert solve(load("helsinki")).feasible
 
 
+def test_python_keeps_the_saved_plan_where_a_hurried_search_does_worse_and_simulates_its_zones():
+    town = sample("helsinki").ask(weights=(5, 1, 1, 1), assignment="assigned")
+    town = replace(town, current=solved(town, (5, 1, 1, 1)))
+    (hurried := threading.Event()).set()
+    found = Scenario._of(town).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
+    fresh = Scenario._of(replace(town, current=None)).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
+    assert found.plan.servers == town.current.plan.servers and found.plan.score < fresh.plan.score
+    assert found.simulate() == json.loads(event_in(town, solved_in(town, town.current)).simulation.to_json(None))
+
+
 def test_a_looser_standard_never_costs_more_than_the_plan_on_show():
     def asking(share):
         return grid_town().settings.replace(weights=(0, 0, 1, 0), rules={"min_served": share})
@@ -99,8 +112,8 @@ def test_a_looser_standard_never_costs_more_than_the_plan_on_show():
 
     town = replace(grid_town(), settings=asking(0.5))
     town = replace(town, current=solved(town, (0, 0, 1, 0)))
-    kept = steadied(town, found(0.45, [8] * 8))
+    kept = keep_if_no_worse(town, found(0.45, [8] * 8))
     assert (kept.plan.servers, kept.plan.settings.rules.min_served) == (town.current.plan.servers, 0.45)
     assert method(solved_in(town, kept))["Method"].startswith("Carried over")
     for stands in (found(0.99, [8] * 8), found(0.05, [1, 0, 0, 0, 0, 0, 0, 0]), found(0.5, [8] * 8)):
-        assert steadied(town, stands).plan is stands
+        assert keep_if_no_worse(town, stands).plan is stands
