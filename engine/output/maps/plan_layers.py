@@ -18,6 +18,7 @@ from engine.output.maps.colours import INK, PALETTE, STREET, TOO_FAR, UNPLACED, 
 from engine.output.maps.framing import close_focus_of, focus_of
 from engine.output.maps.spec import MAX_IN_DETAIL, Key, Layer, Lines, Listing, MapSpec, Marker, Shape, lines
 from engine.output.solved_plan import SolvedPlan
+from engine.scenario.inputs import ground_of
 
 # From light to dark. Beyond the last band streets turn brown, and are drawn thicker.
 NEAR_TO_FAR = ("#A8D5C2", "#8CC6C4", "#72B5C8", "#5DA3C8", "#4F90C2", "#477CB8")
@@ -52,7 +53,7 @@ def plan_map(solved: SolvedPlan, *, listed: bool = False) -> MapSpec:
         spec = replace(without_unopened(spec), listing=_listing(solved), focus=close_focus_of(solved))
     if geo.schematic or len(geo.streets) > MAX_IN_DETAIL:
         return spec
-    demand = demand_layer(geo.streets, geo.inputs.demand, geo.inputs.hazards)
+    demand = demand_layer(geo.streets, geo.inputs.demand, ground_of(geo.streets, geo.inputs))
     return replace(spec, layers=[*spec.layers, demand])
 
 
