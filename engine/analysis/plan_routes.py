@@ -39,7 +39,7 @@ class Walks:
     def take(self, rows: Ints | Flags) -> Self:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
-    def crossing(self, trip: float) -> Floats:
+    def crossing(self, trip: Floats | float) -> Floats:
         """The share of its edge at which each stretch has this trip, or the nearest to that."""
         rise = self.trip_end - self.trip_start
         along = np.divide(trip - self.trip_start, rise, out=np.zeros(len(rise)), where=rise != 0).clip(0, 1)

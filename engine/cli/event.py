@@ -101,8 +101,10 @@ def escape(
 ) -> None:
     """Count who gets out of the hazards in time, and choose the refuges that save the most."""
     from engine.output.event import words
-    from engine.scenario.escape import evacuation_of
+    from engine.output.event.refuge_plan import refuge_plan_in
+    from engine.scenario.escape import evacuation_of, timing_of
     from engine.scenario.readings import doubts
+    from engine.scenario.refuges import answers_refuge_question, at_other_times
     from engine.scenario.remarks import ground_in_words
 
     options.check_output(out, source, plan, with_scenario=False)
@@ -119,7 +121,10 @@ def escape(
     if choosing:
         _choose_refuges(scenario, servers, {"refuges": refuges, "build": build, "places": places} | timing, out, save)
         return
-    found = evacuation_of(scenario, servers, rules, **timing).escape
+    if not plan and (towers := scenario.refuge_plan) and answers_refuge_question(scenario, towers):
+        found = refuge_plan_in(scenario, at_other_times(scenario, towers, timing_of(scenario, **timing))).escape
+    else:
+        found = evacuation_of(scenario, servers, rules, **timing).escape
     if out:
         options.write(out, found.to_json().encode())
     print(words.escape_sentence(found), *doubts(scenario.streets, scenario.inputs, timed=True))
@@ -158,6 +163,7 @@ def suggest(
 ) -> None:
     """Find where new sites would serve the most of those whom a plan leaves out."""
     from engine.output import suggestions
+    from engine.output.event.too_late import danger_sentences
     from engine.output.solved_plan import solved_in
     from engine.scenario.archive import scenario_bytes
     from engine.scenario.new_sites import suggest_sites, with_suggestions
@@ -173,6 +179,8 @@ def suggest(
     if save:
         options.write(save, scenario_bytes(with_suggestions(scenario, found)))
     print(f"{solved.not_served} {suggestions.summary(found)}" if solved.not_served else "Nobody is left out.")
+    if in_danger := danger_sentences(scenario, solved):
+        print(in_danger)
     rows = [
         (f"{suggestions.whole_gain(each):,}", f"{each.site.lat:.6f}", f"{each.site.lon:.6f}", each.site.name)
         for each in found

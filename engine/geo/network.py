@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import Flags, Floats, Ints, count_within
 from engine.geo.elevation import Elevation, slopes_of
 from engine.geo.ground import DRY, Ground
 from engine.geo.linear_referencing import SAME_POINT, points_along
@@ -16,6 +16,8 @@ from engine.model.shortest_paths import Graph
 
 # A site this near to a street, in metres, stands on it.
 ON_THE_STREET = 1.0
+# The cost of an edge counts as evenly spread along it, so on hills those in a hazard are at most this many metres long.
+SLOPE_STEP = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +99,10 @@ def street_network(ground: Ground, elevation: Elevation | None, crowds: tuple[In
     """`crowds` are further points to cut the streets at. One-way streets bind only drivers, and slopes only walkers."""
     streets, stretches, joints, entrances = ground.streets, ground.stretches, ground.joints, ground.entrances.joints
     rim = stretches.start > 0
-    cut_street = np.concatenate([joints.street, entrances.street, crowds[0], stretches.street[rim]])
-    cut_fraction = np.concatenate([joints.fraction, entrances.fraction, crowds[1], stretches.start[rim]])
+    is_sloping = elevation is not None and ground.mode == "walk"
+    steps = _steps_in_hazards(ground, SLOPE_STEP if is_sloping else np.inf)
+    cut_street = np.concatenate([joints.street, entrances.street, crowds[0], stretches.street[rim], steps[0]])
+    cut_fraction = np.concatenate([joints.fraction, entrances.fraction, crowds[1], stretches.start[rim], steps[1]])
     cuts = cut_edges(streets.u, streets.v, streets.node_count, cut_street, cut_fraction)
     first, inner = cuts.first, cuts.inner
     street, start, end = cuts.edge[first], cuts.share[first], cuts.share[first + 1]
@@ -107,15 +111,23 @@ def street_network(ground: Ground, elevation: Elevation | None, crowds: tuple[In
     topology = Topology(nodes, street, start, end, ground.kind[stretch], ground.leave_first[stretch])
 
     length = reverse = streets.length[street] * (end - start)
-    if elevation and ground.mode == "walk":
+    if elevation and is_sloping:
         length, reverse = (
             np.maximum(0, length + delay) for delay in slopes_of(streets, elevation).delays(street, start, end)
         )
     site_node, entrance_node, _ = np.split(cuts.node[cuts.given], np.cumsum([len(joints.gap), len(entrances.gap)]))
     oneway = streets.oneway[street] & (ground.mode == "drive")
     graph = Graph(len(nodes), cuts.node[first], cuts.node[first + 1], length, reverse, oneway, site_node)
-    network = _closed(Network(streets, topology, graph, sloping=reverse is not length), ground.closed[stretch])
+    network = _closed(Network(streets, topology, graph, sloping=is_sloping), ground.closed[stretch])
     return _with_doors(network, ground, entrance_node)
+
+
+def _steps_in_hazards(ground: Ground, step: float) -> tuple[Ints, Floats]:
+    """The street and the fraction of points that divide its stretches in hazards into steps of at most this length."""
+    stretches, width = ground.stretches, ground.stretches.end - ground.stretches.start
+    counts = np.ceil(ground.in_hazard * ground.streets.length[stretches.street] * width / step).astype(np.int64)
+    stretch = np.repeat(np.arange(len(counts)), counts)
+    return stretches.street[stretch], stretches.start[stretch] + width[stretch] * count_within(counts) / counts[stretch]
 
 
 def _closed(network: Network, closed: Flags) -> Network:

@@ -46,8 +46,12 @@ class WetStreets:
 
     @cached_property
     def part_length(self) -> Floats:
-        """For each stretch, the metres of street in its part, bridges not counted."""
-        metres = np.where(self.bridge, 0, self.streets.length[self.street] * (self.end - self.start))
+        """For each stretch, the metres of street in its part, bridges and tunnels not counted."""
+        metres = np.where(
+            self.bridge | self.streets.in_tunnel[self.street],
+            0,
+            self.streets.length[self.street] * (self.end - self.start),
+        )
         return sum_by(self.part, metres)[self.part]
 
     def part_touches(self, chosen: Flags) -> Flags:
@@ -93,9 +97,13 @@ def wet_streets(streets: Streets, hazards: tuple[Hazard, ...]) -> WetStreets:
     span = _joined(u, v, bridge)
     passes_over = _has_dry_ends(u, v, span, bridge, covered)
     for (rule, closes_bridges), flags in inside.items():
-        under[rule] = under[rule] | (flags if closes_bridges else flags & ~passes_over)
-    closed = len(np.unique(span[bridge & np.any(list(under.values()), axis=0)]))
-    crossing = len(np.unique(span[bridge & covered]))
+        flags = flags if closes_bridges else flags & ~passes_over
+        # A deck is no safety, so a bridge that the hazard reaches is in it from end to end.
+        reached = flags | (bridge & ~passes_over & _meets(u, v, flags))
+        under[rule] = under[rule] | np.isin(span, span[reached])
+    wet = np.any(list(under.values()), axis=0)
+    closed = len(np.unique(span[bridge & wet]))
+    crossing = len(np.unique(span[bridge & (covered | wet)]))
     return WetStreets(streets, street, start, end, u, v, bridge, under, crossing - closed, closed)
 
 

@@ -12,7 +12,6 @@ from engine.analysis.event.event import check_fits
 from engine.analysis.event.settings import EscapeTiming
 from engine.analysis.plan_routes import Walks
 from engine.errors import InputError
-from engine.geo.ground import REJECTED
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
 from engine.geo.ways_to_safety import WaysToSafety
@@ -60,10 +59,15 @@ class Evacuation:
         return self.count_with(self.open_refuges, self.timing)
 
     def count_with(self, refuges: Sequence[int], timing: EscapeTiming) -> EscapeCount:
-        inputs = self.inputs
+        inputs, may_divert = self.inputs, _all_left_first(self.streets, self.inputs)
         places = {site: inputs.refuge_places(site) for site in refuges if site in self.ways.refuges}
         return EscapeCount(
-            self.ways, people_at_risk(self.streets, inputs.replace(refuges=None)), timing, places, self.planned
+            self.ways,
+            people_at_risk(self.streets, inputs.replace(refuges=None)),
+            timing,
+            places,
+            self.planned,
+            may_divert,
         )
 
     @cached_property
@@ -123,6 +127,10 @@ def required_servers(scenario: ScenarioData) -> list[int]:
 
 
 def _routes_may_be_slower(streets: Streets, inputs: Inputs) -> bool:
-    """Than the ways to safety, which the routes of a plan follow only in hazards that are left first."""
+    """Than the ways to safety, which a plan follows if every hazard is left first and there is no refuge."""
+    return not _all_left_first(streets, inputs) or bool(len(ground_of(streets, inputs).refuges))
+
+
+def _all_left_first(streets: Streets, inputs: Inputs) -> bool:
     ground = ground_of(streets, inputs)
-    return bool(((ground.kind >= REJECTED) & ~ground.leave_first).any())
+    return bool(ground.leave_first[ground.in_hazard].all())

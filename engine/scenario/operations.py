@@ -11,6 +11,7 @@ from engine.errors import InputError
 from engine.files import Content, naming
 from engine.geo.areas import Area
 from engine.geo.demand import Population, Unit, first_centre, street_demand
+from engine.geo.gaps import with_gaps_filled
 from engine.geo.ground import Mark, marked_stretch
 from engine.geo.hazards import Hazard
 from engine.geo.sites import Site
@@ -129,7 +130,10 @@ def with_hazard_file(
 ) -> ScenarioData:
     """`options` are those of `read_hazard`."""
     if hazard := read_hazard(name, data, scenario.streets, notes=notes, **options):
-        return with_hazard(scenario, hazard)
+        area, metres = (hazard.area, 0.0) if hazard.raster else with_gaps_filled(scenario.streets, hazard.area)
+        if metres:
+            notes.append(f"{name}: {metres:,.0f} m of street run in gaps between its polygons, and count as hazard.")
+        return with_hazard(scenario, hazard.replace(area=area))
     notes.append(f"{name}: its hazards lie outside these streets, so they change nothing.")
     return scenario
 

@@ -16,7 +16,7 @@ from engine.scenario.network import people_at_risk, ways_of
 from engine.validation import Status
 
 # The minutes at which the search for refuges might take everyone in a surge to set off.
-_MINUTES_TRIED = 24
+_MINUTES_TRIED = 12
 
 
 @lru_cache(maxsize=2)
@@ -60,6 +60,6 @@ def _at_one_minute(count: EscapeCount) -> EscapeTiming:
     assert timing.surge
     steps = np.linspace(timing.start, timing.arrival - timing.climb, _MINUTES_TRIED + 1)
     tried = [timing.replace(surge=None, start=float(minute)) for minute in (steps[:-1] + steps[1:]) / 2]
-    savable = [count.parts.people[count.to_ground > each.reach].sum() * each.refuge_reach for each in tried]
+    savable = [replace(count, timing=each).late(count.places).sum() * each.refuge_reach for each in tried]
     weights = np.cumsum(np.diff(timing.surge.share_gone(steps)) * savable)
     return tried[int(np.searchsorted(weights, weights[-1] / 2))]

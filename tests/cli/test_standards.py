@@ -98,6 +98,7 @@ def test_a_bad_rule_is_refused_by_its_flag(edgesite, flags, cause):
 
 def test_a_plan_is_picked_from_what_sweep_writes(edgesite):
     def exported(flags):
+        Path("plan.csv").unlink(missing_ok=True)
         done = edgesite(f"export example.json --plan plans.json {flags} --out plan.csv")
         rows = csv.DictReader(Path("plan.csv").read_text(encoding="utf-8-sig").splitlines())
         return [int(row["servers"]) for row in rows], done.err

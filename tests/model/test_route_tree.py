@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine.analysis.plan_routes import PlanRoutes
 from engine.model.outcome import find_outcome
 from engine.model.route_tree import NONE, RouteFinder
 from engine.model.settings import Rules
+from engine.scenario.build import plan_routes, schematic_instance
 from tests.instances import random_instance, random_servers, with_slopes
 
 seeds = st.integers(0, 10**6)
@@ -40,6 +40,6 @@ def test_everyone_sent_to_a_site_arrives_by_its_routes(seed, assignment):
     instance = with_slopes(seed, random_instance(seed, 4, 40))
     rules = Rules(assignment=assignment, max_trip=instance.longest_trip / 3 or None)
     outcome = find_outcome(instance, random_servers(seed, instance), rules)
-    routes = PlanRoutes.of(outcome)
+    routes = plan_routes(schematic_instance(instance), outcome)
     for site in np.flatnonzero(outcome.servers):
         assert routes.to_site(site).passing[0] == pytest.approx(outcome.catchments.arrivals[site])

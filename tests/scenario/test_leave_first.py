@@ -87,10 +87,10 @@ def test_those_with_time_to_reach_only_an_island_are_cut_off():
     scenario = statements.apply(scenario, statements.Statements(start=0.0, arrival=10.0), statements.Notes())
     solved = staffed(scenario, [8])
     assert 12 * solved.metrics.out_of_reach == pytest.approx(600, abs=0.1)
-    assert "include 600 people safe but out of reach" in " ".join(solved.cautions)
+    assert "include 600 people in the hazard" in " ".join(solved.cautions)
     route = route_from(solved, *at(200, 0))
     assert (route.site, route.trip) == (OUT_OF_REACH, pytest.approx(300, abs=0.1))
-    assert "safe but out of reach" in route_in_words(solved, route)
+    assert "out of reach. The way out takes" in route_in_words(solved, route)
     assert exit_records(solved, None)["people"].tolist() == [600, 600]
 
 

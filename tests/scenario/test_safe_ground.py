@@ -19,10 +19,12 @@ from engine.scenario import operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.build import plan_routes
 from engine.scenario.escape import evacuation_of
+from engine.scenario.new_sites import suggest_sites, with_suggestions
 from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from tests.coasts import STEP, Coast, stating
+from tests.layer_files import frame, saved
 from tests.terrain import raster_of
-from tests.towns import at, box, site, staffed, streets_of, town
+from tests.towns import at, box, living_evenly, site, staffed, streets_of, town
 
 # The sea is at x = 0, and the hazard ends at x = 2,000.
 SHORE = streets_of([(0, 0), (2000, 0)], [(2000, 0), (2100, 0)])
@@ -148,6 +150,50 @@ def test_a_refuge_holds_its_places_and_gives_them_to_those_with_no_other_way_out
     solved = staffed(scenario.ask(assignment="assigned"), [8, 8])
     assert (12 * solved.outcome.served).tolist() == pytest.approx([2050, 50], abs=0.1)
     assert solved.stretches.end[solved.stretches.site == 1].max() <= 800.1 / 2000
+
+
+def test_those_whom_a_plan_sends_past_a_refuge_are_too_late():
+    scenario = shore(sites=[SCHOOL, site(400, 0, "Tower", refuge=True, max_servers=1)]).ask(assignment="assigned")
+    solved = staffed(scenario, [8, 1])
+    sent = 12 * solved.outcome.served[1]
+    assert 0 < sent < 800 and escape_of(scenario, [8, 1]).too_late == 0
+    assert int(words.event_figures(scenario, solved)[words.TOO_LATE]) == pytest.approx(800 - sent, abs=1)
+
+
+def test_those_whom_a_full_refuge_turns_away_must_walk_on():
+    scenario = shore(sites=[SCHOOL, site(200, 0, "Tower", refuge=True, places=575.0)], arrival=10 + 2000 / 60)
+    # Half of the 1,150 who come are turned away, and those who came from beyond 400 m are then too late.
+    assert words.event_figures(scenario, staffed(scenario, [8, 8]))[words.TOO_LATE] == "375"
+
+
+def test_a_bridge_out_of_the_hazard_is_safe_only_at_its_far_end():
+    streets = with_bridge([(0, 0), (1000, 0)], [(1000, 0), (1800, 0)], [(1800, 0), (2100, 0)], bridge=1)
+    assert escape_of(shore(box(-50, -50, 1020, 50), streets, people=1300.0)).too_late == pytest.approx(600, abs=0.1)
+
+
+@pytest.mark.parametrize(("gap", "other_street", "too_late"), [(1, True, 800), (10, False, 800), (10, True, 0)])
+def test_a_street_in_a_seam_or_between_blocks_is_in_the_hazard_but_a_causeway_is_not(gap, other_street, too_late):
+    streets = streets_of([(0, 0), (2100, 0)], *[[(0, 150), (1999, 150), (0, 160)]][:other_street])
+    layer = saved(".gpkg", a=frame(shapely.get_parts(without(box(-100, -gap / 2, 2100, gap / 2)).shape)))
+    scenario = operations.with_hazard_file(town(streets, [SCHOOL]), "zone.gpkg", layer, [])
+    scenario = operations.with_demand(scenario, basis="population", population=living_evenly([2100, 0][: len(streets)]))
+    assert escape_of(scenario).too_late == pytest.approx(too_late, abs=1)
+
+
+def test_a_hill_at_the_end_of_a_long_street_slows_only_the_end():
+    scenario = shore(box(-50, -50, 1200, 50), streets_of([(0, 0), (1250, 0)]), [site(1250, 0)])
+    ground = raster_of(lambda x, y: 10 + 0.2 * np.maximum(x - 900, 0))
+    assert escape_of(operations.with_elevation(scenario, "ground.tif", ground, [])).too_late == pytest.approx(
+        304, abs=8
+    )
+
+
+def test_a_new_site_is_suggested_on_an_island_where_people_are_cut_off():
+    scenario = shore(without(box(100, -300, 700, 300)))
+    solved = staffed(scenario, [8])
+    (suggestion,) = suggest_sites(solved.geo, solved.outcome)
+    assert suggestion.people == pytest.approx(800, abs=0.1)
+    assert with_suggestions(scenario, [suggestion]).geo.always_cut_off == 0
 
 
 def test_those_too_late_are_counted_by_the_surge():

@@ -59,7 +59,7 @@ def test_equal_settings_and_plans_are_one_key():
 def test_an_added_site_that_stays_closed_moves_no_score_even_through_those_cut_off():
     helsinki = sample("helsinki")
     before = solve(helsinki.geo.instance)
-    added = with_added_sites(helsinki, [Site(name="New", lat=60.1750051, lon=24.9401811)]).geo.instance
+    added = with_added_sites(helsinki, [Site(name="New", lat=60.1791074, lon=24.9351852)]).geo.instance
     assert replace(added, cut_off_trip=None).cut_off_charge != pytest.approx(added.cut_off_charge)
     for instance in (added, type(added).from_dict(added.to_dict())):
         assert evaluate(instance, (*before.servers, 0)).score == pytest.approx(before.score, rel=1e-12)

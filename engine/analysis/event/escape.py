@@ -105,7 +105,7 @@ def find_escape(
 ) -> Escape:
     """`refuges` are the names and places of those to rank, by their numbers among the sites. `opened` are open."""
     timing, inside = count.timing, [site for site in opened if site in count.places]
-    gains, slow_gains, nearest = count.gains(inside), slow.gains(inside), count.nearest(inside)
+    gains, slow_gains, nearest = count.at_best.gains(inside), slow.at_best.gains(inside), count.nearest(inside)
     ranked = [
         RefugeGain(
             site=site,

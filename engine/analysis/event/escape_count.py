@@ -5,8 +5,9 @@ where everyone sets off at one minute. Under a surge, parts are short beside the
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from engine.model.cuts import cut_edges
 
 # Under a surge, a part takes at most this share of its scale to walk, but need not be shorter than so many metres.
 _STEP_SHARE, _MIN_STEP_METRES = 0.05, 2.0
+# As a share of those sent to a refuge: to turn fewer away is rounding.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,8 @@ class Rescues:
 class EscapeCount:
     """`people` live on each edge of the network. `places` are those of every refuge that may be counted as open.
 
-    `planned` are the routes of a plan, where they may be slower than the way to safety.
+    `planned` are the routes of a plan's people, where they may differ from the ways to safety. Those people take their
+    places in refuges first. If they `may_divert`, they make for safe ground when that is quicker than their route.
     """
 
     ways: WaysToSafety
@@ -70,6 +74,7 @@ class EscapeCount:
     timing: EscapeTiming
     places: Mapping[int, float]
     planned: Walks | None = None
+    may_divert: bool = False
 
     @cached_property
     def parts(self) -> Parts:
@@ -84,7 +89,9 @@ class EscapeCount:
         cuts += [(edge, at) for _, edge, trips in self._surroundings for at in trips.beyond(timing.refuge_reach)]
         if planned := self.planned:
             edges = np.union1d(edges, planned.edge)
-            cuts += [(planned.edge, at) for at in (planned.start, planned.end, planned.crossing(timing.reach))]
+            onward = np.nan_to_num(ways.to_safe_ground.trip[planned.exit], posinf=0)
+            limits = map(planned.crossing, (timing.reach, timing.refuge_reach, timing.reach - onward))
+            cuts += [(planned.edge, at) for at in (planned.start, planned.end, *limits)]
         if timing.spread:
             step = max(_STEP_SHARE * timing.spread, _MIN_STEP_METRES)
             counts = np.ceil(graph.length[edges] / step).astype(np.int64)
@@ -116,18 +123,22 @@ class EscapeCount:
 
     def late(self, opened: Collection[int]) -> Floats:
         """The people of each part who are too late, with these refuges open."""
-        saved, people = self.saved(opened), self.parts.people
-        late = (people * self.share_late - sum_by(saved.part, saved.people, len(people))).clip(0)
-        if not self.planned:
-            return late
-        sent, share_late = self._sent
-        return np.asarray(late + sent * (share_late - np.divide(late, people, where=people > 0, out=late * 0)).clip(0))
+        saved = self.saved(opened)
+        late = (self._others * self.share_late - sum_by(saved.part, saved.people, len(self._others))).clip(0)
+        return late + self._sent[1] if self.planned else late
+
+    @property
+    def at_best(self) -> Self:
+        """The count if everyone took the quickest way to safety."""
+        return replace(self, planned=None) if self.planned else self
 
     def saved(self, opened: Collection[int]) -> Rescues:
         """Who gets a place in which of these refuges. None takes more than its places."""
         rescues = self._rescues.take(np.isin(self._rescues.site, list(opened)))
         sites, refuge = np.unique(rescues.site, return_inverse=True)
-        places = np.array([self.places[site] for site in sites.tolist()], float)
+        places, graph = np.array([self.places[site] for site in sites.tolist()], float), self.ways.network.graph
+        if self.planned:
+            places = (places - sum_by(self.planned.exit, self.planned.people, graph.nodes)[graph.sites[sites]]).clip(0)
         people = share_places(rescues.part, refuge, rescues.people, places)
         return Rescues(rescues.part, rescues.site, rescues.trip, people).take(people > 0)
 
@@ -163,8 +174,7 @@ class EscapeCount:
     def walks(self, opened: Collection[int]) -> Walks:
         """The way that everyone who is ever in a hazard takes to safety."""
         parts, saved, ways, reach = self.parts, self.saved(opened), self.ways, self.timing.sure_reach
-        others = parts.people - sum_by(saved.part, saved.people, len(parts.edge))
-        others = (others - self._sent[0] if self.planned else others).clip(0)
+        others = (self._others - sum_by(saved.part, saved.people, len(parts.edge))).clip(0)
         own = ways.way_out(parts.edge, parts.start, parts.end, reach)
         found = Walks(parts.edge, parts.start, parts.end, others, *own)
         found = found.take(self.in_hazard | (np.maximum(own[0], own[1]) > 0))
@@ -194,21 +204,33 @@ class EscapeCount:
                 (part, np.full(len(part), site), trips.take(row).at(parts.middle[part]) + self.timing.climb_length)
             )
         part, sites, trip = map(np.concatenate, zip(*found, strict=True))
-        people = parts.people[part] * (self.share_late[part] - self.timing.share_late(trip))
+        people = self._others[part] * (self.share_late[part] - self.timing.share_late(trip))
         kept = np.flatnonzero(people > 0)
         return Rescues(part, sites, trip, people).take(kept[np.lexsort((trip[kept], part[kept]))])
 
     @cached_property
+    def _others(self) -> Floats:
+        """The people of each part who follow no planned route."""
+        return (self.parts.people - self._sent[0]).clip(0) if self.planned else self.parts.people
+
+    @cached_property
     def _sent(self) -> tuple[Floats, Floats]:
-        """The people of each part who follow a planned route through a hazard, and the share of them who are late."""
+        """The people of each part who follow a planned route through a hazard, and those of them who are late."""
         assert self.planned
-        parts, planned = self.parts, self.planned
+        parts, planned, graph = self.parts, self.planned, self.ways.network.graph
         part, row = parts.on(planned.edge)
         along = (parts.middle[part] - planned.start[row]) / (planned.end - planned.start)[row]
         held = (along > 0) & (along < 1)
         part, row, along = part[held], row[held], along[held]
-        trip = planned.trip_start[row] + along * (planned.trip_end - planned.trip_start)[row]
-        trip += self.timing.climb_length * np.isin(planned.exit[row], self.ways.network.graph.sites[list(self.places)])
         people = planned.people[row] * (parts.end - parts.start)[part] / (planned.end - planned.start)[row]
-        sent, late = (sum_by(part, each, len(parts.edge)) for each in (people, people * self.timing.share_late(trip)))
-        return sent, np.divide(late, sent, out=np.zeros(len(sent)), where=sent > 0)
+        trip, exit = planned.trip_start[row] + along * (planned.trip_end - planned.trip_start)[row], planned.exit[row]
+
+        # Those whom a full refuge has no place for walk on from there.
+        places, sent_to = np.full(graph.nodes, np.inf), sum_by(planned.exit, planned.people, graph.nodes)
+        places[graph.sites[list(self.places)]] = list(self.places.values())
+        refused = (1 - places[exit] / np.maximum(sent_to[exit], np.finfo(float).eps)).clip(0)
+        walking_on = self.timing.share_late(trip + self.ways.to_safe_ground.trip[exit])
+        trip = trip + self.timing.climb_length * np.isin(exit, graph.sites[list(self.places)])
+        admitted = self.timing.share_late(np.minimum(trip, self.to_ground[part]) if self.may_divert else trip)
+        late = people * (admitted + np.where(refused > _ROUNDING, refused * (walking_on - admitted), 0))
+        return sum_by(part, people, len(parts.edge)), sum_by(part, late, len(parts.edge))

@@ -201,6 +201,10 @@ class RefugePlan(SolvedPlan):
         if crowded:
             names = list_names([f"{name} ({people:,.0f})" for name, people in crowded])
             found.append(f"These are the nearest safety for more people than they have places: {names}.")
+        if any(hazard.rule != "leave first" for hazard in self.geo.inputs.hazards):
+            found.append(
+                "This counts the quickest way out. A plan's routes are slower unless the hazard is left first."
+            )
         found += doubts(self.geo.streets, self.geo.inputs, timed=True)
         if made_up := sum(sites[site].generated for site in self.chosen):
             found.append(f"{made_up:,} of these refuges {'is' if made_up == 1 else 'are'} made up, not real.")

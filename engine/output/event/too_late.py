@@ -2,9 +2,6 @@
 
 from functools import lru_cache
 
-import numpy as np
-
-from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import nearest_whole
 from engine.geo.coverage import share_in_words
@@ -91,7 +88,7 @@ def _late_sentence(evacuation: Evacuation) -> str:
     everyone, when = nearest_whole(count.in_danger), f"when it arrives at minute {count.timing.arrival:g}"
     if late:
         text = f"{late:,} of the {everyone:,} in the hazard {'is' if late == 1 else 'are'} too late {when}"
-        if count.planned and (at_best := _at_best(count)) < late:
+        if count.planned and (at_best := whole_late(count.at_best.late(count.places).sum(), count.in_danger)) < late:
             text = f"On these routes {text}; by the quickest way out, {f'{at_best:,}' if at_best else 'none'} would be"
     elif not everyone:
         text = "Nobody starts inside a hazard"
@@ -102,8 +99,3 @@ def _late_sentence(evacuation: Evacuation) -> str:
         return f"{text}."
     who = people_who(caught, "who starts on dry ground is", "who start on dry ground are")
     return f"{text}. {who} too late, on routes that pass through it after minute {count.timing.arrival:g}."
-
-
-def _at_best(count: EscapeCount) -> int:
-    late = np.sum(count.parts.people * count.share_late) - count.saved(count.places).people.sum()
-    return whole_late(float(late), count.in_danger)

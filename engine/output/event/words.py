@@ -11,7 +11,7 @@ from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output.cautions import NOTABLE
-from engine.output.event.too_late import danger_sentences, evacuation_in, late_counts, whole_late
+from engine.output.event.too_late import cut_off_sentence, danger_sentences, evacuation_in, late_counts, whole_late
 from engine.output.formatting import counted, listed, percent
 from engine.output.solved_plan import event_in
 from engine.output.units import Units, round_up
@@ -203,6 +203,7 @@ def headline(scenario: "ScenarioData | None", solved: "SolvedPlan") -> str:
 def escape_sentence(escape: "Escape") -> str:
     caught = whole_late(escape.caught_on_the_way, max(1, escape.caught_on_the_way))
     also = f" {persons(caught)} from dry ground would be caught in it on the plan's routes." if caught else ""
+    also += f" {cut_off}" if (cut_off := cut_off_sentence(escape.cut_off)) else ""
     if not (everyone := escape.people_in_hazard):
         return f"Nobody starts inside a hazard.{also}"
     (ordinary, late), (slow, slow_late) = (_out_and_late(pace, everyone) for pace in (escape, escape.slow))

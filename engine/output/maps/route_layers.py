@@ -82,7 +82,7 @@ def route_in_words(solved: SolvedPlan, route: Route) -> str:
     elif np.isinf(route.trip):
         words = f"{cause}, and no way out of the hazard"
     elif len(route.legs.street):
-        words = f"safe but {cause}. The way out takes {solved.units.trip(route.trip)}"
+        words = f"{cause}. The way out takes {solved.units.trip(route.trip)}"
     else:
         words = cause
     return f"From {solved.geo.streets.names[route.street] or 'here'}: {words}"

@@ -20,6 +20,8 @@ NOTABLE_MINUTES = 1.0
 @lru_cache(maxsize=4)
 def delayed_people(geo: GeoInstance, outcome: Outcome, units: Units) -> float:
     """People an hour whose time in the hazards would be notably shorter by the quickest way out."""
+    if geo.topology.leave_first[geo.topology.in_hazard & ~geo.topology.link].all():
+        return 0.0
     if not (units.speed and (walks := planned_walks(geo, outcome))):
         return 0.0
     quickest, margin = (
@@ -51,15 +53,15 @@ def route_cautions(geo: GeoInstance, outcome: Outcome, units: Units) -> list[str
             f"The shortest routes to the sites keep {people} in {hazard} over "
             f"a minute longer than need be. “{LEAVE_FIRST}” sends them out by the quickest way."
         )
-    if units.count(safe := _safe_but_out_of_reach(geo, outcome)) >= 1:
+    if units.count(stranded := _out_of_reach_beyond_exit(geo, outcome)) >= 1:
         found.append(
-            f"Those not served include {units.people(safe)} safe but out of reach: they get out of {hazard}, but not "
-            "on to an open site."
+            f"Those not served include {units.people(stranded)} in {hazard} or on islands, whose way out leads to "
+            "no open site in reach."
         )
     return found
 
 
-def _safe_but_out_of_reach(geo: GeoInstance, outcome: Outcome) -> float:
+def _out_of_reach_beyond_exit(geo: GeoInstance, outcome: Outcome) -> float:
     """People an hour."""
     if not geo.topology.leave_first.any():
         return 0.0
