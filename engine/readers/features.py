@@ -62,7 +62,8 @@ class Features:
         try:
             chosen = self.take(rows_where(self.table, where, notes))
         except InputError as error:  # The rows may be among those that were skipped.
-            raise InputError(" Also, ".join([str(error), *notes])) from None
+            error.args = (" Also, ".join([str(error), *notes]),)
+            raise
         return replace(chosen, table=replace(chosen.table, notes=tuple(notes)))
 
     def _selects_whole_file(self, name: str, values: Sequence[str]) -> bool:

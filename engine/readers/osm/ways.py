@@ -50,7 +50,7 @@ class Ways:
         self._sizes.append(len(self._nodes) - before)
         direction = street_tags.way_direction(tags)
         motorway = street_tags.is_motor_only(tags)
-        tunnel, bridge = street_tags.is_tunnel(tags.get("tunnel")), street_tags.is_bridge(tags.get("bridge"))
+        tunnel, bridge = street_tags.is_tunnel(tags.get("tunnel")), street_tags.is_bridge(tags)
         self._flags.extend((direction != "backward", direction != "forward", motorway, tunnel, bridge))
         if (name := tags.get("name")) not in self._display_names:
             self._display_names[name] = street_tags.display_name(name)

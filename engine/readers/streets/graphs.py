@@ -77,7 +77,7 @@ def _pieces(edges: list[_Edge], directed: bool) -> LinePieces:
         backward=np.array([not oneway for _, oneway in streets]),
         motorway=np.array([street_tags.is_motor_only(street_tags.as_way(edge.tags)) for edge in kept]),
         tunnel=np.array([street_tags.is_tunnel(edge.tags.get("tunnel")) for edge in kept]),
-        bridge=np.array([street_tags.is_bridge(edge.tags.get("bridge")) for edge in kept]),
+        bridge=np.array([street_tags.is_bridge(edge.tags) for edge in kept]),
         names=np.array([street_tags.display_name(edge.tags.get("name")) for edge in kept], object),
     )
     u, v, length, lines, _ = zip(*kept, strict=True)

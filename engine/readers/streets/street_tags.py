@@ -44,7 +44,7 @@ USAGE_KEYS = (
     *_ACCESS_KEYS["drive"],
 )
 _ONEWAY_KEYS = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
-WAY_KEYS = ("highway", *USAGE_KEYS, "oneway", "junction", "tunnel", "bridge", "layer")
+WAY_KEYS = ("highway", *USAGE_KEYS, "oneway", "junction", "tunnel", "bridge", "man_made", "layer")
 # "use_sidepath" sends walkers to the pavement of the same street.
 _OPEN = frozenset(
     {"yes", "designated", "official", "permissive", "public", "destination", "customers", "discouraged", "use_sidepath"}
@@ -101,8 +101,12 @@ def is_tunnel(tunnel: Any) -> bool:
     return tunnel is not None and any(value.lower() not in NOT_TUNNELS for value in values(tunnel))
 
 
-def is_bridge(bridge: Any) -> bool:
-    return bridge is not None and any(value.lower() not in NOT_BRIDGES for value in values(bridge))
+def is_bridge(tags: Any) -> bool:
+    """A pier counts as one, since it is no ground either."""
+    marked = tags.get("bridge") is not None and any(
+        value.lower() not in NOT_BRIDGES for value in values(tags["bridge"])
+    )
+    return marked or tags.get("man_made") == "pier"
 
 
 def is_motor_only(tags: Mapping[str, str]) -> bool:

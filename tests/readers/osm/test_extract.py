@@ -67,6 +67,12 @@ def test_every_form_of_the_town_gives_the_same_streets(pbf):
         assert (streets.names, streets.points.tolist()) == (expected.names, expected.points.tolist()), form
 
 
+@pytest.mark.parametrize("tags", [{"bridge": "yes"}, {"man_made": "pier"}])
+def test_a_bridge_or_a_pier_is_marked_as_no_ground(tags):
+    streets = read_extract(extract(([1, 2], {}), ([2, 3], {"highway": "footway", **tags})), "walk")
+    assert len(streets.bridges) == 1
+
+
 def test_a_clipped_way_is_broken_not_bridged():
     notes = []
     streets = read_streets("town.osm", extract(([1, 2, 3, 6, 9], {}), missing=[3]), notes=notes)
