@@ -90,7 +90,10 @@ class EscapeCount:
         if planned := self.planned:
             edges = np.union1d(edges, planned.edge)
             onward = np.nan_to_num(ways.to_safe_ground.trip[planned.exit], posinf=0)
-            limits = map(planned.crossing, (timing.reach, timing.refuge_reach, timing.reach - onward))
+            limits = [
+                *map(planned.crossing, (timing.reach, timing.refuge_reach)),
+                planned.crossing(timing.reach - onward),
+            ]
             cuts += [(planned.edge, at) for at in (planned.start, planned.end, *limits)]
         if timing.spread:
             step = max(_STEP_SHARE * timing.spread, _MIN_STEP_METRES)
