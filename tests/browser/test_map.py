@@ -57,7 +57,7 @@ def test_a_crowded_site_stays_in_its_place_and_on_paper_its_number_keeps_out_of_
     planner.page.goto(planner.go("Save & share").download("Report", tmp_path).as_uri())
     first = planner.page.locator(".map").first
     expect(first.locator(".es-aside")).to_have_count(8)
-    (hazard,) = first.locator('path[fill-opacity="0.1"]').evaluate_all(BOXES)
+    (hazard,) = first.locator('path[fill*="es-hatch"]').evaluate_all(BOXES)
     labels = first.locator(".es-aside > .es-symbol").evaluate_all(BOXES)
     assert all(label["x"] + label["width"] / 2 > hazard["right"] - 3 for label in labels)
     assert all(overlap(a, b) < 0.1 for a, b in combinations(labels, 2))
