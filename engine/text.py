@@ -1,6 +1,7 @@
 """Bytes to text, for every kind of file."""
 
 import codecs
+import re
 
 from engine.errors import InputError
 
@@ -11,19 +12,36 @@ _ENCODINGS = (
 )
 
 
-def encoding_of(data: bytes, stated: str | None = None) -> str:
-    """Python's name for the encoding. One `stated` encoding serves several files, so it does not apply to Unicode."""
+def encoding_of(data: bytes, stated: str | None = None, notes: list[str] | None = None) -> str:
+    """Python's name for the encoding. One `stated` encoding serves several files, so it does not apply to Unicode.
+
+    `notes` is told of a guess that is not Unicode.
+    """
     import chardet
 
     found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS.split())["encoding"]
-    encoding = found if found and found.lower().startswith("utf") else stated or found
+    if found and found.lower().startswith("utf"):
+        return codecs.lookup(found).name
+    encoding = stated or ("utf-8" if found and found != "ascii" and _is_damaged_utf8(data) else found)
     if not encoding:
         raise InputError("the file holds binary data, so it is not a table or other text, unless you give an encoding.")
     try:
         b"a".decode(encoding, "replace")
     except (LookupError, ValueError):
         raise InputError(f"the encoding {encoding!r:.40} is not known; give one such as cp1252 or cp932.") from None
-    return codecs.lookup(encoding).name
+    encoding = codecs.lookup(encoding).name
+    if notes is not None and not stated and encoding != "utf-8" and (first := re.search(rb"[\x80-\xff]", data)):
+        cells = re.split(r'[\0-\x1f,;|"<>]', data[max(first.start() - 20, 0) :][:80].decode(encoding, "ignore"))
+        example = next((cell.strip() for cell in cells if not cell.isascii()), "")
+        notes.append(f"its text is read as {encoding}, as in {example!r}. If that is wrong, give its encoding.")
+    return encoding
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """chardet rules UTF-8 out for one bad byte. In a code page, few of the bytes beyond ASCII form UTF-8 letters."""
+    damaged = (text := data.decode("utf-8", "replace")).count("\ufffd")
+    whole = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    return whole > damaged or (whole == damaged and bool(re.search("[À-ſ]", text)))
 
 
 def decode(data: bytes, stated: str | None = None) -> str:

@@ -9,8 +9,7 @@ from PIL import Image
 
 from dashboard import widgets
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import BandQuestion
-from engine.readers.likely_systems import reading
+from engine.readers.ambiguity import BandQuestion, reading
 from engine.readers.rasters.depths import depth_classes
 from engine.readers.rasters.opening import Rasters, open_grid
 from engine.readers.rasters.values import Values

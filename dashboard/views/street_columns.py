@@ -1,6 +1,6 @@
 """The questions about a layer of streets: which layers, rows and columns count, and what their values mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import streamlit as st
@@ -8,7 +8,7 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.views.file_choices import offer_columns, row_picker, value_picker
 from engine.geo.streets import Mode
-from engine.readers.features import LAYER
+from engine.readers.features import LAYER, Features
 from engine.readers.streets.layer_columns import Reading, read_columns
 from engine.readers.streets.layer_fields import FIELDS
 from engine.readers.streets.line_layers import LayerAnswers, chosen_lines, default_layers
@@ -26,17 +26,17 @@ ASKED = {
 PICKERS_PER_ROW = 4
 
 
-def ask(layers: Mapping[str, Any], mode: Mode, key: str) -> LayerAnswers:
+def ask(lines: Features, mode: Mode, key: str) -> LayerAnswers:
     """`key` stands for the file, so that another file's answers start afresh."""
     where: dict[str, Sequence[str]] = {}
-    if len(layers) > 1:
+    if layers := lines.layers:
         help = "The file's layers of lines that hold streets."
-        look: dict[str, Any] = {"options": list(layers), "key": f"{key}-layers"}
+        look: dict[str, Any] = {"options": layers, "key": f"{key}-layers"}
         where[LAYER] = widgets.choice(st.multiselect, "Street layers", default_layers(layers), help, **look)
-    table = chosen_lines(layers, where, []).table
+    table = chosen_lines(lines, where, []).table
     if rows := row_picker(table, key):
         where |= rows
-        table = chosen_lines(layers, where, []).table
+        table = chosen_lines(lines, where, []).table
     found = read_columns(table, mode, {}, {}, []).columns
     columns = {}
     for at, (name, (label, help)) in enumerate(ASKED.items()):

@@ -23,12 +23,12 @@ from engine.output.maps.colours import GAIN
 from engine.output.maps.slope_layer import slope_layer
 from engine.output.maps.spec import Key, Layer, outline
 from engine.output.stored_plans import planned_sample
+from engine.readers.features import Features, read_layers
 from engine.readers.osm import download
 from engine.readers.osm.amenities import EXTRACT_SUFFIXES
 from engine.readers.osm.source import open_extract
 from engine.readers.streets.line_layers import LayerAnswers
 from engine.readers.streets.street_files import kind_of, read_streets
-from engine.readers.vector.layers import is_layer, read_layers
 from engine.scenario.hills import hills_in_words
 from engine.scenario.load import SAMPLES, sample
 from engine.scenario.scenario import ScenarioData, new_scenario
@@ -127,19 +127,21 @@ def _load(
 
 
 @lru_cache(maxsize=1)
-def _look_inside(name: str, data: bytes, crs: str | None, encoding: str | None) -> tuple[dict[str, Any], Bounds | None]:
-    """The file's layers of lines, if it is a GIS file, and where it lies, if that is quickly told."""
+def _look_inside(
+    name: str, data: bytes, crs: str | None, encoding: str | None
+) -> tuple[Features | None, Bounds | None]:
+    """The file's lines, if it is a GIS file, and where it lies, if that is quickly told."""
     with naming(name):
         data = unpack(data)
         kind = kind_of(name, data)
         if kind == "extract":
             with open_extract(data) as extract:
-                return {}, extract.rough_bounds()
+                return None, extract.rough_bounds()
         if kind == "graph":
-            return {}, None
-        layers = read_layers(data, kind="lines", crs=crs, encoding=encoding)
-    west, south, east, north = shapely.total_bounds([shape for layer in layers.values() for shape in layer.shapes])
-    return layers, (float(west), float(south), float(east), float(north))
+            return None, None
+        lines = read_layers(data, 1, crs=crs, encoding=encoding)
+    west, south, east, north = shapely.total_bounds(lines.shapes)
+    return lines, (float(west), float(south), float(east), float(north))
 
 
 def _file(session: Session, mode: Mode, questions: Any) -> _Outline:
@@ -153,18 +155,18 @@ def _file(session: Session, mode: Mode, questions: Any) -> _Outline:
     area_fields, load_button = st.container(), st.container()
     answers, bounds = LayerAnswers(), session.scenario.streets.bounds
     options = reading_options.show("streets", "crs", "encoding") if file else {}
-    crs, encoding = options.get("crs"), options.get("encoding") if file and is_layer(file[0]) else None
+    crs, encoding = options.get("crs"), options.get("encoding")
     if file:
         try:
-            layers, extent = _look_inside(*file, crs, encoding)
+            lines, extent = _look_inside(*file, crs, encoding)
             if extent and not shapely.box(*extent).intersects(shapely.box(*bounds)):
                 bounds = extent
-            if layers:
+            if lines:
                 key = f"streets-{hash(file)}"
                 with questions.expander(
                     "The file's columns", expanded=session.choices.get("streets-loaded") != file[0]
                 ):
-                    answers = street_columns.ask(layers, mode, key)
+                    answers = street_columns.ask(lines, mode, key)
         except EdgesiteError as error:
             with questions:
                 reading_options.refuse(error)

@@ -14,8 +14,7 @@ from engine.errors import InputError
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
 from engine.readers.source import Source
 from engine.readers.streets.graphs import streets_from_graph
-from engine.readers.streets.plausibility import plausibility_warnings
-from engine.readers.streets.street_files import read_streets
+from engine.readers.streets.street_files import plausibility_warnings, read_streets
 
 
 def as_path(argument: str, given: Any) -> Path:

@@ -85,7 +85,7 @@ def _polygons(path: Path, crs: str | None) -> "Area":
 
     from engine.files import read_with_companions
     from engine.geo.areas import Area
-    from engine.readers.vector.layers import read_areas
+    from engine.readers.features import read_areas
 
     notes: list[str] = []
     areas = read_areas(*read_with_companions(path), crs=crs, notes=notes)

@@ -1,9 +1,20 @@
-"""The error for a file that can be read in more than one way."""
+"""The questions about a file that can be read in more than one way, and their likely answers."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Literal
+
+import numpy as np
+import pyproj
+from pyproj.aoi import AreaOfInterest
+from pyproj.database import query_crs_info
+from pyproj.enums import PJType
 
 from engine.arrays import Floats
 from engine.errors import InputError
+from engine.files import naming
+from engine.geo.dasymetric import surroundings
+from engine.geo.streets import Streets
 
 Option = Literal[
     "crs",
@@ -11,6 +22,7 @@ Option = Literal[
     "decimal",
     "column",
     "value",
+    "streets-where",
     "sites-where",
     "hazards-where",
     "population-where",
@@ -21,6 +33,9 @@ Option = Literal[
     "elevation-band",
     "population-band",
 ]
+MAX_OFFERED = 3
+_MAX_POINTS_TRIED = 20_000
+_COMMON_DATUMS = ("(WGS 84", "(ETRS89", "(NAD83 ", "(JGD2011", "(SIRGAS")
 
 
 class AmbiguityError(InputError):
@@ -48,3 +63,39 @@ class BandQuestion(AmbiguityError):
         start = f"it has no band {asked!r:.40}, but" if asked else "it has several bands:"
         super().__init__(f"{start} {listed}.", option)
         self.bands = bands
+
+
+@contextmanager
+def reading(name: str, streets: Streets | None, notes: list[str] | None = None) -> Iterator[list[str]]:
+    """Put a file's name before its errors, and before the warnings that are yielded for `notes`.
+
+    A question about the coordinate system gets its likely answers.
+    """
+    found: list[str] = []
+    with naming(name):
+        try:
+            yield found
+        except UnknownSystem as question:
+            if streets and (likely := _likely_systems(question.points, streets)):
+                question.args = (f"{question} It would lie on these streets in {' or '.join(likely)}.",)
+            raise
+    if notes is not None:
+        notes += [f"{name}: {note}" for note in found]
+
+
+def _likely_systems(points: Floats, streets: Streets) -> list[str]:
+    """The systems that fit most points, common datums first. Datum shifts are small enough to ignore."""
+    west, south, east, north = surroundings(streets)
+    points = points[:: len(points) // _MAX_POINTS_TRIED + 1]
+    fitting = {}
+    for system in query_crs_info("EPSG", PJType.PROJECTED_CRS, AreaOfInterest(west, south, east, north)):
+        try:
+            corners = np.array(pyproj.Proj(f"EPSG:{system.code}")([west, west, east, east], [south, north] * 2)).T
+        except pyproj.exceptions.ProjError:
+            continue
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        inside = max(((each >= low) & (each <= high)).all(axis=1).sum() for each in (points, points[:, ::-1]))
+        if inside and np.isfinite(corners).all():
+            fitting[f"EPSG:{system.code} ({system.name})"] = inside
+    good = [words for words, inside in fitting.items() if inside > max(fitting.values()) / 2]
+    return sorted(good, key=lambda words: not any(datum in words for datum in _COMMON_DATUMS))[:MAX_OFFERED]

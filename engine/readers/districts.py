@@ -17,14 +17,14 @@ from engine.geo.areas import Area
 from engine.geo.dasymetric import shares_in_town, surroundings
 from engine.geo.districts import LONGEST_NAME, MAX_DISTRICTS, MAX_GROUPS, District, Districts
 from engine.geo.streets import Streets
+from engine.readers.ambiguity import reading
 from engine.readers.choices import Where, header_named
-from engine.readers.features import LAYER, Features, layer_choice, read_features
-from engine.readers.likely_systems import reading
-from engine.readers.population import population_columns
-from engine.readers.tables.bad_rows import about_rows, numbered
+from engine.readers.features import LAYER, Features, layer_choice, read_polygons
+from engine.readers.population import population_columns, read_counts
+from engine.readers.tables.bad_rows import BadRows, numbered
 from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import Vocabulary, is_identifier, is_share, key, names_an_age, words
-from engine.readers.tables.numbers import Mark, header_unit, is_blank, is_count
+from engine.readers.tables.numbers import Mark
 
 # In place of a column's name: the districts are numbered.
 NUMBERED = ""
@@ -42,7 +42,8 @@ _KIND_WORDS = (
     "district neighbourhood neighborhood ward borough barrio bairro quartier stadtteil bezirk wijk buurt distrito "
     "comuna zone zona sector tract block precinct village"
 )
-_NAMES = Vocabulary(f"{_NAME_WORDS} {_KIND_WORDS}", loose=f"{_NAME_WORDS} {_KIND_WORDS}")
+_NAMES = Vocabulary(f"{_NAME_WORDS} {_KIND_WORDS}", loose=_NAME_WORDS)
+_ABOUT_A_KIND = Vocabulary("", loose=f"{_NAME_WORDS} {_KIND_WORDS}")
 _KINDS, _CALLED = "|".join(_KIND_WORDS.split()), "|".join(map(key, _NAME_WORDS.split()))
 # The `key` of a header such as "wardname", and of one such as "Ward No.".
 _NAME_OF_KIND = re.compile(f"({_KINDS})({_CALLED})")
@@ -80,14 +81,9 @@ _BAND_WORDS = frozenset(("over", "under", "plus", "up", "to", "and", "or", "more
 
 def district_features(name: str, data: bytes, streets: Streets, **options: str | None) -> Features:
     """A file's polygons that lie on the streets' part of the map. `options` are those of `read_features`."""
-    with reading(name, streets):
-        features = read_features(name, data, lambda _: 0, streets=streets, **options)
-        if features.shapes is None or not (polygons := features.of_dimensions(2)).table.rows:
-            raise InputError("the file holds no polygons, so it gives no districts.")
-        near = np.flatnonzero(shapely.intersects(shapely.envelope(polygons.shapes), streets.hull))
-        if not len(near):
-            raise InputError("none of its polygons lies on these streets.")
-        return polygons.take(near.tolist())
+    if not (features := read_polygons(name, data, streets, streets.hull, **options)).table.rows:
+        raise InputError(f"{name}: none of its polygons lies on these streets.")
+    return features
 
 
 def name_column(table: Table) -> str:
@@ -97,22 +93,19 @@ def name_column(table: Table) -> str:
     """
     rows, headers = len(table.rows), _about_the_place(table)
     distinct = {header: len(set(table.column(header)) - {""}) for header in headers}
-    varied = [header for header, count in distinct.items() if count >= min(2, rows)]
-    worded = [header for header in varied if not _holds_numbers(table, header) and not is_identifier(header)]
+    varied = [header for header, count in distinct.items() if count >= max(min(2, rows), _DISTINCT_IF_HEADED * rows)]
+    worded = [header for header in varied if not table.holds_counts(header) and not is_identifier(header)]
     telling = [header for header in varied if distinct[header] >= _DISTINCT * rows and not _PEOPLE.rank(header)]
-    # Of several levels, such as ADM2_NAME and ADM4_NAME, the finest.
-    headed = sorted(_NAMES.matches(worded), key=lambda header: 0 if header in telling else rows - distinct[header])
-    headed += [header for header in worded if _NAME_OF_KIND.fullmatch(key(header)) and header not in headed]
-    numbering = [header for header in telling if _NUMBER_OF_KIND.fullmatch(key(header))]
-    # "WardEngineer" says something about a ward and is not its name, so "WardNo" is a safer choice.
-    aside = [header for header in headed if numbering and _is_about_a_kind(header)]
+    headed = [*_NAMES.matches(worded), *(header for header in worded if _NAME_OF_KIND.fullmatch(key(header)))]
     choices = [
-        *(header for header in headed if distinct[header] >= _DISTINCT_IF_HEADED * rows and header not in aside),
-        *(header for header in telling if header in worded and header not in (*aside, *numbering)),
-        *numbering,
-        *_NAMES.matches(telling),
+        # Of several levels, such as ADM2_NAME and ADM4_NAME, the finest.
+        *sorted(headed, key=lambda header: 0 if header in telling else rows - distinct[header]),
+        *(header for header in telling if _NUMBER_OF_KIND.fullmatch(key(header))),
+        # "WardEngineer" says something about a ward and is not its name, so "WardNo" is a safer choice.
+        *_ABOUT_A_KIND.matches(worded),
+        *(header for header in telling if header in worded),
+        *_ABOUT_A_KIND.matches(telling),
         *(header for header in telling if _holds_codes(table, header)),
-        *headed,
         *filter(is_identifier, telling),
     ]
     return next(iter(choices), NUMBERED)
@@ -122,15 +115,9 @@ def _about_the_place(table: Table) -> list[str]:
     return [header for header in table.headers if header != LAYER and not _OFFICERS.search(" ".join(words(header)))]
 
 
-def _is_about_a_kind(header: str) -> bool:
-    """Whether a header has a word such as "ward", and another that does not say "name"."""
-    others = [word for word in words(header) if word not in _KIND_WORDS.split() and len(word) > 2]
-    return bool(others) and not re.search(_CALLED, key(header))
-
-
 def group_columns(table: Table) -> tuple[list[str], list[str]]:
     """The columns of numbers, and those whose headers clearly name a group of people: all of them, or none."""
-    offered = [header for header in table.headers if not is_identifier(header) and _holds_numbers(table, header)]
+    offered = [header for header in table.headers if not is_identifier(header) and table.holds_counts(header)]
     named = list(filter(_names_a_group, offered))
     return offered, named if len(named) <= MAX_GROUPS else []
 
@@ -165,9 +152,9 @@ def read_districts(
     `groups` are the columns that count people. `tell` gets a summary of what was read.
     """
     features = district_features(name, data, streets, crs=crs, encoding=encoding)
-    with reading(name, streets):
-        features = features.where(where)
-        table, found = features.table, list(features.table.notes)
+    with reading(name, streets, notes) as found:
+        table = (features := features.where(where)).table
+        found += table.notes
         if len(features.layers) > 1 and not layer_choice(where):
             raise InputError(f"the layers {listed(features.layers)} all hold polygons. Choose rows by {LAYER!r}.")
         column = _chosen_names(table, column, found)
@@ -179,18 +166,11 @@ def read_districts(
             names = _told_apart(table, column, names, mended, found)
         members = _members(table, mended, names, counts.T, _residents(features, decimal), streets, found)
         districts = Districts(source=name, members=members, groups=[header[:LONGEST_NAME] for header in headers])
-    if notes is not None:
-        notes += [f"{name}: {note}" for note in found]
     if tell:
         source = f", named from the column {column!r:.60}" if column else ""
         count = f"{len(members):,} {'district' if len(members) == 1 else 'districts'}"
         tell(f"{name}: {count}{source}; groups: {', '.join(districts.groups) or 'none'}.")
     return districts
-
-
-def _holds_numbers(table: Table, header: str) -> bool:
-    cells = table.filled(header, 200)
-    return sum(map(is_count, cells)) > len(cells) / 2
 
 
 def _holds_codes(table: Table, header: str) -> bool:
@@ -205,7 +185,7 @@ def _chosen_names(table: Table, asked: str | None, notes: list[str]) -> str:
     column = name_column(table)
     if not column:
         notes.append("no column of names was found, so the districts are numbered by row. You can name the column.")
-    elif _holds_numbers(table, column):
+    elif table.holds_counts(column):
         notes.append(f"no column of names was found, so the districts go by {column!r:.60}. You can name another.")
     return column
 
@@ -218,25 +198,13 @@ def _chosen_groups(table: Table, column: str, asked: Sequence[str] | None, notes
         return [header for header in usual if header != column]
     headers = list(dict.fromkeys(header_named(header, table.headers) for header in asked))
     limits.check("The number of groups", len(headers), MAX_GROUPS)
-    if worded := [header for header in headers if not _holds_numbers(table, header)]:
+    if worded := [header for header in headers if not table.holds_counts(header)]:
         raise InputError(f"no counts of people are in {listed(worded)}. The columns of numbers are {listed(offered)}.")
     return headers
 
 
 def _counts(table: Table, header: str, decimal: Mark | None, notes: list[str]) -> Floats:
-    """A blank is nobody. So is a cell that holds no count, such as a census's mark for a withheld figure."""
-    reader, unit = table.number_readers([header], decimal)[header], header_unit(header)
-    if unit != 1:
-        notes.append(f"column {header!r:.60}: its numbers are multiplied by {unit:,.0f}, as the header says.")
-    counts = np.zeros(len(table.rows))
-    for row, cell in enumerate(table.column(header)):
-        if not is_blank(cell):
-            with table.at(row, header):
-                counts[row] = reader.count(cell) * unit if is_count(cell) else np.nan
-    usable = (counts >= 0) & (counts <= limits.LARGEST_NUMBER)
-    if unusable := np.flatnonzero(~usable).tolist():
-        notes.append(about_rows(table, unusable, header, "is no count of people, and is taken as nobody.", None))
-    return np.where(usable, counts, 0)
+    return read_counts(BadRows(table), header, table.number_readers([header], decimal)[header], notes)
 
 
 def _residents(features: Features, decimal: Mark | None) -> Floats | None:
@@ -293,7 +261,7 @@ def _told_apart(table: Table, column: str, names: list[str], shapes: Any, notes:
 def _label_columns(table: Table) -> list[str]:
     """Those of words, and then those of codes. Measures and counts are neither."""
     headers = [header for header in _about_the_place(table) if not _ROW_IDS.fullmatch(key(header))]
-    worded = [header for header in headers if not _holds_numbers(table, header)]
+    worded = [header for header in headers if not table.holds_counts(header)]
     return worded + [
         each for each in headers if each not in worded and (is_identifier(each) or _holds_codes(table, each))
     ]
@@ -334,11 +302,7 @@ def _members(
         notes.append(f"skipped for want of an area: {numbered(table.noun, [table.row_numbers[at] for at in slivers])}.")
     if joined := [name for name, rows in rows_of.items() if len(rows) > 1]:
         notes.append(f"polygons with the same name make one district, and their counts are added: {listed(joined)}.")
-    if _overlap([district.area.shape for district in members]) > _NOTABLE_OVERLAP:
+    areas = [district.area.shape for district in members]
+    if shapely.union_all(areas).area < (1 - _NOTABLE_OVERLAP) * shapely.area(areas).sum():
         notes.append("some districts overlap. The people there are shared between them.")
     return members
-
-
-def _overlap(shapes: list[Any]) -> float:
-    """The share of their summed area that is covered more than once."""
-    return float(1 - shapely.union_all(shapes).area / shapely.area(shapes).sum())

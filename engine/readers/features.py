@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 from typing import Any, Self
@@ -10,19 +11,20 @@ import numpy as np
 import shapely
 
 from engine.errors import InputError
-from engine.files import unpack, zip_members
+from engine.files import naming, unpack, zip_members
+from engine.geo.areas import Area
 from engine.geo.dasymetric import surroundings
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import AmbiguityError, Option
+from engine.readers.ambiguity import AmbiguityError, Option, reading
 from engine.readers.choices import Where, rows_where, tally
 from engine.readers.tables.cells import Table, layer_table
 from engine.readers.tables.headers import key
-from engine.readers.tables.spreadsheets import is_workbook
-from engine.readers.tables.table_files import HeaderCounter, read_table
-from engine.readers.vector.formats import looks_like_layer
-from engine.readers.vector.layers import is_layer, located_layers, to_degrees
+from engine.readers.tables.positions import known_positions
+from engine.readers.tables.table_files import HeaderCounter, is_workbook, read_table
+from engine.readers.vector.formats import is_layer, looks_like_layer, raw_layers
+from engine.readers.vector.layers import Bounds, located_layers
 from engine.readers.vector.paging import first_page_notes
-from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer
+from engine.readers.vector.raw import RawLayer, shapes_of
 
 LAYER, SHEET = "layer", "sheet"
 _TABLE_FILES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
@@ -103,33 +105,71 @@ def sheet_in(where: Where | None) -> str | None:
 def read_features(
     name: str,
     data: bytes,
-    known: HeaderCounter,
+    streets: Streets | None = None,
     *,
+    known: HeaderCounter = known_positions,
     crs: str | None = None,
     encoding: str | None = None,
-    streets: Streets | None = None,
     sheet: str | None = None,
 ) -> Features:
-    """The content decides the format, also when it is compressed. Errors leave the file's name to `naming`."""
-    data = unpack(data)
+    """A file's rows, but for lines. The content decides the format, also when it is compressed."""
+    with reading(name, streets) as notes:
+        data, town = unpack(data), surroundings(streets) if streets else None
+        if data.startswith(b"PK") and not (is_workbook(data) or looks_like_layer(data)):
+            name, data = _table_in_zip(name, data, notes)
+        if not is_workbook(data) and (looks_like_layer(data) or is_layer(name)):
+            features = _merged(located_layers(raw_layers(data, encoding, notes), None, crs, town, notes), notes)
+        else:
+            table = read_table(name, data, known, encoding=encoding, sheet=sheet)
+            features = _outlined(table, crs, town, notes)
+        if features.shapes is None:
+            return features
+        if not features.of_dimensions(0, 2).table.rows:
+            raise InputError("the file holds no points or polygons.")
+        return features.of_dimensions(-1, 0, 2)
+
+
+def read_polygons(name: str, data: bytes, streets: Streets, near: Any, **options: Any) -> Features:
+    """A file's polygons whose bounds meet `near`, of which there may be none. See `read_features`."""
+    features = read_features(name, data, streets, **options)
+    if features.shapes is None or not (polygons := features.of_dimensions(2)).table.rows:
+        raise InputError(f"{name}: the file holds no polygons.")
+    return polygons.take(np.flatnonzero(shapely.intersects(shapely.envelope(polygons.shapes), near)).tolist())
+
+
+def read_layers(data: bytes, dimension: int, *, crs: str | None = None, encoding: str | None = None) -> Features:
+    """The lines (1) or polygons (2) of an unpacked GIS file. Errors leave the file's name to `naming`."""
     notes: list[str] = []
-    town = surroundings(streets) if streets else None
-    if data.startswith(b"PK") and not (is_workbook(data) or looks_like_layer(data)):
-        name, data = _table_in_zip(name, data, notes)
-    if not is_workbook(data) and (looks_like_layer(data) or is_layer(name)):
-        return merge_layers(located_layers(data, kind="any", crs=crs, encoding=encoding, town=town))
-    table = read_table(name, data, known, encoding=encoding, sheet=sheet)
-    if table.delimiter:
-        notes += first_page_notes(len(table.rows))
-    table = replace(table, notes=(*notes, *table.notes))
+    layers = located_layers(raw_layers(data, encoding, notes), dimension, crs, None, notes)
+    if all(shapely.is_missing(layer.shapes).all() for layer in layers):
+        raise InputError(f"the file holds no {'lines' if dimension == 1 else 'polygons'}.")
+    return _merged(layers, notes).of_dimensions(dimension)
+
+
+def read_areas(name: str, data: bytes, *, crs: str | None = None, notes: list[str] | None = None) -> list[Area]:
+    """One area for each polygon feature. Slivers that enclose nothing are left out."""
+    with naming(name):
+        polygons, areas = read_layers(unpack(data), 2, crs=crs), []
+        for shape in polygons.shapes:
+            with suppress(InputError):
+                areas.append(Area.of(shape))
+        if not areas:
+            raise InputError("none of the polygons encloses an area.")
+    if notes is not None:
+        notes += polygons.table.notes
+    return areas
+
+
+def _outlined(table: Table, crs: str | None, town: Bounds | None, notes: list[str]) -> Features:
+    """A table's rows, with shapes if a column holds polygons as well-known text."""
+    notes += [*(first_page_notes(len(table.rows)) if table.delimiter else ()), *table.notes]
     outlines = next((header for header in table.headers if any(map(_OUTLINE.match, table.filled(header, 5)))), None)
     if outlines is None:
-        return Features(table)
-    with np.errstate(all="ignore"):
-        shapes = shapely.from_wkt([cell or None for cell in table.column(outlines)], on_invalid="ignore")
-    faults = {row: BAD_GEOMETRY for row, cell in enumerate(table.column(outlines)) if cell and shapes[row] is None}
-    layer = to_degrees(RawLayer("", None, shapes, degrees_by_default=True, faults=faults), "any", crs, town)
-    return Features(replace(table.without([outlines]), notes=(*table.notes, *layer.notes)), layer.shapes)
+        return Features(replace(table, notes=tuple(notes)))
+    shapes, faults = shapes_of(table.column(outlines), lambda cell: shapely.from_wkt(cell or None))
+    raw = RawLayer("", None, shapes, degrees_by_default=True, faults=faults)
+    (layer,) = located_layers([raw], None, crs, town, notes)
+    return Features(replace(table.without([outlines]), notes=tuple(notes)), layer.shapes)
 
 
 def _table_in_zip(name: str, data: bytes, notes: list[str]) -> tuple[str, bytes]:
@@ -143,11 +183,10 @@ def _table_in_zip(name: str, data: bytes, notes: list[str]) -> tuple[str, bytes]
     return largest, tables[largest]
 
 
-def merge_layers(layers: list[RawLayer]) -> Features:
+def _merged(layers: list[RawLayer], notes: list[str]) -> Features:
     """The layers' rows in one table, where headers that differ only in case are one column."""
     import pandas as pd
 
-    notes = tuple(dict.fromkeys(note for layer in layers for note in layer.notes))
     with_geometry = [layer for layer in layers if not shapely.is_missing(layer.shapes).all()]
     layers = with_geometry or layers
     frames = [layer.attributes.astype(object) for layer in layers]
@@ -157,7 +196,7 @@ def merge_layers(layers: list[RawLayer]) -> Features:
             _with_shared_headers(frame, spellings).assign(**{LAYER: layer.name})
             for frame, layer in zip(frames, layers, strict=True)
         ]
-    table = replace(layer_table(pd.concat(frames)), notes=notes, encoding=layers[0].encoding)
+    table = replace(layer_table(pd.concat(frames)), notes=tuple(dict.fromkeys(notes)))
     if not table.rows:
         raise InputError("the file holds no features.")
     shapes = np.concatenate([layer.shapes for layer in layers]) if with_geometry else None

@@ -13,15 +13,14 @@ from engine.geo.coverage import beyond_in_words
 from engine.geo.dasymetric import surroundings
 from engine.geo.hazards import Hazard, share_of_streets
 from engine.geo.streets import Streets
+from engine.readers.ambiguity import reading
 from engine.readers.choices import Where
-from engine.readers.features import Features, read_features
+from engine.readers.features import Features, read_polygons
 from engine.readers.hazard_classes import BLANKET, check_choice
-from engine.readers.likely_systems import reading
-from engine.readers.rasters.depths import deeper_than, depth_classes
+from engine.readers.rasters.depths import deeper_than
 from engine.readers.rasters.opening import Rasters, joined, open_grid, same_ground
 from engine.readers.rasters.staging import is_raster
-from engine.readers.rasters.units import length_unit
-from engine.readers.rasters.values import Values
+from engine.readers.rasters.values import Values, length_unit
 
 # Sites count up to 500 m beyond the streets' outline, so a hazard is kept well past that.
 _MARGIN_METRES = 2000
@@ -29,12 +28,7 @@ _MARGIN_METRES = 2000
 
 def hazard_features(name: str, data: bytes, streets: Streets, **options: str | None) -> Features:
     """A file's polygons that lie near the streets, of which there may be none."""
-    with reading(name, streets):
-        features = read_features(name, data, _no_headers, streets=streets, **options)
-        if features.shapes is None or not (polygons := features.of_dimensions(2)).table.rows:
-            raise InputError("the file holds no polygons, and is no raster of depths.")
-        near = shapely.intersects(shapely.envelope(polygons.shapes), _around(streets))
-        return polygons.take(np.flatnonzero(near).tolist())
+    return read_polygons(name, data, streets, _around(streets), **options)
 
 
 def read_hazard(
@@ -57,7 +51,6 @@ def read_hazard(
     It is None if they lie away from the streets. `depth_unit` is that of a raster's cells, and overrides the file's.
     `classes` take the place of a depth, and `tell` gets what a raster's cells hold.
     """
-    found: list[str] = []
     with reading(name, streets):
         gridded = not isinstance(data, bytes) or is_raster(name, data)
         if gridded and where:
@@ -67,34 +60,28 @@ def read_hazard(
     features = None
     if isinstance(data, bytes) and not gridded:
         features = hazard_features(name, data, streets, crs=crs, encoding=encoding)
-    with reading(name, streets):
-        if features is None:
-            shapes, raster = np.array([], dtype=object), None
+    with reading(name, streets, notes) as found:
+        shapes, raster = np.array([], dtype=object), None
+        if features:
+            features = features.where(where) if features.table.rows else features
+            found += features.table.notes
+            shapes = features.shapes
+        else:
             with open_grid(name, data, streets, crs, band, "hazard-band") as whole:
                 if (grid := whole.around(streets)).size:
                     values = Values.of(grid)
-                    # Beside a raster of classes there may be one of depths.
-                    wanted = classes if classes and (depth is None or depth_classes(values)) else ()
-                    shapes, raster = deeper_than(
-                        name, values, streets, depth=depth or 0.0, unit=depth_unit, classes=wanted, notes=found
-                    )
+                    shapes, raster = deeper_than(name, values, streets, depth, depth_unit, classes or (), found)
                     tell(f"{name}: {values.in_words()}")
-        else:
-            chosen = features.where(where) if features.table.rows else features
-            found += chosen.table.notes
-            shapes, raster = chosen.shapes, None
         hazard = None
         if area := _area(shapes, streets):
             hazard = Hazard(name=bare_name(name)[:1000], area=area, closes_bridges=False, raster=raster)
             share = share_of_streets(streets, hazard)
             if features:
-                check_choice(chosen.table, where or {}, share, found)
+                check_choice(features.table, where or {}, share, found)
             if share >= BLANKET:
                 found.append(f"it covers {share:.0%} of the streets, so few sites can open unless they are refuges.")
         elif gridded and (missed := beyond_in_words(streets, raster.extent) if raster else "all the streets"):
             found.append(f"it misses {missed}, so their depth is unknown.")
-    if notes is not None:
-        notes += [f"{name}: {note}" for note in found]
     return hazard
 
 
@@ -117,10 +104,6 @@ def tile_sets(
         else:
             sets.append([at])
     return [joined([files[at] for at in tiles]) for tiles in sets]
-
-
-def _no_headers(_: Sequence[str]) -> int:
-    return 0
 
 
 def _around(streets: Streets) -> Any:

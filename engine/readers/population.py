@@ -12,21 +12,19 @@ import shapely
 from engine import limits, phrases
 from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
-from engine.files import Content
+from engine.files import Content, naming
 from engine.geo.dasymetric import Spread, spread_in_town
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.ambiguity import AmbiguityError, reading
 from engine.readers.choices import Where, header_named, tally
-from engine.readers.double_counts import classes_at_each_place, people_in_larger_zones
 from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
-from engine.readers.likely_systems import reading
 from engine.readers.rasters.opening import open_grid
 from engine.readers.rasters.people import spread_raster
 from engine.readers.rasters.staging import is_raster
 from engine.readers.tables.bad_rows import BadRows
 from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import Vocabulary, dated, is_identifier, is_share, key, names_an_age, words
-from engine.readers.tables.numbers import Mark, NumberReader, header_unit, is_blank, is_count
+from engine.readers.tables.numbers import Mark, NumberReader, header_unit, is_count
 from engine.readers.tables.positions import find_position, known_positions, read_positions
 
 # In place of a column's name: every row is one person.
@@ -55,30 +53,23 @@ _TOTAL = {"total", "tot", "all", "totale", "gesamt"}
 _NOTABLE = 0.05
 
 
-def population_features(
-    name: str, data: Content, streets: Streets | None = None, **options: str | None
-) -> Features | None:
+def population_features(name: str, data: Content, streets: Streets | None = None, **options: Any) -> Features | None:
     """A file's rows, but for lines; None for a raster. `options` are those of `read_features`."""
-    with reading(name, streets):
+    with naming(name):
         if not isinstance(data, bytes) or is_raster(name, data):
             return None
-        features = read_features(name, data, _known_headers, streets=streets, **options)
-        if features.shapes is None:
-            return features
-        if not features.of_dimensions(0, 2).table.rows:
-            raise InputError("the file holds no polygons or points.")
-        return features.of_dimensions(-1, 0, 2)
+    return read_features(name, data, streets, known=_known_headers, **options)
 
 
 def population_columns(features: Features) -> tuple[list[str], str | None]:
     """The columns of numbers, with serial numbers last, and the one to take: `ONE_EACH`, or None if it is unclear."""
     table = features.table
     position = find_position(table) if features.shapes is None else ()
-    samples = {header: table.filled(header, 200) for header in table.headers if header not in position}
-    numeric = [header for header, cells in samples.items() if cells and sum(map(is_count, cells)) >= len(cells) / 2]
+    free = [header for header in table.headers if header not in position]
+    numeric = list(filter(table.holds_counts, free))
     counts = [header for header in numeric if not _is_serial(table, header)]
     offered = counts + [header for header in numeric if header not in counts]
-    if headed := _headed_as_people(offered) or _headed_as_people(list(samples)):
+    if headed := _headed_as_people(offered) or _headed_as_people(free):
         named = _everyone(headed)
         return offered if named is None or named in offered else [*offered, named], named
     points = features.shapes is None or (shapely.get_dimensions(features.shapes) < 2).all()
@@ -132,14 +123,13 @@ def read_population(
     notes: list[str] | None = None,
     tell: Callable[[str], None] | None = None,
 ) -> Spread:
-    """The people in polygons, at points or in a raster's cells, on the streets. A blank or negative count is nobody.
+    """The people in polygons, at points or in a raster's cells, on the streets. A cell with no count is nobody.
 
     With `density`, a raster's cells hold people a km². With `whole`, a zone or cell on or near a street counts in
     full, and not only its part in the town. `tell` gets a summary of what was read.
     """
     features = population_features(name, data, streets, crs=crs, encoding=encoding, sheet=sheet_in(where))
-    found: list[str] = []
-    with reading(name, streets):
+    with reading(name, streets, notes) as found:
         if features is None:
             if where:
                 raise InputError("a raster has no columns to choose by.")
@@ -157,10 +147,7 @@ def read_population(
             features = features.where(where, "population-where")
             column = _column(features, column, found)
             spread = _spread_rows(features, streets, column, where or {}, crs, decimal, found, whole=whole)
-            spread = replace(spread, column=column)
         _check_plausible(spread, streets, found)
-    if notes is not None:
-        notes += [f"{name}: {note}" for note in found]
     if tell:
         source = f", from the column {column!r:.60}" if features and column else ""
         tell(f"{name}: {phrases.persons(nearest_whole(spread.people.sum()))} on the streets{source}.")
@@ -192,7 +179,10 @@ def _spread_rows(
     notes += table.notes
     position = find_position(table) if features.shapes is None else (None, None, None)
     readers = table.number_readers([column or None, *position], decimal)
-    people = _people(bad, column, readers[column], notes) if column else np.ones(len(table.rows))
+    uncounted = BadRows(table)
+    people = read_counts(uncounted, column, readers[column], notes) if column else np.ones(len(table.rows))
+    if not people.any() and (cause := uncounted.first_complaint()):
+        raise InputError(f"it counts nobody: {cause}")
     if len(features.layers) > 1 and not layer_choice(where):
         holding = sorted({layer for layer, count in zip(table.column(LAYER), people, strict=True) if count})
         if len(holding) > 1:
@@ -208,7 +198,7 @@ def _spread_rows(
         notes.append(f"{phrases.people_who(nowhere, 'is', 'are')} in rows with no position, and so left out.")
     spread = spread_in_town(streets, shapes, np.where(located, people, 0), whole=whole)
     others = [header for header in table.headers if header not in (column, *position)]
-    classes = classes_at_each_place(table, others, points, people) if column else []
+    classes = _classes_at_each_place(table, others, points, people) if column else []
     if unchosen := [header for header in classes if key(header) not in map(key, where)]:
         held = "; ".join(f"{header!r:.40} holds {tally(table.column(header))}" for header in unchosen[:5])
         notes.append(
@@ -218,7 +208,7 @@ def _spread_rows(
     if features.shapes is not None and not classes:
         _check_overlap(streets, features.shapes, people, notes)
     notes += bad.notes()
-    return spread
+    return replace(spread, column=column)
 
 
 def _column(features: Features, asked: str | None, notes: list[str]) -> str:
@@ -249,33 +239,51 @@ def _column(features: Features, asked: str | None, notes: list[str]) -> str:
     return column
 
 
-def _people(bad: BadRows, column: str, reader: NumberReader, notes: list[str]) -> Floats:
-    people = np.zeros(len(bad.table.rows))
-    if (unit := header_unit(column)) != 1:
-        notes.append(f"column {column!r:.60}: its numbers are multiplied by {unit:,.0f}, as the header says.")
+def read_counts(bad: BadRows, column: str, reader: NumberReader, notes: list[str]) -> Floats:
+    """Each row's people. A cell with no count is nobody. It is added to `bad` and reported, unless it is a GIS null."""
+    people, unit = np.zeros(len(bad.table.rows)), header_unit(column, notes)
     for row, cell in enumerate(bad.table.column(column)):
-        if not is_blank(cell):
-            with bad.skipping(row, column):
-                if not is_count(cell) or (count := reader.count(cell) * unit) > limits.LARGEST_NUMBER:
-                    raise InputError("is not a number of people.")
+        with bad.skipping(row, column):
+            if is_count(cell) and (count := reader.count(cell) * unit) <= limits.LARGEST_NUMBER:
+                if count < 0:
+                    raise InputError("is no count of people, but a code for no data.")
                 people[row] = count
-    bad.refuse_if_none_left()
-    if len(negative := np.flatnonzero(people < 0)):
-        notes.append(
-            f"{bad.table.where(int(negative[0]), column)} is taken as a code for no data, and counts as nobody. "
-            f"Negative counts in all: {len(negative):,}."
-        )
-    return people.clip(0, None)
+            elif not cell and bad.table.sheet:
+                raise InputError("is empty, or holds an error or a formula that was never calculated.")
+            elif cell or not bad.table.from_layer:
+                raise InputError("is no count of people.")
+    notes += bad.notes("It counts as nobody.")
+    return people
+
+
+def _classes_at_each_place(table: Table, headers: list[str], points: Floats, people: Floats) -> list[str]:
+    """Where most rows share their position with others, those of the columns that tell them apart, as a year does."""
+    rows = np.flatnonzero(np.isfinite(points).all(axis=1) & (people > 0))
+    _, place, sizes = np.unique(points[rows] @ (1, 1j), return_inverse=True, return_counts=True)
+    if (sizes[place] > 1).sum() <= len(rows) / 2:
+        return []
+
+    def tells_apart(header: str) -> bool:
+        column = table.column(header)
+        cells = [column[row] for row in rows.tolist()]
+        # The same few values recur at each place, unlike the numbers of the flats in a building.
+        return len(set(cells)) <= sizes.max() and len(set(zip(place.tolist(), cells, strict=True))) > len(sizes)
+
+    return list(filter(tells_apart, headers))
 
 
 def _check_overlap(streets: Streets, shapes: Any, people: Floats, notes: list[str]) -> None:
+    """Warn of zones that lie in another with people, as tracts do in their city."""
     near = (shapely.get_dimensions(shapes) == 2) & shapely.intersects(shapely.envelope(shapes), streets.hull)
     zones = shapely.make_valid(shapes[near], method="structure", keep_collapsed=False)
-    meeting = shapely.intersects(zones, streets.hull)
-    zones, people = zones[meeting], people[near][meeting]
+    peopled = shapely.intersects(zones, streets.hull) & (people[near] > 0)
+    zones, people = zones[peopled], people[near][peopled]
+    # A point inside stands for each zone, since the union of a metropolis's blocks would take minutes.
+    outer, inner = shapely.STRtree(shapely.point_on_surface(zones)).query(zones, predicate="contains")
+    by_size = np.argsort(np.argsort(shapely.area(zones), kind="stable"))
+    twice = people[np.unique(inner[by_size[outer] > by_size[inner]])].sum()
     # The largest zone may be a whole region, beside which the town's own would seem few.
-    rest = people.sum() - people.max(initial=0)
-    if (twice := people_in_larger_zones(zones, people)) > _NOTABLE * rest:
+    if twice > _NOTABLE * (people.sum() - people.max(initial=0)):
         notes.append(
             f"its zones overlap, so {twice:,.0f} people may be counted twice. If some zones are the totals of others, "
             "choose the rows of one level."

@@ -114,8 +114,7 @@ def _cell_reader(
 ) -> Callable[[str], float]:
     if field == "floor_area":
         return floor_area.places_reader(header, cells, reader, options.area_per_person or "", notes)
-    if (unit := header_unit(header)) != 1:
-        notes.append(f"column {header!r:.60}: its numbers are multiplied by {unit:,.0f}, as the header says.")
+    unit = header_unit(header, notes)
     if field == "cost":
         return lambda cell: reader.money(cell) * unit
     if worded := [cell for cell in cells if has_digits(cell) and not is_count(cell)]:

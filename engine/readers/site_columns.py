@@ -10,7 +10,7 @@ from engine.readers.features import LAYER, Features
 from engine.readers.floor_area import is_area
 from engine.readers.tables.cells import SAMPLE_CELLS, Table, listed
 from engine.readers.tables.headers import Match, Vocabulary, is_identifier, key
-from engine.readers.tables.numbers import has_digits, is_count
+from engine.readers.tables.numbers import has_digits
 from engine.readers.tables.positions import LAT, LON, find_position, known_positions
 from engine.validation import Status, Value
 
@@ -178,8 +178,7 @@ def number_columns(table: Table, columns: Columns) -> list[str]:
     """The unused columns that could count something."""
     used = set(dict(columns).values())
     free = [h for h in table.headers if not (h in used or is_identifier(h) or LAT.rank(h) or LON.rank(h))]
-    samples = {header: table.filled(header, 50) for header in free}
-    return [header for header, cells in samples.items() if sum(map(is_count, cells)) > len(cells) / 2]
+    return list(filter(table.holds_counts, free))
 
 
 def _are_codes(cells: Sequence[str]) -> bool:

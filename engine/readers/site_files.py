@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from engine.geo.entrances import grounds_of
 from engine.geo.joints import in_area
 from engine.geo.sites import Site, for_blanks
 from engine.geo.streets import Streets
+from engine.readers.ambiguity import reading
 from engine.readers.choices import Meanings, Where, tally
 from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
-from engine.readers.likely_systems import reading
 from engine.readers.site_cells import SiteOptions, read_fields, unescape_formula
 from engine.readers.site_columns import (
     NO_LIMIT,
@@ -40,6 +41,7 @@ _SITES_LAYER = "sites"
 _EXPORTED = {"may_open", "generated", "max_servers"}
 _ADDED_IN_GIS = ("lat", "lon", "site_index", "colour", LAYER)
 _GENERATED = ("generated", "Made up")
+site_features = partial(read_features, known=known_headers)
 
 
 @dataclass(frozen=True)
@@ -64,17 +66,6 @@ def read_sites(
     """A file's sites in one step. `options` are those of `sites_from`."""
     features = site_features(name, data, streets=streets, crs=crs, encoding=encoding, sheet=sheet_in(where))
     return sites_from(name, chosen_rows(name, features, where), streets=streets, crs=crs, **options)
-
-
-def site_features(name: str, data: bytes, *, streets: Streets | None = None, **options: str | None) -> Features:
-    """The rows of a file that could be sites: all but lines. `options` are those of `read_features`."""
-    with reading(name, streets):
-        features = read_features(name, data, known_headers, streets=streets, **options)
-        if features.shapes is None:
-            return features
-        if not features.of_dimensions(0, 2).table.rows:
-            raise InputError("the file holds no points or polygons.")
-        return features.of_dimensions(-1, 0, 2)
 
 
 def chosen_rows(name: str, features: Features, where: Where | None) -> Features:
@@ -168,9 +159,6 @@ def sites_from(
     summary = f"{name}: {', '.join(sources if chosen.locates else [*sources, 'positions from the shapes'])}."
     if others:
         summary += f" Not used: {listed(others)}."
-    if table.has_code_page:
-        example = next((f", as in {site.name!r:.60}" for site in sites if not site.name.isascii()), "")
-        summary += f" Its encoding is read as {table.encoding}{example}."
     return SiteList(sites, summary, [f"{name}: {note}" for note in notes])
 
 

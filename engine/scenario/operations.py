@@ -22,7 +22,7 @@ from engine.readers.population import read_population
 from engine.readers.rasters.heights import read_elevation
 from engine.readers.rasters.opening import Rasters
 from engine.readers.rasters.staging import is_raster
-from engine.readers.rasters.units import length_unit
+from engine.readers.rasters.values import length_unit
 from engine.readers.site_files import read_sites
 from engine.readers.source import Source
 from engine.scenario import readings
@@ -194,7 +194,8 @@ def with_site_files(
         if name.lower().endswith(amenities.EXTRACT_SUFFIXES):
             if options.get("where") or options.get("area_per_person"):
                 raise InputError(f"{name}: an OpenStreetMap extract has no columns to choose rows or floor areas by.")
-            sites = amenities.read_amenities(name, file.data, amenities.DEFAULT_KINDS, Area.of(scenario.streets.hull))
+            town = Area.of(scenario.streets.hull)
+            sites = amenities.read_amenities(name, file.data, amenities.DEFAULT_KINDS, town, notes)
             return [site.replace(file=name, refuge=bool(options.get("refuges"))) for site in sites]
         read = read_sites(name, file.data, streets=scenario.streets, **options)
         notes.extend(read.notes)

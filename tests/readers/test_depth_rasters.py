@@ -8,7 +8,7 @@ from engine.geo.coverage import beyond_in_words, share_beyond
 from engine.geo.hazards import share_of_streets
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.hazards import read_hazard
-from engine.readers.rasters.units import length_unit
+from engine.readers.rasters.values import length_unit
 from tests.layer_files import geotiff, listener, zipped
 from tests.towns import FLAT, site, streets_of
 

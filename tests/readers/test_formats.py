@@ -17,7 +17,7 @@ from engine import limits
 from engine.errors import InputError
 from engine.readers.hazards import read_hazard
 from engine.readers.site_files import read_sites
-from engine.readers.tables.spreadsheets import read_sheets
+from engine.readers.tables.table_files import read_sheets
 from tests import layer_files as files
 from tests.layer_files import damaged, damaged_inside, frame, listener, saved, unzipped, zipped
 
@@ -232,7 +232,7 @@ def test_a_shapefiles_text_even_when_cut_in_a_letter(stored, cpg):
 
 def test_a_shapefile_in_an_unclear_code_page_shows_how_it_is_read():
     data = shapefile_named("Школа".encode("cp1251"), None)
-    assert "read as cp1251, as in 'Школа'" in read_sites("a.zip", data).summary
+    assert "read as cp1251, as in 'Школа'" in read_sites("a.zip", data).notes[0]
     assert read_sites("a.zip", data, encoding="koi8-r").sites[0].name == "Школа".encode("cp1251").decode("koi8-r")
 
 

@@ -339,3 +339,18 @@ def test_a_header_with_its_words_run_together_is_read_and_one_for_a_part_of_the_
     columns = {"totalmalepopulation": [1], "totalwardpopulation": [2], "totalscpopulation": [3]}
     data = saved(".geojson", wards=frame([shapely.box(10, 47, 10.01, 47.01)], **columns))
     assert population_columns(population_features("wards.geojson", data))[1] == "totalwardpopulation"
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "=40+8", "n/a", ""])
+def test_a_cell_that_gives_no_count_is_named(cell):
+    rows = [["lat", "lon", "pop"], [0.005, 3.01, 12], [0.005, 3.02, cell]]
+    text = "\n".join(",".join(map(str, row)) for row in rows).encode()
+    for name, data in (("p.csv", text), ("p.xlsx", workbook(List=rows))):
+        spread, notes = read_noting(name, data)
+        assert spread.people.sum() == 12
+        assert "row 3, column 'pop'" in notes and "counts as nobody" in notes
+
+
+def test_a_column_of_formulas_that_were_never_calculated_is_refused():
+    with pytest.raises(InputError, match="never calculated"):
+        read_population("p.xlsx", workbook(List=[["lat", "lon", "pop"], [0.005, 3.01, "=40+8"]]), STREETS)

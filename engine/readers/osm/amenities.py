@@ -5,14 +5,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import osmium
 import shapely
 
 from engine import limits
 from engine.errors import InputError
-from engine.files import naming, unpack
+from engine.files import unpack
 from engine.geo.areas import Area
 from engine.geo.entrances import grounds_of
 from engine.geo.sites import Site
+from engine.readers.ambiguity import reading
 from engine.readers.osm.source import Extract, Position, open_extract, position
 from engine.readers.streets.street_tags import display_name
 
@@ -60,12 +62,6 @@ def tags_of(kinds: Sequence[str]) -> list[tuple[str, str]]:
     return sorted({tag for kind in kinds for tag in AMENITY_KINDS[kind].tags})
 
 
-def describe(kinds: Sequence[str]) -> str:
-    """The kinds as part of a sentence: "schools, libraries or town halls"."""
-    *others, last = (kind.lower() for kind in kinds)
-    return f"{', '.join(others)} or {last}" if others else last
-
-
 def sites_from_features(features: Iterable[Feature], kinds: Sequence[str]) -> list[Site]:
     """One site a feature, inside its outline, by kind and then name. Those with no name are numbered."""
     chosen = [kind for label, kind in AMENITY_KINDS.items() if label in kinds]
@@ -88,24 +84,25 @@ def sites_from_features(features: Iterable[Feature], kinds: Sequence[str]) -> li
     return sites
 
 
-def read_amenities(name: str, data: bytes, kinds: Sequence[str], area: Area | None = None) -> list[Site]:
+def read_amenities(
+    name: str, data: bytes, kinds: Sequence[str], area: Area | None = None, notes: list[str] | None = None
+) -> list[Site]:
     """The places of these kinds (keys of `AMENITY_KINDS`) in an extract, or in that area of it.
 
     Finding none is an InputError.
     """
     tags = tags_of(kinds)
-    with naming(name):
-        with open_extract(unpack(data)) as extract:
+    with reading(name, None, notes) as warnings:
+        with open_extract(unpack(data), None, warnings) as extract:
             features = _features(extract, tags)
         sites = sites_from_features((found for found in features if not area or area.shape.intersects(found[1])), kinds)
         if not sites:
-            raise InputError(f"the extract has no {describe(kinds)}{' in this area' if area else ''}.")
+            wanted = " or ".join(kind.lower() for kind in kinds)
+            raise InputError(f"it has no {wanted}{' in this area' if area else ''}.")
         return sites
 
 
 def _features(extract: Extract, tags: list[tuple[str, str]]) -> list[Feature]:
-    import osmium
-
     def tagged(kind: str) -> Iterable[Any]:
         for count, item in enumerate(extract.objects(kind, osmium.filter.TagFilter(*tags)), 1):
             limits.check("The number of places", count, limits.TABLE_ROWS)

@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypedDict, TypeVar, Unpack
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -17,25 +17,31 @@ from engine import limits
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.sites import Site
-from engine.geo.streets import Mode, Streets
+from engine.geo.streets import MODE_PHRASE, MODES, Mode, Streets
 from engine.readers.osm import amenities, download_cache, download_process
 from engine.readers.osm.download_process import DownloadError, Progress
-from engine.readers.osm.places import Place
+from engine.readers.osm.extract import read_extract, with_margin
 from engine.readers.streets import street_tags
+from engine.readers.streets.pieces import NoStreetsError
 from engine.validation import Value
 
 __all__ = ["DownloadError", "Servers", "area_km2", "circle", "download_amenities", "download_streets", "find_place"]
 
 _Result = TypeVar("_Result")
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
-_RESULT_VERSION = 4
-DEADLINE_SECONDS = 600
-_MAX_DEADLINE_SECONDS = 86_400
+DEADLINE_SECONDS, _NAME_SECONDS = 600, 90
 _MAX_NAME_LENGTH = 300
 _MAX_RADIUS_METRES = 1_000_000
 _MAX_HULL_FACTOR = 4
 # The public servers allow each address one request at a time, and a team shares its address. Areas, then names.
 _TURNS = threading.Lock(), threading.Lock()
+
+
+class Place(Value):
+    """`name` is the one matched, in full, so that a planner can tell their town from a namesake."""
+
+    name: str
+    area: Area
 
 
 class Servers(Value):
@@ -59,6 +65,12 @@ class Servers(Value):
         return cls(**{field: url for field in cls.model_fields if (url := os.environ.get(f"EDGESITE_{field.upper()}"))})
 
 
+class Options(TypedDict, total=False):
+    servers: Servers | None
+    progress: Progress | None
+    cancel: threading.Event | None
+
+
 def circle(lat: float, lon: float, radius_m: float) -> Area:
     """The area within `radius_m` metres of a point."""
     if not (abs(lat) <= 90 and abs(lon) <= 180):
@@ -77,51 +89,39 @@ def area_km2(area: Area) -> float:
     return _km2(area.shape)
 
 
-def find_place(
-    name: str,
-    *,
-    servers: Servers | None = None,
-    deadline: float = 90,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> Place:
+def find_place(name: str, **options: Unpack[Options]) -> Place:
     """The best-known town or district of this name that has an outline."""
     name = " ".join(name.split())
     if not name:
         raise InputError("Give the name of a place, such as a town and its country.")
     limits.check("The length of the place's name", len(name), _MAX_NAME_LENGTH)
-    request = {"task": "place", "url": (servers or Servers.from_environment()).nominatim_url, "name": name}
-    return _fetch(request, lambda place: Place(**place), deadline, progress, cancel)
+    return _fetch({"task": "place", "name": name}, lambda place: Place(**json.loads(place)), options)
 
 
-def download_streets(
-    area: Area,
-    mode: Mode,
-    *,
-    servers: Servers | None = None,
-    deadline: float = DEADLINE_SECONDS,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> Streets:
+def download_streets(area: Area, mode: Mode, **options: Unpack[Options]) -> Streets:
     """The streets for `mode` in the area, islands included. Those that leave it run on to their next junction."""
-    request = {"task": "streets", "mode": mode, "filter": street_tags.overpass_filter(mode)}
-    return _fetch(request | _overpass(area, servers), _streets, deadline, progress, cancel)
+    _check_size(area)
+
+    def build(extract: bytes) -> Streets:
+        if progress := options.get("progress"):
+            progress("Joining the streets")
+        try:
+            # The query for walkers brings the roads too, but that for cars brings no paths.
+            return read_extract(extract, mode, area, modes=MODES if mode == "walk" else [mode])
+        except NoStreetsError:
+            raise DownloadError(
+                f"OpenStreetMap has no streets {MODE_PHRASE[mode]} in this area. Try a larger or another area."
+            ) from None
+
+    request = {"task": "streets", "area": with_margin(area).wkt, "filter": street_tags.overpass_filter(mode)}
+    return _fetch(request, build, options)
 
 
-def download_amenities(
-    area: Area,
-    kinds: Sequence[str],
-    *,
-    servers: Servers | None = None,
-    deadline: float = DEADLINE_SECONDS,
-    progress: Progress | None = None,
-    cancel: threading.Event | None = None,
-) -> list[Site]:
+def download_amenities(area: Area, kinds: Sequence[str], **options: Unpack[Options]) -> list[Site]:
     """The places of these kinds (keys of `AMENITY_KINDS`) in the area. Finding none is a DownloadError."""
-    request = {"task": "amenities", "kinds": list(kinds), "tags": amenities.tags_of(kinds)}
-    return _fetch(
-        request | _overpass(area, servers), lambda sites: [Site(**site) for site in sites], deadline, progress, cancel
-    )
+    _check_size(area)
+    request = {"task": "sites", "area": area.wkt, "tags": amenities.tags_of(kinds)}
+    return _fetch(request, lambda extract: amenities.read_amenities("OpenStreetMap", extract, kinds, area), options)
 
 
 def _km2(shape: Any) -> float:
@@ -130,8 +130,7 @@ def _km2(shape: Any) -> float:
     return abs(float(_ELLIPSOID.geometry_area_perimeter(outline)[0])) / 1e6
 
 
-def _overpass(area: Area, servers: Servers | None) -> dict[str, str]:
-    """The part of a request that says where, once the area is known to be within the limit."""
+def _check_size(area: Area) -> None:
     if (size := area_km2(area)) > limits.DOWNLOAD_KM2:
         raise DownloadError(
             f"The area is {size:,.0f} km²; the limit for a download is {limits.DOWNLOAD_KM2:,} km². "
@@ -143,43 +142,28 @@ def _overpass(area: Area, servers: Servers | None) -> dict[str, str]:
             f"The parts of this area are spread over {size:,.0f} km², too far for one download. "
             "Draw the part that you need, or use a point and radius."
         )
-    return {"url": (servers or Servers.from_environment()).overpass_url, "area": area.wkt}
 
 
-def _streets(columns: dict[str, Any]) -> Streets:
-    lists = {name: values for name, values in columns.items() if isinstance(values, list)}
-    converted = {name: (tuple if name in ("names", "modes") else np.array)(values) for name, values in lists.items()}
-    return Streets(**columns | converted | {"other": columns["other"] and _streets(columns["other"])})
-
-
-def _fetch(
-    request: dict[str, Any],
-    build: Callable[[Any], _Result],
-    deadline: float,
-    progress: Progress | None,
-    cancel: threading.Event | None,
-) -> _Result:
-    if not 0 < deadline <= _MAX_DEADLINE_SECONDS:
-        raise InputError(
-            f"The deadline should be over 0 and at most {_MAX_DEADLINE_SECONDS:,} seconds, not {deadline:g}."
-        )
+def _fetch(request: dict[str, Any], build: Callable[[bytes], _Result], options: Options) -> _Result:
+    """`build` takes the place as JSON, or Overpass's replies as one extract. They are cached once it has used them."""
+    servers, by_name = options.get("servers") or Servers.from_environment(), request["task"] == "place"
+    request = request | {"url": servers.nominatim_url if by_name else servers.overpass_url}
+    progress, cancel = options.get("progress") or (lambda _: None), options.get("cancel") or threading.Event()
     download_process.raise_if_cancelled(cancel)
-    request = request | {"version": _RESULT_VERSION}
     if (cached := download_cache.load(request)) is not None:
-        # A damaged cache entry is ignored.
-        with suppress(ValueError, TypeError, KeyError, AttributeError):
-            return build(json.loads(cached))
-    turn = _TURNS[request["task"] == "place"]
-    while not turn.acquire(timeout=0.2):
+        with suppress(ValueError, TypeError, DownloadError):  # A damaged entry is ignored.
+            return build(cached)
+    while not _TURNS[by_name].acquire(timeout=0.2):
         download_process.raise_if_cancelled(cancel)
-        if progress:
-            progress("Waiting for another download to finish")
+        progress("Waiting for another download to finish")
     try:
-        if progress:
-            progress("Starting the download")
-        data = download_process.run(request, deadline, progress, cancel)
+        progress("Starting the download")
+        data = download_process.run(request, _NAME_SECONDS if by_name else DEADLINE_SECONDS, progress, cancel)
     finally:
-        turn.release()
-    result = build(json.loads(data))
+        _TURNS[by_name].release()
+    try:
+        result = build(data)
+    except InputError as error:
+        raise DownloadError(f"{str(error)[0].upper()}{str(error)[1:]} Try another area.") from None
     download_cache.store(request, data)
     return result

@@ -1,7 +1,7 @@
 """The only code that uses the network. `download_process` runs it with a folder that holds the request.
 
 OSMnx writes the queries, divides a large area among several and sends them. Its public functions go straight on to
-build a graph, and hide the moment of the last reply, so the functions beneath them are called: hence its narrow pin.
+build a graph, so the functions beneath them are called: hence its narrow pin. The replies are saved as one extract.
 """
 
 import json
@@ -10,31 +10,27 @@ import os
 import re
 import sys
 import threading
-from array import array
-from collections import defaultdict
+import time
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import osmium
 import requests
+import shapely
 import truststore
-from osmnx import _http, _nominatim, _overpass, features, settings
-from osmnx._errors import InsufficientResponseError
+from osmium.osm import mutable
+from osmnx import _http, _nominatim, _overpass, settings
 
-from engine import limits
-from engine.arrays import Floats, Ints
 from engine.errors import EdgesiteError, InputError
 from engine.geo.areas import Area
-from engine.geo.streets import MODE_PHRASE, MODES
-from engine.readers.osm import amenities, download_cache, download_process
-from engine.readers.osm.download_process import DownloadError, Waits
-from engine.readers.osm.places import best_place
+from engine.readers.osm import download_cache, download_process
+from engine.readers.osm.download import Place
+from engine.readers.osm.download_process import DownloadError
 from engine.readers.osm.replies import Replies
-from engine.readers.osm.ways import Ways, with_margin
-from engine.readers.streets.pieces import NoStreetsError
+from engine.readers.streets.street_tags import display_name
 
 _CONNECT_SECONDS = 15
 _GRACE_SECONDS = 10
@@ -43,6 +39,11 @@ _QUERY_SECONDS = 180
 _MAX_PLACE_RESULTS = 50
 # Cached replies expire soon, so that the parts of one area come from about the same version of the map.
 _REPLY_DAYS = 1
+# Boundaries and places that are not where people are governed or counted.
+_NOT_TOWNS = frozenset(
+    {"national_park", "protected_area", "forest", "forest_compartment", "water_protection_area", "hazard", "maritime"}
+    | {"low_emission_zone", "house", "farm", "plot", "square", "sea", "ocean"}
+)
 
 
 class _Download:
@@ -52,21 +53,23 @@ class _Download:
         self.folder = folder
         self.request = request = json.loads((folder / download_process.REQUEST).read_bytes())
         expected = list if request["task"] == "place" else dict
-        self.replies = Replies(request["url"], expected, self.report, request["until"], Waits(*request["waits"]))
+        self.replies = Replies(request["url"], expected, self.report, request["until"], request["waits"])
         self.host = self.replies.host
         self.queries: list[dict[str, str]] = []
-        # Should the caller die, nobody else would end this process.
-        self.watchdog = threading.Timer(request["deadline"] + _GRACE_SECONDS, os._exit, [1])
-        self.watchdog.daemon = True
 
     def set_up(self) -> None:
+        # Should the caller die, nobody else would end this process.
+        seconds = math.ceil(max(self.request["until"] - time.time(), 0)) + _GRACE_SECONDS
+        watchdog = threading.Timer(seconds, os._exit, [1])
+        watchdog.daemon = True
+        watchdog.start()
         # An office's own certificate authority is in the system's store, not in the list that Requests brings.
         truststore.inject_into_ssl()
         settings.overpass_url = settings.nominatim_url = self.request["url"]
         settings.http_user_agent = f"Edgesite/{version('edgesite')} (shelter planning, through OSMnx)"
         settings.http_referer = "Edgesite"
         # A short wait to connect, so that a firewall which drops packets reads as no connection, not as slowness.
-        timeouts: Any = (_CONNECT_SECONDS, math.ceil(self.request["deadline"]))
+        timeouts: Any = (_CONNECT_SECONDS, seconds)
         settings.requests_timeout = timeouts
         settings.overpass_settings = f"[out:json][timeout:{_QUERY_SECONDS}]"
         settings.requests_kwargs = {"hooks": {"response": self.replies.check}}
@@ -76,7 +79,6 @@ class _Download:
         settings.overpass_rate_limit = False
         # Otherwise a name that cannot be resolved is sent to an outside resolver.
         settings.doh_url_template = None
-        self.watchdog.start()
 
     def report(self, text: str) -> None:
         with (self.folder / download_process.PROGRESS).open("ab") as file:
@@ -92,71 +94,41 @@ class _Download:
     def cache_reply(self, url: str, reply: Any, _ok: bool) -> None:
         download_cache.store({"query": url}, json.dumps(reply, separators=(",", ":")).encode())
 
-    def all_received(self) -> None:
-        """Cancel the deadline, which applies to the servers and not to local processing."""
-        self.watchdog.cancel()
-        (self.folder / download_process.RECEIVED).touch()
-        for query in self.queries:
-            download_cache.discard(query)
-
-    def place(self) -> Any:
+    def save_place(self, path: Path) -> None:
         self.report(f"Looking for the place at {self.host}")
         results = _nominatim._download_nominatim_element(self.request["name"], limit=_MAX_PLACE_RESULTS)
-        self.all_received()
-        return best_place(self.request["name"], results).model_dump()
+        self.discard_replies()
+        path.write_text(_best_place(self.request["name"], results).model_dump_json(), encoding="utf-8")
 
-    def streets(self) -> Any:
-        area, mode = Area(wkt=self.request["area"]), self.request["mode"]
-        # The query for walkers brings the roads too, but that for cars brings no paths.
-        ways, ids, positions = Ways(MODES if mode == "walk" else [mode]), array("q"), array("d")
-        self.report(f"Waiting for streets from {self.host}")
-        for reply in _overpass._download_overpass_network(with_margin(area), mode, self.request["filter"]):
-            for element in reply["elements"]:
-                if element["type"] == "way":
-                    ways.add(element["id"], element.get("tags", {}), element["nodes"])
-                elif element["type"] == "node":
-                    ids.append(element["id"])
-                    positions.extend((element["lon"], element["lat"]))
-            limits.check("The number of map points in this area", len(ids), limits.STREET_POINTS)
-        self.all_received()
-        self.report("Joining the streets")
+    def save_extract(self, path: Path) -> None:
+        request, shape = self.request, shapely.from_wkt(self.request["area"])
+        self.report(f"Waiting for {request['task']} from {self.host}")
+        if request["task"] == "streets":
+            replies = _overpass._download_overpass_network(shape, "all", request["filter"])
+        else:
+            tags: Any = {key: [value for each, value in request["tags"] if each == key] for key, _ in request["tags"]}
+            replies = _overpass._download_overpass_features(shape, tags)
+        with osmium.SimpleWriter(osmium.io.File(str(path), "pbf")) as writer:
+            for element in (element for reply in replies for element in reply["elements"]):
+                common = {"id": element["id"], "tags": element.get("tags", {})}
+                if element["type"] == "node":
+                    writer.add_node(mutable.Node(location=(element["lon"], element["lat"]), **common))
+                elif element["type"] == "way":
+                    writer.add_way(mutable.Way(nodes=element["nodes"], **common))
+                elif element["type"] == "relation":
+                    members = [(member["type"][0], member["ref"], "") for member in element["members"]]
+                    writer.add_relation(mutable.Relation(members=members, **common))
+        self.discard_replies()
 
-        def locate(wanted: Ints) -> Floats:
-            _, into, source = np.intersect1d(wanted, ids, return_indices=True)
-            places = np.full((len(wanted), 2), np.nan)
-            places[into] = np.reshape(positions, (-1, 2))[source]
-            return places
-
-        try:
-            streets = ways.streets(mode, locate, area, [])
-        except NoStreetsError:
-            raise DownloadError(
-                f"OpenStreetMap has no streets {MODE_PHRASE[mode]} in this area. Try a larger or another area."
-            ) from None
-        return asdict(streets, dict_factory=_as_lists)
-
-    def amenities(self) -> Any:
-        kinds, shape = self.request["kinds"], Area(wkt=self.request["area"]).shape
-        tags: dict[str, Any] = defaultdict(list)
-        for key, value in self.request["tags"]:
-            tags[key].append(value)
-        self.report(f"Waiting for sites from {self.host}")
-        replies = list(_overpass._download_overpass_features(shape, tags))
-        self.all_received()
-        try:
-            found = features._create_gdf(replies, shape, tags)
-        except InsufficientResponseError:
-            raise DownloadError(f"OpenStreetMap has no {amenities.describe(kinds)} in this area.") from None
-        tagged = zip(found.to_dict("records"), found.geometry, strict=True)
-        return [site.model_dump(mode="json") for site in amenities.sites_from_features(tagged, kinds)]
+    def discard_replies(self) -> None:
+        for query in self.queries:
+            download_cache.discard(query)
 
     def explain(self, error: Exception) -> str:
         if isinstance(error, InputError):
             return f"{str(error)[0].upper()}{str(error)[1:]} Try a smaller or another area."
         if isinstance(error, EdgesiteError):
             return str(error)
-        if isinstance(error, requests.ReadTimeout):
-            return download_process.out_of_time(self.request["deadline"])
         if isinstance(error, requests.exceptions.ProxyError):
             answer = re.search(r"Tunnel connection failed: (\d{3}[\w ]{0,60})", str(error))
             return self.replies.proxy_refusal(answer[1].strip() if answer else None)
@@ -172,23 +144,37 @@ class _Download:
         return f"The reply from {self.host} could not be used ({type(error).__name__}: {error!s:.160})."
 
 
-def _as_lists(columns: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in columns}
+def _best_place(asked: str, results: Sequence[dict[str, Any]]) -> Place:
+    """The first result, in Nominatim's order, that is a boundary or a place and has an outline."""
+    if not results:
+        raise DownloadError(f'No place called "{asked}" was found. Check the spelling, or add the region and country.')
+    for result in filter(_is_town, results):
+        if result.get("geojson", {}).get("type") in ("Polygon", "MultiPolygon"):
+            name = display_name(result.get("display_name")) or asked
+            return Place(name=name, area=Area.of(shapely.geometry.shape(result["geojson"])))
+    nearest = next(filter(_is_town, results), results[0])
+    kind = display_name(nearest.get("type")).replace("_", " ")
+    raise DownloadError(
+        f'OpenStreetMap has no outline of a town or district called "{asked}". Its best match is '
+        f"{display_name(nearest.get('display_name'))} ({kind:.40}), at latitude {nearest.get('lat')!s:.9}, "
+        f"longitude {nearest.get('lon')!s:.9}. Use a point and radius, or draw the area."
+    )
+
+
+def _is_town(result: dict[str, Any]) -> bool:
+    return result.get("class") in ("boundary", "place") and result.get("type") not in _NOT_TOWNS
 
 
 def main(folder: Path) -> None:
     download = _Download(folder)
     download.set_up()
-    tasks = {"place": download.place, "streets": download.streets, "amenities": download.amenities}
     try:
-        result = tasks[download.request["task"]]()
+        save = download.save_place if download.request["task"] == "place" else download.save_extract
+        save(folder / download_process.RESULT)
     except Exception as error:
         if not isinstance(error, DownloadError | requests.RequestException):
-            # Discard the cached replies, since one of them may be the cause.
-            download.all_received()
+            download.discard_replies()  # One of them may be the cause.
         (folder / download_process.PROBLEM).write_text(download.explain(error), encoding="utf-8", errors="replace")
-    else:
-        (folder / download_process.RESULT).write_text(json.dumps(result, separators=(",", ":")), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -3,16 +3,18 @@
 import json
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from email.utils import mktime_tz, parsedate_tz
 from typing import Any
 from urllib.parse import urlsplit
 
 import requests
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader
 
 from engine import limits
-from engine.readers.osm.download_process import DownloadError, Progress, Waits
+from engine.readers.osm.download_process import DownloadError, Progress
 
 _TOO_MANY_REQUESTS, _GATEWAY_TIMEOUT, _PROXY_AUTHENTICATION_REQUIRED = 429, 504, 407
 _BUSY = (502, 503, _GATEWAY_TIMEOUT)
@@ -23,15 +25,13 @@ _REPORT_SECONDS = 0.5
 
 @dataclass
 class Replies:
-    """`check` is a response hook for Requests. `until` is the deadline on `clock`."""
+    """`check` is a response hook for Requests. `until` is the time of the deadline."""
 
     url: str
     expected: type  # of the JSON
     report: Progress
     until: float
-    waits: Waits
-    sleep: Callable[[float], None] = time.sleep
-    clock: Callable[[], float] = time.time
+    waits: Mapping[str, Sequence[float]]
     received: int = 0
 
     @property
@@ -43,11 +43,8 @@ class Replies:
         refusals = 0
         while not response.is_redirect:
             body = self._receive(response)
-            status = (
-                _GATEWAY_TIMEOUT
-                if response.ok and _DISPATCHER_ERROR in body[:_SHORT_PAGE_BYTES]
-                else response.status_code
-            )
+            turned_away = response.ok and _DISPATCHER_ERROR in body[:_SHORT_PAGE_BYTES]
+            status = _GATEWAY_TIMEOUT if turned_away else response.status_code
             if status != _TOO_MANY_REQUESTS and status not in _BUSY:
                 self._check_status(response)
                 self._check_content(body)
@@ -61,35 +58,26 @@ class Replies:
         """Count down to the next try, or give up when there will be none."""
         cause = "has had too many requests" if status == _TOO_MANY_REQUESTS else "is too busy to answer"
         cause = f"{self.host} {cause} ({status})."
-        waits = self.waits.too_many if status == _TOO_MANY_REQUESTS else self.waits.busy
+        waits = self.waits["too_many" if status == _TOO_MANY_REQUESTS else "busy"]
         seconds = waits[refusals] if refusals < len(waits) else math.inf
-        seconds = max(seconds, self._seconds_until(asked))
-        if self.clock() + seconds >= self.until:
+        with suppress(InvalidHeader, ValueError, OverflowError):  # Retry-After holds a number of seconds or a date.
+            seconds = max(seconds, Retry().parse_retry_after(asked))
+        if time.time() + seconds >= self.until:
             raise DownloadError(f"{cause} Try again later: what has arrived is kept. An extract needs no server.")
         while seconds > 0:
             self.report(f"{cause} Trying again in {math.ceil(seconds)} s")
-            self.sleep(min(seconds, 1))
+            time.sleep(min(seconds, 1))
             seconds -= 1
         self.report(f"Waiting for {self.host}")
 
-    def _seconds_until(self, retry_after: str) -> float:
-        """The header Retry-After holds a number of seconds or a date. Anything else counts as no wait."""
-        if retry_after.isdecimal():
-            return float(retry_after)
-        try:
-            date = parsedate_tz(retry_after)
-            return mktime_tz(date) - self.clock() if date else 0
-        except (ValueError, OverflowError):
-            return 0
-
     def _receive(self, response: requests.Response) -> bytes:
-        chunks, reported = [], self.clock()
+        chunks, reported = [], time.time()
         for chunk in response.iter_content(1 << 16):
             chunks.append(chunk)
             self.received += len(chunk)
             limits.check("The size of the download in bytes", self.received, limits.UNPACKED_BYTES)
-            if self.clock() - reported > _REPORT_SECONDS:
-                reported = self.clock()
+            if time.time() - reported > _REPORT_SECONDS:
+                reported = time.time()
                 self.report(f"Received {self.received / 1e6:.1f} MB")
         # Requests has no public way to hand on a body that a hook has read.
         response._content = b"".join(chunks)

@@ -8,6 +8,10 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import osmium
+from google.protobuf.empty_pb2 import Empty
+from google.protobuf.message import DecodeError
+from google.protobuf.unknown_fields import UnknownFieldSet
 
 from engine import limits
 from engine.arrays import Floats, Ints
@@ -30,15 +34,13 @@ def is_pbf(data: bytes) -> bool:
 class Extract:
     """Unpacked OSM XML or PBF, in any order of objects and with any ids, as editors and Overpass also write it."""
 
-    def __init__(self, data: bytes) -> None:
-        import osmium
-
+    def __init__(self, data: bytes, encoding: str | None, notes: list[str]) -> None:
         self._deleted: set[tuple[str, str]] = set()
         self._inline: dict[int, Position] = {}
         if is_pbf(data):
             limits.check("The unpacked size in bytes", _unpacked_size(data), limits.UNPACKED_BYTES)
         elif xml_files.root_name(data) == "osm":
-            data = _with_known_version(xml_files.as_utf8(data))
+            data = _with_known_version(xml_files.as_utf8(data, encoding, notes))
             if any(mark in data for mark in _IGNORED_MARKUP):
                 xml_files.scan(data, self._record_deletion, _refuse_remark)
         else:
@@ -53,8 +55,6 @@ class Extract:
 
     def rough_bounds(self) -> tuple[float, float, float, float] | None:
         """West, south, east and north, from the file's header or else from most of its first nodes."""
-        import osmium
-
         with osmium.io.Reader(self._buffer, osmium.osm.NOTHING) as reader:
             box = reader.header().box()
         if box.valid():
@@ -70,8 +70,6 @@ class Extract:
 
     def objects(self, kind: str, *filters: Any) -> Iterator[Any]:
         """The "NODE", "WAY" or "RELATION" objects that pass osmium's filters, each valid only until the next."""
-        import osmium
-
         processor: Any = osmium.FileProcessor(self._buffer, getattr(osmium.osm, kind))
         for test in filters:
             processor.with_filter(test)
@@ -88,8 +86,6 @@ class Extract:
 
     def locate(self, ids: Ints) -> Floats:
         """The longitude and latitude of these nodes, or NaN where the extract holds no valid position."""
-        import osmium
-
         known = self._inline
         if (ids < 0).any():
             # Objects not yet uploaded have negative ids, which osmium's index leaves out.
@@ -115,15 +111,13 @@ def position(location: Any) -> Position:
 
 
 @contextmanager
-def open_extract(data: bytes) -> Iterator[Extract]:
+def open_extract(data: bytes, encoding: str | None = None, notes: list[str] | None = None) -> Iterator[Extract]:
     """An extract, from the result of `unpack`. Damage that osmium meets while reading it is an InputError."""
-    import osmium
-
     try:
-        yield Extract(data)
+        yield Extract(data, encoding, [] if notes is None else notes)
     except InputError:
         raise
-    except (RuntimeError, ValueError, IndexError, OverflowError, osmium.InvalidLocationError) as error:
+    except (RuntimeError, ValueError, IndexError, OverflowError, DecodeError, osmium.InvalidLocationError) as error:
         raise InputError(f"{_DAMAGED} ({error!s:.120}).") from None
 
 
@@ -142,37 +136,17 @@ def _refuse_remark(name: str, text: str) -> None:
 
 def _unpacked_size(pbf: bytes) -> int:
     """The sum of the sizes that a PBF's blocks declare, and that osmium holds them to."""
-    blocks, total, at = memoryview(pbf), 0, 0
-    try:
-        while at < len(pbf):
-            blob = at + 4 + int.from_bytes(blocks[at : at + 4])
-            size = _number(blocks[at + 4 : blob], field=3)
-            at = blob + size
-            if not size or at > len(pbf):
-                raise InputError(f"{_DAMAGED}.")
-            total += _number(blocks[blob:at], field=2) or size
-    except IndexError:
-        raise InputError(f"{_DAMAGED}.") from None
+
+    def number(message: bytes, field: int) -> int:
+        fields = UnknownFieldSet(Empty.FromString(message))
+        return max((each.data for each in fields if (each.field_number, each.wire_type) == (field, 0)), default=0)
+
+    total = at = 0
+    while at < len(pbf):
+        blob = at + 4 + int.from_bytes(pbf[at : at + 4])
+        size = number(pbf[at + 4 : blob], field=3)
+        at = blob + size
+        if not size or at > len(pbf):
+            raise InputError(f"{_DAMAGED}.")
+        total += number(pbf[blob:at], field=2) or size
     return total
-
-
-def _number(message: memoryview, field: int) -> int:
-    """An integer field of a protocol buffer that holds only integers and strings, or 0."""
-    at = number = 0
-    while at < len(message):
-        key, at = _varint(message, at)
-        value, at = _varint(message, at)
-        if key == field << 3:
-            number = value
-        elif key & 7:
-            at += value
-    return number
-
-
-def _varint(message: memoryview, at: int) -> tuple[int, int]:
-    value = 0
-    for index in range(10):
-        value |= (message[at + index] & 127) << 7 * index
-        if message[at + index] < 128:
-            break
-    return value, at + index + 1

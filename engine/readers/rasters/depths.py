@@ -13,14 +13,13 @@ from scipy import ndimage
 from engine.arrays import Flags, Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
-from engine.geo.elevation import sample_points
+from engine.geo.elevation import METRES_PER_UNIT, sample_points
 from engine.geo.hazards import DepthRaster, share_inside
 from engine.geo.streets import Streets
 from engine.geo.town import REACH_METRES
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.rasters.opening import Grid
-from engine.readers.rasters.units import METRES_PER_UNIT, length_unit, mapped_in_feet, unit_of
-from engine.readers.rasters.values import Values
+from engine.readers.rasters.values import Values, length_unit, mapped_in_feet, unit_of
 from engine.readers.tables.headers import words
 
 # More cells than this are merged into blocks, each as deep as its deepest cell.
@@ -53,13 +52,14 @@ def deeper_than(
     name: str,
     values: Values,
     streets: Streets,
-    *,
-    depth: float,
+    depth: float | None,
     unit: str | None,
     classes: Sequence[int],
     notes: list[str],
 ) -> tuple[Any, DepthRaster]:
     """Polygons in degrees around the cells that are deeper than `depth` metres, or that hold one of the `classes`."""
+    # The classes may be meant for another raster, and the depth for this one.
+    classes, depth = classes if depth is None or depth_classes(values) else (), depth or 0.0
     if not 0 <= depth < math.inf:
         raise InputError(f"the depth must be 0 or more metres, not {depth:g}.")
     grid, fields = values.grid, dict[str, Any]()

@@ -12,11 +12,9 @@ from engine.errors import InputError
 from engine.geo.elevation import MAX_GRADE, METRES_PER_UNIT, Elevation, Slopes, sample_points, slopes_of, step_for
 from engine.geo.streets import Streets
 from engine.geo.terrain_noise import is_filled_with_zeros, noise_and_smoothing, smoothed
-from engine.readers.ambiguity import AmbiguityError
-from engine.readers.likely_systems import reading
+from engine.readers.ambiguity import AmbiguityError, reading
 from engine.readers.rasters.opening import Rasters, open_grid
-from engine.readers.rasters.units import length_unit, mapped_in_feet, unit_of
-from engine.readers.rasters.values import MAX_CLASSES, Values
+from engine.readers.rasters.values import MAX_CLASSES, Values, length_unit, mapped_in_feet, unit_of
 
 # No street is lower or higher than these, in metres.
 LOWEST_GROUND, HIGHEST_GROUND = -500.0, 9000.0
@@ -46,8 +44,7 @@ def read_elevation(
     tell: Callable[[str], None] = lambda _: None,
 ) -> Elevation:
     """`unit` overrides the file's, and vouches for a doubtful raster. `tell` gets what its cells hold."""
-    found: list[str] = []
-    with reading(name, streets):
+    with reading(name, streets, notes) as found:
         with open_grid(name, data, streets, crs, band, "elevation-band", "bilinear") as whole:
             grid, step = whole.around(streets), step_for(streets)
             if not grid.size:
@@ -78,8 +75,6 @@ def read_elevation(
         if source == "assumed":
             _check_metres(name, slopes_of(streets, elevation), mapped_in_feet(grid), found)
     tell(f"{name}: {values.in_words()}")
-    if notes is not None:
-        notes += [f"{name}: {note}" for note in found]
     return elevation
 
 

@@ -48,14 +48,10 @@ class _Tile:
         if rows[0] >= rows[1] or columns[0] >= columns[1]:
             return
         part = strip[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left]
-        raster, window = self.band.raster, (np.array([rows, columns]) - [[self.top], [self.left]]).tolist()
+        raster, window = self.band.raster, (tuple(np.subtract(rows, self.top)), tuple(np.subtract(columns, self.left)))
         free = self.reader is raster or np.isnan(part)
         for number in self.band.numbers:
-            cells = (
-                self.reader.read(number, window=tuple(map(tuple, window)), masked=True)
-                .astype(np.float64)
-                .filled(np.nan)
-            )
+            cells = self.reader.read(number, window=window, masked=True).astype(np.float64).filled(np.nan)
             np.fmax(part, cells * raster.scales[number - 1] + raster.offsets[number - 1], out=part, where=free)
 
 
@@ -203,25 +199,12 @@ def _joined(bands: list[Band], streets: Streets, resampling: str, stack: ExitSta
         if on_cells and band.system == finest.band.system:
             tiles.append(_Tile(band, band.raster, round(shift.c), round(shift.f)))
             continue
-        corners = (
-            finest.in_cells(shapely.get_coordinates(window.outlines(shapely.box(0, 0, window.width, window.height))))
-            .round()
-            .astype(int)
-        )
+        outline = window.outlines(shapely.box(0, 0, window.width, window.height))
+        corners = finest.in_cells(shapely.get_coordinates(outline)).round().astype(int)
         (left, top), (width, height) = corners.min(axis=0).tolist(), np.ptp(corners, axis=0).clip(1).tolist()
         source = {"src_crs": band.system.to_wkt(), "src_transform": band.transform, "dtype": "float64"}
-        target = {
-            "crs": finest.band.system.to_wkt(),
-            "transform": finest.band.transform @ Affine.translation(left, top),
-        }
-        reader = WarpedVRT(
-            band.raster,
-            width=width,
-            height=height,
-            nodata=np.nan,
-            resampling=Resampling[resampling],
-            **source,
-            **target,
-        )
+        target = {"crs": finest.band.system.to_wkt(), "width": width, "height": height, "nodata": np.nan}
+        transform = finest.band.transform @ Affine.translation(left, top)
+        reader = WarpedVRT(band.raster, transform=transform, resampling=Resampling[resampling], **source, **target)
         tiles.append(_Tile(band, stack.enter_context(reader), left, top))
     return Grid.of(tiles)

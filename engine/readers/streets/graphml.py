@@ -4,15 +4,13 @@ Values are read as text whatever type the file declares: OSMnx's and networkx's 
 "3.0" or a flag saved as "yes", and merge parallel edges that share an id.
 """
 
-from typing import Any
-
 from engine import limits
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
 from engine.readers import xml_files
 from engine.readers.streets import street_tags
-from engine.readers.streets.graphs import streets_from_graph
+from engine.readers.streets.graphs import GraphParts, streets_from_parts
 
 _KEPT = frozenset(
     {"crs", "x", "y", "lon", "lng", "longitude", "lat", "latitude"}
@@ -66,25 +64,13 @@ class _Reader:
                     defaults[self._key] = text
 
 
-def read_graphml(data: bytes, mode: Mode, crs: str | None, area: Area | None, notes: list[str]) -> Streets:
-    """The streets of a graph saved by any version of OSMnx, or by networkx or a graph editor."""
-    import networkx as nx
-
+def read_graphml(xml: bytes, mode: Mode, crs: str | None, area: Area | None, notes: list[str]) -> Streets:
+    """The streets of a graph saved by any version of OSMnx, or by networkx or a graph editor. `xml` is in UTF-8."""
     reader = _Reader()
-    xml_files.scan(xml_files.as_utf8(data), reader.start, reader.end)
-    any_directed = any(directed for _, _, directed, _ in reader.edges)
-    graph: Any = nx.MultiDiGraph() if any_directed else nx.MultiGraph()
-    graph.graph.update(reader.graph)
-    graph.add_nodes_from(reader.nodes.items())
-    faults = []
-    for source, target, directed, tags in reader.edges:
-        if missing := [node for node in (source, target) if node not in reader.nodes]:
-            faults.append(f"an edge ends at node {missing[0]:.40}, which is not in the file")
-        else:
-            # An undirected graph forgets which end came first, and a one-way flag needs to know.
-            tags.setdefault("from", source)
-            graph.add_edges_from([(source, target, tags)])
-            if any_directed and not directed:
-                graph.add_edges_from([(target, source, tags)])
+    xml_files.scan(xml, reader.start, reader.end)
+    edges = [(source, target, tags) for source, target, _, tags in reader.edges]
+    if any_directed := any(directed for _, _, directed, _ in reader.edges):
+        edges += [(target, source, tags) for source, target, directed, tags in reader.edges if not directed]
     credit = OSM_CREDIT if "osmid" in reader.names.values() else ""
-    return streets_from_graph(graph, mode, crs=crs, credit=credit, area=area, faults=faults, notes=notes)
+    graph = GraphParts(reader.graph, reader.nodes, edges, any_directed)
+    return streets_from_parts(graph, mode, crs, credit, area, notes)

@@ -1,12 +1,14 @@
 """From an OSMnx or networkx graph to Streets, in which a two-way street is one edge."""
 
 import math
+import re
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import compress, zip_longest
+from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyproj
 import shapely
 
 from engine import limits
@@ -14,15 +16,25 @@ from engine.arrays import Flags, Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.streets import MODES, Mode, Streets
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.streets import street_tags
-from engine.readers.streets.graph_positions import locate
-from engine.readers.streets.modes import networks
-from engine.readers.streets.pieces import DECIMALS, LineAttributes, LinePieces, geodesic_lengths, to_streets
+from engine.readers.streets.pieces import DECIMALS, LineAttributes, LinePieces, geodesic_lengths, networks, to_streets
 from engine.readers.tables.bad_rows import some
+from engine.readers.vector.crs import on_earth, parse_crs, position_fault, reproject
 
+_AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
 _SAME_POINT_DEGREES = 1e-6
 _MAX_GAP_DEGREES = 0.01
 _STRAIGHT = shapely.LineString()
+
+
+class GraphParts(NamedTuple):
+    """The attributes of a graph and of each node, and each edge's two nodes and attributes."""
+
+    attributes: Mapping[str, Any]
+    nodes: Mapping[Any, Mapping[Any, Any]]
+    edges: Sequence[tuple[Any, Any, dict[str, Any]]]
+    directed: bool
 
 
 class _Edge(NamedTuple):
@@ -32,39 +44,37 @@ class _Edge(NamedTuple):
     line: Floats
     tags: dict[str, Any]
 
-    def flipped(self) -> "_Edge":
-        return self._replace(u=self.v, v=self.u, line=self.line[::-1])
-
 
 def streets_from_graph(
-    graph: Any,
-    mode: Mode = "walk",
-    *,
-    crs: str | None = None,
-    credit: str = "",
-    area: Area | None = None,
-    faults: Sequence[str] = (),
-    notes: list[str] | None = None,
+    graph: Any, mode: Mode = "walk", *, crs: str | None = None, credit: str = "", notes: list[str] | None = None
+) -> Streets:
+    """`streets_from_parts`, for a NetworkX graph."""
+    parts = GraphParts(graph.graph, graph.nodes, list(graph.edges(data=True)), graph.is_directed())
+    return streets_from_parts(parts, mode, crs, credit, None, [] if notes is None else notes)
+
+
+def streets_from_parts(
+    graph: GraphParts, mode: Mode, crs: str | None, credit: str, area: Area | None, notes: list[str]
 ) -> Streets:
     """Every street for `mode`, of every component, in an order that does not depend on how the graph was built.
 
     Nodes need `x` and `y`, or `lon` and `lat`. Edges may have `geometry`, `name`, `length` and the tags of
     a way, as values or as the text that GraphML holds. `crs` is the system of a graph that does not state its own.
-    An edge that cannot be placed is left out, and listed in `notes` after the `faults` that the caller has met.
+    An edge that cannot be placed is left out, and listed in `notes`.
     """
-    limits.check("The number of nodes", len(graph), limits.NODES)
-    limits.check("The number of edges", graph.number_of_edges(), 2 * limits.EDGES)
-    faults = list(faults)
-    edges = _edges(graph, crs, faults) if graph.number_of_edges() else []
+    limits.check("The number of nodes", len(graph.nodes), limits.NODES)
+    limits.check("The number of edges", len(graph.edges), 2 * limits.EDGES)
+    faults: list[str] = []
+    edges = _edges(graph, crs, faults) if graph.edges else []
     ways = [street_tags.as_way(edge.tags) for edge in edges]
     usable = {each: np.array([not street_tags.barred_by(each, way) for way in ways], bool) for each in MODES}
     if faults and not usable[mode].any():
         raise InputError(f"no street can be used: {faults[0]}.")
-    if faults and notes is not None:
+    if faults:
         notes.append(f"Streets were left out where {some(faults, '; ', most=50)}.")
 
     def build(kept: Flags, _: list[str]) -> Streets:
-        return to_streets(_pieces(list(compress(edges, kept)), graph.is_directed()), credit, area)
+        return to_streets(_pieces(list(compress(edges, kept)), graph.directed), credit, area)
 
     return networks(usable, mode, build, [])
 
@@ -72,31 +82,36 @@ def streets_from_graph(
 def _pieces(edges: list[_Edge], directed: bool) -> LinePieces:
     streets = _pair_opposite_edges(edges) if directed else [_oriented_by_flag(edge) for edge in edges]
     kept = [edge for edge, _ in streets]
-    attributes = LineAttributes(
-        forward=np.ones(len(kept), bool),
-        backward=np.array([not oneway for _, oneway in streets]),
-        motorway=np.array([street_tags.is_motor_only(street_tags.as_way(edge.tags)) for edge in kept]),
-        tunnel=np.array([street_tags.is_tunnel(edge.tags.get("tunnel")) for edge in kept]),
-        bridge=np.array([street_tags.is_bridge(edge.tags) for edge in kept]),
-        names=np.array([street_tags.display_name(edge.tags.get("name")) for edge in kept], object),
-    )
+    backward = np.array([not oneway for _, oneway in streets])
+    motorway, tunnel, bridge = np.array([street_tags.structure(street_tags.as_way(edge.tags)) for edge in kept]).T
+    names = np.array([street_tags.display_name(edge.tags.get("name")) for edge in kept], object)
+    attributes = LineAttributes(np.ones(len(kept), bool), backward, motorway, tunnel, bridge, names)
     u, v, length, lines, _ = zip(*kept, strict=True)
     sizes = np.array([len(line) for line in lines])
     return LinePieces(np.concatenate(lines), sizes, np.array(u), np.array(v), np.array(length), attributes)
 
 
-def _edges(graph: Any, crs: str | None, faults: list[str]) -> list[_Edge]:
+def _edges(graph: GraphParts, crs: str | None, faults: list[str]) -> list[_Edge]:
     """The edges that can be placed, in degrees. Why the others cannot is added to `faults`."""
-    ids = sorted((node for node, degree in graph.degree if degree), key=str)
-    places, to_degrees = locate(graph, ids, crs, faults)
-    places = places.round(DECIMALS)
-    number = {ids[at]: at for at in np.flatnonzero(np.isfinite(places).all(axis=1)).tolist()}
-    rows = [(a, b, tags) for a, b, tags in graph.edges(data=True) if a in number and b in number]
-    if not graph.is_directed():
+    ids = sorted({node for edge in graph.edges for node in edge[:2]}, key=str)
+    stated = str(graph.attributes.get("crs") or "").strip()
+    system = _stated_system(stated) if stated else parse_crs(crs) if crs else None
+    stored = _stored_positions([graph.nodes.get(node, {}) for node in ids], system)
+    places, given = _in_degrees(stored, system), np.asarray(np.isfinite(stored).all(axis=1))
+    lost = np.isnan(places[:, 0])
+    if not system and 2 * (given & lost).sum() > given.sum():
+        cause = position_fault(stored[given & lost][0], None).rstrip(".")
+        raise AmbiguityError(f"the position {cause}, and the file does not state its coordinate system.", "crs")
+    for at in np.flatnonzero(lost).tolist():
+        cause = f"at {position_fault(stored[at], system).rstrip('.')}" if given[at] else "lacks a number for x or y"
+        faults.append(f"node {ids[at]!s:.40} {cause if ids[at] in graph.nodes else 'is not in the file'}")
+    number = {ids[at]: at for at in np.flatnonzero(~lost).tolist()}
+    rows = [(a, b, tags) for a, b, tags in graph.edges if a in number and b in number]
+    if not graph.directed:
         rows = [(b, a, tags) if str(tags.get("from")) == str(b) else (a, b, tags) for a, b, tags in rows]
     shapes = [_shape(tags.get("geometry")) for *_, tags in rows]
     points, owner = shapely.get_coordinates(np.array(shapes, object), return_index=True)
-    drawn = np.split(to_degrees(points).round(DECIMALS), np.searchsorted(owner, np.arange(1, len(rows))))
+    drawn = np.split(_in_degrees(points, system), np.searchsorted(owner, np.arange(1, len(rows))))
     edges = []
     for (a, b, tags), shape, line in zip(rows, shapes, drawn, strict=False):
         fitted = None if shape is None else _snap_to_nodes(line, places[number[a]], places[number[b]])
@@ -104,9 +119,35 @@ def _edges(graph: Any, crs: str | None, faults: list[str]) -> list[_Edge]:
             cause = "is not a line" if shape is None else "is far from those nodes"
             faults.append(f"the geometry of the edge from {a!s:.40} to {b!s:.40} {cause}")
         else:
-            edges.append(_Edge(number[a], number[b], _length(tags.get("length")), fitted, tags))
+            edges.append(_Edge(number[a], number[b], _number(tags.get("length")), fitted, tags))
     lengths = _lengths(edges).tolist() if edges else []
     return [edge._replace(length=length) for edge, length in zip(edges, lengths, strict=True)]
+
+
+def _stored_positions(nodes: list[Mapping[Any, Any]], system: pyproj.CRS | None) -> Floats:
+    keys = {str(key).lower(): key for node in nodes for key in node}
+    if not (pairs := [(keys[x], keys[y]) for x, y in _AXES if x in keys and y in keys]):
+        raise InputError("the nodes have no position: each needs x and y, or lon and lat.")
+    first, *others = (np.array([[_number(node.get(key)) for key in axes] for node in nodes]) for axes in pairs)
+    # Graph editors put their own layout in x and y.
+    is_layout = others and not (system and system.is_projected) and not on_earth(np.nan_to_num(first)).all()
+    return others[0] if is_layout else first
+
+
+def _in_degrees(points: Floats, system: pyproj.CRS | None) -> Floats:
+    degrees = reproject(points, system)
+    return np.where(on_earth(degrees)[:, None], degrees, np.nan).round(DECIMALS)
+
+
+def _stated_system(text: str) -> pyproj.CRS:
+    """The CRS that a graph states. Early OSMnx saved PROJ's parameters as the text of a dict, or an "init" code."""
+    if code := re.search(r"init\W+(epsg:\d+)", text, re.IGNORECASE):
+        text = code[1]
+    elif text.startswith(("{'", "{u'")):
+        parameters = re.findall(r"'(\w+)': *u?'?([^',}]*)", text)
+        parameters.sort(key=lambda parameter: parameter[0] != "proj")
+        text = " ".join(f"+{key}" if value == "True" else f"+{key}={value}" for key, value in parameters)
+    return parse_crs(text)
 
 
 def _shape(shape: Any) -> Any:
@@ -148,6 +189,7 @@ def _lengths(edges: list[_Edge]) -> Floats:
     sizes = np.array([len(edge.line) for edge in edges])
     measured = geodesic_lengths(np.concatenate([edge.line for edge in edges]), sizes)
     claimed = np.array([edge.length for edge in edges])
+    claimed[~(claimed < limits.LARGEST_NUMBER)] = 0
     comparable = (claimed > 0) & (measured > 1)
     if comparable.any() and 0.9 < np.median(claimed[comparable] / measured[comparable]) < 2:
         # OSMnx measures on a sphere, which alone accounts for a difference of up to 0.6%.
@@ -155,41 +197,31 @@ def _lengths(edges: list[_Edge]) -> Floats:
     return np.asarray(measured.round(3))
 
 
-def _length(value: Any) -> float:
+def _number(value: Any) -> float:
     try:
-        length = float(value)
+        return float(value)
     except (TypeError, ValueError):
-        return 0.0
-    return length if 0 < length < limits.LARGEST_NUMBER else 0.0
-
-
-def _is_canonical(edge: _Edge) -> bool:
-    """Whether an edge runs in its street's canonical direction, which is defined for loops too."""
-    return edge.u < edge.v if edge.u != edge.v else edge.line.tobytes() <= edge.line[::-1].tobytes()
+        return math.nan
 
 
 def _oriented_by_flag(edge: _Edge) -> tuple[_Edge, bool]:
     """An edge that represents both directions of a street, and whether its flag makes it one-way."""
     way = street_tags.direction(edge.tags.get("oneway"))
-    if way in ("forward", "backward"):
-        return edge if way == "forward" else edge.flipped(), True
-    return edge, False
+    if way == "backward":
+        edge = edge._replace(u=edge.v, v=edge.u, line=edge.line[::-1])
+    return edge, way in ("forward", "backward")
 
 
 def _pair_opposite_edges(edges: list[_Edge]) -> list[tuple[_Edge, bool]]:
     """Streets, and whether each is one-way. Opposite edges are one street only where they follow the same line."""
-    groups: dict[tuple[int, int, bytes], tuple[list[_Edge], list[_Edge]]] = defaultdict(lambda: ([], []))
-    for edge in sorted(edges, key=lambda edge: edge.length):
-        canonical = _is_canonical(edge)
-        key = edge if canonical else edge.flipped()
-        there, back = groups[key.u, key.v, (key.line + 0.0).tobytes()]
-        undrawn_loop = edge.u == edge.v and len(edge.line) == 2
-        (there if canonical and not (undrawn_loop and len(there) > len(back)) else back).append(edge)
-    streets = [
-        (one or other, one is None or other is None)
-        for there, back in groups.values()
-        for one, other in zip_longest(there, back)
-    ]
+    unpaired: dict[tuple[int, int, bytes], list[_Edge]] = defaultdict(list)
+    streets = []
+    for edge in sorted(edges, key=lambda edge: (edge.length, edge.u)):
+        if opposites := unpaired[edge.v, edge.u, (edge.line[::-1] + 0.0).tobytes()]:
+            streets.append((opposites.pop(0), False))
+        else:
+            unpaired[edge.u, edge.v, (edge.line + 0.0).tobytes()].append(edge)
+    streets += [(edge, True) for alike in unpaired.values() for edge in alike]
     flags = (street_tags.direction(edge.tags.get("oneway")) for edge in edges)
     if len(streets) == len(edges) and "both" in flags:
         # No edge has an opposite, yet some say they are two-way: the graph holds one edge a street.

@@ -1,7 +1,7 @@
 """The streets in a GIS layer of lines."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,28 +9,25 @@ import numpy as np
 import shapely
 
 from engine.arrays import Flags, Ints
-from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.components import main_share
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.choices import Meanings, Where
-from engine.readers.features import LAYER, Features, layer_choice, merge_layers
-from engine.readers.streets import plausibility
+from engine.readers.features import LAYER, Features, layer_choice
 from engine.readers.streets.junctions import LOOSE_END_METRES, split_at_junctions
 from engine.readers.streets.layer_columns import Reading, read_columns
 from engine.readers.streets.layer_fields import COMPASS
-from engine.readers.streets.modes import networks
 from engine.readers.streets.non_streets import with_other_tags
-from engine.readers.streets.pieces import DECIMALS, LineAttributes, to_streets
+from engine.readers.streets.pieces import DECIMALS, LineAttributes, networks, to_streets
+from engine.readers.tables.bad_rows import numbered
 from engine.readers.tables.cells import listed
 from engine.readers.tables.headers import key
-from engine.readers.vector.raw import RawLayer
 
 _STREET_LAYER = re.compile(r"road|street|edge|link|highway|path|footway|cent(er|re)[_ ]?line|^lines$", re.IGNORECASE)
 _OTHER_LAYER = re.compile(r"rail|water|river|stream|hedge", re.IGNORECASE)
-_CENTRELINES = re.compile(r"cent(er|re)[_ ]?line", re.IGNORECASE)
-_ROADSIDES = re.compile(r"edge|[ck][ue]rb|casing|outline|boundar|marking", re.IGNORECASE)
+# A line is an outlier when it is this many times as far from the median as most are, and over about 300 km.
+_OUTLIER_FACTOR, _MIN_OUTLIER_DEGREES = 20, 3.0
 # Fallbacks for a disconnected network: the snapping distance in metres, and whether lines join where they cross.
 _FALLBACK_JOINS = ((3.0, False), (LOOSE_END_METRES, True), (3.0, True))
 _MIN_CONNECTED_SHARE, _MIN_CONNECTED_GAIN = 0.5, 0.25
@@ -45,46 +42,38 @@ class LayerAnswers:
     where: Where = field(default_factory=dict)
 
 
-def default_layers(layers: Mapping[str, RawLayer]) -> list[str]:
-    """Of several layers, those named as streets: rivers, railways and the roads' sides often come in the same file."""
-    named = [name for name in layers if _STREET_LAYER.search(name) and not _OTHER_LAYER.search(name)]
-    if any(map(_CENTRELINES.search, named)):
-        named = [name for name in named if _CENTRELINES.search(name) or not _ROADSIDES.search(name)]
-    return list(layers) if len(layers) == 1 else named
+def default_layers(layers: Sequence[str]) -> list[str]:
+    """Those named as streets: rivers and railways often come in the same file."""
+    return [name for name in layers if _STREET_LAYER.search(name) and not _OTHER_LAYER.search(name)]
 
 
-def chosen_lines(layers: Mapping[str, RawLayer], where: Where, notes: list[str]) -> Features:
-    """The chosen rows of the chosen layers, or else of the default layers."""
-    asked = layer_choice(where)
-    if len(layers) > 1:
-        names = list(where[asked]) if asked else default_layers(layers)
-        if not names:
-            raise InputError(
-                f"the file has several layers of lines ({listed(list(layers))}). Choose those that hold the streets, "
-                f"as in {LAYER}={next(iter(layers)):.40}."
+def chosen_lines(lines: Features, where: Where, notes: list[str]) -> Features:
+    """The chosen rows of the chosen layers, or else of the only layer that is named as streets."""
+    if (layers := lines.layers) and not layer_choice(where):
+        if len(named := default_layers(layers)) != 1:
+            raise AmbiguityError(
+                f"the file has several layers of lines ({listed(layers)}). Which hold the streets, each drawn once, "
+                f"as in {LAYER}={(named or layers)[0]:.40}?",
+                "streets-where",
             )
-        where = {**where, asked or LAYER: names}
-        if not asked:
-            others = [name for name in layers if name not in names]
-            left = f", and not from {listed(others)}" if others else ""
-            twice = f" If they draw the same streets twice, choose one, as in {LAYER}={names[0]:.40}."
-            notes.append(f"The streets were taken from the layers {listed(names)}{left}.{twice * (len(names) > 1)}")
-    chosen = merge_layers(list(layers.values())).where(where)
+        where = {**where, LAYER: named}
+        notes.append(f"Of the layers {listed(layers)}, the streets were taken from {listed(named)}.")
+    chosen = lines.where(where)
     notes += [note[0].upper() + note[1:] for note in chosen.table.notes]
-    if len(layers) > 1:
+    if layers:
         chosen = replace(chosen, table=chosen.table.without([LAYER])).without_empty_columns()
     return replace(chosen, table=with_other_tags(chosen.table))
 
 
 def streets_of_layers(
-    layers: Mapping[str, RawLayer], mode: Mode, answers: LayerAnswers, area: Area | None, notes: list[str]
+    lines: Features, mode: Mode, answers: LayerAnswers, area: Area | None, notes: list[str]
 ) -> Streets:
     """The network that a file's lines make, under the rules in their columns."""
-    layer = chosen_lines(layers, answers.where, notes)
+    layer = chosen_lines(lines, answers.where, notes)
     reading = read_columns(layer.table, mode, answers.columns, answers.values, notes)
     if reading.question and mode == "drive":
         raise AmbiguityError(reading.question, "value")
-    plausible = plausibility.plausible_lines(layer.shapes, layer.table.row_numbers, notes)
+    plausible = _plausible_lines(layer.shapes, layer.table.row_numbers, notes)
     credit = OSM_CREDIT if "osmid" in map(key, layer.table.headers) else ""
 
     def build(usable: Flags, notes: list[str]) -> Streets:
@@ -95,6 +84,23 @@ def streets_of_layers(
         return _build_network(lines[kept], attributes, _levels(reading)[row[kept]], credit, area, notes)
 
     return networks({each: usable & plausible for each, usable in reading.usable.items()}, mode, build, notes)
+
+
+def _plausible_lines(lines: Any, numbers: Sequence[int], notes: list[str]) -> Flags:
+    """Whether each line, in degrees, has a length and lies with the others. The rest are listed by their numbers."""
+    boxes = shapely.bounds(lines).round(DECIMALS).reshape(-1, 2, 2)
+    pointlike = (boxes[:, 0] == boxes[:, 1]).all(axis=1)
+    offsets = np.abs(boxes - np.median(boxes.reshape(-1, 2), axis=0))
+    apart = np.minimum(offsets, 360 - offsets).max(axis=(1, 2))
+    outlier = apart > max(_MIN_OUTLIER_DEGREES, _OUTLIER_FACTOR * float(np.quantile(apart, 0.8, method="lower")))
+    for cause, bad in (
+        ("they have no length", pointlike),
+        ("they reach far from all the others", outlier & ~pointlike),
+    ):
+        if bad.any():
+            features = numbered("feature", [numbers[row] for row in np.flatnonzero(bad).tolist()])
+            notes.append(f"Lines left out because {cause} ({bad.sum():,}): {features}.")
+    return np.asarray(~pointlike & ~outlier)
 
 
 def _levels(reading: Reading) -> Ints:

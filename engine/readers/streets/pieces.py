@@ -1,5 +1,7 @@
 """Lines and their attributes as arrays, and their conversion to Streets. The last stage of every street reader."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +12,7 @@ from engine import limits
 from engine.arrays import Flags, Floats, Ints, runs, sum_by
 from engine.errors import InputError
 from engine.geo.areas import Area
-from engine.geo.streets import Streets
+from engine.geo.streets import MODE_PHRASE, MODES, Mode, Streets
 from engine.readers.streets.street_tags import display_name
 
 DECIMALS = 7  # About a centimetre, and the precision of OpenStreetMap itself.
@@ -176,7 +178,7 @@ def _chains(successor: list[int]) -> tuple[Ints, Flags]:
 
 
 def touching(shape: Any, points: Floats, sizes: Ints) -> Flags:
-    """Whether each line has a part in the shape."""
+    """Whether each line has a part in the shape. It is an error if none has."""
     first, (west, south, east, north) = np.cumsum(sizes) - sizes, shape.bounds
     low, high = np.minimum.reduceat(points, first), np.maximum.reduceat(points, first)
     near = np.asarray(((low <= (east, north)) & (high >= (west, south))).all(axis=1))
@@ -187,13 +189,11 @@ def touching(shape: Any, points: Floats, sizes: Ints) -> Flags:
         shape = shapely.from_wkb(shape.wkb)  # A prepared shape is not safe to share between threads.
         shapely.prepare(shape)
         near[near] = shapely.intersects(shape, lines)
+    if not near.any():
+        lon, lat = np.median(points, axis=0)
+        where = f"latitude {lat:.3f}, longitude {lon:.3f}"
+        raise NoStreetsError(f"none of its streets is in the area. They lie around {where}.")
     return near
-
-
-def none_in_area(points: Floats) -> NoStreetsError:
-    lon, lat = np.median(points, axis=0)
-    where = f"latitude {lat:.3f}, longitude {lon:.3f}"
-    return NoStreetsError(f"none of its streets is in the area. They lie around {where}.")
 
 
 def to_streets(
@@ -206,10 +206,7 @@ def to_streets(
     parts = parts or pieces
     bridges = _segments(parts.take(np.flatnonzero(parts.attributes.bridge)))
     if area:
-        inside = touching(area.shape, pieces.points, pieces.sizes)
-        if not inside.any():
-            raise none_in_area(pieces.points)
-        pieces = pieces.take(np.flatnonzero(inside))
+        pieces = pieces.take(np.flatnonzero(touching(area.shape, pieces.points, pieces.sizes)))
     first = pieces.first_point
     last = first + pieces.sizes - 1
     _, seen_at, node = np.unique(np.append(pieces.start, pieces.end), return_index=True, return_inverse=True)
@@ -255,3 +252,26 @@ def _check_size(what: str, count: int, limit: int) -> None:
         limits.check(f"The number of {what}", count, limit)
     except InputError as error:
         raise InputError(f"{error} Keep only an area of it, such as a point and radius.") from None
+
+
+def networks(
+    usable: Mapping[Mode, Flags], mode: Mode, build: Callable[[Flags, list[str]], Streets], notes: list[str]
+) -> Streets:
+    """The streets for `mode`, with those for the other if `usable` has it and both fit in a scenario's file.
+
+    A change of mode then gives what loading the source in that mode would.
+    `usable` marks the source's lines for each mode, and `build` makes a network of the marked lines.
+    """
+    if not usable[mode].any():
+        raise NoStreetsError(f"there are no streets {MODE_PHRASE[mode]}.")
+    streets = replace(build(usable[mode], notes), modes=(mode,))
+    (other_mode,) = set(MODES) - {mode}
+    if other_mode not in usable or not usable[other_mode].any():
+        return streets
+    if (usable[mode] == usable[other_mode]).all():
+        return replace(streets, modes=MODES)
+    try:
+        other = replace(build(usable[other_mode], []), modes=(other_mode,))
+    except InputError:
+        return streets
+    return replace(streets, other=other) if len(streets.points) + len(other.points) <= limits.STREET_POINTS else streets

@@ -3,19 +3,25 @@
 from collections.abc import Mapping
 from typing import Literal
 
+import numpy as np
+
 from engine.errors import InputError
 from engine.files import naming, unpack
 from engine.geo.areas import Area
+from engine.geo.components import main_share
 from engine.geo.streets import Mode, Streets
 from engine.readers.choices import Meanings, Where
+from engine.readers.features import read_layers
 from engine.readers.osm.extract import read_extract
 from engine.readers.osm.source import is_pbf
 from engine.readers.streets.graphml import read_graphml
 from engine.readers.streets.line_layers import LayerAnswers, streets_of_layers
-from engine.readers.streets.plausibility import plausibility_warnings
-from engine.readers.vector.formats import looks_like_layer
-from engine.readers.vector.layers import is_layer, read_layers
-from engine.readers.xml_files import root_name
+from engine.readers.vector.formats import is_layer, looks_like_layer
+from engine.readers.xml_files import as_utf8, root_name
+
+_MAJORITY = 0.8
+# The median street of a town, from junction to junction, lies well within these metres.
+_MIN_MEDIAN_LENGTH, _MAX_MEDIAN_LENGTH = 3.0, 10_000.0
 
 
 def kind_of(name: str, unpacked: bytes) -> Literal["extract", "graph", "layer"]:
@@ -57,13 +63,31 @@ def read_streets(
         kind = kind_of(name, data)
         if kind == "layer":
             answers = LayerAnswers(columns or {}, values or {}, where or {})
-            layers = read_layers(data, kind="lines", crs=crs, encoding=encoding, notes=notes)
-            streets = streets_of_layers(layers, mode, answers, area, notes)
+            streets = streets_of_layers(read_layers(data, 1, crs=crs, encoding=encoding), mode, answers, area, notes)
         elif columns or values or where:
             raise InputError("columns, values and rows can be chosen only in a GIS layer, and this is none.")
         elif kind == "extract":
-            streets = read_extract(data, mode, area, notes)
+            streets = read_extract(data, mode, area, notes, encoding=encoding)
         else:
-            streets = read_graphml(data, mode, crs, area, notes)
+            streets = read_graphml(as_utf8(data, encoding, notes), mode, crs, area, notes)
     notes += plausibility_warnings(streets, mode)
     return streets
+
+
+def plausibility_warnings(streets: Streets, mode: Mode) -> list[str]:
+    """Warnings about street lengths and connectivity that are implausible for a town."""
+    found = []
+    if not _MIN_MEDIAN_LENGTH <= (usual := float(np.median(streets.length))) <= _MAX_MEDIAN_LENGTH:
+        found.append(f"A typical street here is {usual:,.1f} m long. Check the file's coordinate system and units.")
+    joined = main_share(streets, "walk")
+    if joined < _MAJORITY:
+        found.append(
+            f"Only {joined:.0%} of the streets' length is in one connected network. Unless the town is made of "
+            "islands, lines are missing or do not meet, and people will be out of reach of sites."
+        )
+    if mode == "drive" and (driven := main_share(streets, "drive")) < _MAJORITY * joined:
+        found.append(
+            f"One-way rules leave only {driven:.0%} of the streets' length reachable both ways. Check that they "
+            "were read as meant."
+        )
+    return found

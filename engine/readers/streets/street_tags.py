@@ -97,16 +97,13 @@ def direction(oneway: Any) -> Direction | None:
     return next((way for way, words in DIRECTIONS.items() if flags and flags[0] in words), None)
 
 
-def is_tunnel(tunnel: Any) -> bool:
-    return tunnel is not None and any(value.lower() not in NOT_TUNNELS for value in values(tunnel))
-
-
-def is_bridge(tags: Any) -> bool:
-    """A pier counts as one, since it is no ground either."""
-    marked = tags.get("bridge") is not None and any(
-        value.lower() not in NOT_BRIDGES for value in values(tags["bridge"])
+def structure(tags: Mapping[str, str]) -> tuple[bool, bool, bool]:
+    """Whether a way is a motorway, a tunnel and a bridge. A pier counts as a bridge, since it is no ground either."""
+    tunnel, bridge = (
+        key in tags and any(value.strip() not in ("", *never) for value in tags[key].lower().split(";"))
+        for key, never in (("tunnel", NOT_TUNNELS), ("bridge", NOT_BRIDGES))
     )
-    return marked or tags.get("man_made") == "pier"
+    return is_motor_only(tags), tunnel, bridge or tags.get("man_made") == "pier"
 
 
 def is_motor_only(tags: Mapping[str, str]) -> bool:

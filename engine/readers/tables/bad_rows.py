@@ -27,13 +27,13 @@ class BadRows:
     @contextmanager
     def skipping(self, row: int, header: str) -> Iterator[None]:
         """Record an InputError about this cell. An AmbiguityError is still raised, for the planner to answer."""
-        with self.table.at(row, header):
-            try:
-                yield
-            except AmbiguityError:
-                raise
-            except InputError as error:
-                self.add(row, header, str(error))
+        try:
+            yield
+        except AmbiguityError as question:
+            question.args = (f"{self.table.where(row, header)} {question}",)
+            raise
+        except InputError as error:
+            self.add(row, header, str(error))
 
     def update(self, other: "BadRows") -> None:
         self._causes = other._causes | self._causes
@@ -49,12 +49,13 @@ class BadRows:
             rest = f" No other {self.table.noun} can be used either." if len(self._causes) > 1 else ""
             raise InputError(f"{self.first_complaint()}{rest}")
 
-    def notes(self) -> list[str]:
+    def notes(self, outcome: str | None = None) -> list[str]:
         groups: dict[tuple[str, str], list[int]] = {}
         for row, complaint in sorted(self._causes.items()):
             groups.setdefault(complaint, []).append(row)
+        outcome = outcome or f"The {self.table.noun} is skipped."
         return [
-            about_rows(self.table, rows, header, f"{cause} The {self.table.noun} is skipped.", self.label)
+            about_rows(self.table, rows, header, f"{cause} {outcome}", self.label)
             for (header, cause), rows in groups.items()
         ]
 

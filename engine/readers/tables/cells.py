@@ -1,15 +1,14 @@
 """A table of text cells, whatever file it came from."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from numbers import Real
 from typing import Any, Self
 
 from engine.errors import InputError
-from engine.readers.tables.numbers import Mark, NumberReader, Typed, is_blank, marks_in
+from engine.readers.tables.numbers import Mark, NumberReader, Typed, is_blank, is_count, marks_in
 
 TABLE_CELLS = 20_000_000
 TABLE_COLUMNS = 16_384
@@ -21,14 +20,13 @@ Rows = list[tuple[int, list[str]]]
 class Table:
     """Headers are distinct, and every row has one cell for each. `row_numbers` are those a spreadsheet shows.
 
-    `encoding` and `delimiter` are empty unless the file is text. A GIS layer has features for rows, counted from 1.
+    `delimiter` is empty unless the file is text. A GIS layer has features for rows, counted from 1.
     `notes` are warnings about what was skipped while reading.
     """
 
     headers: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
     row_numbers: tuple[int, ...]
-    encoding: str = ""
     delimiter: str = ""
     sheet: str = ""
     sheets: tuple[str, ...] = ()
@@ -52,10 +50,10 @@ class Table:
         index = self.headers.index(header)
         return list(islice((row[index] for row in self.rows if row[index] and not is_blank(row[index])), most))
 
-    @property
-    def has_code_page(self) -> bool:
-        """Whether the text is in an encoding that could be mistaken for another."""
-        return bool(self.encoding) and not self.encoding.startswith(("utf", "ascii"))
+    def holds_counts(self, header: str) -> bool:
+        """Whether at least half of a column's first cells are plain numbers."""
+        cells = self.filled(header, 200)
+        return bool(cells) and 2 * sum(map(is_count, cells)) >= len(cells)
 
     @property
     def noun(self) -> str:
@@ -72,15 +70,6 @@ class Table:
         cell = self.rows[row][self.headers.index(header)]
         value = repr(cell if len(cell) <= 60 else cell[:60] + "…") if cell else "the cell"
         return f"{self.noun} {self.row_numbers[row]}, column {header!r:.60}: {value}"
-
-    @contextmanager
-    def at(self, row: int, header: str) -> Iterator[None]:
-        """Put a cell's place and value before any error message about it."""
-        try:
-            yield
-        except InputError as error:
-            error.args = (f"{self.where(row, header)} {error}",)
-            raise
 
     def number_readers(self, headers: Iterable[str | None], decimal: Mark | None) -> dict[str, NumberReader]:
         """A reader for each of these columns, which together are the evidence for the file's decimal mark."""

@@ -118,10 +118,13 @@ def has_digits(cell: str) -> bool:
     return bool(re.search(r"\d", plain(cell)))
 
 
-def header_unit(header: str) -> float:
+def header_unit(header: str, notes: list[str]) -> float:
     """What 1 stands for under a header such as "Cost (k€)". The figure in "Households under $25,000" is no unit."""
     text = _FIGURE.sub(_keep_multiplier, re.sub(r"(?i)\bper (thousand|million)", "", plain(header)))
-    return next((unit for pattern, unit in _UNITS if re.search(pattern, text, re.IGNORECASE)), 1.0)
+    unit = next((unit for pattern, unit in _UNITS if re.search(pattern, text, re.IGNORECASE)), 1.0)
+    if unit != 1:
+        notes.append(f"column {header!r:.60}: its numbers are multiplied by {unit:,.0f}, as the header says.")
+    return unit
 
 
 def _keep_multiplier(found: re.Match[str]) -> str:
@@ -134,16 +137,13 @@ def _keep_multiplier(found: re.Match[str]) -> str:
 def marks_in(cells: Iterable[str]) -> set[Mark]:
     """The decimal marks that these cells prove to be in use: "1,5" and "1.234.567" both prove a comma."""
     marks: set[Mark] = set()
+    texts = (cell for cell in cells if not isinstance(cell, Typed))
     # Only the pattern of digits matters, and a long column has few patterns.
-    for pattern in {re.sub(r"[1-9][0-9]*", _mask_digits, cell) for cell in cells if not isinstance(cell, Typed)}:
+    for pattern in {re.sub(r"[1-9][0-9]*", lambda digits: "1" * len(digits[0]), cell) for cell in texts}:
         for number in _NUMBER.finditer(plain(pattern)):
             if len(readings := _values_by_mark(number["digits"])) == 1:
                 marks.update(readings)
     return marks
-
-
-def _mask_digits(digits: re.Match[str]) -> str:
-    return "1" * len(digits[0])
 
 
 def _values_by_mark(digits: str) -> dict[Mark, float]:

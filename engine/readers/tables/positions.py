@@ -116,10 +116,10 @@ def read_positions(
         # Grid references are written with X first, unlike "latitude, longitude".
         y_first = np.array([not (_x_first(both) or _POINT.fullmatch(plain(cell))) for cell in table.column(both)])
         points[y_first] = points[y_first, ::-1]
-    converted = reproject(points, system) if system else points
+    converted = reproject(points, system)
     named = not projected and lat and lon and LAT.rank(lat) and LON.rank(lon)
     if streets and not named and not in_area(streets, converted).any():
-        other = reproject(points[:, ::-1], system) if system else points[:, ::-1]
+        other = reproject(points[:, ::-1], system)
         if in_area(streets, other).any():
             converted = other
             notes.append("its two coordinates look swapped: they fit the streets the other way round, and are read so.")
@@ -140,8 +140,8 @@ def _cells(
     if both:
         return (both, both), [_parts(bad, row, both, cell) for row, cell in enumerate(table.column(both))]
     missing = "longitude" if lat else "latitude" if lon else "latitude and longitude"
-    read_as = f", read as {table.encoding}," if table.has_code_page else ""
-    raise InputError(f"no column gives the {missing}; the columns{read_as} are {listed(table.headers)}.")
+    cause = f"no column gives the {missing}; the columns are {listed(table.headers)}."
+    raise InputError(" Also, ".join([cause, *table.notes]))
 
 
 def _check_degrees(table: Table, headers: tuple[str, str], points: Floats, streets: Streets | None) -> None:

@@ -2,25 +2,30 @@
 
 import csv
 import io
+import json
 import math
 import re
+import subprocess
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 
 from engine import limits
 from engine.errors import InputError
-from engine.files import not_empty
+from engine.files import not_empty, zip_names
 from engine.readers.tables.bad_rows import numbered
-from engine.readers.tables.cells import TABLE_CELLS, TABLE_COLUMNS, Rows, Table, distinct, listed
+from engine.readers.tables.cells import TABLE_CELLS, TABLE_COLUMNS, Rows, Table, cell_text, distinct, listed
 from engine.readers.tables.headers import Vocabulary
 from engine.readers.tables.numbers import degrees, is_number
 from engine.readers.tables.positions import LAT, LON, known_positions
-from engine.readers.tables.spreadsheets import is_workbook, read_sheets
 from engine.text import encoding_of
 
 HeaderCounter = Callable[[Sequence[str]], int]
 
+_WORKER = Path(__file__).with_name("workbook_worker.py")
+_MAX_BYTES, _MAX_SECONDS = 2_000_000_000, 300
 _DELIMITERS = "\t;,|"
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS, _ROWS_BELOW = 40, 100_000, 5
 _END = "\0"
@@ -47,7 +52,8 @@ def read_table(
 
     limits.check("The number of rows", max(data.count(b"\n"), data.count(b"\r")) - 1, limits.TABLE_ROWS)
     # Some programs end a file with Ctrl-Z or fill cells up with NULs, and joined files have marks in the middle.
-    encoding = encoding_of(data := data.removesuffix(b"\x1a"), encoding)
+    notes: list[str] = []
+    encoding = encoding_of(data := data.removesuffix(b"\x1a"), encoding, notes)
     text = re.sub("[\0\ufeff]", "", data.decode(encoding, "replace"))
     if re.match(r"\s*(<[?!a-zA-Z]|\{\s*\"|\[\s*[\[{])", text):
         raise InputError("the file is a web page, XML or JSON, not a table.")
@@ -62,13 +68,45 @@ def read_table(
     if not rows:
         raise InputError(_describe_faults(faults)[0] + "." if faults else "the file is empty.")
     table = _table(rows, known, delimiter, faults)
-    damaged = [number for number, row in rows if "\ufffd" in "".join(row)]
-    notes = [f"{numbered('row', damaged)}: a letter is cut short or not {encoding}."] if damaged else []
-    return replace(table, encoding=encoding, notes=(*notes, *table.notes))
+    if damaged := [number for number, row in rows if "\ufffd" in "".join(row)]:
+        notes.append(f"{numbered('row', damaged)}: a letter is cut short or not {encoding}.")
+    return replace(table, notes=(*notes, *table.notes))
+
+
+def is_workbook(data: bytes) -> bool:
+    if data.startswith(b"PK"):
+        return bool({"[Content_Types].xml", "content.xml"} & set(zip_names(data)))
+    return data.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def read_sheets(data: bytes) -> dict[str, Rows]:
+    """Each visible sheet's rows that hold anything, without the empty cells at their ends.
+
+    A formula gives its saved result, and an error none.
+    """
+    command = [sys.executable, "-P", str(_WORKER), str(TABLE_CELLS), str(_MAX_BYTES)]
+    no_window = getattr(subprocess, "CREATE_NO_WINDOW", 0)
+    try:
+        lines = subprocess.check_output(
+            command, input=data, stderr=subprocess.DEVNULL, timeout=_MAX_SECONDS, creationflags=no_window
+        )
+    except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
+        raise InputError(
+            "the workbook is damaged, cut short or protected by a password, or its number of cells is over the limit "
+            f"of {TABLE_CELLS:,}, as a stray cell far from the table can make it. Save its table as CSV."
+        ) from None
+    sheets: dict[str, Rows] = {}
+    count = 0
+    for title, number, values in map(json.loads, lines.splitlines()):
+        limits.check("The number of cells", count := count + len(values), TABLE_CELLS)
+        if any(cells := list(map(cell_text, values))):
+            sheets.setdefault(title, []).append((number, cells))
+            limits.check("The number of rows", len(sheets[title]), limits.TABLE_ROWS)
+    return sheets
 
 
 def _sheet(sheets: dict[str, Rows], known: HeaderCounter, title: str | None) -> Table:
-    scores = {name: _max_known_headers(rows, known) for name, rows in sheets.items() if rows}
+    scores = {name: max(known(row[:TABLE_COLUMNS]) for _, row in rows[:_SAMPLE_ROWS]) for name, rows in sheets.items()}
     if not scores:
         raise InputError("the workbook is empty.")
     if title is not None and title not in scores:
@@ -115,10 +153,6 @@ def _split(text: str, delimiter: str) -> tuple[Rows, dict[int, str]]:
             records.append(record)
     stripped = ([cell.strip() for cell in record] for record in records)
     return [(number, cells) for number, cells in enumerate(stripped, 1) if any(cells)], faults
-
-
-def _max_known_headers(rows: Rows, known: HeaderCounter) -> int:
-    return max((known(row[:TABLE_COLUMNS]) for _, row in rows[:_SAMPLE_ROWS]), default=0)
 
 
 def _header_index(rows: Rows, known: HeaderCounter) -> int:
@@ -179,19 +213,16 @@ def _is_header(rows: Rows, at: int) -> bool:
         return False
     if all(any(map(names.names_outright, cells)) for names in (LAT, LON)):
         return True
-    return any(
-        _has_coordinates_below(row, below) or _has_coordinates_below(cells, _split_at_any_delimiter(below))
-        for _, below in rows[at + 1 : at + 1 + _ROWS_BELOW]
-    )
+    for _, below in rows[at + 1 : at + 1 + _ROWS_BELOW]:
+        for names, values in ((row, below), (cells, _split_at_any_delimiter(below))):
+            pairs = zip(names, values, strict=False)
+            if known_positions([name for name, cell in pairs if is_number(cell) or degrees(cell) is not None]) == 2:
+                return True
+    return False
 
 
 def _split_at_any_delimiter(row: list[str]) -> list[str]:
     return re.split(f"[{_DELIMITERS}]", "\t".join(row))
-
-
-def _has_coordinates_below(header: list[str], row: list[str]) -> bool:
-    above = [name for name, cell in zip(header, row, strict=False) if is_number(cell) or degrees(cell) is not None]
-    return known_positions(above) == 2
 
 
 def _is_total(rows: list[list[str]]) -> bool:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pyproj
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats
 from engine.errors import InputError
 
 _CODE = re.compile(
@@ -70,13 +70,25 @@ def refuse_references(definition: str) -> None:
         raise InputError("the coordinate system refers to a grid or another file; use an EPSG code instead.")
 
 
-def in_degrees(points: Floats) -> bool:
-    """Whether every (x, y) row could be a longitude and a latitude."""
-    return bool((np.abs(points) <= (180, 90)).all())
+def on_earth(points: Floats) -> Flags:
+    """Whether each (x, y) row could be a longitude and a latitude."""
+    return np.asarray((np.abs(points) <= (180, 90)).all(axis=1))
 
 
-def reproject(points: Floats, source: pyproj.CRS | str, target: pyproj.CRS | str = "EPSG:4326") -> Floats:
+def position_fault(point: Floats, system: pyproj.CRS | None) -> str:
+    """Why a stored (x, y) is not on the earth."""
+    position = f"({point[0]:.10g}, {point[1]:.10g})"
+    if not np.isfinite(point).all():
+        return f"{position} is not a position."
+    if system:
+        return f"{position} lies outside the coordinate system {system.name!r:.60}."
+    return f"{position} is not a longitude and latitude."
+
+
+def reproject(points: Floats, source: pyproj.CRS | str | None, target: pyproj.CRS | str = "EPSG:4326") -> Floats:
     """(x, y) rows in another system, by default as longitude and latitude. What it cannot hold becomes infinite."""
+    if source is None or not len(points):
+        return points
     try:
         transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
     except pyproj.exceptions.ProjError:

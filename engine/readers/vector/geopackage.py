@@ -28,9 +28,10 @@ _LOG_MISSING = (
 _DAMAGED = "the GeoPackage is damaged, cut short or holds no vector layers."
 
 
-def geopackage_layers(data: bytes, log: bytes | None = None) -> list[RawLayer]:
+def geopackage_layers(data: bytes, log: bytes | None, notes: list[str]) -> list[RawLayer]:
     """`log` is the write-ahead log that lay beside the file, if any."""
-    notes = (_LOG_MISSING,) if log is None and data[_JOURNAL_MODE] == _WRITE_AHEAD else ()
+    if log is None and data[_JOURNAL_MODE] == _WRITE_AHEAD:
+        notes.append(_LOG_MISSING)
     with temporary_folder(sqlite3.Error) as folder:
         upload, copy = folder / "upload.gpkg", folder / "layers.gpkg"
         upload.write_bytes(data)
@@ -42,7 +43,7 @@ def geopackage_layers(data: bytes, log: bytes | None = None) -> list[RawLayer]:
             if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
                 raise
             raise InputError(_DAMAGED) from None
-        return [replace(read_with_gdal(copy, name, layer=name), crs=crs, notes=notes) for name, crs in systems.items()]
+        return [replace(read_with_gdal(copy, name, layer=name), crs=crs) for name, crs in systems.items()]
 
 
 def _copy_layers(upload: Path, copy: Path) -> dict[str, str | None]:

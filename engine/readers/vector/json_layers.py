@@ -11,13 +11,20 @@ from typing import Any
 import numpy as np
 import shapely
 
-from engine import limits
 from engine.errors import InputError
 from engine.files import parse_json, temporary_folder
 from engine.readers.tables.cells import cell_text
-from engine.readers.vector.json_records import find_records
+from engine.readers.vector.json_records import record_layers
 from engine.readers.vector.paging import paging_notes
-from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer, attributes_of, layer_names, polygon_of, read_with_gdal
+from engine.readers.vector.raw import (
+    BAD_GEOMETRY,
+    RawLayer,
+    attributes_of,
+    layer_names,
+    polygon_of,
+    read_with_gdal,
+    shapes_of,
+)
 from engine.text import encoding_of
 
 _ESRI_SHAPES = {"x": "Point", "points": "Multipoint", "paths": "Polyline", "rings": "Polygon"}
@@ -36,9 +43,8 @@ def _no_garbage_collection() -> Iterator[None]:
 
 
 @_no_garbage_collection()
-def json_layers(data: bytes, encoding: str | None) -> list[RawLayer]:
-    encoding = encoding_of(data, encoding)
-    text = data.decode(encoding, "replace")
+def json_layers(data: bytes, encoding: str | None, notes: list[str]) -> list[RawLayer]:
+    text = data.decode(encoding_of(data, encoding, notes), "replace")
     # Newline-delimited JSON becomes an array.
     if re.match(r"\s*\{[^\n]*\}\s*\n\s*\{", text):
         text = "[" + ",".join(filter(str.strip, text.split("\n"))) + "]"
@@ -57,33 +63,15 @@ def json_layers(data: bytes, encoding: str | None) -> list[RawLayer]:
         case {"features": [{"attributes": _} | {"geometry": {"x": _} | {"paths": _} | {"rings": _}}, *_]}:
             layers = [_esri(document)]
         case _:
-            layers = _record_layers(document)
-    notes = tuple(paging_notes(document, sum(len(layer.shapes) for layer in layers)))
-    return [replace(layer, encoding=encoding, notes=notes) for layer in layers]
-
-
-def _record_layers(document: Any) -> list[RawLayer]:
-    lists = find_records(document)
-    layers = []
-    for keys, records in lists.items():
-        name = (".".join(keys) or "top") if len(lists) > 1 else ""
-        nested = any(keys[:depth] in lists for depth in range(len(keys)))
-        layers.append(RawLayer(name, attributes_of(records), np.full(len(records), None), nested=nested))
+            layers = record_layers(document)
+    notes += paging_notes(document, sum(len(layer.shapes) for layer in layers))
     return layers
 
 
 def _geojson(features: Any, crs: Any) -> RawLayer:
     if not isinstance(features, list):
         raise InputError("features: is not a list.")
-    limits.check("The number of features", len(features), limits.TABLE_ROWS)
-    shapes, faults = np.full(len(features), None, dtype=object), {}
-    for row, feature in enumerate(features):
-        try:
-            if feature.get("geometry") is not None:
-                with np.errstate(all="ignore"):
-                    shapes[row] = _shape(feature["geometry"])
-        except (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError, OverflowError):
-            faults[row] = BAD_GEOMETRY
+    shapes, faults = shapes_of(features, lambda feature: _shape(feature.get("geometry")))
     attributes = attributes_of([_member(feature, "properties") for feature in features])
     return RawLayer("", attributes, shapes, _geojson_crs(crs), degrees_by_default=True, faults=faults)
 
@@ -94,6 +82,8 @@ def _member(record: Any, name: str) -> dict[str, Any]:
 
 
 def _shape(geometry: Any) -> Any:
+    if geometry is None:
+        return None
     if geometry["type"] == "GeometryCollection":
         return shapely.GeometryCollection([_shape(part) for part in geometry["geometries"]])
     coordinates = _xy(geometry["coordinates"])
@@ -132,8 +122,7 @@ def _topojson(document: dict[str, Any]) -> list[RawLayer]:
     document = document | {"arcs": _xy(document.get("arcs", []))}
     if not _only_numbers([document["arcs"], list(_member(document, "transform").values())]):
         raise InputError("arcs: a coordinate is not a number.")
-    members = ("type", "transform", "arcs", "objects")
-    bare = {str(name): document[name] for name in members if name in document}
+    bare = {str(name): document[name] for name in ("type", "transform", "arcs", "objects") if name in document}
     return [replace(layer, crs=crs, degrees_by_default=True) for layer in _through_gdal("TopoJSON", bare)]
 
 
@@ -151,13 +140,8 @@ def _esri(document: dict[str, Any]) -> RawLayer:
     kind = next((_ESRI_SHAPES[name] for geometry in geometries for name in geometry if name in _ESRI_SHAPES), None)
     shapes = np.full(len(features), None, dtype=object)
     if kind:
-        rows = [
-            {
-                "attributes": {"row": row},
-                "geometry": {name: _xy(shape[name]) for name in shape.keys() & {*_ESRI_SHAPES, "y"}},
-            }
-            for row, shape in enumerate(geometries)
-        ]
+        bare = ({name: _xy(shape[name]) for name in shape.keys() & {*_ESRI_SHAPES, "y"}} for shape in geometries)
+        rows = [{"attributes": {"row": row}, "geometry": shape} for row, shape in enumerate(bare)]
         fields = [{"name": "row", "type": "esriFieldTypeInteger"}]
         (read,) = _through_gdal("ESRIJSON", {"geometryType": f"esriGeometry{kind}", "fields": fields, "features": rows})
         shapes[read.attributes["row"].to_numpy(np.int64)] = read.shapes

@@ -3,40 +3,43 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from engine.errors import InputError
 from engine.readers.tables.cells import SAMPLE_CELLS, layer_table
 from engine.readers.tables.positions import find_position
-from engine.readers.vector.raw import attributes_of
+from engine.readers.vector.raw import RawLayer, attributes_of
 
 Record = dict[str, Any]
 Keys = tuple[str, ...]
 _FIELD_NAME_KEYS = ("name", "id")
-_MAX_LISTS_COMPARED = 50
+_FIELD_LISTS = (("fields",), ("columns",))
 
 
-def find_records(document: Any) -> dict[Keys, list[Record]]:
-    """The flattened records of each list that has positions, or else of the longest, by the keys that lead to it.
+def record_layers(document: Any) -> list[RawLayer]:
+    """A layer for each list of records that has positions, or else for the longest, named by the keys that lead to it.
 
     Lists of field descriptions and of links often stand beside the records. The lists in a list's entries are joined.
     """
     lists: dict[Keys, list[Any]] = {}
     for keys, items in _lists(document, ()):
         lists.setdefault(keys, []).extend(items)
-    schemas = {keys: names for keys, items in lists.items() if (names := _field_names(items))}
-    by_length = {len(names): names for names in reversed(schemas.values())}
-    found = {keys: records for keys, items in lists.items() if (records := _as_records(items, by_length))}
+    schemas = {len(names): names for items in reversed(lists.values()) if (names := _field_names(items))}
+    found = {keys: records for keys, items in lists.items() if (records := _as_records(items, schemas))}
     if not found:
         raise InputError("the file is JSON but not GeoJSON, TopoJSON, Esri JSON or a list of records.")
-    if located := {keys: records for keys, records in found.items() if _have_positions(records)}:
-        return located
-
-    def rank(keys: Keys) -> tuple[bool, int]:
-        names = set(schemas.get(keys, ()))
-        is_schema = any(names >= other[0].keys() for at, other in found.items() if at != keys and other[0])
-        return not is_schema, len(found[keys])
-
-    best = max(sorted(found, key=lambda keys: -len(found[keys]))[:_MAX_LISTS_COMPARED], key=rank)
-    return {best: found[best]}
+    chosen = {keys: records for keys, records in found.items() if _have_positions(records)}
+    longest = max(found, key=lambda keys: (keys[-1:] not in _FIELD_LISTS, len(found[keys])))
+    chosen = chosen or {longest: found[longest]}
+    return [
+        RawLayer(
+            (".".join(keys) or "top") if len(chosen) > 1 else "",
+            attributes_of(records),
+            np.full(len(records), None),
+            nested=any(keys[:depth] in chosen for depth in range(len(keys))),
+        )
+        for keys, records in chosen.items()
+    ]
 
 
 def _have_positions(records: list[Record]) -> bool:

@@ -9,23 +9,22 @@ from typing import Any
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 
-import numpy as np
 import shapely
 
 from engine.errors import InputError
-from engine.readers.vector.raw import BAD_GEOMETRY, RawLayer, attributes_of, polygon_of
+from engine.readers.vector.raw import RawLayer, attributes_of, polygon_of, shapes_of
 from engine.readers.xml_files import as_utf8, scan
 
 # ArcGIS writes a feature's attributes as a table of two columns in its description.
 _TABLE_ROW = re.compile(r"<t[dh][^<>]*>([^<]+)</t[dh]>\s*<td[^<>]*>([^<]*)</td>\s*</tr>", re.IGNORECASE)
 
 
-def kml_layers(documents: Mapping[str, bytes]) -> list[RawLayer]:
+def kml_layers(documents: Mapping[str, bytes], encoding: str | None, notes: list[str]) -> list[RawLayer]:
     """`documents` holds one file, or all those of a KMZ by their paths, so that links among them need no following."""
     folders: list[tuple[str, list[Element]]] = []
     links_outside = False
     for path, data in documents.items():
-        root = _parse(data)
+        root = _parse(as_utf8(data, encoding, notes))
         placemarks: dict[str, list[Element]] = {}
         for folder, placemark in _placemarks(root, PurePosixPath(path).stem):
             placemarks.setdefault(folder, []).append(placemark)
@@ -36,17 +35,14 @@ def kml_layers(documents: Mapping[str, bytes]) -> list[RawLayer]:
     if not folders:
         more = ", only a link, which is not followed. Download the data itself" if links_outside else ""
         raise InputError(f"the KML file holds no placemarks{more}.")
-    notes = ("its links to other files are not followed.",) if links_outside else ()
-    return [_layer(name, placemarks, notes) for name, placemarks in folders]
+    if links_outside:
+        notes.append("its links to other files are not followed.")
+    return [_layer(name, placemarks) for name, placemarks in folders]
 
 
-def _parse(data: bytes) -> Element:
+def _parse(xml: bytes) -> Element:
     builder = TreeBuilder()
-
-    def end(name: str, text: str) -> None:
-        builder.end(name).text = text
-
-    scan(as_utf8(data), builder.start, end)
+    scan(xml, builder.start, lambda name, text: setattr(builder.end(name), "text", text))
     return builder.close()
 
 
@@ -58,17 +54,9 @@ def _placemarks(parent: Element, folder: str) -> Iterator[tuple[str, Element]]:
             yield from _placemarks(child, child.findtext("name") or folder)
 
 
-def _layer(name: str, placemarks: list[Element], notes: tuple[str, ...]) -> RawLayer:
-    shapes, faults = np.full(len(placemarks), None, dtype=object), {}
-    for row, placemark in enumerate(placemarks):
-        try:
-            with np.errstate(all="ignore"):
-                parts = list(_shapes(placemark))
-            shapes[row] = parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)
-        except (shapely.errors.ShapelyError, ValueError, IndexError):
-            faults[row] = BAD_GEOMETRY
-    attributes = attributes_of([_record(placemark) for placemark in placemarks])
-    return RawLayer(name, attributes, shapes, "EPSG:4326", faults=faults, notes=notes)
+def _layer(name: str, placemarks: list[Element]) -> RawLayer:
+    shapes, faults = shapes_of(placemarks, _shape)
+    return RawLayer(name, attributes_of(list(map(_record, placemarks))), shapes, "EPSG:4326", faults=faults)
 
 
 def _record(placemark: Element) -> dict[str, Any]:
@@ -81,17 +69,14 @@ def _record(placemark: Element) -> dict[str, Any]:
     return {"name": placemark.findtext("name")} | record
 
 
-def _shapes(parent: Element) -> Iterator[Any]:
-    for child in parent:
-        if child.tag == "MultiGeometry":
-            yield from _shapes(child)
-        elif child.tag == "Point":
-            yield shapely.Point(_points(child)[0])
-        elif child.tag in ("LineString", "LinearRing"):
-            yield shapely.LineString(_points(child))
-        elif child.tag == "Polygon":
-            rings = (*child.findall("outerBoundaryIs/LinearRing"), *child.findall("innerBoundaryIs/LinearRing"))
-            yield polygon_of([_points(ring) for ring in rings])
+def _shape(placemark: Element) -> Any:
+    parts = [shapely.Point(_points(point)[0]) for point in placemark.iter("Point")]
+    for path in (".//LineString", "LinearRing", ".//MultiGeometry/LinearRing"):
+        parts += [shapely.LineString(_points(line)) for line in placemark.findall(path)]
+    for polygon in placemark.iter("Polygon"):
+        rings = (*polygon.findall("outerBoundaryIs/LinearRing"), *polygon.findall("innerBoundaryIs/LinearRing"))
+        parts.append(polygon_of([_points(ring) for ring in rings]))
+    return parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)
 
 
 def _points(geometry: Element) -> list[tuple[float, float]]:

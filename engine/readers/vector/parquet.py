@@ -7,30 +7,24 @@ from typing import Any
 
 import numpy as np
 import pyproj
+import shapely
 
 from engine import limits
 from engine.errors import InputError
 from engine.files import parse_json
 from engine.readers.tables.cells import TABLE_CELLS
 from engine.readers.vector.crs import refuse_references
-from engine.readers.vector.raw import RawLayer
+from engine.readers.vector.raw import RawLayer, refusing
 
 SIGNATURE = b"PAR1"
 
 
 def parquet_layer(data: bytes) -> RawLayer:
     import pyarrow
-    import shapely
 
-    try:
+    damage = pyarrow.ArrowException, shapely.errors.ShapelyError, pyproj.exceptions.CRSError
+    with refusing("the Parquet file is damaged or cut short.", *damage, OSError, TypeError, AttributeError):
         return _read(data)
-    except InputError:
-        raise
-    except (
-        *(pyarrow.ArrowException, shapely.errors.ShapelyError, pyproj.exceptions.CRSError),
-        *(OSError, ValueError, LookupError, TypeError, AttributeError),
-    ):
-        raise InputError("the Parquet file is damaged or cut short.") from None
 
 
 def _read(data: bytes) -> RawLayer:

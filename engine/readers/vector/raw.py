@@ -2,8 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,8 +22,7 @@ BAD_GEOMETRY = "its type or coordinates are not valid."
 class RawLayer:
     """A DataFrame of attributes, one Shapely geometry or None per row, and the stated CRS.
 
-    `faults` says why a row's geometry could not be read. `encoding` is that of its text, if it is not fixed.
-    The records of a `nested` layer lie inside those of another.
+    `faults` says why a row's geometry could not be read. The records of a `nested` layer lie inside those of another.
     """
 
     name: str
@@ -32,8 +31,6 @@ class RawLayer:
     crs: str | None = None
     degrees_by_default: bool = False
     faults: Mapping[int, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    encoding: str = ""
     nested: bool = False
 
 
@@ -47,6 +44,19 @@ def attributes_of(records: Sequence[Mapping[str, Any]]) -> Any:
         return pd.DataFrame(records, index=range(len(records)), dtype=object).infer_objects()
     except (OverflowError, UnicodeError):
         raise InputError("properties: a number is too large, or a text is not valid Unicode.") from None
+
+
+def shapes_of(features: Sequence[Any], build: Callable[[Any], Any]) -> tuple[Any, dict[int, str]]:
+    """Each feature's geometry, and the faults of those for which `build` fails."""
+    limits.check("The number of features", len(features), limits.TABLE_ROWS)
+    shapes, faults = np.full(len(features), None, dtype=object), {}
+    with np.errstate(all="ignore"):
+        for row, feature in enumerate(features):
+            try:
+                shapes[row] = build(feature)
+            except (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError, OverflowError):
+                faults[row] = BAD_GEOMETRY
+    return shapes, faults
 
 
 def polygon_of(rings: Sequence[Sequence[Any]]) -> Any:
@@ -87,14 +97,21 @@ def read_with_gdal(source: Path | str, name: str, **options: str | None) -> RawL
     return RawLayer(name, attributes, shapes, stated(meta["crs"]), faults=faults)
 
 
-@contextmanager
-def _gdal(what: str) -> Iterator[None]:
-    import pyogrio
+def _gdal(what: str) -> AbstractContextManager[None]:
+    from pyogrio._err import CPLE_BaseError
 
+    cause = f"{what} is damaged, or its text is not in the encoding it states."
+    return refusing(cause, CPLE_BaseError, shapely.errors.ShapelyError)
+
+
+@contextmanager
+def refusing(cause: str, *errors: type[Exception]) -> Iterator[None]:
+    """Silence a library's warnings about a damaged file, and give this cause for its `errors` and the usual ones."""
+    damage: tuple[type[Exception], ...] = (RuntimeError, ValueError, LookupError, *errors)
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise
-    except (RuntimeError, ValueError, LookupError, shapely.errors.ShapelyError, pyogrio._err.CPLE_BaseError):
-        raise InputError(f"{what} is damaged, or its text is not in the encoding it states.") from None
+    except damage:
+        raise InputError(cause) from None

@@ -19,7 +19,7 @@ _CODE_PAGE_OFFSET, _UNSTATED = 29, (0, 87)
 _BYTE_ENCODING = "ISO-8859-1"
 
 
-def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None) -> RawLayer:
+def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None, notes: list[str]) -> RawLayer:
     """`parts` holds the files by their endings."""
     name = PurePosixPath(stem).name
     if "shx" not in parts:
@@ -33,7 +33,7 @@ def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None)
             (folder / f"layer.{suffix}").write_bytes(parts[suffix])
         layer = read_with_gdal(folder / "layer.shp", name, encoding=None if left_to_gdal else _BYTE_ENCODING)
     layer = replace(layer, name=stem, crs=stated(decode(parts.get("prj", b""))))
-    return layer if left_to_gdal else _decoded(layer, encoding or declared)
+    return layer if left_to_gdal else _decoded(layer, encoding or declared, notes)
 
 
 def _declared(cpg: bytes) -> str | None:
@@ -47,7 +47,7 @@ def _declared(cpg: bytes) -> str | None:
         return None
 
 
-def _decoded(layer: RawLayer, encoding: str | None) -> RawLayer:
+def _decoded(layer: RawLayer, encoding: str | None, notes: list[str]) -> RawLayer:
     """A field's width may cut its last letter in two. That letter is dropped."""
     cells = [*layer.attributes.columns, *layer.attributes.select_dtypes(exclude="number").to_numpy().ravel()]
     raw = {
@@ -56,10 +56,10 @@ def _decoded(layer: RawLayer, encoding: str | None) -> RawLayer:
     if not raw:
         return layer
     longest_last = sorted(raw, key=len)
-    encoding = encoding_of(b"\n".join(raw[cell] for cell in longest_last), encoding)
+    encoding = encoding_of(b"\n".join(raw[cell] for cell in longest_last), encoding, notes)
     texts = {cell: codecs.getincrementaldecoder(encoding)("replace").decode(stored) for cell, stored in raw.items()}
     attributes = layer.attributes.map(lambda cell: texts.get(cell, cell) if isinstance(cell, str) else cell)
-    return replace(layer, attributes=attributes.rename(columns=texts), encoding=encoding)
+    return replace(layer, attributes=attributes.rename(columns=texts))
 
 
 def _check_complete(name: str, parts: Mapping[str, bytes]) -> None:

@@ -36,7 +36,7 @@ def test_a_feature_of_two_kinds_is_one_site_inside_its_outline():
 
 
 def test_refusals(monkeypatch):
-    with pytest.raises(InputError, match=r"^town\.osm: the extract has no stadiums"):
+    with pytest.raises(InputError, match=r"^town\.osm: it has no stadiums"):
         read_amenities("town.osm", town_xml(), ["Stadiums"])
     with pytest.raises(InputError, match="No kind of place is chosen"):
         read_amenities("town.osm", town_xml(), [])

@@ -39,7 +39,7 @@ def osm(monkeypatch, tmp_path):
     with mock_osm() as osm:
         for name, value in osm.environment(tmp_path).items():
             monkeypatch.setenv(name, value)
-        monkeypatch.setattr(download_process, "WAITS", download_process.Waits((0.01,), (0.01,)))
+        monkeypatch.setattr(download_process, "WAITS", {"too_many": [0.01], "busy": [0.01]})
         yield osm
 
 
@@ -96,7 +96,7 @@ def test_a_town_with_far_islets_outlasts_refusals_and_asks_for_nothing_twice(osm
 
 def test_the_clock_stops_at_the_last_reply(monkeypatch):
     late = []
-    monkeypatch.setattr(download_process, "time", SimpleNamespace(time=time.time, monotonic=lambda: sum(late)))
+    monkeypatch.setattr(download_process, "time", SimpleNamespace(time=lambda: time.time() + sum(late)))
     streets = download_streets(TOWN, "walk", progress=lambda step: late.append(1e6 if "Joining" in step else 0))
     assert (len(streets), sum(late)) == (len(read_extract(town_xml(), "walk")), 1e6)
 
@@ -189,10 +189,11 @@ def test_an_area_without_such_sites():
         download_amenities(TOWN, ["Town halls", "Stadiums"])
 
 
-def test_the_deadline_ends_a_download_that_hangs(osm):
+def test_the_deadline_ends_a_download_that_hangs(osm, monkeypatch):
     osm.failure = "hang"
+    monkeypatch.setattr("engine.readers.osm.download.DEADLINE_SECONDS", 0.5)
     with pytest.raises(DownloadError, match=r"did not finish within 0\.5 seconds"):
-        download_streets(TOWN, "walk", deadline=0.5)
+        download_streets(TOWN, "walk")
 
 
 def test_cancel_ends_a_download_that_hangs(osm):
@@ -215,8 +216,6 @@ def test_nothing_is_asked_for_a_request_that_cannot_succeed(osm):
         download_amenities(TOWN, ["Castles"])
     with pytest.raises(InputError, match="name of a place"):
         find_place("  ")
-    with pytest.raises(InputError, match="deadline"):
-        find_place(PLACE, deadline=float("nan"))
     assert not osm.requests
 
 

@@ -14,13 +14,16 @@ class Asker:
     def __init__(self, osm):
         self.osm, self.now, self.reports = osm, 0, []
 
+    def time(self):
+        return self.now
+
     def sleep(self, seconds):
         self.now += seconds
 
     def ask(self, *script, deadline=600):
         self.osm.script = list(script)
         url = self.osm.overpass_url
-        replies = Replies(url, dict, self.reports.append, deadline, WAITS, self.sleep, lambda: self.now)
+        replies = Replies(url, dict, self.reports.append, deadline, WAITS)
         return requests.post(
             f"{url}/interpreter", {"data": QUERY}, hooks={"response": replies.check}, timeout=60
         ).json()
@@ -30,7 +33,10 @@ class Asker:
 def asker(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with mock_osm() as osm:
-        yield Asker(osm)
+        asker = Asker(osm)
+        for module in ("engine.readers.osm.replies", "urllib3.util.retry"):
+            monkeypatch.setattr(f"{module}.time", asker)
+        yield asker
 
 
 def test_too_many_requests_are_waited_out_for_thirty_seconds_with_a_countdown(asker):

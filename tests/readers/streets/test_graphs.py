@@ -97,7 +97,7 @@ def test_a_projected_graph_needs_its_crs():
     [
         (nx.Graph(), "no streets"),
         (nx.Graph([(1, 2)]), "no position"),
-        (graph_of(("a", "z")), "node z has no x"),
+        (graph_of(("a", "z")), "node z lacks a number for x or y"),
         (graph_of(("a", "b", {"geometry": "POINT (0 0)"})), "from a to b is not a line"),
         (graph_of(("a", "b", {"geometry": "LINESTRING (5 5, 6 6)"})), "far from those nodes"),
         (graph_of(("a", "b", {"geometry": "LINESTRING (0 0, 0 95)"})), "far from those nodes"),
@@ -112,4 +112,4 @@ def test_edges_that_cannot_be_placed_are_listed_and_the_rest_kept():
     notes = []
     graph = graph_of(("a", "b"), ("b", "z"), ("b", "c", {"geometry": "POINT (0 0)"}), ("d", "e", {"tunnel": "yes"}))
     assert streets_from_graph(graph, notes=notes).inhabited.tolist() == [True, False]
-    assert notes == ["Streets were left out where node z has no x; the geometry of the edge from b to c is not a line."]
+    assert "node z lacks a number for x or y; the geometry of the edge from b to c is not a line." in notes[0]

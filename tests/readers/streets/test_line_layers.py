@@ -5,6 +5,7 @@ import pytest
 
 from engine.errors import InputError
 from engine.geo.components import main_share
+from engine.readers.ambiguity import AmbiguityError
 from engine.readers.osm.download import circle
 from engine.readers.streets.street_files import read_streets
 from tests.layer_files import zipped
@@ -129,7 +130,7 @@ def test_bad_rows_are_listed_and_the_rest_kept():
     assert (len(streets), round(streets.length.sum())) == (40, 4000)
     assert "no length (1): feature 1." in notes
     assert "far from all the others (1): feature 2." in notes
-    assert "feature 3" in notes
+    assert "Feature 3" in notes
 
 
 @pytest.mark.parametrize(("lines", "told"), [(grid(whole=True), "wherever they cross"), (grid(gap=1), "up to 3 m.")])
@@ -189,12 +190,14 @@ def test_a_street_with_no_travel_can_be_walked_or_explained():
     assert len(read(data, values={"oneway": {"N": "both"}})[0]) == 5
 
 
-def test_the_sides_of_roads_are_left_out_and_joined_layers_are_named():
+def test_of_several_layers_that_are_named_as_streets_the_planner_chooses():
     road, side = column("name", "AB"), layer({"NAME": "C"}, lines=[[at(0, 5), at(100, 5)]])
-    streets, notes = read(zipped({"road_centerlines.geojson": road, "road_edges.geojson": side}))
-    assert streets.names == ("A", "B") and "not from 'road_edges'" in notes
-    streets, notes = read(zipped({"roads.geojson": road, "paths.geojson": side}))
-    assert sorted(streets.names) == ["A", "B", "C"] and "from the layers 'roads', 'paths'" in notes
+    data = zipped({"roads.geojson": road, "road_edges.geojson": side})
+    with pytest.raises(AmbiguityError, match=r"several layers of lines \('roads', 'road_edges'\)") as asked:
+        read(data)
+    assert asked.value.option == "streets-where"
+    assert read(data, where={"layer": ["roads"]})[0].names == ("A", "B")
+    assert sorted(read(data, where={"layer": ["roads", "road_edges"]})[0].names) == ["A", "B", "C"]
 
 
 def test_a_chosen_value_that_no_street_has_is_noted():

@@ -89,7 +89,7 @@ def test_networkx_graphml_asks_for_its_crs():
     graph, file = nx.Graph([("a", "b")]), io.BytesIO()
     nx.set_node_attributes(graph, {"a": {"X": 500_000, "Y": 5e6}, "b": {"X": 500_100, "Y": 5e6}})
     nx.write_graphml(graph, file)
-    with pytest.raises(AmbiguityError, match=r"^a\.graphml: the position x = 500000") as asked:
+    with pytest.raises(AmbiguityError, match=r"^a\.graphml: the position \(500000") as asked:
         read_streets("a.graphml", file.getvalue())
     assert asked.value.option == "crs"
     assert read_streets("a.graphml", file.getvalue(), crs="32632").length[0] == pytest.approx(100, abs=0.1)
@@ -147,9 +147,9 @@ def test_lines_that_are_not_streets_are_left_out():
         (b"<html></html>", "not a street file"),
         (GRAPHML[:-30], "cut short"),
         (gzip.compress(GRAPHML)[:-30], "cut short"),
-        (GRAPHML.replace(b">10.002<", b">ten<"), "node east: x is 'ten'"),
-        (GRAPHML.replace(b">47.0<", b">470<"), "y = 470 lies outside"),
-        (GRAPHML.replace(b'source="east"', b'source="north"'), "node north, which is not in the file"),
+        (GRAPHML.replace(b">10.002<", b">ten<"), "node east lacks a number"),
+        (GRAPHML.replace(b">47.0<", b">470<"), "470) lies outside"),
+        (GRAPHML.replace(b'source="east"', b'source="north"'), "node north is not in the file"),
         (GRAPHML.replace(b"+init=epsg:4326", b"+proj=longlat +nadgrids=grid.tif"), "another file"),
         (GRAPHML.replace(b"+init=epsg:4326", b"{'proj': 'longlat', 'init': 'list:1'}"), "another file"),
         (GRAPHML.replace(b'"n">', b'"g">' + b"GEOMETRYCOLLECTION(" * 50_000), "not a line"),

@@ -89,4 +89,4 @@ def test_not_angles(cell):
     ],
 )
 def test_a_threshold_in_a_header_is_no_unit(header, unit):
-    assert header_unit(header) == unit
+    assert header_unit(header, []) == unit

@@ -164,12 +164,14 @@ def test_values_that_look_like_headers_begin_no_second_table(row):
     ("first", "cut", "encoding"),
     [
         ("École d’été".encode(), b"Caf\xe9", "utf-8"),
+        ("École".encode(), b"Caf\xc3", "utf-8"),
         ("船橋小学校".encode(), b"Caf\xe5\xad", "utf-8"),
         ("船橋小学校".encode("cp932"), b"Caf\x8d", "cp932"),
     ],
 )
 def test_a_damaged_letter_costs_only_itself(first, cut, encoding):
-    table = read(b"name,lat,lon\n" + first + b",1,2\n" + cut + b",3,4\n", encoding=encoding)
+    data = b"name,lat,lon\n" + first + b",1,2\n" + cut + b",3,4\n"
+    table = read(data, encoding=None if encoding == "utf-8" else encoding)
     assert table.rows == ((first.decode(encoding), "1", "2"), ("Caf\ufffd", "3", "4"))
     assert table.notes[0].startswith("row 3: a letter is cut short")
 

@@ -3,7 +3,6 @@ import sqlite3
 from contextlib import closing
 
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 from geopandas import GeoDataFrame
@@ -13,7 +12,7 @@ from hypothesis import strategies as st
 from engine import limits
 from engine.errors import InputError
 from engine.readers.ambiguity import AmbiguityError
-from engine.readers.vector.layers import read_areas, read_layers
+from engine.readers.features import read_areas, read_features, read_layers
 from tests.layer_files import damaged, damaged_inside, frame, geojson, listener, saved, unzipped, zipped
 
 SUFFIXES = [".gpkg", ".geojson", ".zip"]
@@ -28,11 +27,9 @@ def files():
     return {suffix: saved(suffix, zones=ZONES) for suffix in SUFFIXES}
 
 
-def read_layer(data, **options):
-    layers = read_layers(data, **options).values()
-    return pd.concat(
-        [GeoDataFrame(layer.attributes, geometry=layer.shapes, crs=4326) for layer in layers], ignore_index=True
-    )
+def read_layer(data, dimension=2, **options):
+    read = read_layers(data, dimension, **options) if dimension else read_features("a.geojson", data, **options)
+    return GeoDataFrame(list(read.table.rows), columns=list(read.table.headers), geometry=read.shapes, crs=4326)
 
 
 def altered(data, script, folder):
@@ -44,7 +41,7 @@ def altered(data, script, folder):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_projected_layers_come_back_in_degrees(files, suffix):
-    layer = read_layer(files[suffix], kind="polygons", crs="2263")
+    layer = read_layer(files[suffix], 2, crs="2263")
     assert layer.crs.to_epsg() == 4326
     assert list(layer["name"]) == ["Île", "学校"]
     assert np.allclose(layer.bounds, shapely.bounds(BOXES), rtol=0, atol=1e-7)
@@ -53,11 +50,10 @@ def test_projected_layers_come_back_in_degrees(files, suffix):
 @pytest.mark.parametrize("suffix", [".gpkg", ".zip"])
 def test_all_layers_of_the_kind_are_read(suffix):
     data = saved(suffix, a=frame(BOXES[:1], 2154), roads=frame([LINE]), b=frame(BOXES[1:], 3857))
-    assert np.allclose(read_layer(data, kind="polygons").bounds, shapely.bounds(BOXES), rtol=0, atol=1e-7)
-    assert len(read_layer(data, kind="lines")) == 1
-    assert len(read_layer(data, kind="any")) == 3
-    with pytest.raises(InputError, match=r"^the file holds no points"):
-        read_layer(data, kind="points")
+    assert np.allclose(read_layer(data, 2).bounds, shapely.bounds(BOXES), rtol=0, atol=1e-7)
+    assert len(read_layer(data, 1)) == 1
+    with pytest.raises(InputError, match=r"^the file holds no lines"):
+        read_layer(saved(suffix, a=ZONES), 1)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
@@ -74,18 +70,18 @@ def test_a_shapefile_that_does_not_state_its_encoding(name, encoding):
     members = unzipped(saved(".zip", a=frame(BOXES[:1], name=["x" * 20])))
     del members["a.cpg"]
     members["a.dbf"] = members["a.dbf"].replace(b"x" * 20, name.encode(encoding).ljust(20))
-    assert list(read_layer(zipped(members), kind="any")["name"]) == [name]
+    assert list(read_layer(zipped(members), 2)["name"]) == [name]
 
 
 def test_geojson_in_degrees_ignores_a_system_meant_for_another_file():
-    assert read_layer(geojson(POINT), kind="points", crs="2263").geometry[0].x == 2.3
+    assert read_layer(geojson(POINT), 0, crs="2263").geometry[0].x == 2.3
 
 
 def test_collections_heights_and_missing_geometry():
     high = {"type": "Point", "coordinates": [2.3, 48.8, 35]}
     mixed = {"type": "GeometryCollection", "geometries": [high, BOXES[0].__geo_interface__]}
     data = geojson(None, mixed)
-    assert read_layer(data, kind="points").geometry[0].wkt == "MULTIPOINT ((2.3 48.8))"
+    assert read_layer(geojson(high), 0).geometry[0].wkt == "POINT (2.3 48.8)"
     assert [area.shape.equals(BOXES[0]) for area in read_areas("f", data)] == [True]
 
 
@@ -157,7 +153,7 @@ def test_other_drivers_under_a_false_name_reach_nothing(files, tmp_path):
         link = {"type": "link", "properties": {"href": f"{address}/crs", "type": "proj4"}}
         for crs in (link, {"type": "name", "properties": {"name": f"{address}/crs"}}):
             with pytest.raises(InputError, match="coordinate system"):
-                read_layer(geojson(POINT, crs=crs), kind="any")
+                read_layer(geojson(POINT, crs=crs), 0)
     assert not calls
 
 

@@ -9,10 +9,10 @@ import shapely
 
 from engine.errors import InputError
 from engine.files import read_with_companions
+from engine.readers.features import read_areas, read_layers
 from engine.readers.hazards import read_hazard
 from engine.readers.site_files import read_sites
 from engine.readers.streets.street_files import read_streets
-from engine.readers.vector.layers import read_areas, read_layers
 from tests.layer_files import frame, geojson, saved, streets_along
 
 BOX = shapely.box(2.30, 48.80, 2.31, 48.81)
@@ -113,9 +113,8 @@ def test_a_geopackage_is_read_where_sqlite_forbids_writing_to_the_schema(monkeyp
 
     monkeypatch.setattr(sqlite3, "connect", defensive)
     name = 'a "b" c'
-    assert list(
-        read_layers(saved(".gpkg", **{name: frame([BOX], **{name: [1]})}), kind="any")[name].attributes[name]
-    ) == [1]
+    read = read_layers(saved(".gpkg", **{name: frame([BOX], **{name: [1]})}), 2)
+    assert (read.file_layers, read.table.column(name)) == ((name,), ["1"])
 
 
 @pytest.mark.parametrize(("count", "warned"), [(999, False), (1000, True), (1001, False)])
