@@ -49,12 +49,15 @@ def bound(
     if name not in session.drawn or key not in st.session_state or st.session_state[key] != value:
         st.session_state[key] = value
     session.drawn[name] = edition, value
-    question = question_on_show(session.scenario)
 
     def changed() -> None:
-        # A widget speaks only for the question that it was drawn under.
-        if session.drawn.get(name, (edition, value))[0] == edition and question == question_on_show(session.scenario):
-            session.act(change, st.session_state[key])
+        if session.drawn.get(name, (edition, value))[0] != edition:
+            return
+        question = question_on_show(session.scenario)
+        session.act(change, st.session_state[key])
+        if question != question_on_show(session.scenario):
+            # Another question gets new widgets, so that nothing that the browser sends for the old ones reaches it.
+            session.drawn |= {other: (was + 1, last) for other, (was, last) in session.drawn.items() if other != name}
 
     widget(label, key=key, help=help, on_change=changed, **options)
 

@@ -353,15 +353,16 @@ class ScenarioData:
         return replace(then, current=current, event=then.event.replace(refuge_question=None))
 
     def kept_plan_to_open_on(self) -> NamedPlan | None:
-        """The latest kept plan for these inputs, where the alternative would be to solve anew."""
+        """The latest kept plan for this question, or else for these inputs, where the alternative would be to solve anew."""
         for_refuges = self.event.refuge_question is not None
         shown = self.refuge_plan if for_refuges else self.current
         fitting = [named for named in self.kept if named.inputs.without_refuges() == self.inputs]
         if for_refuges:
             fitting = [named for named in fitting if named.inputs.refuges]
+        answering = [named for named in fitting if self.is_answered_by(named)]
         if shown and shown.inputs.without_refuges() == self.inputs:  # then the question was left so on purpose
-            fitting = [] if self.is_answered_by(shown) else list(filter(self.is_answered_by, fitting))
-        return fitting[-1] if fitting else None
+            return answering[-1] if answering and not self.is_answered_by(shown) else None
+        return (answering or fitting)[-1] if fitting else None
 
     def is_answered_by(self, named: NamedPlan | None) -> bool:
         """Whether that plan was made for the present inputs and settings and, if searched for, algorithm and seed."""

@@ -60,8 +60,10 @@ def test_a_report_improves_no_kept_plan_and_marks_any_other_that_it_does(tmp_pat
 def test_work_with_only_kept_plans_opens_on_the_last_for_its_inputs(session):
     town = grid_town()
     mine = solved(town, (9, 1, 1, 1))
-    town = town.keep(solved(town)).keep(mine).keep(solved(town.edit(mode="drive")))
+    town = town.keep(solved(town, (3, 1, 1, 1))).keep(mine).keep(solved(town.edit(mode="drive")))
     session.switch_to(town)
     assert session.scenario.current.plan is mine.plan and session.scenario.is_answered_by(session.scenario.current)
     session.switch_to(asked_anew := session.scenario.ask(budget=1e6))
     assert session.scenario.settings == asked_anew.settings
+    session.switch_to(town.ask(weights=(3, 1, 1, 1)))
+    assert session.scenario.current.plan is town.kept[0].plan
