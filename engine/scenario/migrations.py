@@ -94,4 +94,4 @@ def from_version_3(scenario: ScenarioData) -> ScenarioData:
             f"Routes still pass through {list_names(through)}, as saved. New work leaves a hazard first, which is "
             "safer: choose that on the Hazards page, or with leave_first=True."
         )
-    return replace(scenario, notes=tuple(notes))
+    return replace(scenario, kept=tuple(map(scenario.as_kept, scenario.kept)), notes=tuple(notes))
