@@ -80,7 +80,7 @@ LABELS = {"whole_population": "Count zones at the edge in full"}
 
 
 @dataclass
-class Desk:
+class PageState:
     """What is in hand for one town and is not worth saving."""
 
     undo: list[Step] = field(default_factory=list)
@@ -115,7 +115,7 @@ class Desk:
 class Session:
     token: str
     scenario: ScenarioData
-    desk: Desk = field(default_factory=Desk)
+    desk: PageState = field(default_factory=PageState)
     jobs: dict[str, Job] = field(default_factory=dict)
     notices: list[tuple[Kind, str]] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)  # widgets' values, which Streamlit forgets between pages
@@ -238,7 +238,7 @@ class Session:
         if token is None and not autosave.serves_team():
             revision = autosave.revision_of(scenario)
             token = next((work.token for work in autosave.all_work() if work.revision == revision), None)
-        self.token, self.revision, self.desk, self.scenario = token or autosave.new_token(), None, Desk(), scenario
+        self.token, self.revision, self.desk, self.scenario = token or autosave.new_token(), None, PageState(), scenario
         self.warn(list(scenario.notes))
         self._store(replace(scenario, notes=()))
         self.show_a_kept_plan()
