@@ -353,7 +353,7 @@ class ScenarioData:
         return replace(then, current=current, event=then.event.replace(refuge_question=None))
 
     def kept_plan_to_open_on(self) -> NamedPlan | None:
-        """The latest kept plan for this question, or else for these inputs, where the alternative would be to solve anew."""
+        """The latest kept plan for this question, or else for these inputs, in place of a new solve."""
         for_refuges = self.event.refuge_question is not None
         shown = self.refuge_plan if for_refuges else self.current
         fitting = [named for named in self.kept if named.inputs.without_refuges() == self.inputs]
