@@ -49,7 +49,7 @@ def default_layers(layers: Sequence[str]) -> list[str]:
 
 def chosen_lines(lines: Features, where: Where, notes: list[str]) -> Features:
     """The chosen rows of the chosen layers, or else of the only layer that is named as streets."""
-    if (layers := lines.layers) and not layer_choice(where):
+    if (layers := lines.layers) and not where.get(layer_choice(where) or LAYER):
         if len(named := default_layers(layers)) != 1:
             raise AmbiguityError(
                 f"the file has several layers of lines ({listed(layers)}). Which hold the streets, each drawn once, "

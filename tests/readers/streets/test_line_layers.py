@@ -196,6 +196,8 @@ def test_of_several_layers_that_are_named_as_streets_the_planner_chooses():
     with pytest.raises(AmbiguityError, match=r"several layers of lines \('roads', 'road_edges'\)") as asked:
         read(data)
     assert asked.value.option == "streets-where"
+    with pytest.raises(AmbiguityError, match="several layers"):
+        read(data, where={"layer": []})
     assert read(data, where={"layer": ["roads"]})[0].names == ("A", "B")
     assert sorted(read(data, where={"layer": ["roads", "road_edges"]})[0].names) == ["A", "B", "C"]
 
