@@ -49,7 +49,7 @@ def parts_of(question: Mapping[str, Any], site_names: Sequence[str], speed: floa
 
 
 @contextmanager
-def unmet_standard_told(max_trip: Any, usual: Units) -> Iterator[None]:
+def explaining_unmet_standard(max_trip: Any, usual: Units) -> Iterator[None]:
     """Words an unmet standard in the unit that `max_trip` was just given in, or else in the scenario's own."""
     try:
         yield

@@ -13,7 +13,7 @@ from geopandas import GeoDataFrame
 
 from engine.api import units
 from engine.api.changes import CHANGES, described, statements_of
-from engine.api.question import QUESTION, Question, check_keywords, parts_of, unmet_standard_told
+from engine.api.question import QUESTION, Question, check_keywords, explaining_unmet_standard, parts_of
 from engine.api.site_frames import site_frame
 from engine.api.solution import Solution
 from engine.api.sources import as_path, kind_of, streets_of
@@ -75,7 +75,7 @@ class Scenario:
             raise InputError(f"mode: should be 'walk' or 'drive', not {mode!r:.40}.")
         columns = dict(statements.Statements(columns=changes.get("columns")).columns or {})
         street_columns = {field: columns.pop(field) for field in STREET_FIELDS if field in columns}
-        with _telling() as notes:
+        with _warning_of_notes() as notes:
             town = new_scenario("Town", streets_of(streets, mode, changes.get("crs"), street_columns, notes), mode)
             self._saved = _changed(town, {**changes, "sites": sites, "columns": columns}, notes)
 
@@ -145,7 +145,7 @@ class Scenario:
             minutes or the distance that it was given as.
         """
         check_keywords(changes, CHANGES)
-        with _telling() as notes:
+        with _warning_of_notes() as notes:
             return self._of(_changed(self._saved, changes, notes))
 
     def keep(self, solution: Solution, name: str) -> Self:
@@ -228,13 +228,13 @@ class Scenario:
             Setting this event returns the best plan so far.
         """
         check_keywords(question, QUESTION)
-        with _telling() as notes:
+        with _warning_of_notes() as notes:
             scenario = for_algorithm(self._saved, algorithm, notes, question.get("assignment"))
         scenario = _asking(scenario, question)
         scenario.check_reach()
         settings = scenario.settings.replace(parameters={} if parameters is None else parameters, time_limit=time_limit)
         seed = scenario.seed if seed is None else seed
-        with unmet_standard_told(question.get("max_trip"), Units.of(scenario.inputs, scenario.display)):
+        with explaining_unmet_standard(question.get("max_trip"), Units.of(scenario.inputs, scenario.display)):
             plan = solve(
                 self.instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel
             )
@@ -297,7 +297,7 @@ def _asking(scenario: ScenarioData, changes: Mapping[str, Any]) -> ScenarioData:
 
 
 @contextmanager
-def _telling() -> Iterator[list[str]]:
+def _warning_of_notes() -> Iterator[list[str]]:
     """Yields a list for the readers' notes, and gives each as a warning at the line of the analyst's call."""
     notes: list[str] = []
     try:

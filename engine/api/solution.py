@@ -40,7 +40,7 @@ class Solution:
     """A plan together with its town. Get one from a `Scenario`; print it for a summary in a planner's words."""
 
     def __init__(self, _scenario: ScenarioData, _named: NamedPlan) -> None:
-        self._scenario, self._named = _scenario.as_for(_named), _named
+        self._scenario, self._named = _scenario.with_plan_inputs(_named), _named
         self._solved = solved_in(_scenario, _named)
 
     @classmethod

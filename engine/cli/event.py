@@ -220,7 +220,7 @@ def _plan_for(
     from engine.solvers.standards import UnmetStandardError
 
     terminal.tell("No --plan was given, so one is found as `solve` would.")
-    with options.unmet_standard_told(scenario):
+    with options.explaining_unmet_standard(scenario):
         try:
             return solve(instance, settings, seed=options.seed_of(None, scenario)).servers, settings
         except UnmetStandardError as error:

@@ -71,7 +71,7 @@ def export(
             return solved_in(scenario, current_refuge_plan(scenario))
         if scenario and scenario.current and scenario.is_answered_by(scenario.current):
             return solved_in(scenario, scenario.current)
-        with options.unmet_standard_told(scenario):
+        with options.explaining_unmet_standard(scenario):
             found = solve(instance, settings, seed=options.seed_of(None, scenario), bound=out.suffix.lower() == ".html")
         return SolvedPlan("Plan", geo, found, display)
 

@@ -139,10 +139,12 @@ def units_of(scenario: "ScenarioData | None") -> Units:
     return Units.of(scenario.inputs, scenario.display) if scenario else BARE
 
 
-def unmet_standard_told(scenario: "ScenarioData | None", max_trip: str | None = None) -> AbstractContextManager[None]:
+def explaining_unmet_standard(
+    scenario: "ScenarioData | None", max_trip: str | None = None
+) -> AbstractContextManager[None]:
     from engine.api import question
 
-    return question.unmet_standard_told(None if max_trip == OFF else max_trip, units_of(scenario))
+    return question.explaining_unmet_standard(None if max_trip == OFF else max_trip, units_of(scenario))
 
 
 def given_plan(path: Path, pick: int | None = None, flag: str = "--pick") -> "GivenPlan":

@@ -58,7 +58,7 @@ def solve(
     ).replace(time_limit=time_limit, parameters=options.parse_parameters(parameters))
     seed = options.seed_of(seed, scenario)
     with (
-        options.unmet_standard_told(scenario, max_trip),
+        options.explaining_unmet_standard(scenario, max_trip),
         terminal.stop_on_interrupt() as cancel,
         terminal.progress_bar("Solving") as show,
     ):
@@ -146,7 +146,7 @@ def sweep(
     )
     weightings = [options.parse_weights(text) for text in weights] if weights else spread_weights(DEFAULT_WEIGHTINGS)
     seed = options.seed_of(seed, scenario)
-    with options.unmet_standard_told(scenario, max_trip), terminal.counting("Sweeping") as progress:
+    with options.explaining_unmet_standard(scenario, max_trip), terminal.counting("Sweeping") as progress:
         plans = sweep_weights(instance, settings, weightings, seed=seed, scheduler=scheduler, progress=progress)
     options.write(out, ("[" + ",\n".join(plan.to_json() for plan in plans) + "]").encode())
     terminal.print_sweep(instance, plans, options.units_of(scenario))

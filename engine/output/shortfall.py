@@ -74,9 +74,11 @@ def ruled_out_sites(solved: SolvedPlan) -> list[str]:
 def where(solved: SolvedPlan, layer: Districts | None) -> str | None:
     """The districts and the streets that have the most people left out."""
     parts = []
-    if layer and (fares := most_left_out(solved, layer).values()):
-        districts = listed([f"“{fare.name}” ({head_count(fare.count.not_served)})" for fare in fares])
-        share = sum(fare.count.not_served for fare in fares) / town_count(solved.metrics, solved.units).not_served
+    if layer and (summaries := most_left_out(solved, layer).values()):
+        districts = listed([f"“{summary.name}” ({head_count(summary.count.not_served)})" for summary in summaries])
+        share = (
+            sum(summary.count.not_served for summary in summaries) / town_count(solved.metrics, solved.units).not_served
+        )
         who = "All" if share == 1 else "Most" if share > 1 / 2 else "The largest numbers"
         parts.append(f"{who} of those left out live in {districts}.")
     if solved.not_served and (streets := _streets_left_out(solved)):

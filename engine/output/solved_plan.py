@@ -185,7 +185,7 @@ def solved_plan(streets: Streets, named: NamedPlan, display: Display | None = No
 
 
 def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
-    """One of a scenario's plans, told at the pace that it was made for and in the scenario's currency."""
+    """One of a scenario's plans, shown at the pace that it was made for and in the scenario's currency."""
     return solved_plan(scenario.streets, named, scenario.display)
 
 

@@ -321,7 +321,7 @@ class ScenarioData:
         stated = None if self.event.arrival is None or named.inputs.refuges else self.event.timing(speed)
         return replace(named, speed=speed, timing=named.timing or named.inputs.timing or stated)
 
-    def as_for(self, named: NamedPlan) -> Self:
+    def with_plan_inputs(self, named: NamedPlan) -> Self:
         """A copy with the inputs, the times, the pace and the question that this plan was made for."""
         plan, inputs, event = named.plan, named.inputs.without_refuges(), self.event
         if timing := named.timing or inputs.timing:
@@ -346,7 +346,7 @@ class ScenarioData:
 
     def take_up(self, named: NamedPlan) -> Self:
         """A copy with this plan as the current one. It stays until the inputs or the question change."""
-        then = self.as_for(named)
+        then = self.with_plan_inputs(named)
         if named.inputs.refuges:
             return replace(then, refuge_plan=replace(named, name=REFUGES_ON_SHOW))
         current = replace(named, name=ON_SHOW, timing=None)

@@ -33,13 +33,13 @@ def road(places=None, **rules):
     return replace(town(streets_of([(0, 0), (1000, 0)]), sites), settings=Settings(rules=Rules(**rules)))
 
 
-def fares(solved, layer=HALVES):
-    return {fare.name: fare for fare in breakdown(solved, layer).districts.values()}
+def summaries(solved, layer=HALVES):
+    return {summary.name: summary for summary in breakdown(solved, layer).districts.values()}
 
 
 def test_a_trip_limit_cuts_a_district_where_it_falls():
     solved = staffed(road(max_trip=700), [8, 0])
-    east, west = fares(solved).values()
+    east, west = summaries(solved).values()
     assert (east.name, west.name) == ("East", "West")
     assert (west.exact.people, west.exact.share_served, west.mean_trip) == pytest.approx((480, 1, 200), rel=1e-3)
     assert (east.exact.people, east.exact.out_of_reach, east.mean_trip) == pytest.approx((720, 360, 550), rel=1e-3)
@@ -58,9 +58,9 @@ def test_a_group_fares_as_the_districts_that_it_lives_in():
 
 
 def test_a_full_site_turns_away_evenly_but_assigned_streets_leave_out_the_furthest():
-    nearest = fares(staffed(road(600), [8, 0]))
+    nearest = summaries(staffed(road(600), [8, 0]))
     assert [nearest[name].exact.turned_away for name in ("West", "East")] == pytest.approx([240, 360], rel=1e-3)
-    assigned = fares(staffed(road(600, assignment="assigned"), [8, 0]))
+    assigned = summaries(staffed(road(600, assignment="assigned"), [8, 0]))
     assert [assigned[name].exact.no_place for name in ("West", "East")] == pytest.approx([0, 600], abs=0.5)
 
 
@@ -69,14 +69,14 @@ def test_a_group_counts_only_those_who_live_where_people_leave_from():
     scenario = road().edit(hazards=[flood], safe_ground=SafeGround(length=0.0))
     scenario = scenario.edit(demand=scenario.inputs.demand.replace(from_hazard=True))
     found = breakdown(staffed(scenario, [8, 0]), HALVES)
-    assert [fare.name for fare in found.districts.values()] == ["East"]
+    assert [summary.name for summary in found.districts.values()] == ["East"]
     assert (found.groups[0].exact.people, found.groups[0].mean_trip) == pytest.approx((100, 800), rel=1e-3)
 
 
 def test_a_street_along_a_border_is_shared_even_if_the_border_is_drawn_beside_it():
     sides = [District(name="North", area=box(-50, 3, 1050, 90)), District(name="South", area=box(-50, -90, 1050, 3))]
-    found = fares(staffed(road(), [8, 0]), Districts(source="blocks", members=sides))
-    assert [fare.exact.people for fare in found.values()] == pytest.approx([600, 600])
+    found = summaries(staffed(road(), [8, 0]), Districts(source="blocks", members=sides))
+    assert [summary.exact.people for summary in found.values()] == pytest.approx([600, 600])
 
 
 @pytest.mark.parametrize("rules", [{}, {"max_trip": 350}, {"max_trip": 500, "assignment": "assigned"}])
@@ -86,12 +86,14 @@ def test_districts_that_overlap_or_leave_gaps_still_add_up_to_the_town(rules):
     solved = staffed(replace(scenario, settings=Settings(rules=Rules(**rules))), [4, 5, 3, 6, 0, 0, 0, 0])
     areas = [box(0, 0, 650, 600), box(500, 100, 1300, 777), box(5000, 0, 6000, 100)]
     layer = Districts(source="x", members=[District(name=str(at), area=area) for at, area in enumerate(areas)])
-    found, metrics = fares(solved, layer), solved.metrics
+    found, metrics = summaries(solved, layer), solved.metrics
     assert set(found) == {"0", "1", OUTSIDE}
     for name in ("out_of_reach", "no_place", "turned_away"):
-        assert sum(getattr(fare.exact, name) for fare in found.values()) == pytest.approx(12 * getattr(metrics, name))
-    going = [fare.exact.served + fare.exact.turned_away for fare in found.values()]
-    travel = sum(count * fare.mean_trip for count, fare in zip(going, found.values(), strict=True))
+        assert sum(getattr(summary.exact, name) for summary in found.values()) == pytest.approx(
+            12 * getattr(metrics, name)
+        )
+    going = [summary.exact.served + summary.exact.turned_away for summary in found.values()]
+    travel = sum(count * summary.mean_trip for count, summary in zip(going, found.values(), strict=True))
     parts = solved.stretches
     assert travel == pytest.approx(12 * parts.demand @ (parts.trip_start + parts.trip_end) / 2)
     # An assigned street is worked out in pieces, whose trips a joined stretch evens out.
@@ -102,7 +104,7 @@ def test_a_park_takes_nobody_from_the_street_beside_it():
     data = layer_file(
         (box(-50, 3, 1050, 90), {"name": "Park", "POP": 0}), (box(-50, -90, 1050, 3), {"name": "Flats", "POP": 70})
     )
-    (flats,) = fares(staffed(road(), [8, 0]), read_districts("blocks.json", data, road().streets)).values()
+    (flats,) = summaries(staffed(road(), [8, 0]), read_districts("blocks.json", data, road().streets)).values()
     assert (flats.name, flats.exact.people) == ("Flats", pytest.approx(1200))
 
 
@@ -119,7 +121,7 @@ def test_two_plans_are_compared_from_the_district_that_loses_most():
 @pytest.mark.parametrize("by_trip", [False, True])
 def test_the_map_numbers_the_districts_as_the_table_does_even_where_nobody_travels(by_trip):
     solved = staffed(road(max_trip=300), [8, 0])
-    assert math.isnan(fares(solved)["East"].mean_trip)
+    assert math.isnan(summaries(solved)["East"].mean_trip)
     spec = district_map(solved, HALVES, by_trip=by_trip)
     assert [(marker.label, marker.title) for marker in spec.layers[-1].markers] == [("1", "East"), ("2", "West")]
     assert len({lines.colour for lines in spec.layers[0].lines}) == len(spec.layers[0].outlines) == 2

@@ -55,7 +55,7 @@ def test_at_the_nearest_site_those_in_the_hazard_are_turned_away_like_anyone():
 
 def test_a_named_district_is_served_in_full_in_place_of_the_hazard():
     solved = staffed(stating(road(), "mill  end"), [8])
-    shares = {fare.name: fare.count.share_served for fare in breakdown(solved, DISTRICTS).districts.values()}
+    shares = {summary.name: summary.count.share_served for summary in breakdown(solved, DISTRICTS).districts.values()}
     assert (shares["Mill End"], shares["Quay"], priority.in_hazards(solved)[1]) == (1, 0, 0)
 
 

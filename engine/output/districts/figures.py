@@ -22,7 +22,7 @@ RANKED_DIGITS = 3
 
 
 @dataclass(frozen=True)
-class Fare:
+class DistrictSummary:
     """`exact` keeps fractions of people, and `count` is the whole people that are shown.
 
     Trips are those of the people who go to a site, and NaN if nobody does.
@@ -47,24 +47,24 @@ class Fare:
 
 @dataclass(frozen=True, eq=False)
 class Breakdown:
-    """`fares` holds the districts with any demand, by index. One past the last index is `OUTSIDE`.
+    """`summaries` holds the districts with any demand, by index. One past the last index is `OUTSIDE`.
 
     `residents[d, g]` are the members of group `g` who live in the part of district `d` that the plan is for, and
     `membership[d, g]` is their share of the district's people. `parts` are the stretches with people, cut at the
     borders, and `district` is that of each.
     """
 
-    fares: dict[int, Fare]
-    groups: list[Fare]
+    summaries: dict[int, DistrictSummary]
+    groups: list[DistrictSummary]
     residents: Floats
     membership: Floats
     parts: Stretches
     district: Ints
 
     @cached_property
-    def districts(self) -> dict[int, Fare]:
+    def districts(self) -> dict[int, DistrictSummary]:
         """Those with at least one whole person, worst first."""
-        peopled = [(at, fare) for at, fare in self.fares.items() if fare.count.people]
+        peopled = [(at, summary) for at, summary in self.summaries.items() if summary.count.people]
         return dict(sorted(peopled, key=lambda item: item[1].rank))
 
 
@@ -77,10 +77,10 @@ class _Totals:
     travel: Floats
     longest_trip: Floats
 
-    def fare(self, name: str, weights: Floats, among: Ints, count: Floats) -> Fare:
+    def summary(self, name: str, weights: Floats, among: Ints, count: Floats) -> DistrictSummary:
         """Of the people who make up these shares of these districts."""
         travellers = weights @ self.travellers[among]
-        return Fare(
+        return DistrictSummary(
             name,
             HeadCount(*(weights @ self.people[among]).tolist()),
             HeadCount(*count.tolist()),
@@ -96,8 +96,8 @@ def breakdown(solved: SolvedPlan, layer: Districts) -> Breakdown:
     totals, town = _totals(solved, parts, district, len(names)), town_count(solved.metrics, solved.units)
     whole = np.column_stack(list(map(apportion, totals.people.T, astuple(town))))
     people = totals.people.sum(axis=1)
-    fares = {
-        at: totals.fare(names[at], np.ones(1), np.array([at]), whole[at])
+    summaries = {
+        at: totals.summary(names[at], np.ones(1), np.array([at]), whole[at])
         for at in np.flatnonzero(people > NOBODY * people.sum()).tolist()
     }
 
@@ -109,11 +109,11 @@ def breakdown(solved: SolvedPlan, layer: Districts) -> Breakdown:
     for name, shares in zip(layer.groups, membership.T, strict=True):
         among = np.flatnonzero(shares * people)
         if len(among):
-            groups.append(totals.fare(name, shares[among], among, (shares @ whole).round()))
+            groups.append(totals.summary(name, shares[among], among, (shares @ whole).round()))
     lived = parts.demand > 0
     return Breakdown(
-        fares,
-        sorted(groups, key=lambda fare: fare.rank),
+        summaries,
+        sorted(groups, key=lambda summary: summary.rank),
         counts * planned_for[:, None],
         membership,
         Stretches(**{name: column[lived] for name, column in vars(parts).items()}),

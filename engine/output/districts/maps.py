@@ -57,14 +57,15 @@ def district_map(solved: SolvedPlan, layer: Districts, *, by_trip: bool = False)
 
 def _share_classes(found: Breakdown) -> tuple[dict[int, int], list[str]]:
     classes = {
-        at: sum(fare.count.share_served < least for least, _ in SHARE_CLASSES) for at, fare in found.districts.items()
+        at: sum(summary.count.share_served < least for least, _ in SHARE_CLASSES)
+        for at, summary in found.districts.items()
     }
     return classes, [text for _, text in SHARE_CLASSES]
 
 
 def _trip_classes(solved: SolvedPlan, found: Breakdown) -> tuple[dict[int, int], list[str]]:
     """Five classes of equal width in round minutes, the last open-ended; and a sixth where nobody goes anywhere."""
-    minutes = {at: solved.units.trip_minutes(fare.mean_trip) or 0.0 for at, fare in found.districts.items()}
+    minutes = {at: solved.units.trip_minutes(summary.mean_trip) or 0.0 for at, summary in found.districts.items()}
     last = len(BEST_TO_WORST) - 1
     far = np.quantile([time for time in minutes.values() if time > 0] or [1], 0.9)
     step = float(f"{far / last:.1g}")
@@ -93,15 +94,18 @@ def _labels(solved: SolvedPlan, found: Breakdown, *, by_trip: bool) -> list[Laye
     """A marker with its figures among the people of each district."""
     units, where = solved.units, _centres(solved.geo.streets, found)
     worst, others = [], []
-    for number, (at, fare) in enumerate(found.districts.items(), 1):
+    for number, (at, summary) in enumerate(found.districts.items(), 1):
         lon, lat = where[at]
-        facts = [("People", head_count(fare.count.people)), ("Served", formatting.percent(fare.count.share_served))]
-        if fare.travels:
-            facts += [("Mean trip", units.trip(fare.mean_trip)), ("Longest trip", units.trip(fare.longest_trip))]
-        if number <= WORST_NUMBERED and (by_trip or fare.count.not_served):
-            worst.append(Marker(lat, lon, "diamond", INK, fare.name, str(number), facts, 22, priority=-number))
+        facts = [
+            ("People", head_count(summary.count.people)),
+            ("Served", formatting.percent(summary.count.share_served)),
+        ]
+        if summary.travels:
+            facts += [("Mean trip", units.trip(summary.mean_trip)), ("Longest trip", units.trip(summary.longest_trip))]
+        if number <= WORST_NUMBERED and (by_trip or summary.count.not_served):
+            worst.append(Marker(lat, lon, "diamond", INK, summary.name, str(number), facts, 22, priority=-number))
         else:
-            others.append(Marker(lat, lon, "dot", INK, fare.name, "", facts, 6))
+            others.append(Marker(lat, lon, "dot", INK, summary.name, "", facts, 6))
     key = Key("diamond", INK, "The worst, numbered as in the table", "1")
     rest = Layer("Other districts", [], markers=others, off=len(found.districts) > MAX_OUTLINED)
     return [rest, Layer("The worst", [key], markers=worst, crowded="spread")]

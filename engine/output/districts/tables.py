@@ -9,7 +9,7 @@ import pandas as pd
 from engine.arrays import apportion
 from engine.geo.districts import Districts
 from engine.output import formatting
-from engine.output.districts.figures import RANKED_DIGITS, Fare, breakdown
+from engine.output.districts.figures import RANKED_DIGITS, DistrictSummary, breakdown
 from engine.output.head_counts import NOBODY, HeadCount, town_count
 from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import trip_columns, whole_people
@@ -23,19 +23,22 @@ GROUPS_CAVEAT = (
 MAX_PLACES_NAMED, MIN_SHARE_NAMED = 3, 0.1
 # A mean trip that moves by less than this, in metres, has not changed.
 TRIP_TOLERANCE_METRES = 10
-Pair = tuple[Fare, Fare]  # in plan A and in plan B
+Pair = tuple[DistrictSummary, DistrictSummary]  # in plan A and in plan B
 NO_GAIN = (0.0, 0.0, 0.0)
 
 
 def district_table(solved: SolvedPlan, layer: Districts, *, with_groups: bool = True) -> pd.DataFrame:
     """Indexed by district. Each group's column holds those of its members who are not served."""
     found = breakdown(solved, layer)
-    at, fares = list(found.districts), list(found.districts.values())
-    table = _table(fares, "District", solved.units).set_axis(at)
+    at, summaries = list(found.districts), list(found.districts.values())
+    table = _table(summaries, "District", solved.units).set_axis(at)
     table.insert(0, "No.", range(1, len(at) + 1))
     if not (with_groups and solved.not_served):
         return table
-    missed, totals = np.array([fare.count.not_served for fare in fares]), {each.name: each for each in found.groups}
+    missed, totals = (
+        np.array([summary.count.not_served for summary in summaries]),
+        {each.name: each for each in found.groups},
+    )
     by_group = {
         f"{name}: not served": apportion(shares * missed, totals[name].count.not_served if name in totals else 0)
         for name, shares in zip(layer.groups, found.membership[at].T, strict=True)
@@ -45,18 +48,18 @@ def district_table(solved: SolvedPlan, layer: Districts, *, with_groups: bool = 
 
 def worst_districts(solved: SolvedPlan, layer: Districts, count: int) -> pd.DataFrame:
     """The first rows of `district_table`, which give way to any district that a sentence names."""
-    table, fares = district_table(solved, layer, with_groups=False), breakdown(solved, layer).districts
-    most = sorted(fares, key=lambda at: -fares[at].count.not_served)
-    named = [*list(fares)[:1], *most[:1], *most_left_out(solved, layer)]
-    return table[table.index.isin(list(dict.fromkeys([*named, *fares]))[:count])]
+    table, summaries = district_table(solved, layer, with_groups=False), breakdown(solved, layer).districts
+    most = sorted(summaries, key=lambda at: -summaries[at].count.not_served)
+    named = [*list(summaries)[:1], *most[:1], *most_left_out(solved, layer)]
+    return table[table.index.isin(list(dict.fromkeys([*named, *summaries]))[:count])]
 
 
-def most_left_out(solved: SolvedPlan, layer: Districts) -> dict[int, Fare]:
+def most_left_out(solved: SolvedPlan, layer: Districts) -> dict[int, DistrictSummary]:
     """The few districts with the most people not served, by index. Those far behind the first are left off."""
-    fares = {at: fare for at, fare in breakdown(solved, layer).districts.items() if at < len(layer.members)}
-    ranked = sorted(fares, key=lambda at: -fares[at].count.not_served)[:MAX_PLACES_NAMED]
-    least = MIN_SHARE_NAMED * max((fare.count.not_served for fare in fares.values()), default=0)
-    return {at: fares[at] for at in ranked if fares[at].count.not_served > least}
+    summaries = {at: summary for at, summary in breakdown(solved, layer).districts.items() if at < len(layer.members)}
+    ranked = sorted(summaries, key=lambda at: -summaries[at].count.not_served)[:MAX_PLACES_NAMED]
+    least = MIN_SHARE_NAMED * max((summary.count.not_served for summary in summaries.values()), default=0)
+    return {at: summaries[at] for at in ranked if summaries[at].count.not_served > least}
 
 
 def extent(solved: SolvedPlan, layer: Districts, listed: int) -> str | None:
@@ -73,16 +76,16 @@ def extent(solved: SolvedPlan, layer: Districts, listed: int) -> str | None:
 
 def group_table(solved: SolvedPlan, layer: Districts) -> pd.DataFrame:
     found = breakdown(solved, layer)
-    residents = dict(zip(layer.groups, found.residents[list(found.fares)].sum(axis=0), strict=True))
+    residents = dict(zip(layer.groups, found.residents[list(found.summaries)].sum(axis=0), strict=True))
     table = _table(found.groups, "Group", solved.units)
-    table.insert(1, "Residents", whole_people([residents[fare.name] for fare in found.groups]))
+    table.insert(1, "Residents", whole_people([residents[summary.name] for summary in found.groups]))
     return table
 
 
-def _table(fares: Sequence[Fare], kind: str, units: Units) -> pd.DataFrame:
-    counts = [fare.count for fare in fares]
+def _table(summaries: Sequence[DistrictSummary], kind: str, units: Units) -> pd.DataFrame:
+    counts = [summary.count for summary in summaries]
     columns = {
-        kind: [fare.name for fare in fares],
+        kind: [summary.name for summary in summaries],
         "People": [count.people for count in counts],
         "Served (%)": [_percent(count) for count in counts],
     }
@@ -94,8 +97,8 @@ def _table(fares: Sequence[Fare], kind: str, units: Units) -> pd.DataFrame:
     return pd.DataFrame(
         columns
         | {cause: people for cause, people in causes.items() if any(people)}
-        | trip_columns("Mean", [fare.mean_trip if fare.travels else np.nan for fare in fares], units)
-        | trip_columns("Longest", [fare.longest_trip if fare.travels else np.nan for fare in fares], units)
+        | trip_columns("Mean", [summary.mean_trip if summary.travels else np.nan for summary in summaries], units)
+        | trip_columns("Longest", [summary.longest_trip if summary.travels else np.nan for summary in summaries], units)
     )
 
 
@@ -109,16 +112,16 @@ def _percent(count: HeadCount) -> float:
 
 def sentence(solved: SolvedPlan, layer: Districts) -> str:
     """Which district fares worst, against the whole town."""
-    fares, units, metrics = list(breakdown(solved, layer).districts.values()), solved.units, solved.metrics
-    if not fares:
+    summaries, units, metrics = list(breakdown(solved, layer).districts.values()), solved.units, solved.metrics
+    if not summaries:
         return "No district has anyone to serve."
     if not solved.not_served:
-        far = max(fares, key=lambda fare: fare.mean_trip)
+        far = max(summaries, key=lambda summary: summary.mean_trip)
         return (
             f"Every district is served in full. The mean {units.trip_noun} is longest in “{far.name}”: "
             f"{units.trip(far.mean_trip)}, against {units.trip(metrics.mean_trip)} overall."
         )
-    worst, most = fares[0], max(fares, key=lambda fare: fare.count.not_served)
+    worst, most = summaries[0], max(summaries, key=lambda summary: summary.count.not_served)
     if worst.count.people == 1:
         served = "its one person is not served"
     else:
@@ -143,7 +146,9 @@ def losers_and_gainers(first: SolvedPlan, second: SolvedPlan, layer: Districts) 
 
 
 def group_changes(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> pd.DataFrame:
-    before, after = ({fare.name: fare for fare in breakdown(solved, layer).groups} for solved in (first, second))
+    before, after = (
+        {summary.name: summary for summary in breakdown(solved, layer).groups} for solved in (first, second)
+    )
     pairs = sorted(((before[name], after[name]) for name in after if name in before), key=_gain)
     return _changes(pairs, "Group", first.units, second.units)
 
@@ -154,7 +159,7 @@ def change_sentence(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> 
     if not losing and not gaining:
         return "No district fares better or worse in B."
 
-    def change(old: Fare, new: Fare) -> str:
+    def change(old: DistrictSummary, new: DistrictSummary) -> str:
         if (before := _percent(old.exact)) != (after := _percent(new.exact)):
             return f"the share served goes from {before:g}% to {after:g}%"
         trips = f"{first.units.trip(old.mean_trip)} to {second.units.trip(new.mean_trip)}"

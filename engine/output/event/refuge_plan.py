@@ -273,8 +273,11 @@ class RefugePlan(SolvedPlan):
 
     def districts_table(self, layer: Districts) -> pd.DataFrame:
         """The districts in which anyone needs a refuge, those with the most such people first."""
-        fares = sorted(breakdown(self, layer).districts.values(), key=lambda fare: -fare.count.people)
-        rows = [(fare.name, fare.count.people, fare.count.served, fare.count.not_served) for fare in fares]
+        summaries = sorted(breakdown(self, layer).districts.values(), key=lambda summary: -summary.count.people)
+        rows = [
+            (summary.name, summary.count.people, summary.count.served, summary.count.not_served)
+            for summary in summaries
+        ]
         return pd.DataFrame([row for row in rows if row[1]], columns=["District", "Need a refuge", "Saved", "Too late"])
 
     def counts_table(self) -> pd.DataFrame:

@@ -211,17 +211,17 @@ def district_layer(solved: SolvedPlan, layer: Districts) -> GisLayer:
     ranks = {at: number for number, at in enumerate(found.districts, 1)}
     rows = {
         at: {
-            "name": fare.name,
-            "people": fare.exact.people,
-            "out_of_reach": fare.exact.out_of_reach,
-            "no_place": fare.exact.no_place,
-            "turned_away": fare.exact.turned_away,
-            "mean_trip_m": fare.mean_trip,
-            "longest_trip_m": fare.longest_trip,
-            "share_served": fare.exact.share_served,
+            "name": summary.name,
+            "people": summary.exact.people,
+            "out_of_reach": summary.exact.out_of_reach,
+            "no_place": summary.exact.no_place,
+            "turned_away": summary.exact.turned_away,
+            "mean_trip_m": summary.mean_trip,
+            "longest_trip_m": summary.longest_trip,
+            "share_served": summary.exact.share_served,
             "worst_first": ranks.get(at, np.nan),
         }
-        for at, fare in found.fares.items()
+        for at, summary in found.summaries.items()
     }
     table = [rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(layer.members)]
     shapes = [member.area.shape for member in layer.members]
