@@ -21,8 +21,8 @@ from tests.benchmarks.measuring import heading, row
 
 T = TypeVar("T")
 # Shares to serve, and trip limits in minutes at 1 m/s.
-STANDARDS = ((0.95, 60), (0.98, 60), (0.8, 48), (0.95, 90))
-SAMPLE_STANDARD = 0.75, 60
+STANDARDS = ((0.95, 75), (0.85, 60), (0.98, 90))
+SAMPLE_STANDARD = 0.95, 60
 SHARES, MINUTES = (0.8, 0.9, 0.95, 0.98, 0.99), (36, 48, 60, 75, 90, 120)
 LARGE_NODES, LARGE_SITES = 50_000, 1000
 # The most sites, and the time limit.

@@ -27,7 +27,7 @@ COAST_ARRIVALS, COAST_TOWERS = (35.0, 20.0), 5
 
 def refuges(data: Path) -> Iterator[str]:
     yield heading(
-        "Town", "Minutes", "m/s", "Towers", "Saved", "By enumeration", "Upper bound", "Seconds", "Of the processor"
+        "Town", "Minutes", "m/s", "Towers", "Saved", "At junctions", "Upper bound", "Seconds", "Of the processor"
     )
     seaside = _seaside(data / "real" / "seaside")
     for (arrival, speed), count in itertools.product(SEASIDE_TIMINGS, (2, 3)):

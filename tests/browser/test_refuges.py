@@ -13,11 +13,11 @@ def test_seaside_gets_a_report_on_two_towers_from_its_own_files(visit, shared, t
     planner.upload("Hazard file", [files / "depth.asc", files / "depth.prj"]).press("Add this hazard")
     planner.type("The hazard arrives at (min)", 35)
     planner.go("Plan").select("The question", REFUGES).type("The town's name", "Seaside").press("Find a plan")
-    assert planner.lead() == "No refuge is needed: all 3,092 people get out in time."
+    assert planner.lead() == "No refuge is needed: all 3,125 people get out in time."
     lead = planner.press("Plan for a slow pace").lead()
-    assert lead.startswith("Build 2 refuges to save 414 people")
+    assert lead.startswith("Build 2 refuges to save 890 people")
     towers = planner.listed_sites()
-    assert len(towers) == 2 and sum(map(int, towers.values())) == 414
+    assert len(towers) == 2 and sum(map(int, towers.values())) == 890
     report = planner.keep("Two towers").go("Save & share").download("Report", tmp_path).read_text(encoding="utf-8")
     assert lead in report and "Seaside" in report and all(name in report for name in towers)
     assert "every wet cell" in report

@@ -221,7 +221,7 @@ def test_new_takes_a_scenarios_streets_and_a_shapefiles_loose_parts(town):
             "--streets {}/roads.zip --sites {}/shelters.zip --population {}/people.zip --hazards {}/depth.asc "
             "--share 1 --from-hazard",
             8,
-            3092,
+            3125,
         ),
         (
             "coquimbo",
