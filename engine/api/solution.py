@@ -264,7 +264,7 @@ class Solution:
         refuges
             Also open the best so many of the listed refuges. They are given as ``"built"``.
         build
-            Also open the best so many new refuges, at any junctions.
+            Also open the best so many new refuges, anywhere along the streets.
         places
             The places in each refuge that is chosen. The default is a listed refuge's own, and no limit in a new one.
         climb

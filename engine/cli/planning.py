@@ -1,5 +1,6 @@
 """`solve`, `evaluate` and `sweep`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -67,6 +68,10 @@ def solve(
             show(now.fraction, "" if now.best_score is None else f"best score {now.best_score:.6f}")
 
         plan = solve(instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel)
+    if scenario:
+        from engine.scenario.carry_over import keep_if_no_worse
+
+        plan = keep_if_no_worse(replace(scenario, seed=seed, settings=settings), plan).plan
     if out:
         options.write(out, plan.to_json().encode())
     terminal.print_plan(instance, plan, scenario)

@@ -3,11 +3,18 @@ import json
 import os
 import subprocess
 import sys
+import threading
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+
+from engine.scenario.archive import scenario_bytes
+from engine.scenario.load import sample
+from tests.towns import solved
 
 
 def read(name):
@@ -144,3 +151,15 @@ def test_a_console_without_the_letters_of_a_name_still_gets_the_plan(edgesite):
     done = subprocess.run(command, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "ascii"})
     assert done.returncode == 0
     assert b"???" in done.stdout
+
+
+def test_the_saved_plan_stands_where_a_hurried_search_answers_a_new_question_worse(edgesite, monkeypatch):
+    town = sample("helsinki").ask(weights=(5, 1, 1, 1), assignment="assigned")
+    saved = solved(town, (5, 1, 1, 1))
+    (hurried := threading.Event()).set()
+    monkeypatch.setattr("engine.cli.terminal.stop_on_interrupt", lambda: nullcontext(hurried))
+    for name, current in (("saved", saved), ("fresh", None)):
+        Path(f"{name}.edgesite").write_bytes(scenario_bytes(replace(town, current=current)))
+        assert edgesite(f"solve {name}.edgesite --weights 5,1,1,1.001 --out {name}.json").code == 0
+    assert tuple(read("saved.json")["servers"]) == saved.plan.servers
+    assert read("saved.json")["score"] < read("fresh.json")["score"]
