@@ -35,7 +35,10 @@ def test_a_port_that_is_reserved_but_not_listening_is_passed_over(monkeypatch, p
             serving._free_port(port)
 
 
-def test_an_interrupt_ends_the_command_quietly(edgesite, monkeypatch):
+def test_an_interrupt_ends_the_command_quietly(edgesite, monkeypatch, request):
+    # A process that was started in the background ignores interrupts.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     monkeypatch.setattr("engine.files.read_bytes", lambda _: signal.raise_signal(signal.SIGINT))
     ended = edgesite("solve example.json")
     assert (ended.code, "Traceback" in ended.err) == (130, False)
