@@ -23,6 +23,11 @@ def count_within(sizes: Ints) -> Ints:
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
+def shares_within(sizes: Ints, offset: float = 0.0) -> Floats:
+    """Where each of `size` equal steps from 0 to 1 starts, for each size in turn. An `offset` of 0.5 gives middles."""
+    return np.asarray((count_within(sizes) + offset) / np.repeat(sizes, sizes))
+
+
 def runs(origins: Ints, sizes: Ints, steps: Ints | None = None) -> Ints:
     """From each origin in turn, `sizes` numbers that go up by one, or by its step."""
     counting = count_within(sizes)

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, KDTree
 
-from engine.arrays import Floats, Ints, count_within
+from engine.arrays import Floats, Ints, shares_within
 from engine.geo.linear_referencing import points_along
 from engine.geo.streets import Streets
 
@@ -47,7 +47,7 @@ def _points(streets: Streets, street: Ints, start: Floats, end: Floats) -> tuple
     metres = shapely.length(streets.lines[street]) * (end - start)
     counts = np.ceil(metres / max(SPACING, metres.sum() / MAX_POINTS)).astype(np.int64).clip(1)
     stretch = np.repeat(np.arange(len(street)), counts)
-    along = (count_within(counts) + 0.5) / counts[stretch]
+    along = shares_within(counts, 0.5)
     inset = BESIDE_A_CUT / np.maximum(metres, 4 * BESIDE_A_CUT)
     after_cut, before_cut = np.flatnonzero(start > 0), np.flatnonzero(end < 1)
     stretch = np.concatenate([stretch, after_cut, before_cut])

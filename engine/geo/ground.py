@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from pydantic import Field
 
-from engine.arrays import Flags, Floats, Ints, count_within, sum_by
+from engine.arrays import Flags, Floats, Ints, shares_within, sum_by
 from engine.geo.components import on_main_component
 from engine.geo.entrances import Entrances, find_entrances, is_on_grounds, is_park
 from engine.geo.hazards import Hazard, overlay_of
@@ -186,5 +186,5 @@ def _wet_metres(flood: Overlay, doors: Floats, joints: Joints) -> Floats:
     steps = np.where(joints.gap > _WET_DOOR_METRES, np.ceil(joints.gap / _DOOR_STEP), 0).astype(np.int64)
     door = np.repeat(np.arange(len(steps)), steps)
     starts = points_along(flood.streets, joints.street, joints.fraction, flat=True)[door]
-    points = starts + ((count_within(steps) + 0.5) / steps[door])[:, None] * (doors[door] - starts)
+    points = starts + shares_within(steps, 0.5)[:, None] * (doors[door] - starts)
     return sum_by(door, flood.contains(shapely.points(points)) * joints.gap[door] / steps[door], len(steps))

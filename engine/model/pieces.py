@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from engine.arrays import Floats, Ints, count_within
+from engine.arrays import Floats, Ints, shares_within
 from engine.model.catchments import share_within
 from engine.model.distances import DistanceTable
 from engine.model.instance import Instance
@@ -50,7 +50,7 @@ def pieces_on_edges(instance: Instance) -> Ints:
 def cut_pieces(instance: Instance, max_trip: float | None) -> Pieces:
     """The pieces of every edge that has demand."""
     table, counts = instance.distances_within(max_trip), pieces_on_edges(instance)
-    edge, start = np.repeat(np.arange(len(counts)), counts), count_within(counts) / np.repeat(counts, counts)
+    edge, start = np.repeat(np.arange(len(counts)), counts), shares_within(counts)
     if max_trip is not None:
         cut_edge, cut = _ends_of_reach(instance, max_trip)
         edge, start = np.append(edge, cut_edge), np.append(start, cut)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from engine.arrays import count_within
+from engine.arrays import shares_within
 from engine.geo.demand import Population
 from engine.geo.linear_referencing import fractions_at, points_along
 from engine.geo.spread_along import Located
@@ -42,7 +42,7 @@ def _moved_to_nearest(population: Population, before: Streets, after: Streets) -
     """The people of the streets `before`, at the nearest points of the streets `after`."""
     steps = np.where(population.people > 0, 1 + before.length // _STEP_METRES, 0).astype(np.int64)
     street = np.repeat(np.arange(len(before)), steps)
-    start, end = ((count_within(steps) + step) / steps[street] for step in (0, 1))
+    start, end = shares_within(steps), shares_within(steps, 1)
     homes = shapely.points(after.to_metres(points_along(before, street, (start + end) / 2)))
     lived_on = np.flatnonzero(after.inhabited if after.inhabited.any() else ~after.inhabited)
     nearest = lived_on[shapely.STRtree(after.lines[lived_on]).nearest(homes)]

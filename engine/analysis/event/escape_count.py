@@ -14,7 +14,7 @@ import numpy as np
 from engine.analysis.event.refuge_places import share_places
 from engine.analysis.event.settings import EscapeTiming
 from engine.analysis.plan_routes import Walks
-from engine.arrays import Flags, Floats, Ints, count_within, runs, sum_by
+from engine.arrays import Flags, Floats, Ints, runs, shares_within, sum_by
 from engine.geo.ground import DRY
 from engine.geo.ways_to_safety import Trips, WaysToSafety
 from engine.model.cuts import cut_edges
@@ -98,7 +98,7 @@ class EscapeCount:
         if timing.spread:
             step = max(_STEP_SHARE * timing.spread, _MIN_STEP_METRES)
             counts = np.ceil(graph.length[edges] / step).astype(np.int64)
-            cuts.append((np.repeat(edges, counts), count_within(counts) / np.repeat(counts, counts)))
+            cuts.append((np.repeat(edges, counts), shares_within(counts)))
         edge, share = map(np.concatenate, zip(*cuts, strict=True))
         cut = cut_edges(graph.u[edges], graph.v[edges], graph.nodes, np.searchsorted(edges, edge), share)
         first = cut.first

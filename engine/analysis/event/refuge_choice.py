@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from engine.analysis.covering import covering_instance, covering_settings, thinned
 from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import EscapeTiming
-from engine.arrays import Floats, Ints, count_within, sum_by
+from engine.arrays import Floats, Ints, shares_within, sum_by
 from engine.errors import CancelledError
 from engine.geo.bridges import on_bridge
 from engine.geo.network import Network
@@ -51,7 +51,7 @@ class LateStreets:
         pieces = np.ceil(length / np.clip(length.sum() / POINTS_BETWEEN, MIN_SPACING, MAX_SPACING)).astype(np.int64)
         needy = late > 0
         edge = np.concatenate([np.repeat(in_hazard, pieces), parts.edge[needy], parts.edge[needy]])
-        share = np.concatenate([count_within(pieces) / np.repeat(pieces, pieces), parts.start[needy], parts.end[needy]])
+        share = np.concatenate([shares_within(pieces), parts.start[needy], parts.end[needy]])
         cut = network.only(inner).cut(np.searchsorted(inner, edge), share)
 
         # Each new edge takes its share of the part that holds its middle.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageColor
 
-from engine.arrays import Floats, Ints, count_within
+from engine.arrays import Floats, Ints, shares_within
 from engine.geo.streets import Streets
 from engine.output.maps.colours import ALARM
 from engine.output.maps.framing import FAR_OFF
@@ -141,7 +141,7 @@ def _rasterised(streets: Streets, frame: _Frame) -> tuple[Ints, Ints]:
     segments = np.flatnonzero((owner[:-1] == owner[1:]) & in_view)
     steps = np.ceil(np.abs(end - start)[segments].max(axis=1)).clip(1, 4 * WIDTH_PIXELS).astype(np.int64)
     segment = np.repeat(segments, steps)
-    along = count_within(steps) / np.repeat(steps, steps)
+    along = shares_within(steps)
     x, y = np.floor(start[segment] + along[:, None] * (end - start)[segment]).astype(np.int64).T
     inside = (x >= 1) & (x < width) & (y >= 1) & (y < height)
     pixel, street = (y * width + x)[inside], owner[segment[inside]]
