@@ -84,37 +84,12 @@ class ZoneGraph:
         return np.asarray(np.minimum(distances[: len(chosen)], limit))
 
 
-def share_apart(catchments: Catchments, *, gaps: bool = True) -> float:
-    """Of the people who are assigned a site, the share who live apart from its main patch."""
-    people, sizes, graph = _patches(catchments, catchments.site >= 0, gaps)
-    return float(people[sizes < graph.largest(sizes)].sum() / people.sum())
-
-
-def count_patches(catchments: Catchments, site: int) -> int:
-    """How many patches go to this site, or to NO_PLACE."""
-    if not catchments.demand[catchments.site == site].any():
-        return 0
-    people, sizes, _ = _patches(catchments, catchments.site == site, gaps=True)
-    return round(float((people[people > 0] / sizes[people > 0]).sum()))
-
-
 def facing_sites(catchments: Catchments) -> Ints:
     """The pairs of sites whose people's streets meet, or face each other across a gap."""
     lived_on = catchments.only(catchments.demand > 0)
     pairs = lived_on.site[np.column_stack(_gaps(_middles(catchments.instance, lived_on)).nonzero())]
     pairs = pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs.min(axis=1) >= 0)]
     return np.unique(np.concatenate([pairs, lived_on.borders()]), axis=0)
-
-
-def _patches(catchments: Catchments, chosen: Flags, gaps: bool) -> tuple[Floats, Floats, ZoneGraph]:
-    """The people on each stretch that is lived on, if it is chosen; the sizes of their patches; and the graph."""
-    lived_on = np.flatnonzero(catchments.demand > 0)
-    order = lived_on[np.lexsort((catchments.start[lived_on], catchments.edge[lived_on]))]
-    stretches = catchments.only(order)
-    piece = np.argsort(stretches.site, kind="stable")
-    graph = ZoneGraph.of(catchments.instance, stretches, piece, stretches.site[piece] - stretches.site.min())
-    people = np.where(chosen[order], stretches.demand, 0)[piece]
-    return people, graph.patch_sizes(people, gaps=gaps), graph
 
 
 def _middles(instance: Instance, pieces: Pieces | Catchments) -> Floats:

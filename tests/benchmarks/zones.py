@@ -13,7 +13,6 @@ from engine.model.catchments import NO_PLACE
 from engine.model.instance import Instance
 from engine.model.metrics import metrics_of
 from engine.model.outcome import find_outcome
-from engine.model.patches import count_patches, share_apart
 from engine.model.settings import Rules
 from engine.model.zones import with_compact_zones
 from engine.output.solved_plan import solved_in
@@ -22,6 +21,7 @@ from engine.scenario.load import load, open_input, sample
 from engine.scenario.scenario import ScenarioData
 from engine.validation import Status
 from tests.benchmarks.measuring import above, heading, row
+from tests.patches import count_patches, share_apart
 
 Case = tuple[str, Instance, Ints, Rules]
 # In an invented evacuation this share of the streets is left, for so many sites with room for this share of the people.

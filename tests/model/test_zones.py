@@ -8,9 +8,9 @@ from engine.model.catchments import NO_PLACE
 from engine.model.edge_parts import EdgeParts
 from engine.model.instance import Instance
 from engine.model.outcome import find_outcome
-from engine.model.patches import count_patches, share_apart
 from engine.model.zones import with_compact_zones
 from tests.instances import build, instance_data, random_instance, random_servers
+from tests.patches import count_patches, share_apart
 
 ASSIGNED = Rules(assignment="assigned")
 
