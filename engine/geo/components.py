@@ -1,4 +1,4 @@
-"""The main body of a street network, as against its islands and one-way traps."""
+"""Connected components, and the main body of a street network, as against its islands and one-way traps."""
 
 from functools import lru_cache
 from typing import Any
@@ -12,6 +12,12 @@ from engine.geo.streets import Mode, Streets
 
 # A part of the network is a district of its own, not a stray path, from this length or this share of the main part.
 DISTRICT_METRES, DISTRICT_SHARE = 5000.0, 0.25
+
+
+def component_labels(u: Ints, v: Ints, nodes: int) -> Ints:
+    """A label for each node, counted from 0, that nodes share if links between `u` and `v` join them."""
+    links = coo_array((np.ones(len(u)), (u, v)), shape=(nodes, nodes))
+    return np.asarray(connected_components(links, directed=False)[1], np.int64)
 
 
 @lru_cache(maxsize=8)

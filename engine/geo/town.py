@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, KDTree
 
 from engine.arrays import Floats
+from engine.geo.components import component_labels
 from engine.geo.streets import Streets
 
 # How far beyond the streets people may live and still be put on them, in metres.
@@ -111,8 +110,7 @@ def _enclosed(points: Floats) -> Any:
     neighbour = mesh.neighbors[triangle, side]
     ends = mesh.points[np.column_stack([mesh.simplices[triangle, (side + step) % 3] for step in (1, 2)])]
     wide = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) > widest
-    links = coo_array((np.ones(wide.sum()), (triangle[wide], neighbour[wide])), shape=(mesh.nsimplex, mesh.nsimplex))
-    region = connected_components(links, directed=False)[1]
+    region = component_labels(triangle[wide], neighbour[wide], mesh.nsimplex)
     outside = np.isin(region, region[(mesh.simplices >= len(points)).any(axis=1)])
     border = ends[~outside[triangle] & outside[neighbour]]
     if not len(border):

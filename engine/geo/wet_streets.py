@@ -6,11 +6,10 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.bridges import bridge_ends, on_bridge
+from engine.geo.components import component_labels
 from engine.geo.hazards import Hazard, RouteRule, overlay_of
 from engine.geo.linear_referencing import flat_lines, fractions_at
 from engine.geo.streets import Streets
@@ -118,10 +117,8 @@ def _has_dry_ends(u: Ints, v: Ints, span: Ints, bridge: Flags, covered: Flags) -
 
 def _joined(u: Ints, v: Ints, chosen: Flags) -> Ints:
     """A label that the chosen stretches share where they are joined. Each of the others has one of its own."""
-    nodes = int(max(u.max(), v.max())) + 1
-    links = coo_array((np.ones(np.count_nonzero(chosen)), (u[chosen], v[chosen])), shape=(nodes, nodes))
-    count, label = connected_components(links, directed=False)
-    return np.asarray(np.where(chosen, label[u], count + np.arange(len(u))))
+    label = component_labels(u[chosen], v[chosen], int(max(u.max(), v.max())) + 1)
+    return np.asarray(np.where(chosen, label[u], label.max() + 1 + np.arange(len(u))))
 
 
 def _meets(u: Ints, v: Ints, chosen: Flags) -> Flags:

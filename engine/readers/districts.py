@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
+from engine.geo.components import component_labels
 from engine.geo.dasymetric import shares_in_town, surroundings
 from engine.geo.districts import LONGEST_NAME, MAX_DISTRICTS, MAX_GROUPS, District, Districts
 from engine.geo.streets import Streets
@@ -241,8 +240,8 @@ def _told_apart(table: Table, column: str, names: list[str], shapes: Any, notes:
     joined = np.array(names)[first] == np.array(names)[second]
     if len(set(names)) >= _DISTINCT * len(names):
         joined &= sum(cells[first] != cells[second] for cells in labels.values()) < 2
-    links = coo_array((np.ones(joined.sum()), (first[joined], second[joined])), shape=(len(names),) * 2)
-    count, patch = connected_components(links, directed=False)
+    patch = component_labels(first[joined], second[joined], len(names))
+    count = len(np.unique(patch))
     # A label that varies within a patch, such as the code of a block, is no label of the district's.
     whole = [cells.tolist() for cells in labels.values() if len(set(zip(patch, cells, strict=True))) == count]
     places = set(zip(names, *whole, strict=True))

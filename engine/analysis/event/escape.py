@@ -5,12 +5,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import RefugeSearch, Surge
 from engine.arrays import Floats, Ints
+from engine.geo.components import component_labels
 from engine.geo.linear_referencing import points_along
 from engine.geo.streets import Streets
 from engine.validation import Value
@@ -162,8 +161,7 @@ def find_pockets(streets: Streets, street: Ints, middle: Floats, people: Floats,
         return []
     stretch, end = np.nonzero(joints >= 0)
     size = len(street) + int(joints.max()) + 1
-    links = csr_array((np.ones(len(stretch)), (stretch, len(street) + joints[stretch, end])), shape=(size, size))
-    label = connected_components(links, directed=False)[1][lived_on]
+    label = component_labels(stretch, len(street) + joints[stretch, end], size)[lived_on]
     street, people = street[lived_on], people[lived_on]
     points, order = points_along(streets, street, middle[lived_on]), np.argsort(label, kind="stable")
     pockets = [

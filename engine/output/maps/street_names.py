@@ -5,10 +5,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from engine.arrays import Floats, Ints, runs, sum_by
+from engine.geo.components import component_labels
 from engine.geo.streets import Streets
 from engine.output.maps.spec import COARSE_SCALE, Bounds, StreetNames
 
@@ -68,8 +67,7 @@ def _roads(streets: Streets, street: Ints, name: Ints) -> Ints:
     """A number for each street, shared by those of one name that join up."""
     ends = np.stack([streets.u[street], streets.v[street]]) + name * streets.node_count
     distinct, (u, v) = np.unique(ends, return_inverse=True)
-    graph = coo_array((np.ones(len(u)), (u, v)), shape=(len(distinct), len(distinct)))
-    return np.asarray(connected_components(graph, directed=False)[1][u], np.int64)
+    return np.asarray(component_labels(u, v, len(distinct))[u])
 
 
 def _shortened(name: str) -> str:

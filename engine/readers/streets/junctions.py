@@ -9,6 +9,7 @@ import shapely
 from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
+from engine.geo.components import component_labels
 from engine.readers.streets.pieces import (
     DECIMALS,
     LineAttributes,
@@ -110,8 +111,6 @@ def _separate_levels(places: Floats, metres: Floats, vertex: Ints, owner: Ints, 
 
 def _snap_ends(metres: Floats, vertex: Ints, owner: Ints, levels: Ints, loose_end_metres: float) -> tuple[Ints, Ints]:
     """Snap each end to the lines that it touches, at a nearby vertex of theirs or else at a new one."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
 
     at = metres[vertex]
     starts = np.flatnonzero(np.diff(owner) == 0)
@@ -144,7 +143,7 @@ def _snap_ends(metres: Floats, vertex: Ints, owner: Ints, levels: Ints, loose_en
     start, length = starts[segment], shapely.length(segments[segment])
     at_vertex = np.minimum(along, length - along) <= reach[endpoint]
     same = vertex[ends[endpoint]][at_vertex], vertex[start + (along > length / 2)][at_vertex]
-    _, group = connected_components(coo_array((np.ones(len(same[0])), same), shape=(len(metres),) * 2), directed=False)
+    group = component_labels(*same, len(metres))
     merged = np.unique(group, return_index=True)[1][group]
 
     new = np.flatnonzero(~at_vertex)
