@@ -9,7 +9,8 @@ from engine.output.solved_plan import solved_in
 from engine.output.stored_plans import planned_sample
 from engine.scenario.load import FIRST_SAMPLE
 from engine.scenario.scenario import ScenarioData
-from engine.solvers.solve import evaluate, warm_up
+from engine.solvers.solve import evaluate
+from engine.solvers.warmup import warm_up
 
 # Set by the first page that has been sent in full.
 first_page_sent = threading.Event()

@@ -16,7 +16,7 @@ from engine.output.districts import tables
 from engine.output.districts.maps import district_map
 from engine.output.solved_plan import SolvedPlan
 from engine.readers.districts import NUMBERED, district_features, group_columns, name_column
-from engine.scenario.statements import Source
+from engine.readers.source import Source
 
 INVITATION = (
     "Load a layer of districts, such as wards or census blocks, to see who fares worst. If it counts groups, such as "

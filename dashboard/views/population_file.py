@@ -11,7 +11,7 @@ from dashboard.views import file_choices, raster_preview, reading_options
 from engine.errors import InputError
 from engine.readers.features import SHEET
 from engine.readers.population import ONE_EACH, population_columns, population_features
-from engine.scenario.statements import Source
+from engine.readers.source import Source
 
 _features = lru_cache(maxsize=2)(population_features)
 

@@ -51,7 +51,7 @@ def prepare() -> None:
     """Compile the solvers now (a minute or two, once), so that the first plan is quick."""
     from engine.analysis.event import desks
     from engine.solvers.parameters import PARAMETERS
-    from engine.solvers.solve import warm_up
+    from engine.solvers.warmup import warm_up
 
     for algorithm in PARAMETERS:
         print(f"Preparing {algorithm}", file=sys.stderr, flush=True)

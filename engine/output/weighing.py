@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from engine.analysis.causes import beyond_every_site
 from engine.model.problem import Problem
-from engine.output.formatting import NOBODY
+from engine.output.head_counts import NOBODY
 from engine.output.solved_plan import SolvedPlan
 
 TRAVEL, WAITING, COST, LOST = range(4)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from engine.solvers.parameters import PARAMETERS
-from engine.solvers.solve import warm_up
+from engine.solvers.warmup import warm_up
 from tests.benchmarks import (
     evacuation,
     event,

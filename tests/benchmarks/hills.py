@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from engine.files import read_with_companions
+from engine.keywords import Statements
+from engine.readers.source import Source
 from engine.readers.streets.street_files import read_streets
 from engine.scenario import statements
 from engine.scenario.network import network_of_plan
 from engine.scenario.scenario import new_scenario
-from engine.scenario.statements import Notes, Source, Statements
+from engine.scenario.statements import Notes
 from tests.benchmarks.measuring import heading, row, run_apart
 
 FILES = {"streets": "streets.osm.pbf", "population": "people.csv", "elevation": "elevation.tif"}

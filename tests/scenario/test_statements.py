@@ -12,9 +12,11 @@ from engine import InputError, Settings, evaluate
 from engine.analysis.event.settings import Deadline
 from engine.geo.areas import Area
 from engine.geo.demand import AreaEdit
+from engine.keywords import Statements
 from engine.model.settings import Rules
 from engine.output import assumption_list
 from engine.output.solved_plan import solved_in
+from engine.readers.source import Source
 from engine.scenario import operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.load import sample
@@ -22,7 +24,7 @@ from engine.scenario.origin import Origin
 from engine.scenario.question import asking
 from engine.scenario.scenario import new_scenario
 from engine.scenario.shortfall import for_algorithm
-from engine.scenario.statements import Notes, Source, Statements, apply
+from engine.scenario.statements import Notes, apply
 from tests.towns import at, grid, grid_town, site, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -17,15 +17,8 @@ from engine.errors import CancelledError, InputError
 from engine.geo.areas import Area
 from engine.readers.osm import download_cache, download_process
 from engine.readers.osm.amenities import DEFAULT_KINDS, read_amenities
-from engine.readers.osm.download import (
-    DownloadError,
-    Servers,
-    area_km2,
-    circle,
-    download_amenities,
-    download_streets,
-    find_place,
-)
+from engine.readers.osm.download import Servers, area_km2, circle, download_amenities, download_streets, find_place
+from engine.readers.osm.download_process import DownloadError
 from engine.readers.osm.extract import read_extract
 from tests.osm_mock import BOUNDS, FULL_NAME, PARK, PLACE, PLACE_WITHOUT_OUTLINE, at, mock_osm, town_xml
 
