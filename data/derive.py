@@ -22,9 +22,9 @@ import pyogrio
 import shapely
 
 from engine.geo.areas import Area
-from engine.geo.dasymetric import spread_polygons
 from engine.geo.demand import Centre, Population
 from engine.geo.hazards import Hazard
+from engine.geo.population import spread_polygons
 from engine.geo.site_generator import generate_sites
 from engine.geo.streets import MODES, OSM_CREDIT, Streets
 from engine.model.settings import LEAST_COST

@@ -11,9 +11,9 @@ from dashboard.session import Session, current
 from dashboard.views import population_file
 from engine.errors import InputError
 from engine.geo.areas import Area
-from engine.geo.components import on_main_component
 from engine.geo.demand import AreaEdit, Centre, first_centre
 from engine.geo.hazards import share_inside
+from engine.geo.streets import on_main_component
 from engine.model.settings import MOST_SERVED
 from engine.output import formatting
 from engine.output.maps import city_layers

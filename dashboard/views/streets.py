@@ -16,8 +16,7 @@ from engine import limits
 from engine.errors import EdgesiteError
 from engine.files import naming, unpack
 from engine.geo.areas import Area
-from engine.geo.components import on_main_component
-from engine.geo.streets import MODE_PHRASE, Mode, Streets
+from engine.geo.streets import MODE_PHRASE, Mode, Streets, on_main_component
 from engine.output.maps import city_layers
 from engine.output.maps.colours import GAIN
 from engine.output.maps.slope_layer import slope_layer

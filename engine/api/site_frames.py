@@ -8,7 +8,7 @@ import pandas as pd
 from geopandas import GeoDataFrame, points_from_xy
 
 from engine.errors import InputError
-from engine.geo.joints import in_area
+from engine.geo.site_access import in_area
 from engine.geo.sites import Site, same_sites
 from engine.scenario.scenario import ScenarioData
 

@@ -35,7 +35,7 @@ def study(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Rerun one of the paper's experiments."""
-    from engine.research.experiments.run import run_study
+    from engine.research.run import run_study
 
     with terminal.counting("Trials done") as progress:
         print(run_study(kind, out, quick=quick, runs=runs, scheduler=scheduler, progress=progress))

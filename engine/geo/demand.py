@@ -11,7 +11,7 @@ from engine.arrays import Flags, Floats, sum_by
 from engine.geo.areas import Area
 from engine.geo.ground import Ground
 from engine.geo.hazards import share_inside
-from engine.geo.spread_along import Located, Profile, by_length
+from engine.geo.population import Located, Profile, by_length
 from engine.geo.streets import Streets
 from engine.geo.wet_streets import WetStreets
 from engine.validation import Amount, PartlyStated, Share, Value

@@ -13,14 +13,12 @@ import shapely
 from pydantic import Field
 
 from engine.arrays import Flags, Floats, Ints, shares_within, sum_by
-from engine.geo.components import on_main_component
-from engine.geo.entrances import Entrances, find_entrances, is_on_grounds, is_park
 from engine.geo.hazards import Hazard, overlay_of
-from engine.geo.joints import Joints, frontage, in_area
 from engine.geo.linear_referencing import points_along
 from engine.geo.overlay import Overlay
+from engine.geo.site_access import Entrances, Joints, find_entrances, frontage, in_area, is_on_grounds, is_park
 from engine.geo.sites import Site
-from engine.geo.streets import Mode, Streets
+from engine.geo.streets import Mode, Streets, on_main_component
 from engine.geo.wet_streets import WetStreets, wet_streets
 from engine.validation import Amount, PartlyStated, Value
 

@@ -1,5 +1,6 @@
-"""Areas in which no site may open, each with its rule for the routes through it."""
+"""Areas in which no site may open: their rules for routes, gaps in their outlines, and what lies beyond a raster."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Annotated, Literal
 
@@ -7,9 +8,11 @@ import numpy as np
 import shapely
 from pydantic import Field, field_validator
 
-from engine.arrays import Floats
+from engine.arrays import Flags, Floats, count_within
 from engine.geo.areas import Area, polygons_of
+from engine.geo.linear_referencing import on_bridge, points_along
 from engine.geo.overlay import Overlay, overlay
+from engine.geo.sites import Site
 from engine.geo.streets import Streets
 from engine.validation import Amount, Value
 
@@ -108,3 +111,78 @@ def share_inside(streets: Streets, area: Area) -> Floats:
 def share_of_streets(streets: Streets, hazard: Hazard) -> float:
     """The share of all the town's streets, by length, that the hazard's own outline covers."""
     return float(share_inside(streets, hazard.area) @ streets.length / (streets.length.sum() or 1))
+
+
+# Streets are tested this many metres apart, and a gap must hold so many tests in a row.
+_STEP, _MIN_STEPS = 10.0, 3
+# With the hazard this near on both sides, in metres, a street lies in a seam or between two blocks.
+_SEAM, _BETWEEN_BLOCKS = 1.5, 12.0
+# The metres around each test that are filled. That is enough to reach over a crossing street.
+_FILL = 15.0
+
+
+def with_gaps_filled(streets: Streets, area: Area) -> tuple[Area, float]:
+    """The area with its seams along streets filled, and the metres of street that this adds.
+
+    Wider gaps may be causeways, and are filled only if they hold more street than the area does, as in a map of blocks.
+    """
+    shares, flat = share_inside(streets, area), streets.project(area.shape)
+    near = streets.tree.query(flat)
+    near = near[shares[near] < 1]
+    counts = np.ceil(streets.length[near] / _STEP).astype(np.int64)
+    street, turn, width = np.repeat(near, counts), count_within(counts), 1 / np.repeat(counts, counts)
+    before, middle, after = (points_along(streets, street, (turn + at) * width, flat=True) for at in (0.4, 0.5, 0.6))
+    across = (after - before)[:, ::-1] * (-1, 1)
+    across /= np.maximum(np.linalg.norm(across, axis=1, keepdims=True), np.finfo(float).tiny)
+    shapely.prepare(flat)
+    dry = ~shapely.contains_xy(flat, middle) & ~on_bridge(streets, street, (turn + 0.5) * width)
+
+    def enclosed(metres: float) -> Flags:
+        found = dry.copy()
+        for side in (-metres, metres):
+            found[found] = shapely.contains_xy(flat, middle[found] + side * across[found])
+        run = np.cumsum(~found | (turn == 0))
+        return (
+            np.asarray(found & (np.bincount(run, found)[run] >= np.minimum(_MIN_STEPS, 1 / width)))
+            if len(run)
+            else found
+        )
+
+    in_gap, metres = enclosed(_BETWEEN_BLOCKS), streets.length[street] * width
+    if metres[in_gap].sum() <= shares @ streets.length:
+        in_gap = enclosed(_SEAM)
+    if not in_gap.any():
+        return area, 0.0
+    fill = shapely.union_all(shapely.buffer(shapely.points(middle[in_gap]), _FILL, quad_segs=2))
+    # Only between the polygons, so that the hazard's outer edge stays where it is.
+    fill = fill.intersection(shapely.convex_hull(flat))
+    return Area.of([area.shape, shapely.transform(fill, streets.to_degrees)]), float(metres[in_gap].sum())
+
+
+MAX_SITES_NAMED = 10
+
+
+def share_beyond(streets: Streets, extent: Area) -> float:
+    """The share of the streets, by length, outside the extent."""
+    return float((1 - share_inside(streets, extent)) @ streets.length / (streets.length.sum() or 1))
+
+
+def sites_beyond(sites: Sequence[Site], extent: Area) -> list[int]:
+    shapely.prepare(extent.shape)
+    inside = shapely.intersects_xy(extent.shape, [site.lon for site in sites], [site.lat for site in sites])
+    return [int(site) for site in np.flatnonzero(~inside)]
+
+
+def beyond_in_words(streets: Streets, extent: Area, sites: Sequence[Site] = ()) -> str | None:
+    """As in "48.0% of the streets and 2 sites (Birch School, Cedar Gym)". None if the extent misses nothing."""
+    parts = []
+    if share := share_beyond(streets, extent):
+        parts.append(f"{share_in_words(share)} of the streets")
+    if names := [sites[site].name for site in sites_beyond(sites, extent)]:
+        shown = ", ".join(names[:MAX_SITES_NAMED]) + (", …" if len(names) > MAX_SITES_NAMED else "")
+        parts.append(f"{len(names):,} {'site' if len(names) == 1 else 'sites'} ({shown})")
+    return " and ".join(parts) or None
+
+
+def share_in_words(share: float) -> str:
+    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"

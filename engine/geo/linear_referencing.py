@@ -1,4 +1,4 @@
-"""Stretches of streets, cut along their true geometry."""
+"""Positions along streets: points and stretches on their true geometry, and where their bridges are."""
 
 from functools import lru_cache
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.geo.streets import Streets
 
 # A cut this near to a junction, in metres, is the junction.
@@ -83,3 +83,38 @@ def sublines(streets: Streets, street: Ints, start: Floats, end: Floats, *, flat
         points_along(streets, street, end, flat=flat),
     )
     return points, counts
+
+
+def stretches_between(count: int, street: Ints, fraction: Floats) -> tuple[Ints, Floats, Floats]:
+    """The street, start and end of each stretch, when `count` streets are cut at these fractions."""
+    every = np.arange(count)
+    street, fraction = (
+        np.concatenate([street, every, every]),
+        np.concatenate([fraction, np.zeros(count), np.ones(count)]),
+    )
+    order = np.lexsort((fraction, street))
+    street, fraction = street[order], fraction[order]
+    first = np.flatnonzero((np.diff(street) == 0) & (np.diff(fraction) > 0))
+    return street[first], fraction[first], fraction[first + 1]
+
+
+@lru_cache(maxsize=4)
+def bridge_ends(streets: Streets) -> tuple[Ints, Floats]:
+    """The street, and the fraction along it, of each point where a bridge begins or ends."""
+    marked = np.zeros(0, np.int64) if streets.bridges is None else streets.bridges
+    points = np.setxor1d(marked, marked + 1)
+    return fractions_of_points(streets, points[points < len(streets.points)])
+
+
+def on_bridge(streets: Streets, street: Ints, fraction: Floats) -> Flags:
+    if streets.bridges is None:
+        return np.zeros(len(street), bool)
+    return np.isin(segments_at(streets, street, fraction), streets.bridges)
+
+
+@lru_cache(maxsize=4)
+def land_stretches(streets: Streets) -> tuple[Ints, Floats, Floats]:
+    """The street, start and end of each stretch that people can live along. Nobody lives on a bridge."""
+    street, start, end = stretches_between(len(streets), *bridge_ends(streets))
+    kept = streets.inhabited[street] & ~on_bridge(streets, street, (start + end) / 2)
+    return street[kept], start[kept], end[kept]

@@ -7,12 +7,39 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, count_within
 from engine.geo.elevation import Elevation, slopes_of
-from engine.geo.ground import DRY, Ground
+from engine.geo.ground import DRY, REJECTED, Ground
 from engine.geo.linear_referencing import SAME_POINT, points_along
 from engine.geo.streets import Streets
-from engine.geo.topology import Topology
 from engine.model.cuts import cut_edges
 from engine.model.shortest_paths import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    """Edge `e` is the stretch of `street[e]` from fraction `start[e]` to `end[e]`, on ground of `kind[e]`.
+
+    A link, such as the way from a street to a door, lies on no street, and both its fractions are 0.
+    """
+
+    nodes: Floats  # longitude and latitude
+    street: Ints
+    start: Floats
+    end: Floats
+    kind: Ints
+    leave_first: Flags
+
+    @property
+    def link(self) -> Flags:
+        return np.asarray(self.start == self.end)
+
+    @property
+    def in_hazard(self) -> Flags:
+        return self.kind >= REJECTED
+
+    def fractions(self, edge: Ints, share: Floats) -> Floats:
+        """How far along its street each `share` of each `edge` lies."""
+        return np.where(share == 1, self.end[edge], self.start[edge] + share * (self.end - self.start)[edge])
+
 
 # A site this near to a street, in metres, stands on it.
 ON_THE_STREET = 1.0

@@ -13,7 +13,7 @@ import shapely
 
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.areas import Area, polygons_of
-from engine.geo.linear_referencing import points_along
+from engine.geo.linear_referencing import points_along, stretches_between
 from engine.geo.streets import Streets
 
 # An outline is cut into runs of this many sides. Shorter runs cost memory, and longer ones time at each crossing.
@@ -84,19 +84,6 @@ def overlay(streets: Streets, areas: tuple[Area, ...]) -> Overlay:
         shared = np.isin(np.arange(len(parts)), one[area[one] != area[other]])
         parts = np.concatenate([parts[~shared], polygons_of(shapely.disjoint_subset_union_all(parts[shared]))])
     return Overlay(streets, streets.project(parts))
-
-
-def stretches_between(count: int, street: Ints, fraction: Floats) -> tuple[Ints, Floats, Floats]:
-    """The street, start and end of each stretch, when `count` streets are cut at these fractions."""
-    every = np.arange(count)
-    street, fraction = (
-        np.concatenate([street, every, every]),
-        np.concatenate([fraction, np.zeros(count), np.ones(count)]),
-    )
-    order = np.lexsort((fraction, street))
-    street, fraction = street[order], fraction[order]
-    first = np.flatnonzero((np.diff(street) == 0) & (np.diff(fraction) > 0))
-    return street[first], fraction[first], fraction[first + 1]
 
 
 def _runs(parts: Any) -> Any:

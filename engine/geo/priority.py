@@ -8,10 +8,10 @@ import shapely
 from engine.arrays import runs
 from engine.geo.areas import Area
 from engine.geo.districts import BORDER_METRES, District
-from engine.geo.linear_referencing import fractions_at
-from engine.geo.overlay import overlay, stretches_between
+from engine.geo.linear_referencing import fractions_at, stretches_between
+from engine.geo.network import Topology
+from engine.geo.overlay import overlay
 from engine.geo.streets import Streets
-from engine.geo.topology import Topology
 from engine.model.edge_parts import EdgeParts
 from engine.validation import PartlyStated
 

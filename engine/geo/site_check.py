@@ -8,12 +8,11 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from engine.geo.components import on_main_component
-from engine.geo.coverage import sites_beyond
 from engine.geo.ground import REJECTED, Ground
-from engine.geo.hazards import overlay_of
-from engine.geo.joints import in_area
+from engine.geo.hazards import overlay_of, sites_beyond
+from engine.geo.site_access import in_area
 from engine.geo.sites import Site
+from engine.geo.streets import on_main_component
 
 FAR_METRES, DUPLICATE_METRES = 150, 10
 Kind = Literal[

@@ -1,16 +1,17 @@
-"""Made-up candidate sites, spread where the demand is, for a planner who has no list yet."""
+"""Made-up candidate sites, spread where the demand is, and names for them from their streets."""
+
+from collections import Counter
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from engine import limits
-from engine.arrays import Floats, sum_by
-from engine.geo.components import on_main_component
+from engine.arrays import Floats, Ints, sum_by
 from engine.geo.ground import ISLAND, Ground
 from engine.geo.linear_referencing import points_along
-from engine.geo.site_names import MADE_UP, made_up_names
 from engine.geo.sites import Site
-from engine.geo.streets import Mode, Streets
+from engine.geo.streets import Mode, Streets, on_main_component
 
 ISLAND_METRES_A_SITE = 1000.0
 
@@ -59,3 +60,55 @@ def sites_for_islands(ground: Ground) -> list[Site]:
         Site(name=name.replace(MADE_UP, f", on dry ground{MADE_UP}"), lat=lat, lon=lon, generated=True)
         for name, (lon, lat) in zip(names, places, strict=True)
     ]
+
+
+MADE_UP = " (made up)"
+MAX_CHARACTERS = 60
+# Among how many of the nearest named streets to look for one with another name.
+NEARBY_STREETS = 30
+
+
+def made_up_names(streets: Streets, street: Ints) -> list[str]:
+    """A name for a site on each of these streets. Sites on one road are told apart by a street nearby, or by number."""
+    own = [streets.names[each][:MAX_CHARACTERS] for each in street]
+    nearby, sites_on = _nearby_names(streets, street), Counter(own)
+    names = []
+    for number, (name, other) in enumerate(zip(own, nearby, strict=True), 1):
+        if not name:
+            names.append(f"Near {other}" if other else f"Site {number}")
+        else:
+            names.append(f"{name} near {other}" if other and sites_on[name] > 1 else name)
+    seen: Counter[str] = Counter()
+    for number, name in enumerate(names):
+        seen[name] += 1
+        names[number] = f"{name}, site {seen[name]}" if seen[name] > 1 else name
+    return [name + MADE_UP for name in names]
+
+
+def _nearby_names(streets: Streets, street: Ints) -> list[str]:
+    """For each of these streets, the nearest name that is not its own, or none."""
+    named = np.flatnonzero([bool(name) for name in streets.names])
+    if not len(named):
+        return [""] * len(street)
+    ranks = range(1, min(NEARBY_STREETS, len(named)) + 1)
+    nearest = named[KDTree(streets.middles[named]).query(streets.middles[street], list(ranks))[1]]
+    return [
+        next((streets.names[other] for other in others if streets.names[other] != streets.names[own]), "")[
+            :MAX_CHARACTERS
+        ]
+        for own, others in zip(street, nearest, strict=True)
+    ]
+
+
+# Metres: a street that passes this near is one of those that meet at the point.
+MEETING_DISTANCE = 1.0
+
+
+def name_at(streets: Streets, lon: float, lat: float, stem: str, number: int) -> str:
+    """As in "New site at Broadway and Columbia Street", or "New site 2" where the streets have no names."""
+    point = shapely.points(streets.to_metres(np.array([[lon, lat]])))[0]
+    near = np.sort(streets.tree.query(point, predicate="dwithin", distance=MEETING_DISTANCE))
+    names = list(dict.fromkeys(name[:200] for street in near if (name := streets.names[street])))
+    if not names:
+        return f"{stem} {number}"
+    return f"{stem} on {names[0]}" if len(names) == 1 else f"{stem} at {names[0]} and {names[1]}"

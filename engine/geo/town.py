@@ -10,8 +10,7 @@ import shapely
 from scipy.spatial import Delaunay, KDTree
 
 from engine.arrays import Floats
-from engine.geo.components import component_labels
-from engine.geo.streets import Streets
+from engine.geo.streets import Streets, component_labels
 
 # How far beyond the streets people may live and still be put on them, in metres.
 REACH_METRES = 250.0

@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, sum_by
-from engine.geo.bridges import bridge_ends, on_bridge
-from engine.geo.components import component_labels
 from engine.geo.hazards import Hazard, RouteRule, overlay_of
-from engine.geo.linear_referencing import flat_lines, fractions_at
-from engine.geo.streets import Streets
+from engine.geo.linear_referencing import bridge_ends, flat_lines, fractions_at, on_bridge
+from engine.geo.streets import Streets, component_labels
 from engine.model.cuts import cut_edges
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from engine.analysis.event.settings import RefugeQuestion
 from engine.geo.elevation import Elevation
-from engine.geo.entrances import is_park
+from engine.geo.site_access import is_park
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names

@@ -13,7 +13,7 @@ from pyproj.enums import PJType
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.files import naming
-from engine.geo.dasymetric import surroundings
+from engine.geo.population import surroundings
 from engine.geo.streets import Streets
 
 Option = Literal[

@@ -12,10 +12,9 @@ from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.areas import Area
-from engine.geo.components import component_labels
-from engine.geo.dasymetric import shares_in_town, surroundings
 from engine.geo.districts import LONGEST_NAME, MAX_DISTRICTS, MAX_GROUPS, District, Districts
-from engine.geo.streets import Streets
+from engine.geo.population import shares_in_town, surroundings
+from engine.geo.streets import Streets, component_labels
 from engine.readers.ambiguity import reading
 from engine.readers.choices import Where, header_named
 from engine.readers.features import LAYER, Features, layer_choice, read_polygons

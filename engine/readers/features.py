@@ -13,7 +13,7 @@ import shapely
 from engine.errors import InputError
 from engine.files import naming, unpack, zip_members
 from engine.geo.areas import Area
-from engine.geo.dasymetric import surroundings
+from engine.geo.population import surroundings
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import AmbiguityError, Option, reading
 from engine.readers.choices import Where, rows_where, tally

@@ -9,9 +9,8 @@ import shapely
 from engine.errors import InputError
 from engine.files import Content, bare_name
 from engine.geo.areas import Area, polygons_of
-from engine.geo.coverage import beyond_in_words
-from engine.geo.dasymetric import surroundings
-from engine.geo.hazards import Hazard, share_of_streets
+from engine.geo.hazards import Hazard, beyond_in_words, share_of_streets
+from engine.geo.population import surroundings
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import reading
 from engine.readers.choices import Where

@@ -13,7 +13,7 @@ from engine import limits, phrases
 from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
 from engine.files import Content, naming
-from engine.geo.dasymetric import Spread, spread_in_town
+from engine.geo.population import Spread, spread_in_town
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import AmbiguityError, reading
 from engine.readers.choices import Where, header_named, tally

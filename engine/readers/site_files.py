@@ -12,8 +12,7 @@ import shapely
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.geo.entrances import grounds_of
-from engine.geo.joints import in_area
+from engine.geo.site_access import grounds_of, in_area
 from engine.geo.sites import Site, for_blanks
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import reading

@@ -8,13 +8,12 @@ import numpy as np
 from engine.analysis.plan_routes import PlanRoutes
 from engine.errors import InputError
 from engine.geo.ground import DRY
-from engine.geo.network import Network
+from engine.geo.network import Network, Topology
 from engine.geo.plan_network import PlanNetwork
 from engine.geo.priority import first_parts
 from engine.geo.site_check import check_sites
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
-from engine.geo.topology import Topology
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance, check_size
 from engine.model.outcome import Outcome

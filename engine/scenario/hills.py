@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from engine.geo.coverage import share_in_words
 from engine.geo.elevation import MAX_GRADE, Elevation, slopes_of
+from engine.geo.hazards import share_in_words
 from engine.geo.streets import Streets
 
 UNIT_WORDS = {"m": "metres", "ft": "feet"}

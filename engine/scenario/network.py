@@ -7,10 +7,9 @@ import numpy as np
 from engine.arrays import Floats, sum_by
 from engine.geo.demand import Demand, profile_of, street_demand
 from engine.geo.ground import Ground
-from engine.geo.network import street_network
+from engine.geo.network import Topology, street_network
 from engine.geo.plan_network import PlanNetwork, cut_for_plan, plan_network
 from engine.geo.streets import Streets
-from engine.geo.topology import Topology
 from engine.geo.ways_to_safety import WaysToSafety
 from engine.scenario.inputs import Inputs, ground_of
 

@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from engine.analysis.new_sites import SiteSize, best_new_sites
 from engine.arrays import Ints, sum_by
 from engine.errors import InputError
-from engine.geo.junction_names import name_at
 from engine.geo.linear_referencing import points_along
+from engine.geo.site_generator import name_at
 from engine.geo.sites import Site
 from engine.model.catchments import OUT_OF_REACH
 from engine.model.outcome import Outcome, find_outcome

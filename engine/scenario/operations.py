@@ -11,9 +11,8 @@ from engine.errors import InputError
 from engine.files import Content, naming
 from engine.geo.areas import Area
 from engine.geo.demand import Population, Unit, first_centre, street_demand
-from engine.geo.gaps import with_gaps_filled
 from engine.geo.ground import Mark, marked_stretch
-from engine.geo.hazards import Hazard
+from engine.geo.hazards import Hazard, with_gaps_filled
 from engine.geo.sites import Site
 from engine.readers.districts import read_districts
 from engine.readers.hazards import read_hazard, tile_sets

@@ -3,11 +3,10 @@
 import numpy as np
 
 from engine.arrays import nearest_whole
-from engine.geo.coverage import beyond_in_words
 from engine.geo.demand import Population
 from engine.geo.elevation import slopes_of
 from engine.geo.ground import Ground
-from engine.geo.hazards import DepthRaster, Hazard, unknown_ground
+from engine.geo.hazards import DepthRaster, Hazard, beyond_in_words, unknown_ground
 from engine.geo.streets import Streets
 from engine.phrases import people_who
 from engine.scenario.inputs import Inputs, ground_of

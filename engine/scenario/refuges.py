@@ -14,7 +14,7 @@ from engine.analysis.event.settings import CountResult, EscapeTiming, RefugeQues
 from engine.arrays import Ints
 from engine.errors import InputError
 from engine.geo.hazards import depth_at
-from engine.geo.junction_names import name_at
+from engine.geo.site_generator import name_at
 from engine.geo.sites import Site
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome

@@ -3,10 +3,9 @@
 import numpy as np
 
 from engine.arrays import nearest_whole
-from engine.geo.coverage import share_in_words
 from engine.geo.demand import profile_of, share_living_on
 from engine.geo.ground import ISLAND, REJECTED
-from engine.geo.hazards import Hazard, share_of_streets
+from engine.geo.hazards import Hazard, share_in_words, share_of_streets
 from engine.geo.site_check import positions_of
 from engine.geo.sites import DEFAULT_MAX_SERVERS, same_sites
 from engine.geo.wet_streets import wet_streets

@@ -9,7 +9,7 @@ import shapely
 from engine.arrays import shares_within
 from engine.geo.demand import Population
 from engine.geo.linear_referencing import fractions_at, points_along
-from engine.geo.spread_along import Located
+from engine.geo.population import Located
 from engine.geo.streets import Mode, Streets
 from engine.scenario import derived
 from engine.scenario.scenario import PLAN_GROUPS, SINGLE_PLANS, ScenarioData

@@ -10,8 +10,8 @@ from engine.analysis.sweep import spread_weights, sweep_weights
 from engine.analysis.workers import run_tasks
 from engine.errors import EdgesiteError, InfeasibleError, InputError
 from engine.model.settings import Settings
-from engine.research.experiments.run import run_study
 from engine.research.generator import generate
+from engine.research.run import run_study
 from tests.dask_cluster import HOST, Cluster, Parcel, fail, square_at_gate, wait_until
 
 distributed = pytest.importorskip("distributed")
@@ -106,7 +106,7 @@ def test_a_task_is_run_again_if_its_worker_dies(cluster, parcel):
 
 
 def test_a_study_that_loses_a_worker_midway_equals_the_local_one(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr("engine.research.experiments.folder.render", lambda chart: {})
+    monkeypatch.setattr("engine.research.run.render", lambda chart: {})
 
     def progress(done, total):
         if done == total // 4:

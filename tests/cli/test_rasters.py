@@ -16,8 +16,7 @@ from engine import limits
 from engine.api.scenario import Scenario
 from engine.errors import InputError
 from engine.files import data_sets
-from engine.geo.coverage import share_beyond
-from engine.geo.hazards import share_of_streets
+from engine.geo.hazards import share_beyond, share_of_streets
 from engine.readers.hazards import read_hazard
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.load import open_input

@@ -3,7 +3,7 @@ import pytest
 import shapely
 from rasterio.transform import Affine
 
-from engine.geo.dasymetric import spread_in_town
+from engine.geo.population import spread_in_town
 from engine.geo.town import town_of
 from engine.readers.population import read_population
 from tests.layer_files import geotiff

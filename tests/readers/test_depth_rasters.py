@@ -4,8 +4,7 @@ import pytest
 from rasterio.transform import Affine
 
 from engine.errors import InputError
-from engine.geo.coverage import beyond_in_words, share_beyond
-from engine.geo.hazards import share_of_streets
+from engine.geo.hazards import beyond_in_words, share_beyond, share_of_streets
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.hazards import read_hazard
 from engine.readers.rasters.values import length_unit

@@ -11,7 +11,7 @@ from rasterio.transform import Affine
 
 from engine import limits
 from engine.errors import InputError
-from engine.geo.dasymetric import spread_polygons
+from engine.geo.population import spread_polygons
 from engine.readers import population
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.districts import read_districts

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from engine.errors import InputError
-from engine.research.experiments import run
-from engine.research.experiments.design import Case, Method, Report, Study
-from engine.research.experiments.run import run_study
+from engine.research import run
+from engine.research.run import run_study
+from engine.research.trials import Case, Method, Report, Study
 from tests.dask_cluster import ROOT, wait_until
 
 TINY = Study(
@@ -99,9 +99,9 @@ def test_runs_can_be_added_and_are_never_thrown_away(finished, tried):
 
 
 def test_a_killed_process_loses_no_finished_trial(tmp_path, tried, monkeypatch):
-    monkeypatch.setattr("engine.research.experiments.folder.render", lambda chart: {})
+    monkeypatch.setattr("engine.research.run.render", lambda chart: {})
     script = (
-        "import pathlib, sys, time; from engine.research.experiments.run import run_study;"
+        "import pathlib, sys, time; from engine.research.run import run_study;"
         "run_study('tune', pathlib.Path(sys.argv[1]), quick=True, progress=lambda n, _: n == 20 and time.sleep(600))"
     )
     results = tmp_path / "results.csv"

@@ -12,7 +12,7 @@ from engine.geo.areas import Area
 from engine.geo.demand import Population
 from engine.geo.ground import ISLAND, REJECTED
 from engine.geo.hazards import DepthRaster, Hazard
-from engine.geo.spread_along import Located
+from engine.geo.population import Located
 from engine.output.event import words
 from engine.output.event.refuge_plan import refuge_plan_in
 from engine.scenario import operations

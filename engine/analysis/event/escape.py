@@ -9,9 +9,8 @@ import numpy as np
 from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import RefugeSearch, Surge
 from engine.arrays import Floats, Ints
-from engine.geo.components import component_labels
 from engine.geo.linear_referencing import points_along
-from engine.geo.streets import Streets
+from engine.geo.streets import Streets, component_labels
 from engine.validation import Value
 
 FORMAT, VERSION = "edgesite-escape", 1

@@ -15,7 +15,7 @@ from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import Floats, Ints, shares_within, sum_by
 from engine.errors import CancelledError
-from engine.geo.bridges import on_bridge
+from engine.geo.linear_referencing import on_bridge
 from engine.geo.network import Network
 from engine.model.instance import Instance
 from engine.model.outcome import find_outcome

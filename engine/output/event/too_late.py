@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import nearest_whole
-from engine.geo.coverage import share_in_words
+from engine.geo.hazards import share_in_words
 from engine.output.priority import in_hazards
 from engine.output.solved_plan import SolvedPlan
 from engine.phrases import people_who

@@ -6,14 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from engine.geo.areas import Area
-from engine.geo.components import on_main_component
-from engine.geo.coverage import share_beyond
 from engine.geo.demand import Demand, street_demand
 from engine.geo.ground import Ground
-from engine.geo.hazards import Hazard, unknown_ground
+from engine.geo.hazards import Hazard, share_beyond, unknown_ground
 from engine.geo.site_check import Finding
 from engine.geo.sites import Site
-from engine.geo.streets import Mode, Streets
+from engine.geo.streets import Mode, Streets, on_main_component
 from engine.output import formatting
 from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, STREET, TOO_FAR
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, outline, whole_lines

@@ -8,7 +8,7 @@ import pandas as pd
 
 from engine.arrays import Flags, Floats, Ints
 from engine.geo.linear_referencing import points_along
-from engine.geo.site_names import MADE_UP
+from engine.geo.site_generator import MADE_UP
 from engine.geo.sites import SiteKey
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output import formatting

@@ -7,8 +7,7 @@ import pandas as pd
 import shapely
 
 from engine.arrays import Floats, Ints, runs, sum_by
-from engine.geo.components import component_labels
-from engine.geo.streets import Streets
+from engine.geo.streets import Streets, component_labels
 from engine.output.maps.spec import COARSE_SCALE, Bounds, StreetNames
 
 # A road is the streets of one name that join up. Only the longest are named on a very large network.

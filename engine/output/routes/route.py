@@ -8,8 +8,8 @@ import shapely
 
 from engine.arrays import Flags, Floats, Ints, runs
 from engine.geo.linear_referencing import fractions_at, sublines
+from engine.geo.network import Topology
 from engine.geo.streets import Streets
-from engine.geo.topology import Topology
 from engine.model.route_tree import NONE, RouteFinder, RouteTree
 from engine.model.shortest_paths import Graph
 from engine.output.solved_plan import SolvedPlan

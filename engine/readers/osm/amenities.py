@@ -12,7 +12,7 @@ from engine import limits
 from engine.errors import InputError
 from engine.files import unpack
 from engine.geo.areas import Area
-from engine.geo.entrances import grounds_of
+from engine.geo.site_access import grounds_of
 from engine.geo.sites import Site
 from engine.readers.ambiguity import reading
 from engine.readers.osm.source import Extract, Position, open_extract, position

@@ -9,9 +9,19 @@ from scipy import ndimage
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.geo.elevation import MAX_GRADE, METRES_PER_UNIT, Elevation, Slopes, sample_points, slopes_of, step_for
+from engine.geo.elevation import (
+    MAX_GRADE,
+    METRES_PER_UNIT,
+    Elevation,
+    Slopes,
+    is_filled_with_zeros,
+    noise_and_smoothing,
+    sample_points,
+    slopes_of,
+    smoothed,
+    step_for,
+)
 from engine.geo.streets import Streets
-from engine.geo.terrain_noise import is_filled_with_zeros, noise_and_smoothing, smoothed
 from engine.readers.ambiguity import AmbiguityError, reading
 from engine.readers.rasters.opening import Rasters, open_grid
 from engine.readers.rasters.values import MAX_CLASSES, Values, length_unit, mapped_in_feet, unit_of

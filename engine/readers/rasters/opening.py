@@ -15,7 +15,7 @@ from engine import limits
 from engine.arrays import Flags, Floats
 from engine.errors import InputError
 from engine.files import Content, bare_name, temporary_folder
-from engine.geo.dasymetric import surroundings
+from engine.geo.population import surroundings
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import Option
 from engine.readers.rasters.bands import Band, open_band, transformed

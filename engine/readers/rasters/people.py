@@ -11,9 +11,8 @@ from affine import Affine
 from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
-from engine.geo.dasymetric import Spread, share_by_length, shares_within, spread_of, spread_points
 from engine.geo.linear_referencing import fractions_of_points
-from engine.geo.spread_along import Located
+from engine.geo.population import Located, Spread, share_by_length, shares_within, spread_of, spread_points
 from engine.geo.streets import Streets
 from engine.geo.town import town_of
 from engine.readers.rasters.opening import Grid

@@ -9,7 +9,7 @@ import shapely
 from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
-from engine.geo.components import component_labels
+from engine.geo.streets import component_labels
 from engine.readers.streets.pieces import (
     DECIMALS,
     LineAttributes,

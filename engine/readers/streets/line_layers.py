@@ -10,8 +10,7 @@ import shapely
 
 from engine.arrays import Flags, Ints
 from engine.geo.areas import Area
-from engine.geo.components import main_share
-from engine.geo.streets import OSM_CREDIT, Mode, Streets
+from engine.geo.streets import OSM_CREDIT, Mode, Streets, main_share
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.choices import Meanings, Where
 from engine.readers.features import LAYER, Features, layer_choice

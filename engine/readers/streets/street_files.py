@@ -8,8 +8,7 @@ import numpy as np
 from engine.errors import InputError
 from engine.files import naming, unpack
 from engine.geo.areas import Area
-from engine.geo.components import main_share
-from engine.geo.streets import Mode, Streets
+from engine.geo.streets import Mode, Streets, main_share
 from engine.readers.choices import Meanings, Where
 from engine.readers.features import read_layers
 from engine.readers.osm.extract import read_extract

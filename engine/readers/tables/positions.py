@@ -8,7 +8,7 @@ import pyproj
 
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.geo.joints import in_area
+from engine.geo.site_access import in_area
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import UnknownSystem
 from engine.readers.tables.bad_rows import BadRows

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from engine.errors import InputError
-from engine.geo.components import main_share
+from engine.geo.streets import main_share
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.osm.download import circle
 from engine.readers.streets.street_files import read_streets

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.geo.site_names import made_up_names
+from engine.geo.site_generator import made_up_names
 from tests.towns import streets_of
 
 LINES = [[(100 * n, 0), (100 * n + 100, 0)] for n in range(6)]

@@ -37,7 +37,7 @@ def stacked(charts: list[Chart]) -> Chart:
     return alt.VConcatChart(vconcat=charts)
 
 
-def main_effects(table: pd.DataFrame, title: str) -> Chart:
+def effects_plot(table: pd.DataFrame, title: str) -> Chart:
     """A panel for each factor, with the mean signal-to-noise ratio at its levels."""
     lines = alt.Chart(table, width=85, height=130).mark_line(point=True)
     lines = lines.encode(

@@ -1,1 +1,0 @@
-"""The paper's three experiments. `run.run_study` is the way in."""
