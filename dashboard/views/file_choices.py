@@ -9,8 +9,7 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.session import current
 from engine.files import data_sets
-from engine.readers.choices import Where
-from engine.readers.tables.cells import Table, cell_text
+from engine.readers.tables.table import Table, Where, cell_text
 
 MAX_VALUES_ASKED, MAX_VALUES_OFFERED, MAX_COLUMNS_CHOSEN = 24, 500, 3
 MAX_COLUMNS_OFFERED, MAX_EXAMPLES = 3, 3

@@ -13,10 +13,9 @@ from dashboard.views import file_choices, raster_preview, reading_options
 from engine.errors import InputError
 from engine.geo.hazards import Hazard
 from engine.geo.streets import Streets
-from engine.readers.hazard_classes import class_columns
-from engine.readers.hazards import hazard_features, tile_sets
-from engine.readers.rasters.opening import Rasters
-from engine.readers.rasters.staging import is_raster
+from engine.readers.hazards import class_columns, hazard_features, tile_sets
+from engine.readers.rasters.grid import Rasters
+from engine.readers.rasters.raster_files import is_raster
 from engine.scenario import operations
 from engine.scenario.readings import UNIT_NAMES
 from engine.scenario.scenario import ScenarioData

@@ -7,7 +7,7 @@ from dashboard.session import Session
 from dashboard.views import file_choices, raster_preview, reading_options
 from engine.errors import InputError
 from engine.geo.elevation import Elevation
-from engine.readers.rasters.opening import joined
+from engine.readers.rasters.grid import joined
 from engine.readers.source import Source
 from engine.scenario import hills
 

@@ -11,8 +11,7 @@ from dashboard import widgets
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import BandQuestion, reading
 from engine.readers.rasters.depths import depth_classes
-from engine.readers.rasters.opening import Rasters, open_grid
-from engine.readers.rasters.values import Values
+from engine.readers.rasters.grid import Rasters, Values, open_grid
 
 PIXELS = 120
 _LOW, _HIGH = np.array([222, 235, 247]), np.array([8, 48, 107])

@@ -13,8 +13,7 @@ from engine.errors import InputError
 from engine.geo.sites import Site, median_values
 from engine.output import formatting
 from engine.output.maps import city_layers
-from engine.readers.choices import rows_where
-from engine.readers.tables.cells import Table
+from engine.readers.tables.table import Table, rows_where
 from engine.scenario import operations
 
 NEXT_STATUS = {"candidate": "required", "required": "excluded", "excluded": "candidate"}

@@ -9,10 +9,9 @@ from dashboard import widgets
 from dashboard.views.file_choices import offer_columns, row_picker, value_picker
 from engine.geo.streets import Mode
 from engine.readers.features import LAYER, Features
-from engine.readers.streets.layer_columns import Reading, read_columns
-from engine.readers.streets.layer_fields import FIELDS
+from engine.readers.streets.layer_columns import FIELDS, Reading, read_columns
 from engine.readers.streets.line_layers import LayerAnswers, chosen_lines, default_layers
-from engine.readers.tables.cells import Table
+from engine.readers.tables.table import Table
 
 ASKED = {
     "street_name": ("Street name column", "Only shown on the map and in exports."),

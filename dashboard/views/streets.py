@@ -25,7 +25,7 @@ from engine.output.stored_plans import planned_sample
 from engine.readers.features import Features, read_layers
 from engine.readers.osm import download
 from engine.readers.osm.amenities import EXTRACT_SUFFIXES
-from engine.readers.osm.source import open_extract
+from engine.readers.osm.extract import open_extract
 from engine.readers.streets.line_layers import LayerAnswers
 from engine.readers.streets.street_files import kind_of, read_streets
 from engine.scenario.hills import hills_in_words

@@ -26,7 +26,7 @@ from engine.output import assumption_list
 from engine.output.units import Units
 from engine.phrases import in_hours, persons
 from engine.readers.ambiguity import AmbiguityError
-from engine.readers.streets.layer_fields import FIELDS as STREET_FIELDS
+from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
 from engine.scenario import remarks, statements
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.carry_over import keep_if_no_worse

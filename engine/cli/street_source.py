@@ -15,7 +15,7 @@ from engine.errors import InputError
 if TYPE_CHECKING:
     from engine.geo.areas import Area
     from engine.geo.streets import Mode
-    from engine.readers.osm.download_process import Progress
+    from engine.readers.osm.download import Progress
     from engine.scenario.scenario import ScenarioData
 
 FIELDS = ("street_name", "oneway", "road_class", "tunnel", "bridge", "level", "end_level")

@@ -16,13 +16,11 @@ from engine.geo.districts import LONGEST_NAME, MAX_DISTRICTS, MAX_GROUPS, Distri
 from engine.geo.population import shares_in_town, surroundings
 from engine.geo.streets import Streets, component_labels
 from engine.readers.ambiguity import reading
-from engine.readers.choices import Where, header_named
 from engine.readers.features import LAYER, Features, layer_choice, read_polygons
 from engine.readers.population import population_columns, read_counts
-from engine.readers.tables.bad_rows import BadRows, numbered
-from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import Vocabulary, is_identifier, is_share, key, names_an_age, words
 from engine.readers.tables.numbers import Mark
+from engine.readers.tables.table import BadRows, Table, Where, header_named, listed, numbered
 
 # In place of a column's name: the districts are numbered.
 NUMBERED = ""

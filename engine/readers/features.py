@@ -16,15 +16,13 @@ from engine.geo.areas import Area
 from engine.geo.population import surroundings
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import AmbiguityError, Option, reading
-from engine.readers.choices import Where, rows_where, tally
-from engine.readers.tables.cells import Table, layer_table
 from engine.readers.tables.headers import key
 from engine.readers.tables.positions import known_positions
+from engine.readers.tables.table import Table, Where, layer_table, rows_where, tally
 from engine.readers.tables.table_files import HeaderCounter, is_workbook, read_table
 from engine.readers.vector.formats import is_layer, looks_like_layer, raw_layers
-from engine.readers.vector.layers import Bounds, located_layers
-from engine.readers.vector.paging import first_page_notes
-from engine.readers.vector.raw import RawLayer, shapes_of
+from engine.readers.vector.json_layers import first_page_notes
+from engine.readers.vector.layers import Bounds, RawLayer, located_layers, shapes_of
 
 LAYER, SHEET = "layer", "sheet"
 _TABLE_FILES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")

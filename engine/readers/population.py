@@ -16,16 +16,14 @@ from engine.files import Content, naming
 from engine.geo.population import Spread, spread_in_town
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import AmbiguityError, reading
-from engine.readers.choices import Where, header_named, tally
 from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
-from engine.readers.rasters.opening import open_grid
+from engine.readers.rasters.grid import open_grid
 from engine.readers.rasters.people import spread_raster
-from engine.readers.rasters.staging import is_raster
-from engine.readers.tables.bad_rows import BadRows
-from engine.readers.tables.cells import Table, listed
+from engine.readers.rasters.raster_files import is_raster
 from engine.readers.tables.headers import Vocabulary, dated, is_identifier, is_share, key, names_an_age, words
 from engine.readers.tables.numbers import Mark, NumberReader, header_unit, is_count
 from engine.readers.tables.positions import find_position, known_positions, read_positions
+from engine.readers.tables.table import BadRows, Table, Where, header_named, listed, tally
 
 # In place of a column's name: every row is one person.
 ONE_EACH = ""

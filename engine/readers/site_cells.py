@@ -10,12 +10,10 @@ from engine.errors import InputError
 from engine.geo.sites import DEFAULT_COST, DEFAULT_MAX_SERVERS, cautious_cost, cautious_places
 from engine.readers import floor_area
 from engine.readers.ambiguity import AmbiguityError
-from engine.readers.choices import Meanings, tally, translated
 from engine.readers.site_columns import NO_LIMIT, REFUGE_WORDS, STATUSES, Columns, number_columns
-from engine.readers.tables.bad_rows import BadRows, about_rows
-from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import key
 from engine.readers.tables.numbers import NumberReader, Several, has_digits, header_unit, is_blank, is_count, plain
+from engine.readers.tables.table import BadRows, Meanings, Table, about_rows, listed, tally, translated
 
 MEANINGS = {"status": ("candidate", "required", "excluded"), "refuge": ("yes", "no")}
 _AMOUNTS = {"cost": "cost", "max_servers": "max_servers", "places": "places", "floor_area": "places"}

@@ -5,13 +5,12 @@ import statistics
 from collections.abc import Collection, Mapping, Sequence
 
 from engine.errors import InputError
-from engine.readers.choices import Meanings, header_named, tally, translated
 from engine.readers.features import LAYER, Features
 from engine.readers.floor_area import is_area
-from engine.readers.tables.cells import SAMPLE_CELLS, Table, listed
 from engine.readers.tables.headers import Match, Vocabulary, is_identifier, key
 from engine.readers.tables.numbers import has_digits
 from engine.readers.tables.positions import LAT, LON, find_position, known_positions
+from engine.readers.tables.table import SAMPLE_CELLS, Meanings, Table, header_named, listed, tally, translated
 from engine.validation import Status, Value
 
 

@@ -16,7 +16,6 @@ from engine.geo.site_access import grounds_of, in_area
 from engine.geo.sites import Site, for_blanks
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import reading
-from engine.readers.choices import Meanings, Where, tally
 from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
 from engine.readers.site_cells import SiteOptions, read_fields, unescape_formula
 from engine.readers.site_columns import (
@@ -28,11 +27,10 @@ from engine.readers.site_columns import (
     corrected,
     known_headers,
 )
-from engine.readers.tables.bad_rows import BadRows, numbered
-from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import key
 from engine.readers.tables.numbers import Mark, NumberReader, Several, is_blank, marks_in
 from engine.readers.tables.positions import read_positions
+from engine.readers.tables.table import BadRows, Meanings, Table, Where, listed, numbered, tally
 
 MAX_ATTRIBUTE_LENGTH = 1000
 # An exported plan holds streets and catchments beside this layer.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from engine.files import Content, naming, read_with_companions
-from engine.readers.rasters.staging import is_raster_on_disk
+from engine.readers.rasters.raster_files import is_raster_on_disk
 
 
 @dataclass(frozen=True)

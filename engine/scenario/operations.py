@@ -18,10 +18,9 @@ from engine.readers.districts import read_districts
 from engine.readers.hazards import read_hazard, tile_sets
 from engine.readers.osm import amenities
 from engine.readers.population import read_population
+from engine.readers.rasters.grid import Rasters, length_unit
 from engine.readers.rasters.heights import read_elevation
-from engine.readers.rasters.opening import Rasters
-from engine.readers.rasters.staging import is_raster
-from engine.readers.rasters.values import length_unit
+from engine.readers.rasters.raster_files import is_raster
 from engine.readers.site_files import read_sites
 from engine.readers.source import Source
 from engine.scenario import readings

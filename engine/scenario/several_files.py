@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import TypeVar
 
 from engine.geo.sites import Site
-from engine.readers.choices import MissingColumn
 from engine.readers.source import Source
+from engine.readers.tables.table import MissingColumn
 
 Read = TypeVar("Read")
 

@@ -9,7 +9,7 @@ from engine.geo.hazards import Hazard, RouteRule
 from engine.geo.sites import Site
 from engine.keywords import KEYWORDS
 from engine.keywords import Statements as Statements
-from engine.readers.rasters.opening import joined
+from engine.readers.rasters.grid import joined
 from engine.readers.source import Source as Source
 from engine.scenario import operations, priority
 from engine.scenario.scenario import ScenarioData

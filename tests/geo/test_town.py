@@ -37,7 +37,7 @@ def test_a_regions_points_count_only_inside_the_town():
 
 @pytest.mark.parametrize("cell", [50, 250, 3000])
 def test_cells_and_zones_count_by_their_part_in_the_town(cell, monkeypatch):
-    monkeypatch.setattr("engine.readers.rasters.opening.CELLS_AT_ONCE", 200)
+    monkeypatch.setattr("engine.readers.rasters.grid.CELLS_AT_ONCE", 200)
     across, each = 6000 // cell, 1000 * (cell / 1000) ** 2
     raster = geotiff(np.full((across, across), each), Affine(cell, 0, -2630, 0, -cell, 3370), FLAT.crs.to_wkt())
     spreads = [read_population("p.tif", raster, TOWN)]

@@ -7,7 +7,7 @@ from engine.errors import InputError
 from engine.geo.hazards import beyond_in_words, share_beyond, share_of_streets
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.hazards import read_hazard
-from engine.readers.rasters.values import length_unit
+from engine.readers.rasters.grid import length_unit
 from tests.layer_files import geotiff, listener, zipped
 from tests.towns import FLAT, site, streets_of
 

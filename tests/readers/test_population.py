@@ -125,7 +125,7 @@ def test_small_cells_go_to_the_nearest_street_in_reach():
 
 
 def test_a_projected_raster_agrees_with_its_cells_as_polygons(monkeypatch):
-    monkeypatch.setattr("engine.readers.rasters.opening.CELLS_AT_ONCE", 8)
+    monkeypatch.setattr("engine.readers.rasters.grid.CELLS_AT_ONCE", 8)
     random = np.random.default_rng(1)
     streets = streets_along(*(random.uniform((2.99, 44.99), (3.03, 45.03), (4, 2)) for _ in range(40)))
     x, y = pyproj.Transformer.from_crs(4326, 32631, always_xy=True).transform(3.0, 45.02)

@@ -19,7 +19,7 @@ from engine.output.maps.spec import MapSpec
 from engine.output.solved_plan import SolvedPlan, event_in
 from engine.output.units import Units
 from engine.phrases import head_count
-from engine.readers.choices import header_named
+from engine.readers.tables.table import header_named
 from engine.scenario.scenario import ScenarioData
 
 MAX_STREETS_LISTED, MAX_SHIFTS = 36, 4

@@ -15,7 +15,7 @@ from engine.geo.areas import Area
 from engine.geo.site_access import grounds_of
 from engine.geo.sites import Site
 from engine.readers.ambiguity import reading
-from engine.readers.osm.source import Extract, Position, open_extract, position
+from engine.readers.osm.extract import Extract, Position, open_extract, position
 from engine.readers.streets.street_tags import display_name
 
 

@@ -1,32 +1,37 @@
 """Places, streets and sites from OpenStreetMap's servers, with a deadline, progress and cancel."""
 
+import hashlib
 import json
 import os
+import subprocess
+import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self, TypedDict, TypeVar, Unpack
 from urllib.parse import urlsplit
 
 import numpy as np
+import platformdirs
 import pyproj
 import shapely
 from pydantic import field_validator
 
 from engine import limits
-from engine.errors import InputError
+from engine.errors import CancelledError, EdgesiteError, InputError
+from engine.files import temporary_folder, write_atomically
 from engine.geo.areas import Area
 from engine.geo.sites import Site
 from engine.geo.streets import MODE_PHRASE, MODES, Mode, Streets
-from engine.readers.osm import amenities, download_cache, download_process
-from engine.readers.osm.download_process import DownloadError, Progress
+from engine.readers.osm import amenities
 from engine.readers.osm.extract import read_extract, with_margin
 from engine.readers.streets import street_tags
 from engine.readers.streets.pieces import NoStreetsError
 from engine.validation import Value
 
-__all__ = ["DownloadError", "Servers", "area_km2", "circle", "download_amenities", "download_streets", "find_place"]
-
+Progress = Callable[[str], None]
 _Result = TypeVar("_Result")
 _ELLIPSOID = pyproj.Geod(ellps="WGS84")
 DEADLINE_SECONDS, _NAME_SECONDS = 600, 90
@@ -149,21 +154,130 @@ def _fetch(request: dict[str, Any], build: Callable[[bytes], _Result], options: 
     servers, by_name = options.get("servers") or Servers.from_environment(), request["task"] == "place"
     request = request | {"url": servers.nominatim_url if by_name else servers.overpass_url}
     progress, cancel = options.get("progress") or (lambda _: None), options.get("cancel") or threading.Event()
-    download_process.raise_if_cancelled(cancel)
-    if (cached := download_cache.load(request)) is not None:
+    raise_if_cancelled(cancel)
+    if (cached := load_cached(request)) is not None:
         with suppress(ValueError, TypeError, DownloadError):  # A damaged entry is ignored.
             return build(cached)
     while not _TURNS[by_name].acquire(timeout=0.2):
-        download_process.raise_if_cancelled(cancel)
+        raise_if_cancelled(cancel)
         progress("Waiting for another download to finish")
     try:
         progress("Starting the download")
-        data = download_process.run(request, _NAME_SECONDS if by_name else DEADLINE_SECONDS, progress, cancel)
+        data = _run_worker(request, _NAME_SECONDS if by_name else DEADLINE_SECONDS, progress, cancel)
     finally:
         _TURNS[by_name].release()
     try:
         result = build(data)
     except InputError as error:
         raise DownloadError(f"{str(error)[0].upper()}{str(error)[1:]} Try another area.") from None
-    download_cache.store(request, data)
+    store_cached(request, data)
     return result
+
+
+# OSMnx retries without end, keeps its settings in globals and replaces `socket.getaddrinfo`. In another process none of
+# that touches the dashboard, and a deadline or a cancel can end it at any point.
+REQUEST, PROGRESS, RESULT, PROBLEM = "request.json", "progress.txt", "result", "problem.txt"
+_POLL_SECONDS = 0.05
+# Seconds before each further try of one query, until it is given up. Overpass frees a slot only after a cool-down.
+WAITS = {"too_many": (30, 30, 45, 60), "busy": (5, 15, 30, 45, 60)}
+
+
+class DownloadError(EdgesiteError):
+    """A download that failed, with what the planner can do about it."""
+
+
+def _run_worker(request: dict[str, Any], deadline: float, progress: Progress, cancel: threading.Event) -> bytes:
+    """The worker's result. `progress` is called in the caller's own thread."""
+    until = time.time() + deadline
+    with temporary_folder() as folder:
+        (folder / REQUEST).write_text(json.dumps(request | {"until": until, "waits": WAITS}), encoding="utf-8")
+        (folder / PROGRESS).touch()
+        with (folder / PROGRESS).open("rb") as reports, _start(folder) as worker:
+            try:
+                pending, status = b"", None
+                while status is None:
+                    cancel.wait(_POLL_SECONDS)
+                    status = worker.poll()
+                    *lines, pending = (pending + reports.read()).split(b"\n")
+                    for line in lines:
+                        progress(line.decode())
+                    raise_if_cancelled(cancel)
+                    if status is None and time.time() > until:
+                        raise DownloadError(
+                            f"The download did not finish within {deadline:g} seconds. Try a smaller area, or try "
+                            "again later: what has arrived is kept."
+                        )
+            finally:
+                worker.kill()
+        return _outcome(folder, status)
+
+
+def raise_if_cancelled(cancel: threading.Event) -> None:
+    if cancel.is_set():
+        raise CancelledError("The download was cancelled.")
+
+
+def _start(folder: Path) -> "subprocess.Popen[bytes]":
+    # The worker must import this very copy of the package, and nothing from the folder the user happens to be in.
+    paths = [str(Path(__file__).parents[3]), os.environ.get("PYTHONPATH", "")]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "engine.readers.osm.download_worker", str(folder)],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))},
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+
+
+def _outcome(folder: Path, status: int) -> bytes:
+    if (folder / PROBLEM).exists():
+        raise DownloadError((folder / PROBLEM).read_text(encoding="utf-8"))
+    if status:
+        raise DownloadError(
+            f"The download stopped unexpectedly (exit status {status}), perhaps for lack of memory. Try a smaller area."
+        )
+    return (folder / RESULT).read_bytes()
+
+
+CACHE_BYTES = 500_000_000
+CACHE_DAYS = 30
+_SUFFIX = ".download"
+
+
+def cache_folder() -> Path:
+    root = os.environ.get("EDGESITE_CACHE_DIR") or platformdirs.user_cache_dir("edgesite", appauthor=False)
+    return Path(root).expanduser() / "downloads"
+
+
+def load_cached(request: dict[str, Any], days: float = CACHE_DAYS) -> bytes | None:
+    """The cached result of this request, unless it has expired."""
+    path = _cache_path(request)
+    with suppress(OSError):
+        if time.time() - path.stat().st_mtime < days * 86_400:
+            return path.read_bytes()
+    return None
+
+
+def store_cached(request: dict[str, Any], result: bytes) -> None:
+    """Keep a result, and drop the oldest others that no longer fit."""
+    if len(result) > CACHE_BYTES:
+        return
+    with suppress(OSError, InputError):
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        write_atomically(_cache_path(request), result)
+        room = CACHE_BYTES - len(result)
+        others = [(path.stat(), path) for path in cache_folder().glob(f"*{_SUFFIX}") if path != _cache_path(request)]
+        for status, path in sorted(others, key=lambda entry: -entry[0].st_mtime):
+            room -= status.st_size
+            if room < 0:
+                path.unlink(missing_ok=True)
+
+
+def discard_cached(request: dict[str, Any]) -> None:
+    with suppress(OSError):
+        _cache_path(request).unlink()
+
+
+def _cache_path(request: dict[str, Any]) -> Path:
+    return cache_folder() / (hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest() + _SUFFIX)

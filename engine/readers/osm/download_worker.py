@@ -1,8 +1,4 @@
-"""The only code that uses the network. `download_process` runs it with a folder that holds the request.
-
-OSMnx writes the queries, divides a large area among several and sends them. Its public functions go straight on to
-build a graph, so the functions beneath them are called: hence its narrow pin. The replies are saved as one extract.
-"""
+"""The only code that uses the network. `download` runs it with a folder that holds the request."""
 
 import json
 import math
@@ -11,11 +7,13 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import osmium
 import requests
@@ -23,15 +21,137 @@ import shapely
 import truststore
 from osmium.osm import mutable
 from osmnx import _http, _nominatim, _overpass, settings
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader
 
+from engine import limits
 from engine.errors import EdgesiteError, InputError
 from engine.geo.areas import Area
-from engine.readers.osm import download_cache, download_process
-from engine.readers.osm.download import Place
-from engine.readers.osm.download_process import DownloadError
-from engine.readers.osm.replies import Replies
+from engine.readers.osm.download import (
+    PROBLEM,
+    PROGRESS,
+    REQUEST,
+    RESULT,
+    DownloadError,
+    Place,
+    Progress,
+    discard_cached,
+    load_cached,
+    store_cached,
+)
 from engine.readers.streets.street_tags import display_name
 
+_TOO_MANY_REQUESTS, _GATEWAY_TIMEOUT, _PROXY_AUTHENTICATION_REQUIRED = 429, 504, 407
+_BUSY = (502, 503, _GATEWAY_TIMEOUT)
+# Overpass's dispatcher sometimes rejects a query in a short page with the status 200.
+_DISPATCHER_ERROR, _SHORT_PAGE_BYTES = b"Dispatcher_Client::request_read_and_idx", 2000
+_REPORT_SECONDS = 0.5
+
+
+@dataclass
+class Replies:
+    """`check` is a response hook for Requests. `until` is the time of the deadline."""
+
+    url: str
+    expected: type  # of the JSON
+    report: Progress
+    until: float
+    waits: Mapping[str, Sequence[float]]
+    received: int = 0
+
+    @property
+    def host(self) -> str | None:
+        return urlsplit(self.url).hostname
+
+    def check(self, response: requests.Response, **options: Any) -> requests.Response:
+        """Validate each reply before OSMnx sees it, since it retries for ever and accepts partial data."""
+        refusals = 0
+        while not response.is_redirect:
+            body = self._receive(response)
+            turned_away = response.ok and _DISPATCHER_ERROR in body[:_SHORT_PAGE_BYTES]
+            status = _GATEWAY_TIMEOUT if turned_away else response.status_code
+            if status != _TOO_MANY_REQUESTS and status not in _BUSY:
+                self._check_status(response)
+                self._check_content(body)
+                break
+            self._wait(status, refusals, response.headers.get("Retry-After", ""))
+            refusals += 1
+            response = response.connection.send(response.request.copy(), **options)
+        return response
+
+    def _wait(self, status: int, refusals: int, asked: str) -> None:
+        """Count down to the next try, or give up when there will be none."""
+        cause = "has had too many requests" if status == _TOO_MANY_REQUESTS else "is too busy to answer"
+        cause = f"{self.host} {cause} ({status})."
+        waits = self.waits["too_many" if status == _TOO_MANY_REQUESTS else "busy"]
+        seconds = waits[refusals] if refusals < len(waits) else math.inf
+        with suppress(InvalidHeader, ValueError, OverflowError):  # Retry-After holds a number of seconds or a date.
+            seconds = max(seconds, Retry().parse_retry_after(asked))
+        if time.time() + seconds >= self.until:
+            raise DownloadError(f"{cause} Try again later: what has arrived is kept. An extract needs no server.")
+        while seconds > 0:
+            self.report(f"{cause} Trying again in {math.ceil(seconds)} s")
+            time.sleep(min(seconds, 1))
+            seconds -= 1
+        self.report(f"Waiting for {self.host}")
+
+    def _receive(self, response: requests.Response) -> bytes:
+        chunks, reported = [], time.time()
+        for chunk in response.iter_content(1 << 16):
+            chunks.append(chunk)
+            self.received += len(chunk)
+            limits.check("The size of the download in bytes", self.received, limits.UNPACKED_BYTES)
+            if time.time() - reported > _REPORT_SECONDS:
+                reported = time.time()
+                self.report(f"Received {self.received / 1e6:.1f} MB")
+        # Requests has no public way to hand on a body that a hook has read.
+        response._content = b"".join(chunks)
+        return response.content
+
+    def _check_status(self, response: requests.Response) -> None:
+        answer = f"{response.status_code} {response.reason:.60}"
+        if response.status_code == _PROXY_AUTHENTICATION_REQUIRED:
+            raise DownloadError(self.proxy_refusal(answer))
+        if not response.ok:
+            # Over plain HTTP a proxy's own refusal looks like the server's.
+            either = self.url.startswith("http:") and self.proxy
+            who = f"{self.host}, or the proxy {self.proxy} on the way," if either else self.host
+            raise DownloadError(
+                f"{who} refused the request ({answer}). Try again later, or check the server's address."
+            )
+
+    def _check_content(self, body: bytes) -> None:
+        try:
+            reply = json.loads(body)
+        except (ValueError, RecursionError):
+            reply = None
+        if not isinstance(reply, self.expected) or (isinstance(reply, dict) and "elements" not in reply):
+            raise DownloadError(
+                f"The reply from {self.host} is not map data, or was cut short. "
+                "Try again, and check the server's address and whether this network wants you to sign in."
+            )
+        if isinstance(reply, dict) and "remark" in reply:
+            raise DownloadError(
+                f"{self.host} sent only part of the area, so none of it was used ({reply['remark']!s:.160}). "
+                "Try a smaller area, or try again later."
+            )
+        self.report(f"Received {self.received / 1e6:.1f} MB")
+
+    @property
+    def proxy(self) -> str | None:
+        """The host of the proxy that this computer is set to use, without the password that its address may hold."""
+        address = requests.utils.select_proxy(self.url, requests.utils.get_environ_proxies(self.url))
+        return urlsplit(address if "//" in address else f"//{address}").hostname if address else None
+
+    def proxy_refusal(self, answer: str | None) -> str:
+        """`answer` is the proxy's status, or None when it could not be reached."""
+        proxy = f"This network's proxy, {self.proxy}," if self.proxy else "This network's proxy"
+        failure = f"refused the connection to {self.host} ({answer})" if answer else "cannot be reached"
+        return f"{proxy} {failure}. Ask whoever runs the network to let {self.host} through, or use a file instead."
+
+
+# OSMnx writes the queries, divides a large area among several and sends them. Its public functions go straight on to
+# build a graph, so the functions beneath them are called: hence its narrow pin. The replies are saved as one extract.
 _CONNECT_SECONDS = 15
 _GRACE_SECONDS = 10
 # Overpass's own default. A busy server admits the queries that ask for least time first.
@@ -51,7 +171,7 @@ class _Download:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.request = request = json.loads((folder / download_process.REQUEST).read_bytes())
+        self.request = request = json.loads((folder / REQUEST).read_bytes())
         expected = list if request["task"] == "place" else dict
         self.replies = Replies(request["url"], expected, self.report, request["until"], request["waits"])
         self.host = self.replies.host
@@ -81,18 +201,18 @@ class _Download:
         settings.doh_url_template = None
 
     def report(self, text: str) -> None:
-        with (self.folder / download_process.PROGRESS).open("ab") as file:
+        with (self.folder / PROGRESS).open("ab") as file:
             file.write(f"{text}\n".encode())
 
     def cached_reply(self, url: str) -> Any:
         """The reply to this query in an earlier download that did not finish."""
         self.queries.append({"query": url})
         with suppress(ValueError):
-            return json.loads(download_cache.load({"query": url}, _REPLY_DAYS) or b"null")
+            return json.loads(load_cached({"query": url}, _REPLY_DAYS) or b"null")
         return None
 
     def cache_reply(self, url: str, reply: Any, _ok: bool) -> None:
-        download_cache.store({"query": url}, json.dumps(reply, separators=(",", ":")).encode())
+        store_cached({"query": url}, json.dumps(reply, separators=(",", ":")).encode())
 
     def save_place(self, path: Path) -> None:
         self.report(f"Looking for the place at {self.host}")
@@ -122,7 +242,7 @@ class _Download:
 
     def discard_replies(self) -> None:
         for query in self.queries:
-            download_cache.discard(query)
+            discard_cached(query)
 
     def explain(self, error: Exception) -> str:
         if isinstance(error, InputError):
@@ -170,11 +290,11 @@ def main(folder: Path) -> None:
     download.set_up()
     try:
         save = download.save_place if download.request["task"] == "place" else download.save_extract
-        save(folder / download_process.RESULT)
+        save(folder / RESULT)
     except Exception as error:
         if not isinstance(error, DownloadError | requests.RequestException):
             download.discard_replies()  # One of them may be the cause.
-        (folder / download_process.PROBLEM).write_text(download.explain(error), encoding="utf-8", errors="replace")
+        (folder / PROBLEM).write_text(download.explain(error), encoding="utf-8", errors="replace")
 
 
 if __name__ == "__main__":

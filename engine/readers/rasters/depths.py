@@ -18,8 +18,7 @@ from engine.geo.hazards import DepthRaster, share_inside
 from engine.geo.streets import Streets
 from engine.geo.town import REACH_METRES
 from engine.readers.ambiguity import AmbiguityError
-from engine.readers.rasters.opening import Grid
-from engine.readers.rasters.values import Values, length_unit, mapped_in_feet, unit_of
+from engine.readers.rasters.grid import Grid, Values, length_unit, mapped_in_feet, unit_of
 from engine.readers.tables.headers import words
 
 # More cells than this are merged into blocks, each as deep as its deepest cell.

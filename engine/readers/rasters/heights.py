@@ -23,8 +23,7 @@ from engine.geo.elevation import (
 )
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import AmbiguityError, reading
-from engine.readers.rasters.opening import Rasters, open_grid
-from engine.readers.rasters.values import MAX_CLASSES, Values, length_unit, mapped_in_feet, unit_of
+from engine.readers.rasters.grid import MAX_CLASSES, Rasters, Values, length_unit, mapped_in_feet, open_grid, unit_of
 
 # No street is lower or higher than these, in metres.
 LOWEST_GROUND, HIGHEST_GROUND = -500.0, 9000.0

@@ -15,8 +15,7 @@ from engine.geo.linear_referencing import fractions_of_points
 from engine.geo.population import Located, Spread, share_by_length, shares_within, spread_of, spread_points
 from engine.geo.streets import Streets
 from engine.geo.town import town_of
-from engine.readers.rasters.opening import Grid
-from engine.readers.rasters.values import Values
+from engine.readers.rasters.grid import Grid, Values
 
 # A raster up to this size is read whole, so that the people beyond the streets are counted as left out.
 MAX_CELLS_READ_WHOLE = 4_000_000

@@ -7,10 +7,9 @@ from dataclasses import replace
 from functools import cache
 
 from engine.geo.streets import MODE_PHRASE, Mode
-from engine.readers.choices import MAX_VALUES_LISTED, folded
 from engine.readers.streets import street_tags
-from engine.readers.tables.cells import Table
 from engine.readers.tables.headers import composed_of, key, words
+from engine.readers.tables.table import MAX_VALUES_LISTED, Table, folded
 
 # Words that mark a line as no street even as part of a longer value, such as "212-Railways" or "Proposed road".
 NON_STREET_WORDS = (

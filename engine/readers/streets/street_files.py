@@ -9,12 +9,11 @@ from engine.errors import InputError
 from engine.files import naming, unpack
 from engine.geo.areas import Area
 from engine.geo.streets import Mode, Streets, main_share
-from engine.readers.choices import Meanings, Where
 from engine.readers.features import read_layers
-from engine.readers.osm.extract import read_extract
-from engine.readers.osm.source import is_pbf
-from engine.readers.streets.graphml import read_graphml
+from engine.readers.osm.extract import is_pbf, read_extract
+from engine.readers.streets.graphs import read_graphml
 from engine.readers.streets.line_layers import LayerAnswers, streets_of_layers
+from engine.readers.tables.table import Meanings, Where
 from engine.readers.vector.formats import is_layer, looks_like_layer
 from engine.readers.xml_files import as_utf8, root_name
 

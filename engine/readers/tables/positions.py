@@ -11,10 +11,9 @@ from engine.errors import InputError
 from engine.geo.site_access import in_area
 from engine.geo.streets import Streets
 from engine.readers.ambiguity import UnknownSystem
-from engine.readers.tables.bad_rows import BadRows
-from engine.readers.tables.cells import Table, listed
 from engine.readers.tables.headers import Vocabulary, key
 from engine.readers.tables.numbers import NumberReader, degrees, is_blank, plain
+from engine.readers.tables.table import BadRows, Table, listed
 from engine.readers.vector.crs import parse_crs, reproject
 
 LAT = Vocabulary(

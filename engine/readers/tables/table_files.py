@@ -15,11 +15,10 @@ from pathlib import Path
 from engine import limits
 from engine.errors import InputError
 from engine.files import not_empty, zip_names
-from engine.readers.tables.bad_rows import numbered
-from engine.readers.tables.cells import TABLE_CELLS, TABLE_COLUMNS, Rows, Table, cell_text, distinct, listed
 from engine.readers.tables.headers import Vocabulary
 from engine.readers.tables.numbers import degrees, is_number
 from engine.readers.tables.positions import LAT, LON, known_positions
+from engine.readers.tables.table import TABLE_CELLS, TABLE_COLUMNS, Rows, Table, cell_text, distinct, listed, numbered
 from engine.text import encoding_of
 
 HeaderCounter = Callable[[Sequence[str]], int]

@@ -1,26 +1,37 @@
-"""Detecting the format of a file of layers from its content.
+"""Files of GIS layers, whose content decides the format."""
 
-GDAL picks its driver by content and follows references in what it opens. So it never sees an upload as it came:
-GeoJSON and KML are parsed here, the other formats are copied with only their plain data, and every coordinate system
-passes `parse_crs` or `refuse_references`.
-"""
-
+import codecs
 import html
+import io
+import json
 import re
+import sqlite3
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import replace
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
+from typing import Any
 
+import numpy as np
+import pyproj
+import shapely
+
+from engine import limits
 from engine.errors import InputError
-from engine.files import temporary_folder, zip_members, zip_names
-from engine.readers.vector import geopackage, parquet, shapefile
+from engine.files import parse_json, temporary_folder, zip_members, zip_names
+from engine.readers.tables.table import TABLE_CELLS
 from engine.readers.vector.crs import refuse_references
 from engine.readers.vector.json_layers import json_layers
 from engine.readers.vector.kml import kml_layers
-from engine.readers.vector.raw import RawLayer, layer_names, read_with_gdal
+from engine.readers.vector.layers import RawLayer, layer_names, read_with_gdal, refusing, stated
 from engine.readers.xml_files import root_name
+from engine.text import decode, encoding_of
 
+# GDAL picks its driver by content and follows references in what it opens. So it never sees an upload as it came:
+# GeoJSON and KML are parsed here, the other formats are copied with only their plain data, and every coordinate system
+# passes `parse_crs` or `refuse_references`.
 FORMATS = "GeoPackage, GeoJSON, TopoJSON, Esri JSON, KML, KMZ, GeoParquet, zipped Shapefile or File Geodatabase"
+_GEOPACKAGE, _SHAPEFILE, _PARQUET = b"SQLite format 3\0", b"\0\0\x27\x0a", b"PAR1"
 SINGLE_FILES = (".gpkg", ".geojson", ".topojson", ".kml", ".parquet", ".geoparquet")
 LAYER_FILES = (*SINGLE_FILES, ".shp", ".gdbtable")
 _TABLE_FILE = re.compile(r"a[0-9a-f]{8}\.gdbtabl[ex]")
@@ -32,7 +43,7 @@ def looks_like_layer(data: bytes) -> bool:
     """Whether unpacked content begins as one of the formats does, or is a zip file that holds one."""
     if data.startswith(b"PK"):
         return any(name.lower().endswith(LAYER_FILES) for name in zip_names(data))
-    signed = data.startswith((geopackage.SIGNATURE, parquet.SIGNATURE, shapefile.SIGNATURE))
+    signed = data.startswith((_GEOPACKAGE, _PARQUET, _SHAPEFILE))
     return signed or _is_json(data) or root_name(data) == "kml"
 
 
@@ -53,11 +64,11 @@ def _is_json(data: bytes) -> bool:
 
 
 def _file_layers(data: bytes, encoding: str | None, notes: list[str], log: bytes | None = None) -> list[RawLayer]:
-    if data.startswith(geopackage.SIGNATURE):
-        return geopackage.geopackage_layers(data, log, notes)
-    if data.startswith(parquet.SIGNATURE):
-        return [parquet.parquet_layer(data)]
-    if data.startswith(shapefile.SIGNATURE):
+    if data.startswith(_GEOPACKAGE):
+        return geopackage_layers(data, log, notes)
+    if data.startswith(_PARQUET):
+        return [parquet_layer(data)]
+    if data.startswith(_SHAPEFILE):
         raise InputError("a Shapefile is several files; give the .shp, .shx, .dbf and .prj together, or zip them.")
     if _is_json(data):
         return json_layers(data, encoding, notes)
@@ -67,10 +78,10 @@ def _file_layers(data: bytes, encoding: str | None, notes: list[str], log: bytes
 
 
 def _archive_layers(data: bytes, encoding: str | None, notes: list[str]) -> list[RawLayer]:
-    parts = tuple(f".{part}" for part in shapefile.PARTS)
+    parts = tuple(f".{part}" for part in PARTS)
     # A .json beside other layers is metadata.
     single = SINGLE_FILES if looks_like_layer(data) else (".json",)
-    members = zip_members(data, (*single, *parts, ".gdbtable", ".gdbtablx", geopackage.LOG_ENDING))
+    members = zip_members(data, (*single, *parts, ".gdbtable", ".gdbtablx", LOG_ENDING))
     shapefiles: dict[str, dict[str, bytes]] = {}
     geodatabases: dict[str, dict[str, bytes]] = {}
     kml_documents: dict[str, bytes] = {}
@@ -84,13 +95,13 @@ def _archive_layers(data: bytes, encoding: str | None, notes: list[str]) -> list
         elif root_name(content) == "kml":
             kml_documents[name] = content
         elif path.suffix in single:
-            found = _file_layers(content, encoding, notes, members.get(name + geopackage.LOG_ENDING))
+            found = _file_layers(content, encoding, notes, members.get(name + LOG_ENDING))
             layers += [replace(layer, name=layer.name or path.stem) for layer in found]
     if kml_documents:
         layers += kml_layers(kml_documents, encoding, notes)
     layers += [layer for tables in geodatabases.values() for layer in _geodatabase_layers(tables)]
     for stem, files in shapefiles.items():
-        layers += [shapefile.shapefile_layer(stem, files, encoding, notes)] if "shp" in files else []
+        layers += [shapefile_layer(stem, files, encoding, notes)] if "shp" in files else []
     if not layers:
         raise InputError("the zip file holds no Shapefile (.shp), File Geodatabase or other GIS layer.")
     return layers
@@ -106,3 +117,208 @@ def _geodatabase_layers(tables: Mapping[str, bytes]) -> list[RawLayer]:
                     refuse_references(html.unescape(definition[0].decode("latin-1")))
             (path / name).write_bytes(content)
         return [read_with_gdal(path, name, layer=name) for name in layer_names(path, "the File Geodatabase")]
+
+
+# Views, triggers, virtual tables and computed columns run SQL, which can open other files or never end. They cannot be
+# deleted from the schema instead, because Apple's build of SQLite forbids writing to it.
+LOG_ENDING = "-wal"
+_GEOPACKAGE_ID, _VERSION = 0x47504B47, 10200
+_METADATA_TABLES = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
+_COLUMN_TYPE = re.compile(r"[A-Za-z]+( ?\(\d+\))?")
+# SQLite's header gives the journal mode in two bytes.
+_JOURNAL_MODE, _WRITE_AHEAD = slice(18, 20), b"\2\2"
+_LOG_MISSING = (
+    "it may lack its latest edits, which a GIS program keeps in a file ending in .gpkg-wal while the GeoPackage is "
+    "open. If there is one, give both files, or close the program first."
+)
+_DAMAGED = "the GeoPackage is damaged, cut short or holds no vector layers."
+
+
+def geopackage_layers(data: bytes, log: bytes | None, notes: list[str]) -> list[RawLayer]:
+    """`log` is the write-ahead log that lay beside the file, if any."""
+    if log is None and data[_JOURNAL_MODE] == _WRITE_AHEAD:
+        notes.append(_LOG_MISSING)
+    with temporary_folder(sqlite3.Error) as folder:
+        upload, copy = folder / "upload.gpkg", folder / "layers.gpkg"
+        upload.write_bytes(data)
+        if log:
+            Path(f"{upload}{LOG_ENDING}").write_bytes(log)
+        try:
+            systems = _copy_layers(upload, copy)
+        except (sqlite3.Error, UnicodeError, MemoryError) as error:
+            if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                raise
+            raise InputError(_DAMAGED) from None
+        return [replace(read_with_gdal(copy, name, layer=name), crs=crs) for name, crs in systems.items()]
+
+
+def _copy_layers(upload: Path, copy: Path) -> dict[str, str | None]:
+    """Returns each layer's coordinate system. The copy holds none, so that GDAL does not interpret them."""
+    with closing(sqlite3.connect(copy, isolation_level=None)) as database:
+        database.executescript(f"""
+            PRAGMA trusted_schema = OFF;
+            PRAGMA synchronous = OFF;
+            PRAGMA application_id = {_GEOPACKAGE_ID};
+            PRAGMA user_version = {_VERSION};
+        """)
+        database.execute("ATTACH ? AS upload", [str(upload)])
+        plain = "SELECT name FROM upload.sqlite_master WHERE sql LIKE 'CREATE TABLE %' ORDER BY rowid"
+        tables = {str(name).lower(): str(name) for (name,) in database.execute(plain)}
+        if not tables.keys() >= set(_METADATA_TABLES):
+            raise InputError(_DAMAGED)
+        for table in _METADATA_TABLES:
+            _copy_table(database, table)
+        systems = _systems(database)
+        database.execute("DELETE FROM main.gpkg_spatial_ref_sys")
+        layers = {name: systems[folded] for folded, name in tables.items() if folded in systems}
+        if not layers:
+            raise InputError("the GeoPackage holds no stored vector layer (views and virtual tables are not read).")
+        for name in layers:
+            _copy_table(database, name)
+    return layers
+
+
+def _copy_table(database: sqlite3.Connection, table: str) -> None:
+    """Copy the rows, the columns' types and the feature id, without constraints or defaults."""
+    columns = database.execute("SELECT name, type, pk, hidden FROM pragma_table_xinfo(?, 'upload')", [table]).fetchall()
+    if any(hidden for *_, hidden in columns):
+        raise InputError(f"layer {table!r:.60} has a computed column; export it as a plain layer.")
+    definitions = [f"{_quoted(name)} {kind if _COLUMN_TYPE.fullmatch(kind) else ''}" for name, kind, _, _ in columns]
+    if keys := [_quoted(name) for name, _, is_key, _ in columns if is_key]:
+        definitions.append(f"PRIMARY KEY ({', '.join(keys)})")
+    database.execute(f"CREATE TABLE main.{_quoted(table)} ({', '.join(definitions)})")
+    database.execute(f"INSERT INTO main.{_quoted(table)} SELECT * FROM upload.{_quoted(table)}")
+
+
+def _quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _systems(database: sqlite3.Connection) -> dict[str, str | None]:
+    """The coordinate system of each layer, by its name in lower case."""
+    cursor = database.cursor()
+    cursor.row_factory = sqlite3.Row
+    rows = cursor.execute("""
+        SELECT g.table_name, s.* FROM main.gpkg_geometry_columns g
+        LEFT JOIN main.gpkg_spatial_ref_sys s ON s.srs_id = g.srs_id
+    """)
+    systems: dict[str, str | None] = {}
+    for row in map(dict, rows):
+        if (authority := str(row.get("organization")).upper()) in ("EPSG", "ESRI"):
+            system: str | None = f"{authority}:{row.get('organization_coordsys_id')}"
+        else:
+            # A system that the first version of WKT cannot express is in a column of its own.
+            system = stated(str(row.get("definition") or "")) or stated(str(row.get("definition_12_063") or ""))
+        systems[str(row["table_name"]).lower()] = system
+    return systems
+
+
+PARTS = ("shp", "shx", "dbf", "prj", "cpg")
+# A byte of the .dbf that names its code page. 87 means that of whichever computer wrote the file.
+_CODE_PAGE_OFFSET, _UNSTATED = 29, (0, 87)
+# Maps each byte to one letter and back, so that the text can be decoded after GDAL has read it.
+_BYTE_ENCODING = "ISO-8859-1"
+
+
+def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None, notes: list[str]) -> RawLayer:
+    """`parts` holds the files by their endings."""
+    name = PurePosixPath(stem).name
+    if "shx" not in parts:
+        raise InputError(f"{name:.60}.shp comes without its .shx file.")
+    _check_complete(name, parts)
+    declared = _declared(parts.get("cpg", b""))
+    left_to_gdal = not (encoding or declared) and "dbf" in parts and parts["dbf"][_CODE_PAGE_OFFSET] not in _UNSTATED
+    with temporary_folder() as folder:
+        # The archive's own paths are never used.
+        for suffix in parts.keys() & {"shp", "shx", "dbf"}:
+            (folder / f"layer.{suffix}").write_bytes(parts[suffix])
+        layer = read_with_gdal(folder / "layer.shp", name, encoding=None if left_to_gdal else _BYTE_ENCODING)
+    layer = replace(layer, name=stem, crs=stated(decode(parts.get("prj", b""))))
+    return layer if left_to_gdal else _decoded(layer, encoding or declared, notes)
+
+
+def _declared(cpg: bytes) -> str | None:
+    """Python's name for what a .cpg file holds, such as "UTF-8", "ANSI 1251" or "88592"."""
+    text = cpg[:40].decode("ascii", "ignore").strip()
+    if number := re.fullmatch(r"(?:ANSI|OEM)? ?(?:8859-?(\d+)|(\d+))", text, re.IGNORECASE):
+        text = f"iso8859-{number[1]}" if number[1] else f"cp{number[2]}"
+    try:
+        return encoding_of(b"a", text) if text else None
+    except InputError:
+        return None
+
+
+def _decoded(layer: RawLayer, encoding: str | None, notes: list[str]) -> RawLayer:
+    """A field's width may cut its last letter in two. That letter is dropped."""
+    cells = [*layer.attributes.columns, *layer.attributes.select_dtypes(exclude="number").to_numpy().ravel()]
+    raw = {
+        cell: cell.encode(_BYTE_ENCODING, "replace") for cell in cells if isinstance(cell, str) and not cell.isascii()
+    }
+    if not raw:
+        return layer
+    longest_last = sorted(raw, key=len)
+    encoding = encoding_of(b"\n".join(raw[cell] for cell in longest_last), encoding, notes)
+    texts = {cell: codecs.getincrementaldecoder(encoding)("replace").decode(stored) for cell, stored in raw.items()}
+    attributes = layer.attributes.map(lambda cell: texts.get(cell, cell) if isinstance(cell, str) else cell)
+    return replace(layer, attributes=attributes.rename(columns=texts))
+
+
+def _check_complete(name: str, parts: Mapping[str, bytes]) -> None:
+    """GDAL reads a Shapefile that is cut short as one with fewer features, so compare the sizes its headers state."""
+    for suffix, content in parts.items():
+        if suffix in ("shp", "shx"):
+            whole = content.startswith(_SHAPEFILE) and len(content) >= max(100, 2 * int.from_bytes(content[24:28]))
+        elif suffix == "dbf":
+            rows, start, width = (int.from_bytes(content[a:b], "little") for a, b in ((4, 8), (8, 10), (10, 12)))
+            whole = len(content) >= max(32, start + rows * width)
+        else:
+            continue
+        if not whole:
+            raise InputError(f"{name:.60}.{suffix} is damaged, cut short or not part of a Shapefile.")
+
+
+def parquet_layer(data: bytes) -> RawLayer:
+    import pyarrow
+
+    damage = pyarrow.ArrowException, shapely.errors.ShapelyError, pyproj.exceptions.CRSError
+    with refusing("the Parquet file is damaged or cut short.", *damage, OSError, TypeError, AttributeError):
+        return _read(data)
+
+
+def _read(data: bytes) -> RawLayer:
+    import geopandas
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(io.BytesIO(data))
+    sizes = file.metadata
+    limits.check("The number of features", sizes.num_rows, limits.TABLE_ROWS)
+    limits.check("The number of features × properties", sizes.num_rows * sizes.num_columns, TABLE_CELLS)
+    unpacked = sum(sizes.row_group(group).total_byte_size for group in range(sizes.num_row_groups))
+    limits.check("The unpacked size in bytes", unpacked, limits.UNPACKED_BYTES)
+    table = file.read().replace_schema_metadata()
+    if b"geo" not in (sizes.metadata or {}):
+        return RawLayer("", table.to_pandas(), np.full(table.num_rows, None))
+    geo = parse_json(sizes.metadata[b"geo"])
+    column = geo["primary_column"]
+    crs = _system(geo["columns"][column].get("crs", "EPSG:4326"))
+    # GeoPandas decodes the shapes from a copy that states no coordinate system.
+    geo["columns"] = {column: {"encoding": geo["columns"][column]["encoding"], "crs": None}}
+    copy = io.BytesIO()
+    parquet.write_table(table.select([column]).replace_schema_metadata({"geo": json.dumps(geo)}), copy)
+    shapes = geopandas.read_parquet(copy).geometry.to_numpy()
+    return RawLayer("", table.drop_columns([column]).to_pandas(), shapes, crs)
+
+
+def _system(stored: Any) -> str | None:
+    """A code or a definition for `parse_crs`, from PROJJSON."""
+    match stored:
+        case None | str():
+            return stored
+        case {"id": {"authority": str(authority), "code": int(code) | str(code)}}:
+            return f"{authority}:{code}"
+        case {"type": "CompoundCRS", "components": [horizontal, *_]} | {"type": "BoundCRS", "source_crs": horizontal}:
+            return _system(horizontal)
+        case {"type": "ProjectedCRS" | "GeographicCRS"} if not re.search('"PROJ', text := json.dumps(stored)):
+            refuse_references(text)
+            return pyproj.CRS.from_json(text).to_wkt()
+    raise InputError("the coordinate system may refer to a grid or another file; use an EPSG code instead.")

@@ -13,10 +13,10 @@ import shapely
 
 from engine.errors import InputError
 from engine.files import parse_json, temporary_folder
-from engine.readers.tables.cells import cell_text
-from engine.readers.vector.json_records import record_layers
-from engine.readers.vector.paging import paging_notes
-from engine.readers.vector.raw import (
+from engine.readers.tables.headers import key
+from engine.readers.tables.positions import find_position
+from engine.readers.tables.table import SAMPLE_CELLS, cell_text, layer_table
+from engine.readers.vector.layers import (
     BAD_GEOMETRY,
     RawLayer,
     attributes_of,
@@ -157,3 +157,138 @@ def _through_gdal(driver: str, document: dict[str, Any]) -> list[RawLayer]:
         (path := folder / "layer.json").write_text(json.dumps(document), encoding="ascii")
         source = f"{driver}:{path}"
         return [read_with_gdal(source, name, layer=name) for name in layer_names(source, "the file")]
+
+
+Record = dict[str, Any]
+Keys = tuple[str, ...]
+_FIELD_NAME_KEYS = ("name", "id")
+_FIELD_LISTS = (("fields",), ("columns",))
+
+
+def record_layers(document: Any) -> list[RawLayer]:
+    """A layer for each list of records that has positions, or else for the longest, named by the keys that lead to it.
+
+    Lists of field descriptions and of links often stand beside the records. The lists in a list's entries are joined.
+    """
+    lists: dict[Keys, list[Any]] = {}
+    for keys, items in _lists(document, ()):
+        lists.setdefault(keys, []).extend(items)
+    schemas = {len(names): names for items in reversed(lists.values()) if (names := _field_names(items))}
+    found = {keys: records for keys, items in lists.items() if (records := _as_records(items, schemas))}
+    if not found:
+        raise InputError("the file is JSON but not GeoJSON, TopoJSON, Esri JSON or a list of records.")
+    chosen = {keys: records for keys, records in found.items() if _have_positions(records)}
+    longest = max(found, key=lambda keys: (keys[-1:] not in _FIELD_LISTS, len(found[keys])))
+    chosen = chosen or {longest: found[longest]}
+    return [
+        RawLayer(
+            (".".join(keys) or "top") if len(chosen) > 1 else "",
+            attributes_of(records),
+            np.full(len(records), None),
+            nested=any(keys[:depth] in chosen for depth in range(len(keys))),
+        )
+        for keys, records in chosen.items()
+    ]
+
+
+def _have_positions(records: list[Record]) -> bool:
+    sample = records[:: 1 + len(records) // SAMPLE_CELLS]
+    lat, lon, both = find_position(layer_table(attributes_of(sample)))
+    return bool((lat and lon) or both)
+
+
+def _lists(value: Any, keys: Keys) -> Iterator[tuple[Keys, list[Any]]]:
+    if isinstance(value, list) and value:
+        yield keys, value
+    for entry in value if isinstance(value, list) else [value]:
+        for name, member in entry.items() if isinstance(entry, dict) else ():
+            if isinstance(member, dict | list):
+                yield from _lists(member, (*keys, name))
+
+
+def _field_names(items: list[Any]) -> list[str] | None:
+    """The names in a list of names, or in a list of field descriptions."""
+    for name_key in _FIELD_NAME_KEYS:
+        names = [item.get(name_key) if isinstance(item, dict) else item for item in items]
+        if all(isinstance(name, str) for name in names):
+            return [str(name) for name in names]
+    return None
+
+
+def _as_records(items: list[Any], schemas: dict[int, list[str]]) -> list[Record] | None:
+    """Objects, or arrays whose fields are named in another list, as CKAN's and Socrata's downloads have them."""
+    if all(isinstance(item, dict) for item in items):
+        return [_flattened(item) for item in items]
+    names = schemas.get(len(items[0])) if isinstance(items[0], list) else None
+    if names and all(isinstance(item, list) and len(item) == len(names) for item in items):
+        return [_flattened(dict(zip(names, item, strict=True))) for item in items]
+    return None
+
+
+def _flattened(record: Record, prefix: str = "") -> Record:
+    """{"location": {"lat": 1}} gives the column "location.lat", and a GeoJSON point gives well-known text."""
+    cells: Record = {}
+    for name, value in record.items():
+        match value:
+            case {"type": "Point", "coordinates": [x, y, *_]}:
+                cells[prefix + name] = f"POINT ({x} {y})"
+            case dict():
+                cells |= _flattened(value, f"{prefix}{name}.")
+            case _:
+                cells[prefix + name] = value
+    return cells
+
+
+# The names are as `key` spells them: CKAN's, OGC API's, GeoServer's, Opendatasoft's, OData's and the usual others.
+_COUNTED = "count|features|records|results|items|elements|rows|hits|entries"
+_TOTAL = re.compile(
+    rf"(list)?total({_COUNTED})*|({_COUNTED})total|(num|number)?(matched|found)|nhits|(odata|match)count"
+)
+_TOTAL_OR_COUNT = re.compile(rf"{_TOTAL.pattern}|count")
+_PAGE_COUNT = re.compile(r"(total|num|nb)?pages|(total)?pagecount|lastpage")
+_PAGE_SIZE = re.compile(r"limit|pagesize|perpage")
+_OTHER_PAGE = re.compile(r"(odata|has)?(next|prev|previous)(page|link|ur[il]|token|cursor|offset)*|hasmore")
+_ESRI_LIMIT = "exceededtransferlimit"
+_MAX_DIGITS = 15
+_USUAL_PAGES = (1000, 2000)  # Socrata's and ArcGIS's
+
+
+def first_page_notes(records: int) -> list[str]:
+    """A warning if a file that states no total has just as many records as servers send unless asked for more."""
+    if records not in _USUAL_PAGES:
+        return []
+    return [f"it has exactly {records:,} records, so it may be only the first page of a server's reply. Check that."]
+
+
+def paging_notes(document: Any, records: int) -> list[str]:
+    """A warning if what surrounds the `records` records says that there are more."""
+    members = list(_envelope(document))
+
+    def largest(names: re.Pattern[str]) -> int:
+        stated = (cell_text(value) for name, value in members if names.fullmatch(name))
+        return max((int(text) for text in stated if text.isdecimal() and len(text) <= _MAX_DIGITS), default=0)
+
+    # CKAN links to a next page even from the last, so a link counts only beside a full page and no total.
+    linked = any(_OTHER_PAGE.fullmatch(name) and value for name, value in members) and records >= largest(_PAGE_SIZE)
+    # A "count" may be that of the page alone, so it can show that records are missing, but not that none are.
+    if (total := largest(_TOTAL_OR_COUNT)) > records:
+        held = f"{records:,} of {total:,} records"
+    elif (_ESRI_LIMIT, True) in members or ((linked or largest(_PAGE_COUNT) > 1) and not largest(_TOTAL)):
+        held = f"{records:,} records"
+    else:
+        return [] if largest(_TOTAL) else first_page_notes(records)
+    return [f"it is one page of a server's reply, with only {held}, so some are missing. Download the whole layer."]
+
+
+def _envelope(value: Any) -> Iterator[tuple[str, Any]]:
+    """The names and values outside any list, and the relation and address of each link."""
+    if not isinstance(value, dict) or value.get("type") == "Feature":
+        return
+    for name, member in value.items():
+        if isinstance(member, dict):
+            yield key(name), member.get("href")
+            yield from _envelope(member)
+        elif not isinstance(member, list):
+            yield key(name), member
+        elif key(name) == "links":
+            yield from ((key(str(link.get("rel"))), link.get("href")) for link in member if isinstance(link, dict))

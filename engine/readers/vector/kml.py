@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 import shapely
 
 from engine.errors import InputError
-from engine.readers.vector.raw import RawLayer, attributes_of, polygon_of, shapes_of
+from engine.readers.vector.layers import RawLayer, attributes_of, polygon_of, shapes_of
 from engine.readers.xml_files import as_utf8, scan
 
 # ArcGIS writes a feature's attributes as a table of two columns in its description.

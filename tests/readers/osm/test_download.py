@@ -15,10 +15,20 @@ import shapely
 
 from engine.errors import CancelledError, InputError
 from engine.geo.areas import Area
-from engine.readers.osm import download_cache, download_process
+from engine.readers.osm import download as downloads
 from engine.readers.osm.amenities import DEFAULT_KINDS, read_amenities
-from engine.readers.osm.download import Servers, area_km2, circle, download_amenities, download_streets, find_place
-from engine.readers.osm.download_process import DownloadError
+from engine.readers.osm.download import (
+    DownloadError,
+    Servers,
+    area_km2,
+    cache_folder,
+    circle,
+    download_amenities,
+    download_streets,
+    find_place,
+    load_cached,
+    store_cached,
+)
 from engine.readers.osm.extract import read_extract
 from tests.osm_mock import BOUNDS, FULL_NAME, PARK, PLACE, PLACE_WITHOUT_OUTLINE, at, mock_osm, town_xml
 
@@ -32,12 +42,12 @@ def osm(monkeypatch, tmp_path):
     with mock_osm() as osm:
         for name, value in osm.environment(tmp_path).items():
             monkeypatch.setenv(name, value)
-        monkeypatch.setattr(download_process, "WAITS", {"too_many": [0.01], "busy": [0.01]})
+        monkeypatch.setattr(downloads, "WAITS", {"too_many": [0.01], "busy": [0.01]})
         yield osm
 
 
 def cached():
-    return list(download_cache.folder().glob("*"))
+    return list(cache_folder().glob("*"))
 
 
 def assert_same(one, other):
@@ -89,7 +99,7 @@ def test_a_town_with_far_islets_outlasts_refusals_and_asks_for_nothing_twice(osm
 
 def test_the_clock_stops_at_the_last_reply(monkeypatch):
     late = []
-    monkeypatch.setattr(download_process, "time", SimpleNamespace(time=lambda: time.time() + sum(late)))
+    monkeypatch.setattr(downloads, "time", SimpleNamespace(time=lambda: time.time() + sum(late)))
     streets = download_streets(TOWN, "walk", progress=lambda step: late.append(1e6 if "Joining" in step else 0))
     assert (len(streets), sum(late)) == (len(read_extract(town_xml(), "walk")), 1e6)
 
@@ -245,20 +255,20 @@ def test_servers_come_from_the_environment_or_osmnx(osm, monkeypatch):
 
 
 def test_the_cache_drops_the_oldest_and_forgets_the_stale(monkeypatch):
-    monkeypatch.setattr(download_cache, "CACHE_BYTES", 25)
-    download_cache.store({"n": 1}, b"1" * 10)
+    monkeypatch.setattr(downloads, "CACHE_BYTES", 25)
+    store_cached({"n": 1}, b"1" * 10)
     os.utime(cached()[0], (0, 0))
-    assert download_cache.load({"n": 1}) is None
+    assert load_cached({"n": 1}) is None
     for number in (2, 3):
-        download_cache.store({"n": number}, str(number).encode() * 10)
-    download_cache.store({"n": 4}, b"4" * 26)
+        store_cached({"n": number}, str(number).encode() * 10)
+    store_cached({"n": 4}, b"4" * 26)
     assert sorted(path.read_bytes() for path in cached()) == [b"2" * 10, b"3" * 10]
 
 
 def test_a_cache_that_cannot_be_written_is_done_without():
-    download_cache.folder().touch()
-    download_cache.store({"n": 1}, b"1")
-    assert download_cache.load({"n": 1}) is None
+    cache_folder().touch()
+    store_cached({"n": 1}, b"1")
+    assert load_cached({"n": 1}) is None
 
 
 def test_areas_are_downloaded_one_at_a_time_and_a_wait_can_be_cancelled():

@@ -11,8 +11,7 @@ from engine.errors import InputError
 from engine.files import unpack
 from engine.geo.streets import OSM_CREDIT
 from engine.readers.osm.download import circle
-from engine.readers.osm.extract import read_extract
-from engine.readers.osm.source import open_extract
+from engine.readers.osm.extract import open_extract, read_extract
 from engine.readers.streets.street_files import read_streets
 from tests.osm_mock import at, town_elements, town_xml
 

@@ -1,8 +1,8 @@
 import pytest
 import requests
 
-from engine.readers.osm.download_process import WAITS, DownloadError
-from engine.readers.osm.replies import Replies
+from engine.readers.osm.download import WAITS, DownloadError
+from engine.readers.osm.download_worker import Replies
 from tests.osm_mock import mock_osm
 
 QUERY = "(way['highway'='footway'](poly:'46 9 48 9 48 11 46 11');>;);out;"
@@ -34,7 +34,7 @@ def asker(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with mock_osm() as osm:
         asker = Asker(osm)
-        for module in ("engine.readers.osm.replies", "urllib3.util.retry"):
+        for module in ("engine.readers.osm.download_worker", "urllib3.util.retry"):
             monkeypatch.setattr(f"{module}.time", asker)
         yield asker
 

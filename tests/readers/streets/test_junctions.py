@@ -5,7 +5,7 @@ import shapely
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from engine.readers.streets.junctions import split_at_junctions
+from engine.readers.streets.line_layers import split_at_junctions
 from engine.readers.streets.pieces import LineAttributes
 
 DEGREES_PER_METRE = 1 / 111_000
