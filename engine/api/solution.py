@@ -11,7 +11,7 @@ import folium
 import numpy as np
 from geopandas import GeoDataFrame
 
-from engine.analysis.event.event import deadline_of
+from engine.analysis.event.simulator import deadline_of
 from engine.api.exports import write_export
 from engine.api.site_frames import site_frame
 from engine.api.sources import as_path, kind_of

@@ -13,9 +13,9 @@ from engine.output.plain_text import MAX_SITES_LISTED, table
 
 if TYPE_CHECKING:
     from engine.analysis.event.escape import Escape
-    from engine.analysis.event.event import Event
     from engine.analysis.event.settings import Deadline
     from engine.analysis.event.simulation import Simulation
+    from engine.analysis.event.simulator import Simulator
     from engine.model.instance import Instance
     from engine.model.settings import Settings
     from engine.output.units import Units
@@ -48,7 +48,7 @@ def simulate(
     out: Annotated[Path | None, Option(metavar="EVENT.json", help="Write all the figures here.")] = None,
 ) -> None:
     """Put a plan through the event, person by person: how long do the queues get?"""
-    from engine.analysis.event.event import deadline_of
+    from engine.analysis.event.simulator import deadline_of
     from engine.output.event import words
     from engine.scenario.event import DEFAULT_HOURS, event_of
 
@@ -274,7 +274,7 @@ def _print_simulation(simulation: "Simulation") -> None:
     _print_table(("Servers", "People", "Longest queue", "Mean wait", "Full after", "Turned away", "Site"), rows)
 
 
-def _print_staffing(event: "Event", deadline: "Deadline", units: "Units") -> None:
+def _print_staffing(event: "Simulator", deadline: "Deadline", units: "Units") -> None:
     from engine.output.event import words
 
     staffing = event.staffing(deadline)

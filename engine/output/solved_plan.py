@@ -5,8 +5,8 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from engine.analysis.event.event import Event
 from engine.analysis.event.settings import Conditions, EscapeTiming
+from engine.analysis.event.simulator import Simulator
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
@@ -189,12 +189,12 @@ def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
     return solved_plan(scenario.streets, named, scenario.display)
 
 
-def event_in(scenario: ScenarioData, solved: SolvedPlan, speed: float | None = None) -> Event:
+def event_in(scenario: ScenarioData, solved: SolvedPlan, speed: float | None = None) -> Simulator:
     """One of a scenario's plans, with the hours and the pace that it was made for, unless a `speed` is tried."""
     inputs = solved.geo.inputs
     speed = speed or solved.display.speed_for(inputs.mode)
     conditions = Conditions(hours=inputs.demand.hours, speed=speed, surge=scenario.event.surge, seed=scenario.seed)
-    return Event(solved.outcome, solved.plan.settings, conditions, partial(max_servers_at, inputs))
+    return Simulator(solved.outcome, solved.plan.settings, conditions, partial(max_servers_at, inputs))
 
 
 @lru_cache(maxsize=4)

@@ -8,8 +8,8 @@ import numpy as np
 
 from engine.analysis.event.escape import Escape, find_escape
 from engine.analysis.event.escape_count import EscapeCount
-from engine.analysis.event.event import check_fits
 from engine.analysis.event.settings import EscapeTiming
+from engine.analysis.event.simulator import check_fits
 from engine.analysis.plan_routes import Walks
 from engine.errors import InputError
 from engine.geo.sites import Site

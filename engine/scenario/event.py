@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 
-from engine.analysis.event.event import Event, Leave, check_fits, parse_leave
 from engine.analysis.event.settings import Conditions
+from engine.analysis.event.simulator import Leave, Simulator, check_fits, parse_leave
 from engine.model.instance import Instance
 from engine.model.settings import Settings
 from engine.model.zones import zoned_outcome
@@ -26,7 +26,7 @@ def event_of(
     seed: int | None = None,
     runs: int | None = None,
     compact_zones: bool = True,
-) -> Event:
+) -> Simulator:
     """What is not given is the scenario's own. A scenario's sites keep their places, whatever the hours."""
     if isinstance(source, Instance):
         instance, conditions = source, Conditions(hours=DEFAULT_HOURS, speed=DEFAULT_SPEED)
@@ -41,4 +41,4 @@ def event_of(
         conditions = conditions.replace(surge=parse_leave(leave))
     check_fits(servers, len(instance.site_node))
     room = None if isinstance(source, Instance) else partial(max_servers_at, source.inputs)
-    return Event(zoned_outcome(instance, tuple(servers), settings.rules, compact_zones), settings, conditions, room)
+    return Simulator(zoned_outcome(instance, tuple(servers), settings.rules, compact_zones), settings, conditions, room)

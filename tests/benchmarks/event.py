@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from engine.analysis.event.desks import warm_up
-from engine.analysis.event.event import Event
 from engine.analysis.event.settings import EventSettings, Surge
 from engine.analysis.event.simulation import simulate
+from engine.analysis.event.simulator import Simulator
 from engine.model.outcome import find_outcome
 from engine.output.event import charts, words
 from engine.output.event.queues_map import queues_map
@@ -43,7 +43,7 @@ def _coquimbo() -> ScenarioData:
     return replace(sample("coquimbo"), event=EventSettings(surge=Surge(first=10, most=120)))
 
 
-def _crowd(surge: Event, people: int) -> Iterator[str]:
+def _crowd(surge: Simulator, people: int) -> Iterator[str]:
     """The same plan with demand and servers in proportion to the crowd."""
     instance = surge.outcome.instance
     scale = people / (instance.demand.sum() * surge.conditions.hours)
@@ -60,7 +60,7 @@ def _crowd(surge: Event, people: int) -> Iterator[str]:
         yield row(f"{people:,} people, {counted(made or 1, 'run')}", *seconds, f"{megabytes:,.0f}")
 
 
-def _views(scenario: ScenarioData, solved: SolvedPlan, surge: Event) -> dict[str, Callable[[], object]]:
+def _views(scenario: ScenarioData, solved: SolvedPlan, surge: Simulator) -> dict[str, Callable[[], object]]:
     """What each view works out when it is first opened."""
     deadline = scenario.event.deadline
     return {

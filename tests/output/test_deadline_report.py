@@ -4,8 +4,8 @@ import re
 import pandas as pd
 import pytest
 
-from engine.analysis.event.event import Event
 from engine.analysis.event.settings import Deadline, Surge
+from engine.analysis.event.simulator import Simulator
 from engine.output.export.deadline import deadline_report
 from engine.output.export.formats import export_bytes
 from engine.output.solved_plan import event_in, solved_in
@@ -22,7 +22,7 @@ def staffed_for(deadline, max_servers):
     scenario = scenario.edit(demand=scenario.inputs.demand.replace(arrivals=50))
     plan = staffed(scenario, [2, 2, 0, 0, 0, 0, 0, 0])
     conditions = event_in(scenario, plan).conditions.replace(surge=SURGE)
-    staffing = Event(plan.outcome, plan.plan.settings, conditions).staffing(deadline)
+    staffing = Simulator(plan.outcome, plan.plan.settings, conditions).staffing(deadline)
     named = scenario.named("Staffed", staffing.plan, Origin(kind="staffed", deadline=deadline, surge=SURGE))
     return scenario, solved_in(scenario, named), staffing
 

@@ -8,8 +8,8 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
-from engine.analysis.event.event import Event
 from engine.analysis.event.settings import Surge
+from engine.analysis.event.simulator import Simulator
 from engine.errors import InputError
 from engine.output.event import charts, words
 from engine.output.solved_plan import SolvedPlan, event_in
@@ -45,7 +45,7 @@ def speed(session: Session, solved: SolvedPlan) -> None:
         widgets.text(f"On this page only. The plan was made for {planned:.3g} m/s.")
 
 
-def departures(session: Session, solved: SolvedPlan) -> Event:
+def departures(session: Session, solved: SolvedPlan) -> Simulator:
     """The controls for when people leave, and the event that they describe."""
     surge, event = session.scenario.event.surge, event_in(session.scenario, solved, session.desk.event_speed)
 
@@ -71,7 +71,7 @@ def departures(session: Session, solved: SolvedPlan) -> Event:
     return event
 
 
-def suggest_surge(session: Session, event: Event) -> None:
+def suggest_surge(session: Session, event: Simulator) -> None:
     """Even departures flatter a plan, so the usual surge's wait is shown unasked."""
     if event.conditions.surge or not event.simulation.admitted:
         return

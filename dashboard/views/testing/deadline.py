@@ -9,8 +9,8 @@ import streamlit as st
 from dashboard import solving, widgets
 from dashboard.session import Session
 from dashboard.views.testing import controls
-from engine.analysis.event.event import DESK_PRESETS
 from engine.analysis.event.settings import Conditions, Deadline, EventSettings
+from engine.analysis.event.simulator import DESK_PRESETS
 from engine.analysis.event.staffing import Staffing
 from engine.model.instance import Service
 from engine.output import formatting

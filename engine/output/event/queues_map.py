@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from engine.analysis.event.crowd import build_crowd
-from engine.analysis.event.event import Event
 from engine.analysis.event.simulation import SiteSummary
+from engine.analysis.event.simulator import Simulator
 from engine.analysis.event.timeline import Headcount, headcounts, time_steps
 from engine.output.event import words
 from engine.output.event.charts import STATE_COLOURS, people_by_state
@@ -65,7 +65,7 @@ class Playback:
 
 
 @lru_cache(maxsize=4)
-def queues_map(solved: SolvedPlan, event: Event) -> MapSpec:
+def queues_map(solved: SolvedPlan, event: Simulator) -> MapSpec:
     ranked = sorted(event.simulation.sites, key=lambda site: -site.longest_queue)
     colours, markers = site_colours(solved), [_marker(solved, site) for site in ranked]
     streets = catchments_layer(solved, {at: _pale(colours[solved.site_keys[at]]) for at in solved.plan.open_sites})
@@ -93,7 +93,7 @@ def _pale(colour: str) -> str:
     return "#" + bytes((channel + 255) // 2 for channel in bytes.fromhex(colour[1:])).hex()
 
 
-def _playback(solved: SolvedPlan, event: Event, ranked: list[SiteSummary]) -> Playback:
+def _playback(solved: SolvedPlan, event: Simulator, ranked: list[SiteSummary]) -> Playback:
     simulation, timeline = event.simulation, event.simulation.timeline
     last, frames = len(timeline.minutes) - 1, int(np.clip(MAX_COUNTS / (len(ranked) or 1), MIN_FRAMES, MAX_FRAMES))
     moments = time_steps(last, frames).astype(np.int64).clip(max=last)

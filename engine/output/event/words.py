@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from engine.analysis.event.event import DESK_PRESETS, Event
 from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.simulation import Simulation, Summary
+from engine.analysis.event.simulator import DESK_PRESETS, Simulator
 from engine.analysis.event.staffing import Staffing
 from engine.arrays import nearest_whole
 from engine.errors import InputError
@@ -165,7 +165,7 @@ def staffing_cautions(staffing: Staffing) -> list[str]:
     return found
 
 
-def desk_rows(event: Event, deadline: Deadline, units: Units) -> dict[str, dict[str, str]]:
+def desk_rows(event: Simulator, deadline: Deadline, units: Units) -> dict[str, dict[str, str]]:
     """What faster or slower service does, by its name: to the wait at the plan's servers, and to the staffing."""
     desks = {PLANNED_DESK: event} | {name: event.with_desk(minutes) for name, minutes in DESK_PRESETS.items()}
     staffings = {name: each.staffing(deadline) for name, each in desks.items()}

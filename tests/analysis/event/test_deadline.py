@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from engine.analysis.event.crowd import build_crowd
-from engine.analysis.event.event import DESK_PRESETS, Event
 from engine.analysis.event.settings import Conditions, Deadline, Surge
 from engine.analysis.event.simulation import simulate
+from engine.analysis.event.simulator import DESK_PRESETS, Simulator
 from engine.analysis.event.staffing import check_deadline, staff_for_deadline
 from engine.model.outcome import find_outcome
 from engine.model.settings import Rules, Settings
@@ -120,7 +120,7 @@ def test_a_slower_desk_does_not_meet_the_deadline_by_sending_people_nowhere():
     """At 10 minutes a person, the 4 servers that a site holds take a fraction of its 100 people an hour."""
     instance = build([(0, 0, 0, 100), (0, 1, 100, 0), (1, 1, 0, 100)], [0, 1], service={"rate": 60}, max_servers=[4, 4])
     settings, deadline = Settings(rules=Rules(assignment="assigned")), Deadline(kind="wait", minutes=30)
-    event = Event(find_outcome(instance, np.array([4, 4]), settings.rules), settings, Conditions(hours=8, speed=1))
+    event = Simulator(find_outcome(instance, np.array([4, 4]), settings.rules), settings, Conditions(hours=8, speed=1))
     found, enlarged = (each.with_desk(10).staffing(deadline) for each in (event, event.enlarged()))
     assert (found.admitted, len(found.too_small), found.plan.servers) == (1600, 2, (4, 4))
     assert (found.servers, found.by_hour) == (enlarged.servers, enlarged.by_hour)

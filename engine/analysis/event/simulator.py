@@ -22,7 +22,7 @@ Leave = str | Sequence[float]
 
 
 @dataclass(frozen=True)
-class Event:
+class Simulator:
     """Its simulation and its staffings are kept, so that every page may ask for them.
 
     `max_servers_at` gives the sites' most servers at another rate of service, if they depend on it.
