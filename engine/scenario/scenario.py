@@ -17,10 +17,11 @@ from engine.geo.site_generator import default_count
 from engine.geo.sites import Site, same_sites
 from engine.geo.streets import Mode, Streets
 from engine.model.distances import check_pairs
+from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.scenario import derived
-from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.build import GeoInstance, build_instance, schematic_instance
 from engine.scenario.display import Display
 from engine.scenario.inputs import Inputs, ground_of
 from engine.scenario.origin import Origin
@@ -101,6 +102,7 @@ class ScenarioData:
     question: QuestionKind = "balance"
     put_aside: Mapping[QuestionKind, PutAside] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)  # to tell once, on opening a file; never saved
+    schematic: GeoInstance | None = None  # a bare instance's drawing, in place of a town
 
     def __post_init__(self) -> None:
         """The inputs carry the timing for as long as it can change a route, so that a plan goes stale with it."""
@@ -123,7 +125,7 @@ class ScenarioData:
 
     @property
     def geo(self) -> GeoInstance:
-        return build_instance(self.streets, self.inputs)
+        return self.schematic or build_instance(self.streets, self.inputs)
 
     def check_reach(self) -> None:
         """Refuse a city that is too large to have no trip limit, before its instance is built."""
@@ -393,3 +395,9 @@ def new_scenario(name: str, streets: Streets, mode: Mode) -> ScenarioData:
     """Streets on which nothing is stated yet. There are no sites."""
     inputs = derived.completed(streets, Inputs(mode=mode, serve_first=Priority()))
     return ScenarioData(name[:1].upper() + name[1:], streets, inputs, unstated=frozenset(get_args(QuestionPart)))
+
+
+def schematic_scenario(name: str, instance: Instance) -> ScenarioData:
+    """A bare instance as a scenario, so that its plans are simulated and exported like any other."""
+    geo = schematic_instance(instance)
+    return ScenarioData(name, geo.streets, geo.inputs, schematic=geo)
