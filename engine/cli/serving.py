@@ -49,7 +49,7 @@ def dashboard(
 
 def prepare() -> None:
     """Compile the solvers now (a minute or two, once), so that the first plan is quick."""
-    from engine.analysis.event import desks
+    from engine.analysis.event import crowd
     from engine.solvers.parameters import PARAMETERS
     from engine.solvers.warmup import warm_up
 
@@ -57,7 +57,7 @@ def prepare() -> None:
         print(f"Preparing {algorithm}", file=sys.stderr, flush=True)
         warm_up(algorithm)
     print("Preparing the event", file=sys.stderr, flush=True)
-    desks.warm_up()
+    crowd.warm_up()
     print("Ready.")
 
 

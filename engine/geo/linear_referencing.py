@@ -118,3 +118,8 @@ def land_stretches(streets: Streets) -> tuple[Ints, Floats, Floats]:
     street, start, end = stretches_between(len(streets), *bridge_ends(streets))
     kept = streets.inhabited[street] & ~on_bridge(streets, street, (start + end) / 2)
     return street[kept], start[kept], end[kept]
+
+
+def position_key(street: Ints, fraction: Floats) -> Floats:
+    """A number that sorts points by street and then along it, so that a search finds the stretch that holds one."""
+    return 2 * street + fraction

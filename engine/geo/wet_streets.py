@@ -9,7 +9,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.hazards import Hazard, RouteRule, overlay_of
-from engine.geo.linear_referencing import bridge_ends, flat_lines, fractions_at, on_bridge
+from engine.geo.linear_referencing import bridge_ends, flat_lines, fractions_at, on_bridge, position_key
 from engine.geo.streets import Streets, component_labels
 from engine.model.cuts import cut_edges
 
@@ -58,11 +58,11 @@ class WetStreets:
 
     def at(self, street: Ints, fraction: Floats) -> Ints:
         """The stretch that holds each point."""
-        return np.searchsorted(self._starts, 2 * street + fraction, "right") - 1
+        return np.searchsorted(self._starts, position_key(street, fraction), "right") - 1
 
     @cached_property
     def _starts(self) -> Floats:
-        return 2 * self.street + self.start
+        return position_key(self.street, self.start)
 
     @cached_property
     def lines(self) -> Any:

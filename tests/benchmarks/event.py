@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from engine.analysis.event.desks import warm_up
+from engine.analysis.event.crowd import warm_up
 from engine.analysis.event.settings import EventSettings, Surge
 from engine.analysis.event.simulation import simulate
 from engine.analysis.event.simulator import Simulator

@@ -1,4 +1,4 @@
-"""A plan's demand as whole people, and the random draws of one run: departure times and service times."""
+"""A plan's demand as whole people, the random draws of one run, and the queue that they form at each site."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine import limits
-from engine.analysis.event.desks import Queue, run_queue
 from engine.analysis.event.settings import Conditions
 from engine.arrays import Floats, Ints, apportion, nearest_whole
+from engine.jit import kernel
 from engine.model.catchments import Catchments
 from engine.model.outcome import Outcome
 
@@ -17,6 +17,59 @@ MAX_PEOPLE = 20_000_000
 DEFAULT_TRIPS, MIN_RUNS, DEFAULT_RUNS = 1_000_000, 3, 20
 # Places are stored as a rate, and must come back whole when it is multiplied by the hours.
 PLACES_TOLERANCE = 1 + 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Queue:
+    """The minutes at which each person joins the queue, reaches a desk and leaves it, in order of arrival."""
+
+    joined: Floats
+    started: Floats
+    finished: Floats
+    longest: int
+
+    @property
+    def waits(self) -> Floats:
+        return self.started - self.joined
+
+
+def run_queue(joined: Floats, service: Floats, servers: int) -> Queue:
+    """People are served in order of arrival, each by the first server to come free.
+
+    `joined` is in rising order, and `service` is each person's time at a desk.
+    """
+    started = np.empty(len(joined))
+    longest = _start_service(joined, service, np.zeros(min(servers, len(joined))), started)
+    return Queue(joined, started, started + service, longest)
+
+
+def warm_up() -> None:
+    """Load or compile the kernel."""
+    run_queue(np.zeros(1), np.ones(1), 1)
+
+
+@kernel
+def _start_service(joined: Floats, service: Floats, free: Floats, started: Floats) -> int:
+    """Kiefer and Wolfowitz's recursion, with `free` a heap of the times when servers come free.
+
+    Fills in `started`, and returns the most people who wait at once.
+    """
+    longest = head = 0
+    for person in range(len(joined)):
+        started[person] = max(joined[person], free[0])
+        done, at = started[person] + service[person], 0
+        while 2 * at + 1 < len(free):
+            child = 2 * at + 1
+            if child + 1 < len(free) and free[child + 1] < free[child]:
+                child += 1
+            if free[child] >= done:
+                break
+            free[at], at = free[child], child
+        free[at] = done
+        while head <= person and started[head] <= joined[person]:
+            head += 1
+        longest = max(longest, person + 1 - head)
+    return longest
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +121,11 @@ class Crowd:
             else:
                 left = random.uniform(0, 60 * self.conditions.hours, len(trips))
             yield Arrivals(left, np.sort(left + trips), random.exponential(self.service_minutes, admitted))
+
+    def draw_all_runs(self) -> Iterator[tuple[int, Arrivals]]:
+        """Each site's arrivals in every run, with its position in `sites`."""
+        for run in range(self.runs):
+            yield from enumerate(self.draw(run))
 
 
 def build_crowd(outcome: Outcome, conditions: Conditions) -> Crowd:

@@ -7,11 +7,12 @@ where everyone sets off at one minute. Under a surge, parts are short beside the
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_flow
 
-from engine.analysis.event.refuge_places import share_places
 from engine.analysis.event.settings import EscapeTiming
 from engine.analysis.plan_routes import Walks
 from engine.arrays import Flags, Floats, Ints, runs, shares_within, sum_by
@@ -23,6 +24,8 @@ from engine.model.cuts import cut_edges
 _STEP_SHARE, _MIN_STEP_METRES = 0.05, 2.0
 # As a share of those sent to a refuge: to turn fewer away is rounding.
 _ROUNDING = 1e-6
+# SciPy's flows are 32-bit whole numbers, so all the people together are counted as this many units.
+_FLOW_UNITS = 2**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,13 @@ class Rescues:
 
     def take(self, rows: Ints | Flags) -> "Rescues":
         return Rescues(self.part[rows], self.site[rows], self.trip[rows], self.people[rows])
+
+
+class _OnRoutes(NamedTuple):
+    """The `people` of each part who follow a planned route through a hazard, and those of them who are `late`."""
+
+    people: Floats
+    late: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +138,7 @@ class EscapeCount:
         """The people of each part who are too late, with these refuges open."""
         saved = self.saved(opened)
         late = (self._others * self.share_late - sum_by(saved.part, saved.people, len(self._others))).clip(0)
-        return late + self._sent[1] if self.planned else late
+        return late + self._on_routes.late
 
     @property
     def at_best(self) -> Self:
@@ -137,24 +147,33 @@ class EscapeCount:
 
     def saved(self, opened: Collection[int]) -> Rescues:
         """Who gets a place in which of these refuges. None takes more than its places."""
+        if (key := frozenset(opened)) not in self._saved_by_refuges:
+            self._saved_by_refuges[key] = self._share_refuges(key)
+        return self._saved_by_refuges[key]
+
+    @cached_property
+    def _saved_by_refuges(self) -> dict[frozenset[int], Rescues]:
+        return {}
+
+    def _share_refuges(self, opened: Collection[int]) -> Rescues:
         rescues = self._rescues.take(np.isin(self._rescues.site, list(opened)))
         sites, refuge = np.unique(rescues.site, return_inverse=True)
         places, graph = np.array([self.places[site] for site in sites.tolist()], float), self.ways.network.graph
         if self.planned:
             places = (places - sum_by(self.planned.exit, self.planned.people, graph.nodes)[graph.sites[sites]]).clip(0)
         people = share_places(rescues.part, refuge, rescues.people, places)
-        return Rescues(rescues.part, rescues.site, rescues.trip, people).take(people > 0)
+        return replace(rescues, people=people).take(people > 0)
 
     def gains(self, opened: Collection[int]) -> dict[int, float]:
         """How many more get out in time with each refuge than without it, the others being as they are."""
         rescues, saved = self._rescues, self.saved(opened)
         more = (rescues.people - sum_by(saved.part, saved.people, len(self.parts.edge))[rescues.part]).clip(0)
         by_site = sum_by(rescues.site, more, max(self.places, default=0) + 1)
-        gains = {site: min(float(by_site[site]), places) for site, places in self.places.items()} | dict.fromkeys(
-            opened, 0.0
-        )
+        gains = {site: min(float(by_site[site]), places) for site, places in self.places.items()}
+        gains |= dict.fromkeys(opened, 0.0)
         for site in np.unique(saved.site).tolist():
-            gains[site] = max(0.0, float(saved.people.sum() - self.saved(set(opened) - {site}).people.sum()))
+            without = self._share_refuges(set(opened) - {site})
+            gains[site] = max(0.0, float(saved.people.sum() - without.people.sum()))
         return gains
 
     def nearest(self, opened: Collection[int]) -> dict[int, float]:
@@ -203,9 +222,8 @@ class EscapeCount:
         found = [(nothing, nothing, np.zeros(0))]
         for site, edge, trips in self._surroundings:
             part, row = parts.on(edge)
-            found.append(
-                (part, np.full(len(part), site), trips.take(row).at(parts.middle[part]) + self.timing.climb_length)
-            )
+            trip = trips.take(row).at(parts.middle[part]) + self.timing.climb_length
+            found.append((part, np.full(len(part), site), trip))
         part, sites, trip = map(np.concatenate, zip(*found, strict=True))
         people = self._others[part] * (self.share_late[part] - self.timing.share_late(trip))
         kept = np.flatnonzero(people > 0)
@@ -214,13 +232,13 @@ class EscapeCount:
     @cached_property
     def _others(self) -> Floats:
         """The people of each part who follow no planned route."""
-        return (self.parts.people - self._sent[0]).clip(0) if self.planned else self.parts.people
+        return (self.parts.people - self._on_routes.people).clip(0)
 
     @cached_property
-    def _sent(self) -> tuple[Floats, Floats]:
-        """The people of each part who follow a planned route through a hazard, and those of them who are late."""
-        assert self.planned
+    def _on_routes(self) -> _OnRoutes:
         parts, planned, graph = self.parts, self.planned, self.ways.network.graph
+        if not planned:
+            return _OnRoutes(np.zeros(len(parts.edge)), np.zeros(len(parts.edge)))
         part, row = parts.on(planned.edge)
         along = (parts.middle[part] - planned.start[row]) / (planned.end - planned.start)[row]
         held = (along > 0) & (along < 1)
@@ -236,4 +254,26 @@ class EscapeCount:
         trip = trip + self.timing.climb_length * np.isin(exit, graph.sites[list(self.places)])
         admitted = self.timing.share_late(np.minimum(trip, self.to_ground[part]) if self.may_divert else trip)
         late = people * (admitted + np.where(refused > _ROUNDING, refused * (walking_on - admitted), 0))
-        return sum_by(part, people, len(parts.edge)), sum_by(part, late, len(parts.edge))
+        return _OnRoutes(sum_by(part, people, len(parts.edge)), sum_by(part, late, len(parts.edge)))
+
+
+def share_places(group: Ints, refuge: Ints, people: Floats, places: Floats) -> Floats:
+    """How many of a `group` get a place in a `refuge`, for each pair of the two, so that the most people are saved.
+
+    So many `people` of the group can reach it. A group's pairs are together, and those who can reach one refuge can
+    reach those before it too.
+    """
+    nearest = np.diff(group, prepend=-1) != 0
+    taken = np.where(nearest, people, 0)
+    if (sum_by(refuge, taken, len(places)) <= places).all():
+        return taken
+    # A pair's node holds those for whom its refuge is the furthest in reach. They may move on to the pair before it.
+    count, scale = len(group), _FLOW_UNITS / taken.sum()
+    pair, source, sink = np.arange(count), count + len(places), count + len(places) + 1
+    furthest = people - np.where(np.roll(nearest, -1), 0, np.roll(people, -1))
+    tails = np.concatenate([np.full(count, source), pair[~nearest], pair, count + np.arange(len(places))])
+    heads = np.concatenate([pair, pair[~nearest] - 1, count + refuge, np.full(len(places), sink)])
+    unlimited = np.full(2 * count - np.count_nonzero(nearest), np.inf)
+    room = np.ceil(np.concatenate([furthest.clip(0), unlimited, places]) * scale).clip(max=np.iinfo(np.int32).max // 2)
+    flow = maximum_flow(csr_array((room.astype(np.int32), (tails, heads)), shape=(sink + 1, sink + 1)), source, sink)
+    return np.asarray(flow.flow[pair, count + refuge] / scale)

@@ -15,7 +15,7 @@ from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import Floats, Ints, shares_within, sum_by
 from engine.errors import CancelledError
-from engine.geo.linear_referencing import on_bridge
+from engine.geo.linear_referencing import on_bridge, position_key
 from engine.geo.network import Network
 from engine.model.instance import Instance
 from engine.model.outcome import find_outcome
@@ -56,8 +56,8 @@ class LateStreets:
 
         # Each new edge takes its share of the part that holds its middle.
         old, new = network.topology, cut.topology
-        starts = 2 * old.street[parts.edge] + old.fractions(parts.edge, parts.start)
-        order, middles = np.argsort(starts), 2 * new.street + (new.start + new.end) / 2
+        starts = position_key(old.street[parts.edge], old.fractions(parts.edge, parts.start))
+        order, middles = np.argsort(starts), position_key(new.street, (new.start + new.end) / 2)
         part = order[np.searchsorted(starts[order], middles, "right") - 1]
         weight = np.where(new.in_hazard, new.end - new.start, 0)
         of_part = sum_by(part, weight, len(late))[part]
@@ -72,9 +72,8 @@ class LateStreets:
     def locations(self) -> Ints:
         """The nodes at which a refuge could be built: on land, along a street in a hazard."""
         topology, graph, streets = self.network.topology, self.network.graph, self.network.streets
-        on_land = streets.inhabited[topology.street] & ~on_bridge(
-            streets, topology.street, (topology.start + topology.end) / 2
-        )
+        bridge = on_bridge(streets, topology.street, (topology.start + topology.end) / 2)
+        on_land = streets.inhabited[topology.street] & ~bridge
         built_on = on_land & topology.in_hazard & ~topology.link
         return np.union1d(graph.u[built_on], graph.v[built_on])
 

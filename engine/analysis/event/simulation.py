@@ -2,19 +2,36 @@
 
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from engine.analysis.event.crowd import Crowd, build_crowd
 from engine.analysis.event.settings import Conditions
-from engine.analysis.event.timeline import Timeline, town_timeline
-from engine.arrays import Floats
+from engine.arrays import Floats, Ints
 from engine.model.outcome import Outcome
 from engine.validation import Value
 
 FORMAT, VERSION = "edgesite-event", 1
+MAX_STEPS = 3000
+STATES = ("at_home", "on_the_way", "queueing", "at_a_desk", "inside", "turned_away")
+
+
+class Timeline(Value):
+    """People in each state at each of `minutes`, in one run. At every minute the six states add up to everyone.
+
+    `at_home` includes those who stay there, being out of reach or given no place.
+    """
+
+    run: int
+    minutes: tuple[float, ...]
+    at_home: tuple[int, ...]
+    on_the_way: tuple[int, ...]
+    queueing: tuple[int, ...]
+    at_a_desk: tuple[int, ...]
+    inside: tuple[int, ...]
+    turned_away: tuple[int, ...]
 
 
 class RunStatistics(Value):
@@ -68,20 +85,9 @@ class Simulation(Summary):
         return json.dumps({"format": FORMAT, "version": VERSION} | self.model_dump() | extra)
 
 
-class _Measured(NamedTuple):
-    """`RunStatistics` in one run, with NaN for never."""
-
-    longest_queue: float
-    mean_wait_minutes: float
-    p90_wait_minutes: float
-    full_minute: float
-    inside_95_minute: float
-
-
-@dataclass(frozen=True)
-class _Run:
-    town: _Measured
-    sites: list[_Measured]
+class _Run(NamedTuple):
+    town: RunStatistics
+    sites: list[RunStatistics]
     end: float
 
 
@@ -111,7 +117,7 @@ def simulate(outcome: Outcome, conditions: Conditions) -> Simulation:
         no_place=crowd.no_place,
         conditions=conditions.replace(runs=len(runs)),
         sites=sites,
-        timeline=town_timeline(crowd, outcome.servers, typical, runs[typical].end),
+        timeline=_timeline(crowd, outcome.servers, typical, runs[typical].end),
         **_over_runs([run.town for run in runs]),
     )
 
@@ -128,24 +134,68 @@ def _run(crowd: Crowd, outcome: Outcome, number: int) -> _Run:
         queue = arrivals.queue(servers)
         waits.append(queue.waits)
         finished.append(queue.finished)
-        full = queue.joined.max(initial=0) if len(queue.joined) == places else math.nan
+        full = queue.joined.max(initial=0) if len(queue.joined) == places else None
         sites.append(_measure(queue.longest, waits[-1], full, queue.finished))
         end = max(end, arrivals.arrived.max(initial=0), queue.finished.max(initial=0))
     longest = max((site.longest_queue for site in sites), default=0)
-    all_full = np.max([site.full_minute for site in sites]) if sites else math.nan
+    filled = [site.full_minute for site in sites if site.full_minute is not None]
+    all_full = max(filled, default=None) if len(filled) == len(sites) else None
     return _Run(_measure(longest, np.concatenate(waits), all_full, np.concatenate(finished)), sites, end)
 
 
-def _measure(longest: float, waits: Floats, full: float, finished: Floats) -> _Measured:
-    if not len(waits):
-        return _Measured(0, 0, 0, full, math.nan)
-    return _Measured(longest, waits.sum() / len(waits), percentile(waits, 90), full, percentile(finished, 95))
+def _measure(longest: float, waits: Floats, full: float | None, finished: Floats) -> RunStatistics:
+    people = len(waits)
+    return RunStatistics(
+        longest_queue=longest,
+        mean_wait_minutes=waits.sum() / people if people else 0,
+        p90_wait_minutes=percentile(waits, 90) if people else 0,
+        full_minute=full,
+        inside_95_minute=percentile(finished, 95) if people else None,
+    )
 
 
-def _over_runs(runs: list[_Measured]) -> dict[str, Any]:
+def _over_runs(runs: list[RunStatistics]) -> dict[str, Any]:
+    """The fields of a `Summary` that vary. A figure that is None in any run is None."""
+
     def named(values: Floats) -> dict[str, Any]:
-        pairs = zip(_Measured._fields, values.tolist(), strict=True)
+        pairs = zip(RunStatistics.model_fields, values.tolist(), strict=True)
         return {name: None if math.isnan(value) else value for name, value in pairs}
 
-    table = np.array(runs, float)
+    table = np.array([list(vars(run).values()) for run in runs], float)
     return named(table.mean(axis=0)) | {"lowest": named(table.min(axis=0)), "highest": named(table.max(axis=0))}
+
+
+def time_steps(end: float, max_steps: int) -> Floats:
+    """Whole minutes from 0 to `end` or just past it: every one, unless that would be too many."""
+    step = max(1, math.ceil(end / max_steps))
+    return np.arange(max(1, math.ceil(end / step)) + 1, dtype=np.float64) * step
+
+
+def people_by_site(crowd: Crowd, servers: Ints, run: int, minutes: Floats) -> Iterator[dict[str, Ints]]:
+    """For each open site in turn, its people in each of the `STATES` at these minutes."""
+
+    def so_far(times: Floats) -> Ints:
+        return np.searchsorted(times, minutes, "right")
+
+    for arrivals, count in zip(crowd.draw(run), servers[crowd.sites], strict=True):
+        queue = arrivals.queue(count)
+        left, arrived = so_far(np.sort(arrivals.left)), so_far(arrivals.arrived)
+        joined, started, finished = so_far(queue.joined), so_far(queue.started), so_far(np.sort(queue.finished))
+        yield {
+            "at_home": len(arrivals.left) - left,
+            "on_the_way": left - arrived,
+            "queueing": joined - started,
+            "at_a_desk": started - finished,
+            "inside": finished,
+            "turned_away": arrived - joined,
+        }
+
+
+def _timeline(crowd: Crowd, servers: Ints, run: int, end: float) -> Timeline:
+    minutes = time_steps(end, MAX_STEPS)
+    totals = {state: np.zeros(len(minutes), np.int64) for state in STATES}
+    totals["at_home"] += crowd.out_of_reach + crowd.no_place
+    for site in people_by_site(crowd, servers, run, minutes):
+        for state, people in site.items():
+            totals[state] += people
+    return Timeline(run=run, minutes=minutes.tolist(), **{state: total.tolist() for state, total in totals.items()})

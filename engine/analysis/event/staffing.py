@@ -5,15 +5,12 @@ the same random draws as the simulation.
 """
 
 import bisect
-import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from engine import limits
-from engine.analysis.event.crowd import Arrivals, Crowd, build_crowd
-from engine.analysis.event.desks import Queue
+from engine.analysis.event.crowd import Arrivals, Crowd, Queue, build_crowd
 from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.simulation import percentile
 from engine.arrays import Ints
@@ -86,12 +83,10 @@ def check_deadline(outcome: Outcome, conditions: Conditions, deadline: Deadline)
     crowd = build_crowd(outcome, conditions)
     servers, missed, late = outcome.servers[crowd.sites], set(), 0
     by_hour, late_anyway = _hourly_staffing(crowd, servers, deadline)
-    for slot, arrivals in _all_runs(crowd):
-        if not meets(deadline, arrivals, servers[slot]):
+    for slot, arrivals in crowd.draw_all_runs():
+        if not _meets(deadline, arrivals, servers[slot]):
             missed.add(int(crowd.sites[slot]))
-            if deadline.kind != "wait":
-                finished = arrivals.queue(servers[slot]).finished
-                late += int((finished > deadline.minutes).sum()) - _late_anyway(deadline, arrivals)
+            late += _late_in_queue(deadline, arrivals, arrivals.queue(servers[slot]))
     return DeadlineCheck(crowd.sites, by_hour, sorted(missed), late_anyway, late / crowd.runs)
 
 
@@ -124,11 +119,17 @@ def staff_for_deadline(outcome: Outcome, settings: Settings, conditions: Conditi
     )
 
 
-def meets(deadline: Deadline, arrivals: Arrivals, servers: int) -> bool:
+def _meets(deadline: Deadline, arrivals: Arrivals, servers: int) -> bool:
     queue = arrivals.queue(servers)
     if deadline.kind == "wait":
         return not len(queue.joined) or percentile(queue.waits, 90) <= deadline.minutes
-    return int((queue.finished > deadline.minutes).sum()) == _late_anyway(deadline, arrivals)
+    return not _late_in_queue(deadline, arrivals, queue)
+
+
+def _late_in_queue(deadline: Deadline, arrivals: Arrivals, queue: Queue) -> int:
+    if deadline.kind == "wait":
+        return 0
+    return int((queue.finished > deadline.minutes).sum()) - _late_anyway(deadline, arrivals)
 
 
 def _late_anyway(deadline: Deadline, arrivals: Arrivals) -> int:
@@ -176,33 +177,28 @@ def _min_servers_for_assignment(outcome: Outcome) -> Ints:
 
 def _min_servers(crowd: Crowd, deadline: Deadline, at_least: Ints) -> Ints:
     needed = at_least.copy()
-    for run in range(crowd.runs):
-        for slot, arrivals in enumerate(crowd.draw(run)):
-            needed[slot] = _min_servers_from(int(needed[slot]), deadline, arrivals)
+    for slot, arrivals in crowd.draw_all_runs():
+        needed[slot] = _min_servers_from(int(needed[slot]), deadline, arrivals)
     return needed
 
 
 def _min_servers_from(low: int, deadline: Deadline, arrivals: Arrivals) -> int:
     """Steps double until the deadline is met, as it must be once everybody has a server of their own."""
     high, step = low, 1
-    while not meets(deadline, arrivals, high):
+    while not _meets(deadline, arrivals, high):
         low, high, step = high + 1, high + step, 2 * step
-    return bisect.bisect_left(range(high), True, low, key=lambda servers: meets(deadline, arrivals, servers))
+    return bisect.bisect_left(range(high), True, low, key=lambda servers: _meets(deadline, arrivals, servers))
 
 
 def _hourly_staffing(crowd: Crowd, servers: Ints, deadline: Deadline) -> tuple[Ints, float]:
     """[site, hour]: the most servers busy at once in any run. And the mean number who are late anyway."""
     busiest, late = np.zeros((len(servers), MAX_HOURS), np.int64), 0
-    for slot, arrivals in _all_runs(crowd):
+    for slot, arrivals in crowd.draw_all_runs():
         busy = _busiest_by_hour(arrivals.queue(servers[slot]))
         np.maximum(busiest[slot, : len(busy)], busy, out=busiest[slot, : len(busy)])
         late += _late_anyway(deadline, arrivals)
     hours = np.flatnonzero(busiest.any(axis=0)).max(initial=0) + 1
     return busiest[:, :hours], late / crowd.runs
-
-
-def _all_runs(crowd: Crowd) -> Iterator[tuple[int, Arrivals]]:
-    return itertools.chain.from_iterable(enumerate(crowd.draw(run)) for run in range(crowd.runs))
 
 
 def _busiest_by_hour(queue: Queue) -> Ints:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from engine.analysis.event.crowd import build_crowd
-from engine.analysis.event.simulation import SiteSummary
+from engine.analysis.event.simulation import SiteSummary, people_by_site, time_steps
 from engine.analysis.event.simulator import Simulator
-from engine.analysis.event.timeline import Headcount, headcounts, time_steps
+from engine.arrays import Ints
 from engine.output.event import words
 from engine.output.event.charts import STATE_COLOURS, people_by_state
 from engine.output.maps.colours import ALARM, GAIN, LOSS, site_colours
@@ -98,7 +98,7 @@ def _playback(solved: SolvedPlan, event: Simulator, ranked: list[SiteSummary]) -
     last, frames = len(timeline.minutes) - 1, int(np.clip(MAX_COUNTS / (len(ranked) or 1), MIN_FRAMES, MAX_FRAMES))
     moments = time_steps(last, frames).astype(np.int64).clip(max=last)
     minutes = np.array(timeline.minutes)[moments]
-    counts = headcounts(build_crowd(event.outcome, event.conditions), event.outcome.servers, timeline.run, minutes)
+    counts = people_by_site(build_crowd(event.outcome, event.conditions), event.outcome.servers, timeline.run, minutes)
     by_site = dict(zip(solved.plan.open_sites, counts, strict=True))
     sites = [_played(solved, site, by_site[site.site]) for site in ranked]
     states = [
@@ -116,12 +116,12 @@ def _playback(solved: SolvedPlan, event: Simulator, ranked: list[SiteSummary]) -
     )
 
 
-def _played(solved: SolvedPlan, summary: SiteSummary, count: Headcount) -> PlayedSite:
+def _played(solved: SolvedPlan, summary: SiteSummary, count: dict[str, Ints]) -> PlayedSite:
     site = solved.geo.inputs.sites[summary.site]
     room = summary.people if summary.places is None else summary.places
-    taken = count.queueing + count.at_a_desk + count.inside
+    taken = count["queueing"] + count["at_a_desk"] + count["inside"]
     full_from = None if summary.full_minute is None else int(np.searchsorted(taken, room))
-    return PlayedSite(site.lat, site.lon, count.queueing.tolist(), count.inside.tolist(), room, full_from)
+    return PlayedSite(site.lat, site.lon, count["queueing"].tolist(), count["inside"].tolist(), room, full_from)
 
 
 def _spacing(solved: SolvedPlan) -> float:

@@ -6,11 +6,9 @@ import ciw
 import numpy as np
 import pytest
 
-from engine.analysis.event.crowd import build_crowd, round_keeping_total
-from engine.analysis.event.desks import run_queue
+from engine.analysis.event.crowd import build_crowd, round_keeping_total, run_queue
 from engine.analysis.event.settings import Conditions, Surge
-from engine.analysis.event.simulation import percentile, simulate
-from engine.analysis.event.timeline import MAX_STEPS, STATES
+from engine.analysis.event.simulation import MAX_STEPS, STATES, percentile, simulate
 from engine.errors import InputError
 from engine.model.outcome import find_outcome
 from engine.model.settings import Rules
