@@ -13,6 +13,7 @@ from dashboard.jobs import Job
 from engine.errors import CancelledError, EdgesiteError
 from engine.geo.areas import Area
 from engine.geo.sites import Site
+from engine.keywords import KEYWORDS
 from engine.output.edits import edit_in_words
 from engine.output.units import Units
 from engine.scenario import remarks
@@ -73,10 +74,6 @@ class Editing(NamedTuple):
 
     start: NamedPlan
     earlier_draft: NamedPlan | None
-
-
-# The controls that the engine's notes name by their keywords.
-LABELS = {"whole_population": "Count zones at the edge in full"}
 
 
 @dataclass
@@ -177,7 +174,7 @@ class Session:
         """Make statements, by the keywords that Python and `edgesite new` take."""
         from engine.scenario import statements  # it imports every reader, which the first map should not wait for
 
-        notes = statements.Notes(tell=self.tell, spell=lambda keyword: f"“{LABELS.get(keyword, keyword)}”")
+        notes = statements.Notes(tell=self.tell, spell=lambda keyword: f"“{KEYWORDS[keyword].label or keyword}”")
         self.apply(statements.apply, statements.Statements(**keywords), notes)
         self.warn(notes.warnings)
 

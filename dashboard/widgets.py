@@ -37,7 +37,9 @@ def metrics(values: Mapping[str, str]) -> None:
 def bound(
     widget: Callable[..., Any], label: str, value: T, change: Callable[[T], Any], help: str, **options: Any
 ) -> None:
-    """A widget that shows `value` and calls `change` with a new one."""
+    """A widget that shows `value` and calls `change` with a new one. Its `options` may map values to their labels."""
+    if isinstance(labels := options.get("options"), Mapping):
+        options |= {"options": list(labels), "format_func": labels.get}
     name, session = options.pop("key", label), current()
     edition, last = session.drawn.get(name, (0, value))
     # Until it is redrawn, the browser sends a widget's old value with every poll, and that would pass for the planner's

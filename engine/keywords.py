@@ -49,14 +49,17 @@ class Statements(Value):
     ] = None
 
     people: Annotated[
-        Amount | None, Keyword("How many come over all the hours, in place of arrivals or a share.", "N", "", "Demand")
+        Amount | None,
+        Keyword("How many come over all the hours, in place of arrivals or a share.", "N", "", "Demand", "People"),
     ] = None
     arrivals: Annotated[
-        Amount | None, Keyword("People an hour in all.", "PER_HOUR", "2.5 for each km of street", "Demand")
+        Amount | None,
+        Keyword("People an hour in all.", "PER_HOUR", "2.5 for each km of street", "Demand", "People an hour"),
     ] = None
     share: Annotated[_Share | None, Keyword("The share of the population that comes.", "S", "10%", "Demand")] = None
     hours: Annotated[
-        Positive | None, Keyword("The hours over which people arrive, and places fill.", "H", "12", "Demand")
+        Positive | None,
+        Keyword("The hours over which people arrive, and places fill.", "H", "12", "Demand", "Over hours"),
     ] = None
     downtown: Annotated[
         Annotated[float, Field(ge=0, le=1000, strict=True)] | None,
@@ -67,7 +70,15 @@ class Statements(Value):
             "Demand",
         ),
     ] = None
-    from_hazard: Annotated[StrictBool | None, Keyword("Only people inside the hazards come.", control="Demand")] = None
+    from_hazard: Annotated[
+        StrictBool | None,
+        Keyword(
+            "Only people inside the hazards come. A number of people then all start inside; of a rate or a share, "
+            "those inside remain.",
+            control="Demand",
+            label="Only from inside the hazards",
+        ),
+    ] = None
     population: Annotated[
         Any, Keyword("Where people live: polygons, points or a raster.", "FILE", control="Demand/Load population")
     ] = None
@@ -77,6 +88,7 @@ class Statements(Value):
         Keyword(
             "Zones that reach beyond the streets count in full, and not by their part in the town.",
             control="Demand/Load population",
+            label="Count zones at the edge in full",
             of_file="population",
         ),
     ] = None
@@ -122,6 +134,7 @@ class Statements(Value):
             "What lies where a raster gives no depth: dry or hazard.",
             default="hazard where a street leaves it in the water",
             control="Hazards/Safe ground and bridges",
+            label="Beyond the raster",
         ),
     ] = None
     safe_length: Annotated[
@@ -152,7 +165,14 @@ class Statements(Value):
         ),
     ] = None
     elevation_unit: Annotated[
-        StrictStr | None, Keyword("The unit of its heights: m or ft.", "UNIT", "the file's, or m", "Streets/Hills")
+        StrictStr | None,
+        Keyword(
+            "The unit of its heights: m or ft. Feet read as metres triple every slope.",
+            "UNIT",
+            "the file's, or m",
+            "Streets/Hills",
+            "Heights are in",
+        ),
     ] = None
     elevation_band: Annotated[_Band | None, Keyword(_BAND_HELP, "BAND", of_file="elevation")] = None
     districts: Annotated[Any, Keyword("Polygons by which results are broken down.", "FILE", "", "Test/Districts")] = (
@@ -176,11 +196,24 @@ class Statements(Value):
         Keyword('Corrects the columns that were chosen, as in {"places": "Beds"}. None leaves a field out.'),
     ] = None
     places: Annotated[
-        Positive | None, Keyword("The places at every site, in place of its own.", "N", "", "Sites/All sites at once")
+        Positive | None,
+        Keyword(
+            "The most people that a site takes over the whole event. It goes to every site, in place of its own.",
+            "N",
+            "",
+            "Sites/All sites at once",
+            "Places at each site",
+        ),
     ] = None
     site_cost: Annotated[
         Amount | None,
-        Keyword("The cost of opening every site, in place of its own.", "X", "150000", "Sites/All sites at once"),
+        Keyword(
+            "The cost of opening every site, in place of its own.",
+            "X",
+            "150000",
+            "Sites/All sites at once",
+            "Cost to open",
+        ),
     ] = None
     max_servers: Annotated[
         Annotated[Whole, Field(ge=1, le=limits.SERVERS_PER_SITE)] | None,
@@ -189,6 +222,7 @@ class Statements(Value):
             "N",
             "8, or enough to fill the places",
             "Sites/All sites at once",
+            "Most servers",
         ),
     ] = None
 

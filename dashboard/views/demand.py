@@ -1,32 +1,33 @@
 """The Demand page: how many people arrive, and from where."""
 
-from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import streamlit as st
 
 from dashboard import maps, widgets
 from dashboard.session import Session, current
-from dashboard.views import population_file
+from dashboard.views import uploads
+from dashboard.views.uploads import File
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.demand import AreaEdit, Centre, first_centre
 from engine.geo.hazards import share_inside
-from engine.geo.streets import on_main_component
+from engine.geo.streets import Streets, on_main_component
+from engine.keywords import KEYWORDS
 from engine.model.settings import MOST_SERVED
 from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.phrases import in_hours, whole
+from engine.readers.features import SHEET
+from engine.readers.population import ONE_EACH, population_columns, population_features
+from engine.readers.source import Source
 from engine.scenario import operations, remarks
 
 ACTIONS = {"multiply": "Multiply demand", "set": "Set demand", "clear": "Clear demand"}
 BASES = {"population": "Population", "length": "Street length"}
 TOTALS = {"people": "A number of people", "arrivals": "People an hour", "share": "A share of the population"}
-
-
-def _change(session: Session, **fields: Any) -> None:
-    session.apply(operations.with_demand, **fields)
+_features = lru_cache(maxsize=2)(population_features)
 
 
 def show() -> None:
@@ -37,13 +38,10 @@ def show() -> None:
         _total(session)
         help = "What a click on the map does."
         tools = {"Move a centre": _move_centre, "Add a centre": _add_centre, "Draw an area": _draw_area}
-        tool = tools[
-            widgets.choice(
-                st.pills, "On the map", "Move a centre", help, options=list(tools), required=True, key="demand-tool"
-            )
-        ](session)
+        look = {"options": list(tools), "required": True, "key": "demand-tool"}
+        tool = tools[widgets.choice(st.pills, "On the map", "Move a centre", help, **look)](session)
         with widgets.section("Load population"):
-            population_file.show(session, preview)
+            _population_file(session, preview)
     rates, population = session.scenario.street_demand, inputs.demand.residents
     values = {
         "Arrivals an hour": formatting.people(rates.sum()),
@@ -79,48 +77,35 @@ def _warnings(session: Session) -> None:
 def _total(session: Session) -> None:
     demand, hazards = session.scenario.inputs.demand, session.scenario.inputs.hazards
 
-    def number(label: str, value: float, change: Callable[[float], None], help: str, step: float, **look: Any) -> None:
-        widgets.bound(st.number_input, label, value, change, help, **{"format": "%g", "step": step} | look)
-
     help = "All who come over the event, a rate, or a share of those who live on each street."
-    look = {"options": [unit for unit in TOTALS if unit != "share" or demand.residents], "format_func": TOTALS.get}
+    units = {unit: words for unit, words in TOTALS.items() if unit != "share" or demand.residents}
     restate = partial(session.apply, operations.with_demand_unit)
-    widgets.bound(st.selectbox, "Give demand as", demand.unit, restate, help, **look)
+    widgets.bound(st.selectbox, "Give demand as", demand.unit, restate, help, options=units)
     left, right = st.columns(2)
     with left:
         if demand.people is not None:
-            help = "All who come to a site, over all the hours. Drawn areas change it."
-            number("People", demand.people, lambda new: session.state(people=new), help, 1000.0, format="%.0f")
+            widgets.stated(st.number_input, "people", demand.people, step=1000.0, format="%.0f")
         elif demand.unit == "share":
-            help, percent = "The share of the population that comes to a site.", round(100 * demand.share, 6)
-            limits = {"min_value": 0.0, "max_value": 100.0}
-            number("Share (%)", percent, lambda new: session.state(share=new / 100), help, 1.0, **limits)
+            field = partial(st.number_input, min_value=0.0, max_value=100.0, step=1.0, format="%g")
+            help, percent = KEYWORDS["share"].help, round(100 * demand.share, 6)
+            widgets.bound(field, "Share (%)", percent, lambda new: session.state(share=new / 100), help)
         else:
-            help, rate = "Arrivals in the whole town. Motorways get none.", demand.arrivals
-            number("People an hour", rate, lambda new: session.state(arrivals=new), help, 100.0, format="%.0f")
+            widgets.stated(st.number_input, "arrivals", demand.arrivals, step=100.0, format="%.0f")
     with right:
-        help = "How long people keep arriving. A site with a limited number of places fills over this time."
-        number("Over hours", demand.hours, lambda hours: session.state(hours=hours), help, 1.0)
-    widgets.bound(
-        st.checkbox,
-        "Only from inside the hazards",
-        demand.from_hazard,
-        lambda only: session.state(from_hazard=only),
-        "A number of people then all start inside; of a rate or a share, those inside remain. It needs a hazard.",
-        disabled=not (hazards or demand.from_hazard),
-    )
+        widgets.stated(st.number_input, "hours", demand.hours, step=1.0, format="%g")
+    widgets.stated(st.checkbox, "from_hazard", demand.from_hazard, disabled=not (hazards or demand.from_hazard))
     if demand.population:
-        help, look = "Where people start. The total stays.", {"options": list(BASES), "format_func": BASES.get}
-        widgets.bound(
-            st.selectbox, "Spread by", demand.basis, partial(session.apply, operations.with_demand_basis), help, **look
-        )
+        help, spread = "Where people start. The total stays.", partial(session.apply, operations.with_demand_basis)
+        widgets.bound(st.selectbox, "Spread by", demand.basis, spread, help, options=BASES)
     widgets.text(f"Spread by population: {demand.residents.source}" if demand.residents else "Spread by street length")
 
 
 def _add_centre(session: Session) -> maps.Tool:
     def add(lat: float, lon: float) -> None:
         centres = session.scenario.inputs.demand.centres
-        _change(session, centres=(*centres, first_centre(session.scenario.streets).replace(lat=lat, lon=lon)))
+        session.apply(
+            operations.with_demand, centres=(*centres, first_centre(session.scenario.streets).replace(lat=lat, lon=lon))
+        )
         session.desk.centre, session.choices["demand-tool"] = len(centres), "Move a centre"
 
     return maps.point_tool("Click to place a centre of demand", add)
@@ -134,41 +119,22 @@ def _move_centre(session: Session) -> maps.Tool:
 
     def put(*new: Centre) -> None:
         now = session.scenario.inputs.demand.centres
-        _change(session, centres=(*now[:at], *new, *now[at + 1 :]))
+        session.apply(operations.with_demand, centres=(*now[:at], *new, *now[at + 1 :]))
 
     def alter(**fields: float) -> None:
         put(session.scenario.inputs.demand.centres[at].replace(**fields))
 
     if len(centres) > 1:
-        look = {"options": range(len(centres)), "format_func": city_layers.centre_name}
-        widgets.bound(
-            st.selectbox, "Centre", at, lambda new: setattr(session.desk, "centre", new), "The one to change.", **look
-        )
+        names = {number: city_layers.centre_name(number) for number in range(len(centres))}
+        choose = partial(setattr, session.desk, "centre")
+        widgets.bound(st.selectbox, "Centre", at, choose, "The one to change.", options=names)
     strength, reach = centres[at].strength, centres[at].reach
     help = "At 4, a street at the centre draws five times as many people as one far away. The total stays the same."
-    widgets.bound(
-        st.slider,
-        "Strength",
-        strength,
-        lambda new: alter(strength=new),
-        help,
-        min_value=0.0,
-        max_value=max(20.0, strength),
-        step=0.5,
-        format="%g",
-    )
+    slider = partial(st.slider, min_value=0.0, max_value=max(20.0, strength), step=0.5, format="%g")
+    widgets.bound(slider, "Strength", strength, lambda new: alter(strength=new), help)
     help = "How fast the centre's pull falls off: it halves over each such distance."
-    widgets.bound(
-        st.slider,
-        "Pull halves every",
-        reach,
-        lambda new: alter(reach=new),
-        help,
-        min_value=min(100.0, reach),
-        max_value=max(5000.0, reach),
-        step=100.0,
-        format="%d m",
-    )
+    slider = partial(st.slider, min_value=min(100.0, reach), max_value=max(5000.0, reach), step=100.0, format="%d m")
+    widgets.bound(slider, "Pull halves every", reach, lambda new: alter(reach=new), help)
     widgets.button("Remove this centre", put, "Take this centre's pull away.")
     name = city_layers.centre_name(at).lower()
     return maps.point_tool(f"Click to move {name}", lambda lat, lon: alter(lat=lat, lon=lon))
@@ -176,34 +142,65 @@ def _move_centre(session: Session) -> maps.Tool:
 
 def _draw_area(session: Session) -> maps.Tool:
     help = "What happens to the streets inside the next area that you draw."
-    action = widgets.choice(
-        st.selectbox, "In the area", "multiply", help, options=list(ACTIONS), format_func=ACTIONS.get
-    )
-    value, number = 0.0, {"min_value": 0.0, "format": "%g"}
+    action = widgets.choice(st.selectbox, "In the area", "multiply", help, options=ACTIONS)
+    value, number = 0.0, partial(widgets.choice, st.number_input, min_value=0.0, format="%g")
     if action == "multiply":
-        value = widgets.choice(
-            st.number_input, "Times", 2.0, "2 doubles the demand there; 0.5 halves it.", step=0.5, **number
-        )
+        value = number("Times", 2.0, "2 doubles the demand there; 0.5 halves it.", step=0.5)
     elif action == "set":
-        value = widgets.choice(
-            st.number_input, "People an hour in it", 100.0, "Shared out by street length.", step=50.0, **number
-        )
+        value = number("People an hour in it", 100.0, "Shared out by street length.", step=50.0)
 
     def draw(area: Area) -> None:
-        streets = session.scenario.streets
+        streets, edits = session.scenario.streets, session.scenario.inputs.demand.edits
         if not share_inside(streets, area)[streets.inhabited].any():
             raise InputError("That area holds no street, so there is no demand in it to change.")
-        _change(session, edits=(*session.scenario.inputs.demand.edits, AreaEdit(area=area, action=action, value=value)))
+        session.apply(operations.with_demand, edits=(*edits, AreaEdit(area=area, action=action, value=value)))
 
     edits = session.scenario.inputs.demand.edits
     for at, edit in enumerate(edits):
         with st.container(horizontal=True, vertical_alignment="center"):
-            what = {"multiply": f"times {edit.value:g}", "set": f"{edit.value:g} an hour", "clear": "cleared"}[
-                edit.action
-            ]
-            widgets.text(f"Area {at + 1}: {what}", "status")
-            rest = edits[:at] + edits[at + 1 :]
-            widgets.button(
-                "Remove", partial(_change, session, edits=rest), "Take this area's edit away.", key=f"edit-{at}"
-            )
+            words = {"multiply": f"times {edit.value:g}", "set": f"{edit.value:g} an hour", "clear": "cleared"}
+            widgets.text(f"Area {at + 1}: {words[edit.action]}", "status")
+            remove = partial(session.apply, operations.with_demand, edits=edits[:at] + edits[at + 1 :])
+            widgets.button("Remove", remove, "Take this area's edit away.", key=f"edit-{at}")
     return maps.area_tool("the area", draw)
+
+
+def _population_file(session: Session, preview: Any) -> None:
+    help = "Polygons or points, in a GIS layer or a table, or a raster with the files beside it."
+    if not (upload := uploads.ask_for("Population file", help, "population")):
+        return
+    file, key = upload.files[0], upload.key
+    with preview, st.container(border=True), uploads.previewing(key, "crs", "encoding", "decimal") as options:
+        options |= _ask_about_population(file, session.scenario.streets, options["crs"], options["encoding"], key)
+        help = (
+            "Tick this if the file holds only this town's people. Otherwise a zone or cell that reaches beyond the "
+            "streets counts by its part in the town."
+        )
+        whole = widgets.choice(st.checkbox, KEYWORDS["whole_population"].label, False, help, key=f"{key}-whole")
+
+        def use() -> None:
+            with st.spinner("Putting the people on the streets…", show_time=True):
+                session.state(population=Source(*file, options), whole_population=whole)
+
+        upload.use_button("Use this population", use, "Spread the demand as these people live.")
+
+
+def _ask_about_population(
+    file: File, streets: Streets, crs: str | None, encoding: str | None, key: str
+) -> dict[str, Any]:
+    """The reader's options: what a raster's cells hold, or which sheet, column and rows count people."""
+    read = partial(_features, *file, streets, crs=crs, encoding=encoding)
+    select = partial(widgets.choice, st.selectbox, width=320)
+    if (features := read()) is None:
+        band = uploads.band_picker(*file, streets, crs, key)
+        uploads.raster_preview(*file, streets, crs, band)
+        kinds, help = {False: "People", True: "People a km²"}, "A density is multiplied by each cell's area."
+        return {"density": select("A cell holds", False, help, options=kinds, key=f"{key}-cells"), "band": band}
+    where = {}
+    if sheet := uploads.sheet_picker(features.table, f"{key}-sheet"):
+        features, where = read(sheet=sheet) or features, {SHEET: [sheet]}
+    offered, usual = population_columns(features)
+    columns = {header: header for header in offered} | {ONE_EACH: "One person a row"}
+    column_key = f"{key}-column-{hash(features.table.headers)}"
+    column = select("Column of people", usual, "The column that counts people.", options=columns, key=column_key)
+    return {"column": column, "where": {**where, **uploads.row_picker(features.table, key)}}

@@ -1,6 +1,6 @@
 """Who fares worst: loading a layer of districts, and a plan's figures for each, on Test and on Compare."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import pandas as pd
@@ -8,8 +8,7 @@ import streamlit as st
 
 from dashboard import maps, widgets
 from dashboard.session import Session
-from dashboard.views import file_choices, reading_options
-from engine.errors import InputError
+from dashboard.views import uploads
 from engine.geo.districts import MAX_GROUPS
 from engine.output import formatting
 from engine.output.districts import tables
@@ -66,31 +65,21 @@ def _table(table: pd.DataFrame) -> None:
 
 def _load(session: Session) -> None:
     help = "Polygons in any GIS format. Choose a Shapefile's parts together."
-    if not (file := file_choices.upload("Districts file", help, "districts-file")):
+    if not (upload := uploads.ask_for("Districts file", help, "districts")):
         return
-    options = reading_options.show("districts", "crs", "encoding", "decimal")
-    try:
+    file = upload.files[0]
+    with uploads.previewing(upload.key, "crs", "encoding", "decimal") as options:
         table = _features(*file, session.scenario.streets, crs=options["crs"], encoding=options["encoding"]).table
-    except InputError as error:
-        reading_options.refuse(error)
-        return
-    key, (offered, usual) = f"districts-{hash(table.headers)}", group_columns(table)
-    options["column"] = widgets.choice(
-        st.selectbox,
-        "Column of names",
-        name_column(table),
-        "Polygons with the same name make one district.",
-        options=[*table.headers, NUMBERED],
-        format_func=lambda header: header or "(number them)",
-        key=f"{key}-names",
-    )
-    help = "Columns that count people, such as the over-65s. Shares and averages will not do."
-    options["groups"] = widgets.choice(
-        st.multiselect, "Groups", usual, help, options=offered, max_selections=MAX_GROUPS, key=f"{key}-groups"
-    )
-    options["where"] = file_choices.row_picker(table, key)
-
-    def load() -> None:
-        session.state(districts=Source(*file, options))
-
-    widgets.button("Use these districts", load, "They are saved with the scenario.", type="primary")
+        key, (offered, usual) = f"{upload.key}-{hash(table.headers)}", group_columns(table)
+        help = "Polygons with the same name make one district."
+        names = {header: header for header in table.headers} | {NUMBERED: "(number them)"}
+        options["column"] = widgets.choice(
+            st.selectbox, "Column of names", name_column(table), help, options=names, key=f"{key}-names"
+        )
+        help = "Columns that count people, such as the over-65s. Shares and averages will not do."
+        options["groups"] = widgets.choice(
+            st.multiselect, "Groups", usual, help, options=offered, max_selections=MAX_GROUPS, key=f"{key}-groups"
+        )
+        options["where"] = uploads.row_picker(table, key)
+        use = partial(session.state, districts=Source(*file, options))
+        upload.use_button("Use these districts", use, "They are saved with the scenario.")

@@ -1,6 +1,7 @@
 """The Hazards page: the areas of danger, the rule for routes in each, and the safe ground that they leave."""
 
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import pandas as pd
@@ -9,15 +10,20 @@ import streamlit as st
 from dashboard import maps, widgets
 from dashboard.controls import escape
 from dashboard.session import Session, current
-from dashboard.views import hazard_files
+from dashboard.views import uploads
 from engine.geo.ground import DEFAULT_SAFE_LENGTH, ISLAND, REJECTED
 from engine.geo.hazards import Hazard, RouteRule, unknown_ground
+from engine.geo.streets import Streets
+from engine.keywords import KEYWORDS
 from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.output.maps.ground_layer import ground_layer, marks_layer
 from engine.output.routes.words import LEAVE_FIRST
+from engine.readers.hazards import class_columns, hazard_features, tile_sets
+from engine.readers.rasters.grid import Rasters
+from engine.readers.rasters.raster_files import is_raster
 from engine.scenario import operations
-from engine.scenario.readings import bridges_in_words, unknown_depths
+from engine.scenario.readings import UNIT_NAMES, bridges_in_words, unknown_depths
 from engine.scenario.remarks import hazard_in_words
 from engine.scenario.scenario import ScenarioData
 
@@ -34,6 +40,8 @@ _NOW = {
     "closed": "The streets through “{}” are now closed.",
     "through": "The streets through “{}” are now open.",
 }
+_features = lru_cache(maxsize=4)(hazard_features)
+_tile_sets = lru_cache(maxsize=1)(tile_sets)
 
 
 def show() -> None:
@@ -52,7 +60,7 @@ def show() -> None:
             escape.timing(session)
             widgets.folded("Safe ground and bridges", partial(_ground_controls, session))
         with widgets.section("Load a hazard"):
-            hazard_files.show(session, preview, lambda hazard: _add(session, hazard.replace(rule=rule)), _describe)
+            _files(session, preview, rule)
     widgets.metrics(_figures(session))
     with st.sidebar if len(inputs.hazards) > MAX_HAZARDS_DESCRIBED else st.container(gap=None):
         for hazard in inputs.hazards:
@@ -69,7 +77,8 @@ def show() -> None:
         marks_layer(inputs.safe_ground.marks),
     )
     name = formatting.next_name("Hazard", [hazard.name for hazard in inputs.hazards])
-    draw = maps.area_tool("a hazard", lambda area: _add(session, Hazard(name=name, area=area, rule=rule)))
+    add = partial(session.apply, operations.with_hazard)
+    draw = maps.area_tool("a hazard", lambda area: add(Hazard(name=name, area=area, rule=rule)))
     mark = maps.point_tool("Click a dry street to overrule it", partial(_overrule, session))
     maps.show(spec, mark if clicking == OVERRULE else draw)
 
@@ -91,10 +100,6 @@ def _describe(scenario: ScenarioData, hazard: Hazard) -> None:
         widgets.note(unknown, "warning")
 
 
-def _add(session: Session, hazard: Hazard) -> None:
-    session.apply(operations.with_hazard, hazard)
-
-
 def _overrule(session: Session, lat: float, lon: float) -> None:
     notes: list[str] = []
     session.apply(operations.with_ground_overruled, lat, lon, notes)
@@ -113,14 +118,9 @@ def _beyond_question(session: Session) -> None:
 def _ground_controls(session: Session) -> None:
     scenario = session.scenario
     rule, hazards, stretches = scenario.inputs.safe_ground, scenario.inputs.hazards, scenario.ground.stretches
-    look: dict[str, Any] = {
-        "min_value": 0.0,
-        "step": 100.0,
-        "format": "%g",
-        "placeholder": f"{DEFAULT_SAFE_LENGTH:g}, assumed",
-    }
+    field = partial(st.number_input, value=None, min_value=0.0, step=100.0, format="%g")
     stated = None if "length" in rule.unstated else rule.length
-    widgets.stated(partial(st.number_input, value=None), "safe_length", stated, **look)
+    widgets.stated(field, "safe_length", stated, placeholder=f"{DEFAULT_SAFE_LENGTH:g}, assumed")
     if rule.marks:
         clear = partial(session.edit, safe_ground=rule.replace(marks=()))
         widgets.button("Clear my marks", clear, "Judge every dry part by its length and its sites again.")
@@ -128,15 +128,9 @@ def _ground_controls(session: Session) -> None:
         widgets.stated(st.checkbox, "close_bridges", all(hazard.closes_bridges for hazard in hazards))
     if rasters := [hazard.raster for hazard in hazards if hazard.raster]:
         words = {"": "Hazard, where a street leaves it in the water", "dry": "Dry", "hazard": "Hazard"}
-        look = {"options": list(words), "format_func": words.get}
-        help = "What lies where a raster gives no depth."
+        about, beyond = KEYWORDS["beyond"], rasters[-1].beyond or ""
         widgets.bound(
-            st.selectbox,
-            "Beyond the raster",
-            rasters[-1].beyond or "",
-            lambda new: session.state(beyond=new or None),
-            help,
-            **look,
+            st.selectbox, about.label, beyond, lambda new: session.state(beyond=new or None), about.help, options=words
         )
 
 
@@ -152,8 +146,7 @@ def _route_rule(session: Session) -> RouteRule:
             session.tell(_NOW[rule].format(hazards[-1].name), "info")
 
     help = "For the newest hazard and the next. Draw over a bridge to close it."
-    look = {"options": list(ROUTE_RULES), "format_func": ROUTE_RULES.get, "captions": _CAPTIONS}
-    widgets.bound(st.radio, "Its streets", present, change, help, **look)
+    widgets.bound(st.radio, "Its streets", present, change, help, options=ROUTE_RULES, captions=_CAPTIONS)
     return present
 
 
@@ -178,3 +171,83 @@ def _table(hazards: tuple[Hazard, ...]) -> None:
 def _revised(hazard: Hazard, cells: dict[str, Any]) -> Hazard:
     rules = {words: rule for rule, words in ROUTE_RULES.items()}
     return hazard.replace(name=cells.get("name", hazard.name), rule=rules.get(cells.get("streets", ""), hazard.rule))
+
+
+def _files(session: Session, preview: Any, rule: RouteRule) -> None:
+    help = "Polygons in GIS layers, or rasters of depths with the files beside them. Tiles are joined."
+    if not (upload := uploads.ask_for("Hazard file", help, "hazards", several=True)):
+        return
+    scenario, hazards, notes = session.scenario, list[Hazard](), list[str]()
+
+    def add() -> None:
+        for hazard in hazards:
+            session.apply(operations.with_hazard, hazard.replace(rule=rule))
+
+    with preview, st.container(border=True), uploads.previewing(upload.key, "crs") as options:
+        outcome, streets, crs = st.container(), scenario.streets, options["crs"]
+        rasters = tuple(file for file in upload.files if is_raster(*file))
+        chosen = _raster_choices(rasters, streets, crs, upload.key) if rasters else []
+        for name, data in (file for file in upload.files if file not in rasters):
+            if len(upload.files) > 1:
+                widgets.text(f"{name}:")
+            chosen.append((name, data, {"where": _rows(name, data, streets, crs, f"{upload.key}-{name}")}))
+        with outcome:
+            for name, content, answers in chosen:
+                with _spinner():
+                    read, told = _read(name, content, streets, crs=crs, **answers)
+                hazards += read
+                notes += told
+            if hazards:
+                label = "Add this hazard" if len(hazards) == 1 else f"Add these {len(hazards)} hazards"
+                upload.use_button(label, add, "All that is chosen from a file becomes one hazard.")
+            inputs = scenario.inputs.replace(hazards=(*scenario.inputs.hazards, *hazards))
+            for hazard in hazards:
+                _describe(replace(scenario, inputs=inputs), hazard)
+            for note in notes:
+                widgets.note(note, "warning")
+
+
+def _rows(name: str, data: bytes, streets: Streets, crs: str | None, key: str) -> tuple[Any, ...]:
+    with _spinner():
+        table = _features(name, data, streets, crs=crs).table
+    offered = list(dict.fromkeys([*class_columns(table), *table.headers]))
+    where = uploads.row_picker(table, key, offered) if offered else {}
+    return tuple((header, tuple(cells)) for header, cells in where.items())
+
+
+def _raster_choices(
+    files: tuple[tuple[str, bytes], ...], streets: Streets, crs: str | None, key: str
+) -> list[tuple[str, Rasters, dict[str, Any]]]:
+    """Each raster or set of tiles, with the answers on how to read it."""
+    band, chosen = uploads.band_picker(*files[0], streets, crs, key), []
+    for at, (name, tiles) in enumerate(_tile_sets(files, streets, crs, band)):
+        classes, (left, right) = uploads.raster_preview(name, tiles, streets, crs, band), st.columns(2)
+        with right:
+            help = "The unit of the raster's cells. If neither you nor the file says, it is metres."
+            unit = uploads.pick("Depths are in", UNIT_NAMES, "(as the file says)", help, f"{key}-unit-{at}")
+        options: dict[str, Any] = {"band": band, "depth_unit": unit or None}
+        with left:
+            if classes and not unit:
+                help = "The cells look like classes. If they are depths, choose their unit instead."
+                look: dict[str, Any] = {"options": classes, "key": f"{key}-classes-{at}-{classes}"}
+                options["classes"] = tuple(widgets.choice(st.multiselect, "Classes in the hazard", [], help, **look))
+            else:
+                look = {"min_value": 0.0, "step": 0.1, "format": "%g", "key": f"{key}-depth-{at}"}
+                help = "Such cells are the hazard."
+                options["depth"] = widgets.choice(st.number_input, "Deeper than (m)", 0.0, help, **look)
+        chosen.append((name, tiles, options))
+    return chosen
+
+
+def _spinner() -> Any:
+    return st.spinner("Reading the hazard…", show_time=True)
+
+
+@lru_cache(maxsize=8)
+def _read(
+    name: str, data: Rasters, streets: Streets, where: tuple[Any, ...] = (), **options: Any
+) -> tuple[tuple[Hazard, ...], list[str]]:
+    """The file's one hazard, or none if it lies outside the town."""
+    notes: list[str] = []
+    read = operations.with_hazard_file(ScenarioData("", streets), name, data, notes, where=dict(where), **options)
+    return read.inputs.hazards, notes

@@ -1,36 +1,58 @@
 """Where the Sites page gets a list from: OpenStreetMap, a planner's file, or the generator."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
-from dashboard import osm_servers, widgets
+from dashboard import widgets
 from dashboard.jobs import Job
 from dashboard.session import Offer, Session
-from dashboard.views import file_choices, site_preview
+from dashboard.views import map_areas, uploads
 from engine import limits
 from engine.geo.areas import Area
 from engine.geo.site_generator import default_count
 from engine.geo.sites import Site
 from engine.output import formatting
+from engine.readers import floor_area, site_files
+from engine.readers.features import Features
 from engine.readers.osm import download
 from engine.readers.osm.amenities import AMENITY_KINDS, DEFAULT_KINDS, read_amenities
+from engine.readers.site_cells import MEANINGS
+from engine.readers.site_columns import Columns, choose_columns, likely_columns
 from engine.scenario import operations
+from engine.scenario.derived import completed
+from engine.scenario.scenario import ScenarioData
 from engine.scenario.several_files import joined_sites
+
+# The label of each field of a site list.
+FIELDS = {
+    "name": "Name",
+    "lat": "Latitude or Y",
+    "lon": "Longitude or X",
+    "position": "Both in one cell",
+    "cost": "Cost",
+    "max_servers": "Most servers",
+    "places": "Places",
+    "floor_area": "Floor area",
+    "status": "Status",
+    "refuge": "Refuge",
+}
+ROWS_SHOWN = 100
+_features = lru_cache(maxsize=4)(site_files.site_features)
 
 
 def show(session: Session, preview: Any) -> None:
-    sources: dict[str, Callable[[Session, Any], None]] = {
+    """`preview` is the place on the page for a file as it is being read."""
+    sources: dict[str, Callable[[Session], None]] = {
         "OpenStreetMap": _amenities,
-        "A file": _file,
+        "A file": partial(_files, preview=preview),
         "The generator": _generated,
     }
     help = "Real buildings from the map, your own list, or made-up sites spread where the demand is."
-    sources[widgets.choice(st.selectbox, "Take sites from", "OpenStreetMap", help, options=list(sources))](
-        session, preview
-    )
+    sources[widgets.choice(st.selectbox, "Take sites from", "OpenStreetMap", help, options=list(sources))](session)
 
 
 def offer(session: Session, sites: Sequence[Site] | None) -> None:
@@ -50,11 +72,8 @@ def ask_before_replacing(session: Session) -> None:
         widgets.note(f"Replace your {formatting.counted(len(present), 'site')} with {new}?", "warning")
         widgets.button("Replace them", partial(_take, session, sites), "Undo brings them back.", type="primary")
         if sites:
-            widgets.button(
-                "Keep both lists",
-                partial(_take, session, joined_sites([present, sites], [])),
-                "Add the new ones to yours.",
-            )
+            both = joined_sites([present, sites], [])
+            widgets.button("Keep both lists", partial(_take, session, both), "Add the new ones to yours.")
         widgets.button("Cancel", partial(setattr, session.desk, "offered_sites", None), "Leave the list as it is.")
 
 
@@ -74,14 +93,9 @@ def _take(session: Session, sites: Sequence[Site] | None) -> None:
     session.choices["View"] = "Check" if astray else "Map"
 
 
-def _amenities(session: Session, _: Any) -> None:
-    kinds = widgets.choice(
-        st.multiselect,
-        "Kinds of place",
-        list(DEFAULT_KINDS),
-        "What could serve as a site.",
-        options=list(AMENITY_KINDS),
-    )
+def _amenities(session: Session) -> None:
+    help = "What could serve as a site."
+    kinds = widgets.choice(st.multiselect, "Kinds of place", list(DEFAULT_KINDS), help, options=list(AMENITY_KINDS))
     with st.expander("From another extract"):
         extract = widgets.upload(
             "OpenStreetMap extract", "A PBF or XML file to take the places from, with no internet."
@@ -89,7 +103,7 @@ def _amenities(session: Session, _: Any) -> None:
     extract = extract or session.desk.extract
 
     def fetch() -> None:
-        servers, area = osm_servers.chosen(), Area.of(session.scenario.streets.hull)
+        servers, area = map_areas.servers(), Area.of(session.scenario.streets.hull)
 
         def work(job: Job) -> list[Site]:
             if extract:
@@ -102,39 +116,106 @@ def _amenities(session: Session, _: Any) -> None:
     widgets.text(f"From {extract[0]}." if extract else "Downloads them, so it needs the internet.")
 
 
-def _generated(session: Session, _: Any) -> None:
+def _generated(session: Session) -> None:
     help = "Made-up sites on the streets, closer together where more people live."
-    widgets.choice(
-        st.number_input,
-        "How many",
-        default_count(session.scenario.streets),
-        help,
-        min_value=1,
-        max_value=limits.CANDIDATES,
-        step=10,
-    )
+    field = partial(st.number_input, min_value=1, max_value=limits.CANDIDATES, step=10)
+    widgets.choice(field, "How many", default_count(session.scenario.streets), help)
     widgets.button("Generate sites", partial(offer, session, None), "Replace the present list.", type="primary")
 
 
-def _file(session: Session, preview: Any) -> None:
-    number = session.choices.get("site-files", 0)
+def _files(session: Session, preview: Any) -> None:
     help = "A table (CSV, Excel, OpenDocument, JSON) or a GIS layer (GeoPackage, GeoJSON, KML, Shapefile and others)."
-    if not (files := file_choices.uploads("Site file", help, f"site-file-{number}")):
+    if not (upload := uploads.ask_for("Site file", help, "sites", several=True)):
         return
     with preview, st.container(border=True):
-        action = st.container(horizontal=True, vertical_alignment="center")
-        streets, notes = session.scenario.streets, list[str]()
-        lists = [site_preview.show(name, data, streets, f"site-{number}-{name}") for name, data in files]
+        action, notes = st.container(), list[str]()
+        lists = [_preview(session.scenario, name, data, f"{upload.key}-{name}") for name, data in upload.files]
         if not all(lists):
             return
         sites = joined_sites(lists, notes)
         for note in notes:
             widgets.note(note, "warning")
-
-        def use() -> None:
-            offer(session, sites)
-            session.choices["site-files"] = number + 1
-
         with action:
             label = f"Use these {len(sites):,} sites" if len(sites) > 1 else "Use this site"
-            widgets.button(label, use, "Take them as they are read below.", type="primary")
+            upload.use_button(label, partial(offer, session, sites), "Take them as they are read below.")
+
+
+def _preview(scenario: ScenarioData, name: str, data: bytes, key: str) -> list[Site]:
+    """The sites as they are read with the planner's answers so far, or none while the file is refused."""
+    sites, streets = [], scenario.streets
+    with uploads.previewing(key, "crs", "encoding", "decimal", "several") as options:
+        outcome, offers = st.container(), st.container()
+        read_table = partial(
+            _features, name, data, streets=streets, crs=options["crs"], encoding=options.pop("encoding")
+        )
+        features = read_table()
+        if sheet := uploads.sheet_picker(features.table, f"{key}-sheet"):
+            features = read_table(sheet=sheet)
+        features = site_files.chosen_rows(name, features, uploads.row_picker(features.table, key))
+        options |= _for_all(key)
+        with st.expander("The file's columns, and what their values mean"):
+            options |= _columns(features, key, offers, places_given="places" in options or "area_per_person" in options)
+        read = site_files.sites_from(name, features, streets=streets, **options)
+        with outcome:
+            widgets.text(read.summary)
+            for note in read.notes:
+                widgets.note(note, "warning")
+        sites = read.sites
+        first = completed(streets, scenario.inputs.replace(sites=sites)).sites[:ROWS_SHOWN]
+        shown = pd.DataFrame([site.model_dump(include=set(FIELDS)) for site in first]).filter(list(FIELDS))
+        shown = shown.astype({"places": float}).rename(columns=FIELDS | {"lat": "Latitude", "lon": "Longitude"})
+        st.dataframe(shown, hide_index=True, height=180, placeholder="")
+    return sites
+
+
+def _for_all(key: str) -> dict[str, Any]:
+    """Where the places come from, and whether the sites are refuges."""
+    source, amount, kind = st.columns(3, vertical_alignment="bottom")
+    options: dict[str, Any] = {}
+    with source:
+        help = "The most people that a site takes over the whole event."
+        sources = ["The file", "One number for all", "Floor area"]
+        chosen = widgets.choice(st.selectbox, "Places from", sources[0], help, options=sources, key=f"{key}-source")
+    with amount:
+        if chosen == "One number for all":
+            look = {"min_value": 1, "step": 50, "key": f"{key}-places"}
+            options["places"] = float(widgets.choice(st.number_input, "Places a site", 500, help, **look))
+        elif chosen == "Floor area":
+            options["area_per_person"] = _area_per_person(key)
+    with kind:
+        help = "Tall buildings or mounds, which may open inside a hazard."
+        options["refuges"] = widgets.choice(st.checkbox, "These are refuges", False, help, key=f"{key}-refuges")
+    return options
+
+
+def _area_per_person(key: str) -> str:
+    labels = {area: f"{area} ({source})" for area, source in floor_area.PRESETS.items()} | {"": "Another"}
+    help = "Starting values from public guidance. Your own rules may differ."
+    preset = widgets.choice(
+        st.selectbox, "Area a person", next(iter(labels)), help, options=labels, key=f"{key}-preset"
+    )
+    return preset or widgets.choice(st.text_input, "Your area", "3 m²", "Such as 3 m2 or 30 ft2.", key=f"{key}-area")
+
+
+def _columns(features: Features, key: str, offers: Any, *, places_given: bool) -> dict[str, Any]:
+    """The first rows as the file has them, and a picker for each field that starts at the reader's choice.
+
+    The likely columns of the fields that were not found are drawn in the container `offers`.
+    """
+    table, usual = features.table, choose_columns(features)
+    st.dataframe(pd.DataFrame(table.rows[:3], columns=table.headers), hide_index=True)
+    key = f"{key}-{hash((table.headers, usual))}"
+    asked = {field: (label, "The file's column for this.") for field, label in FIELDS.items()}
+    found = {field: getattr(usual, field) for field in FIELDS}
+    changed = uploads.column_pickers(table, asked, found, key, per_row=5)
+    chosen = found | changed
+    for field, headers in likely_columns(table, Columns(**chosen)).items():
+        if not found[field] and not (field == "places" and places_given):
+            with offers:
+                uploads.offer_columns(table, headers, FIELDS[field].lower(), f"{key}-{field}")
+    values = {}
+    for field, meanings in MEANINGS.items():
+        if header := chosen[field]:
+            widgets.text(f"{FIELDS[field]}, from “{header}”", "status")
+            values[field] = uploads.value_picker(table.column(header), meanings, f"{key}-{field}-{header}")
+    return {"columns": changed, "values": {field: meanings for field, meanings in values.items() if meanings}}

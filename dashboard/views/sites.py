@@ -8,7 +8,7 @@ import streamlit as st
 
 from dashboard import maps, widgets
 from dashboard.session import Session, current
-from dashboard.views import file_choices, site_sources
+from dashboard.views import site_sources, uploads
 from engine.errors import InputError
 from engine.geo.sites import Site, median_values
 from engine.output import formatting
@@ -60,15 +60,8 @@ def show() -> None:
             "Flagged by the check": str(len(scenario.flagged)),
         }
     )
-    shown = widgets.choice(
-        st.segmented_control,
-        "View",
-        "Map",
-        "The same sites three ways.",
-        options=["Map", "Table", "Check"],
-        required=True,
-        label_visibility="collapsed",
-    )
+    views = partial(st.segmented_control, required=True, label_visibility="collapsed")
+    shown = widgets.choice(views, "View", "Map", "The same sites three ways.", options=["Map", "Table", "Check"])
     if shown == "Table":
         _table(session)
     elif shown == "Check":
@@ -106,16 +99,13 @@ def _tool(session: Session, name: str) -> maps.Tool | None:
 def _all_sites(session: Session) -> None:
     sites = session.scenario.inputs.sites
     typical = median_values(sites)
-    stated = {site.places for site in sites} - {None}
-    shared = sites[0].places if len({site.places for site in sites}) == 1 else None
-    help = "The most people that a site takes over the whole event. A new value goes to every site; empty is no limit."
-    look = {"min_value": 1.0, "format": "%.0f", "step": 50.0, "placeholder": "Various" if stated else "No limit"}
-    places = partial(st.number_input, value=None)
-    widgets.bound(places, "Places at each site", shared or None, lambda new: session.state(places=new), help, **look)
-    help, look = "Shows the median. A new value goes to every site.", {"format": "%.0f", "step": 10_000.0}
-    cost, size = typical["cost"], typical["max_servers"]
-    widgets.bound(st.number_input, "Cost to open", cost, lambda new: session.state(site_cost=new), help, **look)
-    widgets.bound(st.number_input, "Most servers", size, lambda new: session.state(max_servers=new), help, min_value=1)
+    places = {site.places for site in sites}
+    field = partial(st.number_input, value=None, min_value=1.0, format="%.0f", step=50.0)
+    shared = sites[0].places if len(places) == 1 else None
+    widgets.stated(field, "places", shared or None, placeholder="Various" if places - {None} else "No limit")
+    widgets.stated(st.number_input, "site_cost", typical["cost"], format="%.0f", step=10_000.0)
+    widgets.stated(st.number_input, "max_servers", typical["max_servers"], min_value=1)
+    widgets.text("Cost and servers show the list's median. Empty places mean no limit.")
     help = "Tall buildings or mounds, which may open inside a hazard. The table marks single sites."
     every = bool(sites) and all(site.refuge for site in sites)
     mark = partial(session.apply, operations.with_sites_changed, range(len(sites)))
@@ -144,7 +134,7 @@ def _table(session: Session) -> None:
         height=500,
         placeholder="",
     )
-    if own.headers and (where := file_choices.row_picker(own, "kept-sites")):
+    if own.headers and (where := uploads.row_picker(own, "kept-sites")):
 
         def keep() -> None:
             session.edit(sites=[sites[row] for row in rows_where(own, where)])

@@ -1,52 +1,56 @@
 """The Streets page: a sample, a file, or a download from OpenStreetMap; and their heights."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
 import shapely
 import streamlit as st
 
-from dashboard import maps, osm_servers, widgets
+from dashboard import maps, widgets
 from dashboard.jobs import Job
 from dashboard.session import SET_ASIDE, Session, current
-from dashboard.views import file_choices, hills, reading_options, street_columns
+from dashboard.views import map_areas, uploads
+from dashboard.views.map_areas import CIRCLE, DRAWN, PLACE, AreaChoice
+from dashboard.views.uploads import File
 from engine import limits
-from engine.errors import EdgesiteError
 from engine.files import naming, unpack
-from engine.geo.areas import Area
+from engine.geo.elevation import Elevation
 from engine.geo.streets import MODE_PHRASE, Mode, Streets, on_main_component
+from engine.keywords import KEYWORDS
 from engine.output.maps import city_layers
 from engine.output.maps.colours import GAIN
 from engine.output.maps.slope_layer import slope_layer
-from engine.output.maps.spec import Key, Layer, outline
+from engine.output.maps.spec import Bounds, Key, Layer, outline
 from engine.output.stored_plans import planned_sample
-from engine.readers.features import Features, read_layers
+from engine.readers.features import LAYER, Features, read_layers
 from engine.readers.osm import download
 from engine.readers.osm.amenities import EXTRACT_SUFFIXES
 from engine.readers.osm.extract import open_extract
-from engine.readers.streets.line_layers import LayerAnswers
+from engine.readers.rasters.grid import joined
+from engine.readers.source import Source
+from engine.readers.streets.layer_columns import FIELDS, Reading, read_columns
+from engine.readers.streets.line_layers import LayerAnswers, chosen_lines, default_layers
 from engine.readers.streets.street_files import kind_of, read_streets
-from engine.scenario.hills import hills_in_words
+from engine.readers.tables.table import Table
+from engine.scenario.hills import UNIT_WORDS, hills_in_words, unit_in_words
 from engine.scenario.load import SAMPLES, sample
 from engine.scenario.scenario import ScenarioData, new_scenario
 from engine.scenario.travel_mode import with_mode
 
-Bounds = tuple[float, float, float, float]
 MODES = {"walk": "On foot", "drive": "By car"}
-FILE, PLACE, CIRCLE, DRAWN, SAMPLE = "A file", "A place name", "A point and radius", "A drawn area", "A sample"
-WHOLE = "The whole file"
-
-
-@dataclass(frozen=True)
-class _Outline:
-    """An area in the making: the tool that shapes it, and what the map should show meanwhile."""
-
-    name: str = ""
-    area: Area | None = None
-    tool: maps.Tool | None = None
-    bounds: Bounds | None = None
+FILE, SAMPLE, WHOLE = "A file", "A sample", "The whole file"
+# The label and the help of the picker for each field of a layer of streets.
+COLUMNS = {
+    "street_name": ("Street name column", "Only shown on the map and in exports."),
+    "oneway": ("One-way column", "Forward and backward are the way that a line is drawn. Only cars are bound by it."),
+    "road_class": ("Road class column", "A path is not driven, a motorway is not walked, and ignore drops the line."),
+    "tunnel": ("Tunnel column", "Nobody lives in a tunnel, and no site opens onto one."),
+    "bridge": ("Bridge column", "A bridge does not join the streets that pass beneath it."),
+    "level": ("Level column", "Whole numbers, with 0 for the ground. Lines on different levels do not join."),
+    "end_level": ("End level column", "Only if each end of a line has a level. The level column is then the start's."),
+}
 
 
 def show() -> None:
@@ -58,8 +62,7 @@ def show() -> None:
         options = [FILE, PLACE, CIRCLE, DRAWN, SAMPLE]
         source = widgets.choice(st.selectbox, "Take streets from", FILE, help, options=options)
         help = "Cars keep off paths and steps, and respect one-way streets. Walkers keep off motorways."
-        look = {"options": list(MODES), "format_func": MODES.get, "horizontal": True}
-        mode = widgets.choice(st.radio, "People travel", scenario.inputs.mode, help, **look)
+        mode = widgets.choice(st.radio, "People travel", scenario.inputs.mode, help, options=MODES, horizontal=True)
         if mode != scenario.inputs.mode:
             help = "Keep the sites, demand and hazards, on this town's streets for that way of travelling."
             widgets.button("Apply to the present streets", partial(_change_mode, session, mode), help)
@@ -68,8 +71,12 @@ def show() -> None:
         elif source == SAMPLE:
             chosen = _sample(session, mode)
         else:
-            chosen = _download(session, mode, _outline(session, source, streets.bounds))
-        hills.show(session)
+            chosen = _download(session, mode, map_areas.choose(session, source, streets.bounds))
+        with widgets.section("Hills"):
+            if elevation := scenario.inputs.elevation:
+                _loaded_heights(session, elevation)
+            else:
+                _height_files(session)
     apart = streets.length[~on_main_component(streets, scenario.inputs.mode)].sum()
     widgets.metrics(
         {
@@ -80,7 +87,6 @@ def show() -> None:
             "Islands and one-way traps": f"{apart / 1000:,.1f} km",
         }
     )
-    elevation = scenario.inputs.elevation
     widgets.text(hills_in_words(streets, elevation) if elevation else "", "status")
     slopes = slope_layer(streets, elevation) if elevation else None
     spec = city_layers.spec_of(streets, slopes, city_layers.streets_layer(streets, scenario.inputs.mode))
@@ -102,11 +108,7 @@ def _change_mode(session: Session, mode: Mode) -> None:
 
 
 def _load(
-    session: Session,
-    name: str,
-    mode: Mode,
-    fetch: Callable[[Job, list[str]], Streets],
-    file: tuple[str, bytes] | None = None,
+    session: Session, name: str, mode: Mode, fetch: Callable[[Job, list[str]], Streets], file: File | None = None
 ) -> None:
     notes: list[str] = []
 
@@ -119,8 +121,7 @@ def _load(
         current().tell(
             f"Loaded {scenario.name}, with made-up sites and guessed demand. See Demand and Sites next. {SET_ASIDE}"
         )
-        for note in notes:
-            current().tell(note, "warning")
+        current().warn(notes)
 
     session.start("streets", Job("Loading the streets…", work, finish))
 
@@ -143,51 +144,80 @@ def _look_inside(
     return lines, (float(west), float(south), float(east), float(north))
 
 
-def _file(session: Session, mode: Mode, questions: Any) -> _Outline:
+def _file(session: Session, mode: Mode, questions: Any) -> AreaChoice:
     help = (
         "An OpenStreetMap extract (PBF or XML, as from download.geofabrik.de or extract.bbbike.org), GraphML, or a "
         "GIS layer of lines."
     )
-    file = file_choices.upload("Street file", help, "street-file")
+    upload = uploads.ask_for("Street file", help, "streets")
     help = "For a region's file. A street that leaves the area runs on to its next junction."
     part = widgets.choice(st.selectbox, "Keep", WHOLE, help, options=[WHOLE, CIRCLE, DRAWN, PLACE], key="streets-part")
-    area_fields, load_button = st.container(), st.container()
-    answers, bounds = LayerAnswers(), session.scenario.streets.bounds
-    options = reading_options.show("streets", "crs", "encoding") if file else {}
-    crs, encoding = options.get("crs"), options.get("encoding")
-    if file:
-        try:
-            lines, extent = _look_inside(*file, crs, encoding)
+    bounds, file, options = session.scenario.streets.bounds, None, {}
+    if upload:
+        with questions, uploads.previewing(upload.key, "crs", "encoding") as options:
+            lines, extent = _look_inside(*upload.files[0], **options)
             if extent and not shapely.box(*extent).intersects(shapely.box(*bounds)):
                 bounds = extent
             if lines:
-                key = f"streets-{hash(file)}"
-                with questions.expander(
-                    "The file's columns", expanded=session.choices.get("streets-loaded") != file[0]
-                ):
-                    answers = street_columns.ask(lines, mode, key)
-        except EdgesiteError as error:
-            with questions:
-                reading_options.refuse(error)
-            file = None
-    with area_fields:
-        chosen = _Outline() if part == WHOLE else _outline(session, part, bounds)
+                with st.expander("The file's columns", session.choices.get("streets-loaded") != upload.files[0][0]):
+                    options |= vars(_ask_about_layer(lines, mode, f"streets-{hash(upload.files[0])}"))
+            file = upload.files[0]
+    chosen = AreaChoice() if part == WHOLE else map_areas.choose(session, part, bounds)
 
     def load() -> None:
         assert file
         session.choices["streets-loaded"] = file[0]
-        read = partial(read_streets, *file, mode=mode, crs=crs, encoding=encoding, area=chosen.area, **vars(answers))
+        read = partial(read_streets, *file, mode=mode, area=chosen.area, **options)
         _load(session, file[0].split(".")[0], mode, lambda _, notes: read(notes=notes), file)
 
-    with load_button:
-        ready = file and (part == WHOLE or chosen.area)
-        widgets.button(
-            "Load streets", load, "Start a new scenario on these streets.", type="primary", disabled=not ready
-        )
+    ready = file and (part == WHOLE or chosen.area)
+    widgets.button("Load streets", load, "Start a new scenario on these streets.", type="primary", disabled=not ready)
     return chosen
 
 
-def _sample(session: Session, mode: Mode) -> _Outline:
+def _ask_about_layer(lines: Features, mode: Mode, key: str) -> LayerAnswers:
+    """Which layers, rows and columns count. `key` stands for the file, so that another's answers start afresh."""
+    where: dict[str, Sequence[str]] = {}
+    if layers := lines.layers:
+        help = "The file's layers of lines that hold streets."
+        look: dict[str, Any] = {"options": layers, "key": f"{key}-layers"}
+        where[LAYER] = widgets.choice(st.multiselect, "Street layers", default_layers(layers), help, **look)
+    table = chosen_lines(lines, where, []).table
+    if rows := uploads.row_picker(table, key):
+        where |= rows
+        table = chosen_lines(lines, where, []).table
+    usual = read_columns(table, mode, {}, {}, []).columns
+    named = uploads.column_pickers(table, COLUMNS, usual, key, per_row=4)
+    notes: list[str] = []
+    reading = read_columns(table, mode, named, {}, notes)
+    values = _meanings(table, reading, key)
+    if any(values.values()):
+        notes.clear()
+        reading = read_columns(table, mode, named, values, notes)
+    if reading.question and mode == "drive":
+        widgets.note(reading.question[0].upper() + reading.question[1:], "error")
+    for note in notes:
+        widgets.note(note, "warning")
+    for name, headers in reading.suggestions.items():
+        uploads.offer_columns(table, headers, COLUMNS[name][0].lower(), f"{key}-{name}")
+    return LayerAnswers(named, values, where)
+
+
+def _meanings(table: Table, reading: Reading, key: str) -> dict[str, dict[str, str]]:
+    """Asks what the values of each field mean. Those of the road class include whatever else rules a line out."""
+    values = {}
+    for name, header in reading.columns.items():
+        field, is_class = FIELDS[name], name == "road_class"
+        cells = table.column(header) if header else []
+        if is_class:
+            cells += filter(None, reading.excluding)
+        if cells and field.words:
+            with st.expander(f"What the {field.label} values mean"):
+                values[name] = uploads.value_picker(cells, list(field.words), f"{key}-{name}-{header}", blanks=is_class)
+    return values
+
+
+def _sample(session: Session, mode: Mode) -> AreaChoice:
     def take(name: str) -> None:
         notes: list[str] = []
         session.switch_to(with_mode(planned_sample(name), mode, notes))
@@ -196,71 +226,43 @@ def _sample(session: Session, mode: Mode) -> _Outline:
 
     for name in SAMPLES:
         widgets.button(sample(name).name, partial(take, name), "Open this sample town.")
-    return _Outline()
+    return AreaChoice()
 
 
-def _outline(session: Session, source: str, bounds: Bounds) -> _Outline:
-    """The fields for one way of giving an area. `bounds` is where the planner is likely to want it."""
-    if source == CIRCLE:
-        return _circle(session, bounds)
-    if source == PLACE:
-        _find_place(session)
-        name, area = session.desk.areas.get(PLACE, ("", None))
-        return _Outline(name, area, None, area.shape.bounds if area else None)
-    name, area = session.desk.areas.get(DRAWN, ("", None))
-    tool = maps.area_tool("the area", lambda area: session.desk.areas.update({DRAWN: ("Drawn area", area)}))
-    return _Outline(name, area, tool, bounds)
-
-
-def _find_place(session: Session) -> None:
-    def find() -> None:
-        name, servers = st.session_state["place"], osm_servers.chosen()
-        session.desk.areas.pop(PLACE, None)
-        job = Job(
-            "Looking the place up…",
-            lambda job: download.find_place(name, servers=servers, progress=job.report, cancel=job.cancel),
-            lambda found: current().desk.areas.update({PLACE: (found.name, found.area)}),
-        )
-        session.start("streets", job)
-
-    with st.form("place-form", border=False):
-        st.text_input(
-            "Place", key="place", placeholder="Piedmont, California", help="A town or district, best with its country."
-        )
-        st.form_submit_button(
-            "Show the area", on_click=session.act, args=(find,), help="Look up the outline. Needs the internet."
-        )
-    if PLACE in session.desk.areas:
-        widgets.text(f"Found {session.desk.areas[PLACE][0]}", "status")
-
-
-def _circle(session: Session, bounds: Bounds) -> _Outline:
-    west, south, east, north = bounds
-    lat = widgets.choice(
-        st.number_input, "Latitude", round((south + north) / 2, 4), "Degrees north; south is negative.", format="%.4f"
-    )
-    lon = widgets.choice(
-        st.number_input, "Longitude", round((west + east) / 2, 4), "Degrees east; west is negative.", format="%.4f"
-    )
-    radius = widgets.choice(st.number_input, "Radius (m)", 1500, "How far around the point.", min_value=100, step=250)
-    tool = maps.point_tool(
-        "Click to move the centre", lambda lat, lon: session.choices.update({"Latitude": lat, "Longitude": lon})
-    )
-    area = download.circle(lat, lon, radius)
-    return _Outline(f"Around {lat:.3f}, {lon:.3f}", area, tool, area.shape.bounds)
-
-
-def _download(session: Session, mode: Mode, chosen: _Outline) -> _Outline:
+def _download(session: Session, mode: Mode, chosen: AreaChoice) -> AreaChoice:
     if area := chosen.area:
         # A place goes by the first part of its full name.
         name = chosen.name if chosen.tool else chosen.name.split(",")[0]
 
         def fetch() -> None:
-            get = partial(download.download_streets, area, mode, servers=osm_servers.chosen())
+            get = partial(download.download_streets, area, mode, servers=map_areas.servers())
             _load(session, name, mode, lambda job, _: get(progress=job.report, cancel=job.cancel))
 
         widgets.text(f"{download.area_km2(area):,.1f} km² (the limit is {limits.DOWNLOAD_KM2:,} km²)", "status")
         help = f"Needs the internet. Waits for a busy server, for up to {download.DEADLINE_SECONDS // 60} minutes."
         widgets.button("Download streets", fetch, help, type="primary")
-    osm_servers.fields()
+    map_areas.server_fields()
     return chosen
+
+
+def _loaded_heights(session: Session, elevation: Elevation) -> None:
+    sources = {"stated": "", "read": " The file gives its unit.", "assumed": " It gives no unit, so check this one."}
+    widgets.text(f"Heights are from {elevation.source}.{sources[elevation.unit_source]}")
+    units = UNIT_WORDS | {elevation.unit: unit_in_words(elevation)}
+    widgets.stated(st.radio, "elevation_unit", elevation.unit, options=units, horizontal=True)
+    widgets.button("Remove the heights", partial(session.state, elevation=None), "Every street counts as level again.")
+
+
+def _height_files(session: Session) -> None:
+    help = "The ground's heights, as a raster or its tiles, with the files beside them. Walking is then slower uphill."
+    if not (upload := uploads.ask_for("Elevation raster", help, "elevation", several=True)):
+        return
+    label, blank = KEYWORDS["elevation_unit"].label, "the file's unit, or else metres"
+    unit = uploads.pick(label, UNIT_WORDS, blank, "Many rasters do not say.", f"{upload.key}-unit")
+    with uploads.previewing(upload.key, "crs") as options:
+        name, tiles = joined(upload.files)
+        band = uploads.band_picker(name, tiles, session.scenario.streets, options["crs"], upload.key)
+        uploads.raster_preview(name, tiles, session.scenario.streets, options["crs"], band)
+        files = tuple(Source(*file, options) for file in upload.files)
+        use = partial(session.state, elevation=files, elevation_unit=unit or None, elevation_band=band)
+        upload.use_button("Use these heights", use, "Trips then depend on slope and direction.")

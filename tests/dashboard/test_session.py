@@ -3,9 +3,10 @@ from dataclasses import replace
 import pytest
 import streamlit as st
 
-from dashboard import autosave, osm_servers, sweeping
+from dashboard import autosave, sweeping
 from dashboard import session as sessions
 from dashboard.jobs import Job
+from dashboard.views import map_areas
 from engine.analysis.event.settings import EventSettings
 from engine.scenario import operations
 from engine.scenario.other_question import turned_to
@@ -75,7 +76,7 @@ def test_other_work_starts_clean_and_the_earlier_work_stays_on_disk(session):
 
 
 def test_what_was_chosen_for_one_town_does_not_reach_the_next(session):
-    lasting = dict.fromkeys([sweeping.SCHEDULER, *osm_servers.FIELDS, "Take streets from", "streets-crs"], "kept")
+    lasting = dict.fromkeys([sweeping.SCHEDULER, *map_areas.SERVER_FIELDS, "Take streets from", "streets-crs"], "kept")
     session.choices |= lasting | {"street-rule": "leave first", "districts-crs": "EPSG:2263", "Latitude": 47}
     session.switch_to(replace(grid_town(), name="Other"))
     assert session.choices == lasting
