@@ -15,7 +15,7 @@ from engine.geo.areas import Area
 from engine.geo.sites import Site
 from engine.keywords import KEYWORDS
 from engine.output.edits import edit_in_words
-from engine.output.units import Units
+from engine.results.units import Units
 from engine.scenario import remarks
 from engine.scenario.inputs import Inputs
 from engine.scenario.other_question import question_on_show

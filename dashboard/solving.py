@@ -13,7 +13,7 @@ from dashboard.session import CHOSEN_PLAN, Session, Unmet, current, describe
 from engine.geo.sites import same_sites
 from engine.model.plan import Plan
 from engine.output import formatting
-from engine.output.solved_plan import SolvedPlan, solved_in
+from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.carry_over import keep_if_no_worse
 from engine.scenario.new_data import is_new_data
 from engine.scenario.other_question import turned_to

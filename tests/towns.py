@@ -1,5 +1,7 @@
 """Tiny made-up towns, laid out in metres east and north of one point."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyproj
 
@@ -7,7 +9,7 @@ from engine.geo.areas import Area
 from engine.geo.demand import Demand, Population
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
-from engine.output.solved_plan import solved_plan
+from engine.results.solved_plan import solved_in
 from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.solve import evaluate, solve
@@ -71,7 +73,12 @@ def grid_town(names=()):
 
 def staffed(scenario, servers, name="Given"):
     plan = evaluate(scenario.geo.instance, servers, scenario.settings)
-    return solved_plan(scenario.streets, NamedPlan(name, scenario.inputs, plan))
+    return solved_in(scenario, NamedPlan(name, scenario.inputs, plan))
+
+
+def shown_with(solved, **facts):
+    """The same plan in a scenario with these districts, bands or event."""
+    return solved_in(replace(solved.source, **facts), solved.named)
 
 
 def solved(scenario, weights=(1, 1, 1, 1), name="Solved"):

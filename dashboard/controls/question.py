@@ -8,7 +8,7 @@ from dashboard import questions, widgets
 from dashboard.controls import escape, rules
 from dashboard.session import Session
 from engine.output import formatting
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.other_question import question_on_show, turned_to
 from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
 from engine.scenario.question import QuestionKind, question_named_by

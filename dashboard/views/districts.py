@@ -13,9 +13,9 @@ from engine.geo.districts import MAX_GROUPS
 from engine.output import formatting
 from engine.output.districts import tables
 from engine.output.districts.maps import district_map
-from engine.output.solved_plan import SolvedPlan
 from engine.readers.districts import NUMBERED, district_features, group_columns, name_column
 from engine.readers.source import Source
+from engine.results.solved_plan import SolvedPlan
 
 INVITATION = (
     "Load a layer of districts, such as wards or census blocks, to see who fares worst. If it counts groups, such as "
@@ -32,17 +32,17 @@ def examine(session: Session, solved: SolvedPlan, controls: Any) -> None:
         return
     with controls:
         measures, help = ["Share served", "Mean trip"], "What the districts' colours stand for."
-        usual = measures[0] if solved.not_served else measures[1]
+        usual = measures[0] if solved.people.not_served else measures[1]
         measure = widgets.choice(st.radio, "Colour by", usual, help, options=measures, horizontal=True)
         widgets.text(f"{formatting.counted(len(layer.members), 'district')} from {layer.source}, listed below the map.")
         widgets.button(
             "Remove the districts", lambda: session.state(districts=None), "Another layer can then be loaded."
         )
-    widgets.text(tables.sentence(solved, layer), "sentence")
-    maps.show(district_map(solved, layer, by_trip=measure == measures[1]))
-    _table(tables.district_table(solved, layer))
+    widgets.text(tables.sentence(solved), "sentence")
+    maps.show(district_map(solved, by_trip=measure == measures[1]))
+    _table(tables.district_table(solved))
     if layer.groups:
-        _table(tables.group_table(solved, layer))
+        _table(tables.group_table(solved))
         widgets.text(tables.GROUPS_CAVEAT)
 
 
@@ -51,10 +51,10 @@ def compare(session: Session, first: SolvedPlan, second: SolvedPlan) -> None:
     if not (layer := session.scenario.districts):
         widgets.text("Load a layer of districts on the Test page, to see which gain and which lose.")
         return
-    widgets.text(tables.change_sentence(first, second, layer), "status")
-    _table(tables.district_changes(first, second, layer))
+    widgets.text(tables.change_sentence(first, second), "status")
+    _table(tables.district_changes(first, second))
     if layer.groups:
-        _table(tables.group_changes(first, second, layer))
+        _table(tables.group_changes(first, second))
         widgets.text(tables.GROUPS_CAVEAT)
 
 

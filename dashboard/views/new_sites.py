@@ -11,7 +11,7 @@ from dashboard.session import Session, current
 from engine.output import suggestions
 from engine.output.formatting import counted
 from engine.output.maps.spec import MapSpec
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.new_sites import MIN_PEOPLE, Suggestion, suggest_sites, with_suggestions
 
 

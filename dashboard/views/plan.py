@@ -9,12 +9,13 @@ from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
 from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, plan_routes, refuges
 from engine.output import formatting, priority, situation, tables, weighing
+from engine.output.answers import answer_of, headline
 from engine.output.event import words
 from engine.output.maps import city_layers
 from engine.output.maps.plan_layers import left_out_map
 from engine.output.maps.spec import MapSpec
-from engine.output.solved_plan import SolvedPlan, solved_in
 from engine.output.stored_plans import planned_sample
+from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.load import FIRST_SAMPLE, sample
 
 
@@ -47,9 +48,13 @@ def show() -> None:
     finished = solved_in(scenario, named) if named else None
     solved = finished.first_look() if finished else None
     # Every state has the same elements in the same order, or the map would be loaded anew.
-    answer = words.headline(scenario, solved) if solved and not unmet else ""
+    answer = headline(solved) if solved and not unmet else ""
     widgets.text(unmet.error.explain(session.units.trip_words) if unmet else answer, "lead")
-    widgets.metrics(priority.figures(solved) | words.event_figures(scenario, solved) if solved and not unmet else {})
+    widgets.metrics(
+        answer_of(solved).figures | priority.figures(solved) | words.event_figures(solved)
+        if solved and not unmet
+        else {}
+    )
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if unmet:
             plan_advice.offers(session, unmet)

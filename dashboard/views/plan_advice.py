@@ -8,11 +8,12 @@ from dashboard import widgets
 from dashboard.session import Session, Unmet
 from dashboard.views import plan_routes
 from engine.output import formatting, shortfall
+from engine.output.answers import answer_of
 from engine.output.cautions import NOTABLE
 from engine.output.event import words
 from engine.output.routes.words import route_cautions
-from engine.output.solved_plan import SolvedPlan
-from engine.output.units import round_down, round_up
+from engine.results.solved_plan import SolvedPlan
+from engine.results.units import round_down, round_up
 from engine.scenario.remedies import with_remedy
 
 # The rest wait behind a button, so that the map stays in view.
@@ -36,7 +37,7 @@ def offers(session: Session, unmet: Unmet) -> None:
 def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     """Who is not served and why. Of a standard that is not met, the lead has given the why."""
     scenario, unmet = session.scenario, session.desk.unmet
-    cautions = solved.cautions if solved and not unmet else []
+    cautions = answer_of(solved).cautions if solved and not unmet else []
     on_routes = route_cautions(solved.geo, solved.outcome, solved.units) if solved and cautions else []
     sentences: list[str | None] = [
         *[each for each in cautions if each not in on_routes][:MAX_CAUTIONS_SHOWN],
@@ -44,9 +45,9 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     ]
     notable = bool(solved and solved.metrics.lost_share > NOTABLE)
     if solved and notable:
-        sentences.insert(0, solved.not_served)
+        sentences.insert(0, answer_of(solved).not_served)
     if solved and not unmet:
-        sentences.append(words.surge_sentence(scenario, solved))
+        sentences.append(words.surge_sentence(solved))
     if any(found.kind != "hazard" for found in scenario.findings):
         in_hazard = sum(found.kind == "hazard" for found in scenario.findings)
         flagged, some = formatting.counted(len(scenario.flagged), "site"), f" ({in_hazard:,} in a hazard)"
@@ -67,14 +68,14 @@ def _one_click(session: Session, solved: SolvedPlan) -> None:
     if (first and first.label == shortfall.ASSIGN) or (unmet and unmet.error.shortfall.if_assigned):
         help = "Assign each street to a site, so that nobody goes to one that is full."
         widgets.button(shortfall.ASSIGN, partial(session.rule, assignment="assigned"), help)
-    elif first and solved.cautions and first.label in (shortfall.ALLOW_SERVERS, shortfall.SERVE_MOST):
+    elif first and answer_of(solved).cautions and first.label in (shortfall.ALLOW_SERVERS, shortfall.SERVE_MOST):
         take = partial(session.apply, with_remedy, solved.outcome, first.remedy)
         widgets.button(first.label, take, "Take up the first change under What would serve them.")
 
 
 def _remedies(session: Session, solved: SolvedPlan) -> None:
     with st.popover("What would serve them"):
-        where = shortfall.where(solved, session.scenario.districts)
+        where = shortfall.where(solved)
         widgets.text(" ".join(filter(None, [where, *shortfall.why(solved)])), "status")
         if (proposals := shortfall.proposals(solved)) is None:
             widgets.text(shortfall.TOO_LARGE)

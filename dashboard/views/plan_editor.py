@@ -12,9 +12,10 @@ from dashboard.session import Editing, Session
 from engine import limits
 from engine.errors import InputError
 from engine.output import comparison, formatting
+from engine.output.answers import answer_of
 from engine.output.event import words
 from engine.output.maps.plan_layers import editing_map
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.given_plans import edited_copy, edited_plan, with_site_toggled
 from engine.scenario.scenario import NamedPlan
 
@@ -63,8 +64,8 @@ def show(session: Session, editing: Editing) -> None:
     solved = solved_in(scenario, named)
     with st.sidebar:
         _controls(session, named, solved.geo.instance.site_names)
-    widgets.text(solved.answer, "lead")
-    widgets.metrics(solved.figures | words.event_figures(scenario, solved))
+    widgets.text(answer_of(solved).sentence, "lead")
+    widgets.metrics(answer_of(solved).figures | words.event_figures(solved))
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if scenario.current and scenario.current.plan.servers != named.plan.servers:
             change = comparison.sentence(solved_in(scenario, scenario.current), solved, "Beside the current plan, it")
@@ -73,8 +74,8 @@ def show(session: Session, editing: Editing) -> None:
             widgets.text("Click sites on the map, or type their servers at the left.", "status")
         _resume(session, named)
     with st.container(key="cautions"):
-        if solved.cautions:
-            widgets.note(" ".join(solved.cautions), "warning")
+        if answer_of(solved).cautions:
+            widgets.note(" ".join(answer_of(solved).cautions), "warning")
 
     def toggle(site: int) -> None:
         session.change(draft=with_site_toggled(session.scenario, _edited(session, editing), site))

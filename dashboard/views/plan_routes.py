@@ -5,14 +5,13 @@ from functools import lru_cache, partial
 
 from dashboard import maps, widgets
 from dashboard.session import Session
-from engine.analysis.event.settings import Surge
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.route_layers import route_in_words, with_routes
 from engine.output.maps.spec import MapSpec
 from engine.output.routes.exits import exit_table, exits_explained, has_exits
 from engine.output.routes.route import route_from
 from engine.output.routes.words import LEAVE_FIRST, leaving_first_would_help
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 
 CLICKED = "clicked-street"
 # Longitude, latitude, and the metres around it that the click covers.
@@ -21,7 +20,7 @@ Click = tuple[float, float, float]
 
 def map_of(session: Session, solved: SolvedPlan) -> MapSpec:
     """The plan's map. The route stays on the clicked street when the plan changes."""
-    return _map(solved, session.scenario.event.surge, session.choices.get(CLICKED))
+    return _map(solved, session.choices.get(CLICKED))
 
 
 def tool(session: Session, spec: MapSpec) -> maps.Tool | None:
@@ -35,10 +34,10 @@ def tool(session: Session, spec: MapSpec) -> maps.Tool | None:
 
 
 @lru_cache(maxsize=2)
-def _map(solved: SolvedPlan, surge: Surge | None, click: Click | None) -> MapSpec:
+def _map(solved: SolvedPlan, click: Click | None) -> MapSpec:
     route = route_from(solved, *click) if click else None
     hint = route_in_words(solved, route) if route else "Click a street for its route"
-    return replace(with_routes(plan_map(solved, listed=True), solved, surge, route), tool="street", hint=hint)
+    return replace(with_routes(plan_map(solved, listed=True), solved, route), tool="street", hint=hint)
 
 
 def offer(session: Session, solved: SolvedPlan) -> None:
@@ -50,8 +49,8 @@ def offer(session: Session, solved: SolvedPlan) -> None:
 
 def exits(session: Session, solved: SolvedPlan) -> None:
     def table() -> None:
-        widgets.text(exits_explained(solved, session.scenario.event.surge))
-        widgets.dataframe(exit_table(solved, session.scenario.event.surge))
+        widgets.text(exits_explained(solved))
+        widgets.dataframe(exit_table(solved))
 
     if has_exits(solved):
         widgets.folded("Exits from the hazards", table)

@@ -9,10 +9,11 @@ from dashboard import maps, refuge_solving, solving, widgets
 from dashboard.refuge_solving import JOB
 from dashboard.session import Session
 from dashboard.views import assumptions
+from engine.output.answers import RefugeAnswer, refuge_answer
 from engine.output.event import words
 from engine.output.event.refuge_map import refuge_map
-from engine.output.event.refuge_plan import RefugePlan, refuge_plan_in
 from engine.output.maps import city_layers
+from engine.results.solved_plan import solved_in
 from engine.scenario.refuges import answers_refuge_question
 
 
@@ -22,9 +23,9 @@ def show(session: Session, sidebar: DeltaGenerator) -> None:
         refuge_solving.keep_fresh(session, solving.QUICK_SECONDS)
     scenario = session.scenario
     named = None if session.desk.refuge_failure else scenario.refuge_plan
-    plan = refuge_plan_in(scenario, named) if named else None
+    plan = refuge_answer(solved_in(scenario, named)) if named else None
     # The elements are those of the other questions, in the same order, or the map would be loaded anew.
-    widgets.text(plan.answer if plan else "", "lead")
+    widgets.text(plan.sentence if plan else "", "lead")
     widgets.metrics(plan.figures if plan else {})
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         _status(session, plan)
@@ -33,7 +34,7 @@ def show(session: Session, sidebar: DeltaGenerator) -> None:
         if plan and JOB not in session.jobs:
             _advice(session, plan)
     streets = city_layers.streets_layer(scenario.streets, scenario.inputs.mode)
-    maps.show(refuge_map(plan, listed=True) if plan else city_layers.spec_of(scenario.streets, streets))
+    maps.show(refuge_map(plan.solved, listed=True) if plan else city_layers.spec_of(scenario.streets, streets))
     if plan and named:
         with sidebar:
             stale = not answers_refuge_question(scenario, named)
@@ -41,7 +42,7 @@ def show(session: Session, sidebar: DeltaGenerator) -> None:
         _details(plan)
 
 
-def _status(session: Session, plan: RefugePlan | None) -> None:
+def _status(session: Session, plan: RefugeAnswer | None) -> None:
     if JOB in session.jobs:
         widgets.text("Solving for the controls as they are now…", "status")
     elif plan:
@@ -53,10 +54,10 @@ def _status(session: Session, plan: RefugePlan | None) -> None:
         )
 
 
-def _advice(session: Session, plan: RefugePlan) -> None:
+def _advice(session: Session, plan: RefugeAnswer) -> None:
     """Where everyone gets out at the ordinary pace, it is slower people who need refuges."""
-    slow = plan.escape.slow
-    offer_slow = not plan.chosen and not plan.too_late and slow.too_late >= 1
+    slow = plan.refuges.escape.slow
+    offer_slow = not plan.refuges.chosen and not plan.refuges.too_late and slow.too_late >= 1
     sentences = (
         [*plan.cautions, f"At a slow pace, {slow.speed:.3g} m/s, not everyone gets out."]
         if offer_slow
@@ -70,8 +71,8 @@ def _advice(session: Session, plan: RefugePlan) -> None:
                 widgets.button("Plan for a slow pace", partial(session.set_speed, slow.speed), help, type="primary")
 
 
-def _details(plan: RefugePlan) -> None:
-    if plan.chosen:
+def _details(plan: RefugeAnswer) -> None:
+    if plan.refuges.chosen:
         widgets.dataframe(plan.refuges_table())
         widgets.text(plan.head_counts or "")
     counts, late = st.columns(2)
@@ -83,4 +84,4 @@ def _details(plan: RefugePlan) -> None:
         if plan.not_served:
             widgets.text(plan.not_served, "sentence")
             widgets.dataframe(plan.pockets_table())
-    widgets.text(words.escape_caveat(plan.geo.inputs))
+    widgets.text(words.escape_caveat(plan.solved.geo.inputs))

@@ -14,7 +14,7 @@ from engine.files import naming
 from engine.output import formatting
 from engine.output.export import formats
 from engine.output.export.site_sheets import showable_columns
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.json_files import instance_bytes
 
@@ -90,7 +90,7 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
     name = _file_name(f"{scenario.name} {solved.name}")
     help = "Each has the site's zone on a map, its people, its servers and the streets sent to it."
     label = "Add a sheet for each open site to the report"
-    sheets = not solved.geo.inputs.refuges and widgets.choice(st.checkbox, label, False, help)
+    sheets = not solved.refuges and widgets.choice(st.checkbox, label, False, help)
     show: list[str] = []
     if sheets and (columns := showable_columns(solved)):
         help = "The sheets are for the public, so they print no other column of your list."
@@ -99,16 +99,7 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
     for suffix, label in formats.KINDS.items():
         _download(
             label,
-            partial(
-                formats.export_bytes,
-                suffix,
-                scenario.name,
-                solved,
-                scenario.bands,
-                scenario,
-                site_sheets=sheets,
-                show=show,
-            ),
+            partial(formats.export_bytes, suffix, solved, site_sheets=sheets, show=show),
             name + suffix,
             ABOUT[suffix],
         )

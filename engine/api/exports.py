@@ -7,8 +7,8 @@ from engine.errors import InputError
 from engine.files import check_writable, save_file
 from engine.output.comparison import fair_pair
 from engine.output.export import formats, report
-from engine.output.solved_plan import SolvedPlan
-from engine.scenario.scenario import ScenarioData
+from engine.results.solved_plan import SolvedPlan
+from engine.scenario.scenario import NamedPlan, ScenarioData
 
 
 def check_export(path: Path, *, comparing: bool, site_sheets: bool, show: Sequence[str]) -> None:
@@ -33,26 +33,23 @@ def _check_no_source(path: Path, scenario: ScenarioData) -> None:
 
 def write_export(
     path: Path,
-    place: str,
     solved: SolvedPlan,
-    bands: Sequence[float],
     against: SolvedPlan | None = None,
-    scenario: ScenarioData | None = None,
     *,
+    kept: Sequence[NamedPlan] = (),
     site_sheets: bool = False,
     show: Sequence[str] = (),
     tell: Callable[[str], None] = lambda _: None,
 ) -> list[str]:
-    """Returns what the user should be warned of. The scenario gives the surge and the districts."""
+    """Returns what the user should be warned of. In a comparison, plans that are `kept` are never improved."""
     check_export(path, comparing=against is not None, site_sheets=site_sheets, show=show)
-    if scenario:
-        _check_no_source(path, scenario)
+    _check_no_source(path, solved.scenario)
     if against is None:
         suffix, improved = path.suffix.lower(), []
-        data = formats.export_bytes(suffix, place, solved, bands, scenario, site_sheets=site_sheets, show=show)
+        data = formats.export_bytes(suffix, solved, site_sheets=site_sheets, show=show)
     else:
-        first, second = fair_pair(against, solved, scenario)
-        data = report.comparison_report(place, first, second, bands, scenario)
+        first, second = fair_pair(against, solved, kept)
+        data = report.comparison_report(first, second)
         improved = [given.name for given, shown in ((against, first), (solved, second)) if shown is not given]
     if copy := save_file(path, data):
         tell(f"{path} was there already, and is kept as {copy}.")

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypedDict
 
 from engine.api import units
 from engine.errors import InputError
-from engine.output.units import Units
+from engine.results.units import Units
 from engine.solvers.standards import UnmetStandardError
 
 

@@ -23,10 +23,10 @@ from engine.geo.streets import Mode
 from engine.model.instance import Instance
 from engine.model.settings import Settings
 from engine.output import assumption_list
-from engine.output.units import Units
 from engine.phrases import in_hours, persons
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
+from engine.results.units import Units
 from engine.scenario import remarks, statements
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.carry_over import keep_if_no_worse
@@ -161,7 +161,7 @@ class Scenario:
         if not isinstance(name, str):
             raise InputError(f"name: should be text, not {kind_of(name)}.")
         solution = Solution._on(self._saved.streets, "solution", solution)
-        named = solution._scenario.as_kept(solution._named)
+        named = solution.result.scenario.as_kept(solution.result.named)
         return self._of(self._saved.keep(replace(named, name=name)))
 
     def save(self, path: str | os.PathLike[str]) -> None:

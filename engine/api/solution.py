@@ -20,15 +20,14 @@ from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.output import shortfall
+from engine.output.answers import answer_of, refuge_answer
 from engine.output.event.refuge_map import refuge_map
-from engine.output.event.refuge_plan import RefugePlan, refuge_plan_in
-from engine.output.event.too_late import danger_sentences
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.priority import in_hazards
 from engine.output.routes.exits import has_exits
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.escape import evacuation_under, timing_of
 from engine.scenario.event import event_of
 from engine.scenario.new_sites import suggest_sites
@@ -40,40 +39,36 @@ class Solution:
     """A plan together with its town. Get one from a `Scenario`; print it for a summary in a planner's words."""
 
     def __init__(self, _scenario: ScenarioData, _named: NamedPlan) -> None:
-        self._scenario, self._named = _scenario.with_plan_inputs(_named), _named
-        self._solved = solved_in(_scenario, _named)
+        self.result = SolvedPlan(_scenario, _named)
 
     @classmethod
     def _on(cls, streets: Streets, argument: str, given: Any) -> Self:
         """`given`, once it is known to be a solution on these streets."""
         if not isinstance(given, cls):
             raise InputError(f"{argument}: should be a Solution, not {kind_of(given)}.")
-        other = given._scenario.streets
+        other = given.result.scenario.streets
         if not all(np.array_equal(getattr(streets, name), getattr(other, name)) for name in ("u", "v", "points")):
             raise InputError(f"{argument}: this plan is for other streets.")
         return given
 
     def __repr__(self) -> str:
-        return f"<Solution: {self._solved.answer}>"
+        return f"<Solution: {answer_of(self.result).sentence}>"
 
     def __str__(self) -> str:
-        solved, scenario = self._solved, self._scenario
-        return "\n\n".join(
-            [town_summary(solved, scenario.districts, danger_sentences(scenario, solved)), *self.cautions]
-        )
+        return "\n\n".join([town_summary(self.result), *self.cautions])
 
     @property
     def plan(self) -> Plan:
         """The servers at each site, the score, the gap, and all that is needed to repeat the run."""
-        return self._named.plan
+        return self.result.named.plan
 
     @property
     def figures(self) -> dict[str, float]:
         """The main figures as plain numbers. People are counted over the whole event."""
-        metrics, units = self._solved.metrics, self._solved.units
+        metrics, units = self.result.metrics, self.result.units
         hazards = {}
-        if self._solved.geo.inputs.hazards:
-            people, served = in_hazards(self._solved)
+        if self.result.geo.inputs.hazards:
+            people, served = in_hazards(self.result)
             hazards = {"people_in_hazards": units.count(people), "served_in_hazards": units.count(served)}
         return {
             "sites": metrics.sites,
@@ -93,12 +88,12 @@ class Solution:
     @property
     def cautions(self) -> list[str]:
         """What to know before trusting the figures."""
-        return list(self._solved.cautions)
+        return list(answer_of(self.result).cautions)
 
     @property
     def remedies(self) -> list[str]:
         """The few changes that would serve those left out, each checked by scoring the plan that it gives."""
-        return shortfall.advice(self._solved)
+        return shortfall.advice(self.result)
 
     @property
     def sites(self) -> GeoDataFrame:
@@ -118,33 +113,31 @@ class Solution:
     @property
     def routes(self) -> GeoDataFrame:
         """The stretches of street that people use, drawn in the direction of travel, each with its site and people."""
-        return gis.routes_layer(self._solved).frame
+        return gis.routes_layer(self.result).frame
 
     @property
     def exits(self) -> GeoDataFrame:
         """Where people come out of the hazards, with how many do and the width that the busiest minute needs."""
-        if not has_exits(self._solved):
+        if not has_exits(self.result):
             raise InputError("The scenario has no hazard to come out of. Give it one, with hazards=.")
-        return gis.exits_layer(self._solved, self._scenario.event.surge).frame
+        return gis.exits_layer(self.result).frame
 
     @property
     def districts(self) -> GeoDataFrame:
         """Each of the scenario's districts, with its people, the share served and their trips."""
-        if not self._scenario.districts:
-            raise InputError("The scenario has no districts. Give it some, with districts=.")
-        return gis.district_layer(self._solved, self._scenario.districts).frame
+        return gis.district_layer(self.result).frame
 
     @cached_property
     def _layers(self) -> dict[str, gis.GisLayer]:
-        return gis.plan_layers(self._solved)
+        return gis.plan_layers(self.result)
 
     def _layer(self, name: str) -> GeoDataFrame:
         return self._layers[name].frame.copy()
 
     def map(self) -> folium.Map:
         """The dashboard's map of the plan. A notebook shows it, and Folium's own layers can be added to it."""
-        solved = self._solved
-        return web_map.folium_map(refuge_map(solved) if isinstance(solved, RefugePlan) else plan_map(solved))
+        solved = self.result
+        return web_map.folium_map(refuge_map(solved) if solved.refuges else plan_map(solved))
 
     def export(
         self,
@@ -168,14 +161,12 @@ class Solution:
         show
             The columns of the site list to print on those pages. By default none is, since they are for the public.
         """
-        before = None if against is None else self._on(self._scenario.streets, "against", against)._solved
+        before = None if against is None else self._on(self.result.scenario.streets, "against", against).result
         for note in write_export(
             as_path("path", path),
-            self._scenario.name,
-            self._solved,
-            self._scenario.bands,
+            self.result,
             before,
-            self._scenario,
+            kept=self.result.source.kept,
             site_sheets=site_sheets,
             show=[show] if isinstance(show, str) else [str(column) for column in show or ()],
         ):
@@ -209,11 +200,11 @@ class Solution:
         wait_under
             Or the fewest that keep nine in ten waits under this many minutes.
         """
-        if self._named.inputs.refuges:
+        if self.result.refuges:
             raise InputError("A refuge has no servers, so a refuge plan has no queues to simulate.")
         deadline = deadline_of(registered_within, wait_under)
         event = event_of(
-            self._scenario,
+            self.result.scenario,
             self.plan.servers,
             self.plan.settings,
             leave=leave,
@@ -234,7 +225,7 @@ class Solution:
         count
             The most sites to suggest. There are fewer where no more would help.
         """
-        found = suggest_sites(self._solved.geo, self._solved.outcome, count)
+        found = suggest_sites(self.result.geo, self.result.outcome, count)
         return site_frame(tuple(each.site for each in found)).assign(people=[each.people for each in found])
 
     def escape(
@@ -270,18 +261,20 @@ class Solution:
         climb
             The minutes that it takes to get up a refuge. The default is the scenario's, at first 0.
         """
-        scenario, solved = self._scenario, self._solved
+        scenario, solved = self.result.scenario, self.result
         timing = {"start": start, "arrival": arrival, "speed": speed, "slow_speed": slow_speed, "climb": climb}
         if refuges is None and build is None and places is not None:
             raise InputError("places needs refuges to choose: give refuges= or build= too.")
         if refuges is not None or build is not None:
-            if isinstance(solved, RefugePlan):
+            if solved.refuges:
                 raise InputError("This plan's refuges are chosen already. For others, ask the scenario again.")
             scenario = asking_for_refuges(scenario, refuges=refuges, build=build, places=places, **timing)
-            found = refuge_plan_in(scenario, plan_refuges(scenario, self.plan.servers)).escape
-        elif isinstance(solved, RefugePlan):
+            found = refuge_answer(solved_in(scenario, plan_refuges(scenario, self.plan.servers))).refuges.escape
+        elif solved.refuges:
             asked = timing_of(scenario, **timing)
-            found = refuge_plan_in(scenario, at_other_times(scenario, self._named, asked)).escape
+            found = refuge_answer(
+                solved_in(scenario, at_other_times(scenario, self.result.named, asked))
+            ).refuges.escape
         else:
             found = evacuation_under(solved.geo, solved.outcome, timing_of(scenario, **timing)).escape
         return dict(json.loads(found.to_json()))

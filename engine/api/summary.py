@@ -11,7 +11,7 @@ from engine.model.problem import Problem
 from engine.model.zones import outcome_of
 from engine.output import formatting
 from engine.output.plain_text import MAX_SITES_LISTED, printable, table
-from engine.output.units import Units
+from engine.results.units import Units
 
 _ENDINGS = {"finished": "", "time limit": ", until the time limit", "stopped": ", until stopped"}
 

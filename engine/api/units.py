@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from engine.errors import InputError
-from engine.output.units import round_up
+from engine.results.units import round_up
 
 _QUANTITY = re.compile(r"\s*(\+?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*([a-z%]*)\s*", re.ASCII | re.IGNORECASE)
 _METRES = {"m": 1.0, "km": 1000.0, "miles": 1609.344}

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from engine.analysis.event.simulator import Simulator
     from engine.model.instance import Instance
     from engine.model.settings import Settings
-    from engine.output.units import Units
+    from engine.results.units import Units
     from engine.scenario.scenario import ScenarioData
 
 Speed = Annotated[float | None, Option(metavar="M_PER_S", help="How fast people go.  [default: the scenario's, or 1]")]
@@ -100,8 +100,9 @@ def escape(
     ] = None,
 ) -> None:
     """Count who gets out of the hazards in time, and choose the refuges that save the most."""
+    from engine.output.answers import refuge_answer
     from engine.output.event import words
-    from engine.output.event.refuge_plan import refuge_plan_in
+    from engine.results.solved_plan import solved_in
     from engine.scenario.escape import evacuation_of, timing_of
     from engine.scenario.readings import doubts
     from engine.scenario.refuges import answers_refuge_question, at_other_times
@@ -122,7 +123,9 @@ def escape(
         _choose_refuges(scenario, servers, {"refuges": refuges, "build": build, "places": places} | timing, out, save)
         return
     if not plan and (towers := scenario.refuge_plan) and answers_refuge_question(scenario, towers):
-        found = refuge_plan_in(scenario, at_other_times(scenario, towers, timing_of(scenario, **timing))).escape
+        found = refuge_answer(
+            solved_in(scenario, at_other_times(scenario, towers, timing_of(scenario, **timing)))
+        ).refuges.escape
     else:
         found = evacuation_of(scenario, servers, rules, **timing).escape
     if out:
@@ -135,16 +138,17 @@ def escape(
 def _choose_refuges(
     scenario: "ScenarioData", servers: Sequence[int] | None, asked: dict[str, Any], out: Path | None, save: Path | None
 ) -> None:
-    from engine.output.event.refuge_plan import refuge_plan_in
+    from engine.output.answers import refuge_answer
+    from engine.results.solved_plan import solved_in
     from engine.scenario.archive import scenario_bytes
     from engine.scenario.refuges import asking_for_refuges, plan_refuges
 
     scenario = asking_for_refuges(scenario, **asked)
     with terminal.progress_bar("Choosing refuges") as show:
         named = plan_refuges(scenario, servers, progress=lambda fraction: show(fraction, ""))
-    chosen = refuge_plan_in(scenario, named)
+    chosen = refuge_answer(solved_in(scenario, named))
     if out:
-        options.write(out, chosen.escape.to_json().encode())
+        options.write(out, chosen.refuges.escape.to_json().encode())
     if save:
         kept = scenario.keep(replace(named, name=chosen.short_name))
         options.write(save, scenario_bytes(kept.take_up(named)))
@@ -163,8 +167,9 @@ def suggest(
 ) -> None:
     """Find where new sites would serve the most of those whom a plan leaves out."""
     from engine.output import suggestions
+    from engine.output.answers import answer_of
     from engine.output.event.too_late import danger_sentences
-    from engine.output.solved_plan import solved_in
+    from engine.results.solved_plan import solved_in
     from engine.scenario.archive import scenario_bytes
     from engine.scenario.new_sites import suggest_sites, with_suggestions
     from engine.solvers.solve import evaluate
@@ -178,8 +183,12 @@ def suggest(
         found = suggest_sites(solved.geo, solved.outcome, count)
     if save:
         options.write(save, scenario_bytes(with_suggestions(scenario, found)))
-    print(f"{solved.not_served} {suggestions.summary(found)}" if solved.not_served else "Nobody is left out.")
-    if in_danger := danger_sentences(scenario, solved):
+    print(
+        f"{answer_of(solved).not_served} {suggestions.summary(found)}"
+        if solved.people.not_served
+        else "Nobody is left out."
+    )
+    if in_danger := danger_sentences(solved):
         print(in_danger)
     rows = [
         (f"{suggestions.whole_gain(each):,}", f"{each.site.lat:.6f}", f"{each.site.lon:.6f}", each.site.name)

@@ -29,13 +29,12 @@ def export(
     """Write a plan as GIS layers, a table or a report, or write the bare instance."""
     from engine.api.exports import check_export, write_export
     from engine.files import bare_name, naming, read_with_companions
-    from engine.output.solved_plan import SolvedPlan, solved_in
+    from engine.output.answers import answer_of
+    from engine.results.solved_plan import SolvedPlan, solved_in
     from engine.scenario import operations
-    from engine.scenario.build import schematic_instance
-    from engine.scenario.display import Display
     from engine.scenario.json_files import instance_bytes
     from engine.scenario.refuges import current_refuge_plan
-    from engine.scenario.scenario import DEFAULT_BANDS
+    from engine.scenario.scenario import schematic_scenario
     from engine.solvers.solve import evaluate, solve
 
     options.check_output(out, source, plan, against, districts)
@@ -55,9 +54,7 @@ def export(
             raise InputError("A bare instance has no place on Earth, so --districts cannot apply. Export a scenario.")
         with terminal.warning() as notes:
             scenario = operations.with_districts(scenario, *read_with_companions(districts), notes)
-    geo = scenario.geo if scenario else schematic_instance(instance)
-    place, bands = (scenario.name, scenario.bands) if scenario else (bare_name(Path(source).name), DEFAULT_BANDS)
-    display = scenario.display if scenario else Display()
+    town = scenario or schematic_scenario(bare_name(Path(source).name), instance)
 
     def solved(path: Path | None, number: int | None, flag: str) -> SolvedPlan:
         if path and scenario and not path.exists() and str(path) in scenario.plans:
@@ -66,22 +63,22 @@ def export(
             given = options.given_plan(path, number, flag)
             with naming(path.name):
                 scored = evaluate(instance, given.servers, given.settings or settings)
-            return SolvedPlan(f"{path.stem} {number}" if number else path.stem, geo, given.credited(scored), display)
+            return solved_in(town, town.named(f"{path.stem} {number}" if number else path.stem, given.credited(scored)))
         if scenario and scenario.event.refuge_question:
             return solved_in(scenario, current_refuge_plan(scenario))
         if scenario and scenario.current and scenario.is_answered_by(scenario.current):
             return solved_in(scenario, scenario.current)
         with options.explaining_unmet_standard(scenario):
             found = solve(instance, settings, seed=options.seed_of(None, scenario), bound=out.suffix.lower() == ".html")
-        return SolvedPlan("Plan", geo, found, display)
+        return solved_in(town, town.named("Plan", found))
 
     with terminal.working("Making the plan" if plan is None else "Scoring the plan"):
         before = solved(against, against_pick, "--against-pick") if against else None
         shown = solved(plan, pick, "--pick")
     with terminal.working(f"Writing {out.name}"):
         notes = write_export(
-            out, place, shown, bands, before, scenario, site_sheets=site_sheets, show=show or (), tell=terminal.tell
+            out, shown, before, kept=town.kept, site_sheets=site_sheets, show=show or (), tell=terminal.tell
         )
     terminal.warn(notes)
-    terminal.warn([] if against else shown.cautions)
+    terminal.warn([] if against else answer_of(shown).cautions)
     print(f"Wrote {out}.")

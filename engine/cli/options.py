@@ -9,7 +9,7 @@ from typer import Argument, Option
 from engine.api import units
 from engine.cli import terminal
 from engine.errors import InputError
-from engine.output.units import BARE, Units
+from engine.results.units import BARE, Units
 
 if TYPE_CHECKING:
     from engine.model.instance import Instance

@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 if TYPE_CHECKING:
     from engine.model.instance import Instance
     from engine.model.plan import Plan
-    from engine.output.units import Units
+    from engine.results.units import Units
     from engine.scenario.scenario import ScenarioData
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # all but tab and newline
@@ -118,7 +118,7 @@ def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | Non
     from engine.api.summary import summary
     from engine.model.zones import outcome_of
     from engine.output.cautions import cautions
-    from engine.output.units import BARE
+    from engine.results.units import BARE
 
     if scenario is None:
         outcome = outcome_of(instance, plan)
@@ -126,12 +126,12 @@ def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | Non
         warn(cautions(outcome, plan))
         return
     from engine.api.town_summary import town_summary
-    from engine.output.event.too_late import danger_sentences
-    from engine.output.solved_plan import SolvedPlan
+    from engine.output.answers import answer_of
+    from engine.results.solved_plan import SolvedPlan
 
-    solved = SolvedPlan("Plan", scenario.geo, plan, scenario.display)
-    print(town_summary(solved, scenario.districts, danger_sentences(scenario, solved)))
-    warn(solved.cautions)
+    solved = SolvedPlan(scenario, scenario.named("Plan", plan))
+    print(town_summary(solved))
+    warn(answer_of(solved).cautions)
 
 
 def print_sweep(instance: "Instance", plans: "list[Plan]", units: "Units") -> None:

@@ -17,14 +17,14 @@ from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
 from engine.model.settings import MOST_SERVED, Settings
 from engine.output import formatting, priority, weighing
-from engine.output.event.refuge_plan import RefugePlan
+from engine.output.answers import refuge_answer
 from engine.output.event.too_late import setting_off
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
 from engine.output.situation import KILOMETRES_PER_HOUR
-from engine.output.solved_plan import SolvedPlan
-from engine.output.units import Units
 from engine.phrases import persons, whole
+from engine.results.solved_plan import SolvedPlan
+from engine.results.units import Units
 from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
@@ -105,22 +105,12 @@ def assumed(scenario: ScenarioData) -> list[Assumption]:
     return [entry for entry in of_scenario(scenario) if entry.kind == "assumed"]
 
 
-def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[Assumption]:
-    """The list as it was for this plan, with its rules. The scenario adds its surge and its districts."""
-    geo, settings, units = solved.geo, solved.plan.settings, solved.units
-    then = ScenarioData("", geo.streets, geo.inputs, settings, display=solved.display)
-    if setup := geo.inputs.refuges:
-        return of_scenario(replace(then, inputs=geo.inputs.without_refuges(), event=then.event.asking(setup)))
-    if scenario:
-        now = scenario.settings
-        same = {
-            "weights": (settings.weights, settings.serve_most) == (now.weights, now.serve_most),
-            "assignment": settings.rules.assignment == now.rules.assignment,
-        }
-        unstated = frozenset(part for part in scenario.unstated if same[part])
-        timing = geo.inputs.timing or solved.timing
-        event = scenario.event.at(timing) if timing else scenario.event
-        then = replace(then, unstated=unstated, event=event.replace(refuge_question=None), districts=scenario.districts)
+def of_plan(solved: SolvedPlan) -> list[Assumption]:
+    """The list as it was for this plan, with its rules."""
+    geo, settings, units, then = solved.geo, solved.plan.settings, solved.units, solved.scenario
+    if solved.refuges:
+        return of_scenario(then)
+    then = replace(then, event=then.event.replace(refuge_question=None))
     entries = list(_bare(solved) if geo.schematic else of_scenario(then))
     # No one kind fits, since the rules include any default assignment and the sites that hazards rule out.
     entries.append(Assumption("Rules", _sentence(formatting.rules(Problem(geo.instance, settings), units)), kind=None))
@@ -132,18 +122,17 @@ def of_plan(solved: SolvedPlan, scenario: ScenarioData | None = None) -> list[As
     return entries
 
 
-def assumptions(solved: SolvedPlan, scenario: ScenarioData | None = None) -> dict[str, str]:
+def assumptions(solved: SolvedPlan) -> dict[str, str]:
     """`of_plan` as text by name, for tables of two columns."""
-    return {entry.name: f"{entry.value} {entry.source}".strip() for entry in of_plan(solved, scenario)}
+    return {entry.name: f"{entry.value} {entry.source}".strip() for entry in of_plan(solved)}
 
 
 def method(solved: SolvedPlan) -> dict[str, str]:
     """What is needed to repeat the run, and how good its plan is known to be."""
     plan, settings = solved.plan, solved.plan.settings
-    if isinstance(solved, RefugePlan):
-        return {
-            "Method": f"Maximal covering of those who are too late, seed {plan.seed}. {solved.quality or ''}".strip()
-        }
+    if solved.refuges:
+        quality = refuge_answer(solved).quality or ""
+        return {"Method": f"Maximal covering of those who are too late, seed {plan.seed}. {quality}".strip()}
     found = {"Method": METHODS.get(solved.origin.kind, f"{plan.algorithm}, seed {plan.seed}")}
     if solved.origin.kind == "searched" and plan.seconds:  # a plan read from a file was only scored again
         found["Search"] = f"{counted(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s ({plan.ended})"

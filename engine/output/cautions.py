@@ -13,9 +13,9 @@ from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
 from engine.model.settings import Settings
 from engine.output.formatting import counted, people_counted
-from engine.output.head_counts import share_out, town_count
-from engine.output.units import BARE, Units
 from engine.phrases import head_count
+from engine.results.head_counts import share_out, town_count
+from engine.results.units import BARE, Units
 
 # Below this share of all arrivals, people are shown on the map and counted in the figures, but raise no alarm.
 NOTABLE = 0.005

@@ -9,9 +9,9 @@ import pandas as pd
 
 from engine.model.metrics import Metrics
 from engine.model.plan import Plan
-from engine.output.head_counts import town_count
 from engine.output.maps.colours import GAIN, INK, LOSS
-from engine.output.units import Units
+from engine.results.head_counts import town_count
+from engine.results.units import Units
 
 NAME, SITES = "Plan", "Sites"
 TRIP, TIME, COST, LOST = "Mean trip (min)", "Time at a site (min)", "Cost", "People not served"

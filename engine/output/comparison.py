@@ -14,10 +14,9 @@ from engine.model.problem import list_names
 from engine.output import formatting
 from engine.output.cautions import NOTABLE
 from engine.output.event import refuge_comparison
-from engine.output.head_counts import town_count
-from engine.output.solved_plan import SolvedPlan
-from engine.output.units import Units
-from engine.scenario.scenario import ScenarioData
+from engine.results.solved_plan import SolvedPlan
+from engine.results.units import Units
+from engine.scenario.scenario import NamedPlan
 
 # A mean trip that moves by less than this share has not changed.
 TRIP_TOLERANCE_SHARE = 0.002
@@ -36,29 +35,35 @@ class SiteChange:
         return "opened" if not self.before else "closed" if not self.after else "restaffed"
 
 
-def fair_pair(first: SolvedPlan, second: SolvedPlan, scenario: ScenarioData | None) -> tuple[SolvedPlan, ...]:
+def fair_pair(first: SolvedPlan, second: SolvedPlan, kept: Sequence[NamedPlan]) -> tuple[SolvedPlan, ...]:
     """Each plan is tried under the other's weights, so that no difference is the solver's luck.
 
     A kept plan stays as it was kept. Any other that is improved says so in its name.
     """
-    kept = [named.plan for named in scenario.kept] if scenario else []
-    if first.geo.inputs != second.geo.inputs or has_refuge_plan(first) or (first.plan in kept and second.plan in kept):
+    fixed = [named.plan for named in kept]
+    if (
+        first.geo.inputs != second.geo.inputs
+        or has_refuge_plan(first)
+        or (first.plan in fixed and second.plan in fixed)
+    ):
         return first, second
     pairs = zip((first, second), _improved(first, second), strict=True)
-    return tuple(given if given.plan in kept else better for given, better in pairs)
+    return tuple(given if given.plan in fixed else better for given, better in pairs)
 
 
 @lru_cache(maxsize=4)
 def _improved(*given: SolvedPlan) -> list[SolvedPlan]:
     plans = cross_polish(given[0].geo.instance, [each.plan for each in given])
     return [
-        each if plan is each.plan else replace(each, name=f"{each.name} (improved)", plan=plan)
+        each
+        if plan is each.plan
+        else replace(each, named=replace(each.named, name=f"{each.name} (improved)", plan=plan))
         for each, plan in zip(given, plans, strict=True)
     ]
 
 
 def has_refuge_plan(*plans: SolvedPlan) -> bool:
-    return any(solved.geo.inputs.refuges for solved in plans)
+    return any(solved.refuges for solved in plans)
 
 
 def site_changes(first: SolvedPlan, second: SolvedPlan) -> list[SiteChange]:
@@ -119,7 +124,7 @@ def _trip_row(name: str, old_units: Units, old: float, new_units: Units, new: fl
 
 
 def _lost(solved: SolvedPlan) -> float:
-    return round(town_count(solved.metrics, solved.units).not_served)
+    return round(solved.people.not_served)
 
 
 def sentence(first: SolvedPlan, second: SolvedPlan, subject: str = "B", also: Sequence[str] = ()) -> str:
@@ -159,7 +164,7 @@ def _spending(first: SolvedPlan, second: SolvedPlan) -> str:
 
 def _effects(first: SolvedPlan, second: SolvedPlan) -> list[str]:
     a, b, units, effects = first.metrics, second.metrics, second.units, []
-    served = [round(town_count(solved.metrics, solved.units).served) for solved in (first, second)]
+    served = [round(solved.people.served) for solved in (first, second)]
     if change := served[1] - served[0]:
         who = _more(change, units.people_noun.replace("people", "person"), units.people_noun)
         effects.append(f"{who} {'is' if abs(change) == 1 else 'are'} served")

@@ -11,10 +11,10 @@ from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
 from engine.model.settings import LEAST_COST, MOST_SERVED, Rules, Settings
-from engine.output.head_counts import NOBODY as NOBODY
-from engine.output.head_counts import site_counts, town_count
-from engine.output.units import BARE, Units, round_down, round_up
 from engine.phrases import head_count
+from engine.results.head_counts import NOBODY as NOBODY
+from engine.results.head_counts import site_counts, town_count
+from engine.results.units import BARE, Units, round_down, round_up
 
 OBJECTIVE_NAMES = ("Travel", "Waiting", "Cost", "Turned away")
 # A smaller gap than this is proof; a larger one than that says nothing about a plan.

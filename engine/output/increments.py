@@ -6,7 +6,7 @@ import pandas as pd
 
 from engine.output import comparison, formatting
 from engine.output.overview import overview_in
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.scenario.sweeps import Group
 

@@ -6,10 +6,10 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from engine.output.head_counts import site_counts
 from engine.output.maps.colours import INK, LOSS
-from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import whole_people
+from engine.results.head_counts import site_counts
+from engine.results.solved_plan import SolvedPlan
 
 LOADS = {"Serves all who come": "#7DBBE0", "Turns people away": LOSS}
 

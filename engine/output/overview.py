@@ -11,7 +11,7 @@ from engine.arrays import Floats, sum_by
 from engine.model.metrics import Metrics
 from engine.output import formatting
 from engine.output.cautions import NOTABLE
-from engine.output.solved_plan import SolvedPlan, solved_in
+from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 

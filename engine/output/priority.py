@@ -8,9 +8,9 @@ from engine.arrays import dot, nearest_whole
 from engine.geo.priority import Priority
 from engine.model.problem import list_names
 from engine.output.formatting import percent
-from engine.output.head_counts import NOBODY, counts_whole, town_count
-from engine.output.solved_plan import SolvedPlan
 from engine.phrases import head_count
+from engine.results.head_counts import NOBODY, counts_whole
+from engine.results.solved_plan import SolvedPlan
 
 # Crossings of a hazard's outline are found to the centimetre, which can misplace this share of its people.
 MISPLACED = 1e-4
@@ -33,11 +33,11 @@ def in_hazards(solved: SolvedPlan) -> tuple[float, float]:
 
 
 def figures(solved: SolvedPlan) -> dict[str, str]:
-    """The main figures, and then the share served in the hazards where that can differ from the town's."""
+    """The share served in the hazards, where that can differ from the town's."""
     if not (counts := _counts(solved)):
-        return solved.figures
+        return {}
     people, served = counts
-    return solved.figures | {"Served in hazards": f"{percent(served / people)} (town {_town_share(solved)})"}
+    return {"Served in hazards": f"{percent(served / people)} (town {_town_share(solved)})"}
 
 
 def sentence(solved: SolvedPlan) -> str | None:
@@ -59,7 +59,7 @@ def in_words(priority: Priority, *, has_hazards: bool) -> str:
 
 def _all_start_inside(solved: SolvedPlan) -> bool:
     inputs = solved.geo.inputs
-    return bool(inputs.refuges or (inputs.hazards and inputs.demand.from_hazard))
+    return bool(solved.refuges or (inputs.hazards and inputs.demand.from_hazard))
 
 
 def _counts(solved: SolvedPlan) -> tuple[float, float] | None:
@@ -69,7 +69,7 @@ def _counts(solved: SolvedPlan) -> tuple[float, float] | None:
     people, served = in_hazards(solved)
     if people <= NOBODY * solved.metrics.arrivals:
         return None
-    count, town = solved.units.count, town_count(solved.metrics, solved.units)
+    count, town = solved.units.count, solved.people
     left_out = 0.0 if served >= (1 - MISPLACED) * people else count(people - served)
     if not counts_whole(solved.metrics, solved.units):
         return count(people), count(people) - left_out
@@ -78,4 +78,4 @@ def _counts(solved: SolvedPlan) -> tuple[float, float] | None:
 
 
 def _town_share(solved: SolvedPlan) -> str:
-    return percent(town_count(solved.metrics, solved.units).share_served)
+    return percent(solved.people.share_served)

@@ -8,15 +8,14 @@ import pandas as pd
 
 from engine.analysis.remedies import Options, Remedy, find_remedies
 from engine.arrays import Flags, Ints
-from engine.geo.districts import Districts
 from engine.model.problem import Problem, list_names
+from engine.output.answers import answer_of
 from engine.output.cautions import cause_counts, reasons
 from engine.output.districts.tables import most_left_out
 from engine.output.formatting import counted, listed, people_counted
-from engine.output.head_counts import town_count
-from engine.output.solved_plan import SolvedPlan
-from engine.output.units import Units
 from engine.phrases import head_count
+from engine.results.solved_plan import SolvedPlan
+from engine.results.units import Units
 from engine.scenario.remedies import instance_with, ruled_out
 
 MAX_STREETS_NAMED, MAX_SITES_NAMED, MAX_SITES_IN_DETAIL = 3, 2, 60
@@ -49,14 +48,14 @@ class Proposal:
 
 def why(solved: SolvedPlan) -> list[str]:
     """The causes, and the sites that are ruled out if they might have helped."""
-    if solved.geo.inputs.refuges:  # it has no remedy but more refuges, which it reports itself
+    if solved.refuges:  # it has no remedy but more refuges, which it reports itself
         return []
     return [*reasons(solved.outcome, solved.plan, solved.units), *ruled_out_sites(solved)]
 
 
 def ruled_out_sites(solved: SolvedPlan) -> list[str]:
     """As in "The hazard “Flood” rules out Hill School, with 733 places." Nothing unless the other sites fall short."""
-    if not solved.not_served:
+    if not solved.people.not_served:
         return []
     counts = cause_counts(solved.outcome, solved.plan.settings, solved.units)
     if not (counts.places or counts.servers or counts.too_far):
@@ -71,17 +70,15 @@ def ruled_out_sites(solved: SolvedPlan) -> list[str]:
     return found
 
 
-def where(solved: SolvedPlan, layer: Districts | None) -> str | None:
+def where(solved: SolvedPlan) -> str | None:
     """The districts and the streets that have the most people left out."""
     parts = []
-    if layer and (summaries := most_left_out(solved, layer).values()):
+    if solved.scenario.districts and (summaries := most_left_out(solved).values()):
         districts = listed([f"“{summary.name}” ({head_count(summary.count.not_served)})" for summary in summaries])
-        share = (
-            sum(summary.count.not_served for summary in summaries) / town_count(solved.metrics, solved.units).not_served
-        )
+        share = sum(summary.count.not_served for summary in summaries) / solved.people.not_served
         who = "All" if share == 1 else "Most" if share > 1 / 2 else "The largest numbers"
         parts.append(f"{who} of those left out live in {districts}.")
-    if solved.not_served and (streets := _streets_left_out(solved)):
+    if solved.people.not_served and (streets := _streets_left_out(solved)):
         parts.append(f"The {'street' if len(streets) == 1 else 'streets'} with most left out: {listed(streets)}.")
     return " ".join(parts) or None
 
@@ -95,10 +92,10 @@ def _streets_left_out(solved: SolvedPlan) -> list[str]:
     return list(by_name.nlargest(MAX_STREETS_NAMED).index)
 
 
-def in_words(solved: SolvedPlan, layer: Districts | None) -> list[str]:
+def in_words(solved: SolvedPlan) -> list[str]:
     """Lines for a terminal or a notebook, beside the plan's cautions. Nothing if all are served."""
-    causes = [text for text in why(solved) if text not in solved.cautions]
-    lead = " ".join(filter(None, [where(solved, layer), *causes]))
+    causes = [text for text in why(solved) if text not in answer_of(solved).cautions]
+    lead = " ".join(filter(None, [where(solved), *causes]))
     numbered = [f"  {number}. {text}" for number, text in enumerate(advice(solved), 1)]
     return [line for line in (lead, "What would serve more:" if numbered else "", *numbered) if line]
 
@@ -112,7 +109,7 @@ def advice(solved: SolvedPlan) -> list[str]:
 @lru_cache(maxsize=4)
 def proposals(solved: SolvedPlan) -> list[Proposal] | None:
     """The mildest first. None if the town is too large to check any."""
-    if not solved.not_served or solved.geo.inputs.refuges:
+    if not solved.people.not_served or solved.refuges:
         return []
     geo, settings, units = solved.geo, solved.plan.settings, solved.units
     barred = ruled_out(geo, settings)
@@ -177,7 +174,7 @@ def _steps(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None]) ->
 
 
 def _result(solved: SolvedPlan, remedy: Remedy, barred: dict[int, str | None]) -> str:
-    units, rules, town = solved.units, solved.plan.settings.rules, town_count(solved.metrics, solved.units)
+    units, rules, town = solved.units, solved.plan.settings.rules, solved.people
     if remedy.ends:
         left = cause_counts(solved.outcome, solved.plan.settings, units).no_route
         served = f"everyone but the {head_count(left)} with no route" if left else "everyone"

@@ -1,9 +1,8 @@
 """For whom a plan is, in a sentence, on the Plan page and on page one of the report."""
 
 from engine.output.formatting import counted
-from engine.output.head_counts import town_count
-from engine.output.solved_plan import SolvedPlan
 from engine.phrases import in_hours, persons
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.inputs import Inputs
 from engine.scenario.scenario import ScenarioData
 
@@ -23,7 +22,7 @@ def of_plan(solved: SolvedPlan) -> str:
     """Empty for a bare instance, which has no pace and no hours."""
     if not (speed := solved.units.speed):
         return ""
-    return _sentence(solved.geo.inputs, town_count(solved.metrics, solved.units).people, speed)
+    return _sentence(solved.geo.inputs, solved.people.people, speed)
 
 
 def _sentence(inputs: Inputs, people: float, speed: float) -> str:

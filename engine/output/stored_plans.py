@@ -15,7 +15,7 @@ from engine.model.metrics import Metrics
 from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.output.overview import Overview, known_overviews, overview_in
-from engine.output.solved_plan import known_outcomes
+from engine.results.solved_plan import known_outcomes
 from engine.scenario.load import sample, samples_folder
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData

@@ -17,10 +17,10 @@ from engine.model.catchments import NO_PLACE, OUT_OF_REACH, left_out_to_nearest
 from engine.model.metrics import share_within
 from engine.model.problem import Problem
 from engine.output import formatting
-from engine.output.head_counts import share_out, site_counts, town_count
-from engine.output.solved_plan import SolvedPlan
-from engine.output.units import Units
 from engine.readers.tables.numbers import is_blank
+from engine.results.head_counts import share_out, site_counts, town_count
+from engine.results.solved_plan import SolvedPlan
+from engine.results.units import Units
 
 SITE_FIELDS = ("name", "lat", "lon", "cost", "max_servers", "places", "status", "generated")
 # With a leading zero, or more digits than a spreadsheet keeps, it is a code.
@@ -160,13 +160,13 @@ def street_table(solved: SolvedPlan) -> pd.DataFrame:
     return table.sort_values("street", key=lambda names: names == UNNAMED, kind="stable")
 
 
-def access_metrics(solved: SolvedPlan, bands: Sequence[float]) -> dict[str, str]:
+def access_metrics(solved: SolvedPlan) -> dict[str, str]:
     """The shares are of everyone. Those who go to no site count by the trip to the nearest open one."""
     sent, units = solved.outcome.catchments, solved.units
     everyone = sent, left_out_to_nearest(sent, np.array(solved.plan.open_sites, np.int64))
     shares = {
         f"Within {units.trip(band)}": formatting.percent(sum(share_within(each, band) for each in everyone))
-        for band in bands
+        for band in solved.scenario.bands
     }
     return shares | {"Nine in ten trips within": formatting.nine_in_ten(solved.outcome, units)}
 

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 from engine.analysis.causes import beyond_every_site
 from engine.model.problem import Problem
-from engine.output.head_counts import NOBODY
-from engine.output.solved_plan import SolvedPlan
+from engine.results.head_counts import NOBODY
+from engine.results.solved_plan import SolvedPlan
 
 TRAVEL, WAITING, COST, LOST = range(4)
 STEP_METRES, STEP_PEOPLE = 100, 100

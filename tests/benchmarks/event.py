@@ -16,7 +16,7 @@ from engine.model.outcome import find_outcome
 from engine.output.event import charts, words
 from engine.output.event.queues_map import queues_map
 from engine.output.formatting import counted
-from engine.output.solved_plan import SolvedPlan, event_in, solved_in
+from engine.results.solved_plan import SolvedPlan, event_in, solved_in
 from engine.scenario.load import sample
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.solvers.solve import solve
@@ -30,7 +30,7 @@ def event() -> Iterator[str]:
     scenario = _coquimbo()
     plan = solve(scenario.geo.instance, scenario.settings)
     solved = solved_in(scenario, NamedPlan("Plan", scenario.inputs, plan))
-    surge = event_in(scenario, solved)
+    surge = event_in(solved)
     yield heading("Work", "Seconds", "Of the processor", "Peak memory (MB)")
     for people in CROWDS:
         yield from _crowd(surge, people)

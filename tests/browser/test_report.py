@@ -13,7 +13,7 @@ def test_every_sheet_prints_on_one_page_with_the_streets_around_its_zone(browser
     monkeypatch.setattr(report, "MAX_PLAIN_SHEETS", max_plain_sheets)
     plan, page, errors = staffed(grid_town(), [4, 5, 3, 6, 0, 0, 0, 0]), browser.new_page(), []
     page.on("pageerror", errors.append)
-    page.set_content(export_bytes(".html", "Town", plan, (500,), site_sheets=True).decode())
+    page.set_content(export_bytes(".html", plan, site_sheets=True).decode())
     page.evaluate("edgesite.report.queue")
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     page.emulate_media(media="print")

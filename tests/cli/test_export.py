@@ -6,13 +6,12 @@ from pathlib import Path
 import geopandas as gpd
 import pytest
 
-from engine import evaluate, load
+from engine import load
 from engine.output.maps.compare_layers import difference_map
-from engine.output.solved_plan import SolvedPlan
 from engine.readers.districts import read_districts
 from engine.scenario.archive import scenario_bytes
-from engine.scenario.build import schematic_instance
-from tests.towns import box, grid_town
+from engine.scenario.scenario import schematic_scenario
+from tests.towns import box, grid_town, staffed
 
 
 @pytest.fixture
@@ -59,7 +58,7 @@ def test_a_bare_instances_comparison_is_in_its_own_lengths(edgesite):
     assert "<td>−0.22</td>" in report
     assert not re.findall(r"[\d,.]+ m(?:etres)?[<\"),.]|\(m\)[<\"]", report)
 
-    geo = schematic_instance(load("example.json"))
-    first, second = (SolvedPlan("Plan", geo, evaluate(geo.instance, servers)) for servers in ([2, 0], [2, 2]))
+    bare = schematic_scenario("Example", load("example.json"))
+    first, second = (staffed(bare, servers) for servers in ([2, 0], [2, 2]))
     (key,) = difference_map(first, second).layers[0].keys
     assert key.text == "Shorter by over 0.2"

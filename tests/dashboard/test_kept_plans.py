@@ -6,7 +6,7 @@ from edgesite import Scenario
 from engine.analysis.event.settings import EventSettings
 from engine.output import comparison
 from engine.output.event.words import TOO_LATE, event_figures
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from tests.dashboard.pages import settle, words_on
 from tests.dashboard.test_compare_page import view
@@ -31,11 +31,11 @@ def test_a_kept_plan_keeps_the_times_of_its_escape_also_in_a_file():
     town = replace(coast_road(rule="through"), event=EventSettings(start=5, arrival=15))
     later = replace(town.keep(solved(town)), event=EventSettings(start=5, arrival=45))
     later = scenario_from_bytes(scenario_bytes(later))
-    assert event_figures(later, solved_in(later, later.kept[0]))[TOO_LATE] == "3,200"
+    assert event_figures(solved_in(later, later.kept[0]))[TOO_LATE] == "3,200"
     taken = later.take_up(later.kept[0])
     assert taken.event.arrival == 15
     taken = replace(taken, event=later.event)
-    assert event_figures(taken, solved_in(taken, taken.current))[TOO_LATE] == "1,400"
+    assert event_figures(solved_in(taken, taken.current))[TOO_LATE] == "1,400"
 
 
 def test_a_shorter_walk_at_a_slower_pace_is_said_to_rise_when_it_takes_longer():

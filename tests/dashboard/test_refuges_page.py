@@ -6,7 +6,7 @@ import pandas as pd
 from dashboard.questions import BALANCE, REFUGES
 from engine.analysis.event.settings import EventSettings
 from engine.output.export.formats import export_bytes
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from tests.dashboard.conftest import PATIENCE_SECONDS
@@ -80,7 +80,7 @@ def test_reopened_refuge_work_follows_its_controls(open_page):
 
 def test_a_towers_workbook_has_no_servers_or_queues():
     town = with_towers()
-    book = export_bytes(".xlsx", "Town", solved_in(town, town.refuge_plan), town.bands, town)
+    book = export_bytes(".xlsx", solved_in(town, town.refuge_plan))
     sites = pd.read_excel(io.BytesIO(book), "Sites", engine="calamine")
     assert sites["People served"].sum() == 2400
     assert sites.filter(regex="Can serve|Staff|Time at site").columns.empty

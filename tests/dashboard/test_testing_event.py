@@ -7,7 +7,7 @@ from engine.analysis.event.settings import EventSettings, Surge
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from engine.output.export.deadline import deadline_report
-from engine.output.solved_plan import event_in, solved_in
+from engine.results.solved_plan import event_in, solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.other_question import turned_to
 from engine.scenario.refuges import asking_for_refuges, plan_refuges
@@ -61,7 +61,7 @@ def test_a_kept_staffing_meets_its_deadline_with_its_own_desk_and_sites(open_pag
     (kept,) = scenario.kept
     assert kept.plan.feasible and kept.inputs.service.rate == pytest.approx(3600 / 262)
     assert scenario.inputs == grid_town().inputs
-    assert event_in(scenario, solved_in(scenario, kept)).simulation.highest.p90_wait_minutes <= 30
+    assert event_in(solved_in(scenario, kept)).simulation.highest.p90_wait_minutes <= 30
     scenario = press(page, "Take up this plan").scenario
     assert scenario.current.plan.servers == kept.plan.servers and scenario.is_answered_by(scenario.current)
     assert (scenario.current.origin.kind, scenario.current.origin.surge) == ("staffed", SURGE.surge)
@@ -72,7 +72,7 @@ def test_a_plan_staffed_at_another_speed_is_reported_at_that_speed(open_page):
     page.selectbox(key="Goal").select("Short waits").run()
     page.number_input(key="Speed (m/s)").set_value(0.05).run()
     scenario = scenario_from_bytes(scenario_bytes(press(page, "Take up this plan").scenario))
-    sentence = deadline_report(solved_in(scenario, scenario.current), scenario).sentence
+    sentence = deadline_report(solved_in(scenario, scenario.current)).sentence
     assert scenario.speed == 1 and sentence.endswith("go at 0.05 m/s. Every site meets that.")
 
 

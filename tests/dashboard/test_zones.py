@@ -1,5 +1,5 @@
 from engine.geo.hazards import Hazard
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.priority import served_first
 from tests.dashboard.conftest import PATIENCE_SECONDS
 from tests.towns import box, grid, site, town

@@ -4,7 +4,7 @@ import pytest
 from engine.analysis.site_failure import rank_failures
 from engine.model.metrics import metrics_of, share_within, trip_percentile
 from engine.model.outcome import find_outcome
-from engine.output.solved_plan import what_if
+from engine.results.solved_plan import what_if
 from tests.towns import grid_town, site, staffed, streets_of, town
 
 

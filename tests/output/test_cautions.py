@@ -1,7 +1,8 @@
 import pytest
 
 from engine.output import shortfall, weighing
-from engine.output.solved_plan import solved_in
+from engine.output.answers import answer_of
+from engine.results.solved_plan import solved_in
 from engine.scenario.build import derive_scale
 from tests.towns import site, solved, staffed, streets_of, town
 
@@ -28,7 +29,7 @@ def road(west=None, east=None, arrivals=100.0, weights=(1, 1, 1, 1), **rules):
     ],
 )
 def test_each_cause_is_named_with_its_people_and_no_other_is(scenario, servers, expected):
-    cautions = staffed(scenario, servers).cautions
+    cautions = answer_of(staffed(scenario, servers)).cautions
     assert len(cautions) == len(expected)
     assert all(words in caution for words, caution in zip(expected, cautions, strict=True))
 
@@ -46,13 +47,13 @@ def test_people_left_out_by_choice_are_put_down_to_the_part_of_the_question_that
     scenario = road(**question)
     plan = solved_in(scenario, solved(scenario, question["weights"]))
     assert reason in shortfall.why(plan)[0]
-    assert (plan.cautions == []) == ("min_served" in question)
+    assert (answer_of(plan).cautions == []) == ("min_served" in question)
 
 
 def test_those_beyond_every_site_are_never_more_than_those_out_of_reach():
     plan = staffed(road(max_trip=305, assignment="assigned"), [8, 8])
-    assert plan.not_served == "468 people are out of reach."
-    assert plan.cautions[0].startswith("468 people are more than")
+    assert answer_of(plan).not_served == "468 people are out of reach."
+    assert answer_of(plan).cautions[0].startswith("468 people are more than")
 
 
 def test_a_weight_is_worth_the_money_that_would_leave_the_score_as_it_is():

@@ -18,7 +18,7 @@ from engine.output.districts.figures import OUTSIDE, breakdown
 from engine.output.districts.maps import district_map
 from engine.readers.districts import read_districts
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from tests.towns import box, grid_town, site, staffed, streets_of, town
+from tests.towns import box, grid_town, shown_with, site, staffed, streets_of, town
 
 WEST, EAST = box(-100, -100, 400, 100), box(400, -100, 1100, 100)
 HALVES = Districts(
@@ -30,11 +30,13 @@ HALVES = Districts(
 
 def road(places=None, **rules):
     sites = [site(0, 0, "Hall", places=places), site(1000, 0, "School")]
-    return replace(town(streets_of([(0, 0), (1000, 0)]), sites), settings=Settings(rules=Rules(**rules)))
+    return replace(
+        town(streets_of([(0, 0), (1000, 0)]), sites), settings=Settings(rules=Rules(**rules)), districts=HALVES
+    )
 
 
 def summaries(solved, layer=HALVES):
-    return {summary.name: summary for summary in breakdown(solved, layer).districts.values()}
+    return {summary.name: summary for summary in breakdown(shown_with(solved, districts=layer)).districts.values()}
 
 
 def test_a_trip_limit_cuts_a_district_where_it_falls():
@@ -44,17 +46,15 @@ def test_a_trip_limit_cuts_a_district_where_it_falls():
     assert (west.exact.people, west.exact.share_served, west.mean_trip) == pytest.approx((480, 1, 200), rel=1e-3)
     assert (east.exact.people, east.exact.out_of_reach, east.mean_trip) == pytest.approx((720, 360, 550), rel=1e-3)
     assert east.longest_trip == pytest.approx(700)
-    assert tables.sentence(solved, HALVES) == (
-        "“East” fares worst: 50.0% of its 720 people are served, against 70.0% overall."
-    )
+    assert tables.sentence(solved) == ("“East” fares worst: 50.0% of its 720 people are served, against 70.0% overall.")
 
 
 def test_a_group_fares_as_the_districts_that_it_lives_in():
     solved = staffed(road(max_trip=700), [8, 0])
-    (group,) = breakdown(solved, HALVES).groups
+    (group,) = breakdown(solved).groups
     assert (group.exact.people, group.exact.share_served) == pytest.approx((400, 250 / 400), rel=1e-3)
     assert group.mean_trip == pytest.approx((100 * 200 + 150 * 550) / 250, rel=1e-3)
-    assert tables.district_table(solved, HALVES)["Over 65: not served"].tolist() == [150, 0]
+    assert tables.district_table(solved)["Over 65: not served"].tolist() == [150, 0]
 
 
 def test_a_full_site_turns_away_evenly_but_assigned_streets_leave_out_the_furthest():
@@ -68,7 +68,7 @@ def test_a_group_counts_only_those_who_live_where_people_leave_from():
     flood = Hazard(name="Flood", area=box(700, -50, 900, 50), rule="through")
     scenario = road().edit(hazards=[flood], safe_ground=SafeGround(length=0.0))
     scenario = scenario.edit(demand=scenario.inputs.demand.replace(from_hazard=True))
-    found = breakdown(staffed(scenario, [8, 0]), HALVES)
+    found = breakdown(staffed(scenario, [8, 0]))
     assert [summary.name for summary in found.districts.values()] == ["East"]
     assert (found.groups[0].exact.people, found.groups[0].mean_trip) == pytest.approx((100, 800), rel=1e-3)
 
@@ -110,19 +110,19 @@ def test_a_park_takes_nobody_from_the_street_beside_it():
 
 def test_two_plans_are_compared_from_the_district_that_loses_most():
     first, second = (staffed(road(max_trip=300), servers) for servers in ([8, 0], [0, 8]))
-    table = tables.district_changes(first, second, HALVES)
+    table = tables.district_changes(first, second)
     assert table["District"].tolist() == ["West", "East"]
     assert table["Change (points)"].tolist() == pytest.approx([-75, 50], abs=0.11)
-    assert tables.group_changes(first, second, HALVES)["Change (points)"][0] == pytest.approx(18.75, abs=0.11)
-    assert "1 district fares better and 1 worse. “West” loses most" in tables.change_sentence(first, second, HALVES)
-    assert tables.change_sentence(first, first, HALVES) == "No district fares better or worse in B."
+    assert tables.group_changes(first, second)["Change (points)"][0] == pytest.approx(18.75, abs=0.11)
+    assert "1 district fares better and 1 worse. “West” loses most" in tables.change_sentence(first, second)
+    assert tables.change_sentence(first, first) == "No district fares better or worse in B."
 
 
 @pytest.mark.parametrize("by_trip", [False, True])
 def test_the_map_numbers_the_districts_as_the_table_does_even_where_nobody_travels(by_trip):
     solved = staffed(road(max_trip=300), [8, 0])
     assert math.isnan(summaries(solved)["East"].mean_trip)
-    spec = district_map(solved, HALVES, by_trip=by_trip)
+    spec = district_map(solved, by_trip=by_trip)
     assert [(marker.label, marker.title) for marker in spec.layers[-1].markers] == [("1", "East"), ("2", "West")]
     assert len({lines.colour for lines in spec.layers[0].lines}) == len(spec.layers[0].outlines) == 2
     assert spec.packed()
@@ -158,9 +158,7 @@ def test_polygons_with_one_name_make_one_district():
 
 
 def test_a_districts_marker_is_among_its_own_people_and_not_at_the_end_of_its_busiest_street():
-    markers = [
-        marker for layer in district_map(staffed(road(max_trip=700), [8, 0]), HALVES).layers for marker in layer.markers
-    ]
+    markers = [marker for layer in district_map(staffed(road(max_trip=700), [8, 0])).layers for marker in layer.markers]
     inside = {"West": WEST, "East": EAST}
     found = [
         shapely.contains_xy(inside[each.title].shape, each.lon, each.lat) for each in markers if each.title in inside
@@ -216,7 +214,7 @@ def test_only_the_part_of_a_district_that_lies_in_town_counts(residents):
     rows = (box(-10, -10, 600, 1210), cells("West", 200)), (box(600, -10, 6600, 1210), cells("East", 2000))
     scenario = grid_town()
     layer = read_districts("a.json", layer_file(*rows), scenario.streets)
-    (group,) = tables.group_table(staffed(scenario, [8] * 8), layer).itertuples()
+    (group,) = tables.group_table(staffed(replace(scenario, districts=layer), [8] * 8)).itertuples()
     assert group.Residents == pytest.approx(400, rel=0.1)
 
 
@@ -233,7 +231,7 @@ def test_every_age_band_is_taken():
 
 def test_the_whole_population_as_a_group_fares_as_the_town_does():
     members = [member.replace(counts=[5000 + at], residents=5000 + at) for at, member in enumerate(HALVES.members)]
-    table = tables.group_table(staffed(road(max_trip=700), [8, 0]), HALVES.replace(members=members))
+    table = tables.group_table(staffed(replace(road(max_trip=700), districts=HALVES.replace(members=members)), [8, 0]))
     assert table.loc[0, ["Residents", "People", "Served (%)", "Out of reach"]].tolist() == [10_001, 1200, 70, 360]
 
 
@@ -242,12 +240,12 @@ def test_the_printed_table_has_nobody_empty_no_trip_without_a_traveller_and_ever
     blocks = [District(name=str(west), area=box(west, -50, east, 50)) for west, east in itertools.pairwise(edges)]
     slivers = [District(name=f"Corner {at}", area=box(990, 5, 1100, 50 + at), residents=1e-3) for at in range(3)]
     layer = Districts(source="x", members=[*(block.replace(residents=99) for block in blocks), *slivers])
-    solved = staffed(road(max_trip=490.1), [8, 0])
-    table = tables.district_table(solved, layer)
+    solved = staffed(replace(road(max_trip=490.1), districts=layer), [8, 0])
+    table = tables.district_table(solved)
     assert table["People"].min() >= 1 and table["People"].sum() == 1200
     assert table.loc[table["Served (%)"] == 0, "Mean walk (min)"].isna().all()
-    assert "Of the 6 districts, 3 have nobody" in tables.extent(solved, layer, len(table))
-    assert set(tables.most_left_out(solved, layer)) <= set(tables.worst_districts(solved, layer, 3).index)
+    assert "Of the 6 districts, 3 have nobody" in tables.extent(solved, len(table))
+    assert set(tables.most_left_out(solved)) <= set(tables.worst_districts(solved, 3).index)
 
 
 @pytest.mark.parametrize(

@@ -19,11 +19,13 @@ from engine.geo.hazards import Hazard
 from engine.model.instance import Instance
 from engine.model.settings import Rules, Settings
 from engine.output import tables
+from engine.output.answers import answer_of
 from engine.output.export import report, site_sheets
 from engine.output.export.formats import KINDS, export_bytes
 from engine.output.export.main_routes import main_routes
 from engine.output.export.report import comparison_report
 from engine.readers.site_files import read_sites
+from engine.results.solved_plan import solved_in
 from engine.scenario import operations
 from tests.towns import AWKWARD_NAMES, box, grid_town, site, staffed, streets_of, town
 
@@ -61,7 +63,12 @@ def assigned(evacuation):
 
 
 def exported(solved, suffix, scenario=None, **options):
-    return export_bytes(suffix, AWKWARD_NAMES[2], solved, (500, 1000), scenario, **options)
+    scenario = replace(
+        scenario or replace(solved.source, districts=None, event=EventSettings()),
+        name=AWKWARD_NAMES[2],
+        bands=(500, 1000),
+    )
+    return export_bytes(suffix, solved_in(scenario, solved.named), **options)
 
 
 def by_name(sites):
@@ -218,7 +225,13 @@ def test_page_one_stands_alone_and_the_method_waits_for_the_appendix(assigned, e
     page = exported(assigned, ".html", evacuation).decode()
     assert "<img src=x" not in page
     first, rest = text_of(page).split(" Open sites ")
-    said = (assigned.question, assigned.answer, assigned.not_served, "To decide", "live in")
+    said = (
+        answer_of(assigned).question,
+        answer_of(assigned).sentence,
+        answer_of(assigned).not_served,
+        "To decide",
+        "live in",
+    )
     assert all(words in first for words in (*said, "Wait in the surge", "assumes even arrivals"))
     assert re.search(r"\d \w+ 20\d\d", first)
     body, appendix = rest.split("Appendix")
@@ -270,7 +283,7 @@ def test_a_sheet_names_and_frames_only_the_streets_of_routes_that_leave_a_hazard
     coast = operations.with_demand(town(streets, [site(0, 0)], hazards=(shore,)), from_hazard=True, people=700)
     plan = staffed(coast, [8])
     assert main_routes(plan, 0)[0].streets == ["Street 2", "Street 1"]
-    assert next(site_sheets.site_sheets(plan, coast)).map.focus[3] < site(0, 500).lat
+    assert next(site_sheets.site_sheets(plan)).map.focus[3] < site(0, 500).lat
 
 
 def test_many_sheets_hold_the_same_maps_compressed(assigned, monkeypatch):
@@ -282,7 +295,7 @@ def test_many_sheets_hold_the_same_maps_compressed(assigned, monkeypatch):
 
 def test_a_comparison_sets_districts_surges_and_differing_assumptions_side_by_side(assigned, evacuation):
     before = staffed(replace(evacuation, settings=Settings()), [0, 5, 3, 0, 0, 0, 0, 0])
-    page = comparison_report("Town", before, assigned, (500,), evacuation).decode()
+    page = comparison_report(before, assigned).decode()
     assert "<img src=x" not in page
     assert all(words in text_of(page) for words in ("gains most", "Over 65", "Wait in the surge", "even arrivals"))
     differing = text_of(page).split("Where the plans differ")[1].split("In both plans")[0]

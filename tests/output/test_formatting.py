@@ -4,7 +4,9 @@ import pytest
 
 from engine import Rules, Settings
 from engine.output import assumption_list, comparison, formatting, tables
-from engine.output.units import BARE, Units
+from engine.output.answers import answer_of
+from engine.results.solved_plan import solved_in
+from engine.results.units import BARE, Units
 from tests.towns import site, staffed, streets_of, town
 
 ROAD = town(streets_of([(0, 0), (1000, 0)]), [site(0, 0), site(1000, 0)])
@@ -60,8 +62,8 @@ def test_a_gap_is_never_rounded_down():
 
 
 def test_turning_people_away_with_room_to_spare_is_warned_of():
-    assert "room for more servers: At 0, 0" in staffed(ROAD, [3, 0]).cautions[0]
-    assert staffed(ROAD, [8, 0]).cautions == []
+    assert "room for more servers: At 0, 0" in answer_of(staffed(ROAD, [3, 0])).cautions[0]
+    assert answer_of(staffed(ROAD, [8, 0])).cautions == []
 
 
 @pytest.mark.parametrize(("metres", "kinds"), [(2, ["unchanged"]), (500, ["closed", "opened"])])
@@ -88,15 +90,15 @@ def hall(**rules):
 
 
 def test_the_answer_is_one_sentence_in_people_and_minutes():
-    assert staffed(ROAD, [5, 5]).answer == (
+    assert answer_of(staffed(ROAD, [5, 5])).sentence == (
         "Open 2 sites with 10 servers at a cost of 350,000: all 1,200 people are served, "
         "and nine in ten walk under 8 minutes."
     )
-    assert hall(assignment="assigned").answer == (
+    assert answer_of(hall(assignment="assigned")).sentence == (
         "Open 1 site with 8 servers at a cost of 14.8 million: 600 of 1,200 people get a place, "
         "and nine in ten of them walk under 8 minutes."
     )
-    assert hall().answer.endswith("nine in ten of those who go to a site walk under 16 minutes.")
+    assert answer_of(hall()).sentence.endswith("nine in ten of those who go to a site walk under 16 minutes.")
 
 
 def test_a_bare_instance_has_no_hours_minutes_or_metres():
@@ -107,17 +109,17 @@ def test_a_bare_instance_has_no_hours_minutes_or_metres():
 
 
 def test_those_not_served_are_split_by_cause():
-    assert staffed(ROAD, [5, 5]).not_served is None
-    assert hall(assignment="assigned", max_trip=800).not_served == (
+    assert answer_of(staffed(ROAD, [5, 5])).not_served is None
+    assert answer_of(hall(assignment="assigned", max_trip=800)).not_served == (
         "600 people are not served: 240 out of reach and 360 with no place."
     )
-    assert hall().not_served == "600 people are turned away at the door."
+    assert answer_of(hall()).not_served == "600 people are turned away at the door."
 
 
 def test_nearly_everyone_never_reads_as_everyone():
     solved = staffed(replace(ROAD, settings=Settings(rules=Rules(max_trip=999.9))), [8, 0])
-    assert "1,199 of 1,200 people" in solved.answer
-    assert solved.not_served == "1 person is out of reach."
+    assert "1,199 of 1,200 people" in answer_of(solved).sentence
+    assert answer_of(solved).not_served == "1 person is out of reach."
     assert formatting.percent(0.9999) == "> 99.9%"
 
 
@@ -182,10 +184,10 @@ def test_one_figure_reads_the_same_wherever_it_stands():
     # 1,200.6 people come and 200.3 are out of reach, which rounded apart would give 1,001 and 1,000.
     road = town(ROAD.streets, [site(0, 0, places=2000)], 100.05)
     plan = staffed(replace(road, settings=Settings(rules=Rules(max_trip=1000 * 1000.3 / 1200.6))), [8])
-    assert "1,001 of 1,201 people get a place" in plan.answer
+    assert "1,001 of 1,201 people get a place" in answer_of(plan).sentence
     assert formatting.places_filled(plan.outcome, plan.units) == "1,001 of 2,000 places filled"
-    assert plan.answer.endswith("under 13 minutes.")
-    assert tables.access_metrics(plan, [])["Nine in ten trips within"] == "13 min (750 m)"
+    assert answer_of(plan).sentence.endswith("under 13 minutes.")
+    assert tables.access_metrics(plan)["Nine in ten trips within"] == "13 min (750 m)"
 
 
 def test_a_shorter_walk_that_comes_of_leaving_people_out_says_so():
@@ -199,11 +201,13 @@ def test_a_cost_with_a_currency_needs_no_label():
 
 def test_a_plan_from_a_file_claims_no_search():
     scored = staffed(ROAD, [5, 5])
-    assert "Search" not in assumption_list.method(replace(scored, plan=scored.plan.replace(algorithm="search")))
+    assert "Search" not in assumption_list.method(
+        solved_in(scored.source, scored.source.named("Read", scored.plan.replace(algorithm="search")))
+    )
 
 
 @pytest.mark.parametrize("people", [1200.5, 1201.5])
 def test_half_a_person_never_overfills_the_places(people):
     plan = staffed(town(ROAD.streets, [site(0, 0, places=501)], people / 12), [8])
-    assert ": 501 of " in plan.answer
+    assert ": 501 of " in answer_of(plan).sentence
     assert formatting.places_filled(plan.outcome, plan.units) == "501 of 501 places filled"

@@ -16,7 +16,7 @@ from engine.output.maps.compare_layers import difference_map, paired_map, safe_b
 from engine.output.maps.plan_layers import NEAR_TO_FAR, coloured_map, distance_map, plan_map
 from engine.output.maps.spec import outline, whole_lines
 from engine.output.maps.web_map import tiles
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import solved_in
 from engine.scenario.load import sample
 from tests.towns import FLAT, at, box, grid, grid_town, living_evenly, site, staffed, streets_of, town
 
@@ -57,15 +57,16 @@ def test_cut_off_streets_are_drawn_dashed_and_named_in_the_legend():
 
 
 def test_distance_bands_end_at_the_very_distance():
-    near, far = layers(distance_map(staffed(BENT, [3, 0]), (450,)))["Trip length"]["lines"]
+    near, far = layers(distance_map(staffed(replace(BENT, bands=(450,)), [3, 0])))["Trip length"]["lines"]
     assert paths(near)[0][-1] == pytest.approx(at(300, 150), abs=2e-6)
     assert paths(far)[0][0] == pytest.approx(at(300, 150), abs=2e-6)
 
 
 def test_neighbours_differ_and_a_site_keeps_its_colour_in_both_plans():
-    geo = sample("coquimbo").geo
+    scenario = sample("coquimbo")
+    geo = scenario.geo
     plans = (solve(geo.instance, Settings(weights=(travel, 1, 1, 1)), algorithm="add") for travel in (1, 10))
-    views = [SolvedPlan("", geo, plan) for plan in plans]
+    views = [solved_in(scenario, scenario.named("", plan)) for plan in plans]
     colours = site_colours(*views)
     assert set(colours.values()) <= set(PALETTE)
     for solved in views:
@@ -104,7 +105,7 @@ def test_excluded_and_lost_sites_are_crossed_out():
     west, east = BENT.inputs.sites
     solved = staffed(BENT.edit(sites=(west, east.replace(status="excluded"))), [3, 0])
     assert [marker["shape"] for marker in layers(plan_map(solved))["Unopened candidates"]["markers"]] == ["cross"]
-    (lost,) = layers(distance_map(staffed(BENT, [3, 0]), (500,), 1))["Lost site"]["markers"]
+    (lost,) = layers(distance_map(staffed(BENT, [3, 0]), 1))["Lost site"]["markers"]
     assert (lost["shape"], lost["title"]) == ("cross", east.name)
 
 

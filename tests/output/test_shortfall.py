@@ -14,12 +14,13 @@ from engine.geo.hazards import Hazard
 from engine.model.assignment import rooms
 from engine.model.outcome import find_outcome
 from engine.output import shortfall, situation
+from engine.output.answers import answer_of
 from engine.output.assumption_list import assumptions
 from engine.output.cautions import cause_counts
 from engine.output.export.formats import export_bytes
-from engine.output.head_counts import town_count
 from engine.output.tables import access_metrics
 from engine.readers.site_files import read_sites
+from engine.results.head_counts import town_count
 from engine.scenario import operations
 from engine.scenario.load import FIRST_SAMPLE, sample
 from engine.scenario.remedies import with_remedy
@@ -41,7 +42,7 @@ def flooded():
 
 
 def page_one(scenario, servers):
-    page = text_of(export_bytes(".html", "Town", staffed(scenario, servers), (500,), scenario).decode())
+    page = text_of(export_bytes(".html", staffed(scenario, servers)).decode())
     return page.split(" Open sites ")[0]
 
 
@@ -64,7 +65,7 @@ def test_only_a_share_that_nobody_stated_is_called_assumed():
 
 def test_no_assumption_is_called_stated_or_explained_by_a_rule_that_did_not_apply():
     scenario = replace(flooded(), unstated=frozenset({"weights", "assignment"}))
-    found = assumptions(staffed(scenario, [2, 2, 0]), scenario)
+    found = assumptions(staffed(scenario, [2, 2, 0]))
     assert found["Rules"] == "Streets assigned to sites with room, 1 site excluded (School)."
     assert found["Who goes where"].endswith("Assumed: the default where a site can fill up.")
     assert found["Queues"].endswith("Assumed: the default.")
@@ -117,7 +118,7 @@ def test_no_remedy_asks_for_more_than_a_town_could_do():
 @pytest.mark.parametrize("rules", [{}, {"assignment": "assigned"}])
 @pytest.mark.parametrize("places", [None, 100])
 def test_trip_bands_go_on_beyond_the_limit(places, rules):
-    shares = access_metrics(staffed(road(places, max_trip=230, **rules), [8, 0]), (200, 500, 970, 2000))
+    shares = access_metrics(staffed(replace(road(places, max_trip=230, **rules), bands=(200, 500, 970, 2000)), [8, 0]))
     assert list(shares.values())[:4] == ["20.0%", "50.0%", "97.0%", "100%"]
 
 
@@ -130,9 +131,9 @@ def test_a_town_that_is_too_large_gets_what_the_totals_show_and_no_unchecked_adv
     monkeypatch.setattr(reach, "MAX_PIECES_TIMES_SITES", 0)
     plan = staffed(road(201, 300, assignment="assigned"), [8, 8])
     assert shortfall.advice(plan) == [shortfall.TOO_LARGE]
-    assert plan.cautions[0].startswith("Places fall short by 699")
+    assert answer_of(plan).cautions[0].startswith("Places fall short by 699")
     lopsided = staffed(road(202, 1000, assignment="assigned"), [8, 0])
-    assert lopsided.cautions == ["The open sites are too far or too full for 998 people."]
+    assert answer_of(lopsided).cautions == ["The open sites are too far or too full for 998 people."]
 
 
 @pytest.mark.parametrize("max_trip", [None, 60, 300])

@@ -15,12 +15,13 @@ from engine.arrays import apportion
 from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.output import tables
-from engine.output.event.too_late import whole_late
+from engine.output.answers import answer_of
 from engine.output.export import gis
 from engine.output.export.formats import export_bytes
 from engine.output.maps.plan_layers import plan_map
-from engine.output.solved_plan import event_in
 from engine.phrases import persons
+from engine.results.head_counts import whole_late
+from engine.results.solved_plan import event_in
 from engine.scenario.readings import people_outside
 from engine.scenario.remarks import hazard_in_words, problems
 from tests.output.test_exports import text_of
@@ -49,7 +50,7 @@ def test_apportioned_counts_add_up_and_stay_beside_their_values(values, upward):
 def test_half_a_person_counts_alike_in_the_scenario_the_plan_and_the_surge(noise):
     scenario, solved = plan_of(None, "assigned", [100] * 8, (1000.5 + noise) / TOWN.inputs.demand.hours, [4] * 8)
     assert said_on_the_page(solved)[:2] == (scenario.whole_people, 800) == (1001, 800)
-    assert event_in(scenario, solved).simulation.people == 1001
+    assert event_in(solved).simulation.people == 1001
 
 
 @pytest.mark.parametrize("noise", [-1e-10, 0, 1e-10])
@@ -64,7 +65,7 @@ def test_half_a_person_counts_alike_in_sentences(noise):
 def test_those_with_no_route_count_alike_before_and_after_solving(arrivals, said):
     scenario = town(streets_of([(0, 0), (900, 0)], [(0, 500), (100, 500)]), [site(0, 0)], arrivals)
     assert problems(scenario) == [f"{said} out of reach: no route leads from their streets to any site."]
-    assert staffed(scenario, [8]).not_served == f"{said} out of reach."
+    assert answer_of(staffed(scenario, [8])).not_served == f"{said} out of reach."
 
 
 @pytest.mark.parametrize(("outside", "said"), [(0.4, ""), (0.5, "1 person lives"), (2.5, "3 people live")])
@@ -90,9 +91,9 @@ def number(pattern, text):
 
 def said_on_the_page(solved):
     """The people in all, those served, and those left out by cause, as the Plan page words them."""
-    people = number(r"(?:all|of) # people", solved.answer)
-    served = number(r": (?:all )?# (?:of|people)", solved.answer)
-    sentence = solved.not_served or ""
+    people = number(r"(?:all|of) # people", answer_of(solved).sentence)
+    served = number(r": (?:all )?# (?:of|people)", answer_of(solved).sentence)
+    sentence = answer_of(solved).not_served or ""
     causes = {name: number(rf"# (?:\w+ (?:is|are) (?:left )?)?{words}", sentence) for name, words in CAUSES.items()}
     return people, served, causes
 
@@ -119,8 +120,8 @@ def test_the_totals_agree_across_the_page_the_report_the_workbook_and_the_gis_la
     legend = " ".join(key.text for layer in plan_map(solved).layers for key in layer.keys)
     assert [number(f"{name}: #", legend) for name in ("Out of reach", "No place")] == list(causes.values())[:2]
 
-    page = export_bytes(".html", "Town", solved, (500,), scenario, site_sheets=True).decode()
-    assert solved.answer in text_of(page) and (solved.not_served or "") in text_of(page)
+    page = export_bytes(".html", solved, site_sheets=True).decode()
+    assert answer_of(solved).sentence in text_of(page) and (answer_of(solved).not_served or "") in text_of(page)
     *sites, total = printed_column(page, "Open sites", "People served")
     assert sum(sites) == total == served
     assert sum(printed_column(page, "Who fares worst", "People")) == people
@@ -128,7 +129,7 @@ def test_the_totals_agree_across_the_page_the_report_the_workbook_and_the_gis_la
     expected = [number("People expected #", text_of(sheet)) for sheet in page.split("<article")[1:]]
     assert sum(expected) == served + causes["Turned away"]
 
-    book = pd.read_excel(io.BytesIO(export_bytes(".xlsx", "Town", solved, (500,), scenario)), None, engine="calamine")
+    book = pd.read_excel(io.BytesIO(export_bytes(".xlsx", solved)), None, engine="calamine")
     assert book["Sites"]["People served"].dropna().tolist() == sites
     assert book["Sites"]["Turned away"].sum() == causes["Turned away"]
     assert book["Districts"].reindex(columns=list(causes)).sum().to_dict() == causes
@@ -140,7 +141,7 @@ def test_the_totals_agree_across_the_page_the_report_the_workbook_and_the_gis_la
     )
 
     # GIS layers keep fractions of people, so they agree to a person or so.
-    layers, districts = gis.plan_layers(solved), gis.district_layer(solved, WARDS).frame
+    layers, districts = gis.plan_layers(solved), gis.district_layer(solved).frame
     segments, points = layers["segments"].frame, layers["sites"].frame
     left_out = segments.groupby("left_out")["people"].sum().reindex(["out of reach", "no place"], fill_value=0)
     exact = [*left_out, points["people_turned_away"].sum()]

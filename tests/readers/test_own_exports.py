@@ -24,7 +24,7 @@ def test_new_columns_come_after_the_released_ones():
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".gpkg", ".geojson"])
 def test_an_export_gives_back_every_field(suffix):
-    again = read_sites(f"plan{suffix}", export_bytes(suffix, "Town", SOLVED, (500,))).sites
+    again = read_sites(f"plan{suffix}", export_bytes(suffix, SOLVED)).sites
     assert {each.replace(lat=0, lon=0) for each in values_of(again)} == {
         each.replace(lat=0, lon=0) for each in values_of(SITES)
     }
@@ -42,11 +42,11 @@ LIST = "name;lat;lon;floors;height;zip;room\nA;47,001;10,001;3;7,5;02139;12\nB;4
 @pytest.mark.parametrize("suffix", [".xlsx", ".gpkg", ".geojson"])
 def test_the_lists_numbers_are_exported_as_numbers_and_its_codes_as_text(suffix, tmp_path):
     solved = staffed(town(grid(), read_sites("list.csv", LIST.encode()).sites), [4, 4])
-    (file := tmp_path / f"plan{suffix}").write_bytes(export_bytes(suffix, "Town", solved, (500,)))
+    (file := tmp_path / f"plan{suffix}").write_bytes(export_bytes(suffix, solved))
     if suffix == ".xlsx":
         table = pd.read_excel(file, dtype=object, engine="openpyxl").set_index("Name")
     else:
         table = geopandas.read_file(file, layer="sites" if suffix == ".gpkg" else None).set_index("name")
     assert list(table.loc["A", ["floors", "height", "zip", "room"]]) == [3, 7.5, "02139", "12"]
     assert table.loc["B", ["floors", "height"]].isna().all()
-    assert b",3,7.5,02139,12\r\n" in export_bytes(".csv", "Town", solved, (500,))
+    assert b",3,7.5,02139,12\r\n" in export_bytes(".csv", solved)

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from engine import InputError, evaluate, files, limits
 from engine.geo.demand import AreaEdit, Centre
 from engine.geo.hazards import Hazard
-from engine.output.solved_plan import solved_in, solved_plan
+from engine.output.answers import answer_of
+from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_of
 from engine.scenario.load import open_input
@@ -59,12 +60,12 @@ def test_a_scenario_reopens_whole_to_the_same_figures(saved):
     assert scenario_bytes(reopened) == saved
     assert reopened.inputs == full_scenario().inputs
     for named in (reopened.current, *reopened.kept):
-        assert solved_plan(reopened.streets, named).outcome.objectives == named.plan.objectives
+        assert solved_in(reopened, named).outcome.objectives == named.plan.objectives
 
 
 def assert_plans_keep_their_figures(scenario):
     for named in filter(None, (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder)):
-        again = evaluate(solved_plan(scenario.streets, named).geo.instance, named.plan.servers, named.plan.settings)
+        again = evaluate(solved_in(scenario, named).geo.instance, named.plan.servers, named.plan.settings)
         assert again.objectives.as_tuple() == pytest.approx(named.plan.objectives.as_tuple(), rel=1e-6)
         assert again.score == pytest.approx(named.plan.score, rel=1e-6)
 
@@ -110,7 +111,7 @@ def test_the_released_version_3_file_keeps_its_plans_and_rule_and_is_counted_tru
         assert (saved.name, saved.plan.servers, saved.plan.lower_bound) == ("Saved", (8, 0), None)
         assert saved.metrics.longest_trip == pytest.approx(2140, abs=0.1)
         assert evacuation_of(scenario).escape.too_late == pytest.approx(800, abs=0.1)
-        assert (len(tower.chosen), tower.quality, tower.too_late > 0) == (1, None, True)
+        assert (len(tower.refuges.chosen), answer_of(tower).quality, tower.refuges.too_late > 0) == (1, None, True)
         assert_plans_keep_their_figures(scenario)
 
 
@@ -159,7 +160,7 @@ def opens_or_is_refused(data):
             scenario = scenario_from_bytes(data)
             assert np.isfinite(scenario.geo.instance.demand).all()
             for named in scenario.kept:
-                metrics = solved_plan(scenario.streets, named).metrics
+                metrics = solved_in(scenario, named).metrics
                 assert metrics.sites == len(named.plan.open_sites)
                 assert np.isfinite([metrics.mean_trip, metrics.cost]).all()
                 assert 0 <= metrics.lost <= metrics.arrivals * (1 + 1e-9)

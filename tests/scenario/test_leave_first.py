@@ -7,10 +7,11 @@ import numpy as np
 import pytest
 import shapely
 
-from engine.analysis.event.settings import EscapeTiming, Surge
+from engine.analysis.event.settings import EscapeTiming, EventSettings, Surge
 from engine.geo.hazards import Hazard
 from engine.geo.linear_referencing import points_along
 from engine.model.catchments import OUT_OF_REACH
+from engine.output.answers import answer_of
 from engine.output.export.formats import export_bytes
 from engine.output.maps.route_layers import route_in_words
 from engine.output.routes.exits import exit_records
@@ -21,7 +22,7 @@ from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_under
 from engine.scenario.network import ways_of
 from tests.terrain import raster_of
-from tests.towns import at, box, grid, site, staffed, streets_of, town
+from tests.towns import at, box, grid, shown_with, site, staffed, streets_of, town
 
 COAST = [(0, 0), (1000, 0)]
 # Two roads lead inland from the ends of the coast road, and a long one joins them behind the zone.
@@ -54,7 +55,7 @@ def test_the_trip_is_the_way_out_and_then_a_route_that_stays_outside(road):
     assert solved.metrics.mean_trip == pytest.approx(300 + (100 + 2100) / 2, abs=0.1)
     assert solved.metrics.longest_trip == pytest.approx(600 + 2100, abs=0.1)
     assert too_late(solved, 450) == pytest.approx(300, abs=0.1)
-    assert not solved.cautions
+    assert not answer_of(solved).cautions
 
 
 def test_when_it_is_off_those_kept_in_the_hazard_are_counted_and_the_switch_is_named():
@@ -63,8 +64,8 @@ def test_when_it_is_off_those_kept_in_the_hazard_are_counted_and_the_switch_is_n
     # From x on the west half, the way east is 1,000 - 2x longer: over a minute up to x = 470.
     assert 12 * delayed_people(solved.geo, solved.outcome, solved.units) == pytest.approx(570, abs=0.1)
     assert too_late(solved, 450) == pytest.approx(750, abs=0.1)
-    assert "keep 570 people in the hazard" in " ".join(solved.cautions)
-    assert "“Leave the hazard first” sends them out by the quickest way." in " ".join(solved.cautions)
+    assert "keep 570 people in the hazard" in " ".join(answer_of(solved).cautions)
+    assert "“Leave the hazard first” sends them out by the quickest way." in " ".join(answer_of(solved).cautions)
 
 
 def test_people_from_outside_who_are_routed_through_a_hazard_count_as_kept_in_it():
@@ -79,7 +80,7 @@ def test_a_dead_end_strands_nobody():
     solved = staffed(coast(COAST, WEST, EAST, rule="leave first"), [8])
     assert solved.metrics.out_of_reach == 0
     assert route_from(solved, *at(200, 0)).trip == pytest.approx(1000, abs=0.1)
-    assert len(exit_records(solved, None)) == 1
+    assert len(exit_records(solved)) == 1
 
 
 def test_those_with_time_to_reach_only_an_island_are_cut_off():
@@ -87,11 +88,11 @@ def test_those_with_time_to_reach_only_an_island_are_cut_off():
     scenario = statements.apply(scenario, statements.Statements(start=0.0, arrival=10.0), statements.Notes())
     solved = staffed(scenario, [8])
     assert 12 * solved.metrics.out_of_reach == pytest.approx(600, abs=0.1)
-    assert "include 600 people in the hazard" in " ".join(solved.cautions)
+    assert "include 600 people in the hazard" in " ".join(answer_of(solved).cautions)
     route = route_from(solved, *at(200, 0))
     assert (route.site, route.trip) == (OUT_OF_REACH, pytest.approx(300, abs=0.1))
     assert "out of reach. The way out takes" in route_in_words(solved, route)
-    assert exit_records(solved, None)["people"].tolist() == [600, 600]
+    assert exit_records(solved)["people"].tolist() == [600, 600]
 
 
 @pytest.mark.parametrize("status", ["required", "candidate"])
@@ -105,7 +106,7 @@ def test_a_refuge_takes_those_for_whom_it_is_nearer_than_a_shelter(status):
 
 def test_drivers_leave_by_the_way_that_one_way_streets_allow():
     solved = staffed(coast(COAST[::-1], WEST, EAST, INLAND, mode="drive", oneway=[0], rule="leave first"), [8])
-    exits = exit_records(solved, None)
+    exits = exit_records(solved)
     assert exits["people"].tolist() == [1100, 100]
     assert exits["width_m"].isna().all()
 
@@ -159,13 +160,15 @@ def test_a_clicked_street_gives_its_route_in_the_order_of_travel():
 def test_an_exit_needs_the_width_of_its_busiest_minute():
     solved = staffed(coast(rule="leave first"), [8])
     # One person a metre, all walking at 1 m/s, pass at 60 a minute, which takes 1 / 1.3 m.
-    at_once = exit_records(solved, None)
+    at_once = exit_records(solved)
     assert at_once["name"].sort_values().tolist() == ["Street 1", "Street 2"]
     assert at_once["peak_per_minute"].tolist() == pytest.approx([60, 60], rel=0.001)
     assert at_once["width_m"].tolist() == [0.8, 0.8]
     surge = Surge(first=5, most=200)
     peak = 600 * np.exp(-0.5) / surge.sigma
-    assert exit_records(solved, surge)["peak_per_minute"].tolist() == pytest.approx([peak] * 2, abs=0.06)
+    assert exit_records(shown_with(solved, event=EventSettings(surge=surge)))[
+        "peak_per_minute"
+    ].tolist() == pytest.approx([peak] * 2, abs=0.06)
 
 
 def test_routes_and_exits_are_exported_and_the_choice_is_saved():
@@ -173,7 +176,7 @@ def test_routes_and_exits_are_exported_and_the_choice_is_saved():
     solved = staffed(scenario, [8])
     legs, _, people = all_routes(solved)
     assert 12 * people[legs.street == 3] == pytest.approx([600], abs=0.1)
-    features = json.loads(export_bytes(".geojson", "", solved, (500.0,), scenario))["features"]
+    features = json.loads(export_bytes(".geojson", solved))["features"]
     exits = [each["properties"] for each in features if each["properties"]["layer"] == "exits"]
     assert [(each["people"], each["width_m"]) for each in exits] == [(600, 0.8)] * 2
     routes = [each for each in features if each["properties"]["layer"] == "routes"]

@@ -17,7 +17,7 @@ from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.priority import following_districts, served_first
 from engine.scenario.scenario import new_scenario
 from engine.solvers.solve import evaluate
-from tests.towns import box, site, staffed, streets_of
+from tests.towns import box, shown_with, site, staffed, streets_of
 
 FLOOD = Hazard(name="Flood", area=box(810, -50, 1100, 50))
 DISTRICTS = Districts(
@@ -55,7 +55,10 @@ def test_at_the_nearest_site_those_in_the_hazard_are_turned_away_like_anyone():
 
 def test_a_named_district_is_served_in_full_in_place_of_the_hazard():
     solved = staffed(stating(road(), "mill  end"), [8])
-    shares = {summary.name: summary.count.share_served for summary in breakdown(solved, DISTRICTS).districts.values()}
+    shares = {
+        summary.name: summary.count.share_served
+        for summary in breakdown(shown_with(solved, districts=DISTRICTS)).districts.values()
+    }
     assert (shares["Mill End"], shares["Quay"], priority.in_hazards(solved)[1]) == (1, 0, 0)
 
 
@@ -98,5 +101,5 @@ def test_a_released_scenario_serves_nobody_first_and_keeps_its_zones(shared):
 def test_the_summary_and_the_report_give_the_share_served_in_the_hazards():
     scenario = road()
     solved = staffed(scenario, [8])
-    assert priority.sentence(solved) in town_summary(solved, DISTRICTS)
-    assert priority.sentence(solved) in " ".join(findings.remarks(solved, scenario))
+    assert priority.sentence(solved) in town_summary(solved)
+    assert priority.sentence(solved) in " ".join(findings.remarks(solved))

@@ -9,7 +9,8 @@ from engine.analysis.event import refuge_choice
 from engine.errors import CancelledError, InputError
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
-from engine.output.solved_plan import solved_in
+from engine.output.answers import answer_of
+from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_of
 from engine.scenario.refuges import answers_refuge_question, asking_for_refuges, plan_refuges
@@ -46,21 +47,21 @@ def about(people, within=0.1):
 @pytest.mark.parametrize("hazard", [{}, {"rule": "closed"}, {"rule": "through"}])
 def test_each_tower_saves_those_within_its_reach_on_both_sides(hazard):
     plan = planned(coast_road(**hazard), build=2)
-    assert [each.people for each in plan.escape.built] == about([1200, 1200])
-    assert (plan.escape.out_in_time, plan.escape.too_late) == about((3000, 800))
-    assert plan.answer == (
+    assert [each.people for each in plan.refuges.escape.built] == about([1200, 1200])
+    assert (plan.refuges.escape.out_in_time, plan.refuges.escape.too_late) == about((3000, 800))
+    assert answer_of(plan).sentence == (
         "Build 2 refuges to save 2,400 people: 3,000 of 3,800 people then get out in time, and 800 are still too late."
     )
-    assert plan.quality.startswith("Proven to be the best possible")
-    assert plan.counts_table()["Too late"].tolist() == [3200, 2000, 800, 0]
+    assert answer_of(plan).quality.startswith("Proven to be the best possible")
+    assert answer_of(plan).counts_table()["Too late"].tolist() == [3200, 2000, 800, 0]
 
 
 def test_the_best_set_is_not_the_best_ones_alone():
     """The middle tower saves most by itself, and overlaps both of the others."""
     scenario = coast_road(refuge(500), refuge(1100), refuge(1650))
     scenario = scenario.edit(hazards=(Hazard(name="Sea", area=box(-50, -50, 2800, 50)),))
-    assert [each.name for each in planned(scenario, refuges=1).escape.built] == ["Tower 1100"]
-    two = planned(scenario, refuges=2).escape
+    assert [each.name for each in planned(scenario, refuges=1).refuges.escape.built] == ["Tower 1100"]
+    two = planned(scenario, refuges=2).refuges.escape
     assert {each.name for each in two.built} == {"Tower 500", "Tower 1650"}
     assert two.too_late == about(0) and {each.site for each in two.refuges if each.open} == {1, 3}
 
@@ -76,7 +77,9 @@ def test_two_towers_match_enumeration_and_the_bound_holds(mode):
         evacuation_of(scenario, np.isin(range(20), pair).tolist(), **timing).escape.out_in_time
         for pair in itertools.combinations(range(20), 2)
     )
-    listed, built = (planned(scenario, **question, **timing).escape for question in ({"refuges": 2}, {"build": 2}))
+    listed, built = (
+        planned(scenario, **question, **timing).refuges.escape for question in ({"refuges": 2}, {"build": 2})
+    )
     assert listed.out_in_time == about(best) and listed.search.upper_bound >= best - 0.1
     assert built.search.upper_bound + 0.1 >= built.out_in_time >= best - 0.1
 
@@ -85,53 +88,53 @@ def test_a_tower_is_reached_from_further_uphill_than_downhill():
     """The road climbs 5% toward safety, which slows a walk to 0.8395 and speeds one back to 1.1912."""
     scenario = on_ground(coast_road(refuge(1500)), lambda x, y: 20 + 0.05 * x, size=4600, cell=20)
     for question in ({"refuges": 1}, {"build": 1}):
-        escape = planned(scenario, **question).escape
+        escape = planned(scenario, **question).refuges.escape
         assert escape.built[0].people == about(600 * (0.8395 + 1.1912), 0.5)
         assert escape.out_in_time == about(600 * (2 * 0.8395 + 1.1912), 0.5)
 
 
 def test_places_limit_those_saved_at_either_pace():
     plan = planned(coast_road(), build=2, places=500)
-    assert [each.people for each in plan.escape.built] == about([500, 500])
-    assert (plan.escape.out_in_time, plan.escape.slow.out_in_time) == about((1600, 1300))
-    assert sum(pocket.people for pocket in plan.escape.pockets) == about(2200)
-    assert plan.pockets_table()["People too late"].sum() == plan.too_late == 2200
-    assert "with no place" in plan.not_served
+    assert [each.people for each in plan.refuges.escape.built] == about([500, 500])
+    assert (plan.refuges.escape.out_in_time, plan.refuges.escape.slow.out_in_time) == about((1600, 1300))
+    assert sum(pocket.people for pocket in plan.refuges.escape.pockets) == about(2200)
+    assert answer_of(plan).pockets_table()["People too late"].sum() == plan.refuges.too_late == 2200
+    assert "with no place" in answer_of(plan).not_served
 
 
 def test_a_listed_refuge_has_its_own_places_unless_others_are_given():
     scenario = coast_road(refuge(600, places=100), refuge(2000, places=300))
-    assert [(each.site, round(each.people)) for each in planned(scenario, refuges=1).escape.built] == [(2, 300)]
-    assert planned(scenario, refuges=1, places=700).escape.built[0].people == about(700)
+    assert [(each.site, round(each.people)) for each in planned(scenario, refuges=1).refuges.escape.built] == [(2, 300)]
+    assert planned(scenario, refuges=1, places=700).refuges.escape.built[0].people == about(700)
 
 
 def test_the_climb_shortens_the_reach_of_every_refuge():
-    escape = planned(coast_road(refuge(400, status="required")), build=1, climb=4).escape
+    escape = planned(coast_road(refuge(400, status="required")), build=1, climb=4).refuges.escape
     assert escape.built[0].people == about(720)
     assert (escape.out_in_time, escape.slow.out_in_time) == about((600 + 2 * 720, 300 + 2 * 360))
 
 
 def test_a_required_refuge_stands_and_new_ones_add_to_it():
     plan = planned(coast_road(refuge(600, status="required", places=50)), build=1)
-    assert (plan.without_them, plan.out_in_time, len(plan.escape.built)) == (650, 1850, 1)
-    assert "more people than they have places: Tower 600" in plan.cautions[0]
+    assert (plan.refuges.without_them, plan.refuges.out_in_time, len(plan.refuges.escape.built)) == (650, 1850, 1)
+    assert "more people than they have places: Tower 600" in answer_of(plan).cautions[0]
 
 
 def test_listed_and_new_refuges_together_claim_no_proof():
     plan = planned(coast_road(refuge(600)), refuges=1, build=1)
-    assert plan.answer.startswith("Open 1 listed refuge and build 1 refuge to save 2,400 people")
-    assert plan.plan.lower_bound is None and "not proven" in plan.quality
+    assert answer_of(plan).sentence.startswith("Open 1 listed refuge and build 1 refuge to save 2,400 people")
+    assert plan.plan.lower_bound is None and "not proven" in answer_of(plan).quality
 
 
 def test_no_more_are_built_than_would_help():
     plan = planned(coast_road(), build=12)
-    assert (len(plan.chosen), plan.too_late) == (3, 0)
-    assert plan.cautions == ["12 were asked for, but more would save nobody else."]
+    assert (len(plan.refuges.chosen), plan.refuges.too_late) == (3, 0)
+    assert answer_of(plan).cautions == ["12 were asked for, but more would save nobody else."]
 
 
 def test_a_road_with_no_junctions_still_gets_a_tower():
     scenario = flooded(streets_of([(0, 0), (4000, 0)]), [site(4000, 0)], box(-50, -50, 3800, 50), 4000)
-    assert planned(scenario, build=1).escape.built[0].people == about(1200)
+    assert planned(scenario, build=1).refuges.escape.built[0].people == about(1200)
 
 
 @pytest.mark.parametrize(
@@ -144,15 +147,15 @@ def test_a_road_with_no_junctions_still_gets_a_tower():
 )
 def test_an_answer_with_no_refuge(question, answer):
     plan = planned(coast_road(), build=2, **question)
-    assert (plan.answer, plan.escape.built) == (answer, ())
+    assert (answer_of(plan).sentence, plan.refuges.escape.built) == (answer, ())
 
 
 def test_thinned_locations_are_refined_around_the_chosen(monkeypatch):
     monkeypatch.setattr(refuge_choice, "MAX_LOCATIONS", 4)
     monkeypatch.setattr(refuge_choice, "NEARBY_LOCATIONS", 320)
     plan = planned(coast_road(), build=2)
-    assert plan.out_in_time == 3000 and plan.escape.search.tried < plan.escape.search.locations
-    assert f"of {plan.escape.search.locations} locations" in plan.quality
+    assert plan.refuges.out_in_time == 3000 and plan.refuges.escape.search.tried < plan.refuges.escape.search.locations
+    assert f"of {plan.refuges.escape.search.locations} locations" in answer_of(plan).quality
 
 
 def test_a_kept_plan_is_told_the_same_after_saving_and_after_the_town_changes():
@@ -162,7 +165,7 @@ def test_a_kept_plan_is_told_the_same_after_saving_and_after_the_town_changes():
     reopened = scenario_from_bytes(scenario_bytes(scenario))
     assert answers_refuge_question(reopened, reopened.refuge_plan)
     for changed in (reopened.at_speed(0.5), asking_for_refuges(reopened, arrival=20), reopened.edit(hazards=())):
-        assert solved_in(changed, changed.kept[0]).escape == solved_in(scenario, named).escape
+        assert solved_in(changed, changed.kept[0]).refuges.escape == solved_in(scenario, named).refuges.escape
         assert not answers_refuge_question(changed, changed.refuge_plan)
         back = changed.take_up(changed.kept[0])
         assert back.inputs == scenario.inputs and answers_refuge_question(back, back.refuge_plan)

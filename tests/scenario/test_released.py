@@ -7,7 +7,7 @@ import pytest
 
 from engine import evaluate, load
 from engine.geo import network
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.derived import completed
 from engine.scenario.inputs import Inputs

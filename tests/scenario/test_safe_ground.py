@@ -13,8 +13,9 @@ from engine.geo.demand import Population
 from engine.geo.ground import ISLAND, REJECTED
 from engine.geo.hazards import DepthRaster, Hazard
 from engine.geo.population import Located
+from engine.output.answers import headline
 from engine.output.event import words
-from engine.output.event.refuge_plan import refuge_plan_in
+from engine.results.solved_plan import solved_in
 from engine.scenario import operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.build import plan_routes
@@ -119,9 +120,9 @@ def test_nobody_on_dry_ground_is_sent_through_a_hazard_unless_that_is_asked_for(
     scenario = shore(box(500, -100, 1900, 100), streets)
     scenario = operations.with_demand(scenario, basis="population", population=crowd(streets, 0.5, 100), share=1.0)
     assert staffed(scenario, [8]).metrics.mean_trip == pytest.approx(2650, abs=2)
-    assert words.event_figures(scenario, staffed(scenario, [8]))[words.TOO_LATE] == "0"
+    assert words.event_figures(staffed(scenario, [8]))[words.TOO_LATE] == "0"
     through = stating(scenario, through_hazard=True)
-    assert words.event_figures(through, staffed(through, [8]))[words.TOO_LATE] == "100"
+    assert words.event_figures(staffed(through, [8]))[words.TOO_LATE] == "100"
     assert evacuation_of(through, [8], through.settings.rules).escape.caught_on_the_way == pytest.approx(100)
 
 
@@ -135,9 +136,7 @@ def test_all_residents_count_where_they_live_and_the_headline_says_that_a_share_
     scenario = operations.with_demand(shore(), basis="population", population=crowd(SHORE, 0.005, 1000), **unit)
     found = escape_of(scenario)
     assert (found.people_in_hazard, found.too_late) == pytest.approx((1000, 1000))
-    assert "1,000 people live in the hazard, and the plan is for only" in words.headline(
-        scenario, staffed(scenario, [8])
-    )
+    assert "1,000 people live in the hazard, and the plan is for only" in headline(staffed(scenario, [8]))
     assert escape_of(operations.with_demand(scenario, people=3000.0)).too_late == pytest.approx(3000)
 
 
@@ -157,13 +156,13 @@ def test_those_whom_a_plan_sends_past_a_refuge_are_too_late():
     solved = staffed(scenario, [8, 1])
     sent = 12 * solved.outcome.served[1]
     assert 0 < sent < 800 and escape_of(scenario, [8, 1]).too_late == 0
-    assert int(words.event_figures(scenario, solved)[words.TOO_LATE]) == pytest.approx(800 - sent, abs=1)
+    assert int(words.event_figures(solved)[words.TOO_LATE]) == pytest.approx(800 - sent, abs=1)
 
 
 def test_those_whom_a_full_refuge_turns_away_must_walk_on():
     scenario = shore(sites=[SCHOOL, site(200, 0, "Tower", refuge=True, places=575.0)], arrival=10 + 2000 / 60)
     # Half of the 1,150 who come are turned away, and those who came from beyond 400 m are then too late.
-    assert words.event_figures(scenario, staffed(scenario, [8, 8]))[words.TOO_LATE] == "375"
+    assert words.event_figures(staffed(scenario, [8, 8]))[words.TOO_LATE] == "375"
 
 
 def test_a_bridge_out_of_the_hazard_is_safe_only_at_its_far_end():
@@ -201,10 +200,10 @@ def test_those_too_late_are_counted_by_the_surge():
     scenario = replace(scenario, event=scenario.event.replace(surge=surge))
     expected = (1 - surge.share_gone(30 - (np.arange(2000) + 0.5) / 60)).sum()
     assert escape_of(scenario).too_late == pytest.approx(expected, abs=0.5)
-    assert words.event_figures(scenario, staffed(scenario, [8]))[words.TOO_LATE] == f"{expected:,.0f}"
+    assert words.event_figures(staffed(scenario, [8]))[words.TOO_LATE] == f"{expected:,.0f}"
     assert evacuation_of(scenario, start=10).escape.too_late == pytest.approx(800, abs=0.1)
     asked = asking_for_refuges(scenario, build=1)
-    plan = refuge_plan_in(asked, plan_refuges(asked))
+    plan = solved_in(asked, plan_refuges(asked)).refuges
     x = 2000 * (plan.escape.built[0].lon - at(0, 0)[0]) / (at(2000, 0)[0] - at(0, 0)[0])
     trips = np.minimum(2000 - (homes := np.arange(2000) + 0.5), np.abs(homes - x))
     assert plan.too_late == pytest.approx((1 - surge.share_gone(30 - trips / 60)).sum(), abs=1.5)
@@ -228,15 +227,15 @@ def test_a_raster_that_ends_on_dry_ground_needs_no_answer():
 def test_the_headline_says_when_the_way_out_has_no_heights():
     scenario = shore(streets=streets_of([(0, 0), (9000, 0)]), area=box(-50, -200, 8500, 200), sites=[site(9000, 0)])
     scenario = operations.with_elevation(scenario, "ground.tif", raster_of(lambda x, y: 50 + x / 20), [])
-    assert "Those were taken as level" in words.headline(scenario, staffed(scenario, [8]))
+    assert "Those were taken as level" in headline(staffed(scenario, [8]))
 
 
 def test_a_tower_stands_on_land_at_the_best_point_of_a_street():
     streets = with_bridge([(0, 0), (1000, 0)], [(1000, 0), (1400, 0)], [(1400, 0), (2400, 0)], bridge=1)
     asked = asking_for_refuges(shore(box(-50, -50, 2450, 50), streets, people=2000.0), build=1)
-    assert refuge_plan_in(asked, plan_refuges(asked)).too_late == 200
+    assert solved_in(asked, plan_refuges(asked)).refuges.too_late == 200
     asked = asking_for_refuges(shore(box(-50, -50, 2450, 50), streets_of([(0, 0), (2380, 0)])), build=1)
-    plan = refuge_plan_in(asked, plan_refuges(asked))
+    plan = solved_in(asked, plan_refuges(asked)).refuges
     assert (plan.too_late, plan.escape.built[0].nearest) == (0, pytest.approx(2380))
 
 

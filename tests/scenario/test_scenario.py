@@ -8,7 +8,7 @@ from edgesite import Scenario
 from engine import InputError, load, solve
 from engine.model.instance import Instance
 from engine.output.assumption_list import method
-from engine.output.solved_plan import event_in, solved_in
+from engine.results.solved_plan import event_in, solved_in
 from engine.scenario.carry_over import keep_if_no_worse
 from engine.scenario.load import sample
 from engine.scenario.operations import with_added_sites
@@ -100,7 +100,7 @@ def test_python_keeps_the_saved_plan_where_a_hurried_search_does_worse_and_simul
     found = Scenario._of(town).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
     fresh = Scenario._of(replace(town, current=None)).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
     assert found.plan.servers == town.current.plan.servers and found.plan.score < fresh.plan.score
-    assert found.simulate() == json.loads(event_in(town, solved_in(town, town.current)).simulation.to_json(None))
+    assert found.simulate() == json.loads(event_in(solved_in(town, town.current)).simulation.to_json(None))
 
 
 def test_a_looser_standard_never_costs_more_than_the_plan_on_show():

@@ -15,8 +15,9 @@ from engine.geo.demand import AreaEdit
 from engine.keywords import Statements
 from engine.model.settings import Rules
 from engine.output import assumption_list
-from engine.output.solved_plan import solved_in
+from engine.output.answers import answer_of
 from engine.readers.source import Source
+from engine.results.solved_plan import solved_in
 from engine.scenario import operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.load import sample
@@ -98,8 +99,8 @@ def test_one_sites_places_in_a_frame_cap_no_other_site():
 def test_a_kept_plan_keeps_its_pace():
     slow = grid_town().at_speed(0.5).ask(max_trip=600)
     kept = reopened(slow.keep(slow.named("Slow", solved(slow).plan)).at_speed(1.0))
-    assert "20 minutes" in solved_in(kept, kept.kept[0]).question
-    assert Scenario._of(kept).plans["Slow"]._scenario.speed == kept.take_up(kept.kept[0]).speed == 0.5
+    assert "20 minutes" in answer_of(solved_in(kept, kept.kept[0])).question
+    assert Scenario._of(kept).plans["Slow"].result.scenario.speed == kept.take_up(kept.kept[0]).speed == 0.5
 
 
 def test_a_speed_holds_only_for_the_mode_that_it_was_stated_for():
@@ -144,7 +145,7 @@ def test_a_plan_that_the_planner_chose_becomes_current_and_claims_nothing(origin
     taken = reopened(town.take_up(named))
     told = solved_in(taken, taken.current)
     assert taken.is_answered_by(taken.current) and taken.current.origin.deadline == named.origin.deadline
-    assert words in told.question and "cheapest" not in told.question
+    assert words in answer_of(told).question and "cheapest" not in answer_of(told).question
     assert not stated(taken, hours=2).is_answered_by(taken.current)
 
 
@@ -166,7 +167,7 @@ def test_a_guessed_capacity_stays_marked_and_follows_the_list_until_it_is_stated
 
     assert (places(town).kind, town.inputs.sites[1].places) == ("assumed", 400)
     assert "at B, a blank" in places(town).source and "halls.csv, column “Beds”" in places(town).source
-    assert places(town).source in assumption_list.assumptions(solved_in(town, solved(town)), town)["Places"]
+    assert places(town).source in assumption_list.assumptions(solved_in(town, solved(town)))["Places"]
     assert operations.with_sites_changed(town, [2], places=600).inputs.sites[1].places == 600
     assert places(operations.with_sites_changed(town, [1], places=400)).kind == "read"
     assert places(stated(town, places=400)).kind == "stated"

@@ -9,10 +9,11 @@ from dashboard import maps, solving, sweeping, widgets
 from dashboard.session import Session
 from dashboard.views import districts
 from engine.output import comparison, formatting
+from engine.output.answers import answer_of
 from engine.output.event import words
 from engine.output.export import report
 from engine.output.maps.compare_layers import difference_map, paired_map
-from engine.output.solved_plan import SolvedPlan, solved_in
+from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario import sweeps
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import NamedPlan
@@ -77,8 +78,8 @@ def show(session: Session) -> None:
         names = _choose_pair(session, plans)
     chosen = plans[names[0]], plans[names[1]]
     a, b = (solved_in(scenario, _under(name, plans[name])) for name in names)
-    first, second = comparison.fair_pair(a, b, scenario)
-    before, after = (words.event_figures(scenario, solved) for solved in (first, second))
+    first, second = comparison.fair_pair(a, b, scenario.kept)
+    before, after = (words.event_figures(solved) for solved in (first, second))
     surge = [(name, wait, after[name]) for name, wait in before.items() if name in after]
     waits = [f"the {name.lower()} goes from {old} to {new}" for name, old, new in surge if old != new]
     widgets.text(comparison.sentence(first, second, f"Beside “{first.name}”, “{second.name}”", waits), "sentence")
@@ -90,7 +91,7 @@ def show(session: Session) -> None:
         side_by_side = widgets.choice(st.segmented_control, "Map", "Side by side", help, **style) == "Side by side"
         st.download_button(
             "Comparison report",
-            lambda: report.comparison_report(scenario.name, first, second, scenario.bands, scenario),
+            lambda: report.comparison_report(first, second),
             "comparison.html",
             "text/html",
             help="One page with both maps, the changes and the assumptions. It works offline and prints.",
@@ -121,13 +122,13 @@ def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, Solve
         if solved.plan is not named.plan:
             widgets.note(f"{solved.name}: the other plan led to a better one under its own weights.")
         if not solved.plan.feasible:
-            widgets.note(f"{solved.name}: {solved.cautions[0]}", "warning")
+            widgets.note(f"{solved.name}: {answer_of(solved).cautions[0]}", "warning")
 
 
 def _asked(session: Session, named: NamedPlan) -> str:
     solved = solved_in(session.scenario, named)
     return (
-        solved.question
+        answer_of(solved).question
         if named.inputs.refuges or named.plan.settings.rules.standards
         else formatting.weights(named.plan.settings)
     )

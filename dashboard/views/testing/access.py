@@ -10,10 +10,11 @@ from dashboard.session import Session, current
 from dashboard.views import districts
 from engine.errors import InputError
 from engine.output import comparison, formatting, tables
+from engine.output.answers import answer_of
 from engine.output.event.words import STEADY_CAVEAT
 from engine.output.load_chart import load_chart
 from engine.output.maps.plan_layers import distance_map
-from engine.output.solved_plan import SolvedPlan, what_if
+from engine.results.solved_plan import SolvedPlan, what_if
 
 NO_FAILURE = ()
 MAX_BANDS, SHORTEST_BAND, LONGEST_BAND = 6, 1, 1e7
@@ -92,11 +93,10 @@ def _changes(solved: SolvedPlan, shown: SolvedPlan) -> pd.DataFrame:
 
 
 def _trips(session: Session, shown: SolvedPlan, lost: int | None) -> None:
-    bands = session.scenario.bands
-    figures = {name: shown.figures[name] for name in ("Time at a site", "Not served")}
-    widgets.metrics(tables.access_metrics(shown, bands) | figures)
+    figures = {name: answer_of(shown).figures[name] for name in ("Time at a site", "Not served")}
+    widgets.metrics(tables.access_metrics(shown) | figures)
     filled = formatting.places_filled(shown.outcome, shown.units)
-    widgets.text(" ".join(filter(None, [shown.not_served, filled and f"{filled}.", STEADY_CAVEAT])))
+    widgets.text(" ".join(filter(None, [answer_of(shown).not_served, filled and f"{filled}.", STEADY_CAVEAT])))
     with st.sidebar:
         widgets.text("Below the map: each site's load, and the harm of losing it.")
-    maps.show(distance_map(shown, bands, lost))
+    maps.show(distance_map(shown, lost))

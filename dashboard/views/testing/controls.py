@@ -12,7 +12,7 @@ from engine.analysis.event.settings import Surge
 from engine.analysis.event.simulator import Simulator
 from engine.errors import InputError
 from engine.output.event import charts, words
-from engine.output.solved_plan import SolvedPlan, event_in
+from engine.results.solved_plan import SolvedPlan, event_in
 
 DEFAULT_SURGE = Surge(first=10, most=120)
 
@@ -37,7 +37,7 @@ def speed(session: Session, solved: SolvedPlan) -> None:
     def change(new: float) -> None:
         session.desk.event_speed = session.scenario.display.replace(speed=new).speed
 
-    planned = solved.display.speed_for(solved.geo.inputs.mode)
+    planned = solved.scenario.speed
     tried = session.desk.event_speed or planned
     help = "What if people go at this speed on the day? The plan and its standard stay. 1 is a walk; 8.3 is 30 km/h."
     number("Speed (m/s)", tried, change, help, 0.1)
@@ -47,7 +47,7 @@ def speed(session: Session, solved: SolvedPlan) -> None:
 
 def departures(session: Session, solved: SolvedPlan) -> Simulator:
     """The controls for when people leave, and the event that they describe."""
-    surge, event = session.scenario.event.surge, event_in(session.scenario, solved, session.desk.event_speed)
+    surge, event = session.scenario.event.surge, event_in(solved, session.desk.event_speed)
 
     def switch(kind: str) -> None:
         if surge:

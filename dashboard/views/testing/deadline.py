@@ -15,8 +15,8 @@ from engine.analysis.event.staffing import Staffing
 from engine.model.instance import Service
 from engine.output import formatting
 from engine.output.event import tables, words
-from engine.output.solved_plan import SolvedPlan, event_in, solved_in
 from engine.phrases import whole
+from engine.results.solved_plan import SolvedPlan, event_in, solved_in
 from engine.scenario.derived import max_servers_at
 from engine.scenario.display import Display
 from engine.scenario.given_plans import staffed_plan
@@ -47,7 +47,7 @@ def show(session: Session, solved: SolvedPlan) -> None:
     named = _to_keep(solved, scenario.display, scenario.event, staffing, service, event.conditions)
     as_built = _as_built(staffing, max_servers_at(solved.geo.inputs, service.rate))
     widgets.text(words.staffing_sentence(staffing, solved.units, service.server_cost), "sentence")
-    controls.figures(_figures(scenario, solved, staffing, as_built, named))
+    controls.figures(_figures(solved, staffing, as_built, named))
     controls.suggest_surge(session, planned)
     if cautions := words.staffing_cautions(staffing):
         widgets.note(" ".join(cautions), "warning")
@@ -100,11 +100,11 @@ def _deadline(session: Session) -> Deadline:
 
 
 def _figures(
-    scenario: ScenarioData, solved: SolvedPlan, staffing: Staffing, as_built: Staffing, named: NamedPlan
+    solved: SolvedPlan, staffing: Staffing, as_built: Staffing, named: NamedPlan
 ) -> dict[str, tuple[str, str]]:
     units = solved.units
     before, after = (
-        event_in(scenario, plan, named.origin.speed).simulation for plan in (solved, solved_in(scenario, named))
+        event_in(plan, named.origin.speed).simulation for plan in (solved, solved_in(solved.scenario, named))
     )
     wait = "Mean wait, staffed as far as fits" if staffing.too_small else "Mean wait"
     small, open_sites = len(as_built.too_small), formatting.counted(len(staffing.sites), "site")

@@ -7,7 +7,7 @@ from dashboard.session import Session
 from dashboard.views.testing import controls
 from engine.output.event import charts, tables, words
 from engine.output.event.queues_map import queues_map
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 
 
 def show(session: Session, solved: SolvedPlan) -> None:

@@ -10,11 +10,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from engine.arrays import Floats, Ints, apportion, sum_by
+from engine.errors import InputError
 from engine.geo.demand import profile_of, street_demand
 from engine.geo.districts import Districts, cut_at, overlay
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
-from engine.output.head_counts import NOBODY, HeadCount, town_count
-from engine.output.solved_plan import SolvedPlan, Stretches
+from engine.results.head_counts import NOBODY, HeadCount
+from engine.results.solved_plan import SolvedPlan, Stretches
 
 OUTSIDE = "Outside the districts"
 # Shares served that agree to this many places rank alike.
@@ -89,11 +90,17 @@ class _Totals:
         )
 
 
+def districts_of(solved: SolvedPlan) -> Districts:
+    if not (layer := solved.scenario.districts):
+        raise InputError("The scenario has no districts. Give it some, with districts=.")
+    return layer
+
+
 @lru_cache(maxsize=4)
-def breakdown(solved: SolvedPlan, layer: Districts) -> Breakdown:
-    parts, district, share = _parts(solved, layer)
-    names = [*(member.name for member in layer.members), OUTSIDE]
-    totals, town = _totals(solved, parts, district, len(names)), town_count(solved.metrics, solved.units)
+def breakdown(solved: SolvedPlan) -> Breakdown:
+    parts, district, share = _parts(solved, districts_of(solved))
+    names = [*(member.name for member in districts_of(solved).members), OUTSIDE]
+    totals, town = _totals(solved, parts, district, len(names)), solved.people
     whole = np.column_stack(list(map(apportion, totals.people.T, astuple(town))))
     people = totals.people.sum(axis=1)
     summaries = {
@@ -101,12 +108,17 @@ def breakdown(solved: SolvedPlan, layer: Districts) -> Breakdown:
         for at in np.flatnonzero(people > NOBODY * people.sum()).tolist()
     }
 
-    counts = np.array([*(member.counts for member in layer.members), (0.0,) * len(layer.groups)])
-    counts *= _in_town(solved, layer)[:, None]
-    planned_for, everyone = _residents(solved, layer, parts, district, share, people)
+    counts = np.array(
+        [
+            *(member.counts for member in districts_of(solved).members),
+            (0.0,) * len(districts_of(solved).groups),
+        ]
+    )
+    counts *= _in_town(solved, districts_of(solved))[:, None]
+    planned_for, everyone = _residents(solved, districts_of(solved), parts, district, share, people)
     membership = np.divide(counts, everyone[:, None], out=0 * counts, where=everyone[:, None] > 0).clip(max=1)
     groups = []
-    for name, shares in zip(layer.groups, membership.T, strict=True):
+    for name, shares in zip(districts_of(solved).groups, membership.T, strict=True):
         among = np.flatnonzero(shares * people)
         if len(among):
             groups.append(totals.summary(name, shares[among], among, (shares @ whole).round()))

@@ -6,17 +6,16 @@ from functools import lru_cache
 import numpy as np
 
 from engine.arrays import sum_by
-from engine.geo.districts import Districts
 from engine.geo.linear_referencing import points_along
 from engine.geo.streets import Streets
 from engine.output import formatting
-from engine.output.districts.figures import Breakdown, breakdown
+from engine.output.districts.figures import Breakdown, breakdown, districts_of
 from engine.output.maps.city_layers import spec_of
 from engine.output.maps.colours import ALARM, INK, STREET
 from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, outline
-from engine.output.solved_plan import SolvedPlan
 from engine.phrases import head_count
+from engine.results.solved_plan import SolvedPlan
 
 WORST_NUMBERED = 10
 # With more districts than this, only the numbered ones are outlined, and the others' markers wait behind a switch.
@@ -34,8 +33,8 @@ SHARE_CLASSES = (
 
 
 @lru_cache(maxsize=2)
-def district_map(solved: SolvedPlan, layer: Districts, *, by_trip: bool = False) -> MapSpec:
-    found, streets = breakdown(solved, layer), solved.geo.streets
+def district_map(solved: SolvedPlan, *, by_trip: bool = False) -> MapSpec:
+    found, streets = breakdown(solved), solved.geo.streets
     classes, texts = _trip_classes(solved, found) if by_trip else _share_classes(found)
     parts, drawn, keys = found.parts, [], []
     styles = [*BEST_TO_WORST, (STREET, 0.8)]
@@ -45,7 +44,11 @@ def district_map(solved: SolvedPlan, layer: Districts, *, by_trip: bool = False)
         drawn.append(lines(streets, parts.street[chosen], parts.start[chosen], parts.end[chosen], colour, width))
         keys.append(Key("line", colour, texts[number]))
     outlined = list(classes)[: None if len(classes) <= MAX_OUTLINED else WORST_NUMBERED]
-    outlines = [outline(layer.members[at].area, INK, filled=False) for at in outlined if at < len(layer.members)]
+    outlines = [
+        outline(districts_of(solved).members[at].area, INK, filled=False)
+        for at in outlined
+        if at < len(districts_of(solved).members)
+    ]
     layers = [
         Layer("Districts", keys, drawn, outlines=outlines, base=True),
         _sites(solved),

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import apportion
-from engine.geo.districts import Districts
 from engine.output import formatting
-from engine.output.districts.figures import RANKED_DIGITS, DistrictSummary, breakdown
-from engine.output.head_counts import NOBODY, HeadCount, town_count
-from engine.output.solved_plan import SolvedPlan
+from engine.output.districts.figures import RANKED_DIGITS, DistrictSummary, breakdown, districts_of
 from engine.output.tables import trip_columns, whole_people
-from engine.output.units import Units
 from engine.phrases import head_count
+from engine.results.head_counts import NOBODY, HeadCount, town_count
+from engine.results.solved_plan import SolvedPlan
+from engine.results.units import Units
 
 GROUPS_CAVEAT = (
     "“People” are the group's part of those whom the plan is for. A group is taken to live evenly among the others in "
@@ -27,13 +26,13 @@ Pair = tuple[DistrictSummary, DistrictSummary]  # in plan A and in plan B
 NO_GAIN = (0.0, 0.0, 0.0)
 
 
-def district_table(solved: SolvedPlan, layer: Districts, *, with_groups: bool = True) -> pd.DataFrame:
+def district_table(solved: SolvedPlan, *, with_groups: bool = True) -> pd.DataFrame:
     """Indexed by district. Each group's column holds those of its members who are not served."""
-    found = breakdown(solved, layer)
+    found = breakdown(solved)
     at, summaries = list(found.districts), list(found.districts.values())
     table = _table(summaries, "District", solved.units).set_axis(at)
     table.insert(0, "No.", range(1, len(at) + 1))
-    if not (with_groups and solved.not_served):
+    if not (with_groups and solved.people.not_served):
         return table
     missed, totals = (
         np.array([summary.count.not_served for summary in summaries]),
@@ -41,31 +40,36 @@ def district_table(solved: SolvedPlan, layer: Districts, *, with_groups: bool = 
     )
     by_group = {
         f"{name}: not served": apportion(shares * missed, totals[name].count.not_served if name in totals else 0)
-        for name, shares in zip(layer.groups, found.membership[at].T, strict=True)
+        for name, shares in zip(districts_of(solved).groups, found.membership[at].T, strict=True)
     }
     return pd.concat([table, pd.DataFrame(by_group, index=at)], axis=1)
 
 
-def worst_districts(solved: SolvedPlan, layer: Districts, count: int) -> pd.DataFrame:
+def worst_districts(solved: SolvedPlan, count: int) -> pd.DataFrame:
     """The first rows of `district_table`, which give way to any district that a sentence names."""
-    table, summaries = district_table(solved, layer, with_groups=False), breakdown(solved, layer).districts
+    table, summaries = district_table(solved, with_groups=False), breakdown(solved).districts
     most = sorted(summaries, key=lambda at: -summaries[at].count.not_served)
-    named = [*list(summaries)[:1], *most[:1], *most_left_out(solved, layer)]
+    named = [*list(summaries)[:1], *most[:1], *most_left_out(solved)]
     return table[table.index.isin(list(dict.fromkeys([*named, *summaries]))[:count])]
 
 
-def most_left_out(solved: SolvedPlan, layer: Districts) -> dict[int, DistrictSummary]:
+def most_left_out(solved: SolvedPlan) -> dict[int, DistrictSummary]:
     """The few districts with the most people not served, by index. Those far behind the first are left off."""
-    summaries = {at: summary for at, summary in breakdown(solved, layer).districts.items() if at < len(layer.members)}
+    summaries = {
+        at: summary for at, summary in breakdown(solved).districts.items() if at < len(districts_of(solved).members)
+    }
     ranked = sorted(summaries, key=lambda at: -summaries[at].count.not_served)[:MAX_PLACES_NAMED]
     least = MIN_SHARE_NAMED * max((summary.count.not_served for summary in summaries.values()), default=0)
     return {at: summaries[at] for at in ranked if summaries[at].count.not_served > least}
 
 
-def extent(solved: SolvedPlan, layer: Districts, listed: int) -> str | None:
+def extent(solved: SolvedPlan, listed: int) -> str | None:
     """How the rows of a table relate to all the districts of the layer. None if each has its row."""
-    rows = breakdown(solved, layer).districts
-    peopled, every = sum(at < len(layer.members) for at in rows), len(layer.members)
+    rows = breakdown(solved).districts
+    peopled, every = (
+        sum(at < len(districts_of(solved).members) for at in rows),
+        len(districts_of(solved).members),
+    )
     parts = []
     if peopled < every:
         parts.append(f"Of the {every:,} districts, {every - peopled:,} have nobody in this plan and are not listed.")
@@ -74,9 +78,9 @@ def extent(solved: SolvedPlan, layer: Districts, listed: int) -> str | None:
     return " ".join(parts) or None
 
 
-def group_table(solved: SolvedPlan, layer: Districts) -> pd.DataFrame:
-    found = breakdown(solved, layer)
-    residents = dict(zip(layer.groups, found.residents[list(found.summaries)].sum(axis=0), strict=True))
+def group_table(solved: SolvedPlan) -> pd.DataFrame:
+    found = breakdown(solved)
+    residents = dict(zip(districts_of(solved).groups, found.residents[list(found.summaries)].sum(axis=0), strict=True))
     table = _table(found.groups, "Group", solved.units)
     table.insert(1, "Residents", whole_people([residents[summary.name] for summary in found.groups]))
     return table
@@ -110,12 +114,12 @@ def _percent(count: HeadCount) -> float:
     return min(max(round(share, 1), 0.1), 99.9)
 
 
-def sentence(solved: SolvedPlan, layer: Districts) -> str:
+def sentence(solved: SolvedPlan) -> str:
     """Which district fares worst, against the whole town."""
-    summaries, units, metrics = list(breakdown(solved, layer).districts.values()), solved.units, solved.metrics
+    summaries, units, metrics = list(breakdown(solved).districts.values()), solved.units, solved.metrics
     if not summaries:
         return "No district has anyone to serve."
-    if not solved.not_served:
+    if not solved.people.not_served:
         far = max(summaries, key=lambda summary: summary.mean_trip)
         return (
             f"Every district is served in full. The mean {units.trip_noun} is longest in “{far.name}”: "
@@ -134,28 +138,26 @@ def sentence(solved: SolvedPlan, layer: Districts) -> str:
     return f"{text} “{most.name}” has the most left out: {head_count(most.count.not_served)}."
 
 
-def district_changes(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> pd.DataFrame:
+def district_changes(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
     """The districts that both plans are for, from the one that loses most in B to the one that gains most."""
-    return _changes(_district_pairs(first, second, layer), "District", first.units, second.units)
+    return _changes(_district_pairs(first, second), "District", first.units, second.units)
 
 
-def losers_and_gainers(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> dict[str, pd.DataFrame]:
+def losers_and_gainers(first: SolvedPlan, second: SolvedPlan) -> dict[str, pd.DataFrame]:
     """The districts that "lose" and those that "gain", each with the largest change first."""
-    movers = zip(("lose", "gain"), _movers(first, second, layer), strict=True)
+    movers = zip(("lose", "gain"), _movers(first, second), strict=True)
     return {verb: _changes(pairs, "District", first.units, second.units) for verb, pairs in movers}
 
 
-def group_changes(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> pd.DataFrame:
-    before, after = (
-        {summary.name: summary for summary in breakdown(solved, layer).groups} for solved in (first, second)
-    )
+def group_changes(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
+    before, after = ({summary.name: summary for summary in breakdown(solved).groups} for solved in (first, second))
     pairs = sorted(((before[name], after[name]) for name in after if name in before), key=_gain)
     return _changes(pairs, "Group", first.units, second.units)
 
 
-def change_sentence(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> str:
+def change_sentence(first: SolvedPlan, second: SolvedPlan) -> str:
     """How many districts gain and lose: by the share served or, where that stays, by the mean trip."""
-    losing, gaining = _movers(first, second, layer)
+    losing, gaining = _movers(first, second)
     if not losing and not gaining:
         return "No district fares better or worse in B."
 
@@ -172,13 +174,13 @@ def change_sentence(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> 
     return " ".join(parts)
 
 
-def _district_pairs(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> list[Pair]:
-    before, after = (breakdown(solved, layer).districts for solved in (first, second))
+def _district_pairs(first: SolvedPlan, second: SolvedPlan) -> list[Pair]:
+    before, after = (breakdown(solved).districts for solved in (first, second))
     return sorted(((before[at], after[at]) for at in after if at in before), key=_gain)
 
 
-def _movers(first: SolvedPlan, second: SolvedPlan, layer: Districts) -> tuple[list[Pair], list[Pair]]:
-    pairs = _district_pairs(first, second, layer)
+def _movers(first: SolvedPlan, second: SolvedPlan) -> tuple[list[Pair], list[Pair]]:
+    pairs = _district_pairs(first, second)
     return [pair for pair in pairs if _gain(pair) < NO_GAIN], [pair for pair in pairs[::-1] if _gain(pair) > NO_GAIN]
 
 

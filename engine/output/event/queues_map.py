@@ -15,8 +15,8 @@ from engine.output.event.charts import STATE_COLOURS, people_by_state
 from engine.output.maps.colours import ALARM, GAIN, LOSS, site_colours
 from engine.output.maps.plan_layers import catchments_layer, spec_for
 from engine.output.maps.spec import Bounds, Key, Layer, Listing, MapSpec, Marker
-from engine.output.solved_plan import SolvedPlan
 from engine.phrases import whole
+from engine.results.solved_plan import SolvedPlan
 
 # With hundreds of sites there are fewer frames, so that the page stays light.
 MAX_FRAMES, MIN_FRAMES, MAX_COUNTS = 360, 60, 100_000

@@ -10,13 +10,14 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints
 from engine.geo.linear_referencing import points_along
 from engine.geo.ways_to_safety import Trips
+from engine.output.answers import refuge_answer
 from engine.output.event import words
-from engine.output.event.refuge_plan import RefugePlan
 from engine.output.maps.city_layers import hazards_layer, spec_of
 from engine.output.maps.colours import ALARM, INK, STREET, site_colours
 from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, lines, whole_lines
 from engine.phrases import persons, whole
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.escape import Evacuation
 
 IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
@@ -30,34 +31,38 @@ MARGIN = 0.003
 
 
 @lru_cache(maxsize=4)
-def refuge_map(plan: RefugePlan, *, listed: bool = False) -> MapSpec:
+def refuge_map(plan: SolvedPlan, *, listed: bool = False) -> MapSpec:
     """Whom each chosen refuge saves. If the refuges are `listed` beside it, minutes to safety are one switch away."""
+    refuges = refuge_answer(plan).refuges
     by_key = site_colours(plan)
-    colours = {site: by_key[plan.site_keys[site]] for site in plan.chosen}
+    colours = {site: by_key[plan.site_keys[site]] for site in refuges.chosen}
     spec = _around(plan, _saved_layer(plan, colours), colours)
     if close := focus_of(plan):
         west, south, east, north = close
         spec = replace(spec, focus=(west - MARGIN, south - MARGIN, east + MARGIN, north + MARGIN))
     if not listed:
         return spec
-    rows = [(site, f"{saved:,}") for site, saved in plan.saved.items()]
+    rows = [(site, f"{saved:,}") for site, saved in refuges.saved.items()]
     listing = Listing(REFUGES, "People saved", REFUGES, rows) if rows else None
-    return replace(spec, layers=[*spec.layers, _safety_layer(plan.evacuation)], listing=listing)
+    return replace(spec, layers=[*spec.layers, _safety_layer(refuges.evacuation)], listing=listing)
 
 
-def safety_map(plan: RefugePlan) -> MapSpec:
-    return _around(plan, _safety_layer(plan.evacuation), dict.fromkeys(plan.chosen, INK))
+def safety_map(plan: SolvedPlan) -> MapSpec:
+    refuges = refuge_answer(plan).refuges
+    return _around(plan, _safety_layer(refuges.evacuation), dict.fromkeys(refuges.chosen, INK))
 
 
-def _around(plan: RefugePlan, streets: Layer, colours: dict[int, str]) -> MapSpec:
+def _around(plan: SolvedPlan, streets: Layer, colours: dict[int, str]) -> MapSpec:
+    refuges = refuge_answer(plan).refuges
     if hazards := hazards_layer(plan.geo.streets, plan.geo.inputs.hazards):
         # What a hazard means for other sites and their routes does not apply to refuges.
         hazards = replace(hazards, keys=[replace(key, text="Hazard") for key in hazards.keys])
     layers = hazards, streets, _pockets_layer(plan), _refuges_layer(plan, colours)
-    return replace(spec_of(plan.geo.streets, *layers), focus=_focus(plan.evacuation))
+    return replace(spec_of(plan.geo.streets, *layers), focus=_focus(refuges.evacuation))
 
 
-def _saved_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer:
+def _saved_layer(plan: SolvedPlan, colours: dict[int, str]) -> Layer:
+    refuges = refuge_answer(plan).refuges
     streets, parts = plan.geo.streets, plan.stretches
 
     def drawn(chosen: Flags, colour: str) -> Lines:
@@ -66,16 +71,16 @@ def _saved_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer:
 
     found = [
         whole_lines(streets, np.arange(len(streets)), STREET, 0.9),
-        lines(streets, *_lived_on(plan.evacuation), NO_NEED, 1.2),
+        lines(streets, *_lived_on(refuges.evacuation), NO_NEED, 1.2),
         *(replace(drawn(parts.site == site, colour), owners=[0, site]) for site, colour in colours.items()),
         drawn(parts.site < 0, VERY_LATE),
     ]
-    keys = [Key("line", NO_NEED, f"Out in time anyway: {persons(plan.without_them)}")]
+    keys = [Key("line", NO_NEED, f"Out in time anyway: {persons(refuges.without_them)}")]
     if colours:
-        saved = persons(sum(plan.saved.values()))
+        saved = persons(sum(refuges.saved.values()))
         keys.append(Key("line", next(iter(colours.values())), f"Saved, in their refuge's colour: {saved}"))
-    if plan.too_late:
-        keys.append(Key("line", VERY_LATE, f"Too late: {persons(plan.too_late)}"))
+    if refuges.too_late:
+        keys.append(Key("line", VERY_LATE, f"Too late: {persons(refuges.too_late)}"))
     return Layer("Who is saved", keys, found, base=True)
 
 
@@ -143,9 +148,10 @@ def _band(trips: Trips, low: float, high: float) -> list[tuple[Floats, Floats]]:
     return [(near_first, far_first), (far_last, near_last)]
 
 
-def _pockets_layer(plan: RefugePlan) -> Layer | None:
-    counts = plan.pockets_table()["People too late"].head(MAX_POCKETS)
-    pockets = [plan.escape.pockets[row] for row in counts.index]
+def _pockets_layer(plan: SolvedPlan) -> Layer | None:
+    refuges = refuge_answer(plan).refuges
+    counts = refuge_answer(plan).pockets_table()["People too late"].head(MAX_POCKETS)
+    pockets = [refuges.escape.pockets[row] for row in counts.index]
     markers = [
         Marker(
             pocket.lat,
@@ -167,12 +173,13 @@ def _pockets_layer(plan: RefugePlan) -> Layer | None:
     return Layer("People too late", keys, markers=markers, crowded="shrink") if markers else None
 
 
-def _refuges_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer | None:
+def _refuges_layer(plan: SolvedPlan, colours: dict[int, str]) -> Layer | None:
     """Only those that are chosen, and those that stand anyway."""
+    refuges = refuge_answer(plan).refuges
     sites, markers, keys = plan.geo.inputs.sites, [], []
     for number, colour in colours.items():
-        site, saved, label = sites[number], plan.saved[number], str(plan.site_numbers[number])
-        refuge = plan.refuges[number]
+        site, saved, label = sites[number], refuges.saved[number], str(plan.site_numbers[number])
+        refuge = refuges.by_site[number]
         facts = [("Saves", persons(saved)), ("Nearest safety for", persons(round(refuge.nearest)))]
         facts += [] if refuge.depth is None else [("Depth of water", f"{refuge.depth:.1f} m")]
         facts.append(("Position", f"{site.lat:.5f}, {site.lon:.5f}"))
@@ -181,9 +188,9 @@ def _refuges_layer(plan: RefugePlan, colours: dict[int, str]) -> Layer | None:
         )
     if colours:
         keys.append(Key("diamond", next(iter(colours.values())), "Chosen refuge", "1"))
-    for number in plan.setup.standing:
+    for number in refuges.setup.standing:
         site, facts = sites[number], [("Required", "open whatever is chosen")]
         markers.append(Marker(site.lat, site.lon, "diamond", STANDING, site.name, "", facts, STANDING_SIZE, number))
-    if plan.setup.standing:
+    if refuges.setup.standing:
         keys.append(Key("diamond", STANDING, "Required refuge"))
     return Layer(REFUGES, keys, markers=markers, crowded="shrink") if markers else None

@@ -6,32 +6,12 @@ from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import nearest_whole
 from engine.geo.hazards import share_in_words
 from engine.output.priority import in_hazards
-from engine.output.solved_plan import SolvedPlan
 from engine.phrases import people_who
-from engine.scenario.escape import Evacuation, evacuation_under
+from engine.results.head_counts import whole_late
+from engine.results.solved_plan import SolvedPlan
+from engine.scenario.escape import Evacuation
 from engine.scenario.network import people_at_risk
 from engine.scenario.readings import doubts, unknown_slopes
-from engine.scenario.scenario import ScenarioData
-
-# Less than this part of a person is rounding, or the far tail of a surge.
-PART_OF_A_PERSON = 0.05
-
-
-def whole_late(too_late: float, everyone: float) -> int:
-    """Somebody is late if part of a person is, so that nearly all never reads as all."""
-    some = too_late > PART_OF_A_PERSON * min(1, everyone)
-    return min(max(1, nearest_whole(too_late)), nearest_whole(everyone)) if some else 0
-
-
-def evacuation_in(scenario: ScenarioData | None, solved: SolvedPlan) -> Evacuation | None:
-    """At the times that the plan was made for or kept with, or else at the scenario's once it has an arrival."""
-    inputs = solved.geo.inputs
-    if not inputs.hazards or inputs.refuges:
-        return None
-    timing = inputs.timing or solved.timing
-    if not timing and scenario and scenario.event.arrival is not None:
-        timing = scenario.event.timing(solved.display.speed_for(inputs.mode))
-    return evacuation_under(solved.geo, solved.outcome, timing) if timing else None
 
 
 @lru_cache(maxsize=8)
@@ -43,10 +23,10 @@ def late_counts(evacuation: Evacuation) -> tuple[int, int]:
     return whole_late(late[count.in_hazard].sum(), count.in_danger), whole_late(caught, max(1, caught))
 
 
-def danger_sentences(scenario: ScenarioData | None, solved: SolvedPlan) -> str | None:
+def danger_sentences(solved: SolvedPlan) -> str | None:
     """All that a plan's answer must not be read without."""
-    geo, evacuation = solved.geo, evacuation_in(scenario, solved)
-    if not geo.inputs.hazards or geo.inputs.refuges:
+    geo, evacuation = solved.geo, solved.evacuation
+    if not geo.inputs.hazards or solved.refuges:
         return None
     found = [planned_share(solved)]
     if evacuation:

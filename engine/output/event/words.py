@@ -11,17 +11,17 @@ from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output.cautions import NOTABLE
-from engine.output.event.too_late import cut_off_sentence, danger_sentences, evacuation_in, late_counts, whole_late
+from engine.output.event.too_late import cut_off_sentence, late_counts
 from engine.output.formatting import counted, listed, percent
-from engine.output.solved_plan import event_in
-from engine.output.units import Units, round_up
 from engine.phrases import head_count, persons, whole
+from engine.results.head_counts import whole_late
+from engine.results.solved_plan import event_in
+from engine.results.units import Units, round_up
 
 if TYPE_CHECKING:
     from engine.analysis.event.escape import Escape, EscapeAtSpeed, Pocket
-    from engine.output.solved_plan import SolvedPlan
+    from engine.results.solved_plan import SolvedPlan
     from engine.scenario.inputs import Inputs
-    from engine.scenario.scenario import ScenarioData
 
 STEADY_CAVEAT = "Time at a site assumes even arrivals, and leaves out those turned away."
 SURGE_WAIT, TOO_LATE, PLANNED_DESK = "Wait in the surge", "Too late", "As planned"
@@ -108,25 +108,25 @@ def without_a_place(simulation: Simulation) -> str | None:
     return f"The waits and the 95% leave out those who are not served: {listed(parts)}." if parts else None
 
 
-def event_figures(scenario: "ScenarioData", solved: "SolvedPlan") -> dict[str, str]:
+def event_figures(solved: "SolvedPlan") -> dict[str, str]:
     """What joins a plan's figures once the scenario has a surge, or a time at which the hazard arrives."""
-    if solved.geo.inputs.refuges:
+    if solved.refuges:
         return {}
-    found = {TOO_LATE: f"{sum(late_counts(evacuation)):,}"} if (evacuation := evacuation_in(scenario, solved)) else {}
-    if not scenario.event.surge:
+    found = {TOO_LATE: f"{sum(late_counts(evacuation)):,}"} if (evacuation := solved.evacuation) else {}
+    if not solved.scenario.event.surge:
         return found
     try:
-        return found | {SURGE_WAIT: duration(event_in(scenario, solved).simulation.mean_wait_minutes)}
+        return found | {SURGE_WAIT: duration(event_in(solved).simulation.mean_wait_minutes)}
     except InputError:
         return found | {SURGE_WAIT: "too many to simulate"}
 
 
-def surge_sentence(scenario: "ScenarioData", solved: "SolvedPlan") -> str | None:
+def surge_sentence(solved: "SolvedPlan") -> str | None:
     """The plan's queues in the scenario's surge, if it has one."""
-    if not scenario.event.surge or solved.geo.inputs.refuges:
+    if not solved.scenario.event.surge or solved.refuges:
         return None
     try:
-        return sentence(event_in(scenario, solved).simulation)
+        return sentence(event_in(solved).simulation)
     except InputError as error:
         return str(error)
 
@@ -193,11 +193,6 @@ def desk_time(minutes: float) -> str:
 def escape_caveat(inputs: "Inputs") -> str:
     left_out = "Crowding and traffic" if inputs.sloping else "Crowding, traffic and slope"
     return f"Out means on safe ground or in an open refuge, not at a shelter. {left_out} are left out."
-
-
-def headline(scenario: "ScenarioData | None", solved: "SolvedPlan") -> str:
-    """The plan's answer, and how many it leaves in the hazard."""
-    return " ".join(filter(None, [solved.answer, danger_sentences(scenario, solved)]))
 
 
 def escape_sentence(escape: "Escape") -> str:

@@ -11,8 +11,7 @@ from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output.event.words import duration, leaving
 from engine.output.formatting import counted
-from engine.output.solved_plan import SolvedPlan, event_in
-from engine.scenario.scenario import ScenarioData
+from engine.results.solved_plan import SolvedPlan, event_in
 
 # A printed table has room for this many columns of hours. Longer events are shown in shifts of several hours.
 MAX_SHIFTS_PRINTED = 12
@@ -37,11 +36,11 @@ class DeadlineReport:
         return pd.DataFrame(columns)
 
 
-def deadline_report(solved: SolvedPlan, scenario: ScenarioData | None) -> DeadlineReport | None:
+def deadline_report(solved: SolvedPlan) -> DeadlineReport | None:
     """From simulating the plan's own servers, in the surge and at the speed that it was staffed for."""
-    if not (scenario and (deadline := solved.origin.deadline)):
+    if not (deadline := solved.origin.deadline):
         return None
-    conditions = event_in(scenario, solved, solved.origin.speed).conditions
+    conditions = event_in(solved, solved.origin.speed).conditions
     return _report(solved, conditions.replace(surge=solved.origin.surge), deadline)
 
 

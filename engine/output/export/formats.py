@@ -3,29 +3,24 @@
 from collections.abc import Sequence
 
 from engine.output.export import gis, report, spreadsheets
-from engine.output.solved_plan import SolvedPlan
-from engine.scenario.scenario import ScenarioData
+from engine.results.solved_plan import SolvedPlan
 
 KINDS = {".html": "Report", ".gpkg": "GeoPackage", ".geojson": "GeoJSON", ".xlsx": "Excel", ".csv": "CSV"}
 
 
 def export_bytes(
     suffix: str,
-    place: str,
     solved: SolvedPlan,
-    bands: Sequence[float],
-    scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
     show: Sequence[str] = (),
 ) -> bytes:
-    """The scenario gives the surge and the districts. With `site_sheets` a report has a page for each open site."""
-    surge = scenario.event.surge if scenario else None
+    """With `site_sheets` a report has a page for each open site."""
     writers = {
-        ".html": lambda: report.plan_report(place, solved, bands, scenario, site_sheets=site_sheets, show=show),
-        ".gpkg": lambda: gis.geopackage_bytes(solved, scenario.districts if scenario else None, surge),
-        ".geojson": lambda: gis.geojson_bytes(solved, surge),
-        ".xlsx": lambda: spreadsheets.excel_bytes(place, solved, bands, scenario),
+        ".html": lambda: report.plan_report(solved, site_sheets=site_sheets, show=show),
+        ".gpkg": lambda: gis.geopackage_bytes(solved),
+        ".geojson": lambda: gis.geojson_bytes(solved),
+        ".xlsx": lambda: spreadsheets.excel_bytes(solved),
         ".csv": lambda: spreadsheets.csv_bytes(solved),
     }
     return writers[suffix]()

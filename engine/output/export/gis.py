@@ -8,21 +8,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from engine.analysis.event.settings import Surge
 from engine.arrays import Floats, Ints
 from engine.errors import InputError
 from engine.files import temporary_folder
 from engine.geo.catchment_areas import catchment_areas
-from engine.geo.districts import Districts
 from engine.geo.ground import DRY, ISLAND, REJECTED, WET
 from engine.geo.linear_referencing import points_along, sublines
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
-from engine.output.districts.figures import breakdown
+from engine.output.districts.figures import breakdown, districts_of
 from engine.output.maps.colours import INK, STREET, UNPLACED, UNREACHED, site_colours
 from engine.output.routes.exits import exit_records, has_exits
 from engine.output.routes.route import all_routes
-from engine.output.solved_plan import SolvedPlan
 from engine.output.tables import CAUSES, site_records
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.network import people_at_risk, ways_of
 
 DIGITS = 8  # of a degree: about a millimetre
@@ -38,7 +36,7 @@ class GisLayer(NamedTuple):
     kind: str
 
 
-def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None, surge: Surge | None = None) -> bytes:
+def geopackage_bytes(solved: SolvedPlan) -> bytes:
     layers = plan_layers(solved)
     layers["catchments"] = _catchments(solved, layers["sites"].frame)
     if hazards := solved.geo.inputs.hazards:
@@ -51,9 +49,9 @@ def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None, sur
             for hazard in hazards
         ]
         layers["hazards"] = _areas(table, [hazard.area.shape for hazard in hazards])
-    if districts:
-        layers["districts"] = district_layer(solved, districts)
-    layers |= _evacuation_layers(solved, surge)
+    if solved.scenario.districts:
+        layers["districts"] = district_layer(solved)
+    layers |= _evacuation_layers(solved)
     with temporary_folder(RuntimeError) as folder:  # the base of pyogrio's errors
         path = folder / "plan.gpkg"
         for name, (frame, kind) in layers.items():
@@ -70,11 +68,11 @@ def geopackage_bytes(solved: SolvedPlan, districts: Districts | None = None, sur
         return path.read_bytes()
 
 
-def geojson_bytes(solved: SolvedPlan, surge: Surge | None = None) -> bytes:
+def geojson_bytes(solved: SolvedPlan) -> bytes:
     """One collection, in which the property `layer` tells the kinds apart."""
     features = [
         feature
-        for name, (frame, _) in (plan_layers(solved) | _evacuation_layers(solved, surge)).items()
+        for name, (frame, _) in (plan_layers(solved) | _evacuation_layers(solved)).items()
         for feature in json.loads(frame.assign(layer=name).to_json(drop_id=True))["features"]
     ]
     collection = {"type": "FeatureCollection", "attribution": solved.geo.streets.credit, "features": features}
@@ -106,15 +104,15 @@ def routes_layer(solved: SolvedPlan) -> GisLayer:
     return _layer(table, _lines(*legs.points(streets)), "LineString")
 
 
-def exits_layer(solved: SolvedPlan, surge: Surge | None) -> GisLayer:
-    exits = exit_records(solved, surge)
+def exits_layer(solved: SolvedPlan) -> GisLayer:
+    exits = exit_records(solved)
     return _layer(exits, shapely.points(exits["lon"], exits["lat"]), "Point")
 
 
-def _evacuation_layers(solved: SolvedPlan, surge: Surge | None) -> dict[str, GisLayer]:
+def _evacuation_layers(solved: SolvedPlan) -> dict[str, GisLayer]:
     if not has_exits(solved):
         return {}
-    return {"routes": routes_layer(solved), "exits": exits_layer(solved, surge), "ways_to_safety": _ways_layer(solved)}
+    return {"routes": routes_layer(solved), "exits": exits_layer(solved), "ways_to_safety": _ways_layer(solved)}
 
 
 def _ways_layer(solved: SolvedPlan) -> GisLayer:
@@ -131,7 +129,7 @@ def _ways_layer(solved: SolvedPlan) -> GisLayer:
         "street": np.array(streets.names, object)[topology.street[edge]],
         "ground": [GROUND_WORDS[kind] for kind in topology.kind[edge].tolist()],
         "people": people_at_risk(streets, inputs)[edge],
-        "minutes_to_safety": np.where(np.isfinite(trip), trip / (60 * solved.display.speed_for(inputs.mode)), np.nan),
+        "minutes_to_safety": np.where(np.isfinite(trip), trip / (60 * solved.scenario.speed), np.nan),
         "exit_lat": lat,
         "exit_lon": lon,
         "to_island": np.isfinite(trip) & ~ways.connected[node],
@@ -202,12 +200,12 @@ def _catchments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
     return _areas(table.reset_index(drop=True), list(areas.values()))
 
 
-def district_layer(solved: SolvedPlan, layer: Districts) -> GisLayer:
+def district_layer(solved: SolvedPlan) -> GisLayer:
     """Every district, and the rest of the town if anyone lives there, so that the rows add up.
 
     One with nobody to serve has no other figures, and one with no whole person has no rank.
     """
-    found = breakdown(solved, layer)
+    found = breakdown(solved)
     ranks = {at: number for number, at in enumerate(found.districts, 1)}
     rows = {
         at: {
@@ -223,8 +221,8 @@ def district_layer(solved: SolvedPlan, layer: Districts) -> GisLayer:
         }
         for at, summary in found.summaries.items()
     }
-    table = [rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(layer.members)]
-    shapes = [member.area.shape for member in layer.members]
+    table = [rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(districts_of(solved).members)]
+    shapes = [member.area.shape for member in districts_of(solved).members]
     if (outside := len(shapes)) in ranks:
         table.append(rows[outside])
         shapes.append(shapely.difference(solved.geo.streets.hull, shapely.union_all(shapes)))

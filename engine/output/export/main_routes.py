@@ -8,7 +8,7 @@ from operator import itemgetter
 import numpy as np
 
 from engine.arrays import Ints
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.build import plan_routes
 
 MAX_ROUTES, MAX_STREETS_NAMED = 4, 5

@@ -12,7 +12,7 @@ from markupsafe import Markup
 from engine.output.maps.colours import INK
 from engine.output.maps.plan_layers import UNOPENED, distance_layer, sites_layer, spec_for
 from engine.output.maps.spec import COARSE_SCALE, Key, Layer, Lines, MapSpec
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 
 # Above the first count of sites their markers are small, and above the second there is no room for their labels.
 FEW_SITES, MAX_LABELLED = 30, 150
@@ -23,10 +23,10 @@ MAX_PLAIN_BYTES = 4_000_000
 OVERVIEW_SCALE = 10_000  # steps to a degree
 
 
-def trips_map(solved: SolvedPlan, bands: tuple[float, ...]) -> MapSpec:
+def trips_map(solved: SolvedPlan) -> MapSpec:
     """Streets by the length of their trip. A site has the same number as on every other page."""
     sites = sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK), numbered=True)
-    return spec_for(solved, distance_layer(solved, bands), sites)
+    return spec_for(solved, distance_layer(solved), sites)
 
 
 def map_script(spec: MapSpec, *, sheet: bool = False, compress: bool = False) -> Markup:

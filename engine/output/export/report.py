@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from engine.output import assumption_list, charts, comparison, formatting, shortfall, situation, tables
+from engine.output.answers import answer_of, headline, refuge_answer
 from engine.output.districts import tables as district_tables
 from engine.output.districts.maps import district_map
 from engine.output.event import words
 from engine.output.event.refuge_map import refuge_map, safety_map
-from engine.output.event.refuge_plan import RefugePlan
 from engine.output.export import findings
 from engine.output.export.deadline import deadline_report, staffing_table
 from engine.output.export.printed_maps import is_tall, map_script, overview, trips_map
@@ -26,9 +26,8 @@ from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.output.maps.plan_layers import coloured_map
 from engine.output.maps.route_layers import exits_map
 from engine.output.routes.exits import exit_table, exits_explained
-from engine.output.solved_plan import SolvedPlan
 from engine.phrases import head_count
-from engine.scenario.scenario import ScenarioData
+from engine.results.solved_plan import SolvedPlan
 
 # Page one lists at most this many sites, and report.js takes the list away if it does not fit. Names are never cut.
 MAX_NAMED = 40
@@ -53,34 +52,32 @@ class Column:
 
 
 def plan_report(
-    place: str,
     solved: SolvedPlan,
-    bands: Sequence[float],
-    scenario: ScenarioData | None = None,
     *,
     site_sheets: bool = False,
     show: Sequence[str] = (),
 ) -> bytes:
-    if isinstance(solved, RefugePlan):
-        return _refuge_report(place, solved, scenario)
-    outcome, opened, layer = solved.outcome, list(solved.site_numbers), scenario.districts if scenario else None
-    decision, proposals = findings.decision(solved, scenario), shortfall.proposals(solved) or []
-    deadline = deadline_report(solved, scenario)
+    if solved.refuges:
+        return _refuge_report(solved)
+    outcome, opened, layer = (
+        solved.outcome,
+        list(solved.site_numbers),
+        solved.scenario.districts,
+    )
+    decision, proposals = findings.decision(solved), shortfall.proposals(solved) or []
+    deadline = deadline_report(solved)
     hourly = staffing_table(solved, deadline.shifts()) if deadline and not deadline.hourly.empty else pd.DataFrame()
     sites, spec = tables.open_sites_table(solved), coloured_map(solved, site_colours(solved), numbered=True)
     failures = tables.worst_failures(solved, MAX_FAILURES_LISTED) if len(opened) > 1 else pd.DataFrame()
-    by_district = overview(district_map(solved, layer, by_trip=not solved.not_served)) if layer else None
-    surge = scenario.event.surge if scenario else None
-    by_exit = exits_map(solved, surge, MAX_EXITS_LISTED)
+    by_district = overview(district_map(solved, by_trip=not solved.people.not_served)) if layer else None
+    by_exit = exits_map(solved, MAX_EXITS_LISTED)
     people = [tables.of_people(name, solved.units) for name in ("People served", "Turned away", "Places")]
     loads = np.divide(
         outcome.arrivals, outcome.capacity, out=np.zeros(len(outcome.servers)), where=outcome.capacity > 0
     )
     return _page(
         "plan.html",
-        place,
         solved,
-        scenario,
         solved=solved,
         situation=situation.of_plan(solved),
         catchments=spec,
@@ -95,60 +92,58 @@ def plan_report(
         proposals=proposals,
         hourly=hourly,
         hourly_totals=_totals(hourly, [name for name in hourly.columns if name not in ("No.", "Site")]),
-        distances=overview(trips_map(solved, tuple(bands))),
-        access=tables.access_metrics(solved, bands),
+        distances=overview(trips_map(solved)),
+        access=tables.access_metrics(solved),
         exits_map=by_exit and overview(by_exit),
-        exits=by_exit and exit_table(solved, surge).head(MAX_EXITS_LISTED),
-        exits_explained=by_exit and exits_explained(solved, surge),
+        exits=by_exit and exit_table(solved).head(MAX_EXITS_LISTED),
+        exits_explained=by_exit and exits_explained(solved),
         failures=failures,
-        districts=layer and _for_print(district_tables.worst_districts(solved, layer, MAX_DISTRICTS_LISTED)),
+        districts=layer and _for_print(district_tables.worst_districts(solved, MAX_DISTRICTS_LISTED)),
         district_map=by_district and replace(by_district, title=""),  # on the map, it would hide streets
         district_title=by_district and by_district.title,
-        sheets=sheets_of(solved, scenario, show) if site_sheets else [],
+        sheets=sheets_of(solved, show) if site_sheets else [],
         many_sheets=len(opened) > MAX_PLAIN_SHEETS,
     )
 
 
-def _refuge_report(place: str, solved: RefugePlan, scenario: ScenarioData | None) -> bytes:
+def _refuge_report(solved: SolvedPlan) -> bytes:
+    answer = refuge_answer(solved)
     return _page(
         "refuges.html",
-        place,
         solved,
-        scenario,
         solved=solved,
+        answer=answer,
         saved_map=overview(refuge_map(solved)),
         safety_map=overview(safety_map(solved)),
-        refuges_on_page_one=len(solved.chosen) <= MAX_REFUGES_ON_PAGE_ONE,
+        refuges_on_page_one=len(answer.refuges.chosen) <= MAX_REFUGES_ON_PAGE_ONE,
         max_pockets=MAX_POCKETS_LISTED,
         caveat=words.escape_caveat(solved.geo.inputs),
     )
 
 
 def comparison_report(
-    place: str, first: SolvedPlan, second: SolvedPlan, bands: Sequence[float], scenario: ScenarioData | None = None
+    first: SolvedPlan,
+    second: SolvedPlan,
 ) -> bytes:
     def beside(heading: str, a: dict[str, str], b: dict[str, str]) -> pd.DataFrame:
         rows = [(name, a.get(name, ""), b.get(name, "")) for name in a | b]
         return pd.DataFrame(rows, columns=[heading, "A", "B"])
 
     changes = comparison.changes_table(first, second)
-    if scenario:
-        surge = beside("Measure", *(words.event_figures(scenario, solved) for solved in (first, second)))
-        changes = pd.concat([changes, surge]).fillna("")
-    a, b = (assumption_list.assumptions(solved, scenario) for solved in (first, second))
+    surge = beside("Measure", *(words.event_figures(solved) for solved in (first, second)))
+    changes = pd.concat([changes, surge]).fillna("")
+    a, b = (assumption_list.assumptions(solved) for solved in (first, second))
     for found in (a, b):
         found.pop(assumption_list.WORTH, None)  # it follows from each plan, and would always differ
     assumed = beside("", a, b)
     return _page(
         "comparison.html",
-        place,
         second,
-        scenario,
         first=first,
         second=second,
         sentence=comparison.sentence(first, second),
         changes=changes,
-        access=beside("Trips", *(tables.access_metrics(solved, bands) for solved in (first, second))),
+        access=beside("Trips", *(tables.access_metrics(solved) for solved in (first, second))),
         site_changes=comparison.site_changes_table(first, second),
         paired=overview(paired_map(first, second)),
         difference=replace(overview(difference_map(first, second)), title="From A to B"),
@@ -158,7 +153,7 @@ def comparison_report(
     )
 
 
-def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData | None, **content: Any) -> bytes:
+def _page(template: str, about: SolvedPlan, **content: Any) -> bytes:
     pages = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
@@ -166,13 +161,14 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData |
     )
     pages.filters |= {"picture": _picture, "columns": _columns, "map_script": map_script}
     pages.globals |= {
+        "answer_of": answer_of,
         "assumption_list": assumption_list,
         "charts": charts,
         "deadline_report": deadline_report,
         "district_tables": district_tables,
         "findings": findings,
         "formatting": formatting,
-        "headline": words.headline,
+        "headline": headline,
         "web_map": web_map,
         "why": shortfall.why,
         "most_districts": MAX_DISTRICTS_LISTED,
@@ -180,9 +176,9 @@ def _page(template: str, place: str, about: SolvedPlan, scenario: ScenarioData |
         "steady_caveat": words.STEADY_CAVEAT,
     }
     today = date.today()
-    frame = {"place": place, "credit": about.geo.streets.credit, "date": f"{today.day} {today:%B %Y}"}
-    layer = scenario.districts if scenario else None
-    return pages.get_template(template).render(scenario=scenario, layer=layer, **frame, **content).encode()
+    frame = {"place": about.scenario.name, "credit": about.geo.streets.credit, "date": f"{today.day} {today:%B %Y}"}
+    layer = about.scenario.districts
+    return pages.get_template(template).render(layer=layer, **frame, **content).encode()
 
 
 def _for_print(table: pd.DataFrame) -> pd.DataFrame:

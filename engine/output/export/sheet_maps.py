@@ -16,7 +16,7 @@ from engine.output.maps.city_layers import hazards_layer
 from engine.output.maps.colours import GAIN, INK, STREET
 from engine.output.maps.spec import Bounds, Key, Layer, MapSpec, Marker, lines, whole_lines
 from engine.output.maps.street_names import street_names_within
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 
 # The map's frame in pixels, as report.css sets it. It takes the height that the sheet's words leave.
 WIDTH, MIN_HEIGHT, MAX_HEIGHT = 700, 400, 660

@@ -14,13 +14,12 @@ from engine.output.event.words import SURGE_WAIT, duration
 from engine.output.export.deadline import deadline_report
 from engine.output.export.main_routes import MainRoute, main_routes
 from engine.output.export.sheet_maps import SheetMaps
-from engine.output.head_counts import site_counts
 from engine.output.maps.spec import MapSpec
-from engine.output.solved_plan import SolvedPlan, event_in
-from engine.output.units import Units
 from engine.phrases import head_count
 from engine.readers.tables.table import header_named
-from engine.scenario.scenario import ScenarioData
+from engine.results.head_counts import site_counts
+from engine.results.solved_plan import SolvedPlan, event_in
+from engine.results.units import Units
 
 MAX_STREETS_LISTED, MAX_SHIFTS = 36, 4
 
@@ -49,17 +48,17 @@ def showable_columns(solved: SolvedPlan) -> list[str]:
     return list(dict.fromkeys(header for site in solved.geo.inputs.sites for header, _ in site.attributes))
 
 
-def site_sheets(solved: SolvedPlan, scenario: ScenarioData | None, show: Sequence[str] = ()) -> Iterator[SiteSheet]:
+def site_sheets(solved: SolvedPlan, show: Sequence[str] = ()) -> Iterator[SiteSheet]:
     """One at a time, since the maps of a large city would not fit in memory together."""
     if show and not showable_columns(solved):
         raise InputError(f"The site list has no other columns to show, such as {show[0]!r:.60}.")
     with naming("Columns to show"):
         shown = dict.fromkeys(header_named(name, showable_columns(solved)) for name in show)
-    records, waits, maps = tables.site_records(solved), _surge_waits(solved, scenario), SheetMaps(solved)
+    records, waits, maps = tables.site_records(solved), _surge_waits(solved), SheetMaps(solved)
     streets = tables.street_table(solved)
     streets = streets[streets["street"] != tables.UNNAMED]
     rows_of, units = streets.groupby("site").indices, solved.units
-    deadline = deadline_report(solved, scenario)
+    deadline = deadline_report(solved)
     shifts = deadline.shifts(MAX_SHIFTS) if deadline and not deadline.hourly.empty else pd.DataFrame()
     for site, number in solved.site_numbers.items():
         given, own = solved.geo.inputs.sites[site], streets.iloc[rows_of.get(site, [])]
@@ -111,10 +110,10 @@ def _main_streets(streets: pd.DataFrame) -> list[str]:
     return [f"{name} (part)" if part else name for name, part in zip(busiest["street"], busiest["part"], strict=True)]
 
 
-def _surge_waits(solved: SolvedPlan, scenario: ScenarioData | None) -> dict[int, str]:
-    if not (scenario and scenario.event.surge):
+def _surge_waits(solved: SolvedPlan) -> dict[int, str]:
+    if not (solved.scenario.event.surge):
         return {}
     try:
-        return {each.site: duration(each.mean_wait_minutes) for each in event_in(scenario, solved).simulation.sites}
+        return {each.site: duration(each.mean_wait_minutes) for each in event_in(solved).simulation.sites}
     except InputError:
         return {}  # too many people to simulate, as the first page says

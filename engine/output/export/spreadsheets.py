@@ -1,7 +1,6 @@
 """CSV for programs and a workbook for people. In neither is a planner's text ever taken for a formula."""
 
 import io
-from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -10,14 +9,13 @@ import pandas as pd
 
 from engine.files import using_temporary_space
 from engine.output import assumption_list, tables
+from engine.output.answers import answer_of, headline
 from engine.output.districts import tables as district_tables
-from engine.output.event.words import headline
 from engine.output.export.deadline import deadline_report, staffing_table
 from engine.output.export.findings import figures, remarks
 from engine.output.routes.exits import exit_table, has_exits
 from engine.output.shortfall import proposals
-from engine.output.solved_plan import SolvedPlan
-from engine.scenario.scenario import ScenarioData
+from engine.results.solved_plan import SolvedPlan
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # A site list's own fields, under headers that the reader of site lists knows.
@@ -53,32 +51,32 @@ def _guarded(value: Any) -> Any:
     return value if value.removeprefix("-").replace(".", "", 1).isdecimal() else f"'{value}"
 
 
-def excel_bytes(place: str, solved: SolvedPlan, bands: Sequence[float], scenario: ScenarioData | None = None) -> bytes:
+def excel_bytes(solved: SolvedPlan) -> bytes:
     from openpyxl import Workbook
 
     book = Workbook()
     book.remove(book.active)
     _add_table(book, "Sites", _sites(solved))
-    summary = {"Place": place, "Plan": solved.name, "Date": date.today().isoformat()}
+    summary = {"Place": solved.scenario.name, "Plan": solved.name, "Date": date.today().isoformat()}
     summary |= {
-        "Question": solved.question,
-        "Answer": headline(scenario, solved),
-        "To note": " ".join(remarks(solved, scenario)),
+        "Question": answer_of(solved).question,
+        "Answer": headline(solved),
+        "To note": " ".join(remarks(solved)),
     }
     for number, proposal in enumerate(proposals(solved) or (), 1):
         summary[f"Remedy {number}"] = f"{proposal} {proposal.detail or ''}".strip()
-    _add_words(book, "Summary", summary | figures(solved, scenario) | tables.access_metrics(solved, bands))
-    _add_words(book, "Assumptions", assumption_list.assumptions(solved, scenario) | assumption_list.method(solved))
-    if (deadline := deadline_report(solved, scenario)) and not deadline.hourly.empty:
+    _add_words(book, "Summary", summary | figures(solved) | tables.access_metrics(solved))
+    _add_words(book, "Assumptions", assumption_list.assumptions(solved) | assumption_list.method(solved))
+    if (deadline := deadline_report(solved)) and not deadline.hourly.empty:
         _add_table(book, "Hourly staffing", staffing_table(solved, deadline.shifts(None)))
-    if scenario and (layer := scenario.districts):
-        _add_table(book, "Districts", district_tables.district_table(solved, layer))
+    if layer := solved.scenario.districts:
+        _add_table(book, "Districts", district_tables.district_table(solved))
         if layer.groups:
-            _add_table(book, "Groups", district_tables.group_table(solved, layer))
+            _add_table(book, "Groups", district_tables.group_table(solved))
     if not solved.geo.schematic:
         _add_table(book, "Streets", _streets(solved))
     if has_exits(solved):
-        _add_table(book, "Exits", exit_table(solved, scenario.event.surge if scenario else None, positions=True))
+        _add_table(book, "Exits", exit_table(solved, positions=True))
     buffer = io.BytesIO()
     with using_temporary_space():  # openpyxl writes each sheet to a file first
         book.save(buffer)
@@ -91,7 +89,7 @@ def _sites(solved: SolvedPlan) -> pd.DataFrame:
     plan = plan.drop(columns=["Site", tables.of_people("Places", solved.units)]).rename(
         columns={"No.": "Number on the map", "Servers": RELEASED_SERVERS_HEADER, "Cost": "Total cost"}
     )
-    if solved.geo.inputs.refuges:
+    if solved.refuges:
         plan = plan.drop(columns=list(NOT_OF_REFUGES))
     given = records.filter(list(LIST_HEADERS)).rename(columns=LIST_HEADERS)
     given["Places"] = given["Places"].astype(object).where(given["Places"].notna(), "no limit")

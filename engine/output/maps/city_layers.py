@@ -16,7 +16,7 @@ from engine.output import formatting
 from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, STREET, TOO_FAR
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, outline, whole_lines
 from engine.output.maps.street_names import street_names
-from engine.output.units import BARE, Units
+from engine.results.units import BARE, Units
 
 DEMAND_RAMP = ("#F3C969", "#EC9A3C", "#D4573B", "#9C2A5E", "#45105E")
 STATUS_STYLE: dict[str, tuple[Shape, str, str]] = {

@@ -10,13 +10,12 @@ from engine.arrays import Floats, sum_by
 from engine.model.plan import Plan
 from engine.output.comparison import site_changes
 from engine.output.event.refuge_map import refuge_map
-from engine.output.event.refuge_plan import RefugePlan
 from engine.output.maps.city_layers import site_facts
 from engine.output.maps.colours import GAIN, INK, LOSS, STREET, TOO_FAR, site_colours
 from engine.output.maps.framing import focus_of
 from engine.output.maps.plan_layers import coloured_map, spec_for, without_unopened
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, whole_lines
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 
 NO_CHANGE_METRES, LEFT_OUT_METRES = 10, 1e9
 # A bare instance's lengths may be in any unit, so there no change is a share of the mean trip.
@@ -39,7 +38,7 @@ BET_STYLE = (
 def paired_map(first: SolvedPlan, second: SolvedPlan) -> MapSpec:
     colours = site_colours(first, second)
     own, twin = (
-        refuge_map(solved) if isinstance(solved, RefugePlan) else without_unopened(coloured_map(solved, colours))
+        refuge_map(solved) if solved.refuges else without_unopened(coloured_map(solved, colours))
         for solved in (first, second)
     )
     twin = replace(twin, title=f"B: {second.name}")

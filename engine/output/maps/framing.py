@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Floats, Ints
 from engine.output.maps.spec import Bounds
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 
 # The share of the people, on each side, whom a view may leave off.
 FAR_OFF = 0.01

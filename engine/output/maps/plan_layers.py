@@ -12,12 +12,12 @@ from engine.geo.site_generator import MADE_UP
 from engine.geo.sites import SiteKey
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output import formatting
-from engine.output.head_counts import site_counts
 from engine.output.maps.city_layers import demand_layer, hazards_layer, site_facts, spec_of
 from engine.output.maps.colours import INK, PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
 from engine.output.maps.framing import close_focus_of, focus_of
 from engine.output.maps.spec import MAX_IN_DETAIL, Key, Layer, Lines, Listing, MapSpec, Marker, Shape, lines
-from engine.output.solved_plan import SolvedPlan
+from engine.results.head_counts import site_counts
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.inputs import ground_of
 
 # From light to dark. Beyond the last band streets turn brown, and are drawn thicker.
@@ -117,8 +117,8 @@ def editing_map(solved: SolvedPlan) -> MapSpec:
     return replace(spec, layers=[clickable(layer) for layer in spec.layers], focus=None)
 
 
-def distance_map(solved: SolvedPlan, bands: tuple[float, ...], lost_site: int | None = None) -> MapSpec:
-    layers = [distance_layer(solved, bands), sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK))]
+def distance_map(solved: SolvedPlan, lost_site: int | None = None) -> MapSpec:
+    layers = [distance_layer(solved), sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK))]
     if lost_site is not None:
         site = solved.geo.inputs.sites[lost_site]
         marker = Marker(site.lat, site.lon, "cross", GREY, site.name, "", site_facts(site, solved.units), 22)
@@ -270,11 +270,13 @@ def _service_facts(solved: SolvedPlan, site: int) -> list[tuple[str, str]]:
     return facts
 
 
-def distance_layer(solved: SolvedPlan, bands: tuple[float, ...]) -> Layer:
+def distance_layer(solved: SolvedPlan) -> Layer:
     """Streets by the length of the trip from them, each cut at the very point where it leaves a band."""
     parts, drawn, keys = solved.stretches, [], []
     rise, limit = parts.trip_end - parts.trip_start, solved.plan.settings.rules.max_trip
-    for number, (low, high) in enumerate(zip([-1.0, *bands], [*bands, np.inf], strict=True)):
+    for number, (low, high) in enumerate(
+        zip([-1.0, *solved.scenario.bands], [*solved.scenario.bands, np.inf], strict=True)
+    ):
         if limit is not None and low >= limit:
             break  # the rest are drawn as out of reach
         with np.errstate(all="ignore"):
@@ -282,7 +284,7 @@ def distance_layer(solved: SolvedPlan, bands: tuple[float, ...]) -> Layer:
         ends = np.where(rise == 0, np.outer([0, 1], (low < parts.trip_start) & (parts.trip_start <= high)), ends)
         chosen = (ends[1] > ends[0]) & (parts.site >= 0) & (parts.demand > 0)
         start, end = (parts.start + ends * (parts.end - parts.start))[:, chosen]
-        colour = NEAR_TO_FAR[5 * number // max(1, len(bands) - 1)] if high < np.inf else TOO_FAR
+        colour = NEAR_TO_FAR[5 * number // max(1, len(solved.scenario.bands) - 1)] if high < np.inf else TOO_FAR
         drawn.append(lines(solved.geo.streets, parts.street[chosen], start, end, colour, 1.2 if high < np.inf else 1.9))
         text = (
             f"Up to {solved.units.trip(min(high, limit or high))}"

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.analysis.event.settings import Surge
 from engine.model.catchments import NO_PLACE
 from engine.output.maps.colours import GAIN, INK, STREET
 from engine.output.maps.plan_layers import sites_layer, spec_for
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, whole_lines
 from engine.output.routes.exits import exit_label, exit_records, has_exits
 from engine.output.routes.route import Route, all_routes
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 
 EXIT_COLOUR = "#00703C"
 # A route is among the busiest if it carries this share of the people on the very busiest.
@@ -20,14 +19,14 @@ BUSY_SHARE = 0.2
 SMALLEST_EXIT, LARGEST_EXIT = 7, 16
 
 
-def with_routes(spec: MapSpec, solved: SolvedPlan, surge: Surge | None, route: Route | None = None) -> MapSpec:
-    layers = exits_layer(solved, surge), route_layer(solved, route) if route else None
+def with_routes(spec: MapSpec, solved: SolvedPlan, route: Route | None = None) -> MapSpec:
+    layers = exits_layer(solved), route_layer(solved, route) if route else None
     return replace(spec, layers=[*spec.layers, *filter(None, layers)])
 
 
-def exits_layer(solved: SolvedPlan, surge: Surge | None) -> Layer | None:
+def exits_layer(solved: SolvedPlan) -> Layer | None:
     """It starts switched off unless the plan is about leaving the hazards."""
-    if not has_exits(solved) or (exits := exit_records(solved, surge).query("not refuge")).empty:
+    if not has_exits(solved) or (exits := exit_records(solved).query("not refuge")).empty:
         return None
     inputs, markers = solved.geo.inputs, []
     sizes = SMALLEST_EXIT + (LARGEST_EXIT - SMALLEST_EXIT) * np.sqrt(exits["people"] / max(1, exits["people"].max()))
@@ -45,9 +44,9 @@ def exits_layer(solved: SolvedPlan, surge: Surge | None) -> Layer | None:
     return Layer("Exits", keys, markers=markers, off=not leaving)
 
 
-def exits_map(solved: SolvedPlan, surge: Surge | None, count: int) -> MapSpec | None:
+def exits_map(solved: SolvedPlan, count: int) -> MapSpec | None:
     """For paper: the streets that people use, and the exits with the most people, numbered as in their table."""
-    if not has_exits(solved) or (exits := exit_records(solved, surge).head(count)).empty:
+    if not has_exits(solved) or (exits := exit_records(solved).head(count)).empty:
         return None
     streets, (legs, _, people) = solved.geo.streets, all_routes(solved)
     busy, low, high = people >= BUSY_SHARE * people.max(initial=0), *np.sort([legs.start, legs.end], axis=0)

@@ -17,8 +17,8 @@ from engine.geo.streets import Streets
 from engine.output.maps.colours import ALARM
 from engine.output.maps.framing import FAR_OFF
 from engine.output.overview import Overview, overview_in
-from engine.output.solved_plan import solved_in
-from engine.output.units import Units
+from engine.results.solved_plan import solved_in
+from engine.results.units import Units
 from engine.scenario.build import GeoInstance
 from engine.scenario.scenario import NamedPlan, ScenarioData
 

@@ -10,8 +10,8 @@ from engine.analysis.event.exits import FLOW_PER_METRE, find_exits
 from engine.analysis.event.settings import EscapeTiming, Surge
 from engine.arrays import Floats, apportion, nearest_whole
 from engine.geo.linear_referencing import SAME_POINT
-from engine.output.solved_plan import SolvedPlan
-from engine.output.units import round_up
+from engine.results.solved_plan import SolvedPlan
+from engine.results.units import round_up
 from engine.scenario.escape import evacuation_under
 
 # The arrival, in minutes, for routes that were made with none.
@@ -30,17 +30,19 @@ HEADINGS = {
 
 def has_exits(solved: SolvedPlan) -> bool:
     """The routes of a refuge plan end inside the hazards."""
-    return bool(solved.geo.inputs.hazards) and not solved.geo.inputs.refuges
+    return bool(solved.geo.inputs.hazards) and not solved.refuges
 
 
 @lru_cache(maxsize=4)
-def exit_records(solved: SolvedPlan, surge: Surge | None) -> pd.DataFrame:
+def exit_records(solved: SolvedPlan) -> pd.DataFrame:
     """The exits that most people use come first. Drivers need no width on foot, so theirs is blank."""
     geo = solved.geo
-    speed = solved.display.speed_for(geo.inputs.mode)
+    speed = solved.scenario.speed
     timing = geo.inputs.timing or EscapeTiming(start=0.0, arrival=_NEVER, speed=speed)
     count = evacuation_under(geo, solved.outcome, timing).count
-    exits = find_exits(count.walks(count.places), geo.topology.nodes, speed, surge or Surge(first=0, most=0))
+    exits = find_exits(
+        count.walks(count.places), geo.topology.nodes, speed, solved.scenario.event.surge or Surge(first=0, most=0)
+    )
     (lon, lat), refuges = exits.position.T, list(count.places)
     at_refuge = {
         tuple(geo.topology.nodes[geo.instance.site_node[site]]): geo.inputs.sites[site].name for site in refuges
@@ -69,9 +71,9 @@ def exit_label(number: int) -> str:
     return f"E{number}"
 
 
-def exit_table(solved: SolvedPlan, surge: Surge | None, *, positions: bool = False) -> pd.DataFrame:
+def exit_table(solved: SolvedPlan, *, positions: bool = False) -> pd.DataFrame:
     """For people to read. It needs `positions` where there is no map beside it."""
-    records = exit_records(solved, surge)
+    records = exit_records(solved)
     table = records[list(HEADINGS)].assign(
         number=records["number"].map(exit_label), peak_per_minute=records["peak_per_minute"].round()
     )
@@ -79,9 +81,9 @@ def exit_table(solved: SolvedPlan, surge: Surge | None, *, positions: bool = Fal
     return (table if solved.geo.inputs.mode == "walk" else table.drop(columns="width_m")).rename(columns=HEADINGS)
 
 
-def exits_explained(solved: SolvedPlan, surge: Surge | None) -> str:
+def exits_explained(solved: SolvedPlan) -> str:
     leaving = "Everyone is taken to set off at once, since no surge is stated."
-    if surge:
+    if surge := solved.scenario.event.surge:
         leaving = f"People set off from minute {surge.first:g}, and nine in ten have by minute {surge.most:g}."
     who = "Those with no site to go to count too."
     if solved.geo.inputs.demand.population:

@@ -12,7 +12,7 @@ from engine.geo.network import Topology
 from engine.geo.streets import Streets
 from engine.model.route_tree import NONE, RouteFinder, RouteTree
 from engine.model.shortest_paths import Graph
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.build import plan_routes
 from engine.scenario.network import ways_of
 
@@ -110,7 +110,7 @@ def _edge_at(topology: Topology, street: int, fraction: float) -> int:
 
 def _way_out(solved: SolvedPlan, edge: int, share: float, fraction: float) -> tuple[float, Legs]:
     geo = solved.geo
-    if geo.inputs.refuges or not geo.topology.in_hazard[edge]:
+    if solved.refuges or not geo.topology.in_hazard[edge]:
         return 0.0, _NO_LEGS
     ways, at = ways_of(geo.streets, geo.inputs), np.array([share])
     (trip,), _, (goal,) = ways.way_out(np.array([edge]), at, at, ways.reach)

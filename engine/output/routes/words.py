@@ -7,7 +7,7 @@ import numpy as np
 from engine.geo.ground import DRY
 from engine.model.catchments import OUT_OF_REACH
 from engine.model.outcome import Outcome
-from engine.output.units import Units
+from engine.results.units import Units
 from engine.scenario.build import GeoInstance
 from engine.scenario.escape import planned_walks
 from engine.scenario.network import ways_of

@@ -8,10 +8,11 @@ from openpyxl import load_workbook
 
 from engine.geo.districts import District, Districts
 from engine.output import comparison
+from engine.output.answers import answer_of
 from engine.output.event.refuge_map import refuge_map
 from engine.output.export import report
 from engine.output.export.formats import KINDS, export_bytes
-from engine.output.solved_plan import solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from tests.scenario.test_refuges import TEN_MINUTES, coast_road, refuge
 from tests.towns import AWKWARD_NAMES, box, staffed
@@ -22,47 +23,49 @@ def chosen(scenario, **question):
     return solved_in(asked, replace(plan_refuges(asked), name="Towers"))
 
 
-def exported(scenario, plan):
-    return {kind: export_bytes(kind, "Testville", plan, scenario.bands, scenario) for kind in KINDS}
+def exported(plan):
+    return {kind: export_bytes(kind, plan) for kind in KINDS}
 
 
 def test_every_export_has_the_same_refuges_and_people():
     scenario = coast_road(refuge(3000))
     plan = chosen(scenario, build=2, places=900)
-    files, names = exported(scenario, plan), {each.name for each in plan.escape.built}
+    files, names = exported(plan), {each.name for each in plan.refuges.escape.built}
     page = files[".html"].decode()
-    assert plan.answer in page and all(f"{each.lat:.5f}, {each.lon:.5f}" in page for each in plan.escape.built)
+    assert answer_of(plan).sentence in page and all(
+        f"{each.lat:.5f}, {each.lon:.5f}" in page for each in plan.refuges.escape.built
+    )
     assert "server" not in page.partition("<body>")[2].replace("edgesite.report", "")
     rows = [row for row in csv.DictReader(io.StringIO(files[".csv"].decode("utf-8-sig"))) if row["open"] == "True"]
     assert {row["name"]: round(float(row["people_served"])) for row in rows} == dict.fromkeys(names, 900)
     features = [each["properties"] for each in json.loads(files[".geojson"])["features"]]
     assert {each["name"] for each in features if each["layer"] == "sites" and each["open"]} == names
     summary = dict(load_workbook(io.BytesIO(files[".xlsx"]))["Summary"].values)
-    assert (summary["Answer"], summary["Too late"]) == (plan.answer, "1,400")
+    assert (summary["Answer"], summary["Too late"]) == (answer_of(plan).sentence, "1,400")
     drawn = [marker.title for layer in refuge_map(plan).layers if layer.name == "Refuges" for marker in layer.markers]
     assert set(drawn) == names
 
 
 @pytest.mark.parametrize("question", [{"arrival": 90}, {"climb": 10}])
 def test_a_plan_with_no_refuge_is_exported_too(question):
-    plan = chosen(scenario := coast_road(), build=2, **question)
-    assert plan.answer in exported(scenario, plan)[".html"].decode()
+    plan = chosen(coast_road(), build=2, **question)
+    assert answer_of(plan).sentence in exported(plan)[".html"].decode()
 
 
 def test_the_report_says_in_which_districts_people_are_saved():
     west, east = (District(name=name, area=box(x, -50, x + 2000, 50)) for name, x in (("West", 0), ("East", 2000)))
     scenario = replace(coast_road(refuge(1800)), districts=Districts(source="wards", members=(west, east)))
     plan = chosen(scenario, refuges=1)
-    assert plan.districts_table(scenario.districts).to_numpy().tolist() == [
+    assert answer_of(plan).districts_table().to_numpy().tolist() == [
         ["West", 2000, 800, 1200],
         ["East", 1200, 400, 800],
     ]
-    assert b"Whom they save, by district" in report.plan_report("Testville", plan, scenario.bands, scenario)
+    assert b"Whom they save, by district" in report.plan_report(plan)
 
 
 def test_a_refuges_name_stays_text():
     scenario = coast_road(refuge(600).replace(name=AWKWARD_NAMES[1]))
-    assert b"<img src=x" not in report.plan_report("Testville", chosen(scenario, refuges=1), scenario.bands, scenario)
+    assert b"<img src=x" not in report.plan_report(chosen(scenario, refuges=1))
 
 
 def test_refuge_plans_are_compared_by_the_people_who_get_out():
@@ -72,6 +75,6 @@ def test_refuge_plans_are_compared_by_the_people_who_get_out():
     assert comparison.sentence(one, two) == said
     changes = comparison.changes_table(one, two).set_index("Measure")["Change"]
     assert (changes["Refuges"], changes["In the hazard"], changes["Too late"]) == ("+1", "none", "−1,200")
-    assert said in report.comparison_report("Testville", one, two, scenario.bands, scenario).decode()
-    mixed = report.comparison_report("Testville", staffed(scenario, [8]), two, scenario.bands, scenario)
+    assert said in report.comparison_report(one, two).decode()
+    mixed = report.comparison_report(staffed(scenario, [8]), two)
     assert b"side by side and not compared" in mixed

@@ -1,28 +1,29 @@
 """A plan together with its city: what every map, table and export starts from."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from engine.analysis.event.settings import Conditions, EscapeTiming
+from engine.analysis.event.settings import Conditions
 from engine.analysis.event.simulator import Simulator
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
+from engine.model.instance import Instance
 from engine.model.metrics import Metrics, metrics_of
 from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.settings import Rules
 from engine.model.zones import needs_compacting, outcome_of
-from engine.output import formatting
-from engine.output.cautions import cautions
-from engine.output.routes.words import route_cautions
-from engine.output.units import BARE, Units
+from engine.results.head_counts import HeadCount, town_count
+from engine.results.refuges import RefugeResult
+from engine.results.units import BARE, Units
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.derived import max_servers_at
-from engine.scenario.display import Display
+from engine.scenario.escape import Evacuation, evacuation_under
 from engine.scenario.inputs import Inputs
 from engine.scenario.origin import Origin
 from engine.scenario.scenario import NamedPlan, ScenarioData
@@ -57,39 +58,69 @@ class SplitPoints:
 
 @dataclass(frozen=True, eq=False)
 class SolvedPlan:
-    name: str
-    geo: GeoInstance
-    plan: Plan
-    display: Display = field(default_factory=Display)
-    origin: Origin = field(default_factory=Origin)
-    timing: EscapeTiming | None = None  # as for `NamedPlan`
+    """One of a scenario's plans, which holds all that has been worked out for it. `solved_in` makes one.
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "origin", self.origin.for_plan(self.plan))
+    Read the town's facts from `scenario`, since those of `source` may have changed after the plan was made.
+    """
+
+    source: ScenarioData
+    named: NamedPlan
+    other_instance: Instance | None = None  # for a what-if
+
+    @property
+    def name(self) -> str:
+        return self.named.name
+
+    @property
+    def plan(self) -> Plan:
+        return self.named.plan
+
+    @property
+    def origin(self) -> Origin:
+        return self.named.origin
+
+    @cached_property
+    def scenario(self) -> ScenarioData:
+        """The scenario as it was for this plan."""
+        source, named = self.source, self.named
+        is_unchanged = source.is_answered_by(named) and not named.timing and named.speed in (None, source.speed)
+        return source if source.schematic or is_unchanged else source.with_plan_inputs(named)
+
+    @cached_property
+    def geo(self) -> GeoInstance:
+        geo = self.source.schematic or build_instance(self.source.streets, self.named.inputs)
+        return replace(geo, instance=self.other_instance) if self.other_instance else geo
 
     @cached_property
     def units(self) -> Units:
-        return BARE if self.geo.schematic else Units.of(self.geo.inputs, self.display)
-
-    @property
-    def question(self) -> str:
-        """A plan that the planner chose is not the answer to a search, so it makes no claim to be the best."""
-        if not self.origin.by_planner:
-            return formatting.question(self.plan.settings, self.units)
-        how = "staffed for a deadline" if self.origin.kind == "staffed" else "entered by hand"
-        return f"How does this plan, {how}, serve the town?"
+        if self.source.schematic:
+            return BARE
+        units = Units.of(self.named.inputs, self.source.display)
+        return replace(units, speed=self.named.speed or units.speed)
 
     @cached_property
-    def answer(self) -> str:
-        return formatting.answer(self.outcome, self.units)
+    def refuges(self) -> RefugeResult | None:
+        """Whom the refuges save, if the plan chooses refuges. Otherwise it staffs sites."""
+        if not (setup := self.named.inputs.refuges):
+            return None
+        chosen = [site for site in self.site_numbers if site not in setup.standing]
+        return RefugeResult(self.geo, self.outcome, setup, self.origin.refuge_search, chosen)
 
-    @property
-    def figures(self) -> dict[str, str]:
-        return formatting.figures(self.metrics, self.units)
+    @cached_property
+    def evacuation(self) -> Evacuation | None:
+        """The escape from the hazards on the way to the staffed sites. None until the hazards have an arrival time."""
+        if not self.geo.inputs.hazards or self.refuges:
+            return None
+        event = self.scenario.event
+        timing = self.geo.inputs.timing or self.named.timing
+        if not timing and event.arrival is not None:
+            timing = event.timing(self.scenario.speed)
+        return evacuation_under(self.geo, self.outcome, timing) if timing else None
 
-    @property
-    def not_served(self) -> str | None:
-        return formatting.not_served(self.metrics, self.units)
+    @cached_property
+    def people(self) -> HeadCount:
+        """The whole town's, in whole people."""
+        return town_count(self.metrics, self.units)
 
     @cached_property
     def site_numbers(self) -> dict[int, int]:
@@ -116,7 +147,7 @@ class SolvedPlan:
 
     @cached_property
     def _uncompacted(self) -> "SolvedPlan":
-        return replace(self, plan=self.plan.replace(compact_zones=False))
+        return replace(self, named=replace(self.named, plan=self.plan.replace(compact_zones=False)))
 
     @cached_property
     def metrics(self) -> Metrics:
@@ -166,34 +197,32 @@ class SolvedPlan:
         street, fraction, trip = stretches.street[at], stretches.end[at], stretches.trip_end[at]
         return SplitPoints(street, fraction, before[at], after[at], trip, stretches.demand[at] > 0)
 
-    @cached_property
-    def cautions(self) -> list[str]:
-        return cautions(self.outcome, self.plan, self.units) + route_cautions(self.geo, self.outcome, self.units)
+
+def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
+    """One of a scenario's plans. Asking again gives the same object, unless something that shows in it has changed."""
+    facts = scenario.streets, scenario.name, scenario.bands, scenario.districts, scenario.display, scenario.event
+    return _solved(_Request(scenario, named, (*facts, scenario.seed, scenario.unstated)))
+
+
+@dataclass(frozen=True)
+class _Request:
+    scenario: ScenarioData = field(compare=False)
+    named: NamedPlan
+    facts: Hashable
 
 
 @lru_cache(maxsize=12)
-def solved_plan(streets: Streets, named: NamedPlan, display: Display | None = None) -> SolvedPlan:
-    display = display or Display()
-    if named.speed not in (None, display.speed_for(named.inputs.mode)):
-        display = display.replace(speed=named.speed, speed_mode=named.inputs.mode)
-    kind = SolvedPlan
-    if named.inputs.refuges:
-        from engine.output.event.refuge_plan import RefugePlan  # a subclass, so it imports this module
-
-        kind = RefugePlan
-    return kind(named.name, build_instance(streets, named.inputs), named.plan, display, named.origin, named.timing)
+def _solved(request: _Request) -> SolvedPlan:
+    return SolvedPlan(request.scenario, request.named)
 
 
-def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
-    """One of a scenario's plans, shown at the pace that it was made for and in the scenario's currency."""
-    return solved_plan(scenario.streets, named, scenario.display)
-
-
-def event_in(scenario: ScenarioData, solved: SolvedPlan, speed: float | None = None) -> Simulator:
+def event_in(solved: SolvedPlan, speed: float | None = None) -> Simulator:
     """One of a scenario's plans, with the hours and the pace that it was made for, unless a `speed` is tried."""
     inputs = solved.geo.inputs
-    speed = speed or solved.display.speed_for(inputs.mode)
-    conditions = Conditions(hours=inputs.demand.hours, speed=speed, surge=scenario.event.surge, seed=scenario.seed)
+    speed = speed or solved.scenario.speed
+    conditions = Conditions(
+        hours=inputs.demand.hours, speed=speed, surge=solved.scenario.event.surge, seed=solved.scenario.seed
+    )
     return Simulator(solved.outcome, solved.plan.settings, conditions, partial(max_servers_at, inputs))
 
 
@@ -203,4 +232,4 @@ def what_if(solved: SolvedPlan, rise: float, lost_site: int | None) -> SolvedPla
     instance = replace(solved.geo.instance, demand=solved.geo.instance.demand * (1 + rise))
     servers = np.array([0 if site == lost_site else count for site, count in enumerate(solved.plan.servers)], np.int64)
     plan = Problem(instance, solved.plan.settings).plan(servers).replace(compact_zones=solved.plan.compact_zones)
-    return SolvedPlan("What if", replace(solved.geo, instance=instance), plan, solved.display)
+    return SolvedPlan(solved.source, replace(solved.named, name="What if", plan=plan, origin=Origin()), instance)

@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 from engine.arrays import ROUNDING_SLACK, Floats, apportion, nearest_whole
 from engine.model.metrics import Metrics, metrics_of
 from engine.model.outcome import Outcome
-from engine.output.units import Units
+from engine.results.units import Units
 
 # A share of all people that is only rounding error.
 NOBODY = 1e-9
 # A bare instance counts people an hour, and a rate below this keeps its fractions.
 MIN_WHOLE_RATE = 100
+# Less than this part of a person is rounding, or the far tail of a surge.
+PART_OF_A_PERSON = 0.05
 
 
 @dataclass(frozen=True)
@@ -97,3 +99,9 @@ def site_counts(outcome: Outcome, units: Units) -> SiteCounts:
         share_out(outcome.served, town.served, metrics, units),
         share_out(np.where(outcome.turns_away, outcome.lost, 0), town.turned_away, metrics, units),
     )
+
+
+def whole_late(too_late: float, everyone: float) -> int:
+    """Somebody is late if part of a person is, so that nearly all never reads as all."""
+    some = too_late > PART_OF_A_PERSON * min(1, everyone)
+    return min(max(1, nearest_whole(too_late)), nearest_whole(everyone)) if some else 0

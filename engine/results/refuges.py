@@ -1,0 +1,61 @@
+"""Whom a plan's refuges save, and who is still too late, in whole people."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from engine.analysis.event.escape import ChosenRefuge, Escape
+from engine.analysis.event.settings import RefugeSearch, RefugeSetup
+from engine.arrays import apportion, nearest_whole
+from engine.model.outcome import Outcome
+from engine.results.head_counts import whole_late
+from engine.scenario.build import GeoInstance
+from engine.scenario.escape import Evacuation, evacuation_under
+from engine.scenario.refuges import escape_under
+
+
+@dataclass(frozen=True, eq=False)
+class RefugeResult:
+    """`chosen` are the sites that the plan adds to the standing refuges, in the order of their numbers on the map."""
+
+    geo: GeoInstance
+    outcome: Outcome
+    setup: RefugeSetup
+    search: RefugeSearch | None
+    chosen: list[int]
+
+    @property
+    def evacuation(self) -> Evacuation:
+        return evacuation_under(self.geo, self.outcome, self.setup.timing)
+
+    @cached_property
+    def escape(self) -> Escape:
+        return escape_under(self.geo, self.outcome, self.search)
+
+    @cached_property
+    def saved(self) -> dict[int, int]:
+        """Whole people for each chosen refuge. With those who need none and those too late, they are everyone."""
+        people = [self.by_site[site].people for site in self.chosen]
+        without = whole_late(self.escape.too_late + sum(people), self.escape.people_in_hazard)
+        return dict(zip(self.chosen, apportion(people, without - self.too_late).astype(int).tolist(), strict=True))
+
+    @cached_property
+    def by_site(self) -> dict[int, ChosenRefuge]:
+        """The chosen ones, by their numbers among the sites."""
+        return dict(zip(self.chosen, self.escape.built, strict=True))
+
+    @property
+    def in_hazard(self) -> int:
+        return nearest_whole(self.escape.people_in_hazard)
+
+    @property
+    def out_in_time(self) -> int:
+        return self.in_hazard - self.too_late
+
+    @property
+    def too_late(self) -> int:
+        return whole_late(self.escape.too_late, self.escape.people_in_hazard)
+
+    @property
+    def without_them(self) -> int:
+        """Those who get out in time with no refuge chosen."""
+        return max(0, self.out_in_time - sum(self.saved.values()))
