@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from engine.geo.hazards import Hazard, share_of_streets
+from engine.output.answers import answer_of
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.operations import with_demand
 from engine.scenario.remarks import hazard_in_words
@@ -75,4 +76,4 @@ def test_the_limit_that_leaves_more_people_out_comes_first_and_the_plan_says_the
     scenario = leaving(sites=[site(900, 0, places=2000, max_servers=8), site(2000, 0, places=100)], people=people)
     words = shortfall_in_words(scenario)
     assert words.index(f"{first} fall short") < words.index(f"{second} fall short")
-    assert staffed(scenario.ask(assignment="assigned"), [8, 8]).cautions[0].startswith(f"{first} fall short")
+    assert answer_of(staffed(scenario.ask(assignment="assigned"), [8, 8])).cautions[0].startswith(f"{first} fall short")
