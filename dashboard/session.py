@@ -20,7 +20,7 @@ from engine.scenario import remarks
 from engine.scenario.inputs import Inputs
 from engine.scenario.other_question import question_on_show
 from engine.scenario.scenario import NamedPlan, ScenarioData
-from engine.solvers.standards import UnmetStandardError
+from engine.solvers.feasibility import UnmetStandardError
 
 if TYPE_CHECKING:
     from engine.model.outcome import Outcome

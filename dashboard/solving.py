@@ -19,9 +19,9 @@ from engine.scenario.new_data import is_new_data
 from engine.scenario.other_question import turned_to
 from engine.scenario.refuges import answers_refuge_question
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
+from engine.solvers.feasibility import UnmetStandardError
 from engine.solvers.run import Progress
 from engine.solvers.solve import add_bound, evaluate, solve
-from engine.solvers.standards import UnmetStandardError
 
 SOLVES_UNASKED = ("search", "add", "drop")
 QUICK_SECONDS, PAINT_SECONDS = 1.0, 1.0

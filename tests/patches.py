@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats
 from engine.model.catchments import Catchments
-from engine.model.patches import ZoneGraph
+from engine.model.zones import ZoneGraph
 
 
 def share_apart(catchments: Catchments, *, gaps: bool = True) -> float:

@@ -10,8 +10,7 @@ from engine.arrays import Flags, Floats
 from engine.model.assignment import rooms
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance
-from engine.model.metrics import share_within
-from engine.model.outcome import Outcome, find_outcome
+from engine.model.outcome import Outcome, find_outcome, share_within
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, sum_by
-from engine.model.cuts import cut_edges
+from engine.model.edge_parts import cut_edges
 from engine.model.instance import Instance, Service
 from engine.model.settings import Rules, Settings
 from engine.model.shortest_paths import Graph, Search, adjacency

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from engine.kernels.demand import DemandArrays
-from engine.kernels.incremental import new_state
+from engine.kernels.incremental import SearchState, current_score, new_state, restaff
 from engine.kernels.problem import KernelProblem
-from engine.kernels.restaffing import current_score, restaff
-from engine.kernels.state import SearchState
 from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.solvers.annealing.search import quick_servers

@@ -10,8 +10,7 @@ from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.linear_referencing import SAME_POINT
 from engine.geo.plan_network import PlanNetwork
 from engine.model.outcome import Outcome
-from engine.model.route_tree import NONE, RouteFinder, RouteTree
-from engine.model.shortest_paths import Graph
+from engine.model.shortest_paths import NONE, Graph, RouteFinder, RouteTree
 
 # A search goes this much beyond the longest trip, so that rounding cannot leave a node out.
 SEARCH_MARGIN = 1.001

@@ -11,8 +11,8 @@ from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from engine.arrays import Flags, Floats, sum_by
+from engine.model.assignment import Pieces, cut_pieces, pieces_on_edges
 from engine.model.instance import Instance
-from engine.model.pieces import Pieces, cut_pieces, pieces_on_edges
 
 # The largest problem that is tried, in pieces of street × sites, and in pairs of a group and a site in its reach.
 MAX_PIECES_TIMES_SITES, MAX_PAIRS = 150_000_000, 3_000_000

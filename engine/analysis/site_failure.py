@@ -13,8 +13,7 @@ from engine.kernels.allocation import change_to, new_allocation
 from engine.kernels.groups import Grouping
 from engine.kernels.problem import KernelProblem
 from engine.model.catchments import OUT_OF_REACH, split_edges
-from engine.model.metrics import metrics_of
-from engine.model.outcome import Outcome, find_outcome
+from engine.model.outcome import Outcome, find_outcome, metrics_of
 from engine.model.settings import Rules, Settings
 
 EXACT_UP_TO_STRETCHES, GROUPS_PER_SITE = 2000, 20

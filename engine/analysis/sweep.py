@@ -16,8 +16,8 @@ from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.settings import LEAST_COST, Settings, Weights
+from engine.solvers.feasibility import share_is_impossible
 from engine.solvers.solve import evaluate, solve
-from engine.solvers.standards import share_is_impossible
 
 DEFAULT_WEIGHTINGS, MAX_WEIGHTINGS = 30, 200
 # Values that the dashboard's sliders can take. Travel against cost moves a plan most, so it has the finest steps.

@@ -4,8 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 
 from engine.model.instance import Instance
-from engine.model.metrics import metrics_of
-from engine.model.outcome import Outcome
+from engine.model.outcome import Outcome, metrics_of
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.zones import outcome_of

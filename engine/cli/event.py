@@ -225,8 +225,8 @@ def _plan_for(
         return given.servers, given.settings or settings
     if scenario and scenario.current and scenario.is_answered_by(scenario.current):
         return scenario.current.plan.servers, scenario.current.plan.settings
+    from engine.solvers.feasibility import UnmetStandardError
     from engine.solvers.solve import solve
-    from engine.solvers.standards import UnmetStandardError
 
     terminal.tell("No --plan was given, so one is found as `solve` would.")
     with options.explaining_unmet_standard(scenario):

@@ -10,7 +10,7 @@ from engine.geo.elevation import Elevation, slopes_of
 from engine.geo.ground import DRY, REJECTED, Ground
 from engine.geo.linear_referencing import SAME_POINT, points_along
 from engine.geo.streets import Streets
-from engine.model.cuts import cut_edges
+from engine.model.edge_parts import cut_edges
 from engine.model.shortest_paths import Graph
 
 

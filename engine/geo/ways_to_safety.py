@@ -19,8 +19,7 @@ from engine.arrays import Flags, Floats, Ints, runs
 from engine.geo.ground import DRY
 from engine.geo.network import Network
 from engine.model.catchments import share_within, split_share
-from engine.model.route_tree import NONE
-from engine.model.shortest_paths import Graph, Index, Search, adjacency
+from engine.model.shortest_paths import NONE, Graph, Index, Search, adjacency
 
 # Trips that differ by less than this many metres tie.
 TIE = 1e-6

@@ -11,7 +11,7 @@ from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.hazards import Hazard, RouteRule, overlay_of
 from engine.geo.linear_referencing import bridge_ends, flat_lines, fractions_at, on_bridge, position_key
 from engine.geo.streets import Streets, component_labels
-from engine.model.cuts import cut_edges
+from engine.model.edge_parts import cut_edges
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,21 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels import transport
-from engine.kernels.relaxation import BUDGET_DUAL, DUALS, is_relaxed, relaxed_score
-from engine.kernels.scoring import COST, LOST, TOTALS, TRAVEL, WAITING, ScoreParams, follow_gradient, penalised_score
+from engine.kernels.penalties import BUDGET_DUAL, DUALS, is_relaxed, relaxed_score
+from engine.kernels.scoring import (
+    COST,
+    EVALUATIONS,
+    LOST,
+    OPEN,
+    STEPS,
+    TOTALS,
+    TRAVEL,
+    WAITING,
+    ScoreParams,
+    follow_gradient,
+    penalised_score,
+)
 from engine.kernels.staffing import staff_within
-from engine.kernels.state import EVALUATIONS, OPEN, STEPS
 from engine.kernels.transport import TOUCHED, WORK, Groups, Transport, dual_estimate, improve, new_transport
 from engine.model.transportation import detours
 

@@ -5,18 +5,61 @@ state as it was, and `apply` makes the move that was evaluated last. Keeping eac
 is the fast interchange of Whitaker (1983).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from engine.arrays import Flags, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.demand import DemandArrays, closer, gathered, measure
-from engine.kernels.relaxation import DUALS
-from engine.kernels.restaffing import restaff, search_score, site_totals
-from engine.kernels.scoring import TOTALS, TRAVEL, WAITING, ScoreParams
-from engine.kernels.staffing import new_knapsack
-from engine.kernels.state import EVALUATIONS, FULLY_STAFFED, OPEN, STEPS, TOUCHED, SearchState
+from engine.kernels.penalties import BUDGET_DUAL, DUALS, SHARE_DUAL, is_relaxed, relaxed_score
+from engine.kernels.scoring import (
+    COST,
+    EVALUATIONS,
+    EXCESS,
+    LOST,
+    NOISE,
+    OPEN,
+    OVERLOADED,
+    STEPS,
+    TOTALS,
+    TRAVEL,
+    WAITING,
+    ScoreParams,
+    follow_gradient,
+    penalised_score,
+)
+from engine.kernels.staffing import Knapsack, new_knapsack, share_budget, staff
 from engine.model.distances import distance_at, origin
 from engine.model.shortest_paths import Index
+
+TOUCHED, FULLY_STAFFED = range(3, 5)  # after the counters that every search has
+
+
+class SearchState(NamedTuple):
+    is_open: Flags  # [site], and then an extra site, always open, that holds those out of reach
+    nearest: Index
+    nearest_distance: Floats
+    second: Index
+    second_distance: Floats
+    block_radius: Floats  # [block]: the largest `nearest_distance` in it
+    block_second_radius: Floats
+    load: Floats
+    site_totals: Floats  # [site, total]: what each site adds to the totals
+    totals: Floats
+    gradient: Floats  # the score's rise for a unit of each objective
+    marginal_costs: Floats  # the gradient with the duals added: what sites are staffed by
+    duals: Floats  # of the budget and the share served
+    counters: Ints
+    trial_nearest: Index
+    trial_distance: Floats
+    trial_load: Floats
+    trial_site_totals: Floats
+    trial_totals: Floats
+    joint_totals: Floats
+    changed: Index  # nodes
+    touched: Index  # sites
+    knapsack: Knapsack
 
 
 def new_state(demand: DemandArrays, params: ScoreParams, is_open: Flags, *, fully_staffed: bool = False) -> SearchState:
@@ -303,3 +346,109 @@ def apply(demand: DemandArrays, state: SearchState, move: Ints) -> None:
                 _reassign(demand, state, block, state.changed[:count])
             _update_block(demand, state, block)
             state.counters[STEPS] += 8 * count + 100
+
+
+GRADIENT_STEPS, BISECTIONS = 12, 16
+# The share's dual is sought between that at which every server is worth hiring and this fraction of it.
+SHARE_DUAL_RANGE = 1e-9
+
+
+@kernel
+def site_totals(
+    params: ScoreParams, site: int, load: float, is_open: bool, marginal_costs: Floats, full: int, out: Floats
+) -> None:
+    out[:] = 0.0
+    if site == len(params.site_cost):
+        out[LOST] = load
+    elif is_open:
+        least = params.max_servers[site] if full else 1
+        servers, out[WAITING], out[LOST], out[EXCESS] = staff(params, site, load, marginal_costs, least)
+        out[COST] = params.site_cost[site] + params.server_cost * servers
+        out[OVERLOADED] = out[EXCESS] > 0
+
+
+@kernel
+def _staff_all(params: ScoreParams, state: SearchState, budget_dual: float, share_dual: float) -> None:
+    state.duals[BUDGET_DUAL], state.duals[SHARE_DUAL] = budget_dual, share_dual
+    for i in range(4):
+        state.marginal_costs[i] = state.gradient[i]
+    state.marginal_costs[COST] += budget_dual
+    state.marginal_costs[LOST] += share_dual
+    state.totals[WAITING:] = 0.0
+    for site in range(len(state.load)):
+        totals, full = state.site_totals[site], state.counters[FULLY_STAFFED]
+        site_totals(params, site, state.load[site], state.is_open[site], state.marginal_costs, full, totals)
+        for i in range(WAITING, TOTALS):
+            state.totals[i] += totals[i]
+
+
+@kernel
+def _meet_share(params: ScoreParams, state: SearchState, budget_dual: float) -> None:
+    """Bisect for the least dual on people turned away at which the share is served, if there is one."""
+    _staff_all(params, state, budget_dual, 0.0)
+    if state.totals[LOST] <= params.max_lost:
+        return
+    server = (state.gradient[COST] + budget_dual) * params.server_cost
+    high = 1e4 * (server / params.rate + state.gradient[WAITING] * params.longest_wait) + 1e-100
+    low = SHARE_DUAL_RANGE * high
+    for _ in range(BISECTIONS // 2):
+        middle = np.sqrt(low * high)
+        _staff_all(params, state, budget_dual, middle)
+        low, high = (middle, high) if state.totals[LOST] > params.max_lost else (low, middle)
+    _staff_all(params, state, budget_dual, high)
+
+
+@kernel
+def restaff(params: ScoreParams, state: SearchState) -> None:
+    """Restaff every site, first updating the marginal costs. Under relaxed limits the caller sets the duals."""
+    relaxed = is_relaxed(state.duals)
+    budget_dual, share_dual = (state.duals[BUDGET_DUAL], state.duals[SHARE_DUAL]) if relaxed else (0.0, 0.0)
+    _staff_all(params, state, budget_dual, share_dual)
+    for attempt in range(GRADIENT_STEPS if params.p > 1 else 0):
+        follow_gradient(params, state.totals, state.gradient, attempt + 1.0)
+        _staff_all(params, state, budget_dual, share_dual)
+    if relaxed:
+        return
+    if state.totals[LOST] > params.max_lost:
+        _meet_share(params, state, 0.0)
+    if state.totals[COST] > params.budget and params.server_cost > 0:
+        server_worth = params.rate * (state.gradient[LOST] + state.gradient[WAITING] * params.longest_wait)
+        low, high = 0.0, server_worth / params.server_cost
+        for _ in range(BISECTIONS):
+            _meet_share(params, state, (low + high) / 2)
+            low, high = ((low + high) / 2, high) if state.totals[COST] > params.budget else (low, (low + high) / 2)
+
+
+@kernel
+def strict_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
+    """The penalised score with the best staffing that the budget allows; inexact above `threshold`."""
+    budget_dual, share_dual = state.duals[BUDGET_DUAL], state.duals[SHARE_DUAL]
+    if params.budget == np.inf or totals[OVERLOADED] > 0.5 or (budget_dual == 0 and totals[COST] <= params.budget):
+        return penalised_score(params, totals)
+    slack = np.inf
+    if threshold < params.big_m:
+        slack = threshold - budget_dual * (totals[COST] - params.budget) + NOISE * params.big_m
+        slack -= share_dual * (totals[LOST] - params.max_lost) if share_dual > 0 else 0.0
+        for i in range(4):
+            slack -= state.gradient[i] * (totals[i] - params.ideal_point[i])
+        if slack < 0:
+            return float(threshold - slack)
+    joint, costs = state.joint_totals, state.marginal_costs
+    joint[TRAVEL], with_dual = totals[TRAVEL], costs[COST]
+    costs[COST] = state.gradient[COST]
+    state.counters[STEPS] += share_budget(params, state.is_open, load, costs, budget_dual, slack, state.knapsack, joint)
+    costs[COST] = with_dual
+    return penalised_score(params, joint)
+
+
+@kernel
+def search_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
+    """What the search minimises: the relaxed score while annealing, and otherwise the strict one."""
+    if is_relaxed(state.duals):
+        return relaxed_score(params, totals, state.duals)
+    return strict_score(params, state, load, totals, threshold)
+
+
+@kernel
+def current_score(params: ScoreParams, state: SearchState) -> float:
+    return search_score(params, state, state.load, state.totals, np.inf)

@@ -10,6 +10,8 @@ from engine.jit import kernel
 # A plan's totals: the four objectives, the arrivals beyond what the wait limit allows, and the sites where that is so.
 TRAVEL, WAITING, COST, LOST, EXCESS, OVERLOADED = range(6)
 TOTALS = 6
+# A search's counters. Steps count work done, so that a search can be given the same effort on any machine.
+EVALUATIONS, STEPS, OPEN = range(3)
 # Scores closer than this share of big M differ only by rounding.
 NOISE = 1e-14
 

@@ -7,8 +7,7 @@ import numpy as np
 from engine.analysis.causes import Causes, find_causes
 from engine.arrays import nearest_whole
 from engine.model.assignment import rooms
-from engine.model.metrics import metrics_of
-from engine.model.outcome import Outcome
+from engine.model.outcome import Outcome, metrics_of
 from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
 from engine.model.settings import Settings

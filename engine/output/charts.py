@@ -7,7 +7,7 @@ import altair as alt
 import numpy as np
 import pandas as pd
 
-from engine.model.metrics import Metrics
+from engine.model.outcome import Metrics
 from engine.model.plan import Plan
 from engine.output.maps.colours import GAIN, INK, LOSS
 from engine.results.head_counts import town_count

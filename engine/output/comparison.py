@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.analysis.cross_polish import cross_polish
 from engine.geo.sites import Site, same_sites
-from engine.model.metrics import Metrics
+from engine.model.outcome import Metrics
 from engine.model.problem import list_names
 from engine.output import formatting
 from engine.output.cautions import NOTABLE

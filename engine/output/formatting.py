@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.model.metrics import Metrics, metrics_of, trip_percentile
-from engine.model.outcome import Outcome
+from engine.model.outcome import Metrics, Outcome, metrics_of, trip_percentile
 from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
 from engine.model.settings import LEAST_COST, MOST_SERVED, Rules, Settings

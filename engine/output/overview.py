@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from engine.arrays import Floats, sum_by
-from engine.model.metrics import Metrics
+from engine.model.outcome import Metrics
 from engine.output import formatting
 from engine.output.cautions import NOTABLE
 from engine.results.solved_plan import SolvedPlan, solved_in

@@ -11,8 +11,7 @@ import numpy as np
 
 from engine.arrays import sum_by
 from engine.model.catchments import Catchments
-from engine.model.metrics import Metrics
-from engine.model.outcome import Outcome
+from engine.model.outcome import Metrics, Outcome
 from engine.model.plan import Plan
 from engine.output.overview import Overview, known_overviews, overview_in
 from engine.results.solved_plan import known_outcomes

@@ -14,7 +14,7 @@ from engine.analysis.site_failure import rank_failures
 from engine.arrays import Floats, sum_by
 from engine.geo.sites import Site
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH, left_out_to_nearest
-from engine.model.metrics import share_within
+from engine.model.outcome import share_within
 from engine.model.problem import Problem
 from engine.output import formatting
 from engine.readers.tables.numbers import is_blank

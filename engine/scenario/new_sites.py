@@ -16,7 +16,7 @@ from engine.geo.site_generator import name_at
 from engine.geo.sites import Site
 from engine.model.catchments import OUT_OF_REACH
 from engine.model.outcome import Outcome, find_outcome
-from engine.model.route_tree import NONE
+from engine.model.shortest_paths import NONE
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.derived import completed
 from engine.scenario.network import ways_of

@@ -12,7 +12,7 @@ from engine.model.plan import Plan
 from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
 from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
 from engine.scenario.scenario import NamedPlan, ScenarioData
-from engine.solvers.standards import max_share
+from engine.solvers.feasibility import max_share
 
 # The field of the scenario that holds each group.
 Group = Literal["presets", "sweep", "ladder", "by_share", "by_trip"]

@@ -1,12 +1,15 @@
-"""One run of an algorithm: its seed, threads, stop rule, progress and record of gains."""
+"""One run of an algorithm: its seed and random streams, threads, stop rule, progress and record of gains."""
 
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import NDArray
+
 from engine.arrays import Ints
-from engine.jit import cores
+from engine.jit import cores, kernel
 from engine.model.plan import Ending
 
 
@@ -51,3 +54,25 @@ class Run:
         self._fraction = min(1.0, max(self._fraction, fraction, self.seconds / (self.time_limit or float("inf"))))
         if self.progress:
             self.progress(Progress(self._fraction, self.history[-1][1] if self.history else None, self.evaluations))
+
+
+Stream = NDArray[np.uint64]
+
+
+def streams(count: int, *key: int) -> Stream:
+    """`count` streams, one a row, fixed by `key`. Rows are padded so that threads do not share a cache line."""
+    return np.repeat(np.random.SeedSequence(key).generate_state(count, np.uint64)[:, None], 8, axis=1)
+
+
+@kernel
+def uniform(stream: Stream) -> float:
+    """A draw from [0, 1), by the SplitMix64 generator: NumPy's own need reference counting."""
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    bits = (stream[0] ^ (stream[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
+
+
+@kernel
+def below(stream: Stream, count: int) -> int:
+    return int(uniform(stream) * count)

@@ -1,9 +1,11 @@
-"""The one way in to every algorithm."""
+"""The one way in to every algorithm, and the stages around it: ideal values, the most served, drafts and the bound."""
 
 import math
 import threading
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,24 +13,22 @@ from engine.arrays import Ints
 from engine.errors import CancelledError, InfeasibleError, InputError
 from engine.jit import cores
 from engine.kernels.problem import KernelProblem
+from engine.model.catchments import find_catchments
 from engine.model.instance import Instance
 from engine.model.plan import Plan, Servers
-from engine.model.problem import Problem
-from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
+from engine.model.problem import SERVED_TOLERANCE, Problem
+from engine.model.settings import LEAST_COST, MOST_SERVED, Rules, Settings
+from engine.solvers import greedy
 from engine.solvers.annealing.search import quick_servers, search
-from engine.solvers.drafts import Drafts
 from engine.solvers.exact.bound import lower_bound, work_allowed
 from engine.solvers.exact.branch_and_bound import branch_and_bound, exact
 from engine.solvers.exact.tuning import BRANCHING
-from engine.solvers.feasibility import check_possible, check_size, impossible
-from engine.solvers.ideal_point import with_ideal
-from engine.solvers.most_served import most_served
-from engine.solvers.paper import greedy
-from engine.solvers.paper.memetic import memetic
+from engine.solvers.feasibility import check_possible, check_size, impossible, lost_with_every_site, unmet_standard
+from engine.solvers.memetic import memetic
 from engine.solvers.parameters import PARAMETERS, Algorithm, MaParameters, SearchParameters
 from engine.solvers.run import Progress, Run
-from engine.solvers.standards import unmet_standard
-from engine.solvers.warmup import warm_up as warm_up
+from engine.solvers.staffing import best_servers
+from engine.solvers.warmup import warm_up
 from engine.validation import Value
 
 HISTORY_POINTS = 200
@@ -245,3 +245,101 @@ def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> 
     return InfeasibleError(
         f"No feasible plan was found by {algorithm}, though one may exist. Of what it tried, {reason}"
     )
+
+
+# The search runs between two drafts for at least this long, and for this many times as long as the last one took.
+MIN_SECONDS, SEARCH_PER_DRAFT = 2.0, 4.0
+
+
+@dataclass
+class Drafts:
+    """Turns the search's best sites so far into a scored plan, without affecting the search's course."""
+
+    problem: KernelProblem
+    run: Run
+    on_plan: Callable[[Plan], None]
+    best: Plan | None = None
+    _due: float = 0.0
+
+    def offer(self, sites: Ints) -> None:
+        problem, run, began = self.problem, self.run, self.run.seconds
+        if began < self._due or run.should_stop():
+            return
+        if problem.assigned:  # the search may be on rough groups, which count those served only roughly
+            plan = problem.plan(quick_servers(problem, Run(seed=run.seed, cancel=run.cancel), sites))
+        else:
+            plan = problem.plan(best_servers(problem, sites > 0))
+        if plan.feasible and (self.best is None or plan.score < self.best.score):
+            self.best = plan
+            self.on_plan(plan.replace(algorithm="search", seed=run.seed, seconds=run.seconds, ended="stopped"))
+        self._due = run.seconds + max(MIN_SECONDS, SEARCH_PER_DRAFT * (run.seconds - began))
+
+
+def most_served(problem: KernelProblem, run: Run, *, prove: bool) -> tuple[Ints, float] | None:
+    """The servers of a plan that serves the most, and the people that it leaves out. None if no plan is found.
+
+    Opening everything settles it unless a count or a budget forbids that, or people go to the nearest site and
+    overfill it. Then it takes a search, which gets half of the run's time.
+    """
+    instance, rules = problem.instance, problem.settings.rules
+    everything = problem.allowed * instance.max_servers
+    if problem.assigned:
+        least = lost_with_every_site(problem)
+        cost = instance.site_cost[problem.allowed].sum() + instance.service.server_cost * everything.sum()
+        if problem.max_open == problem.allowed.sum() and cost <= problem.budget:
+            return everything, least
+    else:
+        least = find_catchments(instance, everything, rules.max_trip).out_of_reach
+
+    def is_enough(plan: Plan) -> bool:
+        return plan.feasible and plan.objectives.lost <= least + SERVED_TOLERANCE * instance.demand.sum()
+
+    most = KernelProblem(instance, Settings(weights=MOST_SERVED, rules=rules))
+    first = Run(run.seed, run.time_limit and run.time_limit / 2, run.cancel, threads=run.threads)
+    found = [most.plan(quick_servers(most, first) if problem.assigned else everything)]
+    if not is_enough(found[0]):
+        found.append(most.plan(exact(most, first)[0] if prove else search(most, first, SearchParameters())))
+    run.evaluations += first.evaluations
+    best = min((plan for plan in found if plan.feasible), key=lambda plan: plan.objectives.lost, default=None)
+    return (np.array(best.servers), best.objectives.lost) if best else None
+
+
+_known: WeakKeyDictionary[Instance, dict[Rules, list[float]]] = WeakKeyDictionary()
+_lock = threading.Lock()
+RULES_KEPT = 32
+
+
+def with_ideal(instance: Instance, settings: Settings, cancel: threading.Event | None = None) -> Settings:
+    """The settings with `ideal` filled in, or cleared under max scaling. The run's seed and weights play no part.
+
+    Once `cancel` is set it makes do with the best values so far, and does not remember them.
+    """
+    if settings.scaling == "max":
+        return settings.replace(ideal=None)
+    with _lock:
+        known = _known.setdefault(instance, {})
+        values = known.get(settings.rules)
+    if values is None:
+        values = _find(instance, settings.rules, cancel)
+        if cancel is None or not cancel.is_set():
+            with _lock:
+                if len(known) >= RULES_KEPT:
+                    known.clear()
+                known[settings.rules] = values
+    return settings.replace(ideal=values)
+
+
+def _find(instance: Instance, rules: Rules, cancel: threading.Event | None) -> list[float]:
+    """Zeros, which stand for the max divisors, where there is no feasible plan to take values from."""
+    if instance.scale and not all(instance.scale):
+        instance = replace(instance, scale=None)  # a zero divisor would hide its objective from the search
+    problems = [KernelProblem(instance, Settings(weights=weights, rules=rules)) for weights in np.eye(4).tolist()]
+    try:
+        check_possible(problems[0])
+    except InfeasibleError:
+        return [0.0] * 4
+    plans = [problem.plan(search(problem, Run(cancel=cancel), SearchParameters(effort=0.5))) for problem in problems]
+    found = [plan.objectives.as_tuple() for plan in plans if plan.feasible]
+    travel, waiting, cost, lost = np.min(found, axis=0).tolist() if found else [0.0] * 4
+    # A site that is exactly full may turn away a rounding error, and dividing by that would drown the other terms.
+    return [travel, waiting, cost, lost if lost > 1e-9 * instance.demand.sum() else 0.0]

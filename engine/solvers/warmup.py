@@ -9,14 +9,14 @@ from engine.kernels.groups import Grouping
 from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
 from engine.model.settings import Rules, Settings
+from engine.solvers import greedy
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.annealing.starts import first_plan
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.ascent import narrowed
 from engine.solvers.exact.bound import Relaxation
 from engine.solvers.exact.enumeration import best_subset
-from engine.solvers.paper import greedy
-from engine.solvers.paper.memetic import memetic
+from engine.solvers.exact.lagrangian import narrowed
+from engine.solvers.memetic import memetic
 from engine.solvers.parameters import Algorithm, MaParameters
 from engine.solvers.run import Run
 from engine.solvers.staffing import best_servers, servers_for_loads, settle_ties

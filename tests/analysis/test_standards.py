@@ -5,8 +5,7 @@ from engine import Rules, Settings, evaluate
 from engine.analysis import site_failure
 from engine.analysis.advice import capacity_shortfall
 from engine.analysis.sweep import sweep_standard, sweep_weights
-from engine.model.metrics import metrics_of
-from engine.model.outcome import find_outcome
+from engine.model.outcome import find_outcome, metrics_of
 from engine.research.generator import generate
 from tests.instances import row_of_sites
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.model.instance import Instance
-from engine.model.metrics import metrics_of
-from engine.model.outcome import find_outcome
+from engine.model.outcome import find_outcome, metrics_of
 from engine.model.settings import Rules, Settings
 from engine.solvers.solve import solve
 from tests.benchmarks.measuring import above, heading, row

@@ -11,8 +11,7 @@ import numpy as np
 from engine.arrays import Ints
 from engine.model.catchments import NO_PLACE
 from engine.model.instance import Instance
-from engine.model.metrics import metrics_of
-from engine.model.outcome import find_outcome
+from engine.model.outcome import find_outcome, metrics_of
 from engine.model.settings import Rules
 from engine.model.zones import with_compact_zones
 from engine.output.stored_plans import planned_sample

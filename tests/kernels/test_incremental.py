@@ -5,10 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from engine.kernels.incremental import apply, evaluate_move, new_state
+from engine.kernels.incremental import apply, current_score, evaluate_move, new_state, restaff
 from engine.kernels.problem import KernelProblem
-from engine.kernels.restaffing import current_score, restaff
-from engine.kernels.state import OPEN
+from engine.kernels.scoring import OPEN
 from engine.model.settings import Rules, Settings
 from engine.solvers.staffing import best_servers
 from tests.instances import random_case, random_servers, row_of_sites

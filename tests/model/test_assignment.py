@@ -105,7 +105,7 @@ def test_pricing_arcs_gives_the_same_assignment_as_listing_them_all(seed, monkey
         instance = replace(instance, serve_first=EdgeParts(np.arange(20), np.zeros(20), np.ones(20)))
     servers = np.maximum(random_servers(seed, instance), np.arange(len(instance.site_node)) < 2)
     listed = assignment.assign_streets(instance, servers)
-    monkeypatch.setattr("engine.model.arcs.MAX_LISTED", 200)
+    monkeypatch.setattr("engine.model.assignment.MAX_LISTED", 200)
     priced = assignment._assign.__wrapped__(instance, tuple(servers), None)
     assert (priced.no_place, priced.out_of_reach) == pytest.approx((listed.no_place, listed.out_of_reach), abs=1e-7)
     assert priced.travel == pytest.approx(listed.travel, rel=1e-5)
@@ -114,9 +114,9 @@ def test_pricing_arcs_gives_the_same_assignment_as_listing_them_all(seed, monkey
 def test_a_sample_prices_leaving_people_out_as_the_whole_problem_does(monkeypatch):
     """Otherwise its duals are no start where sites are overloaded."""
     instance, flows = generate(300, 12), []
-    monkeypatch.setattr("engine.model.arcs.MAX_LISTED", 200)
+    monkeypatch.setattr("engine.model.assignment.MAX_LISTED", 200)
     monkeypatch.setattr(
-        "engine.model.arcs.transport", lambda *given: flows.append(transportation.transport(*given)) or flows[-1]
+        "engine.model.assignment.transport", lambda *given: flows.append(transportation.transport(*given)) or flows[-1]
     )
     assert assign_streets(instance, (np.arange(12) < 3).astype(int)).no_place > 0
     assert len(flows) > 1

@@ -13,7 +13,7 @@ from engine.files import read_with_companions
 from engine.geo.elevation import speed_factor
 from engine.geo.hazards import Hazard
 from engine.model.catchments import best_case_catchments
-from engine.model.metrics import share_within
+from engine.model.outcome import share_within
 from engine.output import assumption_list, comparison
 from engine.readers.ambiguity import AmbiguityError
 from engine.readers.source import Source

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from engine.solvers.ideal_point import with_ideal
+from engine.solvers.solve import with_ideal
 from tests.instances import random_case
 
 

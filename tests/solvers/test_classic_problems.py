@@ -7,8 +7,8 @@ from engine import Rules, Settings, solve
 from engine.kernels.problem import KernelProblem
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.exact.bound import Relaxation
-from engine.solvers.exact.granularity import score_step
-from engine.solvers.exact.reduced_program import solve_reduced
+from engine.solvers.exact.counting import score_step
+from engine.solvers.exact.diving import solve_reduced
 from engine.solvers.run import Run
 from tests.benchmarks import published
 from tests.benchmarks.fresh_instances import random_median_problem

@@ -5,7 +5,7 @@ import pytest
 
 from engine.errors import InfeasibleError, InputError
 from engine.kernels.problem import KernelProblem
-from engine.model.pieces import pieces_on_edges
+from engine.model.assignment import pieces_on_edges
 from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
 from engine.solvers.feasibility import check_possible, largest_workable_set

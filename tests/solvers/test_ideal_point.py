@@ -5,8 +5,7 @@ import pytest
 
 from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
-from engine.solvers.ideal_point import with_ideal
-from engine.solvers.solve import evaluate, solve
+from engine.solvers.solve import evaluate, solve, with_ideal
 from tests.instances import build, one_street
 from tests.solvers.brute_force import textbook_wait
 

@@ -10,11 +10,10 @@ from engine import CancelledError, InfeasibleError, InputError, Rules, Settings,
 from engine.kernels.problem import KernelProblem
 from engine.research.generator import generate
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.anchors import Anchors
-from engine.solvers.exact.ascent import narrowed, new_ascent
-from engine.solvers.exact.bound import Relaxation, lower_bound
+from engine.solvers.exact.bound import Anchors, Relaxation, lower_bound
 from engine.solvers.exact.counting import min_cost, min_sites
-from engine.solvers.standards import UnmetStandardError
+from engine.solvers.exact.lagrangian import narrowed, new_ascent
+from engine.solvers.feasibility import UnmetStandardError
 from tests.instances import build, row_of_sites
 from tests.solvers.standards_brute_force import STANDARDS, enumerated, standard_case
 

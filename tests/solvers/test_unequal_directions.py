@@ -16,8 +16,8 @@ from engine.kernels.scoring import TRAVEL
 from engine.model.catchments import find_catchments
 from engine.model.shortest_paths import farthest_sites
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.ascent import narrowed, new_ascent
 from engine.solvers.exact.bound import Relaxation, lower_bound
+from engine.solvers.exact.lagrangian import narrowed, new_ascent
 from tests.instances import build, one_street, random_instance, random_servers, with_slopes
 from tests.solvers.standards_brute_force import STANDARDS, Enumeration, standard_case
 

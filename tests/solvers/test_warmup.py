@@ -14,7 +14,7 @@ from engine.model.settings import Rules
 from engine.model.settings import Settings
 from engine.solvers.solve import evaluate
 from engine.solvers.solve import solve
-from engine.solvers.solve import warm_up
+from engine.solvers.warmup import warm_up
 from engine.research.generator import generate
 from tests.instances import random_case
 

@@ -18,7 +18,7 @@ from engine.analysis.plan_routes import Walks
 from engine.arrays import Flags, Floats, Ints, runs, shares_within, sum_by
 from engine.geo.ground import DRY
 from engine.geo.ways_to_safety import Trips, WaysToSafety
-from engine.model.cuts import cut_edges
+from engine.model.edge_parts import cut_edges
 
 # Under a surge, a part takes at most this share of its scale to walk, but need not be shorter than so many metres.
 _STEP_SHARE, _MIN_STEP_METRES = 0.05, 2.0

@@ -7,7 +7,7 @@ import numpy as np
 from engine.analysis.event.settings import SURGE_SCALES, Surge
 from engine.analysis.plan_routes import Walks
 from engine.arrays import Floats, runs, sum_by
-from engine.model.route_tree import NONE
+from engine.model.shortest_paths import NONE
 
 # People a second for each metre of a path's width, at most (IMO circular MSC.1/Circ.1533).
 FLOW_PER_METRE = 1.3

@@ -13,6 +13,8 @@ from engine.geo.streets import Streets
 from engine.model.route_tree import NONE, RouteFinder, RouteTree
 from engine.model.shortest_paths import Graph
 from engine.results.solved_plan import SolvedPlan
+from engine.model.shortest_paths import NONE, Graph, RouteFinder, RouteTree
+from engine.output.solved_plan import SolvedPlan
 from engine.scenario.build import plan_routes
 from engine.scenario.network import ways_of
 

@@ -5,10 +5,8 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.allocation import Allocation, apply, current_score, evaluate_move, min_servers, reject
-from engine.kernels.relaxation import drift_share_dual, is_relaxed
-from engine.kernels.rng import below, uniform
-from engine.kernels.scoring import NOISE, ScoreParams, penalised_score, score
-from engine.kernels.state import OPEN, STEPS
+from engine.kernels.penalties import drift_share_dual, is_relaxed
+from engine.kernels.scoring import NOISE, OPEN, STEPS, ScoreParams, penalised_score, score
 from engine.kernels.transport import Groups
 from engine.solvers.annealing.walk import (
     Walk,
@@ -20,6 +18,7 @@ from engine.solvers.annealing.walk import (
     list_differences,
     remember,
 )
+from engine.solvers.run import below, uniform
 
 # Calibration only estimates a rise above this share of the score per open site.
 STEEP = 0.1

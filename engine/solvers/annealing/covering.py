@@ -12,10 +12,9 @@ from engine.arrays import Flags, Ints
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.groups import Grouping
 from engine.kernels.problem import KernelProblem
-from engine.kernels.rng import Stream, below, streams
 from engine.kernels.transport import Groups
 from engine.model.shortest_paths import Index
-from engine.solvers.run import Run
+from engine.solvers.run import Run, Stream, below, streams
 
 SLICE_STEPS, SLICES = 10_000_000, 50
 UNCOVERED, SWAPS, STEPS = range(3)

@@ -7,12 +7,11 @@ import numpy as np
 from engine.arrays import Ints
 from engine.jit import in_threads
 from engine.kernels.problem import KernelProblem
-from engine.kernels.state import EVALUATIONS
+from engine.kernels.scoring import EVALUATIONS
 from engine.solvers.annealing.chain import AssignedChain, Chain, NearestChain
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.exact.bound import Relaxation
-from engine.solvers.exact.diving import dive
-from engine.solvers.exact.reduced_program import solve_reduced
+from engine.solvers.exact.diving import dive, solve_reduced
 from engine.solvers.exact.tuning import DIVE
 from engine.solvers.feasibility import largest_workable_set
 from engine.solvers.run import Run

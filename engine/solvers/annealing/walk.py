@@ -6,8 +6,8 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints
 from engine.jit import as_int64, kernel
-from engine.kernels.rng import Stream, below, uniform
 from engine.model.shortest_paths import Index
+from engine.solvers.run import Stream, below, uniform
 
 
 class MoveKind(NamedTuple):

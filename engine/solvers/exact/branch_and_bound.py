@@ -2,28 +2,114 @@
 
 import heapq
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints, dot
 from engine.jit import in_threads
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import NOISE
+from engine.model.outcome import find_outcome, serve
+from engine.model.plan import Plan
 from engine.solvers.annealing.search import is_worth_diving, search
 from engine.solvers.annealing.starts import diving, first_plan
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.ascent import new_ascent
 from engine.solvers.exact.bound import Relaxation
-from engine.solvers.exact.granularity import cutoff_below, score_step
-from engine.solvers.exact.lagrangian import BOUND, STEP_SIZE, WORK, Ascent
-from engine.solvers.exact.leaves import Leaf, kernel_score, max_undecided, settle
-from engine.solvers.exact.pseudocosts import Decision, Pseudocosts
-from engine.solvers.exact.reduced_program import is_linear, solve_reduced
+from engine.solvers.exact.counting import cutoff_below, score_step
+from engine.solvers.exact.diving import is_linear, solve_reduced
+from engine.solvers.exact.enumeration import ENUMERATE_UP_TO, best_subset
+from engine.solvers.exact.lagrangian import BOUND, STEP_SIZE, WORK, Ascent, new_ascent
 from engine.solvers.exact.tuning import BRANCHING
 from engine.solvers.parameters import SearchParameters
 from engine.solvers.run import Run
-from engine.solvers.staffing import best_servers
+from engine.solvers.staffing import best_servers, choose_staffing, site_options
+
+# Closing a site costs in step with how often the relaxation chose it. Opening one also keeps people from passing it,
+# which lifts the bound even if it was always chosen.
+CLOSING_AT_LEAST, OPENING_AT_LEAST = 0.02, 3.0
+
+
+class Decision(NamedTuple):
+    """What made a branch: a site closed or opened, and how far that moved it from the relaxation."""
+
+    site: int
+    opens: int
+    shift: float
+
+
+class Pseudocosts:
+    def __init__(self, sites: int) -> None:
+        self._rises, self._shifts = np.zeros((2, sites)), np.zeros((2, sites))
+
+    def learn(self, decision: Decision, rise: float) -> None:
+        self._rises[decision.opens, decision.site] += rise
+        self._shifts[decision.opens, decision.site] += decision.shift
+
+    def choose(self, undecided: Flags, mean_open: Floats) -> tuple[Decision, Decision]:
+        """Closing and opening the site that promises most by both. One not yet tried is taken to be like the rest."""
+        mean_rise = self._rises.sum(axis=1, keepdims=True) / (self._shifts.sum(axis=1, keepdims=True) + 1e-6) + 1e-100
+        shifts = np.array([mean_open + CLOSING_AT_LEAST, 1 - mean_open + OPENING_AT_LEAST])
+        expected = shifts * (self._rises + mean_rise) / (self._shifts + 1) / mean_rise
+        site = int(np.where(undecided, expected[0] * expected[1], -np.inf).argmax())
+        return Decision(site, 0, float(shifts[0, site])), Decision(site, 1, float(shifts[1, site]))
+
+
+@dataclass(frozen=True)
+class Leaf:
+    """The best plan found, if it beats what was asked, and the ranges of servers that remain to be tried."""
+
+    score: float
+    servers: Ints | None
+    evaluations: int
+    rest: tuple[tuple[Ints, Ints], ...] = ()
+
+
+def max_undecided(problem: KernelProblem) -> int:
+    """The kernels that enumerate sites staff them exactly only under `nearest`, with no share to serve."""
+    return 0 if problem.assigned or problem.max_lost < np.inf else ENUMERATE_UP_TO
+
+
+def kernel_score(problem: KernelProblem, plan: Plan) -> float:
+    """A plan's score as the solvers count it, in which beating an ideal value is a gain."""
+    values = np.array(plan.objectives.as_tuple())
+    return dot(problem.factor, values - problem.ideal_point) if plan.feasible else np.inf
+
+
+def settle(problem: KernelProblem, low: Ints, high: Ints, to_beat: float) -> Leaf:
+    if problem.assigned:
+        return _settle_assigned(problem, low, high)
+    if max_undecided(problem):
+        score, is_open, evaluations = best_subset(problem, low > 0, np.flatnonzero((low == 0) & (high > 0)))
+        return Leaf(score, best_servers(problem, is_open) if score < to_beat else None, evaluations)
+    servers = best_servers(problem, low > 0)
+    return Leaf(kernel_score(problem, problem.plan(servers)), servers, 1)
+
+
+def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> Leaf:
+    """All staffings with room for the loads of the fullest one share its allocation, so one knapsack settles them.
+
+    The others are parted by the first site that has less room than that.
+    """
+    params, sites = problem.params, np.flatnonzero(high)
+    outcome = find_outcome(problem.instance, high, problem.settings.rules)
+    if outcome.objectives.lost > problem.max_lost:
+        return Leaf(np.inf, None, 1)
+    loads = outcome.arrivals * (1 - 1e-11)
+    needed = np.clip(np.searchsorted(params.room, loads), low, high)
+    rest = []
+    for site in np.flatnonzero(needed > low):
+        before = np.arange(problem.sites) < site
+        rest.append((np.where(before, needed, low), np.where(np.arange(problem.sites) == site, needed - 1, high)))
+    options = [site_options(params, site, loads[site], needed[site], high[site]) for site in sites.tolist()]
+    if (chosen := choose_staffing(params, sites, options, params.factor)) is None:
+        return Leaf(np.inf, None, 1, tuple(rest))
+    servers = np.zeros(problem.sites, np.int64)
+    servers[sites] = chosen
+    plan = problem.plan_of(serve(outcome.catchments, servers, outcome.rules))
+    return Leaf(kernel_score(problem, plan), servers, 1, tuple(rest))
+
 
 # In the bound's units of work: a plan scored by the kernels, for each node; and one scored by the model, for each edge.
 NODE_WORK, EDGE_WORK, PLAN_WORK = 4, 3000, 4_000_000

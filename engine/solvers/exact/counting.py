@@ -1,10 +1,16 @@
-"""A lower bound on cost by counting: the sites and servers that a share needs, wherever the people live."""
+"""Bounds that come of counting: the sites and servers that a share needs, and the step in which scores come.
+
+Where all that counts is a whole number, a bound within one step of a score proves it optimal.
+"""
+
+import math
 
 import numpy as np
 
 from engine.arrays import Floats
 from engine.kernels.problem import KernelProblem
-from engine.solvers.exact.granularity import cost_step, round_up
+from engine.kernels.scoring import COST, LOST, TRAVEL
+from engine.model.catchments import charge_for
 from engine.solvers.exact.site_problem import ROOM_MARGIN
 
 BISECTIONS = 60
@@ -54,3 +60,43 @@ def _rooms(problem: KernelProblem) -> Floats:
     params = problem.params
     servers = np.minimum(np.arange(1, len(params.room)), params.max_servers[:, None])
     return np.asarray(np.minimum(params.room[servers], params.max_served[:, None]) * ROOM_MARGIN)
+
+
+LARGEST_WHOLE = 2.0**50
+# Scores that differ by less than this share are equal but for rounding.
+ROUNDING, ALMOST_A_STEP = 1e-9, 0.999
+
+
+def score_step(problem: KernelProblem) -> float:
+    """Any two plans' scores differ by a multiple of this. 0 where no such step is known."""
+    instance, counted = problem.instance, np.flatnonzero(problem.factor).tolist()
+    if counted == [COST]:
+        return float(problem.factor[COST] * cost_step(problem))
+    if counted == [TRAVEL] and problem.at_points and (problem.never_full or not problem.assigned):
+        charge = charge_for(instance, problem.settings.rules.max_trip)
+        trips = np.concatenate([instance.length, instance.length_to_u, [charge]])
+        return float(problem.factor[TRAVEL] * _divisor(instance.demand) * _divisor(trips))
+    if counted == [LOST] and problem.at_points and problem.never_full:
+        return float(problem.factor[LOST] * _divisor(instance.demand))
+    return 0.0
+
+
+def cost_step(problem: KernelProblem) -> int:
+    """Every plan's cost is a multiple of this, or it is 0."""
+    return _divisor(np.append(problem.instance.site_cost, problem.params.server_cost))
+
+
+def cutoff_below(score: float, step: float) -> float:
+    """The bound that proves this score optimal."""
+    return score - max(ROUNDING * abs(score), ALMOST_A_STEP * step)
+
+
+def round_up(bound: float, step: float) -> float:
+    """A lower bound on a multiple of `step`, raised to the next multiple."""
+    return max(bound, step * math.ceil(bound / step * (1 - ROUNDING))) if step and bound > 0 else bound
+
+
+def _divisor(values: Floats) -> int:
+    """Their greatest common divisor, or 0 unless all are whole."""
+    whole = not (values % 1).any() and values.max() < LARGEST_WHOLE
+    return int(np.gcd.reduce(values.astype(np.int64))) if whole else 0

@@ -5,11 +5,9 @@ import numpy as np
 from engine.arrays import Flags, Ints
 from engine.jit import kernel
 from engine.kernels.demand import DemandArrays
-from engine.kernels.incremental import apply, evaluate_move, new_state
+from engine.kernels.incremental import SearchState, apply, current_score, evaluate_move, new_state
 from engine.kernels.problem import KernelProblem
-from engine.kernels.restaffing import current_score
-from engine.kernels.scoring import ScoreParams
-from engine.kernels.state import EVALUATIONS, OPEN, SearchState
+from engine.kernels.scoring import EVALUATIONS, OPEN, ScoreParams
 
 ENUMERATE_UP_TO = 7
 

@@ -5,19 +5,20 @@ then solves a problem of its own. The budget and the share served have a multipl
 their sum plus the sites' net costs is a lower bound. Every approximation rounds down.
 
 A point may also have anchors, in order of distance: sites that, if open, keep its people from going further (see
-`anchors`). Each has a multiplier, which that site pays, and which every site beyond it earns less. Multipliers are
-laid out in levels: one for each point, then one for each point's first anchor, and so on.
+`bound.Anchors`). Each has a multiplier, which that site pays, and which every site beyond it earns less. Multipliers
+are laid out in levels: one for each point, then one for each point's first anchor, and so on.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
-from engine.jit import kernel, kernel_inline
+from engine.arrays import Flags, Floats, Ints, dot
+from engine.jit import as_int64, kernel, kernel_inline
+from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING, ScoreParams
 from engine.model.shortest_paths import Index
-from engine.solvers.exact.site_problem import HIGH, LOW, PART, SERVED, SERVERS, Items, QueueTable, net_cost
+from engine.solvers.exact.site_problem import HIGH, LOW, PART, SERVED, SERVERS, Items, QueueTable, net_cost, new_items
 
 # The entries of `Ascent.scalars`.
 BOUND, STEP_SIZE, FAILURES, SMOOTHING, WORK = range(5)
@@ -321,3 +322,108 @@ def fix_sites(sub: Subproblem, ascent: Ascent, room: float) -> None:
                 low[site] = 1
             elif not ascent.chosen[site] and value[site] - displaced >= room:
                 high[site] = 0
+
+
+FIRST_STEP_SIZE, FIRST_SMOOTHING, LAST_SMOOTHING = 0.1, 0.3, 0.1
+
+
+def new_ascent(params: ScoreParams, sub: Subproblem, low: Ints, high: Ints, multipliers: Floats) -> Ascent:
+    """An ascent over plans whose servers lie between `low` and `high`."""
+    count, sites = len(multipliers), len(low)
+    scalars = np.zeros(5)
+    scalars[[STEP_SIZE, SMOOTHING]] = FIRST_STEP_SIZE, FIRST_SMOOTHING
+    ascent = Ascent(
+        low=low.astype(np.int64),
+        high=high.astype(np.int64),
+        multipliers=multipliers.astype(float),
+        value=np.zeros(sites),
+        mean_open=np.zeros(sites),
+        mean_subgradient=np.zeros(count),
+        scalars=scalars,
+        trial_multipliers=np.empty(count),
+        trial_value=np.zeros(sites),
+        subgradient=np.empty(count),
+        step_scale=np.empty(count),
+        norm_weight=np.empty(count),
+        offer=np.empty(count),
+        at_limit=np.zeros(count, bool),
+        chosen=np.empty(sites),
+        order=np.arange(sites),
+        choice=np.zeros((sites + 1, SERVED + 1)),
+        costs=np.empty(4),
+        items=new_items(count, len(params.room)),
+    )
+    begin(params, sub, ascent)
+    return ascent
+
+
+def narrowed(sub: Subproblem, opened: Flags, possible: Flags) -> Subproblem:
+    """Without the arcs of closed sites, and those that lead past a site known to be open."""
+    if not opened.any() and not np.diff(sub.site_arcs)[~possible].any():
+        return sub
+    return cut_arcs(sub, possible, furthest_trips(sub, opened), np.full(len(sub.weight), np.inf), taper=False)
+
+
+def furthest_trips(sub: Subproblem, opened: Flags) -> Floats:
+    """[point]: with these sites open, none of its people go further than this."""
+    furthest = np.full(len(sub.weight), np.inf)
+    _find_furthest(sub, opened, furthest)
+    return furthest
+
+
+def cut_arcs(sub: Subproblem, possible: Flags, furthest: Floats, radius: Floats, *, taper: bool) -> Subproblem:
+    """Only the arcs of `possible` sites that are within both limits. For `taper`, see `Quadrature.tapers`."""
+    kept = sub._replace(**{name: np.empty_like(getattr(sub, name)) for name in ("site_arcs", "slot", "trip", "people")})
+    _keep_arcs(sub, possible, furthest, np.minimum(furthest, radius), taper, kept)
+    count = kept.site_arcs[-1]
+    return kept._replace(slot=kept.slot[:count], trip=kept.trip[:count], people=kept.people[:count])
+
+
+@kernel_inline
+def _point_of(sub: Subproblem, arc: int) -> int:
+    slot, points = as_int64(sub.slot[arc]), len(sub.weight)
+    return slot if slot < points else slot % points
+
+
+@kernel
+def _find_furthest(sub: Subproblem, opened: Flags, furthest: Floats) -> None:
+    for site in range(len(opened)):
+        for arc in range(sub.site_arcs[site], sub.site_arcs[site + 1] if opened[site] else 0):
+            point = _point_of(sub, arc)
+            furthest[point] = min(furthest[point], (sub.trip[arc] + sub.span[point]) * (1 + 1e-9))
+
+
+@kernel
+def _keep_arcs(
+    sub: Subproblem, possible: Flags, furthest: Floats, radius: Floats, taper: bool, kept: Subproblem
+) -> None:
+    count = 0
+    for site in range(len(possible)):
+        kept.site_arcs[site] = count
+        for arc in range(sub.site_arcs[site], sub.site_arcs[site + 1] if possible[site] else 0):
+            point, trip = _point_of(sub, arc), sub.trip[arc]
+            if trip <= radius[point]:
+                people, span = sub.people[arc], sub.span[point]
+                if taper and span > 0:
+                    people = min(people, sub.weight[point] * (furthest[point] - trip) / span)
+                kept.slot[count], kept.trip[count], kept.people[count] = sub.slot[arc], trip, people
+                count += 1
+    kept.site_arcs[-1] = count
+
+
+def first_multipliers(problem: KernelProblem, objectives: Floats, weight: Floats, trip: Floats) -> Floats:
+    """The score of a plan with these objectives, shared out: half of each person's own trip, and the rest evenly."""
+    params, people = problem.params, max(problem.params.demand, 1e-100)
+    part = np.nan_to_num(objectives, posinf=0) * params.factor
+    multipliers, own = np.zeros(len(weight) + 2), params.factor[TRAVEL] * trip / 2
+    if objectives[COST] > 0.8 * problem.budget > 0:
+        # What more budget would be worth: travel falls roughly as 1 / √cost, and lost demand as capacity grows.
+        served = params.factor[LOST] * params.demand - part[LOST]
+        worth = max(part[TRAVEL] / 2 - part[COST], min(served / 2, 5 * part[LOST]), 0.05 * part.sum())
+        multipliers[BUDGET] = worth / people
+    if objectives[LOST] > problem.max_lost - 0.02 * people:
+        multipliers[SHARE] = 2 * (part[COST] + part[WAITING]) / people
+    # Those who are turned away are left out of it: the relaxation sends them to sites with room.
+    total = part[:LOST].sum() or part[LOST]
+    multipliers[:BUDGET] = own + (total - dot(weight, own)) / people + multipliers[BUDGET]
+    return multipliers

@@ -16,8 +16,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, count_within
 from engine.jit import as_int64, kernel
-from engine.kernels.groups import Grouping
-from engine.kernels.points import Points, place_points, trips
+from engine.kernels.groups import Grouping, Points, place_points, trips
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import TRAVEL
 from engine.model.catchments import charge_for

@@ -9,7 +9,8 @@ import pytest
 
 from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
-from engine.solvers.annealing import rounds, search
+from engine.solvers.annealing import chain as rounds
+from engine.solvers.annealing import search
 from engine.solvers.solve import evaluate, solve
 from engine.solvers.staffing import best_servers
 from tests.solvers.brute_force import feasible_cases

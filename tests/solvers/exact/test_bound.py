@@ -7,9 +7,8 @@ from engine.kernels.problem import KernelProblem
 from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.ascent import narrowed, new_ascent
 from engine.solvers.exact.bound import Relaxation
-from engine.solvers.exact.lagrangian import BOUND
+from engine.solvers.exact.lagrangian import BOUND, narrowed, new_ascent
 from engine.solvers.solve import add_bound, evaluate, solve
 from engine.solvers.staffing import best_servers
 from tests.instances import one_street

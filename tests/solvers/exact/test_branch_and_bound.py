@@ -7,7 +7,7 @@ import pytest
 from engine.errors import InfeasibleError
 from engine.research.generator import generate
 from engine.solvers.annealing import starts
-from engine.solvers.exact import branch_and_bound, lagrangian, leaves
+from engine.solvers.exact import branch_and_bound, lagrangian
 from engine.solvers.solve import solve
 from tests.solvers.brute_force import feasible_cases, solved_case
 
@@ -43,7 +43,7 @@ def test_branching_and_fixing_sites_keep_the_optimum(poor_start, monkeypatch):
         fix_sites(costs, ascent, room)
         seen["fixed"] += before - branch_and_bound._undecided(ascent.low, ascent.high)
 
-    monkeypatch.setattr(leaves, "ENUMERATE_UP_TO", 1)
+    monkeypatch.setattr(branch_and_bound, "ENUMERATE_UP_TO", 1)
     monkeypatch.setattr(lagrangian, "fix_sites", counted_fix)
     monkeypatch.setattr(
         branch_and_bound._Explorer, "_split", lambda *arguments: seen.update(["split"]) or split(*arguments)
@@ -54,7 +54,7 @@ def test_branching_and_fixing_sites_keep_the_optimum(poor_start, monkeypatch):
 
 
 def test_a_proof_cut_short_gives_a_valid_bound(poor_start, monkeypatch):
-    monkeypatch.setattr(leaves, "ENUMERATE_UP_TO", 1)
+    monkeypatch.setattr(branch_and_bound, "ENUMERATE_UP_TO", 1)
     unproven = 0
     for case in feasible_cases(range(16), 9, 45):
         cancel = threading.Event()

@@ -6,7 +6,7 @@ import pytest
 from engine.kernels.problem import KernelProblem
 from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
-from engine.solvers.annealing import assigned_search
+from engine.solvers.annealing import search
 from engine.solvers.exact.counting import min_cost, min_sites
 from engine.solvers.solve import solve
 
@@ -32,6 +32,6 @@ def test_counting_proves_the_cheapest_plan_and_spares_annealing(share, sites, se
     problem, cost = KernelProblem(instance, settings), 150_000 * sites + instance.service.server_cost * servers
     assert (min_sites(problem), min_cost(problem)) == (sites, cost)
     if share == 0.9:
-        monkeypatch.delattr(assigned_search, "improve")
+        monkeypatch.delattr(search, "improve")
     plan = solve(instance, settings, bound=True)
     assert (plan.objectives.cost, plan.gap) == (cost, 0)

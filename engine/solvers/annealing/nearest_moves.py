@@ -5,11 +5,9 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.jit import kernel
 from engine.kernels.demand import DemandArrays
-from engine.kernels.incremental import apply, evaluate_move
-from engine.kernels.relaxation import drift_share_dual, is_relaxed
-from engine.kernels.restaffing import current_score, strict_score
-from engine.kernels.scoring import NOISE, ScoreParams
-from engine.kernels.state import OPEN, STEPS, SearchState
+from engine.kernels.incremental import SearchState, apply, current_score, evaluate_move, strict_score
+from engine.kernels.penalties import drift_share_dual, is_relaxed
+from engine.kernels.scoring import NOISE, OPEN, STEPS, ScoreParams
 from engine.solvers.annealing.walk import (
     Walk,
     acceptance_threshold,

@@ -1,13 +1,15 @@
+"""MA and SMA, and their operators."""
+
 import numpy as np
 import pytest
 
 from engine.kernels.problem import KernelProblem
-from engine.kernels.rng import streams, uniform
 from engine.model.settings import Rules, Settings
-from engine.solvers.paper import chromosomes
-from engine.solvers.paper.memetic import _Generations
-from engine.solvers.parameters import MaParameters
-from engine.solvers.run import Run
+from engine.research.generator import generate
+from engine.solvers.memetic import _Generations, breed, cross, mutate, repair_and_score, reverse, roulette, swap
+from engine.solvers.parameters import MaParameters, SmaParameters
+from engine.solvers.run import Run, streams, uniform
+from engine.solvers.solve import solve
 from tests.instances import row_of_sites
 
 
@@ -21,7 +23,7 @@ def bench_for(problem):
 
 def repair(problem, chromosome, seed=0):
     stream = streams(1, seed)[0]
-    return chromosomes.repair_and_score(problem.demand, problem.params, bench_for(problem), chromosome, stream)
+    return repair_and_score(problem.demand, problem.params, bench_for(problem), chromosome, stream)
 
 
 def test_draws_are_even_and_fixed_by_their_key():
@@ -32,15 +34,15 @@ def test_draws_are_even_and_fixed_by_their_key():
 
 def test_crossover_takes_the_middle_from_the_other_parent():
     child = genes(0, 0, 0, 0, 0)
-    chromosomes.cross(genes(1, 2, 3, 4, 0), genes(4, 0, 1, 0, 2), 1, 3, child)
+    cross(genes(1, 2, 3, 4, 0), genes(4, 0, 1, 0, 2), 1, 3, child)
     assert np.array_equal(child, genes(1, 0, 1, 4, 0))
 
 
 def test_reverse_and_swap_move_whole_columns():
     chromosome = genes(1, 2, 0, 4, 3)
-    chromosomes.reverse(chromosome, 1, 4)
+    reverse(chromosome, 1, 4)
     assert np.array_equal(chromosome, genes(1, 3, 4, 0, 2))
-    chromosomes.swap(chromosome, 0, 3)
+    swap(chromosome, 0, 3)
     assert np.array_equal(chromosome, genes(0, 3, 4, 1, 2))
 
 
@@ -49,7 +51,7 @@ def test_mutate_changes_two_genes_on_average(restaffs, closed):
     params, stream = KernelProblem(row_of_sites(100), Settings()).params, streams(1, 0)[0]
     mutants = np.array([genes(*[2] * 100)] * 2000)
     for mutant in mutants:
-        chromosomes.mutate(params, mutant, restaffs, stream)
+        mutate(params, mutant, restaffs, stream)
     assert np.array_equal(mutants[:, 0], mutants[:, 1] > 0)
     assert set(mutants[:, 1].ravel()) == {0, 1, 2, 3, 4}
     assert (mutants[:, 0] == 0).sum() / len(mutants) == pytest.approx(closed, rel=0.1)
@@ -82,7 +84,7 @@ def families(mutation, wander):
     offspring, penalised_scores = np.zeros((count, 32, 2, 200), np.int16), np.empty((count, 32))
     parents, matings = np.array([genes(*[2] * 200)]), np.zeros((count, 4), np.int64)
     model = problem.demand, problem.params, bench_for(problem)
-    chromosomes.breed(*model, parents, matings, mutation, wander, offspring, penalised_scores, streams(count, 0))
+    breed(*model, parents, matings, mutation, wander, offspring, penalised_scores, streams(count, 0))
     return offspring[:, :, 1], penalised_scores
 
 
@@ -100,3 +102,33 @@ def test_ma_stays_beside_the_mutant_while_sma_walks_from_the_best_or_the_last():
     assert apart(ma, 1) < 2.5 < apart(ma, -2)
     assert apart(careful, 1 + penalised_scores[:, 1:-1].argmin(axis=1)) < 2.5 < apart(careful, 1)
     assert apart(roving, -2) < 2.5 < apart(careful, 1) < apart(roving, 1)
+
+
+def run(algorithm="sma", **parameters):
+    return solve(generate(60, 8, small=True), Settings(parameters=parameters), algorithm=algorithm, threads=1)
+
+
+def test_the_defaults_are_the_papers_tuned_levels():
+    names = ("iterations", "population", "crossover", "mutation", "local_steps")
+    assert [getattr(MaParameters(), name) for name in names] == [300, 200, 0.8, 0.3, 5]
+    assert [getattr(SmaParameters(), name) for name in (*names, "wander")] == [400, 200, 0.7, 0.4, 8, 0.2]
+
+
+@pytest.mark.parametrize(("penalised_scores", "shares"), [([1, 2, 3], [8 / 15, 5 / 15, 2 / 15]), ([5, 5], [0.5, 0.5])])
+def test_the_wheel_favours_the_fit_and_leaves_nobody_out(penalised_scores, shares):
+    drawn = roulette(np.array(penalised_scores, float), 20_000, np.random.default_rng(0))
+    assert np.bincount(drawn) / len(drawn) == pytest.approx(shares, abs=0.015)
+
+
+@pytest.mark.parametrize("algorithm", ["ma", "sma"])
+def test_it_finds_the_optimum_of_a_small_instance(algorithm):
+    assert run(algorithm, iterations=60).servers == run("exact").servers
+
+
+@pytest.mark.parametrize(("mutation", "scored"), [(0, 20 + 3 * 10), (1, 20 + 3 * 10 * 6)])
+def test_the_parameters_set_how_many_plans_are_scored(mutation, scored):
+    assert run(iterations=3, population=20, crossover=0.5, mutation=mutation, local_steps=4).evaluations == scored
+
+
+def test_it_stops_in_the_generation_that_reaches_the_most_evaluations():
+    assert run(population=20, crossover=0.5, mutation=0, max_evaluations=95).evaluations == 100

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from engine.model.outcome import find_outcome
-from engine.model.route_tree import NONE, RouteFinder
 from engine.model.settings import Rules
+from engine.model.shortest_paths import NONE, RouteFinder
 from engine.scenario.build import plan_routes, schematic_instance
 from tests.instances import random_instance, random_servers, with_slopes
 

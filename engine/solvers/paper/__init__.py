@@ -1,1 +1,0 @@
-"""The paper's four algorithms: Add, Drop, MA and SMA."""
