@@ -11,6 +11,10 @@ Flags = NDArray[np.bool_]
 
 # Figures that are whole but for floating point are not rounded up or down to the next.
 ROUNDING_SLACK = 1e-6
+# Two results that differ by less than this share of their size differ only by rounding error.
+ROUNDING_ERROR = 1e-9
+# Stands in for zero in a divisor. It is far below any real quantity, and far above underflow.
+TINY = 1e-100
 
 
 def sum_by(labels: Ints, values: Floats, count: int = 0) -> Floats:

@@ -8,8 +8,6 @@ from typing import Any, Literal, TypedDict
 from engine.api import units
 from engine.errors import InputError
 from engine.results.units import Units
-from engine.solvers.standards import UnmetStandardError
-from engine.output.units import Units
 from engine.solvers.feasibility import UnmetStandardError
 
 

@@ -18,8 +18,8 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints, runs
 from engine.geo.ground import DRY
 from engine.geo.network import Network
-from engine.model.catchments import share_within, split_share
-from engine.model.shortest_paths import NONE, Graph, Index, Search, adjacency
+from engine.model.catchments import reachable_share, split_share
+from engine.model.shortest_paths import Graph, Index, Search, adjacency
 
 # Trips that differ by less than this many metres tie.
 TIE = 1e-6
@@ -57,8 +57,8 @@ class Trips:
         """The part of each edge whose trip is longer than `reach`, from one share of its length to another."""
         reach = min(reach, np.finfo(float).max)
         return (
-            np.minimum(self.split, share_within(reach - self.from_u, self.to_u)),
-            np.maximum(self.split, 1 - share_within(reach - self.from_v, self.to_v)),
+            np.minimum(self.split, reachable_share(reach - self.from_u, self.to_u)),
+            np.maximum(self.split, 1 - reachable_share(reach - self.from_v, self.to_v)),
         )
 
 
@@ -69,11 +69,6 @@ class Routes:
     graph: Graph
     trip: Floats
     exit: Ints
-
-    @classmethod
-    def to(cls, graph: Graph, search: Search, goals: Ints) -> Self:
-        trip = search.distances(goals)
-        return cls(graph, trip, np.append(goals, NONE)[np.where(np.isfinite(trip), search.source, len(goals))])
 
     def along(self, edge: Ints | slice) -> Trips:
         return Trips.along(self.graph, edge, self.trip)
@@ -106,9 +101,8 @@ class WaysToSafety:
     def connected(self) -> Flags:
         """Whether a shelter can be reached from each node without entering a hazard that is left first."""
         graph = self.network.graph
-        return np.isfinite(
-            _inward(graph.only(~self.network.topology.leave_first)).distances(graph.sites[self.shelters])
-        )
+        outside = Search.inward(graph.only(~self.network.topology.leave_first))
+        return np.isfinite(outside.distances(graph.sites[self.shelters]))
 
     @cached_property
     def inner(self) -> Flags:
@@ -199,12 +193,8 @@ class WaysToSafety:
 
     @cached_property
     def _arcs(self) -> tuple[Index, Index, Floats]:
-        return _inward(self.network.graph.only(self.inner)).arcs
+        return Search.inward(self.network.graph.only(self.inner)).arcs
 
     def _routes_to(self, goals: Ints) -> Routes:
-        return Routes.to(self.network.graph, Search(self._arcs), goals)
-
-
-def _inward(graph: Graph) -> Search:
-    """A search from some nodes gives every node's trip to them."""
-    return Search(adjacency(graph.nodes, *graph.reversed_arcs()))
+        exit_node, trip = Search(self._arcs).nearest_source(goals, goals)
+        return Routes(self.network.graph, trip, exit_node)

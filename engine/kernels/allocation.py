@@ -31,9 +31,13 @@ from engine.model.transportation import detours
 
 # While the flow is being repaired, its staffing is estimated again after this many augmentations.
 STEPS_PER_ESTIMATE = 6
+# A load is multiplied by this, so that rounding error in a full site does not ask for one more server.
+LOAD_MARGIN = 1 - 1e-11
 
 
 class Allocation(NamedTuple):
+    """`trial_` arrays are for the move being tried. For the totals, costs and duals see `incremental.SearchState`."""
+
     flows: Transport
     is_open: Flags
     cap: Ints
@@ -78,6 +82,7 @@ def copy_allocation(state: Allocation) -> Allocation:
 
 
 def change_to(groups: Groups, params: ScoreParams, state: Allocation, cap: Ints) -> None:
+    """Give every site this cap on its servers, and make the flow and the staffing optimal."""
     move = np.flatnonzero(cap != state.cap)
     state.trial_cap[move] = cap[move]
     arcs = np.flatnonzero(np.append(cap > 0, False)[groups.site])
@@ -85,23 +90,17 @@ def change_to(groups: Groups, params: ScoreParams, state: Allocation, cap: Ints)
         # Successive shortest paths are slow from an empty flow, so the network simplex supplies starting duals.
         room, sink = np.minimum(params.room[cap], params.max_served)[move], np.searchsorted(move, groups.site[arcs])
         source = groups.group[arcs].astype(np.int64)
-        transport.open_at(
-            groups, state.flows, move, detours(groups.demand, room, source, sink, groups.trip[arcs], groups.left_out)
-        )
+        duals = detours(groups.demand, room, source, sink, groups.trip[arcs], groups.left_out)
+        transport.open_at(groups, state.flows, move, duals)
     evaluate_move(groups, params, state, move, np.inf)
     apply(groups, state)
     restaff(params, state)
 
 
 @kernel_inline
-def room_with(params: ScoreParams, site: int, servers: int) -> float:
-    return float(min(params.room[servers], params.max_served[site]))
-
-
-@kernel_inline
 def min_servers(params: ScoreParams, site: int, load: float) -> int:
     servers = 1
-    while servers < params.max_servers[site] and params.room[servers] < load * (1 - 1e-11):
+    while servers < params.max_servers[site] and params.room[servers] < load * LOAD_MARGIN:
         servers += 1
     return servers
 
@@ -137,9 +136,8 @@ def _restaff_touched(params: ScoreParams, state: Allocation) -> float:
             _staff(params, state, site)
             totals[WAITING] += state.trial_waiting[site] - state.waiting[site]
             totals[COST] += params.server_cost * (state.trial_servers[site] - state.servers[site])
-            totals[COST] += params.site_cost[site] * (
-                as_int64(state.trial_cap[site] > 0) - as_int64(state.cap[site] > 0)
-            )
+            opens = as_int64(state.trial_cap[site] > 0) - as_int64(state.cap[site] > 0)
+            totals[COST] += params.site_cost[site] * opens
             unstaffed += max(0.0, flows.load[site] - flows.room[site])
     flows.counters[WORK] += 40 * flows.counters[TOUCHED]
     return float(unstaffed)
@@ -166,11 +164,12 @@ def evaluate_move(groups: Groups, params: ScoreParams, state: Allocation, move: 
         if state.cap[site] and not state.trial_cap[site]:
             transport.close_site(groups, flows, site)
     for site in move:
-        room = room_with(params, site, state.trial_cap[site])
+        room = min(params.room[state.trial_cap[site]], params.max_served[site])
         if state.trial_cap[site] and flows.detour[site] == np.inf:
             transport.open_site(groups, flows, site, room)
         transport.touch(flows, site)
         flows.room[site] = room
+    margin = state.marginal_costs[COST] * params.server_cost  # an unfinished flow may be staffed wrongly by a server
     steps, optimal, unstaffed = 0, False, 0.0
     while True:
         if optimal or steps % STEPS_PER_ESTIMATE == 0:
@@ -181,19 +180,13 @@ def evaluate_move(groups: Groups, params: ScoreParams, state: Allocation, move: 
             totals[WAITING] += (unstaffed - totals[LOST]) / params.rate
             totals[COST] += (unstaffed - totals[LOST]) / params.rate * params.server_cost
         unstaffed, value = totals[LOST], _search_score(params, state, totals)
-        if optimal or value > threshold + _staffing_margin(params, state):
+        if optimal or value > threshold + margin:
             break
         optimal, steps = not improve(groups, flows), steps + 1
     state.counters[EVALUATIONS] += 1
     state.counters[STEPS] += flows.counters[WORK] + 100
     flows.counters[WORK] = 0
     return value
-
-
-@kernel_inline
-def _staffing_margin(params: ScoreParams, state: Allocation) -> float:
-    """The error allowed for in the staffing of an unfinished flow: one server."""
-    return float(state.marginal_costs[COST] * params.server_cost)
 
 
 @kernel

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints, sum_by
+from engine.arrays import ROUNDING_ERROR, TINY, Flags, Floats, Ints, sum_by
 from engine.jit import as_int64, kernel
 from engine.model.distances import BlockDistances, distance_at, origin
 from engine.model.instance import Instance
@@ -51,7 +51,7 @@ def demand_arrays(instance: Instance, max_trip: float | None = None) -> DemandAr
     demand, length, through_v_only = instance.demand, instance.length, instance.through_v_only
     horizon = instance.longest_trip if max_trip is None else max_trip
     both_ways = length + instance.length_to_u
-    has_length = (demand > 0) & (instance.mean_length > max(NEGLIGIBLE_LENGTH * horizon, 1e-100))
+    has_length = (demand > 0) & (instance.mean_length > max(NEGLIGIBLE_LENGTH * horizon, TINY))
     share_to_v = np.divide(length, both_ways, out=np.full(len(length), 0.5), where=both_ways > 0)
     at_nodes = np.where(limited & has_length, 0, demand)
     at_u = np.where(through_v_only, 0, at_nodes * share_to_v)
@@ -89,7 +89,7 @@ def coarsen(demand: DemandArrays, cell: Ints) -> DemandArrays:
 
     It needs a whole table, and no trip limit.
     """
-    weight, table = demand.weight + 1e-100, demand.table
+    weight, table = demand.weight + TINY, demand.table
     total, sites = sum_by(cell, weight), len(table.start)
     block_start = np.append(np.minimum.reduceat(cell, table.block_start[:-1]), len(total)).astype(np.uint32)
     coarse = table._replace(
@@ -101,7 +101,7 @@ def coarsen(demand: DemandArrays, cell: Ints) -> DemandArrays:
     no_nodes, no_values = np.zeros(0, np.uint32), np.zeros(0)
     return demand._replace(
         table=coarse,
-        horizon=demand.horizon * (1 + 1e-9),
+        horizon=demand.horizon * (1 + ROUNDING_ERROR),
         weight=sum_by(cell, demand.weight),
         fixed_travel=sum_by(cell, demand.fixed_travel),
         edge_u=no_nodes,

@@ -11,7 +11,7 @@ from engine.jit import as_int64, kernel
 from engine.kernels.problem import KernelProblem
 from engine.kernels.transport import Groups
 from engine.model.assignment import Pieces, cut_pieces
-from engine.model.catchments import charge_for
+from engine.model.catchments import charge_for, finite_limit
 from engine.model.distances import BlockDistances, distance_at, origin
 from engine.model.shortest_paths import Index
 
@@ -61,7 +61,7 @@ def trips(table: BlockDistances, points: Points, site: int, point: int) -> tuple
 
 
 @kernel
-def points_within(
+def _points_within(
     table: BlockDistances, points: Points, site: int, radius: Floats, block_radius: Floats, found: Index, trip: Floats
 ) -> int:
     """List each point whose trip to the site is at most its `radius`, and return their number.
@@ -83,7 +83,7 @@ def points_within(
     return count
 
 
-class Finder:
+class PointFinder:
     """The points within their own finite `radius` of one site after another. Results last until the next call."""
 
     def __init__(self, table: BlockDistances, points: Points, radius: Floats) -> None:
@@ -94,12 +94,14 @@ class Finder:
 
     def __call__(self, site: int) -> tuple[Index, Floats]:
         found, trip = self._found, self._trip
-        count = points_within(self._table, self._points, int(site), self._radius, self._block_radius, found, trip)
+        count = _points_within(self._table, self._points, int(site), self._radius, self._block_radius, found, trip)
         return found[:count], trip[:count]
 
 
 # Leaving a person out costs this many longest trips: far more than any chain of reassignments that would serve them.
 LEFT_OUT_TRIPS = 1000
+# A flow below this share of all people is rounding error.
+FLOW_TOLERANCE = 1e-13
 # Without a trip limit every piece reaches every site. Groups are then capped at about so many arcs, and their mean
 # trips are taken from a sample of about so many pairs of a piece and a site.
 MAX_ARCS, MAX_PAIRS_MEASURED = 2_000_000, 10_000_000
@@ -109,8 +111,8 @@ class Grouping:
     """One problem's pieces, to be grouped more or less finely."""
 
     def __init__(self, problem: KernelProblem) -> None:
-        self.problem, self._max_trip = problem, problem.settings.rules.max_trip
-        self.pieces = cut_pieces(problem.instance, self._max_trip)
+        self.problem = problem
+        self.pieces = cut_pieces(problem.instance, problem.max_trip)
         self._sites: list[int] = np.flatnonzero(problem.allowed).tolist()
 
     def rough(self, count: int) -> Groups:
@@ -118,19 +120,19 @@ class Grouping:
         return self._groups(self._neighbourhoods(count))
 
     def true_to_reach(self, count: int) -> Groups:
-        """The same, split until all the people of a group reach the same sites, so that those served are exact."""
+        """As `rough`, but split until all the people of a group reach the same sites, so the number served is exact."""
         return self._groups(self._reach + self._neighbourhoods(count).astype(np.uint64))
 
     def points_by_reach(self) -> Points:
         """One piece for each set of sites in reach, with the people of all such pieces."""
         _, chosen, group_of = np.unique(self._reach, return_index=True, return_inverse=True)
-        return points_of(self.pieces, chosen, sum_by(group_of, self.pieces.demand))
+        return _points_of(self.pieces, chosen, sum_by(group_of, self.pieces.demand))
 
     @cached_property
     def _reach(self) -> np.ndarray:
         """[piece]: a hash of the sites in its reach. With no limit, its strongly connected component decides those."""
         instance = self.problem.instance
-        if self._max_trip is None:
+        if self.problem.max_trip is None:
             component = connected_components(instance.graph.matrix(), connection="strong")[1]
             return np.asarray(_hashes(component.max() + 1)[component[instance.v[self.pieces.edge]]])
         find, hashes = self._finder(self.points), _hashes(self.problem.sites)
@@ -141,16 +143,17 @@ class Grouping:
 
     @cached_property
     def points(self) -> Points:
-        return points_of(self.pieces)
+        return _points_of(self.pieces)
 
-    def _finder(self, points: Points) -> Finder:
-        radius = np.finfo(float).max if self._max_trip is None else self._max_trip
-        return Finder(self.pieces.table.blocks, points, np.full(len(points.weight), radius))
+    def _finder(self, points: Points) -> PointFinder:
+        return PointFinder(
+            self.pieces.table.blocks, points, np.full(len(points.weight), finite_limit(self.problem.max_trip))
+        )
 
     def _neighbourhoods(self, count: int) -> Ints:
         """Each piece's label: its block, cell or node, whichever is the largest to hold few enough people."""
         pieces, table = self.pieces, self.pieces.table
-        if self._max_trip is None:
+        if self.problem.max_trip is None:
             count = min(count, MAX_ARCS // max(1, len(self._sites)))
         label = np.arange(len(pieces.edge))
         if len(label) <= 2 * count:
@@ -166,13 +169,13 @@ class Grouping:
     def _measured(self, group_of: Ints) -> tuple[Points, Ints]:
         """The points that trips are measured from, and their groups: every piece, or every nth of each group."""
         step = len(group_of) * len(self._sites) // MAX_PAIRS_MEASURED
-        if self._max_trip is not None or step < 2:
+        if self.problem.max_trip is not None or step < 2:
             return self.points, group_of
         order = np.argsort(group_of, kind="stable")
         rank = np.arange(len(order)) - np.searchsorted(group_of[order], group_of[order])
         starts = np.flatnonzero(rank % step == 0)
         middles = order[(starts + np.append(starts[1:], len(order))) // 2]
-        return points_of(self.pieces, middles, np.add.reduceat(self.pieces.demand[order], starts)), group_of[middles]
+        return _points_of(self.pieces, middles, np.add.reduceat(self.pieces.demand[order], starts)), group_of[middles]
 
     def _groups(self, label: np.ndarray) -> Groups:
         problem = self.problem
@@ -195,9 +198,9 @@ class Grouping:
             site=np.repeat(np.arange(len(counts), dtype=np.uint32), counts),
             trip=np.concatenate([*trips, np.full(len(demand), left_out)]),
             group_arcs=np.append(0, np.cumsum(np.bincount(group))),
-            charge=float(charge_for(problem.instance, self._max_trip)),
+            charge=float(charge_for(problem.instance, self.problem.max_trip)),
             left_out=float(left_out),
-            tolerance=1e-13 * float(demand.sum()),
+            tolerance=FLOW_TOLERANCE * float(demand.sum()),
         )
 
 
@@ -218,7 +221,7 @@ def within_nearest(groups: Groups, is_open: Flags, count: int) -> Groups:
     return groups._replace(**arcs, site_arcs=site_arcs, group_arcs=np.append(0, np.cumsum(np.bincount(arcs["group"]))))
 
 
-def points_of(pieces: Pieces, chosen: Ints | slice = slice(None), weight: Floats | None = None) -> Points:
+def _points_of(pieces: Pieces, chosen: Ints | slice = slice(None), weight: Floats | None = None) -> Points:
     ends = pieces.u[chosen], pieces.v[chosen], pieces.to_u[chosen], pieces.to_v[chosen]
     return place_points(pieces.table.blocks, *ends, pieces.demand[chosen] if weight is None else weight)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import TINY, Flags, Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.demand import DemandArrays, closer, gathered, measure
 from engine.kernels.penalties import BUDGET_DUAL, DUALS, SHARE_DUAL, is_relaxed, relaxed_score
@@ -27,16 +27,20 @@ from engine.kernels.scoring import (
     WAITING,
     ScoreParams,
     follow_gradient,
+    is_overloaded,
     penalised_score,
 )
 from engine.kernels.staffing import Knapsack, new_knapsack, share_budget, staff
 from engine.model.distances import distance_at, origin
 from engine.model.shortest_paths import Index
 
-TOUCHED, FULLY_STAFFED = range(3, 5)  # after the counters that every search has
+TOUCHED = 3  # the counter after EVALUATIONS, STEPS and OPEN
 
 
 class SearchState(NamedTuple):
+    """What a search under `nearest` keeps of one set of open sites. `trial_` arrays are for the move being tried."""
+
+    fully_staffed: bool  # whether every open site has its most servers, as in Add and Drop
     is_open: Flags  # [site], and then an extra site, always open, that holds those out of reach
     nearest: Index
     nearest_distance: Floats
@@ -65,6 +69,7 @@ class SearchState(NamedTuple):
 def new_state(demand: DemandArrays, params: ScoreParams, is_open: Flags, *, fully_staffed: bool = False) -> SearchState:
     (sites, blocks), nodes = demand.table.start.shape, len(demand.weight)
     state = SearchState(
+        fully_staffed=fully_staffed,
         is_open=np.append(is_open, True),
         nearest=np.empty(nodes, np.uint32),
         nearest_distance=np.empty(nodes),
@@ -78,7 +83,7 @@ def new_state(demand: DemandArrays, params: ScoreParams, is_open: Flags, *, full
         gradient=params.factor.copy(),
         marginal_costs=params.factor.copy(),
         duals=np.zeros(DUALS),
-        counters=np.array([0, 0, is_open.sum(), 0, fully_staffed], np.int64),
+        counters=np.array([0, 0, is_open.sum(), 0], np.int64),
         trial_nearest=np.empty(nodes, np.uint32),
         trial_distance=np.empty(nodes),
         trial_load=np.zeros(sites + 1),
@@ -141,10 +146,8 @@ def _update_block(demand: DemandArrays, state: SearchState, block: int) -> None:
     first_worst = second_worst = 0.0
     for node in range(demand.table.block_start[block], demand.table.block_start[block + 1]):
         state.trial_nearest[node], state.trial_distance[node] = state.nearest[node], state.nearest_distance[node]
-        first_worst, second_worst = (
-            max(first_worst, state.nearest_distance[node]),
-            max(second_worst, state.second_distance[node]),
-        )
+        first_worst = max(first_worst, state.nearest_distance[node])
+        second_worst = max(second_worst, state.second_distance[node])
     state.block_radius[block], state.block_second_radius[block] = first_worst, second_worst
 
 
@@ -227,10 +230,8 @@ def _trial_flows(demand: DemandArrays, state: SearchState, count: int) -> float:
         bend = 0.0
         for arc in range(demand.arc_start[node], demand.arc_start[node + 1]):
             other, coupling = demand.arc_head[arc], demand.arc_coupling[arc]
-            before, after = (
-                nearest_distance[other] - nearest_distance[node],
-                trial_distance[other] - trial_distance[node],
-            )
+            before = nearest_distance[other] - nearest_distance[node]
+            after = trial_distance[other] - trial_distance[node]
             leaves += coupling * before
             comes += coupling * after
             # An edge between two changed nodes is met from both ends, so each meeting counts half.
@@ -249,7 +250,7 @@ def _trial_flows(demand: DemandArrays, state: SearchState, count: int) -> float:
 
 @kernel
 def _trial_flows_limited(demand: DemandArrays, state: SearchState, count: int) -> float:
-    """The same under a trip limit, where the people whom no node gathers are out of reach."""
+    """As `_trial_flows`, under a trip limit. People who leave their street by neither end are out of reach."""
     nearest, before, after, load = state.nearest, state.nearest_distance, state.trial_distance, state.trial_load
     no_site, saved, reached = len(load) - 1, 0.0, 0.0
     for node in state.changed[:count]:
@@ -284,9 +285,8 @@ def evaluate_move(demand: DemandArrays, params: ScoreParams, state: SearchState,
     count = _trial_assignment(demand, state, move)
     for i in range(TOTALS):
         totals[i] = state.totals[i]
-    totals[TRAVEL] += (
-        _trial_flows_limited(demand, state, count) if demand.limited else _trial_flows(demand, state, count)
-    )
+    travel = _trial_flows_limited(demand, state, count) if demand.limited else _trial_flows(demand, state, count)
+    totals[TRAVEL] += travel
     for node in state.changed[:count]:
         state.trial_nearest[node], state.trial_distance[node] = state.nearest[node], state.nearest_distance[node]
     touched = 0
@@ -299,11 +299,11 @@ def evaluate_move(demand: DemandArrays, params: ScoreParams, state: SearchState,
             state.touched[touched] = site
             touched += 1
     for site in state.touched[:touched]:
-        trial, full = state.trial_site_totals[site], state.counters[FULLY_STAFFED]
-        site_totals(params, site, trial_load[site], state.is_open[site], state.marginal_costs, full, trial)
+        trial = state.trial_site_totals[site]
+        _staff_site(params, state, site, trial_load[site], trial)
         for i in range(WAITING, TOTALS):
             totals[i] += trial[i] - state.site_totals[site, i]
-    value = search_score(params, state, trial_load, totals, threshold)
+    value = _search_score(params, state, trial_load, totals, threshold)
     for site in move:
         state.is_open[site] = not state.is_open[site]
     state.counters[TOUCHED] = touched
@@ -349,20 +349,20 @@ def apply(demand: DemandArrays, state: SearchState, move: Ints) -> None:
 
 
 GRADIENT_STEPS, BISECTIONS = 12, 16
-# The share's dual is sought between that at which every server is worth hiring and this fraction of it.
-SHARE_DUAL_RANGE = 1e-9
+# The share's dual is sought from the first number times what serving one more person costs, at which every server is
+# worth hiring, down to the second number times that.
+SHARE_DUAL_START, SHARE_DUAL_RANGE = 1e4, 1e-9
 
 
-@kernel
-def site_totals(
-    params: ScoreParams, site: int, load: float, is_open: bool, marginal_costs: Floats, full: int, out: Floats
-) -> None:
+@kernel_inline
+def _staff_site(params: ScoreParams, state: SearchState, site: int, load: float, out: Floats) -> None:
+    """Write what the site adds to each total, with its best staffing for this load."""
     out[:] = 0.0
     if site == len(params.site_cost):
         out[LOST] = load
-    elif is_open:
-        least = params.max_servers[site] if full else 1
-        servers, out[WAITING], out[LOST], out[EXCESS] = staff(params, site, load, marginal_costs, least)
+    elif state.is_open[site]:
+        least = params.max_servers[site] if state.fully_staffed else 1
+        servers, out[WAITING], out[LOST], out[EXCESS] = staff(params, site, load, state.marginal_costs, least)
         out[COST] = params.site_cost[site] + params.server_cost * servers
         out[OVERLOADED] = out[EXCESS] > 0
 
@@ -376,8 +376,8 @@ def _staff_all(params: ScoreParams, state: SearchState, budget_dual: float, shar
     state.marginal_costs[LOST] += share_dual
     state.totals[WAITING:] = 0.0
     for site in range(len(state.load)):
-        totals, full = state.site_totals[site], state.counters[FULLY_STAFFED]
-        site_totals(params, site, state.load[site], state.is_open[site], state.marginal_costs, full, totals)
+        totals = state.site_totals[site]
+        _staff_site(params, state, site, state.load[site], totals)
         for i in range(WAITING, TOTALS):
             state.totals[i] += totals[i]
 
@@ -389,7 +389,7 @@ def _meet_share(params: ScoreParams, state: SearchState, budget_dual: float) -> 
     if state.totals[LOST] <= params.max_lost:
         return
     server = (state.gradient[COST] + budget_dual) * params.server_cost
-    high = 1e4 * (server / params.rate + state.gradient[WAITING] * params.longest_wait) + 1e-100
+    high = SHARE_DUAL_START * (server / params.rate + state.gradient[WAITING] * params.longest_wait) + TINY
     low = SHARE_DUAL_RANGE * high
     for _ in range(BISECTIONS // 2):
         middle = np.sqrt(low * high)
@@ -423,7 +423,7 @@ def restaff(params: ScoreParams, state: SearchState) -> None:
 def strict_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
     """The penalised score with the best staffing that the budget allows; inexact above `threshold`."""
     budget_dual, share_dual = state.duals[BUDGET_DUAL], state.duals[SHARE_DUAL]
-    if params.budget == np.inf or totals[OVERLOADED] > 0.5 or (budget_dual == 0 and totals[COST] <= params.budget):
+    if params.budget == np.inf or is_overloaded(totals) or (budget_dual == 0 and totals[COST] <= params.budget):
         return penalised_score(params, totals)
     slack = np.inf
     if threshold < params.big_m:
@@ -442,7 +442,7 @@ def strict_score(params: ScoreParams, state: SearchState, load: Floats, totals: 
 
 
 @kernel
-def search_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
+def _search_score(params: ScoreParams, state: SearchState, load: Floats, totals: Floats, threshold: float) -> float:
     """What the search minimises: the relaxed score while annealing, and otherwise the strict one."""
     if is_relaxed(state.duals):
         return relaxed_score(params, totals, state.duals)
@@ -451,4 +451,4 @@ def search_score(params: ScoreParams, state: SearchState, load: Floats, totals: 
 
 @kernel
 def current_score(params: ScoreParams, state: SearchState) -> float:
-    return search_score(params, state, state.load, state.totals, np.inf)
+    return _search_score(params, state, state.load, state.totals, np.inf)

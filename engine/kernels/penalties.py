@@ -6,9 +6,9 @@ slope rises while the plan falls short and sinks while it does not: Glover's str
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import TINY, Floats
 from engine.jit import kernel
-from engine.kernels.scoring import COST, LOST, OVERLOADED, ScoreParams, penalised_score, score
+from engine.kernels.scoring import COST, LOST, ScoreParams, is_overloaded, penalised_score, score
 
 # While BUDGET_CURVATURE is 0 the limits are hard constraints, and the duals are used only to staff the sites.
 BUDGET_DUAL, SHARE_DUAL, BUDGET_CURVATURE = range(3)
@@ -24,7 +24,7 @@ def is_relaxed(duals: Floats) -> bool:
 
 @kernel
 def relaxed_score(params: ScoreParams, totals: Floats, duals: Floats) -> float:
-    if totals[OVERLOADED] > 0.5:
+    if is_overloaded(totals):
         return penalised_score(params, totals)
     value = score(params, totals) + duals[SHARE_DUAL] * max(0.0, totals[LOST] - params.max_lost)
     if params.budget < np.inf:
@@ -38,5 +38,5 @@ def relaxed_score(params: ScoreParams, totals: Floats, duals: Floats) -> float:
 def drift_share_dual(params: ScoreParams, totals: Floats, duals: Floats, temperature: float) -> None:
     """Raise the dual while the share is missed, else lower it. At its minimum, all demand weighs one temperature."""
     change = 1 + SHARE_DRIFT if totals[LOST] > params.max_lost else 1 - SHARE_DRIFT
-    least = temperature / max(params.demand, 1e-100)
+    least = temperature / max(params.demand, TINY)
     duals[SHARE_DUAL] = min(max(duals[SHARE_DUAL] * change, least), SHARE_DUAL_SPAN * least)

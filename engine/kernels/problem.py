@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Flags, dot
 from engine.kernels.demand import DemandArrays, demand_arrays
-from engine.kernels.scoring import ScoreParams
+from engine.kernels.scoring import WAITING, ScoreParams
 from engine.model.distances import DistanceTable
 from engine.model.instance import Instance
 from engine.model.problem import Problem, full_cost
@@ -16,10 +16,12 @@ from engine.model.settings import Settings
 
 # What an objective with no weight counts for beside the others: serve more, then travel less, then spend less.
 TIE_BREAKS = np.array([1e-8, 0.0, 1e-10, 1e-6])
+# Where every plan scores zero, infeasible plans must still rank above it.
+MIN_BIG_M = 1e-50
 
 
 class KernelProblem(Problem):
-    """Under a standard, its kernels settle the ties that a zero weight leaves."""
+    """Under a standard (`Rules.standards`), objectives with no weight get a tiny one here, which breaks ties."""
 
     def __init__(self, instance: Instance, settings: Settings, may_lose: float = np.inf) -> None:
         super().__init__(instance, settings, may_lose)
@@ -39,6 +41,11 @@ class KernelProblem(Problem):
         """Whether any site has room for everyone with one server."""
         return bool(min(self.params.room[1], self.params.max_served.min()) >= self.params.demand)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is a classic location problem: demand at points, no site ever full, and no weight on waiting."""
+        return self.at_points and self.never_full and not self.factor[WAITING]
+
     def among(self, sites: Flags) -> "KernelProblem":
         """The same problem with all other sites excluded. These must include some plan that obeys the rules."""
         narrow = copy(self)
@@ -55,11 +62,11 @@ class KernelProblem(Problem):
 
     @cached_property
     def distances(self) -> DistanceTable:
-        return self.instance.distances_within(self.settings.rules.max_trip)
+        return self.instance.distances_within(self.max_trip)
 
     @cached_property
     def demand(self) -> DemandArrays:
-        return demand_arrays(self.instance, self.settings.rules.max_trip)
+        return demand_arrays(self.instance, self.max_trip)
 
     @cached_property
     def params(self) -> ScoreParams:
@@ -72,14 +79,13 @@ class KernelProblem(Problem):
         in_time = np.array([max_served_in_time(size, service.rate, service.max_wait) for size in sizes])[size_of]
         # A site that still meets the wait limit when it turns people away can take any number of arrivals.
         never_slow = (full_wait[instance.max_servers] <= longest_wait) | (instance.max_served <= in_time)
-        demand, max_trip = float(instance.demand.sum()), self.settings.rules.max_trip
+        demand, max_trip = float(instance.demand.sum()), self.max_trip
         trip = max(instance.longest_trip, instance.cut_off_charge) if max_trip is None else max_trip
         largest = np.array([2 * trip * demand, longest_wait * demand, full_cost(instance), demand])
         worst, factor = dot(self.factor, largest), self.factor
         if self.breaks_ties:
-            factor = np.divide(
-                TIE_BREAKS * (worst or 1), largest, out=factor.copy(), where=(factor == 0) & (largest > 0)
-            )
+            unweighted = (factor == 0) & (largest > 0)
+            factor = np.divide(TIE_BREAKS * (worst or 1), largest, out=factor.copy(), where=unweighted)
             worst = dot(factor, largest)
         return ScoreParams(
             rate=service.rate,
@@ -90,7 +96,7 @@ class KernelProblem(Problem):
             max_lost=self.max_lost,
             p=self.settings.p,
             demand=demand,
-            big_m=worst + min(max(worst, 1e-50), 1.0),
+            big_m=worst + min(max(worst, MIN_BIG_M), 1.0),
             site_cost=instance.site_cost.copy(),
             max_servers=instance.max_servers.copy(),
             max_served=instance.max_served.copy(),

@@ -14,6 +14,8 @@ TOTALS = 6
 EVALUATIONS, STEPS, OPEN = range(3)
 # Scores closer than this share of big M differ only by rounding.
 NOISE = 1e-14
+# The weight of the score itself among plans that break the limits equally.
+INFEASIBLE_TIE_BREAK = 1e-9
 
 
 class ScoreParams(NamedTuple):
@@ -34,6 +36,12 @@ class ScoreParams(NamedTuple):
     max_load: Floats  # [site]: the most arrivals that it can take within the wait limit, often infinite
     factor: Floats  # [objective]: weight ÷ divisor
     ideal_point: Floats  # [objective]: the ideal value, or 0
+
+
+@kernel
+def is_overloaded(totals: Floats) -> bool:
+    """Whether some site misses the wait limit. The count is held as a float, and updated by differences."""
+    return bool(totals[OVERLOADED] > 0.5)
 
 
 @kernel
@@ -67,13 +75,10 @@ def follow_gradient(params: ScoreParams, totals: Floats, gradient: Floats, inert
 def penalised_score(params: ScoreParams, totals: Floats) -> float:
     """The score, if feasible. Other plans rank above big M by how far they break the limits."""
     value = score(params, totals)
-    if totals[OVERLOADED] < 0.5 and totals[COST] <= params.budget and totals[LOST] <= params.max_lost:
+    if not is_overloaded(totals) and totals[COST] <= params.budget and totals[LOST] <= params.max_lost:
         return value
-    excess = (
-        (max(0.0, totals[EXCESS]) + max(0.0, totals[LOST] - params.max_lost)) / params.demand
-        if params.demand > 0
-        else 0.0
-    )
+    people = max(0.0, totals[EXCESS]) + max(0.0, totals[LOST] - params.max_lost)
+    excess = people / params.demand if params.demand > 0 else 0.0
     if params.budget < np.inf:
         excess += max(0.0, totals[COST] - params.budget) / max(params.budget, 1.0)
-    return params.big_m * (1 + excess) + 1e-9 * max(value, 0.0)
+    return params.big_m * (1 + excess) + INFEASIBLE_TIE_BREAK * max(value, 0.0)

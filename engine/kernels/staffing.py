@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints
 from engine.jit import kernel
 from engine.kernels.scoring import COST, LOST, WAITING, ScoreParams
 from engine.model.queues import next_blocking, time_given_blocking
@@ -66,7 +66,7 @@ def staff(
     if best_servers:
         return best_servers, best_waiting, best_lost, 0.0
     served = min(wanted, params.alpha * params.max_servers[site] * params.rate)
-    excess = max(wanted - params.max_load[site], 1e-9 * params.rate)
+    excess = max(wanted - params.max_load[site], ROUNDING_ERROR * params.rate)
     return params.max_servers[site], served * params.longest_wait, load - served, excess
 
 

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.model.instance import Instance
-from engine.model.shortest_paths import Search, adjacency
+from engine.model.shortest_paths import NONE, Search
 
-# In place of a site: no open site is within the trip limit, or no route leads to one; and those in reach are full.
-OUT_OF_REACH, NO_PLACE = -1, -2
+# Where people go to no site: because no open one can be reached within the trip limit, or because those are full.
+OUT_OF_REACH, NO_PLACE = NONE, -2
+_STRETCH_ARRAYS = ("edge", "start", "end", "site", "trip_start", "trip_end", "demand")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class Catchments:
 
     Its `demand` is spread evenly, with trips from `trip_start` to `trip_end`, which are 0 where it goes to no site.
     Stretches cover every edge, in no set order. Z1 charges each person who goes to no site a trip of `charge`.
-    It also has the `rounding` that comes of assigning pieces of street as if their people stood at their middles.
+    `rounding` is added to Z1 under `assigned`, which counts the people of a piece of street as standing at its middle.
     """
 
     instance: Instance
@@ -54,8 +55,12 @@ class Catchments:
 
     def only(self, chosen: Ints | Flags) -> Self:
         """Some of the stretches, which then no longer cover every edge."""
-        names = ("edge", "start", "end", "site", "trip_start", "trip_end", "demand")
-        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+        return replace(self, **{name: getattr(self, name)[chosen] for name in _STRETCH_ARRAYS})
+
+    def plus(self, other: Self) -> Self:
+        """With the stretches of `other` after its own."""
+        both: dict[str, Any] = {name: np.append(getattr(self, name), getattr(other, name)) for name in _STRETCH_ARRAYS}
+        return replace(self, **both)
 
     def trips(self) -> tuple[Floats, Floats, Floats]:
         """Each stretch's people who go to a site, and their shortest and longest trip."""
@@ -83,6 +88,11 @@ def charge_for(instance: Instance, max_trip: float | None) -> float:
     return instance.cut_off_charge if max_trip is None else max_trip
 
 
+def finite_limit(max_trip: float | None) -> float:
+    """The trip limit as a finite number, so that an infinite trip, which means no route, is always beyond it."""
+    return float(np.finfo(float).max) if max_trip is None else max_trip
+
+
 def split_share(from_u: Floats, from_v: Floats, to_u: Floats, to_v: Floats) -> Floats:
     """The share of each two-way edge that leaves through u: eq. 1, with a length for each direction.
 
@@ -94,7 +104,7 @@ def split_share(from_u: Floats, from_v: Floats, to_u: Floats, to_v: Floats) -> F
     return share
 
 
-def share_within(spare: Floats, length: Floats) -> Floats:
+def reachable_share(spare: Floats, length: Floats) -> Floats:
     """The share of each edge that lies within `spare` of one end, where `length` is its length toward that end."""
     share = (spare >= length).astype(float)
     return np.asarray(np.divide(spare, length, out=share, where=(spare > 0) & (spare < length)))
@@ -113,8 +123,8 @@ def split_edges(instance: Instance, nearest: Ints, distance: Floats, max_trip: f
     split = np.select(
         [instance.through_v_only | ~within[u], ~within[v]], [0, 1], split_share(finite[u], finite[v], to_u, to_v)
     )
-    first = np.minimum(split, share_within(limit - finite[u], to_u))
-    second = np.where(within[v], np.maximum(split, 1 - share_within(limit - finite[v], to_v)), 1)
+    first = np.minimum(split, reachable_share(limit - finite[u], to_u))
+    second = np.where(within[v], np.maximum(split, 1 - reachable_share(limit - finite[v], to_v)), 1)
     furthest_by_u = np.minimum(finite[u] + first * to_u, limit)
     furthest_by_v = np.minimum(finite[v] + (1 - second) * to_v, limit)
     zeros = np.zeros(count)
@@ -136,7 +146,7 @@ def split_edges(instance: Instance, nearest: Ints, distance: Floats, max_trip: f
 def with_trips(parts: Catchments, from_u: Floats, from_v: Floats, max_trip: float | None = None) -> Catchments:
     """The stretches with their trips, given those onward from each one's u and v, which are infinite for no site.
 
-    A stretch whose people leave by both ends becomes two. Any trip over `max_trip` is so by rounding.
+    A stretch whose people leave by both ends becomes two. Trips that rounding takes over `max_trip` are clipped.
     """
     instance, edge, start, end = parts.instance, parts.edge, parts.start, parts.end
     to_u, to_v, goes = instance.length_to_u[edge], instance.length[edge], parts.site >= 0
@@ -197,6 +207,4 @@ def left_out_to_nearest(catchments: Catchments, sites: Ints) -> Catchments:
 
 
 def _nearest_by_search(instance: Instance, sites: Ints) -> tuple[Ints, Floats]:
-    search = Search(adjacency(len(instance.x), *instance.graph.reversed_arcs()))
-    distance = search.distances(instance.site_node[sites])
-    return np.append(sites, OUT_OF_REACH)[np.where(np.isfinite(distance), search.source, len(sites))], distance
+    return Search.inward(instance.graph).nearest_source(instance.site_node[sites], sites)

@@ -20,7 +20,7 @@ from engine import limits
 from engine.arrays import Floats, Ints, runs
 from engine.errors import InputError
 from engine.jit import cores, in_threads, kernel
-from engine.model.shortest_paths import Graph, Index, Search, adjacency, farthest_sites
+from engine.model.shortest_paths import MIN_LENGTH, Graph, Index, Search, adjacency, farthest_sites
 
 CACHE_BYTES = 1_000_000_000
 CACHE_ENTRIES = 16
@@ -228,7 +228,7 @@ def _rough_neighbours(arcs: tuple[Index, Index, Floats], at: Ints) -> Index:
     ends = np.concatenate([ends, np.column_stack([np.arange(len(at)), search.source[at]])])  # sites that share a node
     order = np.argsort(apart, kind="stable")
     ends, shortest = np.unique(ends[order], axis=0, return_index=True)
-    one, other, apart = *ends.T, apart[order[shortest]] + 1e-9
+    one, other, apart = *ends.T, apart[order[shortest]] + MIN_LENGTH
     links = Search(adjacency(len(at), np.append(one, other), np.append(other, one), np.tile(apart, 2)))
     return np.array([links.nearest(site, min(len(at) - 1, MAX_NEIGHBOURS)) for site in range(len(at))])
 

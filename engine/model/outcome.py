@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints
 from engine.model.assignment import assign_streets, rooms
 from engine.model.catchments import Catchments, find_catchments
 from engine.model.instance import Instance
@@ -35,7 +35,7 @@ class Outcome:
 
     @property
     def turns_away(self) -> Flags:
-        return self.lost > 1e-9 * self.arrivals
+        return self.lost > ROUNDING_ERROR * self.arrivals
 
     @property
     def too_slow(self) -> Flags:

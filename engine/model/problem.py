@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import TINY, Flags, Floats, Ints
 from engine.errors import InputError
 from engine.model.catchments import split_edges
 from engine.model.instance import Instance
@@ -16,6 +16,8 @@ from engine.model.settings import Rules, Settings
 BUDGET_TOLERANCE = 1 + 1e-12
 # As a share of all demand.
 SERVED_TOLERANCE = 1e-9
+# Keeps a share that floating point has put just below a whole tenth of a percent from being rounded down.
+_PER_MILLE_SLACK = 1e-7
 
 
 def largest_values(instance: Instance) -> Floats:
@@ -42,7 +44,8 @@ class Problem:
 
     def __init__(self, instance: Instance, settings: Settings, may_lose: float = np.inf) -> None:
         self.instance, self.settings, self.may_lose = instance, settings, may_lose
-        rules, self.sites = settings.rules, len(instance.site_node)
+        rules = self.rules = settings.rules
+        self.sites, self.max_trip = len(instance.site_node), rules.max_trip
         self.allowed = allowed_sites(instance, rules)
         self.required: Flags = np.array(instance.status) == "required"
         self.required[list(rules.required)] = True
@@ -61,7 +64,12 @@ class Problem:
         self.ideal_point = np.array(settings.ideal if settings.scaling == "ideal" and settings.ideal else (0.0,) * 4)
         divisor = np.where(self.ideal_point > 0, self.ideal_point, divisor)
         weights = np.array(settings.weights) / sum(settings.weights)
-        self.factor: Floats = np.divide(weights, divisor, out=np.zeros(4), where=divisor > 1e-100)
+        self.factor: Floats = np.divide(weights, divisor, out=np.zeros(4), where=divisor > TINY)
+
+    @property
+    def full_staffing(self) -> Ints:
+        """The plan that opens every allowed site with its most servers."""
+        return self.allowed * self.instance.max_servers
 
     def score(self, objectives: Objectives) -> float:
         """Eq. 24."""
@@ -74,7 +82,7 @@ class Problem:
 
     def breaches(self, outcome: Outcome) -> list[str]:
         """Each limit that the plan breaks, in words. A feasible plan has none."""
-        instance, servers, rules = self.instance, outcome.servers, self.settings.rules
+        instance, servers, rules = self.instance, outcome.servers, self.rules
         count, cost = int((servers > 0).sum()), outcome.cost.sum()
         at_sites = {
             f"the mean time at a site is over the limit of {60 * instance.service.max_wait:g} min": outcome.too_slow,
@@ -113,7 +121,7 @@ class Problem:
         """Score a staffing as it stands."""
         if len(servers) != self.sites:
             raise InputError(f"servers: the plan has {len(servers):,} entries, but there are {self.sites:,} sites.")
-        return self.plan_of(find_outcome(self.instance, servers, self.settings.rules))
+        return self.plan_of(find_outcome(self.instance, servers, self.rules))
 
     def plan_of(self, outcome: Outcome) -> Plan:
         objectives = outcome.objectives
@@ -129,7 +137,7 @@ class Problem:
 
 def share_below(share: float) -> str:
     """Rounded down, so that a share that misses a standard never reads as meeting it."""
-    return f"{math.floor(1000 * max(share, 0) + 1e-7) / 10:g}%"
+    return f"{math.floor(1000 * max(share, 0) + _PER_MILLE_SLACK) / 10:g}%"
 
 
 def list_names(names: Sequence[str], most: int = 3) -> str:

@@ -1,8 +1,10 @@
 """What a planner asks of a plan: weights, scaling and rules."""
 
-from typing import Annotated, Any, Literal, Self
+import operator
+from functools import partial
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from engine import limits
 from engine.validation import Amount, Positive, Value, Whole
@@ -13,6 +15,7 @@ _Count = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 _Ideal = Annotated[float, Field(ge=0)]
 _Site = Annotated[Whole, Field(ge=0, lt=limits.CANDIDATES)]
 _STANDARDS = ("max_trip", "assignment", "min_served")
+_is_none = partial(operator.is_, None)
 
 
 class Rules(Value):
@@ -40,18 +43,15 @@ class Rules(Value):
     budget: Amount | None = None
     required: tuple[_Site, ...] = ()
     excluded: tuple[_Site, ...] = ()
-    max_trip: Amount | None = None
-    assignment: Literal["nearest", "assigned"] = "nearest"
-    min_served: Annotated[float, Field(ge=0, le=1, strict=True)] | None = None
+    # The standards are left out of files while they are off.
+    max_trip: Amount | None = Field(None, exclude_if=_is_none)
+    assignment: Literal["nearest", "assigned"] = Field("nearest", exclude_if=lambda rule: rule == "nearest")
+    min_served: Annotated[float, Field(ge=0, le=1, strict=True)] | None = Field(None, exclude_if=_is_none)
 
     @property
     def standards(self) -> tuple[str, ...]:
         """The names of the rules in force that go beyond the paper's model."""
         return tuple(name for name in _STANDARDS if getattr(self, name) != Rules.model_fields[name].default)
-
-    @model_serializer(mode="wrap")
-    def _without_standards_that_are_off(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {name: value for name, value in dump(self).items() if name not in _STANDARDS or name in self.standards}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -92,16 +92,12 @@ class Settings(Value):
     parameters: dict[str, float] = Field(default_factory=dict)
     time_limit: Positive | None = None
     ideal: tuple[_Ideal, _Ideal, _Ideal, _Ideal] | None = None
-    serve_most: bool = False
+    serve_most: bool = Field(False, exclude_if=lambda is_on: not is_on)
 
     @property
     def question(self) -> tuple[object, ...]:
         """All that decides which plan is best, however it is looked for."""
         return self.weights, self.serve_most, self.p, self.scaling, self.rules
-
-    @model_serializer(mode="wrap")
-    def _without_serve_most_when_off(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {name: value for name, value in dump(self).items() if name != "serve_most" or value}
 
     def __hash__(self) -> int:
         return hash(tuple(frozenset(value.items()) if isinstance(value, dict) else value for _, value in self))

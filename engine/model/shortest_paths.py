@@ -4,17 +4,20 @@ import hashlib
 import threading
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from engine.arrays import Flags, Floats, Ints, runs, sum_by
+from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints, runs, sum_by
 from engine.jit import kernel
 
 Index = NDArray[np.uint32]
+NONE = -1
+# Added to lengths where zero would mean that there is no arc, or would put a neighbour before the node itself.
+MIN_LENGTH = 1e-9
 _EDGE_ARRAYS = ("u", "v", "length", "reverse_length", "oneway")
 
 
@@ -64,7 +67,7 @@ class Graph:
     def matrix(self) -> Any:
         """The reversed arcs for SciPy, which adds parallel ones together: good for shape, not for distance."""
         tails, heads, lengths = self.reversed_arcs()
-        return csr_array((lengths + 1e-9, (tails, heads)), shape=(self.nodes, self.nodes))
+        return csr_array((lengths + MIN_LENGTH, (tails, heads)), shape=(self.nodes, self.nodes))
 
 
 def adjacency(nodes: int, tails: Ints, heads: Ints, values: Any) -> tuple[Index, Index, Any]:
@@ -82,6 +85,11 @@ class Search:
         self.arcs, self._heap = arcs, (np.empty(room), np.empty(room, np.uint32))
         self._settled = np.empty(nodes, np.uint32)
         self.source = np.empty(nodes, np.uint32)  # [node]: which of the sources it was reached from
+
+    @classmethod
+    def inward(cls, graph: Graph) -> Self:
+        """Along the reversed arcs, so that a search from some nodes gives every node's trip to them."""
+        return cls(adjacency(graph.nodes, *graph.reversed_arcs()))
 
     def fill(self, out: Floats, sources: Any, limit: float = np.inf) -> Index:
         """Write distances up to `limit` into `out`, which must be all infinite, and return the nodes reached."""
@@ -102,6 +110,11 @@ class Search:
         self.fill(out, sources)
         return out
 
+    def nearest_source(self, sources: Ints, labels: Ints) -> tuple[Ints, Floats]:
+        """For each node, the label of its nearest source or NONE, and the distance to that source."""
+        distance = self.distances(sources)
+        return np.append(labels, NONE)[np.where(np.isfinite(distance), self.source, len(labels))], distance
+
 
 def farthest_sites(graph: Graph, most_searches: float = np.inf) -> Floats:
     """Each node's distance to the farthest site that it can reach, or -1. With `most_searches` it may fall short.
@@ -110,7 +123,7 @@ def farthest_sites(graph: Graph, most_searches: float = np.inf) -> Floats:
     outlying sites and central ones, as in Takes and Kosters' method for eccentricities.
     """
     tails, heads, lengths = graph.reversed_arcs()
-    inward = Search(adjacency(graph.nodes, tails, heads, lengths))
+    inward = Search.inward(graph)
     outward = None if graph.is_symmetric else Search(adjacency(graph.nodes, heads, tails, lengths))
     sites = np.unique(graph.sites)
     part = connected_components(graph.matrix(), connection="strong")[1][sites]
@@ -123,7 +136,9 @@ def farthest_sites(graph: Graph, most_searches: float = np.inf) -> Floats:
         reached = np.isfinite(to_pivot)
         np.maximum(farthest, to_pivot, out=farthest, where=reached)
         from_pivot = outward.distances(sites[pivot]) if outward else to_pivot
-        pending &= (part != part[pivot]) | (from_pivot[sites] > (farthest - to_pivot)[reached].min() * (1 - 1e-9))
+        pending &= (part != part[pivot]) | (
+            from_pivot[sites] > (farthest - to_pivot)[reached].min() * (1 - ROUNDING_ERROR)
+        )
         pending[pivot], searches = False, searches + 1
     if pending.any():
         np.maximum(farthest, np.nan_to_num(inward.distances(sites), posinf=-1), out=farthest)
@@ -177,9 +192,6 @@ def _dijkstra(
                     at >>= 1
                 keys[at], nodes[at] = further, head[arc]
     return count
-
-
-NONE = -1
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,12 +102,22 @@ def transport(
 
 
 def detours(supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats, left_out: float) -> Floats:
-    """The sinks' duals in that problem, where leaving one person out costs `left_out`."""
+    """The sinks' duals in the problem of `transport`, where leaving one person out costs `left_out`."""
     flow = transport(supply, room, source, sink, cost)
     detour = np.minimum(flow.detour, flow.max_price)
     is_overfull = detour > flow.max_price / 2
     travel = np.where(is_overfull, detour - flow.max_price, detour) if cost.any() else 0.0
     return np.asarray((np.where(is_overfull, left_out, 0.0) + travel).clip(0))
+
+
+def min_cost_flow(tails: Ints, heads: Ints, supply: Ints, capacity: Ints, cost: Ints) -> tuple[Ints, Ints]:
+    """The optimal flow on each arc, and each node's potential. `supply` is by node, and adds up to zero."""
+    graph = Graph(len(supply), tails.astype(np.int32), heads.astype(np.int32))
+    graph.set_node_supply(supply)
+    graph.set_edge_capacities(capacity)
+    graph.set_edge_costs(cost)
+    graph.solve()
+    return graph.result(), graph.potentials()
 
 
 def _in_whole_numbers(
@@ -154,7 +164,7 @@ def _optimise(problem: _Problem, start: Ints | None = None) -> tuple[Ints, Ints]
 
 
 def _refine(problem: _Problem, detour: Ints) -> tuple[Ints, Ints]:
-    """The same, from duals that are nearly right."""
+    """As `_optimise`, starting from duals that are nearly right."""
     price = problem.cost + detour[problem.sink]
     first_choice = problem.cheapest(price)
     home, slack = problem.sink[first_choice], price - price[first_choice][problem.source]
@@ -194,15 +204,14 @@ def _solve(problem: _Problem, offered: Flags) -> tuple[Ints, Ints]:
     # freely up to its room, and beyond that at the high cost.
     first_sink, total = len(undecided), int(problem.supply.sum())
     drain, by_sink = first_sink + sinks, np.repeat(first_sink + np.arange(sinks), 2)
-    tails = np.append(tail, by_sink).astype(np.int32)
-    graph = Graph(
-        drain + 1, tails, np.append(first_sink + problem.sink[unsure], np.full(2 * sinks, drain)).astype(np.int32)
+    to_drain = np.column_stack([problem.room, np.full(sinks, 2 * total)]).ravel()
+    solved, potential = min_cost_flow(
+        tails=np.append(tail, by_sink),
+        heads=np.append(first_sink + problem.sink[unsure], np.full(2 * sinks, drain)),
+        supply=np.concatenate([problem.supply[undecided], merged, [-total]]),
+        capacity=np.append(np.full(len(unsure), 2 * total), to_drain),
+        cost=np.append(problem.cost[unsure], np.tile([0, problem.overflow], sinks)),
     )
-    graph.set_node_supply(np.concatenate([problem.supply[undecided], merged, [-total]]))
-    capacity = np.column_stack([problem.room, np.full(sinks, 2 * total)]).ravel()
-    graph.set_edge_capacities(np.append(np.full(len(unsure), 2 * total), capacity))
-    graph.set_edge_costs(np.append(problem.cost[unsure], np.tile([0, problem.overflow], sinks)))
-    graph.solve()
-    flow, potential = np.zeros(len(offered), np.int64), graph.potentials()
-    flow[sure], flow[unsure] = problem.supply[problem.source[sure]], graph.result()[: len(unsure)]
+    flow = np.zeros(len(offered), np.int64)
+    flow[sure], flow[unsure] = problem.supply[problem.source[sure]], solved[: len(unsure)]
     return flow, np.maximum(0, potential[drain] - potential[first_sink:drain])

@@ -1,12 +1,13 @@
-"""Zones that can be announced: assigned streets exchanged between sites until each site's are in one patch.
+"""Compact zones: assigned streets are exchanged between sites until the streets of each site form one patch.
 
-Where people pass through one junction, every way of dividing them among the sites beyond ties, and the least-travel
-flow returns scattered scraps. This step follows the search and changes no score. Every site keeps its load, as many of
-those served first keep a place, no trip exceeds the longest there was, and travel grows by at most MAX_EXTRA_TRAVEL.
+When several streets reach two sites through the same junction, it makes no difference to total travel which street goes
+to which site, so the least-travel flow gives scattered fragments. This step follows the search and changes no score.
+Every site keeps its load, the same number of those served first keep a place, the longest trip does not grow, and total
+travel grows by at most MAX_EXTRA_TRAVEL.
 
 Each round solves the flow again with two pulls added to the trips: toward the zone's centre, as in balanced k-means,
 and toward its main patch. The pulls are strengthened or weakened so as to use the travel allowed, and the round with
-the fewest people apart is kept.
+the fewest people outside their main patch is kept.
 
 A patch is a connected part of a zone. Two pieces of street are connected if they meet, or if they face each other
 across a short gap with no other street between, as on the two sides of a block. Exported polygons join in the same way.
@@ -18,18 +19,18 @@ from typing import Self
 from weakref import WeakValueDictionary
 
 import numpy as np
-from pylmcf import Graph
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import Delaunay
 
 from engine.arrays import Flags, Floats, Ints, dot, sum_by
-from engine.model.assignment import Arcs, Pieces, assignment_problem, catchments_of_flow
+from engine.model.assignment import Arcs, AssignmentProblem, Pieces
 from engine.model.catchments import OUT_OF_REACH, Catchments
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome
 from engine.model.plan import Plan
 from engine.model.settings import Rules
+from engine.model.transportation import min_cost_flow
 
 # In metres: the widest gap, and what crossing one adds to a distance, so that zones grow along streets if they can.
 MAX_GAP, GAP_CROSSING = 150.0, 100.0
@@ -138,14 +139,14 @@ ROUNDS = 10
 MAX_DETOUR, MAX_OFFERS = 0.25, 60_000
 # In mean trips: the pull on someone a mean trip from the centre, and on someone FAR_FROM_PATCH metres from the patch.
 CENTRE_PULL, PATCH_PULL, FAR_FROM_PATCH = 0.1, 0.08, 400.0
-# A scrap of the few with no place shows more than one of the many who are served, so each of them counts for more.
-# They live far out, and taking them in needs a longer detour than MAX_DETOUR.
+# People with no place are few, so a fragment of their zone stands out on a map, and each of them is weighted more.
+# They live far from the sites, so exchanging them needs a longer detour than MAX_DETOUR.
 NO_PLACE_WEIGHT, MAX_NO_PLACE_DETOUR = 15.0, 1.5
 # The first round has only the centres, and this much more of their pull.
 FIRST_CENTRE_PULL = 15.0
 # From one round to the next the pulls change by a factor in this range, and they never exceed MAX_STRENGTH.
 MIN_STEP, MAX_STEP, MAX_STRENGTH = 0.4, 1.5, 8.0
-# People with no place may live in several areas. One under this share of the largest is a scrap.
+# People with no place may live in several areas. One under this share of the largest is a fragment.
 SMALL_AREA = 0.25
 # A smaller share of the people, or of a piece's people, is rounding.
 NEGLIGIBLE = 1e-9
@@ -170,7 +171,7 @@ def needs_compacting(instance: Instance, plan: Plan) -> bool:
 
 @lru_cache(maxsize=8)
 def zoned_outcome(instance: Instance, servers: tuple[int, ...], rules: Rules, compact: bool) -> Outcome:
-    """Kept apart from the plan, so that a new name, bound or currency does not assign the streets again."""
+    """Cached by the parts of a plan that decide it, so that adding a bound to a plan does not assign streets again."""
     question = instance, servers, rules, compact
     if (outcome := _known.get(question)) is None:
         outcome = find_outcome(instance, np.array(servers, np.int64), rules)
@@ -179,32 +180,31 @@ def zoned_outcome(instance: Instance, servers: tuple[int, ...], rules: Rules, co
 
 
 def with_compact_zones(outcome: Outcome) -> Outcome:
-    """Catchments of the nearest site are whole already, and demand at points has no zones."""
+    """The outcome is unchanged under `nearest`, whose catchments are connected, and where all demand is at points."""
     instance, before = outcome.instance, outcome.catchments
     on_streets = (before.site >= 0) & (before.demand > 0) & (instance.mean_length[before.edge] > 0)
     if outcome.rules.assignment != "assigned" or not on_streets.any():
         return outcome
     exchange = _Exchange.of(outcome)
-    flow = _compact(exchange, ZoneGraph.of(instance, exchange.pieces, exchange.arcs.piece, exchange.arcs.slot))
-    return outcome if flow is exchange.flow else replace(outcome, catchments=exchange.catchments(outcome, flow))
+    flow = _compact(exchange, ZoneGraph.of(instance, exchange.problem.pieces, exchange.arcs.piece, exchange.arcs.slot))
+    return outcome if flow is exchange.flow else replace(outcome, catchments=exchange.catchments(flow))
 
 
 @dataclass(frozen=True, eq=False)
 class _Exchange:
     """The arcs that are nearly as good as those in use, and the least-travel `flow` on them.
 
-    Two slots after the open `sites` stand for no place: one for those served first, and one for the rest.
+    Two slots after those of the open sites stand for no place: one for those served first, and one for the rest.
     """
 
-    pieces: Pieces
-    sites: int
+    problem: AssignmentProblem
     arcs: Arcs
     reduced_cost: Floats
     flow: Floats
 
     @classmethod
     def of(cls, outcome: Outcome) -> "_Exchange":
-        problem = assignment_problem(outcome.instance, outcome.servers, outcome.rules.max_trip)
+        problem = AssignmentProblem.of(outcome.instance, outcome.servers, outcome.rules.max_trip)
         opened, pieces, first, arcs = problem.opened, problem.pieces, problem.first, problem.useful_arcs()
         cost = problem.costs(arcs)
         in_reach = np.unique(arcs.piece)
@@ -226,11 +226,11 @@ class _Exchange:
         offers = np.flatnonzero((flow == 0) & (reduced_cost <= detour))
         kept = flow > 0
         kept[offers[np.argsort(reduced_cost[offers], kind="stable")[:MAX_OFFERS]]] = True
-        return cls(pieces, len(opened), arcs.only(kept), reduced_cost[kept], flow[kept])
+        return cls(problem, arcs.only(kept), reduced_cost[kept], flow[kept])
 
     @property
     def to_site(self) -> Flags:
-        return self.arcs.slot < self.sites
+        return self.arcs.slot < len(self.problem.opened)
 
     @property
     def weight(self) -> Floats:
@@ -247,21 +247,18 @@ class _Exchange:
         np.add.at(supply, tail, people)
         np.subtract.at(supply, head, people)
         cost = (self.reduced_cost + pull)[free]
-        graph = Graph(len(supply), tail.astype(np.int32), head.astype(np.int32))
-        graph.set_node_supply(supply)
-        graph.set_edge_capacities(np.full(len(free), 2 * FLOW_UNITS, np.int64))
-        graph.set_edge_costs(np.round(cost / (cost.max() or 1) * COST_UNITS).astype(np.int64))
-        graph.solve()
+        whole_cost = np.round(cost / (cost.max() or 1) * COST_UNITS).astype(np.int64)
         flow = self.flow.copy()
-        flow[free] = graph.result() * unit
-        return np.where(flow > NEGLIGIBLE * self.pieces.demand[self.arcs.piece], flow, 0)
+        flow[free] = (
+            min_cost_flow(tail, head, supply, np.full(len(free), 2 * FLOW_UNITS, np.int64), whole_cost)[0] * unit
+        )
+        return np.where(flow > NEGLIGIBLE * self.problem.pieces.demand[self.arcs.piece], flow, 0)
 
-    def catchments(self, outcome: Outcome, flow: Floats) -> Catchments:
-        pieces, piece = self.pieces, self.arcs.piece
+    def catchments(self, flow: Floats) -> Catchments:
+        pieces, piece = self.problem.pieces, self.arcs.piece
         left = np.where(np.bincount(piece, minlength=len(pieces.edge)) > 0, 0, pieces.demand)
         left += sum_by(piece, np.where(self.to_site, 0, flow), len(left))
-        arguments = outcome.instance, outcome.servers, outcome.rules.max_trip
-        return catchments_of_flow(*arguments, pieces, self.arcs, np.where(self.to_site, flow, 0), left)
+        return self.problem.catchments(self.arcs, np.where(self.to_site, flow, 0), left)
 
 
 def _flow_of(catchments: Catchments, pieces: Pieces, arcs: Arcs, opened: Ints, no_place: Ints) -> Floats:
@@ -302,7 +299,7 @@ def _compact(exchange: _Exchange, graph: ZoneGraph) -> Floats:
     """The best flow of all the rounds, which is the exchange's own if none improves on it."""
     trip, flow = exchange.arcs.trip, exchange.flow
     travel = dot(flow, trip)
-    # Fixed at the start, or an area that grew would turn the others into scraps.
+    # Fixed at the start, or an area that grew would turn the others into fragments.
     least_area = SMALL_AREA * graph.largest(graph.patch_sizes(flow, gaps=True))
 
     def in_main_patch(flow: Floats, *, gaps: bool) -> Flags:

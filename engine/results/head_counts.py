@@ -10,11 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.arrays import ROUNDING_SLACK, Floats, apportion, nearest_whole
-from engine.model.metrics import Metrics, metrics_of
-from engine.model.outcome import Outcome
-from engine.results.units import Units
 from engine.model.outcome import Metrics, Outcome, metrics_of
-from engine.output.units import Units
+from engine.results.units import Units
 
 # A share of all people that is only rounding error.
 NOBODY = 1e-9

@@ -12,8 +12,6 @@ from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
 from engine.model.instance import Instance
-from engine.model.metrics import Metrics, metrics_of
-from engine.model.outcome import Outcome
 from engine.model.outcome import Metrics, Outcome, metrics_of
 from engine.model.plan import Plan
 from engine.model.problem import Problem

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from engine import limits
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints
 from engine.errors import InfeasibleError, InputError
 from engine.kernels.groups import Grouping
 from engine.kernels.problem import KernelProblem
@@ -21,6 +21,7 @@ from engine.model.settings import Settings
 from engine.model.transportation import transport
 from engine.solvers.exact.counting import min_sites
 from engine.solvers.exact.quadrature import reaches_all
+from engine.solvers.exact.site_problem import ROOM_MARGIN
 
 
 def impossible(reason: str) -> InfeasibleError:
@@ -33,12 +34,13 @@ def check_possible(problem: KernelProblem) -> None:
     _check_counts(problem)
     _check_budget(problem)
     _check_wait_limit(problem)
-    check_share(problem)
+    if share_is_impossible(problem):
+        raise unmet_standard(problem, problem.full_staffing, "With every site open", proven=True)
 
 
-def check_size(problem: KernelProblem) -> None:
-    """Refuse before the search an assignment with no trip limit that would take minutes to work out after it."""
-    if problem.settings.rules.max_trip is not None or not problem.allowed.any():
+def check_assignment_size(problem: KernelProblem) -> None:
+    """Refuse, before searching, an assignment with no trip limit whose final plan would take minutes to score."""
+    if problem.max_trip is not None or not problem.allowed.any():
         return
     pieces, sites = int(pieces_on_edges(problem.instance).sum()), _sites_expected(problem)
     if pieces * sites > limits.ASSIGNED_PAIRS:
@@ -67,9 +69,7 @@ def largest_workable_set(problem: KernelProblem) -> Flags:
     """
     is_open = problem.allowed.copy()
     while np.isfinite(problem.params.max_load[is_open]).any():
-        too_slow = find_outcome(
-            problem.instance, is_open * problem.instance.max_servers, problem.settings.rules
-        ).too_slow
+        too_slow = find_outcome(problem.instance, is_open * problem.instance.max_servers, problem.rules).too_slow
         if not too_slow.any():
             break
         is_open &= ~too_slow
@@ -86,7 +86,7 @@ def _check_statuses(problem: KernelProblem) -> None:
 
 
 def _check_counts(problem: KernelProblem) -> None:
-    rules, required, allowed = problem.settings.rules, problem.required.sum(), problem.allowed.sum()
+    rules, required, allowed = problem.rules, problem.required.sum(), problem.allowed.sum()
     if not allowed:
         raise impossible(f"every site is excluded ({problem.sites:,} of {problem.sites:,}). Allow at least one.")
     if rules.max_open and required > rules.max_open:
@@ -108,17 +108,17 @@ def _check_wait_limit(problem: KernelProblem) -> None:
         meet = f"only {workable.sum()} sites can meet and {problem.min_open} must open" if workable.any() else ""
         raise impossible(f"{limit}, which {meet or 'no choice of sites can meet'}.{_working_limit(problem)}")
     need, most = _sure_arrivals(problem), np.sort(problem.params.max_load[workable])[::-1].cumsum()
-    if (can := most[: problem.max_open][-1]) < need * (1 - 1e-9):
+    if (can := most[: problem.max_open][-1]) < need * (1 - ROUNDING_ERROR):
         raise impossible(
             f"{limit}, within which {problem.max_open} sites can take at most {can:,.0f} people an hour, but "
-            f"{need:,.0f} arrive. At least {np.searchsorted(most, need * (1 - 1e-9)) + 1} sites are needed."
+            f"{need:,.0f} arrive. At least {np.searchsorted(most, need * (1 - ROUNDING_ERROR)) + 1} sites are needed."
         )
 
 
 def _sure_arrivals(problem: KernelProblem) -> float:
     """Demand that can reach every site allowed, and so is never out of reach."""
     limited = problem.allowed & np.isfinite(problem.params.max_load)
-    if problem.settings.rules.max_trip is not None or not limited.any():
+    if problem.max_trip is not None or not limited.any():
         return 0.0
     return float(problem.demand.weight[reaches_all(problem, limited)].sum())
 
@@ -133,10 +133,10 @@ def _working_limit(problem: KernelProblem) -> str:
         fixed_cost = instance.site_cost[is_open].sum()
         affordable = (counts for counts in staffings if fixed_cost + server_cost * counts.sum() <= problem.budget)
         servers = next(affordable, is_open.astype(np.int64))
-    longest = find_outcome(instance, servers, problem.settings.rules).wait.max()
+    longest = find_outcome(instance, servers, problem.rules).wait.max()
     if math.isinf(longest):
         return " Lower α, so that a full site turns people away, or allow more servers."
-    every = np.array_equal(servers, problem.allowed * instance.max_servers)
+    every = np.array_equal(servers, problem.full_staffing)
     plan = "With every site open and fully staffed" if every else "Within the other rules"
     return f" {plan}, {math.ceil(600 * longest) / 10:.15g} min would work."
 
@@ -154,7 +154,7 @@ def _check_budget(problem: KernelProblem) -> None:
     if (least := cheapest[_first_sites(problem, cheapest, problem.min_open)].sum()) > problem.budget:
         which = f"the {problem.min_open} cheapest sites that the rules allow cost" if problem.min_open > 1 else ""
         raise impossible(
-            f"the budget is {problem.settings.rules.budget:,.0f}, but with one server a site, "
+            f"the budget is {problem.rules.budget:,.0f}, but with one server a site, "
             f"{which or 'the cheapest site that the rules allow costs'} {math.ceil(least):,}."
         )
 
@@ -162,8 +162,8 @@ def _check_budget(problem: KernelProblem) -> None:
 Words = Callable[[float], str]
 # The trip that would do is sought to within about this share.
 TRIP_PRECISION = 0.02
-# The wait limit's tolerance lets a site serve this share more than its room.
-ROOM_TOLERANCE = 1e-8
+# A message gives only one of two shares that differ by less than this.
+SAME_SHARE = 0.005
 
 
 @dataclass(frozen=True)
@@ -183,22 +183,22 @@ class Shortfall:
     def explain(self, trip: Words) -> str:
         wanted, served = f"{100 * self.wanted:g}%", share_below(self.most_served)
         within = "can reach one" if self.max_trip is None else f"live within {trip(self.max_trip)}"
+        connected, room = share_below(self.connected), share_below(self.room)
         if self.in_reach < self.wanted:
-            said = [f"{self.lead}, {share_below(self.in_reach)} {within}"]
-            said[0] += "." if self.most_served > self.in_reach - 0.005 else f", and {served} are served."
+            ending = "." if self.most_served > self.in_reach - SAME_SHARE else f", and {served} are served."
+            sentences = [f"{self.lead}, {share_below(self.in_reach)} {within}{ending}"]
         else:
-            said = [f"{self.lead}, {served} are served, short of the {wanted} asked for."]
+            sentences = [f"{self.lead}, {served} are served, short of the {wanted} asked for."]
         if self.connected < self.wanted:
-            said.append(f"Only {share_below(self.connected)} have a route to any site, so no longer trip would do.")
+            sentences.append(f"Only {connected} have a route to any site, so no longer trip would do.")
         elif self.room < self.wanted:
-            said.append(f"All the sites together have room for {share_below(self.room)}: add places, servers or sites.")
+            sentences.append(f"All the sites together have room for {room}: add places, servers or sites.")
         if self.if_assigned is not None:
-            said.append(
-                f"If streets were assigned to sites with room, {share_below(self.if_assigned)} could be served."
-            )
+            assigned = share_below(self.if_assigned)
+            sentences.append(f"If streets were assigned to sites with room, {assigned} could be served.")
         if self.needed_trip is not None:
-            said.append(f"{wanted} would need {trip(self.needed_trip)}.")
-        return " ".join(said)
+            sentences.append(f"{wanted} would need {trip(self.needed_trip)}.")
+        return " ".join(sentences)
 
 
 class UnmetStandardError(InfeasibleError):
@@ -225,8 +225,8 @@ def max_share(instance: Instance, settings: Settings) -> float:
 
 def lost_with_every_site(problem: KernelProblem) -> float:
     """Under `assigned` it is a maximum flow, for which pieces that reach the same sites count as one."""
-    instance, rules = problem.instance, problem.settings.rules
-    everything = problem.allowed * instance.max_servers
+    instance, rules = problem.instance, problem.rules
+    everything = problem.full_staffing
     if not problem.assigned or not instance.demand.any():
         return find_outcome(instance, everything, rules).objectives.lost
     groups = Grouping(problem).true_to_reach(1)
@@ -240,31 +240,22 @@ def share_is_impossible(problem: KernelProblem) -> bool:
 
     Under `nearest` fewer sites may serve more than all do, so only those out of reach and the total room are proof.
     """
-    instance, rules = problem.instance, problem.settings.rules
+    instance, rules = problem.instance, problem.rules
     if problem.max_lost == np.inf or not instance.demand.any():
         return False
-    everything = problem.allowed * instance.max_servers
-    if instance.demand.sum() - rooms(instance, everything).sum() * (1 + ROOM_TOLERANCE) > problem.max_lost:
+    everything = problem.full_staffing
+    if instance.demand.sum() - rooms(instance, everything).sum() * ROOM_MARGIN > problem.max_lost:
         return True
     if problem.assigned:
         return lost_with_every_site(problem) > problem.max_lost
     return find_catchments(instance, everything, rules.max_trip).out_of_reach > problem.max_lost
 
 
-def check_share(problem: KernelProblem) -> None:
-    if share_is_impossible(problem):
-        everything = problem.allowed * problem.instance.max_servers
-        raise unmet_standard(problem, everything, "With every site open", proven=True)
-
-
 def unmet_standard(problem: Problem, servers: Ints, lead: str, *, proven: bool) -> UnmetStandardError:
     """The error for a plan that serves as many as could be found, and too few."""
-    instance, rules = problem.instance, problem.settings.rules
-    total, wanted, opened = (
-        float(instance.demand.sum()),
-        1 - problem.max_lost / instance.demand.sum(),
-        np.flatnonzero(servers),
-    )
+    instance, rules = problem.instance, problem.rules
+    total, opened = float(instance.demand.sum()), np.flatnonzero(servers)
+    wanted = 1 - problem.max_lost / total
 
     def served(**changes: object) -> float:
         return 1 - find_outcome(instance, servers, rules.replace(**changes)).objectives.lost / total
@@ -277,7 +268,7 @@ def unmet_standard(problem: Problem, servers: Ints, lead: str, *, proven: bool) 
         needed = _needed_trip(lambda trip: served(max_trip=trip) >= wanted, shortest, instance.longest_trip)
     if rules.assignment == "nearest" and outcome.turns_away.any():
         unlimited_sites = problem.max_open == problem.allowed.sum() and rules.budget is None
-        most = problem.allowed * instance.max_servers if unlimited_sites else servers
+        most = problem.full_staffing if unlimited_sites else servers
         better = 1 - find_outcome(instance, most, rules.replace(assignment="assigned")).objectives.lost / total
         if_assigned = better + SERVED_TOLERANCE if better >= wanted else None
     every_site = bool((servers > 0)[problem.allowed].all())
@@ -296,17 +287,14 @@ def unmet_standard(problem: Problem, servers: Ints, lead: str, *, proven: bool) 
 
 
 def _needed_trip(is_enough: Callable[[float], bool], shortest: float, longest: float) -> float | None:
-    """A limit from `shortest` up that has been seen to be enough, and is about the least that is. None if none is."""
+    """About the shortest trip limit that is enough, found by doubling and then bisection. None if no limit is."""
     low, high, growth = shortest, _round_up(shortest), TRIP_PRECISION
     try:
         while not is_enough(high):
             if high >= longest:
                 return None
-            low, high, growth = (
-                high,
-                _round_up(max(high * (1 + growth), TRIP_PRECISION * longest * (high == 0))),
-                4 * growth,
-            )
+            longer = high * (1 + growth) if high else TRIP_PRECISION * longest
+            low, high, growth = high, _round_up(longer), 4 * growth
         while high > low * (1 + 2 * TRIP_PRECISION) and (middle := _round_up((low + high) / 2)) < high and low > 0:
             low, high = (low, middle) if is_enough(middle) else (middle, high)
     except InputError:

@@ -12,17 +12,8 @@ from engine.solvers.run import Run
 from engine.solvers.staffing import trim_servers
 
 
-def add(problem: KernelProblem, run: Run) -> Ints:
-    """From the required sites alone, open the site that gains most until none gains."""
-    return _greedy(problem, run, opening=True)
-
-
-def drop(problem: KernelProblem, run: Run) -> Ints:
-    """From all sites open, close the site that gains most until none gains."""
-    return _greedy(problem, run, opening=False)
-
-
-def _greedy(problem: KernelProblem, run: Run, *, opening: bool) -> Ints:
+def greedy(problem: KernelProblem, run: Run, *, opening: bool) -> Ints:
+    """Add (`opening`) starts from the required sites, and Drop from all. Each flips the best site until none gains."""
     demand, params = problem.demand, problem.params
     state = new_state(demand, params, problem.required if opening else problem.allowed, fully_staffed=True)
     current = current_score(params, state)
@@ -33,13 +24,13 @@ def _greedy(problem: KernelProblem, run: Run, *, opening: bool) -> Ints:
         if step and run.should_stop():
             break
         sites = np.flatnonzero(problem.free & (state.is_open[:-1] != opening))
-        penalised_scores = np.empty(len(sites))
-        _evaluate_each(demand, params, state, sites, penalised_scores)
+        scores = np.empty(len(sites))
+        _evaluate_each(demand, params, state, sites, scores)
         run.evaluations += len(sites)
         # Rounding must not decide between equal sites: the lowest index wins.
-        best = int(np.argmax(penalised_scores <= penalised_scores.min() + NOISE * params.big_m))
+        best = int(np.argmax(scores <= scores.min() + NOISE * params.big_m))
         # While the plan is infeasible a level step may lead to a slope, so it goes on.
-        if allowed_count and current < params.big_m and penalised_scores[best] >= current - NOISE * params.big_m:
+        if allowed_count and current < params.big_m and scores[best] >= current - NOISE * params.big_m:
             break
         current = evaluate_move(demand, params, state, sites[best : best + 1], np.inf)
         apply(demand, state, sites[best : best + 1])
@@ -49,8 +40,6 @@ def _greedy(problem: KernelProblem, run: Run, *, opening: bool) -> Ints:
 
 
 @kernel
-def _evaluate_each(
-    demand: DemandArrays, params: ScoreParams, state: SearchState, sites: Ints, penalised_scores: Floats
-) -> None:
+def _evaluate_each(demand: DemandArrays, params: ScoreParams, state: SearchState, sites: Ints, scores: Floats) -> None:
     for index in range(len(sites)):
-        penalised_scores[index] = evaluate_move(demand, params, state, sites[index : index + 1], np.inf)
+        scores[index] = evaluate_move(demand, params, state, sites[index : index + 1], np.inf)

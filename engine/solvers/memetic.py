@@ -3,8 +3,8 @@
 A chromosome is a 2 × n matrix: row 0 says which sites are open, row 1 holds their servers.
 """
 
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,13 @@ class Workspace(NamedTuple):
     nearest_distance: Floats
     load: Floats
     totals: Floats
+
+
+def new_workspace(problem: KernelProblem) -> Workspace:
+    nodes, sites = len(problem.instance.x), problem.sites
+    rules = problem.required, problem.allowed, problem.min_open, problem.max_open
+    by_node = np.empty(nodes, np.uint32), np.empty(nodes)
+    return Workspace(*rules, np.empty(sites, bool), *by_node, load=np.empty(sites + 1), totals=np.empty(TOTALS))
 
 
 @kernel
@@ -138,7 +145,7 @@ def populate(
     params: ScoreParams,
     workspace: Workspace,
     population: Genes,
-    penalised_scores: Floats,
+    scores: Floats,
     streams: Stream,
 ) -> None:
     """Random chromosomes. Each draws its own share of open sites, since the best number is not known in advance."""
@@ -147,7 +154,7 @@ def populate(
         share = uniform(stream)
         for site in range(genes.shape[1]):
             _set(params, genes, site, uniform(stream) < share, stream)
-        penalised_scores[index] = repair_and_score(demand, params, workspace, genes, stream)
+        scores[index] = repair_and_score(demand, params, workspace, genes, stream)
 
 
 @kernel
@@ -156,7 +163,7 @@ def _local_search(
     params: ScoreParams,
     workspace: Workspace,
     family: Genes,
-    penalised_scores: Floats,
+    scores: Floats,
     wander: float,
     stream: Stream,
 ) -> None:
@@ -169,10 +176,10 @@ def _local_search(
     for step in range(2, len(family)):
         _copy(family[base], family[step], 0, family.shape[2])
         mutate(params, family[step], True, stream)
-        penalised_scores[step] = repair_and_score(demand, params, workspace, family[step], stream)
+        scores[step] = repair_and_score(demand, params, workspace, family[step], stream)
         if wander < 0:
             continue
-        if penalised_scores[step] < penalised_scores[best]:
+        if scores[step] < scores[best]:
             best = step
         base = step if best == step or uniform(stream) < wander else best
 
@@ -183,22 +190,23 @@ def breed(
     params: ScoreParams,
     workspace: Workspace,
     population: Genes,
-    matings: NDArray[np.int64],
     mutation: float,
     wander: float,
+    matings: Ints,
     offspring: Genes,
-    penalised_scores: Floats,
+    scores: Floats,
     streams: Stream,
 ) -> None:
     """For each mating (two parents and two cuts): the child and, with probability `mutation`, its mutant and the
-    mutant's neighbours. Places in `penalised_scores` that get no chromosome are left infinite.
+    mutant's neighbours. Places in `scores` that get no chromosome are left infinite.
     """
     sites = population.shape[2]
     for index in range(len(matings)):
-        family, stream, mating = offspring[index], streams[index], matings[index]
-        penalised_scores[index, :] = np.inf
-        cross(population[mating[0]], population[mating[1]], mating[2], mating[3], family[0])
-        penalised_scores[index, 0] = repair_and_score(demand, params, workspace, family[0], stream)
+        family, stream = offspring[index], streams[index]
+        outer, inner, low, high = matings[index]
+        scores[index, :] = np.inf
+        cross(population[outer], population[inner], low, high, family[0])
+        scores[index, 0] = repair_and_score(demand, params, workspace, family[0], stream)
         if uniform(stream) >= mutation:
             continue
         _copy(family[0], family[1], 0, sites)
@@ -209,100 +217,57 @@ def breed(
             reverse(family[1], min(first, second), max(first, second))
         else:
             swap(family[1], first, second)
-        penalised_scores[index, 1] = repair_and_score(demand, params, workspace, family[1], stream)
-        _local_search(demand, params, workspace, family, penalised_scores[index], wander, stream)
+        scores[index, 1] = repair_and_score(demand, params, workspace, family[1], stream)
+        _local_search(demand, params, workspace, family, scores[index], wander, stream)
 
 
 def memetic(problem: KernelProblem, run: Run, parameters: MaParameters) -> Ints:
-    generations = _Generations(problem, run, parameters)
-    population, penalised_scores = generations.first()
+    """The servers of the fittest chromosome. It runs SMA if the parameters are SMA's."""
+    random, size = np.random.default_rng(run.seed), parameters.population
+    population, scores = np.zeros((size, 2, problem.sites), np.int16), np.empty(size)
+    _in_all_threads(populate, problem, run, shared=(), by_row=(population, scores, streams(size, run.seed, 0)))
+    run.evaluations += size
     budget = parameters.max_evaluations or np.inf
     for generation in range(parameters.iterations + 1):
-        fittest = np.argsort(penalised_scores, kind="stable")[: parameters.population]
-        population, penalised_scores = population[fittest], penalised_scores[fittest]
-        run.report(
-            max(generation / parameters.iterations, run.evaluations / budget), penalised_scores[0], problem.params.big_m
-        )
+        fittest = np.argsort(scores, kind="stable")[:size]
+        population, scores = population[fittest], scores[fittest]
+        run.report(max(generation / parameters.iterations, run.evaluations / budget), scores[0], problem.params.big_m)
         if generation == parameters.iterations or run.evaluations >= budget or run.should_stop():
             break
-        offspring, offspring_scores = generations.next(generation, population, penalised_scores)
-        population, penalised_scores = (
-            np.concatenate([population, offspring]),
-            np.concatenate([penalised_scores, offspring_scores]),
-        )
+        matings = _draw_matings(scores, parameters, problem.sites, random)
+        offspring = np.empty((len(matings), 2 + parameters.local_steps, 2, problem.sites), np.int16)
+        new_scores = np.empty(offspring.shape[:2])
+        wander = parameters.wander if isinstance(parameters, SmaParameters) else -1.0
+        by_row = matings, offspring, new_scores, streams(len(matings), run.seed, generation + 1)
+        _in_all_threads(breed, problem, run, (population, parameters.mutation, wander), by_row)
+        born = np.isfinite(new_scores)
+        run.evaluations += int(born.sum())
+        population, scores = np.concatenate([population, offspring[born]]), np.append(scores, new_scores[born])
     return settle_ties(problem, population[0, 1].astype(np.int64))
 
 
-def roulette(penalised_scores: Floats, count: int, random: np.random.Generator) -> Ints:
+def roulette(scores: Floats, count: int, random: np.random.Generator) -> Ints:
     """Draw parents, each with a slice of the wheel that grows with its lead over the worst."""
-    lead = penalised_scores.max() - penalised_scores
-    slices = lead + (lead.max() / len(penalised_scores) or 1.0)
-    return random.choice(len(penalised_scores), count, p=slices / slices.sum())
+    lead = scores.max() - scores
+    slices = lead + (lead.max() / len(scores) or 1.0)
+    return random.choice(len(scores), count, p=slices / slices.sum())
 
 
-class _Generations:
-    """Makes and scores chromosomes on all threads."""
+def _draw_matings(scores: Floats, parameters: MaParameters, sites: int, random: np.random.Generator) -> Ints:
+    """A row for each child: its two parents, and the two cuts of the crossover. Each pair of parents has two."""
+    pairs = max(1, round(parameters.crossover * parameters.population / 2))
+    parents = roulette(scores, 2 * pairs, random).reshape(pairs, 2)
+    cuts = np.sort(random.integers(0, sites + 1, (pairs, 2)), axis=1)
+    return np.block([[parents, cuts], [parents[:, ::-1], cuts]])
 
-    def __init__(self, problem: KernelProblem, run: Run, parameters: MaParameters) -> None:
-        self.problem, self.run, self.parameters = problem, run, parameters
-        self.random = np.random.default_rng(run.seed)
-        self.model = problem.demand, problem.params
-        nodes, sites = len(problem.instance.x), problem.sites
-        rules = problem.required, problem.allowed, problem.min_open, problem.max_open
-        self.workspaces = [
-            Workspace(
-                *rules,
-                np.empty(sites, bool),
-                np.empty(nodes, np.uint32),
-                np.empty(nodes),
-                np.empty(sites + 1),
-                np.empty(TOTALS),
-            )
-            for _ in range(run.threads)
-        ]
 
-    def _shares(self, count: int) -> list[tuple[Workspace, slice]]:
-        cuts = np.linspace(0, count, len(self.workspaces) + 1).astype(int)
-        return [(workspace, slice(*ends)) for workspace, ends in zip(self.workspaces, pairwise(cuts), strict=True)]
+def _in_all_threads(
+    work: Callable[..., None], problem: KernelProblem, run: Run, shared: tuple[Any, ...], by_row: tuple[Any, ...]
+) -> None:
+    """Call a kernel once in each thread, with the `shared` arguments and that thread's rows of the other arrays."""
+    model, cuts = (problem.demand, problem.params), np.linspace(0, len(by_row[0]), run.threads + 1).astype(int)
 
-    def first(self) -> tuple[Genes, Floats]:
-        count = self.parameters.population
-        population, penalised_scores = np.zeros((count, 2, self.problem.sites), np.int16), np.empty(count)
-        random_streams = streams(count, self.run.seed, 0)
+    def on_rows(rows: slice) -> None:
+        work(*model, new_workspace(problem), *shared, *(array[rows] for array in by_row))
 
-        def work(share: tuple[Workspace, slice]) -> None:
-            workspace, part = share
-            populate(*self.model, workspace, population[part], penalised_scores[part], random_streams[part])
-
-        in_threads(work, self._shares(count), self.run.threads)
-        self.run.evaluations += count
-        return population, penalised_scores
-
-    def next(self, generation: int, population: Genes, penalised_scores: Floats) -> tuple[Genes, Floats]:
-        parameters, sites = self.parameters, self.problem.sites
-        pairs = max(1, round(parameters.crossover * parameters.population / 2))
-        parents = roulette(penalised_scores, 2 * pairs, self.random).reshape(pairs, 2)
-        cuts = np.sort(self.random.integers(0, sites + 1, (pairs, 2)), axis=1)
-        matings = np.block([[parents, cuts], [parents[:, ::-1], cuts]])
-        offspring = np.empty((2 * pairs, 2 + parameters.local_steps, 2, sites), np.int16)
-        scores = np.empty(offspring.shape[:2])
-        random_streams = streams(2 * pairs, self.run.seed, generation + 1)
-        probabilities = parameters.mutation, parameters.wander if isinstance(parameters, SmaParameters) else -1.0
-
-        def work(share: tuple[Workspace, slice]) -> None:
-            workspace, part = share
-            breed(
-                *self.model,
-                workspace,
-                population,
-                matings[part],
-                *probabilities,
-                offspring[part],
-                scores[part],
-                random_streams[part],
-            )
-
-        in_threads(work, self._shares(2 * pairs), self.run.threads)
-        born = np.isfinite(scores)
-        self.run.evaluations += int(born.sum())
-        return offspring[born], scores[born]
+    in_threads(on_rows, map(slice, cuts[:-1], cuts[1:]), run.threads)

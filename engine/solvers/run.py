@@ -12,6 +12,9 @@ from engine.arrays import Ints
 from engine.jit import cores, kernel
 from engine.model.plan import Ending
 
+# A change in score below this share of big M is rounding error.
+MIN_GAIN = 1e-12
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -49,7 +52,7 @@ class Run:
 
     def report(self, fraction: float, penalised: float, big_m: float) -> None:
         """Note the best penalised score so far. One at or above `big_m` belongs to an infeasible plan."""
-        if penalised < big_m and (not self.history or penalised < self.history[-1][1] - 1e-12 * big_m):
+        if penalised < big_m and (not self.history or penalised < self.history[-1][1] - MIN_GAIN * big_m):
             self.history.append((self.evaluations, float(penalised)))
         self._fraction = min(1.0, max(self._fraction, fraction, self.seconds / (self.time_limit or float("inf"))))
         if self.progress:

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from engine.arrays import Ints
+from engine.arrays import ROUNDING_ERROR, Ints
 from engine.errors import CancelledError, InfeasibleError, InputError
 from engine.jit import cores
 from engine.kernels.problem import KernelProblem
@@ -17,16 +17,22 @@ from engine.model.catchments import find_catchments
 from engine.model.instance import Instance
 from engine.model.plan import Plan, Servers
 from engine.model.problem import SERVED_TOLERANCE, Problem
-from engine.model.settings import LEAST_COST, MOST_SERVED, Rules, Settings
-from engine.solvers import greedy
+from engine.model.settings import LEAST_COST, MOST_SERVED, Rules, Settings, Weights
 from engine.solvers.annealing.search import quick_servers, search
 from engine.solvers.exact.bound import lower_bound, work_allowed
 from engine.solvers.exact.branch_and_bound import branch_and_bound, exact
 from engine.solvers.exact.tuning import BRANCHING
-from engine.solvers.feasibility import check_possible, check_size, impossible, lost_with_every_site, unmet_standard
+from engine.solvers.feasibility import (
+    check_assignment_size,
+    check_possible,
+    impossible,
+    lost_with_every_site,
+    unmet_standard,
+)
+from engine.solvers.greedy import greedy
 from engine.solvers.memetic import memetic
 from engine.solvers.parameters import PARAMETERS, Algorithm, MaParameters, SearchParameters
-from engine.solvers.run import Progress, Run
+from engine.solvers.run import MIN_GAIN, Progress, Run
 from engine.solvers.staffing import best_servers
 from engine.solvers.warmup import warm_up
 from engine.validation import Value
@@ -66,7 +72,7 @@ def solve(
         raise InputError(f"cancel: should be a threading.Event, not {type(cancel).__name__}.")
     seed = int(seed)
     if settings.rules.assignment == "assigned":
-        check_size(KernelProblem(instance, settings.replace(scaling="max")))
+        check_assignment_size(KernelProblem(instance, settings.replace(scaling="max")))
     problem = KernelProblem(
         instance, with_ideal(instance, settings.replace(parameters=parameters.model_dump()), cancel)
     )
@@ -74,7 +80,7 @@ def solve(
     _ = problem.distances, problem.assigned or problem.demand  # laid out before the clock starts
     warm_up(algorithm, settings.rules.assignment)
     run = Run(seed, settings.time_limit, cancel, progress, threads or cores())
-    most = most_served(problem, run, prove=algorithm == "exact") if settings.serve_most else None
+    most = _most_served(problem, run, prove=algorithm == "exact") if settings.serve_most else None
     if most:
         problem = KernelProblem(instance, problem.settings, may_lose=most[1])
     drafts = Drafts(problem, run, on_plan) if on_plan and algorithm == "search" else None
@@ -106,7 +112,7 @@ def solve(
 
 
 def _improved(problem: KernelProblem, run: Run, servers: Ints) -> Plan:
-    """A plan that is known to serve the most, after a short descent if it then still does."""
+    """`servers` are known to serve the most. A short descent from them is kept only if it serves as many."""
     plan = problem.plan(quick_servers(problem, run, servers))
     return plan if plan.feasible else problem.plan(servers).replace(feasible=True)
 
@@ -139,7 +145,8 @@ def add_bound(instance: Instance, plan: Plan, cancel: threading.Event | None = N
 
 def _with_proof(problem: KernelProblem, plan: Plan, proven: float) -> Plan:
     """The kernels and the final scoring round differently, so a proof that agrees to nine digits is a proof."""
-    complete = math.isclose(proven, plan.score, rel_tol=1e-9, abs_tol=1e-12 * min(1.0, problem.params.big_m))
+    noise = MIN_GAIN * min(1.0, problem.params.big_m)
+    complete = math.isclose(proven, plan.score, rel_tol=ROUNDING_ERROR, abs_tol=noise)
     return plan.replace(lower_bound=plan.score if complete else min(max(proven, 0.0), plan.score))
 
 
@@ -196,7 +203,7 @@ def _run(
         return memetic(problem, run, parameters), None
     if algorithm == "exact":
         return exact(problem, run)
-    return (greedy.add if algorithm == "add" else greedy.drop)(problem, run), None
+    return greedy(problem, run, opening=algorithm == "add"), None
 
 
 def _needs_proof_to_be_best(problem: KernelProblem) -> bool:
@@ -205,17 +212,23 @@ def _needs_proof_to_be_best(problem: KernelProblem) -> bool:
     return bool(small and problem.settings.p == 1 and (problem.assigned or problem.max_lost < np.inf))
 
 
+def _search_for(weights: Weights, rules: Rules, instance: Instance, failed: Run) -> Plan:
+    """The best plan for another question, which helps to explain why a run `failed`."""
+    problem = KernelProblem(instance, Settings(weights=weights, rules=rules))
+    return problem.plan(search(problem, Run(time_limit=failed.time_limit, cancel=failed.cancel), SearchParameters()))
+
+
 def _unmet_share(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception | None:
-    """Where the share is what cannot be met, the error that says how many can be served within the other rules."""
-    rules = problem.settings.rules
-    most = KernelProblem(problem.instance, Settings(weights=MOST_SERVED, rules=rules.replace(min_served=None)))
-    servers = search(most, Run(time_limit=run.time_limit, cancel=run.cancel), SearchParameters())
-    if not (plan := most.plan(servers)).feasible or plan.objectives.lost <= problem.max_lost:
+    """If the share is the rule that cannot be met, an error that says how many can be served within the others."""
+    rules = problem.rules
+    plan = _search_for(MOST_SERVED, rules.replace(min_served=None), problem.instance, run)
+    if not plan.feasible or plan.objectives.lost <= problem.max_lost:
         return None
     limits = [f"at most {rules.max_open} sites"] if rules.max_open else []
     limits += [] if rules.budget is None else [f"a budget of {rules.budget:,.0f}"]
     lead = f"In the best plan found with {' and '.join(limits)}" if limits else "In the best plan found"
-    return unmet_standard(problem, servers, lead, proven=algorithm == "exact" and run.ended == "finished")
+    proven = algorithm == "exact" and run.ended == "finished"
+    return unmet_standard(problem, np.array(plan.servers), lead, proven=proven)
 
 
 def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception:
@@ -223,19 +236,16 @@ def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> 
         return CancelledError("Stopped before any feasible plan was found.")
     if problem.max_lost < np.inf and (unmet := _unmet_share(problem, run, algorithm)):
         return unmet
-    rules, minutes = problem.settings.rules, 60 * problem.instance.service.max_wait
+    rules, minutes = problem.rules, 60 * problem.instance.service.max_wait
     reason = f"nothing meets the wait limit of {minutes:.4g} min at every site"
     reason += f" and serves {100 * rules.min_served:g}%" if rules.min_served else ""
     reason += f" with at most {rules.max_open} sites" if rules.max_open else ""
     reason += f" within a budget of {rules.budget:,.0f}." if rules.budget is not None else "."
     for eased in (rules.replace(budget=None), rules.replace(budget=None, min_open=None, max_open=None)):
-        cheap = KernelProblem(problem.instance, Settings(weights=LEAST_COST, rules=eased))
-        quick = Run(time_limit=run.time_limit, cancel=run.cancel)
-        servers = search(cheap, quick, SearchParameters())
-        if (plan := cheap.plan(servers)).feasible:
+        if (plan := _search_for(LEAST_COST, eased, problem.instance, run)).feasible:
             count, cost = len(plan.open_sites), math.ceil(plan.objectives.cost)
             size = f"opens {count} {'site' if count == 1 else 'sites'} and costs {cost:,}"
-            if problem.plan(servers).feasible:
+            if problem.plan(np.array(plan.servers)).feasible:
                 other = "exact, or more weight on cost" if algorithm == "search" else "search"
                 return InfeasibleError(f"{algorithm} found no feasible plan, but one exists that {size}. Try {other}.")
             reason += f" The cheapest plan found that meets the wait limit {size}."
@@ -275,14 +285,14 @@ class Drafts:
         self._due = run.seconds + max(MIN_SECONDS, SEARCH_PER_DRAFT * (run.seconds - began))
 
 
-def most_served(problem: KernelProblem, run: Run, *, prove: bool) -> tuple[Ints, float] | None:
+def _most_served(problem: KernelProblem, run: Run, *, prove: bool) -> tuple[Ints, float] | None:
     """The servers of a plan that serves the most, and the people that it leaves out. None if no plan is found.
 
     Opening everything settles it unless a count or a budget forbids that, or people go to the nearest site and
     overfill it. Then it takes a search, which gets half of the run's time.
     """
-    instance, rules = problem.instance, problem.settings.rules
-    everything = problem.allowed * instance.max_servers
+    instance, rules = problem.instance, problem.rules
+    everything = problem.full_staffing
     if problem.assigned:
         least = lost_with_every_site(problem)
         cost = instance.site_cost[problem.allowed].sum() + instance.service.server_cost * everything.sum()
@@ -304,33 +314,27 @@ def most_served(problem: KernelProblem, run: Run, *, prove: bool) -> tuple[Ints,
     return (np.array(best.servers), best.objectives.lost) if best else None
 
 
-_known: WeakKeyDictionary[Instance, dict[Rules, list[float]]] = WeakKeyDictionary()
-_lock = threading.Lock()
-RULES_KEPT = 32
+_ideal_values: WeakKeyDictionary[Instance, dict[Rules, list[float]]] = WeakKeyDictionary()
 
 
 def with_ideal(instance: Instance, settings: Settings, cancel: threading.Event | None = None) -> Settings:
-    """The settings with `ideal` filled in, or cleared under max scaling. The run's seed and weights play no part.
+    """The settings with `ideal` filled in, or cleared under max scaling.
 
-    Once `cancel` is set it makes do with the best values so far, and does not remember them.
+    The ideal values z* of eq. 24 are the best found for each objective alone, whatever the run's seed and weights.
+    They are cached for each instance and its rules. Once `cancel` is set, the best so far are used and not cached.
     """
     if settings.scaling == "max":
         return settings.replace(ideal=None)
-    with _lock:
-        known = _known.setdefault(instance, {})
-        values = known.get(settings.rules)
-    if values is None:
-        values = _find(instance, settings.rules, cancel)
+    known = _ideal_values.setdefault(instance, {})
+    if (values := known.get(settings.rules)) is None:
+        values = _find_ideal(instance, settings.rules, cancel)
         if cancel is None or not cancel.is_set():
-            with _lock:
-                if len(known) >= RULES_KEPT:
-                    known.clear()
-                known[settings.rules] = values
+            known[settings.rules] = values
     return settings.replace(ideal=values)
 
 
-def _find(instance: Instance, rules: Rules, cancel: threading.Event | None) -> list[float]:
-    """Zeros, which stand for the max divisors, where there is no feasible plan to take values from."""
+def _find_ideal(instance: Instance, rules: Rules, cancel: threading.Event | None) -> list[float]:
+    """Where there is no feasible plan the values are zeros, and the score then divides by the largest values."""
     if instance.scale and not all(instance.scale):
         instance = replace(instance, scale=None)  # a zero divisor would hide its objective from the search
     problems = [KernelProblem(instance, Settings(weights=weights, rules=rules)) for weights in np.eye(4).tolist()]
@@ -342,4 +346,4 @@ def _find(instance: Instance, rules: Rules, cancel: threading.Event | None) -> l
     found = [plan.objectives.as_tuple() for plan in plans if plan.feasible]
     travel, waiting, cost, lost = np.min(found, axis=0).tolist() if found else [0.0] * 4
     # A site that is exactly full may turn away a rounding error, and dividing by that would drown the other terms.
-    return [travel, waiting, cost, lost if lost > 1e-9 * instance.demand.sum() else 0.0]
+    return [travel, waiting, cost, lost if lost > ROUNDING_ERROR * instance.demand.sum() else 0.0]

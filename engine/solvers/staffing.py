@@ -7,11 +7,11 @@ import numpy as np
 from scipy.optimize import LinearConstraint, milp
 from scipy.sparse import csr_array
 
-from engine.arrays import Flags, Floats, Ints
+from engine.arrays import TINY, Flags, Floats, Ints
 from engine.kernels.allocation import Allocation, staffing_range
 from engine.kernels.incremental import new_state
 from engine.kernels.problem import KernelProblem
-from engine.kernels.scoring import COST, LOST, OVERLOADED, TOTALS, WAITING, ScoreParams, penalised_score
+from engine.kernels.scoring import COST, LOST, TOTALS, WAITING, ScoreParams, is_overloaded, penalised_score
 from engine.kernels.staffing import new_knapsack, share_budget, staff
 from engine.model.outcome import find_outcome
 from engine.model.queues import time_at_site
@@ -19,6 +19,8 @@ from engine.model.queues import time_at_site
 # HiGHS's tolerances are absolute, so the objective and the people are counted in units that make them negligible.
 UNITS = 1e6
 MAX_NODES = 5000
+# A difference below this share of a score does not show in it.
+SCORE_PRECISION = 1e-13
 
 
 class Options(NamedTuple):
@@ -32,7 +34,10 @@ class Options(NamedTuple):
 def choose_staffing(
     params: ScoreParams, sites: Ints, options: list[Options], gradient: Floats, max_lost: float = np.inf
 ) -> Ints | None:
-    """The counts that add least to the score, or None if none keep to both limits."""
+    """The counts that add least to the score, or None if none keep to both the budget and `max_lost`.
+
+    It is a multiple-choice knapsack with two constraints, which HiGHS solves.
+    """
     if not options or not all(len(each.servers) for each in options):
         return None
     servers, waiting, lost = map(np.concatenate, zip(*options, strict=True))
@@ -75,20 +80,20 @@ Choice = Callable[[int, Floats, Floats], int]
 
 
 def best_servers(problem: KernelProblem, is_open: Flags) -> Ints:
-    """The best staffing of these sites: exact for p = 1, and for p > 1 one that no change at a single site betters."""
+    """The best staffing of these sites: exact for p = 1, and for p > 1 a local optimum under changes at one site."""
     params = problem.params
     state = new_state(problem.demand, params, is_open)
     marginal_costs, servers = state.gradient.copy(), np.zeros(problem.sites, np.int64)
     for site in np.flatnonzero(is_open).tolist():
         servers[site] = staff(params, site, state.load[site], marginal_costs, 1)[0]
     cost = params.site_cost[is_open].sum() + params.server_cost * servers.sum()
-    if cost > params.budget and state.totals[OVERLOADED] < 0.5:
+    if cost > params.budget and not is_overloaded(state.totals):
         # A price too small to show in any score settles ties in favour of the fewest turned away.
-        marginal_costs[LOST] = max(marginal_costs[LOST], 1e-13 / max(params.demand, 1e-9))
+        marginal_costs[LOST] = max(marginal_costs[LOST], SCORE_PRECISION / max(params.demand, TINY))
         space = new_knapsack(params, is_open)
         share_budget(params, state.is_open, state.load, marginal_costs, 0.0, np.inf, space, np.zeros(TOTALS))
         servers[is_open] = space.low
-    if params.max_lost < np.inf and state.totals[OVERLOADED] < 0.5:
+    if params.max_lost < np.inf and not is_overloaded(state.totals):
         sites = np.flatnonzero(is_open)
         options = [site_options(params, site, state.load[site]) for site in sites.tolist()]
         chosen = choose_staffing(params, sites, options, state.gradient, params.max_lost - state.load[-1])
@@ -130,28 +135,25 @@ def settle_ties(problem: KernelProblem, servers: Ints) -> Ints:
     return _site_by_site(problem, servers, _tied)
 
 
-def _best(count: int, penalised_scores: Floats, lost: Floats) -> int:
-    best = int(penalised_scores.argmin())
-    return (
-        _tied(best, penalised_scores, lost)
-        if penalised_scores[best] < penalised_scores[count] - 1e-13 * abs(penalised_scores[count])
-        else count
-    )
+def _best(count: int, scores: Floats, lost: Floats) -> int:
+    best = int(scores.argmin())
+    gains = scores[best] < scores[count] - SCORE_PRECISION * abs(scores[count])
+    return _tied(best, scores, lost) if gains else count
 
 
-def _trimmed(count: int, penalised_scores: Floats, lost: Floats) -> int:
-    while (penalised_scores[count - 1], lost[count - 1]) <= (penalised_scores[count], lost[count]):
+def _trimmed(count: int, scores: Floats, lost: Floats) -> int:
+    while (scores[count - 1], lost[count - 1]) <= (scores[count], lost[count]):
         count -= 1
     return count
 
 
-def _tied(count: int, penalised_scores: Floats, lost: Floats) -> int:
-    return int(np.where(penalised_scores == penalised_scores[count], lost, np.inf).argmin())
+def _tied(count: int, scores: Floats, lost: Floats) -> int:
+    return int(np.where(scores == scores[count], lost, np.inf).argmin())
 
 
 def _site_by_site(problem: KernelProblem, servers: Ints, choose: Choice) -> Ints:
     params, servers = problem.params, servers.copy()
-    outcome = find_outcome(problem.instance, servers, problem.settings.rules)
+    outcome = find_outcome(problem.instance, servers, problem.rules)
     if outcome.too_slow.any():
         return servers
     totals = np.append(outcome.objectives.as_tuple(), [0.0, 0.0])
@@ -165,7 +167,7 @@ def _site_by_site(problem: KernelProblem, servers: Ints, choose: Choice) -> Ints
         options[:, COST] = params.server_cost * counts
         options[:, LOST] = outcome.arrivals[site] - served
         options = totals + (options - options[servers[site]])
-        penalised_scores = np.where(usable, [penalised_score(params, option) for option in options], np.inf)
-        servers[site] = choose(int(servers[site]), penalised_scores, options[:, LOST])
+        scores = np.where(usable, [penalised_score(params, option) for option in options], np.inf)
+        servers[site] = choose(int(servers[site]), scores, options[:, LOST])
         totals = options[servers[site]]
     return servers

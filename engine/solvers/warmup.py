@@ -9,13 +9,13 @@ from engine.kernels.groups import Grouping
 from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
 from engine.model.settings import Rules, Settings
-from engine.solvers import greedy
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.annealing.starts import first_plan
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.bound import Relaxation
+from engine.solvers.exact.bound import Goal, Relaxation
 from engine.solvers.exact.enumeration import best_subset
 from engine.solvers.exact.lagrangian import narrowed
+from engine.solvers.greedy import greedy
 from engine.solvers.memetic import memetic
 from engine.solvers.parameters import Algorithm, MaParameters
 from engine.solvers.run import Run
@@ -32,11 +32,11 @@ def warm_up(algorithm: Algorithm, assignment: str | None = None) -> None:
     if assignment != "nearest" and algorithm in ("search", "exact"):
         _warm_search("assigned")
     if algorithm in ("add", "drop"):
-        greedy.add(problem, run)
+        greedy(problem, run, opening=True)
     elif algorithm in ("ma", "sma"):
         memetic(problem, run, MaParameters(iterations=1, population=2))
     relaxation = Relaxation(problem, 0)
-    ascent = relaxation.root(problem.plan(problem.instance.max_servers), 1.0, 1.0, lambda: True)
+    ascent = relaxation.root(problem.plan(problem.instance.max_servers), Goal(1.0, 1.0, lambda: True))
     lagrangian.ascend(problem.params, relaxation.subproblem, ascent, 1.0, 1.0, 1)
     narrowed(relaxation.subproblem, problem.allowed, problem.allowed)
     lagrangian.fix_sites(relaxation.subproblem, ascent, 1.0)
@@ -66,7 +66,8 @@ def _warm_search(assignment: str) -> KernelProblem:
     return problem
 
 
-def _toy_instance(size: int = 12) -> Instance:
+def _toy_instance() -> Instance:
+    size = 12
     ring = list(range(size))
     return Instance.from_dict(
         {

@@ -6,7 +6,7 @@ import pytest
 from engine import Rules, Settings, solve
 from engine.kernels.problem import KernelProblem
 from engine.solvers.annealing.covering import cover_everyone
-from engine.solvers.exact.bound import Relaxation
+from engine.solvers.exact.bound import Goal, Relaxation
 from engine.solvers.exact.counting import score_step
 from engine.solvers.exact.diving import solve_reduced
 from engine.solvers.run import Run
@@ -29,7 +29,7 @@ def test_the_reduced_program_finds_and_proves_the_p_median_from_a_poor_plan(seed
     instance, people, nearest = matrix(seed)
     problem = KernelProblem(instance, Settings(weights=(1, 0, 0, 0), rules=Rules(min_open=4, max_open=4)))
     poor, relaxation = problem.plan((np.arange(16) < 4) * 1), Relaxation(problem, 0)
-    root = relaxation.root(poor, poor.score, poor.score, lambda: False)
+    root = relaxation.root(poor, Goal(poor.score, poor.score, lambda: False))
     relaxation.list_arcs(root.multipliers, 10)
     servers, bound = solve_reduced(problem, relaxation.subproblem, root, poor.score, Run())
     best = (people @ nearest).min()

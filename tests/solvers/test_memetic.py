@@ -6,9 +6,9 @@ import pytest
 from engine.kernels.problem import KernelProblem
 from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
-from engine.solvers.memetic import _Generations, breed, cross, mutate, repair_and_score, reverse, roulette, swap
+from engine.solvers.memetic import breed, cross, mutate, new_workspace, repair_and_score, reverse, roulette, swap
 from engine.solvers.parameters import MaParameters, SmaParameters
-from engine.solvers.run import Run, streams, uniform
+from engine.solvers.run import streams, uniform
 from engine.solvers.solve import solve
 from tests.instances import row_of_sites
 
@@ -18,7 +18,7 @@ def genes(*servers):
 
 
 def bench_for(problem):
-    return _Generations(problem, Run(threads=1), MaParameters()).workspaces[0]
+    return new_workspace(problem)
 
 
 def repair(problem, chromosome, seed=0):
@@ -84,7 +84,7 @@ def families(mutation, wander):
     offspring, penalised_scores = np.zeros((count, 32, 2, 200), np.int16), np.empty((count, 32))
     parents, matings = np.array([genes(*[2] * 200)]), np.zeros((count, 4), np.int64)
     model = problem.demand, problem.params, bench_for(problem)
-    breed(*model, parents, matings, mutation, wander, offspring, penalised_scores, streams(count, 0))
+    breed(*model, parents, mutation, wander, matings, offspring, penalised_scores, streams(count, 0))
     return offspring[:, :, 1], penalised_scores
 
 

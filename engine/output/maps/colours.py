@@ -8,10 +8,8 @@ from scipy.spatial import KDTree
 
 from engine.arrays import Ints
 from engine.geo.sites import SiteKey, same_sites
-from engine.model.patches import facing_sites
-from engine.results.solved_plan import SolvedPlan
 from engine.model.zones import facing_sites
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 
 # Zones are light and muted, and none is red. The most distinct come first, since most maps need only five.
 PALETTE = (

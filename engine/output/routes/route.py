@@ -10,11 +10,8 @@ from engine.arrays import Flags, Floats, Ints, runs
 from engine.geo.linear_referencing import fractions_at, sublines
 from engine.geo.network import Topology
 from engine.geo.streets import Streets
-from engine.model.route_tree import NONE, RouteFinder, RouteTree
-from engine.model.shortest_paths import Graph
-from engine.results.solved_plan import SolvedPlan
 from engine.model.shortest_paths import NONE, Graph, RouteFinder, RouteTree
-from engine.output.solved_plan import SolvedPlan
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.build import plan_routes
 from engine.scenario.network import ways_of
 

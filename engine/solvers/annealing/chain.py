@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints, dot
+from engine.arrays import TINY, Flags, Floats, Ints, dot
 from engine.jit import in_threads
 from engine.kernels import allocation, incremental
 from engine.kernels.penalties import BUDGET_CURVATURE, BUDGET_DUAL, DUALS, SHARE_DUAL
@@ -20,14 +20,17 @@ from engine.kernels.scoring import COST, EVALUATIONS, LOST, OPEN, STEPS, WAITING
 from engine.solvers.annealing import assigned_moves, nearest_moves
 from engine.solvers.annealing.tuning import CHAIN, ROUNDS, Round
 from engine.solvers.annealing.walk import MoveParameters, Walk
-from engine.solvers.run import Run, streams
+from engine.solvers.run import MIN_GAIN, Run, streams
 
-MOVES = MoveParameters()
 CALIBRATION_BATCH = 5
 
 
 class Chain:
-    """A plan here is one number a site, 0 for closed. `demand` is what the kernels of the subclass work on."""
+    """One annealing chain. Its plans hold one number for each site, 0 for closed, and chains sort by their best score.
+
+    A subclass names the modules that hold its kernels, and `demand` is the people in the form that those take. `key`
+    selects the random stream, and a chain made `like` another inherits its duals and the sites that it may move.
+    """
 
     moves: ModuleType
     scoring: ModuleType
@@ -43,7 +46,7 @@ class Chain:
         self.movable: Flags = like.movable if like else problem.free
         self.state: Any = self._state_for(plan, like.state if like and like.demand is demand else None)
         self.walk = Walk(
-            tuning=MOVES,
+            tuning=MoveParameters(),
             free=self.movable,
             neighbours=problem.distances.neighbours,
             min_open=problem.min_open,
@@ -69,24 +72,32 @@ class Chain:
     def spawn(self, plan: Ints, *key: int) -> Self:
         return type(self)(self.problem, self.demand, self.run, plan, *key, like=self)
 
+    def or_plan(self, plan: Ints | Flags | None) -> Self:
+        """This chain, or a new one at `plan` if that scores better."""
+        if plan is None:
+            return self
+        self.flush_evaluations()
+        return min(self, self.spawn(plan.astype(np.int64), 0))
+
     @property
     def best(self) -> Ints:
         return self.walk.best
 
     @property
-    def penalised(self) -> float:
+    def best_score(self) -> float:
+        """With the penalties, which put an infeasible plan above big M."""
         return float(self.walk.best_score[0])
+
+    def __lt__(self, other: "Chain") -> bool:
+        return self.best_score < other.best_score
 
     @property
     def feasible(self) -> bool:
-        return self.penalised < self.problem.params.big_m
-
-    @property
-    def evaluations(self) -> int:
-        return int(self.state.counters[EVALUATIONS])
+        return self.best_score < self.problem.params.big_m
 
     def flush_evaluations(self) -> None:
-        self.run.evaluations += self.evaluations
+        """Add the plans that it has scored to the run's count."""
+        self.run.evaluations += int(self.state.counters[EVALUATIONS])
         self.state.counters[EVALUATIONS] = 0
 
     @property
@@ -118,7 +129,7 @@ class Chain:
     def repair_share(self, max_steps: float) -> None:
         """Descend with a rising penalty on the shortfall, until the share is served."""
         params, state = self.problem.params, self.state
-        if state.totals[LOST] > params.max_lost and self._relax(CHAIN.min_rise * params.big_m):
+        if state.totals[LOST] > params.max_lost and self._relax(MIN_GAIN * params.big_m):
             for _ in range(CHAIN.repair_passes):
                 self.descend(swaps=1, passes=1, max_steps=max_steps / 2)
                 if state.totals[LOST] <= params.max_lost or self.run.should_stop():
@@ -139,35 +150,33 @@ class Chain:
         """The temperature at which a set share of uphill moves would be taken from here, and the steps in a move."""
         rises, before, big_m = np.empty(self.calibration_moves), self.steps, self.problem.params.big_m
         strict = self.state.duals.copy()
-        relaxed = self._relax(CHAIN.min_rise * big_m)
+        relaxed = self._relax(MIN_GAIN * big_m)
         for end in range(CALIBRATION_BATCH, len(rises) + 1, CALIBRATION_BATCH):
-            self.moves.sample_rises(
-                self.demand, self.problem.params, self.state, self.walk, rises[end - CALIBRATION_BATCH : end]
-            )
+            batch = rises[end - CALIBRATION_BATCH : end]
+            self.moves.sample_rises(self.demand, self.problem.params, self.state, self.walk, batch)
             if self.steps - before > self.calibration_steps or self.run.should_stop():
                 break
         rises = rises[:end]
-        steps, current = (self.steps - before) / len(rises) + 100, self._current_score() if relaxed else self.penalised
+        steps, current = (self.steps - before) / len(rises) + 100, self._current_score() if relaxed else self.best_score
         if relaxed:
             self.state.duals[:] = strict
             self._restaff()
-        uphill = rises[rises > (CHAIN.min_rise_with_tie_breaks if self.problem.breaks_ties else CHAIN.min_rise) * big_m]
+        uphill = rises[rises > (CHAIN.min_rise_with_tie_breaks if self.problem.breaks_ties else MIN_GAIN) * big_m]
         if current < big_m:
             uphill = uphill[current + uphill < big_m]
         if not len(uphill):
             return CHAIN.min_rise_with_tie_breaks * big_m, steps
-        ladder = np.geomspace(uphill.min() / 10, uphill.max(), 200)
-        return float(
-            ladder[np.searchsorted(np.exp(-uphill / ladder[:, None]).mean(axis=1), CHAIN.accepted_share)]
-        ), steps
+        temperatures = np.geomspace(uphill.min() / 10, uphill.max(), 200)
+        accepted = np.exp(-uphill / temperatures[:, None]).mean(axis=1)
+        return float(temperatures[np.searchsorted(accepted, CHAIN.accepted_share)]), steps
 
     def anneal(self, hot: float, cold: float, steps: int, seconds: float, lost_weight: float = 1.0) -> None:
         """Cool from `hot` to `cold` over `steps` or `seconds`, whichever runs out first, and end at the best plan.
 
         For `lost_weight`, see `Round`.
         """
-        true, first, began = self.problem.params, self.steps, time.perf_counter()
-        params = true._replace(factor=true.factor.copy())
+        actual, first, began = self.problem.params, self.steps, time.perf_counter()
+        params = actual._replace(factor=actual.factor.copy())
         # Forget the start, so that the chain returns a different plan for path relinking to draw on.
         self.walk.best_score[0] = np.inf
         relaxed = self._relax(hot)
@@ -176,7 +185,7 @@ class Chain:
             if done >= 1:
                 break
             temperature, piece = hot * (cold / hot) ** done, min(CHAIN.slice_steps, steps // CHAIN.slices + 1)
-            weight = true.factor[LOST] * lost_weight ** max(0.0, 1 - done / CHAIN.full_weight_from)
+            weight = actual.factor[LOST] * lost_weight ** max(0.0, 1 - done / CHAIN.full_weight_from)
             if weight != params.factor[LOST]:
                 params.factor[LOST] = self.state.gradient[LOST] = weight
                 self.scoring.restaff(params, self.state)
@@ -184,7 +193,7 @@ class Chain:
             self.moves.anneal(self.demand, params, self.state, self.walk, temperature, piece)
             if relaxed and params.budget < np.inf:
                 duals = self.state.duals
-                duals[BUDGET_CURVATURE] = self.curvature(temperature)
+                duals[BUDGET_CURVATURE] = self._curvature(temperature)
                 over = self.state.totals[COST] - params.budget
                 duals[BUDGET_DUAL] = max(0.0, duals[BUDGET_DUAL] + duals[BUDGET_CURVATURE] * over / 2)
             self.scoring.restaff(params, self.state)
@@ -201,12 +210,12 @@ class Chain:
             duals[:] = self.final_duals
         elif params.max_lost < np.inf:
             # Serving the last person costs more than the mean, so start from twice that.
-            duals[SHARE_DUAL] = 2 * dot(params.factor, totals[:4]) / max(params.demand - totals[LOST], 1e-100)
-        duals[BUDGET_CURVATURE] = self.curvature(temperature)
+            duals[SHARE_DUAL] = 2 * dot(params.factor, totals[:4]) / max(params.demand - totals[LOST], TINY)
+        duals[BUDGET_CURVATURE] = self._curvature(temperature)
         self._restaff()
         return True
 
-    def curvature(self, temperature: float) -> float:
+    def _curvature(self, temperature: float) -> float:
         """The budget penalty's curvature: exceeding the budget by the cost of one site costs one temperature."""
         cost_per_site = self.state.totals[COST] / max(1, self.state.counters[OPEN]) or 1.0
         return float(2 * temperature / cost_per_site**2)
@@ -278,10 +287,10 @@ def improve(best: Chain, rounds: Sequence[Round], effort: float, until: float, p
             break
         if idle > len(rounds):
             best.movable = problem.free  # the likely sites have stopped giving gains
-        before = best.penalised
+        before = best.best_score
         growth = min(ROUNDS.growth**idle, ROUNDS.max_growth) if is_timed else 1
         best = _round(best, this, number, effort * growth, until)
-        idle = idle + 1 if best.penalised >= before - CHAIN.min_rise * problem.params.big_m else 0
+        idle = idle + 1 if best.best_score >= before - MIN_GAIN * problem.params.big_m else 0
         report(best, 0 if is_timed else float(np.interp(number, (0, len(rounds)), progress)))
     return best
 
@@ -294,7 +303,7 @@ def _round(best: Chain, this: Round, number: int, effort: float, until: float) -
         return best
     wanted = this.moves * max(int(problem.free.sum()), ROUNDS.min_sites) * steps_per_move
     steps = int(effort * min(wanted, this.max_steps)) + 1
-    seconds = max(1e-3, ROUNDS.annealing_time * (until - run.seconds))
+    seconds = max(ROUNDS.min_seconds, ROUNDS.annealing_time * (until - run.seconds))
     chains = this.chains if wanted <= this.max_steps else ROUNDS.chains_if_capped
 
     def anneal(index: int) -> tuple[Chain, Ints]:
@@ -306,7 +315,7 @@ def _round(best: Chain, this: Round, number: int, effort: float, until: float) -
 
     for chain, found in in_threads(anneal, range(run.threads if is_timed else chains), run.threads):
         best.final_duals = chain.final_duals
-        if chain.penalised < best.penalised:
+        if chain < best:
             best, chain = chain, best
             report(best, 0)
         best.relink(chain.best, this.descent_steps)
@@ -324,7 +333,7 @@ def report(best: Chain, fraction: float) -> None:
     best.flush_evaluations()
     problem = best.problem
     is_coarse = not problem.assigned and best.demand is not problem.demand
-    true = NearestChain(problem, problem.demand, best.run, best.best, 0) if is_coarse else best
-    best.run.report(fraction, true.penalised, problem.params.big_m)
+    actual = NearestChain(problem, problem.demand, best.run, best.best, 0) if is_coarse else best
+    best.run.report(fraction, actual.best_score, problem.params.big_m)
     if best.run.on_best and fraction < 1:
         best.run.on_best(best.best)

@@ -54,12 +54,12 @@ def cover_everyone(problem: KernelProblem, run: Run, start: Flags, effort: float
         counters=np.array([len(reachable), 0, 0]),
     )
     for site in np.flatnonzero(start).tolist():
-        open_site(groups, state, site)
+        _open_site(groups, state, site)
     stream = streams(1, run.seed, 0)[0]
     for _ in range(1 + int(effort * SLICES)):
         if not state.counters[UNCOVERED] or not len(state.opened) or run.should_stop():
             break
-        swap_sites(groups, state, stream, SLICE_STEPS)
+        _swap_sites(groups, state, stream, SLICE_STEPS)
     return None if state.counters[UNCOVERED] else problem.required | np.isin(np.arange(sites), state.opened)
 
 
@@ -71,7 +71,7 @@ def _change_scores(groups: Groups, state: Cover, group: int, change: int) -> Non
 
 
 @kernel
-def open_site(groups: Groups, state: Cover, site: int) -> None:
+def _open_site(groups: Groups, state: Cover, site: int) -> None:
     for group in groups.group[groups.site_arcs[site] : groups.site_arcs[site + 1]]:
         if state.covers[group] == 1:
             state.score[state.owner[group]] -= state.weight[group]
@@ -117,7 +117,7 @@ def _best_to_close(groups: Groups, state: Cover, site: int) -> tuple[int, int]:
 
 
 @kernel
-def swap_sites(groups: Groups, state: Cover, stream: Stream, steps: int) -> None:
+def _swap_sites(groups: Groups, state: Cover, stream: Stream, steps: int) -> None:
     counters = state.counters
     end = counters[STEPS] + steps
     while counters[UNCOVERED] and counters[STEPS] < end:
@@ -130,7 +130,7 @@ def swap_sites(groups: Groups, state: Cover, stream: Stream, steps: int) -> None
                 if opening < 0 or gain > best or (gain == best and state.moved_at[site] < state.moved_at[opening]):
                     opening, closing, best = as_int64(site), index, gain
         if opening >= 0:
-            open_site(groups, state, opening)
+            _open_site(groups, state, opening)
             _close_site(groups, state, state.opened[closing])
             state.moved_at[opening] = state.moved_at[state.opened[closing]] = counters[SWAPS]
             state.opened[closing] = opening

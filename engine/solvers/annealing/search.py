@@ -3,6 +3,9 @@
 Its moves are the add, drop and interchange of Teitz and Bart (1968). A round runs several chains at once and joins
 their plans by path relinking (Resende and Werneck, 2004). Without a time limit the chains and their work are fixed, so
 the plan does not depend on the machine or its threads.
+
+Under `assigned` a dive in the Lagrangian relaxation gives the first plan and the likely sites. Annealing then runs on
+ever more exact groups of streets. Where neither travel nor waiting has a weight, trips are left out until the end.
 """
 
 from itertools import product
@@ -18,7 +21,8 @@ from engine.kernels.scoring import COST, LOST, NOISE, TRAVEL, WAITING
 from engine.kernels.transport import Groups
 from engine.model.problem import SERVED_TOLERANCE
 from engine.solvers.annealing.chain import AssignedChain, Chain, improve, report
-from engine.solvers.annealing.starts import covering, diving, first_plan, restart, within_rules
+from engine.solvers.annealing.covering import cover_everyone
+from engine.solvers.annealing.starts import diving, first_plan, restart, within_rules
 from engine.solvers.annealing.tuning import ASSIGNED, DESCENT_STEPS, LIMITS, SCHEDULES
 from engine.solvers.exact.counting import min_cost
 from engine.solvers.exact.diving import core_sites, dive, root_on_groups, subproblem_of
@@ -33,7 +37,7 @@ def search(problem: KernelProblem, run: Run, parameters: SearchParameters, start
     """The servers of the best plan found, from the servers `start` if given. The choice of method is made here."""
     effort, limit = parameters.effort, run.time_limit or np.inf
     if problem.assigned:
-        return search_assigned(problem, run, effort, start)
+        return _search_assigned(problem, run, effort, start)
     if _has_few_sites(problem):
         return best_servers(problem, _enumerate(first_plan(problem, problem.demand, run, start)) > 0)
 
@@ -41,7 +45,7 @@ def search(problem: KernelProblem, run: Run, parameters: SearchParameters, start
     demand = coarsen(problem.demand, problem.distances.cell) if is_coarse else problem.demand
     best = restart(first_plan(problem, demand, run, start))
     if not is_coarse and _is_nearly_a_cover(best):
-        best = covering(best, effort)
+        best = best.or_plan(cover_everyone(problem, run, best.best > 0, effort))
     if not is_coarse and is_worth_diving(best):
         best = diving(best)
     is_tight = _is_tightly_constrained(best)
@@ -57,7 +61,7 @@ def search(problem: KernelProblem, run: Run, parameters: SearchParameters, start
 def quick_servers(problem: KernelProblem, run: Run, start: Ints | None = None) -> Ints:
     """A fair plan without annealing, or one that is improved from `start` by descent alone."""
     if problem.assigned:
-        return quick_assigned(problem, run, start)
+        return _quick_assigned(problem, run, start)
     chain = first_plan(problem, problem.demand, run, start)
     if start is not None:
         chain.descend(swaps=2)
@@ -106,7 +110,7 @@ def _is_tightly_constrained(chain: Chain) -> bool:
 
 def _enumerate(first: Chain) -> Ints:
     """Every set of free sites, in batches between which the run may stop."""
-    problem, run, best, best_score = first.problem, first.run, first.best, first.penalised
+    problem, run, best, best_score = first.problem, first.run, first.best, first.best_score
     inner, outer = np.split(np.flatnonzero(problem.free), [ENUMERATE_UP_TO])
     report(first, 0)
     for done, flags in enumerate(product((False, True), repeat=len(outer)), 1):
@@ -122,7 +126,7 @@ def _enumerate(first: Chain) -> Ints:
     return best
 
 
-def search_assigned(problem: KernelProblem, run: Run, effort: float, start: Ints | None) -> Ints:
+def _search_assigned(problem: KernelProblem, run: Run, effort: float, start: Ints | None) -> Ints:
     grouping, limit = Grouping(problem), run.time_limit or np.inf
     dived, likely = _dive(grouping, run)
     groups = _trimmed(problem, grouping.rough(_group_count(problem)), dived)
@@ -148,7 +152,7 @@ def search_assigned(problem: KernelProblem, run: Run, effort: float, start: Ints
     return _servers(best)
 
 
-def quick_assigned(problem: KernelProblem, run: Run, start: Ints | None) -> Ints:
+def _quick_assigned(problem: KernelProblem, run: Run, start: Ints | None) -> Ints:
     """A short descent from `start`, or from no sites."""
     groups = Grouping(problem).true_to_reach(ASSIGNED.min_groups)
     groups = groups if start is None else _trimmed(problem, groups, start)
@@ -169,7 +173,7 @@ def _for_search(problem: KernelProblem, groups: Groups) -> Groups:
 
 def _trimmed(problem: KernelProblem, groups: Groups, plan: Ints) -> Groups:
     """With no trip limit, arcs to far sites make every move slow and are seldom used."""
-    is_large = problem.settings.rules.max_trip is None and len(groups.trip) > ASSIGNED.max_arcs
+    is_large = problem.max_trip is None and len(groups.trip) > ASSIGNED.max_arcs
     return within_nearest(groups, plan > 0, ASSIGNED.nearest_open) if is_large else groups
 
 
@@ -189,7 +193,7 @@ def _dive(grouping: Grouping, run: Run) -> tuple[Ints, Flags]:
     sub = subproblem_of(problem, groups)
     root = root_on_groups(problem, sub, run, greedy.state.totals[:4])
     found = dive(problem.params, sub, root, run, greedy.random)
-    if run.should_stop() and greedy.penalised < greedy.spawn(within_rules(problem, run, found)).penalised:
+    if run.should_stop() and greedy < greedy.spawn(within_rules(problem, run, found)):
         found = greedy.best
     return found, core_sites(root)
 

@@ -9,8 +9,7 @@ from engine.jit import in_threads
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import EVALUATIONS
 from engine.solvers.annealing.chain import AssignedChain, Chain, NearestChain
-from engine.solvers.annealing.covering import cover_everyone
-from engine.solvers.exact.bound import Relaxation
+from engine.solvers.exact.bound import Goal, Relaxation
 from engine.solvers.exact.diving import dive, solve_reduced
 from engine.solvers.exact.tuning import DIVE
 from engine.solvers.feasibility import largest_workable_set
@@ -40,7 +39,7 @@ def first_plan(
             chain.flush_evaluations()
             everything = chain.spawn(workable * problem.instance.max_servers, 0)
             everything.descend(passes=2)
-            return chain if problem.assigned and chain.penalised < everything.penalised else everything
+            return chain if problem.assigned and chain < everything else everything
     return chain
 
 
@@ -53,14 +52,6 @@ def within_rules(problem: KernelProblem, run: Run, start: Ints | None) -> Ints:
     is_open[free[~is_open[free]][: max(0, problem.min_open - opened)]] = True
     is_open[free[is_open[free]][: max(0, opened - problem.max_open)]] = False
     return np.where(is_open, np.where(start > 0, np.minimum(start, most), most), 0)
-
-
-def covering(best: Chain, effort: float) -> Chain:
-    """As many sites that reach everyone, if the covering search finds them and they score better."""
-    if (found := cover_everyone(best.problem, best.run, best.best > 0, effort)) is None:
-        return best
-    best.flush_evaluations()
-    return min(best, best.spawn(found.astype(np.int64), 0), key=lambda chain: chain.penalised)
 
 
 def restart(best: Chain) -> Chain:
@@ -79,14 +70,14 @@ def restart(best: Chain) -> Chain:
             found.append(best.spawn(plan, 0, task, len(found)))
             found[-1].descend(passes=4)
             steps += found[-1].steps
-        chain = min(found, key=lambda each: each.penalised)
+        chain = min(found)
         chain.state.counters[EVALUATIONS] = sum(each.state.counters[EVALUATIONS] for each in found)
         return chain
 
     if best.steps > RESTART_STEPS or not len(free):
         return best
     for chain in in_threads(descend, range(RESTART_TASKS), run.threads):
-        best, chain = sorted((best, chain), key=lambda each: each.penalised)
+        best, chain = sorted((best, chain))
         chain.flush_evaluations()
     return best
 
@@ -94,10 +85,9 @@ def restart(best: Chain) -> Chain:
 def diving(best: Chain) -> Chain:
     """Under `nearest`: the best of `best`, of dives in the relaxation, and of HiGHS on the reduced problem."""
     problem, run = best.problem, best.run
-    relaxation, upper = Relaxation(problem, 0), best.penalised
-    root = relaxation.root(
-        problem.plan(best_servers(problem, best.best > 0)), upper, upper, run.should_stop, 2 * DIVE.root_rounds
-    )
+    relaxation, upper = Relaxation(problem, 0), best.best_score
+    plan = problem.plan(best_servers(problem, best.best > 0))
+    root = relaxation.root(plan, Goal(upper, upper, run.should_stop), 2 * DIVE.root_rounds)
     relaxation.list_arcs(root.multipliers)
 
     def dive_and_descend(key: int) -> Chain:
@@ -107,10 +97,8 @@ def diving(best: Chain) -> Chain:
         return chain
 
     for chain in in_threads(dive_and_descend, range(DIVES), run.threads):
-        best, chain = sorted((best, chain), key=lambda each: each.penalised)
+        best, chain = sorted((best, chain))
         best.relink(chain.best)
         chain.flush_evaluations()
-    if reduced := solve_reduced(problem, relaxation.subproblem, root, best.penalised, run):
-        best.flush_evaluations()
-        return min(best, best.spawn(reduced[0], 0), key=lambda chain: chain.penalised)
-    return best
+    reduced = solve_reduced(problem, relaxation.subproblem, root, best.best_score, run)
+    return best.or_plan(reduced[0]) if reduced else best

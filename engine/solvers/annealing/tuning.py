@@ -84,6 +84,7 @@ class RoundTuning:
     max_growth: float = 4.3  # up to this many times the first
     last_start: float = 0.97  # no round begins after this share of the time
     annealing_time: float = 0.85  # the share of the time left that annealing may take; path relinking needs the rest
+    min_seconds: float = 1e-3  # and at least this long
     min_sites: int = 40  # a round works as if at least this many sites were free
     min_moves: int = 150  # one that cannot afford this many moves only descends
     chains_if_capped: int = 2  # the chains of a round on a problem so large that `Round.max_steps` binds
@@ -94,8 +95,7 @@ class ChainTuning:
     """One annealing chain. For its moves, see `MoveParameters`."""
 
     accepted_share: float = 0.08  # at the calibrated temperature, this share of uphill moves would be accepted
-    min_rise: float = 1e-12  # a rise below this share of big M is rounding
-    min_rise_with_tie_breaks: float = 1e-6  # and one below this only settles a tie
+    min_rise_with_tie_breaks: float = 1e-6  # a rise below this share of big M only settles a tie
     slices: int = 40  # a chain cools in at least this many slices, between which it can stop
     slice_steps: int = 3_000_000  # the cap on each
     full_weight_from: float = 0.5  # the share of the cooling after which people turned away have their full weight

@@ -2,20 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints, dot
-from engine.kernels.groups import Finder
+from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints, dot
+from engine.kernels.groups import PointFinder
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING
-from engine.model.catchments import nearest_sites
+from engine.model.catchments import finite_limit, nearest_sites
 from engine.model.plan import Plan
 from engine.model.shortest_paths import Index
 from engine.solvers.exact import lagrangian
 from engine.solvers.exact.counting import cutoff_below, min_cost, min_sites, round_up, score_step
-from engine.solvers.exact.diving import is_linear
 from engine.solvers.exact.lagrangian import (
     BOUND,
     BUDGET,
@@ -68,8 +67,8 @@ class Anchors:
         anchors.site[at] = np.searchsorted(sub.site_arcs, arcs, "right") - 1
         # A share in reach is rounded up for the site that takes it, and must be rounded down here.
         people, whole = sub.people[arcs], sub.weight[at[1]]
-        anchors.people[at] = np.where(people < whole, np.maximum(0, people - 1e-9 * whole), whole)
-        anchors.threshold[at] = (sub.trip[arcs] + sub.span[at[1]]) * (1 + 1e-9)
+        anchors.people[at] = np.where(people < whole, np.maximum(0, people - ROUNDING_ERROR * whole), whole)
+        anchors.threshold[at] = (sub.trip[arcs] + sub.span[at[1]]) * (1 + ROUNDING_ERROR)
         return anchors
 
     @property
@@ -98,8 +97,16 @@ class Anchors:
         return np.asarray(multipliers[:points] - multipliers[points:BUDGET].reshape(self.site.shape).sum(axis=0))
 
 
-# The rounds between checks for a stop, and the work of listing one arc.
-BATCH, LISTING_WORK = 10, 15
+# The work of listing one arc.
+LISTING_WORK = 15
+
+
+class Goal(NamedTuple):
+    """An ascent aims at `upper`, the best known score, and ends once its bound reaches `cutoff`."""
+
+    upper: float
+    cutoff: float
+    should_stop: Callable[[], bool]
 
 
 class Relaxation:
@@ -118,8 +125,8 @@ class Relaxation:
     def list_arcs(self, multipliers: Floats, headroom: float = ASCENT.headroom) -> None:
         """Leave out the arcs that are too long to matter until the multipliers have risen by about `headroom`."""
         problem, params, quadrature = self.problem, self.params, self.quadrature
-        weight, travel, max_trip = quadrature.points.weight, params.factor[TRAVEL], problem.settings.rules.max_trip
-        limit = np.finfo(float).max if max_trip is None else max_trip
+        weight, travel, max_trip = quadrature.points.weight, params.factor[TRAVEL], problem.max_trip
+        limit = finite_limit(max_trip)
         radius = np.minimum(limit, self._radius_for(multipliers, headroom))
         max_arcs: float = max(ASCENT.max_arcs, 2 * len(radius))
         while (arcs := self._arcs_within(radius, limit, max_arcs)) is None:
@@ -128,6 +135,7 @@ class Relaxation:
             max_arcs *= 1.1  # so that it ends even if the anchors alone need too many
         site_arcs, point, trip, people = arcs
         self._listed_radius = np.where(radius < limit, radius, np.inf)
+        stranded = travel * np.nan_to_num(quadrature.stranded_trip, posinf=0) + params.factor[LOST]
         listed = Subproblem(
             site_arcs=site_arcs,
             slot=self.anchors.slots(point, trip),
@@ -137,11 +145,7 @@ class Relaxation:
             anchor_people=self.anchors.people,
             weight=weight,
             span=quadrature.span,
-            stranded=np.where(
-                np.isinf(quadrature.stranded_trip),
-                np.inf,
-                travel * np.nan_to_num(quadrature.stranded_trip, posinf=0) + params.factor[LOST],
-            ),
+            stranded=np.where(np.isinf(quadrature.stranded_trip), np.inf, stranded),
             listed_to=self._offer_at(self._listed_radius),
             constant=float(travel * dot(weight, quadrature.approach) - dot(params.factor, params.ideal_point)),
             min_open=min_sites(problem),
@@ -174,7 +178,7 @@ class Relaxation:
     def _arcs_within(self, radius: Floats, limit: float, most: float) -> tuple[Ints, np.ndarray, Floats, Floats] | None:
         """None if there are too many."""
         table, quadrature = self.problem.distances.blocks, self.quadrature
-        find, allowed = Finder(table, quadrature.points, radius), np.flatnonzero(self.problem.allowed).tolist()
+        find, allowed = PointFinder(table, quadrature.points, radius), np.flatnonzero(self.problem.allowed).tolist()
         counts = np.zeros(self.problem.sites, np.int64)
         found, trips = [np.zeros(0, np.uint32)], [np.zeros(0)]
         for site in allowed:
@@ -190,26 +194,22 @@ class Relaxation:
             people_in_reach(table, quadrature.points, *quadrature.lengths, site, limit, point[arcs], people[arcs])
         return first, point, np.concatenate(trips), people
 
-    def root(
-        self, plan: Plan, upper: float, cutoff: float, should_stop: Callable[[], bool], rounds: int = ASCENT.max_rounds
-    ) -> Ascent:
-        """Ascend from multipliers that `plan` suggests towards `upper`, until the bound stalls or reaches `cutoff`."""
+    def root(self, plan: Plan, goal: Goal, rounds: int = ASCENT.max_rounds) -> Ascent:
+        """Ascend from multipliers that `plan` suggests, until the bound stalls or reaches the goal."""
         problem, multipliers = self.problem, self._first_multipliers(plan)
         self.list_arcs(multipliers)
-        high = problem.allowed * problem.instance.max_servers
-        ascent = new_ascent(self.params, self.subproblem, problem.required * 1, high, multipliers)
+        high = problem.full_staffing
+        ascent = new_ascent(self.params, self.subproblem, problem.required.astype(np.int64), high, multipliers)
         share = ASCENT.plain_work if self._can_anchor(plan) else 1
-        self._ascend(ascent, upper, cutoff, should_stop, rounds, share * work_allowed(problem))
+        self._ascend(ascent, goal, rounds, share * work_allowed(problem))
         return ascent
 
-    def tighten(
-        self, ascent: Ascent, plan: Plan, upper: float, cutoff: float, should_stop: Callable[[], bool]
-    ) -> Ascent:
+    def tighten(self, ascent: Ascent, plan: Plan, goal: Goal) -> Ascent:
         """Continue from the root with anchors: the plan's sites, and those that the relaxation has tended to open."""
         likely, max_work = np.array(plan.servers) > 0, work_allowed(self.problem)
         for turn in range(ASCENT.anchor_turns if self._can_anchor(plan) else 0):
-            bound, work = ascent.scalars[BOUND], ascent.scalars[WORK]
-            if bound >= min(cutoff, upper - ASCENT.close_enough * abs(upper)) or work > max_work or should_stop():
+            work, enough = ascent.scalars[WORK], min(goal.cutoff, goal.upper - ASCENT.close_enough * abs(goal.upper))
+            if ascent.scalars[BOUND] >= enough or work > max_work or goal.should_stop():
                 break
             likely |= ascent.mean_open > ASCENT.likely
             old, self.anchors = self.anchors, Anchors.among(self.subproblem, likely, ASCENT.anchor_levels)
@@ -217,14 +217,8 @@ class Relaxation:
             self.list_arcs(multipliers)
             ascent = new_ascent(self.params, self.subproblem, ascent.low, ascent.high, multipliers)
             ascent.scalars[WORK] += work + LISTING_WORK * len(self.subproblem.slot)
-            self._ascend(
-                ascent,
-                upper,
-                cutoff,
-                should_stop,
-                ASCENT.anchor_rounds,
-                work + (max_work - work) / (ASCENT.anchor_turns - turn),
-            )
+            until = work + (max_work - work) / (ASCENT.anchor_turns - turn)
+            self._ascend(ascent, goal, ASCENT.anchor_rounds, until)
         return ascent
 
     def _can_anchor(self, plan: Plan) -> bool:
@@ -233,34 +227,21 @@ class Relaxation:
         may_fill = (servers == problem.instance.max_servers) | np.isfinite(problem.instance.max_served)
         crowding = problem.factor[WAITING] > 0 or may_fill[servers > 0].any()
         few = len(self.quadrature.span) <= ASCENT.anchor_points and not self._arcs_truncated
-        return bool(crowding and few and not problem.assigned and not is_linear(problem))
+        return bool(crowding and few and not problem.assigned and not problem.is_linear)
 
-    def _ascend(
-        self,
-        ascent: Ascent,
-        upper: float,
-        cutoff: float,
-        should_stop: Callable[[], bool],
-        rounds: int,
-        max_work: float,
-    ) -> None:
-        scalars = ascent.scalars
-        for _ in range(rounds // BATCH):
-            if (
-                scalars[BOUND] >= cutoff
-                or scalars[STEP_SIZE] < ASCENT.min_step_size
-                or scalars[WORK] > max_work
-                or should_stop()
-            ):
+    def _ascend(self, ascent: Ascent, goal: Goal, rounds: int, max_work: float) -> None:
+        scalars, share = ascent.scalars, ASCENT.target_share
+        for _ in range(rounds // ASCENT.batch):
+            bound, has_stalled = scalars[BOUND], scalars[STEP_SIZE] < ASCENT.min_step_size
+            if bound >= goal.cutoff or has_stalled or scalars[WORK] > max_work or goal.should_stop():
                 break
-            target = min(
-                upper,
-                scalars[BOUND] + max(ASCENT.target_share * abs(scalars[BOUND]), ASCENT.target_share**2 * abs(upper)),
-            )
-            lagrangian.ascend(self.params, self.subproblem, ascent, target, cutoff, BATCH)
+            target = min(goal.upper, bound + max(share * abs(bound), share**2 * abs(goal.upper)))
+            lagrangian.ascend(self.params, self.subproblem, ascent, target, goal.cutoff, ASCENT.batch)
             scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * 0.98)
             sub = self.subproblem
-            unlisted = sub.weight[self.anchors.last_offers(ascent.multipliers) >= sub.listed_to * (1 - 1e-9)].sum()
+            unlisted = sub.weight[
+                self.anchors.last_offers(ascent.multipliers) >= sub.listed_to * (1 - ROUNDING_ERROR)
+            ].sum()
             if unlisted > ASCENT.unlisted_share * self.params.demand and not self._arcs_truncated:
                 self.list_arcs(ascent.multipliers)
                 scalars[WORK] += LISTING_WORK * len(sub.slot)
@@ -268,7 +249,7 @@ class Relaxation:
 
     def _first_multipliers(self, plan: Plan) -> Floats:
         problem, points = self.problem, self.quadrature.points
-        distance, max_trip = np.zeros(len(problem.instance.x)), problem.settings.rules.max_trip
+        distance, max_trip = np.zeros(len(problem.instance.x)), problem.max_trip
         distance[problem.distances.position] = nearest_sites(problem.instance, np.array(plan.open_sites), max_trip)[1]
         trip = np.minimum(distance[points.u] + points.to_u, distance[points.v] + points.to_v)
         trip = np.nan_to_num(np.minimum(trip, max_trip or np.inf), posinf=0)
@@ -276,12 +257,12 @@ class Relaxation:
 
 
 def work_allowed(problem: KernelProblem) -> float:
-    return ASCENT.max_work_under_standard if problem.settings.rules.standards else ASCENT.max_work
+    return ASCENT.max_work_under_standard if problem.rules.standards else ASCENT.max_work
 
 
 def lower_bound(problem: KernelProblem, plan: Plan, should_stop: Callable[[], bool]) -> float:
     """No feasible plan scores less. Stopping early gives a weaker bound that is still valid."""
-    instance, limited = problem.instance, problem.settings.rules.max_trip is not None
+    instance, limited = problem.instance, problem.max_trip is not None
     lived_on = int((instance.demand > 0).sum())
     points = ASCENT.points
     if plan.objectives.lost > ASCENT.many_lost * problem.params.demand:
@@ -293,7 +274,7 @@ def lower_bound(problem: KernelProblem, plan: Plan, should_stop: Callable[[], bo
     cutoff = cutoff_below(plan.score, step)
     bound = problem.factor[COST] * min_cost(problem) - dot(problem.factor, problem.ideal_point)
     if bound < cutoff:
-        relaxation, aims = Relaxation(problem, extra), (plan.score, cutoff, should_stop)
-        relaxation.tighten(relaxation.root(plan, *aims), plan, *aims)
+        relaxation, goal = Relaxation(problem, extra), Goal(plan.score, cutoff, should_stop)
+        relaxation.tighten(relaxation.root(plan, goal), plan, goal)
         bound = max(bound, round_up(relaxation.best_bound, step))
     return float(np.clip(bound, 0, plan.score))

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.arrays import Flags, Floats, Ints, dot
+from engine.arrays import TINY, Flags, Floats, Ints, dot
 from engine.jit import in_threads
+from engine.kernels.allocation import LOAD_MARGIN
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import NOISE
 from engine.model.outcome import find_outcome, serve
@@ -16,9 +17,9 @@ from engine.model.plan import Plan
 from engine.solvers.annealing.search import is_worth_diving, search
 from engine.solvers.annealing.starts import diving, first_plan
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.bound import Relaxation
+from engine.solvers.exact.bound import Goal, Relaxation
 from engine.solvers.exact.counting import cutoff_below, score_step
-from engine.solvers.exact.diving import is_linear, solve_reduced
+from engine.solvers.exact.diving import solve_reduced
 from engine.solvers.exact.enumeration import ENUMERATE_UP_TO, best_subset
 from engine.solvers.exact.lagrangian import BOUND, STEP_SIZE, WORK, Ascent, new_ascent
 from engine.solvers.exact.tuning import BRANCHING
@@ -29,6 +30,8 @@ from engine.solvers.staffing import best_servers, choose_staffing, site_options
 # Closing a site costs in step with how often the relaxation chose it. Opening one also keeps people from passing it,
 # which lifts the bound even if it was always chosen.
 CLOSING_AT_LEAST, OPENING_AT_LEAST = 0.02, 3.0
+# Keeps the mean rise finite before the first branch.
+MIN_SHIFT = 1e-6
 
 
 class Decision(NamedTuple):
@@ -49,7 +52,9 @@ class Pseudocosts:
 
     def choose(self, undecided: Flags, mean_open: Floats) -> tuple[Decision, Decision]:
         """Closing and opening the site that promises most by both. One not yet tried is taken to be like the rest."""
-        mean_rise = self._rises.sum(axis=1, keepdims=True) / (self._shifts.sum(axis=1, keepdims=True) + 1e-6) + 1e-100
+        mean_rise = (
+            self._rises.sum(axis=1, keepdims=True) / (self._shifts.sum(axis=1, keepdims=True) + MIN_SHIFT) + TINY
+        )
         shifts = np.array([mean_open + CLOSING_AT_LEAST, 1 - mean_open + OPENING_AT_LEAST])
         expected = shifts * (self._rises + mean_rise) / (self._shifts + 1) / mean_rise
         site = int(np.where(undecided, expected[0] * expected[1], -np.inf).argmax())
@@ -66,25 +71,25 @@ class Leaf:
     rest: tuple[tuple[Ints, Ints], ...] = ()
 
 
-def max_undecided(problem: KernelProblem) -> int:
+def _max_undecided(problem: KernelProblem) -> int:
     """The kernels that enumerate sites staff them exactly only under `nearest`, with no share to serve."""
     return 0 if problem.assigned or problem.max_lost < np.inf else ENUMERATE_UP_TO
 
 
-def kernel_score(problem: KernelProblem, plan: Plan) -> float:
+def _kernel_score(problem: KernelProblem, plan: Plan) -> float:
     """A plan's score as the solvers count it, in which beating an ideal value is a gain."""
     values = np.array(plan.objectives.as_tuple())
     return dot(problem.factor, values - problem.ideal_point) if plan.feasible else np.inf
 
 
-def settle(problem: KernelProblem, low: Ints, high: Ints, to_beat: float) -> Leaf:
+def _settle(problem: KernelProblem, low: Ints, high: Ints, to_beat: float) -> Leaf:
     if problem.assigned:
         return _settle_assigned(problem, low, high)
-    if max_undecided(problem):
-        score, is_open, evaluations = best_subset(problem, low > 0, np.flatnonzero((low == 0) & (high > 0)))
+    if _max_undecided(problem):
+        score, is_open, evaluations = best_subset(problem, low > 0, np.flatnonzero(_undecided(low, high)))
         return Leaf(score, best_servers(problem, is_open) if score < to_beat else None, evaluations)
     servers = best_servers(problem, low > 0)
-    return Leaf(kernel_score(problem, problem.plan(servers)), servers, 1)
+    return Leaf(_kernel_score(problem, problem.plan(servers)), servers, 1)
 
 
 def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> Leaf:
@@ -93,10 +98,10 @@ def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> Leaf:
     The others are parted by the first site that has less room than that.
     """
     params, sites = problem.params, np.flatnonzero(high)
-    outcome = find_outcome(problem.instance, high, problem.settings.rules)
+    outcome = find_outcome(problem.instance, high, problem.rules)
     if outcome.objectives.lost > problem.max_lost:
         return Leaf(np.inf, None, 1)
-    loads = outcome.arrivals * (1 - 1e-11)
+    loads = outcome.arrivals * LOAD_MARGIN
     needed = np.clip(np.searchsorted(params.room, loads), low, high)
     rest = []
     for site in np.flatnonzero(needed > low):
@@ -108,7 +113,7 @@ def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> Leaf:
     servers = np.zeros(problem.sites, np.int64)
     servers[sites] = chosen
     plan = problem.plan_of(serve(outcome.catchments, servers, outcome.rules))
-    return Leaf(kernel_score(problem, plan), servers, 1, tuple(rest))
+    return Leaf(_kernel_score(problem, plan), servers, 1, tuple(rest))
 
 
 # In the bound's units of work: a plan scored by the kernels, for each node; and one scored by the model, for each edge.
@@ -144,7 +149,7 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
     """Improve on the servers `best` or prove them, within `max_work`."""
     problem = problem.for_proof()
     big_m, step, plan = problem.params.big_m, score_step(problem), problem.plan(best)
-    score = kernel_score(problem, plan)
+    score = _kernel_score(problem, plan)
 
     def cutoff_score() -> float:
         upper = min(score, big_m)
@@ -152,18 +157,20 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
 
     run.report(0, score, big_m)
     relaxation = Relaxation(problem, min(2 * len(problem.instance.u), BRANCHING.extra_points))
-    root = relaxation.root(plan, min(score, big_m), cutoff_score(), run.should_stop)
+    root = relaxation.root(plan, Goal(min(score, big_m), cutoff_score(), run.should_stop))
     relaxation.list_arcs(root.multipliers, BRANCHING.tree_headroom)
     first_bound, root_multipliers = float(root.scalars[BOUND]), _compact(root.multipliers)
     if first_bound < cutoff_score() and (
         reduced := solve_reduced(problem, relaxation.subproblem, root, min(score, big_m), run)
     ):
-        if (found := kernel_score(problem, problem.plan(reduced[0]))) < cutoff_score():
+        if (found := _kernel_score(problem, problem.plan(reduced[0]))) < cutoff_score():
             best, score = reduced[0], found
         first_bound = max(first_bound, reduced[1])
     queue = [_branch(first_bound, root.low, root.high, root_multipliers)]
     work, instance = root.scalars[WORK], problem.instance
-    plan_work = NODE_WORK * len(instance.x) + 500 if max_undecided(problem) else EDGE_WORK * len(instance.u) + PLAN_WORK
+    plan_work = (
+        NODE_WORK * len(instance.x) + 500 if _max_undecided(problem) else EDGE_WORK * len(instance.u) + PLAN_WORK
+    )
     pseudocosts = Pseudocosts(problem.sites)
     while True:
         cutoff = cutoff_score()
@@ -197,7 +204,7 @@ def _compact(multipliers: Floats) -> NDArray[np.float32]:
 
 
 def _incumbent(problem: KernelProblem, run: Run) -> Ints:
-    if is_linear(problem) and not problem.assigned:
+    if problem.is_linear and not problem.assigned:
         # There the relaxation is tight, and its dives find better plans sooner than annealing does.
         best = first_plan(problem, problem.demand, run)
         return best_servers(problem, (diving(best) if is_worth_diving(best) else best).best > 0)
@@ -219,14 +226,14 @@ class _Explorer:
     target: float
 
     def __call__(self, branch: _Branch) -> _Result:
-        problem, few = self.relaxation.problem, max_undecided(self.relaxation.problem)
+        problem, few = self.relaxation.problem, _max_undecided(self.relaxation.problem)
         low, high = branch.low.astype(np.int64), branch.high.astype(np.int64)
         if self.run.should_stop():
             return _Result([branch])
         if branch.bound >= self.cutoff or not self._possible(low, high):
             return _Result([])
         work, rise, bound, multipliers = 0.0, None, branch.bound, branch.multipliers
-        if _undecided(low, high) > few or not few:
+        if _undecided(low, high).sum() > few or not few:
             ascent = self._ascend(low, high, multipliers)
             work, bound = float(ascent.scalars[WORK]), max(bound, float(ascent.scalars[BOUND]))
             rise = min(bound, self.cutoff) - branch.bound
@@ -236,9 +243,9 @@ class _Explorer:
             low, high, multipliers = ascent.low, ascent.high, _compact(ascent.multipliers)
             if not self._possible(low, high):
                 return _Result([], work, rise=rise)
-            if _undecided(low, high) > few:
+            if _undecided(low, high).sum() > few:
                 return _Result(self._split(ascent, bound, multipliers), work, rise=rise)
-        leaf = settle(problem, low, high, self.cutoff)
+        leaf = _settle(problem, low, high, self.cutoff)
         return _Result([_branch(bound, *servers, multipliers) for servers in leaf.rest], work, leaf, rise)
 
     def _ascend(self, low: Ints, high: Ints, multipliers: NDArray[np.float32]) -> Ascent:
@@ -249,17 +256,15 @@ class _Explorer:
         for _ in range(BRANCHING.max_batches):
             before = ascent.scalars[BOUND]
             lagrangian.ascend(relaxation.params, sub, ascent, self.target, self.cutoff, BRANCHING.rounds)
-            if (
-                before == np.inf
-                or not BRANCHING.lookahead * (ascent.scalars[BOUND] - before) > self.cutoff - ascent.scalars[BOUND]
-            ):
+            bound = ascent.scalars[BOUND]
+            if before == np.inf or not BRANCHING.lookahead * (bound - before) > self.cutoff - bound:
                 break
         return ascent
 
     def _possible(self, low: Ints, high: Ints) -> bool:
         """Whether the count and the budget can hold. Where they leave no choice, it settles the undecided sites."""
         problem, params = self.relaxation.problem, self.relaxation.params
-        opened, free = low > 0, (low == 0) & (high > 0)
+        opened, free = low > 0, _undecided(low, high)
         if opened.sum() == problem.max_open:
             high[free] = 0
         elif opened.sum() + free.sum() == problem.min_open:
@@ -270,7 +275,7 @@ class _Explorer:
 
     def _split(self, ascent: Ascent, bound: float, multipliers: NDArray[np.float32]) -> list[_Branch]:
         low, high = ascent.low, ascent.high
-        closing, opening = self.pseudocosts.choose((low == 0) & (high > 0), ascent.mean_open)
+        closing, opening = self.pseudocosts.choose(_undecided(low, high), ascent.mean_open)
         is_site = np.arange(len(low)) == opening.site
         return [
             _branch(bound, np.where(is_site, 1, low), high, multipliers, opening),
@@ -278,8 +283,8 @@ class _Explorer:
         ]
 
 
-def _undecided(low: Ints, high: Ints) -> int:
-    return int(((low == 0) & (high > 0)).sum())
+def _undecided(low: Ints, high: Ints) -> Flags:
+    return np.asarray((low == 0) & (high > 0))
 
 
 def _branch(

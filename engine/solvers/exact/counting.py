@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.arrays import ROUNDING_ERROR, Floats
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, TRAVEL
 from engine.model.catchments import charge_for
@@ -63,8 +63,8 @@ def _rooms(problem: KernelProblem) -> Floats:
 
 
 LARGEST_WHOLE = 2.0**50
-# Scores that differ by less than this share are equal but for rounding.
-ROUNDING, ALMOST_A_STEP = 1e-9, 0.999
+# A bound that falls short of a score by less than this share of a step proves it.
+ALMOST_A_STEP = 0.999
 
 
 def score_step(problem: KernelProblem) -> float:
@@ -73,7 +73,7 @@ def score_step(problem: KernelProblem) -> float:
     if counted == [COST]:
         return float(problem.factor[COST] * cost_step(problem))
     if counted == [TRAVEL] and problem.at_points and (problem.never_full or not problem.assigned):
-        charge = charge_for(instance, problem.settings.rules.max_trip)
+        charge = charge_for(instance, problem.max_trip)
         trips = np.concatenate([instance.length, instance.length_to_u, [charge]])
         return float(problem.factor[TRAVEL] * _divisor(instance.demand) * _divisor(trips))
     if counted == [LOST] and problem.at_points and problem.never_full:
@@ -88,12 +88,12 @@ def cost_step(problem: KernelProblem) -> int:
 
 def cutoff_below(score: float, step: float) -> float:
     """The bound that proves this score optimal."""
-    return score - max(ROUNDING * abs(score), ALMOST_A_STEP * step)
+    return score - max(ROUNDING_ERROR * abs(score), ALMOST_A_STEP * step)
 
 
 def round_up(bound: float, step: float) -> float:
     """A lower bound on a multiple of `step`, raised to the next multiple."""
-    return max(bound, step * math.ceil(bound / step * (1 - ROUNDING))) if step and bound > 0 else bound
+    return max(bound, step * math.ceil(bound / step * (1 - ROUNDING_ERROR))) if step and bound > 0 else bound
 
 
 def _divisor(values: Floats) -> int:

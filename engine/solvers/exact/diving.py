@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 
 from engine.arrays import Flags, Floats, Ints, dot
 from engine.kernels.problem import KernelProblem
-from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING, ScoreParams
+from engine.kernels.scoring import COST, LOST, TRAVEL, ScoreParams
 from engine.kernels.transport import Groups
 from engine.solvers.exact import lagrangian
 from engine.solvers.exact.counting import min_sites
@@ -27,11 +27,8 @@ from engine.solvers.exact.lagrangian import (
     new_ascent,
 )
 from engine.solvers.exact.site_problem import queue_table
-from engine.solvers.exact.tuning import DIVE
+from engine.solvers.exact.tuning import ASCENT, DIVE
 from engine.solvers.run import Run
-
-# The rounds between checks for a stop.
-BATCH = 10
 
 
 def subproblem_of(problem: KernelProblem, groups: Groups) -> Subproblem:
@@ -59,10 +56,9 @@ def root_on_groups(problem: KernelProblem, sub: Subproblem, run: Run, objectives
     """`objectives` are those of any fair plan."""
     params = problem.params
     multipliers = first_multipliers(problem, objectives, sub.weight, np.zeros(len(sub.weight)))
-    root = new_ascent(params, sub, problem.required * 1, problem.allowed * params.max_servers, multipliers)
-    _ascend(
-        params, sub, root, run, DIVE.root_time, DIVE.root_rounds, dot(params.factor, objectives - params.ideal_point)
-    )
+    root = new_ascent(params, sub, problem.required.astype(np.int64), problem.full_staffing, multipliers)
+    upper = dot(params.factor, objectives - params.ideal_point)
+    _ascend(params, sub, root, run, DIVE.root_time, DIVE.root_rounds, upper)
     return root
 
 
@@ -103,11 +99,11 @@ def _ascend(
     params: ScoreParams, sub: Subproblem, ascent: Ascent, run: Run, until: float, rounds: int, upper: float
 ) -> None:
     scalars = ascent.scalars
-    for _ in range(rounds // BATCH):
+    for _ in range(rounds // ASCENT.batch):
         if _is_late(run, until) or not np.isfinite(scalars[BOUND]):
             return
         target = max(upper, scalars[BOUND] + DIVE.target_share * abs(scalars[BOUND]))
-        lagrangian.ascend(params, sub, ascent, target, np.inf, BATCH)
+        lagrangian.ascend(params, sub, ascent, target, np.inf, ASCENT.batch)
         scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * 0.95)
 
 
@@ -119,22 +115,13 @@ MANY_SITES = 0.08
 UNITS = 1e7
 
 
-def is_linear(problem: KernelProblem) -> bool:
-    return problem.at_points and problem.never_full and not problem.factor[WAITING]
-
-
 def solve_reduced(
     problem: KernelProblem, sub: Subproblem, root: Ascent, upper: float, run: Run
 ) -> tuple[Ints, float] | None:
     """The servers of its best plan, and a score that no plan below `upper` can beat. None if it does not apply."""
     params = problem.params
-    if (
-        len(sub.anchor)
-        or not is_linear(problem)
-        or problem.budget < np.inf
-        or problem.max_lost < np.inf
-        or not upper > 0
-    ):
+    has_limits = problem.budget < np.inf or problem.max_lost < np.inf
+    if len(sub.anchor) or not problem.is_linear or has_limits or not upper > 0:
         return None
     ascent = new_ascent(params, sub, root.low, root.high, root.multipliers)
     room = upper - ascent.scalars[BOUND]
@@ -174,6 +161,5 @@ def solve_reduced(
     )
     if result.x is None:
         return None
-    return (result.x[:sites] > 0.5).astype(np.int64), min(
-        upper, (result.mip_dual_bound - 1) * upper / UNITS + sub.constant
-    )
+    bound = (result.mip_dual_bound - 1) * upper / UNITS + sub.constant
+    return (result.x[:sites] > 0.5).astype(np.int64), min(upper, bound)

@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints, dot
+from engine.arrays import ROUNDING_ERROR, TINY, Flags, Floats, Ints, dot
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING, ScoreParams
 from engine.model.shortest_paths import Index
 from engine.solvers.exact.site_problem import HIGH, LOW, PART, SERVED, SERVERS, Items, QueueTable, net_cost, new_items
 
+FIRST_STEP_SIZE, FIRST_SMOOTHING, LAST_SMOOTHING = 0.1, 0.3, 0.1
 # The entries of `Ascent.scalars`.
 BOUND, STEP_SIZE, FAILURES, SMOOTHING, WORK = range(5)
 # After the points' multipliers come these two, both scaled to score per person.
@@ -29,6 +30,8 @@ SITE_WORK = 500
 STEP_GROWTH, MAX_STEP_SIZE, STEP_DECAY, MAX_FAILURES = 1.1, 2.0, 0.66, 10
 # The bound is lowered by this share of the magnitude of its terms, which is more than rounding can have added.
 ROUNDING_MARGIN = 1e-11
+# An offer within this share of its cap is at the cap.
+LIMIT_TOLERANCE = 1e-12
 
 
 class Subproblem(NamedTuple):
@@ -89,7 +92,7 @@ def _list_items(sub: Subproblem, ascent: Ascent, site: int, floor: float) -> int
 
 
 @kernel
-def choose_sites(sub: Subproblem, ascent: Ascent, value: Floats, chosen: Floats) -> float:
+def _choose_sites(sub: Subproblem, ascent: Ascent, value: Floats, chosen: Floats) -> float:
     """Mark the cheapest sites that the rules allow in `chosen`, and return their total value."""
     order = ascent.order
     for end in range(1, len(order)):  # an insertion sort, since the order changes little between calls
@@ -159,15 +162,16 @@ def _find_subgradient(sub: Subproblem, ascent: Ascent) -> None:
     for point in range(points):
         subgradient[point] = 1 - subgradient[point] / sub.weight[point]
         most = _max_offer(sub, ascent.trial_multipliers, point)
-        ascent.at_limit[point] = most < np.inf and ascent.offer[levels * points + point] >= most - 1e-12 * abs(most)
+        ascent.at_limit[point] = most < np.inf and ascent.offer[
+            levels * points + point
+        ] >= most - LIMIT_TOLERANCE * abs(most)
     for level in range(levels):
         for point in range(points):
             slot, people = (level + 1) * points + point, sub.anchor_people[level, point]
             # Where the multiplier is held down, those whom no site takes go nowhere, which is beyond every anchor.
             nowhere = max(0.0, subgradient[point]) * ascent.at_limit[point]
-            beyond = (subgradient[slot] + people * ascent.chosen[sub.anchor[level, point]]) / sub.weight[
-                point
-            ] + nowhere
+            held = people * ascent.chosen[sub.anchor[level, point]]
+            beyond = (subgradient[slot] + held) / sub.weight[point] + nowhere
             subgradient[slot] = (beyond - 1) * (people > 0)
 
 
@@ -194,7 +198,7 @@ def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
                 params, sub.queues, ascent.items, count, site, costs, least, most, sub.can_overflow, choice, spare
             )
             ascent.trial_value[site] += costs[COST] * params.site_cost[site] + net
-    bound += choose_sites(sub, ascent, ascent.trial_value, ascent.chosen)
+    bound += _choose_sites(sub, ascent, ascent.trial_value, ascent.chosen)
     cost = served = 0.0
     for site in range(len(ascent.low)):
         if ascent.chosen[site]:
@@ -229,7 +233,7 @@ def _record(ascent: Ascent, bound: float, share: float) -> None:
 
 
 @kernel
-def begin(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> None:
+def _begin(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> None:
     """Score the first multipliers."""
     for index in range(len(ascent.multipliers)):
         ascent.trial_multipliers[index] = ascent.multipliers[index]
@@ -244,13 +248,9 @@ def _set_direction(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> floa
     High multipliers take long steps, since those of remote people have far to climb. One that is held at a limit which
     the subgradient pushes against has no weight.
     """
-    best, mean, step_scale, norm_weight = (
-        ascent.multipliers,
-        ascent.mean_subgradient,
-        ascent.step_scale,
-        ascent.norm_weight,
-    )
-    points, mean_multiplier, norm = len(sub.weight), 1e-100, 0.0
+    best, mean = ascent.multipliers, ascent.mean_subgradient
+    step_scale, norm_weight = ascent.step_scale, ascent.norm_weight
+    points, mean_multiplier, norm = len(sub.weight), TINY, 0.0
     for point in range(points):
         mean_multiplier += sub.weight[point] * abs(best[point]) / params.demand
     for point in range(points):
@@ -277,7 +277,7 @@ def ascend(params: ScoreParams, sub: Subproblem, ascent: Ascent, target: float, 
         if scalars[BOUND] >= cutoff:
             return
         norm = _set_direction(params, sub, ascent)
-        step = scalars[STEP_SIZE] * (target - scalars[BOUND]) / norm if norm > 1e-100 else 0.0
+        step = scalars[STEP_SIZE] * (target - scalars[BOUND]) / norm if norm > TINY else 0.0
         for index in range(len(sub.weight), len(best)):
             trial[index] = max(0.0, best[index] + step * step_scale[index] * mean[index])
         by_budget, by_share = trial[BUDGET] - best[BUDGET], trial[SHARE] - best[SHARE]
@@ -298,7 +298,7 @@ def ascend(params: ScoreParams, sub: Subproblem, ascent: Ascent, target: float, 
             scalars[FAILURES] += 1
             if scalars[FAILURES] >= MAX_FAILURES:
                 scalars[FAILURES], scalars[STEP_SIZE] = 0, scalars[STEP_SIZE] * STEP_DECAY
-        shortest = (mean_mean - mean_new) / max(mean_mean - 2 * mean_new + new_new, 1e-100)
+        shortest = (mean_mean - mean_new) / max(mean_mean - 2 * mean_new + new_new, TINY)
         _record(ascent, bound, min(scalars[SMOOTHING], max(scalars[SMOOTHING] / 10, shortest)))
 
 
@@ -306,7 +306,7 @@ def ascend(params: ScoreParams, sub: Subproblem, ascent: Ascent, target: float, 
 def fix_sites(sub: Subproblem, ascent: Ascent, room: float) -> None:
     """Reduced-cost fixing: fix each site whose other state would raise the bound by at least `room`."""
     low, high, value = ascent.low, ascent.high, ascent.value
-    choose_sites(sub, ascent, value, ascent.chosen)
+    _choose_sites(sub, ascent, value, ascent.chosen)
     count, worst_in, best_out = 0, -np.inf, np.inf
     for site in range(len(low)):
         count += ascent.chosen[site] > 0
@@ -324,13 +324,10 @@ def fix_sites(sub: Subproblem, ascent: Ascent, room: float) -> None:
                 high[site] = 0
 
 
-FIRST_STEP_SIZE, FIRST_SMOOTHING, LAST_SMOOTHING = 0.1, 0.3, 0.1
-
-
 def new_ascent(params: ScoreParams, sub: Subproblem, low: Ints, high: Ints, multipliers: Floats) -> Ascent:
     """An ascent over plans whose servers lie between `low` and `high`."""
     count, sites = len(multipliers), len(low)
-    scalars = np.zeros(5)
+    scalars = np.zeros(WORK + 1)
     scalars[[STEP_SIZE, SMOOTHING]] = FIRST_STEP_SIZE, FIRST_SMOOTHING
     ascent = Ascent(
         low=low.astype(np.int64),
@@ -353,7 +350,7 @@ def new_ascent(params: ScoreParams, sub: Subproblem, low: Ints, high: Ints, mult
         costs=np.empty(4),
         items=new_items(count, len(params.room)),
     )
-    begin(params, sub, ascent)
+    _begin(params, sub, ascent)
     return ascent
 
 
@@ -390,7 +387,7 @@ def _find_furthest(sub: Subproblem, opened: Flags, furthest: Floats) -> None:
     for site in range(len(opened)):
         for arc in range(sub.site_arcs[site], sub.site_arcs[site + 1] if opened[site] else 0):
             point = _point_of(sub, arc)
-            furthest[point] = min(furthest[point], (sub.trip[arc] + sub.span[point]) * (1 + 1e-9))
+            furthest[point] = min(furthest[point], (sub.trip[arc] + sub.span[point]) * (1 + ROUNDING_ERROR))
 
 
 @kernel
@@ -413,7 +410,7 @@ def _keep_arcs(
 
 def first_multipliers(problem: KernelProblem, objectives: Floats, weight: Floats, trip: Floats) -> Floats:
     """The score of a plan with these objectives, shared out: half of each person's own trip, and the rest evenly."""
-    params, people = problem.params, max(problem.params.demand, 1e-100)
+    params, people = problem.params, max(problem.params.demand, TINY)
     part = np.nan_to_num(objectives, posinf=0) * params.factor
     multipliers, own = np.zeros(len(weight) + 2), params.factor[TRAVEL] * trip / 2
     if objectives[COST] > 0.8 * problem.budget > 0:

@@ -44,7 +44,7 @@ class Quadrature:
 
 def build_quadrature(problem: KernelProblem, extra_points: int) -> Quadrature:
     """Under `nearest` it has about `extra_points` inside the edges, where they gain most."""
-    max_trip = problem.settings.rules.max_trip
+    max_trip = problem.max_trip
     if problem.assigned:
         grouping = Grouping(problem)
         points = grouping.points if problem.params.factor[TRAVEL] else grouping.points_by_reach()
@@ -103,9 +103,8 @@ def _segments(problem: KernelProblem, extra_points: int, max_trip: float) -> Qua
     """
     instance, distances = problem.instance, problem.distances
     lived_on = instance.demand > 0
-    parts = (
-        _parts(problem, lived_on & (instance.mean_length > 0), extra_points, 1 / 2, MAX_PARTS_UNDER_LIMIT) * lived_on
-    )
+    has_length = lived_on & (instance.mean_length > 0)
+    parts = _parts(problem, has_length, extra_points, 1 / 2, MAX_PARTS_UNDER_LIMIT) * lived_on
     edge, turn = np.repeat(np.arange(len(parts)), parts), count_within(parts)
     step_to_u, step_to_v = instance.length_to_u[edge] / parts[edge], instance.length[edge] / parts[edge]
     through_v_only = instance.through_v_only[edge]
@@ -146,12 +145,14 @@ def people_in_reach(
         point, share = as_int64(found[index]), 1.0
         if length_to_u[point] + length_to_v[point] > 0:
             by_u, by_v = trips(table, points, site, point)
-            share = _share_within(limit - by_u, length_to_u[point]) + _share_within(limit - by_v, length_to_v[point])
+            share = _reachable_share(limit - by_u, length_to_u[point]) + _reachable_share(
+                limit - by_v, length_to_v[point]
+            )
         people[index] = min(1.0, share + SHARE_TOLERANCE) * points.weight[point]
 
 
 @kernel
-def _share_within(spare: float, length: float) -> float:
+def _reachable_share(spare: float, length: float) -> float:
     if spare >= length:
         return 1.0
     return spare / length if spare > 0 else 0.0

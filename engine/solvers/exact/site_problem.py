@@ -17,6 +17,8 @@ from engine.model.queues import next_blocking, time_at_site
 BUCKETS, BISECTIONS, QUEUE_STEPS = 32, 12, 128
 # If this many of the top buckets already fill the site, the rest are dropped and those are bucketed again.
 ZOOM_BUCKETS, MAX_ZOOMS = 8, 2
+# Buckets are this much wider than needed, so that the lowest gain falls inside the last.
+BUCKET_MARGIN = 1 + 1e-15
 # The wait limit has a tolerance, which lets a site serve a little more than its room.
 ROOM_MARGIN = 1 + 1e-8
 # A site's choice: its servers; it takes all whose gain is above HIGH, and the share PART of those down to LOW.
@@ -121,7 +123,7 @@ def _bucket_best(items: Items, count: int, largest: float, floor: float, capacit
     """
     width = 0.0
     for zoom in range(MAX_ZOOMS + 1):
-        width = (largest - floor) / BUCKETS * (1 + 1e-15)
+        width = (largest - floor) / BUCKETS * BUCKET_MARGIN
         _fill_buckets(items, count, largest, width)
         needed = 1
         while needed <= ZOOM_BUCKETS and items.people_above[needed] <= capacity:
@@ -199,11 +201,8 @@ def _best_overflow(
         served = min(params.alpha * servers * params.rate, params.max_served[site])
         if served > people:
             break
-        wait = (
-            params.full_wait[servers]
-            if served < params.max_served[site]
-            else time_at_site(served, servers, params.rate)
-        )
+        is_full = served < params.max_served[site]
+        wait = params.full_wait[servers] if is_full else time_at_site(served, servers, params.rate)
         value = costs[COST] * params.server_cost * servers + served * (costs[WAITING] * wait - costs[LOST]) - gain
         if wait <= params.longest_wait and value < best:
             best, out[SERVERS], out[SERVED] = value, servers, served
@@ -230,11 +229,8 @@ def net_cost(
     largest, people, gain = floor, 0.0, 0.0
     for item in range(count):
         taken = items.people[item] * (items.gain[item] > floor)
-        largest, people, gain = (
-            max(largest, items.gain[item]),
-            people + taken,
-            gain + taken * (items.gain[item] - floor),
-        )
+        largest = max(largest, items.gain[item])
+        people, gain = people + taken, gain + taken * (items.gain[item] - floor)
     best = np.inf
     if can_overflow and (largest > costs[LOST] or floor > costs[LOST]):
         best = _best_overflow(params, items, count, site, costs, least, most, choice)

@@ -12,6 +12,7 @@ class BoundTuning:
     many_lost: float = 0.03  # with this share lost every point has an arc to every site, so there are
     points_if_many_lost: int = 7500  # at most this many points
     arcs_if_many_lost: int = 3_000_000  # and about this many arcs
+    batch: int = 10  # the rounds between checks for a stop
     max_rounds: int = 1500  # the caps on one ascent
     max_work: float = 5e9
     max_work_under_standard: float = 7e9

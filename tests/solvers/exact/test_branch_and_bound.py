@@ -39,9 +39,9 @@ def test_branching_and_fixing_sites_keep_the_optimum(poor_start, monkeypatch):
     seen, fix_sites, split = Counter(), lagrangian.fix_sites, branch_and_bound._Explorer._split
 
     def counted_fix(costs, ascent, room):
-        before = branch_and_bound._undecided(ascent.low, ascent.high)
+        before = branch_and_bound._undecided(ascent.low, ascent.high).sum()
         fix_sites(costs, ascent, room)
-        seen["fixed"] += before - branch_and_bound._undecided(ascent.low, ascent.high)
+        seen["fixed"] += before - branch_and_bound._undecided(ascent.low, ascent.high).sum()
 
     monkeypatch.setattr(branch_and_bound, "ENUMERATE_UP_TO", 1)
     monkeypatch.setattr(lagrangian, "fix_sites", counted_fix)
