@@ -19,9 +19,9 @@ from engine.model.settings import MOST_SERVED
 from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.phrases import in_hours, whole
-from engine.readers.features import SHEET
 from engine.readers.population import ONE_EACH, population_columns, population_features
 from engine.readers.source import Source
+from engine.readers.tables.table import SHEET
 from engine.scenario import operations, remarks
 
 ACTIONS = {"multiply": "Multiply demand", "set": "Set demand", "clear": "Clear demand"}
@@ -197,10 +197,10 @@ def _ask_about_population(
         kinds, help = {False: "People", True: "People a km²"}, "A density is multiplied by each cell's area."
         return {"density": select("A cell holds", False, help, options=kinds, key=f"{key}-cells"), "band": band}
     where = {}
-    if sheet := uploads.sheet_picker(features.table, f"{key}-sheet"):
+    if sheet := uploads.sheet_picker(features, f"{key}-sheet"):
         features, where = read(sheet=sheet) or features, {SHEET: [sheet]}
     offered, usual = population_columns(features)
     columns = {header: header for header in offered} | {ONE_EACH: "One person a row"}
-    column_key = f"{key}-column-{hash(features.table.headers)}"
+    column_key = f"{key}-column-{hash(features.headers)}"
     column = select("Column of people", usual, "The column that counts people.", options=columns, key=column_key)
-    return {"column": column, "where": {**where, **uploads.row_picker(features.table, key)}}
+    return {"column": column, "where": {**where, **uploads.row_picker(features, key)}}

@@ -69,7 +69,7 @@ def _load(session: Session) -> None:
         return
     file = upload.files[0]
     with uploads.previewing(upload.key, "crs", "encoding", "decimal") as options:
-        table = _features(*file, session.scenario.streets, crs=options["crs"], encoding=options["encoding"]).table
+        table = _features(*file, session.scenario.streets, crs=options["crs"], encoding=options["encoding"])
         key, (offered, usual) = f"{upload.key}-{hash(table.headers)}", group_columns(table)
         help = "Polygons with the same name make one district."
         names = {header: header for header in table.headers} | {NUMBERED: "(number them)"}

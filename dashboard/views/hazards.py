@@ -209,7 +209,7 @@ def _files(session: Session, preview: Any, rule: RouteRule) -> None:
 
 def _rows(name: str, data: bytes, streets: Streets, crs: str | None, key: str) -> tuple[Any, ...]:
     with _spinner():
-        table = _features(name, data, streets, crs=crs).table
+        table = _features(name, data, streets, crs=crs)
     offered = list(dict.fromkeys([*class_columns(table), *table.headers]))
     where = uploads.row_picker(table, key, offered) if offered else {}
     return tuple((header, tuple(cells)) for header, cells in where.items())

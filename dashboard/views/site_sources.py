@@ -17,11 +17,11 @@ from engine.geo.site_generator import default_count
 from engine.geo.sites import Site
 from engine.output import formatting
 from engine.readers import floor_area, site_files
-from engine.readers.features import Features
 from engine.readers.osm import download
 from engine.readers.osm.amenities import AMENITY_KINDS, DEFAULT_KINDS, read_amenities
 from engine.readers.site_cells import MEANINGS
 from engine.readers.site_columns import Columns, choose_columns, likely_columns
+from engine.readers.tables.table import Table
 from engine.scenario import operations
 from engine.scenario.derived import completed
 from engine.scenario.scenario import ScenarioData
@@ -148,14 +148,14 @@ def _preview(scenario: ScenarioData, name: str, data: bytes, key: str) -> list[S
         read_table = partial(
             _features, name, data, streets=streets, crs=options["crs"], encoding=options.pop("encoding")
         )
-        features = read_table()
-        if sheet := uploads.sheet_picker(features.table, f"{key}-sheet"):
-            features = read_table(sheet=sheet)
-        features = site_files.chosen_rows(name, features, uploads.row_picker(features.table, key))
+        table = read_table()
+        if sheet := uploads.sheet_picker(table, f"{key}-sheet"):
+            table = read_table(sheet=sheet)
+        table = site_files.chosen_rows(name, table, uploads.row_picker(table, key))
         options |= _for_all(key)
         with st.expander("The file's columns, and what their values mean"):
-            options |= _columns(features, key, offers, places_given="places" in options or "area_per_person" in options)
-        read = site_files.sites_from(name, features, streets=streets, **options)
+            options |= _columns(table, key, offers, places_given="places" in options or "area_per_person" in options)
+        read = site_files.sites_from(name, table, streets=streets, **options)
         with outcome:
             widgets.text(read.summary)
             for note in read.notes:
@@ -197,13 +197,13 @@ def _area_per_person(key: str) -> str:
     return preset or widgets.choice(st.text_input, "Your area", "3 m²", "Such as 3 m2 or 30 ft2.", key=f"{key}-area")
 
 
-def _columns(features: Features, key: str, offers: Any, *, places_given: bool) -> dict[str, Any]:
+def _columns(table: Table, key: str, offers: Any, *, places_given: bool) -> dict[str, Any]:
     """The first rows as the file has them, and a picker for each field that starts at the reader's choice.
 
     The likely columns of the fields that were not found are drawn in the container `offers`.
     """
-    table, usual = features.table, choose_columns(features)
-    st.dataframe(pd.DataFrame(table.rows[:3], columns=table.headers), hide_index=True)
+    usual = choose_columns(table)
+    st.dataframe(pd.DataFrame({header: cells[:3] for header, cells in table.columns.items()}), hide_index=True)
     key = f"{key}-{hash((table.headers, usual))}"
     asked = {field: (label, "The file's column for this.") for field, label in FIELDS.items()}
     found = {field: getattr(usual, field) for field in FIELDS}

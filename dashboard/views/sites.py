@@ -121,7 +121,7 @@ def _table(session: Session) -> None:
 
     def grid(rows: tuple[Site, ...]) -> pd.DataFrame:
         ours = pd.DataFrame([dict(row) for row in rows], columns=list(COLUMNS)).astype({"places": float, "name": str})
-        return ours.join(pd.DataFrame(list(_own_columns(rows, own.headers).rows), columns=list(extra)))
+        return ours.assign(**dict(zip(extra, _own_columns(rows, own.headers).columns.values(), strict=True)))
 
     widgets.editor(
         "sites",
@@ -146,8 +146,8 @@ def _own_columns(sites: tuple[Site, ...], headers: tuple[str, ...] | None = None
     """The columns that the sites brought from their file."""
     if headers is None:
         headers = tuple(dict.fromkeys(header for site in sites for header, _ in site.attributes))
-    rows = tuple(tuple(cells.get(header, "") for header in headers) for cells in (dict(s.attributes) for s in sites))
-    return Table(headers=headers, rows=rows, row_numbers=tuple(range(1, len(rows) + 1)))
+    rows = [dict(site.attributes) for site in sites]
+    return Table({header: [row.get(header, "") for row in rows] for header in headers}, range(1, len(rows) + 1))
 
 
 def _revised(site: Site, cells: dict[str, Any]) -> Site:

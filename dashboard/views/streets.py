@@ -24,16 +24,16 @@ from engine.output.maps.colours import GAIN
 from engine.output.maps.slope_layer import slope_layer
 from engine.output.maps.spec import Bounds, Key, Layer, outline
 from engine.output.stored_plans import planned_sample
-from engine.readers.features import LAYER, Features, read_layers
+from engine.readers.features import read_layers
 from engine.readers.osm import download
 from engine.readers.osm.amenities import EXTRACT_SUFFIXES
 from engine.readers.osm.extract import open_extract
 from engine.readers.rasters.grid import joined
 from engine.readers.source import Source
-from engine.readers.streets.layer_columns import FIELDS, Reading, read_columns
-from engine.readers.streets.line_layers import LayerAnswers, chosen_lines, default_layers
+from engine.readers.streets.layer_columns import FIELDS, LayerFields, read_columns
+from engine.readers.streets.line_layers import chosen_lines, default_layers
 from engine.readers.streets.street_files import kind_of, read_streets
-from engine.readers.tables.table import Table
+from engine.readers.tables.table import LAYER, Table
 from engine.scenario.hills import UNIT_WORDS, hills_in_words, unit_in_words
 from engine.scenario.load import SAMPLES, sample
 from engine.scenario.scenario import ScenarioData, new_scenario
@@ -127,9 +127,7 @@ def _load(
 
 
 @lru_cache(maxsize=1)
-def _look_inside(
-    name: str, data: bytes, crs: str | None, encoding: str | None
-) -> tuple[Features | None, Bounds | None]:
+def _look_inside(name: str, data: bytes, crs: str | None, encoding: str | None) -> tuple[Table | None, Bounds | None]:
     """The file's lines, if it is a GIS file, and where it lies, if that is quickly told."""
     with naming(name):
         data = unpack(data)
@@ -160,7 +158,7 @@ def _file(session: Session, mode: Mode, questions: Any) -> AreaChoice:
                 bounds = extent
             if lines:
                 with st.expander("The file's columns", session.choices.get("streets-loaded") != upload.files[0][0]):
-                    options |= vars(_ask_about_layer(lines, mode, f"streets-{hash(upload.files[0])}"))
+                    options |= _ask_about_layer(lines, mode, f"streets-{hash(upload.files[0])}")
             file = upload.files[0]
     chosen = AreaChoice() if part == WHOLE else map_areas.choose(session, part, bounds)
 
@@ -175,17 +173,17 @@ def _file(session: Session, mode: Mode, questions: Any) -> AreaChoice:
     return chosen
 
 
-def _ask_about_layer(lines: Features, mode: Mode, key: str) -> LayerAnswers:
+def _ask_about_layer(lines: Table, mode: Mode, key: str) -> dict[str, Any]:
     """Which layers, rows and columns count. `key` stands for the file, so that another's answers start afresh."""
     where: dict[str, Sequence[str]] = {}
     if layers := lines.layers:
         help = "The file's layers of lines that hold streets."
         look: dict[str, Any] = {"options": layers, "key": f"{key}-layers"}
         where[LAYER] = widgets.choice(st.multiselect, "Street layers", default_layers(layers), help, **look)
-    table = chosen_lines(lines, where, []).table
+    table = chosen_lines(lines, where, [])
     if rows := uploads.row_picker(table, key):
         where |= rows
-        table = chosen_lines(lines, where, []).table
+        table = chosen_lines(lines, where, [])
     usual = read_columns(table, mode, {}, {}, []).columns
     named = uploads.column_pickers(table, COLUMNS, usual, key, per_row=4)
     notes: list[str] = []
@@ -200,10 +198,10 @@ def _ask_about_layer(lines: Features, mode: Mode, key: str) -> LayerAnswers:
         widgets.note(note, "warning")
     for name, headers in reading.suggestions.items():
         uploads.offer_columns(table, headers, COLUMNS[name][0].lower(), f"{key}-{name}")
-    return LayerAnswers(named, values, where)
+    return {"columns": named, "values": values, "where": where}
 
 
-def _meanings(table: Table, reading: Reading, key: str) -> dict[str, dict[str, str]]:
+def _meanings(table: Table, reading: LayerFields, key: str) -> dict[str, dict[str, str]]:
     """Asks what the values of each field mean. Those of the road class include whatever else rules a line out."""
     values = {}
     for name, header in reading.columns.items():

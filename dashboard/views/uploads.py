@@ -22,10 +22,10 @@ from dashboard.session import ANSWERED_UNDER, current, describe
 from engine.errors import EdgesiteError
 from engine.files import data_sets
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import BandQuestion, reading
+from engine.readers.context import BandQuestion, Where, reading
 from engine.readers.rasters.depths import depth_classes
 from engine.readers.rasters.grid import Rasters, Values, open_grid
-from engine.readers.tables.table import Table, Where, cell_text
+from engine.readers.tables.table import Table, cell_text
 
 MAX_VALUES_ASKED, MAX_VALUES_OFFERED, MAX_COLUMNS_CHOSEN = 24, 500, 3
 MAX_COLUMNS_OFFERED, MAX_EXAMPLES = 3, 3
@@ -238,7 +238,7 @@ def raster_preview(name: str, data: Rasters, streets: Streets, crs: str | None, 
 @lru_cache(maxsize=4)
 def _bands(name: str, data: Rasters, streets: Streets, crs: str | None) -> dict[str, str]:
     try:
-        with reading(name, streets), open_grid(name, data, streets, crs, None, "hazard-band"):
+        with reading(name, streets, crs=crs) as context, open_grid(data, streets, context):
             return {}
     except BandQuestion as question:
         return question.bands
@@ -252,7 +252,7 @@ class _Preview(NamedTuple):
 
 @lru_cache(maxsize=4)
 def _preview(name: str, data: Rasters, streets: Streets, crs: str | None, band: str | None) -> _Preview:
-    with reading(name, streets), open_grid(name, data, streets, crs, band, "hazard-band") as whole:
+    with reading(name, streets, crs=crs, band=band) as context, open_grid(data, streets, context) as whole:
         if not (grid := whole.around(streets)).size:
             return _Preview("it has no cells near the streets.")
         values = Values.of(grid)

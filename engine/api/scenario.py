@@ -24,7 +24,7 @@ from engine.model.instance import Instance
 from engine.model.settings import Settings
 from engine.output import assumption_list
 from engine.phrases import in_hours, persons
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
 from engine.results.units import Units
 from engine.scenario import remarks, statements

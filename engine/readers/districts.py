@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +17,11 @@ from engine.geo.areas import Area
 from engine.geo.districts import LONGEST_NAME, MAX_DISTRICTS, MAX_GROUPS, District, Districts
 from engine.geo.population import shares_in_town, surroundings
 from engine.geo.streets import Streets, component_labels
-from engine.readers.ambiguity import reading
-from engine.readers.features import LAYER, Features, layer_choice, read_polygons
+from engine.readers.context import ReadContext, reading
+from engine.readers.features import read_polygons
 from engine.readers.population import population_columns, read_counts
 from engine.readers.tables.headers import Vocabulary, is_identifier, is_share, key, names_an_age, words
-from engine.readers.tables.numbers import Mark
-from engine.readers.tables.table import BadRows, Table, Where, header_named, listed, numbered
+from engine.readers.tables.table import LAYER, BadRows, Table, header_named, layer_choice, listed
 
 # In place of a column's name: the districts are numbered.
 NUMBERED = ""
@@ -75,11 +76,11 @@ _PEOPLE = Vocabulary("", loose=f"{_PEOPLE_WORDS} {_AGE_WORDS} {_GROUP_WORDS}", n
 _BAND_WORDS = frozenset(("over", "under", "plus", "up", "to", "and", "or", "more", "mas", "y", "a", "bis"))
 
 
-def district_features(name: str, data: bytes, streets: Streets, **options: str | None) -> Features:
-    """A file's polygons that lie on the streets' part of the map. `options` are those of `read_features`."""
-    if not (features := read_polygons(name, data, streets, streets.hull, **options)).table.rows:
+def district_features(name: str, data: bytes, streets: Streets, **options: Any) -> Table:
+    """A file's polygons that lie on the streets' part of the map. `options` are those of `ReadContext`."""
+    if not len(table := read_polygons(name, data, streets, streets.hull, **options)):
         raise InputError(f"{name}: none of its polygons lies on these streets.")
-    return features
+    return table
 
 
 def name_column(table: Table) -> str:
@@ -87,22 +88,22 @@ def name_column(table: Table) -> str:
 
     It is never one about the people who run a district.
     """
-    rows, headers = len(table.rows), _about_the_place(table)
+    rows, headers = len(table), _about_the_place(table)
     distinct = {header: len(set(table.column(header)) - {""}) for header in headers}
     varied = [header for header, count in distinct.items() if count >= max(min(2, rows), _DISTINCT_IF_HEADED * rows)]
     worded = [header for header in varied if not table.holds_counts(header) and not is_identifier(header)]
-    telling = [header for header in varied if distinct[header] >= _DISTINCT * rows and not _PEOPLE.rank(header)]
+    identifying = [header for header in varied if distinct[header] >= _DISTINCT * rows and not _PEOPLE.rank(header)]
     headed = [*_NAMES.matches(worded), *(header for header in worded if _NAME_OF_KIND.fullmatch(key(header)))]
     choices = [
         # Of several levels, such as ADM2_NAME and ADM4_NAME, the finest.
-        *sorted(headed, key=lambda header: 0 if header in telling else rows - distinct[header]),
-        *(header for header in telling if _NUMBER_OF_KIND.fullmatch(key(header))),
+        *sorted(headed, key=lambda header: 0 if header in identifying else rows - distinct[header]),
+        *(header for header in identifying if _NUMBER_OF_KIND.fullmatch(key(header))),
         # "WardEngineer" says something about a ward and is not its name, so "WardNo" is a safer choice.
         *_ABOUT_A_KIND.matches(worded),
-        *(header for header in telling if header in worded),
-        *_ABOUT_A_KIND.matches(telling),
-        *(header for header in telling if _holds_codes(table, header)),
-        *filter(is_identifier, telling),
+        *(header for header in identifying if header in worded),
+        *_ABOUT_A_KIND.matches(identifying),
+        *(header for header in identifying if _holds_codes(table, header)),
+        *filter(is_identifier, identifying),
     ]
     return next(iter(choices), NUMBERED)
 
@@ -136,36 +137,32 @@ def read_districts(
     *,
     column: str | None = None,
     groups: Sequence[str] | None = None,
-    where: Where | None = None,
-    crs: str | None = None,
-    encoding: str | None = None,
-    decimal: Mark | None = None,
     notes: list[str] | None = None,
-    tell: Callable[[str], None] | None = None,
+    tell: Callable[[str], None] = lambda _: None,
+    **options: Any,
 ) -> Districts:
     """Rows with the same name in `column` make one district, unless they are different places of one name.
 
-    `groups` are the columns that count people. `tell` gets a summary of what was read.
+    `groups` are the columns that count people. `tell` gets a summary. `options` are those of `ReadContext`.
     """
-    features = district_features(name, data, streets, crs=crs, encoding=encoding)
-    with reading(name, streets, notes) as found:
-        table = (features := features.where(where)).table
-        found += table.notes
-        if len(features.layers) > 1 and not layer_choice(where):
-            raise InputError(f"the layers {listed(features.layers)} all hold polygons. Choose rows by {LAYER!r}.")
-        column = _chosen_names(table, column, found)
-        headers = _chosen_groups(table, column, groups, found)
-        counts = np.reshape([_counts(table, header, decimal, found) for header in headers], (-1, len(table.rows)))
-        mended = shapely.make_valid(features.shapes, method="structure", keep_collapsed=False)
+    table = district_features(name, data, streets, **options)
+    with reading(name, streets, notes, **options) as context:
+        table = table.select(context.where)
+        context.warn(*table.notes)
+        if len(table.layers) > 1 and not layer_choice(context.where):
+            raise InputError(f"the layers {listed(table.layers)} all hold polygons. Choose rows by {LAYER!r}.")
+        table = replace(table, shapes=shapely.make_valid(table.shapes, method="structure", keep_collapsed=False))
+        column = _chosen_names(table, column, context.notes)
+        headers = _chosen_groups(table, column, groups, context.notes)
+        counts = np.reshape([_counts(table, header, context) for header in headers], (-1, len(table))).T
         names = _names(table, column)
-        if column == name_column(table):  # any other column was chosen in order to gather rows
-            names = _told_apart(table, column, names, mended, found)
-        members = _members(table, mended, names, counts.T, _residents(features, decimal), streets, found)
+        if column == name_column(table):  # Any other column was chosen in order to gather rows.
+            names = _disambiguated(table, column, names, context.notes)
+        members = _members(table, names, counts, _residents(table, context), streets, context.notes)
         districts = Districts(source=name, members=members, groups=[header[:LONGEST_NAME] for header in headers])
-    if tell:
-        source = f", named from the column {column!r:.60}" if column else ""
-        count = f"{len(members):,} {'district' if len(members) == 1 else 'districts'}"
-        tell(f"{name}: {count}{source}; groups: {', '.join(districts.groups) or 'none'}.")
+    source = f", named from the column {column!r:.60}" if column else ""
+    count = f"{len(members):,} {'district' if len(members) == 1 else 'districts'}"
+    tell(f"{name}: {count}{source}; groups: {', '.join(districts.groups) or 'none'}.")
     return districts
 
 
@@ -199,19 +196,17 @@ def _chosen_groups(table: Table, column: str, asked: Sequence[str] | None, notes
     return headers
 
 
-def _counts(table: Table, header: str, decimal: Mark | None, notes: list[str]) -> Floats:
-    return read_counts(BadRows(table), header, table.number_readers([header], decimal)[header], notes)
+def _counts(table: Table, header: str, context: ReadContext) -> Floats:
+    return read_counts(BadRows(table), header, table.number_readers([header], context.decimal)[header], context.notes)
 
 
-def _residents(features: Features, decimal: Mark | None) -> Floats | None:
+def _residents(table: Table, context: ReadContext) -> Floats | None:
     """Each row's whole population, if a column is headed as that and not as an age group's."""
-    _, header = population_columns(features)
-    if not header or names_an_age(header):
-        return None
-    try:
-        return _counts(features.table, header, decimal, [])
-    except InputError:
-        return None  # it only refines how border streets are shared, so it is not worth a question
+    _, header = population_columns(table)
+    # It only refines how border streets are shared, so it is worth neither a warning nor a question.
+    with suppress(InputError):
+        return _counts(table, header, replace(context, notes=[])) if header and not names_an_age(header) else None
+    return None
 
 
 def _names(table: Table, column: str) -> list[str]:
@@ -224,7 +219,7 @@ def _names(table: Table, column: str) -> list[str]:
     return [name[:LONGEST_NAME] for name in names]
 
 
-def _told_apart(table: Table, column: str, names: list[str], shapes: Any, notes: list[str]) -> list[str]:
+def _disambiguated(table: Table, column: str, names: list[str], notes: list[str]) -> list[str]:
     """The names, with a parish or a code added where different places share one.
 
     Polygons of one name are different places if they lie apart and a label differs, such as the parish. Where most
@@ -233,7 +228,7 @@ def _told_apart(table: Table, column: str, names: list[str], shapes: Any, notes:
     if len(set(names)) == len(names):
         return names
     labels = {header: np.array(table.column(header)) for header in _label_columns(table) if header != column}
-    first, second = shapely.STRtree(shapes).query(shapes, predicate="dwithin", distance=_GAP_DEGREES)
+    first, second = shapely.STRtree(table.shapes).query(table.shapes, predicate="dwithin", distance=_GAP_DEGREES)
     joined = np.array(names)[first] == np.array(names)[second]
     if len(set(names)) >= _DISTINCT * len(names):
         joined &= sum(cells[first] != cells[second] for cells in labels.values()) < 2
@@ -258,28 +253,21 @@ def _label_columns(table: Table) -> list[str]:
     """Those of words, and then those of codes. Measures and counts are neither."""
     headers = [header for header in _about_the_place(table) if not _ROW_IDS.fullmatch(key(header))]
     worded = [header for header in headers if not table.holds_counts(header)]
-    return worded + [
-        each for each in headers if each not in worded and (is_identifier(each) or _holds_codes(table, each))
-    ]
+    codes = [each for each in headers if each not in worded and (is_identifier(each) or _holds_codes(table, each))]
+    return worded + codes
 
 
 def _members(
-    table: Table,
-    mended: Any,
-    names: list[str],
-    counts: Floats,
-    residents: Floats | None,
-    streets: Streets,
-    notes: list[str],
+    table: Table, names: list[str], counts: Floats, residents: Floats | None, streets: Streets, notes: list[str]
 ) -> list[District]:
-    shapes = shapely.intersection(mended, shapely.box(*surroundings(streets)))
+    shapes = shapely.intersection(table.shapes, shapely.box(*surroundings(streets)))
     rows_of: dict[str, list[int]] = {}
     for row in np.flatnonzero(shapely.area(shapes) > 0).tolist():
         rows_of.setdefault(names[row], []).append(row)
     limits.check("The number of districts", len(rows_of), MAX_DISTRICTS)
-    members, slivers = [], np.flatnonzero(shapely.area(mended) == 0).tolist()
+    members, slivers = [], np.flatnonzero(shapely.area(table.shapes) == 0).tolist()
     people = counts.sum(axis=1) if residents is None else residents
-    in_town = shares_in_town(streets, mended, people) if people.any() else np.ones(len(people))
+    in_town = shares_in_town(streets, table.shapes, people) if people.any() else np.ones(len(people))
     for name, rows in rows_of.items():
         try:
             area = Area.of(shapely.union_all(shapes[rows]))
@@ -295,7 +283,7 @@ def _members(
     if beyond := [member.name for member in members if any(member.counts) and member.in_town < _MOSTLY_IN_TOWN]:
         notes.append(f"these reach beyond the streets, so only part of their groups counts: {listed(beyond)}.")
     if slivers:
-        notes.append(f"skipped for want of an area: {numbered(table.noun, [table.row_numbers[at] for at in slivers])}.")
+        notes.append(f"skipped for want of an area: {table.describe_rows(slivers)}.")
     if joined := [name for name, rows in rows_of.items() if len(rows) > 1]:
         notes.append(f"polygons with the same name make one district, and their counts are added: {listed(joined)}.")
     areas = [district.area.shape for district in members]

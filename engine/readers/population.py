@@ -15,15 +15,15 @@ from engine.errors import InputError
 from engine.files import Content, naming
 from engine.geo.population import Spread, spread_in_town
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import AmbiguityError, reading
-from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
+from engine.readers.context import AmbiguityError, ReadContext, reading, with_warnings
+from engine.readers.features import read_features
 from engine.readers.rasters.grid import open_grid
 from engine.readers.rasters.people import spread_raster
 from engine.readers.rasters.raster_files import is_raster
-from engine.readers.tables.headers import Vocabulary, dated, is_identifier, is_share, key, names_an_age, words
-from engine.readers.tables.numbers import Mark, NumberReader, header_unit, is_count
+from engine.readers.tables.headers import Match, Vocabulary, dated, is_identifier, is_share, key, names_an_age, words
+from engine.readers.tables.numbers import NumberReader, header_unit, is_count
 from engine.readers.tables.positions import find_position, known_positions, read_positions
-from engine.readers.tables.table import BadRows, Table, Where, header_named, listed, tally
+from engine.readers.tables.table import LAYER, BadRows, Table, header_named, layer_choice, listed
 
 # In place of a column's name: every row is one person.
 ONE_EACH = ""
@@ -51,30 +51,28 @@ _TOTAL = {"total", "tot", "all", "totale", "gesamt"}
 _NOTABLE = 0.05
 
 
-def population_features(name: str, data: Content, streets: Streets | None = None, **options: Any) -> Features | None:
-    """A file's rows, but for lines; None for a raster. `options` are those of `read_features`."""
+def population_features(name: str, data: Content, streets: Streets | None = None, **options: Any) -> Table | None:
+    """A file's rows, or None for a raster. `options` are those of `read_features`."""
     with naming(name):
         if not isinstance(data, bytes) or is_raster(name, data):
             return None
     return read_features(name, data, streets, known=_known_headers, **options)
 
 
-def population_columns(features: Features) -> tuple[list[str], str | None]:
+def population_columns(table: Table) -> tuple[list[str], str | None]:
     """The columns of numbers, with serial numbers last, and the one to take: `ONE_EACH`, or None if it is unclear."""
-    table = features.table
-    position = find_position(table) if features.shapes is None else ()
-    free = [header for header in table.headers if header not in position]
+    free = table.headers_except(find_position(table))
     numeric = list(filter(table.holds_counts, free))
     counts = [header for header in numeric if not _is_serial(table, header)]
     offered = counts + [header for header in numeric if header not in counts]
     if headed := _headed_as_people(offered) or _headed_as_people(free):
         named = _everyone(headed)
         return offered if named is None or named in offered else [*offered, named], named
-    points = features.shapes is None or (shapely.get_dimensions(features.shapes) < 2).all()
+    points = table.shapes is None or (shapely.get_dimensions(table.shapes) < 2).all()
     return offered, ONE_EACH if points and not counts else None
 
 
-def _rank(header: str) -> tuple[int, int] | None:
+def _rank(header: str) -> tuple[Match, int] | None:
     """As `_PEOPLE.rank`, whatever the year, and with or without spaces."""
     undated = dated(header)[0]
     spaced = " ".join(parts.groups("")) if (parts := _RUN_TOGETHER.fullmatch(key(undated))) else undated
@@ -92,7 +90,7 @@ def _everyone(headed: list[str]) -> str | None:
     whole = [header for header in headed if not names_an_age(header)]
     if not whole:
         return headed[0] if len(headed) == 1 else None
-    best = [header for header in whole if (_rank(header) or (2,))[0] == 0]
+    best = [header for header in whole if (rank := _rank(header)) and rank[0] == Match.WHOLE]
     if not best:
         # Longer headers may each name a part, as "Urban population" and "Rural population" do.
         best = [header for header in whole if _TOTAL & set(words(header))] or whole
@@ -111,44 +109,35 @@ def read_population(
     streets: Streets,
     *,
     column: str | None = None,
-    crs: str | None = None,
-    decimal: Mark | None = None,
-    encoding: str | None = None,
-    where: Where | None = None,
     density: bool = False,
     whole: bool = False,
-    band: str | None = None,
     notes: list[str] | None = None,
-    tell: Callable[[str], None] | None = None,
+    tell: Callable[[str], None] = lambda _: None,
+    **options: Any,
 ) -> Spread:
     """The people in polygons, at points or in a raster's cells, on the streets. A cell with no count is nobody.
 
     With `density`, a raster's cells hold people a km². With `whole`, a zone or cell on or near a street counts in
-    full, and not only its part in the town. `tell` gets a summary of what was read.
+    full, and not only its part in the town. `tell` gets a summary. `options` are those of `ReadContext`.
     """
-    features = population_features(name, data, streets, crs=crs, encoding=encoding, sheet=sheet_in(where))
-    with reading(name, streets, notes) as found:
-        if features is None:
-            if where:
-                raise InputError("a raster has no columns to choose by.")
-            with open_grid(name, data, streets, crs, band, "population-band") as raster:
-                spread, cell_km2 = spread_raster(raster, streets, density=density, whole=whole, notes=found)
-            if not density and (_DENSITY.search(name) or _crowding(spread, streets) > IMPLAUSIBLE_DENSITY):
-                total = spread.people.sum()
-                found.append(
-                    f"its cells may hold people per km², which would make {total * cell_km2:,.0f} people and not "
-                    f"{total:,.0f}. If so, load it again as a density."
-                )
+    table = population_features(name, data, streets, **options)
+    with reading(name, streets, notes, **options) as context:
+        if table is None:
+            spread = _spread_cells(data, streets, context, density=density, whole=whole)
         elif density:
             raise InputError("only a raster can be read as a density; choose a column of counts.")
         else:
-            features = features.where(where, "population-where")
-            column = _column(features, column, found)
-            spread = _spread_rows(features, streets, column, where or {}, crs, decimal, found, whole=whole)
-        _check_plausible(spread, streets, found)
-    if tell:
-        source = f", from the column {column!r:.60}" if features and column else ""
-        tell(f"{name}: {phrases.persons(nearest_whole(spread.people.sum()))} on the streets{source}.")
+            table = table.select(context.where, "population-where")
+            spread = _spread_rows(table, streets, _column(table, column, context.notes), context, whole=whole)
+        total, km2 = spread.people.sum(), _km2(streets)
+        claim = f"{total:,.0f} people on {km2:,.1f} km²"
+        if total > MAX_PEOPLE:
+            cause = f"it puts {claim}, more than any city has, so these are not counts of people."
+            raise InputError(with_warnings(cause, context.notes))
+        if total > IMPLAUSIBLE_DENSITY * km2:
+            context.notes.insert(0, f"{claim} is all but impossible. Check that these are counts of people.")
+    source = f", from the column {spread.column!r:.60}" if spread.column else ""
+    tell(f"{name}: {phrases.persons(nearest_whole(total))} on the streets{source}.")
     return spread
 
 
@@ -162,55 +151,56 @@ def _is_serial(table: Table, header: str) -> bool:
     return is_identifier(header) or (len(numbers) >= _MIN_IN_SERIES and set(np.diff(numbers)) == {1})
 
 
-def _spread_rows(
-    features: Features,
-    streets: Streets,
-    column: str,
-    where: Where,
-    crs: str | None,
-    decimal: Mark | None,
-    notes: list[str],
-    *,
-    whole: bool,
-) -> Spread:
-    table, bad = features.table, BadRows(features.table)
-    notes += table.notes
-    position = find_position(table) if features.shapes is None else (None, None, None)
-    readers = table.number_readers([column or None, *position], decimal)
-    uncounted = BadRows(table)
-    people = read_counts(uncounted, column, readers[column], notes) if column else np.ones(len(table.rows))
-    if not people.any() and (cause := uncounted.first_complaint()):
-        raise InputError(f"it counts nobody: {cause}")
-    if len(features.layers) > 1 and not layer_choice(where):
-        holding = sorted({layer for layer, count in zip(table.column(LAYER), people, strict=True) if count})
+def _spread_cells(data: Content, streets: Streets, context: ReadContext, *, density: bool, whole: bool) -> Spread:
+    if context.where:
+        raise InputError("a raster has no columns to choose by.")
+    with open_grid(data, streets, context, "population-band") as raster:
+        spread, cell_km2 = spread_raster(raster, streets, density=density, whole=whole, notes=context.notes)
+    total = spread.people.sum()
+    if not density and (_DENSITY.search(context.name) or total > IMPLAUSIBLE_DENSITY * _km2(streets)):
+        context.warn(
+            f"its cells may hold people per km², which would make {total * cell_km2:,.0f} people and not "
+            f"{total:,.0f}. If so, load it again as a density."
+        )
+    return spread
+
+
+def _spread_rows(table: Table, streets: Streets, column: str, context: ReadContext, *, whole: bool) -> Spread:
+    context.warn(*table.notes)
+    position, unplaced, uncounted = find_position(table), BadRows(table), BadRows(table)
+    readers = table.number_readers([column, *position], context.decimal)
+    people = read_counts(uncounted, column, readers[column], context.notes) if column else np.ones(len(table))
+    if not people.any() and uncounted.causes:
+        raise InputError(f"it counts nobody: {uncounted.first_complaint()}")
+    if len(table.layers) > 1 and not layer_choice(context.where):
+        holding = sorted({layer for layer, count in zip(table.columns[LAYER], people, strict=True) if count})
         if len(holding) > 1:
             question = f"the layers {listed(holding)} all hold people, who could be counted twice. Which layer counts?"
             raise AmbiguityError(question, "population-where")
-    if features.shapes is None:
-        points = read_positions(bad, position, readers, crs=crs, streets=streets, notes=notes)
+    if table.shapes is None:
+        points = read_positions(unplaced, position, readers, context)
         shapes = shapely.points(points)
     else:
-        shapes, points = features.shapes, shapely.bounds(features.shapes).reshape(-1, 2, 2).mean(axis=1)
+        shapes, points = table.shapes, shapely.bounds(table.shapes).reshape(-1, 2, 2).mean(axis=1)
     located = np.isfinite(points).all(axis=1)
     if nowhere := nearest_whole(people[~located].sum()):
-        notes.append(f"{phrases.people_who(nowhere, 'is', 'are')} in rows with no position, and so left out.")
+        context.warn(f"{phrases.people_who(nowhere, 'is', 'are')} in rows with no position, and so left out.")
     spread = spread_in_town(streets, shapes, np.where(located, people, 0), whole=whole)
-    others = [header for header in table.headers if header not in (column, *position)]
-    classes = _classes_at_each_place(table, others, points, people) if column else []
-    if unchosen := [header for header in classes if key(header) not in map(key, where)]:
-        held = "; ".join(f"{header!r:.40} holds {tally(table.column(header))}" for header in unchosen[:5])
-        notes.append(
-            f"most places have several rows, which are added up, so people may be counted twice: {held}. "
-            "If those are years, or include a total, choose the rows that count."
+    classes = _classes_at_each_place(table.without([column, *position]), points, people) if column else []
+    if unchosen := [header for header in classes if key(header) not in map(key, context.where or ())]:
+        context.warn(
+            "most places have several rows, which are added up, so people may be counted twice: "
+            f"{table.describe_values(unchosen[:5])}. If those are years, or include a total, choose the rows "
+            "that count."
         )
-    if features.shapes is not None and not classes:
-        _check_overlap(streets, features.shapes, people, notes)
-    notes += bad.notes()
+    if table.shapes is not None and not classes:
+        _check_overlap(streets, table.shapes, people, context.notes)
+    context.warn(*unplaced.notes())
     return replace(spread, column=column)
 
 
-def _column(features: Features, asked: str | None, notes: list[str]) -> str:
-    offered, usual = population_columns(features)
+def _column(table: Table, asked: str | None, notes: list[str]) -> str:
+    offered, usual = population_columns(table)
     if asked is None and usual is None:
         if not offered:
             raise InputError("no column holds numbers of people.")
@@ -223,8 +213,8 @@ def _column(features: Features, asked: str | None, notes: list[str]) -> str:
         if asked is None:
             notes.append("no column counts people, so each point is taken as one person.")
         return ONE_EACH
-    column = header_named(column, features.table.headers)
-    if _is_serial(features.table, column):
+    column = header_named(column, table.headers)
+    if _is_serial(table, column):
         notes.append(f"column {column!r:.60} looks like serial numbers or codes, not counts of people.")
     elif _DENSITY.search(column):
         notes.append(f"column {column!r:.60} looks like a density, and is taken as counts of people.")
@@ -239,7 +229,7 @@ def _column(features: Features, asked: str | None, notes: list[str]) -> str:
 
 def read_counts(bad: BadRows, column: str, reader: NumberReader, notes: list[str]) -> Floats:
     """Each row's people. A cell with no count is nobody. It is added to `bad` and reported, unless it is a GIS null."""
-    people, unit = np.zeros(len(bad.table.rows)), header_unit(column, notes)
+    people, unit = np.zeros(len(bad.table)), header_unit(column, notes)
     for row, cell in enumerate(bad.table.column(column)):
         with bad.skipping(row, column):
             if is_count(cell) and (count := reader.count(cell) * unit) <= limits.LARGEST_NUMBER:
@@ -248,26 +238,25 @@ def read_counts(bad: BadRows, column: str, reader: NumberReader, notes: list[str
                 people[row] = count
             elif not cell and bad.table.sheet:
                 raise InputError("is empty, or holds an error or a formula that was never calculated.")
-            elif cell or not bad.table.from_layer:
+            elif cell or not bad.table.file_layers:
                 raise InputError("is no count of people.")
     notes += bad.notes("It counts as nobody.")
     return people
 
 
-def _classes_at_each_place(table: Table, headers: list[str], points: Floats, people: Floats) -> list[str]:
-    """Where most rows share their position with others, those of the columns that tell them apart, as a year does."""
+def _classes_at_each_place(table: Table, points: Floats, people: Floats) -> list[str]:
+    """Where most rows share their position with others, the columns that tell them apart, as a year does."""
     rows = np.flatnonzero(np.isfinite(points).all(axis=1) & (people > 0))
     _, place, sizes = np.unique(points[rows] @ (1, 1j), return_inverse=True, return_counts=True)
     if (sizes[place] > 1).sum() <= len(rows) / 2:
         return []
 
     def tells_apart(header: str) -> bool:
-        column = table.column(header)
-        cells = [column[row] for row in rows.tolist()]
+        cells = [table.columns[header][row] for row in rows.tolist()]
         # The same few values recur at each place, unlike the numbers of the flats in a building.
         return len(set(cells)) <= sizes.max() and len(set(zip(place.tolist(), cells, strict=True))) > len(sizes)
 
-    return list(filter(tells_apart, headers))
+    return list(filter(tells_apart, table.headers))
 
 
 def _check_overlap(streets: Streets, shapes: Any, people: Floats, notes: list[str]) -> None:
@@ -290,16 +279,3 @@ def _check_overlap(streets: Streets, shapes: Any, people: Floats, notes: list[st
 
 def _km2(streets: Streets) -> float:
     return float(streets.project(streets.hull).area) / 1e6
-
-
-def _crowding(spread: Spread, streets: Streets) -> float:
-    return float(spread.people.sum()) / _km2(streets)
-
-
-def _check_plausible(spread: Spread, streets: Streets, notes: list[str]) -> None:
-    claim = f"{spread.people.sum():,.0f} people on {_km2(streets):,.1f} km²"
-    if spread.people.sum() > MAX_PEOPLE:
-        cause = f"it puts {claim}, more than any city has, so these are not counts of people."
-        raise InputError(" Also, ".join([cause, *notes]))
-    if _crowding(spread, streets) > IMPLAUSIBLE_DENSITY:
-        notes.insert(0, f"{claim} is all but impossible. Check that these are counts of people.")

@@ -5,12 +5,12 @@ import statistics
 from collections.abc import Collection, Mapping, Sequence
 
 from engine.errors import InputError
-from engine.readers.features import LAYER, Features
+from engine.readers.context import Meanings
 from engine.readers.floor_area import is_area
 from engine.readers.tables.headers import Match, Vocabulary, is_identifier, key
 from engine.readers.tables.numbers import has_digits
-from engine.readers.tables.positions import LAT, LON, find_position, known_positions
-from engine.readers.tables.table import SAMPLE_CELLS, Meanings, Table, header_named, listed, tally, translated
+from engine.readers.tables.positions import LAT, LON, PositionColumns, find_position, known_positions
+from engine.readers.tables.table import LAYER, SAMPLE_CELLS, Table, header_named, listed, tally, translated
 from engine.validation import Status, Value
 
 
@@ -32,8 +32,11 @@ class Columns(Value):
     refuge: str | None = None
 
     @property
-    def locates(self) -> bool:
-        return bool(self.lat or self.lon or self.position)
+    def positions(self) -> PositionColumns:
+        return PositionColumns(self.lat, self.lon, self.position)
+
+    def unused(self, table: Table) -> list[str]:
+        return table.headers_except(dict(self).values())
 
 
 _SITE_WORDS = "shelter site facility school building centre center hall evacuation emergency refuge albergue"
@@ -91,7 +94,7 @@ _KIND_OF_PLACE = Vocabulary(
     "", loose="shelter site facility school building centre center hall albergue refugio abri establecimiento 避難 施設"
 )
 NO_LIMIT = "no limit"
-_MIN_DISTINCT_NAME_SHARE = 0.7
+_MIN_DISTINCT_NAME_SHARE, _LONGEST_LIKELY_NAME = 0.7, 200
 _MIN_ROWS_TO_DETECT_CODES, _LARGE_CAPACITY = 10, 10_000
 _CLOSED = re.compile(r"not open|closed|inactive|demolished|unavailable|cerrad|receso|fermé|geschlossen|閉鎖|廃止", re.I)
 _STATUS_WORDS: dict[Status, str] = {
@@ -113,17 +116,13 @@ def known_headers(row: Sequence[str]) -> int:
     return known_positions(row) + sum(any(map(names.rank, row)) for names in _NAMES.values())
 
 
-def choose_columns(features: Features, values: Meanings | None = None) -> Columns:
+def choose_columns(table: Table, values: Meanings | None = None) -> Columns:
     """The best header for each field, among the columns whose cells suit it."""
-    table = features.table
-    lat, lon, both = find_position(table) if features.shapes is None else (None, None, None)
-    chosen = {"lat": lat, "lon": lon, "position": both}
+    chosen = dict(zip(("lat", "lon", "position"), find_position(table), strict=True))
     for field in ("status", "refuge", "max_servers", "places", "floor_area", "cost", "name"):
-        free = [header for header in table.headers if header not in chosen.values()]
-        named = _matching_headers(field, free)
+        named = _matching_headers(field, table.headers_except(chosen.values()))
         chosen[field] = next((header for header in named if _fits(field, table, header, values or {})), None)
-    free = [header for header in table.headers if header not in chosen.values()]
-    return Columns(**chosen | {"name": chosen["name"] or _likely_name(table, free)})
+    return Columns(**chosen | {"name": chosen["name"] or _likely_name(table, table.headers_except(chosen.values()))})
 
 
 def _matching_headers(field: str, headers: Sequence[str]) -> list[str]:
@@ -151,10 +150,8 @@ def _likely_name(table: Table, free: list[str]) -> str | None:
     def holds_names(header: str) -> bool:
         cells = table.filled(header)
         worded = {cell for cell in cells if re.search(r"[^\W\d_]{2}", cell) and not re.search("://|@|^[{<]", cell)}
-        return (
-            len(worded) >= max(2, _MIN_DISTINCT_NAME_SHARE * min(len(table.rows), SAMPLE_CELLS))
-            and max(map(len, cells)) < 200
-        )
+        enough = max(2, _MIN_DISTINCT_NAME_SHARE * min(len(table), SAMPLE_CELLS))
+        return len(worded) >= enough and max(map(len, cells)) < _LONGEST_LIKELY_NAME
 
     free = [header for header in free if not (header == LAYER or is_identifier(header) or _ANY_STATUS.rank(header))]
     fitting = list(filter(holds_names, free))
@@ -175,8 +172,7 @@ def corrected(columns: Columns, changes: Mapping[str, str | None], table: Table)
 
 def number_columns(table: Table, columns: Columns) -> list[str]:
     """The unused columns that could count something."""
-    used = set(dict(columns).values())
-    free = [h for h in table.headers if not (h in used or is_identifier(h) or LAT.rank(h) or LON.rank(h))]
+    free = [each for each in columns.unused(table) if not (is_identifier(each) or LAT.rank(each) or LON.rank(each))]
     return list(filter(table.holds_counts, free))
 
 
@@ -195,9 +191,8 @@ def _are_codes(cells: Sequence[str]) -> bool:
 def likely_columns(table: Table, columns: Columns) -> dict[str, list[str]]:
     """For the name and the places, where no column was taken, the free columns that could hold them."""
     numbers = number_columns(table, columns)
-    free = [header for header in table.headers if header not in dict(columns).values()]
     likely = {
-        "name": [header for header in free if header not in numbers and table.filled(header, 1)],
+        "name": [header for header in columns.unused(table) if header not in numbers and table.filled(header, 1)],
         "places": [header for header in numbers if not (_are_codes(table.filled(header)) or is_area(header))],
     }
     return {field: headers for field, headers in likely.items() if not getattr(columns, field)}
@@ -206,7 +201,6 @@ def likely_columns(table: Table, columns: Columns) -> dict[str, list[str]]:
 def column_notes(table: Table, columns: Columns, said: Collection[str]) -> list[str]:
     """Warnings about columns that were not found or understood, except for the fields that the planner has set."""
     notes = []
-    free = [header for header in table.headers if header not in dict(columns).values()]
     numbers = number_columns(table, columns)
     likely = likely_columns(table, columns)
     offers = {field: f" Likely columns: {listed(headers)}." for field, headers in likely.items() if headers}
@@ -226,8 +220,8 @@ def column_notes(table: Table, columns: Columns, said: Collection[str]) -> list[
     if columns.places and is_area(columns.places):
         notes.append(f"column {columns.places!r:.60} looks like a floor area, and is taken as places.")
     if "status" not in said and not columns.status:
-        for header in dict.fromkeys(_matching_headers("status", free)):
-            if cells := table.filled(header, len(table.rows)):
+        for header in dict.fromkeys(_matching_headers("status", columns.unused(table))):
+            if cells := table.filled(header, len(table)):
                 note = f"column {header!r:.60} is left out, since it does not say candidate, required or excluded."
                 closed = [cell for cell in cells if _CLOSED.search(cell)]
                 more = f"These look closed, yet stay candidates: {tally(closed)}." if closed else ""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -12,25 +13,24 @@ import shapely
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
+from engine.files import naming
 from engine.geo.site_access import grounds_of, in_area
 from engine.geo.sites import Site, for_blanks
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import reading
-from engine.readers.features import LAYER, Features, layer_choice, read_features, sheet_in
+from engine.readers.context import DecimalMark, ReadContext, Where, reading
+from engine.readers.features import read_features
 from engine.readers.site_cells import SiteOptions, read_fields, unescape_formula
 from engine.readers.site_columns import (
     NO_LIMIT,
     REFUGE_WORDS,
     Columns,
-    choose_columns,
     column_notes,
-    corrected,
     known_headers,
 )
 from engine.readers.tables.headers import key
-from engine.readers.tables.numbers import Mark, NumberReader, Several, is_blank, marks_in
+from engine.readers.tables.numbers import NumberReader, is_blank, marks_in
 from engine.readers.tables.positions import read_positions
-from engine.readers.tables.table import BadRows, Meanings, Table, Where, listed, numbered, tally
+from engine.readers.tables.table import LAYER, BadRows, Table, layer_choice, listed, tally
 
 MAX_ATTRIBUTE_LENGTH = 1000
 # An exported plan holds streets and catchments beside this layer.
@@ -51,30 +51,20 @@ class SiteList:
 
 
 def read_sites(
-    name: str,
-    data: bytes,
-    *,
-    streets: Streets | None = None,
-    crs: str | None = None,
-    encoding: str | None = None,
-    where: Where | None = None,
-    **options: Any,
+    name: str, data: bytes, *, where: Where | None = None, encoding: str | None = None, **options: Any
 ) -> SiteList:
     """A file's sites in one step. `options` are those of `sites_from`."""
-    features = site_features(name, data, streets=streets, crs=crs, encoding=encoding, sheet=sheet_in(where))
-    return sites_from(name, chosen_rows(name, features, where), streets=streets, crs=crs, **options)
+    table = site_features(name, data, options.get("streets"), crs=options.get("crs"), encoding=encoding, where=where)
+    return sites_from(name, chosen_rows(name, table, where), **options)
 
 
-def chosen_rows(name: str, features: Features, where: Where | None) -> Features:
+def chosen_rows(name: str, table: Table, where: Where | None) -> Table:
     """The rows that the planner chose, without other layers' columns or an exported plan's figures."""
-    where = dict(where or {})
-    layered = features.table.from_layer and LAYER in features.table.headers
-    exported = layered and set(features.table.headers) >= _EXPORTED and _SITES_LAYER in features.table.column(LAYER)
-    if exported and not layer_choice(where):
-        where[LAYER] = [_SITES_LAYER]
-    with reading(name, None):
-        chosen = features.where(where)
-    chosen = replace(chosen, table=_without_plan(chosen.table))
+    layered = table.file_layers and LAYER in table.columns
+    if layered and set(table.headers) >= _EXPORTED and _SITES_LAYER in table.columns[LAYER] and not layer_choice(where):
+        where = {**(where or {}), LAYER: [_SITES_LAYER]}
+    with naming(name):
+        chosen = _without_plan(table.select(where))
     return chosen.without_empty_columns() if layered else chosen
 
 
@@ -85,15 +75,14 @@ def _without_plan(table: Table) -> Table:
         return table.without(headers[headers.index("Open") : headers.index("May open") + 1])
     if not set(headers) >= _EXPORTED:
         return table
-    figures = headers.index("may_open")
     if "places" in headers:
         # An export leaves the places blank where there is no limit. A row added since has no figures.
-        at = headers.index("places")
-        rows = (row if row[at] or not row[figures] else (*row[:at], NO_LIMIT, *row[at + 1 :]) for row in table.rows)
-        table = replace(table, rows=tuple(rows))
+        cells = zip(table.columns["places"], table.columns["may_open"], strict=True)
+        places = [NO_LIMIT if figure and not cell else cell for cell, figure in cells]
+        table = replace(table, columns={**table.columns, "places": places})
     # The list goes on after the plan's figures, from `refuge`, unless the export is older than refuges.
-    end = headers.index("refuge", figures) if "refuge" in headers[figures:] else None
-    return table.without([*headers[figures:end], *(_ADDED_IN_GIS if table.from_layer else ())])
+    figures = takewhile(lambda header: header != "refuge", headers[headers.index("may_open") :])
+    return table.without([*figures, *(_ADDED_IN_GIS if table.file_layers else ())])
 
 
 def _generated_column(table: Table) -> str | None:
@@ -104,59 +93,48 @@ def _generated_column(table: Table) -> str | None:
 
 def sites_from(
     name: str,
-    features: Features,
+    table: Table,
     *,
     streets: Streets | None = None,
     crs: str | None = None,
-    columns: Mapping[str, str | None] | None = None,
-    values: Meanings | None = None,
-    decimal: Mark | None = None,
-    several: Several | None = None,
-    places: float | None = None,
-    area_per_person: str | None = None,
-    refuges: bool = False,
+    decimal: DecimalMark | None = None,
+    **site_options: Any,
 ) -> SiteList:
-    """One site for each usable row. With `streets`, rows outside the town are set aside before they are read.
-
-    `columns` overrides the header chosen for a field, and None leaves the field out. `places` and `refuges` hold for
-    every site. What could be read in two ways raises AmbiguityError, which one of the options answers.
-    """
-    table, notes = features.table, list(features.table.notes)
-    with reading(name, streets):
-        options = SiteOptions(values or {}, several, places, area_per_person, refuges)
-        chosen = corrected(choose_columns(features, options.values), columns or {}, table)
-        chosen = options.applied_to(chosen, table)
-        readers = table.number_readers(chosen.model_dump(exclude={"name", "status", "refuge"}).values(), decimal)
-        if len(features.layers) > 1:
-            notes.append(f"sites are taken from all these layers: {tally(table.column(LAYER))}.")
-        points = _positions(features, chosen, readers, crs, streets, notes)
-        rows = _in_town(points, streets, notes)
+    """One site for each usable row, under the `SiteOptions`. Rows outside the `streets` are set aside unread."""
+    notes: list[str] = []
+    with reading(name, streets, notes, crs=crs) as context:
+        context.warn(*table.notes)
+        options = SiteOptions(**site_options)
+        columns = options.columns_in(table)
+        readers = table.number_readers(columns.model_dump(exclude={"name", "status", "refuge"}).values(), decimal)
+        if len(table.layers) > 1:
+            context.warn(f"sites are taken from all these layers: {tally(table.columns[LAYER])}.")
+        points = _positions(table, columns, readers, context)
+        rows = _in_town(points, streets, context.notes)
         limits.check("The number of sites", len(rows), limits.CANDIDATES)
-        table = table.take(rows)
-        notes += column_notes(table, chosen, said=[*(columns or ()), *options.fields_given])
-        fields = read_fields(table, chosen, readers, options, notes)
+        table, points = table.take(rows), points[rows]
+        context.warn(*column_notes(table, columns, said=options.fields_given))
+        fields = read_fields(table, columns, readers, options, context.notes)
     if generated := _generated_column(table):
-        marks = table.column(generated)
-        fields = {row: site | {"generated": REFUGE_WORDS.get(key(marks[row]), False)} for row, site in fields.items()}
-    used = {*dict(chosen).values(), generated}
-    others = [header for header in table.headers if header not in used]
+        for row, site in fields.items():
+            site["generated"] = REFUGE_WORDS.get(key(table.columns[generated][row]), False)
+    others = [header for header in columns.unused(table) if header != generated]
     kept = {unescape_formula(table, header): _kept_cells(table, header) for header in others}
     sites = [
         Site(
-            **{"name": f"Site {number}", "lon": points[rows[row], 0], "lat": points[rows[row], 1]} | site,
+            **{"name": f"Site {number}", "lon": points[row, 0], "lat": points[row, 1]} | site,
             attributes=tuple((header, cells[row]) for header, cells in kept.items() if cells[row]),
-            grounds=None if features.shapes is None else grounds_of(features.shapes[rows[row]]),
+            grounds=None if table.shapes is None else grounds_of(table.shapes[row]),
             file=name,
         )
         for number, (row, site) in enumerate(fields.items(), 1)
     ]
-    blanks = for_blanks(sites)
-    sites = [site.assuming(**site.blanks_from(blanks)) for site in sites]
-    sources = [f"{field} from {header!r:.40}" for field, header in chosen if header]
-    summary = f"{name}: {', '.join(sources if chosen.locates else [*sources, 'positions from the shapes'])}."
+    sources = [f"{field} from {header!r:.40}" for field, header in columns if header]
+    summary = f"{name}: {', '.join(sources if any(columns.positions) else [*sources, 'positions from the shapes'])}."
     if others:
         summary += f" Not used: {listed(others)}."
-    return SiteList(sites, summary, [f"{name}: {note}" for note in notes])
+    blanks = for_blanks(sites)
+    return SiteList([site.assuming(**site.blanks_from(blanks)) for site in sites], summary, notes)
 
 
 def _kept_cells(table: Table, header: str) -> list[str]:
@@ -168,27 +146,18 @@ def _kept_cells(table: Table, header: str) -> list[str]:
     return cells
 
 
-def _positions(
-    features: Features,
-    columns: Columns,
-    readers: Mapping[str, NumberReader],
-    crs: str | None,
-    streets: Streets | None,
-    notes: list[str],
-) -> Floats:
+def _positions(table: Table, columns: Columns, readers: Mapping[str, NumberReader], context: ReadContext) -> Floats:
     """A (longitude, latitude) for each row, or NaN for one that is skipped."""
-    table = features.table
-    if features.shapes is None or columns.locates:
+    if table.shapes is None or any(columns.positions):
         bad = BadRows(table, columns.name)
-        position = (columns.lat, columns.lon, columns.position)
-        points = read_positions(bad, position, readers, crs=crs, streets=streets, notes=notes)
-        notes += bad.notes()
+        points = read_positions(bad, columns.positions, readers, context)
+        context.warn(*bad.notes())
         return points
-    points = np.full((len(table.rows), 2), np.nan)
-    inside, rows = shapely.get_coordinates(shapely.point_on_surface(features.shapes), return_index=True)
+    points = np.full((len(table), 2), np.nan)
+    inside, rows = shapely.get_coordinates(shapely.point_on_surface(table.shapes), return_index=True)
     points[rows] = inside
-    if missing := [table.row_numbers[row] for row in np.flatnonzero(np.isnan(points[:, 0]))]:
-        notes.append(f"skipped for want of a position: {numbered(table.noun, missing)}.")
+    if missing := np.flatnonzero(np.isnan(points[:, 0])).tolist():
+        context.warn(f"skipped for want of a position: {table.describe_rows(missing)}.")
     if not len(rows):
         raise InputError(f"none of the chosen {table.noun}s has a position.")
     return points

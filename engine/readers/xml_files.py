@@ -10,6 +10,7 @@ from defusedxml import DefusedXmlException, sax
 
 from engine import limits
 from engine.errors import InputError
+from engine.readers.context import ReadContext
 from engine.text import encoding_of
 
 _DECLARATION = re.compile(rb"""\s*<\?xml\s(?:[^>]*encoding\s*=\s*["'](?!utf)([\w.-]+))?[^>]*\?>""", re.IGNORECASE)
@@ -26,10 +27,10 @@ def root_name(data: bytes) -> str | None:
     return found[1].decode() if found else ""
 
 
-def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def as_utf8(data: bytes, context: ReadContext) -> bytes:
     """XML in UTF-8 without its declaration, which editors leave stale."""
     declared = _DECLARATION.match(data)
-    encoding = encoding_of(data, declared[1].decode() if declared and declared[1] else encoding, notes)
+    encoding = encoding_of(data, declared[1].decode() if declared and declared[1] else context.encoding, context.notes)
     # As text, a region's XML would take four times its size.
     xml = data if encoding in ("ascii", "utf-8") else data.decode(encoding, "replace").encode()
     return xml[found.end() :] if (found := _DECLARATION.match(xml)) else xml

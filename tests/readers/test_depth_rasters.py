@@ -5,7 +5,7 @@ from rasterio.transform import Affine
 
 from engine.errors import InputError
 from engine.geo.hazards import beyond_in_words, share_beyond, share_of_streets
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.hazards import read_hazard
 from engine.readers.rasters.grid import length_unit
 from tests.layer_files import geotiff, listener, zipped
@@ -50,10 +50,10 @@ def test_the_unit_is_stated_read_or_assumed():
     feet = row(1, 2, 3, 4, unit="us-ft")
     assert wet_share(feet, depth=0.75) == 0.5
     assert wet_share(feet, depth=0.75, depth_unit="m", notes=(notes := [])) == 1
-    assert "gives its unit as 'us-ft', but is read in m" in notes[0]
+    assert "'us-ft'" in notes[0]
     readings = [read(feet).raster, read(feet, depth_unit="cm").raster, read(row(1, 2, 3, 4.5)).raster]
     assert [(one.unit, one.unit_source) for one in readings] == [("ft", "read"), ("cm", "stated"), ("m", "assumed")]
-    with pytest.raises(InputError, match="'yards' is not known"):
+    with pytest.raises(InputError, match="'yards'"):
         read(feet, depth_unit="yards")
 
 

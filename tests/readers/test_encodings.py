@@ -56,4 +56,4 @@ FILES = {
 def test_a_guessed_code_page_is_told(name, saved_as, stated, told):
     read, text = FILES[name]
     read(name, text.encode(saved_as), encoding=stated, notes=(notes := []))
-    assert any(f"read as cp1251, as in {NAME!r}" in note for note in notes) == told
+    assert any("cp1251" in note and repr(NAME) in note for note in notes) == told

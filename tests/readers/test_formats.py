@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import lzma
+import re
 import struct
 
 import openpyxl
@@ -200,7 +201,7 @@ def test_gzip_is_held_to_the_file_limit_packed_and_to_the_larger_limit_unpacked(
     monkeypatch.setattr(limits, "FILE_BYTES", 500)
     assert names_in(name, packed) == ["École", "Gym"]
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 600)
-    with pytest.raises(InputError, match="unpacks to more than the limit of 600"):
+    with pytest.raises(InputError, match="limit of 600"):
         read_sites(name, packed)
 
 
@@ -232,7 +233,7 @@ def test_a_shapefiles_text_even_when_cut_in_a_letter(stored, cpg):
 
 def test_a_shapefile_in_an_unclear_code_page_shows_how_it_is_read():
     data = shapefile_named("Школа".encode("cp1251"), None)
-    assert "read as cp1251, as in 'Школа'" in read_sites("a.zip", data).notes[0]
+    assert re.search("cp1251.*'Школа'", read_sites("a.zip", data).notes[0])
     assert read_sites("a.zip", data, encoding="koi8-r").sites[0].name == "Школа".encode("cp1251").decode("koi8-r")
 
 

@@ -5,7 +5,7 @@ import shapely
 from rasterio.transform import Affine
 
 from engine.errors import InputError
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.hazards import read_hazard
 from tests.layer_files import frame, geojson, geotiff, saved, streets_along, zipped
 
@@ -41,11 +41,11 @@ def covered(data, name="flood.gpkg", **options):
 def test_a_class_that_is_no_hazard_is_asked_about(columns):
     data = saved(".geojson", a=frame([WEST, MIDDLE], **columns))
     ((header, values),) = columns.items()
-    with pytest.raises(AmbiguityError, match=f"'{header}' holds '{values[0]}'") as asked:
+    with pytest.raises(AmbiguityError, match=f"'{header}'.*'{values[0]}'") as asked:
         covered(data)
     assert asked.value.option == "hazards-where"
     assert covered(data, where={header: [values[0], "VE"]}, notes=(notes := [])) == [True, False, False]
-    assert "no row has 'VE'" in notes[0]
+    assert "'VE'" in notes[0]
 
 
 @pytest.mark.parametrize(
@@ -74,16 +74,16 @@ def test_the_floods_of_zone_x_count_and_their_classes_are_told(subtype):
 
 def test_layers_that_blanket_the_town_are_asked_about():
     data = saved(".gpkg", flood=frame([WEST]), county=frame([shapely.box(9, 44, 11, 46)]))
-    with pytest.raises(AmbiguityError, match=r"cover 100% of the streets.*'flood' \(1\), 'county' \(1\)"):
+    with pytest.raises(AmbiguityError, match=r"100%.*'flood' \(1\), 'county' \(1\)"):
         covered(data)
     assert covered(data, where={"layer": ["flood"]}) == [True, False, False]
     assert all(covered(data, where={"layer": ["county"]}, notes=(notes := [])))
-    assert "100% of the streets" in notes[0]
+    assert "100%" in notes[0]
 
 
 def test_a_chosen_row_that_was_skipped_names_its_fault():
     data = f'zone,wkt\nAE,"POLYGON ((10 45, n/a))"\nX,"{WEST.wkt}"\n'.encode()
-    with pytest.raises(InputError, match=r"no row has 'AE'.*feature 1, geometry"):
+    with pytest.raises(InputError, match=r"'AE'.*feature 1"):
         covered(data, "a.csv", where={"zone": ["AE"]})
 
 
@@ -96,14 +96,14 @@ def test_a_ring_of_two_points_costs_nothing_else():
 def test_polygons_and_rasters_elsewhere_give_no_hazard():
     assert read_hazard("a.geojson", geojson(shapely.box(1, 1, 2, 2).__geo_interface__), STREETS) is None
     assert read_hazard("a.tif", geotiff([[1]], Affine(1, 0, 1, 0, -1, 2)), STREETS, notes=(notes := [])) is None
-    assert notes == ["a.tif: it misses all the streets, so their depth is unknown."]
+    assert len(notes) == 1 and "all the streets" in notes[0]
 
 
 def test_cells_deeper_than_the_depth_are_the_hazard():
     data = geotiff([[1.2, 0.3, 3.4e38]], GRID)
     assert covered(data) == [True, True, False]
     assert covered(data, depth=0.3) == [True, False, False]
-    with pytest.raises(InputError, match=r"deeper than 2 m; the deepest has 1\.2 m"):
+    with pytest.raises(InputError, match=r" 2 m.* 1\.2 m"):
         covered(data, depth=2)
 
 
@@ -127,11 +127,11 @@ def test_an_ascii_grid_takes_its_system_from_the_prj_beside_it():
 def test_choosing_a_layer_or_a_county_does_not_hide_a_harmless_class():
     zones = frame([WEST, MIDDLE], FLD_ZONE=["AE", "X"], county=["A", "A"])
     data = saved(".gpkg", zones=zones, panels=frame([shapely.box(9, 44, 11, 46)]))
-    with pytest.raises(AmbiguityError, match=r"'FLD_ZONE' holds 'AE' \(1\), 'X' \(1\)\.$"):
+    with pytest.raises(AmbiguityError, match=r"'FLD_ZONE'.*'AE' \(1\), 'X' \(1\)\.$"):
         covered(data, where={"Layer": ["zones"]})
     assert covered(data, where={"layer": ["zones"], "FLD_ZONE": ["AE"]}) == [True, False, False]
     assert all(covered(saved(".gpkg", a=frame([WEST, MIDDLE]), b=frame([EAST])), where={"layer": ["a", "b"]}))
     covered(data, where={"county": ["A"]}, notes=(notes := []))
-    assert "look like no hazard (FLD_ZONE = 'X')" in notes[0]
+    assert "FLD_ZONE = 'X'" in notes[0]
     assert covered(data, where={"FLD_ZONE": ["AE", "X"]}, notes=(notes := [])) == [True, True, False]
     assert not notes

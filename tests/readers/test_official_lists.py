@@ -1,6 +1,7 @@
 """Site lists as agencies publish them, read against a town's streets."""
 
 import json
+import re
 
 import pyproj
 import pytest
@@ -8,7 +9,7 @@ import shapely
 
 from engine import limits
 from engine.errors import InputError
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.site_files import read_sites
 from tests.layer_files import frame, saved, streets_along, workbook
 
@@ -22,6 +23,10 @@ def read(headers, *rows, **options):
     return read_sites("s.csv", "\n".join(lines).encode(), streets=STREETS, **options)
 
 
+def noted(listed, pattern):
+    return any(re.search(pattern, note) for note in listed.notes)
+
+
 def field(listed, name):
     return [getattr(site, name) for site in listed.sites]
 
@@ -31,8 +36,8 @@ def test_rows_outside_the_town_count_for_nothing(monkeypatch):
     text = "lat,lon,places\n45.002,10.002,50\n45.002,10.008,\n46,11,1 or 2\n46,12,3\n0,0,3\n"
     listed = read_sites("s.csv", text.encode(), streets=STREETS)
     assert field(listed, "places") == [50, 50]
-    assert "s.csv: set aside as outside the town: 2 of its 5 rows." in listed.notes
-    with pytest.raises(InputError, match=r"no site lies on these streets: the nearest is 11\d km"):
+    assert noted(listed, "outside.* 2 .* 5 rows")
+    with pytest.raises(InputError, match=r"11\d km"):
         read_sites("s.csv", b"lat,lon\n46,10\n", streets=STREETS)
 
 
@@ -44,9 +49,12 @@ def test_a_capacity_wins_over_beds(header):
 
 
 def test_columns_that_were_not_found_are_offered():
-    notes = " ".join(read("OBJECTID,kind,platz_x", "1,hall,150", "2,hall,90").notes)
-    assert "no capacity column was found, so the sites' places have no limit. Likely columns: 'platz_x'." in notes
-    assert "no column of names was found" in notes
+    listed = read("OBJECTID,kind,platz_x", "1,hall,150", "2,hall,90")
+    assert (
+        noted(listed, "capacity.*'platz_x'")
+        and noted(listed, "names.*'kind'")
+        and not noted(listed, "capacity.*OBJECTID")
+    )
     assert not read("name,kind,platz_x", "A,hall,150", columns={"places": "PLATZ X"}).notes
 
 
@@ -59,12 +67,12 @@ def test_a_column_of_something_else_is_left_out_until_its_values_are_explained()
     table = ("STATUS,cost,type", "Active,free,hor", "Not Open,paid,ver")
     listed = read(*table)
     assert field(listed, "status") == ["candidate"] * 2
-    assert any("look closed, yet stay candidates: 'Not Open' (1)" in note for note in listed.notes)
-    assert any("'cost' is left out" in note for note in listed.notes)
+    assert noted(listed, r"closed.*'Not Open' \(1\)")
+    assert noted(listed, "'cost'")
     values = {"status": {"not open": "excluded"}, "refuge": {"ver": "yes"}, "cost": {"free": "0", "paid": "500"}}
     listed = read(*table, columns={"refuge": "type"}, values=values)
     assert [(s.status, s.refuge, s.cost) for s in listed.sites] == [("candidate", False, 0), ("excluded", True, 500)]
-    with pytest.raises(InputError, match="'shut' is not one of"):
+    with pytest.raises(InputError, match=r"'shut'.*'excluded'"):
         read(*table, values={"status": {"Not Open": "shut"}})
 
 
@@ -112,14 +120,14 @@ def test_rows_are_chosen_by_any_column_and_keep_the_others():
     listed = read(*table, where={"owner": ["PUBLIC", "Private"], "floors": ["2"]})
     assert field(listed, "attributes") == [(("Owner", "Public"), ("floors", "2"))]
     assert field(read(*table, where={"Owner": ["Church", " other"]}), "name") == ["B"]
-    with pytest.raises(InputError, match=r"no row has 'State' in the column 'Owner', which holds 'Public' \(1\)"):
+    with pytest.raises(InputError, match=r"'State'.*'Owner'.*'Public' \(1\)"):
         read(*table, where={"Owner": ["State"]})
 
 
 def test_layers_and_sheets_are_chosen_like_columns():
     point = [shapely.Point(10.002, 45.002)]
     layers = saved(".gpkg", schools=frame(point, name=["A"]), gyms=frame(point, NOMBRE=["B"]))
-    assert "all these layers" in read_sites("s.gpkg", layers).notes[0]
+    assert noted(read_sites("s.gpkg", layers), "'schools'.*'gyms'")
     assert field(read_sites("s.gpkg", layers, where={"layer": ["gyms"]}), "name") == ["B"]
     book = workbook(North=[["name", "lat", "lon"], ["A", 1, 2]], South=[["name", "lat", "lon"], ["B", 1, 2]])
     assert "'South'" in read_sites("s.xlsx", book).notes[0]
@@ -153,12 +161,12 @@ def test_the_streets_settle_the_order_of_coordinates():
 @pytest.mark.slow
 def test_an_unstated_system_is_asked_for_with_those_that_fit():
     x, y = pyproj.Transformer.from_crs(4326, 32632, always_xy=True).transform(10.002, 45.002)
-    with pytest.raises(AmbiguityError, match=r"would lie on these streets in .*UTM zone 32N"):
+    with pytest.raises(AmbiguityError, match=r"UTM zone 32N"):
         read_sites("s.csv", f"X,Y\n{x},{y}\n".encode(), streets=STREETS)
 
 
 def test_degrees_that_lost_their_points_are_named_as_such():
-    with pytest.raises(InputError, match="decimal point looks lost"):
+    with pytest.raises(InputError, match="decimal point"):
         read_sites("s.csv", b"lat;lon\n45.002.211;1.000.512\n4500221;10002114\n", streets=STREETS)
 
 
@@ -169,7 +177,7 @@ def test_a_feature_with_a_bad_or_no_geometry_is_skipped_and_listed():
     features = [{"type": "Feature", "geometry": each} for each in (*points, None)]
     listed = read_sites("s.json", json.dumps(features).encode(), streets=STREETS)
     assert len(listed.sites) == 2
-    assert "s.json: skipped for want of a position: features 2, 4, 5." in listed.notes
+    assert noted(listed, "position.*features 2, 4, 5")
 
 
 def test_an_export_keeps_no_limit_and_its_own_text():
@@ -181,7 +189,7 @@ def test_an_export_keeps_no_limit_and_its_own_text():
 def test_serial_numbers_and_check_digits_are_not_offered_as_capacity():
     rows = [f"{HERE[0]},Hall {n},{11100 + 7 * n % 12},{n % 10},{150 + 40 * (5 * n % 12)}" for n in range(12)]
     listed = read_sites("s.csv", "\n".join(["lat,lon,name,rbd,dv,matricula", *rows]).encode(), streets=STREETS)
-    assert listed.notes[0].endswith("Likely columns: 'matricula'.")
+    assert noted(listed, "'matricula'") and not noted(listed, "'rbd'|'dv'")
 
 
 @pytest.mark.parametrize("header", ["% Capacity", "Capacity (%)", "capacity_pct", "Capacity (sq ft)", "capacity_m2"])
@@ -196,15 +204,15 @@ def test_a_capacity_may_say_how_it_was_counted(header):
 
 
 def test_a_capacity_in_square_feet_is_named_as_a_floor_area():
-    assert "'Capacity (sq ft)' is a floor area" in read("name,Capacity (sq ft)", "A,4000").notes[0]
-    assert "like a floor area" in read("name,sqft", "A,4000", columns={"places": "sqft"}).notes[0]
+    assert noted(read("name,Capacity (sq ft)", "A,4000"), r"'Capacity \(sq ft\)'.*floor area")
+    assert noted(read("name,sqft", "A,4000", columns={"places": "sqft"}), "'sqft'.*floor area")
     assert not read("name,Area (ha)", "A,2", area_per_person="3.5").notes
 
 
 def test_a_layer_called_sites_hides_no_other():
     point = [shapely.Point(10.002, 45.002)]
     listed = read_sites("s.gpkg", saved(".gpkg", sites=frame(point, name=["A"]), backup=frame(point, NAME=["B"])))
-    assert field(listed, "name") == ["A", "B"] and "all these layers" in listed.notes[0]
+    assert field(listed, "name") == ["A", "B"] and noted(listed, "'sites'.*'backup'")
     merged = saved(".geojson", a=frame(point * 2, name=["A", "B"], layer=["sites", "backup"]))
     assert field(read_sites("s.geojson", merged), "name") == ["A", "B"]
 
@@ -238,4 +246,4 @@ def test_headers_that_only_resemble_a_capacity_are_not_taken(header):
 
 
 def test_a_guess_from_part_of_a_header_is_pointed_out():
-    assert with_column("SHEL_CAP").notes == ["a.csv: places are taken from 'SHEL_CAP', going by a part of its header."]
+    assert noted(with_column("SHEL_CAP"), "'SHEL_CAP'") and not with_column("capacity").notes

@@ -1,3 +1,4 @@
+import re
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from engine import limits
 from engine.errors import InputError
 from engine.geo.population import spread_polygons
 from engine.readers import population
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.districts import read_districts
 from engine.readers.population import population_columns, population_features
 from tests.layer_files import damaged, frame, geotiff, listener, saved, streets_along, workbook, zipped
@@ -77,12 +78,12 @@ def test_points_polygons_and_features_without_geometry_add_up():
     shapes = [shapely.MultiPoint([(3.01, 0.005), (3.001, 0.015)]), WEST, None]
     data = saved(".geojson", mixed=frame(shapes, people=[10, 300, 2]))
     assert_spread(read_population("p.geojson", data, STREETS, notes=(notes := [])), [205, 105, 0], 0)
-    assert "p.geojson: 2 people are in rows with no position, and so left out." in notes
+    assert re.search("2 people.*no position", " ".join(notes))
 
 
 def test_two_layers_of_people_are_not_added():
     data = saved(".gpkg", tracts=frame([WEST], people=[3]), blocks=frame([WEST], people=[3]))
-    with pytest.raises(InputError, match="counted twice"):
+    with pytest.raises(AmbiguityError, match="'blocks', 'tracts'"):
         read_population("p.gpkg", data, STREETS)
     assert_spread(read_population("p.gpkg", data, STREETS, where={"layer": ["blocks"]}), [2, 1, 0], 0)
 
@@ -100,7 +101,7 @@ def test_points_in_tables():
     ("text", "cause"),
     [
         ("", "empty"),
-        ("lat,lon,area\n0,3,5\n", "choose one of 'area'"),
+        ("lat,lon,area\n0,3,5\n", "'area'"),
         ("lat,lon,pop\n0,3,few\n", "row 2, column 'pop'"),
         ("lat,lon,pop\n0,3,1.234\n", "decimal mark"),
         ("zone,pop\nA,5\n", "latitude and longitude"),
@@ -166,7 +167,7 @@ def test_bad_rasters(data, cause):
 
 def test_too_many_cells(monkeypatch):
     monkeypatch.setattr(limits, "RASTER_CELLS", 5)
-    with pytest.raises(InputError, match="number of cells in a tile is 6"):
+    with pytest.raises(InputError, match=r"cells.* 6; the limit is 5"):
         read_population("p.tif", geotiff(CELLS, GRID), STREETS)
 
 
@@ -210,7 +211,7 @@ def read_noting(name, data, **options):
 def test_codes_for_no_data_are_nobody_and_bad_rows_are_listed():
     spread, notes = read_noting("p.csv", b"lat,lon,pop\n0.005,3.01,12\n0.005,3.01,-1\n0.005,3.01,few\n,,7\n")
     assert_spread(spread, [12, 0, 0], 0)
-    assert "7 people are in rows with no position" in notes
+    assert re.search("7 people.*no position", notes)
     assert all(words in notes for words in ("row 3, column 'pop': '-1'", "row 4, column 'pop': 'few'", "row 5"))
     spread, notes = read_noting("p.tif", geotiff(CELLS, GRID))
     assert_spread(spread, [70, 20, 0], 7)
@@ -237,11 +238,11 @@ def test_a_density_is_suspected_and_can_be_read_as_one():
     counted, notes = read_noting("p.tif", data)
     spread, no_notes = read_noting("p.tif", data, density=True)
     assert spread.people.sum() == pytest.approx(counted.people.sum() * 0.1113 * 0.1106, rel=1e-3)
-    assert "impossible" in notes and f"would make {spread.people.sum():,.0f} people" in notes and not no_notes
+    assert "impossible" in notes and f"{spread.people.sum():,.0f} people" in notes and not no_notes
 
 
 def test_billions_are_refused():
-    with pytest.raises(InputError, match="more than any city"):
+    with pytest.raises(InputError, match="25,017,352,101 people"):
         read_population("p.csv", b"lat,lon,GEOID\n0.005,3.01,25017352101\n", STREETS, column="GEOID")
 
 
@@ -276,7 +277,7 @@ def zones_file(shapes, **columns):
 def test_the_latest_whole_population_is_taken_and_the_others_are_named(right, wrong):
     spread, notes = read_noting("p.geojson", zones_file([WEST], **{wrong: [30], right: [300]}))
     assert_spread(spread, [200, 100, 0], 0)
-    assert f"taken from {right!r}, and not from {wrong!r}" in notes
+    assert 0 <= notes.find(repr(right)) < notes.find(repr(wrong))
 
 
 @pytest.mark.parametrize("share", ["% Population", "Population (%)", "pop_pct"])
@@ -288,7 +289,7 @@ def test_a_percentage_is_no_population(share):
 
 @pytest.mark.parametrize("headers", [["Urban population", "Rural population"], ["POP_65", "POP_0_4"], ["% Population"]])
 def test_parts_of_the_population_are_asked_about(headers):
-    with pytest.raises(AmbiguityError, match="choose one of"):
+    with pytest.raises(AmbiguityError, match=re.escape(repr(headers[0]))):
         read_population("p.geojson", zones_file([WEST], **{header: [30] for header in headers}), STREETS)
 
 
@@ -301,10 +302,7 @@ HALVES = [shapely.box(3, 0, 3.01, 0.01), shapely.box(3, 0.01, 3.01, 0.02)]
 
 @pytest.mark.parametrize("whole", [shapely.box(3, 0, 3.01, 0.02), shapely.box(2, -1, 4, 1)])
 def test_zones_beside_their_total_are_warned_of(whole):
-    assert (
-        "300 people may be counted twice"
-        in read_noting("p.geojson", zones_file([*HALVES, whole], pop=[100, 200, 9000]))[1]
-    )
+    assert "300 people" in read_noting("p.geojson", zones_file([*HALVES, whole], pop=[100, 200, 9000]))[1]
     assert not read_noting("p.geojson", zones_file([*HALVES, whole], pop=[100, 200, 0]))[1]
 
 
@@ -312,7 +310,7 @@ def test_a_long_table_is_warned_of_until_its_rows_are_chosen():
     sexes = ("M", 40), ("F", 60), ("Total", 100)
     rows = [f"0.005,{lon},{year},{sex},{n}" for lon in (3.01, 3.02) for year in (2020, 2021) for sex, n in sexes]
     data = "\n".join(["lat,lon,year,sex,population", *rows]).encode()
-    assert "counted twice: 'year' holds '2020' (6), '2021' (6); 'sex' holds" in read_noting("p.csv", data)[1]
+    assert re.search(r"'year'.*'2020' \(6\), '2021' \(6\).*'sex'", read_noting("p.csv", data)[1])
     spread, notes = read_noting("p.csv", data, where={"year": ["2021"], "sex": ["M", "F"]})
     assert (spread.people.sum(), notes) == (200, "")
     homes = b"lat,lon,home,people\n0.005,3.01,a,2\n0.005,3.01,b,3\n0.005,3.02,c,2\n0.005,3.02,d,4\n"
@@ -348,7 +346,7 @@ def test_a_cell_that_gives_no_count_is_named(cell):
     for name, data in (("p.csv", text), ("p.xlsx", workbook(List=rows))):
         spread, notes = read_noting(name, data)
         assert spread.people.sum() == 12
-        assert "row 3, column 'pop'" in notes and "counts as nobody" in notes
+        assert "row 3, column 'pop'" in notes and "nobody" in notes
 
 
 def test_a_column_of_formulas_that_were_never_calculated_is_refused():

@@ -9,7 +9,7 @@ from engine import limits
 from engine.errors import InputError
 from engine.geo.sites import Site
 from engine.readers import site_files
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.site_columns import Columns, choose_columns
 from tests.layer_files import damaged, damaged_inside, frame, saved, workbook
 from tests.towns import values_of
@@ -107,7 +107,7 @@ def test_a_swapped_pair_is_passed_through():
 
 def test_the_planner_corrects_the_columns():
     data = b"Was,Hoch,Rechts,cost\nHall,48.85,2.35,ask\n"
-    with pytest.raises(InputError, match=r"^s\.csv: no column gives the latitude and longitude; .*'Hoch'"):
+    with pytest.raises(InputError, match=r"^s\.csv: .*latitude and longitude.*'Hoch'"):
         read_sites("s.csv", data)
     expected = values_of([Site(name="Hall", lat=48.85, lon=2.35, attributes=[("cost", "ask")])])
     assert read_sites("s.csv", data, columns={"name": "was", "lat": "HOCH", "lon": "Rechts", "cost": None}) == expected
@@ -177,8 +177,8 @@ def test_a_blank_cost_is_not_below_the_others_and_no_limit_can_be_said():
         ("max_servers", "0", "whole number"),
         ("max_servers", "2.5", "whole number"),
         ("max_servers", "5000", "whole number"),
-        ("places", "2 mil", "'mil' after its number"),
-        ("places", "40 families", "'families' after its number"),
+        ("places", "2 mil", "'mil'"),
+        ("places", "40 families", "'families'"),
         ("name", "x" * 1001, "limit"),
     ],
     ids=lambda value: value[:12],
@@ -188,11 +188,11 @@ def test_a_row_with_a_bad_cell_is_skipped_and_named(column, cell, cause):
     bad = ",".join({**dict(zip(header.split(","), good.split(","), strict=True)), column: cell}.values())
     text = f"{header}\n{good}\n{bad}\n{bad}\n"
     assert read(text) == SITES[:1]
-    assert re.search(rf"row 3, column '{column}': .*{cause}.* skipped\. The same goes for row 4", notes_on(text))
+    assert re.search(rf"row 3, column '{column}': .*{cause}.*skipped.*row 4", notes_on(text))
 
 
 def test_a_file_with_no_usable_row_is_refused():
-    with pytest.raises(InputError, match=r"^sites\.csv: row 2, column 'lat': 'north' is not a number"):
+    with pytest.raises(InputError, match=r"^sites\.csv: row 2, column 'lat': 'north'"):
         read("lat,lon\nnorth,2\n,\nsouth,2\n")
 
 

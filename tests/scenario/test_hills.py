@@ -15,7 +15,7 @@ from engine.geo.hazards import Hazard
 from engine.model.catchments import best_case_catchments
 from engine.model.outcome import share_within
 from engine.output import assumption_list, comparison
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.source import Source
 from engine.readers.streets.street_files import read_streets
 from engine.scenario import hills, operations

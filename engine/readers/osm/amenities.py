@@ -14,7 +14,7 @@ from engine.files import unpack
 from engine.geo.areas import Area
 from engine.geo.site_access import grounds_of
 from engine.geo.sites import Site
-from engine.readers.ambiguity import reading
+from engine.readers.context import reading
 from engine.readers.osm.extract import Extract, Position, open_extract, position
 from engine.readers.streets.street_tags import display_name
 
@@ -92,8 +92,8 @@ def read_amenities(
     Finding none is an InputError.
     """
     tags = tags_of(kinds)
-    with reading(name, None, notes) as warnings:
-        with open_extract(unpack(data), None, warnings) as extract:
+    with reading(name, None, notes) as context:
+        with open_extract(unpack(data), context) as extract:
             features = _features(extract, tags)
         sites = sites_from_features((found for found in features if not area or area.shape.intersects(found[1])), kinds)
         if not sites:

@@ -40,6 +40,18 @@ _MAX_RADIUS_METRES = 1_000_000
 _MAX_HULL_FACTOR = 4
 # The public servers allow each address one request at a time, and a team shares its address. Areas, then names.
 _TURNS = threading.Lock(), threading.Lock()
+# The files in the worker's folder.
+REQUEST, PROGRESS, RESULT, PROBLEM = "request.json", "progress.txt", "result", "problem.txt"
+_POLL_SECONDS = 0.05
+# Seconds before each further try of one query, until it is given up. Overpass frees a slot only after a cool-down.
+WAITS = {"too_many": (30, 30, 45, 60), "busy": (5, 15, 30, 45, 60)}
+CACHE_BYTES = 500_000_000
+CACHE_DAYS = 30
+_SUFFIX = ".download"
+
+
+class DownloadError(EdgesiteError):
+    """A download that failed, with what the planner can do about it."""
 
 
 class Place(Value):
@@ -154,12 +166,12 @@ def _fetch(request: dict[str, Any], build: Callable[[bytes], _Result], options: 
     servers, by_name = options.get("servers") or Servers.from_environment(), request["task"] == "place"
     request = request | {"url": servers.nominatim_url if by_name else servers.overpass_url}
     progress, cancel = options.get("progress") or (lambda _: None), options.get("cancel") or threading.Event()
-    raise_if_cancelled(cancel)
+    _raise_if_cancelled(cancel)
     if (cached := load_cached(request)) is not None:
         with suppress(ValueError, TypeError, DownloadError):  # A damaged entry is ignored.
             return build(cached)
     while not _TURNS[by_name].acquire(timeout=0.2):
-        raise_if_cancelled(cancel)
+        _raise_if_cancelled(cancel)
         progress("Waiting for another download to finish")
     try:
         progress("Starting the download")
@@ -174,20 +186,12 @@ def _fetch(request: dict[str, Any], build: Callable[[bytes], _Result], options: 
     return result
 
 
-# OSMnx retries without end, keeps its settings in globals and replaces `socket.getaddrinfo`. In another process none of
-# that touches the dashboard, and a deadline or a cancel can end it at any point.
-REQUEST, PROGRESS, RESULT, PROBLEM = "request.json", "progress.txt", "result", "problem.txt"
-_POLL_SECONDS = 0.05
-# Seconds before each further try of one query, until it is given up. Overpass frees a slot only after a cool-down.
-WAITS = {"too_many": (30, 30, 45, 60), "busy": (5, 15, 30, 45, 60)}
-
-
-class DownloadError(EdgesiteError):
-    """A download that failed, with what the planner can do about it."""
-
-
 def _run_worker(request: dict[str, Any], deadline: float, progress: Progress, cancel: threading.Event) -> bytes:
-    """The worker's result. `progress` is called in the caller's own thread."""
+    """The result of `download_worker`, in a process of its own. `progress` is called in the caller's thread.
+
+    OSMnx retries without end, keeps its settings in globals and replaces `socket.getaddrinfo`. In another process
+    none of that touches the dashboard, and a deadline or a cancel can end it at any point.
+    """
     until = time.time() + deadline
     with temporary_folder() as folder:
         (folder / REQUEST).write_text(json.dumps(request | {"until": until, "waits": WAITS}), encoding="utf-8")
@@ -201,7 +205,7 @@ def _run_worker(request: dict[str, Any], deadline: float, progress: Progress, ca
                     *lines, pending = (pending + reports.read()).split(b"\n")
                     for line in lines:
                         progress(line.decode())
-                    raise_if_cancelled(cancel)
+                    _raise_if_cancelled(cancel)
                     if status is None and time.time() > until:
                         raise DownloadError(
                             f"The download did not finish within {deadline:g} seconds. Try a smaller area, or try "
@@ -209,10 +213,17 @@ def _run_worker(request: dict[str, Any], deadline: float, progress: Progress, ca
                         )
             finally:
                 worker.kill()
-        return _outcome(folder, status)
+        if (folder / PROBLEM).exists():
+            raise DownloadError((folder / PROBLEM).read_text(encoding="utf-8"))
+        if status:
+            raise DownloadError(
+                f"The download stopped unexpectedly (exit status {status}), perhaps for lack of memory. "
+                "Try a smaller area."
+            )
+        return (folder / RESULT).read_bytes()
 
 
-def raise_if_cancelled(cancel: threading.Event) -> None:
+def _raise_if_cancelled(cancel: threading.Event) -> None:
     if cancel.is_set():
         raise CancelledError("The download was cancelled.")
 
@@ -230,22 +241,8 @@ def _start(folder: Path) -> "subprocess.Popen[bytes]":
     )
 
 
-def _outcome(folder: Path, status: int) -> bytes:
-    if (folder / PROBLEM).exists():
-        raise DownloadError((folder / PROBLEM).read_text(encoding="utf-8"))
-    if status:
-        raise DownloadError(
-            f"The download stopped unexpectedly (exit status {status}), perhaps for lack of memory. Try a smaller area."
-        )
-    return (folder / RESULT).read_bytes()
-
-
-CACHE_BYTES = 500_000_000
-CACHE_DAYS = 30
-_SUFFIX = ".download"
-
-
 def cache_folder() -> Path:
+    """Errors in reading or writing the cache are ignored."""
     root = os.environ.get("EDGESITE_CACHE_DIR") or platformdirs.user_cache_dir("edgesite", appauthor=False)
     return Path(root).expanduser() / "downloads"
 

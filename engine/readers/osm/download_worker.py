@@ -1,4 +1,8 @@
-"""The only code that uses the network. `download` runs it with a folder that holds the request."""
+"""The only code that uses the network. `download` runs it with a folder that holds the request.
+
+OSMnx writes the queries, divides a large area among several and sends them. Its public functions go straight on to
+build a graph, so the functions beneath them are called: hence its narrow pin. The replies are saved as one extract.
+"""
 
 import json
 import math
@@ -46,11 +50,23 @@ _BUSY = (502, 503, _GATEWAY_TIMEOUT)
 # Overpass's dispatcher sometimes rejects a query in a short page with the status 200.
 _DISPATCHER_ERROR, _SHORT_PAGE_BYTES = b"Dispatcher_Client::request_read_and_idx", 2000
 _REPORT_SECONDS = 0.5
+_CONNECT_SECONDS = 15
+_GRACE_SECONDS = 10
+# Overpass's own default. A busy server admits the queries that ask for least time first.
+_QUERY_SECONDS = 180
+_MAX_PLACE_RESULTS = 50
+# Cached replies expire soon, so that the parts of one area come from about the same version of the map.
+_REPLY_DAYS = 1
+# Boundaries and places that are not where people are governed or counted.
+_NOT_TOWNS = frozenset(
+    {"national_park", "protected_area", "forest", "forest_compartment", "water_protection_area", "hazard", "maritime"}
+    | {"low_emission_zone", "house", "farm", "plot", "square", "sea", "ocean"}
+)
 
 
 @dataclass
 class Replies:
-    """`check` is a response hook for Requests. `until` is the time of the deadline."""
+    """Validates replies, and retries a busy server `until` the deadline. `check` is a response hook for Requests."""
 
     url: str
     expected: type  # of the JSON
@@ -148,22 +164,6 @@ class Replies:
         proxy = f"This network's proxy, {self.proxy}," if self.proxy else "This network's proxy"
         failure = f"refused the connection to {self.host} ({answer})" if answer else "cannot be reached"
         return f"{proxy} {failure}. Ask whoever runs the network to let {self.host} through, or use a file instead."
-
-
-# OSMnx writes the queries, divides a large area among several and sends them. Its public functions go straight on to
-# build a graph, so the functions beneath them are called: hence its narrow pin. The replies are saved as one extract.
-_CONNECT_SECONDS = 15
-_GRACE_SECONDS = 10
-# Overpass's own default. A busy server admits the queries that ask for least time first.
-_QUERY_SECONDS = 180
-_MAX_PLACE_RESULTS = 50
-# Cached replies expire soon, so that the parts of one area come from about the same version of the map.
-_REPLY_DAYS = 1
-# Boundaries and places that are not where people are governed or counted.
-_NOT_TOWNS = frozenset(
-    {"national_park", "protected_area", "forest", "forest_compartment", "water_protection_area", "hazard", "maritime"}
-    | {"low_emission_zone", "house", "farm", "plot", "square", "sea", "ocean"}
-)
 
 
 class _Download:

@@ -20,6 +20,7 @@ from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.streets import MODES, OSM_CREDIT, Mode, Streets
 from engine.readers import xml_files
+from engine.readers.context import ReadContext
 from engine.readers.streets import pieces, street_tags
 from engine.readers.vector.crs import on_earth
 
@@ -30,6 +31,10 @@ _NO_POSITION = (np.nan, np.nan)
 _IGNORED_MARKUP = (b"<!DOCTYPE", b"delete", b"<remark")
 _ROOT_ELEMENT = re.compile(rb"<osm\b[^>]*>")
 _DAMAGED = "the extract is damaged or cut short"
+# About 300 m. A street that leaves the area needs the ways beyond it, to know where its next junction is.
+_MARGIN_DEGREES = 0.003
+# Before clipping, a point costs a few numbers and no geometry, so a region may hold more than a town.
+_UNCLIPPED_LIMIT_FACTOR = 2
 
 
 def is_pbf(data: bytes) -> bool:
@@ -39,13 +44,13 @@ def is_pbf(data: bytes) -> bool:
 class Extract:
     """Unpacked OSM XML or PBF, in any order of objects and with any ids, as editors and Overpass also write it."""
 
-    def __init__(self, data: bytes, encoding: str | None, notes: list[str]) -> None:
+    def __init__(self, data: bytes, context: ReadContext) -> None:
         self._deleted: set[tuple[str, str]] = set()
         self._inline: dict[int, Position] = {}
         if is_pbf(data):
             limits.check("The unpacked size in bytes", _unpacked_size(data), limits.UNPACKED_BYTES)
         elif xml_files.root_name(data) == "osm":
-            data = _with_known_version(xml_files.as_utf8(data, encoding, notes))
+            data = _with_known_version(xml_files.as_utf8(data, context))
             if any(mark in data for mark in _IGNORED_MARKUP):
                 xml_files.scan(data, self._record_deletion, _refuse_remark)
         else:
@@ -64,9 +69,8 @@ class Extract:
             box = reader.header().box()
         if box.valid():
             return (*position(box.bottom_left), *position(box.top_right))
-        first = [
-            position(node.location) for node in islice(self.objects("NODE"), _SAMPLE_NODES) if node.location.valid()
-        ]
+        nodes = islice(self.objects("NODE"), _SAMPLE_NODES)
+        first = [position(node.location) for node in nodes if node.location.valid()]
         if not first:
             return None
         # Ferry routes and borders run far beyond an extract's area.
@@ -116,10 +120,10 @@ def position(location: Any) -> Position:
 
 
 @contextmanager
-def open_extract(data: bytes, encoding: str | None = None, notes: list[str] | None = None) -> Iterator[Extract]:
+def open_extract(data: bytes, context: ReadContext | None = None) -> Iterator[Extract]:
     """An extract, from the result of `unpack`. Damage that osmium meets while reading it is an InputError."""
     try:
-        yield Extract(data, encoding, [] if notes is None else notes)
+        yield Extract(data, context or ReadContext())
     except InputError:
         raise
     except (RuntimeError, ValueError, IndexError, OverflowError, DecodeError, osmium.InvalidLocationError) as error:
@@ -157,12 +161,6 @@ def _unpacked_size(pbf: bytes) -> int:
     return total
 
 
-# About 300 m. A street that leaves the area needs the ways beyond it, to know where its next junction is.
-_MARGIN_DEGREES = 0.003
-# Before clipping, a point costs a few numbers and no geometry, so a region may hold more than a town.
-_UNCLIPPED_LIMIT_FACTOR = 2
-
-
 class _Ways(NamedTuple):
     """Way `i` runs through the next `sizes[i]` of the nodes."""
 
@@ -179,19 +177,13 @@ def with_margin(area: Area) -> Any:
 
 
 def read_extract(
-    data: bytes,
-    mode: Mode,
-    area: Area | None = None,
-    notes: list[str] | None = None,
-    *,
-    encoding: str | None = None,
-    modes: Sequence[Mode] = MODES,
+    data: bytes, mode: Mode, area: Area | None = None, context: ReadContext | None = None, modes: Sequence[Mode] = MODES
 ) -> Streets:
     """The streets for `mode` in unpacked OSM XML or PBF, from junction to junction, islands included.
 
     Those that leave the area run on to the next junction. The extract holds all the ways for the `modes`.
     """
-    with open_extract(data, encoding, notes) as extract:
+    with open_extract(data, context) as extract:
         ways = _ways(extract, modes)
         nodes, vertex = np.unique(ways.nodes, return_inverse=True)
         places = extract.locate(nodes).round(pieces.DECIMALS)
@@ -205,12 +197,12 @@ def read_extract(
         cut = pieces.cut_at_junctions(places, on_lines, owner, ways.attributes.take(way))
         return pieces.to_streets(pieces.merge_chains(cut), OSM_CREDIT, area, parts=cut)
 
-    return pieces.networks(ways.usable, mode, build, [] if notes is None else notes)
+    return pieces.networks(ways.usable, mode, build, context.notes if context else [])
 
 
 def _ways(extract: Extract, modes: Sequence[Mode]) -> _Ways:
     """Those that any of the `modes` can use."""
-    ids, sizes, nodes, flags, names = array("q"), array("q"), array("q"), array("b"), []
+    ids, sizes, nodes, open_to, flags, names = array("q"), array("q"), array("q"), array("b"), array("b"), []
     display_name = cache(street_tags.display_name)
     for way in extract.objects("WAY", osmium.filter.KeyFilter("highway")):
         tags = {tag.k: tag.v for tag in way.tags}
@@ -219,12 +211,11 @@ def _ways(extract: Extract, modes: Sequence[Mode]) -> _Ways:
             limits.check("The number of points on its ways", len(nodes), _UNCLIPPED_LIMIT_FACTOR * limits.STREET_POINTS)
             ids.append(way.id)
             sizes.append(len(own))
-            direction = street_tags.way_direction(tags)
-            flags.extend((*usable, direction != "backward", direction != "forward", *street_tags.structure(tags)))
+            open_to.extend(usable)
+            flags.extend(street_tags.way_flags(tags, street_tags.way_direction(tags)))
             names.append(display_name(tags.get("name")))
-    *by_mode, forward, backward, motorway, tunnel, bridge = np.array(flags, bool).reshape(-1, len(modes) + 5).T
-    attributes = pieces.LineAttributes(forward, backward, motorway, tunnel, bridge, np.array(names, object))
-    return _Ways(np.array(ids), np.array(sizes), np.array(nodes), dict(zip(modes, by_mode, strict=True)), attributes)
+    by_mode = dict(zip(modes, np.array(open_to, bool).reshape(-1, len(modes)).T, strict=True))
+    return _Ways(np.array(ids), np.array(sizes), np.array(nodes), by_mode, pieces.LineAttributes.of(flags, names))
 
 
 def _lines(ways: _Ways, usable: Flags, places: Floats, vertex: Ints, notes: list[str]) -> tuple[Ints, Ints, Ints]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -17,7 +17,7 @@ from engine.geo.elevation import METRES_PER_UNIT, sample_points
 from engine.geo.hazards import DepthRaster, share_inside
 from engine.geo.streets import Streets
 from engine.geo.town import REACH_METRES
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError, ReadContext
 from engine.readers.rasters.grid import Grid, Values, length_unit, mapped_in_feet, unit_of
 from engine.readers.tables.headers import words
 
@@ -31,65 +31,52 @@ _MIN_DRY_SHARE = 0.01
 _SOUNDING_STEP, _MAX_SOUNDINGS = 20.0, 100_000
 
 
-@dataclass(frozen=True, eq=False)
-class _Depths:
-    """The greatest depth in `metres` in each square of `block` cells across, or NaN where there is no data."""
-
-    grid: Grid
-    block: int
-    metres: Any
-
-    def outlines(self, chosen: Flags) -> Any:
-        """Polygons in degrees around the chosen blocks."""
-        from rasterio.features import shapes
-
-        polygons = [shapely.geometry.shape(shape) for shape, _ in shapes(chosen.astype(np.uint8), mask=chosen)]
-        return self.grid.outlines(np.array(polygons), self.block)
-
-
 def deeper_than(
-    name: str,
     values: Values,
     streets: Streets,
     depth: float | None,
     unit: str | None,
     classes: Sequence[int],
-    notes: list[str],
+    context: ReadContext,
 ) -> tuple[Any, DepthRaster]:
     """Polygons in degrees around the cells that are deeper than `depth` metres, or that hold one of the `classes`."""
     # The classes may be meant for another raster, and the depth for this one.
     classes, depth = classes if depth is None or depth_classes(values) else (), depth or 0.0
     if not 0 <= depth < math.inf:
         raise InputError(f"the depth must be 0 or more metres, not {depth:g}.")
-    grid, fields = values.grid, dict[str, Any]()
+    grid, notes = values.grid, context.notes
     if classes := _classes(values, depth, unit, classes, notes):
-        depths = _read(grid, lambda cells: np.where(np.isnan(cells), np.nan, np.isin(cells, classes)), notes)
-        fields, depth = {"unit": "m", "unit_source": "stated", "classes": classes}, 0
-    else:
-        unit, source = unit_of(grid, unit, "depth-unit", notes)
-        fields, scale = {"unit": unit, "unit_source": source}, METRES_PER_UNIT[unit]
-        depths = _read(grid, lambda cells: cells * scale, notes)
-        deepest = float(np.fmax.reduce(depths.metres, axis=None, initial=0))
-        if source == "assumed":
-            _check_metres(name, grid, deepest, notes, matters=depth > 0)
-        elif deepest > _IMPLAUSIBLE_METRES:
-            notes.append(f"read in {unit}, its cells reach {deepest:,.0f} m. Check that they are depths, not heights.")
+        depths = _deepest(grid, lambda cells: np.where(np.isnan(cells), np.nan, np.isin(cells, classes)), notes)
+        fields: dict[str, Any] = {"deeper_than": 0.0, "unit": "m", "unit_source": "stated", "classes": classes}
+        return depths.outlines(depths.cells > 0), DepthRaster(**fields, **_coverage(depths, streets))
+
+    unit, source = unit_of(grid, unit, "depth-unit", notes)
+    depths = _deepest(grid, partial(np.multiply, METRES_PER_UNIT[unit]), notes)
+    deepest = float(np.fmax.reduce(depths.cells, axis=None, initial=0))
+    if source == "assumed":
+        _check_metres(context.name, grid, deepest, notes, matters=depth > 0)
+    elif deepest > _IMPLAUSIBLE_METRES:
+        notes.append(f"read in {unit}, its cells reach {deepest:,.0f} m. Check that they are depths, not heights.")
     # Single precision, as stored, so that a cell of 0.3 is not deeper than 0.3.
-    if not (wet := depths.metres > np.float32(min(depth, _IMPOSSIBLE_METRES))).any():
+    if not (wet := depths.cells > np.float32(min(depth, _IMPOSSIBLE_METRES))).any():
         raise InputError(
             f"no cell near the streets is deeper than {depth:g} m; the deepest has {deepest:.3g} m, "
             f"with the cells read in {unit}."
         )
-    if not classes:
-        fields["soundings"] = _soundings(depths, streets)
-    return depths.outlines(wet), DepthRaster(deeper_than=float(depth), **fields, **_coverage(depths, streets))
+    fields = {
+        "deeper_than": float(depth),
+        "unit": unit,
+        "unit_source": source,
+        "soundings": _soundings(depths, streets),
+    }
+    return depths.outlines(wet), DepthRaster(**fields, **_coverage(depths, streets))
 
 
 def depth_classes(values: Values) -> list[int]:
     """Its classes, if it looks like a raster of classes or a mask, and names no unit of length."""
-    band, numbers = values.grid.band, values.whole_numbers
+    tile, numbers = values.grid.finest, values.whole_numbers
     counted = len(numbers) > 1 and numbers[-1] - numbers[0] == len(numbers) - 1
-    return numbers if (band.has_palette or band.has_integers or counted) and not length_unit(band.unit_label) else []
+    return numbers if (tile.has_palette or tile.has_integers or counted) and not length_unit(tile.unit_label) else []
 
 
 def _classes(values: Values, depth: float, unit: str | None, chosen: Sequence[int], notes: list[str]) -> list[int]:
@@ -111,7 +98,8 @@ def _classes(values: Values, depth: float, unit: str | None, chosen: Sequence[in
     return classes if len(classes) > 1 or classes in ([1], [255]) else []
 
 
-def _read(grid: Grid, in_metres: Callable[[Floats], Floats], notes: list[str]) -> _Depths:
+def _deepest(grid: Grid, in_metres: Callable[[Floats], Floats], notes: list[str]) -> Values:
+    """The greatest depth in each block of cells."""
     block = math.ceil(math.sqrt(grid.size / MAX_CELLS_OUTLINED))
     strips = []
     for _, cells in grid.strips(block):
@@ -121,7 +109,7 @@ def _read(grid: Grid, in_metres: Callable[[Floats], Floats], notes: list[str]) -
         strips.append(np.fmax.reduceat(rows, range(0, grid.width, block), axis=1))
     if block > 1:
         notes.append(f"its cells are merged {block} by {block}, and a block is wet if any of its cells is.")
-    return _Depths(grid, block, np.concatenate(strips))
+    return Values(grid, block, np.concatenate(strips))
 
 
 def _check_metres(name: str, grid: Grid, deepest: float, notes: list[str], *, matters: bool) -> None:
@@ -131,7 +119,7 @@ def _check_metres(name: str, grid: Grid, deepest: float, notes: list[str], *, ma
         doubt = f"its cells reach {deepest:,.0f}, which is too deep for metres of water. They may be cm, or heights"
     elif named := _unit_named(PurePath(name).stem):
         doubt = f"its name suggests {named}"
-    elif named := _unit_named(grid.band.description):
+    elif named := _unit_named(grid.finest.description):
         doubt = f"its band's description suggests {named}"
     if doubt and matters:
         raise AmbiguityError(f"it states no unit, and {doubt}. Which unit are its depths in?", "depth-unit")
@@ -147,19 +135,19 @@ def _unit_named(title: str) -> str | None:
     return None if unit == "m" else unit
 
 
-def _soundings(depths: _Depths, streets: Streets) -> bytes:
+def _soundings(depths: Values, streets: Streets) -> bytes:
     """The points along the streets that are under water, with their depths."""
     points = sample_points(streets, max(_SOUNDING_STEP, streets.length.sum() / _MAX_SOUNDINGS))
     column, row = (np.nan_to_num(depths.grid.in_cells(points), nan=-1).clip(-1, 1e9) // depths.block).astype(np.int64).T
-    on_grid = (row >= 0) & (row < depths.metres.shape[0]) & (column >= 0) & (column < depths.metres.shape[1])
-    rows = np.column_stack([points[on_grid], depths.metres[row[on_grid], column[on_grid]]])
+    on_grid = (row >= 0) & (row < depths.cells.shape[0]) & (column >= 0) & (column < depths.cells.shape[1])
+    rows = np.column_stack([points[on_grid], depths.cells[row[on_grid], column[on_grid]]])
     return bytes(rows[rows[:, 2] > 0].astype("<f4").tobytes())
 
 
-def _coverage(depths: _Depths, streets: Streets) -> dict[str, Any]:
+def _coverage(depths: Values, streets: Streets) -> dict[str, Any]:
     """The fields of `DepthRaster` that say where it gives a depth."""
-    known = ~np.isnan(depths.metres)
-    records_dry = np.count_nonzero(depths.metres <= 0) >= _MIN_DRY_SHARE * np.count_nonzero(known)
+    known = ~np.isnan(depths.cells)
+    records_dry = np.count_nonzero(depths.cells <= 0) >= _MIN_DRY_SHARE * np.count_nonzero(known)
     if blank_is_dry := not (records_dry or known.all()):
         known[:] = True
     extent = Area.of(depths.outlines(known))
@@ -167,11 +155,11 @@ def _coverage(depths: _Depths, streets: Streets) -> dict[str, Any]:
     return {"extent": extent, "edge_depth": _edge_depth(depths, known, streets, missed), "blank_is_dry": blank_is_dry}
 
 
-def _edge_depth(depths: _Depths, known: Flags, streets: Streets, missed: Any) -> float:
+def _edge_depth(depths: Values, known: Flags, streets: Streets, missed: Any) -> float:
     """The deepest water at the raster's edge, near the streets that it misses. A wet edge out at sea is no concern."""
-    row, column = np.nonzero(~ndimage.binary_erosion(known) & (depths.metres > 0))
+    row, column = np.nonzero(~ndimage.binary_erosion(known) & (depths.cells > 0))
     if not len(row) or not len(missed):
         return 0.0
     cells = streets.project(depths.grid.outlines(shapely.box(column, row, column + 1, row + 1), depths.block))
     near = shapely.STRtree(missed).query_nearest(cells, max_distance=REACH_METRES, all_matches=False)[0]
-    return round(float(depths.metres[row[near], column[near]].max(initial=0)), 3)
+    return round(float(depths.cells[row[near], column[near]].max(initial=0)), 3)

@@ -21,8 +21,8 @@ from engine.files import Content, bare_name, temporary_folder
 from engine.geo.elevation import METRES_PER_UNIT
 from engine.geo.population import surroundings
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import AmbiguityError, Option
-from engine.readers.rasters.raster_files import FORMATS, Band, open_band, raster_files, transformed
+from engine.readers.context import AmbiguityError, Option, ReadContext
+from engine.readers.rasters.raster_files import FORMATS, Tile, open_tile, raster_files, transformed
 from engine.readers.vector.crs import reproject
 
 # One file, or several tiles with their names.
@@ -31,39 +31,33 @@ CELLS_AT_ONCE = 500_000
 _GDAL_SETTINGS = {"GDAL_PAM_ENABLED": "YES", "GDAL_DISABLE_READDIR_ON_OPEN": "NO", "GTIFF_REPORT_COMPD_CS": "YES"}
 _MARGIN_METRES = 600
 _FRAME_DEGREES = 0.05
+_SAME_CELLS_TOLERANCE = 1e-6
 # A straight side on the grid is a curve in degrees, so outlines get a corner every so many cells.
 _SIDE_CELLS = 50
-
-
-@dataclass(frozen=True, eq=False)
-class _Tile:
-    """`reader` gives a band's cells on the grid, from column `left` and row `top`."""
-
-    band: Band
-    reader: Any
-    left: int = 0
-    top: int = 0
-
-    def paste(self, strip: Floats, left: int, top: int) -> None:
-        """Where tiles overlap the greater value counts, but one that was resampled only fills gaps."""
-        rows = max(top, self.top), min(top + strip.shape[0], self.top + self.reader.height)
-        columns = max(left, self.left), min(left + strip.shape[1], self.left + self.reader.width)
-        if rows[0] >= rows[1] or columns[0] >= columns[1]:
-            return
-        part = strip[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left]
-        raster, window = self.band.raster, (tuple(np.subtract(rows, self.top)), tuple(np.subtract(columns, self.left)))
-        free = self.reader is raster or np.isnan(part)
-        for number in self.band.numbers:
-            cells = self.reader.read(number, window=window, masked=True).astype(np.float64).filled(np.nan)
-            np.fmax(part, cells * raster.scales[number - 1] + raster.offsets[number - 1], out=part, where=free)
+MAX_CLASSES = 12
+# Usual values for no data, which not every file declares.
+_CODES, _HUGE = (255, 9999, 32767, 65535, 99999, 999999), 1e15
+UnitSource = Literal["stated", "read", "assumed"]
+_METRE = r"(met(er|re|ro|ri)[sn]?|mètres?)"
+# The survey foot differs from the international one by two parts in a million.
+_SPELLINGS = {
+    "m": rf"m|{_METRE}",
+    "dm": rf"dm|d[eé][cz]i{_METRE}",
+    "cm": rf"cm|[cz]enti{_METRE}",
+    "mm": rf"mm|mill?i{_METRE}",
+    "ft": r"(us|intl?)?(survey)?(ft|foot|feet)(us|intl?)?|pies|pieds",
+    "in": r"inch(es)?",
+}
+# Speeds, areas and multiples, such as "m/s", "m s-1", "m2" and "0.1 m". A datum's year, as in "NAVD88", is none.
+_NO_PLAIN_LENGTH = re.compile(r"[/²³^]|\b(per|s|sec|sq|square|tenths?|hundredths?)\b|^[\d.]|\b(m|ft)[23]\b")
+_PLACEHOLDERS = ("", "unknown", "unspecified", "none", "n/a", "-")
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The cells from column `left` and row `top` of the finest tile, `band`. Its `codes` stand for no data."""
+    """A window on the `tiles`, from column `left` and row `top` of the first. Its `codes` stand for no data."""
 
-    band: Band
-    tiles: Sequence[_Tile]
+    tiles: Sequence[Tile]
     left: int
     top: int
     width: int
@@ -71,10 +65,14 @@ class Grid:
     codes: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, tiles: Sequence[_Tile]) -> "Grid":
+    def of(cls, *tiles: Tile) -> "Grid":
         left, top = min(tile.left for tile in tiles), min(tile.top for tile in tiles)
         right, bottom = np.max([(tile.left + tile.reader.width, tile.top + tile.reader.height) for tile in tiles], 0)
-        return cls(tiles[0].band, tiles, left, top, int(right) - left, int(bottom) - top)
+        return cls(tiles, left, top, int(right) - left, int(bottom) - top)
+
+    @property
+    def finest(self) -> Tile:
+        return self.tiles[0]
 
     @property
     def size(self) -> int:
@@ -82,11 +80,13 @@ class Grid:
 
     def in_cells(self, points: Floats) -> Floats:
         """(longitude, latitude) rows as (column, row) in this window."""
-        stored = reproject(points, "EPSG:4326", self.band.system)
-        return transformed(~self.band.transform, stored) - (self.left, self.top)
+        stored = reproject(points, "EPSG:4326", self.finest.system)
+        return transformed(~self.finest.transform, stored) - (self.left, self.top)
 
     def in_degrees(self, cells: Floats) -> Floats:
-        return reproject(transformed(self.band.transform, cells + np.array([self.left, self.top])), self.band.system)
+        return reproject(
+            transformed(self.finest.transform, cells + np.array([self.left, self.top])), self.finest.system
+        )
 
     def outlines(self, shapes: Any, block: int = 1) -> Any:
         """Shapely geometry, drawn on blocks of so many cells across, in degrees."""
@@ -119,22 +119,28 @@ class Grid:
         for top in range(0, self.height if self.width else 0, step):
             strip = np.full((min(step, self.height - top), self.width), np.nan)
             for tile in self.tiles:
-                tile.paste(strip, self.left, self.top + top)
+                _paste(tile, strip, self.left, self.top + top)
             strip[np.isin(strip, self.codes)] = np.nan
             yield top, strip
 
 
+def _paste(tile: Tile, strip: Floats, left: int, top: int) -> None:
+    """Where tiles overlap the greater value counts, but one that was resampled only fills gaps."""
+    rows = max(top, tile.top), min(top + strip.shape[0], tile.top + tile.reader.height)
+    columns = max(left, tile.left), min(left + strip.shape[1], tile.left + tile.reader.width)
+    if rows[0] >= rows[1] or columns[0] >= columns[1]:
+        return
+    part = strip[rows[0] - top : rows[1] - top, columns[0] - left : columns[1] - left]
+    window = tuple(np.subtract(rows, tile.top)), tuple(np.subtract(columns, tile.left))
+    free = tile.reader is tile.raster or np.isnan(part)
+    for band in tile.bands:
+        cells = tile.reader.read(band, window=window, masked=True).astype(np.float64).filled(np.nan)
+        np.fmax(part, cells * tile.raster.scales[band - 1] + tile.raster.offsets[band - 1], out=part, where=free)
+
+
 @contextmanager
-def open_grid(
-    name: str,
-    data: Rasters,
-    streets: Streets,
-    crs: str | None,
-    band: str | None,
-    option: Option,
-    resampling: str = "nearest",
-) -> Iterator[Grid]:
-    """The whole of the tiles that lie near the streets, or else the first. See `open_band` and `_joined`."""
+def open_grid(data: Rasters, streets: Streets, context: ReadContext, option: Option = "hazard-band") -> Iterator[Grid]:
+    """The whole of the tiles that lie near the streets, or else the first. `option` is the one that names the band."""
     import rasterio
 
     damage = rasterio.errors.RasterioError, rasterio.errors.CRSError, rasterio._err.CPLE_BaseError
@@ -142,22 +148,24 @@ def open_grid(
         try:
             stack.enter_context(rasterio.Env(**_GDAL_SETTINGS))
             first, near = None, []
-            for given in data if isinstance(data, tuple) else [(name, data)]:
+            for name, content in data if isinstance(data, tuple) else [(context.name, data)]:
                 together = []
-                for file in raster_files(*given, folder):
-                    opened = open_band(file, crs, band, option, own := stack.enter_context(ExitStack()))
-                    first = first or opened
-                    if placed := [each for each in _turns(opened) if _alone(each).around(streets).size]:
-                        together.append(_alone(placed[0]))
-                    elif opened is not first:
+                for file in raster_files(name, content, folder):
+                    tile = open_tile(file, context, option, own := stack.enter_context(ExitStack()))
+                    first = first or tile
+                    if placed := [each for each in _turns(tile) if Grid.of(each).around(streets).size]:
+                        together.append(Grid.of(placed[0]))
+                    elif tile is not first:
                         own.close()
                     near += placed
                 if len(together) > 1 and same_ground(together).any():
-                    names = ", ".join(grid.band.name for grid in together)
+                    names = ", ".join(grid.finest.name for grid in together)
                     raise InputError(f"it holds several rasters of the same ground ({names:.200}); give one of them.")
             if first is None:
                 raise InputError(f"it holds no {FORMATS}.")
-            yield _joined(near, streets, resampling, stack) if near else _alone(first)
+            # Heights vary smoothly, whereas a depth or a class must stay as it is.
+            resampling = "bilinear" if option == "elevation-band" else "nearest"
+            yield _mosaic(near, streets, resampling, stack) if near else Grid.of(first)
         except (*damage, pyproj.exceptions.CRSError, UnicodeError):
             raise InputError("the raster is damaged or cut short.") from None
 
@@ -177,64 +185,41 @@ def same_ground(grids: Sequence[Grid]) -> Flags:
     return np.asarray((holds | holds.T) & ~np.eye(len(grids), dtype=bool))
 
 
-def _alone(band: Band) -> Grid:
-    return Grid.of([_Tile(band, band.raster)])
+def _turns(tile: Tile) -> list[Tile]:
+    """Longitudes may run from 0 to 360, so a tile in degrees also lies one turn of the globe to the west."""
+    west = replace(tile, transform=Affine.translation(-360, 0) @ tile.transform)
+    return [tile, west] if tile.system.is_geographic and (tile.transform @ (tile.raster.width, 0))[0] > 180 else [tile]
 
 
-def _turns(band: Band) -> list[Band]:
-    """Longitudes may run from 0 to 360, so a band in degrees also lies one turn of the globe to the west."""
-    west = replace(band, transform=Affine.translation(-360, 0) @ band.transform)
-    return [band, west] if band.system.is_geographic and (band.transform @ (band.raster.width, 0))[0] > 180 else [band]
-
-
-def _joined(bands: list[Band], streets: Streets, resampling: str, stack: ExitStack) -> Grid:
+def _mosaic(tiles: list[Tile], streets: Streets, resampling: str, stack: ExitStack) -> Grid:
     """On the cells of the finest. A tile that is on other cells is resampled, by GDAL's method of that name."""
     from rasterio.enums import Resampling
     from rasterio.vrt import WarpedVRT
 
-    windows = [_alone(band).around(streets) for band in bands]
+    windows = [Grid.of(tile).around(streets) for tile in tiles]
     windows.sort(key=lambda window: float(f"{window.middle_cell(streets).area:.2g}"))
-    finest, tiles = _alone(windows[0].band), []
+    finest, placed = windows[0].finest, []
     for window in windows:
-        band = window.band
-        shift = ~finest.band.transform @ band.transform
-        on_cells = Affine.translation(round(shift.c), round(shift.f)).almost_equals(shift, 1e-6)
-        if on_cells and band.system == finest.band.system:
-            tiles.append(_Tile(band, band.raster, round(shift.c), round(shift.f)))
+        (tile,) = window.tiles
+        shift = ~finest.transform @ tile.transform
+        left, top = round(shift.c), round(shift.f)
+        if Affine.translation(left, top).almost_equals(shift, _SAME_CELLS_TOLERANCE) and tile.system == finest.system:
+            placed.append(replace(tile, left=left, top=top))
             continue
         outline = window.outlines(shapely.box(0, 0, window.width, window.height))
-        corners = finest.in_cells(shapely.get_coordinates(outline)).round().astype(int)
+        corners = Grid.of(finest).in_cells(shapely.get_coordinates(outline)).round().astype(int)
         (left, top), (width, height) = corners.min(axis=0).tolist(), np.ptp(corners, axis=0).clip(1).tolist()
-        source = {"src_crs": band.system.to_wkt(), "src_transform": band.transform, "dtype": "float64"}
-        target = {"crs": finest.band.system.to_wkt(), "width": width, "height": height, "nodata": np.nan}
-        transform = finest.band.transform @ Affine.translation(left, top)
-        reader = WarpedVRT(band.raster, transform=transform, resampling=Resampling[resampling], **source, **target)
-        tiles.append(_Tile(band, stack.enter_context(reader), left, top))
-    return Grid.of(tiles)
-
-
-MAX_CLASSES = 12
-# Usual values for no data, which not every file declares.
-_CODES, _HUGE = (255, 9999, 32767, 65535, 99999, 999999), 1e15
-UnitSource = Literal["stated", "read", "assumed"]
-_METRE = r"(met(er|re|ro|ri)[sn]?|mètres?)"
-# The survey foot differs from the international one by two parts in a million.
-_SPELLINGS = {
-    "m": rf"m|{_METRE}",
-    "dm": rf"dm|d[eé][cz]i{_METRE}",
-    "cm": rf"cm|[cz]enti{_METRE}",
-    "mm": rf"mm|mill?i{_METRE}",
-    "ft": r"(us|intl?)?(survey)?(ft|foot|feet)(us|intl?)?|pies|pieds",
-    "in": r"inch(es)?",
-}
-# Speeds, areas and multiples, such as "m/s", "m s-1", "m2" and "0.1 m". A datum's year, as in "NAVD88", is none.
-_NO_PLAIN_LENGTH = re.compile(r"[/²³^]|\b(per|s|sec|sq|square|tenths?|hundredths?)\b|^[\d.]|\b(m|ft)[23]\b")
-_PLACEHOLDERS = ("", "unknown", "unspecified", "none", "n/a", "-")
+        source = {"src_crs": tile.system.to_wkt(), "src_transform": tile.transform, "dtype": "float64"}
+        target = {"crs": finest.system.to_wkt(), "width": width, "height": height, "nodata": np.nan}
+        transform = finest.transform @ Affine.translation(left, top)
+        reader = WarpedVRT(tile.raster, transform=transform, resampling=Resampling[resampling], **source, **target)
+        placed.append(replace(tile, reader=stack.enter_context(reader), left=left, top=top))
+    return Grid.of(*placed)
 
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """Every `block`th cell of the grid, across and down, with NaN for no data."""
+    """One value for each square of the grid that is `block` cells across, or NaN for no data."""
 
     grid: Grid
     block: int
@@ -242,12 +227,15 @@ class Values:
 
     @classmethod
     def of(cls, grid: Grid, most: int = 4_000_000) -> "Values":
-        """A usual code is no data where it stands far above all else. Beside nothing but 0, though, 255 is a mask."""
+        """At `most` so many of the grid's cells, evenly spaced.
+
+        A usual code is no data where it stands far above all else. Beside nothing but 0, though, 255 is a mask.
+        """
         block = math.ceil(math.sqrt(grid.size / most))
         cells = np.concatenate([strip[::block, ::block].astype(np.float32) for _, strip in grid.strips(block)])
         cells[np.abs(cells) > _HUGE] = np.nan
         rest = cells[np.isfinite(cells) & ~np.isin(cells, _CODES)]
-        highest, is_byte = rest.max(initial=0), grid.band.raster.dtypes[0] == "uint8"
+        highest, is_byte = rest.max(initial=0), grid.finest.raster.dtypes[0] == "uint8"
         codes = [code for code in _CODES[1:] if code > 2 * highest] + [-code for code in (*_CODES[1:], 32768)]
         if 0 < highest <= (127 if is_byte else MAX_CLASSES) and (rest == rest.round()).all():
             codes.append(255)
@@ -257,6 +245,13 @@ class Values:
     def without(self, *codes: float) -> "Values":
         grid = replace(self.grid, codes=(*self.grid.codes, *codes))
         return Values(grid, self.block, np.where(np.isin(self.cells, codes), np.nan, self.cells))
+
+    def outlines(self, chosen: Flags) -> Any:
+        """Polygons in degrees around the chosen squares."""
+        from rasterio.features import shapes
+
+        polygons = [shapely.geometry.shape(shape) for shape, _ in shapes(chosen.astype(np.uint8), mask=chosen)]
+        return self.grid.outlines(np.array(polygons), self.block)
 
     @cached_property
     def tally(self) -> tuple[Any, Any]:
@@ -268,7 +263,7 @@ class Values:
     def whole_numbers(self) -> list[int]:
         """Those above 0, if the cells hold nothing else and either few of them or a colour table."""
         values = self.tally[0][self.tally[0] > 0]
-        few = len(values) <= (256 if self.grid.band.has_palette else MAX_CLASSES)
+        few = len(values) <= (256 if self.grid.finest.has_palette else MAX_CLASSES)
         return values.astype(int).tolist() if few and (values == values.round()).all() else []
 
     def in_words(self) -> str:
@@ -280,7 +275,9 @@ class Values:
         else:
             held = ", ".join(f"{value:g} ({share:.0%})" for value, share in zip(values, shares, strict=True))
             held = f"only {held}" if held else "no values"
-        words = f"its cells near the streets hold {held}{', with a colour table' if self.grid.band.has_palette else ''}"
+        words = (
+            f"its cells near the streets hold {held}{', with a colour table' if self.grid.finest.has_palette else ''}"
+        )
         blank = f"; {1 - shares.sum():.0%} have no data" if shares.sum() < 0.995 else ""
         codes = " or ".join(f"{code:g}" for code in self.grid.codes)
         return f"{words}{blank}." + (f" A cell of {codes} is taken as having no data." if codes else "")
@@ -298,9 +295,9 @@ def length_unit(text: str) -> str | None:
 
 def unit_of(grid: Grid, stated: str | None, option: Option, notes: list[str]) -> tuple[str, UnitSource]:
     """The planner's unit, or else the file's, or else metres. `option` answers for a unit that is not known."""
-    label = max((tile.band.unit_label.strip() for tile in grid.tiles), key=len)
+    label = max((tile.unit_label.strip() for tile in grid.tiles), key=len)
     own = length_unit(label)
-    if len(units := {length_unit(tile.band.unit_label) or "" for tile in grid.tiles} - {""}) > 1:
+    if len(units := {length_unit(tile.unit_label) or "" for tile in grid.tiles} - {""}) > 1:
         raise InputError(f"its tiles are in different units: {' and '.join(sorted(units))}. Convert them to one.")
     if stated is not None:
         if not (unit := length_unit(stated)):
@@ -317,4 +314,4 @@ def unit_of(grid: Grid, stated: str | None, option: Option, notes: list[str]) ->
 
 def mapped_in_feet(grid: Grid) -> bool:
     """Whether the raster's X and Y are in feet, as its values then often are."""
-    return length_unit(grid.band.system.axis_info[0].unit_name) == "ft"
+    return length_unit(grid.finest.system.axis_info[0].unit_name) == "ft"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -22,7 +23,7 @@ from engine.geo.elevation import (
     step_for,
 )
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import AmbiguityError, reading
+from engine.readers.context import AmbiguityError, reading
 from engine.readers.rasters.grid import MAX_CLASSES, Rasters, Values, length_unit, mapped_in_feet, open_grid, unit_of
 
 # No street is lower or higher than these, in metres.
@@ -47,19 +48,21 @@ def read_elevation(
     streets: Streets,
     *,
     unit: str | None = None,
-    crs: str | None = None,
-    band: str | None = None,
     notes: list[str] | None = None,
     tell: Callable[[str], None] = lambda _: None,
+    **options: Any,
 ) -> Elevation:
-    """`unit` overrides the file's, and vouches for a doubtful raster. `tell` gets what its cells hold."""
-    with reading(name, streets, notes) as found:
-        with open_grid(name, data, streets, crs, band, "elevation-band", "bilinear") as whole:
+    """`unit` overrides the file's, and vouches for a doubtful raster. `tell` gets what its cells hold.
+
+    `options` are those of `ReadContext`.
+    """
+    with reading(name, streets, notes, **options) as context:
+        with open_grid(data, streets, context, "elevation-band") as whole:
             grid, step = whole.around(streets), step_for(streets)
             if not grid.size:
                 lon, lat = whole.middle
                 raise InputError(f"the raster misses the town. It lies around latitude {lat:.3f}, longitude {lon:.3f}.")
-            unit, source = unit_of(grid, unit, "elevation-unit", found)
+            unit, source = unit_of(grid, unit, "elevation-unit", context.notes)
             values, scale = Values.of(grid, _MAX_CELLS), METRES_PER_UNIT[unit]
             cell = float(np.sqrt(grid.middle_cell(streets).area)) * values.block
             values = values.without(0) if is_filled_with_zeros(values.cells * scale, cell) else values
@@ -77,12 +80,12 @@ def read_elevation(
         noise, width = noise_and_smoothing(metres, cell, points)
         if width:
             elevation = along_streets(smoothed(metres, width / cell) / scale).replace(smoothed_over=round(width))
-            found.append(
+            context.warn(
                 f"its heights jump by about {noise:.1f} m from cell to cell, as roofs, trees and noise do in a surface "
                 "model. That overstates slopes, so they are smoothed. A model of the bare ground is better."
             )
         if source == "assumed":
-            _check_metres(name, slopes_of(streets, elevation), mapped_in_feet(grid), found)
+            _check_metres(name, slopes_of(streets, elevation), mapped_in_feet(grid), context.notes)
     tell(f"{name}: {values.in_words()}")
     return elevation
 
@@ -91,7 +94,7 @@ def _holds_classes(values: Values) -> bool:
     """A colour table, or a few whole numbers with gaps between them, which no slope would leave."""
     numbers = values.tally[0]
     few = 2 < len(numbers) <= 2 * MAX_CLASSES and (numbers == numbers.round()).all()
-    return values.grid.band.has_palette or bool(few and np.ptp(numbers) > 2 * len(numbers))
+    return values.grid.finest.has_palette or bool(few and np.ptp(numbers) > 2 * len(numbers))
 
 
 def _doubt(reason: str) -> AmbiguityError:

@@ -27,11 +27,11 @@ def spread_raster(
     """The people in the town, and a cell's km². With `whole`, a cell on or near a street counts in full."""
     if not raster.around(streets).size:
         raise InputError("the raster lies outside these streets.")
-    if raster.band.has_palette:
+    if raster.finest.has_palette:
         raise InputError(f"it holds classes, and no counts of people: {Values.of(raster.around(streets)).in_words()}")
-    if any(tile.reader is not tile.band.raster for tile in raster.tiles):
+    if any(tile.reader is not tile.raster for tile in raster.tiles):
         raise InputError("its tiles have different cells, so their people cannot be added up.")
-    if raster.band.has_integers and (codes := Values.of(raster.around(streets)).grid.codes):
+    if raster.finest.has_integers and (codes := Values.of(raster.around(streets)).grid.codes):
         raster = replace(raster, codes=codes)
         notes.append(f"a cell of {' or '.join(map(str, codes))} is taken as having no data, and counts as nobody.")
     window = raster.around(streets)
@@ -85,9 +85,8 @@ def _spread(grid: Grid, streets: Streets, area: Any) -> Located:
     for top, strip in _counts(grid, area):
         counts, first = strip.ravel(), top * grid.width
         here = slice(*np.searchsorted(cell, [first, first + len(counts)]))
-        placed, left = share_by_length(
-            counts, cell[here] - first, Located(*(each[here] for each in vars(pieces).values()))
-        )
+        in_strip = Located(*(each[here] for each in vars(pieces).values()))
+        placed, left = share_by_length(counts, cell[here] - first, in_strip)
         left = left[counts[left] > 0]
         centres = np.column_stack((left % grid.width + 0.5, left // grid.width + top + 0.5)).astype(np.float64)
         found += [placed, spread_points(streets, grid.in_degrees(centres), counts[left]).located]

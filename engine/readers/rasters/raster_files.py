@@ -1,4 +1,8 @@
-"""The raster files in what a planner gave, and the band to read in each."""
+"""The raster files in what a planner gave, and the band to read in each.
+
+A file on disk is opened where it is. An upload or a zip file's member is copied to an empty folder, with only the plain
+data of the files beside it, since those could name other files or addresses.
+"""
 
 import io
 import re
@@ -22,14 +26,12 @@ from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
 from engine.files import WORLD_FILES, Content, check_upload, decompress, open_zip, zip_names
-from engine.readers.ambiguity import BandQuestion, Option, UnknownSystem
+from engine.readers.context import BandQuestion, Option, ReadContext, UnknownSystem
 from engine.readers.vector.crs import parse_crs, refuse_references
 from engine.readers.vector.formats import LAYER_FILES
 from engine.readers.vector.layers import stated
 from engine.text import decode
 
-# A file on disk is opened where it is. An upload or a zip file's member is copied to an empty folder, with only the
-# plain data of the files beside it, since those could name other files or addresses.
 FORMATS = "GeoTIFF, ASCII grid, NetCDF, .hgt, .img, Esri, SAGA or Surfer grid, USGS DEM, DTED or XYZ"
 ENDINGS = (
     *(".tif", ".tiff", ".asc", ".nc", ".nc4", ".hgt", ".img", ".bil", ".flt", "hdr.adf", ".sdat", ".grd", ".dem"),
@@ -41,6 +43,7 @@ _Files = dict[Path, Callable[[], IO[Any]]]
 _INDEX = re.compile(r"index|footprint|tile|extent|metadata", re.IGNORECASE)
 _PLAIN_XML = "PAMDataset GeoTransform PAMRasterBand NoDataValue UnitType Scale Offset Description ColorTable Entry"
 _ARCINFO_PROJECTION = re.compile(r"\s*Projection\s[\w\s.,/*+-]*", re.IGNORECASE | re.ASCII)
+_VERTICAL_UNIT = re.compile(r'VERT_?CR?S\s*\[.*?UNIT\s*\[\s*"([^"]*)"|Zunits\s+(?!NO\b)(\w+)', re.I | re.DOTALL)
 # GDAL hands these definitions to PROJ as it opens a file.
 _DEFINITION = re.compile(rb"ESRI PE String[^\0]*|\+init=(?!(?i:epsg):\d)[^\0]*")
 
@@ -55,9 +58,30 @@ class RasterFile:
     definition: str
     world: str
 
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """One file's values: the greatest of its `bands`. `unit_label` is their unit, as the file spells it.
+
+    `reader` is the rasterio dataset `raster` or a resampled view of it, placed at column `left` and row `top`.
+    """
+
+    name: str
+    raster: Any
+    bands: list[int]
+    transform: Affine
+    system: pyproj.CRS
+    unit_label: str
+    description: str
+    has_palette: bool
+    reader: Any
+    left: int = 0
+    top: int = 0
+
     @property
-    def system(self) -> str | None:
-        return stated(self.definition) if "[" in self.definition or ":" in self.definition else None
+    def has_integers(self) -> bool:
+        """An ASCII grid's type says only how its numbers are written."""
+        return "int" in self.raster.dtypes[0] and self.raster.driver != "AAIGrid" and self.raster.scales[0] == 1
 
 
 def is_raster(name: str, data: Content) -> bool:
@@ -101,10 +125,8 @@ def raster_files(name: str, data: Content, folder: Path) -> list[RasterFile]:
             return [_staged(file, files, folder, uploaded) for file in sorted(files) if _is_raster_file(file)]
     if isinstance(data, bytes):
         return [_staged(Path(name), {Path(name): partial(io.BytesIO, decompress(data))}, folder, uploaded)]
-    files = {
-        each: partial(each.open, "rb")
-        for each in (data.rglob("*") if data.is_dir() else [*data.parent.iterdir(), data])
-    }
+    paths = data.rglob("*") if data.is_dir() else [*data.parent.iterdir(), data]
+    files = {path: partial(path.open, "rb") for path in paths}
     mains = sorted(filter(_is_raster_file, files)) if data.is_dir() else [data]
     return [_staged(file, files, folder, uploaded, on_disk=True) for file in mains]
 
@@ -126,16 +148,13 @@ def _staged(file: Path, files: _Files, folder: Path, uploaded: bool, *, on_disk:
         with next((beside[each] for each in names if each in beside), io.BytesIO)() as part:
             return bytes(part.read())
 
-    def text(*names: str) -> str:
-        return decode(read(*names))
-
     try:
-        auxiliary = fromstring(text(f"{name}.aux.xml") or "<PAMDataset/>")
+        auxiliary = fromstring(decode(read(f"{name}.aux.xml")) or "<PAMDataset/>")
     except (ElementTree.ParseError, DefusedXmlException):
         raise InputError("its .aux.xml is damaged.") from None
     # ArcGIS keeps the coordinate system in an element of its own.
-    definition = stated(auxiliary.findtext("SRS") or auxiliary.findtext(".//WKT")) or text(projection_name)
-    world, drivers = text(*(stem + ending for ending in WORLD_FILES)), _DRIVERS.split()
+    definition = stated(auxiliary.findtext("SRS") or auxiliary.findtext(".//WKT")) or decode(read(projection_name))
+    world, drivers = decode(read(*(stem + ending for ending in WORLD_FILES))), _DRIVERS.split()
     with files[file]() as content:
         start = content.read(1024)
         # NetCDF-4 is HDF5, which can take its values from any other file.
@@ -170,30 +189,8 @@ def _plain(element: ElementTree.Element, depth: int) -> ElementTree.Element:
     return copy
 
 
-_VERTICAL_UNIT = re.compile(r'VERT_?CR?S\s*\[.*?UNIT\s*\[\s*"([^"]*)"|Zunits\s+(?!NO\b)(\w+)', re.I | re.DOTALL)
-
-
-@dataclass(frozen=True, eq=False)
-class Band:
-    """The greatest of the bands with these `numbers`. `unit_label` is the unit of its values, as the file spells it."""
-
-    name: str
-    raster: Any
-    numbers: list[int]
-    transform: Affine
-    system: pyproj.CRS
-    unit_label: str
-    description: str
-    has_palette: bool
-
-    @property
-    def has_integers(self) -> bool:
-        """An ASCII grid's type says only how its numbers are written."""
-        return "int" in self.raster.dtypes[0] and self.raster.driver != "AAIGrid" and self.raster.scales[0] == 1
-
-
-def open_band(file: RasterFile, crs: str | None, band: str | None, option: Option, stack: ExitStack) -> Band:
-    """`crs` applies where the file states no coordinate system, and `band` is asked for as `option`."""
+def open_tile(file: RasterFile, context: ReadContext, option: Option, stack: ExitStack) -> Tile:
+    """The file stays open until `stack` closes. `option` is the one that answers a question about its band."""
     from rasterio import DatasetReader, RasterioIOError
 
     def opened(path: object) -> Any:
@@ -211,9 +208,8 @@ def open_band(file: RasterFile, crs: str | None, band: str | None, option: Optio
         raise InputError("the raster refers to a file in another folder.")
     variables = [] if whole.count else [path for key, path in whole.tags(ns="SUBDATASETS").items() if "_NAME" in key]
     named = {path.rpartition(":")[2]: opened(path) for path in variables}
-    raster, numbers = _chosen(
-        named or {whole.tags(1).get("NETCDF_VARNAME", "") if whole.count else "": whole}, band, option
-    )
+    own_name = whole.tags(1).get("NETCDF_VARNAME", "") if whole.count else ""
+    raster, numbers = _chosen_band(named or {own_name: whole}, context.band, option)
     at = numbers[0] - 1
     if raster.dtypes[at].startswith("complex"):
         raise InputError(f"the raster holds {raster.dtypes[at]}, and not plain numbers.")
@@ -224,20 +220,21 @@ def open_band(file: RasterFile, crs: str | None, band: str | None, option: Optio
     tags = {name.lower(): text for name, text in (raster.tags() | raster.tags(at + 1)).items()}
     vertical = _VERTICAL_UNIT.search(f"{raster.crs.to_wkt() if raster.crs else ''} {file.definition}")
     label = raster.units[at] or tags.get("units") or tags.get("unit") or (vertical and (vertical[1] or vertical[2]))
-    system, palette = _system(raster, transform, file.system or crs), raster.colorinterp[at].name == "palette"
-    return Band(file.name, raster, numbers, transform, system, label or "", raster.descriptions[at] or "", palette)
+    beside = stated(file.definition) if "[" in file.definition or ":" in file.definition else None
+    system, palette = _system(raster, transform, beside or context.crs), raster.colorinterp[at].name == "palette"
+    return Tile(
+        file.name, raster, numbers, transform, system, label or "", raster.descriptions[at] or "", palette, raster
+    )
 
 
-def _chosen(variables: dict[str, Any], band: str | None, option: Option) -> tuple[Any, list[int]]:
+def _chosen_band(variables: dict[str, Any], band: str | None, option: Option) -> tuple[Any, list[int]]:
     """A band is named by its number or description, and in NetCDF by its variable, as in "depth" or "depth:3"."""
     offered: dict[str, tuple[Any, list[int]]] = {}
     descriptions = {}
     for variable, raster in variables.items():
         kinds = [kind.name for kind in raster.colorinterp]
         if {"red", "green", "blue"} <= set(kinds) and raster.dtypes[0] == "uint8":
-            raise InputError(
-                "it is a picture in red, green and blue. Give the raster of values that it was drawn from."
-            )
+            raise InputError("it is a picture in red, green and blue. Give the raster of values it was drawn from.")
         numbers = [number for number, kind in enumerate(kinds, 1) if kind != "alpha"]
         for number in numbers:
             name = variable if variable and len(numbers) == 1 else f"{variable}:{number}".lstrip(":")

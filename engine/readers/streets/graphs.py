@@ -12,25 +12,37 @@ import pyproj
 import shapely
 
 from engine import limits
-from engine.arrays import Flags, Floats
+from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
 from engine.geo.areas import Area
-from engine.geo.streets import MODES, OSM_CREDIT, Mode, Streets
+from engine.geo.streets import MODE_PHRASE, MODES, OSM_CREDIT, Mode, Streets
 from engine.readers import xml_files
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError, ReadContext
 from engine.readers.streets import street_tags
-from engine.readers.streets.pieces import DECIMALS, LineAttributes, LinePieces, geodesic_lengths, networks, to_streets
+from engine.readers.streets.pieces import (
+    DECIMALS,
+    LineAttributes,
+    LinePieces,
+    NoStreetsError,
+    geodesic_lengths,
+    networks,
+    to_streets,
+)
 from engine.readers.tables.table import some
 from engine.readers.vector.crs import on_earth, parse_crs, position_fault, reproject
 
 _AXES = (("x", "y"), ("lon", "lat"), ("lng", "lat"), ("longitude", "latitude"))
-_SAME_POINT_DEGREES = 1e-6
-_MAX_GAP_DEGREES = 0.01
+_KEPT = {"crs", "geometry", "name", "length", "from", *street_tags.WAY_KEYS}.union(*_AXES)
+_SAME_POINT_DEGREES, _MAX_GAP_DEGREES = 1e-6, 0.01
 _STRAIGHT = shapely.LineString()
 
 
-class GraphParts(NamedTuple):
-    """The attributes of a graph and of each node, and each edge's two nodes and attributes."""
+class _Graph(NamedTuple):
+    """The attributes of a graph and of each node, and each edge's two nodes and attributes.
+
+    Nodes need `x` and `y`, or `lon` and `lat`. Edges may have `geometry`, `name`, `length` and the tags of a way, as
+    values or as the text that GraphML holds.
+    """
 
     attributes: Mapping[str, Any]
     nodes: Mapping[Any, Mapping[Any, Any]]
@@ -38,62 +50,61 @@ class GraphParts(NamedTuple):
     directed: bool
 
 
-class _Edge(NamedTuple):
-    u: int
-    v: int
-    length: float
-    line: Floats
-    tags: dict[str, Any]
-
-
 def streets_from_graph(
     graph: Any, mode: Mode = "walk", *, crs: str | None = None, credit: str = "", notes: list[str] | None = None
 ) -> Streets:
-    """`streets_from_parts`, for a NetworkX graph."""
-    parts = GraphParts(graph.graph, graph.nodes, list(graph.edges(data=True)), graph.is_directed())
-    return streets_from_parts(parts, mode, crs, credit, None, [] if notes is None else notes)
+    """The streets of a NetworkX graph. `crs` applies if it states none, and `notes` lists what cannot be placed."""
+    parts = _Graph(graph.graph, graph.nodes, list(graph.edges(data=True)), graph.is_directed())
+    return _streets(parts, mode, credit, None, ReadContext(crs=crs, notes=[] if notes is None else notes))
 
 
-def streets_from_parts(
-    graph: GraphParts, mode: Mode, crs: str | None, credit: str, area: Area | None, notes: list[str]
-) -> Streets:
-    """Every street for `mode`, of every component, in an order that does not depend on how the graph was built.
+def read_graphml(data: bytes, mode: Mode, area: Area | None, context: ReadContext) -> Streets:
+    """The streets of a graph saved by any version of OSMnx, or by NetworkX or a graph editor."""
+    reader = _GraphMLReader()
+    xml_files.scan(xml_files.as_utf8(data, context), reader.start, reader.end)
+    edges = [(source, target, tags) for source, target, _, tags in reader.edges]
+    if any_directed := any(directed for _, _, directed, _ in reader.edges):
+        edges += [(target, source, tags) for source, target, directed, tags in reader.edges if not directed]
+    credit = OSM_CREDIT if "osmid" in reader.names.values() else ""
+    return _streets(_Graph(reader.graph, reader.nodes, edges, any_directed), mode, credit, area, context)
 
-    Nodes need `x` and `y`, or `lon` and `lat`. Edges may have `geometry`, `name`, `length` and the tags of
-    a way, as values or as the text that GraphML holds. `crs` is the system of a graph that does not state its own.
-    An edge that cannot be placed is left out, and listed in `notes`.
-    """
+
+def _streets(graph: _Graph, mode: Mode, credit: str, area: Area | None, context: ReadContext) -> Streets:
+    """Every street for `mode`, of every component, in an order that does not depend on how the graph was built."""
     limits.check("The number of nodes", len(graph.nodes), limits.NODES)
     limits.check("The number of edges", len(graph.edges), 2 * limits.EDGES)
     faults: list[str] = []
-    edges = _edges(graph, crs, faults) if graph.edges else []
-    ways = [street_tags.as_way(edge.tags) for edge in edges]
+    placed = _placed_edges(graph, context.crs, faults) if graph.edges else []
+    ways = [street_tags.as_way(tags) for *_, tags in placed]
     usable = {each: np.array([not street_tags.barred_by(each, way) for way in ways], bool) for each in MODES}
     if faults and not usable[mode].any():
         raise InputError(f"no street can be used: {faults[0]}.")
     if faults:
-        notes.append(f"Streets were left out where {some(faults, '; ', most=50)}.")
+        context.warn(f"Streets were left out where {some(faults, '; ', most=50)}.")
+    if not placed:
+        raise NoStreetsError(f"there are no streets {MODE_PHRASE[mode]}.")
+    start, end, lines, tags = zip(*placed, strict=True)
+    directions = [street_tags.direction(each.get("oneway")) for each in tags]
+    flags = np.ravel(list(map(street_tags.way_flags, ways, directions)))
+    attributes = LineAttributes.of(flags, [street_tags.display_name(each.get("name")) for each in tags])
+    points, sizes = np.concatenate(lines), np.array(list(map(len, lines)))
+    lengths = _lengths(points, sizes, np.array([_number(each.get("length")) for each in tags]))
+    edges = LinePieces(points, sizes, np.array(start), np.array(end), lengths, attributes)
 
     def build(kept: Flags, _: list[str]) -> Streets:
-        return to_streets(_pieces(list(compress(edges, kept)), graph.directed), credit, area)
+        pieces = edges.take(np.flatnonzero(kept))
+        if graph.directed:
+            paired = _pair_opposite_edges(pieces)
+            # If no edge has an opposite, yet some say they are two-way, the graph holds one edge a street.
+            if paired.attributes.backward.any() or "both" not in compress(directions, kept):
+                pieces = paired
+        return to_streets(pieces, credit, area)
 
     return networks(usable, mode, build, [])
 
 
-def _pieces(edges: list[_Edge], directed: bool) -> LinePieces:
-    streets = _pair_opposite_edges(edges) if directed else [_oriented_by_flag(edge) for edge in edges]
-    kept = [edge for edge, _ in streets]
-    backward = np.array([not oneway for _, oneway in streets])
-    motorway, tunnel, bridge = np.array([street_tags.structure(street_tags.as_way(edge.tags)) for edge in kept]).T
-    names = np.array([street_tags.display_name(edge.tags.get("name")) for edge in kept], object)
-    attributes = LineAttributes(np.ones(len(kept), bool), backward, motorway, tunnel, bridge, names)
-    u, v, length, lines, _ = zip(*kept, strict=True)
-    sizes = np.array([len(line) for line in lines])
-    return LinePieces(np.concatenate(lines), sizes, np.array(u), np.array(v), np.array(length), attributes)
-
-
-def _edges(graph: GraphParts, crs: str | None, faults: list[str]) -> list[_Edge]:
-    """The edges that can be placed, in degrees. Why the others cannot is added to `faults`."""
+def _placed_edges(graph: _Graph, crs: str | None, faults: list[str]) -> list[tuple[int, int, Floats, dict[str, Any]]]:
+    """Each edge's node numbers, line in degrees and attributes. Those that cannot be placed go into `faults`."""
     ids = sorted({node for edge in graph.edges for node in edge[:2]}, key=str)
     stated = str(graph.attributes.get("crs") or "").strip()
     system = _stated_system(stated) if stated else parse_crs(crs) if crs else None
@@ -120,9 +131,8 @@ def _edges(graph: GraphParts, crs: str | None, faults: list[str]) -> list[_Edge]
             cause = "is not a line" if shape is None else "is far from those nodes"
             faults.append(f"the geometry of the edge from {a!s:.40} to {b!s:.40} {cause}")
         else:
-            edges.append(_Edge(number[a], number[b], _number(tags.get("length")), fitted, tags))
-    lengths = _lengths(edges).tolist() if edges else []
-    return [edge._replace(length=length) for edge, length in zip(edges, lengths, strict=True)]
+            edges.append((number[a], number[b], fitted, tags))
+    return edges
 
 
 def _stored_positions(nodes: list[Mapping[Any, Any]], system: pyproj.CRS | None) -> Floats:
@@ -180,16 +190,13 @@ def _snap_to_nodes(line: Floats, start: Floats, end: Floats) -> Floats | None:
         line, gaps = line[::-1], flipped
     if max(gaps) > _MAX_GAP_DEGREES:
         return None
-    return np.vstack(
-        [start, line[int(gaps[0] < _SAME_POINT_DEGREES) : len(line) - int(gaps[1] < _SAME_POINT_DEGREES)], end]
-    )
+    first, last = int(gaps[0] < _SAME_POINT_DEGREES), len(line) - int(gaps[1] < _SAME_POINT_DEGREES)
+    return np.vstack([start, line[first:last], end])
 
 
-def _lengths(edges: list[_Edge]) -> Floats:
-    """Metres on the ellipsoid. A graph stripped of its geometry keeps its stated lengths, if they look like metres."""
-    sizes = np.array([len(edge.line) for edge in edges])
-    measured = geodesic_lengths(np.concatenate([edge.line for edge in edges]), sizes)
-    claimed = np.array([edge.length for edge in edges])
+def _lengths(points: Floats, sizes: Ints, claimed: Floats) -> Floats:
+    """Metres on the ellipsoid. A graph stripped of its geometry keeps its `claimed` ones, if they look like metres."""
+    measured = geodesic_lengths(points, sizes)
     claimed[~(claimed < limits.LARGEST_NUMBER)] = 0
     comparable = (claimed > 0) & (measured > 1)
     if comparable.any() and 0.9 < np.median(claimed[comparable] / measured[comparable]) < 2:
@@ -205,41 +212,27 @@ def _number(value: Any) -> float:
         return math.nan
 
 
-def _oriented_by_flag(edge: _Edge) -> tuple[_Edge, bool]:
-    """An edge that represents both directions of a street, and whether its flag makes it one-way."""
-    way = street_tags.direction(edge.tags.get("oneway"))
-    if way == "backward":
-        edge = edge._replace(u=edge.v, v=edge.u, line=edge.line[::-1])
-    return edge, way in ("forward", "backward")
-
-
-def _pair_opposite_edges(edges: list[_Edge]) -> list[tuple[_Edge, bool]]:
-    """Streets, and whether each is one-way. Opposite edges are one street only where they follow the same line."""
-    unpaired: dict[tuple[int, int, bytes], list[_Edge]] = defaultdict(list)
-    streets = []
-    for edge in sorted(edges, key=lambda edge: (edge.length, edge.u)):
-        if opposites := unpaired[edge.v, edge.u, (edge.line[::-1] + 0.0).tobytes()]:
-            streets.append((opposites.pop(0), False))
+def _pair_opposite_edges(edges: LinePieces) -> LinePieces:
+    """Opposite edges that follow the same line become one two-way street. The others are one-way."""
+    lines = np.split(edges.points + 0.0, edges.first_point[1:])  # Adding 0 gives -0.0 the bytes of 0.0.
+    starts, ends = edges.start.tolist(), edges.end.tolist()
+    unpaired, two_way = defaultdict[tuple[int, int, bytes], list[int]](list), []
+    for edge in np.lexsort((edges.start, edges.length)).tolist():
+        if opposites := unpaired[ends[edge], starts[edge], lines[edge][::-1].tobytes()]:
+            two_way.append(opposites.pop(0))
         else:
-            unpaired[edge.u, edge.v, (edge.line + 0.0).tobytes()].append(edge)
-    streets += [(edge, True) for alike in unpaired.values() for edge in alike]
-    flags = (street_tags.direction(edge.tags.get("oneway")) for edge in edges)
-    if len(streets) == len(edges) and "both" in flags:
-        # No edge has an opposite, yet some say they are two-way: the graph holds one edge a street.
-        return [_oriented_by_flag(edge) for edge in edges]
-    return streets
+            unpaired[starts[edge], ends[edge], lines[edge].tobytes()].append(edge)
+    streets = edges.take(np.array(two_way + [edge for alike in unpaired.values() for edge in alike]))
+    backward = np.arange(len(streets.sizes)) < len(two_way)
+    return streets._replace(attributes=streets.attributes._replace(forward=np.ones_like(backward), backward=backward))
 
 
-# Values are read as text whatever type the file declares: OSMnx's and networkx's own readers stop at a count saved as
-# "3.0" or a flag saved as "yes", and merge parallel edges that share an id.
-_KEPT = frozenset(
-    {"crs", "x", "y", "lon", "lng", "longitude", "lat", "latitude"}
-    | {"geometry", "name", "length", "from", *street_tags.WAY_KEYS}
-)
+class _GraphMLReader:
+    """Collects nodes and edges as the XML streams past.
 
-
-class _Reader:
-    """Collects nodes and edges as the XML streams past."""
+    Values are read as text whatever type the file declares: OSMnx's and NetworkX's own readers stop at a count saved
+    as "3.0" or a flag saved as "yes", and merge parallel edges that share an id.
+    """
 
     def __init__(self) -> None:
         self.graph: dict[str, str] = {}
@@ -282,15 +275,3 @@ class _Reader:
             for domain, defaults in self._defaults.items():
                 if self._domain in (domain, "all"):
                     defaults[self._key] = text
-
-
-def read_graphml(xml: bytes, mode: Mode, crs: str | None, area: Area | None, notes: list[str]) -> Streets:
-    """The streets of a graph saved by any version of OSMnx, or by networkx or a graph editor. `xml` is in UTF-8."""
-    reader = _Reader()
-    xml_files.scan(xml, reader.start, reader.end)
-    edges = [(source, target, tags) for source, target, _, tags in reader.edges]
-    if any_directed := any(directed for _, _, directed, _ in reader.edges):
-        edges += [(target, source, tags) for source, target, directed, tags in reader.edges if not directed]
-    credit = OSM_CREDIT if "osmid" in reader.names.values() else ""
-    graph = GraphParts(reader.graph, reader.nodes, edges, any_directed)
-    return streets_from_parts(graph, mode, crs, credit, area, notes)

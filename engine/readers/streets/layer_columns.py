@@ -2,9 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,10 @@ import numpy as np
 from engine.arrays import Flags
 from engine.errors import InputError
 from engine.geo.streets import MODES, Mode
+from engine.readers.context import Meanings
 from engine.readers.streets import non_streets, street_tags
 from engine.readers.tables.headers import composed_of, key, words
-from engine.readers.tables.table import Meanings, Table, header_named, listed, numbered, tally, translated
+from engine.readers.tables.table import Table, folded, header_named, listed, tally, translated
 
 COMPASS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _YES = ("yes", "y", "true", "t", "1", "oui", "si", "sí", "sim", "ja")
@@ -23,12 +23,21 @@ _STRUCTURE = "structure structuretype structtype roadstructure brunnel"
 _BRIDGES = ("bridge", "footbridge", "viaduct", "overpass", "flyover", "elevated")
 _AT_GRADE = ("none", "ground", "surface", "at_grade", "road", "ford")
 
+_MAX_CODES = 24  # A column with more different values is no classification.
+_MAX_SUGGESTED = 5
+_MIN_KNOWN_SHARE = 0.9  # the share of its cells that must be known for a column to be taken by guess
+_LEVEL = re.compile(r"[-+]?\d")
+_WORD = re.compile(r"[^\W\d_]{3}")
+# The US Census Bureau's codes for roads begin with S. The others are rivers, rails, fences, boundaries and the like.
+_CENSUS_OTHER_FEATURE = re.compile(r"[CGHKLPR]\d{4}", re.IGNORECASE)
+
 
 class Field(NamedTuple):
-    """A column under a `exact` header is taken. One under a `likely` header, or with `parts` in its header, is taken
+    """A column under an `exact` header is taken. One under a `likely` header, or with `parts` in its header, is taken
     if its cells are understood.
 
-    `words` has the cells that stand for each meaning. The first meaning is that of a blank or unknown cell.
+    `words` has the cells that stand for each meaning. The first meaning, `default_label` in messages, is that of a
+    blank or unknown cell. `if_absent` is the consequence of having no such column, if that is worth a warning.
     """
 
     label: str
@@ -37,6 +46,7 @@ class Field(NamedTuple):
     words: Mapping[str, tuple[str, ...]] = {}
     default_label: str = ""
     parts: str = "(?!)"
+    if_absent: str = ""
 
 
 def _words(text: str) -> tuple[str, ...]:
@@ -49,6 +59,7 @@ FIELDS = {
         "name streetname stname roadname rdname fullname fullstname stlabel street road nombre nom nome naam "
         "straatnaam strassenname straßenname namn navn nimi nazwa 名称 路線名",
         parts=f"^{composed_of('name', 'street st road rd osm full').pattern}$",
+        if_absent="the streets have no names",
     ),
     "oneway": Field(
         "one-way",
@@ -62,8 +73,9 @@ FIELDS = {
             "closed": _words("closed no_travel"),
         }
         | {point: (point, f"{point}bound", f"{point[0]}b") for point in COMPASS},
-        "two-way",
-        "oneway",
+        default_label="two-way",
+        parts="oneway",
+        if_absent="every street is taken as two-way",
     ),
     "road_class": Field(
         "road-class",
@@ -81,14 +93,11 @@ FIELDS = {
             ),
             "path": (*street_tags.NOT_FOR_CARS, *_words("s1710 s1720 s1820 s1830")),
             "motorway": (*street_tags.MOTORWAYS, *_words("freeway interstate expressway ramp s1100 s1630")),
-            "ignore": (
-                *street_tags.NOT_STREETS,
-                *non_streets.NON_STREET_WORDS,
-                *("ignore", "paper"),
-            ),
+            "ignore": (*street_tags.NOT_STREETS, *non_streets.NON_STREET_WORDS, "ignore", "paper"),
         },
-        "ordinary streets",
-        "class|typ|highway|categ|kind",
+        default_label="ordinary streets",
+        parts="class|typ|highway|categ|kind",
+        if_absent="every line is taken as a street that people live on and can use, even a motorway",
     ),
     "tunnel": Field(
         "tunnel",
@@ -98,8 +107,8 @@ FIELDS = {
             "no": (*street_tags.NOT_TUNNELS, *_AT_GRADE, *_BRIDGES, "underpass"),
             "yes": (*_YES, "tunnel", "underground", "avalanche_protector", "culvert"),
         },
-        "above ground",
-        "tunnel",
+        default_label="above ground",
+        parts="tunnel",
     ),
     "bridge": Field(
         "bridge",
@@ -109,8 +118,8 @@ FIELDS = {
             "no": (*street_tags.NOT_BRIDGES, *_AT_GRADE, "tunnel", "underpass"),
             "yes": (*_YES, *_BRIDGES, *_words("boardwalk cantilever covered movable trestle aqueduct suspension")),
         },
-        "on the ground",
-        "bridge",
+        default_label="on the ground",
+        parts="bridge",
     ),
     # Some layers give a level for each end of a line. `level` is then that of its start.
     "level": Field(
@@ -123,23 +132,8 @@ FIELDS = {
 }
 
 
-_MAX_CODES = 24  # A column with more different values is no classification.
-_MAX_SUGGESTED = 5
-_MIN_KNOWN_SHARE = 0.9  # the share of its cells that must be known for a column to be taken by guess
-_LEVEL = re.compile(r"[-+]?\d")
-_WORD = re.compile(r"[^\W\d_]{3}")
-# The US Census Bureau's codes for roads begin with S. The others are rivers, rails, fences, boundaries and the like.
-_CENSUS_OTHER_FEATURE = re.compile(r"[CGHKLPR]\d{4}", re.IGNORECASE)
-_LEVEL_FIELDS = ("level", "end_level")
-_IF_ABSENT = {
-    "oneway": "every street is taken as two-way",
-    "road_class": "every line is taken as a street that people live on and can use, even a motorway",
-    "street_name": "the streets have no names",
-}
-
-
 @dataclass(frozen=True)
-class Reading:
+class LayerFields:
     """For each field, the column that was taken and what it says of each row: text, or one of the meanings.
 
     `usable` marks the rows that are streets in each mode. Cars have none until the `question` is answered.
@@ -158,64 +152,69 @@ class Reading:
 
 def read_columns(
     table: Table, mode: Mode, named: Mapping[str, str | None], values: Meanings, notes: list[str]
-) -> Reading:
+) -> LayerFields:
     """`named` overrules the search for a field's column, and None there means that it has none."""
     if unknown := [name for name in (*named, *values) if name not in FIELDS]:
         raise InputError(f"{unknown[0]!r:.40} is not a field of streets; they are {', '.join(FIELDS)}.")
     values = {name: _canonical_meanings(name, values.get(name, {})) for name in FIELDS}
     columns = {name: _column(table, name, named, values[name]) for name in FIELDS}
     from_osm = _holds_highway_tags(table, columns["road_class"])
-    exclusions = partial(non_streets.exclusions, table, columns["road_class"], from_osm=from_osm)
-    excluding = [cause[1] for cause in exclusions(mode, ["street"] * len(table.rows), {}) if cause]
+    lines = non_streets.LineFilter(table, columns["road_class"], from_osm=from_osm)
+    excluding = [value for _, value in filter(None, lines.exclusions(mode, ["street"] * len(table), {}))]
     rows, suggestions = {}, {}
     for name, header in columns.items():
         matters = name != "oneway" or mode == "drive"
-        field_notes = notes if matters else []
-        rows[name] = _read_field(
-            table, name, header, values[name], excluding if name == "road_class" else [], field_notes
-        )
-        if header is None and matters and name in _IF_ABSENT and name not in named:
+        # A value of the road class may also be explained for the sake of another column that holds it.
+        elsewhere = set(map(folded, excluding if name == "road_class" else ()))
+        expected = [cell for cell in values[name] if folded(cell) not in elsewhere]
+        if header:
+            rows[name] = _read_field(table, name, header, values[name], expected, notes if matters else [])
+        elif expected:
+            raise InputError(f"values are explained for {name}, but it has no column. Name its column too.")
+        else:
+            rows[name] = [next(iter(FIELDS[name].words), "")] * len(table)
+        if not header and matters and FIELDS[name].if_absent and name not in named:
             suggestions[name] = _likely_columns(table, name, set(columns.values()))
             notes += _missing_column_warning(table, name, suggestions[name])
         if header and name == "level" and name not in named and not from_osm:
             notes.append(f"The level column is {header!r:.60}: lines that cross on different levels are not joined.")
     classes = rows["road_class"]
-    causes = {each: exclusions(each, classes, values["road_class"]) for each in MODES}
+    causes = {each: lines.exclusions(each, classes, values["road_class"]) for each in MODES}
     usable = {each: np.array([cause is None for cause in causes[each]], bool) for each in MODES}
-    usable["drive"] &= np.array(rows["oneway"]) != "closed"
     question = _one_way_question(table, columns["oneway"], values["oneway"]) if columns["oneway"] else None
-    usable["drive"] &= question is None
-    # That cars keep off paths needs no telling.
-    notes += non_streets.left_out(
-        [cause for cause, kind in zip(causes[mode], classes, strict=True) if kind != "path"], mode
-    )
+    usable["drive"] &= (np.array(rows["oneway"]) != "closed") & (question is None)
+    # That cars keep off paths needs no warning.
+    unexpected = [cause for cause, kind in zip(causes[mode], classes, strict=True) if kind != "path"]
+    notes += non_streets.left_out(unexpected, mode)
     if from_osm and "" not in values["road_class"]:
         notes += _unclassified(table, columns["road_class"] or "", usable[mode])
     if from_osm:
-        _apply_way_tags(table, columns, rows)
-    return Reading(columns, rows, usable, suggestions, excluding, question)
+        _apply_way_tags(lines.tags, table.columns.get(columns["oneway"] or ""), rows)
+    return LayerFields(columns, rows, usable, suggestions, excluding, question)
 
 
 def _read_field(
-    table: Table, name: str, header: str | None, explained: Mapping[str, str], elsewhere: list[str], notes: list[str]
+    table: Table, name: str, header: str, explained: Mapping[str, str], expected: list[str], notes: list[str]
 ) -> list[str]:
-    """`elsewhere` holds values in other columns that the planner may explain under this field."""
-    field = FIELDS[name]
-    unmatched = [cell for cell in explained if not _occurs(cell, elsewhere)]
-    if header is None:
-        if unmatched:
-            raise InputError(f"values are explained for {name}, but it has no column. Name its column too.")
-        return [next(iter(field.words), "")] * len(table.rows)
-    cells = table.column(header)
+    """Each row's text or meaning. Those of the explained values that are `expected` should occur in the column."""
+    field, cells = FIELDS[name], table.columns[header]
     if not field.words:
         return list(map(street_tags.display_name, translated(cells, explained)))
-    if absent := [cell for cell in unmatched if not _occurs(cell, cells)]:
+    present = set(map(folded, set(cells)))
+    if absent := [cell for cell in expected if folded(cell) not in present]:
         notes.append(f"No street has {listed(absent)} in the column {header!r:.60}, which holds {tally(cells)}.")
-    return _interpret(table, name, header, explained, notes)
-
-
-def _occurs(value: str, cells: list[str]) -> bool:
-    return "\0" in translated(set(cells), {value: "\0"})
+    counts = Counter(filter(None, cells))
+    meanings, usual = _meanings(name, counts, explained), next(iter(field.words))
+    if key(header) not in map(key, field.exact.split()) and meanings:
+        read = (f"{cell!r:.40} as {meanings[cell]} ({count:,})" for cell, count in counts.items() if cell in meanings)
+        notes.append(f"The {field.label} column is {header!r:.60}, read so: {', '.join(sorted(read)[:_MAX_CODES])}.")
+    if unknown := [row for row, cell in enumerate(cells) if cell and cell not in meanings]:
+        notes.append(
+            f"Not understood in the {field.label} column {header!r:.60}, from feature {table.row_numbers[unknown[0]]} "
+            f"on, and taken as {field.default_label}: {tally(cells[row] for row in unknown)}. "
+            f"You can say what each value of {name} means: {', '.join(field.words)}."
+        )
+    return [meanings.get(cell, usual) if cell else explained.get("", usual) for cell in cells]
 
 
 def _holds_highway_tags(table: Table, header: str | None) -> bool:
@@ -228,22 +227,20 @@ def _holds_highway_tags(table: Table, header: str | None) -> bool:
 
 def _unclassified(table: Table, header: str, kept: Flags) -> list[str]:
     """The warning about lines that are kept with no highway value. They may be new streets, or ferries."""
-    rows = zip(table.row_numbers, table.column(header), kept, strict=True)
-    if not (blank := [number for number, cell, is_kept in rows if is_kept and not cell]):
+    if not (blank := [row for row, cell in enumerate(table.columns[header]) if kept[row] and not cell]):
         return []
     return [
-        f"Taken as streets although {header!r:.40} is blank: {numbered('feature', blank)}. "
+        f"Taken as streets although {header!r:.40} is blank: {table.describe_rows(blank)}. "
         "You can leave them out by saying that a blank road_class means ignore."
     ]
 
 
-def _apply_way_tags(table: Table, columns: Mapping[str, str | None], rows: Mapping[str, list[str]]) -> None:
+def _apply_way_tags(ways: list[dict[str, str]], oneway: Sequence[str] | None, rows: Mapping[str, list[str]]) -> None:
     """As on OpenStreetMap's ways, a motor road is a motorway, and roundabouts and motorways are one-way by default."""
-    stated = table.column(columns["oneway"]) if columns["oneway"] else None
-    for row, tags in enumerate(non_streets.way_tags(table, columns["road_class"], from_osm=True)):
+    for row, tags in enumerate(ways):
         if tags.get("motorroad") == "yes":
             rows["road_class"][row] = "motorway"
-        if stated and not stated[row] and street_tags.way_direction(tags) == "forward":
+        if oneway and not oneway[row] and street_tags.way_direction(tags) == "forward":
             rows["oneway"][row] = "forward"
 
 
@@ -262,7 +259,7 @@ def _column(table: Table, name: str, named: Mapping[str, str | None], explained:
 def _fits(name: str, cells: list[str], explained: Mapping[str, str], by_part: bool) -> bool:
     """Whether a column's cells bear out the guess from its header, of which perhaps only a part is known."""
     counts = Counter(filter(None, cells))
-    if name in _LEVEL_FIELDS:
+    if name in ("level", "end_level"):
         # Levels are small numbers and most lines are on the ground, unlike the ranks of a road hierarchy.
         levels = [count for cell, count in counts.items() if _LEVEL.fullmatch(cell) and int(cell)]
         on_ground = len(cells) - counts.total() + counts["0"]
@@ -333,22 +330,6 @@ def _canonical_meanings(name: str, explained: Mapping[str, str]) -> Mapping[str,
     return {cell: known.get(_normalised(meaning), meaning) for cell, meaning in explained.items()}
 
 
-def _interpret(table: Table, name: str, header: str, explained: Mapping[str, str], notes: list[str]) -> list[str]:
-    field, cells = FIELDS[name], table.column(header)
-    counts = Counter(filter(None, cells))
-    meanings, usual = _meanings(name, counts, explained), next(iter(field.words))
-    if key(header) not in map(key, field.exact.split()) and meanings:
-        read = (f"{cell!r:.40} as {meanings[cell]} ({count:,})" for cell, count in counts.items() if cell in meanings)
-        notes.append(f"The {field.label} column is {header!r:.60}, read so: {', '.join(sorted(read)[:_MAX_CODES])}.")
-    if unknown := [row for row, cell in enumerate(cells) if cell and cell not in meanings]:
-        notes.append(
-            f"Not understood in the {field.label} column {header!r:.60}, from feature {table.row_numbers[unknown[0]]} "
-            f"on, and taken as {field.default_label}: {tally(cells[row] for row in unknown)}. "
-            f"You can say what each value of {name} means: {', '.join(field.words)}."
-        )
-    return [meanings.get(cell, usual) if cell else explained.get("", usual) for cell in cells]
-
-
 def _likely_columns(table: Table, name: str, taken: set[str | None]) -> list[str]:
     """The free columns that could hold a field, those whose headers hint at it first."""
     field = FIELDS[name]
@@ -364,7 +345,7 @@ def _likely_columns(table: Table, name: str, taken: set[str | None]) -> list[str
 def _missing_column_warning(table: Table, name: str, likely: list[str]) -> list[str]:
     """The warning that a field has no column."""
     field = FIELDS[name]
-    warning = f"No {field.label} column was found, so {_IF_ABSENT[name]}."
+    warning = f"No {field.label} column was found, so {field.if_absent}."
     if not likely:
         # Names change no plan, so their absence is worth a warning only where the planner can mend it.
         return [warning] if field.words else []

@@ -1,8 +1,7 @@
 """The streets in a GIS layer of lines, whose junctions have to be found."""
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,8 @@ from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
 from engine.geo.areas import Area
 from engine.geo.streets import OSM_CREDIT, Mode, Streets, component_labels, main_share
-from engine.readers.ambiguity import AmbiguityError
-from engine.readers.features import LAYER, Features, layer_choice
-from engine.readers.streets.layer_columns import COMPASS, Reading, read_columns
+from engine.readers.context import AmbiguityError, Where
+from engine.readers.streets.layer_columns import COMPASS, LayerFields
 from engine.readers.streets.non_streets import with_other_tags
 from engine.readers.streets.pieces import (
     DECIMALS,
@@ -29,7 +27,7 @@ from engine.readers.streets.pieces import (
     without_repeats,
 )
 from engine.readers.tables.headers import key
-from engine.readers.tables.table import Meanings, Where, listed, numbered
+from engine.readers.tables.table import LAYER, Table, layer_choice, listed
 from engine.readers.vector.crs import reproject
 
 _STREET_LAYER = re.compile(r"road|street|edge|link|highway|path|footway|cent(er|re)[_ ]?line|^lines$", re.IGNORECASE)
@@ -37,18 +35,12 @@ _OTHER_LAYER = re.compile(r"rail|water|river|stream|hedge", re.IGNORECASE)
 # A line is an outlier when it is this many times as far from the median as most are, and over about 300 km.
 _OUTLIER_FACTOR, _MIN_OUTLIER_DEGREES = 20, 3.0
 LOOSE_END_METRES = 0.5
+# An end that already meets a line may be on a bridge above another, so it snaps only within rounding error.
+_JOINED_END_METRES = 0.02
+_MAX_NEAR_PAIRS = 10 * limits.EDGES
 # Fallbacks for a disconnected network: the snapping distance in metres, and whether lines join where they cross.
 _FALLBACK_JOINS = ((3.0, False), (LOOSE_END_METRES, True), (3.0, True))
 _MIN_CONNECTED_SHARE, _MIN_CONNECTED_GAIN = 0.5, 0.25
-
-
-@dataclass(frozen=True)
-class LayerAnswers:
-    """The planner's choices for a layer. In `where`, the column "layer" chooses among a file's layers."""
-
-    columns: Mapping[str, str | None] = field(default_factory=dict)
-    values: Meanings = field(default_factory=dict)
-    where: Where = field(default_factory=dict)
 
 
 def default_layers(layers: Sequence[str]) -> list[str]:
@@ -56,7 +48,7 @@ def default_layers(layers: Sequence[str]) -> list[str]:
     return [name for name in layers if _STREET_LAYER.search(name) and not _OTHER_LAYER.search(name)]
 
 
-def chosen_lines(lines: Features, where: Where, notes: list[str]) -> Features:
+def chosen_lines(lines: Table, where: Where, notes: list[str]) -> Table:
     """The chosen rows of the chosen layers, or else of the only layer that is named as streets."""
     if (layers := lines.layers) and not where.get(layer_choice(where) or LAYER):
         if len(named := default_layers(layers)) != 1:
@@ -67,56 +59,47 @@ def chosen_lines(lines: Features, where: Where, notes: list[str]) -> Features:
             )
         where = {**where, LAYER: named}
         notes.append(f"Of the layers {listed(layers)}, the streets were taken from {listed(named)}.")
-    chosen = lines.where(where)
-    notes += [note[0].upper() + note[1:] for note in chosen.table.notes]
-    if layers:
-        chosen = replace(chosen, table=chosen.table.without([LAYER])).without_empty_columns()
-    return replace(chosen, table=with_other_tags(chosen.table))
+    chosen = lines.select(where)
+    notes += [note[0].upper() + note[1:] for note in chosen.notes]
+    return with_other_tags(chosen.without([LAYER]).without_empty_columns() if layers else chosen)
 
 
-def streets_of_layers(
-    lines: Features, mode: Mode, answers: LayerAnswers, area: Area | None, notes: list[str]
-) -> Streets:
-    """The network that a file's lines make, under the rules in their columns."""
-    layer = chosen_lines(lines, answers.where, notes)
-    reading = read_columns(layer.table, mode, answers.columns, answers.values, notes)
-    if reading.question and mode == "drive":
-        raise AmbiguityError(reading.question, "value")
-    plausible = _plausible_lines(layer.shapes, layer.table.row_numbers, notes)
-    credit = OSM_CREDIT if "osmid" in map(key, layer.table.headers) else ""
+def streets_of_lines(layer: Table, fields: LayerFields, mode: Mode, area: Area | None, notes: list[str]) -> Streets:
+    """The network that a layer's lines make, under the rules in their columns."""
+    if fields.question and mode == "drive":
+        raise AmbiguityError(fields.question, "value")
+    plausible = _plausible_lines(layer, notes)
+    credit = OSM_CREDIT if "osmid" in map(key, layer.headers) else ""
 
     def build(usable: Flags, notes: list[str]) -> Streets:
         lines, row = shapely.get_parts(np.where(usable, layer.shapes, np.array(None)), return_index=True)
         drawn = ~shapely.is_empty(lines)
         lines, row = lines[drawn], row[drawn]
-        kept, attributes = _deduplicate(lines, _attributes(reading, lines, row))
-        return _build_network(lines[kept], attributes, _levels(reading)[row[kept]], credit, area, notes)
+        kept, attributes = _deduplicate(lines, _attributes(fields, lines, row))
+        return _build_network(lines[kept], attributes, _levels(fields)[row[kept]], credit, area, notes)
 
-    return networks({each: usable & plausible for each, usable in reading.usable.items()}, mode, build, notes)
+    return networks({each: usable & plausible for each, usable in fields.usable.items()}, mode, build, notes)
 
 
-def _plausible_lines(lines: Any, numbers: Sequence[int], notes: list[str]) -> Flags:
+def _plausible_lines(layer: Table, notes: list[str]) -> Flags:
     """Whether each line, in degrees, has a length and lies with the others. The rest are listed by their numbers."""
-    boxes = shapely.bounds(lines).round(DECIMALS).reshape(-1, 2, 2)
+    boxes = shapely.bounds(layer.shapes).round(DECIMALS).reshape(-1, 2, 2)
     pointlike = (boxes[:, 0] == boxes[:, 1]).all(axis=1)
     offsets = np.abs(boxes - np.median(boxes.reshape(-1, 2), axis=0))
     apart = np.minimum(offsets, 360 - offsets).max(axis=(1, 2))
     outlier = apart > max(_MIN_OUTLIER_DEGREES, _OUTLIER_FACTOR * float(np.quantile(apart, 0.8, method="lower")))
-    for cause, bad in (
-        ("they have no length", pointlike),
-        ("they reach far from all the others", outlier & ~pointlike),
-    ):
-        if bad.any():
-            features = numbered("feature", [numbers[row] for row in np.flatnonzero(bad).tolist()])
-            notes.append(f"Lines left out because {cause} ({bad.sum():,}): {features}.")
+    faults = {"they have no length": pointlike, "they reach far from all the others": outlier & ~pointlike}
+    for cause, bad in faults.items():
+        if rows := np.flatnonzero(bad).tolist():
+            notes.append(f"Lines left out because {cause} ({len(rows):,}): {layer.describe_rows(rows)}.")
     return np.asarray(~pointlike & ~outlier)
 
 
-def _levels(reading: Reading) -> Ints:
+def _levels(fields: LayerFields) -> Ints:
     """The level of each row's start and end. Where none is stated, a bridge is above ground and a tunnel below."""
-    start, end = (np.array(list(map(_level, reading.rows[name]))) for name in ("level", "end_level"))
-    if not reading.columns["end_level"]:
-        bridge, tunnel = (np.array(reading.rows[name]) == "yes" for name in ("bridge", "tunnel"))
+    start, end = (np.array(list(map(_level, fields.rows[name]))) for name in ("level", "end_level"))
+    if not fields.columns["end_level"]:
+        bridge, tunnel = (np.array(fields.rows[name]) == "yes" for name in ("bridge", "tunnel"))
         start = end = np.select([start != 0, bridge, tunnel], [start, 1, -1])
     return np.column_stack([start, end])
 
@@ -125,25 +108,21 @@ def _level(cell: str) -> int:
     return int(cell) if re.fullmatch(r"[-+]?\d{1,4}", cell) else 0
 
 
-def _attributes(reading: Reading, lines: Any, row: Ints) -> LineAttributes:
-    way, kind, tunnel, bridge, names = (
-        np.array(reading.rows[name], object)[row]
-        for name in ("oneway", "road_class", "tunnel", "bridge", "street_name")
-    )
+def _attributes(fields: LayerFields, lines: Any, row: Ints) -> LineAttributes:
+    cells = {name: np.array(column, object)[row] for name, column in fields.rows.items()}
+    way = cells["oneway"]
     for point, heading in COMPASS.items():
         bound = np.flatnonzero(way == point)
         start, end = (shapely.get_coordinates(shapely.get_point(lines[bound], at)) for at in (0, -1))
         way[bound] = np.where((end - start) @ heading >= 0, "forward", "backward")
-    return LineAttributes(
-        way != "backward", way != "forward", kind == "motorway", tunnel == "yes", bridge == "yes", names
-    )
+    motorway, tunnel, bridge = cells["road_class"] == "motorway", cells["tunnel"] == "yes", cells["bridge"] == "yes"
+    return LineAttributes(way != "backward", way != "forward", motorway, tunnel, bridge, cells["street_name"])
 
 
 def _deduplicate(lines: Any, attributes: LineAttributes) -> tuple[Ints, LineAttributes]:
-    """The indices and traits of the distinct lines: an export of a directed graph draws two-way streets twice."""
+    """The indices and attributes of the distinct lines: an export of a directed graph draws two-way streets twice."""
     points = shapely.get_coordinates(lines).round(DECIMALS)
-    forward, backward = attributes.forward.copy(), attributes.backward.copy()
-    bridge = attributes.bridge.copy()
+    forward, backward, bridge = attributes.forward.copy(), attributes.backward.copy(), attributes.bridge.copy()
     found: dict[bytes, int] = {}
     for number, line in enumerate(np.split(points, np.cumsum(shapely.get_num_coordinates(lines))[:-1])):
         is_reversed = line[::-1].tobytes() in found
@@ -173,11 +152,6 @@ def _build_network(
             f"to {reach:g} m{' and wherever they cross, even on an unmarked bridge' if crossings else ''}."
         )
     return best
-
-
-# An end that already meets a line may be on a bridge above another, so it snaps only within rounding error.
-_JOINED_END_METRES = 0.02
-_MAX_NEAR_PAIRS = 10 * limits.EDGES
 
 
 def split_at_junctions(
@@ -265,7 +239,6 @@ def _separate_levels(places: Floats, metres: Floats, vertex: Ints, owner: Ints, 
 
 def _snap_ends(metres: Floats, vertex: Ints, owner: Ints, levels: Ints, loose_end_metres: float) -> tuple[Ints, Ints]:
     """Snap each end to the lines that it touches, at a nearby vertex of theirs or else at a new one."""
-
     at = metres[vertex]
     starts = np.flatnonzero(np.diff(owner) == 0)
     segments = shapely.linestrings(np.stack([at[starts], at[starts + 1]], axis=1))

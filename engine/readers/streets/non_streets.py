@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 
 from engine.geo.streets import MODE_PHRASE, Mode
 from engine.readers.streets import street_tags
@@ -43,54 +42,55 @@ Cause = tuple[str, str]
 
 def with_other_tags(table: Table) -> Table:
     """The table with a column for each tag in "other_tags" that bears on streets."""
-    if _OTHER_TAGS not in table.headers:
-        return table
-    tags = [dict(_TAG.findall(cell)) for cell in table.column(_OTHER_TAGS)]
-    added = [name for name in street_tags.WAY_KEYS if name not in table.headers and any(name in row for row in tags)]
-    rows = tuple((*row, *(own.get(name, "") for name in added)) for row, own in zip(table.rows, tags, strict=True))
-    return replace(table, headers=(*table.headers, *added), rows=rows)
+    tags = [dict(_TAG.findall(cell)) for cell in table.columns.get(_OTHER_TAGS, ())]
+    names = [name for name in street_tags.WAY_KEYS if name not in table.columns and any(name in row for row in tags)]
+    return replace(table, columns={**table.columns, **{name: [row.get(name, "") for row in tags] for name in names}})
 
 
-def way_tags(table: Table, class_header: str | None, *, from_osm: bool) -> list[dict[str, str]]:
-    """Each row's OpenStreetMap tags, from the columns that are named as their keys."""
-    names = street_tags.WAY_KEYS if from_osm else _PLAIN_KEYS
-    keys = {name[:length]: name for name in names for length in (None, _SHAPEFILE_NAME_LENGTH)}
-    columns = {keys[header.lower()]: at for at, header in enumerate(table.headers) if header.lower() in keys}
-    if class_header and from_osm:
-        columns["highway"] = table.headers.index(class_header)
-    return [street_tags.as_way({name: row[at] for name, at in columns.items() if row[at]}) for row in table.rows]
+class LineFilter:
+    """Which lines are public streets. `header` is the road class's. In a layer `from_osm` only a highway is a street.
 
-
-def exclusions(
-    table: Table, header: str | None, mode: Mode, classes: list[str], explained: Mapping[str, str], *, from_osm: bool
-) -> list[Cause | None]:
-    """What rules each line out in this mode. `classes` are the meanings of the cells under `header`.
-
-    In a layer `from_osm` only a highway is a street. A value that the planner has `explained` rules a line out
-    only if its meaning does.
+    `tags` has each row's OpenStreetMap tags, from the columns that are named as their keys.
     """
-    others = [at for at, name in enumerate(table.headers) if _OTHER_FEATURE.fullmatch(name)]
-    statuses = {
-        at: name for at, name in enumerate(table.headers) if name != header and _CLASSIFYING.fullmatch(key(name))
-    }
-    stated = table.column(header) if header else [""] * len(classes)
-    is_excluded = cache(marks_non_street)
-    meanings = {folded(cell): _HIGHWAYS[meaning] for cell, meaning in explained.items()}
 
-    def cause_of(cells: tuple[str, ...], tags: dict[str, str], cell: str, kind: str) -> Cause | None:
-        causes = [(name, cells[at]) for at, name in statuses.items() if is_excluded(cells[at])]
-        if kind != "street" or not from_osm or folded(cell) in meanings:
+    def __init__(self, table: Table, header: str | None, *, from_osm: bool) -> None:
+        self._header, self._from_osm = header or "", from_osm
+        self._stated = table.columns[header] if header else [""] * len(table)
+        names = street_tags.WAY_KEYS if from_osm else _PLAIN_KEYS
+        keys = {name[:length]: name for name in names for length in (None, _SHAPEFILE_NAME_LENGTH)}
+        tagged = {keys[name.lower()]: cells for name, cells in table.columns.items() if name.lower() in keys}
+        if from_osm:
+            tagged["highway"] = self._stated
+        ways = ({name: cells[row] for name, cells in tagged.items() if cells[row]} for row in range(len(table)))
+        self.tags = list(map(street_tags.as_way, ways))
+        self._other_features = [cells for name, cells in table.columns.items() if _OTHER_FEATURE.fullmatch(name)]
+        classifying = [name for name in table.headers_except([header]) if _CLASSIFYING.fullmatch(key(name))]
+        self._statuses = {name: table.columns[name] for name in classifying}
+        self._excluded = set(filter(marks_non_street, set().union(*self._statuses.values())))
+
+    def exclusions(self, mode: Mode, classes: list[str], explained: Mapping[str, str]) -> list[Cause | None]:
+        """What rules each line out in this mode. `classes` are the meanings of its road class.
+
+        A value that the planner has `explained` rules a line out only if its meaning does.
+        """
+        meanings = {folded(cell): _HIGHWAYS[meaning] for cell, meaning in explained.items()}
+        return [self._cause(row, mode, kind, meanings) for row, kind in enumerate(classes)]
+
+    def _cause(self, row: int, mode: Mode, kind: str, meanings: Mapping[str, str]) -> Cause | None:
+        cell, tags = self._stated[row], dict(self.tags[row])
+        causes = [(name, cells[row]) for name, cells in self._statuses.items() if cells[row] in self._excluded]
+        if kind != "street" or not self._from_osm or folded(cell) in meanings:
             tags["highway"] = _HIGHWAYS[kind]
         while (name := street_tags.barred_by(mode, tags)) and name != "highway":
             causes.insert(0, (name, tags.pop(name)))
         if name:
-            return header or "", cell
-        if from_osm and not (cell or causes) and any(cells[at] for at in others):
-            causes.append((header or "", ""))
-        ways = {cause: {"highway": meanings.get(folded(cause[1]), "no")} for cause in causes}
-        return next((cause for cause in causes if street_tags.barred_by(mode, ways[cause])), None)
-
-    return list(map(cause_of, table.rows, way_tags(table, header, from_osm=from_osm), stated, classes))
+            return self._header, cell
+        if self._from_osm and not (cell or causes) and any(cells[row] for cells in self._other_features):
+            causes.append((self._header, ""))
+        for header, value in causes:
+            if street_tags.barred_by(mode, {"highway": meanings.get(folded(value), "no")}):
+                return header, value
+        return None
 
 
 def left_out(causes: list[Cause | None], mode: Mode) -> list[str]:

@@ -1,6 +1,6 @@
 """Lines and their attributes as arrays, and their conversion to Streets. The last stage of every street reader."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -33,6 +33,12 @@ class LineAttributes(NamedTuple):
     bridge: Flags
     names: Any  # text, in an array of objects
 
+    @classmethod
+    def of(cls, flags: Sequence[int] | Flags, names: Sequence[str]) -> Self:
+        """`flags` has each line's `street_tags.way_flags` in turn."""
+        forward, backward, motorway, tunnel, bridge = np.array(flags, bool).reshape(-1, 5).T
+        return cls(forward, backward, motorway, tunnel, bridge, np.array(names, object))
+
     def take(self, rows: Ints) -> Self:
         return type(self)(*(column[rows] for column in self))
 
@@ -58,9 +64,8 @@ class LinePieces(NamedTuple):
         origin = self.first_point[rows] + np.where(reverse, sizes - 1, 0)
         source = runs(origin, sizes, np.where(reverse, -1, 1))
         start, end = np.where(reverse, (self.end[rows], self.start[rows]), (self.start[rows], self.end[rows]))
-        forward, backward = np.where(
-            reverse, (attributes.backward, attributes.forward), (attributes.forward, attributes.backward)
-        )
+        ways = attributes.forward, attributes.backward
+        forward, backward = np.where(reverse, ways[::-1], ways)
         attributes = attributes._replace(forward=forward, backward=backward)
         return type(self)(self.points[source], sizes, start, end, self.length[rows], attributes)
 
@@ -99,10 +104,8 @@ def cut_at_junctions(places: Floats, vertex: Ints, owner: Ints, attributes: Line
     first, last = cuts[:-1][whole], cuts[1:][whole]
     sizes = last - first + 1
     points = places[vertex[runs(first, sizes)]]
-    pieces = LinePieces(
-        points, sizes, vertex[first], vertex[last], geodesic_lengths(points, sizes), attributes.take(owner[first])
-    )
-    return _without_duplicates(pieces)
+    lengths, attributes = geodesic_lengths(points, sizes), attributes.take(owner[first])
+    return _without_duplicates(LinePieces(points, sizes, vertex[first], vertex[last], lengths, attributes))
 
 
 def _without_duplicates(pieces: LinePieces) -> LinePieces:
@@ -117,14 +120,10 @@ def _without_duplicates(pieces: LinePieces) -> LinePieces:
     def in_any(flags: Flags) -> Flags:
         return np.bincount(group[flags], minlength=len(keys))[group] > 0
 
-    shared = LineAttributes(
-        in_any(attributes.forward),
-        in_any(attributes.backward),
-        ~in_any(~attributes.motorway),
-        ~in_any(~attributes.tunnel),
-        in_any(attributes.bridge),
-        attributes.names,
-    )
+    # The merged piece allows what any of them allows, and is a motorway or a tunnel only if all of them are.
+    forward, backward, bridge = map(in_any, (attributes.forward, attributes.backward, attributes.bridge))
+    motorway, tunnel = ~in_any(~attributes.motorway), ~in_any(~attributes.tunnel)
+    shared = LineAttributes(forward, backward, motorway, tunnel, bridge, attributes.names)
     return pieces._replace(attributes=shared).take(np.sort(named_first[first]))
 
 
@@ -139,20 +138,16 @@ def merge_chains(pieces: LinePieces) -> LinePieces:
     for long in np.flatnonzero(tails > heads).tolist():
         attributes.names[long] = display_name(ordered.attributes.names[heads[long] : tails[long] + 1])
     points = np.delete(ordered.points, ordered.first_point[~begins], axis=0)
-    sizes = np.add.reduceat(ordered.sizes - 1, heads) + 1
-    return LinePieces(
-        points, sizes, ordered.start[heads], ordered.end[tails], sum_by(chain, ordered.length), attributes
-    )
+    sizes, lengths = np.add.reduceat(ordered.sizes - 1, heads) + 1, sum_by(chain, ordered.length)
+    return LinePieces(points, sizes, ordered.start[heads], ordered.end[tails], lengths, attributes)
 
 
 def _continuations(pieces: LinePieces) -> Ints:
     """For each endpoint (all the starts, then all the ends), the endpoint of the piece that continues it, or -1."""
     attributes, count = pieces.attributes, len(pieces.sizes)
     node = np.append(pieces.start, pieces.end)
-    leaves, arrives = (
-        np.append(attributes.forward, attributes.backward),
-        np.append(attributes.backward, attributes.forward),
-    )
+    leaves = np.append(attributes.forward, attributes.backward)
+    arrives = np.append(attributes.backward, attributes.forward)
     endpoints = np.flatnonzero(np.bincount(node)[node] == 2)
     one, other = endpoints[np.argsort(node[endpoints], kind="stable")].reshape(-1, 2).T
     alike = (leaves[one] == arrives[other]) & (arrives[one] == leaves[other])
@@ -183,9 +178,8 @@ def touching(shape: Any, points: Floats, sizes: Ints) -> Flags:
     low, high = np.minimum.reduceat(points, first), np.maximum.reduceat(points, first)
     near = np.asarray(((low <= (east, north)) & (high >= (west, south))).all(axis=1))
     if near.any():
-        lines = shapely.linestrings(
-            points[np.repeat(near, sizes)], indices=np.repeat(np.arange(near.sum()), sizes[near])
-        )
+        owner = np.repeat(np.arange(near.sum()), sizes[near])
+        lines = shapely.linestrings(points[np.repeat(near, sizes)], indices=owner)
         shape = shapely.from_wkb(shape.wkb)  # A prepared shape is not safe to share between threads.
         shapely.prepare(shape)
         near[near] = shapely.intersects(shape, lines)

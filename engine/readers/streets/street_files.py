@@ -1,7 +1,7 @@
 """A planner's own street file, whichever format it is in."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from engine.errors import InputError
 from engine.files import naming, unpack
 from engine.geo.areas import Area
 from engine.geo.streets import Mode, Streets, main_share
+from engine.readers.context import Meanings, ReadContext
 from engine.readers.features import read_layers
 from engine.readers.osm.extract import is_pbf, read_extract
 from engine.readers.streets.graphs import read_graphml
-from engine.readers.streets.line_layers import LayerAnswers, streets_of_layers
-from engine.readers.tables.table import Meanings, Where
+from engine.readers.streets.layer_columns import read_columns
+from engine.readers.streets.line_layers import chosen_lines, streets_of_lines
 from engine.readers.vector.formats import is_layer, looks_like_layer
-from engine.readers.xml_files import as_utf8, root_name
+from engine.readers.xml_files import root_name
 
 _MAJORITY = 0.8
 # The median street of a town, from junction to junction, lies well within these metres.
@@ -41,34 +42,30 @@ def read_streets(
     data: bytes,
     *,
     mode: Mode = "walk",
-    crs: str | None = None,
-    encoding: str | None = None,
     area: Area | None = None,
     columns: Mapping[str, str | None] | None = None,
     values: Meanings | None = None,
-    where: Where | None = None,
     notes: list[str] | None = None,
+    **options: Any,
 ) -> Streets:
     """The streets in GraphML, an OpenStreetMap extract or a GIS layer of lines, or those that touch the `area`.
 
-    The content decides the format, plain or compressed. `crs` applies where the file states no coordinate
-    system; when one is needed and not given, that is an `AmbiguityError`. `columns`, `values` and `where` are for a
-    layer, whose fields are `layer_fields.FIELDS`. `notes` receives what was skipped, guessed or not understood.
+    The content decides the format, plain or compressed. `columns` and `values` are for a layer, whose fields are
+    `layer_columns.FIELDS`. `notes` receives what was skipped, guessed or not understood. `options` are `ReadContext`'s.
     """
-    notes = [] if notes is None else notes
+    context = ReadContext(name, notes=[] if notes is None else notes, **options)
     with naming(name):
         data = unpack(data)
         kind = kind_of(name, data)
         if kind == "layer":
-            answers = LayerAnswers(columns or {}, values or {}, where or {})
-            streets = streets_of_layers(read_layers(data, 1, crs=crs, encoding=encoding), mode, answers, area, notes)
-        elif columns or values or where:
+            layer = chosen_lines(read_layers(data, 1, **options), context.where or {}, context.notes)
+            fields = read_columns(layer, mode, columns or {}, values or {}, context.notes)
+            streets = streets_of_lines(layer, fields, mode, area, context.notes)
+        elif columns or values or context.where:
             raise InputError("columns, values and rows can be chosen only in a GIS layer, and this is none.")
-        elif kind == "extract":
-            streets = read_extract(data, mode, area, notes, encoding=encoding)
         else:
-            streets = read_graphml(as_utf8(data, encoding, notes), mode, crs, area, notes)
-    notes += plausibility_warnings(streets, mode)
+            streets = (read_extract if kind == "extract" else read_graphml)(data, mode, area, context)
+    context.warn(*plausibility_warnings(streets, mode))
     return streets
 
 

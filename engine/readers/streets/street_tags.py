@@ -97,13 +97,16 @@ def direction(oneway: Any) -> Direction | None:
     return next((way for way, words in DIRECTIONS.items() if flags and flags[0] in words), None)
 
 
-def structure(tags: Mapping[str, str]) -> tuple[bool, bool, bool]:
-    """Whether a way is a motorway, a tunnel and a bridge. A pier counts as a bridge, since it is no ground either."""
+def way_flags(tags: Mapping[str, str], way: Direction | None) -> tuple[bool, ...]:
+    """Whether cars may go forward and backward, and whether it is a motorway, a tunnel and a bridge.
+
+    A pier counts as a bridge, since it is no ground either.
+    """
     tunnel, bridge = (
         key in tags and any(value.strip() not in ("", *never) for value in tags[key].lower().split(";"))
         for key, never in (("tunnel", NOT_TUNNELS), ("bridge", NOT_BRIDGES))
     )
-    return is_motor_only(tags), tunnel, bridge or tags.get("man_made") == "pier"
+    return way != "backward", way != "forward", is_motor_only(tags), tunnel, bridge or tags.get("man_made") == "pier"
 
 
 def is_motor_only(tags: Mapping[str, str]) -> bool:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from engine.errors import InputError
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError, DecimalMark
 
-Mark = Literal[".", ","]
 Several = Literal["first", "last", "sum"]
 
 
@@ -79,7 +78,7 @@ _FIGURE = re.compile(
 _AREA = re.compile(r"\d ?(m2|ft2|sq|ha\b|%|平方|平米)", re.IGNORECASE)
 _MISTYPED = re.compile(r"\d[OolI]+(?![^\W\d])|(?<![^\W\d])[OolI]+\d")
 # A number has thousands separators or an exponent, and never both.
-_GRAMMARS: dict[Mark, re.Pattern[str]] = {
+_GRAMMARS: dict[DecimalMark, re.Pattern[str]] = {
     ".": re.compile(r"([1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d+)?|\d*(\.\d+)?([eE][-+]?\d+)?"),
     ",": re.compile(r"[1-9]\d{0,2}([. ']\d{3})+(,\d+)?|\d*(,\d+)?([eE][-+]?\d+)?"),
 }
@@ -134,9 +133,9 @@ def _keep_multiplier(found: re.Match[str]) -> str:
     return found[0] if unit and not (found["before"] or found["after"]) else " "
 
 
-def marks_in(cells: Iterable[str]) -> set[Mark]:
+def marks_in(cells: Iterable[str]) -> set[DecimalMark]:
     """The decimal marks that these cells prove to be in use: "1,5" and "1.234.567" both prove a comma."""
-    marks: set[Mark] = set()
+    marks: set[DecimalMark] = set()
     texts = (cell for cell in cells if not isinstance(cell, Typed))
     # Only the pattern of digits matters, and a long column has few patterns.
     for pattern in {re.sub(r"[1-9][0-9]*", lambda digits: "1" * len(digits[0]), cell) for cell in texts}:
@@ -146,7 +145,7 @@ def marks_in(cells: Iterable[str]) -> set[Mark]:
     return marks
 
 
-def _values_by_mark(digits: str) -> dict[Mark, float]:
+def _values_by_mark(digits: str) -> dict[DecimalMark, float]:
     return {
         mark: float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(",", "."))
         for mark, grammar in _GRAMMARS.items()
@@ -176,9 +175,9 @@ class NumberReader:
     Error messages continue a sentence that begins with the cell's value.
     """
 
-    chosen: Mark | None = None
-    in_column: Mark | None = None
-    in_file: Mark | None = None
+    chosen: DecimalMark | None = None
+    in_column: DecimalMark | None = None
+    in_file: DecimalMark | None = None
     semicolons: bool = False
 
     def number(self, cell: str) -> float:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
@@ -10,7 +11,7 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.site_access import in_area
 from engine.geo.streets import Streets
-from engine.readers.ambiguity import UnknownSystem
+from engine.readers.context import ReadContext, UnknownSystem, with_warnings
 from engine.readers.tables.headers import Vocabulary, key
 from engine.readers.tables.numbers import NumberReader, degrees, is_blank, plain
 from engine.readers.tables.table import BadRows, Table, listed
@@ -47,8 +48,18 @@ _MAX_DIGITS = 18
 _POINT = re.compile(r"(?:MULTI)?POINT ?(?:Z|M|ZM)? ?\(+ ?([^\s,]+) ([^\s,]+?)(?: [^\s,]+?){0,2} ?\)+", re.IGNORECASE)
 
 
-def find_position(table: Table) -> tuple[str | None, str | None, str | None]:
-    """The headers of latitude and longitude, or else of one column that holds both."""
+class PositionColumns(NamedTuple):
+    """The headers of latitude and longitude, or else of one column that holds `both`."""
+
+    lat: str | None = None
+    lon: str | None = None
+    both: str | None = None
+
+
+def find_position(table: Table) -> PositionColumns:
+    """A table with shapes has none."""
+    if table.shapes is not None:
+        return PositionColumns()
     headers = [header for header in table.headers if table.filled(header, 1)]
 
     def mostly_pairs(header: str, *, fractions: bool) -> bool:
@@ -60,13 +71,13 @@ def find_position(table: Table) -> tuple[str | None, str | None, str | None]:
 
     lat, lon = next(LAT.matches(headers), None), next(LON.matches(headers), None)
     if lat and lon:
-        return lat, lon, None
+        return PositionColumns(lat, lon)
     if both := next((h for h in POSITION.matches(headers) if mostly_pairs(h, fractions=False)), None):
-        return None, None, both
+        return PositionColumns(both=both)
     lat, lon = lat or next(Y.matches(headers), None), lon or next(X.matches(headers), None)
     if not (lat and lon) and (both := next((h for h in headers if mostly_pairs(h, fractions=True)), None)):
-        return None, None, both
-    return lat, lon, None
+        return PositionColumns(both=both)
+    return PositionColumns(lat, lon)
 
 
 def known_positions(row: Sequence[str]) -> int:
@@ -78,22 +89,16 @@ def known_positions(row: Sequence[str]) -> int:
 
 
 def read_positions(
-    bad: BadRows,
-    position: tuple[str | None, str | None, str | None],
-    readers: Mapping[str, NumberReader],
-    *,
-    crs: str | None,
-    streets: Streets | None,
-    notes: list[str],
+    bad: BadRows, position: PositionColumns, readers: Mapping[str, NumberReader], context: ReadContext
 ) -> Floats:
     """A (longitude, latitude) for each row of `bad.table`, or NaN for those that are added to `bad`.
 
-    `position` is as from `find_position`. Where the headers do not say which coordinate comes first, the streets do.
-    Where they do, either may be up to 180, so that a swapped pair can be flagged later.
+    Where the headers do not say which coordinate comes first, the streets do. Where they do, either may be up to 180,
+    so that a swapped pair can be flagged later.
     """
-    table, (lat, lon, both) = bad.table, position
-    headers, cells = _cells(bad, lat, lon, both)
-    system = parse_crs(crs) if crs else None
+    table, (lat, lon, both), streets = bad.table, position, context.streets
+    headers, cells = _cells(bad, position)
+    system = parse_crs(context.crs) if context.crs else None
     points = np.array([[degrees(cell) for cell in pair] for pair in cells], dtype=np.float64)
     # The CRS may have been given for another file, so values that look like degrees ignore it unless headed X and Y.
     given = np.array([not is_blank(x) for x, _ in cells])
@@ -121,17 +126,15 @@ def read_positions(
         other = reproject(points[:, ::-1], system)
         if in_area(streets, other).any():
             converted = other
-            notes.append("its two coordinates look swapped: they fit the streets the other way round, and are read so.")
+            context.warn("its two coordinates look swapped: they fit the streets the other way round, and are read so.")
     if not system:
         _check_degrees(table, headers, points, streets)
     return _within_range(bad, headers, converted, system)
 
 
-def _cells(
-    bad: BadRows, lat: str | None, lon: str | None, both: str | None
-) -> tuple[tuple[str, str], list[tuple[str, str]]]:
+def _cells(bad: BadRows, position: PositionColumns) -> tuple[tuple[str, str], list[tuple[str, str]]]:
     """The headers of the longitude and the latitude, and each row's text for them."""
-    table = bad.table
+    table, (lat, lon, both) = bad.table, position
     if lat and lat == lon:
         raise InputError(f"the column {lat!r:.60} cannot be both the latitude and the longitude.")
     if lat and lon:
@@ -140,7 +143,7 @@ def _cells(
         return (both, both), [_parts(bad, row, both, cell) for row, cell in enumerate(table.column(both))]
     missing = "longitude" if lat else "latitude" if lon else "latitude and longitude"
     cause = f"no column gives the {missing}; the columns are {listed(table.headers)}."
-    raise InputError(" Also, ".join([cause, *table.notes]))
+    raise InputError(with_warnings(cause, table.notes))
 
 
 def _check_degrees(table: Table, headers: tuple[str, str], points: Floats, streets: Streets | None) -> None:
@@ -150,7 +153,7 @@ def _check_degrees(table: Table, headers: tuple[str, str], points: Floats, stree
     if large.sum() <= _MAX_OUT_OF_RANGE_SHARE * read.sum():
         return
     row, axis = np.argwhere(large[:, None] & (np.abs(points) > 180))[0].tolist()
-    where = table.where(row, headers[axis])
+    where = table.describe_cell(row, headers[axis])
     if streets and in_area(streets, _with_decimal_points_restored(points[large], streets)).any():
         raise InputError(
             f"{where} is not in degrees: its decimal point looks lost, or turned into thousands separators, as a "

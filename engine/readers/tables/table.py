@@ -3,96 +3,209 @@
 import math
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from numbers import Real
 from typing import Any, Self
 
+import numpy as np
+import shapely
+
 from engine.errors import InputError
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError, DecimalMark, Option, Where, with_warnings
 from engine.readers.tables.headers import key
-from engine.readers.tables.numbers import Mark, NumberReader, Typed, is_blank, is_count, marks_in
+from engine.readers.tables.numbers import NumberReader, Typed, is_blank, is_count, marks_in
 
-TABLE_CELLS = 20_000_000
-TABLE_COLUMNS = 16_384
+TABLE_CELLS, TABLE_COLUMNS = 20_000_000, 16_384
 SAMPLE_CELLS = 1000
-Rows = list[tuple[int, list[str]]]
+MAX_VALUES_LISTED = 12
+_MAX_HEADERS_LISTED, _MAX_ROWS_NAMED, _MAX_ROWS_LISTED = 30, 15, 1000
+# In a choice of rows, these stand for a file's layer and a workbook's sheet.
+LAYER, SHEET = "layer", "sheet"
 
 
-@dataclass(frozen=True, kw_only=True)
+class MissingColumn(InputError):
+    def __init__(self, header: str, headers: Sequence[str]) -> None:
+        super().__init__(f"there is no column {header!r:.60}; the columns are {listed(headers)}.")
+        self.header = header
+
+
+@dataclass(frozen=True, eq=False)
 class Table:
-    """Headers are distinct, and every row has one cell for each. `row_numbers` are those a spreadsheet shows.
+    """The cells under each header, and the number that a spreadsheet or a GIS program shows for each row.
 
-    `delimiter` is empty unless the file is text. A GIS layer has features for rows, counted from 1.
-    `notes` are warnings about what was skipped while reading.
+    `shapes` has a geometry in degrees, or None, for each row. It is None itself where positions are in columns.
+    `delimiter` is set for a text file, `sheet` and `sheets` for a workbook, and `file_layers` for a GIS file.
+    With several layers, the column `LAYER` names each row's. Where they are `nested`, as counties that hold shelters
+    are, one has to be chosen. `notes` are the warnings from reading the file.
     """
 
-    headers: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]
-    row_numbers: tuple[int, ...]
+    columns: Mapping[str, Sequence[str]]
+    row_numbers: Sequence[int]
+    shapes: Any = None
     delimiter: str = ""
     sheet: str = ""
     sheets: tuple[str, ...] = ()
-    from_layer: bool = False
+    file_layers: tuple[str, ...] = ()
+    nested: bool = False
     notes: tuple[str, ...] = ()
 
-    def take(self, rows: Sequence[int]) -> Self:
-        """A copy with these rows alone."""
-        numbers = tuple(self.row_numbers[row] for row in rows)
-        return replace(self, rows=tuple(self.rows[row] for row in rows), row_numbers=numbers)
+    def __len__(self) -> int:
+        return len(self.row_numbers)
 
-    def without(self, headers: Sequence[str]) -> Self:
-        if not headers:
-            return self
-        kept = [at for at, header in enumerate(self.headers) if header not in headers]
-        rows = tuple(tuple(row[at] for at in kept) for row in self.rows)
-        return replace(self, headers=tuple(self.headers[at] for at in kept), rows=rows)
+    @property
+    def headers(self) -> tuple[str, ...]:
+        return tuple(self.columns)
+
+    @property
+    def noun(self) -> str:
+        return "feature" if self.file_layers else "row"
+
+    @property
+    def layers(self) -> list[str]:
+        """Those of a file's several layers that these rows are from."""
+        return list(dict.fromkeys(self.columns.get(LAYER, ()))) if len(self.file_layers) > 1 else []
+
+    def column(self, header: str) -> list[str]:
+        return list(self.columns[header])
 
     def filled(self, header: str, most: int = SAMPLE_CELLS) -> list[str]:
         """The first of a column's cells that are not blank."""
-        index = self.headers.index(header)
-        return list(islice((row[index] for row in self.rows if row[index] and not is_blank(row[index])), most))
+        return list(islice((cell for cell in self.columns[header] if cell and not is_blank(cell)), most))
 
     def holds_counts(self, header: str) -> bool:
         """Whether at least half of a column's first cells are plain numbers."""
         cells = self.filled(header, 200)
         return bool(cells) and 2 * sum(map(is_count, cells)) >= len(cells)
 
-    @property
-    def noun(self) -> str:
-        return "feature" if self.from_layer else "row"
+    def headers_except(self, taken: Collection[str | None]) -> list[str]:
+        return [header for header in self.columns if header not in taken]
 
-    def column(self, header: str) -> list[str]:
-        if header not in self.headers:
-            raise InputError(f"there is no column {header!r:.60}; the columns are {listed(self.headers)}.")
-        index = self.headers.index(header)
-        return [row[index] for row in self.rows]
+    def without(self, headers: Collection[str | None]) -> Self:
+        return replace(self, columns={header: self.columns[header] for header in self.headers_except(headers)})
 
-    def where(self, row: int, header: str) -> str:
-        """A cell's place and value, to begin a sentence about it."""
-        cell = self.rows[row][self.headers.index(header)]
-        value = repr(cell if len(cell) <= 60 else cell[:60] + "…") if cell else "the cell"
-        return f"{self.noun} {self.row_numbers[row]}, column {header!r:.60}: {value}"
+    def without_empty_columns(self) -> Self:
+        """Once a layer is chosen, the columns that only other layers have are empty."""
+        return self.without([header for header in self.columns if not self.filled(header, 1)])
 
-    def number_readers(self, headers: Iterable[str | None], decimal: Mark | None) -> dict[str, NumberReader]:
+    def take(self, rows: Sequence[int]) -> Self:
+        columns = {header: [cells[row] for row in rows] for header, cells in self.columns.items()}
+        shapes = None if self.shapes is None else self.shapes[np.array(rows, np.int64)]
+        return replace(self, columns=columns, row_numbers=[self.row_numbers[row] for row in rows], shapes=shapes)
+
+    def of_dimensions(self, *dimensions: int) -> Self:
+        """The points (0), lines (1) or polygons (2), and with -1 the rows that have no shape."""
+        return self.take(np.flatnonzero(np.isin(shapely.get_dimensions(self.shapes), dimensions)).tolist())
+
+    def select(self, where: Where | None, option: Option = "sites-where") -> Self:
+        """The rows that the planner chose. A workbook's sheet was chosen as the file was read."""
+        if self.nested and not layer_choice(where):
+            raise AmbiguityError(
+                "its records have positions, and so do the records nested in them. Which layer counts, as in "
+                f"{LAYER}={self.file_layers[-1]:.40}? The layers are {tally(self.columns[LAYER])}.",
+                option,
+            )
+        where = {name: values for name, values in (where or {}).items() if not self._selects_whole_file(name, values)}
+        notes = list(self.notes)
+        try:
+            chosen = self.take(rows_where(self, where, notes)) if where else self
+        except InputError as error:  # The rows may be among those that were skipped.
+            error.args = (with_warnings(error, notes),)
+            raise
+        return replace(chosen, notes=tuple(notes))
+
+    def _selects_whole_file(self, name: str, values: Sequence[str]) -> bool:
+        """Whether a choice names the sheet that was read, or the file's only layer."""
+        if key(name) == LAYER and len(self.file_layers) == 1:
+            own = any(key(header) == LAYER and set(values) & set(cells) for header, cells in self.columns.items())
+            return not own and {value.casefold() for value in values} == {self.file_layers[0].casefold()}
+        return name == SHEET and bool(self.sheets)
+
+    def number_readers(self, headers: Iterable[str | None], decimal: DecimalMark | None) -> dict[str, NumberReader]:
         """A reader for each of these columns, which together are the evidence for the file's decimal mark."""
         if decimal not in (None, ".", ","):
             raise InputError(f"decimal: must be '.' or ',', not {decimal!r:.40}.")
-        marks = {header: marks_in(self.column(header)) for header in headers if header is not None}
-        in_file = _only(set().union(*marks.values()))
-        return {
-            header: NumberReader(decimal, _only(own), in_file, self.delimiter == ";") for header, own in marks.items()
-        }
+        marks = {header: marks_in(self.columns[header]) for header in headers if header}
+        in_file, semicolons = _only(set().union(*marks.values())), self.delimiter == ";"
+        return {header: NumberReader(decimal, _only(own), in_file, semicolons) for header, own in marks.items()}
+
+    def describe_cell(self, row: int, header: str) -> str:
+        """A cell's place and value, to begin a sentence about it."""
+        cell = self.columns[header][row]
+        value = repr(cell if len(cell) <= 60 else cell[:60] + "…") if cell else "the cell"
+        return f"{self.noun} {self.row_numbers[row]}, column {header!r:.60}: {value}"
+
+    def describe_values(self, headers: Iterable[str]) -> str:
+        return "; ".join(f"{header!r:.40} holds {tally(self.columns[header])}" for header in headers)
+
+    def describe_rows(self, rows: Iterable[int]) -> str:
+        return numbered(self.noun, [self.row_numbers[row] for row in rows])
 
 
-def _only(marks: set[Mark]) -> Mark | None:
+@dataclass(frozen=True)
+class BadRows:
+    """The first cell that cannot be used in each row, with its header and the cause. The column `label` names rows.
+
+    A cause continues a sentence that begins with the cell's value.
+    """
+
+    table: Table
+    label: str | None = None
+    causes: dict[int, tuple[str, str]] = field(default_factory=dict)
+
+    def add(self, row: int, header: str, cause: str) -> None:
+        self.causes.setdefault(row, (header, cause))
+
+    @contextmanager
+    def skipping(self, row: int, header: str) -> Iterator[None]:
+        """Record an InputError about this cell. An AmbiguityError is still raised, for the planner to answer."""
+        try:
+            yield
+        except AmbiguityError as question:
+            question.args = (f"{self.table.describe_cell(row, header)} {question}",)
+            raise
+        except InputError as error:
+            self.add(row, header, str(error))
+
+    def first_complaint(self) -> str:
+        row, (header, cause) = min(self.causes.items())
+        return f"{self.table.describe_cell(row, header)} {cause}"
+
+    def refuse_if_none_left(self) -> None:
+        if self.causes and len(self.causes) == len(self.table):
+            rest = f" No other {self.table.noun} can be used either." if len(self.causes) > 1 else ""
+            raise InputError(f"{self.first_complaint()}{rest}")
+
+    def notes(self, outcome: str | None = None) -> list[str]:
+        """For each cause, a note on its first cell and the `outcome`, followed by the other rows that share it."""
+        table, notes = self.table, []
+        outcome = outcome or f"The {table.noun} is skipped."
+        for (header, cause), (first, *others) in rows_by_cause(self.causes).items():
+            note = f"{table.describe_cell(first, header)} {cause} {outcome}"
+            if name := self._name(first):
+                note = f"{name}, {note}"
+            if others:
+                names = {row: self._name(row) for row in others} if len(others) <= _MAX_ROWS_NAMED else {}
+                rows = [f"{table.row_numbers[row]}" + (f" ({names[row]})" if names.get(row) else "") for row in others]
+                note += f" The same goes for {numbered(table.noun, rows)}."
+            notes.append(note)
+        return notes
+
+    def _name(self, row: int) -> str:
+        return " ".join(self.table.columns[self.label][row][:60].split()) if self.label else ""
+
+
+def rows_by_cause(causes: Mapping[int, Any]) -> dict[Any, list[int]]:
+    rows: dict[Any, list[int]] = {}
+    for row, cause in sorted(causes.items()):
+        rows.setdefault(cause, []).append(row)
+    return rows
+
+
+def _only(marks: set[DecimalMark]) -> DecimalMark | None:
     return next(iter(marks)) if len(marks) == 1 else None
-
-
-def listed(headers: Sequence[str]) -> str:
-    return ", ".join(f"{header!r:.40}" for header in headers[:30]) + (", …" if len(headers) > 30 else "")
 
 
 def cell_text(value: Any) -> str:
@@ -115,30 +228,6 @@ def distinct(headers: Iterable[str]) -> tuple[str, ...]:
     return tuple(seen)
 
 
-def layer_table(attributes: Any) -> Table:
-    """A DataFrame whose index counts features from 0."""
-    values = attributes.astype(object).where(attributes.notna(), None).to_numpy()
-    return Table(
-        headers=distinct(map(cell_text, attributes.columns)),
-        rows=tuple(tuple(map(cell_text, row)) for row in values),
-        row_numbers=tuple(int(index) + 1 for index in attributes.index),
-        from_layer=True,
-    )
-
-
-# For each column, the values of the rows to keep. A row must pass in every column.
-Where = Mapping[str, Sequence[str]]
-# For each field, what its cells stand for, as in {"status": {"Not Open": "excluded"}}.
-Meanings = Mapping[str, Mapping[str, str]]
-MAX_VALUES_LISTED = 12
-
-
-class MissingColumn(InputError):
-    def __init__(self, header: str, headers: Sequence[str]) -> None:
-        super().__init__(f"there is no column {header!r:.60}; the columns are {listed(headers)}.")
-        self.header = header
-
-
 def header_named(name: str, headers: Sequence[str]) -> str:
     """The header that the planner means, whose case and spacing need not match."""
     if name in headers:
@@ -148,23 +237,14 @@ def header_named(name: str, headers: Sequence[str]) -> str:
     raise MissingColumn(name, headers)
 
 
-def translated(cells: Iterable[object], meanings: Mapping[str, str] | None) -> list[str]:
-    """The cells as text, with those that the planner has explained replaced by their meaning."""
-    known = {folded(cell): meaning for cell, meaning in (meanings or {}).items()}
-    texts = [cell if isinstance(cell, str) else cell_text(cell) for cell in cells]
-    return [known.get(folded(text), text) for text in texts] if known else texts
-
-
-def tally(cells: Iterable[object]) -> str:
-    """The commonest values with their counts, as in "'AE' (12), 'X' (3)"."""
-    counts = Counter(map(cell_text, cells)).most_common()
-    parts = [f"{cell!r:.50} ({count:,})" if cell else f"blank ({count:,})" for cell, count in counts]
-    return ", ".join(parts[:MAX_VALUES_LISTED]) + (", …" if len(parts) > MAX_VALUES_LISTED else "")
+def layer_choice(where: Where | None) -> str | None:
+    """The key of `where` that chooses layers, in whatever case it was typed."""
+    return next((name for name in where or () if key(name) == LAYER), None)
 
 
 def rows_where(table: Table, where: Where | None, notes: list[str] | None = None) -> list[int]:
     """The rows that pass. A value that no row has may be a typo: an error, or a warning if others match."""
-    rows = set(range(len(table.rows)))
+    rows = set(range(len(table)))
     for name, values in (where or {}).items():
         header = header_named(name, table.headers)
         cells = [folded(cell) for cell in table.column(header)]
@@ -188,72 +268,22 @@ def folded(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFC", cell.casefold()).split())
 
 
-MAX_ROWS_NAMED, MAX_ROWS_LISTED = 15, 1000
+def translated(cells: Iterable[str], meanings: Mapping[str, str] | None) -> list[str]:
+    """The cells, with those that the planner has explained replaced by their meaning."""
+    known = {folded(cell): meaning for cell, meaning in (meanings or {}).items()}
+    return [known.get(folded(cell), cell) for cell in cells] if known else list(cells)
 
 
-class BadRows:
-    """The first error in each row of a table. `label` is the column that names the rows."""
-
-    def __init__(self, table: Table, label: str | None = None) -> None:
-        self.table, self.label = table, label
-        self._causes: dict[int, tuple[str, str]] = {}
-
-    def __contains__(self, row: int) -> bool:
-        return row in self._causes
-
-    def add(self, row: int, header: str, cause: str) -> None:
-        """`cause` continues a sentence that begins with the cell's value."""
-        self._causes.setdefault(row, (header, cause))
-
-    @contextmanager
-    def skipping(self, row: int, header: str) -> Iterator[None]:
-        """Record an InputError about this cell. An AmbiguityError is still raised, for the planner to answer."""
-        try:
-            yield
-        except AmbiguityError as question:
-            question.args = (f"{self.table.where(row, header)} {question}",)
-            raise
-        except InputError as error:
-            self.add(row, header, str(error))
-
-    def update(self, other: "BadRows") -> None:
-        self._causes = other._causes | self._causes
-
-    def first_complaint(self) -> str | None:
-        if not self._causes:
-            return None
-        row, (header, cause) = min(self._causes.items())
-        return f"{self.table.where(row, header)} {cause}"
-
-    def refuse_if_none_left(self) -> None:
-        if self._causes and len(self._causes) == len(self.table.rows):
-            rest = f" No other {self.table.noun} can be used either." if len(self._causes) > 1 else ""
-            raise InputError(f"{self.first_complaint()}{rest}")
-
-    def notes(self, outcome: str | None = None) -> list[str]:
-        groups: dict[tuple[str, str], list[int]] = {}
-        for row, complaint in sorted(self._causes.items()):
-            groups.setdefault(complaint, []).append(row)
-        outcome = outcome or f"The {self.table.noun} is skipped."
-        return [
-            about_rows(self.table, rows, header, f"{cause} {outcome}", self.label)
-            for (header, cause), rows in groups.items()
-        ]
+def tally(cells: Iterable[str]) -> str:
+    """The commonest values with their counts, as in "'AE' (12), 'X' (3)"."""
+    counts = Counter(cells).most_common()
+    parts = [f"{cell!r:.50} ({count:,})" if cell else f"blank ({count:,})" for cell, count in counts]
+    return ", ".join(parts[:MAX_VALUES_LISTED]) + (", …" if len(parts) > MAX_VALUES_LISTED else "")
 
 
-def about_rows(table: Table, rows: Sequence[int], header: str, words: str, label: str | None = None) -> str:
-    """A note on the first of these cells, followed by the other rows to which it applies."""
-
-    def name(row: int) -> str:
-        return " ".join(table.rows[row][table.headers.index(label)][:60].split()) if label else ""
-
-    first, *others = rows
-    note = (f"{name(first)}, " if name(first) else "") + f"{table.where(first, header)} {words}"
-    if not others:
-        return note
-    named = len(others) <= MAX_ROWS_NAMED
-    listed = [f"{table.row_numbers[row]}" + (f" ({name(row)})" if named and name(row) else "") for row in others]
-    return f"{note} The same goes for {numbered(table.noun, listed)}."
+def listed(names: Sequence[str]) -> str:
+    quoted = ", ".join(f"{name!r:.40}" for name in names[:_MAX_HEADERS_LISTED])
+    return f"{quoted}, …" if len(names) > _MAX_HEADERS_LISTED else quoted
 
 
 def numbered(noun: str, numbers: Sequence[object]) -> str:
@@ -261,7 +291,7 @@ def numbered(noun: str, numbers: Sequence[object]) -> str:
     return f"{noun}{'s' if len(numbers) > 1 else ''} {some(numbers)}"
 
 
-def some(items: Sequence[object], between: str = ", ", most: int = MAX_ROWS_LISTED) -> str:
+def some(items: Sequence[object], between: str = ", ", most: int = _MAX_ROWS_LISTED) -> str:
     """The first of a long list, and how many more there are."""
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return between.join(map(str, items[:most])) + more

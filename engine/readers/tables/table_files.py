@@ -15,13 +15,26 @@ from pathlib import Path
 from engine import limits
 from engine.errors import InputError
 from engine.files import not_empty, zip_names
+from engine.readers.context import ReadContext
 from engine.readers.tables.headers import Vocabulary
 from engine.readers.tables.numbers import degrees, is_number
 from engine.readers.tables.positions import LAT, LON, known_positions
-from engine.readers.tables.table import TABLE_CELLS, TABLE_COLUMNS, Rows, Table, cell_text, distinct, listed, numbered
+from engine.readers.tables.table import (
+    TABLE_CELLS,
+    TABLE_COLUMNS,
+    Table,
+    cell_text,
+    distinct,
+    listed,
+    numbered,
+    rows_by_cause,
+)
 from engine.text import encoding_of
 
+# Counts the headers that a reader knows in a row. That finds the header below a title, the sheet and the delimiter.
 HeaderCounter = Callable[[Sequence[str]], int]
+# The rows that hold anything, with their numbers.
+_Rows = list[tuple[int, list[str]]]
 
 _WORKER = Path(__file__).with_name("workbook_worker.py")
 _MAX_BYTES, _MAX_SECONDS = 2_000_000_000, 300
@@ -33,17 +46,11 @@ _HASHTAG = re.compile(r"#[a-z]")
 _TOTAL = Vocabulary("total totals grand_total sum totale totaal summe gesamt suma toplam итого 合計 計 総計 合计 합계")
 
 
-def read_table(
-    name: str, data: bytes, known: HeaderCounter, *, encoding: str | None = None, sheet: str | None = None
-) -> Table:
-    """An unpacked file's table. Errors leave the file's name to `naming`.
-
-    `known` counts the headers it recognises in a row. That finds the header below a title, the sheet in a workbook
-    and the delimiter of a text.
-    """
+def read_table(name: str, data: bytes, context: ReadContext, known: HeaderCounter, sheet: str | None = None) -> Table:
+    """The table in an unpacked text file or workbook."""
     not_empty(data)
     if is_workbook(data):
-        return _sheet(read_sheets(data), known, sheet)
+        return _sheet(read_sheets(data), known, sheet, context)
     if data.startswith(b"PK\x03\x04"):
         raise InputError("the file is not an Excel workbook, nor a zip file with a table or a layer in it.")
     if name.lower().endswith(".xlsx"):
@@ -51,8 +58,7 @@ def read_table(
 
     limits.check("The number of rows", max(data.count(b"\n"), data.count(b"\r")) - 1, limits.TABLE_ROWS)
     # Some programs end a file with Ctrl-Z or fill cells up with NULs, and joined files have marks in the middle.
-    notes: list[str] = []
-    encoding = encoding_of(data := data.removesuffix(b"\x1a"), encoding, notes)
+    encoding = encoding_of(data := data.removesuffix(b"\x1a"), context.encoding, context.notes)
     text = re.sub("[\0\ufeff]", "", data.decode(encoding, "replace"))
     if re.match(r"\s*(<[?!a-zA-Z]|\{\s*\"|\[\s*[\[{])", text):
         raise InputError("the file is a web page, XML or JSON, not a table.")
@@ -65,11 +71,10 @@ def read_table(
     if not text.endswith(("\n", "\r")) and len(widths) == 1 and 1 < len(rows[-1][1]) < min(widths):
         faults[rows.pop()[0]] = "it stops early, so the file looks cut short"
     if not rows:
-        raise InputError(_describe_faults(faults)[0] + "." if faults else "the file is empty.")
-    table = _table(rows, known, delimiter, faults)
+        raise InputError(_describe_faults(faults)[0] if faults else "the file is empty.")
     if damaged := [number for number, row in rows if "\ufffd" in "".join(row)]:
-        notes.append(f"{numbered('row', damaged)}: a letter is cut short or not {encoding}.")
-    return replace(table, notes=(*notes, *table.notes))
+        context.warn(f"{numbered('row', damaged)}: a letter is cut short or not {encoding}.")
+    return _table(rows, known, delimiter, faults, context)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -78,7 +83,7 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"\xd0\xcf\x11\xe0")
 
 
-def read_sheets(data: bytes) -> dict[str, Rows]:
+def read_sheets(data: bytes) -> dict[str, _Rows]:
     """Each visible sheet's rows that hold anything, without the empty cells at their ends.
 
     A formula gives its saved result, and an error none.
@@ -94,7 +99,7 @@ def read_sheets(data: bytes) -> dict[str, Rows]:
             "the workbook is damaged, cut short or protected by a password, or its number of cells is over the limit "
             f"of {TABLE_CELLS:,}, as a stray cell far from the table can make it. Save its table as CSV."
         ) from None
-    sheets: dict[str, Rows] = {}
+    sheets: dict[str, _Rows] = {}
     count = 0
     for title, number, values in map(json.loads, lines.splitlines()):
         limits.check("The number of cells", count := count + len(values), TABLE_CELLS)
@@ -104,18 +109,19 @@ def read_sheets(data: bytes) -> dict[str, Rows]:
     return sheets
 
 
-def _sheet(sheets: dict[str, Rows], known: HeaderCounter, title: str | None) -> Table:
+def _sheet(sheets: dict[str, _Rows], known: HeaderCounter, title: str | None, context: ReadContext) -> Table:
     scores = {name: max(known(row[:TABLE_COLUMNS]) for _, row in rows[:_SAMPLE_ROWS]) for name, rows in sheets.items()}
     if not scores:
         raise InputError("the workbook is empty.")
     if title is not None and title not in scores:
         raise InputError(f"there is no sheet {title!r:.60}; the sheets are {listed(list(scores))}.")
     best = title or max(scores, key=scores.__getitem__)
-    table = replace(_table(sheets[best], known, "", {}), sheet=best, sheets=tuple(scores))
+    table = _table(sheets[best], known, "", {}, context)
     if title is None and (others := [name for name, score in scores.items() if score >= 2 and name != best]):
-        note = f"only the sheet {best!r:.60} is read. These hold such tables too, and are skipped: {listed(others)}."
-        return replace(table, notes=(*table.notes, note))
-    return table
+        context.warn(
+            f"only the sheet {best!r:.60} is read. These hold such tables too, and are skipped: {listed(others)}."
+        )
+    return replace(table, sheet=best, sheets=tuple(scores))
 
 
 def _records(text: str, delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
@@ -135,7 +141,7 @@ def _delimiter(text: str, known: HeaderCounter) -> str:
     return max(_DELIMITERS, key=re.sub(r'"[^"]*"|\d,\d', "", header).count)
 
 
-def _split(text: str, delimiter: str) -> tuple[Rows, dict[int, str]]:
+def _split(text: str, delimiter: str) -> tuple[_Rows, dict[int, str]]:
     """The rows that hold anything, and what is wrong with those that are left out."""
     limits.check("The number of cells", text.count(delimiter), TABLE_CELLS)
     faults = {}
@@ -154,7 +160,7 @@ def _split(text: str, delimiter: str) -> tuple[Rows, dict[int, str]]:
     return [(number, cells) for number, cells in enumerate(stripped, 1) if any(cells)], faults
 
 
-def _header_index(rows: Rows, known: HeaderCounter) -> int:
+def _header_index(rows: _Rows, known: HeaderCounter) -> int:
     """The row with the most known headers, or else the first that is about as full as those around it."""
     head = [row for _, row in rows[:_SAMPLE_ROWS]]
     scores = [known(row) for row in head]
@@ -164,7 +170,7 @@ def _header_index(rows: Rows, known: HeaderCounter) -> int:
     return next(index for index, count in enumerate(filled) if count > max(filled) / 2)
 
 
-def _table(rows: Rows, known: HeaderCounter, delimiter: str, faults: dict[int, str]) -> Table:
+def _table(rows: _Rows, known: HeaderCounter, delimiter: str, faults: dict[int, str], context: ReadContext) -> Table:
     limits.check("The number of columns", max(len(row) for _, row in rows), TABLE_COLUMNS)
     start = _header_index(rows, known)
     header = rows[start][1]
@@ -184,25 +190,19 @@ def _table(rows: Rows, known: HeaderCounter, delimiter: str, faults: dict[int, s
     faults |= {number: too_wide for number, row in body if any(row[width:])}
     body = [(number, row) for number, row in body if number not in faults]
     if not body:
-        raise InputError(_describe_faults(faults)[0] + "." if faults else "the table has no rows below its header.")
+        raise InputError(_describe_faults(faults)[0] if faults else "the table has no rows below its header.")
     limits.check("The number of cells", len(body) * width, TABLE_CELLS)
-    return Table(
-        headers=distinct(header + [""] * (width - len(header))),
-        rows=tuple((*row[:width], *[""] * (width - len(row))) for _, row in body),
-        row_numbers=tuple(number for number, _ in body),
-        delimiter=delimiter,
-        notes=tuple(f"skipped {fault}." for fault in _describe_faults(faults)),
-    )
+    context.warn(*(f"skipped {fault}" for fault in _describe_faults(faults)))
+    headers = distinct(header + [""] * (width - len(header)))
+    columns = {name: [row[at] if at < len(row) else "" for _, row in body] for at, name in enumerate(headers)}
+    return Table(columns, [number for number, _ in body], delimiter=delimiter)
 
 
 def _describe_faults(faults: dict[int, str]) -> list[str]:
-    by_cause: dict[str, list[int]] = {}
-    for number, cause in sorted(faults.items()):
-        by_cause.setdefault(cause, []).append(number)
-    return [f"{numbered('row', numbers)}: {cause}" for cause, numbers in by_cause.items()]
+    return [f"{numbered('row', numbers)}: {cause}." for cause, numbers in rows_by_cause(faults).items()]
 
 
-def _is_header(rows: Rows, at: int) -> bool:
+def _is_header(rows: _Rows, at: int) -> bool:
     """Whether a row names both coordinates and gives none, under any delimiter.
 
     "East", "Y" and "Long Hall" may be values too, so such words count only with numbers below them.

@@ -1,4 +1,9 @@
-"""Files of GIS layers, whose content decides the format."""
+"""Files of GIS layers, whose content decides the format.
+
+GDAL picks its driver by content and follows references in what it opens. So it never sees an upload as it came:
+GeoJSON and KML are parsed here, the other formats are copied with only their plain data, and every coordinate system
+passes `parse_crs` or `refuse_references`.
+"""
 
 import codecs
 import html
@@ -9,6 +14,7 @@ import sqlite3
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -19,17 +25,14 @@ import shapely
 from engine import limits
 from engine.errors import InputError
 from engine.files import parse_json, temporary_folder, zip_members, zip_names
-from engine.readers.tables.table import TABLE_CELLS
+from engine.readers.context import ReadContext
 from engine.readers.vector.crs import refuse_references
 from engine.readers.vector.json_layers import json_layers
 from engine.readers.vector.kml import kml_layers
-from engine.readers.vector.layers import RawLayer, layer_names, read_with_gdal, refusing, stated
+from engine.readers.vector.layers import RawLayer, check_feature_count, gdal_layer, gdal_layers, refusing, stated
 from engine.readers.xml_files import root_name
 from engine.text import decode, encoding_of
 
-# GDAL picks its driver by content and follows references in what it opens. So it never sees an upload as it came:
-# GeoJSON and KML are parsed here, the other formats are copied with only their plain data, and every coordinate system
-# passes `parse_crs` or `refuse_references`.
 FORMATS = "GeoPackage, GeoJSON, TopoJSON, Esri JSON, KML, KMZ, GeoParquet, zipped Shapefile or File Geodatabase"
 _GEOPACKAGE, _SHAPEFILE, _PARQUET = b"SQLite format 3\0", b"\0\0\x27\x0a", b"PAR1"
 SINGLE_FILES = (".gpkg", ".geojson", ".topojson", ".kml", ".parquet", ".geoparquet")
@@ -37,6 +40,24 @@ LAYER_FILES = (*SINGLE_FILES, ".shp", ".gdbtable")
 _TABLE_FILE = re.compile(r"a[0-9a-f]{8}\.gdbtabl[ex]")
 # GDAL hands the coordinate systems to PROJ as it opens a layer. A geodatabase has them as XML and UTF-16.
 _DEFINITION = re.compile(rb"(?:CR?S\s*[\[(]|<WKT>)[^<\0]*", re.IGNORECASE)
+
+_LOG_ENDING = "-wal"
+_GEOPACKAGE_ID, _VERSION = 0x47504B47, 10200
+_METADATA_TABLES = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
+_COLUMN_TYPE = re.compile(r"[A-Za-z]+( ?\(\d+\))?")
+# SQLite's header gives the journal mode in two bytes.
+_JOURNAL_MODE, _WRITE_AHEAD = slice(18, 20), b"\2\2"
+_LOG_MISSING = (
+    "it may lack its latest edits, which a GIS program keeps in a file ending in .gpkg-wal while the GeoPackage is "
+    "open. If there is one, give both files, or close the program first."
+)
+_DAMAGED = "the GeoPackage is damaged, cut short or holds no vector layers."
+
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+# A byte of the .dbf that names its code page. 87 means that of whichever computer wrote the file.
+_CODE_PAGE_OFFSET, _UNSTATED = 29, (0, 87)
+# Maps each byte to one letter and back, so that the text can be decoded after GDAL has read it.
+_BYTE_ENCODING = "ISO-8859-1"
 
 
 def looks_like_layer(data: bytes) -> bool:
@@ -53,35 +74,34 @@ def is_layer(name: str) -> bool:
     return name.lower().removesuffix(".gz").removesuffix(".bz2").endswith(endings)
 
 
-def raw_layers(data: bytes, encoding: str | None, notes: list[str]) -> list[RawLayer]:
-    """Every layer of an unpacked file. `encoding` is for text that is not Unicode."""
-    return (_archive_layers if data.startswith(b"PK") else _file_layers)(data, encoding, notes)
-
-
 def _is_json(data: bytes) -> bool:
     start = data[:4096].translate(None, b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
     return start.startswith((b'{"', b"{}", b"[{", b"[]")) or start in (b"{", b"[")
 
 
-def _file_layers(data: bytes, encoding: str | None, notes: list[str], log: bytes | None = None) -> list[RawLayer]:
+def layers_in(data: bytes, context: ReadContext) -> list[RawLayer]:
+    """Every layer of an unpacked file."""
+    return _archive_layers(data, context) if data.startswith(b"PK") else _file_layers(data, context)
+
+
+def _file_layers(data: bytes, context: ReadContext, log: bytes | None = None) -> list[RawLayer]:
     if data.startswith(_GEOPACKAGE):
-        return geopackage_layers(data, log, notes)
+        return _geopackage_layers(data, log, context)
     if data.startswith(_PARQUET):
-        return [parquet_layer(data)]
+        return [_parquet_layer(data)]
     if data.startswith(_SHAPEFILE):
         raise InputError("a Shapefile is several files; give the .shp, .shx, .dbf and .prj together, or zip them.")
     if _is_json(data):
-        return json_layers(data, encoding, notes)
+        return json_layers(data, context)
     if root_name(data) == "kml":
-        return kml_layers({"": data}, encoding, notes)
+        return kml_layers({"": data}, context)
     raise InputError(f"the file is not a {FORMATS}.")
 
 
-def _archive_layers(data: bytes, encoding: str | None, notes: list[str]) -> list[RawLayer]:
-    parts = tuple(f".{part}" for part in PARTS)
+def _archive_layers(data: bytes, context: ReadContext) -> list[RawLayer]:
     # A .json beside other layers is metadata.
     single = SINGLE_FILES if looks_like_layer(data) else (".json",)
-    members = zip_members(data, (*single, *parts, ".gdbtable", ".gdbtablx", LOG_ENDING))
+    members = zip_members(data, (*single, *_SHAPEFILE_PARTS, ".gdbtable", ".gdbtablx", _LOG_ENDING))
     shapefiles: dict[str, dict[str, bytes]] = {}
     geodatabases: dict[str, dict[str, bytes]] = {}
     kml_documents: dict[str, bytes] = {}
@@ -90,18 +110,17 @@ def _archive_layers(data: bytes, encoding: str | None, notes: list[str]) -> list
         path = PurePosixPath(name.lower())
         if _TABLE_FILE.fullmatch(path.name):
             geodatabases.setdefault(str(path.parent), {})[path.name] = content
-        elif path.suffix in parts:
+        elif path.suffix in _SHAPEFILE_PARTS:
             shapefiles.setdefault(str(path.with_suffix("")), {})[path.suffix[1:]] = content
         elif root_name(content) == "kml":
             kml_documents[name] = content
         elif path.suffix in single:
-            found = _file_layers(content, encoding, notes, members.get(name + LOG_ENDING))
+            found = _file_layers(content, context, members.get(name + _LOG_ENDING))
             layers += [replace(layer, name=layer.name or path.stem) for layer in found]
     if kml_documents:
-        layers += kml_layers(kml_documents, encoding, notes)
+        layers += kml_layers(kml_documents, context)
     layers += [layer for tables in geodatabases.values() for layer in _geodatabase_layers(tables)]
-    for stem, files in shapefiles.items():
-        layers += [shapefile_layer(stem, files, encoding, notes)] if "shp" in files else []
+    layers += [_shapefile_layer(stem, parts, context) for stem, parts in shapefiles.items() if "shp" in parts]
     if not layers:
         raise InputError("the zip file holds no Shapefile (.shp), File Geodatabase or other GIS layer.")
     return layers
@@ -116,40 +135,29 @@ def _geodatabase_layers(tables: Mapping[str, bytes]) -> list[RawLayer]:
                 for definition in _DEFINITION.finditer(text):
                     refuse_references(html.unescape(definition[0].decode("latin-1")))
             (path / name).write_bytes(content)
-        return [read_with_gdal(path, name, layer=name) for name in layer_names(path, "the File Geodatabase")]
+        return gdal_layers(path, "the File Geodatabase")
 
 
-# Views, triggers, virtual tables and computed columns run SQL, which can open other files or never end. They cannot be
-# deleted from the schema instead, because Apple's build of SQLite forbids writing to it.
-LOG_ENDING = "-wal"
-_GEOPACKAGE_ID, _VERSION = 0x47504B47, 10200
-_METADATA_TABLES = ("gpkg_contents", "gpkg_geometry_columns", "gpkg_spatial_ref_sys")
-_COLUMN_TYPE = re.compile(r"[A-Za-z]+( ?\(\d+\))?")
-# SQLite's header gives the journal mode in two bytes.
-_JOURNAL_MODE, _WRITE_AHEAD = slice(18, 20), b"\2\2"
-_LOG_MISSING = (
-    "it may lack its latest edits, which a GIS program keeps in a file ending in .gpkg-wal while the GeoPackage is "
-    "open. If there is one, give both files, or close the program first."
-)
-_DAMAGED = "the GeoPackage is damaged, cut short or holds no vector layers."
+def _geopackage_layers(data: bytes, log: bytes | None, context: ReadContext) -> list[RawLayer]:
+    """Its plain tables are copied to a new file for GDAL. `log` is the write-ahead log that lay beside it, if any.
 
-
-def geopackage_layers(data: bytes, log: bytes | None, notes: list[str]) -> list[RawLayer]:
-    """`log` is the write-ahead log that lay beside the file, if any."""
+    Views, triggers, virtual tables and computed columns run SQL, which can open other files or never end. They cannot
+    be deleted from the schema instead, because Apple's build of SQLite forbids writing to it.
+    """
     if log is None and data[_JOURNAL_MODE] == _WRITE_AHEAD:
-        notes.append(_LOG_MISSING)
+        context.warn(_LOG_MISSING)
     with temporary_folder(sqlite3.Error) as folder:
         upload, copy = folder / "upload.gpkg", folder / "layers.gpkg"
         upload.write_bytes(data)
         if log:
-            Path(f"{upload}{LOG_ENDING}").write_bytes(log)
+            Path(f"{upload}{_LOG_ENDING}").write_bytes(log)
         try:
             systems = _copy_layers(upload, copy)
         except (sqlite3.Error, UnicodeError, MemoryError) as error:
             if getattr(error, "sqlite_errorname", "").startswith(("SQLITE_FULL", "SQLITE_IOERR")):
                 raise
             raise InputError(_DAMAGED) from None
-        return [replace(read_with_gdal(copy, name, layer=name), crs=crs) for name, crs in systems.items()]
+        return [replace(gdal_layer(copy, name, layer=name), crs=crs) for name, crs in systems.items()]
 
 
 def _copy_layers(upload: Path, copy: Path) -> dict[str, str | None]:
@@ -168,7 +176,7 @@ def _copy_layers(upload: Path, copy: Path) -> dict[str, str | None]:
             raise InputError(_DAMAGED)
         for table in _METADATA_TABLES:
             _copy_table(database, table)
-        systems = _systems(database)
+        systems = _geopackage_systems(database)
         database.execute("DELETE FROM main.gpkg_spatial_ref_sys")
         layers = {name: systems[folded] for folded, name in tables.items() if folded in systems}
         if not layers:
@@ -194,7 +202,7 @@ def _quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def _systems(database: sqlite3.Connection) -> dict[str, str | None]:
+def _geopackage_systems(database: sqlite3.Connection) -> dict[str, str | None]:
     """The coordinate system of each layer, by its name in lower case."""
     cursor = database.cursor()
     cursor.row_factory = sqlite3.Row
@@ -213,31 +221,24 @@ def _systems(database: sqlite3.Connection) -> dict[str, str | None]:
     return systems
 
 
-PARTS = ("shp", "shx", "dbf", "prj", "cpg")
-# A byte of the .dbf that names its code page. 87 means that of whichever computer wrote the file.
-_CODE_PAGE_OFFSET, _UNSTATED = 29, (0, 87)
-# Maps each byte to one letter and back, so that the text can be decoded after GDAL has read it.
-_BYTE_ENCODING = "ISO-8859-1"
-
-
-def shapefile_layer(stem: str, parts: Mapping[str, bytes], encoding: str | None, notes: list[str]) -> RawLayer:
+def _shapefile_layer(stem: str, parts: Mapping[str, bytes], context: ReadContext) -> RawLayer:
     """`parts` holds the files by their endings."""
     name = PurePosixPath(stem).name
     if "shx" not in parts:
         raise InputError(f"{name:.60}.shp comes without its .shx file.")
     _check_complete(name, parts)
-    declared = _declared(parts.get("cpg", b""))
-    left_to_gdal = not (encoding or declared) and "dbf" in parts and parts["dbf"][_CODE_PAGE_OFFSET] not in _UNSTATED
+    encoding = context.encoding or _cpg_encoding(parts.get("cpg", b""))
+    left_to_gdal = not encoding and "dbf" in parts and parts["dbf"][_CODE_PAGE_OFFSET] not in _UNSTATED
     with temporary_folder() as folder:
         # The archive's own paths are never used.
         for suffix in parts.keys() & {"shp", "shx", "dbf"}:
             (folder / f"layer.{suffix}").write_bytes(parts[suffix])
-        layer = read_with_gdal(folder / "layer.shp", name, encoding=None if left_to_gdal else _BYTE_ENCODING)
+        layer = gdal_layer(folder / "layer.shp", name, encoding=None if left_to_gdal else _BYTE_ENCODING)
     layer = replace(layer, name=stem, crs=stated(decode(parts.get("prj", b""))))
-    return layer if left_to_gdal else _decoded(layer, encoding or declared, notes)
+    return layer if left_to_gdal else _decoded(layer, encoding, context.notes)
 
 
-def _declared(cpg: bytes) -> str | None:
+def _cpg_encoding(cpg: bytes) -> str | None:
     """Python's name for what a .cpg file holds, such as "UTF-8", "ANSI 1251" or "88592"."""
     text = cpg[:40].decode("ascii", "ignore").strip()
     if number := re.fullmatch(r"(?:ANSI|OEM)? ?(?:8859-?(\d+)|(\d+))", text, re.IGNORECASE):
@@ -250,17 +251,19 @@ def _declared(cpg: bytes) -> str | None:
 
 def _decoded(layer: RawLayer, encoding: str | None, notes: list[str]) -> RawLayer:
     """A field's width may cut its last letter in two. That letter is dropped."""
-    cells = [*layer.attributes.columns, *layer.attributes.select_dtypes(exclude="number").to_numpy().ravel()]
+    cells = chain(layer.columns, *layer.columns.values())
     raw = {
         cell: cell.encode(_BYTE_ENCODING, "replace") for cell in cells if isinstance(cell, str) and not cell.isascii()
     }
     if not raw:
         return layer
-    longest_last = sorted(raw, key=len)
-    encoding = encoding_of(b"\n".join(raw[cell] for cell in longest_last), encoding, notes)
+    longest_last = sorted(raw.values(), key=len)
+    encoding = encoding_of(b"\n".join(longest_last), encoding, notes)
     texts = {cell: codecs.getincrementaldecoder(encoding)("replace").decode(stored) for cell, stored in raw.items()}
-    attributes = layer.attributes.map(lambda cell: texts.get(cell, cell) if isinstance(cell, str) else cell)
-    return replace(layer, attributes=attributes.rename(columns=texts))
+    columns = {
+        texts.get(name, name): [texts.get(cell, cell) for cell in cells] for name, cells in layer.columns.items()
+    }
+    return replace(layer, columns=columns)
 
 
 def _check_complete(name: str, parts: Mapping[str, bytes]) -> None:
@@ -277,39 +280,33 @@ def _check_complete(name: str, parts: Mapping[str, bytes]) -> None:
             raise InputError(f"{name:.60}.{suffix} is damaged, cut short or not part of a Shapefile.")
 
 
-def parquet_layer(data: bytes) -> RawLayer:
-    import pyarrow
-
-    damage = pyarrow.ArrowException, shapely.errors.ShapelyError, pyproj.exceptions.CRSError
-    with refusing("the Parquet file is damaged or cut short.", *damage, OSError, TypeError, AttributeError):
-        return _read(data)
-
-
-def _read(data: bytes) -> RawLayer:
+def _parquet_layer(data: bytes) -> RawLayer:
+    """GeoParquet, or plain Parquet as a layer without shapes."""
     import geopandas
-    from pyarrow import parquet
+    from pyarrow import ArrowException, parquet
 
-    file = parquet.ParquetFile(io.BytesIO(data))
-    sizes = file.metadata
-    limits.check("The number of features", sizes.num_rows, limits.TABLE_ROWS)
-    limits.check("The number of features × properties", sizes.num_rows * sizes.num_columns, TABLE_CELLS)
-    unpacked = sum(sizes.row_group(group).total_byte_size for group in range(sizes.num_row_groups))
-    limits.check("The unpacked size in bytes", unpacked, limits.UNPACKED_BYTES)
-    table = file.read().replace_schema_metadata()
-    if b"geo" not in (sizes.metadata or {}):
-        return RawLayer("", table.to_pandas(), np.full(table.num_rows, None))
-    geo = parse_json(sizes.metadata[b"geo"])
-    column = geo["primary_column"]
-    crs = _system(geo["columns"][column].get("crs", "EPSG:4326"))
-    # GeoPandas decodes the shapes from a copy that states no coordinate system.
-    geo["columns"] = {column: {"encoding": geo["columns"][column]["encoding"], "crs": None}}
-    copy = io.BytesIO()
-    parquet.write_table(table.select([column]).replace_schema_metadata({"geo": json.dumps(geo)}), copy)
-    shapes = geopandas.read_parquet(copy).geometry.to_numpy()
-    return RawLayer("", table.drop_columns([column]).to_pandas(), shapes, crs)
+    damage = ArrowException, shapely.errors.ShapelyError, pyproj.exceptions.CRSError, OSError, OverflowError
+    with refusing("the Parquet file is damaged or cut short.", *damage, TypeError, AttributeError):
+        file = parquet.ParquetFile(io.BytesIO(data))
+        sizes = file.metadata
+        check_feature_count(sizes.num_rows, sizes.num_columns)
+        unpacked = sum(sizes.row_group(group).total_byte_size for group in range(sizes.num_row_groups))
+        limits.check("The unpacked size in bytes", unpacked, limits.UNPACKED_BYTES)
+        table = file.read().replace_schema_metadata()
+        if b"geo" not in (sizes.metadata or {}):
+            return RawLayer("", table.to_pydict(), np.full(table.num_rows, None))
+        geo = parse_json(sizes.metadata[b"geo"])
+        column = geo["primary_column"]
+        crs = _parquet_system(geo["columns"][column].get("crs", "EPSG:4326"))
+        # GeoPandas decodes the shapes from a copy that states no coordinate system.
+        geo["columns"] = {column: {"encoding": geo["columns"][column]["encoding"], "crs": None}}
+        copy = io.BytesIO()
+        parquet.write_table(table.select([column]).replace_schema_metadata({"geo": json.dumps(geo)}), copy)
+        shapes = geopandas.read_parquet(copy).geometry.to_numpy()
+        return RawLayer("", table.drop_columns([column]).to_pydict(), shapes, crs)
 
 
-def _system(stored: Any) -> str | None:
+def _parquet_system(stored: Any) -> str | None:
     """A code or a definition for `parse_crs`, from PROJJSON."""
     match stored:
         case None | str():
@@ -317,7 +314,7 @@ def _system(stored: Any) -> str | None:
         case {"id": {"authority": str(authority), "code": int(code) | str(code)}}:
             return f"{authority}:{code}"
         case {"type": "CompoundCRS", "components": [horizontal, *_]} | {"type": "BoundCRS", "source_crs": horizontal}:
-            return _system(horizontal)
+            return _parquet_system(horizontal)
         case {"type": "ProjectedCRS" | "GeographicCRS"} if not re.search('"PROJ', text := json.dumps(stored)):
             refuse_references(text)
             return pyproj.CRS.from_json(text).to_wkt()

@@ -13,21 +13,40 @@ import shapely
 
 from engine.errors import InputError
 from engine.files import parse_json, temporary_folder
+from engine.readers.context import ReadContext
 from engine.readers.tables.headers import key
 from engine.readers.tables.positions import find_position
-from engine.readers.tables.table import SAMPLE_CELLS, cell_text, layer_table
+from engine.readers.tables.table import SAMPLE_CELLS, cell_text
 from engine.readers.vector.layers import (
     BAD_GEOMETRY,
     RawLayer,
-    attributes_of,
-    layer_names,
+    columns_of,
+    gdal_layers,
     polygon_of,
-    read_with_gdal,
     shapes_of,
+    table_of,
 )
 from engine.text import encoding_of
 
 _ESRI_SHAPES = {"x": "Point", "points": "Multipoint", "paths": "Polyline", "rings": "Polygon"}
+Record = dict[str, Any]
+Keys = tuple[str, ...]
+_FIELD_NAME_KEYS = ("name", "id")
+_FIELD_LISTS = (("fields",), ("columns",))
+
+# The members that mark one page of a server's reply, as `key` spells them: CKAN's, OGC API's, GeoServer's,
+# Opendatasoft's, OData's and the usual others.
+_COUNTED = "count|features|records|results|items|elements|rows|hits|entries"
+_TOTAL = re.compile(
+    rf"(list)?total({_COUNTED})*|({_COUNTED})total|(num|number)?(matched|found)|nhits|(odata|match)count"
+)
+_TOTAL_OR_COUNT = re.compile(rf"{_TOTAL.pattern}|count")
+_PAGE_COUNT = re.compile(r"(total|num|nb)?pages|(total)?pagecount|lastpage")
+_PAGE_SIZE = re.compile(r"limit|pagesize|perpage")
+_OTHER_PAGE = re.compile(r"(odata|has)?(next|prev|previous)(page|link|ur[il]|token|cursor|offset)*|hasmore")
+_ESRI_LIMIT = "exceededtransferlimit"
+_MAX_DIGITS = 15
+_USUAL_PAGES = (1000, 2000)  # Socrata's and ArcGIS's
 
 
 @contextmanager
@@ -43,8 +62,8 @@ def _no_garbage_collection() -> Iterator[None]:
 
 
 @_no_garbage_collection()
-def json_layers(data: bytes, encoding: str | None, notes: list[str]) -> list[RawLayer]:
-    text = data.decode(encoding_of(data, encoding, notes), "replace")
+def json_layers(data: bytes, context: ReadContext) -> list[RawLayer]:
+    text = data.decode(encoding_of(data, context.encoding, context.notes), "replace")
     # Newline-delimited JSON becomes an array.
     if re.match(r"\s*\{[^\n]*\}\s*\n\s*\{", text):
         text = "[" + ",".join(filter(str.strip, text.split("\n"))) + "]"
@@ -63,8 +82,8 @@ def json_layers(data: bytes, encoding: str | None, notes: list[str]) -> list[Raw
         case {"features": [{"attributes": _} | {"geometry": {"x": _} | {"paths": _} | {"rings": _}}, *_]}:
             layers = [_esri(document)]
         case _:
-            layers = record_layers(document)
-    notes += paging_notes(document, sum(len(layer.shapes) for layer in layers))
+            layers = _record_layers(document)
+    context.warn(*_paging_notes(document, sum(len(layer.shapes) for layer in layers)))
     return layers
 
 
@@ -72,8 +91,8 @@ def _geojson(features: Any, crs: Any) -> RawLayer:
     if not isinstance(features, list):
         raise InputError("features: is not a list.")
     shapes, faults = shapes_of(features, lambda feature: _shape(feature.get("geometry")))
-    attributes = attributes_of([_member(feature, "properties") for feature in features])
-    return RawLayer("", attributes, shapes, _geojson_crs(crs), degrees_by_default=True, faults=faults)
+    columns = columns_of([_member(feature, "properties") for feature in features])
+    return RawLayer("", columns, shapes, _geojson_crs(crs), degrees_by_default=True, faults=faults)
 
 
 def _member(record: Any, name: str) -> dict[str, Any]:
@@ -135,7 +154,7 @@ def _only_numbers(value: Any) -> bool:
 
 def _esri(document: dict[str, Any]) -> RawLayer:
     features = document["features"]
-    attributes = attributes_of([_member(feature, "attributes") for feature in features])
+    columns = columns_of([_member(feature, "attributes") for feature in features])
     geometries = [_member(feature, "geometry") for feature in features]
     kind = next((_ESRI_SHAPES[name] for geometry in geometries for name in geometry if name in _ESRI_SHAPES), None)
     shapes = np.full(len(features), None, dtype=object)
@@ -144,28 +163,21 @@ def _esri(document: dict[str, Any]) -> RawLayer:
         rows = [{"attributes": {"row": row}, "geometry": shape} for row, shape in enumerate(bare)]
         fields = [{"name": "row", "type": "esriFieldTypeInteger"}]
         (read,) = _through_gdal("ESRIJSON", {"geometryType": f"esriGeometry{kind}", "fields": fields, "features": rows})
-        shapes[read.attributes["row"].to_numpy(np.int64)] = read.shapes
+        shapes[np.array(read.columns["row"], np.int64)] = read.shapes
     faults = {row: BAD_GEOMETRY for row, geometry in enumerate(geometries) if geometry and shapes[row] is None}
     system = _member(document, "spatialReference") or _member(geometries[0], "spatialReference")
     crs = system.get("latestWkid") or system.get("wkid") or system.get("wkt")
-    return RawLayer("", attributes, shapes, cell_text(crs) or None, degrees_by_default=True, faults=faults)
+    return RawLayer("", columns, shapes, cell_text(crs) or None, degrees_by_default=True, faults=faults)
 
 
 def _through_gdal(driver: str, document: dict[str, Any]) -> list[RawLayer]:
     """The driver prefix stops GDAL from trying any other driver on the file."""
     with temporary_folder() as folder:
         (path := folder / "layer.json").write_text(json.dumps(document), encoding="ascii")
-        source = f"{driver}:{path}"
-        return [read_with_gdal(source, name, layer=name) for name in layer_names(source, "the file")]
+        return gdal_layers(f"{driver}:{path}", "the file")
 
 
-Record = dict[str, Any]
-Keys = tuple[str, ...]
-_FIELD_NAME_KEYS = ("name", "id")
-_FIELD_LISTS = (("fields",), ("columns",))
-
-
-def record_layers(document: Any) -> list[RawLayer]:
+def _record_layers(document: Any) -> list[RawLayer]:
     """A layer for each list of records that has positions, or else for the longest, named by the keys that lead to it.
 
     Lists of field descriptions and of links often stand beside the records. The lists in a list's entries are joined.
@@ -180,20 +192,17 @@ def record_layers(document: Any) -> list[RawLayer]:
     chosen = {keys: records for keys, records in found.items() if _have_positions(records)}
     longest = max(found, key=lambda keys: (keys[-1:] not in _FIELD_LISTS, len(found[keys])))
     chosen = chosen or {longest: found[longest]}
-    return [
-        RawLayer(
-            (".".join(keys) or "top") if len(chosen) > 1 else "",
-            attributes_of(records),
-            np.full(len(records), None),
-            nested=any(keys[:depth] in chosen for depth in range(len(keys))),
-        )
-        for keys, records in chosen.items()
-    ]
+    layers = []
+    for keys, records in chosen.items():
+        name = (".".join(keys) or "top") if len(chosen) > 1 else ""
+        nested = any(keys[:depth] in chosen for depth in range(len(keys)))
+        layers.append(RawLayer(name, columns_of(records), np.full(len(records), None), nested=nested))
+    return layers
 
 
 def _have_positions(records: list[Record]) -> bool:
     sample = records[:: 1 + len(records) // SAMPLE_CELLS]
-    lat, lon, both = find_position(layer_table(attributes_of(sample)))
+    lat, lon, both = find_position(table_of([RawLayer("", columns_of(sample), np.full(len(sample), None))]))
     return bool((lat and lon) or both)
 
 
@@ -239,20 +248,6 @@ def _flattened(record: Record, prefix: str = "") -> Record:
     return cells
 
 
-# The names are as `key` spells them: CKAN's, OGC API's, GeoServer's, Opendatasoft's, OData's and the usual others.
-_COUNTED = "count|features|records|results|items|elements|rows|hits|entries"
-_TOTAL = re.compile(
-    rf"(list)?total({_COUNTED})*|({_COUNTED})total|(num|number)?(matched|found)|nhits|(odata|match)count"
-)
-_TOTAL_OR_COUNT = re.compile(rf"{_TOTAL.pattern}|count")
-_PAGE_COUNT = re.compile(r"(total|num|nb)?pages|(total)?pagecount|lastpage")
-_PAGE_SIZE = re.compile(r"limit|pagesize|perpage")
-_OTHER_PAGE = re.compile(r"(odata|has)?(next|prev|previous)(page|link|ur[il]|token|cursor|offset)*|hasmore")
-_ESRI_LIMIT = "exceededtransferlimit"
-_MAX_DIGITS = 15
-_USUAL_PAGES = (1000, 2000)  # Socrata's and ArcGIS's
-
-
 def first_page_notes(records: int) -> list[str]:
     """A warning if a file that states no total has just as many records as servers send unless asked for more."""
     if records not in _USUAL_PAGES:
@@ -260,7 +255,7 @@ def first_page_notes(records: int) -> list[str]:
     return [f"it has exactly {records:,} records, so it may be only the first page of a server's reply. Check that."]
 
 
-def paging_notes(document: Any, records: int) -> list[str]:
+def _paging_notes(document: Any, records: int) -> list[str]:
     """A warning if what surrounds the `records` records says that there are more."""
     members = list(_envelope(document))
 

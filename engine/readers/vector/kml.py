@@ -12,19 +12,20 @@ from xml.etree.ElementTree import Element, TreeBuilder
 import shapely
 
 from engine.errors import InputError
-from engine.readers.vector.layers import RawLayer, attributes_of, polygon_of, shapes_of
+from engine.readers.context import ReadContext
+from engine.readers.vector.layers import RawLayer, columns_of, polygon_of, shapes_of
 from engine.readers.xml_files import as_utf8, scan
 
 # ArcGIS writes a feature's attributes as a table of two columns in its description.
 _TABLE_ROW = re.compile(r"<t[dh][^<>]*>([^<]+)</t[dh]>\s*<td[^<>]*>([^<]*)</td>\s*</tr>", re.IGNORECASE)
 
 
-def kml_layers(documents: Mapping[str, bytes], encoding: str | None, notes: list[str]) -> list[RawLayer]:
+def kml_layers(documents: Mapping[str, bytes], context: ReadContext) -> list[RawLayer]:
     """`documents` holds one file, or all those of a KMZ by their paths, so that links among them need no following."""
     folders: list[tuple[str, list[Element]]] = []
     links_outside = False
     for path, data in documents.items():
-        root = _parse(as_utf8(data, encoding, notes))
+        root = _parse(as_utf8(data, context))
         placemarks: dict[str, list[Element]] = {}
         for folder, placemark in _placemarks(root, PurePosixPath(path).stem):
             placemarks.setdefault(folder, []).append(placemark)
@@ -36,7 +37,7 @@ def kml_layers(documents: Mapping[str, bytes], encoding: str | None, notes: list
         more = ", only a link, which is not followed. Download the data itself" if links_outside else ""
         raise InputError(f"the KML file holds no placemarks{more}.")
     if links_outside:
-        notes.append("its links to other files are not followed.")
+        context.warn("its links to other files are not followed.")
     return [_layer(name, placemarks) for name, placemarks in folders]
 
 
@@ -56,7 +57,7 @@ def _placemarks(parent: Element, folder: str) -> Iterator[tuple[str, Element]]:
 
 def _layer(name: str, placemarks: list[Element]) -> RawLayer:
     shapes, faults = shapes_of(placemarks, _shape)
-    return RawLayer(name, attributes_of(list(map(_record, placemarks))), shapes, "EPSG:4326", faults=faults)
+    return RawLayer(name, columns_of(list(map(_record, placemarks))), shapes, "EPSG:4326", faults=faults)
 
 
 def _record(placemark: Element) -> dict[str, Any]:

@@ -14,8 +14,9 @@ import shapely
 from engine import limits
 from engine.arrays import Floats
 from engine.errors import InputError
-from engine.readers.ambiguity import UnknownSystem
-from engine.readers.tables.table import TABLE_CELLS, distinct, some
+from engine.geo.population import surroundings
+from engine.readers.context import ReadContext, UnknownSystem
+from engine.readers.tables.table import LAYER, TABLE_CELLS, Table, cell_text, distinct, some
 from engine.readers.vector.crs import on_earth, parse_crs, position_fault, reproject
 
 BAD_GEOMETRY = "its type or coordinates are not valid."
@@ -23,35 +24,38 @@ BAD_GEOMETRY = "its type or coordinates are not valid."
 
 @dataclass(frozen=True)
 class RawLayer:
-    """A DataFrame of attributes, one Shapely geometry or None per row, and the stated CRS.
+    """The values under each field's name, one Shapely geometry or None for each row, and the stated CRS.
 
     `faults` says why a row's geometry could not be read. The records of a `nested` layer lie inside those of another.
     """
 
     name: str
-    attributes: Any
+    columns: Mapping[str, Sequence[Any]]
     shapes: Any
     crs: str | None = None
     degrees_by_default: bool = False
     faults: Mapping[int, str] = field(default_factory=dict)
     nested: bool = False
 
+    @property
+    def has_shapes(self) -> bool:
+        return not shapely.is_missing(self.shapes).all()
 
-def attributes_of(records: Sequence[Mapping[str, Any]]) -> Any:
-    import pandas as pd
 
-    limits.check("The number of features", len(records), limits.TABLE_ROWS)
-    fields = len({key for record in records for key in record})
-    limits.check("The number of features × properties", len(records) * fields, TABLE_CELLS)
-    try:
-        return pd.DataFrame(records, index=range(len(records)), dtype=object).infer_objects()
-    except (OverflowError, UnicodeError):
-        raise InputError("properties: a number is too large, or a text is not valid Unicode.") from None
+def columns_of(records: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    names = dict.fromkeys(name for record in records for name in record)
+    check_feature_count(len(records), len(names))
+    return {name: [record.get(name) for record in records] for name in names}
+
+
+def check_feature_count(features: int, fields: int = 0) -> None:
+    limits.check("The number of features", features, limits.TABLE_ROWS)
+    limits.check("The number of features × properties", features * fields, TABLE_CELLS)
 
 
 def shapes_of(features: Sequence[Any], build: Callable[[Any], Any]) -> tuple[Any, dict[int, str]]:
     """Each feature's geometry, and the faults of those for which `build` fails."""
-    limits.check("The number of features", len(features), limits.TABLE_ROWS)
+    check_feature_count(len(features))
     shapes, faults = np.full(len(features), None, dtype=object), {}
     with np.errstate(all="ignore"):
         for row, feature in enumerate(features):
@@ -77,30 +81,30 @@ def stated(definition: str | None) -> str | None:
     return None if placeholder else definition
 
 
-def layer_names(source: Path | str, what: str) -> list[str]:
+def gdal_layers(source: Path | str, what: str) -> list[RawLayer]:
+    """All the layers of a copy that refers to nothing else. `what` names the source in errors."""
     import pyogrio
 
-    with _gdal(what):
-        return [name for name, _ in pyogrio.list_layers(source)]
+    with _gdal_errors(what):
+        names = [name for name, _ in pyogrio.list_layers(source)]
+    return [gdal_layer(source, name, layer=name) for name in names]
 
 
-def read_with_gdal(source: Path | str, name: str, **options: str | None) -> RawLayer:
-    """`source` must be a copy that refers to nothing else."""
-    import pandas as pd
+def gdal_layer(source: Path | str, name: str, **options: str | None) -> RawLayer:
+    """One layer of a copy that refers to nothing else. `options` are pyogrio's."""
     import pyogrio
 
-    with _gdal(f"layer {name!r:.60}"):
-        count = pyogrio.read_info(source, force_feature_count=True, **options)["features"]
-        limits.check("The number of features", count, limits.TABLE_ROWS)
-        meta, _, wkb, columns = pyogrio.raw.read(source, force_2d=True, datetime_as_string=True, **options)
+    with _gdal_errors(f"layer {name!r:.60}"):
+        check_feature_count(count := pyogrio.read_info(source, force_feature_count=True, **options)["features"])
+        meta, _, wkb, arrays = pyogrio.raw.read(source, force_2d=True, datetime_as_string=True, **options)
         wkb = np.full(count, None) if wkb is None else wkb
         shapes = shapely.from_wkb(wkb, on_invalid="fix")
-        attributes = pd.DataFrame(dict(zip(meta["fields"], columns, strict=True)), index=range(len(shapes)))
+    columns = {header: values.tolist() for header, values in zip(meta["fields"], arrays, strict=True)}
     faults = {row: BAD_GEOMETRY for row in np.flatnonzero(shapely.is_missing(shapes)).tolist() if wkb[row] is not None}
-    return RawLayer(name, attributes, shapes, stated(meta["crs"]), faults=faults)
+    return RawLayer(name, columns, shapes, stated(meta["crs"]), faults=faults)
 
 
-def _gdal(what: str) -> AbstractContextManager[None]:
+def _gdal_errors(what: str) -> AbstractContextManager[None]:
     from pyogrio._err import CPLE_BaseError
 
     cause = f"{what} is damaged, or its text is not in the encoding it states."
@@ -120,30 +124,49 @@ def refusing(cause: str, *errors: type[Exception]) -> Iterator[None]:
         raise InputError(cause) from None
 
 
-Bounds = tuple[float, float, float, float]
+def table_of(layers: list[RawLayer]) -> Table:
+    """The rows of the layers that have shapes, or else of all. Headers that differ only in case are one column."""
+    with_shapes = [layer for layer in layers if layer.has_shapes]
+    layers = with_shapes or layers
+    numbers = [number for layer in layers for number in range(1, len(layer.shapes) + 1)]
+    if not numbers:
+        raise InputError("the file holds no features.")
+    columns, spellings, start = dict[str, list[str]](), dict[str, str](), 0
+    for layer in layers:
+        for header, values in (layer.columns if len(layers) == 1 else _shared_columns(layer, spellings)).items():
+            columns.setdefault(header, [""] * len(numbers))[start : start + len(values)] = map(cell_text, values)
+        start += len(layer.shapes)
+    return Table(
+        dict(zip(distinct(map(cell_text, columns)), columns.values(), strict=True)),
+        numbers,
+        np.concatenate([layer.shapes for layer in layers]) if with_shapes else None,
+        file_layers=tuple(layer.name for layer in layers),
+        nested=any(layer.nested for layer in layers),
+    )
 
 
-def located_layers(
-    layers: list[RawLayer], dimension: int | None, crs: str | None, town: Bounds | None, notes: list[str]
-) -> list[RawLayer]:
-    """Every layer under a name of its own, with its shapes in degrees, and None for those of another `dimension`.
+def _shared_columns(layer: RawLayer, spellings: dict[str, str]) -> dict[str, Sequence[Any]]:
+    """One of several layers, with its name in `LAYER`, and headers in the case that earlier layers use if possible."""
+    own = [f"own {name}" if name.casefold() == LAYER else name for name in layer.columns]
+    shared = [spellings.setdefault(name.casefold(), name) for name in own]
+    headers = shared if len(set(shared)) == len(shared) else own
+    return dict(zip(headers, layer.columns.values(), strict=True)) | {LAYER: [layer.name] * len(layer.shapes)}
 
-    `crs` applies where the file states none. A layer's X and Y are swapped if it meets the `town` only that way
-    round.
-    """
-    limits.check("The number of features", sum(len(layer.shapes) for layer in layers), limits.TABLE_ROWS)
+
+def in_degrees(layers: list[RawLayer], context: ReadContext, dimension: int | None = None) -> list[RawLayer]:
+    """Every layer under a name of its own, with its shapes in degrees, and None for those of another `dimension`."""
+    check_feature_count(sum(len(layer.shapes) for layer in layers))
     if len(layers) > 1:
         names = distinct(layer.name or "unnamed" for layer in layers)
         layers = [replace(layer, name=name) for layer, name in zip(layers, names, strict=True)]
-    layers = [_reprojected(replace(each, shapes=_flat(each.shapes, dimension)), crs, town, notes) for each in layers]
-    nothing_left = all(shapely.is_missing(layer.shapes).all() for layer in layers)
+    layers = [_reprojected(replace(layer, shapes=_flat(layer.shapes, dimension)), context) for layer in layers]
     for layer in (layer for layer in layers if layer.faults):
         first, *others = sorted(layer.faults)
         fault = f"{_where(layer, first)} {layer.faults[first]}"
-        if nothing_left:
+        if not any(each.has_shapes for each in layers):
             raise InputError(fault)
         more = f" So are {len(others):,} more features with such faults: {some([row + 1 for row in others])}."
-        notes.append(f"{fault} It is skipped.{more if others else ''}")
+        context.warn(f"{fault} It is skipped.{more if others else ''}")
     return layers
 
 
@@ -168,14 +191,16 @@ def _where(layer: RawLayer, row: int) -> str:
     return (f"layer {layer.name!r:.60}, " if layer.name else "") + f"feature {row + 1}, geometry:"
 
 
-def _reprojected(layer: RawLayer, crs: str | None, town: Bounds | None, notes: list[str]) -> RawLayer:
+def _reprojected(layer: RawLayer, context: ReadContext) -> RawLayer:
+    """X and Y are swapped if the layer meets the town only that way round."""
+    town = surroundings(context.streets) if context.streets else None
     points, owner = shapely.get_coordinates(layer.shapes, return_index=True)
     if not len(points):
         return layer
     finite = np.isfinite(points).all(axis=1)
     # GeoJSON in degrees is WGS 84 by its standard, even when a CRS was given for the sake of another file.
     looks_like_degrees = layer.degrees_by_default and (np.abs(points) <= 180).all(axis=1).mean() > 0.5
-    text = layer.crs or (None if looks_like_degrees else crs)
+    text = layer.crs or (None if looks_like_degrees else context.crs)
     system = parse_crs(text) if text else None
     converted = reproject(points, system)
     if not _meets(converted, owner, town):
@@ -183,7 +208,7 @@ def _reprojected(layer: RawLayer, crs: str | None, town: Bounds | None, notes: l
         must_be_swapped = not (system and system.is_projected) and (np.abs(points[:, 1]) > 90).all()
         if _meets(swapped, owner, town) and (town or must_be_swapped):
             converted = swapped
-            notes.append("its X and Y are swapped, and are read the other way round.")
+            context.warn("its X and Y are swapped, and are read the other way round.")
     bad = ~on_earth(converted)
     if not system and (bad & finite).mean() > 0.5:
         point = np.flatnonzero(bad & finite)[0]
@@ -199,7 +224,7 @@ def _reprojected(layer: RawLayer, crs: str | None, town: Bounds | None, notes: l
     return replace(layer, shapes=shapes, faults={**layer.faults, **faults})
 
 
-def _meets(points: Floats, owner: Any, town: Bounds | None) -> bool:
+def _meets(points: Floats, owner: Any, town: Sequence[float] | None) -> bool:
     """Whether any feature's bounding box meets the town or, with no town, whether any lies on the earth."""
     valid = on_earth(points)
     if town is None or not valid.any():

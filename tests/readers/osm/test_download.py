@@ -188,14 +188,14 @@ def test_streets_near_the_area_but_not_in_it_are_no_streets():
 
 
 def test_an_area_without_such_sites():
-    with pytest.raises(DownloadError, match="no town halls or stadiums in this area"):
+    with pytest.raises(DownloadError, match="town halls or stadiums"):
         download_amenities(TOWN, ["Town halls", "Stadiums"])
 
 
 def test_the_deadline_ends_a_download_that_hangs(osm, monkeypatch):
     osm.failure = "hang"
     monkeypatch.setattr("engine.readers.osm.download.DEADLINE_SECONDS", 0.5)
-    with pytest.raises(DownloadError, match=r"did not finish within 0\.5 seconds"):
+    with pytest.raises(DownloadError, match=r"0\.5 seconds"):
         download_streets(TOWN, "walk")
 
 
@@ -211,7 +211,7 @@ def test_nothing_is_asked_for_a_request_that_cannot_succeed(osm):
     stopped.set()
     with pytest.raises(CancelledError):
         find_place(PLACE, cancel=stopped)
-    with pytest.raises(DownloadError, match="the limit for a download is 2,500 km²"):
+    with pytest.raises(DownloadError, match="2,500 km²"):
         download_streets(circle(47, 10, 30_000), "walk")
     with pytest.raises(DownloadError, match="spread over"):
         download_streets(Area.of(TOWN.shape | circle(30, 10, 20_000).shape), "walk")

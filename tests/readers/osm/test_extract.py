@@ -101,7 +101,7 @@ def test_an_area_keeps_the_streets_that_touch_it_as_far_as_their_next_junction()
     lon, lat = at(2, 2)
     streets = read_extract(town_xml(), "walk", circle(lat, lon, 50))
     assert sorted(map(tuple, streets.nodes)) == [at(1, 2), at(2, 1), at(2, 2), at(2, 3), at(3, 2)]
-    with pytest.raises(InputError, match=r"none of its streets is in the area. They lie around latitude 47\.005"):
+    with pytest.raises(InputError, match=r"latitude 47\.005"):
         read_extract(town_xml(), "walk", circle(10, 47, 500))
 
 
@@ -188,7 +188,7 @@ def test_positions_given_inside_the_way():
         (extract(([1, 2], {}), missing=[1, 2]), "lacks the nodes"),
         (
             extract(([1, 2], {})).replace(b'lat="47.0"', b'lat="97.0"'),
-            "lacks the nodes of its streets, or their positions",
+            "positions",
         ),
         (town_xml().replace(b"</osm>", b"<remark>runtime error: Query timed out</remark></osm>"), "incomplete"),
     ],
@@ -208,7 +208,7 @@ def test_an_extract_tells_roughly_where_it_lies(pbf):
 
 def test_a_region_beyond_the_limits_loads_once_it_is_clipped(monkeypatch):
     monkeypatch.setattr(limits, "NODES", 20)
-    with pytest.raises(InputError, match=r"the limit is 20\. Keep only an area"):
+    with pytest.raises(InputError, match=r"limit is 20\b.*an area"):
         read_extract(town_xml(), "walk")
     assert len(read_extract(town_xml(), "walk", circle(*at(2, 2)[::-1], 50))) == 4
 

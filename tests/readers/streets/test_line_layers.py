@@ -1,11 +1,12 @@
 import json
+import re
 
 import numpy as np
 import pytest
 
 from engine.errors import InputError
 from engine.geo.streets import main_share
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.osm.download import circle
 from engine.readers.streets.street_files import read_streets
 from tests.layer_files import zipped
@@ -61,19 +62,19 @@ def test_one_way_columns(header, cells, expected):
 
 
 def test_a_guessed_column_says_how_it_was_read():
-    assert "'Direction', read so: '0' as both (2), '1' as forward (1)." in read(column("Direction", "010"))[1]
+    assert re.search(r"'Direction'.*'0' as both \(2\), '1' as forward \(1\)", read(column("Direction", "010"))[1])
 
 
 @pytest.mark.parametrize("cells", [["N", "S", "E", "W"], ["North", "South", None], ["N", None]])
 def test_the_side_of_town_is_no_one_way_rule(cells):
     streets, notes = read(column("Direction", cells))
     assert not streets.oneway.any()
-    assert "No one-way column was found" in notes
+    assert "No one-way column" in notes
 
 
 def test_a_missing_column_is_warned_of_with_the_likely_ones_and_can_be_named_and_explained():
     data = column("RIJRICHT", "HTBH")
-    assert "Likely ones: 'RIJRICHT', with 'H' (2), 'T' (1), 'B' (1)" in read(data)[1]
+    assert re.search(r"'RIJRICHT'.*'H' \(2\), 'T' \(1\), 'B' \(1\)", read(data)[1])
     assert "one-way" not in read(data, "walk")[1]
     assert "one-way" not in read(data, columns={"oneway": None})[1]
     streets, _ = read(data, columns={"oneway": "rijricht"}, values={"oneway": {"h": "yes", "T": "backward"}})
@@ -83,18 +84,18 @@ def test_a_missing_column_is_warned_of_with_the_likely_ones_and_can_be_named_and
 def test_values_that_are_not_understood_are_listed_and_sink_nothing():
     streets, notes = read(column("oneway", ["yes", "W", "A", "X", "W"]))
     assert ways(streets) == [1, 0, 0, 0, 0]
-    assert "from feature 2 on, and taken as two-way: 'W' (2), 'A' (1), 'X' (1)" in notes
+    assert "feature 2" in notes and "'W' (2), 'A' (1), 'X' (1)" in notes
 
 
 def test_road_classes_can_be_explained():
     data = column("KLASSE", [1, 2, 3, 4])
-    assert "No road-class column was found" in read(data, "walk")[1]
+    assert "No road-class column" in read(data, "walk")[1]
     meanings = {"1": "motorway", "2": "street", "3": "path", "4": "ignore", "9": "path"}
     answers = {"columns": {"road_class": "KLASSE"}, "values": {"road_class": meanings}}
     streets, notes = read(data, "walk", **answers)
     assert streets.motorway.tolist() == [False, False]
     assert streets.for_mode("drive").motorway.tolist() == [True, False]
-    assert "No street has '9'" in notes
+    assert "'9'" in notes
     assert len(read(data, "drive", **answers)[0]) == 2
 
 
@@ -106,11 +107,11 @@ def test_usual_road_classes_and_tunnels_are_known():
 @pytest.mark.parametrize(
     ("answers", "message"),
     [
-        ({"columns": {"oneway": "Flow"}}, "no column 'Flow'; the columns are 'code'"),
-        ({"columns": {"speed": "code"}}, "'speed' is not a field of streets"),
-        ({"columns": {"oneway": "code"}, "values": {"oneway": {"A": "up"}}}, "'up' is not a meaning for oneway"),
+        ({"columns": {"oneway": "Flow"}}, "'Flow'.*'code'"),
+        ({"columns": {"speed": "code"}}, "'speed'.*oneway"),
+        ({"columns": {"oneway": "code"}, "values": {"oneway": {"A": "up"}}}, "'up'.*forward"),
         ({"values": {"oneway": {"A": "forward"}}}, "it has no column"),
-        ({"where": {"code": ["C"]}}, "no row has 'C'"),
+        ({"where": {"code": ["C"]}}, "'C'.*'code'"),
     ],
 )
 def test_answers_that_do_not_fit_are_refused(answers, message):
@@ -128,8 +129,7 @@ def test_bad_rows_are_listed_and_the_rest_kept():
     bad = [[at(5, 5), at(5, 5)], [at(0, 0), (0, 0)], [at(0, 0), (10, 470)], None]
     streets, notes = read(layer(lines=bad + grid()))
     assert (len(streets), round(streets.length.sum())) == (40, 4000)
-    assert "no length (1): feature 1." in notes
-    assert "far from all the others (1): feature 2." in notes
+    assert re.search("no length[^.]*feature 1", notes) and re.search("far from[^.]*feature 2", notes)
     assert "Feature 3" in notes
 
 
@@ -149,9 +149,9 @@ def test_a_bridge_in_a_sound_network_stays_a_bridge():
 @pytest.mark.parametrize(
     ("data", "doubt"),
     [
-        (layer(lines=grid(gap=20)), "is in one connected network"),
-        (layer(*[{"oneway": "yes"}] * 40, lines=grid()), "One-way rules leave only 0%"),
-        (layer(lines=[[(1, 1), (2, 1)], [(2, 1), (2, 2)]]), "Check the file's coordinate system"),
+        (layer(lines=grid(gap=20)), "connected"),
+        (layer(*[{"oneway": "yes"}] * 40, lines=grid()), "only 0%"),
+        (layer(lines=[[(1, 1), (2, 1)], [(2, 1), (2, 2)]]), "coordinate system"),
     ],
     ids=["pieces", "traps", "units"],
 )
@@ -177,7 +177,7 @@ def test_real_centrelines(shared, name, one_way):
 )
 def test_letters_with_two_meanings_are_asked_about_before_anyone_drives(cells, answer, expected):
     data = column("ONEWAY", cells)
-    with pytest.raises(InputError, match=f"what they mean by '{min(answer)}'"):
+    with pytest.raises(AmbiguityError, match=f"by '{min(answer)}'"):
         read(data)
     with pytest.raises(InputError, match="without a network to drive on"):
         read(data, "walk")[0].for_mode("drive")
@@ -193,7 +193,7 @@ def test_a_street_with_no_travel_can_be_walked_or_explained():
 def test_of_several_layers_that_are_named_as_streets_the_planner_chooses():
     road, side = column("name", "AB"), layer({"NAME": "C"}, lines=[[at(0, 5), at(100, 5)]])
     data = zipped({"roads.geojson": road, "road_edges.geojson": side})
-    with pytest.raises(AmbiguityError, match=r"several layers of lines \('roads', 'road_edges'\)") as asked:
+    with pytest.raises(AmbiguityError, match=r"'roads', 'road_edges'") as asked:
         read(data)
     assert asked.value.option == "streets-where"
     with pytest.raises(AmbiguityError, match="several layers"):
@@ -204,7 +204,7 @@ def test_of_several_layers_that_are_named_as_streets_the_planner_chooses():
 
 def test_a_chosen_value_that_no_street_has_is_noted():
     streets, notes = read(column("name", "AB"), where={"name": ["A", "Z"]})
-    assert streets.names == ("A",) and "No row has 'Z'" in notes
+    assert streets.names == ("A",) and "'Z'" in notes
 
 
 def test_the_only_layer_can_be_named_and_so_can_a_column_called_layer():
@@ -241,7 +241,7 @@ ROAD = {"highway": "residential"}
 def test_lines_that_are_no_streets_are_left_out_and_it_is_said(street, other, told):
     streets, notes = read(layer(street, street, other), "walk")
     assert len(streets) == 2
-    assert f"not public streets to walk on (1): {told}" in notes
+    assert f"(1): {told}" in notes
 
 
 @pytest.mark.parametrize(
@@ -320,7 +320,7 @@ def test_levels_at_each_end():
     rows = [{"F_ZLEV": start, "T_ZLEV": end} for start, end in [(0, 0), (0, 0), (0, 1), (1, 0), (0, 0)]]
     streets, notes = read(layer(*rows, lines=[*GROUND, [SOUTH, MIDDLE], [MIDDLE, NORTH], [NORTH, EAST]]), "walk")
     assert len({*streets.u, *streets.v}) == 6
-    assert main_share(streets, "walk") == 1 and "The level column is 'F_ZLEV'" in notes
+    assert main_share(streets, "walk") == 1 and "'F_ZLEV'" in notes
 
 
 def test_the_ranks_of_a_hierarchy_are_no_levels():

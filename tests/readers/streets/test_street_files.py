@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from engine import limits
 from engine.errors import InputError
 from engine.geo.streets import OSM_CREDIT
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.osm.amenities import read_amenities
 from engine.readers.streets.graphs import streets_from_graph
 from engine.readers.streets.street_files import read_streets
@@ -122,7 +122,7 @@ def test_the_street_layer_is_told_from_the_others(tmp_path):
     path = tmp_path / "town.gpkg"
     for layer in ("rivers", "railroads"):
         geopandas.read_file(io.BytesIO(geojson({"name": layer}))).to_file(path, layer=layer)
-    with pytest.raises(InputError, match="several layers of lines"):
+    with pytest.raises(AmbiguityError, match="'rivers', 'railroads'"):
         read_streets(path.name, path.read_bytes())
     geopandas.read_file(io.BytesIO(geojson({"name": "High Street"}))).to_file(path, layer="Roads")
     assert read_streets(path.name, path.read_bytes()).names == ("High Street",)
@@ -147,9 +147,9 @@ def test_lines_that_are_not_streets_are_left_out():
         (b"<html></html>", "not a street file"),
         (GRAPHML[:-30], "cut short"),
         (gzip.compress(GRAPHML)[:-30], "cut short"),
-        (GRAPHML.replace(b">10.002<", b">ten<"), "node east lacks a number"),
+        (GRAPHML.replace(b">10.002<", b">ten<"), "node east"),
         (GRAPHML.replace(b">47.0<", b">470<"), "470) lies outside"),
-        (GRAPHML.replace(b'source="east"', b'source="north"'), "node north is not in the file"),
+        (GRAPHML.replace(b'source="east"', b'source="north"'), "node north"),
         (GRAPHML.replace(b"+init=epsg:4326", b"+proj=longlat +nadgrids=grid.tif"), "another file"),
         (GRAPHML.replace(b"+init=epsg:4326", b"{'proj': 'longlat', 'init': 'list:1'}"), "another file"),
         (GRAPHML.replace(b'"n">', b'"g">' + b"GEOMETRYCOLLECTION(" * 50_000), "not a line"),

@@ -1,7 +1,7 @@
 import pytest
 
 from engine.errors import InputError
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.tables.numbers import NumberReader, Typed, degrees, header_unit, marks_in
 
 READER = NumberReader()

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from engine import limits
 from engine.errors import InputError
-from engine.readers.ambiguity import AmbiguityError
+from engine.readers.context import AmbiguityError
 from engine.readers.features import read_areas, read_features, read_layers
 from tests.layer_files import damaged, damaged_inside, frame, geojson, listener, saved, unzipped, zipped
 
@@ -29,7 +29,7 @@ def files():
 
 def read_layer(data, dimension=2, **options):
     read = read_layers(data, dimension, **options) if dimension else read_features("a.geojson", data, **options)
-    return GeoDataFrame(list(read.table.rows), columns=list(read.table.headers), geometry=read.shapes, crs=4326)
+    return GeoDataFrame(read.columns, geometry=read.shapes, crs=4326)
 
 
 def altered(data, script, folder):

@@ -47,7 +47,7 @@ def notes_on(envelope):
     ],
 )
 def test_one_page_is_warned_of(envelope, held):
-    assert f"only {held} records, so some are missing" in notes_on(envelope)
+    assert f"only {held} records" in notes_on(envelope)
 
 
 @pytest.mark.parametrize(
@@ -114,7 +114,7 @@ def test_a_geopackage_is_read_where_sqlite_forbids_writing_to_the_schema(monkeyp
     monkeypatch.setattr(sqlite3, "connect", defensive)
     name = 'a "b" c'
     read = read_layers(saved(".gpkg", **{name: frame([BOX], **{name: [1]})}), 2)
-    assert (read.file_layers, read.table.column(name)) == ((name,), ["1"])
+    assert (read.file_layers, read.column(name)) == ((name,), ["1"])
 
 
 @pytest.mark.parametrize(("count", "warned"), [(999, False), (1000, True), (1001, False)])

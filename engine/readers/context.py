@@ -1,8 +1,9 @@
-"""The questions about a file that can be read in more than one way, and their likely answers."""
+"""What all readers share: the planner's answers about a file, and the questions and warnings that go back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import pyproj
@@ -16,6 +17,11 @@ from engine.files import naming
 from engine.geo.population import surroundings
 from engine.geo.streets import Streets
 
+# For each column, the values of the rows to keep. A row must pass in every column.
+Where = Mapping[str, Sequence[str]]
+# For each field, what its cells stand for, as in {"status": {"Not Open": "excluded"}}.
+Meanings = Mapping[str, Mapping[str, str]]
+DecimalMark = Literal[".", ","]
 Option = Literal[
     "crs",
     "several",
@@ -33,8 +39,7 @@ Option = Literal[
     "elevation-band",
     "population-band",
 ]
-MAX_OFFERED = 3
-_MAX_POINTS_TRIED = 20_000
+_MAX_SYSTEMS_OFFERED, _MAX_POINTS_TRIED = 3, 20_000
 _COMMON_DATUMS = ("(WGS 84", "(ETRS89", "(NAD83 ", "(JGD2011", "(SIRGAS")
 
 
@@ -65,22 +70,50 @@ class BandQuestion(AmbiguityError):
         self.bands = bands
 
 
+@dataclass(frozen=True)
+class ReadContext:
+    """A file that is being read for some `streets`, the options that any reader takes, and the warnings so far.
+
+    `crs` applies where the file states no coordinate system, and `encoding` where its text is not Unicode.
+    `where` chooses among rows, layers and sheets, and `band` among a raster's bands.
+    """
+
+    name: str = ""
+    streets: Streets | None = None
+    crs: str | None = None
+    encoding: str | None = None
+    decimal: DecimalMark | None = None
+    where: Where | None = None
+    band: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def warn(self, *notes: str) -> None:
+        self.notes.extend(notes)
+
+
+def with_warnings(cause: object, notes: Sequence[str]) -> str:
+    """An error's message with the warnings so far, since one of them may explain it."""
+    return " Also, ".join([str(cause), *notes])
+
+
 @contextmanager
-def reading(name: str, streets: Streets | None, notes: list[str] | None = None) -> Iterator[list[str]]:
-    """Put a file's name before its errors, and before the warnings that are yielded for `notes`.
+def reading(
+    name: str, streets: Streets | None = None, notes: list[str] | None = None, **options: Any
+) -> Iterator[ReadContext]:
+    """A `ReadContext` whose errors begin with the file's name, as do the warnings that it adds to `notes`.
 
     A question about the coordinate system gets its likely answers.
     """
-    found: list[str] = []
+    context = ReadContext(name, streets, **options)
     with naming(name):
         try:
-            yield found
+            yield context
         except UnknownSystem as question:
             if streets and (likely := _likely_systems(question.points, streets)):
                 question.args = (f"{question} It would lie on these streets in {' or '.join(likely)}.",)
             raise
     if notes is not None:
-        notes += [f"{name}: {note}" for note in found]
+        notes += [f"{name}: {note}" for note in context.notes]
 
 
 def _likely_systems(points: Floats, streets: Streets) -> list[str]:
@@ -98,4 +131,4 @@ def _likely_systems(points: Floats, streets: Streets) -> list[str]:
         if inside and np.isfinite(corners).all():
             fitting[f"EPSG:{system.code} ({system.name})"] = inside
     good = [words for words, inside in fitting.items() if inside > max(fitting.values()) / 2]
-    return sorted(good, key=lambda words: not any(datum in words for datum in _COMMON_DATUMS))[:MAX_OFFERED]
+    return sorted(good, key=lambda words: not any(datum in words for datum in _COMMON_DATUMS))[:_MAX_SYSTEMS_OFFERED]
