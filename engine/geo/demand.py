@@ -11,7 +11,7 @@ from engine.arrays import Flags, Floats, sum_by
 from engine.geo.areas import Area
 from engine.geo.ground import Ground
 from engine.geo.hazards import share_inside
-from engine.geo.population import Located, Profile, by_length
+from engine.geo.population import Located, Profile, land_of
 from engine.geo.streets import Streets
 from engine.geo.wet_streets import WetStreets
 from engine.validation import Amount, PartlyStated, Share, Value
@@ -70,9 +70,8 @@ class Population(Value):
     @classmethod
     def of(cls, source: str, streets: Streets, located: Located, unplaced: float) -> Self:
         profile = Profile.of(streets, located)
-        packed, along = (
-            np.array(each, "<f8").tobytes() for each in (located.by_street(streets), [*vars(profile).values()])
-        )
+        packed = np.array(located.by_street(streets), "<f8").tobytes()
+        along = np.array([profile.position, profile.lead], "<f8").tobytes()
         return cls(source=source, packed=packed, along=along, unplaced=max(0.0, float(unplaced)))
 
     @property
@@ -130,7 +129,7 @@ def street_demand(streets: Streets, demand: Demand, ground: Ground | None = None
 
     Without a `ground` that has hazards, a demand that is `from_hazard` covers the whole town.
     """
-    lived_length = by_length(streets)[0]
+    lived_length = land_of(streets).by_length[0]
     base = demand.residents.people if demand.residents else lived_length
     pull = np.ones(len(streets))
     for centre in demand.centres:
@@ -155,7 +154,7 @@ def street_demand(streets: Streets, demand: Demand, ground: Ground | None = None
 
 
 def profile_of(streets: Streets, demand: Demand) -> Profile:
-    return demand.residents.profile if demand.residents else by_length(streets)[1]
+    return demand.residents.profile if demand.residents else land_of(streets).by_length[1]
 
 
 def share_living_on(stretches: WetStreets, profile: Profile, chosen: Flags) -> Floats:

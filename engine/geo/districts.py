@@ -1,4 +1,4 @@
-"""A city's districts, by which a plan's figures are broken down, and the streets that lie in each."""
+"""A city's districts, by which a plan's figures are broken down, and the streets that get places first."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,10 +9,14 @@ import shapely
 from pydantic import Field, model_validator
 from scipy.sparse import csr_array
 
-from engine.arrays import Floats, Ints
+from engine.arrays import runs
 from engine.geo.areas import Area
+from engine.geo.linear_referencing import StreetParts, cut_streets, flat_middles, fractions_at
+from engine.geo.network import Topology
+from engine.geo.overlay import overlay
 from engine.geo.streets import Streets
-from engine.validation import Amount, Value
+from engine.model.edge_parts import EdgeParts
+from engine.validation import Amount, PartlyStated, Value
 
 MAX_DISTRICTS, MAX_GROUPS, LONGEST_NAME = 50_000, 100, 200
 # Borders follow streets, but are never drawn quite on them. A street this near to a border has people of both sides.
@@ -50,23 +54,20 @@ class Districts(Value):
 
 
 @dataclass(frozen=True, eq=False)
-class Overlay:
-    """The streets cut at the borders, in order. Cut `i` runs along `street[i]` from `start[i]` to `end[i]`.
+class DistrictShares(StreetParts):
+    """The streets cut at the borders, in order.
 
-    `shares[i, d]` is the share of its people who belong to district `d`. A last column stands for no district.
+    `shares[i, d]` is the share of the people on stretch `i` who belong to district `d`. A last column stands for none.
     """
 
-    street: Ints
-    start: Floats
-    end: Floats
     shares: csr_array
 
 
 @lru_cache(maxsize=2)
-def overlay(streets: Streets, districts: Districts) -> Overlay:
+def district_shares(streets: Streets, districts: Districts) -> DistrictShares:
     """A street on a border, or where districts overlap, is shared, so that nobody is counted twice.
 
-    Where residents are known it goes by how many each district has for a metre of street: a park takes none.
+    Where residents are known, it is shared by each district's residents per metre of street, so a park takes none.
     """
     flat = streets.project(np.array([district.area.shape for district in districts.members]))
     zones = shapely.buffer(flat, BORDER_METRES, quad_segs=2)
@@ -76,27 +77,66 @@ def overlay(streets: Streets, districts: Districts) -> Overlay:
         shapely.intersection(streets.lines[crossing], borders[border]), return_index=True
     )
     along = shapely.line_locate_point(streets.lines[crossing[pair]], shapely.points(points), normalized=True)
-    every = np.arange(len(streets))
-    street, start, end = cut_at(
-        np.concatenate([every, every, crossing[pair]]),
-        np.concatenate([np.zeros(len(every)), np.ones(len(every)), np.nan_to_num(along)]),
-    )
-    middles = shapely.line_interpolate_point(streets.lines[street], (start + end) / 2, normalized=True)
+    cuts = cut_streets(streets, crossing[pair], np.nan_to_num(along))
+    street = cuts.street
+    middles = shapely.line_interpolate_point(streets.lines[street], cuts.middle, normalized=True)
     zone, cut = shapely.STRtree(middles).query(zones, predicate="intersects")
     outside = np.setdiff1d(np.arange(len(street)), cut)
     zone, cut = np.append(zone, np.full(len(outside), len(zones))), np.append(cut, outside)
-    metres = np.bincount(zone, (streets.length[street] * (end - start))[cut])[zone]
+    metres = np.bincount(zone, cuts.metres(streets)[cut])[zone]
     residents = np.array([*((each.residents or 0) * each.in_town for each in districts.members), 0], float)[zone]
     claim = np.divide(residents, metres, out=np.zeros(len(cut)), where=metres > 0)
     claim = np.where(np.bincount(cut, claim)[cut] > 0, claim, 1)
     shares = csr_array((claim / np.bincount(cut, claim)[cut], (cut, zone)), shape=(len(street), len(zones) + 1))
     shares.eliminate_zeros()
-    return Overlay(street, start, end, shares)
+    return DistrictShares(street, cuts.start, cuts.end, shares)
 
 
-def cut_at(street: Ints, fraction: Floats) -> tuple[Ints, Floats, Floats]:
-    """The street, start and end of each part between these marks, in order along the streets."""
-    order = np.lexsort((fraction, street))
-    street, fraction = street[order], fraction[order]
-    part = (np.diff(street) == 0) & (np.diff(fraction) > 0)
-    return street[:-1][part], fraction[:-1][part], fraction[1:][part]
+class Priority(PartlyStated):
+    """Who gets places first: people in the hazards, those of chosen districts, or nobody.
+
+    The districts are copies from the scenario's layer, so that a kept plan stays true when the layer changes.
+    """
+
+    OPTIONAL = frozenset({"hazards"})
+
+    hazards: bool = True
+    districts: tuple[District, ...] = ()
+
+
+NOBODY = Priority(hazards=False)
+
+
+def first_parts(streets: Streets, topology: Topology, priority: Priority, *, hazards: bool) -> EdgeParts:
+    """The parts of edges that are served first. Those in hazards count only if `hazards` and the priority both ask."""
+    parts = parts_inside(streets, topology, district_areas(streets, priority.districts))
+    whole = np.flatnonzero(topology.in_hazard & ~topology.link & (hazards and priority.hazards))
+    start, end = np.append(parts.start, np.zeros(len(whole))), np.append(parts.end, np.ones(len(whole)))
+    return EdgeParts.merged(np.append(parts.edge, whole), start, end)
+
+
+@lru_cache(maxsize=4)
+def district_areas(streets: Streets, districts: tuple[District, ...]) -> tuple[Area, ...]:
+    """Their outlines, widened to take in the streets along their borders, on which some of their people live."""
+    flat = (streets.project(district.area.shape).buffer(BORDER_METRES, quad_segs=2) for district in districts)
+    return tuple(Area.of(shapely.transform(shape, streets.to_degrees)) for shape in flat)
+
+
+@lru_cache(maxsize=8)
+def parts_inside(streets: Streets, topology: Topology, areas: tuple[Area, ...]) -> EdgeParts:
+    """The parts of the topology's edges that lie in any of the areas."""
+    if not areas:
+        return EdgeParts(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+    covered = overlay(streets, areas)
+    crossed, points = covered.crossings
+    cuts = cut_streets(streets, crossed, fractions_at(streets, crossed, points))
+    inside = covered.contains(flat_middles(streets, cuts)) | (covered.shares[cuts.street] == 1)
+    street, start, end = cuts.street[inside], cuts.start[inside], cuts.end[inside]
+
+    # Each stretch is laid over every edge of its street.
+    edges = np.flatnonzero(topology.end > topology.start)
+    edges = edges[np.argsort(topology.street[edges], kind="stable")]
+    first, beyond = np.searchsorted(topology.street[edges], [street, street + 1])
+    edge, stretch = edges[runs(first, beyond - first)], np.repeat(np.arange(len(street)), beyond - first)
+    low, span = topology.start[edge], (topology.end - topology.start)[edge]
+    return EdgeParts.merged(edge, ((start[stretch] - low) / span).clip(0, 1), ((end[stretch] - low) / span).clip(0, 1))

@@ -62,8 +62,7 @@ class Elevation(Value):
         return np.frombuffer(self.packed, "<f4").astype(float) * METRES_PER_UNIT[self.unit]
 
     def fits(self, streets: Streets) -> bool:
-        inner = np.maximum(1, np.ceil(streets.length / self.step)) - 1
-        return bool(len(self.metres) == streets.node_count + inner.sum())
+        return bool(len(self.metres) == streets.node_count + (_step_counts(streets, self.step) - 1).sum())
 
 
 def speed_factor(grade: Floats) -> Floats:

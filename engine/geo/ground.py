@@ -17,7 +17,7 @@ from engine.geo.hazards import Hazard, overlay_of
 from engine.geo.linear_referencing import points_along
 from engine.geo.overlay import Overlay
 from engine.geo.site_access import Entrances, Joints, find_entrances, frontage, in_area, is_on_grounds, is_park
-from engine.geo.sites import Site
+from engine.geo.sites import Site, site_positions
 from engine.geo.streets import Mode, Streets, on_main_component
 from engine.geo.wet_streets import WetStreets, wet_streets
 from engine.validation import Amount, PartlyStated, Value
@@ -34,7 +34,7 @@ _SLIVER = 0.005
 
 
 class Mark(Value):
-    """The planner's word on the dry part of the streets at this point."""
+    """The planner's decision whether the dry part of the streets at this point is safe."""
 
     lat: Annotated[float, Field(ge=-90, le=90)]
     lon: Annotated[float, Field(ge=-180, le=180)]
@@ -54,6 +54,7 @@ class SafeGround(PartlyStated):
 class Ground:
     """`kind`, `leave_first` and `closed` are over `stretches`, and the other arrays over the sites.
 
+    `points` are the sites' positions on the flat map, and `joints` are where they join the streets.
     `dry_share` is the share of a site that is outside the hazards, and 0 where they cut its door off.
     """
 
@@ -64,6 +65,7 @@ class Ground:
     mode: Mode
     sites: tuple[Site, ...]
     hazards: tuple[Hazard, ...]
+    points: Floats
     joints: Joints
     entrances: Entrances
     dry_share: Floats
@@ -100,26 +102,29 @@ class Ground:
 def find_ground(
     streets: Streets, mode: Mode, sites: tuple[Site, ...], hazards: tuple[Hazard, ...], rule: SafeGround
 ) -> Ground:
-    stretches, positions = wet_streets(streets, hazards), np.reshape([(site.lon, site.lat) for site in sites], (-1, 2))
-    points = streets.to_metres(positions.clip((-180, -90), (180, 90)))
+    stretches, positions = wet_streets(streets, hazards), site_positions(sites)
+    points, in_town = streets.to_metres(positions.clip((-180, -90), (180, 90))), in_area(streets, positions)
     flood = overlay_of(streets, hazards).without_small_holes if hazards else None
-    dry_share, points = _dry_shares(flood, sites, points) if flood else (np.ones(len(sites)), points)
+    dry_share, doors = _dry_shares(flood, sites, points) if flood else (np.ones(len(sites)), points)
     refuge = np.array([site.refuge for site in sites], bool)
 
+    # Each site joins a dry street. A park joins by its best entrance.
     dry_frontage = frontage(stretches, mode, rule.length)
     parks = {at: site for at, site in enumerate(sites) if is_park(site) and dry_share[at] > 0}
-    entrances, joints = find_entrances(dry_frontage, parks, flood), dry_frontage.join(points)
-    best = entrances.best(
-        (dry_frontage.preferred & on_main_component(streets, mode)[stretches.street])[entrances.joints.stretch]
-    )
-    joints, in_town = joints.replacing(best.site, best.joints), in_area(streets, positions)
+    entrances = find_entrances(dry_frontage, parks, flood)
+    preferred = dry_frontage.preferred & on_main_component(streets, mode)[stretches.street]
+    best = entrances.best(preferred[entrances.joints.stretch])
+    joints = dry_frontage.join(doors).replacing(best.site, best.joints)
+
+    # A site whose door can be reached only through a hazard counts as in it. A refuge there joins a wet street.
     if barring := tuple(hazard for hazard in hazards if hazard.rule != "through"):
         tested = np.setdiff1d(np.flatnonzero(in_town & (dry_share > 0)), best.site)
-        wet_way = _wet_metres(overlay_of(streets, barring), points[tested], joints.take(tested))
+        wet_way = _wet_metres(overlay_of(streets, barring), doors[tested], joints.take(tested))
         dry_share[tested[(wet_way > _WET_DOOR_METRES) | ~dry_frontage.allowed[joints.stretch[tested]]]] = 0
     if len(towers := np.flatnonzero(refuge & (dry_share == 0))):
-        joints = joints.replacing(towers, frontage(stretches, mode, None).join(points[towers]))
+        joints = joints.replacing(towers, frontage(stretches, mode, None).join(doors[towers]))
 
+    # The sites decide which dry parts are safe. A rejected part, with its sites, joins the hazard around it.
     wanted = in_town & np.array([site.status != "excluded" and site.places != 0 for site in sites], bool)
     listed = ~refuge & np.array([not site.generated for site in sites], bool)
     on_dry = wanted & (dry_share > 0)
@@ -132,12 +137,14 @@ def find_ground(
         closed = closed | (rejected & stretches.part_touches(closed))
     entrances = entrances.take(~rejected[entrances.joints.stretch] & (dry_share[entrances.site] > 0))
     may_open = wanted & (refuge | (dry_share > 0))
-    return Ground(stretches, kind, leave_first, closed, mode, sites, hazards, joints, entrances, dry_share, may_open)
+    return Ground(
+        stretches, kind, leave_first, closed, mode, sites, hazards, points, joints, entrances, dry_share, may_open
+    )
 
 
 def marked_stretch(stretches: WetStreets, mark: Mark) -> int | None:
     """The nearest stretch to the mark that is dry and in a part that meets a hazard, if one is near."""
-    point = shapely.points(stretches.streets.to_metres(np.array([[mark.lon, mark.lat]])))[0]
+    point = stretches.streets.flat_point(mark.lon, mark.lat)
     near = stretches.streets.tree.query(point, "dwithin", MARK_METRES)
     dry = np.flatnonzero(np.isin(stretches.street, near) & stretches.part_touches(stretches.wet))
     metres = shapely.distance(stretches.lines[dry], point)
@@ -145,7 +152,7 @@ def marked_stretch(stretches: WetStreets, mark: Mark) -> int | None:
 
 
 def _kinds(stretches: WetStreets, rule: SafeGround, with_site: Ints, with_listed_site: Ints) -> Ints:
-    """A dry part that meets no hazard is left as it is, however short."""
+    """DRY, ISLAND, REJECTED or WET for each stretch. A dry part that meets no hazard is DRY, however short."""
     if not stretches.wet.any():
         return np.full(len(stretches.street), DRY)
     part = stretches.part

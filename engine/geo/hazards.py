@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from pydantic import Field, field_validator
 
-from engine.arrays import Flags, Floats, count_within
+from engine.arrays import Flags, Floats, count_within, sum_by
 from engine.geo.areas import Area, polygons_of
 from engine.geo.linear_referencing import on_bridge, points_along
 from engine.geo.overlay import Overlay, overlay
@@ -142,11 +142,7 @@ def with_gaps_filled(streets: Streets, area: Area) -> tuple[Area, float]:
         for side in (-metres, metres):
             found[found] = shapely.contains_xy(flat, middle[found] + side * across[found])
         run = np.cumsum(~found | (turn == 0))
-        return (
-            np.asarray(found & (np.bincount(run, found)[run] >= np.minimum(_MIN_STEPS, 1 / width)))
-            if len(run)
-            else found
-        )
+        return np.asarray(found & (sum_by(run, found.astype(float))[run] >= np.minimum(_MIN_STEPS, 1 / width)))
 
     in_gap, metres = enclosed(_BETWEEN_BLOCKS), streets.length[street] * width
     if metres[in_gap].sum() <= shares @ streets.length:

@@ -8,23 +8,20 @@ import numpy as np
 from engine.arrays import Flags, Floats, Ints, count_within
 from engine.geo.elevation import Elevation, slopes_of
 from engine.geo.ground import DRY, REJECTED, Ground
-from engine.geo.linear_referencing import SAME_POINT, points_along
+from engine.geo.linear_referencing import SAME_POINT, StreetParts, points_along
 from engine.geo.streets import Streets
 from engine.model.edge_parts import cut_edges
 from engine.model.shortest_paths import Graph
 
 
 @dataclass(frozen=True, eq=False)
-class Topology:
-    """Edge `e` is the stretch of `street[e]` from fraction `start[e]` to `end[e]`, on ground of `kind[e]`.
+class Topology(StreetParts):
+    """Where on the streets a network lies. Each edge is a stretch, on ground of some `kind`.
 
     A link, such as the way from a street to a door, lies on no street, and both its fractions are 0.
     """
 
     nodes: Floats  # longitude and latitude
-    street: Ints
-    start: Floats
-    end: Floats
     kind: Ints
     leave_first: Flags
 
@@ -49,7 +46,7 @@ SLOPE_STEP = 50.0
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Both have the same nodes and edges. The graph's lengths are metres or, where it is `sloping`, level metres."""
+    """`topology` and `graph` have the same nodes and edges. Lengths are metres or, if `sloping`, level metres."""
 
     streets: Streets
     topology: Topology
@@ -65,14 +62,13 @@ class Network:
         cuts = cut_edges(graph.u, graph.v, graph.nodes, edge[made], share[made])
         first, inner, fraction = cuts.first, cuts.inner, topology.fractions(cuts.edge, cuts.share)
         whole, part = cuts.edge[first], cuts.share[first + 1] - cuts.share[first]
-        nodes = np.vstack(
-            [topology.nodes, points_along(self.streets, topology.street[cuts.edge[inner]], fraction[inner])]
-        )
+        new_nodes = points_along(self.streets, topology.street[cuts.edge[inner]], fraction[inner])
+        nodes = np.vstack([topology.nodes, new_nodes])
         stretches = topology.street[whole], fraction[first], fraction[first + 1]
         lengths = graph.length[whole] * part, graph.reverse_length[whole] * part
         return replace(
             self,
-            topology=Topology(nodes, *stretches, topology.kind[whole], topology.leave_first[whole]),
+            topology=Topology(*stretches, nodes, topology.kind[whole], topology.leave_first[whole]),
             graph=Graph(len(nodes), cuts.node[first], cuts.node[first + 1], *lengths, graph.oneway[whole], graph.sites),
         )
 
@@ -84,7 +80,7 @@ class Network:
         columns = {name: column[edges] for name, column in vars(topology).items() if name != "nodes"}
         return replace(
             self,
-            topology=Topology(topology.nodes[kept], **columns),
+            topology=Topology(nodes=topology.nodes[kept], **columns),
             graph=replace(graph, nodes=len(kept), u=u, v=v, sites=sites),
         )
 
@@ -135,13 +131,12 @@ def street_network(ground: Ground, elevation: Elevation | None, crowds: tuple[In
     street, start, end = cuts.edge[first], cuts.share[first], cuts.share[first + 1]
     nodes = np.vstack([streets.nodes, points_along(streets, cuts.edge[inner], cuts.share[inner])])
     stretch = stretches.at(street, (start + end) / 2)
-    topology = Topology(nodes, street, start, end, ground.kind[stretch], ground.leave_first[stretch])
+    topology = Topology(street, start, end, nodes, ground.kind[stretch], ground.leave_first[stretch])
 
     length = reverse = streets.length[street] * (end - start)
     if elevation and is_sloping:
-        length, reverse = (
-            np.maximum(0, length + delay) for delay in slopes_of(streets, elevation).delays(street, start, end)
-        )
+        forward, backward = slopes_of(streets, elevation).delays(street, start, end)
+        length, reverse = np.maximum(0, length + forward), np.maximum(0, length + backward)
     site_node, entrance_node, _ = np.split(cuts.node[cuts.given], np.cumsum([len(joints.gap), len(entrances.gap)]))
     oneway = streets.oneway[street] & (ground.mode == "drive")
     graph = Graph(len(nodes), cuts.node[first], cuts.node[first + 1], length, reverse, oneway, site_node)
@@ -185,6 +180,5 @@ def _with_doors(network: Network, ground: Ground, entrance_node: Ints) -> Networ
     stretch = joints.stretch[doors]
     on_ground = {"kind": ground.kind[stretch], "leave_first": ground.leave_first[stretch]}
     network = network.with_links(joint_node[doors], site_node[doors], gap[doors], oneway=False, **on_ground)
-    return network.with_links(entrance_node, site_node[entrances.site], entrances.joints.gap).with_graph(
-        sites=site_node
-    )
+    network = network.with_links(entrance_node, site_node[entrances.site], entrances.joints.gap)
+    return network.with_graph(sites=site_node)

@@ -13,7 +13,7 @@ import shapely
 
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.areas import Area, polygons_of
-from engine.geo.linear_referencing import points_along, stretches_between
+from engine.geo.linear_referencing import cut_streets, flat_middles
 from engine.geo.streets import Streets
 
 # An outline is cut into runs of this many sides. Shorter runs cost memory, and longer ones time at each crossing.
@@ -46,7 +46,7 @@ class Overlay:
 
     @cached_property
     def without_small_holes(self) -> "Overlay":
-        """Such holes are cut for buildings. The plugs may overlap other parts, so this serves only to test shapes."""
+        """With the holes filled that flood maps leave for buildings. Parts may then overlap, so use only `contains`."""
         rings, part = shapely.get_rings(self.parts, return_index=True)
         holes = shapely.polygons(rings[np.diff(part, prepend=-1) == 0])
         return Overlay(self.streets, np.append(self.parts, holes[shapely.area(holes) < SMALL_HOLE]))
@@ -57,20 +57,17 @@ class Overlay:
         inside[shapely.STRtree(points).query(self.parts, "intersects" if outline else "contains")[1]] = True
         return inside
 
-    def middles(self, street: Ints, start: Floats, end: Floats) -> Any:
-        return shapely.points(points_along(self.streets, street, (start + end) / 2, flat=True))
-
     @cached_property
     def shares(self) -> Floats:
         """The share of each street's length that is inside or on the outline."""
         crossed, points = self.crossings
         fractions = np.nan_to_num(shapely.line_locate_point(self.streets.lines[crossed], points, normalized=True))
-        street, start, end = stretches_between(len(self.streets), crossed, fractions)
-        middles = self.middles(street, start, end)
+        stretches = cut_streets(self.streets, crossed, fractions)
+        street, middles = stretches.street, flat_middles(self.streets, stretches)
         inside, met = self.contains(middles), self._meetings[1]
         if len(shared := met[shapely.length(met) > 0]):
             inside[shapely.STRtree(shared).query(middles, predicate="dwithin", distance=_ON_OUTLINE)[0]] = True
-        shares = sum_by(street[inside], (end - start)[inside], len(self.streets))
+        shares = sum_by(street[inside], (stretches.end - stretches.start)[inside], len(self.streets))
         # Exactly 1 where no stretch is outside, whatever the rounding.
         return np.where(np.isin(np.arange(len(shares)), street[~inside]), shares.clip(0, 1), 1.0)
 

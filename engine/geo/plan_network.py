@@ -38,10 +38,8 @@ def cut_for_plan(ways: WaysToSafety) -> WaysToSafety:
         cuts = [(led[first < last], at[first < last]) for at in (first, last)]
         limit = max(ways.reach, to_ground.take(led).at(to_ground.split[led]).max(initial=0))
         for edge, trips in ways.around(refuges, limit, _most_nodes(refuges)):
-            ground, trips = (
-                to_ground.take(edge),
-                replace(trips, from_u=trips.from_u + ways.climb, from_v=trips.from_v + ways.climb),
-            )
+            ground = to_ground.take(edge)
+            trips = replace(trips, from_u=trips.from_u + ways.climb, from_v=trips.from_v + ways.climb)
             ties = replace(trips, from_u=ground.from_u).split, replace(trips, from_v=ground.from_v).split
             for at in (*trips.beyond(ways.reach), *ties):
                 is_limit = np.isclose(trips.at(at), np.maximum(ways.reach, ground.at(at)), rtol=0, atol=TIE)
@@ -75,6 +73,7 @@ def plan_network(ways: WaysToSafety, people: Floats, places: Floats) -> PlanNetw
 
 
 def _led_refuges(ways: WaysToSafety) -> Ints:
+    """The refuges whose doors are in a hazard that is left first."""
     topology, graph = ways.network.topology, ways.network.graph
     return ways.refuges[np.isin(graph.sites[ways.refuges], graph.v[topology.link & topology.leave_first])]
 
@@ -119,7 +118,7 @@ def _admitted(people: Floats, in_need: Flags, trip: Floats, places: float) -> Fl
 def _with_refuges(
     ways: WaysToSafety, directed: Network, backward: Flags, edge: Ints, node: Ints, trips: Trips
 ) -> Network:
-    """Those who pass along a parted edge get a link in its place."""
+    """Each `edge` is detached from its junctions and linked to its refuge's `node`. Passers-by get a link instead."""
     old, parted = directed.graph, np.zeros(len(directed.graph.u), bool)
     parted[edge] = True
     own = np.flatnonzero(parted)

@@ -1,7 +1,7 @@
 """Putting counted people on streets (dasymetric mapping), with the total conserved, and where along each they are."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from engine import limits
 from engine.arrays import Floats, Ints, sum_by
 from engine.errors import InputError
-from engine.geo.linear_referencing import flat_lines, land_stretches
+from engine.geo.linear_referencing import StreetParts, bridge_ends, cut_streets, flat_lines, on_bridge
 from engine.geo.streets import Streets
 from engine.geo.town import REACH_METRES, Town, town_of
 
@@ -26,12 +26,9 @@ _STEEP = 1e7
 
 
 @dataclass(frozen=True, eq=False)
-class Located:
-    """So many `people` live evenly along each `street`, from the fraction `start` to `end`. Stretches may overlap."""
+class Located(StreetParts):
+    """So many `people` live evenly along each stretch. Stretches may overlap."""
 
-    street: Ints
-    start: Floats
-    end: Floats
     people: Floats
 
     @classmethod
@@ -92,18 +89,42 @@ class Profile:
         return np.where(share > _NOBODY, share, 0)
 
 
+@dataclass(frozen=True, eq=False)
+class Land(StreetParts):
+    """The stretches that people can live along: all but motorways, tunnels and bridges."""
+
+    streets: Streets
+
+    @cached_property
+    def by_length(self) -> tuple[Floats, Profile]:
+        """With one person on every metre: the people on each street, and where along it they are."""
+        located = Located(self.street, self.start, self.end, self.metres(self.streets))
+        return located.by_street(self.streets), Profile.of(self.streets, located, max_shift=POINT_METRES / 100)
+
+    @cached_property
+    def tree(self) -> Any:
+        """A spatial index of the stretches on the flat map."""
+        return shapely.STRtree(flat_lines(self.streets, self))
+
+    def fractions(self, stretch: Ints, points: Any) -> Floats:
+        """For each stretch and point, the fraction along the street at which the stretch comes nearest to the point."""
+        along = np.nan_to_num(shapely.line_locate_point(self.tree.geometries[stretch], points, normalized=True))
+        return np.asarray(self.start[stretch] + along * (self.end - self.start)[stretch])
+
+
 @lru_cache(maxsize=4)
-def by_length(streets: Streets) -> tuple[Floats, Profile]:
-    """The metres of each street that people can live along, and where those are."""
-    street, start, end = land_stretches(streets)
-    land = Located(street, start, end, streets.length[street] * (end - start))
-    return land.by_street(streets), Profile.of(streets, land, max_shift=POINT_METRES / 100)
+def land_of(streets: Streets) -> Land:
+    cuts = cut_streets(streets, *bridge_ends(streets))
+    kept = streets.inhabited[cuts.street] & ~on_bridge(streets, cuts.street, cuts.middle)
+    return Land(cuts.street[kept], cuts.start[kept], cuts.end[kept], streets)
 
 
 # A straight side in degrees is a curve on the flat map; pieces this short follow it to a few centimetres.
 _SIDE_DEGREES = 0.01
 _METRES_PER_DEGREE = 110_000.0
 _ROUNDING = 1e-12
+# A street that only touches a zone leaves at most this much inside it, by rounding error.
+_SLIVER_METRES = 1e-3
 # A zone under this share of the town's density is mostly empty ground. Its part in town may be so many times as dense.
 _EMPTY_DENSITY, _DENSEST = 1 / 3, 2.0
 
@@ -133,9 +154,8 @@ def spread_in_town(streets: Streets, shapes: Any, people: Floats, *, whole: bool
     near = zones & shapely.intersects(shapely.envelope(shapes), shapely.box(*surroundings(streets, 4 * REACH_METRES)))
     shapes[near] = shapely.make_valid(shapes[near], method="structure", keep_collapsed=False)
     polygons, in_polygons = shapes[near], people[near]
-    points, owner = shapely.get_coordinates(
-        np.where(shapely.get_dimensions(shapes) == 0, shapes, None), return_index=True
-    )
+    only_points = np.where(shapely.get_dimensions(shapes) == 0, shapes, None)
+    points, owner = shapely.get_coordinates(only_points, return_index=True)
     at_points = people[owner] / np.bincount(owner)[owner]
 
     gathered = in_polygons * _gathered_in_town(town, polygons, in_polygons)
@@ -172,8 +192,8 @@ def shares_in_town(streets: Streets, polygons: Any, people: Floats) -> Floats:
 def _gathered_in_town(town: Town, polygons: Any, people: Floats) -> Floats:
     """The share in town of each zone that reaches far out over empty ground, such as the sea, and 0 for the others.
 
-    Spreading such a zone's people evenly would leave its streets nearly empty. They are taken to be as peopled as those
-    of the zones that lie in town, and to hold all of the zone's people if that is anywhere near enough.
+    Spreading such a zone's people evenly would leave its streets nearly empty. Its part in town is given the density of
+    the zones that lie in town instead, and all of the zone's people if that would already account for half of them.
     """
     area, gathered = shapely.area(polygons), np.zeros(len(polygons))
     far = np.flatnonzero(~shapely.contains(town.with_outskirts, polygons) & shapely.intersects(town.enclosed, polygons))
@@ -218,19 +238,20 @@ def spread_polygons(streets: Streets, shapes: Any, people: ArrayLike) -> Spread:
     near = shapely.intersection(shapes[wanted], shapely.box(*surroundings(streets)))
     flat = shapely.make_valid(streets.project(shapely.segmentize(near, _SIDE_DEGREES)), method="structure")
 
-    tree, (street, _, _) = _land(streets), land_stretches(streets)
-    zone, stretch = tree.query(flat, predicate="intersects")
-    lines = tree.geometries[stretch]
+    land = land_of(streets)
+    zone, stretch = land.tree.query(flat, predicate="intersects")
+    lines = land.tree.geometries[stretch]
     shapely.prepare(flat)
     cut = ~shapely.contains_properly(flat[zone], lines)
     lines[cut] = shapely.intersection(lines[cut], flat[zone[cut]])
     parts, row = shapely.get_parts(lines, return_index=True)
     parts, row = parts[shapely.length(parts) > 0], row[shapely.length(parts) > 0]
     # A part is placed by its middle, since both ends of a loop are at its start.
-    middle = _fractions(streets, stretch[row], shapely.line_interpolate_point(parts, 0.5, normalized=True))
-    half = shapely.length(parts) / shapely.length(streets.lines[street[stretch[row]]]) / 2
-    ends = ((middle + side * half).round(6).clip(0, 1) for side in (-1, 1))
-    inside = Located(street[stretch[row]], next(ends), next(ends), shapely.length(parts))
+    middle = land.fractions(stretch[row], shapely.line_interpolate_point(parts, 0.5, normalized=True))
+    street = land.street[stretch[row]]
+    half = shapely.length(parts) / shapely.length(streets.lines[street]) / 2
+    start, end = ((middle + side * half).round(6).clip(0, 1) for side in (-1, 1))
+    inside = Located(street, start, end, shapely.length(parts))
 
     placed, left = share_by_length(counts[wanted], zone[row], inside)
     return _with_nearest(streets, placed, flat[left], counts[wanted][left], total=counts.sum())
@@ -254,30 +275,20 @@ def surroundings(streets: Streets, metres: float = 2 * REACH_METRES) -> tuple[fl
 
 
 def share_by_length(counts: Floats, zone: Ints, inside: Located) -> tuple[Located, Ints]:
-    """The zones' people on the stretches `inside` them, which come with their metres; and the zones that hold none."""
-    # A street that only touches a zone leaves a sliver of rounding error inside it.
-    metres = np.where(inside.people > 1e-3, inside.people, 0)
+    """Each zone's people shared among the stretches `inside` it by length, and the zones that hold no stretch.
+
+    `zone` is the zone of each stretch, and `inside.people` are the stretches' lengths in metres.
+    """
+    metres = np.where(inside.people > _SLIVER_METRES, inside.people, 0)
     in_zone = np.bincount(zone, metres, len(counts))
     people = counts[zone] * np.divide(metres, in_zone[zone], out=np.zeros(len(zone)), where=metres > 0)
     return replace(inside, people=people), np.flatnonzero(in_zone == 0)
 
 
-@lru_cache(maxsize=2)
-def _land(streets: Streets) -> Any:
-    """A spatial index of the stretches that people can live along."""
-    return shapely.STRtree(flat_lines(streets, *land_stretches(streets)))
-
-
-def _fractions(streets: Streets, stretch: Ints, points: Any) -> Floats:
-    """How far along its street the nearest point of each of those stretches is to each point."""
-    _, start, end = land_stretches(streets)
-    along = np.nan_to_num(shapely.line_locate_point(_land(streets).geometries[stretch], points, normalized=True))
-    return np.asarray(start[stretch] + along * (end - start)[stretch])
-
-
 def _with_nearest(streets: Streets, placed: Located, flat: Any, counts: Floats, *, total: float) -> Spread:
     """`placed`, plus the people of each shape on the flat map at its nearest street, if in reach or in a block."""
-    if len(flat) and len(tree := _land(streets)):
+    land = land_of(streets)
+    if len(flat) and len(tree := land.tree):
         shape, nearest = tree.query_nearest(flat, max_distance=REACH_METRES)
         far = np.setdiff1d(np.arange(len(flat)), shape)
         if len(far) and len(enclosed := far[shapely.contains(town_of(streets).blocks, shapely.centroid(flat[far]))]):
@@ -285,11 +296,11 @@ def _with_nearest(streets: Streets, placed: Located, flat: Any, counts: Floats, 
             shape, nearest = np.append(shape, enclosed[which]), np.append(nearest, stretch)
         # A polygon's people face the street along its whole width.
         corners, row = shapely.get_coordinates(shapely.oriented_envelope(flat[shape]), return_index=True)
-        along, first = _fractions(streets, nearest[row], shapely.points(corners)), np.unique(row, return_index=True)[1]
+        along, first = land.fractions(nearest[row], shapely.points(corners)), np.unique(row, return_index=True)[1]
         start, end = (extreme.reduceat(along, first) for extreme in (np.minimum, np.maximum))
         # Streets that are equally near, as at a junction, share equally.
         people = counts[shape] / np.bincount(shape)[shape]
-        placed = Located.joined(placed, Located(land_stretches(streets)[0][nearest], start, end, people))
+        placed = Located.joined(placed, Located(land.street[nearest], start, end, people))
     return spread_of(streets, placed, total)
 
 

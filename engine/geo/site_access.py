@@ -85,9 +85,9 @@ class Frontage:
 
 @lru_cache(maxsize=8)
 def frontage(stretches: WetStreets, mode: Mode, safe_length: float | None) -> Frontage:
-    """Motorways, tunnels and bridges apart. A street that people can enter is preferred to one that they cannot.
+    """Sites join no motorway, tunnel or bridge, and prefer a street that people can enter.
 
-    With a `safe_length`, streets that a hazard bars are left out too, and so long a dry part is preferred to a scrap.
+    With a `safe_length` they join no street that a hazard bars either, and prefer a dry part of at least that length.
     """
     streets = stretches.streets
     allowed = preferred = streets.inhabited[stretches.street] & ~stretches.bridge
@@ -162,9 +162,8 @@ def find_entrances(frontage: Frontage, parks: dict[int, Site], hazards: Overlay 
             dry &= ~hazards.contains(shapely.points(positions))
     nearest = np.full(max(parks, default=0) + 1, np.inf)
     np.minimum.at(nearest, site[dry], joints.gap[dry])
-    return Entrances(site, joints).take(
-        dry & (joints.gap <= np.maximum(nearest[site] + _SETBACK_METRES, BESIDE_METRES))
-    )
+    is_near = joints.gap <= np.maximum(nearest[site] + _SETBACK_METRES, BESIDE_METRES)
+    return Entrances(site, joints).take(dry & is_near)
 
 
 @lru_cache(maxsize=8192)

@@ -11,21 +11,11 @@ from scipy.spatial import KDTree
 from engine.geo.ground import REJECTED, Ground
 from engine.geo.hazards import overlay_of, sites_beyond
 from engine.geo.site_access import in_area
-from engine.geo.sites import Site
+from engine.geo.sites import Site, site_positions
 from engine.geo.streets import on_main_component
 
 FAR_METRES, DUPLICATE_METRES = 150, 10
-Kind = Literal[
-    "swapped",
-    "outside",
-    "hazard",
-    "part in hazard",
-    "no places",
-    "far",
-    "island",
-    "duplicate",
-    "no depth",
-]
+Kind = Literal["swapped", "outside", "hazard", "part in hazard", "no places", "far", "island", "duplicate", "no depth"]
 
 
 @dataclass(frozen=True)
@@ -49,12 +39,11 @@ def check_sites(ground: Ground) -> tuple[Finding, ...]:
     streets, sites, joints, places = ground.streets, ground.sites, ground.joints, ground.places
     if not sites:
         return ()
-    points = np.array(positions_of(sites))
+    points = site_positions(sites)
     inside, inside_if_swapped = np.split(in_area(streets, np.concatenate([points, points[:, ::-1]])), 2)
     rasters = [(each.name, each.raster) for each in ground.hazards if each.raster and not each.raster.beyond]
     no_depth = {site: name for name, raster in rasters for site in sites_beyond(sites, raster.extent)}
-    metres = streets.to_metres(np.clip(points, (-180, -90), (180, 90)))
-    first_here = [min(near) for near in KDTree(metres).query_ball_point(metres, DUPLICATE_METRES)]
+    first_here = [min(near) for near in KDTree(ground.points).query_ball_point(ground.points, DUPLICATE_METRES)]
     in_hazard, found = hazards_at(ground), []
     for site, (gap, dry) in enumerate(zip(joints.gap, ground.dry_share, strict=True)):
         if inside_if_swapped[site] and not inside[site]:
@@ -66,11 +55,8 @@ def check_sites(ground: Ground) -> tuple[Finding, ...]:
         elif sites[site].places == 0:
             found.append(Finding(site, "no places", "It has 0 places (which may only mean unknown)"))
         elif dry < 1 and not sites[site].refuge:
-            keeps = (
-                f", so it keeps {places[site]:,.0f} of its {sites[site].places:,.0f} places"
-                if sites[site].places
-                else ""
-            )
+            stated = sites[site].places
+            keeps = f", so it keeps {places[site]:,.0f} of its {stated:,.0f} places" if stated else ""
             found.append(Finding(site, "part in hazard", f"{1 - dry:.0%} of its grounds are in a hazard{keeps}"))
         elif gap > FAR_METRES:
             found.append(Finding(site, "far", f"Far from any street: {gap:,.0f} m"))
@@ -86,15 +72,12 @@ def check_sites(ground: Ground) -> tuple[Finding, ...]:
 def hazards_at(ground: Ground) -> dict[int, str]:
     """By site, the name of the first hazard that it stands in."""
     numbers = np.flatnonzero(ground.dry_share == 0)
-    degrees = np.reshape([(ground.sites[at].lon, ground.sites[at].lat) for at in numbers], (-1, 2))
-    points = shapely.points(ground.streets.to_metres(degrees.clip((-180, -90), (180, 90))))
-    return {
-        site: hazard.name
-        for hazard in reversed(ground.hazards)
-        for site in numbers[
-            overlay_of(ground.streets, (hazard,)).without_small_holes.contains(points, outline=True)
-        ].tolist()
-    }
+    points = shapely.points(ground.points[numbers])
+    names: dict[int, str] = {}
+    for hazard in reversed(ground.hazards):
+        inside = overlay_of(ground.streets, (hazard,)).without_small_holes.contains(points, outline=True)
+        names |= dict.fromkeys(numbers[inside].tolist(), hazard.name)
+    return names
 
 
 def _why_in_hazard(ground: Ground, site: int, hazard: str | None) -> str:

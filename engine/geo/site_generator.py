@@ -3,7 +3,6 @@
 from collections import Counter
 
 import numpy as np
-import shapely
 from scipy.spatial import KDTree
 
 from engine import limits
@@ -14,6 +13,9 @@ from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets, on_main_component
 
 ISLAND_METRES_A_SITE = 1000.0
+LLOYD_STEPS = 12
+# Each metre of street weighs this much, so that sites can be placed where there is no demand.
+MIN_WEIGHT = 1e-9
 
 
 def default_count(streets: Streets) -> int:
@@ -26,10 +28,10 @@ def generate_sites(streets: Streets, mode: Mode, demand: Floats, count: int) -> 
     limits.check("The number of candidate sites", count, limits.CANDIDATES)
     usable = on_main_component(streets, mode) & streets.inhabited
     choices = np.flatnonzero(usable) if usable.any() else np.arange(len(streets))
-    points, weights = streets.middles[choices], demand[choices] + 1e-9 * (streets.length[choices] + 1)
+    points, weights = streets.middles[choices], demand[choices] + MIN_WEIGHT * (streets.length[choices] + 1)
     count = min(count, len(choices))
     centres = points[np.random.default_rng(0).choice(len(points), count, replace=False, p=weights / weights.sum())]
-    for _ in range(12):
+    for _ in range(LLOYD_STEPS):
         cluster = KDTree(centres).query(points)[1]
         mass = sum_by(cluster, weights, count)[:, None]
         moments = np.column_stack([sum_by(cluster, weights * column, count) for column in points.T])
@@ -46,7 +48,7 @@ def generate_sites(streets: Streets, mode: Mode, demand: Floats, count: int) -> 
 def sites_for_islands(ground: Ground) -> list[Site]:
     """Made-up sites for the safe ground that has none, spread along its streets."""
     stretches, streets = ground.stretches, ground.streets
-    metres = streets.length[stretches.street] * (stretches.end - stretches.start)
+    metres = stretches.metres(streets)
     usable = (ground.kind == ISLAND) & streets.inhabited[stretches.street] & ~stretches.bridge
     chosen: list[int] = []
     for part in np.unique(stretches.part[usable]):
@@ -54,7 +56,7 @@ def sites_for_islands(ground: Ground) -> list[Site]:
         along, count = np.cumsum(metres[own]), max(1, round(metres[own].sum() / ISLAND_METRES_A_SITE))
         chosen += np.unique(own[np.searchsorted(along, (np.arange(count) + 0.5) / count * along[-1])]).tolist()
     street = stretches.street[chosen]
-    places = points_along(streets, street, (stretches.start + stretches.end)[chosen] / 2).round(7).tolist()
+    places = points_along(streets, street, stretches.middle[chosen]).round(7).tolist()
     names = made_up_names(streets, street) if chosen else []
     return [
         Site(name=name.replace(MADE_UP, f", on dry ground{MADE_UP}"), lat=lat, lon=lon, generated=True)
@@ -92,10 +94,9 @@ def _nearby_names(streets: Streets, street: Ints) -> list[str]:
         return [""] * len(street)
     ranks = range(1, min(NEARBY_STREETS, len(named)) + 1)
     nearest = named[KDTree(streets.middles[named]).query(streets.middles[street], list(ranks))[1]]
+    names = streets.names
     return [
-        next((streets.names[other] for other in others if streets.names[other] != streets.names[own]), "")[
-            :MAX_CHARACTERS
-        ]
+        next((names[other] for other in others if names[other] != names[own]), "")[:MAX_CHARACTERS]
         for own, others in zip(street, nearest, strict=True)
     ]
 
@@ -106,7 +107,7 @@ MEETING_DISTANCE = 1.0
 
 def name_at(streets: Streets, lon: float, lat: float, stem: str, number: int) -> str:
     """As in "New site at Broadway and Columbia Street", or "New site 2" where the streets have no names."""
-    point = shapely.points(streets.to_metres(np.array([[lon, lat]])))[0]
+    point = streets.flat_point(lon, lat)
     near = np.sort(streets.tree.query(point, predicate="dwithin", distance=MEETING_DISTANCE))
     names = list(dict.fromkeys(name[:200] for street in near if (name := streets.names[street])))
     if not names:

@@ -5,9 +5,11 @@ import statistics
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field
 
 from engine import limits
+from engine.arrays import Floats
 from engine.geo.areas import Area
 from engine.validation import Amount, PartlyStated, Status
 
@@ -54,6 +56,11 @@ class Site(SiteValues):
     def is_blank(self, field: str) -> bool:
         """Whether its file has a column for the field, with no number for this site."""
         return field in self.unstated and field in dict(self.columns)
+
+
+def site_positions(sites: Sequence[Site]) -> Floats:
+    """A row of longitude and latitude for each."""
+    return np.reshape([(site.lon, site.lat) for site in sites], (-1, 2))
 
 
 def median_values(sites: Sequence[Site]) -> dict[str, Any]:

@@ -26,10 +26,10 @@ POINTS_PER_THREAD = 200_000
 class Streets:
     """Street `e` runs from node `u[e]` to node `v[e]` through `points[offsets[e]:offsets[e + 1]]`.
 
-    Points are (longitude, latitude) in WGS 84 and lengths are metres. `oneway` is what binds drivers: it allows
-    u → v only, and a scenario on foot ignores it. Nodes are numbered from 0 without gaps.
+    Points are (longitude, latitude) in WGS 84 and lengths are metres. The "flat map" is a projection in metres that is
+    centred on the streets. `oneway` allows drivers u → v only, and walkers ignore it. Nodes are numbered from 0.
 
-    `bridges` numbers the points from which a street is on a bridge as far as the next point.
+    `bridges` holds the index of the first point of each segment that is on a bridge.
 
     These are the streets that can be used in the `modes`, which are empty where an older file does not say. If the
     other mode has another network in the same source, that is `other`.
@@ -122,6 +122,10 @@ class Streets:
         threads = min(len(shares), cores())
         return np.concatenate(in_threads(lambda some: np.column_stack(transform(*some.T)), shares, threads))
 
+    def flat_point(self, lon: float, lat: float) -> Any:
+        """A Shapely point on the flat map."""
+        return shapely.points(self.to_metres(np.array([[lon, lat]])))[0]
+
     def to_degrees(self, points: Floats) -> Floats:
         return np.column_stack(self._projection.transform(points[:, 0], points[:, 1], direction="INVERSE"))
 
@@ -133,6 +137,13 @@ class Streets:
     def flat_points(self) -> Floats:
         """`points` on the flat map."""
         return self.to_metres(self.points)
+
+    @cached_property
+    def odometer(self) -> Floats:
+        """The distance at each point on a walk along every street in turn, with a metre from one street to the next."""
+        steps = np.linalg.norm(np.diff(self.flat_points, axis=0), axis=1)
+        steps[self.offsets[1:-1] - 1] = 1.0
+        return np.append(0.0, np.cumsum(steps))
 
     @cached_property
     def lines(self) -> Any:
@@ -176,11 +187,9 @@ def component_labels(u: Ints, v: Ints, nodes: int) -> Ints:
     return np.asarray(connected_components(links, directed=False)[1], np.int64)
 
 
-@lru_cache(maxsize=8)
 def on_main_component(streets: Streets, mode: Mode) -> Flags:
     """Whether each street is in the longest set of streets that can all be reached from each other."""
-    part, length = _parts(streets, mode)
-    return np.asarray((part[streets.u] == length.argmax()) & (part[streets.v] == length.argmax()))
+    return _connections(streets, mode)[0]
 
 
 def main_share(streets: Streets, mode: Mode) -> float:
@@ -189,24 +198,20 @@ def main_share(streets: Streets, mode: Mode) -> float:
     return float(streets.length[on_main_component(streets, mode)].sum() / total) if total else 1.0
 
 
-@lru_cache(maxsize=8)
 def can_be_entered(streets: Streets, mode: Mode) -> Flags:
     """Whether each street can be reached from some district, unlike a cut-off path or a lane that only leads out."""
-    part, length = _parts(streets, mode)
+    return _connections(streets, mode)[1]
+
+
+@lru_cache(maxsize=8)
+def _connections(streets: Streets, mode: Mode) -> tuple[Flags, Flags]:
+    """Which streets are on the main component and which can be entered, from the strongly connected components."""
+    u, v, two_way = streets.u, streets.v, ~streets.oneway | (mode == "walk")
+    tails, heads = np.append(u, v[two_way]), np.append(v, u[two_way])
+    graph = coo_array((np.ones(len(tails)), (tails, heads)), shape=(streets.node_count,) * 2).tocsr()
+    count, part = connected_components(graph, connection="strong")
+    inner = part[u] == part[v]
+    length = sum_by(part[u[inner]], streets.length[inner], count)
     districts = length >= min(DISTRICT_METRES, DISTRICT_SHARE * length.max())
-    steps = dijkstra(_graph(streets, mode), indices=np.flatnonzero(districts[part]), unweighted=True, min_only=True)
-    return np.asarray(np.isfinite(steps)[streets.u])
-
-
-def _graph(streets: Streets, mode: Mode) -> Any:
-    two_way = ~streets.oneway | (mode == "walk")
-    tails, heads = np.append(streets.u, streets.v[two_way]), np.append(streets.v, streets.u[two_way])
-    return coo_array((np.ones(len(tails)), (tails, heads)), shape=(streets.node_count,) * 2).tocsr()
-
-
-@lru_cache(maxsize=2)
-def _parts(streets: Streets, mode: Mode) -> tuple[Ints, Floats]:
-    """Each node's strongly connected component, and the length of the streets within each."""
-    count, part = connected_components(_graph(streets, mode), connection="strong")
-    inner = part[streets.u] == part[streets.v]
-    return part, sum_by(part[streets.u[inner]], streets.length[inner], count)
+    steps = dijkstra(graph, indices=np.flatnonzero(districts[part]), unweighted=True, min_only=True)
+    return inner & (part[u] == length.argmax()), np.isfinite(steps)[u]

@@ -82,9 +82,8 @@ def town_of(streets: Streets) -> Town:
     enough = round(_RURAL_STREET_METRES / _SAMPLE_METRES)
     lonely = np.isinf(KDTree(samples).query(samples, k=[enough], distance_upper_bound=_RURAL_RADIUS)[0][:, 0])
     rural = shapely.points(samples[lonely | ~shapely.intersects_xy(built_up, samples)])
-    return Town(
-        streets, blocks, shapely.union_all([shapely.Polygon(), *shapely.buffer(rural, _RURAL_RADIUS, quad_segs=4)])
-    )
+    beside_rural = shapely.buffer(rural, _RURAL_RADIUS, quad_segs=4)
+    return Town(streets, blocks, shapely.union_all([shapely.Polygon(), *beside_rural]))
 
 
 def _samples(lines: Any) -> Floats:

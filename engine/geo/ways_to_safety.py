@@ -79,16 +79,16 @@ class Routes:
     def unless_nearer(self, other: "Routes", extra: float = 0.0) -> Self:
         """These routes, or the others where they are shorter even with `extra` added."""
         nearer = other.trip + extra < self.trip
-        return type(self)(
-            self.graph, np.where(nearer, other.trip + extra, self.trip), np.where(nearer, other.exit, self.exit)
-        )
+        trip = np.where(nearer, other.trip + extra, self.trip)
+        return type(self)(self.graph, trip, np.where(nearer, other.exit, self.exit))
 
 
 @dataclass(frozen=True, eq=False)
 class WaysToSafety:
     """`shelters` and `refuges` are the sites that may open, outside the hazards and in them.
 
-    `reach` is the longest trip that everyone has time for, and `climb` the trip that getting up a refuge is worth.
+    `reach` is the longest trip that everyone has time for, and `climb` the distance that takes as long as
+    climbing a refuge.
     """
 
     network: Network
@@ -120,9 +120,8 @@ class WaysToSafety:
     def led(self) -> Flags:
         """The edges whose people must get to connected ground before they go anywhere else."""
         topology, trip = self.network.topology, self.to_connected.trip[self.network.graph.v]
-        return np.asarray(
-            ~topology.link & (topology.leave_first | (~self.connected[self.network.graph.v] & np.isfinite(trip)))
-        )
+        on_island = ~self.connected[self.network.graph.v] & np.isfinite(trip)
+        return np.asarray(~topology.link & (topology.leave_first | on_island))
 
     @cached_property
     def to_safe_ground(self) -> Routes:
@@ -140,9 +139,9 @@ class WaysToSafety:
 
     def to_nearest_safety(self, refuges: Ints, climb: float) -> Routes:
         """To safe ground, or to one of these refuges if getting up it is quicker."""
-        return (
-            self.to_safe_ground.unless_nearer(self.to_refuges(refuges), climb) if len(refuges) else self.to_safe_ground
-        )
+        if not len(refuges):
+            return self.to_safe_ground
+        return self.to_safe_ground.unless_nearer(self.to_refuges(refuges), climb)
 
     def goes_on(self, edge: Ints, share: Floats | float, reach: float) -> Flags:
         """Whether those who start at each point make for connected ground, and not for an island."""
@@ -154,11 +153,11 @@ class WaysToSafety:
         middle, near, far = (start + end) / 2, self.to_safe_ground, self.to_connected
         goes_on = self.led[edge] & self.goes_on(edge, middle, reach)
         in_hazard = self.network.topology.in_hazard[edge]
-        trips = (
+        from_start, from_end = (
             np.maximum(np.where(goes_on, far.along(edge).at(at), 0), np.where(in_hazard, near.along(edge).at(at), 0))
             for at in (start, end)
         )
-        return next(trips), next(trips), np.where(goes_on, far.exit_at(edge, middle), near.exit_at(edge, middle))
+        return from_start, from_end, np.where(goes_on, far.exit_at(edge, middle), near.exit_at(edge, middle))
 
     def turning_points(self, edge: Ints, reach: float) -> list[Floats]:
         """The shares of each edge at which its people's way to safe ground may change."""

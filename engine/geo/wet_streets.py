@@ -1,6 +1,6 @@
 """The streets cut at the rims of hazards and at the ends of bridges, and the connected parts that stay dry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any
@@ -9,22 +9,27 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, Ints, sum_by
 from engine.geo.hazards import Hazard, RouteRule, overlay_of
-from engine.geo.linear_referencing import bridge_ends, flat_lines, fractions_at, on_bridge, position_key
+from engine.geo.linear_referencing import (
+    StreetParts,
+    bridge_ends,
+    flat_lines,
+    flat_middles,
+    fractions_at,
+    on_bridge,
+    position_key,
+)
 from engine.geo.streets import Streets, component_labels
 from engine.model.edge_parts import cut_edges
 
 
 @dataclass(frozen=True, eq=False)
-class WetStreets:
-    """Arrays over stretches, in order along the streets. Each runs from `u` at the fraction `start` to `v` at `end`.
+class WetStreets(StreetParts):
+    """All the streets as stretches, in order. Each runs from the node `u` to the node `v`.
 
     `under` marks those in a hazard of each rule. The counts are of the marked bridges that cross a hazard.
     """
 
     streets: Streets
-    street: Ints
-    start: Floats
-    end: Floats
     u: Ints
     v: Ints
     bridge: Flags
@@ -44,11 +49,7 @@ class WetStreets:
     @cached_property
     def part_length(self) -> Floats:
         """For each stretch, the metres of street in its part, bridges and tunnels not counted."""
-        metres = np.where(
-            self.bridge | self.streets.in_tunnel[self.street],
-            0,
-            self.streets.length[self.street] * (self.end - self.start),
-        )
+        metres = np.where(self.bridge | self.streets.in_tunnel[self.street], 0, self.metres(self.streets))
         return sum_by(self.part, metres)[self.part]
 
     def part_touches(self, chosen: Flags) -> Flags:
@@ -67,7 +68,7 @@ class WetStreets:
     @cached_property
     def lines(self) -> Any:
         """On the flat map."""
-        return flat_lines(self.streets, self.street, self.start, self.end)
+        return flat_lines(self.streets, self)
 
 
 @lru_cache(maxsize=4)
@@ -77,31 +78,31 @@ def wet_streets(streets: Streets, hazards: tuple[Hazard, ...]) -> WetStreets:
 
     overlays = {key: overlay_of(streets, tuple(alike)) for key, alike in groupby(sorted(hazards, key=kind), kind)}
     rims = [(each.crossings[0], fractions_at(streets, *each.crossings)) for each in overlays.values()]
-    cuts = cut_edges(
-        streets.u, streets.v, streets.node_count, *map(np.concatenate, zip(bridge_ends(streets), *rims, strict=True))
-    )
+    cut_street, cut_fraction = map(np.concatenate, zip(bridge_ends(streets), *rims, strict=True))
+    cuts = cut_edges(streets.u, streets.v, streets.node_count, cut_street, cut_fraction)
     first = cuts.first
     street, start, end = cuts.edge[first], cuts.share[first], cuts.share[first + 1]
     u, v, bridge = cuts.node[first], cuts.node[first + 1], on_bridge(streets, street, (start + end) / 2)
     nowhere = np.zeros(len(street), bool)
     under: dict[RouteRule, Flags] = {"leave first": nowhere, "closed": nowhere, "through": nowhere}
+    dry = WetStreets(street, start, end, streets, u, v, bridge, under, bridges_open=0, bridges_closed=0)
     if not hazards:
-        return WetStreets(streets, street, start, end, u, v, bridge, under, 0, 0)
+        return dry
 
-    middles = next(iter(overlays.values())).middles(street, start, end)
+    middles, under = flat_middles(streets, dry), dict(under)
     inside = {key: each.contains(middles) for key, each in overlays.items()}
     covered = np.any(list(inside.values()), axis=0)
     span = _joined(u, v, bridge)
     passes_over = _has_dry_ends(u, v, span, bridge, covered)
     for (rule, closes_bridges), flags in inside.items():
         flags = flags if closes_bridges else flags & ~passes_over
-        # A deck is no safety, so a bridge that the hazard reaches is in it from end to end.
+        # A bridge is not a safe place to stay, so one that the hazard reaches counts as in it from end to end.
         reached = flags | (bridge & ~passes_over & _meets(u, v, flags))
         under[rule] = under[rule] | np.isin(span, span[reached])
     wet = np.any(list(under.values()), axis=0)
     closed = len(np.unique(span[bridge & wet]))
     crossing = len(np.unique(span[bridge & (covered | wet)]))
-    return WetStreets(streets, street, start, end, u, v, bridge, under, crossing - closed, closed)
+    return replace(dry, under=under, bridges_open=crossing - closed, bridges_closed=closed)
 
 
 def _has_dry_ends(u: Ints, v: Ints, span: Ints, bridge: Flags, covered: Flags) -> Flags:

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from engine.arrays import dot, nearest_whole
-from engine.geo.priority import Priority
+from engine.geo.districts import Priority
 from engine.model.problem import list_names
 from engine.output.formatting import percent
 from engine.phrases import head_count

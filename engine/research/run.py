@@ -8,8 +8,8 @@ import hashlib
 import json
 import os
 import threading
-from collections.abc import Callable, Iterable
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,10 +41,8 @@ class StudyFolder:
 
     def tidy(self) -> None:
         """Claim the folder, and write the results afresh: in the study's order, and with no half-written line."""
-        try:
+        with _explaining(f"Cannot make the folder {self.path}"):
             self.path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot make the folder {self.path}: {error.strerror}.") from None
         write_atomically(self._manifest, json.dumps(self._description, indent=1).encode())
         place = {(method.algorithm, method.setting): index for index, method in enumerate(self._study.methods)}
         rows = sorted(self.rows.values(), key=lambda row: (row.run, row.instance, place[row.algorithm, row.setting]))
@@ -54,13 +52,10 @@ class StudyFolder:
     def add(self, row: Row) -> None:
         if not self._tidied:
             self.tidy()
-        try:
-            with self._results.open("ab") as file:
-                file.write(_line(dict(row).values()))
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise InputError(f"Cannot write {self._results}: {error.strerror}.") from None
+        with _explaining(f"Cannot write {self._results}"), self._results.open("ab") as file:
+            file.write(_line(dict(row).values()))
+            file.flush()
+            os.fsync(file.fileno())
         self.rows[row.key] = row
 
     def publish(self, report: Report) -> None:
@@ -73,11 +68,9 @@ class StudyFolder:
             write_atomically(self.path / f"{self._study.kind}-{name}", content)
 
     def _check(self) -> None:
-        try:
+        with _explaining(f"Cannot use the folder {self.path}"):
             is_file = self.path.exists() and not self.path.is_dir()
             claimed, has_results = self._manifest.exists(), self._results.exists()
-        except OSError as error:
-            raise InputError(f"Cannot use the folder {self.path}: {error.strerror}.") from None
         if is_file:
             raise InputError(f"{self.path} is a file, and a study needs a folder.")
         if not claimed:
@@ -99,10 +92,8 @@ class StudyFolder:
     def _read(self) -> list[Row]:
         if not self._results.exists():
             return []
-        try:
+        with _explaining(f"Cannot read {self._results}"):
             text = self._results.read_text("utf-8-sig", errors="replace")
-        except OSError as error:
-            raise InputError(f"Cannot read {self._results}: {error.strerror}.") from None
         # What follows the last line break was cut short, even if it looks like a whole row.
         lines = text.split("\n")[:-1]
         if lines and lines[0].split(",") != COLUMNS:
@@ -120,6 +111,14 @@ class StudyFolder:
         if not known or row.run < 1 or not 1 <= row.instance <= len(self._study.cases):
             raise damaged
         return row
+
+
+@contextmanager
+def _explaining(failure: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{failure}: {error.strerror}.") from None
 
 
 def _describe(study: Study, instances: list[Instance]) -> dict[str, Any]:

@@ -7,10 +7,10 @@ import numpy as np
 
 from engine.analysis.plan_routes import PlanRoutes
 from engine.errors import InputError
+from engine.geo.districts import first_parts
 from engine.geo.ground import DRY
 from engine.geo.network import Network, Topology
 from engine.geo.plan_network import PlanNetwork
-from engine.geo.priority import first_parts
 from engine.geo.site_check import check_sites
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
@@ -126,7 +126,7 @@ def schematic_instance(instance: Instance) -> GeoInstance:
         Site(name=name[:1000], lon=lon, lat=lat, cost=float(cost), max_servers=int(servers), status=status)
         for name, (lon, lat), cost, servers, status in zip(*columns, strict=True)
     )
-    topology = Topology(nodes, np.arange(count), np.zeros(count), np.ones(count), np.full(count, DRY), no)
+    topology = Topology(np.arange(count), np.zeros(count), np.ones(count), nodes, np.full(count, DRY), no)
     network = Network(streets, topology, instance.graph, sloping=instance.reverse_length is not None)
     inputs = Inputs(sites=sites, service=ServiceInputs(**dict(instance.service)))
     return GeoInstance(streets, inputs, PlanNetwork(network, instance.graph), instance, schematic=True)

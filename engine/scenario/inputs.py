@@ -8,10 +8,10 @@ from pydantic import Field
 from engine import limits
 from engine.analysis.event.settings import EscapeTiming, RefugeSetup
 from engine.geo.demand import Demand
+from engine.geo.districts import NOBODY, Priority
 from engine.geo.elevation import Elevation
 from engine.geo.ground import Ground, SafeGround, find_ground
 from engine.geo.hazards import Hazard
-from engine.geo.priority import NOBODY, Priority
 from engine.geo.sites import Site, SiteValues
 from engine.geo.streets import Mode, Streets
 from engine.model.instance import Service

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 from engine.errors import InputError
-from engine.geo.districts import District
-from engine.geo.priority import Priority
+from engine.geo.districts import District, Priority
 from engine.model.problem import list_names
 from engine.scenario.scenario import ScenarioData
 

@@ -9,9 +9,8 @@ from engine.analysis.event.settings import EscapeTiming, EventSettings
 from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
 from engine.geo.demand import street_demand
-from engine.geo.districts import Districts
+from engine.geo.districts import Districts, Priority
 from engine.geo.ground import ISLAND, Ground
-from engine.geo.priority import Priority
 from engine.geo.site_check import Finding, check_sites
 from engine.geo.site_generator import default_count
 from engine.geo.sites import Site, same_sites

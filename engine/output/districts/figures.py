@@ -12,7 +12,8 @@ import numpy as np
 from engine.arrays import Floats, Ints, apportion, sum_by
 from engine.errors import InputError
 from engine.geo.demand import profile_of, street_demand
-from engine.geo.districts import Districts, cut_at, overlay
+from engine.geo.districts import Districts, district_shares
+from engine.geo.linear_referencing import cut_at
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.results.head_counts import NOBODY, HeadCount
 from engine.results.solved_plan import SolvedPlan, Stretches
@@ -142,7 +143,7 @@ def _in_town(solved: SolvedPlan, layer: Districts) -> Floats:
 
 def _parts(solved: SolvedPlan, layer: Districts) -> tuple[Stretches, Ints, Floats]:
     """The plan's stretches cut at the borders, once for each district that has a share in them; and those shares."""
-    cuts, whole = overlay(solved.geo.streets, layer), solved.stretches
+    cuts, whole = district_shares(solved.geo.streets, layer), solved.stretches
     street, start, end = cut_at(
         np.concatenate([cuts.street, cuts.street, whole.street]), np.concatenate([cuts.start, cuts.end, whole.start])
     )
