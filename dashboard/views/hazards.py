@@ -17,7 +17,7 @@ from engine.geo.streets import Streets
 from engine.keywords import KEYWORDS
 from engine.output import formatting
 from engine.output.maps import city_layers
-from engine.output.maps.ground_layer import ground_layer, marks_layer
+from engine.output.maps.city_layers import ground_layer, marks_layer
 from engine.output.routes.words import LEAVE_FIRST
 from engine.readers.hazards import class_columns, hazard_features, tile_sets
 from engine.readers.rasters.grid import Rasters

@@ -11,8 +11,8 @@ from dashboard.session import Session
 from dashboard.views import assumptions
 from engine.output.answers import RefugeAnswer, refuge_answer
 from engine.output.event import words
-from engine.output.event.refuge_map import refuge_map
 from engine.output.maps import city_layers
+from engine.output.maps.refuge_layers import refuge_map
 from engine.results.solved_plan import solved_in
 from engine.scenario.refuges import answers_refuge_question
 

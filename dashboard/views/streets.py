@@ -20,8 +20,8 @@ from engine.geo.elevation import Elevation
 from engine.geo.streets import MODE_PHRASE, Mode, Streets, on_main_component
 from engine.keywords import KEYWORDS
 from engine.output.maps import city_layers
+from engine.output.maps.city_layers import slope_layer
 from engine.output.maps.colours import GAIN
-from engine.output.maps.slope_layer import slope_layer
 from engine.output.maps.spec import Bounds, Key, Layer, outline
 from engine.output.stored_plans import planned_sample
 from engine.readers.features import read_layers

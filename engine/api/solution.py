@@ -21,10 +21,10 @@ from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.output import shortfall
 from engine.output.answers import answer_of, refuge_answer
-from engine.output.event.refuge_map import refuge_map
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
+from engine.output.maps.refuge_layers import refuge_map
 from engine.output.priority import in_hazards
 from engine.output.routes.exits import has_exits
 from engine.results.solved_plan import SolvedPlan, solved_in

@@ -14,8 +14,8 @@ from engine.analysis.event.simulation import simulate
 from engine.analysis.event.simulator import Simulator
 from engine.model.outcome import find_outcome
 from engine.output.event import charts, words
-from engine.output.event.queues_map import queues_map
 from engine.output.formatting import counted
+from engine.output.maps.queue_layers import queues_map
 from engine.results.solved_plan import SolvedPlan, event_in, solved_in
 from engine.scenario.load import sample
 from engine.scenario.scenario import NamedPlan, ScenarioData

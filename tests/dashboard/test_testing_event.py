@@ -6,7 +6,7 @@ import pytest
 from engine.analysis.event.settings import EventSettings, Surge
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
-from engine.output.export.deadline import deadline_report
+from engine.output.export.findings import deadline_report
 from engine.results.solved_plan import event_in, solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.other_question import turned_to

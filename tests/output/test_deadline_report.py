@@ -6,7 +6,7 @@ import pytest
 
 from engine.analysis.event.settings import Deadline, Surge
 from engine.analysis.event.simulator import Simulator
-from engine.output.export.deadline import deadline_report
+from engine.output.export.findings import deadline_report
 from engine.output.export.formats import export_bytes
 from engine.results.solved_plan import event_in, solved_in
 from engine.scenario.origin import Origin

@@ -22,9 +22,9 @@ from engine.output import tables
 from engine.output.answers import answer_of
 from engine.output.export import report, site_sheets
 from engine.output.export.formats import KINDS, export_bytes
-from engine.output.export.main_routes import main_routes
 from engine.output.export.report import comparison_report
 from engine.readers.site_files import read_sites
+from engine.results.main_routes import main_routes
 from engine.results.solved_plan import solved_in
 from engine.scenario import operations
 from tests.towns import AWKWARD_NAMES, box, grid_town, site, staffed, streets_of, town

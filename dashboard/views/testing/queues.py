@@ -6,7 +6,7 @@ from dashboard import maps, widgets
 from dashboard.session import Session
 from dashboard.views.testing import controls
 from engine.output.event import charts, tables, words
-from engine.output.event.queues_map import queues_map
+from engine.output.maps.queue_layers import queues_map
 from engine.results.solved_plan import SolvedPlan
 
 

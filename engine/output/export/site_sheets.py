@@ -11,13 +11,13 @@ from engine.errors import InputError
 from engine.files import naming
 from engine.output import formatting, tables
 from engine.output.event.words import SURGE_WAIT, duration
-from engine.output.export.deadline import deadline_report
-from engine.output.export.main_routes import MainRoute, main_routes
-from engine.output.export.sheet_maps import SheetMaps
+from engine.output.export.findings import deadline_report
+from engine.output.export.printed_maps import SheetMaps
 from engine.output.maps.spec import MapSpec
 from engine.phrases import head_count
 from engine.readers.tables.table import header_named
 from engine.results.head_counts import site_counts
+from engine.results.main_routes import MainRoute, main_routes
 from engine.results.solved_plan import SolvedPlan, event_in
 from engine.results.units import Units
 

@@ -1,4 +1,4 @@
-"""Map layers that need no plan: streets, demand, candidate sites and hazards."""
+"""Map layers that need no plan: streets and their slopes, demand, candidate sites, hazards and safe ground."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -7,14 +7,15 @@ import numpy as np
 
 from engine.geo.areas import Area
 from engine.geo.demand import Demand, street_demand
-from engine.geo.ground import Ground
+from engine.geo.elevation import Elevation, slopes_of
+from engine.geo.ground import DRY, ISLAND, REJECTED, WET, Ground, Mark
 from engine.geo.hazards import Hazard, share_beyond, unknown_ground
 from engine.geo.site_check import Finding
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets, on_main_component
 from engine.output import formatting
 from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, STREET, TOO_FAR
-from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, outline, whole_lines
+from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, lines, outline, whole_lines
 from engine.output.maps.street_names import street_names
 from engine.results.units import BARE, Units
 
@@ -24,6 +25,15 @@ STATUS_STYLE: dict[str, tuple[Shape, str, str]] = {
     "required": ("star", "#00745A", "Required"),
     "excluded": ("cross", "#5F6B77", "Excluded"),
     "barred": ("cross", ALARM, "Ruled out"),
+}
+GRADES = (0.03, 0.06, 0.1, 0.15)
+LEVEL_TO_STEEP = ("#AEB7C0", "#F3C969", "#EC9A3C", "#D4573B", "#7A1048")
+# By kind: the colour, the width and the key's words.
+STYLES = {
+    WET: (HAZARD, 1.0, "In the hazard"),
+    DRY: ("#00745A", 1.3, "Safe ground"),
+    ISLAND: ("#0072B2", 2.6, "Island: safe, with no site"),
+    REJECTED: (INK, 3.2, "Dry, but too small to be safe"),
 }
 
 
@@ -127,3 +137,48 @@ def candidates_layer(sites: tuple[Site, ...], findings: tuple[Finding, ...]) -> 
             )
         keys[text] = Key(shape, colour, text)
     return Layer("Sites", [keys[text] for text in sorted(keys)], markers=markers) if sites else None
+
+
+@lru_cache(maxsize=2)
+def slope_layer(streets: Streets, elevation: Elevation) -> Layer:
+    grade = slopes_of(streets, elevation).street_grades
+    band, unknown = np.searchsorted(GRADES, grade, "right"), np.isnan(grade)
+    drawn = []
+    keys: list[Key] = []
+    for number, (low, high) in enumerate(zip([0.0, *GRADES], [*GRADES, None], strict=True)):
+        if len(street := np.flatnonzero((band == number) & ~unknown)):
+            drawn.append(whole_lines(streets, street, LEVEL_TO_STEEP[number], 1.0 + 0.2 * number))
+            words = f"{low:.0%} to {high:.0%}" if high else f"{low:.0%} or more"
+            keys.insert(0, Key("line", LEVEL_TO_STEEP[number], f"Mean grade {words}"))
+    if unknown.any():
+        drawn.append(whole_lines(streets, np.flatnonzero(unknown), INK, 1.0, dashed=True))
+        keys.append(Key("dashes", INK, "No heights: taken as level"))
+    return Layer("Slopes", keys, drawn, base=True)
+
+
+@lru_cache(maxsize=4)
+def ground_layer(ground: Ground) -> Layer:
+    streets, stretches, drawn, keys = ground.streets, ground.stretches, [], []
+    for kind, (colour, width, words) in STYLES.items():
+        if (chosen := ground.kind == kind).any():
+            drawn.append(
+                lines(streets, stretches.street[chosen], stretches.start[chosen], stretches.end[chosen], colour, width)
+            )
+            keys.append(Key("line", colour, words))
+    return Layer("Safe ground", keys, drawn, base=True)
+
+
+def marks_layer(marks: tuple[Mark, ...]) -> Layer | None:
+    markers = [
+        Marker(
+            mark.lat,
+            mark.lon,
+            "plus" if mark.safe else "minus",
+            INK,
+            f"Marked {'safe' if mark.safe else 'unsafe'}",
+            size=16,
+        )
+        for mark in marks
+    ]
+    keys = list({marker.shape: Key(marker.shape, INK, marker.title) for marker in markers}.values())
+    return Layer("Your marks", keys, markers=markers) if markers else None

@@ -9,11 +9,11 @@ import numpy as np
 from engine.arrays import Floats, sum_by
 from engine.model.plan import Plan
 from engine.output.comparison import site_changes
-from engine.output.event.refuge_map import refuge_map
 from engine.output.maps.city_layers import site_facts
 from engine.output.maps.colours import GAIN, INK, LOSS, STREET, TOO_FAR, site_colours
 from engine.output.maps.framing import focus_of
 from engine.output.maps.plan_layers import coloured_map, spec_for, without_unopened
+from engine.output.maps.refuge_layers import refuge_map
 from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, whole_lines
 from engine.results.solved_plan import SolvedPlan
 

@@ -131,7 +131,7 @@ class MapSpec:
     focus: Bounds | None = None
     listing: Listing | None = None
     street_names: StreetNames | None = None
-    playback: object = None  # what event/assets/playback.js plays over the map
+    playback: object = None  # what assets/playback.js plays over the map
 
     def packed(self) -> str:
         """Base64, because the text passes through templates and pattern matching that would trip over a site's name."""

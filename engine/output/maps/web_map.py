@@ -16,15 +16,9 @@ from xstatic.pkg import leaflet
 from engine.output.maps.spec import MapSpec
 
 ASSETS = Path(__file__).parent / "assets"
-EVENT_ASSETS = ASSETS.parents[1] / "event" / "assets"
-SCRIPTS = (
-    *(
-        ASSETS / name
-        for name in ("symbols.js", "tools.js", "view.js", "sites.js", "streets.js", "names.js", "keyboard.js", "map.js")
-    ),
-    EVENT_ASSETS / "playback.js",
-)
-STYLES = (ASSETS / "map.css", EVENT_ASSETS / "playback.css")
+# In the order in which they must run.
+SCRIPTS = ("symbols", "tools", "view", "sites", "streets", "names", "keyboard", "map", "playback")
+STYLES = ("map", "playback")
 OSM_TERMS = "https://www.openstreetmap.org/copyright"
 OSM_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 
@@ -36,7 +30,7 @@ def data_address(content: bytes, kind: str) -> str:
 @cache
 def script() -> str:
     library = (Path(leaflet.BASE_DIR) / "leaflet.js").read_text(encoding="utf-8")
-    ours = (path.read_text(encoding="utf-8") for path in SCRIPTS)
+    ours = ((ASSETS / f"{name}.js").read_text(encoding="utf-8") for name in SCRIPTS)
     return "\n".join([re.sub(r"//# sourceMappingURL=.*", "", library), *ours])
 
 
@@ -48,7 +42,7 @@ def styles() -> str:
         lambda image: f"url({data_address((folder / image[1]).read_bytes(), 'image/png')})",
         (folder / "leaflet.css").read_text(encoding="utf-8"),
     )
-    return library + "".join(path.read_text(encoding="utf-8") for path in STYLES)
+    return library + "".join((ASSETS / f"{name}.css").read_text(encoding="utf-8") for name in STYLES)
 
 
 def base_map() -> folium.Map:

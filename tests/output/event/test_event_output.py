@@ -14,8 +14,8 @@ from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from engine.output.answers import answer_of, headline
 from engine.output.event import charts, tables, words
-from engine.output.event.queues_map import queues_map
-from engine.output.event.refuge_map import safety_map
+from engine.output.maps.queue_layers import queues_map
+from engine.output.maps.refuge_layers import safety_map
 from engine.results.solved_plan import event_in, solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_of

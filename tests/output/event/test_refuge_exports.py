@@ -9,9 +9,9 @@ from openpyxl import load_workbook
 from engine.geo.districts import District, Districts
 from engine.output import comparison
 from engine.output.answers import answer_of
-from engine.output.event.refuge_map import refuge_map
 from engine.output.export import report
 from engine.output.export.formats import KINDS, export_bytes
+from engine.output.maps.refuge_layers import refuge_map
 from engine.results.solved_plan import solved_in
 from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from tests.scenario.test_refuges import TEN_MINUTES, coast_road, refuge
