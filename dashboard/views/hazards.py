@@ -17,7 +17,6 @@ from engine.geo.streets import Streets
 from engine.keywords import KEYWORDS
 from engine.output import formatting
 from engine.output.maps import city_layers
-from engine.output.maps.city_layers import ground_layer, marks_layer
 from engine.output.routes.words import LEAVE_FIRST
 from engine.readers.hazards import class_columns, hazard_features, tile_sets
 from engine.readers.rasters.grid import Rasters
@@ -70,11 +69,13 @@ def show() -> None:
         _beyond_question(session)
     spec = city_layers.spec_of(
         streets,
-        ground_layer(scenario.ground) if inputs.hazards else city_layers.streets_layer(streets, inputs.mode),
+        city_layers.ground_layer(scenario.ground)
+        if inputs.hazards
+        else city_layers.streets_layer(streets, inputs.mode),
         city_layers.hazards_layer(streets, inputs.hazards),
         city_layers.unknown_depth_layer(streets, inputs.hazards),
         city_layers.candidates_layer(inputs.sites, scenario.findings),
-        marks_layer(inputs.safe_ground.marks),
+        city_layers.marks_layer(inputs.safe_ground.marks),
     )
     name = formatting.next_name("Hazard", [hazard.name for hazard in inputs.hazards])
     add = partial(session.apply, operations.with_hazard)

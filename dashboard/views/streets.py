@@ -20,7 +20,6 @@ from engine.geo.elevation import Elevation
 from engine.geo.streets import MODE_PHRASE, Mode, Streets, on_main_component
 from engine.keywords import KEYWORDS
 from engine.output.maps import city_layers
-from engine.output.maps.city_layers import slope_layer
 from engine.output.maps.colours import GAIN
 from engine.output.maps.spec import Bounds, Key, Layer, outline
 from engine.output.stored_plans import planned_sample
@@ -88,7 +87,7 @@ def show() -> None:
         }
     )
     widgets.text(hills_in_words(streets, elevation) if elevation else "", "status")
-    slopes = slope_layer(streets, elevation) if elevation else None
+    slopes = city_layers.slope_layer(streets, elevation) if elevation else None
     spec = city_layers.spec_of(streets, slopes, city_layers.streets_layer(streets, scenario.inputs.mode))
     if chosen.area:
         key = Key("area", GAIN, "To keep" if source == FILE else "To download")

@@ -6,7 +6,7 @@ from engine.model.plan import Plan
 from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
 from engine.output.formatting import counted, listed, same_proportions
 from engine.output.maps.colours import INK
-from engine.output.maps.spec import Key, Layer, Marker
+from engine.output.maps.spec import Layer, Symbol
 from engine.scenario.new_sites import Suggestion
 
 MARKER_SIZE = 30
@@ -48,13 +48,8 @@ def summary(found: Sequence[Suggestion]) -> str:
 
 
 def layer(found: Sequence[Suggestion]) -> Layer:
-    markers = [
-        Marker(each.site.lat, each.site.lon, "star", INK, each.site.name, "", _facts(each), MARKER_SIZE)
-        for each in found
-    ]
-    return Layer("Suggested sites", [Key("star", INK, "Suggested new site")], markers=markers)
-
-
-def _facts(suggestion: Suggestion) -> list[tuple[str, str]]:
-    site = suggestion.site
-    return [("Would serve", f"{whole_gain(suggestion):,} more"), ("Position", f"{site.lat:.5f}, {site.lon:.5f}")]
+    stars = Layer("Suggested sites")
+    for each in found:
+        facts = {"Would serve": f"{whole_gain(each):,} more", "Position": f"{each.site.lat:.5f}, {each.site.lon:.5f}"}
+        stars.mark(each.site, each.site.name, Symbol("star", INK, MARKER_SIZE, "Suggested new site"), facts)
+    return stars

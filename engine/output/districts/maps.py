@@ -13,7 +13,7 @@ from engine.output.districts.figures import Breakdown, breakdown, districts_of
 from engine.output.maps.city_layers import spec_of
 from engine.output.maps.colours import ALARM, INK, STREET
 from engine.output.maps.framing import focus_of
-from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, outline
+from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, StreetParts, Symbol, outline
 from engine.phrases import head_count
 from engine.results.solved_plan import SolvedPlan
 
@@ -36,24 +36,16 @@ SHARE_CLASSES = (
 def district_map(solved: SolvedPlan, *, by_trip: bool = False) -> MapSpec:
     found, streets = breakdown(solved), solved.geo.streets
     classes, texts = _trip_classes(solved, found) if by_trip else _share_classes(found)
-    parts, drawn, keys = found.parts, [], []
-    styles = [*BEST_TO_WORST, (STREET, 0.8)]
+    districts, sites, parts = Layer("Districts", base=True), Layer("Open sites"), StreetParts.of(streets, found.parts)
+    styles, members = [*BEST_TO_WORST, (STREET, 0.8)], districts_of(solved).members
     for number in sorted(set(classes.values())):
         chosen = np.isin(found.district, [at for at in classes if classes[at] == number])
-        colour, width = styles[number]
-        drawn.append(lines(streets, parts.street[chosen], parts.start[chosen], parts.end[chosen], colour, width))
-        keys.append(Key("line", colour, texts[number]))
+        districts.draw(parts[chosen], *styles[number], texts[number])
     outlined = list(classes)[: None if len(classes) <= MAX_OUTLINED else WORST_NUMBERED]
-    outlines = [
-        outline(districts_of(solved).members[at].area, INK, filled=False)
-        for at in outlined
-        if at < len(districts_of(solved).members)
-    ]
-    layers = [
-        Layer("Districts", keys, drawn, outlines=outlines, base=True),
-        _sites(solved),
-        *_labels(solved, found, by_trip=by_trip),
-    ]
+    districts.outlines.extend(outline(members[at].area, INK, filled=False) for at in outlined if at < len(members))
+    for site in (solved.geo.inputs.sites[at] for at in solved.plan.open_sites):
+        sites.mark(site, site.name, Symbol("ring", INK, 9, "Open site"))
+    layers = districts, sites, *_labels(solved, found, by_trip=by_trip)
     title = "Mean trip in each district" if by_trip else "Share served in each district"
     return replace(spec_of(streets, *layers), title=title, focus=focus_of(solved))
 
@@ -77,12 +69,6 @@ def _trip_classes(solved: SolvedPlan, found: Breakdown) -> tuple[dict[int, int],
     return classes, [*texts, f"{last * step:g} min or more", "Nobody goes to a site"]
 
 
-def _sites(solved: SolvedPlan) -> Layer:
-    opened = [solved.geo.inputs.sites[site] for site in solved.plan.open_sites]
-    markers = [Marker(float(np.clip(site.lat, -85, 85)), site.lon, "ring", INK, site.name, size=9) for site in opened]
-    return Layer("Open sites", [Key("ring", INK, "Open site")], markers=markers)
-
-
 def _centres(streets: Streets, found: Breakdown) -> dict[int, list[float]]:
     """Longitude and latitude of each district's stretch that is nearest to the centre of its people."""
     parts, district = found.parts, found.district
@@ -96,19 +82,15 @@ def _centres(streets: Streets, found: Breakdown) -> dict[int, list[float]]:
 def _labels(solved: SolvedPlan, found: Breakdown, *, by_trip: bool) -> list[Layer]:
     """A marker with its figures among the people of each district."""
     units, where = solved.units, _centres(solved.geo.streets, found)
-    worst, others = [], []
+    worst = Layer("The worst", [Key("diamond", INK, "The worst, numbered as in the table", "1")], crowded="spread")
+    others = Layer("Other districts", off=len(found.districts) > MAX_OUTLINED)
     for number, (at, summary) in enumerate(found.districts.items(), 1):
-        lon, lat = where[at]
-        facts = [
-            ("People", head_count(summary.count.people)),
-            ("Served", formatting.percent(summary.count.share_served)),
-        ]
+        facts = {"People": head_count(summary.count.people), "Served": formatting.percent(summary.count.share_served)}
         if summary.travels:
-            facts += [("Mean trip", units.trip(summary.mean_trip)), ("Longest trip", units.trip(summary.longest_trip))]
+            facts |= {"Mean trip": units.trip(summary.mean_trip), "Longest trip": units.trip(summary.longest_trip)}
+        centre = LonLat(*where[at])
         if number <= WORST_NUMBERED and (by_trip or summary.count.not_served):
-            worst.append(Marker(lat, lon, "diamond", INK, summary.name, str(number), facts, 22, priority=-number))
+            worst.mark(centre, summary.name, Symbol("diamond", INK, 22), facts, label=str(number), priority=-number)
         else:
-            others.append(Marker(lat, lon, "dot", INK, summary.name, "", facts, 6))
-    key = Key("diamond", INK, "The worst, numbered as in the table", "1")
-    rest = Layer("Other districts", [], markers=others, off=len(found.districts) > MAX_OUTLINED)
-    return [rest, Layer("The worst", [key], markers=worst, crowded="spread")]
+            others.mark(centre, summary.name, Symbol("dot", INK, 6), facts)
+    return [others, worst]

@@ -1,5 +1,6 @@
 """What the report and the workbook both say of a plan, beside its question and its answer."""
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import pandas as pd
@@ -20,7 +21,6 @@ from engine.results.solved_plan import SolvedPlan, event_in
 
 # A printed table has room for this many columns of hours. Longer events are shown in shifts of several hours.
 MAX_SHIFTS_PRINTED = 12
-from dataclasses import dataclass
 
 
 def figures(solved: SolvedPlan) -> dict[str, str]:

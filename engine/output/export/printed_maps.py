@@ -12,13 +12,23 @@ import pandas as pd
 import shapely
 from markupsafe import Markup
 
-from engine.arrays import Ints
 from engine.geo.areas import Area, polygons_of
-from engine.geo.linear_referencing import sublines
 from engine.output.maps.city_layers import hazards_layer
-from engine.output.maps.colours import GAIN, INK, STREET
-from engine.output.maps.plan_layers import UNOPENED, distance_layer, sites_layer, spec_for
-from engine.output.maps.spec import COARSE_SCALE, Bounds, Key, Layer, Lines, MapSpec, Marker, lines, whole_lines
+from engine.output.maps.colours import GAIN, INK, MUTED, STREET
+from engine.output.maps.framing import bounds_of
+from engine.output.maps.plan_layers import UNOPENED, stretches_of
+from engine.output.maps.spec import (
+    COARSE_SCALE,
+    Bounds,
+    Key,
+    Layer,
+    Lines,
+    LonLat,
+    MapSpec,
+    StreetParts,
+    Symbol,
+    steps_between,
+)
 from engine.output.maps.street_names import street_names_within
 from engine.results.main_routes import MainRoute
 from engine.results.solved_plan import SolvedPlan
@@ -36,13 +46,7 @@ WIDTH, MIN_HEIGHT, MAX_HEIGHT = 700, 400, 660
 VIEW_SLACK = 1.15
 # A map reaches at least this far from its site: about 200 m.
 MIN_DEGREES = 0.002
-ZONE, OTHER_SITE = "#6FB9E6", "#7C8894"
-
-
-def trips_map(solved: SolvedPlan) -> MapSpec:
-    """Streets by the length of their trip. A site has the same number as on every other page."""
-    sites = sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK), numbered=True)
-    return spec_for(solved, distance_layer(solved), sites)
+ZONE, OTHER_SITE = "#6FB9E6", Symbol("ring", MUTED, 11, "Another open site")
 
 
 def map_script(spec: MapSpec, *, sheet: bool = False, compress: bool = False) -> Markup:
@@ -70,8 +74,7 @@ def _coarser(lines: Lines) -> Lines:
     if lines.scale != COARSE_SCALE:
         return lines
     points = np.cumsum(np.reshape(lines.steps, (-1, 2)), axis=0) * (OVERVIEW_SCALE / lines.scale)
-    steps = np.diff(points.round(), axis=0, prepend=0).astype(np.int64)
-    return replace(lines, steps=steps.ravel().tolist(), scale=OVERVIEW_SCALE)
+    return replace(lines, steps=steps_between(points), scale=OVERVIEW_SCALE)
 
 
 def for_paper(spec: MapSpec) -> MapSpec:
@@ -127,59 +130,36 @@ class SheetMaps:
         ]
 
     def of(self, site: int, routes: dict[str, MainRoute]) -> MapSpec:
-        geo, parts = self._solved.geo, self._solved.stretches
-        own = np.asarray(self._stretches.get(site, []), np.int64)
+        geo = self._solved.geo
+        streets, nodes = geo.streets, geo.topology.nodes
+        zone = stretches_of(self._solved)[np.asarray(self._stretches.get(site, []), np.int64)]
         edges = np.unique(np.concatenate([np.zeros(0, np.int64), *(route.edges for route in routes.values())]))
-        topology, on_route = geo.topology, geo.topology.street[edges]
-        focus = self._focus(site, own, on_route)
+        on_routes = StreetParts.of(streets, geo.topology)[edges]
+        near_site = nodes[geo.instance.site_node[site]] + np.array([[-MIN_DEGREES], [MIN_DEGREES]])
+        focus = bounds_of(zone.geometry()[0], streets.nodes[streets.u[on_routes.street]], near_site)
         view = _view_of(focus)
-        drawn = [
-            whole_lines(geo.streets, own[:0], STREET, 0.6),  # report.js fills these in from the first map
-            lines(geo.streets, parts.street[own], parts.start[own], parts.end[own], ZONE, 2.4),
-            lines(geo.streets, on_route, topology.start[edges], topology.end[edges], INK, 1.0),
-        ]
-        layers = [
-            Layer("Streets", [Key("line", ZONE, "Streets that come here")], drawn, base=True),
-            self._route_starts(routes),
-            self._sites(site, view),
-            self._hazards_in(view),
-        ]
-        return MapSpec(
-            [layer for layer in layers if layer],
-            view,
-            geo.streets.credit,
-            focus=focus,
-            to_scale=not geo.schematic,
-            street_names=street_names_within(geo.streets, view, first=np.append(parts.street[own], on_route)),
-        )
 
-    def _focus(self, site: int, own: Ints, on_route: Ints) -> Bounds:
-        parts, geo = self._solved.stretches, self._solved.geo
-        joint = geo.topology.nodes[geo.instance.site_node[site]]
-        points, _ = sublines(geo.streets, parts.street[own], parts.start[own], parts.end[own])
-        points = np.vstack(
-            [points, geo.streets.nodes[geo.streets.u[on_route]], joint - MIN_DEGREES, joint + MIN_DEGREES]
-        )
-        (west, south), (east, north) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
-        return west, south, east, north
-
-    def _route_starts(self, routes: dict[str, MainRoute]) -> Layer | None:
-        starts = {letter: self._solved.geo.topology.nodes[route.start].tolist() for letter, route in routes.items()}
-        markers = [Marker(lat, lon, "disc", INK, f"Route {at}", at, size=18) for at, (lon, lat) in starts.items()]
-        return Layer("Routes", [Key("line", INK, "Main route")], markers=markers) if routes else None
+        around = zone[edges[:0]].lines(STREET, 0.6)  # report.js fills these in from the first map
+        lines = Layer("Streets", [Key("line", ZONE, "Streets that come here")], [around], base=True)
+        lines.draw(zone, ZONE, 2.4)
+        lines.draw(on_routes, INK, 1.0, "Main route")
+        starts = Layer("Routes")
+        for letter, route in routes.items():
+            starts.mark(LonLat(*nodes[route.start].tolist()), f"Route {letter}", Symbol("disc", INK, 18), label=letter)
+        layers = list(filter(None, [lines, starts, self._sites(site, view), self._hazards_in(view)]))
+        names = street_names_within(streets, view, first=np.append(zone.street, on_routes.street))
+        return MapSpec(layers, view, streets.credit, focus=focus, to_scale=not geo.schematic, street_names=names)
 
     def _sites(self, site: int, view: Bounds) -> Layer:
-        sites, numbers = self._solved.geo.inputs.sites, self._solved.site_numbers
+        sites, number = self._solved.geo.inputs.sites, str(self._solved.site_numbers[site])
+        layer = Layer("Sites", [Key("disc", GAIN, "This site", number)])
         shown = self._opened[shapely.contains_xy(shapely.box(*view), self._positions)].tolist()
-        others = [sites[other] for other in shown if other != site]
-        markers = [Marker(each.lat, each.lon, "ring", OTHER_SITE, each.name, size=11) for each in others]
-        keys = [Key("disc", GAIN, "This site", str(numbers[site]))]
-        if others:
-            keys.append(Key("ring", OTHER_SITE, "Another open site"))
+        for other in shown:
+            if other != site:
+                layer.mark(sites[other], sites[other].name, OTHER_SITE)
         if site in shown:
-            here = sites[site]
-            markers.append(Marker(here.lat, here.lon, "disc", GAIN, here.name, str(numbers[site]), size=30))
-        return Layer("Sites", keys, markers=markers)
+            layer.mark(sites[site], sites[site].name, Symbol("disc", GAIN, 30), label=number)
+        return layer
 
     def _hazards_in(self, view: Bounds) -> Layer | None:
         """Cut to the view, and without detail smaller than a pixel."""
@@ -189,8 +169,7 @@ class SheetMaps:
             shapes = polygons_of(shapely.simplify(shapely.clip_by_rect(near, *view), pixel))
             if len(shapes := shapes[shapely.area(shapes) > pixel**2]):
                 clipped.append(hazard.replace(area=Area.of(shapes), raster=None))
-        layer = hazards_layer(self._solved.geo.streets, tuple(clipped))
-        return layer and replace(layer, keys=[replace(key, text="Hazard") for key in layer.keys])
+        return hazards_layer(self._solved.geo.streets, tuple(clipped), with_rule=False)
 
 
 def _view_of(focus: Bounds) -> Bounds:

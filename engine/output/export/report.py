@@ -17,12 +17,11 @@ from engine.output.districts.maps import district_map
 from engine.output.event import words
 from engine.output.export import findings
 from engine.output.export.findings import deadline_report, staffing_table
-from engine.output.export.printed_maps import is_tall, map_script, overview, trips_map
+from engine.output.export.printed_maps import is_tall, map_script, overview
 from engine.output.export.site_sheets import site_sheets as sheets_of
 from engine.output.maps import web_map
-from engine.output.maps.colours import site_colours
 from engine.output.maps.compare_layers import difference_map, paired_map
-from engine.output.maps.plan_layers import coloured_map
+from engine.output.maps.plan_layers import coloured_map, distance_map
 from engine.output.maps.refuge_layers import refuge_map, safety_map
 from engine.output.maps.route_layers import exits_map
 from engine.output.routes.exits import exit_table, exits_explained
@@ -67,7 +66,7 @@ def plan_report(
     decision, proposals = findings.decision(solved), shortfall.proposals(solved) or []
     deadline = deadline_report(solved)
     hourly = staffing_table(solved, deadline.shifts()) if deadline and not deadline.hourly.empty else pd.DataFrame()
-    sites, spec = tables.open_sites_table(solved), coloured_map(solved, site_colours(solved), numbered=True)
+    sites, spec = tables.open_sites_table(solved), coloured_map(solved, numbered=True)
     failures = tables.worst_failures(solved, MAX_FAILURES_LISTED) if len(opened) > 1 else pd.DataFrame()
     by_district = overview(district_map(solved, by_trip=not solved.people.not_served)) if layer else None
     by_exit = exits_map(solved, MAX_EXITS_LISTED)
@@ -92,7 +91,7 @@ def plan_report(
         proposals=proposals,
         hourly=hourly,
         hourly_totals=_totals(hourly, [name for name in hourly.columns if name not in ("No.", "Site")]),
-        distances=overview(trips_map(solved)),
+        distances=overview(distance_map(solved, numbered=True)),
         access=tables.access_metrics(solved),
         exits_map=by_exit and overview(by_exit),
         exits=by_exit and exit_table(solved).head(MAX_EXITS_LISTED),

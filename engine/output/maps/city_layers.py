@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,22 +15,24 @@ from engine.geo.site_check import Finding
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets, on_main_component
 from engine.output import formatting
-from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, STREET, TOO_FAR
-from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, lines, outline, whole_lines
+from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, MUTED, STREET, TOO_FAR
+from engine.output.maps.spec import MAX_LATITUDE, Key, Layer, MapSpec, StreetParts, Symbol, outline
 from engine.output.maps.street_names import street_names
 from engine.results.units import BARE, Units
 
 DEMAND_RAMP = ("#F3C969", "#EC9A3C", "#D4573B", "#9C2A5E", "#45105E")
-STATUS_STYLE: dict[str, tuple[Shape, str, str]] = {
-    "candidate": ("ring", GAIN, "Candidate"),
-    "required": ("star", "#00745A", "Required"),
-    "excluded": ("cross", "#5F6B77", "Excluded"),
-    "barred": ("cross", ALARM, "Ruled out"),
+# From level to steep, with the mean grades at which the colour changes.
+SLOPE_RAMP, GRADES = ("#AEB7C0", "#F3C969", "#EC9A3C", "#D4573B", "#7A1048"), (0.03, 0.06, 0.1, 0.15)
+# A density that is on a break but for rounding belongs above it.
+BREAK_TOLERANCE = 1 + 1e-9
+STATUS_SYMBOLS = {
+    "candidate": Symbol("ring", GAIN, 12, "Candidate"),
+    "required": Symbol("star", "#00745A", 17, "Required"),
+    "excluded": Symbol("cross", "#5F6B77", 17, "Excluded"),
+    "barred": Symbol("cross", ALARM, 17, "Ruled out"),
 }
-GRADES = (0.03, 0.06, 0.1, 0.15)
-LEVEL_TO_STEEP = ("#AEB7C0", "#F3C969", "#EC9A3C", "#D4573B", "#7A1048")
-# By kind: the colour, the width and the key's words.
-STYLES = {
+# By kind of ground: the colour, the width and the key's words.
+GROUND_STYLES = {
     WET: (HAZARD, 1.0, "In the hazard"),
     DRY: ("#00745A", 1.3, "Safe ground"),
     ISLAND: ("#0072B2", 2.6, "Island: safe, with no site"),
@@ -38,68 +41,68 @@ STYLES = {
 
 
 def spec_of(streets: Streets, *layers: Layer | None) -> MapSpec:
-    return MapSpec(
-        [layer for layer in layers if layer], streets.bounds, streets.credit, street_names=street_names(streets)
-    )
+    """A map of the town with those of the layers that have anything to show."""
+    return MapSpec(list(filter(None, layers)), streets.bounds, streets.credit, street_names=street_names(streets))
 
 
 @lru_cache(maxsize=4)
 def streets_layer(streets: Streets, mode: Mode) -> Layer:
-    joined = on_main_component(streets, mode)
-    drawn, keys = [whole_lines(streets, np.flatnonzero(joined), "#8D99A5", 1.1)], [Key("line", "#8D99A5", "Street")]
-    if not joined.all():
-        drawn.append(whole_lines(streets, np.flatnonzero(~joined), INK, 1.6, dashed=True))
-        keys.append(Key("dashes", INK, "Island or one-way trap"))
-    return Layer("Streets", keys, drawn, base=True)
+    layer, town, joined = Layer("Streets", base=True), StreetParts.whole(streets), on_main_component(streets, mode)
+    layer.draw(town[joined], "#8D99A5", 1.1, "Street")
+    layer.draw(town[~joined], INK, 1.6, "Island or one-way trap", dashed=True)
+    return layer
+
+
+@lru_cache(maxsize=2)
+def slope_layer(streets: Streets, elevation: Elevation) -> Layer:
+    layer, town = Layer("Slopes", base=True), StreetParts.whole(streets)
+    grade = slopes_of(streets, elevation).street_grades
+    for number, (low, high) in enumerate(pairwise([0.0, *GRADES, np.inf])):
+        key = f"Mean grade {low:.0%} to {high:.0%}" if high < np.inf else f"Mean grade {low:.0%} or more"
+        layer.draw(town[(grade >= low) & (grade < high)], SLOPE_RAMP[number], 1.0 + 0.2 * number, key)
+    layer.keys.reverse()
+    layer.draw(town[np.isnan(grade)], INK, 1.0, "No heights: taken as level", dashed=True)
+    return layer
 
 
 @lru_cache(maxsize=8)
 def demand_layer(streets: Streets, demand: Demand, ground: Ground | None = None) -> Layer:
+    layer, town = Layer("Demand", [Key("line", STREET, "Nobody")], base=True), StreetParts.whole(streets)
     density = 1000 * street_demand(streets, demand, ground) / np.maximum(streets.length, 1e-9)
-    drawn = [whole_lines(streets, np.flatnonzero(density == 0), STREET, 0.9)]
-    keys: list[Key] = []
-    if density.any():
-        steps = np.quantile(density[density > 0], [0.25, 0.5, 0.75, 0.92])
-        breaks = sorted({float(f"{step:.2g}") for step in steps})
-        band = np.searchsorted(breaks, density * (1 + 1e-9), "right")
-        for number, (low, high) in enumerate(zip([0.0, *breaks], [*breaks, None], strict=True)):
-            if len(street := np.flatnonzero((band == number) & (density > 0))):
-                drawn.append(whole_lines(streets, street, DEMAND_RAMP[number], 1.1 + 0.25 * number))
-                text = f"{low:,g} to {high:,g}" if high else f"{low:,g} or more"
-                keys.insert(0, Key("line", DEMAND_RAMP[number], text + ("" if high else " an hour per km")))
-    return Layer("Demand", [*keys, Key("line", STREET, "Nobody")], drawn, base=True)
+    layer.draw(town[density == 0], STREET, 0.9)
+    steps = np.quantile(density[density > 0], [0.25, 0.5, 0.75, 0.92]) if density.any() else ()
+    breaks = sorted({float(f"{step:.2g}") for step in steps})
+    band = np.searchsorted(breaks, density * BREAK_TOLERANCE, "right")
+    for number, (low, high) in enumerate(pairwise([0.0, *breaks, np.inf])):
+        key = f"{low:,g} to {high:,g}" if high < np.inf else f"{low:,g} or more an hour per km"
+        layer.draw(town[(band == number) & (density > 0)], DEMAND_RAMP[number], 1.1 + 0.25 * number, key)
+    layer.keys.reverse()
+    return layer
 
 
-def demand_edits_layer(demand: Demand, chosen: int | None = None) -> Layer | None:
-    markers = [
-        Marker(
-            centre.lat,
-            centre.lon,
-            "diamond",
-            INK if number == chosen or chosen is None else "#7C8894",
-            centre_name(number),
-            str(number + 1),
-            [("Strength", f"{centre.strength:g}"), ("Halves every", formatting.metres(centre.reach))],
-            24,
-        )
-        for number, centre in enumerate(demand.centres)
-    ]
-    outlines = [outline(edit.area, GAIN, dashed=True) for edit in demand.edits]
-    keys = [Key("diamond", INK, "Centre of demand")] if markers else []
-    if outlines:
-        keys.append(Key("area", GAIN, "Edited area"))
-    return Layer("Centres and areas", keys, markers=markers, outlines=outlines) if keys else None
+def demand_edits_layer(demand: Demand, chosen: int | None = None) -> Layer:
+    layer = Layer("Centres and areas", outlines=[outline(edit.area, GAIN, dashed=True) for edit in demand.edits])
+    for number, centre in enumerate(demand.centres):
+        facts = {"Strength": f"{centre.strength:g}", "Halves every": formatting.metres(centre.reach)}
+        symbol = Symbol("diamond", INK if chosen in (number, None) else MUTED, 24)
+        layer.mark(centre, centre_name(number), symbol, facts, label=str(number + 1))
+    if demand.centres:
+        layer.keys.append(Key("diamond", INK, "Centre of demand"))
+    if demand.edits:
+        layer.keys.append(Key("area", GAIN, "Edited area"))
+    return layer
 
 
 def centre_name(number: int) -> str:
     return f"Centre {number + 1}" if number else "Downtown"
 
 
-def hazards_layer(streets: Streets, hazards: tuple[Hazard, ...]) -> Layer | None:
+def hazards_layer(streets: Streets, hazards: tuple[Hazard, ...], *, with_rule: bool = True) -> Layer | None:
+    """The legend names the rule for routes, if all the hazards have the same and it is wanted."""
     kinds = {"through": "Hazard, no sites", "closed": "Hazard, streets closed", "leave first": "Hazard, to leave first"}
     if not (present := {kinds[hazard.rule] for hazard in hazards}):
         return None
-    key = Key("hatch", HAZARD, present.pop() if len(present) == 1 else "Hazard")
+    key = Key("hatch", HAZARD, present.pop() if with_rule and len(present) == 1 else "Hazard")
     areas = [*(hazard.area for hazard in hazards), *filter(None, (unknown_ground(streets, each) for each in hazards))]
     return Layer("Hazards", [key], outlines=[replace(outline(area, HAZARD), hatched=True) for area in areas])
 
@@ -115,70 +118,39 @@ def unknown_depth_layer(streets: Streets, hazards: tuple[Hazard, ...]) -> Layer 
     return Layer("Unknown depth", [Key("area", TOO_FAR, "Beyond the raster: depth unknown")], outlines=outlines)
 
 
-def site_facts(site: Site, units: Units = BARE) -> list[tuple[str, str]]:
-    facts = [("Cost to open", units.money(site.cost)), ("Most servers", str(site.max_servers))]
+@lru_cache(maxsize=4)
+def ground_layer(ground: Ground) -> Layer:
+    """The streets by what the hazards leave of them."""
+    layer, stretches = Layer("Safe ground", base=True), StreetParts.of(ground.streets, ground.stretches)
+    for kind, style in GROUND_STYLES.items():
+        layer.draw(stretches[ground.kind == kind], *style)
+    return layer
+
+
+def marks_layer(marks: tuple[Mark, ...]) -> Layer:
+    layer = Layer("Your marks")
+    for mark in marks:
+        symbol = Symbol("plus", INK, 16, "Marked safe") if mark.safe else Symbol("minus", INK, 16, "Marked unsafe")
+        layer.mark(mark, symbol.key, symbol)
+    return layer
+
+
+def site_facts(site: Site, units: Units = BARE) -> dict[str, str]:
+    facts = {"Cost to open": units.money(site.cost), "Most servers": str(site.max_servers)}
     if site.places is not None:
-        facts.append(("Places", f"{site.places:,.0f}"))
+        facts["Places"] = f"{site.places:,.0f}"
     if site.generated:
-        facts.append(("Source", "Made up"))
+        facts["Source"] = "Made up"
     return facts
 
 
-def candidates_layer(sites: tuple[Site, ...], findings: tuple[Finding, ...]) -> Layer | None:
+def candidates_layer(sites: tuple[Site, ...], findings: tuple[Finding, ...]) -> Layer:
     """Every site by its status, for editing."""
-    barred = {found.site: found.text for found in findings if found.excludes}
-    markers, keys = [], {}
+    layer, barred = Layer("Sites"), {found.site: found.text for found in findings if found.excludes}
     for number, site in enumerate(sites):
-        shape, colour, text = STATUS_STYLE["barred" if number in barred else site.status]
-        facts = [("Status", barred.get(number, text)), *site_facts(site)]
-        if abs(site.lat) <= 85:
-            markers.append(
-                Marker(site.lat, site.lon, shape, colour, site.name, "", facts, 12 if shape == "ring" else 17, number)
-            )
-        keys[text] = Key(shape, colour, text)
-    return Layer("Sites", [keys[text] for text in sorted(keys)], markers=markers) if sites else None
-
-
-@lru_cache(maxsize=2)
-def slope_layer(streets: Streets, elevation: Elevation) -> Layer:
-    grade = slopes_of(streets, elevation).street_grades
-    band, unknown = np.searchsorted(GRADES, grade, "right"), np.isnan(grade)
-    drawn = []
-    keys: list[Key] = []
-    for number, (low, high) in enumerate(zip([0.0, *GRADES], [*GRADES, None], strict=True)):
-        if len(street := np.flatnonzero((band == number) & ~unknown)):
-            drawn.append(whole_lines(streets, street, LEVEL_TO_STEEP[number], 1.0 + 0.2 * number))
-            words = f"{low:.0%} to {high:.0%}" if high else f"{low:.0%} or more"
-            keys.insert(0, Key("line", LEVEL_TO_STEEP[number], f"Mean grade {words}"))
-    if unknown.any():
-        drawn.append(whole_lines(streets, np.flatnonzero(unknown), INK, 1.0, dashed=True))
-        keys.append(Key("dashes", INK, "No heights: taken as level"))
-    return Layer("Slopes", keys, drawn, base=True)
-
-
-@lru_cache(maxsize=4)
-def ground_layer(ground: Ground) -> Layer:
-    streets, stretches, drawn, keys = ground.streets, ground.stretches, [], []
-    for kind, (colour, width, words) in STYLES.items():
-        if (chosen := ground.kind == kind).any():
-            drawn.append(
-                lines(streets, stretches.street[chosen], stretches.start[chosen], stretches.end[chosen], colour, width)
-            )
-            keys.append(Key("line", colour, words))
-    return Layer("Safe ground", keys, drawn, base=True)
-
-
-def marks_layer(marks: tuple[Mark, ...]) -> Layer | None:
-    markers = [
-        Marker(
-            mark.lat,
-            mark.lon,
-            "plus" if mark.safe else "minus",
-            INK,
-            f"Marked {'safe' if mark.safe else 'unsafe'}",
-            size=16,
-        )
-        for mark in marks
-    ]
-    keys = list({marker.shape: Key(marker.shape, INK, marker.title) for marker in markers}.values())
-    return Layer("Your marks", keys, markers=markers) if markers else None
+        if abs(site.lat) <= MAX_LATITUDE:
+            symbol = STATUS_SYMBOLS["barred" if number in barred else site.status]
+            facts = {"Status": barred.get(number, symbol.key)} | site_facts(site)
+            layer.mark(site, site.name, symbol, facts, pick=number)
+    layer.keys.sort(key=lambda key: key.text)
+    return layer

@@ -16,7 +16,7 @@ PALETTE = (
     *("#3F7FB8", "#E5B552", "#45A888", "#C79BD9", "#85884A"),
     *("#8CC8EC", "#96688F", "#9CCB7E", "#C98A62", "#7F8FE0"),
 )
-INK, STREET, HAZARD = "#1B2733", "#C3C9D0", "#D9482B"
+INK, MUTED, STREET, HAZARD = "#1B2733", "#7C8894", "#C3C9D0", "#D9482B"
 # Trouble is darker than any zone, so that it stands out in grey print and to those who cannot see red.
 ALARM = "#A00D2D"
 UNREACHED, UNPLACED, TOO_FAR = "#111111", ALARM, "#8F4A00"

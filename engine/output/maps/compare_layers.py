@@ -10,21 +10,21 @@ from engine.arrays import Floats, sum_by
 from engine.model.plan import Plan
 from engine.output.comparison import site_changes
 from engine.output.maps.city_layers import site_facts
-from engine.output.maps.colours import GAIN, INK, LOSS, STREET, TOO_FAR, site_colours
+from engine.output.maps.colours import GAIN, INK, LOSS, MUTED, STREET, TOO_FAR, site_colours
 from engine.output.maps.framing import focus_of
 from engine.output.maps.plan_layers import coloured_map, spec_for, without_unopened
 from engine.output.maps.refuge_layers import refuge_map
-from engine.output.maps.spec import Key, Layer, MapSpec, Marker, Shape, whole_lines
+from engine.output.maps.spec import Key, Layer, MapSpec, StreetParts, Symbol
 from engine.results.solved_plan import SolvedPlan
 
 NO_CHANGE_METRES, LEFT_OUT_METRES = 10, 1e9
 # A bare instance's lengths may be in any unit, so there no change is a share of the mean trip.
 NO_CHANGE_SHARE = 0.01
-CHANGE_STYLE: dict[str, tuple[Shape, str, str]] = {
-    "opened": ("plus", GAIN, "Opened in B"),
-    "closed": ("minus", LOSS, "Closed in B"),
-    "restaffed": ("diamond", INK, "Servers added or removed"),
-    "unchanged": ("disc", "#7C8894", "The same in both"),
+CHANGE_SYMBOLS = {
+    "opened": Symbol("plus", GAIN, 22, "Opened in B"),
+    "closed": Symbol("minus", LOSS, 22, "Closed in B"),
+    "restaffed": Symbol("diamond", INK, 26, "Servers added or removed"),
+    "unchanged": Symbol("disc", MUTED, 22, "The same in both"),
 }
 LABELLED_FROM = 0.4
 BET_STYLE = (
@@ -54,44 +54,21 @@ def street_trips(solved: SolvedPlan) -> Floats:
 
 def difference_map(first: SolvedPlan, second: SolvedPlan) -> MapSpec:
     change = street_trips(second) - street_trips(first)
-    same = (
-        NO_CHANGE_METRES
-        if second.units.speed
-        else NO_CHANGE_SHARE * max(first.metrics.mean_trip, second.metrics.mean_trip)
-    )
+    mean_trip = max(first.metrics.mean_trip, second.metrics.mean_trip)
+    same = NO_CHANGE_METRES if second.units.speed else NO_CHANGE_SHARE * mean_trip
     moved = np.abs(change[(np.abs(change) > same) & (np.abs(change) < LEFT_OUT_METRES / 1000)])
     much = float(f"{max(2 * same, np.median(moved)) if len(moved) else 10 * same:.1g}")
-    classes = [
-        (np.abs(change) <= same, "#C9CFD6", 0.9, "About the same"),
-        ((change < -same) & (change >= -much), "#A9CFE8", 1.2, "Shorter trip"),
-        (change < -much, "#5A9FD0", 1.4, f"Shorter by over {second.units.length(much)}"),
-        ((change > same) & (change <= much), "#D9964A", 1.5, "Longer trip"),
-        (change > much, TOO_FAR, 1.9, f"Longer by over {second.units.length(much)}"),
-    ]
-    drawn = [
-        whole_lines(second.geo.streets, np.flatnonzero(where), colour, width) for where, colour, width, _ in classes
-    ]
-    keys = [Key("line", colour, text) for where, colour, _, text in classes if where.any()]
-    markers, kinds = [], {}
+    trips, sites, town = Layer("Change in trip", base=True), Layer("Sites"), StreetParts.whole(second.geo.streets)
+    trips.draw(town[np.abs(change) <= same], "#C9CFD6", 0.9, "About the same")
+    trips.draw(town[(change < -same) & (change >= -much)], "#A9CFE8", 1.2, "Shorter trip")
+    trips.draw(town[change < -much], "#5A9FD0", 1.4, f"Shorter by over {second.units.length(much)}")
+    trips.draw(town[(change > same) & (change <= much)], "#D9964A", 1.5, "Longer trip")
+    trips.draw(town[change > much], TOO_FAR, 1.9, f"Longer by over {second.units.length(much)}")
     for each in site_changes(first, second):
-        shape, colour, text = CHANGE_STYLE[each.kind]
         label = {"restaffed": f"{each.after - each.before:+d}", "unchanged": str(each.after)}.get(each.kind, "")
-        facts = [("Servers in A", str(each.before)), ("Servers in B", str(each.after))]
-        markers.append(
-            Marker(
-                each.site.lat,
-                each.site.lon,
-                shape,
-                colour,
-                each.site.name,
-                label,
-                facts,
-                26 if each.kind == "restaffed" else 22,
-            )
-        )
-        kinds[text] = Key(shape, colour, text)
-    layers = Layer("Change in trip", keys, drawn, base=True), Layer("Sites", list(kinds.values()), markers=markers)
-    return spec_for(second, *layers)
+        facts = {"Servers in A": str(each.before), "Servers in B": str(each.after)}
+        sites.mark(each.site, each.site.name, CHANGE_SYMBOLS[each.kind], facts, label=label)
+    return spec_for(second, trips, sites)
 
 
 def times_opened(plans: Sequence[Plan]) -> Floats:
@@ -100,22 +77,15 @@ def times_opened(plans: Sequence[Plan]) -> Floats:
 
 
 def safe_bets_map(solved: SolvedPlan, plans: Sequence[Plan]) -> MapSpec:
-    markers, shares, streets = [], times_opened(plans), solved.geo.streets
+    streets, shares = Layer("Streets", base=True), times_opened(plans)
+    streets.draw(StreetParts.whole(solved.geo.streets), STREET, 1)
+    bets = Layer("Safe bets", [Key("disc", colour, text) for _, colour, text in BET_STYLE], crowded="shrink")
     for number in np.argsort(shares, kind="stable"):
         site, share = solved.geo.inputs.sites[number], float(shares[number])
         if share:
             colour = next(colour for least, colour, _ in BET_STYLE if share >= least)
-            facts = [
-                ("Opened in", f"{round(share * len(plans))} of {len(plans)} plans"),
-                *site_facts(site, solved.units),
-            ]
+            facts = {"Opened in": f"{round(share * len(plans))} of {len(plans)} plans"} | site_facts(site, solved.units)
             label = f"{share:.0%}" if share >= LABELLED_FROM else ""
             size = 20 + 16 * share if label else 7 + 20 * share
-            markers.append(Marker(site.lat, site.lon, "disc", colour, site.name, label, facts, size, priority=share))
-    return spec_for(
-        solved,
-        Layer("Streets", [], [whole_lines(streets, np.arange(len(streets)), STREET, 1)], base=True),
-        Layer(
-            "Safe bets", [Key("disc", colour, text) for _, colour, text in BET_STYLE], markers=markers, crowded="shrink"
-        ),
-    )
+            bets.mark(site, site.name, Symbol("disc", colour, size), facts, label=label, priority=share)
+    return spec_for(solved, streets, bets)

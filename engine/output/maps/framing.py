@@ -5,6 +5,7 @@ import numpy as np
 from engine.arrays import Floats, Ints
 from engine.output.maps.spec import Bounds
 from engine.results.solved_plan import SolvedPlan
+from engine.scenario.build import GeoInstance
 
 # The share of the people, on each side, whom a view may leave off.
 FAR_OFF = 0.01
@@ -27,11 +28,11 @@ def focus_of(*plans: SolvedPlan) -> Bounds | None:
         instance = solved.geo.instance
         if not instance.demand.any():
             return None
-        corners.append(_box(*_homes(solved, np.arange(len(instance.u)), instance.demand)))
+        corners.append(inhabited_box(solved.geo))
         # A plan that breaks the limits may be the one that opens everything, and most of its sites stay empty.
         in_use = solved.outcome.servers if solved.plan.feasible else solved.outcome.arrivals
         corners += [_positions(solved, np.flatnonzero(in_use)), *_left_out(solved)]
-    return _bounds(corners)
+    return bounds_of(*corners)
 
 
 def close_focus_of(solved: SolvedPlan) -> Bounds | None:
@@ -40,16 +41,14 @@ def close_focus_of(solved: SolvedPlan) -> Bounds | None:
     if not catchments.arrivals.any() or len(instance.u) < MIN_EDGES:
         return focus_of(solved)
     in_use = np.flatnonzero(catchments.arrivals)
-    homes, people = _homes(solved, np.arange(len(instance.u)), instance.demand)
+    homes, people = _homes(solved.geo, slice(None), instance.demand)
     # Everyone counts at home and again at their site, since in an evacuation the two lie apart.
     points, weights = (
         np.concatenate([homes, _positions(solved, in_use)]),
         np.append(people, catchments.arrivals[in_use]),
     )
-    corners = [np.column_stack([_without_outskirts(axis, weights) for axis in points.T])]
-    corners += _left_out(solved)
-    low, high = np.reshape(_bounds(corners), (2, 2))
-    return _bounds([np.array([low - MARGIN * (high - low), high + MARGIN * (high - low)])])
+    built_up = np.column_stack([_without_outskirts(axis, weights) for axis in points.T])
+    return widened(bounds_of(built_up, *_left_out(solved)), share=MARGIN)
 
 
 def _left_out(solved: SolvedPlan) -> list[Floats]:
@@ -57,7 +56,7 @@ def _left_out(solved: SolvedPlan) -> list[Floats]:
     catchments = solved.outcome.catchments
     left_out = catchments.only(catchments.site < 0)
     notable = left_out.demand.sum() >= NOTABLY_MANY * catchments.demand.sum()
-    return [_box(*_homes(solved, left_out.edge, left_out.demand))] if notable else []
+    return [_box(*_homes(solved.geo, left_out.edge, left_out.demand))] if notable else []
 
 
 def _without_outskirts(position: Floats, people: Floats) -> Floats:
@@ -71,10 +70,15 @@ def _without_outskirts(position: Floats, people: Floats) -> Floats:
     return position[[int(np.argmin((worth - share)[: last + 1])), last]]
 
 
-def _homes(solved: SolvedPlan, edge: Ints, people: Floats) -> tuple[Floats, Floats]:
+def inhabited_box(geo: GeoInstance) -> Floats:
+    """Two opposite corners of the box that holds nearly all the people, or nearly all the streets if there are none."""
+    demand = geo.instance.demand
+    return _box(*_homes(geo, slice(None), demand if demand.any() else np.ones(len(demand))))
+
+
+def _homes(geo: GeoInstance, edge: Ints | slice, people: Floats) -> tuple[Floats, Floats]:
     """The two ends of each edge, with half of its people at each."""
-    instance = solved.geo.instance
-    return solved.geo.topology.nodes[np.append(instance.u[edge], instance.v[edge])], np.tile(people / 2, 2)
+    return geo.topology.nodes[np.append(geo.instance.u[edge], geo.instance.v[edge])], np.tile(people / 2, 2)
 
 
 def _box(points: Floats, people: Floats) -> Floats:
@@ -88,7 +92,15 @@ def _positions(solved: SolvedPlan, chosen: Ints) -> Floats:
     return np.where(np.abs(markers - joints) < BESIDE_DEGREES, markers, joints)
 
 
-def _bounds(corners: list[Floats]) -> Bounds:
-    points = np.concatenate(corners)
-    (west, south), (east, north) = points.min(axis=0).tolist(), points.max(axis=0).tolist()
+def bounds_of(*points: Floats) -> Bounds:
+    """The box around arrays of longitudes and latitudes."""
+    every = np.concatenate(points)
+    (west, south), (east, north) = every.min(axis=0).tolist(), every.max(axis=0).tolist()
     return west, south, east, north
+
+
+def widened(bounds: Bounds, *, share: float = 0, degrees: float = 0) -> Bounds:
+    """With a margin on every side: a share of the box's size, or so many degrees."""
+    west, south, east, north = bounds
+    across, up = share * (east - west) + degrees, share * (north - south) + degrees
+    return west - across, south - up, east + across, north + up

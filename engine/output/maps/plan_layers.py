@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,16 @@ from engine.output import formatting
 from engine.output.maps.city_layers import demand_layer, hazards_layer, site_facts, spec_of
 from engine.output.maps.colours import INK, PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
 from engine.output.maps.framing import close_focus_of, focus_of
-from engine.output.maps.spec import MAX_IN_DETAIL, Key, Layer, Lines, Listing, MapSpec, Marker, Shape, lines
+from engine.output.maps.spec import (
+    MAX_IN_DETAIL,
+    MAX_LATITUDE,
+    Key,
+    Layer,
+    Listing,
+    MapSpec,
+    StreetParts,
+    Symbol,
+)
 from engine.results.head_counts import site_counts
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.inputs import ground_of
@@ -32,14 +42,11 @@ FEW_SITES, MIN_LARGEST = 20, 22
 # More split points than this, or those of assigned streets, would bury the streets when seen from afar.
 MANY_SPLITS = 2000
 OPEN_SITES, UNOPENED, WITHIN_REACH = "Open sites", "Unopened candidates", "#7DBBE0"
-BEST_CASE_STYLE: dict[bool, tuple[Shape, str, int, str]] = {
-    False: ("disc", PALETTE[0], 9, "Site that people go to"),
-    True: ("alert", PALETTE[0], 15, "Turns people away"),
-}
-UNOPENED_STYLE: dict[bool, tuple[Shape, int, str]] = {
-    False: ("dot", 7, "Unopened candidate"),
-    True: ("cross", 11, "Excluded or ruled out"),
-}
+IN_USE, OVERFULL = (
+    Symbol("disc", PALETTE[0], 9, "Site that people go to"),
+    Symbol("alert", PALETTE[0], 15, "Turns people away"),
+)
+CANDIDATE, EXCLUDED = Symbol("dot", GREY, 7, "Unopened candidate"), Symbol("cross", GREY, 11, "Excluded or ruled out")
 
 
 @lru_cache(maxsize=4)
@@ -48,7 +55,7 @@ def plan_map(solved: SolvedPlan, *, listed: bool = False) -> MapSpec:
 
     If the open sites are `listed` beside it, the unopened ones wait behind their switch, and the view is closer.
     """
-    spec, geo = coloured_map(solved, site_colours(solved)), solved.geo
+    spec, geo = coloured_map(solved), solved.geo
     if listed:
         spec = replace(without_unopened(spec), listing=_listing(solved), focus=close_focus_of(solved))
     if geo.schematic or len(geo.streets) > MAX_IN_DETAIL:
@@ -76,54 +83,42 @@ def _listing(solved: SolvedPlan) -> Listing:
 @lru_cache(maxsize=2)
 def left_out_map(solved: SolvedPlan) -> MapSpec:
     """Whom even this plan, which opens all it can, leaves out: there a new site is needed."""
-    parts, sites = solved.stretches, solved.geo.inputs.sites
-    sent = _stretch_lines(solved, (parts.site >= 0) & (parts.demand > 0), WITHIN_REACH, 1.1)
-    streets = _with_left_out(solved, Layer("Streets", [Key("line", WITHIN_REACH, "Goes to a site")], [sent], base=True))
-    markers, keys = [], {}
-    for number in np.flatnonzero(solved.outcome.arrivals).tolist():
-        shape, colour, size, text = BEST_CASE_STYLE[bool(solved.outcome.turns_away[number])]
-        site, facts = sites[number], _service_facts(solved, number) + site_facts(sites[number], solved.units)
-        markers.append(Marker(float(np.clip(site.lat, -85, 85)), site.lon, shape, colour, site.name, "", facts, size))
-        keys[text] = Key(shape, colour, text)
-    return spec_for(solved, streets, Layer("Sites", list(keys.values()), markers=markers))
-
-
-def coloured_map(solved: SolvedPlan, colours: dict[SiteKey, str], *, numbered: bool = False) -> MapSpec:
-    """Open sites show their servers, or if `numbered` their `site_numbers`."""
-    by_site = {site: colours[solved.site_keys[site]] for site in solved.plan.open_sites}
-    layers = (
-        catchments_layer(solved, by_site),
-        splits_layer(solved),
-        unopened_layer(solved),
-        sites_layer(solved, by_site, numbered=numbered),
+    parts, streets, sites = (
+        solved.stretches,
+        Layer("Streets", [Key("line", WITHIN_REACH, "Goes to a site")], base=True),
+        Layer("Sites"),
     )
-    return spec_for(solved, *layers)
+    streets.draw(stretches_of(solved)[(parts.site >= 0) & (parts.demand > 0)], WITHIN_REACH, 1.1)
+    for number in np.flatnonzero(solved.outcome.arrivals).tolist():
+        site, symbol = solved.geo.inputs.sites[number], OVERFULL if solved.outcome.turns_away[number] else IN_USE
+        sites.mark(site, site.name, symbol, _open_site_facts(solved, number))
+    return spec_for(solved, _with_left_out(solved, streets), sites)
+
+
+def coloured_map(
+    solved: SolvedPlan, colours: dict[SiteKey, str] | None = None, *, numbered: bool = False, clickable: bool = False
+) -> MapSpec:
+    """The zones, in their own `colours` by default. Open sites show their servers, or if `numbered` their numbers.
+
+    If the unopened sites must be `clickable`, they are drawn larger.
+    """
+    colours = colours or site_colours(solved)
+    by_site = {site: colours[solved.site_keys[site]] for site in solved.plan.open_sites}
+    unopened = _unopened_layer(solved, CANDIDATE._replace(shape="ring", size=12) if clickable else CANDIDATE)
+    sites = sites_layer(solved, by_site, numbered=numbered)
+    return spec_for(solved, catchments_layer(solved, by_site), _splits_layer(solved), unopened, sites)
 
 
 def editing_map(solved: SolvedPlan) -> MapSpec:
-    """The plan with its closed sites large enough to click."""
-    spec = coloured_map(solved, site_colours(solved))
-
-    def clickable(layer: Layer) -> Layer:
-        markers = [
-            replace(marker, shape="ring", size=12) if marker.shape == "dot" else marker for marker in layer.markers
-        ]
-        return replace(
-            layer,
-            markers=markers,
-            keys=[replace(key, swatch="ring") if key.swatch == "dot" else key for key in layer.keys],
-        )
-
-    return replace(spec, layers=[clickable(layer) for layer in spec.layers], focus=None)
+    return replace(coloured_map(solved, clickable=True), focus=None)
 
 
-def distance_map(solved: SolvedPlan, lost_site: int | None = None) -> MapSpec:
-    layers = [distance_layer(solved), sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK))]
+def distance_map(solved: SolvedPlan, lost_site: int | None = None, *, numbered: bool = False) -> MapSpec:
+    lost = Layer("Lost site")
     if lost_site is not None:
         site = solved.geo.inputs.sites[lost_site]
-        marker = Marker(site.lat, site.lon, "cross", GREY, site.name, "", site_facts(site, solved.units), 22)
-        layers.append(Layer("Lost site", [Key("cross", GREY, "The site that is lost")], markers=[marker]))
-    return spec_for(solved, *layers)
+        lost.mark(site, site.name, Symbol("cross", GREY, 22, "The site that is lost"), site_facts(site, solved.units))
+    return spec_for(solved, _distance_layer(solved), sites_layer(solved, numbered=numbered), lost)
 
 
 def spec_for(solved: SolvedPlan, *layers: Layer | None) -> MapSpec:
@@ -132,35 +127,29 @@ def spec_for(solved: SolvedPlan, *layers: Layer | None) -> MapSpec:
     return replace(spec, to_scale=not geo.schematic, focus=focus_of(solved))
 
 
-def _stretch_lines(solved: SolvedPlan, chosen: Flags, colour: str, width: float, *, dashed: bool = False) -> Lines:
-    parts = solved.stretches
-    return lines(
-        solved.geo.streets, parts.street[chosen], parts.start[chosen], parts.end[chosen], colour, width, dashed=dashed
-    )
+def stretches_of(solved: SolvedPlan) -> StreetParts:
+    return StreetParts.of(solved.geo.streets, solved.stretches)
 
 
 def _with_left_out(solved: SolvedPlan, layer: Layer, empty: Flags | None = None) -> Layer:
     """Streets where somebody lives who goes to no site stand out, and the `empty` ones that nobody needs are faint."""
-    parts, units = solved.stretches, solved.units
-    counts = formatting.people_left_out(solved.metrics, units)
-    causes = (
-        (OUT_OF_REACH, "Out of reach", UNREACHED, counts.get("out of reach", 0)),
-        (NO_PLACE, "No place", UNPLACED, counts.get("no place", 0)),
-    )
-    drawn, keys = list(layer.lines), list(layer.keys)
+    parts, stretches, units = solved.stretches, stretches_of(solved), solved.units
     empty = parts.demand == 0 if empty is None else empty
     if empty.any():
-        drawn.insert(0, _stretch_lines(solved, empty, STREET, 0.8))
+        layer.lines.insert(0, stretches[empty].lines(STREET, 0.8))
         if empty.mean() > NOTABLY_EMPTY:
-            keys.append(Key("line", STREET, "Nobody to serve here"))
+            layer.keys.append(Key("line", STREET, "Nobody to serve here"))
+    causes = (
+        (OUT_OF_REACH, "Out of reach", UNREACHED, solved.people.out_of_reach),
+        (NO_PLACE, "No place", UNPLACED, solved.people.no_place),
+    )
     for cause, name, colour, count in causes:
-        if (chosen := (parts.site == cause) & ~empty).any():
-            # Dashes tell the two apart for those who cannot tell their colours apart.
-            dashed = cause == OUT_OF_REACH
-            drawn.append(replace(_stretch_lines(solved, chosen, colour, 2.6, dashed=dashed), cased=True))
-            text = f"{name}: {units.people(count / units.count(1))}"
-            keys.append(Key("dashes" if dashed else "bold", colour, text))
-    return replace(layer, keys=keys, lines=drawn)
+        key = f"{name}: {units.people(count / units.count(1))}"
+        # Dashes tell the two apart for those who cannot tell their colours apart.
+        layer.draw(
+            stretches[(parts.site == cause) & ~empty], colour, 2.6, key, dashed=cause == OUT_OF_REACH, cased=True
+        )
+    return layer
 
 
 def _zones_shown(solved: SolvedPlan) -> tuple[Ints, Flags]:
@@ -181,7 +170,8 @@ def _zones_shown(solved: SolvedPlan) -> tuple[Ints, Flags]:
 
 
 def catchments_layer(solved: SolvedPlan, colours: dict[int, str]) -> Layer:
-    (shown, empty), drawn = _zones_shown(solved), []
+    layer = Layer("Zones", [Key("line", PALETTE[0], "Street, in its site's colour")], base=True)
+    shown, empty = _zones_shown(solved)
     # Where people leave only a part of the town, their streets stand out from the empty ones.
     width = 1.9 if empty.mean() > MOSTLY_EMPTY else 1.3
     for colour in dict.fromkeys(colours.values()):
@@ -189,12 +179,11 @@ def catchments_layer(solved: SolvedPlan, colours: dict[int, str]) -> Layer:
         chosen = np.isin(shown, sites) & ~empty
         runs = np.flatnonzero(np.diff(shown[chosen], prepend=-1))
         owners = np.column_stack([runs, shown[chosen][runs]]).ravel().tolist()
-        drawn.append(replace(_stretch_lines(solved, chosen, colour, width), owners=owners))
-    layer = Layer("Zones", [Key("line", PALETTE[0], "Street, in its site's colour")], drawn, base=True)
+        layer.draw(stretches_of(solved)[chosen], colour, width, owners=owners)
     return _with_left_out(solved, layer, empty)
 
 
-def splits_layer(solved: SolvedPlan) -> Layer | None:
+def _splits_layer(solved: SolvedPlan) -> Layer | None:
     splits, streets, names = solved.split_points, solved.geo.streets, solved.geo.instance.site_names
     assigned = solved.plan.settings.rules.assignment == "assigned"
     leave_first = solved.geo.topology.leave_first.any()
@@ -210,42 +199,36 @@ def splits_layer(solved: SolvedPlan) -> Layer | None:
     return Layer("Split points", keys, splits=points, crowded="shrink" if crowded else None) if points else None
 
 
-def unopened_layer(solved: SolvedPlan) -> Layer | None:
-    markers, keys = [], {}
+def _unopened_layer(solved: SolvedPlan, candidate: Symbol) -> Layer:
+    layer = Layer(UNOPENED)
     for number, (site, status) in enumerate(zip(solved.geo.inputs.sites, solved.geo.instance.status, strict=True)):
-        if not solved.plan.servers[number] and abs(site.lat) <= 85:
-            shape, size, text = UNOPENED_STYLE[status == "excluded"]
-            facts = [("Not opened", status), *site_facts(site, solved.units)]
-            markers.append(Marker(site.lat, site.lon, shape, GREY, site.name, "", facts, size, number))
-            keys[size] = Key(shape, GREY, text)
-    return Layer(UNOPENED, [keys[size] for size in sorted(keys)], markers=markers) if markers else None
+        if not solved.plan.servers[number] and abs(site.lat) <= MAX_LATITUDE:
+            facts = {"Not opened": status} | site_facts(site, solved.units)
+            layer.mark(site, site.name, EXCLUDED if status == "excluded" else candidate, facts, pick=number)
+    layer.keys.sort(key=lambda key: key.text == EXCLUDED.key)
+    return layer
 
 
-def sites_layer(solved: SolvedPlan, colours: dict[int, str], *, numbered: bool = False) -> Layer:
-    turns_away, sizes, markers = solved.outcome.turns_away, _marker_sizes(solved), []
+def sites_layer(solved: SolvedPlan, colours: dict[int, str] | None = None, *, numbered: bool = False) -> Layer:
+    """The open sites, in ink unless they have `colours`."""
+    layer, outcome = Layer(OPEN_SITES, crowded="spread" if numbered else "shrink"), solved.outcome
+    colours, sizes = colours or dict.fromkeys(solved.plan.open_sites, INK), _marker_sizes(solved)
     for number, colour in colours.items():
-        site = solved.geo.inputs.sites[number]
-        label = solved.site_numbers[number] if numbered else solved.plan.servers[number]
-        facts = _service_facts(solved, number) + site_facts(site, solved.units)
-        shape: Shape = "alert" if turns_away[number] else "disc"
-        lat = float(np.clip(site.lat, -85, 85))
-        priority = float(solved.outcome.arrivals[number])
+        site, facts = solved.geo.inputs.sites[number], _open_site_facts(solved, number)
         size = NUMBERED if numbered else float(sizes[number])
-        markers.append(Marker(lat, site.lon, shape, colour, site.name, str(label), facts, size, number, priority))
+        symbol = Symbol("alert" if outcome.turns_away[number] else "disc", colour, size)
+        label = str(solved.site_numbers[number] if numbered else solved.plan.servers[number])
+        layer.mark(site, site.name, symbol, facts, label=label, pick=number, priority=float(outcome.arrivals[number]))
     colour = next(iter(colours.values()), INK)
-    keys = [
-        Key(
-            "disc",
-            colour,
-            "Open site, numbered as in the list" if numbered else "Site and its servers, sized by people served",
-            "8",
+    key = "Open site, numbered as in the list" if numbered else "Site and its servers, sized by people served"
+    layer.keys.append(Key("disc", colour, key, "8"))
+    if outcome.turns_away.any():
+        layer.keys.append(Key("alert", colour, "Turns people away", "8"))
+    if numbered and len(colours) > 1:
+        layer.keys.append(
+            Key("leader", colour, "Where sites crowd, the dot is the site and a line leads to its number")
         )
-    ]
-    if turns_away.any():
-        keys.append(Key("alert", colour, "Turns people away", "8"))
-    if numbered and len(markers) > 1:
-        keys.append(Key("leader", colour, "Where sites crowd, the dot is the site and a line leads to its number"))
-    return Layer(OPEN_SITES, keys, markers=markers, crowded="spread" if numbered else "shrink")
+    return layer
 
 
 def _marker_sizes(solved: SolvedPlan) -> Floats:
@@ -255,41 +238,37 @@ def _marker_sizes(solved: SolvedPlan) -> Floats:
     return np.asarray(np.maximum(SMALLEST, largest * np.sqrt(served / (served.max() or 1))).round(1))
 
 
-def _service_facts(solved: SolvedPlan, site: int) -> list[tuple[str, str]]:
+def _open_site_facts(solved: SolvedPlan, site: int) -> dict[str, str]:
     outcome, units = solved.outcome, solved.units
     counts, per_hour = site_counts(outcome, units), units.count(1)
-    facts = [
-        ("Servers", str(outcome.servers[site])),
-        ("Serves", formatting.places_filled(outcome, units, site) or units.people(counts.served[site] / per_hour)),
-        ("Arrivals an hour", formatting.people(outcome.arrivals[site])),
-        ("Can serve an hour", formatting.people(outcome.capacity[site])),
-        ("Time at the site", formatting.minutes(60 * outcome.wait[site])),
-    ]
+    facts = {
+        "Servers": str(outcome.servers[site]),
+        "Serves": formatting.places_filled(outcome, units, site) or units.people(counts.served[site] / per_hour),
+    }
     if outcome.turns_away[site]:
-        facts.insert(2, ("Turns away", units.people(counts.turned_away[site] / per_hour)))
-    return facts
+        facts["Turns away"] = units.people(counts.turned_away[site] / per_hour)
+    facts["Arrivals an hour"] = formatting.people(outcome.arrivals[site])
+    facts["Can serve an hour"] = formatting.people(outcome.capacity[site])
+    facts["Time at the site"] = formatting.minutes(60 * outcome.wait[site])
+    return facts | site_facts(solved.geo.inputs.sites[site], units)
 
 
-def distance_layer(solved: SolvedPlan) -> Layer:
+def _distance_layer(solved: SolvedPlan) -> Layer:
     """Streets by the length of the trip from them, each cut at the very point where it leaves a band."""
-    parts, drawn, keys = solved.stretches, [], []
+    layer, parts, bands = Layer("Trip length", base=True), solved.stretches, solved.scenario.bands
     rise, limit = parts.trip_end - parts.trip_start, solved.plan.settings.rules.max_trip
-    for number, (low, high) in enumerate(
-        zip([-1.0, *solved.scenario.bands], [*solved.scenario.bands, np.inf], strict=True)
-    ):
+    for number, (low, high) in enumerate(pairwise([-1.0, *bands, np.inf])):
         if limit is not None and low >= limit:
             break  # the rest are drawn as out of reach
         with np.errstate(all="ignore"):
             ends = np.sort([np.clip((trip - parts.trip_start) / rise, 0, 1) for trip in (low, high)], axis=0)
         ends = np.where(rise == 0, np.outer([0, 1], (low < parts.trip_start) & (parts.trip_start <= high)), ends)
-        chosen = (ends[1] > ends[0]) & (parts.site >= 0) & (parts.demand > 0)
-        start, end = (parts.start + ends * (parts.end - parts.start))[:, chosen]
-        colour = NEAR_TO_FAR[5 * number // max(1, len(solved.scenario.bands) - 1)] if high < np.inf else TOO_FAR
-        drawn.append(lines(solved.geo.streets, parts.street[chosen], start, end, colour, 1.2 if high < np.inf else 1.9))
-        text = (
-            f"Up to {solved.units.trip(min(high, limit or high))}"
-            if high < np.inf
-            else f"Over {solved.units.trip(low)}"
-        )
-        keys.append(Key("line", colour, text))
-    return _with_left_out(solved, Layer("Trip length", keys, drawn, base=True))
+        in_band = StreetParts(solved.geo.streets, parts.street, *(parts.start + ends * (parts.end - parts.start)))
+        if high < np.inf:
+            colour, width = NEAR_TO_FAR[(len(NEAR_TO_FAR) - 1) * number // max(1, len(bands) - 1)], 1.2
+            key = f"Up to {solved.units.trip(min(high, limit or high))}"
+        else:
+            colour, width, key = TOO_FAR, 1.9, f"Over {solved.units.trip(low)}"
+        layer.draw(in_band[(ends[1] > ends[0]) & (parts.site >= 0) & (parts.demand > 0)], colour, width)
+        layer.keys.append(Key("line", colour, key))  # also for an empty band, so that the scale is whole
+    return _with_left_out(solved, layer)

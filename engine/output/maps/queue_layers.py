@@ -13,8 +13,9 @@ from engine.arrays import Ints
 from engine.output.event import words
 from engine.output.event.charts import STATE_COLOURS, people_by_state
 from engine.output.maps.colours import ALARM, GAIN, LOSS, site_colours
+from engine.output.maps.framing import widened
 from engine.output.maps.plan_layers import catchments_layer, spec_for
-from engine.output.maps.spec import Bounds, Key, Layer, Listing, MapSpec, Marker
+from engine.output.maps.spec import Key, Layer, Listing, MapSpec, Symbol
 from engine.phrases import whole
 from engine.results.solved_plan import SolvedPlan
 
@@ -67,25 +68,21 @@ class Playback:
 @lru_cache(maxsize=4)
 def queues_map(solved: SolvedPlan, event: Simulator) -> MapSpec:
     ranked = sorted(event.simulation.sites, key=lambda site: -site.longest_queue)
-    colours, markers = site_colours(solved), [_marker(solved, site) for site in ranked]
+    colours, sites = site_colours(solved), Layer(SITES, crowded="shrink")
     streets = catchments_layer(solved, {at: _pale(colours[solved.site_keys[at]]) for at in solved.plan.open_sites})
-    keys = [Key("disc", GAIN, "Site, filling with people"), Key("area", LOSS, "Its queue")]
+    for each in ranked:
+        site, symbol = solved.geo.inputs.sites[each.site], Symbol("disc", GAIN, DISC)
+        sites.mark(site, site.name, symbol, _facts(each), pick=each.site, priority=each.longest_queue)
+    sites.keys.extend([Key("disc", GAIN, "Site, filling with people"), Key("area", LOSS, "Its queue")])
     if any(site.full_minute is not None for site in ranked):
-        keys.append(Key("ring", ALARM, "No places left"))
-    spec = spec_for(solved, streets, Layer(SITES, keys, markers=markers, crowded="shrink"))
+        sites.keys.append(Key("ring", ALARM, "No places left"))
+    spec = spec_for(solved, streets, sites)
     return replace(
         spec,
-        focus=spec.focus and _with_margin(spec.focus),
+        focus=spec.focus and widened(spec.focus, share=MARGIN),  # for the halos of the outermost sites
         listing=Listing("Sites", "Queueing now", SITES, [(site.site, "") for site in ranked]),
         playback=_playback(solved, event, ranked),
     )
-
-
-def _with_margin(bounds: Bounds) -> Bounds:
-    """Room for the halos of the outermost sites."""
-    west, south, east, north = bounds
-    across, up = MARGIN * (east - west), MARGIN * (north - south)
-    return west - across, south - up, east + across, north + up
 
 
 def _pale(colour: str) -> str:
@@ -131,11 +128,8 @@ def _spacing(solved: SolvedPlan) -> float:
     return float(np.median(KDTree(points).query(points, 2)[0][:, 1])) if len(points) > 1 else LONE_SITE_METRES
 
 
-def _marker(solved: SolvedPlan, summary: SiteSummary) -> Marker:
-    site = solved.geo.inputs.sites[summary.site]
-    facts = [("Servers", whole(summary.servers)), ("People who come", whole(summary.people))]
+def _facts(summary: SiteSummary) -> dict[str, str]:
+    facts = {"Servers": whole(summary.servers), "People who come": whole(summary.people)}
     if summary.places is not None:
-        facts += [("Places", whole(summary.places)), ("Turned away", whole(summary.turned_away))]
-    facts += [(name, mean) for name, (mean, _) in words.figures(summary).items()]
-    lat = float(np.clip(site.lat, -85, 85))
-    return Marker(lat, site.lon, "disc", GAIN, site.name, "", facts, DISC, summary.site, summary.longest_queue)
+        facts |= {"Places": whole(summary.places), "Turned away": whole(summary.turned_away)}
+    return facts | {name: mean for name, (mean, _) in words.figures(summary).items()}

@@ -7,22 +7,23 @@ from functools import lru_cache
 
 import numpy as np
 
-from engine.arrays import Flags, Floats, Ints
 from engine.geo.linear_referencing import points_along
-from engine.geo.ways_to_safety import Trips
-from engine.output.answers import refuge_answer
+from engine.output.answers import RefugeAnswer, refuge_answer
 from engine.output.event import words
 from engine.output.maps.city_layers import hazards_layer, spec_of
 from engine.output.maps.colours import ALARM, INK, STREET, site_colours
-from engine.output.maps.framing import focus_of
-from engine.output.maps.spec import Bounds, Key, Layer, Lines, Listing, MapSpec, Marker, lines, whole_lines
+from engine.output.maps.framing import bounds_of, focus_of, widened
+from engine.output.maps.plan_layers import stretches_of
+from engine.output.maps.spec import Key, Layer, Listing, MapSpec, StreetParts, Symbol
 from engine.phrases import persons, whole
+from engine.results.refuges import RefugeResult
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.escape import Evacuation
 
 IN_TIME = ("#9CCFE8", "#56A6D4", "#1F6FB2", "#123F78")
-LATE, VERY_LATE, NO_NEED, STANDING = "#E4572E", ALARM, "#97A1AC", "#00745A"
-WIDE, CHOSEN_SIZE, STANDING_SIZE = 2.8, 22, 16
+LATE, VERY_LATE, NO_NEED = "#E4572E", ALARM, "#97A1AC"
+WIDE, CHOSEN_SIZE = 2.8, 22
+STANDING = Symbol("diamond", "#00745A", 16, "Required refuge")
 MAX_POCKETS, POCKET_SIZE, POCKET_GROWTH = 12, 15, 10
 PIXELS_PER_CHARACTER = 7.5  # the least width at which a count can be read
 REFUGES = "Refuges"
@@ -36,10 +37,9 @@ def refuge_map(plan: SolvedPlan, *, listed: bool = False) -> MapSpec:
     refuges = refuge_answer(plan).refuges
     by_key = site_colours(plan)
     colours = {site: by_key[plan.site_keys[site]] for site in refuges.chosen}
-    spec = _around(plan, _saved_layer(plan, colours), colours)
+    spec = _around(plan, _saved_layer(plan, refuges, colours), colours)
     if close := focus_of(plan):
-        west, south, east, north = close
-        spec = replace(spec, focus=(west - MARGIN, south - MARGIN, east + MARGIN, north + MARGIN))
+        spec = replace(spec, focus=widened(close, degrees=MARGIN))
     if not listed:
         return spec
     rows = [(site, f"{saved:,}") for site, saved in refuges.saved.items()]
@@ -53,52 +53,38 @@ def safety_map(plan: SolvedPlan) -> MapSpec:
 
 
 def _around(plan: SolvedPlan, streets: Layer, colours: dict[int, str]) -> MapSpec:
-    refuges = refuge_answer(plan).refuges
-    if hazards := hazards_layer(plan.geo.streets, plan.geo.inputs.hazards):
-        # What a hazard means for other sites and their routes does not apply to refuges.
-        hazards = replace(hazards, keys=[replace(key, text="Hazard") for key in hazards.keys])
-    layers = hazards, streets, _pockets_layer(plan), _refuges_layer(plan, colours)
-    return replace(spec_of(plan.geo.streets, *layers), focus=_focus(refuges.evacuation))
+    """The view is on the people in the hazards."""
+    answer, town = refuge_answer(plan), plan.geo.streets
+    # What a hazard means for other sites and their routes does not apply to refuges.
+    hazards = hazards_layer(town, plan.geo.inputs.hazards, with_rule=False)
+    spec = spec_of(town, hazards, streets, _pockets_layer(answer), _refuges_layer(plan, answer.refuges, colours))
+    homes = _lived_on(answer.refuges.evacuation)
+    if not len(homes.street):
+        return spec
+    return replace(spec, focus=bounds_of(*(points_along(town, homes.street, at) for at in (homes.start, homes.end))))
 
 
-def _saved_layer(plan: SolvedPlan, colours: dict[int, str]) -> Layer:
-    refuges = refuge_answer(plan).refuges
-    streets, parts = plan.geo.streets, plan.stretches
-
-    def drawn(chosen: Flags, colour: str) -> Lines:
-        chosen = chosen & (parts.demand > 0)
-        return lines(streets, parts.street[chosen], parts.start[chosen], parts.end[chosen], colour, WIDE)
-
-    found = [
-        whole_lines(streets, np.arange(len(streets)), STREET, 0.9),
-        lines(streets, *_lived_on(refuges.evacuation), NO_NEED, 1.2),
-        *(replace(drawn(parts.site == site, colour), owners=[0, site]) for site, colour in colours.items()),
-        drawn(parts.site < 0, VERY_LATE),
-    ]
-    keys = [Key("line", NO_NEED, f"Out in time anyway: {persons(refuges.without_them)}")]
-    if colours:
-        saved = persons(sum(refuges.saved.values()))
-        keys.append(Key("line", next(iter(colours.values())), f"Saved, in their refuge's colour: {saved}"))
+def _saved_layer(plan: SolvedPlan, refuges: RefugeResult, colours: dict[int, str]) -> Layer:
+    layer = Layer(
+        "Who is saved", [Key("line", NO_NEED, f"Out in time anyway: {persons(refuges.without_them)}")], base=True
+    )
+    layer.draw(StreetParts.whole(plan.geo.streets), STREET, 0.9)
+    layer.draw(_lived_on(refuges.evacuation), NO_NEED, 1.2)
+    lived_on = plan.stretches.demand > 0
+    parts, goes_to = stretches_of(plan)[lived_on], plan.stretches.site[lived_on]
+    saved = f"Saved, in their refuge's colour: {persons(sum(refuges.saved.values()))}"
+    for site, colour in colours.items():
+        layer.draw(parts[goes_to == site], colour, WIDE, saved, owners=[0, site])
+    layer.draw(parts[goes_to < 0], VERY_LATE, WIDE)
     if refuges.too_late:
-        keys.append(Key("line", VERY_LATE, f"Too late: {persons(refuges.too_late)}"))
-    return Layer("Who is saved", keys, found, base=True)
+        layer.keys.append(Key("line", VERY_LATE, f"Too late: {persons(refuges.too_late)}"))
+    return layer
 
 
-def _lived_on(evacuation: Evacuation) -> tuple[Ints, Floats, Floats]:
-    """The street, start and end of the stretches in the hazards that have people."""
+def _lived_on(evacuation: Evacuation) -> StreetParts:
+    """The stretches in the hazards that have people."""
     topology = evacuation.ways.network.topology
-    chosen = topology.in_hazard & (evacuation.count.people > 0)
-    return topology.street[chosen], topology.start[chosen], topology.end[chosen]
-
-
-def _focus(evacuation: Evacuation) -> Bounds | None:
-    """The box around the people in the hazards."""
-    street, *fractions = _lived_on(evacuation)
-    if not len(street):
-        return None
-    ends = [points_along(evacuation.streets, street, at) for at in fractions]
-    (west, south), (east, north) = np.min(ends, axis=(0, 1)).tolist(), np.max(ends, axis=(0, 1)).tolist()
-    return west, south, east, north
+    return StreetParts.of(evacuation.streets, topology)[topology.in_hazard & (evacuation.count.people > 0)]
 
 
 def _safety_layer(evacuation: Evacuation) -> Layer:
@@ -111,27 +97,24 @@ def _safety_layer(evacuation: Evacuation) -> Layer:
     available = max(0.0, timing.arrival - timing.start)
     longest = trips.at(trips.split)[~trapped].max(initial=0) / metres
 
-    def parts(spans: list[tuple[Floats, Floats]], chosen: Flags, colour: str, width: float) -> Lines:
-        """Each span gives a part of every edge, from one share of its length to another."""
-        every = np.tile(edge, len(spans))
-        start, end = (topology.fractions(every, share) for share in np.concatenate(spans, axis=1))
-        kept = np.tile(chosen, len(spans)) & (end > start)
-        return lines(streets, topology.street[every[kept]], start[kept], end[kept], colour, width)
+    def between(low: float, high: float) -> StreetParts:
+        """The parts with trips of `low` to `high` minutes. An edge has one on each side of its furthest point."""
+        (near_first, near_last), (far_first, far_last) = trips.beyond(low * metres), trips.beyond(high * metres)
+        twice = np.tile(edge, 2)
+        start = topology.fractions(twice, np.append(near_first, far_last))
+        end = topology.fractions(twice, np.append(far_first, near_last))
+        return StreetParts(streets, topology.street[twice], start, end)[np.tile(~trapped, 2) & (end > start)]
 
     bands = [(high, colour, 1.7) for high, colour in zip(_steps(available, longest), IN_TIME, strict=False)]
     bands += [(2 * available, LATE, 2.2), (math.inf, VERY_LATE, 2.2)]
-    drawn, keys, low = [whole_lines(streets, np.arange(len(streets)), STREET, 0.9)], [], 0.0
+    layer, low = Layer("Minutes to safety", base=True), 0.0
+    layer.draw(StreetParts.whole(streets), STREET, 0.9)
     for high, colour, width in bands:
-        band = parts(_band(trips, low * metres, high * metres), ~trapped, colour, width)
-        if band.counts:
-            text = f"{low:.3g} to {high:.3g} min" if high < math.inf else f"Over {low:.3g} min"
-            drawn.append(band)
-            keys.append(Key("line", colour, f"{text}: too late" if low >= available else f"{text} to safety"))
+        text = f"{low:.3g} to {high:.3g} min" if high < math.inf else f"Over {low:.3g} min"
+        layer.draw(between(low, high), colour, width, f"{text}: too late" if low >= available else f"{text} to safety")
         low = high
-    if trapped.any():
-        drawn.append(replace(parts([(np.zeros(len(edge)), np.ones(len(edge)))], trapped, INK, 1.7), dashed=True))
-        keys.append(Key("dashes", INK, "No way out"))
-    return Layer("Minutes to safety", keys, drawn, base=True)
+    layer.draw(StreetParts.of(streets, topology)[edge[trapped]], INK, 1.7, "No way out", dashed=True)
+    return layer
 
 
 def _steps(available: float, longest: float) -> list[float]:
@@ -142,55 +125,32 @@ def _steps(available: float, longest: float) -> list[float]:
     return [*range(step, math.ceil(span), step), available]
 
 
-def _band(trips: Trips, low: float, high: float) -> list[tuple[Floats, Floats]]:
-    """The two parts of each edge whose trips lie between these."""
-    (near_first, near_last), (far_first, far_last) = trips.beyond(low), trips.beyond(high)
-    return [(near_first, far_first), (far_last, near_last)]
-
-
-def _pockets_layer(plan: SolvedPlan) -> Layer | None:
-    refuges = refuge_answer(plan).refuges
-    counts = refuge_answer(plan).pockets_table()["People too late"].head(MAX_POCKETS)
-    pockets = [refuges.escape.pockets[row] for row in counts.index]
-    markers = [
-        Marker(
-            pocket.lat,
-            pocket.lon,
-            "disc",
-            VERY_LATE,
-            words.whereabouts(pocket),
-            whole(count),
-            [("Too late", persons(count))],
-            max(
-                POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pockets[0].people),
-                PIXELS_PER_CHARACTER * len(whole(count)),
-            ),
-            priority=pocket.people,
+def _pockets_layer(answer: RefugeAnswer) -> Layer:
+    layer, pockets = Layer("People too late", crowded="shrink"), answer.refuges.escape.pockets
+    for row, count in answer.pockets_table()["People too late"].head(MAX_POCKETS).items():
+        pocket, label = pockets[row], whole(count)
+        size = POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pockets[0].people)
+        symbol = Symbol(
+            "disc", VERY_LATE, max(size, PIXELS_PER_CHARACTER * len(label)), "People too late, by neighbourhood"
         )
-        for pocket, count in zip(pockets, counts.tolist(), strict=True)
-    ]
-    keys = [Key("disc", VERY_LATE, "People too late, by neighbourhood")]
-    return Layer("People too late", keys, markers=markers, crowded="shrink") if markers else None
+        facts = {"Too late": persons(count)}
+        layer.mark(pocket, words.whereabouts(pocket), symbol, facts, label=label, priority=pocket.people)
+    return layer
 
 
-def _refuges_layer(plan: SolvedPlan, colours: dict[int, str]) -> Layer | None:
+def _refuges_layer(plan: SolvedPlan, refuges: RefugeResult, colours: dict[int, str]) -> Layer:
     """Only those that are chosen, and those that stand anyway."""
-    refuges = refuge_answer(plan).refuges
-    sites, markers, keys = plan.geo.inputs.sites, [], []
+    layer, sites = Layer(REFUGES, crowded="shrink"), plan.geo.inputs.sites
     for number, colour in colours.items():
-        site, saved, label = sites[number], refuges.saved[number], str(plan.site_numbers[number])
-        refuge = refuges.by_site[number]
-        facts = [("Saves", persons(saved)), ("Nearest safety for", persons(round(refuge.nearest)))]
-        facts += [] if refuge.depth is None else [("Depth of water", f"{refuge.depth:.1f} m")]
-        facts.append(("Position", f"{site.lat:.5f}, {site.lon:.5f}"))
-        markers.append(
-            Marker(site.lat, site.lon, "diamond", colour, site.name, label, facts, CHOSEN_SIZE, number, saved)
-        )
+        site, refuge, saved = sites[number], refuges.by_site[number], refuges.saved[number]
+        facts = {"Saves": persons(saved), "Nearest safety for": persons(round(refuge.nearest))}
+        if refuge.depth is not None:
+            facts["Depth of water"] = f"{refuge.depth:.1f} m"
+        facts["Position"] = f"{site.lat:.5f}, {site.lon:.5f}"
+        symbol, label = Symbol("diamond", colour, CHOSEN_SIZE), str(plan.site_numbers[number])
+        layer.mark(site, site.name, symbol, facts, label=label, pick=number, priority=saved)
     if colours:
-        keys.append(Key("diamond", next(iter(colours.values())), "Chosen refuge", "1"))
+        layer.keys.append(Key("diamond", next(iter(colours.values())), "Chosen refuge", "1"))
     for number in refuges.setup.standing:
-        site, facts = sites[number], [("Required", "open whatever is chosen")]
-        markers.append(Marker(site.lat, site.lon, "diamond", STANDING, site.name, "", facts, STANDING_SIZE, number))
-    if refuges.setup.standing:
-        keys.append(Key("diamond", STANDING, "Required refuge"))
-    return Layer(REFUGES, keys, markers=markers, crowded="shrink") if markers else None
+        layer.mark(sites[number], sites[number].name, STANDING, {"Required": "open whatever is chosen"}, pick=number)
+    return layer

@@ -7,9 +7,9 @@ import numpy as np
 from engine.model.catchments import NO_PLACE
 from engine.output.maps.colours import GAIN, INK, STREET
 from engine.output.maps.plan_layers import sites_layer, spec_for
-from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, whole_lines
+from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, StreetParts, Symbol
 from engine.output.routes.exits import exit_label, exit_records, has_exits
-from engine.output.routes.route import Route, all_routes
+from engine.output.routes.route import Legs, Route, all_routes
 from engine.results.solved_plan import SolvedPlan
 
 EXIT_COLOUR = "#00703C"
@@ -28,49 +28,43 @@ def exits_layer(solved: SolvedPlan) -> Layer | None:
     """It starts switched off unless the plan is about leaving the hazards."""
     if not has_exits(solved) or (exits := exit_records(solved).query("not refuge")).empty:
         return None
-    inputs, markers = solved.geo.inputs, []
+    layer = Layer("Exits", off=not solved.geo.inputs.demand.from_hazard)
     sizes = SMALLEST_EXIT + (LARGEST_EXIT - SMALLEST_EXIT) * np.sqrt(exits["people"] / max(1, exits["people"].max()))
     for row, size in zip(exits.itertuples(), sizes.round().tolist(), strict=True):
-        facts = [("People", f"{row.people:,.0f}"), ("In the busiest minute", f"{row.peak_per_minute:,.0f}")]
-        if inputs.mode == "walk":
-            facts.append(("Width needed", f"{row.width_m:,.1f} m"))
-        markers.append(
-            Marker(
-                row.lat, row.lon, "diamond", EXIT_COLOUR, f"Exit {exit_label(row.number)}: {row.name}", "", facts, size
-            )
-        )
-    leaving = inputs.demand.from_hazard
-    keys = [Key("diamond", EXIT_COLOUR, "Exit from the hazard, larger with more people")]
-    return Layer("Exits", keys, markers=markers, off=not leaving)
+        facts = {"People": f"{row.people:,.0f}", "In the busiest minute": f"{row.peak_per_minute:,.0f}"}
+        if solved.geo.inputs.mode == "walk":
+            facts["Width needed"] = f"{row.width_m:,.1f} m"
+        symbol = Symbol("diamond", EXIT_COLOUR, size, "Exit from the hazard, larger with more people")
+        layer.mark(row, f"Exit {exit_label(row.number)}: {row.name}", symbol, facts)
+    return layer
 
 
 def exits_map(solved: SolvedPlan, count: int) -> MapSpec | None:
     """For paper: the streets that people use, and the exits with the most people, numbered as in their table."""
     if not has_exits(solved) or (exits := exit_records(solved).head(count)).empty:
         return None
-    streets, (legs, _, people) = solved.geo.streets, all_routes(solved)
-    busy, low, high = people >= BUSY_SHARE * people.max(initial=0), *np.sort([legs.start, legs.end], axis=0)
-    drawn = [whole_lines(streets, np.arange(len(streets)), STREET, 0.6)] + [
-        lines(streets, legs.street[chosen], low[chosen], high[chosen], colour, width)
-        for chosen, colour, width in ((~busy, GAIN, 0.9), (busy, INK, 1.6))
-    ]
-    routes = Layer(
-        "Routes", [Key("line", GAIN, "Route to a site"), Key("line", INK, "Busiest routes")], drawn, base=True
-    )
-    markers = [
-        Marker(row.lat, row.lon, "diamond", EXIT_COLOUR, row.name, exit_label(row.number), size=22)
-        for row in exits.itertuples()
-    ]
-    keys = [Key("diamond", EXIT_COLOUR, "Exit, numbered as in the table")]
-    sites = sites_layer(solved, dict.fromkeys(solved.plan.open_sites, INK), numbered=True)
-    return spec_for(solved, routes, Layer("Exits", keys, markers=markers, crowded="spread"), sites)
+    routes, markers = Layer("Routes", base=True), Layer("Exits", crowded="spread")
+    legs, _, people = all_routes(solved)
+    used, busy = _parts_of(solved, legs), people >= BUSY_SHARE * people.max(initial=0)
+    routes.draw(StreetParts.whole(solved.geo.streets), STREET, 0.6)
+    routes.draw(used[~busy], GAIN, 0.9, "Route to a site")
+    routes.draw(used[busy], INK, 1.6, "Busiest routes")
+    symbol = Symbol("diamond", EXIT_COLOUR, 22, "Exit, numbered as in the table")
+    for row in exits.itertuples():
+        markers.mark(row, row.name, symbol, label=exit_label(row.number))
+    return spec_for(solved, routes, markers, sites_layer(solved, numbered=True))
 
 
 def route_layer(solved: SolvedPlan, route: Route) -> Layer:
-    streets, legs, (lon, lat) = solved.geo.streets, route.legs, route.position
-    drawn = lines(streets, legs.street, np.minimum(legs.start, legs.end), np.maximum(legs.start, legs.end), INK, 2.6)
-    start = Marker(lat, lon, "ring", INK, "Start of the route", size=14)
-    return Layer("Route", [Key("line", INK, "Route from the clicked street")], [replace(drawn, cased=True)], [start])
+    layer = Layer("Route", [Key("line", INK, "Route from the clicked street")])
+    layer.draw(_parts_of(solved, route.legs), INK, 2.6, cased=True)
+    layer.mark(LonLat(*route.position), "Start of the route", Symbol("ring", INK, 14))
+    return layer
+
+
+def _parts_of(solved: SolvedPlan, legs: Legs) -> StreetParts:
+    """A leg may run against the direction in which its street is drawn."""
+    return StreetParts(solved.geo.streets, legs.street, *np.sort([legs.start, legs.end], axis=0))
 
 
 def route_in_words(solved: SolvedPlan, route: Route) -> str:

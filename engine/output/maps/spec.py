@@ -2,14 +2,15 @@
 
 import base64
 import json
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 import shapely
 
-from engine.arrays import Floats, Ints
+from engine.arrays import Flags, Floats, Ints
 from engine.geo.areas import Area
 from engine.geo.linear_referencing import sublines
 from engine.geo.streets import Streets
@@ -23,6 +24,8 @@ MAX_IN_DETAIL, BEND_DEGREES = 100_000, 0.0003
 # An area is drawn without bends under about 20 cm, or coarser until it has no more than so many corners.
 OUTLINE_DEGREES, MAX_CORNERS = 2e-6, 50_000
 FINE_SCALE, COARSE_SCALE = 1_000_000, 100_000
+# The web's map projection ends here.
+MAX_LATITUDE = 85.0
 
 
 @dataclass(frozen=True)
@@ -57,11 +60,11 @@ class Marker:
     shape: Shape
     colour: str
     title: str
-    label: str = ""
-    facts: list[tuple[str, str]] = field(default_factory=list)
-    size: float = 26
-    pick: int | None = None  # what a click reports, where markers can be picked
-    priority: float = 0  # of two markers with room for one, the higher shows
+    label: str
+    facts: list[tuple[str, str]]
+    size: float
+    pick: int | None  # what a click reports, where markers can be picked
+    priority: float  # of two markers with room for one, the higher shows
 
 
 @dataclass(frozen=True)
@@ -83,15 +86,69 @@ class Key:
     label: str = ""
 
 
+class Symbol(NamedTuple):
+    """How a kind of marker looks, with its width in pixels, and its line in the legend if it has one."""
+
+    shape: Shape
+    colour: str
+    size: float
+    key: str = ""
+
+
+class Located(Protocol):
+    @property
+    def lat(self) -> float: ...
+    @property
+    def lon(self) -> float: ...
+
+
+class LonLat(NamedTuple):
+    lon: float
+    lat: float
+
+
+@dataclass(frozen=True, eq=False)
+class StreetParts:
+    """Each runs along a `street` from the fraction `start` of its length to `end`. Indexing chooses some of them."""
+
+    streets: Streets
+    street: Ints
+    start: Floats
+    end: Floats
+
+    @classmethod
+    def whole(cls, streets: Streets) -> Self:
+        return cls(streets, np.arange(len(streets)), np.zeros(len(streets)), np.ones(len(streets)))
+
+    @classmethod
+    def of(cls, streets: Streets, parts: Any) -> Self:
+        """From any record with the arrays `street`, `start` and `end`."""
+        return cls(streets, parts.street, parts.start, parts.end)
+
+    def __getitem__(self, chosen: Flags | Ints) -> Self:
+        return replace(self, street=self.street[chosen], start=self.start[chosen], end=self.end[chosen])
+
+    def geometry(self) -> tuple[Floats, Ints]:
+        """All their points, and how many each part has."""
+        return sublines(self.streets, self.street, self.start, self.end)
+
+    def lines(self, colour: str, width: float) -> Lines:
+        (points, counts), scale = self.geometry(), FINE_SCALE
+        if len(self.streets) > MAX_IN_DETAIL:
+            scale, (points, counts) = COARSE_SCALE, _without_small_bends(points, counts)
+        return Lines(colour, width, counts.tolist(), steps_between(points * scale), scale=scale)
+
+
 @dataclass(frozen=True)
 class Layer:
-    """Of the layers that are `base`, one shows at a time; the others have switches.
+    """Fill one with `draw` and `mark`, which also write its legend. A layer that stays empty is false.
 
+    Of the layers that are `base`, one shows at a time; the others have switches.
     Where markers are `crowded` they "shrink" to dots until there is room, or "spread" their labels, each on a line.
     """
 
     name: str
-    keys: list[Key]
+    keys: list[Key] = field(default_factory=list)
     lines: list[Lines] = field(default_factory=list)
     markers: list[Marker] = field(default_factory=list)
     splits: list[tuple[float, float, str]] = field(default_factory=list)
@@ -99,6 +156,46 @@ class Layer:
     base: bool = False
     off: bool = False  # until its switch is turned on
     crowded: Literal["shrink", "spread"] | None = None
+
+    def __bool__(self) -> bool:
+        return any((self.keys, self.lines, self.markers, self.splits, self.outlines))
+
+    def draw(
+        self,
+        parts: StreetParts,
+        colour: str,
+        width: float,
+        key: str = "",
+        *,
+        dashed: bool = False,
+        cased: bool = False,
+        owners: Sequence[int] = (),
+    ) -> None:
+        """Adds streets on top of those before, and their `key` to the legend, unless there are none."""
+        if len(parts.street):
+            self.lines.append(replace(parts.lines(colour, width), dashed=dashed, cased=cased, owners=list(owners)))
+            self._explain(Key("dashes" if dashed else "bold" if cased else "line", colour, key))
+
+    def mark(
+        self,
+        at: Located,
+        title: str,
+        symbol: Symbol,
+        facts: Mapping[str, str] | None = None,
+        *,
+        label: str = "",
+        pick: int | None = None,
+        priority: float = 0,
+    ) -> None:
+        """Adds a marker whose popup lists the `facts`, and its symbol's key to the legend."""
+        shape, colour, size, key = symbol
+        lat, rows = min(max(at.lat, -MAX_LATITUDE), MAX_LATITUDE), list((facts or {}).items())
+        self.markers.append(Marker(lat, at.lon, shape, colour, title, label, rows, size, pick, priority))
+        self._explain(Key(shape, colour, key))
+
+    def _explain(self, key: Key) -> None:
+        if key.text and all(key.text != other.text for other in self.keys):
+            self.keys.append(key)
 
 
 @dataclass(frozen=True)
@@ -147,15 +244,10 @@ def _fields_of(value: Any) -> dict[str, Any]:
     return {each.name: getattr(value, each.name) for each in fields(value)}
 
 
-def lines(
-    streets: Streets, street: Ints, start: Floats, end: Floats, colour: str, width: float, *, dashed: bool = False
-) -> Lines:
-    points, counts = sublines(streets, street, start, end)
-    scale = FINE_SCALE
-    if len(streets) > MAX_IN_DETAIL:
-        scale, (points, counts) = COARSE_SCALE, _without_small_bends(points, counts)
-    steps = np.diff(np.round(points * scale), axis=0, prepend=0).astype(np.int64)
-    return Lines(colour, width, counts.tolist(), steps.ravel().tolist(), dashed, scale=scale)
+def steps_between(points: Floats) -> list[int]:
+    """Whole steps from each point to the next, which take far less text than the points."""
+    steps: list[int] = np.diff(points.round(), axis=0, prepend=0).astype(np.int64).ravel().tolist()
+    return steps
 
 
 def _without_small_bends(points: Floats, counts: Ints) -> tuple[Floats, Ints]:
@@ -164,10 +256,6 @@ def _without_small_bends(points: Floats, counts: Ints) -> tuple[Floats, Ints]:
     ends = np.cumsum(counts)
     kept[ends - counts] = kept[ends - 1] = True
     return points[kept], np.diff(np.cumsum(kept)[ends - 1], prepend=0)
-
-
-def whole_lines(streets: Streets, street: Ints, colour: str, width: float, *, dashed: bool = False) -> Lines:
-    return lines(streets, street, np.zeros(len(street)), np.ones(len(street)), colour, width, dashed=dashed)
 
 
 @lru_cache(maxsize=64)

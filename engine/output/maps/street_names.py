@@ -8,7 +8,7 @@ import shapely
 
 from engine.arrays import Floats, Ints, runs, sum_by
 from engine.geo.streets import Streets, component_labels
-from engine.output.maps.spec import COARSE_SCALE, Bounds, StreetNames
+from engine.output.maps.spec import COARSE_SCALE, Bounds, StreetNames, steps_between
 
 # A road is the streets of one name that join up. Only the longest are named on a very large network.
 MAX_ROADS = 5000
@@ -54,12 +54,9 @@ def _names_of(streets: Streets, street: Ints, weight: Floats, most: int, bend: f
         shapely.line_merge(shapely.multilinestrings(lines, indices=rank)), return_index=True
     )
     joined = shapely.simplify(joined, bend, preserve_topology=False)
-    steps = np.diff(np.round(shapely.get_coordinates(joined) * COARSE_SCALE), axis=0, prepend=0).astype(np.int64)
-    return StreetNames(
-        [_shortened(name) for name in names[np.searchsorted(rank, owner)]],
-        shapely.get_num_coordinates(joined).tolist(),
-        steps.ravel().tolist(),
-    )
+    labels = [_shortened(name) for name in names[np.searchsorted(rank, owner)]]
+    steps = steps_between(shapely.get_coordinates(joined) * COARSE_SCALE)
+    return StreetNames(labels, shapely.get_num_coordinates(joined).tolist(), steps)
 
 
 def _roads(streets: Streets, street: Ints, name: Ints) -> Ints:

@@ -15,11 +15,10 @@ from PIL import Image, ImageColor
 from engine.arrays import Floats, Ints, shares_within
 from engine.geo.streets import Streets
 from engine.output.maps.colours import ALARM
-from engine.output.maps.framing import FAR_OFF
+from engine.output.maps.framing import inhabited_box
 from engine.output.overview import Overview, overview_in
 from engine.results.solved_plan import solved_in
 from engine.results.units import Units
-from engine.scenario.build import GeoInstance
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 WIDTH_PIXELS = 480
@@ -67,11 +66,9 @@ class Thumbnails:
         first = solved_in(scenario, plans[0])
         self._scenario, self._units = scenario, first.units
         self._band = _round_trip(overview_in(scenario, plans[0]).metrics.mean_trip, first.units)
-        self._frame = _frame_around(np.concatenate([_inhabited_box(first.geo), *map(self._open_positions, plans)]))
-
-    @property
-    def size(self) -> tuple[int, int]:
-        return self._frame.size
+        town = scenario.streets.to_metres(inhabited_box(first.geo))
+        self._frame = _frame_around(np.concatenate([town, *map(self._open_positions, plans)]))
+        self.size = self._frame.size
 
     def legend(self, plans: Sequence[NamedPlan]) -> dict[str, str]:
         """The meaning of each colour that streets have."""
@@ -111,15 +108,6 @@ def _round_trip(trip: float, units: Units) -> float:
     """The shortest trip of a round number of minutes that is at least this long."""
     minute = 60 * (units.speed or 1)
     return minute * next((minutes for minutes in ROUND_MINUTES if minutes * minute >= trip), ROUND_MINUTES[-1])
-
-
-def _inhabited_box(geo: GeoInstance) -> Floats:
-    """Two opposite corners of the box that holds nearly all the people, on the flat map."""
-    instance = geo.instance
-    ends = geo.topology.nodes[np.append(instance.u, instance.v)]
-    people = np.tile(instance.demand, 2) if instance.demand.any() else None
-    corners = np.quantile(ends, [FAR_OFF, 1 - FAR_OFF], axis=0, weights=people, method="inverted_cdf")
-    return geo.streets.to_metres(corners)
 
 
 def _frame_around(points: Floats) -> _Frame:
