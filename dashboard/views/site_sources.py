@@ -19,8 +19,8 @@ from engine.output import formatting
 from engine.readers import floor_area, site_files
 from engine.readers.osm import download
 from engine.readers.osm.amenities import AMENITY_KINDS, DEFAULT_KINDS, read_amenities
-from engine.readers.site_cells import MEANINGS
 from engine.readers.site_columns import Columns, choose_columns, likely_columns
+from engine.readers.site_files import MEANINGS
 from engine.readers.tables.table import Table
 from engine.scenario import operations
 from engine.scenario.derived import completed
