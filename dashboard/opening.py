@@ -5,8 +5,8 @@ import time
 from importlib import import_module
 
 from engine.output.maps.plan_layers import plan_map
-from engine.output.stored_plans import planned_sample
 from engine.results.solved_plan import solved_in
+from engine.results.stored_plans import planned_sample
 from engine.scenario.load import FIRST_SAMPLE
 from engine.scenario.scenario import ScenarioData
 from engine.solvers.solve import evaluate

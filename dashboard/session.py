@@ -24,7 +24,7 @@ from engine.solvers.feasibility import UnmetStandardError
 
 if TYPE_CHECKING:
     from engine.model.outcome import Outcome
-    from engine.scenario.new_sites import Suggestion
+    from engine.results.new_sites import Suggestion
 
 Kind = Literal["info", "success", "warning", "error"]
 UNDO_STEPS = 50

@@ -29,9 +29,9 @@ from engine.geo.site_generator import generate_sites
 from engine.geo.streets import MODES, OSM_CREDIT, Streets
 from engine.model.settings import LEAST_COST
 from engine.model.zones import outcome_of
-from engine.output.stored_plans import stored_plan_bytes, stored_presets_bytes
 from engine.readers.osm.extract import read_extract
 from engine.readers.streets.graphs import streets_from_graph
+from engine.results.stored_plans import stored_plan_bytes, stored_presets_bytes
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.build import derive_scale
 from engine.scenario.load import SAMPLES as NAMES

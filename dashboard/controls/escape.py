@@ -9,7 +9,7 @@ from dashboard import widgets
 from dashboard.controls import rules
 from dashboard.session import Session
 from engine.analysis.event.settings import DEFAULT_ARRIVAL, DEFAULT_START, MAX_REFUGES
-from engine.output.event.too_late import setting_off
+from engine.output.hazards import setting_off
 from engine.scenario.other_question import FIRST_REFUGE_QUESTION
 
 ANYWHERE, LISTED = "Built anywhere", "From my list"

@@ -10,9 +10,9 @@ from dashboard import maps, widgets
 from dashboard.session import Session
 from dashboard.views import uploads
 from engine.geo.districts import MAX_GROUPS
+from engine.output import districts as district_tables
 from engine.output import formatting
-from engine.output.districts import tables
-from engine.output.districts.maps import district_map
+from engine.output.maps.district_layers import district_map
 from engine.readers.districts import NUMBERED, district_features, group_columns, name_column
 from engine.readers.source import Source
 from engine.results.solved_plan import SolvedPlan
@@ -38,12 +38,12 @@ def examine(session: Session, solved: SolvedPlan, controls: Any) -> None:
         widgets.button(
             "Remove the districts", lambda: session.state(districts=None), "Another layer can then be loaded."
         )
-    widgets.text(tables.sentence(solved), "sentence")
+    widgets.text(district_tables.sentence(solved), "sentence")
     maps.show(district_map(solved, by_trip=measure == measures[1]))
-    _table(tables.district_table(solved))
+    _table(district_tables.district_table(solved))
     if layer.groups:
-        _table(tables.group_table(solved))
-        widgets.text(tables.GROUPS_CAVEAT)
+        _table(district_tables.group_table(solved))
+        widgets.text(district_tables.GROUPS_CAVEAT)
 
 
 def compare(session: Session, first: SolvedPlan, second: SolvedPlan) -> None:
@@ -51,11 +51,11 @@ def compare(session: Session, first: SolvedPlan, second: SolvedPlan) -> None:
     if not (layer := session.scenario.districts):
         widgets.text("Load a layer of districts on the Test page, to see which gain and which lose.")
         return
-    widgets.text(tables.change_sentence(first, second), "status")
-    _table(tables.district_changes(first, second))
+    widgets.text(district_tables.change_sentence(first, second), "status")
+    _table(district_tables.district_changes(first, second))
     if layer.groups:
-        _table(tables.group_changes(first, second))
-        widgets.text(tables.GROUPS_CAVEAT)
+        _table(district_tables.group_changes(first, second))
+        widgets.text(district_tables.GROUPS_CAVEAT)
 
 
 def _table(table: pd.DataFrame) -> None:

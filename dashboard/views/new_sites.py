@@ -1,5 +1,6 @@
 """The Plan page's offer of new locations for those whom a plan leaves out."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,11 +9,15 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.jobs import Job
 from dashboard.session import Session, current
-from engine.output import suggestions
+from engine.output import shortfall
 from engine.output.formatting import counted
-from engine.output.maps.spec import MapSpec
+from engine.output.maps.colours import INK
+from engine.output.maps.spec import Key, Layer, MapSpec, Marker
+from engine.output.shortfall import whole_gain
+from engine.results.new_sites import MIN_PEOPLE, Suggestion, suggest_sites, with_suggestions
 from engine.results.solved_plan import SolvedPlan
-from engine.scenario.new_sites import MIN_PEOPLE, Suggestion, suggest_sites, with_suggestions
+
+MARKER_SIZE = 30
 
 
 def _found(session: Session, solved: SolvedPlan) -> list[Suggestion] | None:
@@ -41,7 +46,7 @@ def offer(session: Session, solved: SolvedPlan) -> None:
     if (found := _found(session, solved)) is None or solved.geo.inputs != session.scenario.inputs:
         return
     with st.container(horizontal=True, vertical_alignment="center", key="advice-new-sites"):
-        widgets.note(suggestions.sentence(found, solved.plan))
+        widgets.note(shortfall.new_sites_sentence(found, solved.plan))
         if found:
             help = "Add them to the list of sites, and solve again. The plan opens those that its question calls for."
             widgets.button("Add as candidates", partial(_add, session, found), help, type="primary")
@@ -54,4 +59,17 @@ def _add(session: Session, found: list[Suggestion]) -> None:
 
 def on_map(session: Session, solved: SolvedPlan | None, spec: MapSpec) -> MapSpec:
     found = _found(session, solved) if solved else None
-    return replace(spec, layers=[*spec.layers, suggestions.layer(found)]) if found else spec
+    return replace(spec, layers=[*spec.layers, _layer(found)]) if found else spec
+
+
+def _layer(found: Sequence[Suggestion]) -> Layer:
+    markers = [
+        Marker(each.site.lat, each.site.lon, "star", INK, each.site.name, "", _facts(each), MARKER_SIZE)
+        for each in found
+    ]
+    return Layer("Suggested sites", [Key("star", INK, "Suggested new site")], markers=markers)
+
+
+def _facts(suggestion: Suggestion) -> list[tuple[str, str]]:
+    site = suggestion.site
+    return [("Would serve", f"{whole_gain(suggestion):,} more"), ("Position", f"{site.lat:.5f}, {site.lon:.5f}")]

@@ -8,14 +8,15 @@ from dashboard import maps, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
 from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, plan_routes, refuges
-from engine.output import formatting, priority, situation, tables, weighing
+from engine.output import formatting, situation, tables, weighing
 from engine.output.answers import answer_of, headline
 from engine.output.event import words
+from engine.output.hazards import hazard_figures
 from engine.output.maps import city_layers
 from engine.output.maps.plan_layers import left_out_map
 from engine.output.maps.spec import MapSpec
-from engine.output.stored_plans import planned_sample
 from engine.results.solved_plan import SolvedPlan, solved_in
+from engine.results.stored_plans import planned_sample
 from engine.scenario.load import FIRST_SAMPLE, sample
 
 
@@ -51,9 +52,7 @@ def show() -> None:
     answer = headline(solved) if solved and not unmet else ""
     widgets.text(unmet.error.explain(session.units.trip_words) if unmet else answer, "lead")
     widgets.metrics(
-        answer_of(solved).figures | priority.figures(solved) | words.event_figures(solved)
-        if solved and not unmet
-        else {}
+        answer_of(solved).figures | hazard_figures(solved) | words.event_figures(solved) if solved and not unmet else {}
     )
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if unmet:

@@ -9,9 +9,9 @@ from dashboard.session import Session, Unmet
 from dashboard.views import plan_routes
 from engine.output import formatting, shortfall
 from engine.output.answers import answer_of
-from engine.output.cautions import NOTABLE
 from engine.output.event import words
-from engine.output.routes.words import route_cautions
+from engine.output.hazards import route_cautions
+from engine.output.shortfall import NOTABLE
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import round_down, round_up
 from engine.scenario.remedies import with_remedy

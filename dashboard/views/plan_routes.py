@@ -5,12 +5,11 @@ from functools import lru_cache, partial
 
 from dashboard import maps, widgets
 from dashboard.session import Session
+from engine.output.hazards import LEAVE_FIRST, exit_table, exits_explained, has_exits, leaving_first_would_help
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.route_layers import route_in_words, with_routes
 from engine.output.maps.spec import MapSpec
-from engine.output.routes.exits import exit_table, exits_explained, has_exits
-from engine.output.routes.route import route_from
-from engine.output.routes.words import LEAVE_FIRST, leaving_first_would_help
+from engine.results.routes import route_from
 from engine.results.solved_plan import SolvedPlan
 
 CLICKED = "clicked-street"

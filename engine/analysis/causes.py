@@ -1,16 +1,122 @@
-"""Why a plan leaves people out, found by lifting one limit after another and scoring what could then be served."""
+"""Why people are left out: what all the sites could serve, and which limit stops them from serving more."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 
 import numpy as np
+from scipy.sparse import block_array, csr_array
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from engine import limits
-from engine.analysis.reach import TOLERANCE, reach_of
-from engine.arrays import Flags, Floats
-from engine.model.assignment import rooms
+from engine.arrays import Flags, Floats, sum_by
+from engine.model.assignment import Pieces, cut_pieces, pieces_on_edges, rooms
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome, share_within
+from engine.model.queues import room_by_servers
+
+
+@dataclass(frozen=True)
+class CapacityShortfall:
+    """People an hour. `by_servers` is the capacity if places were no limit, and `by_places` if servers were none."""
+
+    arrivals: float
+    capacity: float
+    by_servers: float
+    by_places: float
+
+
+def capacity_shortfall(instance: Instance) -> CapacityShortfall | None:
+    """What all the sites that may open can serve when fully staffed, if that is fewer than arrive."""
+    service, allowed = instance.service, np.array(instance.status) != "excluded"
+    room = room_by_servers(int(instance.max_servers.max()), service.rate, service.alpha, service.max_wait)
+    by_servers, by_places = room[instance.max_servers[allowed]], instance.max_served[allowed]
+    arrivals, capacity = float(instance.demand.sum()), float(np.minimum(by_servers, by_places).sum())
+    if capacity >= arrivals * (1 - 1e-9):
+        return None
+    return CapacityShortfall(arrivals, capacity, float(by_servers.sum()), float(by_places.sum()))
+
+
+# It gives the same people served as `model/assignment.py`, and is far quicker because it ignores how far they go.
+# The largest problem that is tried, in pieces of street × sites, and in pairs of a group and a site in its reach.
+MAX_PIECES_TIMES_SITES, MAX_PAIRS = 150_000_000, 3_000_000
+# SciPy's flows are 32-bit integers, so all the people together count as this many units.
+UNITS = 2**30
+# As a share of all people: more than the error of rounding to those units.
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """`left` are each group's people who are not served. More room in reach of a `blocked` group would serve more."""
+
+    left: Floats
+    blocked: Flags
+
+    @property
+    def lost(self) -> float:
+        return float(self.left.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """People an hour in groups that can reach the same sites. `sites[g, s]` is 1 where group `g` reaches site `s`."""
+
+    demand: Floats
+    sites: csr_array
+
+    @property
+    def out_of_reach(self) -> float:
+        return float(self.demand[np.diff(self.sites.indptr) == 0].sum())
+
+    def flow(self, room: Floats) -> Flow:
+        groups, unit = len(self.demand), self.demand.sum() / UNITS
+        supply, room = (np.minimum(people / unit, UNITS).round().astype(np.int32) for people in (self.demand, room))
+        # The nodes are the source, the groups, the sites and the sink.
+        source, sink = csr_array((1, 1), dtype=np.int32), csr_array((1, 1), dtype=np.int32)
+        capacity = block_array(
+            [
+                [source, csr_array(supply[None, :]), None, None],
+                [None, None, self.sites.multiply((room > 0) * np.int32(UNITS)), None],
+                [None, None, None, csr_array(room[:, None])],
+                [None, None, None, sink],
+            ],
+            format="csr",
+            dtype=np.int32,
+        )
+        capacity.eliminate_zeros()
+        flow = maximum_flow(capacity, 0, capacity.shape[0] - 1).flow
+        sent = flow[[0], 1 : groups + 1].toarray()[0]
+        blocked = np.zeros(capacity.shape[0], bool)
+        blocked[breadth_first_order(capacity - flow > 0, 0, return_predecessors=False)] = True
+        return Flow(self.demand * (1 - sent / np.maximum(supply, 1)) * (supply > 0), blocked[1 : groups + 1])
+
+
+@lru_cache(maxsize=4)
+def reach_of(instance: Instance, sites: tuple[int, ...], max_trip: float | None) -> Reach | None:
+    """Who can reach which of these sites. None if the problem is too large."""
+    if int(pieces_on_edges(instance).sum()) * len(sites) > MAX_PIECES_TIMES_SITES:
+        return None
+    pieces, limit = cut_pieces(instance, max_trip), np.finfo(float).max if max_trip is None else max_trip
+
+    def reaches(some: Pieces, site: int) -> Flags:
+        return np.asarray(np.minimum(*some.trips_to(site)) <= limit)
+
+    # Pieces that reach the same sites get the same sum of those sites' random keys.
+    keys = np.random.default_rng(0).integers(2**63, size=len(sites), dtype=np.uint64)
+    signature = np.zeros(len(pieces.edge), np.uint64)
+    for site, key in zip(sites, keys, strict=True):
+        np.add(signature, key, out=signature, where=reaches(pieces, site))
+    _, first, group = np.unique(signature, return_index=True, return_inverse=True)
+    one_each = replace(
+        pieces, **{each.name: getattr(pieces, each.name)[first] for each in fields(pieces) if each.name != "table"}
+    )
+    rows = [np.flatnonzero(reaches(one_each, site)) for site in sites]
+    if (pairs := sum(map(len, rows))) > MAX_PAIRS:
+        return None
+    at = np.concatenate([np.zeros(0, int), *rows]), np.repeat(np.array(sites, int), list(map(len, rows)))
+    matrix = csr_array((np.ones(pairs, np.int32), at), shape=(len(first), len(instance.site_node)))
+    return Reach(sum_by(group, pieces.demand), matrix)
 
 
 @dataclass(frozen=True)

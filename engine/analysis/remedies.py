@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine import limits
-from engine.analysis.reach import TOLERANCE, Reach, reach_of
+from engine.analysis.causes import TOLERANCE, Reach, reach_of
 from engine.arrays import Flags, Floats, Ints
 from engine.model.catchments import best_case_catchments, find_catchments
 from engine.model.distances import ALWAYS_WHOLE

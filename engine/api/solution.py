@@ -22,15 +22,16 @@ from engine.model.plan import Plan
 from engine.output import shortfall
 from engine.output.answers import answer_of, refuge_answer
 from engine.output.export import gis
+from engine.output.hazards import has_exits, in_hazards
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.refuge_layers import refuge_map
 from engine.output.priority import in_hazards
 from engine.output.routes.exits import has_exits
+from engine.results.new_sites import suggest_sites
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.escape import evacuation_under, timing_of
 from engine.scenario.event import event_of
-from engine.scenario.new_sites import suggest_sites
 from engine.scenario.refuges import asking_for_refuges, at_other_times, plan_refuges
 from engine.scenario.scenario import NamedPlan, ScenarioData
 

@@ -1,11 +1,11 @@
 """A plan for a town as plain text. It is apart from `summary`, which must not load the geography libraries."""
 
-from engine.api.summary import summary
-from engine.output import priority, shortfall
+from engine.output import shortfall
 from engine.output.answers import refuge_answer
-from engine.output.districts.tables import sentence
-from engine.output.event.too_late import danger_sentences
-from engine.output.plain_text import printable
+from engine.output.districts import sentence
+from engine.output.formatting import printable
+from engine.output.hazards import danger_sentences, served_sentence
+from engine.output.summary import summary
 from engine.results.solved_plan import SolvedPlan
 
 
@@ -14,7 +14,7 @@ def town_summary(solved: SolvedPlan) -> str:
     if solved.refuges:
         return refuge_answer(solved).summary()
     also = [
-        priority.sentence(solved),
+        served_sentence(solved),
         danger_sentences(solved),
         sentence(solved) if solved.scenario.districts else None,
     ]

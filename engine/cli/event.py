@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from engine.cli import options, terminal
 from engine.errors import InputError
-from engine.output.plain_text import MAX_SITES_LISTED, table
+from engine.output.formatting import MAX_SITES_LISTED, table
 
 if TYPE_CHECKING:
     from engine.analysis.event.escape import Escape
@@ -166,12 +166,12 @@ def suggest(
     ] = None,
 ) -> None:
     """Find where new sites would serve the most of those whom a plan leaves out."""
-    from engine.output import suggestions
+    from engine.output import shortfall
     from engine.output.answers import answer_of
-    from engine.output.event.too_late import danger_sentences
+    from engine.output.hazards import danger_sentences
+    from engine.results.new_sites import suggest_sites, with_suggestions
     from engine.results.solved_plan import solved_in
     from engine.scenario.archive import scenario_bytes
-    from engine.scenario.new_sites import suggest_sites, with_suggestions
     from engine.solvers.solve import evaluate
 
     options.check_output(save, source, plan, flag="--save")
@@ -184,18 +184,18 @@ def suggest(
     if save:
         options.write(save, scenario_bytes(with_suggestions(scenario, found)))
     print(
-        f"{answer_of(solved).not_served} {suggestions.summary(found)}"
+        f"{answer_of(solved).not_served} {shortfall.new_sites_summary(found)}"
         if solved.people.not_served
         else "Nobody is left out."
     )
     if in_danger := danger_sentences(solved):
         print(in_danger)
     rows = [
-        (f"{suggestions.whole_gain(each):,}", f"{each.site.lat:.6f}", f"{each.site.lon:.6f}", each.site.name)
+        (f"{shortfall.whole_gain(each):,}", f"{each.site.lat:.6f}", f"{each.site.lon:.6f}", each.site.name)
         for each in found
     ]
     _print_table(("More served", "Latitude", "Longitude", "Site"), rows)
-    if found and (caveat := suggestions.caveat(settings)):
+    if found and (caveat := shortfall.new_sites_caveat(settings)):
         print(f"\n{caveat}")
 
 

@@ -115,9 +115,9 @@ def stop_on_interrupt() -> Iterator[threading.Event]:
 
 def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | None") -> None:
     """A bare instance's summary does without the geography libraries, which are slow to load."""
-    from engine.api.summary import summary
     from engine.model.zones import outcome_of
-    from engine.output.cautions import cautions
+    from engine.output.shortfall import cautions
+    from engine.output.summary import summary
     from engine.results.units import BARE
 
     if scenario is None:
@@ -136,6 +136,6 @@ def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | Non
 
 def print_sweep(instance: "Instance", plans: "list[Plan]", units: "Units") -> None:
     from engine.analysis.sweep import undominated
-    from engine.api.summary import sweep_summary
+    from engine.output.summary import sweep_summary
 
     print(sweep_summary(instance, plans, undominated(plans), units))

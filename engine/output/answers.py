@@ -9,14 +9,12 @@ import pandas as pd
 from engine.arrays import Floats, Ints, apportion, nearest_whole
 from engine.model.problem import list_names
 from engine.output import formatting
-from engine.output.cautions import cautions
-from engine.output.districts.figures import breakdown
 from engine.output.event import words
-from engine.output.event.too_late import danger_sentences, setting_off
-from engine.output.formatting import counted, listed
-from engine.output.plain_text import printable, table
-from engine.output.routes.words import route_cautions
+from engine.output.formatting import counted, listed, printable, table
+from engine.output.hazards import danger_sentences, route_cautions, setting_off
+from engine.output.shortfall import cautions
 from engine.phrases import people_who, persons
+from engine.results.districts import breakdown
 from engine.results.head_counts import whole_late
 from engine.results.refuges import RefugeResult
 from engine.results.solved_plan import SolvedPlan

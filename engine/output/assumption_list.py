@@ -16,11 +16,11 @@ from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
 from engine.model.problem import Problem, list_names
 from engine.model.settings import MOST_SERVED, Settings
-from engine.output import formatting, priority, weighing
+from engine.output import formatting, weighing
 from engine.output.answers import refuge_answer
-from engine.output.event.too_late import setting_off
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import counted, listed
+from engine.output.hazards import setting_off
 from engine.output.situation import KILOMETRES_PER_HOUR
 from engine.phrases import persons, whole
 from engine.results.solved_plan import SolvedPlan
@@ -29,6 +29,7 @@ from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
 from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs
+from engine.scenario.priority import served_first
 from engine.scenario.remarks import ground_in_words
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
@@ -343,7 +344,7 @@ def _question(settings: Settings, unstated: frozenset[str]) -> Iterator[Assumpti
 def _served_first(scenario: ScenarioData) -> Iterator[Assumption]:
     inputs = scenario.inputs
     some_in_hazards = bool(inputs.hazards) and not inputs.demand.from_hazard
-    if who := priority.in_words(inputs.serve_first, has_hazards=some_in_hazards):
+    if who := served_first(inputs.serve_first, has_hazards=some_in_hazards):
         assigned = scenario.settings.rules.assignment == "assigned"
         value = f"{who} get places first." if assigned else f"{who} would get places first if streets were assigned."
         yield _field("Served first", value, inputs.serve_first, "hazards", "serve_first")

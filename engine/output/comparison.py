@@ -12,8 +12,8 @@ from engine.geo.sites import Site, same_sites
 from engine.model.outcome import Metrics
 from engine.model.problem import list_names
 from engine.output import formatting
-from engine.output.cautions import NOTABLE
 from engine.output.event import refuge_comparison
+from engine.output.shortfall import NOTABLE
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 from engine.scenario.scenario import NamedPlan

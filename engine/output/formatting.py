@@ -1,4 +1,4 @@
-"""Numbers, questions and answers in a planner's words."""
+"""Numbers, lists, rules and plain-text tables in a planner's words."""
 
 import itertools
 import math
@@ -220,3 +220,23 @@ def quality(plan: Plan) -> str | None:
         return "How near it is to the best possible could not be proven."
     digits = 2 if plan.gap < 0.001 else 1
     return f"At most {max(round_up(100 * plan.gap, digits), 0.01):.{digits}f}% from {best}."
+
+
+MAX_SITES_LISTED = 30
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: str) -> list[str]:
+    """Each column is as wide as it needs to be, and all but `left` are set to the right. No rows give no lines."""
+    if not rows:
+        return []
+    lines = [[printable(cell) for cell in row] for row in (heading, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    aligns = [str.ljust if header == left else str.rjust for header in heading]
+    return [
+        "  ".join(align(cell, width) for align, cell, width in zip(aligns, line, widths, strict=True)).rstrip()
+        for line in lines
+    ]

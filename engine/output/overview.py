@@ -10,7 +10,7 @@ import numpy as np
 from engine.arrays import Floats, sum_by
 from engine.model.outcome import Metrics
 from engine.output import formatting
-from engine.output.cautions import NOTABLE
+from engine.output.shortfall import NOTABLE
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.scenario import NamedPlan, ScenarioData
 

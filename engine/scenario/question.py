@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from engine.analysis.advice import capacity_shortfall
+from engine.analysis.causes import capacity_shortfall
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance
 from engine.model.outcome import serve

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self, get_args
 
-from engine.analysis.advice import capacity_shortfall
+from engine.analysis.causes import capacity_shortfall
 from engine.analysis.event.settings import EscapeTiming, EventSettings
 from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError

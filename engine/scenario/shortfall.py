@@ -3,7 +3,7 @@
 import math
 from typing import Any, get_args
 
-from engine.analysis.advice import CapacityShortfall, capacity_shortfall
+from engine.analysis.causes import CapacityShortfall, capacity_shortfall
 from engine.model.instance import Service
 from engine.model.settings import MOST_SERVED
 from engine.phrases import whole

@@ -3,7 +3,7 @@ import pytest
 
 from engine import Rules, Settings, evaluate
 from engine.analysis import site_failure
-from engine.analysis.advice import capacity_shortfall
+from engine.analysis.causes import capacity_shortfall
 from engine.analysis.sweep import sweep_standard, sweep_weights
 from engine.model.outcome import find_outcome, metrics_of
 from engine.research.generator import generate

@@ -14,8 +14,8 @@ from engine.model.instance import Instance
 from engine.model.outcome import find_outcome, metrics_of
 from engine.model.settings import Rules
 from engine.model.zones import with_compact_zones
-from engine.output.stored_plans import planned_sample
 from engine.results.solved_plan import solved_in
+from engine.results.stored_plans import planned_sample
 from engine.scenario.load import load, open_input, sample
 from engine.scenario.scenario import ScenarioData
 from engine.validation import Status

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 from playwright.sync_api import expect
 
-from engine.output.stored_plans import planned_sample
+from engine.results.stored_plans import planned_sample
 from engine.scenario.presets import PRESETS
 from tests.browser.driver import Planner, Server
 from tests.towns import grid_town

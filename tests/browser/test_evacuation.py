@@ -7,7 +7,7 @@ from dataclasses import replace
 import shapely
 from playwright.sync_api import expect
 
-from engine.output.stored_plans import planned_sample
+from engine.results.stored_plans import planned_sample
 from tests.towns import at, grid, site, town
 
 STANDARD, MOST = "Meet a standard at least cost", "Do the most with what we have"

@@ -4,7 +4,7 @@ from itertools import pairwise
 import pytest
 from playwright.sync_api import expect
 
-from engine.output.stored_plans import planned_sample
+from engine.results.stored_plans import planned_sample
 from tests.towns import AWKWARD_NAMES, grid_town, site, streets_of, town
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from dashboard import sweeping
-from engine.output.stored_plans import planned_sample
+from engine.results.stored_plans import planned_sample
 from engine.scenario import sweeps
 from engine.scenario.archive import scenario_from_bytes
 from engine.scenario.presets import PRESETS

@@ -13,10 +13,10 @@ from engine.geo.districts import District, Districts
 from engine.geo.ground import SafeGround
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
-from engine.output.districts import tables
-from engine.output.districts.figures import OUTSIDE, breakdown
-from engine.output.districts.maps import district_map
+from engine.output import districts as district_tables
+from engine.output.maps.district_layers import district_map
 from engine.readers.districts import read_districts
+from engine.results.districts import OUTSIDE, breakdown
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from tests.towns import box, grid_town, shown_with, site, staffed, streets_of, town
 
@@ -46,7 +46,9 @@ def test_a_trip_limit_cuts_a_district_where_it_falls():
     assert (west.exact.people, west.exact.share_served, west.mean_trip) == pytest.approx((480, 1, 200), rel=1e-3)
     assert (east.exact.people, east.exact.out_of_reach, east.mean_trip) == pytest.approx((720, 360, 550), rel=1e-3)
     assert east.longest_trip == pytest.approx(700)
-    assert tables.sentence(solved) == ("“East” fares worst: 50.0% of its 720 people are served, against 70.0% overall.")
+    assert district_tables.sentence(solved) == (
+        "“East” fares worst: 50.0% of its 720 people are served, against 70.0% overall."
+    )
 
 
 def test_a_group_fares_as_the_districts_that_it_lives_in():
@@ -54,7 +56,7 @@ def test_a_group_fares_as_the_districts_that_it_lives_in():
     (group,) = breakdown(solved).groups
     assert (group.exact.people, group.exact.share_served) == pytest.approx((400, 250 / 400), rel=1e-3)
     assert group.mean_trip == pytest.approx((100 * 200 + 150 * 550) / 250, rel=1e-3)
-    assert tables.district_table(solved)["Over 65: not served"].tolist() == [150, 0]
+    assert district_tables.district_table(solved)["Over 65: not served"].tolist() == [150, 0]
 
 
 def test_a_full_site_turns_away_evenly_but_assigned_streets_leave_out_the_furthest():
@@ -110,12 +112,12 @@ def test_a_park_takes_nobody_from_the_street_beside_it():
 
 def test_two_plans_are_compared_from_the_district_that_loses_most():
     first, second = (staffed(road(max_trip=300), servers) for servers in ([8, 0], [0, 8]))
-    table = tables.district_changes(first, second)
+    table = district_tables.district_changes(first, second)
     assert table["District"].tolist() == ["West", "East"]
     assert table["Change (points)"].tolist() == pytest.approx([-75, 50], abs=0.11)
-    assert tables.group_changes(first, second)["Change (points)"][0] == pytest.approx(18.75, abs=0.11)
-    assert "1 district fares better and 1 worse. “West” loses most" in tables.change_sentence(first, second)
-    assert tables.change_sentence(first, first) == "No district fares better or worse in B."
+    assert district_tables.group_changes(first, second)["Change (points)"][0] == pytest.approx(18.75, abs=0.11)
+    assert "1 district fares better and 1 worse. “West” loses most" in district_tables.change_sentence(first, second)
+    assert district_tables.change_sentence(first, first) == "No district fares better or worse in B."
 
 
 @pytest.mark.parametrize("by_trip", [False, True])
@@ -214,7 +216,7 @@ def test_only_the_part_of_a_district_that_lies_in_town_counts(residents):
     rows = (box(-10, -10, 600, 1210), cells("West", 200)), (box(600, -10, 6600, 1210), cells("East", 2000))
     scenario = grid_town()
     layer = read_districts("a.json", layer_file(*rows), scenario.streets)
-    (group,) = tables.group_table(staffed(replace(scenario, districts=layer), [8] * 8)).itertuples()
+    (group,) = district_tables.group_table(staffed(replace(scenario, districts=layer), [8] * 8)).itertuples()
     assert group.Residents == pytest.approx(400, rel=0.1)
 
 
@@ -231,7 +233,9 @@ def test_every_age_band_is_taken():
 
 def test_the_whole_population_as_a_group_fares_as_the_town_does():
     members = [member.replace(counts=[5000 + at], residents=5000 + at) for at, member in enumerate(HALVES.members)]
-    table = tables.group_table(staffed(replace(road(max_trip=700), districts=HALVES.replace(members=members)), [8, 0]))
+    table = district_tables.group_table(
+        staffed(replace(road(max_trip=700), districts=HALVES.replace(members=members)), [8, 0])
+    )
     assert table.loc[0, ["Residents", "People", "Served (%)", "Out of reach"]].tolist() == [10_001, 1200, 70, 360]
 
 
@@ -241,11 +245,11 @@ def test_the_printed_table_has_nobody_empty_no_trip_without_a_traveller_and_ever
     slivers = [District(name=f"Corner {at}", area=box(990, 5, 1100, 50 + at), residents=1e-3) for at in range(3)]
     layer = Districts(source="x", members=[*(block.replace(residents=99) for block in blocks), *slivers])
     solved = staffed(replace(road(max_trip=490.1), districts=layer), [8, 0])
-    table = tables.district_table(solved)
+    table = district_tables.district_table(solved)
     assert table["People"].min() >= 1 and table["People"].sum() == 1200
     assert table.loc[table["Served (%)"] == 0, "Mean walk (min)"].isna().all()
-    assert "Of the 6 districts, 3 have nobody" in tables.extent(solved, len(table))
-    assert set(tables.most_left_out(solved)) <= set(tables.worst_districts(solved, 3).index)
+    assert "Of the 6 districts, 3 have nobody" in district_tables.extent(solved, len(table))
+    assert set(district_tables.most_left_out(solved)) <= set(district_tables.worst_districts(solved, 3).index)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from engine import Rules, Settings, evaluate
-from engine.analysis import reach
+from engine.analysis.causes import TOLERANCE, reach_of
 from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.model.assignment import rooms
@@ -16,8 +16,8 @@ from engine.model.outcome import find_outcome
 from engine.output import shortfall, situation
 from engine.output.answers import answer_of
 from engine.output.assumption_list import assumptions
-from engine.output.cautions import cause_counts
 from engine.output.export.formats import export_bytes
+from engine.output.shortfall import cause_counts
 from engine.output.tables import access_metrics
 from engine.readers.site_files import read_sites
 from engine.results.head_counts import town_count
@@ -128,7 +128,7 @@ def test_a_remedy_says_which_limits_of_the_question_it_passes():
 
 
 def test_a_town_that_is_too_large_gets_what_the_totals_show_and_no_unchecked_advice(monkeypatch):
-    monkeypatch.setattr(reach, "MAX_PIECES_TIMES_SITES", 0)
+    monkeypatch.setattr("engine.analysis.causes.MAX_PIECES_TIMES_SITES", 0)
     plan = staffed(road(201, 300, assignment="assigned"), [8, 8])
     assert shortfall.advice(plan) == [shortfall.TOO_LARGE]
     assert answer_of(plan).cautions[0].startswith("Places fall short by 699")
@@ -141,9 +141,9 @@ def test_a_town_that_is_too_large_gets_what_the_totals_show_and_no_unchecked_adv
 def test_the_maximum_flow_serves_as_many_as_the_assignment_does(seed, max_trip):
     instance = random_instance(seed)
     servers = np.maximum(random_servers(seed, instance), np.arange(len(instance.site_node)) == 0)
-    flow = reach.reach_of(instance, tuple(range(len(servers))), max_trip).flow(rooms(instance, servers))
+    flow = reach_of(instance, tuple(range(len(servers))), max_trip).flow(rooms(instance, servers))
     lost = find_outcome(instance, servers, Rules(max_trip=max_trip, assignment="assigned")).objectives.lost
-    assert flow.lost == pytest.approx(lost, abs=reach.TOLERANCE * instance.demand.sum())
+    assert flow.lost == pytest.approx(lost, abs=TOLERANCE * instance.demand.sum())
 
 
 @settings(max_examples=30, deadline=None, phases=[Phase.reuse, Phase.generate])

@@ -13,10 +13,9 @@ from engine.geo.linear_referencing import points_along
 from engine.model.catchments import OUT_OF_REACH
 from engine.output.answers import answer_of
 from engine.output.export.formats import export_bytes
+from engine.output.hazards import delayed_people, exit_records
 from engine.output.maps.route_layers import route_in_words
-from engine.output.routes.exits import exit_records
-from engine.output.routes.route import all_routes, route_from
-from engine.output.routes.words import delayed_people
+from engine.results.routes import all_routes, route_from
 from engine.scenario import operations, statements
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_under

@@ -15,12 +15,12 @@ from engine.geo.hazards import DepthRaster, Hazard
 from engine.geo.population import Located
 from engine.output.answers import headline
 from engine.output.event import words
+from engine.results.new_sites import suggest_sites, with_suggestions
 from engine.results.solved_plan import solved_in
 from engine.scenario import operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.build import plan_routes
 from engine.scenario.escape import evacuation_of
-from engine.scenario.new_sites import suggest_sites, with_suggestions
 from engine.scenario.refuges import asking_for_refuges, plan_refuges
 from tests.coasts import STEP, Coast, stating
 from tests.layer_files import frame, saved

@@ -11,8 +11,8 @@ from dashboard.views import districts
 from engine.errors import InputError
 from engine.output import comparison, formatting, tables
 from engine.output.answers import answer_of
+from engine.output.charts import load_chart
 from engine.output.event.words import STEADY_CAVEAT
-from engine.output.load_chart import load_chart
 from engine.output.maps.plan_layers import distance_map
 from engine.results.solved_plan import SolvedPlan, what_if
 

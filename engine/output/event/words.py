@@ -10,9 +10,9 @@ from engine.analysis.event.staffing import Staffing
 from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.model.problem import list_names
-from engine.output.cautions import NOTABLE
-from engine.output.event.too_late import cut_off_sentence, late_counts
 from engine.output.formatting import counted, listed, percent
+from engine.output.hazards import cut_off_sentence, late_counts
+from engine.output.shortfall import NOTABLE
 from engine.phrases import head_count, persons, whole
 from engine.results.head_counts import whole_late
 from engine.results.solved_plan import event_in

@@ -9,13 +9,15 @@ from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.staffing import DeadlineCheck, check_deadline
 from engine.errors import InputError
 from engine.model.problem import list_names
-from engine.output import formatting, priority, shortfall
+from engine.output import districts as district_tables
+from engine.output import formatting, shortfall
 from engine.output.answers import EXPORT_TERMS, answer_of, refuge_answer
-from engine.output.districts import tables as district_tables
 from engine.output.event import words
 from engine.output.event.too_late import late_counts, planned_share
 from engine.output.event.words import duration, leaving
 from engine.output.formatting import counted
+from engine.output.export.deadline import deadline_report
+from engine.output.hazards import late_counts, planned_share, served_sentence
 from engine.phrases import people_who
 from engine.results.solved_plan import SolvedPlan, event_in
 
@@ -31,12 +33,12 @@ def decision(solved: SolvedPlan) -> dict[str, str]:
     """Under their headings: who is not served and where they live, why, and any deadline."""
     layer = solved.scenario.districts
     if solved.people.not_served:
-        who = [answer_of(solved).not_served, shortfall.where(solved), priority.sentence(solved)]
+        who = [answer_of(solved).not_served, shortfall.where(solved), served_sentence(solved)]
     else:
         filled = formatting.places_filled(solved.outcome, solved.units)
         who = [
             _nobody(solved),
-            priority.sentence(solved),
+            served_sentence(solved),
             filled and f"{filled}.",
             district_tables.sentence(solved) if layer else None,
         ]

@@ -15,11 +15,11 @@ from engine.geo.catchment_areas import catchment_areas
 from engine.geo.ground import DRY, ISLAND, REJECTED, WET
 from engine.geo.linear_referencing import points_along, sublines
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
-from engine.output.districts.figures import breakdown, districts_of
+from engine.output.hazards import exit_records, has_exits
 from engine.output.maps.colours import INK, STREET, UNPLACED, UNREACHED, site_colours
-from engine.output.routes.exits import exit_records, has_exits
-from engine.output.routes.route import all_routes
 from engine.output.tables import CAUSES, site_records
+from engine.results.districts import breakdown, districts_of
+from engine.results.routes import all_routes
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.network import people_at_risk, ways_of
 

@@ -11,20 +11,21 @@ import numpy as np
 import pandas as pd
 
 from engine.output import assumption_list, charts, comparison, formatting, shortfall, situation, tables
+from engine.output import districts as district_tables
 from engine.output.answers import answer_of, headline, refuge_answer
-from engine.output.districts import tables as district_tables
-from engine.output.districts.maps import district_map
 from engine.output.event import words
 from engine.output.export import findings
 from engine.output.export.findings import deadline_report, staffing_table
 from engine.output.export.printed_maps import is_tall, map_script, overview
 from engine.output.export.site_sheets import site_sheets as sheets_of
+from engine.output.hazards import exit_table, exits_explained
 from engine.output.maps import web_map
 from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.output.maps.plan_layers import coloured_map, distance_map
 from engine.output.maps.refuge_layers import refuge_map, safety_map
+from engine.output.maps.district_layers import district_map
+from engine.output.maps.plan_layers import coloured_map
 from engine.output.maps.route_layers import exits_map
-from engine.output.routes.exits import exit_table, exits_explained
 from engine.phrases import head_count
 from engine.results.solved_plan import SolvedPlan
 

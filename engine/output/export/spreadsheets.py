@@ -9,10 +9,14 @@ import pandas as pd
 
 from engine.files import using_temporary_space
 from engine.output import assumption_list, tables
+from engine.output import districts as district_tables
 from engine.output.answers import answer_of, headline
 from engine.output.districts import tables as district_tables
 from engine.output.export.findings import deadline_report, figures, remarks, staffing_table
 from engine.output.routes.exits import exit_table, has_exits
+from engine.output.export.deadline import deadline_report, staffing_table
+from engine.output.export.findings import figures, remarks
+from engine.output.hazards import exit_table, has_exits
 from engine.output.shortfall import proposals
 from engine.results.solved_plan import SolvedPlan
 

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from engine.model.catchments import NO_PLACE
+from engine.output.hazards import exit_label, exit_records, has_exits
 from engine.output.maps.colours import GAIN, INK, STREET
 from engine.output.maps.plan_layers import sites_layer, spec_for
 from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, StreetParts, Symbol
 from engine.output.routes.exits import exit_label, exit_records, has_exits
 from engine.output.routes.route import Legs, Route, all_routes
+from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, whole_lines
+from engine.results.routes import Route, all_routes
 from engine.results.solved_plan import SolvedPlan
 
 EXIT_COLOUR = "#00703C"

@@ -12,7 +12,7 @@ from engine.model.outcome import find_outcome
 from engine.model.settings import Rules, Settings
 from engine.model.zones import outcome_of
 from engine.output.event.words import desk_rows
-from engine.output.stored_plans import planned_sample
+from engine.results.stored_plans import planned_sample
 from engine.results.units import BARE
 from engine.scenario.event import event_of
 from engine.solvers.solve import evaluate

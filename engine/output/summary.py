@@ -9,7 +9,7 @@ from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.zones import outcome_of
 from engine.output import formatting
-from engine.output.plain_text import MAX_SITES_LISTED, printable, table
+from engine.output.formatting import MAX_SITES_LISTED, printable, table
 from engine.results.units import Units
 
 _ENDINGS = {"finished": "", "time limit": ", until the time limit", "stopped": ", until stopped"}

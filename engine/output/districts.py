@@ -8,9 +8,9 @@ import pandas as pd
 
 from engine.arrays import apportion
 from engine.output import formatting
-from engine.output.districts.figures import RANKED_DIGITS, DistrictSummary, breakdown, districts_of
 from engine.output.tables import trip_columns, whole_people
 from engine.phrases import head_count
+from engine.results.districts import RANKED_DIGITS, DistrictSummary, breakdown, districts_of
 from engine.results.head_counts import NOBODY, HeadCount, town_count
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units

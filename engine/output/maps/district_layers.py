@@ -9,12 +9,12 @@ from engine.arrays import sum_by
 from engine.geo.linear_referencing import points_along
 from engine.geo.streets import Streets
 from engine.output import formatting
-from engine.output.districts.figures import Breakdown, breakdown, districts_of
 from engine.output.maps.city_layers import spec_of
 from engine.output.maps.colours import ALARM, INK, STREET
 from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, StreetParts, Symbol, outline
 from engine.phrases import head_count
+from engine.results.districts import Breakdown, breakdown, districts_of
 from engine.results.solved_plan import SolvedPlan
 
 WORST_NUMBERED = 10
