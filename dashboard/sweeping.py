@@ -14,8 +14,7 @@ from dashboard.session import Session, current
 from engine.errors import CancelledError
 from engine.model.plan import Plan
 from engine.output import charts, formatting
-from engine.output.overview import overview_in
-from engine.results.solved_plan import solved_in
+from engine.results.solved_plan import overview_in, solved_in
 from engine.scenario.presets import preset_name
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.scenario.sweeps import Group

@@ -8,10 +8,9 @@ from dashboard import questions, widgets
 from dashboard.controls import escape, rules
 from dashboard.session import Session
 from engine.output import formatting
-from engine.results.solved_plan import solved_in
 from engine.scenario.other_question import question_on_show, turned_to
 from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
-from engine.scenario.question import QuestionKind, question_named_by
+from engine.scenario.question import QuestionKind
 from engine.scenario.scenario import ASSIGNING_ALGORITHMS
 
 WEIGHT_HELP = (
@@ -26,20 +25,6 @@ OWN_RULES: dict[QuestionKind, tuple[rules.Control, ...]] = {
     "standard": (rules.share_served, rules.trip_limit, rules.pace, rules.assignment),
     "most": (rules.site_count, rules.budget, rules.trip_limit, rules.pace, rules.assignment),
 }
-
-
-def plan_name(session: Session) -> str:
-    """A name to keep the plan on show under."""
-    assert session.scenario.current
-    plan, units = session.scenario.current.plan, solved_in(session.scenario, session.scenario.current).units
-    weights, limits = plan.settings.weights, plan.settings.rules
-    within = "" if limits.max_trip is None else f" within {units.trip_words(limits.max_trip)}"
-    names = {
-        "balance": preset_name(plan.settings) or f"Weights {', '.join(f'{weight:g}' for weight in weights)}",
-        "standard": f"{100 * (limits.min_served or 0):.10g}%{within}",
-        "most": f"Most with {formatting.counted(len(plan.open_sites), 'site')}",
-    }
-    return names[question_named_by(plan.settings, ())]
 
 
 def show(session: Session) -> None:

@@ -18,8 +18,6 @@ from engine.keywords import KEYWORDS
 from engine.output import formatting
 from engine.output.hazards import LEAVE_FIRST
 from engine.output.maps import city_layers
-from engine.output.routes.words import LEAVE_FIRST
-from engine.output.maps.ground_layer import ground_layer, marks_layer
 from engine.readers.hazards import class_columns, hazard_features, tile_sets
 from engine.readers.rasters.grid import Rasters
 from engine.readers.rasters.raster_files import is_raster

@@ -9,10 +9,10 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.jobs import Job
 from dashboard.session import Session, current
-from engine.output import shortfall
+from engine.output.answers import shelter_answer
 from engine.output.formatting import counted
 from engine.output.maps.colours import INK
-from engine.output.maps.spec import Key, Layer, MapSpec, Marker
+from engine.output.maps.spec import Layer, MapSpec, Symbol
 from engine.output.shortfall import whole_gain
 from engine.results.new_sites import MIN_PEOPLE, Suggestion, suggest_sites, with_suggestions
 from engine.results.solved_plan import SolvedPlan
@@ -30,9 +30,7 @@ def ask_button(session: Session, solved: SolvedPlan) -> None:
         current().desk.suggested = solved.outcome, found
 
     def start() -> None:
-        job = Job(
-            "Looking for new sites…", lambda job: suggest_sites(solved.geo, solved.outcome, cancel=job.cancel), finish
-        )
+        job = Job("Looking for new sites…", lambda job: suggest_sites(solved, cancel=job.cancel), finish)
         session.start("new sites", job)
 
     some_left_out = solved.units.count(solved.metrics.lost) >= MIN_PEOPLE
@@ -46,7 +44,7 @@ def offer(session: Session, solved: SolvedPlan) -> None:
     if (found := _found(session, solved)) is None or solved.geo.inputs != session.scenario.inputs:
         return
     with st.container(horizontal=True, vertical_alignment="center", key="advice-new-sites"):
-        widgets.note(shortfall.new_sites_sentence(found, solved.plan))
+        widgets.note(shelter_answer(solved).new_sites_sentence(found))
         if found:
             help = "Add them to the list of sites, and solve again. The plan opens those that its question calls for."
             widgets.button("Add as candidates", partial(_add, session, found), help, type="primary")
@@ -63,13 +61,8 @@ def on_map(session: Session, solved: SolvedPlan | None, spec: MapSpec) -> MapSpe
 
 
 def _layer(found: Sequence[Suggestion]) -> Layer:
-    markers = [
-        Marker(each.site.lat, each.site.lon, "star", INK, each.site.name, "", _facts(each), MARKER_SIZE)
-        for each in found
-    ]
-    return Layer("Suggested sites", [Key("star", INK, "Suggested new site")], markers=markers)
-
-
-def _facts(suggestion: Suggestion) -> list[tuple[str, str]]:
-    site = suggestion.site
-    return [("Would serve", f"{whole_gain(suggestion):,} more"), ("Position", f"{site.lat:.5f}, {site.lon:.5f}")]
+    stars = Layer("Suggested sites")
+    for each in found:
+        facts = {"Would serve": f"{whole_gain(each):,} more", "Position": f"{each.site.lat:.5f}, {each.site.lon:.5f}"}
+        stars.mark(each.site, each.site.name, Symbol("star", INK, MARKER_SIZE, "Suggested new site"), facts)
+    return stars

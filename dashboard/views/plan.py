@@ -8,13 +8,14 @@ from dashboard import maps, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
 from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, plan_routes, refuges
-from engine.output import formatting, situation, tables, weighing
-from engine.output.answers import answer_of, headline
+from engine.output import tables, weighing
+from engine.output.answers import answer_of, situation_in
 from engine.output.event import words
 from engine.output.hazards import hazard_figures
 from engine.output.maps import city_layers
 from engine.output.maps.plan_layers import left_out_map
 from engine.output.maps.spec import MapSpec
+from engine.output.summary import places_filled
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.results.stored_plans import planned_sample
 from engine.scenario.load import FIRST_SAMPLE, sample
@@ -40,7 +41,7 @@ def show() -> None:
     with st.container(key="notices-below"):
         solving.keep_fresh(session)
     if solving.awaits_question(session):
-        new_question.show(session, situation.of_scenario(session.scenario))
+        new_question.show(session, situation_in(session.scenario))
         return
     scenario, unmet = session.scenario, session.desk.unmet
     draft = solving.draft(session)
@@ -49,7 +50,7 @@ def show() -> None:
     finished = solved_in(scenario, named) if named else None
     solved = finished.first_look() if finished else None
     # Every state has the same elements in the same order, or the map would be loaded anew.
-    answer = headline(solved) if solved and not unmet else ""
+    answer = answer_of(solved).headline if solved and not unmet else ""
     widgets.text(unmet.error.explain(session.units.trip_words) if unmet else answer, "lead")
     widgets.metrics(
         answer_of(solved).figures | hazard_figures(solved) | words.event_figures(solved) if solved and not unmet else {}
@@ -58,7 +59,7 @@ def show() -> None:
         if unmet:
             plan_advice.offers(session, unmet)
         else:
-            solving.status(session, situation.of_scenario(scenario), is_draft=draft is not None)
+            solving.status(session, situation_in(scenario), is_draft=draft is not None)
             assumptions.show(session)
             plan_editor.button(session)
             _other_sample(session)
@@ -78,7 +79,7 @@ def show() -> None:
         with about_the_plan:
             _meaning(session, solved)
             stale = not scenario.is_answered_by(named)
-            solving.keep_button(named, question.plan_name(session), "keep-current", stale=stale)
+            solving.keep_button(named, answer_of(solved).short_name, "keep-current", stale=stale)
         _details(session, solved)
 
 
@@ -107,7 +108,7 @@ def _meaning(session: Session, solved: SolvedPlan) -> None:
 
 
 def _details(session: Session, solved: SolvedPlan) -> None:
-    filled = formatting.places_filled(solved.outcome, solved.units)
+    filled = places_filled(solved)
     widgets.text(f"{filled}. {words.STEADY_CAVEAT}" if filled else words.STEADY_CAVEAT)
     widgets.folded("Every open site", partial(_site_table, solved))
     plan_routes.exits(session, solved)

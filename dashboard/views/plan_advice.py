@@ -11,7 +11,8 @@ from engine.output import formatting, shortfall
 from engine.output.answers import answer_of
 from engine.output.event import words
 from engine.output.hazards import route_cautions
-from engine.output.shortfall import NOTABLE
+from engine.results.diagnosis import longest_trip_offered
+from engine.results.head_counts import NOTABLE
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import round_down, round_up
 from engine.scenario.remedies import with_remedy
@@ -28,7 +29,7 @@ def offers(session: Session, unmet: Unmet) -> None:
     if (percent := round_down(100 * error.most_served, 1)) > 0:
         ask = partial(session.rule, min_served=round(percent / 100, 3))
         widgets.button(f"Ask for {percent:g}%", ask, "Keep the other rules, and serve as many as can be served.")
-    if error.needed_trip and error.needed_trip <= shortfall.longest_trip_offered(error.shortfall.max_trip, units):
+    if error.needed_trip and error.needed_trip <= longest_trip_offered(error.shortfall.max_trip, units):
         trip = 60 * session.scenario.speed * round_up(units.trip_minutes(error.needed_trip) or 0, 1)
         allow = partial(session.rule, max_trip=max(trip, error.needed_trip))
         widgets.button(f"Allow {units.trip_words(trip)}", allow, "Keep the share, and let people go further.")
@@ -38,7 +39,7 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     """Who is not served and why. Of a standard that is not met, the lead has given the why."""
     scenario, unmet = session.scenario, session.desk.unmet
     cautions = answer_of(solved).cautions if solved and not unmet else []
-    on_routes = route_cautions(solved.geo, solved.outcome, solved.units) if solved and cautions else []
+    on_routes = route_cautions(solved) if solved and cautions else []
     sentences: list[str | None] = [
         *[each for each in cautions if each not in on_routes][:MAX_CAUTIONS_SHOWN],
         *on_routes,

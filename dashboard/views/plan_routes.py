@@ -5,7 +5,7 @@ from functools import lru_cache, partial
 
 from dashboard import maps, widgets
 from dashboard.session import Session
-from engine.output.hazards import LEAVE_FIRST, exit_table, exits_explained, has_exits, leaving_first_would_help
+from engine.output.hazards import LEAVE_FIRST, exit_table, exits_explained
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.route_layers import route_in_words, with_routes
 from engine.output.maps.spec import MapSpec
@@ -41,7 +41,7 @@ def _map(solved: SolvedPlan, click: Click | None) -> MapSpec:
 
 def offer(session: Session, solved: SolvedPlan) -> None:
     geo = solved.geo
-    if session.scenario.inputs == geo.inputs and leaving_first_would_help(geo, solved.outcome, solved.units):
+    if session.scenario.inputs == geo.inputs and solved.hazards and solved.hazards.leaving_first_would_help:
         help = "Everyone takes the quickest way out, and goes on from there. Trips get longer."
         widgets.button(LEAVE_FIRST, partial(session.state, leave_first=True), help, type="primary")
 
@@ -51,5 +51,5 @@ def exits(session: Session, solved: SolvedPlan) -> None:
         widgets.text(exits_explained(solved))
         widgets.dataframe(exit_table(solved))
 
-    if has_exits(solved):
+    if solved.hazards:
         widgets.folded("Exits from the hazards", table)

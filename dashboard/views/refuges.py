@@ -9,7 +9,7 @@ from dashboard import maps, refuge_solving, solving, widgets
 from dashboard.refuge_solving import JOB
 from dashboard.session import Session
 from dashboard.views import assumptions
-from engine.output.answers import RefugeAnswer, refuge_answer
+from engine.output.answers import RefugeAnswer
 from engine.output.event import words
 from engine.output.maps import city_layers
 from engine.output.maps.refuge_layers import refuge_map
@@ -23,7 +23,7 @@ def show(session: Session, sidebar: DeltaGenerator) -> None:
         refuge_solving.keep_fresh(session, solving.QUICK_SECONDS)
     scenario = session.scenario
     named = None if session.desk.refuge_failure else scenario.refuge_plan
-    plan = refuge_answer(solved_in(scenario, named)) if named else None
+    plan = RefugeAnswer(solved_in(scenario, named)) if named else None
     # The elements are those of the other questions, in the same order, or the map would be loaded anew.
     widgets.text(plan.sentence if plan else "", "lead")
     widgets.metrics(plan.figures if plan else {})

@@ -12,6 +12,7 @@ from dashboard.session import Session, current
 from dashboard.views import saved_work
 from engine.files import naming
 from engine.output import formatting
+from engine.output.answers import answer_of
 from engine.output.export import formats
 from engine.output.export.site_sheets import showable_columns
 from engine.results.solved_plan import SolvedPlan
@@ -90,7 +91,7 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
     name = _file_name(f"{scenario.name} {solved.name}")
     help = "Each has the site's zone on a map, its people, its servers and the streets sent to it."
     label = "Add a sheet for each open site to the report"
-    sheets = not solved.refuges and widgets.choice(st.checkbox, label, False, help)
+    sheets = answer_of(solved).STAFFS_SITES and widgets.choice(st.checkbox, label, False, help)
     show: list[str] = []
     if sheets and (columns := showable_columns(solved)):
         help = "The sheets are for the public, so they print no other column of your list."

@@ -22,9 +22,7 @@ from engine.keywords import KEYWORDS
 from engine.output.maps import city_layers
 from engine.output.maps.colours import GAIN
 from engine.output.maps.spec import Bounds, Key, Layer, outline
-from engine.output.stored_plans import planned_sample
 from engine.readers.features import read_layers
-from engine.readers.features import LAYER, Features, read_layers
 from engine.readers.osm import download
 from engine.readers.osm.amenities import EXTRACT_SUFFIXES
 from engine.readers.osm.extract import open_extract
@@ -34,7 +32,6 @@ from engine.readers.streets.layer_columns import FIELDS, LayerFields, read_colum
 from engine.readers.streets.line_layers import chosen_lines, default_layers
 from engine.readers.streets.street_files import kind_of, read_streets
 from engine.readers.tables.table import LAYER, Table
-from engine.readers.tables.table import Table
 from engine.results.stored_plans import planned_sample
 from engine.scenario.hills import UNIT_WORDS, hills_in_words, unit_in_words
 from engine.scenario.load import SAMPLES, sample

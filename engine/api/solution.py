@@ -15,19 +15,15 @@ from engine.analysis.event.simulator import deadline_of
 from engine.api.exports import write_export
 from engine.api.site_frames import site_frame
 from engine.api.sources import as_path, kind_of
-from engine.api.town_summary import town_summary
 from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.output import shortfall
-from engine.output.answers import answer_of, refuge_answer
+from engine.output.answers import RefugeAnswer, answer_of
 from engine.output.export import gis
-from engine.output.hazards import has_exits, in_hazards
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.refuge_layers import refuge_map
-from engine.output.priority import in_hazards
-from engine.output.routes.exits import has_exits
 from engine.results.new_sites import suggest_sites
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.escape import evacuation_under, timing_of
@@ -56,7 +52,7 @@ class Solution:
         return f"<Solution: {answer_of(self.result).sentence}>"
 
     def __str__(self) -> str:
-        return "\n\n".join([town_summary(self.result), *self.cautions])
+        return "\n\n".join([answer_of(self.result).summary(), *self.cautions])
 
     @property
     def plan(self) -> Plan:
@@ -69,7 +65,7 @@ class Solution:
         metrics, units = self.result.metrics, self.result.units
         hazards = {}
         if self.result.geo.inputs.hazards:
-            people, served = in_hazards(self.result)
+            people, served = self.result.hazards.rates if self.result.hazards else (metrics.arrivals, metrics.served)
             hazards = {"people_in_hazards": units.count(people), "served_in_hazards": units.count(served)}
         return {
             "sites": metrics.sites,
@@ -119,8 +115,6 @@ class Solution:
     @property
     def exits(self) -> GeoDataFrame:
         """Where people come out of the hazards, with how many do and the width that the busiest minute needs."""
-        if not has_exits(self.result):
-            raise InputError("The scenario has no hazard to come out of. Give it one, with hazards=.")
         return gis.exits_layer(self.result).frame
 
     @property
@@ -226,7 +220,7 @@ class Solution:
         count
             The most sites to suggest. There are fewer where no more would help.
         """
-        found = suggest_sites(self.result.geo, self.result.outcome, count)
+        found = suggest_sites(self.result, count)
         return site_frame(tuple(each.site for each in found)).assign(people=[each.people for each in found])
 
     def escape(
@@ -270,12 +264,10 @@ class Solution:
             if solved.refuges:
                 raise InputError("This plan's refuges are chosen already. For others, ask the scenario again.")
             scenario = asking_for_refuges(scenario, refuges=refuges, build=build, places=places, **timing)
-            found = refuge_answer(solved_in(scenario, plan_refuges(scenario, self.plan.servers))).refuges.escape
+            found = RefugeAnswer(solved_in(scenario, plan_refuges(scenario, self.plan.servers))).refuges.escape
         elif solved.refuges:
             asked = timing_of(scenario, **timing)
-            found = refuge_answer(
-                solved_in(scenario, at_other_times(scenario, self.result.named, asked))
-            ).refuges.escape
+            found = RefugeAnswer(solved_in(scenario, at_other_times(scenario, self.result.named, asked))).refuges.escape
         else:
             found = evacuation_under(solved.geo, solved.outcome, timing_of(scenario, **timing)).escape
         return dict(json.loads(found.to_json()))

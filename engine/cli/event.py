@@ -100,7 +100,7 @@ def escape(
     ] = None,
 ) -> None:
     """Count who gets out of the hazards in time, and choose the refuges that save the most."""
-    from engine.output.answers import refuge_answer
+    from engine.output.answers import RefugeAnswer
     from engine.output.event import words
     from engine.results.solved_plan import solved_in
     from engine.scenario.escape import evacuation_of, timing_of
@@ -123,7 +123,7 @@ def escape(
         _choose_refuges(scenario, servers, {"refuges": refuges, "build": build, "places": places} | timing, out, save)
         return
     if not plan and (towers := scenario.refuge_plan) and answers_refuge_question(scenario, towers):
-        found = refuge_answer(
+        found = RefugeAnswer(
             solved_in(scenario, at_other_times(scenario, towers, timing_of(scenario, **timing)))
         ).refuges.escape
     else:
@@ -138,7 +138,7 @@ def escape(
 def _choose_refuges(
     scenario: "ScenarioData", servers: Sequence[int] | None, asked: dict[str, Any], out: Path | None, save: Path | None
 ) -> None:
-    from engine.output.answers import refuge_answer
+    from engine.output.answers import RefugeAnswer
     from engine.results.solved_plan import solved_in
     from engine.scenario.archive import scenario_bytes
     from engine.scenario.refuges import asking_for_refuges, plan_refuges
@@ -146,7 +146,7 @@ def _choose_refuges(
     scenario = asking_for_refuges(scenario, **asked)
     with terminal.progress_bar("Choosing refuges") as show:
         named = plan_refuges(scenario, servers, progress=lambda fraction: show(fraction, ""))
-    chosen = refuge_answer(solved_in(scenario, named))
+    chosen = RefugeAnswer(solved_in(scenario, named))
     if out:
         options.write(out, chosen.refuges.escape.to_json().encode())
     if save:
@@ -167,7 +167,7 @@ def suggest(
 ) -> None:
     """Find where new sites would serve the most of those whom a plan leaves out."""
     from engine.output import shortfall
-    from engine.output.answers import answer_of
+    from engine.output.answers import answer_of, shelter_answer
     from engine.output.hazards import danger_sentences
     from engine.results.new_sites import suggest_sites, with_suggestions
     from engine.results.solved_plan import solved_in
@@ -180,7 +180,7 @@ def suggest(
     servers, settings = _plan_for(plan, pick, instance, scenario.settings, scenario, best_effort=True)
     solved = solved_in(scenario, scenario.named("Plan", evaluate(instance, servers, settings)))
     with terminal.working("Looking for new sites"):
-        found = suggest_sites(solved.geo, solved.outcome, count)
+        found = suggest_sites(solved, count)
     if save:
         options.write(save, scenario_bytes(with_suggestions(scenario, found)))
     print(
@@ -195,7 +195,7 @@ def suggest(
         for each in found
     ]
     _print_table(("More served", "Latitude", "Longitude", "Site"), rows)
-    if found and (caveat := shortfall.new_sites_caveat(settings)):
+    if found and (caveat := shelter_answer(solved).new_sites_caveat):
         print(f"\n{caveat}")
 
 

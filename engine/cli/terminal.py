@@ -115,23 +115,21 @@ def stop_on_interrupt() -> Iterator[threading.Event]:
 
 def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | None") -> None:
     """A bare instance's summary does without the geography libraries, which are slow to load."""
-    from engine.model.zones import outcome_of
     from engine.output.shortfall import cautions
     from engine.output.summary import summary
-    from engine.results.units import BARE
+    from engine.results.scored_plan import ScoredPlan
 
     if scenario is None:
-        outcome = outcome_of(instance, plan)
-        print(summary(outcome, plan, BARE))
-        warn(cautions(outcome, plan))
+        scored = ScoredPlan(instance, plan)
+        print(summary(scored))
+        warn(cautions(scored))
         return
-    from engine.api.town_summary import town_summary
     from engine.output.answers import answer_of
     from engine.results.solved_plan import SolvedPlan
 
-    solved = SolvedPlan(scenario, scenario.named("Plan", plan))
-    print(town_summary(solved))
-    warn(answer_of(solved).cautions)
+    answer = answer_of(SolvedPlan(scenario, scenario.named("Plan", plan)))
+    print(answer.summary())
+    warn(answer.cautions)
 
 
 def print_sweep(instance: "Instance", plans: "list[Plan]", units: "Units") -> None:

@@ -1,75 +1,279 @@
 """Each question and its answer, in a planner's words. Other code asks `answer_of`, and not what kind of plan it has."""
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from engine.arrays import Floats, Ints, apportion, nearest_whole
+from engine.arrays import apportion, nearest_whole
 from engine.model.problem import list_names
-from engine.output import formatting
+from engine.output import districts as district_tables
+from engine.output import formatting, shortfall
 from engine.output.event import words
-from engine.output.formatting import counted, listed, printable, table
-from engine.output.hazards import danger_sentences, route_cautions, setting_off
-from engine.output.shortfall import cautions
-from engine.phrases import people_who, persons
-from engine.results.districts import breakdown
+from engine.output.formatting import KILOMETRES_PER_HOUR, counted, listed, printable, table
+from engine.output.hazards import danger_sentences, route_cautions, served_sentence, setting_off
+from engine.output.summary import answer_sentence, main_figures, not_served_sentence, summary
+from engine.phrases import in_hours, people_who, persons
 from engine.results.head_counts import whole_late
-from engine.results.refuges import RefugeResult
+from engine.results.new_sites import Suggestion
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import round_up
+from engine.scenario.inputs import Inputs
+from engine.scenario.presets import preset_name
+from engine.scenario.question import question_named_by
 from engine.scenario.readings import doubts
+from engine.scenario.scenario import ScenarioData
 
 STREETS_NAMED, MAX_POCKETS_LISTED = 5, 10
 HEAD_COUNTS = (
     "“Only by it” counts those who have no other way out in time. “Nearest for” counts all for whom a refuge is the "
     "nearest safety: they will come, so build it for them."
 )
-EXPORT_TERMS = (
-    "The other sheets count only those who need a refuge: served means saved, and out of reach means too late. A "
-    "refuge has no servers, queue or cost."
-)
+METHODS = {
+    "edited": "Entered by hand, and scored as given",
+    "staffed": "Staffed for a deadline, and scored as given",
+    "carried": "Carried over from the plan before it, since a new search found none better",
+}
+SCALINGS = {"max": "its largest possible value", "ideal": "the best value found for it alone"}
 # People: a bound nearer than this to the answer proves it.
 PROVEN_WITHIN = 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Answer:
-    solved: SolvedPlan
+class Answer(ABC):
+    """What pages, reports and summaries say of one plan. Each question has a subclass."""
+
+    # Whether the plan has servers, queues and costs, so that it can be simulated, weighed and given site sheets.
+    STAFFS_SITES: ClassVar[bool]
+    # Exports are headed for a plan that staffs sites. These headings read otherwise, and those with None are left out.
+    HEADINGS: ClassVar[Mapping[str, str | None]] = {}
+
+    def __init__(self, solved: SolvedPlan) -> None:
+        self.solved = solved
+
+    @property
+    @abstractmethod
+    def question(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def sentence(self) -> str:
+        """The answer itself."""
+
+    @property
+    @abstractmethod
+    def situation(self) -> str:
+        """For whom the plan is, and under what conditions."""
+
+    @property
+    @abstractmethod
+    def figures(self) -> dict[str, str]: ...
+
+    @property
+    @abstractmethod
+    def not_served(self) -> str | None: ...
+
+    @property
+    @abstractmethod
+    def cautions(self) -> list[str]:
+        """What to know before trusting the figures."""
+
+    @property
+    @abstractmethod
+    def method(self) -> dict[str, str]:
+        """What is needed to repeat the run, and how good its plan is known to be."""
+
+    @property
+    @abstractmethod
+    def short_name(self) -> str:
+        """A name to keep the plan under."""
+
+    @abstractmethod
+    def summary(self) -> str:
+        """As plain text, for a terminal or a notebook."""
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Those of the figures that are plain counts, for comparing plans that staff no sites."""
+        return {}
+
+    @property
+    def headline(self) -> str:
+        """The answer, and how many it leaves in the hazards."""
+        return " ".join(filter(None, [self.sentence, danger_sentences(self.solved)]))
+
+    def headed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """An exported table, in this question's terms."""
+        unused = [name for name, heading in self.HEADINGS.items() if heading is None]
+        return table.drop(columns=unused, errors="ignore").rename(columns=self.HEADINGS)
+
+
+class ShelterAnswer(Answer):
+    """The questions that open and staff sites differ only in how they are asked."""
+
+    STAFFS_SITES = True
+
+    def __init__(self, solved: SolvedPlan) -> None:
+        super().__init__(solved)
+        self.settings, rules, units = solved.plan.settings, solved.plan.settings.rules, solved.units
+        # Phrases for the rules, which are empty for those that are not set.
+        limits = formatting.limits(rules, units)
+        self.using = f", with {listed(limits)}" if limits else ""
+        self.within = (
+            "" if rules.max_trip is None else f" within a {units.trip_noun} of {units.trip_words(rules.max_trip)}"
+        )
+        self.share = f"{100 * rules.min_served:.10g}% of people" if rules.min_served else ""
+        if rules.min_served == 1:
+            self.share = "everyone"
+
+    @property
+    @abstractmethod
+    def asked(self) -> str:
+        """The question that the search answered."""
 
     @property
     def question(self) -> str:
         """A plan that the planner chose is not the answer to a search, so it makes no claim to be the best."""
         origin = self.solved.origin
-        if not origin.by_planner:
-            return formatting.question(self.solved.plan.settings, self.solved.units)
         how = "staffed for a deadline" if origin.kind == "staffed" else "entered by hand"
-        return f"How does this plan, {how}, serve the town?"
+        return f"How does this plan, {how}, serve the town?" if origin.by_planner else self.asked
 
-    @cached_property
+    @property
     def sentence(self) -> str:
-        return formatting.answer(self.solved.outcome, self.solved.units)
+        return answer_sentence(self.solved)
+
+    @property
+    def situation(self) -> str:
+        """Empty for a bare instance, which has no pace and no hours."""
+        solved = self.solved
+        return _situation(solved.geo.inputs, solved.people.people, solved.units.speed) if solved.units.speed else ""
 
     @property
     def figures(self) -> dict[str, str]:
-        return formatting.figures(self.solved.metrics, self.solved.units)
+        return main_figures(self.solved)
 
     @property
     def not_served(self) -> str | None:
-        return formatting.not_served(self.solved.metrics, self.solved.units)
+        return not_served_sentence(self.solved)
 
-    @cached_property
+    @property
     def cautions(self) -> list[str]:
-        solved = self.solved
-        return cautions(solved.outcome, solved.plan, solved.units) + route_cautions(
-            solved.geo, solved.outcome, solved.units
+        return shortfall.cautions(self.solved) + route_cautions(self.solved)
+
+    @property
+    def method(self) -> dict[str, str]:
+        plan, settings = self.solved.plan, self.settings
+        found = {"Method": METHODS.get(self.solved.origin.kind, f"{plan.algorithm}, seed {plan.seed}")}
+        if self.solved.origin.kind == "searched" and plan.seconds:  # a plan read from a file was only scored again
+            found["Search"] = f"{counted(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s ({plan.ended})"
+        if settings.time_limit:
+            found["Time limit"] = f"{settings.time_limit:g} s"
+        if settings.parameters:
+            found["Parameters"] = ", ".join(f"{name} {value:g}" for name, value in settings.parameters.items())
+        found["Scaling"] = (
+            f"{settings.scaling}: each aim is divided by {SCALINGS[settings.scaling]}; p = {settings.p:g}"
         )
+        found["Score"] = f"{plan.score:.5f}, where lower is better. {formatting.quality(plan) or ''}".strip()
+        return found
+
+    @property
+    def new_sites_caveat(self) -> str:
+        """Why solving again with new candidates may serve fewer than they could. Empty if it will not."""
+        if self.settings.rules.max_open is None and self.settings.rules.budget is None:
+            return ""
+        return "That is beside this plan's sites, so also raise the limit on sites or on cost."
+
+    def new_sites_sentence(self, found: Sequence[Suggestion]) -> str:
+        """With each site's gain and the caveat. A standard that is not met already asks for more."""
+        text = shortfall.new_sites_summary(found)
+        if not found:
+            return text
+        gains = listed([f"{shortfall.whole_gain(each):,} from “{each.site.name}”" for each in found])
+        caveat = self.new_sites_caveat if self.solved.plan.feasible else ""
+        return f"{text.removesuffix('.')}: {gains}. {caveat}".strip()
+
+    def summary(self) -> str:
+        """With how the hazards and the worst district fare, and then what would serve more."""
+        solved = self.solved
+        worst = district_tables.sentence(solved) if solved.scenario.districts else None
+        text = summary(solved, " ".join(filter(None, [served_sentence(solved), danger_sentences(solved), worst])))
+        causes = [cause for cause in shortfall.why(solved) if cause not in self.cautions]
+        lines = [" ".join(filter(None, [shortfall.where(solved), *causes]))]
+        if advice := shortfall.advice(solved):
+            lines += ["What would serve more:", *(f"  {number}. {each}" for number, each in enumerate(advice, 1))]
+        return "\n\n".join(filter(None, [text, "\n".join(printable(line) for line in lines if line)]))
 
 
-@dataclass(frozen=True, eq=False)
+class BalanceAnswer(ShelterAnswer):
+    @property
+    def asked(self) -> str:
+        names = ("short trips", "short queues", "low cost", "serving everyone")
+        aims = [name for name, weight in zip(names, self.settings.weights, strict=True) if weight]
+        if self.settings.serve_most:
+            rest = [aim for aim in aims if aim != names[-1]]
+            balance = f", and then best balance {listed(rest)}" if rest else ""
+            return f"Which sites serve everyone who can be served{self.within}{self.using}{balance}?"
+        aim = f"best balance {listed(aims)}" if len(aims) > 1 else f"are best for {aims[0]}"
+        standard = f", serving {self.share or 'people'}{self.within}" if self.share or self.within else ""
+        return f"Which sites {aim}{standard}{self.using}?"
+
+    @property
+    def short_name(self) -> str:
+        return preset_name(self.settings) or f"Weights {', '.join(f'{weight:g}' for weight in self.settings.weights)}"
+
+    @property
+    def new_sites_caveat(self) -> str:
+        weighed = "As candidates, they open only where the weights find them worth their cost."
+        return super().new_sites_caveat or ("" if self.settings.serve_most else weighed)
+
+
+class MeetStandardAnswer(ShelterAnswer):
+    @property
+    def asked(self) -> str:
+        return f"What is the cheapest way to serve {self.share}{self.within}{self.using}?"
+
+    @property
+    def short_name(self) -> str:
+        rules = self.settings.rules
+        within = "" if rules.max_trip is None else f" within {self.solved.units.trip_words(rules.max_trip)}"
+        return f"{100 * (rules.min_served or 0):.10g}%{within}"
+
+    @property
+    def new_sites_caveat(self) -> str:
+        return "To serve them, also ask for a higher share: the cheapest plan serves no more than it must."
+
+
+class ServeMostAnswer(ShelterAnswer):
+    @property
+    def asked(self) -> str:
+        if self.settings.rules.min_served == 1:
+            return f"Which sites serve everyone{self.within}{self.using}?"
+        floor = f", and at least {self.share}" if self.share else ""
+        return f"Which sites serve the most people{self.within}{floor}{self.using}?"
+
+    @property
+    def short_name(self) -> str:
+        return f"Most with {counted(len(self.solved.plan.open_sites), 'site')}"
+
+
 class RefugeAnswer(Answer):
-    refuges: RefugeResult
+    """Where to go, whom that saves, and who is still too late."""
+
+    STAFFS_SITES = False
+    HEADINGS: ClassVar[Mapping[str, str | None]] = {
+        "People served": "People saved",
+        "Served (%)": "Saved (%)",
+        **dict.fromkeys(("Staff (servers)", "Can serve", "Time at site (min)", "Total cost")),
+    }
+    EXPORT_TERMS = (
+        "The other sheets count only those who need a refuge. Those out of reach or with no place are too late."
+    )
+
+    def __init__(self, solved: SolvedPlan) -> None:
+        super().__init__(solved)
+        assert solved.refuges
+        self.refuges = solved.refuges
 
     @property
     def question(self) -> str:
@@ -83,7 +287,7 @@ class RefugeAnswer(Answer):
         beside = f", beside {asked.refuges:,} from the list," if asked.refuges else ""
         return f"Where would {counted(asked.build, 'new refuge')}{places}{beside} {within}?"
 
-    @cached_property
+    @property
     def sentence(self) -> str:
         everyone, late = self.refuges.in_hazard, self.refuges.too_late
         if not everyone:
@@ -166,7 +370,7 @@ class RefugeAnswer(Answer):
         climb = f" Climbing to safety in a refuge takes {words.duration(timing.climb)}." if timing.climb else ""
         return f"People set off {start} at {timing.speed:.3g} m/s, and the hazard arrives at {arrival}.{climb}"
 
-    @cached_property
+    @property
     def cautions(self) -> list[str]:
         asked, timing, sites, found = (
             self.refuges.setup.question,
@@ -202,20 +406,23 @@ class RefugeAnswer(Answer):
         return found
 
     @property
+    def method(self) -> dict[str, str]:
+        how = f"Maximal covering of those who are too late, seed {self.solved.plan.seed}."
+        return {"Method": f"{how} {self.quality or ''}".strip()}
+
+    @property
     def head_counts(self) -> str | None:
         """What the columns of `refuges_table` mean, and what to build for."""
         return HEAD_COUNTS if self.refuges.chosen else None
 
     @property
     def short_name(self) -> str:
-        """A name to keep it under."""
         return counted(
             len(self.refuges.chosen),
             "new refuge" if self.refuges.setup.built == len(self.refuges.chosen) > 0 else "refuge",
         )
 
     def summary(self) -> str:
-        """As plain text, for a terminal or a notebook."""
         lead = [
             self.sentence,
             self.situation,
@@ -240,7 +447,7 @@ class RefugeAnswer(Answer):
         rows = []
         for site, saved in self.refuges.saved.items():
             own = (parts.site == site) & (parts.demand > 0)
-            longest = np.maximum(parts.trip_start, parts.trip_end)[own].max(initial=0)
+            longest = parts.longest_trip[own].max(initial=0)
             places = units.count(self.solved.geo.instance.max_served[site])
             rows.append(
                 {
@@ -253,15 +460,13 @@ class RefugeAnswer(Answer):
                     "Water (m)": self.refuges.by_site[site].depth,
                     "Places": round(places) if np.isfinite(places) else None,
                     f"Longest {units.trip_noun} (min)": round(units.trip_minutes(longest) or 0, 1),
-                    "Most come from": self._main_streets(parts.street[own], parts.demand[own]) or None,
+                    "Most come from": ", ".join(
+                        parts.main_streets(self.solved.geo.streets, parts.demand * own, STREETS_NAMED)
+                    )
+                    or None,
                 }
             )
         return pd.DataFrame(rows, self.refuges.chosen).dropna(axis=1, how="all")
-
-    def _main_streets(self, street: Ints, people: Floats) -> str:
-        names = np.array(self.solved.geo.streets.names, object)[street]
-        by_name = pd.Series(people).groupby(names).sum().drop("", errors="ignore")
-        return ", ".join(by_name.nlargest(STREETS_NAMED).index)
 
     def pockets_table(self) -> pd.DataFrame:
         """Where those who are too late live, largest group first."""
@@ -273,7 +478,7 @@ class RefugeAnswer(Answer):
 
     def districts_table(self) -> pd.DataFrame:
         """The districts in which anyone needs a refuge, those with the most such people first."""
-        summaries = sorted(breakdown(self.solved).districts.values(), key=lambda summary: -summary.count.people)
+        summaries = sorted(self.solved.districts.worst_first.values(), key=lambda summary: -summary.count.people)
         rows = [
             (summary.name, summary.count.people, summary.count.served, summary.count.not_served)
             for summary in summaries
@@ -302,18 +507,35 @@ def _cell(value: object) -> str:
     return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:,.10g}"
 
 
-@lru_cache(maxsize=12)
 def answer_of(solved: SolvedPlan) -> Answer:
-    return RefugeAnswer(solved, solved.refuges) if solved.refuges else Answer(solved)
+    return RefugeAnswer(solved) if solved.refuges else shelter_answer(solved)
 
 
-def refuge_answer(solved: SolvedPlan) -> RefugeAnswer:
-    """For pages and maps that show only refuge plans."""
-    answer = answer_of(solved)
-    assert isinstance(answer, RefugeAnswer)
-    return answer
+def shelter_answer(solved: SolvedPlan) -> ShelterAnswer:
+    """For pages and commands that take only plans that staff sites."""
+    kinds = {"balance": BalanceAnswer, "standard": MeetStandardAnswer, "most": ServeMostAnswer}
+    return kinds[question_named_by(solved.plan.settings, ())](solved)  # type: ignore[abstract]
 
 
-def headline(solved: SolvedPlan) -> str:
-    """The plan's answer, and how many it leaves in the hazard."""
-    return " ".join(filter(None, [answer_of(solved).sentence, danger_sentences(solved)]))
+def situation_in(scenario: ScenarioData) -> str:
+    """For whom its next plan will be, and whether the sites are real."""
+    text, sites = _situation(scenario.inputs, scenario.whole_people, scenario.speed), scenario.inputs.sites
+    if not (made_up := sum(site.generated for site in sites)):
+        return text
+    some = "The sites are" if made_up == len(sites) else f"{made_up:,} of the sites {'is' if made_up == 1 else 'are'}"
+    return f"{text} {some} made up."
+
+
+def _situation(inputs: Inputs, people: float, speed: float) -> str:
+    demand, hazards, leaving, share = inputs.demand, inputs.hazards, "", ""
+    if demand.from_hazard and hazards:
+        leaving = (
+            f" leaving “{hazards[0].name}”" if len(hazards) == 1 else f" leaving {counted(len(hazards), 'hazard')}"
+        )
+    if demand.unit == "share" and demand.share < 1 and not demand.edits:
+        assumed = "an assumed " if "share" in demand.unstated else ""
+        share = f" ({assumed}{100 * demand.share:g}% of residents{' there' if leaving else ''})"
+    how = (
+        f"on foot at {speed:.3g} m/s" if inputs.mode == "walk" else f"by car at {KILOMETRES_PER_HOUR * speed:.3g} km/h"
+    )
+    return f"Shelters or relief centres for {persons(people)}{leaving}{share} over {in_hours(demand.hours)}, {how}."

@@ -10,18 +10,17 @@ from typing import Literal
 import numpy as np
 
 from engine.analysis.event.settings import RefugeQuestion
+from engine.geo.districts import Priority
 from engine.geo.elevation import Elevation
 from engine.geo.site_access import is_park
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
-from engine.model.problem import Problem, list_names
+from engine.model.problem import list_names
 from engine.model.settings import MOST_SERVED, Settings
 from engine.output import formatting, weighing
-from engine.output.answers import refuge_answer
 from engine.output.event.words import STEADY_CAVEAT, duration
-from engine.output.formatting import counted, listed
+from engine.output.formatting import KILOMETRES_PER_HOUR, counted, listed
 from engine.output.hazards import setting_off
-from engine.output.situation import KILOMETRES_PER_HOUR
 from engine.phrases import persons, whole
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
@@ -29,18 +28,11 @@ from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
 from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs
-from engine.scenario.priority import served_first
 from engine.scenario.remarks import ground_in_words
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
 
-SCALINGS = {"max": "its largest possible value", "ideal": "the best value found for it alone"}
 WORTH = "What they mean"
-METHODS = {
-    "edited": "Entered by hand, and scored as given",
-    "staffed": "Staffed for a deadline, and scored as given",
-    "carried": "Carried over from the plan before it, since a new search found none better",
-}
 _DEFAULT = "the default"
 _SITE_KEYWORDS = {"places": "places", "cost": "site_cost", "max_servers": "max_servers"}
 _SIZE_RULE = f"{DEFAULT_MAX_SERVERS}, or as many as fill the places"
@@ -114,7 +106,7 @@ def of_plan(solved: SolvedPlan) -> list[Assumption]:
     then = replace(then, event=then.event.replace(refuge_question=None))
     entries = list(_bare(solved) if geo.schematic else of_scenario(then))
     # No one kind fits, since the rules include any default assignment and the sites that hazards rule out.
-    entries.append(Assumption("Rules", _sentence(formatting.rules(Problem(geo.instance, settings), units)), kind=None))
+    entries.append(Assumption("Rules", _sentence(formatting.rules(solved.problem, units)), kind=None))
     weighed = [aim for aim, weight in enumerate(settings.weights) if weight]
     worth = [weighing.meaning(solved, aim) for aim in weighed] if weighing.COST in weighed and len(weighed) > 1 else []
     if any(worth):
@@ -126,24 +118,6 @@ def of_plan(solved: SolvedPlan) -> list[Assumption]:
 def assumptions(solved: SolvedPlan) -> dict[str, str]:
     """`of_plan` as text by name, for tables of two columns."""
     return {entry.name: f"{entry.value} {entry.source}".strip() for entry in of_plan(solved)}
-
-
-def method(solved: SolvedPlan) -> dict[str, str]:
-    """What is needed to repeat the run, and how good its plan is known to be."""
-    plan, settings = solved.plan, solved.plan.settings
-    if solved.refuges:
-        quality = refuge_answer(solved).quality or ""
-        return {"Method": f"Maximal covering of those who are too late, seed {plan.seed}. {quality}".strip()}
-    found = {"Method": METHODS.get(solved.origin.kind, f"{plan.algorithm}, seed {plan.seed}")}
-    if solved.origin.kind == "searched" and plan.seconds:  # a plan read from a file was only scored again
-        found["Search"] = f"{counted(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s ({plan.ended})"
-    if settings.time_limit:
-        found["Time limit"] = f"{settings.time_limit:g} s"
-    if settings.parameters:
-        found["Parameters"] = ", ".join(f"{name} {value:g}" for name, value in settings.parameters.items())
-    found["Scaling"] = f"{settings.scaling}: each aim is divided by {SCALINGS[settings.scaling]}; p = {settings.p:g}"
-    found["Score"] = f"{plan.score:.5f}, where lower is better. {formatting.quality(plan) or ''}".strip()
-    return found
 
 
 def _sentence(text: str) -> str:
@@ -341,10 +315,17 @@ def _question(settings: Settings, unstated: frozenset[str]) -> Iterator[Assumpti
         )
 
 
+def _who_is_first(priority: Priority, *, has_hazards: bool) -> str:
+    """Who is served first, as the subject of a sentence. Empty for nobody."""
+    places = ["the hazards"] if priority.hazards and has_hazards else []
+    places += [list_names([district.name for district in priority.districts], 6)] if priority.districts else []
+    return f"Those in {' and in '.join(places)}" if places else ""
+
+
 def _served_first(scenario: ScenarioData) -> Iterator[Assumption]:
     inputs = scenario.inputs
     some_in_hazards = bool(inputs.hazards) and not inputs.demand.from_hazard
-    if who := served_first(inputs.serve_first, has_hazards=some_in_hazards):
+    if who := _who_is_first(inputs.serve_first, has_hazards=some_in_hazards):
         assigned = scenario.settings.rules.assignment == "assigned"
         value = f"{who} get places first." if assigned else f"{who} would get places first if streets were assigned."
         yield _field("Served first", value, inputs.serve_first, "hazards", "serve_first")

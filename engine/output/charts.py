@@ -11,7 +11,7 @@ from engine.model.outcome import Metrics
 from engine.model.plan import Plan
 from engine.output.maps.colours import GAIN, INK, LOSS
 from engine.output.tables import whole_people
-from engine.results.head_counts import site_counts, town_count
+from engine.results.head_counts import town_count
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 
@@ -135,7 +135,7 @@ def load_chart(solved: SolvedPlan) -> Any:
     columns: dict[str, Any] = {
         "Site": [f"{number}. {names[site]}" for site, number in solved.site_numbers.items()],
         "Servers": outcome.servers[sites],
-        "Come": whole_people(site_counts(outcome, units).arrivals[sites]),
+        "Come": whole_people(solved.sites.arrivals[sites]),
         "Can serve": whole_people(outcome.capacity[sites] * units.count(1)),
         "Load": np.where(outcome.turns_away[sites], crowded, calm),
     }

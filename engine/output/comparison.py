@@ -12,14 +12,17 @@ from engine.geo.sites import Site, same_sites
 from engine.model.outcome import Metrics
 from engine.model.problem import list_names
 from engine.output import formatting
-from engine.output.event import refuge_comparison
-from engine.output.shortfall import NOTABLE
+from engine.output.answers import answer_of
+from engine.phrases import persons
+from engine.results.head_counts import NOTABLE
+from engine.results.refuges import RefugeResult
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 from engine.scenario.scenario import NamedPlan
 
 # A mean trip that moves by less than this share has not changed.
 TRIP_TOLERANCE_SHARE = 0.002
+MIXED = "One plan chooses refuges and the other staffs sites, so their figures are shown side by side and not compared."
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,9 @@ def fair_pair(first: SolvedPlan, second: SolvedPlan, kept: Sequence[NamedPlan]) 
     A kept plan stays as it was kept. Any other that is improved says so in its name.
     """
     fixed = [named.plan for named in kept]
-    if (
-        first.geo.inputs != second.geo.inputs
-        or has_refuge_plan(first)
-        or (first.plan in fixed and second.plan in fixed)
-    ):
+    if first.geo.inputs != second.geo.inputs or not both_staff_sites(first, second):
+        return first, second
+    if first.plan in fixed and second.plan in fixed:
         return first, second
     pairs = zip((first, second), _improved(first, second), strict=True)
     return tuple(given if given.plan in fixed else better for given, better in pairs)
@@ -57,13 +58,13 @@ def _improved(*given: SolvedPlan) -> list[SolvedPlan]:
     return [
         each
         if plan is each.plan
-        else replace(each, named=replace(each.named, name=f"{each.name} (improved)", plan=plan))
+        else SolvedPlan(each.source, replace(each.named, name=f"{each.name} (improved)", plan=plan))
         for each, plan in zip(given, plans, strict=True)
     ]
 
 
-def has_refuge_plan(*plans: SolvedPlan) -> bool:
-    return any(solved.refuges for solved in plans)
+def both_staff_sites(first: SolvedPlan, second: SolvedPlan) -> bool:
+    return answer_of(first).STAFFS_SITES and answer_of(second).STAFFS_SITES
 
 
 def site_changes(first: SolvedPlan, second: SolvedPlan) -> list[SiteChange]:
@@ -84,25 +85,39 @@ def site_changes_table(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
         if each.kind != "unchanged"
     ]
     table = pd.DataFrame(rows, columns=["Site", "Change", "Servers in A", "Servers in B"])
-    return table[["Site", "Change"]] if has_refuge_plan(first, second) else table
+    return table if both_staff_sites(first, second) else table[["Site", "Change"]]
 
 
 def changes_table(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
     """Each change is the difference of the two figures as they are shown, so that every row adds up."""
-    if has_refuge_plan(first, second):
-        return refuge_comparison.changes_table(first, second)
+    rows = _staffing_rows(first, second) if both_staff_sites(first, second) else _counted_rows(first, second)
+    return pd.DataFrame(rows, columns=["Measure", "A", "B", "Change"])
+
+
+def _counted_rows(first: SolvedPlan, second: SolvedPlan) -> list[tuple[str, str, str, str]]:
+    """The figures of both, with a change wherever both have the same count."""
+    a, b = answer_of(first), answer_of(second)
+    before, after, old, new = a.figures, b.figures, a.counts, b.counts
+    return [
+        change_row(name, old[name], new[name], formatting.money)
+        if name in old and name in new
+        else (name, before.get(name, "–"), after.get(name, "–"), "")
+        for name in before | after
+    ]
+
+
+def _staffing_rows(first: SolvedPlan, second: SolvedPlan) -> list[tuple[str, str, str, str]]:
     a, b, units = first.metrics, second.metrics, second.units
     lost = "Not served" if units.hours else "Not served an hour"
-    rows = [
+    return [
         change_row("Sites", a.sites, b.sites, formatting.money),
         change_row("Servers", a.servers, b.servers, formatting.money),
         _trip_row("Mean trip", first.units, a.mean_trip, units, b.mean_trip),
         _trip_row("Longest trip", first.units, a.longest_trip, units, b.longest_trip),
         change_row("Time at a site", round(a.mean_minutes, 1), round(b.mean_minutes, 1), formatting.minutes),
         change_row("Cost", round(a.cost, 0), round(b.cost, 0), units.money),
-        change_row(lost, _lost(first), _lost(second), formatting.money),
+        change_row(lost, round(first.people.not_served), round(second.people.not_served), formatting.money),
     ]
-    return pd.DataFrame(rows, columns=["Measure", "A", "B", "Change"])
 
 
 def change_row(name: str, old: float, new: float, show: Callable[[float], str]) -> tuple[str, str, str, str]:
@@ -123,17 +138,15 @@ def _trip_row(name: str, old_units: Units, old: float, new_units: Units, new: fl
     return name, a, b, lengths[-1] if times[-1] == "none" else change
 
 
-def _lost(solved: SolvedPlan) -> float:
-    return round(solved.people.not_served)
-
-
 def sentence(first: SolvedPlan, second: SolvedPlan, subject: str = "B", also: Sequence[str] = ()) -> str:
     """What the second plan spends, and then what that does to the people served, their trips and their queues.
 
     `also` holds further effects, as clauses.
     """
-    if has_refuge_plan(first, second):
-        return refuge_comparison.sentence(first, second, subject)
+    if first.refuges and second.refuges:
+        return _refuge_sentence(first.refuges, second.refuges, subject)
+    if not both_staff_sites(first, second):
+        return MIXED
     effects = [*also, *_effects(first, second)]
     if all(change.kind == "unchanged" for change in site_changes(first, second)):
         spending = "Both plans open the same sites with the same servers."
@@ -147,6 +160,15 @@ def sentence(first: SolvedPlan, second: SolvedPlan, subject: str = "B", also: Se
 
 def _more(change: float, noun: str, plural: str) -> str:
     return f"{abs(change):,.0f} {'more' if change > 0 else 'fewer'} {noun if abs(change) == 1 else plural}"
+
+
+def _refuge_sentence(a: RefugeResult, b: RefugeResult, subject: str) -> str:
+    more, out = len(b.chosen) - len(a.chosen), b.out_in_time - a.out_in_time
+    refuges = _more(more, "refuge", "refuges") if more else "as many refuges"
+    people = _more(out, "person gets", "people get") if out else "as many people get"
+    differ = "" if a.setup.timing == b.setup.timing else " They were made for different times or paces."
+    late = f"{persons(b.too_late)} too late, against {a.too_late:,}"
+    return f"{subject} has {refuges}, and {people} out in time: {late}.{differ}"
 
 
 def _spending(first: SolvedPlan, second: SolvedPlan) -> str:

@@ -10,8 +10,8 @@ from engine.arrays import apportion
 from engine.output import formatting
 from engine.output.tables import trip_columns, whole_people
 from engine.phrases import head_count
-from engine.results.districts import RANKED_DIGITS, DistrictSummary, breakdown, districts_of
-from engine.results.head_counts import NOBODY, HeadCount, town_count
+from engine.results.districts import RANKED_DIGITS, DistrictSummary
+from engine.results.head_counts import NOBODY, HeadCount
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 
@@ -19,7 +19,6 @@ GROUPS_CAVEAT = (
     "“People” are the group's part of those whom the plan is for. A group is taken to live evenly among the others in "
     "each district, and to come as often as they do."
 )
-MAX_PLACES_NAMED, MIN_SHARE_NAMED = 3, 0.1
 # A mean trip that moves by less than this, in metres, has not changed.
 TRIP_TOLERANCE_METRES = 10
 Pair = tuple[DistrictSummary, DistrictSummary]  # in plan A and in plan B
@@ -28,8 +27,8 @@ NO_GAIN = (0.0, 0.0, 0.0)
 
 def district_table(solved: SolvedPlan, *, with_groups: bool = True) -> pd.DataFrame:
     """Indexed by district. Each group's column holds those of its members who are not served."""
-    found = breakdown(solved)
-    at, summaries = list(found.districts), list(found.districts.values())
+    found = solved.districts
+    at, summaries = list(found.worst_first), list(found.worst_first.values())
     table = _table(summaries, "District", solved.units).set_axis(at)
     table.insert(0, "No.", range(1, len(at) + 1))
     if not (with_groups and solved.people.not_served):
@@ -40,35 +39,25 @@ def district_table(solved: SolvedPlan, *, with_groups: bool = True) -> pd.DataFr
     )
     by_group = {
         f"{name}: not served": apportion(shares * missed, totals[name].count.not_served if name in totals else 0)
-        for name, shares in zip(districts_of(solved).groups, found.membership[at].T, strict=True)
+        for name, shares in zip(solved.districts.layer.groups, found.membership[at].T, strict=True)
     }
     return pd.concat([table, pd.DataFrame(by_group, index=at)], axis=1)
 
 
 def worst_districts(solved: SolvedPlan, count: int) -> pd.DataFrame:
     """The first rows of `district_table`, which give way to any district that a sentence names."""
-    table, summaries = district_table(solved, with_groups=False), breakdown(solved).districts
+    table, summaries = district_table(solved, with_groups=False), solved.districts.worst_first
     most = sorted(summaries, key=lambda at: -summaries[at].count.not_served)
-    named = [*list(summaries)[:1], *most[:1], *most_left_out(solved)]
+    named = [*list(summaries)[:1], *most[:1], *solved.districts.most_left_out]
     return table[table.index.isin(list(dict.fromkeys([*named, *summaries]))[:count])]
-
-
-def most_left_out(solved: SolvedPlan) -> dict[int, DistrictSummary]:
-    """The few districts with the most people not served, by index. Those far behind the first are left off."""
-    summaries = {
-        at: summary for at, summary in breakdown(solved).districts.items() if at < len(districts_of(solved).members)
-    }
-    ranked = sorted(summaries, key=lambda at: -summaries[at].count.not_served)[:MAX_PLACES_NAMED]
-    least = MIN_SHARE_NAMED * max((summary.count.not_served for summary in summaries.values()), default=0)
-    return {at: summaries[at] for at in ranked if summaries[at].count.not_served > least}
 
 
 def extent(solved: SolvedPlan, listed: int) -> str | None:
     """How the rows of a table relate to all the districts of the layer. None if each has its row."""
-    rows = breakdown(solved).districts
+    rows = solved.districts.worst_first
     peopled, every = (
-        sum(at < len(districts_of(solved).members) for at in rows),
-        len(districts_of(solved).members),
+        sum(at < len(solved.districts.layer.members) for at in rows),
+        len(solved.districts.layer.members),
     )
     parts = []
     if peopled < every:
@@ -79,8 +68,10 @@ def extent(solved: SolvedPlan, listed: int) -> str | None:
 
 
 def group_table(solved: SolvedPlan) -> pd.DataFrame:
-    found = breakdown(solved)
-    residents = dict(zip(districts_of(solved).groups, found.residents[list(found.summaries)].sum(axis=0), strict=True))
+    found = solved.districts
+    residents = dict(
+        zip(solved.districts.layer.groups, found.residents[list(found.summaries)].sum(axis=0), strict=True)
+    )
     table = _table(found.groups, "Group", solved.units)
     table.insert(1, "Residents", whole_people([residents[summary.name] for summary in found.groups]))
     return table
@@ -116,7 +107,7 @@ def _percent(count: HeadCount) -> float:
 
 def sentence(solved: SolvedPlan) -> str:
     """Which district fares worst, against the whole town."""
-    summaries, units, metrics = list(breakdown(solved).districts.values()), solved.units, solved.metrics
+    summaries, units, metrics = list(solved.districts.worst_first.values()), solved.units, solved.metrics
     if not summaries:
         return "No district has anyone to serve."
     if not solved.people.not_served:
@@ -131,7 +122,7 @@ def sentence(solved: SolvedPlan) -> str:
     else:
         share = formatting.percent(worst.count.share_served) if worst.count.served else "none"
         served = f"{share} of its {head_count(worst.count.people)} people are served"
-    overall = formatting.percent(town_count(metrics, units).share_served)
+    overall = formatting.percent(solved.people.share_served)
     text = f"“{worst.name}” fares worst: {served}, against {overall} overall."
     if most is worst:
         return text
@@ -150,7 +141,7 @@ def losers_and_gainers(first: SolvedPlan, second: SolvedPlan) -> dict[str, pd.Da
 
 
 def group_changes(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
-    before, after = ({summary.name: summary for summary in breakdown(solved).groups} for solved in (first, second))
+    before, after = ({summary.name: summary for summary in solved.districts.groups} for solved in (first, second))
     pairs = sorted(((before[name], after[name]) for name in after if name in before), key=_gain)
     return _changes(pairs, "Group", first.units, second.units)
 
@@ -175,7 +166,7 @@ def change_sentence(first: SolvedPlan, second: SolvedPlan) -> str:
 
 
 def _district_pairs(first: SolvedPlan, second: SolvedPlan) -> list[Pair]:
-    before, after = (breakdown(solved).districts for solved in (first, second))
+    before, after = (solved.districts.worst_first for solved in (first, second))
     return sorted(((before[at], after[at]) for at in after if at in before), key=_gain)
 
 

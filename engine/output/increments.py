@@ -1,12 +1,12 @@
-"""What more would buy, in words and tables: another site, a larger share served, or a shorter longest trip."""
+"""Many plans side by side, and what more would buy: another site, a larger share served, or a shorter trip."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from engine.output import comparison, formatting
-from engine.output.overview import overview_in
-from engine.results.solved_plan import solved_in
+from engine.results.solved_plan import overview_in, serve_alike, solved_in
 from engine.scenario.scenario import NamedPlan, ScenarioData
 from engine.scenario.sweeps import Group
 
@@ -70,3 +70,31 @@ def _trip(scenario: ScenarioData, named: NamedPlan) -> str:
 
 def _cost(scenario: ScenarioData, named: NamedPlan) -> str:
     return solved_in(scenario, named).units.round_money(named.plan.objectives.cost)
+
+
+class OverviewFigure(NamedTuple):
+    name: str
+    text: str
+    best: bool
+
+
+def overview_figures(scenario: ScenarioData, plans: Mapping[str, NamedPlan]) -> dict[str, list[OverviewFigure]]:
+    """The four objectives of each plan. One is `best` if no other plan's is lower, and some plan's reads otherwise.
+
+    No mean trip is the best unless the plans `serve_alike`.
+    """
+    units = solved_in(scenario, next(iter(plans.values()))).units
+    objectives: dict[str, tuple[str, Callable[[float], str]]] = {
+        "Mean trip": ("mean_trip", lambda trip: formatting.minutes(units.trip_minutes(trip) or 0)),
+        "Time at a site": ("mean_minutes", formatting.minutes),
+        "Cost": ("cost", units.round_money),
+        "Not served": ("lost_share", formatting.percent),
+    }
+    figures: dict[str, list[OverviewFigure]] = {name: [] for name in plans}
+    for title, (field, show) in objectives.items():
+        values = {name: getattr(overview_in(scenario, named).metrics, field) for name, named in plans.items()}
+        best, worst = show(min(values.values())), show(max(values.values()))
+        ranked = best != worst and (field != "mean_trip" or serve_alike(scenario, plans.values()))
+        for name, value in values.items():
+            figures[name].append(OverviewFigure(title, show(value), ranked and show(value) == best))
+    return figures

@@ -1,38 +1,108 @@
-"""A plan as plain text, for a terminal or a notebook."""
+"""A plan that staffs sites, in a sentence, in figures and as plain text. It loads no geography libraries."""
 
 import math
 from collections.abc import Collection, Sequence
 
 from engine.model.instance import Instance
-from engine.model.outcome import Outcome, metrics_of
 from engine.model.plan import Plan
-from engine.model.problem import Problem
-from engine.model.zones import outcome_of
 from engine.output import formatting
-from engine.output.formatting import MAX_SITES_LISTED, printable, table
-from engine.results.units import Units
+from engine.output.formatting import MAX_SITES_LISTED, counted, listed, people_counted, printable, table
+from engine.phrases import head_count
+from engine.results.head_counts import NOBODY
+from engine.results.scored_plan import ScoredPlan
+from engine.results.units import Units, round_down
 
 _ENDINGS = {"finished": "", "time limit": ", until the time limit", "stopped": ", until stopped"}
 
 
-def summary(outcome: Outcome, plan: Plan, units: Units, by_district: str | None = None) -> str:
-    """The answer first, then the figures, then the open sites."""
-    metrics = metrics_of(outcome)
-    sentences = formatting.answer(outcome, units), formatting.not_served(metrics, units), by_district
-    lead = [printable(sentence) for sentence in sentences if sentence]
-    rows = formatting.figures(metrics, units)
-    if filled := formatting.places_filled(outcome, units):
+def answer_sentence(scored: ScoredPlan) -> str:
+    """The sentence that leads: what to open, what it costs, who is served and how far they go."""
+    metrics, town, units = scored.metrics, scored.people, scored.units
+    if not metrics.sites:
+        return "No site is open, so nobody is served."
+    cost = f"{'for' if units.currency.strip() else 'at a cost of'} {units.round_money(metrics.cost)}"
+    action = f"Open {counted(metrics.sites, 'site')} with {counted(metrics.servers, 'server')} {cost}"
+    if not metrics.arrivals:
+        return f"{action}: nobody arrives."
+    if metrics.served <= NOBODY * metrics.arrivals:
+        return f"{action}: none of the {units.people(metrics.arrivals)} are served."
+    everyone = people_counted(town.people, units)
+    served = f"{head_count(town.served)} of {everyone}" if town.not_served else f"all {everyone}"
+    result = f"{served} {'get a place' if _has_places(scored) else 'are served'}"
+    whom = " of those who go to a site" if town.turned_away else " of them" if town.not_served else ""
+    if (time := units.trip_minutes(scored.nine_in_ten_trip)) is None:
+        far = f"at most {units.trip_words(scored.nine_in_ten_trip)}"
+    else:
+        far = f"under {counted(_next_minute(time), 'minute')}"
+    return f"{action}: {result}, and nine in ten{whom} {units.mode} {far}."
+
+
+def nine_in_ten(scored: ScoredPlan) -> str:
+    """The trip that nine in ten stay within, in the same minutes as the answer."""
+    trip, units = scored.nine_in_ten_trip, scored.units
+    time = units.trip_minutes(trip)
+    return units.with_length(f"{_next_minute(time):,} min", trip) if time else units.trip(trip)
+
+
+def _next_minute(time: float) -> int:
+    return int(round_down(time)) + 1
+
+
+def _has_places(scored: ScoredPlan) -> bool:
+    return any(math.isfinite(scored.instance.max_served[site]) for site in scored.plan.open_sites)
+
+
+def main_figures(scored: ScoredPlan) -> dict[str, str]:
+    metrics, units = scored.metrics, scored.units
+    return {
+        "Sites": f"{metrics.sites:,}",
+        "Servers": f"{metrics.servers:,}",
+        "Mean trip": units.trip(metrics.mean_trip),
+        "Longest trip": units.trip(metrics.longest_trip),
+        "Time at a site": formatting.minutes(metrics.mean_minutes),
+        "Cost": units.money(metrics.cost),
+        "Not served": formatting.percent(1 - scored.people.share_served),
+    }
+
+
+def not_served_sentence(scored: ScoredPlan) -> str | None:
+    """As in "1,100 people are not served: 700 out of reach and 400 with no place." None if all are served."""
+    town = scored.people
+    if not (counts := town.causes):
+        return None
+    phrases = {"out of reach": "out of reach", "no place": "with no place", "turned away": "turned away at the door"}
+    who = f"{people_counted(town.not_served, scored.units)} {'is' if town.not_served == 1 else 'are'}"
+    if len(counts) == 1:
+        (cause,) = counts
+        return f"{who} {'left ' if cause == 'no place' else ''}{phrases[cause]}."
+    return f"{who} not served: {listed([f'{head_count(count)} {phrases[cause]}' for cause, count in counts.items()])}."
+
+
+def places_filled(scored: ScoredPlan, site: int | None = None) -> str | None:
+    """As in "480 of 500 places filled", at one site or at all that are open. None if there is no limit on places."""
+    sites, units = list(scored.plan.open_sites) if site is None else [site], scored.units
+    places = float(scored.instance.max_served[sites].sum())
+    if not sites or not math.isfinite(places):
+        return None
+    filled = f"{scored.sites.served[sites].sum():,.0f} of {units.count(places):,.0f} places"
+    return f"{filled} filled" if units.hours else f"{filled} an hour filled"
+
+
+def summary(scored: ScoredPlan, also: str | None = None) -> str:
+    """The answer first, with any sentences that come `also`, then the figures, then the open sites."""
+    lead = [printable(text) for text in (answer_sentence(scored), not_served_sentence(scored), also) if text]
+    rows = main_figures(scored)
+    if filled := places_filled(scored):
         rows["Places"] = filled
-    rows |= _method(outcome, plan, units)
-    figures = [f"{name:<16}{printable(text)}" for name, text in rows.items()]
-    return "\n".join([*lead, "", *figures, "", *_open_sites(outcome, plan, units)])
+    figures = [f"{name:<16}{printable(text)}" for name, text in (rows | _method(scored)).items()]
+    return "\n".join([*lead, "", *figures, "", *_open_sites(scored)])
 
 
 def sweep_summary(instance: Instance, plans: Sequence[Plan], front: Collection[int], units: Units) -> str:
     """A line a plan, numbered from 1. `front` holds the indices of those that no other plan beats."""
     rows = [
         {"Plan": str(index + 1), "Weights": ",".join(f"{weight:g}" for weight in plan.settings.weights)}
-        | formatting.figures(metrics_of(outcome_of(instance, plan)), units)
+        | main_figures(ScoredPlan(instance, plan, units))
         | {"Score": f"{plan.score:.6f}", "": "" if index in front else "*"}
         for index, plan in enumerate(plans)
     ]
@@ -44,10 +114,11 @@ def _columns(rows: Sequence[dict[str, str]], left: str) -> list[str]:
     return table(list(rows[0]), [list(row.values()) for row in rows], left) if rows else []
 
 
-def _method(outcome: Outcome, plan: Plan, units: Units) -> dict[str, str]:
+def _method(scored: ScoredPlan) -> dict[str, str]:
+    plan = scored.plan
     rows = {
         "Weights": formatting.weights(plan.settings),
-        "Rules": formatting.rules(Problem(outcome.instance, plan.settings), units),
+        "Rules": formatting.rules(scored.problem, scored.units),
         "Feasible": "yes" if plan.feasible else "no",
         "Score": f"{plan.score:.6f}",
     }
@@ -56,19 +127,18 @@ def _method(outcome: Outcome, plan: Plan, units: Units) -> dict[str, str]:
     elif plan.settings.p != 1:
         rows["Lower bound"] = f"none. {formatting.quality(plan)}"
     if plan.algorithm != "given":
-        effort = f"in {plan.seconds:.2f} s, scoring {formatting.counted(plan.evaluations, 'plan')}"
+        effort = f"in {plan.seconds:.2f} s, scoring {counted(plan.evaluations, 'plan')}"
         rows["Found by"] = f"{plan.algorithm} {effort}{_ENDINGS[plan.ended]}"
     return rows
 
 
-def _open_sites(outcome: Outcome, plan: Plan, units: Units) -> list[str]:
-    instance, rows = outcome.instance, []
+def _open_sites(scored: ScoredPlan) -> list[str]:
+    instance, plan, outcome, units, rows = scored.instance, scored.plan, scored.outcome, scored.units, []
     per_hour = "" if units.hours else " an hour"
-    has_places = any(math.isfinite(instance.max_served[site]) for site in plan.open_sites)
     for site in plan.open_sites[:MAX_SITES_LISTED]:
         row = {"Index": str(site), "Servers": str(plan.servers[site])}
         row[f"Served{per_hour}"] = units.number(outcome.served[site])
-        if has_places:
+        if _has_places(scored):
             places = instance.max_served[site]
             row[f"Places{per_hour}"] = units.number(places) if math.isfinite(places) else "no limit"
         if outcome.turns_away.any():

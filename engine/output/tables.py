@@ -3,22 +3,19 @@
 import itertools
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from engine.analysis.site_failure import rank_failures
-from engine.arrays import Floats, sum_by
+from engine.arrays import Floats
 from engine.geo.sites import Site
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH, left_out_to_nearest
 from engine.model.outcome import share_within
-from engine.model.problem import Problem
 from engine.output import formatting
+from engine.output.summary import nine_in_ten
 from engine.readers.tables.numbers import is_blank
-from engine.results.head_counts import share_out, site_counts, town_count
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 
@@ -58,14 +55,10 @@ def site_records(solved: SolvedPlan) -> pd.DataFrame:
 
     The reader of site lists skips the plan's figures, which run from `may_open` to just before `refuge`.
     """
-    sites, outcome, catchments = solved.geo.inputs.sites, solved.outcome, solved.outcome.catchments
-    demand, shortest, longest = catchments.trips()
-    owner, furthest = np.maximum(catchments.site, 0), np.zeros(len(sites))
-    travel = sum_by(owner, demand * (shortest + longest) / 2, len(sites))
-    np.maximum.at(furthest, owner, np.where(demand > 0, longest, 0))
+    sites, outcome = solved.geo.inputs.sites, solved.outcome
     given = pd.DataFrame({name: [getattr(site, name) for site in sites] for name in SITE_FIELDS})
     figures = {
-        "may_open": Problem(solved.geo.instance, solved.plan.settings).allowed,
+        "may_open": solved.problem.allowed,
         "open": outcome.servers > 0,
         "servers": outcome.servers,
         "arrivals_per_hour": outcome.arrivals,
@@ -73,10 +66,10 @@ def site_records(solved: SolvedPlan) -> pd.DataFrame:
         "served_per_hour": outcome.served,
         "turned_away_per_hour": outcome.lost,
         "minutes_at_site": np.where(np.isfinite(outcome.wait), 60 * outcome.wait, np.nan),
-        "mean_trip_m": np.divide(travel, outcome.arrivals, out=np.zeros(len(sites)), where=outcome.arrivals > 0),
+        "mean_trip_m": solved.sites.mean_trip,
         "total_cost": outcome.cost,
         "map_number": pd.array([solved.site_numbers.get(site) for site in range(len(sites))], "Int64"),
-        "longest_trip_m": furthest,
+        "longest_trip_m": solved.sites.longest_trip,
     }
     if hours := solved.units.hours:
         figures |= {"people_served": hours * outcome.served, "people_turned_away": hours * outcome.lost}
@@ -111,7 +104,7 @@ def _typed(cells: list[str | None]) -> pd.Series:
 def site_figures(solved: SolvedPlan) -> pd.DataFrame:
     """What the plan means for every candidate, under readable headers. A site that nobody goes to has no trips."""
     records, outcome, units = site_records(solved), solved.outcome, solved.units
-    counts = site_counts(outcome, units)
+    counts = solved.sites
     trips = records[["mean_trip_m", "longest_trip_m"]].where(records["arrivals_per_hour"] > 0)
     return pd.DataFrame(
         {
@@ -144,18 +137,18 @@ def street_table(solved: SolvedPlan) -> pd.DataFrame:
 
     `rate` is the same people an hour, unrounded. Names are in alphabetical order, with the unnamed streets last.
     """
-    parts, metrics, units = solved.stretches, solved.metrics, solved.units
+    parts = solved.stretches
     rows = {
         "street": np.array([name or UNNAMED for name in solved.geo.streets.names], object)[parts.street],
         "site": parts.site,
         "rate": parts.demand,
     }
     table = pd.DataFrame(rows)[parts.demand > 0].groupby(["street", "site"], as_index=False).sum()
-    town, rates, people = town_count(metrics, units), table["rate"].to_numpy(), np.zeros(len(table))
-    totals: dict[Any, float] = dict(enumerate(site_counts(solved.outcome, units).arrivals))
+    town, rates, people = solved.people, table["rate"].to_numpy(), np.zeros(len(table))
+    totals: dict[Any, float] = dict(enumerate(solved.sites.arrivals))
     totals |= {OUT_OF_REACH: town.out_of_reach, NO_PLACE: town.no_place}
     for site, own in table.groupby("site").indices.items():
-        people[own] = share_out(rates[own], totals[site], metrics, units)
+        people[own] = solved.share_out(rates[own], totals[site])
     table = table.assign(people=people, part=table["street"].duplicated(keep=False) & (table["street"] != UNNAMED))
     return table.sort_values("street", key=lambda names: names == UNNAMED, kind="stable")
 
@@ -168,13 +161,12 @@ def access_metrics(solved: SolvedPlan) -> dict[str, str]:
         f"Within {units.trip(band)}": formatting.percent(sum(share_within(each, band) for each in everyone))
         for band in solved.scenario.bands
     }
-    return shares | {"Nine in ten trips within": formatting.nine_in_ten(solved.outcome, units)}
+    return shares | {"Nine in ten trips within": nine_in_ten(solved)}
 
 
-@lru_cache(maxsize=4)
 def failures_table(solved: SolvedPlan) -> pd.DataFrame:
     """Open sites, most harmful loss first, indexed by site. A mean trip may fall, where the furthest drop out."""
-    now, failures, units = solved.metrics, rank_failures(solved.outcome), solved.units
+    now, failures, units = solved.metrics, solved.failures, solved.units
     sites = [failure.site for failure in failures]
     lost = [units.count(failure.lost - now.lost) for failure in failures]
     trips = [failure.mean_trip - now.mean_trip for failure in failures]

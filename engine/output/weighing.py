@@ -1,9 +1,5 @@
 """What a plan's weights mean in real units, and which of them have nothing left to trade."""
 
-from functools import lru_cache
-
-from engine.analysis.causes import beyond_every_site
-from engine.model.problem import Problem
 from engine.results.head_counts import NOBODY
 from engine.results.solved_plan import SolvedPlan
 
@@ -13,15 +9,14 @@ STEP_METRES, STEP_PEOPLE = 100, 100
 NO_QUEUE = 0.05
 
 
-@lru_cache(maxsize=8)
 def meaning(solved: SolvedPlan, aim: int) -> str | None:
     """One sentence on the weight of this aim: why it can change nothing, or else what it is worth."""
-    problem = Problem(solved.geo.instance, solved.plan.settings)
-    return _nothing_to_trade(solved, problem, aim) or _worth(solved, problem, TRAVEL if aim == COST else aim)
+    return _nothing_to_trade(solved, aim) or _worth(solved, TRAVEL if aim == COST else aim)
 
 
-def _worth(solved: SolvedPlan, problem: Problem, aim: int) -> str | None:
+def _worth(solved: SolvedPlan, aim: int) -> str | None:
     """The extra cost that would leave the score as it is. Only a plain sum, p = 1, has one such rate."""
+    problem = solved.problem
     factor, metrics, units = problem.factor, solved.metrics, solved.units
     if problem.settings.p != 1 or not factor[aim] or not metrics.arrivals:
         return None
@@ -36,8 +31,8 @@ def _worth(solved: SolvedPlan, problem: Problem, aim: int) -> str | None:
     return f"{gain} is worth {units.round_money(float(f'{amount * factor[aim] / factor[COST]:.2g}'))}."
 
 
-def _nothing_to_trade(solved: SolvedPlan, problem: Problem, aim: int) -> str | None:
-    instance, metrics = problem.instance, solved.metrics
+def _nothing_to_trade(solved: SolvedPlan, aim: int) -> str | None:
+    problem, instance, metrics = solved.problem, solved.instance, solved.metrics
     if aim == TRAVEL and metrics.sites == problem.allowed.sum():
         return "Every site that may open is open, so more weight on travel has nothing to gain."
     if aim == WAITING and metrics.served and metrics.mean_minutes - 60 / instance.service.rate < NO_QUEUE:
@@ -46,8 +41,6 @@ def _nothing_to_trade(solved: SolvedPlan, problem: Problem, aim: int) -> str | N
         return "No plan has fewer sites or servers, so more weight on cost has little to gain."
     if aim == LOST and problem.settings.serve_most:
         return "Serving people comes first, whatever it costs, until weights are stated."
-    if aim == LOST:
-        beyond = sum(beyond_every_site(instance, problem.allowed, problem.settings.rules.max_trip))
-        if metrics.lost - beyond <= NOBODY * metrics.arrivals:
-            return "Everyone who can reach a site is served, so more weight on that has nothing to gain."
+    if aim == LOST and metrics.lost - solved.unreachable <= NOBODY * metrics.arrivals:
+        return "Everyone who can reach a site is served, so more weight on that has nothing to gain."
     return None

@@ -4,23 +4,26 @@ A site that turns people away does so evenly, wherever they come from. Within a 
 everybody does.
 """
 
-from dataclasses import astuple, dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from engine.arrays import Floats, Ints, apportion, sum_by
-from engine.errors import InputError
 from engine.geo.demand import profile_of, street_demand
 from engine.geo.districts import Districts, district_shares
 from engine.geo.linear_referencing import cut_at
-from engine.model.catchments import NO_PLACE, OUT_OF_REACH
+from engine.geo.streets import Streets
 from engine.results.head_counts import NOBODY, HeadCount
-from engine.results.solved_plan import SolvedPlan, Stretches
+from engine.results.segments import Segments
+from engine.scenario.build import GeoInstance
 
 OUTSIDE = "Outside the districts"
 # Shares served that agree to this many places rank alike.
 RANKED_DIGITS = 3
+MAX_NAMED, MIN_SHARE_NAMED = 3, 0.1
 
 
 @dataclass(frozen=True)
@@ -52,98 +55,75 @@ class Breakdown:
     """`summaries` holds the districts with any demand, by index. One past the last index is `OUTSIDE`.
 
     `residents[d, g]` are the members of group `g` who live in the part of district `d` that the plan is for, and
-    `membership[d, g]` is their share of the district's people. `parts` are the stretches with people, cut at the
+    `membership[d, g]` is their share of the district's people. `parts` are the segments with people, cut at the
     borders, and `district` is that of each.
     """
 
+    layer: Districts
     summaries: dict[int, DistrictSummary]
     groups: list[DistrictSummary]
     residents: Floats
     membership: Floats
-    parts: Stretches
+    parts: Segments
     district: Ints
 
     @cached_property
-    def districts(self) -> dict[int, DistrictSummary]:
+    def worst_first(self) -> dict[int, DistrictSummary]:
         """Those with at least one whole person, worst first."""
         peopled = [(at, summary) for at, summary in self.summaries.items() if summary.count.people]
         return dict(sorted(peopled, key=lambda item: item[1].rank))
 
-
-@dataclass(frozen=True, eq=False)
-class _Totals:
-    """Arrays over districts. `people` has a column for each field of `HeadCount`."""
-
-    people: Floats
-    travellers: Floats
-    travel: Floats
-    longest_trip: Floats
-
-    def summary(self, name: str, weights: Floats, among: Ints, count: Floats) -> DistrictSummary:
-        """Of the people who make up these shares of these districts."""
-        travellers = weights @ self.travellers[among]
-        return DistrictSummary(
-            name,
-            HeadCount(*(weights @ self.people[among]).tolist()),
-            HeadCount(*count.tolist()),
-            float(weights @ self.travel[among] / travellers) if travellers else np.nan,
-            float(np.fmax.reduce(self.longest_trip[among], initial=np.nan)),
-        )
+    @property
+    def most_left_out(self) -> dict[int, DistrictSummary]:
+        """The few districts with the most people not served, by index. Those far behind the first are left off."""
+        missed = {at: each.count.not_served for at, each in self.worst_first.items() if at < len(self.layer.members)}
+        ranked = sorted(missed, key=lambda at: -missed[at])[:MAX_NAMED]
+        return {at: self.worst_first[at] for at in ranked if missed[at] > MIN_SHARE_NAMED * missed[ranked[0]]}
 
 
-def districts_of(solved: SolvedPlan) -> Districts:
-    if not (layer := solved.scenario.districts):
-        raise InputError("The scenario has no districts. Give it some, with districts=.")
-    return layer
+def break_down(geo: GeoInstance, layer: Districts, segments: Segments, town: HeadCount) -> Breakdown:
+    """The districts' whole people add up to those of the `town`."""
+    parts, district, share = _cut_at_borders(geo.streets, layer, segments)
+    names = [*(member.name for member in layer.members), OUTSIDE]
+    totals = parts.totals(district, len(names), geo.inputs.demand.hours)
+    whole = pd.DataFrame({field: apportion(totals[field], count) for field, count in vars(town).items()})
+    people = totals[list(whole)].to_numpy().sum(axis=1)
+    rows = zip(names, totals.to_dict("records"), whole.to_dict("records"), strict=True)
+    summaries = {at: _summary(*row) for at, row in enumerate(rows) if people[at] > NOBODY * people.sum()}
 
-
-@lru_cache(maxsize=4)
-def breakdown(solved: SolvedPlan) -> Breakdown:
-    parts, district, share = _parts(solved, districts_of(solved))
-    names = [*(member.name for member in districts_of(solved).members), OUTSIDE]
-    totals, town = _totals(solved, parts, district, len(names)), solved.people
-    whole = np.column_stack(list(map(apportion, totals.people.T, astuple(town))))
-    people = totals.people.sum(axis=1)
-    summaries = {
-        at: totals.summary(names[at], np.ones(1), np.array([at]), whole[at])
-        for at in np.flatnonzero(people > NOBODY * people.sum()).tolist()
-    }
-
-    counts = np.array(
-        [
-            *(member.counts for member in districts_of(solved).members),
-            (0.0,) * len(districts_of(solved).groups),
-        ]
-    )
-    counts *= _in_town(solved, districts_of(solved))[:, None]
-    planned_for, everyone = _residents(solved, districts_of(solved), parts, district, share, people)
+    counts = np.array([*(member.counts for member in layer.members), (0.0,) * len(layer.groups)])
+    counts *= _in_town(geo, layer)[:, None]
+    planned_for, everyone = _residents(geo, layer, parts, district, share, people)
     membership = np.divide(counts, everyone[:, None], out=0 * counts, where=everyone[:, None] > 0).clip(max=1)
     groups = []
-    for name, shares in zip(districts_of(solved).groups, membership.T, strict=True):
-        among = np.flatnonzero(shares * people)
-        if len(among):
-            groups.append(totals.summary(name, shares[among], among, (shares @ whole).round()))
+    for name, shares in zip(layer.groups, membership.T, strict=True):
+        if (among := shares * people > 0).any():
+            sums = totals[among].mul(shares[among], axis=0).sum().to_dict()
+            sums["longest_trip"] = totals["longest_trip"][among].max()
+            groups.append(_summary(name, sums, whole.T.dot(shares).round().to_dict()))
+    groups.sort(key=lambda summary: summary.rank)
     lived = parts.demand > 0
     return Breakdown(
-        summaries,
-        sorted(groups, key=lambda summary: summary.rank),
-        counts * planned_for[:, None],
-        membership,
-        Stretches(**{name: column[lived] for name, column in vars(parts).items()}),
-        district[lived],
+        layer, summaries, groups, counts * planned_for[:, None], membership, parts.take(lived), district[lived]
     )
 
 
-def _in_town(solved: SolvedPlan, layer: Districts) -> Floats:
+def _summary(name: str, totals: Mapping[str, float], whole: Mapping[str, float]) -> DistrictSummary:
+    exact = HeadCount(**{field: totals[field] for field in whole})
+    mean_trip = totals["travel"] / totals["travellers"] if totals["travellers"] else np.nan
+    return DistrictSummary(name, exact, HeadCount(**whole), mean_trip, float(totals["longest_trip"]))
+
+
+def _in_town(geo: GeoInstance, layer: Districts) -> Floats:
     """The share of each district's residents who count: all of them, beside a population that was counted in full."""
-    demand = solved.geo.inputs.demand
+    demand = geo.inputs.demand
     in_full = demand.basis == "population" and demand.population and not demand.population.clipped
     return np.array([*(1.0 if in_full else member.in_town for member in layer.members), 1.0])
 
 
-def _parts(solved: SolvedPlan, layer: Districts) -> tuple[Stretches, Ints, Floats]:
-    """The plan's stretches cut at the borders, once for each district that has a share in them; and those shares."""
-    cuts, whole = district_shares(solved.geo.streets, layer), solved.stretches
+def _cut_at_borders(streets: Streets, layer: Districts, whole: Segments) -> tuple[Segments, Ints, Floats]:
+    """Each part once for each district that has a share in it, with those districts and those shares."""
+    cuts = district_shares(streets, layer)
     street, start, end = cut_at(
         np.concatenate([cuts.street, cuts.street, whole.street]), np.concatenate([cuts.start, cuts.end, whole.start])
     )
@@ -154,51 +134,34 @@ def _parts(solved: SolvedPlan, layer: Districts) -> tuple[Stretches, Ints, Float
         order = np.argsort(keys)
         return order[np.searchsorted(keys[order], street + 1j * start, "right") - 1]
 
-    stretch = holding(whole.street, whole.start)
-    # Streets that a hazard closes may be in no stretch.
-    covered = np.flatnonzero((whole.street[stretch] == street) & (start < whole.end[stretch]))
+    segment = holding(whole.street, whole.start)
+    # Streets that a hazard closes may be in no segment.
+    covered = np.flatnonzero((whole.street[segment] == street) & (start < whole.end[segment]))
     shares = cuts.shares[holding(cuts.street, cuts.start)[covered]].tocoo()
     part = covered[shares.row]
-    stretch, street, start, end = stretch[part], street[part], start[part], end[part]
-    span, rise = (whole.end - whole.start)[stretch], (whole.trip_end - whole.trip_start)[stretch]
-    low, high = (np.clip((at - whole.start[stretch]) / span, 0, 1) for at in (start, end))
-    first, demand = whole.trip_start[stretch], whole.demand[stretch] * (high - low) * shares.data
-    parts = Stretches(street, start, end, whole.site[stretch], first + low * rise, first + high * rise, demand)
+    uncut, start, end = whole.take(segment[part]), start[part], end[part]
+    low, high = (np.clip((at - uncut.start) / (uncut.end - uncut.start), 0, 1) for at in (start, end))
+    trip_start, trip_end = (uncut.trip_start + at * (uncut.trip_end - uncut.trip_start) for at in (low, high))
+    demand = uncut.demand * (high - low) * shares.data
+    parts = replace(uncut, start=start, end=end, trip_start=trip_start, trip_end=trip_end, demand=demand)
     return parts, shares.col.astype(np.int64), shares.data
 
 
 def _residents(
-    solved: SolvedPlan, layer: Districts, parts: Stretches, district: Ints, share: Floats, people: Floats
+    geo: GeoInstance, layer: Districts, parts: Segments, district: Ints, share: Floats, people: Floats
 ) -> tuple[Floats, Floats]:
     """For each district, the share of its residents who live where the plan has people, and all its residents.
 
     The layer gives those, or else the scenario's population. With neither, all in that share are taken to come.
     """
-    demand, count = solved.geo.inputs.demand, len(people)
-    of_street = profile_of(solved.geo.streets, demand).share(parts.street, parts.start, parts.end) * share
-    living = street_demand(solved.geo.streets, demand.replace(from_hazard=False, edits=()))[parts.street] * of_street
+    demand, count = geo.inputs.demand, len(people)
+    of_street = profile_of(geo.streets, demand).share(parts.street, parts.start, parts.end) * share
+    living = street_demand(geo.streets, demand.replace(from_hazard=False, edits=()))[parts.street] * of_street
     planned, anywhere = sum_by(district, np.where(parts.demand > 0, living, 0), count), sum_by(district, living, count)
     planned_for = np.divide(planned, anywhere, out=np.ones(count), where=anywhere > 0)
     if demand.basis == "population" and demand.population:
         estimate = sum_by(district, demand.population.people[parts.street] * of_street, count)
     else:
         estimate = np.divide(people, planned_for, out=np.zeros(count), where=planned_for > 0)
-    stated = np.array([*(member.residents for member in layer.members), None], float) * _in_town(solved, layer)
+    stated = np.array([*(member.residents for member in layer.members), None], float) * _in_town(geo, layer)
     return planned_for, np.where(np.isnan(stated), estimate, stated)
-
-
-def _totals(solved: SolvedPlan, parts: Stretches, district: Ints, count: int) -> _Totals:
-    outcome, people = solved.outcome, parts.demand * solved.units.count(1)
-    refused = np.divide(outcome.lost, outcome.arrivals, out=np.zeros(len(outcome.lost)), where=outcome.turns_away)
-    going = np.where(parts.site >= 0, people, 0)
-    turned_away = going * refused[np.maximum(parts.site, 0)]
-    out_of_reach, no_place = (np.where(parts.site == cause, people, 0) for cause in (OUT_OF_REACH, NO_PLACE))
-    longest = np.full(count, np.nan)
-    np.fmax.at(longest, district, np.where(going > 0, np.maximum(parts.trip_start, parts.trip_end), np.nan))
-    columns = going - turned_away, out_of_reach, no_place, turned_away
-    return _Totals(
-        np.column_stack([sum_by(district, column, count) for column in columns]),
-        sum_by(district, going, count),
-        sum_by(district, going * (parts.trip_start + parts.trip_end) / 2, count),
-        longest,
-    )

@@ -4,17 +4,17 @@ The town's totals are rounded first. Sites, districts and streets then share the
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from engine.arrays import ROUNDING_SLACK, Floats, apportion, nearest_whole
-from engine.model.outcome import Metrics, Outcome, metrics_of
+from engine.arrays import ROUNDING_SLACK, apportion, nearest_whole
+from engine.model.outcome import Metrics
 from engine.results.units import Units
 
 # A share of all people that is only rounding error.
 NOBODY = 1e-9
+# Below this share of all arrivals, people are shown on the map and counted in the figures, but raise no alarm.
+NOTABLE = 0.005
 # A bare instance counts people an hour, and a rate below this keeps its fractions.
 MIN_WHOLE_RATE = 100
 # Less than this part of a person is rounding, or the far tail of a surge.
@@ -49,27 +49,9 @@ class HeadCount:
         return {cause: count for cause, count in counts.items() if count}
 
 
-@dataclass(frozen=True, eq=False)
-class SiteCounts:
-    """Arrays over the candidate sites."""
-
-    served: Floats
-    turned_away: Floats
-
-    @property
-    def arrivals(self) -> Floats:
-        return self.served + self.turned_away
-
-
 def counts_whole(metrics: Metrics, units: Units) -> bool:
     """Whether this plan's people are counted in whole numbers."""
     return units.count(metrics.arrivals) >= (1 if units.hours else MIN_WHOLE_RATE)
-
-
-def share_out(rates: ArrayLike, total: float, metrics: Metrics, units: Units) -> Floats:
-    """People an hour as counts that add up to `total`, which is one of the plan's own counts."""
-    counts = np.asarray(rates, float) * units.count(1)
-    return apportion(counts, total) if counts_whole(metrics, units) else counts
 
 
 def town_count(metrics: Metrics, units: Units) -> HeadCount:
@@ -88,16 +70,6 @@ def town_count(metrics: Metrics, units: Units) -> HeadCount:
             whole[whole.argmax()] -= 1
             whole[cause] = 1
     return HeadCount(float(everyone - lost), *whole.tolist())
-
-
-@lru_cache(maxsize=8)
-def site_counts(outcome: Outcome, units: Units) -> SiteCounts:
-    metrics = metrics_of(outcome)
-    town = town_count(metrics, units)
-    return SiteCounts(
-        share_out(outcome.served, town.served, metrics, units),
-        share_out(np.where(outcome.turns_away, outcome.lost, 0), town.turned_away, metrics, units),
-    )
 
 
 def whole_late(too_late: float, everyone: float) -> int:

@@ -1,4 +1,8 @@
-"""Where new sites would serve the most of the people whom a plan leaves out."""
+"""Where new sites would serve the most of the people whom a plan leaves out.
+
+Locations are chosen by maximal covering of those people. Each gain is then found by scoring the plan with the site
+open, under the plan's own rules, since a new site also draws people who were served already.
+"""
 
 import heapq
 import threading
@@ -25,6 +29,7 @@ from engine.model.catchments import OUT_OF_REACH
 from engine.model.outcome import Outcome, find_outcome
 from engine.model.queues import room_by_servers
 from engine.model.shortest_paths import NONE
+from engine.results.solved_plan import SolvedPlan
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.derived import completed
 from engine.scenario.network import ways_of
@@ -35,6 +40,17 @@ from engine.solvers.solve import solve
 
 DEFAULT_COUNT, MAX_COUNT = 3, 20
 MIN_PEOPLE = 0.5
+MAX_LOCATIONS, MIN_LOCATIONS = 600, 60
+# Pairs of a node and a location. A larger network gets fewer locations.
+MAX_PAIRS = 20_000_000
+
+
+@dataclass(frozen=True)
+class SiteSize:
+    """What each new site would hold. `max_served` is its places an hour."""
+
+    max_servers: int
+    max_served: float
 
 
 @dataclass(frozen=True)
@@ -46,11 +62,12 @@ class Suggestion:
 
 
 def suggest_sites(
-    geo: GeoInstance, outcome: Outcome, count: int = DEFAULT_COUNT, cancel: threading.Event | None = None
+    solved: SolvedPlan, count: int = DEFAULT_COUNT, cancel: threading.Event | None = None
 ) -> list[Suggestion]:
     """Each has the values of a site that is added by hand. There are fewer than `count` where no more would help."""
+    geo, outcome = solved.geo, solved.outcome
     streets, inputs, hours = geo.streets, geo.inputs, geo.inputs.demand.hours
-    if inputs.refuges:
+    if solved.refuges:
         raise InputError("This is a refuge plan. To save more people, ask it for more refuges.")
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or not 1 <= count <= MAX_COUNT:
         raise InputError(f"count: should be a whole number from 1 to {MAX_COUNT}, not {count!r:.40}.")
@@ -59,7 +76,7 @@ def suggest_sites(
     blank = Site(name="", lat=0, lon=0, added=True)
     typical = completed(streets, inputs.replace(sites=(*inputs.sites, blank))).sites[-1]
     size = SiteSize(typical.max_servers, np.inf if typical.places is None else typical.places / hours)
-    gains = best_new_sites(outcome, _safe_junctions(geo), size, int(count), MIN_PEOPLE / hours, cancel)
+    gains = _best_new_sites(outcome, _safe_junctions(geo), size, int(count), MIN_PEOPLE / hours, cancel)
     found = [(*geo.topology.nodes[node].round(POSITION_DECIMALS).tolist(), gain) for node, gain in gains.items()]
     on_islands = _on_islands(geo, outcome, typical, int(count))
     found = list(heapq.merge(found, on_islands, key=lambda each: -each[-1]))[:count]
@@ -115,22 +132,7 @@ def _safe_junctions(geo: GeoInstance) -> Ints:
     return nodes[nodes < streets.node_count]
 
 
-# Locations are chosen by maximal covering of those people. Each gain is then found by scoring the plan with the site
-# open, under the plan's own rules, since a new site also draws people who were served already.
-MAX_LOCATIONS, MIN_LOCATIONS = 600, 60
-# Pairs of a node and a location. A larger network gets fewer locations.
-MAX_PAIRS = 20_000_000
-
-
-@dataclass(frozen=True)
-class SiteSize:
-    """What each new site would hold. `max_served` is its places an hour."""
-
-    max_servers: int
-    max_served: float
-
-
-def best_new_sites(
+def _best_new_sites(
     outcome: Outcome, nodes: Ints, size: SiteSize, count: int, min_gain: float, cancel: threading.Event | None = None
 ) -> dict[int, float]:
     """Up to `count` of `nodes`, each with the people an hour that it adds to those before it."""

@@ -1,82 +1,56 @@
 """A plan together with its city: what every map, table and export starts from."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from engine.analysis.event.settings import Conditions
 from engine.analysis.event.simulator import Simulator
-from engine.arrays import Flags, Floats, Ints, sum_by
+from engine.analysis.site_failure import Failure, rank_failures
+from engine.arrays import Floats
+from engine.errors import InputError
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
 from engine.model.instance import Instance
-from engine.model.outcome import Metrics, Outcome, metrics_of
-from engine.model.plan import Plan
+from engine.model.outcome import Metrics, Outcome
 from engine.model.problem import Problem
 from engine.model.settings import Rules
 from engine.model.zones import needs_compacting, outcome_of
-from engine.results.head_counts import HeadCount, town_count
+from engine.results.diagnosis import Diagnosis
+from engine.results.districts import Breakdown, break_down
+from engine.results.hazards import HazardResult
+from engine.results.head_counts import NOTABLE
 from engine.results.refuges import RefugeResult
+from engine.results.scored_plan import ScoredPlan
+from engine.results.segments import Segments, SplitPoints
 from engine.results.units import BARE, Units
-from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.build import build_instance
 from engine.scenario.derived import max_servers_at
-from engine.scenario.escape import Evacuation, evacuation_under
 from engine.scenario.inputs import Inputs
 from engine.scenario.origin import Origin
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
-SHORTEST_STRETCH = 1e-3
 # Outcomes that were stored with their plans, and need not be worked out.
 known_outcomes: dict[tuple[Streets, Inputs, tuple[int, ...], Rules], Outcome] = {}
 
 
-@dataclass(frozen=True, eq=False)
-class Stretches:
-    """Parts of streets, each wholly in one catchment. Trips run evenly from `trip_start` to `trip_end` along each."""
-
-    street: Ints
-    start: Floats
-    end: Floats
-    site: Ints  # or OUT_OF_REACH or NO_PLACE
-    trip_start: Floats
-    trip_end: Floats
-    demand: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class SplitPoints:
-    street: Ints
-    fraction: Floats
-    site_before: Ints
-    site_after: Ints
-    trip: Floats
-    lived_on: Flags
-
-
-@dataclass(frozen=True, eq=False)
-class SolvedPlan:
+class SolvedPlan(ScoredPlan):
     """One of a scenario's plans, which holds all that has been worked out for it. `solved_in` makes one.
 
     Read the town's facts from `scenario`, since those of `source` may have changed after the plan was made.
+    A what-if gives an `instance` with other demand.
     """
 
-    source: ScenarioData
-    named: NamedPlan
-    other_instance: Instance | None = None  # for a what-if
-
-    @property
-    def name(self) -> str:
-        return self.named.name
-
-    @property
-    def plan(self) -> Plan:
-        return self.named.plan
-
-    @property
-    def origin(self) -> Origin:
-        return self.named.origin
+    def __init__(self, source: ScenarioData, named: NamedPlan, instance: Instance | None = None) -> None:
+        self.source, self.named, self.name, self.origin = source, named, named.name, named.origin
+        geo = source.schematic or build_instance(source.streets, named.inputs)
+        self.geo = replace(geo, instance=instance) if instance else geo
+        units = Units.of(named.inputs, source.display)
+        units = BARE if geo.schematic else replace(units, speed=named.speed or units.speed)
+        super().__init__(self.geo.instance, named.plan, units)
 
     @cached_property
     def scenario(self) -> ScenarioData:
@@ -86,50 +60,8 @@ class SolvedPlan:
         return source if source.schematic or is_unchanged else source.with_plan_inputs(named)
 
     @cached_property
-    def geo(self) -> GeoInstance:
-        geo = self.source.schematic or build_instance(self.source.streets, self.named.inputs)
-        return replace(geo, instance=self.other_instance) if self.other_instance else geo
-
-    @cached_property
-    def units(self) -> Units:
-        if self.source.schematic:
-            return BARE
-        units = Units.of(self.named.inputs, self.source.display)
-        return replace(units, speed=self.named.speed or units.speed)
-
-    @cached_property
-    def refuges(self) -> RefugeResult | None:
-        """Whom the refuges save, if the plan chooses refuges. Otherwise it staffs sites."""
-        if not (setup := self.named.inputs.refuges):
-            return None
-        chosen = [site for site in self.site_numbers if site not in setup.standing]
-        return RefugeResult(self.geo, self.outcome, setup, self.origin.refuge_search, chosen)
-
-    @cached_property
-    def evacuation(self) -> Evacuation | None:
-        """The escape from the hazards on the way to the staffed sites. None until the hazards have an arrival time."""
-        if not self.geo.inputs.hazards or self.refuges:
-            return None
-        event = self.scenario.event
-        timing = self.geo.inputs.timing or self.named.timing
-        if not timing and event.arrival is not None:
-            timing = event.timing(self.scenario.speed)
-        return evacuation_under(self.geo, self.outcome, timing) if timing else None
-
-    @cached_property
-    def people(self) -> HeadCount:
-        """The whole town's, in whole people."""
-        return town_count(self.metrics, self.units)
-
-    @cached_property
-    def site_numbers(self) -> dict[int, int]:
-        """Each open site's number on a map and in a list, from 1 for the one that most people go to."""
-        ranked = sorted(self.plan.open_sites, key=lambda site: -self.outcome.arrivals[site])
-        return {site: number for number, site in enumerate(ranked, 1)}
-
-    @cached_property
     def outcome(self) -> Outcome:
-        return self._stored_outcome or outcome_of(self.geo.instance, self.plan)
+        return self._stored_outcome or outcome_of(self.instance, self.plan)
 
     @property
     def _stored_outcome(self) -> Outcome | None:
@@ -140,61 +72,65 @@ class SolvedPlan:
 
     def first_look(self) -> "SolvedPlan":
         """The plan itself, or while its zones have yet to be made compact, the plan with those of least travel."""
-        if self._stored_outcome or "outcome" in vars(self) or not needs_compacting(self.geo.instance, self.plan):
+        if self._stored_outcome or "outcome" in vars(self) or not needs_compacting(self.instance, self.plan):
             return self
         return self._uncompacted
 
     @cached_property
     def _uncompacted(self) -> "SolvedPlan":
-        return replace(self, named=replace(self.named, plan=self.plan.replace(compact_zones=False)))
-
-    @cached_property
-    def metrics(self) -> Metrics:
-        return metrics_of(self.outcome)
+        return SolvedPlan(self.source, replace(self.named, plan=self.plan.replace(compact_zones=False)))
 
     @cached_property
     def site_keys(self) -> list[SiteKey]:
         return site_keys(self.geo.inputs.sites)
 
     @cached_property
-    def _drawn(self) -> tuple[Ints, Stretches]:
-        """Each stretch's edge, and the stretches in order along the edges. Slivers left by rounding are not drawn."""
-        topology, catchments = self.geo.topology, self.outcome.catchments
-        share, length = catchments.end - catchments.start, self.geo.instance.length[catchments.edge]
-        drawn = ((share * length >= SHORTEST_STRETCH) | (share > 0.5)) & (topology.end > topology.start)[
-            catchments.edge
-        ]
-        order = np.flatnonzero(drawn)[np.lexsort((catchments.start[drawn], catchments.edge[drawn]))]
-        edge, site = catchments.edge[order], catchments.site[order]
-        trip_start, trip_end = catchments.trip_start[order], catchments.trip_end[order]
-        # Pieces of an assigned street are joined again where they go the same way to the same site.
-        starts_edge = np.diff(edge, prepend=-1) != 0
-        begins = (
-            starts_edge | (site != np.roll(site, 1)) | ((trip_end > trip_start) != np.roll(trip_end > trip_start, 1))
-        )
-        first = np.flatnonzero(begins)
-        last = np.append(first[1:], len(order)) - 1
-        low, high = topology.start[edge[first]], topology.end[edge[first]]
-        start = np.where(starts_edge[first], low, low + catchments.start[order[first]] * (high - low))
-        end = np.where(np.roll(starts_edge[first], -1), high, np.roll(start, -1))
-        demand = sum_by(np.cumsum(begins) - 1, catchments.demand[order])
-        street = topology.street[edge[first]]
-        return edge[first], Stretches(street, start, end, site[first], trip_start[first], trip_end[last], demand)
-
-    @property
-    def stretches(self) -> Stretches:
-        return self._drawn[1]
+    def stretches(self) -> Segments:
+        return Segments.of(self.geo.topology, self.outcome)
 
     @cached_property
     def split_points(self) -> SplitPoints:
-        """Where two sides go to different sites: inside an edge, or where a street in a hazard is cut at a tie."""
-        edge, stretches = self._drawn
-        before, after = stretches.site[:-1], stretches.site[1:]
-        in_hazard, same_street = self.geo.topology.in_hazard[edge], stretches.street[:-1] == stretches.street[1:]
-        inside = (edge[:-1] == edge[1:]) | (same_street & in_hazard[:-1] & in_hazard[1:])
-        at = np.flatnonzero(inside & (before != after) & (before >= 0) & (after >= 0))
-        street, fraction, trip = stretches.street[at], stretches.end[at], stretches.trip_end[at]
-        return SplitPoints(street, fraction, before[at], after[at], trip, stretches.demand[at] > 0)
+        return self.stretches.split_points()
+
+    @cached_property
+    def districts(self) -> Breakdown:
+        if not (layer := self.scenario.districts):
+            raise InputError("The scenario has no districts. Give it some, with districts=.")
+        return break_down(self.geo, layer, self.stretches, self.people)
+
+    @cached_property
+    def failures(self) -> list[Failure]:
+        """The plan without each of its open sites, the most harmful loss first."""
+        return rank_failures(self.outcome)
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis | None:
+        """None if all are served. A refuge plan has none either, since its only remedy is more refuges."""
+        return Diagnosis(self.geo, self, self.stretches) if self.people.not_served and not self.refuges else None
+
+    @cached_property
+    def refuges(self) -> RefugeResult | None:
+        """Whom the refuges save, if the plan chooses refuges. Otherwise it staffs sites."""
+        if not (setup := self.named.inputs.refuges):
+            return None
+        chosen = [site for site in self.site_numbers if site not in setup.standing]
+        return RefugeResult(self.geo, self.outcome, setup, self.origin.refuge_search, chosen)
+
+    @cached_property
+    def hazards(self) -> HazardResult | None:
+        """The way through the hazards to the staffed sites, if there are hazards and the plan staffs sites."""
+        if not self.geo.inputs.hazards or self.refuges:
+            return None
+        event = self.scenario.event
+        timing = self.geo.inputs.timing or self.named.timing
+        if not timing and event.arrival is not None:
+            timing = event.timing(self.scenario.speed)
+        return HazardResult(self.geo, self, self.stretches, timing, event.surge)
+
+    @property
+    def too_late(self) -> int | None:
+        """All whom the hazards catch on the way to the staffed sites. None until they have a time of arrival."""
+        return sum(self.hazards.too_late) if self.hazards and self.hazards.timing else None
 
 
 def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
@@ -232,3 +168,34 @@ def what_if(solved: SolvedPlan, rise: float, lost_site: int | None) -> SolvedPla
     servers = np.array([0 if site == lost_site else count for site, count in enumerate(solved.plan.servers)], np.int64)
     plan = Problem(instance, solved.plan.settings).plan(servers).replace(compact_zones=solved.plan.compact_zones)
     return SolvedPlan(solved.source, replace(solved.named, name="What if", plan=plan, origin=Origin()), instance)
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """The little that is needed to show a plan among many, so that hundreds can be kept.
+
+    `street_trips` has each street's mean trip: NaN where nobody starts, and infinity where most go to no site.
+    """
+
+    metrics: Metrics
+    street_trips: Floats
+
+
+# An entry lives as long as its plan. The samples' presets come with theirs.
+known_overviews: WeakKeyDictionary[NamedPlan, Overview] = WeakKeyDictionary()
+
+
+def overview_in(scenario: ScenarioData, named: NamedPlan) -> Overview:
+    if named not in known_overviews:
+        solved = solved_in(scenario, named)
+        streets = solved.stretches.totals(solved.stretches.street, len(solved.geo.streets))
+        most_stay = streets["out_of_reach"] + streets["no_place"] > streets["travellers"]
+        trips = (streets["travel"] / streets["travellers"]).mask(most_stay, np.inf)
+        known_overviews[named] = Overview(solved.metrics, trips.to_numpy())
+    return known_overviews[named]
+
+
+def serve_alike(scenario: ScenarioData, plans: Iterable[NamedPlan]) -> bool:
+    """If not, their mean trips are of different people: leaving out those who live far off shortens the mean."""
+    lost = [overview_in(scenario, named).metrics.lost_share for named in plans]
+    return max(lost) - min(lost) <= NOTABLE

@@ -13,8 +13,7 @@ from engine.arrays import sum_by
 from engine.model.catchments import Catchments
 from engine.model.outcome import Metrics, Outcome
 from engine.model.plan import Plan
-from engine.output.overview import Overview, known_overviews, overview_in
-from engine.results.solved_plan import known_outcomes
+from engine.results.solved_plan import Overview, known_outcomes, known_overviews, overview_in
 from engine.scenario.load import sample, samples_folder
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData

@@ -10,7 +10,7 @@ import numpy as np
 from engine.files import read_with_companions
 from engine.geo.ways_to_safety import Trips
 from engine.model.shortest_paths import Search, adjacency
-from engine.output.answers import refuge_answer
+from engine.output.answers import RefugeAnswer
 from engine.readers.streets.street_files import read_streets
 from engine.results.solved_plan import solved_in
 from engine.scenario import statements
@@ -49,7 +49,7 @@ def _seaside(folder: Path) -> ScenarioData:
 def _case(scenario: ScenarioData, *, check: bool) -> str:
     """The time is that of the whole answer: its proof, the other counts, and the figures at both paces."""
     wall, processor = time.perf_counter(), time.process_time()
-    escape = refuge_answer(solved_in(scenario, plan_refuges(scenario))).refuges.escape
+    escape = RefugeAnswer(solved_in(scenario, plan_refuges(scenario))).refuges.escape
     seconds = f"{time.perf_counter() - wall:.1f}", f"{time.process_time() - processor:.1f}"
     assert escape.search and escape.search.upper_bound is not None and scenario.event.refuge_question
     count, without = scenario.event.refuge_question.build, escape.search.by_count[0].out_in_time

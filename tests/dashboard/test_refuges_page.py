@@ -82,7 +82,7 @@ def test_a_towers_workbook_has_no_servers_or_queues():
     town = with_towers()
     book = export_bytes(".xlsx", solved_in(town, town.refuge_plan))
     sites = pd.read_excel(io.BytesIO(book), "Sites", engine="calamine")
-    assert sites["People served"].sum() == 2400
+    assert sites["People saved"].sum() == 2400
     assert sites.filter(regex="Can serve|Staff|Time at site").columns.empty
 
 

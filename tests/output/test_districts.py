@@ -16,7 +16,7 @@ from engine.model.settings import Rules, Settings
 from engine.output import districts as district_tables
 from engine.output.maps.district_layers import district_map
 from engine.readers.districts import read_districts
-from engine.results.districts import OUTSIDE, breakdown
+from engine.results.districts import OUTSIDE
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from tests.towns import box, grid_town, shown_with, site, staffed, streets_of, town
 
@@ -36,7 +36,7 @@ def road(places=None, **rules):
 
 
 def summaries(solved, layer=HALVES):
-    return {summary.name: summary for summary in breakdown(shown_with(solved, districts=layer)).districts.values()}
+    return {summary.name: summary for summary in shown_with(solved, districts=layer).districts.worst_first.values()}
 
 
 def test_a_trip_limit_cuts_a_district_where_it_falls():
@@ -53,7 +53,7 @@ def test_a_trip_limit_cuts_a_district_where_it_falls():
 
 def test_a_group_fares_as_the_districts_that_it_lives_in():
     solved = staffed(road(max_trip=700), [8, 0])
-    (group,) = breakdown(solved).groups
+    (group,) = solved.districts.groups
     assert (group.exact.people, group.exact.share_served) == pytest.approx((400, 250 / 400), rel=1e-3)
     assert group.mean_trip == pytest.approx((100 * 200 + 150 * 550) / 250, rel=1e-3)
     assert district_tables.district_table(solved)["Over 65: not served"].tolist() == [150, 0]
@@ -70,8 +70,8 @@ def test_a_group_counts_only_those_who_live_where_people_leave_from():
     flood = Hazard(name="Flood", area=box(700, -50, 900, 50), rule="through")
     scenario = road().edit(hazards=[flood], safe_ground=SafeGround(length=0.0))
     scenario = scenario.edit(demand=scenario.inputs.demand.replace(from_hazard=True))
-    found = breakdown(staffed(scenario, [8, 0]))
-    assert [summary.name for summary in found.districts.values()] == ["East"]
+    found = staffed(scenario, [8, 0]).districts
+    assert [summary.name for summary in found.worst_first.values()] == ["East"]
     assert (found.groups[0].exact.people, found.groups[0].mean_trip) == pytest.approx((100, 800), rel=1e-3)
 
 
@@ -249,7 +249,7 @@ def test_the_printed_table_has_nobody_empty_no_trip_without_a_traveller_and_ever
     assert table["People"].min() >= 1 and table["People"].sum() == 1200
     assert table.loc[table["Served (%)"] == 0, "Mean walk (min)"].isna().all()
     assert "Of the 6 districts, 3 have nobody" in district_tables.extent(solved, len(table))
-    assert set(district_tables.most_left_out(solved)) <= set(district_tables.worst_districts(solved, 3).index)
+    assert set(solved.districts.most_left_out) <= set(district_tables.worst_districts(solved, 3).index)
 
 
 @pytest.mark.parametrize(

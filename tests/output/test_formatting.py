@@ -3,10 +3,13 @@ from dataclasses import replace
 import pytest
 
 from engine import Rules, Settings
-from engine.output import assumption_list, comparison, formatting, tables
+from engine.output import comparison, formatting, tables
 from engine.output.answers import answer_of
+from engine.output.summary import answer_sentence, places_filled
+from engine.results.scored_plan import ScoredPlan
 from engine.results.solved_plan import solved_in
-from engine.results.units import BARE, Units
+from engine.results.units import Units
+from engine.scenario.display import Display
 from tests.towns import site, staffed, streets_of, town
 
 ROAD = town(streets_of([(0, 0), (1000, 0)]), [site(0, 0), site(1000, 0)])
@@ -102,7 +105,7 @@ def test_the_answer_is_one_sentence_in_people_and_minutes():
 
 
 def test_a_bare_instance_has_no_hours_minutes_or_metres():
-    assert formatting.answer(staffed(ROAD, [5, 5]).outcome, BARE) == (
+    assert answer_sentence(ScoredPlan(ROAD.geo.instance, staffed(ROAD, [5, 5]).plan)) == (
         "Open 2 sites with 10 servers at a cost of 350,000: all 100 people an hour are served, "
         "and nine in ten travel at most 450."
     )
@@ -123,10 +126,16 @@ def test_nearly_everyone_never_reads_as_everyone():
     assert formatting.percent(0.9999) == "> 99.9%"
 
 
+def asked(**question):
+    scenario = replace(ROAD, display=Display(currency="$")).ask(**question)
+    plan = staffed(scenario, [5, 5]).plan.replace(algorithm="search")
+    return answer_of(solved_in(scenario, scenario.named("Found", plan))).question
+
+
 def test_places_are_counted_in_people():
     solved = hall(max_trip=400)
-    assert formatting.places_filled(solved.outcome, solved.units, 0) == "480 of 600 places filled"
-    assert formatting.places_filled(staffed(ROAD, [5, 5]).outcome, solved.units) is None
+    assert places_filled(solved, 0) == "480 of 600 places filled"
+    assert places_filled(staffed(ROAD, [5, 5])) is None
 
 
 @pytest.mark.parametrize(
@@ -146,12 +155,11 @@ def test_places_are_counted_in_people():
     ],
 )
 def test_the_question_in_words(weights, rules, expected):
-    assert formatting.question(Settings(weights=weights, rules=Rules(**rules)), Units(4, 1, "$", "walk")) == expected
+    assert asked(weights=weights, **rules) == expected
 
 
 def test_the_question_keeps_a_standard_of_everyone():
-    settings = Settings(weights=(0, 0, 0, 1), rules=Rules(min_served=1.0, max_trip=600, max_open=3))
-    assert formatting.question(settings, Units(4, 1, "$", "walk")) == (
+    assert asked(weights=(0, 0, 0, 1), min_served=1.0, max_trip=600, max_open=3) == (
         "Which sites serve everyone within a walk of 10 minutes, with at most 3 sites?"
     )
 
@@ -185,7 +193,7 @@ def test_one_figure_reads_the_same_wherever_it_stands():
     road = town(ROAD.streets, [site(0, 0, places=2000)], 100.05)
     plan = staffed(replace(road, settings=Settings(rules=Rules(max_trip=1000 * 1000.3 / 1200.6))), [8])
     assert "1,001 of 1,201 people get a place" in answer_of(plan).sentence
-    assert formatting.places_filled(plan.outcome, plan.units) == "1,001 of 2,000 places filled"
+    assert places_filled(plan) == "1,001 of 2,000 places filled"
     assert answer_of(plan).sentence.endswith("under 13 minutes.")
     assert tables.access_metrics(plan)["Nine in ten trips within"] == "13 min (750 m)"
 
@@ -196,13 +204,16 @@ def test_a_shorter_walk_that_comes_of_leaving_people_out_says_so():
 
 
 def test_a_cost_with_a_currency_needs_no_label():
-    assert "servers for $350,000:" in formatting.answer(staffed(ROAD, [5, 5]).outcome, Units(currency="$"))
+    assert "servers for $350,000:" in answer_of(staffed(replace(ROAD, display=Display(currency="$")), [5, 5])).sentence
 
 
 def test_a_plan_from_a_file_claims_no_search():
     scored = staffed(ROAD, [5, 5])
-    assert "Search" not in assumption_list.method(
-        solved_in(scored.source, scored.source.named("Read", scored.plan.replace(algorithm="search")))
+    assert (
+        "Search"
+        not in answer_of(
+            solved_in(scored.source, scored.source.named("Read", scored.plan.replace(algorithm="search")))
+        ).method
     )
 
 
@@ -210,4 +221,4 @@ def test_a_plan_from_a_file_claims_no_search():
 def test_half_a_person_never_overfills_the_places(people):
     plan = staffed(town(ROAD.streets, [site(0, 0, places=501)], people / 12), [8])
     assert ": 501 of " in answer_of(plan).sentence
-    assert formatting.places_filled(plan.outcome, plan.units) == "501 of 501 places filled"
+    assert places_filled(plan) == "501 of 501 places filled"

@@ -13,14 +13,12 @@ from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.model.assignment import rooms
 from engine.model.outcome import find_outcome
-from engine.output import shortfall, situation
-from engine.output.answers import answer_of
+from engine.output import shortfall
+from engine.output.answers import answer_of, situation_in
 from engine.output.assumption_list import assumptions
 from engine.output.export.formats import export_bytes
-from engine.output.shortfall import cause_counts
 from engine.output.tables import access_metrics
 from engine.readers.site_files import read_sites
-from engine.results.head_counts import town_count
 from engine.scenario import operations
 from engine.scenario.load import FIRST_SAMPLE, sample
 from engine.scenario.remedies import with_remedy
@@ -59,8 +57,8 @@ def test_page_one_says_for_whom_the_plan_is_and_which_places_are_a_guess():
 
 def test_only_a_share_that_nobody_stated_is_called_assumed():
     scenario = sample(FIRST_SAMPLE)
-    assert "(an assumed 10% of residents)" in situation.of_scenario(scenario)
-    assert "(20% of residents)" in situation.of_scenario(operations.with_demand(scenario, share=0.2))
+    assert "(an assumed 10% of residents)" in situation_in(scenario)
+    assert "(20% of residents)" in situation_in(operations.with_demand(scenario, share=0.2))
 
 
 def test_no_assumption_is_called_stated_or_explained_by_a_rule_that_did_not_apply():
@@ -159,7 +157,7 @@ def test_the_causes_add_up_and_every_remedy_serves_as_many_as_it_says(max_trip, 
     scenario = TOWN.edit(sites=sites, hazards=[Hazard(name="Flood", area=box(1000, 950, 1150, 1050))])
     scenario = scenario.ask(max_trip=max_trip, assignment=assignment, weights=(0, 0, 0, 1))
     plan = staffed(scenario, [*servers[:3], 0, *servers[4:]])
-    town, causes = town_count(plan.metrics, plan.units), cause_counts(plan.outcome, plan.plan.settings, plan.units)
+    town, causes = plan.people, plan.causes
     assert sum(vars(causes).values()) == town.not_served and causes.no_route + causes.too_far <= town.out_of_reach
     proposals = shortfall.proposals(plan)
     assert any(proposal.remedy.ends for proposal in proposals) == bool(town.not_served)

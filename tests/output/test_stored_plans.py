@@ -5,8 +5,7 @@ import pytest
 
 from engine import evaluate
 from engine.model.zones import outcome_of
-from engine.output.overview import overview_in
-from engine.results.solved_plan import solved_in, what_if
+from engine.results.solved_plan import overview_in, solved_in, what_if
 from engine.results.stored_plans import planned_sample
 from engine.scenario.load import SAMPLES, sample
 from engine.scenario.presets import PRESETS

@@ -6,9 +6,10 @@ import pytest
 from PIL import Image, ImageColor
 
 from engine.model.settings import Rules, Settings
+from engine.output.increments import overview_figures
 from engine.output.maps import thumbnails
 from engine.output.maps.thumbnails import Thumbnails
-from engine.output.overview import overview_figures, overview_in
+from engine.results.solved_plan import overview_in
 from engine.scenario.scenario import NamedPlan
 from tests.towns import grid_town, site, staffed, streets_of, town
 

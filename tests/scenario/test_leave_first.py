@@ -13,7 +13,7 @@ from engine.geo.linear_referencing import points_along
 from engine.model.catchments import OUT_OF_REACH
 from engine.output.answers import answer_of
 from engine.output.export.formats import export_bytes
-from engine.output.hazards import delayed_people, exit_records
+from engine.output.hazards import exit_records
 from engine.output.maps.route_layers import route_in_words
 from engine.results.routes import all_routes, route_from
 from engine.scenario import operations, statements
@@ -61,7 +61,7 @@ def test_when_it_is_off_those_kept_in_the_hazard_are_counted_and_the_switch_is_n
     solved = staffed(coast(), [8])
     assert solved.metrics.longest_trip == pytest.approx(1300, abs=0.1)
     # From x on the west half, the way east is 1,000 - 2x longer: over a minute up to x = 470.
-    assert 12 * delayed_people(solved.geo, solved.outcome, solved.units) == pytest.approx(570, abs=0.1)
+    assert 12 * solved.hazards.delayed == pytest.approx(570, abs=0.1)
     assert too_late(solved, 450) == pytest.approx(750, abs=0.1)
     assert "keep 570 people in the hazard" in " ".join(answer_of(solved).cautions)
     assert "“Leave the hazard first” sends them out by the quickest way." in " ".join(answer_of(solved).cautions)
@@ -71,7 +71,7 @@ def test_people_from_outside_who_are_routed_through_a_hazard_count_as_kept_in_it
     scenario = operations.with_demand(coast(), from_hazard=False, people=3400)
     solved = staffed(scenario, [8])
     # Also the dry 100 m of the west road, and the inland road as far as the two ways tie, 300 m along it.
-    assert 12 * delayed_people(solved.geo, solved.outcome, solved.units) == pytest.approx(570 + 100 + 300, abs=0.1)
+    assert 12 * solved.hazards.delayed == pytest.approx(570 + 100 + 300, abs=0.1)
     assert too_late(solved, 450) == pytest.approx(750 + 100 + 300, abs=0.1)
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
-from engine.output.shortfall import new_sites_sentence
+from engine.output.answers import shelter_answer
 from engine.results.new_sites import suggest_sites, with_suggestions
 from tests.towns import box, site, staffed, streets_of, town
 
@@ -16,7 +16,7 @@ def long_road(places=None, **rules):
 
 def suggested(scenario, count):
     solved = staffed(scenario, [60])
-    return solved, suggest_sites(solved.geo, solved.outcome, count)
+    return solved, suggest_sites(solved, count)
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_no_site_is_suggested_inside_a_hazard():
 )
 def test_the_offer_says_when_the_question_would_not_use_the_new_sites(question, ending):
     solved, found = suggested(long_road(max_trip=500, **question), 1)
-    assert new_sites_sentence(found, solved.plan).endswith(ending)
+    assert shelter_answer(solved).new_sites_sentence(found).endswith(ending)
 
 
 def test_a_plan_that_serves_everyone_gets_no_suggestion():

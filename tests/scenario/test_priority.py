@@ -3,16 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from engine.api.town_summary import town_summary
 from engine.errors import InputError
 from engine.geo.demand import Demand
 from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.model.instance import Instance
 from engine.output import assumption_list
+from engine.output.answers import answer_of
 from engine.output.export import findings
-from engine.output.hazards import hazard_figures, in_hazards, served_sentence
-from engine.results.districts import breakdown
+from engine.output.hazards import hazard_figures, served_sentence
 from engine.scenario import statements
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.priority import following_districts, served_first
@@ -51,16 +50,16 @@ def test_a_new_scenario_serves_the_hazard_first_and_as_many_in_all(rule):
 
 def test_at_the_nearest_site_those_in_the_hazard_are_turned_away_like_anyone():
     solved = staffed(road(assignment="nearest"), [8])
-    assert np.multiply(in_hazards(solved), 12) == pytest.approx([190, 95], abs=0.01)
+    assert np.multiply(solved.hazards.rates, 12) == pytest.approx([190, 95], abs=0.01)
 
 
 def test_a_named_district_is_served_in_full_in_place_of_the_hazard():
     solved = staffed(stating(road(), "mill  end"), [8])
     shares = {
         summary.name: summary.count.share_served
-        for summary in breakdown(shown_with(solved, districts=DISTRICTS)).districts.values()
+        for summary in shown_with(solved, districts=DISTRICTS).districts.worst_first.values()
     }
-    assert (shares["Mill End"], shares["Quay"], in_hazards(solved)[1]) == (1, 0, 0)
+    assert (shares["Mill End"], shares["Quay"], solved.hazards.rates[1]) == (1, 0, 0)
 
 
 def test_the_choice_survives_saving_and_the_exported_instance_is_the_same_problem():
@@ -102,5 +101,5 @@ def test_a_released_scenario_serves_nobody_first_and_keeps_its_zones(shared):
 def test_the_summary_and_the_report_give_the_share_served_in_the_hazards():
     scenario = road()
     solved = staffed(scenario, [8])
-    assert served_sentence(solved) in town_summary(solved)
+    assert served_sentence(solved) in answer_of(solved).summary()
     assert served_sentence(solved) in " ".join(findings.remarks(solved))

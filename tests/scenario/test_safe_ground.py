@@ -13,7 +13,7 @@ from engine.geo.demand import Population
 from engine.geo.ground import ISLAND, REJECTED
 from engine.geo.hazards import DepthRaster, Hazard
 from engine.geo.population import Located
-from engine.output.answers import headline
+from engine.output.answers import answer_of
 from engine.output.event import words
 from engine.results.new_sites import suggest_sites, with_suggestions
 from engine.results.solved_plan import solved_in
@@ -136,7 +136,7 @@ def test_all_residents_count_where_they_live_and_the_headline_says_that_a_share_
     scenario = operations.with_demand(shore(), basis="population", population=crowd(SHORE, 0.005, 1000), **unit)
     found = escape_of(scenario)
     assert (found.people_in_hazard, found.too_late) == pytest.approx((1000, 1000))
-    assert "1,000 people live in the hazard, and the plan is for only" in headline(staffed(scenario, [8]))
+    assert "1,000 people live in the hazard, and the plan is for only" in answer_of(staffed(scenario, [8])).headline
     assert escape_of(operations.with_demand(scenario, people=3000.0)).too_late == pytest.approx(3000)
 
 
@@ -190,7 +190,7 @@ def test_a_hill_at_the_end_of_a_long_street_slows_only_the_end():
 def test_a_new_site_is_suggested_on_an_island_where_people_are_cut_off():
     scenario = shore(without(box(100, -300, 700, 300)))
     solved = staffed(scenario, [8])
-    (suggestion,) = suggest_sites(solved.geo, solved.outcome)
+    (suggestion,) = suggest_sites(solved)
     assert suggestion.people == pytest.approx(800, abs=0.1)
     assert with_suggestions(scenario, [suggestion]).geo.always_cut_off == 0
 
@@ -227,7 +227,7 @@ def test_a_raster_that_ends_on_dry_ground_needs_no_answer():
 def test_the_headline_says_when_the_way_out_has_no_heights():
     scenario = shore(streets=streets_of([(0, 0), (9000, 0)]), area=box(-50, -200, 8500, 200), sites=[site(9000, 0)])
     scenario = operations.with_elevation(scenario, "ground.tif", raster_of(lambda x, y: 50 + x / 20), [])
-    assert "Those were taken as level" in headline(staffed(scenario, [8]))
+    assert "Those were taken as level" in answer_of(staffed(scenario, [8])).headline
 
 
 def test_a_tower_stands_on_land_at_the_best_point_of_a_street():

@@ -7,7 +7,7 @@ import pytest
 from edgesite import Scenario
 from engine import InputError, load, solve
 from engine.model.instance import Instance
-from engine.output.assumption_list import method
+from engine.output.answers import answer_of
 from engine.results.solved_plan import event_in, solved_in
 from engine.scenario.carry_over import keep_if_no_worse
 from engine.scenario.load import sample
@@ -114,6 +114,6 @@ def test_a_looser_standard_never_costs_more_than_the_plan_on_show():
     town = replace(town, current=solved(town, (0, 0, 1, 0)))
     kept = keep_if_no_worse(town, found(0.45, [8] * 8))
     assert (kept.plan.servers, kept.plan.settings.rules.min_served) == (town.current.plan.servers, 0.45)
-    assert method(solved_in(town, kept))["Method"].startswith("Carried over")
+    assert answer_of(solved_in(town, kept)).method["Method"].startswith("Carried over")
     for stands in (found(0.99, [8] * 8), found(0.05, [1, 0, 0, 0, 0, 0, 0, 0]), found(0.5, [8] * 8)):
         assert keep_if_no_worse(town, stands).plan is stands

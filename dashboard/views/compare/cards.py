@@ -9,8 +9,9 @@ import streamlit as st
 
 from dashboard import widgets
 from engine.output import formatting
+from engine.output.increments import OverviewFigure, overview_figures
 from engine.output.maps.thumbnails import Pin, Thumbnails
-from engine.output.overview import OverviewFigure, overview_figures, serve_alike
+from engine.results.solved_plan import serve_alike
 from engine.scenario.scenario import NamedPlan, ScenarioData
 
 

@@ -12,7 +12,7 @@ from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.output import charts, increments
 from engine.output.event import words
-from engine.output.overview import serve_alike
+from engine.results.solved_plan import serve_alike
 from engine.scenario import sweeps
 from engine.scenario.other_question import first_asked
 from engine.scenario.scenario import NamedPlan, ScenarioData

@@ -104,7 +104,7 @@ def show(session: Session) -> None:
         for name, old, new in surge:
             table.loc[len(table)] = [name, old, new, "none" if old == new else ""]
         widgets.table(table)
-        if not comparison.has_refuge_plan(first, second):
+        if comparison.both_staff_sites(first, second):
             widgets.text(words.STEADY_CAVEAT)
     changed, by_district, kept = st.tabs(["Sites that change", "Districts", "Kept plans"])
     with changed:

@@ -13,8 +13,7 @@ from engine.output import charts, formatting
 from engine.output.event import words
 from engine.output.maps.compare_layers import safe_bets_map, times_opened
 from engine.output.maps.plan_layers import plan_map, without_unopened
-from engine.output.overview import serve_alike
-from engine.results.solved_plan import solved_in
+from engine.results.solved_plan import serve_alike, solved_in
 from engine.scenario import sweeps
 from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import NamedPlan

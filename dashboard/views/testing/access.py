@@ -9,11 +9,12 @@ from dashboard import maps, widgets
 from dashboard.session import Session, current
 from dashboard.views import districts
 from engine.errors import InputError
-from engine.output import comparison, formatting, tables
+from engine.output import comparison, tables
 from engine.output.answers import answer_of
 from engine.output.charts import load_chart
 from engine.output.event.words import STEADY_CAVEAT
 from engine.output.maps.plan_layers import distance_map
+from engine.output.summary import places_filled
 from engine.results.solved_plan import SolvedPlan, what_if
 
 NO_FAILURE = ()
@@ -95,7 +96,7 @@ def _changes(solved: SolvedPlan, shown: SolvedPlan) -> pd.DataFrame:
 def _trips(session: Session, shown: SolvedPlan, lost: int | None) -> None:
     figures = {name: answer_of(shown).figures[name] for name in ("Time at a site", "Not served")}
     widgets.metrics(tables.access_metrics(shown) | figures)
-    filled = formatting.places_filled(shown.outcome, shown.units)
+    filled = places_filled(shown)
     widgets.text(" ".join(filter(None, [answer_of(shown).not_served, filled and f"{filled}.", STEADY_CAVEAT])))
     with st.sidebar:
         widgets.text("Below the map: each site's load, and the harm of losing it.")

@@ -11,10 +11,9 @@ from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output.formatting import counted, listed, percent
-from engine.output.hazards import cut_off_sentence, late_counts
-from engine.output.shortfall import NOTABLE
+from engine.output.hazards import cut_off_sentence
 from engine.phrases import head_count, persons, whole
-from engine.results.head_counts import whole_late
+from engine.results.head_counts import NOTABLE, whole_late
 from engine.results.solved_plan import event_in
 from engine.results.units import Units, round_up
 
@@ -112,7 +111,7 @@ def event_figures(solved: "SolvedPlan") -> dict[str, str]:
     """What joins a plan's figures once the scenario has a surge, or a time at which the hazard arrives."""
     if solved.refuges:
         return {}
-    found = {TOO_LATE: f"{sum(late_counts(evacuation)):,}"} if (evacuation := solved.evacuation) else {}
+    found = {} if solved.too_late is None else {TOO_LATE: f"{solved.too_late:,}"}
     if not solved.scenario.event.surge:
         return found
     try:

@@ -10,14 +10,13 @@ from engine.analysis.event.staffing import DeadlineCheck, check_deadline
 from engine.errors import InputError
 from engine.model.problem import list_names
 from engine.output import districts as district_tables
-from engine.output import formatting, shortfall
-from engine.output.answers import EXPORT_TERMS, answer_of, refuge_answer
+from engine.output import shortfall
+from engine.output.answers import RefugeAnswer, answer_of
 from engine.output.event import words
-from engine.output.event.too_late import late_counts, planned_share
 from engine.output.event.words import duration, leaving
 from engine.output.formatting import counted
-from engine.output.export.deadline import deadline_report
-from engine.output.hazards import late_counts, planned_share, served_sentence
+from engine.output.hazards import planned_share, served_sentence
+from engine.output.summary import places_filled
 from engine.phrases import people_who
 from engine.results.solved_plan import SolvedPlan, event_in
 
@@ -35,7 +34,7 @@ def decision(solved: SolvedPlan) -> dict[str, str]:
     if solved.people.not_served:
         who = [answer_of(solved).not_served, shortfall.where(solved), served_sentence(solved)]
     else:
-        filled = formatting.places_filled(solved.outcome, solved.units)
+        filled = places_filled(solved)
         who = [
             _nobody(solved),
             served_sentence(solved),
@@ -50,8 +49,7 @@ def decision(solved: SolvedPlan) -> dict[str, str]:
 
 def _nobody(solved: SolvedPlan) -> str:
     """Everyone who comes is served, which is not to say that everyone is safe."""
-    evacuation = solved.evacuation
-    if late := sum(late_counts(evacuation)) if evacuation else 0:
+    if late := solved.too_late:
         return f"There is a site for all who come, but {people_who(late, 'is', 'are')} too late to get out."
     return "Nobody whom the plan is for." if planned_share(solved) else "Nobody."
 
@@ -80,8 +78,8 @@ def cautions(solved: SolvedPlan) -> list[str]:
 
 def remarks(solved: SolvedPlan) -> list[str]:
     if solved.refuges:
-        answer = refuge_answer(solved)
-        return [*filter(None, [answer.situation, answer.not_served]), *answer.cautions, EXPORT_TERMS]
+        answer = RefugeAnswer(solved)
+        return [*filter(None, [answer.situation, answer.not_served]), *answer.cautions, answer.EXPORT_TERMS]
     said = (f"{heading}: {text}" for heading, text in decision(solved).items())
     return [*said, *cautions(solved), *queues(solved)]
 

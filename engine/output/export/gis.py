@@ -15,10 +15,9 @@ from engine.geo.catchment_areas import catchment_areas
 from engine.geo.ground import DRY, ISLAND, REJECTED, WET
 from engine.geo.linear_referencing import points_along, sublines
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
-from engine.output.hazards import exit_records, has_exits
+from engine.output.hazards import exit_records
 from engine.output.maps.colours import INK, STREET, UNPLACED, UNREACHED, site_colours
 from engine.output.tables import CAUSES, site_records
-from engine.results.districts import breakdown, districts_of
 from engine.results.routes import all_routes
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.network import people_at_risk, ways_of
@@ -110,7 +109,7 @@ def exits_layer(solved: SolvedPlan) -> GisLayer:
 
 
 def _evacuation_layers(solved: SolvedPlan) -> dict[str, GisLayer]:
-    if not has_exits(solved):
+    if not solved.hazards:
         return {}
     return {"routes": routes_layer(solved), "exits": exits_layer(solved), "ways_to_safety": _ways_layer(solved)}
 
@@ -205,8 +204,8 @@ def district_layer(solved: SolvedPlan) -> GisLayer:
 
     One with nobody to serve has no other figures, and one with no whole person has no rank.
     """
-    found = breakdown(solved)
-    ranks = {at: number for number, at in enumerate(found.districts, 1)}
+    found = solved.districts
+    ranks = {at: number for number, at in enumerate(found.worst_first, 1)}
     rows = {
         at: {
             "name": summary.name,
@@ -221,8 +220,8 @@ def district_layer(solved: SolvedPlan) -> GisLayer:
         }
         for at, summary in found.summaries.items()
     }
-    table = [rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(districts_of(solved).members)]
-    shapes = [member.area.shape for member in districts_of(solved).members]
+    table = [rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(solved.districts.layer.members)]
+    shapes = [member.area.shape for member in solved.districts.layer.members]
     if (outside := len(shapes)) in ranks:
         table.append(rows[outside])
         shapes.append(shapely.difference(solved.geo.streets.hull, shapely.union_all(shapes)))

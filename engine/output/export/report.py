@@ -10,9 +10,9 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from engine.output import assumption_list, charts, comparison, formatting, shortfall, situation, tables
+from engine.output import assumption_list, charts, comparison, formatting, shortfall, tables
 from engine.output import districts as district_tables
-from engine.output.answers import answer_of, headline, refuge_answer
+from engine.output.answers import RefugeAnswer, answer_of
 from engine.output.event import words
 from engine.output.export import findings
 from engine.output.export.findings import deadline_report, staffing_table
@@ -21,10 +21,9 @@ from engine.output.export.site_sheets import site_sheets as sheets_of
 from engine.output.hazards import exit_table, exits_explained
 from engine.output.maps import web_map
 from engine.output.maps.compare_layers import difference_map, paired_map
+from engine.output.maps.district_layers import district_map
 from engine.output.maps.plan_layers import coloured_map, distance_map
 from engine.output.maps.refuge_layers import refuge_map, safety_map
-from engine.output.maps.district_layers import district_map
-from engine.output.maps.plan_layers import coloured_map
 from engine.output.maps.route_layers import exits_map
 from engine.phrases import head_count
 from engine.results.solved_plan import SolvedPlan
@@ -79,7 +78,7 @@ def plan_report(
         "plan.html",
         solved,
         solved=solved,
-        situation=situation.of_plan(solved),
+        situation=answer_of(solved).situation,
         catchments=spec,
         improved=len({round(score, SCORE_DIGITS) for _, score in solved.plan.history}) > 1,
         sites=_for_print(sites),
@@ -107,7 +106,7 @@ def plan_report(
 
 
 def _refuge_report(solved: SolvedPlan) -> bytes:
-    answer = refuge_answer(solved)
+    answer = RefugeAnswer(solved)
     return _page(
         "refuges.html",
         solved,
@@ -149,7 +148,7 @@ def comparison_report(
         difference=replace(overview(difference_map(first, second)), title="From A to B"),
         shared={name: text for name, text in a.items() if b.get(name) == text},
         differing=assumed[assumed["A"] != assumed["B"]],
-        methods=beside("", assumption_list.method(first), assumption_list.method(second)),
+        methods=beside("", answer_of(first).method, answer_of(second).method),
     )
 
 
@@ -168,7 +167,6 @@ def _page(template: str, about: SolvedPlan, **content: Any) -> bytes:
         "district_tables": district_tables,
         "findings": findings,
         "formatting": formatting,
-        "headline": headline,
         "web_map": web_map,
         "why": shortfall.why,
         "most_districts": MAX_DISTRICTS_LISTED,

@@ -16,7 +16,6 @@ from engine.output.export.printed_maps import SheetMaps
 from engine.output.maps.spec import MapSpec
 from engine.phrases import head_count
 from engine.readers.tables.table import header_named
-from engine.results.head_counts import site_counts
 from engine.results.main_routes import MainRoute, main_routes
 from engine.results.solved_plan import SolvedPlan, event_in
 from engine.results.units import Units
@@ -93,7 +92,7 @@ def _directions(route: MainRoute, units: Units) -> str:
 
 def _figures(solved: SolvedPlan, site: int) -> dict[str, str]:
     outcome, units = solved.outcome, solved.units
-    counts = site_counts(outcome, units)
+    counts = solved.sites
     figures = {tables.of_people("People expected", units): head_count(counts.arrivals[site])}
     if math.isfinite(places := outcome.instance.max_served[site]):
         figures[tables.of_people("Places", units)] = units.number(places)

@@ -10,13 +10,9 @@ import pandas as pd
 from engine.files import using_temporary_space
 from engine.output import assumption_list, tables
 from engine.output import districts as district_tables
-from engine.output.answers import answer_of, headline
-from engine.output.districts import tables as district_tables
+from engine.output.answers import answer_of
 from engine.output.export.findings import deadline_report, figures, remarks, staffing_table
-from engine.output.routes.exits import exit_table, has_exits
-from engine.output.export.deadline import deadline_report, staffing_table
-from engine.output.export.findings import figures, remarks
-from engine.output.hazards import exit_table, has_exits
+from engine.output.hazards import exit_table
 from engine.output.shortfall import proposals
 from engine.results.solved_plan import SolvedPlan
 
@@ -35,8 +31,6 @@ LIST_HEADERS = {
 }
 # Programs may read the workbook by its headers, so this one keeps the wording that it was released with.
 RELEASED_SERVERS_HEADER = "Staff (servers)"
-# A refuge has no servers, queue or cost.
-NOT_OF_REFUGES = (RELEASED_SERVERS_HEADER, "Can serve", "Time at site (min)", "Total cost")
 NARROWEST, WIDEST, WIDEST_PROSE = 11, 44, 100  # in characters
 
 
@@ -63,22 +57,22 @@ def excel_bytes(solved: SolvedPlan) -> bytes:
     summary = {"Place": solved.scenario.name, "Plan": solved.name, "Date": date.today().isoformat()}
     summary |= {
         "Question": answer_of(solved).question,
-        "Answer": headline(solved),
+        "Answer": answer_of(solved).headline,
         "To note": " ".join(remarks(solved)),
     }
     for number, proposal in enumerate(proposals(solved) or (), 1):
         summary[f"Remedy {number}"] = f"{proposal} {proposal.detail or ''}".strip()
     _add_words(book, "Summary", summary | figures(solved) | tables.access_metrics(solved))
-    _add_words(book, "Assumptions", assumption_list.assumptions(solved) | assumption_list.method(solved))
+    _add_words(book, "Assumptions", assumption_list.assumptions(solved) | answer_of(solved).method)
     if (deadline := deadline_report(solved)) and not deadline.hourly.empty:
         _add_table(book, "Hourly staffing", staffing_table(solved, deadline.shifts(None)))
     if layer := solved.scenario.districts:
-        _add_table(book, "Districts", district_tables.district_table(solved))
+        _add_table(book, "Districts", answer_of(solved).headed(district_tables.district_table(solved)))
         if layer.groups:
-            _add_table(book, "Groups", district_tables.group_table(solved))
+            _add_table(book, "Groups", answer_of(solved).headed(district_tables.group_table(solved)))
     if not solved.geo.schematic:
         _add_table(book, "Streets", _streets(solved))
-    if has_exits(solved):
+    if solved.hazards:
         _add_table(book, "Exits", exit_table(solved, positions=True))
     buffer = io.BytesIO()
     with using_temporary_space():  # openpyxl writes each sheet to a file first
@@ -92,8 +86,7 @@ def _sites(solved: SolvedPlan) -> pd.DataFrame:
     plan = plan.drop(columns=["Site", tables.of_people("Places", solved.units)]).rename(
         columns={"No.": "Number on the map", "Servers": RELEASED_SERVERS_HEADER, "Cost": "Total cost"}
     )
-    if solved.refuges:
-        plan = plan.drop(columns=list(NOT_OF_REFUGES))
+    plan = answer_of(solved).headed(plan)
     given = records.filter(list(LIST_HEADERS)).rename(columns=LIST_HEADERS)
     given["Places"] = given["Places"].astype(object).where(given["Places"].notna(), "no limit")
     ours = pd.concat(

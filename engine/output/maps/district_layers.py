@@ -14,7 +14,8 @@ from engine.output.maps.colours import ALARM, INK, STREET
 from engine.output.maps.framing import focus_of
 from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, StreetParts, Symbol, outline
 from engine.phrases import head_count
-from engine.results.districts import Breakdown, breakdown, districts_of
+from engine.results.districts import Breakdown
+from engine.results.head_counts import NOBODY
 from engine.results.solved_plan import SolvedPlan
 
 WORST_NUMBERED = 10
@@ -24,7 +25,7 @@ MAX_OUTLINED = 40
 BEST_TO_WORST = (("#A9CBE3", 1.1), ("#D9B25F", 1.3), ("#CF8340", 1.6), ("#B9532F", 1.9), (ALARM, 2.4))
 # The least share served in each class, from the best.
 SHARE_CLASSES = (
-    (1 - formatting.NOBODY, "All are served"),
+    (1 - NOBODY, "All are served"),
     (0.9, "90% or more"),
     (0.75, "75% to 90%"),
     (0.5, "50% to 75%"),
@@ -34,10 +35,10 @@ SHARE_CLASSES = (
 
 @lru_cache(maxsize=2)
 def district_map(solved: SolvedPlan, *, by_trip: bool = False) -> MapSpec:
-    found, streets = breakdown(solved), solved.geo.streets
+    found, streets = solved.districts, solved.geo.streets
     classes, texts = _trip_classes(solved, found) if by_trip else _share_classes(found)
     districts, sites, parts = Layer("Districts", base=True), Layer("Open sites"), StreetParts.of(streets, found.parts)
-    styles, members = [*BEST_TO_WORST, (STREET, 0.8)], districts_of(solved).members
+    styles, members = [*BEST_TO_WORST, (STREET, 0.8)], found.layer.members
     for number in sorted(set(classes.values())):
         chosen = np.isin(found.district, [at for at in classes if classes[at] == number])
         districts.draw(parts[chosen], *styles[number], texts[number])
@@ -53,14 +54,14 @@ def district_map(solved: SolvedPlan, *, by_trip: bool = False) -> MapSpec:
 def _share_classes(found: Breakdown) -> tuple[dict[int, int], list[str]]:
     classes = {
         at: sum(summary.count.share_served < least for least, _ in SHARE_CLASSES)
-        for at, summary in found.districts.items()
+        for at, summary in found.worst_first.items()
     }
     return classes, [text for _, text in SHARE_CLASSES]
 
 
 def _trip_classes(solved: SolvedPlan, found: Breakdown) -> tuple[dict[int, int], list[str]]:
     """Five classes of equal width in round minutes, the last open-ended; and a sixth where nobody goes anywhere."""
-    minutes = {at: solved.units.trip_minutes(summary.mean_trip) or 0.0 for at, summary in found.districts.items()}
+    minutes = {at: solved.units.trip_minutes(summary.mean_trip) or 0.0 for at, summary in found.worst_first.items()}
     last = len(BEST_TO_WORST) - 1
     far = np.quantile([time for time in minutes.values() if time > 0] or [1], 0.9)
     step = float(f"{far / last:.1g}")
@@ -83,8 +84,8 @@ def _labels(solved: SolvedPlan, found: Breakdown, *, by_trip: bool) -> list[Laye
     """A marker with its figures among the people of each district."""
     units, where = solved.units, _centres(solved.geo.streets, found)
     worst = Layer("The worst", [Key("diamond", INK, "The worst, numbered as in the table", "1")], crowded="spread")
-    others = Layer("Other districts", off=len(found.districts) > MAX_OUTLINED)
-    for number, (at, summary) in enumerate(found.districts.items(), 1):
+    others = Layer("Other districts", off=len(found.worst_first) > MAX_OUTLINED)
+    for number, (at, summary) in enumerate(found.worst_first.items(), 1):
         facts = {"People": head_count(summary.count.people), "Served": formatting.percent(summary.count.share_served)}
         if summary.travels:
             facts |= {"Mean trip": units.trip(summary.mean_trip), "Longest trip": units.trip(summary.longest_trip)}

@@ -26,7 +26,7 @@ from engine.output.maps.spec import (
     StreetParts,
     Symbol,
 )
-from engine.results.head_counts import site_counts
+from engine.output.summary import places_filled
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.inputs import ground_of
 
@@ -70,7 +70,7 @@ def without_unopened(spec: MapSpec) -> MapSpec:
 
 def _listing(solved: SolvedPlan) -> Listing:
     units, places = solved.units, solved.geo.instance.max_served
-    served, rows = site_counts(solved.outcome, units).served, []
+    served, rows = solved.sites.served, []
     for site in solved.site_numbers:
         of = f" of {units.count(places[site]):,.0f}" if np.isfinite(places[site]) else ""
         rows.append((site, f"{served[site]:,.0f}{of}"))
@@ -240,10 +240,10 @@ def _marker_sizes(solved: SolvedPlan) -> Floats:
 
 def _open_site_facts(solved: SolvedPlan, site: int) -> dict[str, str]:
     outcome, units = solved.outcome, solved.units
-    counts, per_hour = site_counts(outcome, units), units.count(1)
+    counts, per_hour = solved.sites, units.count(1)
     facts = {
         "Servers": str(outcome.servers[site]),
-        "Serves": formatting.places_filled(outcome, units, site) or units.people(counts.served[site] / per_hour),
+        "Serves": places_filled(solved, site) or units.people(counts.served[site] / per_hour),
     }
     if outcome.turns_away[site]:
         facts["Turns away"] = units.people(counts.turned_away[site] / per_hour)

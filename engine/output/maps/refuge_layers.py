@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from engine.geo.linear_referencing import points_along
-from engine.output.answers import RefugeAnswer, refuge_answer
+from engine.output.answers import RefugeAnswer
 from engine.output.event import words
 from engine.output.maps.city_layers import hazards_layer, spec_of
 from engine.output.maps.colours import ALARM, INK, STREET, site_colours
@@ -34,7 +34,7 @@ MARGIN = 0.003
 @lru_cache(maxsize=4)
 def refuge_map(plan: SolvedPlan, *, listed: bool = False) -> MapSpec:
     """Whom each chosen refuge saves. If the refuges are `listed` beside it, minutes to safety are one switch away."""
-    refuges = refuge_answer(plan).refuges
+    refuges = RefugeAnswer(plan).refuges
     by_key = site_colours(plan)
     colours = {site: by_key[plan.site_keys[site]] for site in refuges.chosen}
     spec = _around(plan, _saved_layer(plan, refuges, colours), colours)
@@ -48,13 +48,13 @@ def refuge_map(plan: SolvedPlan, *, listed: bool = False) -> MapSpec:
 
 
 def safety_map(plan: SolvedPlan) -> MapSpec:
-    refuges = refuge_answer(plan).refuges
+    refuges = RefugeAnswer(plan).refuges
     return _around(plan, _safety_layer(refuges.evacuation), dict.fromkeys(refuges.chosen, INK))
 
 
 def _around(plan: SolvedPlan, streets: Layer, colours: dict[int, str]) -> MapSpec:
     """The view is on the people in the hazards."""
-    answer, town = refuge_answer(plan), plan.geo.streets
+    answer, town = RefugeAnswer(plan), plan.geo.streets
     # What a hazard means for other sites and their routes does not apply to refuges.
     hazards = hazards_layer(town, plan.geo.inputs.hazards, with_rule=False)
     spec = spec_of(town, hazards, streets, _pockets_layer(answer), _refuges_layer(plan, answer.refuges, colours))

@@ -5,14 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from engine.model.catchments import NO_PLACE
-from engine.output.hazards import exit_label, exit_records, has_exits
+from engine.output.hazards import exit_label, exit_records
 from engine.output.maps.colours import GAIN, INK, STREET
 from engine.output.maps.plan_layers import sites_layer, spec_for
 from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, StreetParts, Symbol
-from engine.output.routes.exits import exit_label, exit_records, has_exits
-from engine.output.routes.route import Legs, Route, all_routes
-from engine.output.maps.spec import Key, Layer, MapSpec, Marker, lines, whole_lines
-from engine.results.routes import Route, all_routes
+from engine.results.routes import Legs, Route, all_routes
 from engine.results.solved_plan import SolvedPlan
 
 EXIT_COLOUR = "#00703C"
@@ -29,7 +26,7 @@ def with_routes(spec: MapSpec, solved: SolvedPlan, route: Route | None = None) -
 
 def exits_layer(solved: SolvedPlan) -> Layer | None:
     """It starts switched off unless the plan is about leaving the hazards."""
-    if not has_exits(solved) or (exits := exit_records(solved).query("not refuge")).empty:
+    if not solved.hazards or (exits := exit_records(solved).query("not refuge")).empty:
         return None
     layer = Layer("Exits", off=not solved.geo.inputs.demand.from_hazard)
     sizes = SMALLEST_EXIT + (LARGEST_EXIT - SMALLEST_EXIT) * np.sqrt(exits["people"] / max(1, exits["people"].max()))
@@ -44,7 +41,7 @@ def exits_layer(solved: SolvedPlan) -> Layer | None:
 
 def exits_map(solved: SolvedPlan, count: int) -> MapSpec | None:
     """For paper: the streets that people use, and the exits with the most people, numbered as in their table."""
-    if not has_exits(solved) or (exits := exit_records(solved).head(count)).empty:
+    if not solved.hazards or (exits := exit_records(solved).head(count)).empty:
         return None
     routes, markers = Layer("Routes", base=True), Layer("Exits", crowded="spread")
     legs, _, people = all_routes(solved)

@@ -16,8 +16,7 @@ from engine.arrays import Floats, Ints, shares_within
 from engine.geo.streets import Streets
 from engine.output.maps.colours import ALARM
 from engine.output.maps.framing import inhabited_box
-from engine.output.overview import Overview, overview_in
-from engine.results.solved_plan import solved_in
+from engine.results.solved_plan import Overview, overview_in, solved_in
 from engine.results.units import Units
 from engine.scenario.scenario import NamedPlan, ScenarioData
 

@@ -12,7 +12,7 @@ from engine.geo.demand import Demand
 from engine.geo.ground import SafeGround
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
-from engine.output.answers import answer_of, headline
+from engine.output.answers import answer_of
 from engine.output.event import charts, tables, words
 from engine.output.maps.queue_layers import queues_map
 from engine.output.maps.refuge_layers import safety_map
@@ -88,7 +88,7 @@ def test_the_headline_counts_those_too_late_once_an_arrival_is_stated(arrival, s
     scenario = town(streets_of([(0, 0), (2000, 0)]), [site(2000, 0)], 2000 / 12, hazards=hazards, safe_ground=ground)
     scenario = replace(scenario, event=EventSettings(arrival=arrival))
     solved = staffed(scenario, [8])
-    assert headline(solved) == answer_of(solved).sentence + sentence
+    assert answer_of(solved).headline == answer_of(solved).sentence + sentence
     assert words.event_figures(solved).get("Too late") == {None: None, 36: "0", 15: "1,200"}[arrival]
 
 
