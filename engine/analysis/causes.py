@@ -8,12 +8,19 @@ from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from engine import limits
-from engine.arrays import Flags, Floats, sum_by
+from engine.arrays import ROUNDING_ERROR, Flags, Floats, sum_by
 from engine.model.assignment import Pieces, cut_pieces, pieces_on_edges, rooms
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome, share_within
 from engine.model.queues import room_by_servers
+
+# The largest problem that is tried, in pieces of street × sites, and in pairs of a group and a site in its reach.
+MAX_PIECES_TIMES_SITES, MAX_PAIRS = 150_000_000, 3_000_000
+# SciPy's flows are 32-bit integers, so all the people together count as this many units.
+UNITS = 2**30
+# As a share of all people: more than the error of rounding to those units.
+TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -32,18 +39,9 @@ def capacity_shortfall(instance: Instance) -> CapacityShortfall | None:
     room = room_by_servers(int(instance.max_servers.max()), service.rate, service.alpha, service.max_wait)
     by_servers, by_places = room[instance.max_servers[allowed]], instance.max_served[allowed]
     arrivals, capacity = float(instance.demand.sum()), float(np.minimum(by_servers, by_places).sum())
-    if capacity >= arrivals * (1 - 1e-9):
+    if capacity >= arrivals * (1 - ROUNDING_ERROR):
         return None
     return CapacityShortfall(arrivals, capacity, float(by_servers.sum()), float(by_places.sum()))
-
-
-# It gives the same people served as `model/assignment.py`, and is far quicker because it ignores how far they go.
-# The largest problem that is tried, in pieces of street × sites, and in pairs of a group and a site in its reach.
-MAX_PIECES_TIMES_SITES, MAX_PAIRS = 150_000_000, 3_000_000
-# SciPy's flows are 32-bit integers, so all the people together count as this many units.
-UNITS = 2**30
-# As a share of all people: more than the error of rounding to those units.
-TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +68,10 @@ class Reach:
         return float(self.demand[np.diff(self.sites.indptr) == 0].sum())
 
     def flow(self, room: Floats) -> Flow:
+        """The most people that this room at each site could serve under assigned streets: a maximum flow.
+
+        It serves as many as `model/assignment.py`, and is far quicker because it ignores how far they go.
+        """
         groups, unit = len(self.demand), self.demand.sum() / UNITS
         supply, room = (np.minimum(people / unit, UNITS).round().astype(np.int32) for people in (self.demand, room))
         # The nodes are the source, the groups, the sites and the sink.
@@ -146,6 +148,7 @@ def beyond_every_site(instance: Instance, sites: Flags, max_trip: float | None) 
 
 
 def find_causes(outcome: Outcome, allowed: Flags) -> Causes:
+    """Lift one limit after another, and see how many more could then be served."""
     instance, rules, everyone = outcome.instance, outcome.rules, float(outcome.instance.demand.sum())
     usable = allowed | (outcome.servers > 0)
     all_servers = np.clip(usable * instance.max_servers, outcome.servers, limits.SERVERS_PER_SITE)

@@ -12,6 +12,9 @@ from engine.model.plan import Plan
 from engine.solvers.annealing.search import quick_servers
 from engine.solvers.run import Run
 
+# As a share of the highest possible score. A smaller gain is rounding error.
+MIN_GAIN = 1e-12
+
 
 def cross_polish(instance: Instance, plans: Sequence[Plan]) -> list[Plan]:
     """Each plan, or a better one for its own settings that was polished from another plan's sites.
@@ -37,7 +40,7 @@ def cross_polish(instance: Instance, plans: Sequence[Plan]) -> list[Plan]:
                 if mine.algorithm == "given" or _same_question(mine, other) or (index, other.open_sites) in tried:
                     continue
                 tried.add((index, other.open_sites))
-                if _restaffed_score(problem, other, states) < mine.score - 1e-12 * problem.params.big_m:
+                if _restaffed_score(problem, other, states) < mine.score - MIN_GAIN * problem.params.big_m:
                     plans[index] = _better(problem, mine, other)
                     improved |= plans[index] is not mine
     return plans

@@ -27,6 +27,8 @@ TIE_DIGITS = 6
 SITE_GROWTH = 3
 # Where no trip limit would end the shortfall, one that is so many times as long is tried.
 TRIP_GROWTH = 2
+# This part of a person is the rounding of the flow, and gets no place of its own.
+PLACE_SLACK = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +91,9 @@ class _Search:
         service = instance.service
         self.by_servers = room_by_servers(limits.SERVERS_PER_SITE, service.rate, service.alpha, service.max_wait)
         self.most_places = _grown(instance.max_served, self.usable)
-        self.most_servers = (
-            np.where(
-                np.isfinite(instance.max_served), limits.SERVERS_PER_SITE, _grown(instance.max_servers, self.usable)
-            )
-            .clip(max=limits.SERVERS_PER_SITE)
-            .astype(np.int64)
-        )
+        # Where places limit a site, it may have as many servers as fill them.
+        grown = np.where(np.isfinite(instance.max_served), np.inf, _grown(instance.max_servers, self.usable))
+        self.most_servers = grown.clip(max=limits.SERVERS_PER_SITE).astype(np.int64)
         self.remoteness = _distances_to_left_out(outcome)
 
     def ends(self, lost: float) -> bool:
@@ -199,7 +197,8 @@ class _Search:
                     price = price + (needed - servers) * instance.service.server_cost
                 site = self.best(gain, price)
                 if more_places:
-                    places[site] = max(places[site], person * math.ceil((room()[site] + gain[site]) / person - 1e-3))
+                    whole_places = math.ceil((room()[site] + gain[site]) / person - PLACE_SLACK)
+                    places[site] = max(places[site], person * whole_places)
                 servers[site], missing = needed[site], missing - gain[site]
                 wanting[by_site[[site]].indices] *= 1 - gain[site] / in_reach[site]
             if np.array_equal(before, room()):

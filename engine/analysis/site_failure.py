@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 
-from engine.arrays import Floats, Ints, sum_by
+from engine.arrays import ROUNDING_ERROR, Floats, Ints, sum_by
 from engine.kernels import transport
 from engine.kernels.allocation import change_to, new_allocation
 from engine.kernels.groups import Grouping
@@ -19,8 +19,6 @@ from engine.model.settings import Rules, Settings
 EXACT_UP_TO_STRETCHES, GROUPS_PER_SITE = 2000, 20
 # Losses that agree to this many decimals, in people an hour, tie.
 TIE_DIGITS = 6
-# A share of all people that is only rounding error.
-NOBODY = 1e-9
 
 
 class Failure(NamedTuple):
@@ -46,14 +44,16 @@ def _reassigned(outcome: Outcome, opened: list[int]) -> Iterator[Failure]:
         for site in opened:
             servers = np.where(np.arange(len(outcome.servers)) == site, 0, outcome.servers)
             after = metrics_of(find_outcome(instance, servers, rules))
-            yield Failure(site, after.lost, after.mean_trip if after.served > NOBODY * after.arrivals else np.nan)
+            yield Failure(
+                site, after.lost, after.mean_trip if after.served > ROUNDING_ERROR * after.arrivals else np.nan
+            )
         return
     closed = np.flatnonzero(outcome.servers == 0).tolist()
     problem = KernelProblem(instance, Settings(rules=Rules(max_trip=rules.max_trip, excluded=closed)))
     groups = Grouping(problem).true_to_reach(GROUPS_PER_SITE * len(opened))
     state = new_allocation(groups, problem.params)
     change_to(groups, problem.params, state, outcome.servers)
-    flows, least = state.flows, NOBODY * instance.demand.sum()
+    flows, least = state.flows, ROUNDING_ERROR * instance.demand.sum()
 
     def mean_trip() -> float:
         served = flows.load[:-1].sum()
@@ -93,7 +93,7 @@ def _to_second_nearest(outcome: Outcome, opened: list[int]) -> Iterator[Failure]
             change = shifted[[site]].toarray()[0]
             served = np.minimum(before.arrivals + change, outcome.capacity)
             lost, travellers = everyone - (served.sum() - served[site]), going + change.sum()
-            trip = (travelled + more_travel[site]) / travellers if travellers > NOBODY * everyone else np.nan
+            trip = (travelled + more_travel[site]) / travellers if travellers > ROUNDING_ERROR * everyone else np.nan
             yield Failure(site, max(0.0, float(lost)), float(trip))
 
 

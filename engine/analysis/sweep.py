@@ -10,6 +10,7 @@ from scipy.stats import qmc
 
 from engine.analysis.cross_polish import cross_polish
 from engine.analysis.workers import run_tasks
+from engine.arrays import ROUNDING_ERROR
 from engine.errors import InfeasibleError
 from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
@@ -114,7 +115,7 @@ def undominated(plans: Sequence[Plan]) -> list[int]:
     values = np.array([plan.objectives.as_tuple() for plan in plans])
     kept = []
     for index, mine in enumerate(values):
-        level = np.isclose(values, mine, rtol=1e-9, atol=1e-9)
+        level = np.isclose(values, mine, rtol=ROUNDING_ERROR, atol=ROUNDING_ERROR)
         as_good = (level | (values < mine)).all(axis=1)
         if not (as_good & ~level.all(axis=1)).any() and not as_good[:index].any():
             kept.append(index)

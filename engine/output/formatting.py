@@ -11,6 +11,9 @@ from engine.phrases import head_count
 from engine.results.head_counts import NOBODY
 from engine.results.units import BARE, Units, round_up
 
+MAX_SITES_LISTED = 30
+# In characters: wide enough that no row of a table is ever wrapped.
+UNWRAPPED_WIDTH = 100_000
 KILOMETRES_PER_HOUR = 3.6  # in a metre a second
 OBJECTIVE_NAMES = ("Travel", "Waiting", "Cost", "Turned away")
 # A smaller gap than this is proof; a larger one than that says nothing about a plan.
@@ -109,21 +112,20 @@ def quality(plan: Plan) -> str | None:
     return f"At most {max(round_up(100 * plan.gap, digits), 0.01):.{digits}f}% from {best}."
 
 
-MAX_SITES_LISTED = 30
-
-
 def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: str) -> list[str]:
     """Each column is as wide as it needs to be, and all but `left` are set to the right. No rows give no lines."""
+    from rich.console import Console  # the dashboard's first map should not wait for Rich
+    from rich.table import Column, Table
+    from rich.text import Text
+
     if not rows:
         return []
-    lines = [[printable(cell) for cell in row] for row in (heading, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    aligns = [str.ljust if header == left else str.rjust for header in heading]
-    return [
-        "  ".join(align(cell, width) for align, cell, width in zip(aligns, line, widths, strict=True)).rstrip()
-        for line in lines
-    ]
+    columns = [Column(Text(printable(name)), justify="left" if name == left else "right") for name in heading]
+    grid, console = Table(*columns, box=None, pad_edge=False), Console(width=UNWRAPPED_WIDTH)
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    return ["".join(part.text for part in line).rstrip() for line in console.render_lines(grid, pad=False)]

@@ -222,3 +222,8 @@ def test_half_a_person_never_overfills_the_places(people):
     plan = staffed(town(ROAD.streets, [site(0, 0, places=501)], people / 12), [8])
     assert ": 501 of " in answer_of(plan).sentence
     assert places_filled(plan) == "501 of 501 places filled"
+
+
+def test_a_table_lines_up_wide_letters_and_takes_no_name_for_markup():
+    rows = [["高知", "1"], ["[b]x", "20"]]
+    assert formatting.table(["Site", "No."], rows, left="Site") == ["Site  No.", "高知    1", "[b]x   20"]
