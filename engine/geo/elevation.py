@@ -1,6 +1,7 @@
 """Heights along the streets, what their slopes do to a walk, and the noise in a grid of heights.
 
-The cost of a stretch is in level metres: the distance on the level that takes as long to walk.
+The cost of a stretch is in level metres: the distance on the level that takes as long to walk. Heights
+and cell sizes are in metres, with NaN for no data.
 """
 
 from dataclasses import dataclass
@@ -28,6 +29,11 @@ FASTEST_GRADE, FALL_OFF = -0.05, 3.5
 _MIN_RUN_METRES = 0.01
 # Keeps the equations solvable for a bridge that touches no known ground, which then comes out level.
 _RIDGE = 1e-12
+
+# Noise is smoothed if it makes grades of more than the first, until it makes the second, which slows a walk by 0.1%.
+_NOTICEABLE_GRADE, _HARMLESS_GRADE = 0.025, 0.015
+# No shore rises this much from one cell to the next along most of its length.
+_LOWEST_CLIFF_METRES = 10.0
 
 
 class Elevation(Value):
@@ -184,13 +190,6 @@ def _spanned(height: Floats, free: Flags, tail: Ints, head: Ints, run: Floats) -
     spanned = height.copy()
     spanned[free] = spsolve(laplacian.tocsc(), links @ np.where(free, 0, np.nan_to_num(height)))
     return spanned
-
-
-# Heights and cell sizes are in metres, with NaN for no data.
-# Noise is smoothed if it makes grades of more than the first, until it makes the second, which slows a walk by 0.1%.
-_NOTICEABLE_GRADE, _HARMLESS_GRADE = 0.025, 0.015
-# No shore rises this much from one cell to the next along most of its length.
-_LOWEST_CLIFF_METRES = 10.0
 
 
 def is_filled_with_zeros(heights: Floats, cell: float) -> bool:

@@ -24,6 +24,14 @@ _AT_WATER = 1.0
 # A sounding gives the depth this many metres around it.
 _SOUNDING_METRES = 50.0
 
+# Streets are tested this many metres apart, and a gap must hold so many tests in a row.
+_STEP, _MIN_STEPS = 10.0, 3
+# With the hazard this near on both sides, in metres, a street lies in a seam or between two blocks.
+_SEAM, _BETWEEN_BLOCKS = 1.5, 12.0
+# The metres around each test that are filled. That is enough to reach over a crossing street.
+_FILL = 15.0
+MAX_SITES_NAMED = 10
+
 
 class DepthRaster(Value):
     """How a hazard was read from a raster of depths. Depths are in metres, and `unit` is that of the file.
@@ -113,14 +121,6 @@ def share_of_streets(streets: Streets, hazard: Hazard) -> float:
     return float(share_inside(streets, hazard.area) @ streets.length / (streets.length.sum() or 1))
 
 
-# Streets are tested this many metres apart, and a gap must hold so many tests in a row.
-_STEP, _MIN_STEPS = 10.0, 3
-# With the hazard this near on both sides, in metres, a street lies in a seam or between two blocks.
-_SEAM, _BETWEEN_BLOCKS = 1.5, 12.0
-# The metres around each test that are filled. That is enough to reach over a crossing street.
-_FILL = 15.0
-
-
 def with_gaps_filled(streets: Streets, area: Area) -> tuple[Area, float]:
     """The area with its seams along streets filled, and the metres of street that this adds.
 
@@ -153,9 +153,6 @@ def with_gaps_filled(streets: Streets, area: Area) -> tuple[Area, float]:
     # Only between the polygons, so that the hazard's outer edge stays where it is.
     fill = fill.intersection(shapely.convex_hull(flat))
     return Area.of([area.shape, shapely.transform(fill, streets.to_degrees)]), float(metres[in_gap].sum())
-
-
-MAX_SITES_NAMED = 10
 
 
 def share_beyond(streets: Streets, extent: Area) -> float:

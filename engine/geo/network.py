@@ -13,6 +13,11 @@ from engine.geo.streets import Streets
 from engine.model.edge_parts import cut_edges
 from engine.model.shortest_paths import Graph
 
+# A site this near to a street, in metres, stands on it.
+ON_THE_STREET = 1.0
+# The cost of an edge counts as evenly spread along it, so on hills those in a hazard are at most this many metres long.
+SLOPE_STEP = 50.0
+
 
 @dataclass(frozen=True, eq=False)
 class Topology(StreetParts):
@@ -36,12 +41,6 @@ class Topology(StreetParts):
     def fractions(self, edge: Ints, share: Floats) -> Floats:
         """How far along its street each `share` of each `edge` lies."""
         return np.where(share == 1, self.end[edge], self.start[edge] + share * (self.end - self.start)[edge])
-
-
-# A site this near to a street, in metres, stands on it.
-ON_THE_STREET = 1.0
-# The cost of an edge counts as evenly spread along it, so on hills those in a hazard are at most this many metres long.
-SLOPE_STEP = 50.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,15 @@ _NOBODY = 1e-8
 # Shares are multiplied by this, so that the distance from a point to a line is measured along the street.
 _STEEP = 1e7
 
+# A straight side in degrees is a curve on the flat map; pieces this short follow it to a few centimetres.
+_SIDE_DEGREES = 0.01
+_METRES_PER_DEGREE = 110_000.0
+_ROUNDING = 1e-12
+# A street that only touches a zone leaves at most this much inside it, by rounding error.
+_SLIVER_METRES = 1e-3
+# A zone under this share of the town's density is mostly empty ground. Its part in town may be so many times as dense.
+_EMPTY_DENSITY, _DENSEST = 1 / 3, 2.0
+
 
 @dataclass(frozen=True, eq=False)
 class Located(StreetParts):
@@ -117,16 +126,6 @@ def land_of(streets: Streets) -> Land:
     cuts = cut_streets(streets, *bridge_ends(streets))
     kept = streets.inhabited[cuts.street] & ~on_bridge(streets, cuts.street, cuts.middle)
     return Land(cuts.street[kept], cuts.start[kept], cuts.end[kept], streets)
-
-
-# A straight side in degrees is a curve on the flat map; pieces this short follow it to a few centimetres.
-_SIDE_DEGREES = 0.01
-_METRES_PER_DEGREE = 110_000.0
-_ROUNDING = 1e-12
-# A street that only touches a zone leaves at most this much inside it, by rounding error.
-_SLIVER_METRES = 1e-3
-# A zone under this share of the town's density is mostly empty ground. Its part in town may be so many times as dense.
-_EMPTY_DENSITY, _DENSEST = 1 / 3, 2.0
 
 
 @dataclass(frozen=True, eq=False)

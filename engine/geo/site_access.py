@@ -21,6 +21,16 @@ NEARLY_AS_CLOSE = 75.0
 # A site this many metres beyond the outline of the streets is outside the town.
 OUTSIDE_METRES = 500
 
+# A smaller polygon, in m², is taken for a building, which has one door.
+MIN_GROUNDS_AREA = 10_000
+# A street this near to the edge runs along it: half a wide avenue and its verge.
+BESIDE_METRES = 40.0
+# Grounds that are set back further are entered from the streets that are at most this much beyond the nearest.
+_SETBACK_METRES = 20.0
+# Entrances are this far apart, or further on grounds that would otherwise have too many.
+_SPACING_METRES, _MAX_ENTRANCES = 50.0, 200
+_SIMPLIFY_DEGREES = 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class Joints:
@@ -102,17 +112,6 @@ def in_area(streets: Streets, points: Floats) -> Flags:
     on_earth = np.asarray((np.abs(points) <= (180, 90)).all(axis=1))
     metres = streets.to_metres(np.where(on_earth[:, None], points, 0))
     return np.asarray(on_earth & shapely.dwithin(streets.flat_hull, shapely.points(metres), OUTSIDE_METRES))
-
-
-# A smaller polygon, in m², is taken for a building, which has one door.
-MIN_GROUNDS_AREA = 10_000
-# A street this near to the edge runs along it: half a wide avenue and its verge.
-BESIDE_METRES = 40.0
-# Grounds that are set back further are entered from the streets that are at most this much beyond the nearest.
-_SETBACK_METRES = 20.0
-# Entrances are this far apart, or further on grounds that would otherwise have too many.
-_SPACING_METRES, _MAX_ENTRANCES = 50.0, 200
-_SIMPLIFY_DEGREES = 1e-5
 
 
 @dataclass(frozen=True, eq=False)

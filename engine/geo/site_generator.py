@@ -17,6 +17,13 @@ LLOYD_STEPS = 12
 # Each metre of street weighs this much, so that sites can be placed where there is no demand.
 MIN_WEIGHT = 1e-9
 
+MADE_UP = " (made up)"
+MAX_CHARACTERS = 60
+# Among how many of the nearest named streets to look for one with another name.
+NEARBY_STREETS = 30
+# Metres: a street that passes this near is one of those that meet at the point.
+MEETING_DISTANCE = 1.0
+
 
 def default_count(streets: Streets) -> int:
     """About one candidate for every two kilometres of street."""
@@ -64,12 +71,6 @@ def sites_for_islands(ground: Ground) -> list[Site]:
     ]
 
 
-MADE_UP = " (made up)"
-MAX_CHARACTERS = 60
-# Among how many of the nearest named streets to look for one with another name.
-NEARBY_STREETS = 30
-
-
 def made_up_names(streets: Streets, street: Ints) -> list[str]:
     """A name for a site on each of these streets. Sites on one road are told apart by a street nearby, or by number."""
     own = [streets.names[each][:MAX_CHARACTERS] for each in street]
@@ -99,10 +100,6 @@ def _nearby_names(streets: Streets, street: Ints) -> list[str]:
         next((names[other] for other in others if names[other] != names[own]), "")[:MAX_CHARACTERS]
         for own, others in zip(street, nearest, strict=True)
     ]
-
-
-# Metres: a street that passes this near is one of those that meet at the point.
-MEETING_DISTANCE = 1.0
 
 
 def name_at(streets: Streets, lon: float, lat: float, stem: str, number: int) -> str:

@@ -21,6 +21,9 @@ MODE_PHRASE: dict[Mode, str] = {"walk": "to walk on", "drive": "to drive on"}
 OSM_CREDIT = "© OpenStreetMap contributors (ODbL)"
 POINTS_PER_THREAD = 200_000
 
+# A part of the network is a district of its own, not a stray path, from this length or this share of the main part.
+DISTRICT_METRES, DISTRICT_SHARE = 5000.0, 0.25
+
 
 @dataclass(frozen=True, eq=False)
 class Streets:
@@ -175,10 +178,6 @@ class Streets:
 def _convex_hull(points: Floats) -> Any:
     # One line through the points, since a multipoint would make an object of each.
     return shapely.convex_hull(shapely.linestrings(np.concatenate([points, points[:1]])))
-
-
-# A part of the network is a district of its own, not a stray path, from this length or this share of the main part.
-DISTRICT_METRES, DISTRICT_SHARE = 5000.0, 0.25
 
 
 def component_labels(u: Ints, v: Ints, nodes: int) -> Ints:

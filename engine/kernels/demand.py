@@ -161,7 +161,7 @@ def assign(demand: DemandArrays, is_open: Flags, nearest: Index, nearest_distanc
 
 @kernel
 def gathered(demand: DemandArrays, arc: int, inward: float, here: float, there: float) -> tuple[float, float]:
-    """Under a limit: an arc's people who leave by the end at distance `here`, and the travel that this saves them.
+    """Under a trip limit: an arc's people who leave by the end at distance `here`, and their saving on the limit.
 
     `inward` is the edge's length toward that end, as a share of its length both ways.
     """

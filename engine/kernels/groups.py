@@ -15,6 +15,14 @@ from engine.model.catchments import charge_for, finite_limit
 from engine.model.distances import BlockDistances, distance_at, origin
 from engine.model.shortest_paths import Index
 
+# Leaving a person out costs this many longest trips: far more than any chain of reassignments that would serve them.
+LEFT_OUT_TRIPS = 1000
+# A flow below this share of all people is rounding error.
+FLOW_TOLERANCE = 1e-13
+# Without a trip limit every piece reaches every site. Groups are then capped at about so many arcs, and their mean
+# trips are taken from a sample of about so many pairs of a piece and a site.
+MAX_ARCS, MAX_PAIRS_MEASURED = 2_000_000, 10_000_000
+
 
 class Points(NamedTuple):
     """Point `i` lies `to_u[i]` from node `u[i]` and `to_v[i]` from node `v[i]`. Infinite: nobody may go that way.
@@ -96,15 +104,6 @@ class PointFinder:
         found, trip = self._found, self._trip
         count = _points_within(self._table, self._points, int(site), self._radius, self._block_radius, found, trip)
         return found[:count], trip[:count]
-
-
-# Leaving a person out costs this many longest trips: far more than any chain of reassignments that would serve them.
-LEFT_OUT_TRIPS = 1000
-# A flow below this share of all people is rounding error.
-FLOW_TOLERANCE = 1e-13
-# Without a trip limit every piece reaches every site. Groups are then capped at about so many arcs, and their mean
-# trips are taken from a sample of about so many pairs of a piece and a site.
-MAX_ARCS, MAX_PAIRS_MEASURED = 2_000_000, 10_000_000
 
 
 class Grouping:

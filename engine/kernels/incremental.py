@@ -36,6 +36,11 @@ from engine.model.shortest_paths import Index
 
 TOUCHED = 3  # the counter after EVALUATIONS, STEPS and OPEN
 
+GRADIENT_STEPS, BISECTIONS = 12, 16
+# The share's dual is sought from the first number times what serving one more person costs, at which every server is
+# worth hiring, down to the second number times that.
+SHARE_DUAL_START, SHARE_DUAL_RANGE = 1e4, 1e-9
+
 
 class SearchState(NamedTuple):
     """What a search under `nearest` keeps of one set of open sites. `trial_` arrays are for the move being tried."""
@@ -346,12 +351,6 @@ def apply(demand: DemandArrays, state: SearchState, move: Ints) -> None:
                 _reassign(demand, state, block, state.changed[:count])
             _update_block(demand, state, block)
             state.counters[STEPS] += 8 * count + 100
-
-
-GRADIENT_STEPS, BISECTIONS = 12, 16
-# The share's dual is sought from the first number times what serving one more person costs, at which every server is
-# worth hiring, down to the second number times that.
-SHARE_DUAL_START, SHARE_DUAL_RANGE = 1e4, 1e-9
 
 
 @kernel_inline

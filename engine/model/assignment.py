@@ -41,6 +41,14 @@ MAX_CUTS = 400_000
 # A piece is not cut nearer to its end than this share of its edge.
 SLIVER = 1e-6
 
+# When a cul-de-sac reaches two sites through one junction, any division of it gives the same total travel. A slightly
+# convex cost of trips makes the flow divide it at a single point.
+CONVEXITY = 1e-3
+# With no trip limit, arcs are priced if there are more than this. The first duals come from every nth piece.
+MAX_LISTED, SAMPLE_EVERY = 4_000_000, 8
+# A site is nearly the cheapest within this share of the mean trip to the nearest one. It doubles in each round.
+FIRST_SLACK = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
@@ -118,15 +126,6 @@ def _ends_of_reach(instance: Instance, max_trip: float) -> tuple[Ints, Floats]:
     edge, share = np.concatenate(edges), np.concatenate(shares)
     inside = (share > SLIVER) & (share < 1 - SLIVER)
     return edge[inside], share[inside]
-
-
-# When a cul-de-sac reaches two sites through one junction, any division of it gives the same total travel. A slightly
-# convex cost of trips makes the flow divide it at a single point.
-CONVEXITY = 1e-3
-# With no trip limit, arcs are priced if there are more than this. The first duals come from every nth piece.
-MAX_LISTED, SAMPLE_EVERY = 4_000_000, 8
-# A site is nearly the cheapest within this share of the mean trip to the nearest one. It doubles in each round.
-FIRST_SLACK = 0.3
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,9 @@ ALWAYS_WHOLE = 20_000_000
 MAX_WITHIN_LIMIT = 200_000_000
 SITES_SAMPLED, SEARCHES_FOR_AN_ESTIMATE, MAX_NEIGHBOURS = 32, 12, 400
 
+_cache_lock = threading.Lock()
+BLOCK_NODES, CELL_NODES = 32, 8
+
 
 class BlockDistances(NamedTuple):
     """The distances from a block's nodes to a site start at `values[start[site, block]]`.
@@ -94,7 +97,6 @@ class DistanceTable:
 _cache: OrderedDict[tuple[bytes, float], DistanceTable] = OrderedDict()
 # A table that has been evicted is still found for as long as anything uses it.
 _alive: WeakValueDictionary[tuple[bytes, float], DistanceTable] = WeakValueDictionary()
-_cache_lock = threading.Lock()
 
 
 def check_pairs(pairs: int, max_trip: float | None) -> None:
@@ -231,9 +233,6 @@ def _rough_neighbours(arcs: tuple[Index, Index, Floats], at: Ints) -> Index:
     one, other, apart = *ends.T, apart[order[shortest]] + MIN_LENGTH
     links = Search(adjacency(len(at), np.append(one, other), np.append(other, one), np.tile(apart, 2)))
     return np.array([links.nearest(site, min(len(at) - 1, MAX_NEIGHBOURS)) for site in range(len(at))])
-
-
-BLOCK_NODES, CELL_NODES = 32, 8
 
 
 def arrange(graph: Any, sites: Ints) -> tuple[Ints, Ints, Index]:

@@ -192,7 +192,7 @@ def _ranks(labels: Ints) -> Ints:
 def _solve(problem: _Problem, offered: Flags) -> tuple[Ints, Ints]:
     """On the offered arcs alone. Sources that are offered only one are merged, by their sink.
 
-    A merged source may go nowhere at a cost so high that, if it does, its members are sure to be offered more.
+    A merged source may overfill its sink, at a cost so high that the next pricing then offers its members more arcs.
     """
     sinks, arcs = len(problem.room), np.flatnonzero(offered)
     alone = np.bincount(problem.source[arcs])[problem.source[arcs]] == 1

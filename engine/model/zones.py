@@ -39,6 +39,29 @@ MAX_PIECES_FOR_GAPS = 200_000
 # Points are shaken by up to this many metres, since those of a line or a regular grid have no one triangulation.
 SHAKE = 0.1
 
+# The share by which total travel may grow.
+MAX_EXTRA_TRAVEL = 0.003
+# Rounds aim at this share of it.
+AIM = 0.9
+ROUNDS = 10
+# A piece is offered the sites whose reduced cost is within this share of the mean trip, the likeliest arcs first.
+MAX_DETOUR, MAX_OFFERS = 0.25, 60_000
+# In mean trips: the pull on someone a mean trip from the centre, and on someone FAR_FROM_PATCH metres from the patch.
+CENTRE_PULL, PATCH_PULL, FAR_FROM_PATCH = 0.1, 0.08, 400.0
+# People with no place are few, so a fragment of their zone stands out on a map, and each of them is weighted more.
+# They live far from the sites, so exchanging them needs a longer detour than MAX_DETOUR.
+NO_PLACE_WEIGHT, MAX_NO_PLACE_DETOUR = 15.0, 1.5
+# The first round has only the centres, and this much more of their pull.
+FIRST_CENTRE_PULL = 15.0
+# From one round to the next the pulls change by a factor in this range, and they never exceed MAX_STRENGTH.
+MIN_STEP, MAX_STEP, MAX_STRENGTH = 0.4, 1.5, 8.0
+# People with no place may live in several areas. One under this share of the largest is a fragment.
+SMALL_AREA = 0.25
+# A smaller share of the people, or of a piece's people, is rounding.
+NEGLIGIBLE = 1e-9
+# Flows and costs are whole numbers up to about these.
+FLOW_UNITS, COST_UNITS = 2.0**50, 2.0**30
+
 
 @dataclass(frozen=True, eq=False)
 class ZoneGraph:
@@ -129,29 +152,6 @@ def _gaps(points: Floats) -> csr_array:
     length = np.hypot(*(points[first] - points[second]).T)
     short = (first < second) & (length <= MAX_GAP)
     return csr_array((length[short], (first[short], second[short])), shape=(count, count))
-
-
-MAX_EXTRA_TRAVEL = 0.003
-# Rounds aim at this share of it.
-AIM = 0.9
-ROUNDS = 10
-# A piece is offered the sites whose reduced cost is within this share of the mean trip, the likeliest arcs first.
-MAX_DETOUR, MAX_OFFERS = 0.25, 60_000
-# In mean trips: the pull on someone a mean trip from the centre, and on someone FAR_FROM_PATCH metres from the patch.
-CENTRE_PULL, PATCH_PULL, FAR_FROM_PATCH = 0.1, 0.08, 400.0
-# People with no place are few, so a fragment of their zone stands out on a map, and each of them is weighted more.
-# They live far from the sites, so exchanging them needs a longer detour than MAX_DETOUR.
-NO_PLACE_WEIGHT, MAX_NO_PLACE_DETOUR = 15.0, 1.5
-# The first round has only the centres, and this much more of their pull.
-FIRST_CENTRE_PULL = 15.0
-# From one round to the next the pulls change by a factor in this range, and they never exceed MAX_STRENGTH.
-MIN_STEP, MAX_STEP, MAX_STRENGTH = 0.4, 1.5, 8.0
-# People with no place may live in several areas. One under this share of the largest is a fragment.
-SMALL_AREA = 0.25
-# A smaller share of the people, or of a piece's people, is rounding.
-NEGLIGIBLE = 1e-9
-# Flows and costs are whole numbers up to about these.
-FLOW_UNITS, COST_UNITS = 2.0**50, 2.0**30
 
 
 _Question = tuple[Instance, tuple[int, ...], Rules, bool]

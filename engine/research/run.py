@@ -27,6 +27,8 @@ from engine.research.trials import Kind, Report, Row, Study, Supplies, Trial, ru
 FORMAT, VERSION = "edgesite-study", 1
 COLUMNS = list(Row.model_fields)
 
+MAX_RUNS = 1000
+
 
 class StudyFolder:
     """Opening one reads the rows that it holds, or refuses it. Nothing is written before there is a result."""
@@ -144,7 +146,6 @@ def _line(cells: Iterable[object]) -> bytes:
 
 
 STUDIES: dict[Kind, Callable[[bool], Study]] = {"small": small_study, "tune": tune_study, "compare": compare_study}
-MAX_RUNS = 1000
 
 
 def run_study(

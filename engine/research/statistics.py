@@ -15,6 +15,9 @@ from engine.arrays import Floats, Ints
 SAME = 1e-9
 CONFIDENCE = 0.95
 
+# Each factor's three levels, in the order of the array's columns.
+Factors = Mapping[str, Sequence[float]]
+
 
 def percent_above(scores: pd.Series, reference: pd.Series) -> pd.Series:
     excess = scores / reference - 1
@@ -68,10 +71,6 @@ def paired_tests(results: pd.DataFrame) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
-
-
-# Each factor's three levels, in the order of the array's columns.
-Factors = Mapping[str, Sequence[float]]
 
 
 def orthogonal_array() -> Ints:

@@ -23,6 +23,12 @@ from engine.solvers.exact.counting import min_sites
 from engine.solvers.exact.quadrature import reaches_all
 from engine.solvers.exact.site_problem import ROOM_MARGIN
 
+Words = Callable[[float], str]
+# The trip that would do is sought to within about this share.
+TRIP_PRECISION = 0.02
+# A message gives only one of two shares that differ by less than this.
+SAME_SHARE = 0.005
+
 
 def impossible(reason: str) -> InfeasibleError:
     return InfeasibleError(f"No feasible plan exists: {reason}")
@@ -30,8 +36,7 @@ def impossible(reason: str) -> InfeasibleError:
 
 def check_possible(problem: KernelProblem) -> None:
     """Raise InfeasibleError if the limits provably cannot all hold."""
-    _check_statuses(problem)
-    _check_counts(problem)
+    _check_sites(problem)
     _check_budget(problem)
     _check_wait_limit(problem)
     if share_is_impossible(problem):
@@ -76,16 +81,13 @@ def largest_workable_set(problem: KernelProblem) -> Flags:
     return is_open
 
 
-def _check_statuses(problem: KernelProblem) -> None:
+def _check_sites(problem: KernelProblem) -> None:
     if len(both := np.flatnonzero(problem.required & ~problem.allowed)):
         names = list_names([problem.instance.site_names[site] for site in both])
         raise impossible(
             f"a site is both required and excluded ({names}). A rule cannot override a site's own status, and a site "
             "in a hazard or outside the area is always excluded."
         )
-
-
-def _check_counts(problem: KernelProblem) -> None:
     rules, required, allowed = problem.rules, problem.required.sum(), problem.allowed.sum()
     if not allowed:
         raise impossible(f"every site is excluded ({problem.sites:,} of {problem.sites:,}). Allow at least one.")
@@ -159,16 +161,13 @@ def _check_budget(problem: KernelProblem) -> None:
         )
 
 
-Words = Callable[[float], str]
-# The trip that would do is sought to within about this share.
-TRIP_PRECISION = 0.02
-# A message gives only one of two shares that differ by less than this.
-SAME_SHARE = 0.005
-
-
 @dataclass(frozen=True)
 class Shortfall:
-    """Shares of all people. `lead` names the plan that `most_served` is of, as in "With every site open"."""
+    """Why the `wanted` share cannot be served. `lead` names the plan that serves most, as in "With every site open".
+
+    The shares of all people are those who live `in_reach` of its sites, are `connected` to one by any route, have
+    `room` at one, and would be served `if_assigned` rather than sent to the nearest.
+    """
 
     lead: str
     wanted: float
@@ -287,7 +286,7 @@ def unmet_standard(problem: Problem, servers: Ints, lead: str, *, proven: bool) 
 
 
 def _needed_trip(is_enough: Callable[[float], bool], shortest: float, longest: float) -> float | None:
-    """About the shortest trip limit that is enough, found by doubling and then bisection. None if no limit is."""
+    """About the shortest trip limit that is enough, by growing steps and then bisection. None if no limit is."""
     low, high, growth = shortest, _round_up(shortest), TRIP_PRECISION
     try:
         while not is_enough(high):

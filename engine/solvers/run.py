@@ -15,6 +15,8 @@ from engine.model.plan import Ending
 # A change in score below this share of big M is rounding error.
 MIN_GAIN = 1e-12
 
+Stream = NDArray[np.uint64]
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -57,9 +59,6 @@ class Run:
         self._fraction = min(1.0, max(self._fraction, fraction, self.seconds / (self.time_limit or float("inf"))))
         if self.progress:
             self.progress(Progress(self._fraction, self.history[-1][1] if self.history else None, self.evaluations))
-
-
-Stream = NDArray[np.uint64]
 
 
 def streams(count: int, *key: int) -> Stream:

@@ -39,6 +39,9 @@ from engine.validation import Value
 
 HISTORY_POINTS = 200
 
+# The search runs between two drafts for at least this long, and for this many times as long as the last one took.
+MIN_SECONDS, SEARCH_PER_DRAFT = 2.0, 4.0
+
 
 def solve(
     instance: Instance,
@@ -61,34 +64,27 @@ def solve(
     """
     settings = _checked_settings(instance, settings)
     parameters = _checked_parameters(algorithm, settings, seed, threads)
-    if start is not None and (
-        algorithm != "search" or not isinstance(start, Plan) or len(start.servers) != len(instance.site_node)
-    ):
-        raise InputError("start: only search takes a plan to begin from, and it must be for the same sites.")
-    for name, callback in {"progress": progress, "on_plan": on_plan}.items():
-        if callback is not None and not callable(callback):
-            raise InputError(f"{name}: should be a function, not {type(callback).__name__}.")
-    if cancel is not None and not hasattr(cancel, "is_set"):
-        raise InputError(f"cancel: should be a threading.Event, not {type(cancel).__name__}.")
+    _check_start(start, algorithm, instance)
+    _check_callbacks(cancel, progress=progress, on_plan=on_plan)
     seed = int(seed)
     if settings.rules.assignment == "assigned":
         check_assignment_size(KernelProblem(instance, settings.replace(scaling="max")))
-    problem = KernelProblem(
-        instance, with_ideal(instance, settings.replace(parameters=parameters.model_dump()), cancel)
-    )
+    settings = with_ideal(instance, settings.replace(parameters=parameters.model_dump()), cancel)
+    problem = KernelProblem(instance, settings)
     check_possible(problem)
     _ = problem.distances, problem.assigned or problem.demand  # laid out before the clock starts
     warm_up(algorithm, settings.rules.assignment)
     run = Run(seed, settings.time_limit, cancel, progress, threads or cores())
     most = _most_served(problem, run, prove=algorithm == "exact") if settings.serve_most else None
     if most:
-        problem = KernelProblem(instance, problem.settings, may_lose=most[1])
+        problem = KernelProblem(instance, settings, may_lose=most[1])
     drafts = Drafts(problem, run, on_plan) if on_plan and algorithm == "search" else None
     run.on_best = drafts.offer if drafts else None
     servers, proven = _run(problem, run, algorithm, parameters, None if start is None else np.array(start.servers))
     plan = problem.plan(servers)
     if run.ended != "finished" and drafts and drafts.best and not (plan.feasible and plan.score <= drafts.best.score):
         plan = drafts.best
+    # A run that was cut short, or that missed the most served, still has plans to fall back on.
     if not plan.feasible and most:
         plan, proven = _improved(problem, run, most[0]), None
     if not plan.feasible and run.ended != "finished":
@@ -144,7 +140,7 @@ def add_bound(instance: Instance, plan: Plan, cancel: threading.Event | None = N
 
 
 def _with_proof(problem: KernelProblem, plan: Plan, proven: float) -> Plan:
-    """The kernels and the final scoring round differently, so a proof that agrees to nine digits is a proof."""
+    """The kernels and the model round differently, so a bound within rounding error of the score proves it optimal."""
     noise = MIN_GAIN * min(1.0, problem.params.big_m)
     complete = math.isclose(proven, plan.score, rel_tol=ROUNDING_ERROR, abs_tol=noise)
     return plan.replace(lower_bound=plan.score if complete else min(max(proven, 0.0), plan.score))
@@ -163,6 +159,20 @@ def _checked_settings(instance: Instance, settings: Settings | None) -> Settings
     if not isinstance(settings, Settings | None):
         raise InputError(f"settings: should be a Settings, not {type(settings).__name__}.")
     return settings or Settings()
+
+
+def _check_start(start: Plan | None, algorithm: Algorithm, instance: Instance) -> None:
+    fits = isinstance(start, Plan) and len(start.servers) == len(instance.site_node)
+    if start is not None and not (fits and algorithm == "search"):
+        raise InputError("start: only search takes a plan to begin from, and it must be for the same sites.")
+
+
+def _check_callbacks(cancel: object, **callbacks: object) -> None:
+    for name, callback in callbacks.items():
+        if callback is not None and not callable(callback):
+            raise InputError(f"{name}: should be a function, not {type(callback).__name__}.")
+    if cancel is not None and not hasattr(cancel, "is_set"):
+        raise InputError(f"cancel: should be a threading.Event, not {type(cancel).__name__}.")
 
 
 def _checked_parameters(algorithm: Algorithm, settings: Settings, seed: int, threads: int | None) -> Value:
@@ -196,7 +206,7 @@ def _run(
     """The servers, and the lower bound if the algorithm proves one."""
     if isinstance(parameters, SearchParameters):
         servers = search(problem, run, parameters, start)
-        if _needs_proof_to_be_best(problem):
+        if _ends_by_branching(problem):
             servers = branch_and_bound(problem, run, servers, BRANCHING.finish_work)[0]
         return servers, None
     if isinstance(parameters, MaParameters):
@@ -206,8 +216,8 @@ def _run(
     return greedy(problem, run, opening=algorithm == "add"), None
 
 
-def _needs_proof_to_be_best(problem: KernelProblem) -> bool:
-    """A small problem whose staffing couples the sites: a little branching settles what annealing only comes near."""
+def _ends_by_branching(problem: KernelProblem) -> bool:
+    """Where staffing couples the sites annealing only nears the optimum, so on a small problem `search` branches."""
     small = problem.free.sum() <= BRANCHING.finish_sites and len(problem.instance.u) <= BRANCHING.finish_edges
     return bool(small and problem.settings.p == 1 and (problem.assigned or problem.max_lost < np.inf))
 
@@ -255,10 +265,6 @@ def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> 
     return InfeasibleError(
         f"No feasible plan was found by {algorithm}, though one may exist. Of what it tried, {reason}"
     )
-
-
-# The search runs between two drafts for at least this long, and for this many times as long as the last one took.
-MIN_SECONDS, SEARCH_PER_DRAFT = 2.0, 4.0
 
 
 @dataclass

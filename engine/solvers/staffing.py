@@ -22,6 +22,9 @@ MAX_NODES = 5000
 # A difference below this share of a score does not show in it.
 SCORE_PRECISION = 1e-13
 
+# Given the current count, and the penalised score and lost demand at each count, the count to take.
+Choice = Callable[[int, Floats, Floats], int]
+
 
 class Options(NamedTuple):
     """One site's choices, in order of servers."""
@@ -73,10 +76,6 @@ def choose_staffing(
         if result.x is not None and fits(found := best_each(-result.x)):
             return np.asarray(servers[found])
     return np.asarray(servers[chosen]) if fits(chosen := best_each(lost, servers)) else None
-
-
-# Given the current count, and the penalised score and lost demand at each count, the count to take.
-Choice = Callable[[int, Floats, Floats], int]
 
 
 def best_servers(problem: KernelProblem, is_open: Flags) -> Ints:
@@ -136,22 +135,26 @@ def settle_ties(problem: KernelProblem, servers: Ints) -> Ints:
 
 
 def _best(count: int, scores: Floats, lost: Floats) -> int:
+    """The count with the least score, if that is a real gain on the current count."""
     best = int(scores.argmin())
     gains = scores[best] < scores[count] - SCORE_PRECISION * abs(scores[count])
     return _tied(best, scores, lost) if gains else count
 
 
 def _trimmed(count: int, scores: Floats, lost: Floats) -> int:
+    """The count reached by removing one server after another while the score does not get worse."""
     while (scores[count - 1], lost[count - 1]) <= (scores[count], lost[count]):
         count -= 1
     return count
 
 
 def _tied(count: int, scores: Floats, lost: Floats) -> int:
+    """Of the counts that score the same as this one, the lowest that turns fewest away."""
     return int(np.where(scores == scores[count], lost, np.inf).argmin())
 
 
 def _site_by_site(problem: KernelProblem, servers: Ints, choose: Choice) -> Ints:
+    """Let `choose` set the servers of each open site in turn, with all other sites held fixed."""
     params, servers = problem.params, servers.copy()
     outcome = find_outcome(problem.instance, servers, problem.rules)
     if outcome.too_slow.any():

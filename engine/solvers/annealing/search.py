@@ -59,7 +59,7 @@ def search(problem: KernelProblem, run: Run, parameters: SearchParameters, start
 
 
 def quick_servers(problem: KernelProblem, run: Run, start: Ints | None = None) -> Ints:
-    """A fair plan without annealing, or one that is improved from `start` by descent alone."""
+    """A quick plan by descent alone, without annealing, from `start` if given."""
     if problem.assigned:
         return _quick_assigned(problem, run, start)
     chain = first_plan(problem, problem.demand, run, start)

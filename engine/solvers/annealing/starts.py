@@ -23,7 +23,7 @@ DIVES = 2
 def first_plan(
     problem: KernelProblem, demand: Any, run: Run, start: Ints | None = None, max_steps: float = np.inf
 ) -> Chain:
-    """A fair plan at once: `start` made to obey the rules, or one built by opening whatever gains."""
+    """A chain at a quick plan: `start` made to obey the rules, or one built by greedy descent from no sites."""
     kind = AssignedChain if problem.assigned else NearestChain
     chain = kind(problem, demand, run, within_rules(problem, run, start), 0)
     if start is not None:

@@ -34,6 +34,9 @@ from engine.solvers.exact.quadrature import build_quadrature, people_in_reach
 from engine.solvers.exact.site_problem import queue_table
 from engine.solvers.exact.tuning import ASCENT
 
+# The work of listing one arc.
+LISTING_WORK = 15
+
 
 @dataclass(frozen=True)
 class Anchors:
@@ -95,10 +98,6 @@ class Anchors:
         """What each point offers a site beyond all its anchors."""
         points = self.site.shape[1]
         return np.asarray(multipliers[:points] - multipliers[points:BUDGET].reshape(self.site.shape).sum(axis=0))
-
-
-# The work of listing one arc.
-LISTING_WORK = 15
 
 
 class Goal(NamedTuple):

@@ -33,6 +33,10 @@ CLOSING_AT_LEAST, OPENING_AT_LEAST = 0.02, 3.0
 # Keeps the mean rise finite before the first branch.
 MIN_SHIFT = 1e-6
 
+# In the bound's units of work: a plan scored by the kernels, for each node; and one scored by the model, for each edge.
+NODE_WORK, EDGE_WORK, PLAN_WORK = 4, 3000, 4_000_000
+BRANCH_WORK = 1_200_000  # what any branch costs outside the kernels
+
 
 class Decision(NamedTuple):
     """What made a branch: a site closed or opened, and how far that moved it from the relaxation."""
@@ -43,6 +47,8 @@ class Decision(NamedTuple):
 
 
 class Pseudocosts:
+    """Chooses the site to branch on, by how far closing and opening each have lifted the bound so far."""
+
     def __init__(self, sites: int) -> None:
         self._rises, self._shifts = np.zeros((2, sites)), np.zeros((2, sites))
 
@@ -62,12 +68,12 @@ class Pseudocosts:
 
 
 @dataclass(frozen=True)
-class Leaf:
-    """The best plan found, if it beats what was asked, and the ranges of servers that remain to be tried."""
+class _Leaf:
+    """The best plan of a branch with few undecided sites, and the ranges of servers that remain to be tried."""
 
-    score: float
-    servers: Ints | None
-    evaluations: int
+    score: float = np.inf
+    servers: Ints | None = None
+    evaluations: int = 1
     rest: tuple[tuple[Ints, Ints], ...] = ()
 
 
@@ -82,25 +88,25 @@ def _kernel_score(problem: KernelProblem, plan: Plan) -> float:
     return dot(problem.factor, values - problem.ideal_point) if plan.feasible else np.inf
 
 
-def _settle(problem: KernelProblem, low: Ints, high: Ints, to_beat: float) -> Leaf:
+def _settle(problem: KernelProblem, low: Ints, high: Ints, to_beat: float) -> _Leaf:
     if problem.assigned:
         return _settle_assigned(problem, low, high)
     if _max_undecided(problem):
         score, is_open, evaluations = best_subset(problem, low > 0, np.flatnonzero(_undecided(low, high)))
-        return Leaf(score, best_servers(problem, is_open) if score < to_beat else None, evaluations)
+        return _Leaf(score, best_servers(problem, is_open) if score < to_beat else None, evaluations)
     servers = best_servers(problem, low > 0)
-    return Leaf(_kernel_score(problem, problem.plan(servers)), servers, 1)
+    return _Leaf(_kernel_score(problem, problem.plan(servers)), servers)
 
 
-def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> Leaf:
+def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> _Leaf:
     """All staffings with room for the loads of the fullest one share its allocation, so one knapsack settles them.
 
-    The others are parted by the first site that has less room than that.
+    The other staffings are split into branches by the first site that has less room than that.
     """
     params, sites = problem.params, np.flatnonzero(high)
     outcome = find_outcome(problem.instance, high, problem.rules)
     if outcome.objectives.lost > problem.max_lost:
-        return Leaf(np.inf, None, 1)
+        return _Leaf()
     loads = outcome.arrivals * LOAD_MARGIN
     needed = np.clip(np.searchsorted(params.room, loads), low, high)
     rest = []
@@ -109,16 +115,11 @@ def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> Leaf:
         rest.append((np.where(before, needed, low), np.where(np.arange(problem.sites) == site, needed - 1, high)))
     options = [site_options(params, site, loads[site], needed[site], high[site]) for site in sites.tolist()]
     if (chosen := choose_staffing(params, sites, options, params.factor)) is None:
-        return Leaf(np.inf, None, 1, tuple(rest))
+        return _Leaf(rest=tuple(rest))
     servers = np.zeros(problem.sites, np.int64)
     servers[sites] = chosen
     plan = problem.plan_of(serve(outcome.catchments, servers, outcome.rules))
-    return Leaf(_kernel_score(problem, plan), servers, 1, tuple(rest))
-
-
-# In the bound's units of work: a plan scored by the kernels, for each node; and one scored by the model, for each edge.
-NODE_WORK, EDGE_WORK, PLAN_WORK = 4, 3000, 4_000_000
-BRANCH_WORK = 1_200_000  # what any branch costs outside the kernels
+    return _Leaf(_kernel_score(problem, plan), servers, rest=tuple(rest))
 
 
 @dataclass(order=True)
@@ -136,7 +137,7 @@ class _Branch:
 class _Result:
     children: list[_Branch]
     work: float = 0.0
-    leaf: Leaf = field(default_factory=lambda: Leaf(np.inf, None, 0))
+    leaf: _Leaf = field(default_factory=lambda: _Leaf(evaluations=0))
     rise: float | None = None  # of the bound, if it was worked out
 
 
@@ -152,17 +153,15 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
     score = _kernel_score(problem, plan)
 
     def cutoff_score() -> float:
-        upper = min(score, big_m)
-        return cutoff_below(upper, step if score < big_m else 0.0) - NOISE * big_m
+        return cutoff_below(min(score, big_m), step if score < big_m else 0.0) - NOISE * big_m
 
     run.report(0, score, big_m)
     relaxation = Relaxation(problem, min(2 * len(problem.instance.u), BRANCHING.extra_points))
-    root = relaxation.root(plan, Goal(min(score, big_m), cutoff_score(), run.should_stop))
+    upper = min(score, big_m)
+    root = relaxation.root(plan, Goal(upper, cutoff_score(), run.should_stop))
     relaxation.list_arcs(root.multipliers, BRANCHING.tree_headroom)
     first_bound, root_multipliers = float(root.scalars[BOUND]), _compact(root.multipliers)
-    if first_bound < cutoff_score() and (
-        reduced := solve_reduced(problem, relaxation.subproblem, root, min(score, big_m), run)
-    ):
+    if first_bound < cutoff_score() and (reduced := solve_reduced(problem, relaxation.subproblem, root, upper, run)):
         if (found := _kernel_score(problem, problem.plan(reduced[0]))) < cutoff_score():
             best, score = reduced[0], found
         first_bound = max(first_bound, reduced[1])

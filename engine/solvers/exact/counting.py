@@ -15,6 +15,10 @@ from engine.solvers.exact.site_problem import ROOM_MARGIN
 
 BISECTIONS = 60
 
+LARGEST_WHOLE = 2.0**50
+# A bound that falls short of a score by less than this share of a step proves it.
+ALMOST_A_STEP = 0.999
+
 
 def min_sites(problem: KernelProblem) -> int:
     """The fewest sites that the rules allow and that have room for the share."""
@@ -60,11 +64,6 @@ def _rooms(problem: KernelProblem) -> Floats:
     params = problem.params
     servers = np.minimum(np.arange(1, len(params.room)), params.max_servers[:, None])
     return np.asarray(np.minimum(params.room[servers], params.max_served[:, None]) * ROOM_MARGIN)
-
-
-LARGEST_WHOLE = 2.0**50
-# A bound that falls short of a score by less than this share of a step proves it.
-ALMOST_A_STEP = 0.999
 
 
 def score_step(problem: KernelProblem) -> float:

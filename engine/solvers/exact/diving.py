@@ -30,6 +30,13 @@ from engine.solvers.exact.site_problem import queue_table
 from engine.solvers.exact.tuning import ASCENT, DIVE
 from engine.solvers.run import Run
 
+# Beyond these our own branching is quicker, and HiGHS could not be stopped soon enough.
+MAX_ARCS, MAX_ARCS_WITH_FEW_SITES, MAX_NODES = 15_000, 1000, 50
+# With more open sites than this for each point, the linear program tends to come out whole.
+MANY_SITES = 0.08
+# HiGHS's tolerances are absolute, so the best known score is counted as this many units. Its bound is trusted to one.
+UNITS = 1e7
+
 
 def subproblem_of(problem: KernelProblem, groups: Groups) -> Subproblem:
     params, real, count = problem.params, slice(groups.site_arcs[-2]), len(groups.demand)
@@ -53,7 +60,7 @@ def subproblem_of(problem: KernelProblem, groups: Groups) -> Subproblem:
 
 
 def root_on_groups(problem: KernelProblem, sub: Subproblem, run: Run, objectives: Floats) -> Ascent:
-    """`objectives` are those of any fair plan."""
+    """The first ascent on groups of streets, from multipliers that the `objectives` of any good plan suggest."""
     params = problem.params
     multipliers = first_multipliers(problem, objectives, sub.weight, np.zeros(len(sub.weight)))
     root = new_ascent(params, sub, problem.required.astype(np.int64), problem.full_staffing, multipliers)
@@ -70,7 +77,7 @@ def core_sites(root: Ascent) -> Flags:
 
 
 def dive(params: ScoreParams, sub: Subproblem, ascent: Ascent, run: Run, random: np.random.Generator) -> Ints:
-    """Full staffing at the sites that it ends with."""
+    """A plan that fully staffs the sites which the dive opens."""
     low, high = ascent.low.copy(), ascent.high * core_sites(ascent)
     while True:
         likelihood, room = np.where((low == 0) & (high > 0), ascent.mean_open, 0), sub.max_open - (low > 0).sum()
@@ -107,18 +114,13 @@ def _ascend(
         scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * 0.95)
 
 
-# Beyond these our own branching is quicker, and HiGHS could not be stopped soon enough.
-MAX_ARCS, MAX_ARCS_WITH_FEW_SITES, MAX_NODES = 15_000, 1000, 50
-# With more open sites than this for each point, the linear program tends to come out whole.
-MANY_SITES = 0.08
-# HiGHS's tolerances are absolute, so the best known score is counted as this many units. Its bound is trusted to one.
-UNITS = 1e7
-
-
 def solve_reduced(
     problem: KernelProblem, sub: Subproblem, root: Ascent, upper: float, run: Run
 ) -> tuple[Ints, float] | None:
-    """The servers of its best plan, and a score that no plan below `upper` can beat. None if it does not apply."""
+    """HiGHS on the sites and arcs that reduced costs cannot rule out. None if the problem is not linear, or too large.
+
+    Returns the servers of its best plan, and a lower bound on every plan that scores below `upper`.
+    """
     params = problem.params
     has_limits = problem.budget < np.inf or problem.max_lost < np.inf
     if len(sub.anchor) or not problem.is_linear or has_limits or not upper > 0:

@@ -42,7 +42,7 @@ class Subproblem(NamedTuple):
     trip: Floats
     people: Floats
     weight: Floats  # [point]
-    span: Floats
+    span: Floats  # [point]: how much further than its nearest open site it may be sent
     stranded: Floats  # [point]: what it costs to go to no site
     listed_to: Floats  # [point]: its arcs are complete for multipliers up to this
     anchor: Index  # [level - 1, point]

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from engine.jit import in_threads
 from engine.model.settings import Rules, Settings
 from engine.research.generator import generate
-from engine.solvers.annealing import chain as rounds
 from engine.solvers.annealing import search
+from engine.solvers.annealing.chain import report
 from engine.solvers.solve import evaluate, solve
 from engine.solvers.staffing import best_servers
 from tests.solvers.brute_force import feasible_cases
@@ -46,12 +47,12 @@ def test_a_coarse_first_pass_reports_only_true_scores(seed, monkeypatch):
     instance, reported = generate(1200, 16, seed), []
     monkeypatch.setattr(search, "LIMITS", replace(search.LIMITS, coarse_nodes=1000))
 
-    def spy(chain, fraction, report=rounds.report):
+    def spy(chain, fraction):
         with monkeypatch.context() as patch:
             patch.setattr(chain.run, "report", lambda _, score, __: reported.append((chain, chain.best > 0, score)))
             report(chain, fraction)
 
-    monkeypatch.setattr(rounds, "report", spy)
+    monkeypatch.setattr("engine.solvers.annealing.chain.report", spy)
     solve(instance, threads=1)
     assert any(chain.demand is not chain.problem.demand for chain, _, _ in reported)
     for chain, is_open, score in reported:
@@ -94,9 +95,10 @@ def test_one_seed_gives_one_plan_whatever_instructions_the_processor_has(size, r
 
 def test_where_the_work_is_capped_fewer_chains_reach_about_the_same_score(monkeypatch):
     instance, settings = generate(3000, 300, 4), Settings(weights=(9, 1, 1, 1))
-    chains, in_threads = [], rounds.in_threads
+    chains = []
     monkeypatch.setattr(
-        rounds, "in_threads", lambda work, each, threads: chains.append(len(each)) or in_threads(work, each, threads)
+        "engine.solvers.annealing.chain.in_threads",
+        lambda work, each, threads: chains.append(len(each)) or in_threads(work, each, threads),
     )
 
     def within(max_steps):
