@@ -4,8 +4,6 @@ A piece of work is one file, named by a token that the tab's address holds. It k
 """
 
 import contextlib
-import hashlib
-import json
 import os
 import re
 import secrets
@@ -22,8 +20,8 @@ import platformdirs
 
 from engine import files
 from engine.errors import InputError
-from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.scenario import PLAN_GROUPS, ScenarioData
+from engine.scenario.archive import scenario_bytes, scenario_from_bytes, summary_of
+from engine.scenario.scenario import ScenarioData
 
 # On a team's server only, where nobody sees the whole list and so nobody can tidy it.
 MAX_FILES, MAX_BYTES = 5000, 2_000_000_000
@@ -62,7 +60,7 @@ def exists(token: str) -> bool:
 
 
 def revision_of(scenario: ScenarioData) -> str:
-    return _summary(BytesIO(scenario_bytes(scenario)))[2]
+    return summary_of(BytesIO(scenario_bytes(scenario))).revision
 
 
 def save(token: str, scenario: ScenarioData, seen: str | None = None) -> str | None:
@@ -71,7 +69,7 @@ def save(token: str, scenario: ScenarioData, seen: str | None = None) -> str | N
     If another tab has changed the work since, nothing is written; the result is None if both have changed it.
     """
     data = scenario_bytes(scenario)
-    revision = _summary(BytesIO(data))[2]
+    revision = summary_of(BytesIO(data)).revision
     try:
         folder().mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -158,19 +156,6 @@ def _every_file() -> list[Work]:
 @lru_cache(maxsize=MAX_FILES)
 def _stored(path: Path, *version: int) -> tuple[str, int, str]:
     try:
-        return _summary(path)
-    except (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile, zlib.error):
+        return summary_of(path)
+    except (OSError, ValueError, LookupError, TypeError, zipfile.BadZipFile, zlib.error, InputError):
         return "Unreadable", 0, ""
-
-
-def _summary(file: Path | BytesIO) -> tuple[str, int, str]:
-    """The name, the number of kept plans and the revision, without building the scenario."""
-    with zipfile.ZipFile(file) as archive:
-        contents = json.loads(archive.read("scenario.json"))
-        shapes = [each.CRC for each in archive.infolist() if each.filename.startswith(("streets/points", "areas/"))]
-    name, kept, current = str(contents["name"]), len(contents["kept"]), contents.pop("current")
-    plans = [plan for group in PLAN_GROUPS for plan in contents.pop(group, []) if group != "presets"]
-    if current and current["plan"]["algorithm"] == "given":
-        plans.append(current)
-    stated = [shapes, contents | {"setups": contents["setups"][0]}, [(p["name"], p["plan"]["servers"]) for p in plans]]
-    return name, kept, hashlib.sha256(json.dumps(stated).encode()).hexdigest()

@@ -2,7 +2,7 @@
 
 import logging
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -18,11 +18,12 @@ from engine.output.edits import edit_in_words
 from engine.results.units import Units
 from engine.scenario import remarks
 from engine.scenario.inputs import Inputs
-from engine.scenario.other_question import question_on_show
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.plans import Group, NamedPlan
+from engine.scenario.scenario import ScenarioData
 from engine.solvers.feasibility import UnmetStandardError
 
 if TYPE_CHECKING:
+    from engine.api.scenario import Scenario
     from engine.model.outcome import Outcome
     from engine.results.new_sites import Suggestion
 
@@ -30,7 +31,7 @@ Kind = Literal["info", "success", "warning", "error"]
 UNDO_STEPS = 50
 CHOSEN_PLAN = "chosen-plan"  # the choice of the plan that Test and Save & share work on
 # Slow to find, and marked when they are outdated, so Undo leaves them as they are.
-SWEEPS = ("sweep", "ladder", "by_share", "by_trip")
+SWEEPS: tuple[Group, ...] = ("sweep", "ladder", "by_share", "by_trip")
 SET_ASIDE = "What you had before is listed under Save & share."
 # The field that answers each question which a reader may ask.
 ANSWERED_UNDER = {
@@ -85,8 +86,6 @@ class PageState:
     offered_sites: Offer | None = None
     attempted: object = None  # the question last put to the solver
     failure: str = ""  # why it gave no plan
-    refuges_attempted: object = None  # the same two for the refuge question
-    refuge_failure: str = ""
     unmet: Unmet | None = None
     suggested: "tuple[Outcome, list[Suggestion]] | None" = None  # new sites, and the outcome that they are for
     same_plan: bool = False  # the last change of weights gave the plan that was already on show
@@ -132,19 +131,18 @@ class Session:
         if scenario.inputs != before.inputs:
             for consequence in remarks.consequences(before, scenario):
                 self.tell(consequence, "info")
-        if scenario.current is not before.current or question_on_show(scenario) != question_on_show(before):
+        if scenario.current is not before.current or type(scenario.question) is not type(before.question):
             self._stop_solving()
         self._store(scenario)
 
-    def receive(self, **plans: Any) -> None:
+    def receive(self, group: Group, plans: Iterable[NamedPlan]) -> None:
         """Take in what a solver found. It belongs to the step that asked for it."""
-        self._store(replace(self.scenario, **plans))
+        self._store(self.scenario.with_group(group, plans))
 
     def _stop_solving(self) -> None:
         """No answer that is under way may land on another plan. The page starts again what it still needs."""
         self.drop("solve")
-        self.drop("refuges")
-        self.desk.attempted = self.desk.refuges_attempted = self.desk.bounded = None
+        self.desk.attempted = self.desk.bounded = None
 
     def _store(self, scenario: ScenarioData) -> None:
         if scenario.speed != self.scenario.speed:
@@ -170,22 +168,28 @@ class Session:
         """Change the scenario by one of the engine's operations."""
         self.update(operation(self.scenario, *arguments, **keywords))
 
+    def public(self, scenario: ScenarioData | None = None) -> "Scenario":
+        """The work, or this state of it, as an analyst has it in Python."""
+        from engine.api.scenario import FrontEnd  # it imports every reader, which the first map should not wait for
+
+        front_end = FrontEnd(
+            self.warn, self.tell, lambda keyword: f"“{KEYWORDS[keyword].label or keyword}”", remarks=False
+        )
+        return front_end.scenario(scenario or self.scenario)
+
     def state(self, **keywords: Any) -> None:
         """Make statements, by the keywords that Python and `edgesite new` take."""
-        from engine.scenario import statements  # it imports every reader, which the first map should not wait for
-
-        notes = statements.Notes(tell=self.tell, spell=lambda keyword: f"“{KEYWORDS[keyword].label or keyword}”")
-        self.apply(statements.apply, statements.Statements(**keywords), notes)
-        self.warn(notes.warnings)
+        self.update(self.public().replace(**keywords).data)
 
     def change(self, **fields: Any) -> None:
         self.update(replace(self.scenario, **fields))
 
+    def set_event(self, **fields: Any) -> None:
+        self.update(self.scenario.with_event(**fields))
+
     def ask(self, **parts: Any) -> None:
         """State fields of the settings or of their rules, within the present question."""
-        self.update(self.scenario.ask(question=self.scenario.question, **parts))
-
-    rule = ask
+        self.update(self.scenario.ask(type(self.scenario.shelter_question), **parts))
 
     def set_speed(self, speed: float) -> None:
         """The pace that is planned for. A trip limit keeps its minutes."""
@@ -193,7 +197,7 @@ class Session:
 
     @property
     def units(self) -> Units:
-        return Units.of(self.scenario.inputs, self.scenario.display)
+        return Units.of(self.scenario)
 
     def edit(self, **inputs: Any) -> None:
         self.update(self.scenario.edit(**inputs))
@@ -225,7 +229,9 @@ class Session:
             self.tell(f"{verb} {words}.")
             self._stop_solving()
             self.desk.presets_asked = None
-            self._store(replace(scenario, **{group: getattr(self.scenario, group) for group in SWEEPS}))
+            for group in SWEEPS:
+                scenario = scenario.with_group(group, self.scenario.group(group))
+            self._store(scenario)
 
     def switch_to(self, scenario: ScenarioData, token: str | None = None) -> None:
         """Take up other work, saved under `token` or new. The present work stays on disk."""

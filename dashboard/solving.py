@@ -7,21 +7,20 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import opening, questions, refuge_solving, widgets
+from dashboard import opening, widgets
 from dashboard.jobs import Job
 from dashboard.session import CHOSEN_PLAN, Session, Unmet, current, describe
 from engine.geo.sites import same_sites
 from engine.model.plan import Plan
 from engine.output import formatting
 from engine.results.solved_plan import SolvedPlan, solved_in
-from engine.scenario.carry_over import keep_if_no_worse
-from engine.scenario.new_data import is_new_data
-from engine.scenario.other_question import turned_to
-from engine.scenario.refuges import answers_refuge_question
-from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
+from engine.scenario.inputs import Inputs
+from engine.scenario.plans import ON_SHOW, NamedPlan
+from engine.scenario.questions import OutInTime, ShelterQuestion
+from engine.scenario.scenario import ScenarioData
 from engine.solvers.feasibility import UnmetStandardError
 from engine.solvers.run import Progress
-from engine.solvers.solve import add_bound, evaluate, solve
+from engine.solvers.solve import add_bound, evaluate
 
 SOLVES_UNASKED = ("search", "add", "drop")
 QUICK_SECONDS, PAINT_SECONDS = 1.0, 1.0
@@ -30,19 +29,29 @@ _bounding = threading.Semaphore(1)
 
 
 def _question(scenario: ScenarioData) -> object:
-    return scenario.inputs, scenario.settings, scenario.algorithm, scenario.seed
+    """A value that changes whenever the current plan might."""
+    timing = scenario.timing if isinstance(scenario.question, OutInTime) else None
+    return scenario.inputs, scenario.question, scenario.settings, scenario.algorithm, scenario.seed, timing
 
 
 def awaits_question(session: Session) -> bool:
     """Whether new inputs wait for the planner to confirm a question, which nobody has stated for them."""
     scenario, desk = session.scenario, session.desk
-    if scenario.is_answered_by(scenario.current) or answers_refuge_question(scenario, scenario.refuge_plan):
+    planned = [*scenario.group("current"), *scenario.group("refuges")]
+    if scenario.is_answered_by(scenario.current):
         desk.asking = False
-    elif "weights" in scenario.unstated and scenario.inputs.sites:
-        planned = filter(None, [scenario.current, scenario.refuge_plan])
-        known = filter(None, [desk.confirmed, *(named.inputs.without_refuges() for named in planned)])
-        desk.asking |= all(is_new_data(inputs, scenario.inputs) for inputs in known)
+    elif "weights" in scenario.shelter_question.unstated and scenario.town.sites:
+        known = filter(None, [desk.confirmed, *(named.inputs for named in planned)])
+        desk.asking |= all(_is_new_data(inputs, scenario.inputs) for inputs in known)
     return desk.asking
+
+
+def _is_new_data(before: Inputs, after: Inputs) -> bool:
+    """Whether there is another population, or a site list that is mostly new."""
+    if before is after:
+        return False
+    new_sites = 2 * len(same_sites(before.sites, after.sites)) < len(after.sites)
+    return new_sites or before.demand.population != after.demand.population
 
 
 def confirm_question(session: Session) -> None:
@@ -58,9 +67,9 @@ def keep_fresh(session: Session) -> None:
         session.drop("solve")
         desk.attempted, desk.failure, desk.unmet, desk.same_plan = _question(scenario), "", None, False
         answered = scenario.is_answered_by(scenario.current)
-        if not answered and (preset := next(filter(scenario.is_answered_by, scenario.presets), None)):
+        if not answered and (preset := next(filter(scenario.is_answered_by, scenario.group("presets")), None)):
             _show(session, scenario.named(ON_SHOW, preset.plan))
-        elif not answered and (scenario.algorithm in SOLVES_UNASKED or not scenario.current):
+        elif not answered and (_is_quick(scenario) or not scenario.current):
             start_solving(session)
             # Most plans come this soon, and drawing the old one again meanwhile would only hold the new one up.
             with st.spinner("Solving…"):
@@ -69,6 +78,7 @@ def keep_fresh(session: Session) -> None:
     shown = session.scenario.current
     if (
         shown
+        and not shown.refuges
         and shown.plan.lower_bound is None
         and not session.jobs.keys() - {"bound"}
         and not desk.unmet
@@ -77,14 +87,18 @@ def keep_fresh(session: Session) -> None:
         _start_bounding(session, shown)
 
 
+def _is_quick(scenario: ScenarioData) -> bool:
+    return scenario.algorithm in SOLVES_UNASKED or not isinstance(scenario.question, ShelterQuestion)
+
+
 def _show(session: Session, named: NamedPlan) -> None:
     before, plan = session.scenario.current, named.plan
     reweighed = before and before.plan.settings.weights != plan.settings.weights
     session.desk.same_plan = bool(reweighed and before and before.plan.servers == plan.servers)
     if session.scenario.is_answered_by(before):  # no change asked for this plan: the planner pressed Solve
-        session.change(current=named)
+        session.update(session.scenario.with_plan(named))
     else:
-        session.receive(current=named)
+        session.receive(named.question.GROUP, [named])
 
 
 def start_solving(session: Session) -> None:
@@ -99,11 +113,8 @@ def start_solving(session: Session) -> None:
         def on_plan(plan: Plan) -> None:
             job.arrived += (scenario.named(ON_SHOW, plan.replace(compact_zones=False)),)
 
-        if (sites := scenario.inputs.sites) and len(scenario.ruled_out) == len(sites):
-            return "No site can open: each is outside the area or in a hazard. Check, on the Sites page, says which."
         try:
-            run = partial(solve, algorithm=scenario.algorithm, seed=scenario.seed, progress=progress, cancel=job.cancel)
-            return keep_if_no_worse(scenario, run(scenario.geo.instance, scenario.settings, on_plan=on_plan))
+            return session.public(scenario).answer(progress=progress, cancel=job.cancel, on_plan=on_plan).result.named
         except UnmetStandardError as error:
             best = evaluate(scenario.geo.instance, list(map(int, error.servers)), scenario.settings)
             return Unmet(error, scenario.named("The most that can be served", best))
@@ -154,17 +165,15 @@ def _start_bounding(session: Session, shown: NamedPlan) -> None:
         def bounded(named: NamedPlan) -> NamedPlan:
             return replace(named, plan=plan) if named.plan is shown.plan else named
 
-        scenario = current().scenario
-        current().receive(
-            current=scenario.current and bounded(scenario.current), kept=tuple(map(bounded, scenario.kept))
-        )
+        for group in ("current", "kept"):
+            current().receive(group, map(bounded, current().scenario.group(group)))
 
     session.desk.bounded = shown.plan
     if shown.plan.settings.p == 1:
         session.start("bound", Job("", work, finish))
 
 
-def status(session: Session, situation: str = "", *, is_draft: bool = False) -> None:
+def status(session: Session, situation: str = "", quality: str | None = None, *, is_draft: bool = False) -> None:
     """One line on the current plan: being solved, out of date, or, after the `situation`, how good it is."""
     if "solve" in session.jobs:
         text = "Solving… This is the best plan so far." if is_draft else "Solving for the controls as they are now…"
@@ -172,7 +181,7 @@ def status(session: Session, situation: str = "", *, is_draft: bool = False) -> 
         return
     shown, desk = session.scenario.current, session.desk
     fresh = session.scenario.is_answered_by(shown)
-    stale = " The plan shown is for the earlier settings." if shown else ""
+    stale = " The plan shown is for the earlier settings." if shown and not shown.refuges else ""
     if awaits_question(session):
         widgets.note(f"There is no plan for the new inputs yet. Choose the question on the Plan page.{stale}")
         return
@@ -184,7 +193,8 @@ def status(session: Session, situation: str = "", *, is_draft: bool = False) -> 
     elif not shown or not fresh:
         widgets.note("This plan no longer matches the controls. Press Solve.", "warning")
     else:
-        widgets.text(" ".join(filter(None, [situation, *_quality(shown, "bound" in session.jobs)])), "status")
+        how_good = [quality] if shown.refuges else _quality(shown, "bound" in session.jobs)
+        widgets.text(" ".join(filter(None, [situation, *how_good])), "status")
     if not fresh or (shown and (shown.plan.ended == "stopped" or shown.origin.by_planner)):
         help, kind = "Find a plan for the controls as they are now.", "secondary" if fresh else "primary"
         widgets.button("Solve", lambda: start_solving(session), help, type=kind)
@@ -209,39 +219,35 @@ def choose_plan(session: Session, *, refuges: bool = True) -> SolvedPlan | None:
 
 
 def _chosen_plan(session: Session, *, refuges: bool) -> SolvedPlan | None:
-    if not session.scenario.event.refuge_question:
+    has_no_use = not refuges and isinstance(session.scenario.question, OutInTime)
+    if not has_no_use:
         keep_fresh(session)
-    elif refuges:
-        refuge_solving.keep_fresh(session, QUICK_SECONDS)
-    plans = session.scenario.plans if refuges else session.scenario.service_plans
+    scenario = session.scenario
+    plans = {name: named for name, named in scenario.plans.items() if refuges or not named.refuges}
     with st.sidebar:
-        widgets.text(session.scenario.name, "place")
-    if session.scenario.event.refuge_question and not refuges:
-        plans = {name: named for name, named in plans.items() if named is not session.scenario.current}
-        _offer_other_question(session, bool(plans))
+        widgets.text(scenario.name, "place")
+    if has_no_use:
+        plans = {name: named for name, named in plans.items() if named.is_kept}
+        instead = " This page shows a plan that you kept." if plans else ""
+        offer_shelter_question(session, f"The refuge plan has no servers or queues to test.{instead}", "Test")
     elif not plans:
         status(session)
     if not plans:
         return None
     with st.sidebar:
-        help = "The current plan, or one that you kept."
-        chosen = plans[
-            widgets.choice(st.selectbox, "Plan", list(plans)[-1], help, options=list(plans), key=CHOSEN_PLAN)
-        ]
-    if chosen is session.scenario.current and not session.scenario.is_answered_by(chosen):
+        help, look = "The current plan, or one that you kept.", {"options": list(plans), "key": CHOSEN_PLAN}
+        chosen = plans[widgets.choice(st.selectbox, "Plan", list(plans)[-1], help, **look)]
+    if chosen is scenario.current and not scenario.is_answered_by(chosen):
         status(session)
-    if chosen is session.scenario.refuge_plan and not answers_refuge_question(session.scenario, chosen):
-        widgets.note(session.desk.refuge_failure or "This plan is for the earlier settings.", "warning")
-    return solved_in(session.scenario, chosen)
+    return solved_in(scenario, chosen)
 
 
-def _offer_other_question(session: Session, has_kept_plan: bool) -> None:
-    question = session.scenario.question
-    instead = " This page shows a plan that you kept." if has_kept_plan else ""
+def offer_shelter_question(session: Session, reason: str, verb: str) -> None:
+    """For a view that has nothing to say about refuges."""
     with st.container(horizontal=True, vertical_alignment="center"):
-        widgets.note(f"The refuge plan has no servers or queues to test.{instead}")
-        help = f"Turn to “{questions.LABELS[question]}”, and test its plan. The refuges stay as you left them."
-        widgets.button("Test the plan for shelters", partial(session.apply, turned_to, question), help)
+        widgets.note(reason)
+        help = f"Turn to “{session.scenario.shelter_question.LABEL}”. The refuges stay as you left them."
+        widgets.button(f"{verb} the plan for shelters", partial(session.apply, ScenarioData.for_shelters), help)
 
 
 def take_up_button(session: Session, name: str, named: NamedPlan, key: str | None = None) -> None:
@@ -250,7 +256,7 @@ def take_up_button(session: Session, name: str, named: NamedPlan, key: str | Non
     look: dict[str, Any] = {"key": key} if key else {"type": "primary", "width": "stretch"}
     help = "Make it the current plan, with the question and the inputs that it was made for."
     sites = session.scenario.inputs.sites
-    staying = same_sites(sites, named.inputs.without_refuges().sites)
+    staying = same_sites(sites, named.town.sites)
     if not (lost := sum(not site.generated for at, site in enumerate(sites) if at not in staying)):
         widgets.button("Take up this plan", take_up, help, **look)
         return

@@ -15,9 +15,9 @@ from engine.errors import CancelledError
 from engine.model.plan import Plan
 from engine.output import charts, formatting
 from engine.results.solved_plan import overview_in, solved_in
+from engine.scenario.plans import Group, NamedPlan
 from engine.scenario.presets import preset_name
-from engine.scenario.scenario import NamedPlan, ScenarioData
-from engine.scenario.sweeps import Group
+from engine.scenario.scenario import ScenarioData
 
 OUTDATED = "These plans are from before the last change to the town or the settings."
 SCHEDULER = "Dask scheduler"
@@ -54,15 +54,12 @@ def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> N
 
     session.drop("bound")
     session.desk.bounded = None
-    session.start(group, Job("Solving…", work, lambda plans: current().receive(**{group: plans})))
+    session.start(group, Job("Solving…", work, lambda plans: current().receive(group, plans)))
 
 
 def plans_of(session: Session, group: Group) -> tuple[NamedPlan, ...]:
     """The group's plans, or while it is being solved, those that have arrived."""
-    if job := session.jobs.get(group):
-        return job.so_far()
-    plans: tuple[NamedPlan, ...] = getattr(session.scenario, group)
-    return plans
+    return job.so_far() if (job := session.jobs.get(group)) else session.scenario.group(group)
 
 
 def cluster_field(session: Session, *, long_run: bool = False) -> None:

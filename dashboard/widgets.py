@@ -9,7 +9,6 @@ import streamlit as st
 
 from dashboard.session import Kind, current
 from engine.keywords import KEYWORDS
-from engine.scenario.other_question import question_on_show
 
 T = TypeVar("T")
 
@@ -55,9 +54,9 @@ def bound(
     def changed() -> None:
         if session.drawn.get(name, (edition, value))[0] != edition:
             return
-        question = question_on_show(session.scenario)
+        kind = type(session.scenario.question)
         session.act(change, st.session_state[key])
-        if question != question_on_show(session.scenario):
+        if not isinstance(session.scenario.question, kind):
             # Another question gets new widgets, so that nothing that the browser sends for the old ones reaches it.
             session.drawn |= {other: (was + 1, last) for other, (was, last) in session.drawn.items() if other != name}
 

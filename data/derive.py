@@ -8,6 +8,7 @@ scenarios, with their stored plans and presets. Do that after a change to the so
 """
 
 import io
+import json
 import sys
 import tempfile
 import warnings
@@ -127,9 +128,11 @@ def store_scenarios(wheels: Path | None) -> None:
         "Central Helsinki", read_helsinki(wheels) if wheels else sample("helsinki").streets, 50, arrivals=900
     )
     zone = coastal_zone(city.streets) if wheels else sample("evacuation").inputs.hazards[0].area
-    for name, scenario in {"coquimbo": city, "helsinki": helsinki, "evacuation": evacuation(city, zone)}.items():
-        scaled = scenario.edit(scale=derive_scale(scenario.streets, scenario.inputs))
-        (SAMPLES / f"{name}.edgesite").write_bytes(scenario_bytes(scaled))
+    scenarios = {"coquimbo": city, "helsinki": helsinki, "evacuation": evacuation(city, zone)}
+    for name, scenario in scenarios.items():
+        (SAMPLES / f"{name}.edgesite").write_bytes(scenario_bytes(scenario))
+    scales = {name: derive_scale(scenario.streets, scenario.inputs) for name, scenario in scenarios.items()}
+    (SAMPLES / "scales.json").write_text(json.dumps(scales), encoding="utf-8")
     sample.cache_clear()
 
 

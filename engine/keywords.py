@@ -7,7 +7,7 @@ assumptions all follow from `Statements`. It imports no geography, so that the c
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, StrictBool, StrictStr
+from pydantic import AfterValidator, Field, StrictBool, StrictStr, StringConstraints
 
 from engine import limits
 from engine.validation import Amount, Positive, Value, Whole
@@ -40,7 +40,7 @@ class Statements(Value):
 
     name: Annotated[StrictStr | None, Keyword("The town's name, for reports.", default="the place, or a file's")] = None
     currency: Annotated[
-        StrictStr | None,
+        Annotated[StrictStr, StringConstraints(strip_whitespace=True, max_length=8)] | None,
         Keyword("A sign or a code to show with every cost. Nothing is converted.", "SIGN", label="Currency"),
     ] = None
     speed: Annotated[

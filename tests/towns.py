@@ -11,7 +11,8 @@ from engine.geo.sites import Site
 from engine.geo.streets import Streets
 from engine.results.solved_plan import solved_in
 from engine.scenario.inputs import Inputs
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.questions import Balance
+from engine.scenario.scenario import ScenarioData
 from engine.solvers.solve import evaluate, solve
 
 FLAT = pyproj.Proj(proj="aeqd", lon_0=10, lat_0=47, datum="WGS84")
@@ -60,7 +61,7 @@ def grid(size=7, block=200):
 
 
 def town(streets, sites, arrivals=100.0, **inputs):
-    return ScenarioData(
+    return ScenarioData.of(
         "Testville", streets, Inputs(demand=Demand(arrivals=arrivals, centres=()), **inputs)
     ).load_sites(sites)
 
@@ -71,18 +72,28 @@ def grid_town(names=()):
     return town(grid(), [site(x, y, name) for (x, y), name in zip(places, names, strict=False)], 400.0)
 
 
+def with_settings(scenario, settings):
+    return scenario.asking(Balance().for_settings(settings, scenario.speed))
+
+
+def with_unstated(scenario, *parts):
+    """These parts of the question follow from the inputs, as in new work."""
+    return scenario.asking(scenario.question.replace(unstated=sorted(parts)))
+
+
 def staffed(scenario, servers, name="Given"):
     plan = evaluate(scenario.geo.instance, servers, scenario.settings)
-    return solved_in(scenario, NamedPlan(name, scenario.inputs, plan))
+    return solved_in(scenario, scenario.named(name, plan))
 
 
-def shown_with(solved, **facts):
-    """The same plan in a scenario with these districts, bands or event."""
-    return solved_in(replace(solved.source, **facts), solved.named)
+def shown_with(solved, districts=None, **event):
+    """The same plan in a scenario with these districts, or these times of its event."""
+    source = solved.source.with_event(**event)
+    return solved_in(replace(source, districts=districts or source.districts), solved.named)
 
 
 def solved(scenario, weights=(1, 1, 1, 1), name="Solved"):
-    return NamedPlan(name, scenario.inputs, solve(scenario.geo.instance, scenario.settings.replace(weights=weights)))
+    return scenario.named(name, solve(scenario.geo.instance, scenario.settings.replace(weights=weights)))
 
 
 def values_of(sites):

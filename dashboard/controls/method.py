@@ -7,7 +7,7 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.session import Session
 from engine.keywords import KEYWORDS
-from engine.scenario.shortfall import for_algorithm
+from engine.scenario.operations import for_algorithm
 from engine.solvers.parameters import PARAMETERS, Algorithm
 
 ALGORITHMS: dict[Algorithm, str] = {
@@ -33,7 +33,7 @@ def service(session: Session) -> None:
 
 
 def currency(session: Session) -> None:
-    sign = session.scenario.display.currency
+    sign = session.scenario.currency
     widgets.stated(st.text_input, "currency", sign, max_chars=8, placeholder="Such as $, € or CLP")
 
 

@@ -1,17 +1,26 @@
 """The question, and the weights under it."""
 
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
-from dashboard import questions, widgets
+from dashboard import widgets
 from dashboard.controls import escape, rules
 from dashboard.session import Session
 from engine.output import formatting
-from engine.scenario.other_question import question_on_show, turned_to
 from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
-from engine.scenario.question import QuestionKind
-from engine.scenario.scenario import ASSIGNING_ALGORITHMS
+from engine.scenario.questions import (
+    ASSIGNING_ALGORITHMS,
+    MAX_REFUGES,
+    QUESTIONS,
+    Balance,
+    MeetStandard,
+    OutInTime,
+    Question,
+    ServeMost,
+)
+from engine.scenario.scenario import ScenarioData
 
 WEIGHT_HELP = (
     "How much short trips matter. More of it opens more sites.",
@@ -19,38 +28,28 @@ WEIGHT_HELP = (
     "How much money matters. More of it opens fewer sites with fewer servers.",
     "How much it matters that nobody is turned away, out of reach or left with no place.",
 )
-# The rules that make up each question. The others wait under Rules.
-OWN_RULES: dict[QuestionKind, tuple[rules.Control, ...]] = {
-    "balance": (),
-    "standard": (rules.share_served, rules.trip_limit, rules.pace, rules.assignment),
-    "most": (rules.site_count, rules.budget, rules.trip_limit, rules.pace, rules.assignment),
-}
+ANYWHERE, LISTED = "Built anywhere", "From my list"
 
 
 def show(session: Session) -> None:
-    question = question_on_show(session.scenario)
-
-    def ask(label: str) -> None:
-        session.apply(turned_to, questions.KINDS[label])
-
+    asked, kinds = session.scenario.question, {kind.LABEL: kind for kind in QUESTIONS}
     help = (
         "Weigh trips, queues, cost and people served against each other; find the cheapest way to serve a share of "
         "people within so many minutes; serve the most with so many sites or so much money; or choose the refuges that "
         "save the most people from a hazard."
     )
-    widgets.bound(st.selectbox, "The question", questions.LABELS[question], ask, help, options=list(questions.KINDS))
-    if question == "refuges":
-        escape.refuges(session)
-    elif question == "balance":
-        _weights(session)
-    else:
-        for control in OWN_RULES[question]:
-            control(session)
+
+    def turn_to(label: str) -> None:
+        session.apply(ScenarioData.turned_to, kinds[label])
+
+    widgets.bound(st.selectbox, "The question", asked.LABEL, turn_to, help, options=list(kinds))
+    for control in CONTROLS[type(asked)]:
+        control(session)
 
 
 def other_rules(session: Session) -> None:
     for control in rules.ALL:
-        if control not in OWN_RULES[session.scenario.question]:
+        if control not in CONTROLS[type(session.scenario.question)]:
             control(session)
 
 
@@ -75,3 +74,52 @@ def _weights(session: Session) -> None:
     for at, (name, weight) in enumerate(zip(formatting.OBJECTIVE_NAMES, settings.weights, strict=True)):
         limits = {"min_value": 0.0, "max_value": max(10.0, weight), "step": 0.5, "format": "%g"}
         widgets.bound(st.slider, name, float(weight), partial(move, at), WEIGHT_HELP[at], **limits)
+
+
+def _refuges(session: Session) -> None:
+    question = session.scenario.question
+    assert isinstance(question, OutInTime)
+    source, count = ANYWHERE if question.build else LISTED, max(1, question.build or question.refuges)
+
+    def ask(**fields: Any) -> None:
+        if isinstance(asked := session.scenario.question, OutInTime):
+            session.update(session.scenario.asking(asked.replace(**fields)))
+
+    def choose(source: str, count: int) -> None:
+        ask(build=count if source == ANYWHERE else 0, refuges=count if source == LISTED else 0)
+
+    help = "Find the best places to build, or choose among the sites that are marked as refuges on the Sites page."
+    look: dict[str, Any] = {"options": [ANYWHERE, LISTED], "required": True, "width": "stretch"}
+    widgets.bound(st.segmented_control, "Refuges", source, lambda new: choose(new, count), help, **look)
+    look = {"min_value": 1, "max_value": MAX_REFUGES}
+    help = "Towers, mounds or tall buildings, beside any that are required."
+    widgets.bound(st.number_input, "How many refuges", count, lambda new: choose(source, new), help, **look)
+    escape.timing(session)
+    rules.pace(session)
+    left, right = st.columns(2)
+    with left:
+        help = (
+            "The people that each holds. If this is empty, a listed refuge has its own places and a new one no limit."
+        )
+        look = {"min_value": 1.0, "step": 50.0, "placeholder": "Any"}
+        widgets.bound(
+            partial(st.number_input, value=None, format="%g"),
+            "Places in each",
+            question.places,
+            lambda new: ask(places=new),
+            help,
+            **look,
+        )
+    with right:
+        help, climb = "Minutes from reaching a refuge to being high enough in it.", session.scenario.event.climb
+        look = {"min_value": 0.0, "step": 1.0, "format": "%g"}
+        widgets.bound(st.number_input, "Climb (min)", climb, lambda new: session.set_event(climb=new), help, **look)
+
+
+# The controls that make up each question. The other rules wait under Rules.
+CONTROLS: dict[type[Question], tuple[rules.Control, ...]] = {
+    Balance: (_weights,),
+    MeetStandard: (rules.share_served, rules.trip_limit, rules.pace, rules.assignment),
+    ServeMost: (rules.site_count, rules.budget, rules.trip_limit, rules.pace, rules.assignment),
+    OutInTime: (_refuges,),
+}

@@ -8,9 +8,10 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
-from engine.scenario.display import PACES
+from engine.scenario.event import PACES
 from engine.scenario.priority import HAZARDS, served_first
-from engine.scenario.question import metres_in
+from engine.scenario.questions import ShelterQuestion
+from engine.scenario.settings import metres_in
 
 Control = Callable[[Session], None]
 COUNT_RULES = ("Any", "Exactly", "At least", "At most", "Between")
@@ -25,7 +26,7 @@ def share_served(session: Session) -> None:
         _optional_number,
         "Serve at least (%)",
         None if share is None else round(100 * share, 6),
-        lambda percent: session.rule(min_served=round(percent / 100, 9) if percent else None),
+        lambda percent: session.ask(min_served=round(percent / 100, 9) if percent else None),
         "The share of all people who must reach a site and be taken in there.",
         min_value=0.0,
         max_value=100.0,
@@ -40,7 +41,7 @@ def trip_limit(session: Session) -> None:
         _optional_number,
         f"Longest {units.trip_noun} (minutes)",
         None if limit is None else round(limit / speed / 60, 3),
-        lambda minutes: session.rule(max_trip=None if minutes is None else metres_in(minutes, speed)),
+        lambda minutes: session.ask(max_trip=None if minutes is None else metres_in(minutes, speed)),
         "Nobody is sent further than this along the streets. Those with no open site so near are out of reach.",
         min_value=0.0,
         step=5.0,
@@ -65,7 +66,7 @@ def pace(session: Session) -> None:
         look = {"min_value": 0.05, "max_value": 100.0, "step": 0.1, "format": "%g"}
         speed = min(max(round(scenario.speed, 6), 0.05), 100.0)
         widgets.bound(st.number_input, "Metres a second", speed, session.set_speed, "1 m/s is 3.6 km/h.", **look)
-    if limit is not None and not scenario.event.refuge_question:
+    if limit is not None and isinstance(scenario.question, ShelterQuestion):
         widgets.text(f"At this pace the limit is {session.units.length(limit)}.")
 
 
@@ -74,7 +75,7 @@ def assignment(session: Session) -> None:
         st.selectbox,
         "People go to",
         session.scenario.settings.rules.assignment,
-        lambda new: session.rule(assignment=new),
+        lambda new: session.ask(assignment=new),
         "Left to themselves people go to the nearest site, full or not. Or each street is assigned a site with room.",
         options=list(ASSIGNMENTS),
         format_func=ASSIGNMENTS.get,
@@ -114,7 +115,7 @@ def site_count(session: Session) -> None:
 
     def count(kind: str, number: int) -> None:
         most = {"Exactly": number, "At most": number, "Between": max(high or 0, number + 1)}.get(kind)
-        session.rule(min_open=number if kind in ("Exactly", "At least", "Between") else None, max_open=most)
+        session.ask(min_open=number if kind in ("Exactly", "At least", "Between") else None, max_open=most)
 
     number = low or high or (len(shown.plan.open_sites) if shown else 1)
     help = "Leave it to the weights, or fix how many sites open."
@@ -123,7 +124,7 @@ def site_count(session: Session) -> None:
         widgets.bound(st.number_input, "Sites", number, partial(count, kind), "How many.", min_value=1, key="count")
     if kind == "Between":
         help = "The most that may open."
-        widgets.bound(st.number_input, "and", high, lambda new: session.rule(max_open=new), help, min_value=1)
+        widgets.bound(st.number_input, "and", high, lambda new: session.ask(max_open=new), help, min_value=1)
 
 
 def budget(session: Session) -> None:
@@ -131,7 +132,7 @@ def budget(session: Session) -> None:
         _optional_number,
         "Budget",
         session.scenario.settings.rules.budget,
-        lambda new: session.rule(budget=new),
+        lambda new: session.ask(budget=new),
         "The most that sites and servers may cost together. Empty means no limit.",
         min_value=0.0,
         step=100_000.0,

@@ -1,6 +1,5 @@
 """The Hazards page: the areas of danger, the rule for routes in each, and the safe ground that they leave."""
 
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -201,9 +200,9 @@ def _files(session: Session, preview: Any, rule: RouteRule) -> None:
             if hazards:
                 label = "Add this hazard" if len(hazards) == 1 else f"Add these {len(hazards)} hazards"
                 upload.use_button(label, add, "All that is chosen from a file becomes one hazard.")
-            inputs = scenario.inputs.replace(hazards=(*scenario.inputs.hazards, *hazards))
+            with_them = scenario.with_event(hazards=(*scenario.event.hazards, *hazards))
             for hazard in hazards:
-                _describe(replace(scenario, inputs=inputs), hazard)
+                _describe(with_them, hazard)
             for note in notes:
                 widgets.note(note, "warning")
 
@@ -250,5 +249,7 @@ def _read(
 ) -> tuple[tuple[Hazard, ...], list[str]]:
     """The file's one hazard, or none if it lies outside the town."""
     notes: list[str] = []
-    read = operations.with_hazard_file(ScenarioData("", streets), name, data, notes, where=dict(where), **options)
+    read = operations.with_hazard_file(
+        ScenarioData(name="", streets=streets), name, data, notes, where=dict(where), **options
+    )
     return read.inputs.hazards, notes

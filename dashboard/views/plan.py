@@ -19,6 +19,7 @@ from engine.output.summary import places_filled
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.results.stored_plans import planned_sample
 from engine.scenario.load import FIRST_SAMPLE, sample
+from engine.scenario.questions import Balance, OutInTime
 
 
 def show() -> None:
@@ -28,20 +29,20 @@ def show() -> None:
     if session.desk.editing:
         plan_editor.show(session, session.desk.editing)
         return
-    for_refuges = session.scenario.event.refuge_question is not None
+    for_refuges = isinstance(session.scenario.question, OutInTime)
     with st.sidebar:
         question.show(session)
         about_the_plan = st.container()
         sections = {"Rules": question.other_rules, "Service": method.service, "Algorithm": method.algorithm}
         for title, section in () if for_refuges else sections.items():
             widgets.folded(title, partial(section, session))
-    if for_refuges and not solving.awaits_question(session):
-        refuges.show(session, about_the_plan)
-        return
     with st.container(key="notices-below"):
         solving.keep_fresh(session)
     if solving.awaits_question(session):
         new_question.show(session, situation_in(session.scenario))
+        return
+    if for_refuges:
+        refuges.show(session, about_the_plan)
         return
     scenario, unmet = session.scenario, session.desk.unmet
     draft = solving.draft(session)
@@ -102,7 +103,7 @@ def _other_sample(session: Session) -> None:
 
 def _meaning(session: Session, solved: SolvedPlan) -> None:
     """What the weight that was last moved stands for."""
-    if session.scenario.question == "balance":
+    if isinstance(session.scenario.question, Balance):
         same = "The plan has not changed." if session.desk.same_plan else None
         widgets.text(" ".join(filter(None, [same, weighing.meaning(solved, session.desk.slid)])), "meaning")
 

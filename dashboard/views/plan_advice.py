@@ -27,11 +27,11 @@ def offers(session: Session, unmet: Unmet) -> None:
     verdict = "This standard cannot be met." if error.proven else "No plan was found that meets this standard."
     widgets.text(f"{verdict} The map shows who is still left out.", "status")
     if (percent := round_down(100 * error.most_served, 1)) > 0:
-        ask = partial(session.rule, min_served=round(percent / 100, 3))
+        ask = partial(session.ask, min_served=round(percent / 100, 3))
         widgets.button(f"Ask for {percent:g}%", ask, "Keep the other rules, and serve as many as can be served.")
     if error.needed_trip and error.needed_trip <= longest_trip_offered(error.shortfall.max_trip, units):
         trip = 60 * session.scenario.speed * round_up(units.trip_minutes(error.needed_trip) or 0, 1)
-        allow = partial(session.rule, max_trip=max(trip, error.needed_trip))
+        allow = partial(session.ask, max_trip=max(trip, error.needed_trip))
         widgets.button(f"Allow {units.trip_words(trip)}", allow, "Keep the share, and let people go further.")
 
 
@@ -68,7 +68,7 @@ def _one_click(session: Session, solved: SolvedPlan) -> None:
     unmet, first = session.desk.unmet, next(iter(shortfall.proposals(solved) or ()), None)
     if (first and first.label == shortfall.ASSIGN) or (unmet and unmet.error.shortfall.if_assigned):
         help = "Assign each street to a site, so that nobody goes to one that is full."
-        widgets.button(shortfall.ASSIGN, partial(session.rule, assignment="assigned"), help)
+        widgets.button(shortfall.ASSIGN, partial(session.ask, assignment="assigned"), help)
     elif first and answer_of(solved).cautions and first.label in (shortfall.ALLOW_SERVERS, shortfall.SERVE_MOST):
         take = partial(session.apply, with_remedy, solved.outcome, first.remedy)
         widgets.button(first.label, take, "Take up the first change under What would serve them.")

@@ -17,7 +17,7 @@ from engine.output.event import words
 from engine.output.maps.plan_layers import editing_map
 from engine.results.solved_plan import solved_in
 from engine.scenario.given_plans import edited_copy, edited_plan, with_site_toggled
-from engine.scenario.scenario import NamedPlan
+from engine.scenario.plans import NamedPlan
 
 
 def button(session: Session) -> None:
@@ -41,8 +41,12 @@ def _copy(session: Session, source: NamedPlan) -> NamedPlan:
     return copy
 
 
+def _edit(session: Session, named: NamedPlan) -> None:
+    session.update(session.scenario.with_group("draft", [named]))
+
+
 def _start_from(session: Session, source: NamedPlan) -> None:
-    session.change(draft=_copy(session, source))
+    _edit(session, _copy(session, source))
 
 
 def _edited(session: Session, editing: Editing) -> NamedPlan:
@@ -78,7 +82,7 @@ def show(session: Session, editing: Editing) -> None:
             widgets.note(" ".join(answer_of(solved).cautions), "warning")
 
     def toggle(site: int) -> None:
-        session.change(draft=with_site_toggled(session.scenario, _edited(session, editing), site))
+        _edit(session, with_site_toggled(session.scenario, _edited(session, editing), site))
 
     maps.show(editing_map(solved), maps.Tool("pick", "Click a site to open or close it", toggle))
 
@@ -92,7 +96,7 @@ def _resume(session: Session, named: NamedPlan) -> None:
 
 def _controls(session: Session, named: NamedPlan, names: tuple[str, ...]) -> None:
     def set_servers(servers: tuple[int, ...]) -> None:
-        session.change(draft=edited_plan(session.scenario, servers))
+        _edit(session, edited_plan(session.scenario, servers))
 
     widgets.text("Editing by hand", "heading")
     with st.container(horizontal=True):
@@ -101,7 +105,7 @@ def _controls(session: Session, named: NamedPlan, names: tuple[str, ...]) -> Non
         widgets.button("Cancel", partial(_finish, session, None), "Go back to the current plan. Your edits are saved.")
     _servers_table(session, names, named.plan.servers, set_servers)
     widgets.button("Close every site", lambda: set_servers((0,) * len(names)), "Start from nothing.", width="stretch")
-    if kept := {each.name: each for each in session.scenario.kept if each in session.scenario.service_plans.values()}:
+    if kept := {each.name: each for each in session.scenario.kept if not each.refuges}:
         look = {"options": list(kept), "placeholder": "Choose a kept plan"}
         help = "Replace the plan being edited with a copy of this one."
         widgets.bound(

@@ -5,8 +5,7 @@ from functools import partial
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from dashboard import maps, refuge_solving, solving, widgets
-from dashboard.refuge_solving import JOB
+from dashboard import maps, solving, widgets
 from dashboard.session import Session
 from dashboard.views import assumptions
 from engine.output.answers import RefugeAnswer
@@ -14,44 +13,29 @@ from engine.output.event import words
 from engine.output.maps import city_layers
 from engine.output.maps.refuge_layers import refuge_map
 from engine.results.solved_plan import solved_in
-from engine.scenario.refuges import answers_refuge_question
 
 
 def show(session: Session, sidebar: DeltaGenerator) -> None:
     """`sidebar` is the place under the question for keeping the plan."""
-    with st.container(key="notices-below"):
-        refuge_solving.keep_fresh(session, solving.QUICK_SECONDS)
     scenario = session.scenario
-    named = None if session.desk.refuge_failure else scenario.refuge_plan
+    named = None if session.desk.failure else scenario.current
     plan = RefugeAnswer(solved_in(scenario, named)) if named else None
     # The elements are those of the other questions, in the same order, or the map would be loaded anew.
     widgets.text(plan.sentence if plan else "", "lead")
     widgets.metrics(plan.figures if plan else {})
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
-        _status(session, plan)
+        solving.status(session, plan.situation if plan else "", plan.quality if plan else None)
         assumptions.show(session)
     with st.container(key="cautions"):
-        if plan and JOB not in session.jobs:
+        if plan and "solve" not in session.jobs:
             _advice(session, plan)
     streets = city_layers.streets_layer(scenario.streets, scenario.inputs.mode)
     maps.show(refuge_map(plan.solved, listed=True) if plan else city_layers.spec_of(scenario.streets, streets))
     if plan and named:
         with sidebar:
-            stale = not answers_refuge_question(scenario, named)
+            stale = not scenario.is_answered_by(named)
             solving.keep_button(named, plan.short_name, "keep-current", stale=stale)
         _details(plan)
-
-
-def _status(session: Session, plan: RefugeAnswer | None) -> None:
-    if JOB in session.jobs:
-        widgets.text("Solving for the controls as they are now…", "status")
-    elif plan:
-        widgets.text(" ".join(filter(None, [plan.situation, plan.quality])), "status")
-    else:
-        widgets.note(session.desk.refuge_failure, "error")
-        widgets.button(
-            "Solve", partial(refuge_solving.start, session), "Choose refuges for the controls as they are now."
-        )
 
 
 def _advice(session: Session, plan: RefugeAnswer) -> None:

@@ -8,7 +8,8 @@ from engine.files import check_writable, save_file
 from engine.output.comparison import fair_pair
 from engine.output.export import formats, report
 from engine.results.solved_plan import SolvedPlan
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.plans import NamedPlan
+from engine.scenario.scenario import ScenarioData
 
 
 def check_export(path: Path, *, comparing: bool, site_sheets: bool, show: Sequence[str]) -> None:

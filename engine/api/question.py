@@ -11,7 +11,7 @@ from engine.results.units import Units
 from engine.solvers.feasibility import UnmetStandardError
 
 
-class Question(TypedDict, total=False):
+class QuestionKeywords(TypedDict, total=False):
     weights: Sequence[float]
     p: float
     scaling: Literal["max", "ideal"]
@@ -25,7 +25,7 @@ class Question(TypedDict, total=False):
     excluded: Iterable[int | str]
 
 
-QUESTION = tuple(Question.__annotations__)
+QUESTION = tuple(QuestionKeywords.__annotations__)
 
 
 def check_keywords(given: Iterable[str], known: Collection[str]) -> None:

@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self, Unpack, get_args
 
 import pandas as pd
@@ -13,7 +13,7 @@ from geopandas import GeoDataFrame
 
 from engine.api import units
 from engine.api.changes import CHANGES, described, statements_of
-from engine.api.question import QUESTION, Question, check_keywords, explaining_unmet_standard, parts_of
+from engine.api.question import QUESTION, QuestionKeywords, check_keywords, explaining_unmet_standard, parts_of
 from engine.api.site_frames import site_frame
 from engine.api.solution import Solution
 from engine.api.sources import as_path, kind_of, streets_of
@@ -21,6 +21,7 @@ from engine.errors import InputError
 from engine.files import save_file
 from engine.geo.streets import Mode
 from engine.model.instance import Instance
+from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.output import assumption_list
 from engine.phrases import in_hours, persons
@@ -29,14 +30,13 @@ from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
 from engine.results.units import Units
 from engine.scenario import remarks, statements
 from engine.scenario.archive import scenario_bytes
-from engine.scenario.carry_over import keep_if_no_worse
 from engine.scenario.load import open_input
-from engine.scenario.refuges import asking_for_refuges, plan_refuges
+from engine.scenario.operations import asking_for_refuges, for_algorithm
+from engine.scenario.questions import RunOptions
 from engine.scenario.scenario import ScenarioData, new_scenario
-from engine.scenario.shortfall import for_algorithm
 from engine.solvers.parameters import Algorithm
 from engine.solvers.run import Progress
-from engine.solvers.solve import evaluate, solve
+from engine.solvers.solve import evaluate
 
 # How an analyst settles what a reader could take in two ways.
 _REMEDIES = {
@@ -44,6 +44,23 @@ _REMEDIES = {
     "column": "Say which with columns=.",
     "hazards-where": "Give the geometry alone of the rows that count, as in hazards=frame[chosen].geometry.",
 }
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """How the command line or the dashboard hears what Python raises as warnings.
+
+    `tell` gets news that is no warning, and `spell` gives a keyword as the planner would write it. With `remarks`, a
+    change is followed by the scenario's problems and by what else it has moved.
+    """
+
+    warn: Callable[[list[str]], None]
+    tell: Callable[[str], None]
+    spell: Callable[[str], str]
+    remarks: bool = True
+
+    def scenario(self, data: ScenarioData) -> "Scenario":
+        return Scenario._of(data, self)
 
 
 class Scenario:
@@ -67,7 +84,8 @@ class Scenario:
     """
 
     __doc__ = (__doc__ or "").replace("{keywords}", described(indent="    "))
-    _saved: ScenarioData
+    data: ScenarioData
+    _front_end: FrontEnd | None = None
 
     def __init__(self, streets: Any, sites: Any = None, *, mode: Mode = "walk", **changes: Any) -> None:
         check_keywords(changes, CHANGES)
@@ -75,9 +93,9 @@ class Scenario:
             raise InputError(f"mode: should be 'walk' or 'drive', not {mode!r:.40}.")
         columns = dict(statements.Statements(columns=changes.get("columns")).columns or {})
         street_columns = {field: columns.pop(field) for field in STREET_FIELDS if field in columns}
-        with _warning_of_notes() as notes:
-            town = new_scenario("Town", streets_of(streets, mode, changes.get("crs"), street_columns, notes), mode)
-            self._saved = _changed(town, {**changes, "sites": sites, "columns": columns}, notes)
+        with self._noting() as notes:
+            self.data = new_scenario("Town", streets_of(streets, mode, changes.get("crs"), street_columns, notes), mode)
+            self.data = self._changed({**changes, "sites": sites, "columns": columns}, notes)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
@@ -96,13 +114,13 @@ class Scenario:
         return cls._of(opened)
 
     @classmethod
-    def _of(cls, scenario: ScenarioData) -> Self:
+    def _of(cls, data: ScenarioData, front_end: FrontEnd | None = None) -> Self:
         wrapped = cls.__new__(cls)
-        wrapped._saved = scenario
+        wrapped.data, wrapped._front_end = data, front_end
         return wrapped
 
     def __repr__(self) -> str:
-        scenario, hours = self._saved, self._saved.inputs.demand.hours
+        scenario, hours = self.data, self.data.inputs.demand.hours
         return (
             f"<Scenario {scenario.name!r}: {len(scenario.streets):,} streets, {len(scenario.inputs.sites):,} "
             f"candidate sites, {persons(scenario.whole_people)} in {in_hours(hours)}>"
@@ -111,27 +129,27 @@ class Scenario:
     @property
     def sites(self) -> GeoDataFrame:
         """The candidates by index, with their list's other columns. Edit this copy and give it to `replace`."""
-        return site_frame(self._saved.inputs.sites)
+        return site_frame(self.data.inputs.sites)
 
     @property
     def assumptions(self) -> pd.DataFrame:
         """Every value that drives a plan: whether it is stated, read or assumed, from what, and its keyword."""
-        return pd.DataFrame(assumption_list.of_scenario(self._saved)).set_index("name")
+        return pd.DataFrame(assumption_list.of_scenario(self.data)).set_index("name")
 
     @property
     def instance(self) -> Instance:
         """The bare problem, in metres and hours."""
-        return self._saved.geo.instance
+        return self.data.geo.instance
 
     @property
     def settings(self) -> Settings:
         """The saved question, with its trip limit in metres."""
-        return self._saved.settings
+        return self.data.settings
 
     @property
     def plans(self) -> dict[str, Solution]:
         """The saved plans by name: those that were kept, then the dashboard's "Current plan"."""
-        return {name: Solution(self._saved, named) for name, named in self._saved.plans.items()}
+        return {name: Solution(self.data, named) for name, named in self.data.plans.items()}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some things changed. Saved plans keep the figures that they were made for.
@@ -145,8 +163,8 @@ class Scenario:
             minutes or the distance that it was given as.
         """
         check_keywords(changes, CHANGES)
-        with _warning_of_notes() as notes:
-            return self._of(_changed(self._saved, changes, notes))
+        with self._noting() as notes:
+            return self._of(self._changed(changes, notes), self._front_end)
 
     def keep(self, solution: Solution, name: str) -> Self:
         """A copy that holds this plan too, to be saved with it and compared in the dashboard.
@@ -160,9 +178,9 @@ class Scenario:
         """
         if not isinstance(name, str):
             raise InputError(f"name: should be text, not {kind_of(name)}.")
-        solution = Solution._on(self._saved.streets, "solution", solution)
-        named = solution.result.scenario.as_kept(solution.result.named)
-        return self._of(self._saved.keep(replace(named, name=name)))
+        result = Solution._on(self.data.streets, "solution", solution).result
+        kept = replace(result.named, name=name, events=result.scenario.events, is_kept=True)
+        return self._of(self.data.keep(kept), self._front_end)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the scenario, whole or not at all, for `open`, the command line and the dashboard.
@@ -172,7 +190,8 @@ class Scenario:
         path
             The file, which usually ends in ``.edgesite``. One that is there is kept as ``NAME.old.edgesite``.
         """
-        save_file(as_path("path", path), scenario_bytes(self._saved))
+        if (copy := save_file(as_path("path", path), scenario_bytes(self.data))) and self._front_end:
+            self._front_end.tell(f"{path} was there already, and is kept as {copy}.")
 
     def solve(
         self,
@@ -184,7 +203,8 @@ class Scenario:
         bound: bool = False,
         progress: Callable[[Progress], None] | None = None,
         cancel: threading.Event | None = None,
-        **question: Unpack[Question],
+        on_plan: Callable[[Plan], None] | None = None,
+        **question: Unpack[QuestionKeywords],
     ) -> Solution:
         """Find a feasible plan, or raise ``InfeasibleError`` saying what can be met.
 
@@ -226,20 +246,33 @@ class Scenario:
             Called now and then with a `Progress`.
         cancel
             Setting this event returns the best plan so far.
+        on_plan
+            Called with the plans that ``"search"`` finds on its way.
         """
         check_keywords(question, QUESTION)
-        with _warning_of_notes() as notes:
-            scenario = for_algorithm(self._saved, algorithm, notes, question.get("assignment"))
-        scenario = _asking(scenario, question)
-        scenario.check_reach()
-        settings = scenario.settings.replace(parameters={} if parameters is None else parameters, time_limit=time_limit)
-        seed = scenario.seed if seed is None else seed
-        with explaining_unmet_standard(question.get("max_trip"), Units.of(scenario.inputs, scenario.display)):
-            plan = solve(
-                self.instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel
-            )
-        asked = replace(scenario, seed=seed, settings=settings)
-        return Solution(scenario, replace(keep_if_no_worse(asked, plan), name="Plan"))
+        if "max_trip" not in question:
+            self.data.check_reach()
+        with self._noting() as notes:
+            scenario = for_algorithm(self.data.for_shelters(), algorithm, notes, question.get("assignment"))
+        scenario = _asking(
+            scenario, question, parameters={} if parameters is None else parameters, time_limit=time_limit
+        )
+        scenario = replace(scenario, seed=scenario.seed if seed is None else seed)
+        with explaining_unmet_standard(question.get("max_trip"), Units.of(scenario)):
+            named = scenario.question.solve(scenario, bound=bound, progress=progress, cancel=cancel, on_plan=on_plan)
+        return Solution(scenario, replace(named, name="Plan"))
+
+    def answer(self, **options: Unpack[RunOptions]) -> Solution:
+        """Find a plan as the dashboard does: for the saved question, which may be about refuges, by the saved method.
+
+        Parameters
+        ----------
+        **options
+            ``bound``, ``progress``, ``cancel`` and ``on_plan``, as for `solve`.
+        """
+        check_keywords(options, list(RunOptions.__annotations__))
+        with explaining_unmet_standard(None, Units.of(self.data)):
+            return Solution(self.data, self.data.question.solve(self.data, **options))
 
     def choose_refuges(
         self,
@@ -262,10 +295,12 @@ class Scenario:
             As for `Solution.escape`.
         """
         timing = {"climb": climb, "start": start, "arrival": arrival}
-        scenario = asking_for_refuges(self._saved, refuges=refuges, build=build, places=places, speed=speed, **timing)
-        return Solution(scenario, replace(plan_refuges(scenario), name="Refuges"))
+        scenario = asking_for_refuges(
+            self.data, None, refuges=refuges, build=build, places=places, speed=speed, **timing
+        )
+        return Solution(scenario, replace(scenario.question.solve(scenario), name="Refuges"))
 
-    def evaluate(self, servers: Sequence[int], **question: Unpack[Question]) -> Solution:
+    def evaluate(self, servers: Sequence[int], **question: Unpack[QuestionKeywords]) -> Solution:
         """Score a plan as it stands. One that breaks a rule is scored too, and its cautions say which.
 
         Parameters
@@ -276,34 +311,41 @@ class Scenario:
             As for `solve`.
         """
         check_keywords(question, QUESTION)
-        scenario = _asking(self._saved, question)
+        scenario = _asking(self.data.for_shelters(), question)
         return Solution(scenario, scenario.named("Plan", evaluate(self.instance, servers, scenario.settings)))
 
+    def _changed(self, changes: Mapping[str, Any], notes: list[str]) -> ScenarioData:
+        before, front_end = self.data, self._front_end
+        told = statements.Notes(notes, front_end.tell, front_end.spell) if front_end else statements.Notes(notes)
+        stated = statements.apply(before, statements_of(before, changes, notes), told)
+        after = _asking(stated, changes)
+        if not front_end or front_end.remarks:
+            notes += [note for rule, note in remarks.rules_lost(before, stated).items() if rule not in changes]
+            if after.inputs != before.inputs:
+                notes += remarks.problems(after)
+            notes += remarks.consequences(before, after)
+        return after
 
-def _changed(before: ScenarioData, changes: Mapping[str, Any], notes: list[str]) -> ScenarioData:
-    stated = statements.apply(before, statements_of(before, changes, notes), statements.Notes(notes))
-    after = _asking(stated, changes)
-    notes += [note for rule, note in remarks.rules_lost(before, stated).items() if rule not in changes]
-    if after.inputs != before.inputs:
-        notes += remarks.problems(after)
-    notes += remarks.consequences(before, after)
-    return after
+    @contextmanager
+    def _noting(self) -> Iterator[list[str]]:
+        """Yields a list for notes. In Python each becomes a warning at the line of the analyst's call."""
+        notes: list[str] = []
+        try:
+            yield notes
+        except AmbiguityError as error:
+            if self._front_end:
+                raise
+            remedy = _REMEDIES.get(error.option, "Read it into a frame, settle that there, and give the frame.")
+            raise InputError(f"{error} {remedy}") from None
+        if self._front_end:
+            self._front_end.warn(notes)
+        else:
+            for note in notes:
+                warnings.warn(note, stacklevel=4)
 
 
-def _asking(scenario: ScenarioData, changes: Mapping[str, Any]) -> ScenarioData:
-    parts = parts_of(changes, [site.name for site in scenario.inputs.sites], scenario.speed)
+def _asking(scenario: ScenarioData, changes: Mapping[str, Any], **method: Any) -> ScenarioData:
+    if not (parts := parts_of(changes, [site.name for site in scenario.town.sites], scenario.speed) | method):
+        return scenario
     timed = changes.get("max_trip") is None or units.trip_limit(changes["max_trip"], scenario.speed).is_time
     return scenario.ask(trip_unit="minutes" if timed else "metres", **parts)
-
-
-@contextmanager
-def _warning_of_notes() -> Iterator[list[str]]:
-    """Yields a list for the readers' notes, and gives each as a warning at the line of the analyst's call."""
-    notes: list[str] = []
-    try:
-        yield notes
-    except AmbiguityError as error:
-        remedy = _REMEDIES.get(error.option, "Read it into a frame, settle that there, and give the frame.")
-        raise InputError(f"{error} {remedy}") from None
-    for note in notes:
-        warnings.warn(note, stacklevel=4)

@@ -19,17 +19,16 @@ from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.output import shortfall
-from engine.output.answers import RefugeAnswer, answer_of
+from engine.output.answers import answer_of
 from engine.output.export import gis
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.refuge_layers import refuge_map
 from engine.results.new_sites import suggest_sites
-from engine.results.solved_plan import SolvedPlan, solved_in
-from engine.scenario.escape import evacuation_under, timing_of
-from engine.scenario.event import event_of
-from engine.scenario.refuges import asking_for_refuges, at_other_times, plan_refuges
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.results.solved_plan import SolvedPlan
+from engine.scenario.operations import asking_for_refuges
+from engine.scenario.plans import NamedPlan
+from engine.scenario.scenario import ScenarioData
 
 
 class Solution:
@@ -195,20 +194,9 @@ class Solution:
         wait_under
             Or the fewest that keep nine in ten waits under this many minutes.
         """
-        if self.result.refuges:
-            raise InputError("A refuge has no servers, so a refuge plan has no queues to simulate.")
+        simulator = self.result.simulator(leave=leave, speed=speed, seed=seed, runs=runs)
         deadline = deadline_of(registered_within, wait_under)
-        event = event_of(
-            self.result.scenario,
-            self.plan.servers,
-            self.plan.settings,
-            leave=leave,
-            speed=speed,
-            seed=seed,
-            runs=runs,
-            compact_zones=self.plan.compact_zones,
-        )
-        return dict(json.loads(event.simulation.to_json(event.staffing(deadline) if deadline else None)))
+        return dict(json.loads(simulator.simulation.to_json(simulator.staffing(deadline) if deadline else None)))
 
     def suggest_sites(self, count: int = 3) -> GeoDataFrame:
         """Where new sites would serve the most of those who are left out, with the ``people`` that each would gain.
@@ -256,18 +244,14 @@ class Solution:
         climb
             The minutes that it takes to get up a refuge. The default is the scenario's, at first 0.
         """
-        scenario, solved = self.result.scenario, self.result
         timing = {"start": start, "arrival": arrival, "speed": speed, "slow_speed": slow_speed, "climb": climb}
-        if refuges is None and build is None and places is not None:
-            raise InputError("places needs refuges to choose: give refuges= or build= too.")
-        if refuges is not None or build is not None:
-            if solved.refuges:
-                raise InputError("This plan's refuges are chosen already. For others, ask the scenario again.")
-            scenario = asking_for_refuges(scenario, refuges=refuges, build=build, places=places, **timing)
-            found = RefugeAnswer(solved_in(scenario, plan_refuges(scenario, self.plan.servers))).refuges.escape
-        elif solved.refuges:
-            asked = timing_of(scenario, **timing)
-            found = RefugeAnswer(solved_in(scenario, at_other_times(scenario, self.result.named, asked))).refuges.escape
-        else:
-            found = evacuation_under(solved.geo, solved.outcome, timing_of(scenario, **timing)).escape
-        return dict(json.loads(found.to_json()))
+        if refuges is None and build is None:
+            if places is not None:
+                raise InputError("places needs refuges to choose: give refuges= or build= too.")
+            return dict(json.loads(self.result.escape_at(**timing).to_json()))
+        if self.result.refuges:
+            raise InputError("This plan's refuges are chosen already. For others, ask the scenario again.")
+        asked = asking_for_refuges(
+            self.result.scenario, self.plan.servers, refuges=refuges, build=build, places=places, **timing
+        )
+        return Solution(asked, asked.question.solve(asked)).escape()

@@ -29,6 +29,8 @@ def kind_of(value: Any) -> str:
 
 def source_of(argument: str, given: Any, crs: str | None) -> Source:
     """A path, a GeoDataFrame or GeoSeries, a Shapely geometry, or a DataFrame with columns of coordinates."""
+    if isinstance(given, Source):
+        return given
     if not isinstance(crs, str | None):
         raise InputError(f"crs: should be text such as 'EPSG:2263', not {kind_of(crs)}.")
     if isinstance(given, str | os.PathLike):

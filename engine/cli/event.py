@@ -1,9 +1,8 @@
 """`simulate`, `escape` and `suggest`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -16,10 +15,9 @@ if TYPE_CHECKING:
     from engine.analysis.event.settings import Deadline
     from engine.analysis.event.simulation import Simulation
     from engine.analysis.event.simulator import Simulator
-    from engine.model.instance import Instance
-    from engine.model.settings import Settings
+    from engine.api.scenario import Scenario
+    from engine.api.solution import Solution
     from engine.results.units import Units
-    from engine.scenario.scenario import ScenarioData
 
 Speed = Annotated[float | None, Option(metavar="M_PER_S", help="How fast people go.  [default: the scenario's, or 1]")]
 MAX_POCKETS_LISTED = 10
@@ -50,7 +48,6 @@ def simulate(
     """Put a plan through the event, person by person: how long do the queues get?"""
     from engine.analysis.event.simulator import deadline_of
     from engine.output.event import words
-    from engine.scenario.event import DEFAULT_HOURS, event_of
 
     options.check_output(out, source, plan, with_scenario=False)
     options.check_output(staffed, source, plan, flag="--staffed", with_scenario=False)
@@ -59,16 +56,13 @@ def simulate(
         raise InputError("--staffed needs a deadline: --registered-within or --wait-under.")
     if staffed and out and staffed.resolve() == out.resolve():
         raise InputError(f"--staffed and --out both name {out}.")
-    instance, settings, scenario = options.open_source(source)
-    servers, settings = _plan_for(plan, pick, instance, settings, scenario)
-    event = event_of(
-        scenario or instance, servers, settings, leave=leave, speed=speed, hours=hours, seed=seed, runs=runs
-    )
+    result = _shelter_plan(options.open_scenario(source), plan, pick).result
+    event = result.simulator(leave=leave, speed=speed, hours=hours, seed=seed, runs=runs)
     simulation = event.simulation
     if planned := event.conditions.planned_hours:
         terminal.warn([f"The scenario is for {planned:g} hours; {hours:g} at its rate bring {simulation.people:,}."])
-    elif not scenario and hours is None:
-        terminal.warn([f"An instance has no hours, so {DEFAULT_HOURS:g} are taken. --hours sets them."])
+    elif result.scenario.schematic and hours is None:
+        terminal.warn([f"An instance has no hours, so {event.conditions.hours:g} are taken. --hours sets them."])
     staffing = event.staffing(deadline) if deadline else None
     if out:
         options.write(out, simulation.to_json(staffing).encode())
@@ -77,7 +71,7 @@ def simulate(
     print(words.sentence(simulation), end="\n\n")
     _print_simulation(simulation)
     if deadline:
-        _print_staffing(event, deadline, options.units_of(scenario))
+        _print_staffing(event, deadline, result.units)
 
 
 def escape(
@@ -100,12 +94,10 @@ def escape(
     ] = None,
 ) -> None:
     """Count who gets out of the hazards in time, and choose the refuges that save the most."""
-    from engine.output.answers import RefugeAnswer
     from engine.output.event import words
-    from engine.results.solved_plan import solved_in
-    from engine.scenario.escape import evacuation_of, timing_of
+    from engine.scenario.escape import evacuation_of
+    from engine.scenario.operations import asking_for_refuges
     from engine.scenario.readings import doubts
-    from engine.scenario.refuges import answers_refuge_question, at_other_times
     from engine.scenario.remarks import ground_in_words
 
     options.check_output(out, source, plan, with_scenario=False)
@@ -115,45 +107,36 @@ def escape(
     choosing = refuges is not None or build is not None
     if not choosing and (save or places is not None):
         raise InputError(f"{'--save' if save else '--places'} needs refuges to choose: --refuges N or --build N.")
-    scenario = _scenario_at(source, "has no hazards. `escape`")
-    given = options.given_plan(plan, pick) if plan else None
-    servers, rules = (given.servers, (given.settings or scenario.settings).rules) if given else (None, None)
+    scenario = options.open_scenario(source, "has no hazards. `escape`")
+    data, given = scenario.data, options.given_plan(plan, pick) if plan else None
+    servers, rules = (given.servers, (given.settings or data.settings).rules) if given else (None, None)
     timing = {"speed": speed, "slow_speed": slow_speed, "start": start, "arrival": arrival, "climb": climb}
     if choosing:
-        _choose_refuges(scenario, servers, {"refuges": refuges, "build": build, "places": places} | timing, out, save)
+        asked = asking_for_refuges(data, servers, refuges=refuges, build=build, places=places, **timing)
+        _choose_refuges(options.in_terminal(asked), out, save)
         return
-    if not plan and (towers := scenario.refuge_plan) and answers_refuge_question(scenario, towers):
-        found = RefugeAnswer(
-            solved_in(scenario, at_other_times(scenario, towers, timing_of(scenario, **timing)))
-        ).refuges.escape
-    else:
-        found = evacuation_of(scenario, servers, rules, **timing).escape
+    # Shelters need no `Solution`: who gets out seldom depends on their instance, which is slow to build.
+    towers = options.solution_in(scenario, None, None) if not plan and data.current and data.current.refuges else None
+    found = towers.result.escape_at(**timing) if towers else evacuation_of(data, servers, rules, **timing).escape
     if out:
         options.write(out, found.to_json().encode())
-    print(words.escape_sentence(found), *doubts(scenario.streets, scenario.inputs, timed=True))
-    print(*filter(None, [ground_in_words(scenario), words.escape_caveat(scenario.inputs)]), end="\n\n")
+    print(words.escape_sentence(found), *doubts(data.streets, data.inputs, timed=True))
+    print(*filter(None, [ground_in_words(data), words.escape_caveat(data.inputs)]), end="\n\n")
     _print_escape(found)
 
 
-def _choose_refuges(
-    scenario: "ScenarioData", servers: Sequence[int] | None, asked: dict[str, Any], out: Path | None, save: Path | None
-) -> None:
-    from engine.output.answers import RefugeAnswer
-    from engine.results.solved_plan import solved_in
-    from engine.scenario.archive import scenario_bytes
-    from engine.scenario.refuges import asking_for_refuges, plan_refuges
+def _choose_refuges(scenario: "Scenario", out: Path | None, save: Path | None) -> None:
+    from engine.output.answers import answer_of
 
-    scenario = asking_for_refuges(scenario, **asked)
     with terminal.progress_bar("Choosing refuges") as show:
-        named = plan_refuges(scenario, servers, progress=lambda fraction: show(fraction, ""))
-    chosen = RefugeAnswer(solved_in(scenario, named))
+        solution = scenario.answer(progress=lambda now: show(now.fraction, ""))
     if out:
-        options.write(out, chosen.refuges.escape.to_json().encode())
+        options.write(out, solution.result.escape_at().to_json().encode())
     if save:
-        kept = scenario.keep(replace(named, name=chosen.short_name))
-        options.write(save, scenario_bytes(kept.take_up(named)))
-    print(chosen.summary())
-    terminal.warn(chosen.cautions)
+        kept = scenario.keep(solution, answer_of(solution.result).short_name)
+        options.in_terminal(kept.data.take_up(solution.result.named)).save(save)
+    print(answer_of(solution.result).summary())
+    terminal.warn(solution.cautions)
 
 
 def suggest(
@@ -170,19 +153,14 @@ def suggest(
     from engine.output.answers import answer_of, shelter_answer
     from engine.output.hazards import danger_sentences
     from engine.results.new_sites import suggest_sites, with_suggestions
-    from engine.results.solved_plan import solved_in
-    from engine.scenario.archive import scenario_bytes
-    from engine.solvers.solve import evaluate
 
     options.check_output(save, source, plan, flag="--save")
-    scenario = _scenario_at(source, "has no streets to build on. `suggest`")
-    instance = scenario.geo.instance
-    servers, settings = _plan_for(plan, pick, instance, scenario.settings, scenario, best_effort=True)
-    solved = solved_in(scenario, scenario.named("Plan", evaluate(instance, servers, settings)))
+    scenario = options.open_scenario(source, "has no streets to build on. `suggest`")
+    solved = _shelter_plan(scenario, plan, pick, best_effort=True).result
     with terminal.working("Looking for new sites"):
         found = suggest_sites(solved, count)
     if save:
-        options.write(save, scenario_bytes(with_suggestions(scenario, found)))
+        options.in_terminal(with_suggestions(scenario.data, found)).save(save)
     print(
         f"{answer_of(solved).not_served} {shortfall.new_sites_summary(found)}"
         if solved.people.not_served
@@ -199,44 +177,22 @@ def suggest(
         print(f"\n{caveat}")
 
 
-def _scenario_at(source: str, lack: str) -> "ScenarioData":
-    """Without building its instance, which an escape does not need."""
-    from engine.model.instance import Instance
-    from engine.scenario.load import open_input
-
-    if isinstance(opened := open_input(Path(source)), Instance):
-        raise InputError(f"{source} is a bare instance, which {lack} needs a .edgesite scenario.")
-    terminal.warn(list(opened.notes))
-    return opened
-
-
-def _plan_for(
-    plan: Path | None,
-    pick: int | None,
-    instance: "Instance",
-    settings: "Settings",
-    scenario: "ScenarioData | None",
-    *,
-    best_effort: bool = False,
-) -> tuple[Sequence[int], "Settings"]:
+def _shelter_plan(
+    scenario: "Scenario", plan: Path | None, pick: int | None, *, best_effort: bool = False
+) -> "Solution":
     """The plan that is given, the scenario's, or a new one. With `best_effort` it may fall short of its standard."""
-    if plan:
-        given = options.given_plan(plan, pick)
-        return given.servers, given.settings or settings
-    if scenario and scenario.current and scenario.is_answered_by(scenario.current):
-        return scenario.current.plan.servers, scenario.current.plan.settings
     from engine.solvers.feasibility import UnmetStandardError
-    from engine.solvers.solve import solve
 
+    if solution := options.solution_in(options.in_terminal(scenario.data.for_shelters()), plan, pick):
+        return solution
     terminal.tell("No --plan was given, so one is found as `solve` would.")
-    with options.explaining_unmet_standard(scenario):
-        try:
-            return solve(instance, settings, seed=options.seed_of(None, scenario)).servers, settings
-        except UnmetStandardError as error:
-            if not best_effort:
-                raise
-            terminal.warn(["No plan meets the standard, so this is for the plan that serves the most."])
-            return error.servers, settings
+    try:
+        return scenario.solve()
+    except UnmetStandardError as error:
+        if not best_effort:
+            raise
+        terminal.warn(["No plan meets the standard, so this is for the plan that serves the most."])
+        return scenario.evaluate(list(map(int, error.servers)))
 
 
 def _print_escape(found: "Escape") -> None:

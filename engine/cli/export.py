@@ -1,7 +1,7 @@
 """`export`: a plan as GIS layers, a table or a report."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -28,14 +28,10 @@ def export(
 ) -> None:
     """Write a plan as GIS layers, a table or a report, or write the bare instance."""
     from engine.api.exports import check_export, write_export
-    from engine.files import bare_name, naming, read_with_companions
-    from engine.output.answers import answer_of
-    from engine.results.solved_plan import SolvedPlan, solved_in
-    from engine.scenario import operations
+    from engine.readers.source import Source
     from engine.scenario.json_files import instance_bytes
-    from engine.scenario.refuges import current_refuge_plan
-    from engine.scenario.scenario import schematic_scenario
-    from engine.solvers.solve import evaluate, solve
+    from engine.scenario.operations import with_districts
+    from engine.scenario.questions import OutInTime
 
     options.check_output(out, source, plan, against, districts)
     is_instance = out.name.lower().endswith((".json", ".json.gz"))
@@ -44,41 +40,26 @@ def export(
     if (pick and not plan) or (against_pick and not against):
         raise InputError("--pick chooses from the list in --plan, and --against-pick from that in --against.")
     with terminal.working("Opening the town"):
-        instance, settings, scenario = options.open_source(source)
+        scenario = options.open_scenario(source)
     if is_instance:
-        options.write(out, instance_bytes(instance, compress=out.suffix.lower() == ".gz"))
+        options.write(out, instance_bytes(scenario.instance, compress=out.suffix.lower() == ".gz"))
         print(f"Wrote {out}.")
         return
     if districts:
-        if scenario is None:
+        if scenario.data.schematic:
             raise InputError("A bare instance has no place on Earth, so --districts cannot apply. Export a scenario.")
-        with terminal.warning() as notes:
-            scenario = operations.with_districts(scenario, *read_with_companions(districts), notes)
-    town = scenario or schematic_scenario(bare_name(Path(source).name), instance)
-
-    def solved(path: Path | None, number: int | None, flag: str) -> SolvedPlan:
-        if path and scenario and not path.exists() and str(path) in scenario.plans:
-            return solved_in(scenario, scenario.plans[str(path)])
-        if path:
-            given = options.given_plan(path, number, flag)
-            with naming(path.name):
-                scored = evaluate(instance, given.servers, given.settings or settings)
-            return solved_in(town, town.named(f"{path.stem} {number}" if number else path.stem, given.credited(scored)))
-        if scenario and scenario.event.refuge_question:
-            return solved_in(scenario, current_refuge_plan(scenario))
-        if scenario and scenario.current and scenario.is_answered_by(scenario.current):
-            return solved_in(scenario, scenario.current)
-        with options.explaining_unmet_standard(scenario):
-            found = solve(instance, settings, seed=options.seed_of(None, scenario), bound=out.suffix.lower() == ".html")
-        return solved_in(town, town.named("Plan", found))
-
+        file = Source.of(districts)
+        with terminal.warning() as notes:  # not by `replace`, which would also change who is served first
+            scenario = options.in_terminal(with_districts(scenario.data, file.name, file.data, notes))
     with terminal.working("Making the plan" if plan is None else "Scoring the plan"):
-        before = solved(against, against_pick, "--against-pick") if against else None
-        shown = solved(plan, pick, "--pick")
+        before = options.solution_in(scenario, against, against_pick, "--against-pick") if against else None
+        if not (shown := options.solution_in(scenario, plan, pick)):
+            for_refuges = isinstance(scenario.data.question, OutInTime)
+            shown = scenario.answer() if for_refuges else scenario.solve(bound=out.suffix.lower() == ".html")
     with terminal.working(f"Writing {out.name}"):
+        options_of_report: dict[str, Any] = {"kept": scenario.data.kept, "site_sheets": site_sheets, "show": show or ()}
         notes = write_export(
-            out, shown, before, kept=town.kept, site_sheets=site_sheets, show=show or (), tell=terminal.tell
+            out, shown.result, before.result if before else None, **options_of_report, tell=terminal.tell
         )
-    terminal.warn(notes)
-    terminal.warn([] if against else answer_of(shown).cautions)
+    terminal.warn([*notes, *([] if against else shown.cautions)])
     print(f"Wrote {out}.")

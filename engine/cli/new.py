@@ -10,7 +10,7 @@ from typer import Option
 from engine.cli import options, street_source, terminal
 from engine.cli.keyword_flags import flag_of, stated, with_keyword_flags
 from engine.errors import InputError
-from engine.keywords import ADDING_UP, FILES, Statements
+from engine.keywords import ADDING_UP, FILES
 
 if TYPE_CHECKING:
     from engine.geo.streets import Mode
@@ -107,13 +107,13 @@ def new(
 
 def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     """Applies the statements, and tells what follows from them and what is assumed."""
+    from engine.api.scenario import FrontEnd
     from engine.output import assumption_list
-    from engine.scenario import hills, remarks, statements
-    from engine.scenario.scenario import QuestionPart
+    from engine.scenario import hills, remarks
+    from engine.scenario.questions import QuestionPart
 
     with terminal.warning() as notes, terminal.working("Reading the files and building the scenario"):
-        scenario = statements.apply(town, Statements(**given), statements.Notes(notes, terminal.tell, flag_of))
-        notes += remarks.problems(scenario) + remarks.consequences(town, scenario)
+        scenario = FrontEnd(notes.extend, terminal.tell, flag_of).scenario(town).replace(**given).data
     if any(note.startswith(file.name) for file in given["sites"] or () for note in notes):
         terminal.tell(_CORRECTIONS)
     for hazard in scenario.inputs.hazards:

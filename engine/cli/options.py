@@ -1,17 +1,18 @@
 """Arguments that several commands share, and how they become settings."""
 
-from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from engine.api import units
 from engine.cli import terminal
+from engine.cli.keyword_flags import flag_of
 from engine.errors import InputError
-from engine.results.units import BARE, Units
 
 if TYPE_CHECKING:
+    from engine.api.scenario import Scenario
+    from engine.api.solution import Solution
     from engine.model.instance import Instance
     from engine.model.settings import Settings, Weights
     from engine.scenario.json_files import GivenPlan
@@ -52,36 +53,36 @@ PlanChoice = Annotated[
 OFF = "off"
 
 
-def open_source(
-    source: str, algorithm: str | None = None, *, own_limit: bool = False, assignment: str | None = None
-) -> "tuple[Instance, Settings, ScenarioData | None]":
-    """The instance, and the settings that options then change: a scenario's own, or the defaults.
-
-    With an `algorithm`, a scenario's are those that it can honour in place of any that nobody chose. `own_limit` says
-    that no option will change its trip limit.
-    """
+def open_source(source: str) -> "Instance | Scenario":
+    """A bare instance stays one, since the geography libraries are slow to load."""
     from engine.model.instance import Instance
-    from engine.model.settings import Settings
     from engine.scenario.load import open_input
 
-    opened = open_input(source)
-    if isinstance(opened, Instance):
-        return opened, Settings(), None
+    if isinstance(opened := open_input(source), Instance):
+        return opened
     from engine.scenario.readings import doubts
 
     terminal.warn([*opened.notes, *doubts(opened.streets, opened.inputs, timed=False)])
-    if own_limit:
-        opened.check_reach()
-    if algorithm:
-        from engine.scenario.shortfall import for_algorithm
-
-        with terminal.warning() as notes:
-            opened = for_algorithm(opened, algorithm, notes, assignment)
-    return opened.geo.instance, opened.settings.replace(parameters={}, time_limit=None), opened
+    return in_terminal(opened)
 
 
-def seed_of(given: int | None, scenario: "ScenarioData | None") -> int:
-    return given if given is not None else scenario.seed if scenario else 0
+def open_scenario(source: str, lack: str | None = None) -> "Scenario":
+    """A bare instance is refused for its `lack`, or without one is drawn as a town."""
+    from engine.files import bare_name
+    from engine.model.instance import Instance
+    from engine.scenario.scenario import schematic_scenario
+
+    if not isinstance(opened := open_source(source), Instance):
+        return opened
+    if lack:
+        raise InputError(f"{source} is a bare instance, which {lack} needs a .edgesite scenario.")
+    return in_terminal(schematic_scenario(bare_name(Path(source).name), opened))
+
+
+def in_terminal(data: "ScenarioData") -> "Scenario":
+    from engine.api.scenario import FrontEnd
+
+    return FrontEnd(terminal.warn, terminal.tell, flag_of).scenario(data)
 
 
 def parse_weights(text: str) -> "Weights":
@@ -99,10 +100,8 @@ def parse_parameters(pairs: list[str] | None) -> dict[str, float]:
         raise InputError("--set takes a name and a number, such as --set population=100.") from None
 
 
-def asking(
-    settings: "Settings | None",
-    instance: "Instance",
-    scenario: "ScenarioData | None",
+def question(
+    source: "Instance | Scenario",
     *,
     weights: str | None = None,
     exactly: int | None = None,
@@ -111,40 +110,63 @@ def asking(
     max_trip: str | None = None,
     min_served: str | None = None,
     **others: object,
-) -> "Settings":
-    """A plan's `settings`, or else the scenario's, with the flags that were given. "off" lifts a rule."""
-    from engine.api.question import parts_of
-    from engine.model.settings import Settings
-    from engine.scenario import question
-
-    asked: dict[str, object] = {name: value for name, value in others.items() if value not in (None, [])}
+) -> dict[str, Any]:
+    """The flags that were given, as Python's keywords of the question. "off" lifts a rule."""
+    asked: dict[str, Any] = {name: value for name, value in others.items() if value not in (None, [])}
     if weights is not None:
         asked["weights"] = parse_weights(weights)
     if exactly and (least or most):
         raise InputError("--open fixes the number of sites, so it cannot go with --min-open or --max-open.")
     counts = {"min_open": exactly or least, "max_open": exactly or most}
     asked |= {name: count for name, count in counts.items() if count}
-    speed = scenario.speed if scenario else None
+    if max_trip not in (None, OFF):
+        units.trip_limit(max_trip, _speed_of(source), "--max-trip")  # so that an error names the flag
     if max_trip is not None:
-        asked["max_trip"] = None if max_trip == OFF else units.trip_limit(max_trip, speed, "--max-trip").distance
+        asked["max_trip"] = None if max_trip == OFF else max_trip
     if min_served is not None:
         asked["min_served"] = None if min_served == OFF else units.share(min_served, "--min-served")
-    parts = parts_of(asked, instance.site_names, speed)
-    if scenario and not settings:
-        return scenario.ask(**parts, parameters={}, time_limit=None).settings
-    return question.asking(settings or Settings(), **parts)
+    return asked
 
 
-def units_of(scenario: "ScenarioData | None") -> Units:
-    return Units.of(scenario.inputs, scenario.display) if scenario else BARE
+def settings_for(source: "Instance | Scenario", asked: dict[str, Any], base: "Settings | None" = None) -> "Settings":
+    """A plan's `base` settings, or else the scenario's or the defaults, with the keywords of `question`."""
+    from engine.api.question import parts_of
+    from engine.model.instance import Instance
+    from engine.model.settings import Settings
+    from engine.scenario.settings import asking
+
+    if not (base or isinstance(source, Instance)):
+        return source.replace(**asked).settings.replace(parameters={}, time_limit=None)
+    return asking(base or Settings(), **parts_of(asked, instance_of(source).site_names, _speed_of(source)))
 
 
-def explaining_unmet_standard(
-    scenario: "ScenarioData | None", max_trip: str | None = None
-) -> AbstractContextManager[None]:
-    from engine.api import question
+def instance_of(source: "Instance | Scenario") -> "Instance":
+    from engine.model.instance import Instance
 
-    return question.explaining_unmet_standard(None if max_trip == OFF else max_trip, units_of(scenario))
+    return source if isinstance(source, Instance) else source.instance
+
+
+def _speed_of(source: "Instance | Scenario") -> float | None:
+    from engine.model.instance import Instance
+
+    return None if isinstance(source, Instance) else source.data.speed
+
+
+def solution_in(scenario: "Scenario", plan: Path | None, pick: int | None, flag: str = "--pick") -> "Solution | None":
+    """The plan in a file, or a saved one of that name. With no `plan`, the current one if it is up to date."""
+    from engine.api.solution import Solution
+    from engine.files import naming
+    from engine.solvers.solve import evaluate
+
+    data = scenario.data
+    if plan is None:
+        return Solution(data, data.current) if data.current and data.is_answered_by(data.current) else None
+    if not plan.exists() and str(plan) in data.plans:
+        return Solution(data, data.plans[str(plan)])
+    given = given_plan(plan, pick, flag)
+    with naming(plan.name):
+        scored = evaluate(scenario.instance, given.servers, given.settings or scenario.settings)
+    return Solution(data, data.named(f"{plan.stem} {pick}" if pick else plan.stem, given.credited(scored)))
 
 
 def given_plan(path: Path, pick: int | None = None, flag: str = "--pick") -> "GivenPlan":

@@ -1,12 +1,17 @@
 """`solve`, `evaluate` and `sweep`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from engine.cli import options, terminal
+from engine.results.units import BARE, Units
+
+if TYPE_CHECKING:
+    from engine.api.scenario import Scenario
+    from engine.model.instance import Instance
+    from engine.model.plan import Plan
 
 
 def solve(
@@ -35,15 +40,15 @@ def solve(
     out: options.PlanOut = None,
 ) -> None:
     """Find a plan. Ctrl-C returns the best one so far."""
+    from engine.api.question import explaining_unmet_standard
+    from engine.model.instance import Instance
     from engine.solvers.run import Progress
     from engine.solvers.solve import solve
 
     options.check_output(out, source, with_scenario=False)
-    instance, _, scenario = options.open_source(source, algorithm, own_limit=not max_trip, assignment=assignment)
-    settings = options.asking(
-        None,
-        instance,
-        scenario,
+    opened = options.open_source(source)
+    asked = options.question(
+        opened,
         weights=weights,
         p=p,
         scaling=scaling,
@@ -56,25 +61,20 @@ def solve(
         min_served=min_served,
         required=require,
         excluded=exclude,
-    ).replace(time_limit=time_limit, parameters=options.parse_parameters(parameters))
-    seed = options.seed_of(seed, scenario)
-    with (
-        options.explaining_unmet_standard(scenario, max_trip),
-        terminal.stop_on_interrupt() as cancel,
-        terminal.progress_bar("Solving") as show,
-    ):
+    )
+    method: dict[str, Any] = {"time_limit": time_limit, "parameters": options.parse_parameters(parameters)}
+    with terminal.stop_on_interrupt() as cancel, terminal.progress_bar("Solving") as show:
 
         def progress(now: Progress) -> None:
             show(now.fraction, "" if now.best_score is None else f"best score {now.best_score:.6f}")
 
-        plan = solve(instance, settings, algorithm=algorithm, seed=seed, bound=bound, progress=progress, cancel=cancel)
-    if scenario:
-        from engine.scenario.carry_over import keep_if_no_worse
-
-        plan = keep_if_no_worse(replace(scenario, seed=seed, settings=settings), plan).plan
-    if out:
-        options.write(out, plan.to_json().encode())
-    terminal.print_plan(instance, plan, scenario)
+        run: dict[str, Any] = {"algorithm": algorithm, "bound": bound, "progress": progress, "cancel": cancel}
+        if isinstance(opened, Instance):
+            with explaining_unmet_standard(asked.get("max_trip"), BARE):
+                plan = solve(opened, options.settings_for(opened, asked).replace(**method), seed=seed or 0, **run)
+        else:
+            plan = opened.solve(seed=seed, **method, **run, **asked).plan
+    _report(opened, plan, out)
 
 
 def evaluate(
@@ -94,24 +94,20 @@ def evaluate(
     from engine.solvers.solve import evaluate
 
     options.check_output(out, source, with_scenario=False)
-    instance, _, scenario = options.open_source(source)
-    given = options.given_plan(plan_file, pick)
-    settings = options.asking(
-        given.settings,
-        instance,
-        scenario,
-        weights=weights,
-        p=p,
-        scaling=scaling,
-        max_trip=max_trip,
-        assignment=assignment,
-        min_served=min_served,
+    opened, given = options.open_source(source), options.given_plan(plan_file, pick)
+    asked = options.question(
+        opened, weights=weights, p=p, scaling=scaling, max_trip=max_trip, assignment=assignment, min_served=min_served
     )
+    settings = options.settings_for(opened, asked, given.settings)
     with naming(plan_file.name):
-        plan = evaluate(instance, given.servers, settings)
+        plan = evaluate(options.instance_of(opened), given.servers, settings)
+    _report(opened, plan, out)
+
+
+def _report(source: "Instance | Scenario", plan: "Plan", out: Path | None) -> None:
     if out:
         options.write(out, plan.to_json().encode())
-    terminal.print_plan(instance, plan, scenario)
+    terminal.print_plan(options.instance_of(source), plan, getattr(source, "data", None))
 
 
 def sweep(
@@ -133,13 +129,16 @@ def sweep(
 ) -> None:
     """Find one plan for each of many weightings."""
     from engine.analysis.sweep import DEFAULT_WEIGHTINGS, spread_weights, sweep_weights
+    from engine.api.question import explaining_unmet_standard
+    from engine.model.instance import Instance
 
     options.check_output(out, source, with_scenario=False)
-    instance, _, scenario = options.open_source(source, own_limit=not max_trip)
-    settings = options.asking(
-        None,
-        instance,
-        scenario,
+    opened = options.open_source(source)
+    scenario = None if isinstance(opened, Instance) else opened.data
+    if scenario and not max_trip:
+        scenario.check_reach()
+    asked = options.question(
+        opened,
         weights=weights[0] if weights else "1,1,1,1",  # so that the rules are those that `solve --weights` has
         exactly=exactly,
         least=least,
@@ -150,8 +149,9 @@ def sweep(
         min_served=min_served,
     )
     weightings = [options.parse_weights(text) for text in weights] if weights else spread_weights(DEFAULT_WEIGHTINGS)
-    seed = options.seed_of(seed, scenario)
-    with options.explaining_unmet_standard(scenario, max_trip), terminal.counting("Sweeping") as progress:
+    instance, settings = options.instance_of(opened), options.settings_for(opened, asked)
+    units, seed = Units.of(scenario) if scenario else BARE, (scenario.seed if scenario else 0) if seed is None else seed
+    with explaining_unmet_standard(asked.get("max_trip"), units), terminal.counting("Sweeping") as progress:
         plans = sweep_weights(instance, settings, weightings, seed=seed, scheduler=scheduler, progress=progress)
     options.write(out, ("[" + ",\n".join(plan.to_json() for plan in plans) + "]").encode())
-    terminal.print_sweep(instance, plans, options.units_of(scenario))
+    terminal.print_sweep(instance, plans, units)

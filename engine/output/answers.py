@@ -1,7 +1,7 @@
 """Each question and its answer, in a planner's words. Other code asks `answer_of`, and not what kind of plan it has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -22,7 +22,7 @@ from engine.results.solved_plan import SolvedPlan
 from engine.results.units import round_up
 from engine.scenario.inputs import Inputs
 from engine.scenario.presets import preset_name
-from engine.scenario.question import question_named_by
+from engine.scenario.questions import Balance, MeetStandard, OutInTime, Question, ServeMost
 from engine.scenario.readings import doubts
 from engine.scenario.scenario import ScenarioData
 
@@ -277,7 +277,7 @@ class RefugeAnswer(Answer):
 
     @property
     def question(self) -> str:
-        asked, timing = self.refuges.setup.question, self.refuges.setup.timing
+        asked, timing = self.refuges.question, self.refuges.timing
         within = (
             f"get the most people out in the {words.duration(max(0, timing.arrival - timing.start))} that they have"
         )
@@ -297,7 +297,7 @@ class RefugeAnswer(Answer):
             if not late:
                 return f"No refuge is needed: {out} get out in time."
             return f"No refuge would help: {out} get out in time, and {late:,} are too late."
-        new = self.refuges.setup.built
+        new = len(self.refuges.sites.built)
         actions = {"open": (len(self.refuges.chosen) - new, "listed refuge"), "build": (new, "refuge")}
         action = listed([f"{verb} {counted(count, noun)}" for verb, (count, noun) in actions.items() if count])
         rest = f"{late:,} {'is' if late == 1 else 'are'} still too late" if late else "nobody is too late"
@@ -342,7 +342,7 @@ class RefugeAnswer(Answer):
     @property
     def quality(self) -> str | None:
         """How near the choice is to the best possible."""
-        search, asked, saved = self.refuges.escape.search, self.refuges.setup.question, sum(self.refuges.saved.values())
+        search, asked, saved = self.refuges.escape.search, self.refuges.question, sum(self.refuges.saved.values())
         if not search or not self.refuges.chosen:
             return None
         if search.upper_bound is None:
@@ -350,7 +350,7 @@ class RefugeAnswer(Answer):
                 return (
                     "The listed refuges were chosen first and the new ones after, so this is not proven to be the best."
                 )
-            if self.refuges.setup.timing.spread:
+            if self.refuges.timing.spread:
                 return "They were chosen for one minute of the surge, so they are not proven to be the best."
             return "They were chosen after the required refuges were filled, so they are not proven to be the best."
         among = counted(search.tried, "location" if asked.build else "listed refuge")
@@ -364,17 +364,17 @@ class RefugeAnswer(Answer):
 
     @property
     def situation(self) -> str:
-        timing, assumed = self.refuges.setup.timing, self.refuges.setup.assumed
-        start = setting_off(timing) + (" (assumed)" if "start" in assumed and not timing.surge else "")
-        arrival = f"minute {timing.arrival:g}" + (" (assumed)" if "arrival" in assumed else "")
+        timing, event = self.refuges.timing, self.solved.scenario.event
+        start = setting_off(timing) + (" (assumed)" if event.start is None and not timing.surge else "")
+        arrival = f"minute {timing.arrival:g}" + (" (assumed)" if event.arrival is None else "")
         climb = f" Climbing to safety in a refuge takes {words.duration(timing.climb)}." if timing.climb else ""
         return f"People set off {start} at {timing.speed:.3g} m/s, and the hazard arrives at {arrival}.{climb}"
 
     @property
     def cautions(self) -> list[str]:
         asked, timing, sites, found = (
-            self.refuges.setup.question,
-            self.refuges.setup.timing,
+            self.refuges.question,
+            self.refuges.timing,
             self.solved.geo.inputs.sites,
             [],
         )
@@ -387,11 +387,11 @@ class RefugeAnswer(Answer):
         crowded = [
             (each.name, each.nearest) for each in self.refuges.escape.refuges if each.nearest > (each.places or np.inf)
         ]
-        if self.refuges.setup.question.places:
+        if self.refuges.question.places:
             crowded += [
                 (each.name, each.nearest)
                 for each in self.refuges.escape.built
-                if each.site is None and each.nearest > self.refuges.setup.question.places
+                if each.site is None and each.nearest > self.refuges.question.places
             ]
         if crowded:
             names = list_names([f"{name} ({people:,.0f})" for name, people in crowded])
@@ -419,7 +419,7 @@ class RefugeAnswer(Answer):
     def short_name(self) -> str:
         return counted(
             len(self.refuges.chosen),
-            "new refuge" if self.refuges.setup.built == len(self.refuges.chosen) > 0 else "refuge",
+            "new refuge" if len(self.refuges.sites.built) == len(self.refuges.chosen) > 0 else "refuge",
         )
 
     def summary(self) -> str:
@@ -507,14 +507,23 @@ def _cell(value: object) -> str:
     return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:,.10g}"
 
 
+ANSWERS: dict[type[Question], Callable[[SolvedPlan], Answer]] = {
+    Balance: BalanceAnswer,
+    MeetStandard: MeetStandardAnswer,
+    ServeMost: ServeMostAnswer,
+    OutInTime: RefugeAnswer,
+}
+
+
 def answer_of(solved: SolvedPlan) -> Answer:
-    return RefugeAnswer(solved) if solved.refuges else shelter_answer(solved)
+    return ANSWERS[type(solved.named.question)](solved)
 
 
 def shelter_answer(solved: SolvedPlan) -> ShelterAnswer:
     """For pages and commands that take only plans that staff sites."""
-    kinds = {"balance": BalanceAnswer, "standard": MeetStandardAnswer, "most": ServeMostAnswer}
-    return kinds[question_named_by(solved.plan.settings, ())](solved)  # type: ignore[abstract]
+    answer = answer_of(solved)
+    assert isinstance(answer, ShelterAnswer)
+    return answer
 
 
 def situation_in(scenario: ScenarioData) -> str:

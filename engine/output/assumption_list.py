@@ -3,13 +3,12 @@
 The dashboard, `edgesite new`, Python, the workbook and the report all show it.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from engine.analysis.event.settings import RefugeQuestion
 from engine.geo.districts import Priority
 from engine.geo.elevation import Elevation
 from engine.geo.site_access import is_park
@@ -28,6 +27,7 @@ from engine.scenario import readings
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
 from engine.scenario.hills import hills_in_words, unit_in_words
 from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs
+from engine.scenario.questions import OutInTime
 from engine.scenario.remarks import ground_in_words
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
@@ -77,8 +77,8 @@ class Assumption:
 
 def of_scenario(scenario: ScenarioData) -> list[Assumption]:
     """Those of the question that is asked: queues, costs and the share who need a shelter play no part in refuges."""
-    units = Units.of(scenario.inputs, scenario.display)
-    if question := scenario.event.refuge_question:
+    units = Units.of(scenario)
+    if isinstance(question := scenario.question, OutInTime):
         where = [entry for entry in _people(scenario) if entry.name not in _ONLY_FOR_SERVICE]
         town = [*_town(scenario), *_depths(scenario)]
         return [_in_danger(scenario), *where, *town, *_escape(scenario), *_refuges(scenario, question)]
@@ -88,7 +88,7 @@ def of_scenario(scenario: ScenarioData) -> list[Assumption]:
         *_depths(scenario),
         *_sites(scenario, units),
         *_service(scenario.inputs, units),
-        *_question(scenario.settings, scenario.unstated),
+        *_question(scenario.settings, scenario.shelter_question.unstated),
         *_served_first(scenario),
         *_event(scenario),
     ]
@@ -103,7 +103,6 @@ def of_plan(solved: SolvedPlan) -> list[Assumption]:
     geo, settings, units, then = solved.geo, solved.plan.settings, solved.units, solved.scenario
     if solved.refuges:
         return of_scenario(then)
-    then = replace(then, event=then.event.replace(refuge_question=None))
     entries = list(_bare(solved) if geo.schematic else of_scenario(then))
     # No one kind fits, since the rules include any default assignment and the sites that hazards rule out.
     entries.append(Assumption("Rules", _sentence(formatting.rules(solved.problem, units)), kind=None))
@@ -187,7 +186,7 @@ def _town(scenario: ScenarioData) -> Iterator[Assumption]:
         travel = f"On foot at {speed:.3g} m/s{ground}."
     else:
         travel = f"By car at {KILOMETRES_PER_HOUR * speed:.3g} km/h, respecting one-way streets, with no traffic."
-    if scenario.display.stated_speed(inputs.mode):
+    if scenario.event.stated_speed(inputs.mode):
         yield Assumption("Travel", travel, keyword="speed")
     else:
         yield Assumption("Travel", travel, "assumed", _DEFAULT, "speed")
@@ -291,7 +290,7 @@ def _service(inputs: Inputs, units: Units) -> Iterator[Assumption]:
     yield _field("Queues", value, service, "max_wait", "max_wait_minutes", rule)
 
 
-def _question(settings: Settings, unstated: frozenset[str]) -> Iterator[Assumption]:
+def _question(settings: Settings, unstated: Collection[str]) -> Iterator[Assumption]:
     where = "Everyone goes to the nearest open site along the streets, even if it is full."
     if settings.rules.assignment == "assigned":
         where = "Each stretch of street is told its site, and no site is sent more than it can serve."
@@ -355,7 +354,7 @@ def _escape(scenario: ScenarioData) -> Iterator[Assumption]:
         yield Assumption("Climb", f"It takes {duration(timing.climb)} to get high enough in a refuge.")
 
 
-def _refuges(scenario: ScenarioData, question: RefugeQuestion) -> Iterator[Assumption]:
+def _refuges(scenario: ScenarioData, question: OutInTime) -> Iterator[Assumption]:
     if not scenario.event.climb:
         yield Assumption("Climb", "People are safe as soon as they reach a refuge.", "assumed", "no time is given")
     if question.places:

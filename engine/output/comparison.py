@@ -18,7 +18,7 @@ from engine.results.head_counts import NOTABLE
 from engine.results.refuges import RefugeResult
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
-from engine.scenario.scenario import NamedPlan
+from engine.scenario.plans import NamedPlan
 
 # A mean trip that moves by less than this share has not changed.
 TRIP_TOLERANCE_SHARE = 0.002
@@ -166,7 +166,7 @@ def _refuge_sentence(a: RefugeResult, b: RefugeResult, subject: str) -> str:
     more, out = len(b.chosen) - len(a.chosen), b.out_in_time - a.out_in_time
     refuges = _more(more, "refuge", "refuges") if more else "as many refuges"
     people = _more(out, "person gets", "people get") if out else "as many people get"
-    differ = "" if a.setup.timing == b.setup.timing else " They were made for different times or paces."
+    differ = "" if a.timing == b.timing else " They were made for different times or paces."
     late = f"{persons(b.too_late)} too late, against {a.too_late:,}"
     return f"{subject} has {refuges}, and {people} out in time: {late}.{differ}"
 

@@ -3,8 +3,7 @@
 from engine.geo.sites import Site, same_sites, site_keys
 from engine.model.problem import list_names
 from engine.output.formatting import counted, listed
-from engine.scenario.inputs import Inputs
-from engine.scenario.other_question import question_on_show
+from engine.scenario.inputs import Exposure, Inputs
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
 
@@ -35,33 +34,33 @@ _WORDS = {
     **dict.fromkeys(("speed", "speed_mode"), "the pace"),
     **dict.fromkeys(("weights", "serve_most"), "the weights"),
     **dict.fromkeys(("algorithm", "parameters", "time_limit", "seed", "p", "scaling"), "the method"),
-    "refuge_question": "the refuges",
+    **dict.fromkeys(("refuges", "build"), "the refuges"),
 }
-_BOOKKEEPING = ("scale", "generated_count", "sites", "unstated", "timing")
+_BOOKKEEPING = ("generated_count", "sites", "unstated", "timing")
 
 
 def edit_in_words(before: ScenarioData, after: ScenarioData) -> str:
     """As in "the change to the hours". What only followed from the edit is left out."""
-    shown = [(before.current, after.current), (before.refuge_plan, after.refuge_plan)]
-    if any(new and (not old or new.plan is not old.plan) for old, new in shown):
+    old_plans = [named.plan for named in before.group(after.question.GROUP)]
+    if after.current and not any(after.current.plan is plan for plan in old_plans):
         return "the change of plan"
     if before.draft is not after.draft:
         return "the edit by hand"
     if kept := next(iter(set(before.kept) ^ set(after.kept)), None):
         return f"{'keeping' if kept in after.kept else 'removing'} “{kept.name}”"
-    if question_on_show(before) != question_on_show(after):
+    if type(before.question) is not type(after.question):
         return "the change of question"
-    if before.inputs != after.inputs.model_copy(update={"timing": before.inputs.timing, "scale": before.inputs.scale}):
+    if before.inputs != after.inputs.model_copy(update={"timing": before.inputs.timing}):
         return _input_edit(before.inputs, after.inputs)
     old, new = _choices(before), _choices(after)
-    name = next((name for name in old if old[name] != new[name]), "settings")
+    name = next((name for name in old if old[name] != new[name] and name not in Exposure.model_fields), "settings")
     return f"the change to {_words(name)}"
 
 
 def _choices(scenario: ScenarioData) -> dict[str, object]:
     """All that is stated beside the inputs. A field comes before those that follow from it."""
-    own = {name: getattr(scenario, name) for name in ("name", "bands", "districts", "algorithm", "seed")}
-    return own | dict(scenario.display) | dict(scenario.event) | dict(scenario.settings)
+    own = {name: getattr(scenario, name) for name in ("name", "bands", "districts", "algorithm", "seed", "currency")}
+    return dict(scenario.event) | own | dict(scenario.settings) | dict(scenario.question)
 
 
 def _words(name: str) -> str:

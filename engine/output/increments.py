@@ -7,8 +7,8 @@ import pandas as pd
 
 from engine.output import comparison, formatting
 from engine.results.solved_plan import overview_in, serve_alike, solved_in
-from engine.scenario.scenario import NamedPlan, ScenarioData
-from engine.scenario.sweeps import Group
+from engine.scenario.plans import Group, NamedPlan
+from engine.scenario.scenario import ScenarioData
 
 
 def by_name(scenario: ScenarioData, group: Group, plans: Sequence[NamedPlan]) -> dict[str, NamedPlan]:

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from engine.analysis.event.escape import ChosenRefuge, Escape
-from engine.analysis.event.settings import RefugeSearch, RefugeSetup
+from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import apportion, nearest_whole
 from engine.model.outcome import Outcome
 from engine.results.head_counts import whole_late
-from engine.scenario.build import GeoInstance
 from engine.scenario.escape import Evacuation, evacuation_under
+from engine.scenario.plans import NamedPlan, RefugeSites
+from engine.scenario.questions import OutInTime
 from engine.scenario.refuges import escape_under
 
 
@@ -17,19 +18,31 @@ from engine.scenario.refuges import escape_under
 class RefugeResult:
     """`chosen` are the sites that the plan adds to the standing refuges, in the order of their numbers on the map."""
 
-    geo: GeoInstance
+    named: NamedPlan
     outcome: Outcome
-    setup: RefugeSetup
-    search: RefugeSearch | None
     chosen: list[int]
 
     @property
+    def question(self) -> OutInTime:
+        assert isinstance(self.named.question, OutInTime)
+        return self.named.question
+
+    @property
+    def timing(self) -> EscapeTiming:
+        return self.named.timing
+
+    @property
+    def sites(self) -> RefugeSites:
+        assert self.named.refuges
+        return self.named.refuges
+
+    @property
     def evacuation(self) -> Evacuation:
-        return evacuation_under(self.geo, self.outcome, self.setup.timing)
+        return evacuation_under(self.named.geo, self.outcome, self.timing)
 
     @cached_property
     def escape(self) -> Escape:
-        return escape_under(self.geo, self.outcome, self.search)
+        return escape_under(self.named, self.outcome)
 
     @cached_property
     def saved(self) -> dict[int, int]:

@@ -7,8 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from engine.analysis.event.escape import Escape
 from engine.analysis.event.settings import Conditions
-from engine.analysis.event.simulator import Simulator
+from engine.analysis.event.simulator import Leave, Simulator, parse_leave
 from engine.analysis.site_failure import Failure, rank_failures
 from engine.arrays import Floats
 from engine.errors import InputError
@@ -26,12 +27,14 @@ from engine.results.head_counts import NOTABLE
 from engine.results.refuges import RefugeResult
 from engine.results.scored_plan import ScoredPlan
 from engine.results.segments import Segments, SplitPoints
-from engine.results.units import BARE, Units
-from engine.scenario.build import build_instance
+from engine.results.units import Units
 from engine.scenario.derived import max_servers_at
+from engine.scenario.escape import evacuation_under
+from engine.scenario.event import TIMES
 from engine.scenario.inputs import Inputs
-from engine.scenario.origin import Origin
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.plans import NamedPlan, Origin
+from engine.scenario.refuges import at_other_times
+from engine.scenario.scenario import ScenarioData
 
 # Outcomes that were stored with their plans, and need not be worked out.
 known_outcomes: dict[tuple[Streets, Inputs, tuple[int, ...], Rules], Outcome] = {}
@@ -46,18 +49,9 @@ class SolvedPlan(ScoredPlan):
 
     def __init__(self, source: ScenarioData, named: NamedPlan, instance: Instance | None = None) -> None:
         self.source, self.named, self.name, self.origin = source, named, named.name, named.origin
-        geo = source.schematic or build_instance(source.streets, named.inputs)
-        self.geo = replace(geo, instance=instance) if instance else geo
-        units = Units.of(named.inputs, source.display)
-        units = BARE if geo.schematic else replace(units, speed=named.speed or units.speed)
-        super().__init__(self.geo.instance, named.plan, units)
-
-    @cached_property
-    def scenario(self) -> ScenarioData:
-        """The scenario as it was for this plan."""
-        source, named = self.source, self.named
-        is_unchanged = source.is_answered_by(named) and not named.timing and named.speed in (None, source.speed)
-        return source if source.schematic or is_unchanged else source.with_plan_inputs(named)
+        self.scenario = source.for_plan(named)
+        self.geo = replace(named.geo, instance=instance) if instance else named.geo
+        super().__init__(self.geo.instance, named.plan, Units.of(self.scenario))
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -111,10 +105,10 @@ class SolvedPlan(ScoredPlan):
     @cached_property
     def refuges(self) -> RefugeResult | None:
         """Whom the refuges save, if the plan chooses refuges. Otherwise it staffs sites."""
-        if not (setup := self.named.inputs.refuges):
+        if not (setup := self.named.refuges):
             return None
         chosen = [site for site in self.site_numbers if site not in setup.standing]
-        return RefugeResult(self.geo, self.outcome, setup, self.origin.refuge_search, chosen)
+        return RefugeResult(self.named, self.outcome, chosen)
 
     @cached_property
     def hazards(self) -> HazardResult | None:
@@ -122,9 +116,7 @@ class SolvedPlan(ScoredPlan):
         if not self.geo.inputs.hazards or self.refuges:
             return None
         event = self.scenario.event
-        timing = self.geo.inputs.timing or self.named.timing
-        if not timing and event.arrival is not None:
-            timing = event.timing(self.scenario.speed)
+        timing = None if event.arrival is None else self.scenario.timing
         return HazardResult(self.geo, self, self.stretches, timing, event.surge)
 
     @property
@@ -132,11 +124,41 @@ class SolvedPlan(ScoredPlan):
         """All whom the hazards catch on the way to the staffed sites. None until they have a time of arrival."""
         return sum(self.hazards.too_late) if self.hazards and self.hazards.timing else None
 
+    def escape_at(self, **timing: float | None) -> Escape:
+        """Who gets out in time, with those of the event's times and speeds that are not None in place of its own."""
+        if self.refuges:
+            at_times = SolvedPlan(self.source, at_other_times(self.named, **timing)).refuges
+            assert at_times
+            return at_times.escape
+        return evacuation_under(self.geo, self.outcome, self.scenario.timing_with(**timing)).escape
+
+    def simulator(
+        self,
+        *,
+        leave: Leave | None = None,
+        speed: float | None = None,
+        hours: float | None = None,
+        seed: int | None = None,
+        runs: int | None = None,
+    ) -> Simulator:
+        """What is not given is the scenario's own. A town's sites keep their places, whatever the hours."""
+        if self.refuges:
+            raise InputError("A refuge has no servers, so a refuge plan has no queues to simulate.")
+        scenario, planned = self.scenario, self.scenario.event.demand.hours
+        surge = scenario.event.surge if leave is None else parse_leave(leave)
+        given = {"speed": speed, "hours": hours, "seed": seed, "runs": runs}
+        conditions = Conditions(hours=planned, speed=scenario.speed, surge=surge, seed=scenario.seed)
+        conditions = conditions.replace(**{name: value for name, value in given.items() if value is not None})
+        if scenario.schematic:
+            return Simulator(self.outcome, self.plan.settings, conditions)
+        conditions = conditions.replace(planned_hours=None if conditions.hours == planned else planned)
+        return Simulator(self.outcome, self.plan.settings, conditions, partial(max_servers_at, scenario.inputs))
+
 
 def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
     """One of a scenario's plans. Asking again gives the same object, unless something that shows in it has changed."""
-    facts = scenario.streets, scenario.name, scenario.bands, scenario.districts, scenario.display, scenario.event
-    return _solved(_Request(scenario, named, (*facts, scenario.seed, scenario.unstated)))
+    facts = scenario.name, scenario.bands, scenario.districts, scenario.currency, scenario.seed
+    return _solved(_Request(scenario, named, (*facts, *(getattr(scenario.event, time) for time in TIMES))))
 
 
 @dataclass(frozen=True)
@@ -149,16 +171,6 @@ class _Request:
 @lru_cache(maxsize=12)
 def _solved(request: _Request) -> SolvedPlan:
     return SolvedPlan(request.scenario, request.named)
-
-
-def event_in(solved: SolvedPlan, speed: float | None = None) -> Simulator:
-    """One of a scenario's plans, with the hours and the pace that it was made for, unless a `speed` is tried."""
-    inputs = solved.geo.inputs
-    speed = speed or solved.scenario.speed
-    conditions = Conditions(
-        hours=inputs.demand.hours, speed=speed, surge=solved.scenario.event.surge, seed=solved.scenario.seed
-    )
-    return Simulator(solved.outcome, solved.plan.settings, conditions, partial(max_servers_at, inputs))
 
 
 @lru_cache(maxsize=4)

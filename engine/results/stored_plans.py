@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from functools import cache
 from typing import Any
 
@@ -15,8 +15,9 @@ from engine.model.outcome import Metrics, Outcome
 from engine.model.plan import Plan
 from engine.results.solved_plan import Overview, known_outcomes, known_overviews, overview_in
 from engine.scenario.load import sample, samples_folder
+from engine.scenario.plans import ON_SHOW, NamedPlan
 from engine.scenario.presets import PRESETS
-from engine.scenario.scenario import ON_SHOW, NamedPlan, ScenarioData
+from engine.scenario.scenario import ScenarioData
 
 _CATCHMENT_FIELDS = [each.name for each in fields(Catchments) if each.name not in ("instance", "rounding")]
 _OUTCOME_FIELDS = [each.name for each in fields(Outcome) if each.name not in ("catchments", "rules")]
@@ -70,4 +71,4 @@ def planned_sample(name: str) -> ScenarioData:
     if demand.shape != instance.demand.shape or not np.allclose(demand, instance.demand, rtol=1e-4):
         return scenario
     known_outcomes[scenario.streets, scenario.inputs, plan.servers, plan.settings.rules] = outcome
-    return replace(scenario, current=scenario.named(ON_SHOW, plan), presets=_stored_presets(scenario, name))
+    return scenario.with_plan(scenario.named(ON_SHOW, plan)).with_group("presets", _stored_presets(scenario, name))

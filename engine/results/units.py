@@ -8,8 +8,7 @@ from engine.arrays import ROUNDING_SLACK, nearest_whole
 from engine.phrases import head_count
 
 if TYPE_CHECKING:
-    from engine.scenario.display import Display
-    from engine.scenario.inputs import Inputs
+    from engine.scenario.scenario import ScenarioData
 
 # Makes an exact half round up, as a reader expects: 2,285,000 is 2.29 million.
 HALF_UP = 1e-12
@@ -38,8 +37,12 @@ class Units:
     sloping: bool = False  # trips are in level metres, which are no distance on the ground
 
     @classmethod
-    def of(cls, inputs: "Inputs", display: "Display") -> Self:
-        return cls(inputs.demand.hours, display.speed_for(inputs.mode), display.currency, inputs.mode, inputs.sloping)
+    def of(cls, scenario: "ScenarioData") -> Self:
+        if scenario.schematic:
+            return cls()
+        return cls(
+            scenario.event.demand.hours, scenario.speed, scenario.currency, scenario.town.mode, scenario.town.sloping
+        )
 
     @property
     def trip_noun(self) -> str:

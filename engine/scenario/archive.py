@@ -1,80 +1,81 @@
 """The `.edgesite` file: a zip of JSON and plain arrays of numbers, so that opening one never runs code."""
 
+import hashlib
 import io
 import json
 import zipfile
 from functools import lru_cache
-from typing import Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
 from pydantic import ConfigDict, Field
 
 from engine import files
-from engine.analysis.event.settings import EscapeTiming, EventSettings
 from engine.errors import InputError
 from engine.geo.districts import Districts
 from engine.geo.streets import Mode, Streets
 from engine.model.plan import Plan
-from engine.model.settings import Settings
 from engine.scenario import migrations
-from engine.scenario.derived import completed
-from engine.scenario.display import DEFAULT_SPEEDS, Display, Speed
-from engine.scenario.inputs import Inputs
-from engine.scenario.origin import Origin
-from engine.scenario.question import QuestionKind
-from engine.scenario.scenario import PLAN_GROUPS, NamedPlan, QuestionPart, ScenarioData, TripUnit
+from engine.scenario.event import Event, Situation
+from engine.scenario.inputs import Town
+from engine.scenario.plans import Group, NamedPlan, Origin, RefugeSites
+from engine.scenario.questions import AnyQuestion, OutInTime, ShelterQuestion
+from engine.scenario.scenario import ScenarioData
 from engine.solvers.parameters import Algorithm
 from engine.validation import Positive, Value, check_format
 
-FORMAT, VERSION = "edgesite-scenario", 4
+FORMAT, VERSION = "edgesite-scenario", 5
 ARRAYS = {"u": "<i8", "v": "<i8", "length": "<f8", "oneway": "u1", "motorway": "u1", "points": "<f8", "offsets": "<i8"}
 # Stored under the same names as they have in a scenario.
-FIELDS = ("name", "settings", "algorithm", "seed", "bands", "display", "event", "districts", "unstated", "trip_unit")
+FIELDS = ("name", "questions", "algorithm", "seed", "currency", "bands", "districts")
 STREETS, OTHER_STREETS = "streets", "other-streets"
-TUNNELS = "tunnel.bin"  # from version 2
-BRIDGES = "bridges.bin"  # from version 3, where there are any
+TUNNELS = "tunnel.bin"
+BRIDGES = "bridges.bin"  # where there are any
 _EFFORT = 3  # of zlib's 9. More takes several times as long on a metropolis, to save a few per cent.
 
 
-class _StoredPlan(Value):
+_Index = Annotated[int, Field(ge=0)]
+_Question = Annotated[AnyQuestion, Field(discriminator="kind")]
+
+
+class _StoredSituation(Value):
+    """Numbers in the lists of towns and of events, since many plans share each."""
+
+    town: _Index
+    events: Annotated[tuple[_Index, ...], Field(min_length=1, max_length=1)]
+
+
+class _StoredPlan(_StoredSituation):
     name: str
-    setup: Annotated[int, Field(ge=0)]
+    question: _Question
     plan: Plan
-    speed: Speed | None = None
     origin: Origin = Origin()
-    timing: EscapeTiming | None = None
+    refuges: RefugeSites | None = None
 
 
 class _Contents(Value):
-    """`setups[0]` is the present set-up. Plans point into that list, since many share one.
-
-    Every field that a later version added, here or inside a value, has a default that means what the earlier ones
-    meant. Version 3 leaves out what is not stated, so all that an earlier file holds is read as stated.
-    """
-
     format: str = FORMAT
     version: int = VERSION
     name: str
-    setups: Annotated[list[Inputs], Field(min_length=1)]
-    settings: Settings
+    towns: list[Town]
+    events: list[Event]
+    present: _StoredSituation
+    questions: tuple[_Question, ...]
     algorithm: Algorithm
     seed: Annotated[int, Field(ge=0, lt=2**63)]
+    currency: Annotated[str, Field(max_length=8)]
     bands: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=6)]
-    current: _StoredPlan | None
-    draft: _StoredPlan | None
-    refuge_plan: _StoredPlan | None = None
-    kept: list[_StoredPlan]
-    sweep: list[_StoredPlan]
-    ladder: list[_StoredPlan]
-    by_share: list[_StoredPlan] = Field(default_factory=list)
-    by_trip: list[_StoredPlan] = Field(default_factory=list)
-    presets: list[_StoredPlan] = Field(default_factory=list)
-    unstated: tuple[QuestionPart, ...] = ()
-    trip_unit: TripUnit = "minutes"
-    question: QuestionKind | None = None
-    display: Display = Display()
-    event: EventSettings = EventSettings()
-    districts: Districts | None = None
+    districts: Districts | None
+    plans: dict[Group, list[_StoredPlan]]
+
+
+class Summary(NamedTuple):
+    """`revision` changes with what the planner does, and not with what the solver finds."""
+
+    name: str
+    kept_plans: int
+    revision: str
 
 
 class _StreetText(Value):
@@ -86,24 +87,21 @@ class _StreetText(Value):
 
 
 def scenario_bytes(scenario: ScenarioData) -> bytes:
-    setups = {scenario.inputs: 0}
+    towns: dict[Town, int] = {}
+    events: dict[Event, int] = {}
 
-    def store(named: NamedPlan) -> _StoredPlan:
-        setup = setups.setdefault(named.inputs, len(setups))
-        return _StoredPlan(
-            name=named.name, setup=setup, plan=named.plan, speed=named.speed, origin=named.origin, timing=named.timing
-        )
+    def numbers(situation: Situation) -> dict[str, Any]:
+        its_events = [events.setdefault(event, len(events)) for event in situation.events]
+        return {"town": towns.setdefault(situation.town, len(towns)), "events": its_events}
 
-    plans = {group: [store(named) for named in getattr(scenario, group)] for group in PLAN_GROUPS}
-    contents = _Contents(
-        current=store(scenario.current) if scenario.current else None,
-        draft=store(scenario.draft) if scenario.draft else None,
-        refuge_plan=store(scenario.refuge_plan) if scenario.refuge_plan else None,
-        setups=list(setups),
-        question=scenario.question,
-        **{name: getattr(scenario, name) for name in FIELDS} | {"unstated": sorted(scenario.unstated)},
-        **plans,
-    )
+    def stored(named: NamedPlan) -> _StoredPlan:
+        own = {name: getattr(named, name) for name in _StoredPlan.model_fields.keys() - {"town", "events"}}
+        return _StoredPlan(**own, **numbers(named))
+
+    present = numbers(scenario)
+    plans = {group: list(map(stored, scenario.group(group))) for group in get_args(Group) if scenario.group(group)}
+    own = {name: getattr(scenario, name) for name in FIELDS}
+    contents = _Contents(present=present, towns=list(towns), events=list(events), plans=plans, **own)
     large_areas: dict[str, str] = {}
     text = contents.model_dump_json(context=large_areas).encode()
     return _add(_with_areas(scenario.streets, tuple(large_areas.items())), {"scenario.json": text})
@@ -114,44 +112,57 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
     with files.open_zip(data) as archive:
         text = _member(archive, "scenario.json")
         check_format(document := files.parse_json(text), FORMAT, VERSION)
-        if document["version"] <= 3:
-            text = json.dumps(migrations.with_route_rules(document)).encode()
+        if (version := document["version"]) < VERSION:
+            text = json.dumps(migrations.upgraded_document(document)).encode()
         names = [name for name in archive.namelist() if name.startswith("areas/")]
         large_areas = {name: archive.read(name).decode("ascii", "replace") for name in names}
         contents = _Contents.model_validate_json(text, context=large_areas)
         streets = _read_streets(archive)
-    for inputs in contents.setups:
-        if inputs.demand.population and len(inputs.demand.population.people) != len(streets):
-            raise InputError("demand.population: it is for other streets than the file's.")
-        if inputs.elevation and not inputs.elevation.fits(streets):
-            raise InputError("elevation: it is for other streets than the file's.")
-    setups = contents.setups
-    if contents.version <= 2:
-        contents = contents.replace(event=migrations.event_from_version_2(contents.event))
-        setups = [migrations.from_version_2(streets, inputs) for inputs in setups]
-        contents = contents.replace(display=contents.display.replace(speed_mode=setups[0].mode))
-    setups = [completed(streets, inputs) for inputs in setups]
+    if any(each.demand.population and len(each.demand.population.people) != len(streets) for each in contents.events):
+        raise InputError("demand.population: it is for other streets than the file's.")
+    if any(each.elevation and not each.elevation.fits(streets) for each in contents.towns):
+        raise InputError("elevation: it is for other streets than the file's.")
+    if not any(isinstance(question, ShelterQuestion) for question in contents.questions):
+        raise InputError("questions: one should be about shelters.")
 
-    def restore(stored: _StoredPlan) -> NamedPlan:
-        if stored.setup >= len(setups) or len(stored.plan.servers) != len(setups[stored.setup].sites):
+    def situation(stored: _StoredSituation) -> dict[str, Any]:
+        if stored.town >= len(contents.towns) or max(stored.events) >= len(contents.events):
+            raise InputError("it names a town or an event that it does not hold.")
+        events = tuple(contents.events[event] for event in stored.events)
+        return {"streets": streets, "town": contents.towns[stored.town], "events": events}
+
+    def restored(stored: _StoredPlan, group: Group) -> NamedPlan:
+        named = NamedPlan(**dict(stored) | situation(stored), is_kept=group == "kept")
+        if len(named.plan.servers) != len(named.sites) or bool(named.refuges) != isinstance(named.question, OutInTime):
             raise InputError(f"the plan {stored.name!r:.60} does not fit the sites that it names.")
-        inputs = setups[stored.setup]
-        # Earlier versions told every plan at the one speed in the file.
-        pace = stored.speed if contents.version > 2 else contents.display.speed or DEFAULT_SPEEDS[inputs.mode]
-        return NamedPlan(stored.name, inputs, stored.plan, pace, stored.origin, stored.timing)
+        return named
 
-    fields = {name: getattr(contents, name) for name in FIELDS} | {"unstated": frozenset(contents.unstated)}
-    fields |= {group: tuple(map(restore, getattr(contents, group))) for group in PLAN_GROUPS}
-    scenario = ScenarioData(
-        streets=streets,
-        inputs=setups[0],
-        question=contents.question or migrations.question_of(contents.settings, contents.unstated),
-        current=restore(contents.current) if contents.current else None,
-        draft=restore(contents.draft) if contents.draft else None,
-        refuge_plan=restore(contents.refuge_plan) if contents.refuge_plan else None,
-        **fields,
-    )
-    return migrations.from_version_3(scenario) if contents.version <= 3 else scenario
+    groups = {group: tuple(restored(each, group) for each in plans) for group, plans in contents.plans.items()}
+    own = {name: getattr(contents, name) for name in FIELDS}
+    scenario = ScenarioData(**situation(contents.present), groups=groups, **own)
+    return migrations.upgraded_scenario(scenario, version) if version < VERSION else scenario
+
+
+def summary_of(file: Path | io.BytesIO) -> Summary:
+    """Without building the scenario, or checking it."""
+    with zipfile.ZipFile(file) as archive:
+        document = json.loads(archive.read("scenario.json"))
+        shapes = [each.CRC for each in archive.infolist() if each.filename.startswith(("streets/points", "areas/"))]
+    if document["version"] < VERSION:
+        document = migrations.upgraded_document(document)
+    groups, present = document.pop("plans"), document.pop("present")
+    plans = [
+        (each["name"], each["plan"]["servers"])
+        for group, members in groups.items()
+        for each in members
+        if group not in ("current", "refuges", "presets") or each["plan"]["algorithm"] == "given"
+    ]
+    document |= {
+        "towns": document["towns"][present["town"]],
+        "events": [document["events"][at] for at in present["events"]],
+    }
+    revision = hashlib.sha256(json.dumps([shapes, document, plans]).encode()).hexdigest()
+    return Summary(str(document["name"]), len(groups.get("kept", ())), revision)
 
 
 def _add(archive: bytes, members: dict[str, bytes]) -> bytes:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from engine.analysis.event.refuge_choice import LateStreets
 from engine.analysis.plan_routes import PlanRoutes
 from engine.errors import InputError
 from engine.geo.districts import first_parts
@@ -18,9 +20,19 @@ from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance, check_size
 from engine.model.outcome import Outcome
 from engine.model.problem import largest_values
-from engine.scenario.inputs import Inputs, ServiceInputs, StoredScale, ground_of
+from engine.scenario.inputs import Inputs, ServiceInputs, ground_of
 from engine.scenario.network import network_of_plan
-from engine.scenario.refuge_instance import refuge_instance
+
+
+class Scale(NamedTuple):
+    """The divisors that take shortest paths to find: the cost of every site, and the mean trip to the farthest."""
+
+    cost: float
+    trip: float
+
+
+# The samples come with theirs, so that their first map needs no compiled kernel.
+known_scales: dict[tuple[Streets, Inputs], Scale] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +44,7 @@ class GeoInstance:
     network: PlanNetwork
     instance: Instance
     schematic: bool = False
+    late: LateStreets | None = None  # for a refuge plan, whose demand is those who would be too late without it
 
     @property
     def topology(self) -> Topology:
@@ -48,14 +61,14 @@ class GeoInstance:
 @lru_cache(maxsize=8)
 def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     """The instance, in metres (level metres on hills) and hours, with the divisors of its score."""
-    if inputs.refuges:
-        late, instance = refuge_instance(streets, inputs, inputs.refuges)
-        return GeoInstance(streets, inputs, PlanNetwork(late.network, late.network.graph), instance)
-    geo = _unscaled(streets, inputs)
-    scale, total = inputs.scale or derive_scale(streets, inputs), float(geo.instance.demand.sum())
-    cut_off_trip = scale.cut_off_trip
-    if cut_off_trip is None and any(site.added for site in inputs.sites):
-        cut_off_trip = _unscaled(streets, _as_listed(streets, inputs)).instance.cut_off_charge
+    geo, listed = _unscaled(streets, inputs), _as_listed(streets, inputs)
+    scale, total = (
+        known_scales.get((streets, listed)) or derive_scale(streets, listed),
+        float(geo.instance.demand.sum()),
+    )
+    cut_off_trip = (
+        _unscaled(streets, listed).instance.cut_off_charge if any(site.added for site in inputs.sites) else None
+    )
     divisors = (scale.trip * total, inputs.service.max_wait * total, scale.cost, total)
     return replace(geo, instance=replace(geo.instance, scale=divisors, cut_off_trip=cut_off_trip))
 
@@ -65,9 +78,9 @@ def plan_routes(geo: GeoInstance, outcome: Outcome) -> PlanRoutes:
     return PlanRoutes.of(geo.network, outcome)
 
 
-def derive_scale(streets: Streets, inputs: Inputs) -> StoredScale:
-    travel, _, cost, demand = largest_values(_unscaled(streets, _as_listed(streets, inputs)).instance).tolist()
-    return StoredScale(cost=cost, trip=travel / demand if demand else 0.0)
+def derive_scale(streets: Streets, inputs: Inputs) -> Scale:
+    travel, _, cost, demand = largest_values(_unscaled(streets, inputs).instance).tolist()
+    return Scale(cost=cost, trip=travel / demand if demand else 0.0)
 
 
 def _as_listed(streets: Streets, inputs: Inputs) -> Inputs:

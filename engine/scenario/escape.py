@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,19 +12,18 @@ from engine.analysis.event.escape_count import EscapeCount
 from engine.analysis.event.settings import EscapeTiming
 from engine.analysis.event.simulator import check_fits
 from engine.analysis.plan_routes import Walks
-from engine.errors import InputError
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
 from engine.geo.ways_to_safety import WaysToSafety
-from engine.model.outcome import Outcome, find_outcome
+from engine.model.outcome import Outcome
 from engine.model.settings import Rules
-from engine.model.zones import outcome_of
+from engine.model.zones import zoned_outcome
 from engine.scenario.build import GeoInstance, plan_routes
 from engine.scenario.inputs import Inputs, ground_of
 from engine.scenario.network import people_at_risk, ways_of
-from engine.scenario.scenario import ScenarioData
 
-NO_HAZARD = "There is no hazard to escape from. Add one on the Hazards page, or with `new --hazards`."
+if TYPE_CHECKING:
+    from engine.scenario.scenario import ScenarioData
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Evacuation:
 
     @property
     def ways(self) -> WaysToSafety:
-        return ways_of(self.streets, self.inputs.replace(refuges=None))
+        return ways_of(self.streets, self.inputs)
 
     @cached_property
     def count(self) -> EscapeCount:
@@ -60,10 +60,10 @@ class Evacuation:
 
     def count_with(self, refuges: Sequence[int], timing: EscapeTiming) -> EscapeCount:
         inputs, may_divert = self.inputs, _all_left_first(self.streets, self.inputs)
-        places = {site: inputs.refuge_places(site) for site in refuges if site in self.ways.refuges}
+        places = {site: inputs.places_at(site) for site in refuges if site in self.ways.refuges}
         return EscapeCount(
             self.ways,
-            people_at_risk(self.streets, inputs.replace(refuges=None)),
+            people_at_risk(self.streets, inputs),
             timing,
             places,
             self.planned,
@@ -73,7 +73,7 @@ class Evacuation:
     @cached_property
     def escape(self) -> Escape:
         count, slow = (self.count_with(list(self.refuges), each) for each in (self.timing, self.timing.at_slow_speed()))
-        listed = {at: (site.name, self.inputs.refuge_places(at)) for at, site in self.refuges.items()}
+        listed = {at: (site.name, self.inputs.places_at(at)) for at, site in self.refuges.items()}
         return find_escape(count, slow, listed, self.open_refuges)
 
 
@@ -87,40 +87,29 @@ def evacuation_under(geo: GeoInstance, outcome: Outcome, timing: EscapeTiming) -
 @lru_cache(maxsize=4)
 def planned_walks(geo: GeoInstance, outcome: Outcome) -> Walks | None:
     """A plan's routes through the hazards, unless they are the ways to safety."""
-    if geo.inputs.refuges or not geo.inputs.hazards or not _routes_may_be_slower(geo.streets, geo.inputs):
+    if geo.late or not geo.inputs.hazards or not _routes_may_be_slower(geo.streets, geo.inputs):
         return None
     return plan_routes(geo, outcome).through(geo.topology.in_hazard, geo.inputs.demand.hours)
 
 
-def timing_of(scenario: ScenarioData, *, speed: float | None = None, **times: float | None) -> EscapeTiming:
-    """`times` are fields of `EscapeTiming`, and what is None is the scenario's own. A `start` replaces its surge."""
-    if not scenario.inputs.hazards:
-        raise InputError(NO_HAZARD)
-    given = {name: value for name, value in times.items() if value is not None}
-    event = scenario.event.replace(surge=None) if "start" in given else scenario.event
-    return event.timing(scenario.speed if speed is None else speed).replace(**given)
-
-
 def evacuation_of(
-    scenario: ScenarioData, servers: Sequence[int] | None = None, rules: Rules | None = None, **times: float | None
+    scenario: "ScenarioData", servers: Sequence[int] | None = None, rules: Rules | None = None, **times: float | None
 ) -> Evacuation:
     """Under the plan with these servers and rules, or the scenario's if it is up to date.
 
-    With no plan the required sites are open, and everyone takes the quickest way out. `times` are as for `timing_of`.
+    With no plan the required sites are open, and everyone takes the quickest way out. `times` are as for `timing_with`.
     """
-    timing = timing_of(scenario, **times)
+    scenario, timing = scenario.for_shelters(), scenario.timing_with(**times)
     streets, inputs, current = scenario.streets, scenario.inputs, scenario.current
     if servers is None and current and scenario.is_answered_by(current):
-        if _routes_may_be_slower(streets, inputs):
-            return evacuation_under(scenario.geo, outcome_of(scenario.geo.instance, current.plan), timing)
-        servers = current.plan.servers
+        servers, rules = current.plan.servers, current.plan.settings.rules
     check_fits(opened := required_servers(scenario) if servers is None else servers, len(inputs.sites))
     if rules and _routes_may_be_slower(streets, inputs):
-        return evacuation_under(scenario.geo, find_outcome(scenario.geo.instance, np.array(opened), rules), timing)
+        return evacuation_under(scenario.geo, zoned_outcome(scenario.geo.instance, tuple(opened), rules, True), timing)
     return Evacuation(streets, inputs, tuple(np.flatnonzero(opened).tolist()), timing)
 
 
-def required_servers(scenario: ScenarioData) -> list[int]:
+def required_servers(scenario: "ScenarioData") -> list[int]:
     """One at each site that every plan opens."""
     required = scenario.settings.rules.required
     return [int(site.status == "required" or at in required) for at, site in enumerate(scenario.inputs.sites)]

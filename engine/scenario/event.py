@@ -1,44 +1,136 @@
-"""The conditions of a simulation, taken from a scenario or given for a bare instance."""
+"""An event: a disaster that the town plans for. Times are minutes from the warning."""
 
-from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass, field, fields
+from functools import cached_property, lru_cache
+from typing import Annotated, Any, Self
 
-from engine.analysis.event.settings import Conditions
-from engine.analysis.event.simulator import Leave, Simulator, check_fits, parse_leave
-from engine.model.instance import Instance
-from engine.model.settings import Settings
-from engine.model.zones import zoned_outcome
-from engine.scenario.derived import max_servers_at
-from engine.scenario.scenario import ScenarioData
+from pydantic import Field
 
-# A bare instance has neither.
-DEFAULT_HOURS, DEFAULT_SPEED = 12.0, 1.0
+from engine.analysis.event.settings import Deadline, EscapeTiming, Surge
+from engine.errors import InputError
+from engine.geo.ground import ISLAND, Ground
+from engine.geo.streets import Mode, Streets
+from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.derived import completed
+from engine.scenario.inputs import Exposure, Inputs, Town, ground_of
+from engine.validation import Amount, Positive
+
+Speed = Annotated[float, Field(gt=0, le=100)]
+# Metres a second: a walk in an evacuation, and 30 km/h.
+DEFAULT_SPEEDS: dict[Mode, float] = {"walk": 1.0, "drive": 30 / 3.6}
+# Starting values; docs/inputs.md says where they come from.
+PACES: dict[Mode, dict[str, float]] = {
+    "walk": {
+        "Evacuating, 1 m/s": 1.0,
+        "With delays, 0.63 m/s": 0.63,
+        "Frail or disabled, 0.5 m/s": 0.5,
+        "Brisk, 1.4 m/s": 1.4,
+    },
+    "drive": {"Town traffic, 30 km/h": 30 / 3.6, "Heavy traffic, 15 km/h": 15 / 3.6, "Clear roads, 50 km/h": 50 / 3.6},
+}
+DEFAULT_START, DEFAULT_ARRIVAL = 10.0, 30.0
+TIMES = ("surge", "start", "arrival", "climb", "slow_speed", "deadline")
 
 
-def event_of(
-    source: Instance | ScenarioData,
-    servers: Sequence[int],
-    settings: Settings,
-    *,
-    leave: Leave | None = None,
-    speed: float | None = None,
-    hours: float | None = None,
-    seed: int | None = None,
-    runs: int | None = None,
-    compact_zones: bool = True,
-) -> Simulator:
-    """What is not given is the scenario's own. A scenario's sites keep their places, whatever the hours."""
-    if isinstance(source, Instance):
-        instance, conditions = source, Conditions(hours=DEFAULT_HOURS, speed=DEFAULT_SPEED)
-    else:
-        instance, planned = source.geo.instance, source.inputs.demand.hours
-        conditions = Conditions(hours=planned, speed=source.speed, surge=source.event.surge, seed=source.seed)
-        if hours not in (None, planned):
-            conditions = conditions.replace(planned_hours=planned)
-    given = {"speed": speed, "hours": hours, "seed": seed, "runs": runs}
-    conditions = conditions.replace(**{name: value for name, value in given.items() if value is not None})
-    if leave is not None:
-        conditions = conditions.replace(surge=parse_leave(leave))
-    check_fits(servers, len(instance.site_node))
-    room = None if isinstance(source, Instance) else partial(max_servers_at, source.inputs)
-    return Simulator(zoned_outcome(instance, tuple(servers), settings.rules, compact_zones), settings, conditions, room)
+class Event(Exposure):
+    """Its hazards, who comes, their pace and the timing. None is "not stated".
+
+    `speed` holds for `speed_mode`, the mode of travel that it was stated for. A `surge` takes the place of `start`.
+    `arrival` is the minute at which the hazards come, and `climb` the minutes that it takes to get up a refuge.
+    """
+
+    name: Annotated[str, Field(min_length=1, max_length=100)] = "Event"
+    speed: Speed | None = None
+    speed_mode: Mode | None = None
+    surge: Surge | None = None
+    start: Amount | None = None
+    arrival: Amount | None = None
+    climb: Amount = 0.0
+    slow_speed: Positive | None = None
+    deadline: Deadline = Deadline()
+
+    def stated_speed(self, mode: Mode) -> float | None:
+        return self.speed if self.speed_mode in (None, mode) else None
+
+    def speed_for(self, mode: Mode) -> float:
+        return self.stated_speed(mode) or DEFAULT_SPEEDS[mode]
+
+    def timing(self, speed: float) -> EscapeTiming:
+        """With defaults for what is not stated. A slow speed that is no longer slow gives way to its default."""
+        return EscapeTiming(
+            start=self.surge.first if self.surge else DEFAULT_START if self.start is None else self.start,
+            surge=self.surge,
+            arrival=DEFAULT_ARRIVAL if self.arrival is None else self.arrival,
+            speed=speed,
+            slow_speed=self.slow_speed if self.slow_speed and self.slow_speed <= speed else None,
+            climb=self.climb,
+        )
+
+    def at_times(self, **times: float | None) -> Self:
+        """A copy with those of these fields that are not None. A `start` replaces the surge."""
+        given: dict[str, Any] = {name: value for name, value in times.items() if value is not None}
+        return self.replace(**given, **({"surge": None} if "start" in given else {}))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Situation:
+    """A town and its events: those of a scenario now, or those that a plan was made for."""
+
+    streets: Streets
+    town: Town = field(default_factory=Town)
+    events: tuple[Event, ...] = field(default_factory=lambda: (Event(),))
+    schematic: GeoInstance | None = None  # a bare instance's drawing, in place of a town
+
+    @property
+    def situation(self) -> dict[str, Any]:
+        """These fields alone, for a copy of another class."""
+        return {each.name: getattr(self, each.name) for each in fields(Situation)}
+
+    @property
+    def event(self) -> Event:
+        return self.events[0]
+
+    @property
+    def speed(self) -> float:
+        """Metres a second."""
+        return self.event.speed_for(self.town.mode)
+
+    @property
+    def timing(self) -> EscapeTiming:
+        return self.event.timing(self.speed)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.schematic.inputs if self.schematic else _inputs_for(self.streets, self.town, self.event)
+
+    @property
+    def ground(self) -> Ground:
+        return ground_of(self.streets, self.inputs)
+
+    @property
+    def geo(self) -> GeoInstance:
+        return self.schematic or build_instance(self.streets, self.inputs)
+
+    def timing_with(self, *, speed: float | None = None, **times: float | None) -> EscapeTiming:
+        """The timing of the escape, with those of these fields that are not None in place of the event's."""
+        if not self.event.hazards:
+            raise InputError("There is no hazard to escape from. Add one on the Hazards page, or with `new --hazards`.")
+        timing = self.event.at_times(**times).timing(self.speed if speed is None else speed)
+        return timing.replace(slow_speed=slow) if (slow := times.get("slow_speed")) is not None else timing
+
+
+@lru_cache(maxsize=16)
+def _inputs_for(streets: Streets, town: Town, event: Event) -> Inputs:
+    exposure = {name: getattr(event, name) for name in Exposure.model_fields}
+    inputs = completed(streets, Inputs.model_construct(**dict(town), **exposure))
+    if event.arrival is None or not _routes_depend_on_time(streets, inputs):
+        return inputs
+    return inputs.model_copy(update={"timing": event.timing(event.speed_for(town.mode)).replace(slow_speed=None)})
+
+
+def _routes_depend_on_time(streets: Streets, inputs: Inputs) -> bool:
+    """They do where people who leave a hazard first might go to an island or a refuge instead."""
+    if not any(hazard.rule == "leave first" for hazard in inputs.hazards):
+        return False
+    ground = ground_of(streets, inputs)
+    return bool(len(ground.refuges) or (ground.kind == ISLAND).any() or inputs.mode == "drive")

@@ -6,8 +6,8 @@ from engine.analysis.event.settings import Conditions
 from engine.analysis.event.staffing import Staffing
 from engine.geo.sites import same_sites
 from engine.model.instance import Service
-from engine.scenario.origin import Origin
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.plans import NamedPlan, Origin
+from engine.scenario.scenario import ScenarioData
 from engine.solvers.solve import evaluate
 
 

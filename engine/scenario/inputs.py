@@ -1,12 +1,12 @@
-"""Everything about a town, its streets apart, that decides the instance."""
+"""The inputs that decide an instance: those of the town, and those of one event."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from engine import limits
-from engine.analysis.event.settings import EscapeTiming, RefugeSetup
+from engine.analysis.event.settings import EscapeTiming
 from engine.geo.demand import Demand
 from engine.geo.districts import NOBODY, Priority
 from engine.geo.elevation import Elevation
@@ -33,54 +33,51 @@ class ServiceInputs(PartlyStated, Service):
         return Service(**self.model_dump())
 
 
-class StoredScale(Value):
-    """The cost divisor, the mean farthest trip and the charge for people with no route, as a file holds them.
-
-    Versions 1 and 2 stored these, and their plans keep their scores by them. The samples store them so that their first
-    map needs no shortest paths. They are dropped when anything that they depend on changes.
-    """
-
-    cost: Annotated[float, Field(ge=0)]
-    trip: Annotated[float, Field(ge=0)]
-    cut_off_trip: Annotated[float, Field(ge=0)] | None = None
-
-
-class Inputs(Value):
-    """Fields that the planner has not stated are marked so, and `derived.completed` gives them their values.
+class Town(Value):
+    """What all events share, the streets apart. `derived.completed` gives a value to each field that is not stated.
 
     `every_site` holds for each site that states no value of its own. `generated_count` is set for as long as the list
-    is the generator's, unedited. `timing` is the scenario's, and is here only while it can change a route.
+    is the generator's, unedited.
     """
 
     mode: Mode = "walk"
-    demand: Demand = Demand()
     sites: Annotated[tuple[Site, ...], Field(max_length=limits.CANDIDATES)] = ()
     every_site: SiteValues = SiteValues()
     generated_count: Annotated[int, Field(ge=1, le=limits.CANDIDATES)] | None = None
-    hazards: tuple[Hazard, ...] = ()
-    safe_ground: SafeGround = SafeGround()
-    timing: EscapeTiming | None = None
     elevation: Elevation | None = None
     serve_first: Priority = NOBODY
     service: ServiceInputs = ServiceInputs()
-    scale: StoredScale | None = None
-    refuges: RefugeSetup | None = None  # only in the inputs of a refuge plan
-
-    def without_refuges(self) -> Self:
-        """The scenario's own inputs, from those of a refuge plan."""
-        if not self.refuges:
-            return self
-        return self.replace(sites=self.sites[: len(self.sites) - self.refuges.built], refuges=None)
-
-    def refuge_places(self, site: int) -> float:
-        """Infinite for no limit. A refuge plan may state the places of all that it chooses."""
-        asked = self.refuges.question.places if self.refuges and site not in self.refuges.standing else None
-        return asked or self.sites[site].places or math.inf
 
     @property
     def sloping(self) -> bool:
         """Whether slopes slow people down, so that trips are in level metres."""
         return self.elevation is not None and self.mode == "walk"
+
+
+class Exposure(Value):
+    """Who comes in an event, and what threatens them."""
+
+    demand: Demand = Demand()
+    hazards: tuple[Hazard, ...] = ()
+    safe_ground: SafeGround = SafeGround()
+
+
+class Inputs(Town, Exposure):
+    """All that decides the instance for one event. It has the event's `timing` only while that can change a route."""
+
+    timing: EscapeTiming | None = None
+
+    @property
+    def town(self) -> Town:
+        return Town.model_construct(**{name: getattr(self, name) for name in Town.model_fields})
+
+    @property
+    def exposure(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Exposure.model_fields}
+
+    def places_at(self, site: int) -> float:
+        """Infinite for no limit."""
+        return self.sites[site].places or math.inf
 
 
 def ground_of(streets: Streets, inputs: Inputs) -> Ground:

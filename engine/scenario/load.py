@@ -1,5 +1,6 @@
 """Opening what a user names: an instance file, a scenario file or a bundled sample."""
 
+import json
 import os
 from functools import cache
 from pathlib import Path
@@ -45,8 +46,13 @@ def load(source: str | Path) -> Instance:
 @cache
 def sample(name: str) -> "ScenarioData":
     from engine.scenario.archive import scenario_from_bytes
+    from engine.scenario.build import Scale, known_scales
 
-    return scenario_from_bytes((samples_folder() / f"{name}.edgesite").read_bytes())
+    scenario = scenario_from_bytes((samples_folder() / f"{name}.edgesite").read_bytes())
+    known_scales[scenario.streets, scenario.inputs] = Scale(
+        *json.loads((samples_folder() / "scales.json").read_bytes())[name]
+    )
+    return scenario
 
 
 def samples_folder() -> Path:

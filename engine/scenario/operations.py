@@ -5,7 +5,7 @@ Each returns a new scenario, and adds to `notes` what the planner should be warn
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 from engine.errors import InputError
 from engine.files import Content, naming
@@ -24,8 +24,11 @@ from engine.readers.rasters.raster_files import is_raster
 from engine.readers.site_files import read_sites
 from engine.readers.source import Source
 from engine.scenario import readings
+from engine.scenario.escape import evacuation_of
+from engine.scenario.questions import OutInTime
 from engine.scenario.scenario import ScenarioData
 from engine.scenario.several_files import joined_sites, read_each
+from engine.solvers.parameters import Algorithm
 
 MAX_FINDINGS_LISTED = 10
 PEOPLE_DIGITS = 6  # enough to undo the rounding errors of a sum over streets
@@ -248,3 +251,48 @@ def with_coordinates_mended(scenario: ScenarioData) -> ScenarioData:
     return scenario.edit(
         sites=[site.replace(lat=site.lon, lon=site.lat) if at in swapped else site for at, site in enumerate(sites)]
     )
+
+
+def asking_for_refuges(
+    scenario: ScenarioData,
+    servers: Sequence[int] | None = None,
+    *,
+    refuges: int | None = None,
+    build: int | None = None,
+    places: float | None = None,
+    speed: float | None = None,
+    **times: float | None,
+) -> ScenarioData:
+    """A copy that is asked for these refuges, at these times of the event. What is None is the scenario's own.
+
+    The refuges that are open in a plan's `servers` stand, whatever is chosen.
+    """
+    scenario.timing_with(speed=speed, **times)  # refuses what cannot be
+    question = scenario.question if isinstance(scenario.question, OutInTime) else OutInTime()
+    if refuges is not None or build is not None:
+        question = question.replace(refuges=refuges or 0, build=build or 0)
+    if not (question.refuges or question.build):
+        raise InputError("Say how many refuges to choose from the list, or how many to build: at least one.")
+    if places is not None:
+        question = question.replace(places=places)
+    if servers is not None:
+        scenario = scenario.requiring(evacuation_of(scenario, servers).open_refuges)
+    scenario = scenario.with_event(**dict(scenario.event.at_times(**times))).asking(question)
+    return scenario if speed is None else scenario.at_speed(speed)
+
+
+def for_algorithm(
+    scenario: ScenarioData, algorithm: Any, notes: list[str], assignment: str | None = None
+) -> ScenarioData:
+    """The scenario as this algorithm solves it. An assignment that the planner stated stays, to be refused by name."""
+    if algorithm not in get_args(Algorithm):
+        raise InputError(f"algorithm: should be one of {', '.join(get_args(Algorithm))}, not {algorithm!r:.40}.")
+    changed = scenario.with_algorithm(algorithm)
+    if assignment:
+        return changed.ask(assignment=assignment)
+    if (scenario.settings.rules.assignment, changed.settings.rules.assignment) == ("assigned", "nearest"):
+        notes.append(
+            f"{algorithm} cannot assign people to sites with room, as this scenario does, so here everyone goes to the "
+            "nearest site. search may serve more."
+        )
+    return changed

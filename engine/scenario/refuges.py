@@ -1,118 +1,144 @@
-"""Answering "which refuges get the most people out in time?" with an ordinary plan, on `refuge_instance`."""
+"""Answering "which refuges get the most people out in time?" as a covering problem."""
 
 import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from engine.analysis.covering import covering_settings, in_reach_of_demand, with_candidates
 from engine.analysis.event.escape import ChosenRefuge, Escape
-from engine.analysis.event.refuge_choice import Choice, Chooser
-from engine.analysis.event.settings import CountResult, EscapeTiming, RefugeQuestion, RefugeSearch, RefugeSetup
+from engine.analysis.event.escape_count import EscapeCount
+from engine.analysis.event.refuge_choice import Choice, Chooser, LateStreets
+from engine.analysis.event.settings import CountResult, EscapeTiming, RefugeSearch
 from engine.arrays import Ints
 from engine.errors import InputError
 from engine.geo.hazards import depth_at
+from engine.geo.plan_network import PlanNetwork
 from engine.geo.site_generator import name_at
 from engine.geo.sites import Site
+from engine.geo.streets import Streets
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome
 from engine.model.problem import Problem
-from engine.scenario.build import GeoInstance, build_instance
-from engine.scenario.escape import Evacuation, evacuation_of, evacuation_under, required_servers, timing_of
+from engine.scenario.build import GeoInstance
+from engine.scenario.escape import Evacuation, evacuation_of, evacuation_under, required_servers
 from engine.scenario.inputs import Inputs
-from engine.scenario.origin import Origin
-from engine.scenario.refuge_instance import late_streets
-from engine.scenario.scenario import REFUGES_ON_SHOW, NamedPlan, ScenarioData
+from engine.scenario.plans import REFUGES_ON_SHOW, NamedPlan, Origin, RefugeSites
+from engine.scenario.settings import asking
+from engine.solvers.run import Progress
+from engine.validation import Status
+
+if TYPE_CHECKING:
+    from engine.scenario.questions import OutInTime
+    from engine.scenario.scenario import ScenarioData
 
 # Of a degree: about a centimetre.
 POSITION_DECIMALS = 7
 
 
-def asking_for_refuges(
-    scenario: ScenarioData,
-    *,
-    refuges: int | None = None,
-    build: int | None = None,
-    places: float | None = None,
-    speed: float | None = None,
-    **timing: float | None,
-) -> ScenarioData:
-    """A copy with this refuge question. `timing` is as for `timing_of`, and what is None is the scenario's own."""
-    timing_of(scenario, speed=speed, **timing)  # refuses what cannot be
-    question = scenario.event.refuge_question or RefugeQuestion()
-    if refuges is not None or build is not None:
-        question = question.replace(refuges=refuges or 0, build=build or 0)
-    if not (question.refuges or question.build):
-        raise InputError("Say how many refuges to choose from the list, or how many to build: at least one.")
-    if places is not None:
-        question = question.replace(places=places)
-    stated = {name: value for name, value in timing.items() if value is not None}
-    event = scenario.event.replace(surge=None) if "start" in stated else scenario.event
-    scenario = replace(scenario, event=event.replace(refuge_question=question, **stated))
-    return scenario if speed is None else scenario.at_speed(speed)
+# The minutes at which the search for refuges might take everyone in a surge to set off.
+_MINUTES_TRIED = 12
 
 
-def refuge_setup(scenario: ScenarioData, servers: Sequence[int] | None = None) -> RefugeSetup:
-    """The scenario's refuge question. The refuges that stand anyway are those open in `servers`, or the required."""
-    event = scenario.event
-    assert event.refuge_question
-    evacuation = evacuation_of(scenario, required_servers(scenario) if servers is None else servers)
+def refuge_sites(scenario: "ScenarioData", question: "OutInTime") -> RefugeSites:
+    """The refuges that stand anyway are those that are required."""
+    evacuation = evacuation_of(scenario, required_servers(scenario))
     standing = evacuation.open_refuges
     closed = sorted(evacuation.refuges.keys() - {*standing, *scenario.settings.rules.excluded})
-    return RefugeSetup(
-        question=event.refuge_question,
-        timing=evacuation.timing,
-        assumed=[name for name in ("start", "arrival") if getattr(event, name) is None],
-        standing=standing,
-        candidates=closed if event.refuge_question.refuges else (),
+    return RefugeSites(standing=standing, candidates=closed if question.refuges else ())
+
+
+@lru_cache(maxsize=4)
+def refuge_instance(
+    streets: Streets, inputs: Inputs, timing: EscapeTiming, sites: RefugeSites, places: float | None
+) -> GeoInstance:
+    """Its edges are those in the hazards, and only those who cannot otherwise reach safety in time have demand.
+
+    Standing refuges are open and serve nobody, having saved their people. Any other has `places`, if they are given.
+    """
+    listed = len(inputs.sites)
+    if max((*sites.standing, *sites.candidates), default=-1) >= listed:
+        raise InputError("refuges: the plan names sites that it does not have.")
+    inputs = _with_refuges(inputs, sites, places)
+    status: dict[int, Status] = dict.fromkeys([*sites.candidates, *range(listed, len(inputs.sites))], "candidate")
+    room = np.full(len(inputs.sites), np.inf)
+    room[list(status)] = [inputs.places_at(number) for number in status]
+    for number in sites.standing:
+        status[number] = "required"
+        room[number] = np.inf if np.isinf(inputs.places_at(number)) else 0
+    count = Evacuation(streets, inputs, (), timing).count_with(sites.standing, timing)
+    if not count.ways.network.topology.in_hazard.any():
+        raise InputError("The hazards cover no street, so nobody needs a refuge.")
+    late = LateStreets.of(replace(count, timing=_at_one_minute(count)), inputs.demand.hours)
+    instance = replace(
+        late.instance(late.network.graph.sites, room / inputs.demand.hours),
+        site_names=tuple(site.name for site in inputs.sites),
+        status=tuple(status.get(number, "excluded") for number in range(len(inputs.sites))),
     )
+    return GeoInstance(streets, inputs, PlanNetwork(late.network, late.network.graph), instance, late=late)
 
 
-def answers_refuge_question(scenario: ScenarioData, named: NamedPlan | None) -> bool:
-    """Whether that plan was made for the scenario's present inputs, refuge question and seed."""
-    if not (named and (setup := named.inputs.refuges) and scenario.event.refuge_question):
-        return False
-    return (
-        named.inputs.without_refuges() == scenario.inputs
-        and named.plan.seed == scenario.seed
-        and setup.replace(built=0) == refuge_setup(scenario)
-    )
+def _with_refuges(inputs: Inputs, sites: RefugeSites, places: float | None) -> Inputs:
+    listed = [
+        site.replace(places=places) if places and site.refuge and at not in sites.standing else site
+        for at, site in enumerate(inputs.sites)
+    ]
+    return inputs.replace(sites=(*listed, *sites.built))
 
 
-def current_refuge_plan(scenario: ScenarioData) -> NamedPlan:
-    """The saved one if it is up to date, or else a new one."""
-    saved = scenario.refuge_plan
-    return saved if saved and answers_refuge_question(scenario, saved) else plan_refuges(scenario)
+def _at_one_minute(count: EscapeCount) -> EscapeTiming:
+    """The search needs one minute. For a surge it is the median departure of those whom a refuge could save.
+
+    They are those who would be too late, and a refuge saves more of them the further they have time to go.
+    """
+    timing = count.timing
+    if not timing.spread or timing.refuge_reach <= 0:
+        return timing.replace(surge=None)
+    assert timing.surge
+    steps = np.linspace(timing.start, timing.arrival - timing.climb, _MINUTES_TRIED + 1)
+    tried = [timing.replace(surge=None, start=float(minute)) for minute in (steps[:-1] + steps[1:]) / 2]
+    savable = [replace(count, timing=each).late(count.places).sum() * each.refuge_reach for each in tried]
+    weights = np.cumsum(np.diff(timing.surge.share_gone(steps)) * savable)
+    return tried[int(np.searchsorted(weights, weights[-1] / 2))]
 
 
 def plan_refuges(
-    scenario: ScenarioData,
-    servers: Sequence[int] | None = None,
+    scenario: "ScenarioData",
+    question: "OutInTime",
     *,
     cancel: threading.Event | None = None,
-    progress: Callable[[float], None] = lambda _: None,
+    progress: Callable[[Progress], None] | None = None,
 ) -> NamedPlan:
     """Where both are asked for, listed refuges are chosen first, and new ones then go where they add most."""
-    began, setup = time.perf_counter(), refuge_setup(scenario, servers)
-    question, streets = setup.question, scenario.streets
+    began, setup, timing = time.perf_counter(), refuge_sites(scenario, question), scenario.timing
+    streets = scenario.streets
     if question.refuges and not setup.candidates:
         raise InputError(
             "There is no refuge to choose from. Mark tall buildings and mounds as refuges on the Sites page or with "
             "`new --refuges`, or ask where to build new ones."
         )
-    asked = build_instance(streets, scenario.inputs.replace(refuges=setup))
-    reach = late_streets(streets, asked.inputs, setup).timing.refuge_reach
-    chooser = Chooser(max(reach, 0), scenario.seed, cancel, progress)
+    asked = refuge_instance(streets, scenario.inputs, timing, setup, question.places)
+    reach = _reach(asked)
+    chooser = Chooser(
+        max(reach, 0), scenario.seed, cancel, lambda done: progress(Progress(done, None, 0)) if progress else None
+    )
     can_help = reach > 0 and asked.instance.demand.any()
-    listed = chooser.choose(_among_listed(asked), question.refuges) if can_help and question.refuges else Choice()
+    listed = (
+        chooser.choose(_among(asked.instance, setup.candidates), question.refuges)
+        if can_help and question.refuges
+        else Choice()
+    )
     chosen = [setup.candidates[at] for at in listed.chosen]
-    new, tried = _choose_new(asked, chosen, chooser) if can_help and question.build else (Choice(), {})
+    new, tried = _choose_new(asked, question, chosen, chooser) if can_help and question.build else (Choice(), {})
 
     built = [tried[at] for at in new.chosen]
-    inputs = _with_built(scenario.inputs, setup, built)
-    instance = build_instance(streets, inputs).instance
+    sites = setup.replace(built=built)
+    geo = refuge_instance(streets, scenario.inputs, timing, sites, question.places)
+    inputs, instance = geo.inputs, geo.instance
     opened = np.zeros(len(inputs.sites), np.int64)
     opened[[*setup.standing, *chosen, *range(len(scenario.inputs.sites), len(opened))]] = 1
     settings = covering_settings(
@@ -128,14 +154,16 @@ def plan_refuges(
     sets |= {size: [setup.candidates[at] for at in each] for size, each in listed.by_size.items() if not built}
     sets |= {len(chosen) + size: [*chosen, *(numbers[at] for at in each)] for size, each in new.by_size.items()}
     sets[len(chosen) + len(built)] = [*chosen, *(numbers[at] for at in new.chosen)]
-    every = Evacuation(streets, _with_built(scenario.inputs, setup, list(tried.values())), (), setup.timing)
-    count = every.count_with([*setup.standing, *{site for each in sets.values() for site in each}], setup.timing)
+    every = Evacuation(
+        streets, _with_refuges(scenario.inputs, setup.replace(built=list(tried.values())), question.places), (), timing
+    )
+    count = every.count_with([*setup.standing, *{site for each in sets.values() for site in each}], timing)
     out = {size: count.in_danger - count.late([*setup.standing, *sets[size]]).sum() for size in sorted(sets)}
 
     total, last = float(instance.demand.sum()), new if question.build else listed
     # The bound is for one choice, at one minute, of whom the standing refuges do not save.
-    is_bounded = not (question.refuges and question.build) and not setup.timing.spread
-    is_bounded &= all(np.isinf(inputs.refuge_places(site)) for site in setup.standing if site in count.places)
+    is_bounded = not (question.refuges and question.build) and not timing.spread
+    is_bounded &= all(np.isinf(inputs.places_at(site)) for site in setup.standing if site in count.places)
     bound = max(last.upper_bound, total - plan.objectives.lost) if is_bounded else None
     search = RefugeSearch(
         locations=last.locations,
@@ -151,29 +179,33 @@ def plan_refuges(
         seconds=time.perf_counter() - began,
         evaluations=max(1, listed.evaluations + new.evaluations),
     )
-    return NamedPlan(REFUGES_ON_SHOW, inputs, plan, scenario.speed, Origin(refuge_search=search))
+    origin = Origin(refuge_search=search)
+    return NamedPlan(
+        **scenario.situation, name=REFUGES_ON_SHOW, question=question, plan=plan, origin=origin, refuges=sites
+    )
 
 
-def at_other_times(scenario: ScenarioData, named: NamedPlan, timing: EscapeTiming) -> NamedPlan:
-    """The same refuges under another timing. What their search proved no longer holds."""
-    setup, settings = named.inputs.refuges, named.plan.settings
-    assert setup
-    if timing == setup.timing:
+def at_other_times(named: NamedPlan, *, speed: float | None = None, **times: float | None) -> NamedPlan:
+    """The same refuges with these fields of the timing. What their search proved no longer holds."""
+    if named.timing_with(speed=speed, **times) == named.timing:
         return named
-    inputs = named.inputs.replace(refuges=setup.replace(timing=timing))
-    assert inputs.refuges
-    reach = late_streets(scenario.streets, inputs, inputs.refuges).timing.refuge_reach
-    settings = settings.replace(rules=settings.rules.replace(max_trip=max(reach, 0)))
-    plan = Problem(build_instance(scenario.streets, inputs).instance, settings).plan(np.array(named.plan.servers))
-    return NamedPlan(named.name, inputs, plan, timing.speed)
+    event = named.event.at_times(**times).replace(speed=speed or named.speed, speed_mode=named.town.mode)
+    moved = replace(named, events=(event,), origin=Origin())
+    settings = asking(named.plan.settings, max_trip=max(_reach(moved.geo), 0))
+    return replace(moved, plan=Problem(moved.geo.instance, settings).plan(np.array(named.plan.servers)))
 
 
-def escape_under(geo: GeoInstance, outcome: Outcome, search: RefugeSearch | None) -> Escape:
+def _reach(geo: GeoInstance) -> float:
+    assert geo.late
+    return geo.late.timing.refuge_reach
+
+
+def escape_under(named: NamedPlan, outcome: Outcome) -> Escape:
     """Under a refuge plan. Its refuges share those whom they save together as the plan sends people to them."""
-    inputs, setup = geo.inputs, geo.inputs.refuges
+    geo, setup, search = named.geo, named.refuges, named.origin.refuge_search
     assert setup
-    evacuation = evacuation_under(geo, outcome, setup.timing)
-    escape, count, listed = evacuation.escape, evacuation.count, len(inputs.sites) - setup.built
+    inputs, evacuation = geo.inputs, evacuation_under(geo, outcome, named.timing)
+    escape, count, listed = evacuation.escape, evacuation.count, len(named.town.sites)
     gains = {each.site: each for each in escape.refuges}
     sites = [site for site in np.argsort(-outcome.arrivals, kind="stable").tolist() if outcome.servers[site]]
     sites = [site for site in sites if site not in setup.standing]
@@ -192,21 +224,16 @@ def escape_under(geo: GeoInstance, outcome: Outcome, search: RefugeSearch | None
     return escape.replace(built=chosen, search=search, refuges=[each for each in escape.refuges if each.site < listed])
 
 
-def _with_built(inputs: Inputs, setup: RefugeSetup, built: list[Site]) -> Inputs:
-    return inputs.replace(sites=(*inputs.sites, *built), refuges=setup.replace(built=len(built)))
+def _among(instance: Instance, sites: Sequence[int]) -> Instance:
+    return with_candidates(instance, instance.site_node[list(sites)], instance.max_served[list(sites)])
 
 
-def _among_listed(asked: GeoInstance) -> Instance:
-    assert asked.inputs.refuges
-    instance, numbers = asked.instance, list(asked.inputs.refuges.candidates)
-    return with_candidates(instance, instance.site_node[numbers], instance.max_served[numbers])
-
-
-def _choose_new(asked: GeoInstance, chosen: list[int], chooser: Chooser) -> tuple[Choice, dict[int, Site]]:
+def _choose_new(
+    asked: GeoInstance, question: "OutInTime", chosen: list[int], chooser: Chooser
+) -> tuple[Choice, dict[int, Site]]:
     """The new refuges that add most to the listed ones that are `chosen`, and by number all that any size uses."""
-    streets, inputs, instance, setup = asked.streets, asked.inputs, asked.instance, asked.inputs.refuges
-    assert setup
-    late, question = late_streets(streets, inputs, setup), setup.question
+    streets, inputs, instance, late = asked.streets, asked.inputs, asked.instance, asked.late
+    assert late
     nodes = late.locations[in_reach_of_demand(late.network.graph, late.demand, chooser.max_trip)[late.locations]]
     if not len(nodes):
         return Choice(), {}

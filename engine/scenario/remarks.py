@@ -12,9 +12,9 @@ from engine.geo.wet_streets import wet_streets
 from engine.model.problem import list_names
 from engine.phrases import people_who, whole
 from engine.scenario.inputs import DEFAULT_MAX_WAIT
-from engine.scenario.question import minutes_for
 from engine.scenario.readings import bridges_in_words, depths_in_words, unknown_depths, unknown_slopes
 from engine.scenario.scenario import SITE_RULES, ScenarioData
+from engine.scenario.settings import minutes_for
 from engine.scenario.shortfall import shortfall_in_words
 
 

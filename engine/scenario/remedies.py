@@ -15,7 +15,8 @@ from engine.model.problem import Problem
 from engine.model.settings import Settings
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.inputs import ground_of
-from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
+from engine.scenario.questions import ASSIGNING_ALGORITHMS
+from engine.scenario.scenario import ScenarioData
 
 # A share to serve is asked for in tenths of a percent, rounded down.
 SHARE_STEPS = 1000
@@ -77,5 +78,5 @@ def with_remedy(scenario: ScenarioData, outcome: Outcome, remedy: Remedy) -> Sce
     if not settings.serve_most and any(settings.weights[:-1]) and not np.array_equal(remedy.servers, outcome.servers):
         share = 1 - remedy.lost / instance.demand.sum()
         asked["min_served"] = max(rules.min_served or 0, math.floor(SHARE_STEPS * share) / SHARE_STEPS)
-    changed = scenario.ask(question=scenario.question, **asked).edit(sites=sites)
+    changed = scenario.ask(type(scenario.shelter_question), **asked).edit(sites=sites)
     return changed if changed.algorithm in ASSIGNING_ALGORITHMS else changed.with_algorithm("search")

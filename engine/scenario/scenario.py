@@ -1,16 +1,14 @@
 """A planner's whole work as one immutable value."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Self, get_args
+from typing import Any, Self, cast, get_args
 
 from engine.analysis.causes import capacity_shortfall
-from engine.analysis.event.settings import EscapeTiming, EventSettings
 from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
 from engine.geo.demand import street_demand
 from engine.geo.districts import Districts, Priority
-from engine.geo.ground import ISLAND, Ground
 from engine.geo.site_check import Finding, check_sites
 from engine.geo.site_generator import default_count
 from engine.geo.sites import Site, same_sites
@@ -20,135 +18,53 @@ from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.scenario import derived
-from engine.scenario.build import GeoInstance, build_instance, schematic_instance
-from engine.scenario.display import Display
-from engine.scenario.inputs import Inputs, ground_of
-from engine.scenario.origin import Origin
-from engine.scenario.question import QuestionKind, asking, default_question, keeping_minutes, question_named_by
-from engine.solvers.parameters import Algorithm, with_defaults
+from engine.scenario.build import schematic_instance
+from engine.scenario.event import TIMES, Event, Situation
+from engine.scenario.inputs import Inputs, Town
+from engine.scenario.plans import ON_SHOW, REFUGES_ON_SHOW, Group, NamedPlan, Origin
+from engine.scenario.questions import (
+    ASSIGNING_ALGORITHMS,
+    Balance,
+    OutInTime,
+    Question,
+    QuestionPart,
+    ShelterQuestion,
+    kind_named_by,
+)
+from engine.scenario.settings import asking
+from engine.solvers.parameters import Algorithm
 
-ON_SHOW, REFUGES_ON_SHOW = "Current plan", "Current refuge plan"
 DEFAULT_BANDS = (500.0, 1000.0, 2000.0)
-PLAN_GROUPS = ("kept", "sweep", "ladder", "by_share", "by_trip", "presets")
-SINGLE_PLANS = ("current", "draft", "refuge_plan")
 SITE_RULES = ("required", "excluded")
-# The others are the paper's, which send everyone to the nearest site.
-ASSIGNING_ALGORITHMS = ("search", "exact")
-TripUnit = Literal["minutes", "metres"]
-QuestionPart = Literal["weights", "assignment"]
 
 
-@dataclass(frozen=True, eq=False)
-class NamedPlan:
-    """A plan with the inputs and the pace that it was made for, so that it keeps its figures when those change.
+@dataclass(frozen=True, kw_only=True)
+class ScenarioData(Situation):
+    """The town, its events, the question and the plans. `currency`, `bands` and `districts` change how plans are shown.
 
-    Make one with `ScenarioData.named`. `speed` defaults to the scenario's speed. A kept plan has the `timing` of the
-    escape, if an arrival was stated when it was kept; any other follows the scenario's.
+    `questions` begins with the one that is asked. The others are as they were left, the latest first, and one of them
+    all is a shelter question. Change a scenario through its methods and `operations`, which renew all that is derived.
     """
 
     name: str
-    inputs: Inputs
-    plan: Plan
-    speed: float | None = None
-    origin: Origin = field(default_factory=Origin)
-    timing: EscapeTiming | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "origin", self.origin.for_plan(self.plan))
-
-
-class PutAside(NamedTuple):
-    """A question as it was left, with the pace at which its trip limit was set."""
-
-    settings: Settings
-    speed: float
-    trip_unit: TripUnit
-
-
-@dataclass(frozen=True)
-class ScenarioData:
-    """Of the plans, `current` is on show and `draft` is being edited by hand. `sweep` holds the last sweep of weights
-    and `ladder` the last of site counts; `by_share` and `by_trip` hold the cheapest plans for other standards, and
-    `presets` one plan for each ready-made weighting. `display`, `event` and `districts` change how plans are shown.
-    While `event` holds a refuge question, `refuge_plan` is on show in place of `current`.
-
-    Change it through its methods and `operations`, which renew all that is derived. `unstated` names the parts of the
-    question that follow from the inputs, and `trip_unit` is the unit in which the trip limit was stated.
-    `settings` are those of the `question`. The other questions wait in `put_aside`, which is not saved.
-    """
-
-    name: str
-    streets: Streets
-    inputs: Inputs = field(default_factory=Inputs)
-    settings: Settings = field(default_factory=Settings)
+    questions: tuple[Question, ...] = field(default_factory=lambda: (Balance(),))
     algorithm: Algorithm = "search"
     seed: int = 0
+    groups: Mapping[Group, tuple[NamedPlan, ...]] = field(default_factory=dict, hash=False)
+    currency: str = ""
     bands: tuple[float, ...] = DEFAULT_BANDS
-    current: NamedPlan | None = None
-    draft: NamedPlan | None = None
-    refuge_plan: NamedPlan | None = None
-    kept: tuple[NamedPlan, ...] = ()
-    sweep: tuple[NamedPlan, ...] = ()
-    ladder: tuple[NamedPlan, ...] = ()
-    display: Display = field(default_factory=Display)
-    event: EventSettings = field(default_factory=EventSettings)
     districts: Districts | None = None
-    by_share: tuple[NamedPlan, ...] = ()
-    by_trip: tuple[NamedPlan, ...] = ()
-    presets: tuple[NamedPlan, ...] = ()
-    unstated: frozenset[QuestionPart] = frozenset()
-    trip_unit: TripUnit = "minutes"
-    question: QuestionKind = "balance"
-    put_aside: Mapping[QuestionKind, PutAside] = field(default_factory=dict, compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)  # to tell once, on opening a file; never saved
-    schematic: GeoInstance | None = None  # a bare instance's drawing, in place of a town
 
-    def __post_init__(self) -> None:
-        """The inputs carry the timing for as long as it can change a route, so that a plan goes stale with it."""
-        timing = None
-        if self.event.arrival is not None and self._routes_depend_on_time(self.inputs):
-            timing = self.event.timing(self.speed).replace(slow_speed=None)
-        if timing != self.inputs.timing:
-            object.__setattr__(self, "inputs", self.inputs.model_copy(update={"timing": timing, "scale": None}))
+    @classmethod
+    def of(cls, name: str, streets: Streets, inputs: Inputs, **fields: Any) -> Self:
+        return cls(name=name, streets=streets, town=inputs.town, events=(Event(**inputs.exposure),), **fields)
 
-    def _routes_depend_on_time(self, inputs: Inputs) -> bool:
-        """They do where people who leave a hazard first might go to an island or a refuge instead."""
-        if not any(hazard.rule == "leave first" for hazard in inputs.hazards):
-            return False
-        ground = ground_of(self.streets, inputs)
-        return bool(len(ground.refuges) or (ground.kind == ISLAND).any() or inputs.mode == "drive")
-
-    @property
-    def ground(self) -> Ground:
-        return ground_of(self.streets, self.inputs)
-
-    @property
-    def geo(self) -> GeoInstance:
-        return self.schematic or build_instance(self.streets, self.inputs)
+    # The town and its people
 
     def check_reach(self) -> None:
         """Refuse a city that is too large to have no trip limit, before its instance is built."""
         check_pairs(self.streets.node_count * len(self.inputs.sites), self.settings.rules.max_trip)
-
-    @property
-    def speed(self) -> float:
-        """Metres a second."""
-        return self.display.speed_for(self.inputs.mode)
-
-    @property
-    def plans(self) -> dict[str, NamedPlan]:
-        """Kept plans by name, and then the plan on show."""
-        plans = {named.name: named for named in self.kept}
-        if self.current:
-            plans[f"{ON_SHOW} (on show)" if ON_SHOW in plans else ON_SHOW] = self.current
-        if self.refuge_plan and self.event.refuge_question:
-            plans[f"{REFUGES_ON_SHOW} (on show)" if REFUGES_ON_SHOW in plans else REFUGES_ON_SHOW] = self.refuge_plan
-        return plans
-
-    @property
-    def service_plans(self) -> dict[str, NamedPlan]:
-        """Those of `plans` that staff sites, which refuge plans do not."""
-        return {name: named for name, named in self.plans.items() if not named.inputs.refuges}
 
     @property
     def street_demand(self) -> Floats:
@@ -194,93 +110,29 @@ class ScenarioData:
             after = after.replace(generated_count=None)
         if after.generated_count and _generator_inputs(after) != _generator_inputs(before):
             after = after.replace(sites=derived.generated_sites(self.streets, after))
-        after = derived.completed(self.streets, after)
-        if after.scale and "scale" not in changes and _scale_inputs(after) != _scale_inputs(before):
-            after = after.replace(scale=None)
         return self.with_inputs(after)
 
     def with_inputs(self, inputs: Inputs) -> Self:
-        """A copy with these completed inputs. Rules that name a site follow it through the list, and go with it."""
-        settings, old = self._settings_at(self.display.speed_for(inputs.mode)), self.inputs.sites
-        if (settings.rules.required or settings.rules.excluded) and inputs.sites != old:
+        """A copy with these inputs. Rules that name a site follow it through the list, and go with it."""
+        inputs = derived.completed(self.streets, inputs)
+        question, rules, old = self.shelter_question, self.settings.rules, self.town.sites
+        if (rules.required or rules.excluded) and inputs.sites != old:
             same = same_sites(old, inputs.sites)
-            named = {rule: getattr(settings.rules, rule) for rule in SITE_RULES}
-            settings = asking(settings, **{rule: [same[at] for at in named[rule] if at in same] for rule in named})
-        return replace(self, inputs=inputs, settings=settings).with_default_question()
+            followed = {rule: [same[at] for at in getattr(rules, rule) if at in same] for rule in SITE_RULES}
+            question = question.replace(settings=asking(question.settings, **followed))
+        return replace(self.with_event(**inputs.exposure), town=inputs.town)._with_shelter_question(question)
 
-    def with_default_question(self) -> Self:
-        """A copy in which the unstated parts of the question follow from all else."""
-        if not self.unstated:
-            return self
-        instance, paper = (
-            self.geo.instance if self.has_site_to_open else None,
-            self.algorithm not in ASSIGNING_ALGORITHMS,
-        )
-        return replace(self, settings=default_question(self.settings, self.unstated, instance, paper=paper))
-
-    def _settings_at(self, speed: float) -> Settings:
-        return keeping_minutes(self.settings, self.speed, speed) if self.trip_unit == "minutes" else self.settings
+    def with_event(self, **fields: Any) -> Self:
+        """A copy with these fields of the event. Use `edit` for its people and hazards, and `at_speed` for its pace."""
+        return replace(self, events=(self.event.replace(**fields),))
 
     def at_speed(self, speed: float | None) -> Self:
-        """A copy at this pace, or at the default for its mode. A trip limit that was stated in minutes keeps them."""
-        display = self.display.replace(speed=speed, speed_mode=self.inputs.mode)
-        speed = display.speed_for(self.inputs.mode)
-        paced = replace(self, display=display, settings=self._settings_at(speed))
-        if self.current and paced.is_answered_by(self.current):
-            return replace(paced, current=replace(self.current, speed=speed))
+        """A copy at this pace, or at the default for its mode. A plan that still answers the question takes it too."""
+        paced = self.with_event(speed=speed, speed_mode=self.town.mode)
+        paced = paced._with_shelter_question(paced.shelter_question, renew_defaults=False)
+        if (shown := paced.for_shelters().current) and paced.for_shelters().is_answered_by(shown):
+            return paced.with_plan(replace(shown, events=paced.events, question=paced.shelter_question))
         return paced
-
-    def ask(self, *, question: QuestionKind | None = None, trip_unit: TripUnit = "minutes", **parts: Any) -> Self:
-        """A copy with these fields of the settings or their rules stated. `max_trip` is always in metres.
-
-        `serve_most` belongs to the default, so asking for it leaves the weights unstated again. Without a `question`,
-        weights or a share name one.
-        """
-        settings = asking(self.settings, **parts)
-        unstated = self.unstated.difference(parts)
-        if parts.get("serve_most"):
-            unstated |= {"weights"}
-        if question is None and parts.keys() & {"weights", "serve_most", "min_served"}:
-            question = question_named_by(settings, unstated)
-        if question == "standard" and not settings.rules.min_served:
-            raise InputError("A standard needs a share of people to serve. To go without one, ask another question.")
-        put_aside = dict(self.put_aside)
-        if question not in (None, self.question):
-            put_aside[self.question] = PutAside(self.settings, self.speed, self.trip_unit)
-        return replace(
-            self,
-            question=question or self.question,
-            put_aside=put_aside,
-            settings=settings,
-            unstated=unstated,
-            trip_unit=trip_unit if "max_trip" in parts else self.trip_unit,
-        ).with_default_question()
-
-    def with_settings(self, settings: Settings) -> Self:
-        """A copy with these settings, in which all that would otherwise differ from them is stated."""
-        scenario, wanted = self, dict(settings) | dict(settings.rules)
-        for _ in range(len(self.unstated) + 2):  # stating one part can move the default of another
-            held = dict(scenario.settings) | dict(scenario.settings.rules)
-            if not (parts := {name: new for name, new in wanted.items() if name != "rules" and new != held[name]}):
-                break
-            if "serve_most" in parts and not settings.serve_most:
-                parts["weights"] = settings.weights
-            scenario = scenario.ask(**parts)
-        return scenario
-
-    def with_algorithm(self, algorithm: Algorithm) -> Self:
-        """A copy that is solved by this algorithm, with its default parameters if it is another."""
-        if algorithm == self.algorithm:
-            return self
-        return replace(self, algorithm=algorithm).ask(parameters={})
-
-    def serving_most(self) -> Self:
-        """A copy whose plan serves as many people as can be served, whatever that costs.
-
-        What would leave it with no plan goes: a share that must be served, and an algorithm that cannot assign.
-        """
-        able = self if self.algorithm in ASSIGNING_ALGORITHMS else self.with_algorithm("search")
-        return replace(able, unstated=frozenset(get_args(QuestionPart))).ask(min_served=None)
 
     def load_sites(self, sites: Sequence[Site]) -> Self:
         """A copy with a new site list."""
@@ -298,105 +150,180 @@ class ScenarioData:
         every_site = self.inputs.every_site.replace(**values)
         return self.edit(sites=sites, every_site=every_site, generated_count=self.inputs.generated_count)
 
-    def named(self, name: str, plan: Plan, origin: Origin | None = None) -> NamedPlan:
-        """A plan for the present inputs and pace."""
-        return NamedPlan(name, self.inputs, plan, self.speed, origin or Origin())
+    # The question
 
-    def with_each_plan(self, change: Callable[[NamedPlan], NamedPlan]) -> Self:
-        plans: dict[str, Any] = {name: (named := getattr(self, name)) and change(named) for name in SINGLE_PLANS}
-        plans |= {name: tuple(map(change, getattr(self, name))) for name in PLAN_GROUPS}
-        return replace(self, **plans)
+    @property
+    def question(self) -> Question:
+        return self.questions[0]
 
-    def keep(self, named: NamedPlan) -> Self:
-        """A copy with one more kept plan. A name that is taken gets a number, so that nothing is overwritten."""
-        name = " ".join(named.name.split())
-        if not name:
-            raise InputError("Give the plan a name to keep it under.")
-        taken = {kept.name for kept in self.kept}
-        free = (each for each in (name, *(f"{name} ({n + 2})" for n in range(len(taken)))) if each not in taken)
-        return replace(self, kept=(*self.kept, replace(self.as_kept(named), name=next(free))))
+    @property
+    def shelter_question(self) -> ShelterQuestion:
+        """The one that is asked, or else the last that was."""
+        return next(each for each in self.questions if isinstance(each, ShelterQuestion))
 
-    def as_kept(self, named: NamedPlan) -> NamedPlan:
-        """The plan with the pace and the times that it is now shown at, so that later changes leave it alone."""
-        speed = named.speed or self.display.speed_for(named.inputs.mode)
-        stated = None if self.event.arrival is None or named.inputs.refuges else self.event.timing(speed)
-        return replace(named, speed=speed, timing=named.timing or named.inputs.timing or stated)
+    @property
+    def settings(self) -> Settings:
+        return self.shelter_question.settings
 
-    def with_plan_inputs(self, named: NamedPlan) -> Self:
-        """A copy with the inputs, the times, the pace and the question that this plan was made for."""
-        plan, inputs, event = named.plan, named.inputs.without_refuges(), self.event
-        if timing := named.timing or inputs.timing:
-            event = event.at(timing)
-        elif event.arrival is not None and self._routes_depend_on_time(inputs):
-            event = event.replace(arrival=None)
-        then = replace(self, event=event).with_inputs(inputs)
-        if named.speed not in (None, then.speed):
-            then = then.at_speed(named.speed)
-        if setup := named.inputs.refuges:
-            return replace(then, seed=plan.seed, event=then.event.asking(setup))._requiring(setup.standing)
-        if plan.algorithm in get_args(Algorithm) and not named.origin.by_planner:
-            then = replace(then, algorithm=plan.algorithm, seed=plan.seed)  # type: ignore[arg-type]
-            return then.with_settings(plan.settings.replace(ideal=None))
-        return then.with_settings(plan.settings.replace(ideal=None, parameters=then.settings.parameters))
+    def asking(self, question: Question) -> Self:
+        """A copy that is asked this question, just as it is."""
+        return replace(
+            self, questions=(question, *(each for each in self.questions if type(each) is not type(question)))
+        )
 
-    def _requiring(self, sites: Sequence[int]) -> Self:
+    def for_shelters(self) -> Self:
+        return self if self.question is self.shelter_question else self.asking(self.shelter_question)
+
+    def turned_to(self, kind: type[Question]) -> Self:
+        """A copy that is asked a question of this kind, which comes back as it was left."""
+        if (left := next((each for each in self.questions if type(each) is kind), None)) is self.question:
+            return self
+        if left is self.shelter_question:
+            return self.for_shelters()
+        turned = self.asking(left.resumed(self) if left else kind.first_asked(self))
+        return turned._with_shelter_question(turned.shelter_question)
+
+    def ask(self, kind: type[ShelterQuestion] | None = None, **parts: Any) -> Self:
+        """A copy with these parts of the shelter question stated, as for `ShelterQuestion.stating`.
+
+        Without a `kind`, weights or a share name one.
+        """
+        question = self.shelter_question.stating(self.speed, **parts)
+        if kind is None and parts.keys() & {"weights", "serve_most", "min_served"}:
+            kind = kind_named_by(question.settings, question.unstated)
+        question = question.as_kind(kind) if kind else question
+        question.check()
+        return self._with_shelter_question(question)
+
+    def _with_shelter_question(self, question: ShelterQuestion, *, renew_defaults: bool = True) -> Self:
+        """It is brought up to date with the pace and the inputs. A refuge question that is asked stays so."""
+        question = question.at_speed(self.speed)
+        changed = self.asking(question.with_defaults(self) if renew_defaults else question)
+        return changed if isinstance(self.question, ShelterQuestion) else changed.asking(self.question)
+
+    def with_algorithm(self, algorithm: Algorithm) -> Self:
+        """A copy that is solved by this algorithm, with its default parameters if it is another."""
+        return self if algorithm == self.algorithm else replace(self, algorithm=algorithm).ask(parameters={})
+
+    def serving_most(self) -> Self:
+        """A copy whose plan serves as many people as can be served, whatever that costs.
+
+        What would leave it with no plan goes: a share that must be served, and an algorithm that cannot assign.
+        """
+        able = self if self.algorithm in ASSIGNING_ALGORITHMS else self.with_algorithm("search")
+        unstated = able.shelter_question.replace(unstated=get_args(QuestionPart))
+        return able._with_shelter_question(unstated, renew_defaults=False).ask(min_served=None)
+
+    def requiring(self, sites: Sequence[int]) -> Self:
+        """A copy in which every plan opens these sites."""
         rules = self.settings.rules
-        if not (new := {site for site in sites if self.inputs.sites[site].status != "required"} - set(rules.required)):
+        if not (new := {site for site in sites if self.town.sites[site].status != "required"} - set(rules.required)):
             return self
         return self.ask(required=sorted({*rules.required, *new}), excluded=sorted(set(rules.excluded) - new))
 
+    def is_answered_by(self, named: NamedPlan | None) -> bool:
+        """Whether that plan was made for the present inputs and question."""
+        return named is not None and named.inputs == self.inputs and self.question.is_answered_by(self, named)
+
+    # The plans
+
+    def group(self, name: Group) -> tuple[NamedPlan, ...]:
+        return self.groups.get(name, ())
+
+    def with_group(self, name: Group, plans: Iterable[NamedPlan]) -> Self:
+        groups = {**self.groups, name: tuple(plans)}
+        return replace(self, groups={name: plans for name, plans in groups.items() if plans})
+
+    @property
+    def current(self) -> NamedPlan | None:
+        """The plan on show. It may be for an earlier question, or for earlier inputs."""
+        return next(iter(self.group(self.question.GROUP)), None)
+
+    @property
+    def draft(self) -> NamedPlan | None:
+        return next(iter(self.group("draft")), None)
+
+    @property
+    def kept(self) -> tuple[NamedPlan, ...]:
+        return self.group("kept")
+
+    @property
+    def plans(self) -> dict[str, NamedPlan]:
+        """Kept plans by name, then the current plan for shelters, and that for refuges while they are asked for."""
+        plans = {named.name: named for named in self.kept}
+        for named in dict.fromkeys([*self.group("current"), *self.group(self.question.GROUP)]):
+            name = REFUGES_ON_SHOW if named.refuges else ON_SHOW
+            plans[f"{name} (on show)" if name in plans else name] = named
+        return plans
+
+    def named(self, name: str, plan: Plan, origin: Origin | None = None) -> NamedPlan:
+        """A plan of shelters for the present town and events."""
+        question = self.shelter_question.for_settings(plan.settings, self.speed)
+        return NamedPlan(**self.situation, name=name, question=question, plan=plan, origin=origin or Origin())
+
+    def with_plan(self, named: NamedPlan) -> Self:
+        """A copy in which this is the current plan for its question."""
+        return self.with_group(named.question.GROUP, [named])
+
+    def for_plan(self, named: NamedPlan) -> Self:
+        """A copy with the town, the events and the question that this plan was made for.
+
+        It is tried at the present times, unless they would change its routes, or it was made or kept with its own.
+        """
+        made = replace(self, **named.situation).asking(named.question)
+        times = {name: getattr(self.event, name) for name in TIMES}
+        if not (named.refuges or (named.is_kept and named.event.arrival is not None)):
+            for tried in (made.with_event(**times), made.with_event(**times | {"arrival": None})):
+                if tried.inputs == named.inputs:
+                    return tried
+        return made.with_event(deadline=self.event.deadline)
+
+    def keep(self, named: NamedPlan) -> Self:
+        """A copy with one more kept plan, at the times that it is now shown at. A name that is taken gets a number."""
+        if not (name := " ".join(named.name.split())):
+            raise InputError("Give the plan a name to keep it under.")
+        taken = {kept.name for kept in self.kept}
+        free = (each for each in (name, *(f"{name} ({n + 2})" for n in range(len(taken)))) if each not in taken)
+        kept = replace(named, name=next(free), events=self.for_plan(named).events, is_kept=True)
+        return self.with_group("kept", [*self.kept, kept])
+
     def take_up(self, named: NamedPlan) -> Self:
         """A copy with this plan as the current one. It stays until the inputs or the question change."""
-        then = self.with_plan_inputs(named)
-        if named.inputs.refuges:
-            return replace(then, refuge_plan=replace(named, name=REFUGES_ON_SHOW))
-        current = replace(named, name=ON_SHOW, timing=None)
-        return replace(then, current=current, event=then.event.replace(refuge_question=None))
+        # Rules that name sites first follow them into the plan's list.
+        then, plan = self.with_inputs(named.inputs).for_plan(named), named.plan
+        if named.refuges:
+            then = replace(then, seed=plan.seed).requiring(named.refuges.standing)
+            then = then._with_shelter_question(then.shelter_question)
+        elif plan.algorithm in get_args(Algorithm) and not named.origin.by_planner:
+            then = replace(then, algorithm=cast(Algorithm, plan.algorithm), seed=plan.seed)
+        else:
+            settings = then.settings.replace(parameters=self.settings.parameters)
+            then = then.asking(then.shelter_question.replace(settings=settings))
+        name = REFUGES_ON_SHOW if named.refuges else ON_SHOW
+        return then.with_plan(replace(named, name=name, events=then.events, is_kept=False))
 
     def kept_plan_to_open_on(self) -> NamedPlan | None:
         """The latest kept plan for this question, or else for these inputs, in place of a new solve."""
-        for_refuges = self.event.refuge_question is not None
-        shown = self.refuge_plan if for_refuges else self.current
-        fitting = [named for named in self.kept if named.inputs.without_refuges() == self.inputs]
-        if for_refuges:
-            fitting = [named for named in fitting if named.inputs.refuges]
+        fitting = [named for named in self.kept if named.inputs == self.inputs]
+        if isinstance(self.question, OutInTime):
+            fitting = [named for named in fitting if named.refuges]
         answering = [named for named in fitting if self.is_answered_by(named)]
-        if shown and shown.inputs.without_refuges() == self.inputs:  # then the question was left so on purpose
+        if (shown := self.current) and shown.inputs == self.inputs:  # then the question was left so on purpose
             return answering[-1] if answering and not self.is_answered_by(shown) else None
         return (answering or fitting)[-1] if fitting else None
-
-    def is_answered_by(self, named: NamedPlan | None) -> bool:
-        """Whether that plan was made for the present inputs and settings and, if searched for, algorithm and seed."""
-        if named is None or named.inputs != self.inputs:
-            return False
-        plan, asked = named.plan, self.settings
-        if plan.settings.replace(ideal=None, parameters=asked.parameters) != asked:
-            return False
-        if named.origin.by_planner:
-            return True
-        return (plan.algorithm, plan.seed) == (self.algorithm, self.seed) and (
-            with_defaults(self.algorithm, plan.settings.parameters) == with_defaults(self.algorithm, asked.parameters)
-        )
 
 
 def _generator_inputs(inputs: Inputs) -> tuple[Any, ...]:
     return inputs.mode, inputs.demand.residents, inputs.generated_count, inputs.hazards, inputs.safe_ground
 
 
-def _scale_inputs(inputs: Inputs) -> tuple[Any, ...]:
-    """All that the divisors of the score depend on."""
-    sites = [(site.lat, site.lon, site.cost, site.max_servers) for site in inputs.sites if not site.added]
-    others = inputs.model_dump(exclude={"sites", "every_site", "generated_count", "serve_first", "service", "scale"})
-    return sites, inputs.service.server_cost, others
-
-
 def new_scenario(name: str, streets: Streets, mode: Mode) -> ScenarioData:
     """Streets on which nothing is stated yet. There are no sites."""
-    inputs = derived.completed(streets, Inputs(mode=mode, serve_first=Priority()))
-    return ScenarioData(name[:1].upper() + name[1:], streets, inputs, unstated=frozenset(get_args(QuestionPart)))
+    town, question = Town(mode=mode, serve_first=Priority()), Balance(unstated=get_args(QuestionPart))
+    return ScenarioData(name=name[:1].upper() + name[1:], streets=streets, town=town, questions=(question,))
 
 
 def schematic_scenario(name: str, instance: Instance) -> ScenarioData:
     """A bare instance as a scenario, so that its plans are simulated and exported like any other."""
     geo = schematic_instance(instance)
-    return ScenarioData(name, geo.streets, geo.inputs, schematic=geo)
+    return ScenarioData.of(name, geo.streets, geo.inputs, schematic=geo)

@@ -1,14 +1,11 @@
 """Demand that no plan can serve, in words, with the settings that would help."""
 
 import math
-from typing import Any, get_args
 
 from engine.analysis.causes import CapacityShortfall, capacity_shortfall
 from engine.model.instance import Service
-from engine.model.settings import MOST_SERVED
 from engine.phrases import whole
-from engine.scenario.scenario import ASSIGNING_ALGORITHMS, ScenarioData
-from engine.solvers.parameters import Algorithm
+from engine.scenario.scenario import ScenarioData
 
 
 def shortfall_in_words(scenario: ScenarioData) -> str | None:
@@ -46,29 +43,3 @@ def _on_servers(short: CapacityShortfall, service: Service, hours: float | None)
         return f"{more}, or cut the minutes a person"
     slower = f"spread the same people over {math.ceil(hours * times):,} hours" if hours else "add sites"
     return f"{more}, cut the minutes a person from {minutes:.3g} to about {minutes / times:.2g}, or {slower}"
-
-
-def for_algorithm(
-    scenario: ScenarioData, algorithm: Any, notes: list[str], assignment: str | None = None
-) -> ScenarioData:
-    """The scenario as this algorithm solves it. A shortfall alone must not bar the paper's algorithms.
-
-    Under any other question the assignment was the planner's choice, and stays to be refused by name.
-    """
-    if algorithm not in get_args(Algorithm):
-        return scenario  # `solve` says what is wrong with it
-    changed = scenario.with_algorithm(algorithm)
-    if assignment:
-        return changed.ask(assignment=assignment)
-    # Version 2 files do not say that the question of serving the most was a default.
-    asks_for_most = (
-        changed.settings == changed.ask(weights=MOST_SERVED, min_served=None, assignment="assigned").settings
-    )
-    if algorithm not in ASSIGNING_ALGORITHMS and asks_for_most and changed.falls_short:
-        changed = changed.ask(assignment="nearest")
-    if (scenario.settings.rules.assignment, changed.settings.rules.assignment) == ("assigned", "nearest"):
-        notes.append(
-            f"{algorithm} cannot assign people to sites with room, as this scenario does, so here everyone goes to the "
-            "nearest site. search may serve more."
-        )
-    return changed

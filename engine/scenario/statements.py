@@ -87,8 +87,8 @@ def _with_plain_values(scenario: ScenarioData, given: Statements, _: Notes) -> S
 def _with_names(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
     if given.has("speed"):
         scenario = scenario.at_speed(given.speed)
-    display = scenario.display if given.currency is None else scenario.display.replace(currency=given.currency.strip())
-    return replace(scenario, name=(given.name or "").strip() or scenario.name, display=display)
+    currency = scenario.currency if given.currency is None else given.currency
+    return replace(scenario, name=(given.name or "").strip() or scenario.name, currency=currency)
 
 
 def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
@@ -178,7 +178,7 @@ def _with_times(scenario: ScenarioData, given: Statements, notes: Notes) -> Scen
     if given.start is not None and scenario.event.surge:
         times["surge"] = None
         notes.warnings.append(f"Everyone now sets off at minute {given.start:g}, in place of the surge.")
-    return replace(scenario, event=scenario.event.replace(**times))
+    return scenario.with_event(**times)
 
 
 def _with_demand(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:

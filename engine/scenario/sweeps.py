@@ -5,17 +5,16 @@ The solving functions pass their `options` on to those of `engine.analysis.sweep
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any
 
 from engine.analysis.sweep import spread_weights, sweep_counts, sweep_standard, sweep_weights
 from engine.model.plan import Plan
 from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
+from engine.scenario.plans import Group, NamedPlan
 from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.scenario import ScenarioData
 from engine.solvers.feasibility import max_share
 
-# The field of the scenario that holds each group.
-Group = Literal["presets", "sweep", "ladder", "by_share", "by_trip"]
 OWN_WEIGHTS, OWN_PLAN = "Your weights", "Your plan"
 SHARES, MAX_SHARES = (0.1, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0), 4
 TRIP_FACTORS = (0.6, 0.8, 1.25, 1.5, 2)
@@ -50,7 +49,7 @@ def is_outdated(
     if not plans:
         return False
     first, fixed = plans[0], _FIXED[group]
-    same_town = first.inputs == scenario.inputs and first.speed in (None, scenario.speed)
+    same_town = first.inputs == scenario.inputs and first.speed == scenario.speed
     return not same_town or fixed(first.plan.settings) != fixed(settings or _settings_for(scenario, group))
 
 

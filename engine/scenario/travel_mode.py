@@ -1,7 +1,6 @@
 """Changing how people travel, which may put a scenario on other streets."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import shapely
@@ -11,8 +10,7 @@ from engine.geo.demand import Population
 from engine.geo.linear_referencing import fractions_at, points_along
 from engine.geo.population import Located
 from engine.geo.streets import Mode, Streets
-from engine.scenario import derived
-from engine.scenario.scenario import PLAN_GROUPS, SINGLE_PLANS, ScenarioData
+from engine.scenario.scenario import ScenarioData
 
 _STEP_METRES = 25
 
@@ -33,9 +31,8 @@ def with_mode(scenario: ScenarioData, mode: Mode, notes: list[str]) -> ScenarioD
         demand = demand.replace(population=population.replace(packed=moved.packed, along=moved.along))
     if scenario.inputs.elevation:
         notes.append("The heights were those of the other streets. Load their raster again to use them.")
-    plans: dict[str, Any] = dict.fromkeys(PLAN_GROUPS, ()) | dict.fromkeys(SINGLE_PLANS)
-    inputs = derived.completed(streets, scenario.inputs.replace(demand=demand, elevation=None, scale=None))
-    return replace(scenario, streets=streets, inputs=inputs, **plans).edit(mode=mode)
+    moved_town = replace(scenario.with_event(demand=demand), streets=streets, groups={})
+    return replace(moved_town, town=scenario.town.replace(elevation=None)).edit(mode=mode)
 
 
 def _moved_to_nearest(population: Population, before: Streets, after: Streets) -> Located:

@@ -9,16 +9,16 @@ from functools import partial
 import numpy as np
 
 from engine.analysis.event.crowd import warm_up
-from engine.analysis.event.settings import EventSettings, Surge
+from engine.analysis.event.settings import Surge
 from engine.analysis.event.simulation import simulate
 from engine.analysis.event.simulator import Simulator
 from engine.model.outcome import find_outcome
 from engine.output.event import charts, words
 from engine.output.formatting import counted
 from engine.output.maps.queue_layers import queues_map
-from engine.results.solved_plan import SolvedPlan, event_in, solved_in
+from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.load import sample
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.scenario import ScenarioData
 from engine.solvers.solve import solve
 from tests.benchmarks.measuring import heading, row
 
@@ -29,8 +29,8 @@ def event() -> Iterator[str]:
     warm_up()
     scenario = _coquimbo()
     plan = solve(scenario.geo.instance, scenario.settings)
-    solved = solved_in(scenario, NamedPlan("Plan", scenario.inputs, plan))
-    surge = event_in(solved)
+    solved = solved_in(scenario, scenario.named("Plan", plan))
+    surge = solved.simulator()
     yield heading("Work", "Seconds", "Of the processor", "Peak memory (MB)")
     for people in CROWDS:
         yield from _crowd(surge, people)
@@ -40,7 +40,7 @@ def event() -> Iterator[str]:
 
 def _coquimbo() -> ScenarioData:
     """The sample in a two-hour surge."""
-    return replace(sample("coquimbo"), event=EventSettings(surge=Surge(first=10, most=120)))
+    return sample("coquimbo").with_event(surge=Surge(first=10, most=120))
 
 
 def _crowd(surge: Simulator, people: int) -> Iterator[str]:

@@ -16,7 +16,8 @@ from engine.results.solved_plan import solved_in
 from engine.scenario import statements
 from engine.scenario.escape import evacuation_of
 from engine.scenario.load import sample
-from engine.scenario.refuges import asking_for_refuges, plan_refuges
+from engine.scenario.operations import asking_for_refuges
+from engine.scenario.refuges import plan_refuges
 from engine.scenario.scenario import ScenarioData, new_scenario
 from tests.benchmarks.measuring import heading, row
 
@@ -51,8 +52,8 @@ def _case(scenario: ScenarioData, *, check: bool) -> str:
     wall, processor = time.perf_counter(), time.process_time()
     escape = RefugeAnswer(solved_in(scenario, plan_refuges(scenario))).refuges.escape
     seconds = f"{time.perf_counter() - wall:.1f}", f"{time.process_time() - processor:.1f}"
-    assert escape.search and escape.search.upper_bound is not None and scenario.event.refuge_question
-    count, without = scenario.event.refuge_question.build, escape.search.by_count[0].out_in_time
+    assert escape.search and escape.search.upper_bound is not None
+    count, without = scenario.question.build, escape.search.by_count[0].out_in_time
     return row(
         scenario.name,
         f"{escape.arrival - escape.start:g}",

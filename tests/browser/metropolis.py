@@ -7,7 +7,6 @@ import shutil
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +17,9 @@ from engine.geo.demand import Demand
 from engine.geo.streets import Streets
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.inputs import Inputs
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.scenario import ScenarioData
 from tests.browser.driver import CHROMIUM_FLAGS, Planner, Server
-from tests.towns import at, site
+from tests.towns import at, site, with_settings
 
 SIDE, STREETS, BLOCK = 707, 700_000, 80
 # Runs an action, and gives the seconds until the frame after it has been painted.
@@ -51,11 +50,11 @@ def city(candidates):
     sites = [site(x, y) for x, y in rng.integers(0, SIDE * BLOCK, (candidates, 2)).tolist()]
     settings = Settings(rules=Rules(max_trip=2000))
     inputs = Inputs(demand=Demand(arrivals=30.0 * candidates))
-    scenario = ScenarioData("Metropolis", streets, inputs, settings).load_sites(sites)
+    scenario = with_settings(ScenarioData.of("Metropolis", streets, inputs), settings).load_sites(sites)
     plan = evaluate(scenario.geo.instance, [0 if number % 3 else 8 for number in range(candidates)], settings)
     # Marked as searched and bounded, so that the page only draws it.
     plan = plan.replace(algorithm="search", lower_bound=0)
-    return replace(scenario, current=NamedPlan("Current plan", scenario.inputs, plan))
+    return scenario.with_plan(scenario.named("Current plan", plan))
 
 
 def main(candidates):

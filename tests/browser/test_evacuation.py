@@ -2,13 +2,12 @@
 
 import json
 import re
-from dataclasses import replace
 
 import shapely
 from playwright.sync_api import expect
 
 from engine.results.stored_plans import planned_sample
-from tests.towns import at, grid, site, town
+from tests.towns import at, grid, site, town, with_unstated
 
 STANDARD, MOST = "Meet a standard at least cost", "Do the most with what we have"
 
@@ -24,7 +23,7 @@ def test_people_leave_the_coast_for_schools_within_a_walk_and_with_a_place(visit
     rows = [f"School {x},{at(x, 600)[1]},{at(x, 600)[0]}" for x in (100, 400, 500, 600, 800, 1000, 1200)]
     (tmp_path / "schools.csv").write_text("\n".join(["name,lat,lon", *rows]), "utf-8")
 
-    start = replace(town(grid(), [site(0, 0)]), unstated=frozenset({"assignment"}))
+    start = with_unstated(town(grid(), [site(0, 0)]), "assignment")
     planner = visit(start).go("Hazards").unfold("Load a hazard")
     planner.upload("Hazard file", tmp_path / "coast.geojson").press("Add this hazard")
     planner.go("Demand").select("Give demand as", "A number of people").type("People", 2000).type("Over hours", 4)

@@ -1,13 +1,11 @@
-from dataclasses import replace
-
 from playwright.sync_api import expect
 
-from engine.analysis.event.settings import EventSettings, Surge
+from engine.analysis.event.settings import Surge
 from tests.towns import AWKWARD_NAMES, grid_town
 
 
 def test_the_event_plays_on_the_map_with_no_word_to_the_server(visit):
-    scenario = replace(grid_town(AWKWARD_NAMES * 2), event=EventSettings(surge=Surge(first=5, most=60)))
+    scenario = grid_town(AWKWARD_NAMES * 2).with_event(surge=Surge(first=5, most=60))
     planner = visit(scenario).go("Test").press("Queues")
     scenes = "map => map.getContainer().dataset.scenes"
     drawn, slider, clock = planner.on_map(scenes), planner.map.get_by_label("Time"), planner.map.locator(".es-time")

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from engine import Rules, Settings
 from engine.geo.hazards import Hazard
-from tests.towns import box, grid, grid_town, site, town
+from tests.towns import box, grid, grid_town, site, town, with_settings
 
 BOXES = "all => all.map(each => each.getBoundingClientRect().toJSON())"
 
@@ -37,7 +37,7 @@ def test_a_hundred_sites_stay_readable_and_one_picked_from_the_list_is_shown(vis
 
 
 def test_on_a_phone_the_credit_leaves_the_legend_free_and_a_squeezed_map_recovers(visit):
-    scenario = replace(grid_town(), settings=Settings(rules=Rules(max_trip=300)))
+    scenario = with_settings(grid_town(), Settings(rules=Rules(max_trip=300)))
     streets = replace(scenario.streets, credit="A credit that is long enough to run right across a narrow screen")
     planner = visit(replace(scenario, streets=streets))
     for width in (60, 390):

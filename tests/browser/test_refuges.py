@@ -1,6 +1,6 @@
 import shutil
 
-from dashboard.questions import REFUGES
+from engine.output.maps.refuge_layers import REFUGES
 from tests.towns import grid_town
 
 

@@ -308,6 +308,6 @@ def test_a_city_that_needs_a_trip_limit_is_refused_before_its_instance_is_built(
     monkeypatch.setattr("engine.limits.NODES_TIMES_CANDIDATES", 10)
     monkeypatch.setattr("engine.model.distances.ALWAYS_WHOLE", 10)
     with monkeypatch.context() as patch:
-        patch.delattr("engine.scenario.scenario.build_instance")
+        patch.delattr("engine.scenario.event.build_instance")
         assert "without a trip limit" in town(f"{command} town.edgesite --out plan.json").err
     assert town(f"{command} town.edgesite --max-trip 900 --out plan.json").code == 0

@@ -1,10 +1,9 @@
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from engine.analysis.event.settings import EventSettings, Surge
+from engine.analysis.event.settings import Surge
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
 from engine.scenario.archive import scenario_bytes
@@ -27,7 +26,7 @@ def shore(edgesite):
     sites = [site(2000, 0, "Hall", places=900), site(200, 0, "Hotel", refuge=True)]
     scenario = town(streets_of([(0, 0), (2000, 0)]), sites, hazards=(Hazard(name="Sea", area=box(-50, -50, 1500, 50)),))
     scenario = scenario.edit(demand=Demand(arrivals=500, hours=4, centres=()))
-    scenario = replace(scenario, event=EventSettings(surge=Surge(first=5, most=45)))
+    scenario = scenario.with_event(surge=Surge(first=5, most=45))
     Path("shore.edgesite").write_bytes(scenario_bytes(scenario))
 
 
@@ -108,7 +107,7 @@ def test_saved_refuges_are_reported_and_compared_by_name(edgesite, shore):
 def test_an_arrival_time_puts_those_too_late_in_the_summary(edgesite, shore):
     assert "too late" not in edgesite("solve shore.edgesite").out
     scenario = open_input("shore.edgesite")
-    Path("timed.edgesite").write_bytes(scenario_bytes(replace(scenario, event=EventSettings(start=5, arrival=15))))
+    Path("timed.edgesite").write_bytes(scenario_bytes(scenario.with_event(start=5, arrival=15, surge=None)))
     plan_file([8, 0])
     assert "900 of the 1,500 in the hazard are too late" in edgesite("evaluate timed.edgesite plan.json").out
 

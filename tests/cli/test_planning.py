@@ -5,7 +5,6 @@ import subprocess
 import sys
 import threading
 from contextlib import nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -159,7 +158,7 @@ def test_the_saved_plan_stands_where_a_hurried_search_answers_a_new_question_wor
     (hurried := threading.Event()).set()
     monkeypatch.setattr("engine.cli.terminal.stop_on_interrupt", lambda: nullcontext(hurried))
     for name, current in (("saved", saved), ("fresh", None)):
-        Path(f"{name}.edgesite").write_bytes(scenario_bytes(replace(town, current=current)))
+        Path(f"{name}.edgesite").write_bytes(scenario_bytes(town.with_group("current", filter(None, [current]))))
         assert edgesite(f"solve {name}.edgesite --weights 5,1,1,1.001 --out {name}.json").code == 0
     assert tuple(read("saved.json")["servers"]) == saved.plan.servers
     assert read("saved.json")["score"] < read("fresh.json")["score"]

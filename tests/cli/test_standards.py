@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,7 +10,7 @@ import pytest
 import engine
 from engine.geo.demand import Demand
 from engine.scenario.archive import scenario_bytes
-from tests.towns import site, streets_of, town
+from tests.towns import site, streets_of, town, with_settings
 
 
 def read(name):
@@ -22,7 +21,7 @@ def save_street(**rules):
     """1,000 people over 10 hours along 2 km, who walk at 0.5 m/s. A hall at one end has 300 places."""
     street = town(streets_of([(0, 0), (2000, 0)]), [site(0, 0, "Hall", places=300)])
     street = street.edit(demand=Demand(people=1000, hours=10))
-    street = replace(street, display=street.display.replace(speed=0.5), settings=street.settings.replace(rules=rules))
+    street = with_settings(street.at_speed(0.5), street.settings.replace(rules=rules))
     Path("street.edgesite").write_bytes(scenario_bytes(street))
     Path("given.json").write_text('{"format": "edgesite-plan", "version": 1, "servers": [3]}', encoding="utf-8")
 

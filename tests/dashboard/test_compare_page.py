@@ -1,6 +1,5 @@
 import re
 import threading
-from dataclasses import replace
 
 import pytest
 
@@ -33,12 +32,12 @@ def test_a_sample_shows_every_preset_without_solving(open_page):
 def test_the_presets_are_solved_unasked_and_again_only_when_the_rules_change(open_page):
     page = open_page("compare", grid_town().ask(weights=(9, 1, 1, 1)))
     session = settle(page)
-    presets = session.scenario.presets
+    presets = session.scenario.group("presets")
     assert cards(page) == [*PRESETS, "Your weights"]
     session.ask(weights=(7, 1, 1, 1))
-    assert settle(page.run()).scenario.presets is presets
+    assert settle(page.run()).scenario.group("presets") is presets
     session.ask(min_open=2, max_open=2)
-    assert [len(named.plan.open_sites) for named in settle(page.run()).scenario.presets] == [2] * len(PRESETS)
+    assert [len(named.plan.open_sites) for named in settle(page.run()).scenario.group("presets")] == [2] * len(PRESETS)
 
 
 def test_plans_are_drawn_as_they_arrive_and_stop_keeps_them(open_page):
@@ -75,17 +74,17 @@ def test_the_presets_give_way_to_the_planners_own_plan(open_page):
 def test_the_plan_page_gives_a_preset_the_plan_that_compare_shows(open_page):
     town = planned_sample("helsinki")
     session = open_page("plan", town.ask(weights=PRESETS["Short trips"])).session_state["session"]
-    assert session.scenario.current.plan is town.presets[1].plan
+    assert session.scenario.current.plan is town.group("presets")[1].plan
 
 
 def test_an_outdated_sweep_stays_out_of_the_count_but_can_be_shown(open_page):
     town = grid_town()
     swept = tuple(solved(town, weights) for weights in [(2, 1, 1, 1), (9, 1, 1, 1), (1, 1, 9, 9)])
-    page = open_page("compare", replace(town, sweep=swept))
+    page = open_page("compare", town.with_group("sweep", swept))
     session = settle(page)
     assert "of 8 plans" in words_on(page)
     session.update(town.load_sites(town.inputs.sites[:6]))
-    session.change(sweep=swept)
+    session.receive("sweep", swept)
     settle(page.run())
     assert "of 5 plans" in words_on(page)
     page.toggle(key="Show the earlier sweep").set_value(True).run()
@@ -110,7 +109,7 @@ def test_what_more_would_buy_is_worked_out_and_a_standard_taken_up(open_page):
     page.selectbox(key="rung").select("90% within 30 minutes").run()
     scenario = press(page, "Take up this plan").scenario
     assert scenario.settings.rules.min_served == 0.9 and scenario.is_answered_by(scenario.current)
-    assert not sweeps.is_outdated(scenario, "by_share", scenario.by_share)
+    assert not sweeps.is_outdated(scenario, "by_share", scenario.group("by_share"))
 
 
 @pytest.mark.slow
@@ -119,10 +118,12 @@ def test_the_sweeps_of_released_files_still_show(open_page, shared):
     assert any(each.sweep for each in saved) and any(each.ladder for each in saved)
     for scenario in (each for each in saved if each.sweep or each.ladder or each.by_share):
         page = open_page("compare", scenario)
-        if scenario.sweep:
+        if scenario.group("sweep"):
             for toggle in page.toggle:
                 toggle.set_value(True).run()
             counted = int(re.search(r"or more of (\d+) plans", words_on(page))[1])
-            assert counted >= len(scenario.sweep)
+            assert counted >= len(scenario.group("sweep"))
         charts = view(page, "What more would buy").get("vega_lite_chart")
-        assert len(charts) == sum(map(bool, (scenario.ladder, scenario.by_share, scenario.by_trip)))
+        assert len(charts) == sum(
+            map(bool, (scenario.group("ladder"), scenario.group("by_share"), scenario.group("by_trip")))
+        )

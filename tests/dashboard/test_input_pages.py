@@ -12,7 +12,7 @@ from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from engine.scenario.scenario import new_scenario
 from engine.solvers.solve import solve
-from tests.towns import box, grid, grid_town
+from tests.towns import box, grid, grid_town, with_settings
 
 FLOOD = Hazard(name="Flood", area=box(-50, -50, 300, 1250))
 
@@ -96,7 +96,7 @@ def test_serving_the_most_lifts_what_would_leave_no_plan():
     town = grid_town()
     town = town.edit(demand=town.inputs.demand.replace(people=300_000))
     asked = Settings(rules=Rules(min_served=0.95, max_trip=900), parameters={"population": 10})
-    most = replace(town, settings=asked, algorithm="sma").serving_most()
+    most = with_settings(replace(town, algorithm="sma"), asked).serving_most()
     assert most.settings.rules == Rules(max_trip=900, assignment="assigned")
     assert solve(most.geo.instance, most.settings, algorithm=most.algorithm).servers == (8,) * 8
 

@@ -1,9 +1,6 @@
-from dataclasses import replace
-
 import pytest
 
 from edgesite import Scenario
-from engine.analysis.event.settings import EventSettings
 from engine.output import comparison
 from engine.output.event.words import TOO_LATE, event_figures
 from engine.results.solved_plan import solved_in
@@ -28,13 +25,13 @@ def test_a_kept_plan_is_listed_at_its_own_pace_and_can_be_made_the_current_one(o
 
 
 def test_a_kept_plan_keeps_the_times_of_its_escape_also_in_a_file():
-    town = replace(coast_road(rule="through"), event=EventSettings(start=5, arrival=15))
-    later = replace(town.keep(solved(town)), event=EventSettings(start=5, arrival=45))
+    town = coast_road(rule="through").with_event(start=5, arrival=15)
+    later = town.keep(solved(town)).with_event(start=5, arrival=45)
     later = scenario_from_bytes(scenario_bytes(later))
     assert event_figures(solved_in(later, later.kept[0]))[TOO_LATE] == "3,200"
     taken = later.take_up(later.kept[0])
     assert taken.event.arrival == 15
-    taken = replace(taken, event=later.event)
+    taken = taken.with_event(arrival=45)
     assert event_figures(solved_in(taken, taken.current))[TOO_LATE] == "1,400"
 
 
@@ -51,7 +48,7 @@ def test_a_report_improves_no_kept_plan_and_marks_any_other_that_it_does(tmp_pat
     plans = Scenario._of(town.keep(unlucky).keep(solved(town, (2, 1, 1, 1)))).plans
     plans["Solved"].export(path, against=plans["Unlucky"])
     assert "(improved)" not in path.read_text(encoding="utf-8") and "1,520,000" in path.read_text(encoding="utf-8")
-    plans = Scenario._of(replace(town.keep(solved(town, (2, 1, 1, 1))), current=unlucky)).plans
+    plans = Scenario._of(town.keep(solved(town, (2, 1, 1, 1))).with_plan(unlucky)).plans
     with pytest.warns(UserWarning, match="improved"):
         plans["Solved"].export(path, against=plans["Current plan"])
     assert "Unlucky (improved)" in path.read_text(encoding="utf-8")

@@ -2,7 +2,6 @@
 
 import inspect
 import pkgutil
-from dataclasses import replace
 from importlib import import_module
 
 import pytest
@@ -11,7 +10,7 @@ from dashboard import views
 from dashboard.views.assumptions import CONTROLS
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
-from tests.towns import AWKWARD_NAMES, box, grid_town, solved
+from tests.towns import AWKWARD_NAMES, box, grid_town, solved, with_settings
 
 
 def is_page(view):
@@ -25,7 +24,7 @@ PAGES = [module.name for module in pkgutil.iter_modules(views.__path__) if is_pa
 
 def with_plans(scenario):
     first, second = solved(scenario, name="First"), solved(scenario, (9, 1, 1, 1), "Second")
-    return replace(scenario, current=first, kept=(first, second))
+    return scenario.with_plan(first).with_group("kept", (first, second))
 
 
 def under_the_three_rules():
@@ -34,9 +33,7 @@ def under_the_three_rules():
         .with_all_sites(places=500)
         .edit(hazards=[Hazard(name="Flood", area=box(-50, -50, 450, 450))])
     )
-    return with_plans(
-        replace(town, settings=Settings(rules=Rules(max_trip=400, assignment="assigned", min_served=0.1)))
-    )
+    return with_plans(with_settings(town, Settings(rules=Rules(max_trip=400, assignment="assigned", min_served=0.1))))
 
 
 STATES = {"no sites": lambda: grid_town().load_sites([]), "three rules": under_the_three_rules}
@@ -58,9 +55,7 @@ def test_a_page_draws_and_changes_nothing_by_being_opened(open_page, scenario, v
 def test_every_section_that_an_assumption_leads_to_is_opened(open_page, page, section):
     scenario = grid_town().ask(weights=(0, 0, 0, 1), assignment="assigned")
     scenario = scenario.edit(hazards=[Hazard(name="Pond", area=box(250, 350, 350, 450))])
-    shown = open_page(
-        {"Test": "testing"}.get(page, page.lower()), replace(scenario, current=solved(scenario, (0, 0, 0, 1)))
-    )
+    shown = open_page({"Test": "testing"}.get(page, page.lower()), scenario.with_plan(solved(scenario, (0, 0, 0, 1))))
     session = shown.session_state["session"]
     session.unfold = section
     assert not shown.run().exception and session.unfold == ""

@@ -1,8 +1,6 @@
-from dataclasses import replace
-
 from dashboard import solving
 from engine import Rules, Settings
-from tests.towns import site, streets_of, town
+from tests.towns import site, streets_of, town, with_settings
 
 STREET = streets_of([(0, 0), (1000, 0)])
 
@@ -18,7 +16,7 @@ def press(open_page, monkeypatch, scenario, label):
 
 def test_one_click_allows_the_servers_that_fill_a_large_hall(open_page, monkeypatch):
     hall = town(STREET, [site(0, 0, places=4000, max_servers=8)], 300)
-    hall = replace(hall, settings=Settings(weights=(1, 1, 1, 10), rules=Rules(assignment="assigned")))
+    hall = with_settings(hall, Settings(weights=(1, 1, 1, 10), rules=Rules(assignment="assigned")))
     after = press(open_page, monkeypatch, hall, "Allow more servers")
     assert (after.inputs.sites[0].max_servers, after.current.plan.objectives.lost) == (12, 0)
 

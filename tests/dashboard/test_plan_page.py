@@ -1,8 +1,6 @@
-from dataclasses import replace
-
-from dashboard import questions
 from dashboard.jobs import Job
 from engine.scenario.given_plans import edited_plan, with_site_toggled
+from engine.scenario.questions import MeetStandard
 from engine.scenario.scenario import new_scenario
 from tests.dashboard.conftest import PATIENCE_SECONDS
 from tests.dashboard.pages import press, settle, words_on
@@ -18,7 +16,7 @@ def test_a_new_town_is_asked_for_its_name_currency_and_question_before_any_solve
     session = page.session_state["session"]
     page.text_input(key="The town's name").set_value("Testville").run()
     page.text_input(key="Currency").set_value("€").run()
-    page.selectbox(key="The question").select(questions.STANDARD).run()
+    page.selectbox(key="The question").select(MeetStandard.LABEL).run()
     assert (session.jobs, session.scenario.current) == ({}, None)
     press(page, "Find a plan")
     scenario = settle(page).scenario
@@ -50,7 +48,11 @@ def test_a_plan_edited_by_hand_becomes_the_current_plan_until_it_is_solved_again
     assert press(page, "Cancel").scenario.current.plan.servers == searched
     session = press(page, "Edit by hand")
     assert session.desk.editing.start.plan.servers == searched
-    session.change(draft=with_site_toggled(session.scenario, press(page, "Resume your last edits").scenario.draft, 4))
+    session.update(
+        session.scenario.with_group(
+            "draft", [with_site_toggled(session.scenario, press(page, "Resume your last edits").scenario.draft, 4)]
+        )
+    )
     press(page.run(), "Close every site")
     session.undo()
     press(page.run(), "Take up this plan")
@@ -64,7 +66,7 @@ def test_a_plan_edited_by_hand_becomes_the_current_plan_until_it_is_solved_again
 
 def test_a_saved_draft_follows_its_sites_into_a_shorter_list(open_page):
     town = grid_town()
-    town = replace(town, draft=edited_plan(town, [3, 0, 5, 0, 0, 0, 0, 0])).load_sites(town.inputs.sites[1:])
+    town = town.with_group("draft", [edited_plan(town, [3, 0, 5, 0, 0, 0, 0, 0])]).load_sites(town.inputs.sites[1:])
     page = open_page("plan", town)
     settle(page)
     press(page, "Edit by hand")
@@ -78,7 +80,7 @@ def test_the_best_plan_so_far_is_shown_while_there_is_no_current_plan_yet(open_p
     session = settle(page)
     searching = Job("Solving…", lambda job: job.cancel.wait(PATIENCE_SECONDS), print)
     searching.arrived = (session.scenario.current,)
-    session.receive(current=None)
+    session.receive("current", [])
     session.start("solve", searching)
     assert not page.run().exception
     assert "Open 2 sites" in words_on(page) and "Keep" not in [button.label for button in page.button]

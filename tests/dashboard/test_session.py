@@ -7,9 +7,8 @@ from dashboard import autosave, sweeping
 from dashboard import session as sessions
 from dashboard.jobs import Job
 from dashboard.views import map_areas
-from engine.analysis.event.settings import EventSettings
 from engine.scenario import operations
-from engine.scenario.other_question import turned_to
+from engine.scenario.questions import MeetStandard, OutInTime
 from engine.scenario.scenario import ScenarioData
 from tests.towns import grid_town, solved
 
@@ -93,9 +92,9 @@ def test_work_keeps_one_identity_through_reloads(session):
 def test_two_tabs_on_one_piece_of_work_never_write_over_each_other(session):
     set_arrivals(session, 500)
     first, tab = session.token, open_tab(session.token)
-    tab.receive(current=solved(tab.scenario))  # a solve is no change of the planner's
+    tab.receive("current", [solved(tab.scenario)])  # a solve is no change of the planner's
     set_arrivals(session, 600)
-    tab.receive(current=solved(tab.scenario))
+    tab.receive("current", [solved(tab.scenario)])
     assert (session.token, tab.token, saved_arrivals(first)) == (first, first, 600)
     set_arrivals(tab, 900)
     assert (saved_arrivals(first), saved_arrivals(tab.token)) == (600, 900)
@@ -118,10 +117,10 @@ def test_work_that_is_opened_again_is_not_listed_again(session):
         (lambda tab: tab.apply(operations.without_sites, [1, 2]), "removing 2 sites"),
         (lambda tab: tab.ask(weights=(3, 1, 1, 1)), "the change to the weights"),
         (lambda tab: tab.ask(budget=1e6), "the change to the rules"),
-        (lambda tab: tab.apply(turned_to, "standard"), "the change of question"),
-        (lambda tab: tab.apply(turned_to, "refuges"), "the change of question"),
+        (lambda tab: tab.apply(ScenarioData.turned_to, MeetStandard), "the change of question"),
+        (lambda tab: tab.apply(ScenarioData.turned_to, OutInTime), "the change of question"),
         (lambda tab: tab.set_speed(0.5), "the change to the pace"),
-        (lambda tab: tab.change(event=EventSettings(arrival=20)), "the change to the times of the escape"),
+        (lambda tab: tab.set_event(arrival=20), "the change to the times of the escape"),
         (lambda tab: tab.apply(ScenarioData.keep, solved(tab.scenario)), "keeping “Solved”"),
         (lambda tab: tab.apply(ScenarioData.take_up, solved(tab.scenario, (9, 1, 1, 1))), "the change of plan"),
         (lambda tab: tab.state(sites=None), "the new list of sites"),
@@ -157,7 +156,7 @@ def test_damaged_work_is_reported_and_left_where_it_is(session, work_folder):
 
 
 def test_rules_follow_their_sites_through_edits_and_undo(session):
-    session.rule(required=[3], excluded=[1])
+    session.ask(required=[3], excluded=[1])
     session.edit(sites=session.scenario.inputs.sites[1:])
     assert (session.scenario.settings.rules.required, session.notices) == ((2,), [])
     session.undo()
@@ -168,7 +167,7 @@ def test_rules_follow_their_sites_through_edits_and_undo(session):
 
 
 def test_trip_limits_keep_their_minutes_at_another_pace_or_mode(session):
-    session.rule(max_trip=3600)
+    session.ask(max_trip=3600)
     session.set_speed(0.5)
     assert session.scenario.settings.rules.max_trip == 1800
     session.set_speed(1)

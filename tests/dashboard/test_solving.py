@@ -5,7 +5,7 @@ import pytest
 from dashboard import autosave, solving
 from engine import solve
 from engine.geo.hazards import Hazard
-from tests.towns import box, solved
+from tests.towns import box, solved, with_settings
 
 WAIT = 300  # a first solve may have to compile
 
@@ -19,7 +19,7 @@ def solves(monkeypatch):
         calls.append(settings)
         return solve(instance, settings, **options)
 
-    monkeypatch.setattr(solving, "solve", counted)
+    monkeypatch.setattr("engine.scenario.questions.solve", counted)
     monkeypatch.setattr(solving, "PAINT_SECONDS", 0)
     return calls
 
@@ -35,7 +35,7 @@ def settle(session):
 
 
 def ask(session, **settings):
-    session.change(settings=session.scenario.settings.replace(**settings))
+    session.update(with_settings(session.scenario, session.scenario.settings.replace(**settings)))
 
 
 def test_a_plan_and_then_its_bound_come_unasked_once_and_are_saved(session, solves):
@@ -100,7 +100,7 @@ def test_a_late_answer_to_an_earlier_question_is_never_shown(session, monkeypatc
             released.wait(WAIT)
         return solve(instance, settings, **options)
 
-    monkeypatch.setattr(solving, "solve", slow_at_first)
+    monkeypatch.setattr("engine.scenario.questions.solve", slow_at_first)
     monkeypatch.setattr(solving, "QUICK_SECONDS", 0)
     solving.keep_fresh(session)
     late = session.jobs["solve"]

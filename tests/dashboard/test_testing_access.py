@@ -6,8 +6,7 @@ from dashboard.views.testing import access
 from engine.errors import InputError
 from engine.geo.districts import District, Districts
 from engine.model.settings import Rules, Settings
-from engine.scenario.scenario import NamedPlan
-from tests.towns import box, grid_town, solved, staffed
+from tests.towns import box, grid_town, solved, staffed, with_settings
 
 
 @pytest.mark.parametrize(
@@ -36,12 +35,11 @@ def test_districts_follow_the_what_if_and_can_be_removed(open_page):
         District(name="West", area=box(-50, -50, 500, 1250)),
         District(name="East", area=box(500, -50, 1250, 1250)),
     ]
-    town = replace(
-        grid_town().with_all_sites(places=700),
-        settings=Settings(rules=Rules(max_trip=600, assignment="assigned")),
-        districts=Districts(source="wards", members=wards),
+    town = with_settings(
+        replace(grid_town().with_all_sites(places=700), districts=Districts(source="wards", members=wards)),
+        Settings(rules=Rules(max_trip=600, assignment="assigned")),
     )
-    page = open_page("testing", replace(town, current=solved(town)))
+    page = open_page("testing", town.with_plan(solved(town)))
     page.session_state["session"].choices["test-view"] = "Districts"
     planned = page.run().dataframe[0].value
     doubled = page.slider(key="Demand rises by").set_value(100).run().dataframe[0].value
@@ -54,7 +52,7 @@ def test_districts_follow_the_what_if_and_can_be_removed(open_page):
 def test_a_site_to_lose_has_its_number_on_the_map(open_page):
     town = grid_town()
     plan = staffed(town, [8, 8, 8, 8, 8, 8, 0, 0])
-    page = open_page("testing", town.keep(NamedPlan("Six", town.inputs, plan.plan)))
+    page = open_page("testing", town.keep(town.named("Six", plan.plan)))
     page.selectbox(key="chosen-plan").select("Six").run()
     expected = [f"{number}. {town.inputs.sites[site].name}" for site, number in plan.site_numbers.items()]
     listed = page.selectbox(key="This site is lost").options[1:]

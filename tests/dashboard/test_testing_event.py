@@ -1,22 +1,20 @@
 import re
-from dataclasses import replace
 
 import pytest
 
-from engine.analysis.event.settings import EventSettings, Surge
+from engine.analysis.event.settings import Surge
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from engine.output.export.findings import deadline_report
-from engine.results.solved_plan import event_in, solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.other_question import turned_to
-from engine.scenario.refuges import asking_for_refuges, plan_refuges
-from engine.scenario.scenario import NamedPlan
+from engine.scenario.operations import asking_for_refuges
+from engine.scenario.questions import OutInTime
 from tests.dashboard.pages import press, settle, words_on
 from tests.scenario.test_refuges import coast_road, refuge
-from tests.towns import box, grid_town, site, solved, staffed
+from tests.towns import box, grid_town, site, solved, staffed, with_settings
 
-SURGE = EventSettings(surge=Surge(first=5, most=60))
+SURGE = {"surge": Surge(first=5, most=60)}
 
 
 def view(page, name):
@@ -44,15 +42,15 @@ def test_a_steady_scenario_is_warned_of_a_surge_and_can_take_it(open_page):
     ],
 )
 def test_impossible_input_is_refused_by_name_and_changes_nothing(open_page, label, value, message):
-    page = view(open_page("testing", replace(grid_town(), event=SURGE)), "Queues")
+    page = view(open_page("testing", grid_town().with_event(**SURGE)), "Queues")
     page.number_input(key=label).set_value(value).run()
     session = page.session_state["session"]
     assert session.notices[0][1].startswith(message)
-    assert (session.scenario.event, session.scenario.speed) == (SURGE, 1)
+    assert (session.scenario.event.surge, session.scenario.speed) == (SURGE["surge"], 1)
 
 
 def test_a_kept_staffing_meets_its_deadline_with_its_own_desk_and_sites(open_page):
-    page = view(open_page("testing", replace(grid_town(), event=SURGE)), "Deadline")
+    page = view(open_page("testing", grid_town().with_event(**SURGE)), "Deadline")
     page.selectbox(key="Goal").select("Short waits").run()
     page.selectbox(key="Registration").select("Paper form").run()
     assert "too small to do it" in words_on(page)
@@ -61,14 +59,14 @@ def test_a_kept_staffing_meets_its_deadline_with_its_own_desk_and_sites(open_pag
     (kept,) = scenario.kept
     assert kept.plan.feasible and kept.inputs.service.rate == pytest.approx(3600 / 262)
     assert scenario.inputs == grid_town().inputs
-    assert event_in(solved_in(scenario, kept)).simulation.highest.p90_wait_minutes <= 30
+    assert solved_in(scenario, kept).simulator().simulation.highest.p90_wait_minutes <= 30
     scenario = press(page, "Take up this plan").scenario
     assert scenario.current.plan.servers == kept.plan.servers and scenario.is_answered_by(scenario.current)
-    assert (scenario.current.origin.kind, scenario.current.origin.surge) == ("staffed", SURGE.surge)
+    assert (scenario.current.origin.kind, scenario.current.origin.surge) == ("staffed", SURGE["surge"])
 
 
 def test_a_plan_staffed_at_another_speed_is_reported_at_that_speed(open_page):
-    page = view(open_page("testing", replace(grid_town().with_all_sites(max_servers=200), event=SURGE)), "Deadline")
+    page = view(open_page("testing", grid_town().with_all_sites(max_servers=200).with_event(**SURGE)), "Deadline")
     page.selectbox(key="Goal").select("Short waits").run()
     page.number_input(key="Speed (m/s)").set_value(0.05).run()
     scenario = scenario_from_bytes(scenario_bytes(press(page, "Take up this plan").scenario))
@@ -86,20 +84,20 @@ def test_staffing_for_a_paper_form_takes_the_servers_that_fill_the_places(open_p
 
 
 def test_a_staffing_that_is_taken_up_is_the_plan_to_share_and_leaves_the_pace_and_the_towers(open_page):
-    town = replace(coast_road(refuge(600), rule="leave first"), event=EventSettings(start=5, arrival=15))
+    town = coast_road(refuge(600), rule="leave first").with_event(start=5, arrival=15)
     town = asking_for_refuges(town.keep(town.named("Old", solved(town).plan)), build=3, speed=0.5)
-    town = replace(town, refuge_plan=plan_refuges(town))
+    town = town.with_plan(town.question.solve(town))
     page = open_page("testing", town)
     settle(page).choices["chosen-plan"] = "Old"
     session = press(view(page, "Deadline"), "Take up this plan")
     assert (session.scenario.speed, session.scenario.event.arrival) == (0.5, 15)
     assert (page.sidebar.selectbox[0].value, session.scenario.current.origin.kind) == ("Current plan", "staffed")
-    assert turned_to(session.scenario, "refuges").event == town.event
+    assert session.scenario.turned_to(OutInTime).question == town.question and session.scenario.event == town.event
 
 
 def test_a_plan_for_another_list_replaces_real_sites_only_when_the_planner_says_so(open_page):
-    old = replace(grid_town(), event=SURGE)
-    kept = old.keep(NamedPlan("Old", old.inputs, staffed(old, [8] * 8).plan))
+    old = grid_town().with_event(**SURGE)
+    kept = old.keep(old.named("Old", staffed(old, [8] * 8).plan))
     page = open_page("testing", kept.load_sites([*old.inputs.sites, site(900, 900)]))
     page.selectbox(key="chosen-plan").select("Old")
     assert "lacks 1 of your sites" in words_on(view(page, "Deadline"))
@@ -109,14 +107,14 @@ def test_a_plan_for_another_list_replaces_real_sites_only_when_the_planner_says_
 
 @pytest.mark.parametrize("name", ["Queues", "Deadline"])
 def test_every_view_copes_with_a_plan_that_opens_nothing(open_page, name):
-    town = replace(grid_town().edit(hazards=(Hazard(name="Sea", area=box(-50, -50, 50, 50)),)), event=SURGE)
-    page = open_page("testing", town.keep(NamedPlan("Empty", town.inputs, staffed(town, [0] * 8).plan)))
+    town = grid_town().edit(hazards=(Hazard(name="Sea", area=box(-50, -50, 50, 50)),)).with_event(**SURGE)
+    page = open_page("testing", town.keep(town.named("Empty", staffed(town, [0] * 8).plan)))
     page.selectbox(key="chosen-plan").select("Empty")
     assert "es-sentence" in words_on(view(page, name))
 
 
 def test_another_speed_is_a_what_if_that_leaves_the_standard_and_the_plan(open_page):
-    page = open_page("testing", replace(grid_town(), event=SURGE, settings=Settings(rules=Rules(max_trip=3600))))
+    page = open_page("testing", with_settings(grid_town().with_event(**SURGE), Settings(rules=Rules(max_trip=3600))))
     session, before = page.session_state["session"], words_on(view(page, "Queues"))
     page.number_input(key="Speed (m/s)").set_value(0.1).run()
     assert (session.scenario.speed, session.scenario.settings.rules.max_trip) == (1, 3600)

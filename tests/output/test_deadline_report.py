@@ -8,8 +8,8 @@ from engine.analysis.event.settings import Deadline, Surge
 from engine.analysis.event.simulator import Simulator
 from engine.output.export.findings import deadline_report
 from engine.output.export.formats import export_bytes
-from engine.results.solved_plan import event_in, solved_in
-from engine.scenario.origin import Origin
+from engine.results.solved_plan import solved_in
+from engine.scenario.plans import Origin
 from tests.output.test_exports import text_of
 from tests.towns import grid_town, staffed
 
@@ -21,7 +21,7 @@ def staffed_for(deadline, max_servers):
     scenario = grid_town().with_all_sites(max_servers=max_servers)
     scenario = scenario.edit(demand=scenario.inputs.demand.replace(arrivals=50))
     plan = staffed(scenario, [2, 2, 0, 0, 0, 0, 0, 0])
-    conditions = event_in(plan).conditions.replace(surge=SURGE)
+    conditions = plan.simulator().conditions.replace(surge=SURGE)
     staffing = Simulator(plan.outcome, plan.plan.settings, conditions).staffing(deadline)
     named = scenario.named("Staffed", staffing.plan, Origin(kind="staffed", deadline=deadline, surge=SURGE))
     return scenario, solved_in(scenario, named), staffing

@@ -18,7 +18,7 @@ from engine.output.maps.district_layers import district_map
 from engine.readers.districts import read_districts
 from engine.results.districts import OUTSIDE
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from tests.towns import box, grid_town, shown_with, site, staffed, streets_of, town
+from tests.towns import box, grid_town, shown_with, site, staffed, streets_of, town, with_settings
 
 WEST, EAST = box(-100, -100, 400, 100), box(400, -100, 1100, 100)
 HALVES = Districts(
@@ -30,8 +30,8 @@ HALVES = Districts(
 
 def road(places=None, **rules):
     sites = [site(0, 0, "Hall", places=places), site(1000, 0, "School")]
-    return replace(
-        town(streets_of([(0, 0), (1000, 0)]), sites), settings=Settings(rules=Rules(**rules)), districts=HALVES
+    return with_settings(
+        replace(town(streets_of([(0, 0), (1000, 0)]), sites), districts=HALVES), Settings(rules=Rules(**rules))
     )
 
 
@@ -85,7 +85,7 @@ def test_a_street_along_a_border_is_shared_even_if_the_border_is_drawn_beside_it
 def test_districts_that_overlap_or_leave_gaps_still_add_up_to_the_town(rules):
     scenario = grid_town().with_all_sites(places=700)
     scenario = scenario.edit(hazards=[Hazard(name="Slide", area=box(700, 550, 900, 900), rule="closed")])
-    solved = staffed(replace(scenario, settings=Settings(rules=Rules(**rules))), [4, 5, 3, 6, 0, 0, 0, 0])
+    solved = staffed(with_settings(scenario, Settings(rules=Rules(**rules))), [4, 5, 3, 6, 0, 0, 0, 0])
     areas = [box(0, 0, 650, 600), box(500, 100, 1300, 777), box(5000, 0, 6000, 100)]
     layer = Districts(source="x", members=[District(name=str(at), area=area) for at, area in enumerate(areas)])
     found, metrics = summaries(solved, layer), solved.metrics

@@ -13,7 +13,7 @@ import pyogrio
 import pytest
 import shapely
 
-from engine.analysis.event.settings import EventSettings, Surge
+from engine.analysis.event.settings import Surge
 from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
 from engine.model.instance import Instance
@@ -27,7 +27,7 @@ from engine.readers.site_files import read_sites
 from engine.results.main_routes import main_routes
 from engine.results.solved_plan import solved_in
 from engine.scenario import operations
-from tests.towns import AWKWARD_NAMES, box, grid_town, site, staffed, streets_of, town
+from tests.towns import AWKWARD_NAMES, box, grid_town, site, staffed, streets_of, town, with_settings
 
 
 @pytest.fixture(scope="module")
@@ -49,12 +49,10 @@ def evacuation():
         District(name=AWKWARD_NAMES[0], area=box(-50, -50, 500, 1250), counts=[80]),
         District(name=AWKWARD_NAMES[1], area=box(500, -50, 1250, 1250), counts=[20]),
     ]
-    return replace(
-        town,
-        settings=Settings(rules=Rules(max_trip=480, assignment="assigned")),
-        event=EventSettings(surge=Surge(first=5, most=60)),
-        districts=Districts(source="wards.gpkg", members=wards, groups=["Over 65"]),
-    )
+    return with_settings(
+        replace(town, districts=Districts(source="wards.gpkg", members=wards, groups=["Over 65"])),
+        Settings(rules=Rules(max_trip=480, assignment="assigned")),
+    ).with_event(surge=Surge(first=5, most=60))
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +62,7 @@ def assigned(evacuation):
 
 def exported(solved, suffix, scenario=None, **options):
     scenario = replace(
-        scenario or replace(solved.source, districts=None, event=EventSettings()),
+        scenario or replace(solved.source, districts=None).with_event(surge=None),
         name=AWKWARD_NAMES[2],
         bands=(500, 1000),
     )
@@ -294,7 +292,7 @@ def test_many_sheets_hold_the_same_maps_compressed(assigned, monkeypatch):
 
 
 def test_a_comparison_sets_districts_surges_and_differing_assumptions_side_by_side(assigned, evacuation):
-    before = staffed(replace(evacuation, settings=Settings()), [0, 5, 3, 0, 0, 0, 0, 0])
+    before = staffed(with_settings(evacuation, Settings()), [0, 5, 3, 0, 0, 0, 0, 0])
     page = comparison_report(before, assigned).decode()
     assert "<img src=x" not in page
     assert all(words in text_of(page) for words in ("gains most", "Over 65", "Wait in the surge", "even arrivals"))
@@ -305,6 +303,6 @@ def test_a_comparison_sets_districts_surges_and_differing_assumptions_side_by_si
 @pytest.mark.parametrize("assignment", ["nearest", "assigned"])
 def test_under_a_trip_limit_no_export_needs_every_distance(evacuation, assignment, monkeypatch):
     monkeypatch.setattr(Instance, "distances", property(lambda _: pytest.fail("the dense table was asked for")))
-    scenario = replace(evacuation, settings=Settings(rules=Rules(max_trip=410, assignment=assignment)))
+    scenario = with_settings(evacuation, Settings(rules=Rules(max_trip=410, assignment=assignment)))
     solved = staffed(scenario, [2, 2, 2, 0, 0, 0, 0, 0])
     assert all(exported(solved, suffix, scenario, site_sheets=True) for suffix in KINDS)

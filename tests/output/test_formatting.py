@@ -9,8 +9,7 @@ from engine.output.summary import answer_sentence, places_filled
 from engine.results.scored_plan import ScoredPlan
 from engine.results.solved_plan import solved_in
 from engine.results.units import Units
-from engine.scenario.display import Display
-from tests.towns import site, staffed, streets_of, town
+from tests.towns import site, staffed, streets_of, town, with_settings
 
 ROAD = town(streets_of([(0, 0), (1000, 0)]), [site(0, 0), site(1000, 0)])
 
@@ -89,7 +88,7 @@ HALL = town(streets_of([(0, 0), (1000, 0)]), [site(0, 0, places=600, cost=14_760
 
 
 def hall(**rules):
-    return staffed(replace(HALL, settings=Settings(rules=Rules(**rules))), [8])
+    return staffed(with_settings(HALL, Settings(rules=Rules(**rules))), [8])
 
 
 def test_the_answer_is_one_sentence_in_people_and_minutes():
@@ -120,14 +119,14 @@ def test_those_not_served_are_split_by_cause():
 
 
 def test_nearly_everyone_never_reads_as_everyone():
-    solved = staffed(replace(ROAD, settings=Settings(rules=Rules(max_trip=999.9))), [8, 0])
+    solved = staffed(with_settings(ROAD, Settings(rules=Rules(max_trip=999.9))), [8, 0])
     assert "1,199 of 1,200 people" in answer_of(solved).sentence
     assert answer_of(solved).not_served == "1 person is out of reach."
     assert formatting.percent(0.9999) == "> 99.9%"
 
 
 def asked(**question):
-    scenario = replace(ROAD, display=Display(currency="$")).ask(**question)
+    scenario = replace(ROAD, currency="$").ask(**question)
     plan = staffed(scenario, [5, 5]).plan.replace(algorithm="search")
     return answer_of(solved_in(scenario, scenario.named("Found", plan))).question
 
@@ -191,7 +190,7 @@ def test_one_more_site_is_named():
 def test_one_figure_reads_the_same_wherever_it_stands():
     # 1,200.6 people come and 200.3 are out of reach, which rounded apart would give 1,001 and 1,000.
     road = town(ROAD.streets, [site(0, 0, places=2000)], 100.05)
-    plan = staffed(replace(road, settings=Settings(rules=Rules(max_trip=1000 * 1000.3 / 1200.6))), [8])
+    plan = staffed(with_settings(road, Settings(rules=Rules(max_trip=1000 * 1000.3 / 1200.6))), [8])
     assert "1,001 of 1,201 people get a place" in answer_of(plan).sentence
     assert places_filled(plan) == "1,001 of 2,000 places filled"
     assert answer_of(plan).sentence.endswith("under 13 minutes.")
@@ -199,12 +198,12 @@ def test_one_figure_reads_the_same_wherever_it_stands():
 
 
 def test_a_shorter_walk_that_comes_of_leaving_people_out_says_so():
-    near = staffed(replace(ROAD, settings=Settings(rules=Rules(max_trip=400))), [8, 0])
+    near = staffed(with_settings(ROAD, Settings(rules=Rules(max_trip=400))), [8, 0])
     assert "the mean walk (not counting those left out) falls" in comparison.sentence(staffed(ROAD, [8, 0]), near)
 
 
 def test_a_cost_with_a_currency_needs_no_label():
-    assert "servers for $350,000:" in answer_of(staffed(replace(ROAD, display=Display(currency="$")), [5, 5])).sentence
+    assert "servers for $350,000:" in answer_of(staffed(replace(ROAD, currency="$"), [5, 5])).sentence
 
 
 def test_a_plan_from_a_file_claims_no_search():

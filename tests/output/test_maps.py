@@ -18,7 +18,7 @@ from engine.output.maps.spec import StreetParts, outline
 from engine.output.maps.web_map import tiles
 from engine.results.solved_plan import solved_in
 from engine.scenario.load import sample
-from tests.towns import FLAT, at, box, grid, grid_town, living_evenly, site, staffed, streets_of, town
+from tests.towns import FLAT, at, box, grid, grid_town, living_evenly, site, staffed, streets_of, town, with_settings
 
 # One bent street of 1,000 m, with a spur of 200 m to the second site: the split lies 600 m along it.
 BENT = town(streets_of([(0, 0), (300, 0), (300, 700)], [(300, 700), (500, 700)]), [site(0, 0), site(500, 700)])
@@ -110,7 +110,7 @@ def test_excluded_and_lost_sites_are_crossed_out():
 
 
 def ruled(scenario, **rules):
-    return replace(scenario, settings=Settings(rules=Rules(**rules)))
+    return with_settings(scenario, Settings(rules=Rules(**rules)))
 
 
 def test_assigned_streets_split_where_the_places_run_out():

@@ -25,7 +25,7 @@ from engine.scenario.remedies import with_remedy
 from tests.instances import random_instance, random_servers
 from tests.output.test_cautions import STREET, road
 from tests.output.test_exports import text_of
-from tests.towns import box, grid_town, site, staffed, streets_of, town
+from tests.towns import box, grid_town, site, staffed, streets_of, town, with_settings, with_unstated
 
 TOWN = grid_town()
 
@@ -36,7 +36,7 @@ def flooded():
     scenario = town(STREET, sites, hazards=[Hazard(name="Flood", area=box(900, -50, 1100, 50), rule="through")])
     wards = [District(name="Old town", area=box(-50, -50, 700, 50)), District(name="Quay", area=box(700, -50, 1e3, 50))]
     settings = Settings(weights=(0, 0, 0, 1), rules=Rules(assignment="assigned"))
-    return replace(scenario, settings=settings, districts=Districts(source="wards", members=wards))
+    return with_settings(replace(scenario, districts=Districts(source="wards", members=wards)), settings)
 
 
 def page_one(scenario, servers):
@@ -62,7 +62,7 @@ def test_only_a_share_that_nobody_stated_is_called_assumed():
 
 
 def test_no_assumption_is_called_stated_or_explained_by_a_rule_that_did_not_apply():
-    scenario = replace(flooded(), unstated=frozenset({"weights", "assignment"}))
+    scenario = with_unstated(flooded(), "weights", "assignment")
     found = assumptions(staffed(scenario, [2, 2, 0]))
     assert found["Rules"] == "Streets assigned to sites with room, 1 site excluded (School)."
     assert found["Who goes where"].endswith("Assumed: the default where a site can fill up.")

@@ -29,7 +29,7 @@ def test_a_stored_plan_answers_its_sample_and_has_its_true_figures(name):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_stored_presets_have_their_true_figures_and_streets(name):
     scenario = planned_sample(name)
-    presets = scenario.presets
+    presets = scenario.group("presets")
     assert [(named.name, named.plan.settings.weights) for named in presets] == list(PRESETS.items())
     assert not is_outdated(scenario, "presets", presets), "run data/derive.py"
     for named in presets[:2]:

@@ -1,5 +1,4 @@
 import io
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,12 +9,11 @@ from engine.output.increments import overview_figures
 from engine.output.maps import thumbnails
 from engine.output.maps.thumbnails import Thumbnails
 from engine.results.solved_plan import overview_in
-from engine.scenario.scenario import NamedPlan
-from tests.towns import grid_town, site, staffed, streets_of, town
+from tests.towns import grid_town, site, staffed, streets_of, town, with_settings
 
 
 def given(scenario, servers):
-    return NamedPlan("Given", scenario.inputs, staffed(scenario, servers).plan)
+    return scenario.named("Given", staffed(scenario, servers).plan)
 
 
 def road():
@@ -31,7 +29,7 @@ def colours_along(picture):
 
 
 def test_a_street_has_its_mean_trip_or_is_marked_as_left_out():
-    scenario = replace(road(), settings=Settings(rules=Rules(max_trip=1300)))
+    scenario = with_settings(road(), Settings(rules=Rules(max_trip=1300)))
     assert overview_in(scenario, given(scenario, [4, 0, 0])).street_trips == pytest.approx([300, 900, np.inf, np.inf])
 
 

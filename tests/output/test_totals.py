@@ -21,11 +21,10 @@ from engine.output.export.formats import export_bytes
 from engine.output.maps.plan_layers import plan_map
 from engine.phrases import persons
 from engine.results.head_counts import whole_late
-from engine.results.solved_plan import event_in
 from engine.scenario.readings import people_outside
 from engine.scenario.remarks import hazard_in_words, problems
 from tests.output.test_exports import text_of
-from tests.towns import box, grid_town, living_evenly, site, staffed, streets_of, town
+from tests.towns import box, grid_town, living_evenly, site, staffed, streets_of, town, with_settings
 
 TOWN = grid_town()
 # Two wards overlap, one is a sliver and one is off the streets. The north is in none.
@@ -50,7 +49,7 @@ def test_apportioned_counts_add_up_and_stay_beside_their_values(values, upward):
 def test_half_a_person_counts_alike_in_the_scenario_the_plan_and_the_surge(noise):
     scenario, solved = plan_of(None, "assigned", [100] * 8, (1000.5 + noise) / TOWN.inputs.demand.hours, [4] * 8)
     assert said_on_the_page(solved)[:2] == (scenario.whole_people, 800) == (1001, 800)
-    assert event_in(solved).simulation.people == 1001
+    assert solved.simulator().simulation.people == 1001
 
 
 @pytest.mark.parametrize("noise", [-1e-10, 0, 1e-10])
@@ -80,7 +79,7 @@ def plan_of(max_trip, assignment, places, arrivals, servers):
         demand=TOWN.inputs.demand.replace(arrivals=arrivals),
     )
     settings = Settings(rules=Rules(max_trip=max_trip, assignment=assignment))
-    scenario = replace(scenario, settings=settings, districts=WARDS)
+    scenario = with_settings(replace(scenario, districts=WARDS), settings)
     return scenario, staffed(scenario, servers)
 
 

@@ -17,8 +17,7 @@ from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_of
 from engine.scenario.load import open_input
-from engine.scenario.scenario import NamedPlan
-from tests.towns import AWKWARD_NAMES, at, box, grid_town, living_evenly, solved
+from tests.towns import AWKWARD_NAMES, at, box, grid_town, living_evenly, solved, with_settings
 
 
 def full_scenario():
@@ -33,12 +32,17 @@ def full_scenario():
     sites = [*plain.inputs.sites[:-1], plain.inputs.sites[-1].replace(places=500, status="required")]
     flood = Hazard(name="Flood", area=box(500, 450, 700, 700), rule="closed")
     scenario = plain.edit(demand=demand, hazards=[flood], sites=sites)
-    scenario = replace(scenario, settings=scenario.settings.replace(rules={"max_open": 6, "budget": 2e6}), seed=3)
+    scenario = with_settings(replace(scenario, seed=3), scenario.settings.replace(rules={"max_open": 6, "budget": 2e6}))
     plan, near = solved(scenario, name="Balanced"), solved(scenario, (9, 1, 1, 1), "Near")
-    by_hand = NamedPlan("Today", scenario.inputs, evaluate(scenario.geo.instance, [4, 4, 0, 0, 0, 0, 0, 1]))
+    by_hand = scenario.named("Today", evaluate(scenario.geo.instance, [4, 4, 0, 0, 0, 0, 0, 1]))
     kept = solved(plain, name="Before the flood"), near, by_hand
-    return replace(
-        scenario, bands=(300.0, 600.0), current=plan, draft=by_hand, kept=kept, sweep=(plan, near), ladder=(near,)
+    return (
+        replace(scenario, bands=(300.0, 600.0))
+        .with_group("ladder", [near])
+        .with_plan(plan)
+        .with_group("draft", [by_hand])
+        .with_group("kept", kept)
+        .with_group("sweep", (plan, near))
     )
 
 
@@ -64,7 +68,9 @@ def test_a_scenario_reopens_whole_to_the_same_figures(saved):
 
 
 def assert_plans_keep_their_figures(scenario):
-    for named in filter(None, (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder)):
+    for named in filter(
+        None, (scenario.current, scenario.draft, *scenario.kept, *scenario.group("sweep"), *scenario.group("ladder"))
+    ):
         again = evaluate(solved_in(scenario, named).geo.instance, named.plan.servers, named.plan.settings)
         assert again.objectives.as_tuple() == pytest.approx(named.plan.objectives.as_tuple(), rel=1e-6)
         assert again.score == pytest.approx(named.plan.score, rel=1e-6)
@@ -84,7 +90,11 @@ def test_the_released_version_1_file_opens_whole():
     ) == (12, 1, 2)
     assert (scenario.settings.rules.max_open, scenario.settings.rules.budget) == (6, 2e6)
     assert [named.name for named in scenario.kept] == ["Before the flood", "Near", "Today"]
-    assert (len(scenario.sweep), len(scenario.ladder), scenario.draft.plan.servers[:2]) == (2, 1, (4, 4))
+    assert (len(scenario.group("sweep")), len(scenario.group("ladder")), scenario.draft.plan.servers[:2]) == (
+        2,
+        1,
+        (4, 4),
+    )
     assert_plans_keep_their_figures(scenario)
 
 
@@ -92,7 +102,7 @@ def test_the_released_version_2_file_opens_whole():
     released = open_input(Path(__file__).parents[1] / "data" / "version-2.edgesite")
     for scenario in (released, scenario_from_bytes(scenario_bytes(released))):
         event, rules, (west,) = scenario.event, scenario.settings.rules, scenario.districts.members
-        assert (scenario.speed, scenario.display.currency, scenario.whole_people) == (0.8, "€", 3779)
+        assert (scenario.speed, scenario.currency, scenario.whole_people) == (0.8, "€", 3779)
         assert (event.surge.first, event.surge.most, event.start, event.arrival) == (5, 45, 7, 22)
         assert (rules.max_trip, rules.assignment, rules.min_served) == (900, "assigned", 0.3)
         assert (west.name, list(west.counts), scenario.inputs.sites[0].refuge) == ("West", [37], True)
@@ -115,6 +125,17 @@ def test_the_released_version_3_file_keeps_its_plans_and_rule_and_is_counted_tru
         assert_plans_keep_their_figures(scenario)
 
 
+def test_the_version_4_file_keeps_each_plan_at_its_own_pace_and_times():
+    """A plan kept before any arrival was stated, one kept at minute 15 and 0.5 m/s, and a tower for minute 20."""
+    released = open_input(Path(__file__).parents[1] / "data" / "version-4.edgesite")
+    for scenario in (released, scenario_from_bytes(scenario_bytes(released))):
+        assert (scenario.notes, scenario.question.build, scenario.is_answered_by(scenario.current)) == ((), 1, True)
+        assert (scenario.shelter_question.kind, scenario.shelter_question.trip_minutes) == ("standard", 120)
+        kept = [(named.name, named.speed, named.event.arrival) for named in scenario.kept]
+        assert kept == [("Untimed", 1, None), ("Slow", 0.5, 15), ("Tower", 0.8, 20)]
+        assert_plans_keep_their_figures(scenario)
+
+
 @pytest.mark.slow
 def test_released_towns_keep_their_figures(shared):
     paths = sorted((shared / "released").glob("*.edgesite"))
@@ -126,12 +147,12 @@ def test_released_towns_keep_their_figures(shared):
 def test_a_plan_with_an_endless_queue_is_saved_too():
     scenario = grid_town()
     scenario = scenario.edit(service=scenario.inputs.service.replace(alpha=1))
-    named = NamedPlan("Swamped", scenario.inputs, evaluate(scenario.geo.instance, [1] + [0] * 7))
+    named = scenario.named("Swamped", evaluate(scenario.geo.instance, [1] + [0] * 7))
     assert scenario_from_bytes(scenario_bytes(scenario.keep(named))).kept[0].plan.score == np.inf
 
 
 def test_a_newer_file_is_refused_by_name(saved):
-    newer = with_member(saved, "scenario.json", lambda text: text.replace(b'"version":4', b'"version":5'))
+    newer = with_member(saved, "scenario.json", lambda text: text.replace(b'"version":5', b'"version":6'))
     with pytest.raises(InputError, match="newer Edgesite"):
         scenario_from_bytes(newer)
 

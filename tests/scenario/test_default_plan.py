@@ -1,19 +1,17 @@
 """With nothing stated a plan serves everyone who can be served; what is stated is obeyed."""
 
-import io
 import json
-import zipfile
-from dataclasses import replace
 
 import pytest
 
 from edgesite import Scenario, Settings
 from engine.geo.demand import Demand
-from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.archive import scenario_bytes
+from engine.scenario.migrations import upgraded_scenario
 from engine.scenario.scenario import new_scenario
 from engine.solvers.solve import solve
 from tests.cli.conftest import edgesite as edgesite
-from tests.towns import grid, site, streets_of
+from tests.towns import grid, site, streets_of, with_settings, with_unstated
 
 
 def unasked(streets, sites, people):
@@ -67,8 +65,9 @@ def test_the_order_of_statements_does_not_matter_and_the_default_can_be_had_agai
     town = unasked(grid(), [site(600, 600), site(0, 0)], 1200)
     counted, weighed = {"max_open": 1}, {"weights": (2, 1, 1, 1)}
     assert town.ask(**counted).ask(**weighed).settings == town.ask(**weighed).ask(**counted).settings
-    assert town.ask(**weighed).with_settings(town.settings).settings == town.settings
-    assert town.with_settings(Settings()).edit(sites=town.inputs.sites[:1]).settings == Settings()
+    default, stated = (town.named("Plan", solve(town.geo.instance, each)) for each in (town.settings, Settings()))
+    assert town.ask(**weighed).take_up(default).settings.question == town.settings.question
+    assert town.take_up(stated).edit(sites=town.inputs.sites[:1]).settings.question == Settings().question
 
 
 def test_the_command_and_python_give_one_plan(edgesite, tmp_path):
@@ -86,17 +85,12 @@ def test_the_command_and_python_give_one_plan(edgesite, tmp_path):
 
 
 def as_version_3(scenario):
-    old = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(scenario_bytes(scenario))) as saved, zipfile.ZipFile(old, "w") as file:
-        for name in saved.namelist():
-            data = saved.read(name)
-            file.writestr(name, json.dumps(json.loads(data) | {"version": 3}) if name == "scenario.json" else data)
-    return scenario_from_bytes(old.getvalue())
+    return upgraded_scenario(scenario, 3)
 
 
 def test_earlier_work_follows_the_new_default_but_keeps_its_plan_on_show():
-    earlier = replace(two_halls(), settings=Settings())
+    earlier = with_unstated(with_settings(two_halls(), Settings()), "weights", "assignment")
     assert as_version_3(earlier).settings == two_halls().settings
-    shown = as_version_3(replace(earlier, current=earlier.named("Then", solve(earlier.geo.instance))))
+    shown = as_version_3(earlier.with_plan(earlier.named("Then", solve(earlier.geo.instance))))
     assert shown.is_answered_by(shown.current)
     assert shown.ask().settings == two_halls().settings

@@ -55,7 +55,7 @@ def test_a_site_with_no_places_never_opens():
 
 def test_sites_out_of_town_do_not_enter_the_scale():
     near = [site(900, 0), site(2000, 0)]
-    assert town(ROAD, [*near, site(90_000, 0)]).inputs.scale == town(ROAD, near).inputs.scale
+    assert town(ROAD, [*near, site(90_000, 0)]).geo.instance.scale == town(ROAD, near).geo.instance.scale
 
 
 def test_a_shortfall_names_only_what_would_help():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import shapely
 
-from engine.analysis.event.settings import EscapeTiming, EventSettings, Surge
+from engine.analysis.event.settings import EscapeTiming, Surge
 from engine.geo.hazards import Hazard
 from engine.geo.linear_referencing import points_along
 from engine.model.catchments import OUT_OF_REACH
@@ -165,9 +165,9 @@ def test_an_exit_needs_the_width_of_its_busiest_minute():
     assert at_once["width_m"].tolist() == [0.8, 0.8]
     surge = Surge(first=5, most=200)
     peak = 600 * np.exp(-0.5) / surge.sigma
-    assert exit_records(shown_with(solved, event=EventSettings(surge=surge)))[
-        "peak_per_minute"
-    ].tolist() == pytest.approx([peak] * 2, abs=0.06)
+    assert exit_records(shown_with(solved, surge=surge))["peak_per_minute"].tolist() == pytest.approx(
+        [peak] * 2, abs=0.06
+    )
 
 
 def test_routes_and_exits_are_exported_and_the_choice_is_saved():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from engine.analysis.event import refuge_choice
+from engine.api.scenario import Scenario
 from engine.errors import CancelledError, InputError
 from engine.geo.demand import Demand
 from engine.geo.hazards import Hazard
@@ -13,7 +14,7 @@ from engine.output.answers import answer_of
 from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_of
-from engine.scenario.refuges import answers_refuge_question, asking_for_refuges, plan_refuges
+from engine.scenario.operations import asking_for_refuges
 from tests.scenario.test_hills import on_ground
 from tests.towns import box, grid, site, streets_of, town
 
@@ -37,7 +38,7 @@ def refuge(x, **fields):
 
 def planned(scenario, **question):
     scenario = asking_for_refuges(scenario, **TEN_MINUTES | question)
-    return solved_in(scenario, plan_refuges(scenario))
+    return solved_in(scenario, scenario.question.solve(scenario))
 
 
 def about(people, within=0.1):
@@ -160,15 +161,15 @@ def test_thinned_locations_are_refined_around_the_chosen(monkeypatch):
 
 def test_a_kept_plan_is_told_the_same_after_saving_and_after_the_town_changes():
     scenario = asking_for_refuges(coast_road(), build=2, places=900, climb=1, **TEN_MINUTES)
-    named = plan_refuges(scenario)
-    scenario = replace(scenario, refuge_plan=named).keep(replace(named, name="Towers"))
+    named = scenario.question.solve(scenario)
+    scenario = scenario.with_plan(named).keep(replace(named, name="Towers"))
     reopened = scenario_from_bytes(scenario_bytes(scenario))
-    assert answers_refuge_question(reopened, reopened.refuge_plan)
+    assert reopened.is_answered_by(reopened.current)
     for changed in (reopened.at_speed(0.5), asking_for_refuges(reopened, arrival=20), reopened.edit(hazards=())):
         assert solved_in(changed, changed.kept[0]).refuges.escape == solved_in(scenario, named).refuges.escape
-        assert not answers_refuge_question(changed, changed.refuge_plan)
+        assert not changed.is_answered_by(changed.current)
         back = changed.take_up(changed.kept[0])
-        assert back.inputs == scenario.inputs and answers_refuge_question(back, back.refuge_plan)
+        assert back.inputs == scenario.inputs and back.is_answered_by(back.current)
 
 
 def test_choosing_from_a_list_with_no_refuges_is_refused():
@@ -179,4 +180,4 @@ def test_choosing_from_a_list_with_no_refuges_is_refused():
 def test_a_stopped_search_gives_no_plan():
     (cancel := threading.Event()).set()
     with pytest.raises(CancelledError):
-        plan_refuges(asking_for_refuges(coast_road(), build=2, **TEN_MINUTES), cancel=cancel)
+        Scenario._of(asking_for_refuges(coast_road(), build=2, **TEN_MINUTES)).answer(cancel=cancel)

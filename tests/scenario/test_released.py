@@ -2,18 +2,17 @@
 
 import json
 import zipfile
+from dataclasses import replace
+from typing import get_args
 
 import pytest
 
 from engine import evaluate, load
 from engine.geo import network
-from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.derived import completed
-from engine.scenario.inputs import Inputs
 from engine.scenario.json_files import read_plan
 from engine.scenario.load import open_input
-from engine.scenario.scenario import PLAN_GROUPS, SINGLE_PLANS
+from engine.scenario.plans import Group
 
 
 def assert_kept(stored, now, where="file"):
@@ -57,48 +56,59 @@ def no_doors(monkeypatch):
     monkeypatch.setattr(network, "ON_THE_STREET", float("inf"))
 
 
-def without_figures(document):
-    """A stored scenario without what follows today's rules, and with each hazard's rule in today's form."""
-    for group in (*PLAN_GROUPS, *SINGLE_PLANS):
-        for named in filter(None, document.get(group) or () if group in PLAN_GROUPS else [document.get(group)]):
-            named["plan"] = {name: named["plan"][name] for name in ("servers", "settings", "algorithm", "seed")}
-            named.get("origin", {}).pop("refuge_search", None)
-    for setup in document["setups"]:
-        setup.pop("scale", None)
-        for hazard in setup["hazards"]:
-            closed, first = hazard.pop("closes_streets"), hazard.pop("leave_first", False)
-            hazard["rule"] = "leave first" if first else "closed" if closed else "through"
-    return document
+def as_setup(inputs):
+    """Inputs in the form in which the releases stored them."""
+    setup = json.loads(inputs.model_dump_json())
+    # A downtown and a wait limit that equal their defaults are derived from now on, and not stored.
+    setup["demand"]["centres"] = [centre.model_dump() for centre in inputs.demand.centres]
+    setup["service"]["max_wait"] = inputs.service.max_wait
+    for hazard in setup["hazards"]:
+        hazard |= {"closes_streets": hazard["rule"] == "closed", "leave_first": hazard["rule"] == "leave first"}
+    return setup
 
 
-def test_every_released_scenario_keeps_its_inputs_and_plans(released, tmp_path):
+def stored_inputs(setup):
+    for hazard in setup["hazards"]:
+        hazard["closes_streets"] &= not hazard.get("leave_first")
+    return {name: value for name, value in setup.items() if name not in ("scale", "refuges")}
+
+
+def test_every_released_scenario_keeps_its_inputs_and_plans(released):
     for path in (path for path in released if path.suffix == ".edgesite"):
-        (tmp_path / path.name).write_bytes(scenario_bytes(open_input(path)))
-        stored, saved_again = contents(path), contents(tmp_path / path.name)
-        scenario = scenario_from_bytes((tmp_path / path.name).read_bytes())
-        # A downtown and a wait limit that equal their defaults are derived from now on, and not stored.
-        for setup in saved_again["setups"]:
-            derived = completed(scenario.streets, Inputs.model_validate_json(json.dumps(setup)))
-            setup["demand"]["centres"] = [centre.model_dump() for centre in derived.demand.centres]
-            setup["service"]["max_wait"] = derived.service.max_wait
-        timing = scenario.event.timing(scenario.speed)  # and so are the default times of the escape
-        if stored["version"] <= 2:
-            saved_again["event"] |= {"start": timing.start, "arrival": timing.arrival}
-        if "weights" in scenario.unstated and not scenario.current:  # and so is a question that nobody stated
+        stored, scenario = contents(path), scenario_from_bytes(scenario_bytes(open_input(path)))
+        assert_kept(stored_inputs(stored["setups"][0]), as_setup(scenario.inputs), path.name)
+        event = json.loads(scenario.event.model_dump_json())
+        if stored["version"] <= 2:  # the default times of the escape are derived too
+            event |= {"start": scenario.timing.start, "arrival": scenario.timing.arrival}
+        event["refuge_question"] = scenario.question.model_dump() if scenario.question.kind == "refuges" else None
+        now = {name: getattr(scenario, name) for name in ("name", "algorithm", "seed", "bands")}
+        now |= {"event": event, "display": event | {"currency": scenario.currency}}
+        now |= {"districts": scenario.districts and json.loads(scenario.districts.model_dump_json())}
+        now["settings"] = json.loads(scenario.settings.model_dump_json())
+        if "weights" in scenario.shelter_question.unstated and not scenario.current:  # and an unstated question
             assert scenario.settings.serve_most
-            saved_again["settings"]["weights"] = stored["settings"]["weights"]
-        assert_kept(without_figures(stored) | {"version": saved_again["version"]}, saved_again, path.name)
-        for named in filter(
-            None, (scenario.current, scenario.draft, *scenario.kept, *scenario.sweep, *scenario.ladder)
-        ):
-            plan = named.plan
-            again = evaluate(solved_in(scenario, named).geo.instance, plan.servers, plan.settings)
-            assert_same_figures(again, plan.objectives.model_dump(), plan.score)
-            assert again.feasible == plan.feasible
+            now["settings"]["weights"] = stored["settings"]["weights"]
+        assert_kept({name: stored[name] for name in now if name in stored}, now, path.name)
+        for group in get_args(Group):
+            saved = stored.get("refuge_plan" if group == "refuges" else group) or []
+            for old, named in zip(saved if isinstance(saved, list) else [saved], scenario.group(group), strict=True):
+                plan = {name: old["plan"][name] for name in ("servers", "settings", "algorithm", "seed")}
+                assert_kept(plan, json.loads(named.plan.model_dump_json()), old["name"])
+                assert (named.name, named.speed) == (old["name"], old.get("speed") or named.speed)
+                made_for = as_setup(named.inputs.replace(sites=named.sites))
+                assert_kept(stored_inputs(stored["setups"][old["setup"]]), made_for, old["name"])
+                if not named.refuges:
+                    again = evaluate(named.geo.instance, named.plan.servers, named.plan.settings)
+                    assert_same_figures(again, named.plan.objectives.model_dump(), named.plan.score)
+                    assert again.feasible == named.plan.feasible
 
 
 def test_every_released_plan_keeps_its_score_but_for_the_doors(released, no_doors):
+    """Its score was taken with the divisors that its scenario stored."""
     for path in (path for path in released if path.suffix == ".json"):
         stored, given = json.loads(path.read_bytes()), read_plan(path)
-        instance = load(path.with_name(path.name.replace("-plan", "")).with_suffix(".edgesite"))
+        town = path.with_name(path.name.replace("-plan", "")).with_suffix(".edgesite")
+        instance, scale = load(town), contents(town)["setups"][0]["scale"]
+        _, waiting, _, people = instance.scale
+        instance = replace(instance, scale=(scale["trip"] * people, waiting, scale["cost"], people))
         assert_same_figures(evaluate(instance, given.servers, given.settings), stored["objectives"], stored["score"])

@@ -21,7 +21,7 @@ from engine.scenario import operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.build import plan_routes
 from engine.scenario.escape import evacuation_of
-from engine.scenario.refuges import asking_for_refuges, plan_refuges
+from engine.scenario.operations import asking_for_refuges
 from tests.coasts import STEP, Coast, stating
 from tests.layer_files import frame, saved
 from tests.terrain import raster_of
@@ -197,13 +197,13 @@ def test_a_new_site_is_suggested_on_an_island_where_people_are_cut_off():
 
 def test_those_too_late_are_counted_by_the_surge():
     scenario, surge = shore(), Surge(first=10, most=40)
-    scenario = replace(scenario, event=scenario.event.replace(surge=surge))
+    scenario = scenario.with_event(surge=surge)
     expected = (1 - surge.share_gone(30 - (np.arange(2000) + 0.5) / 60)).sum()
     assert escape_of(scenario).too_late == pytest.approx(expected, abs=0.5)
     assert words.event_figures(staffed(scenario, [8]))[words.TOO_LATE] == f"{expected:,.0f}"
     assert evacuation_of(scenario, start=10).escape.too_late == pytest.approx(800, abs=0.1)
     asked = asking_for_refuges(scenario, build=1)
-    plan = solved_in(asked, plan_refuges(asked)).refuges
+    plan = solved_in(asked, asked.question.solve(asked)).refuges
     x = 2000 * (plan.escape.built[0].lon - at(0, 0)[0]) / (at(2000, 0)[0] - at(0, 0)[0])
     trips = np.minimum(2000 - (homes := np.arange(2000) + 0.5), np.abs(homes - x))
     assert plan.too_late == pytest.approx((1 - surge.share_gone(30 - trips / 60)).sum(), abs=1.5)
@@ -233,9 +233,9 @@ def test_the_headline_says_when_the_way_out_has_no_heights():
 def test_a_tower_stands_on_land_at_the_best_point_of_a_street():
     streets = with_bridge([(0, 0), (1000, 0)], [(1000, 0), (1400, 0)], [(1400, 0), (2400, 0)], bridge=1)
     asked = asking_for_refuges(shore(box(-50, -50, 2450, 50), streets, people=2000.0), build=1)
-    assert solved_in(asked, plan_refuges(asked)).refuges.too_late == 200
+    assert solved_in(asked, asked.question.solve(asked)).refuges.too_late == 200
     asked = asking_for_refuges(shore(box(-50, -50, 2450, 50), streets_of([(0, 0), (2380, 0)])), build=1)
-    plan = solved_in(asked, plan_refuges(asked)).refuges
+    plan = solved_in(asked, asked.question.solve(asked)).refuges
     assert (plan.too_late, plan.escape.built[0].nearest) == (0, pytest.approx(2380))
 
 

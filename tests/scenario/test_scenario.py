@@ -8,11 +8,11 @@ from edgesite import Scenario
 from engine import InputError, load, solve
 from engine.model.instance import Instance
 from engine.output.answers import answer_of
-from engine.results.solved_plan import event_in, solved_in
-from engine.scenario.carry_over import keep_if_no_worse
+from engine.results.solved_plan import solved_in
 from engine.scenario.load import sample
 from engine.scenario.operations import with_added_sites
-from tests.towns import grid_town, site, solved, staffed
+from engine.scenario.plans import keep_if_no_worse
+from tests.towns import grid_town, site, solved, staffed, with_settings
 
 
 def test_a_candidate_added_by_hand_that_stays_closed_changes_nothing():
@@ -28,7 +28,7 @@ def test_a_candidate_added_by_hand_that_stays_closed_changes_nothing():
 def test_the_plan_on_show_stands_unless_an_added_site_opens_or_something_else_changed():
     scenario = grid_town()
     shown = solved(scenario)
-    more = with_added_sites(replace(scenario, current=shown), [site(1200, 1190)])
+    more = with_added_sites(scenario.with_plan(shown), [site(1200, 1190)])
     by_luck, uses_it = (staffed(more, [8, 8, 8, 0, 0, 0, 0, 0, servers]).plan for servers in (0, 4))
     carried = keep_if_no_worse(more, by_luck.replace(algorithm="search"))
     assert carried.plan.servers == (*shown.plan.servers, 0) != by_luck.servers
@@ -77,8 +77,8 @@ def test_a_plan_answers_only_the_question_it_was_made_for():
         scenario.edit(mode="drive"),
         replace(scenario, seed=1),
         replace(scenario, algorithm="add"),
-        replace(scenario, settings=scenario.settings.replace(weights=(2, 1, 1, 1))),
-        replace(scenario, settings=scenario.settings.replace(parameters={"effort": 2})),
+        with_settings(scenario, scenario.settings.replace(weights=(2, 1, 1, 1))),
+        with_settings(scenario, scenario.settings.replace(parameters={"effort": 2})),
     ]
     assert not any(other.is_answered_by(named) for other in others)
 
@@ -95,12 +95,12 @@ def test_the_samples_are_real_cities_with_credit():
 
 def test_python_keeps_the_saved_plan_where_a_hurried_search_does_worse_and_simulates_its_zones():
     town = sample("helsinki").ask(weights=(5, 1, 1, 1), assignment="assigned")
-    town = replace(town, current=solved(town, (5, 1, 1, 1)))
+    town = town.with_plan(solved(town, (5, 1, 1, 1)))
     (hurried := threading.Event()).set()
     found = Scenario._of(town).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
-    fresh = Scenario._of(replace(town, current=None)).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
+    fresh = Scenario._of(town.with_group("current", [])).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
     assert found.plan.servers == town.current.plan.servers and found.plan.score < fresh.plan.score
-    assert found.simulate() == json.loads(event_in(solved_in(town, town.current)).simulation.to_json(None))
+    assert found.simulate() == json.loads(solved_in(town, town.current).simulator().simulation.to_json(None))
 
 
 def test_a_looser_standard_never_costs_more_than_the_plan_on_show():
@@ -108,10 +108,10 @@ def test_a_looser_standard_never_costs_more_than_the_plan_on_show():
         return grid_town().settings.replace(weights=(0, 0, 1, 0), rules={"min_served": share})
 
     def found(share, servers):
-        return staffed(replace(town, settings=asking(share)), servers).plan.replace(algorithm="search")
+        return staffed(with_settings(town, asking(share)), servers).plan.replace(algorithm="search")
 
-    town = replace(grid_town(), settings=asking(0.5))
-    town = replace(town, current=solved(town, (0, 0, 1, 0)))
+    town = with_settings(grid_town(), asking(0.5))
+    town = town.with_plan(solved(town, (0, 0, 1, 0)))
     kept = keep_if_no_worse(town, found(0.45, [8] * 8))
     assert (kept.plan.servers, kept.plan.settings.rules.min_served) == (town.current.plan.servers, 0.45)
     assert answer_of(solved_in(town, kept)).method["Method"].startswith("Carried over")

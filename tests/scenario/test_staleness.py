@@ -13,8 +13,7 @@ from engine.geo.sites import Site
 from engine.model import distances
 from engine.scenario.load import sample
 from engine.scenario.operations import with_added_sites
-from engine.scenario.scenario import NamedPlan
-from tests.towns import grid_town, site
+from tests.towns import grid_town, site, with_settings
 
 
 @pytest.mark.parametrize(
@@ -23,8 +22,8 @@ from tests.towns import grid_town, site
 )
 def test_a_plan_is_current_only_for_the_parameters_that_made_it(made_with, asked, current):
     town = grid_town()
-    named = NamedPlan("Plan", town.inputs, solve(town.geo.instance, Settings(parameters=made_with)))
-    assert replace(town, settings=Settings(parameters=asked)).is_answered_by(named) == current
+    named = town.named("Plan", solve(town.geo.instance, Settings(parameters=made_with)))
+    assert with_settings(town, Settings(parameters=asked)).is_answered_by(named) == current
 
 
 def test_editing_sites_keeps_no_more_distances_alive_than_the_cap(monkeypatch):

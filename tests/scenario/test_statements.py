@@ -21,10 +21,10 @@ from engine.results.solved_plan import solved_in
 from engine.scenario import operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.load import sample
-from engine.scenario.origin import Origin
-from engine.scenario.question import asking
+from engine.scenario.operations import for_algorithm
+from engine.scenario.plans import Origin
 from engine.scenario.scenario import new_scenario
-from engine.scenario.shortfall import for_algorithm
+from engine.scenario.settings import asking
 from engine.scenario.statements import Notes, apply
 from tests.towns import at, grid, grid_town, site, solved
 
@@ -151,8 +151,9 @@ def test_a_plan_that_the_planner_chose_becomes_current_and_claims_nothing(origin
 
 def test_the_file_holds_only_what_was_stated(town):
     with zipfile.ZipFile(io.BytesIO(scenario_bytes(stated(town, alpha=0.8)))) as archive:
-        setup = json.loads(archive.read("scenario.json"))["setups"][0]
-    assert (setup["service"], setup["scale"]) == ({"alpha": 0.8}, None)
+        stored = json.loads(archive.read("scenario.json"))
+    setup = stored["towns"][0] | stored["events"][0]
+    assert setup["service"] == {"alpha": 0.8}
     assert not setup["demand"].keys() & {"hours", "arrivals", "centres", "share"}
     assert [each.keys() & {"places", "cost", "max_servers"} for each in setup["sites"]] == [
         {"places"},

@@ -5,6 +5,7 @@ import streamlit as st
 from dashboard import solving, widgets
 from dashboard.session import current
 from dashboard.views.compare import more, two_plans, weightings
+from engine.scenario.questions import OutInTime
 
 VIEWS = {
     "Weightings": widgets.View("How does the plan change with what matters most?", weightings.show),
@@ -20,6 +21,9 @@ def show() -> None:
         view = widgets.view_picker(two_plans.VIEW_KEY, VIEWS)
     with st.container(key="notices-below"):
         solving.keep_fresh(session)
+        if isinstance(session.scenario.question, OutInTime) and view.show is not two_plans.show:
+            solving.offer_shelter_question(session, "The refuge plan has no weights or costs to vary.", "Compare")
+            return
         if not session.scenario.is_answered_by(session.scenario.current):
             solving.status(session)
     view.show(session)

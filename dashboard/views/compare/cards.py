@@ -12,7 +12,8 @@ from engine.output import formatting
 from engine.output.increments import OverviewFigure, overview_figures
 from engine.output.maps.thumbnails import Pin, Thumbnails
 from engine.results.solved_plan import serve_alike
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.plans import NamedPlan
+from engine.scenario.scenario import ScenarioData
 
 
 def show(

@@ -14,15 +14,16 @@ from engine.output import charts, increments
 from engine.output.event import words
 from engine.results.solved_plan import serve_alike
 from engine.scenario import sweeps
-from engine.scenario.other_question import first_asked
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.plans import Group, NamedPlan
+from engine.scenario.questions import MeetStandard
+from engine.scenario.scenario import ScenarioData
 
 CHOSEN = "rung"
 
 
 @dataclass(frozen=True)
 class _Column:
-    group: sweeps.Group
+    group: Group
     title: str
     button: str
     invitation: str
@@ -35,7 +36,7 @@ class _Column:
 
 def _columns(scenario: ScenarioData) -> tuple[_Column, ...]:
     # The planner's own standard, with the usual share and trip where they have set none.
-    standard = first_asked(scenario, "standard").settings.replace(parameters={}, time_limit=None)
+    standard = MeetStandard.first_asked(scenario).settings.replace(parameters={}, time_limit=None)
     return (
         _Column(
             "ladder",

@@ -15,8 +15,8 @@ from engine.output.export import report
 from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario import sweeps
+from engine.scenario.plans import NamedPlan
 from engine.scenario.presets import PRESETS
-from engine.scenario.scenario import NamedPlan
 
 TITLE, VIEW_KEY = "Two plans", "compare-view"
 
@@ -32,9 +32,11 @@ def open_on(session: Session, pair: dict[str, NamedPlan]) -> None:
 def _plans(session: Session) -> dict[str, NamedPlan]:
     """The kept plans and the current one, then the presets, and any plan of a sweep that was clicked."""
     scenario = session.scenario
-    swept = {name: named for name, named in session.desk.clicked.items() if named in scenario.sweep}
+    swept = {name: named for name, named in session.desk.clicked.items() if named in scenario.group("sweep")}
     plans = scenario.plans
-    for name, named in (sweeps.weightings(scenario, sweeping.plans_of(session, "presets")) | swept).items():
+    for name, named in (
+        sweeps.weightings(scenario.for_shelters(), sweeping.plans_of(session, "presets")) | swept
+    ).items():
         if named and (name in PRESETS or name in swept):
             plans[f"{name} (preset)" if name in plans else name] = named
     return plans
@@ -51,7 +53,7 @@ def _choose_pair(session: Session, plans: dict[str, NamedPlan]) -> tuple[str, st
     distinct = list({id(named.plan): name for name, named in reversed(plans.items())}.values())
     differing = [name for name in plans if name in distinct]
     own = [name for name in differing if name in session.scenario.plans]
-    own = [name for name in own if bool(plans[name].inputs.refuges) == bool(plans[own[-1]].inputs.refuges)]
+    own = [name for name in own if bool(plans[name].refuges) == bool(plans[own[-1]].refuges)]
     usual = own[-2:] if len(own) > 1 else (differing if len(differing) > 1 else list(plans))[:2]
     a, b = (name if name in plans else default for name, default in zip(session.desk.pair, usual, strict=True))
 
@@ -116,7 +118,7 @@ def show(session: Session) -> None:
 
 
 def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, SolvedPlan]) -> None:
-    if chosen[0].inputs.without_refuges() != chosen[1].inputs.without_refuges():
+    if chosen[0].inputs != chosen[1].inputs:
         widgets.note("These plans were made for different inputs. Each is shown under its own.")
     for named, solved in zip(chosen, views, strict=True):
         if solved.plan is not named.plan:
@@ -129,7 +131,7 @@ def _asked(session: Session, named: NamedPlan) -> str:
     solved = solved_in(session.scenario, named)
     return (
         answer_of(solved).question
-        if named.inputs.refuges or named.plan.settings.rules.standards
+        if named.refuges or named.plan.settings.rules.standards
         else formatting.weights(named.plan.settings)
     )
 

@@ -15,8 +15,8 @@ from engine.output.maps.compare_layers import safe_bets_map, times_opened
 from engine.output.maps.plan_layers import plan_map, without_unopened
 from engine.results.solved_plan import serve_alike, solved_in
 from engine.scenario import sweeps
+from engine.scenario.plans import NamedPlan
 from engine.scenario.presets import PRESETS
-from engine.scenario.scenario import NamedPlan
 
 MEASURES = {charts.TRIP: "Trip", charts.TIME: "Time at a site", charts.LOST: "Not served"}
 SAFE_SHARE = 0.75

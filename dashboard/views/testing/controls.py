@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from html import escape
-from typing import Any
 
 import streamlit as st
 
@@ -12,13 +11,10 @@ from engine.analysis.event.settings import Surge
 from engine.analysis.event.simulator import Simulator
 from engine.errors import InputError
 from engine.output.event import charts, words
-from engine.results.solved_plan import SolvedPlan, event_in
+from engine.results.solved_plan import SolvedPlan
+from engine.scenario.event import Event
 
 DEFAULT_SURGE = Surge(first=10, most=120)
-
-
-def set_event(session: Session, **fields: Any) -> None:
-    session.change(event=session.scenario.event.replace(**fields))
 
 
 def number(label: str, value: float, change: Callable[[float], None], help: str, step: float = 5.0) -> None:
@@ -35,7 +31,7 @@ def number(label: str, value: float, change: Callable[[float], None], help: str,
 
 def speed(session: Session, solved: SolvedPlan) -> None:
     def change(new: float) -> None:
-        session.desk.event_speed = session.scenario.display.replace(speed=new).speed
+        session.desk.event_speed = Event(speed=new).speed
 
     planned = solved.scenario.speed
     tried = session.desk.event_speed or planned
@@ -47,15 +43,18 @@ def speed(session: Session, solved: SolvedPlan) -> None:
 
 def departures(session: Session, solved: SolvedPlan) -> Simulator:
     """The controls for when people leave, and the event that they describe."""
-    surge, event = session.scenario.event.surge, event_in(solved, session.desk.event_speed)
+    surge, event = (
+        session.scenario.event.surge,
+        solved.simulator(speed=session.desk.event_speed).leaving(session.scenario.event.surge),
+    )
 
     def switch(kind: str) -> None:
         if surge:
             session.choices["last-surge"] = surge
-        set_event(session, surge=None if kind == "Evenly" else session.choices.get("last-surge", DEFAULT_SURGE))
+        session.set_event(surge=None if kind == "Evenly" else session.choices.get("last-surge", DEFAULT_SURGE))
 
     def shape(**fields: float) -> None:
-        set_event(session, surge=(session.scenario.event.surge or DEFAULT_SURGE).replace(**fields))
+        session.set_event(surge=(session.scenario.event.surge or DEFAULT_SURGE).replace(**fields))
 
     help = "Evenly over the hours on the Demand page, or most of them soon after a warning."
     style = {"options": ["Evenly", "In a surge"], "required": True, "width": "stretch"}
@@ -80,7 +79,7 @@ def suggest_surge(session: Session, event: Simulator) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         widgets.note(f"People seldom leave evenly. If {leaving}, the plan's mean wait is {wait}.", "warning")
         help = "Use it on this page, and show its wait with every plan."
-        widgets.button("Use that surge", lambda: set_event(session, surge=DEFAULT_SURGE), help)
+        widgets.button("Use that surge", lambda: session.set_event(surge=DEFAULT_SURGE), help)
 
 
 def figures(values: Mapping[str, tuple[str, str]]) -> None:

@@ -9,18 +9,18 @@ import streamlit as st
 from dashboard import solving, widgets
 from dashboard.session import Session
 from dashboard.views.testing import controls
-from engine.analysis.event.settings import Conditions, Deadline, EventSettings
+from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.simulator import DESK_PRESETS
 from engine.analysis.event.staffing import Staffing
 from engine.model.instance import Service
 from engine.output import formatting
 from engine.output.event import tables, words
 from engine.phrases import whole
-from engine.results.solved_plan import SolvedPlan, event_in, solved_in
+from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.derived import max_servers_at
-from engine.scenario.display import Display
+from engine.scenario.event import Event
 from engine.scenario.given_plans import staffed_plan
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.plans import NamedPlan
 
 GOALS = {
     "Everyone registered": Deadline(kind="registered", minutes=240),
@@ -43,8 +43,7 @@ def show(session: Session, solved: SolvedPlan) -> None:
         planned = planned.enlarged()
     event = planned.with_desk(DESK_PRESETS[desk]) if desk in DESK_PRESETS else planned
     staffing, service = event.staffing(deadline), event.outcome.instance.service
-    scenario = session.scenario
-    named = _to_keep(solved, scenario.display, scenario.event, staffing, service, event.conditions)
+    named = _to_keep(solved, session.scenario.event, staffing, service, event.conditions)
     as_built = _as_built(staffing, max_servers_at(solved.geo.inputs, service.rate))
     widgets.text(words.staffing_sentence(staffing, solved.units, service.server_cost), "sentence")
     controls.figures(_figures(solved, staffing, as_built, named))
@@ -69,15 +68,10 @@ def _as_built(staffing: Staffing, room: tuple[int, ...]) -> Staffing:
 
 @lru_cache(maxsize=4)
 def _to_keep(
-    solved: SolvedPlan,
-    display: Display,
-    event: EventSettings,
-    staffing: Staffing,
-    service: Service,
-    conditions: Conditions,
+    solved: SolvedPlan, event: Event, staffing: Staffing, service: Service, conditions: Conditions
 ) -> NamedPlan:
-    """It has the scenario's pace and times, so that taking it up leaves those as they are."""
-    town = ScenarioData(solved.name, solved.geo.streets, solved.geo.inputs, display=display, event=event)
+    """It has the pace and the times of the present `event`, so that taking it up leaves those as they are."""
+    town = solved.scenario.with_event(**dict(event) | solved.scenario.inputs.exposure)
     return staffed_plan(town, staffing, service, conditions)
 
 
@@ -85,7 +79,7 @@ def _deadline(session: Session) -> Deadline:
     deadline = session.scenario.event.deadline
 
     def change(**fields: Any) -> None:
-        controls.set_event(session, deadline=session.scenario.event.deadline.replace(**fields))
+        session.set_event(deadline=session.scenario.event.deadline.replace(**fields))
 
     goal = next(name for name, usual in GOALS.items() if usual.kind == deadline.kind)
     help = "Everyone registered by a set time, or nine in ten at each site with only a short wait."
@@ -104,7 +98,8 @@ def _figures(
 ) -> dict[str, tuple[str, str]]:
     units = solved.units
     before, after = (
-        event_in(plan, named.origin.speed).simulation for plan in (solved, solved_in(solved.scenario, named))
+        plan.simulator(speed=named.origin.speed).leaving(named.origin.surge).simulation
+        for plan in (solved, solved_in(solved.scenario, named))
     )
     wait = "Mean wait, staffed as far as fits" if staffing.too_small else "Mean wait"
     small, open_sites = len(as_built.too_small), formatting.counted(len(staffing.sites), "site")

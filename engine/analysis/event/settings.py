@@ -11,12 +11,8 @@ from engine.validation import Amount, Positive, Value, Whole
 
 MAX_RUNS = 1000
 DEFAULT_SLOW_SHARE = 0.5
-DEFAULT_START, DEFAULT_ARRIVAL = 10.0, 30.0
-MAX_REFUGES = 500
 # All but 3 in 10,000 have set off after this many times the scale of a surge's curve.
 SURGE_SCALES = 4
-_RefugeCount = Annotated[Whole, Field(ge=0, le=MAX_REFUGES)]
-_Index = Annotated[Whole, Field(ge=0)]
 
 
 class Surge(Value):
@@ -118,28 +114,6 @@ class EscapeTiming(Value):
         return self.reach - self.climb_length
 
 
-class RefugeQuestion(Value):
-    """How many `refuges` to choose from the planner's list, and how many to `build`, with `places` at each."""
-
-    refuges: _RefugeCount = 0
-    build: _RefugeCount = 0
-    places: Positive | None = None
-
-
-class RefugeSetup(Value):
-    """Marks the inputs of a refuge plan, whose last `built` sites are the new refuges.
-
-    Of the other sites, those that are `standing` are open whatever is chosen, and the `candidates` could be chosen.
-    """
-
-    question: RefugeQuestion
-    timing: EscapeTiming
-    assumed: tuple[Literal["start", "arrival"], ...] = ()
-    standing: tuple[_Index, ...] = ()
-    candidates: tuple[_Index, ...] = ()
-    built: _RefugeCount = 0
-
-
 class CountResult(Value):
     refuges: int
     out_in_time: float
@@ -155,41 +129,3 @@ class RefugeSearch(Value):
     tried: int
     by_count: tuple[CountResult, ...]
     upper_bound: float | None
-
-
-class EventSettings(Value):
-    """Saved with the scenario. None is "not stated".
-
-    A `surge` takes the place of `start`. While `refuge_question` is set, it is the question on the Plan page.
-    """
-
-    surge: Surge | None = None
-    deadline: Deadline = Deadline()
-    start: Amount | None = None
-    arrival: Amount | None = None
-    slow_speed: Positive | None = None
-    climb: Amount = 0.0
-    refuge_question: RefugeQuestion | None = None
-
-    def at(self, timing: EscapeTiming) -> Self:
-        """A copy with these times. A start that stays the same stays stated or not, as it is."""
-        same_start = timing.surge or timing.start == (DEFAULT_START if self.start is None else self.start)
-        start = self.start if same_start else timing.start
-        return self.replace(start=start, arrival=timing.arrival, climb=timing.climb, surge=timing.surge)
-
-    def asking(self, setup: RefugeSetup) -> Self:
-        """A copy with the question and the times that a refuge plan was made for."""
-        times = dict(setup.timing) | dict.fromkeys(setup.assumed)
-        del times["speed"]
-        return self.replace(refuge_question=setup.question, **times)
-
-    def timing(self, speed: float) -> EscapeTiming:
-        """With defaults for what is not stated. A slow speed that is no longer slow gives way to its default."""
-        return EscapeTiming(
-            start=self.surge.first if self.surge else DEFAULT_START if self.start is None else self.start,
-            surge=self.surge,
-            arrival=DEFAULT_ARRIVAL if self.arrival is None else self.arrival,
-            speed=speed,
-            slow_speed=self.slow_speed if self.slow_speed and self.slow_speed <= speed else None,
-            climb=self.climb,
-        )

@@ -14,7 +14,6 @@ from engine.output.formatting import counted, listed, percent
 from engine.output.hazards import cut_off_sentence
 from engine.phrases import head_count, persons, whole
 from engine.results.head_counts import NOTABLE, whole_late
-from engine.results.solved_plan import event_in
 from engine.results.units import Units, round_up
 
 if TYPE_CHECKING:
@@ -115,7 +114,7 @@ def event_figures(solved: "SolvedPlan") -> dict[str, str]:
     if not solved.scenario.event.surge:
         return found
     try:
-        return found | {SURGE_WAIT: duration(event_in(solved).simulation.mean_wait_minutes)}
+        return found | {SURGE_WAIT: duration(solved.simulator().simulation.mean_wait_minutes)}
     except InputError:
         return found | {SURGE_WAIT: "too many to simulate"}
 
@@ -125,7 +124,7 @@ def surge_sentence(solved: "SolvedPlan") -> str | None:
     if not solved.scenario.event.surge or solved.refuges:
         return None
     try:
-        return sentence(event_in(solved).simulation)
+        return sentence(solved.simulator().simulation)
     except InputError as error:
         return str(error)
 

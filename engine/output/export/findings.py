@@ -18,7 +18,7 @@ from engine.output.formatting import counted
 from engine.output.hazards import planned_share, served_sentence
 from engine.output.summary import places_filled
 from engine.phrases import people_who
-from engine.results.solved_plan import SolvedPlan, event_in
+from engine.results.solved_plan import SolvedPlan
 
 # A printed table has room for this many columns of hours. Longer events are shown in shifts of several hours.
 MAX_SHIFTS_PRINTED = 12
@@ -107,7 +107,7 @@ def deadline_report(solved: SolvedPlan) -> DeadlineReport | None:
     """From simulating the plan's own servers, in the surge and at the speed that it was staffed for."""
     if not (deadline := solved.origin.deadline):
         return None
-    conditions = event_in(solved, solved.origin.speed).conditions
+    conditions = solved.simulator(speed=solved.origin.speed).conditions
     return _report(solved, conditions.replace(surge=solved.origin.surge), deadline)
 
 

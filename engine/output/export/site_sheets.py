@@ -17,7 +17,7 @@ from engine.output.maps.spec import MapSpec
 from engine.phrases import head_count
 from engine.readers.tables.table import header_named
 from engine.results.main_routes import MainRoute, main_routes
-from engine.results.solved_plan import SolvedPlan, event_in
+from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 
 MAX_STREETS_LISTED, MAX_SHIFTS = 36, 4
@@ -113,6 +113,6 @@ def _surge_waits(solved: SolvedPlan) -> dict[int, str]:
     if not (solved.scenario.event.surge):
         return {}
     try:
-        return {each.site: duration(each.mean_wait_minutes) for each in event_in(solved).simulation.sites}
+        return {each.site: duration(each.mean_wait_minutes) for each in solved.simulator().simulation.sites}
     except InputError:
         return {}  # too many people to simulate, as the first page says

@@ -151,6 +151,6 @@ def _refuges_layer(plan: SolvedPlan, refuges: RefugeResult, colours: dict[int, s
         layer.mark(site, site.name, symbol, facts, label=label, pick=number, priority=saved)
     if colours:
         layer.keys.append(Key("diamond", next(iter(colours.values())), "Chosen refuge", "1"))
-    for number in refuges.setup.standing:
+    for number in refuges.sites.standing:
         layer.mark(sites[number], sites[number].name, STANDING, {"Required": "open whatever is chosen"}, pick=number)
     return layer

@@ -18,7 +18,8 @@ from engine.output.maps.colours import ALARM
 from engine.output.maps.framing import inhabited_box
 from engine.results.solved_plan import Overview, overview_in, solved_in
 from engine.results.units import Units
-from engine.scenario.scenario import NamedPlan, ScenarioData
+from engine.scenario.plans import NamedPlan
+from engine.scenario.scenario import ScenarioData
 
 WIDTH_PIXELS = 480
 # The limits on a picture's height, and the room around the town, as shares of its width.

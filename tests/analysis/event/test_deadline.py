@@ -12,9 +12,9 @@ from engine.model.outcome import find_outcome
 from engine.model.settings import Rules, Settings
 from engine.model.zones import outcome_of
 from engine.output.event.words import desk_rows
+from engine.results.solved_plan import solved_in
 from engine.results.stored_plans import planned_sample
 from engine.results.units import BARE
-from engine.scenario.event import event_of
 from engine.solvers.solve import evaluate
 from tests.instances import build, row_of_sites
 
@@ -102,7 +102,7 @@ def test_under_assigned_streets_the_new_plan_meets_the_deadline_with_its_own_str
 def test_the_new_plan_meets_the_deadline_in_the_compact_zones_that_it_is_shown_with(deadline):
     scenario = planned_sample("evacuation")
     plan = scenario.current.plan
-    event = event_of(scenario, plan.servers, plan.settings, leave="10,120", runs=3).enlarged()
+    event = solved_in(scenario, scenario.named("Plan", plan)).simulator(leave="10,120", runs=3).enlarged()
     found = event.staffing(deadline)
     check = check_deadline(outcome_of(event.outcome.instance, found.plan), event.conditions, deadline)
     assert (check.missed, check.late_anyway) == ([], found.late_anyway)
@@ -130,7 +130,7 @@ def test_a_slower_desk_does_not_meet_the_deadline_by_sending_people_nowhere():
 def test_the_evacuation_sample_is_too_small_for_paper_forms():
     scenario = planned_sample("evacuation")
     plan, deadline = scenario.current.plan, Deadline(kind="wait", minutes=30)
-    event = event_of(scenario, plan.servers, plan.settings, leave="steady", runs=3)
+    event = solved_in(scenario, scenario.named("Plan", plan)).simulator(leave="steady", runs=3)
     found = event.with_desk(DESK_PRESETS["Paper form"]).staffing(deadline)
     assert (found.admitted, len(found.too_small)) == (event.simulation.admitted, len(plan.open_sites))
     assert found.servers > found.admitted / event.conditions.hours * DESK_PRESETS["Paper form"] / 60

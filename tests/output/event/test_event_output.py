@@ -1,13 +1,12 @@
 import base64
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
 import vl_convert
 
-from engine.analysis.event.settings import Deadline, EventSettings, Surge
+from engine.analysis.event.settings import Deadline, Surge
 from engine.geo.demand import Demand
 from engine.geo.ground import SafeGround
 from engine.geo.hazards import Hazard
@@ -16,13 +15,13 @@ from engine.output.answers import answer_of
 from engine.output.event import charts, tables, words
 from engine.output.maps.queue_layers import queues_map
 from engine.output.maps.refuge_layers import safety_map
-from engine.results.solved_plan import event_in, solved_in
+from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_of
-from engine.scenario.refuges import asking_for_refuges, plan_refuges
-from tests.towns import box, grid_town, shown_with, site, staffed, streets_of, town
+from engine.scenario.operations import asking_for_refuges
+from tests.towns import box, grid_town, shown_with, site, staffed, streets_of, town, with_settings
 
-SURGE = EventSettings(surge=Surge(first=5, most=60))
+SURGE = {"surge": Surge(first=5, most=60)}
 
 
 def shore_road(arrivals):
@@ -32,7 +31,7 @@ def shore_road(arrivals):
 
 @pytest.fixture
 def surging():
-    scenario = replace(grid_town(["Twin", "Twin"]).with_all_sites(places=1500), event=SURGE)
+    scenario = grid_town(["Twin", "Twin"]).with_all_sites(places=1500).with_event(**SURGE)
     return scenario, staffed(scenario, [6, 3, 0, 0, 8, 0, 0, 0])
 
 
@@ -54,10 +53,10 @@ def test_durations(minutes, text):
 
 def test_a_plan_has_a_surge_wait_only_once_the_scenario_has_a_surge(surging):
     _, solved = surging
-    wait = words.duration(event_in(solved).simulation.mean_wait_minutes)
+    wait = words.duration(solved.simulator().simulation.mean_wait_minutes)
     assert words.event_figures(solved) == {"Wait in the surge": wait}
     assert words.surge_sentence(solved).startswith(f"If nine in ten leave within 1 h, the mean wait is {wait}")
-    steady = shown_with(solved, event=EventSettings())
+    steady = shown_with(solved, surge=None)
     assert (words.event_figures(steady), words.surge_sentence(steady)) == ({}, None)
 
 
@@ -65,7 +64,7 @@ def test_a_kept_plan_is_simulated_at_its_own_pace_unless_another_is_tried(surgin
     scenario, solved = surging
     slow = scenario.at_speed(0.5)
     kept = solved_in(scenario, slow.named("Slow", solved.plan))
-    assert [event_in(kept, speed).conditions.speed for speed in (None, 2)] == [0.5, 2]
+    assert [kept.simulator(speed=speed).conditions.speed for speed in (None, 2)] == [0.5, 2]
 
 
 @pytest.mark.parametrize(
@@ -86,25 +85,25 @@ def test_the_headline_counts_those_too_late_once_an_arrival_is_stated(arrival, s
     hazards = (Hazard(name="Sea", area=box(500, -50, 1500, 50), rule="through"),)
     ground = SafeGround(length=400.0)
     scenario = town(streets_of([(0, 0), (2000, 0)]), [site(2000, 0)], 2000 / 12, hazards=hazards, safe_ground=ground)
-    scenario = replace(scenario, event=EventSettings(arrival=arrival))
+    scenario = scenario.with_event(arrival=arrival)
     solved = staffed(scenario, [8])
     assert answer_of(solved).headline == answer_of(solved).sentence + sentence
     assert words.event_figures(solved).get("Too late") == {None: None, 36: "0", 15: "1,200"}[arrival]
 
 
 def test_a_crowd_too_large_to_simulate_leaves_the_plan_readable():
-    scenario = replace(grid_town().edit(demand=Demand(arrivals=1e8)), event=SURGE)
+    scenario = grid_town().edit(demand=Demand(arrivals=1e8)).with_event(**SURGE)
     assert words.event_figures(staffed(scenario, [1] * 8)) == {"Wait in the surge": "too many to simulate"}
 
 
 def test_the_event_is_saved_with_the_scenario():
-    event = SURGE.replace(deadline=Deadline(kind="wait", minutes=20), start=3, arrival=25, slow_speed=0.4)
-    assert scenario_from_bytes(scenario_bytes(replace(grid_town(), event=event))).event == event
+    town = grid_town().with_event(**SURGE, deadline=Deadline(kind="wait", minutes=20), start=3, slow_speed=0.4)
+    assert scenario_from_bytes(scenario_bytes(town)).event.model_dump_json() == town.event.model_dump_json()
 
 
 def test_the_map_plays_the_run_that_the_chart_shows(surging):
     _, solved = surging
-    event = event_in(solved)
+    event = solved.simulator()
     scene = json.loads(base64.b64decode(queues_map(solved, event).packed()))
     playback = scene["playback"]
     states = {state["name"]: np.array(state["people"]) for state in playback["states"]}
@@ -122,9 +121,9 @@ def test_the_map_plays_the_run_that_the_chart_shows(surging):
 
 def test_the_chart_keeps_the_causes_of_not_being_served_apart():
     scenario = shore_road(100).with_all_sites(places=500)
-    scenario = replace(scenario, settings=Settings(rules=Rules(max_trip=1500)))
+    scenario = with_settings(scenario, Settings(rules=Rules(max_trip=1500)))
     nearest, assigned = (
-        event_in(staffed(each, [8])).simulation for each in (scenario, scenario.ask(assignment="assigned"))
+        staffed(each, [8]).simulator().simulation for each in (scenario, scenario.ask(assignment="assigned"))
     )
     at_the_end = [
         {name: people[-1] for name, people in charts.people_by_state(each).items() if people[-1]}
@@ -136,7 +135,7 @@ def test_the_chart_keeps_the_causes_of_not_being_served_apart():
 
 @pytest.mark.slow
 def test_every_chart_draws_and_tells_sites_of_one_name_apart(surging):
-    event = event_in(surging[1])
+    event = surging[1].simulator()
     staffing = event.staffing(Deadline())
     drawn = {
         "Queueing": charts.timeline_chart(event.simulation),
@@ -151,7 +150,7 @@ def test_every_chart_draws_and_tells_sites_of_one_name_apart(surging):
 
 
 def test_a_faster_desk_shortens_the_wait_and_takes_fewer_servers(surging):
-    rows = words.desk_rows(event_in(surging[1]), Deadline(), surging[1].units)
+    rows = words.desk_rows(surging[1].simulator(), Deadline(), surging[1].units)
     assert [row["A person takes"] for row in rows.values()] == ["2 min", "4 min 22 s", "26 s"]
     planned, paper, card = (int(row["Servers needed"]) for row in rows.values())
     assert card < planned < paper
@@ -168,16 +167,16 @@ def test_a_faster_desk_shortens_the_wait_and_takes_fewer_servers(surging):
 )
 def test_those_in_time_and_too_late_are_whole_and_add_up(arrival, sentence, late):
     """300.6 people are up to 25 minutes from safety."""
-    scenario = replace(shore_road(100.2 / 3), event=EventSettings(start=5, arrival=arrival))
+    scenario = shore_road(100.2 / 3).with_event(start=5, arrival=arrival)
     escape = evacuation_of(scenario).escape
     assert (words.escape_sentence(escape), words.escape_figures(escape)["Too late"][0]) == (sentence, late)
 
 
 def test_streets_change_colour_at_the_very_minute():
     """1,500 m of road flood, and there are 10 minutes at 1 m/s."""
-    scenario = replace(shore_road(100), event=EventSettings(start=5, arrival=15))
+    scenario = shore_road(100).with_event(start=5, arrival=15)
     scenario = asking_for_refuges(scenario, build=1, climb=10)  # so that none is built
-    spec = safety_map(solved_in(scenario, plan_refuges(scenario)))
+    spec = safety_map(solved_in(scenario, scenario.question.solve(scenario)))
     (layer,) = (layer for layer in spec.layers if layer.base)
 
     def metres(lines):
@@ -193,8 +192,8 @@ def test_streets_change_colour_at_the_very_minute():
 
 
 def test_where_many_are_not_served_the_figures_say_whom_they_count():
-    scenario = replace(shore_road(100).with_all_sites(places=600), event=SURGE)
-    event = event_in(solved := staffed(scenario, [8]))
+    scenario = shore_road(100).with_all_sites(places=600).with_event(**SURGE)
+    event = (solved := staffed(scenario, [8])).simulator()
     assert words.sentence(event.simulation).endswith("for the 600 of 1,200 who get a place.")
     assert words.town_figures(event.simulation)["95% inside after"][1].startswith("of the 600 who get a place")
     staffing = event.staffing(Deadline(kind="wait", minutes=0.5))

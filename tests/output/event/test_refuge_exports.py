@@ -13,14 +13,14 @@ from engine.output.export import report
 from engine.output.export.formats import KINDS, export_bytes
 from engine.output.maps.refuge_layers import refuge_map
 from engine.results.solved_plan import solved_in
-from engine.scenario.refuges import asking_for_refuges, plan_refuges
+from engine.scenario.operations import asking_for_refuges
 from tests.scenario.test_refuges import TEN_MINUTES, coast_road, refuge
 from tests.towns import AWKWARD_NAMES, box, staffed
 
 
 def chosen(scenario, **question):
     asked = asking_for_refuges(scenario, **TEN_MINUTES | question)
-    return solved_in(asked, replace(plan_refuges(asked), name="Towers"))
+    return solved_in(asked, replace(asked.question.solve(asked), name="Towers"))
 
 
 def exported(plan):

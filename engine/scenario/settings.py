@@ -1,7 +1,7 @@
 """Changing what is asked of a plan, for a scenario and a bare instance alike."""
 
 from collections.abc import Collection
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance
 from engine.model.outcome import serve
 from engine.model.problem import allowed_sites
-from engine.model.settings import BALANCED, LEAST_COST, MOST_SERVED, Rules, Settings
+from engine.model.settings import BALANCED, MOST_SERVED, Rules, Settings
 
-# Balance the four aims, meet a standard at least cost, or serve the most. The refuge question is held by the event.
-QuestionKind = Literal["balance", "standard", "most"]
 # Significant digits. Minutes keep fewer, so that they are recovered exactly from a distance.
 _METRE_DIGITS, _MINUTE_DIGITS = 12, 10
 
@@ -38,17 +36,7 @@ def asking(settings: Settings, **parts: Any) -> Settings:
     return settings.replace(**{"rules": held.replace(**rules), **scoring})
 
 
-def question_named_by(settings: Settings, unstated: Collection[str]) -> QuestionKind:
-    """The question that stated weights ask, where nothing else names one: in keywords, flags and older files."""
-    weighed = tuple(weight / max(settings.weights) for weight in settings.weights)
-    if "weights" in unstated:
-        return "balance"
-    if weighed == LEAST_COST and settings.rules.min_served:
-        return "standard"
-    return "most" if weighed == MOST_SERVED else "balance"
-
-
-def default_question(
+def with_defaults_for(
     settings: Settings, unstated: Collection[str], instance: Instance | None, *, paper: bool
 ) -> Settings:
     """`settings` with a scenario's default for each unstated part. There is no `instance` while no site may open.
@@ -89,11 +77,3 @@ def metres_in(minutes: float, speed: float) -> float:
 
 def minutes_for(metres: float, speed: float) -> float:
     return float(f"{metres / speed / 60:.{_MINUTE_DIGITS}g}")
-
-
-def keeping_minutes(settings: Settings, old_speed: float, new_speed: float) -> Settings:
-    """The settings with a trip limit that takes as long at the new speed as theirs did at the old."""
-    limit = settings.rules.max_trip
-    if not limit or old_speed == new_speed:
-        return settings
-    return asking(settings, max_trip=metres_in(minutes_for(limit, old_speed), new_speed))
