@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import apportion, nearest_whole
+from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.model.problem import list_names
 from engine.output import districts as district_tables
 from engine.output import formatting, shortfall
@@ -48,6 +49,9 @@ class Answer(ABC):
     STAFFS_SITES: ClassVar[bool]
     # Exports are headed for a plan that staffs sites. These headings read otherwise, and those with None are left out.
     HEADINGS: ClassVar[Mapping[str, str | None]] = {}
+    # What exports call those whom the plan leaves out, and each cause of that.
+    LEFT_OUT: ClassVar[str] = "not served"
+    CAUSES: ClassVar[Mapping[int, str]] = {OUT_OF_REACH: "out of reach", NO_PLACE: "no place"}
 
     def __init__(self, solved: SolvedPlan) -> None:
         self.solved = solved
@@ -262,18 +266,38 @@ class RefugeAnswer(Answer):
 
     STAFFS_SITES = False
     HEADINGS: ClassVar[Mapping[str, str | None]] = {
+        "People": "Need a refuge",
         "People served": "People saved",
         "Served (%)": "Saved (%)",
-        **dict.fromkeys(("Staff (servers)", "Can serve", "Time at site (min)", "Total cost")),
+        "Out of reach": "Too late: too far",
+        "No place": "Too late: no place",
+        "people": "need_refuge",
+        "people_served": "people_saved",
+        "share_served": "share_saved",
+        "out_of_reach": "too_late_too_far",
+        "no_place": "too_late_no_place",
+        # A refuge has no servers, queue or cost, turns nobody away, and is not reached by the hour.
+        **dict.fromkeys(("Staff (servers)", "Can serve", "Time at site (min)", "Total cost", "Turned away")),
+        **dict.fromkeys(("servers", "max_servers", "minutes_at_site", "cost", "total_cost")),
+        **dict.fromkeys(("arrivals_per_hour", "capacity_per_hour", "served_per_hour", "turned_away_per_hour")),
+        **dict.fromkeys(("people_turned_away", "turned_away", "cut_off")),
     }
-    EXPORT_TERMS = (
-        "The other sheets count only those who need a refuge. Those out of reach or with no place are too late."
-    )
+    LEFT_OUT = "too late"
+    CAUSES: ClassVar[Mapping[int, str]] = {OUT_OF_REACH: "too late: too far", NO_PLACE: "too late: no place"}
 
     def __init__(self, solved: SolvedPlan) -> None:
         super().__init__(solved)
         assert solved.refuges
         self.refuges = solved.refuges
+
+    def headed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """In a table of sites, the saved are those of the report. The plan's loads are for one minute of a surge."""
+        exact = {site: refuge.people for site, refuge in self.refuges.by_site.items()}
+        saved: dict[str, Mapping[int, float]] = {"People saved": self.refuges.saved, "people_saved": exact}
+        table = super().headed(table)
+        return table.assign(
+            **{name: [saved[name].get(site, 0) for site in table.index] for name in saved if name in table}
+        )
 
     @property
     def question(self) -> str:

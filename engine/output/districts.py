@@ -25,8 +25,8 @@ Pair = tuple[DistrictSummary, DistrictSummary]  # in plan A and in plan B
 NO_GAIN = (0.0, 0.0, 0.0)
 
 
-def district_table(solved: SolvedPlan, *, with_groups: bool = True) -> pd.DataFrame:
-    """Indexed by district. Each group's column holds those of its members who are not served."""
+def district_table(solved: SolvedPlan, *, with_groups: bool = True, left_out: str = "not served") -> pd.DataFrame:
+    """Indexed by district. Each group's column holds those of its members who are `left_out`."""
     found = solved.districts
     at, summaries = list(found.worst_first), list(found.worst_first.values())
     table = _table(summaries, "District", solved.units).set_axis(at)
@@ -38,7 +38,7 @@ def district_table(solved: SolvedPlan, *, with_groups: bool = True) -> pd.DataFr
         {each.name: each for each in found.groups},
     )
     by_group = {
-        f"{name}: not served": apportion(shares * missed, totals[name].count.not_served if name in totals else 0)
+        f"{name}: {left_out}": apportion(shares * missed, totals[name].count.not_served if name in totals else 0)
         for name, shares in zip(solved.districts.layer.groups, found.membership[at].T, strict=True)
     }
     return pd.concat([table, pd.DataFrame(by_group, index=at)], axis=1)

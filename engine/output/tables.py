@@ -1,7 +1,6 @@
 """Tables of a plan, for reading and for export."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,21 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
-from engine.geo.sites import Site
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH, left_out_to_nearest
 from engine.model.outcome import share_within
 from engine.output import formatting
 from engine.output.summary import nine_in_ten
-from engine.readers.tables.numbers import is_blank
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 
 SITE_FIELDS = ("name", "lat", "lon", "cost", "max_servers", "places", "status", "generated")
-# With a leading zero, or more digits than a spreadsheet keeps, it is a code.
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?(e[-+][0-9]{2})?")
-# Names that a GIS export adds to those of `site_records`, or that its format keeps for itself.
-RESERVED = ("site_index", "colour", "layer", "geometry", "geom", "fid")
-CAUSES = {OUT_OF_REACH: "out of reach", NO_PLACE: "no place"}
 UNNAMED = "Unnamed streets"
 # Where no count in a column reaches this, tenths of a person are kept.
 HANDFUL = 10
@@ -75,30 +67,7 @@ def site_records(solved: SolvedPlan) -> pd.DataFrame:
         figures |= {"people_served": hours * outcome.served, "people_turned_away": hours * outcome.lost}
     ours = pd.concat([given.astype({"places": float}), pd.DataFrame(figures)], axis=1)
     ours["refuge"] = [site.refuge for site in sites]
-    table = pd.concat([ours, own_columns(sites, [*ours, *RESERVED])], axis=1)
-    return table.drop(columns=["lat", "lon"]) if solved.geo.schematic else table
-
-
-def own_columns(sites: Sequence[Site], taken: Sequence[str]) -> pd.DataFrame:
-    """The other columns of the planner's list. A header that is taken, in any case of letters, gets "own" before it."""
-    cells, used, columns = [dict(site.attributes) for site in sites], {name.casefold() for name in taken}, {}
-    for header in dict.fromkeys(header for row in cells for header in row):
-        name = header
-        while name.casefold() in used:
-            name = f"own {name}"
-        used.add(name.casefold())
-        columns[name] = _typed([row.get(header) for row in cells])
-    return pd.DataFrame(columns, index=range(len(sites)))
-
-
-def _typed(cells: list[str | None]) -> pd.Series:
-    """Numbers where every cell is one or is blank, and otherwise the text as it is."""
-    numbers = [None if cell is None or is_blank(cell) else cell for cell in cells]
-    filled = list(filter(None, numbers))
-    if not filled or not all(map(_PLAIN_NUMBER.fullmatch, filled)):
-        return pd.Series(cells, dtype=object)
-    whole = all(cell.removeprefix("-").isdecimal() for cell in filled)
-    return pd.Series([cell and float(cell) for cell in numbers], dtype="Int64" if whole else float)
+    return ours.drop(columns=["lat", "lon"]) if solved.geo.schematic else ours
 
 
 def site_figures(solved: SolvedPlan) -> pd.DataFrame:

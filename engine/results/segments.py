@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from engine.arrays import Flags, Floats, Ints, sum_by
+from engine.geo.linear_referencing import StreetParts
 from engine.geo.network import Topology
 from engine.geo.streets import Streets
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
@@ -27,16 +28,13 @@ class SplitPoints:
 
 
 @dataclass(frozen=True, eq=False)
-class Segments:
+class Segments(StreetParts):
     """Parts of streets, from the fraction `start` to `end`, each wholly in one catchment.
 
     Trips run evenly from `trip_start` to `trip_end` along each. A full site turns away the same share of all who come.
     """
 
     edge: Ints  # of the instance
-    street: Ints
-    start: Floats
-    end: Floats
     in_hazard: Flags
     site: Ints  # or OUT_OF_REACH or NO_PLACE
     trip_start: Floats

@@ -6,7 +6,7 @@ import pytest
 
 from engine.analysis.event.settings import Deadline, Surge
 from engine.analysis.event.simulator import Simulator
-from engine.output.export.findings import deadline_report
+from engine.output.export.findings import deadline_report, servers_by_shift
 from engine.output.export.formats import export_bytes
 from engine.results.solved_plan import solved_in
 from engine.scenario.plans import Origin
@@ -47,4 +47,4 @@ def test_sites_that_are_too_small_are_reported_with_the_servers_that_they_have(k
     report = deadline_report(plan)
     assert "2 sites cannot hold enough servers" in report.sentence and report.hourly.to_numpy().max() == 3
     assert bool(re.search(r"\d+ are late because of the queues", report.sentence)) == (kind == "registered")
-    assert len(report.shifts(2).columns) == 2
+    assert len(servers_by_shift(plan, 2).columns) == 2

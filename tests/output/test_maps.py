@@ -14,7 +14,7 @@ from engine.model.catchments import nearest_sites
 from engine.output.maps.colours import PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
 from engine.output.maps.compare_layers import difference_map, paired_map, safe_bets_map
 from engine.output.maps.plan_layers import NEAR_TO_FAR, coloured_map, distance_map, plan_map
-from engine.output.maps.spec import StreetParts, outline
+from engine.output.maps.spec import MapStreets, outline
 from engine.output.maps.web_map import tiles
 from engine.results.solved_plan import solved_in
 from engine.scenario.load import sample
@@ -174,7 +174,7 @@ def test_the_first_view_leaves_off_a_far_road_with_next_to_nobody():
 def test_a_metropolis_is_drawn_to_the_metre_without_its_small_bends(monkeypatch):
     monkeypatch.setattr("engine.output.maps.spec.MAX_IN_DETAIL", 0)
     wiggle = [(x, x % 2) for x in range(300)]
-    drawn = StreetParts.whole(streets_of([*wiggle, (300, 700)], [(300, 700), (301, 700)])).lines("#000000", 1)
+    drawn = MapStreets.whole(streets_of([*wiggle, (300, 700)], [(300, 700), (301, 700)])).lines("#000000", 1)
     bent, short = paths(vars(drawn))
     assert (len(bent) < 30, len(short)) == (True, 2)
     assert bent[[0, -1]] == pytest.approx(np.array([at(0, 0), at(300, 700)]), abs=1e-5)

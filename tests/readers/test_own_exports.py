@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from engine.output.export.formats import export_bytes
-from engine.output.tables import site_records
+from engine.output.export.site_list import site_list
 from engine.readers.site_files import read_sites
 from tests.towns import grid, site, staffed, town, values_of
 
@@ -18,7 +18,7 @@ SOLVED = staffed(town(grid(), SITES), [4, 4])
 
 
 def test_new_columns_come_after_the_released_ones():
-    headers = list(site_records(SOLVED))
+    headers = list(site_list(SOLVED))
     assert " ".join(headers).startswith(RELEASED) and headers[-2:] == ["refuge", "Owner"]
 
 

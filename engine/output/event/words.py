@@ -1,8 +1,8 @@
 """The event in a planner's words."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
+from engine.analysis.event.escape import Escape, EscapeAtSpeed, Pocket
 from engine.analysis.event.settings import Conditions, Deadline
 from engine.analysis.event.simulation import Simulation, Summary
 from engine.analysis.event.simulator import DESK_PRESETS, Simulator
@@ -14,12 +14,9 @@ from engine.output.formatting import counted, listed, percent
 from engine.output.hazards import cut_off_sentence
 from engine.phrases import head_count, persons, whole
 from engine.results.head_counts import NOTABLE, whole_late
+from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units, round_up
-
-if TYPE_CHECKING:
-    from engine.analysis.event.escape import Escape, EscapeAtSpeed, Pocket
-    from engine.results.solved_plan import SolvedPlan
-    from engine.scenario.inputs import Inputs
+from engine.scenario.inputs import Inputs
 
 STEADY_CAVEAT = "Time at a site assumes even arrivals, and leaves out those turned away."
 SURGE_WAIT, TOO_LATE, PLANNED_DESK = "Wait in the surge", "Too late", "As planned"
@@ -106,7 +103,7 @@ def without_a_place(simulation: Simulation) -> str | None:
     return f"The waits and the 95% leave out those who are not served: {listed(parts)}." if parts else None
 
 
-def event_figures(solved: "SolvedPlan") -> dict[str, str]:
+def event_figures(solved: SolvedPlan) -> dict[str, str]:
     """What joins a plan's figures once the scenario has a surge, or a time at which the hazard arrives."""
     if solved.refuges:
         return {}
@@ -119,7 +116,7 @@ def event_figures(solved: "SolvedPlan") -> dict[str, str]:
         return found | {SURGE_WAIT: "too many to simulate"}
 
 
-def surge_sentence(solved: "SolvedPlan") -> str | None:
+def surge_sentence(solved: SolvedPlan) -> str | None:
     """The plan's queues in the scenario's surge, if it has one."""
     if not solved.scenario.event.surge or solved.refuges:
         return None
@@ -188,13 +185,13 @@ def desk_time(minutes: float) -> str:
     return f"{whole_minutes:,} min {seconds} s" if seconds else f"{whole_minutes:,} min"
 
 
-def escape_caveat(inputs: "Inputs") -> str:
+def escape_caveat(inputs: Inputs) -> str:
     left_out = "Crowding and traffic" if inputs.sloping else "Crowding, traffic and slope"
     return f"Out means on safe ground or in an open refuge, not at a shelter. {left_out} are left out."
 
 
-def escape_sentence(escape: "Escape") -> str:
-    caught = whole_late(escape.caught_on_the_way, max(1, escape.caught_on_the_way))
+def escape_sentence(escape: Escape) -> str:
+    caught = _caught(escape)
     also = f" {persons(caught)} from dry ground would be caught in it on the plan's routes." if caught else ""
     also += f" {cut_off}" if (cut_off := cut_off_sentence(escape.cut_off)) else ""
     if not (everyone := escape.people_in_hazard):
@@ -205,7 +202,11 @@ def escape_sentence(escape: "Escape") -> str:
     return f"{who} get out in time{at_slow_pace}{also}"
 
 
-def _out_and_late(pace: "EscapeAtSpeed", everyone: float) -> tuple[float, float]:
+def _caught(pace: EscapeAtSpeed) -> int:
+    return whole_late(pace.caught_on_the_way, max(1, pace.caught_on_the_way))
+
+
+def _out_and_late(pace: EscapeAtSpeed, everyone: float) -> tuple[float, float]:
     """Whole people who add up to everyone, but for a handful."""
     if everyone < HANDFUL:
         return pace.out_in_time, pace.too_late - pace.caught_on_the_way
@@ -213,17 +214,14 @@ def _out_and_late(pace: "EscapeAtSpeed", everyone: float) -> tuple[float, float]
     return nearest_whole(everyone) - late, late
 
 
-def escape_figures(escape: "Escape") -> dict[str, tuple[str, str]]:
+def escape_figures(escape: Escape) -> dict[str, tuple[str, str]]:
     """Each figure by name, with a note."""
     everyone, slow = escape.people_in_hazard, escape.slow
     available = max(0.0, escape.arrival - escape.start)
     first = "the first have " if escape.surge and escape.surge.sigma else "with "
     found = {"In the hazard": (head_count(everyone), f"{first}{duration(available)} to get out")}
     for name, pace in (("Too late", escape), ("Too late at a slow pace", slow)):
-        late, caught = (
-            _out_and_late(pace, everyone)[1],
-            whole_late(pace.caught_on_the_way, max(1, pace.caught_on_the_way)),
-        )
+        (_, late), caught = _out_and_late(pace, everyone), _caught(pace)
         share = f"{caught:,} from dry ground" if caught else percent(pace.too_late / everyone if everyone else 0)
         found[name] = head_count(late + caught), f"{share}, at {pace.speed:.3g} m/s"
     if nearest_whole(escape.cut_off):
@@ -236,5 +234,5 @@ def escape_figures(escape: "Escape") -> dict[str, tuple[str, str]]:
     return found
 
 
-def whereabouts(pocket: "Pocket") -> str:
+def whereabouts(pocket: Pocket) -> str:
     return listed(pocket.streets) or f"Unnamed streets near {pocket.lat:.4f}, {pocket.lon:.4f}"

@@ -1,11 +1,12 @@
 """What the report and the workbook both say of a plan, beside its question and its answer."""
 
-from dataclasses import dataclass
+import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import pandas as pd
 
-from engine.analysis.event.settings import Conditions, Deadline
+from engine.analysis.event.settings import Deadline
 from engine.analysis.event.staffing import DeadlineCheck, check_deadline
 from engine.errors import InputError
 from engine.model.problem import list_names
@@ -20,12 +21,9 @@ from engine.output.summary import places_filled
 from engine.phrases import people_who
 from engine.results.solved_plan import SolvedPlan
 
-# A printed table has room for this many columns of hours. Longer events are shown in shifts of several hours.
-MAX_SHIFTS_PRINTED = 12
-
 
 def figures(solved: SolvedPlan) -> dict[str, str]:
-    return answer_of(solved).figures | (words.event_figures(solved))
+    return answer_of(solved).figures | words.event_figures(solved)
 
 
 def decision(solved: SolvedPlan) -> dict[str, str]:
@@ -42,8 +40,7 @@ def decision(solved: SolvedPlan) -> dict[str, str]:
             district_tables.sentence(solved) if layer else None,
         ]
     why = [*shortfall.why(solved), shortfall.TOO_LARGE if shortfall.proposals(solved) is None else None]
-    deadline = deadline_report(solved)
-    found = {"Who is left out": who, "Why": why, "The deadline": [deadline.sentence if deadline else None]}
+    found = {"Who is left out": who, "Why": why, "The deadline": [deadline_report(solved).sentence]}
     return {heading: text for heading, parts in found.items() if (text := " ".join(filter(None, parts)))}
 
 
@@ -79,50 +76,49 @@ def cautions(solved: SolvedPlan) -> list[str]:
 def remarks(solved: SolvedPlan) -> list[str]:
     if solved.refuges:
         answer = RefugeAnswer(solved)
-        return [*filter(None, [answer.situation, answer.not_served]), *answer.cautions, answer.EXPORT_TERMS]
+        return [*filter(None, [answer.situation, answer.not_served]), *answer.cautions]
     said = (f"{heading}: {text}" for heading, text in decision(solved).items())
     return [*said, *cautions(solved), *queues(solved)]
 
 
-@dataclass(frozen=True, eq=False)
-class DeadlineReport:
+class DeadlineReport(NamedTuple):
     """`hourly` has a row for each open site, by its index, and a column for each hour from 0."""
 
-    sentence: str
+    sentence: str | None
     hourly: pd.DataFrame
 
-    def shifts(self, most: int | None = MAX_SHIFTS_PRINTED) -> pd.DataFrame:
-        """The most servers busy in each hour, or in each of at most so many equal shifts."""
-        hours = len(self.hourly.columns)
-        length = -(-hours // most) if most else 1
-        columns = {}
-        for start in range(0, hours, length):
-            end = min(start + length, hours)
-            name = f"Hour {end}" if end == start + 1 else f"Hours {start + 1}–{end}"
-            columns[name] = self.hourly.iloc[:, start:end].max(axis=1)
-        return pd.DataFrame(columns)
+
+def servers_by_shift(solved: SolvedPlan, shifts: int | None) -> pd.DataFrame:
+    """The most servers busy at each site in each hour, or in each of at most so many `shifts` of equal length."""
+    hourly, columns = deadline_report(solved).hourly, {}
+    hours = len(hourly.columns)
+    length = math.ceil(hours / shifts) if shifts and hours else 1
+    for start in range(0, hours, length):
+        end = min(start + length, hours)
+        name = f"Hour {end}" if end == start + 1 else f"Hours {start + 1}–{end}"
+        columns[name] = hourly.iloc[:, start:end].max(axis=1)
+    return pd.DataFrame(columns)
 
 
-def deadline_report(solved: SolvedPlan) -> DeadlineReport | None:
-    """From simulating the plan's own servers, in the surge and at the speed that it was staffed for."""
-    if not (deadline := solved.origin.deadline):
-        return None
-    conditions = solved.simulator(speed=solved.origin.speed).conditions
-    return _report(solved, conditions.replace(surge=solved.origin.surge), deadline)
-
-
-def staffing_table(solved: SolvedPlan, shifts: pd.DataFrame) -> pd.DataFrame:
+def staffing_table(solved: SolvedPlan, shifts: int | None) -> pd.DataFrame:
+    """Empty unless the plan was staffed for a deadline."""
+    if (busy := servers_by_shift(solved, shifts)).empty:
+        return busy
     sites, names = list(solved.site_numbers), solved.geo.instance.site_names
     columns = {
         "No.": list(solved.site_numbers.values()),
         "Site": [names[site] for site in sites],
         "Servers": solved.outcome.servers[sites],
     }
-    return pd.DataFrame(columns, index=sites).join(shifts)
+    return pd.DataFrame(columns, index=sites).join(busy)
 
 
 @lru_cache(maxsize=2)
-def _report(solved: SolvedPlan, conditions: Conditions, deadline: Deadline) -> DeadlineReport:
+def deadline_report(solved: SolvedPlan) -> DeadlineReport:
+    """From simulating the plan's own servers, in the surge and at the speed that it was staffed for, if it was."""
+    if not (deadline := solved.origin.deadline):
+        return DeadlineReport(None, pd.DataFrame())
+    conditions = solved.simulator(speed=solved.origin.speed).conditions.replace(surge=solved.origin.surge)
     goal = f"to register people within {duration(deadline.minutes)} of the warning"
     if deadline.kind == "wait":
         goal = f"to keep nine in ten waits under {duration(deadline.minutes)}"

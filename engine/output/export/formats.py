@@ -8,13 +8,7 @@ from engine.results.solved_plan import SolvedPlan
 KINDS = {".html": "Report", ".gpkg": "GeoPackage", ".geojson": "GeoJSON", ".xlsx": "Excel", ".csv": "CSV"}
 
 
-def export_bytes(
-    suffix: str,
-    solved: SolvedPlan,
-    *,
-    site_sheets: bool = False,
-    show: Sequence[str] = (),
-) -> bytes:
+def export_bytes(suffix: str, solved: SolvedPlan, *, site_sheets: bool = False, show: Sequence[str] = ()) -> bytes:
     """With `site_sheets` a report has a page for each open site."""
     writers = {
         ".html": lambda: report.plan_report(solved, site_sheets=site_sheets, show=show),

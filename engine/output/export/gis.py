@@ -15,17 +15,31 @@ from engine.geo.catchment_areas import catchment_areas
 from engine.geo.ground import DRY, ISLAND, REJECTED, WET
 from engine.geo.linear_referencing import points_along, sublines
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
+from engine.output.answers import answer_of
+from engine.output.export.site_list import site_list
 from engine.output.hazards import exit_records
 from engine.output.maps.colours import INK, STREET, UNPLACED, UNREACHED, site_colours
-from engine.output.tables import CAUSES, site_records
+from engine.output.maps.spec import MapStreets
 from engine.results.routes import all_routes
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.network import people_at_risk, ways_of
 
 DIGITS = 8  # of a degree: about a millimetre
 NO_SITE = -1
+# This version opens without a warning in the GDAL of long-term QGIS releases.
+GEOPACKAGE_OPTIONS = {"VERSION": "1.3"}
 GROUND_WORDS = {ISLAND: "island", REJECTED: "rejected patch", WET: "hazard"}
-CATCHMENT_COLUMNS = ["site_index", "map_number", "servers", "places", "people_served", "people_turned_away", "colour"]
+# Those of the sites' columns that their catchments have too, where the plan has them.
+CATCHMENT_COLUMNS = [
+    "site_index",
+    "map_number",
+    "servers",
+    "places",
+    "people_served",
+    "people_saved",
+    "people_turned_away",
+    "colour",
+]
 
 
 class GisLayer(NamedTuple):
@@ -39,14 +53,11 @@ def geopackage_bytes(solved: SolvedPlan) -> bytes:
     layers = plan_layers(solved)
     layers["catchments"] = _catchments(solved, layers["sites"].frame)
     if hazards := solved.geo.inputs.hazards:
-        table = [
-            {
-                "name": hazard.name,
-                "closes_streets": hazard.rule != "through",
-                "leave_first": hazard.rule == "leave first",
-            }
-            for hazard in hazards
-        ]
+        table = {
+            "name": [hazard.name for hazard in hazards],
+            "closes_streets": [hazard.rule != "through" for hazard in hazards],
+            "leave_first": [hazard.rule == "leave first" for hazard in hazards],
+        }
         layers["hazards"] = _areas(table, [hazard.area.shape for hazard in hazards])
     if solved.scenario.districts:
         layers["districts"] = district_layer(solved)
@@ -54,16 +65,8 @@ def geopackage_bytes(solved: SolvedPlan) -> bytes:
     with temporary_folder(RuntimeError) as folder:  # the base of pyogrio's errors
         path = folder / "plan.gpkg"
         for name, (frame, kind) in layers.items():
-            # Version 1.3 opens without a warning in the GDAL of long-term QGIS releases.
             about = {"DESCRIPTION": solved.geo.streets.credit}
-            frame.to_file(
-                path,
-                layer=name,
-                driver="GPKG",
-                geometry_type=kind,
-                layer_options=about,
-                dataset_options={"VERSION": "1.3"},
-            )
+            frame.to_file(path, layer=name, geometry_type=kind, layer_options=about, dataset_options=GEOPACKAGE_OPTIONS)
         return path.read_bytes()
 
 
@@ -82,7 +85,7 @@ def plan_layers(solved: SolvedPlan) -> dict[str, GisLayer]:
     """`sites`, `segments` and `split_points`. Other programs rely on their columns' names: add, and never rename."""
     if solved.geo.schematic:
         raise InputError("A bare instance has no place on Earth, so it cannot become a GIS file. Export a scenario.")
-    sites, colours = site_records(solved), site_colours(solved)
+    sites, colours = site_list(solved), site_colours(solved)
     sites = sites.assign(site_index=sites.index, colour=[colours.get(key) for key in solved.site_keys])
     return {
         "sites": _layer(sites, shapely.points(sites["lon"], sites["lat"]), "Point"),
@@ -133,9 +136,7 @@ def _ways_layer(solved: SolvedPlan) -> GisLayer:
         "exit_lon": lon,
         "to_island": np.isfinite(trip) & ~ways.connected[node],
     }
-    return _layer(
-        table, _lines(*sublines(streets, topology.street[edge], topology.start[edge], topology.end[edge])), "LineString"
-    )
+    return _layer(table, _lines(*MapStreets.of(streets, topology)[edge].geometry()), "LineString")
 
 
 def _lines(points: Floats, counts: Ints) -> Any:
@@ -154,13 +155,13 @@ def _areas(table: Any, shapes: Sequence[Any]) -> GisLayer:
 
 def _segments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
     """Stretches joined up wherever the next one along the same street goes to the same site, and is as lived on."""
-    parts, streets = solved.stretches, solved.geo.streets
+    parts, streets, answer = solved.stretches, solved.geo.streets, answer_of(solved)
     order = np.lexsort((parts.start, parts.street))
     kinds = np.column_stack([parts.street, parts.site, parts.demand > 0])[order]
     first = np.flatnonzero(np.append(True, np.diff(kinds, axis=0).any(axis=1)))
     street, site, start = parts.street[order][first], parts.site[order][first], parts.start[order][first]
     end = np.maximum.reduceat(parts.end[order], first)
-    longest = np.maximum.reduceat(np.maximum(parts.trip_start, parts.trip_end)[order], first)
+    longest = np.maximum.reduceat(parts.longest_trip[order], first)
     demand, goes_to = np.add.reduceat(parts.demand[order], first), pd.Series(site)
     unreached = INK if solved.plan.settings.rules.max_trip is None else UNREACHED
     colour = goes_to.map(sites["colour"].to_dict() | {OUT_OF_REACH: unreached, NO_PLACE: UNPLACED})
@@ -174,9 +175,9 @@ def _segments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
         "longest_trip_m": np.where(site < 0, np.nan, longest),
         "colour": colour.where((site >= 0) | (demand > 0), STREET),
         "people": demand * solved.units.count(1),
-        "left_out": goes_to.map(CAUSES).astype(object).where((site < 0) & (demand > 0), None),
+        "left_out": goes_to.map(answer.CAUSES).astype(object).where((site < 0) & (demand > 0), None),
     }
-    return _layer(table, _lines(*sublines(streets, street, start, end)), "LineString")
+    return _layer(answer.headed(pd.DataFrame(table)), _lines(*sublines(streets, street, start, end)), "LineString")
 
 
 def _split_points(solved: SolvedPlan) -> GisLayer:
@@ -195,7 +196,7 @@ def _catchments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
     areas = catchment_areas(
         solved.geo.streets, parts.street[lived], parts.start[lived], parts.end[lived], parts.site[lived]
     )
-    table = sites.loc[list(areas), ["name", *CATCHMENT_COLUMNS]].rename(columns={"name": "site"})
+    table = sites.loc[list(areas)].filter(["name", *CATCHMENT_COLUMNS]).rename(columns={"name": "site"})
     return _areas(table.reset_index(drop=True), list(areas.values()))
 
 
@@ -220,9 +221,9 @@ def district_layer(solved: SolvedPlan) -> GisLayer:
         }
         for at, summary in found.summaries.items()
     }
-    table = [rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(solved.districts.layer.members)]
-    shapes = [member.area.shape for member in solved.districts.layer.members]
+    table = [rows.get(at, {"name": each.name, "people": 0.0}) for at, each in enumerate(found.layer.members)]
+    shapes = [member.area.shape for member in found.layer.members]
     if (outside := len(shapes)) in ranks:
         table.append(rows[outside])
         shapes.append(shapely.difference(solved.geo.streets.hull, shapely.union_all(shapes)))
-    return _areas(pd.DataFrame(table), shapes)
+    return _areas(answer_of(solved).headed(pd.DataFrame(table)), shapes)

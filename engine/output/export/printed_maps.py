@@ -25,7 +25,7 @@ from engine.output.maps.spec import (
     Lines,
     LonLat,
     MapSpec,
-    StreetParts,
+    MapStreets,
     Symbol,
     steps_between,
 )
@@ -134,7 +134,7 @@ class SheetMaps:
         streets, nodes = geo.streets, geo.topology.nodes
         zone = stretches_of(self._solved)[np.asarray(self._stretches.get(site, []), np.int64)]
         edges = np.unique(np.concatenate([np.zeros(0, np.int64), *(route.edges for route in routes.values())]))
-        on_routes = StreetParts.of(streets, geo.topology)[edges]
+        on_routes = MapStreets.of(streets, geo.topology)[edges]
         near_site = nodes[geo.instance.site_node[site]] + np.array([[-MIN_DEGREES], [MIN_DEGREES]])
         focus = bounds_of(zone.geometry()[0], streets.nodes[streets.u[on_routes.street]], near_site)
         view = _view_of(focus)

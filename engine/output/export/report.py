@@ -10,12 +10,11 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from engine.output import assumption_list, charts, comparison, formatting, shortfall, tables
+from engine.output import assumption_list, charts, comparison, shortfall, tables
 from engine.output import districts as district_tables
 from engine.output.answers import RefugeAnswer, answer_of
 from engine.output.event import words
 from engine.output.export import findings
-from engine.output.export.findings import deadline_report, staffing_table
 from engine.output.export.printed_maps import is_tall, map_script, overview
 from engine.output.export.site_sheets import site_sheets as sheets_of
 from engine.output.hazards import exit_table, exits_explained
@@ -38,6 +37,8 @@ MAX_DISTRICTS_LISTED, MAX_FAILURES_LISTED = 30, 10
 # A search whose score never moved in this many places gets no chart of a flat line.
 SCORE_DIGITS = 5
 MAX_EXITS_LISTED = 12
+# A printed table has room for this many columns of hours. Longer events are shown in shifts of several hours.
+MAX_SHIFTS = 12
 CHART_WIDTH, CHART_HEIGHT = 620, 220
 
 
@@ -50,22 +51,11 @@ class Column:
     numeric: bool
 
 
-def plan_report(
-    solved: SolvedPlan,
-    *,
-    site_sheets: bool = False,
-    show: Sequence[str] = (),
-) -> bytes:
+def plan_report(solved: SolvedPlan, *, site_sheets: bool = False, show: Sequence[str] = ()) -> bytes:
     if solved.refuges:
         return _refuge_report(solved)
-    outcome, opened, layer = (
-        solved.outcome,
-        list(solved.site_numbers),
-        solved.scenario.districts,
-    )
-    decision, proposals = findings.decision(solved), shortfall.proposals(solved) or []
-    deadline = deadline_report(solved)
-    hourly = staffing_table(solved, deadline.shifts()) if deadline and not deadline.hourly.empty else pd.DataFrame()
+    outcome, opened, layer = solved.outcome, list(solved.site_numbers), solved.scenario.districts
+    hourly = findings.staffing_table(solved, MAX_SHIFTS)
     sites, spec = tables.open_sites_table(solved), coloured_map(solved, numbered=True)
     failures = tables.worst_failures(solved, MAX_FAILURES_LISTED) if len(opened) > 1 else pd.DataFrame()
     by_district = overview(district_map(solved, by_trip=not solved.people.not_served)) if layer else None
@@ -77,7 +67,6 @@ def plan_report(
     return _page(
         "plan.html",
         solved,
-        solved=solved,
         situation=answer_of(solved).situation,
         catchments=spec,
         improved=len({round(score, SCORE_DIGITS) for _, score in solved.plan.history}) > 1,
@@ -87,8 +76,8 @@ def plan_report(
         loads=None if np.allclose(loads[opened], 1) else loads[opened].tolist(),  # full bars alone say nothing
         tall=is_tall(spec),
         named=0 < len(opened) <= MAX_NAMED,
-        decision=decision,
-        proposals=proposals,
+        decision=findings.decision(solved),
+        proposals=shortfall.proposals(solved) or [],
         hourly=hourly,
         hourly_totals=_totals(hourly, [name for name in hourly.columns if name not in ("No.", "Site")]),
         distances=overview(distance_map(solved, numbered=True)),
@@ -110,7 +99,6 @@ def _refuge_report(solved: SolvedPlan) -> bytes:
     return _page(
         "refuges.html",
         solved,
-        solved=solved,
         answer=answer,
         saved_map=overview(refuge_map(solved)),
         safety_map=overview(safety_map(solved)),
@@ -120,10 +108,7 @@ def _refuge_report(solved: SolvedPlan) -> bytes:
     )
 
 
-def comparison_report(
-    first: SolvedPlan,
-    second: SolvedPlan,
-) -> bytes:
+def comparison_report(first: SolvedPlan, second: SolvedPlan) -> bytes:
     def beside(heading: str, a: dict[str, str], b: dict[str, str]) -> pd.DataFrame:
         rows = [(name, a.get(name, ""), b.get(name, "")) for name in a | b]
         return pd.DataFrame(rows, columns=[heading, "A", "B"])
@@ -163,10 +148,8 @@ def _page(template: str, about: SolvedPlan, **content: Any) -> bytes:
         "answer_of": answer_of,
         "assumption_list": assumption_list,
         "charts": charts,
-        "deadline_report": deadline_report,
         "district_tables": district_tables,
         "findings": findings,
-        "formatting": formatting,
         "web_map": web_map,
         "why": shortfall.why,
         "most_districts": MAX_DISTRICTS_LISTED,
@@ -176,7 +159,7 @@ def _page(template: str, about: SolvedPlan, **content: Any) -> bytes:
     today = date.today()
     frame = {"place": about.scenario.name, "credit": about.geo.streets.credit, "date": f"{today.day} {today:%B %Y}"}
     layer = about.scenario.districts
-    return pages.get_template(template).render(layer=layer, **frame, **content).encode()
+    return pages.get_template(template).render(solved=about, layer=layer, **frame, **content).encode()
 
 
 def _for_print(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from engine.errors import InputError
 from engine.files import naming
 from engine.output import formatting, tables
 from engine.output.event.words import SURGE_WAIT, duration
-from engine.output.export.findings import deadline_report
+from engine.output.export.findings import servers_by_shift
 from engine.output.export.printed_maps import SheetMaps
 from engine.output.maps.spec import MapSpec
 from engine.phrases import head_count
@@ -57,8 +57,7 @@ def site_sheets(solved: SolvedPlan, show: Sequence[str] = ()) -> Iterator[SiteSh
     streets = tables.street_table(solved)
     streets = streets[streets["street"] != tables.UNNAMED]
     rows_of, units = streets.groupby("site").indices, solved.units
-    deadline = deadline_report(solved)
-    shifts = deadline.shifts(MAX_SHIFTS) if deadline and not deadline.hourly.empty else pd.DataFrame()
+    shifts = servers_by_shift(solved, MAX_SHIFTS)
     for site, number in solved.site_numbers.items():
         given, own = solved.geo.inputs.sites[site], streets.iloc[rows_of.get(site, [])]
         figures, cells = _figures(solved, site), dict(given.attributes)
@@ -110,7 +109,7 @@ def _main_streets(streets: pd.DataFrame) -> list[str]:
 
 
 def _surge_waits(solved: SolvedPlan) -> dict[int, str]:
-    if not (solved.scenario.event.surge):
+    if not solved.scenario.event.surge:
         return {}
     try:
         return {each.site: duration(each.mean_wait_minutes) for each in solved.simulator().simulation.sites}

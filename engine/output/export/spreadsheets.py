@@ -11,7 +11,8 @@ from engine.files import using_temporary_space
 from engine.output import assumption_list, tables
 from engine.output import districts as district_tables
 from engine.output.answers import answer_of
-from engine.output.export.findings import deadline_report, figures, remarks, staffing_table
+from engine.output.export.findings import figures, remarks, staffing_table
+from engine.output.export.site_list import own_columns, site_list
 from engine.output.hazards import exit_table
 from engine.output.shortfall import proposals
 from engine.results.solved_plan import SolvedPlan
@@ -36,7 +37,7 @@ NARROWEST, WIDEST, WIDEST_PROSE = 11, 44, 100  # in characters
 
 def csv_bytes(solved: SolvedPlan) -> bytes:
     """With a byte-order mark, which Excel needs to read UTF-8, and an apostrophe before what it would run."""
-    table = tables.site_records(solved).rename(columns=_guarded)
+    table = site_list(solved).rename(columns=_guarded)
     texts = table.select_dtypes(exclude=["number", "bool"])
     table[texts.columns] = texts.map(_guarded, na_action="ignore")
     return str(table.to_csv(index=False, lineterminator="\r\n")).encode("utf-8-sig")
@@ -51,27 +52,19 @@ def _guarded(value: Any) -> Any:
 def excel_bytes(solved: SolvedPlan) -> bytes:
     from openpyxl import Workbook
 
-    book = Workbook()
+    book, answer = Workbook(), answer_of(solved)
     book.remove(book.active)
     _add_table(book, "Sites", _sites(solved))
-    summary = {"Place": solved.scenario.name, "Plan": solved.name, "Date": date.today().isoformat()}
-    summary |= {
-        "Question": answer_of(solved).question,
-        "Answer": answer_of(solved).headline,
-        "To note": " ".join(remarks(solved)),
-    }
-    for number, proposal in enumerate(proposals(solved) or (), 1):
-        summary[f"Remedy {number}"] = f"{proposal} {proposal.detail or ''}".strip()
-    _add_words(book, "Summary", summary | figures(solved) | tables.access_metrics(solved))
-    _add_words(book, "Assumptions", assumption_list.assumptions(solved) | answer_of(solved).method)
-    if (deadline := deadline_report(solved)) and not deadline.hourly.empty:
-        _add_table(book, "Hourly staffing", staffing_table(solved, deadline.shifts(None)))
+    _add_words(book, "Summary", _summary(solved))
+    _add_words(book, "Assumptions", assumption_list.assumptions(solved) | answer.method)
+    if not (hourly := staffing_table(solved, shifts=None)).empty:
+        _add_table(book, "Hourly staffing", hourly)
     if layer := solved.scenario.districts:
-        _add_table(book, "Districts", answer_of(solved).headed(district_tables.district_table(solved)))
+        _add_table(book, "Districts", answer.headed(district_tables.district_table(solved, left_out=answer.LEFT_OUT)))
         if layer.groups:
-            _add_table(book, "Groups", answer_of(solved).headed(district_tables.group_table(solved)))
+            _add_table(book, "Groups", answer.headed(district_tables.group_table(solved)))
     if not solved.geo.schematic:
-        _add_table(book, "Streets", _streets(solved))
+        _add_table(book, "Streets", answer.headed(_streets(solved)))
     if solved.hazards:
         _add_table(book, "Exits", exit_table(solved, positions=True))
     buffer = io.BytesIO()
@@ -80,30 +73,32 @@ def excel_bytes(solved: SolvedPlan) -> bytes:
     return buffer.getvalue()
 
 
+def _summary(solved: SolvedPlan) -> dict[str, str]:
+    answer = answer_of(solved)
+    summary = {"Place": solved.scenario.name, "Plan": solved.name, "Date": date.today().isoformat()}
+    summary |= {"Question": answer.question, "Answer": answer.headline, "To note": " ".join(remarks(solved))}
+    for number, proposal in enumerate(proposals(solved) or (), 1):
+        summary[f"Remedy {number}"] = f"{proposal} {proposal.detail or ''}".strip()
+    return summary | figures(solved) | (tables.access_metrics(solved) if answer.STAFFS_SITES else {})
+
+
 def _sites(solved: SolvedPlan) -> pd.DataFrame:
     """Open sites first. The reader of site lists skips the plan's figures, which run from "Open" to "May open"."""
-    records, plan = tables.site_records(solved), tables.site_figures(solved)
+    records, plan = answer_of(solved).headed(tables.site_records(solved)), tables.site_figures(solved)
     plan = plan.drop(columns=["Site", tables.of_people("Places", solved.units)]).rename(
         columns={"No.": "Number on the map", "Servers": RELEASED_SERVERS_HEADER, "Cost": "Total cost"}
     )
-    plan = answer_of(solved).headed(plan)
+    plan = answer_of(solved).headed(plan).astype(object).where(records["open"], None, axis=0)
     given = records.filter(list(LIST_HEADERS)).rename(columns=LIST_HEADERS)
     given["Places"] = given["Places"].astype(object).where(given["Places"].notna(), "no limit")
-    ours = pd.concat(
-        [
-            records[["name", "open"]].set_axis(["Name", "Open"], axis=1),
-            plan.astype(object).where(records["open"], None, axis=0),
-            given,
-        ],
-        axis=1,
-    )
-    table = pd.concat([ours, tables.own_columns(solved.geo.inputs.sites, list(ours))], axis=1)
+    ours = pd.concat([records[["name", "open"]].set_axis(["Name", "Open"], axis=1), plan, given], axis=1)
+    table = pd.concat([ours, own_columns(solved.geo.inputs.sites, list(ours))], axis=1)
     return table.loc[[*solved.site_numbers, *records.index[~records["open"]]]]
 
 
 def _streets(solved: SolvedPlan) -> pd.DataFrame:
     table = tables.street_table(solved)
-    causes = {cause: f"({words})" for cause, words in tables.CAUSES.items()}
+    causes = {cause: f"({words})" for cause, words in answer_of(solved).CAUSES.items()}
     columns = {
         "Street": table["street"],
         "Only part of it": table["part"],

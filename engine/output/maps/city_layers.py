@@ -16,7 +16,7 @@ from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets, on_main_component
 from engine.output import formatting
 from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, MUTED, STREET, TOO_FAR
-from engine.output.maps.spec import MAX_LATITUDE, Key, Layer, MapSpec, StreetParts, Symbol, outline
+from engine.output.maps.spec import MAX_LATITUDE, Key, Layer, MapSpec, MapStreets, Symbol, outline
 from engine.output.maps.street_names import street_names
 from engine.results.units import BARE, Units
 
@@ -47,7 +47,7 @@ def spec_of(streets: Streets, *layers: Layer | None) -> MapSpec:
 
 @lru_cache(maxsize=4)
 def streets_layer(streets: Streets, mode: Mode) -> Layer:
-    layer, town, joined = Layer("Streets", base=True), StreetParts.whole(streets), on_main_component(streets, mode)
+    layer, town, joined = Layer("Streets", base=True), MapStreets.whole(streets), on_main_component(streets, mode)
     layer.draw(town[joined], "#8D99A5", 1.1, "Street")
     layer.draw(town[~joined], INK, 1.6, "Island or one-way trap", dashed=True)
     return layer
@@ -55,7 +55,7 @@ def streets_layer(streets: Streets, mode: Mode) -> Layer:
 
 @lru_cache(maxsize=2)
 def slope_layer(streets: Streets, elevation: Elevation) -> Layer:
-    layer, town = Layer("Slopes", base=True), StreetParts.whole(streets)
+    layer, town = Layer("Slopes", base=True), MapStreets.whole(streets)
     grade = slopes_of(streets, elevation).street_grades
     for number, (low, high) in enumerate(pairwise([0.0, *GRADES, np.inf])):
         key = f"Mean grade {low:.0%} to {high:.0%}" if high < np.inf else f"Mean grade {low:.0%} or more"
@@ -67,7 +67,7 @@ def slope_layer(streets: Streets, elevation: Elevation) -> Layer:
 
 @lru_cache(maxsize=8)
 def demand_layer(streets: Streets, demand: Demand, ground: Ground | None = None) -> Layer:
-    layer, town = Layer("Demand", [Key("line", STREET, "Nobody")], base=True), StreetParts.whole(streets)
+    layer, town = Layer("Demand", [Key("line", STREET, "Nobody")], base=True), MapStreets.whole(streets)
     density = 1000 * street_demand(streets, demand, ground) / np.maximum(streets.length, 1e-9)
     layer.draw(town[density == 0], STREET, 0.9)
     steps = np.quantile(density[density > 0], [0.25, 0.5, 0.75, 0.92]) if density.any() else ()
@@ -121,7 +121,7 @@ def unknown_depth_layer(streets: Streets, hazards: tuple[Hazard, ...]) -> Layer 
 @lru_cache(maxsize=4)
 def ground_layer(ground: Ground) -> Layer:
     """The streets by what the hazards leave of them."""
-    layer, stretches = Layer("Safe ground", base=True), StreetParts.of(ground.streets, ground.stretches)
+    layer, stretches = Layer("Safe ground", base=True), MapStreets.of(ground.streets, ground.stretches)
     for kind, style in GROUND_STYLES.items():
         layer.draw(stretches[ground.kind == kind], *style)
     return layer

@@ -14,7 +14,7 @@ from engine.output.maps.colours import GAIN, INK, LOSS, MUTED, STREET, TOO_FAR, 
 from engine.output.maps.framing import focus_of
 from engine.output.maps.plan_layers import coloured_map, spec_for, without_unopened
 from engine.output.maps.refuge_layers import refuge_map
-from engine.output.maps.spec import Key, Layer, MapSpec, StreetParts, Symbol
+from engine.output.maps.spec import Key, Layer, MapSpec, MapStreets, Symbol
 from engine.results.solved_plan import SolvedPlan
 
 NO_CHANGE_METRES, LEFT_OUT_METRES = 10, 1e9
@@ -58,7 +58,7 @@ def difference_map(first: SolvedPlan, second: SolvedPlan) -> MapSpec:
     same = NO_CHANGE_METRES if second.units.speed else NO_CHANGE_SHARE * mean_trip
     moved = np.abs(change[(np.abs(change) > same) & (np.abs(change) < LEFT_OUT_METRES / 1000)])
     much = float(f"{max(2 * same, np.median(moved)) if len(moved) else 10 * same:.1g}")
-    trips, sites, town = Layer("Change in trip", base=True), Layer("Sites"), StreetParts.whole(second.geo.streets)
+    trips, sites, town = Layer("Change in trip", base=True), Layer("Sites"), MapStreets.whole(second.geo.streets)
     trips.draw(town[np.abs(change) <= same], "#C9CFD6", 0.9, "About the same")
     trips.draw(town[(change < -same) & (change >= -much)], "#A9CFE8", 1.2, "Shorter trip")
     trips.draw(town[change < -much], "#5A9FD0", 1.4, f"Shorter by over {second.units.length(much)}")
@@ -78,7 +78,7 @@ def times_opened(plans: Sequence[Plan]) -> Floats:
 
 def safe_bets_map(solved: SolvedPlan, plans: Sequence[Plan]) -> MapSpec:
     streets, shares = Layer("Streets", base=True), times_opened(plans)
-    streets.draw(StreetParts.whole(solved.geo.streets), STREET, 1)
+    streets.draw(MapStreets.whole(solved.geo.streets), STREET, 1)
     bets = Layer("Safe bets", [Key("disc", colour, text) for _, colour, text in BET_STYLE], crowded="shrink")
     for number in np.argsort(shares, kind="stable"):
         site, share = solved.geo.inputs.sites[number], float(shares[number])

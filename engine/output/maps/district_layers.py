@@ -12,7 +12,7 @@ from engine.output import formatting
 from engine.output.maps.city_layers import spec_of
 from engine.output.maps.colours import ALARM, INK, STREET
 from engine.output.maps.framing import focus_of
-from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, StreetParts, Symbol, outline
+from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, MapStreets, Symbol, outline
 from engine.phrases import head_count
 from engine.results.districts import Breakdown
 from engine.results.head_counts import NOBODY
@@ -37,7 +37,7 @@ SHARE_CLASSES = (
 def district_map(solved: SolvedPlan, *, by_trip: bool = False) -> MapSpec:
     found, streets = solved.districts, solved.geo.streets
     classes, texts = _trip_classes(solved, found) if by_trip else _share_classes(found)
-    districts, sites, parts = Layer("Districts", base=True), Layer("Open sites"), StreetParts.of(streets, found.parts)
+    districts, sites, parts = Layer("Districts", base=True), Layer("Open sites"), MapStreets.of(streets, found.parts)
     styles, members = [*BEST_TO_WORST, (STREET, 0.8)], found.layer.members
     for number in sorted(set(classes.values())):
         chosen = np.isin(found.district, [at for at in classes if classes[at] == number])

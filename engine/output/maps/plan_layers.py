@@ -23,7 +23,7 @@ from engine.output.maps.spec import (
     Layer,
     Listing,
     MapSpec,
-    StreetParts,
+    MapStreets,
     Symbol,
 )
 from engine.output.summary import places_filled
@@ -127,8 +127,8 @@ def spec_for(solved: SolvedPlan, *layers: Layer | None) -> MapSpec:
     return replace(spec, to_scale=not geo.schematic, focus=focus_of(solved))
 
 
-def stretches_of(solved: SolvedPlan) -> StreetParts:
-    return StreetParts.of(solved.geo.streets, solved.stretches)
+def stretches_of(solved: SolvedPlan) -> MapStreets:
+    return MapStreets.of(solved.geo.streets, solved.stretches)
 
 
 def _with_left_out(solved: SolvedPlan, layer: Layer, empty: Flags | None = None) -> Layer:
@@ -263,7 +263,8 @@ def _distance_layer(solved: SolvedPlan) -> Layer:
         with np.errstate(all="ignore"):
             ends = np.sort([np.clip((trip - parts.trip_start) / rise, 0, 1) for trip in (low, high)], axis=0)
         ends = np.where(rise == 0, np.outer([0, 1], (low < parts.trip_start) & (parts.trip_start <= high)), ends)
-        in_band = StreetParts(solved.geo.streets, parts.street, *(parts.start + ends * (parts.end - parts.start)))
+        start, end = parts.start + ends * (parts.end - parts.start)
+        in_band = MapStreets(parts.street, start, end, solved.geo.streets)
         if high < np.inf:
             colour, width = NEAR_TO_FAR[(len(NEAR_TO_FAR) - 1) * number // max(1, len(bands) - 1)], 1.2
             key = f"Up to {solved.units.trip(min(high, limit or high))}"

@@ -14,7 +14,7 @@ from engine.output.maps.city_layers import hazards_layer, spec_of
 from engine.output.maps.colours import ALARM, INK, STREET, site_colours
 from engine.output.maps.framing import bounds_of, focus_of, widened
 from engine.output.maps.plan_layers import stretches_of
-from engine.output.maps.spec import Key, Layer, Listing, MapSpec, StreetParts, Symbol
+from engine.output.maps.spec import Key, Layer, Listing, MapSpec, MapStreets, Symbol
 from engine.phrases import persons, whole
 from engine.results.refuges import RefugeResult
 from engine.results.solved_plan import SolvedPlan
@@ -68,7 +68,7 @@ def _saved_layer(plan: SolvedPlan, refuges: RefugeResult, colours: dict[int, str
     layer = Layer(
         "Who is saved", [Key("line", NO_NEED, f"Out in time anyway: {persons(refuges.without_them)}")], base=True
     )
-    layer.draw(StreetParts.whole(plan.geo.streets), STREET, 0.9)
+    layer.draw(MapStreets.whole(plan.geo.streets), STREET, 0.9)
     layer.draw(_lived_on(refuges.evacuation), NO_NEED, 1.2)
     lived_on = plan.stretches.demand > 0
     parts, goes_to = stretches_of(plan)[lived_on], plan.stretches.site[lived_on]
@@ -81,10 +81,10 @@ def _saved_layer(plan: SolvedPlan, refuges: RefugeResult, colours: dict[int, str
     return layer
 
 
-def _lived_on(evacuation: Evacuation) -> StreetParts:
+def _lived_on(evacuation: Evacuation) -> MapStreets:
     """The stretches in the hazards that have people."""
     topology = evacuation.ways.network.topology
-    return StreetParts.of(evacuation.streets, topology)[topology.in_hazard & (evacuation.count.people > 0)]
+    return MapStreets.of(evacuation.streets, topology)[topology.in_hazard & (evacuation.count.people > 0)]
 
 
 def _safety_layer(evacuation: Evacuation) -> Layer:
@@ -97,23 +97,23 @@ def _safety_layer(evacuation: Evacuation) -> Layer:
     available = max(0.0, timing.arrival - timing.start)
     longest = trips.at(trips.split)[~trapped].max(initial=0) / metres
 
-    def between(low: float, high: float) -> StreetParts:
+    def between(low: float, high: float) -> MapStreets:
         """The parts with trips of `low` to `high` minutes. An edge has one on each side of its furthest point."""
         (near_first, near_last), (far_first, far_last) = trips.beyond(low * metres), trips.beyond(high * metres)
         twice = np.tile(edge, 2)
         start = topology.fractions(twice, np.append(near_first, far_last))
         end = topology.fractions(twice, np.append(far_first, near_last))
-        return StreetParts(streets, topology.street[twice], start, end)[np.tile(~trapped, 2) & (end > start)]
+        return MapStreets(topology.street[twice], start, end, streets)[np.tile(~trapped, 2) & (end > start)]
 
     bands = [(high, colour, 1.7) for high, colour in zip(_steps(available, longest), IN_TIME, strict=False)]
     bands += [(2 * available, LATE, 2.2), (math.inf, VERY_LATE, 2.2)]
     layer, low = Layer("Minutes to safety", base=True), 0.0
-    layer.draw(StreetParts.whole(streets), STREET, 0.9)
+    layer.draw(MapStreets.whole(streets), STREET, 0.9)
     for high, colour, width in bands:
         text = f"{low:.3g} to {high:.3g} min" if high < math.inf else f"Over {low:.3g} min"
         layer.draw(between(low, high), colour, width, f"{text}: too late" if low >= available else f"{text} to safety")
         low = high
-    layer.draw(StreetParts.of(streets, topology)[edge[trapped]], INK, 1.7, "No way out", dashed=True)
+    layer.draw(MapStreets.of(streets, topology)[edge[trapped]], INK, 1.7, "No way out", dashed=True)
     return layer
 
 

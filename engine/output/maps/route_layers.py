@@ -8,7 +8,7 @@ from engine.model.catchments import NO_PLACE
 from engine.output.hazards import exit_label, exit_records
 from engine.output.maps.colours import GAIN, INK, STREET
 from engine.output.maps.plan_layers import sites_layer, spec_for
-from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, StreetParts, Symbol
+from engine.output.maps.spec import Key, Layer, LonLat, MapSpec, MapStreets, Symbol
 from engine.results.routes import Legs, Route, all_routes
 from engine.results.solved_plan import SolvedPlan
 
@@ -46,7 +46,7 @@ def exits_map(solved: SolvedPlan, count: int) -> MapSpec | None:
     routes, markers = Layer("Routes", base=True), Layer("Exits", crowded="spread")
     legs, _, people = all_routes(solved)
     used, busy = _parts_of(solved, legs), people >= BUSY_SHARE * people.max(initial=0)
-    routes.draw(StreetParts.whole(solved.geo.streets), STREET, 0.6)
+    routes.draw(MapStreets.whole(solved.geo.streets), STREET, 0.6)
     routes.draw(used[~busy], GAIN, 0.9, "Route to a site")
     routes.draw(used[busy], INK, 1.6, "Busiest routes")
     symbol = Symbol("diamond", EXIT_COLOUR, 22, "Exit, numbered as in the table")
@@ -62,9 +62,11 @@ def route_layer(solved: SolvedPlan, route: Route) -> Layer:
     return layer
 
 
-def _parts_of(solved: SolvedPlan, legs: Legs) -> StreetParts:
+def _parts_of(solved: SolvedPlan, legs: Legs) -> MapStreets:
     """A leg may run against the direction in which its street is drawn."""
-    return StreetParts(solved.geo.streets, legs.street, *np.sort([legs.start, legs.end], axis=0))
+    return MapStreets(
+        legs.street, np.minimum(legs.start, legs.end), np.maximum(legs.start, legs.end), solved.geo.streets
+    )
 
 
 def route_in_words(solved: SolvedPlan, route: Route) -> str:

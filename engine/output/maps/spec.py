@@ -12,7 +12,7 @@ import shapely
 
 from engine.arrays import Flags, Floats, Ints
 from engine.geo.areas import Area
-from engine.geo.linear_referencing import sublines
+from engine.geo.linear_referencing import StreetParts, sublines
 from engine.geo.streets import Streets
 
 Shape = Literal["disc", "alert", "dot", "ring", "cross", "star", "plus", "minus", "diamond"]
@@ -108,22 +108,18 @@ class LonLat(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class StreetParts:
-    """Each runs along a `street` from the fraction `start` of its length to `end`. Indexing chooses some of them."""
+class MapStreets(StreetParts):
+    """Parts of a town's streets, to be drawn. Indexing chooses some of them."""
 
     streets: Streets
-    street: Ints
-    start: Floats
-    end: Floats
 
     @classmethod
     def whole(cls, streets: Streets) -> Self:
-        return cls(streets, np.arange(len(streets)), np.zeros(len(streets)), np.ones(len(streets)))
+        return cls(np.arange(len(streets)), np.zeros(len(streets)), np.ones(len(streets)), streets)
 
     @classmethod
-    def of(cls, streets: Streets, parts: Any) -> Self:
-        """From any record with the arrays `street`, `start` and `end`."""
-        return cls(streets, parts.street, parts.start, parts.end)
+    def of(cls, streets: Streets, parts: StreetParts) -> Self:
+        return cls(parts.street, parts.start, parts.end, streets)
 
     def __getitem__(self, chosen: Flags | Ints) -> Self:
         return replace(self, street=self.street[chosen], start=self.start[chosen], end=self.end[chosen])
@@ -162,7 +158,7 @@ class Layer:
 
     def draw(
         self,
-        parts: StreetParts,
+        parts: MapStreets,
         colour: str,
         width: float,
         key: str = "",
