@@ -9,6 +9,7 @@ import re
 import struct
 
 import openpyxl
+import pyarrow
 import pytest
 import shapely
 from hypothesis import given, settings
@@ -166,6 +167,18 @@ def test_every_format_gives_the_same_sites(name):
 def test_every_format_gives_the_same_hazard(name):
     shape = read_hazard(name, HAZARD_FILES[name](), STREETS).area.shape
     assert shape.symmetric_difference(shapely.Polygon(RING)).area < 1e-4 * shape.area
+
+
+def test_parquet_columns_of_one_name_are_both_kept():
+    table = pyarrow.table([[48.81], [2.31], ["a"], ["b"]], names=["lat", "lon", "note", "note"])
+    parquet.write_table(table, buffer := io.BytesIO())
+    (site,) = read_sites("a.parquet", buffer.getvalue()).sites
+    assert [cell for _, cell in site.attributes] == ["a", "b"]
+
+
+def test_a_long_code_keeps_its_digits_where_other_records_have_none():
+    first, _ = read_sites("a.json", as_json([RECORDS[0] | {"code": 2**60 + 1}, RECORDS[1]])).sites
+    assert first.attributes == (("code", str(2**60 + 1)),)
 
 
 def test_a_link_within_a_kmz_is_not_warned_of():

@@ -26,6 +26,7 @@ from engine import limits
 from engine.errors import InputError
 from engine.files import parse_json, temporary_folder, zip_members, zip_names
 from engine.readers.context import ReadContext
+from engine.readers.tables.table import distinct
 from engine.readers.vector.crs import refuse_references
 from engine.readers.vector.json_layers import json_layers
 from engine.readers.vector.kml import kml_layers
@@ -294,7 +295,7 @@ def _parquet_layer(data: bytes) -> RawLayer:
         limits.check("The unpacked size in bytes", unpacked, limits.UNPACKED_BYTES)
         table = file.read().replace_schema_metadata()
         if b"geo" not in (sizes.metadata or {}):
-            return RawLayer("", table.to_pydict(), np.full(table.num_rows, None))
+            return RawLayer("", _arrow_columns(table), np.full(table.num_rows, None))
         geo = parse_json(sizes.metadata[b"geo"])
         column = geo["primary_column"]
         crs = _parquet_system(geo["columns"][column].get("crs", "EPSG:4326"))
@@ -303,7 +304,11 @@ def _parquet_layer(data: bytes) -> RawLayer:
         copy = io.BytesIO()
         parquet.write_table(table.select([column]).replace_schema_metadata({"geo": json.dumps(geo)}), copy)
         shapes = geopandas.read_parquet(copy).geometry.to_numpy()
-        return RawLayer("", table.drop_columns([column]).to_pydict(), shapes, crs)
+        return RawLayer("", _arrow_columns(table.drop_columns([column])), shapes, crs)
+
+
+def _arrow_columns(table: Any) -> dict[str, list[Any]]:
+    return dict(zip(distinct(table.column_names), (column.to_pylist() for column in table.columns), strict=True))
 
 
 def _parquet_system(stored: Any) -> str | None:
