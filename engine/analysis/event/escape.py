@@ -80,7 +80,10 @@ class ChosenRefuge(Value):
 
 
 class Escape(EscapeAtSpeed):
-    """The figures at the ordinary pace, and at the `slow` one. Those with `no_way_out` are among the late."""
+    """The figures at the ordinary pace, and at the `slow` one. Those with `no_way_out` are among the late.
+
+    People set off at the minute `start`, and `arrival` is the minute at which the hazard comes.
+    """
 
     start: float
     arrival: float
