@@ -16,9 +16,8 @@ from engine.geo.hazards import share_inside
 from engine.geo.streets import Streets, on_main_component
 from engine.keywords import KEYWORDS
 from engine.model.settings import MOST_SERVED
-from engine.output import formatting
 from engine.output.maps import city_layers
-from engine.phrases import in_hours, whole
+from engine.phrases import head_count, in_hours, whole
 from engine.readers.population import ONE_EACH, population_columns, population_features
 from engine.readers.source import Source
 from engine.readers.tables.table import SHEET
@@ -44,8 +43,8 @@ def show() -> None:
             _population_file(session, preview)
     rates, population = session.scenario.street_demand, inputs.demand.residents
     values = {
-        "Arrivals an hour": formatting.people(rates.sum()),
-        f"In {in_hours(inputs.demand.hours)}": formatting.people(session.scenario.people),
+        "Arrivals an hour": head_count(rates.sum()),
+        f"In {in_hours(inputs.demand.hours)}": head_count(session.scenario.people),
     }
     if population:
         values |= {
@@ -53,7 +52,7 @@ def show() -> None:
             "Outside the town, left out": whole(population.unplaced),
         }
     on_islands = rates[~on_main_component(streets, inputs.mode)].sum() * inputs.demand.hours
-    widgets.metrics(values | {"Arrivals from islands": formatting.people(on_islands)})
+    widgets.metrics(values | {"Arrivals from islands": head_count(on_islands)})
     _warnings(session)
     layers = (
         city_layers.demand_layer(streets, inputs.demand, session.scenario.ground),

@@ -7,17 +7,16 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from engine.arrays import apportion, nearest_whole
+from engine.arrays import nearest_whole
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.model.problem import list_names
 from engine.output import districts as district_tables
 from engine.output import formatting, shortfall
 from engine.output.event import words
-from engine.output.formatting import KILOMETRES_PER_HOUR, counted, listed, printable, table
+from engine.output.formatting import KILOMETRES_PER_HOUR, counted, listed, more_or_fewer, printable, table
 from engine.output.hazards import danger_sentences, route_cautions, served_sentence, setting_off
 from engine.output.summary import answer_sentence, main_figures, not_served_sentence, summary
 from engine.phrases import in_hours, people_who, persons
-from engine.results.head_counts import whole_late
 from engine.results.new_sites import Suggestion
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import round_up
@@ -38,6 +37,7 @@ METHODS = {
     "carried": "Carried over from the plan before it, since a new search found none better",
 }
 SCALINGS = {"max": "its largest possible value", "ideal": "the best value found for it alone"}
+MIXED = "One plan chooses refuges and the other staffs sites, so their figures are shown side by side and not compared."
 # People: a bound nearer than this to the answer proves it.
 PROVEN_WITHIN = 0.5
 
@@ -106,6 +106,10 @@ class Answer(ABC):
     def headline(self) -> str:
         """The answer, and how many it leaves in the hazards."""
         return " ".join(filter(None, [self.sentence, danger_sentences(self.solved)]))
+
+    def change_from(self, other: "Answer", subject: str) -> str:
+        """How this plan differs from another, unless both staff sites. `comparison.py` words that."""
+        return MIXED
 
     def headed(self, table: pd.DataFrame) -> pd.DataFrame:
         """An exported table, in this question's terms."""
@@ -332,16 +336,14 @@ class RefugeAnswer(Answer):
 
     @property
     def counts(self) -> dict[str, int]:
-        everyone = self.refuges.escape.people_in_hazard
+        refuges = self.refuges
         return {
-            "Refuges": len(self.refuges.chosen),
-            "In the hazard": self.refuges.in_hazard,
-            "Out in time anyway": self.refuges.without_them,
-            "Saved by the refuges": sum(self.refuges.saved.values()),
-            "Too late": self.refuges.too_late,
-            f"Too late at {self.refuges.escape.slow.speed:.2g} m/s": whole_late(
-                self.refuges.escape.slow.too_late, everyone
-            ),
+            "Refuges": len(refuges.chosen),
+            "In the hazard": refuges.in_hazard,
+            "Out in time anyway": refuges.without_them,
+            "Saved by the refuges": sum(refuges.saved.values()),
+            "Too late": refuges.too_late,
+            f"Too late at {refuges.escape.slow.speed:.2g} m/s": refuges.too_late_when_slow,
         }
 
     @property
@@ -396,36 +398,23 @@ class RefugeAnswer(Answer):
 
     @property
     def cautions(self) -> list[str]:
-        asked, timing, sites, found = (
-            self.refuges.question,
-            self.refuges.timing,
-            self.solved.geo.inputs.sites,
-            [],
-        )
+        asked, timing, geo = self.refuges.question, self.refuges.timing, self.solved.geo
+        found = []
         if timing.reach <= 0:
             found.append(f"The hazard arrives at minute {timing.arrival:g}, and people set off at {timing.start:g}.")
         elif timing.refuge_reach <= 0:
             found.append("Climbing takes all the time that people have, so no refuge can save anyone.")
         elif 0 < len(self.refuges.chosen) < asked.refuges + asked.build:
             found.append(f"{asked.refuges + asked.build:,} were asked for, but more would save nobody else.")
-        crowded = [
-            (each.name, each.nearest) for each in self.refuges.escape.refuges if each.nearest > (each.places or np.inf)
-        ]
-        if self.refuges.question.places:
-            crowded += [
-                (each.name, each.nearest)
-                for each in self.refuges.escape.built
-                if each.site is None and each.nearest > self.refuges.question.places
-            ]
-        if crowded:
+        if crowded := self.refuges.crowded:
             names = list_names([f"{name} ({people:,.0f})" for name, people in crowded])
             found.append(f"These are the nearest safety for more people than they have places: {names}.")
-        if any(hazard.rule != "leave first" for hazard in self.solved.geo.inputs.hazards):
+        if any(hazard.rule != "leave first" for hazard in geo.inputs.hazards):
             found.append(
                 "This counts the quickest way out. A plan's routes are slower unless the hazard is left first."
             )
-        found += doubts(self.solved.geo.streets, self.solved.geo.inputs, timed=True)
-        if made_up := sum(sites[site].generated for site in self.refuges.chosen):
+        found += doubts(geo.streets, geo.inputs, timed=True)
+        if made_up := sum(geo.inputs.sites[site].generated for site in self.refuges.chosen):
             found.append(f"{made_up:,} of these refuges {'is' if made_up == 1 else 'are'} made up, not real.")
         return found
 
@@ -441,19 +430,23 @@ class RefugeAnswer(Answer):
 
     @property
     def short_name(self) -> str:
-        return counted(
-            len(self.refuges.chosen),
-            "new refuge" if len(self.refuges.sites.built) == len(self.refuges.chosen) > 0 else "refuge",
-        )
+        count = len(self.refuges.chosen)
+        return counted(count, "new refuge" if len(self.refuges.sites.built) == count > 0 else "refuge")
+
+    def change_from(self, other: Answer, subject: str) -> str:
+        if not isinstance(other, RefugeAnswer):
+            return super().change_from(other, subject)
+        a, b = other.refuges, self.refuges
+        more, out = len(b.chosen) - len(a.chosen), b.out_in_time - a.out_in_time
+        refuges = more_or_fewer(more, "refuge", "refuges") if more else "as many refuges"
+        people = more_or_fewer(out, "person gets", "people get") if out else "as many people get"
+        late = f"{persons(b.too_late)} too late, against {a.too_late:,}"
+        differ = "" if a.timing == b.timing else " They were made for different times or paces."
+        return f"{subject} has {refuges}, and {people} out in time: {late}.{differ}"
 
     def summary(self) -> str:
-        lead = [
-            self.sentence,
-            self.situation,
-            self.quality,
-            self.head_counts,
-            words.escape_caveat(self.solved.geo.inputs),
-        ]
+        caveat = words.escape_caveat(self.solved.geo.inputs)
+        lead = [self.sentence, self.situation, self.quality, self.head_counts, caveat]
         blocks = [list(filter(None, lead)), [f"{name:<26}{value}" for name, value in self.figures.items()]]
         frames = {
             "Refuge": self.refuges_table().drop(columns="Most come from", errors="ignore"),
@@ -467,63 +460,50 @@ class RefugeAnswer(Answer):
 
     def refuges_table(self) -> pd.DataFrame:
         """The chosen refuges, indexed by site."""
-        sites, parts, units = self.solved.geo.inputs.sites, self.solved.stretches, self.solved.units
+        solved, parts, units = self.solved, self.solved.segments, self.solved.units
         rows = []
         for site, saved in self.refuges.saved.items():
-            own = (parts.site == site) & (parts.demand > 0)
-            longest = parts.longest_trip[own].max(initial=0)
-            places = units.count(self.solved.geo.instance.max_served[site])
+            refuge, places = self.refuges.by_site[site], units.count(solved.instance.max_served[site])
+            people = np.where(parts.site == site, parts.demand, 0)
+            longest = units.trip_minutes(parts.longest_trip[people > 0].max(initial=0))
             rows.append(
                 {
-                    "No.": self.solved.site_numbers[site],
-                    "Refuge": sites[site].name,
-                    "Position": f"{sites[site].lat:.5f}, {sites[site].lon:.5f}",
+                    "No.": solved.site_numbers[site],
+                    "Refuge": refuge.name,
+                    "Position": f"{refuge.lat:.5f}, {refuge.lon:.5f}",
                     "People saved": saved,
-                    "Only by it": min(saved, nearest_whole(self.refuges.by_site[site].only_here)),
-                    "Nearest for": nearest_whole(self.refuges.by_site[site].nearest),
-                    "Water (m)": self.refuges.by_site[site].depth,
+                    "Only by it": min(saved, nearest_whole(refuge.only_here)),
+                    "Nearest for": nearest_whole(refuge.nearest),
+                    "Water (m)": refuge.depth,
                     "Places": round(places) if np.isfinite(places) else None,
-                    f"Longest {units.trip_noun} (min)": round(units.trip_minutes(longest) or 0, 1),
-                    "Most come from": ", ".join(
-                        parts.main_streets(self.solved.geo.streets, parts.demand * own, STREETS_NAMED)
-                    )
-                    or None,
+                    f"Longest {units.trip_noun} (min)": round(longest or 0, 1),
+                    "Most come from": ", ".join(parts.main_streets(solved.geo.streets, people, STREETS_NAMED)) or None,
                 }
             )
         return pd.DataFrame(rows, self.refuges.chosen).dropna(axis=1, how="all")
 
     def pockets_table(self) -> pd.DataFrame:
-        """Where those who are too late live, largest group first."""
-        pockets = self.refuges.escape.pockets
-        counts = apportion([pocket.people for pocket in pockets], self.refuges.too_late).astype(int).tolist()
-        rows = [(words.whereabouts(pocket), count) for pocket, count in zip(pockets, counts, strict=True)]
-        found = pd.DataFrame(rows, columns=["Where", "People too late"])
-        return found[found["People too late"] > 0]
+        rows = [(words.whereabouts(pocket), count) for pocket, count in self.refuges.pockets]
+        return pd.DataFrame(rows, columns=["Where", "People too late"])
 
     def districts_table(self) -> pd.DataFrame:
         """The districts in which anyone needs a refuge, those with the most such people first."""
         summaries = sorted(self.solved.districts.worst_first.values(), key=lambda summary: -summary.count.people)
-        rows = [
-            (summary.name, summary.count.people, summary.count.served, summary.count.not_served)
-            for summary in summaries
-        ]
-        return pd.DataFrame([row for row in rows if row[1]], columns=["District", "Need a refuge", "Saved", "Too late"])
+        rows = [(each.name, each.count.people, each.count.served, each.count.not_served) for each in summaries]
+        return pd.DataFrame(rows, columns=["District", "Need a refuge", "Saved", "Too late"])
 
     def counts_table(self) -> pd.DataFrame:
-        """What each number of refuges would buy, up to the first that saves all who can be saved."""
-        search, everyone, rows = self.refuges.escape.search, self.refuges.escape.people_in_hazard, []
-        before = self.refuges.without_them
-        for each in search.by_count if search else ():
-            out = self.refuges.in_hazard - whole_late(everyone - each.out_in_time, everyone)
-            out = {0: self.refuges.without_them, len(self.refuges.chosen): self.refuges.out_in_time}.get(
-                each.refuges, out
-            )
-            if each.refuges in (0, len(self.refuges.chosen)) or out > before:
-                saved, late = out - self.refuges.without_them, self.refuges.in_hazard - out
-                rows.append((each.refuges, saved, out - before, out, late))
-                before = out
+        """What each number of refuges would buy."""
+        by_count, anyway = self.refuges.out_by_count, self.refuges.without_them
+        out = np.array(list(by_count.values()), np.int64)
         return pd.DataFrame(
-            rows, columns=["Refuges", "People saved", "Gain on the row above", "Out in time", "Too late"]
+            {
+                "Refuges": list(by_count),
+                "People saved": out - anyway,
+                "Gain on the row above": np.diff(out, prepend=anyway),
+                "Out in time": out,
+                "Too late": self.refuges.in_hazard - out,
+            }
         )
 
 

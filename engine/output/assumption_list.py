@@ -20,7 +20,7 @@ from engine.output import formatting, weighing
 from engine.output.event.words import STEADY_CAVEAT, duration
 from engine.output.formatting import KILOMETRES_PER_HOUR, counted, listed
 from engine.output.hazards import setting_off
-from engine.phrases import persons, whole
+from engine.phrases import head_count, persons, whole
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 from engine.scenario import readings
@@ -136,9 +136,9 @@ def _bare(solved: SolvedPlan) -> Iterator[Assumption]:
         "People": f"{units.people(solved.metrics.arrivals)}.",
         "Units": "Lengths are in the instance's own units, and its times are taken as hours.",
         "Candidate sites": f"{len(instance.site_node):,}.",
-        "Places": f"{_span(places, formatting.people)} a site an hour." if places else "No limit.",
+        "Places": f"{_span(places, head_count)} a site an hour." if places else "No limit.",
         "Cost of a site": f"{_span(instance.site_cost.tolist(), units.money)}.",
-        "Most servers": f"{_span(instance.max_servers.tolist(), formatting.people)} a site.",
+        "Most servers": f"{_span(instance.max_servers.tolist(), head_count)} a site.",
     }
     values |= {entry.name: entry.value for entry in _service(solved.geo.inputs, units)}
     yield from (Assumption(name, value, "read", "the instance") for name, value in values.items())
@@ -155,7 +155,7 @@ def _people(scenario: ScenarioData) -> Iterator[Assumption]:
         yield _field("People", f"{total}.", demand, "arrivals", "people", rule)
     else:
         yield Assumption("People", f"{total}.", keyword="people")
-    hourly = formatting.people(scenario.people / demand.hours)
+    hourly = head_count(scenario.people / demand.hours)
     yield _field("Hours", f"{demand.hours:g}, over which {hourly} people arrive an hour.", demand, "hours", "hours")
     if residents := demand.residents:
         column = f", column “{residents.column}”" if residents.column else ""
@@ -253,11 +253,11 @@ def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
     room = "No limit: only its servers limit how many a site serves."
     if places := [site.places for site in usable if site.places is not None]:
         rest = f" No limit at {counted(len(usable) - len(places), 'site')}." if len(places) < len(usable) else ""
-        room = f"{_span(places, formatting.people)} a site; {sum(places):,.0f} at all that may open.{rest}"
+        room = f"{_span(places, head_count)} a site; {sum(places):,.0f} at all that may open.{rest}"
     values = {
         "places": ("Places", room),
         "cost": ("Cost of a site", f"{_span([site.cost for site in usable], units.money)}."),
-        "max_servers": ("Most servers", f"{_span([site.max_servers for site in usable], formatting.people)} a site."),
+        "max_servers": ("Most servers", f"{_span([site.max_servers for site in usable], head_count)} a site."),
     }
     for field, (name, value) in values.items():
         yield Assumption(name, value, *_site_source(scenario.inputs, usable, field), _SITE_KEYWORDS[field])

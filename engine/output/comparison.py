@@ -13,16 +13,15 @@ from engine.model.outcome import Metrics
 from engine.model.problem import list_names
 from engine.output import formatting
 from engine.output.answers import answer_of
-from engine.phrases import persons
+from engine.output.formatting import more_or_fewer
+from engine.phrases import whole
 from engine.results.head_counts import NOTABLE
-from engine.results.refuges import RefugeResult
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 from engine.scenario.plans import NamedPlan
 
 # A mean trip that moves by less than this share has not changed.
 TRIP_TOLERANCE_SHARE = 0.002
-MIXED = "One plan chooses refuges and the other staffs sites, so their figures are shown side by side and not compared."
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,7 @@ def _counted_rows(first: SolvedPlan, second: SolvedPlan) -> list[tuple[str, str,
     a, b = answer_of(first), answer_of(second)
     before, after, old, new = a.figures, b.figures, a.counts, b.counts
     return [
-        change_row(name, old[name], new[name], formatting.money)
+        change_row(name, old[name], new[name], whole)
         if name in old and name in new
         else (name, before.get(name, "–"), after.get(name, "–"), "")
         for name in before | after
@@ -110,13 +109,13 @@ def _staffing_rows(first: SolvedPlan, second: SolvedPlan) -> list[tuple[str, str
     a, b, units = first.metrics, second.metrics, second.units
     lost = "Not served" if units.hours else "Not served an hour"
     return [
-        change_row("Sites", a.sites, b.sites, formatting.money),
-        change_row("Servers", a.servers, b.servers, formatting.money),
+        change_row("Sites", a.sites, b.sites, whole),
+        change_row("Servers", a.servers, b.servers, whole),
         _trip_row("Mean trip", first.units, a.mean_trip, units, b.mean_trip),
         _trip_row("Longest trip", first.units, a.longest_trip, units, b.longest_trip),
         change_row("Time at a site", round(a.mean_minutes, 1), round(b.mean_minutes, 1), formatting.minutes),
         change_row("Cost", round(a.cost, 0), round(b.cost, 0), units.money),
-        change_row(lost, round(first.people.not_served), round(second.people.not_served), formatting.money),
+        change_row(lost, round(first.people.not_served), round(second.people.not_served), whole),
     ]
 
 
@@ -143,10 +142,8 @@ def sentence(first: SolvedPlan, second: SolvedPlan, subject: str = "B", also: Se
 
     `also` holds further effects, as clauses.
     """
-    if first.refuges and second.refuges:
-        return _refuge_sentence(first.refuges, second.refuges, subject)
     if not both_staff_sites(first, second):
-        return MIXED
+        return answer_of(second).change_from(answer_of(first), subject)
     effects = [*also, *_effects(first, second)]
     if all(change.kind == "unchanged" for change in site_changes(first, second)):
         spending = "Both plans open the same sites with the same servers."
@@ -158,27 +155,14 @@ def sentence(first: SolvedPlan, second: SolvedPlan, subject: str = "B", also: Se
     return f"{spending} {result[0].upper()}{result[1:]}."
 
 
-def _more(change: float, noun: str, plural: str) -> str:
-    return f"{abs(change):,.0f} {'more' if change > 0 else 'fewer'} {noun if abs(change) == 1 else plural}"
-
-
-def _refuge_sentence(a: RefugeResult, b: RefugeResult, subject: str) -> str:
-    more, out = len(b.chosen) - len(a.chosen), b.out_in_time - a.out_in_time
-    refuges = _more(more, "refuge", "refuges") if more else "as many refuges"
-    people = _more(out, "person gets", "people get") if out else "as many people get"
-    differ = "" if a.timing == b.timing else " They were made for different times or paces."
-    late = f"{persons(b.too_late)} too late, against {a.too_late:,}"
-    return f"{subject} has {refuges}, and {people} out in time: {late}.{differ}"
-
-
 def _spending(first: SolvedPlan, second: SolvedPlan) -> str:
     a, b = first.metrics, second.metrics
     moved = sum(change.kind == "opened" for change in site_changes(first, second))
     if b.sites != a.sites:
-        sites = _more(b.sites - a.sites, "site", "sites")
+        sites = more_or_fewer(b.sites - a.sites, "site", "sites")
     else:
         sites = f"as many sites, {moved:,} of them different," if moved else "the same sites"
-    servers = _more(b.servers - a.servers, "server", "servers") if b.servers != a.servers else "as many servers"
+    servers = more_or_fewer(b.servers - a.servers, "server", "servers") if b.servers != a.servers else "as many servers"
     change = round(b.cost - a.cost)
     cost = f"{second.units.round_money(abs(change))} {'more' if change > 0 else 'less'}" if change else "the same"
     return f"opens {sites} with {servers}, and costs {cost}"
@@ -188,7 +172,7 @@ def _effects(first: SolvedPlan, second: SolvedPlan) -> list[str]:
     a, b, units, effects = first.metrics, second.metrics, second.units, []
     served = [round(solved.people.served) for solved in (first, second)]
     if change := served[1] - served[0]:
-        who = _more(change, units.people_noun.replace("people", "person"), units.people_noun)
+        who = more_or_fewer(change, units.people_noun.replace("people", "person"), units.people_noun)
         effects.append(f"{who} {'is' if abs(change) == 1 else 'are'} served")
     if not (a.served and b.served):
         return effects

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
 from engine.model.settings import Rules, Settings
-from engine.phrases import head_count
 from engine.results.head_counts import NOBODY
 from engine.results.units import BARE, Units, round_up
 
@@ -28,14 +27,6 @@ def minutes(time: float) -> str:
     return f"{time:,.1f} min" if math.isfinite(time) else "endless"
 
 
-def money(amount: float) -> str:
-    return f"{amount:,.0f}"
-
-
-def people(rate: float) -> str:
-    return head_count(rate)
-
-
 def percent(share: float) -> str:
     """Never "0%" for somebody, nor "100%" for nearly everybody."""
     if abs(share) < NOBODY or abs(1 - share) < NOBODY:
@@ -45,6 +36,10 @@ def percent(share: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def more_or_fewer(change: float, noun: str, plural: str) -> str:
+    return f"{abs(change):,.0f} {'more' if change > 0 else 'fewer'} {noun if abs(change) == 1 else plural}"
 
 
 def listed(parts: Sequence[str]) -> str:

@@ -106,7 +106,7 @@ def street_table(solved: SolvedPlan) -> pd.DataFrame:
 
     `rate` is the same people an hour, unrounded. Names are in alphabetical order, with the unnamed streets last.
     """
-    parts = solved.stretches
+    parts = solved.segments
     rows = {
         "street": np.array([name or UNNAMED for name in solved.geo.streets.names], object)[parts.street],
         "site": parts.site,

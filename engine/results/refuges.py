@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from engine.analysis.event.escape import ChosenRefuge, Escape
+from engine.analysis.event.escape import ChosenRefuge, Escape, Pocket
 from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import apportion, nearest_whole
 from engine.model.outcome import Outcome
@@ -72,3 +72,32 @@ class RefugeResult:
     def without_them(self) -> int:
         """Those who get out in time with no refuge chosen."""
         return max(0, self.out_in_time - sum(self.saved.values()))
+
+    @property
+    def too_late_when_slow(self) -> int:
+        return whole_late(self.escape.slow.too_late, self.escape.people_in_hazard)
+
+    @property
+    def crowded(self) -> list[tuple[str, float]]:
+        """The refuges that are the nearest safety for more people than they have places, with those people."""
+        listed = [(each.name, each.nearest, each.places) for each in self.escape.refuges]
+        new = [(each.name, each.nearest, self.question.places) for each in self.escape.built if each.site is None]
+        return [(name, people) for name, people, places in (*listed, *new) if places and people > places]
+
+    @property
+    def pockets(self) -> list[tuple[Pocket, int]]:
+        """Where those who are too late live, the largest group first. Each has at least one whole person."""
+        counts = apportion([pocket.people for pocket in self.escape.pockets], self.too_late).astype(int).tolist()
+        return [(pocket, count) for pocket, count in zip(self.escape.pockets, counts, strict=True) if count]
+
+    @property
+    def out_by_count(self) -> dict[int, int]:
+        """Those who get out in time with each number of refuges, up to the first that saves all who can be saved."""
+        search, everyone = self.escape.search, self.escape.people_in_hazard
+        known = {0: self.without_them, len(self.chosen): self.out_in_time}
+        found, before = {}, self.without_them
+        for each in search.by_count if search else ():
+            out = known.get(each.refuges, self.in_hazard - whole_late(everyone - each.out_in_time, everyone))
+            if each.refuges in known or out > before:
+                found[each.refuges] = before = out
+        return found

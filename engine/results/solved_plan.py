@@ -79,18 +79,18 @@ class SolvedPlan(ScoredPlan):
         return site_keys(self.geo.inputs.sites)
 
     @cached_property
-    def stretches(self) -> Segments:
+    def segments(self) -> Segments:
         return Segments.of(self.geo.topology, self.outcome)
 
     @cached_property
     def split_points(self) -> SplitPoints:
-        return self.stretches.split_points()
+        return self.segments.split_points()
 
     @cached_property
     def districts(self) -> Breakdown:
         if not (layer := self.scenario.districts):
             raise InputError("The scenario has no districts. Give it some, with districts=.")
-        return break_down(self.geo, layer, self.stretches, self.people)
+        return break_down(self.geo, layer, self.segments, self.people)
 
     @cached_property
     def failures(self) -> list[Failure]:
@@ -100,7 +100,7 @@ class SolvedPlan(ScoredPlan):
     @cached_property
     def diagnosis(self) -> Diagnosis | None:
         """None if all are served. A refuge plan has none either, since its only remedy is more refuges."""
-        return Diagnosis(self.geo, self, self.stretches) if self.people.not_served and not self.refuges else None
+        return Diagnosis(self.geo, self, self.segments) if self.people.not_served and not self.refuges else None
 
     @cached_property
     def refuges(self) -> RefugeResult | None:
@@ -117,7 +117,7 @@ class SolvedPlan(ScoredPlan):
             return None
         event = self.scenario.event
         timing = None if event.arrival is None else self.scenario.timing
-        return HazardResult(self.geo, self, self.stretches, timing, event.surge)
+        return HazardResult(self.geo, self, self.segments, timing, event.surge)
 
     @property
     def too_late(self) -> int | None:
@@ -200,7 +200,7 @@ known_overviews: WeakKeyDictionary[NamedPlan, Overview] = WeakKeyDictionary()
 def overview_in(scenario: ScenarioData, named: NamedPlan) -> Overview:
     if named not in known_overviews:
         solved = solved_in(scenario, named)
-        streets = solved.stretches.totals(solved.stretches.street, len(solved.geo.streets))
+        streets = solved.segments.totals(solved.segments.street, len(solved.geo.streets))
         most_stay = streets["out_of_reach"] + streets["no_place"] > streets["travellers"]
         trips = (streets["travel"] / streets["travellers"]).mask(most_stay, np.inf)
         known_overviews[named] = Overview(solved.metrics, trips.to_numpy())

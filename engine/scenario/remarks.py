@@ -1,7 +1,10 @@
 """What every front end says of a scenario: its problems, and the derived values that a change has moved."""
 
+import math
+
 import numpy as np
 
+from engine.analysis.causes import CapacityShortfall, capacity_shortfall
 from engine.arrays import nearest_whole
 from engine.geo.demand import profile_of, share_living_on
 from engine.geo.ground import ISLAND, REJECTED
@@ -15,7 +18,6 @@ from engine.scenario.inputs import DEFAULT_MAX_WAIT
 from engine.scenario.readings import bridges_in_words, depths_in_words, unknown_depths, unknown_slopes
 from engine.scenario.scenario import SITE_RULES, ScenarioData
 from engine.scenario.settings import minutes_for
-from engine.scenario.shortfall import shortfall_in_words
 
 
 def problems(scenario: ScenarioData) -> list[str]:
@@ -119,4 +121,36 @@ def hazard_in_words(scenario: ScenarioData, hazard: Hazard) -> str:
     return (
         f"The hazard “{hazard.name}” covers {covered} of the streets{living}. {depths}"
         f"Of the {scenario.whole_people:,} people who come to a site, {whole(coming)} start there."
+    )
+
+
+def shortfall_in_words(scenario: ScenarioData) -> str | None:
+    """Demand that no plan can serve, with the settings that would help. The limit that leaves more out comes first."""
+    if not scenario.has_site_to_open or (short := capacity_shortfall(scenario.geo.instance)) is None:
+        return None
+    hours, remedies = scenario.inputs.demand.hours, []
+    no_place = max(0.0, short.arrivals - short.by_places)
+    no_server = short.arrivals - no_place - short.capacity
+    if no_place:
+        places = f"{short.by_places * hours:,.0f} places"
+        remedies.append(f"Places fall short: there are only {places}, so give the sites more, or add sites.")
+    if short.by_servers < short.arrivals or no_server * hours >= 1:
+        fact, empty = "Servers fall short", (short.by_places - short.capacity) * hours
+        if short.by_servers >= short.arrivals and math.isfinite(empty):
+            fact += f", so {empty:,.0f} places stay empty"
+        remedy = _more_service(short, 60 / scenario.inputs.service.rate, hours)
+        remedies.insert(0 if no_server > no_place else 1, f"{fact}: {remedy}.")
+    served = f"{short.capacity * hours:,.0f} of {whole(short.arrivals * hours)} people"
+    hourly = f"{short.capacity:,.0f} of {short.arrivals:,.0f} an hour"
+    return " ".join([f"All sites together, fully staffed, can serve {served} ({hourly}).", *remedies])
+
+
+def _more_service(short: CapacityShortfall, minutes: float, hours: float) -> str:
+    if not short.by_servers:
+        return f"a service of {minutes:.3g} minutes breaks the limit on the time at a site; shorten it, or raise that"
+    if (times := short.arrivals / short.by_servers) <= 1:
+        return "allow more servers a site, or cut the minutes a person"
+    return (
+        f"allow more servers a site, cut the minutes a person from {minutes:.3g} to about {minutes / times:.2g}, "
+        f"or spread the same people over {math.ceil(hours * times):,} hours"
     )

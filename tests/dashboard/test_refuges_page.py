@@ -8,7 +8,7 @@ from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.operations import asking_for_refuges
 from engine.scenario.questions import Balance, OutInTime
 from tests.dashboard.conftest import PATIENCE_SECONDS
-from tests.scenario.test_new_sites import long_road
+from tests.results.test_new_sites import long_road
 from tests.scenario.test_refuges import coast_road, refuge
 from tests.towns import grid_town, with_unstated
 

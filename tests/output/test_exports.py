@@ -258,7 +258,7 @@ def test_each_open_site_can_have_a_sheet_with_its_streets_in_a_short_list_and_na
     assert "<article" not in exported(assigned, ".html").decode()
     sheets = exported(assigned, ".html", site_sheets=True).decode().split("<article")[1:]
     for sheet, number in zip(sheets, assigned.site_numbers, strict=True):
-        sent = {f"Street {street}" for street in assigned.stretches.street[assigned.stretches.site == number]}
+        sent = {f"Street {street}" for street in assigned.segments.street[assigned.segments.site == number]}
         listed = set(re.findall(r"<li>(Street \d+)", sheet))
         assert listed <= sent <= set(scenes(sheet)[0]["street_names"]["names"]) and len(listed) == min(10, len(sent))
         assert len(sent) <= 10 or f"The map shows {len(sent) - 10} more" in sheet

@@ -221,7 +221,7 @@ def test_assigned_zones_that_face_each_other_differ_however_far_apart_their_site
     streets = streets_of(*lines, motorway=range(35, len(lines)))
     streets = replace(streets, motorway=streets.motorway & (np.arange(len(lines)) < 58))
     solved = staffed(ruled(town(streets, sites), assignment="assigned"), [8] * 12)
-    colours, parts = site_colours(solved), solved.stretches
+    colours, parts = site_colours(solved), solved.segments
     sent = (parts.site >= 0) & (parts.demand > 0)
     shapes = [
         shapely.ops.substring(streets.lines[street], start, end, normalized=True)

@@ -1,33 +1,65 @@
-"""Remedies: what they say, and that the plan behind each one serves as many as it says."""
+"""What is said of the people whom a plan leaves out."""
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
 
-from engine import Rules, Settings, evaluate
-from engine.analysis.causes import TOLERANCE, reach_of
+from engine import Rules, Settings
 from engine.geo.districts import District, Districts
 from engine.geo.hazards import Hazard
-from engine.model.assignment import rooms
-from engine.model.outcome import find_outcome
 from engine.output import shortfall
 from engine.output.answers import answer_of, situation_in
 from engine.output.assumption_list import assumptions
 from engine.output.export.formats import export_bytes
 from engine.output.tables import access_metrics
 from engine.readers.site_files import read_sites
+from engine.results.solved_plan import solved_in
 from engine.scenario import operations
 from engine.scenario.load import FIRST_SAMPLE, sample
-from engine.scenario.remedies import with_remedy
-from tests.instances import random_instance, random_servers
-from tests.output.test_cautions import STREET, road
 from tests.output.test_exports import text_of
-from tests.towns import box, grid_town, site, staffed, streets_of, town, with_settings, with_unstated
+from tests.results.test_diagnosis import STREET, road
+from tests.towns import box, site, solved, staffed, town, with_settings, with_unstated
 
-TOWN = grid_town()
+
+@pytest.mark.parametrize(
+    ("scenario", "servers", "expected"),
+    [
+        (road(200, 1000, assignment="assigned"), [8, 8], []),
+        (road(200, 1000), [8, 8], ["even when it is full, which leaves out 400 people"]),
+        (road(200, 1000), [8, 0], ["could serve 600 people, but this plan does not have them", "leaves out 400"]),
+        (road(200, 1000, max_trip=480), [8, 8], ["Places fall short within reach of 376 people", "48 people are more"]),
+        (road(200, 300), [8, 8], ["Places fall short by 700: the 2 sites that may open have 500 for 1,200 people."]),
+        (road(arrivals=9000), [8, 8], ["Servers fall short for 102,816 people"]),
+        (road(4000, 500, arrivals=300, assignment="assigned"), [8, 8], ["Servers fall short for 508 people"]),
+        (road(max_trip=300), [8, 0], ["480 people are more than 5 minutes from every site", "could serve 360"]),
+    ],
+)
+def test_each_cause_is_named_with_its_people_and_no_other_is(scenario, servers, expected):
+    cautions = answer_of(staffed(scenario, servers)).cautions
+    assert len(cautions) == len(expected)
+    assert all(words in caution for words, caution in zip(expected, cautions, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("question", "reason"),
+    [
+        ({"budget": 160_000, "weights": (1, 1, 1, 10)}, "the budget of 160,000 is spent"),
+        ({"max_open": 1, "max_trip": 600, "weights": (0, 0, 0, 1)}, "at most 1 site may open"),
+        ({"min_served": 0.5, "max_trip": 600, "weights": (0, 0, 1, 0)}, "the standard asks for only 50%"),
+        ({"weights": (0, 0, 100, 1)}, "under these weights they are not worth their cost"),
+    ],
+)
+def test_people_left_out_by_choice_are_put_down_to_the_part_of_the_question_that_binds(question, reason):
+    scenario = road(**question)
+    plan = solved_in(scenario, solved(scenario, question["weights"]))
+    assert reason in shortfall.why(plan)[0]
+    assert (answer_of(plan).cautions == []) == ("min_served" in question)
+
+
+def test_those_beyond_every_site_are_never_more_than_those_out_of_reach():
+    plan = staffed(road(max_trip=305, assignment="assigned"), [8, 8])
+    assert answer_of(plan).not_served == "468 people are out of reach."
+    assert answer_of(plan).cautions[0].startswith("468 people are more than")
 
 
 def flooded():
@@ -103,16 +135,6 @@ def test_only_changes_that_help_are_proposed(scenario, servers, actions):
     assert [proposal.action for proposal in shortfall.proposals(staffed(scenario, servers))] == actions
 
 
-def test_no_remedy_asks_for_more_than_a_town_could_do():
-    far = town(streets_of([(0, 0), (2000, 0)], [(2000, 0), (23_000, 0)]), [site(0, 0, "Hall")]).ask(max_trip=900)
-    (walk,) = shortfall.proposals(staffed(far, [8]))
-    assert (walk.action, walk.remedy.ends) == ("Allow a walk of 30 minutes.", False)
-    (places,) = shortfall.proposals(staffed(road(50, 100, assignment="assigned"), [8, 8]))
-    assert (12 * places.remedy.max_served).tolist() == pytest.approx([150, 300])
-    (servers,) = shortfall.proposals(staffed(road(arrivals=9000, assignment="assigned"), [8, 8]))
-    assert servers.remedy.servers.tolist() == [24, 24]
-
-
 @pytest.mark.parametrize("rules", [{}, {"assignment": "assigned"}])
 @pytest.mark.parametrize("places", [None, 100])
 def test_trip_bands_go_on_beyond_the_limit(places, rules):
@@ -132,38 +154,3 @@ def test_a_town_that_is_too_large_gets_what_the_totals_show_and_no_unchecked_adv
     assert answer_of(plan).cautions[0].startswith("Places fall short by 699")
     lopsided = staffed(road(202, 1000, assignment="assigned"), [8, 0])
     assert answer_of(lopsided).cautions == ["The open sites are too far or too full for 998 people."]
-
-
-@pytest.mark.parametrize("max_trip", [None, 60, 300])
-@pytest.mark.parametrize("seed", range(12))
-def test_the_maximum_flow_serves_as_many_as_the_assignment_does(seed, max_trip):
-    instance = random_instance(seed)
-    servers = np.maximum(random_servers(seed, instance), np.arange(len(instance.site_node)) == 0)
-    flow = reach_of(instance, tuple(range(len(servers))), max_trip).flow(rooms(instance, servers))
-    lost = find_outcome(instance, servers, Rules(max_trip=max_trip, assignment="assigned")).objectives.lost
-    assert flow.lost == pytest.approx(lost, abs=TOLERANCE * instance.demand.sum())
-
-
-@settings(max_examples=30, deadline=None, phases=[Phase.reuse, Phase.generate])
-@given(
-    max_trip=st.none() | st.integers(250, 900),
-    assignment=st.sampled_from(["nearest", "assigned"]),
-    places=st.lists(st.none() | st.integers(50, 900), min_size=8, max_size=8),
-    most=st.integers(2, 6),
-    servers=st.lists(st.integers(0, 2), min_size=8, max_size=8),
-)
-def test_the_causes_add_up_and_every_remedy_serves_as_many_as_it_says(max_trip, assignment, places, most, servers):
-    sites = [each.replace(places=room, max_servers=most) for each, room in zip(TOWN.inputs.sites, places, strict=True)]
-    scenario = TOWN.edit(sites=sites, hazards=[Hazard(name="Flood", area=box(1000, 950, 1150, 1050))])
-    scenario = scenario.ask(max_trip=max_trip, assignment=assignment, weights=(0, 0, 0, 1))
-    plan = staffed(scenario, [*servers[:3], 0, *servers[4:]])
-    town, causes = plan.people, plan.causes
-    assert sum(vars(causes).values()) == town.not_served and causes.no_route + causes.too_far <= town.out_of_reach
-    proposals = shortfall.proposals(plan)
-    assert any(proposal.remedy.ends for proposal in proposals) == bool(town.not_served)
-    for proposal in proposals:
-        after = with_remedy(scenario, plan.outcome, proposal.remedy)
-        scored = evaluate(after.geo.instance, proposal.remedy.servers.tolist(), after.settings)
-        assert scored.feasible and scored.objectives.cost == proposal.remedy.cost
-        assert scored.objectives.lost == pytest.approx(proposal.remedy.lost, abs=0.01)
-        assert ("serves everyone" in proposal.result) == (scored.objectives.lost < 0.01)

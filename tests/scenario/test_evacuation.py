@@ -5,8 +5,7 @@ from engine.geo.hazards import Hazard, share_of_streets
 from engine.output.answers import answer_of
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.operations import with_demand
-from engine.scenario.remarks import hazard_in_words
-from engine.scenario.shortfall import shortfall_in_words
+from engine.scenario.remarks import hazard_in_words, shortfall_in_words
 from tests.towns import box, living_evenly, site, staffed, streets_of, town
 
 ROAD = streets_of([(0, 0), (1000, 0)], [(1000, 0), (2000, 0)])

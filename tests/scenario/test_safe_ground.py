@@ -148,7 +148,7 @@ def test_a_refuge_holds_its_places_and_gives_them_to_those_with_no_other_way_out
     )
     solved = staffed(scenario.ask(assignment="assigned"), [8, 8])
     assert (12 * solved.outcome.served).tolist() == pytest.approx([2050, 50], abs=0.1)
-    assert solved.stretches.end[solved.stretches.site == 1].max() <= 800.1 / 2000
+    assert solved.segments.end[solved.segments.site == 1].max() <= 800.1 / 2000
 
 
 def test_those_whom_a_plan_sends_past_a_refuge_are_too_late():

@@ -155,7 +155,7 @@ def _areas(table: Any, shapes: Sequence[Any]) -> GisLayer:
 
 def _segments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
     """Stretches joined up wherever the next one along the same street goes to the same site, and is as lived on."""
-    parts, streets, answer = solved.stretches, solved.geo.streets, answer_of(solved)
+    parts, streets, answer = solved.segments, solved.geo.streets, answer_of(solved)
     order = np.lexsort((parts.start, parts.street))
     kinds = np.column_stack([parts.street, parts.site, parts.demand > 0])[order]
     first = np.flatnonzero(np.append(True, np.diff(kinds, axis=0).any(axis=1)))
@@ -192,7 +192,7 @@ def _split_points(solved: SolvedPlan) -> GisLayer:
 
 
 def _catchments(solved: SolvedPlan, sites: pd.DataFrame) -> GisLayer:
-    parts, lived = solved.stretches, solved.stretches.demand > 0
+    parts, lived = solved.segments, solved.segments.demand > 0
     areas = catchment_areas(
         solved.geo.streets, parts.street[lived], parts.start[lived], parts.end[lived], parts.site[lived]
     )

@@ -120,7 +120,7 @@ class SheetMaps:
     """Indexes the plan once, so that each map costs the size of its zone and not that of the town."""
 
     def __init__(self, solved: SolvedPlan) -> None:
-        parts, sites = solved.stretches, solved.geo.inputs.sites
+        parts, sites = solved.segments, solved.geo.inputs.sites
         self._solved = solved
         self._stretches = pd.Series(parts.site).groupby(np.where(parts.demand > 0, parts.site, -1)).indices
         self._opened = np.array(solved.plan.open_sites, np.int64)

@@ -47,7 +47,7 @@ def paired_map(first: SolvedPlan, second: SolvedPlan) -> MapSpec:
 
 def street_trips(solved: SolvedPlan) -> Floats:
     """The mean trip from along each street with people. Being left out counts as much further than any trip."""
-    parts = solved.stretches
+    parts = solved.segments
     trip = np.select([parts.demand == 0, parts.site < 0], [0, LEFT_OUT_METRES], (parts.trip_start + parts.trip_end) / 2)
     return sum_by(parts.street, trip * (parts.end - parts.start), len(solved.geo.streets))
 

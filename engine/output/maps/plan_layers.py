@@ -27,6 +27,7 @@ from engine.output.maps.spec import (
     Symbol,
 )
 from engine.output.summary import places_filled
+from engine.phrases import head_count
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.inputs import ground_of
 
@@ -84,7 +85,7 @@ def _listing(solved: SolvedPlan) -> Listing:
 def left_out_map(solved: SolvedPlan) -> MapSpec:
     """Whom even this plan, which opens all it can, leaves out: there a new site is needed."""
     parts, streets, sites = (
-        solved.stretches,
+        solved.segments,
         Layer("Streets", [Key("line", WITHIN_REACH, "Goes to a site")], base=True),
         Layer("Sites"),
     )
@@ -128,12 +129,12 @@ def spec_for(solved: SolvedPlan, *layers: Layer | None) -> MapSpec:
 
 
 def stretches_of(solved: SolvedPlan) -> MapStreets:
-    return MapStreets.of(solved.geo.streets, solved.stretches)
+    return MapStreets.of(solved.geo.streets, solved.segments)
 
 
 def _with_left_out(solved: SolvedPlan, layer: Layer, empty: Flags | None = None) -> Layer:
     """Streets where somebody lives who goes to no site stand out, and the `empty` ones that nobody needs are faint."""
-    parts, stretches, units = solved.stretches, stretches_of(solved), solved.units
+    parts, stretches, units = solved.segments, stretches_of(solved), solved.units
     empty = parts.demand == 0 if empty is None else empty
     if empty.any():
         layer.lines.insert(0, stretches[empty].lines(STREET, 0.8))
@@ -157,7 +158,7 @@ def _zones_shown(solved: SolvedPlan) -> tuple[Ints, Flags]:
 
     People who are counted at points leave most stretches empty, so those go with their street or their nearest site.
     """
-    parts, demand = solved.stretches, solved.geo.inputs.demand
+    parts, demand = solved.segments, solved.geo.inputs.demand
     empty: Flags = parts.demand == 0
     if not demand.residents or demand.from_hazard or demand.edits:
         return parts.site, empty
@@ -247,15 +248,15 @@ def _open_site_facts(solved: SolvedPlan, site: int) -> dict[str, str]:
     }
     if outcome.turns_away[site]:
         facts["Turns away"] = units.people(counts.turned_away[site] / per_hour)
-    facts["Arrivals an hour"] = formatting.people(outcome.arrivals[site])
-    facts["Can serve an hour"] = formatting.people(outcome.capacity[site])
+    facts["Arrivals an hour"] = head_count(outcome.arrivals[site])
+    facts["Can serve an hour"] = head_count(outcome.capacity[site])
     facts["Time at the site"] = formatting.minutes(60 * outcome.wait[site])
     return facts | site_facts(solved.geo.inputs.sites[site], units)
 
 
 def _distance_layer(solved: SolvedPlan) -> Layer:
     """Streets by the length of the trip from them, each cut at the very point where it leaves a band."""
-    layer, parts, bands = Layer("Trip length", base=True), solved.stretches, solved.scenario.bands
+    layer, parts, bands = Layer("Trip length", base=True), solved.segments, solved.scenario.bands
     rise, limit = parts.trip_end - parts.trip_start, solved.plan.settings.rules.max_trip
     for number, (low, high) in enumerate(pairwise([-1.0, *bands, np.inf])):
         if limit is not None and low >= limit:

@@ -57,7 +57,9 @@ def _around(plan: SolvedPlan, streets: Layer, colours: dict[int, str]) -> MapSpe
     answer, town = RefugeAnswer(plan), plan.geo.streets
     # What a hazard means for other sites and their routes does not apply to refuges.
     hazards = hazards_layer(town, plan.geo.inputs.hazards, with_rule=False)
-    spec = spec_of(town, hazards, streets, _pockets_layer(answer), _refuges_layer(plan, answer.refuges, colours))
+    spec = spec_of(
+        town, hazards, streets, _pockets_layer(answer.refuges), _refuges_layer(plan, answer.refuges, colours)
+    )
     homes = _lived_on(answer.refuges.evacuation)
     if not len(homes.street):
         return spec
@@ -70,8 +72,8 @@ def _saved_layer(plan: SolvedPlan, refuges: RefugeResult, colours: dict[int, str
     )
     layer.draw(MapStreets.whole(plan.geo.streets), STREET, 0.9)
     layer.draw(_lived_on(refuges.evacuation), NO_NEED, 1.2)
-    lived_on = plan.stretches.demand > 0
-    parts, goes_to = stretches_of(plan)[lived_on], plan.stretches.site[lived_on]
+    lived_on = plan.segments.demand > 0
+    parts, goes_to = stretches_of(plan)[lived_on], plan.segments.site[lived_on]
     saved = f"Saved, in their refuge's colour: {persons(sum(refuges.saved.values()))}"
     for site, colour in colours.items():
         layer.draw(parts[goes_to == site], colour, WIDE, saved, owners=[0, site])
@@ -125,11 +127,11 @@ def _steps(available: float, longest: float) -> list[float]:
     return [*range(step, math.ceil(span), step), available]
 
 
-def _pockets_layer(answer: RefugeAnswer) -> Layer:
-    layer, pockets = Layer("People too late", crowded="shrink"), answer.refuges.escape.pockets
-    for row, count in answer.pockets_table()["People too late"].head(MAX_POCKETS).items():
-        pocket, label = pockets[row], whole(count)
-        size = POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / pockets[0].people)
+def _pockets_layer(refuges: RefugeResult) -> Layer:
+    layer = Layer("People too late", crowded="shrink")
+    for pocket, count in refuges.pockets[:MAX_POCKETS]:
+        label = whole(count)
+        size = POCKET_SIZE + POCKET_GROWTH * math.sqrt(pocket.people / refuges.escape.pockets[0].people)
         symbol = Symbol(
             "disc", VERY_LATE, max(size, PIXELS_PER_CHARACTER * len(label)), "People too late, by neighbourhood"
         )
