@@ -80,7 +80,7 @@ def test_no_export_speaks_of_a_shelter(tmp_path):
 def test_in_a_surge_the_exports_count_the_saved_as_the_report_does():
     plan = chosen(coast_road().with_event(surge=Surge(first=0, most=8)), build=2, start=None)
     saved = sum(plan.refuges.saved.values())
-    assert plan.refuges.setup.timing.surge and saved != round(plan.people.served)
+    assert plan.refuges.escape.surge and saved != round(plan.people.served)
     assert pd.read_csv(io.BytesIO(export_bytes(".csv", plan)))["people_saved"].sum() == pytest.approx(saved, abs=1)
     assert pd.read_excel(io.BytesIO(export_bytes(".xlsx", plan)), engine="openpyxl")["People saved"].sum() == saved
 
