@@ -123,6 +123,7 @@ def test_refuge_plans_are_compared_by_the_people_who_get_out():
     assert comparison.sentence(one, two) == said
     changes = comparison.changes_table(one, two).set_index("Measure")["Change"]
     assert (changes["Refuges"], changes["In the hazard"], changes["Too late"]) == ("+1", "none", "−1,200")
-    assert said in report.comparison_report(one, two).decode()
+    page = report.comparison_report(one, two).decode()
+    assert said in page and report.SERVER_MEANING not in page
     mixed = report.comparison_report(staffed(scenario, [8]), two)
     assert b"side by side and not compared" in mixed
