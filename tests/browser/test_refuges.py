@@ -1,6 +1,6 @@
 import shutil
 
-from engine.output.maps.refuge_layers import REFUGES
+from engine.scenario.questions import OutInTime
 from tests.towns import grid_town
 
 
@@ -12,7 +12,7 @@ def test_seaside_gets_a_report_on_two_towers_from_its_own_files(visit, shared, t
     planner.press("Use this population").go("Hazards").unfold("Load a hazard")
     planner.upload("Hazard file", [files / "depth.asc", files / "depth.prj"]).press("Add this hazard")
     planner.type("The hazard arrives at (min)", 35)
-    planner.go("Plan").select("The question", REFUGES).type("The town's name", "Seaside").press("Find a plan")
+    planner.go("Plan").select("The question", OutInTime.LABEL).type("The town's name", "Seaside").press("Find a plan")
     assert planner.lead() == "No refuge is needed: all 3,125 people get out in time."
     lead = planner.press("Plan for a slow pace").lead()
     assert lead.startswith("Build 2 refuges to save 890 people")
