@@ -111,7 +111,7 @@ def start_solving(session: Session) -> None:
             )
 
         def on_plan(plan: Plan) -> None:
-            job.arrived += (scenario.named(ON_SHOW, plan.replace(compact_zones=False)),)
+            job.arrived += (scenario.named(ON_SHOW, plan),)
 
         try:
             return session.public(scenario).answer(progress=progress, cancel=job.cancel, on_plan=on_plan).result.named

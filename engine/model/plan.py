@@ -32,11 +32,7 @@ class Objectives(Value):
 
 
 class Plan(Value):
-    """`servers` has one entry a candidate, 0 for closed. `history` holds (evaluations, best score) at each gain.
-
-    With `compact_zones`, assigned streets are shown in whole zones. A plan that was saved without it keeps the zones
-    that it had, since they may have been announced.
-    """
+    """`servers` has one entry a candidate, 0 for closed. `history` holds (evaluations, best score) at each gain."""
 
     model_config = ConfigDict(ser_json_inf_nan="strings")
 
@@ -52,7 +48,6 @@ class Plan(Value):
     evaluations: int = 1
     ended: Ending = "finished"
     history: tuple[tuple[int, float], ...] = ()
-    compact_zones: bool = False
 
     @property
     def open_sites(self) -> tuple[int, ...]:

@@ -131,7 +131,6 @@ class Problem:
             score=self.score(objectives),
             feasible=not self.breaches(outcome),
             settings=self.settings,
-            compact_zones=outcome.rules.assignment == "assigned",
         )
 
 

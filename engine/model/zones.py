@@ -161,21 +161,20 @@ _known: WeakValueDictionary[_Question, Outcome] = WeakValueDictionary()
 
 def outcome_of(instance: Instance, plan: Plan) -> Outcome:
     """The outcome that a plan's maps, tables and simulations all show."""
-    return zoned_outcome(instance, plan.servers, plan.settings.rules, plan.compact_zones)
+    return zoned_outcome(instance, plan.servers, plan.settings.rules)
 
 
 def needs_compacting(instance: Instance, plan: Plan) -> bool:
     """Whether `outcome_of` has yet to make this plan's zones compact."""
-    return plan.compact_zones and (instance, plan.servers, plan.settings.rules, True) not in _known
+    rules = plan.settings.rules
+    return rules.assignment == "assigned" and (instance, plan.servers, rules) not in _known
 
 
 @lru_cache(maxsize=8)
-def zoned_outcome(instance: Instance, servers: tuple[int, ...], rules: Rules, compact: bool) -> Outcome:
+def zoned_outcome(instance: Instance, servers: tuple[int, ...], rules: Rules) -> Outcome:
     """Cached by the parts of a plan that decide it, so that adding a bound to a plan does not assign streets again."""
-    question = instance, servers, rules, compact
-    if (outcome := _known.get(question)) is None:
-        outcome = find_outcome(instance, np.array(servers, np.int64), rules)
-        outcome = _known[question] = with_compact_zones(outcome) if compact else outcome
+    if (outcome := _known.get(key := (instance, servers, rules))) is None:
+        outcome = _known[key] = with_compact_zones(find_outcome(instance, np.array(servers, np.int64), rules))
     return outcome
 
 

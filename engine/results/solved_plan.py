@@ -16,7 +16,7 @@ from engine.errors import InputError
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
 from engine.model.instance import Instance
-from engine.model.outcome import Metrics, Outcome
+from engine.model.outcome import Metrics, Outcome, find_outcome
 from engine.model.problem import Problem
 from engine.model.settings import Rules
 from engine.model.zones import needs_compacting, outcome_of
@@ -72,7 +72,9 @@ class SolvedPlan(ScoredPlan):
 
     @cached_property
     def _uncompacted(self) -> "SolvedPlan":
-        return SolvedPlan(self.source, replace(self.named, plan=self.plan.replace(compact_zones=False)))
+        rough = SolvedPlan(self.source, self.named)
+        rough.outcome = find_outcome(self.instance, np.array(self.plan.servers), self.plan.settings.rules)
+        return rough
 
     @cached_property
     def site_keys(self) -> list[SiteKey]:
@@ -178,7 +180,7 @@ def what_if(solved: SolvedPlan, rise: float, lost_site: int | None) -> SolvedPla
     """The same staffing with `rise` more people everywhere (0.2 for a fifth), and perhaps without one site."""
     instance = replace(solved.geo.instance, demand=solved.geo.instance.demand * (1 + rise))
     servers = np.array([0 if site == lost_site else count for site, count in enumerate(solved.plan.servers)], np.int64)
-    plan = Problem(instance, solved.plan.settings).plan(servers).replace(compact_zones=solved.plan.compact_zones)
+    plan = Problem(instance, solved.plan.settings).plan(servers)
     return SolvedPlan(solved.source, replace(solved.named, name="What if", plan=plan, origin=Origin()), instance)
 
 

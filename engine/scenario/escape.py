@@ -105,7 +105,7 @@ def evacuation_of(
         servers, rules = current.plan.servers, current.plan.settings.rules
     check_fits(opened := required_servers(scenario) if servers is None else servers, len(inputs.sites))
     if rules and _routes_may_be_slower(streets, inputs):
-        return evacuation_under(scenario.geo, zoned_outcome(scenario.geo.instance, tuple(opened), rules, True), timing)
+        return evacuation_under(scenario.geo, zoned_outcome(scenario.geo.instance, tuple(opened), rules), timing)
     return Evacuation(streets, inputs, tuple(np.flatnonzero(opened).tolist()), timing)
 
 

@@ -151,6 +151,11 @@ def upgraded_scenario(scenario: ScenarioData, version: int) -> ScenarioData:
             "This work is from an earlier release. The way to each site's door now counts, and dry specks are no "
             f"longer safe ground, so these plans keep their sites but have new figures: {names}."
         )
+    if version <= 2 and any(named.plan.settings.rules.assignment == "assigned" for named in scenario.plans.values()):
+        notes.append(
+            "Assigned streets are now drawn in whole zones, so some go to another site than in the release that saved this. Check any "
+            "zones that you have announced."
+        )
     if version == 2 and scenario.falls_short and _asks_for_most(scenario.settings):
         scenario = scenario.asking(scenario.shelter_question.replace(unstated=["assignment"]))
     if version <= 3 and not scenario.group("current"):

@@ -29,5 +29,4 @@ def test_the_planner_puts_the_hazard_first_and_the_page_ends_on_whole_zones(open
     assert served_first(session.scenario) == ["hazards"]
     assert "<dd>100% (town 50.0%)" in figures(page)
     solved = solved_in(session.scenario, session.scenario.current)
-    assert solved.plan.compact_zones
     assert solved.first_look() is solved

@@ -95,7 +95,7 @@ def test_a_district_that_is_removed_is_no_longer_served_first_and_the_planner_is
 
 def test_a_released_scenario_serves_nobody_first_and_keeps_its_zones(shared):
     scenario = scenario_from_bytes((shared / "released" / "cambridge-v2.edgesite").read_bytes())
-    assert (scenario.geo.instance.serve_first, scenario.current.plan.compact_zones) == (None, False)
+    assert scenario.geo.instance.serve_first is None
 
 
 def test_the_summary_and_the_report_give_the_share_served_in_the_hazards():
