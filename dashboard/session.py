@@ -170,12 +170,13 @@ class Session:
 
     def public(self, scenario: ScenarioData | None = None) -> "Scenario":
         """The work, or this state of it, as an analyst has it in Python."""
-        from engine.api.scenario import FrontEnd  # it imports every reader, which the first map should not wait for
+        from engine.api.front_end import FrontEnd
+        from engine.api.scenario import Scenario  # it imports every reader, which the first map should not wait for
 
         front_end = FrontEnd(
             self.warn, self.tell, lambda keyword: f"“{KEYWORDS[keyword].label or keyword}”", remarks=False
         )
-        return front_end.scenario(scenario or self.scenario)
+        return Scenario.from_data(scenario or self.scenario, front_end)
 
     def state(self, **keywords: Any) -> None:
         """Make statements, by the keywords that Python and `edgesite new` take."""

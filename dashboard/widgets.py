@@ -1,6 +1,7 @@
 """Widgets that the pages share. The session holds the truth; a widget shows it and reports changes."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from html import escape
 from typing import Any, NamedTuple, TypeVar
 
@@ -8,7 +9,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard.session import Kind, current
-from engine.keywords import KEYWORDS
+from engine.keywords import KEYWORDS, PLAIN
 
 T = TypeVar("T")
 
@@ -67,6 +68,20 @@ def stated(widget: Callable[..., Any], keyword: str, value: Any, **options: Any)
     """The field of a plain input, which has its label and its help from its declaration."""
     about = KEYWORDS[keyword]
     bound(widget, about.label, value, lambda new: current().state(**{keyword: new}), about.help, **options)
+
+
+def plain_fields(control: str) -> None:
+    """A field for each plain number that is declared for this page and section. A share is shown in percent."""
+    session = current()
+
+    def state(name: str, factor: float, shown: float) -> None:
+        session.state(**{name: shown / factor})
+
+    for name, keyword in PLAIN.items():
+        if keyword.control == control:
+            factor = 100 if keyword.unit == "SHARE" else 1
+            value, change = round(factor * keyword.value_in(session.scenario.inputs), 6), partial(state, name, factor)
+            bound(st.number_input, keyword.label, value, change, keyword.help, step=keyword.step, format="%g")
 
 
 def _key(name: str, edition: int) -> str:

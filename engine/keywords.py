@@ -4,17 +4,25 @@ Python's keywords and their descriptions, the flags of `new`, the dashboard's pl
 assumptions all follow from `Statements`. It imports no geography, so that the command starts quickly.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field, StrictBool, StrictStr, StringConstraints
 
 from engine import limits
-from engine.validation import Amount, Positive, Value, Whole
+from engine.validation import Amount, PartlyStated, Positive, Value, Whole
 
 _Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 _Band = Annotated[StrictStr | Whole, AfterValidator(str)]
 _BAND_HELP = "For a raster with several bands: one's number or name, or max for each cell's greatest value."
+
+
+class Conversion(NamedTuple):
+    """From the unit in which a number is stated to that in which it is stored, and `back`."""
+
+    to_stored: Callable[[float], float] = float
+    back: Callable[[float], float] = float
 
 
 @dataclass(frozen=True)
@@ -22,8 +30,11 @@ class Keyword:
     """`unit` names a flag's value, and `default` says in words what holds if nothing is stated.
 
     `control` is the dashboard's page for it, then any section after a slash, and `label` the name of its field there.
-    It says how to read the file `of_file`, and is refused without one. A plain value is `stored` as it is, in a field
-    of a part of the inputs; any other has its step in `scenario/statements.py`.
+    It says how to read the file `of_file`, and is refused without one.
+
+    A plain number is `stored` in a field of a part of the inputs, after any `conversion`. Its field on the dashboard
+    moves by `step`, and its line among the assumptions is the `sentence` under the `heading`. Any other input has its
+    step in `scenario/statements.py`.
     """
 
     help: str
@@ -33,6 +44,18 @@ class Keyword:
     label: str = ""
     of_file: str = ""
     stored: str = ""
+    conversion: Conversion = Conversion()
+    step: float = 1.0
+    heading: str = ""
+    sentence: str = "{value:g}."  # may also use {money}, {duration} and {percent}
+
+    def record_in(self, inputs: Any) -> tuple[PartlyStated, str]:
+        """The part of the inputs that holds a plain number, and the name of its field."""
+        part, field = self.stored.split(".")
+        return getattr(inputs, part), field
+
+    def value_in(self, inputs: Any) -> float:
+        return self.conversion.back(getattr(*self.record_in(inputs)))
 
 
 class Statements(Value):
@@ -228,7 +251,18 @@ class Statements(Value):
 
     service_minutes: Annotated[
         Positive | None,
-        Keyword("How long a server takes over one person, on average.", "M", "2", "Plan/Service", "Minutes a person"),
+        Keyword(
+            "How long a server takes over one person, on average.",
+            "M",
+            "2",
+            "Plan/Service",
+            "Minutes a person",
+            stored="service.rate",
+            conversion=Conversion(lambda minutes: 60 / minutes, lambda rate: 60 / rate),
+            step=0.5,
+            heading="Service",
+            sentence="A server takes {duration} a person.",
+        ),
     ] = None
     server_cost: Annotated[
         Amount | None,
@@ -239,16 +273,8 @@ class Statements(Value):
             "Plan/Service",
             "Cost of a server",
             stored="service.server_cost",
-        ),
-    ] = None
-    max_wait_minutes: Annotated[
-        Positive | None,
-        Keyword(
-            "No open site may keep people longer than this on average, queueing and service together.",
-            "M",
-            "30, plus a service of over 15",
-            "Plan/Service",
-            "Longest time at a site (minutes)",
+            step=500.0,
+            sentence="{money}.",
         ),
     ] = None
     alpha: Annotated[
@@ -260,6 +286,20 @@ class Statements(Value):
             "Plan/Service",
             "Busiest a server may be (α, %)",
             stored="service.alpha",
+            heading="Workload",
+            sentence="Servers are at most {percent} busy.",
+        ),
+    ] = None
+    max_wait_minutes: Annotated[
+        Positive | None,
+        Keyword(
+            "No open site may keep people longer than this on average, queueing and service together.",
+            "M",
+            "30, plus a service of over 15",
+            "Plan/Service",
+            "Longest time at a site (minutes)",
+            stored="service.max_wait",
+            conversion=Conversion(lambda minutes: minutes / 60, lambda hours: 60 * hours),
         ),
     ] = None
 
@@ -275,6 +315,7 @@ class Statements(Value):
 
 
 KEYWORDS: dict[str, Keyword] = {name: field.metadata[-1] for name, field in Statements.model_fields.items()}
+PLAIN = {name: keyword for name, keyword in KEYWORDS.items() if keyword.stored}
 FILES = tuple(name for name, keyword in KEYWORDS.items() if keyword.unit == "FILE")
 # Several files of these kinds add up.
 ADDING_UP = ("sites", "hazards", "elevation")

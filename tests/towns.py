@@ -88,7 +88,7 @@ def staffed(scenario, servers, name="Given"):
 
 def shown_with(solved, districts=None, **event):
     """The same plan in a scenario with these districts, or these times of its event."""
-    source = solved.source.with_event(**event)
+    source = solved.scenario.with_event(**event)
     return solved_in(replace(source, districts=districts or source.districts), solved.named)
 
 

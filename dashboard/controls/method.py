@@ -6,7 +6,6 @@ import streamlit as st
 
 from dashboard import widgets
 from dashboard.session import Session
-from engine.keywords import KEYWORDS
 from engine.scenario.operations import for_algorithm
 from engine.solvers.parameters import PARAMETERS, Algorithm
 
@@ -22,13 +21,7 @@ EXACT_SECONDS = 30.0
 
 
 def service(session: Session) -> None:
-    now = session.scenario.inputs.service
-    number, alpha = partial(st.number_input, format="%g"), KEYWORDS["alpha"]
-    widgets.stated(number, "service_minutes", round(60 / now.rate, 6), min_value=1e-6, step=0.5)
-    percent, look = round(100 * now.alpha, 6), {"max_value": 100.0, "step": 1.0}
-    widgets.bound(number, alpha.label, percent, lambda new: session.state(alpha=new / 100), alpha.help, **look)
-    widgets.stated(number, "max_wait_minutes", round(60 * now.max_wait, 6), step=1.0)
-    widgets.stated(number, "server_cost", round(now.server_cost, 6), min_value=0.0, step=500.0)
+    widgets.plain_fields("Plan/Service")
     currency(session)
 
 

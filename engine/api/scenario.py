@@ -2,10 +2,8 @@
 
 import os
 import threading
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self, Unpack, get_args
 
 import pandas as pd
@@ -13,19 +11,18 @@ from geopandas import GeoDataFrame
 
 from engine.api import units
 from engine.api.changes import CHANGES, described, statements_of
+from engine.api.front_end import PYTHON, FrontEnd
 from engine.api.question import QUESTION, QuestionKeywords, check_keywords, explaining_unmet_standard, parts_of
 from engine.api.site_frames import site_frame
 from engine.api.solution import Solution
 from engine.api.sources import as_path, kind_of, streets_of
 from engine.errors import InputError
-from engine.files import save_file
 from engine.geo.streets import Mode
 from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.output import assumption_list
 from engine.phrases import in_hours, persons
-from engine.readers.context import AmbiguityError
 from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
 from engine.results.units import Units
 from engine.scenario import remarks, statements
@@ -37,30 +34,6 @@ from engine.scenario.scenario import ScenarioData, new_scenario
 from engine.solvers.parameters import Algorithm
 from engine.solvers.run import Progress
 from engine.solvers.solve import evaluate
-
-# How an analyst settles what a reader could take in two ways.
-_REMEDIES = {
-    **{name.replace("_", "-"): f"Say which with {name}=." for name in CHANGES},
-    "column": "Say which with columns=.",
-    "hazards-where": "Give the geometry alone of the rows that count, as in hazards=frame[chosen].geometry.",
-}
-
-
-@dataclass(frozen=True)
-class FrontEnd:
-    """How the command line or the dashboard hears what Python raises as warnings.
-
-    `tell` gets news that is no warning, and `spell` gives a keyword as the planner would write it. With `remarks`, a
-    change is followed by the scenario's problems and by what else it has moved.
-    """
-
-    warn: Callable[[list[str]], None]
-    tell: Callable[[str], None]
-    spell: Callable[[str], str]
-    remarks: bool = True
-
-    def scenario(self, data: ScenarioData) -> "Scenario":
-        return Scenario._of(data, self)
 
 
 class Scenario:
@@ -85,7 +58,7 @@ class Scenario:
 
     __doc__ = (__doc__ or "").replace("{keywords}", described(indent="    "))
     data: ScenarioData
-    _front_end: FrontEnd | None = None
+    _front_end: FrontEnd = PYTHON
 
     def __init__(self, streets: Any, sites: Any = None, *, mode: Mode = "walk", **changes: Any) -> None:
         check_keywords(changes, CHANGES)
@@ -93,7 +66,7 @@ class Scenario:
             raise InputError(f"mode: should be 'walk' or 'drive', not {mode!r:.40}.")
         columns = dict(statements.Statements(columns=changes.get("columns")).columns or {})
         street_columns = {field: columns.pop(field) for field in STREET_FIELDS if field in columns}
-        with self._noting() as notes:
+        with self._front_end.noting() as notes:
             self.data = new_scenario("Town", streets_of(streets, mode, changes.get("crs"), street_columns, notes), mode)
             self.data = self._changed({**changes, "sites": sites, "columns": columns}, notes)
 
@@ -109,12 +82,18 @@ class Scenario:
         opened = open_input(as_path("path", path))
         if isinstance(opened, Instance):
             raise InputError(f"{path} is a bare instance, with no geography. Open it with load, and give it to solve.")
-        for note in opened.notes:
-            warnings.warn(note, stacklevel=2)
-        return cls._of(opened)
+        PYTHON.warn(list(opened.notes))
+        return cls.from_data(opened)
 
     @classmethod
-    def _of(cls, data: ScenarioData, front_end: FrontEnd | None = None) -> Self:
+    def from_data(cls, data: ScenarioData, front_end: FrontEnd = PYTHON) -> Self:
+        """For Edgesite's own command line and dashboard, which also read a scenario's ``data``.
+
+        Parameters
+        ----------
+        data, front_end
+            The work, and where its warnings go.
+        """
         wrapped = cls.__new__(cls)
         wrapped.data, wrapped._front_end = data, front_end
         return wrapped
@@ -149,7 +128,7 @@ class Scenario:
     @property
     def plans(self) -> dict[str, Solution]:
         """The saved plans by name: those that were kept, then the dashboard's "Current plan"."""
-        return {name: Solution(self.data, named) for name, named in self.data.plans.items()}
+        return {name: Solution(self.data, named, self._front_end) for name, named in self.data.plans.items()}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some things changed. Saved plans keep the figures that they were made for.
@@ -163,8 +142,8 @@ class Scenario:
             minutes or the distance that it was given as.
         """
         check_keywords(changes, CHANGES)
-        with self._noting() as notes:
-            return self._of(self._changed(changes, notes), self._front_end)
+        with self._front_end.noting() as notes:
+            return self.from_data(self._changed(changes, notes), self._front_end)
 
     def keep(self, solution: Solution, name: str) -> Self:
         """A copy that holds this plan too, to be saved with it and compared in the dashboard.
@@ -180,7 +159,7 @@ class Scenario:
             raise InputError(f"name: should be text, not {kind_of(name)}.")
         result = Solution._on(self.data.streets, "solution", solution).result
         kept = replace(result.named, name=name, events=result.scenario.events, is_kept=True)
-        return self._of(self.data.keep(kept), self._front_end)
+        return self.from_data(self.data.keep(kept), self._front_end)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the scenario, whole or not at all, for `open`, the command line and the dashboard.
@@ -190,8 +169,7 @@ class Scenario:
         path
             The file, which usually ends in ``.edgesite``. One that is there is kept as ``NAME.old.edgesite``.
         """
-        if (copy := save_file(as_path("path", path), scenario_bytes(self.data))) and self._front_end:
-            self._front_end.tell(f"{path} was there already, and is kept as {copy}.")
+        self._front_end.save(as_path("path", path), scenario_bytes(self.data))
 
     def solve(
         self,
@@ -252,7 +230,7 @@ class Scenario:
         check_keywords(question, QUESTION)
         if "max_trip" not in question:
             self.data.check_reach()
-        with self._noting() as notes:
+        with self._front_end.noting() as notes:
             scenario = for_algorithm(self.data.for_shelters(), algorithm, notes, question.get("assignment"))
         scenario = _asking(
             scenario, question, parameters={} if parameters is None else parameters, time_limit=time_limit
@@ -260,7 +238,7 @@ class Scenario:
         scenario = replace(scenario, seed=scenario.seed if seed is None else seed)
         with explaining_unmet_standard(question.get("max_trip"), Units.of(scenario)):
             named = scenario.question.solve(scenario, bound=bound, progress=progress, cancel=cancel, on_plan=on_plan)
-        return Solution(scenario, replace(named, name="Plan"))
+        return Solution(scenario, replace(named, name="Plan"), self._front_end)
 
     def answer(self, **options: Unpack[RunOptions]) -> Solution:
         """Find a plan as the dashboard does: for the saved question, which may be about refuges, by the saved method.
@@ -272,7 +250,7 @@ class Scenario:
         """
         check_keywords(options, list(RunOptions.__annotations__))
         with explaining_unmet_standard(None, Units.of(self.data)):
-            return Solution(self.data, self.data.question.solve(self.data, **options))
+            return Solution(self.data, self.data.question.solve(self.data, **options), self._front_end)
 
     def choose_refuges(
         self,
@@ -298,7 +276,7 @@ class Scenario:
         scenario = asking_for_refuges(
             self.data, None, refuges=refuges, build=build, places=places, speed=speed, **timing
         )
-        return Solution(scenario, replace(scenario.question.solve(scenario), name="Refuges"))
+        return Solution(scenario, replace(scenario.question.solve(scenario), name="Refuges"), self._front_end)
 
     def evaluate(self, servers: Sequence[int], **question: Unpack[QuestionKeywords]) -> Solution:
         """Score a plan as it stands. One that breaks a rule is scored too, and its cautions say which.
@@ -312,36 +290,21 @@ class Scenario:
         """
         check_keywords(question, QUESTION)
         scenario = _asking(self.data.for_shelters(), question)
-        return Solution(scenario, scenario.named("Plan", evaluate(self.instance, servers, scenario.settings)))
+        return Solution(
+            scenario, scenario.named("Plan", evaluate(self.instance, servers, scenario.settings)), self._front_end
+        )
 
     def _changed(self, changes: Mapping[str, Any], notes: list[str]) -> ScenarioData:
         before, front_end = self.data, self._front_end
-        told = statements.Notes(notes, front_end.tell, front_end.spell) if front_end else statements.Notes(notes)
+        told = statements.Notes(notes, front_end.tell, front_end.spell)
         stated = statements.apply(before, statements_of(before, changes, notes), told)
         after = _asking(stated, changes)
-        if not front_end or front_end.remarks:
+        if front_end.remarks:
             notes += [note for rule, note in remarks.rules_lost(before, stated).items() if rule not in changes]
             if after.inputs != before.inputs:
                 notes += remarks.problems(after)
             notes += remarks.consequences(before, after)
         return after
-
-    @contextmanager
-    def _noting(self) -> Iterator[list[str]]:
-        """Yields a list for notes. In Python each becomes a warning at the line of the analyst's call."""
-        notes: list[str] = []
-        try:
-            yield notes
-        except AmbiguityError as error:
-            if self._front_end:
-                raise
-            remedy = _REMEDIES.get(error.option, "Read it into a frame, settle that there, and give the frame.")
-            raise InputError(f"{error} {remedy}") from None
-        if self._front_end:
-            self._front_end.warn(notes)
-        else:
-            for note in notes:
-                warnings.warn(note, stacklevel=4)
 
 
 def _asking(scenario: ScenarioData, changes: Mapping[str, Any], **method: Any) -> ScenarioData:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -12,7 +11,7 @@ import numpy as np
 from geopandas import GeoDataFrame
 
 from engine.analysis.event.simulator import deadline_of
-from engine.api.exports import write_export
+from engine.api.front_end import PYTHON, FrontEnd
 from engine.api.site_frames import site_frame
 from engine.api.sources import as_path, kind_of
 from engine.errors import InputError
@@ -20,7 +19,8 @@ from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.output import shortfall
 from engine.output.answers import answer_of
-from engine.output.export import gis
+from engine.output.comparison import fair_pair
+from engine.output.export import formats, gis, report
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.refuge_layers import refuge_map
@@ -34,8 +34,8 @@ from engine.scenario.scenario import ScenarioData
 class Solution:
     """A plan together with its town. Get one from a `Scenario`; print it for a summary in a planner's words."""
 
-    def __init__(self, _scenario: ScenarioData, _named: NamedPlan) -> None:
-        self.result = SolvedPlan(_scenario, _named)
+    def __init__(self, _scenario: ScenarioData, _named: NamedPlan, _front_end: FrontEnd = PYTHON) -> None:
+        self.result, self._front_end = SolvedPlan(_scenario, _named), _front_end
 
     @classmethod
     def _on(cls, streets: Streets, argument: str, given: Any) -> Self:
@@ -156,15 +156,19 @@ class Solution:
             The columns of the site list to print on those pages. By default none is, since they are for the public.
         """
         before = None if against is None else self._on(self.result.scenario.streets, "against", against).result
-        for note in write_export(
-            as_path("path", path),
-            self.result,
-            before,
-            kept=self.result.source.kept,
-            site_sheets=site_sheets,
-            show=[show] if isinstance(show, str) else [str(column) for column in show or ()],
-        ):
-            warnings.warn(note, stacklevel=2)
+        path, columns = as_path("path", path), [show] if isinstance(show, str) else list(map(str, show or ()))
+        formats.check_export(path, comparing=before is not None, site_sheets=site_sheets, show=columns)
+        formats.check_no_source(path, self.result.scenario)
+        if before is None:
+            data = formats.export_bytes(path.suffix.lower(), self.result, site_sheets=site_sheets, show=columns)
+            self._front_end.save(path, data)
+            return
+        pair = fair_pair(before, self.result, self.result.scenario.kept)
+        self._front_end.save(path, report.comparison_report(*pair))
+        improved = [given.name for given in (before, self.result) if given not in pair]
+        self._front_end.warn(
+            [f"{name} was improved under its own weights, starting from the other plan." for name in improved]
+        )
 
     def simulate(
         self,

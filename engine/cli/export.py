@@ -1,7 +1,7 @@
 """`export`: a plan as GIS layers, a table or a report."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -27,7 +27,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a plan as GIS layers, a table or a report, or write the bare instance."""
-    from engine.api.exports import check_export, write_export
+    from engine.output.export.formats import check_export
     from engine.readers.source import Source
     from engine.scenario.json_files import instance_bytes
     from engine.scenario.operations import with_districts
@@ -57,9 +57,6 @@ def export(
             for_refuges = isinstance(scenario.data.question, OutInTime)
             shown = scenario.answer() if for_refuges else scenario.solve(bound=out.suffix.lower() == ".html")
     with terminal.working(f"Writing {out.name}"):
-        options_of_report: dict[str, Any] = {"kept": scenario.data.kept, "site_sheets": site_sheets, "show": show or ()}
-        notes = write_export(
-            out, shown.result, before.result if before else None, **options_of_report, tell=terminal.tell
-        )
-    terminal.warn([*notes, *([] if against else shown.cautions)])
+        shown.export(out, against=before, site_sheets=site_sheets, show=show or ())
+    terminal.warn([] if against else shown.cautions)
     print(f"Wrote {out}.")

@@ -107,13 +107,14 @@ def new(
 
 def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     """Applies the statements, and tells what follows from them and what is assumed."""
-    from engine.api.scenario import FrontEnd
+    from engine.api.front_end import FrontEnd
+    from engine.api.scenario import Scenario
     from engine.output import assumption_list
     from engine.scenario import hills, remarks
     from engine.scenario.questions import QuestionPart
 
     with terminal.warning() as notes, terminal.working("Reading the files and building the scenario"):
-        scenario = FrontEnd(notes.extend, terminal.tell, flag_of).scenario(town).replace(**given).data
+        scenario = Scenario.from_data(town, FrontEnd(notes.extend, terminal.tell, flag_of)).replace(**given).data
     if any(note.startswith(file.name) for file in given["sites"] or () for note in notes):
         terminal.tell(_CORRECTIONS)
     for hazard in scenario.inputs.hazards:

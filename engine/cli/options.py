@@ -11,6 +11,7 @@ from engine.cli.keyword_flags import flag_of
 from engine.errors import InputError
 
 if TYPE_CHECKING:
+    from engine.api.front_end import FrontEnd
     from engine.api.scenario import Scenario
     from engine.api.solution import Solution
     from engine.model.instance import Instance
@@ -80,9 +81,15 @@ def open_scenario(source: str, lack: str | None = None) -> "Scenario":
 
 
 def in_terminal(data: "ScenarioData") -> "Scenario":
-    from engine.api.scenario import FrontEnd
+    from engine.api.scenario import Scenario
 
-    return FrontEnd(terminal.warn, terminal.tell, flag_of).scenario(data)
+    return Scenario.from_data(data, front_end())
+
+
+def front_end() -> "FrontEnd":
+    from engine.api.front_end import FrontEnd
+
+    return FrontEnd(terminal.warn, terminal.tell, flag_of)
 
 
 def parse_weights(text: str) -> "Weights":
@@ -160,13 +167,13 @@ def solution_in(scenario: "Scenario", plan: Path | None, pick: int | None, flag:
 
     data = scenario.data
     if plan is None:
-        return Solution(data, data.current) if data.current and data.is_answered_by(data.current) else None
-    if not plan.exists() and str(plan) in data.plans:
-        return Solution(data, data.plans[str(plan)])
-    given = given_plan(plan, pick, flag)
-    with naming(plan.name):
-        scored = evaluate(scenario.instance, given.servers, given.settings or scenario.settings)
-    return Solution(data, data.named(f"{plan.stem} {pick}" if pick else plan.stem, given.credited(scored)))
+        named = data.current if data.is_answered_by(data.current) else None
+    elif plan.exists() or not (named := data.plans.get(str(plan))):
+        given = given_plan(plan, pick, flag)
+        with naming(plan.name):
+            scored = evaluate(scenario.instance, given.servers, given.settings or scenario.settings)
+        named = data.named(f"{plan.stem} {pick}" if pick else plan.stem, given.credited(scored))
+    return Solution(data, named, front_end()) if named else None
 
 
 def given_plan(path: Path, pick: int | None = None, flag: str = "--pick") -> "GivenPlan":

@@ -14,6 +14,7 @@ from engine.geo.elevation import Elevation
 from engine.geo.site_access import is_park
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
 from engine.geo.streets import Streets
+from engine.keywords import PLAIN
 from engine.model.problem import list_names
 from engine.model.settings import MOST_SERVED, Settings
 from engine.output import formatting, weighing
@@ -279,11 +280,14 @@ def _site_source(inputs: Inputs, sites: Sequence[Site], field: str) -> tuple[Kin
 
 
 def _service(inputs: Inputs, units: Units) -> Iterator[Assumption]:
+    """The plain numbers follow from their declarations, but for two that say more."""
+    for name, keyword in PLAIN.items():
+        if name not in ("safe_length", "max_wait_minutes"):
+            number = keyword.value_in(inputs)
+            forms = {"money": units.money(number), "duration": duration(number), "percent": f"{100 * number:g}%"}
+            value = keyword.sentence.format(value=number, **forms)
+            yield _field(keyword.heading or keyword.label, value, *keyword.record_in(inputs), name)
     service = inputs.service
-    value = f"A server takes {duration(60 / service.rate)} a person."
-    yield _field("Service", value, service, "rate", "service_minutes")
-    yield _field("Cost of a server", f"{units.money(service.server_cost)}.", service, "server_cost", "server_cost")
-    yield _field("Workload", f"Servers are at most {100 * service.alpha:g}% busy.", service, "alpha", "alpha")
     value = f"The mean time at a site is at most {duration(60 * service.max_wait)}. {STEADY_CAVEAT}"
     value += " It comes from steady-state queues."
     rule = _DEFAULT if service.max_wait == DEFAULT_MAX_WAIT else "the default, lengthened by the slow service"

@@ -57,7 +57,7 @@ def _improved(*given: SolvedPlan) -> list[SolvedPlan]:
     return [
         each
         if plan is each.plan
-        else SolvedPlan(each.source, replace(each.named, name=f"{each.name} (improved)", plan=plan))
+        else SolvedPlan(each.scenario, replace(each.named, name=f"{each.name} (improved)", plan=plan))
         for each, plan in zip(given, plans, strict=True)
     ]
 

@@ -1,6 +1,7 @@
 """A change to a scenario in a few words, for Undo and Redo."""
 
 from engine.geo.sites import Site, same_sites, site_keys
+from engine.keywords import PLAIN
 from engine.model.problem import list_names
 from engine.output.formatting import counted, listed
 from engine.scenario.inputs import Exposure, Inputs
@@ -8,6 +9,7 @@ from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
 
 _WORDS = {
+    **{keyword.stored.partition(".")[2]: f"“{keyword.label}”" for keyword in PLAIN.values()},
     "mode": "how people travel",
     "people": "the number of people",
     "arrivals": "the number of people",
@@ -19,10 +21,6 @@ _WORDS = {
     "centres": "the centres of demand",
     "edits": "the drawn areas",
     "from_hazard": "who comes",
-    "rate": "the minutes a person",
-    "server_cost": "the cost of a server",
-    "alpha": "how busy a server may be",
-    "max_wait": "the longest time at a site",
     "cost": "the cost of every site",
     "max_servers": "the most servers at every site",
     "places": "the places at every site",

@@ -43,12 +43,12 @@ known_outcomes: dict[tuple[Streets, Inputs, tuple[int, ...], Rules], Outcome] = 
 class SolvedPlan(ScoredPlan):
     """One of a scenario's plans, which holds all that has been worked out for it. `solved_in` makes one.
 
-    Read the town's facts from `scenario`, since those of `source` may have changed after the plan was made.
+    Its `scenario` is as it was for this plan, whatever has changed in `source` since.
     A what-if gives an `instance` with other demand.
     """
 
     def __init__(self, source: ScenarioData, named: NamedPlan, instance: Instance | None = None) -> None:
-        self.source, self.named, self.name, self.origin = source, named, named.name, named.origin
+        self.named, self.name, self.origin = named, named.name, named.origin
         self.scenario = source.for_plan(named)
         self.geo = replace(named.geo, instance=instance) if instance else named.geo
         super().__init__(self.geo.instance, named.plan, Units.of(self.scenario))
@@ -72,7 +72,7 @@ class SolvedPlan(ScoredPlan):
 
     @cached_property
     def _uncompacted(self) -> "SolvedPlan":
-        rough = SolvedPlan(self.source, self.named)
+        rough = SolvedPlan(self.scenario, self.named)
         rough.outcome = find_outcome(self.instance, np.array(self.plan.servers), self.plan.settings.rules)
         return rough
 
@@ -129,7 +129,7 @@ class SolvedPlan(ScoredPlan):
     def escape_at(self, **timing: float | None) -> Escape:
         """Who gets out in time, with those of the event's times and speeds that are not None in place of its own."""
         if self.refuges:
-            at_times = SolvedPlan(self.source, at_other_times(self.named, **timing)).refuges
+            at_times = SolvedPlan(self.scenario, at_other_times(self.named, **timing)).refuges
             assert at_times
             return at_times.escape
         return evacuation_under(self.geo, self.outcome, self.scenario.timing_with(**timing)).escape
@@ -181,7 +181,7 @@ def what_if(solved: SolvedPlan, rise: float, lost_site: int | None) -> SolvedPla
     instance = replace(solved.geo.instance, demand=solved.geo.instance.demand * (1 + rise))
     servers = np.array([0 if site == lost_site else count for site, count in enumerate(solved.plan.servers)], np.int64)
     plan = Problem(instance, solved.plan.settings).plan(servers)
-    return SolvedPlan(solved.source, replace(solved.named, name="What if", plan=plan, origin=Origin()), instance)
+    return SolvedPlan(solved.scenario, replace(solved.named, name="What if", plan=plan, origin=Origin()), instance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,10 +7,10 @@ from typing import Any
 from engine.errors import InputError
 from engine.geo.hazards import Hazard, RouteRule
 from engine.geo.sites import Site
-from engine.keywords import KEYWORDS
+from engine.keywords import KEYWORDS, PLAIN
 from engine.keywords import Statements as Statements
 from engine.readers.rasters.grid import joined
-from engine.readers.source import Source as Source
+from engine.readers.source import Source
 from engine.scenario import operations, priority
 from engine.scenario.scenario import ScenarioData
 
@@ -59,7 +59,6 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
         _with_hazards,
         _with_times,
         _with_demand,
-        _with_service,
         _with_sites,
     ):
         scenario = step(scenario, given, notes)
@@ -74,13 +73,15 @@ def _files(given: Statements, keyword: str, **options: Any) -> list[Source]:
 
 def _with_plain_values(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
     """None withdraws one."""
-    for name, keyword in KEYWORDS.items():
-        if keyword.stored and given.has(name):
-            (part, its_field), value = keyword.stored.split("."), getattr(given, name)
-            record = getattr(scenario.inputs, part)
-            scenario = scenario.edit(
-                **{part: record.without(its_field) if value is None else record.replace(**{its_field: value})}
+    for name, keyword in PLAIN.items():
+        if given.has(name):
+            (record, field), value = keyword.record_in(scenario.inputs), getattr(given, name)
+            stated = (
+                record.without(field)
+                if value is None
+                else record.replace(**{field: keyword.conversion.to_stored(value)})
             )
+            scenario = scenario.edit(**{keyword.stored.split(".")[0]: stated})
     return scenario
 
 
@@ -197,15 +198,6 @@ def _with_demand(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
     if given.from_hazard and not scenario.people:
         raise InputError("Nobody starts inside the hazards: they cover no street with people on it.")
     return scenario
-
-
-def _with_service(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
-    fields = {}
-    if given.service_minutes:
-        fields["rate"] = 60 / given.service_minutes
-    if given.max_wait_minutes:
-        fields["max_wait"] = given.max_wait_minutes / 60
-    return scenario.edit(service=scenario.inputs.service.replace(**fields)) if fields else scenario
 
 
 def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:

@@ -19,7 +19,10 @@ FIRST_RELEASE |= {"Rules", "Settings", "evaluate", "load", "solve"}
 
 
 def public_members(kind):
-    return {name: member for name, member in inspect.getmembers(kind) if not name.startswith("_")}
+    """`from_data` is for the other two front ends."""
+    return {
+        name: member for name, member in inspect.getmembers(kind) if not name.startswith("_") and name != "from_data"
+    }
 
 
 def test_both_packages_give_the_same_names_and_none_was_ever_dropped():

@@ -45,10 +45,10 @@ def test_a_shorter_walk_at_a_slower_pace_is_said_to_rise_when_it_takes_longer():
 def test_a_report_improves_no_kept_plan_and_marks_any_other_that_it_does(tmp_path):
     town, path = grid_town(), tmp_path / "both.html"
     unlucky = town.named("Unlucky", staffed(town, [8] * 8).plan.replace(algorithm="search"))
-    plans = Scenario._of(town.keep(unlucky).keep(solved(town, (2, 1, 1, 1)))).plans
+    plans = Scenario.from_data(town.keep(unlucky).keep(solved(town, (2, 1, 1, 1)))).plans
     plans["Solved"].export(path, against=plans["Unlucky"])
     assert "(improved)" not in path.read_text(encoding="utf-8") and "1,520,000" in path.read_text(encoding="utf-8")
-    plans = Scenario._of(town.keep(solved(town, (2, 1, 1, 1))).with_plan(unlucky)).plans
+    plans = Scenario.from_data(town.keep(solved(town, (2, 1, 1, 1))).with_plan(unlucky)).plans
     with pytest.warns(UserWarning, match="improved"):
         plans["Solved"].export(path, against=plans["Current plan"])
     assert "Unlucky (improved)" in path.read_text(encoding="utf-8")

@@ -62,7 +62,7 @@ def assigned(evacuation):
 
 def exported(solved, suffix, scenario=None, **options):
     scenario = replace(
-        scenario or replace(solved.source, districts=None).with_event(surge=None),
+        scenario or replace(solved.scenario, districts=None).with_event(surge=None),
         name=AWKWARD_NAMES[2],
         bands=(500, 1000),
     )

@@ -180,4 +180,4 @@ def test_choosing_from_a_list_with_no_refuges_is_refused():
 def test_a_stopped_search_gives_no_plan():
     (cancel := threading.Event()).set()
     with pytest.raises(CancelledError):
-        Scenario._of(asking_for_refuges(coast_road(), build=2, **TEN_MINUTES)).answer(cancel=cancel)
+        Scenario.from_data(asking_for_refuges(coast_road(), build=2, **TEN_MINUTES)).answer(cancel=cancel)

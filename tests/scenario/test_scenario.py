@@ -97,8 +97,8 @@ def test_python_keeps_the_saved_plan_where_a_hurried_search_does_worse_and_simul
     town = sample("helsinki").ask(weights=(5, 1, 1, 1), assignment="assigned")
     town = town.with_plan(solved(town, (5, 1, 1, 1)))
     (hurried := threading.Event()).set()
-    found = Scenario._of(town).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
-    fresh = Scenario._of(town.with_group("current", [])).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
+    found = Scenario.from_data(town).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
+    fresh = Scenario.from_data(town.with_group("current", [])).solve(weights=(5, 1, 1, 1.001), cancel=hurried)
     assert found.plan.servers == town.current.plan.servers and found.plan.score < fresh.plan.score
     assert found.simulate() == json.loads(solved_in(town, town.current).simulator().simulation.to_json(None))
 

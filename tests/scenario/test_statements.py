@@ -88,7 +88,7 @@ def test_another_unit_of_demand_is_the_same_demand(units):
 
 
 def test_one_sites_places_in_a_frame_cap_no_other_site():
-    town = Scenario._of(grid_town())
+    town = Scenario.from_data(grid_town())
     sites = town.sites
     sites.loc[2, "places"] = 9999
     edited = town.replace(sites=sites).replace(hours=1)
@@ -100,7 +100,7 @@ def test_a_kept_plan_keeps_its_pace():
     slow = grid_town().at_speed(0.5).ask(max_trip=600)
     kept = reopened(slow.keep(slow.named("Slow", solved(slow).plan)).at_speed(1.0))
     assert "20 minutes" in answer_of(solved_in(kept, kept.kept[0])).question
-    assert Scenario._of(kept).plans["Slow"].result.scenario.speed == kept.take_up(kept.kept[0]).speed == 0.5
+    assert Scenario.from_data(kept).plans["Slow"].result.scenario.speed == kept.take_up(kept.kept[0]).speed == 0.5
 
 
 def test_a_speed_holds_only_for_the_mode_that_it_was_stated_for():
@@ -111,7 +111,7 @@ def test_a_speed_holds_only_for_the_mode_that_it_was_stated_for():
 
 @pytest.mark.parametrize(("limit", "metres"), [("20min", 756), ("1.2km", 1200), (1200, 1200)])
 def test_a_trip_limit_keeps_the_unit_that_it_was_stated_in(limit, metres, tmp_path):
-    town = Scenario._of(grid_town())
+    town = Scenario.from_data(grid_town())
     town.replace(speed=1.234567).replace(max_trip=limit).save(tmp_path / "town.edgesite")
     for each in (
         Scenario.open(tmp_path / "town.edgesite").replace(speed=0.63),
