@@ -6,7 +6,7 @@ from pathlib import Path
 
 import streamlit as st
 
-from dashboard import history, opening, progress, session, widgets
+from dashboard import frame, opening, session, widgets
 
 FOLDER = Path(__file__).parent
 # Each page's title and its module in `views`.
@@ -45,11 +45,11 @@ try:
     for kind, text in work.notices:
         with news if kind == "success" else notices:
             widgets.note(text, kind)
-    history.buttons(work)
+    frame.history_buttons(work)
     page.run()
 except Exception as error:
     widgets.note(session.describe(error), "error")
 if "session" in st.session_state:
     with jobs:
-        progress.watch()
+        frame.watch_jobs()
 opening.first_page_sent.set()

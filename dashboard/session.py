@@ -111,7 +111,7 @@ class PageState:
 class Session:
     token: str
     scenario: ScenarioData
-    desk: PageState = field(default_factory=PageState)
+    ui: PageState = field(default_factory=PageState)
     jobs: dict[str, Job] = field(default_factory=dict)
     notices: list[tuple[Kind, str]] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)  # widgets' values, which Streamlit forgets between pages
@@ -124,9 +124,9 @@ class Session:
 
     def update(self, scenario: ScenarioData) -> None:
         """Make a change of the planner's, as one step for Undo."""
-        before, desk = self.scenario, self.desk
+        before, ui = self.scenario, self.ui
         if scenario != before:
-            desk.undo, desk.redo = [*desk.undo, Step(before, edit_in_words(before, scenario))][-UNDO_STEPS:], []
+            ui.undo, ui.redo = [*ui.undo, Step(before, edit_in_words(before, scenario))][-UNDO_STEPS:], []
         self.warn(list(remarks.rules_lost(before, scenario).values()))
         if scenario.inputs != before.inputs:
             for consequence in remarks.consequences(before, scenario):
@@ -142,11 +142,11 @@ class Session:
     def _stop_solving(self) -> None:
         """No answer that is under way may land on another plan. The page starts again what it still needs."""
         self.drop("solve")
-        self.desk.attempted = self.desk.bounded = None
+        self.ui.attempted = self.ui.bounded = None
 
     def _store(self, scenario: ScenarioData) -> None:
         if scenario.speed != self.scenario.speed:
-            self.desk.event_speed = None
+            self.ui.event_speed = None
         self.scenario = scenario
         try:
             self._save()
@@ -218,10 +218,10 @@ class Session:
             self.take_up(named, named.name)
 
     def undo(self) -> None:
-        self._step(self.desk.undo, self.desk.redo, "Undid")
+        self._step(self.ui.undo, self.ui.redo, "Undid")
 
     def redo(self) -> None:
-        self._step(self.desk.redo, self.desk.undo, "Redid")
+        self._step(self.ui.redo, self.ui.undo, "Redid")
 
     def _step(self, source: list[Step], opposite: list[Step], verb: str) -> None:
         if source:
@@ -229,7 +229,7 @@ class Session:
             opposite.append(Step(self.scenario, words))
             self.tell(f"{verb} {words}.")
             self._stop_solving()
-            self.desk.presets_asked = None
+            self.ui.presets_asked = None
             for group in SWEEPS:
                 scenario = scenario.with_group(group, self.scenario.group(group))
             self._store(scenario)
@@ -242,7 +242,7 @@ class Session:
         if token is None and not autosave.serves_team():
             revision = autosave.revision_of(scenario)
             token = next((work.token for work in autosave.all_work() if work.revision == revision), None)
-        self.token, self.revision, self.desk, self.scenario = token or autosave.new_token(), None, PageState(), scenario
+        self.token, self.revision, self.ui, self.scenario = token or autosave.new_token(), None, PageState(), scenario
         self.warn(list(scenario.notes))
         self._store(replace(scenario, notes=()))
         self.show_a_kept_plan()
@@ -268,7 +268,7 @@ class Session:
 
     def _report(self, error: Exception) -> None:
         if option := getattr(error, "option", None):
-            self.desk.reader_asked.add(option)
+            self.ui.reader_asked.add(option)
         self.tell(describe(error), "info" if isinstance(error, CancelledError) else "error")
 
     def start(self, name: str, job: Job) -> None:

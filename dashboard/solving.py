@@ -36,14 +36,14 @@ def _question(scenario: ScenarioData) -> object:
 
 def awaits_question(session: Session) -> bool:
     """Whether new inputs wait for the planner to confirm a question, which nobody has stated for them."""
-    scenario, desk = session.scenario, session.desk
+    scenario, ui = session.scenario, session.ui
     planned = [*scenario.group("current"), *scenario.group("refuges")]
     if scenario.is_answered_by(scenario.current):
-        desk.asking = False
+        ui.asking = False
     elif "weights" in scenario.shelter_question.unstated and scenario.town.sites:
-        known = filter(None, [desk.confirmed, *(named.inputs for named in planned)])
-        desk.asking |= all(_is_new_data(inputs, scenario.inputs) for inputs in known)
-    return desk.asking
+        known = filter(None, [ui.confirmed, *(named.inputs for named in planned)])
+        ui.asking |= all(_is_new_data(inputs, scenario.inputs) for inputs in known)
+    return ui.asking
 
 
 def _is_new_data(before: Inputs, after: Inputs) -> bool:
@@ -55,17 +55,17 @@ def _is_new_data(before: Inputs, after: Inputs) -> bool:
 
 
 def confirm_question(session: Session) -> None:
-    session.desk.asking, session.desk.confirmed, session.desk.attempted = False, session.scenario.inputs, None
+    session.ui.asking, session.ui.confirmed, session.ui.attempted = False, session.scenario.inputs, None
 
 
 def keep_fresh(session: Session) -> None:
-    scenario, desk = session.scenario, session.desk
+    scenario, ui = session.scenario, session.ui
     if awaits_question(session):
         session.drop("solve")
         return
-    if desk.attempted != _question(scenario):
+    if ui.attempted != _question(scenario):
         session.drop("solve")
-        desk.attempted, desk.failure, desk.unmet, desk.same_plan = _question(scenario), "", None, False
+        ui.attempted, ui.failure, ui.unmet, ui.same_plan = _question(scenario), "", None, False
         answered = scenario.is_answered_by(scenario.current)
         if not answered and (preset := next(filter(scenario.is_answered_by, scenario.group("presets")), None)):
             _show(session, scenario.named(ON_SHOW, preset.plan))
@@ -81,8 +81,8 @@ def keep_fresh(session: Session) -> None:
         and not shown.refuges
         and shown.plan.lower_bound is None
         and not session.jobs.keys() - {"bound"}
-        and not desk.unmet
-        and desk.bounded is not shown.plan
+        and not ui.unmet
+        and ui.bounded is not shown.plan
     ):
         _start_bounding(session, shown)
 
@@ -94,7 +94,7 @@ def _is_quick(scenario: ScenarioData) -> bool:
 def _show(session: Session, named: NamedPlan) -> None:
     before, plan = session.scenario.current, named.plan
     reweighed = before and before.plan.settings.weights != plan.settings.weights
-    session.desk.same_plan = bool(reweighed and before and before.plan.servers == plan.servers)
+    session.ui.same_plan = bool(reweighed and before and before.plan.servers == plan.servers)
     if session.scenario.is_answered_by(before):  # no change asked for this plan: the planner pressed Solve
         session.update(session.scenario.with_plan(named))
     else:
@@ -122,21 +122,21 @@ def start_solving(session: Session) -> None:
             return describe(error)
 
     def finish(result: NamedPlan | Unmet | str) -> None:
-        desk = current().desk
+        ui = current().ui
         if _question(current().scenario) != _question(scenario):
-            desk.attempted = None
+            ui.attempted = None
         elif isinstance(result, str):
-            desk.failure = result
+            ui.failure = result
         elif isinstance(result, Unmet):
-            desk.unmet = result
+            ui.unmet = result
         else:
             _show(current(), result)
 
     session.drop("bound")
     if "presets" in session.jobs:  # nobody asked for them, so they give way, and Compare starts them again
         session.drop("presets")
-        session.desk.presets_asked = None
-    session.desk.failure, session.desk.unmet, session.desk.bounded = "", None, None
+        session.ui.presets_asked = None
+    session.ui.failure, session.ui.unmet, session.ui.bounded = "", None, None
     waiting = "Getting the solver ready (a minute or two, after installing)…"
     text = "Solving…" if opening.solvers_ready.is_set() else waiting
     session.start("solve", Job(text, work, finish))
@@ -168,7 +168,7 @@ def _start_bounding(session: Session, shown: NamedPlan) -> None:
         for group in ("current", "kept"):
             current().receive(group, map(bounded, current().scenario.group(group)))
 
-    session.desk.bounded = shown.plan
+    session.ui.bounded = shown.plan
     if shown.plan.settings.p == 1:
         session.start("bound", Job("", work, finish))
 
@@ -179,17 +179,17 @@ def status(session: Session, situation: str = "", quality: str | None = None, *,
         text = "Solving… This is the best plan so far." if is_draft else "Solving for the controls as they are now…"
         widgets.text(text, "status")
         return
-    shown, desk = session.scenario.current, session.desk
+    shown, ui = session.scenario.current, session.ui
     fresh = session.scenario.is_answered_by(shown)
     stale = " The plan shown is for the earlier settings." if shown and not shown.refuges else ""
     if awaits_question(session):
         widgets.note(f"There is no plan for the new inputs yet. Choose the question on the Plan page.{stale}")
         return
-    if desk.unmet:
-        widgets.note(desk.unmet.error.explain(session.units.trip_words) + stale, "error")
+    if ui.unmet:
+        widgets.note(ui.unmet.error.explain(session.units.trip_words) + stale, "error")
         return
-    if desk.failure:
-        widgets.note(desk.failure + stale, "error")
+    if ui.failure:
+        widgets.note(ui.failure + stale, "error")
     elif not shown or not fresh:
         widgets.note("This plan no longer matches the controls. Press Solve.", "warning")
     else:
@@ -270,7 +270,7 @@ def keep_button(named: NamedPlan, suggestion: str, key: str, *, stale: bool = Fa
 
     def keep() -> None:
         session.update(session.scenario.keep(replace(named, name=st.session_state[key].strip() or suggestion)))
-        session.desk.pair = (None, None)
+        session.ui.pair = (None, None)
         kept = f"Kept as “{session.scenario.kept[-1].name}”. Find it under Compare, in Two plans."
         if stale:
             session.tell(f"{kept} It is the plan shown, which is for the earlier settings.", "warning")

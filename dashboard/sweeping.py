@@ -16,8 +16,8 @@ from engine.model.plan import Plan
 from engine.output import charts, formatting
 from engine.results.solved_plan import overview_in, solved_in
 from engine.scenario.plans import Group, NamedPlan
-from engine.scenario.presets import preset_name
 from engine.scenario.scenario import ScenarioData
+from engine.scenario.sweeps import preset_name
 
 OUTDATED = "These plans are from before the last change to the town or the settings."
 SCHEDULER = "Dask scheduler"
@@ -53,7 +53,7 @@ def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> N
         return tuple(map(ready_to_show, plans))
 
     session.drop("bound")
-    session.desk.bounded = None
+    session.ui.bounded = None
     session.start(group, Job("Solving…", work, lambda plans: current().receive(group, plans)))
 
 

@@ -25,6 +25,9 @@ class Conversion(NamedTuple):
     back: Callable[[float], float] = float
 
 
+_AS_STATED = Conversion()
+
+
 @dataclass(frozen=True)
 class Keyword:
     """`unit` names a flag's value, and `default` says in words what holds if nothing is stated.
@@ -44,7 +47,7 @@ class Keyword:
     label: str = ""
     of_file: str = ""
     stored: str = ""
-    conversion: Conversion = Conversion()
+    conversion: Conversion = _AS_STATED
     step: float = 1.0
     heading: str = ""
     sentence: str = "{value:g}."  # may also use {money}, {duration} and {percent}

@@ -1,4 +1,4 @@
-"""The question, and the weights under it."""
+"""The question, and the controls that make it up."""
 
 from functools import partial
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.controls import escape, rules
+from dashboard.controls import rules
 from dashboard.session import Session
 from engine.output import formatting
-from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
+from engine.output.hazards import setting_off
+from engine.scenario.event import DEFAULT_ARRIVAL, DEFAULT_START
 from engine.scenario.questions import (
     ASSIGNING_ALGORITHMS,
     MAX_REFUGES,
@@ -21,6 +22,7 @@ from engine.scenario.questions import (
     ServeMost,
 )
 from engine.scenario.scenario import ScenarioData
+from engine.scenario.sweeps import PEOPLE_FIRST, PRESETS, preset_name
 
 WEIGHT_HELP = (
     "How much short trips matter. More of it opens more sites.",
@@ -29,6 +31,7 @@ WEIGHT_HELP = (
     "How much it matters that nobody is turned away, out of reach or left with no place.",
 )
 ANYWHERE, LISTED = "Built anywhere", "From my list"
+_optional_number = partial(st.number_input, value=None, format="%g")
 
 
 def show(session: Session) -> None:
@@ -55,7 +58,7 @@ def other_rules(session: Session) -> None:
 
 def _weights(session: Session) -> None:
     def move(at: int, value: float) -> None:
-        weights, session.desk.slid = session.scenario.settings.weights, at
+        weights, session.ui.slid = session.scenario.settings.weights, at
         if value != weights[at]:  # or else the widget is catching up with a preset
             session.ask(weights=(*weights[:at], value, *weights[at + 1 :]))
 
@@ -64,7 +67,7 @@ def _weights(session: Session) -> None:
             session.ask(serve_most=True, min_served=None)
         elif name:
             session.ask(weights=(new := PRESETS[name]))
-            session.desk.slid = new.index(max(new))
+            session.ui.slid = new.index(max(new))
 
     settings = session.scenario.settings
     help = "People first serves all who can be served, then balances the rest. The others are ready-made weights."
@@ -94,7 +97,7 @@ def _refuges(session: Session) -> None:
     look = {"min_value": 1, "max_value": MAX_REFUGES}
     help = "Towers, mounds or tall buildings, beside any that are required."
     widgets.bound(st.number_input, "How many refuges", count, lambda new: choose(source, new), help, **look)
-    escape.timing(session)
+    escape_times(session)
     rules.pace(session)
     left, right = st.columns(2)
     with left:
@@ -123,3 +126,24 @@ CONTROLS: dict[type[Question], tuple[rules.Control, ...]] = {
     ServeMost: (rules.site_count, rules.budget, rules.trip_limit, rules.pace, rules.assignment),
     OutInTime: (_refuges,),
 }
+
+
+def escape_times(session: Session) -> None:
+    """An empty field is not stated, and shows the value that is then assumed."""
+    event = session.scenario.event
+
+    def minutes(label: str, field: str, default: float, help: str) -> None:
+        look = {"min_value": 0.0, "step": 1.0, "placeholder": f"{default:g}, assumed"}
+        value = getattr(event, field)
+        widgets.bound(_optional_number, label, value, lambda new: session.set_event(**{field: new}), help, **look)
+
+    if event.surge:
+        widgets.text(f"People set off {setting_off(session.scenario.timing)}: the surge on the Test page.")
+    else:
+        help = "Minutes from the warning until people are on their way."
+        minutes("People set off at (min)", "start", DEFAULT_START, help)
+    help = (
+        "Minutes from the warning until the hazard comes, everywhere at once. Once you give it, every plan says how "
+        "many people are too late."
+    )
+    minutes("The hazard arrives at (min)", "arrival", DEFAULT_ARRIVAL, help)

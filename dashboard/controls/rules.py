@@ -9,7 +9,7 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.session import Session
 from engine.scenario.event import PACES
-from engine.scenario.priority import HAZARDS, served_first
+from engine.scenario.operations import HAZARDS, served_first
 from engine.scenario.questions import ShelterQuestion
 from engine.scenario.settings import metres_in
 
@@ -50,13 +50,13 @@ def trip_limit(session: Session) -> None:
 
 
 def pace(session: Session) -> None:
-    scenario, desk = session.scenario, session.desk
+    scenario, ui = session.scenario, session.ui
     paces, limit = PACES[scenario.inputs.mode], scenario.settings.rules.max_trip
     preset = next((name for name, speed in paces.items() if math.isclose(speed, scenario.speed)), OTHER_PACE)
-    shown = OTHER_PACE if desk.own_speed else preset
+    shown = OTHER_PACE if ui.own_speed else preset
 
     def choose(name: str) -> None:
-        desk.own_speed = name == OTHER_PACE
+        ui.own_speed = name == OTHER_PACE
         if name in paces:
             session.set_speed(paces[name])
 

@@ -56,7 +56,7 @@ def show() -> None:
     _warnings(session)
     layers = (
         city_layers.demand_layer(streets, inputs.demand, session.scenario.ground),
-        city_layers.demand_edits_layer(inputs.demand, session.desk.centre),
+        city_layers.demand_edits_layer(inputs.demand, session.ui.centre),
     )
     maps.show(city_layers.spec_of(streets, *layers, city_layers.hazards_layer(streets, inputs.hazards)), tool)
 
@@ -105,7 +105,7 @@ def _add_centre(session: Session) -> maps.Tool:
         session.apply(
             operations.with_demand, centres=(*centres, first_centre(session.scenario.streets).replace(lat=lat, lon=lon))
         )
-        session.desk.centre, session.choices["demand-tool"] = len(centres), "Move a centre"
+        session.ui.centre, session.choices["demand-tool"] = len(centres), "Move a centre"
 
     return maps.point_tool("Click to place a centre of demand", add)
 
@@ -114,7 +114,7 @@ def _move_centre(session: Session) -> maps.Tool:
     centres = session.scenario.inputs.demand.centres
     if not centres:
         return _add_centre(session)
-    at = session.desk.centre = min(session.desk.centre, len(centres) - 1)
+    at = session.ui.centre = min(session.ui.centre, len(centres) - 1)
 
     def put(*new: Centre) -> None:
         now = session.scenario.inputs.demand.centres
@@ -125,7 +125,7 @@ def _move_centre(session: Session) -> maps.Tool:
 
     if len(centres) > 1:
         names = {number: city_layers.centre_name(number) for number in range(len(centres))}
-        choose = partial(setattr, session.desk, "centre")
+        choose = partial(setattr, session.ui, "centre")
         widgets.bound(st.selectbox, "Centre", at, choose, "The one to change.", options=names)
     strength, reach = centres[at].strength, centres[at].reach
     help = "At 4, a street at the centre draws five times as many people as one far away. The total stays the same."

@@ -7,7 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import maps, widgets
-from dashboard.controls import escape
+from dashboard.controls.question import escape_times
 from dashboard.session import Session, current
 from dashboard.views import uploads
 from engine.geo.ground import DEFAULT_SAFE_LENGTH, ISLAND, REJECTED
@@ -20,9 +20,8 @@ from engine.output.maps import city_layers
 from engine.readers.hazards import class_columns, hazard_features, tile_sets
 from engine.readers.rasters.grid import Rasters
 from engine.readers.rasters.raster_files import is_raster
-from engine.scenario import operations
-from engine.scenario.readings import UNIT_NAMES, bridges_in_words, unknown_depths
-from engine.scenario.remarks import hazard_in_words
+from engine.scenario import data_files, operations
+from engine.scenario.remarks import UNIT_NAMES, bridges_in_words, hazard_in_words, unknown_depths
 from engine.scenario.scenario import ScenarioData
 
 MAX_HAZARDS_DESCRIBED = 6
@@ -55,7 +54,7 @@ def show() -> None:
         rule = _route_rule(session)
         if inputs.hazards:
             _table(inputs.hazards)
-            escape.timing(session)
+            escape_times(session)
             widgets.folded("Safe ground and bridges", partial(_ground_controls, session))
         with widgets.section("Load a hazard"):
             _files(session, preview, rule)
@@ -249,7 +248,7 @@ def _read(
 ) -> tuple[tuple[Hazard, ...], list[str]]:
     """The file's one hazard, or none if it lies outside the town."""
     notes: list[str] = []
-    read = operations.with_hazard_file(
+    read = data_files.with_hazard_file(
         ScenarioData(name="", streets=streets), name, data, notes, where=dict(where), **options
     )
     return read.inputs.hazards, notes

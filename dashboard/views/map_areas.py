@@ -50,21 +50,21 @@ def choose(session: Session, source: str, bounds: Bounds) -> AreaChoice:
         return _circle(session, bounds)
     if source == PLACE:
         _find_place(session)
-        name, area = session.desk.areas.get(PLACE, ("", None))
+        name, area = session.ui.areas.get(PLACE, ("", None))
         return AreaChoice(name, area, None, area.shape.bounds if area else None)
-    name, area = session.desk.areas.get(DRAWN, ("", None))
-    tool = maps.area_tool("the area", lambda area: session.desk.areas.update({DRAWN: ("Drawn area", area)}))
+    name, area = session.ui.areas.get(DRAWN, ("", None))
+    tool = maps.area_tool("the area", lambda area: session.ui.areas.update({DRAWN: ("Drawn area", area)}))
     return AreaChoice(name, area, tool, bounds)
 
 
 def _find_place(session: Session) -> None:
     def find() -> None:
         name, find_place = st.session_state["place"], partial(download.find_place, servers=servers())
-        session.desk.areas.pop(PLACE, None)
+        session.ui.areas.pop(PLACE, None)
         job = Job(
             "Looking the place up…",
             lambda job: find_place(name, progress=job.report, cancel=job.cancel),
-            lambda found: current().desk.areas.update({PLACE: (found.name, found.area)}),
+            lambda found: current().ui.areas.update({PLACE: (found.name, found.area)}),
         )
         session.start("streets", job)
 
@@ -75,8 +75,8 @@ def _find_place(session: Session) -> None:
         st.form_submit_button(
             "Show the area", on_click=session.act, args=(find,), help="Look up the outline. Needs the internet."
         )
-    if PLACE in session.desk.areas:
-        widgets.text(f"Found {session.desk.areas[PLACE][0]}", "status")
+    if PLACE in session.ui.areas:
+        widgets.text(f"Found {session.ui.areas[PLACE][0]}", "status")
 
 
 def _circle(session: Session, bounds: Bounds) -> AreaChoice:

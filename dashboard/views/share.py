@@ -1,4 +1,4 @@
-"""The Save & share page: the scenario file, and a plan's exports."""
+"""The Save & share page: the scenario file, the list of all saved work, and a plan's exports."""
 
 import re
 from collections.abc import Callable
@@ -7,9 +7,8 @@ from typing import Any
 
 import streamlit as st
 
-from dashboard import solving, widgets
+from dashboard import autosave, solving, widgets
 from dashboard.session import Session, current
-from dashboard.views import saved_work
 from engine.files import naming
 from engine.output import formatting
 from engine.output.answers import answer_of
@@ -17,7 +16,7 @@ from engine.output.export import formats
 from engine.output.export.site_sheets import showable_columns
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.json_files import instance_bytes
+from engine.scenario.load import instance_bytes
 
 ABOUT = {
     ".html": "The answer on one page, then assumptions, maps and tables. It works offline and prints.",
@@ -26,6 +25,7 @@ ABOUT = {
     ".xlsx": "Sites with their servers and people, assumptions, districts, and where each street goes.",
     ".csv": "Every site with its servers and load. It can be read back as a site list.",
 }
+ROWS_PER_PAGE = 10
 
 
 def _file_name(text: str) -> str:
@@ -82,7 +82,7 @@ def _scenario(session: Session) -> None:
 
     if file:
         widgets.button("Open this file", open_file, "Take up the work in this file.", type="primary")
-    saved_work.show(session)
+    _saved_work(session)
 
 
 def _exports(session: Session, solved: SolvedPlan) -> None:
@@ -117,3 +117,52 @@ def _for_analysts(solved: SolvedPlan, name: str) -> None:
         f"{name}-instance.json",
         "The bare problem, without geography.",
     )
+
+
+def _saved_work(session: Session) -> None:
+    widgets.text("Your work", "sentence")
+    widgets.text("Every change is saved as you make it, and stays here until you delete it.")
+    if autosave.serves_team():
+        tokens = dict.fromkeys([session.token, *session.earlier])
+        listed = [autosave.about(token) for token in tokens if autosave.exists(token)]
+    else:
+        listed = autosave.all_work()
+    shown = session.choices.get("work-shown", ROWS_PER_PAGE)
+    for work in listed[:shown]:
+        _row(session, work)
+    if len(listed) > shown:
+        more = partial(session.choices.update, {"work-shown": shown + ROWS_PER_PAGE})
+        widgets.button(f"Show more ({len(listed) - shown:,} older)", more, "List older work.", type="tertiary")
+
+
+def _row(session: Session, work: autosave.Work) -> None:
+    is_open = work.token == session.token or work.revision == session.revision
+    with st.container(horizontal=True, vertical_alignment="center", key=f"work-{work.token}"):
+        facts = f"{formatting.counted(work.kept_plans, 'kept plan')}, {work.modified:%d %b %Y %H:%M}"
+        widgets.text(f"{work.name} ({'open now' if is_open else facts})", "status")
+        look = {"key": f"open-{work.token}", "disabled": is_open or not work.revision}
+        widgets.button("Open", partial(_open, session, work), "Go back to this work.", **look)
+        with st.popover("Edit", key=f"edit-{work.token}"):
+            look = {"key": f"rename-{work.token}", "max_chars": 100, "disabled": not work.revision}
+            rename = partial(_rename, session, work, is_open)
+            widgets.bound(st.text_input, "Rename", work.name, rename, "Also the title of its reports.", **look)
+            help = "Open other work first." if is_open else "This cannot be undone."
+            look = {"key": f"delete-{work.token}", "disabled": is_open}
+            widgets.button("Delete for good", partial(_delete, session, work), help, **look)
+
+
+def _open(session: Session, work: autosave.Work) -> None:
+    session.switch_to(autosave.load(work.token), work.token)
+    session.tell(f"Opened {work.name}.")
+
+
+def _rename(session: Session, work: autosave.Work, is_open: bool, name: str) -> None:
+    if is_open:
+        session.state(name=name)
+    elif name.strip():
+        autosave.rename(work.token, name.strip())
+
+
+def _delete(session: Session, work: autosave.Work) -> None:
+    autosave.delete(work.token)
+    session.tell(f"Deleted {work.name}.")

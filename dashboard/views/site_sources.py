@@ -23,9 +23,9 @@ from engine.readers.site_columns import Columns, choose_columns, likely_columns
 from engine.readers.site_files import MEANINGS
 from engine.readers.tables.table import Table
 from engine.scenario import operations
+from engine.scenario.data_files import joined_sites
 from engine.scenario.derived import completed
 from engine.scenario.scenario import ScenarioData
-from engine.scenario.several_files import joined_sites
 
 # The label of each field of a site list.
 FIELDS = {
@@ -60,11 +60,11 @@ def offer(session: Session, sites: Sequence[Site] | None) -> None:
     if all(site.generated for site in session.scenario.inputs.sites):
         _take(session, sites)
     else:
-        session.desk.offered_sites = Offer(None if sites is None else tuple(sites))
+        session.ui.offered_sites = Offer(None if sites is None else tuple(sites))
 
 
 def ask_before_replacing(session: Session) -> None:
-    if not (offered := session.desk.offered_sites):
+    if not (offered := session.ui.offered_sites):
         return
     sites, present = offered.sites, session.scenario.inputs.sites
     new = "made-up ones" if sites is None else f"the {len(sites):,} new ones" if sites else "an empty list"
@@ -74,11 +74,11 @@ def ask_before_replacing(session: Session) -> None:
         if sites:
             both = joined_sites([present, sites], [])
             widgets.button("Keep both lists", partial(_take, session, both), "Add the new ones to yours.")
-        widgets.button("Cancel", partial(setattr, session.desk, "offered_sites", None), "Leave the list as it is.")
+        widgets.button("Cancel", partial(setattr, session.ui, "offered_sites", None), "Leave the list as it is.")
 
 
 def _take(session: Session, sites: Sequence[Site] | None) -> None:
-    session.desk.offered_sites = None
+    session.ui.offered_sites = None
     if sites is None:
         session.update(session.scenario.with_generated_sites(session.choices.get("How many")))
         return
@@ -100,7 +100,7 @@ def _amenities(session: Session) -> None:
         extract = widgets.upload(
             "OpenStreetMap extract", "A PBF or XML file to take the places from, with no internet."
         )
-    extract = extract or session.desk.extract
+    extract = extract or session.ui.extract
 
     def fetch() -> None:
         servers, area = map_areas.servers(), Area.of(session.scenario.streets.hull)

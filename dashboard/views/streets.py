@@ -33,10 +33,10 @@ from engine.readers.streets.line_layers import chosen_lines, default_layers
 from engine.readers.streets.street_files import kind_of, read_streets
 from engine.readers.tables.table import LAYER, Table
 from engine.results.stored_plans import planned_sample
-from engine.scenario.hills import UNIT_WORDS, hills_in_words, unit_in_words
 from engine.scenario.load import SAMPLES, sample
+from engine.scenario.operations import with_mode
+from engine.scenario.remarks import UNIT_WORDS, hills_in_words, unit_in_words
 from engine.scenario.scenario import ScenarioData, new_scenario
-from engine.scenario.travel_mode import with_mode
 
 MODES = {"walk": "On foot", "drive": "By car"}
 FILE, SAMPLE, WHOLE = "A file", "A sample", "The whole file"
@@ -116,7 +116,7 @@ def _load(
 
     def finish(scenario: ScenarioData) -> None:
         current().switch_to(scenario)
-        current().desk.extract = file if file and file[0].lower().endswith(EXTRACT_SUFFIXES) else None
+        current().ui.extract = file if file and file[0].lower().endswith(EXTRACT_SUFFIXES) else None
         current().tell(
             f"Loaded {scenario.name}, with made-up sites and guessed demand. See Demand and Sites next. {SET_ASIDE}"
         )

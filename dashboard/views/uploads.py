@@ -92,7 +92,7 @@ def _times_used(box: str) -> int:
 
 def _start_afresh() -> None:
     current().notices.clear()
-    current().desk.reader_asked.clear()
+    current().ui.reader_asked.clear()
 
 
 @contextmanager
@@ -102,7 +102,7 @@ def previewing(key: str, *names: str) -> Iterator[dict[str, Any]]:
     If the block cannot read the file, the page says why above it, and shows the field that would settle it below.
     """
     refusal, body = st.container(), st.container()
-    choices, asked = current().choices, current().desk.reader_asked
+    choices, asked = current().choices, current().ui.reader_asked
     answers = {name: choices.get(f"{key}-{name}", "").strip() or None for name in names}
     if needed := [name for name in names if name in asked or answers[name]]:
         _option_fields(key, needed)

@@ -10,12 +10,11 @@ import pandas as pd
 from geopandas import GeoDataFrame
 
 from engine.api import units
-from engine.api.changes import CHANGES, described, statements_of
 from engine.api.front_end import PYTHON, FrontEnd
 from engine.api.question import QUESTION, QuestionKeywords, check_keywords, explaining_unmet_standard, parts_of
 from engine.api.site_frames import site_frame
 from engine.api.solution import Solution
-from engine.api.sources import as_path, kind_of, streets_of
+from engine.api.sources import CHANGES, as_path, described, kind_of, statements_of, streets_of
 from engine.errors import InputError
 from engine.geo.streets import Mode
 from engine.model.instance import Instance

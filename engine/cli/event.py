@@ -97,8 +97,7 @@ def escape(
     from engine.output.event import words
     from engine.scenario.escape import evacuation_of
     from engine.scenario.operations import asking_for_refuges
-    from engine.scenario.readings import doubts
-    from engine.scenario.remarks import ground_in_words
+    from engine.scenario.remarks import doubts, ground_in_words
 
     options.check_output(out, source, plan, with_scenario=False)
     options.check_output(save, source, plan, flag="--save")

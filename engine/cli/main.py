@@ -8,8 +8,8 @@ from typing import Annotated, NoReturn
 import typer
 
 from engine import __version__
-from engine.cli import event, export, new, planning, research, serving, terminal
-from engine.cli.repeated_flags import SingleFileCommand
+from engine.cli import event, new, planning, research, serving, terminal
+from engine.cli.flags import SingleFileCommand
 from engine.errors import EdgesiteError
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -22,7 +22,7 @@ for command in (
     event.escape,
     event.suggest,
     new.new,
-    export.export,
+    planning.export,
     research.generate,
     research.study,
     serving.prepare,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 from typer import Option
 
 from engine.cli import options, street_source, terminal
-from engine.cli.keyword_flags import flag_of, stated, with_keyword_flags
+from engine.cli.flags import flag_of, stated, with_keyword_flags
 from engine.errors import InputError
 from engine.keywords import ADDING_UP, FILES
 
@@ -110,7 +110,7 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     from engine.api.front_end import FrontEnd
     from engine.api.scenario import Scenario
     from engine.output import assumption_list
-    from engine.scenario import hills, remarks
+    from engine.scenario import remarks
     from engine.scenario.questions import QuestionPart
 
     with terminal.warning() as notes, terminal.working("Reading the files and building the scenario"):
@@ -122,7 +122,7 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     if ground := remarks.ground_in_words(scenario):
         terminal.tell(ground)
     if elevation := scenario.inputs.elevation:
-        terminal.tell(f"{elevation.source}: {hills.hills_in_words(scenario.streets, elevation)}")
+        terminal.tell(f"{elevation.source}: {remarks.hills_in_words(scenario.streets, elevation)}")
     terminal.tell("Assumed, with the flag that changes each:")
     for entry in assumption_list.assumed(scenario):
         command = "solve " if entry.keyword in get_args(QuestionPart) else ""
@@ -172,8 +172,8 @@ def _saved_town(path: Path, mode: "Mode", *, with_population: bool) -> "Scenario
     """The streets of a scenario or a sample, with its population if it has one."""
     from engine.files import naming
     from engine.scenario.load import SAMPLES, open_input
+    from engine.scenario.operations import with_mode
     from engine.scenario.scenario import ScenarioData, new_scenario
-    from engine.scenario.travel_mode import with_mode
 
     named = path.suffix.lower() == ".edgesite" or (str(path).lower() in SAMPLES and not path.is_file())
     if not (named and isinstance(saved := open_input(path), ScenarioData)):

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from engine.api import units
 from engine.cli import terminal
-from engine.cli.keyword_flags import flag_of
+from engine.cli.flags import flag_of
 from engine.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from engine.api.solution import Solution
     from engine.model.instance import Instance
     from engine.model.settings import Settings, Weights
-    from engine.scenario.json_files import GivenPlan
+    from engine.scenario.load import GivenPlan
     from engine.scenario.scenario import ScenarioData
 
 WEIGHTS = "TRAVEL,WAITING,COST,LOST"
@@ -61,7 +61,7 @@ def open_source(source: str) -> "Instance | Scenario":
 
     if isinstance(opened := open_input(source), Instance):
         return opened
-    from engine.scenario.readings import doubts
+    from engine.scenario.remarks import doubts
 
     terminal.warn([*opened.notes, *doubts(opened.streets, opened.inputs, timed=False)])
     return in_terminal(opened)
@@ -177,7 +177,7 @@ def solution_in(scenario: "Scenario", plan: Path | None, pick: int | None, flag:
 
 
 def given_plan(path: Path, pick: int | None = None, flag: str = "--pick") -> "GivenPlan":
-    from engine.scenario.json_files import read_plan
+    from engine.scenario.load import read_plan
 
     notes: list[str] = []
     given = read_plan(path, pick, notes)

@@ -17,7 +17,7 @@ def generate(
 ) -> None:
     """Make a random instance as the paper does."""
     from engine.research.generator import generate
-    from engine.scenario.json_files import instance_bytes
+    from engine.scenario.load import instance_bytes
 
     options.check_output(out)
     instance = generate(nodes, candidates, seed, small=small)

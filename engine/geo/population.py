@@ -13,7 +13,7 @@ from engine.arrays import Floats, Ints, sum_by
 from engine.errors import InputError
 from engine.geo.linear_referencing import StreetParts, bridge_ends, cut_streets, flat_lines, on_bridge
 from engine.geo.streets import Streets
-from engine.geo.town import REACH_METRES, Town, town_of
+from engine.geo.town import REACH_METRES, TownOutline, town_of
 
 # People count as evenly spread along a stretch if that moves nobody by more than this many metres.
 MAX_SHIFT = 20.0
@@ -188,7 +188,7 @@ def shares_in_town(streets: Streets, polygons: Any, people: Floats) -> Floats:
     return np.where(shares < 0.5, np.minimum(shares, within(streets.hull)), shares)
 
 
-def _gathered_in_town(town: Town, polygons: Any, people: Floats) -> Floats:
+def _gathered_in_town(town: TownOutline, polygons: Any, people: Floats) -> Floats:
     """The share in town of each zone that reaches far out over empty ground, such as the sea, and 0 for the others.
 
     Spreading such a zone's people evenly would leave its streets nearly empty. Its part in town is given the density of

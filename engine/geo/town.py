@@ -28,7 +28,7 @@ _NEAR_RING_DENSITY = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
-class Town:
+class TownOutline:
     """On the flat map: the `blocks` that the streets enclose, however large, and the ground along `rural` roads."""
 
     streets: Streets
@@ -70,10 +70,10 @@ class Town:
 
 
 @lru_cache(maxsize=4)
-def town_of(streets: Streets) -> Town:
+def town_of(streets: Streets) -> TownOutline:
     lines = streets.lines[streets.inhabited]
     if not len(lines):
-        return Town(streets, shapely.Polygon(), shapely.Polygon())
+        return TownOutline(streets, shapely.Polygon(), shapely.Polygon())
     enclosed = _enclosed(shapely.get_coordinates(shapely.segmentize(lines, _SAMPLE_METRES)))
     blocks = enclosed.buffer(_FRONTAGE_METRES, quad_segs=2)
     built_up = enclosed.buffer(-_STRIP_METRES / 2, quad_segs=2).buffer(_STRIP_METRES / 2 + _RURAL_RADIUS, quad_segs=4)
@@ -83,7 +83,7 @@ def town_of(streets: Streets) -> Town:
     lonely = np.isinf(KDTree(samples).query(samples, k=[enough], distance_upper_bound=_RURAL_RADIUS)[0][:, 0])
     rural = shapely.points(samples[lonely | ~shapely.intersects_xy(built_up, samples)])
     beside_rural = shapely.buffer(rural, _RURAL_RADIUS, quad_segs=4)
-    return Town(streets, blocks, shapely.union_all([shapely.Polygon(), *beside_rural]))
+    return TownOutline(streets, blocks, shapely.union_all([shapely.Polygon(), *beside_rural]))
 
 
 def _samples(lines: Any) -> Floats:

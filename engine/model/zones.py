@@ -154,7 +154,7 @@ def _gaps(points: Floats) -> csr_array:
     return csr_array((length[short], (first[short], second[short])), shape=(count, count))
 
 
-_Question = tuple[Instance, tuple[int, ...], Rules, bool]
+_Question = tuple[Instance, tuple[int, ...], Rules]
 # An entry lives as long as anything else holds its outcome.
 _known: WeakValueDictionary[_Question, Outcome] = WeakValueDictionary()
 

@@ -21,10 +21,10 @@ from engine.results.new_sites import Suggestion
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import round_up
 from engine.scenario.inputs import Inputs
-from engine.scenario.presets import preset_name
 from engine.scenario.questions import Balance, MeetStandard, OutInTime, Question, ServeMost
-from engine.scenario.readings import doubts
+from engine.scenario.remarks import doubts
 from engine.scenario.scenario import ScenarioData
+from engine.scenario.sweeps import preset_name
 
 STREETS_NAMED, MAX_POCKETS_LISTED = 5, 10
 HEAD_COUNTS = (

@@ -24,12 +24,11 @@ from engine.output.hazards import setting_off
 from engine.phrases import head_count, persons, whole
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
-from engine.scenario import readings
+from engine.scenario import remarks
 from engine.scenario.derived import DEFAULT_ARRIVALS_PER_KM
-from engine.scenario.hills import hills_in_words, unit_in_words
 from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs
 from engine.scenario.questions import OutInTime
-from engine.scenario.remarks import ground_in_words
+from engine.scenario.remarks import ground_in_words, hills_in_words, unit_in_words
 from engine.scenario.scenario import ScenarioData
 from engine.validation import PartlyStated
 
@@ -162,7 +161,7 @@ def _people(scenario: ScenarioData) -> Iterator[Assumption]:
         column = f", column “{residents.column}”" if residents.column else ""
         value = f"At home: {whole(residents.people.sum())} residents."
         yield Assumption("Where they start", value, "read", f"{residents.source}{column}", "population")
-        if (outside := readings.people_outside(residents)) and residents.clipped:
+        if (outside := remarks.people_outside(residents)) and residents.clipped:
             rule = "each area's people are spread evenly over it, and only those in the town use its streets"
             yield Assumption("Edge of the town", outside, "assumed", rule, "whole_population")
         elif outside:
@@ -225,9 +224,9 @@ def _depths(scenario: ScenarioData) -> Iterator[Assumption]:
     for number, (hazard, raster) in enumerate(rasters, 1):
         suffix = f" {number}" if len(rasters) > 1 else ""
         basis = {"stated": "", "read": hazard.name, "assumed": "the raster states no unit"}[raster.unit_source]
-        value = f"“{hazard.name}” is {readings.cells_in_words(raster)}."
+        value = f"“{hazard.name}” is {remarks.cells_in_words(raster)}."
         yield Assumption(f"Depths{suffix}", value, raster.unit_source, basis, "depth_unit")
-        if unknown := readings.unknown_depths(scenario, hazard):
+        if unknown := remarks.unknown_depths(scenario, hazard):
             yield Assumption(f"Unknown depth{suffix}", unknown, "assumed", "nothing else is known there", "beyond")
         elif raster.beyond:
             yield Assumption(f"Beyond the raster{suffix}", _sentence(raster.beyond), keyword="beyond")

@@ -12,7 +12,7 @@ from engine.phrases import head_count, people_who
 from engine.results.head_counts import whole_late
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.escape import Evacuation
-from engine.scenario.readings import doubts, unknown_slopes
+from engine.scenario.remarks import doubts, unknown_slopes
 
 LEAVE_FIRST = "Leave the hazard first"
 EXIT_HEADINGS = {

@@ -18,9 +18,8 @@ from engine.results.head_counts import NOBODY, counts_whole, whole_late
 from engine.results.scored_plan import ScoredPlan
 from engine.results.segments import Segments
 from engine.results.units import round_up
-from engine.scenario.build import GeoInstance
+from engine.scenario.build import GeoInstance, people_at_risk, ways_of
 from engine.scenario.escape import Evacuation, evacuation_under, planned_walks
-from engine.scenario.network import people_at_risk, ways_of
 
 # Crossings of a hazard's outline are found to the centimetre, which can misplace this share of its people.
 MISPLACED = 1e-4

@@ -30,9 +30,8 @@ from engine.model.outcome import Outcome, find_outcome
 from engine.model.queues import room_by_servers
 from engine.model.shortest_paths import NONE
 from engine.results.solved_plan import SolvedPlan
-from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.build import GeoInstance, build_instance, ways_of
 from engine.scenario.derived import completed
-from engine.scenario.network import ways_of
 from engine.scenario.operations import with_added_sites
 from engine.scenario.refuges import POSITION_DECIMALS
 from engine.scenario.scenario import ScenarioData

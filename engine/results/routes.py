@@ -12,8 +12,7 @@ from engine.geo.network import Topology
 from engine.geo.streets import Streets
 from engine.model.shortest_paths import NONE, Graph, RouteFinder, RouteTree
 from engine.results.solved_plan import SolvedPlan
-from engine.scenario.build import plan_routes
-from engine.scenario.network import ways_of
+from engine.scenario.build import plan_routes, ways_of
 
 
 @dataclass(frozen=True, eq=False)

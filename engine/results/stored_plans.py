@@ -16,8 +16,8 @@ from engine.model.plan import Plan
 from engine.results.solved_plan import Overview, known_outcomes, known_overviews, overview_in
 from engine.scenario.load import sample, samples_folder
 from engine.scenario.plans import ON_SHOW, NamedPlan
-from engine.scenario.presets import PRESETS
 from engine.scenario.scenario import ScenarioData
+from engine.scenario.sweeps import PRESETS
 
 _CATCHMENT_FIELDS = [each.name for each in fields(Catchments) if each.name not in ("instance", "rounding")]
 _OUTCOME_FIELDS = [each.name for each in fields(Outcome) if each.name not in ("catchments", "rules")]

@@ -1,4 +1,4 @@
-"""Streets and a set-up turned into an instance, with what is needed to draw its plans."""
+"""Streets and inputs turned into a network and an instance, with what is needed to draw its plans."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -8,20 +8,22 @@ import numpy as np
 
 from engine.analysis.event.refuge_choice import LateStreets
 from engine.analysis.plan_routes import PlanRoutes
+from engine.arrays import Floats, sum_by
 from engine.errors import InputError
+from engine.geo.demand import Demand, profile_of, street_demand
 from engine.geo.districts import first_parts
-from engine.geo.ground import DRY
-from engine.geo.network import Network, Topology
-from engine.geo.plan_network import PlanNetwork
+from engine.geo.ground import DRY, Ground
+from engine.geo.network import Network, Topology, street_network
+from engine.geo.plan_network import PlanNetwork, cut_for_plan, plan_network
 from engine.geo.site_check import check_sites
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
+from engine.geo.ways_to_safety import WaysToSafety
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance, check_size
 from engine.model.outcome import Outcome
 from engine.model.problem import largest_values
 from engine.scenario.inputs import Inputs, ServiceInputs, ground_of
-from engine.scenario.network import network_of_plan
 
 
 class Scale(NamedTuple):
@@ -143,3 +145,51 @@ def schematic_instance(instance: Instance) -> GeoInstance:
     network = Network(streets, topology, instance.graph, sloping=instance.reverse_length is not None)
     inputs = Inputs(sites=sites, service=ServiceInputs(**dict(instance.service)))
     return GeoInstance(streets, inputs, PlanNetwork(network, instance.graph), instance, schematic=True)
+
+
+@lru_cache(maxsize=4)
+def ways_of(streets: Streets, inputs: Inputs) -> WaysToSafety:
+    """On the network whose edges are the first of the plan's."""
+    ground, timing = ground_of(streets, inputs), inputs.timing
+    profiles = [profile_of(streets, inputs.demand)]
+    if inputs.hazards and inputs.demand.population and not inputs.demand.residents:
+        profiles.append(inputs.demand.population.profile)
+    street, fraction = map(np.concatenate, zip(*(profile.corners for profile in profiles), strict=True))
+    network = street_network(ground, inputs.elevation, (street, fraction))
+    shelters = np.setdiff1d(np.flatnonzero(ground.may_open), ground.refuges)
+    time = (timing.sure_reach, timing.climb_length) if timing else ()
+    ways = WaysToSafety(network, shelters, ground.refuges, *time)
+    return cut_for_plan(ways) if inputs.hazards else ways
+
+
+def network_of_plan(streets: Streets, inputs: Inputs) -> tuple[PlanNetwork, Floats]:
+    """The instance's network, and the people an hour on each of its edges."""
+    ways, ground = ways_of(streets, inputs), ground_of(streets, inputs)
+    rates = edge_demand(ground, inputs.demand, ways.network.topology)
+    found = plan_network(ways, rates * inputs.demand.hours, ground.places)
+    return found, np.pad(rates, (0, len(found.network.graph.u) - len(rates)))
+
+
+def edge_demand(ground: Ground, demand: Demand, topology: Topology) -> Floats:
+    """People an hour on each edge."""
+    rates = street_demand(ground.streets, demand, ground)
+    share = profile_of(ground.streets, demand).share(topology.street, topology.start, topology.end)
+    if demand.from_hazard and ground.hazards:
+        share = np.where(topology.in_hazard, share, 0.0)
+        of_street = sum_by(topology.street, share, len(rates))[topology.street]
+        share = np.divide(share, of_street, out=np.zeros(len(share)), where=of_street > 0)
+    return np.asarray(rates[topology.street] * share)
+
+
+def people_at_risk(streets: Streets, inputs: Inputs) -> Floats:
+    """The people on each edge of `ways_of`: all the residents, or more if more are said to come."""
+    demand, topology = inputs.demand, ways_of(streets, inputs).network.topology
+    coming = edge_demand(ground_of(streets, inputs), demand, topology) * demand.hours
+    if not (population := demand.population):
+        return coming
+    living = population.people[topology.street] * population.profile.share(
+        topology.street, topology.start, topology.end
+    )
+    if demand.residents:
+        return np.maximum(living, coming)
+    return max(living, coming, key=lambda people: float(people[topology.in_hazard].sum()))

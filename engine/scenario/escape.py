@@ -18,9 +18,8 @@ from engine.geo.ways_to_safety import WaysToSafety
 from engine.model.outcome import Outcome
 from engine.model.settings import Rules
 from engine.model.zones import zoned_outcome
-from engine.scenario.build import GeoInstance, plan_routes
+from engine.scenario.build import GeoInstance, people_at_risk, plan_routes, ways_of
 from engine.scenario.inputs import Inputs, ground_of
-from engine.scenario.network import people_at_risk, ways_of
 
 if TYPE_CHECKING:
     from engine.scenario.scenario import ScenarioData

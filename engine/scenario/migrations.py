@@ -28,6 +28,7 @@ Document = dict[str, Any]
 _SAME_FIGURE = 1e-6
 _GROUPS: dict[str, Group] = {"refuge_plan" if name == "refuges" else name: name for name in get_args(Group)}
 _TIMES = ("start", "arrival", "climb", "surge")
+_Situation = TypeVar("_Situation", bound=Situation)
 
 
 def upgraded_document(old: Document) -> Document:
@@ -153,8 +154,8 @@ def upgraded_scenario(scenario: ScenarioData, version: int) -> ScenarioData:
         )
     if version <= 2 and any(named.plan.settings.rules.assignment == "assigned" for named in scenario.plans.values()):
         notes.append(
-            "Assigned streets are now drawn in whole zones, so some go to another site than in the release that saved this. Check any "
-            "zones that you have announced."
+            "Assigned streets are now drawn in whole zones, so some go to another site than when this was saved. "
+            "Check any zones that you have announced."
         )
     if version == 2 and scenario.falls_short and _asks_for_most(scenario.settings):
         scenario = scenario.asking(scenario.shelter_question.replace(unstated=["assignment"]))
@@ -172,9 +173,6 @@ def upgraded_scenario(scenario: ScenarioData, version: int) -> ScenarioData:
 def _asks_for_most(settings: Settings) -> bool:
     """Version 2's default for a town whose sites fall short. Its file does not say that it was one."""
     return settings == asking(settings, weights=MOST_SERVED, min_served=None, assignment="assigned")
-
-
-_Situation = TypeVar("_Situation", bound=Situation)
 
 
 def _with_loose_defaults(old: _Situation) -> _Situation:

@@ -3,35 +3,35 @@
 Each returns a new scenario, and adds to `notes` what the planner should be warned of.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, get_args
 
+import numpy as np
+import shapely
+
+from engine.arrays import shares_within
 from engine.errors import InputError
-from engine.files import Content, naming
-from engine.geo.areas import Area
 from engine.geo.demand import Population, Unit, first_centre, street_demand
+from engine.geo.districts import District, Priority
 from engine.geo.ground import Mark, marked_stretch
-from engine.geo.hazards import Hazard, with_gaps_filled
+from engine.geo.hazards import Hazard
+from engine.geo.linear_referencing import fractions_at, points_along
+from engine.geo.population import Located
 from engine.geo.sites import Site
-from engine.readers.districts import read_districts
-from engine.readers.hazards import read_hazard, tile_sets
-from engine.readers.osm import amenities
-from engine.readers.population import read_population
-from engine.readers.rasters.grid import Rasters, length_unit
-from engine.readers.rasters.heights import read_elevation
-from engine.readers.rasters.raster_files import is_raster
-from engine.readers.site_files import read_sites
-from engine.readers.source import Source
-from engine.scenario import readings
+from engine.geo.streets import Mode, Streets
+from engine.model.problem import list_names
+from engine.readers.rasters.grid import length_unit
 from engine.scenario.escape import evacuation_of
 from engine.scenario.questions import OutInTime
 from engine.scenario.scenario import ScenarioData
-from engine.scenario.several_files import joined_sites, read_each
 from engine.solvers.parameters import Algorithm
 
 MAX_FINDINGS_LISTED = 10
 PEOPLE_DIGITS = 6  # enough to undo the rounding errors of a sum over streets
+HAZARDS, NOBODY = "hazards", "nobody"
+_STEP_METRES = 25
 
 
 def with_demand(scenario: ScenarioData, **fields: Any) -> ScenarioData:
@@ -87,21 +87,6 @@ def with_downtown(scenario: ScenarioData, strength: float | None) -> ScenarioDat
     )
 
 
-def with_population(scenario: ScenarioData, name: str, data: Content, notes: list[str], **options: Any) -> ScenarioData:
-    """`options` are those of `read_population`."""
-    spread = read_population(name, data, scenario.streets, notes=notes, **options)
-    if not (spread.people.any() or spread.unplaced):
-        raise InputError(f"{name}: it counts nobody, since every count is blank or zero.")
-    if not spread.people.any():
-        raise InputError(f"{name}: none of its {spread.unplaced:,.0f} people live on or near these streets.")
-    population = Population.of(name, scenario.streets, spread.located, spread.unplaced).replace(
-        column=spread.column, moved_in=spread.moved_in, clipped=not options.get("whole")
-    )
-    if readings.is_notable(population):
-        notes.append(f"{name}: {readings.people_outside(population)}")
-    return with_demand(scenario, basis="population", population=population)
-
-
 def with_hazard(scenario: ScenarioData, hazard: Hazard) -> ScenarioData:
     """Adds to the present hazards, in place of one with the same outline."""
     return scenario.edit(hazards=(*(each for each in scenario.inputs.hazards if each.area != hazard.area), hazard))
@@ -126,84 +111,12 @@ def with_ground_overruled(scenario: ScenarioData, lat: float, lon: float, notes:
     return changed
 
 
-def with_hazard_file(
-    scenario: ScenarioData, name: str, data: Rasters, notes: list[str], **options: Any
-) -> ScenarioData:
-    """`options` are those of `read_hazard`."""
-    if hazard := read_hazard(name, data, scenario.streets, notes=notes, **options):
-        area, metres = (hazard.area, 0.0) if hazard.raster else with_gaps_filled(scenario.streets, hazard.area)
-        if metres:
-            notes.append(f"{name}: {metres:,.0f} m of street run in gaps between its polygons, and count as hazard.")
-        return with_hazard(scenario, hazard.replace(area=area))
-    notes.append(f"{name}: its hazards lie outside these streets, so they change nothing.")
-    return scenario
-
-
-def with_hazard_files(
-    scenario: ScenarioData, files: Sequence[Source], notes: list[str], tell: Callable[[str], None] = lambda _: None
-) -> ScenarioData:
-    """Each file or set of tiles adds a hazard. Among files of both kinds, each takes the options for its own."""
-    rasters, layers = list[Source](), list[Source]()
-    for file in files:
-        with naming(file.name):
-            (rasters if is_raster(file.name, file.content) else layers).append(file)
-    if rasters and layers:
-        rasters = [file.without("where") for file in rasters]
-        layers = [file.without("depth", "depth_unit", "classes", "band") for file in layers]
-
-    def add(file: Source) -> None:
-        nonlocal scenario
-        scenario = with_hazard_file(scenario, file.name, file.data, notes, **file.options)
-
-    read_each(layers, add, notes)
-    options = rasters[0].options if rasters else {}
-    named = [(file.name, file.content) for file in rasters]
-    for name, tiles in tile_sets(named, scenario.streets, options.get("crs"), options.get("band")):
-        scenario = with_hazard_file(scenario, name, tiles, notes, tell=tell, **options)
-    return scenario
-
-
-def with_elevation(scenario: ScenarioData, name: str, data: Rasters, notes: list[str], **options: Any) -> ScenarioData:
-    """`options` are those of `read_elevation`."""
-    return scenario.edit(elevation=read_elevation(name, data, scenario.streets, notes=notes, **options))
-
-
 def with_elevation_unit(scenario: ScenarioData, unit: str) -> ScenarioData:
     """The heights that are loaded, read in another unit."""
     elevation = scenario.inputs.elevation
     return scenario.edit(
         elevation=elevation and elevation.replace(unit=length_unit(unit) or unit, unit_source="stated")
     )
-
-
-def with_districts(scenario: ScenarioData, name: str, data: bytes, notes: list[str], **options: Any) -> ScenarioData:
-    """`options` are those of `read_districts`."""
-    return replace(scenario, districts=read_districts(name, data, scenario.streets, notes=notes, **options))
-
-
-def with_site_files(
-    scenario: ScenarioData,
-    files: Sequence[Source],
-    notes: list[str],
-    tell: Callable[[str], None],
-    listed: Sequence[Site] = (),
-) -> ScenarioData:
-    """The sites of all the files, whose options are those of `read_sites`. `tell` gets each summary of the columns."""
-
-    def sites_in(file: Source) -> list[Site]:
-        name, options = file.name, file.options
-        if name.lower().endswith(amenities.EXTRACT_SUFFIXES):
-            if options.get("where") or options.get("area_per_person"):
-                raise InputError(f"{name}: an OpenStreetMap extract has no columns to choose rows or floor areas by.")
-            town = Area.of(scenario.streets.hull)
-            sites = amenities.read_amenities(name, file.data, amenities.DEFAULT_KINDS, town, notes)
-            return [site.replace(file=name, refuge=bool(options.get("refuges"))) for site in sites]
-        read = read_sites(name, file.data, streets=scenario.streets, **options)
-        notes.extend(read.notes)
-        tell(read.summary)
-        return read.sites
-
-    return with_site_list(scenario, joined_sites([listed, *read_each(files, sites_in, notes)], notes), notes)
 
 
 def with_site_list(scenario: ScenarioData, sites: Sequence[Site], notes: list[str]) -> ScenarioData:
@@ -296,3 +209,87 @@ def for_algorithm(
             "nearest site. search may serve more."
         )
     return changed
+
+
+def with_served_first(scenario: ScenarioData, who: Sequence[str] | None) -> ScenarioData:
+    """`who` are names of districts, with or without "hazards"; or "nobody". None goes back to the default."""
+    if who is None:
+        return scenario.edit(serve_first=Priority())
+    # A district that has one of the two words for its name is meant only if it is spelt exactly.
+    members = scenario.districts.members if scenario.districts else ()
+    exact = {district.name for district in members} - {HAZARDS, NOBODY}
+    words = {name if name in exact or _plain(name) not in (HAZARDS, NOBODY) else _plain(name) for name in who}
+    if NOBODY in words and len(words) > 1:
+        raise InputError("Serve nobody first, or the hazards and districts that are named; not both.")
+    named = {_district(members, name).name for name in sorted(words - {HAZARDS, NOBODY})}
+    return scenario.edit(serve_first=Priority(hazards=HAZARDS in words, districts=_copies(members, named)))
+
+
+def served_first(scenario: ScenarioData) -> list[str]:
+    """The words that `with_served_first` takes, with none for nobody."""
+    priority = scenario.inputs.serve_first
+    return [*([HAZARDS] if priority.hazards else []), *(district.name for district in priority.districts)]
+
+
+def following_districts(scenario: ScenarioData, notes: list[str]) -> ScenarioData:
+    """After the layer has changed, the districts that are served first are those of the same names in the new one."""
+    priority = scenario.inputs.serve_first
+    if not (named := {district.name for district in priority.districts}):
+        return scenario
+    kept = _copies(scenario.districts.members if scenario.districts else (), named)
+    if gone := sorted(named - {district.name for district in kept}):
+        notes.append(f"No longer served first, since no district has that name now: {list_names(gone)}.")
+    return scenario.edit(serve_first=priority.replace(districts=kept) if kept or priority.hazards else Priority())
+
+
+def _copies(members: Sequence[District], names: set[str]) -> list[District]:
+    return [District(name=district.name, area=district.area) for district in members if district.name in names]
+
+
+def _district(members: Sequence[District], name: str) -> District:
+    by_name = {district.name: district for district in members}
+    by_plain_name = {_plain(district.name): district for district in members}
+    if found := by_name.get(name) or by_plain_name.get(_plain(name)):
+        return found
+    problem = f"{name!r:.60} cannot be served first: it is not “{HAZARDS}” or “{NOBODY}”, and"
+    if not members:
+        raise InputError(f"{problem} there are no districts. Load the districts to name one.")
+    close = [by_plain_name[each].name for each in get_close_matches(_plain(name), by_plain_name)]
+    hint = f"Did you mean {' or '.join(close)}?" if close else f"They are {list_names(list(by_name), 15)}."
+    raise InputError(f"{problem} no district has that name. {hint}")
+
+
+def _plain(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def with_mode(scenario: ScenarioData, mode: Mode, notes: list[str]) -> ScenarioData:
+    """The scenario on the streets for `mode`. Plans and heights belong to streets, and go if those change."""
+    before, streets = scenario.streets, scenario.streets.for_mode(mode)
+    if mode != scenario.inputs.mode and not streets.modes:
+        notes.append(
+            "These streets were saved without their classes, so all of them stay in use, even steps by car and "
+            "motorways on foot. Load them again from their file or download to leave those out."
+        )
+    if streets is before:
+        return scenario.edit(mode=mode)
+    demand = scenario.inputs.demand
+    if population := demand.population:
+        moved = Population.of("", streets, _moved_to_nearest(population, before, streets), 0)
+        demand = demand.replace(population=population.replace(packed=moved.packed, along=moved.along))
+    if scenario.inputs.elevation:
+        notes.append("The heights were those of the other streets. Load their raster again to use them.")
+    moved_town = replace(scenario.with_event(demand=demand), streets=streets, groups={})
+    return replace(moved_town, town=scenario.town.replace(elevation=None)).edit(mode=mode)
+
+
+def _moved_to_nearest(population: Population, before: Streets, after: Streets) -> Located:
+    """The people of the streets `before`, at the nearest points of the streets `after`."""
+    steps = np.where(population.people > 0, 1 + before.length // _STEP_METRES, 0).astype(np.int64)
+    street = np.repeat(np.arange(len(before)), steps)
+    start, end = shares_within(steps), shares_within(steps, 1)
+    homes = shapely.points(after.to_metres(points_along(before, street, (start + end) / 2)))
+    lived_on = np.flatnonzero(after.inhabited if after.inhabited.any() else ~after.inhabited)
+    nearest = lived_on[shapely.STRtree(after.lines[lived_on]).nearest(homes)]
+    along = fractions_at(after, nearest, homes)
+    return Located(nearest, along, along, population.people[street] * population.profile.share(street, start, end))

@@ -11,7 +11,7 @@ from engine.keywords import KEYWORDS, PLAIN
 from engine.keywords import Statements as Statements
 from engine.readers.rasters.grid import joined
 from engine.readers.source import Source
-from engine.scenario import operations, priority
+from engine.scenario import data_files, operations
 from engine.scenario.scenario import ScenarioData
 
 _MANY_OUTSIDE = 0.05  # beside those on the streets
@@ -101,7 +101,7 @@ def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
             **file.options,
         }
         options["whole"] = bool(given.whole_population)
-        scenario = operations.with_population(scenario, file.name, file.content, notes.warnings, **options)
+        scenario = data_files.with_population(scenario, file.name, file.content, notes.warnings, **options)
         people = scenario.inputs.demand.population
         if people and people.clipped and people.unplaced > _MANY_OUTSIDE * people.people.sum():
             whole = notes.spell("whole_population")
@@ -110,14 +110,14 @@ def _with_layers(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
         scenario = operations.with_demand(scenario, basis="length", population=None)
     if file := given.districts:
         options = {"column": given.column("district"), **file.options}
-        return operations.with_districts(scenario, file.name, file.data, notes.warnings, tell=notes.tell, **options)
+        return data_files.with_districts(scenario, file.name, file.data, notes.warnings, tell=notes.tell, **options)
     return replace(scenario, districts=None) if given.has("districts") else scenario
 
 
 def _with_elevation(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     if files := _files(given, "elevation", unit=given.elevation_unit, band=given.elevation_band, tell=notes.tell):
         name, tiles = joined([(file.name, file.content) for file in files])
-        return operations.with_elevation(scenario, name, tiles, notes.warnings, **files[0].options)
+        return data_files.with_elevation(scenario, name, tiles, notes.warnings, **files[0].options)
     if given.has("elevation"):
         scenario = scenario.edit(elevation=None)
     if given.elevation_unit is None:
@@ -129,9 +129,9 @@ def _with_elevation(scenario: ScenarioData, given: Statements, notes: Notes) -> 
 
 def _with_priority(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     if not given.has("serve_first"):
-        return priority.following_districts(scenario, notes.warnings) if given.has("districts") else scenario
+        return operations.following_districts(scenario, notes.warnings) if given.has("districts") else scenario
     who = given.serve_first
-    return priority.with_served_first(scenario, [who] if isinstance(who, str) else who)
+    return operations.with_served_first(scenario, [who] if isinstance(who, str) else who)
 
 
 def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
@@ -141,7 +141,7 @@ def _with_hazards(scenario: ScenarioData, given: Statements, notes: Notes) -> Sc
         scenario = scenario.edit(hazards=())
     cells = {"depth": given.hazard_depth, "depth_unit": given.depth_unit, "classes": given.hazard_classes}
     if files := _files(given, "hazards", band=given.hazard_band, **cells):
-        scenario = operations.with_hazard_files(scenario, files, notes.warnings, notes.tell)
+        scenario = data_files.with_hazard_files(scenario, files, notes.warnings, notes.tell)
     hazards = scenario.inputs.hazards
     if files and old:
         rule = max((hazard.rule for hazard in old), key=list(_ROUTE_RULES.values()).index)
@@ -205,7 +205,7 @@ def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> Scen
     files = _files(given, "sites", columns=columns, places=given.places)
     if files or isinstance(given.sites, tuple):
         listed = [site for site in given.sites if isinstance(site, Site)] if isinstance(given.sites, tuple) else []
-        scenario = operations.with_site_files(scenario, files, notes.warnings, notes.tell, listed)
+        scenario = data_files.with_site_files(scenario, files, notes.warnings, notes.tell, listed)
     elif given.has("sites"):
         scenario = scenario.with_generated_sites()
     for_all = given.values("max_servers")

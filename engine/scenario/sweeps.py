@@ -9,12 +9,20 @@ from typing import Any
 
 from engine.analysis.sweep import spread_weights, sweep_counts, sweep_standard, sweep_weights
 from engine.model.plan import Plan
-from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
+from engine.model.settings import LEAST_COST, MOST_SERVED, Settings, Weights
 from engine.scenario.plans import Group, NamedPlan
-from engine.scenario.presets import PEOPLE_FIRST, PRESETS, preset_name
 from engine.scenario.scenario import ScenarioData
 from engine.solvers.feasibility import max_share
 
+# The default, which is no weighting: it serves everyone who can be served, and balances the rest.
+PEOPLE_FIRST = "People first"
+PRESETS: dict[str, Weights] = {
+    "Balanced": (1, 1, 1, 1),
+    "Short trips": (5, 1, 1, 1),
+    "Low cost": (1, 1, 3, 2),
+    "Short queues": (1, 8, 1, 3),
+    "Serve all": (1, 1, 1, 10),
+}
 OWN_WEIGHTS, OWN_PLAN = "Your weights", "Your plan"
 SHARES, MAX_SHARES = (0.1, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.0), 4
 TRIP_FACTORS = (0.6, 0.8, 1.25, 1.5, 2)
@@ -29,6 +37,12 @@ _FIXED: dict[Group, Callable[[Settings], object]] = {
     "by_share": lambda settings: settings.rules.replace(min_open=None, max_open=None, budget=None, min_served=None),
     "by_trip": lambda settings: settings.rules.replace(min_open=None, max_open=None, budget=None, max_trip=None),
 }
+
+
+def preset_name(settings: Settings) -> str | None:
+    if settings.serve_most:
+        return PEOPLE_FIRST
+    return next((name for name, preset in PRESETS.items() if preset == settings.weights), None)
 
 
 def _settings_for(scenario: ScenarioData, group: Group) -> Settings:

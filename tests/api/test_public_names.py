@@ -8,8 +8,8 @@ import pytest
 
 import edgesite
 import engine
-from engine.api.changes import CHANGES
 from engine.api.question import QUESTION
+from engine.api.sources import CHANGES
 from tests.osm_mock import town_xml
 
 ROOT = Path(__file__).parents[2]

@@ -10,7 +10,7 @@ from engine.keywords import Statements
 from engine.readers.source import Source
 from engine.readers.streets.street_files import read_streets
 from engine.scenario import statements
-from engine.scenario.network import network_of_plan
+from engine.scenario.build import network_of_plan
 from engine.scenario.scenario import new_scenario
 from engine.scenario.statements import Notes
 from tests.benchmarks.measuring import heading, row, run_apart

@@ -8,8 +8,7 @@ from pathlib import Path
 from engine.analysis.sweep import DEFAULT_WEIGHTINGS, spread_weights, sweep_weights, undominated
 from engine.model.settings import Settings
 from engine.research.generator import generate
-from engine.scenario.json_files import instance_bytes
-from engine.scenario.load import load
+from engine.scenario.load import instance_bytes, load
 from engine.solvers.solve import solve
 from tests.benchmarks.measuring import heading, row, solve_apart
 

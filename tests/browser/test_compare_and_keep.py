@@ -3,7 +3,7 @@ from dataclasses import replace
 from playwright.sync_api import expect
 
 from engine.results.stored_plans import planned_sample
-from engine.scenario.presets import PRESETS
+from engine.scenario.sweeps import PRESETS
 from tests.browser.driver import Planner, Server
 from tests.towns import grid_town
 

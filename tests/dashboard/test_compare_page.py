@@ -7,7 +7,7 @@ from dashboard import sweeping
 from engine.results.stored_plans import planned_sample
 from engine.scenario import sweeps
 from engine.scenario.archive import scenario_from_bytes
-from engine.scenario.presets import PRESETS
+from engine.scenario.sweeps import PRESETS
 from tests.dashboard.conftest import PATIENCE_SECONDS
 from tests.dashboard.pages import press, settle, words_on
 from tests.towns import grid_town, solved

@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 import shapely
 
-from dashboard.views import plan_editor
 from dashboard.views import sites as sites_page
+from dashboard.views.plan import editor
 from engine.errors import InputError
 from engine.geo.demand import first_centre
 from engine.geo.hazards import Hazard
@@ -87,9 +87,9 @@ def test_a_cell_outside_its_range_gets_a_message(field, cell, words):
 
 @pytest.mark.parametrize("cell", [-1, 1001, 2.5])
 def test_servers_outside_their_range_in_an_plan_editor_get_a_message(cell):
-    assert plan_editor._revised(("Hall",), (0, 3), {"Servers": None}) == (0, 0)
+    assert editor._revised(("Hall",), (0, 3), {"Servers": None}) == (0, 0)
     with pytest.raises(InputError, match=r"^Hall: Servers .* 0 to 1,000.* put back"):
-        plan_editor._revised(("Hall",), (0, 3), {"Servers": cell})
+        editor._revised(("Hall",), (0, 3), {"Servers": cell})
 
 
 def test_serving_the_most_lifts_what_would_leave_no_plan():

@@ -7,7 +7,7 @@ from importlib import import_module
 import pytest
 
 from dashboard import views
-from dashboard.views.assumptions import CONTROLS
+from dashboard.views.plan.assumptions import CONTROLS
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from tests.towns import AWKWARD_NAMES, box, grid_town, solved, with_settings

@@ -47,7 +47,7 @@ def test_a_plan_edited_by_hand_becomes_the_current_plan_until_it_is_solved_again
     press(page, "Close every site")
     assert press(page, "Cancel").scenario.current.plan.servers == searched
     session = press(page, "Edit by hand")
-    assert session.desk.editing.start.plan.servers == searched
+    assert session.ui.editing.start.plan.servers == searched
     session.update(
         session.scenario.with_group(
             "draft", [with_site_toggled(session.scenario, press(page, "Resume your last edits").scenario.draft, 4)]

@@ -43,14 +43,14 @@ def test_only_the_latest_steps_can_be_undone(session, monkeypatch):
     monkeypatch.setattr(sessions, "UNDO_STEPS", 2)
     for arrivals in (1, 2, 3, 4):
         set_arrivals(session, arrivals)
-    assert [step.scenario.inputs.demand.arrivals for step in session.desk.undo] == [2, 3]
+    assert [step.scenario.inputs.demand.arrivals for step in session.ui.undo] == [2, 3]
 
 
 def test_a_refused_action_leaves_the_work_and_says_why_until_the_next(session):
     before = session.scenario
     session.act(set_arrivals, session, -5)
     [(kind, text)] = session.notices
-    assert (session.scenario, session.desk.undo, kind) == (before, [], "error")
+    assert (session.scenario, session.ui.undo, kind) == (before, [], "error")
     assert "arrivals" in text
     session.act(set_arrivals, session, 5)
     assert session.notices == []
@@ -70,7 +70,7 @@ def test_other_work_starts_clean_and_the_earlier_work_stays_on_disk(session):
     session.start("job", job := Job("Waiting", lambda job: job.cancel.wait(60), None))
     session.switch_to(replace(grid_town(), name="Other"))
     assert job.cancel.is_set()
-    assert (session.jobs, session.desk.undo, session.earlier) == ({}, [], [first])
+    assert (session.jobs, session.ui.undo, session.earlier) == ({}, [], [first])
     assert (saved_arrivals(first), autosave.load(session.token).name) == (500, "Other")
 
 
@@ -134,7 +134,7 @@ def test_undo_and_redo_say_what_they_did(session, change, words):
     session.act(session.undo)
     assert (session.scenario, session.notices[0][1]) == (before, f"Undid {words}.")
     session.act(session.redo)
-    assert (session.scenario, session.notices[0][1], session.desk.redo) == (after, f"Redid {words}.", [])
+    assert (session.scenario, session.notices[0][1], session.ui.redo) == (after, f"Redid {words}.", [])
 
 
 @pytest.mark.parametrize("asked", [None, "0" * 24, "not a token"])

@@ -59,7 +59,7 @@ def test_undo_brings_back_the_earlier_plan_in_one_step_and_solves_nothing(sessio
     ask(session, weights=(20, 1, 1, 1))
     after = settle(session)
     session.undo()
-    assert (settle(session), session.desk.undo) == (before, [])
+    assert (settle(session), session.ui.undo) == (before, [])
     session.redo()
     assert (settle(session), len(solves)) == (after, 2)
 
@@ -77,11 +77,11 @@ def test_an_impossible_question_is_explained_once_and_keeps_the_earlier_plan(ses
     before = settle(session)
     ask(session, rules={"budget": 10})
     assert settle(session) is settle(session) is before
-    assert "budget" in session.desk.failure
+    assert "budget" in session.ui.failure
     assert len(solves) == 2
     ask(session, rules={})
     assert settle(session) is before
-    assert (session.desk.failure, len(solves)) == ("", 2)
+    assert (session.ui.failure, len(solves)) == ("", 2)
 
 
 def test_a_slow_algorithm_waits_until_it_is_asked(session):
@@ -124,4 +124,4 @@ def test_a_plan_kept_before_its_bound_arrives_gets_the_bound_too(session):
 def test_with_every_site_in_a_hazard_the_cause_is_named(session):
     session.edit(hazards=[Hazard(name="Flood", area=box(-100, -100, 1400, 1400))])
     assert settle(session) is None
-    assert "hazard" in session.desk.failure
+    assert "hazard" in session.ui.failure

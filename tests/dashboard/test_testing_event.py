@@ -122,4 +122,4 @@ def test_another_speed_is_a_what_if_that_leaves_the_standard_and_the_plan(open_p
     inside = [re.search("95% inside after</dt><dd>(.*?)<", words)[1] for words in (before, words_on(page))]
     assert inside[0] != inside[1] and "On this page only" in words_on(page)
     session.set_speed(0.5)
-    assert (session.desk.event_speed, session.scenario.settings.rules.max_trip) == (None, 1800)
+    assert (session.ui.event_speed, session.scenario.settings.rules.max_trip) == (None, 1800)

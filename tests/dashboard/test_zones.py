@@ -1,6 +1,6 @@
 from engine.geo.hazards import Hazard
 from engine.results.solved_plan import solved_in
-from engine.scenario.priority import served_first
+from engine.scenario.operations import served_first
 from tests.dashboard.conftest import PATIENCE_SECONDS
 from tests.towns import box, grid, site, town
 

@@ -21,8 +21,7 @@ from engine.output.export.formats import export_bytes
 from engine.output.maps.plan_layers import plan_map
 from engine.phrases import persons
 from engine.results.head_counts import whole_late
-from engine.scenario.readings import people_outside
-from engine.scenario.remarks import hazard_in_words, problems
+from engine.scenario.remarks import hazard_in_words, people_outside, problems
 from tests.output.test_exports import text_of
 from tests.towns import box, grid_town, living_evenly, site, staffed, streets_of, town, with_settings
 

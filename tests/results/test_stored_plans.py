@@ -8,8 +8,7 @@ from engine.model.zones import outcome_of
 from engine.results.solved_plan import overview_in, solved_in, what_if
 from engine.results.stored_plans import planned_sample
 from engine.scenario.load import SAMPLES, sample
-from engine.scenario.presets import PRESETS
-from engine.scenario.sweeps import is_outdated
+from engine.scenario.sweeps import PRESETS, is_outdated
 
 
 @pytest.mark.parametrize("name", SAMPLES)

@@ -18,9 +18,10 @@ from engine.output import assumption_list, comparison
 from engine.readers.context import AmbiguityError
 from engine.readers.source import Source
 from engine.readers.streets.street_files import read_streets
-from engine.scenario import hills, operations
+from engine.scenario import data_files, operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.escape import evacuation_of
+from engine.scenario.remarks import hills_in_words
 from engine.scenario.scenario import new_scenario
 from tests.terrain import raster_of
 from tests.towns import at, box, grid, site, staffed, streets_of, town
@@ -30,7 +31,7 @@ UP_5, DOWN_5, UP_10 = 0.8395, 1.1912, 0.7047
 
 
 def on_ground(scenario, height, name="ground.tif", unit=None, notes=None, **raster):
-    return operations.with_elevation(
+    return data_files.with_elevation(
         scenario, name, raster_of(height, **raster), [] if notes is None else notes, unit=unit
     )
 
@@ -101,14 +102,14 @@ def test_feet_are_stated_or_read_and_metres_are_marked_as_assumed():
 def test_a_cliff_is_capped_and_counted():
     scenario = on_ground(road_town(), lambda x, y: np.where(x > 500, 105, 5))
     assert costs(scenario)[0] == pytest.approx(980 + 20 * math.exp(3.5 * 0.4), rel=1e-3)
-    assert "capped at 40% on parts of 1 street" in hills.hills_in_words(scenario.streets, scenario.inputs.elevation)
+    assert "capped at 40% on parts of 1 street" in hills_in_words(scenario.streets, scenario.inputs.elevation)
 
 
 @pytest.mark.parametrize("gap", [np.nan, -9999, -32768])
 def test_streets_with_no_heights_count_as_level_and_are_stated(gap):
     scenario = on_ground(road_town(), lambda x, y: np.where(x < 500, 20 + 0.1 * x, gap))
     assert costs(scenario)[0] == pytest.approx(500 / UP_10 + 500, rel=0.01)
-    assert "misses 5" in hills.hills_in_words(scenario.streets, scenario.inputs.elevation)
+    assert "misses 5" in hills_in_words(scenario.streets, scenario.inputs.elevation)
 
 
 @pytest.mark.parametrize("tag", ["bridge", "tunnel"])
@@ -176,14 +177,14 @@ def test_seaside_is_slower_toward_its_assembly_points_and_its_depths_are_no_terr
         return read_with_companions(shared / "real" / "seaside" / name)
 
     level = new_scenario("Seaside", read_streets(*read("roads.zip")), "walk")
-    level = operations.with_site_files(level, [Source(*read("shelters.zip"))], [], lambda _: None)
-    level = operations.with_population(level, *read("people.zip"), [], column="")
-    sloping = operations.with_elevation(level, *read("elevation.asc"), [])
+    level = data_files.with_site_files(level, [Source(*read("shelters.zip"))], [], lambda _: None)
+    level = data_files.with_population(level, *read("people.zip"), [], column="")
+    sloping = data_files.with_elevation(level, *read("elevation.asc"), [])
     before, after = (best_case_catchments(each.geo.instance, np.arange(8)) for each in (level, sloping))
     assert after.travel / before.travel == pytest.approx(1.15, abs=0.02)
     assert share_within(after, 1500) / share_within(before, 1500) == pytest.approx(0.7, abs=0.05)
     with pytest.raises(AmbiguityError, match=r"depth.*no terrain"):
-        operations.with_elevation(level, *read("depth.asc"), [])
+        data_files.with_elevation(level, *read("depth.asc"), [])
 
 
 def test_a_comparison_on_hills_gives_trips_in_minutes_alone():

@@ -16,10 +16,10 @@ from engine.output.export.formats import export_bytes
 from engine.output.hazards import exit_records
 from engine.output.maps.route_layers import route_in_words
 from engine.results.routes import all_routes, route_from
-from engine.scenario import operations, statements
+from engine.scenario import data_files, operations, statements
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
+from engine.scenario.build import ways_of
 from engine.scenario.escape import evacuation_under
-from engine.scenario.network import ways_of
 from tests.terrain import raster_of
 from tests.towns import at, box, grid, shown_with, site, staffed, streets_of, town
 
@@ -125,7 +125,7 @@ def test_trips_match_the_definition_on_hilly_towns_with_overlapping_hazards(seed
     scenario = town(grid(), [site(0, 1200), site(1200, 1130)], hazards=(zone, other))
     tilt = random.uniform(0.5, 2, 2)
     ground = raster_of(lambda x, y: 60 + 15 * np.sin(tilt[0] * x / 200) + 10 * np.cos(tilt[1] * y / 170 + x / 300))
-    scenario = operations.with_elevation(scenario, "ground.tif", ground, [])
+    scenario = data_files.with_elevation(scenario, "ground.tif", ground, [])
     solved = staffed(scenario, [8, 8])
     network = ways_of(scenario.streets, scenario.inputs).network
     topology, graph = network.topology, network.graph

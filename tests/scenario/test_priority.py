@@ -14,7 +14,7 @@ from engine.output.export import findings
 from engine.output.hazards import hazard_figures, served_sentence
 from engine.scenario import statements
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.priority import following_districts, served_first
+from engine.scenario.operations import following_districts, served_first
 from engine.scenario.scenario import new_scenario
 from engine.solvers.solve import evaluate
 from tests.towns import box, shown_with, site, staffed, streets_of

@@ -10,8 +10,7 @@ import pytest
 from engine import evaluate, load
 from engine.geo import network
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.json_files import read_plan
-from engine.scenario.load import open_input
+from engine.scenario.load import open_input, read_plan
 from engine.scenario.plans import Group
 
 

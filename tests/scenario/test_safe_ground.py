@@ -17,7 +17,7 @@ from engine.output.answers import answer_of
 from engine.output.event import words
 from engine.results.new_sites import suggest_sites, with_suggestions
 from engine.results.solved_plan import solved_in
-from engine.scenario import operations
+from engine.scenario import data_files, operations
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
 from engine.scenario.build import plan_routes
 from engine.scenario.escape import evacuation_of
@@ -174,7 +174,7 @@ def test_a_bridge_out_of_the_hazard_is_safe_only_at_its_far_end():
 def test_a_street_in_a_seam_or_between_blocks_is_in_the_hazard_but_a_causeway_is_not(gap, other_street, too_late):
     streets = streets_of([(0, 0), (2100, 0)], *[[(0, 150), (1999, 150), (0, 160)]][:other_street])
     layer = saved(".gpkg", a=frame(shapely.get_parts(without(box(-100, -gap / 2, 2100, gap / 2)).shape)))
-    scenario = operations.with_hazard_file(town(streets, [SCHOOL]), "zone.gpkg", layer, [])
+    scenario = data_files.with_hazard_file(town(streets, [SCHOOL]), "zone.gpkg", layer, [])
     scenario = operations.with_demand(scenario, basis="population", population=living_evenly([2100, 0][: len(streets)]))
     assert escape_of(scenario).too_late == pytest.approx(too_late, abs=1)
 
@@ -182,7 +182,7 @@ def test_a_street_in_a_seam_or_between_blocks_is_in_the_hazard_but_a_causeway_is
 def test_a_hill_at_the_end_of_a_long_street_slows_only_the_end():
     scenario = shore(box(-50, -50, 1200, 50), streets_of([(0, 0), (1250, 0)]), [site(1250, 0)])
     ground = raster_of(lambda x, y: 10 + 0.2 * np.maximum(x - 900, 0))
-    assert escape_of(operations.with_elevation(scenario, "ground.tif", ground, [])).too_late == pytest.approx(
+    assert escape_of(data_files.with_elevation(scenario, "ground.tif", ground, [])).too_late == pytest.approx(
         304, abs=8
     )
 
@@ -226,7 +226,7 @@ def test_a_raster_that_ends_on_dry_ground_needs_no_answer():
 
 def test_the_headline_says_when_the_way_out_has_no_heights():
     scenario = shore(streets=streets_of([(0, 0), (9000, 0)]), area=box(-50, -200, 8500, 200), sites=[site(9000, 0)])
-    scenario = operations.with_elevation(scenario, "ground.tif", raster_of(lambda x, y: 50 + x / 20), [])
+    scenario = data_files.with_elevation(scenario, "ground.tif", raster_of(lambda x, y: 50 + x / 20), [])
     assert "Those were taken as level" in answer_of(staffed(scenario, [8])).headline
 
 

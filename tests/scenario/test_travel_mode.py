@@ -10,9 +10,8 @@ import pytest
 from engine.errors import InputError
 from engine.readers.streets.street_files import read_streets
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from engine.scenario.operations import with_demand
+from engine.scenario.operations import with_demand, with_mode
 from engine.scenario.scenario import new_scenario
-from engine.scenario.travel_mode import with_mode
 from tests.readers.streets.test_line_layers import layer
 from tests.towns import at, living_evenly, site, staffed
 

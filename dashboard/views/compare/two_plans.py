@@ -16,23 +16,23 @@ from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario import sweeps
 from engine.scenario.plans import NamedPlan
-from engine.scenario.presets import PRESETS
+from engine.scenario.sweeps import PRESETS
 
 TITLE, VIEW_KEY = "Two plans", "compare-view"
 
 
 def open_on(session: Session, pair: dict[str, NamedPlan]) -> None:
     """Turn to this view, with these two plans."""
-    session.choices[VIEW_KEY], session.desk.clicked = TITLE, pair
+    session.choices[VIEW_KEY], session.ui.clicked = TITLE, pair
     names = {id(named.plan): name for name, named in _plans(session).items()}
     first, second = (names.get(id(named.plan)) for named in pair.values())
-    session.desk.pair = first, second
+    session.ui.pair = first, second
 
 
 def _plans(session: Session) -> dict[str, NamedPlan]:
     """The kept plans and the current one, then the presets, and any plan of a sweep that was clicked."""
     scenario = session.scenario
-    swept = {name: named for name, named in session.desk.clicked.items() if named in scenario.group("sweep")}
+    swept = {name: named for name, named in session.ui.clicked.items() if named in scenario.group("sweep")}
     plans = scenario.plans
     for name, named in (
         sweeps.weightings(scenario.for_shelters(), sweeping.plans_of(session, "presets")) | swept
@@ -55,10 +55,10 @@ def _choose_pair(session: Session, plans: dict[str, NamedPlan]) -> tuple[str, st
     own = [name for name in differing if name in session.scenario.plans]
     own = [name for name in own if bool(plans[name].refuges) == bool(plans[own[-1]].refuges)]
     usual = own[-2:] if len(own) > 1 else (differing if len(differing) > 1 else list(plans))[:2]
-    a, b = (name if name in plans else default for name, default in zip(session.desk.pair, usual, strict=True))
+    a, b = (name if name in plans else default for name, default in zip(session.ui.pair, usual, strict=True))
 
     def choose(pair: tuple[str, str]) -> None:
-        session.desk.pair = pair
+        session.ui.pair = pair
 
     widgets.bound(
         st.selectbox, "Plan A", a, lambda name: choose((name, b)), "The plan to start from.", options=list(plans)
@@ -74,7 +74,7 @@ def show(session: Session) -> None:
     if len(plans) < 2:
         widgets.note("Click two maps under Weightings, or keep a plan on the Plan page and then change it.")
         return
-    if "solve" in session.jobs and None in session.desk.pair:
+    if "solve" in session.jobs and None in session.ui.pair:
         return  # the current plan is about to be replaced, and the pair with it
     with st.sidebar:
         names = _choose_pair(session, plans)

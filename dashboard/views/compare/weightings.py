@@ -1,22 +1,28 @@
 """Compare's first view: the presets and the planner's own weights as small maps, with trade-offs and safe bets."""
 
+import base64
+from collections.abc import Callable, Mapping
 from functools import partial
+from html import escape
 
 import pandas as pd
 import streamlit as st
 
 from dashboard import maps, solving, sweeping, widgets
 from dashboard.session import Session
-from dashboard.views.compare import cards, two_plans
+from dashboard.views.compare import two_plans
 from engine.analysis.sweep import DEFAULT_WEIGHTINGS, MAX_WEIGHTINGS, undominated
 from engine.output import charts, formatting
 from engine.output.event import words
+from engine.output.increments import OverviewFigure, overview_figures
 from engine.output.maps.compare_layers import safe_bets_map, times_opened
 from engine.output.maps.plan_layers import plan_map, without_unopened
+from engine.output.maps.thumbnails import Pin, Thumbnails
 from engine.results.solved_plan import serve_alike, solved_in
 from engine.scenario import sweeps
 from engine.scenario.plans import NamedPlan
-from engine.scenario.presets import PRESETS
+from engine.scenario.scenario import ScenarioData
+from engine.scenario.sweeps import PRESETS
 
 MEASURES = {charts.TRIP: "Trip", charts.TIME: "Time at a site", charts.LOST: "Not served"}
 SAFE_SHARE = 0.75
@@ -31,7 +37,7 @@ def show(session: Session) -> None:
         about_the_pick = st.container(key="picked")
         swept, earlier = _more_weightings(session)
     plans = swept if earlier else ready | _other_weights(swept, ready)
-    picked = session.desk.picked if session.desk.picked in plans else None
+    picked = session.ui.picked if session.ui.picked in plans else None
     with about_the_pick:
         _about_the_pick(session, picked, plans)
         if ready and len(ready) < len(row) and not session.jobs.keys() & {"presets", "solve"}:
@@ -41,13 +47,13 @@ def show(session: Session) -> None:
     def pick_card(name: str) -> None:
         if picked and picked != name:
             two_plans.open_on(session, {picked: plans[picked], name: ready[name]})
-        session.desk.picked = None if picked else name
+        session.ui.picked = None if picked else name
 
     with st.container():
         if earlier:
             widgets.note(sweeping.OUTDATED, "warning")
         elif ready:
-            cards.show(scenario, row, picked, pick_card, "Solving…" if "presets" in session.jobs else "Not solved")
+            _cards(scenario, row, picked, pick_card, "Solving…" if "presets" in session.jobs else "Not solved")
     if plans:
         chart, beside = st.columns([4, 5])
         with chart:
@@ -59,20 +65,14 @@ def show(session: Session) -> None:
 
 def _keep_presets_fresh(session: Session) -> None:
     """They are solved unasked, once for each set of inputs and rules, as soon as the planner's own plan is there."""
-    scenario, desk = session.scenario, session.desk
+    scenario, ui = session.scenario, session.ui
     asked = sweeps.question_of(scenario, "presets")
-    if desk.presets_asked == asked:
+    if ui.presets_asked == asked:
         return
     session.drop("presets")
-    if (
-        "solve" in session.jobs
-        or desk.unmet
-        or desk.failure
-        or not scenario.current
-        or solving.awaits_question(session)
-    ):
+    if "solve" in session.jobs or ui.unmet or ui.failure or not scenario.current or solving.awaits_question(session):
         return
-    desk.presets_asked = asked
+    ui.presets_asked = asked
     plans = sweeping.plans_of(session, "presets")
     if len(plans) < len(PRESETS) or sweeps.is_outdated(scenario, "presets", plans):
         sweeping.start(session, "presets", sweeps.solve_presets)
@@ -125,7 +125,7 @@ def _trade_offs(session: Session, plans: dict[str, NamedPlan], labelled: list[st
         look = {"options": measures, "format_func": MEASURES.get, "required": True, "label_visibility": "collapsed"}
         measure = widgets.choice(st.pills, "Cost against", usual, "What to set against cost.", **look)
     chart = charts.trade_off_chart(table, measure, labelled, picked)
-    sweeping.clickable_chart(chart, "trade-off", picked, partial(setattr, session.desk, "picked"), 255)
+    sweeping.clickable_chart(chart, "trade-off", picked, partial(setattr, session.ui, "picked"), 255)
 
 
 def _map(session: Session, plans: dict[str, NamedPlan], picked: str | None) -> None:
@@ -148,3 +148,61 @@ def _site_table(plans: dict[str, NamedPlan]) -> None:
     names = [site.name for site in next(iter(plans.values())).inputs.sites]
     table = pd.DataFrame({column: (100 * shares).round(), "Site": names})
     widgets.dataframe(table[shares > 0].sort_values(column, ascending=False, kind="stable"), height=220)
+
+
+def _cards(
+    scenario: ScenarioData,
+    plans: Mapping[str, NamedPlan | None],
+    picked: str | None,
+    pick: Callable[[str], None],
+    waiting: str,
+) -> None:
+    """A card with no plan shows the bare streets and the word `waiting`. At least one must have a plan."""
+    ready = {name: named for name, named in plans.items() if named}
+    thumbnails, figures = Thumbnails(scenario, list(ready.values())), overview_figures(scenario, ready)
+    with st.container(horizontal=True, key="cards", gap="xsmall"):
+        for number, (name, named) in enumerate(plans.items()):
+            with st.container(key=f"card-{number}{'-picked' if name == picked else ''}", height="stretch"):
+                first = "Everyone who can be served is served. " if named and named.plan.settings.serve_most else ""
+                help = f"{first}Weights: {formatting.weights(named.plan.settings)}." if named else ""
+                widgets.button(name, partial(pick, name), help, type="tertiary", disabled=not named, key=f"pick-{name}")
+                if named:
+                    badge = '<span class="es-badge">Current</span>' if named is scenario.current else ""
+                    st.html(badge + _picture(thumbnails, named, _caption(name, ready)) + _figures(figures[name]))
+                else:
+                    st.html(_picture(thumbnails, None, waiting))
+    keys = "".join(
+        f'<span><i style="background: {colour}"></i>{escape(text)}</span>'
+        for colour, text in thumbnails.legend(list(ready.values())).items()
+    )
+    keys += '<span><b class="es-pin">8</b>A site and its servers</span>'
+    if not serve_alike(scenario, ready.values()):
+        keys += "<span>Means leave out those who reach no site.</span>"
+    st.html(f'<div class="es-keys">{keys}</div>')
+
+
+def _caption(name: str, plans: dict[str, NamedPlan]) -> str:
+    plan = plans[name].plan
+    if (first := next(other for other, named in plans.items() if named.plan.servers == plan.servers)) != name:
+        return f"The same as {first}"
+    return f"{formatting.counted(len(plan.open_sites), 'site')}, {formatting.counted(sum(plan.servers), 'server')}"
+
+
+def _picture(thumbnails: Thumbnails, named: NamedPlan | None, caption: str) -> str:
+    image, (width, height) = base64.b64encode(thumbnails.png(named)).decode(), thumbnails.size
+    pins = "".join(map(_pin, reversed(thumbnails.pins(named)))) if named else ""
+    picture = f'<img alt="" width="{width}" height="{height}" src="data:image/png;base64,{image}">'
+    return f'<div class="es-small">{escape(caption)}</div><div class="es-thumbnail">{picture}{pins}</div>'
+
+
+def _pin(pin: Pin) -> str:
+    place = f'style="left: {pin.left:.1%}; top: {pin.top:.1%}"'
+    return f'<b class="es-pin" {place}>{pin.servers if pin.labelled else ""}</b>'
+
+
+def _figures(figures: list[OverviewFigure]) -> str:
+    rows = "".join(
+        f'<div class="{"es-best" if best else ""}"><dt>{escape(name)}</dt><dd>{escape(text)}</dd></div>'
+        for name, text, best in figures
+    )
+    return f'<dl class="es-card-figures">{rows}</dl>'

@@ -4,14 +4,16 @@ import streamlit as st
 
 from dashboard import solving, widgets
 from dashboard.session import current
-from dashboard.views.testing import access, deadline, queues
+from dashboard.views.testing import access
+from dashboard.views.testing.event import show_deadline, show_queues
 from engine.errors import InputError
+from engine.output.export.findings import queues as queues
 
 VIEWS = {
     "Trips": widgets.View("Who has far to go, and what if more come or a site is lost?", access.trips),
     "Districts": widgets.View("Which districts and groups fare worst?", access.by_district),
-    "Queues": widgets.View("How long do the queues get if people leave together?", queues.show),
-    "Deadline": widgets.View("How many servers does it take to finish in time?", deadline.show),
+    "Queues": widgets.View("How long do the queues get if people leave together?", show_queues),
+    "Deadline": widgets.View("How many servers does it take to finish in time?", show_deadline),
 }
 
 

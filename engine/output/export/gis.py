@@ -22,7 +22,7 @@ from engine.output.maps.colours import INK, STREET, UNPLACED, UNREACHED, site_co
 from engine.output.maps.spec import MapStreets
 from engine.results.routes import all_routes
 from engine.results.solved_plan import SolvedPlan
-from engine.scenario.network import people_at_risk, ways_of
+from engine.scenario.build import people_at_risk, ways_of
 
 DIGITS = 8  # of a degree: about a millimetre
 NO_SITE = -1

@@ -25,9 +25,9 @@ def button(session: Session) -> None:
 
     def begin() -> None:
         session.drop("solve")
-        session.desk.attempted = None
+        session.ui.attempted = None
         source = scenario.current or edited_plan(scenario, [0] * len(scenario.inputs.sites))
-        session.desk.editing = Editing(_copy(session, source), scenario.draft)
+        session.ui.editing = Editing(_copy(session, source), scenario.draft)
 
     if scenario.inputs.sites:
         help = "Open and close sites and set their servers yourself, such as to score today's arrangement."
@@ -57,7 +57,7 @@ def _edited(session: Session, editing: Editing) -> NamedPlan:
 
 
 def _finish(session: Session, named: NamedPlan | None) -> None:
-    session.desk.editing = None
+    session.ui.editing = None
     if named:
         session.take_up(named, named.name)
 
@@ -118,14 +118,14 @@ def _servers_table(
     session: Session, names: tuple[str, ...], servers: tuple[int, ...], take: Callable[[tuple[int, ...]], None]
 ) -> None:
     """Rows are sorted afresh only after a change made elsewhere, so that they keep still under the planner's typing."""
-    typed, order = session.desk.own_order
+    typed, order = session.ui.own_order
     if typed != servers:
         order = tuple(sorted(range(len(servers)), key=lambda site: not servers[site]))
 
     def edited(rows: tuple[tuple[int, int], ...]) -> None:
         new = tuple(count for _, count in sorted(rows))
         take(new)
-        session.desk.own_order = new, order
+        session.ui.own_order = new, order
 
     # It has no range, since the grid would put a cell back without a word. `_revised` says what is wrong.
     column = st.column_config.NumberColumn(step=1, width=88, help="0 closes the site.")

@@ -1,17 +1,21 @@
-"""A flag for each input that `engine/keywords.py` declares."""
+"""A flag for each input that `engine/keywords.py` declares, and the refusal of a repeated flag that takes one file."""
 
 import inspect
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin, get_type_hints
 
 from typer import Option
+from typer.core import TyperCommand
 
 from engine.api import units
 from engine.errors import InputError
 from engine.keywords import ADDING_UP, FILES, KEYWORDS, Statements
 
 Command = TypeVar("Command", bound=Callable[..., None])
+# These say how to read all the files, but a repeat looks as if it belonged to the file beside it.
+_FOR_EVERY_FILE = {"place", "crs", "encoding", "decimal", "elevation_unit"}
 
 
 def flag_of(keyword: str) -> str:
@@ -66,3 +70,17 @@ _FROM_TEXT: dict[str, Callable[[str], Any]] = {
     "share": lambda text: units.share(text, "--share"),
     "hazard_classes": _classes,
 }
+
+
+_FOR_EVERY_FILE |= {name for name, keyword in KEYWORDS.items() if keyword.of_file}
+
+
+class SingleFileCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        types = get_type_hints(self.callback)
+        words = [part for word in args for part in (word.split("=", 1) if word.startswith("--") else [word])]
+        for flag in self.params:
+            values = {value for word, value in pairwise(words) if word in flag.opts}
+            if len(values) > 1 and (types.get(flag.name or "") in (Path, Path | None) or flag.name in _FOR_EVERY_FILE):
+                raise InputError(f"{flag.opts[0]} is given more than once, and only one can count. Give it once.")
+        return super().parse_args(ctx, args)

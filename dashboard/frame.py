@@ -1,8 +1,9 @@
-"""The one place that watches running jobs: a floating card with a bar and a stop button for each."""
+"""What every page has: Undo and Redo, and a floating card with a bar and a stop button for each running job."""
 
 import streamlit as st
 
-from dashboard.session import current
+from dashboard import widgets
+from dashboard.session import Session, current
 
 UNSEEN = "bound"
 # Each poll takes time from the work itself, so only the plan is asked after often.
@@ -11,7 +12,16 @@ POLL_SECONDS = {"solve": 0.25, UNSEEN: 1.0}
 ALL_OR_NOTHING = ("streets", "sites")
 
 
-def watch() -> None:
+def history_buttons(session: Session) -> None:
+    steps = (("Undo", session.undo, session.ui.undo), ("Redo", session.redo, session.ui.redo))
+    with st.container(key="history", horizontal=True, gap=None):
+        for label, action, waiting in steps:
+            help = f"{label} your last change."
+            look = {"icon": f":material/{label.lower()}:", "type": "tertiary"}
+            widgets.button(label, action, help, disabled=not waiting, **look)
+
+
+def watch_jobs() -> None:
     """Call this at the same place in every run: a timer's late redraw must find its container on any page."""
     jobs = current().jobs
     st.fragment(_bars, run_every=min((POLL_SECONDS.get(name, 0.7) for name in jobs), default=None))()

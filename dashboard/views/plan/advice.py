@@ -1,24 +1,33 @@
-"""What the Plan page says of the people who are not served, and the clicks that would serve them."""
+"""What the Plan page says of the people who are not served, and the changes and new sites that would serve them."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.session import Session, Unmet
-from dashboard.views import plan_routes
+from dashboard.jobs import Job
+from dashboard.session import Session, Unmet, current
+from dashboard.views.plan import routes
 from engine.output import formatting, shortfall
-from engine.output.answers import answer_of
+from engine.output.answers import answer_of, shelter_answer
 from engine.output.event import words
+from engine.output.formatting import counted
 from engine.output.hazards import route_cautions
+from engine.output.maps.colours import INK
+from engine.output.maps.spec import Layer, MapSpec, Symbol
+from engine.output.shortfall import whole_gain
 from engine.results.diagnosis import longest_trip_offered
 from engine.results.head_counts import NOTABLE
+from engine.results.new_sites import MIN_PEOPLE, Suggestion, suggest_sites, with_suggestions
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import round_down, round_up
 from engine.scenario.remedies import with_remedy
 
 # The rest wait behind a button, so that the map stays in view.
 MAX_CAUTIONS_SHOWN = 1
+MARKER_SIZE = 30
 
 
 def offers(session: Session, unmet: Unmet) -> None:
@@ -37,7 +46,7 @@ def offers(session: Session, unmet: Unmet) -> None:
 
 def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     """Who is not served and why. Of a standard that is not met, the lead has given the why."""
-    scenario, unmet = session.scenario, session.desk.unmet
+    scenario, unmet = session.scenario, session.ui.unmet
     cautions = answer_of(solved).cautions if solved and not unmet else []
     on_routes = route_cautions(solved) if solved and cautions else []
     sentences: list[str | None] = [
@@ -57,7 +66,7 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
         with st.container(horizontal=True, vertical_alignment="center", key="advice"):
             widgets.note(text, "warning" if cautions else "info")
             if solved and on_routes:
-                plan_routes.offer(session, solved)
+                routes.offer(session, solved)
             if solved and notable and (unmet or scenario.is_answered_by(scenario.current)):
                 _one_click(session, solved)
                 _remedies(session, solved)
@@ -65,7 +74,7 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
 
 def _one_click(session: Session, solved: SolvedPlan) -> None:
     """The mildest remedy, where it needs nothing built and changes no standard."""
-    unmet, first = session.desk.unmet, next(iter(shortfall.proposals(solved) or ()), None)
+    unmet, first = session.ui.unmet, next(iter(shortfall.proposals(solved) or ()), None)
     if (first and first.label == shortfall.ASSIGN) or (unmet and unmet.error.shortfall.if_assigned):
         help = "Assign each street to a site, so that nobody goes to one that is full."
         widgets.button(shortfall.ASSIGN, partial(session.ask, assignment="assigned"), help)
@@ -85,3 +94,51 @@ def _remedies(session: Session, solved: SolvedPlan) -> None:
             take = partial(session.apply, with_remedy, solved.outcome, proposal.remedy)
             help = "Change the sites and rules so, and solve again. The search may find a cheaper plan."
             widgets.button("Make this change", take, help, key=f"remedy-{number}")
+
+
+def _found(session: Session, solved: SolvedPlan) -> list[Suggestion] | None:
+    made_for, found = session.ui.suggested or (None, None)
+    return found if made_for is solved.outcome else None
+
+
+def new_sites_button(session: Session, solved: SolvedPlan) -> None:
+    def finish(found: list[Suggestion]) -> None:
+        current().ui.suggested = solved.outcome, found
+
+    def start() -> None:
+        job = Job("Looking for new sites…", lambda job: suggest_sites(solved, cancel=job.cancel), finish)
+        session.start("new sites", job)
+
+    some_left_out = solved.units.count(solved.metrics.lost) >= MIN_PEOPLE
+    if some_left_out and solved.geo.inputs == session.scenario.inputs and _found(session, solved) is None:
+        help = "Find the few junctions at which a new site would serve the most of those who are left out."
+        look = {"type": "tertiary", "icon": ":material/add_location_alt:", "disabled": "new sites" in session.jobs}
+        widgets.button("Where would a new site help?", start, help, **look)
+
+
+def offer_new_sites(session: Session, solved: SolvedPlan) -> None:
+    if (found := _found(session, solved)) is None or solved.geo.inputs != session.scenario.inputs:
+        return
+    with st.container(horizontal=True, vertical_alignment="center", key="advice-new-sites"):
+        widgets.note(shelter_answer(solved).new_sites_sentence(found))
+        if found:
+            help = "Add them to the list of sites, and solve again. The plan opens those that its question calls for."
+            widgets.button("Add as candidates", partial(_add, session, found), help, type="primary")
+
+
+def _add(session: Session, found: list[Suggestion]) -> None:
+    session.update(with_suggestions(session.scenario, found))
+    session.tell(f"Added {counted(len(found), 'candidate')}. The Sites page has their costs and places.")
+
+
+def with_new_sites(session: Session, solved: SolvedPlan | None, spec: MapSpec) -> MapSpec:
+    found = _found(session, solved) if solved else None
+    return replace(spec, layers=[*spec.layers, _layer(found)]) if found else spec
+
+
+def _layer(found: Sequence[Suggestion]) -> Layer:
+    stars = Layer("Suggested sites")
+    for each in found:
+        facts = {"Would serve": f"{whole_gain(each):,} more", "Position": f"{each.site.lat:.5f}, {each.site.lon:.5f}"}
+        stars.mark(each.site, each.site.name, Symbol("star", INK, MARKER_SIZE, "Suggested new site"), facts)
+    return stars

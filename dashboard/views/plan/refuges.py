@@ -7,7 +7,7 @@ from streamlit.delta_generator import DeltaGenerator
 
 from dashboard import maps, solving, widgets
 from dashboard.session import Session
-from dashboard.views import assumptions
+from dashboard.views.plan import assumptions
 from engine.output.answers import RefugeAnswer
 from engine.output.event import words
 from engine.output.maps import city_layers
@@ -18,7 +18,7 @@ from engine.results.solved_plan import solved_in
 def show(session: Session, sidebar: DeltaGenerator) -> None:
     """`sidebar` is the place under the question for keeping the plan."""
     scenario = session.scenario
-    named = None if session.desk.failure else scenario.current
+    named = None if session.ui.failure else scenario.current
     plan = RefugeAnswer(solved_in(scenario, named)) if named else None
     # The elements are those of the other questions, in the same order, or the map would be loaded anew.
     widgets.text(plan.sentence if plan else "", "lead")

@@ -7,7 +7,7 @@ import streamlit as st
 from dashboard import maps, solving, widgets
 from dashboard.controls import method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
-from dashboard.views import assumptions, new_question, new_sites, plan_advice, plan_editor, plan_routes, refuges
+from dashboard.views.plan import advice, assumptions, editor, refuges, routes
 from engine.output import tables, weighing
 from engine.output.answers import answer_of, situation_in
 from engine.output.event import words
@@ -26,8 +26,8 @@ def show() -> None:
     session = current()
     with st.sidebar:
         widgets.text(session.scenario.name, "place")
-    if session.desk.editing:
-        plan_editor.show(session, session.desk.editing)
+    if session.ui.editing:
+        editor.show(session, session.ui.editing)
         return
     for_refuges = isinstance(session.scenario.question, OutInTime)
     with st.sidebar:
@@ -39,12 +39,12 @@ def show() -> None:
     with st.container(key="notices-below"):
         solving.keep_fresh(session)
     if solving.awaits_question(session):
-        new_question.show(session, situation_in(session.scenario))
+        _ask_first(session, situation_in(session.scenario))
         return
     if for_refuges:
         refuges.show(session, about_the_plan)
         return
-    scenario, unmet = session.scenario, session.desk.unmet
+    scenario, unmet = session.scenario, session.ui.unmet
     draft = solving.draft(session)
     named = unmet.best if unmet else draft or scenario.current
     # The plan is drawn first, and its zones are made compact afterwards.
@@ -58,24 +58,24 @@ def show() -> None:
     )
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if unmet:
-            plan_advice.offers(session, unmet)
+            advice.offers(session, unmet)
         else:
             solving.status(session, situation_in(scenario), is_draft=draft is not None)
             assumptions.show(session)
-            plan_editor.button(session)
+            editor.button(session)
             _other_sample(session)
         if solved and not draft:
-            new_sites.ask_button(session, solved)
-    advice = st.container(key="cautions")
-    spec = new_sites.on_map(session, solved, _map(session, solved, unmet))
-    maps.show(spec, plan_routes.tool(session, spec))
+            advice.new_sites_button(session, solved)
+    cautions = st.container(key="cautions")
+    spec = advice.with_new_sites(session, solved, _map(session, solved, unmet))
+    maps.show(spec, routes.tool(session, spec))
     if finished and solved is not finished and not draft:
         _ = finished.outcome
         st.rerun()
-    with advice:  # filled after the map, which should not wait for the remedies
-        plan_advice.cautions_note(session, solved)
+    with cautions:  # filled after the map, which should not wait for the remedies
+        advice.cautions_note(session, solved)
         if solved:
-            new_sites.offer(session, solved)
+            advice.offer_new_sites(session, solved)
     if solved and named and not unmet and not draft:
         with about_the_plan:
             _meaning(session, solved)
@@ -86,7 +86,7 @@ def show() -> None:
 
 def _map(session: Session, solved: SolvedPlan | None, unmet: Unmet | None) -> MapSpec:
     if solved:
-        return left_out_map(solved) if unmet else plan_routes.map_of(session, solved)
+        return left_out_map(solved) if unmet else routes.map_of(session, solved)
     scenario = session.scenario
     return city_layers.spec_of(scenario.streets, city_layers.streets_layer(scenario.streets, scenario.inputs.mode))
 
@@ -104,15 +104,15 @@ def _other_sample(session: Session) -> None:
 def _meaning(session: Session, solved: SolvedPlan) -> None:
     """What the weight that was last moved stands for."""
     if isinstance(session.scenario.question, Balance):
-        same = "The plan has not changed." if session.desk.same_plan else None
-        widgets.text(" ".join(filter(None, [same, weighing.meaning(solved, session.desk.slid)])), "meaning")
+        same = "The plan has not changed." if session.ui.same_plan else None
+        widgets.text(" ".join(filter(None, [same, weighing.meaning(solved, session.ui.slid)])), "meaning")
 
 
 def _details(session: Session, solved: SolvedPlan) -> None:
     filled = places_filled(solved)
     widgets.text(f"{filled}. {words.STEADY_CAVEAT}" if filled else words.STEADY_CAVEAT)
     widgets.folded("Every open site", partial(_site_table, solved))
-    plan_routes.exits(session, solved)
+    routes.exits(session, solved)
     widgets.folded("How this plan was found", partial(_search, solved))
 
 
@@ -125,3 +125,31 @@ def _search(solved: SolvedPlan) -> None:
 
     widgets.text(f"Found in {solved.plan.seconds:.1f} s, with a score of {solved.plan.score:.5f}.", "status")
     st.altair_chart(charts.convergence_chart(solved.plan), height=280)
+
+
+def _ask_first(session: Session, situation: str) -> None:
+    """After new inputs are loaded: the name of the town, its currency and the question, before any solve."""
+    scenario = session.scenario
+    widgets.text("What would you like to know? Choose the question at the left, and then find a plan.", "lead")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        help = "The title of reports."
+        widgets.bound(
+            st.text_input, "The town's name", scenario.name, lambda new: session.state(name=new), help, max_chars=100
+        )
+        method.currency(session)
+        widgets.button(
+            "Find a plan",
+            partial(solving.confirm_question, session),
+            "Solve for this question. From then on the plan follows the controls.",
+            type="primary",
+        )
+    with st.container(horizontal=True, vertical_alignment="center", key="status"):
+        widgets.text(situation, "status")
+        assumptions.show(session)
+    streets, inputs = scenario.streets, scenario.inputs
+    layers = (
+        city_layers.demand_layer(streets, inputs.demand, session.scenario.ground),
+        city_layers.hazards_layer(streets, inputs.hazards),
+        city_layers.candidates_layer(inputs.sites, scenario.findings),
+    )
+    maps.show(city_layers.spec_of(streets, *layers))
