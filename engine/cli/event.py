@@ -8,7 +8,6 @@ from typer import Argument, Option
 
 from engine.cli import options, terminal
 from engine.errors import InputError
-from engine.output.formatting import MAX_SITES_LISTED, table
 
 if TYPE_CHECKING:
     from engine.analysis.event.escape import Escape
@@ -258,8 +257,11 @@ def _print_figures(figures: Mapping[str, tuple[str, str]]) -> None:
         print(f"{name:<25}{value:<14}({note})")
 
 
-def _print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], most: int = MAX_SITES_LISTED) -> None:
+def _print_table(heading: Sequence[str], rows: Sequence[Sequence[str]], most: int | None = None) -> None:
     """The last column is a name, and the others are set to the right."""
+    from engine.output.formatting import MAX_SITES_LISTED, table
+
+    most = most or MAX_SITES_LISTED
     if rows:
         print("", *table(heading, rows[:most], left=heading[-1]), sep="\n")
     if len(rows) > most:

@@ -2,8 +2,6 @@
 
 import math
 
-import math
-
 import numpy as np
 
 from engine.analysis.causes import CapacityShortfall, capacity_shortfall
@@ -16,7 +14,6 @@ from engine.geo.site_check import positions_of
 from engine.geo.sites import DEFAULT_MAX_SERVERS, same_sites
 from engine.geo.streets import Streets
 from engine.geo.wet_streets import wet_streets
-from engine.model.instance import Service
 from engine.model.problem import list_names
 from engine.phrases import people_who, whole
 from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs, ground_of
