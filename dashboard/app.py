@@ -34,7 +34,7 @@ pages = [
     st.Page(partial(_show, view), title=title, url_path=view, default=title == "Plan") for title, view in PAGES.items()
 ]
 page = st.navigation(pages, position="top")
-jobs = st.container(key="jobs")
+jobs, errands = st.container(key="jobs"), st.container(key="errands")
 try:
     work = session.current()
     destination, work.destination = work.destination, ""
@@ -50,6 +50,8 @@ try:
 except Exception as error:
     widgets.note(session.describe(error), "error")
 if "session" in st.session_state:
+    with errands:
+        frame.leave_errands()
     with jobs:
         frame.watch_jobs()
 opening.first_page_sent.set()

@@ -1,10 +1,16 @@
-"""What every page has: Undo and Redo, and a floating card with a bar and a stop button for each running job."""
+"""What every page has: Undo and Redo, a floating card with a bar for each running job, and errands for the browser."""
+
+import json
+import time
+from html import escape
+from pathlib import Path
 
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.session import Session, current
+from dashboard.session import HEARTBEAT_SECONDS, Session, current
 
+SCRIPT = (Path(__file__).parent / "assets" / "page.js").read_text(encoding="utf-8")
 UNSEEN = "bound"
 # Each poll takes time from the work itself, so only the plan is asked after often.
 POLL_SECONDS = {"solve": 0.25, UNSEEN: 1.0}
@@ -21,13 +27,29 @@ def history_buttons(session: Session) -> None:
             widgets.button(label, action, help, disabled=not waiting, **look)
 
 
+def leave_errands() -> None:
+    """A file to save and a control to scroll to, which `page.js` does once each."""
+    session = current()
+    st.html(f"<script>{SCRIPT}</script>", unsafe_allow_javascript=True)
+    if file := session.file_to_save:
+        st.download_button(file.name, file.data, file.name, key=f"file-to-save-{file.errand}", on_click="ignore")
+    if session.sought:
+        errand, labels = session.sought
+        st.html(f'<div data-errand="{errand}" data-seek="{escape(json.dumps(labels))}">…</div>')
+
+
 def watch_jobs() -> None:
-    """Call this at the same place in every run: a timer's late redraw must find its container on any page."""
-    jobs = current().jobs
-    st.fragment(_bars, run_every=min((POLL_SECONDS.get(name, 0.7) for name in jobs), default=None))()
+    """Call this at the same place in every run: a timer's late redraw must find its container on any page.
+
+    The timer runs even without a job. Only a page that has one is drawn again when its connection comes back, and
+    until then a new server would not know its widgets, and would drop the first action.
+    """
+    seconds = min((POLL_SECONDS.get(name, 0.7) for name in current().jobs), default=HEARTBEAT_SECONDS)
+    st.fragment(_bars, run_every=seconds)()
 
 
 def _bars() -> None:
+    current().last_seen = time.monotonic()
     jobs = current().jobs
     if any(job.done() or job.take_news() for job in jobs.values()):
         st.rerun()

@@ -1,6 +1,7 @@
 """One browser tab's work, and the only way to change it."""
 
 import logging
+import time
 import weakref
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 
 Kind = Literal["info", "success", "warning", "error"]
 UNDO_STEPS = 50
+# An idle tab reports this often, and counts as closed once it has missed a few times.
+HEARTBEAT_SECONDS, CLOSED_AFTER_SECONDS = 60.0, 150.0
 CHOSEN_PLAN = "chosen-plan"  # the choice of the plan that Test and Save & share work on
 # Slow to find, and marked when they are outdated, so Undo leaves them as they are.
 SWEEPS: tuple[Group, ...] = ("sweep", "ladder", "by_share", "by_trip")
@@ -77,6 +80,12 @@ class Editing(NamedTuple):
     earlier_draft: NamedPlan | None
 
 
+class FileToSave(NamedTuple):
+    errand: str
+    name: str
+    data: bytes | str
+
+
 @dataclass
 class PageState:
     """What is in hand for one town and is not worth saving."""
@@ -117,10 +126,25 @@ class Session:
     choices: dict[str, Any] = field(default_factory=dict)  # widgets' values, which Streamlit forgets between pages
     earlier: list[str] = field(default_factory=list)  # the tokens of the work that this tab has had open
     revision: str | None = None  # of the saved work, when this tab last read or wrote it
+    as_opened: str | None = None  # the revision that it had here on opening, until the planner changes it
+    identity: str = field(
+        default_factory=autosave.new_token
+    )  # for the keys of widgets that no later session may inherit
+    last_seen: float = field(default_factory=time.monotonic)
+    wanted_file: str = ""  # the download that was pressed
+    file_to_save: FileToSave | None = None
+    sought: tuple[str, tuple[str, ...]] | None = None  # an errand, and the labels of the controls to scroll to
     page: str = ""
     destination: str = ""  # a page to turn to
     unfold: str = ""  # a section or a view to open when it is next drawn
     drawn: dict[str, tuple[int, Any]] = field(default_factory=dict)  # this page's widgets: edition and last value
+
+    def __post_init__(self) -> None:
+        _tabs[self.identity] = self
+
+    def is_open_elsewhere(self, token: str) -> bool:
+        others = (tab for held in _tabs.valuerefs() if (tab := held()) and tab is not self)
+        return any(tab.token == token and time.monotonic() - tab.last_seen < CLOSED_AFTER_SECONDS for tab in others)
 
     def update(self, scenario: ScenarioData) -> None:
         """Make a change of the planner's, as one step for Undo."""
@@ -154,6 +178,11 @@ class Session:
             self.tell(f"Your work is not being saved automatically; save it under Save & share. {error}", "warning")
 
     def _save(self) -> None:
+        """Opening may itself take up a plan or upgrade the work. That is not saved: a look is no change."""
+        if self.as_opened and self.as_opened != autosave.revision_of(self.scenario):
+            self.as_opened = None
+        if self.as_opened not in (None, self.revision):
+            return
         if (revision := autosave.save(self.token, self.scenario, self.revision)) is None:
             self.earlier.insert(0, self.token)
             self.token, self.scenario = (
@@ -212,9 +241,16 @@ class Session:
         also = "" if same else " The inputs are now those that it was made for; Undo takes that back."
         self.tell(f"“{name}” is now the current plan.{also}")
 
-    def show_a_kept_plan(self) -> None:
-        """On opening work that has no plan on show."""
-        if named := self.scenario.kept_plan_to_open_on():
+    def begin(self, scenario: ScenarioData, token: str | None) -> None:
+        """Start on work that is saved under `token`, or is new. If no plan is on show, a kept one is taken up."""
+        self.warn(list(scenario.notes))
+        self.token, self.scenario = token or autosave.new_token(), replace(scenario, notes=())
+        named = self.scenario.kept_plan_to_open_on()
+        self.revision = self.as_opened = None
+        if token:
+            self.revision = autosave.about(token).revision
+            self.as_opened = autosave.revision_of(self.scenario.take_up(named) if named else self.scenario)
+        if named:
             self.take_up(named, named.name)
 
     def undo(self) -> None:
@@ -242,10 +278,9 @@ class Session:
         if token is None and not autosave.serves_team():
             revision = autosave.revision_of(scenario)
             token = next((work.token for work in autosave.all_work() if work.revision == revision), None)
-        self.token, self.revision, self.ui, self.scenario = token or autosave.new_token(), None, PageState(), scenario
-        self.warn(list(scenario.notes))
-        self._store(replace(scenario, notes=()))
-        self.show_a_kept_plan()
+        self.ui = PageState()
+        self.begin(scenario, token)
+        self._store(self.scenario)
 
     def warn(self, notes: list[str]) -> None:
         for note in notes:
@@ -292,10 +327,14 @@ class Session:
         if self.page and page != self.page:
             self.notices.clear()
             self.drawn.clear()
+            self.wanted_file, self.file_to_save = "", None
         self.page = page
         self.collect()
         if st.query_params.get("work") != self.token:
             st.query_params["work"] = self.token
+
+
+_tabs = weakref.WeakValueDictionary[str, Session]()
 
 
 def current() -> Session:
@@ -323,11 +362,7 @@ def _open() -> Session:
     session = Session(autosave.new_token(), opening.first_sample())
     if token:
         try:
-            scenario = autosave.load(token)
-            session.revision = autosave.about(token).revision
-            session.scenario, session.token = replace(scenario, notes=()), token
-            session.warn(list(scenario.notes))
-            session.show_a_kept_plan()
+            session.begin(autosave.load(token), token)
         except EdgesiteError as error:
             session.tell(f"{error} The sample town is open instead.", "warning")
     weakref.finalize(session, _cancel_all, session.jobs)

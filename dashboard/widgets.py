@@ -8,10 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 import pandas as pd
 import streamlit as st
 
-from dashboard.session import Kind, current
+from dashboard import autosave
+from dashboard.session import FileToSave, Kind, current
 from engine.keywords import KEYWORDS, PLAIN
 
 T = TypeVar("T")
+REMOVE = "Remove"
 
 
 class View(NamedTuple):
@@ -112,6 +114,25 @@ def button(label: str, action: Callable[[], Any], help: str, **options: Any) -> 
     st.button(label, on_click=current().act, args=(action,), help=help, **options)
 
 
+def download(label: str, make: Callable[[], bytes | str], name: str, **options: Any) -> None:
+    """A button that saves a file, which is made in the next run of the page and so has what was typed just before.
+
+    Streamlit's own button asks for its file outside the runs, and gets none if a run comes between.
+    """
+    session = current()
+
+    def prepare() -> None:
+        session.file_to_save = FileToSave(autosave.new_token(), name, make())
+
+    button(label, partial(setattr, session, "wanted_file", label), "", icon=":material/download:", **options)
+    if session.wanted_file == label:
+        with st.spinner("Making the file…"):
+            session.act(prepare)
+            session.wanted_file = ""
+        if session.notices:
+            st.rerun()
+
+
 def section(title: str) -> Any:
     """An expander, which opens when the planner is sent to a control in it."""
     session, key = current(), f"folded-{title}"
@@ -128,9 +149,9 @@ def folded(title: str, draw: Callable[[], None]) -> None:
             draw()
 
 
-def upload(label: str, help: str, **options: Any) -> tuple[str, bytes] | None:
+def upload(label: str, help: str) -> tuple[str, bytes] | None:
     """Any type is let in, since the readers go by content and explain a wrong file better than the browser does."""
-    file = st.file_uploader(label, help=help, on_change=current().notices.clear, **options)
+    file = st.file_uploader(label, help=help, on_change=current().notices.clear, key=f"{label}-{current().identity}")
     return (file.name, file.getvalue()) if file else None
 
 
@@ -140,30 +161,32 @@ def editor(
     table: Callable[[tuple[T, ...]], pd.DataFrame],
     revise: Callable[[T, dict[str, Any]], T],
     change: Callable[[tuple[T, ...]], None],
+    *,
+    removable: bool = False,
     **options: Any,
 ) -> None:
     """An editable table of `rows`. It is rebuilt only when they change elsewhere, so it keeps its scroll and sort."""
     session = current()
-    number, base, shown = session.choices.get(key, (0, None, None))
-    if shown != rows or f"{key}-{number}" not in st.session_state:
-        number, base = number + 1, rows
-    session.choices[key] = number, base, rows
+    widget, base, shown = session.choices.get(key, ("", None, None))
+    if shown != rows or widget not in st.session_state:
+        widget, base = f"{key}-{autosave.new_token()}", rows
+    session.choices[key] = widget, base, rows
 
     def edited() -> None:
-        edits = st.session_state[f"{key}-{number}"]
-        session.choices[key] = number, base, None  # so that a refused edit is taken off the screen too
-        changed = {int(row): cells for row, cells in edits["edited_rows"].items()}
-        new = tuple(
-            revise(row, changed[at]) if at in changed else row
-            for at, row in enumerate(base)
-            if at not in edits["deleted_rows"]
-        )
+        changed = {int(row): cells for row, cells in st.session_state[widget]["edited_rows"].items()}
+        session.choices[key] = widget, base, None  # so that a refused edit is taken off the screen too
+        staying = [(row, changed.get(at)) for at, row in enumerate(base) if not changed.get(at, {}).get(REMOVE)]
+        new = tuple(revise(row, cells) if cells else row for row, cells in staying)
         change(new)
-        session.choices[key] = number, base, new
+        if len(new) == len(base):
+            session.choices[key] = widget, base, new
 
-    st.data_editor(
-        table(base), key=f"{key}-{number}", on_change=session.act, args=(edited,), hide_index=True, **options
-    )
+    grid = table(base)
+    if removable:
+        grid.insert(0, REMOVE, False)
+        tick = st.column_config.CheckboxColumn(width=66, help="Undo brings it back.")
+        options["column_config"] = options["column_config"] | {REMOVE: tick}
+    st.data_editor(grid, key=widget, on_change=session.act, args=(edited,), hide_index=True, **options)
 
 
 def table(rows: pd.DataFrame) -> None:

@@ -151,7 +151,7 @@ def _route_rule(session: Session) -> RouteRule:
 
 def _table(hazards: tuple[Hazard, ...]) -> None:
     columns = {
-        "name": st.column_config.TextColumn("Hazard", required=True, width=100),
+        "name": st.column_config.TextColumn("Hazard", required=True, width=85),
         "streets": st.column_config.SelectboxColumn(
             "Its streets", options=list(ROUTE_RULES.values()), required=True, width=125
         ),
@@ -163,7 +163,7 @@ def _table(hazards: tuple[Hazard, ...]) -> None:
         _revised,
         lambda rows: current().edit(hazards=rows),
         column_config=columns,
-        num_rows="delete",
+        removable=True,
     )
 
 

@@ -9,6 +9,7 @@ import streamlit as st
 
 from dashboard import autosave, solving, widgets
 from dashboard.session import Session, current
+from engine.errors import InputError
 from engine.files import naming
 from engine.output import formatting
 from engine.output.answers import answer_of
@@ -26,6 +27,7 @@ ABOUT = {
     ".csv": "Every site with its servers and load. It can be read back as a site list.",
 }
 ROWS_PER_PAGE = 10
+OPEN_ELSEWHERE = "It is open in another tab, or was a moment ago."
 
 
 def _file_name(text: str) -> str:
@@ -34,8 +36,8 @@ def _file_name(text: str) -> str:
 
 def _download(label: str, make: Callable[[], bytes | str], name: str, about: str, **options: Any) -> None:
     left, right = st.columns([2, 3], vertical_alignment="center")
-    look: dict[str, Any] = {"icon": ":material/download:", "on_click": "ignore", "width": "stretch"}
-    left.download_button(label, make, name, **look, **options)
+    with left:
+        widgets.download(label, make, name, width="stretch", **options)
     with right:
         widgets.text(about)
 
@@ -146,12 +148,20 @@ def _row(session: Session, work: autosave.Work) -> None:
             look = {"key": f"rename-{work.token}", "max_chars": 100, "disabled": not work.revision}
             rename = partial(_rename, session, work, is_open)
             widgets.bound(st.text_input, "Rename", work.name, rename, "Also the title of its reports.", **look)
+            if warned := not is_open and session.is_open_elsewhere(work.token):
+                widgets.note(OPEN_ELSEWHERE, "warning")
             help = "Open other work first." if is_open else "This cannot be undone."
             look = {"key": f"delete-{work.token}", "disabled": is_open}
-            widgets.button("Delete for good", partial(_delete, session, work), help, **look)
+            widgets.button("Delete for good", partial(_delete, session, work, warned), help, **look)
+
+
+def _require(work: autosave.Work) -> None:
+    if not autosave.exists(work.token):
+        raise InputError(f"{work.name} has been deleted in another tab.")
 
 
 def _open(session: Session, work: autosave.Work) -> None:
+    _require(work)
     session.switch_to(autosave.load(work.token), work.token)
     session.tell(f"Opened {work.name}.")
 
@@ -160,9 +170,14 @@ def _rename(session: Session, work: autosave.Work, is_open: bool, name: str) -> 
     if is_open:
         session.state(name=name)
     elif name.strip():
+        _require(work)
         autosave.rename(work.token, name.strip())
 
 
-def _delete(session: Session, work: autosave.Work) -> None:
+def _delete(session: Session, work: autosave.Work, warned: bool) -> None:
+    _require(work)
+    if session.is_open_elsewhere(work.token) and not warned:
+        session.tell(f"{work.name} is not deleted. {OPEN_ELSEWHERE} Delete it again if you mean to.", "warning")
+        return
     autosave.delete(work.token)
     session.tell(f"Deleted {work.name}.")

@@ -13,20 +13,25 @@ from engine.errors import InputError
 from engine.geo.sites import Site, median_values
 from engine.output import formatting
 from engine.output.maps import city_layers
+from engine.readers.context import AmbiguityError
+from engine.readers.tables.numbers import NumberReader
 from engine.readers.tables.table import Table, rows_where
 from engine.scenario import operations
 
 NEXT_STATUS = {"candidate": "required", "required": "excluded", "excluded": "candidate"}
+# The grid's own columns of numbers drop "200,000" and take "1.200" for 1.2, so these are text, read as in a file.
+AMOUNTS = ("cost", "places")
+FIGURE_SPACE = "\u2007"
 # No column has a range, since the grid would put a cell back without a word. `_revised` says what is wrong.
 COLUMNS = {
     "name": st.column_config.TextColumn("Name", required=True, width=280),
     "status": st.column_config.SelectboxColumn(
         "Status", options=list(NEXT_STATUS), required=True, help="Required sites always open; excluded ones never do."
     ),
-    "cost": st.column_config.NumberColumn("Cost to open", format="localized", required=True),
+    "cost": st.column_config.TextColumn("Cost to open", alignment="right"),
     "max_servers": st.column_config.NumberColumn("Most servers", step=1, required=True),
-    "places": st.column_config.NumberColumn(
-        "Places", help="The most people over the whole event. Empty means no limit."
+    "places": st.column_config.TextColumn(
+        "Places", alignment="right", help="The most people over the whole event. Empty means no limit."
     ),
     "refuge": st.column_config.CheckboxColumn(
         "Refuge", help="A tall building or a mound. It may open inside a hazard, and counts as safety."
@@ -120,7 +125,9 @@ def _table(session: Session) -> None:
     extra = {f"own-{at}": st.column_config.TextColumn(header, disabled=True) for at, header in enumerate(own.headers)}
 
     def grid(rows: tuple[Site, ...]) -> pd.DataFrame:
-        ours = pd.DataFrame([dict(row) for row in rows], columns=list(COLUMNS)).astype({"places": float, "name": str})
+        ours = pd.DataFrame([dict(row) for row in rows], columns=list(COLUMNS)).astype({"name": str})
+        for field in AMOUNTS:
+            ours[field] = pd.Series(_amounts_as_text([getattr(row, field) for row in rows]), dtype=str)
         return ours.assign(**dict(zip(extra, _own_columns(rows, own.headers).columns.values(), strict=True)))
 
     widgets.editor(
@@ -130,7 +137,7 @@ def _table(session: Session) -> None:
         _revised,
         lambda rows: session.edit(sites=rows),
         column_config=COLUMNS | extra,
-        num_rows="delete",
+        removable=True,
         height=500,
         placeholder="",
     )
@@ -150,10 +157,29 @@ def _own_columns(sites: tuple[Site, ...], headers: tuple[str, ...] | None = None
     return Table({header: [row.get(header, "") for row in rows] for header in headers}, range(1, len(rows) + 1))
 
 
+def _amounts_as_text(amounts: list[float | None]) -> list[str]:
+    """Padded to one width before the point, so that they sort as numbers do."""
+    texts = ["" if amount is None else f"{amount:,.12g}" for amount in amounts]
+    widths = [len(text.partition(".")[0]) for text in texts]
+    widest = max(widths, default=0)
+    return [text and FIGURE_SPACE * (widest - width) + text for text, width in zip(texts, widths, strict=True)]
+
+
+def _typed_amount(cell: str | None) -> float | None:
+    if not (text := (cell or "").strip()):
+        return None
+    try:
+        return NumberReader(in_file=".").count(text)
+    except AmbiguityError:
+        raise InputError(f"“{text}” can be read in two ways: type one number, with no mark for thousands.") from None
+    except InputError as error:
+        raise InputError(f"“{text:.40}” {error}") from None
+
+
 def _revised(site: Site, cells: dict[str, Any]) -> Site:
     for field, cell in cells.items():
         try:
-            site = site.replace(**{field: cell})
+            site = site.replace(**{field: _typed_amount(cell) if field in AMOUNTS else cell})
         except InputError as error:
             cause = str(error).removeprefix(f"{field}: ")
             raise InputError(f"{site.name}: {COLUMNS[field]['label']} {cause} The cell is put back.") from None

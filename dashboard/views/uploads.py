@@ -77,7 +77,9 @@ class Upload:
 def ask_for(label: str, help: str, box: str, *, several: bool = False) -> Upload | None:
     """Draws the upload box named `box`. Unless `several` files can count, only the last to be added does."""
     key = f"{box}-{_times_used(box)}"
-    chosen = st.file_uploader(label, help=help, key=f"{key}-file", accept_multiple_files=True, on_change=_start_afresh)
+    chosen = st.file_uploader(
+        label, help=help, key=f"{key}-{current().identity}", accept_multiple_files=True, on_change=_start_afresh
+    )
     files = data_sets({file.name: file.getvalue() for file in chosen or ()})
     if len(files) > 1 and not several:
         widgets.note(f"Only one file can count here, so {files[-1][0]} is read, and no other.", "warning")

@@ -117,7 +117,7 @@ def test_sites_are_added_by_click_required_by_click_and_edited_in_the_table(visi
 
 
 def test_a_cell_outside_its_range_is_put_back_with_a_message(visit):
-    planner = visit(grid_town()).go("Sites").press("Table").edit_cell(560, 1, "5000")
+    planner = visit(grid_town()).go("Sites").press("Table").edit_cell(600, 1, "5000")
     assert "Most servers should be less than or equal to 1000" in planner.notes()
 
 

@@ -77,12 +77,25 @@ def test_swapped_sites_and_a_far_hazard_fare_as_in_the_engine(open_page):
 
 
 @pytest.mark.parametrize(
-    ("field", "cell", "words"), [("max_servers", 5000, "Most servers .* 1000"), ("cost", -1.0, "Cost")]
+    ("field", "cell", "words"),
+    [
+        ("max_servers", 5000, "Most servers .* 1000"),
+        ("cost", "-1", "Cost"),
+        ("places", "1.200", "Places .* two ways"),
+        ("places", "many", "Places .* not a number"),
+    ],
 )
 def test_a_cell_outside_its_range_gets_a_message(field, cell, words):
     assert not sites_page.COLUMNS[field]["type_config"].get("min_value")
     with pytest.raises(InputError, match=f"^At 130, 200: {words}.* put back"):
         sites_page._revised(grid_town().inputs.sites[0], {field: cell})
+
+
+@pytest.mark.parametrize("cell", ["200,000", "200 000", "200000", "200k", "\u2007200,000.0"])
+def test_an_amount_is_typed_as_people_write_it(cell):
+    site = sites_page._revised(grid_town().inputs.sites[0], {"cost": cell, "places": cell})
+    assert (site.cost, site.places) == (200_000, 200_000)
+    assert sites_page._revised(site, {"places": None}).places is None
 
 
 @pytest.mark.parametrize("cell", [-1, 1001, 2.5])

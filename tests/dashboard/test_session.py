@@ -102,6 +102,22 @@ def test_two_tabs_on_one_piece_of_work_never_write_over_each_other(session):
     assert "Another tab" in tab.notices[-1][1]
 
 
+def test_a_tab_that_only_looks_leaves_the_work_to_the_one_that_changes_it(session):
+    session.apply(ScenarioData.keep, solved(session.scenario, (9, 1, 1, 1)))
+    first, tab = session.token, open_tab(session.token)
+    assert tab.scenario.settings.weights == (9, 1, 1, 1)  # it has taken up the kept plan
+    tab.receive("current", [solved(tab.scenario)])
+    set_arrivals(session, 600)
+    assert (session.token, session.scenario.name, saved_arrivals(first)) == (first, "Testville", 600)
+
+
+def test_undoing_back_to_the_work_as_it_was_opened_is_saved(session):
+    session.apply(ScenarioData.keep, solved(session.scenario, (9, 1, 1, 1)))
+    set_arrivals(tab := open_tab(session.token), 600)
+    tab.undo()
+    assert saved_arrivals(session.token) == 400
+
+
 def test_work_that_is_opened_again_is_not_listed_again(session):
     for name in ("A", "B", "A", "B"):
         session.switch_to(replace(grid_town(), name=name))

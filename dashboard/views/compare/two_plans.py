@@ -16,6 +16,7 @@ from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario import sweeps
 from engine.scenario.plans import NamedPlan
+from engine.scenario.scenario import ScenarioData
 from engine.scenario.sweeps import PRESETS
 
 TITLE, VIEW_KEY = "Two plans", "compare-view"
@@ -140,7 +141,9 @@ def _kept_plans(session: Session) -> None:
     for number, named in enumerate(session.scenario.kept):
 
         def remove(named: NamedPlan = named) -> None:
-            session.change(kept=tuple(each for each in session.scenario.kept if each is not named))
+            session.apply(
+                ScenarioData.with_group, "kept", [each for each in session.scenario.kept if each is not named]
+            )
 
         with st.container(horizontal=True, vertical_alignment="center"):
             sites = formatting.counted(len(named.plan.open_sites), "site")

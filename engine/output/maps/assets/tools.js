@@ -1,5 +1,8 @@
 // Turns clicks on the map into events for the dashboard: a point, a street, a picked marker, or an outline drawn corner by corner.
-edgesite.send = (event) => window.Streamlit.setComponentValue({ ...event, nonce: `${Date.now()}-${Math.random()}` });
+edgesite.send = (event) => {
+  if (window.event?.detail > 1) return; // the second click of a double click
+  window.Streamlit.setComponentValue({ ...event, nonce: `${Date.now()}-${Math.random()}` });
+};
 
 // Tells the dashboard's page how much of the screen lies above the map, which then takes the rest.
 edgesite.fillScreen = () => {
