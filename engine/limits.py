@@ -5,6 +5,7 @@ from engine.errors import InputError
 NODES = 1_000_000
 EDGES = 3_000_000
 CANDIDATES = 10_000
+EVENTS = 20
 NODES_TIMES_CANDIDATES = 500_000_000
 ASSIGNED_PAIRS = 80_000_000  # of a piece of street and an open site in its reach: about 8 GB
 SERVERS_PER_SITE = 1_000

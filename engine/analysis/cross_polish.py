@@ -8,6 +8,7 @@ from engine.kernels.demand import DemandArrays
 from engine.kernels.incremental import SearchState, current_score, new_state, restaff
 from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
+from engine.model.joint import JointInstance
 from engine.model.plan import Plan
 from engine.solvers.annealing.search import quick_servers
 from engine.solvers.run import Run
@@ -16,12 +17,14 @@ from engine.solvers.run import Run
 MIN_GAIN = 1e-12
 
 
-def cross_polish(instance: Instance, plans: Sequence[Plan]) -> list[Plan]:
+def cross_polish(instance: Instance | JointInstance, plans: Sequence[Plan]) -> list[Plan]:
     """Each plan, or a better one for its own settings that was polished from another plan's sites.
 
     Afterwards no plan beats another under that other's weights. Plans given by hand stay as they are, and so do plans
     that differ only in the algorithm, since that difference is then the point.
     """
+    if isinstance(instance, JointInstance):
+        return list(plans)
     plans, problems = list(plans), [KernelProblem(instance, plan.settings, plan.may_lose) for plan in plans]
     # Catchments do not depend on weights, so plans that go to the nearest site under one limit share them.
     demands: dict[float | None, DemandArrays] = {}

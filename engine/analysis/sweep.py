@@ -14,6 +14,7 @@ from engine.arrays import ROUNDING_ERROR
 from engine.errors import InfeasibleError
 from engine.kernels.problem import KernelProblem
 from engine.model.instance import Instance
+from engine.model.joint import JointInstance, JointProblem
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.settings import LEAST_COST, Settings, Weights
@@ -67,24 +68,30 @@ def spread_weights(count: int) -> list[Weights]:
 
 
 def sweep_weights(
-    instance: Instance, settings: Settings, weightings: Sequence[Weights], **options: Unpack[SweepOptions]
+    instance: Instance | JointInstance,
+    settings: Settings,
+    weightings: Sequence[Weights],
+    **options: Unpack[SweepOptions],
 ) -> list[Plan]:
     """One plan a weighting, in order, each at least as good as all the others under its own weights."""
     asked = [settings.replace(weights=weights, serve_most=False) for weights in weightings]
     return cross_polish(instance, _solve_all(instance, asked, _solve, **options))
 
 
-def sweep_counts(instance: Instance, settings: Settings, around: int, **options: Unpack[SweepOptions]) -> list[Plan]:
+def sweep_counts(
+    instance: Instance | JointInstance, settings: Settings, around: int, **options: Unpack[SweepOptions]
+) -> list[Plan]:
     """The best plan with exactly n sites, for each n near `around` that has one. A budget is set aside."""
     free = settings.rules.replace(min_open=None, max_open=None, budget=None)
-    problem = Problem(instance, settings.replace(rules=free))
+    unlimited = settings.replace(rules=free)
+    problem = JointProblem(instance, unlimited) if isinstance(instance, JointInstance) else Problem(instance, unlimited)
     counts = range(max(problem.min_open, around - LADDER_BELOW), min(problem.max_open, around + LADDER_ABOVE) + 1)
     asked = [settings.replace(rules=free.replace(min_open=count, max_open=count)) for count in counts]
     return _solve_all(instance, asked, _solve_if_feasible, **options)
 
 
 def sweep_standard(
-    instance: Instance,
+    instance: Instance | JointInstance,
     settings: Settings,
     rule: Literal["min_served", "max_trip"],
     values: Sequence[float],
@@ -102,10 +109,10 @@ def sweep_standard(
     hardest_first = sorted(range(len(plans)), key=lambda index: -sign * getattr(plans[index].settings.rules, rule))
     for harder, easier in pairwise(hardest_first):
         if plans[harder].objectives.cost < plans[easier].objectives.cost:
-            same = evaluate(instance, plans[harder].servers, plans[easier].settings)
+            same = evaluate(instance, plans[harder].staffing, plans[easier].settings)
             if same.feasible:
                 plans[easier] = plans[easier].replace(
-                    servers=same.servers, objectives=same.objectives, score=same.score
+                    servers=same.servers, objectives=same.objectives, score=same.score, events=same.events
                 )
     return plans
 
@@ -123,16 +130,16 @@ def undominated(plans: Sequence[Plan]) -> list[int]:
 
 
 def _solve_all(
-    instance: Instance,
+    instance: Instance | JointInstance,
     asked: Sequence[Settings],
-    work: Callable[[Instance, _Task], Plan | InfeasibleError | None],
+    work: Callable[[Instance | JointInstance, _Task], Plan | InfeasibleError | None],
     **options: Unpack[SweepOptions],
 ) -> list[Plan]:
     """The plans that `work` finds, in order. An error that it returns is raised."""
     scheduler, cancel = options.get("scheduler"), options.get("cancel")
     seed, local_cancel = options.get("seed", 0), None if scheduler else cancel  # an Event cannot be sent to a cluster
     tasks = [_Task(settings.replace(parameters={}, time_limit=None), seed, local_cancel) for settings in asked]
-    if asked and not scheduler:
+    if asked and not scheduler and isinstance(instance, Instance):
         instance.distances_within(asked[0].rules.max_trip)  # before the threads, which would each compute them
     found: dict[int, Plan] = {}
     for done, (index, result) in enumerate(run_tasks(work, instance, tasks, scheduler, cancel), 1):
@@ -147,16 +154,16 @@ def _solve_all(
     return [found[index] for index in sorted(found)]
 
 
-def _solve(instance: Instance, task: _Task) -> Plan | InfeasibleError:
+def _solve(instance: Instance | JointInstance, task: _Task) -> Plan | InfeasibleError:
     try:
         return solve(instance, task.settings, seed=task.seed, cancel=task.cancel, threads=1)
     except InfeasibleError as error:
         return error
 
 
-def _solve_if_feasible(instance: Instance, task: _Task) -> Plan | None:
+def _solve_if_feasible(instance: Instance | JointInstance, task: _Task) -> Plan | None:
     """An impossible share is skipped at once: explaining it would take longer than solving."""
-    if share_is_impossible(KernelProblem(instance, task.settings)):
+    if isinstance(instance, Instance) and share_is_impossible(KernelProblem(instance, task.settings)):
         return None
     result = _solve(instance, task)
     return result if isinstance(result, Plan) else None

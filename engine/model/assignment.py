@@ -105,7 +105,7 @@ def cut_pieces(instance: Instance, max_trip: float | None) -> Pieces:
     )
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2 * limits.EVENTS)
 def _ends_of_reach(instance: Instance, max_trip: float) -> tuple[Ints, Floats]:
     """The edges with demand on which some candidate's reach ends, and the share along each at which it does."""
     table, lived_on = instance.distances_within(max_trip), np.flatnonzero(instance.demand * instance.mean_length > 0)

@@ -31,8 +31,19 @@ class Objectives(Value):
         return self.travel, self.waiting, self.cost, self.lost
 
 
+class EventPlan(Value):
+    """One event's part of a plan for several, with that event's own totals."""
+
+    name: str
+    servers: Servers
+    objectives: Objectives
+
+
 class Plan(Value):
-    """`servers` has one entry a candidate, 0 for closed. `history` holds (evaluations, best score) at each gain."""
+    """`servers` has one entry a candidate, 0 for closed. `history` holds (evaluations, best score) at each gain.
+
+    A plan for several `events` has each site's most servers in any of them, and their weighted objectives.
+    """
 
     model_config = ConfigDict(ser_json_inf_nan="strings")
 
@@ -48,6 +59,12 @@ class Plan(Value):
     evaluations: int = 1
     ended: Ending = "finished"
     history: tuple[tuple[int, float], ...] = ()
+    events: tuple[EventPlan, ...] = Field((), exclude_if=lambda events: not events)
+
+    @property
+    def staffing(self) -> Servers | tuple[Servers, ...]:
+        """The servers as `evaluate` takes them: for several events, those of each."""
+        return tuple(event.servers for event in self.events) or self.servers
 
     @property
     def open_sites(self) -> tuple[int, ...]:

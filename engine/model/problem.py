@@ -27,6 +27,10 @@ def largest_values(instance: Instance) -> Floats:
     return np.array([farthest.travel, service.max_wait * demand, full_cost(instance), demand])
 
 
+def divisors(instance: Instance) -> Floats:
+    return largest_values(instance) if instance.scale is None else np.array(instance.scale)
+
+
 def full_cost(instance: Instance) -> float:
     return float((instance.site_cost + instance.service.server_cost * instance.max_servers).sum())
 
@@ -39,37 +43,29 @@ def allowed_sites(instance: Instance, rules: Rules) -> Flags:
     return allowed
 
 
-class Problem:
-    """With `may_lose`, a feasible plan leaves out no more people than that."""
+class Scoring:
+    """What a problem for one event shares with one for several: the limits on sites and cost, and the score.
 
-    def __init__(self, instance: Instance, settings: Settings, may_lose: float = np.inf) -> None:
-        self.instance, self.settings, self.may_lose = instance, settings, may_lose
+    With `may_lose`, a feasible plan leaves out no more people than that.
+    """
+
+    def __init__(
+        self, settings: Settings, *, allowed: Flags, required: Flags, divisor: Floats, people: float, may_lose: float
+    ) -> None:
+        self.settings, self.people, self.may_lose = settings, people, may_lose
         rules = self.rules = settings.rules
-        self.sites, self.max_trip = len(instance.site_node), rules.max_trip
-        self.allowed = allowed_sites(instance, rules)
-        self.required: Flags = np.array(instance.status) == "required"
+        self.sites, self.allowed, self.required = len(allowed), allowed, required
         self.required[list(rules.required)] = True
         self.free = self.allowed & ~self.required
         self.min_open = max(rules.min_open or 1, int(self.required.sum()))
         self.max_open = min(rules.max_open or self.sites, int(self.allowed.sum()))
         self.budget = np.inf if rules.budget is None else rules.budget * BUDGET_TOLERANCE
-        people = float(instance.demand.sum())
         self.max_lost = may_lose + SERVED_TOLERANCE * people
-        if rules.min_served:
-            self.max_lost = min(self.max_lost, (1 - rules.min_served + SERVED_TOLERANCE) * people)
 
-        if rules.max_trip is None:
-            _ = instance.distances  # needed anyway, and they give the travel divisor for nothing
-        divisor = largest_values(instance) if instance.scale is None else np.array(instance.scale)
         self.ideal_point = np.array(settings.ideal if settings.scaling == "ideal" and settings.ideal else (0.0,) * 4)
-        divisor = np.where(self.ideal_point > 0, self.ideal_point, divisor)
+        self.divisor = np.where(self.ideal_point > 0, self.ideal_point, divisor)
         weights = np.array(settings.weights) / sum(settings.weights)
-        self.factor: Floats = np.divide(weights, divisor, out=np.zeros(4), where=divisor > TINY)
-
-    @property
-    def full_staffing(self) -> Ints:
-        """The plan that opens every allowed site with its most servers."""
-        return self.allowed * self.instance.max_servers
+        self.factor: Floats = np.divide(weights, self.divisor, out=np.zeros(4), where=self.divisor > TINY)
 
     def score(self, objectives: Objectives) -> float:
         """Eq. 24."""
@@ -80,10 +76,55 @@ class Problem:
             return float(parts.sum())
         return largest * float(np.linalg.norm(parts / largest, self.settings.p))
 
+    def is_better(self, plan: Plan, other: Plan) -> bool:
+        """Whether the first answers this question better, of two plans that were scored for it."""
+        if plan.feasible != other.feasible:
+            return plan.feasible
+        gain = other.objectives.lost - plan.objectives.lost
+        if self.settings.serve_most and abs(gain) > SERVED_TOLERANCE * self.people:
+            return gain > 0
+        return plan.score < other.score
+
+    def size_breaches(self, count: int, cost: float) -> list[str]:
+        """Each limit on the number of sites or on cost that a plan breaks, in words."""
+        rules, found = self.rules, []
+        if not count:
+            found.append("no site is open")
+        elif rules.min_open and count < rules.min_open:
+            found.append(f"{count} sites are open, and at least {rules.min_open} must be")
+        if rules.max_open and count > rules.max_open:
+            found.append(f"{count} sites are open, and at most {rules.max_open} may be")
+        if cost > self.budget:
+            found.append(f"the cost of {cost:,.0f} is over the budget of {rules.budget:,.0f}")
+        return found
+
+
+class Problem(Scoring):
+    def __init__(self, instance: Instance, settings: Settings, may_lose: float = np.inf) -> None:
+        rules = settings.rules
+        self.instance, self.max_trip = instance, rules.max_trip
+        allowed = allowed_sites(instance, rules)
+        if rules.max_trip is None:
+            _ = instance.distances  # needed anyway, and they give the travel divisor for nothing
+        super().__init__(
+            settings,
+            allowed=allowed,
+            required=np.array(instance.status) == "required",
+            divisor=divisors(instance),
+            people=float(instance.demand.sum()),
+            may_lose=may_lose,
+        )
+        if rules.min_served:
+            self.max_lost = min(self.max_lost, (1 - rules.min_served + SERVED_TOLERANCE) * self.people)
+
+    @property
+    def full_staffing(self) -> Ints:
+        """The plan that opens every allowed site with its most servers."""
+        return self.allowed * self.instance.max_servers
+
     def breaches(self, outcome: Outcome) -> list[str]:
         """Each limit that the plan breaks, in words. A feasible plan has none."""
         instance, servers, rules = self.instance, outcome.servers, self.rules
-        count, cost = int((servers > 0).sum()), outcome.cost.sum()
         at_sites = {
             f"the mean time at a site is over the limit of {60 * instance.service.max_wait:g} min": outcome.too_slow,
             "there are more servers than a site can hold": servers > instance.max_servers,
@@ -95,27 +136,11 @@ class Problem:
             for text, where in at_sites.items()
             if where.any()
         ]
-        if not count:
-            found.append("no site is open")
-        elif rules.min_open and count < rules.min_open:
-            found.append(f"{count} sites are open, and at least {rules.min_open} must be")
-        if rules.max_open and count > rules.max_open:
-            found.append(f"{count} sites are open, and at most {rules.max_open} may be")
-        if cost > self.budget:
-            found.append(f"the cost of {cost:,.0f} is over the budget of {rules.budget:,.0f}")
+        found += self.size_breaches(int((servers > 0).sum()), outcome.cost.sum())
         if (lost := outcome.objectives.lost) > self.max_lost:
             served = 1 - lost / instance.demand.sum()
             found.append(f"{share_below(served)} are served, and at least {100 * (rules.min_served or 0):g}% must be")
         return found
-
-    def is_better(self, plan: Plan, other: Plan) -> bool:
-        """Whether the first answers this question better, of two plans that were scored for it."""
-        if plan.feasible != other.feasible:
-            return plan.feasible
-        gain = other.objectives.lost - plan.objectives.lost
-        if self.settings.serve_most and abs(gain) > SERVED_TOLERANCE * self.instance.demand.sum():
-            return gain > 0
-        return plan.score < other.score
 
     def plan(self, servers: Ints) -> Plan:
         """Score a staffing as it stands."""

@@ -15,7 +15,9 @@ from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING
 from engine.model.assignment import pieces_on_edges, rooms
 from engine.model.catchments import best_case_catchments, find_catchments
 from engine.model.instance import Instance
+from engine.model.joint import JointInstance, JointProblem
 from engine.model.outcome import find_outcome, trip_percentile
+from engine.model.plan import Servers
 from engine.model.problem import SERVED_TOLERANCE, Problem, list_names, share_below
 from engine.model.settings import Settings
 from engine.model.transportation import transport
@@ -201,24 +203,38 @@ class Shortfall:
 
 
 class UnmetStandardError(InfeasibleError):
-    """`servers` is the plan that serves most, which shows who is left out."""
+    """`servers` is the plan that serves most, which shows who is left out.
 
-    def __init__(self, shortfall: Shortfall, servers: tuple[int, ...], proven: bool) -> None:
+    With several events, `event` names the one that falls furthest short, and the figures and `servers` are its own.
+    `event_servers` then holds those of every event.
+    """
+
+    def __init__(
+        self,
+        shortfall: Shortfall,
+        servers: Servers,
+        proven: bool,
+        event: str | None = None,
+        event_servers: tuple[Servers, ...] = (),
+    ) -> None:
         self.shortfall, self.servers, self.proven = shortfall, servers, proven
+        self.event, self.event_servers = event, event_servers
         self.most_served, self.needed_trip = shortfall.most_served, shortfall.needed_trip
         verdict = "No feasible plan exists" if proven else "No feasible plan was found, though one may exist"
         super().__init__(f"{verdict}. {self.explain(lambda distance: f'a trip of {distance:,.6g}')}")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self.shortfall, self.servers, self.proven)
+        return type(self), (self.shortfall, self.servers, self.proven, self.event, self.event_servers)
 
     def explain(self, trip: Words) -> str:
         """What can be met. `trip` turns a distance into words."""
         return self.shortfall.explain(trip)
 
 
-def max_share(instance: Instance, settings: Settings) -> float:
-    """The share of all people that is served with every site open and fully staffed."""
+def max_share(instance: Instance | JointInstance, settings: Settings) -> float:
+    """The share of all people that is served with every site open and fully staffed, in the worst event."""
+    if isinstance(instance, JointInstance):
+        return min(max_share(event.instance, event.settings) for event in JointProblem(instance, settings).events)
     return 1 - lost_with_every_site(KernelProblem(instance, settings)) / float(instance.demand.sum() or 1)
 
 
@@ -283,6 +299,17 @@ def unmet_standard(problem: Problem, servers: Ints, lead: str, *, proven: bool) 
         if_assigned=if_assigned,
     )
     return UnmetStandardError(shortfall, tuple(servers.tolist()), proven)
+
+
+def unmet_in_event(problem: JointProblem, servers: Ints, lead: str, *, proven: bool) -> UnmetStandardError:
+    """As `unmet_standard`, for the event in which these servers serve the smallest share."""
+    parts = problem.plan(servers).events
+    worst = int(
+        np.argmax([part.objectives.lost / event.people for part, event in zip(parts, problem.events, strict=True)])
+    )
+    name = parts[worst].name
+    error = unmet_standard(problem.events[worst], servers[worst], f'{lead}, in "{name}"', proven=proven)
+    return UnmetStandardError(error.shortfall, error.servers, proven, name, tuple(part.servers for part in parts))
 
 
 def _needed_trip(is_enough: Callable[[float], bool], shortest: float, longest: float) -> float | None:

@@ -15,6 +15,8 @@ from engine.jit import cores
 from engine.kernels.problem import KernelProblem
 from engine.model.catchments import find_catchments
 from engine.model.instance import Instance
+from engine.model.joint import JointInstance, JointProblem
+from engine.model.outcome import find_outcome
 from engine.model.plan import Plan, Servers
 from engine.model.problem import SERVED_TOLERANCE, Problem
 from engine.model.settings import LEAST_COST, MOST_SERVED, Rules, Settings, Weights
@@ -27,6 +29,8 @@ from engine.solvers.feasibility import (
     check_possible,
     impossible,
     lost_with_every_site,
+    share_is_impossible,
+    unmet_in_event,
     unmet_standard,
 )
 from engine.solvers.greedy import greedy
@@ -44,7 +48,7 @@ MIN_SECONDS, SEARCH_PER_DRAFT = 2.0, 4.0
 
 
 def solve(
-    instance: Instance,
+    instance: Instance | JointInstance,
     settings: Settings | None = None,
     *,
     algorithm: Algorithm = "search",
@@ -64,6 +68,8 @@ def solve(
     """
     settings = _checked_settings(instance, settings)
     parameters = _checked_parameters(algorithm, settings, seed, threads)
+    if isinstance(instance, JointInstance):
+        return _solve_joint(instance, settings, algorithm, seed, bound, progress, cancel)
     _check_start(start, algorithm, instance)
     _check_callbacks(cancel, progress=progress, on_plan=on_plan)
     seed = int(seed)
@@ -107,6 +113,45 @@ def solve(
     return add_bound(instance, plan, cancel) if bound else plan
 
 
+def _solve_joint(
+    instance: JointInstance,
+    settings: Settings,
+    algorithm: Algorithm,
+    seed: int,
+    bound: bool,
+    progress: Callable[[Progress], None] | None,
+    cancel: threading.Event | None,
+) -> Plan:
+    """Each event's own plan, less the sites that serve fewest until the count and the budget hold."""
+    if algorithm not in ("search", "exact"):
+        raise InputError(f"{algorithm} plans for one event at a time. Choose an event, or use search or exact.")
+    problem = JointProblem(instance, settings.replace(scaling="max"))
+    if any(share_is_impossible(KernelProblem(event.instance, event.settings)) for event in problem.events):
+        raise unmet_in_event(problem, problem.full_staffing, "With every site open", proven=True)
+    run = Run(seed, settings.time_limit, cancel, progress)
+    servers = np.array(
+        [solve(each.instance, each.settings, seed=seed, cancel=cancel).servers for each in problem.events]
+    )
+    served = problem.weights @ [
+        find_outcome(event.instance, own, event.rules).served
+        for event, own in zip(problem.events, servers, strict=True)
+    ]
+    for site in np.argsort(served):
+        is_over = servers.any(axis=0).sum() > problem.max_open or problem.cost(servers) > problem.budget
+        if is_over and problem.free[site] and np.delete(servers, site, axis=1).any(axis=1).all():
+            servers[:, site] = 0
+    for site in np.flatnonzero(problem.allowed & ~servers.any(axis=0)):
+        if servers.any(axis=0).sum() < problem.min_open:
+            servers[:, site] = problem.full_staffing[:, site]
+    if not (plan := problem.plan(servers)).feasible:
+        if settings.rules.min_served:
+            raise unmet_in_event(problem, servers, "In the best plan found", proven=False)
+        raise InfeasibleError(f"No feasible plan was found by {algorithm}, though one may exist.")
+    run.report(1.0, plan.score, np.inf)
+    plan = plan.replace(algorithm=algorithm, seed=seed, seconds=run.seconds)
+    return add_bound(instance, plan) if bound else plan
+
+
 def _improved(problem: KernelProblem, run: Run, servers: Ints) -> Plan:
     """`servers` are known to serve the most. A short descent from them is kept only if it serves as many."""
     plan = problem.plan(quick_servers(problem, run, servers))
@@ -117,22 +162,34 @@ class _Given(Value):
     servers: Servers
 
 
-def evaluate(instance: Instance, servers: Sequence[int], settings: Settings | None = None) -> Plan:
-    """Score `servers`, one count a candidate site, as they stand. An infeasible plan is scored too."""
+def evaluate(
+    instance: Instance | JointInstance,
+    servers: Sequence[int] | Sequence[Sequence[int]],
+    settings: Settings | None = None,
+) -> Plan:
+    """Score `servers`, one count a candidate site, as they stand. An infeasible plan is scored too.
+
+    For several events, `servers` holds one such list for each.
+    """
     settings = _checked_settings(instance, settings)
+    if isinstance(instance, JointInstance):
+        joint = JointProblem(instance, settings.replace(parameters={}, time_limit=None))
+        return joint.plan(np.array([_Given(servers=own).servers for own in servers], np.int64))
     if settings.scaling == "max" or settings.ideal is None:
         settings = with_ideal(instance, settings)
     problem = Problem(instance, settings.replace(parameters={}, time_limit=None))
     return problem.plan(np.array(_Given(servers=servers).servers, np.int64))
 
 
-def add_bound(instance: Instance, plan: Plan, cancel: threading.Event | None = None) -> Plan:
+def add_bound(instance: Instance | JointInstance, plan: Plan, cancel: threading.Event | None = None) -> Plan:
     """The plan with a lower bound, where one applies: there is none for p > 1 or an infeasible plan.
 
     Under `serve_most` it holds for the plans that serve at least as many as this one, which include the best.
     """
     if plan.settings.p != 1 or not plan.feasible:
         return plan
+    if isinstance(instance, JointInstance):
+        return plan.replace(lower_bound=0.0)
     problem, run = KernelProblem(instance, plan.settings, plan.may_lose), Run(cancel=cancel, threads=1)
     if problem.free.sum() > BRANCHING.bound_sites:
         return _with_proof(problem, plan, lower_bound(problem.for_proof(), plan, run.should_stop))
@@ -150,8 +207,8 @@ def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
-def _checked_settings(instance: Instance, settings: Settings | None) -> Settings:
-    if not isinstance(instance, Instance):
+def _checked_settings(instance: Instance | JointInstance, settings: Settings | None) -> Settings:
+    if not isinstance(instance, Instance | JointInstance):
         raise InputError(
             f"instance: should be an Instance, not {type(instance).__name__}. "
             "For a Scenario, call scenario.solve(), or pass scenario.instance."
