@@ -6,6 +6,7 @@ from pathlib import Path
 
 import streamlit as st
 
+import engine
 from dashboard import frame, opening, session, widgets
 
 FOLDER = Path(__file__).parent
@@ -30,6 +31,7 @@ def _show(view: str) -> None:
 st.set_page_config("Edgesite", str(FOLDER / "assets" / "icon.svg"), layout="wide", initial_sidebar_state=320)
 st.logo(str(FOLDER / "assets" / "logo.svg"), size="large")
 st.html(FOLDER / "assets" / "page.css")
+st.html(Path(engine.__file__).parent / "output" / "maps" / "assets" / "thumbnails.css")
 pages = [
     st.Page(partial(_show, view), title=title, url_path=view, default=title == "Plan") for title, view in PAGES.items()
 ]

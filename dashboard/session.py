@@ -59,6 +59,12 @@ class Unmet(NamedTuple):
     error: UnmetStandardError
     best: NamedPlan
 
+    @property
+    def in_words(self) -> str:
+        """At the pace of the event that falls short."""
+        event = self.best.showing(self.error.event or self.best.event.name)
+        return self.error.explain(Units(speed=event.speed).trip_words)
+
 
 class Offer(NamedTuple):
     """A list that waits for leave to replace real sites. None stands for the generator's."""
@@ -152,7 +158,7 @@ class Session:
         if scenario != before:
             ui.undo, ui.redo = [*ui.undo, Step(before, edit_in_words(before, scenario))][-UNDO_STEPS:], []
         self.warn(list(remarks.rules_lost(before, scenario).values()))
-        if scenario.inputs != before.inputs:
+        if scenario.inputs != before.inputs and scenario.event.name == before.event.name:
             for consequence in remarks.consequences(before, scenario):
                 self.tell(consequence, "info")
         if scenario.current is not before.current or type(scenario.question) is not type(before.question):
@@ -209,10 +215,14 @@ class Session:
 
     def state(self, **keywords: Any) -> None:
         """Make statements, by the keywords that Python and `edgesite new` take."""
-        self.update(self.public().replace(**keywords).data)
+        self.update(self.public().replace(event=self.scenario.event.name, **keywords).data)
 
     def change(self, **fields: Any) -> None:
         self.update(replace(self.scenario, **fields))
+
+    def show_event(self, name: str) -> None:
+        """It changes nothing, so it is no step for Undo."""
+        self._store(self.scenario.showing(name))
 
     def set_event(self, **fields: Any) -> None:
         self.update(self.scenario.with_event(**fields))
@@ -237,7 +247,7 @@ class Session:
         before = self.scenario
         self.apply(ScenarioData.take_up, named)
         self.choices.pop(CHOSEN_PLAN, None)
-        same = (before.inputs, before.speed) == (self.scenario.inputs, self.scenario.speed)
+        same = (before.made_for, before.first_speed) == (self.scenario.made_for, self.scenario.first_speed)
         also = "" if same else " The inputs are now those that it was made for; Undo takes that back."
         self.tell(f"“{name}” is now the current plan.{also}")
 

@@ -8,6 +8,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard import opening, widgets
+from dashboard.controls import events
 from dashboard.jobs import Job
 from dashboard.session import CHOSEN_PLAN, Session, Unmet, current, describe
 from engine.geo.sites import same_sites
@@ -31,7 +32,8 @@ _bounding = threading.Semaphore(1)
 def _question(scenario: ScenarioData) -> object:
     """A value that changes whenever the current plan might."""
     timing = scenario.timing if isinstance(scenario.question, OutInTime) else None
-    return scenario.inputs, scenario.question, scenario.settings, scenario.algorithm, scenario.seed, timing
+    made_for = scenario.made_for, None if scenario.is_joint else scenario.shown
+    return made_for, scenario.question, scenario.settings, scenario.algorithm, scenario.seed, timing
 
 
 def awaits_question(session: Session) -> bool:
@@ -41,8 +43,8 @@ def awaits_question(session: Session) -> bool:
     if scenario.is_answered_by(scenario.current):
         ui.asking = False
     elif "weights" in scenario.shelter_question.unstated and scenario.town.sites:
-        known = filter(None, [ui.confirmed, *(named.inputs for named in planned)])
-        ui.asking |= all(_is_new_data(inputs, scenario.inputs) for inputs in known)
+        known = filter(None, [ui.confirmed, *(named.all_inputs[0] for named in planned)])
+        ui.asking |= all(_is_new_data(inputs, scenario.all_inputs[0]) for inputs in known)
     return ui.asking
 
 
@@ -55,7 +57,7 @@ def _is_new_data(before: Inputs, after: Inputs) -> bool:
 
 
 def confirm_question(session: Session) -> None:
-    session.ui.asking, session.ui.confirmed, session.ui.attempted = False, session.scenario.inputs, None
+    session.ui.asking, session.ui.confirmed, session.ui.attempted = False, session.scenario.all_inputs[0], None
 
 
 def keep_fresh(session: Session) -> None:
@@ -114,9 +116,13 @@ def start_solving(session: Session) -> None:
             job.arrived += (scenario.named(ON_SHOW, plan),)
 
         try:
-            return session.public(scenario).answer(progress=progress, cancel=job.cancel, on_plan=on_plan).result.named
+            return session.public(scenario).answer(progress=progress, cancel=job.cancel, on_plan=on_plan).result.whole
         except UnmetStandardError as error:
-            best = evaluate(scenario.geo.instance, list(map(int, error.servers)), scenario.settings)
+            best = (
+                evaluate(scenario.instance, error.event_servers, scenario.settings)
+                if error.event
+                else evaluate(scenario.geo.instance, error.servers, scenario.alone().settings)
+            )
             return Unmet(error, scenario.named("The most that can be served", best))
         except Exception as error:
             return describe(error)
@@ -129,6 +135,7 @@ def start_solving(session: Session) -> None:
             ui.failure = result
         elif isinstance(result, Unmet):
             ui.unmet = result
+            current().show_event(result.error.event or current().scenario.event.name)
         else:
             _show(current(), result)
 
@@ -149,15 +156,13 @@ def draft(session: Session) -> NamedPlan | None:
 
 
 def _start_bounding(session: Session, shown: NamedPlan) -> None:
-    scenario = session.scenario
-
     def work(job: Job) -> Plan:
         job.cancel.wait(PAINT_SECONDS)
         while not _bounding.acquire(timeout=0.2):
             if job.cancel.is_set():
                 return shown.plan
         try:
-            return add_bound(solved_in(scenario, shown).geo.instance, shown.plan, job.cancel)
+            return add_bound(shown.instance, shown.plan, job.cancel)
         finally:
             _bounding.release()
 
@@ -186,7 +191,7 @@ def status(session: Session, situation: str = "", quality: str | None = None, *,
         widgets.note(f"There is no plan for the new inputs yet. Choose the question on the Plan page.{stale}")
         return
     if ui.unmet:
-        widgets.note(ui.unmet.error.explain(session.units.trip_words) + stale, "error")
+        widgets.note(ui.unmet.in_words + stale, "error")
         return
     if ui.failure:
         widgets.note(ui.failure + stale, "error")
@@ -226,6 +231,7 @@ def _chosen_plan(session: Session, *, refuges: bool) -> SolvedPlan | None:
     plans = {name: named for name, named in scenario.plans.items() if refuges or not named.refuges}
     with st.sidebar:
         widgets.text(scenario.name, "place")
+        events.switch(session)
     if has_no_use:
         plans = {name: named for name, named in plans.items() if named.is_kept}
         instead = " This page shows a plan that you kept." if plans else ""
@@ -257,12 +263,17 @@ def take_up_button(session: Session, name: str, named: NamedPlan, key: str | Non
     help = "Make it the current plan, with the question and the inputs that it was made for."
     sites = session.scenario.inputs.sites
     staying = same_sites(sites, named.town.sites)
-    if not (lost := sum(not site.generated for at, site in enumerate(sites) if at not in staying)):
+    lost = sum(not site.generated for at, site in enumerate(sites) if at not in staying)
+    other_events = [name for name in session.scenario.event_names if name not in named.event_names]
+    if not lost and (len(session.scenario.events) == 1 or not other_events):
         widgets.button("Take up this plan", take_up, help, **look)
         return
     with st.popover("Take up this plan", **look):
-        widgets.note(f"It was made for another list, which lacks {lost:,} of your sites.", "warning")
-        widgets.button("Replace my sites", take_up, help, key=key and f"{key}-anyway")
+        if lost:
+            widgets.note(f"It was made for another list, which lacks {lost:,} of your sites.", "warning")
+        else:
+            widgets.note(f"It was made without {formatting.listed(other_events)}, which would be removed.", "warning")
+        widgets.button(f"Replace my {'sites' if lost else 'events'}", take_up, help, key=key and f"{key}-anyway")
 
 
 def keep_button(named: NamedPlan, suggestion: str, key: str, *, stale: bool = False) -> None:

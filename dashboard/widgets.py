@@ -1,6 +1,7 @@
 """Widgets that the pages share. The session holds the truth; a widget shows it and reports changes."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from html import escape
 from typing import Any, NamedTuple, TypeVar
@@ -27,6 +28,11 @@ def note(text: str, kind: Kind = "info") -> None:
     st.html(f'<div class="es-note es-{kind}" role="{role}">{escape(text)}</div>')
 
 
+def plain_label(words: str) -> str:
+    """For the labels of buttons and pills, which are Markdown."""
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", words)
+
+
 def text(words: str, style: str = "small") -> None:
     st.html(f'<div class="es-{style}">{escape(words)}</div>')
 
@@ -34,6 +40,14 @@ def text(words: str, style: str = "small") -> None:
 def metrics(values: Mapping[str, str]) -> None:
     cells = "".join(f"<div><dt>{escape(name)}</dt><dd>{escape(value)}</dd></div>" for name, value in values.items())
     st.html(f'<dl class="es-figures">{cells}</dl>')
+
+
+def card_figures(values: Mapping[str, str], best: Collection[str] = ()) -> str:
+    rows = "".join(
+        f'<div class="{"es-best" if name in best else ""}"><dt>{escape(name)}</dt><dd>{escape(text)}</dd></div>'
+        for name, text in values.items()
+    )
+    return f'<dl class="es-card-figures">{rows}</dl>'
 
 
 def bound(

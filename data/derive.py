@@ -29,7 +29,6 @@ from engine.geo.population import spread_polygons
 from engine.geo.site_generator import generate_sites
 from engine.geo.streets import MODES, OSM_CREDIT, Streets
 from engine.model.settings import LEAST_COST
-from engine.model.zones import outcome_of
 from engine.readers.osm.extract import read_extract
 from engine.readers.streets.graphs import streets_from_graph
 from engine.results.stored_plans import stored_plan_bytes, stored_presets_bytes
@@ -138,10 +137,10 @@ def store_scenarios(wheels: Path | None) -> None:
 
 def store_plans(name: str) -> None:
     scenario = sample(name)
-    plan = solve(scenario.geo.instance, scenario.settings, seed=scenario.seed, bound=True)
-    outcome = outcome_of(scenario.geo.instance, plan)
-    plan = plan.replace(settings=scenario.settings)
-    (SAMPLES / f"{name}-plan.npz").write_bytes(stored_plan_bytes(plan, outcome))
+    plan = solve(scenario.instance, scenario.settings, seed=scenario.seed, bound=True).replace(
+        settings=scenario.settings
+    )
+    (SAMPLES / f"{name}-plan.npz").write_bytes(stored_plan_bytes(scenario.named("Plan", plan)))
     (SAMPLES / f"{name}-presets.npz").write_bytes(stored_presets_bytes(scenario, solve_presets(scenario)))
 
 

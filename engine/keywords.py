@@ -252,6 +252,29 @@ class Statements(Value):
         ),
     ] = None
 
+    event: Annotated[StrictStr | None, Keyword("The event's name.", "NAME")] = None
+    weight: Annotated[
+        Positive | None, Keyword("How much the event counts beside the others.", "W", "1", "Plan/This event", "Weight")
+    ] = None
+    suits: Annotated[
+        StrictStr | None,
+        Keyword(
+            "Only the sites with a yes in this column of their list, or with these values, may open in the event.",
+            "COLUMN[=A,B]",
+            control="Plan/This event",
+        ),
+    ] = None
+    lose: Annotated[
+        StrictStr | Whole | tuple[StrictStr | Whole, ...] | None,
+        Keyword("A site that is lost in the event, by name or index. Several add up.", "SITE", "", "Plan/This event"),
+    ] = None
+    bridges_down: Annotated[
+        StrictBool | None,
+        Keyword(
+            "No marked bridge can be crossed in the event.", control="Plan/This event", label="The bridges are down"
+        ),
+    ] = None
+
     service_minutes: Annotated[
         Positive | None,
         Keyword(
@@ -320,5 +343,8 @@ class Statements(Value):
 KEYWORDS: dict[str, Keyword] = {name: field.metadata[-1] for name, field in Statements.model_fields.items()}
 PLAIN = {name: keyword for name, keyword in KEYWORDS.items() if keyword.stored}
 FILES = tuple(name for name, keyword in KEYWORDS.items() if keyword.unit == "FILE")
+# The rest belong to an event.
+OF_THE_TOWN = frozenset({"name", "currency", "districts", "serve_first", "sites", "places", "site_cost", "max_servers"})
+OF_THE_TOWN |= {name for name, each in KEYWORDS.items() if name.startswith("elevation") or "service." in each.stored}
 # Several files of these kinds add up.
 ADDING_UP = ("sites", "hazards", "elevation")

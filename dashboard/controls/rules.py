@@ -36,7 +36,8 @@ def share_served(session: Session) -> None:
 
 
 def trip_limit(session: Session) -> None:
-    limit, units, speed = session.scenario.settings.rules.max_trip, session.units, session.scenario.speed
+    asked, units, speed = session.scenario.shelter_question, session.units, session.scenario.speed
+    limit = asked.at_speed(speed).settings.rules.max_trip
     widgets.bound(
         _optional_number,
         f"Longest {units.trip_noun} (minutes)",
@@ -51,7 +52,7 @@ def trip_limit(session: Session) -> None:
 
 def pace(session: Session) -> None:
     scenario, ui = session.scenario, session.ui
-    paces, limit = PACES[scenario.inputs.mode], scenario.settings.rules.max_trip
+    paces, limit = PACES[scenario.inputs.mode], scenario.alone().settings.rules.max_trip
     preset = next((name for name, speed in paces.items() if math.isclose(speed, scenario.speed)), OTHER_PACE)
     shown = OTHER_PACE if ui.own_speed else preset
 

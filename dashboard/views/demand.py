@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard import maps, widgets
+from dashboard.controls import events
 from dashboard.session import Session, current
 from dashboard.views import uploads
 from dashboard.views.uploads import File
@@ -34,6 +35,7 @@ def show() -> None:
     streets, inputs = session.scenario.streets, session.scenario.inputs
     preview = st.container(key="notices-below")
     with st.sidebar:
+        events.switch(session)
         _total(session)
         help = "What a click on the map does."
         tools = {"Move a centre": _move_centre, "Add a centre": _add_centre, "Draw an area": _draw_area}

@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import maps, widgets
+from dashboard.controls import events
 from dashboard.controls.question import escape_times
 from dashboard.session import Session, current
 from dashboard.views import uploads
@@ -21,6 +22,7 @@ from engine.readers.hazards import class_columns, hazard_features, tile_sets
 from engine.readers.rasters.grid import Rasters
 from engine.readers.rasters.raster_files import is_raster
 from engine.scenario import data_files, operations
+from engine.scenario.events import with_event_each
 from engine.scenario.remarks import UNIT_NAMES, bridges_in_words, hazard_in_words, unknown_depths
 from engine.scenario.scenario import ScenarioData
 
@@ -46,6 +48,7 @@ def show() -> None:
     scenario, streets, inputs = session.scenario, session.scenario.streets, session.scenario.inputs
     preview, clicking = st.container(key="notices-below"), DRAW
     with st.sidebar:
+        events.switch(session)
         widgets.text("Draw a hazard on the map, or load one. No site opens inside it, unless it is a refuge.", "status")
         if inputs.hazards:
             help = "Under Mark ground, a click makes a dry patch safe, or safe ground part of the hazard."
@@ -72,7 +75,7 @@ def show() -> None:
         else city_layers.streets_layer(streets, inputs.mode),
         city_layers.hazards_layer(streets, inputs.hazards),
         city_layers.unknown_depth_layer(streets, inputs.hazards),
-        city_layers.candidates_layer(inputs.sites, scenario.findings),
+        city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings),
         city_layers.marks_layer(inputs.safe_ground.marks),
     )
     name = formatting.next_name("Hazard", [hazard.name for hazard in inputs.hazards])
@@ -182,6 +185,12 @@ def _files(session: Session, preview: Any, rule: RouteRule) -> None:
         for hazard in hazards:
             session.apply(operations.with_hazard, hazard.replace(rule=rule))
 
+    def add_events() -> None:
+        names = [hazard.name for hazard in hazards]
+        session.apply(
+            with_event_each, names, lambda town, at: operations.with_hazard(town, hazards[at].replace(rule=rule))
+        )
+
     with preview, st.container(border=True), uploads.previewing(upload.key, "crs") as options:
         outcome, streets, crs = st.container(), scenario.streets, options["crs"]
         rasters = tuple(file for file in upload.files if is_raster(*file))
@@ -198,7 +207,11 @@ def _files(session: Session, preview: Any, rule: RouteRule) -> None:
                 notes += told
             if hazards:
                 label = "Add this hazard" if len(hazards) == 1 else f"Add these {len(hazards)} hazards"
-                upload.use_button(label, add, "All that is chosen from a file becomes one hazard.")
+                with st.container(horizontal=True):
+                    upload.use_button(label, add, "All that is chosen from a file becomes one hazard.")
+                    if len(hazards) > 1:
+                        help = "They come one at a time, as floods of several sizes do. One plan then serves in each."
+                        upload.use_button("Add an event for each", add_events, help)
             with_them = scenario.with_event(hazards=(*scenario.event.hazards, *hazards))
             for hazard in hazards:
                 _describe(with_them, hazard)

@@ -112,7 +112,7 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
 
 
 def _for_analysts(solved: SolvedPlan, name: str) -> None:
-    _download("Plan file", solved.plan.to_json, f"{name}.json", "The servers and settings, for the command line.")
+    _download("Plan file", solved.whole_plan.to_json, f"{name}.json", "The servers and settings, for the command line.")
     _download(
         "Instance file",
         lambda: instance_bytes(solved.geo.instance),

@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import maps, widgets
+from dashboard.controls import events
 from dashboard.session import Session, current
 from dashboard.views import site_sources, uploads
 from engine.errors import InputError
@@ -46,6 +47,7 @@ def show() -> None:
     scenario, sites = session.scenario, session.scenario.inputs.sites
     preview = st.container(key="notices-below")
     with st.sidebar:
+        events.switch(session)
         site_sources.show(session, preview)
         help = "What a click does. A status goes from candidate to required to excluded and round again."
         tools = ["Change status", "Add a site", "Details"]
@@ -54,12 +56,15 @@ def show() -> None:
             _all_sites(session)
     with preview:
         site_sources.ask_before_replacing(session)
-    excluded = scenario.ruled_out | {at for at, site in enumerate(sites) if site.status == "excluded"}
+        events.offer_site_columns(session)
+    excluded = scenario.ruled_out | {
+        at for at, site in enumerate(scenario.inputs.event_sites) if site.status == "excluded"
+    }
     widgets.metrics(
         {
             "Sites": f"{len(sites):,}",
             "Made up": str(sum(site.generated for site in sites)),
-            "Places": _all_places(sites, scenario.ruled_out),
+            "Places": _all_places(sites, excluded),
             "Required": str(sum(site.status == "required" for site in sites)),
             "Excluded": str(len(excluded)),
             "Flagged by the check": str(len(scenario.flagged)),
@@ -75,7 +80,7 @@ def show() -> None:
         layers = (
             city_layers.streets_layer(scenario.streets, scenario.inputs.mode),
             city_layers.hazards_layer(scenario.streets, scenario.inputs.hazards),
-            city_layers.candidates_layer(sites, scenario.findings),
+            city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings),
         )
         maps.show(city_layers.spec_of(scenario.streets, *layers), _tool(session, tool))
 

@@ -3,12 +3,19 @@
 import difflib
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar
 
 from engine.api import units
 from engine.errors import InputError
-from engine.results.units import Units
+from engine.model.problem import list_names
+from engine.results.units import BARE, Units
+from engine.scenario.settings import site_indices
 from engine.solvers.feasibility import UnmetStandardError
+
+if TYPE_CHECKING:
+    from engine.api.front_end import FrontEnd
+    from engine.scenario.event import Situation
+    from engine.scenario.scenario import ScenarioData
 
 
 class QuestionKeywords(TypedDict, total=False):
@@ -44,37 +51,36 @@ def parts_of(question: Mapping[str, Any], site_names: Sequence[str], speed: floa
     if parts.get("min_served") is not None:
         parts["min_served"] = units.share(parts["min_served"])
     for name in parts.keys() & {"required", "excluded"}:
-        parts[name] = _site_indices(name, parts[name], site_names)
+        parts[name] = site_indices(name, parts[name], site_names)
     return parts
 
 
 @contextmanager
-def explaining_unmet_standard(max_trip: Any, usual: Units) -> Iterator[None]:
+def explaining_unmet_standard(max_trip: Any, scenario: "ScenarioData | None") -> Iterator[None]:
     """Words an unmet standard in the unit that `max_trip` was just given in, or else in the scenario's own."""
     try:
         yield
     except UnmetStandardError as error:
+        usual = Units.of(scenario.showing(error.event or scenario.event.name)) if scenario else BARE
         words = usual.trip_words if max_trip is None else units.trip_limit(max_trip, usual.speed).words
         verdict, _, _ = str(error).partition(". ")  # whether it is proven that there is no plan
         error.args = (f"{verdict}. {error.explain(words)}",)
         raise
 
 
-def _site_indices(rule: str, sites: Any, names: Sequence[str]) -> tuple[Any, ...]:
-    if sites is None:
-        return ()
-    if isinstance(sites, str) or not isinstance(sites, Iterable):
-        sites = [sites]
-    return tuple(_site_index(rule, site, names) if isinstance(site, str) else site for site in sites)
+Chosen = TypeVar("Chosen", bound="Situation")
 
 
-def _site_index(rule: str, text: str, names: Sequence[str]) -> int:
-    named = [index for index, name in enumerate(names) if name == text]
-    if len(named) > 1:
-        raise InputError(f"{rule}: {len(named)} sites are named {text!r}; give one of the indices {named}.")
-    if named:
-        return named[0]
-    if text.isascii() and text.isdigit():
-        return int(text)
-    near = difflib.get_close_matches(text, names, n=1)
-    raise InputError(f"{rule}: no site is named {text!r}." + (f" Did you mean {near[0]!r}?" if near else ""))
+def chosen_event(situation: Chosen, name: str | None, front_end: "FrontEnd", *, with_hazards: bool = False) -> Chosen:
+    """With this event on show, for work that is done on one. Without a name one is taken, and a warning says which."""
+    if name is not None:
+        return situation.showing(name)
+    if len(situation.events) == 1:
+        return situation
+    fitting = [event for event in (situation.event, *situation.events) if event.hazards or not with_hazards]
+    chosen = situation.showing(fitting[0].name) if fitting else situation
+    others = list_names([name for name in situation.event_names if name != chosen.event.name])
+    front_end.warn(
+        [f"This is for “{chosen.event.name}” alone, and not for {others}. Choose with {front_end.spell('event')}."]
+    )
+    return chosen

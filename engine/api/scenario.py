@@ -9,30 +9,41 @@ from typing import Any, Self, Unpack, get_args
 import pandas as pd
 from geopandas import GeoDataFrame
 
+from engine import limits
 from engine.api import units
 from engine.api.front_end import PYTHON, FrontEnd
-from engine.api.question import QUESTION, QuestionKeywords, check_keywords, explaining_unmet_standard, parts_of
+from engine.api.question import (
+    QUESTION,
+    QuestionKeywords,
+    check_keywords,
+    chosen_event,
+    explaining_unmet_standard,
+    parts_of,
+)
 from engine.api.site_frames import site_frame
 from engine.api.solution import Solution
 from engine.api.sources import CHANGES, as_path, described, kind_of, statements_of, streets_of
 from engine.errors import InputError
 from engine.geo.streets import Mode
+from engine.keywords import KEYWORDS, OF_THE_TOWN
 from engine.model.instance import Instance
 from engine.model.plan import Plan
+from engine.model.problem import list_names
 from engine.model.settings import Settings
 from engine.output import assumption_list
 from engine.phrases import in_hours, persons
 from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
-from engine.results.units import Units
 from engine.scenario import remarks, statements
 from engine.scenario.archive import scenario_bytes
+from engine.scenario.events import with_event_changed, with_new_event, without_event
+from engine.scenario.given_plans import scored
 from engine.scenario.load import open_input
 from engine.scenario.operations import asking_for_refuges, for_algorithm
 from engine.scenario.questions import RunOptions
 from engine.scenario.scenario import ScenarioData, new_scenario
+from engine.scenario.settings import minutes_for
 from engine.solvers.parameters import Algorithm
 from engine.solvers.run import Progress
-from engine.solvers.solve import evaluate
 
 
 class Scenario:
@@ -82,7 +93,7 @@ class Scenario:
         if isinstance(opened, Instance):
             raise InputError(f"{path} is a bare instance, with no geography. Open it with load, and give it to solve.")
         PYTHON.warn(list(opened.notes))
-        return cls.from_data(opened)
+        return cls.from_data(replace(opened, shown=0))
 
     @classmethod
     def from_data(cls, data: ScenarioData, front_end: FrontEnd = PYTHON) -> Self:
@@ -116,7 +127,7 @@ class Scenario:
 
     @property
     def instance(self) -> Instance:
-        """The bare problem, in metres and hours."""
+        """The bare problem of the first event, in metres and hours."""
         return self.data.geo.instance
 
     @property
@@ -129,6 +140,62 @@ class Scenario:
         """The saved plans by name: those that were kept, then the dashboard's "Current plan"."""
         return {name: Solution(self.data, named, self._front_end) for name, named in self.data.plans.items()}
 
+    @property
+    def events(self) -> list[str]:
+        """The names of the events that the town plans for."""
+        return self.data.event_names
+
+    def event(
+        self,
+        name: str,
+        *,
+        copy: str | None = None,
+        refuges: bool = False,
+        max_trip: float | str | None = None,
+        remove: bool = False,
+        **keywords: Any,
+    ) -> Self:
+        """A copy with one more event, or with a new one in place of that of this name.
+
+        Parameters
+        ----------
+        name
+            What to call it.
+        copy
+            The event to start from. Without one it starts from the defaults, with the town's population.
+        refuges
+            Whether every site that suits it may open inside its hazards.
+        max_trip
+            A trip limit of its own, in place of the question's: metres, or text such as ``"20min"``.
+        remove
+            Whether to remove the event instead.
+        **keywords
+            Those of `Scenario` for people, hazards, routes and pace, and ``weight``, ``suits``, ``lose`` and
+            ``bridges_down``.
+        """
+        check_keywords(keywords, [keyword for keyword in (*KEYWORDS, "crs") if keyword not in (*OF_THE_TOWN, "event")])
+        if remove:
+            if keywords or copy or refuges or max_trip is not None:
+                raise InputError(
+                    f"An event that is removed takes nothing else, so give {self._front_end.spell('remove')} alone."
+                )
+            return self.from_data(without_event(self.data, name), self._front_end)
+        data = with_new_event(self.data, name, copy)
+        if refuges:
+            data = data.edit(site_use=data.event.site_use.replace(all_refuges=True))
+        with self._front_end.noting() as notes:
+            data = self.from_data(data, self._front_end)._changed({**keywords, "event": name}, notes)
+            if not data.people:
+                raise InputError(f"Nobody comes in “{data.event.name}”. Give it some people.")
+            if max_trip is not None:
+                limit = units.trip_limit(max_trip, data.speed, self._front_end.spell("max_trip"))
+                minutes = minutes_for(limit.distance, data.speed) if limit.is_time else None
+                data = with_event_changed(
+                    data, trip_minutes=minutes, trip_metres=None if limit.is_time else limit.distance
+                )
+            _ = data.town.sites and data.instance  # refuses an event in which no site can open
+        return self.from_data(replace(data, shown=0), self._front_end)
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some things changed. Saved plans keep the figures that they were made for.
 
@@ -138,11 +205,13 @@ class Scenario:
             Any parameter of `Scenario` but ``streets`` and ``mode``. None removes the hazards, the population or the
             districts, and lifts a rule. What is not given stays: ``required`` and ``excluded`` follow their sites into
             a new list, new hazards take the old ones' rule for routes, and at a new ``speed`` a trip limit keeps the
-            minutes or the distance that it was given as.
+            minutes or the distance that it was given as. Of several events, ``event`` names the one to change.
         """
         check_keywords(changes, CHANGES)
+        if "event" not in changes and changes.keys() & (KEYWORDS.keys() - OF_THE_TOWN - {"columns"}):
+            chosen_event(self.data, None, self._front_end)
         with self._front_end.noting() as notes:
-            return self.from_data(self._changed(changes, notes), self._front_end)
+            return self.from_data(replace(self._changed(changes, notes), shown=self.data.shown), self._front_end)
 
     def keep(self, solution: Solution, name: str) -> Self:
         """A copy that holds this plan too, to be saved with it and compared in the dashboard.
@@ -157,7 +226,7 @@ class Scenario:
         if not isinstance(name, str):
             raise InputError(f"name: should be text, not {kind_of(name)}.")
         result = Solution._on(self.data.streets, "solution", solution).result
-        kept = replace(result.named, name=name, events=result.scenario.events, is_kept=True)
+        kept = replace(result.whole, name=name, events=result.whole_scenario.events, is_kept=True)
         return self.from_data(self.data.keep(kept), self._front_end)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -181,6 +250,7 @@ class Scenario:
         progress: Callable[[Progress], None] | None = None,
         cancel: threading.Event | None = None,
         on_plan: Callable[[Plan], None] | None = None,
+        event: str | None = None,
         **question: Unpack[QuestionKeywords],
     ) -> Solution:
         """Find a feasible plan, or raise ``InfeasibleError`` saying what can be met.
@@ -225,18 +295,22 @@ class Scenario:
             Setting this event returns the best plan so far.
         on_plan
             Called with the plans that ``"search"`` finds on its way.
+        event
+            Plan for this event alone. By default one plan is for them all, and the paper's algorithms take the first.
         """
         check_keywords(question, QUESTION)
         if "max_trip" not in question:
             self.data.check_reach()
         with self._front_end.noting() as notes:
             scenario = for_algorithm(self.data.for_shelters(), algorithm, notes, question.get("assignment"))
+        if event is not None or not scenario.is_joint:
+            scenario = chosen_event(scenario, event, self._front_end).alone()
         scenario = _asking(
             scenario, question, parameters={} if parameters is None else parameters, time_limit=time_limit
         )
         scenario = replace(scenario, seed=scenario.seed if seed is None else seed)
-        with explaining_unmet_standard(question.get("max_trip"), Units.of(scenario)):
-            named = scenario.question.solve(scenario, bound=bound, progress=progress, cancel=cancel, on_plan=on_plan)
+        with explaining_unmet_standard(question.get("max_trip"), scenario):
+            named = scenario.find_plan(bound=bound, progress=progress, cancel=cancel, on_plan=on_plan)
         return Solution(scenario, replace(named, name="Plan"), self._front_end)
 
     def answer(self, **options: Unpack[RunOptions]) -> Solution:
@@ -248,8 +322,8 @@ class Scenario:
             ``bound``, ``progress``, ``cancel`` and ``on_plan``, as for `solve`.
         """
         check_keywords(options, list(RunOptions.__annotations__))
-        with explaining_unmet_standard(None, Units.of(self.data)):
-            return Solution(self.data, self.data.question.solve(self.data, **options), self._front_end)
+        with explaining_unmet_standard(None, self.data):
+            return Solution(self.data, self.data.find_plan(**options), self._front_end)
 
     def choose_refuges(
         self,
@@ -261,6 +335,7 @@ class Scenario:
         start: float | None = None,
         arrival: float | None = None,
         speed: float | None = None,
+        event: str | None = None,
     ) -> Solution:
         """Find the refuges that get the most people out of the hazards in time, beside any that are required.
 
@@ -268,33 +343,43 @@ class Scenario:
 
         Parameters
         ----------
-        refuges, build, places, climb, start, arrival, speed
+        refuges, build, places, climb, start, arrival, speed, event
             As for `Solution.escape`.
         """
         timing = {"climb": climb, "start": start, "arrival": arrival}
-        scenario = asking_for_refuges(
-            self.data, None, refuges=refuges, build=build, places=places, speed=speed, **timing
-        )
-        return Solution(scenario, replace(scenario.question.solve(scenario), name="Refuges"), self._front_end)
+        town = chosen_event(self.data, event, self._front_end, with_hazards=True)
+        scenario = asking_for_refuges(town, None, refuges=refuges, build=build, places=places, speed=speed, **timing)
+        return Solution(scenario, replace(scenario.find_plan(), name="Refuges"), self._front_end)
 
-    def evaluate(self, servers: Sequence[int], **question: Unpack[QuestionKeywords]) -> Solution:
+    def evaluate(
+        self, servers: Sequence[int] | Mapping[str, Sequence[int]], **question: Unpack[QuestionKeywords]
+    ) -> Solution:
         """Score a plan as it stands. One that breaks a rule is scored too, and its cautions say which.
 
         Parameters
         ----------
         servers
-            One count for each of `sites`, with 0 for closed.
+            One count for each of `sites`, with 0 for closed. Several events each have those at the sites that they
+            can use, or else their own in a dictionary by name.
         **question
             As for `solve`.
         """
         check_keywords(question, QUESTION)
         scenario = _asking(self.data.for_shelters(), question)
-        return Solution(
-            scenario, scenario.named("Plan", evaluate(self.instance, servers, scenario.settings)), self._front_end
-        )
+        if not isinstance(servers, Mapping):
+            plan = scored(scenario, servers, {}, scenario.settings)
+        elif set(servers) == set(scenario.event_names):
+            plan = scored(scenario, servers[scenario.event.name], servers, scenario.settings)
+        else:
+            raise InputError(
+                f"servers: should have a list for each of {list_names(scenario.event_names, limits.EVENTS)}."
+            )
+        return Solution(scenario, scenario.named("Plan", plan), self._front_end)
 
     def _changed(self, changes: Mapping[str, Any], notes: list[str]) -> ScenarioData:
         before, front_end = self.data, self._front_end
+        if len(before.events) > 1 and changes.get("event") is not None:
+            before = before.showing(changes["event"])
         told = statements.Notes(notes, front_end.tell, front_end.spell)
         stated = statements.apply(before, statements_of(before, changes, notes), told)
         after = _asking(stated, changes)

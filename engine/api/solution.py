@@ -3,21 +3,24 @@
 import json
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
 import folium
 import numpy as np
+import pandas as pd
 from geopandas import GeoDataFrame
 
 from engine.analysis.event.simulator import deadline_of
 from engine.api.front_end import PYTHON, FrontEnd
+from engine.api.question import chosen_event
 from engine.api.site_frames import site_frame
 from engine.api.sources import as_path, kind_of
 from engine.errors import InputError
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
-from engine.output import shortfall
+from engine.output import joint, shortfall
 from engine.output.answers import answer_of
 from engine.output.comparison import fair_pair
 from engine.output.export import formats, gis, report
@@ -32,10 +35,26 @@ from engine.scenario.scenario import ScenarioData
 
 
 class Solution:
-    """A plan together with its town. Get one from a `Scenario`; print it for a summary in a planner's words."""
+    """A plan together with its town. Get one from a `Scenario`; print it for a summary in a planner's words.
+
+    Of a plan for several events, the people, frames and map are those of the event that fares worst. `events` has each.
+    """
 
     def __init__(self, _scenario: ScenarioData, _named: NamedPlan, _front_end: FrontEnd = PYTHON) -> None:
         self.result, self._front_end = SolvedPlan(_scenario, _named), _front_end
+        self._is_for_all = bool(_named.plan.events)
+        if self._is_for_all:
+            self.result = self.result.worst
+
+    def _in_event(self, event: str | None, *, with_hazards: bool = False) -> "Solution":
+        """Without a name it is the first event, or the first with hazards, and a warning says so."""
+        if not self._is_for_all:
+            self.result.whole.event_number(event or self.result.named.event.name)
+            return self
+        whole = self.result.whole
+        return self.events[
+            chosen_event(replace(whole, shown=0), event, self._front_end, with_hazards=with_hazards).event.name
+        ]
 
     @classmethod
     def _on(cls, streets: Streets, argument: str, given: Any) -> Self:
@@ -48,7 +67,7 @@ class Solution:
         return given
 
     def __repr__(self) -> str:
-        return f"<Solution: {answer_of(self.result).sentence}>"
+        return f"<Solution: {joint.sentence(self.result) if self._is_for_all else answer_of(self.result).sentence}>"
 
     def __str__(self) -> str:
         return "\n\n".join([answer_of(self.result).summary(), *self.cautions])
@@ -56,7 +75,23 @@ class Solution:
     @property
     def plan(self) -> Plan:
         """The servers at each site, the score, the gap, and all that is needed to repeat the run."""
-        return self.result.named.plan
+        return self.result.whole_plan if self._is_for_all else self.result.plan
+
+    @property
+    def events(self) -> "dict[str, Solution]":
+        """The plan in each of its events, by name."""
+        parts = self.result.whole.parts if self._is_for_all else [self.result.named]
+        return {part.event.name: Solution(self.result.whole_scenario, part, self._front_end) for part in parts}
+
+    @property
+    def separately(self) -> pd.DataFrame:
+        """What planning together buys: the share served in each event by the sites that are chosen for one alone."""
+        if not self.result.events:
+            raise InputError("This plan is for one event, so there is nothing to set it against.")
+        shares = self.result.separately.shares | {
+            "All together": [each.people.share_served for each in self.result.events]
+        }
+        return pd.DataFrame.from_dict(shares, orient="index", columns=self.result.whole.event_names)
 
     @property
     def figures(self) -> dict[str, float]:
@@ -67,8 +102,8 @@ class Solution:
             people, served = self.result.hazards.rates if self.result.hazards else (metrics.arrivals, metrics.served)
             hazards = {"people_in_hazards": units.count(people), "served_in_hazards": units.count(served)}
         return {
-            "sites": metrics.sites,
-            "servers": metrics.servers,
+            "sites": len(self.plan.open_sites),
+            "servers": sum(self.plan.servers),
             "cost": metrics.cost,
             "people": units.count(metrics.arrivals),
             "served": units.count(metrics.served),
@@ -84,7 +119,11 @@ class Solution:
     @property
     def cautions(self) -> list[str]:
         """What to know before trusting the figures."""
-        return list(answer_of(self.result).cautions)
+        if not self._is_for_all:
+            return list(answer_of(self.result).cautions)
+        return [
+            f"In “{joint.name_of(each)}”: {text}" for each in self.result.events for text in answer_of(each).cautions
+        ]
 
     @property
     def remedies(self) -> list[str]:
@@ -140,6 +179,7 @@ class Solution:
         against: "Solution | None" = None,
         site_sheets: bool = False,
         show: str | Sequence[str] = (),
+        event: str | None = None,
     ) -> None:
         """Write the plan as GIS layers, a table or a report, whole or not at all.
 
@@ -154,15 +194,23 @@ class Solution:
             Whether the ``.html`` report on this plan has a page for each open site.
         show
             The columns of the site list to print on those pages. By default none is, since they are for the public.
+        event
+            Of a plan for several events, the only one to write. By default the file has the whole plan, and each event.
         """
+        if event is not None:
+            other = against and self._on(self.result.scenario.streets, "against", against)._in_event(event)
+            return self._in_event(event).export(path, against=other, site_sheets=site_sheets, show=show)
         before = None if against is None else self._on(self.result.scenario.streets, "against", against).result
         path, columns = as_path("path", path), [show] if isinstance(show, str) else list(map(str, show or ()))
         formats.check_export(path, comparing=before is not None, site_sheets=site_sheets, show=columns)
-        formats.check_no_source(path, self.result.scenario)
+        formats.check_no_source(path, self.result.whole_scenario)
         if before is None:
-            data = formats.export_bytes(path.suffix.lower(), self.result, site_sheets=site_sheets, show=columns)
+            data = formats.export_bytes(
+                path.suffix.lower(), self.result, site_sheets=site_sheets, show=columns, one_event=not self._is_for_all
+            )
             self._front_end.save(path, data)
             return
+        before = next((each for each in before.events if each.named.event.name == self.result.named.event.name), before)
         pair = fair_pair(before, self.result, self.result.scenario.kept)
         self._front_end.save(path, report.comparison_report(*pair))
         improved = [given.name for given in (before, self.result) if given not in pair]
@@ -179,6 +227,7 @@ class Solution:
         runs: int | None = None,
         registered_within: float | None = None,
         wait_under: float | None = None,
+        event: str | None = None,
     ) -> dict[str, Any]:
         """Put the plan through the event, person by person. Returns what `edgesite simulate` writes.
 
@@ -197,8 +246,10 @@ class Solution:
             Also find, as ``"staffing"``, the fewest servers that register everyone by this minute.
         wait_under
             Or the fewest that keep nine in ten waits under this many minutes.
+        event
+            Which of several events. The default is the first.
         """
-        simulator = self.result.simulator(leave=leave, speed=speed, seed=seed, runs=runs)
+        simulator = self._in_event(event).result.simulator(leave=leave, speed=speed, seed=seed, runs=runs)
         deadline = deadline_of(registered_within, wait_under)
         return dict(json.loads(simulator.simulation.to_json(simulator.staffing(deadline) if deadline else None)))
 
@@ -226,6 +277,7 @@ class Solution:
         build: int | None = None,
         places: float | None = None,
         climb: float | None = None,
+        event: str | None = None,
     ) -> dict[str, Any]:
         """Count who gets out of the hazards, or to an open refuge, in time. Returns what `edgesite escape` writes.
 
@@ -247,15 +299,18 @@ class Solution:
             The places in each refuge that is chosen. The default is a listed refuge's own, and no limit in a new one.
         climb
             The minutes that it takes to get up a refuge. The default is the scenario's, at first 0.
+        event
+            Which of several events. The default is the first that has hazards.
         """
+        result = self._in_event(event, with_hazards=True).result
         timing = {"start": start, "arrival": arrival, "speed": speed, "slow_speed": slow_speed, "climb": climb}
         if refuges is None and build is None:
             if places is not None:
                 raise InputError("places needs refuges to choose: give refuges= or build= too.")
-            return dict(json.loads(self.result.escape_at(**timing).to_json()))
-        if self.result.refuges:
+            return dict(json.loads(result.escape_at(**timing).to_json()))
+        if result.refuges:
             raise InputError("This plan's refuges are chosen already. For others, ask the scenario again.")
         asked = asking_for_refuges(
-            self.result.scenario, self.plan.servers, refuges=refuges, build=build, places=places, **timing
+            result.scenario, result.plan.servers, refuges=refuges, build=build, places=places, **timing
         )
-        return Solution(asked, asked.question.solve(asked)).escape()
+        return Solution(asked, asked.find_plan()).escape()

@@ -43,6 +43,7 @@ def simulate(
     ] = None,
     staffed: Annotated[Path | None, Option(metavar="PLAN.json", help="Write the plan with those servers here.")] = None,
     out: Annotated[Path | None, Option(metavar="EVENT.json", help="Write all the figures here.")] = None,
+    event_name: options.EventName = None,
 ) -> None:
     """Put a plan through the event, person by person: how long do the queues get?"""
     from engine.analysis.event.simulator import deadline_of
@@ -55,7 +56,7 @@ def simulate(
         raise InputError("--staffed needs a deadline: --registered-within or --wait-under.")
     if staffed and out and staffed.resolve() == out.resolve():
         raise InputError(f"--staffed and --out both name {out}.")
-    result = _shelter_plan(options.open_scenario(source), plan, pick).result
+    result = _shelter_plan(options.open_scenario(source, event_name), event_name, plan, pick).result
     event = result.simulator(leave=leave, speed=speed, hours=hours, seed=seed, runs=runs)
     simulation = event.simulation
     if planned := event.conditions.planned_hours:
@@ -91,8 +92,10 @@ def escape(
     save: Annotated[
         Path | None, Option(metavar="TOWN.edgesite", help="Write the scenario with the chosen refuges, for `export`.")
     ] = None,
+    event: options.EventName = None,
 ) -> None:
     """Count who gets out of the hazards in time, and choose the refuges that save the most."""
+    from engine.api.question import chosen_event
     from engine.output.event import words
     from engine.scenario.escape import evacuation_of
     from engine.scenario.operations import asking_for_refuges
@@ -105,9 +108,14 @@ def escape(
     choosing = refuges is not None or build is not None
     if not choosing and (save or places is not None):
         raise InputError(f"{'--save' if save else '--places'} needs refuges to choose: --refuges N or --build N.")
-    scenario = options.open_scenario(source, "has no hazards. `escape`")
+    opened = options.open_scenario(source, event, "has no hazards. `escape`")
+    scenario = options.in_terminal(chosen_event(opened.data, event, options.front_end(), with_hazards=True))
     data, given = scenario.data, options.given_plan(plan, pick) if plan else None
-    servers, rules = (given.servers, (given.settings or data.settings).rules) if given else (None, None)
+    servers, rules = None, None
+    if given:
+        servers = given.by_event.get(data.event.name, given.servers)
+        asked_of_all = data.shelter_question.for_settings(given.settings or data.settings, data.first_speed)
+        rules = asked_of_all.for_event(data).settings.rules
     timing = {"speed": speed, "slow_speed": slow_speed, "start": start, "arrival": arrival, "climb": climb}
     if choosing:
         asked = asking_for_refuges(data, servers, refuges=refuges, build=build, places=places, **timing)
@@ -132,7 +140,7 @@ def _choose_refuges(scenario: "Scenario", out: Path | None, save: Path | None) -
         options.write(out, solution.result.escape_at().to_json().encode())
     if save:
         kept = scenario.keep(solution, answer_of(solution.result).short_name)
-        options.in_terminal(kept.data.take_up(solution.result.named)).save(save)
+        options.in_terminal(kept.data.take_up(solution.result.whole)).save(save)
     print(answer_of(solution.result).summary())
     terminal.warn(solution.cautions)
 
@@ -145,6 +153,7 @@ def suggest(
     save: Annotated[
         Path | None, Option(metavar="TOWN.edgesite", help="Write the scenario with them added as candidates.")
     ] = None,
+    event: options.EventName = None,
 ) -> None:
     """Find where new sites would serve the most of those whom a plan leaves out."""
     from engine.output import shortfall
@@ -153,8 +162,8 @@ def suggest(
     from engine.results.new_sites import suggest_sites, with_suggestions
 
     options.check_output(save, source, plan, flag="--save")
-    scenario = options.open_scenario(source, "has no streets to build on. `suggest`")
-    solved = _shelter_plan(scenario, plan, pick, best_effort=True).result
+    scenario = options.open_scenario(source, event, "has no streets to build on. `suggest`")
+    solved = _shelter_plan(scenario, event, plan, pick, best_effort=True).result
     with terminal.working("Looking for new sites"):
         found = suggest_sites(solved, count)
     if save:
@@ -176,8 +185,17 @@ def suggest(
 
 
 def _shelter_plan(
-    scenario: "Scenario", plan: Path | None, pick: int | None, *, best_effort: bool = False
+    scenario: "Scenario", event: str | None, plan: Path | None, pick: int | None, *, best_effort: bool = False
 ) -> "Solution":
+    """In one event."""
+    from engine.api.question import chosen_event
+
+    name = chosen_event(scenario.data, event, options.front_end()).event.name
+    events = _for_all_events(scenario, plan, pick, best_effort=best_effort).events
+    return events.get(name) or next(iter(events.values()))
+
+
+def _for_all_events(scenario: "Scenario", plan: Path | None, pick: int | None, *, best_effort: bool) -> "Solution":
     """The plan that is given, the scenario's, or a new one. With `best_effort` it may fall short of its standard."""
     from engine.solvers.feasibility import UnmetStandardError
 
@@ -190,7 +208,7 @@ def _shelter_plan(
         if not best_effort:
             raise
         terminal.warn(["No plan meets the standard, so this is for the plan that serves the most."])
-        return scenario.evaluate(list(map(int, error.servers)))
+        return scenario.evaluate(dict(zip(scenario.events, error.event_servers or [error.servers], strict=True)))
 
 
 def _print_escape(found: "Escape") -> None:

@@ -1,7 +1,7 @@
 """A flag for each input that `engine/keywords.py` declares, and the refusal of a repeated flag that takes one file."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, cast, get_args, get_origin, get_type_hints
@@ -22,13 +22,17 @@ def flag_of(keyword: str) -> str:
     return "--column" if keyword == "columns" else f"--{keyword.replace('_', '-')}"
 
 
-def with_keyword_flags(command: Command) -> Command:
+def with_keyword_flags(*, left_out: Collection[str] = ()) -> Callable[[Command], Command]:
     """Gives a command that takes `**flags` an option for each keyword. Columns have a syntax of their own."""
-    own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
-    parameters = [*own, *(_parameter(name) for name in KEYWORDS if name != "columns")]
-    vars(command)["__signature__"] = inspect.Signature(parameters)
-    command.__annotations__ = {each.name: each.annotation for each in parameters}
-    return command
+
+    def add_flags(command: Command) -> Command:
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
+        parameters = [*own, *(_parameter(name) for name in KEYWORDS if name not in ("columns", *left_out))]
+        vars(command)["__signature__"] = inspect.Signature(parameters)
+        command.__annotations__ = {each.name: each.annotation for each in parameters}
+        return command
+
+    return add_flags
 
 
 def stated(flags: dict[str, Any]) -> dict[str, Any]:

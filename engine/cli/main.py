@@ -22,6 +22,7 @@ for command in (
     event.escape,
     event.suggest,
     new.new,
+    new.event,
     planning.export,
     research.generate,
     research.study,

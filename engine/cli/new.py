@@ -1,18 +1,20 @@
-"""`new`: a scenario from a planner's own files."""
+"""`new` and `event`: a scenario, and its events, from a planner's own files."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
-from typer import Option
+from typer import Argument, Option
 
 from engine.cli import options, street_source, terminal
 from engine.cli.flags import flag_of, stated, with_keyword_flags
 from engine.errors import InputError
-from engine.keywords import ADDING_UP, FILES
+from engine.keywords import ADDING_UP, FILES, OF_THE_TOWN
 
 if TYPE_CHECKING:
+    from engine.api.scenario import Scenario
     from engine.geo.streets import Mode
     from engine.scenario.scenario import ScenarioData
 
@@ -22,12 +24,20 @@ _NO_TOWN = {
     *("calles", "ruas", "rues", "routes", "voirie", "strade", "strassen", "wegen"),
 }
 _Where = Annotated[list[str] | None, Option(metavar="COLUMN=A,B", help="Only the rows with these values.")]
+_Density = Annotated[bool, Option("--density", help="The population raster holds people a km².")]
+_Crs = Annotated[str | None, Option(metavar="CODE", help="The coordinate system of files that state none.")]
+_Column = Annotated[
+    list[str] | None,
+    Option(metavar="FIELD=HEADER", help="Correct a column, as in places=Beds or population=POP21."),
+]
+_Encoding = Annotated[str | None, Option(help="A table's code page, such as cp1250.")]
+_Decimal = Annotated[Literal[".", ","] | None, Option(help="A table's decimal mark.")]
 _CORRECTIONS = (
     "To correct how a file is read: --column FIELD=HEADER, --value FIELD:CELL=MEANING, --sites-where COLUMN=A,B."
 )
 
 
-@with_keyword_flags
+@with_keyword_flags()
 def new(
     out: Annotated[Path, Option(metavar="CITY.edgesite", help="Write the scenario here.")],
     streets: Annotated[
@@ -47,28 +57,25 @@ def new(
         str | None, Option(metavar="AREA", help="Take places from a column of floor areas: 3.5 (in m²) or 20ft2.")
     ] = None,
     refuges: Annotated[bool, Option("--refuges", help="Every site may open inside a hazard.")] = False,
-    density: Annotated[bool, Option("--density", help="The population raster holds people a km².")] = False,
+    density: _Density = False,
     groups: Annotated[
         str | None, Option(metavar="A,B", help="The districts' columns that count groups of people.")
     ] = None,
-    crs: Annotated[str | None, Option(metavar="CODE", help="The coordinate system of files that state none.")] = None,
-    column: Annotated[
-        list[str] | None,
-        Option(metavar="FIELD=HEADER", help="Correct a column, as in places=Beds or population=POP21."),
-    ] = None,
+    crs: _Crs = None,
+    column: _Column = None,
     value: Annotated[
         list[str] | None, Option(metavar="FIELD:CELL=MEANING", help="Explain a value, as in status:Closed=excluded.")
     ] = None,
-    encoding: Annotated[str | None, Option(help="A table's code page, such as cp1250.")] = None,
-    decimal: Annotated[Literal[".", ","] | None, Option(help="A table's decimal mark.")] = None,
+    encoding: _Encoding = None,
+    decimal: _Decimal = None,
     several: Annotated[Literal["first", "last", "sum"] | None, Option(help="For a cell with two numbers.")] = None,
     **flags: Any,
 ) -> None:
     """Make a scenario from your own streets, sites, people and hazards."""
-    from engine.readers.source import Source
+    from engine.scenario.events import disaster_columns
 
     given = stated(flags)
-    paths = {name: given[name] if name in ADDING_UP else [given[name]] for name in FILES if name in given}
+    paths = _paths(given)
     options.check_output(out, streets, area, *(path for each in paths.values() for path in each))
     columns, values = _columns(column), _values(value)
     of_streets: dict[str, Any] = {
@@ -97,15 +104,83 @@ def new(
         "elevation": {"crs": crs},
         "districts": {**text, "where": _where(districts_where), "groups": counted, "decimal": decimal},
     }
+    given |= _read(paths, reading)
+    name = given.get("name", "").strip() or (town.name if saved or not streets else _town_name(town.name, out))
+    given = {"sites": None, **given, "name": name, "columns": columns}
+    scenario = _stated(town, lambda opened: opened.replace(**given), given["sites"] or ())
+    if offered := disaster_columns(scenario):
+        terminal.tell(
+            f"The site list has a column for each of {', '.join(offered)}. To plan for them together, give "
+            "--event NAME --suits COLUMN, and add the others with `edgesite event`."
+        )
+    _write(scenario, out)
+
+
+@with_keyword_flags(left_out=(*OF_THE_TOWN, "event"))
+def event(
+    source: Annotated[str, Argument(metavar="SCENARIO", help="A .edgesite scenario.")],
+    name: Annotated[str, Argument(metavar="NAME", help="The event to add, replace or remove.")],
+    copy: Annotated[
+        str | None, Option(metavar="NAME", help="Start from this event, and not from the defaults.")
+    ] = None,
+    refuges: Annotated[bool, Option("--refuges", help="Every site may open inside this event's hazards.")] = False,
+    max_trip: Annotated[str | None, Option(metavar="R", help="Its own trip limit, such as 900 or 15min.")] = None,
+    remove: Annotated[bool, Option("--remove", help="Remove the event.")] = False,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the scenario here.  [default: in place]")] = None,
+    population_where: _Where = None,
+    hazards_where: _Where = None,
+    density: _Density = False,
+    crs: _Crs = None,
+    column: _Column = None,
+    encoding: _Encoding = None,
+    decimal: _Decimal = None,
+    **flags: Any,
+) -> None:
+    """Add a disaster that the same sites must serve, or replace or remove one."""
+    given = stated(flags)
+    paths = _paths(given)
+    if out is None and not Path(source).is_file():
+        options.open_source(source)  # refuses what is no sample either
+        raise InputError(f"The sample {source} cannot be changed in place. Give --out FILE.")
+    options.check_output(out := out or Path(source), *(path for each in paths.values() for path in each))
+    _needs("population", paths, population_where=population_where, density=density)
+    _needs("hazards", paths, hazards_where=hazards_where)
+    text: dict[str, Any] = {"crs": crs, "encoding": encoding}
+    population = {**text, "where": _where(population_where), "decimal": decimal, "density": density}
+    given |= _read(paths, {"population": population, "hazards": {**text, "where": _where(hazards_where)}})
+    given |= {"columns": _columns(column)} if column else {}
+    town = options.open_scenario(source, None, "has no town to strike. `event`")
+    if remove:
+        changed = town.event(name, remove=True, copy=copy, refuges=refuges, max_trip=max_trip, **given).data
+    else:
+        own: dict[str, Any] = {"copy": copy, "refuges": refuges, "max_trip": max_trip}
+        changed = _stated(town.data, lambda opened: opened.event(name, **own, **given), event=name)
+    options.in_terminal(replace(changed, shown=0)).save(out)
+    print(f"Wrote {out}, for {', '.join(changed.event_names)}.")
+
+
+def _paths(given: dict[str, Any]) -> dict[str, list[Path]]:
+    return {name: given[name] if name in ADDING_UP else [given[name]] for name in FILES if name in given}
+
+
+def _read(paths: dict[str, list[Path]], reading: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    """Each keyword's files, with its options for reading them."""
+    from engine.readers.source import Source
+
+    given: dict[str, Any] = {}
     for name, each in paths.items():
         read = Source.of if name in ("sites", "districts") else Source.of_raster_or_layer
         files = tuple(read(path, **reading[name]) for path in each)
         given[name] = files if name in ADDING_UP else files[0]
-    name = given.get("name", "").strip() or (town.name if saved or not streets else _town_name(town.name, out))
-    _write(_stated(town, {"sites": None, **given, "name": name, "columns": columns}), out)
+    return given
 
 
-def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
+def _stated(
+    town: "ScenarioData",
+    change: "Callable[[Scenario], Scenario]",
+    site_files: Sequence[Any] = (),
+    event: str | None = None,
+) -> "ScenarioData":
     """Applies the statements, and tells what follows from them and what is assumed."""
     from engine.api.front_end import FrontEnd
     from engine.api.scenario import Scenario
@@ -114,8 +189,9 @@ def _stated(town: "ScenarioData", given: dict[str, Any]) -> "ScenarioData":
     from engine.scenario.questions import QuestionPart
 
     with terminal.warning() as notes, terminal.working("Reading the files and building the scenario"):
-        scenario = Scenario.from_data(town, FrontEnd(notes.extend, terminal.tell, flag_of)).replace(**given).data
-    if any(note.startswith(file.name) for file in given["sites"] or () for note in notes):
+        scenario = change(Scenario.from_data(town, FrontEnd(notes.extend, terminal.tell, flag_of))).data
+    scenario = scenario.showing(event or scenario.event.name)
+    if any(note.startswith(file.name) for file in site_files for note in notes):
         terminal.tell(_CORRECTIONS)
     for hazard in scenario.inputs.hazards:
         terminal.tell(remarks.hazard_in_words(scenario, hazard))

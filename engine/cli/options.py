@@ -1,5 +1,6 @@
 """Arguments that several commands share, and how they become settings."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from engine.model.instance import Instance
     from engine.model.settings import Settings, Weights
     from engine.scenario.load import GivenPlan
+    from engine.scenario.plans import NamedPlan
     from engine.scenario.scenario import ScenarioData
 
 WEIGHTS = "TRAVEL,WAITING,COST,LOST"
@@ -51,29 +53,33 @@ MinServed = Annotated[str | None, Option(metavar="SHARE", help="Serve at least t
 PlanChoice = Annotated[
     int | None, Option("--pick", min=1, metavar="N", help="Which plan of a sweep's list, from 1.  [default: 1]")
 ]
+EventName = Annotated[str | None, Option("--event", metavar="NAME", help="Only this one of the scenario's events.")]
 OFF = "off"
 
 
-def open_source(source: str) -> "Instance | Scenario":
+def open_source(source: str, event: str | None = None) -> "Instance | Scenario":
     """A bare instance stays one, since the geography libraries are slow to load."""
     from engine.model.instance import Instance
     from engine.scenario.load import open_input
 
     if isinstance(opened := open_input(source), Instance):
+        if event is not None:
+            raise InputError(f"{source} is a bare instance, which has no events to choose from.")
         return opened
     from engine.scenario.remarks import doubts
 
-    terminal.warn([*opened.notes, *doubts(opened.streets, opened.inputs, timed=False)])
-    return in_terminal(opened)
+    unknown = [doubt for inputs in opened.all_inputs for doubt in doubts(opened.streets, inputs, timed=False)]
+    terminal.warn([*opened.notes, *dict.fromkeys(unknown)])
+    return in_terminal(opened.showing(opened.events[0].name if event is None else event))
 
 
-def open_scenario(source: str, lack: str | None = None) -> "Scenario":
+def open_scenario(source: str, event: str | None, lack: str | None = None) -> "Scenario":
     """A bare instance is refused for its `lack`, or without one is drawn as a town."""
     from engine.files import bare_name
     from engine.model.instance import Instance
     from engine.scenario.scenario import schematic_scenario
 
-    if not isinstance(opened := open_source(source), Instance):
+    if not isinstance(opened := open_source(source, event), Instance):
         return opened
     if lack:
         raise InputError(f"{source} is a bare instance, which {lack} needs a .edgesite scenario.")
@@ -162,18 +168,35 @@ def _speed_of(source: "Instance | Scenario") -> float | None:
 def solution_in(scenario: "Scenario", plan: Path | None, pick: int | None, flag: str = "--pick") -> "Solution | None":
     """The plan in a file, or a saved one of that name. With no `plan`, the current one if it is up to date."""
     from engine.api.solution import Solution
-    from engine.files import naming
-    from engine.solvers.solve import evaluate
+    from engine.scenario.plans import Origin
 
     data = scenario.data
     if plan is None:
         named = data.current if data.is_answered_by(data.current) else None
     elif plan.exists() or not (named := data.plans.get(str(plan))):
         given = given_plan(plan, pick, flag)
-        with naming(plan.name):
-            scored = evaluate(scenario.instance, given.servers, given.settings or scenario.settings)
-        named = data.named(f"{plan.stem} {pick}" if pick else plan.stem, given.credited(scored))
+        named = scored_in(data, given, given.settings or data.settings, plan.name)
+        named = replace(
+            named, name=f"{plan.stem} {pick}" if pick else plan.stem, plan=given.credited(named.plan), origin=Origin()
+        )
     return Solution(data, named, front_end()) if named else None
+
+
+def scored_in(data: "ScenarioData", given: "GivenPlan", settings: "Settings", file: str) -> "NamedPlan":
+    from engine.files import naming
+    from engine.scenario.given_plans import scored
+
+    if len(data.events) > 1 and (
+        other := [name for name in data.event_names if given.events and name not in given.by_event]
+    ):
+        terminal.warn(
+            [
+                f"{file} was not made for “{name}”, so there each site has its most servers of any event."
+                for name in other
+            ]
+        )
+    with naming(file):
+        return data.named("Plan", scored(data, given.servers, given.by_event, settings))
 
 
 def given_plan(path: Path, pick: int | None = None, flag: str = "--pick") -> "GivenPlan":

@@ -10,9 +10,8 @@ from engine.errors import InputError
 from engine.results.units import BARE, Units
 
 if TYPE_CHECKING:
-    from engine.api.scenario import Scenario
-    from engine.model.instance import Instance
-    from engine.model.plan import Plan
+    from engine.api.solution import Solution
+    from engine.results.scored_plan import ScoredPlan
 
 
 def solve(
@@ -38,16 +37,18 @@ def solve(
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="An algorithm parameter.")
     ] = None,
     bound: Annotated[bool, Option("--bound", help="Also prove how near the plan is to the best possible.")] = False,
+    event: options.EventName = None,
     out: options.PlanOut = None,
 ) -> None:
     """Find a plan. Ctrl-C returns the best one so far."""
     from engine.api.question import explaining_unmet_standard
     from engine.model.instance import Instance
+    from engine.results.scored_plan import ScoredPlan
     from engine.solvers.run import Progress
     from engine.solvers.solve import solve
 
     options.check_output(out, source, with_scenario=False)
-    opened = options.open_source(source)
+    opened = options.open_source(source, event)
     asked = options.question(
         opened,
         weights=weights,
@@ -71,11 +72,11 @@ def solve(
 
         run: dict[str, Any] = {"algorithm": algorithm, "bound": bound, "progress": progress, "cancel": cancel}
         if isinstance(opened, Instance):
-            with explaining_unmet_standard(asked.get("max_trip"), BARE):
+            with explaining_unmet_standard(asked.get("max_trip"), None):
                 plan = solve(opened, options.settings_for(opened, asked).replace(**method), seed=seed or 0, **run)
         else:
-            plan = opened.solve(seed=seed, **method, **run, **asked).plan
-    _report(opened, plan, out)
+            solution = opened.solve(seed=seed, event=event, **method, **run, **asked)
+    _report(ScoredPlan(opened, plan) if isinstance(opened, Instance) else solution, out)
 
 
 def evaluate(
@@ -92,6 +93,8 @@ def evaluate(
 ) -> None:
     """Score a plan as it stands, under its own settings unless others are given."""
     from engine.files import naming
+    from engine.model.instance import Instance
+    from engine.results.scored_plan import ScoredPlan
     from engine.solvers.solve import evaluate
 
     options.check_output(out, source, with_scenario=False)
@@ -100,15 +103,32 @@ def evaluate(
         opened, weights=weights, p=p, scaling=scaling, max_trip=max_trip, assignment=assignment, min_served=min_served
     )
     settings = options.settings_for(opened, asked, given.settings)
-    with naming(plan_file.name):
-        plan = evaluate(options.instance_of(opened), given.servers, settings)
-    _report(opened, plan, out)
+    if isinstance(opened, Instance):
+        with naming(plan_file.name):
+            plan = evaluate(opened, given.servers, settings)
+        _report(ScoredPlan(opened, plan), out)
+        return
+    from engine.api.solution import Solution
+
+    _report(Solution(opened.data, options.scored_in(opened.data, given, settings, plan_file.name)), out)
 
 
-def _report(source: "Instance | Scenario", plan: "Plan", out: Path | None) -> None:
+def _report(found: "ScoredPlan | Solution", out: Path | None) -> None:
+    """A bare instance's summary does without the geography libraries, which are slow to load."""
+    from engine.output.shortfall import cautions
+    from engine.output.summary import summary
+    from engine.results.scored_plan import ScoredPlan
+
     if out:
-        options.write(out, plan.to_json().encode())
-    terminal.print_plan(options.instance_of(source), plan, getattr(source, "data", None))
+        options.write(out, found.plan.to_json().encode())
+    if isinstance(found, ScoredPlan):
+        print(summary(found))
+        terminal.warn(cautions(found))
+    else:
+        from engine.output.answers import answer_of
+
+        print(answer_of(found.result).summary())
+        terminal.warn(found.cautions)
 
 
 def sweep(
@@ -129,9 +149,12 @@ def sweep(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Find one plan for each of many weightings."""
-    from engine.analysis.sweep import DEFAULT_WEIGHTINGS, spread_weights, sweep_weights
+    from engine.analysis.sweep import DEFAULT_WEIGHTINGS, spread_weights, sweep_weights, undominated
     from engine.api.question import explaining_unmet_standard
     from engine.model.instance import Instance
+    from engine.model.joint import JointInstance
+    from engine.output.summary import sweep_summary
+    from engine.results.scored_plan import ScoredPlan
 
     options.check_output(out, source, with_scenario=False)
     opened = options.open_source(source)
@@ -150,12 +173,23 @@ def sweep(
         min_served=min_served,
     )
     weightings = [options.parse_weights(text) for text in weights] if weights else spread_weights(DEFAULT_WEIGHTINGS)
-    instance, settings = options.instance_of(opened), options.settings_for(opened, asked)
-    units, seed = Units.of(scenario) if scenario else BARE, (scenario.seed if scenario else 0) if seed is None else seed
-    with explaining_unmet_standard(asked.get("max_trip"), units), terminal.counting("Sweeping") as progress:
+    if isinstance(opened, Instance):
+        instance: Instance | JointInstance = opened
+        settings, seed = options.settings_for(opened, asked), seed or 0
+    else:
+        scenario = opened.replace(**asked).data.for_shelters()
+        instance, settings, seed = scenario.instance, scenario.settings, scenario.seed if seed is None else seed
+    with explaining_unmet_standard(asked.get("max_trip"), scenario), terminal.counting("Sweeping") as progress:
         plans = sweep_weights(instance, settings, weightings, seed=seed, scheduler=scheduler, progress=progress)
     options.write(out, ("[" + ",\n".join(plan.to_json() for plan in plans) + "]").encode())
-    terminal.print_sweep(instance, plans, units)
+    if isinstance(instance, Instance):
+        results = [ScoredPlan(instance, plan, Units.of(scenario) if scenario else BARE) for plan in plans]
+    elif scenario:
+        from engine.results.solved_plan import solved_in
+
+        results = [solved_in(scenario, scenario.named("Plan", plan)).worst for plan in plans]
+        terminal.tell("Each plan's trips and people are those of the event in which it serves fewest.")
+    print(sweep_summary(results, undominated(plans)))
 
 
 def export(
@@ -174,8 +208,10 @@ def export(
     show: Annotated[
         list[str] | None, Option(metavar="COLUMN", help="Print this column of the site list on them; repeat for more.")
     ] = None,
+    event: options.EventName = None,
 ) -> None:
     """Write a plan as GIS layers, a table or a report, or write the bare instance."""
+    from engine.api.question import chosen_event
     from engine.output.export.formats import check_export
     from engine.readers.source import Source
     from engine.scenario.data_files import with_districts
@@ -189,8 +225,9 @@ def export(
     if (pick and not plan) or (against_pick and not against):
         raise InputError("--pick chooses from the list in --plan, and --against-pick from that in --against.")
     with terminal.working("Opening the town"):
-        scenario = options.open_scenario(source)
+        scenario = options.open_scenario(source, event)
     if is_instance:
+        chosen_event(scenario.data, event, options.front_end())
         options.write(out, instance_bytes(scenario.instance, compress=out.suffix.lower() == ".gz"))
         print(f"Wrote {out}.")
         return
@@ -206,6 +243,6 @@ def export(
             for_refuges = isinstance(scenario.data.question, OutInTime)
             shown = scenario.answer() if for_refuges else scenario.solve(bound=out.suffix.lower() == ".html")
     with terminal.working(f"Writing {out.name}"):
-        shown.export(out, against=before, site_sheets=site_sheets, show=show or ())
+        shown.export(out, against=before, site_sheets=site_sheets, show=show or (), event=event)
     terminal.warn([] if against else shown.cautions)
     print(f"Wrote {out}.")

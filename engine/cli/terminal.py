@@ -6,16 +6,10 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-if TYPE_CHECKING:
-    from engine.model.instance import Instance
-    from engine.model.plan import Plan
-    from engine.results.units import Units
-    from engine.scenario.scenario import ScenarioData
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")  # all but tab and newline
 _QUIET_SECONDS = 2.0
@@ -111,29 +105,3 @@ def stop_on_interrupt() -> Iterator[threading.Event]:
         yield cancel
     finally:
         signal.signal(signal.SIGINT, before)
-
-
-def print_plan(instance: "Instance", plan: "Plan", scenario: "ScenarioData | None") -> None:
-    """A bare instance's summary does without the geography libraries, which are slow to load."""
-    from engine.output.shortfall import cautions
-    from engine.output.summary import summary
-    from engine.results.scored_plan import ScoredPlan
-
-    if scenario is None:
-        scored = ScoredPlan(instance, plan)
-        print(summary(scored))
-        warn(cautions(scored))
-        return
-    from engine.output.answers import answer_of
-    from engine.results.solved_plan import SolvedPlan
-
-    answer = answer_of(SolvedPlan(scenario, scenario.named("Plan", plan)))
-    print(answer.summary())
-    warn(answer.cautions)
-
-
-def print_sweep(instance: "Instance", plans: "list[Plan]", units: "Units") -> None:
-    from engine.analysis.sweep import undominated
-    from engine.output.summary import sweep_summary
-
-    print(sweep_summary(instance, plans, undominated(plans), units))

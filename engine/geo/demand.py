@@ -102,6 +102,7 @@ class Demand(PartlyStated):
     edits: tuple[AreaEdit, ...] = ()
     people: Annotated[float, Field(ge=0, le=1e10)] | None = None
     from_hazard: bool = False
+    factor: Annotated[float, Field(gt=0, le=1000)] = 1.0  # so many times the people come, on every street
     by_rate: bool = False  # `arrivals` holds even on the basis of population
 
     @property
@@ -149,6 +150,7 @@ def street_demand(streets: Streets, demand: Demand, ground: Ground | None = None
         else:
             anew = edit.value if edit.action == "set" else 0.0
             rates = rates * (1 - inside) + _shared_out(anew, lived_length * inside * counted)
+    rates = rates * demand.factor
     limits.check("The number of arrivals an hour", rates.sum(), limits.LARGEST_NUMBER)
     return rates
 

@@ -42,12 +42,16 @@ class Mark(Value):
 
 
 class SafeGround(PartlyStated):
-    """A dry part with `length` metres of street is safe, unless it is marked otherwise."""
+    """A dry part with `length` metres of street is safe, unless it is marked otherwise.
+
+    With `bridges_down`, people may leave a marked bridge but never enter one.
+    """
 
     OPTIONAL = frozenset({"length"})
 
     length: Amount = DEFAULT_SAFE_LENGTH
     marks: tuple[Mark, ...] = ()
+    bridges_down: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +139,8 @@ def find_ground(
     if rejected.any():
         leave_first = leave_first | (rejected & stretches.part_touches(leave_first))
         closed = closed | (rejected & stretches.part_touches(closed))
+    if rule.bridges_down:
+        closed = closed | stretches.bridge
     entrances = entrances.take(~rejected[entrances.joints.stretch] & (dry_share[entrances.site] > 0))
     may_open = wanted & (refuge | (dry_share > 0))
     return Ground(

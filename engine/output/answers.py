@@ -11,11 +11,11 @@ from engine.arrays import nearest_whole
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.model.problem import list_names
 from engine.output import districts as district_tables
-from engine.output import formatting, shortfall
+from engine.output import formatting, joint, shortfall
 from engine.output.event import words
 from engine.output.formatting import KILOMETRES_PER_HOUR, counted, listed, more_or_fewer, printable, table
 from engine.output.hazards import danger_sentences, route_cautions, served_sentence, setting_off
-from engine.output.summary import answer_sentence, main_figures, not_served_sentence, summary
+from engine.output.summary import answer_sentence, main_figures, method_rows, not_served_sentence, summary
 from engine.phrases import in_hours, people_who, persons
 from engine.results.new_sites import Suggestion
 from engine.results.solved_plan import SolvedPlan
@@ -105,7 +105,11 @@ class Answer(ABC):
     @property
     def headline(self) -> str:
         """The answer, and how many it leaves in the hazards."""
-        return " ".join(filter(None, [self.sentence, danger_sentences(self.solved)]))
+        return f"{joint.sentence(self.solved)} {self.in_this_event}" if self.solved.events else self.in_this_event
+
+    @property
+    def in_this_event(self) -> str:
+        return " ".join(filter(None, [self.sentence, danger_sentences(self.solved), joint.one_event_only(self.solved)]))
 
     def change_from(self, other: "Answer", subject: str) -> str:
         """How this plan differs from another, unless both staff sites. `comparison.py` words that."""
@@ -145,11 +149,16 @@ class ShelterAnswer(Answer):
         """A plan that the planner chose is not the answer to a search, so it makes no claim to be the best."""
         origin = self.solved.origin
         how = "staffed for a deadline" if origin.kind == "staffed" else "entered by hand"
-        return f"How does this plan, {how}, serve the town?" if origin.by_planner else self.asked
+        asked = (
+            f"{self.asked[:-1]}, in all {len(events)} events?"
+            if (events := self.solved.whole_plan.events)
+            else self.asked
+        )
+        return f"How does this plan, {how}, serve the town?" if origin.by_planner else asked
 
     @property
     def sentence(self) -> str:
-        return answer_sentence(self.solved)
+        return joint.event_sentence(self.solved) if self.solved.events else answer_sentence(self.solved)
 
     @property
     def situation(self) -> str:
@@ -171,7 +180,7 @@ class ShelterAnswer(Answer):
 
     @property
     def method(self) -> dict[str, str]:
-        plan, settings = self.solved.plan, self.settings
+        plan, settings = self.solved.whole_plan, self.solved.whole_plan.settings
         found = {"Method": METHODS.get(self.solved.origin.kind, f"{plan.algorithm}, seed {plan.seed}")}
         if self.solved.origin.kind == "searched" and plan.seconds:  # a plan read from a file was only scored again
             found["Search"] = f"{counted(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s ({plan.ended})"
@@ -204,13 +213,30 @@ class ShelterAnswer(Answer):
     def summary(self) -> str:
         """With how the hazards and the worst district fare, and then what would serve more."""
         solved = self.solved
+        if solved.events:
+            return self._joint_summary()
         worst = district_tables.sentence(solved) if solved.scenario.districts else None
-        text = summary(solved, " ".join(filter(None, [served_sentence(solved), danger_sentences(solved), worst])))
+        text = summary(
+            solved,
+            " ".join(
+                filter(None, [served_sentence(solved), danger_sentences(solved), worst, joint.one_event_only(solved)])
+            ),
+        )
         causes = [cause for cause in shortfall.why(solved) if cause not in self.cautions]
         lines = [" ".join(filter(None, [shortfall.where(solved), *causes]))]
         if advice := shortfall.advice(solved):
             lines += ["What would serve more:", *(f"  {number}. {each}" for number, each in enumerate(advice, 1))]
         return "\n\n".join(filter(None, [text, "\n".join(printable(line) for line in lines if line)]))
+
+    def _joint_summary(self) -> str:
+        solved = self.solved
+        lead = [joint.sentence(solved), *(f"{event}: {text}" for event, text in joint.dangers(solved).items())]
+        method = [f"{name:<16}{text}" for name, text in method_rows(solved).items() if name != "Rules"]
+        frames = {"Event": joint.events_table(solved), "Site": joint.sites_table(solved).reset_index(names="Index")}
+        events, sites = (
+            table(list(frame), frame.map(_cell).to_numpy().tolist(), left) for left, frame in frames.items()
+        )
+        return "\n\n".join("\n".join(map(printable, block)) for block in (lead, events, method, sites))
 
 
 class BalanceAnswer(ShelterAnswer):

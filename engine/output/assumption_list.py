@@ -12,7 +12,7 @@ import numpy as np
 from engine.geo.districts import Priority
 from engine.geo.elevation import Elevation
 from engine.geo.site_access import is_park
-from engine.geo.sites import DEFAULT_MAX_SERVERS, Site
+from engine.geo.sites import DEFAULT_MAX_SERVERS, Site, site_keys
 from engine.geo.streets import Streets
 from engine.keywords import PLAIN
 from engine.model.problem import list_names
@@ -198,6 +198,22 @@ def _town(scenario: ScenarioData) -> Iterator[Assumption]:
         value = f"{listed(hazards)}. No site opens inside, unless it is a refuge."
         yield Assumption("Hazards", value, keyword="hazards")
         yield _safe_ground(scenario)
+    yield from _site_use(inputs)
+
+
+def _site_use(inputs: Inputs) -> Iterator[Assumption]:
+    use, sites = inputs.site_use, inputs.sites
+    if use.column:
+        suited = len(sites) - len(use.replace(lost=()).unusable(sites))
+        yield Assumption(
+            "Suitable sites", f"{suited:,} suit this event.", "read", f"the column “{use.column}”", "suits"
+        )
+    if lost := [site.name for site, key in zip(sites, site_keys(sites), strict=True) if key in use.lost]:
+        yield Assumption("Lost sites", f"{list_names(lost)}.", keyword="lose")
+    if inputs.safe_ground.bridges_down:
+        yield Assumption("Bridges", "None can be crossed.", keyword="bridges_down")
+    if inputs.demand.factor != 1:
+        yield Assumption("More people", f"{inputs.demand.factor:g} times as many come, on every street.")
 
 
 def _safe_ground(scenario: ScenarioData) -> Assumption:
@@ -233,7 +249,7 @@ def _depths(scenario: ScenarioData) -> Iterator[Assumption]:
 
 
 def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
-    sites, ruled_out = scenario.inputs.sites, scenario.ruled_out
+    sites, ruled_out = scenario.inputs.event_sites, scenario.ruled_out
     if not sites:
         return
     usable = [site for at, site in enumerate(sites) if at not in ruled_out and site.status != "excluded"]

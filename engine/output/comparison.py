@@ -43,7 +43,7 @@ def fair_pair(first: SolvedPlan, second: SolvedPlan, kept: Sequence[NamedPlan]) 
     A kept plan stays as it was kept. Any other that is improved says so in its name.
     """
     fixed = [named.plan for named in kept]
-    if first.geo.inputs != second.geo.inputs or not both_staff_sites(first, second):
+    if first.whole.made_for != second.whole.made_for or first.whole_plan.events or not both_staff_sites(first, second):
         return first, second
     if first.plan in fixed and second.plan in fixed:
         return first, second

@@ -82,7 +82,7 @@ def _table(summaries: Sequence[DistrictSummary], kind: str, units: Units) -> pd.
     columns = {
         kind: [summary.name for summary in summaries],
         "People": [count.people for count in counts],
-        "Served (%)": [_percent(count) for count in counts],
+        "Served (%)": [percent_served(count) for count in counts],
     }
     causes = {
         "Out of reach": [count.out_of_reach for count in counts],
@@ -97,7 +97,7 @@ def _table(summaries: Sequence[DistrictSummary], kind: str, units: Units) -> pd.
     )
 
 
-def _percent(count: HeadCount) -> float:
+def percent_served(count: HeadCount) -> float:
     """To a tenth, as `formatting.percent` gives it. 100 means everyone, and 0 nobody."""
     share = 100 * count.share_served
     if min(count.served, count.not_served) <= NOBODY * count.people:
@@ -153,7 +153,7 @@ def change_sentence(first: SolvedPlan, second: SolvedPlan) -> str:
         return "No district fares better or worse in B."
 
     def change(old: DistrictSummary, new: DistrictSummary) -> str:
-        if (before := _percent(old.exact)) != (after := _percent(new.exact)):
+        if (before := percent_served(old.exact)) != (after := percent_served(new.exact)):
             return f"the share served goes from {before:g}% to {after:g}%"
         trips = f"{first.units.trip(old.mean_trip)} to {second.units.trip(new.mean_trip)}"
         return f"the mean {second.units.trip_noun} goes from {trips}"
@@ -179,12 +179,12 @@ def _gain(pair: Pair) -> tuple[float, float, float]:
     """In the share served, in the people that it stands for, and in the mean trip."""
     old, new = pair
     saved = old.mean_trip - new.mean_trip
-    share = round((_percent(new.exact) - _percent(old.exact)) / 100, RANKED_DIGITS)
+    share = round((percent_served(new.exact) - percent_served(old.exact)) / 100, RANKED_DIGITS)
     return share, share * new.exact.people, 0.0 if math.isnan(saved) or abs(saved) < TRIP_TOLERANCE_METRES else saved
 
 
 def _changes(pairs: Sequence[Pair], kind: str, before: Units, after: Units) -> pd.DataFrame:
-    served = np.reshape([(_percent(old.exact), _percent(new.exact)) for old, new in pairs], (-1, 2)).T
+    served = np.reshape([(percent_served(old.exact), percent_served(new.exact)) for old, new in pairs], (-1, 2)).T
     old_trip = np.array([before.trip_minutes(old.mean_trip) for old, _ in pairs], float).round(1)
     new_trip = np.array([after.trip_minutes(new.mean_trip) for _, new in pairs], float).round(1)
     return pd.DataFrame(

@@ -25,6 +25,9 @@ _WORDS = {
     "max_servers": "the most servers at every site",
     "places": "the places at every site",
     "hazards": "the hazards",
+    "site_use": "the sites of this event",
+    "factor": "the number of people",
+    **dict.fromkeys(("trip_minutes", "trip_metres"), "the trip limit"),
     "safe_ground": "the safe ground",
     "serve_first": "who is served first",
     "elevation": "the heights",
@@ -48,6 +51,8 @@ def edit_in_words(before: ScenarioData, after: ScenarioData) -> str:
         return f"{'keeping' if kept in after.kept else 'removing'} “{kept.name}”"
     if type(before.question) is not type(after.question):
         return "the change of question"
+    if len(before.events) != len(after.events):
+        return "adding an event" if len(after.events) > len(before.events) else "removing an event"
     if before.inputs != after.inputs.model_copy(update={"timing": before.inputs.timing}):
         return _input_edit(before.inputs, after.inputs)
     old, new = _choices(before), _choices(after)
@@ -58,7 +63,12 @@ def edit_in_words(before: ScenarioData, after: ScenarioData) -> str:
 def _choices(scenario: ScenarioData) -> dict[str, object]:
     """All that is stated beside the inputs. A field comes before those that follow from it."""
     own = {name: getattr(scenario, name) for name in ("name", "bands", "districts", "algorithm", "seed", "currency")}
-    return dict(scenario.event) | own | dict(scenario.settings) | dict(scenario.question)
+    return (
+        {f"event_{name}" if name == "name" else name: value for name, value in scenario.event}
+        | own
+        | dict(scenario.settings)
+        | {name: value for name, value in scenario.question if name != "trip_minutes"}
+    )
 
 
 def _words(name: str) -> str:

@@ -117,9 +117,9 @@ def _why_no_more(scored: ScoredPlan) -> str:
         return "this plan does not have them" + (f". There is room for more servers: {names}" if names else "")
     next_site = instance.site_cost[problem.allowed & ~is_open].min(initial=np.inf)
     next_step = instance.service.server_cost + (0 if can_grow.any() else next_site)
-    if rules.budget is not None and outcome.cost.sum() + next_step > rules.budget:
+    if rules.budget is not None and scored.metrics.cost + next_step > rules.budget:
         return f"the budget of {units.money(rules.budget)} is spent"
-    if rules.max_open and is_open.sum() >= rules.max_open:
+    if rules.max_open and len(scored.whole_plan.open_sites) >= rules.max_open:
         return f"at most {counted(rules.max_open, 'site')} may open"
     if rules.min_served and not plan.settings.weights[-1]:
         return f"the standard asks for only {100 * rules.min_served:.10g}%"

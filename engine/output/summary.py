@@ -3,29 +3,32 @@
 import math
 from collections.abc import Collection, Sequence
 
-from engine.model.instance import Instance
-from engine.model.plan import Plan
 from engine.output import formatting
 from engine.output.formatting import MAX_SITES_LISTED, counted, listed, people_counted, printable, table
 from engine.phrases import head_count
 from engine.results.head_counts import NOBODY
 from engine.results.scored_plan import ScoredPlan
-from engine.results.units import Units, round_down
+from engine.results.units import round_down
 
 _ENDINGS = {"finished": "", "time limit": ", until the time limit", "stopped": ", until stopped"}
 
 
 def answer_sentence(scored: ScoredPlan) -> str:
     """The sentence that leads: what to open, what it costs, who is served and how far they go."""
-    metrics, town, units = scored.metrics, scored.people, scored.units
+    metrics, units = scored.metrics, scored.units
     if not metrics.sites:
         return "No site is open, so nobody is served."
     cost = f"{'for' if units.currency.strip() else 'at a cost of'} {units.round_money(metrics.cost)}"
     action = f"Open {counted(metrics.sites, 'site')} with {counted(metrics.servers, 'server')} {cost}"
+    return f"{action}: {result_in_words(scored)}."
+
+
+def result_in_words(scored: ScoredPlan) -> str:
+    metrics, town, units = scored.metrics, scored.people, scored.units
     if not metrics.arrivals:
-        return f"{action}: nobody arrives."
+        return "nobody arrives"
     if metrics.served <= NOBODY * metrics.arrivals:
-        return f"{action}: none of the {units.people(metrics.arrivals)} are served."
+        return f"none of the {units.people(metrics.arrivals)} are served"
     everyone = people_counted(town.people, units)
     served = f"{head_count(town.served)} of {everyone}" if town.not_served else f"all {everyone}"
     result = f"{served} {'get a place' if _has_places(scored) else 'are served'}"
@@ -34,7 +37,7 @@ def answer_sentence(scored: ScoredPlan) -> str:
         far = f"at most {units.trip_words(scored.nine_in_ten_trip)}"
     else:
         far = f"under {counted(_next_minute(time), 'minute')}"
-    return f"{action}: {result}, and nine in ten{whom} {units.mode} {far}."
+    return f"{result}, and nine in ten{whom} {units.mode} {far}"
 
 
 def nine_in_ten(scored: ScoredPlan) -> str:
@@ -55,7 +58,8 @@ def _has_places(scored: ScoredPlan) -> bool:
 def main_figures(scored: ScoredPlan) -> dict[str, str]:
     metrics, units = scored.metrics, scored.units
     return {
-        "Sites": f"{metrics.sites:,}",
+        "Sites": f"{metrics.sites:,}"
+        + (f" of {len(scored.whole_plan.open_sites):,}" if scored.whole_plan.events else ""),
         "Servers": f"{metrics.servers:,}",
         "Mean trip": units.trip(metrics.mean_trip),
         "Longest trip": units.trip(metrics.longest_trip),
@@ -94,15 +98,16 @@ def summary(scored: ScoredPlan, also: str | None = None) -> str:
     rows = main_figures(scored)
     if filled := places_filled(scored):
         rows["Places"] = filled
-    figures = [f"{name:<16}{printable(text)}" for name, text in (rows | _method(scored)).items()]
+    figures = [f"{name:<16}{printable(text)}" for name, text in (rows | method_rows(scored)).items()]
     return "\n".join([*lead, "", *figures, "", *_open_sites(scored)])
 
 
-def sweep_summary(instance: Instance, plans: Sequence[Plan], front: Collection[int], units: Units) -> str:
+def sweep_summary(results: Sequence[ScoredPlan], front: Collection[int]) -> str:
     """A line a plan, numbered from 1. `front` holds the indices of those that no other plan beats."""
+    plans = [result.whole_plan for result in results]
     rows = [
         {"Plan": str(index + 1), "Weights": ",".join(f"{weight:g}" for weight in plan.settings.weights)}
-        | main_figures(ScoredPlan(instance, plan, units))
+        | main_figures(results[index])
         | {"Score": f"{plan.score:.6f}", "": "" if index in front else "*"}
         for index, plan in enumerate(plans)
     ]
@@ -114,8 +119,8 @@ def _columns(rows: Sequence[dict[str, str]], left: str) -> list[str]:
     return table(list(rows[0]), [list(row.values()) for row in rows], left) if rows else []
 
 
-def _method(scored: ScoredPlan) -> dict[str, str]:
-    plan = scored.plan
+def method_rows(scored: ScoredPlan) -> dict[str, str]:
+    plan = scored.whole_plan
     rows = {
         "Weights": formatting.weights(plan.settings),
         "Rules": formatting.rules(scored.problem, scored.units),

@@ -66,7 +66,7 @@ def site_records(solved: SolvedPlan) -> pd.DataFrame:
     if hours := solved.units.hours:
         figures |= {"people_served": hours * outcome.served, "people_turned_away": hours * outcome.lost}
     ours = pd.concat([given.astype({"places": float}), pd.DataFrame(figures)], axis=1)
-    ours["refuge"] = [site.refuge for site in sites]
+    ours["refuge"] = [site.refuge for site in solved.geo.inputs.event_sites]
     return ours.drop(columns=["lat", "lon"]) if solved.geo.schematic else ours
 
 

@@ -1,6 +1,6 @@
 """A plan's figures on its instance. They need no geography, whose libraries a bare instance should not wait for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,7 @@ class ScoredPlan:
 
     def __init__(self, instance: Instance, plan: Plan, units: Units = BARE) -> None:
         self.instance, self.plan, self.units = instance, plan, units
+        self.whole_plan = plan  # that for all the events, if this is the part for one
 
     @cached_property
     def problem(self) -> Problem:
@@ -47,7 +48,9 @@ class ScoredPlan:
 
     @cached_property
     def metrics(self) -> Metrics:
-        return metrics_of(self.outcome)
+        """The cost is that of the whole plan, which is paid whatever event comes."""
+        metrics = metrics_of(self.outcome)
+        return replace(metrics, cost=self.whole_plan.objectives.cost) if self.whole_plan.events else metrics
 
     @cached_property
     def people(self) -> HeadCount:

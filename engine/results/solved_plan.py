@@ -1,7 +1,7 @@
 """A plan together with its city: what every map, table and export starts from."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, partial
 from weakref import WeakKeyDictionary
 
@@ -15,9 +15,7 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.geo.sites import SiteKey, site_keys
 from engine.geo.streets import Streets
-from engine.model.instance import Instance
 from engine.model.outcome import Metrics, Outcome, find_outcome
-from engine.model.problem import Problem
 from engine.model.settings import Rules
 from engine.model.zones import needs_compacting, outcome_of
 from engine.results.diagnosis import Diagnosis
@@ -27,12 +25,14 @@ from engine.results.head_counts import NOTABLE
 from engine.results.refuges import RefugeResult
 from engine.results.scored_plan import ScoredPlan
 from engine.results.segments import Segments, SplitPoints
+from engine.results.separate_plans import SeparatePlans
 from engine.results.units import Units
 from engine.scenario.derived import max_servers_at
 from engine.scenario.escape import evacuation_under
-from engine.scenario.event import TIMES
+from engine.scenario.event import TIMES, Event
+from engine.scenario.given_plans import tested_on
 from engine.scenario.inputs import Inputs
-from engine.scenario.plans import NamedPlan, Origin
+from engine.scenario.plans import NamedPlan
 from engine.scenario.refuges import at_other_times
 from engine.scenario.scenario import ScenarioData
 
@@ -44,14 +44,38 @@ class SolvedPlan(ScoredPlan):
     """One of a scenario's plans, which holds all that has been worked out for it. `solved_in` makes one.
 
     Its `scenario` is as it was for this plan, whatever has changed in `source` since.
-    A what-if gives an `instance` with other demand.
+    Of a plan for several events it is the part for the event on show. `events` has them all.
     """
 
-    def __init__(self, source: ScenarioData, named: NamedPlan, instance: Instance | None = None) -> None:
-        self.named, self.name, self.origin = named, named.name, named.origin
-        self.scenario = source.for_plan(named)
-        self.geo = replace(named.geo, instance=instance) if instance else named.geo
-        super().__init__(self.geo.instance, named.plan, Units.of(self.scenario))
+    def __init__(self, source: ScenarioData, named: NamedPlan) -> None:
+        self._source, self.named, self.name, self.origin = source, named.part_for(source), named.name, named.origin
+        self.whole, self.scenario, self.geo = (
+            self.named.whole or self.named,
+            source.for_plan(self.named),
+            self.named.geo,
+        )
+        super().__init__(self.geo.instance, self.named.plan, Units.of(self.scenario))
+        self.whole_plan = self.whole.plan
+
+    @cached_property
+    def whole_scenario(self) -> ScenarioData:
+        """With all the events that the plan was made among, and this one on show."""
+        return self._source.for_plan(self.whole).showing(self.named.event.name)
+
+    @cached_property
+    def events(self) -> "list[SolvedPlan]":
+        """The result in each event, if the plan is for several."""
+        parts = self.whole.parts if self.whole_plan.events else ()
+        return [self if part is self.named else solved_in(self._source, part) for part in parts]
+
+    @property
+    def worst(self) -> "SolvedPlan":
+        """That of the event in which the smallest share is served."""
+        return min(self.events or [self], key=lambda each: each.people.share_served)
+
+    @cached_property
+    def separately(self) -> SeparatePlans:
+        return SeparatePlans.of(self.whole)
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -60,9 +84,7 @@ class SolvedPlan(ScoredPlan):
     @property
     def _stored_outcome(self) -> Outcome | None:
         geo = self.geo
-        known = known_outcomes.get((geo.streets, geo.inputs, self.plan.servers, self.plan.settings.rules))
-        # A what-if has the same streets and set-up, but other demand.
-        return known if known and np.array_equal(known.instance.demand, geo.instance.demand) else None
+        return known_outcomes.get((geo.streets, geo.inputs, self.plan.servers, self.plan.settings.rules))
 
     def first_look(self) -> "SolvedPlan":
         """The plan itself, or while its zones have yet to be made compact, the plan with those of least travel."""
@@ -72,7 +94,7 @@ class SolvedPlan(ScoredPlan):
 
     @cached_property
     def _uncompacted(self) -> "SolvedPlan":
-        rough = SolvedPlan(self.scenario, self.named)
+        rough = SolvedPlan(self._source, self.named)
         rough.outcome = find_outcome(self.instance, np.array(self.plan.servers), self.plan.settings.rules)
         return rough
 
@@ -160,7 +182,8 @@ class SolvedPlan(ScoredPlan):
 def solved_in(scenario: ScenarioData, named: NamedPlan) -> SolvedPlan:
     """One of a scenario's plans. Asking again gives the same object, unless something that shows in it has changed."""
     facts = scenario.name, scenario.bands, scenario.districts, scenario.currency, scenario.seed
-    return _solved(_Request(scenario, named, (*facts, *(getattr(scenario.event, time) for time in TIMES))))
+    times = tuple(getattr(event, time) for event in scenario.events for time in ("name", *TIMES))
+    return _solved(_Request(scenario, named.part_for(scenario), (facts, times)))
 
 
 @dataclass(frozen=True)
@@ -176,12 +199,9 @@ def _solved(request: _Request) -> SolvedPlan:
 
 
 @lru_cache(maxsize=4)
-def what_if(solved: SolvedPlan, rise: float, lost_site: int | None) -> SolvedPlan:
-    """The same staffing with `rise` more people everywhere (0.2 for a fifth), and perhaps without one site."""
-    instance = replace(solved.geo.instance, demand=solved.geo.instance.demand * (1 + rise))
-    servers = np.array([0 if site == lost_site else count for site, count in enumerate(solved.plan.servers)], np.int64)
-    plan = Problem(instance, solved.plan.settings).plan(servers)
-    return SolvedPlan(solved.scenario, replace(solved.named, name="What if", plan=plan, origin=Origin()), instance)
+def solved_if(solved: SolvedPlan, event: Event) -> SolvedPlan:
+    """The same sites and servers in an event that the plan was not made for."""
+    return SolvedPlan(solved.scenario, tested_on(solved.named, event))
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +220,7 @@ known_overviews: WeakKeyDictionary[NamedPlan, Overview] = WeakKeyDictionary()
 
 
 def overview_in(scenario: ScenarioData, named: NamedPlan) -> Overview:
-    if named not in known_overviews:
+    if (named := named.part_for(scenario)) not in known_overviews:
         solved = solved_in(scenario, named)
         streets = solved.segments.totals(solved.segments.street, len(solved.geo.streets))
         most_stay = streets["out_of_reach"] + streets["no_place"] > streets["travellers"]

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple, get_args
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from engine import files
+from engine import files, limits
 from engine.errors import InputError
 from engine.geo.districts import Districts
 from engine.geo.streets import Mode, Streets
@@ -43,7 +43,8 @@ class _StoredSituation(Value):
     """Numbers in the lists of towns and of events, since many plans share each."""
 
     town: _Index
-    events: Annotated[tuple[_Index, ...], Field(min_length=1, max_length=1)]
+    events: Annotated[tuple[_Index, ...], Field(min_length=1, max_length=limits.EVENTS)]
+    shown: _Index = 0
 
 
 class _StoredPlan(_StoredSituation):
@@ -92,10 +93,13 @@ def scenario_bytes(scenario: ScenarioData) -> bytes:
 
     def numbers(situation: Situation) -> dict[str, Any]:
         its_events = [events.setdefault(event, len(events)) for event in situation.events]
-        return {"town": towns.setdefault(situation.town, len(towns)), "events": its_events}
+        return {"town": towns.setdefault(situation.town, len(towns)), "events": its_events, "shown": situation.shown}
 
     def stored(named: NamedPlan) -> _StoredPlan:
-        own = {name: getattr(named, name) for name in _StoredPlan.model_fields.keys() - {"town", "events"}}
+        own = {
+            name: getattr(named, name)
+            for name in _StoredPlan.model_fields.keys() - _StoredSituation.model_fields.keys()
+        }
         return _StoredPlan(**own, **numbers(named))
 
     present = numbers(scenario)
@@ -126,15 +130,21 @@ def scenario_from_bytes(data: bytes) -> ScenarioData:
         raise InputError("questions: one should be about shelters.")
 
     def situation(stored: _StoredSituation) -> dict[str, Any]:
-        if stored.town >= len(contents.towns) or max(stored.events) >= len(contents.events):
+        if (
+            stored.town >= len(contents.towns)
+            or max(stored.events) >= len(contents.events)
+            or stored.shown >= len(stored.events)
+        ):
             raise InputError("it names a town or an event that it does not hold.")
         events = tuple(contents.events[event] for event in stored.events)
-        return {"streets": streets, "town": contents.towns[stored.town], "events": events}
+        return {"streets": streets, "town": contents.towns[stored.town], "events": events, "shown": stored.shown}
 
     def restored(stored: _StoredPlan, group: Group) -> NamedPlan:
         named = NamedPlan(**dict(stored) | situation(stored), is_kept=group == "kept")
         if len(named.plan.servers) != len(named.sites) or bool(named.refuges) != isinstance(named.question, OutInTime):
             raise InputError(f"the plan {stored.name!r:.60} does not fit the sites that it names.")
+        if named.plan.events and [each.name for each in named.plan.events] != named.event_names:
+            raise InputError(f"the plan {stored.name!r:.60} does not fit the events that it names.")
         return named
 
     groups = {group: tuple(restored(each, group) for each in plans) for group, plans in contents.plans.items()}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -60,9 +61,19 @@ class GeoInstance:
         ).out_of_reach
 
 
+# A plan may have more events than the cache below has room for.
+_in_use: WeakValueDictionary[tuple[Streets, Inputs], GeoInstance] = WeakValueDictionary()
+
+
 @lru_cache(maxsize=8)
 def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     """The instance, in metres (level metres on hills) and hours, with the divisors of its score."""
+    if (geo := _in_use.get((streets, inputs))) is None:
+        geo = _in_use[streets, inputs] = _scaled(streets, inputs)
+    return geo
+
+
+def _scaled(streets: Streets, inputs: Inputs) -> GeoInstance:
     geo, listed = _unscaled(streets, inputs), _as_listed(streets, inputs)
     scale, total = (
         known_scales.get((streets, listed)) or derive_scale(streets, listed),
@@ -95,7 +106,7 @@ def _as_listed(streets: Streets, inputs: Inputs) -> Inputs:
 
 @lru_cache(maxsize=2)
 def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
-    sites = inputs.sites
+    sites = inputs.event_sites
     if not sites:
         raise InputError("There are no candidate sites yet. Add some, or generate them.")
     check_size(streets.node_count, len(streets), len(sites))

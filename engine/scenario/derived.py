@@ -1,5 +1,6 @@
 """The values that the planner has not stated, as pure functions of those that they have."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +11,7 @@ from engine.geo.sites import DEFAULT_VALUES, Site, for_blanks, median_values
 from engine.geo.streets import Mode, Streets
 from engine.model.instance import Service
 from engine.model.queues import room_by_servers
-from engine.scenario.inputs import DEFAULT_MAX_WAIT, Inputs, ServiceInputs, ground_of
+from engine.scenario.inputs import ANY_SITE, DEFAULT_MAX_WAIT, Inputs, ServiceInputs, ground_of
 
 # About what a town of ordinary density gives when a tenth of its people arrive over twelve hours.
 DEFAULT_ARRIVALS_PER_KM = 2.5
@@ -41,13 +42,14 @@ def max_servers_at(inputs: Inputs, rate: float) -> tuple[int, ...]:
     return tuple(site.max_servers for site in sites)
 
 
-def generated_sites(streets: Streets, inputs: Inputs) -> tuple[Site, ...]:
-    """The `generated_count` made-up sites, and more on any island that the hazards leave without one."""
-    assert inputs.generated_count
-    sites = _spread_sites(streets, inputs.mode, inputs.demand.residents, inputs.generated_count)
-    if not inputs.hazards:
-        return sites
-    return (*sites, *sites_for_islands(ground_of(streets, inputs.replace(sites=sites))))
+def generated_sites(streets: Streets, events: Sequence[Inputs]) -> tuple[Site, ...]:
+    """The `generated_count` made-up sites, and more on any island that an event's hazards leave without one."""
+    first = events[0]
+    assert first.generated_count
+    sites = _spread_sites(streets, first.mode, first.demand.residents, first.generated_count)
+    for inputs in (inputs for inputs in events if inputs.hazards):
+        sites += tuple(sites_for_islands(ground_of(streets, inputs.replace(sites=sites, site_use=ANY_SITE))))
+    return sites
 
 
 @lru_cache(maxsize=4)

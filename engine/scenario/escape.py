@@ -42,7 +42,7 @@ class Evacuation:
     def refuges(self) -> dict[int, Site]:
         """The sites that are marked as refuges and may open."""
         usable = np.flatnonzero(ground_of(self.streets, self.inputs).may_open).tolist()
-        return {at: site for at in usable if (site := self.inputs.sites[at]).refuge}
+        return {at: site for at in usable if (site := self.inputs.event_sites[at]).refuge}
 
     @property
     def open_refuges(self) -> list[int]:
@@ -101,7 +101,8 @@ def evacuation_of(
     scenario, timing = scenario.for_shelters(), scenario.timing_with(**times)
     streets, inputs, current = scenario.streets, scenario.inputs, scenario.current
     if servers is None and current and scenario.is_answered_by(current):
-        servers, rules = current.plan.servers, current.plan.settings.rules
+        plan = current.part_for(scenario).plan
+        servers, rules = plan.servers, plan.settings.rules
     check_fits(opened := required_servers(scenario) if servers is None else servers, len(inputs.sites))
     if rules and _routes_may_be_slower(streets, inputs):
         return evacuation_under(scenario.geo, zoned_outcome(scenario.geo.instance, tuple(opened), rules), timing)
@@ -111,7 +112,7 @@ def evacuation_of(
 def required_servers(scenario: "ScenarioData") -> list[int]:
     """One at each site that every plan opens."""
     required = scenario.settings.rules.required
-    return [int(site.status == "required" or at in required) for at, site in enumerate(scenario.inputs.sites)]
+    return [int(site.status == "required" or at in required) for at, site in enumerate(scenario.inputs.event_sites)]
 
 
 def _routes_may_be_slower(streets: Streets, inputs: Inputs) -> bool:

@@ -1,6 +1,8 @@
 """The inputs that decide an instance: those of the town, and those of one event."""
 
 import math
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -12,7 +14,7 @@ from engine.geo.districts import NOBODY, Priority
 from engine.geo.elevation import Elevation
 from engine.geo.ground import Ground, SafeGround, find_ground
 from engine.geo.hazards import Hazard
-from engine.geo.sites import Site, SiteValues
+from engine.geo.sites import Site, SiteKey, SiteValues, site_keys
 from engine.geo.streets import Mode, Streets
 from engine.model.instance import Service
 from engine.validation import Amount, PartlyStated, Positive, Value
@@ -54,12 +56,35 @@ class Town(Value):
         return self.elevation is not None and self.mode == "walk"
 
 
+class SiteUse(Value):
+    """The sites that an event can use: those with one of `values` in `column`, if one is named, but for the `lost`.
+
+    A site that was added by hand suits every event. With `all_refuges`, each may open inside the event's hazards.
+    """
+
+    column: str = ""
+    values: tuple[str, ...] = ()
+    lost: tuple[SiteKey, ...] = ()
+    all_refuges: bool = False
+
+    def unusable(self, sites: Sequence[Site]) -> set[int]:
+        lost = {at for at, key in enumerate(site_keys(sites)) if key in self.lost} if self.lost else set()
+        return lost | {at for at, site in enumerate(sites) if self.column and not self._suits(site)}
+
+    def _suits(self, site: Site) -> bool:
+        return site.added or dict(site.attributes).get(self.column, "").strip().casefold() in self.values
+
+
+ANY_SITE = SiteUse()
+
+
 class Exposure(Value):
-    """Who comes in an event, and what threatens them."""
+    """Who comes in an event, what threatens them, and where they may go."""
 
     demand: Demand = Demand()
     hazards: tuple[Hazard, ...] = ()
     safe_ground: SafeGround = SafeGround()
+    site_use: SiteUse = ANY_SITE
 
 
 class Inputs(Town, Exposure):
@@ -75,10 +100,24 @@ class Inputs(Town, Exposure):
     def exposure(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Exposure.model_fields}
 
+    @property
+    def event_sites(self) -> tuple[Site, ...]:
+        """The sites as this event finds them: excluded where it cannot use them, and refuges where it says so."""
+        return self.sites if self.site_use == ANY_SITE else _as_used(self.sites, self.site_use)
+
     def places_at(self, site: int) -> float:
         """Infinite for no limit."""
         return self.sites[site].places or math.inf
 
 
+@lru_cache(maxsize=limits.EVENTS)
+def _as_used(sites: tuple[Site, ...], use: SiteUse) -> tuple[Site, ...]:
+    unusable = use.unusable(sites)
+    return tuple(
+        site.model_copy(update={"status": "excluded"} if at in unusable else {"refuge": site.refuge or use.all_refuges})
+        for at, site in enumerate(sites)
+    )
+
+
 def ground_of(streets: Streets, inputs: Inputs) -> Ground:
-    return find_ground(streets, inputs.mode, inputs.sites, inputs.hazards, inputs.safe_ground)
+    return find_ground(streets, inputs.mode, inputs.event_sites, inputs.hazards, inputs.safe_ground)

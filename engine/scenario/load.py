@@ -68,6 +68,13 @@ def samples_folder() -> Path:
     return package / "samples" if (package / "samples").is_dir() else package.parent / "data" / "samples"
 
 
+class GivenEvent(Value):
+    model_config = ConfigDict(extra="ignore")
+
+    name: str
+    servers: Servers
+
+
 class GivenPlan(Value):
     """What is taken from a plan file. Its figures are always worked out afresh."""
 
@@ -78,6 +85,11 @@ class GivenPlan(Value):
     algorithm: str = "given"
     seed: int | None = None
     score: Any = None
+    events: tuple[GivenEvent, ...] = ()
+
+    @property
+    def by_event(self) -> dict[str, Servers]:
+        return {event.name: event.servers for event in self.events}
 
     def credited(self, scored: Plan) -> Plan:
         """`scored` with this file's algorithm and seed, unless its score shows that it or the city has been edited."""

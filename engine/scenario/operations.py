@@ -13,7 +13,7 @@ import shapely
 
 from engine.arrays import shares_within
 from engine.errors import InputError
-from engine.geo.demand import Population, Unit, first_centre, street_demand
+from engine.geo.demand import Demand, Population, Unit, first_centre, street_demand
 from engine.geo.districts import District, Priority
 from engine.geo.ground import Mark, marked_stretch
 from engine.geo.hazards import Hazard
@@ -53,7 +53,9 @@ def with_demand_unit(scenario: ScenarioData, unit: Unit) -> ScenarioData:
 
     def rate(**fields: Any) -> float:
         """People an hour before the drawn areas, which apply on top of the stated total."""
-        return float(street_demand(scenario.streets, demand.replace(edits=(), **fields), scenario.ground).sum())
+        return float(
+            street_demand(scenario.streets, demand.replace(edits=(), factor=1.0, **fields), scenario.ground).sum()
+        )
 
     if unit == "people":
         return with_demand(scenario, people=round(rate() * demand.hours, PEOPLE_DIGITS))
@@ -273,14 +275,18 @@ def with_mode(scenario: ScenarioData, mode: Mode, notes: list[str]) -> ScenarioD
         )
     if streets is before:
         return scenario.edit(mode=mode)
-    demand = scenario.inputs.demand
-    if population := demand.population:
-        moved = Population.of("", streets, _moved_to_nearest(population, before, streets), 0)
-        demand = demand.replace(population=population.replace(packed=moved.packed, along=moved.along))
+    events = tuple(event.replace(demand=_on_other_streets(event.demand, before, streets)) for event in scenario.events)
     if scenario.inputs.elevation:
         notes.append("The heights were those of the other streets. Load their raster again to use them.")
-    moved_town = replace(scenario.with_event(demand=demand), streets=streets, groups={})
-    return replace(moved_town, town=scenario.town.replace(elevation=None)).edit(mode=mode)
+    town = scenario.town.replace(elevation=None)
+    return replace(scenario, streets=streets, town=town, events=events, groups={}).edit(mode=mode)
+
+
+def _on_other_streets(demand: Demand, before: Streets, after: Streets) -> Demand:
+    if not (population := demand.population):
+        return demand
+    moved = Population.of("", after, _moved_to_nearest(population, before, after), 0)
+    return demand.replace(population=population.replace(packed=moved.packed, along=moved.along))
 
 
 def _moved_to_nearest(population: Population, before: Streets, after: Streets) -> Located:

@@ -1,16 +1,20 @@
 """A plan with all that it was made for, and when an earlier plan stands in place of a new one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field
 
 from engine.analysis.event.settings import Deadline, RefugeSearch, Surge
 from engine.geo.sites import Site
+from engine.model.instance import Instance
+from engine.model.joint import JointInstance, JointProblem
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.scenario.build import GeoInstance
 from engine.scenario.event import Situation
+from engine.scenario.settings import asking
 from engine.solvers.solve import evaluate
 from engine.validation import Positive, Value, Whole
 
@@ -62,7 +66,8 @@ class RefugeSites(Value):
 class NamedPlan(Situation):
     """A plan with the town, the events and the question that it was made for, so that it keeps its figures.
 
-    Make one with `ScenarioData.named`.
+    Make one with `ScenarioData.named`. A plan for several events is shown through its `parts`, each of which knows
+    the `whole`. One that was made for only one of several events is for the event `shown`.
     """
 
     name: str
@@ -71,6 +76,7 @@ class NamedPlan(Situation):
     origin: Origin = field(default_factory=Origin)
     refuges: RefugeSites | None = None
     is_kept: bool = False
+    whole: "NamedPlan | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "origin", self.origin.for_plan(self.plan))
@@ -78,6 +84,29 @@ class NamedPlan(Situation):
     @property
     def geo(self) -> GeoInstance:
         return self.question.problem(self)
+
+    @property
+    def instance(self) -> Instance | JointInstance:
+        return self.instance_for(limit_is_time=self.question.limit_is_time) if self.plan.events else self.geo.instance
+
+    @cached_property
+    def parts(self) -> tuple["NamedPlan", ...]:
+        """A plan for one event alone, for each event that this plan is for."""
+        if len(self.events) == 1:
+            return (self,)
+        numbers = range(len(self.events)) if self.plan.events else [self.shown]
+        return tuple(map(self._part, numbers))
+
+    def _part(self, number: int) -> "NamedPlan":
+        plan, question = self.plan, self.question.for_event(replace(self, shown=number))
+        if self.plan.events and isinstance(joint := self.instance, JointInstance):
+            plan, rules = joint.plan_for(number, plan), plan.settings.rules
+            plan = plan.replace(settings=asking(plan.settings, max_open=rules.max_open, budget=rules.budget))
+        return replace(self, events=(self.events[number],), shown=0, question=question, plan=plan, whole=self)
+
+    def part_for(self, situation: Situation) -> "NamedPlan":
+        """That for the event on show, or else the first."""
+        return next((part for part in self.parts if part.event.name == situation.event.name), self.parts[0])
 
     @property
     def sites(self) -> tuple[Site, ...]:
@@ -92,10 +121,14 @@ def keep_if_no_worse(scenario: "ScenarioData", found: Plan) -> NamedPlan:
     sites that stay closed.
     """
     shown = scenario.current
-    if shown and shown.inputs == scenario.inputs:
+    if shown and shown.made_for == scenario.made_for and bool(shown.plan.events) == bool(found.events):
         carried = _if_better(scenario, shown.plan, found)
     else:
-        carried = _with_closed_sites(scenario, shown, found) if shown else None
+        carried = (
+            _with_closed_sites(scenario, shown, found)
+            if shown and len(shown.events) == 1 and not found.events
+            else None
+        )
     return scenario.named(ON_SHOW, carried, Origin(kind="carried")) if carried else scenario.named(ON_SHOW, found)
 
 
@@ -104,11 +137,16 @@ def _if_better(scenario: "ScenarioData", shown: Plan, found: Plan) -> Plan | Non
     if (
         found.algorithm != "search"
         or found.settings.question == shown.settings.question
-        or found.servers == shown.servers
+        or found.staffing == shown.staffing
     ):
         return None
-    same = evaluate(scenario.geo.instance, shown.servers, found.settings)
-    return _in_place_of(found, same) if Problem(scenario.geo.instance, found.settings).is_better(same, found) else None
+    same, instance = evaluate(scenario.instance, shown.staffing, found.settings), scenario.instance
+    scoring = (
+        JointProblem(instance, found.settings)
+        if isinstance(instance, JointInstance)
+        else Problem(instance, found.settings)
+    )
+    return _in_place_of(found, same) if scoring.is_better(same, found) else None
 
 
 def _with_closed_sites(scenario: "ScenarioData", shown: NamedPlan, found: Plan) -> Plan | None:
@@ -125,4 +163,6 @@ def _with_closed_sites(scenario: "ScenarioData", shown: NamedPlan, found: Plan) 
 
 def _in_place_of(found: Plan, carried: Plan) -> Plan:
     """The carried plan, as the answer to the same run. The search's history did not lead to it, and is dropped."""
-    return found.replace(servers=carried.servers, objectives=carried.objectives, score=carried.score, history=())
+    return found.replace(
+        **{name: getattr(carried, name) for name in ("servers", "objectives", "score", "events")}, history=()
+    )

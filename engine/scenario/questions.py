@@ -13,6 +13,7 @@ from engine.errors import InfeasibleError, InputError
 from engine.model.plan import Plan
 from engine.model.settings import LEAST_COST, MOST_SERVED, Settings
 from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.event import Situation
 from engine.scenario.plans import Group, NamedPlan, keep_if_no_worse
 from engine.scenario.refuges import plan_refuges, refuge_instance, refuge_sites
 from engine.scenario.settings import asking, metres_in, minutes_for, with_defaults_for
@@ -58,6 +59,13 @@ class Question(Value):
         """The question as it was left, for a scenario that has since been asked another."""
         return self
 
+    def for_event(self, situation: Situation) -> Self:
+        return self
+
+    @property
+    def limit_is_time(self) -> bool:
+        return True
+
     def problem(self, named: NamedPlan) -> GeoInstance:
         """The instance that a plan for this question is scored on."""
         return named.schematic or build_instance(named.streets, named.inputs)
@@ -86,7 +94,7 @@ class ShelterQuestion(Question):
     @classmethod
     def first_asked(cls, scenario: "ScenarioData") -> Self:
         parts: dict[str, Any] = dict.fromkeys(LIMITS) | cls._first_parts(scenario)
-        return scenario.shelter_question.as_kind(cls).stating(scenario.speed, **parts)
+        return scenario.shelter_question.as_kind(cls).stating(scenario.first_speed, **parts)
 
     @classmethod
     def _first_parts(cls, scenario: "ScenarioData") -> dict[str, Any]:
@@ -114,6 +122,11 @@ class ShelterQuestion(Question):
             minutes = minutes_for(parts["max_trip"], speed) if parts["max_trip"] and trip_unit == "minutes" else None
         return self.replace(settings=asking(self.settings, **parts), unstated=sorted(unstated), trip_minutes=minutes)
 
+    @property
+    def limit_is_time(self) -> bool:
+        """A limit that a sweep adds is one too."""
+        return self.trip_minutes is not None or self.settings.rules.max_trip is None
+
     def check(self) -> None:
         """Refuse rules that do not make up this question."""
 
@@ -127,9 +140,19 @@ class ShelterQuestion(Question):
         """A copy in which the unstated parts follow from all else."""
         if not self.unstated:
             return self
-        instance = scenario.geo.instance if scenario.has_site_to_open else None
+        every = [build_instance(scenario.streets, inputs).instance for inputs in scenario.all_inputs if inputs.sites]
+        instances = [instance for instance in every if set(instance.status) != {"excluded"}]
         paper = scenario.algorithm not in ASSIGNING_ALGORITHMS
-        return self.replace(settings=with_defaults_for(self.settings, self.unstated, instance, paper=paper))
+        return self.replace(settings=with_defaults_for(self.settings, self.unstated, instances, paper=paper))
+
+    def for_event(self, situation: Situation) -> Self:
+        """As it holds in the event on show: with its trip limit, and requiring only the sites that it can use."""
+        event, rules = situation.event, self.settings.rules
+        own = self.at_speed(situation.speed)
+        if (limit := event.max_trip(situation.town.mode)) is not None:
+            own = own.replace(settings=asking(own.settings, max_trip=limit), trip_minutes=event.trip_minutes)
+        required = [site for site in rules.required if situation.ground.may_open[site]]
+        return own.replace(settings=asking(own.settings, required=required))
 
     def for_settings(self, settings: Settings, speed: float) -> "ShelterQuestion":
         """The question that a plan with these settings answers: this one, with whatever differs stated."""
@@ -146,11 +169,11 @@ class ShelterQuestion(Question):
 
     def solve(self, scenario: "ScenarioData", **options: Unpack[RunOptions]) -> NamedPlan:
         scenario.check_reach()
-        if scenario.town.sites and len(scenario.ruled_out) == len(scenario.town.sites):
+        if not scenario.is_joint and scenario.town.sites and len(scenario.ruled_out) == len(scenario.town.sites):
             raise InfeasibleError(
                 "No site can open: each is outside the area or in a hazard. The site check says which."
             )
-        found = solve(scenario.geo.instance, self.settings, algorithm=scenario.algorithm, seed=scenario.seed, **options)
+        found = solve(scenario.instance, self.settings, algorithm=scenario.algorithm, seed=scenario.seed, **options)
         return keep_if_no_worse(scenario, found)
 
     def is_answered_by(self, scenario: "ScenarioData", named: NamedPlan) -> bool:
@@ -260,4 +283,4 @@ def kind_named_by(settings: Settings, unstated: Collection[str]) -> type[Shelter
 
 def _first_trip_limit(scenario: "ScenarioData") -> float:
     limit = scenario.settings.rules.max_trip
-    return metres_in(DEFAULT_MINUTES[scenario.town.mode], scenario.speed) if limit is None else limit
+    return metres_in(DEFAULT_MINUTES[scenario.town.mode], scenario.first_speed) if limit is None else limit

@@ -83,8 +83,9 @@ def refuge_instance(
 
 
 def _with_refuges(inputs: Inputs, sites: RefugeSites, places: float | None) -> Inputs:
+    as_used = inputs.event_sites
     listed = [
-        site.replace(places=places) if places and site.refuge and at not in sites.standing else site
+        site.replace(places=places) if places and as_used[at].refuge and at not in sites.standing else site
         for at, site in enumerate(inputs.sites)
     ]
     return inputs.replace(sites=(*listed, *sites.built))

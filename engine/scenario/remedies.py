@@ -11,12 +11,14 @@ from engine.geo.site_check import check_sites, hazards_at
 from engine.geo.sites import Site
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome
+from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.settings import Settings
 from engine.scenario.build import GeoInstance, build_instance
 from engine.scenario.inputs import ground_of
 from engine.scenario.questions import ASSIGNING_ALGORITHMS
 from engine.scenario.scenario import ScenarioData
+from engine.scenario.settings import minutes_for
 
 # A share to serve is asked for in tenths of a percent, rounded down.
 SHARE_STEPS = 1000
@@ -30,6 +32,7 @@ def ruled_out(geo: GeoInstance, settings: Settings) -> dict[int, str | None]:
         ground = ground_of(geo.streets, geo.inputs)
         findings, names = check_sites(ground), hazards_at(ground)
         useless = {found.site for found in findings if found.excludes and found.kind != "hazard"}
+        useless |= geo.inputs.site_use.unusable(geo.inputs.sites)
         in_hazard = {
             each.site: names.get(each.site, ground.hazards[0].name) for each in findings if each.kind == "hazard"
         }
@@ -50,10 +53,10 @@ def _admitted(site: Site, hazard: str | None) -> Site:
     return site.replace(status=status, refuge=site.refuge or hazard is not None)
 
 
-def with_remedy(scenario: ScenarioData, outcome: Outcome, remedy: Remedy) -> ScenarioData:
+def with_remedy(scenario: ScenarioData, whole: Plan, outcome: Outcome, remedy: Remedy) -> ScenarioData:
     """The scenario with the sites and rules that a remedy for its plan needs, and asking for as many to be served.
 
-    Solving it may then find a cheaper plan than the remedy's own.
+    `outcome` is that of the `whole` plan in the event on show. Solving again may find a cheaper plan than the remedy.
     """
     instance, rules = outcome.instance, scenario.settings.rules
     barred, sites = ruled_out(scenario.geo, scenario.settings), list(scenario.inputs.sites)
@@ -68,15 +71,22 @@ def with_remedy(scenario: ScenarioData, outcome: Outcome, remedy: Remedy) -> Sce
         "assignment": remedy.rules.assignment,
         "excluded": [site for site in rules.excluded if not remedy.servers[site]],
     }
-    if remedy.rules.max_trip != rules.max_trip:
+    if remedy.rules.max_trip != outcome.rules.max_trip:
         asked["max_trip"] = remedy.rules.max_trip
     if rules.budget is not None:
-        asked["budget"] = max(rules.budget, remedy.cost)
+        asked["budget"] = max(rules.budget, whole.objectives.cost + remedy.cost - outcome.objectives.cost)
     if rules.max_open:
-        asked["max_open"] = max(rules.max_open, int(np.count_nonzero(remedy.servers)))
+        asked["max_open"] = max(
+            rules.max_open,
+            int(np.count_nonzero(np.maximum(remedy.servers, whole.servers) if whole.events else remedy.servers)),
+        )
     settings = scenario.settings
     if not settings.serve_most and any(settings.weights[:-1]) and not np.array_equal(remedy.servers, outcome.servers):
         share = 1 - remedy.lost / instance.demand.sum()
         asked["min_served"] = max(rules.min_served or 0, math.floor(SHARE_STEPS * share) / SHARE_STEPS)
+    if "max_trip" in asked and scenario.event.max_trip(scenario.town.mode) is not None:
+        scenario = scenario.with_event(
+            trip_metres=None, trip_minutes=minutes_for(asked.pop("max_trip"), scenario.speed)
+        )
     changed = scenario.ask(type(scenario.shelter_question), **asked).edit(sites=sites)
     return changed if changed.algorithm in ASSIGNING_ALGORITHMS else changed.with_algorithm("search")

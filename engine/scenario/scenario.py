@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, cast, get_args
+from typing import Any, Self, Unpack, cast, get_args
 
+from engine import limits
 from engine.analysis.causes import capacity_shortfall
 from engine.arrays import Floats, nearest_whole
 from engine.errors import InputError
@@ -15,12 +16,13 @@ from engine.geo.sites import Site, same_sites
 from engine.geo.streets import Mode, Streets
 from engine.model.distances import check_pairs
 from engine.model.instance import Instance
+from engine.model.joint import JointInstance
 from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.scenario import derived
 from engine.scenario.build import schematic_instance
-from engine.scenario.event import TIMES, Event, Situation
-from engine.scenario.inputs import Inputs, Town
+from engine.scenario.event import TIMES, Event, Situation, inputs_for
+from engine.scenario.inputs import Exposure, Inputs, Town
 from engine.scenario.plans import ON_SHOW, REFUGES_ON_SHOW, Group, NamedPlan, Origin
 from engine.scenario.questions import (
     ASSIGNING_ALGORITHMS,
@@ -28,6 +30,7 @@ from engine.scenario.questions import (
     OutInTime,
     Question,
     QuestionPart,
+    RunOptions,
     ShelterQuestion,
     kind_named_by,
 )
@@ -105,12 +108,41 @@ class ScenarioData(Situation):
 
     def edit(self, **changes: Any) -> Self:
         """A copy with some fields of the inputs changed."""
-        before, after = self.inputs, self.inputs.replace(**changes)
-        if after.sites != before.sites and "generated_count" not in changes:
+        after = self.inputs.replace(**changes)
+        if after.sites != self.inputs.sites and "generated_count" not in changes:
             after = after.replace(generated_count=None)
-        if after.generated_count and _generator_inputs(after) != _generator_inputs(before):
-            after = after.replace(sites=derived.generated_sites(self.streets, after))
-        return self.with_inputs(after)
+        return self.with_inputs(self._following(self.with_event(**after.exposure), after))
+
+    def _following(self, changed: Self, inputs: Inputs) -> Inputs:
+        """`inputs`, whose made-up sites follow any change to the people and hazards of the `changed` events."""
+        if not inputs.generated_count:
+            return inputs
+        events = [
+            inputs.replace(**{name: getattr(event, name) for name in Exposure.model_fields}) for event in changed.events
+        ]
+        if list(map(_generator_inputs, events)) == list(map(_generator_inputs, self.all_inputs)):
+            return inputs
+        return inputs.replace(sites=derived.generated_sites(self.streets, events))
+
+    def with_events(self, events: Sequence[Event], shown: int) -> Self:
+        """A copy with these events. Where only one is left, any trip limit of its own becomes the question's."""
+        limits.check("The number of events", len(events), limits.EVENTS)
+        names = [event.name.casefold() for event in events]
+        if twice := [event.name for event in events if names.count(event.name.casefold()) > 1]:
+            raise InputError(f"There is an event named “{twice[0]}” already. Give each its own name.")
+        changed = replace(self, events=tuple(events), shown=shown)
+        if len(events) == 1 and events[0].max_trip(self.town.mode) is not None:
+            question = changed.shelter_question.for_event(changed)
+            changed = changed.with_event(trip_metres=None, trip_minutes=None)._with_shelter_question(question)
+        return changed.with_inputs(self._following(changed, changed.inputs))
+
+    def alone(self) -> Self:
+        """A copy with only the event on show, and the question as it holds there."""
+        if len(self.events) == 1:
+            return self
+        questions = tuple(question.for_event(self) for question in self.questions)
+        alone = replace(self, events=(self.event,), shown=0, questions=questions)
+        return alone.with_group("current", [named.part_for(self) for named in self.group("current")])
 
     def with_inputs(self, inputs: Inputs) -> Self:
         """A copy with these inputs. Rules that name a site follow it through the list, and go with it."""
@@ -123,8 +155,10 @@ class ScenarioData(Situation):
         return replace(self.with_event(**inputs.exposure), town=inputs.town)._with_shelter_question(question)
 
     def with_event(self, **fields: Any) -> Self:
-        """A copy with these fields of the event. Use `edit` for its people and hazards, and `at_speed` for its pace."""
-        return replace(self, events=(self.event.replace(**fields),))
+        """A copy with these fields of the event on show. Use `edit` for people and hazards, `at_speed` for pace."""
+        return replace(
+            self, events=(*self.events[: self.shown], self.event.replace(**fields), *self.events[self.shown + 1 :])
+        )
 
     def at_speed(self, speed: float | None) -> Self:
         """A copy at this pace, or at the default for its mode. A plan that still answers the question takes it too."""
@@ -140,9 +174,9 @@ class ScenarioData(Situation):
 
     def with_generated_sites(self, count: int | None = None) -> Self:
         """A copy with a made-up site list, which follows the population and the hazards until it is edited."""
-        count, inputs = count or default_count(self.streets), self.inputs
-        sites = derived.generated_sites(self.streets, inputs.replace(generated_count=count))
-        return self.edit(sites=sites, generated_count=count)
+        count = count or default_count(self.streets)
+        events = [inputs.replace(generated_count=count) for inputs in self.all_inputs]
+        return self.edit(sites=derived.generated_sites(self.streets, events), generated_count=count)
 
     def with_all_sites(self, **values: Any) -> Self:
         """A copy with this cost, most servers or places at every site, also at those that join the list later."""
@@ -197,7 +231,7 @@ class ScenarioData(Situation):
 
     def _with_shelter_question(self, question: ShelterQuestion, *, renew_defaults: bool = True) -> Self:
         """It is brought up to date with the pace and the inputs. A refuge question that is asked stays so."""
-        question = question.at_speed(self.speed)
+        question = question.at_speed(self.first_speed)
         changed = self.asking(question.with_defaults(self) if renew_defaults else question)
         return changed if isinstance(self.question, ShelterQuestion) else changed.asking(self.question)
 
@@ -221,9 +255,29 @@ class ScenarioData(Situation):
             return self
         return self.ask(required=sorted({*rules.required, *new}), excluded=sorted(set(rules.excluded) - new))
 
+    @property
+    def is_joint(self) -> bool:
+        """Whether its plan is for several events. Refuges and the paper's algorithms are for the one on show."""
+        for_shelters = isinstance(self.question, ShelterQuestion)
+        return len(self.events) > 1 and for_shelters and self.algorithm in ASSIGNING_ALGORITHMS
+
+    @property
+    def instance(self) -> Instance | JointInstance:
+        return self.instance_for(limit_is_time=self.shelter_question.limit_is_time)
+
+    def find_plan(self, **options: Unpack[RunOptions]) -> NamedPlan:
+        if self.is_joint or len(self.events) == 1:
+            return self.question.solve(self, **options)
+        return replace(self.alone().find_plan(**options), **self.situation, question=self.question)
+
     def is_answered_by(self, named: NamedPlan | None) -> bool:
         """Whether that plan was made for the present inputs and question."""
-        return named is not None and named.inputs == self.inputs and self.question.is_answered_by(self, named)
+        if named is None:
+            return False
+        if len(self.events) > 1 and not (self.is_joint or named.plan.events):
+            return self.alone().is_answered_by(named.parts[0])
+        is_for_all = len(named.events) == 1 or bool(named.plan.events)
+        return is_for_all and named.made_for == self.made_for and self.question.is_answered_by(self, named)
 
     # The plans
 
@@ -258,7 +312,9 @@ class ScenarioData(Situation):
 
     def named(self, name: str, plan: Plan, origin: Origin | None = None) -> NamedPlan:
         """A plan of shelters for the present town and events."""
-        question = self.shelter_question.for_settings(plan.settings, self.speed)
+        question = self.shelter_question
+        if plan.events or len(self.events) == 1:
+            question = question.for_settings(plan.settings, self.first_speed)
         return NamedPlan(**self.situation, name=name, question=question, plan=plan, origin=origin or Origin())
 
     def with_plan(self, named: NamedPlan) -> Self:
@@ -268,15 +324,24 @@ class ScenarioData(Situation):
     def for_plan(self, named: NamedPlan) -> Self:
         """A copy with the town, the events and the question that this plan was made for.
 
-        It is tried at the present times, unless they would change its routes, or it was made or kept with its own.
+        Each event is tried at the present times, unless they would change its routes, or the plan was made or kept
+        with its own.
         """
         made = replace(self, **named.situation).asking(named.question)
-        times = {name: getattr(self.event, name) for name in TIMES}
-        if not (named.refuges or (named.is_kept and named.event.arrival is not None)):
-            for tried in (made.with_event(**times), made.with_event(**times | {"arrival": None})):
-                if tried.inputs == named.inputs:
+        if named.plan.events and self.event.name in named.event_names:
+            made = made.showing(self.event.name)
+        return replace(made, events=tuple(self._at_present_times(named, event) for event in named.events))
+
+    def _at_present_times(self, named: NamedPlan, then: Event) -> Event:
+        same = [event for event in self.events if event.name == then.name]
+        if not (now := self.event if len(self.events) == len(named.events) == 1 else next(iter(same), None)):
+            return then
+        if not (named.refuges or (named.is_kept and then.arrival is not None)):
+            times = {name: getattr(now, name) for name in TIMES}
+            for tried in (then.replace(**times), then.replace(**times | {"arrival": None})):
+                if inputs_for(self.streets, named.town, tried) == inputs_for(self.streets, named.town, then):
                     return tried
-        return made.with_event(deadline=self.event.deadline)
+        return then.replace(deadline=now.deadline)
 
     def keep(self, named: NamedPlan) -> Self:
         """A copy with one more kept plan, at the times that it is now shown at. A name that is taken gets a number."""
@@ -290,7 +355,7 @@ class ScenarioData(Situation):
     def take_up(self, named: NamedPlan) -> Self:
         """A copy with this plan as the current one. It stays until the inputs or the question change."""
         # Rules that name sites first follow them into the plan's list.
-        then, plan = self.with_inputs(named.inputs).for_plan(named), named.plan
+        then, plan = self.with_inputs(self.inputs.replace(sites=named.inputs.sites)).for_plan(named), named.plan
         if named.refuges:
             then = replace(then, seed=plan.seed).requiring(named.refuges.standing)
             then = then._with_shelter_question(then.shelter_question)
@@ -304,11 +369,11 @@ class ScenarioData(Situation):
 
     def kept_plan_to_open_on(self) -> NamedPlan | None:
         """The latest kept plan for this question, or else for these inputs, in place of a new solve."""
-        fitting = [named for named in self.kept if named.inputs == self.inputs]
+        fitting = [named for named in self.kept if named.made_for == self.made_for]
         if isinstance(self.question, OutInTime):
             fitting = [named for named in fitting if named.refuges]
         answering = [named for named in fitting if self.is_answered_by(named)]
-        if (shown := self.current) and shown.inputs == self.inputs:  # then the question was left so on purpose
+        if (shown := self.current) and shown.made_for == self.made_for:  # then the question was left so on purpose
             return answering[-1] if answering and not self.is_answered_by(shown) else None
         return (answering or fitting)[-1] if fitting else None
 

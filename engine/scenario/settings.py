@@ -1,11 +1,13 @@
 """Changing what is asked of a plan, for a scenario and a bare instance alike."""
 
-from collections.abc import Collection
+import difflib
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from engine.analysis.causes import capacity_shortfall
+from engine.errors import InputError
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance
 from engine.model.outcome import serve
@@ -37,19 +39,19 @@ def asking(settings: Settings, **parts: Any) -> Settings:
 
 
 def with_defaults_for(
-    settings: Settings, unstated: Collection[str], instance: Instance | None, *, paper: bool
+    settings: Settings, unstated: Collection[str], instances: Sequence[Instance], *, paper: bool
 ) -> Settings:
-    """`settings` with a scenario's default for each unstated part. There is no `instance` while no site may open.
+    """`settings` with a scenario's default for each unstated part. `instances` are those of its events.
 
     The plan serves everyone who can be served, and balances the rest. A stated share, or one of the `paper`'s
     algorithms, gets equal weights or, where the sites fall short and those would open almost none, all on serving.
     """
-    short = instance is not None and capacity_shortfall(instance) is not None
+    short = any(capacity_shortfall(instance) for instance in instances)
     if "weights" in unstated:
         first = not paper and settings.rules.min_served is None
         settings = asking(settings, weights=MOST_SERVED if short and not first else BALANCED, serve_most=first)
     if "assignment" in unstated:
-        assigned = instance is not None and not paper and (short or _may_overfill(instance, settings))
+        assigned = not paper and (short or any(_may_overfill(instance, settings) for instance in instances))
         settings = asking(settings, assignment="assigned" if assigned else "nearest")
     return settings
 
@@ -77,3 +79,24 @@ def metres_in(minutes: float, speed: float) -> float:
 
 def minutes_for(metres: float, speed: float) -> float:
     return float(f"{metres / speed / 60:.{_MINUTE_DIGITS}g}")
+
+
+def site_indices(rule: str, sites: Any, names: Sequence[str]) -> tuple[Any, ...]:
+    """Sites are given by name or by index, singly or as a list."""
+    if sites is None:
+        return ()
+    if isinstance(sites, str) or not isinstance(sites, Iterable):
+        sites = [sites]
+    return tuple(_site_index(rule, site, names) if isinstance(site, str) else site for site in sites)
+
+
+def _site_index(rule: str, text: str, names: Sequence[str]) -> int:
+    named = [index for index, name in enumerate(names) if name == text]
+    if len(named) > 1:
+        raise InputError(f"{rule}: {len(named)} sites are named {text!r}; give one of the indices {named}.")
+    if named:
+        return named[0]
+    if text.isascii() and text.isdigit():
+        return int(text)
+    near = difflib.get_close_matches(text, names, n=1)
+    raise InputError(f"{rule}: no site is named {text!r}." + (f" Did you mean {near[0]!r}?" if near else ""))

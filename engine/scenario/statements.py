@@ -6,13 +6,15 @@ from typing import Any
 
 from engine.errors import InputError
 from engine.geo.hazards import Hazard, RouteRule
-from engine.geo.sites import Site
+from engine.geo.sites import Site, site_keys
 from engine.keywords import KEYWORDS, PLAIN
 from engine.keywords import Statements as Statements
 from engine.readers.rasters.grid import joined
 from engine.readers.source import Source
 from engine.scenario import data_files, operations
+from engine.scenario.events import site_columns, with_event_changed, with_suitable_sites
 from engine.scenario.scenario import ScenarioData
+from engine.scenario.settings import site_indices
 
 _MANY_OUTSIDE = 0.05  # beside those on the streets
 # The fields of `columns` that belong to a file other than the sites'.
@@ -51,6 +53,7 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
         ):
             raise notes.needs(name, keyword.of_file, "it says how that file is read")
     for step in (
+        _with_event,
         _with_names,
         _with_plain_values,
         _with_layers,
@@ -60,6 +63,7 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
         _with_times,
         _with_demand,
         _with_sites,
+        _with_site_use,
     ):
         scenario = step(scenario, given, notes)
     return scenario
@@ -82,6 +86,36 @@ def _with_plain_values(scenario: ScenarioData, given: Statements, _: Notes) -> S
                 else record.replace(**{field: keyword.conversion.to_stored(value)})
             )
             scenario = scenario.edit(**{keyword.stored.split(".")[0]: stated})
+    return scenario
+
+
+def _with_event(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    """The name of an only event, or else the one of several that the other statements are about."""
+    if given.event is not None:
+        one = len(scenario.events) == 1
+        scenario = with_event_changed(scenario, name=given.event) if one else scenario.showing(given.event)
+    if given.has("weight"):
+        scenario = scenario.with_event(weight=given.weight or 1.0)
+    if given.bridges_down and scenario.streets.bridges is None:
+        raise InputError(f"{notes.spell('bridges_down')}: none of these streets is marked as a bridge.")
+    if given.has("bridges_down"):
+        scenario = scenario.edit(safe_ground=scenario.event.safe_ground.replace(bridges_down=bool(given.bridges_down)))
+    return scenario
+
+
+def _with_site_use(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
+    if given.has("suits"):
+        whole = given.suits in site_columns(scenario)
+        column, _, values = (given.suits, "", "") if whole or given.suits is None else given.suits.partition("=")
+        scenario = with_suitable_sites(scenario, column, values.split(",") if values else ())
+    if given.has("lose"):
+        keys = site_keys(scenario.town.sites)
+        lost = site_indices(notes.spell("lose"), given.lose, [site.name for site in scenario.town.sites])
+        if beyond := [site for site in lost if not 0 <= site < len(keys)]:
+            raise InputError(
+                f"{notes.spell('lose')}: there is no site {beyond[0]}; they are numbered 0 to {len(keys) - 1}."
+            )
+        scenario = scenario.edit(site_use=scenario.event.site_use.replace(lost=[keys[site] for site in lost]))
     return scenario
 
 

@@ -53,7 +53,7 @@ def _settings_for(scenario: ScenarioData, group: Group) -> Settings:
 
 def question_of(scenario: ScenarioData, group: Group) -> object:
     """A value that changes whenever the group's plans would become outdated."""
-    return scenario.inputs, scenario.speed, _FIXED[group](_settings_for(scenario, group))
+    return scenario.made_for, scenario.first_speed, _FIXED[group](_settings_for(scenario, group))
 
 
 def is_outdated(
@@ -63,7 +63,7 @@ def is_outdated(
     if not plans:
         return False
     first, fixed = plans[0], _FIXED[group]
-    same_town = first.inputs == scenario.inputs and first.speed == scenario.speed
+    same_town = first.made_for == scenario.made_for and first.first_speed == scenario.first_speed
     return not same_town or fixed(first.plan.settings) != fixed(settings or _settings_for(scenario, group))
 
 
@@ -87,23 +87,23 @@ def weightings(scenario: ScenarioData, presets: Sequence[NamedPlan]) -> dict[str
 def solve_presets(scenario: ScenarioData, **options: Any) -> list[Plan]:
     """A plan for each preset, under the scenario's rules."""
     settings, weightings = _settings_for(scenario, "presets"), list(PRESETS.values())
-    return sweep_weights(scenario.geo.instance, settings, weightings, seed=scenario.seed, **options)
+    return sweep_weights(scenario.instance, settings, weightings, seed=scenario.seed, **options)
 
 
 def solve_weightings(scenario: ScenarioData, count: int, **options: Any) -> list[Plan]:
     settings = _settings_for(scenario, "sweep")
-    return sweep_weights(scenario.geo.instance, settings, spread_weights(count), seed=scenario.seed, **options)
+    return sweep_weights(scenario.instance, settings, spread_weights(count), seed=scenario.seed, **options)
 
 
 def solve_counts(scenario: ScenarioData, **options: Any) -> list[Plan]:
     """The best plan for each number of sites near the current plan's."""
     around = len(scenario.current.plan.open_sites) if scenario.current else 1
-    return sweep_counts(scenario.geo.instance, scenario.settings, around, seed=scenario.seed, **options)
+    return sweep_counts(scenario.instance, scenario.settings, around, seed=scenario.seed, **options)
 
 
 def solve_shares(scenario: ScenarioData, standard: Settings, **options: Any) -> list[Plan]:
     """The cheapest plans for the standard's share, the highest round shares, and the most that all sites serve."""
-    instance = scenario.geo.instance
+    instance = scenario.instance
     most = math.floor(round(1000 * max_share(instance, standard), 6)) / 1000
     shares = {*[share for share in SHARES if share <= most][-MAX_SHARES:], most, standard.rules.min_served or 0}
     return sweep_standard(instance, standard, "min_served", sorted(shares - {0}), seed=scenario.seed, **options)
@@ -111,6 +111,6 @@ def solve_shares(scenario: ScenarioData, standard: Settings, **options: Any) -> 
 
 def solve_trips(scenario: ScenarioData, standard: Settings, **options: Any) -> list[Plan]:
     """The cheapest plans for the standard's trip limit, and for whole minutes around it."""
-    limit, minute = standard.rules.max_trip or 0, 60 * scenario.speed
+    limit, minute = standard.rules.max_trip or 0, 60 * scenario.first_speed
     trips = {limit, *(max(1, round(factor * limit / minute)) * minute for factor in TRIP_FACTORS)}
-    return sweep_standard(scenario.geo.instance, standard, "max_trip", sorted(trips), seed=scenario.seed, **options)
+    return sweep_standard(scenario.instance, standard, "max_trip", sorted(trips), seed=scenario.seed, **options)

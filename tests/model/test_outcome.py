@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from engine.analysis.site_failure import rank_failures
 from engine.model.instance import Instance
 from engine.model.outcome import find_outcome, metrics_of, share_within, trip_percentile
-from engine.results.solved_plan import what_if
+from engine.scenario.events import what_if
 from tests.instances import build, random_instance, random_servers
 from tests.towns import grid_town, site, staffed, streets_of, town
 

@@ -5,8 +5,9 @@ import pytest
 
 from engine import evaluate
 from engine.model.zones import outcome_of
-from engine.results.solved_plan import overview_in, solved_in, what_if
+from engine.results.solved_plan import overview_in, solved_in
 from engine.results.stored_plans import planned_sample
+from engine.scenario.events import what_if
 from engine.scenario.load import SAMPLES, sample
 from engine.scenario.sweeps import PRESETS, is_outdated
 

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from dashboard import solving, widgets
+from dashboard.controls import events
 from dashboard.session import current
 from dashboard.views.compare import more, two_plans, weightings
 from engine.scenario.questions import OutInTime
@@ -18,6 +19,7 @@ def show() -> None:
     session = current()
     with st.sidebar:
         widgets.text(session.scenario.name, "place")
+        events.switch(session)
         view = widgets.view_picker(two_plans.VIEW_KEY, VIEWS)
     with st.container(key="notices-below"):
         solving.keep_fresh(session)

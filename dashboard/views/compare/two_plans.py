@@ -119,10 +119,10 @@ def show(session: Session) -> None:
 
 
 def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, SolvedPlan]) -> None:
-    if chosen[0].inputs != chosen[1].inputs:
+    if chosen[0].made_for != chosen[1].made_for:
         widgets.note("These plans were made for different inputs. Each is shown under its own.")
     for named, solved in zip(chosen, views, strict=True):
-        if solved.plan is not named.plan:
+        if solved.whole_plan is not named.plan:
             widgets.note(f"{solved.name}: the other plan led to a better one under its own weights.")
         if not solved.plan.feasible:
             widgets.note(f"{solved.name}: {answer_of(solved).cautions[0]}", "warning")

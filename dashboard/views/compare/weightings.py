@@ -1,6 +1,5 @@
 """Compare's first view: the presets and the planner's own weights as small maps, with trade-offs and safe bets."""
 
-import base64
 from collections.abc import Callable, Mapping
 from functools import partial
 from html import escape
@@ -14,10 +13,10 @@ from dashboard.views.compare import two_plans
 from engine.analysis.sweep import DEFAULT_WEIGHTINGS, MAX_WEIGHTINGS, undominated
 from engine.output import charts, formatting
 from engine.output.event import words
-from engine.output.increments import OverviewFigure, overview_figures
+from engine.output.increments import overview_figures
 from engine.output.maps.compare_layers import safe_bets_map, times_opened
 from engine.output.maps.plan_layers import plan_map, without_unopened
-from engine.output.maps.thumbnails import Pin, Thumbnails
+from engine.output.maps.thumbnails import Thumbnails
 from engine.results.solved_plan import serve_alike, solved_in
 from engine.scenario import sweeps
 from engine.scenario.plans import NamedPlan
@@ -168,41 +167,19 @@ def _cards(
                 widgets.button(name, partial(pick, name), help, type="tertiary", disabled=not named, key=f"pick-{name}")
                 if named:
                     badge = '<span class="es-badge">Current</span>' if named is scenario.current else ""
-                    st.html(badge + _picture(thumbnails, named, _caption(name, ready)) + _figures(figures[name]))
+                    own, caption = figures[name], _caption(name, ready)
+                    numbers = widgets.card_figures(
+                        {each.name: each.text for each in own}, [each.name for each in own if each.best]
+                    )
+                    st.html(f'{badge}<div class="es-small">{escape(caption)}</div>{thumbnails.html(named)}{numbers}')
                 else:
-                    st.html(_picture(thumbnails, None, waiting))
-    keys = "".join(
-        f'<span><i style="background: {colour}"></i>{escape(text)}</span>'
-        for colour, text in thumbnails.legend(list(ready.values())).items()
-    )
-    keys += '<span><b class="es-pin">8</b>A site and its servers</span>'
-    if not serve_alike(scenario, ready.values()):
-        keys += "<span>Means leave out those who reach no site.</span>"
-    st.html(f'<div class="es-keys">{keys}</div>')
+                    st.html(f'<div class="es-small">{waiting}</div>{thumbnails.html(None)}')
+    unequal = "" if serve_alike(scenario, ready.values()) else "Means leave out those who reach no site."
+    st.html(thumbnails.legend_html(list(ready.values()), unequal))
 
 
 def _caption(name: str, plans: dict[str, NamedPlan]) -> str:
     plan = plans[name].plan
-    if (first := next(other for other, named in plans.items() if named.plan.servers == plan.servers)) != name:
+    if (first := next(other for other, named in plans.items() if named.plan.staffing == plan.staffing)) != name:
         return f"The same as {first}"
     return f"{formatting.counted(len(plan.open_sites), 'site')}, {formatting.counted(sum(plan.servers), 'server')}"
-
-
-def _picture(thumbnails: Thumbnails, named: NamedPlan | None, caption: str) -> str:
-    image, (width, height) = base64.b64encode(thumbnails.png(named)).decode(), thumbnails.size
-    pins = "".join(map(_pin, reversed(thumbnails.pins(named)))) if named else ""
-    picture = f'<img alt="" width="{width}" height="{height}" src="data:image/png;base64,{image}">'
-    return f'<div class="es-small">{escape(caption)}</div><div class="es-thumbnail">{picture}{pins}</div>'
-
-
-def _pin(pin: Pin) -> str:
-    place = f'style="left: {pin.left:.1%}; top: {pin.top:.1%}"'
-    return f'<b class="es-pin" {place}>{pin.servers if pin.labelled else ""}</b>'
-
-
-def _figures(figures: list[OverviewFigure]) -> str:
-    rows = "".join(
-        f'<div class="{"es-best" if best else ""}"><dt>{escape(name)}</dt><dd>{escape(text)}</dd></div>'
-        for name, text, best in figures
-    )
-    return f'<dl class="es-card-figures">{rows}</dl>'

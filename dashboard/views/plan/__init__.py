@@ -5,19 +5,21 @@ from functools import partial
 import streamlit as st
 
 from dashboard import maps, solving, widgets
-from dashboard.controls import method, question
+from dashboard.controls import events, method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
 from dashboard.views.plan import advice, assumptions, editor, refuges, routes
-from engine.output import tables, weighing
+from engine.output import formatting, joint, tables, weighing
 from engine.output.answers import answer_of, situation_in
 from engine.output.event import words
 from engine.output.hazards import hazard_figures
 from engine.output.maps import city_layers
 from engine.output.maps.plan_layers import left_out_map
 from engine.output.maps.spec import MapSpec
+from engine.output.maps.thumbnails import Thumbnails
 from engine.output.summary import places_filled
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.results.stored_plans import planned_sample
+from engine.scenario.inputs import ANY_SITE
 from engine.scenario.load import FIRST_SAMPLE, sample
 from engine.scenario.questions import Balance, OutInTime
 
@@ -26,6 +28,8 @@ def show() -> None:
     session = current()
     with st.sidebar:
         widgets.text(session.scenario.name, "place")
+        with st.container(key="events"):
+            events.switch(session)
     if session.ui.editing:
         editor.show(session, session.ui.editing)
         return
@@ -36,6 +40,9 @@ def show() -> None:
         sections = {"Rules": question.other_rules, "Service": method.service, "Algorithm": method.algorithm}
         for title, section in () if for_refuges else sections.items():
             widgets.folded(title, partial(section, session))
+        if len(session.scenario.events) > 1 or session.scenario.event.site_use != ANY_SITE:
+            widgets.folded("This event", partial(events.this_event, session))
+        events.add_button(session)
     with st.container(key="notices-below"):
         solving.keep_fresh(session)
     if solving.awaits_question(session):
@@ -51,8 +58,15 @@ def show() -> None:
     finished = solved_in(scenario, named) if named else None
     solved = finished.first_look() if finished else None
     # Every state has the same elements in the same order, or the map would be loaded anew.
-    answer = answer_of(solved).headline if solved and not unmet else ""
-    widgets.text(unmet.error.explain(session.units.trip_words) if unmet else answer, "lead")
+    lead, in_event = (answer_of(solved).headline if solved else ""), ""
+    if unmet:
+        lead = unmet.in_words
+    elif solved and solved.events:
+        lead, in_event = joint.sentence(solved), answer_of(solved).in_this_event
+    with st.container(gap=None):
+        widgets.text(lead, "lead")
+        if in_event:
+            widgets.text(in_event, "in-event")
     widgets.metrics(
         answer_of(solved).figures | hazard_figures(solved) | words.event_figures(solved) if solved and not unmet else {}
     )
@@ -108,7 +122,41 @@ def _meaning(session: Session, solved: SolvedPlan) -> None:
         widgets.text(" ".join(filter(None, [same, weighing.meaning(solved, session.ui.slid)])), "meaning")
 
 
+def _every_event(session: Session, solved: SolvedPlan) -> None:
+    """A row of small maps, which also switch between the events."""
+    thumbnails = Thumbnails(session.scenario, solved.whole.parts)
+    with st.container(horizontal=True, key="cards", gap="xsmall"):
+        for number, each in enumerate(solved.events):
+            name, figures = joint.name_of(each), {"Served": formatting.percent(each.people.share_served)}
+            figures |= {
+                "Sites": f"{each.metrics.sites:,}",
+                "Servers": f"{each.metrics.servers:,}",
+                **words.event_figures(each),
+            }
+            with st.container(key=f"card-{number}{'-picked' if each.named is solved.named else ''}", height="stretch"):
+                look = {
+                    "type": "tertiary",
+                    "key": f"pick-event-{number}",
+                    "disabled": name not in session.scenario.event_names,
+                }
+                widgets.button(
+                    widgets.plain_label(name), partial(session.show_event, name), "Show it on the map.", **look
+                )
+                st.html(thumbnails.html(each.named) + widgets.card_figures(figures))
+    st.html(thumbnails.legend_html(solved.whole.parts))
+    widgets.folded("Which site opens in which event", lambda: widgets.dataframe(joint.sites_table(solved)))
+    widgets.folded("What planning for them together buys", partial(_separately, solved))
+
+
+def _separately(solved: SolvedPlan) -> None:
+    with st.spinner("Planning for each event alone…"):
+        widgets.text(joint.separately_sentence(solved), "status")
+    widgets.table(joint.separately_table(solved))
+
+
 def _details(session: Session, solved: SolvedPlan) -> None:
+    if solved.events:
+        _every_event(session, solved)
     filled = places_filled(solved)
     widgets.text(f"{filled}. {words.STEADY_CAVEAT}" if filled else words.STEADY_CAVEAT)
     widgets.folded("Every open site", partial(_site_table, solved))
@@ -123,8 +171,10 @@ def _site_table(solved: SolvedPlan) -> None:
 def _search(solved: SolvedPlan) -> None:
     from engine.output import charts  # Altair is slow to import, and the first map should not wait for it
 
-    widgets.text(f"Found in {solved.plan.seconds:.1f} s, with a score of {solved.plan.score:.5f}.", "status")
-    st.altair_chart(charts.convergence_chart(solved.plan), height=280)
+    widgets.text(
+        f"Found in {solved.whole_plan.seconds:.1f} s, with a score of {solved.whole_plan.score:.5f}.", "status"
+    )
+    st.altair_chart(charts.convergence_chart(solved.whole_plan), height=280)
 
 
 def _ask_first(session: Session, situation: str) -> None:
@@ -150,6 +200,6 @@ def _ask_first(session: Session, situation: str) -> None:
     layers = (
         city_layers.demand_layer(streets, inputs.demand, session.scenario.ground),
         city_layers.hazards_layer(streets, inputs.hazards),
-        city_layers.candidates_layer(inputs.sites, scenario.findings),
+        city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings),
     )
     maps.show(city_layers.spec_of(streets, *layers))

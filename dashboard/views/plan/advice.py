@@ -79,7 +79,7 @@ def _one_click(session: Session, solved: SolvedPlan) -> None:
         help = "Assign each street to a site, so that nobody goes to one that is full."
         widgets.button(shortfall.ASSIGN, partial(session.ask, assignment="assigned"), help)
     elif first and answer_of(solved).cautions and first.label in (shortfall.ALLOW_SERVERS, shortfall.SERVE_MOST):
-        take = partial(session.apply, with_remedy, solved.outcome, first.remedy)
+        take = partial(session.apply, with_remedy, solved.whole_plan, solved.outcome, first.remedy)
         widgets.button(first.label, take, "Take up the first change under What would serve them.")
 
 
@@ -91,7 +91,7 @@ def _remedies(session: Session, solved: SolvedPlan) -> None:
             widgets.text(shortfall.TOO_LARGE)
         for number, proposal in enumerate(proposals or ()):
             widgets.note(str(proposal))
-            take = partial(session.apply, with_remedy, solved.outcome, proposal.remedy)
+            take = partial(session.apply, with_remedy, solved.whole_plan, solved.outcome, proposal.remedy)
             help = "Change the sites and rules so, and solve again. The search may find a cheaper plan."
             widgets.button("Make this change", take, help, key=f"remedy-{number}")
 

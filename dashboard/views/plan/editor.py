@@ -68,7 +68,8 @@ def show(session: Session, editing: Editing) -> None:
     solved = solved_in(scenario, named)
     with st.sidebar:
         _controls(session, named, solved.geo.instance.site_names)
-    widgets.text(answer_of(solved).sentence, "lead")
+    with st.container(gap=None):
+        widgets.text(answer_of(solved).sentence, "lead")
     widgets.metrics(answer_of(solved).figures | words.event_figures(solved))
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         if scenario.current and scenario.current.plan.servers != named.plan.servers:
@@ -96,14 +97,14 @@ def _resume(session: Session, named: NamedPlan) -> None:
 
 def _controls(session: Session, named: NamedPlan, names: tuple[str, ...]) -> None:
     def set_servers(servers: tuple[int, ...]) -> None:
-        _edit(session, edited_plan(session.scenario, servers))
+        _edit(session, edited_plan(session.scenario, servers, named))
 
     widgets.text("Editing by hand", "heading")
     with st.container(horizontal=True):
         help = "Make it the current plan. It stays until the inputs or the question change."
         widgets.button("Take up this plan", partial(_finish, session, named), help, type="primary", width="stretch")
         widgets.button("Cancel", partial(_finish, session, None), "Go back to the current plan. Your edits are saved.")
-    _servers_table(session, names, named.plan.servers, set_servers)
+    _servers_table(session, names, named.part_for(session.scenario).plan.servers, set_servers)
     widgets.button("Close every site", lambda: set_servers((0,) * len(names)), "Start from nothing.", width="stretch")
     if kept := {each.name: each for each in session.scenario.kept if not each.refuges}:
         look = {"options": list(kept), "placeholder": "Choose a kept plan"}

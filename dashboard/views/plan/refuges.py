@@ -21,7 +21,8 @@ def show(session: Session, sidebar: DeltaGenerator) -> None:
     named = None if session.ui.failure else scenario.current
     plan = RefugeAnswer(solved_in(scenario, named)) if named else None
     # The elements are those of the other questions, in the same order, or the map would be loaded anew.
-    widgets.text(plan.sentence if plan else "", "lead")
+    with st.container(gap=None):
+        widgets.text(plan.in_this_event if plan else "", "lead")
     widgets.metrics(plan.figures if plan else {})
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         solving.status(session, plan.situation if plan else "", plan.quality if plan else None)

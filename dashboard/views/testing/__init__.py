@@ -10,7 +10,7 @@ from engine.errors import InputError
 from engine.output.export.findings import queues as queues
 
 VIEWS = {
-    "Trips": widgets.View("Who has far to go, and what if more come or a site is lost?", access.trips),
+    "Trips": widgets.View("Who has far to go, and what if more come, or a site or the bridges are lost?", access.trips),
     "Districts": widgets.View("Which districts and groups fare worst?", access.by_district),
     "Queues": widgets.View("How long do the queues get if people leave together?", show_queues),
     "Deadline": widgets.View("How many servers does it take to finish in time?", show_deadline),

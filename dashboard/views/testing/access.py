@@ -9,13 +9,15 @@ from dashboard import maps, widgets
 from dashboard.session import Session, current
 from dashboard.views import districts
 from engine.errors import InputError
+from engine.keywords import KEYWORDS
 from engine.output import comparison, tables
 from engine.output.answers import answer_of
 from engine.output.charts import load_chart
 from engine.output.event.words import STEADY_CAVEAT
 from engine.output.maps.plan_layers import distance_map
 from engine.output.summary import places_filled
-from engine.results.solved_plan import SolvedPlan, what_if
+from engine.results.solved_plan import SolvedPlan, solved_if
+from engine.scenario.events import free_name, what_if, with_event_put
 
 NO_FAILURE = ()
 MAX_BANDS, SHORTEST_BAND, LONGEST_BAND = 6, 1, 1e7
@@ -44,7 +46,7 @@ def _set_bands(text: str) -> None:
 def by_district(session: Session, solved: SolvedPlan) -> None:
     with st.sidebar:
         controls = st.container()
-        shown = _what_if(solved)[0] if session.scenario.districts else solved
+        shown = _what_if(session, solved)[0] if session.scenario.districts else solved
     districts.examine(session, shown, controls)
 
 
@@ -52,7 +54,7 @@ def trips(session: Session, solved: SolvedPlan) -> None:
     with st.sidebar:
         bands, help = session.scenario.bands, "Up to six, in metres or in minutes: 500 1000, or 10 20 min."
         widgets.bound(st.text_input, "Distance bands (m)", " ".join(f"{band:.10g}" for band in bands), _set_bands, help)
-        shown, lost = _what_if(solved)
+        shown, lost = _what_if(session, solved)
     _trips(session, shown, lost)
     load, harm = st.tabs(["Load against capacity", "Harm if a site is lost"])
     load.altair_chart(load_chart(shown))
@@ -60,7 +62,7 @@ def trips(session: Session, solved: SolvedPlan) -> None:
         widgets.dataframe(tables.failures_table(solved))
 
 
-def _what_if(solved: SolvedPlan) -> tuple[SolvedPlan, int | None]:
+def _what_if(session: Session, solved: SolvedPlan) -> tuple[SolvedPlan, int | None]:
     """The plan as the planner's what-if leaves it, and the site that is lost."""
     widgets.text("What if, with the same servers", "heading")
     help = "More people everywhere, and no more servers or places."
@@ -80,10 +82,24 @@ def _what_if(solved: SolvedPlan) -> tuple[SolvedPlan, int | None]:
         format_func=lambda key: labels.get(key, "None"),
     )
     lost = sites.get(chosen)
-    if not rise and lost is None:
+    has_bridges = solved.geo.streets.bridges is not None and not solved.named.event.safe_ground.bridges_down
+    down = has_bridges and widgets.choice(st.checkbox, "The bridges are down", False, KEYWORDS["bridges_down"].help)
+    if not rise and lost is None and not down:
         return solved, None
-    shown = what_if(solved, rise / 100, lost)
+    event = what_if(solved.scenario, rise / 100, lost, bridges_down=down)
+    shown = solved_if(solved, event)
     widgets.table(_changes(solved, shown))
+
+    def plan_for_it() -> None:
+        name = free_name(session.scenario, event.name)
+        session.apply(with_event_put, event.replace(name=name))
+        for key in ("Demand rises by", "This site is lost", "The bridges are down"):
+            session.choices.pop(key, None)
+        session.destination = "Plan"
+
+    if solved.geo.inputs == session.scenario.inputs:
+        help = "Add it as an event, so that one plan serves in it too."
+        widgets.button("Plan for this too", plan_for_it, help, type="primary", width="stretch")
     return shown, lost
 
 

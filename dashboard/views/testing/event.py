@@ -21,7 +21,7 @@ from engine.output.maps.queue_layers import queues_map
 from engine.phrases import whole
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.derived import max_servers_at
-from engine.scenario.event import Event
+from engine.scenario.event import TIMES, Event
 from engine.scenario.given_plans import staffed_plan
 from engine.scenario.plans import NamedPlan
 
@@ -168,8 +168,9 @@ def _to_keep(
     solved: SolvedPlan, event: Event, staffing: Staffing, service: Service, conditions: Conditions
 ) -> NamedPlan:
     """It has the pace and the times of the present `event`, so that taking it up leaves those as they are."""
-    town = solved.scenario.with_event(**dict(event) | solved.scenario.inputs.exposure)
-    return staffed_plan(town, staffing, service, conditions)
+    times = {name: getattr(event, name) for name in ("speed", "speed_mode", *TIMES)}
+    town = solved.whole_scenario.with_event(**times)
+    return staffed_plan(town, solved.whole_plan, staffing, service, conditions)
 
 
 def _deadline(session: Session) -> Deadline:

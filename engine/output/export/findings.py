@@ -1,6 +1,7 @@
 """What the report and the workbook both say of a plan, beside its question and its answer."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -61,16 +62,23 @@ def cautions(solved: SolvedPlan) -> list[str]:
     """The plan's cautions but for those under "Why", after a warning of open sites that are made up or guessed at."""
     if solved.refuges:
         return answer_of(solved).cautions
-    sites, told = solved.geo.inputs.sites, shortfall.why(solved)
-    found = [caution for caution in answer_of(solved).cautions if caution not in told]
-    if "places" in solved.geo.inputs.every_site.unstated and (
-        guessed := [sites[site].name for site in solved.plan.open_sites if sites[site].is_blank("places")]
-    ):
-        found.insert(0, f"The places at {list_names(guessed)} are a guess: the list gives no number.")
-    if not (made_up := sum(sites[site].generated for site in solved.plan.open_sites)):
-        return found
-    some = "All" if made_up == solved.metrics.sites else f"{made_up:,}"
-    return [f"{some} of these sites {'is' if some == '1' else 'are'} made up, not real.", *found]
+    told = shortfall.why(solved)
+    return [
+        *doubtful_sites(solved, solved.plan.open_sites),
+        *(each for each in answer_of(solved).cautions if each not in told),
+    ]
+
+
+def doubtful_sites(solved: SolvedPlan, opened: Sequence[int]) -> list[str]:
+    """Warnings of those that are made up, and of those whose places are a guess."""
+    sites, found = [solved.geo.inputs.sites[site] for site in opened], []
+    if made_up := sum(site.generated for site in sites):
+        some = "All" if made_up == len(sites) else f"{made_up:,}"
+        found.append(f"{some} of these sites {'is' if some == '1' else 'are'} made up, not real.")
+    guessed = [site.name for site in sites if site.is_blank("places")]
+    if guessed and "places" in solved.geo.inputs.every_site.unstated:
+        found.append(f"The places at {list_names(guessed)} are a guess: the list gives no number.")
+    return found
 
 
 def remarks(solved: SolvedPlan) -> list[str]:

@@ -12,16 +12,20 @@ from engine.scenario.scenario import ScenarioData
 KINDS = {".html": "Report", ".gpkg": "GeoPackage", ".geojson": "GeoJSON", ".xlsx": "Excel", ".csv": "CSV"}
 
 
-def export_bytes(suffix: str, solved: SolvedPlan, *, site_sheets: bool = False, show: Sequence[str] = ()) -> bytes:
-    """With `site_sheets` a report has a page for each open site."""
+def export_bytes(
+    suffix: str, solved: SolvedPlan, *, site_sheets: bool = False, show: Sequence[str] = (), one_event: bool = False
+) -> bytes:
+    """With `site_sheets` a report has a page for each open site. `one_event` leaves out all but the one on show."""
+    every_event = bool(solved.events) and not one_event
+    if suffix == ".html":
+        return (report.joint_report if every_event else report.plan_report)(solved, site_sheets=site_sheets, show=show)
     writers = {
-        ".html": lambda: report.plan_report(solved, site_sheets=site_sheets, show=show),
-        ".gpkg": lambda: gis.geopackage_bytes(solved),
-        ".geojson": lambda: gis.geojson_bytes(solved),
-        ".xlsx": lambda: spreadsheets.excel_bytes(solved),
-        ".csv": lambda: spreadsheets.csv_bytes(solved),
+        ".gpkg": gis.geopackage_bytes,
+        ".geojson": gis.geojson_bytes,
+        ".xlsx": spreadsheets.excel_bytes,
+        ".csv": spreadsheets.csv_bytes,
     }
-    return writers[suffix]()
+    return writers[suffix](solved, every_event=every_event)
 
 
 def check_export(path: Path, *, comparing: bool, site_sheets: bool, show: Sequence[str]) -> None:
@@ -38,7 +42,7 @@ def check_export(path: Path, *, comparing: bool, site_sheets: bool, show: Sequen
 
 def check_no_source(path: Path, scenario: ScenarioData) -> None:
     """A scenario knows its files only by name."""
-    population, districts = scenario.inputs.demand.population, scenario.districts
-    names = {*(site.file for site in scenario.inputs.sites), *(each.source for each in (population, districts) if each)}
+    layers = [*(event.demand.population for event in scenario.events), scenario.districts]
+    names = {*(site.file for site in scenario.inputs.sites), *(each.source for each in layers if each)}
     if path.name in names and path.exists():
         raise InputError(f"Cannot write {path}: the scenario was read from a file of that name. Choose another.")

@@ -1,7 +1,7 @@
 """GeoPackage and GeoJSON, in WGS 84: sites, streets cut at their split points, those points, routes, and areas."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +16,9 @@ from engine.geo.ground import DRY, ISLAND, REJECTED, WET
 from engine.geo.linear_referencing import points_along, sublines
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output.answers import answer_of
-from engine.output.export.site_list import site_list
+from engine.output.export.site_list import joint_site_list, site_list
 from engine.output.hazards import exit_records
+from engine.output.joint import name_of
 from engine.output.maps.colours import INK, STREET, UNPLACED, UNREACHED, site_colours
 from engine.output.maps.spec import MapStreets
 from engine.results.routes import all_routes
@@ -49,7 +50,33 @@ class GisLayer(NamedTuple):
     kind: str
 
 
-def geopackage_bytes(solved: SolvedPlan) -> bytes:
+def geopackage_bytes(solved: SolvedPlan, *, every_event: bool = False) -> bytes:
+    layers = _for_every_event(solved, _all_layers) if every_event else _all_layers(solved)
+    with temporary_folder(RuntimeError) as folder:  # the base of pyogrio's errors
+        path = folder / "plan.gpkg"
+        for name, (frame, kind) in layers.items():
+            about = {"DESCRIPTION": solved.geo.streets.credit}
+            frame.to_file(path, layer=name, geometry_type=kind, layer_options=about, dataset_options=GEOPACKAGE_OPTIONS)
+        return path.read_bytes()
+
+
+def _for_every_event(solved: SolvedPlan, layers_of: Callable[[SolvedPlan], dict[str, GisLayer]]) -> dict[str, GisLayer]:
+    """`sites` is the plan as a whole. The other layers hold every event's rows, with its name under `event`."""
+    sites, by_name = joint_site_list(solved), dict[str, list[GisLayer]]()
+    for each in solved.events:
+        for name, (frame, kind) in layers_of(each).items():
+            named = frame.rename(columns=lambda column: f"own {column}" if column.casefold() == "event" else column)
+            layer = GisLayer(named.assign(event=name_of(each)), kind)
+            by_name.setdefault("event_sites" if name == "sites" else name, []).append(layer)
+    layers = {
+        "sites": _layer(sites.assign(site_index=sites.index), shapely.points(sites["lon"], sites["lat"]), "Point")
+    }
+    for name, parts in by_name.items():
+        layers[name] = GisLayer(pd.concat([part.frame for part in parts], ignore_index=True), parts[0].kind)
+    return layers
+
+
+def _all_layers(solved: SolvedPlan) -> dict[str, GisLayer]:
     layers = plan_layers(solved)
     layers["catchments"] = _catchments(solved, layers["sites"].frame)
     if hazards := solved.geo.inputs.hazards:
@@ -61,20 +88,19 @@ def geopackage_bytes(solved: SolvedPlan) -> bytes:
         layers["hazards"] = _areas(table, [hazard.area.shape for hazard in hazards])
     if solved.scenario.districts:
         layers["districts"] = district_layer(solved)
-    layers |= _evacuation_layers(solved)
-    with temporary_folder(RuntimeError) as folder:  # the base of pyogrio's errors
-        path = folder / "plan.gpkg"
-        for name, (frame, kind) in layers.items():
-            about = {"DESCRIPTION": solved.geo.streets.credit}
-            frame.to_file(path, layer=name, geometry_type=kind, layer_options=about, dataset_options=GEOPACKAGE_OPTIONS)
-        return path.read_bytes()
+    return layers | _evacuation_layers(solved)
 
 
-def geojson_bytes(solved: SolvedPlan) -> bytes:
+def geojson_bytes(solved: SolvedPlan, *, every_event: bool = False) -> bytes:
     """One collection, in which the property `layer` tells the kinds apart."""
+
+    def without_areas(each: SolvedPlan) -> dict[str, GisLayer]:
+        return plan_layers(each) | _evacuation_layers(each)
+
+    layers = _for_every_event(solved, without_areas) if every_event else without_areas(solved)
     features = [
         feature
-        for name, (frame, _) in (plan_layers(solved) | _evacuation_layers(solved)).items()
+        for name, (frame, _) in layers.items()
         for feature in json.loads(frame.assign(layer=name).to_json(drop_id=True))["features"]
     ]
     collection = {"type": "FeatureCollection", "attribution": solved.geo.streets.credit, "features": features}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from engine.output import assumption_list, charts, comparison, shortfall, tables
+from engine.output import assumption_list, charts, comparison, joint, shortfall, tables
 from engine.output import districts as district_tables
 from engine.output.answers import RefugeAnswer, answer_of
 from engine.output.event import words
@@ -24,6 +25,7 @@ from engine.output.maps.district_layers import district_map
 from engine.output.maps.plan_layers import coloured_map, distance_map
 from engine.output.maps.refuge_layers import refuge_map, safety_map
 from engine.output.maps.route_layers import exits_map
+from engine.output.maps.thumbnails import Thumbnails
 from engine.phrases import head_count
 from engine.results.solved_plan import SolvedPlan
 
@@ -54,29 +56,16 @@ class Column:
 def plan_report(solved: SolvedPlan, *, site_sheets: bool = False, show: Sequence[str] = ()) -> bytes:
     if solved.refuges:
         return _refuge_report(solved)
-    outcome, opened, layer = solved.outcome, list(solved.site_numbers), solved.scenario.districts
+    opened, layer = list(solved.site_numbers), solved.scenario.districts
     hourly = findings.staffing_table(solved, MAX_SHIFTS)
-    sites, spec = tables.open_sites_table(solved), coloured_map(solved, numbered=True)
     failures = tables.worst_failures(solved, MAX_FAILURES_LISTED) if len(opened) > 1 else pd.DataFrame()
     by_district = overview(district_map(solved, by_trip=not solved.people.not_served)) if layer else None
-    by_exit = exits_map(solved, MAX_EXITS_LISTED)
-    people = [tables.of_people(name, solved.units) for name in ("People served", "Turned away", "Places")]
-    loads = np.divide(
-        outcome.arrivals, outcome.capacity, out=np.zeros(len(outcome.servers)), where=outcome.capacity > 0
-    )
+    by_exit, answer = exits_map(solved, MAX_EXITS_LISTED), answer_of(solved)
     return _page(
         "plan.html",
         solved,
-        situation=answer_of(solved).situation,
-        catchments=spec,
+        first_pages=_first_pages(solved, solved.scenario.name, answer.question, answer.headline),
         improved=len({round(score, SCORE_DIGITS) for _, score in solved.plan.history}) > 1,
-        sites=_for_print(sites),
-        site_totals=_totals(sites, ["Servers", "Cost", *people]),
-        served=tables.of_people("People served", solved.units),
-        loads=None if np.allclose(loads[opened], 1) else loads[opened].tolist(),  # full bars alone say nothing
-        tall=is_tall(spec),
-        named=0 < len(opened) <= MAX_NAMED,
-        decision=findings.decision(solved),
         proposals=shortfall.proposals(solved) or [],
         hourly=hourly,
         hourly_totals=_totals(hourly, [name for name in hourly.columns if name not in ("No.", "Site")]),
@@ -91,6 +80,54 @@ def plan_report(solved: SolvedPlan, *, site_sheets: bool = False, show: Sequence
         district_title=by_district and by_district.title,
         sheets=sheets_of(solved, show) if site_sheets else [],
         many_sheets=len(opened) > MAX_PLAIN_SHEETS,
+    )
+
+
+def _first_pages(solved: SolvedPlan, heading: str, question: str, headline: str) -> str:
+    """The answer for one event with its map, and then its sites."""
+    outcome, opened = solved.outcome, list(solved.site_numbers)
+    sites, spec = tables.open_sites_table(solved), coloured_map(solved, numbered=True)
+    people = [tables.of_people(name, solved.units) for name in ("People served", "Turned away", "Places")]
+    loads = np.divide(
+        outcome.arrivals, outcome.capacity, out=np.zeros(len(outcome.servers)), where=outcome.capacity > 0
+    )
+    return _page(
+        "plan_sheet.html",
+        solved,
+        heading=heading,
+        question=question,
+        headline=headline,
+        situation=answer_of(solved).situation,
+        catchments=spec,
+        sites=_for_print(sites),
+        site_totals=_totals(sites, ["Servers", "Cost", *people]),
+        served=people[0],
+        loads=None if np.allclose(loads[opened], 1) else loads[opened].tolist(),  # full bars alone say nothing
+        tall=is_tall(spec),
+        named=0 < len(opened) <= MAX_NAMED,
+        decision=findings.decision(solved),
+        proposals=shortfall.proposals(solved) or [],
+    ).decode()
+
+
+def joint_report(solved: SolvedPlan, *, site_sheets: bool = False, show: Sequence[str] = ()) -> bytes:
+    """The plan as a whole, and then a page for each event. A site has a sheet for each event in which it opens."""
+    events = {joint.name_of(each): each for each in solved.events}
+    assumed = {name: assumption_list.assumptions(each) for name, each in events.items()}
+    first = assumed[joint.name_of(solved)]
+    shared = {name: text for name, text in first.items() if all(own.get(name) == text for own in assumed.values())}
+    return _page(
+        "joint.html",
+        solved,
+        joint=joint,
+        thumbnails=Thumbnails(solved.scenario, solved.whole.parts),
+        event_pages=[_first_pages(each, name, "", answer_of(each).in_this_event) for name, each in events.items()],
+        shared=shared,
+        differing={
+            event: {name: text for name, text in own.items() if name not in shared} for event, own in assumed.items()
+        },
+        sheets=chain.from_iterable(sheets_of(each, show) for each in solved.events) if site_sheets else [],
+        many_sheets=sum(each.metrics.sites for each in solved.events) > MAX_PLAIN_SHEETS,
     )
 
 
@@ -139,7 +176,9 @@ def comparison_report(first: SolvedPlan, second: SolvedPlan) -> bytes:
 
 def _page(template: str, about: SolvedPlan, **content: Any) -> bytes:
     pages = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.FileSystemLoader(
+            [Path(__file__).parent / "templates", Path(__file__).parents[1] / "maps" / "assets"]
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )

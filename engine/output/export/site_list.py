@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from engine.geo.sites import Site
 from engine.output.answers import answer_of
+from engine.output.joint import name_of
 from engine.output.tables import site_records
 from engine.readers.tables.numbers import is_blank
 from engine.results.solved_plan import SolvedPlan
@@ -42,3 +45,17 @@ def _typed(cells: list[str | None]) -> pd.Series:
         return pd.Series(cells, dtype=object)
     whole = all(cell.removeprefix("-").isdecimal() for cell in filled)
     return pd.Series([cell and float(cell) for cell in numbers], dtype="Int64" if whole else float)
+
+
+def joint_site_list(solved: SolvedPlan) -> pd.DataFrame:
+    """For a plan for several events. A site is `open` if it is prepared, and has its servers in each event."""
+    records, events, servers = site_records(solved), solved.events, np.array(solved.whole_plan.servers)
+    figures: dict[str, Any] = {
+        "may_open": np.any([each.problem.allowed for each in events], axis=0),
+        "open": servers > 0,
+        "servers": servers,
+    }
+    for each in events:
+        figures[f"servers in {name_of(each)}"] = pd.Series(each.plan.servers, dtype="Int64").where(each.problem.allowed)
+    ours = records.loc[:, :"may_open"].assign(**figures, refuge=[site.refuge for site in solved.geo.inputs.sites])
+    return ours.join(own_columns(solved.geo.inputs.sites, [*ours, *RESERVED, "event"]))

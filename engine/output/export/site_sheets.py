@@ -9,7 +9,7 @@ import pandas as pd
 
 from engine.errors import InputError
 from engine.files import naming
-from engine.output import formatting, tables
+from engine.output import formatting, joint, tables
 from engine.output.event.words import SURGE_WAIT, duration
 from engine.output.export.findings import servers_by_shift
 from engine.output.export.printed_maps import SheetMaps
@@ -40,6 +40,8 @@ class SiteSheet:
     more_streets: int
     figures: dict[str, str]
     facts: tuple[tuple[str, str], ...]
+    event: str  # which the sheet is for, if the plan is for several
+    uses: dict[str, str]
 
 
 def showable_columns(solved: SolvedPlan) -> list[str]:
@@ -80,6 +82,8 @@ def site_sheets(solved: SolvedPlan, show: Sequence[str] = ()) -> Iterator[SiteSh
             streets=listed,
             more_streets=len(own) - len(listed),
             figures=figures,
+            event=joint.name_of(solved) if solved.events else "",
+            uses=joint.door_notice(solved, site),
             facts=tuple((header, cells[header]) for header in shown if header in cells),
         )
 

@@ -1,6 +1,7 @@
 """CSV for programs and a workbook for people. In neither is a planner's text ever taken for a formula."""
 
 import io
+import string
 from datetime import date
 from typing import Any
 
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from engine.files import using_temporary_space
-from engine.output import assumption_list, tables
+from engine.output import assumption_list, joint, tables
 from engine.output import districts as district_tables
 from engine.output.answers import answer_of
 from engine.output.export.findings import figures, remarks, staffing_table
-from engine.output.export.site_list import own_columns, site_list
+from engine.output.export.site_list import joint_site_list, own_columns, site_list
 from engine.output.hazards import exit_table
 from engine.output.shortfall import proposals
 from engine.results.solved_plan import SolvedPlan
@@ -35,9 +36,9 @@ RELEASED_SERVERS_HEADER = "Staff (servers)"
 NARROWEST, WIDEST, WIDEST_PROSE = 11, 44, 100  # in characters
 
 
-def csv_bytes(solved: SolvedPlan) -> bytes:
+def csv_bytes(solved: SolvedPlan, *, every_event: bool = False) -> bytes:
     """With a byte-order mark, which Excel needs to read UTF-8, and an apostrophe before what it would run."""
-    table = site_list(solved).rename(columns=_guarded)
+    table = (joint_site_list(solved) if every_event else site_list(solved)).rename(columns=_guarded)
     texts = table.select_dtypes(exclude=["number", "bool"])
     table[texts.columns] = texts.map(_guarded, na_action="ignore")
     return str(table.to_csv(index=False, lineterminator="\r\n")).encode("utf-8-sig")
@@ -49,11 +50,38 @@ def _guarded(value: Any) -> Any:
     return value if value.removeprefix("-").replace(".", "", 1).isdecimal() else f"'{value}"
 
 
-def excel_bytes(solved: SolvedPlan) -> bytes:
+def excel_bytes(solved: SolvedPlan, *, every_event: bool = False) -> bytes:
     from openpyxl import Workbook
 
-    book, answer = Workbook(), answer_of(solved)
+    book = Workbook()
     book.remove(book.active)
+    if every_event:
+        _add_joint_plan(book, solved)
+    else:
+        _add_plan(book, solved)
+    buffer = io.BytesIO()
+    with using_temporary_space():  # openpyxl writes each sheet to a file first
+        book.save(buffer)
+    return buffer.getvalue()
+
+
+def _add_joint_plan(book: Any, solved: SolvedPlan) -> None:
+    """The plan as a whole, and then the sheets of each event under its number."""
+    answer, sites = answer_of(solved), joint_site_list(solved)
+    _add_table(book, "Sites", sites.sort_values("open", ascending=False, kind="stable"))
+    summary = {"Place": solved.scenario.name, "Plan": solved.name, "Date": date.today().isoformat()}
+    summary |= {"Question": answer.question, "Answer": joint.sentence(solved), **joint.dangers(solved), **answer.method}
+    _add_words(book, "Summary", summary)
+    _add_table(book, "Events", joint.events_table(solved).rename(lambda row: row + 1).reset_index(names="No."))
+    for number, each in enumerate(solved.events, 1):
+        first = len(book.worksheets)
+        _add_plan(book, each)
+        for sheet in book.worksheets[first:]:
+            sheet.title = f"Event {number} {sheet.title.rstrip(string.digits)}"
+
+
+def _add_plan(book: Any, solved: SolvedPlan) -> None:
+    answer = answer_of(solved)
     _add_table(book, "Sites", _sites(solved))
     _add_words(book, "Summary", _summary(solved))
     _add_words(book, "Assumptions", assumption_list.assumptions(solved) | answer.method)
@@ -67,10 +95,6 @@ def excel_bytes(solved: SolvedPlan) -> bytes:
         _add_table(book, "Streets", answer.headed(_streets(solved)))
     if solved.hazards:
         _add_table(book, "Exits", exit_table(solved, positions=True))
-    buffer = io.BytesIO()
-    with using_temporary_space():  # openpyxl writes each sheet to a file first
-        book.save(buffer)
-    return buffer.getvalue()
 
 
 def _summary(solved: SolvedPlan) -> dict[str, str]:

@@ -3,10 +3,12 @@
 A town's streets are rasterised once. Each plan then only colours the pixels, so a picture takes milliseconds.
 """
 
+import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from html import escape
 from typing import NamedTuple
 
 import numpy as np
@@ -85,8 +87,28 @@ class Thumbnails:
         """The streets, coloured by the length of the trip from them. Without a plan they are all faint."""
         return _png(self._scenario.streets, self._frame, named and overview_in(self._scenario, named), self._band)
 
+    def html(self, named: NamedPlan | None) -> str:
+        """The picture with its pins, for a page that has the styles of `es-thumbnail`."""
+        image, (width, height) = base64.b64encode(self.png(named)).decode(), self.size
+        pins = "".join(
+            f'<b class="es-pin" style="left: {pin.left:.1%}; top: {pin.top:.1%}">'
+            f"{pin.servers if pin.labelled else ''}</b>"
+            for pin in reversed(self.pins(named) if named else [])
+        )
+        picture = f'<img alt="" width="{width}" height="{height}" src="data:image/png;base64,{image}">'
+        return f'<div class="es-thumbnail">{picture}{pins}</div>'
+
+    def legend_html(self, plans: Sequence[NamedPlan], also: str = "") -> str:
+        keys = "".join(
+            f'<span><i style="background: {colour}"></i>{escape(text)}</span>'
+            for colour, text in self.legend(plans).items()
+        )
+        also = f"<span>{escape(also)}</span>" if also else ""
+        return f'<div class="es-keys">{keys}<span><b class="es-pin">8</b>A site and its servers</span>{also}</div>'
+
     def pins(self, named: NamedPlan) -> list[Pin]:
         """Where labels would overlap, the site with more servers has its label."""
+        named = named.part_for(self._scenario)
         opened, servers, pins = named.plan.open_sites, named.plan.servers, []
         pixels, labels = self._frame.pixels(self._open_positions(named)), np.empty((0, 2))
         for site, pixel in sorted(zip(opened, pixels, strict=True), key=lambda pair: -servers[pair[0]]):
@@ -99,8 +121,8 @@ class Thumbnails:
 
     def _open_positions(self, named: NamedPlan) -> Floats:
         """Where the open sites join the streets, on the flat map."""
-        geo = solved_in(self._scenario, named).geo
-        joints = geo.topology.nodes[geo.instance.site_node[list(named.plan.open_sites)]]
+        part = named.part_for(self._scenario)
+        joints = part.geo.topology.nodes[part.geo.instance.site_node[list(part.plan.open_sites)]]
         return self._scenario.streets.to_metres(joints)
 
 
