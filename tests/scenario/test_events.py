@@ -109,7 +109,8 @@ def test_there_is_a_limit_to_the_events_and_the_last_one_stays():
 
 def test_a_list_with_a_column_for_each_disaster_offers_those_as_events():
     data = town().replace(suits=None).data
-    assert (columns := disaster_columns(data)) == ["Flood", "Earthquake"]
+    columns = disaster_columns(data)
+    assert columns == ["Flood", "Earthquake"]
     data = with_event_each(data, columns, lambda each, number: with_suitable_sites(each, columns[number]))
     assert [event.usable.tolist() for event in data.instance.events] == [[1, 1, 1, 0], [0, 0, 1, 1]]
     assert not disaster_columns(data)
