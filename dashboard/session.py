@@ -24,6 +24,7 @@ from engine.scenario.scenario import ScenarioData
 from engine.solvers.feasibility import UnmetStandardError
 
 if TYPE_CHECKING:
+    from dashboard.views.uploads import Upload
     from engine.api.scenario import Scenario
     from engine.model.outcome import Outcome
     from engine.results.new_sites import Suggestion
@@ -119,6 +120,8 @@ class PageState:
     picked: str | None = None  # the weighting that was clicked
     clicked: dict[str, NamedPlan] = field(default_factory=dict)  # the two that were last set side by side
     reader_asked: set[str] = field(default_factory=set)  # the options that a file's reader could not settle
+    used_files: "dict[str, Upload]" = field(default_factory=dict)  # what each upload box last gave
+    reading_again: set[str] = field(default_factory=set)  # the boxes whose used files are open again
     pair: tuple[str | None, str | None] = (None, None)
 
 
@@ -133,9 +136,8 @@ class Session:
     earlier: list[str] = field(default_factory=list)  # the tokens of the work that this tab has had open
     revision: str | None = None  # of the saved work, when this tab last read or wrote it
     as_opened: str | None = None  # the revision that it had here on opening, until the planner changes it
-    identity: str = field(
-        default_factory=autosave.new_token
-    )  # for the keys of widgets that no later session may inherit
+    # In the keys of widgets whose state no later session may inherit.
+    identity: str = field(default_factory=autosave.new_token)
     last_seen: float = field(default_factory=time.monotonic)
     wanted_file: str = ""  # the download that was pressed
     file_to_save: FileToSave | None = None

@@ -11,6 +11,7 @@ import streamlit as st
 
 from dashboard import autosave
 from dashboard.session import FileToSave, Kind, current
+from engine.errors import InputError
 from engine.keywords import KEYWORDS, PLAIN
 
 T = TypeVar("T")
@@ -72,12 +73,21 @@ def bound(
         if session.drawn.get(name, (edition, value))[0] != edition:
             return
         kind = type(session.scenario.question)
-        session.act(change, st.session_state[key])
+        session.act(_change_field, label, change, st.session_state[key])
         if not isinstance(session.scenario.question, kind):
             # Another question gets new widgets, so that nothing that the browser sends for the old ones reaches it.
             session.drawn |= {other: (was + 1, last) for other, (was, last) in session.drawn.items() if other != name}
 
     widget(label, key=key, help=help, on_change=changed, **options)
+
+
+def _change_field(label: str, change: Callable[[T], Any], value: T) -> None:
+    """A refusal names the field by its label, in place of the name that it has in the code."""
+    try:
+        change(value)
+    except InputError as error:
+        error.args = (re.sub(r"^[a-z_][\w.\[\]]*: ", lambda _: f"“{label}”: ", str(error)),)
+        raise
 
 
 def stated(widget: Callable[..., Any], keyword: str, value: Any, **options: Any) -> None:
@@ -198,7 +208,7 @@ def editor(
     grid = table(base)
     if removable:
         grid.insert(0, REMOVE, False)
-        tick = st.column_config.CheckboxColumn(width=66, help="Undo brings it back.")
+        tick = st.column_config.CheckboxColumn(width=88, help="Undo brings it back.")
         options["column_config"] = options["column_config"] | {REMOVE: tick}
     st.data_editor(grid, key=widget, on_change=session.act, args=(edited,), hide_index=True, **options)
 

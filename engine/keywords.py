@@ -346,5 +346,7 @@ FILES = tuple(name for name, keyword in KEYWORDS.items() if keyword.unit == "FIL
 # The rest belong to an event.
 OF_THE_TOWN = frozenset({"name", "currency", "districts", "serve_first", "sites", "places", "site_cost", "max_servers"})
 OF_THE_TOWN |= {name for name, each in KEYWORDS.items() if name.startswith("elevation") or "service." in each.stored}
+# The field of a site that each of these keywords states for every site.
+FOR_EVERY_SITE = {"places": "places", "site_cost": "cost", "max_servers": "max_servers"}
 # Several files of these kinds add up.
 ADDING_UP = ("sites", "hazards", "elevation")

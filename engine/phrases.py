@@ -1,5 +1,7 @@
 """Counts of people and hours as text, for notes and outputs alike."""
 
+import re
+
 from engine.arrays import nearest_whole
 
 
@@ -25,3 +27,18 @@ def people_who(count: int, one: str, several: str) -> str:
 
 def in_hours(hours: float) -> str:
     return "1 hour" if hours == 1 else f"{hours:g} hours"
+
+
+# Words that say what a file of streets holds, and not which town it is.
+_NO_TOWN = {
+    *("street", "streets", "road", "roads", "centerline", "centerlines", "centreline", "centrelines", "highways"),
+    *("network", "graph", "edges", "lines", "links", "map", "osm", "export", "extract", "data", "walk", "drive"),
+    *("calles", "ruas", "rues", "routes", "voirie", "strade", "strassen", "wegen"),
+}
+
+
+def town_name(from_streets: str, otherwise: str) -> str:
+    """The street file's name, unless that says only what the file holds."""
+    if set(re.findall(r"[^\W\d_]+", from_streets.casefold())) <= _NO_TOWN:
+        return f"{otherwise[:1].upper()}{otherwise[1:]}"
+    return from_streets

@@ -1,7 +1,7 @@
 // What Streamlit has no call for: double clicks, and the errands that `frame.py` leaves on the page.
 if (!window.edgesiteErrands) {
   const done = (window.edgesiteErrands = new Set());
-  const SEEK_EVERY_MS = 100, TRIES_FOR_FIRST_LABEL = 10, TRIES = 100;
+  const SEEK_EVERY_MS = 100, FOLLOW_MS = 2000, TRIES_FOR_FIRST_LABEL = 10, TRIES = 100;
 
   // A double click is one action, but for Undo and Redo, which are pressed in runs.
   const once = (event) => {
@@ -22,10 +22,15 @@ if (!window.edgesiteErrands) {
     const found = (tries < TRIES_FOR_FIRST_LABEL ? labels.slice(0, 1) : labels).map(control).find(Boolean);
     if (!found) return tries < TRIES && setTimeout(seek, SEEK_EVERY_MS, labels, tries + 1);
     found.dataset.sought = "";
-    found.querySelector("input")?.focus({ preventScroll: true });
-    // A section that is still unfolding cannot be scrolled to its end, so the control is followed while it glows.
-    const follow = setInterval(() => found.scrollIntoView({ block: "center" }), SEEK_EVERY_MS);
-    setTimeout(() => clearInterval(follow), 8 * SEEK_EVERY_MS);
+    // A section that is still unfolding cannot be scrolled to its end, and the list that closes takes the focus back.
+    // So the control is followed for a moment, or until the planner does something.
+    const follow = setInterval(() => {
+      found.scrollIntoView({ block: "center" });
+      found.querySelector("input")?.focus({ preventScroll: true });
+    }, SEEK_EVERY_MS);
+    const stop = () => clearInterval(follow);
+    setTimeout(stop, FOLLOW_MS);
+    for (const type of ["pointerdown", "keydown", "wheel"]) document.addEventListener(type, stop, { capture: true, once: true });
     found.addEventListener("animationend", () => delete found.dataset.sought, { once: true });
   };
 

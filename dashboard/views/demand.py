@@ -99,6 +99,9 @@ def _total(session: Session) -> None:
         help, spread = "Where people start. The total stays.", partial(session.apply, operations.with_demand_basis)
         widgets.bound(st.selectbox, "Spread by", demand.basis, spread, help, options=BASES)
     widgets.text(f"Spread by population: {demand.residents.source}" if demand.residents else "Spread by street length")
+    if demand.population:
+        help = "Spread the demand by street length again. Undo brings it back."
+        widgets.button("Remove the population", partial(session.state, population=None), help)
 
 
 def _add_centre(session: Session) -> maps.Tool:
@@ -112,10 +115,11 @@ def _add_centre(session: Session) -> maps.Tool:
     return maps.point_tool("Click to place a centre of demand", add)
 
 
-def _move_centre(session: Session) -> maps.Tool:
+def _move_centre(session: Session) -> maps.Tool | None:
     centres = session.scenario.inputs.demand.centres
     if not centres:
-        return _add_centre(session)
+        widgets.text("There is no centre of demand to move.")
+        return None
     at = session.ui.centre = min(session.ui.centre, len(centres) - 1)
 
     def put(*new: Centre) -> None:
@@ -178,10 +182,17 @@ def _population_file(session: Session, preview: Any) -> None:
             "streets counts by its part in the town."
         )
         whole = widgets.choice(st.checkbox, KEYWORDS["whole_population"].label, False, help, key=f"{key}-whole")
+        demand, centres = session.scenario.inputs.demand, dict[str, None]()
+        if demand.centres and "centres" not in demand.unstated:
+            help = "The file already says where people live, and a centre would move them towards itself."
+            if not widgets.choice(st.checkbox, "Keep my centres of demand", False, help, key=f"{key}-centres"):
+                centres = {"downtown": None}
 
         def use() -> None:
             with st.spinner("Putting the people on the streets…", show_time=True):
-                session.state(population=Source(*file, options), whole_population=whole)
+                session.state(population=Source(*file, options), whole_population=whole, **centres)
+            if centres:
+                session.tell("Your centres of demand are removed, since the file says where people live.", "info")
 
         upload.use_button("Use this population", use, "Spread the demand as these people live.")
 

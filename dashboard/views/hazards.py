@@ -63,8 +63,12 @@ def show() -> None:
             _files(session, preview, rule)
     widgets.metrics(_figures(session))
     with st.sidebar if len(inputs.hazards) > MAX_HAZARDS_DESCRIBED else st.container(gap=None):
-        for hazard in inputs.hazards:
-            _describe(scenario, hazard)
+        for at, hazard in enumerate(inputs.hazards):
+            with st.container(horizontal=True, vertical_alignment="center", key=f"hazard-{at}"):
+                with st.container(gap=None):
+                    _describe(scenario, hazard)
+                remove = partial(session.edit, hazards=inputs.hazards[:at] + inputs.hazards[at + 1 :])
+                widgets.button("Remove", remove, "Take this hazard away. Undo brings it back.", key=f"remove-{at}")
         if bridges := bridges_in_words(scenario.ground):
             widgets.text(bridges, "status")
         _beyond_question(session)
@@ -154,7 +158,7 @@ def _route_rule(session: Session) -> RouteRule:
 
 def _table(hazards: tuple[Hazard, ...]) -> None:
     columns = {
-        "name": st.column_config.TextColumn("Hazard", required=True, width=85),
+        "name": st.column_config.TextColumn("Hazard", required=True, width=100),
         "streets": st.column_config.SelectboxColumn(
             "Its streets", options=list(ROUTE_RULES.values()), required=True, width=125
         ),
@@ -166,7 +170,6 @@ def _table(hazards: tuple[Hazard, ...]) -> None:
         _revised,
         lambda rows: current().edit(hazards=rows),
         column_config=columns,
-        removable=True,
     )
 
 
@@ -181,9 +184,14 @@ def _files(session: Session, preview: Any, rule: RouteRule) -> None:
         return
     scenario, hazards, notes = session.scenario, list[Hazard](), list[str]()
 
-    def add() -> None:
+    def add(*, replacing: bool) -> None:
+        changed = session.scenario
         for hazard in hazards:
-            session.apply(operations.with_hazard, hazard.replace(rule=rule))
+            new = hazard.replace(rule=rule)
+            changed = (
+                operations.with_hazard_corrected(changed, new) if replacing else operations.with_hazard(changed, new)
+            )
+        session.update(changed)
 
     def add_events() -> None:
         names = [hazard.name for hazard in hazards]
@@ -205,14 +213,22 @@ def _files(session: Session, preview: Any, rule: RouteRule) -> None:
                     read, told = _read(name, content, streets, crs=crs, **answers)
                 hazards += read
                 notes += told
-            if hazards:
+            names = {hazard.name for hazard in hazards}
+            others = [hazard for hazard in scenario.event.hazards if hazard.name not in names]
+            if len(others) < len(scenario.event.hazards):
+                help = "It takes the place of the hazard of the same name, and keeps its rule for the streets."
+                with st.container(horizontal=True):
+                    upload.use_button("Replace the hazard", partial(add, replacing=True), help)
+                    upload.use_button("Keep both", partial(add, replacing=False), "Both then count.", "secondary")
+            elif hazards:
                 label = "Add this hazard" if len(hazards) == 1 else f"Add these {len(hazards)} hazards"
                 with st.container(horizontal=True):
-                    upload.use_button(label, add, "All that is chosen from a file becomes one hazard.")
+                    help = "All that is chosen from a file becomes one hazard."
+                    upload.use_button(label, partial(add, replacing=False), help)
                     if len(hazards) > 1:
                         help = "They come one at a time, as floods of several sizes do. One plan then serves in each."
                         upload.use_button("Add an event for each", add_events, help)
-            with_them = scenario.with_event(hazards=(*scenario.event.hazards, *hazards))
+            with_them = scenario.with_event(hazards=(*others, *hazards))
             for hazard in hazards:
                 _describe(with_them, hazard)
             for note in notes:

@@ -56,8 +56,8 @@ def show(session: Session, preview: Any) -> None:
 
 
 def offer(session: Session, sites: Sequence[Site] | None) -> None:
-    """Takes this list, or the generator's for None. If real sites would be lost, the planner is asked first."""
-    if all(site.generated for site in session.scenario.inputs.sites):
+    """Takes this list, or the generator's for None. If real sites or edits would be lost, it asks first."""
+    if session.scenario.inputs.generated_count or not session.scenario.inputs.sites:
         _take(session, sites)
     else:
         session.ui.offered_sites = Offer(None if sites is None else tuple(sites))

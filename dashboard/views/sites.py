@@ -8,10 +8,13 @@ import streamlit as st
 
 from dashboard import maps, widgets
 from dashboard.controls import events
+from dashboard.links import BLANK_LABELS
 from dashboard.session import Session, current
 from dashboard.views import site_sources, uploads
 from engine.errors import InputError
-from engine.geo.sites import Site, median_values
+from engine.geo.sites import Site
+from engine.keywords import FOR_EVERY_SITE
+from engine.model.problem import list_names
 from engine.output import formatting
 from engine.output.maps import city_layers
 from engine.readers.context import AmbiguityError
@@ -20,12 +23,18 @@ from engine.readers.tables.table import Table, rows_where
 from engine.scenario import operations
 
 NEXT_STATUS = {"candidate": "required", "required": "excluded", "excluded": "candidate"}
+NUMBER_FIELDS: dict[str, dict[str, Any]] = {
+    "places": {"min_value": 1.0, "format": "%.0f", "step": 50.0},
+    "cost": {"format": "%.0f", "step": 10_000.0},
+    "max_servers": {"min_value": 1},
+}
 # The grid's own columns of numbers drop "200,000" and take "1.200" for 1.2, so these are text, read as in a file.
 AMOUNTS = ("cost", "places")
+RULED_OUT = "Ruled out"
 FIGURE_SPACE = "\u2007"
 # No column has a range, since the grid would put a cell back without a word. `_revised` says what is wrong.
 COLUMNS = {
-    "name": st.column_config.TextColumn("Name", required=True, width=280),
+    "name": st.column_config.TextColumn("Name", required=True, width=258),
     "status": st.column_config.SelectboxColumn(
         "Status", options=list(NEXT_STATUS), required=True, help="Required sites always open; excluded ones never do."
     ),
@@ -50,7 +59,7 @@ def show() -> None:
         events.switch(session)
         site_sources.show(session, preview)
         help = "What a click does. A status goes from candidate to required to excluded and round again."
-        tools = ["Change status", "Add a site", "Details"]
+        tools = ["Change status", "Add a site", "Remove a site", "Details"]
         tool = widgets.choice(st.pills, "On the map", tools[0], help, options=tools, required=True, key="site-tool")
         with widgets.section("All sites at once"):
             _all_sites(session)
@@ -98,29 +107,71 @@ def _tool(session: Session, name: str) -> maps.Tool | None:
 
     def add(lat: float, lon: float) -> None:
         name = formatting.next_name("Added site", [site.name for site in session.scenario.inputs.sites])
-        session.apply(operations.with_added_sites, [Site(name=name, lat=lat, lon=lon)])
+        added = operations.with_added_sites(session.scenario, [Site(name=name, lat=lat, lon=lon)])
+        findings = [found for found in added.findings if found.site == len(added.inputs.sites) - 1]
+        if any(found.kind in ("outside", "swapped") for found in findings):
+            raise InputError("That point is outside the town, so no site is added. Click nearer to a street.")
+        session.update(added)
+        session.warn([f"{name}: {found.text}{', so it never opens' if found.excludes else ''}." for found in findings])
+
+    def remove(number: int) -> None:
+        name = session.scenario.inputs.sites[number].name
+        session.apply(operations.without_sites, [number])
+        session.tell(f"Removed {name}. Undo brings it back.")
 
     return {
         "Change status": maps.Tool("pick", "Click a site: candidate, required, excluded", cycle),
         "Add a site": maps.point_tool("Click to add a site", add),
+        "Remove a site": maps.Tool("pick", "Click a site to remove it", remove),
     }.get(name)
 
 
 def _all_sites(session: Session) -> None:
     sites = session.scenario.inputs.sites
-    typical = median_values(sites)
-    places = {site.places for site in sites}
-    field = partial(st.number_input, value=None, min_value=1.0, format="%.0f", step=50.0)
-    shared = sites[0].places if len(places) == 1 else None
-    widgets.stated(field, "places", shared or None, placeholder="Various" if places - {None} else "No limit")
-    widgets.stated(st.number_input, "site_cost", typical["cost"], format="%.0f", step=10_000.0)
-    widgets.stated(st.number_input, "max_servers", typical["max_servers"], min_value=1)
-    widgets.text("Cost and servers show the list's median. Empty places mean no limit.")
+    for keyword in FOR_EVERY_SITE:
+        _blanks_field(session, keyword)
+    for keyword in FOR_EVERY_SITE:
+        _every_site_field(session, keyword)
+    widgets.text("These hold in place of each site's own value. Empty a field to have those back.")
+
+    def lift(lifted: bool) -> None:
+        scenario = session.scenario
+        session.update(scenario.with_all_sites(places=None) if lifted else scenario.with_own_values("places"))
+
+    stated = session.scenario.inputs.every_site
+    lifted = "places" not in stated.unstated and stated.places is None
+    widgets.bound(st.checkbox, "No limit on places", lifted, lift, "Only its servers limit how many a site serves.")
     help = "Tall buildings or mounds, which may open inside a hazard. The table marks single sites."
     every = bool(sites) and all(site.refuge for site in sites)
     mark = partial(session.apply, operations.with_sites_changed, range(len(sites)))
     widgets.bound(st.checkbox, "All are refuges", every, lambda new: mark(refuge=new), help)
     widgets.button("Remove every site", partial(site_sources.offer, session, ()), "Start from an empty list.")
+
+
+def _every_site_field(session: Session, keyword: str) -> None:
+    field, inputs = FOR_EVERY_SITE[keyword], session.scenario.inputs
+    value = None if field in inputs.every_site.unstated else getattr(inputs.every_site, field)
+    present = {getattr(site, field) for site in inputs.sites} or {None}
+    shared = "No limit" if present == {None} else f"{min(present):,.0f}" if len(present) == 1 else "Various"
+    widgets.stated(partial(st.number_input, value=None, **NUMBER_FIELDS[field]), keyword, value, placeholder=shared)
+
+
+def _blanks_field(session: Session, keyword: str) -> None:
+    """It is there while some sites have a value of their own and others do not."""
+    field, inputs = FOR_EVERY_SITE[keyword], session.scenario.inputs
+    blank = [at for at, site in enumerate(inputs.sites) if field in site.unstated]
+    if field not in inputs.every_site.unstated or len(blank) in (0, len(inputs.sites)):
+        return
+    label, names = BLANK_LABELS[keyword], list_names([inputs.sites[at].name for at in blank])
+
+    def fill(value: float | None) -> None:
+        if value is not None:
+            session.apply(operations.with_sites_changed, blank, **{field: value})
+            session.tell(f"Filled in for {names}. The table changes single sites.")
+
+    number = partial(st.number_input, value=None, **NUMBER_FIELDS[field])
+    widgets.bound(number, label, None, fill, "The other sites keep their own.")
+    widgets.text(f"For {names}.")
 
 
 def _table(session: Session) -> None:
@@ -129,10 +180,14 @@ def _table(session: Session) -> None:
     # The file's headers may be any text, ours among them, so the grid knows these columns by their place.
     extra = {f"own-{at}": st.column_config.TextColumn(header, disabled=True) for at, header in enumerate(own.headers)}
 
+    never = "Such a site never opens, whatever its status."
+
     def grid(rows: tuple[Site, ...]) -> pd.DataFrame:
         ours = pd.DataFrame([dict(row) for row in rows], columns=list(COLUMNS)).astype({"name": str})
         for field in AMOUNTS:
             ours[field] = pd.Series(_amounts_as_text([getattr(row, field) for row in rows]), dtype=str)
+        if barred := {found.site: found.text for found in session.scenario.findings if found.excludes}:
+            ours.insert(2, RULED_OUT, [barred.get(at, "") for at in range(len(rows))])
         return ours.assign(**dict(zip(extra, _own_columns(rows, own.headers).columns.values(), strict=True)))
 
     widgets.editor(
@@ -141,7 +196,7 @@ def _table(session: Session) -> None:
         grid,
         _revised,
         lambda rows: session.edit(sites=rows),
-        column_config=COLUMNS | extra,
+        column_config=COLUMNS | extra | {RULED_OUT: st.column_config.TextColumn(disabled=True, help=never)},
         removable=True,
         height=500,
         placeholder="",

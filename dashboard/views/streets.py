@@ -22,6 +22,7 @@ from engine.keywords import KEYWORDS
 from engine.output.maps import city_layers
 from engine.output.maps.colours import GAIN
 from engine.output.maps.spec import Bounds, Key, Layer, outline
+from engine.phrases import town_name
 from engine.readers.features import read_layers
 from engine.readers.osm import download
 from engine.readers.osm.amenities import EXTRACT_SUFFIXES
@@ -165,7 +166,7 @@ def _file(session: Session, mode: Mode, questions: Any) -> AreaChoice:
         assert file
         session.choices["streets-loaded"] = file[0]
         read = partial(read_streets, *file, mode=mode, area=chosen.area, **options)
-        _load(session, file[0].split(".")[0], mode, lambda _, notes: read(notes=notes), file)
+        _load(session, town_name(file[0].split(".")[0], "My town"), mode, lambda _, notes: read(notes=notes), file)
 
     ready = file and (part == WHOLE or chosen.area)
     widgets.button("Load streets", load, "Start a new scenario on these streets.", type="primary", disabled=not ready)

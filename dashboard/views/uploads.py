@@ -64,14 +64,16 @@ class Upload:
     key: str
     box: str
 
-    def use_button(self, label: str, use: Callable[[], None], help: str) -> None:
-        """Once `use` has succeeded, the box is emptied and the answers about its files are forgotten."""
+    def use_button(self, label: str, use: Callable[[], None], help: str, kind: str = "primary") -> None:
+        """Once `use` has succeeded, the box is emptied. Its files can still be read again, with other answers."""
 
         def use_and_empty() -> None:
             use()
             current().choices[f"{self.box}-used"] = _times_used(self.box) + 1
+            current().ui.used_files[self.box] = self
+            current().ui.reading_again.discard(self.box)
 
-        widgets.button(label, use_and_empty, help, type="primary")
+        widgets.button(label, use_and_empty, help, type=kind)
 
 
 def ask_for(label: str, help: str, box: str, *, several: bool = False) -> Upload | None:
@@ -84,7 +86,22 @@ def ask_for(label: str, help: str, box: str, *, several: bool = False) -> Upload
     if len(files) > 1 and not several:
         widgets.note(f"Only one file can count here, so {files[-1][0]} is read, and no other.", "warning")
         files = files[-1:]
-    return Upload(files, key, box) if files else None
+    return Upload(files, key, box) if files else _used_again(box)
+
+
+def _used_again(box: str) -> Upload | None:
+    ui = current().ui
+    used, key = ui.used_files.get(box), f"{box}-again"
+    if box not in ui.reading_again:
+        if used:
+            help = "Go back to the questions about the file that you last used."
+            widgets.button("Correct how it was read", partial(ui.reading_again.add, box), help, key=key)
+        return None
+    if used:
+        widgets.button("Leave it as it was read", partial(ui.reading_again.discard, box), "Change nothing.", key=key)
+    else:
+        widgets.note("The file itself is not kept. Load it again to correct how it is read.")
+    return used
 
 
 def _times_used(box: str) -> int:

@@ -1,6 +1,5 @@
 """`new` and `event`: a scenario, and its events, from a planner's own files."""
 
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,17 +11,13 @@ from engine.cli import options, street_source, terminal
 from engine.cli.flags import flag_of, stated, with_keyword_flags
 from engine.errors import InputError
 from engine.keywords import ADDING_UP, FILES, OF_THE_TOWN
+from engine.phrases import town_name
 
 if TYPE_CHECKING:
     from engine.api.scenario import Scenario
     from engine.geo.streets import Mode
     from engine.scenario.scenario import ScenarioData
 
-_NO_TOWN = {
-    *("street", "streets", "road", "roads", "centerline", "centerlines", "centreline", "centrelines", "highways"),
-    *("network", "graph", "edges", "lines", "links", "map", "osm", "export", "extract", "data", "walk", "drive"),
-    *("calles", "ruas", "rues", "routes", "voirie", "strade", "strassen", "wegen"),
-}
 _Where = Annotated[list[str] | None, Option(metavar="COLUMN=A,B", help="Only the rows with these values.")]
 _Density = Annotated[bool, Option("--density", help="The population raster holds people a km².")]
 _Crs = Annotated[str | None, Option(metavar="CODE", help="The coordinate system of files that state none.")]
@@ -105,7 +100,7 @@ def new(
         "districts": {**text, "where": _where(districts_where), "groups": counted, "decimal": decimal},
     }
     given |= _read(paths, reading)
-    name = given.get("name", "").strip() or (town.name if saved or not streets else _town_name(town.name, out))
+    name = given.get("name", "").strip() or (town.name if saved or not streets else town_name(town.name, out.stem))
     given = {"sites": None, **given, "name": name, "columns": columns}
     scenario = _stated(town, lambda opened: opened.replace(**given), given["sites"] or ())
     if offered := disaster_columns(scenario):
@@ -204,13 +199,6 @@ def _stated(
         command = "solve " if entry.keyword in get_args(QuestionPart) else ""
         terminal.tell(f"  {entry.name} ({command}{flag_of(entry.keyword)}): {entry.value} {entry.reason}".rstrip())
     return scenario
-
-
-def _town_name(from_streets: str, out: Path) -> str:
-    """The street file's name, unless that says only what the file holds."""
-    if not set(re.findall(r"[^\W\d_]+", from_streets.casefold())) <= _NO_TOWN:
-        return from_streets
-    return f"{out.stem[:1].upper()}{out.stem[1:]}"
 
 
 def _needs(file: str, given: Collection[str], **dependants: object) -> None:

@@ -45,17 +45,28 @@ class Site(SiteValues):
     attributes: tuple[tuple[str, str], ...] = ()  # its file's other columns, as (header, cell)
     file: str = ""
     columns: tuple[tuple[str, str], ...] = ()  # (field, header) for each value that the file has a column for
+    set_aside: SiteValues = SiteValues()  # its own values, for as long as one for every site holds in their place
 
     def replace(self, **changes: Any) -> Self:
         """A value that is changed no longer comes from the file."""
         return super().replace(**{"columns": [each for each in self.columns if each[0] not in changes], **changes})
+
+    def setting_aside(self, *fields: str) -> Self:
+        own = {field: getattr(self, field) for field in fields if field not in self.unstated}
+        return self.without(*own).replace(columns=self.columns, set_aside=self.set_aside.replace(**own))
+
+    def with_own(self, *fields: str) -> Self:
+        """A copy that has these values back. One that was stated for it in the meantime stays."""
+        waiting = (set(fields) & self.unstated) - self.set_aside.unstated
+        own = {field: getattr(self.set_aside, field) for field in waiting}
+        return self.replace(**own, columns=self.columns, set_aside=self.set_aside.without(*fields))
 
     def blanks_from(self, values: dict[str, Any]) -> dict[str, Any]:
         return {field: value for field, value in values.items() if self.is_blank(field)}
 
     def is_blank(self, field: str) -> bool:
         """Whether its file has a column for the field, with no number for this site."""
-        return field in self.unstated and field in dict(self.columns)
+        return field in self.unstated & self.set_aside.unstated and field in dict(self.columns)
 
 
 def site_positions(sites: Sequence[Site]) -> Floats:

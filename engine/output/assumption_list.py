@@ -14,7 +14,7 @@ from engine.geo.elevation import Elevation
 from engine.geo.site_access import is_park
 from engine.geo.sites import DEFAULT_MAX_SERVERS, Site, site_keys
 from engine.geo.streets import Streets
-from engine.keywords import PLAIN
+from engine.keywords import FOR_EVERY_SITE, PLAIN
 from engine.model.problem import list_names
 from engine.model.settings import MOST_SERVED, Settings
 from engine.output import formatting, weighing
@@ -34,7 +34,7 @@ from engine.validation import PartlyStated
 
 WORTH = "What they mean"
 _DEFAULT = "the default"
-_SITE_KEYWORDS = {"places": "places", "cost": "site_cost", "max_servers": "max_servers"}
+_SITE_KEYWORDS = {field: keyword for keyword, field in FOR_EVERY_SITE.items()}
 _SIZE_RULE = f"{DEFAULT_MAX_SERVERS}, or as many as fill the places"
 _DEFAULT_RULES = {"places": "none are given", "cost": _DEFAULT, "max_servers": _SIZE_RULE}
 _BLANK_RULES = {

@@ -125,6 +125,8 @@ def _why_no_more(scored: ScoredPlan) -> str:
         return f"the standard asks for only {100 * rules.min_served:.10g}%"
     if plan.settings.serve_most:
         return "no plan that was found does so within the rules"
+    if plan.algorithm not in ("search", "exact") or plan.ended == "stopped":
+        return "this run did not add them, and a full search may find a better plan"
     return "under these weights they are not worth their cost"
 
 

@@ -175,7 +175,7 @@ class Situation:
     def timing_with(self, *, speed: float | None = None, **times: float | None) -> EscapeTiming:
         """The timing of the escape, with those of these fields that are not None in place of the event's."""
         if not self.event.hazards:
-            raise InputError("There is no hazard to escape from. Add one on the Hazards page, or with `new --hazards`.")
+            raise InputError("There is no hazard to escape from. Add one to the hazards first.")
         timing = self.event.at_times(**times).timing(self.speed if speed is None else speed)
         return timing.replace(slow_speed=slow) if (slow := times.get("slow_speed")) is not None else timing
 

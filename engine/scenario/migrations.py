@@ -107,6 +107,8 @@ def _stated_times(old: Document) -> Document:
     """Versions 1 and 2 stored the default times too. Read as not stated, they give the same escape."""
     stated = {name: value for name, value in old.get("event", {}).items() if name != "refuge_question"}
     stated |= {name: value for name, value in old.get("display", {}).items() if name != "currency"}
+    if stated.get("deadline", {}).get("minutes") == 0:  # it was accepted, though nothing can meet it
+        stated["deadline"] = {"kind": stated["deadline"].get("kind", "registered")}
     if old["version"] <= 2:
         defaults = {"start": DEFAULT_START, "arrival": DEFAULT_ARRIVAL}
         stated |= {name: None for name, default in defaults.items() if stated.get(name) == default}

@@ -3,6 +3,7 @@
 Each returns a new scenario, and adds to `notes` what the planner should be warned of.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -46,7 +47,7 @@ def with_demand(scenario: ScenarioData, **fields: Any) -> ScenarioData:
 
 
 def with_demand_unit(scenario: ScenarioData, unit: Unit) -> ScenarioData:
-    """The same demand on every street, stated in another unit."""
+    """The same demand on every street, stated in another unit. A value that was assumed there before stays assumed."""
     demand = scenario.inputs.demand
     if unit == demand.unit:
         return scenario
@@ -57,17 +58,23 @@ def with_demand_unit(scenario: ScenarioData, unit: Unit) -> ScenarioData:
             street_demand(scenario.streets, demand.replace(edits=(), factor=1.0, **fields), scenario.ground).sum()
         )
 
+    def stating(field: str, value: float) -> ScenarioData:
+        if math.isclose(value, getattr(demand, field), rel_tol=10**-PEOPLE_DIGITS):
+            is_chosen = bool(demand.residents) or field not in demand.unstated
+            return with_demand(scenario, people=None, by_rate=field == "arrivals" and is_chosen)
+        return with_demand(scenario, **{field: value})
+
     if unit == "people":
         return with_demand(scenario, people=round(rate() * demand.hours, PEOPLE_DIGITS))
     coming = rate(people=None, arrivals=1.0, by_rate=True)
     arrivals = rate() / coming if coming else 0.0
     if unit == "arrivals":
-        return with_demand(scenario, arrivals=arrivals)
+        return stating("arrivals", arrivals)
     if not demand.residents:
         raise InputError("A share needs demand that is spread by a population.")
     if (share := arrivals * demand.hours / float(demand.residents.people.sum())) > 1:
         raise InputError(f"These people are {share:.0%} of those who live where they start, so they are no share.")
-    return with_demand(scenario, share=share)
+    return stating("share", share)
 
 
 def with_demand_basis(scenario: ScenarioData, basis: str) -> ScenarioData:
@@ -92,6 +99,15 @@ def with_downtown(scenario: ScenarioData, strength: float | None) -> ScenarioDat
 def with_hazard(scenario: ScenarioData, hazard: Hazard) -> ScenarioData:
     """Adds to the present hazards, in place of one with the same outline."""
     return scenario.edit(hazards=(*(each for each in scenario.inputs.hazards if each.area != hazard.area), hazard))
+
+
+def with_hazard_corrected(scenario: ScenarioData, hazard: Hazard) -> ScenarioData:
+    """A file that is read anew replaces the hazards of its name, and takes over what was stated of them."""
+    present = scenario.inputs.hazards
+    for old in (each for each in present if each.name == hazard.name):
+        raster = hazard.raster.replace(beyond=old.raster.beyond) if hazard.raster and old.raster else hazard.raster
+        hazard = hazard.replace(rule=old.rule, closes_bridges=old.closes_bridges, raster=raster)
+    return scenario.edit(hazards=(*(each for each in present if each.name != hazard.name), hazard))
 
 
 def with_ground_overruled(scenario: ScenarioData, lat: float, lon: float, notes: list[str]) -> ScenarioData:

@@ -119,8 +119,8 @@ def plan_refuges(
     streets = scenario.streets
     if question.refuges and not setup.candidates:
         raise InputError(
-            "There is no refuge to choose from. Mark tall buildings and mounds as refuges on the Sites page or with "
-            "`new --refuges`, or ask where to build new ones."
+            "There is no refuge to choose from. Mark tall buildings and mounds as refuges in the list of sites, "
+            "or ask where to build new ones."
         )
     asked = refuge_instance(streets, scenario.inputs, timing, setup, question.places)
     reach = _reach(asked)

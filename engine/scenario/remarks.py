@@ -61,6 +61,10 @@ def consequences(before: ScenarioData, after: ScenarioData) -> list[str]:
     spread = [positions_of(each.inputs.sites[: after.inputs.generated_count]) for each in (before, after)]
     if same_count and spread[0] != spread[1] and before.inputs.hazards == after.inputs.hazards:
         found.append("The made-up sites have moved, to follow where people live and how they travel.")
+    demand = after.inputs.demand
+    is_new = demand.residents not in (None, before.inputs.demand.residents)
+    if is_new and any(each.strength for each in demand.centres) and demand.centres == before.inputs.demand.centres:
+        found.append("The downtown that was given earlier still pulls, so people do not start where they live.")
     was, limit = before.settings.rules.max_trip, after.settings.rules.max_trip
     if (
         was

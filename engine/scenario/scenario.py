@@ -180,9 +180,16 @@ class ScenarioData(Situation):
 
     def with_all_sites(self, **values: Any) -> Self:
         """A copy with this cost, most servers or places at every site, also at those that join the list later."""
-        sites = [site.without(*values) for site in self.inputs.sites]
+        sites = [site.setting_aside(*values) for site in self.inputs.sites]
         every_site = self.inputs.every_site.replace(**values)
         return self.edit(sites=sites, every_site=every_site, generated_count=self.inputs.generated_count)
+
+    def with_own_values(self, *fields: str) -> Self:
+        """A copy without the value for every site in these fields, in which each site has its own again."""
+        sites, every_site = [site.with_own(*fields) for site in self.inputs.sites], self.inputs.every_site
+        return self.edit(
+            sites=sites, every_site=every_site.without(*fields), generated_count=self.inputs.generated_count
+        )
 
     # The question
 

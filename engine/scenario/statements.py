@@ -7,7 +7,7 @@ from typing import Any
 from engine.errors import InputError
 from engine.geo.hazards import Hazard, RouteRule
 from engine.geo.sites import Site, site_keys
-from engine.keywords import KEYWORDS, PLAIN
+from engine.keywords import FOR_EVERY_SITE, KEYWORDS, PLAIN
 from engine.keywords import Statements as Statements
 from engine.readers.rasters.grid import joined
 from engine.readers.source import Source
@@ -64,6 +64,7 @@ def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioDa
         _with_demand,
         _with_sites,
         _with_site_use,
+        _with_every_site,
     ):
         scenario = step(scenario, given, notes)
     return scenario
@@ -242,9 +243,19 @@ def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> Scen
         scenario = data_files.with_site_files(scenario, files, notes.warnings, notes.tell, listed)
     elif given.has("sites"):
         scenario = scenario.with_generated_sites()
-    for_all = given.values("max_servers")
-    if given.site_cost is not None:
-        for_all["cost"] = given.site_cost
-    if given.has("places"):
-        for_all["places"] = given.places
-    return scenario.with_all_sites(**for_all) if for_all else scenario
+    if files and given.places:  # the reader has put it in each site, but it is not the site's own
+        scenario = scenario.edit(
+            sites=[site.without("places") if site.file else site for site in scenario.inputs.sites]
+        )
+    return scenario
+
+
+def _with_every_site(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
+    """None withdraws a number, and the sites have their own again. With no number to withdraw, it lifts the places."""
+    for keyword, name in FOR_EVERY_SITE.items():
+        if given.has(keyword):
+            if (value := getattr(given, keyword)) is None and getattr(scenario.inputs.every_site, name) is not None:
+                scenario = scenario.with_own_values(name)
+            else:
+                scenario = scenario.with_all_sites(**{name: value})
+    return scenario

@@ -55,6 +55,11 @@ def test_the_map_draws_the_plan_when_folium_renders_it_with_the_analysts_own_lay
     )
 
 
+def test_two_plans_of_one_name_are_compared_as_a_and_b(crowded, tmp_path):
+    crowded.export(tmp_path / "both.html", against=crowded)
+    assert "From plan A to plan B" in (tmp_path / "both.html").read_text(encoding="utf-8")
+
+
 def test_an_export_that_cannot_be_made_writes_nothing(crowded, tmp_path):
     for name, against, cause in (
         ("a.shp", None, r"\.gpkg"),

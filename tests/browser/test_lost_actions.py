@@ -30,7 +30,7 @@ def test_a_double_click_acts_once_and_the_site_table_takes_what_is_typed(visit, 
     assert saved(planner, server).inputs.sites[1].cost == 200_000
     table = planner.page.get_by_test_id("stDataFrame").bounding_box()
     planner.page.mouse.click(table["x"] + 200, table["y"] + 16)  # sorts by name
-    planner.idle().page.mouse.click(table["x"] + 33, table["y"] + 50, delay=80)
+    planner.idle().page.mouse.click(table["x"] + 44, table["y"] + 50, delay=80)
     expect(planner.page.locator(".es-figures dd").first).to_have_text("8")
     assert saved(planner.idle(), server).inputs.sites == tuple(
         site.replace(cost=200_000.0) if number == 1 else site for number, site in enumerate(work.inputs.sites[:8])

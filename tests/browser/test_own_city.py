@@ -72,7 +72,9 @@ def test_a_switch_to_cars_takes_the_steps_out_of_the_town(visit, tmp_path):
 def test_demand_edits_change_the_total_and_the_plan_and_can_be_undone(visit, tmp_path):
     planner = visit(grid_town())
     first = planner.metrics()
-    planner.go("Demand").click_map(*at(1100, 1100)).idle().slide("Strength", 1).slide("Pull halves every", 0.02)
+    planner.go("Demand").press("Add a centre").click_map(*at(1100, 1100)).idle().slide("Strength", 1).slide(
+        "Pull halves every", 0.02
+    )
     assert planner.metrics()["Arrivals an hour"] == "400"
     assert planner.go("Plan").metrics() != first
     planner.go("Demand").press("Draw an area").select("In the area", "Clear demand")
@@ -147,5 +149,10 @@ def test_an_assumption_leads_to_its_control_and_is_then_stated(visit):
     planner = visit(grid_town())
     count = len(assumed(grid_town()))
     planner.press("assumed").page.locator(".st-key-assumption-Places button").filter(visible=True).first.click()
+    expect(planner.page.locator('input[aria-label="Places at each site"]')).to_be_focused()
     planner.idle().type("Places at each site", 3000).go("Plan")
     expect(planner.page.get_by_text(f"{count - 1} assumed").first).to_be_visible()
+    planner.press("assumed").page.locator(".st-key-assumption-Travel button").filter(visible=True).first.click()
+    pace = planner.page.locator(".st-key-Pace input")
+    expect(pace).to_be_focused()
+    expect(pace).to_be_in_viewport()

@@ -134,6 +134,7 @@ def test_suggested_sites_are_saved_as_candidates(edgesite, shore):
         ("simulate example.json --leave -5,30", "leave: first: should be"),
         ("simulate example.json --leave soon", "leave: should be steady"),
         ("simulate example.json --wait-under -1", "--wait-under"),
+        ("simulate example.json --registered-within 0", "greater than 0"),
         ("simulate example.json --wait-under 1 --registered-within 9", "two deadlines"),
         ("simulate example.json --staffed more.json", "needs a deadline"),
         ("simulate helsinki", "the plan has 2 entries"),

@@ -4,15 +4,19 @@ from dataclasses import replace
 import pytest
 import shapely
 
+from dashboard.views import demand as demand_page
 from dashboard.views import sites as sites_page
 from dashboard.views.plan import editor
 from engine.errors import InputError
 from engine.geo.demand import first_centre
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
+from engine.scenario import operations
 from engine.scenario.scenario import new_scenario
 from engine.solvers.solve import solve
-from tests.towns import box, grid, grid_town, with_settings
+from tests.dashboard.pages import settle
+from tests.osm_mock import town_xml
+from tests.towns import at, box, grid, grid_town, with_settings
 
 FLOOD = Hazard(name="Flood", area=box(-50, -50, 300, 1250))
 
@@ -148,3 +152,68 @@ def test_a_reading_option_comes_out_of_its_fold_when_the_reader_asks(open_page):
     assert unfolded(page) & {"Coordinate system", "Encoding"} == {"Coordinate system"}
     next(field for field in page.text_input if field.label == "Coordinate system").set_value("EPSG:32632").run()
     assert any(button.label.startswith("Use th") for button in page.button)
+
+
+def test_a_site_is_removed_on_the_map_and_none_is_added_far_from_the_town(session):
+    sites = session.scenario.inputs.sites
+    session.act(sites_page._tool(session, "Add a site").use, at(90_000, 0))
+    assert (session.scenario.inputs.sites, session.notices[0][0]) == (sites, "error")
+    session.act(sites_page._tool(session, "Remove a site").use, 0)
+    assert session.scenario.inputs.sites == sites[1:]
+
+
+def test_a_hazard_is_removed_by_a_button(open_page):
+    other = Hazard(name="Pond", area=box(650, 350, 750, 450))
+    page = open_page("hazards", grid_town().edit(hazards=(FLOOD, other)))
+    press(page, "Remove")
+    assert scenario_of(page).inputs.hazards == (other,)
+
+
+def test_the_table_says_which_sites_a_hazard_rules_out(open_page):
+    page = open_page("sites", grid_town().edit(hazards=(FLOOD,)))
+    page.session_state["session"].choices["View"] = "Table"
+    assert page.run().dataframe[0].value["Ruled out"].astype(bool).sum() == 3
+
+
+def test_made_up_sites_that_were_edited_are_replaced_only_after_asking(open_page):
+    edited = operations.with_sites_changed(grid_town().with_generated_sites(5), [0], status="required")
+    page = open_page("sites", edited)
+    page.selectbox(key="Take sites from").set_value("The generator").run()
+    press(page, "Generate sites")
+    assert scenario_of(page).inputs == edited.inputs and "Replace your 5 sites" in texts(page)
+
+
+def test_a_postcode_is_not_offered_as_places(open_page):
+    page = open_page("sites", grid_town())
+    page.selectbox(key="Take sites from").set_value("A file").run()
+    rows = b"name,lat,lon,PLZ,Postal,Zipcode,Size\nA,47.001,10.002,6020,6020,6020,300\n"
+    page.file_uploader[0].set_value([("s.csv", rows, "text/csv")]).run()
+    assert [button.key.rpartition("-")[2] for button in page.button if button.label == "Use as places"] == ["Size"]
+
+
+def test_a_census_ends_an_earlier_downtown_and_can_be_removed(open_page):
+    page = open_page("demand", operations.with_downtown(grid_town(), 9))
+    page.file_uploader[0].set_value([("c.csv", b"lat,lon,population\n47.001,10.002,900\n", "text/csv")]).run()
+    press(page, "Use this population")
+    assert scenario_of(page).inputs.demand.residents and not scenario_of(page).inputs.demand.centres
+    press(page, "Remove the population")
+    assert not scenario_of(page).inputs.demand.population
+
+
+def test_without_a_centre_a_click_on_the_map_makes_none(session):
+    assert demand_page._move_centre(session) is None
+
+
+def test_a_refusal_names_the_field_by_its_label(open_page):
+    page = open_page("plan", grid_town())
+    page.session_state["session"].unfold = "Algorithm"
+    page.run().number_input(key="Time limit (seconds)").set_value(-1.0).run()
+    [(kind, text)] = page.session_state["session"].notices
+    assert kind == "error" and text.startswith("“Time limit (seconds)”: ") and "time_limit" not in text
+
+
+def test_streets_whose_file_names_no_town_are_not_a_town_called_streets(open_page):
+    page = open_page("streets", grid_town())
+    page.file_uploader[0].set_value([("streets.osm", town_xml(), "text/xml")]).run()
+    press(page, "Load streets")
+    assert settle(page).scenario.name == "My town"

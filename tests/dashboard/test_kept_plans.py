@@ -5,7 +5,7 @@ from engine.output import comparison
 from engine.output.event.words import TOO_LATE, event_figures
 from engine.results.solved_plan import solved_in
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
-from tests.dashboard.pages import settle, words_on
+from tests.dashboard.pages import press, settle, words_on
 from tests.dashboard.test_compare_page import view
 from tests.scenario.test_refuges import coast_road
 from tests.towns import grid_town, solved, staffed
@@ -64,3 +64,10 @@ def test_work_with_only_kept_plans_opens_on_the_last_for_its_inputs(session):
     assert session.scenario.settings == asked_anew.settings
     session.switch_to(town.ask(weights=(3, 1, 1, 1)))
     assert session.scenario.current.plan is town.kept[0].plan
+
+
+def test_a_kept_plan_is_removed(open_page):
+    town = grid_town()
+    page = open_page("compare", town.keep(solved(town, name="A")).keep(solved(town, (9, 1, 1, 1), "B")))
+    settle(page).unfold = "Two plans"
+    assert [named.name for named in press(page.run(), "Remove").scenario.kept] == ["B"]

@@ -97,7 +97,9 @@ def in_dashboard(name, value, folder):
         page.number_input(key=label).set_value(value).run()
     elif name in UPLOADS:
         page.file_uploader[0].set_value([(value, (folder / value).read_bytes(), "text/plain")]).run()
-        next(button for button in page.button if button.label == label).click().run()
+        for box in (box for box in page.checkbox if box.label == "Keep my centres of demand"):
+            box.check().run()
+        next(button for button in page.button if button.label in (label, "Replace the hazard")).click().run()
         with suppress(StopIteration):
             next(button for button in page.button if button.label == "Replace them").click().run()
     elif name == "people":

@@ -7,7 +7,6 @@ from importlib import import_module
 import pytest
 
 from dashboard import views
-from dashboard.views.plan.assumptions import CONTROLS
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
 from tests.towns import AWKWARD_NAMES, box, grid_town, solved, with_settings
@@ -49,13 +48,3 @@ def test_a_page_draws_and_changes_nothing_by_being_opened(open_page, scenario, v
     after = open_page(view, scenario).session_state["session"].scenario
     assert "Unforeseen" not in caplog.text
     assert (after.inputs, after.settings) == (scenario.inputs, scenario.settings)
-
-
-@pytest.mark.parametrize(("page", "section"), sorted({place for place in CONTROLS.values() if place[1]}))
-def test_every_section_that_an_assumption_leads_to_is_opened(open_page, page, section):
-    scenario = grid_town().ask(weights=(0, 0, 0, 1), assignment="assigned")
-    scenario = scenario.edit(hazards=[Hazard(name="Pond", area=box(250, 350, 350, 450))])
-    shown = open_page({"Test": "testing"}.get(page, page.lower()), scenario.with_plan(solved(scenario, (0, 0, 0, 1))))
-    session = shown.session_state["session"]
-    session.unfold = section
-    assert not shown.run().exception and session.unfold == ""

@@ -56,6 +56,12 @@ def test_people_left_out_by_choice_are_put_down_to_the_part_of_the_question_that
     assert (answer_of(plan).cautions == []) == ("min_served" in question)
 
 
+def test_a_run_that_may_be_weak_does_not_say_that_people_are_not_worth_their_cost():
+    named = solved(scenario := road(), (0, 0, 100, 1))
+    weak = replace(named, plan=named.plan.replace(algorithm="ma"))
+    assert "may find a better plan" in shortfall.why(solved_in(scenario, weak))[0]
+
+
 def test_those_beyond_every_site_are_never_more_than_those_out_of_reach():
     plan = staffed(road(max_trip=305, assignment="assigned"), [8, 8])
     assert answer_of(plan).not_served == "468 people are out of reach."

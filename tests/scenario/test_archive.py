@@ -137,6 +137,16 @@ def test_the_version_4_file_keeps_each_plan_at_its_own_pace_and_times():
 
 
 @pytest.mark.slow
+def test_an_earlier_file_with_a_deadline_of_0_still_opens():
+    def at_once(text):
+        document = json.loads(text)
+        document["event"]["deadline"] = {"kind": "wait", "minutes": 0}
+        return json.dumps(document).encode()
+
+    data = (Path(__file__).parents[1] / "data" / "version-4.edgesite").read_bytes()
+    assert scenario_from_bytes(with_member(data, "scenario.json", at_once)).event.deadline.kind == "wait"
+
+
 def test_released_towns_keep_their_figures(shared):
     paths = sorted((shared / "released").glob("*.edgesite"))
     assert paths

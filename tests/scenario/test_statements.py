@@ -12,7 +12,7 @@ from engine import InputError, Settings, evaluate
 from engine.analysis.event.settings import Deadline
 from engine.geo.areas import Area
 from engine.geo.demand import AreaEdit
-from engine.keywords import Statements
+from engine.keywords import FOR_EVERY_SITE, Statements
 from engine.model.settings import Rules
 from engine.output import assumption_list
 from engine.output.answers import answer_of
@@ -26,7 +26,7 @@ from engine.scenario.plans import Origin
 from engine.scenario.scenario import new_scenario
 from engine.scenario.settings import asking
 from engine.scenario.statements import Notes, apply
-from tests.towns import at, grid, grid_town, site, solved
+from tests.towns import at, grid, grid_town, living_evenly, site, solved
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROWS = [("A", 130, 200, 900), ("B", 1000, 270, ""), ("C", 200, 1050, 400)]
@@ -184,3 +184,21 @@ def test_the_downtown_is_a_listed_default_that_zero_removes(town):
 def test_an_added_site_is_like_the_rest_of_the_list(town):
     added = operations.with_added_sites(town, [site(600, 600)]).inputs.sites[-1]
     assert (added.places, added.cost) == (400, 150_000)
+
+
+@pytest.mark.parametrize("keyword", ["places", "site_cost", "max_servers"])
+def test_a_value_for_every_site_is_withdrawn_without_loss_even_after_saving(keyword):
+    own = {"cost": 9.0, "places": 700.0, "max_servers": 3}
+    read = {"file": "halls.csv", "columns": [(field, field) for field in own]}
+    town = grid_town().load_sites([site(0, 0, **own, **read), site(400, 0, **read)])
+    changed = reopened(stated(stated(town, **{keyword: 20}), **{keyword: 30}))
+    assert {getattr(each, FOR_EVERY_SITE[keyword]) for each in changed.inputs.sites} == {30}
+    assert stated(changed, **{keyword: None}).inputs == town.inputs
+
+
+@pytest.mark.parametrize("by_way_of", ["people", "arrivals"])
+def test_an_assumed_share_is_still_assumed_after_a_look_at_another_unit(by_way_of):
+    town = grid_town()
+    town = operations.with_demand(town, basis="population", population=living_evenly([37] * len(town.streets)))
+    back = operations.with_demand_unit(operations.with_demand_unit(town, by_way_of), "share").inputs.demand
+    assert (back.unit, back.share, "share" in back.unstated) == ("share", 0.1, True)

@@ -5,15 +5,11 @@ from html import escape
 
 import streamlit as st
 
-from dashboard import widgets
+from dashboard import links, widgets
+from dashboard.links import CONTROLS
 from dashboard.session import Session
-from engine.keywords import KEYWORDS
 from engine.output import assumption_list
 from engine.output.assumption_list import Assumption
-
-# By keyword: the page, and the folded section or the view on it, that holds the control.
-CONTROLS = {name: keyword.control.partition("/")[::2] for name, keyword in KEYWORDS.items() if keyword.control}
-CONTROLS |= {"streets": ("Streets", ""), "assignment": ("Plan", "Rules"), "weights": ("Plan", "")}
 
 
 def show(session: Session) -> None:
@@ -40,11 +36,11 @@ def _row(session: Session, entry: Assumption) -> None:
         st.html(f'<div class="es-status"><b>{name}</b> {value}</div><div class="es-small">{reason}</div>')
         if entry.keyword in CONTROLS:
             page, section = CONTROLS[entry.keyword]
-            go = partial(_go_to, session, page, section)
+            go = partial(_go_to, session, entry.keyword)
             help = f"On the {page} page" + (f", under {section}." if section else ".")
             widgets.button("Change", go, help, key=f"change-{entry.name}", type="tertiary")
 
 
-def _go_to(session: Session, page: str, section: str) -> None:
+def _go_to(session: Session, keyword: str) -> None:
     st.session_state["assumptions"] = False
-    session.destination, session.unfold = page, section
+    links.follow(session, keyword)

@@ -43,7 +43,7 @@ class Deadline(Value):
     """Either everyone is "registered" by this minute, or at each site nine in ten "wait" no longer than this."""
 
     kind: Literal["registered", "wait"] = "registered"
-    minutes: Amount = 240.0
+    minutes: Positive = 240.0
 
 
 class Conditions(Value):

@@ -11,6 +11,8 @@ _MAX_WORDS = 8
 _MIN_ABBREVIATION = 3
 _IDENTIFIERS = {
     *("id", "code", "codigo", "cod", "index", "fips", "zip", "postcode", "tract", "phone", "tel", "telephone", "year"),
+    *("zipcode", "postal", "postalcode", "postkod", "postnr", "postnummer", "postinumero", "plz", "postleitzahl"),
+    *("cep", "npa", "psc", "pincode", "pcode", "индекс", "郵便番号", "郵遞區號", "邮编", "邮政编码", "우편번호"),
     *("序號", "序号", "番号"),
 }
 _SHARE = re.compile(r"[%‰％]|\b(pct|perc|percent|percentage|porcentaje|pourcentage|prozent|anteil)\b|割合")
