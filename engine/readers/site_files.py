@@ -56,7 +56,7 @@ _MAX_TEXT_LENGTH = 1000
 _ALL_NINES = re.compile(r"9{4,}")
 # An exported plan holds streets and catchments beside this layer.
 _SITES_LAYER = "sites"
-_EXPORTED = {"may_open", "generated", "status"}
+_EXPORTED = {"may_open", "generated"}
 _ADDED_IN_GIS = ("lat", "lon", "site_index", "colour", LAYER)
 _GENERATED = ("generated", "Made up")
 site_features = partial(read_features, known=known_headers)
