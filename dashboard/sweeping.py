@@ -15,6 +15,7 @@ from engine.errors import CancelledError
 from engine.model.plan import Plan
 from engine.output import charts, formatting
 from engine.results.solved_plan import overview_in, solved_in
+from engine.results.units import Units
 from engine.scenario.plans import Group, NamedPlan
 from engine.scenario.scenario import ScenarioData
 from engine.scenario.sweeps import preset_name
@@ -31,7 +32,7 @@ def start(session: Session, group: Group, solve: Callable[..., list[Plan]]) -> N
 
     def ready_to_show(plan: Plan) -> NamedPlan:
         if id(plan) not in named:
-            name = preset_name(plan.settings) or formatting.weights(plan.settings)
+            name = preset_name(plan.settings, scenario.town) or formatting.weights(plan.settings, Units.of(scenario))
             named[id(plan)] = scenario.named(name, plan)
             overview_in(scenario, named[id(plan)])
         return named[id(plan)]

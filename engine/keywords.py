@@ -275,6 +275,15 @@ class Statements(Value):
         ),
     ] = None
 
+    no_queues: Annotated[
+        StrictBool | None,
+        Keyword(
+            "Sites have no desk, like cooling centres or assembly points. Each is open or closed, and only its places "
+            "limit it.",
+            control="Plan/Service",
+            label="Sites have no queue",
+        ),
+    ] = None
     service_minutes: Annotated[
         Positive | None,
         Keyword(
@@ -346,6 +355,7 @@ FILES = tuple(name for name, keyword in KEYWORDS.items() if keyword.unit == "FIL
 # The rest belong to an event.
 OF_THE_TOWN = frozenset({"name", "currency", "districts", "serve_first", "sites", "places", "site_cost", "max_servers"})
 OF_THE_TOWN |= {name for name, each in KEYWORDS.items() if name.startswith("elevation") or "service." in each.stored}
+OF_THE_TOWN |= {"no_queues"}
 # The field of a site that each of these keywords states for every site.
 FOR_EVERY_SITE = {"places": "places", "site_cost": "cost", "max_servers": "max_servers"}
 # Several files of these kinds add up.

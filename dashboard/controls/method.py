@@ -21,7 +21,9 @@ EXACT_SECONDS = 30.0
 
 
 def service(session: Session) -> None:
-    widgets.plain_fields("Plan/Service")
+    widgets.stated(st.toggle, "no_queues", session.scenario.town.no_queues)
+    if session.units.has_queues:
+        widgets.plain_fields("Plan/Service")
     currency(session)
 
 

@@ -22,12 +22,12 @@ from engine.scenario.questions import (
     ServeMost,
 )
 from engine.scenario.scenario import ScenarioData
-from engine.scenario.sweeps import PEOPLE_FIRST, PRESETS, preset_name
+from engine.scenario.sweeps import PEOPLE_FIRST, PRESETS, preset_name, presets_in
 
 WEIGHT_HELP = (
     "How much short trips matter. More of it opens more sites.",
     "How much a short time at the site matters. More of it adds servers, each of whom takes in one person at a time.",
-    "How much money matters. More of it opens fewer sites with fewer servers.",
+    "How much money matters. More of it gives a cheaper plan, with fewer sites.",
     "How much it matters that nobody is turned away, out of reach or left with no place.",
 )
 ANYWHERE, LISTED = "Built anywhere", "From my list"
@@ -36,8 +36,9 @@ _optional_number = partial(st.number_input, value=None, format="%g")
 
 def show(session: Session) -> None:
     asked, kinds = session.scenario.question, {kind.LABEL: kind for kind in QUESTIONS}
+    aims = "trips, queues, cost" if session.units.has_queues else "trips, cost"
     help = (
-        "Weigh trips, queues, cost and people served against each other; find the cheapest way to serve a share of "
+        f"Weigh {aims} and people served against each other; find the cheapest way to serve a share of "
         "people within so many minutes; serve the most with so many sites or so much money; or choose the refuges that "
         "save the most people from a hazard."
     )
@@ -69,12 +70,14 @@ def _weights(session: Session) -> None:
             session.ask(weights=(new := PRESETS[name]))
             session.ui.slid = new.index(max(new))
 
-    settings = session.scenario.settings
+    settings, town = session.scenario.settings, session.scenario.town
     help = "People first serves all who can be served, then balances the rest. The others are ready-made weights."
     first = [PEOPLE_FIRST] if session.scenario.algorithm in ASSIGNING_ALGORITHMS else []
-    look = {"options": [*first, *PRESETS], "label_visibility": "collapsed"}
-    widgets.bound(st.pills, "What matters most?", preset_name(settings), pick, help, **look)
+    look = {"options": [*first, *presets_in(town)], "label_visibility": "collapsed"}
+    widgets.bound(st.pills, "What matters most?", preset_name(settings, town), pick, help, **look)
     for at, (name, weight) in enumerate(zip(formatting.OBJECTIVE_NAMES, settings.weights, strict=True)):
+        if name in formatting.hidden(session.units):
+            continue
         limits = {"min_value": 0.0, "max_value": max(10.0, weight), "step": 0.5, "format": "%g"}
         widgets.bound(st.slider, name, float(weight), partial(move, at), WEIGHT_HELP[at], **limits)
 

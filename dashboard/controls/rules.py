@@ -134,7 +134,7 @@ def budget(session: Session) -> None:
         "Budget",
         session.scenario.settings.rules.budget,
         lambda new: session.ask(budget=new),
-        "The most that sites and servers may cost together. Empty means no limit.",
+        "The most that the whole plan may cost. Empty means no limit.",
         min_value=0.0,
         step=100_000.0,
         format="%.0f",

@@ -21,6 +21,7 @@ from engine.output.maps import city_layers
 from engine.readers.hazards import class_columns, hazard_features, tile_sets
 from engine.readers.rasters.grid import Rasters
 from engine.readers.rasters.raster_files import is_raster
+from engine.results.units import Units
 from engine.scenario import data_files, operations
 from engine.scenario.events import with_event_each
 from engine.scenario.remarks import UNIT_NAMES, bridges_in_words, hazard_in_words, unknown_depths
@@ -79,7 +80,7 @@ def show() -> None:
         else city_layers.streets_layer(streets, inputs.mode),
         city_layers.hazards_layer(streets, inputs.hazards),
         city_layers.unknown_depth_layer(streets, inputs.hazards),
-        city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings),
+        city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings, Units.of(scenario)),
         city_layers.marks_layer(inputs.safe_ground.marks),
     )
     name = formatting.next_name("Hazard", [hazard.name for hazard in inputs.hazards])

@@ -23,8 +23,8 @@ ABOUT = {
     ".html": "The answer on one page, then assumptions, maps and tables. It works offline and prints.",
     ".gpkg": "Sites, streets, split points, zones, hazards and districts, for QGIS or ArcGIS.",
     ".geojson": "Sites, streets and split points in one file.",
-    ".xlsx": "Sites with their servers and people, assumptions, districts, and where each street goes.",
-    ".csv": "Every site with its servers and load. It can be read back as a site list.",
+    ".xlsx": "Sites with their figures, assumptions, districts, and where each street goes.",
+    ".csv": "Every site with its part in the plan. It can be read back as a site list.",
 }
 ROWS_PER_PAGE = 10
 OPEN_ELSEWHERE = "It is open in another tab, or was a moment ago."
@@ -91,7 +91,7 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
     scenario = session.scenario
     widgets.text(f"Share “{solved.name}”", "sentence")
     name = _file_name(f"{scenario.name} {solved.name}")
-    help = "Each has the site's zone on a map, its people, its servers and the streets sent to it."
+    help = "Each has the site's zone on a map, its figures and the streets sent to it."
     label = "Add a sheet for each open site to the report"
     sheets = answer_of(solved).STAFFS_SITES and widgets.choice(st.checkbox, label, False, help)
     show: list[str] = []
@@ -112,7 +112,9 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
 
 
 def _for_analysts(solved: SolvedPlan, name: str) -> None:
-    _download("Plan file", solved.whole_plan.to_json, f"{name}.json", "The servers and settings, for the command line.")
+    _download(
+        "Plan file", solved.whole_plan.to_json, f"{name}.json", "The plan and its settings, for the command line."
+    )
     _download(
         "Instance file",
         lambda: instance_bytes(solved.geo.instance),

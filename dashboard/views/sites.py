@@ -20,6 +20,7 @@ from engine.output.maps import city_layers
 from engine.readers.context import AmbiguityError
 from engine.readers.tables.numbers import NumberReader
 from engine.readers.tables.table import Table, rows_where
+from engine.results.units import Units
 from engine.scenario import operations
 
 NEXT_STATUS = {"candidate": "required", "required": "excluded", "excluded": "candidate"}
@@ -89,7 +90,7 @@ def show() -> None:
         layers = (
             city_layers.streets_layer(scenario.streets, scenario.inputs.mode),
             city_layers.hazards_layer(scenario.streets, scenario.inputs.hazards),
-            city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings),
+            city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings, Units.of(scenario)),
         )
         maps.show(city_layers.spec_of(scenario.streets, *layers), _tool(session, tool))
 
@@ -128,9 +129,10 @@ def _tool(session: Session, name: str) -> maps.Tool | None:
 
 def _all_sites(session: Session) -> None:
     sites = session.scenario.inputs.sites
-    for keyword in FOR_EVERY_SITE:
+    keywords = formatting.applicable(FOR_EVERY_SITE, session.units)
+    for keyword in keywords:
         _blanks_field(session, keyword)
-    for keyword in FOR_EVERY_SITE:
+    for keyword in keywords:
         _every_site_field(session, keyword)
     widgets.text("These hold in place of each site's own value. Empty a field to have those back.")
 
@@ -140,7 +142,7 @@ def _all_sites(session: Session) -> None:
 
     stated = session.scenario.inputs.every_site
     lifted = "places" not in stated.unstated and stated.places is None
-    widgets.bound(st.checkbox, "No limit on places", lifted, lift, "Only its servers limit how many a site serves.")
+    widgets.bound(st.checkbox, "No limit on places", lifted, lift, "Set aside the places of every site.")
     help = "Tall buildings or mounds, which may open inside a hazard. The table marks single sites."
     every = bool(sites) and all(site.refuge for site in sites)
     mark = partial(session.apply, operations.with_sites_changed, range(len(sites)))
@@ -190,13 +192,14 @@ def _table(session: Session) -> None:
             ours.insert(2, RULED_OUT, [barred.get(at, "") for at in range(len(rows))])
         return ours.assign(**dict(zip(extra, _own_columns(rows, own.headers).columns.values(), strict=True)))
 
+    hidden = dict.fromkeys(COLUMNS.keys() & formatting.hidden(session.units))
     widgets.editor(
         "sites",
         sites,
         grid,
         _revised,
         lambda rows: session.edit(sites=rows),
-        column_config=COLUMNS | extra | {RULED_OUT: st.column_config.TextColumn(disabled=True, help=never)},
+        column_config={**COLUMNS, **extra, **hidden, RULED_OUT: st.column_config.TextColumn(disabled=True, help=never)},
         removable=True,
         height=500,
         placeholder="",

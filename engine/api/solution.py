@@ -24,6 +24,7 @@ from engine.output import joint, shortfall
 from engine.output.answers import answer_of
 from engine.output.comparison import fair_pair
 from engine.output.export import formats, gis, report
+from engine.output.formatting import applicable
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.refuge_layers import refuge_map
@@ -101,7 +102,7 @@ class Solution:
         if self.result.geo.inputs.hazards:
             people, served = self.result.hazards.rates if self.result.hazards else (metrics.arrivals, metrics.served)
             hazards = {"people_in_hazards": units.count(people), "served_in_hazards": units.count(served)}
-        return {
+        figures = {
             "sites": len(self.plan.open_sites),
             "servers": sum(self.plan.servers),
             "cost": metrics.cost,
@@ -115,6 +116,7 @@ class Solution:
             "minutes_at_site": metrics.mean_minutes,
             **hazards,
         }
+        return applicable(figures, units)
 
     @property
     def cautions(self) -> list[str]:

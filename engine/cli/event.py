@@ -169,7 +169,7 @@ def suggest(
     if save:
         options.in_terminal(with_suggestions(scenario.data, found)).save(save)
     print(
-        f"{answer_of(solved).not_served} {shortfall.new_sites_summary(found)}"
+        f"{answer_of(solved).not_served} {shortfall.new_sites_summary(found, solved.units)}"
         if solved.people.not_served
         else "Nobody is left out."
     )

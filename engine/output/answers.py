@@ -16,6 +16,7 @@ from engine.output.event import words
 from engine.output.formatting import KILOMETRES_PER_HOUR, counted, listed, more_or_fewer, printable, table
 from engine.output.hazards import danger_sentences, route_cautions, served_sentence, setting_off
 from engine.output.summary import answer_sentence, main_figures, method_rows, not_served_sentence, summary
+from engine.output.weighing import weighed_aims
 from engine.phrases import in_hours, people_who, persons
 from engine.results.new_sites import Suggestion
 from engine.results.solved_plan import SolvedPlan
@@ -118,7 +119,9 @@ class Answer(ABC):
     def headed(self, table: pd.DataFrame) -> pd.DataFrame:
         """An exported table, in this question's terms."""
         unused = [name for name, heading in self.HEADINGS.items() if heading is None]
-        return table.drop(columns=unused, errors="ignore").rename(columns=self.HEADINGS)
+        return table.drop(columns=[*unused, *formatting.hidden(self.solved.units)], errors="ignore").rename(
+            columns=self.HEADINGS
+        )
 
 
 class ShelterAnswer(Answer):
@@ -203,7 +206,7 @@ class ShelterAnswer(Answer):
 
     def new_sites_sentence(self, found: Sequence[Suggestion]) -> str:
         """With each site's gain and the caveat. A standard that is not met already asks for more."""
-        text = shortfall.new_sites_summary(found)
+        text = shortfall.new_sites_summary(found, self.solved.units)
         if not found:
             return text
         gains = listed([f"{shortfall.whole_gain(each):,} from “{each.site.name}”" for each in found])
@@ -243,7 +246,7 @@ class BalanceAnswer(ShelterAnswer):
     @property
     def asked(self) -> str:
         names = ("short trips", "short queues", "low cost", "serving everyone")
-        aims = [name for name, weight in zip(names, self.settings.weights, strict=True) if weight]
+        aims = [names[aim] for aim in weighed_aims(self.solved)]
         if self.settings.serve_most:
             rest = [aim for aim in aims if aim != names[-1]]
             balance = f", and then best balance {listed(rest)}" if rest else ""
@@ -254,7 +257,10 @@ class BalanceAnswer(ShelterAnswer):
 
     @property
     def short_name(self) -> str:
-        return preset_name(self.settings) or f"Weights {', '.join(f'{weight:g}' for weight in self.settings.weights)}"
+        return (
+            preset_name(self.settings, self.solved.named.town)
+            or f"Weights {', '.join(f'{weight:g}' for weight in self.settings.weights)}"
+        )
 
     @property
     def new_sites_caveat(self) -> str:

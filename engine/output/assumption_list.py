@@ -88,7 +88,7 @@ def of_scenario(scenario: ScenarioData) -> list[Assumption]:
         *_depths(scenario),
         *_sites(scenario, units),
         *_service(scenario.inputs, units),
-        *_question(scenario.settings, scenario.shelter_question.unstated),
+        *_question(scenario.settings, scenario.shelter_question.unstated, units),
         *_served_first(scenario),
         *_event(scenario),
     ]
@@ -100,13 +100,13 @@ def assumed(scenario: ScenarioData) -> list[Assumption]:
 
 def of_plan(solved: SolvedPlan) -> list[Assumption]:
     """The list as it was for this plan, with its rules."""
-    geo, settings, units, then = solved.geo, solved.plan.settings, solved.units, solved.scenario
+    geo, units, then = solved.geo, solved.units, solved.scenario
     if solved.refuges:
         return of_scenario(then)
     entries = list(_bare(solved) if geo.schematic else of_scenario(then))
     # No one kind fits, since the rules include any default assignment and the sites that hazards rule out.
     entries.append(Assumption("Rules", _sentence(formatting.rules(solved.problem, units)), kind=None))
-    weighed = [aim for aim, weight in enumerate(settings.weights) if weight]
+    weighed = weighing.weighed_aims(solved)
     worth = [weighing.meaning(solved, aim) for aim in weighed] if weighing.COST in weighed and len(weighed) > 1 else []
     if any(worth):
         after = 1 + [entry.name for entry in entries].index("Weights")
@@ -142,7 +142,7 @@ def _bare(solved: SolvedPlan) -> Iterator[Assumption]:
     }
     values |= {entry.name: entry.value for entry in _service(solved.geo.inputs, units)}
     yield from (Assumption(name, value, "read", "the instance") for name, value in values.items())
-    yield from _question(solved.plan.settings, frozenset())
+    yield from _question(solved.plan.settings, frozenset(), units)
 
 
 def _people(scenario: ScenarioData) -> Iterator[Assumption]:
@@ -266,7 +266,7 @@ def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
         value = f"People enter from any street along the edge of {list_names(parks)}."
         yield Assumption("Entrances", value, "assumed", "grounds of a hectare or more have no fence", "sites")
     usable = usable or list(sites)
-    room = "No limit: only its servers limit how many a site serves."
+    room = "No limit: only its servers limit how many a site serves." if units.has_queues else "No limit."
     if places := [site.places for site in usable if site.places is not None]:
         rest = f" No limit at {counted(len(usable) - len(places), 'site')}." if len(places) < len(usable) else ""
         room = f"{_span(places, head_count)} a site; {sum(places):,.0f} at all that may open.{rest}"
@@ -276,7 +276,8 @@ def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
         "max_servers": ("Most servers", f"{_span([site.max_servers for site in usable], head_count)} a site."),
     }
     for field, (name, value) in values.items():
-        yield Assumption(name, value, *_site_source(scenario.inputs, usable, field), _SITE_KEYWORDS[field])
+        if name not in formatting.hidden(units):
+            yield Assumption(name, value, *_site_source(scenario.inputs, usable, field), _SITE_KEYWORDS[field])
 
 
 def _site_source(inputs: Inputs, sites: Sequence[Site], field: str) -> tuple[Kind, str]:
@@ -296,6 +297,9 @@ def _site_source(inputs: Inputs, sites: Sequence[Site], field: str) -> tuple[Kin
 
 def _service(inputs: Inputs, units: Units) -> Iterator[Assumption]:
     """The plain numbers follow from their declarations, but for two that say more."""
+    if inputs.no_queues:
+        yield Assumption("Queues", "None: a site is open or closed, and only its places limit it.", keyword="no_queues")
+        return
     for name, keyword in PLAIN.items():
         if name not in ("safe_length", "max_wait_minutes"):
             number = keyword.value_in(inputs)
@@ -309,13 +313,13 @@ def _service(inputs: Inputs, units: Units) -> Iterator[Assumption]:
     yield _field("Queues", value, service, "max_wait", "max_wait_minutes", rule)
 
 
-def _question(settings: Settings, unstated: Collection[str]) -> Iterator[Assumption]:
+def _question(settings: Settings, unstated: Collection[str], units: Units) -> Iterator[Assumption]:
     where = "Everyone goes to the nearest open site along the streets, even if it is full."
     if settings.rules.assignment == "assigned":
         where = "Each stretch of street is told its site, and no site is sent more than it can serve."
-    weights = _sentence(formatting.weights(settings))
+    weights = _sentence(formatting.weights(settings, units))
     if settings.serve_most:
-        weights = f"Everyone who can be served is served. Among such plans: {formatting.weights(settings)}."
+        weights = f"Everyone who can be served is served. Among such plans: {formatting.weights(settings, units)}."
     entries = {
         "assignment": (
             "Who goes where",

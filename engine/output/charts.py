@@ -58,7 +58,7 @@ def plans_table(plans: Mapping[str, tuple[Plan, Metrics]], units: Units) -> pd.D
             NAME: name,
             SITES: metrics.sites,
             TRIP: round(units.trip_minutes(metrics.mean_trip) or 0, 4),
-            TIME: round(metrics.mean_minutes, 4),
+            **({TIME: round(metrics.mean_minutes, 4)} if units.has_queues else {}),
             COST: metrics.cost,
             LOST: round(town_count(metrics, units).not_served),
             SHARE: round(100 * (plan.settings.rules.min_served or 0), 6),
@@ -70,7 +70,8 @@ def plans_table(plans: Mapping[str, tuple[Plan, Metrics]], units: Units) -> pd.D
 
 def varying(table: pd.DataFrame, measures: Sequence[str]) -> list[str]:
     """The measures that move enough to deserve a chart. If none does, the first."""
-    moving = [each for each in measures if table[each].max() - table[each].min() > FLAT * table[each].max()]
+    present = [each for each in measures if each in table]
+    moving = [each for each in present if table[each].max() - table[each].min() > FLAT * table[each].max()]
     return moving or [measures[0]]
 
 
@@ -81,7 +82,8 @@ def _axis(channel: Any, measure: str, scale: Any = _FREE) -> Any:
 def _points(chart: Any, chosen: str | None, size: Any) -> Any:
     """One point a plan. A click selects its name."""
     is_chosen = alt.datum[NAME] == (chosen or "")
-    details = [alt.Tooltip(f"{measure}:Q", format=",.1~f") for measure in (SITES, COST, TRIP, TIME, LOST)]
+    measures = [each for each in (SITES, COST, TRIP, TIME, LOST) if each in chart.data]
+    details = [alt.Tooltip(f"{measure}:Q", format=",.1~f") for measure in measures]
     return (
         chart.mark_circle(opacity=0.9, stroke="white", strokeWidth=1, cursor="pointer")
         .encode(
@@ -132,16 +134,18 @@ def load_chart(solved: SolvedPlan) -> Any:
     """Those who come as a bar, against a tick for the most that the site's servers and places allow."""
     outcome, units, sites = solved.outcome, solved.units, list(solved.site_numbers)
     names, (calm, crowded) = solved.geo.instance.site_names, LOADS
+    # With no queue only places limit a site, and one that has none gets no tick.
+    room = outcome.capacity if units.has_queues else np.nan_to_num(solved.instance.max_served, posinf=np.nan)
     columns: dict[str, Any] = {
         "Site": [f"{number}. {names[site]}" for site, number in solved.site_numbers.items()],
         "Servers": outcome.servers[sites],
         "Come": whole_people(solved.sites.arrivals[sites]),
-        "Can serve": whole_people(outcome.capacity[sites] * units.count(1)),
+        "Can serve": whole_people(room[sites] * units.count(1)),
         "Load": np.where(outcome.turns_away[sites], crowded, calm),
     }
     base = alt.Chart(pd.DataFrame(columns)).encode(
         alt.Y("Site:N", sort=columns["Site"], title=None, axis=alt.Axis(labelLimit=260, labelOverlap=False)),
-        tooltip=["Site", "Servers", "Come", "Can serve"],
+        tooltip=["Site", "Servers", "Come", "Can serve"] if units.has_queues else ["Site", "Come"],
     )
     title = f"{units.people_noun.capitalize()} who come (bar) and the most that can be served (tick)"
     colours = alt.Scale(domain=list(LOADS), range=list(LOADS.values()))

@@ -66,13 +66,19 @@ def both_staff_sites(first: SolvedPlan, second: SolvedPlan) -> bool:
     return answer_of(first).STAFFS_SITES and answer_of(second).STAFFS_SITES
 
 
+def both_have_queues(first: SolvedPlan, second: SolvedPlan) -> bool:
+    return first.units.has_queues and second.units.has_queues
+
+
 def site_changes(first: SolvedPlan, second: SolvedPlan) -> list[SiteChange]:
     """Every site that is open in either plan."""
     old, new = first.geo.inputs.sites, second.geo.inputs.sites
-    same, before = same_sites(old, new), first.plan.servers
+    same, before, after = same_sites(old, new), first.plan.servers, second.plan.servers
+    if not both_have_queues(first, second):
+        before, after = (tuple(min(count, 1) for count in servers) for servers in (before, after))
     carried = {same[site]: before[site] for site in same}
     changes = [SiteChange(site, before[at], 0) for at, site in enumerate(old) if at not in same]
-    changes += [SiteChange(site, carried.get(at, 0), second.plan.servers[at]) for at, site in enumerate(new)]
+    changes += [SiteChange(site, carried.get(at, 0), after[at]) for at, site in enumerate(new)]
     return [change for change in changes if change.before or change.after]
 
 
@@ -84,13 +90,14 @@ def site_changes_table(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
         if each.kind != "unchanged"
     ]
     table = pd.DataFrame(rows, columns=["Site", "Change", "Servers in A", "Servers in B"])
-    return table if both_staff_sites(first, second) else table[["Site", "Change"]]
+    return table if both_staff_sites(first, second) and both_have_queues(first, second) else table[["Site", "Change"]]
 
 
 def changes_table(first: SolvedPlan, second: SolvedPlan) -> pd.DataFrame:
     """Each change is the difference of the two figures as they are shown, so that every row adds up."""
     rows = _staffing_rows(first, second) if both_staff_sites(first, second) else _counted_rows(first, second)
-    return pd.DataFrame(rows, columns=["Measure", "A", "B", "Change"])
+    table = pd.DataFrame(rows, columns=["Measure", "A", "B", "Change"])
+    return table[~table["Measure"].isin(formatting.hidden(first.units, second.units))].reset_index(drop=True)
 
 
 def _counted_rows(first: SolvedPlan, second: SolvedPlan) -> list[tuple[str, str, str, str]]:
@@ -144,14 +151,19 @@ def sentence(first: SolvedPlan, second: SolvedPlan, subject: str = "B", also: Se
     """
     if not both_staff_sites(first, second):
         return answer_of(second).change_from(answer_of(first), subject)
-    effects = [*also, *_effects(first, second)]
+    effects, queues = [*also, *_effects(first, second)], both_have_queues(first, second)
     if all(change.kind == "unchanged" for change in site_changes(first, second)):
-        spending = "Both plans open the same sites with the same servers."
+        spending = (
+            "Both plans open the same sites with the same servers." if queues else "Both plans open the same sites."
+        )
         if not effects:
             return spending
     else:
         spending = f"{subject} {_spending(first, second)}."
-    result = formatting.listed(effects) or "trips, queues and the number served stay about the same"
+    result = (
+        formatting.listed(effects)
+        or f"{'trips, queues' if queues else 'trips'} and the number served stay about the same"
+    )
     return f"{spending} {result[0].upper()}{result[1:]}."
 
 
@@ -165,6 +177,8 @@ def _spending(first: SolvedPlan, second: SolvedPlan) -> str:
     servers = more_or_fewer(b.servers - a.servers, "server", "servers") if b.servers != a.servers else "as many servers"
     change = round(b.cost - a.cost)
     cost = f"{second.units.round_money(abs(change))} {'more' if change > 0 else 'less'}" if change else "the same"
+    if not both_have_queues(first, second):
+        return f"opens {sites.removesuffix(',')}, and costs {cost}"
     return f"opens {sites} with {servers}, and costs {cost}"
 
 
@@ -186,7 +200,8 @@ def _effects(first: SolvedPlan, second: SolvedPlan) -> list[str]:
         unequal = abs(b.lost_share - a.lost_share) > NOTABLE
         whom = " (not counting those left out)" if unequal and _without_trip(a) + _without_trip(b) else ""
         effects.append(f"the mean {units.trip_noun}{whom} {way} from {old} to {new}")
-    if (before := formatting.minutes(a.mean_minutes)) != (after := formatting.minutes(b.mean_minutes)):
+    before, after = formatting.minutes(a.mean_minutes), formatting.minutes(b.mean_minutes)
+    if before != after and both_have_queues(first, second):
         way = "rises" if b.mean_minutes > a.mean_minutes else "falls"
         effects.append(f"the time at a site {way} from {before} to {after}")
     return effects

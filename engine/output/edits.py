@@ -10,6 +10,7 @@ from engine.validation import PartlyStated
 
 _WORDS = {
     **{keyword.stored.partition(".")[2]: f"“{keyword.label}”" for keyword in PLAIN.values()},
+    "no_queues": "whether sites have a queue",
     "mode": "how people travel",
     "people": "the number of people",
     "arrivals": "the number of people",

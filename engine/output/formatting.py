@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
@@ -17,6 +18,35 @@ KILOMETRES_PER_HOUR = 3.6  # in a metre a second
 OBJECTIVE_NAMES = ("Travel", "Waiting", "Cost", "Turned away")
 # A smaller gap than this is proof; a larger one than that says nothing about a plan.
 PROVEN_GAP, USELESS_GAP = 2e-9, 0.5
+# The name of every figure, column and aim that means nothing where sites have no queue.
+_OF_QUEUES = frozenset(
+    {
+        *("Servers", "Most servers", "Staff (servers)", "Servers in A", "Servers in B", "servers", "max_servers"),
+        *("Waiting", "Time at a site", "Time at the site", "Time at site (min)", "minutes_at_site"),
+        *("Can serve", "Can serve an hour", "capacity_per_hour"),
+    }
+)
+_Figure = TypeVar("_Figure")
+
+
+def hidden(*units: Units) -> frozenset[str]:
+    """The names to leave out of whatever shows these plans."""
+    return frozenset() if all(each.has_queues for each in units) else _OF_QUEUES
+
+
+def applicable(figures: Mapping[str, _Figure], *units: Units) -> dict[str, _Figure]:
+    """The figures, or the columns, without those that are `hidden`."""
+    return {name: figure for name, figure in figures.items() if name not in hidden(*units)}
+
+
+def with_servers(count: int, units: Units) -> str:
+    """As in " with 12 servers", to follow some sites. Empty where they have no queue."""
+    return f" with {counted(count, 'server')}" if units.has_queues else ""
+
+
+def sites_or_servers(units: Units) -> str:
+    """What money buys."""
+    return "sites or servers" if units.has_queues else "sites"
 
 
 def metres(distance: float) -> str:
@@ -67,10 +97,9 @@ def limits(asked: Rules, units: Units) -> list[str]:
     return parts if asked.budget is None else [*parts, f"a budget of {units.money(asked.budget)}"]
 
 
-def weights(settings: Settings) -> str:
-    return ", ".join(
-        f"{name.lower()} {weight:g}" for name, weight in zip(OBJECTIVE_NAMES, settings.weights, strict=True)
-    )
+def weights(settings: Settings, units: Units = BARE) -> str:
+    by_aim = applicable(dict(zip(OBJECTIVE_NAMES, settings.weights, strict=True)), units)
+    return ", ".join(f"{name.lower()} {weight:g}" for name, weight in by_aim.items())
 
 
 def rules(problem: Problem, units: Units = BARE) -> str:

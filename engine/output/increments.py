@@ -56,7 +56,9 @@ def table(scenario: ScenarioData, group: Group, plans: Sequence[NamedPlan]) -> p
             rows.append({"Sites": sites, "Cost": cost, "Mean trip": trip, "Not served": formatting.percent(lost)})
         else:
             asked = {"Share": _share(named)} if group == "by_share" else {"Within": _trip(scenario, named)}
-            rows.append(asked | {"Sites": sites, "Servers": f"{metrics.servers:,}", "Cost": cost})
+            rows.append(
+                asked | formatting.applicable({"Sites": sites, "Servers": f"{metrics.servers:,}", "Cost": cost}, units)
+            )
     return pd.DataFrame(rows)
 
 
@@ -91,7 +93,7 @@ def overview_figures(scenario: ScenarioData, plans: Mapping[str, NamedPlan]) -> 
         "Not served": ("lost_share", formatting.percent),
     }
     figures: dict[str, list[OverviewFigure]] = {name: [] for name in plans}
-    for title, (field, show) in objectives.items():
+    for title, (field, show) in formatting.applicable(objectives, units).items():
         values = {name: getattr(overview_in(scenario, named).metrics, field) for name, named in plans.items()}
         best, worst = show(min(values.values())), show(max(values.values()))
         ranked = best != worst and (field != "mean_trip" or serve_alike(scenario, plans.values()))

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from engine.output.districts import percent_served
-from engine.output.formatting import counted, listed, people_counted, percent
+from engine.output.formatting import applicable, counted, listed, people_counted, percent, with_servers
 from engine.output.hazards import danger_sentences
 from engine.output.summary import result_in_words
 from engine.phrases import head_count
@@ -39,7 +39,7 @@ def event_sentence(solved: SolvedPlan) -> str:
     """How this event goes."""
     metrics = solved.metrics
     opening = f"{metrics.sites:,} of them {'opens' if metrics.sites == 1 else 'open'}"
-    return f"In “{name_of(solved)}”, {opening} with {counted(metrics.servers, 'server')}: {result_in_words(solved)}."
+    return f"In “{name_of(solved)}”, {opening}{with_servers(metrics.servers, solved.units)}: {result_in_words(solved)}."
 
 
 def events_table(solved: SolvedPlan) -> pd.DataFrame:
@@ -58,13 +58,13 @@ def events_table(solved: SolvedPlan) -> pd.DataFrame:
         }
         for each in solved.events
     ]
-    return pd.DataFrame(rows).dropna(axis=1, how="all")
+    return pd.DataFrame([applicable(row, solved.units) for row in rows]).dropna(axis=1, how="all")
 
 
 def use_of(solved: SolvedPlan, site: int) -> str:
     """What becomes of a site in this event."""
     if servers := solved.plan.servers[site]:
-        return counted(servers, "server")
+        return counted(servers, "server") if solved.units.has_queues else "open"
     return NOT_NEEDED if solved.geo.instance.status[site] != "excluded" else NOT_USABLE
 
 
@@ -90,10 +90,11 @@ def separately_table(solved: SolvedPlan) -> pd.DataFrame:
 
 def separately_sentence(solved: SolvedPlan) -> str:
     apart, plan, money = solved.separately, solved.whole_plan, solved.units.round_money
+    used = "fully staffed" if solved.units.has_queues else "open"
     return (
         f"A plan for each event alone would prepare {counted(apart.sites, 'site')} in all, at a cost of "
         f"{money(apart.cost)}, against {len(plan.open_sites):,} at {money(plan.objectives.cost)}. In the rows for one "
-        "event, each of its sites is fully staffed wherever it can be used."
+        f"event, each of its sites is {used} wherever it can be used."
     )
 
 

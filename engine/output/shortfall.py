@@ -10,7 +10,7 @@ from engine.analysis.remedies import Remedy
 from engine.arrays import Flags, Ints, nearest_whole
 from engine.model.assignment import rooms
 from engine.model.problem import Problem, list_names
-from engine.output.formatting import counted, listed, people_counted
+from engine.output.formatting import counted, listed, people_counted, sites_or_servers
 from engine.phrases import head_count
 from engine.results.head_counts import NOTABLE
 from engine.results.scored_plan import ScoredPlan
@@ -77,7 +77,8 @@ def _reasons(scored: ScoredPlan) -> list[str]:
         ),
         (
             counts.choice,
-            f"More sites or servers could serve {people_counted(counts.choice, units)}, but {_why_no_more(scored)}.",
+            f"More {sites_or_servers(units)} could serve {people_counted(counts.choice, units)}, "
+            f"but {_why_no_more(scored)}.",
         ),
     ]
     return [text for count, text in sorted(found, key=lambda cause: -cause[0]) if count]
@@ -216,7 +217,7 @@ def _steps(
     if remedy.rules.assignment != outcome.rules.assignment:
         steps[ASSIGN] = "assign streets to sites with room"
     more = [f"open {_names(solved, opened)}"] if opened else []
-    if servers := int(remedy.servers.sum() - outcome.servers.sum()):
+    if units.has_queues and (servers := int(remedy.servers.sum() - outcome.servers.sum())):
         more.append(f"add {counted(servers, 'server')}")
     for label, clause in zip((SERVE_MOST, "Add the servers"), more, strict=False):
         steps[label] = clause
@@ -252,12 +253,13 @@ def whole_gain(suggestion: "Suggestion") -> int:
     return max(1, round(suggestion.people))
 
 
-def new_sites_summary(found: Sequence["Suggestion"]) -> str:
+def new_sites_summary(found: Sequence["Suggestion"], units: Units) -> str:
     if not found:
         return "No junction outside the hazards was found at which a new site would serve more people."
     site, total = found[0].site, sum(map(whole_gain, found))
     places = "no limit on places" if site.places is None else f"{site.places:,.0f} places"
+    size = f"{places} and {counted(site.max_servers, 'server')}" if units.has_queues else places
     return (
-        f"{counted(len(found), 'new site')}, with {places} and {counted(site.max_servers, 'server')}"
+        f"{counted(len(found), 'new site')}, with {size}"
         f"{' each' if len(found) > 1 else ''}, would serve {total:,} more."
     )

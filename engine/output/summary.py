@@ -19,7 +19,7 @@ def answer_sentence(scored: ScoredPlan) -> str:
     if not metrics.sites:
         return "No site is open, so nobody is served."
     cost = f"{'for' if units.currency.strip() else 'at a cost of'} {units.round_money(metrics.cost)}"
-    action = f"Open {counted(metrics.sites, 'site')} with {counted(metrics.servers, 'server')} {cost}"
+    action = f"Open {counted(metrics.sites, 'site')}{formatting.with_servers(metrics.servers, units)} {cost}"
     return f"{action}: {result_in_words(scored)}."
 
 
@@ -57,7 +57,7 @@ def _has_places(scored: ScoredPlan) -> bool:
 
 def main_figures(scored: ScoredPlan) -> dict[str, str]:
     metrics, units = scored.metrics, scored.units
-    return {
+    figures = {
         "Sites": f"{metrics.sites:,}"
         + (f" of {len(scored.whole_plan.open_sites):,}" if scored.whole_plan.events else ""),
         "Servers": f"{metrics.servers:,}",
@@ -67,6 +67,7 @@ def main_figures(scored: ScoredPlan) -> dict[str, str]:
         "Cost": units.money(metrics.cost),
         "Not served": formatting.percent(1 - scored.people.share_served),
     }
+    return formatting.applicable(figures, units)
 
 
 def not_served_sentence(scored: ScoredPlan) -> str | None:
@@ -122,7 +123,7 @@ def _columns(rows: Sequence[dict[str, str]], left: str) -> list[str]:
 def method_rows(scored: ScoredPlan) -> dict[str, str]:
     plan = scored.whole_plan
     rows = {
-        "Weights": formatting.weights(plan.settings),
+        "Weights": formatting.weights(plan.settings, scored.units),
         "Rules": formatting.rules(scored.problem, scored.units),
         "Feasible": "yes" if plan.feasible else "no",
         "Score": f"{plan.score:.6f}",
@@ -141,7 +142,7 @@ def _open_sites(scored: ScoredPlan) -> list[str]:
     instance, plan, outcome, units, rows = scored.instance, scored.plan, scored.outcome, scored.units, []
     per_hour = "" if units.hours else " an hour"
     for site in plan.open_sites[:MAX_SITES_LISTED]:
-        row = {"Index": str(site), "Servers": str(plan.servers[site])}
+        row = formatting.applicable({"Index": str(site), "Servers": str(plan.servers[site])}, units)
         row[f"Served{per_hour}"] = units.number(outcome.served[site])
         if _has_places(scored):
             places = instance.max_served[site]

@@ -98,6 +98,7 @@ def open_sites_table(solved: SolvedPlan) -> pd.DataFrame:
     places, turned_away = of_people("Places", units), of_people("Turned away", units)
     table[places] = table[places].replace(np.inf, np.nan)
     idle = {places: table[places].isna().all(), turned_away: not table[turned_away].any()}
+    idle |= {name: True for name in formatting.hidden(units) if name in table}
     return table.drop(columns=[name for name, is_idle in idle.items() if is_idle])
 
 

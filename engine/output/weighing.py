@@ -1,5 +1,6 @@
 """What a plan's weights mean in real units, and which of them have nothing left to trade."""
 
+from engine.output.formatting import sites_or_servers
 from engine.results.head_counts import NOBODY
 from engine.results.solved_plan import SolvedPlan
 
@@ -9,8 +10,16 @@ STEP_METRES, STEP_PEOPLE = 100, 100
 NO_QUEUE = 0.05
 
 
+def weighed_aims(solved: SolvedPlan) -> list[int]:
+    """Those that count in the plan's score."""
+    weights = solved.plan.settings.weights
+    return [aim for aim, weight in enumerate(weights) if weight and (aim != WAITING or solved.units.has_queues)]
+
+
 def meaning(solved: SolvedPlan, aim: int) -> str | None:
     """One sentence on the weight of this aim: why it can change nothing, or else what it is worth."""
+    if aim == WAITING and not solved.units.has_queues:
+        return None
     return _nothing_to_trade(solved, aim) or _worth(solved, TRAVEL if aim == COST else aim)
 
 
@@ -38,7 +47,7 @@ def _nothing_to_trade(solved: SolvedPlan, aim: int) -> str | None:
     if aim == WAITING and metrics.served and metrics.mean_minutes - 60 / instance.service.rate < NO_QUEUE:
         return "There are next to no queues, so more weight on waiting has nothing to gain."
     if aim == COST and metrics.sites == problem.min_open == metrics.servers:
-        return "No plan has fewer sites or servers, so more weight on cost has little to gain."
+        return f"No plan has fewer {sites_or_servers(solved.units)}, so more weight on cost has little to gain."
     if aim == LOST and problem.settings.serve_most:
         return "Serving people comes first, whatever it costs, until weights are stated."
     if aim == LOST and metrics.lost - solved.unreachable <= NOBODY * metrics.arrivals:

@@ -74,7 +74,7 @@ def suggest_sites(
         return []
     blank = Site(name="", lat=0, lon=0, added=True)
     typical = completed(streets, inputs.replace(sites=(*inputs.sites, blank))).sites[-1]
-    size = SiteSize(typical.max_servers, np.inf if typical.places is None else typical.places / hours)
+    size = SiteSize(inputs.most_servers(typical), np.inf if typical.places is None else typical.places / hours)
     gains = _best_new_sites(outcome, _safe_junctions(geo), size, int(count), MIN_PEOPLE / hours, cancel)
     found = [(*geo.topology.nodes[node].round(POSITION_DECIMALS).tolist(), gain) for node, gain in gains.items()]
     on_islands = _on_islands(geo, outcome, typical, int(count))
@@ -110,9 +110,8 @@ def _on_islands(geo: GeoInstance, outcome: Outcome, typical: Site, count: int) -
             .tolist()
         )
         inputs = geo.inputs.replace(sites=(*geo.inputs.sites, typical.replace(lat=lat, lon=lon)))
-        after = find_outcome(
-            build_instance(geo.streets, inputs).instance, np.append(outcome.servers, typical.max_servers), outcome.rules
-        )
+        servers = np.append(outcome.servers, inputs.most_servers(typical))
+        after = find_outcome(build_instance(geo.streets, inputs).instance, servers, outcome.rules)
         if (gain := outcome.objectives.lost - after.objectives.lost) * inputs.demand.hours >= MIN_PEOPLE:
             found.append((lon, lat, gain))
     return sorted(found, key=lambda each: -each[-1])

@@ -168,6 +168,8 @@ class SolvedPlan(ScoredPlan):
         """What is not given is the scenario's own. A town's sites keep their places, whatever the hours."""
         if self.refuges:
             raise InputError("A refuge has no servers, so a refuge plan has no queues to simulate.")
+        if not self.units.has_queues:
+            raise InputError("These sites have no queue, so there is nothing to simulate or to staff.")
         scenario, planned = self.scenario, self.scenario.event.demand.hours
         surge = scenario.event.surge if leave is None else parse_leave(leave)
         given = {"speed": speed, "hours": hours, "seed": seed, "runs": runs}

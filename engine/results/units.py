@@ -35,14 +35,14 @@ class Units:
     currency: str = ""
     mode: str = "travel"  # or "walk" or "drive"
     sloping: bool = False  # trips are in level metres, which are no distance on the ground
+    has_queues: bool = True  # without them, nothing that is shown speaks of servers or waiting
 
     @classmethod
     def of(cls, scenario: "ScenarioData") -> Self:
         if scenario.schematic:
             return cls()
-        return cls(
-            scenario.event.demand.hours, scenario.speed, scenario.currency, scenario.town.mode, scenario.town.sloping
-        )
+        town, hours = scenario.town, scenario.event.demand.hours
+        return cls(hours, scenario.speed, scenario.currency, town.mode, town.sloping, has_queues=not town.no_queues)
 
     @property
     def trip_noun(self) -> str:

@@ -24,7 +24,7 @@ from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance, check_size
 from engine.model.outcome import Outcome
 from engine.model.problem import largest_values
-from engine.scenario.inputs import Inputs, ServiceInputs, ground_of
+from engine.scenario.inputs import INSTANT_SERVICE, Inputs, ServiceInputs, ground_of
 
 
 class Scale(NamedTuple):
@@ -82,7 +82,8 @@ def _scaled(streets: Streets, inputs: Inputs) -> GeoInstance:
     cut_off_trip = (
         _unscaled(streets, listed).instance.cut_off_charge if any(site.added for site in inputs.sites) else None
     )
-    divisors = (scale.trip * total, inputs.service.max_wait * total, scale.cost, total)
+    waiting = 0.0 if inputs.no_queues else inputs.service.max_wait * total  # 0 takes an aim out of the score
+    divisors = (scale.trip * total, waiting, scale.cost, total)
     return replace(geo, instance=replace(geo.instance, scale=divisors, cut_off_trip=cut_off_trip))
 
 
@@ -125,11 +126,11 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
         oneway=graph.oneway,
         site_node=graph.sites,
         site_cost=np.array([site.cost for site in sites], float),
-        max_servers=np.array([site.max_servers for site in sites], np.int64),
+        max_servers=np.array([inputs.most_servers(site) for site in sites], np.int64),
         max_served=ground.places / inputs.demand.hours,
         site_names=tuple(site.name for site in sites),
         status=tuple("excluded" if index in barred else site.status for index, site in enumerate(sites)),
-        service=inputs.service.plain,
+        service=INSTANT_SERVICE if inputs.no_queues else inputs.service.plain,
         # Where everyone comes from the hazards, marking them would set nobody apart.
         serve_first=first_parts(streets, topology, inputs.serve_first, hazards=not inputs.demand.from_hazard) or None,
     )

@@ -25,6 +25,8 @@ def scored(
     scenario: ScenarioData, servers: Sequence[int], by_event: Mapping[str, Sequence[int]], settings: Settings
 ) -> Plan:
     """Each event has its own servers, or else `servers` at the sites that it can use."""
+    if scenario.town.no_queues:
+        servers, by_event = _open_or_closed(servers), {name: _open_or_closed(own) for name, own in by_event.items()}
     if not isinstance(instance := scenario.instance, JointInstance):
         return evaluate(instance, by_event.get(scenario.event.name, servers), settings)
     check_fits(servers, len(scenario.town.sites))
@@ -34,6 +36,11 @@ def scored(
     return evaluate(
         instance, [by_event.get(name, own) for name, own in zip(scenario.event_names, fitted, strict=True)], settings
     )
+
+
+def _open_or_closed(servers: Sequence[int]) -> list[int]:
+    """Any number of servers opens a site with no queue. What is no such number is left for `evaluate` to refuse."""
+    return [1 if isinstance(count, int | np.integer) and count > 1 else count for count in servers]
 
 
 def _by_event(plan: Plan) -> dict[str, Sequence[int]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from engine import limits
 from engine.analysis.event.settings import EscapeTiming
@@ -20,6 +20,8 @@ from engine.model.instance import Service
 from engine.validation import Amount, PartlyStated, Positive, Value
 
 DEFAULT_MAX_WAIT = 0.5
+# The model gives a site with no queue one free server, who is faster than any crowd.
+INSTANT_SERVICE = Service(rate=1e9, server_cost=0.0, alpha=0.9, max_wait=DEFAULT_MAX_WAIT)
 
 
 class ServiceInputs(PartlyStated, Service):
@@ -39,7 +41,7 @@ class Town(Value):
     """What all events share, the streets apart. `derived.completed` gives a value to each field that is not stated.
 
     `every_site` holds for each site that states no value of its own. `generated_count` is set for as long as the list
-    is the generator's, unedited.
+    is the generator's, unedited. With `no_queues`, the service and the sites' most servers are kept but not used.
     """
 
     mode: Mode = "walk"
@@ -49,6 +51,10 @@ class Town(Value):
     elevation: Elevation | None = None
     serve_first: Priority = NOBODY
     service: ServiceInputs = ServiceInputs()
+    no_queues: StrictBool = False
+
+    def most_servers(self, site: Site) -> int:
+        return 1 if self.no_queues else site.max_servers
 
     @property
     def sloping(self) -> bool:

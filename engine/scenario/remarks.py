@@ -78,6 +78,8 @@ def consequences(before: ScenarioData, after: ScenarioData) -> list[str]:
 
 def _raised_defaults(scenario: ScenarioData) -> list[str]:
     inputs, found = scenario.inputs, []
+    if inputs.no_queues:
+        return []
     if "max_wait" in inputs.service.unstated and inputs.service.max_wait != DEFAULT_MAX_WAIT:
         minutes = 60 * inputs.service.max_wait
         found.append(f"The longest mean time at a site is raised to {minutes:g} minutes, service included.")
@@ -155,7 +157,8 @@ def shortfall_in_words(scenario: ScenarioData) -> str | None:
         remedies.insert(0 if no_server > no_place else 1, f"{fact}: {remedy}.")
     served = f"{short.capacity * hours:,.0f} of {whole(short.arrivals * hours)} people"
     hourly = f"{short.capacity:,.0f} of {short.arrivals:,.0f} an hour"
-    return " ".join([f"All sites together, fully staffed, can serve {served} ({hourly}).", *remedies])
+    every = "All sites together" if scenario.town.no_queues else "All sites together, fully staffed,"
+    return " ".join([f"{every} can serve {served} ({hourly}).", *remedies])
 
 
 def _more_service(short: CapacityShortfall, minutes: float, hours: float) -> str:

@@ -34,7 +34,7 @@ from engine.scenario.questions import (
     ShelterQuestion,
     kind_named_by,
 )
-from engine.scenario.settings import asking
+from engine.scenario.settings import asking, check_without_queues
 from engine.solvers.parameters import Algorithm
 
 DEFAULT_BANDS = (500.0, 1000.0, 2000.0)
@@ -238,6 +238,8 @@ class ScenarioData(Situation):
 
     def _with_shelter_question(self, question: ShelterQuestion, *, renew_defaults: bool = True) -> Self:
         """It is brought up to date with the pace and the inputs. A refuge question that is asked stays so."""
+        if self.town.no_queues:
+            check_without_queues(question.settings)
         question = question.at_speed(self.first_speed)
         changed = self.asking(question.with_defaults(self) if renew_defaults else question)
         return changed if isinstance(self.question, ShelterQuestion) else changed.asking(self.question)

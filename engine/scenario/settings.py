@@ -73,6 +73,15 @@ def _may_overfill(instance: Instance, settings: Settings) -> bool:
     return bool((outcome.turns_away | outcome.too_slow).any())
 
 
+def check_without_queues(settings: Settings) -> None:
+    """Refuse the settings under which the model's vanishing time at a site would still decide the plan."""
+    travel, _, cost, lost = settings.weights
+    if not (travel or cost or lost):
+        raise InputError("weights: where sites have no queue, give some weight to travel, cost or people turned away.")
+    if settings.scaling == "ideal":
+        raise InputError("scaling: “ideal” needs all four aims, so use “max” where sites have no queue.")
+
+
 def metres_in(minutes: float, speed: float) -> float:
     return float(f"{60 * minutes * speed:.{_METRE_DIGITS}g}")
 

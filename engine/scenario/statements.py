@@ -78,6 +78,8 @@ def _files(given: Statements, keyword: str, **options: Any) -> list[Source]:
 
 def _with_plain_values(scenario: ScenarioData, given: Statements, _: Notes) -> ScenarioData:
     """None withdraws one."""
+    if given.has("no_queues"):
+        scenario = scenario.edit(no_queues=bool(given.no_queues))
     for name, keyword in PLAIN.items():
         if given.has(name):
             (record, field), value = keyword.record_in(scenario.inputs), getattr(given, name)

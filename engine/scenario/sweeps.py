@@ -10,17 +10,19 @@ from typing import Any
 from engine.analysis.sweep import spread_weights, sweep_counts, sweep_standard, sweep_weights
 from engine.model.plan import Plan
 from engine.model.settings import LEAST_COST, MOST_SERVED, Settings, Weights
+from engine.scenario.inputs import Town
 from engine.scenario.plans import Group, NamedPlan
 from engine.scenario.scenario import ScenarioData
 from engine.solvers.feasibility import max_share
 
 # The default, which is no weighting: it serves everyone who can be served, and balances the rest.
 PEOPLE_FIRST = "People first"
+SHORT_QUEUES = "Short queues"
 PRESETS: dict[str, Weights] = {
     "Balanced": (1, 1, 1, 1),
     "Short trips": (5, 1, 1, 1),
     "Low cost": (1, 1, 3, 2),
-    "Short queues": (1, 8, 1, 3),
+    SHORT_QUEUES: (1, 8, 1, 3),
     "Serve all": (1, 1, 1, 10),
 }
 OWN_WEIGHTS, OWN_PLAN = "Your weights", "Your plan"
@@ -39,10 +41,14 @@ _FIXED: dict[Group, Callable[[Settings], object]] = {
 }
 
 
-def preset_name(settings: Settings) -> str | None:
+def presets_in(town: Town) -> dict[str, Weights]:
+    return {name: weights for name, weights in PRESETS.items() if not (town.no_queues and name == SHORT_QUEUES)}
+
+
+def preset_name(settings: Settings, town: Town) -> str | None:
     if settings.serve_most:
         return PEOPLE_FIRST
-    return next((name for name, preset in PRESETS.items() if preset == settings.weights), None)
+    return next((name for name, preset in presets_in(town).items() if preset == settings.weights), None)
 
 
 def _settings_for(scenario: ScenarioData, group: Group) -> Settings:
@@ -72,21 +78,21 @@ def weightings(scenario: ScenarioData, presets: Sequence[NamedPlan]) -> dict[str
 
     A current plan that was searched for with a preset's weights stands for that preset, so that the two never differ.
     """
-    plans: dict[str, NamedPlan | None] = dict.fromkeys(PRESETS)
+    plans: dict[str, NamedPlan | None] = dict.fromkeys(presets_in(scenario.town))
     if not is_outdated(scenario, "presets", presets):
-        plans |= {named.name: named for named in presets if named.name in PRESETS}
+        plans |= {named.name: named for named in presets if named.name in plans}
     if (own := scenario.current) and not is_outdated(scenario, "presets", [own], scenario.settings):
         weights = own.plan.settings.weights
         weighed = (
             own.plan.algorithm == "search" and not own.origin.by_planner and weights not in (LEAST_COST, MOST_SERVED)
         )
-        plans[(preset_name(own.plan.settings) or OWN_WEIGHTS) if weighed else OWN_PLAN] = own
+        plans[(preset_name(own.plan.settings, own.town) or OWN_WEIGHTS) if weighed else OWN_PLAN] = own
     return dict(sorted(plans.items(), key=lambda item: item[0] != PEOPLE_FIRST))
 
 
 def solve_presets(scenario: ScenarioData, **options: Any) -> list[Plan]:
     """A plan for each preset, under the scenario's rules."""
-    settings, weightings = _settings_for(scenario, "presets"), list(PRESETS.values())
+    settings, weightings = _settings_for(scenario, "presets"), list(presets_in(scenario.town).values())
     return sweep_weights(scenario.instance, settings, weightings, seed=scenario.seed, **options)
 
 

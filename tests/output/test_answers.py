@@ -118,10 +118,7 @@ def test_a_cost_with_a_currency_needs_no_label():
 def test_a_plan_from_a_file_claims_no_search():
     scored = staffed(ROAD, [5, 5])
     assert (
-        "Search"
-        not in answer_of(
-            solved_in(scored.source, scored.source.named("Read", scored.plan.replace(algorithm="search")))
-        ).method
+        "Search" not in answer_of(solved_in(ROAD, ROAD.named("Read", scored.plan.replace(algorithm="search")))).method
     )
 
 

@@ -81,7 +81,7 @@ def show(session: Session) -> None:
     with st.sidebar:
         chosen = _choose(session, plans) if plans else None
         sweeping.cluster_field(session)
-        widgets.text(words.STEADY_CAVEAT)
+        widgets.text(words.steady_caveat(session.units))
     with st.container(key="increments"):
         for place, column, group in zip(st.columns(len(columns), border=True), columns, groups, strict=True):
             with place:

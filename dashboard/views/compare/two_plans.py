@@ -107,7 +107,7 @@ def show(session: Session) -> None:
         for name, old, new in surge:
             table.loc[len(table)] = [name, old, new, "none" if old == new else ""]
         widgets.table(table)
-        if comparison.both_staff_sites(first, second):
+        if comparison.both_staff_sites(first, second) and comparison.both_have_queues(first, second):
             widgets.text(words.STEADY_CAVEAT)
     changed, by_district, kept = st.tabs(["Sites that change", "Districts", "Kept plans"])
     with changed:
@@ -133,7 +133,7 @@ def _asked(session: Session, named: NamedPlan) -> str:
     return (
         answer_of(solved).question
         if named.refuges or named.plan.settings.rules.standards
-        else formatting.weights(named.plan.settings)
+        else formatting.weights(named.plan.settings, solved.units)
     )
 
 

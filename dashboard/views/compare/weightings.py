@@ -18,10 +18,10 @@ from engine.output.maps.compare_layers import safe_bets_map, times_opened
 from engine.output.maps.plan_layers import plan_map, without_unopened
 from engine.output.maps.thumbnails import Thumbnails
 from engine.results.solved_plan import serve_alike, solved_in
+from engine.results.units import Units
 from engine.scenario import sweeps
 from engine.scenario.plans import NamedPlan
 from engine.scenario.scenario import ScenarioData
-from engine.scenario.sweeps import PRESETS
 
 MEASURES = {charts.TRIP: "Trip", charts.TIME: "Time at a site", charts.LOST: "Not served"}
 SAFE_SHARE = 0.75
@@ -73,14 +73,14 @@ def _keep_presets_fresh(session: Session) -> None:
         return
     ui.presets_asked = asked
     plans = sweeping.plans_of(session, "presets")
-    if len(plans) < len(PRESETS) or sweeps.is_outdated(scenario, "presets", plans):
+    if len(plans) < len(sweeps.presets_in(scenario.town)) or sweeps.is_outdated(scenario, "presets", plans):
         sweeping.start(session, "presets", sweeps.solve_presets)
 
 
 def _more_weightings(session: Session) -> tuple[dict[str, NamedPlan], bool]:
     """The controls of the sweep. Returns its plans, and whether they are outdated ones that the planner asked for."""
     widgets.text("More weightings", "heading")
-    help = "How many mixes of the four weights to solve, under the present rules."
+    help = "How many mixes of the weights to solve, under the present rules."
     limits = {"min_value": 2, "max_value": MAX_WEIGHTINGS, "step": 10}
     count = widgets.choice(st.number_input, "Number of weightings", DEFAULT_WEIGHTINGS, help, **limits)
     sweeping.cluster_field(session, long_run=count > DEFAULT_WEIGHTINGS)
@@ -88,10 +88,10 @@ def _more_weightings(session: Session) -> tuple[dict[str, NamedPlan], bool]:
     help = "Their plans join the chart, and the count of how often each site opens."
     widgets.button("Sweep the weights", solve, help, disabled="sweep" in session.jobs, width="stretch")
     plans = sweeping.plans_of(session, "sweep")
-    swept = {formatting.weights(named.plan.settings).capitalize(): named for named in plans}
+    swept = {formatting.weights(named.plan.settings, session.units).capitalize(): named for named in plans}
     outdated = sweeps.is_outdated(session.scenario, "sweep", plans)
     shown = not outdated or widgets.choice(st.toggle, "Show the earlier sweep", False, sweeping.OUTDATED)
-    widgets.text(words.STEADY_CAVEAT)
+    widgets.text(words.steady_caveat(session.units))
     return (swept, outdated) if shown else ({}, False)
 
 
@@ -159,11 +159,12 @@ def _cards(
     """A card with no plan shows the bare streets and the word `waiting`. At least one must have a plan."""
     ready = {name: named for name, named in plans.items() if named}
     thumbnails, figures = Thumbnails(scenario, list(ready.values())), overview_figures(scenario, ready)
+    units = Units.of(scenario)
     with st.container(horizontal=True, key="cards", gap="xsmall"):
         for number, (name, named) in enumerate(plans.items()):
             with st.container(key=f"card-{number}{'-picked' if name == picked else ''}", height="stretch"):
                 first = "Everyone who can be served is served. " if named and named.plan.settings.serve_most else ""
-                help = f"{first}Weights: {formatting.weights(named.plan.settings)}." if named else ""
+                help = f"{first}Weights: {formatting.weights(named.plan.settings, units)}." if named else ""
                 widgets.button(name, partial(pick, name), help, type="tertiary", disabled=not named, key=f"pick-{name}")
                 if named:
                     badge = '<span class="es-badge">Current</span>' if named is scenario.current else ""
@@ -182,4 +183,5 @@ def _caption(name: str, plans: dict[str, NamedPlan]) -> str:
     plan = plans[name].plan
     if (first := next(other for other, named in plans.items() if named.plan.staffing == plan.staffing)) != name:
         return f"The same as {first}"
-    return f"{formatting.counted(len(plan.open_sites), 'site')}, {formatting.counted(sum(plan.servers), 'server')}"
+    sites = formatting.counted(len(plan.open_sites), "site")
+    return sites if plans[name].town.no_queues else f"{sites}, {formatting.counted(sum(plan.servers), 'server')}"

@@ -19,6 +19,7 @@ from engine.output.maps.thumbnails import Thumbnails
 from engine.output.summary import places_filled
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.results.stored_plans import planned_sample
+from engine.results.units import Units
 from engine.scenario.inputs import ANY_SITE
 from engine.scenario.load import FIRST_SAMPLE, sample
 from engine.scenario.questions import Balance, OutInTime
@@ -142,7 +143,7 @@ def _every_event(session: Session, solved: SolvedPlan) -> None:
                 widgets.button(
                     widgets.plain_label(name), partial(session.show_event, name), "Show it on the map.", **look
                 )
-                st.html(thumbnails.html(each.named) + widgets.card_figures(figures))
+                st.html(thumbnails.html(each.named) + widgets.card_figures(formatting.applicable(figures, each.units)))
     st.html(thumbnails.legend_html(solved.whole.parts))
     widgets.folded("Which site opens in which event", lambda: widgets.dataframe(joint.sites_table(solved)))
     widgets.folded("What planning for them together buys", partial(_separately, solved))
@@ -158,7 +159,7 @@ def _details(session: Session, solved: SolvedPlan) -> None:
     if solved.events:
         _every_event(session, solved)
     filled = places_filled(solved)
-    widgets.text(f"{filled}. {words.STEADY_CAVEAT}" if filled else words.STEADY_CAVEAT)
+    widgets.text(" ".join(filter(None, [filled and f"{filled}.", words.steady_caveat(solved.units)])))
     widgets.folded("Every open site", partial(_site_table, solved))
     routes.exits(session, solved)
     widgets.folded("How this plan was found", partial(_search, solved))
@@ -200,6 +201,6 @@ def _ask_first(session: Session, situation: str) -> None:
     layers = (
         city_layers.demand_layer(streets, inputs.demand, session.scenario.ground),
         city_layers.hazards_layer(streets, inputs.hazards),
-        city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings),
+        city_layers.candidates_layer(scenario.inputs.event_sites, scenario.findings, Units.of(scenario)),
     )
     maps.show(city_layers.spec_of(streets, *layers))

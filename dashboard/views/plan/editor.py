@@ -30,7 +30,8 @@ def button(session: Session) -> None:
         session.ui.editing = Editing(_copy(session, source), scenario.draft)
 
     if scenario.inputs.sites:
-        help = "Open and close sites and set their servers yourself, such as to score today's arrangement."
+        staffing = " and set their servers" if session.units.has_queues else ""
+        help = f"Open and close sites{staffing} yourself, such as to score today's arrangement."
         widgets.button("Edit by hand", begin, help, type="tertiary", icon=":material/edit:")
 
 
@@ -76,7 +77,8 @@ def show(session: Session, editing: Editing) -> None:
             change = comparison.sentence(solved_in(scenario, scenario.current), solved, "Beside the current plan, it")
             widgets.text(change, "status")
         else:
-            widgets.text("Click sites on the map, or type their servers at the left.", "status")
+            how = "type their servers" if solved.units.has_queues else "tick them"
+            widgets.text(f"Click sites on the map, or {how} at the left.", "status")
         _resume(session, named)
     with st.container(key="cautions"):
         if answer_of(solved).cautions:
@@ -128,13 +130,22 @@ def _servers_table(
         take(new)
         session.ui.own_order = new, order
 
-    # It has no range, since the grid would put a cell back without a word. `_revised` says what is wrong.
-    column = st.column_config.NumberColumn(step=1, width=88, help="0 closes the site.")
-    widgets.text("Servers, open sites first", "above-table")
+    if session.units.has_queues:
+        # It has no range, since the grid would put a cell back without a word. `_revised` says what is wrong.
+        title, kind = "Servers, open sites first", "int64"
+        column = st.column_config.NumberColumn(step=1, width=88, help="0 closes the site.")
+    else:
+        title, kind, column = "Open sites first", "bool", st.column_config.CheckboxColumn("Open", width=88)
+
+    def grid(rows: tuple[tuple[int, int], ...]) -> pd.DataFrame:
+        cells = [(count, names[site]) for site, count in rows]
+        return pd.DataFrame(cells, columns=["Servers", "Site"]).astype({"Servers": kind})
+
+    widgets.text(title, "above-table")
     widgets.editor(
         "own-servers",
         tuple((site, servers[site]) for site in order),
-        lambda rows: pd.DataFrame([(count, names[site]) for site, count in rows], columns=["Servers", "Site"]),
+        grid,
         partial(_revised, names),
         edited,
         disabled=["Site"],

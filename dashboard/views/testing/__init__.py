@@ -12,6 +12,8 @@ from engine.output.export.findings import queues as queues
 VIEWS = {
     "Trips": widgets.View("Who has far to go, and what if more come, or a site or the bridges are lost?", access.trips),
     "Districts": widgets.View("Which districts and groups fare worst?", access.by_district),
+}
+QUEUE_VIEWS = {
     "Queues": widgets.View("How long do the queues get if people leave together?", show_queues),
     "Deadline": widgets.View("How many servers does it take to finish in time?", show_deadline),
 }
@@ -22,7 +24,9 @@ def show() -> None:
     if not (solved := solving.choose_plan(session, refuges=False)):
         return
     with st.sidebar:
-        view = widgets.view_picker("test-view", VIEWS)
+        view = widgets.view_picker("test-view", VIEWS | QUEUE_VIEWS if solved.units.has_queues else VIEWS)
+        if not solved.units.has_queues:
+            widgets.text("These sites have no queue, so there is nothing to simulate or to staff.")
     try:
         view.show(session, solved)
     except InputError as error:

@@ -13,7 +13,7 @@ from engine.keywords import KEYWORDS
 from engine.output import comparison, tables
 from engine.output.answers import answer_of
 from engine.output.charts import load_chart
-from engine.output.event.words import STEADY_CAVEAT
+from engine.output.event.words import steady_caveat
 from engine.output.maps.plan_layers import distance_map
 from engine.output.summary import places_filled
 from engine.results.solved_plan import SolvedPlan, solved_if
@@ -64,8 +64,8 @@ def trips(session: Session, solved: SolvedPlan) -> None:
 
 def _what_if(session: Session, solved: SolvedPlan) -> tuple[SolvedPlan, int | None]:
     """The plan as the planner's what-if leaves it, and the site that is lost."""
-    widgets.text("What if, with the same servers", "heading")
-    help = "More people everywhere, and no more servers or places."
+    widgets.text(f"What if, with the same {'servers' if solved.units.has_queues else 'sites'}", "heading")
+    help = "More people everywhere, and no change to the plan."
     rise = widgets.choice(st.slider, "Demand rises by", 0, help, min_value=0, max_value=200, step=5, format="%d%%")
     # A choice names its site by position, which stays when other rows of the list come and go.
     sites: dict[tuple[float, ...], int] = {solved.site_keys[site]: site for site in tables.failures_table(solved).index}
@@ -110,10 +110,14 @@ def _changes(solved: SolvedPlan, shown: SolvedPlan) -> pd.DataFrame:
 
 
 def _trips(session: Session, shown: SolvedPlan, lost: int | None) -> None:
-    figures = {name: answer_of(shown).figures[name] for name in ("Time at a site", "Not served")}
+    figures = {
+        name: text for name, text in answer_of(shown).figures.items() if name in ("Time at a site", "Not served")
+    }
     widgets.metrics(tables.access_metrics(shown) | figures)
     filled = places_filled(shown)
-    widgets.text(" ".join(filter(None, [answer_of(shown).not_served, filled and f"{filled}.", STEADY_CAVEAT])))
+    widgets.text(
+        " ".join(filter(None, [answer_of(shown).not_served, filled and f"{filled}.", steady_caveat(shown.units)]))
+    )
     with st.sidebar:
         widgets.text("Below the map: each site's load, and the harm of losing it.")
     maps.show(distance_map(shown, lost))

@@ -103,12 +103,17 @@ def without_a_place(simulation: Simulation) -> str | None:
     return f"The waits and the 95% leave out those who are not served: {listed(parts)}." if parts else None
 
 
+def steady_caveat(units: Units) -> str:
+    """Empty where sites have no queue."""
+    return STEADY_CAVEAT if units.has_queues else ""
+
+
 def event_figures(solved: SolvedPlan) -> dict[str, str]:
     """What joins a plan's figures once the scenario has a surge, or a time at which the hazard arrives."""
     if solved.refuges:
         return {}
     found = {} if solved.too_late is None else {TOO_LATE: f"{solved.too_late:,}"}
-    if not solved.scenario.event.surge:
+    if not solved.scenario.event.surge or not solved.units.has_queues:
         return found
     try:
         return found | {SURGE_WAIT: duration(solved.simulator().simulation.mean_wait_minutes)}
@@ -118,7 +123,7 @@ def event_figures(solved: SolvedPlan) -> dict[str, str]:
 
 def surge_sentence(solved: SolvedPlan) -> str | None:
     """The plan's queues in the scenario's surge, if it has one."""
-    if not solved.scenario.event.surge or solved.refuges:
+    if not solved.scenario.event.surge or solved.refuges or not solved.units.has_queues:
         return None
     try:
         return sentence(solved.simulator().simulation)

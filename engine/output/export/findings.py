@@ -54,8 +54,7 @@ def _nobody(solved: SolvedPlan) -> str:
 
 def queues(solved: SolvedPlan) -> list[str]:
     """What the steady figure assumes, and the queues in the surge if there is one."""
-    surge = words.surge_sentence(solved)
-    return [words.STEADY_CAVEAT, surge] if surge else [words.STEADY_CAVEAT]
+    return list(filter(None, [words.steady_caveat(solved.units), words.surge_sentence(solved)]))
 
 
 def cautions(solved: SolvedPlan) -> list[str]:

@@ -91,6 +91,7 @@ def _first_pages(solved: SolvedPlan, heading: str, question: str, headline: str)
     loads = np.divide(
         outcome.arrivals, outcome.capacity, out=np.zeros(len(outcome.servers)), where=outcome.capacity > 0
     )
+    unlimited = not solved.units.has_queues and np.isinf(solved.instance.max_served[opened]).all()
     return _page(
         "plan_sheet.html",
         solved,
@@ -102,7 +103,8 @@ def _first_pages(solved: SolvedPlan, heading: str, question: str, headline: str)
         sites=_for_print(sites),
         site_totals=_totals(sites, ["Servers", "Cost", *people]),
         served=people[0],
-        loads=None if np.allclose(loads[opened], 1) else loads[opened].tolist(),  # full bars alone say nothing
+        # Bars that are all empty or all full say nothing.
+        loads=None if unlimited or np.allclose(loads[opened], 1) else loads[opened].tolist(),
         tall=is_tall(spec),
         named=0 < len(opened) <= MAX_NAMED,
         decision=findings.decision(solved),
@@ -192,8 +194,8 @@ def _page(template: str, about: SolvedPlan, **content: Any) -> bytes:
         "web_map": web_map,
         "why": shortfall.why,
         "most_districts": MAX_DISTRICTS_LISTED,
-        "server_meaning": SERVER_MEANING,
-        "steady_caveat": words.STEADY_CAVEAT,
+        "server_meaning": SERVER_MEANING if about.units.has_queues else "",
+        "steady_caveat": words.steady_caveat(about.units),
     }
     today = date.today()
     frame = {"place": about.scenario.name, "credit": about.geo.streets.credit, "date": f"{today.day} {today:%B %Y}"}

@@ -55,7 +55,9 @@ def joint_site_list(solved: SolvedPlan) -> pd.DataFrame:
         "open": servers > 0,
         "servers": servers,
     }
+    noun = "servers" if solved.units.has_queues else "open"
     for each in events:
-        figures[f"servers in {name_of(each)}"] = pd.Series(each.plan.servers, dtype="Int64").where(each.problem.allowed)
+        figures[f"{noun} in {name_of(each)}"] = pd.Series(each.plan.servers, dtype="Int64").where(each.problem.allowed)
     ours = records.loc[:, :"may_open"].assign(**figures, refuge=[site.refuge for site in solved.geo.inputs.sites])
+    ours = answer_of(solved).headed(ours)
     return ours.join(own_columns(solved.geo.inputs.sites, [*ours, *RESERVED, "event"]))

@@ -101,10 +101,11 @@ def _figures(solved: SolvedPlan, site: int) -> dict[str, str]:
         figures[tables.of_people("Places", units)] = units.number(places)
     if counts.turned_away[site]:
         figures["Turned away"] = head_count(counts.turned_away[site])
-    return figures | {
+    figures |= {
         "Servers": f"{outcome.servers[site]:,}",
         "Time at the site": formatting.minutes(60 * outcome.wait[site]),
     }
+    return formatting.applicable(figures, units)
 
 
 def _main_streets(streets: pd.DataFrame) -> list[str]:
@@ -113,7 +114,7 @@ def _main_streets(streets: pd.DataFrame) -> list[str]:
 
 
 def _surge_waits(solved: SolvedPlan) -> dict[int, str]:
-    if not solved.scenario.event.surge:
+    if not solved.scenario.event.surge or not solved.units.has_queues:
         return {}
     try:
         return {each.site: duration(each.mean_wait_minutes) for each in solved.simulator().simulation.sites}

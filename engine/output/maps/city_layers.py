@@ -15,6 +15,7 @@ from engine.geo.site_check import Finding
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets, on_main_component
 from engine.output import formatting
+from engine.output.formatting import applicable
 from engine.output.maps.colours import ALARM, GAIN, HAZARD, INK, MUTED, STREET, TOO_FAR
 from engine.output.maps.spec import MAX_LATITUDE, Key, Layer, MapSpec, MapStreets, Symbol, outline
 from engine.output.maps.street_names import street_names
@@ -136,7 +137,7 @@ def marks_layer(marks: tuple[Mark, ...]) -> Layer:
 
 
 def site_facts(site: Site, units: Units = BARE) -> dict[str, str]:
-    facts = {"Cost to open": units.money(site.cost), "Most servers": str(site.max_servers)}
+    facts = applicable({"Cost to open": units.money(site.cost), "Most servers": str(site.max_servers)}, units)
     if site.places is not None:
         facts["Places"] = f"{site.places:,.0f}"
     if site.generated:
@@ -144,13 +145,13 @@ def site_facts(site: Site, units: Units = BARE) -> dict[str, str]:
     return facts
 
 
-def candidates_layer(sites: tuple[Site, ...], findings: tuple[Finding, ...]) -> Layer:
+def candidates_layer(sites: tuple[Site, ...], findings: tuple[Finding, ...], units: Units = BARE) -> Layer:
     """Every site by its status, for editing."""
     layer, barred = Layer("Sites"), {found.site: found.text for found in findings if found.excludes}
     for number, site in enumerate(sites):
         if abs(site.lat) <= MAX_LATITUDE:
             symbol = STATUS_SYMBOLS["barred" if number in barred else site.status]
-            facts = {"Status": barred.get(number, symbol.key)} | site_facts(site)
+            facts = {"Status": barred.get(number, symbol.key)} | site_facts(site, units)
             layer.mark(site, site.name, symbol, facts, pick=number)
     layer.keys.sort(key=lambda key: key.text)
     return layer

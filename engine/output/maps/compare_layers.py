@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.arrays import Floats, sum_by
 from engine.model.plan import Plan
-from engine.output.comparison import site_changes
+from engine.output.comparison import both_have_queues, site_changes
 from engine.output.maps.city_layers import site_facts
 from engine.output.maps.colours import GAIN, INK, LOSS, MUTED, STREET, TOO_FAR, site_colours
 from engine.output.maps.framing import focus_of
@@ -67,6 +67,8 @@ def difference_map(first: SolvedPlan, second: SolvedPlan) -> MapSpec:
     for each in site_changes(first, second):
         label = {"restaffed": f"{each.after - each.before:+d}", "unchanged": str(each.after)}.get(each.kind, "")
         facts = {"Servers in A": str(each.before), "Servers in B": str(each.after)}
+        if not both_have_queues(first, second):
+            label, facts = "", {}
         sites.mark(each.site, each.site.name, CHANGE_SYMBOLS[each.kind], facts, label=label)
     return spec_for(second, trips, sites)
 

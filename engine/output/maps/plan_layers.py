@@ -214,17 +214,19 @@ def sites_layer(solved: SolvedPlan, colours: dict[int, str] | None = None, *, nu
     """The open sites, in ink unless they have `colours`."""
     layer, outcome = Layer(OPEN_SITES, crowded="spread" if numbered else "shrink"), solved.outcome
     colours, sizes = colours or dict.fromkeys(solved.plan.open_sites, INK), _marker_sizes(solved)
+    example = "8" if numbered or solved.units.has_queues else ""  # of a marker's label
     for number, colour in colours.items():
         site, facts = solved.geo.inputs.sites[number], _open_site_facts(solved, number)
         size = NUMBERED if numbered else float(sizes[number])
         symbol = Symbol("alert" if outcome.turns_away[number] else "disc", colour, size)
-        label = str(solved.site_numbers[number] if numbered else solved.plan.servers[number])
+        label = str(solved.site_numbers[number] if numbered else solved.plan.servers[number]) if example else ""
         layer.mark(site, site.name, symbol, facts, label=label, pick=number, priority=float(outcome.arrivals[number]))
     colour = next(iter(colours.values()), INK)
-    key = "Open site, numbered as in the list" if numbered else "Site and its servers, sized by people served"
-    layer.keys.append(Key("disc", colour, key, "8"))
+    sized = f"{'Site and its servers' if example else 'Open site'}, sized by people served"
+    key = "Open site, numbered as in the list" if numbered else sized
+    layer.keys.append(Key("disc", colour, key, example))
     if outcome.turns_away.any():
-        layer.keys.append(Key("alert", colour, "Turns people away", "8"))
+        layer.keys.append(Key("alert", colour, "Turns people away", example))
     if numbered and len(colours) > 1:
         layer.keys.append(
             Key("leader", colour, "Where sites crowd, the dot is the site and a line leads to its number")
@@ -251,7 +253,7 @@ def _open_site_facts(solved: SolvedPlan, site: int) -> dict[str, str]:
     facts["Arrivals an hour"] = head_count(outcome.arrivals[site])
     facts["Can serve an hour"] = head_count(outcome.capacity[site])
     facts["Time at the site"] = formatting.minutes(60 * outcome.wait[site])
-    return facts | site_facts(solved.geo.inputs.sites[site], units)
+    return formatting.applicable(facts, units) | site_facts(solved.geo.inputs.sites[site], units)
 
 
 def _distance_layer(solved: SolvedPlan) -> Layer:

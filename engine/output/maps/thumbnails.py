@@ -92,7 +92,7 @@ class Thumbnails:
         image, (width, height) = base64.b64encode(self.png(named)).decode(), self.size
         pins = "".join(
             f'<b class="es-pin" style="left: {pin.left:.1%}; top: {pin.top:.1%}">'
-            f"{pin.servers if pin.labelled else ''}</b>"
+            f"{pin.servers if pin.labelled and self._units.has_queues else ''}</b>"
             for pin in reversed(self.pins(named) if named else [])
         )
         picture = f'<img alt="" width="{width}" height="{height}" src="data:image/png;base64,{image}">'
@@ -104,7 +104,8 @@ class Thumbnails:
             for colour, text in self.legend(plans).items()
         )
         also = f"<span>{escape(also)}</span>" if also else ""
-        return f'<div class="es-keys">{keys}<span><b class="es-pin">8</b>A site and its servers</span>{also}</div>'
+        label, meaning = ("8", "A site and its servers") if self._units.has_queues else ("", "An open site")
+        return f'<div class="es-keys">{keys}<span><b class="es-pin">{label}</b>{meaning}</span>{also}</div>'
 
     def pins(self, named: NamedPlan) -> list[Pin]:
         """Where labels would overlap, the site with more servers has its label."""
