@@ -6,10 +6,11 @@ from typing import Any
 import altair as alt
 import numpy as np
 import pandas as pd
+from scipy.optimize import isotonic_regression
 
 from engine.model.outcome import Metrics
 from engine.model.plan import Plan
-from engine.output.maps.colours import GAIN, INK, LOSS
+from engine.output.maps.colours import GAIN, INK, LOSS, MUTED
 from engine.output.tables import whole_people
 from engine.results.head_counts import town_count
 from engine.results.solved_plan import SolvedPlan
@@ -21,9 +22,9 @@ SHARE, LIMIT = "Share to serve (%)", "Longest trip allowed (min)"
 # A measure is flat if it moves by less than this share of its highest value.
 FLAT = 0.03
 PICK = "pick"
-# The room that a label takes, as shares of the two axes.
-LABEL_ROOM = (0.2, 0.08)
-LINE_PIXELS = 13
+# Each label has a line of the chart to itself, of this share of the measure's range. There is room for so many.
+LABEL_LINE, MAX_LABELS = 0.1, 12
+LABEL_OFFSET = 10  # pixels to the side of its point
 _FREE, _ROOMY = alt.Scale(zero=False, padding=12), alt.Scale(zero=False, padding=20, nice=False)
 
 
@@ -96,27 +97,28 @@ def _points(chart: Any, chosen: str | None, size: Any) -> Any:
 
 
 def trade_off_chart(table: pd.DataFrame, up: str, labelled: Collection[str], chosen: str | None) -> Any:
-    """A measure against cost. The `labelled` plans are larger and named, and close ones share a label."""
-    table = table.assign(size=np.where(table[NAME].isin(labelled), 130, 40), label=_labels(table, up, labelled))
-    base = alt.Chart(table).encode(_axis(alt.X, COST, _ROOMY), _axis(alt.Y, up, _ROOMY))
-    # A label of several lines grows upward, away from the curve.
-    lift = alt.ExprRef(f"-8 - {LINE_PIXELS} * (length(split(datum.label, '\\n')) - 1)")
-    names = base.mark_text(
-        align="left", dx=7, dy=lift, lineHeight=LINE_PIXELS, fontSize=12, color=INK, lineBreak="\n"
-    ).encode(text="label")
-    chart = names + _points(base, chosen, alt.Size("size:Q", scale=None))
-    return chart.properties(padding={"left": 5, "top": 10, "right": 16, "bottom": 5})
+    """A measure against cost. The `labelled` plans are larger, and a line leads from each to its name."""
+    table = table.assign(size=np.where(table[NAME].isin(labelled), 130, 40))
+    x, y = _axis(alt.X, COST, _ROOMY).title(COST), _axis(alt.Y, up, _ROOMY).title(up)
+    labels = alt.Chart(_labels(table, up, labelled, chosen)).encode(x)
+    side = f"datum.leftward ? -{LABEL_OFFSET} : {LABEL_OFFSET}"
+    leaders = labels.mark_rule(color=MUTED, x2Offset=alt.ExprRef(side)).encode(y, x2=f"{COST}:Q", y2="height:Q")
+    names = labels.mark_text(
+        align=alt.ExprRef("datum.leftward ? 'right' : 'left'"), dx=alt.ExprRef(side), fontSize=12, color=INK, limit=170
+    ).encode(alt.Y("height:Q", title=up), text=NAME)
+    points = _points(alt.Chart(table).encode(x, y), chosen, alt.Size("size:Q", scale=None))
+    return alt.layer(leaders, points, names).properties(padding={"left": 5, "top": 10, "right": 16, "bottom": 5})
 
 
-def _labels(table: pd.DataFrame, up: str, labelled: Collection[str]) -> list[str]:
-    values = table[[COST, up]].to_numpy(float)
-    positions = values / np.maximum(np.ptp(values, axis=0), np.finfo(float).eps)
-    groups: dict[int, list[str]] = {}
-    for row, name in enumerate(table[NAME]):
-        if name in labelled:
-            near = (first for first in groups if (np.abs(positions[first] - positions[row]) < LABEL_ROOM).all())
-            groups.setdefault(next(near, row), []).append(name)
-    return ["\n".join(groups.get(row, [])) for row in range(len(table))]
+def _labels(table: pd.DataFrame, up: str, labelled: Collection[str], chosen: str | None) -> pd.DataFrame:
+    """The `height` of each name: as near above its point as it can be with no two on one line, whatever the width."""
+    named = table[table[NAME].isin(labelled)].sort_values(NAME, key=lambda names: names != chosen, kind="stable")
+    named = named.head(MAX_LABELS).sort_values([up, COST], ascending=[True, False])
+    low, line = table[up].min(), LABEL_LINE * (np.ptp(table[up]) or 1)
+    below = np.arange(len(named))
+    lifts = isotonic_regression((named[up].to_numpy(float) - low) / line + 1 - below).x.clip(0, MAX_LABELS - len(named))
+    leftward = named[COST] > (table[COST].min() + table[COST].max()) / 2
+    return named.assign(height=low + line * (lifts + below), leftward=leftward)
 
 
 def ladder_chart(table: pd.DataFrame, across: str, up: str, chosen: str | None) -> Any:

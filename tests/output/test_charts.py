@@ -1,5 +1,9 @@
+import re
+
+import numpy as np
 import pandas as pd
 import pytest
+import vl_convert
 
 from engine import solve
 from engine.output import charts
@@ -18,7 +22,14 @@ def test_a_measure_that_hardly_moves_gets_no_chart():
     assert charts.varying(table, [charts.TIME, charts.LOST]) == [charts.TIME]
 
 
-def test_named_plans_that_lie_close_on_the_trade_off_chart_share_a_label():
-    table = pd.DataFrame({charts.NAME: list("ABCD"), charts.COST: [100, 101, 200, 150], charts.TRIP: [20, 20, 10, 15]})
-    chart = charts.trade_off_chart(table, charts.TRIP, ["A", "B", "C"], None)
-    assert chart.data["label"].tolist() == ["A\nB", "", "C", ""]
+@pytest.mark.parametrize("seed", range(4))
+def test_each_name_on_the_trade_off_chart_has_a_line_to_itself(seed):
+    random, names = np.random.default_rng(seed), [f"A plan with a long name {number}" for number in range(4 * seed + 2)]
+    costs, trips = random.choice([100, 101, 130, 200], len(names)), random.choice([10, 10.1, 11, 20], len(names))
+    table = pd.DataFrame({charts.NAME: names, charts.COST: costs, charts.TRIP: trips})
+    chart = charts.trade_off_chart(table, charts.TRIP, names, names[-1]).properties(width=300, height=195)
+    drawn = re.findall(
+        r'translate\([-\d.]+,([-\d.]+)\)"[^>]*>(A plan[^<]*)<', vl_convert.vegalite_to_svg(chart.to_dict())
+    )
+    assert len(drawn) == min(len(names), charts.MAX_LABELS)
+    assert np.diff(sorted(float(height) for height, _ in drawn)).min() >= 12
