@@ -251,3 +251,12 @@ def test_a_flood_map_is_drawn_with_a_bounded_number_of_corners(monkeypatch):
     ((ring,),) = outline(Area.of(np.array([lake, *puddles])), "#000000").rings
     assert len(ring) <= 100
     assert shapely.Polygon(ring).area == pytest.approx(lake.area, rel=0.02)
+
+
+def test_when_most_are_out_of_reach_their_streets_are_thin_and_lie_beneath_the_zones():
+    scenario = with_settings(town(grid(size=12), [site(1000, 1000)]), Settings(rules=Rules(max_trip=300)))
+    zones = plan_map(staffed(scenario, [8])).layers[0]
+    left_out, served = zones.lines
+    assert len(left_out.counts) > 10 * len(served.counts)
+    assert not left_out.dashed and not left_out.cased and served.width > 2 * left_out.width
+    assert [key.colour for key in zones.keys if key.text.startswith("Out of reach")] == [left_out.colour]

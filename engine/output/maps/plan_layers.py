@@ -36,6 +36,10 @@ NEAR_TO_FAR = ("#A8D5C2", "#8CC6C4", "#72B5C8", "#5DA3C8", "#4F90C2", "#477CB8")
 GREY = "#6B7785"
 # The share of streets from which those with no people get a line in the legend, and the rest are drawn thicker.
 NOTABLY_EMPTY, MOSTLY_EMPTY = 0.2, 0.5
+# Bold lines for the streets that go to no site would bury the zones beyond this share of the streets, and this many.
+WIDELY_LEFT_OUT, MANY_LEFT_OUT = 0.25, 100
+# Their colours then, and how many times wider the zones' streets are drawn.
+WIDE_COLOURS, ZONE_EMPHASIS = {OUT_OF_REACH: "#7C8894", NO_PLACE: UNPLACED}, 1.6
 # Open sites' widths in pixels: the least that holds a count, that of the busiest, and that of a numbered one.
 SMALLEST, LARGEST, NUMBERED = 15, 28, 20
 # Beyond this many open sites the busiest is drawn smaller, but never under MIN_LARGEST.
@@ -133,9 +137,18 @@ def stretches_of(solved: SolvedPlan) -> MapStreets:
 
 
 def _with_left_out(solved: SolvedPlan, layer: Layer, empty: Flags | None = None) -> Layer:
-    """Streets where somebody lives who goes to no site stand out, and the `empty` ones that nobody needs are faint."""
+    """Streets where somebody lives who goes to no site stand out, and the `empty` ones that nobody needs are faint.
+
+    If much of the town is left out, its streets are thin and lie beneath the others, which stand out instead.
+    """
     parts, stretches, units = solved.segments, stretches_of(solved), solved.units
     empty = parts.demand == 0 if empty is None else empty
+    unserved = np.count_nonzero((parts.site < 0) & ~empty)
+    is_widespread = unserved > max(MANY_LEFT_OUT, WIDELY_LEFT_OUT * np.count_nonzero(~empty))
+    on_top = []
+    if is_widespread:
+        on_top = [replace(lines, width=ZONE_EMPHASIS * lines.width) for lines in layer.lines]
+        layer.lines.clear()
     if empty.any():
         layer.lines.insert(0, stretches[empty].lines(STREET, 0.8))
         if empty.mean() > NOTABLY_EMPTY:
@@ -146,10 +159,13 @@ def _with_left_out(solved: SolvedPlan, layer: Layer, empty: Flags | None = None)
     )
     for cause, name, colour, count in causes:
         key = f"{name}: {units.people(count / units.count(1))}"
-        # Dashes tell the two apart for those who cannot tell their colours apart.
-        layer.draw(
-            stretches[(parts.site == cause) & ~empty], colour, 2.6, key, dashed=cause == OUT_OF_REACH, cased=True
-        )
+        left_out = stretches[(parts.site == cause) & ~empty]
+        if is_widespread:
+            layer.draw(left_out, WIDE_COLOURS[cause], 0.9, key)
+        else:
+            # Dashes tell the two apart for those who cannot tell their colours apart.
+            layer.draw(left_out, colour, 2.6, key, dashed=cause == OUT_OF_REACH, cased=True)
+    layer.lines.extend(on_top)
     return layer
 
 
