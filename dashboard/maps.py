@@ -26,7 +26,8 @@ def area_tool(what: str, use: Callable[[Area], None]) -> Tool:
     return Tool("area", f"Click the corners of {what}", lambda corners: use(Area.from_corners(corners)))
 
 
-def show(spec: MapSpec, tool: Tool | None = None) -> None:
+def show(spec: MapSpec, tool: Tool | None = None, *, view: str = "") -> None:
+    """Maps with the same name for their `view` share their pan and zoom."""
     # Folium is slow to import. On the first visit the browser can lay out the rest of the page meanwhile.
     from streamlit_folium import st_folium
 
@@ -48,6 +49,6 @@ def show(spec: MapSpec, tool: Tool | None = None) -> None:
             key,
             use_container_width=True,
             returned_objects=[],
-            feature_group_to_add=spec_group(spec),
+            feature_group_to_add=spec_group(spec, view=view),
             on_change=used,
         )

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from engine import Rules, Settings
 from engine.geo.hazards import Hazard
-from tests.towns import box, grid, grid_town, site, town, with_settings
+from tests.towns import at, box, grid, grid_town, site, town, with_settings
 
 BOXES = "all => all.map(each => each.getBoundingClientRect().toJSON())"
 
@@ -83,3 +83,47 @@ def test_the_map_is_one_tab_stop_and_the_keyboard_can_still_pick_a_site_which_di
     expect(planner.map.locator(".es-marker").first).to_have_css("opacity", "1")
     keys.press("+")
     expect(planner.map.locator(".es-street-name").first).to_contain_text("Street ")
+
+
+def test_the_search_box_finds_a_street_a_closed_site_and_coordinates(visit):
+    scenario = town(grid(), [site(0, 0, "Hall", status="required"), site(1200, 0, "Colegio Niño", status="excluded")])
+    names = ("Rue de l'Église", *scenario.streets.names[1:])
+    planner = visit(replace(scenario, streets=replace(scenario.streets, names=names)))
+    keys, search = planner.page.keyboard, planner.map.get_by_role("combobox")
+
+    def metres_from(x, y):
+        return planner.on_map("(map, [lon, lat]) => map.distance(map.getCenter(), [lat, lon])", at(x, y))
+
+    planner.on_map("map => map.getContainer().focus()")
+    keys.press("/")
+    keys.type("EGLI")
+    expect(planner.map.get_by_role("option")).to_have_text(["Rue de l'Église"])
+    keys.press("Enter")
+    assert metres_from(100, 0) < 200
+    expect(planner.map.locator(".es-found")).to_have_count(1)
+    lon, lat = at(1000, 1000)
+    minutes = f"47°{(lat - 47) * 60:.3f}'N 10°{(lon - 10) * 60:.3f}'E"
+    for typed in (f"{lat}, {lon}", f"{lon} {lat}", f"{lat}; {lon}".replace(".", ","), minutes):
+        planner.on_map("map => { map.panBy([400, 400], {animate: false}) }")
+        search.fill(typed)
+        search.press("Enter")
+        assert metres_from(1000, 1000) < 200
+    search.fill("nino")
+    planner.map.get_by_role("option").click()
+    expect(planner.map.locator(".es-popup strong")).to_have_text("Colegio Niño")
+
+
+def test_a_zoom_on_plan_stays_there_and_compare_opens_on_the_whole_town(visit):
+    planner = visit(grid_town())
+    whole = planner.on_map("map => map.getZoom()")
+    for _ in range(3):
+        planner.map.get_by_role("button", name="Zoom in").click()
+        planner.idle()
+    close = planner.on_map("map => map.getZoom()")
+    assert close > whole + 2
+    assert planner.go("Compare").on_map("map => map.getZoom()") < whole + 1
+    planner.press("Low cost").press("Short trips")
+    expect(planner.map.locator(".es-title")).to_have_count(2)
+    shows_town = "map => [map, map.edgesite.twin.map].every(each => each.getBounds().contains(map.edgesite.view.focus))"
+    assert planner.on_map(shows_town)
+    assert planner.go("Plan").on_map("map => map.getZoom()") == close

@@ -39,7 +39,9 @@ def test_a_box_names_only_what_is_in_it_with_the_chosen_streets_first():
 def test_a_network_without_names_has_none_and_a_large_one_keeps_its_longest_roads(monkeypatch):
     assert street_names(replace(STREETS, names=("",) * 6)) is None
     monkeypatch.setattr("engine.output.maps.street_names.MAX_ROADS", 2)
-    assert street_names(replace(STREETS)).names == ["High Street", "Mill Lane"]
+    found = street_names(replace(STREETS))
+    assert found.names == ["High Street", "Mill Lane"]
+    assert {*found.names, *(name for name, _, _ in found.unlabelled)} == set(STREETS.names) - {""}
 
 
 @pytest.mark.parametrize(("most", "sheet", "named"), [(6, False, True), (5, False, False), (5, True, True)])

@@ -101,7 +101,7 @@ def show(session: Session) -> None:
             icon=":material/download:",
             on_click="ignore",
         )
-    maps.show(paired_map(first, second) if side_by_side else difference_map(first, second))
+    maps.show(paired_map(first, second) if side_by_side else difference_map(first, second), view="compare")
     with st.sidebar:
         table = comparison.changes_table(first, second)
         for name, old, new in surge:

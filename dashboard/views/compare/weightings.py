@@ -131,7 +131,7 @@ def _map(session: Session, plans: dict[str, NamedPlan], picked: str | None) -> N
     scenario = session.scenario
     if picked:
         widgets.text(picked, "heading")
-        maps.show(without_unopened(plan_map(solved_in(scenario, plans[picked]))))
+        maps.show(without_unopened(plan_map(solved_in(scenario, plans[picked]))), view="compare")
         return
     every = [named.plan for named in plans.values()]
     safe = formatting.counted(int((times_opened(every) >= SAFE_SHARE).sum()), "site")
@@ -139,7 +139,7 @@ def _map(session: Session, plans: dict[str, NamedPlan], picked: str | None) -> N
         f"Safe bets: {safe} open in {SAFE_SHARE:.0%} or more of {formatting.counted(len(every), 'plan')}", "heading"
     )
     frame = next((named for named in plans.values() if named is scenario.current), next(iter(plans.values())))
-    maps.show(safe_bets_map(solved_in(scenario, frame), every))
+    maps.show(safe_bets_map(solved_in(scenario, frame), every), view="compare")
 
 
 def _site_table(plans: dict[str, NamedPlan]) -> None:

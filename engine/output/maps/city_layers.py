@@ -43,7 +43,8 @@ GROUND_STYLES = {
 
 def spec_of(streets: Streets, *layers: Layer | None) -> MapSpec:
     """A map of the town with those of the layers that have anything to show."""
-    return MapSpec(list(filter(None, layers)), streets.bounds, streets.credit, street_names=street_names(streets))
+    shown = list(filter(None, layers))
+    return MapSpec(shown, streets.bounds, streets.credit, street_names=street_names(streets), searchable=True)
 
 
 @lru_cache(maxsize=4)

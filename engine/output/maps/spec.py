@@ -45,12 +45,16 @@ class Lines:
 
 @dataclass(frozen=True)
 class StreetNames:
-    """Lines, packed as in `Lines`, with a name to write along each. Where labels collide, the earlier one shows."""
+    """Lines, packed as in `Lines`, with a name to write along each. Where labels collide, the earlier one shows.
+
+    The `unlabelled` are the other names that a search can find, each with a latitude and a longitude.
+    """
 
     names: list[str]
     counts: list[int]
     steps: list[int]
     scale: int = COARSE_SCALE
+    unlabelled: list[tuple[str, float, float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -224,6 +228,7 @@ class MapSpec:
     focus: Bounds | None = None
     listing: Listing | None = None
     street_names: StreetNames | None = None
+    searchable: bool = False
     playback: object = None  # what assets/playback.js plays over the map
 
     def packed(self) -> str:
@@ -232,8 +237,12 @@ class MapSpec:
 
     @cached_property
     def _packed(self) -> str:
-        text = json.dumps(self, default=_fields_of, separators=(",", ":"), allow_nan=False)
-        return base64.b64encode(text.encode()).decode()
+        return base64.b64encode(json_bytes(self)).decode()
+
+
+def json_bytes(data: Any) -> bytes:
+    """Of plain values and the classes here."""
+    return json.dumps(data, default=_fields_of, separators=(",", ":"), allow_nan=False).encode()
 
 
 def _fields_of(value: Any) -> dict[str, Any]:

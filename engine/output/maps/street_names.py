@@ -1,5 +1,6 @@
 """The streets' own names, as lines for `assets/names.js` to write along, so that a map can be read without tiles."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import shapely
 
 from engine.arrays import Floats, Ints, runs, sum_by
+from engine.geo.linear_referencing import points_along
 from engine.geo.streets import Streets, component_labels
 from engine.output.maps.spec import COARSE_SCALE, Bounds, StreetNames, steps_between
 
@@ -24,7 +26,13 @@ MAX_CHARACTERS = 40
 @lru_cache(maxsize=4)
 def street_names(streets: Streets) -> StreetNames | None:
     """The whole network's names, the longest road first."""
-    return _names_of(streets, np.arange(len(streets)), streets.length, MAX_ROADS, BEND_DEGREES)
+    if not (found := _names_of(streets, np.arange(len(streets)), streets.length, MAX_ROADS, BEND_DEGREES)):
+        return None
+    labelled = {"", *found.names}
+    others = {name: street for street, name in enumerate(streets.names) if name not in labelled}
+    middles = points_along(streets, np.array(list(others.values()), np.int64), np.full(len(others), 0.5))
+    unlabelled = [(name, lat, lon) for name, (lon, lat) in zip(others, middles.round(5).tolist(), strict=True)]
+    return replace(found, unlabelled=unlabelled)
 
 
 def street_names_within(streets: Streets, bounds: Bounds, first: Ints | None = None) -> StreetNames | None:

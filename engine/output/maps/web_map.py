@@ -17,7 +17,7 @@ from engine.output.maps.spec import MapSpec
 
 ASSETS = Path(__file__).parent / "assets"
 # In the order in which they must run.
-SCRIPTS = ("symbols", "tools", "view", "sites", "streets", "names", "keyboard", "map", "playback")
+SCRIPTS = ("symbols", "tools", "view", "sites", "streets", "names", "keyboard", "search", "map", "playback")
 STYLES = ("map", "playback")
 OSM_TERMS = "https://www.openstreetmap.org/copyright"
 OSM_TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
@@ -77,22 +77,22 @@ def tiles() -> dict[str, str] | None:
     return {"address": address, "credit": credit, "link": os.environ.get("EDGESITE_TILES_LINK") or link}
 
 
-def spec_group(spec: MapSpec, *, rendered: bool = False) -> folium.FeatureGroup:
-    """A layer that draws the scene when it is added to the base map."""
+def spec_group(spec: MapSpec, *, rendered: bool = False, view: str = "") -> folium.FeatureGroup:
+    """A layer that draws the scene when it is added to the base map. Maps of one `view` share their pan and zoom."""
     group = folium.FeatureGroup()
-    group.add_child(_Drawing(spec.packed(), base64.b64encode(json.dumps(tiles()).encode()).decode(), rendered))
+    group.add_child(_Drawing(spec.packed(), base64.b64encode(json.dumps(tiles()).encode()).decode(), view, rendered))
     return group
 
 
 class _Drawing(folium.MacroElement):
     _template = Template(
         '{% macro script(this, kwargs) %}edgesite.show({{ this._parent._parent.get_name() }}, "{{ this.spec }}", '
-        '"{{ this.tiles }}");{% endmacro %}'
+        '"{{ this.tiles }}", "{{ this.view }}");{% endmacro %}'
     )
 
-    def __init__(self, spec: str, tiles: str, rendered: bool) -> None:
+    def __init__(self, spec: str, tiles: str, view: str, rendered: bool) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self.spec, self.tiles, self.rendered = spec, tiles, rendered
+        self.spec, self.tiles, self.view, self.rendered = spec, tiles, view, rendered
 
     def render(self, **kwargs: Any) -> str:
         """The dashboard takes the script straight from the template; rendering would only parse it once more."""

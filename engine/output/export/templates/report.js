@@ -10,7 +10,7 @@ edgesite.report = {
   show(data, { compressed, sheet }) {
     const legend = document.currentScript.previousElementSibling;
     if (!compressed && !this.queue) return this.draw(legend, this.note(atob(data)), sheet);
-    const text = compressed ? this.inflate(data) : atob(data);
+    const text = compressed ? edgesite.inflate(data) : atob(data);
     // A thousand maps would take minutes to draw, so each waits until it is scrolled to or printed.
     this.queue = Promise.all([text, this.queue]).then(([scene]) => {
       this.waiting.set(legend, [this.note(scene), sheet]);
@@ -22,11 +22,6 @@ edgesite.report = {
   fitPage() {
     const page = document.currentScript.previousElementSibling;
     if (page.offsetHeight > parseFloat(getComputedStyle(page).minHeight)) page.querySelector(".names")?.remove();
-  },
-
-  inflate(data) {
-    const bytes = Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0));
-    return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
   },
 
   note(text) {

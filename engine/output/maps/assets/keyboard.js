@@ -1,14 +1,13 @@
 // The map is one Tab stop, however many sites it has. Page Down and Page Up step through what is on it.
 edgesite.Keyboard = class {
   static STOPS = "a[href], button, input, summary, .leaflet-marker-icon[role], .es-list";
-  static HELP = "Arrow keys move the map, + and − zoom, and Home shows the town. Page Down and Page Up step through its sites and controls.";
 
   constructor(stage) {
     this.stage = stage;
     this.container = stage.map.getContainer();
     this.container.setAttribute("role", "application");
-    this.container.ariaLabel = `Map. ${edgesite.Keyboard.HELP}`;
-    edgesite.element("div", "es-keyboard-help", edgesite.Keyboard.HELP, this.container).ariaHidden = true;
+    this.container.ariaLabel = `${edgesite.words.map}. ${edgesite.words.keys}`;
+    edgesite.element("div", "es-keyboard-help", edgesite.words.keys, this.container).ariaHidden = true;
     this.container.addEventListener("keydown", (event) => this.pressed(event));
     // Leaflet focuses the map from a script at every click, which the browser takes for the keyboard's doing.
     this.container.addEventListener("pointerdown", () => this.container.classList.add("es-by-pointer"));
@@ -30,6 +29,7 @@ edgesite.Keyboard = class {
       PageDown: () => this.step(1),
       PageUp: () => this.step(-1),
       Home: () => this.stage.view.home(),
+      "/": () => this.container.querySelector(".es-search input")?.select(),
       Escape: () => (this.stage.map.closePopup(), this.container.focus()),
     };
     if (!actions[event.key]) return;

@@ -35,7 +35,7 @@ edgesite.Stage = class {
 
   addHomeButton() {
     const button = edgesite.element("button", "es-home", "⌂");
-    button.title = button.ariaLabel = "Back to the whole town";
+    button.title = button.ariaLabel = edgesite.words.whole_town;
     button.onclick = () => this.view.home();
     edgesite.control(this.map, "topleft", button);
   }
@@ -57,6 +57,7 @@ edgesite.Stage = class {
     const collide = this.legend.offsetWidth + credit.offsetWidth + 20 > this.map.getContainer().clientWidth;
     this.legend.style.marginBottom = `${collide ? credit.offsetHeight + 6 : 10}px`;
     this.list.arrange();
+    this.map.getContainer().classList.toggle("es-narrow", !this.list.isBeside());
   }
 
   show(scene, leads) {
@@ -87,6 +88,7 @@ edgesite.Stage = class {
     this.declutter();
     this.pin();
     this.names.show(scene.street_names);
+    if (leads && scene.searchable) (this.search ||= new edgesite.MapSearch(this)).show(scene);
   }
 
   fill(group, layer, tool) {
@@ -214,11 +216,19 @@ edgesite.Stage = class {
   }
 };
 
-edgesite.show = (map, packed, packedTiles) => {
+// The text of data that was compressed and then written as Base64.
+edgesite.inflate = (data) => {
+  const bytes = Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0));
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).text();
+};
+
+// Maps with the same `viewName` share the view that the planner chose.
+edgesite.show = (map, packed, packedTiles, viewName = "") => {
   const scene = JSON.parse(atob(packed));
   const tiles = packedTiles && JSON.parse(atob(packedTiles));
   if (!map.edgesite) edgesite.fillScreen();
   const stage = (map.edgesite ||= new edgesite.Stage(map, tiles));
+  stage.view.name = viewName;
   if (scene.twin && !stage.twin) stage.addTwin(tiles);
   stage.show(scene, true);
   if (scene.twin) stage.twin.show(scene.twin, false);

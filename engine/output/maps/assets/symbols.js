@@ -1,6 +1,16 @@
 // Markers, popups and the legend. Whatever a planner wrote goes in through textContent, so it stays text.
 window.edgesite = {};
 
+// The public map puts the town's own in their place.
+edgesite.words = {
+  legend: "Legend",
+  whole_town: "Back to the whole town",
+  search: "Street, site or coordinates",
+  no_match: "Nothing of that name is on this map.",
+  keys: "Arrow keys move the map, + and − zoom, / searches, and Home shows the town. Page Down and Page Up step through its sites and controls.",
+  map: "Map",
+};
+
 edgesite.element = (tag, className, text, parent) => {
   const made = L.DomUtil.create(tag, className, parent);
   made.textContent = text || "";
@@ -55,7 +65,7 @@ edgesite.paintedMarker = ({ lat, lon, shape, colour, size }, renderer) => {
 };
 
 edgesite.fillLegend = (legend, keys) => {
-  legend.replaceChildren(edgesite.element("summary", "", "Legend"));
+  legend.replaceChildren(edgesite.element("summary", "", edgesite.words.legend));
   for (const key of keys) {
     const row = edgesite.element("div", "es-key", "", legend);
     const size = { dot: 7, split: 8, ring: 12 }[key.swatch] || 16;

@@ -31,8 +31,14 @@ edgesite.View = class {
     return [this, this.stage.twin?.view].filter(Boolean);
   }
 
+  get key() {
+    return `${this.name} ${this.town.toBBoxString()}`;
+  }
+
   resized() {
     this.map.invalidateSize({ pan: this.hasRoom() });
+    // A twin cannot follow a view that was set while it had no room.
+    if (this.stage.twin) this.map.fire("move");
     this.stage.arrange();
     if (!this.views.some((view) => view.touched)) this.fit();
   }
@@ -75,7 +81,7 @@ edgesite.View = class {
 
   remember() {
     if (!window.Streamlit || !this.views.some((view) => view.moved)) return;
-    edgesite.remembered(this.town.toBBoxString(), { centre: this.map.getCenter(), zoom: this.map.getZoom() });
+    edgesite.remembered(this.key, { centre: this.map.getCenter(), zoom: this.map.getZoom() });
   }
 
   home() {
@@ -84,7 +90,7 @@ edgesite.View = class {
     this.fit();
     for (const view of this.views) view.touched = view.moved = false;
     this.stage.pin();
-    edgesite.remembered(this.town.toBBoxString(), null);
+    edgesite.remembered(this.key, null);
   }
 
   follow(scene) {
@@ -97,7 +103,7 @@ edgesite.View = class {
       if (lost && !this.views.some((view) => view.moved)) this.fit();
       return;
     }
-    const view = window.Streamlit && edgesite.remembered(town.toBBoxString());
+    const view = window.Streamlit && edgesite.remembered(this.key);
     const usable = [view?.centre?.lat, view?.centre?.lng, view?.zoom].every(Number.isFinite);
     this.touched = this.moved = usable;
     if (usable) this.map.setView(view.centre, view.zoom, { animate: false });
@@ -113,6 +119,14 @@ edgesite.View = class {
   showsFocus() {
     const { MARGIN, CLOSER } = edgesite.View;
     return this.clearsList() && this.map.getBounds().contains(this.focus) && this.zoomFor(MARGIN, MARGIN) < this.map.getZoom() + CLOSER;
+  }
+
+  // Shows something that was searched for, clear of the search box and the list.
+  lookAt(bounds) {
+    const [ROOM, CLOSEST_ZOOM, list] = [50, 17, this.stage.list.width()];
+    const padding = { paddingTopLeft: [ROOM, ROOM], paddingBottomRight: [list + ROOM, ROOM] };
+    this.touched = this.moved = true;
+    if (this.hasRoom(2 * ROOM + list, 2 * ROOM)) this.map.fitBounds(bounds, { animate: false, maxZoom: CLOSEST_ZOOM, ...padding });
   }
 
   // Shows a site and its streets, with room for its popup.
