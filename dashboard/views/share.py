@@ -14,6 +14,7 @@ from engine.files import naming
 from engine.output import formatting
 from engine.output.answers import answer_of
 from engine.output.export import formats
+from engine.output.export.public_map import ENGLISH, public_cautions, public_map, words_in
 from engine.output.export.site_sheets import showable_columns
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.archive import scenario_bytes, scenario_from_bytes
@@ -108,7 +109,31 @@ def _exports(session: Session, solved: SolvedPlan) -> None:
         )
     if showable_columns(solved):
         widgets.text("All but the report hold every column of your site list. Check them before you publish one.")
+    if not solved.geo.schematic:
+        _for_residents(solved, name)
     widgets.folded("Files for the command line", partial(_for_analysts, solved, name))
+
+
+def _for_residents(solved: SolvedPlan, name: str) -> None:
+    widgets.text("For residents", "sentence")
+    events, button, show = solved.events or [solved], st.container(), list[str]()
+    for caution in public_cautions(events):
+        widgets.text(caution, "status")
+    if columns := showable_columns(solved):
+        help = "Such as an address. The map holds no other column of your list."
+        look = {"options": columns, "placeholder": "None", "key": f"public-{hash(tuple(columns))}"}
+        show = widgets.choice(st.multiselect, "Columns to show on the public map", [], help, **look)
+    with widgets.section("The map in your own language"):
+        about = "Translate the text after each colon, and keep what is in braces."
+        _download("English words", ENGLISH.read_bytes, "words.json", about)
+        file = widgets.upload("Translated words", "The same file, translated. What it leaves out stays English.")
+    with button:
+        _download(
+            "Public map",
+            lambda: public_map(events, show=show, words=words_in(*file) if file else None),
+            f"{name}-where-to-go.html",
+            "One page that tells anyone their site, route and minutes. It works offline, and has no costs or counts.",
+        )
 
 
 def _for_analysts(solved: SolvedPlan, name: str) -> None:

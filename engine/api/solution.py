@@ -2,9 +2,10 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import folium
@@ -18,6 +19,7 @@ from engine.api.question import chosen_event
 from engine.api.site_frames import site_frame
 from engine.api.sources import as_path, kind_of
 from engine.errors import InputError
+from engine.files import read_bytes
 from engine.geo.streets import Streets
 from engine.model.plan import Plan
 from engine.output import joint, shortfall
@@ -25,6 +27,7 @@ from engine.output.answers import answer_of
 from engine.output.comparison import fair_pair
 from engine.output.export import formats, gis, report
 from engine.output.formatting import applicable
+from engine.output.export.public_map import public_cautions, public_map, words_in
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.refuge_layers import refuge_map
@@ -179,6 +182,8 @@ class Solution:
         path: str | os.PathLike[str],
         *,
         against: "Solution | None" = None,
+        public: bool = False,
+        words: Mapping[str, str] | str | os.PathLike[str] | None = None,
         site_sheets: bool = False,
         show: str | Sequence[str] = (),
         event: str | None = None,
@@ -192,20 +197,40 @@ class Solution:
             that is there is kept, with ``.old`` before its ending, unless it is a report.
         against
             Another plan on the same streets. The ``.html`` report is then on the change from that plan to this.
+        public
+            Whether the ``.html`` is the public map, which tells a resident where to go.
+        words
+            The public map's words in the town's own language: texts by their keys, or a JSON file of them.
         site_sheets
             Whether the ``.html`` report on this plan has a page for each open site.
         show
-            The columns of the site list to print on those pages. By default none is, since they are for the public.
+            The columns of the site list for those pages or the public map. By default they have none.
         event
             Of a plan for several events, the only one to write. By default the file has the whole plan, and each event.
         """
         if event is not None:
             other = against and self._on(self.result.scenario.streets, "against", against)._in_event(event)
-            return self._in_event(event).export(path, against=other, site_sheets=site_sheets, show=show)
+            return self._in_event(event).export(
+                path, against=other, public=public, words=words, site_sheets=site_sheets, show=show
+            )
         before = None if against is None else self._on(self.result.scenario.streets, "against", against).result
         path, columns = as_path("path", path), [show] if isinstance(show, str) else list(map(str, show or ()))
-        formats.check_export(path, comparing=before is not None, site_sheets=site_sheets, show=columns)
+        formats.check_export(
+            path,
+            comparing=before is not None,
+            site_sheets=site_sheets,
+            show=columns,
+            public=public,
+            translated=words is not None,
+        )
         formats.check_no_source(path, self.result.whole_scenario)
+        if public:
+            if isinstance(words, str | os.PathLike):
+                words = words_in(Path(words).name, read_bytes(as_path("words", words)))
+            events = self.result.events if self._is_for_all else [self.result]
+            self._front_end.save(path, public_map(events, show=columns, words=words))
+            self._front_end.warn(public_cautions(events))
+            return
         if before is None:
             data = formats.export_bytes(
                 path.suffix.lower(), self.result, site_sheets=site_sheets, show=columns, one_event=not self._is_for_all

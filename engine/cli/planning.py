@@ -204,9 +204,13 @@ def export(
     districts: Annotated[
         Path | None, Option(metavar="FILE", help="Break the plan down by these polygons.  [default: the scenario's]")
     ] = None,
+    public: Annotated[
+        bool, Option("--public", help="Make the .html the map that tells residents where to go.")
+    ] = False,
+    words: Annotated[Path | None, Option(metavar="WORDS.json", help="That map's words in another language.")] = None,
     site_sheets: Annotated[bool, Option("--site-sheets", help="Add a page for each open site to the report.")] = False,
     show: Annotated[
-        list[str] | None, Option(metavar="COLUMN", help="Print this column of the site list on them; repeat for more.")
+        list[str] | None, Option(metavar="COLUMN", help="Put this column of the site list on either; repeat for more.")
     ] = None,
     event: options.EventName = None,
 ) -> None:
@@ -218,10 +222,17 @@ def export(
     from engine.scenario.load import instance_bytes
     from engine.scenario.questions import OutInTime
 
-    options.check_output(out, source, plan, against, districts)
+    options.check_output(out, source, plan, against, districts, words)
     is_instance = out.name.lower().endswith((".json", ".json.gz"))
-    if against or site_sheets or show or not is_instance:
-        check_export(out, comparing=against is not None, site_sheets=site_sheets, show=show or ())
+    if against or site_sheets or show or public or words or not is_instance:
+        check_export(
+            out,
+            comparing=against is not None,
+            site_sheets=site_sheets,
+            show=show or (),
+            public=public,
+            translated=bool(words),
+        )
     if (pick and not plan) or (against_pick and not against):
         raise InputError("--pick chooses from the list in --plan, and --against-pick from that in --against.")
     with terminal.working("Opening the town"):
@@ -241,8 +252,12 @@ def export(
         before = options.solution_in(scenario, against, against_pick, "--against-pick") if against else None
         if not (shown := options.solution_in(scenario, plan, pick)):
             for_refuges = isinstance(scenario.data.question, OutInTime)
-            shown = scenario.answer() if for_refuges else scenario.solve(bound=out.suffix.lower() == ".html")
+            shown = (
+                scenario.answer() if for_refuges else scenario.solve(bound=out.suffix.lower() == ".html" and not public)
+            )
     with terminal.working(f"Writing {out.name}"):
-        shown.export(out, against=before, site_sheets=site_sheets, show=show or (), event=event)
+        shown.export(
+            out, against=before, public=public, words=words, site_sheets=site_sheets, show=show or (), event=event
+        )
     terminal.warn([] if against else shown.cautions)
     print(f"Wrote {out}.")

@@ -62,3 +62,13 @@ def test_a_bare_instances_comparison_is_in_its_own_lengths(edgesite):
     first, second = (staffed(bare, servers) for servers in ([2, 0], [2, 2]))
     (key,) = difference_map(first, second).layers[0].keys
     assert key.text == "Shorter by over 0.2"
+
+
+def test_the_public_map_takes_the_towns_words_from_a_file(edgesite):
+    Path("words.json").write_text('{"language": "es", "title": "¿Adónde voy?"}', encoding="utf-8-sig")
+    assert edgesite("export helsinki --public --words words.json --out map.html").code == 0
+    page = Path("map.html").read_text(encoding="utf-8")
+    assert '<html lang="es">' in page and "¿Adónde voy?</title>" in page
+    for refused in ("helsinki --public --out map.json", "example.json --public --out bare.html"):
+        ran = edgesite(f"export {refused}")
+        assert ran.code == 2 and "public map" in ran.err

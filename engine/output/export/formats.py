@@ -28,16 +28,22 @@ def export_bytes(
     return writers[suffix](solved, every_event=every_event)
 
 
-def check_export(path: Path, *, comparing: bool, site_sheets: bool, show: Sequence[str]) -> None:
+def check_export(
+    path: Path, *, comparing: bool, site_sheets: bool, show: Sequence[str], public: bool, translated: bool
+) -> None:
     check_writable(path, with_scenario=False)
+    if public and (comparing or site_sheets or path.suffix.lower() != ".html"):
+        raise InputError("The public map is an .html file of its own, for one plan and with no sheets for the sites.")
     if path.suffix.lower() not in formats.KINDS:
         raise InputError(f"An export should end in {', '.join(formats.KINDS)}, not {path.name!r}.")
     if comparing and path.suffix.lower() != ".html":
         raise InputError(f"A comparison of two plans is a report, so it should end in .html, not {path.name!r}.")
     if site_sheets and (comparing or path.suffix.lower() != ".html"):
         raise InputError("Sheets for the sites belong in the .html report on one plan.")
-    if show and not site_sheets:
-        raise InputError("Columns are shown on the sheets for the sites, so ask for those too.")
+    if show and not (site_sheets or public):
+        raise InputError("Columns are shown on the sheets for the sites or on the public map, so ask for one of those.")
+    if translated and not public:
+        raise InputError("The words are those of the public map, so ask for that too.")
 
 
 def check_no_source(path: Path, scenario: ScenarioData) -> None:

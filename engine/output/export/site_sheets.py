@@ -49,12 +49,17 @@ def showable_columns(solved: SolvedPlan) -> list[str]:
     return list(dict.fromkeys(header for site in solved.geo.inputs.sites for header, _ in site.attributes))
 
 
-def site_sheets(solved: SolvedPlan, show: Sequence[str] = ()) -> Iterator[SiteSheet]:
-    """One at a time, since the maps of a large city would not fit in memory together."""
+def shown_columns(solved: SolvedPlan, show: Sequence[str]) -> list[str]:
+    """The headers that these names stand for."""
     if show and not showable_columns(solved):
         raise InputError(f"The site list has no other columns to show, such as {show[0]!r:.60}.")
     with naming("Columns to show"):
-        shown = dict.fromkeys(header_named(name, showable_columns(solved)) for name in show)
+        return list(dict.fromkeys(header_named(name, showable_columns(solved)) for name in show))
+
+
+def site_sheets(solved: SolvedPlan, show: Sequence[str] = ()) -> Iterator[SiteSheet]:
+    """One at a time, since the maps of a large city would not fit in memory together."""
+    shown = shown_columns(solved, show)
     records, waits, maps = tables.site_records(solved), _surge_waits(solved), SheetMaps(solved)
     streets = tables.street_table(solved)
     streets = streets[streets["street"] != tables.UNNAMED]
