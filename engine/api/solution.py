@@ -26,8 +26,8 @@ from engine.output import joint, shortfall
 from engine.output.answers import answer_of
 from engine.output.comparison import fair_pair
 from engine.output.export import formats, gis, report
-from engine.output.formatting import applicable
 from engine.output.export.public_map import public_cautions, public_map, words_in
+from engine.output.formatting import applicable
 from engine.output.maps import web_map
 from engine.output.maps.plan_layers import plan_map
 from engine.output.maps.refuge_layers import refuge_map

@@ -1,6 +1,6 @@
 from playwright.sync_api import expect
 
-VIEW = "map => [map.getCenter().lat.toFixed(3), map.getCenter().lng.toFixed(3), map.getZoom()]"
+VIEW = "map => [map.getPixelBounds().getCenter(), map.getZoom()]"
 
 
 def test_with_no_internet_coquimbo_opens_on_a_plan_and_a_weight_moves_it(visit):
