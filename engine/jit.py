@@ -19,12 +19,13 @@ R = TypeVar("R")
 
 # Numba compiles a kernel once for each integer type or literal that it is called with. Casting avoids the copies.
 as_int64 = cast(Callable[[Any], int], np.int64)
+as_bool = cast(Callable[[Any], bool], np.bool_)
 
 PACKAGE = Path(__file__).parent
 CACHE = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("edgesite", appauthor=False) / "kernels")
 # Each imports only those before it, so nothing else can be compiled into its kernels.
 _LAYERS = ("jit.py", "limits.py", "arrays.py", "model/**/*.py", "kernels/**/*.py", "solvers/**/*.py")
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 @cache
@@ -68,16 +69,16 @@ class CacheLocator:
         return str(self._line)
 
 
-def kernel(function: F, *, inline: bool = False) -> F:
+def kernel(function: F, *, inline: bool = False, counts_references: bool = False) -> F:
     """Compile a function that releases the GIL and allocates nothing.
 
-    Reference counting is off: threads that share an array would otherwise contend for its counter at every call.
-    `_nrt` is a private option, which is why Numba's version is capped.
+    Reference counting is off unless asked for: threads that share an array would otherwise contend for its counter at
+    every call. `_nrt` is a private option, which is why Numba's version is capped.
     """
     config: Any = numba.config
     before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
     try:
-        return cast(F, numba.njit(cache=_can_cache(), forceinline=inline, **_OPTIONS)(function))
+        return cast(F, numba.njit(cache=_can_cache(), forceinline=inline, _nrt=counts_references, **_OPTIONS)(function))
     finally:
         config.CACHE_LOCATOR_CLASSES = before
 
@@ -85,6 +86,11 @@ def kernel(function: F, *, inline: bool = False) -> F:
 def kernel_inline(function: F) -> F:
     """A kernel for hot loops, copied into its callers: a call would pass every array of its tuples, field by field."""
     return kernel(function, inline=True)
+
+
+def kernel_with_lists(function: F) -> F:
+    """A kernel that takes a typed list, whose items need reference counting."""
+    return kernel(function, counts_references=True)
 
 
 def cores() -> int:

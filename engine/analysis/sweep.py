@@ -1,4 +1,4 @@
-"""Solving one instance many times over: for a range of weights, or of site counts."""
+"""Solving one instance, or one set of events, many times over: for a range of weights, or of site counts."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -12,13 +12,12 @@ from engine.analysis.cross_polish import cross_polish
 from engine.analysis.workers import run_tasks
 from engine.arrays import ROUNDING_ERROR
 from engine.errors import InfeasibleError
-from engine.kernels.problem import KernelProblem
+from engine.kernels.problem import problem_for
 from engine.model.instance import Instance
-from engine.model.joint import JointInstance, JointProblem
+from engine.model.joint import JointInstance
 from engine.model.plan import Plan
-from engine.model.problem import Problem
 from engine.model.settings import LEAST_COST, Settings, Weights
-from engine.solvers.feasibility import share_is_impossible
+from engine.solvers.feasibility import parts_of, share_is_impossible
 from engine.solvers.solve import evaluate, solve
 
 DEFAULT_WEIGHTINGS, MAX_WEIGHTINGS = 30, 200
@@ -83,8 +82,7 @@ def sweep_counts(
 ) -> list[Plan]:
     """The best plan with exactly n sites, for each n near `around` that has one. A budget is set aside."""
     free = settings.rules.replace(min_open=None, max_open=None, budget=None)
-    unlimited = settings.replace(rules=free)
-    problem = JointProblem(instance, unlimited) if isinstance(instance, JointInstance) else Problem(instance, unlimited)
+    problem = problem_for(instance, settings.replace(rules=free))
     counts = range(max(problem.min_open, around - LADDER_BELOW), min(problem.max_open, around + LADDER_ABOVE) + 1)
     asked = [settings.replace(rules=free.replace(min_open=count, max_open=count)) for count in counts]
     return _solve_all(instance, asked, _solve_if_feasible, **options)
@@ -139,8 +137,9 @@ def _solve_all(
     scheduler, cancel = options.get("scheduler"), options.get("cancel")
     seed, local_cancel = options.get("seed", 0), None if scheduler else cancel  # an Event cannot be sent to a cluster
     tasks = [_Task(settings.replace(parameters={}, time_limit=None), seed, local_cancel) for settings in asked]
-    if asked and not scheduler and isinstance(instance, Instance):
-        instance.distances_within(asked[0].rules.max_trip)  # before the threads, which would each compute them
+    if asked and not scheduler:
+        for part in parts_of(problem_for(instance, asked[0])):
+            _ = part.distances  # before the threads, which would each compute them
     found: dict[int, Plan] = {}
     for done, (index, result) in enumerate(run_tasks(work, instance, tasks, scheduler, cancel), 1):
         if isinstance(result, InfeasibleError):
@@ -163,7 +162,7 @@ def _solve(instance: Instance | JointInstance, task: _Task) -> Plan | Infeasible
 
 def _solve_if_feasible(instance: Instance | JointInstance, task: _Task) -> Plan | None:
     """An impossible share is skipped at once: explaining it would take longer than solving."""
-    if isinstance(instance, Instance) and share_is_impossible(KernelProblem(instance, task.settings)):
+    if share_is_impossible(problem_for(instance, task.settings)):
         return None
     result = _solve(instance, task)
     return result if isinstance(result, Plan) else None

@@ -35,8 +35,8 @@ def relaxed_score(params: ScoreParams, totals: Floats, duals: Floats) -> float:
 
 
 @kernel
-def drift_share_dual(params: ScoreParams, totals: Floats, duals: Floats, temperature: float) -> None:
+def drift_share_dual(params: ScoreParams, is_missed: bool, duals: Floats, temperature: float) -> None:
     """Raise the dual while the share is missed, else lower it. At its minimum, all demand weighs one temperature."""
-    change = 1 + SHARE_DRIFT if totals[LOST] > params.max_lost else 1 - SHARE_DRIFT
+    change = 1 + SHARE_DRIFT if is_missed else 1 - SHARE_DRIFT
     least = temperature / max(params.demand, TINY)
     duals[SHARE_DUAL] = min(max(duals[SHARE_DUAL] * change, least), SHARE_DUAL_SPAN * least)

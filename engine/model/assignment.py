@@ -105,7 +105,7 @@ def cut_pieces(instance: Instance, max_trip: float | None) -> Pieces:
     )
 
 
-@lru_cache(maxsize=2 * limits.EVENTS)
+@lru_cache(maxsize=limits.EVENTS)
 def _ends_of_reach(instance: Instance, max_trip: float) -> tuple[Ints, Floats]:
     """The edges with demand on which some candidate's reach ends, and the share along each at which it does."""
     table, lived_on = instance.distances_within(max_trip), np.flatnonzero(instance.demand * instance.mean_length > 0)
@@ -285,7 +285,7 @@ def assign_streets(instance: Instance, servers: Ints, max_trip: float | None = N
     return _assign(instance, tuple(servers.tolist()), max_trip)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=limits.EVENTS)
 def _assign(instance: Instance, counts: tuple[int, ...], max_trip: float | None) -> Catchments:
     """Cached, because scoring a plan, drawing it and explaining it all need the same assignment."""
     servers = np.array(counts)

@@ -3,14 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
+from engine.jit import cores, in_threads
 from engine.model.instance import Instance
-from engine.model.outcome import find_outcome
 from engine.model.plan import EventPlan, Objectives, Plan
 from engine.model.problem import Problem, Scoring, divisors
 from engine.model.settings import Settings
@@ -113,8 +115,8 @@ class JointProblem(Scoring):
             settings,
             allowed=np.any([event.allowed for event in self.events], axis=0),
             required=np.any([event.required for event in self.events], axis=0),
-            divisor=self.weights @ [divisors(event.instance) for event in self.events],
-            people=float(self.weights @ [event.people for event in self.events]),
+            divisor=self.mean([divisors(event.instance) for event in self.events]),
+            people=float(self.mean([event.people for event in self.events])),
             may_lose=may_lose,
         )
 
@@ -123,20 +125,25 @@ class JointProblem(Scoring):
         """The plan in which each event opens every site that it can use, with its most servers."""
         return np.array([event.full_staffing for event in self.events])
 
+    def mean(self, values: ArrayLike) -> Any:
+        """The weighted mean of one value, or one row of values, for each event."""
+        return (np.transpose(np.asarray(values)) * self.weights).sum(axis=-1)
+
+    def most_lost(self, fewest: Floats) -> Floats:
+        """The most that each event may leave out, if the others leave out their `fewest`."""
+        return np.asarray(fewest + (self.max_lost - self.mean(fewest)) / self.weights)
+
     def cost(self, servers: Ints) -> float:
         """Each prepared site once, and the weighted mean of the events' servers."""
-        wages = self.service.server_cost * (self.weights @ servers.sum(axis=1))
+        wages = self.service.server_cost * self.mean(servers.sum(axis=1))
         return float(self.site_cost[servers.any(axis=0)].sum() + wages)
 
     def plan(self, servers: Ints) -> Plan:
         """Score each event's staffing as it stands."""
-        if servers.shape != (len(self.events), self.sites):
-            raise InputError(f"servers: should be {len(self.events)} lists, one an event, of {self.sites:,} entries.")
-        plans = [
-            event.plan_of(find_outcome(event.instance, own, event.rules))
-            for event, own in zip(self.events, servers, strict=True)
-        ]
-        travel, waiting, _, lost = (self.weights @ [plan.objectives.as_tuple() for plan in plans]).tolist()
+        if len(servers) != len(self.events):
+            raise InputError(f"servers: should be {len(self.events)} lists, one for each event, not {len(servers):,}.")
+        plans = in_threads(lambda event: self.events[event].plan(servers[event]), range(len(servers)), cores())
+        travel, waiting, _, lost = self.mean([plan.objectives.as_tuple() for plan in plans]).tolist()
         objectives = Objectives(travel=travel, waiting=waiting, cost=self.cost(servers), lost=lost)
         is_within_limits = not self.size_breaches(int(servers.any(axis=0).sum()), objectives.cost)
         return Plan(

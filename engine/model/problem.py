@@ -63,9 +63,9 @@ class Scoring:
         self.max_lost = may_lose + SERVED_TOLERANCE * people
 
         self.ideal_point = np.array(settings.ideal if settings.scaling == "ideal" and settings.ideal else (0.0,) * 4)
-        self.divisor = np.where(self.ideal_point > 0, self.ideal_point, divisor)
+        divisor = np.where(self.ideal_point > 0, self.ideal_point, divisor)
         weights = np.array(settings.weights) / sum(settings.weights)
-        self.factor: Floats = np.divide(weights, self.divisor, out=np.zeros(4), where=self.divisor > TINY)
+        self.factor: Floats = np.divide(weights, divisor, out=np.zeros(4), where=divisor > TINY)
 
     def score(self, objectives: Objectives) -> float:
         """Eq. 24."""
@@ -75,6 +75,9 @@ class Scoring:
         if self.settings.p == 1 or largest in (0, np.inf):
             return float(parts.sum())
         return largest * float(np.linalg.norm(parts / largest, self.settings.p))
+
+    def weighs_only(self, objective: int) -> bool:
+        return bool(np.flatnonzero(self.factor).tolist() == [objective])
 
     def is_better(self, plan: Plan, other: Plan) -> bool:
         """Whether the first answers this question better, of two plans that were scored for it."""
@@ -102,7 +105,7 @@ class Scoring:
 class Problem(Scoring):
     def __init__(self, instance: Instance, settings: Settings, may_lose: float = np.inf) -> None:
         rules = settings.rules
-        self.instance, self.max_trip = instance, rules.max_trip
+        self.instance, self.service, self.max_trip = instance, instance.service, rules.max_trip
         allowed = allowed_sites(instance, rules)
         if rules.max_trip is None:
             _ = instance.distances  # needed anyway, and they give the travel divisor for nothing
@@ -121,6 +124,9 @@ class Problem(Scoring):
     def full_staffing(self) -> Ints:
         """The plan that opens every allowed site with its most servers."""
         return self.allowed * self.instance.max_servers
+
+    def cost(self, servers: Ints) -> float:
+        return float(self.instance.site_cost[servers > 0].sum() + self.service.server_cost * servers.sum())
 
     def breaches(self, outcome: Outcome) -> list[str]:
         """Each limit that the plan breaks, in words. A feasible plan has none."""

@@ -1,7 +1,7 @@
 """Why no plan can exist, where that can be proven, and what limit or share could be met instead."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from engine import limits
 from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints
 from engine.errors import InfeasibleError, InputError
 from engine.kernels.groups import Grouping
-from engine.kernels.problem import KernelProblem
+from engine.kernels.problem import AnyProblem, JointKernelProblem, KernelProblem, problem_for
 from engine.kernels.scoring import COST, LOST, TRAVEL, WAITING
 from engine.model.assignment import pieces_on_edges, rooms
 from engine.model.catchments import best_case_catchments, find_catchments
@@ -18,7 +18,7 @@ from engine.model.instance import Instance
 from engine.model.joint import JointInstance, JointProblem
 from engine.model.outcome import find_outcome, trip_percentile
 from engine.model.plan import Servers
-from engine.model.problem import SERVED_TOLERANCE, Problem, list_names, share_below
+from engine.model.problem import SERVED_TOLERANCE, Problem, Scoring, list_names, share_below
 from engine.model.settings import Settings
 from engine.model.transportation import transport
 from engine.solvers.exact.counting import min_sites
@@ -36,20 +36,39 @@ def impossible(reason: str) -> InfeasibleError:
     return InfeasibleError(f"No feasible plan exists: {reason}")
 
 
-def check_possible(problem: KernelProblem) -> None:
+def check_possible(problem: AnyProblem) -> None:
     """Raise InfeasibleError if the limits provably cannot all hold."""
-    _check_sites(problem)
-    _check_budget(problem)
-    _check_wait_limit(problem)
+    if isinstance(problem, JointKernelProblem):
+        _check_sites(problem, problem.parts[0].instance.site_names)
+        for event, part in zip(problem.instance.events, problem.parts, strict=True):
+            _check_event(event.name, part)
+    else:
+        _check_sites(problem, problem.instance.site_names)
+        _check_budget(problem)
+        _check_wait_limit(problem)
     if share_is_impossible(problem):
         raise unmet_standard(problem, problem.full_staffing, "With every site open", proven=True)
 
 
-def check_assignment_size(problem: KernelProblem) -> None:
+def _check_event(name: str, problem: KernelProblem) -> None:
+    if not problem.allowed.any():
+        raise impossible(f'no site can be used in "{name}". Add one that suits it, or remove the event.')
+    try:
+        _check_wait_limit(problem)
+    except InfeasibleError as error:
+        raise InfeasibleError(str(error).replace(": ", f': in "{name}", ', 1)) from None
+
+
+def parts_of(problem: AnyProblem) -> list[KernelProblem]:
+    """Each event's problem, or the only one."""
+    return problem.parts if isinstance(problem, JointKernelProblem) else [problem]
+
+
+def check_assignment_size(problem: KernelProblem, max_open: int) -> None:
     """Refuse, before searching, an assignment with no trip limit whose final plan would take minutes to score."""
     if problem.max_trip is not None or not problem.allowed.any():
         return
-    pieces, sites = int(pieces_on_edges(problem.instance).sum()), _sites_expected(problem)
+    pieces, sites = int(pieces_on_edges(problem.instance).sum()), min(_sites_expected(problem), max_open)
     if pieces * sites > limits.ASSIGNED_PAIRS:
         raise InputError(
             f"Assigning {pieces:,} pieces of street to {sites:,} or more open sites is over the limit of "
@@ -83,9 +102,9 @@ def largest_workable_set(problem: KernelProblem) -> Flags:
     return is_open
 
 
-def _check_sites(problem: KernelProblem) -> None:
+def _check_sites(problem: Scoring, site_names: Sequence[str]) -> None:
     if len(both := np.flatnonzero(problem.required & ~problem.allowed)):
-        names = list_names([problem.instance.site_names[site] for site in both])
+        names = list_names([site_names[site] for site in both.tolist()])
         raise impossible(
             f"a site is both required and excluded ({names}). A rule cannot override a site's own status, and a site "
             "in a hazard or outside the area is always excluded."
@@ -233,9 +252,18 @@ class UnmetStandardError(InfeasibleError):
 
 def max_share(instance: Instance | JointInstance, settings: Settings) -> float:
     """The share of all people that is served with every site open and fully staffed, in the worst event."""
-    if isinstance(instance, JointInstance):
-        return min(max_share(event.instance, event.settings) for event in JointProblem(instance, settings).events)
-    return 1 - lost_with_every_site(KernelProblem(instance, settings)) / float(instance.demand.sum() or 1)
+    return min(
+        1 - lost_with_every_site(part) / (part.people or 1) for part in parts_of(problem_for(instance, settings))
+    )
+
+
+def fewest_lost(problem: AnyProblem) -> float:
+    """No plan leaves out fewer people. Under `nearest` it counts only those out of every site's reach."""
+    if isinstance(problem, JointKernelProblem):
+        return float(problem.mean([fewest_lost(part) for part in problem.parts]))
+    if problem.assigned:
+        return lost_with_every_site(problem)
+    return find_catchments(problem.instance, problem.full_staffing, problem.max_trip).out_of_reach
 
 
 def lost_with_every_site(problem: KernelProblem) -> float:
@@ -250,24 +278,25 @@ def lost_with_every_site(problem: KernelProblem) -> float:
     return float(transport(groups.demand, rooms(instance, everything), source, sink, groups.trip[real]).left.sum())
 
 
-def share_is_impossible(problem: KernelProblem) -> bool:
+def share_is_impossible(problem: AnyProblem) -> bool:
     """Whether it is proven that no plan serves the share.
 
     Under `nearest` fewer sites may serve more than all do, so only those out of reach and the total room are proof.
     """
-    instance, rules = problem.instance, problem.rules
+    if isinstance(problem, JointKernelProblem):
+        return any(map(share_is_impossible, problem.parts))
+    instance = problem.instance
     if problem.max_lost == np.inf or not instance.demand.any():
         return False
-    everything = problem.full_staffing
-    if instance.demand.sum() - rooms(instance, everything).sum() * ROOM_MARGIN > problem.max_lost:
+    if instance.demand.sum() - rooms(instance, problem.full_staffing).sum() * ROOM_MARGIN > problem.max_lost:
         return True
-    if problem.assigned:
-        return lost_with_every_site(problem) > problem.max_lost
-    return find_catchments(instance, everything, rules.max_trip).out_of_reach > problem.max_lost
+    return fewest_lost(problem) > problem.max_lost
 
 
-def unmet_standard(problem: Problem, servers: Ints, lead: str, *, proven: bool) -> UnmetStandardError:
+def unmet_standard(problem: Problem | JointProblem, servers: Ints, lead: str, *, proven: bool) -> UnmetStandardError:
     """The error for a plan that serves as many as could be found, and too few."""
+    if isinstance(problem, JointProblem):
+        return _unmet_in_event(problem, servers, lead, proven=proven)
     instance, rules = problem.instance, problem.rules
     total, opened = float(instance.demand.sum()), np.flatnonzero(servers)
     wanted = 1 - problem.max_lost / total
@@ -301,7 +330,7 @@ def unmet_standard(problem: Problem, servers: Ints, lead: str, *, proven: bool) 
     return UnmetStandardError(shortfall, tuple(servers.tolist()), proven)
 
 
-def unmet_in_event(problem: JointProblem, servers: Ints, lead: str, *, proven: bool) -> UnmetStandardError:
+def _unmet_in_event(problem: JointProblem, servers: Ints, lead: str, *, proven: bool) -> UnmetStandardError:
     """As `unmet_standard`, for the event in which these servers serve the smallest share."""
     parts = problem.plan(servers).events
     worst = int(

@@ -36,6 +36,7 @@ class Run:
     threads: int = field(default_factory=cores)
     on_best: Callable[[Ints], None] | None = None  # gets the best plan so far, in the form that its chain holds
     evaluations: int = 0
+    work: float = 0.0  # that of branching, in the bound's units
     ended: Ending = "finished"
     history: list[tuple[int, float]] = field(default_factory=list)
     started: float = field(default_factory=time.perf_counter)

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,39 +13,53 @@ import numpy as np
 from engine.arrays import ROUNDING_ERROR, Ints
 from engine.errors import CancelledError, InfeasibleError, InputError
 from engine.jit import cores
-from engine.kernels.problem import KernelProblem
-from engine.model.catchments import find_catchments
+from engine.kernels.problem import AnyProblem, JointKernelProblem, KernelProblem, problem_for
 from engine.model.instance import Instance
 from engine.model.joint import JointInstance, JointProblem
-from engine.model.outcome import find_outcome
-from engine.model.plan import Plan, Servers
+from engine.model.plan import EventPlan, Plan, Servers
 from engine.model.problem import SERVED_TOLERANCE, Problem
 from engine.model.settings import LEAST_COST, MOST_SERVED, Rules, Settings, Weights
 from engine.solvers.annealing.search import quick_servers, search
-from engine.solvers.exact.bound import lower_bound, work_allowed
-from engine.solvers.exact.branch_and_bound import branch_and_bound, exact
-from engine.solvers.exact.tuning import BRANCHING
+from engine.solvers.exact.branch_and_bound import exact, finish, proven_bound
 from engine.solvers.feasibility import (
+    UnmetStandardError,
     check_assignment_size,
     check_possible,
+    fewest_lost,
     impossible,
-    lost_with_every_site,
-    share_is_impossible,
-    unmet_in_event,
+    parts_of,
     unmet_standard,
 )
 from engine.solvers.greedy import greedy
+from engine.solvers.joint.branching import finish_joint, joint_bound, joint_exact
+from engine.solvers.joint.search import joint_search, quick_joint_servers
 from engine.solvers.memetic import memetic
 from engine.solvers.parameters import PARAMETERS, Algorithm, MaParameters, SearchParameters
 from engine.solvers.run import MIN_GAIN, Progress, Run
 from engine.solvers.staffing import best_servers
-from engine.solvers.warmup import warm_up
+from engine.solvers.warmup import warm_up, warm_up_joint
 from engine.validation import Value
 
 HISTORY_POINTS = 200
 
 # The search runs between two drafts for at least this long, and for this many times as long as the last one took.
 MIN_SECONDS, SEARCH_PER_DRAFT = 2.0, 4.0
+
+
+class Methods(NamedTuple):
+    """The stages that differ between one event and several. Each takes a problem and a run first."""
+
+    search: Callable[..., Ints]
+    quick_servers: Callable[..., Ints]
+    finish: Callable[..., Ints]
+    exact: Callable[..., tuple[Ints, float]]
+    proven_bound: Callable[..., float]
+
+
+def methods_for(problem: AnyProblem) -> Methods:
+    if isinstance(problem, JointKernelProblem):
+        return Methods(joint_search, quick_joint_servers, finish_joint, joint_exact, joint_bound)
+    return Methods(search, quick_servers, finish, exact, proven_bound)
 
 
 def solve(
@@ -65,28 +80,25 @@ def solve(
     At `settings.time_limit`, or once `cancel` is set, it returns the best plan so far. `bound` adds a lower bound where
     p is 1, and `start` gives `search` a plan to begin from. Without a time limit one seed gives one plan.
     While `search` runs, `on_plan` gets its first feasible plan, and now and then a better one.
+    Several events get one plan for them all, by `search` or `exact`.
     """
     settings = _checked_settings(instance, settings)
     parameters = _checked_parameters(algorithm, settings, seed, threads)
-    if isinstance(instance, JointInstance):
-        return _solve_joint(instance, settings, algorithm, seed, bound, progress, cancel)
     _check_start(start, algorithm, instance)
     _check_callbacks(cancel, progress=progress, on_plan=on_plan)
     seed = int(seed)
-    if settings.rules.assignment == "assigned":
-        check_assignment_size(KernelProblem(instance, settings.replace(scaling="max")))
-    settings = with_ideal(instance, settings.replace(parameters=parameters.model_dump()), cancel)
-    problem = KernelProblem(instance, settings)
-    check_possible(problem)
-    _ = problem.distances, problem.assigned or problem.demand  # laid out before the clock starts
-    warm_up(algorithm, settings.rules.assignment)
+    if isinstance(instance, JointInstance) and len(instance.events) == 1:
+        start = start and start.replace(events=())
+        options = {"start": start, "progress": progress, "cancel": cancel, "threads": threads, "on_plan": on_plan}
+        return _solve_only_event(instance, settings, algorithm=algorithm, seed=seed, bound=bound, **options)
+    problem = _prepared(instance, settings.replace(parameters=parameters.model_dump()), algorithm, cancel)
     run = Run(seed, settings.time_limit, cancel, progress, threads or cores())
     most = _most_served(problem, run, prove=algorithm == "exact") if settings.serve_most else None
     if most:
-        problem = KernelProblem(instance, settings, may_lose=most[1])
+        problem = problem_for(instance, problem.settings, may_lose=most[1])
     drafts = Drafts(problem, run, on_plan) if on_plan and algorithm == "search" else None
     run.on_best = drafts.offer if drafts else None
-    servers, proven = _run(problem, run, algorithm, parameters, None if start is None else np.array(start.servers))
+    servers, proven = _run(problem, run, algorithm, parameters, _start_for(problem, start, most[0] if most else None))
     plan = problem.plan(servers)
     if run.ended != "finished" and drafts and drafts.best and not (plan.feasible and plan.score <= drafts.best.score):
         plan = drafts.best
@@ -94,7 +106,7 @@ def solve(
     if not plan.feasible and most:
         plan, proven = _improved(problem, run, most[0]), None
     if not plan.feasible and run.ended != "finished":
-        plan = problem.plan(quick_servers(problem, run))
+        plan = problem.plan(methods_for(problem).quick_servers(problem, run))
     if not plan.feasible:
         raise _explain_failure(problem, run, algorithm)
     run.evaluations = max(run.evaluations, 1)
@@ -113,53 +125,66 @@ def solve(
     return add_bound(instance, plan, cancel) if bound else plan
 
 
-def _solve_joint(
-    instance: JointInstance,
-    settings: Settings,
-    algorithm: Algorithm,
-    seed: int,
-    bound: bool,
-    progress: Callable[[Progress], None] | None,
-    cancel: threading.Event | None,
-) -> Plan:
-    """Each event's own plan, less the sites that serve fewest until the count and the budget hold."""
-    if algorithm not in ("search", "exact"):
+def _prepared(
+    instance: Instance | JointInstance, settings: Settings, algorithm: Algorithm, cancel: threading.Event | None
+) -> AnyProblem:
+    """The problem, checked, with its arrays laid out and its kernels compiled before the clock starts."""
+    if isinstance(instance, JointInstance) and algorithm not in ("search", "exact"):
         raise InputError(f"{algorithm} plans for one event at a time. Choose an event, or use search or exact.")
-    problem = JointProblem(instance, settings.replace(scaling="max"))
-    if any(share_is_impossible(KernelProblem(event.instance, event.settings)) for event in problem.events):
-        raise unmet_in_event(problem, problem.full_staffing, "With every site open", proven=True)
-    run = Run(seed, settings.time_limit, cancel, progress)
-    servers = np.array(
-        [solve(each.instance, each.settings, seed=seed, cancel=cancel).servers for each in problem.events]
+    if settings.rules.assignment == "assigned":
+        unscaled = problem_for(instance, settings.replace(scaling="max"))
+        for part in parts_of(unscaled):
+            check_assignment_size(part, unscaled.max_open)
+    problem = problem_for(instance, with_ideal(instance, settings, cancel))
+    check_possible(problem)
+    for part in parts_of(problem):
+        _ = part.distances, part.assigned or part.demand
+    warm_up(algorithm, settings.rules.assignment)
+    if isinstance(instance, JointInstance):
+        warm_up_joint(settings.rules.assignment)
+    return problem
+
+
+def _start_for(problem: AnyProblem, start: Plan | None, serving_most: Ints | None) -> Ints | None:
+    """Several events begin from a plan that was found to serve most. One for other events gives each its sites."""
+    if isinstance(problem, KernelProblem):
+        return None if start is None else np.array(start.servers)
+    if start is None:
+        return None if serving_most is None or np.array_equal(serving_most, problem.full_staffing) else serving_most
+    return np.array(
+        start.staffing if len(start.events) == len(problem.events) else [start.servers] * len(problem.events)
     )
-    served = problem.weights @ [
-        find_outcome(event.instance, own, event.rules).served
-        for event, own in zip(problem.events, servers, strict=True)
-    ]
-    for site in np.argsort(served):
-        is_over = servers.any(axis=0).sum() > problem.max_open or problem.cost(servers) > problem.budget
-        if is_over and problem.free[site] and np.delete(servers, site, axis=1).any(axis=1).all():
-            servers[:, site] = 0
-    for site in np.flatnonzero(problem.allowed & ~servers.any(axis=0)):
-        if servers.any(axis=0).sum() < problem.min_open:
-            servers[:, site] = problem.full_staffing[:, site]
-    if not (plan := problem.plan(servers)).feasible:
-        if settings.rules.min_served:
-            raise unmet_in_event(problem, servers, "In the best plan found", proven=False)
-        raise InfeasibleError(f"No feasible plan was found by {algorithm}, though one may exist.")
-    run.report(1.0, plan.score, np.inf)
-    plan = plan.replace(algorithm=algorithm, seed=seed, seconds=run.seconds)
-    return add_bound(instance, plan) if bound else plan
 
 
-def _improved(problem: KernelProblem, run: Run, servers: Ints) -> Plan:
+def _solve_only_event(instance: JointInstance, settings: Settings, **options: Any) -> Plan:
+    """A single event needs no joint search, and gets the plan that its own instance would."""
+    event, on_plan = instance.events[0], options.pop("on_plan")
+
+    def as_joint(plan: Plan) -> Plan:
+        part = EventPlan(name=event.name, servers=plan.servers, objectives=plan.objectives)
+        return plan.replace(settings=plan.settings.replace(rules=settings.rules), events=[part])
+
+    rules = settings.rules.replace(max_trip=instance.settings_for(0, settings).rules.max_trip)
+    options["on_plan"] = on_plan and (lambda plan: on_plan(as_joint(plan)))
+    try:
+        return as_joint(solve(event.instance, settings.replace(rules=rules), **options))
+    except UnmetStandardError as error:
+        shortfall = replace(error.shortfall, lead=f'{error.shortfall.lead}, in "{event.name}"')
+        raise UnmetStandardError(shortfall, error.servers, error.proven, event.name, (error.servers,)) from None
+
+
+def _improved(problem: AnyProblem, run: Run, servers: Ints) -> Plan:
     """`servers` are known to serve the most. A short descent from them is kept only if it serves as many."""
-    plan = problem.plan(quick_servers(problem, run, servers))
+    plan = problem.plan(methods_for(problem).quick_servers(problem, run, servers))
     return plan if plan.feasible else problem.plan(servers).replace(feasible=True)
 
 
 class _Given(Value):
     servers: Servers
+
+
+class _GivenForEvents(Value):
+    servers: tuple[Servers, ...]
 
 
 def evaluate(
@@ -172,13 +197,15 @@ def evaluate(
     For several events, `servers` holds one such list for each.
     """
     settings = _checked_settings(instance, settings)
-    if isinstance(instance, JointInstance):
-        joint = JointProblem(instance, settings.replace(parameters={}, time_limit=None))
-        return joint.plan(np.array([_Given(servers=own).servers for own in servers], np.int64))
     if settings.scaling == "max" or settings.ideal is None:
         settings = with_ideal(instance, settings)
-    problem = Problem(instance, settings.replace(parameters={}, time_limit=None))
-    return problem.plan(np.array(_Given(servers=servers).servers, np.int64))
+    settings = settings.replace(parameters={}, time_limit=None)
+    if isinstance(instance, Instance):
+        return Problem(instance, settings).plan(np.array(_Given(servers=servers).servers, np.int64))
+    each = _GivenForEvents(servers=servers).servers
+    if len({len(own) for own in each}) > 1:
+        raise InputError("servers: each event's list should have one entry for each site.")
+    return JointProblem(instance, settings).plan(np.array(each, np.int64))
 
 
 def add_bound(instance: Instance | JointInstance, plan: Plan, cancel: threading.Event | None = None) -> Plan:
@@ -188,15 +215,11 @@ def add_bound(instance: Instance | JointInstance, plan: Plan, cancel: threading.
     """
     if plan.settings.p != 1 or not plan.feasible:
         return plan
-    if isinstance(instance, JointInstance):
-        return plan.replace(lower_bound=0.0)
-    problem, run = KernelProblem(instance, plan.settings, plan.may_lose), Run(cancel=cancel, threads=1)
-    if problem.free.sum() > BRANCHING.bound_sites:
-        return _with_proof(problem, plan, lower_bound(problem.for_proof(), plan, run.should_stop))
-    return _with_proof(problem, plan, branch_and_bound(problem, run, np.array(plan.servers), work_allowed(problem))[1])
+    problem, run = problem_for(instance, plan.settings, plan.may_lose), Run(cancel=cancel, threads=1)
+    return _with_proof(problem, plan, methods_for(problem).proven_bound(problem, run, plan))
 
 
-def _with_proof(problem: KernelProblem, plan: Plan, proven: float) -> Plan:
+def _with_proof(problem: AnyProblem, plan: Plan, proven: float) -> Plan:
     """The kernels and the model round differently, so a bound within rounding error of the score proves it optimal."""
     noise = MIN_GAIN * min(1.0, problem.params.big_m)
     complete = math.isclose(proven, plan.score, rel_tol=ROUNDING_ERROR, abs_tol=noise)
@@ -218,8 +241,9 @@ def _checked_settings(instance: Instance | JointInstance, settings: Settings | N
     return settings or Settings()
 
 
-def _check_start(start: Plan | None, algorithm: Algorithm, instance: Instance) -> None:
-    fits = isinstance(start, Plan) and len(start.servers) == len(instance.site_node)
+def _check_start(start: Plan | None, algorithm: Algorithm, instance: Instance | JointInstance) -> None:
+    sites = (instance.events[0].instance if isinstance(instance, JointInstance) else instance).site_node
+    fits = isinstance(start, Plan) and len(start.servers) == len(sites)
     if start is not None and not (fits and algorithm == "search"):
         raise InputError("start: only search takes a plan to begin from, and it must be for the same sites.")
 
@@ -258,52 +282,49 @@ def _checked_parameters(algorithm: Algorithm, settings: Settings, seed: int, thr
 
 
 def _run(
-    problem: KernelProblem, run: Run, algorithm: Algorithm, parameters: Value, start: Ints | None
+    problem: AnyProblem, run: Run, algorithm: Algorithm, parameters: Value, start: Ints | None
 ) -> tuple[Ints, float | None]:
     """The servers, and the lower bound if the algorithm proves one."""
+    methods = methods_for(problem)
     if isinstance(parameters, SearchParameters):
-        servers = search(problem, run, parameters, start)
-        if _ends_by_branching(problem):
-            servers = branch_and_bound(problem, run, servers, BRANCHING.finish_work)[0]
-        return servers, None
+        return methods.finish(problem, run, methods.search(problem, run, parameters, start)), None
+    if algorithm == "exact":
+        return methods.exact(problem, run)
+    assert isinstance(problem, KernelProblem)
     if isinstance(parameters, MaParameters):
         return memetic(problem, run, parameters), None
-    if algorithm == "exact":
-        return exact(problem, run)
     return greedy(problem, run, opening=algorithm == "add"), None
 
 
-def _ends_by_branching(problem: KernelProblem) -> bool:
-    """Where staffing couples the sites annealing only nears the optimum, so on a small problem `search` branches."""
-    small = problem.free.sum() <= BRANCHING.finish_sites and len(problem.instance.u) <= BRANCHING.finish_edges
-    return bool(small and problem.settings.p == 1 and (problem.assigned or problem.max_lost < np.inf))
-
-
-def _search_for(weights: Weights, rules: Rules, instance: Instance, failed: Run) -> Plan:
+def _search_for(weights: Weights, rules: Rules, instance: Instance | JointInstance, failed: Run) -> Plan:
     """The best plan for another question, which helps to explain why a run `failed`."""
-    problem = KernelProblem(instance, Settings(weights=weights, rules=rules))
-    return problem.plan(search(problem, Run(time_limit=failed.time_limit, cancel=failed.cancel), SearchParameters()))
+    problem = problem_for(instance, Settings(weights=weights, rules=rules))
+    return problem.plan(
+        methods_for(problem).search(
+            problem, Run(time_limit=failed.time_limit, cancel=failed.cancel), SearchParameters()
+        )
+    )
 
 
-def _unmet_share(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception | None:
+def _unmet_share(problem: AnyProblem, run: Run, algorithm: Algorithm) -> Exception | None:
     """If the share is the rule that cannot be met, an error that says how many can be served within the others."""
     rules = problem.rules
     plan = _search_for(MOST_SERVED, rules.replace(min_served=None), problem.instance, run)
-    if not plan.feasible or plan.objectives.lost <= problem.max_lost:
+    if not plan.feasible or problem.plan(np.array(plan.staffing)).feasible:
         return None
     limits = [f"at most {rules.max_open} sites"] if rules.max_open else []
     limits += [] if rules.budget is None else [f"a budget of {rules.budget:,.0f}"]
     lead = f"In the best plan found with {' and '.join(limits)}" if limits else "In the best plan found"
     proven = algorithm == "exact" and run.ended == "finished"
-    return unmet_standard(problem, np.array(plan.servers), lead, proven=proven)
+    return unmet_standard(problem, np.array(plan.staffing), lead, proven=proven)
 
 
-def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> Exception:
+def _explain_failure(problem: AnyProblem, run: Run, algorithm: Algorithm) -> Exception:
     if run.ended == "stopped":
         return CancelledError("Stopped before any feasible plan was found.")
-    if problem.max_lost < np.inf and (unmet := _unmet_share(problem, run, algorithm)):
+    if problem.params.max_lost < np.inf and (unmet := _unmet_share(problem, run, algorithm)):
         return unmet
-    rules, minutes = problem.rules, 60 * problem.instance.service.max_wait
+    rules, minutes = problem.rules, 60 * problem.service.max_wait
     reason = f"nothing meets the wait limit of {minutes:.4g} min at every site"
     reason += f" and serves {100 * rules.min_served:g}%" if rules.min_served else ""
     reason += f" with at most {rules.max_open} sites" if rules.max_open else ""
@@ -312,7 +333,7 @@ def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> 
         if (plan := _search_for(LEAST_COST, eased, problem.instance, run)).feasible:
             count, cost = len(plan.open_sites), math.ceil(plan.objectives.cost)
             size = f"opens {count} {'site' if count == 1 else 'sites'} and costs {cost:,}"
-            if problem.plan(np.array(plan.servers)).feasible:
+            if problem.plan(np.array(plan.staffing)).feasible:
                 other = "exact, or more weight on cost" if algorithm == "search" else "search"
                 return InfeasibleError(f"{algorithm} found no feasible plan, but one exists that {size}. Try {other}.")
             reason += f" The cheapest plan found that meets the wait limit {size}."
@@ -328,7 +349,7 @@ def _explain_failure(problem: KernelProblem, run: Run, algorithm: Algorithm) -> 
 class Drafts:
     """Turns the search's best sites so far into a scored plan, without affecting the search's course."""
 
-    problem: KernelProblem
+    problem: AnyProblem
     run: Run
     on_plan: Callable[[Plan], None]
     best: Plan | None = None
@@ -338,8 +359,11 @@ class Drafts:
         problem, run, began = self.problem, self.run, self.run.seconds
         if began < self._due or run.should_stop():
             return
-        if problem.assigned:  # the search may be on rough groups, which count those served only roughly
-            plan = problem.plan(quick_servers(problem, Run(seed=run.seed, cancel=run.cancel), sites))
+        # Under `assigned` the search may be on rough groups, which count those served only roughly.
+        if isinstance(problem, JointKernelProblem) or problem.assigned:
+            plan = problem.plan(
+                methods_for(problem).quick_servers(problem, Run(seed=run.seed, cancel=run.cancel), sites)
+            )
         else:
             plan = problem.plan(best_servers(problem, sites > 0))
         if plan.feasible and (self.best is None or plan.score < self.best.score):
@@ -348,39 +372,42 @@ class Drafts:
         self._due = run.seconds + max(MIN_SECONDS, SEARCH_PER_DRAFT * (run.seconds - began))
 
 
-def _most_served(problem: KernelProblem, run: Run, *, prove: bool) -> tuple[Ints, float] | None:
+def _most_served(problem: AnyProblem, run: Run, *, prove: bool) -> tuple[Ints, float] | None:
     """The servers of a plan that serves the most, and the people that it leaves out. None if no plan is found.
 
     Opening everything settles it unless a count or a budget forbids that, or people go to the nearest site and
     overfill it. Then it takes a search, which gets half of the run's time.
     """
     instance, rules = problem.instance, problem.rules
-    everything = problem.full_staffing
-    if problem.assigned:
-        least = lost_with_every_site(problem)
-        cost = instance.site_cost[problem.allowed].sum() + instance.service.server_cost * everything.sum()
-        if problem.max_open == problem.allowed.sum() and cost <= problem.budget:
-            return everything, least
-    else:
-        least = find_catchments(instance, everything, rules.max_trip).out_of_reach
+    everything, least = problem.full_staffing, fewest_lost(problem)
+    if problem.assigned and problem.max_open == problem.allowed.sum() and problem.cost(everything) <= problem.budget:
+        return everything, least
 
     def is_enough(plan: Plan) -> bool:
-        return plan.feasible and plan.objectives.lost <= least + SERVED_TOLERANCE * instance.demand.sum()
+        return plan.feasible and plan.objectives.lost <= least + SERVED_TOLERANCE * problem.people
 
-    most = KernelProblem(instance, Settings(weights=MOST_SERVED, rules=rules))
+    most = problem_for(instance, Settings(weights=MOST_SERVED, rules=rules))
     first = Run(run.seed, run.time_limit and run.time_limit / 2, run.cancel, threads=run.threads)
-    found = [most.plan(quick_servers(most, first) if problem.assigned else everything)]
+    found = [most.plan(methods_for(most).quick_servers(most, first) if problem.assigned else everything)]
     if not is_enough(found[0]):
-        found.append(most.plan(exact(most, first)[0] if prove else search(most, first, SearchParameters())))
+        found.append(
+            most.plan(
+                methods_for(most).exact(most, first)[0]
+                if prove
+                else methods_for(most).search(most, first, SearchParameters())
+            )
+        )
     run.evaluations += first.evaluations
     best = min((plan for plan in found if plan.feasible), key=lambda plan: plan.objectives.lost, default=None)
-    return (np.array(best.servers), best.objectives.lost) if best else None
+    return (np.array(best.staffing), best.objectives.lost) if best else None
 
 
-_ideal_values: WeakKeyDictionary[Instance, dict[Rules, list[float]]] = WeakKeyDictionary()
+_ideal_values: WeakKeyDictionary[Instance | JointInstance, dict[Rules, list[float]]] = WeakKeyDictionary()
 
 
-def with_ideal(instance: Instance, settings: Settings, cancel: threading.Event | None = None) -> Settings:
+def with_ideal(
+    instance: Instance | JointInstance, settings: Settings, cancel: threading.Event | None = None
+) -> Settings:
     """The settings with `ideal` filled in, or cleared under max scaling.
 
     The ideal values z* of eq. 24 are the best found for each objective alone, whatever the run's seed and weights.
@@ -396,17 +423,30 @@ def with_ideal(instance: Instance, settings: Settings, cancel: threading.Event |
     return settings.replace(ideal=values)
 
 
-def _find_ideal(instance: Instance, rules: Rules, cancel: threading.Event | None) -> list[float]:
+def _find_ideal(instance: Instance | JointInstance, rules: Rules, cancel: threading.Event | None) -> list[float]:
     """Where there is no feasible plan the values are zeros, and the score then divides by the largest values."""
-    if instance.scale and not all(instance.scale):
-        instance = replace(instance, scale=None)  # a zero divisor would hide its objective from the search
-    problems = [KernelProblem(instance, Settings(weights=weights, rules=rules)) for weights in np.eye(4).tolist()]
+    instance = _without_zero_divisors(instance)
+    problems = [problem_for(instance, Settings(weights=weights, rules=rules)) for weights in np.eye(4).tolist()]
     try:
         check_possible(problems[0])
     except InfeasibleError:
         return [0.0] * 4
-    plans = [problem.plan(search(problem, Run(cancel=cancel), SearchParameters(effort=0.5))) for problem in problems]
+    plans = [
+        problem.plan(methods_for(problem).search(problem, Run(cancel=cancel), SearchParameters(effort=0.5)))
+        for problem in problems
+    ]
     found = [plan.objectives.as_tuple() for plan in plans if plan.feasible]
     travel, waiting, cost, lost = np.min(found, axis=0).tolist() if found else [0.0] * 4
     # A site that is exactly full may turn away a rounding error, and dividing by that would drown the other terms.
-    return [travel, waiting, cost, lost if lost > ROUNDING_ERROR * instance.demand.sum() else 0.0]
+    return [travel, waiting, cost, lost if lost > ROUNDING_ERROR * problems[0].people else 0.0]
+
+
+def _without_zero_divisors(instance: Instance | JointInstance) -> Instance | JointInstance:
+    """A zero divisor would hide its objective from the search."""
+
+    def unscaled(each: Instance) -> Instance:
+        return replace(each, scale=None) if each.scale and not all(each.scale) else each
+
+    if isinstance(instance, Instance):
+        return unscaled(instance)
+    return JointInstance(tuple(replace(event, instance=unscaled(event.instance)) for event in instance.events))

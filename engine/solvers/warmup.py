@@ -6,8 +6,9 @@ import numpy as np
 
 from engine.kernels.demand import coarsen
 from engine.kernels.groups import Grouping
-from engine.kernels.problem import KernelProblem
+from engine.kernels.problem import JointKernelProblem, KernelProblem
 from engine.model.instance import Instance
+from engine.model.joint import EventInstance, JointInstance
 from engine.model.settings import Rules, Settings
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.annealing.starts import first_plan
@@ -16,8 +17,9 @@ from engine.solvers.exact.bound import Goal, Relaxation
 from engine.solvers.exact.enumeration import best_subset
 from engine.solvers.exact.lagrangian import narrowed
 from engine.solvers.greedy import greedy
+from engine.solvers.joint.search import joint_search
 from engine.solvers.memetic import memetic
-from engine.solvers.parameters import Algorithm, MaParameters
+from engine.solvers.parameters import Algorithm, MaParameters, SearchParameters
 from engine.solvers.run import Run
 from engine.solvers.staffing import best_servers, servers_for_loads, settle_ties
 
@@ -40,6 +42,14 @@ def warm_up(algorithm: Algorithm, assignment: str | None = None) -> None:
     lagrangian.ascend(problem.params, relaxation.subproblem, ascent, 1.0, 1.0, 1)
     narrowed(relaxation.subproblem, problem.allowed, problem.allowed)
     lagrangian.fix_sites(relaxation.subproblem, ascent, 1.0)
+
+
+@cache
+def warm_up_joint(assignment: str) -> None:
+    """Likewise for several events. Most users never need these kernels, so they are not compiled with the rest."""
+    instance = JointInstance((EventInstance("One", _toy_instance()), EventInstance("Two", _toy_instance())))
+    problem = JointKernelProblem(instance, Settings(rules=Rules(budget=60.0, assignment=assignment)))
+    joint_search(problem, Run(threads=1), SearchParameters(effort=0.01))
 
 
 @cache

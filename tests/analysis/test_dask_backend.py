@@ -13,6 +13,7 @@ from engine.model.settings import Settings
 from engine.research.generator import generate
 from engine.research.run import run_study
 from tests.dask_cluster import HOST, Cluster, Parcel, fail, square_at_gate, wait_until
+from tests.solvers.joint.brute_force import generated_events
 
 distributed = pytest.importorskip("distributed")
 
@@ -162,3 +163,9 @@ def test_a_sweep_gives_the_same_plans_as_on_local_cores(cluster):
     question = generate(300, 30), Settings(), spread_weights(6)
     here, there = sweep_weights(*question), sweep_weights(*question, scheduler=cluster.address)
     assert [plan.replace(seconds=0) for plan in there] == [plan.replace(seconds=0) for plan in here]
+
+
+def test_a_sweep_for_several_events_gives_the_same_plans_on_a_cluster(cluster):
+    town, weightings = generated_events(2), spread_weights(3)
+    here, there = (sweep_weights(town, Settings(), weightings, scheduler=at) for at in (None, cluster.address))
+    assert [plan.events for plan in there] == [plan.events for plan in here]

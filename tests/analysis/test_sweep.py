@@ -4,8 +4,17 @@ import pytest
 
 from engine import InfeasibleError, Rules, Settings, evaluate, solve
 from engine.analysis.cross_polish import cross_polish
-from engine.analysis.sweep import MAX_WEIGHTINGS, spread_weights, sweep_counts, sweep_weights, undominated
+from engine.analysis.sweep import (
+    MAX_WEIGHTINGS,
+    spread_weights,
+    sweep_counts,
+    sweep_standard,
+    sweep_weights,
+    undominated,
+)
 from engine.research.generator import generate
+from engine.solvers.feasibility import max_share
+from tests.solvers.joint.brute_force import generated_events
 from tests.towns import grid_town
 
 CITY = generate(400, 40, seed=5)
@@ -84,3 +93,31 @@ def test_counts_are_tried_around_the_present_one():
     plans = sweep_counts(grid_town().geo.instance, Settings(weights=(1, 0, 0, 0), rules=Rules(max_open=2)), 3)
     assert [len(plan.open_sites) for plan in plans] == list(range(1, 9))
     assert [plan.score for plan in plans] == sorted((plan.score for plan in plans), reverse=True)
+
+
+@pytest.mark.parametrize("assignment", ["nearest", "assigned"])
+def test_no_swept_plan_for_several_events_beats_another_under_that_ones_weights(assignment):
+    town = generated_events(2)
+    plans = sweep_weights(town, Settings(rules=Rules(assignment=assignment)), spread_weights(4))
+    for plan in plans:
+        assert evaluate(town, plan.staffing, plan.settings).events == plan.events
+        assert plan.score <= min(evaluate(town, other.staffing, plan.settings).score for other in plans) + 1e-12
+
+
+def test_an_unlucky_plan_for_several_events_is_replaced_in_each_of_them():
+    town = generated_events(2)
+    good = solve(town, Settings(weights=(1.1, 1, 1, 1)))
+    unlucky = evaluate(town, [event.usable * event.instance.max_servers for event in town.events])
+    polished = cross_polish(town, [good, unlucky.replace(algorithm="search")])[1]
+    assert polished.score <= evaluate(town, good.staffing).score < unlucky.score
+    assert evaluate(town, polished.staffing).score == polished.score
+
+
+def test_counts_and_shares_are_swept_for_several_events():
+    town = generated_events(2)
+    assert [len(plan.open_sites) for plan in sweep_counts(town, Settings(), 2)] == list(range(1, 9))
+    settings = Settings(rules=Rules(assignment="assigned", max_trip=town.events[0].instance.longest_trip / 6))
+    most = max_share(town, settings)
+    plans = sweep_standard(town, settings, "min_served", [most / 2, 0.9 * most, (1 + most) / 2])
+    assert [plan.settings.rules.min_served for plan in plans] == [most / 2, 0.9 * most]
+    assert plans[0].objectives.cost < plans[1].objectives.cost

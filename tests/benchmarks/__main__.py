@@ -11,6 +11,7 @@ from tests.benchmarks import (
     flood_maps,
     fresh_instances,
     hills,
+    joint,
     known_instances,
     large_extract,
     p_median,
@@ -34,6 +35,7 @@ WITH_DATA = {
     "refuges": refuges.refuges,
     "zones": zones.zones,
     "hills": hills.hills,
+    "joint": joint.joint,
 }
 SELF_CONTAINED = {
     "fresh": fresh_instances.fresh,

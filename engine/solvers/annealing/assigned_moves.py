@@ -6,7 +6,7 @@ from engine.arrays import Floats, Ints
 from engine.jit import as_int64, kernel, kernel_inline
 from engine.kernels.allocation import Allocation, apply, current_score, evaluate_move, min_servers, reject
 from engine.kernels.penalties import drift_share_dual, is_relaxed
-from engine.kernels.scoring import NOISE, OPEN, STEPS, ScoreParams, penalised_score, score
+from engine.kernels.scoring import LOST, NOISE, OPEN, STEPS, ScoreParams, penalised_score, score
 from engine.kernels.transport import Groups
 from engine.solvers.annealing.walk import (
     Walk,
@@ -40,7 +40,7 @@ def _flip(params: ScoreParams, state: Allocation, move: Ints) -> None:
 
 
 @kernel
-def _resize(params: ScoreParams, state: Allocation, site: int, grow: bool) -> bool:
+def resize(params: ScoreParams, state: Allocation, site: int, grow: bool) -> bool:
     """Raise an open site's cap by one server, or lower it to one below what it uses. False if it cannot be."""
     cap, needed = state.cap[site], min_servers(params, site, state.flows.load[site])
     is_largest = cap == params.max_servers[site] or params.room[cap] >= params.max_served[site]
@@ -57,7 +57,7 @@ def _draw(params: ScoreParams, state: Allocation, walk: Walk) -> int:
         for _ in range(len(walk.free)):
             site = walk.move[0] = below(walk.stream, len(walk.free))
             if state.is_open[site]:
-                return as_int64(_resize(params, state, site, uniform(walk.stream) < 0.5))
+                return as_int64(resize(params, state, site, uniform(walk.stream) < 0.5))
     size = draw_move(walk, state.is_open, state.counters[OPEN])
     _flip(params, state, walk.move[:size])
     return size
@@ -103,7 +103,7 @@ def anneal(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, t
             reject(groups, state, move)
             continue
         if params.max_lost < np.inf and is_relaxed(state.duals):
-            drift_share_dual(params, state.totals, state.duals, temperature)
+            drift_share_dual(params, state.totals[LOST] > params.max_lost, state.duals, temperature)
         current = current_score(params, state)
         remember(walk, key, _take(groups, params, state, walk, move, current + max_rise) - current)
 
@@ -131,7 +131,7 @@ def descend(groups: Groups, params: ScoreParams, state: Allocation, walk: Walk, 
         move[0], tried = site, 0
         gained |= _attempt_flip(groups, params, state, walk, move[:1])
         for grow in (True, False):
-            while _resize(params, state, site, grow) and _attempt(groups, params, state, walk, move[:1]):
+            while resize(params, state, site, grow) and _attempt(groups, params, state, walk, move[:1]):
                 gained = True
         for other in walk.neighbours[site]:
             if tried == swaps or state.is_open[site]:

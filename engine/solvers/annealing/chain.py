@@ -16,7 +16,7 @@ from engine.jit import in_threads
 from engine.kernels import allocation, incremental
 from engine.kernels.penalties import BUDGET_CURVATURE, BUDGET_DUAL, DUALS, SHARE_DUAL
 from engine.kernels.problem import KernelProblem
-from engine.kernels.scoring import COST, EVALUATIONS, LOST, OPEN, STEPS, WAITING
+from engine.kernels.scoring import COST, EVALUATIONS, LOST, OPEN, STEPS, WAITING, ScoreParams
 from engine.solvers.annealing import assigned_moves, nearest_moves
 from engine.solvers.annealing.tuning import CHAIN, ROUNDS, Round
 from engine.solvers.annealing.walk import MoveParameters, Walk
@@ -48,7 +48,7 @@ class Chain:
         self.walk = Walk(
             tuning=MoveParameters(),
             free=self.movable,
-            neighbours=problem.distances.neighbours,
+            neighbours=problem.neighbours,
             min_open=problem.min_open,
             max_open=problem.max_open,
             stream=streams(1, run.seed, *key)[0],
@@ -63,8 +63,11 @@ class Chain:
         """A new state. `near` is another one that it may be made from."""
         raise NotImplementedError
 
-    def _restaff(self) -> None:
-        self.scoring.restaff(self.problem.params, self.state)
+    def _restaff(self, params: ScoreParams | None = None) -> None:
+        self.scoring.restaff(params or self.problem.params, self.state)
+
+    def _sites_to_descend(self) -> Flags:
+        return np.asarray(self.movable | (self.problem.required & self.problem.assigned))
 
     def _current_score(self) -> float:
         return float(self.scoring.current_score(self.problem.params, self.state))
@@ -95,6 +98,10 @@ class Chain:
     def feasible(self) -> bool:
         return self.best_score < self.problem.params.big_m
 
+    @property
+    def misses_share(self) -> bool:
+        return bool(self.state.totals[LOST] > self.problem.params.max_lost)
+
     def flush_evaluations(self) -> None:
         """Add the plans that it has scored to the run's count."""
         self.run.evaluations += int(self.state.counters[EVALUATIONS])
@@ -115,7 +122,7 @@ class Chain:
         problem, end = self.problem, self.steps + max_steps
         for _ in range(passes):
             gained = False
-            movable = self.movable | (problem.required & problem.assigned)
+            movable = self._sites_to_descend()
             sites = self.random.permutation(np.flatnonzero(movable if among is None else movable & among))
             for start in range(0, len(sites), self.slice_sites):
                 some = sites[start : start + self.slice_sites]
@@ -129,10 +136,10 @@ class Chain:
     def repair_share(self, max_steps: float) -> None:
         """Descend with a rising penalty on the shortfall, until the share is served."""
         params, state = self.problem.params, self.state
-        if state.totals[LOST] > params.max_lost and self._relax(MIN_GAIN * params.big_m):
+        if self.misses_share and self._relax(MIN_GAIN * params.big_m):
             for _ in range(CHAIN.repair_passes):
                 self.descend(swaps=1, passes=1, max_steps=max_steps / 2)
-                if state.totals[LOST] <= params.max_lost or self.run.should_stop():
+                if not self.misses_share or self.run.should_stop():
                     break
                 state.duals[SHARE_DUAL] *= CHAIN.repair_growth
                 self._restaff()
@@ -188,7 +195,7 @@ class Chain:
             weight = actual.factor[LOST] * lost_weight ** max(0.0, 1 - done / CHAIN.full_weight_from)
             if weight != params.factor[LOST]:
                 params.factor[LOST] = self.state.gradient[LOST] = weight
-                self.scoring.restaff(params, self.state)
+                self._restaff(params)
                 self.walk.best_score[0] = np.inf
             self.moves.anneal(self.demand, params, self.state, self.walk, temperature, piece)
             if relaxed and params.budget < np.inf:
@@ -196,7 +203,7 @@ class Chain:
                 duals[BUDGET_CURVATURE] = self._curvature(temperature)
                 over = self.state.totals[COST] - params.budget
                 duals[BUDGET_DUAL] = max(0.0, duals[BUDGET_DUAL] + duals[BUDGET_CURVATURE] * over / 2)
-            self.scoring.restaff(params, self.state)
+            self._restaff(params)
         if relaxed:
             self.final_duals = self.state.duals.copy()
         self.return_to_best()
@@ -332,7 +339,7 @@ def report(best: Chain, fraction: float) -> None:
     """
     best.flush_evaluations()
     problem = best.problem
-    is_coarse = not problem.assigned and best.demand is not problem.demand
+    is_coarse = isinstance(best, NearestChain) and best.demand is not problem.demand
     actual = NearestChain(problem, problem.demand, best.run, best.best, 0) if is_coarse else best
     best.run.report(fraction, actual.best_score, problem.params.big_m)
     if best.run.on_best and fraction < 1:

@@ -7,7 +7,7 @@ from engine.jit import kernel
 from engine.kernels.demand import DemandArrays
 from engine.kernels.incremental import SearchState, apply, current_score, evaluate_move, strict_score
 from engine.kernels.penalties import drift_share_dual, is_relaxed
-from engine.kernels.scoring import NOISE, OPEN, STEPS, ScoreParams
+from engine.kernels.scoring import LOST, NOISE, OPEN, STEPS, ScoreParams
 from engine.solvers.annealing.walk import (
     Walk,
     acceptance_threshold,
@@ -55,7 +55,7 @@ def anneal(
         if is_known_poor(walk, key, max_rise, temperature):
             continue
         if params.max_lost < np.inf and is_relaxed(state.duals):
-            drift_share_dual(params, state.totals, state.duals, temperature)
+            drift_share_dual(params, state.totals[LOST] > params.max_lost, state.duals, temperature)
             current = current_score(params, state)
         value = evaluate_move(demand, params, state, move, current + max_rise)
         remember(walk, key, value - current)

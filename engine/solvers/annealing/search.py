@@ -19,7 +19,7 @@ from engine.kernels.incremental import new_state
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, NOISE, TRAVEL, WAITING
 from engine.kernels.transport import Groups
-from engine.model.problem import SERVED_TOLERANCE
+from engine.model.problem import SERVED_TOLERANCE, Scoring
 from engine.solvers.annealing.chain import AssignedChain, Chain, improve, report
 from engine.solvers.annealing.covering import cover_everyone
 from engine.solvers.annealing.starts import diving, first_plan, restart, within_rules
@@ -129,8 +129,8 @@ def _enumerate(first: Chain) -> Ints:
 def _search_assigned(problem: KernelProblem, run: Run, effort: float, start: Ints | None) -> Ints:
     grouping, limit = Grouping(problem), run.time_limit or np.inf
     dived, likely = _dive(grouping, run)
-    groups = _trimmed(problem, grouping.rough(_group_count(problem)), dived)
-    best = first_plan(problem, _for_search(problem, groups), run, dived if start is None else start, DESCENT_STEPS)
+    groups = trimmed(problem, grouping.rough(group_count(problem)), dived)
+    best = first_plan(problem, for_search(problem, groups), run, dived if start is None else start, DESCENT_STEPS)
     best.movable = problem.free & (likely | (best.best > 0))
 
     is_exact = len(groups.demand) == len(grouping.pieces.edge)
@@ -146,7 +146,7 @@ def _search_assigned(problem: KernelProblem, run: Run, effort: float, start: Int
         best.final_duals = duals
         if not _is_cheapest(best):
             best = improve(best, SCHEDULES.settle, effort, limit * ASSIGNED.search_time, progress=(0.6, 1))
-    if _ignores_trips(problem) and not run.should_stop():
+    if ignores_trips(problem) and not run.should_stop():
         best = AssignedChain(best.problem, groups, run, _servers(best), 0)
         best.descend(swaps=2, passes=ASSIGNED.tie_passes, max_steps=ASSIGNED.tie_steps)
     return _servers(best)
@@ -155,23 +155,23 @@ def _search_assigned(problem: KernelProblem, run: Run, effort: float, start: Int
 def _quick_assigned(problem: KernelProblem, run: Run, start: Ints | None) -> Ints:
     """A short descent from `start`, or from no sites."""
     groups = Grouping(problem).true_to_reach(ASSIGNED.min_groups)
-    groups = groups if start is None else _trimmed(problem, groups, start)
-    return _servers(first_plan(problem, _for_search(problem, groups), run, start, DESCENT_STEPS))
+    groups = groups if start is None else trimmed(problem, groups, start)
+    return _servers(first_plan(problem, for_search(problem, groups), run, start, DESCENT_STEPS))
 
 
-def _group_count(problem: KernelProblem, share: float = 1.0) -> int:
+def group_count(problem: KernelProblem, share: float = 1.0) -> int:
     return int(share * max(ASSIGNED.min_groups, ASSIGNED.groups_per_site * problem.allowed.sum()))
 
 
-def _ignores_trips(problem: KernelProblem) -> bool:
+def ignores_trips(problem: Scoring) -> bool:
     return not problem.factor[[TRAVEL, WAITING]].any()
 
 
-def _for_search(problem: KernelProblem, groups: Groups) -> Groups:
-    return without_trips(groups) if _ignores_trips(problem) else groups
+def for_search(problem: Scoring, groups: Groups) -> Groups:
+    return without_trips(groups) if ignores_trips(problem) else groups
 
 
-def _trimmed(problem: KernelProblem, groups: Groups, plan: Ints) -> Groups:
+def trimmed(problem: KernelProblem, groups: Groups, plan: Ints) -> Groups:
     """With no trip limit, arcs to far sites make every move slow and are seldom used."""
     is_large = problem.max_trip is None and len(groups.trip) > ASSIGNED.max_arcs
     return within_nearest(groups, plan > 0, ASSIGNED.nearest_open) if is_large else groups
@@ -185,8 +185,8 @@ def _is_cheapest(chain: Chain) -> bool:
 def _dive(grouping: Grouping, run: Run) -> tuple[Ints, Flags]:
     """A first plan, and the sites that a good plan is likely to choose from."""
     problem = grouping.problem
-    groups = grouping.rough(_group_count(problem, ASSIGNED.dive_groups))
-    greedy = AssignedChain(problem, _for_search(problem, groups), run, within_rules(problem, run, None), 0, 0)
+    groups = grouping.rough(group_count(problem, ASSIGNED.dive_groups))
+    greedy = AssignedChain(problem, for_search(problem, groups), run, within_rules(problem, run, None), 0, 0)
     greedy.descend(swaps=0, passes=2, max_steps=DESCENT_STEPS)
     if run.on_best:
         run.on_best(greedy.best)
@@ -202,9 +202,9 @@ def _on_exact_groups(problem: KernelProblem, run: Run, plan: Ints, likely: Flags
     """The plan on groups that count those served exactly: among the likely sites if those are enough, else all."""
     narrow = problem.among(likely | (plan > 0))
     for among in (problem,) if share_is_impossible(narrow) else (narrow, problem):
-        groups = Grouping(among).true_to_reach(_group_count(problem, ASSIGNED.exact_groups))
-        groups = groups if among is problem else _trimmed(problem, groups, plan)
-        chain = first_plan(among, _for_search(problem, groups), run, plan, DESCENT_STEPS)
+        groups = Grouping(among).true_to_reach(group_count(problem, ASSIGNED.exact_groups))
+        groups = groups if among is problem else trimmed(problem, groups, plan)
+        chain = first_plan(among, for_search(problem, groups), run, plan, DESCENT_STEPS)
         if chain.feasible:
             break
     return chain, groups

@@ -111,9 +111,9 @@ class Goal(NamedTuple):
 class Relaxation:
     """A problem's Lagrangian relaxation."""
 
-    def __init__(self, problem: KernelProblem, extra_points: int) -> None:
+    def __init__(self, problem: KernelProblem, extra: int) -> None:
         self.problem, self.params = problem, problem.params
-        self.quadrature, self._queues = build_quadrature(problem, extra_points), queue_table(problem.params)
+        self.quadrature, self._queues = build_quadrature(problem, extra), queue_table(problem.params)
         self.subproblem: Subproblem
         self._listed_radius: Floats
         lost = np.inf if problem.assigned else self.params.factor[LOST]
@@ -195,7 +195,7 @@ class Relaxation:
 
     def root(self, plan: Plan, goal: Goal, rounds: int = ASCENT.max_rounds) -> Ascent:
         """Ascend from multipliers that `plan` suggests, until the bound stalls or reaches the goal."""
-        problem, multipliers = self.problem, self._first_multipliers(plan)
+        problem, multipliers = self.problem, self.multipliers_for(plan)
         self.list_arcs(multipliers)
         high = problem.full_staffing
         ascent = new_ascent(self.params, self.subproblem, problem.required.astype(np.int64), high, multipliers)
@@ -236,17 +236,20 @@ class Relaxation:
                 break
             target = min(goal.upper, bound + max(share * abs(bound), share**2 * abs(goal.upper)))
             lagrangian.ascend(self.params, self.subproblem, ascent, target, goal.cutoff, ASCENT.batch)
-            scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * 0.98)
-            sub = self.subproblem
-            unlisted = sub.weight[
-                self.anchors.last_offers(ascent.multipliers) >= sub.listed_to * (1 - ROUNDING_ERROR)
-            ].sum()
-            if unlisted > ASCENT.unlisted_share * self.params.demand and not self._arcs_truncated:
-                self.list_arcs(ascent.multipliers)
-                scalars[WORK] += LISTING_WORK * len(sub.slot)
+            scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * ASCENT.smoothing_decay)
+            self.list_more_arcs(ascent)
         self.best_bound = max(self.best_bound, float(scalars[BOUND]))
 
-    def _first_multipliers(self, plan: Plan) -> Floats:
+    def list_more_arcs(self, ascent: Ascent) -> None:
+        """List the arcs again if the multipliers have outgrown them."""
+        sub = self.subproblem
+        is_capped = self.anchors.last_offers(ascent.multipliers) >= sub.listed_to * (1 - ROUNDING_ERROR)
+        if sub.weight[is_capped].sum() > ASCENT.unlisted_share * self.params.demand and not self._arcs_truncated:
+            self.list_arcs(ascent.multipliers)
+            ascent.scalars[WORK] += LISTING_WORK * len(sub.slot)
+
+    def multipliers_for(self, plan: Plan) -> Floats:
+        """Those to start from, which share out the plan's score."""
         problem, points = self.problem, self.quadrature.points
         distance, max_trip = np.zeros(len(problem.instance.x)), problem.max_trip
         distance[problem.distances.position] = nearest_sites(problem.instance, np.array(plan.open_sites), max_trip)[1]
@@ -259,21 +262,25 @@ def work_allowed(problem: KernelProblem) -> float:
     return ASCENT.max_work_under_standard if problem.rules.standards else ASCENT.max_work
 
 
-def lower_bound(problem: KernelProblem, plan: Plan, should_stop: Callable[[], bool]) -> float:
-    """No feasible plan scores less. Stopping early gives a weaker bound that is still valid."""
-    instance, limited = problem.instance, problem.max_trip is not None
-    lived_on = int((instance.demand > 0).sum())
+def extra_points(problem: KernelProblem, plan: Plan) -> int:
+    """How many points inside edges the bound can afford."""
+    instance = problem.instance
+    if problem.max_trip is not None:
+        lived_on = int((instance.demand > 0).sum())
+        return int(np.clip(ASCENT.points_under_limit - lived_on, 0, 10 * lived_on))
     points = ASCENT.points
     if plan.objectives.lost > ASCENT.many_lost * problem.params.demand:
         points = min(ASCENT.points_if_many_lost, ASCENT.arcs_if_many_lost // problem.sites)
-    extra = int(np.clip(points - len(instance.x), 0, 3 * len(instance.u)))
-    if limited:
-        extra = int(np.clip(ASCENT.points_under_limit - lived_on, 0, 10 * lived_on))
+    return int(np.clip(points - len(instance.x), 0, 3 * len(instance.u)))
+
+
+def lower_bound(problem: KernelProblem, plan: Plan, should_stop: Callable[[], bool]) -> float:
+    """No feasible plan scores less. Stopping early gives a weaker bound that is still valid."""
     step = 0.0 if problem.ideal_point.any() else score_step(problem)
     cutoff = cutoff_below(plan.score, step)
     bound = problem.factor[COST] * min_cost(problem) - dot(problem.factor, problem.ideal_point)
     if bound < cutoff:
-        relaxation, goal = Relaxation(problem, extra), Goal(plan.score, cutoff, should_stop)
+        relaxation, goal = Relaxation(problem, extra_points(problem, plan)), Goal(plan.score, cutoff, should_stop)
         relaxation.tighten(relaxation.root(plan, goal), plan, goal)
         bound = max(bound, round_up(relaxation.best_bound, step))
     return float(np.clip(bound, 0, plan.score))

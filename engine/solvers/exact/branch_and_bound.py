@@ -14,10 +14,11 @@ from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import NOISE
 from engine.model.outcome import find_outcome, serve
 from engine.model.plan import Plan
+from engine.model.problem import Scoring
 from engine.solvers.annealing.search import is_worth_diving, search
 from engine.solvers.annealing.starts import diving, first_plan
 from engine.solvers.exact import lagrangian
-from engine.solvers.exact.bound import Goal, Relaxation
+from engine.solvers.exact.bound import Goal, Relaxation, lower_bound, work_allowed
 from engine.solvers.exact.counting import cutoff_below, score_step
 from engine.solvers.exact.diving import solve_reduced
 from engine.solvers.exact.enumeration import ENUMERATE_UP_TO, best_subset
@@ -82,7 +83,7 @@ def _max_undecided(problem: KernelProblem) -> int:
     return 0 if problem.assigned or problem.max_lost < np.inf else ENUMERATE_UP_TO
 
 
-def _kernel_score(problem: KernelProblem, plan: Plan) -> float:
+def kernel_score(problem: Scoring, plan: Plan) -> float:
     """A plan's score as the solvers count it, in which beating an ideal value is a gain."""
     values = np.array(plan.objectives.as_tuple())
     return dot(problem.factor, values - problem.ideal_point) if plan.feasible else np.inf
@@ -95,7 +96,7 @@ def _settle(problem: KernelProblem, low: Ints, high: Ints, to_beat: float) -> _L
         score, is_open, evaluations = best_subset(problem, low > 0, np.flatnonzero(_undecided(low, high)))
         return _Leaf(score, best_servers(problem, is_open) if score < to_beat else None, evaluations)
     servers = best_servers(problem, low > 0)
-    return _Leaf(_kernel_score(problem, problem.plan(servers)), servers)
+    return _Leaf(kernel_score(problem, problem.plan(servers)), servers)
 
 
 def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> _Leaf:
@@ -119,7 +120,7 @@ def _settle_assigned(problem: KernelProblem, low: Ints, high: Ints) -> _Leaf:
     servers = np.zeros(problem.sites, np.int64)
     servers[sites] = chosen
     plan = problem.plan_of(serve(outcome.catchments, servers, outcome.rules))
-    return _Leaf(_kernel_score(problem, plan), servers, rest=tuple(rest))
+    return _Leaf(kernel_score(problem, plan), servers, rest=tuple(rest))
 
 
 @dataclass(order=True)
@@ -146,11 +147,26 @@ def exact(problem: KernelProblem, run: Run) -> tuple[Ints, float]:
     return branch_and_bound(problem, run, _incumbent(problem, run))
 
 
+def proven_bound(problem: KernelProblem, run: Run, plan: Plan) -> float:
+    """The Lagrangian bound and, with few enough sites, some branching."""
+    if problem.free.sum() > BRANCHING.bound_sites:
+        return lower_bound(problem.for_proof(), plan, run.should_stop)
+    return branch_and_bound(problem, run, np.array(plan.servers), work_allowed(problem))[1]
+
+
+def finish(problem: KernelProblem, run: Run, servers: Ints) -> Ints:
+    """Where staffing couples the sites annealing only nears the optimum, so on a small problem `search` branches."""
+    small = problem.free.sum() <= BRANCHING.finish_sites and len(problem.instance.u) <= BRANCHING.finish_edges
+    if small and problem.settings.p == 1 and (problem.assigned or problem.max_lost < np.inf):
+        return branch_and_bound(problem, run, servers, BRANCHING.finish_work)[0]
+    return servers
+
+
 def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: float = np.inf) -> tuple[Ints, float]:
     """Improve on the servers `best` or prove them, within `max_work`."""
     problem = problem.for_proof()
     big_m, step, plan = problem.params.big_m, score_step(problem), problem.plan(best)
-    score = _kernel_score(problem, plan)
+    score = kernel_score(problem, plan)
 
     def cutoff_score() -> float:
         return cutoff_below(min(score, big_m), step if score < big_m else 0.0) - NOISE * big_m
@@ -162,7 +178,7 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
     relaxation.list_arcs(root.multipliers, BRANCHING.tree_headroom)
     first_bound, root_multipliers = float(root.scalars[BOUND]), _compact(root.multipliers)
     if first_bound < cutoff_score() and (reduced := solve_reduced(problem, relaxation.subproblem, root, upper, run)):
-        if (found := _kernel_score(problem, problem.plan(reduced[0]))) < cutoff_score():
+        if (found := kernel_score(problem, problem.plan(reduced[0]))) < cutoff_score():
             best, score = reduced[0], found
         first_bound = max(first_bound, reduced[1])
     queue = [_branch(first_bound, root.low, root.high, root_multipliers)]
@@ -172,7 +188,7 @@ def branch_and_bound(problem: KernelProblem, run: Run, best: Ints, max_work: flo
     )
     pseudocosts = Pseudocosts(problem.sites)
     while True:
-        cutoff = cutoff_score()
+        cutoff, run.work = cutoff_score(), float(work)
         # Scores are never negative, so a plan that scores 0 needs no further proof.
         if not queue or queue[0].bound >= cutoff or (score <= 0 and not problem.ideal_point.any()):
             return best, score - NOISE * big_m

@@ -79,17 +79,7 @@ def core_sites(root: Ascent) -> Flags:
 def dive(params: ScoreParams, sub: Subproblem, ascent: Ascent, run: Run, random: np.random.Generator) -> Ints:
     """A plan that fully staffs the sites which the dive opens."""
     low, high = ascent.low.copy(), ascent.high * core_sites(ascent)
-    while True:
-        likelihood, room = np.where((low == 0) & (high > 0), ascent.mean_open, 0), sub.max_open - (low > 0).sum()
-        if likelihood.sum() < 0.5 or likelihood.max() < DIVE.unlikely or room <= 0:
-            break
-        if _is_late(run, DIVE.dive_time):  # round what is left at once
-            count = min(int(np.ceil(likelihood.sum())), int(np.count_nonzero(likelihood)), room)
-            low[np.argsort(-likelihood, kind="stable")[:count]] = 1
-            break
-        shuffled = likelihood * (1 + DIVE.noise * random.random(len(low)))
-        count = max(1, round(DIVE.fixed_share * likelihood.sum()), int((likelihood > DIVE.sure).sum()))
-        low[np.argsort(-shuffled, kind="stable")[: min(count, room)]] = 1
+    while open_likeliest(ascent, low, high, sub.max_open, run, random):
         before, sub = ascent, narrowed(sub, low > 0, high > 0)
         ascent = new_ascent(params, sub, low, high, before.multipliers)
         ascent.mean_open[:], ascent.mean_subgradient[:] = before.mean_open, before.mean_subgradient
@@ -98,7 +88,22 @@ def dive(params: ScoreParams, sub: Subproblem, ascent: Ascent, run: Run, random:
     return (low > 0) * high
 
 
-def _is_late(run: Run, share: float) -> bool:
+def open_likeliest(ascent: Ascent, low: Ints, high: Ints, max_open: int, run: Run, random: np.random.Generator) -> bool:
+    """One stage of a dive, which opens sites in `low`. False once the dive is over."""
+    likelihood, room = np.where((low == 0) & (high > 0), ascent.mean_open, 0), max_open - (low > 0).sum()
+    if likelihood.sum() < 0.5 or likelihood.max() < DIVE.unlikely or room <= 0:
+        return False
+    if is_late(run, DIVE.dive_time):  # round what is left at once
+        count = min(int(np.ceil(likelihood.sum())), int(np.count_nonzero(likelihood)), room)
+        low[np.argsort(-likelihood, kind="stable")[:count]] = 1
+        return False
+    shuffled = likelihood * (1 + DIVE.noise * random.random(len(low)))
+    count = max(1, round(DIVE.fixed_share * likelihood.sum()), int((likelihood > DIVE.sure).sum()))
+    low[np.argsort(-shuffled, kind="stable")[: min(count, room)]] = 1
+    return True
+
+
+def is_late(run: Run, share: float) -> bool:
     return run.should_stop() or run.seconds > share * (run.time_limit or np.inf)
 
 
@@ -107,11 +112,11 @@ def _ascend(
 ) -> None:
     scalars = ascent.scalars
     for _ in range(rounds // ASCENT.batch):
-        if _is_late(run, until) or not np.isfinite(scalars[BOUND]):
+        if is_late(run, until) or not np.isfinite(scalars[BOUND]):
             return
         target = max(upper, scalars[BOUND] + DIVE.target_share * abs(scalars[BOUND]))
         lagrangian.ascend(params, sub, ascent, target, np.inf, ASCENT.batch)
-        scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * 0.95)
+        scalars[SMOOTHING] = max(LAST_SMOOTHING, scalars[SMOOTHING] * DIVE.smoothing_decay)
 
 
 def solve_reduced(

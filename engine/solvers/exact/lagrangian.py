@@ -92,7 +92,7 @@ def _list_items(sub: Subproblem, ascent: Ascent, site: int, floor: float) -> int
 
 
 @kernel
-def _choose_sites(sub: Subproblem, ascent: Ascent, value: Floats, chosen: Floats) -> float:
+def choose_sites(sub: Subproblem, ascent: Ascent, value: Floats, chosen: Floats) -> float:
     """Mark the cheapest sites that the rules allow in `chosen`, and return their total value."""
     order = ascent.order
     for end in range(1, len(order)):  # an insertion sort, since the order changes little between calls
@@ -175,12 +175,17 @@ def _find_subgradient(sub: Subproblem, ascent: Ascent) -> None:
             subgradient[slot] = (beyond - 1) * (people > 0)
 
 
+@kernel_inline
+def _limits(params: ScoreParams) -> tuple[bool, bool]:
+    """Whether the budget and the share have multipliers."""
+    return 0 < params.budget < np.inf and params.demand > 0, params.max_lost < np.inf and params.demand > 0
+
+
 @kernel
-def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
-    """The bound at the trial multipliers, and the subgradient there."""
-    multipliers, costs, subgradient = ascent.trial_multipliers, ascent.costs, ascent.subgradient
-    has_budget = 0 < params.budget < np.inf and params.demand > 0
-    has_share = params.max_lost < np.inf and params.demand > 0
+def price_sites(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> tuple[float, float]:
+    """Fill in each site's net cost at the trial multipliers. Returns the rest of the bound, and its magnitude."""
+    multipliers, costs = ascent.trial_multipliers, ascent.costs
+    has_budget, has_share = _limits(params)
     for i in range(4):
         costs[i] = params.factor[i]
     costs[COST] += multipliers[BUDGET] * params.demand / params.budget if has_budget else 0.0
@@ -198,7 +203,14 @@ def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
                 params, sub.queues, ascent.items, count, site, costs, least, most, sub.can_overflow, choice, spare
             )
             ascent.trial_value[site] += costs[COST] * params.site_cost[site] + net
-    bound += _choose_sites(sub, ascent, ascent.trial_value, ascent.chosen)
+    return float(bound), float(size)
+
+
+@kernel
+def open_chosen(params: ScoreParams, sub: Subproblem, ascent: Ascent, size: float) -> float:
+    """Find the subgradient with the chosen sites open. Returns `size` with the magnitude of their terms added."""
+    costs, subgradient = ascent.costs, ascent.subgradient
+    has_budget, has_share = _limits(params)
     cost = served = 0.0
     for site in range(len(ascent.low)):
         if ascent.chosen[site]:
@@ -215,12 +227,20 @@ def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
         missed += sub.weight[point] * subgradient[point] * (not ascent.at_limit[point])
     subgradient[BUDGET] = cost / params.budget - 1 + missed / params.demand if has_budget else 0.0
     subgradient[SHARE] = 1 - (params.max_lost + served) / params.demand if has_share else 0.0
-    ascent.scalars[WORK] += 20 * len(multipliers)
-    return float(bound - ROUNDING_MARGIN * size)
+    ascent.scalars[WORK] += 20 * len(subgradient)
+    return size
 
 
 @kernel
-def _record(ascent: Ascent, bound: float, share: float) -> None:
+def _relax(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
+    """The bound at the trial multipliers, and the subgradient there."""
+    bound, size = price_sites(params, sub, ascent)
+    bound += choose_sites(sub, ascent, ascent.trial_value, ascent.chosen)
+    return bound - ROUNDING_MARGIN * open_chosen(params, sub, ascent, size)
+
+
+@kernel
+def record(ascent: Ascent, bound: float, share: float) -> None:
     """Blend the trial solution into the running means, and keep its multipliers if they gave the best bound."""
     better = bound > ascent.scalars[BOUND]
     for index in range(len(ascent.multipliers)):
@@ -238,11 +258,11 @@ def _begin(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> None:
     for index in range(len(ascent.multipliers)):
         ascent.trial_multipliers[index] = ascent.multipliers[index]
     ascent.scalars[BOUND] = -np.inf
-    _record(ascent, _relax(params, sub, ascent), 1.0)
+    record(ascent, _relax(params, sub, ascent), 1.0)
 
 
 @kernel_inline
-def _set_direction(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
+def set_direction(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> float:
     """Fill in each multiplier's step scale and its weight in the norm, and return the norm of the mean subgradient.
 
     High multipliers take long steps, since those of remote people have far to climb. One that is held at a limit which
@@ -269,44 +289,62 @@ def _set_direction(params: ScoreParams, sub: Subproblem, ascent: Ascent) -> floa
 
 
 @kernel
+def take_step(sub: Subproblem, ascent: Ascent, step: float) -> None:
+    """Set the trial multipliers, a step from the best ones along the mean subgradient."""
+    best, trial, mean = ascent.multipliers, ascent.trial_multipliers, ascent.mean_subgradient
+    for index in range(len(sub.weight), len(best)):
+        trial[index] = max(0.0, best[index] + step * ascent.step_scale[index] * mean[index])
+    by_budget, by_share = trial[BUDGET] - best[BUDGET], trial[SHARE] - best[SHARE]
+    for point in range(len(sub.weight)):
+        shift = by_share + by_budget * (not ascent.at_limit[point])
+        trial[point] = best[point] + step * ascent.step_scale[point] * mean[point] + shift
+
+
+@kernel
+def inner_products(ascent: Ascent) -> tuple[float, float, float]:
+    """Of the mean subgradient with itself, of the mean with the new one, and of the new one with itself."""
+    mean_mean = mean_new = new_new = 0.0
+    for index in range(len(ascent.multipliers)):
+        weight, mean, new = ascent.norm_weight[index], ascent.mean_subgradient[index], ascent.subgradient[index]
+        mean_mean += weight * mean * mean
+        mean_new += weight * mean * new
+        new_new += weight * new * new
+    return mean_mean, mean_new, new_new
+
+
+@kernel
+def adapt(scalars: Floats, bound: float, mean_mean: float, mean_new: float, new_new: float) -> float:
+    """Adapt the step size to a trial's bound, and return the share that the trial should have in the means."""
+    if bound > scalars[BOUND]:
+        scalars[FAILURES] = 0
+        scalars[STEP_SIZE] = min(MAX_STEP_SIZE, scalars[STEP_SIZE] * (STEP_GROWTH if mean_new >= 0 else 1.0))
+    else:
+        scalars[FAILURES] += 1
+        if scalars[FAILURES] >= MAX_FAILURES:
+            scalars[FAILURES], scalars[STEP_SIZE] = 0, scalars[STEP_SIZE] * STEP_DECAY
+    shortest = (mean_mean - mean_new) / max(mean_mean - 2 * mean_new + new_new, TINY)
+    return float(min(scalars[SMOOTHING], max(scalars[SMOOTHING] / 10, shortest)))
+
+
+@kernel
 def ascend(params: ScoreParams, sub: Subproblem, ascent: Ascent, target: float, cutoff: float, rounds: int) -> None:
     """The volume algorithm (Barahona and Anbil): step from the best multipliers along a mean subgradient."""
-    scalars, best, trial, mean = ascent.scalars, ascent.multipliers, ascent.trial_multipliers, ascent.mean_subgradient
-    step_scale, norm_weight = ascent.step_scale, ascent.norm_weight
+    scalars = ascent.scalars
     for _ in range(rounds):
         if scalars[BOUND] >= cutoff:
             return
-        norm = _set_direction(params, sub, ascent)
-        step = scalars[STEP_SIZE] * (target - scalars[BOUND]) / norm if norm > TINY else 0.0
-        for index in range(len(sub.weight), len(best)):
-            trial[index] = max(0.0, best[index] + step * step_scale[index] * mean[index])
-        by_budget, by_share = trial[BUDGET] - best[BUDGET], trial[SHARE] - best[SHARE]
-        for point in range(len(sub.weight)):
-            shift = by_share + by_budget * (not ascent.at_limit[point])
-            trial[point] = best[point] + step * step_scale[point] * mean[point] + shift
+        norm = set_direction(params, sub, ascent)
+        take_step(sub, ascent, scalars[STEP_SIZE] * (target - scalars[BOUND]) / norm if norm > TINY else 0.0)
         bound = _relax(params, sub, ascent)
-        mean_mean = mean_new = new_new = 0.0
-        for index in range(len(best)):
-            weight, new = norm_weight[index], ascent.subgradient[index]
-            mean_mean += weight * mean[index] * mean[index]
-            mean_new += weight * mean[index] * new
-            new_new += weight * new * new
-        if bound > scalars[BOUND]:
-            scalars[FAILURES] = 0
-            scalars[STEP_SIZE] = min(MAX_STEP_SIZE, scalars[STEP_SIZE] * (STEP_GROWTH if mean_new >= 0 else 1.0))
-        else:
-            scalars[FAILURES] += 1
-            if scalars[FAILURES] >= MAX_FAILURES:
-                scalars[FAILURES], scalars[STEP_SIZE] = 0, scalars[STEP_SIZE] * STEP_DECAY
-        shortest = (mean_mean - mean_new) / max(mean_mean - 2 * mean_new + new_new, TINY)
-        _record(ascent, bound, min(scalars[SMOOTHING], max(scalars[SMOOTHING] / 10, shortest)))
+        mean_mean, mean_new, new_new = inner_products(ascent)
+        record(ascent, bound, adapt(scalars, bound, mean_mean, mean_new, new_new))
 
 
 @kernel
 def fix_sites(sub: Subproblem, ascent: Ascent, room: float) -> None:
     """Reduced-cost fixing: fix each site whose other state would raise the bound by at least `room`."""
     low, high, value = ascent.low, ascent.high, ascent.value
-    _choose_sites(sub, ascent, value, ascent.chosen)
+    choose_sites(sub, ascent, value, ascent.chosen)
     count, worst_in, best_out = 0, -np.inf, np.inf
     for site in range(len(low)):
         count += ascent.chosen[site] > 0

@@ -16,6 +16,7 @@ class BoundTuning:
     max_rounds: int = 1500  # the caps on one ascent
     max_work: float = 5e9
     max_work_under_standard: float = 7e9
+    smoothing_decay: float = 0.98  # the smoothing shrinks by this factor in each batch
     min_step_size: float = 1e-4  # an ascent ends below this
     target_share: float = 0.15  # steps aim at most this share above the bound, or they would overshoot
     headroom: float = 0.2  # arcs are listed for multipliers this share above the present ones,
@@ -37,7 +38,8 @@ class DiveTuning:
     root_rounds: int = 250  # of the first ascent
     rounds: int = 20  # of each later one,
     step_size: float = 0.05  # which starts with this step size
-    smoothing: float = 0.2  # and this smoothing
+    smoothing: float = 0.2  # and this smoothing,
+    smoothing_decay: float = 0.95  # which shrinks by this factor in each batch
     target_share: float = 0.02  # steps aim at least this share above the bound
     fixed_share: float = 0.12  # each stage opens this share of the sites still expected to open,
     sure: float = 0.97  # and all that are this likely
@@ -66,6 +68,10 @@ class BranchTuning:
     tree_headroom: float = 0.5  # arcs are listed for multipliers this share higher in the whole tree,
     headroom: float = 0.1  # and this share in one branch
     max_stored_multipliers: int = 100_000_000  # beyond this, new branches start from the root's
+    joint_sites: int = 12  # for several events, `search` ends by branching up to this many free sites;
+    joint_work: float = 5e9  # it and the bound branch for this much work,
+    joint_step_work: float = 10e6  # of which a branch, or one event solved exactly, costs this outside the kernels
+    joint_rounds: int = 30  # the rounds of a joint branch's ascent
 
 
 ASCENT, DIVE, BRANCHING = BoundTuning(), DiveTuning(), BranchTuning()
