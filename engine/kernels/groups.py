@@ -116,19 +116,19 @@ class Grouping:
 
     def rough(self, count: int) -> Groups:
         """About `count` groups, each of which is in reach of a site if most of its people are."""
-        return self._groups(self._neighbourhoods(count))
+        return self.by_label(self.neighbourhoods(count))
 
     def true_to_reach(self, count: int) -> Groups:
         """As `rough`, but split until all the people of a group reach the same sites, so the number served is exact."""
-        return self._groups(self._reach + self._neighbourhoods(count).astype(np.uint64))
+        return self.by_label(self.reach + self.neighbourhoods(count).astype(np.uint64))
 
     def points_by_reach(self) -> Points:
         """One piece for each set of sites in reach, with the people of all such pieces."""
-        _, chosen, group_of = np.unique(self._reach, return_index=True, return_inverse=True)
+        _, chosen, group_of = np.unique(self.reach, return_index=True, return_inverse=True)
         return _points_of(self.pieces, chosen, sum_by(group_of, self.pieces.demand))
 
     @cached_property
-    def _reach(self) -> np.ndarray:
+    def reach(self) -> np.ndarray:
         """[piece]: a hash of the sites in its reach. With no limit, its strongly connected component decides those."""
         instance = self.problem.instance
         if self.problem.max_trip is None:
@@ -149,7 +149,7 @@ class Grouping:
             self.pieces.table.blocks, points, np.full(len(points.weight), finite_limit(self.problem.max_trip))
         )
 
-    def _neighbourhoods(self, count: int) -> Ints:
+    def neighbourhoods(self, count: int) -> Ints:
         """Each piece's label: its block, cell or node, whichever is the largest to hold few enough people."""
         pieces, table = self.pieces, self.pieces.table
         if self.problem.max_trip is None:
@@ -176,7 +176,8 @@ class Grouping:
         middles = order[(starts + np.append(starts[1:], len(order))) // 2]
         return _points_of(self.pieces, middles, np.add.reduceat(self.pieces.demand[order], starts)), group_of[middles]
 
-    def _groups(self, label: np.ndarray) -> Groups:
+    def by_label(self, label: np.ndarray) -> Groups:
+        """One group for each label that the pieces have, in the labels' order."""
         problem = self.problem
         points, group_of = self._measured(np.unique(label, return_inverse=True)[1])
         find, demand = self._finder(points), sum_by(group_of, points.weight)

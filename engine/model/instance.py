@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from scipy.sparse import csr_array
 
 from engine import limits
 from engine.arrays import Flags, Floats, Ints
 from engine.errors import InputError
 from engine.model.distances import DistanceTable, distance_table, farthest_distances
+from engine.model.districts import EdgeDistricts
 from engine.model.edge_parts import EdgeParts
 from engine.model.shortest_paths import Graph
 from engine.validation import Amount, Positive, Share, Status, Value, Whole, check_format, explain
@@ -40,8 +42,8 @@ class Instance:
     """A network with demand along its edges, candidate sites and a service. Build one with `from_dict`.
 
     `length` is from u to v, and also from v to u unless there is a `reverse_length`. Under `assigned`, the people on
-    the `serve_first` parts of edges get places before anyone else. The arrays are read-only, since distances and
-    scores are cached by them.
+    the `serve_first` parts of edges get places before anyone else. `districts` serve only `min_district_share`. The
+    arrays are read-only, since distances and scores are cached by them.
     """
 
     x: Floats
@@ -62,6 +64,7 @@ class Instance:
     cut_off_trip: float | None = None
     serve_first: EdgeParts | None = None
     reverse_length: Floats | None = None
+    districts: EdgeDistricts | None = None
 
     def __post_init__(self) -> None:
         check_size(len(self.x), len(self.u), len(self.site_node))
@@ -70,6 +73,8 @@ class Instance:
                 object.__setattr__(self, name, _frozen(getattr(self, name), kind))
         if self.reverse_length is not None:
             object.__setattr__(self, "reverse_length", _frozen(self.reverse_length, "float64"))
+        if self.districts and (self.districts.start == 0).sum() != len(self.u):
+            raise InputError("districts: there should be shares for each edge.")
 
     def __repr__(self) -> str:
         return f"<Instance: {len(self.x):,} nodes, {len(self.u):,} edges, {len(self.site_node):,} candidate sites>"
@@ -153,6 +158,7 @@ class Instance:
             cut_off_trip=file.cut_off_trip,
             serve_first=_parts(file.serve_first) if file.serve_first else None,
             reverse_length=None if edges.reverse_length is None else np.array(edges.reverse_length, float),
+            districts=_districts(file.districts, len(edges.u)) if file.districts else None,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -172,6 +178,8 @@ class Instance:
         optional: dict[str, Any] = {"scale": self.scale and list(self.scale), "cut_off_trip": self.cut_off_trip}
         if self.serve_first:
             optional["serve_first"] = {name: getattr(self.serve_first, name).tolist() for name in _Parts.model_fields}
+        if self.districts:
+            optional["districts"] = _districts_table(self.districts)
         return {
             "format": FORMAT,
             "version": VERSION_WITHOUT_REVERSE_LENGTH if self.reverse_length is None else VERSION,
@@ -230,6 +238,14 @@ class _Parts(Value):
     end: Annotated[list[Share], Field(fail_fast=True)]
 
 
+class _Districts(Value):
+    name: Annotated[list[str], Field(min_length=1, fail_fast=True)]
+    edge: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(fail_fast=True)]
+    district: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(fail_fast=True)]
+    share: Annotated[list[Annotated[float, Field(ge=0)]], Field(fail_fast=True)]
+    start: Annotated[list[Share], Field(fail_fast=True)] | None = None
+
+
 class _File(BaseModel):
     """Notes beside the known top-level fields are let through; a misspelt column inside a table is not."""
 
@@ -243,6 +259,35 @@ class _File(BaseModel):
     scale: tuple[_Divisor, _Divisor, _Divisor, _Divisor] | None = None
     cut_off_trip: _Divisor | None = None
     serve_first: _Parts | None = None
+    districts: _Districts | None = None
+
+
+def _districts(table: _Districts, edges: int) -> EdgeDistricts:
+    entries = len(table.share)
+    start = [0.0] * entries if table.start is None else table.start
+    for name, column in (("edge", table.edge), ("district", table.district), ("start", start)):
+        if len(column) != entries:
+            raise InputError(f"districts.{name} has {len(column):,} entries, but districts.share has {entries:,}.")
+    for name, column, count in (("edge", table.edge, edges), ("district", table.district, len(table.name))):
+        if (worst := max(column, default=0)) >= count:
+            raise InputError(f"districts.{name} has {worst}, but {name}s are numbered 0 to {count - 1}.")
+    marks = np.column_stack([np.append(table.edge, np.arange(edges)), np.append(start, np.zeros(edges))])
+    rows, row = np.unique(marks, axis=0, return_inverse=True)
+    shares = csr_array((table.share, (row.ravel()[:entries], table.district)), shape=(len(rows), len(table.name)))
+    return EdgeDistricts(tuple(table.name), shares, *rows.T)
+
+
+def _districts_table(districts: EdgeDistricts) -> dict[str, Any]:
+    """A part of an edge that lies in no district is kept by a share of 0."""
+    shares, outside = districts.shares.tocoo(), np.flatnonzero(np.diff(districts.shares.indptr) == 0)
+    row, zeros = np.append(shares.row, outside), np.zeros(len(outside), np.int64)
+    columns = {
+        "edge": districts.edge[row],
+        "start": districts.start[row],
+        "district": np.append(shares.col, zeros),
+        "share": np.append(shares.data, zeros),
+    }
+    return {"name": list(districts.names)} | {name: column.tolist() for name, column in columns.items()}
 
 
 def _parts(table: _Parts) -> EdgeParts:

@@ -46,6 +46,15 @@ class Outcome:
         return np.where(self.servers, self.instance.site_cost + self.instance.service.server_cost * self.servers, 0)
 
     @property
+    def district_shares(self) -> Floats:
+        """The share served in each district, infinite where nobody lives. A site turns people away evenly."""
+        instance, went = self.instance, self.catchments.only(self.catchments.site >= 0)
+        assert instance.districts
+        admitted = np.divide(self.served, self.arrivals, out=np.zeros(len(self.served)), where=self.arrivals > 0)
+        served = (went.demand * admitted[went.site]) @ instance.districts.along(went.edge, went.start, went.end)
+        return instance.districts.share_of(served, instance.demand)
+
+    @property
     def objectives(self) -> Objectives:
         return Objectives(
             travel=self.catchments.travel,
@@ -56,10 +65,11 @@ class Outcome:
 
 
 def find_outcome(instance: Instance, servers: Ints, rules: Rules | None = None) -> Outcome:
-    """Of the rules, the trip limit and the assignment decide who goes where."""
+    """Of the rules, the trip limit, the assignment and (under `assigned`) the floor decide who goes where."""
     rules = rules or Rules()
-    send = assign_streets if rules.assignment == "assigned" else find_catchments
-    return serve(send(instance, servers, rules.max_trip), servers, rules)
+    if rules.assignment == "assigned":
+        return serve(assign_streets(instance, servers, rules.max_trip, rules.min_district_share), servers, rules)
+    return serve(find_catchments(instance, servers, rules.max_trip), servers, rules)
 
 
 def serve(catchments: Catchments, servers: Ints, rules: Rules) -> Outcome:

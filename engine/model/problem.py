@@ -8,6 +8,7 @@ import numpy as np
 from engine.arrays import TINY, Flags, Floats, Ints
 from engine.errors import InputError
 from engine.model.catchments import split_edges
+from engine.model.districts import FLOOR_TOLERANCE
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome
 from engine.model.plan import Objectives, Plan
@@ -106,6 +107,8 @@ class Problem(Scoring):
     def __init__(self, instance: Instance, settings: Settings, may_lose: float = np.inf) -> None:
         rules = settings.rules
         self.instance, self.service, self.max_trip = instance, instance.service, rules.max_trip
+        if rules.min_district_share and not instance.districts:
+            raise InputError("min_district_share: a floor for every district needs districts, and there are none.")
         allowed = allowed_sites(instance, rules)
         if rules.max_trip is None:
             _ = instance.distances  # needed anyway, and they give the travel divisor for nothing
@@ -146,6 +149,11 @@ class Problem(Scoring):
         if (lost := outcome.objectives.lost) > self.max_lost:
             served = 1 - lost / instance.demand.sum()
             found.append(f"{share_below(served)} are served, and at least {100 * (rules.min_served or 0):g}% must be")
+        if instance.districts and (floor := rules.min_district_share):
+            shares = outcome.district_shares
+            if shares.min() < floor - FLOOR_TOLERANCE:
+                served_there = f"{share_below(shares.min())} of {instance.districts.names[shares.argmin()]} are served"
+                found.append(f"{served_there}, and at least {100 * floor:g}% of every district must be")
         return found
 
     def plan(self, servers: Ints) -> Plan:

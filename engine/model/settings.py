@@ -13,8 +13,9 @@ Weights = tuple[Amount, Amount, Amount, Amount]
 BALANCED, LEAST_COST, MOST_SERVED = (1.0, 1.0, 1.0, 1.0), (0.0, 0.0, 1.0, 0.0), (0.0, 0.0, 0.0, 1.0)
 _Count = Annotated[Whole, Field(ge=1, le=limits.NODES)]
 _Ideal = Annotated[float, Field(ge=0)]
+_Share = Annotated[float, Field(ge=0, le=1, strict=True)]
 _Site = Annotated[Whole, Field(ge=0, lt=limits.CANDIDATES)]
-_STANDARDS = ("max_trip", "assignment", "min_served")
+_STANDARDS = ("max_trip", "assignment", "min_served", "min_district_share")
 _is_none = partial(operator.is_, None)
 
 
@@ -36,6 +37,8 @@ class Rules(Value):
         where to go, so that as many as possible get a place, with the least travel.
     min_served
         The share of all people, from 0 to 1, that a plan must serve.
+    min_district_share
+        The share, from 0 to 1, that a plan must serve in every district with people. The instance needs districts.
     """
 
     min_open: _Count | None = None
@@ -46,7 +49,8 @@ class Rules(Value):
     # The standards are left out of files while they are off.
     max_trip: Amount | None = Field(None, exclude_if=_is_none)
     assignment: Literal["nearest", "assigned"] = Field("nearest", exclude_if=lambda rule: rule == "nearest")
-    min_served: Annotated[float, Field(ge=0, le=1, strict=True)] | None = Field(None, exclude_if=_is_none)
+    min_served: _Share | None = Field(None, exclude_if=_is_none)
+    min_district_share: _Share | None = Field(None, exclude_if=_is_none)
 
     @property
     def standards(self) -> tuple[str, ...]:
@@ -98,6 +102,10 @@ class Settings(Value):
     def question(self) -> tuple[object, ...]:
         """All that decides which plan is best, however it is looked for."""
         return self.weights, self.serve_most, self.p, self.scaling, self.rules
+
+    def with_floor(self, share: float | None) -> Self:
+        """The same question with another `min_district_share`, or with none."""
+        return self.replace(rules=self.rules.replace(min_district_share=share))
 
     def __hash__(self) -> int:
         return hash(tuple(frozenset(value.items()) if isinstance(value, dict) else value for _, value in self))

@@ -2,8 +2,8 @@
 
 When several streets reach two sites through the same junction, it makes no difference to total travel which street goes
 to which site, so the least-travel flow gives scattered fragments. This step follows the search and changes no score.
-Every site keeps its load, the same number of those served first keep a place, the longest trip does not grow, and total
-travel grows by at most MAX_EXTRA_TRAVEL.
+Every site keeps its load, the same number of those served first keep a place, as do those of each district under a
+floor, the longest trip does not grow, and total travel grows by at most MAX_EXTRA_TRAVEL.
 
 Each round solves the flow again with two pulls added to the trips: toward the zone's centre, as in balanced k-means,
 and toward its main patch. The pulls are strengthened or weakened so as to use the travel allowed, and the round with
@@ -193,7 +193,7 @@ def with_compact_zones(outcome: Outcome) -> Outcome:
 class _Exchange:
     """The arcs that are nearly as good as those in use, and the least-travel `flow` on them.
 
-    Two slots after those of the open sites stand for no place: one for those served first, and one for the rest.
+    The slots after those of the open sites stand for no place, one for each `AssignmentProblem.kind` of piece.
     """
 
     problem: AssignmentProblem
@@ -203,12 +203,13 @@ class _Exchange:
 
     @classmethod
     def of(cls, outcome: Outcome) -> "_Exchange":
-        problem = AssignmentProblem.of(outcome.instance, outcome.servers, outcome.rules.max_trip)
-        opened, pieces, first, arcs = problem.opened, problem.pieces, problem.first, problem.useful_arcs()
+        rules = outcome.rules
+        problem = AssignmentProblem.of(outcome.instance, outcome.servers, rules.max_trip, rules.min_district_share)
+        opened, pieces, kind, arcs = problem.opened, problem.pieces, problem.kind, problem.useful_arcs()
         cost = problem.costs(arcs)
         in_reach = np.unique(arcs.piece)
-        staying = np.append(in_reach[first[in_reach]], in_reach[~first[in_reach]])
-        no_place, none = len(opened) + ~first, np.zeros(len(staying))
+        staying = in_reach[np.argsort(kind[in_reach], kind="stable")]
+        no_place, none = len(opened) + kind, np.zeros(len(staying))
         arcs = Arcs(
             np.append(arcs.piece, staying),
             np.append(arcs.slot, no_place[staying]),

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -30,6 +31,7 @@ from engine.solvers.feasibility import (
     parts_of,
     unmet_standard,
 )
+from engine.solvers.floors import UnmetFloorError, limiting_district, meet_floor
 from engine.solvers.greedy import greedy
 from engine.solvers.joint.branching import finish_joint, joint_bound, joint_exact
 from engine.solvers.joint.search import joint_search, quick_joint_servers
@@ -87,6 +89,13 @@ def solve(
     _check_start(start, algorithm, instance)
     _check_callbacks(cancel, progress=progress, on_plan=on_plan)
     seed = int(seed)
+    if settings.rules.min_district_share:
+        run = Run(seed, settings.time_limit, cancel, progress)
+        plan = _solve_with_floor(instance, settings, run, algorithm=algorithm, start=start, threads=threads)
+        if on_plan:
+            on_plan(plan)
+        needs_bound = bound or (algorithm == "exact" and plan.lower_bound is None)
+        return add_bound(instance, plan, cancel) if needs_bound else plan
     if isinstance(instance, JointInstance) and len(instance.events) == 1:
         start = start and start.replace(events=())
         options = {"start": start, "progress": progress, "cancel": cancel, "threads": threads, "on_plan": on_plan}
@@ -123,6 +132,42 @@ def solve(
     if proven is not None:
         return _with_proof(problem, plan, proven)
     return add_bound(instance, plan, cancel) if bound else plan
+
+
+def _solve_with_floor(instance: Instance | JointInstance, settings: Settings, run: Run, **options: Any) -> Plan:
+    """The algorithm ignores the floor, in half of the time. If its plan then falls short, HiGHS takes over."""
+    problem_for(instance, settings)  # refuses a floor without districts before any time is spent
+
+    def report(own: Progress) -> None:
+        run.report(own.fraction / 2, np.inf, np.inf)
+
+    eased = settings.with_floor(None).replace(time_limit=run.time_limit and run.time_limit / 2)
+    first = solve(instance, eased, seed=run.seed, progress=report, cancel=run.cancel, **options)
+    run.started, run.evaluations = time.perf_counter() - first.seconds, first.evaluations
+    plan = meet_floor(instance, first.settings.replace(rules=settings.rules, time_limit=run.time_limit), first, run)
+    run.report(1.0, plan.score, np.inf)
+    how = {"algorithm": first.algorithm, "seed": run.seed, "seconds": run.seconds, "evaluations": run.evaluations}
+    return plan.replace(ended=first.ended if run.ended == "finished" else run.ended, history=run.history, **how)
+
+
+def highest_floor(
+    instance: Instance | JointInstance,
+    settings: Settings,
+    *,
+    seed: int = 0,
+    progress: Callable[[Progress], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> tuple[float, str, Plan]:
+    """The highest `min_district_share` found within the other rules, the district that limits it, and the best plan.
+
+    The plan's settings hold that floor. Where everyone can be served, the district is any of them.
+    """
+    settings = _checked_settings(instance, settings).with_floor(1.0)
+    try:
+        plan = solve(instance, settings, seed=seed, progress=progress, cancel=cancel)
+    except UnmetFloorError as error:
+        return error.highest, error.district, error.plan
+    return 1.0, limiting_district(problem_for(instance, plan.settings), plan)[0], plan
 
 
 def _prepared(
@@ -211,12 +256,14 @@ def evaluate(
 def add_bound(instance: Instance | JointInstance, plan: Plan, cancel: threading.Event | None = None) -> Plan:
     """The plan with a lower bound, where one applies: there is none for p > 1 or an infeasible plan.
 
-    Under `serve_most` it holds for the plans that serve at least as many as this one, which include the best.
+    Under `serve_most` it holds for the plans that serve at least as many as this one, which include the best. It
+    ignores the districts' floor.
     """
     if plan.settings.p != 1 or not plan.feasible:
         return plan
-    problem, run = problem_for(instance, plan.settings, plan.may_lose), Run(cancel=cancel, threads=1)
-    return _with_proof(problem, plan, methods_for(problem).proven_bound(problem, run, plan))
+    problem, run = problem_for(instance, plan.settings.with_floor(None), plan.may_lose), Run(cancel=cancel, threads=1)
+    unfloored = problem.plan(np.array(plan.staffing)) if plan.settings.rules.min_district_share else plan
+    return _with_proof(problem, plan, methods_for(problem).proven_bound(problem, run, unfloored))
 
 
 def _with_proof(problem: AnyProblem, plan: Plan, proven: float) -> Plan:
@@ -228,6 +275,15 @@ def _with_proof(problem: AnyProblem, plan: Plan, proven: float) -> Plan:
 
 def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def checked_search(
+    instance: Instance | JointInstance, settings: Settings, seed: int, cancel: object, progress: object
+) -> Settings:
+    """The settings with `search`'s parameters filled in, once they have passed the checks of `solve`."""
+    settings = _checked_settings(instance, settings)
+    _check_callbacks(cancel, progress=progress)
+    return settings.replace(parameters=_checked_parameters("search", settings, seed, None).model_dump())
 
 
 def _checked_settings(instance: Instance | JointInstance, settings: Settings | None) -> Settings:
@@ -415,11 +471,11 @@ def with_ideal(
     """
     if settings.scaling == "max":
         return settings.replace(ideal=None)
-    known = _ideal_values.setdefault(instance, {})
-    if (values := known.get(settings.rules)) is None:
-        values = _find_ideal(instance, settings.rules, cancel)
+    known, rules = _ideal_values.setdefault(instance, {}), settings.with_floor(None).rules
+    if (values := known.get(rules)) is None:
+        values = _find_ideal(instance, rules, cancel)
         if cancel is None or not cancel.is_set():
-            known[settings.rules] = values
+            known[rules] = values
     return settings.replace(ideal=values)
 
 

@@ -15,6 +15,7 @@ from tests.benchmarks import (
     known_instances,
     large_extract,
     p_median,
+    programme,
     published,
     refuges,
     sizes,
@@ -36,6 +37,7 @@ WITH_DATA = {
     "zones": zones.zones,
     "hills": hills.hills,
     "joint": joint.joint,
+    "programme": programme.programme,
 }
 SELF_CONTAINED = {
     "fresh": fresh_instances.fresh,

@@ -106,7 +106,7 @@ def test_pricing_arcs_gives_the_same_assignment_as_listing_them_all(seed, monkey
     servers = np.maximum(random_servers(seed, instance), np.arange(len(instance.site_node)) < 2)
     listed = assignment.assign_streets(instance, servers)
     monkeypatch.setattr("engine.model.assignment.MAX_LISTED", 200)
-    priced = assignment._assign.__wrapped__(instance, tuple(servers), None)
+    priced = assignment._assign.__wrapped__(instance, tuple(servers), None, None)
     assert (priced.no_place, priced.out_of_reach) == pytest.approx((listed.no_place, listed.out_of_reach), abs=1e-7)
     assert priced.travel == pytest.approx(listed.travel, rel=1e-5)
 
