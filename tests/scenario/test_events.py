@@ -170,3 +170,14 @@ def test_a_door_sheet_says_when_its_site_opens_and_when_it_must_not_be_used(tmp_
         ["Opens", "in", "Flood", "DO", "NOT", "USE", "in", "Quake"],
         *[["Opens", "in", "Flood", "and", "Quake"]] * 2,
     ]
+
+
+def test_one_site_that_suits_both_events_beats_each_events_own_best():
+    scenario = two_events()
+    assert scenario.solve(max_open=1, event="Flood").plan.open_sites == (1,)
+    solution = scenario.solve(max_open=1)
+    assert solution.plan.open_sites == (2,) and [each.name for each in solution.plan.events] == ["Flood", "Quake"]
+    assert [each.figures["served"] for each in solution.events.values()] == pytest.approx([600, 300])
+    servers = [sum(each.servers) for each in solution.plan.events]
+    assert solution.figures["cost"] == 150_000 + 5000 * np.mean(servers)
+    assert solution.separately.loc["Flood"].tolist() == [1, 0]
