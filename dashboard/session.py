@@ -35,7 +35,7 @@ UNDO_STEPS = 50
 HEARTBEAT_SECONDS, CLOSED_AFTER_SECONDS = 60.0, 150.0
 CHOSEN_PLAN = "chosen-plan"  # the choice of the plan that Test and Save & share work on
 # Slow to find, and marked when they are outdated, so Undo leaves them as they are.
-SWEEPS: tuple[Group, ...] = ("sweep", "ladder", "by_share", "by_trip")
+SWEEPS: tuple[Group, ...] = ("sweep", "programme", "ladder", "by_share", "by_trip")
 SET_ASIDE = "What you had before is listed under Save & share."
 # The field that answers each question which a reader may ask.
 ANSWERED_UNDER = {

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from engine.errors import CancelledError, EdgesiteError, InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    from engine.api.programme import Programme
     from engine.api.scenario import Scenario
     from engine.api.solution import Solution
     from engine.model.instance import Instance
@@ -23,6 +24,7 @@ __all__ = [
     "InputError",
     "Instance",
     "Plan",
+    "Programme",
     "Progress",
     "Rules",
     "Scenario",
@@ -36,6 +38,7 @@ __all__ = [
 _HOMES = {
     "Instance": "model.instance",
     "Plan": "model.plan",
+    "Programme": "api.programme",
     "Progress": "solvers.run",
     "Rules": "model.settings",
     "Scenario": "api.scenario",

@@ -217,6 +217,9 @@ class Statements(Value):
     sites: Annotated[
         Any, Keyword("The candidates: a table, a layer or an OSM extract. Several add up.", "FILE", "made up", "Sites")
     ] = None
+    existing: Annotated[
+        Any, Keyword("The sites that are open today, and cost nothing to open. Several add up.", "FILE", "", "Sites")
+    ] = None
     columns: Annotated[
         dict[str, str | None] | None,
         Keyword('Corrects the columns that were chosen, as in {"places": "Beds"}. None leaves a field out.'),
@@ -354,9 +357,10 @@ PLAIN = {name: keyword for name, keyword in KEYWORDS.items() if keyword.stored}
 FILES = tuple(name for name, keyword in KEYWORDS.items() if keyword.unit == "FILE")
 # The rest belong to an event.
 OF_THE_TOWN = frozenset({"name", "currency", "districts", "serve_first", "sites", "places", "site_cost", "max_servers"})
+OF_THE_TOWN |= {"existing"}
 OF_THE_TOWN |= {name for name, each in KEYWORDS.items() if name.startswith("elevation") or "service." in each.stored}
 OF_THE_TOWN |= {"no_queues"}
 # The field of a site that each of these keywords states for every site.
 FOR_EVERY_SITE = {"places": "places", "site_cost": "cost", "max_servers": "max_servers"}
 # Several files of these kinds add up.
-ADDING_UP = ("sites", "hazards", "elevation")
+ADDING_UP = ("sites", "existing", "hazards", "elevation")

@@ -3,15 +3,20 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.session import Session
+from dashboard.jobs import Job
+from dashboard.session import Session, current
 from engine.scenario.event import PACES
 from engine.scenario.operations import HAZARDS, served_first
 from engine.scenario.questions import ShelterQuestion
 from engine.scenario.settings import metres_in
+
+if TYPE_CHECKING:
+    from engine.api.programme import HighestFloor
 
 Control = Callable[[Session], None]
 COUNT_RULES = ("Any", "Exactly", "At least", "At most", "Between")
@@ -33,6 +38,40 @@ def share_served(session: Session) -> None:
         step=1.0,
         placeholder="Any share",
     )
+
+
+def district_floor(session: Session) -> None:
+    floor = session.scenario.settings.rules.min_district_share
+    if not (session.scenario.districts or floor):
+        return
+    widgets.bound(
+        _optional_number,
+        "In every district, at least (%)",
+        None if floor is None else round(100 * floor, 6),
+        lambda percent: session.ask(min_district_share=round(percent / 100, 9) if percent else None),
+        "The share of each district's people who must be served.",
+        min_value=0.0,
+        max_value=100.0,
+        step=1.0,
+        placeholder="No floor",
+    )
+    help = "Find the highest share that every district can be served within the other rules, and what that costs."
+    widgets.button("Highest floor", partial(_find_highest_floor, session), help, disabled="floor" in session.jobs)
+
+
+def _find_highest_floor(session: Session) -> None:
+    scenario = session.scenario
+
+    def finish(found: "HighestFloor") -> None:
+        now = current()
+        if (now.scenario.made_for, now.scenario.question) == (scenario.made_for, scenario.question):
+            now.update(now.scenario.take_up(found.solution.result.whole))
+            now.tell(found.sentence)
+
+    def work(job: Job) -> "HighestFloor":
+        return session.public(scenario).highest_floor(cancel=job.cancel)
+
+    session.start("floor", Job("Finding the highest floor…", work, finish))
 
 
 def trip_limit(session: Session) -> None:
@@ -112,6 +151,11 @@ def _count_kind(low: int | None, high: int | None) -> str:
 def site_count(session: Session) -> None:
     now, shown = session.scenario.settings.rules, session.scenario.current
     low, high = now.min_open, now.max_open
+    if not low and (existing := len(session.scenario.standing)):
+        added, help = high and max(0, high - existing), f"The most that may open beside the {existing:,} that exist."
+        field, look = partial(st.number_input, value=None), {"min_value": 0, "step": 1, "placeholder": "Any number"}
+        widgets.bound(field, "New sites, at most", added, lambda new: session.ask(add=new), help, **look)
+        return
     kind = _count_kind(low, high)
 
     def count(kind: str, number: int) -> None:
@@ -142,4 +186,4 @@ def budget(session: Session) -> None:
     )
 
 
-ALL: tuple[Control, ...] = (site_count, budget, share_served, trip_limit, pace, assignment)
+ALL: tuple[Control, ...] = (site_count, budget, share_served, district_floor, trip_limit, pace, assignment)

@@ -23,7 +23,7 @@ from engine.readers.site_columns import Columns, choose_columns, likely_columns
 from engine.readers.site_files import MEANINGS
 from engine.readers.tables.table import Table
 from engine.scenario import operations
-from engine.scenario.data_files import joined_sites
+from engine.scenario.data_files import as_existing, joined_sites
 from engine.scenario.derived import completed
 from engine.scenario.scenario import ScenarioData
 
@@ -57,7 +57,10 @@ def show(session: Session, preview: Any) -> None:
 
 def offer(session: Session, sites: Sequence[Site] | None) -> None:
     """Takes this list, or the generator's for None. If real sites or edits would be lost, it asks first."""
-    if session.scenario.inputs.generated_count or not session.scenario.inputs.sites:
+    present = session.scenario.inputs.sites
+    if sites and all(site.exists for site in sites):  # they join the candidates, and nothing is lost
+        _take(session, joined_sites([present, sites], []))
+    elif session.scenario.inputs.generated_count or not present:
         _take(session, sites)
     else:
         session.ui.offered_sites = Offer(None if sites is None else tuple(sites))
@@ -136,6 +139,9 @@ def _files(session: Session, preview: Any) -> None:
         for note in notes:
             widgets.note(note, "warning")
         with action:
+            help = "They join the candidates, cost nothing to open, and every plan says what changes from them."
+            if widgets.choice(st.checkbox, "These sites are open today", False, help, key=f"{upload.key}-existing"):
+                sites = as_existing(sites)
             label = f"Use these {len(sites):,} sites" if len(sites) > 1 else "Use this site"
             upload.use_button(label, partial(offer, session, sites), "Take them as they are read below.")
 

@@ -23,7 +23,7 @@ from engine.readers.tables.table import Table, rows_where
 from engine.results.units import Units
 from engine.scenario import operations
 
-NEXT_STATUS = {"candidate": "required", "required": "excluded", "excluded": "candidate"}
+NEXT_STATUS = {"candidate": "required", "required": "excluded", "excluded": "existing", "existing": "candidate"}
 NUMBER_FIELDS: dict[str, dict[str, Any]] = {
     "places": {"min_value": 1.0, "format": "%.0f", "step": 50.0},
     "cost": {"format": "%.0f", "step": 10_000.0},
@@ -37,7 +37,10 @@ FIGURE_SPACE = "\u2007"
 COLUMNS = {
     "name": st.column_config.TextColumn("Name", required=True, width=258),
     "status": st.column_config.SelectboxColumn(
-        "Status", options=list(NEXT_STATUS), required=True, help="Required sites always open; excluded ones never do."
+        "Status",
+        options=list(NEXT_STATUS),
+        required=True,
+        help="Required sites always open, and excluded ones never. Existing ones are open, and cost nothing to open.",
     ),
     "cost": st.column_config.TextColumn("Cost to open", alignment="right"),
     "max_servers": st.column_config.NumberColumn("Most servers", step=1, required=True),
@@ -59,7 +62,7 @@ def show() -> None:
     with st.sidebar:
         events.switch(session)
         site_sources.show(session, preview)
-        help = "What a click does. A status goes from candidate to required to excluded and round again."
+        help = "What a click does. A status goes from candidate to required, excluded and existing, and round again."
         tools = ["Change status", "Add a site", "Remove a site", "Details"]
         tool = widgets.choice(st.pills, "On the map", tools[0], help, options=tools, required=True, key="site-tool")
         with widgets.section("All sites at once"):
@@ -75,6 +78,7 @@ def show() -> None:
             "Sites": f"{len(sites):,}",
             "Made up": str(sum(site.generated for site in sites)),
             "Places": _all_places(sites, excluded),
+            **({"Existing": f"{len(scenario.existing):,}"} if scenario.existing else {}),
             "Required": str(sum(site.status == "required" for site in sites)),
             "Excluded": str(len(excluded)),
             "Flagged by the check": str(len(scenario.flagged)),
@@ -121,7 +125,7 @@ def _tool(session: Session, name: str) -> maps.Tool | None:
         session.tell(f"Removed {name}. Undo brings it back.")
 
     return {
-        "Change status": maps.Tool("pick", "Click a site: candidate, required, excluded", cycle),
+        "Change status": maps.Tool("pick", "Click a site: candidate, required, excluded, existing", cycle),
         "Add a site": maps.point_tool("Click to add a site", add),
         "Remove a site": maps.Tool("pick", "Click a site to remove it", remove),
     }.get(name)

@@ -24,7 +24,6 @@ DEFAULT_WEIGHTINGS, MAX_WEIGHTINGS = 30, 200
 # Values that the dashboard's sliders can take. Travel against cost moves a plan most, so it has the finest steps.
 # People turned away never weigh so little that serving nobody would win.
 LEVELS = ((0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10), (0.5, 1, 2, 5, 10), (0.5, 1, 1.5, 2, 3), (1, 2, 3, 5))
-LADDER_BELOW, LADDER_ABOVE = 5, 6
 
 
 class SweepOptions(TypedDict, total=False):
@@ -75,17 +74,6 @@ def sweep_weights(
     """One plan a weighting, in order, each at least as good as all the others under its own weights."""
     asked = [settings.replace(weights=weights, serve_most=False) for weights in weightings]
     return cross_polish(instance, _solve_all(instance, asked, _solve, **options))
-
-
-def sweep_counts(
-    instance: Instance | JointInstance, settings: Settings, around: int, **options: Unpack[SweepOptions]
-) -> list[Plan]:
-    """The best plan with exactly n sites, for each n near `around` that has one. A budget is set aside."""
-    free = settings.rules.replace(min_open=None, max_open=None, budget=None)
-    problem = problem_for(instance, settings.replace(rules=free))
-    counts = range(max(problem.min_open, around - LADDER_BELOW), min(problem.max_open, around + LADDER_ABOVE) + 1)
-    asked = [settings.replace(rules=free.replace(min_open=count, max_open=count)) for count in counts]
-    return _solve_all(instance, asked, _solve_if_feasible, **options)
 
 
 def sweep_standard(

@@ -25,6 +25,8 @@ class QuestionKeywords(TypedDict, total=False):
     max_trip: float | str | None
     assignment: Literal["nearest", "assigned"]
     min_served: float | str | None
+    min_district_share: float | str | None
+    add: int | None
     min_open: int | None
     max_open: int | None
     budget: float | None
@@ -48,8 +50,9 @@ def parts_of(question: Mapping[str, Any], site_names: Sequence[str], speed: floa
     parts = {name: value for name, value in question.items() if name in QUESTION}
     if parts.get("max_trip") is not None:
         parts["max_trip"] = units.trip_limit(parts["max_trip"], speed).distance
-    if parts.get("min_served") is not None:
-        parts["min_served"] = units.share(parts["min_served"])
+    for name in ("min_served", "min_district_share"):
+        if parts.get(name) is not None:
+            parts[name] = units.share(parts[name], name)
     for name in parts.keys() & {"required", "excluded"}:
         parts[name] = site_indices(name, parts[name], site_names)
     return parts

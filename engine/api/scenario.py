@@ -4,14 +4,16 @@ import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self, Unpack, get_args
+from typing import Any, Self, Unpack, cast, get_args
 
+import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
 
 from engine import limits
 from engine.api import units
 from engine.api.front_end import PYTHON, FrontEnd
+from engine.api.programme import HighestFloor, Programme
 from engine.api.question import (
     QUESTION,
     QuestionKeywords,
@@ -28,9 +30,9 @@ from engine.geo.streets import Mode
 from engine.keywords import KEYWORDS, OF_THE_TOWN
 from engine.model.instance import Instance
 from engine.model.plan import Plan
-from engine.model.problem import list_names
+from engine.model.problem import list_names, share_below
 from engine.model.settings import Settings
-from engine.output import assumption_list
+from engine.output import assumption_list, comparison
 from engine.phrases import in_hours, persons
 from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
 from engine.scenario import remarks, statements
@@ -39,11 +41,13 @@ from engine.scenario.events import with_event_changed, with_new_event, without_e
 from engine.scenario.given_plans import scored
 from engine.scenario.load import open_input
 from engine.scenario.operations import asking_for_refuges, for_algorithm
+from engine.scenario.programme import solve_stages, today
 from engine.scenario.questions import RunOptions
 from engine.scenario.scenario import ScenarioData, new_scenario
 from engine.scenario.settings import minutes_for
 from engine.solvers.parameters import Algorithm
 from engine.solvers.run import Progress
+from engine.solvers.solve import highest_floor
 
 
 class Scenario:
@@ -271,8 +275,12 @@ class Scenario:
             street to a site with room, and is the default where a site can fill up.
         min_served
             The share of all people that the plan must serve: ``0.95`` or ``"95%"``.
+        min_district_share
+            The share that it must serve in every district.
         min_open, max_open
             The fewest and the most sites that may be open.
+        add
+            The most sites that may open beside the existing ones.
         budget
             The most that sites and servers may cost.
         required, excluded
@@ -324,6 +332,70 @@ class Scenario:
         check_keywords(options, list(RunOptions.__annotations__))
         with explaining_unmet_standard(None, self.data):
             return Solution(self.data, self.data.find_plan(**options), self._front_end)
+
+    def today(self, **question: Unpack[QuestionKeywords]) -> Solution:
+        """The existing sites alone, staffed to serve all whom they can.
+
+        Parameters
+        ----------
+        **question
+            As for `solve`. Only ``max_trip`` and ``assignment`` bear on it.
+        """
+        check_keywords(question, QUESTION)
+        scenario = _asking(self.data.for_shelters(), question)
+        if not scenario.standing:
+            raise InputError(f"No site that can open exists today. Give some with {self._front_end.spell('existing')}.")
+        return Solution(scenario, today(scenario), self._front_end)
+
+    def programme(
+        self,
+        *,
+        add: Sequence[int] = (),
+        budget: Sequence[float] = (),
+        seed: int | None = None,
+        time_limit: float | None = None,
+        progress: Callable[[Progress], None] | None = None,
+        cancel: threading.Event | None = None,
+        **question: Any,
+    ) -> Programme:
+        """Plan in stages, each of which keeps the sites of the one before.
+
+        Parameters
+        ----------
+        add, budget
+            One or the other: each stage's total of new sites, such as ``[3, 6, 10]``, or of money.
+        seed, time_limit, progress, cancel, **question
+            As for `solve`. ``min_served`` and ``min_district_share`` must hold at the last stage.
+        """
+        check_keywords(question, [name for name in QUESTION if name not in ("min_open", "max_open")])
+        scenario = _asking(self.data.for_shelters(), question, time_limit=time_limit)
+        scenario = replace(scenario, seed=scenario.seed if seed is None else seed)
+        counts, budgets = np.ravel(cast(Any, add)).tolist(), np.ravel(cast(Any, budget)).tolist()
+        with explaining_unmet_standard(question.get("max_trip"), scenario):
+            plans = solve_stages(scenario, add=counts, budget=budgets, progress=progress, cancel=cancel)
+        return Programme(scenario, plans, self._front_end)
+
+    def highest_floor(
+        self, *, cancel: threading.Event | None = None, **question: Unpack[QuestionKeywords]
+    ) -> HighestFloor:
+        """Find the highest share that every district can be served within the other rules, and what that costs.
+
+        Parameters
+        ----------
+        cancel, **question
+            As for `solve`.
+        """
+        check_keywords(question, QUESTION)
+        free = _asking(self.data.for_shelters().with_algorithm("search"), {**question, "min_district_share": None})
+        whole = free.ask(min_district_share=1.0)
+        without = self.from_data(free, self._front_end).answer(cancel=cancel)
+        share, district, plan = highest_floor(whole.instance, whole.settings, seed=whole.seed, cancel=cancel)
+        found = Solution(whole, whole.named("Highest floor", plan), self._front_end)
+        limit = f", and {district} limits it" if share < 1 else ""
+        price = comparison.sentence(without.result, found.result, "Beside the plan with no floor, it")
+        return HighestFloor(
+            share, district, found, without, f"The highest floor found is {share_below(share)}{limit}. {price}"
+        )
 
     def choose_refuges(
         self,

@@ -76,7 +76,11 @@ def source_of(argument: str, given: Any, crs: str | None) -> Source:
     if not isinstance(crs, str | None):
         raise InputError(f"crs: should be text such as 'EPSG:2263', not {kind_of(crs)}.")
     if isinstance(given, str | os.PathLike):
-        read = Source.of if argument.startswith(("streets", "sites", "districts")) else Source.of_raster_or_layer
+        read = (
+            Source.of
+            if argument.startswith(("streets", "sites", "existing", "districts"))
+            else Source.of_raster_or_layer
+        )
         return read(as_path(argument, given), crs=crs)
     if isinstance(given, shapely.Geometry):
         given = GeoSeries([given])

@@ -1,6 +1,7 @@
 """A flag for each input that `engine/keywords.py` declares, and the refusal of a repeated flag that takes one file."""
 
 import inspect
+import re
 from collections.abc import Callable, Collection
 from itertools import pairwise
 from pathlib import Path
@@ -87,4 +88,15 @@ class SingleFileCommand(TyperCommand):
             values = {value for word, value in pairwise(words) if word in flag.opts}
             if len(values) > 1 and (types.get(flag.name or "") in (Path, Path | None) or flag.name in _FOR_EVERY_FILE):
                 raise InputError(f"{flag.opts[0]} is given more than once, and only one can count. Give it once.")
-        return super().parse_args(ctx, args)
+        lists = [flag.opts[0] for flag in self.params if str(getattr(flag, "metavar", "")).endswith("...")]
+        return super().parse_args(ctx, _repeating(args, lists))
+
+
+def _repeating(args: list[str], flags: list[str]) -> list[str]:
+    """These flags take several numbers, so `--add 3 6` becomes `--add 3 --add 6`."""
+    spelt: list[str] = []
+    for word in args:
+        if len(spelt) > 1 and spelt[-2] in flags and re.fullmatch(r"[\d.]+(e\+?\d+)?", word):
+            spelt.append(spelt[-2])
+        spelt.append(word)
+    return spelt

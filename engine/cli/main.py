@@ -18,6 +18,7 @@ for command in (
     planning.solve,
     planning.evaluate,
     planning.sweep,
+    planning.programme,
     event.simulate,
     event.escape,
     event.suggest,

@@ -94,6 +94,7 @@ def new(
     cells = {"values": values, "decimal": decimal, "several": several, "area_per_person": area_per_person}
     reading: dict[str, dict[str, Any]] = {
         "sites": {**text, "where": _where(sites_where), "refuges": refuges, **cells},
+        "existing": {**text, "refuges": refuges, **cells, "values": {}},
         "population": {**text, "where": _where(population_where), "decimal": decimal, "density": density},
         "hazards": {**text, "where": _where(hazards_where)},
         "elevation": {"crs": crs},
@@ -164,7 +165,7 @@ def _read(paths: dict[str, list[Path]], reading: dict[str, dict[str, Any]]) -> d
 
     given: dict[str, Any] = {}
     for name, each in paths.items():
-        read = Source.of if name in ("sites", "districts") else Source.of_raster_or_layer
+        read = Source.of if name in ("sites", "existing", "districts") else Source.of_raster_or_layer
         files = tuple(read(path, **reading[name]) for path in each)
         given[name] = files if name in ADDING_UP else files[0]
     return given

@@ -50,6 +50,8 @@ Assignment = Annotated[
     Option(help="To the nearest site, or to one with room.  [default: assigned in a scenario whose sites can fill up]"),
 ]
 MinServed = Annotated[str | None, Option(metavar="SHARE", help="Serve at least this share: 0.95 or 95%; or off.")]
+Add = Annotated[int | None, Option(min=0, metavar="N", help="Open at most this many sites beside the existing ones.")]
+Floor = Annotated[str | None, Option(metavar="SHARE", help="Serve at least this share of every district; or off.")]
 PlanChoice = Annotated[
     int | None, Option("--pick", min=1, metavar="N", help="Which plan of a sweep's list, from 1.  [default: 1]")
 ]
@@ -122,6 +124,7 @@ def question(
     most: int | None = None,
     max_trip: str | None = None,
     min_served: str | None = None,
+    min_district_share: str | None = None,
     **others: object,
 ) -> dict[str, Any]:
     """The flags that were given, as Python's keywords of the question. "off" lifts a rule."""
@@ -136,8 +139,9 @@ def question(
         units.trip_limit(max_trip, _speed_of(source), "--max-trip")  # so that an error names the flag
     if max_trip is not None:
         asked["max_trip"] = None if max_trip == OFF else max_trip
-    if min_served is not None:
-        asked["min_served"] = None if min_served == OFF else units.share(min_served, "--min-served")
+    for name, text in {"min_served": min_served, "min_district_share": min_district_share}.items():
+        if text is not None:
+            asked[name] = None if text == OFF else units.share(text, flag_of(name))
     return asked
 
 
@@ -150,6 +154,9 @@ def settings_for(source: "Instance | Scenario", asked: dict[str, Any], base: "Se
 
     if not (base or isinstance(source, Instance)):
         return source.replace(**asked).settings.replace(parameters={}, time_limit=None)
+    if (add := asked.get("add")) is not None:  # a bare instance's existing sites are those that it requires
+        asked = {name: value for name, value in asked.items() if name != "add"}
+        asked["max_open"] = instance_of(source).status.count("required") + add
     return asking(base or Settings(), **parts_of(asked, instance_of(source).site_names, _speed_of(source)))
 
 
@@ -196,6 +203,7 @@ def scored_in(data: "ScenarioData", given: "GivenPlan", settings: "Settings", fi
             ]
         )
     with naming(file):
+        data = data.ready_for(settings)
         return data.named("Plan", scored(data, given.servers, given.by_event, settings))
 
 

@@ -1,7 +1,8 @@
-"""`solve`, `evaluate`, `sweep` and `export`."""
+"""`solve`, `evaluate`, `sweep`, `programme` and `export`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 from typer import Argument, Option
 
@@ -12,6 +13,8 @@ from engine.results.units import BARE, Units
 if TYPE_CHECKING:
     from engine.api.solution import Solution
     from engine.results.scored_plan import ScoredPlan
+
+HIGHEST = "highest"
 
 
 def solve(
@@ -29,6 +32,10 @@ def solve(
     max_trip: options.MaxTrip = None,
     assignment: options.Assignment = None,
     min_served: options.MinServed = None,
+    min_district_share: Annotated[
+        str | None, Option(metavar="SHARE", help="Serve at least this share of every district; or highest, or off.")
+    ] = None,
+    add: options.Add = None,
     require: options.Require = None,
     exclude: options.Exclude = None,
     p: options.Power = None,
@@ -48,7 +55,10 @@ def solve(
     from engine.solvers.solve import solve
 
     options.check_output(out, source, with_scenario=False)
-    opened = options.open_source(source, event)
+    if min_district_share in (None, options.OFF):
+        opened = options.open_source(source, event)
+    else:
+        opened = options.open_scenario(source, event, "has no districts. A floor")
     asked = options.question(
         opened,
         weights=weights,
@@ -61,6 +71,8 @@ def solve(
         max_trip=max_trip,
         assignment=assignment,
         min_served=min_served,
+        min_district_share=None if min_district_share == HIGHEST else min_district_share,
+        add=add,
         required=require,
         excluded=exclude,
     )
@@ -74,6 +86,12 @@ def solve(
         if isinstance(opened, Instance):
             with explaining_unmet_standard(asked.get("max_trip"), None):
                 plan = solve(opened, options.settings_for(opened, asked).replace(**method), seed=seed or 0, **run)
+        elif min_district_share == HIGHEST:
+            town = opened.data.alone() if event else opened.data
+            town = replace(town.ask(**method), seed=town.seed if seed is None else seed)
+            highest = options.in_terminal(town).highest_floor(cancel=cancel, **asked)
+            solution = highest.solution
+            terminal.tell(highest.sentence)
         else:
             solution = opened.solve(seed=seed, event=event, **method, **run, **asked)
     _report(ScoredPlan(opened, plan) if isinstance(opened, Instance) else solution, out)
@@ -146,6 +164,8 @@ def sweep(
     max_trip: options.MaxTrip = None,
     assignment: options.Assignment = None,
     min_served: options.MinServed = None,
+    min_district_share: options.Floor = None,
+    add: options.Add = None,
     scheduler: options.Scheduler = None,
 ) -> None:
     """Find one plan for each of many weightings."""
@@ -155,6 +175,7 @@ def sweep(
     from engine.model.joint import JointInstance
     from engine.output.summary import sweep_summary
     from engine.results.scored_plan import ScoredPlan
+    from engine.scenario.load import plans_json
 
     options.check_output(out, source, with_scenario=False)
     opened = options.open_source(source)
@@ -171,6 +192,8 @@ def sweep(
         max_trip=max_trip,
         assignment=assignment,
         min_served=min_served,
+        min_district_share=min_district_share,
+        add=add,
     )
     weightings = [options.parse_weights(text) for text in weights] if weights else spread_weights(DEFAULT_WEIGHTINGS)
     if isinstance(opened, Instance):
@@ -181,7 +204,7 @@ def sweep(
         instance, settings, seed = scenario.instance, scenario.settings, scenario.seed if seed is None else seed
     with explaining_unmet_standard(asked.get("max_trip"), scenario), terminal.counting("Sweeping") as progress:
         plans = sweep_weights(instance, settings, weightings, seed=seed, scheduler=scheduler, progress=progress)
-    options.write(out, ("[" + ",\n".join(plan.to_json() for plan in plans) + "]").encode())
+    options.write(out, plans_json(plans))
     if isinstance(instance, Instance):
         results = [ScoredPlan(instance, plan, Units.of(scenario) if scenario else BARE) for plan in plans]
     elif scenario:
@@ -190,6 +213,49 @@ def sweep(
         results = [solved_in(scenario, scenario.named("Plan", plan)).worst for plan in plans]
         terminal.tell("Each plan's trips and people are those of the event in which it serves fewest.")
     print(sweep_summary(results, undominated(plans)))
+
+
+def programme(
+    source: Annotated[str, Argument(metavar="SCENARIO", help="A .edgesite scenario, or a sample like coquimbo.")],
+    out: Annotated[Path, Option(metavar="STAGES.json", help="Write the list of plans here, with today's first.")],
+    add: Annotated[
+        list[int] | None, Option(min=0, metavar="N...", help="Each stage's total of new sites, such as 3 6 10.")
+    ] = None,
+    budget: Annotated[list[float] | None, Option(metavar="X...", help="Or each stage's total of money.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="REPORT.html", help="Also write a report for a budget meeting.")
+    ] = None,
+    weights: options.WeightsText = None,
+    seed: options.Seed = None,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Return the best stages by then.")] = None,
+    max_trip: options.MaxTrip = None,
+    assignment: options.Assignment = None,
+    min_served: options.MinServed = None,
+    min_district_share: options.Floor = None,
+    require: options.Require = None,
+    exclude: options.Exclude = None,
+    p: options.Power = None,
+    scaling: options.Scaling = None,
+    event: options.EventName = None,
+) -> None:
+    """Say what to fund first: stages that each keep the sites of the one before."""
+    from engine.scenario.load import plans_json
+
+    for file, flag in ((out, "--out"), (report, "--report")):
+        options.check_output(file, source, flag=flag, with_scenario=False)
+    scenario = options.open_scenario(source, event, "has no people or costs to report. A programme")
+    scenario = options.in_terminal(scenario.data.alone()) if event else scenario
+    shares = {"min_served": min_served, "min_district_share": min_district_share}
+    rules = {"max_trip": max_trip, "assignment": assignment, "required": require, "excluded": exclude, **shares}
+    asked = options.question(scenario, weights=weights, p=p, scaling=scaling, **cast(dict[str, Any], rules))
+    with terminal.stop_on_interrupt() as cancel, terminal.progress_bar("Solving") as show:
+        run: dict[str, Any] = {"progress": lambda now: show(now.fraction, ""), "cancel": cancel}
+        found = scenario.programme(add=add or (), budget=budget or (), seed=seed, time_limit=time_limit, **run, **asked)
+    options.write(out, plans_json([stage.plan for stage in found.stages]))
+    if report:
+        found.export(report)
+    print(found)
+    terminal.warn(found.stages[-1].cautions)
 
 
 def export(

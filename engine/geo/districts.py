@@ -9,12 +9,13 @@ import shapely
 from pydantic import Field, model_validator
 from scipy.sparse import csr_array
 
-from engine.arrays import runs
+from engine.arrays import Floats, Ints, runs
 from engine.geo.areas import Area
 from engine.geo.linear_referencing import StreetParts, cut_streets, flat_middles, fractions_at
 from engine.geo.network import Topology
 from engine.geo.overlay import overlay
 from engine.geo.streets import Streets
+from engine.model.districts import EdgeDistricts
 from engine.model.edge_parts import EdgeParts
 from engine.validation import Amount, PartlyStated, Value
 
@@ -62,6 +63,11 @@ class DistrictShares(StreetParts):
 
     shares: csr_array
 
+    @property
+    def borders(self) -> tuple[Ints, Floats]:
+        """Each street that crosses one, and how far along."""
+        return self.street[self.start > 0], self.start[self.start > 0]
+
 
 @lru_cache(maxsize=2)
 def district_shares(streets: Streets, districts: Districts) -> DistrictShares:
@@ -90,6 +96,15 @@ def district_shares(streets: Streets, districts: Districts) -> DistrictShares:
     shares = csr_array((claim / np.bincount(cut, claim)[cut], (cut, zone)), shape=(len(street), len(zones) + 1))
     shares.eliminate_zeros()
     return DistrictShares(street, cuts.start, cuts.end, shares)
+
+
+def edge_districts(streets: Streets, topology: Topology, districts: Districts) -> EdgeDistricts:
+    """For a topology that is cut at the borders, so that an edge has the districts of its middle."""
+    stretches = district_shares(streets, districts)
+    # Streets are laid along one line, with a gap after each.
+    starts, middles = 2 * stretches.street + stretches.start, 2 * topology.street + (topology.start + topology.end) / 2
+    stretch = (np.searchsorted(starts, middles, side="right") - 1).clip(0)
+    return EdgeDistricts(tuple(district.name for district in districts.members), stretches.shares[stretch][:, :-1])
 
 
 class Priority(PartlyStated):

@@ -15,6 +15,8 @@ from engine.geo.sites import Site, site_positions
 from engine.geo.streets import on_main_component
 
 FAR_METRES, DUPLICATE_METRES = 150, 10
+# Two lists seldom put one building on the very same spot.
+SAME_BUILDING_METRES = 30
 Kind = Literal["swapped", "outside", "hazard", "part in hazard", "no places", "far", "island", "duplicate", "no depth"]
 
 
@@ -44,7 +46,7 @@ def check_sites(ground: Ground) -> tuple[Finding, ...]:
     rasters = [(each.name, each.raster) for each in ground.hazards if each.raster and not each.raster.beyond]
     no_depth = {site: name for name, raster in rasters for site in sites_beyond(sites, raster.extent)}
     first_here = [min(near) for near in KDTree(ground.points).query_ball_point(ground.points, DUPLICATE_METRES)]
-    in_hazard, found = hazards_at(ground), []
+    in_hazard, repeated, found = hazards_at(ground), _existing_repeated(ground), []
     for site, (gap, dry) in enumerate(zip(joints.gap, ground.dry_share, strict=True)):
         if inside_if_swapped[site] and not inside[site]:
             found.append(Finding(site, "swapped", "Latitude and longitude look swapped"))
@@ -64,9 +66,24 @@ def check_sites(ground: Ground) -> tuple[Finding, ...]:
             found.append(Finding(site, "island", "Its street does not join the main network"))
         if site in no_depth and inside[site] and dry:
             found.append(Finding(site, "no depth", f"Beyond the raster “{no_depth[site]}”, so it may be flooded"))
-        if first_here[site] != site:
+        if site in repeated:
+            text = f"Repeats the existing site {sites[repeated[site]].name}, and counts as an enlargement of it"
+            found.append(Finding(site, "duplicate", text))
+        elif first_here[site] != site and first_here[site] not in repeated:
             found.append(Finding(site, "duplicate", f"Duplicate: in the same place as {sites[first_here[site]].name}"))
     return tuple(found)
+
+
+def _existing_repeated(ground: Ground) -> dict[int, int]:
+    """By candidate, the existing site that stands in the same building, or nearby under the same name."""
+    sites, points, repeated = ground.sites, ground.points, {}
+    existing = [at for at, site in enumerate(sites) if site.exists]
+    for old, near in zip(existing, KDTree(points).query_ball_point(points[existing], FAR_METRES), strict=True):
+        for new in near:
+            is_close = np.linalg.norm(points[new] - points[old]) <= SAME_BUILDING_METRES
+            if not sites[new].exists and (is_close or sites[new].name.casefold() == sites[old].name.casefold()):
+                repeated[new] = old
+    return repeated
 
 
 def hazards_at(ground: Ground) -> dict[int, str]:

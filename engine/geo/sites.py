@@ -3,7 +3,7 @@
 import math
 import statistics
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,7 @@ from engine.arrays import Floats
 from engine.geo.areas import Area
 from engine.validation import Amount, PartlyStated, Status
 
+SiteStatus = Literal[Status, "existing"]
 SiteKey = tuple[float, float, int]
 DEFAULT_COST = 150_000.0
 DEFAULT_MAX_SERVERS = 8
@@ -37,7 +38,7 @@ class Site(SiteValues):
     name: Annotated[str, Field(max_length=1000)]
     lat: Annotated[float, Field(ge=-180, le=180)]
     lon: Annotated[float, Field(ge=-180, le=180)]
-    status: Status = "candidate"
+    status: SiteStatus = "candidate"
     generated: bool = False
     added: bool = False  # placed by hand, so it plays no part in the scale of scores
     refuge: bool = False  # a tall building or a mound: it may open inside a hazard, and counts as safety
@@ -50,6 +51,20 @@ class Site(SiteValues):
     def replace(self, **changes: Any) -> Self:
         """A value that is changed no longer comes from the file."""
         return super().replace(**{"columns": [each for each in self.columns if each[0] not in changes], **changes})
+
+    @property
+    def exists(self) -> bool:
+        """Whether it is open today."""
+        return self.status == "existing"
+
+    @property
+    def opening_cost(self) -> float:
+        return 0.0 if self.exists else self.cost
+
+    @property
+    def model_status(self) -> Status:
+        """To the model, an existing site is one that must open."""
+        return "required" if self.status == "existing" else self.status
 
     def setting_aside(self, *fields: str) -> Self:
         own = {field: getattr(self, field) for field in fields if field not in self.unstated}

@@ -13,9 +13,17 @@ from engine.model.problem import list_names
 from engine.output import districts as district_tables
 from engine.output import formatting, joint, shortfall
 from engine.output.event import words
-from engine.output.formatting import KILOMETRES_PER_HOUR, counted, listed, more_or_fewer, printable, table
+from engine.output.formatting import KILOMETRES_PER_HOUR, counted, frame_lines, listed, more_or_fewer, printable
 from engine.output.hazards import danger_sentences, route_cautions, served_sentence, setting_off
-from engine.output.summary import answer_sentence, main_figures, method_rows, not_served_sentence, summary
+from engine.output.programme import change_from_today
+from engine.output.summary import (
+    answer_sentence,
+    main_figures,
+    method_rows,
+    not_served_sentence,
+    result_in_words,
+    summary,
+)
 from engine.output.weighing import weighed_aims
 from engine.phrases import in_hours, people_who, persons
 from engine.results.new_sites import Suggestion
@@ -133,7 +141,7 @@ class ShelterAnswer(Answer):
         super().__init__(solved)
         self.settings, rules, units = solved.plan.settings, solved.plan.settings.rules, solved.units
         # Phrases for the rules, which are empty for those that are not set.
-        limits = formatting.limits(rules, units)
+        limits = formatting.limits(rules, units, len(solved.whole_scenario.standing))
         self.using = f", with {listed(limits)}" if limits else ""
         self.within = (
             "" if rules.max_trip is None else f" within a {units.trip_noun} of {units.trip_words(rules.max_trip)}"
@@ -161,7 +169,13 @@ class ShelterAnswer(Answer):
 
     @property
     def sentence(self) -> str:
-        return joint.event_sentence(self.solved) if self.solved.events else answer_sentence(self.solved)
+        if (solved := self.solved).events:
+            return joint.event_sentence(solved)
+        return (
+            f"{change}: {result_in_words(solved)}."
+            if (change := change_from_today(solved))
+            else answer_sentence(solved)
+        )
 
     @property
     def situation(self) -> str:
@@ -224,6 +238,7 @@ class ShelterAnswer(Answer):
             " ".join(
                 filter(None, [served_sentence(solved), danger_sentences(solved), worst, joint.one_event_only(solved)])
             ),
+            self.sentence,
         )
         causes = [cause for cause in shortfall.why(solved) if cause not in self.cautions]
         lines = [" ".join(filter(None, [shortfall.where(solved), *causes]))]
@@ -236,9 +251,7 @@ class ShelterAnswer(Answer):
         lead = [joint.sentence(solved), *(f"{event}: {text}" for event, text in joint.dangers(solved).items())]
         method = [f"{name:<16}{text}" for name, text in method_rows(solved).items() if name != "Rules"]
         frames = {"Event": joint.events_table(solved), "Site": joint.sites_table(solved).reset_index(names="Index")}
-        events, sites = (
-            table(list(frame), frame.map(_cell).to_numpy().tolist(), left) for left, frame in frames.items()
-        )
+        events, sites = (frame_lines(frame, left) for left, frame in frames.items())
         return "\n\n".join("\n".join(map(printable, block)) for block in (lead, events, method, sites))
 
 
@@ -487,7 +500,7 @@ class RefugeAnswer(Answer):
         }
         for left, frame in frames.items():
             if len(frame):
-                blocks.append(table(list(frame), frame.map(_cell).to_numpy().tolist(), left))
+                blocks.append(frame_lines(frame, left))
         return "\n\n".join("\n".join(map(printable, block)) for block in blocks)
 
     def refuges_table(self) -> pd.DataFrame:
@@ -537,10 +550,6 @@ class RefugeAnswer(Answer):
                 "Too late": self.refuges.in_hazard - out,
             }
         )
-
-
-def _cell(value: object) -> str:
-    return value if isinstance(value, str) else "" if pd.isna(value) else f"{value:,.10g}"
 
 
 ANSWERS: dict[type[Question], Callable[[SolvedPlan], Answer]] = {

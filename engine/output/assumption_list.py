@@ -265,19 +265,24 @@ def _sites(scenario: ScenarioData, units: Units) -> Iterator[Assumption]:
     if parks := [site.name for site in sites if is_park(site)]:
         value = f"People enter from any street along the edge of {list_names(parks)}."
         yield Assumption("Entrances", value, "assumed", "grounds of a hectare or more have no fence", "sites")
+    if existing := [site for site in usable if site.exists]:
+        value = f"{len(existing):,} of the sites are open today, and cost nothing to open."
+        yield Assumption("Existing sites", value, keyword="existing")
     usable = usable or list(sites)
+    priced = [site for site in usable if not site.exists] or usable
     room = "No limit: only its servers limit how many a site serves." if units.has_queues else "No limit."
     if places := [site.places for site in usable if site.places is not None]:
         rest = f" No limit at {counted(len(usable) - len(places), 'site')}." if len(places) < len(usable) else ""
         room = f"{_span(places, head_count)} a site; {sum(places):,.0f} at all that may open.{rest}"
     values = {
         "places": ("Places", room),
-        "cost": ("Cost of a site", f"{_span([site.cost for site in usable], units.money)}."),
+        "cost": ("Cost of a site", f"{_span([site.opening_cost for site in priced], units.money)}."),
         "max_servers": ("Most servers", f"{_span([site.max_servers for site in usable], head_count)} a site."),
     }
     for field, (name, value) in values.items():
+        about = priced if field == "cost" else usable
         if name not in formatting.hidden(units):
-            yield Assumption(name, value, *_site_source(scenario.inputs, usable, field), _SITE_KEYWORDS[field])
+            yield Assumption(name, value, *_site_source(scenario.inputs, about, field), _SITE_KEYWORDS[field])
 
 
 def _site_source(inputs: Inputs, sites: Sequence[Site], field: str) -> tuple[Kind, str]:

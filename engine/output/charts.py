@@ -11,8 +11,10 @@ from scipy.optimize import isotonic_regression
 from engine.model.outcome import Metrics
 from engine.model.plan import Plan
 from engine.output.maps.colours import GAIN, INK, LOSS, MUTED
+from engine.output.maps.colours import GAIN, INK, LOSS, MUTED, stage_colours
 from engine.output.tables import whole_people
 from engine.results.head_counts import town_count
+from engine.results.programme import Stages
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 
@@ -127,6 +129,22 @@ def ladder_chart(table: pd.DataFrame, across: str, up: str, chosen: str | None) 
     base = alt.Chart(table).encode(along, _axis(alt.Y, up, alt.Scale(zero=True)))
     chart = base.mark_line(color=GAIN) + _points(base, chosen, alt.value(90))
     return chart.properties(padding={"left": 5, "top": 10, "right": 16, "bottom": 5})
+
+
+def spending_chart(stages: Stages) -> Any:
+    """The people served against the money spent, site by site, with each in its stage's colour."""
+    today, sites = stages.plans[0], stages.last.whole.sites
+    rows = [(today.name, today.name, today.whole_plan.objectives.cost, stages.served_by(today.whole_plan))]
+    rows += [
+        (sites[each.site].name, stages.plans[each.stage].name, each.spent, each.served) for each in stages.additions
+    ]
+    table = pd.DataFrame(rows, columns=["Site", "Stage", "Money spent", "People served"])
+    base = alt.Chart(table).encode(
+        alt.X("Money spent:Q", axis=alt.Axis(format=",~f", tickCount=5)), alt.Y("People served:Q"), tooltip=list(table)
+    )
+    colours = alt.Scale(domain=[each.name for each in stages.plans], range=stage_colours(len(stages.plans)))
+    colour = alt.Color("Stage:N", scale=colours, legend=alt.Legend(orient="top", title=None))
+    return base.mark_line(color=MUTED) + base.mark_circle(size=90, opacity=1).encode(colour)
 
 
 LOADS = {"Serves all who come": "#7DBBE0", "Turns people away": LOSS}

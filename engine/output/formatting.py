@@ -3,13 +3,16 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from engine.model.plan import Plan
 from engine.model.problem import Problem, list_names
 from engine.model.settings import Rules, Settings
 from engine.results.head_counts import NOBODY
-from engine.results.units import BARE, Units, round_up
+from engine.results.units import BARE, Units, round_down, round_up
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_SITES_LISTED = 30
 # In characters: wide enough that no row of a table is ever wrapped.
@@ -87,14 +90,20 @@ def people_counted(count: float, units: Units) -> str:
     return units.people(count / units.count(1))
 
 
-def limits(asked: Rules, units: Units) -> list[str]:
-    """Those on the number of sites and on cost."""
+def limits(asked: Rules, units: Units, existing: int = 0) -> list[str]:
+    """Those on the number of sites and on cost, and the districts' floor."""
     low, high = asked.min_open, asked.max_open
-    if low and high:
+    if high and not low and 0 < existing <= high:
+        parts = [f"at most {counted(high - existing, 'new site')}"]
+    elif low and high:
         parts = [f"exactly {counted(low, 'site')}" if low == high else f"{low:,} to {counted(high, 'site')}"]
     else:
         parts = [f"{word} {counted(count, 'site')}" for word, count in (("at least", low), ("at most", high)) if count]
-    return parts if asked.budget is None else [*parts, f"a budget of {units.money(asked.budget)}"]
+    if asked.budget is not None:
+        parts.append(f"a budget of {units.money(asked.budget)}")
+    if floor := asked.min_district_share:
+        parts.append(f"at least {round_down(100 * floor, 1):g}% served in every district")
+    return parts
 
 
 def weights(settings: Settings, units: Units = BARE) -> str:
@@ -153,3 +162,11 @@ def table(heading: Sequence[str], rows: Sequence[Sequence[str]], left: str) -> l
     for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     return ["".join(part.text for part in line).rstrip() for line in console.render_lines(grid, pad=False)]
+
+
+def frame_lines(frame: "pd.DataFrame", left: str) -> list[str]:
+    """A frame as a `table`, with blanks for missing numbers."""
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    return table(
+        list(frame), [[each if isinstance(each, str) else f"{each:,.10g}" for each in row] for row in cells], left
+    )

@@ -1,11 +1,11 @@
-"""Many plans side by side, and what more would buy: another site, a larger share served, or a shorter trip."""
+"""Many plans side by side, and what more would buy: a larger share served, or a shorter trip."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
-from engine.output import comparison, formatting
+from engine.output import formatting
 from engine.results.solved_plan import overview_in, serve_alike, solved_in
 from engine.scenario.plans import Group, NamedPlan
 from engine.scenario.scenario import ScenarioData
@@ -20,17 +20,6 @@ def by_name(scenario: ScenarioData, group: Group, plans: Sequence[NamedPlan]) ->
         plans, key=lambda named: (named.plan.settings.rules.min_served, named.plan.settings.rules.max_trip)
     )
     return {f"{_share(named)} within {_trip(scenario, named)}": named for named in ordered}
-
-
-def one_more_site(scenario: ScenarioData, plans: list[NamedPlan]) -> str:
-    """What the site after the current plan's last one buys."""
-    around = len(scenario.current.plan.open_sites) if scenario.current else 0
-    by_count = {len(named.plan.open_sites): named for named in plans}
-    if around not in by_count or around + 1 not in by_count:
-        return f"The best plans with {min(by_count):,} to {formatting.counted(max(by_count), 'site')}."
-    fewer, more = (solved_in(scenario, by_count[count]) for count in (around, around + 1))
-    effect = comparison.sentence(fewer, more, f"Beside the plan with {around:,}, the next")
-    return f"{effect} {comparison.sites_swapped(fewer, more)}"
 
 
 def cost_of_shares(scenario: ScenarioData, plans: list[NamedPlan]) -> str:
@@ -51,14 +40,10 @@ def table(scenario: ScenarioData, group: Group, plans: Sequence[NamedPlan]) -> p
     for named in plans:
         metrics, units = overview_in(scenario, named).metrics, solved_in(scenario, named).units
         sites, cost = f"{metrics.sites:,}", units.round_money(metrics.cost)
-        if group == "ladder":
-            trip, lost = formatting.minutes(units.trip_minutes(metrics.mean_trip) or 0), metrics.lost_share
-            rows.append({"Sites": sites, "Cost": cost, "Mean trip": trip, "Not served": formatting.percent(lost)})
-        else:
-            asked = {"Share": _share(named)} if group == "by_share" else {"Within": _trip(scenario, named)}
-            rows.append(
-                asked | formatting.applicable({"Sites": sites, "Servers": f"{metrics.servers:,}", "Cost": cost}, units)
-            )
+        asked = {"Share": _share(named)} if group == "by_share" else {"Within": _trip(scenario, named)}
+        rows.append(
+            asked | formatting.applicable({"Sites": sites, "Servers": f"{metrics.servers:,}", "Cost": cost}, units)
+        )
     return pd.DataFrame(rows)
 
 

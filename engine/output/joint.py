@@ -3,9 +3,10 @@
 import pandas as pd
 
 from engine.output.districts import percent_served
-from engine.output.formatting import applicable, counted, listed, people_counted, percent, with_servers
+from engine.output.formatting import applicable, counted, listed, percent, with_servers
 from engine.output.hazards import danger_sentences
-from engine.output.summary import result_in_words
+from engine.output.programme import change_from_today
+from engine.output.summary import cost_phrase, everyone, result_in_words
 from engine.phrases import head_count
 from engine.results.solved_plan import SolvedPlan
 
@@ -18,13 +19,12 @@ def name_of(solved: SolvedPlan) -> str:
 
 def sentence(solved: SolvedPlan) -> str:
     """What to prepare, and how the event that fares worst does. It is the same whichever event is on show."""
-    plan, worst, units = solved.whole_plan, solved.worst, solved.units
-    cost = f"{'for' if units.currency.strip() else 'at a cost of'} {units.round_money(plan.objectives.cost)}"
-    action = f"Prepare {counted(len(plan.open_sites), 'site')} {cost}"
+    plan, worst = solved.whole_plan, solved.worst
+    action = change_from_today(solved) or f"Prepare {counted(len(plan.open_sites), 'site')} {cost_phrase(solved)}"
     if not (town := worst.people).not_served:
         result = f"all who come are served in each of the {len(plan.events)} events"
     else:
-        served = f"{head_count(town.served)} of {people_counted(town.people, units)} ({percent(town.share_served)})"
+        served = f"{head_count(town.served)} of {everyone(worst)} ({percent(town.share_served)})"
         result = f"in the worst of the {len(plan.events)} events, “{name_of(worst)}”, {served} are served"
     late = [f"{each.too_late:,} in “{name_of(each)}”" for each in solved.events if each.too_late]
     return f"{action}: {result}." + (f" Too late to get out: {listed(late)}." if late else "")
@@ -74,7 +74,7 @@ def sites_table(solved: SolvedPlan) -> pd.DataFrame:
     order = sorted(
         solved.whole_plan.open_sites, key=lambda site: -sum(bool(each.plan.servers[site]) for each in events)
     )
-    columns = {"Site": [sites[site].name for site in order], "Cost": [sites[site].cost for site in order]}
+    columns = {"Site": [sites[site].name for site in order], "Cost": [sites[site].opening_cost for site in order]}
     return pd.DataFrame(
         columns | {f"In {name_of(each)}": [use_of(each, site) for site in order] for each in events}, order
     )

@@ -225,6 +225,8 @@ def _steps(
 
 
 def _result(solved: "SolvedPlan", remedy: Remedy, *, needs_building: bool) -> str:
+    from engine.scenario.remedies import sites_with
+
     units, rules, town = solved.units, solved.plan.settings.rules, solved.people
     if remedy.ends:
         left = solved.causes.no_route
@@ -232,13 +234,13 @@ def _result(solved: "SolvedPlan", remedy: Remedy, *, needs_building: bool) -> st
     else:
         gain = town.not_served - max(1, round(units.count(remedy.lost)))
         served = f"{head_count(gain)} more, and leaves out {people_counted(town.not_served - gain, units)}"
-    extra = remedy.cost - solved.metrics.cost
+    extra, whole = remedy.cost - solved.outcome.objectives.cost, solved.whole_plan
     cost = [f"It costs {units.round_money(extra)} more" if extra else "It costs no more"]
     if needs_building:
         cost.append("before any building work")
-    if rules.budget is not None and remedy.cost > rules.budget:
+    if rules.budget is not None and whole.objectives.cost + extra > rules.budget:
         cost.append("which is over the budget")
-    if rules.max_open and np.count_nonzero(remedy.servers) > rules.max_open:
+    if rules.max_open and sites_with(whole, remedy) > rules.max_open:
         cost.append(f"and opens more than the {counted(rules.max_open, 'site')} allowed")
     return f"That serves {served}. {', '.join(cost)}."
 

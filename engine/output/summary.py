@@ -15,12 +15,27 @@ _ENDINGS = {"finished": "", "time limit": ", until the time limit", "stopped": "
 
 def answer_sentence(scored: ScoredPlan) -> str:
     """The sentence that leads: what to open, what it costs, who is served and how far they go."""
-    metrics, units = scored.metrics, scored.units
+    metrics = scored.metrics
     if not metrics.sites:
         return "No site is open, so nobody is served."
-    cost = f"{'for' if units.currency.strip() else 'at a cost of'} {units.round_money(metrics.cost)}"
-    action = f"Open {counted(metrics.sites, 'site')}{formatting.with_servers(metrics.servers, units)} {cost}"
+    opened = counted(metrics.sites, "site") + formatting.with_servers(metrics.servers, scored.units)
+    action = f"Open {opened} {cost_phrase(scored)}"
     return f"{action}: {result_in_words(scored)}."
+
+
+def cost_phrase(scored: ScoredPlan) -> str:
+    """The whole plan's cost, which says so if any of it is assumed."""
+    cost, units = scored.whole_plan.objectives.cost, scored.units
+    if math.isclose(cost + scored.assumed_cost, cost):
+        return f"{'for' if units.currency.strip() else 'at a cost of'} {units.round_money(cost)}"
+    how = "an assumed" if math.isclose(scored.assumed_cost, cost) else "a partly assumed"
+    return f"at {how} cost of {units.round_money(cost)}"
+
+
+def everyone(scored: ScoredPlan) -> str:
+    """All whom the plan is for, and their group if they are one."""
+    people, group = people_counted(scored.people.people, scored.units), scored.units.group
+    return f"{people} (“{group}”)" if group else people
 
 
 def result_in_words(scored: ScoredPlan) -> str:
@@ -29,8 +44,7 @@ def result_in_words(scored: ScoredPlan) -> str:
         return "nobody arrives"
     if metrics.served <= NOBODY * metrics.arrivals:
         return f"none of the {units.people(metrics.arrivals)} are served"
-    everyone = people_counted(town.people, units)
-    served = f"{head_count(town.served)} of {everyone}" if town.not_served else f"all {everyone}"
+    served = f"{head_count(town.served)} of {everyone(scored)}" if town.not_served else f"all {everyone(scored)}"
     result = f"{served} {'get a place' if _has_places(scored) else 'are served'}"
     whom = " of those who go to a site" if town.turned_away else " of them" if town.not_served else ""
     if (time := units.trip_minutes(scored.nine_in_ten_trip)) is None:
@@ -93,9 +107,9 @@ def places_filled(scored: ScoredPlan, site: int | None = None) -> str | None:
     return f"{filled} filled" if units.hours else f"{filled} an hour filled"
 
 
-def summary(scored: ScoredPlan, also: str | None = None) -> str:
+def summary(scored: ScoredPlan, also: str | None = None, answer: str | None = None) -> str:
     """The answer first, with any sentences that come `also`, then the figures, then the open sites."""
-    lead = [printable(text) for text in (answer_sentence(scored), not_served_sentence(scored), also) if text]
+    lead = [printable(text) for text in (answer or answer_sentence(scored), not_served_sentence(scored), also) if text]
     rows = main_figures(scored)
     if filled := places_filled(scored):
         rows["Places"] = filled

@@ -115,11 +115,11 @@ def _about_the_place(table: Table) -> list[str]:
 def group_columns(table: Table) -> tuple[list[str], list[str]]:
     """The columns of numbers, and those whose headers clearly name a group of people: all of them, or none."""
     offered = [header for header in table.headers if not is_identifier(header) and table.holds_counts(header)]
-    named = list(filter(_names_a_group, offered))
+    named = list(filter(names_a_group, offered))
     return offered, named if len(named) <= MAX_GROUPS else []
 
 
-def _names_a_group(header: str) -> bool:
+def names_a_group(header: str) -> bool:
     """A word for a group, or an age band. The whole population is no group, whatever its year."""
     if _GROUPS.rank(header):
         return True

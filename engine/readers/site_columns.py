@@ -5,13 +5,14 @@ import statistics
 from collections.abc import Collection, Mapping, Sequence
 
 from engine.errors import InputError
+from engine.geo.sites import SiteStatus
 from engine.readers.context import Meanings
 from engine.readers.floor_area import is_area
 from engine.readers.tables.headers import Match, Vocabulary, is_identifier, key
 from engine.readers.tables.numbers import has_digits
 from engine.readers.tables.positions import LAT, LON, PositionColumns, find_position, known_positions
 from engine.readers.tables.table import LAYER, SAMPLE_CELLS, Table, header_named, listed, tally, translated
-from engine.validation import Status, Value
+from engine.validation import Value
 
 
 class Columns(Value):
@@ -97,7 +98,8 @@ NO_LIMIT = "no limit"
 _MIN_DISTINCT_NAME_SHARE, _LONGEST_LIKELY_NAME = 0.7, 200
 _MIN_ROWS_TO_DETECT_CODES, _LARGE_CAPACITY = 10, 10_000
 _CLOSED = re.compile(r"not open|closed|inactive|demolished|unavailable|cerrad|receso|fermé|geschlossen|閉鎖|廃止", re.I)
-_STATUS_WORDS: dict[Status, str] = {
+_STATUS_WORDS: dict[SiteStatus, str] = {
+    "existing": "existing existant existante existente esistente bestehend bestaand существующий 既存 既設 现有 기존",
     "candidate": "candidate optional possible candidat candidato candidata kandidat kandidaat кандидат 候補 候选 후보",
     "required": "required mandatory fixed forced must must_open obligatoire requis obligatorio requerido obrigatório "
     "obbligatorio erforderlich pflicht verplicht обязательный 必須 必选 필수",

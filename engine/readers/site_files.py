@@ -45,7 +45,7 @@ from engine.readers.tables.numbers import (
 from engine.readers.tables.positions import read_positions
 from engine.readers.tables.table import LAYER, BadRows, Table, layer_choice, listed, tally, translated
 
-MEANINGS = {"status": ("candidate", "required", "excluded"), "refuge": ("yes", "no")}
+MEANINGS = {"status": ("candidate", "required", "existing", "excluded"), "refuge": ("yes", "no")}
 _AMOUNTS = {"cost": "cost", "max_servers": "max_servers", "places": "places", "floor_area": "places"}
 _DEFAULTS = {
     "cost": f"costs {DEFAULT_COST:,.0f}",

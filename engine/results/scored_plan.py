@@ -38,6 +38,11 @@ class ScoredPlan:
         self.instance, self.plan, self.units = instance, plan, units
         self.whole_plan = plan  # that for all the events, if this is the part for one
 
+    @property
+    def assumed_cost(self) -> float:
+        """How much of the whole plan's cost rests on values that nobody stated."""
+        return 0.0
+
     @cached_property
     def problem(self) -> Problem:
         return Problem(self.instance, self.plan.settings)

@@ -35,7 +35,8 @@ class SeparatePlans:
         for name, servers in plans.items():
             staffed = problem.plan(problem.full_staffing * (np.array(servers) > 0)).events
             shares[name] = [
-                1 - own.objectives.lost / event.people for own, event in zip(staffed, problem.events, strict=True)
+                max(0.0, 1 - own.objectives.lost / event.people)
+                for own, event in zip(staffed, problem.events, strict=True)
             ]
         every = np.array([plans.get(name, [0] * problem.sites) for name in named.event_names])
         return cls(shares, int(every.any(axis=0).sum()), problem.cost(every))

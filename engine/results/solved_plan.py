@@ -33,6 +33,7 @@ from engine.scenario.event import TIMES, Event
 from engine.scenario.given_plans import tested_on
 from engine.scenario.inputs import Inputs
 from engine.scenario.plans import NamedPlan
+from engine.scenario.programme import today
 from engine.scenario.refuges import at_other_times
 from engine.scenario.scenario import ScenarioData
 
@@ -72,6 +73,27 @@ class SolvedPlan(ScoredPlan):
     def worst(self) -> "SolvedPlan":
         """That of the event in which the smallest share is served."""
         return min(self.events or [self], key=lambda each: each.people.share_served)
+
+    @cached_property
+    def new_sites(self) -> list[int]:
+        """Those of the whole plan that do not exist today."""
+        return [site for site in self.whole_plan.open_sites if not self.whole.sites[site].exists]
+
+    @cached_property
+    def today(self) -> "SolvedPlan | None":
+        """The existing sites alone, under this plan's trip limit. None if there are none."""
+        if self.refuges or not (scenario := self.whole_scenario).standing:
+            return None
+        return SolvedPlan(scenario, today(scenario))
+
+    @property
+    def assumed_cost(self) -> float:
+        town, sites = self.whole.town, [self.whole.sites[site] for site in self.whole_plan.open_sites]
+        of_servers = self.whole_plan.objectives.cost - sum(site.opening_cost for site in sites)
+        guessed = [site for site in sites if "cost" in site.unstated and "cost" in town.every_site.unstated]
+        return sum(site.opening_cost for site in guessed) + (
+            of_servers if "server_cost" in town.service.unstated else 0
+        )
 
     @cached_property
     def separately(self) -> SeparatePlans:

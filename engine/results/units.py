@@ -36,13 +36,22 @@ class Units:
     mode: str = "travel"  # or "walk" or "drive"
     sloping: bool = False  # trips are in level metres, which are no distance on the ground
     has_queues: bool = True  # without them, nothing that is shown speaks of servers or waiting
+    group: str = ""  # of the population, if the plan is for only one
 
     @classmethod
     def of(cls, scenario: "ScenarioData") -> Self:
         if scenario.schematic:
             return cls()
         town, hours = scenario.town, scenario.event.demand.hours
-        return cls(hours, scenario.speed, scenario.currency, town.mode, town.sloping, has_queues=not town.no_queues)
+        return cls(
+            hours,
+            scenario.speed,
+            scenario.currency,
+            town.mode,
+            town.sloping,
+            has_queues=not town.no_queues,
+            group=scenario.group_served,
+        )
 
     @property
     def trip_noun(self) -> str:

@@ -12,7 +12,7 @@ from engine.analysis.plan_routes import PlanRoutes
 from engine.arrays import Floats, sum_by
 from engine.errors import InputError
 from engine.geo.demand import Demand, profile_of, street_demand
-from engine.geo.districts import first_parts
+from engine.geo.districts import district_shares, edge_districts, first_parts
 from engine.geo.ground import DRY, Ground
 from engine.geo.network import Network, Topology, street_network
 from engine.geo.plan_network import PlanNetwork, cut_for_plan, plan_network
@@ -125,14 +125,15 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
         demand=demand,
         oneway=graph.oneway,
         site_node=graph.sites,
-        site_cost=np.array([site.cost for site in sites], float),
+        site_cost=np.array([site.opening_cost for site in sites], float),
         max_servers=np.array([inputs.most_servers(site) for site in sites], np.int64),
         max_served=ground.places / inputs.demand.hours,
         site_names=tuple(site.name for site in sites),
-        status=tuple("excluded" if index in barred else site.status for index, site in enumerate(sites)),
+        status=tuple("excluded" if index in barred else site.model_status for index, site in enumerate(sites)),
         service=INSTANT_SERVICE if inputs.no_queues else inputs.service.plain,
         # Where everyone comes from the hazards, marking them would set nobody apart.
         serve_first=first_parts(streets, topology, inputs.serve_first, hazards=not inputs.demand.from_hazard) or None,
+        districts=edge_districts(streets, topology, inputs.floor_districts) if inputs.floor_districts else None,
     )
     return GeoInstance(streets, inputs, found, instance)
 
@@ -166,7 +167,10 @@ def ways_of(streets: Streets, inputs: Inputs) -> WaysToSafety:
     profiles = [profile_of(streets, inputs.demand)]
     if inputs.hazards and inputs.demand.population and not inputs.demand.residents:
         profiles.append(inputs.demand.population.profile)
-    street, fraction = map(np.concatenate, zip(*(profile.corners for profile in profiles), strict=True))
+    cuts = [profile.corners for profile in profiles]
+    if inputs.floor_districts:
+        cuts.append(district_shares(streets, inputs.floor_districts).borders)
+    street, fraction = map(np.concatenate, zip(*cuts, strict=True))
     network = street_network(ground, inputs.elevation, (street, fraction))
     shelters = np.setdiff1d(np.flatnonzero(ground.may_open), ground.refuges)
     time = (timing.sure_reach, timing.climb_length) if timing else ()

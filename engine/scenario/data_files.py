@@ -96,9 +96,14 @@ def with_site_files(
     tell: Callable[[str], None],
     listed: Sequence[Site] = (),
 ) -> ScenarioData:
-    """The sites of all the files, whose options are those of `read_sites`. `tell` gets each summary of the columns."""
+    """The sites of all the files, whose options are those of `read_sites`. `tell` gets each summary of the columns.
+
+    The sites of a file with the option `existing` are open today.
+    """
 
     def sites_in(file: Source) -> list[Site]:
+        if file.options.get("existing"):
+            return as_existing(sites_in(file.without("existing")))
         name, options = file.name, file.options
         if name.lower().endswith(amenities.EXTRACT_SUFFIXES):
             if options.get("where") or options.get("area_per_person"):
@@ -112,6 +117,11 @@ def with_site_files(
         return read.sites
 
     return with_site_list(scenario, joined_sites([listed, *read_each(files, sites_in, notes)], notes), notes)
+
+
+def as_existing(sites: Sequence[Site]) -> list[Site]:
+    """Those that their list excludes stay excluded."""
+    return [site if site.status == "excluded" else site.replace(status="existing") for site in sites]
 
 
 def read_each(files: Sequence[Source], read: Callable[[Source], Read], notes: list[str]) -> list[Read]:
@@ -147,11 +157,13 @@ def joined_sites(lists: Sequence[Sequence[Site]], notes: list[str]) -> list[Site
     given = {field for sites in lists for site in sites for field, _ in site.columns} & {"cost", "places"}
     joined: list[Site] = []
     for sites in filter(None, lists):
-        earlier = {(site.name, site.lat, site.lon) for site in joined}
-        new = [site for site in sites if (site.name, site.lat, site.lon) not in earlier]
+        earlier = {(site.name, site.lat, site.lon, site.exists) for site in joined}
+        new = [site for site in sites if (site.name, site.lat, site.lon, site.exists) not in earlier]
         if twice := len(sites) - len(new):
             notes.append(f"{sites[0].file}: left out as already in an earlier list: {twice:,} of its sites.")
         blank = sorted(given - {field for site in sites for field, _ in site.columns})
+        if all(site.exists for site in sites):
+            blank = [field for field in blank if field != "cost"]
         if blank := [field for field in blank if any(field in site.unstated for site in new)]:
             fields = " and ".join(blank)
             notes.append(f"{sites[0].file}: another list gives {fields}, so these sites count as blank cells in it.")

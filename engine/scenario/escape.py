@@ -112,7 +112,9 @@ def evacuation_of(
 def required_servers(scenario: "ScenarioData") -> list[int]:
     """One at each site that every plan opens."""
     required = scenario.settings.rules.required
-    return [int(site.status == "required" or at in required) for at, site in enumerate(scenario.inputs.event_sites)]
+    return [
+        int(site.model_status == "required" or at in required) for at, site in enumerate(scenario.inputs.event_sites)
+    ]
 
 
 def _routes_may_be_slower(streets: Streets, inputs: Inputs) -> bool:

@@ -10,7 +10,7 @@ from pydantic import Field, StrictBool
 from engine import limits
 from engine.analysis.event.settings import EscapeTiming
 from engine.geo.demand import Demand
-from engine.geo.districts import NOBODY, Priority
+from engine.geo.districts import NOBODY, Districts, Priority
 from engine.geo.elevation import Elevation
 from engine.geo.ground import Ground, SafeGround, find_ground
 from engine.geo.hazards import Hazard
@@ -50,6 +50,7 @@ class Town(Value):
     generated_count: Annotated[int, Field(ge=1, le=limits.CANDIDATES)] | None = None
     elevation: Elevation | None = None
     serve_first: Priority = NOBODY
+    floor_districts: Districts | None = None  # a copy of the layer, for as long as each district has a floor
     service: ServiceInputs = ServiceInputs()
     no_queues: StrictBool = False
 

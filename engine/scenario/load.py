@@ -4,6 +4,7 @@ import gzip
 import json
 import math
 import os
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -118,3 +119,7 @@ def instance_from_bytes(data: bytes) -> Instance:
 def instance_bytes(instance: Instance, *, compress: bool = False) -> bytes:
     data = json.dumps(instance.to_dict(), separators=(",", ":")).encode()
     return gzip.compress(data, compresslevel=6, mtime=0) if compress else data
+
+
+def plans_json(plans: Sequence[Plan]) -> bytes:
+    return ("[" + ",\n".join(plan.to_json() for plan in plans) + "]").encode()

@@ -138,9 +138,12 @@ def with_elevation_unit(scenario: ScenarioData, unit: str) -> ScenarioData:
 
 
 def with_site_list(scenario: ScenarioData, sites: Sequence[Site], notes: list[str]) -> ScenarioData:
-    """Replaces the present sites. A list with no site in the town is refused."""
-    scenario = scenario.load_sites(sites)
-    findings = sorted(scenario.findings, key=lambda found: not found.excludes)
+    """Replaces the present sites. The existing ones stay, unless it has its own. One with none in town is refused."""
+    staying = [] if any(site.exists for site in sites) else [scenario.town.sites[at] for at in scenario.existing]
+    scenario = scenario.load_sites([*sites, *staying])
+    findings = sorted(
+        (each for each in scenario.findings if each.site < len(sites)), key=lambda each: not each.excludes
+    )
     astray = [found for found in findings if found.kind in ("swapped", "outside")]
     if sites and len(astray) == len(sites):
         name, swapped = (
@@ -250,8 +253,8 @@ def served_first(scenario: ScenarioData) -> list[str]:
 
 
 def following_districts(scenario: ScenarioData, notes: list[str]) -> ScenarioData:
-    """After the layer has changed, the districts that are served first are those of the same names in the new one."""
-    priority = scenario.inputs.serve_first
+    """A floor holds in the new layer's districts, and those served first are those of the same names in it."""
+    scenario, priority = scenario.ready_for(scenario.settings), scenario.inputs.serve_first
     if not (named := {district.name for district in priority.districts}):
         return scenario
     kept = _copies(scenario.districts.members if scenario.districts else (), named)

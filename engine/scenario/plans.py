@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
 ON_SHOW, REFUGES_ON_SHOW = "Current plan", "Current refuge plan"
 # The plan for the shelter questions and that for the refuge question; the one being edited by hand; those kept by name;
-# and those of each kind of sweep in `sweeps.py`.
-Group = Literal["current", "refuges", "draft", "kept", "presets", "sweep", "ladder", "by_share", "by_trip"]
+# those of each kind of sweep in `sweeps.py`; a programme's stages; and saved plans for other numbers of sites.
+Group = Literal["current", "refuges", "draft", "kept", "presets", "sweep", "programme", "ladder", "by_share", "by_trip"]
 _Index = Annotated[Whole, Field(ge=0)]
 
 

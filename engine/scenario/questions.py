@@ -30,7 +30,7 @@ TripUnit = Literal["minutes", "metres"]
 # The others are the paper's, which send everyone to the nearest site.
 ASSIGNING_ALGORITHMS = ("search", "exact")
 # Where people are sent, and the sites that must open or stay closed, are the same under every question.
-LIMITS = ("min_open", "max_open", "budget", "max_trip", "min_served")
+LIMITS = ("min_open", "max_open", "budget", "max_trip", "min_served", "min_district_share")
 # Where a question starts, until the planner sets their own.
 DEFAULT_SHARE, DEFAULT_MINUTES = 0.95, {"walk": 30, "drive": 10}
 MAX_REFUGES = 500
@@ -82,7 +82,7 @@ class ShelterQuestion(Question):
     """Which sites open, and with how many servers.
 
     `unstated` names the parts of `settings` that follow from the inputs. `trip_minutes` is the trip limit, if it was
-    stated as a time.
+    stated as a time, and `add` the most sites, if they were stated as so many more than exist.
     """
 
     GROUP = "current"
@@ -90,6 +90,7 @@ class ShelterQuestion(Question):
     settings: Settings = Settings()
     unstated: tuple[QuestionPart, ...] = ()
     trip_minutes: Amount | None = None
+    add: Annotated[Whole, Field(ge=0)] | None = None
 
     @classmethod
     def first_asked(cls, scenario: "ScenarioData") -> Self:
@@ -109,7 +110,7 @@ class ShelterQuestion(Question):
         return self.replace(settings=settings, unstated=sorted(unstated))
 
     def as_kind(self, kind: type["Kind"]) -> "Kind":
-        return kind(settings=self.settings, unstated=self.unstated, trip_minutes=self.trip_minutes)
+        return kind(settings=self.settings, unstated=self.unstated, trip_minutes=self.trip_minutes, add=self.add)
 
     def stating(self, speed: float, trip_unit: TripUnit = "minutes", **parts: Any) -> Self:
         """A copy with these fields of the settings or their rules stated. `max_trip` is always in metres.
@@ -117,10 +118,23 @@ class ShelterQuestion(Question):
         `serve_most` belongs to the default, so asking for it leaves the weights unstated again.
         """
         unstated = set(self.unstated).difference(parts) | ({"weights"} if parts.get("serve_most") else set())
-        minutes = self.trip_minutes
+        minutes, add = self.trip_minutes, None if "max_open" in parts else self.add
+        if "add" in parts:
+            if (add := parts.pop("add")) is not None and parts.get("max_open"):
+                raise InputError("Give the most sites in all, or the most to add; not both.")
+            parts.setdefault("max_open", None)
         if "max_trip" in parts:
             minutes = minutes_for(parts["max_trip"], speed) if parts["max_trip"] and trip_unit == "minutes" else None
-        return self.replace(settings=asking(self.settings, **parts), unstated=sorted(unstated), trip_minutes=minutes)
+        settings = asking(self.settings, **parts)
+        return self.replace(settings=settings, unstated=sorted(unstated), trip_minutes=minutes, add=add)
+
+    def beside(self, existing: int) -> Self:
+        """The sites to add come on top of these."""
+        if self.add is None or self.settings.rules.max_open == existing + self.add:
+            return self
+        if not existing + self.add:
+            raise InputError("With no existing site that can open, a plan must add at least one.")
+        return self.replace(settings=asking(self.settings, max_open=existing + self.add))
 
     @property
     def limit_is_time(self) -> bool:
@@ -165,7 +179,8 @@ class ShelterQuestion(Question):
         minutes = self.trip_minutes if limit == own.rules.max_trip else minutes_for(limit, speed) if limit else None
         same_kind = not differs["weights"] and bool(settings.rules.min_served) == bool(own.rules.min_served)
         kind = type(self) if same_kind else kind_named_by(settings, unstated)
-        return kind(settings=settings.replace(ideal=None), unstated=unstated, trip_minutes=minutes)
+        add = self.add if settings.rules.max_open == own.rules.max_open else None
+        return kind(settings=settings.replace(ideal=None), unstated=unstated, trip_minutes=minutes, add=add)
 
     def solve(self, scenario: "ScenarioData", **options: Unpack[RunOptions]) -> NamedPlan:
         scenario.check_reach()

@@ -53,6 +53,11 @@ def _admitted(site: Site, hazard: str | None) -> Site:
     return site.replace(status=status, refuge=site.refuge or hazard is not None)
 
 
+def sites_with(whole: Plan, remedy: Remedy) -> int:
+    """How many the plan prepares once one of its events has this remedy."""
+    return int(np.count_nonzero(np.maximum(remedy.servers, whole.servers) if whole.events else remedy.servers))
+
+
 def with_remedy(scenario: ScenarioData, whole: Plan, outcome: Outcome, remedy: Remedy) -> ScenarioData:
     """The scenario with the sites and rules that a remedy for its plan needs, and asking for as many to be served.
 
@@ -76,10 +81,7 @@ def with_remedy(scenario: ScenarioData, whole: Plan, outcome: Outcome, remedy: R
     if rules.budget is not None:
         asked["budget"] = max(rules.budget, whole.objectives.cost + remedy.cost - outcome.objectives.cost)
     if rules.max_open:
-        asked["max_open"] = max(
-            rules.max_open,
-            int(np.count_nonzero(np.maximum(remedy.servers, whole.servers) if whole.events else remedy.servers)),
-        )
+        asked["max_open"] = max(rules.max_open, sites_with(whole, remedy))
     settings = scenario.settings
     if not settings.serve_most and any(settings.weights[:-1]) and not np.array_equal(remedy.servers, outcome.servers):
         share = 1 - remedy.lost / instance.demand.sum()

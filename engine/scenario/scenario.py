@@ -22,7 +22,7 @@ from engine.model.settings import Settings
 from engine.scenario import derived
 from engine.scenario.build import schematic_instance
 from engine.scenario.event import TIMES, Event, Situation, inputs_for
-from engine.scenario.inputs import Exposure, Inputs, Town
+from engine.scenario.inputs import Exposure, Inputs, Town, ground_of
 from engine.scenario.plans import ON_SHOW, REFUGES_ON_SHOW, Group, NamedPlan, Origin
 from engine.scenario.questions import (
     ASSIGNING_ALGORITHMS,
@@ -96,6 +96,26 @@ class ScenarioData(Situation):
     def ruled_out(self) -> set[int]:
         """The sites that the check keeps out of every plan."""
         return {found.site for found in self.findings if found.excludes}
+
+    @property
+    def existing(self) -> list[int]:
+        """The sites that are open today."""
+        return [at for at, site in enumerate(self.town.sites) if site.exists]
+
+    @property
+    def standing(self) -> list[int]:
+        """Those of the existing sites that some event can use, and that so count among a plan's sites."""
+        grounds = [ground_of(self.streets, inputs) for inputs in self.all_inputs] if self.existing else []
+        return [at for at in self.existing if any(ground.may_open[at] for ground in grounds)]
+
+    @property
+    def group_served(self) -> str:
+        """The column that counts the people, if it names one group of the population."""
+        if not (residents := self.event.demand.residents):
+            return ""
+        from engine.readers.districts import names_a_group  # the samples open without the readers
+
+        return residents.column.replace("_", " ") if names_a_group(residents.column) else ""
 
     @property
     def has_site_to_open(self) -> bool:
@@ -176,7 +196,8 @@ class ScenarioData(Situation):
         """A copy with a made-up site list, which follows the population and the hazards until it is edited."""
         count = count or default_count(self.streets)
         events = [inputs.replace(generated_count=count) for inputs in self.all_inputs]
-        return self.edit(sites=derived.generated_sites(self.streets, events), generated_count=count)
+        sites, existing = derived.generated_sites(self.streets, events), [self.town.sites[at] for at in self.existing]
+        return self.edit(sites=[*sites, *existing], generated_count=None if existing else count)
 
     def with_all_sites(self, **values: Any) -> Self:
         """A copy with this cost, most servers or places at every site, also at those that join the list later."""
@@ -240,9 +261,19 @@ class ScenarioData(Situation):
         """It is brought up to date with the pace and the inputs. A refuge question that is asked stays so."""
         if self.town.no_queues:
             check_without_queues(question.settings)
-        question = question.at_speed(self.first_speed)
-        changed = self.asking(question.with_defaults(self) if renew_defaults else question)
+        question = question.at_speed(self.first_speed).beside(len(self.standing))
+        ready = self.ready_for(question.settings)
+        changed = ready.asking(question.with_defaults(ready) if renew_defaults else question)
         return changed if isinstance(self.question, ShelterQuestion) else changed.asking(self.question)
+
+    def ready_for(self, settings: Settings) -> Self:
+        """A copy whose instance has the districts, if these settings give each a floor."""
+        layer = None
+        if settings.rules.min_district_share and not (layer := self.districts or self.town.floor_districts):
+            raise InputError("A floor for every district needs districts. Load some first.")
+        return (
+            self if layer == self.town.floor_districts else replace(self, town=self.town.replace(floor_districts=layer))
+        )
 
     def with_algorithm(self, algorithm: Algorithm) -> Self:
         """A copy that is solved by this algorithm, with its default parameters if it is another."""
@@ -255,12 +286,14 @@ class ScenarioData(Situation):
         """
         able = self if self.algorithm in ASSIGNING_ALGORITHMS else self.with_algorithm("search")
         unstated = able.shelter_question.replace(unstated=get_args(QuestionPart))
-        return able._with_shelter_question(unstated, renew_defaults=False).ask(min_served=None)
+        return able._with_shelter_question(unstated, renew_defaults=False).ask(min_served=None, min_district_share=None)
 
     def requiring(self, sites: Sequence[int]) -> Self:
         """A copy in which every plan opens these sites."""
         rules = self.settings.rules
-        if not (new := {site for site in sites if self.town.sites[site].status != "required"} - set(rules.required)):
+        if not (
+            new := {site for site in sites if self.town.sites[site].model_status != "required"} - set(rules.required)
+        ):
             return self
         return self.ask(required=sorted({*rules.required, *new}), excluded=sorted(set(rules.excluded) - new))
 

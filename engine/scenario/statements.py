@@ -42,7 +42,8 @@ class Notes:
 def apply(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     """The result is the same whether statements come together or one by one. Sites are last only to save work."""
     for name in given.columns or ():
-        if not _files(given, file := _COLUMN_FILES.get(name, "sites")):
+        file = _COLUMN_FILES.get(name, "sites")
+        if not (_files(given, file) or (file == "sites" and given.existing)):
             raise notes.needs("columns", file, f"{name} names a column of that file, so give the {file} with it")
     for name, keyword in KEYWORDS.items():
         if (
@@ -240,11 +241,16 @@ def _with_demand(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
 def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     columns = {name: header for name, header in (given.columns or {}).items() if name not in _COLUMN_FILES}
     files = _files(given, "sites", columns=columns, places=given.places)
-    if files or isinstance(given.sites, tuple):
+    if given.has("existing"):
+        scenario = operations.without_sites(scenario, scenario.existing) if scenario.existing else scenario
+    if isinstance(given.sites, tuple) or files:
         listed = [site for site in given.sites if isinstance(site, Site)] if isinstance(given.sites, tuple) else []
+    else:
+        scenario = scenario.with_generated_sites() if given.has("sites") else scenario
+        listed = list(scenario.inputs.sites)
+    files += _files(given, "existing", columns=columns, places=given.places, existing=True)
+    if files or isinstance(given.sites, tuple):
         scenario = data_files.with_site_files(scenario, files, notes.warnings, notes.tell, listed)
-    elif given.has("sites"):
-        scenario = scenario.with_generated_sites()
     if files and given.places:  # the reader has put it in each site, but it is not the site's own
         scenario = scenario.edit(
             sites=[site.without("places") if site.file else site for site in scenario.inputs.sites]

@@ -1,4 +1,4 @@
-"""A scenario's groups of plans that vary one thing: the weights, the number of sites, or the standard.
+"""A scenario's groups of plans that vary one thing: the weights or the standard.
 
 The solving functions pass their `options` on to those of `engine.analysis.sweep`.
 """
@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from engine.analysis.sweep import spread_weights, sweep_counts, sweep_standard, sweep_weights
+from engine.analysis.sweep import spread_weights, sweep_standard, sweep_weights
 from engine.model.plan import Plan
 from engine.model.settings import LEAST_COST, MOST_SERVED, Settings, Weights
 from engine.scenario.inputs import Town
@@ -32,10 +32,6 @@ TRIP_FACTORS = (0.6, 0.8, 1.25, 1.5, 2)
 _FIXED: dict[Group, Callable[[Settings], object]] = {
     "presets": lambda settings: (settings.p, settings.scaling, settings.rules),
     "sweep": lambda settings: (settings.p, settings.scaling, settings.rules),
-    "ladder": lambda settings: (
-        (settings.p, settings.scaling, settings.weights, settings.serve_most),
-        settings.rules.replace(min_open=None, max_open=None, budget=None),
-    ),
     "by_share": lambda settings: settings.rules.replace(min_open=None, max_open=None, budget=None, min_served=None),
     "by_trip": lambda settings: settings.rules.replace(min_open=None, max_open=None, budget=None, max_trip=None),
 }
@@ -99,12 +95,6 @@ def solve_presets(scenario: ScenarioData, **options: Any) -> list[Plan]:
 def solve_weightings(scenario: ScenarioData, count: int, **options: Any) -> list[Plan]:
     settings = _settings_for(scenario, "sweep")
     return sweep_weights(scenario.instance, settings, spread_weights(count), seed=scenario.seed, **options)
-
-
-def solve_counts(scenario: ScenarioData, **options: Any) -> list[Plan]:
-    """The best plan for each number of sites near the current plan's."""
-    around = len(scenario.current.plan.open_sites) if scenario.current else 1
-    return sweep_counts(scenario.instance, scenario.settings, around, seed=scenario.seed, **options)
 
 
 def solve_shares(scenario: ScenarioData, standard: Settings, **options: Any) -> list[Plan]:

@@ -4,14 +4,7 @@ import pytest
 
 from engine import InfeasibleError, Rules, Settings, evaluate, solve
 from engine.analysis.cross_polish import cross_polish
-from engine.analysis.sweep import (
-    MAX_WEIGHTINGS,
-    spread_weights,
-    sweep_counts,
-    sweep_standard,
-    sweep_weights,
-    undominated,
-)
+from engine.analysis.sweep import MAX_WEIGHTINGS, spread_weights, sweep_standard, sweep_weights, undominated
 from engine.research.generator import generate
 from engine.solvers.feasibility import max_share
 from tests.solvers.joint.brute_force import generated_events
@@ -77,22 +70,15 @@ def test_plans_are_reported_in_order_as_they_arrive_and_a_stop_keeps_them():
         if len(plans) == 2:
             cancel.set()
 
-    plans = sweep_counts(CITY, Settings(), 10, on_plan=on_plan, cancel=cancel)
+    plans = sweep_weights(CITY, Settings(), spread_weights(12), on_plan=on_plan, cancel=cancel)
     assert [len(report) for report in reports] == [1, 2]
-    assert plans == reports[-1]
-    assert len(plans[0].open_sites) < len(plans[1].open_sites)
+    assert [plan.settings.weights for plan in plans] == [plan.settings.weights for plan in reports[-1]]
     assert all(plan.ended == "finished" for plan in plans)
 
 
 def test_an_impossible_sweep_says_why():
     with pytest.raises(InfeasibleError, match="budget"):
         sweep_weights(CITY, Settings(rules=Rules(budget=1)), spread_weights(2))
-
-
-def test_counts_are_tried_around_the_present_one():
-    plans = sweep_counts(grid_town().geo.instance, Settings(weights=(1, 0, 0, 0), rules=Rules(max_open=2)), 3)
-    assert [len(plan.open_sites) for plan in plans] == list(range(1, 9))
-    assert [plan.score for plan in plans] == sorted((plan.score for plan in plans), reverse=True)
 
 
 @pytest.mark.parametrize("assignment", ["nearest", "assigned"])
@@ -113,9 +99,8 @@ def test_an_unlucky_plan_for_several_events_is_replaced_in_each_of_them():
     assert evaluate(town, polished.staffing).score == polished.score
 
 
-def test_counts_and_shares_are_swept_for_several_events():
+def test_shares_are_swept_for_several_events():
     town = generated_events(2)
-    assert [len(plan.open_sites) for plan in sweep_counts(town, Settings(), 2)] == list(range(1, 9))
     settings = Settings(rules=Rules(assignment="assigned", max_trip=town.events[0].instance.longest_trip / 6))
     most = max_share(town, settings)
     plans = sweep_standard(town, settings, "min_served", [most / 2, 0.9 * most, (1 + most) / 2])

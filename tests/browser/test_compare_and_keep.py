@@ -52,8 +52,8 @@ def test_a_point_of_the_trade_off_chart_puts_its_plan_on_the_map(visit):
     dearest.click(force=True)
     expect(planner.page.get_by_role("button", name="Take up this plan").first).to_be_visible()
     chosen = planner.idle().open_sites()
-    planner.press("Take up this plan").press("What more would buy").press("Try other numbers of sites")
-    expect(planner.page.locator(".es-finding").first).to_contain_text(f"Beside the plan with {len(chosen)}, the next")
+    planner.press("Take up this plan").press("What more would buy").type("Totals", "2 4").press("Plan the stages")
+    expect(planner.page.locator(".es-finding").first).to_contain_text("new sites in 2 stages")
     assert planner.go("Plan").open_sites() == chosen
 
 

@@ -100,11 +100,12 @@ def test_the_cluster_is_offered_only_for_a_long_sweep(open_page):
 
 def test_what_more_would_buy_is_worked_out_and_a_standard_taken_up(open_page):
     page = view(open_page("compare", grid_town()), "What more would buy")
-    sites = len(settle(page).scenario.current.plan.open_sites)
-    for button in ("Try other numbers of sites", "Price other shares", "Price other trips"):
+    settle(page).choices["totals-New sites"] = "1, 3"
+    for button in ("Plan the stages", "Price other shares", "Price other trips"):
         press(page, button)
         settle(page)
-    assert f"Beside the plan with {sites}, the next opens 1 more site" in words_on(page)
+    today, first, second = (set(named.plan.open_sites) for named in settle(page).scenario.group("programme"))
+    assert today < first < second and "new sites in 2 stages" in words_on(page)
     assert "and 100% costs" in words_on(page) and "Serving 95% costs" in words_on(page)
     page.selectbox(key="rung").select("90% within 30 minutes").run()
     scenario = press(page, "Take up this plan").scenario
@@ -115,8 +116,8 @@ def test_what_more_would_buy_is_worked_out_and_a_standard_taken_up(open_page):
 @pytest.mark.slow
 def test_the_sweeps_of_released_files_still_show(open_page, shared):
     saved = [scenario_from_bytes(path.read_bytes()) for path in sorted((shared / "released").rglob("*.edgesite"))]
-    assert any(each.sweep for each in saved) and any(each.ladder for each in saved)
-    for scenario in (each for each in saved if each.sweep or each.ladder or each.by_share):
+    assert all(any(each.group(group) for each in saved) for group in ("sweep", "ladder"))
+    for scenario in (each for each in saved if any(map(each.group, ("sweep", "ladder", "by_share")))):
         page = open_page("compare", scenario)
         if scenario.group("sweep"):
             for toggle in page.toggle:
@@ -124,6 +125,6 @@ def test_the_sweeps_of_released_files_still_show(open_page, shared):
             counted = int(re.search(r"or more of (\d+) plans", words_on(page))[1])
             assert counted >= len(scenario.group("sweep"))
         charts = view(page, "What more would buy").get("vega_lite_chart")
-        assert len(charts) == sum(
-            map(bool, (scenario.group("ladder"), scenario.group("by_share"), scenario.group("by_trip")))
-        )
+        offered = page.selectbox(key="rung").options if scenario.group("ladder") else []
+        assert sum(name.endswith(("site", "sites")) for name in offered) == len(scenario.group("ladder"))
+        assert len(charts) == sum(map(bool, (scenario.group("by_share"), scenario.group("by_trip"))))

@@ -11,7 +11,7 @@ from engine.scenario.questions import OutInTime
 VIEWS = {
     "Weightings": widgets.View("How does the plan change with what matters most?", weightings.show),
     two_plans.TITLE: widgets.View("What changes from one plan to another?", two_plans.show),
-    "What more would buy": widgets.View("What do another site and a higher standard cost?", more.show),
+    "What more would buy": widgets.View("Which sites come first, and what does a higher standard cost?", more.show),
 }
 
 

@@ -1,4 +1,4 @@
-"""Compare's view of what more would buy: another site, a larger share served, or a shorter longest trip."""
+"""Compare's view of what more would buy: more sites in stages, a larger share served, or a shorter longest trip."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import streamlit as st
 
 from dashboard import solving, sweeping, widgets
 from dashboard.session import Session
+from dashboard.views.compare import programme
 from engine.model.plan import Plan
 from engine.model.settings import Settings
 from engine.output import charts, increments
@@ -39,17 +40,6 @@ def _columns(scenario: ScenarioData) -> tuple[_Column, ...]:
     standard = MeetStandard.first_asked(scenario).settings.replace(parameters={}, time_limit=None)
     return (
         _Column(
-            "ladder",
-            "One more site",
-            "Try other numbers of sites",
-            "The best plan with a few sites more or fewer, under your weights and no budget.",
-            sweeps.solve_counts,
-            scenario.settings,
-            charts.SITES,
-            (charts.TRIP, charts.LOST, charts.TIME, charts.COST),
-            increments.one_more_site,
-        ),
-        _Column(
             "by_share",
             "More people served",
             "Price other shares",
@@ -77,11 +67,15 @@ def _columns(scenario: ScenarioData) -> tuple[_Column, ...]:
 def show(session: Session) -> None:
     scenario, columns = session.scenario, _columns(session.scenario)
     groups = [increments.by_name(scenario, each.group, sweeping.plans_of(session, each.group)) for each in columns]
-    plans = {name: named for group in groups for name, named in group.items()}
+    saved = increments.by_name(scenario, "ladder", scenario.group("ladder"))
+    plans = {named.name: named for named in scenario.group("programme") if named.plan.feasible}
+    plans |= {name: named for group in (saved, *groups) for name, named in group.items()}
     with st.sidebar:
         chosen = _choose(session, plans) if plans else None
         sweeping.cluster_field(session)
         widgets.text(words.steady_caveat(session.units))
+    with st.container(border=True):
+        programme.show(session)
     with st.container(key="increments"):
         for place, column, group in zip(st.columns(len(columns), border=True), columns, groups, strict=True):
             with place:

@@ -16,6 +16,7 @@ from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario import sweeps
 from engine.scenario.plans import NamedPlan
+from engine.scenario.programme import TODAY
 from engine.scenario.scenario import ScenarioData
 from engine.scenario.sweeps import PRESETS
 
@@ -31,10 +32,12 @@ def open_on(session: Session, pair: dict[str, NamedPlan]) -> None:
 
 
 def _plans(session: Session) -> dict[str, NamedPlan]:
-    """The kept plans and the current one, then the presets, and any plan of a sweep that was clicked."""
+    """Today, the kept plans and the current one, then the presets, and any plan of a sweep that was clicked."""
     scenario = session.scenario
     swept = {name: named for name, named in session.ui.clicked.items() if named in scenario.group("sweep")}
-    plans = scenario.plans
+    shown = scenario.for_shelters().current
+    before = solved_in(scenario, shown).today if shown else None
+    plans = ({TODAY: before.whole} if before else {}) | scenario.plans
     for name, named in (
         sweeps.weightings(scenario.for_shelters(), sweeping.plans_of(session, "presets")) | swept
     ).items():

@@ -11,7 +11,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from engine.output import assumption_list, charts, comparison, joint, shortfall, tables
+from engine.output import assumption_list, charts, comparison, joint, programme, shortfall, tables
 from engine.output import districts as district_tables
 from engine.output.answers import RefugeAnswer, answer_of
 from engine.output.event import words
@@ -22,11 +22,12 @@ from engine.output.hazards import exit_table, exits_explained
 from engine.output.maps import web_map
 from engine.output.maps.compare_layers import difference_map, paired_map
 from engine.output.maps.district_layers import district_map
-from engine.output.maps.plan_layers import coloured_map, distance_map
+from engine.output.maps.plan_layers import coloured_map, distance_map, stages_map
 from engine.output.maps.refuge_layers import refuge_map, safety_map
 from engine.output.maps.route_layers import exits_map
 from engine.output.maps.thumbnails import Thumbnails
 from engine.phrases import head_count
+from engine.results.programme import Stages
 from engine.results.solved_plan import SolvedPlan
 
 # Page one lists at most this many sites, and report.js takes the list away if it does not fit. Names are never cut.
@@ -130,6 +131,17 @@ def joint_report(solved: SolvedPlan, *, site_sheets: bool = False, show: Sequenc
         },
         sheets=chain.from_iterable(sheets_of(each, show) for each in solved.events) if site_sheets else [],
         many_sheets=sum(each.metrics.sites for each in solved.events) > MAX_PLAIN_SHEETS,
+    )
+
+
+def programme_report(stages: Stages) -> bytes:
+    """For a budget meeting: what to fund in each stage, what that buys, and whom it still leaves out."""
+    return _page(
+        "programme.html",
+        stages.last.worst,
+        stages=stages,
+        programme=programme,
+        stages_map=overview(stages_map(stages)),
     )
 
 

@@ -29,6 +29,7 @@ BREAK_TOLERANCE = 1 + 1e-9
 STATUS_SYMBOLS = {
     "candidate": Symbol("ring", GAIN, 12, "Candidate"),
     "required": Symbol("star", "#00745A", 17, "Required"),
+    "existing": Symbol("square", INK, 13, "Existing"),
     "excluded": Symbol("cross", "#5F6B77", 17, "Excluded"),
     "barred": Symbol("cross", ALARM, 17, "Ruled out"),
 }
@@ -138,7 +139,7 @@ def marks_layer(marks: tuple[Mark, ...]) -> Layer:
 
 
 def site_facts(site: Site, units: Units = BARE) -> dict[str, str]:
-    facts = applicable({"Cost to open": units.money(site.cost), "Most servers": str(site.max_servers)}, units)
+    facts = applicable({"Cost to open": units.money(site.opening_cost), "Most servers": str(site.max_servers)}, units)
     if site.places is not None:
         facts["Places"] = f"{site.places:,.0f}"
     if site.generated:

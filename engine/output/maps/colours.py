@@ -1,6 +1,7 @@
 """The maps' one palette, and a colour for each zone such that neighbours differ."""
 
 import colorsys
+from itertools import cycle, islice
 
 import networkx as nx
 import numpy as np
@@ -56,3 +57,8 @@ def _colour(number: int) -> str:
     # Hues far apart in turn, without the reds.
     channels = colorsys.hls_to_rgb(0.1 + 0.75 * (number * GOLDEN_RATIO % 1), 0.55 + number % 3 * 0.07, 0.35)
     return "#" + "".join(f"{round(255 * channel):02X}" for channel in channels)
+
+
+def stage_colours(count: int) -> list[str]:
+    """Today's, and then one for each stage of a programme."""
+    return [INK, *islice(cycle(("#B3125B", "#E07B00", "#00745A", "#6A4BC4", "#0072B2")), count - 1)]

@@ -12,7 +12,7 @@ from engine.output.comparison import both_have_queues, site_changes
 from engine.output.maps.city_layers import site_facts
 from engine.output.maps.colours import GAIN, INK, LOSS, MUTED, STREET, TOO_FAR, site_colours
 from engine.output.maps.framing import focus_of
-from engine.output.maps.plan_layers import coloured_map, spec_for, without_unopened
+from engine.output.maps.plan_layers import coloured_map, shape_of, spec_for, without_unopened
 from engine.output.maps.refuge_layers import refuge_map
 from engine.output.maps.spec import Key, Layer, MapSpec, MapStreets, Symbol
 from engine.results.solved_plan import SolvedPlan
@@ -24,6 +24,7 @@ CHANGE_SYMBOLS = {
     "opened": Symbol("plus", GAIN, 22, "Opened in B"),
     "closed": Symbol("minus", LOSS, 22, "Closed in B"),
     "restaffed": Symbol("diamond", INK, 26, "Servers added or removed"),
+    "existing": Symbol("square", MUTED, 20, "Exists today"),
     "unchanged": Symbol("disc", MUTED, 22, "The same in both"),
 }
 LABELLED_FROM = 0.4
@@ -69,7 +70,8 @@ def difference_map(first: SolvedPlan, second: SolvedPlan) -> MapSpec:
         facts = {"Servers in A": str(each.before), "Servers in B": str(each.after)}
         if not both_have_queues(first, second):
             label, facts = "", {}
-        sites.mark(each.site, each.site.name, CHANGE_SYMBOLS[each.kind], facts, label=label)
+        symbol = CHANGE_SYMBOLS["existing" if each.site.exists and each.kind == "unchanged" else each.kind]
+        sites.mark(each.site, each.site.name, symbol, facts, label=label)
     return spec_for(second, trips, sites)
 
 
@@ -89,5 +91,5 @@ def safe_bets_map(solved: SolvedPlan, plans: Sequence[Plan]) -> MapSpec:
             facts = {"Opened in": f"{round(share * len(plans))} of {len(plans)} plans"} | site_facts(site, solved.units)
             label = f"{share:.0%}" if share >= LABELLED_FROM else ""
             size = 20 + 16 * share if label else 7 + 20 * share
-            bets.mark(site, site.name, Symbol("disc", colour, size), facts, label=label, priority=share)
+            bets.mark(site, site.name, Symbol(shape_of(site), colour, size), facts, label=label, priority=share)
     return spec_for(solved, streets, bets)

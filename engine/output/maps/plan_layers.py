@@ -10,11 +10,11 @@ import pandas as pd
 from engine.arrays import Flags, Floats, Ints
 from engine.geo.linear_referencing import points_along
 from engine.geo.site_generator import MADE_UP
-from engine.geo.sites import SiteKey
+from engine.geo.sites import Site, SiteKey
 from engine.model.catchments import NO_PLACE, OUT_OF_REACH
 from engine.output import formatting
 from engine.output.maps.city_layers import demand_layer, hazards_layer, site_facts, spec_of
-from engine.output.maps.colours import INK, PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours
+from engine.output.maps.colours import INK, PALETTE, STREET, TOO_FAR, UNPLACED, UNREACHED, site_colours, stage_colours
 from engine.output.maps.framing import close_focus_of, focus_of
 from engine.output.maps.spec import (
     MAX_IN_DETAIL,
@@ -24,10 +24,12 @@ from engine.output.maps.spec import (
     Listing,
     MapSpec,
     MapStreets,
+    Shape,
     Symbol,
 )
 from engine.output.summary import places_filled
 from engine.phrases import head_count
+from engine.results.programme import Stages
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.inputs import ground_of
 
@@ -51,6 +53,7 @@ IN_USE, OVERFULL = (
     Symbol("disc", PALETTE[0], 9, "Site that people go to"),
     Symbol("alert", PALETTE[0], 15, "Turns people away"),
 )
+EXISTING = Symbol("square", INK, 11, "Exists today")
 CANDIDATE, EXCLUDED = Symbol("dot", GREY, 7, "Unopened candidate"), Symbol("cross", GREY, 11, "Excluded or ruled out")
 
 
@@ -96,8 +99,25 @@ def left_out_map(solved: SolvedPlan) -> MapSpec:
     streets.draw(stretches_of(solved)[(parts.site >= 0) & (parts.demand > 0)], WITHIN_REACH, 1.1)
     for number in np.flatnonzero(solved.outcome.arrivals).tolist():
         site, symbol = solved.geo.inputs.sites[number], OVERFULL if solved.outcome.turns_away[number] else IN_USE
+        symbol = EXISTING if site.exists and symbol == IN_USE else symbol
         sites.mark(site, site.name, symbol, _open_site_facts(solved, number))
     return spec_for(solved, _with_left_out(solved, streets), sites)
+
+
+@lru_cache(maxsize=2)
+def stages_map(stages: Stages) -> MapSpec:
+    """The sites by stage, numbered as in the ranked list, on the streets that are served by the end."""
+    last, colours = stages.last.worst, stage_colours(len(stages.plans))
+    parts, streets = last.segments, Layer("Streets", base=True)
+    streets.draw(stretches_of(last)[(parts.site >= 0) & (parts.demand > 0)], WITHIN_REACH, 1.3, "Served by the end")
+    existing, new = Layer("Existing sites"), Layer("New sites", crowded="spread")
+    for site in (last.whole.sites[number] for number in stages.plans[0].whole_plan.open_sites):
+        existing.mark(site, site.name, EXISTING)
+    for rank, each in enumerate(stages.additions, 1):
+        site, stage = last.whole.sites[each.site], stages.plans[each.stage].name
+        facts = {"Cost": last.units.money(each.cost), "People gained": head_count(each.gained)}
+        new.mark(site, site.name, Symbol("disc", colours[each.stage], NUMBERED, stage), facts, label=str(rank))
+    return spec_for(last, _with_left_out(last, streets), existing, new)
 
 
 def coloured_map(
@@ -226,6 +246,10 @@ def _unopened_layer(solved: SolvedPlan, candidate: Symbol) -> Layer:
     return layer
 
 
+def shape_of(site: Site) -> Shape:
+    return "square" if site.exists else "disc"
+
+
 def sites_layer(solved: SolvedPlan, colours: dict[int, str] | None = None, *, numbered: bool = False) -> Layer:
     """The open sites, in ink unless they have `colours`."""
     layer, outcome = Layer(OPEN_SITES, crowded="spread" if numbered else "shrink"), solved.outcome
@@ -234,13 +258,15 @@ def sites_layer(solved: SolvedPlan, colours: dict[int, str] | None = None, *, nu
     for number, colour in colours.items():
         site, facts = solved.geo.inputs.sites[number], _open_site_facts(solved, number)
         size = NUMBERED if numbered else float(sizes[number])
-        symbol = Symbol("alert" if outcome.turns_away[number] else "disc", colour, size)
+        symbol = Symbol("alert" if outcome.turns_away[number] else shape_of(site), colour, size)
         label = str(solved.site_numbers[number] if numbered else solved.plan.servers[number]) if example else ""
         layer.mark(site, site.name, symbol, facts, label=label, pick=number, priority=float(outcome.arrivals[number]))
     colour = next(iter(colours.values()), INK)
     sized = f"{'Site and its servers' if example else 'Open site'}, sized by people served"
     key = "Open site, numbered as in the list" if numbered else sized
     layer.keys.append(Key("disc", colour, key, example))
+    if any(solved.geo.inputs.sites[number].exists for number in colours):
+        layer.keys.append(Key("square", colour, "Square: it exists today"))
     if outcome.turns_away.any():
         layer.keys.append(Key("alert", colour, "Turns people away", example))
     if numbered and len(colours) > 1:

@@ -15,7 +15,7 @@ from engine.geo.areas import Area
 from engine.geo.linear_referencing import StreetParts, sublines
 from engine.geo.streets import Streets
 
-Shape = Literal["disc", "alert", "dot", "ring", "cross", "star", "plus", "minus", "diamond"]
+Shape = Literal["disc", "square", "alert", "dot", "ring", "cross", "star", "plus", "minus", "diamond"]
 ToolKind = Literal["point", "street", "area", "pick"]
 Bounds = tuple[float, float, float, float]
 Swatch = Literal["line", "bold", "dashes", "area", "hatch", "split", "leader"]

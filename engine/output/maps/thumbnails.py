@@ -42,6 +42,7 @@ class Pin(NamedTuple):
     name: str
     servers: int
     labelled: bool
+    exists: bool
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class Thumbnails:
         """The picture with its pins, for a page that has the styles of `es-thumbnail`."""
         image, (width, height) = base64.b64encode(self.png(named)).decode(), self.size
         pins = "".join(
-            f'<b class="es-pin" style="left: {pin.left:.1%}; top: {pin.top:.1%}">'
+            f'<b class="es-pin{" es-existing" if pin.exists else ""}" style="left: {pin.left:.1%}; top: {pin.top:.1%}">'
             f"{pin.servers if pin.labelled and self._units.has_queues else ''}</b>"
             for pin in reversed(self.pins(named) if named else [])
         )
@@ -117,7 +118,9 @@ class Thumbnails:
             if labelled:
                 labels = np.vstack([labels, pixel])
             left, top = (pixel / self.size).tolist()
-            pins.append(Pin(left, top, named.inputs.sites[site].name, servers[site], labelled))
+            pins.append(
+                Pin(left, top, named.inputs.sites[site].name, servers[site], labelled, named.inputs.sites[site].exists)
+            )
         return pins
 
     def _open_positions(self, named: NamedPlan) -> Floats:
