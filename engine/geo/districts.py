@@ -98,13 +98,17 @@ def district_shares(streets: Streets, districts: Districts) -> DistrictShares:
     return DistrictShares(street, cuts.start, cuts.end, shares)
 
 
-def edge_districts(streets: Streets, topology: Topology, districts: Districts) -> EdgeDistricts:
-    """For a topology that is cut at the borders, so that an edge has the districts of its middle."""
+def edge_districts(streets: Streets, topology: Topology, districts: Districts, people: Floats) -> EdgeDistricts:
+    """For a topology that is cut at the borders, so that an edge has the districts of its middle.
+
+    A district with less than one of the edges' `people` only touches the town, and is given none.
+    """
     stretches = district_shares(streets, districts)
     # Streets are laid along one line, with a gap after each.
     starts, middles = 2 * stretches.street + stretches.start, 2 * topology.street + (topology.start + topology.end) / 2
     stretch = (np.searchsorted(starts, middles, side="right") - 1).clip(0)
-    return EdgeDistricts(tuple(district.name for district in districts.members), stretches.shares[stretch][:, :-1])
+    shares = stretches.shares[stretch][:, :-1]
+    return EdgeDistricts(tuple(district.name for district in districts.members), shares.multiply(people @ shares >= 1))
 
 
 class Priority(PartlyStated):

@@ -10,7 +10,6 @@ from scipy.optimize import isotonic_regression
 
 from engine.model.outcome import Metrics
 from engine.model.plan import Plan
-from engine.output.maps.colours import GAIN, INK, LOSS, MUTED
 from engine.output.maps.colours import GAIN, INK, LOSS, MUTED, stage_colours
 from engine.output.tables import whole_people
 from engine.results.head_counts import town_count

@@ -114,7 +114,7 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
     (found, demand), ground = network_of_plan(streets, inputs), ground_of(streets, inputs)
     topology, graph = found.network.topology, found.network.graph
     barred = {finding.site for finding in check_sites(ground) if finding.excludes}
-    x, y = streets.to_metres(topology.nodes).round(2).T
+    (x, y), layer = streets.to_metres(topology.nodes).round(2).T, inputs.floor_districts
     instance = Instance(
         x=x,
         y=y,
@@ -133,7 +133,7 @@ def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
         service=INSTANT_SERVICE if inputs.no_queues else inputs.service.plain,
         # Where everyone comes from the hazards, marking them would set nobody apart.
         serve_first=first_parts(streets, topology, inputs.serve_first, hazards=not inputs.demand.from_hazard) or None,
-        districts=edge_districts(streets, topology, inputs.floor_districts) if inputs.floor_districts else None,
+        districts=edge_districts(streets, topology, layer, demand * inputs.demand.hours) if layer else None,
     )
     return GeoInstance(streets, inputs, found, instance)
 
