@@ -27,9 +27,9 @@ def service(session: Session) -> None:
     currency(session)
 
 
-def currency(session: Session) -> None:
+def currency(session: Session, key: str = "currency") -> None:
     sign = session.scenario.currency
-    widgets.stated(st.text_input, "currency", sign, max_chars=8, placeholder="Such as $, € or CLP")
+    widgets.stated(st.text_input, "currency", sign, key=key, max_chars=8, placeholder="Such as $, € or CLP")
 
 
 def algorithm(session: Session) -> None:

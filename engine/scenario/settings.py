@@ -13,6 +13,7 @@ from engine.model.instance import Instance
 from engine.model.outcome import serve
 from engine.model.problem import allowed_sites
 from engine.model.settings import BALANCED, MOST_SERVED, Rules, Settings
+from engine.scenario.inputs import INSTANT_SERVICE
 
 # Significant digits. Minutes keep fewer, so that they are recovered exactly from a distance.
 _METRE_DIGITS, _MINUTE_DIGITS = 12, 10
@@ -65,7 +66,8 @@ def _may_overfill(instance: Instance, settings: Settings) -> bool:
     allowed = allowed_sites(instance, rules)
     if np.isfinite(instance.max_served[allowed]).any():
         return True
-    if not settings.serve_most or not allowed.any():
+    one_server_will_do = instance.service == INSTANT_SERVICE
+    if not settings.serve_most or not allowed.any() or one_server_will_do:
         return False
     if rules.max_open or rules.budget is not None:
         return True

@@ -187,7 +187,7 @@ def _ask_first(session: Session, situation: str) -> None:
         widgets.bound(
             st.text_input, "The town's name", scenario.name, lambda new: session.state(name=new), help, max_chars=100
         )
-        method.currency(session)
+        method.currency(session, "first-currency")
         widgets.button(
             "Find a plan",
             partial(solving.confirm_question, session),
