@@ -34,6 +34,7 @@ from engine.readers.streets.graphs import streets_from_graph
 from engine.results.stored_plans import stored_plan_bytes, stored_presets_bytes
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.build import derive_scale
+from engine.scenario.event import Event
 from engine.scenario.load import SAMPLES as NAMES
 from engine.scenario.load import sample
 from engine.scenario.operations import with_demand
@@ -42,8 +43,8 @@ from engine.scenario.sweeps import solve_presets
 from engine.solvers.solve import solve
 
 SAMPLES = Path(__file__).parent / "samples"
-# The bay between Coquimbo's port and the north of La Serena, and how far inland the invented zone runs.
-BAY, INLAND_METRES = shapely.box(-71.336, -29.962, -71.27, -29.86), 1200
+# The bay between Coquimbo's port and the north of La Serena, and how far inland the invented zones run.
+BAY, INLAND_METRES, SURGE_METRES = shapely.box(-71.336, -29.962, -71.27, -29.86), 1200, 400
 
 
 def member(wheels: Path, package: str, name: str) -> bytes:
@@ -98,16 +99,16 @@ def coquimbo(streets: Streets, population: Population | None) -> ScenarioData:
     return city.load_sites([site.replace(max_servers=12) for site in city.inputs.sites])
 
 
-def coastal_zone(streets: Streets) -> Area:
+def coastal_zone(streets: Streets, metres: float) -> Area:
     """The land near the bay's shore, which is taken from the edge of the population zones. Height plays no part."""
     land = shapely.union_all(pyogrio.read_dataframe(SAMPLES / "coquimbo-zones.geojson").geometry.make_valid())
     shore = streets.project(land.boundary.intersection(BAY))
-    zone = shore.buffer(INLAND_METRES).intersection(streets.project(land)).simplify(120)
+    zone = shore.buffer(metres).intersection(streets.project(land)).simplify(120)
     return Area.of(shapely.transform(zone, streets.to_degrees))
 
 
 def evacuation(city: ScenarioData, area: Area) -> ScenarioData:
-    """Coquimbo's sample, with an invented zone to leave, and invented sizes and costs for its made-up sites."""
+    """Coquimbo's sample, with two invented zones to leave, and invented sizes and costs for its made-up sites."""
     zone = Hazard(name="An invented zone, not the official one", area=area)
     demand = city.inputs.demand.replace(people=30_000, hours=4, from_hazard=True, centres=())
     sizes = np.random.default_rng(0).choice([300, 500, 800, 1200], len(city.inputs.sites)).tolist()
@@ -116,6 +117,12 @@ def evacuation(city: ScenarioData, area: Area) -> ScenarioData:
         for site, places in zip(city.inputs.sites, sizes, strict=True)
     ]
     leaving = city.edit(demand=demand, hazards=(zone,), sites=sites)
+    surge = Event(
+        name="Invented storm surge",
+        demand=demand.replace(people=4000, hours=8),
+        hazards=(Hazard(name="An invented strip of shore", area=coastal_zone(city.streets, SURGE_METRES)),),
+    )
+    leaving = leaving.with_events([leaving.event.replace(name="Invented tsunami"), surge], 0)
     asked = leaving.ask(weights=LEAST_COST, max_trip=60 * 60, assignment="assigned", min_served=0.95)
     return replace(asked, name="Coquimbo: an invented coastal evacuation")
 
@@ -126,7 +133,7 @@ def store_scenarios(wheels: Path | None) -> None:
     helsinki = town(
         "Central Helsinki", read_helsinki(wheels) if wheels else sample("helsinki").streets, 50, arrivals=900
     )
-    zone = coastal_zone(city.streets) if wheels else sample("evacuation").inputs.hazards[0].area
+    zone = coastal_zone(city.streets, INLAND_METRES) if wheels else sample("evacuation").inputs.hazards[0].area
     scenarios = {"coquimbo": city, "helsinki": helsinki, "evacuation": evacuation(city, zone)}
     for name, scenario in scenarios.items():
         (SAMPLES / f"{name}.edgesite").write_bytes(scenario_bytes(scenario))

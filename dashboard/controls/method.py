@@ -27,7 +27,7 @@ def service(session: Session) -> None:
     currency(session)
 
 
-def currency(session: Session, key: str = "currency") -> None:
+def currency(session: Session, key: str = "Currency") -> None:
     sign = session.scenario.currency
     widgets.stated(st.text_input, "currency", sign, key=key, max_chars=8, placeholder="Such as $, € or CLP")
 

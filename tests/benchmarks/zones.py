@@ -49,7 +49,7 @@ def zones(data: Path) -> Iterator[str]:
 
 def _cases(data: Path) -> Iterator[Case]:
     saved = {path.stem: open_input(path) for path in sorted(data.glob("released/*-v2.edgesite"))}
-    for name, scenario in ({"evacuation sample": planned_sample("evacuation")} | saved).items():
+    for name, scenario in ({"evacuation sample": planned_sample("evacuation").alone()} | saved).items():
         if isinstance(scenario, ScenarioData) and (named := scenario.current):
             instance, rules = solved_in(scenario, named).geo.instance, named.plan.settings.rules
             if rules.assignment == "assigned":

@@ -88,6 +88,6 @@ def test_those_whom_the_nearest_site_turns_away_are_offered_one_with_room(visit)
 
 def test_the_evacuation_sample_is_one_click_away_and_says_that_it_is_invented(visit):
     planner = visit(planned_sample("coquimbo")).press("Try an evacuation")
-    assert "of 30,000 people get a place" in planner.lead()
+    assert "“Invented tsunami”" in planner.lead() and "of 30,000 people" in planner.lead()
     assert planner.selected("The question") == STANDARD
     expect(planner.page.locator(".st-key-status")).to_contain_text("not the official one")

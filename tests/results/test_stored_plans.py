@@ -47,6 +47,6 @@ def test_a_what_if_does_not_take_the_stored_outcome():
 def test_the_evacuation_says_that_it_is_invented():
     scenario = sample("evacuation")
     (zone,) = scenario.inputs.hazards
-    assert "invented" in scenario.name
+    assert "invented" in scenario.name and [name.split()[0] for name in scenario.event_names] == ["Invented"] * 2
     assert "not the official" in zone.name
     assert all(site.generated and site.places for site in scenario.inputs.sites)

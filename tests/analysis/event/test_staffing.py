@@ -100,7 +100,7 @@ def test_under_assigned_streets_the_new_plan_meets_the_deadline_with_its_own_str
 
 @pytest.mark.parametrize("deadline", [Deadline(kind="wait", minutes=30), Deadline(minutes=240)])
 def test_the_new_plan_meets_the_deadline_in_the_compact_zones_that_it_is_shown_with(deadline):
-    scenario = planned_sample("evacuation")
+    scenario = planned_sample("evacuation").alone()
     plan = scenario.current.plan
     event = solved_in(scenario, scenario.named("Plan", plan)).simulator(leave="10,120", runs=3).enlarged()
     found = event.staffing(deadline)
@@ -128,7 +128,7 @@ def test_a_slower_desk_does_not_meet_the_deadline_by_sending_people_nowhere():
 
 
 def test_the_evacuation_sample_is_too_small_for_paper_forms():
-    scenario = planned_sample("evacuation")
+    scenario = planned_sample("evacuation").alone()
     plan, deadline = scenario.current.plan, Deadline(kind="wait", minutes=30)
     event = solved_in(scenario, scenario.named("Plan", plan)).simulator(leave="steady", runs=3)
     found = event.with_desk(DESK_PRESETS["Paper form"]).staffing(deadline)
