@@ -117,7 +117,7 @@ def show_queues(session: Session, solved: SolvedPlan) -> None:
     maps.show(queues_map(solved, event))
     with st.sidebar:
         widgets.text(" ".join(filter(None, [words.about_the_runs(simulation), words.without_a_place(simulation)])))
-        widgets.text("The map plays the middle run. Crowding on streets, traffic and slope are left out.")
+        widgets.text("The map plays the middle run. Crowding on streets and traffic are left out.")
     over_time, waits, sites = st.tabs(["People over time", "Waits by site", "Each site"])
     over_time.altair_chart(charts.timeline_chart(simulation), height=320)
     waits.altair_chart(charts.waits_chart(simulation))
