@@ -26,7 +26,7 @@ def public_members(kind):
 
 
 def test_both_packages_give_the_same_names_and_none_was_ever_dropped():
-    assert set(edgesite.__all__) == FIRST_RELEASE | {"Scenario", "Solution"} <= set(dir(edgesite))
+    assert set(edgesite.__all__) == FIRST_RELEASE | {"Scenario", "Solution", "Programme"} <= set(dir(edgesite))
     assert all(getattr(edgesite, name) is getattr(engine, name) for name in engine.__all__)
     assert re.fullmatch(r"\d+\.\d+\.\d+", edgesite.__version__)
     with pytest.raises(AttributeError, match="Network"):

@@ -36,7 +36,8 @@ def refuges(data: Path) -> Iterator[str]:
         yield _case(asking_for_refuges(seaside, build=count, start=START, arrival=arrival, speed=speed), check=True)
     for arrival in COAST_ARRIVALS:
         yield _case(
-            asking_for_refuges(sample("evacuation").alone(), build=COAST_TOWERS, start=START, arrival=arrival), check=False
+            asking_for_refuges(sample("evacuation").alone(), build=COAST_TOWERS, start=START, arrival=arrival),
+            check=False,
         )
 
 

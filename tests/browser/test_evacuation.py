@@ -34,7 +34,9 @@ def test_people_leave_the_coast_for_schools_within_a_walk_and_with_a_place(visit
     )
 
     planner.go("Plan").select("The question", STANDARD).type("Serve at least (%)", 100)
-    assert re.match(r"Open 4 sites with \d+ servers at a cost of [\d,]+: all 2,000 people get a place", planner.lead())
+    assert re.match(
+        r"Open 4 sites with \d+ servers at an assumed cost of [\d,]+: all 2,000 people get a place", planner.lead()
+    )
     assert list(planner.listed_sites().values()) == ["500 of 500"] * 4
     assert "School 100" not in planner.open_sites()
 

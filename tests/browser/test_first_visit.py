@@ -9,7 +9,9 @@ def test_with_no_internet_coquimbo_opens_on_a_plan_and_a_weight_moves_it(visit):
     before, metrics = planner.open_sites(), planner.metrics()
     assert len(before) == int(metrics["Sites"]) > 5
     assert sum(map(int, before.values())) == int(metrics["Servers"])
-    assert planner.lead().startswith(f"Open {metrics['Sites']} sites with {metrics['Servers']} servers at a cost of ")
+    assert planner.lead().startswith(
+        f"Open {metrics['Sites']} sites with {metrics['Servers']} servers at an assumed cost of "
+    )
     expect(planner.page.get_by_text("The sites are made up")).to_be_visible()
     assert {f"{name} (made up)" for name in planner.listed_sites()} == before.keys()
     sidebar = planner.page.get_by_test_id("stSidebar")

@@ -31,11 +31,11 @@ def hall(**rules):
 
 def test_the_answer_is_one_sentence_in_people_and_minutes():
     assert answer_of(staffed(ROAD, [5, 5])).sentence == (
-        "Open 2 sites with 10 servers at a cost of 350,000: all 1,200 people are served, "
+        "Open 2 sites with 10 servers at an assumed cost of 350,000: all 1,200 people are served, "
         "and nine in ten walk under 8 minutes."
     )
     assert answer_of(hall(assignment="assigned")).sentence == (
-        "Open 1 site with 8 servers at a cost of 14.8 million: 600 of 1,200 people get a place, "
+        "Open 1 site with 8 servers at a partly assumed cost of 14.8 million: 600 of 1,200 people get a place, "
         "and nine in ten of them walk under 8 minutes."
     )
     assert answer_of(hall()).sentence.endswith("nine in ten of those who go to a site walk under 16 minutes.")
@@ -112,7 +112,8 @@ def test_one_figure_reads_the_same_wherever_it_stands():
 
 
 def test_a_cost_with_a_currency_needs_no_label():
-    assert "servers for $350,000:" in answer_of(staffed(replace(ROAD, currency="$"), [5, 5])).sentence
+    priced = ROAD.with_all_sites(cost=150_000).edit(service=ROAD.inputs.service.replace(server_cost=5000))
+    assert "servers for $350,000:" in answer_of(staffed(replace(priced, currency="$"), [5, 5])).sentence
 
 
 def test_a_plan_from_a_file_claims_no_search():

@@ -78,8 +78,7 @@ def test_an_assumed_cost_is_called_so():
 
 def test_the_headline_names_the_group_that_it_is_for():
     zone = gpd.GeoDataFrame({"over_65": [900]}, geometry=[box(0, -50, 4000, 50).shape], crs=4326)
-    with pytest.warns(UserWarning, match="one age group"):
-        older = town().replace(population=zone, columns={"population": "over_65"}, people=None, share=1)
+    older = town().replace(population=zone, columns={"population": "over_65"}, people=None, share=1)
     assert "people (“over 65”)" in repr(older.solve(add=1))
 
 

@@ -72,9 +72,7 @@ def _result(stages: Stages) -> None:
     widgets.text(programme.sentence(stages), "finding")
     widgets.dataframe(programme.stages_table(stages))
     maps.show(stages_map(stages))
-    ranked, curve = st.columns([3, 2])
-    with ranked:
-        widgets.dataframe(programme.sites_table(stages))
-        widgets.text(programme.notes(stages))
-    curve.altair_chart(charts.spending_chart(stages), height=340)
+    widgets.dataframe(programme.sites_table(stages))
+    widgets.text(programme.notes(stages))
+    st.altair_chart(charts.spending_chart(stages), height=300)
     widgets.download("Report for a budget meeting", partial(programme_report, stages), "programme.html")
