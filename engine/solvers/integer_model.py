@@ -31,6 +31,8 @@ from engine.solvers.run import Run
 SMALL_WORK, MAX_ROUNDS, PATIENCE = 40_000, 200, 24
 # A larger one stops at this relative gap or this many nodes, and is tried again only while its plans are infeasible.
 GAP, MAX_NODES, ROUNDS = 1e-3, 300, 6
+# Few variables make a node cheap, so such a model goes on until its nodes times its variables come to this.
+NODE_WORK = 4_000_000
 # Under `serve_most` the whole score counts for as much as this share of the people.
 TIE_BREAK = 1e-4
 # HiGHS's tolerances are absolute, so the objective, the budget and the people are counted in small units.
@@ -78,12 +80,13 @@ class Program:
             np.concatenate([np.ravel(each) for each in part]) for part in zip(*self._entries, strict=True)
         )
         matrix = coo_array((value.astype(float), (row, column)), shape=(len(self.upper), len(self.costs)))
+        nodes = max(MAX_NODES, NODE_WORK // len(self.costs))
         result = milp(
             UNITS * self.costs,
             integrality=None if relaxed else self._whole,
             bounds=(self.lowest, self.highest),
             constraints=LinearConstraint(matrix, self._lower, self.upper),
-            options={"mip_rel_gap": gap, "node_limit": MAX_NODES, "time_limit": seconds},
+            options={"mip_rel_gap": gap, "node_limit": nodes, "time_limit": seconds},
         )
         run.should_stop()  # notes a time limit that HiGHS has run into
         return None if result.x is None else (result.x, result.fun / UNITS)

@@ -1,13 +1,10 @@
 """Several events, existing sites, a floor and a programme, as a planner uses them."""
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.scenario.test_events import two_events
 from tests.scenario.test_programme import candidates, points, with_districts
 from tests.towns import site
-
-pytestmark = pytest.mark.slow
 
 
 def test_one_plan_is_shown_event_by_event(visit):

@@ -21,7 +21,7 @@ def test_a_new_town_is_asked_for_its_name_currency_and_question_before_any_solve
     press(page, "Find a plan")
     scenario = settle(page).scenario
     assert (scenario.name, scenario.current.plan.settings.rules.min_served) == ("Testville", 0.95)
-    assert "servers for €" in words_on(page)
+    assert "cost of €" in words_on(page)
 
 
 def test_the_default_question_is_asked_about_again_for_a_new_list_but_not_for_an_edit(open_page):

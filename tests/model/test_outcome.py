@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from engine.analysis.site_failure import rank_failures
 from engine.model.instance import Instance
 from engine.model.outcome import find_outcome, metrics_of, share_within, trip_percentile
+from engine.results.solved_plan import solved_if
 from engine.scenario.events import what_if
 from tests.instances import build, random_instance, random_servers
 from tests.towns import grid_town, site, staffed, streets_of, town
@@ -82,7 +83,7 @@ def test_each_loss_equals_scoring_the_plan_without_that_site():
     for failure in failures:
         servers = np.where(np.arange(8) == failure.site, 0, solved.outcome.servers)
         metrics = metrics_of(find_outcome(solved.geo.instance, servers))
-        assert metrics == what_if(solved, 0, failure.site).metrics
+        assert metrics == solved_if(solved, what_if(solved.scenario, 0, failure.site)).metrics
         assert (failure.lost, failure.mean_trip) == pytest.approx((metrics.lost, metrics.mean_trip), abs=1e-8)
     assert sorted(failure.site for failure in failures) == [0, 1, 2, 4, 6]
     losses = [round(failure.lost, 6) for failure in failures]
@@ -92,4 +93,4 @@ def test_each_loss_equals_scoring_the_plan_without_that_site():
 def test_more_demand_meets_the_same_staffing():
     solved = staffed(town(streets_of([(0, 0), (900, 0)]), [site(0, 0)]), [4])
     assert solved.metrics.lost == 0
-    assert what_if(solved, 0.5, None).metrics.lost == pytest.approx(150 - 0.9 * 4 * 30)
+    assert solved_if(solved, what_if(solved.scenario, 0.5, None)).metrics.lost == pytest.approx(150 - 0.9 * 4 * 30)

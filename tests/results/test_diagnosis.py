@@ -84,7 +84,7 @@ def test_the_causes_add_up_and_every_remedy_serves_as_many_as_it_says(max_trip, 
     proposals = shortfall.proposals(plan)
     assert any(proposal.remedy.ends for proposal in proposals) == bool(town.not_served)
     for proposal in proposals:
-        after = with_remedy(scenario, plan.outcome, proposal.remedy)
+        after = with_remedy(scenario, plan.whole_plan, plan.outcome, proposal.remedy)
         scored = evaluate(after.geo.instance, proposal.remedy.servers.tolist(), after.settings)
         assert scored.feasible and scored.objectives.cost == proposal.remedy.cost
         assert scored.objectives.lost == pytest.approx(proposal.remedy.lost, abs=0.01)

@@ -5,7 +5,7 @@ import pytest
 
 from engine import evaluate
 from engine.model.zones import outcome_of
-from engine.results.solved_plan import overview_in, solved_in
+from engine.results.solved_plan import overview_in, solved_if, solved_in
 from engine.results.stored_plans import planned_sample
 from engine.scenario.events import what_if
 from engine.scenario.load import SAMPLES, sample
@@ -41,7 +41,9 @@ def test_stored_presets_have_their_true_figures_and_streets(name):
 def test_a_what_if_does_not_take_the_stored_outcome():
     scenario = planned_sample("helsinki")
     solved = solved_in(scenario, scenario.current)
-    assert what_if(solved, 0.5, None).outcome.arrivals.sum() == pytest.approx(1.5 * solved.outcome.arrivals.sum())
+    assert solved_if(solved, what_if(solved.scenario, 0.5, None)).outcome.arrivals.sum() == pytest.approx(
+        1.5 * solved.outcome.arrivals.sum()
+    )
 
 
 def test_the_evacuation_says_that_it_is_invented():
