@@ -25,36 +25,31 @@ OTHER_PACE = "Another speed"
 _optional_number = partial(st.number_input, value=None, format="%g")
 
 
-def share_served(session: Session) -> None:
-    share = session.scenario.settings.rules.min_served
+def _share_field(session: Session, rule: str, label: str, help: str, placeholder: str) -> None:
+    share = getattr(session.scenario.settings.rules, rule)
     widgets.bound(
         _optional_number,
-        "Serve at least (%)",
+        label,
         None if share is None else round(100 * share, 6),
-        lambda percent: session.ask(min_served=round(percent / 100, 9) if percent else None),
-        "The share of all people who must reach a site and be taken in there.",
+        lambda percent: session.ask(**{rule: round(percent / 100, 9) if percent else None}),
+        help,
         min_value=0.0,
         max_value=100.0,
         step=1.0,
-        placeholder="Any share",
+        placeholder=placeholder,
     )
+
+
+def share_served(session: Session) -> None:
+    help = "The share of all people who must reach a site and be taken in there."
+    _share_field(session, "min_served", "Serve at least (%)", help, "Any share")
 
 
 def district_floor(session: Session) -> None:
-    floor = session.scenario.settings.rules.min_district_share
-    if not (session.scenario.districts or floor):
+    if not (session.scenario.districts or session.scenario.settings.rules.min_district_share):
         return
-    widgets.bound(
-        _optional_number,
-        "In every district, at least (%)",
-        None if floor is None else round(100 * floor, 6),
-        lambda percent: session.ask(min_district_share=round(percent / 100, 9) if percent else None),
-        "The share of each district's people who must be served.",
-        min_value=0.0,
-        max_value=100.0,
-        step=1.0,
-        placeholder="No floor",
-    )
+    help = "The share of each district's people who must be served."
+    _share_field(session, "min_district_share", "In every district, at least (%)", help, "No floor")
     help = "Find the highest share that every district can be served within the other rules, and what that costs."
     widgets.button("Highest floor", partial(_find_highest_floor, session), help, disabled="floor" in session.jobs)
 
