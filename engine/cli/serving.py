@@ -51,11 +51,14 @@ def prepare() -> None:
     """Compile the solvers now (a minute or two, once), so that the first plan is quick."""
     from engine.analysis.event import crowd
     from engine.solvers.parameters import PARAMETERS
-    from engine.solvers.warmup import warm_up
+    from engine.solvers.warmup import warm_up, warm_up_joint
 
     for algorithm in PARAMETERS:
         print(f"Preparing {algorithm}", file=sys.stderr, flush=True)
         warm_up(algorithm)
+    print("Preparing several events", file=sys.stderr, flush=True)
+    for assignment in ("nearest", "assigned"):
+        warm_up_joint(assignment)
     print("Preparing the event", file=sys.stderr, flush=True)
     crowd.warm_up()
     print("Ready.")
