@@ -47,7 +47,7 @@ def test_a_map_in_a_file_asks_for_no_tiles_but_the_dashboard_does(browser, visit
 def test_the_dashboards_sheets_print_only_the_chosen_columns(visit, tmp_path):
     hall = site(600, 600, attributes=(("Key code", "A4711"), ("Entrance", "By the gym")))
     planner = visit(town(grid(), [hall])).go("Save & share").tick("Add a sheet for each open site to the report")
-    planner.page.get_by_test_id("stMultiSelect").locator("input").click()
+    planner.page.get_by_test_id("stMultiSelect").filter(has_text="on the sheets").locator("input").click()
     planner.page.get_by_role("option").filter(has_text="Entrance").click()
     planner.page.keyboard.press("Escape")
     report = planner.idle().download("Report", tmp_path).read_text(encoding="utf-8")
