@@ -3,13 +3,13 @@
 import contextlib
 import hashlib
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
-import numba
 import numpy as np
 import platformdirs
 
@@ -25,7 +25,8 @@ PACKAGE = Path(__file__).parent
 CACHE = Path(os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("edgesite", appauthor=False) / "kernels")
 # Each imports only those before it, so nothing else can be compiled into its kernels.
 _LAYERS = ("jit.py", "limits.py", "arrays.py", "model/**/*.py", "kernels/**/*.py", "solvers/**/*.py")
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_configuring = threading.Lock()
 
 
 @cache
@@ -69,32 +70,65 @@ class CacheLocator:
         return str(self._line)
 
 
-def kernel(function: F, *, inline: bool = False, counts_references: bool = False) -> F:
-    """Compile a function that releases the GIL and allocates nothing.
+class Kernel:
+    """A compiled function that releases the GIL and allocates nothing.
+
+    Python and other kernels call separate copies, each made on first use. The code that unpacks Python's arguments
+    takes longer to compile than most kernels do, and few kernels need it.
 
     Reference counting is off unless asked for: threads that share an array would otherwise contend for its counter at
     every call. `_nrt` is a private option, which is why Numba's version is capped.
     """
-    config: Any = numba.config
-    before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
-    try:
-        return cast(F, numba.njit(cache=_can_cache(), forceinline=inline, _nrt=counts_references, **_OPTIONS)(function))
-    finally:
-        config.CACHE_LOCATOR_CLASSES = before
+
+    def __init__(self, function: Callable[..., Any], *, inline: bool = False, counts_references: bool = False) -> None:
+        self._function, self._options = function, _OPTIONS | {"forceinline": inline, "_nrt": counts_references}
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.for_python(*arguments)
+
+    @cached_property
+    def for_python(self) -> Any:
+        import numba
+
+        config: Any = numba.config
+        with _configuring:
+            before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
+            try:
+                return numba.njit(cache=_can_cache(), **self._options)(self._function)
+            finally:
+                config.CACHE_LOCATOR_CLASSES = before
+
+    @cached_property
+    def _for_kernels(self) -> Any:
+        import numba
+
+        return numba.njit(no_cpython_wrapper=True, **self._options)(self._function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What Numba takes this object for, when it meets it in another kernel."""
+        return self._for_kernels._numba_type_
+
+
+def kernel(function: F) -> F:
+    return cast(F, Kernel(function))
 
 
 def kernel_inline(function: F) -> F:
     """A kernel for hot loops, copied into its callers: a call would pass every array of its tuples, field by field."""
-    return kernel(function, inline=True)
+    return cast(F, Kernel(function, inline=True))
 
 
 def kernel_with_lists(function: F) -> F:
     """A kernel that takes a typed list, whose items need reference counting."""
-    return kernel(function, counts_references=True)
+    return cast(F, Kernel(function, counts_references=True))
 
 
 def cores() -> int:
     """The threads to use: NUMBA_NUM_THREADS if set, else every core that this process may run on."""
+    import numba
+
     config: Any = numba.config
     return int(config.NUMBA_NUM_THREADS)
 

@@ -173,7 +173,10 @@ def highest_floor(
 def _prepared(
     instance: Instance | JointInstance, settings: Settings, algorithm: Algorithm, cancel: threading.Event | None
 ) -> AnyProblem:
-    """The problem, checked, with its arrays laid out and its kernels compiled before the clock starts."""
+    """The problem, checked, with its arrays laid out before the clock starts.
+
+    Under a time limit its kernels are compiled first too. Otherwise the run compiles only those that it uses.
+    """
     if isinstance(instance, JointInstance) and algorithm not in ("search", "exact"):
         raise InputError(f"{algorithm} plans for one event at a time. Choose an event, or use search or exact.")
     if settings.rules.assignment == "assigned":
@@ -184,9 +187,10 @@ def _prepared(
     check_possible(problem)
     for part in parts_of(problem):
         _ = part.distances, part.assigned or part.demand
-    warm_up(algorithm, settings.rules.assignment)
-    if isinstance(instance, JointInstance):
-        warm_up_joint(settings.rules.assignment)
+    if settings.time_limit:
+        warm_up(algorithm, settings.rules.assignment)
+        if isinstance(instance, JointInstance):
+            warm_up_joint(settings.rules.assignment)
     return problem
 
 

@@ -8,7 +8,7 @@ import pytest
 # `exact` begins with a run of `search`.
 SCRIPT = """
 import contextlib, gc, sys, threading
-from numba.core.dispatcher import Dispatcher
+from engine.jit import Kernel
 from engine.errors import EdgesiteError
 from engine.model.settings import Rules
 from engine.model.settings import Settings
@@ -19,11 +19,11 @@ from engine.research.generator import generate
 from tests.instances import random_case
 
 algorithm = sys.argv[1]
-kernels = [item for item in gc.get_objects() if type(item) in Dispatcher.__subclasses__()]
+kernels = [item for item in gc.get_objects() if type(item) is Kernel]
 assert len(kernels) > 40
 
 def loaded():
-    return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
+    return {(kernel.__name__, types) for kernel in kernels for types in kernel.for_python.signatures}
 
 warm_up(algorithm)
 before, stopped = loaded(), threading.Event()
