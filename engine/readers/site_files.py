@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import takewhile
@@ -15,7 +16,15 @@ from engine.arrays import Floats
 from engine.errors import InputError
 from engine.files import naming
 from engine.geo.site_access import grounds_of, in_area
-from engine.geo.sites import DEFAULT_COST, DEFAULT_MAX_SERVERS, Site, cautious_cost, cautious_places, for_blanks
+from engine.geo.sites import (
+    DEFAULT_COST,
+    DEFAULT_MAX_SERVERS,
+    Site,
+    SiteValues,
+    cautious_cost,
+    cautious_places,
+    for_blanks,
+)
 from engine.geo.streets import Streets
 from engine.readers import floor_area
 from engine.readers.context import AmbiguityError, DecimalMark, Meanings, ReadContext, Where, reading
@@ -76,20 +85,21 @@ class SiteOptions:
     """What the planner has said about a site list. Most of these answer an AmbiguityError.
 
     `columns` overrides the header chosen for a field, and None leaves the field out. `places` and `refuges` hold for
-    every site.
+    every site. With `set_places_aside`, the list's own places wait until the town's number for every site is withdrawn.
     """
 
     columns: Mapping[str, str | None] | None = None
     values: Meanings | None = None
     several: Several | None = None
     places: float | None = None
+    set_places_aside: bool = False
     area_per_person: str | None = None
     refuges: bool = False
 
     def __post_init__(self) -> None:
         if self.several not in (None, *get_args(Several)):
             raise InputError(f"several: must be first, last or sum, not {self.several!r:.40}.")
-        if self.places is not None and self.area_per_person:
+        if self.places_given and self.area_per_person:
             raise InputError("give either the places of every site or an area a person; not both.")
         for field, meanings in (self.values or {}).items():
             if field not in (*MEANINGS, *_AMOUNTS):
@@ -99,8 +109,12 @@ class SiteOptions:
                     raise InputError(f"{field}: {meaning!r:.40} is not one of {listed(MEANINGS[field])}.")
 
     @property
+    def places_given(self) -> bool:
+        return self.places is not None or self.set_places_aside
+
+    @property
     def fields_given(self) -> list[str]:
-        return [*(self.columns or ()), *(["places"] if self.places is not None or self.area_per_person else [])]
+        return [*(self.columns or ()), *(["places"] if self.places_given or self.area_per_person else [])]
 
     def columns_in(self, table: Table) -> Columns:
         """The reader's choice, with the planner's corrections, and without the columns that these options replace."""
@@ -112,7 +126,7 @@ class SiteOptions:
         for field in self.values or ():
             if not getattr(columns, field):
                 raise AmbiguityError(f"values are explained for {field}, but no column gives it.", "column")
-        return columns if self.places is None else columns.replace(places=None)
+        return columns.replace(places=None) if self.places_given else columns
 
 
 def read_sites(
@@ -180,6 +194,8 @@ def sites_from(
         table, points = table.take(rows), points[rows]
         context.warn(*column_notes(table, columns, said=options.fields_given))
         fields = _CellReader(table, BadRows(table, columns.name), options, readers, context.notes).sites(columns)
+        if options.set_places_aside:
+            _set_places_aside(fields, table, options, decimal, context.notes)
     if generated := _generated_column(table):
         for row, site in fields.items():
             site["generated"] = REFUGE_WORDS.get(key(table.columns[generated][row]), False)
@@ -200,6 +216,21 @@ def sites_from(
         summary += f" Not used: {listed(others)}."
     blanks = for_blanks(sites)
     return SiteList([site.assuming(**site.blanks_from(blanks)) for site in sites], summary, notes)
+
+
+def _set_places_aside(
+    sites: dict[int, dict[str, Any]], table: Table, options: SiteOptions, decimal: DecimalMark | None, notes: list[str]
+) -> None:
+    """Places that cannot be read refuse nothing and cost no row, since they are not in force."""
+    with suppress(InputError):
+        if not (header := replace(options, set_places_aside=False).columns_in(table).places):
+            return
+        cells = _CellReader(table, BadRows(table), options, table.number_readers([header], decimal), [])
+        if own := cells.amounts("places", header):
+            notes.append(f"the places in column {header!r:.60} are set aside while one number holds for every site.")
+            for row, site in sites.items():
+                site["columns"] = [*site["columns"], ("places", header)]
+                site["set_aside"] = SiteValues(places=own[row]) if row in own else SiteValues()
 
 
 def _kept_cells(table: Table, header: str) -> list[str]:
@@ -263,7 +294,7 @@ class _CellReader:
         if columns.refuge and not self.options.refuges:
             stated["refuge"] = self._words("refuge", columns.refuge, REFUGE_WORDS, "no refuges")
         for field, target in _AMOUNTS.items():
-            if (header := getattr(columns, field)) and (amounts := self._amounts(field, header)):
+            if (header := getattr(columns, field)) and (amounts := self.amounts(field, header)):
                 stated[target] = amounts
                 for_all["columns"].append((target, header))
         self.bad.refuse_if_none_left()
@@ -287,7 +318,7 @@ class _CellReader:
             self.notes.append(f"column {header!r:.60}: not understood, and so taken as {default}: {tally(unknown)}.")
         return {row: words[key(cell)] for row, cell in enumerate(cells) if key(cell) in words}
 
-    def _amounts(self, field: str, header: str) -> dict[int, float | None]:
+    def amounts(self, field: str, header: str) -> dict[int, float | None]:
         """There are none if the column holds something else altogether, and then it costs no row."""
         cells, target, unread = self._cells(field, header), _AMOUNTS[field], BadRows(self.table)
         parse, amounts = self._parser(field, header, cells), dict[int, float | None]()

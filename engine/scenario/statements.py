@@ -240,7 +240,8 @@ def _with_demand(scenario: ScenarioData, given: Statements, notes: Notes) -> Sce
 
 def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> ScenarioData:
     columns = {name: header for name, header in (given.columns or {}).items() if name not in _COLUMN_FILES}
-    files = _files(given, "sites", columns=columns, places=given.places)
+    options: dict[str, Any] = {"columns": columns, "set_places_aside": given.places is not None}
+    files = _files(given, "sites", **options)
     if given.has("existing"):
         scenario = operations.without_sites(scenario, scenario.existing) if scenario.existing else scenario
     if isinstance(given.sites, tuple) or files:
@@ -248,13 +249,9 @@ def _with_sites(scenario: ScenarioData, given: Statements, notes: Notes) -> Scen
     else:
         scenario = scenario.with_generated_sites() if given.has("sites") else scenario
         listed = list(scenario.inputs.sites)
-    files += _files(given, "existing", columns=columns, places=given.places, existing=True)
+    files += _files(given, "existing", **options, existing=True)
     if files or isinstance(given.sites, tuple):
         scenario = data_files.with_site_files(scenario, files, notes.warnings, notes.tell, listed)
-    if files and given.places:  # the reader has put it in each site, but it is not the site's own
-        scenario = scenario.edit(
-            sites=[site.without("places") if site.file else site for site in scenario.inputs.sites]
-        )
     return scenario
 
 

@@ -202,3 +202,13 @@ def test_an_assumed_share_is_still_assumed_after_a_look_at_another_unit(by_way_o
     town = operations.with_demand(town, basis="population", population=living_evenly([37] * len(town.streets)))
     back = operations.with_demand_unit(operations.with_demand_unit(town, by_way_of), "share").inputs.demand
     assert (back.unit, back.share, "share" in back.unstated) == ("share", 0.1, True)
+
+
+def test_a_number_for_every_site_that_comes_with_the_list_loses_none_of_its_own(town):
+    notes = Notes()
+    both = reopened(apply(new_scenario("Town", grid(), "walk"), Statements(sites=LIST, places=50), notes))
+    assert [each.places for each in both.inputs.sites] == [50, 50, 50]
+    assert any("'Beds' are set aside" in warning for warning in notes.warnings)
+    assert [each.places for each in stated(both, places=None).inputs.sites] == [900, 400, 400]
+    unclear = Source("halls.csv", LIST.data.replace(b",900", b",900 / 300"))
+    assert [each.places for each in stated(town, sites=unclear, places=50).inputs.sites] == [50, 50, 50]
