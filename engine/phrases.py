@@ -34,11 +34,12 @@ _NO_TOWN = {
     *("street", "streets", "road", "roads", "centerline", "centerlines", "centreline", "centrelines", "highways"),
     *("network", "graph", "edges", "lines", "links", "map", "osm", "export", "extract", "data", "walk", "drive"),
     *("calles", "ruas", "rues", "routes", "voirie", "strade", "strassen", "wegen"),
+    *("proxy", "clean", "cleaned", "clipped", "final", "all", "copy"),
 }
 
 
 def town_name(from_streets: str, otherwise: str) -> str:
-    """The street file's name, unless that says only what the file holds."""
-    if set(re.findall(r"[^\W\d_]+", from_streets.casefold())) <= _NO_TOWN:
-        return f"{otherwise[:1].upper()}{otherwise[1:]}"
-    return from_streets
+    """The street file's name, without the words that say only what the file holds."""
+    words = from_streets.replace("_", " ").split()
+    name = " ".join(word for word in words if set(re.findall(r"[^\W\d]+", word.casefold())) - _NO_TOWN) or otherwise
+    return f"{name[:1].upper()}{name[1:]}"

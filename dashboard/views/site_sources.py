@@ -22,6 +22,7 @@ from engine.readers.osm.amenities import AMENITY_KINDS, DEFAULT_KINDS, read_amen
 from engine.readers.site_columns import Columns, choose_columns, likely_columns
 from engine.readers.site_files import MEANINGS
 from engine.readers.tables.table import Table
+from engine.results.units import Units
 from engine.scenario import operations
 from engine.scenario.data_files import as_existing, joined_sites
 from engine.scenario.derived import completed
@@ -148,7 +149,7 @@ def _files(session: Session, preview: Any) -> None:
 
 def _preview(scenario: ScenarioData, name: str, data: bytes, key: str) -> list[Site]:
     """The sites as they are read with the planner's answers so far, or none while the file is refused."""
-    sites, streets = [], scenario.streets
+    sites, streets, fields = [], scenario.streets, formatting.applicable(FIELDS, Units.of(scenario))
     with uploads.previewing(key, "crs", "encoding", "decimal", "several") as options:
         outcome, offers = st.container(), st.container()
         read_table = partial(
@@ -160,7 +161,8 @@ def _preview(scenario: ScenarioData, name: str, data: bytes, key: str) -> list[S
         table = site_files.chosen_rows(name, table, uploads.row_picker(table, key))
         options |= _for_all(key)
         with st.expander("The file's columns, and what their values mean"):
-            options |= _columns(table, key, offers, places_given="places" in options or "area_per_person" in options)
+            places_given = "places" in options or "area_per_person" in options
+            options |= _columns(table, key, fields, offers, places_given=places_given)
         read = site_files.sites_from(name, table, streets=streets, **options)
         with outcome:
             widgets.text(read.summary)
@@ -168,7 +170,7 @@ def _preview(scenario: ScenarioData, name: str, data: bytes, key: str) -> list[S
                 widgets.note(note, "warning")
         sites = read.sites
         first = completed(streets, scenario.inputs.replace(sites=sites)).sites[:ROWS_SHOWN]
-        shown = pd.DataFrame([site.model_dump(include=set(FIELDS)) for site in first]).filter(list(FIELDS))
+        shown = pd.DataFrame([site.model_dump(include=set(fields)) for site in first]).filter(list(fields))
         shown = shown.astype({"places": float}).rename(columns=FIELDS | {"lat": "Latitude", "lon": "Longitude"})
         st.dataframe(shown, hide_index=True, height=180, placeholder="")
     return sites
@@ -203,7 +205,7 @@ def _area_per_person(key: str) -> str:
     return preset or widgets.choice(st.text_input, "Your area", "3 m²", "Such as 3 m2 or 30 ft2.", key=f"{key}-area")
 
 
-def _columns(table: Table, key: str, offers: Any, *, places_given: bool) -> dict[str, Any]:
+def _columns(table: Table, key: str, fields: dict[str, str], offers: Any, *, places_given: bool) -> dict[str, Any]:
     """The first rows as the file has them, and a picker for each field that starts at the reader's choice.
 
     The likely columns of the fields that were not found are drawn in the container `offers`.
@@ -211,12 +213,12 @@ def _columns(table: Table, key: str, offers: Any, *, places_given: bool) -> dict
     usual = choose_columns(table)
     st.dataframe(pd.DataFrame({header: cells[:3] for header, cells in table.columns.items()}), hide_index=True)
     key = f"{key}-{hash((table.headers, usual))}"
-    asked = {field: (label, "The file's column for this.") for field, label in FIELDS.items()}
+    asked = {field: (label, "The file's column for this.") for field, label in fields.items()}
     found = {field: getattr(usual, field) for field in FIELDS}
     changed = uploads.column_pickers(table, asked, found, key, per_row=5)
     chosen = found | changed
     for field, headers in likely_columns(table, Columns(**chosen)).items():
-        if not found[field] and not (field == "places" and places_given):
+        if field in fields and not found[field] and not (field == "places" and places_given):
             with offers:
                 uploads.offer_columns(table, headers, FIELDS[field].lower(), f"{key}-{field}")
     values = {}

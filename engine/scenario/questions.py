@@ -208,7 +208,7 @@ Kind = TypeVar("Kind", bound=ShelterQuestion)
 class Balance(ShelterQuestion):
     """The least weighted sum of travel, waiting, cost and people not served."""
 
-    LABEL = "Balance the four aims"
+    LABEL = "Balance the aims"
     kind: Literal["balance"] = "balance"
 
     @classmethod

@@ -10,6 +10,7 @@ from engine.scenario.archive import scenario_from_bytes
 from engine.scenario.sweeps import PRESETS
 from tests.dashboard.conftest import PATIENCE_SECONDS
 from tests.dashboard.pages import press, settle, words_on
+from tests.scenario.test_programme import candidates, with_districts
 from tests.towns import grid_town, solved
 
 
@@ -128,3 +129,13 @@ def test_the_sweeps_of_released_files_still_show(open_page, shared):
         offered = page.selectbox(key="rung").options if scenario.group("ladder") else []
         assert sum(name.endswith(("site", "sites")) for name in offered) == len(scenario.group("ladder"))
         assert len(charts) == sum(map(bool, (scenario.group("by_share"), scenario.group("by_trip"))))
+
+
+def test_plans_that_differ_by_a_floor_have_the_same_inputs(open_page):
+    free = with_districts(candidates()).replace(weights=(0, 0, 0, 1), max_open=2)
+    floor = free.keep(free.solve(), "Free").replace(min_district_share="5%")
+    page = open_page("compare", floor.keep(floor.solve(), "Floor").data)
+    settle(page)
+    page.session_state["session"].ui.pair = "Free", "Floor"
+    words = words_on(view(page, "Two plans"))
+    assert "Beside “Free”, “Floor”" in words and "different inputs" not in words

@@ -306,3 +306,14 @@ def test_under_a_trip_limit_no_export_needs_every_distance(evacuation, assignmen
     scenario = with_settings(evacuation, Settings(rules=Rules(max_trip=410, assignment=assignment)))
     solved = staffed(scenario, [2, 2, 2, 0, 0, 0, 0, 0])
     assert all(exported(solved, suffix, scenario, site_sheets=True) for suffix in KINDS)
+
+
+def test_the_workbook_says_why_a_candidate_may_not_open():
+    sites = [site(0, 0, "Wet"), site(2000, 0, "Dry")]
+    shore = town(streets_of([(0, 0), (2000, 0)]), sites).edit(
+        hazards=[Hazard(name="Flood", area=box(-50, -50, 500, 50))]
+    )
+    data = export_bytes(".xlsx", staffed(shore, [0, 3]))
+    reasons = pd.read_excel(io.BytesIO(data), "Sites", index_col="Name", engine="openpyxl")["Ruled out"]
+    assert "Flood" in reasons["Wet"] and pd.isna(reasons["Dry"])
+    assert [(each.status, each.attributes) for each in read_sites("plan.xlsx", data).sites] == [("candidate", ())] * 2

@@ -1,4 +1,7 @@
+import pytest
+
 from engine.output import formatting
+from engine.phrases import town_name
 from engine.results.units import Units
 from tests.towns import site, staffed, streets_of, town
 
@@ -37,3 +40,16 @@ def test_trips_and_money():
 def test_a_table_lines_up_wide_letters_and_takes_no_name_for_markup():
     rows = [["高知", "1"], ["[b]x", "20"]]
     assert formatting.table(["Site", "No."], rows, left="Site") == ["Site  No.", "高知    1", "[b]x   20"]
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [
+        ("proxy_streets", "My town"),
+        ("new_york_roads_2024", "New york"),
+        ("Saint-Denis", "Saint-Denis"),
+        ("高知", "高知"),
+    ],
+)
+def test_a_town_is_named_without_the_words_for_what_its_file_holds(file, name):
+    assert town_name(file, "my town") == name

@@ -1,7 +1,7 @@
 """Compare's view of two plans side by side."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import streamlit as st
 
@@ -95,15 +95,7 @@ def show(session: Session) -> None:
         help = "Both plans on maps that move together, or one map of what changes from A to B."
         style = {"options": ["Side by side", "Difference"], "required": True, "label_visibility": "collapsed"}
         side_by_side = widgets.choice(st.segmented_control, "Map", "Side by side", help, **style) == "Side by side"
-        st.download_button(
-            "Comparison report",
-            lambda: report.comparison_report(first, second),
-            "comparison.html",
-            "text/html",
-            help="One page with both maps, the changes and the assumptions. It works offline and prints.",
-            icon=":material/download:",
-            on_click="ignore",
-        )
+        widgets.download("Comparison report", partial(report.comparison_report, first, second), "comparison.html")
     maps.show(paired_map(first, second) if side_by_side else difference_map(first, second), view="compare")
     with st.sidebar:
         table = comparison.changes_table(first, second)
@@ -122,7 +114,8 @@ def show(session: Session) -> None:
 
 
 def _remarks(chosen: tuple[NamedPlan, NamedPlan], views: tuple[SolvedPlan, SolvedPlan]) -> None:
-    if chosen[0].made_for != chosen[1].made_for:
+    # A floor is a rule, although the town holds a copy of the districts for it.
+    if len({replace(named, town=named.town.replace(floor_districts=None)).made_for for named in chosen}) > 1:
         widgets.note("These plans were made for different inputs. Each is shown under its own.")
     for named, solved in zip(chosen, views, strict=True):
         if solved.whole_plan is not named.plan:

@@ -114,6 +114,8 @@ def _sites(solved: SolvedPlan) -> pd.DataFrame:
     )
     plan = answer_of(solved).headed(plan).astype(object).where(records["open"], None, axis=0)
     given = records.filter(list(LIST_HEADERS)).rename(columns=LIST_HEADERS)
+    if barred := {found.site: found.text for found in solved.scenario.findings if found.excludes}:
+        plan["Ruled out"] = pd.Series(barred)
     given["Places"] = given["Places"].astype(object).where(given["Places"].notna(), "no limit")
     ours = pd.concat([records[["name", "open"]].set_axis(["Name", "Open"], axis=1), plan, given], axis=1)
     table = pd.concat([ours, own_columns(solved.geo.inputs.sites, list(ours))], axis=1)
