@@ -78,7 +78,12 @@ class Value(BaseModel, metaclass=_Plain):
     """An immutable, hashable record. Building one from bad fields raises InputError."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, ser_json_bytes="base64", val_json_bytes="base64"
+        frozen=True,
+        defer_build=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        ser_json_bytes="base64",
+        val_json_bytes="base64",
     )
 
     def replace(self, **changes: Any) -> Self:

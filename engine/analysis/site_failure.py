@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -118,6 +117,8 @@ def _two_nearest(outcome: Outcome, opened: list[int]) -> tuple[Ints, Floats]:
 
 def _batches(opened: list[int], at_u: Ints, at_v: Ints) -> list[list[int]]:
     """A greedy colouring of the sites, in which the two that are nearest to an edge's ends always differ."""
+    import networkx as nx
+
     graph, border = nx.Graph(), (at_u != at_v) & (at_u >= 0) & (at_v >= 0)
     graph.add_nodes_from(opened)
     graph.add_edges_from(np.unique(np.column_stack([at_u[border], at_v[border]]), axis=0).tolist())

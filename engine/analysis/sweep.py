@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import Literal, NamedTuple, TypedDict, Unpack
 
 import numpy as np
-from scipy.stats import qmc
 
 from engine.analysis.cross_polish import cross_polish
 from engine.analysis.workers import run_tasks
@@ -58,6 +57,8 @@ class _Task(NamedTuple):
 
 def spread_weights(count: int) -> list[Weights]:
     """Equal weights, then an even spread of others, no two in the same proportions."""
+    from scipy.stats import qmc
+
     found: dict[tuple[float, ...], Weights] = {(0.25,) * 4: (1.0, 1.0, 1.0, 1.0)}
     for point in qmc.Halton(4, scramble=False).random(4 * count + 1)[1:]:
         a, b, c, d = (float(levels[int(at * len(levels))]) for levels, at in zip(LEVELS, point, strict=True))

@@ -12,7 +12,6 @@ from engine.api.sources import as_path
 from engine.errors import InputError
 from engine.files import check_writable
 from engine.output import programme
-from engine.output.export import report
 from engine.output.formatting import frame_lines, printable
 from engine.results.programme import Stages
 from engine.scenario.load import plans_json
@@ -60,6 +59,8 @@ class Programme:
         path
             A file that ends in ``.html`` or in ``.json``.
         """
+        from engine.output.export import report
+
         file = as_path("path", path)
         check_writable(file, with_scenario=False)
         if file.suffix.lower() == ".html":

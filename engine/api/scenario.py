@@ -27,15 +27,14 @@ from engine.api.solution import Solution
 from engine.api.sources import CHANGES, as_path, described, kind_of, statements_of, streets_of
 from engine.errors import InputError
 from engine.geo.streets import Mode
-from engine.keywords import KEYWORDS, OF_THE_TOWN
+from engine.keywords import KEYWORDS, OF_THE_TOWN, Statements
 from engine.model.instance import Instance
 from engine.model.plan import Plan
 from engine.model.problem import list_names, share_below
 from engine.model.settings import Settings
 from engine.output import assumption_list, comparison
 from engine.phrases import in_hours, persons
-from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
-from engine.scenario import remarks, statements
+from engine.scenario import remarks
 from engine.scenario.archive import scenario_bytes
 from engine.scenario.events import with_event_changed, with_new_event, without_event
 from engine.scenario.given_plans import scored
@@ -75,10 +74,12 @@ class Scenario:
     _front_end: FrontEnd = PYTHON
 
     def __init__(self, streets: Any, sites: Any = None, *, mode: Mode = "walk", **changes: Any) -> None:
+        from engine.readers.streets.layer_columns import FIELDS as STREET_FIELDS
+
         check_keywords(changes, CHANGES)
         if not isinstance(mode, str) or mode not in get_args(Mode):
             raise InputError(f"mode: should be 'walk' or 'drive', not {mode!r:.40}.")
-        columns = dict(statements.Statements(columns=changes.get("columns")).columns or {})
+        columns = dict(Statements(columns=changes.get("columns")).columns or {})
         street_columns = {field: columns.pop(field) for field in STREET_FIELDS if field in columns}
         with self._front_end.noting() as notes:
             self.data = new_scenario("Town", streets_of(streets, mode, changes.get("crs"), street_columns, notes), mode)
@@ -449,6 +450,8 @@ class Scenario:
         return Solution(scenario, scenario.named("Plan", plan), self._front_end)
 
     def _changed(self, changes: Mapping[str, Any], notes: list[str]) -> ScenarioData:
+        from engine.scenario import statements
+
         before, front_end = self.data, self._front_end
         if len(before.events) > 1 and changes.get("event") is not None:
             before = before.showing(changes["event"])

@@ -1,4 +1,7 @@
-"""`Solution`: a plan in its town, as frames, a map and files."""
+"""`Solution`: a plan in its town, as frames, a map and files.
+
+Maps and exports are imported on first use, since their libraries take longer to load than a small town does to solve.
+"""
 
 import json
 import os
@@ -6,9 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import folium
 import numpy as np
 import pandas as pd
 from geopandas import GeoDataFrame
@@ -25,17 +27,17 @@ from engine.model.plan import Plan
 from engine.output import joint, shortfall
 from engine.output.answers import answer_of
 from engine.output.comparison import fair_pair
-from engine.output.export import formats, gis, report
-from engine.output.export.public_map import public_cautions, public_map, words_in
 from engine.output.formatting import applicable
-from engine.output.maps import web_map
-from engine.output.maps.plan_layers import plan_map
-from engine.output.maps.refuge_layers import refuge_map
 from engine.results.new_sites import suggest_sites
 from engine.results.solved_plan import SolvedPlan
 from engine.scenario.operations import asking_for_refuges
 from engine.scenario.plans import NamedPlan
 from engine.scenario.scenario import ScenarioData
+
+if TYPE_CHECKING:
+    import folium
+
+    from engine.output.export.gis import GisLayer
 
 
 class Solution:
@@ -153,27 +155,39 @@ class Solution:
     @property
     def routes(self) -> GeoDataFrame:
         """The stretches of street that people use, drawn in the direction of travel, each with its site and people."""
+        from engine.output.export import gis
+
         return gis.routes_layer(self.result).frame
 
     @property
     def exits(self) -> GeoDataFrame:
         """Where people come out of the hazards, with how many do and the width that the busiest minute needs."""
+        from engine.output.export import gis
+
         return gis.exits_layer(self.result).frame
 
     @property
     def districts(self) -> GeoDataFrame:
         """Each of the scenario's districts, with its people, the share served and their trips."""
+        from engine.output.export import gis
+
         return gis.district_layer(self.result).frame
 
     @cached_property
-    def _layers(self) -> dict[str, gis.GisLayer]:
+    def _layers(self) -> "dict[str, GisLayer]":
+        from engine.output.export import gis
+
         return gis.plan_layers(self.result)
 
     def _layer(self, name: str) -> GeoDataFrame:
         return self._layers[name].frame.copy()
 
-    def map(self) -> folium.Map:
+    def map(self) -> "folium.Map":
         """The dashboard's map of the plan. A notebook shows it, and Folium's own layers can be added to it."""
+        from engine.output.maps import web_map
+        from engine.output.maps.plan_layers import plan_map
+        from engine.output.maps.refuge_layers import refuge_map
+
         solved = self.result
         return web_map.folium_map(refuge_map(solved) if solved.refuges else plan_map(solved))
 
@@ -208,6 +222,9 @@ class Solution:
         event
             Of a plan for several events, the only one to write. By default the file has the whole plan, and each event.
         """
+        from engine.output.export import formats, report
+        from engine.output.export.public_map import public_cautions, public_map, words_in
+
         if event is not None:
             other = against and self._on(self.result.scenario.streets, "against", against)._in_event(event)
             return self._in_event(event).export(

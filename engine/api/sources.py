@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame, GeoSeries
@@ -19,8 +18,6 @@ from engine.geo.sites import Site
 from engine.geo.streets import OSM_CREDIT, Mode, Streets
 from engine.keywords import ADDING_UP, FILES, KEYWORDS, Statements
 from engine.readers.source import Source
-from engine.readers.streets.graphs import streets_from_graph
-from engine.readers.streets.street_files import plausibility_warnings, read_streets
 from engine.scenario.scenario import ScenarioData
 
 _DOCSTRING_WIDTH = 110
@@ -112,6 +109,10 @@ def _plain_columns(argument: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 def streets_of(given: Any, mode: Mode, crs: str | None, columns: dict[str, str | None], notes: list[str]) -> Streets:
     """A graph, or lines in a frame, or any street file."""
+    import networkx as nx
+
+    from engine.readers.streets.street_files import plausibility_warnings, read_streets
+
     if isinstance(given, nx.Graph):
         if columns:
             raise InputError(
@@ -130,5 +131,7 @@ def streets_of(given: Any, mode: Mode, crs: str | None, columns: dict[str, str |
 
 
 def _graph_streets(graph: Any, mode: Mode, crs: str | None, notes: list[str]) -> Streets:
+    from engine.readers.streets.graphs import streets_from_graph
+
     from_osm = any("osmid" in tags for *_, tags in graph.edges(data=True))
     return streets_from_graph(graph, mode, crs=crs, credit=OSM_CREDIT if from_osm else "", notes=notes)

@@ -1,5 +1,7 @@
 """The `edgesite` command. Each subcommand imports what it needs when it runs, so that all of them start quickly."""
 
+import atexit
+import gc
 import io
 import sys
 from contextlib import redirect_stdout
@@ -11,6 +13,9 @@ from engine import __version__
 from engine.cli import event, new, planning, research, serving, terminal
 from engine.cli.flags import SingleFileCommand
 from engine.errors import EdgesiteError
+
+# Imports make many objects that last, and at the default of 700 a fifth of the start-up goes to scanning them.
+COLLECT_EVERY = 100_000
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
@@ -51,6 +56,8 @@ def _default(
 
 
 def main() -> None:
+    gc.set_threshold(COLLECT_EVERY)
+    atexit.register(gc.freeze)  # the last collection would only delay the exit
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console may not have the letters of a site's name

@@ -10,7 +10,6 @@ from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
-from scipy import ndimage
 from scipy.sparse import coo_array, diags_array
 from scipy.sparse.linalg import spsolve
 
@@ -194,6 +193,8 @@ def _spanned(height: Floats, free: Flags, tail: Ints, head: Ints, run: Floats) -
 
 def is_filled_with_zeros(heights: Floats, cell: float) -> bool:
     """Whether the cells of exactly 0 mostly end at a cliff, as a fill does and the sea does not."""
+    from scipy import ndimage
+
     zero = heights == 0
     rim = heights[ndimage.binary_dilation(zero) & ~zero & ~np.isnan(heights)]
     return bool(len(rim) and np.median(np.abs(rim)) > max(_LOWEST_CLIFF_METRES, MAX_GRADE * cell))
@@ -222,6 +223,8 @@ def noise_and_smoothing(heights: Floats, cell: float, points: Floats) -> tuple[f
 
 def smoothed(heights: Floats, width: float) -> Floats:
     """With a Gaussian of this many cells, over the cells that have data."""
+    from scipy import ndimage
+
     known = ~np.isnan(heights)
     sums, weights = (
         ndimage.gaussian_filter(each, width, mode="constant", output=np.float32)

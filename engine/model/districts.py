@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import coo_array, csr_array, diags_array, hstack, vstack
 
 from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints, runs, sum_by
@@ -142,6 +141,8 @@ class FloorProblem:
 
     def _without_place(self, floor: float) -> Floats:
         """[kind]: its people in reach of a sink who get no place. The variables are shares of groups, and the floor."""
+        from scipy.optimize import linprog
+
         group_of, sinks = self._groups(), len(self.room)
         size, one_of = sum_by(group_of, self.supply), np.unique(group_of, return_index=True)[1]
         pairs, pair = np.unique(group_of[self.source] * sinks + self.sink, return_inverse=True)

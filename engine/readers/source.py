@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, Self
 
 from engine.files import Content, naming, read_with_companions
-from engine.readers.rasters.raster_files import is_raster_on_disk
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,8 @@ class Source:
 
     @classmethod
     def of_raster_or_layer(cls, path: Path, **options: Any) -> Self:
+        from engine.readers.rasters.raster_files import is_raster_on_disk
+
         with naming(str(path)):
             on_disk = is_raster_on_disk(path)
         return cls(path.absolute().name, b"", options, path) if on_disk else cls.of(path, **options)

@@ -23,7 +23,6 @@ from engine.geo.population import Located
 from engine.geo.sites import Site
 from engine.geo.streets import Mode, Streets
 from engine.model.problem import list_names
-from engine.readers.rasters.grid import length_unit
 from engine.scenario.escape import evacuation_of
 from engine.scenario.questions import OutInTime
 from engine.scenario.scenario import ScenarioData
@@ -131,6 +130,8 @@ def with_ground_overruled(scenario: ScenarioData, lat: float, lon: float, notes:
 
 def with_elevation_unit(scenario: ScenarioData, unit: str) -> ScenarioData:
     """The heights that are loaded, read in another unit."""
+    from engine.readers.rasters.grid import length_unit
+
     elevation = scenario.inputs.elevation
     return scenario.edit(
         elevation=elevation and elevation.replace(unit=length_unit(unit) or unit, unit_source="stated")

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import LinearConstraint, milp
 from scipy.sparse import csr_array
 
 from engine.arrays import TINY, Flags, Floats, Ints
@@ -41,6 +40,8 @@ def choose_staffing(
 
     It is a multiple-choice knapsack with two constraints, which HiGHS solves.
     """
+    from scipy.optimize import LinearConstraint, milp
+
     if not options or not all(len(each.servers) for each in options):
         return None
     servers, waiting, lost = map(np.concatenate, zip(*options, strict=True))

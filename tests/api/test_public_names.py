@@ -40,6 +40,14 @@ def test_importing_the_package_and_the_command_loads_no_compiler_or_geography():
     assert done.stdout.strip() == "set()", done.stderr
 
 
+def test_solving_a_town_loads_no_library_for_maps_charts_or_statistics():
+    unneeded = {"altair", "folium", "jinja2", "networkx", "rasterio", "scipy.optimize", "scipy.stats"}
+    solve = "str(engine.Scenario.open('helsinki').solve())"
+    script = f"import sys, engine; {solve}; print({unneeded} & set(sys.modules))"
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout.strip() == "set()", done.stderr
+
+
 def test_every_public_name_and_keyword_is_in_the_manual():
     names = [*engine.__all__, *public_members(edgesite.Scenario), *public_members(edgesite.Solution), *CHANGES]
     assert [name for name in names if not re.search(rf"[`.]{name}\b", MANUAL)] == []

@@ -5,7 +5,6 @@ is linear, as in the p-median, covering and simple location problems.
 """
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 from engine.arrays import Flags, Floats, Ints, dot
@@ -126,6 +125,8 @@ def solve_reduced(
 
     Returns the servers of its best plan, and a lower bound on every plan that scores below `upper`.
     """
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
     params = problem.params
     has_limits = problem.budget < np.inf or problem.max_lost < np.inf
     if len(sub.anchor) or not problem.is_linear or has_limits or not upper > 0:
