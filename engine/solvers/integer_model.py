@@ -12,8 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import LinearConstraint, milp
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 
 from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints, dot, sum_by
 from engine.kernels.problem import AnyProblem, JointKernelProblem, problem_for
@@ -72,24 +71,35 @@ class Program:
         return first + np.arange(count)
 
     def solve(self, gap: float, run: Run, *, relaxed: bool = False) -> tuple[Floats, float] | None:
-        """The variables and the objective, or None if no solution is found."""
+        """The variables and the objective, or None if no solution is found. A stopped run gets the best so far.
+
+        SciPy's copy of HiGHS cannot be interrupted, so this takes highspy's.
+        """
+        from highspy import Highs, kSolutionStatusFeasible
+
         if run.should_stop():
             return None
-        seconds = max(0, (run.time_limit or np.inf) - run.seconds)
+        highs = Highs()
+        highs.silent()
+        highs.setOptionValue("mip_rel_gap", gap)
+        highs.setOptionValue("mip_max_nodes", max(MAX_NODES, NODE_WORK // len(self.costs)))
+        highs.setOptionValue("time_limit", max(0.0, (run.time_limit or np.inf) - run.seconds))
         row, column, value = (
             np.concatenate([np.ravel(each) for each in part]) for part in zip(*self._entries, strict=True)
         )
-        matrix = coo_array((value.astype(float), (row, column)), shape=(len(self.upper), len(self.costs)))
-        nodes = max(MAX_NODES, NODE_WORK // len(self.costs))
-        result = milp(
-            UNITS * self.costs,
-            integrality=None if relaxed else self._whole,
-            bounds=(self.lowest, self.highest),
-            constraints=LinearConstraint(matrix, self._lower, self.upper),
-            options={"mip_rel_gap": gap, "node_limit": nodes, "time_limit": seconds},
-        )
+        matrix = csr_array((value.astype(float), (row, column)), shape=(len(self.upper), len(self.costs)))
+        highs.addVars(len(self.costs), self.lowest, self.highest)
+        highs.addRows(len(self.upper), self._lower, self.upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+        columns = np.arange(len(self.costs), dtype=np.int32)
+        highs.changeColsCost(len(columns), columns, UNITS * self.costs)
+        highs.changeColsIntegrality(len(columns), columns, (self._whole & (not relaxed)).astype(np.uint8))
+        for check in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
+            check.subscribe(lambda event: event.interrupt(run.should_stop()))
+        highs.run()
         run.should_stop()  # notes a time limit that HiGHS has run into
-        return None if result.x is None else (result.x, result.fun / UNITS)
+        if highs.getInfo().primal_solution_status != kSolutionStatusFeasible:
+            return None
+        return np.array(highs.getSolution().col_value), highs.getObjectiveValue() / UNITS
 
 
 class _Block(NamedTuple):
