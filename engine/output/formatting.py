@@ -90,15 +90,20 @@ def people_counted(count: float, units: Units) -> str:
     return units.people(count / units.count(1))
 
 
+def sites_allowed(most: int, existing: int) -> str:
+    """Beside existing sites, only the new ones are counted."""
+    return counted(most - existing, "new site") if 0 < existing <= most else counted(most, "site")
+
+
 def limits(asked: Rules, units: Units, existing: int = 0) -> list[str]:
     """Those on the number of sites and on cost, and the districts' floor."""
     low, high = asked.min_open, asked.max_open
-    if high and not low and 0 < existing <= high:
-        parts = [f"at most {counted(high - existing, 'new site')}"]
+    if high and not low:
+        parts = [f"at most {sites_allowed(high, existing)}"]
     elif low and high:
         parts = [f"exactly {counted(low, 'site')}" if low == high else f"{low:,} to {counted(high, 'site')}"]
     else:
-        parts = [f"{word} {counted(count, 'site')}" for word, count in (("at least", low), ("at most", high)) if count]
+        parts = [f"at least {counted(low, 'site')}"] if low else []
     if asked.budget is not None:
         parts.append(f"a budget of {units.money(asked.budget)}")
     if floor := asked.min_district_share:

@@ -10,7 +10,7 @@ from engine.analysis.remedies import Remedy
 from engine.arrays import Flags, Ints, nearest_whole
 from engine.model.assignment import rooms
 from engine.model.problem import Problem, list_names
-from engine.output.formatting import counted, listed, people_counted, sites_or_servers
+from engine.output.formatting import counted, listed, people_counted, sites_allowed, sites_or_servers
 from engine.phrases import head_count
 from engine.results.head_counts import NOTABLE
 from engine.results.scored_plan import ScoredPlan
@@ -121,7 +121,7 @@ def _why_no_more(scored: ScoredPlan) -> str:
     if rules.budget is not None and scored.metrics.cost + next_step > rules.budget:
         return f"the budget of {units.money(rules.budget)} is spent"
     if rules.max_open and len(scored.whole_plan.open_sites) >= rules.max_open:
-        return f"at most {counted(rules.max_open, 'site')} may open"
+        return f"at most {sites_allowed(rules.max_open, scored.existing_count)} may open"
     if rules.min_served and not plan.settings.weights[-1]:
         return f"the standard asks for only {100 * rules.min_served:.10g}%"
     if plan.settings.serve_most:
@@ -241,7 +241,7 @@ def _result(solved: "SolvedPlan", remedy: Remedy, *, needs_building: bool) -> st
     if rules.budget is not None and whole.objectives.cost + extra > rules.budget:
         cost.append("which is over the budget")
     if rules.max_open and sites_with(whole, remedy) > rules.max_open:
-        cost.append(f"and opens more than the {counted(rules.max_open, 'site')} allowed")
+        cost.append(f"and opens more than the {sites_allowed(rules.max_open, solved.existing_count)} allowed")
     return f"That serves {served}. {', '.join(cost)}."
 
 

@@ -43,6 +43,11 @@ class ScoredPlan:
         """How much of the whole plan's cost rests on values that nobody stated."""
         return 0.0
 
+    @property
+    def existing_count(self) -> int:
+        """How many of the whole plan's sites are open today."""
+        return 0
+
     @cached_property
     def problem(self) -> Problem:
         return Problem(self.instance, self.plan.settings)

@@ -87,6 +87,10 @@ class SolvedPlan(ScoredPlan):
         return SolvedPlan(scenario, today(scenario))
 
     @property
+    def existing_count(self) -> int:
+        return len(self.whole_scenario.standing)
+
+    @property
     def assumed_cost(self) -> float:
         town, sites = self.whole.town, [self.whole.sites[site] for site in self.whole_plan.open_sites]
         of_servers = self.whole_plan.objectives.cost - sum(site.opening_cost for site in sites)

@@ -18,7 +18,7 @@ from engine.model.instance import Instance
 from engine.model.joint import JointInstance, JointProblem
 from engine.model.outcome import find_outcome, trip_percentile
 from engine.model.plan import Servers
-from engine.model.problem import SERVED_TOLERANCE, Problem, Scoring, list_names, share_below
+from engine.model.problem import SERVED_TOLERANCE, Problem, list_names, share_below
 from engine.model.settings import Settings
 from engine.model.transportation import transport
 from engine.solvers.exact.counting import min_sites
@@ -34,6 +34,15 @@ SAME_SHARE = 0.005
 
 def impossible(reason: str) -> InfeasibleError:
     return InfeasibleError(f"No feasible plan exists: {reason}")
+
+
+def count_sites(problem: AnyProblem, count: int) -> str:
+    """As in "28 sites (18 existing and 10 new)", since a planner may have asked by either number."""
+    exists = [
+        (np.array(part.instance.status) == "required") & (part.instance.site_cost == 0) for part in parts_of(problem)
+    ]
+    existing, words = int(np.any(exists, axis=0).sum()), f"{count:,} {'site' if count == 1 else 'sites'}"
+    return f"{words} ({existing:,} existing and {count - existing:,} new)" if 0 < existing <= count else words
 
 
 def check_possible(problem: AnyProblem) -> None:
@@ -102,7 +111,7 @@ def largest_workable_set(problem: KernelProblem) -> Flags:
     return is_open
 
 
-def _check_sites(problem: Scoring, site_names: Sequence[str]) -> None:
+def _check_sites(problem: AnyProblem, site_names: Sequence[str]) -> None:
     if len(both := np.flatnonzero(problem.required & ~problem.allowed)):
         names = list_names([site_names[site] for site in both.tolist()])
         raise impossible(
@@ -113,7 +122,10 @@ def _check_sites(problem: Scoring, site_names: Sequence[str]) -> None:
     if not allowed:
         raise impossible(f"every site is excluded ({problem.sites:,} of {problem.sites:,}). Allow at least one.")
     if rules.max_open and required > rules.max_open:
-        raise impossible(f"{required} sites are required, but at most {rules.max_open} may open. Allow {required}.")
+        raise impossible(
+            f"{required} sites are required, but at most {count_sites(problem, rules.max_open)} may open. "
+            f"Allow {required - rules.max_open} more."
+        )
     if problem.min_open > allowed:
         raise impossible(f"{problem.min_open} sites must open, but only {allowed} are available.")
 
@@ -176,8 +188,9 @@ def _check_budget(problem: KernelProblem) -> None:
     cheapest = instance.site_cost + instance.service.server_cost
     if (least := cheapest[_first_sites(problem, cheapest, problem.min_open)].sum()) > problem.budget:
         which = f"the {problem.min_open} cheapest sites that the rules allow cost" if problem.min_open > 1 else ""
+        staffed = "with one server a site, " if instance.service.server_cost else ""
         raise impossible(
-            f"the budget is {problem.rules.budget:,.0f}, but with one server a site, "
+            f"the budget is {problem.rules.budget:,.0f}, but {staffed}"
             f"{which or 'the cheapest site that the rules allow costs'} {math.ceil(least):,}."
         )
 
@@ -187,7 +200,8 @@ class Shortfall:
     """Why the `wanted` share cannot be served. `lead` names the plan that serves most, as in "With every site open".
 
     The shares of all people are those who live `in_reach` of its sites, are `connected` to one by any route, have
-    `room` at one, and would be served `if_assigned` rather than sent to the nearest.
+    `room` at one, and would be served `if_assigned` rather than sent to the nearest. `lacks_servers` says whether
+    servers limit any site's room.
     """
 
     lead: str
@@ -199,6 +213,7 @@ class Shortfall:
     room: float = 1.0
     needed_trip: float | None = None
     if_assigned: float | None = None
+    lacks_servers: bool = True
 
     def explain(self, trip: Words) -> str:
         wanted, served = f"{100 * self.wanted:g}%", share_below(self.most_served)
@@ -212,7 +227,8 @@ class Shortfall:
         if self.connected < self.wanted:
             sentences.append(f"Only {connected} have a route to any site, so no longer trip would do.")
         elif self.room < self.wanted:
-            sentences.append(f"All the sites together have room for {room}: add places, servers or sites.")
+            more = "places, servers or sites" if self.lacks_servers else "places or sites"
+            sentences.append(f"All the sites together have room for {room}: add {more}.")
         if self.if_assigned is not None:
             assigned = share_below(self.if_assigned)
             sentences.append(f"If streets were assigned to sites with room, {assigned} could be served.")
@@ -326,6 +342,7 @@ def unmet_standard(problem: Problem | JointProblem, servers: Ints, lead: str, *,
         room=room + SERVED_TOLERANCE if every_site else 1.0,
         needed_trip=needed,
         if_assigned=if_assigned,
+        lacks_servers=bool((rooms(instance, servers) < instance.max_served)[opened].any()),
     )
     return UnmetStandardError(shortfall, tuple(servers.tolist()), proven)
 

@@ -26,6 +26,7 @@ from engine.solvers.feasibility import (
     UnmetStandardError,
     check_assignment_size,
     check_possible,
+    count_sites,
     fewest_lost,
     impossible,
     parts_of,
@@ -372,7 +373,7 @@ def _unmet_share(problem: AnyProblem, run: Run, algorithm: Algorithm) -> Excepti
     plan = _search_for(MOST_SERVED, rules.replace(min_served=None), problem.instance, run)
     if not plan.feasible or problem.plan(np.array(plan.staffing)).feasible:
         return None
-    limits = [f"at most {rules.max_open} sites"] if rules.max_open else []
+    limits = [f"at most {count_sites(problem, rules.max_open)}"] if rules.max_open else []
     limits += [] if rules.budget is None else [f"a budget of {rules.budget:,.0f}"]
     lead = f"In the best plan found with {' and '.join(limits)}" if limits else "In the best plan found"
     proven = algorithm == "exact" and run.ended == "finished"
@@ -384,19 +385,19 @@ def _explain_failure(problem: AnyProblem, run: Run, algorithm: Algorithm) -> Exc
         return CancelledError("Stopped before any feasible plan was found.")
     if problem.params.max_lost < np.inf and (unmet := _unmet_share(problem, run, algorithm)):
         return unmet
-    rules, minutes = problem.rules, 60 * problem.service.max_wait
-    reason = f"nothing meets the wait limit of {minutes:.4g} min at every site"
-    reason += f" and serves {100 * rules.min_served:g}%" if rules.min_served else ""
-    reason += f" with at most {rules.max_open} sites" if rules.max_open else ""
+    rules, can_be_slow = problem.rules, any(np.isfinite(part.params.max_load).any() for part in parts_of(problem))
+    aims = [f"meets the wait limit of {60 * problem.service.max_wait:.4g} min at every site"] if can_be_slow else []
+    aims += [f"serves {100 * rules.min_served:g}%"] if rules.min_served else []
+    reason = f"nothing {' and '.join(aims) or 'keeps to the rules'}"
+    reason += f" with at most {count_sites(problem, rules.max_open)}" if rules.max_open else ""
     reason += f" within a budget of {rules.budget:,.0f}." if rules.budget is not None else "."
     for eased in (rules.replace(budget=None), rules.replace(budget=None, min_open=None, max_open=None)):
         if (plan := _search_for(LEAST_COST, eased, problem.instance, run)).feasible:
-            count, cost = len(plan.open_sites), math.ceil(plan.objectives.cost)
-            size = f"opens {count} {'site' if count == 1 else 'sites'} and costs {cost:,}"
+            size = f"opens {count_sites(problem, len(plan.open_sites))} and costs {math.ceil(plan.objectives.cost):,}"
             if problem.plan(np.array(plan.staffing)).feasible:
                 other = "exact, or more weight on cost" if algorithm == "search" else "search"
                 return InfeasibleError(f"{algorithm} found no feasible plan, but one exists that {size}. Try {other}.")
-            reason += f" The cheapest plan found that meets the wait limit {size}."
+            reason += f" The cheapest plan found without those limits {size}."
             break
     if algorithm == "exact" and run.ended == "finished":
         return impossible(reason)

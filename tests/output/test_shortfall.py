@@ -56,6 +56,12 @@ def test_people_left_out_by_choice_are_put_down_to_the_part_of_the_question_that
     assert (answer_of(plan).cautions == []) == ("min_served" in question)
 
 
+def test_a_limit_on_the_sites_to_add_does_not_count_existing_ones():
+    sites = [site(0, 0, "West", status="existing"), site(500, 0, "Middle"), site(1000, 0, "East")]
+    scenario = town(STREET, sites, 100.0).ask(weights=(0, 0, 0, 1), max_trip=200, add=1)
+    assert "at most 1 new site may open" in " ".join(shortfall.why(solved_in(scenario, solved(scenario, (0, 0, 0, 1)))))
+
+
 def test_a_run_that_may_be_weak_does_not_say_that_people_are_not_worth_their_cost():
     named = solved(scenario := road(), (0, 0, 100, 1))
     weak = replace(named, plan=named.plan.replace(algorithm="ma"))

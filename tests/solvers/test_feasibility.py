@@ -12,6 +12,7 @@ from engine.solvers.feasibility import check_possible, largest_workable_set
 from engine.solvers.solve import solve
 from tests.instances import build, row_of_sites
 from tests.solvers.brute_force import BruteForce, solved_case
+from tests.solvers.district_towns import NO_QUEUES, two_events
 
 BUSY = {"demand": 80, "service": {"alpha": 1}}
 
@@ -31,7 +32,11 @@ def with_limit(instance, hours):
     [
         ({"service": {"rate": 30, "max_wait": 1 / 60}}, {}, "is 1 min, but service alone takes 2 min"),
         ({"status": ["excluded"] * 5}, {}, "every site is excluded"),
-        ({}, {"required": [0, 1, 2], "max_open": 2}, "3 sites are required, but at most 2 may open. Allow 3."),
+        (
+            {},
+            {"required": [0, 1, 2], "max_open": 2},
+            "3 sites are required, but at most 2 sites may open. Allow 1 more.",
+        ),
         ({}, {"min_open": 5, "excluded": [0]}, "5 sites must open, but only 4 are available"),
         ({}, {"budget": 100_000}, "the cheapest site that the rules allow costs 105,000"),
         ({}, {"budget": 200_000, "min_open": 2}, "the 2 cheapest sites that the rules allow cost 210,000"),
@@ -45,6 +50,22 @@ def test_what_cannot_hold_is_explained_with_numbers(options, rules, words):
     message = refusal(row_of_sites(5, **options), **rules)
     assert message.startswith("No feasible plan exists: ")
     assert words in message
+
+
+def test_where_sites_have_no_queue_no_refusal_speaks_of_servers_or_waiting():
+    small = row_of_sites(5, service=NO_QUEUES, max_served=[1] * 5)
+    messages = refusal(small, budget=10), refusal(small, min_served=0.9), refusal(two_events(0), budget=10)
+    assert "but the cheapest site" in messages[0]
+    assert "add places or sites" in messages[1]
+    assert "nothing keeps to the rules within a budget of 10" in messages[2]
+    assert not re.search("server|wait", " ".join(messages))
+    assert "add places, servers or sites" in refusal(row_of_sites(2, 1000), min_served=0.9)
+
+
+@pytest.mark.parametrize("rules", [{"required": [2, 3]}, {"max_trip": 50, "min_served": 0.9}])
+def test_a_refusal_counts_existing_and_new_sites_apart(rules):
+    instance = row_of_sites(6, status=["required"] * 2 + ["candidate"] * 4, cost=[0, 0, 9, 9, 9, 9])
+    assert "at most 3 sites (2 existing and 1 new)" in refusal(instance, max_open=3, **rules)
 
 
 def test_no_plan_exists_is_said_only_when_true():
