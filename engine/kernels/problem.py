@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.arrays import Flags, Floats, dot
 from engine.kernels.demand import DemandArrays, demand_arrays
-from engine.kernels.scoring import WAITING, ScoreParams
+from engine.kernels.scoring import TRAVEL, WAITING, ScoreParams
 from engine.model.distances import DistanceTable
 from engine.model.instance import Instance
 from engine.model.joint import JointInstance, JointProblem
@@ -44,6 +44,11 @@ class KernelProblem(Problem):
     def is_linear(self) -> bool:
         """Whether it is a classic location problem: demand at points, no site ever full, and no weight on waiting."""
         return self.at_points and self.never_full and not self.factor[WAITING]
+
+    @property
+    def is_covering(self) -> bool:
+        """Whether only cost and being within the trip limit count, so that both rules of assignment score alike."""
+        return self.max_trip is not None and self.never_full and not self.factor[[TRAVEL, WAITING]].any()
 
     def among(self, sites: Flags) -> "KernelProblem":
         """The same problem with all other sites excluded. These must include some plan that obeys the rules."""

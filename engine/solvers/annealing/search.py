@@ -6,8 +6,10 @@ the plan does not depend on the machine or its threads.
 
 Under `assigned` a dive in the Lagrangian relaxation gives the first plan and the likely sites. Annealing then runs on
 ever more exact groups of streets. Where neither travel nor waiting has a weight, trips are left out until the end.
+A covering problem is the same under both rules, and gets the dive with the quicker moves of `nearest`.
 """
 
+from copy import copy
 from itertools import product
 
 import numpy as np
@@ -19,14 +21,16 @@ from engine.kernels.incremental import new_state
 from engine.kernels.problem import KernelProblem
 from engine.kernels.scoring import COST, LOST, NOISE, TRAVEL, WAITING
 from engine.kernels.transport import Groups
+from engine.model.distances import BLOCK_NODES
 from engine.model.problem import SERVED_TOLERANCE, Scoring
 from engine.solvers.annealing.chain import AssignedChain, Chain, improve, report
 from engine.solvers.annealing.covering import cover_everyone
-from engine.solvers.annealing.starts import diving, first_plan, restart, within_rules
+from engine.solvers.annealing.starts import diving, first_plan, relax, restart, within_rules
 from engine.solvers.annealing.tuning import ASSIGNED, DESCENT_STEPS, LIMITS, SCHEDULES
 from engine.solvers.exact.counting import min_cost
 from engine.solvers.exact.diving import core_sites, dive, root_on_groups, subproblem_of
 from engine.solvers.exact.enumeration import ENUMERATE_UP_TO, best_subset
+from engine.solvers.exact.lagrangian import BOUND
 from engine.solvers.feasibility import share_is_impossible
 from engine.solvers.parameters import SearchParameters
 from engine.solvers.run import Run
@@ -37,17 +41,18 @@ def search(problem: KernelProblem, run: Run, parameters: SearchParameters, start
     """The servers of the best plan found, from the servers `start` if given. The choice of method is made here."""
     effort, limit = parameters.effort, run.time_limit or np.inf
     if problem.assigned:
-        return _search_assigned(problem, run, effort, start)
+        if not _is_small_cover(problem):
+            return _search_assigned(problem, run, effort, start)
+        problem = copy(problem)
+        problem.assigned = False
     if _has_few_sites(problem):
         return best_servers(problem, _enumerate(first_plan(problem, problem.demand, run, start)) > 0)
 
     is_coarse = _has_large_catchments(problem)
     demand = coarsen(problem.demand, problem.distances.cell) if is_coarse else problem.demand
     best = restart(first_plan(problem, demand, run, start))
-    if not is_coarse and _is_nearly_a_cover(best):
-        best = best.or_plan(cover_everyone(problem, run, best.best > 0, effort))
-    if not is_coarse and is_worth_diving(best):
-        best = diving(best)
+    if not is_coarse:
+        best = _better_start(best, effort)
     is_tight = _is_tightly_constrained(best)
     rounds = SCHEDULES.tight if is_tight else SCHEDULES.default
     if is_coarse:
@@ -68,6 +73,25 @@ def quick_servers(problem: KernelProblem, run: Run, start: Ints | None = None) -
     return best_servers(problem, chain.best > 0)
 
 
+def _better_start(best: Chain, effort: float) -> Chain:
+    """The covering search, unless the relaxation shows that someone in reach must be left out, and then dives."""
+    problem, relaxed = best.problem, relax(best) if is_worth_diving(best) else None
+    if _is_nearly_a_cover(best, relaxed[1].scalars[BOUND] if relaxed else -np.inf):
+        best = best.or_plan(cover_everyone(problem, best.run, best.best > 0, effort))
+    if relaxed and is_worth_diving(best):
+        best = diving(best, *relaxed)
+        if problem.is_covering:
+            best.movable = problem.free & (core_sites(relaxed[1]) | (best.best > 0))
+    return best
+
+
+def _is_small_cover(problem: KernelProblem) -> bool:
+    """Its relaxation has no arcs beyond the trip limit, so only the pairs within it count."""
+    if not problem.is_covering:
+        return False
+    return bool(BLOCK_NODES * (problem.distances.blocks.site_least <= problem.max_trip).sum() <= LIMITS.dive_max_pairs)
+
+
 def _has_few_sites(problem: KernelProblem) -> bool:
     """Enumeration also needs each set's best staffing to be exact, which rules out p > 1 and a share."""
     free = int(problem.free.sum())
@@ -84,12 +108,14 @@ def _count_binds(chain: Chain) -> bool:
     return bool((chain.best > 0).sum() == chain.problem.max_open < chain.problem.allowed.sum())
 
 
-def _is_nearly_a_cover(chain: Chain) -> bool:
-    """Whether only those served count, and the number of sites leaves just a few out of reach."""
+def _is_nearly_a_cover(chain: Chain, bound: float) -> bool:
+    """Whether only those served count, the number of sites leaves just a few out of reach, and `bound` allows none."""
     problem = chain.problem
     if not (problem.demand.limited and problem.weighs_only(LOST) and _count_binds(chain)):
         return False
     reachable = problem.params.demand - new_state(problem.demand, problem.params, problem.allowed).load[-1]
+    if bound > problem.factor[LOST] * (problem.people - reachable + LIMITS.tie_share * problem.people):
+        return False
     return bool(LIMITS.nearly_covered * reachable < chain.state.load[:-1].sum() < reachable * (1 - SERVED_TOLERANCE))
 
 
@@ -97,7 +123,8 @@ def is_worth_diving(chain: Chain) -> bool:
     problem = chain.problem
     is_perfect = problem.weighs_only(LOST) and chain.state.totals[LOST] <= SERVED_TOLERANCE * problem.params.demand
     is_small = problem.instance.graph.pairs <= LIMITS.dive_max_pairs
-    return is_small and problem.settings.p == 1 and chain.feasible and _count_binds(chain) and not is_perfect
+    is_suited = (is_small and _count_binds(chain)) or _is_small_cover(problem)
+    return is_suited and problem.settings.p == 1 and chain.feasible and not is_perfect
 
 
 def _is_tightly_constrained(chain: Chain) -> bool:

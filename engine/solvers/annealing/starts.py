@@ -11,6 +11,7 @@ from engine.kernels.scoring import EVALUATIONS
 from engine.solvers.annealing.chain import AssignedChain, Chain, NearestChain
 from engine.solvers.exact.bound import Goal, Relaxation
 from engine.solvers.exact.diving import dive, solve_reduced
+from engine.solvers.exact.lagrangian import Ascent
 from engine.solvers.exact.tuning import DIVE
 from engine.solvers.feasibility import largest_workable_set
 from engine.solvers.run import Run
@@ -82,13 +83,19 @@ def restart(best: Chain) -> Chain:
     return best
 
 
-def diving(best: Chain) -> Chain:
-    """Under `nearest`: the best of `best`, of dives in the relaxation, and of HiGHS on the reduced problem."""
+def relax(best: Chain) -> tuple[Relaxation, Ascent]:
+    """Under `nearest`: the relaxation, and a short ascent in it towards the score of `best`."""
     problem, run = best.problem, best.run
     relaxation, upper = Relaxation(problem, 0), best.best_score
     plan = problem.plan(best_servers(problem, best.best > 0))
     root = relaxation.root(plan, Goal(upper, upper, run.should_stop), 2 * DIVE.root_rounds)
     relaxation.list_arcs(root.multipliers)
+    return relaxation, root
+
+
+def diving(best: Chain, relaxation: Relaxation, root: Ascent) -> Chain:
+    """The best of `best`, of dives from the `root`, and of HiGHS on the reduced problem."""
+    problem, run = best.problem, best.run
 
     def dive_and_descend(key: int) -> Chain:
         start = dive(problem.params, relaxation.subproblem, root, run, np.random.default_rng([run.seed, key]))

@@ -56,6 +56,7 @@ class MethodLimits:
     coarse_time: float = 0.5  # the share of a time limit that is spent on that copy
     dive_max_pairs: float = 1e6  # where a count binds, the search starts from dives up to this many pairs
     nearly_covered: float = 0.9  # the covering search runs if this share of those in reach is already covered
+    tie_share: float = 1e-6  # and the bound is within this share of all people, which tie breaks can add, of a cover
     nearly_full: float = 0.8  # a count is tight if it fills some site to this share
 
 

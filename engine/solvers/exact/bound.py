@@ -226,7 +226,7 @@ class Relaxation:
         may_fill = (servers == problem.instance.max_servers) | np.isfinite(problem.instance.max_served)
         crowding = problem.factor[WAITING] > 0 or may_fill[servers > 0].any()
         few = len(self.quadrature.span) <= ASCENT.anchor_points and not self._arcs_truncated
-        return bool(crowding and few and not problem.assigned and not problem.is_linear)
+        return bool(crowding and few and not (problem.assigned or problem.is_linear or problem.is_covering))
 
     def _ascend(self, ascent: Ascent, goal: Goal, rounds: int, max_work: float) -> None:
         scalars, share = ascent.scalars, ASCENT.target_share

@@ -16,7 +16,7 @@ from engine.model.outcome import find_outcome, serve
 from engine.model.plan import Plan
 from engine.model.problem import Scoring
 from engine.solvers.annealing.search import is_worth_diving, search
-from engine.solvers.annealing.starts import diving, first_plan
+from engine.solvers.annealing.starts import diving, first_plan, relax
 from engine.solvers.exact import lagrangian
 from engine.solvers.exact.bound import Goal, Relaxation, lower_bound, work_allowed
 from engine.solvers.exact.counting import cutoff_below, score_step
@@ -222,7 +222,7 @@ def _incumbent(problem: KernelProblem, run: Run) -> Ints:
     if problem.is_linear and not problem.assigned:
         # There the relaxation is tight, and its dives find better plans sooner than annealing does.
         best = first_plan(problem, problem.demand, run)
-        return best_servers(problem, (diving(best) if is_worth_diving(best) else best).best > 0)
+        return best_servers(problem, (diving(best, *relax(best)) if is_worth_diving(best) else best).best > 0)
     share = None if run.time_limit is None else min(run.time_limit / 4, 0.01 * problem.sites)
     first = Run(seed=run.seed, time_limit=share, cancel=run.cancel, threads=run.threads)
     servers = search(problem, first, SearchParameters(effort=2))

@@ -6,8 +6,8 @@ to give each site its true arrivals: with a share s of a sub-segment leaving by 
 l (1 - s)², where l is the mean of its lengths in the two directions.
 
 A trip limit is not concave. There each sub-segment is judged at its end nearest the site, and the site may take only
-the share of it within the limit. Under `assigned` the points are the model's own pieces; where travel has no
-weight, those that reach the same sites are merged.
+the share of it within the limit. Under `assigned`, and in a covering problem, the points are the model's own pieces;
+where travel has no weight, those that reach the same sites are merged.
 """
 
 from dataclasses import dataclass
@@ -45,9 +45,9 @@ class Quadrature:
 def build_quadrature(problem: KernelProblem, extra_points: int) -> Quadrature:
     """Under `nearest` it has about `extra_points` inside the edges, where they gain most."""
     max_trip = problem.max_trip
-    if problem.assigned:
+    if problem.assigned or problem.is_covering:
         grouping = Grouping(problem)
-        points = grouping.points if problem.params.factor[TRAVEL] else grouping.points_by_reach()
+        points = grouping.points if problem.factor[TRAVEL] else grouping.points_by_reach()
         zeros = np.zeros(len(points.weight))
         charge = charge_for(problem.instance, max_trip)
         return Quadrature(points, zeros + np.inf, (zeros, zeros), zeros, zeros + charge)
