@@ -110,14 +110,19 @@ def detours(supply: Floats, room: Floats, source: Ints, sink: Ints, cost: Floats
     return np.asarray((np.where(is_overfull, left_out, 0.0) + travel).clip(0))
 
 
-def min_cost_flow(tails: Ints, heads: Ints, supply: Ints, capacity: Ints, cost: Ints) -> tuple[Ints, Ints]:
-    """The optimal flow on each arc, and each node's potential. `supply` is by node, and adds up to zero."""
-    graph = Graph(len(supply), tails.astype(np.int32), heads.astype(np.int32))
-    graph.set_node_supply(supply)
-    graph.set_edge_capacities(capacity)
-    graph.set_edge_costs(cost)
-    graph.solve()
-    return graph.result(), graph.potentials()
+class FlowNetwork:
+    """A minimum-cost flow problem, whose `supply` is by node and adds up to zero."""
+
+    def __init__(self, tails: Ints, heads: Ints, supply: Ints, capacity: Ints) -> None:
+        self._graph = Graph(len(supply), tails.astype(np.int32), heads.astype(np.int32))
+        self._graph.set_node_supply(supply)
+        self._graph.set_edge_capacities(capacity)
+
+    def solve(self, cost: Ints) -> tuple[Ints, Ints]:
+        """The optimal flow on each arc, and each node's potential. It starts from the flow for the last costs."""
+        self._graph.set_edge_costs(cost)
+        self._graph.solve()
+        return self._graph.result(), self._graph.potentials()
 
 
 def _in_whole_numbers(
@@ -205,13 +210,13 @@ def _solve(problem: _Problem, offered: Flags) -> tuple[Ints, Ints]:
     first_sink, total = len(undecided), int(problem.supply.sum())
     drain, by_sink = first_sink + sinks, np.repeat(first_sink + np.arange(sinks), 2)
     to_drain = np.column_stack([problem.room, np.full(sinks, 2 * total)]).ravel()
-    solved, potential = min_cost_flow(
+    network = FlowNetwork(
         tails=np.append(tail, by_sink),
         heads=np.append(first_sink + problem.sink[unsure], np.full(2 * sinks, drain)),
         supply=np.concatenate([problem.supply[undecided], merged, [-total]]),
         capacity=np.append(np.full(len(unsure), 2 * total), to_drain),
-        cost=np.append(problem.cost[unsure], np.tile([0, problem.overflow], sinks)),
     )
+    solved, potential = network.solve(np.append(problem.cost[unsure], np.tile([0, problem.overflow], sinks)))
     flow = np.zeros(len(offered), np.int64)
     flow[sure], flow[unsure] = problem.supply[problem.source[sure]], solved[: len(unsure)]
     return flow, np.maximum(0, potential[drain] - potential[first_sink:drain])

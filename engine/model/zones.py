@@ -14,23 +14,24 @@ across a short gap with no other street between, as on the two sides of a block.
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
-from engine.arrays import Flags, Floats, Ints, dot, sum_by
-from engine.model.assignment import Arcs, AssignmentProblem, Pieces
+from engine.arrays import TINY, Flags, Floats, Ints, dot, sum_by
+from engine.model.assignment import Arcs, AssignmentProblem, Pieces, deciding_servers
 from engine.model.catchments import OUT_OF_REACH, Catchments
 from engine.model.instance import Instance
-from engine.model.outcome import Outcome, find_outcome
+from engine.model.outcome import Outcome, find_outcome, serve
 from engine.model.plan import Plan
 from engine.model.settings import Rules
-from engine.model.transportation import min_cost_flow
+from engine.model.shortest_paths import Search, adjacency
+from engine.model.transportation import FlowNetwork
 
 # In metres: the widest gap, and what crossing one adds to a distance, so that zones grow along streets if they can.
 MAX_GAP, GAP_CROSSING = 150.0, 100.0
@@ -65,16 +66,19 @@ FLOW_UNITS, COST_UNITS = 2.0**50, 2.0**30
 
 @dataclass(frozen=True, eq=False)
 class ZoneGraph:
-    """Vertex `i` is the choice of `zone[i]` for a piece at `position[i]`, and links join choices of the same zone.
+    """Choice `i` is that of `zone[i]` for a piece at `position[i]`, and links join choices of the same zone.
 
-    Further vertices stand for the points where pieces meet. All zones are thus searched at once, each in its own copy
-    of the streets that it may take.
+    Each choice is at a `vertex`, and further ones stand for the points where pieces meet. All zones are thus searched
+    at once, each in its own copy of the streets that it may take.
     """
 
     zone: Ints
     position: Floats
-    along_streets: csr_array
-    with_gaps: csr_array
+    vertex: Ints
+    vertices: int
+    ends: Ints  # [end, link]
+    length: Floats
+    is_gap: Flags
 
     @classmethod
     def of(cls, instance: Instance, pieces: Pieces | Catchments, piece: Ints, zone: Ints) -> Self:
@@ -89,25 +93,37 @@ class ZoneGraph:
             np.append(starts[piece], ends[piece]) * (zone.max() + 1) + np.tile(zone, 2), return_inverse=True
         )
         half = (instance.mean_length[pieces.edge] * (pieces.end - pieces.start))[piece] / 2
-        shape = (count + len(points),) * 2
-        # A sparse matrix takes a length of zero for no link.
-        streets = coo_array((np.tile(half, 2) + SHAKE, (np.tile(np.arange(count), 2), count + point)), shape=shape)
+        choice = np.arange(count)
 
         facing = _gaps(middles)[piece].tocoo()
         key, wanted = zone * len(middles) + piece, zone[facing.row] * len(middles) + facing.col
         other = np.minimum(np.searchsorted(key, wanted), count - 1)
         found = key[other] == wanted
-        gaps = coo_array((facing.data[found] + GAP_CROSSING, (facing.row[found], other[found])), shape=shape)
-        return cls(zone, middles[piece], streets.tocsr(), (streets + gaps).tocsr())
+        links = np.stack([np.concatenate([choice, choice, facing.row[found]]), np.append(count + point, other[found])])
+        length = np.concatenate([half, half, facing.data[found] + GAP_CROSSING])
+        return cls(zone, middles[piece], choice, count + len(points), links, length, links[1] < count)
+
+    def merging(self, always_taken: Flags) -> Self:
+        """These choices share one vertex with all of them that they meet, which leaves a far smaller graph."""
+        joined = ~self.is_gap
+        joined[joined] = always_taken[self.ends[0, joined]]
+        vertices, merged = self._components(joined)
+        ends = merged[self.ends]
+        kept = ends[0] != ends[1]
+        links = {"ends": ends[:, kept], "length": self.length[kept], "is_gap": self.is_gap[kept]}
+        return replace(self, vertex=merged[self.vertex], vertices=vertices, **links)
+
+    def _components(self, links: Flags) -> tuple[int, Ints]:
+        matrix = coo_array((np.ones(np.count_nonzero(links)), tuple(self.ends[:, links])), (self.vertices,) * 2)
+        count, component = connected_components(matrix, directed=False)
+        return count, component
 
     def patch_sizes(self, people: Floats, *, gaps: bool) -> Floats:
         """The people in each choice's patch, and none for a choice that nobody takes."""
-        links, taken = self.with_gaps if gaps else self.along_streets, np.flatnonzero(people)
-        kept = np.append(taken, np.arange(len(people), links.shape[0]))
-        patch = connected_components(links[kept][:, kept], directed=False)[1][: len(taken)]
-        sizes = np.zeros(len(people))
-        sizes[taken] = sum_by(patch, people[taken])[patch]
-        return sizes
+        is_passable = np.ones(self.vertices, bool)
+        is_passable[self.vertex[people == 0]] = False
+        patch = self._components(is_passable[self.ends].all(axis=0) & (gaps | ~self.is_gap))[1][self.vertex]
+        return sum_by(patch, people)[patch]
 
     def largest(self, sizes: Floats) -> Floats:
         """The size of the main patch of each choice's zone."""
@@ -117,9 +133,13 @@ class ZoneGraph:
 
     def distances_from(self, chosen: Flags, limit: float) -> Floats:
         """How far each choice lies from the nearest of these in its zone, up to a limit."""
-        origins = np.flatnonzero(chosen)
-        distances = dijkstra(self.with_gaps, directed=False, indices=origins, min_only=True, limit=limit)
-        return np.asarray(np.minimum(distances[: len(chosen)], limit))
+        distances = np.full(self.vertices, np.inf)
+        self._search.fill(distances, self.vertex[chosen], limit)
+        return np.minimum(distances[self.vertex], limit)
+
+    @cached_property
+    def _search(self) -> Search:
+        return Search(adjacency(self.vertices, self.ends.ravel(), self.ends[::-1].ravel(), np.tile(self.length, 2)))
 
 
 def facing_sites(catchments: Catchments) -> Ints:
@@ -174,7 +194,12 @@ def needs_compacting(instance: Instance, plan: Plan) -> bool:
 def zoned_outcome(instance: Instance, servers: tuple[int, ...], rules: Rules) -> Outcome:
     """Cached by the parts of a plan that decide it, so that adding a bound to a plan does not assign streets again."""
     if (outcome := _known.get(key := (instance, servers, rules))) is None:
-        outcome = _known[key] = with_compact_zones(find_outcome(instance, np.array(servers, np.int64), rules))
+        counts = np.array(servers, np.int64)
+        if rules.assignment == "assigned" and (fewer := deciding_servers(instance, counts)) != servers:
+            outcome = serve(zoned_outcome(instance, fewer, rules).catchments, counts, rules)
+        else:
+            outcome = with_compact_zones(find_outcome(instance, counts, rules))
+        _known[key] = outcome
     return outcome
 
 
@@ -185,7 +210,8 @@ def with_compact_zones(outcome: Outcome) -> Outcome:
     if outcome.rules.assignment != "assigned" or not on_streets.any():
         return outcome
     exchange = _Exchange.of(outcome)
-    flow = _compact(exchange, ZoneGraph.of(instance, exchange.problem.pieces, exchange.arcs.piece, exchange.arcs.slot))
+    graph = ZoneGraph.of(instance, exchange.problem.pieces, exchange.arcs.piece, exchange.arcs.slot)
+    flow = _compact(exchange, graph.merging(~exchange.has_others & (exchange.flow > NEGLIGIBLE * exchange.demand)))
     return outcome if flow is exchange.flow else replace(outcome, catchments=exchange.catchments(flow))
 
 
@@ -207,7 +233,7 @@ class _Exchange:
         problem = AssignmentProblem.of(outcome.instance, outcome.servers, rules.max_trip, rules.min_district_share)
         opened, pieces, kind, arcs = problem.opened, problem.pieces, problem.kind, problem.useful_arcs()
         cost = problem.costs(arcs)
-        in_reach = np.unique(arcs.piece)
+        in_reach = np.flatnonzero(np.bincount(arcs.piece))
         staying = in_reach[np.argsort(kind[in_reach], kind="stable")]
         no_place, none = len(opened) + kind, np.zeros(len(staying))
         arcs = Arcs(
@@ -232,27 +258,40 @@ class _Exchange:
     def to_site(self) -> Flags:
         return self.arcs.slot < len(self.problem.opened)
 
-    @property
+    @cached_property
+    def has_others(self) -> Flags:
+        """Whether each arc's piece has other arcs too."""
+        return np.asarray(np.bincount(self.arcs.piece)[self.arcs.piece] > 1)
+
+    @cached_property
+    def demand(self) -> Floats:
+        """That of each arc's piece."""
+        return self.problem.pieces.demand[self.arcs.piece]
+
+    @cached_property
     def weight(self) -> Floats:
         """What a person on each arc counts for when they live apart."""
         return np.where(self.to_site, 1, NO_PLACE_WEIGHT)
 
-    def solve(self, pull: Floats) -> Floats:
-        """The cheapest flow that gives every slot the load that it has now."""
-        free = np.flatnonzero(np.bincount(self.arcs.piece)[self.arcs.piece] > 1)
+    @cached_property
+    def _choices(self) -> tuple[Ints, FlowNetwork]:
+        """The arcs of the pieces that have more than one, and their network."""
+        free = np.flatnonzero(self.has_others)
         free = free[np.argsort(self.arcs.piece[free], kind="stable")]
         sources, tail = np.unique(self.arcs.piece[free], return_inverse=True)
         head, unit = len(sources) + self.arcs.slot[free], self.flow.sum() / FLOW_UNITS
         people, supply = np.round(self.flow[free] / unit).astype(np.int64), np.zeros(head.max() + 1, np.int64)
         np.add.at(supply, tail, people)
         np.subtract.at(supply, head, people)
+        return free, FlowNetwork(tail, head, supply, np.full(len(free), 2 * FLOW_UNITS, np.int64))
+
+    def solve(self, pull: Floats) -> Floats:
+        """The cheapest flow that gives every slot the load that it has now."""
+        (free, network), flow = self._choices, self.flow.copy()
         cost = (self.reduced_cost + pull)[free]
         whole_cost = np.round(cost / (cost.max() or 1) * COST_UNITS).astype(np.int64)
-        flow = self.flow.copy()
-        flow[free] = (
-            min_cost_flow(tail, head, supply, np.full(len(free), 2 * FLOW_UNITS, np.int64), whole_cost)[0] * unit
-        )
-        return np.where(flow > NEGLIGIBLE * self.problem.pieces.demand[self.arcs.piece], flow, 0)
+        flow[free] = network.solve(whole_cost)[0] * (self.flow.sum() / FLOW_UNITS)
+        return np.where(flow > NEGLIGIBLE * self.demand, flow, 0)
 
     def catchments(self, flow: Floats) -> Catchments:
         pieces, piece = self.problem.pieces, self.arcs.piece
@@ -311,7 +350,7 @@ def _compact(exchange: _Exchange, graph: ZoneGraph) -> Floats:
         return float((flow * exchange.weight)[~in_main_patch(flow, gaps=True)].sum())
 
     best, fewest = flow, people_apart(flow)
-    if not travel or not fewest or np.bincount(exchange.arcs.piece).max() == 1:
+    if not travel or not fewest or not exchange.has_others.any():
         return best
     mean_trip, strength = travel / flow.sum(), 1.0
     for turn in range(ROUNDS):
@@ -332,6 +371,6 @@ def _compact(exchange: _Exchange, graph: ZoneGraph) -> Floats:
 
 
 def _squares_from_centres(graph: ZoneGraph, flow: Floats) -> Floats:
-    moments = np.column_stack([sum_by(graph.zone, flow * axis) for axis in graph.position.T])
-    centres = moments[graph.zone] / sum_by(graph.zone, flow)[graph.zone, None]
-    return np.asarray(np.square(graph.position - centres).sum(axis=1))
+    people = sum_by(graph.zone, flow).clip(TINY)
+    across, up = (axis - (sum_by(graph.zone, flow * axis) / people)[graph.zone] for axis in graph.position.T)
+    return np.asarray(across**2 + up**2)

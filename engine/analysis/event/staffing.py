@@ -19,7 +19,7 @@ from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.queues import room_by_servers
 from engine.model.settings import Settings
-from engine.model.zones import with_compact_zones
+from engine.model.zones import zoned_outcome
 from engine.validation import Value
 
 # The last hour listed stands for all that follow.
@@ -163,7 +163,8 @@ def _fixed_point(outcome: Outcome, conditions: Conditions, deadline: Deadline) -
         sheds = too_small and staffed.served.sum() * ROOM_TOLERANCE < outcome.arrivals.sum()
         if rules.assignment == "nearest" or sheds:
             return crowd, needed, staffed
-        outcome, rounds = with_compact_zones(staffed) if rounds >= FREE_ROUNDS else staffed, rounds + 1
+        outcome = zoned_outcome(instance, tuple(servers.tolist()), rules) if rounds >= FREE_ROUNDS else staffed
+        rounds += 1
 
 
 def _min_servers_for_assignment(outcome: Outcome) -> Ints:
