@@ -248,11 +248,15 @@ def _replace(draft: Path, path: Path) -> None:
 
 
 @contextmanager
-def using_temporary_space(*write_errors: type[Exception]) -> Iterator[None]:
-    """Explain a failure to write temporary files. `write_errors` are what a library raises in place of OSError."""
+def temporary_folder(*write_errors: type[Exception]) -> Iterator[Path]:
+    """A folder for working copies, which explains a failure to write them.
+
+    `write_errors` are what a library raises in place of OSError.
+    """
     failures: tuple[type[Exception], ...] = (OSError, *write_errors)
     try:
-        yield
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
     except failures as error:
         where = f" {tempfile.tempdir}" if tempfile.tempdir else ""
         cause = f" ({error.strerror})" if isinstance(error, OSError) and error.strerror else ""
@@ -260,13 +264,6 @@ def using_temporary_space(*write_errors: type[Exception]) -> Iterator[None]:
             f"The temporary folder{where} is full or cannot be written{cause}. "
             "Free some space, or name another folder in the environment variable TMPDIR."
         ) from error
-
-
-@contextmanager
-def temporary_folder(*write_errors: type[Exception]) -> Iterator[Path]:
-    """A folder for working copies, under `using_temporary_space`."""
-    with using_temporary_space(*write_errors), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        yield Path(folder)
 
 
 def save_file(path: Path, data: bytes) -> Path | None:

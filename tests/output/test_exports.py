@@ -122,6 +122,14 @@ def test_a_name_is_never_a_formula(solved):
     assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
 
 
+@pytest.mark.parametrize("name", ["<r>A & B</r>", "<r><t>Hall</t></r>", "{=1+1}", "https://example.org", "_x0041_"])
+def test_a_workbook_keeps_a_name_that_looks_like_markup(name):
+    scenario = grid_town()
+    first, *others = scenario.inputs.sites
+    plan = staffed(scenario.edit(sites=[first.replace(name=name), *others]), [1] + [0] * 7)
+    assert pd.read_excel(io.BytesIO(exported(plan, ".xlsx")), engine="calamine")["Name"][0] == name
+
+
 def test_the_report_is_self_contained_and_escapes_names(solved):
     page = exported(solved, ".html").decode()
     assert not re.search(r"<(script|link|img)[^>]+(src|href)=\"(?!data:)", page)

@@ -60,7 +60,7 @@ def public_map(events: Sequence[SolvedPlan], *, show: Sequence[str] = (), words:
         words=words,
         names_events=len(solved.whole.events) > 1,
         events=[(each.named.event.name, _listed_sites(each, columns)) for each in events],
-        data=base64.b64encode(zlib.compress(json_bytes(data), 9)).decode(),
+        data=base64.b64encode(zlib.compress(json_bytes(data))).decode(),
         today=date.today().isoformat(),
         web_map=web_map,
     )

@@ -1,14 +1,13 @@
 """CSV for programs and a workbook for people. In neither is a planner's text ever taken for a formula."""
 
 import io
-import string
+import re
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from engine.files import using_temporary_space
 from engine.output import assumption_list, joint, tables
 from engine.output import districts as district_tables
 from engine.output.answers import answer_of
@@ -34,6 +33,9 @@ LIST_HEADERS = {
 # Programs may read the workbook by its headers, so this one keeps the wording that it was released with.
 RELEASED_SERVERS_HEADER = "Staff (servers)"
 NARROWEST, WIDEST, WIDEST_PROSE = 11, 44, 100  # in characters
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+# By title: a table, or texts under their names.
+Sheets = dict[str, pd.DataFrame | dict[str, str]]
 
 
 def csv_bytes(solved: SolvedPlan, *, every_event: bool = False) -> bytes:
@@ -51,50 +53,52 @@ def _guarded(value: Any) -> Any:
 
 
 def excel_bytes(solved: SolvedPlan, *, every_event: bool = False) -> bytes:
-    from openpyxl import Workbook
+    from xlsxwriter import Workbook
 
-    book = Workbook()
-    book.remove(book.active)
-    if every_event:
-        _add_joint_plan(book, solved)
-    else:
-        _add_plan(book, solved)
     buffer = io.BytesIO()
-    with using_temporary_space():  # openpyxl writes each sheet to a file first
-        book.save(buffer)
+    with Workbook(buffer, {"in_memory": True}) as book:
+        writer = _Writer(book)
+        for title, content in (_joint_sheets(solved) if every_event else _plan_sheets(solved)).items():
+            if isinstance(content, dict):
+                writer.add_words(title, content)
+            else:
+                writer.add_table(title, content)
     return buffer.getvalue()
 
 
-def _add_joint_plan(book: Any, solved: SolvedPlan) -> None:
+def _joint_sheets(solved: SolvedPlan) -> Sheets:
     """The plan as a whole, and then the sheets of each event under its number."""
-    answer, sites = answer_of(solved), joint_site_list(solved)
-    _add_table(book, "Sites", sites.sort_values("open", ascending=False, kind="stable"))
+    answer = answer_of(solved)
     summary = {"Place": solved.scenario.name, "Plan": solved.name, "Date": date.today().isoformat()}
     summary |= {"Question": answer.question, "Answer": joint.sentence(solved), **joint.dangers(solved), **answer.method}
-    _add_words(book, "Summary", summary)
-    _add_table(book, "Events", joint.events_table(solved).rename(lambda row: row + 1).reset_index(names="No."))
+    sheets: Sheets = {
+        "Sites": joint_site_list(solved).sort_values("open", ascending=False, kind="stable"),
+        "Summary": summary,
+        "Events": joint.events_table(solved).rename(lambda row: row + 1).reset_index(names="No."),
+    }
     for number, each in enumerate(solved.events, 1):
-        first = len(book.worksheets)
-        _add_plan(book, each)
-        for sheet in book.worksheets[first:]:
-            sheet.title = f"Event {number} {sheet.title.rstrip(string.digits)}"
+        sheets |= {f"Event {number} {title}": content for title, content in _plan_sheets(each).items()}
+    return sheets
 
 
-def _add_plan(book: Any, solved: SolvedPlan) -> None:
+def _plan_sheets(solved: SolvedPlan) -> Sheets:
     answer = answer_of(solved)
-    _add_table(book, "Sites", _sites(solved))
-    _add_words(book, "Summary", _summary(solved))
-    _add_words(book, "Assumptions", assumption_list.assumptions(solved) | answer.method)
+    sheets: Sheets = {
+        "Sites": _sites(solved),
+        "Summary": _summary(solved),
+        "Assumptions": assumption_list.assumptions(solved) | answer.method,
+    }
     if not (hourly := staffing_table(solved, shifts=None)).empty:
-        _add_table(book, "Hourly staffing", hourly)
+        sheets["Hourly staffing"] = hourly
     if layer := solved.scenario.districts:
-        _add_table(book, "Districts", answer.headed(district_tables.district_table(solved, left_out=answer.LEFT_OUT)))
+        sheets["Districts"] = answer.headed(district_tables.district_table(solved, left_out=answer.LEFT_OUT))
         if layer.groups:
-            _add_table(book, "Groups", answer.headed(district_tables.group_table(solved)))
+            sheets["Groups"] = answer.headed(district_tables.group_table(solved))
     if not solved.geo.schematic:
-        _add_table(book, "Streets", answer.headed(_streets(solved)))
+        sheets["Streets"] = answer.headed(_streets(solved))
     if solved.hazards:
-        _add_table(book, "Exits", exit_table(solved, positions=True))
+        sheets["Exits"] = exit_table(solved, positions=True)
+    return sheets
 
 
 def _summary(solved: SolvedPlan) -> dict[str, str]:
@@ -135,54 +139,48 @@ def _streets(solved: SolvedPlan) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _add_table(book: Any, title: str, table: pd.DataFrame) -> None:
-    from openpyxl.styles import Alignment
+class _Writer:
+    """Adds sheets to an XlsxWriter workbook."""
 
-    sheet = _add_sheet(book, title, table)
-    for heading, (name, column) in zip(sheet[1], table.items(), strict=True):
-        heading.alignment = Alignment(wrap_text=True, vertical="top")
-        longest = max((len(value) for value in column if isinstance(value, str)), default=0)
-        # A heading may take two lines, and the filter's button needs room beside it.
-        width = max(NARROWEST, longest + 2, len(str(name)) // 2 + 6)
-        sheet.column_dimensions[heading.column_letter].width = min(WIDEST, width)
-    sheet.auto_filter.ref, sheet.freeze_panes = sheet.dimensions, "B2"
+    def __init__(self, book: Any) -> None:
+        self._book, wrapped = book, {"text_wrap": True, "valign": "top"}
+        self._heading, self._prose = book.add_format(wrapped | {"bold": True}), book.add_format(wrapped)
+        self._whole = book.add_format({"num_format": "#,##0"})
+        # Editing such a cell leaves it as text.
+        self._quoted = book.add_format({"quote_prefix": True})
+        self._quoted_prose = book.add_format(wrapped | {"quote_prefix": True})
 
+    def add_table(self, title: str, table: pd.DataFrame) -> None:
+        sheet = self._add_sheet(title, table, None, self._quoted)
+        for column, (name, values) in enumerate(table.items()):
+            longest = max((len(value) for value in values.tolist() if isinstance(value, str)), default=0)
+            # A heading may take two lines, and the filter's button needs room beside it.
+            sheet.set_column(column, column, min(WIDEST, max(NARROWEST, longest + 2, len(str(name)) // 2 + 6)))
+        sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
+        sheet.freeze_panes(1, 1)
 
-def _add_words(book: Any, title: str, words: dict[str, str]) -> None:
-    from openpyxl.styles import Alignment
+    def add_words(self, title: str, words: dict[str, str]) -> None:
+        table = pd.DataFrame([(name, text) for name, text in words.items() if text], columns=["Item", "Value"])
+        sheet = self._add_sheet(title, table, self._prose, self._quoted_prose)
+        sheet.set_column(0, 0, WIDEST)
+        sheet.set_column(1, 1, WIDEST_PROSE)
 
-    rows = [(name, text) for name, text in words.items() if text]
-    sheet = _add_sheet(book, title, pd.DataFrame(rows, columns=["Item", "Value"]))
-    sheet.column_dimensions["A"].width, sheet.column_dimensions["B"].width = WIDEST, WIDEST_PROSE
-    for row in sheet:
-        for cell in row:
-            cell.alignment = Alignment(wrap_text=True, vertical="top")
+    def _add_sheet(self, title: str, table: pd.DataFrame, plain: Any, quoted: Any) -> Any:
+        sheet = self._book.add_worksheet(title)
 
+        def write(row: int, column: int, value: Any, style: Any) -> None:
+            if isinstance(value, bool | np.bool_):
+                value = "Yes" if value else "No"
+            elif value == np.inf:
+                value = "endless"
+            if isinstance(value, str):
+                style = quoted if value.startswith(FORMULA_STARTS) else style
+                sheet.write_string(row, column, CONTROL_CHARACTERS.sub(" ", value), style)
+            else:
+                sheet.write_number(row, column, value, self._whole if value == round(value) else style)
 
-def _add_sheet(book: Any, title: str, table: pd.DataFrame) -> Any:
-    from openpyxl.styles import Font
-
-    sheet = book.create_sheet(title)
-    for row, values in enumerate([list(table.columns), *table.astype(object).to_numpy()], 1):
-        for column, value in enumerate(values, 1):
-            if not pd.isna(value):
-                _write(sheet.cell(row, column), value)
-    for heading in sheet[1]:
-        heading.font = Font(bold=True)
-    return sheet
-
-
-def _write(cell: Any, value: Any) -> None:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    if isinstance(value, bool | np.bool_):
-        value = "Yes" if value else "No"
-    elif value == np.inf:
-        value = "endless"
-    if isinstance(value, str):
-        cell.value = ILLEGAL_CHARACTERS_RE.sub(" ", value)
-        cell.data_type, cell.quotePrefix = "s", value.startswith(FORMULA_STARTS)
-    else:
-        cell.value = value
-        if value == round(value):
-            cell.number_format = "#,##0"
+        for column, (name, values) in enumerate(table.items()):
+            write(0, column, name, self._heading)
+            for row, value in zip(np.flatnonzero(values.notna()).tolist(), values.dropna().tolist(), strict=True):
+                write(row + 1, column, value, plain)
+        return sheet
