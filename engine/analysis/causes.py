@@ -1,22 +1,26 @@
 """Why people are left out: what all the sites could serve, and which limit stops them from serving more."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import block_array, csr_array
-from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_flow
 
 from engine import limits
-from engine.arrays import ROUNDING_ERROR, Flags, Floats, sum_by
-from engine.model.assignment import Pieces, cut_pieces, pieces_on_edges, rooms
+from engine.arrays import ROUNDING_ERROR, Flags, Floats, Ints, sum_by
+from engine.checkpoints import steps
+from engine.model.assignment import cut_pieces, pieces_on_edges, rooms
 from engine.model.catchments import best_case_catchments
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome, share_within
 from engine.model.queues import room_by_servers
+from engine.model.shortest_paths import Search
 
-# The largest problem that is tried, in pieces of street × sites, and in pairs of a group and a site in its reach.
-MAX_PIECES_TIMES_SITES, MAX_PAIRS = 150_000_000, 3_000_000
+# The largest problem that is tried, in pairs of a site and a piece of street in its reach, or a group of those.
+MAX_PIECE_PAIRS, MAX_PAIRS = 150_000_000, 20_000_000
+SITES_SAMPLED = 16
 # SciPy's flows are 32-bit integers, so all the people together count as this many units.
 UNITS = 2**30
 # As a share of all people: more than the error of rounding to those units.
@@ -97,28 +101,54 @@ class Reach:
 @lru_cache(maxsize=4)
 def reach_of(instance: Instance, sites: tuple[int, ...], max_trip: float | None) -> Reach | None:
     """Who can reach which of these sites. None if the problem is too large."""
-    if int(pieces_on_edges(instance).sum()) * len(sites) > MAX_PIECES_TIMES_SITES:
+    if max_trip is None:
+        return _grouped(instance, sites, *_by_component(instance))
+    if _pairs_within(instance, sites, max_trip) > MAX_PIECE_PAIRS:
         return None
-    pieces, limit = cut_pieces(instance, max_trip), np.finfo(float).max if max_trip is None else max_trip
+    pieces = cut_pieces(instance, max_trip)
+    return _grouped(instance, sites, pieces.demand, lambda site: pieces.within(site, max_trip)[0])
 
-    def reaches(some: Pieces, site: int) -> Flags:
-        return np.asarray(np.minimum(*some.trips_to(site)) <= limit)
 
-    # Pieces that reach the same sites get the same sum of those sites' random keys.
+def _by_component(instance: Instance) -> tuple[Floats, Callable[[int], Ints]]:
+    """The people of each strongly connected component, and a function for those that have a route to a site."""
+    arcs = instance.graph.matrix().tocoo()
+    count, component = connected_components(arcs, connection="strong")
+    between = csr_array((arcs.data, (component[arcs.row], component[arcs.col])), shape=(count, count))
+    people = sum_by(component[instance.v], instance.demand, count)
+
+    def reaching(site: int) -> Ints:
+        found = breadth_first_order(between, component[instance.site_node[site]], return_predecessors=False)
+        return np.asarray(found[people[found] > 0])
+
+    return people, reaching
+
+
+def _pairs_within(instance: Instance, sites: tuple[int, ...], max_trip: float) -> float:
+    """About how many pairs there are of a piece of street and a site in its reach, from a sample of the sites."""
+    pieces = sum_by(instance.v, pieces_on_edges(instance).astype(float), len(instance.x))
+    search, sample = Search.inward(instance.graph), instance.site_node[list(sites[:: 1 + len(sites) // SITES_SAMPLED])]
+    near = (search.fill(np.full(len(pieces), np.inf), node, max_trip) for node in sample)
+    return float(sum(pieces[nodes].sum() for nodes in near)) * len(sites) / max(1, len(sample))
+
+
+def _grouped(
+    instance: Instance, sites: tuple[int, ...], people: Floats, reaching: Callable[[int], Ints]
+) -> Reach | None:
+    """`reaching` gives the entries of `people` that reach a site."""
+    rows = [reaching(site).astype(np.int32) for site in steps("Finding who can reach each site", sites)]
+    # Entries that reach the same sites get the same sum of those sites' random keys.
     keys = np.random.default_rng(0).integers(2**63, size=len(sites), dtype=np.uint64)
-    signature = np.zeros(len(pieces.edge), np.uint64)
-    for site, key in zip(sites, keys, strict=True):
-        np.add(signature, key, out=signature, where=reaches(pieces, site))
+    signature, is_first = np.zeros(len(people), np.uint64), np.zeros(len(people), bool)
+    for near, key in zip(rows, keys, strict=True):
+        signature[near] += key
     _, first, group = np.unique(signature, return_index=True, return_inverse=True)
-    one_each = replace(
-        pieces, **{each.name: getattr(pieces, each.name)[first] for each in fields(pieces) if each.name != "table"}
-    )
-    rows = [np.flatnonzero(reaches(one_each, site)) for site in sites]
-    if (pairs := sum(map(len, rows))) > MAX_PAIRS:
+    is_first[first] = True
+    if (pairs := sum(np.count_nonzero(is_first[near]) for near in rows)) > MAX_PAIRS:
         return None
+    rows = [group[near[is_first[near]]] for near in rows]
     at = np.concatenate([np.zeros(0, int), *rows]), np.repeat(np.array(sites, int), list(map(len, rows)))
     matrix = csr_array((np.ones(pairs, np.int32), at), shape=(len(first), len(instance.site_node)))
-    return Reach(sum_by(group, pieces.demand), matrix)
+    return Reach(sum_by(group, people), matrix)
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from engine import limits
-from engine.analysis.causes import TOLERANCE, Reach, reach_of
+from engine.analysis.causes import TOLERANCE, Reach, beyond_every_site, reach_of
 from engine.arrays import Flags, Floats, Ints
+from engine.checkpoints import checkpoint
 from engine.model.catchments import best_case_catchments, find_catchments
-from engine.model.distances import ALWAYS_WHOLE
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome, serve
 from engine.model.queues import room_by_servers
@@ -115,13 +115,18 @@ class _Search:
         found = _ending(self.attempt(limit, more_places=True))
         if longer := self.needed_trip(more_places=False):
             found += self.attempt(longer)[:1]
-        if self.options.ruled_out.any():
+        if self.options.ruled_out.any() and self.ruled_out_reach_everyone():
             found += _ending(self.attempt(limit, ruled_out=True))
         if not found:
             found += self.attempt(self.needed_trip(more_places=True) or limit, more_places=True)[:1]
         if not _ending(found) and (longer := self.longer_trip()):
             found += self.attempt(longer)[:1]
         yield from found
+
+    def ruled_out_reach_everyone(self) -> bool:
+        """One search tells, and spares the distances to every site where they could not end the shortfall."""
+        sites, max_trip = self.usable | self.options.ruled_out, self.outcome.rules.max_trip
+        return self.ends(sum(beyond_every_site(self.options.with_ruled_out(), sites, max_trip)))
 
     def attempt(
         self, max_trip: float | None, *, more_servers: bool = True, ruled_out: bool = False, more_places: bool = False
@@ -179,10 +184,14 @@ class _Search:
         )
         least_lost, by_site = reach.flow(most).lost, reach.sites.T.tocsr()
 
+        at_first = 0.0
+
         def room() -> Floats:
             return np.asarray(np.minimum(self.by_servers[servers], places))
 
         while (missing := (flow := reach.flow(room())).lost - least_lost) > self.tolerance:
+            at_first = at_first or missing
+            checkpoint("Adding room for those left out", 1 - missing / at_first)
             # Room in reach of those left out helps most surely. Failing that, others must move over for them.
             direct = np.minimum(most - room(), by_site @ flow.left).max() > self.tolerance
             wanting, before = flow.left.copy() if direct else reach.demand * flow.blocked, room()
@@ -212,7 +221,7 @@ class _Search:
     def longer_trip(self) -> float | None:
         """A limit that would bring some more within reach."""
         limit, step = self.outcome.rules.max_trip, self.options.trip_step
-        if limit is None or self.outcome.instance.graph.pairs > ALWAYS_WHOLE:
+        if limit is None:
             return None
         longer = step * math.floor(min(TRIP_GROWTH * limit, self.options.longest_trip) / step + TOLERANCE)
         return longer if longer > limit else None
@@ -220,7 +229,7 @@ class _Search:
     def needed_trip(self, *, more_places: bool) -> float | None:
         """The least trip limit, in whole steps, with which all the sites together would end the shortfall, if any."""
         instance, rules, step = self.outcome.instance, self.outcome.rules, self.options.trip_step
-        if rules.max_trip is None or instance.graph.pairs > ALWAYS_WHOLE:
+        if rules.max_trip is None:
             return None
         places = self.most_places if more_places else instance.max_served
         room = np.where(self.usable, np.minimum(self.by_servers[self.most_servers], places), 0)
@@ -230,13 +239,15 @@ class _Search:
             reach = self.reach(instance, self.usable, max_trip)
             return reach is not None and self.ends(reach.flow(room).lost)
 
-        if most * step <= rules.max_trip or not is_enough(most * step) or is_enough(rules.max_trip):
-            return None
+        # A long limit is the dearest to try, so the quick checks come first and the search works upward.
         people, _, longest = self.best_case.trips()
-        shortest = longest[people > 0].max(initial=0)
-        low = max(math.ceil(shortest / step) - 1, math.floor(rules.max_trip / step))
-        high = min(low + 1, most)
+        low = max(math.ceil(longest[people > 0].max(initial=0) / step) - 1, math.floor(rules.max_trip / step))
+        if low >= most or not is_enough(None) or is_enough(rules.max_trip):
+            return None
+        high = low + 1
         while not is_enough(high * step):
+            if high == most:
+                return None
             low, high = high, min(high + 2 * (high - low), most)
         while high - low > 1:
             middle = (low + high) // 2

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from engine.arrays import ROUNDING_ERROR, Floats, Ints, sum_by
+from engine.checkpoints import steps
 from engine.kernels import transport
 from engine.kernels.allocation import change_to, new_allocation
 from engine.kernels.groups import Grouping
@@ -18,6 +19,7 @@ from engine.model.settings import Rules, Settings
 EXACT_UP_TO_STRETCHES, GROUPS_PER_SITE = 2000, 20
 # Losses that agree to this many decimals, in people an hour, tie.
 TIE_DIGITS = 6
+LOSING = "Trying the loss of each site"
 
 
 class Failure(NamedTuple):
@@ -40,7 +42,7 @@ def _reassigned(outcome: Outcome, opened: list[int]) -> Iterator[Failure]:
     """On a large network, by repairing the flow of grouped streets: people served are exact, and trips nearly so."""
     instance, rules = outcome.instance, outcome.rules
     if len(outcome.catchments.edge) <= EXACT_UP_TO_STRETCHES:
-        for site in opened:
+        for site in steps(LOSING, opened):
             servers = np.where(np.arange(len(outcome.servers)) == site, 0, outcome.servers)
             after = metrics_of(find_outcome(instance, servers, rules))
             yield Failure(
@@ -59,7 +61,7 @@ def _reassigned(outcome: Outcome, opened: list[int]) -> Iterator[Failure]:
         return float(flows.travelled[0] / served) if served > least else np.nan
 
     grouping_error = metrics_of(outcome).mean_trip - mean_trip()
-    for site in opened:
+    for site in steps(LOSING, opened):
         transport.close_site(groups, flows, site)
         while transport.improve(groups, flows):
             pass
@@ -75,7 +77,7 @@ def _to_second_nearest(outcome: Outcome, opened: list[int]) -> Iterator[Failure]
     at_u, at_v = nearest[0][instance.u], nearest[0][instance.v]
     everyone, going = float(instance.demand.sum()), float(before.arrivals.sum())
     travelled = float(_travel(*before.trips()).sum())
-    for batch in _batches(opened, at_u, at_v):
+    for batch in steps(LOSING, _batches(opened, at_u, at_v)):
         moved = np.isin(nearest[0], batch)
         after = split_edges(
             instance, np.where(moved, nearest[1], nearest[0]), np.where(moved, distance[1], distance[0]), max_trip

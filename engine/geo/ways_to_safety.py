@@ -174,8 +174,10 @@ class WaysToSafety:
         edges, trip = np.flatnonzero(self.inner & ~self.network.topology.link), np.full(graph.nodes, np.inf)
         ends = np.append(graph.u[edges], graph.v[edges])
         first, _, edge_at = adjacency(graph.nodes, ends, ends, np.tile(edges, 2))
+        longest = np.maximum(graph.length, graph.reverse_length)[edges].max(initial=0)
         for site in refuges:
-            nodes = search.fill(trip, graph.sites[site], max(limit, 0)).astype(np.int64)
+            needed = search.radius(graph.sites[site], most_nodes) + longest if most_nodes else np.inf
+            nodes = search.fill(trip, graph.sites[site], min(max(limit, 0), needed)).astype(np.int64)
             starts = first[nodes[:most_nodes]].astype(np.int64)
             near = np.unique(edge_at[runs(starts, first[nodes[:most_nodes] + 1] - starts)])
             yield near, Trips.along(graph, near, trip)

@@ -95,6 +95,11 @@ class Search:
         """Write distances up to `limit` into `out`, which must be all infinite, and return the nodes reached."""
         return self._settle(out, sources, limit, self._settled)
 
+    def radius(self, source: int, count: int) -> float:
+        """The distance within which lie the `count` nodes nearest to `source`."""
+        out = np.full(len(self.source), np.inf)
+        return float(out[self._settle(out, source, np.inf, self._settled[:count])[-1]])
+
     def nearest(self, source: int, count: int) -> Index:
         """The `count` nodes nearest to `source`, in order. Any that it cannot reach come last."""
         out = np.full(len(self.source), np.inf)

@@ -24,6 +24,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
 from engine.arrays import TINY, Flags, Floats, Ints, dot, sum_by
+from engine.checkpoints import steps
 from engine.model.assignment import Arcs, AssignmentProblem, Pieces, deciding_servers
 from engine.model.catchments import OUT_OF_REACH, Catchments
 from engine.model.instance import Instance
@@ -353,7 +354,7 @@ def _compact(exchange: _Exchange, graph: ZoneGraph) -> Floats:
     if not travel or not fewest or not exchange.has_others.any():
         return best
     mean_trip, strength = travel / flow.sum(), 1.0
-    for turn in range(ROUNDS):
+    for turn in steps("Making the zones compact", range(ROUNDS)):
         pull = CENTRE_PULL * np.where(exchange.to_site, _squares_from_centres(graph, flow), 0) / mean_trip
         if turn == 0:
             pull *= FIRST_CENTRE_PULL

@@ -1,7 +1,7 @@
 """Why a plan leaves people out, where they live, and what would serve them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Diagnosis:
         options = Options(
             allowed=self.scored.problem.allowed,
             ruled_out=np.isin(np.arange(len(self.geo.inputs.sites)), list(self.ruled_out)),
-            with_ruled_out=lambda: instance_with(self.geo, self.ruled_out),
+            with_ruled_out=cache(lambda: instance_with(self.geo, self.ruled_out)),
             person=1 / units.count(1),
             trip_step=60 * units.speed if units.speed else BARE_TRIP_STEP * (limit or 1),
             longest_trip=longest_trip_offered(limit, units),

@@ -21,6 +21,7 @@ from engine.analysis.covering import (
     with_candidates,
 )
 from engine.arrays import Floats, Ints, sum_by
+from engine.checkpoints import steps
 from engine.errors import InputError
 from engine.geo.linear_referencing import points_along
 from engine.geo.site_generator import name_at
@@ -136,7 +137,7 @@ def _best_new_sites(
     """Up to `count` of `nodes`, each with the people an hour that it adds to those before it."""
     gains: dict[int, float] = {}
     lost = outcome.objectives.lost
-    for node in _covering_nodes(outcome, nodes, size, count, cancel):
+    for node in steps("Scoring each new site", _covering_nodes(outcome, nodes, size, count, cancel)):
         after = _with_sites_at(outcome, [*gains, node], size).objectives.lost
         if lost - after >= min_gain:
             gains[node], lost = lost - after, after

@@ -74,13 +74,13 @@ def build_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
 
 
 def _scaled(streets: Streets, inputs: Inputs) -> GeoInstance:
-    geo, listed = _unscaled(streets, inputs), _as_listed(streets, inputs)
+    geo, listed = unscaled_instance(streets, inputs), _as_listed(streets, inputs)
     scale, total = (
         known_scales.get((streets, listed)) or derive_scale(streets, listed),
         float(geo.instance.demand.sum()),
     )
     cut_off_trip = (
-        _unscaled(streets, listed).instance.cut_off_charge if any(site.added for site in inputs.sites) else None
+        unscaled_instance(streets, listed).instance.cut_off_charge if any(site.added for site in inputs.sites) else None
     )
     waiting = 0.0 if inputs.no_queues else inputs.service.max_wait * total  # 0 takes an aim out of the score
     divisors = (scale.trip * total, waiting, scale.cost, total)
@@ -93,7 +93,7 @@ def plan_routes(geo: GeoInstance, outcome: Outcome) -> PlanRoutes:
 
 
 def derive_scale(streets: Streets, inputs: Inputs) -> Scale:
-    travel, _, cost, demand = largest_values(_unscaled(streets, inputs).instance).tolist()
+    travel, _, cost, demand = largest_values(unscaled_instance(streets, inputs).instance).tolist()
     return Scale(cost=cost, trip=travel / demand if demand else 0.0)
 
 
@@ -106,7 +106,7 @@ def _as_listed(streets: Streets, inputs: Inputs) -> Inputs:
 
 
 @lru_cache(maxsize=2)
-def _unscaled(streets: Streets, inputs: Inputs) -> GeoInstance:
+def unscaled_instance(streets: Streets, inputs: Inputs) -> GeoInstance:
     sites = inputs.event_sites
     if not sites:
         raise InputError("There are no candidate sites yet. Add some, or generate them.")

@@ -14,7 +14,7 @@ from engine.model.outcome import Outcome
 from engine.model.plan import Plan
 from engine.model.problem import Problem
 from engine.model.settings import Settings
-from engine.scenario.build import GeoInstance, build_instance
+from engine.scenario.build import GeoInstance, unscaled_instance
 from engine.scenario.inputs import ground_of
 from engine.scenario.questions import ASSIGNING_ALGORITHMS
 from engine.scenario.scenario import ScenarioData
@@ -40,12 +40,16 @@ def ruled_out(geo: GeoInstance, settings: Settings) -> dict[int, str | None]:
 
 
 def instance_with(geo: GeoInstance, admitted: dict[int, str | None]) -> Instance:
-    """The instance in which these of the `ruled_out` sites may open. A refuge may join the streets elsewhere."""
+    """The instance in which these of the `ruled_out` sites may open. A refuge may join the streets elsewhere.
+
+    It keeps the plan's divisors, which take a search from nearly every site to find and decide no remedy.
+    """
     if geo.schematic:
         status = ("candidate" if site in admitted else each for site, each in enumerate(geo.instance.status))
         return replace(geo.instance, status=tuple(status))
     sites = [_admitted(site, admitted[at]) if at in admitted else site for at, site in enumerate(geo.inputs.sites)]
-    return build_instance(geo.streets, geo.inputs.replace(sites=sites)).instance
+    instance = unscaled_instance(geo.streets, geo.inputs.replace(sites=sites)).instance
+    return replace(instance, scale=geo.instance.scale, cut_off_trip=geo.instance.cut_off_charge)
 
 
 def _admitted(site: Site, hazard: str | None) -> Site:

@@ -160,7 +160,7 @@ def test_a_remedy_says_which_limits_of_the_question_it_passes():
 
 
 def test_a_town_that_is_too_large_gets_what_the_totals_show_and_no_unchecked_advice(monkeypatch):
-    monkeypatch.setattr("engine.analysis.causes.MAX_PIECES_TIMES_SITES", 0)
+    monkeypatch.setattr("engine.analysis.causes.MAX_PAIRS", 0)
     plan = staffed(road(201, 300, assignment="assigned"), [8, 8])
     assert shortfall.advice(plan) == [shortfall.TOO_LARGE]
     assert answer_of(plan).cautions[0].startswith("Places fall short by 699")

@@ -8,6 +8,7 @@ import numpy as np
 from engine import limits
 from engine.analysis.event.settings import Conditions
 from engine.arrays import Floats, Ints, apportion, nearest_whole
+from engine.checkpoints import steps
 from engine.jit import kernel
 from engine.model.catchments import Catchments
 from engine.model.outcome import Outcome
@@ -124,7 +125,7 @@ class Crowd:
 
     def draw_all_runs(self) -> Iterator[tuple[int, Arrivals]]:
         """Each site's arrivals in every run, with its position in `sites`."""
-        for run in range(self.runs):
+        for run in steps("Trying numbers of servers", range(self.runs)):
             yield from enumerate(self.draw(run))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from engine.analysis.event.crowd import Crowd, build_crowd
 from engine.analysis.event.settings import Conditions
 from engine.arrays import Floats, Ints
+from engine.checkpoints import steps
 from engine.model.outcome import Outcome
 from engine.validation import Value
 
@@ -93,7 +94,7 @@ class _Run(NamedTuple):
 
 def simulate(outcome: Outcome, conditions: Conditions) -> Simulation:
     crowd = build_crowd(outcome, conditions)
-    runs = [_run(crowd, outcome, number) for number in range(crowd.runs)]
+    runs = [_run(crowd, outcome, number) for number in steps("Simulating the event", range(crowd.runs))]
     typical = sorted(range(len(runs)), key=lambda number: runs[number].town.mean_wait_minutes)[len(runs) // 2]
     sent, admitted = crowd.sent, crowd.admitted
     sites = [
