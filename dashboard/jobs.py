@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from engine.errors import CancelledError
+
 NICENESS = 10
 
 
@@ -41,6 +43,12 @@ class Job:
             self.result = work(self)
         except Exception as error:
             self.error = error
+
+    def follow(self, doing: str, fraction: float) -> None:
+        """For `checkpoints.watching`, where work that is stopped has nothing to hand in."""
+        if self.cancel.is_set():
+            raise CancelledError("Stopped.")
+        self.report(f"{doing}…", fraction)
 
     def report(self, text: str, fraction: float = 0.0) -> None:
         self.text, self.fraction = text, fraction

@@ -104,6 +104,7 @@ class PageState:
     failure: str = ""  # why it gave no plan
     unmet: Unmet | None = None
     suggested: "tuple[Outcome, list[Suggestion]] | None" = None  # new sites, and the outcome that they are for
+    awaited: dict[str, tuple[object, Job]] = field(default_factory=dict)  # see `waiting.result`
     same_plan: bool = False  # the last change of weights gave the plan that was already on show
     slid: int = 0  # the weight last moved
     own_speed: bool = False  # the planner types a speed rather than pick a pace

@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # a bare instance's cautions do without the geography librari
 MAX_SITES_NAMED, MAX_SITES_IN_DETAIL = 2, 60
 ASSIGN, ALLOW_SERVERS = "Send people to sites with room", "Allow more servers"
 SERVE_MOST = "Serve as many as can be served"
-TOO_LARGE = "The town is too large to check which changes would serve them."
+TOO_LARGE = "So many sites lie within the trip limit of each street that no change that would serve them was checked."
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ MAX_STREETS_NAMED = 3
 # A bare instance has no minutes, so its trip limit grows in steps of this share of itself.
 BARE_TRIP_STEP = 0.05
 LONGEST_MINUTES, LIMIT_STRETCH = 60, 1.25
+# Of a node and a site.
+QUICK_PAIRS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,11 @@ class Diagnosis:
     geo: GeoInstance
     scored: ScoredPlan
     segments: Segments
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the causes and remedies may take seconds to find."""
+        return self.geo.instance.graph.pairs > QUICK_PAIRS
 
     @property
     def causes(self) -> Causes:
@@ -43,7 +50,7 @@ class Diagnosis:
 
     @cached_property
     def remedies(self) -> list[Remedy] | None:
-        """The mildest first. None if the town is too large to check any."""
+        """The mildest first. None if there are too many sites in reach of the streets to check any."""
         units, limit = self.scored.units, self.scored.plan.settings.rules.max_trip
         options = Options(
             allowed=self.scored.problem.allowed,

@@ -27,6 +27,7 @@ from engine.geo.linear_referencing import points_along
 from engine.geo.site_generator import name_at
 from engine.geo.sites import Site
 from engine.model.catchments import OUT_OF_REACH
+from engine.model.instance import Instance
 from engine.model.outcome import Outcome, find_outcome
 from engine.model.queues import room_by_servers
 from engine.model.shortest_paths import NONE
@@ -136,9 +137,13 @@ def _best_new_sites(
 ) -> dict[int, float]:
     """Up to `count` of `nodes`, each with the people an hour that it adds to those before it."""
     gains: dict[int, float] = {}
-    lost = outcome.objectives.lost
-    for node in steps("Scoring each new site", _covering_nodes(outcome, nodes, size, count, cancel)):
-        after = _with_sites_at(outcome, [*gains, node], size).objectives.lost
+    if not (tried := _covering_nodes(outcome, nodes, size, count, cancel)):
+        return gains
+    lost, extended = outcome.objectives.lost, _with_sites_at(outcome, tried, size)
+    for node in steps("Scoring each new site", tried):
+        servers = extended.max_servers.copy()
+        servers[-len(tried) :] *= np.isin(tried, [*gains, node])
+        after = find_outcome(extended, servers, outcome.rules).objectives.lost
         if lost - after >= min_gain:
             gains[node], lost = lost - after, after
     return gains
@@ -181,10 +186,10 @@ def _left_out(outcome: Outcome) -> tuple[Ints, Floats, Floats, Floats]:
     return parts.edge[kept], parts.start[kept], parts.end[kept], people[kept]
 
 
-def _with_sites_at(outcome: Outcome, nodes: list[int], size: SiteSize) -> Outcome:
-    """The plan's open sites as they are, and new ones fully staffed."""
+def _with_sites_at(outcome: Outcome, nodes: list[int], size: SiteSize) -> Instance:
+    """Only the plan's open sites, with room for the servers that they have, and then the new ones."""
     instance, opened, new = outcome.instance, np.flatnonzero(outcome.servers), len(nodes)
     servers = np.append(outcome.servers[opened], np.full(new, size.max_servers))
     max_served = np.append(instance.max_served[opened], np.full(new, size.max_served))
     extended = with_candidates(instance, np.append(instance.site_node[opened], nodes), max_served)
-    return find_outcome(replace(extended, max_servers=servers), servers, outcome.rules)
+    return replace(extended, max_servers=servers)

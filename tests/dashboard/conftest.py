@@ -28,6 +28,12 @@ def session(monkeypatch):
     _end_jobs(opened)
 
 
+@pytest.fixture(autouse=True)
+def patient_pages(monkeypatch):
+    """On a busy machine too, what a small town's page works out is there when the run ends."""
+    monkeypatch.setattr("dashboard.waiting.QUICK_SECONDS", PATIENCE_SECONDS)
+
+
 @pytest.fixture
 def open_page():
     """Runs `dashboard.views.<view>.show` on a scenario. The tab's work is `page.session_state["session"]`."""

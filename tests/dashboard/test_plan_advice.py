@@ -1,5 +1,6 @@
 from dashboard import solving
 from engine import Rules, Settings
+from tests.dashboard import pages
 from tests.towns import site, streets_of, town, with_settings
 
 STREET = streets_of([(0, 0), (1000, 0)])
@@ -30,3 +31,14 @@ def test_a_remedy_that_needs_more_places_is_taken_up_from_the_list(open_page, mo
     small = town(STREET, [site(0, 0, places=1000)]).ask(weights=(0, 0, 0, 1), assignment="assigned")
     after = press(open_page, monkeypatch, small, "Make this change")
     assert (after.inputs.sites[0].places, after.current.plan.objectives.lost) == (1200, 0)
+
+
+def test_a_large_town_has_its_remedies_found_when_asked(open_page, monkeypatch):
+    monkeypatch.setattr("engine.results.diagnosis.QUICK_PAIRS", 0)
+    monkeypatch.setattr(solving, "QUICK_SECONDS", 300)
+    small = town(STREET, [site(0, 0, places=1000)]).ask(weights=(0, 0, 0, 1), assignment="assigned")
+    page = open_page("plan", small)
+    assert "Places fall short by 200" in pages.words_on(page) and "Add 200 places" not in pages.words_on(page)
+    pages.press(page, "Find what would serve them")
+    assert "Add 200 places" in pages.words_on(page)
+    assert pages.press(page, "Make this change").scenario.inputs.sites[0].places == 1200

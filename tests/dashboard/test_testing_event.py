@@ -1,7 +1,9 @@
 import re
+import threading
 
 import pytest
 
+from engine.analysis.event.crowd import Crowd
 from engine.analysis.event.settings import Surge
 from engine.geo.hazards import Hazard
 from engine.model.settings import Rules, Settings
@@ -123,3 +125,29 @@ def test_another_speed_is_a_what_if_that_leaves_the_standard_and_the_plan(open_p
     assert inside[0] != inside[1] and "On this page only" in words_on(page)
     session.set_speed(0.5)
     assert (session.ui.event_speed, session.scenario.settings.rules.max_trip) == (None, 1800)
+
+
+def test_a_slow_staffing_shows_its_progress_and_can_be_stopped_and_started_again(open_page, monkeypatch):
+    page, begun, go_on = open_page("testing", grid_town().with_event(**SURGE)), threading.Event(), threading.Event()
+    settle(page)
+    draw = Crowd.draw
+
+    def held_up(crowd, run):
+        if run == crowd.runs // 2:
+            begun.set()
+            go_on.wait()
+        return draw(crowd, run)
+
+    monkeypatch.setattr(Crowd, "draw", held_up)
+    monkeypatch.setattr("dashboard.waiting.QUICK_SECONDS", 0)
+    job = view(page, "Deadline").session_state["session"].jobs["Staffing for the deadline"]
+    begun.wait()
+    progress = job.text, job.fraction
+    job.cancel.set()
+    go_on.set()
+    assert progress == ("Trying numbers of servers…", 0.5)
+    settle(page)
+    assert "Staffing for the deadline was stopped." in words_on(page) and "Servers needed" not in words_on(page)
+    press(page, "Start again")
+    settle(page)
+    assert "Servers needed" in words_on(page)

@@ -6,10 +6,11 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import widgets
+from dashboard import waiting, widgets
 from dashboard.jobs import Job
 from dashboard.session import Session, Unmet, current
 from dashboard.views.plan import routes
+from engine.checkpoints import watching
 from engine.output import formatting, shortfall
 from engine.output.answers import answer_of, shelter_answer
 from engine.output.event import words
@@ -47,6 +48,10 @@ def offers(session: Session, unmet: Unmet) -> None:
 def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
     """Who is not served and why. Of a standard that is not met, the lead has given the why."""
     scenario, unmet = session.scenario, session.ui.unmet
+    if solved and solved.diagnosis and solved.diagnosis.is_slow:
+        find_causes = partial(shortfall.why, solved)
+        if waiting.result(session, "Finding why people are left out", solved, find_causes) is None:
+            return
     cautions = answer_of(solved).cautions if solved and not unmet else []
     on_routes = route_cautions(solved) if solved and cautions else []
     sentences: list[str | None] = [
@@ -68,13 +73,23 @@ def cautions_note(session: Session, solved: SolvedPlan | None) -> None:
             if solved and on_routes:
                 routes.offer(session, solved)
             if solved and notable and (unmet or scenario.is_answered_by(scenario.current)):
-                _one_click(session, solved)
-                _remedies(session, solved)
+                _advise(session, solved)
 
 
-def _one_click(session: Session, solved: SolvedPlan) -> None:
+def _advise(session: Session, solved: SolvedPlan) -> None:
+    """In a large town the remedies are looked for only when the planner asks."""
+    if solved.diagnosis and solved.diagnosis.is_slow:
+        find, offer = partial(shortfall.advice, solved), "Find what would serve them"
+        if waiting.result(session, "Finding what would serve them", solved, find, offer=offer) is None:
+            _one_click(session, solved, None)
+            return
+    _one_click(session, solved, next(iter(shortfall.proposals(solved) or ()), None))
+    _remedies(session, solved)
+
+
+def _one_click(session: Session, solved: SolvedPlan, first: shortfall.Proposal | None) -> None:
     """The mildest remedy, where it needs nothing built and changes no standard."""
-    unmet, first = session.ui.unmet, next(iter(shortfall.proposals(solved) or ()), None)
+    unmet = session.ui.unmet
     if (first and first.label == shortfall.ASSIGN) or (unmet and unmet.error.shortfall.if_assigned):
         help = "Assign each street to a site, so that nobody goes to one that is full."
         widgets.button(shortfall.ASSIGN, partial(session.ask, assignment="assigned"), help)
@@ -105,9 +120,12 @@ def new_sites_button(session: Session, solved: SolvedPlan) -> None:
     def finish(found: list[Suggestion]) -> None:
         current().ui.suggested = solved.outcome, found
 
+    def work(job: Job) -> list[Suggestion]:
+        with watching(job.follow):
+            return suggest_sites(solved, cancel=job.cancel)
+
     def start() -> None:
-        job = Job("Looking for new sites…", lambda job: suggest_sites(solved, cancel=job.cancel), finish)
-        session.start("new sites", job)
+        session.start("new sites", Job("Looking for new sites…", work, finish))
 
     some_left_out = solved.units.count(solved.metrics.lost) >= MIN_PEOPLE
     if some_left_out and solved.geo.inputs == session.scenario.inputs and _found(session, solved) is None:

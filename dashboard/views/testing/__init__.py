@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from dashboard import solving, widgets
+from dashboard import solving, waiting, widgets
 from dashboard.session import current
 from dashboard.views.testing import access
 from dashboard.views.testing.event import show_deadline, show_queues
@@ -28,6 +28,7 @@ def show() -> None:
         if not solved.units.has_queues:
             widgets.text("These sites have no queue, so there is nothing to simulate or to staff.")
     try:
-        view.show(session, solved)
+        if waiting.result(session, "Working out who goes where", solved, lambda: solved.outcome):
+            view.show(session, solved)
     except InputError as error:
         widgets.note(str(error), "error")

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import streamlit as st
 
-from dashboard import maps, widgets
+from dashboard import maps, waiting, widgets
 from dashboard.session import Session, current
 from dashboard.views import districts
 from engine.errors import InputError
@@ -17,6 +17,7 @@ from engine.output.event.words import steady_caveat
 from engine.output.maps.plan_layers import distance_map
 from engine.output.summary import places_filled
 from engine.results.solved_plan import SolvedPlan, solved_if
+from engine.scenario.event import Event
 from engine.scenario.events import free_name, what_if, with_event_put
 
 NO_FAILURE = ()
@@ -46,29 +47,39 @@ def _set_bands(text: str) -> None:
 def by_district(session: Session, solved: SolvedPlan) -> None:
     with st.sidebar:
         controls = st.container()
-        shown = _what_if(session, solved)[0] if session.scenario.districts else solved
-    districts.examine(session, shown, controls)
+        asks = session.scenario.districts and _has_failures(session, solved)
+        shown = _what_if(session, solved)[0] if asks else solved
+    if shown:
+        districts.examine(session, shown, controls)
 
 
 def trips(session: Session, solved: SolvedPlan) -> None:
     with st.sidebar:
         bands, help = session.scenario.bands, "Up to six, in metres or in minutes: 500 1000, or 10 20 min."
         widgets.bound(st.text_input, "Distance bands (m)", " ".join(f"{band:.10g}" for band in bands), _set_bands, help)
-        shown, lost = _what_if(session, solved)
+        has_failures = _has_failures(session, solved)
+        shown, lost = _what_if(session, solved) if has_failures else (solved, None)
+    if not shown:
+        return
     _trips(session, shown, lost)
     load, harm = st.tabs(["Load against capacity", "Harm if a site is lost"])
     load.altair_chart(load_chart(shown))
     with harm:
-        widgets.dataframe(tables.failures_table(solved))
+        if has_failures:
+            widgets.dataframe(tables.failures_table(solved))
 
 
-def _what_if(session: Session, solved: SolvedPlan) -> tuple[SolvedPlan, int | None]:
-    """The plan as the planner's what-if leaves it, and the site that is lost."""
+def _has_failures(session: Session, solved: SolvedPlan) -> bool:
+    return waiting.result(session, "Trying the loss of each site", solved, lambda: solved.failures) is not None
+
+
+def _what_if(session: Session, solved: SolvedPlan) -> tuple[SolvedPlan | None, int | None]:
+    """The plan as the planner's what-if leaves it, once that is worked out, and the site that is lost."""
     widgets.text(f"What if, with the same {'servers' if solved.units.has_queues else 'sites'}", "heading")
     help = "More people everywhere, and no change to the plan."
     rise = widgets.choice(st.slider, "Demand rises by", 0, help, min_value=0, max_value=200, step=5, format="%d%%")
     # A choice names its site by position, which stays when other rows of the list come and go.
-    sites: dict[tuple[float, ...], int] = {solved.site_keys[site]: site for site in tables.failures_table(solved).index}
+    sites: dict[tuple[float, ...], int] = {solved.site_keys[each.site]: each.site for each in solved.failures}
     names = solved.geo.instance.site_names
     labels = {key: f"{solved.site_numbers[site]}. {names[site]}" for key, site in sites.items()}
     assigned = solved.plan.settings.rules.assignment == "assigned"
@@ -87,8 +98,10 @@ def _what_if(session: Session, solved: SolvedPlan) -> tuple[SolvedPlan, int | No
     if not rise and lost is None and not down:
         return solved, None
     event = what_if(solved.scenario, rise / 100, lost, bridges_down=down)
-    shown = solved_if(solved, event)
-    widgets.table(_changes(solved, shown))
+    if not (tried := waiting.result(session, "Trying the what-if", (solved, event), lambda: _tried(solved, event))):
+        return None, lost
+    shown, changes = tried
+    widgets.table(changes)
 
     def plan_for_it() -> None:
         name = free_name(session.scenario, event.name)
@@ -103,10 +116,12 @@ def _what_if(session: Session, solved: SolvedPlan) -> tuple[SolvedPlan, int | No
     return shown, lost
 
 
-def _changes(solved: SolvedPlan, shown: SolvedPlan) -> pd.DataFrame:
+def _tried(solved: SolvedPlan, event: Event) -> tuple[SolvedPlan, pd.DataFrame]:
+    """The plan in that event, and what changes."""
+    shown = solved_if(solved, event)
     changes = comparison.changes_table(solved, shown)
     changes = changes[~changes["Measure"].isin(FIXED_MEASURES)]
-    return changes.rename(columns={"Measure": "", "A": "Planned", "B": "What if"})
+    return shown, changes.rename(columns={"Measure": "", "A": "Planned", "B": "What if"})
 
 
 def _trips(session: Session, shown: SolvedPlan, lost: int | None) -> None:

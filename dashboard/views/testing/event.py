@@ -1,16 +1,17 @@
 """The Test page's views of the event: the queues played on the map, and the servers that a deadline takes."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import partial
 from html import escape
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
-from dashboard import maps, solving, widgets
+from dashboard import maps, solving, waiting, widgets
 from dashboard.session import Session
 from engine.analysis.event.settings import Conditions, Deadline, Surge
+from engine.analysis.event.simulation import Simulation
 from engine.analysis.event.simulator import DESK_PRESETS, Simulator
 from engine.analysis.event.staffing import Staffing
 from engine.errors import InputError
@@ -18,6 +19,7 @@ from engine.model.instance import Service
 from engine.output import formatting
 from engine.output.event import charts, tables, words
 from engine.output.maps.queue_layers import queues_map
+from engine.output.maps.spec import MapSpec
 from engine.phrases import whole
 from engine.results.solved_plan import SolvedPlan, solved_in
 from engine.scenario.derived import max_servers_at
@@ -85,12 +87,15 @@ def departures(session: Session, solved: SolvedPlan) -> Simulator:
     return event
 
 
-def suggest_surge(session: Session, event: Simulator) -> None:
+def _in_usual_surge(event: Simulator) -> Simulation | None:
     """Even departures flatter a plan, so the usual surge's wait is shown unasked."""
-    if event.conditions.surge or not event.simulation.admitted:
+    return None if event.conditions.surge or not event.simulation.admitted else event.leaving(DEFAULT_SURGE).simulation
+
+
+def _suggest_surge(session: Session, surging: Simulation | None) -> None:
+    if not surging:
         return
-    surging = event.leaving(DEFAULT_SURGE)
-    leaving, wait = words.leaving(surging.conditions), words.duration(surging.simulation.mean_wait_minutes)
+    leaving, wait = words.leaving(surging.conditions), words.duration(surging.mean_wait_minutes)
     with st.container(horizontal=True, vertical_alignment="center"):
         widgets.note(f"People seldom leave evenly. If {leaving}, the plan's mean wait is {wait}.", "warning")
         help = "Use it on this page, and show its wait with every plan."
@@ -109,12 +114,18 @@ def figures(values: Mapping[str, tuple[str, str]]) -> None:
 def show_queues(session: Session, solved: SolvedPlan) -> None:
     with st.sidebar:
         event = departures(session, solved)
-    simulation = event.simulation
+
+    def simulate() -> tuple[Simulation, Simulation | None, MapSpec]:
+        return event.simulation, _in_usual_surge(event), queues_map(solved, event)
+
+    if not (found := waiting.result(session, "Simulating the event", (solved, event.conditions), simulate)):
+        return
+    simulation, surging, spec = found
     widgets.text(words.sentence(simulation), "sentence")
     figures(words.town_figures(simulation))
     with st.container(key="cautions"):
-        suggest_surge(session, event)
-    maps.show(queues_map(solved, event))
+        _suggest_surge(session, surging)
+    maps.show(spec)
     with st.sidebar:
         widgets.text(" ".join(filter(None, [words.about_the_runs(simulation), words.without_a_place(simulation)])))
         widgets.text("The map plays the middle run. Crowding on streets and traffic are left out.")
@@ -139,12 +150,21 @@ def show_deadline(session: Session, solved: SolvedPlan) -> None:
     if enlarge:
         planned = planned.enlarged()
     event = planned.with_desk(DESK_PRESETS[desk]) if desk in DESK_PRESETS else planned
-    staffing, service = event.staffing(deadline), event.outcome.instance.service
-    named = _to_keep(solved, session.scenario.event, staffing, service, event.conditions)
-    as_built = _as_built(staffing, max_servers_at(solved.geo.inputs, service.rate))
+    service, present = event.outcome.instance.service, session.scenario.event
+
+    def staff() -> tuple[Staffing, Staffing, NamedPlan, dict[str, tuple[str, str]], Simulation | None]:
+        staffing = event.staffing(deadline)
+        named = _to_keep(solved, present, staffing, service, event.conditions)
+        as_built = _as_built(staffing, max_servers_at(solved.geo.inputs, service.rate))
+        return staffing, as_built, named, _staffing_figures(solved, staffing, as_built, named), _in_usual_surge(planned)
+
+    asked = solved, planned.conditions, deadline, enlarge
+    if not (found := waiting.result(session, "Staffing for the deadline", (asked, desk, present), staff)):
+        return
+    staffing, as_built, named, main_figures, surging = found
     widgets.text(words.staffing_sentence(staffing, solved.units, service.server_cost), "sentence")
-    figures(_staffing_figures(solved, staffing, as_built, named))
-    suggest_surge(session, planned)
+    figures(main_figures)
+    _suggest_surge(session, surging)
     if cautions := words.staffing_cautions(staffing):
         widgets.note(" ".join(cautions), "warning")
     with actions:
@@ -152,8 +172,9 @@ def show_deadline(session: Session, solved: SolvedPlan) -> None:
         solving.take_up_button(session, name, named)
         solving.keep_button(named, f"{name}, {desk}" if desk in DESK_PRESETS else name, "keep-staffed")
     widgets.text("What faster service buys", "heading")
-    desks = words.desk_rows(planned, deadline, solved.units)
-    widgets.table(pd.DataFrame([{"Registration": name, **row} for name, row in desks.items()]))
+    compare = partial(words.desk_rows, planned, deadline, solved.units)
+    if desks := waiting.result(session, "Staffing for each kind of registration", asked, compare):
+        widgets.table(pd.DataFrame([{"Registration": name, **row} for name, row in desks.items()]))
     widgets.text("Servers at each site, hour by hour", "heading")
     widgets.dataframe(tables.staffing_table(as_built))
 
@@ -163,7 +184,6 @@ def _as_built(staffing: Staffing, room: tuple[int, ...]) -> Staffing:
     return staffing.replace(sites=[site.replace(max_servers=room[site.site]) for site in staffing.sites])
 
 
-@lru_cache(maxsize=4)
 def _to_keep(
     solved: SolvedPlan, event: Event, staffing: Staffing, service: Service, conditions: Conditions
 ) -> NamedPlan:
