@@ -2,7 +2,8 @@
 
 Nodes are renumbered so that neighbours sit together in small blocks. Distances are stored for pairs of a site and a
 block, with the least of each pair, so the kernels skip every block that a site is too far away to matter in. Under a
-trip limit a large network stores only the pairs within it.
+trip limit a large network stores only the pairs within it. With no limit, a very large one stores its distances in
+single precision, which is right to a millimetre in 10 km.
 """
 
 import threading
@@ -26,6 +27,8 @@ CACHE_BYTES = 1_000_000_000
 CACHE_ENTRIES = 16
 # Up to this many pairs of a node and a site, one table of all distances serves every trip limit.
 ALWAYS_WHOLE = 20_000_000
+# A whole table with more pairs than this is in single precision. The kernels are compiled again for it.
+MAX_IN_DOUBLE = 100_000_000
 MAX_WITHIN_LIMIT = 200_000_000
 SITES_SAMPLED, SEARCHES_FOR_AN_ESTIMATE, MAX_NEIGHBOURS = 32, 12, 400
 
@@ -58,7 +61,7 @@ def origin(table: BlockDistances, site: int, block: int) -> int:
 
 @kernel
 def distance_at(table: BlockDistances, index: int) -> float:
-    return table.values[np.uint64(index)]  # type: ignore[no-any-return]  # unsigned, to spare the check for negatives
+    return np.float64(table.values[np.uint64(index)])  # unsigned, to spare the check for negatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +82,7 @@ class DistanceTable:
         """The nodes that may reach the site, and their distances to it, which are infinite where there is no route."""
         table = self.blocks
         if self.farthest is not None:
-            return slice(None), table.values[table.start[site, 0] :][: len(self.position)]
+            return slice(None), table.values[table.start[site, 0] :][: len(self.position)].astype(float, copy=False)
         blocks = table.site_block[table.site_pairs[site] : table.site_pairs[site + 1]]
         nodes = _nodes_of(table.block_start, blocks)
         return nodes, table.values[table.start[site, blocks[0]] :][: len(nodes)]
@@ -117,7 +120,7 @@ def distance_table(graph: Graph, max_trip: float | None = None) -> DistanceTable
             _cache.move_to_end(key)
             return _cache[key]
         if (table := _alive.get(key)) is None:
-            _make_room(8 * graph.pairs if limit == np.inf else 0)
+            _make_room(_precision(graph).itemsize * graph.pairs if limit == np.inf else 0)
     table = table or _build(graph, limit)
     with _cache_lock:
         _make_room(table.nbytes)
@@ -128,10 +131,13 @@ def distance_table(graph: Graph, max_trip: float | None = None) -> DistanceTable
 @lru_cache(maxsize=4)
 def farthest_distances(graph: Graph) -> Floats:
     """Each node's distance to the farthest site that it can reach, or -1. Past the size limit it is an estimate."""
-    table = distance_table(graph) if graph.pairs <= ALWAYS_WHOLE else _alive.get((graph.key, np.inf))
-    if table is not None and table.farthest is not None:
+    if graph.pairs <= ALWAYS_WHOLE and (table := distance_table(graph)).farthest is not None:
         return table.farthest[table.position]
     return farthest_sites(graph, np.inf if graph.pairs <= limits.NODES_TIMES_CANDIDATES else SEARCHES_FOR_AN_ESTIMATE)
+
+
+def _precision(graph: Graph) -> np.dtype[Any]:
+    return np.dtype(np.float64 if graph.pairs <= MAX_IN_DOUBLE else np.float32)
 
 
 def _make_room(size: int) -> None:
@@ -148,13 +154,13 @@ def _build(graph: Graph, limit: float) -> DistanceTable:
     if limit < np.inf:
         return DistanceTable(position, cell, _within(arcs, at, block_start, limit), _rough_neighbours(arcs, at), None)
     padding = int(np.diff(block_start).max())
-    values = np.full(padding + graph.pairs, np.inf)
-    distance, least = values[padding:].reshape(len(at), -1), np.empty((len(at), len(block_start) - 1))
+    values = np.full(padding + graph.pairs, np.inf, _precision(graph))
+    distance, least = values[padding:].reshape(len(at), -1), np.empty((len(at), len(block_start) - 1), values.dtype)
 
     def fill(sites: Ints) -> Floats:
         search, farthest = Search(arcs), np.full(graph.nodes, -1.0)
         for site in sites:
-            search.fill(distance[site], at[site])
+            distance[site] = search.distances(at[site])
             least[site] = np.minimum.reduceat(distance[site], block_start[:-1])
             np.maximum(farthest, distance[site], out=farthest, where=distance[site] < np.inf)
         return farthest
@@ -162,7 +168,8 @@ def _build(graph: Graph, limit: float) -> DistanceTable:
     farthest = np.max(in_threads(fill, np.array_split(np.arange(len(at)), cores()), cores()), axis=0)
     start = (padding + graph.nodes * np.arange(len(at), dtype=np.uint32))[:, None] + block_start[:-1]
     blocks = [np.flatnonzero(np.isfinite(row)).astype(np.uint32) for row in least]
-    table = _index(values, start, block_start, blocks, least[np.isfinite(least)])
+    least = least[np.isfinite(least)]
+    table = _index(values, start, block_start, blocks, least)
     nearby = [_nearest_first(site, np.minimum(distance[site, at], distance[:, node])) for site, node in enumerate(at)]
     return DistanceTable(position, cell, table, np.array(nearby), farthest)
 
@@ -200,7 +207,7 @@ def _index(values: Floats, start: Index, block_start: Index, blocks: list[Index]
     """`blocks` has each site's, and `least` their least distances, one site after another."""
     counts, site_block = [len(each) for each in blocks], np.concatenate(blocks)
     block_pairs = np.append(0, np.cumsum(np.bincount(site_block, minlength=len(block_start) - 1)))
-    order = np.argsort(site_block, kind="stable")
+    order = np.argsort(site_block, kind="stable").astype(np.uint32)
     for entries in np.split(order, block_pairs[1:-1]):
         entries[:] = entries[np.argsort(least[entries], kind="stable")]
     block_site = np.repeat(np.arange(len(blocks), dtype=np.uint32), counts)[order]

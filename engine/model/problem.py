@@ -110,8 +110,6 @@ class Problem(Scoring):
         if rules.min_district_share and not instance.districts:
             raise InputError("min_district_share: a floor for every district needs districts, and there are none.")
         allowed = allowed_sites(instance, rules)
-        if rules.max_trip is None:
-            _ = instance.distances  # needed anyway, and they give the travel divisor for nothing
         super().__init__(
             settings,
             allowed=allowed,

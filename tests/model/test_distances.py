@@ -101,6 +101,22 @@ def test_past_the_size_limit_a_trip_limit_is_enough_to_solve_and_bound(assignmen
     assert plan.gap < 0.05
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("assignment", ["nearest", "assigned"])
+def test_a_table_in_single_precision_gives_the_same_scores_and_a_valid_bound(assignment, builds, monkeypatch):
+    instance, settings = generate(500, 40), Settings(rules=Rules(assignment=assignment))
+    double, size = solve(instance, settings), instance.distances.blocks.values.nbytes
+    distances._cache.clear()
+    distances._alive.clear()
+    monkeypatch.setattr(distances, "MAX_IN_DOUBLE", 0)
+    instance = replace(instance)
+    assert instance.distances.blocks.values.nbytes == size / 2
+    assert evaluate(instance, double.servers, settings).score == pytest.approx(double.score, rel=1e-7)
+    single = solve(instance, settings, bound=True)
+    assert single.score == pytest.approx(double.score, rel=0.005)
+    assert 0.9 * double.score < single.lower_bound <= double.score * (1 + 1e-7)
+
+
 def test_a_limit_that_keeps_too_many_distances_is_refused(monkeypatch):
     monkeypatch.setattr(distances, "ALWAYS_WHOLE", 0)
     monkeypatch.setattr(distances, "MAX_WITHIN_LIMIT", 20)
