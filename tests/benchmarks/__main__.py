@@ -1,13 +1,13 @@
 """Measure the figures in docs/performance.md on this machine: python -m tests.benchmarks KIND [--data FOLDER]"""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from engine.solvers.parameters import PARAMETERS
 from engine.solvers.warmup import warm_up
 from tests.benchmarks import (
     evacuation,
-    event,
     flood_maps,
     fresh_instances,
     hills,
@@ -18,8 +18,10 @@ from tests.benchmarks import (
     programme,
     published,
     refuges,
+    release,
     sizes,
     standards,
+    waits,
     zones,
 )
 
@@ -45,25 +47,25 @@ SELF_CONTAINED = {
     "unlimited": evacuation.unlimited,
     "floods": flood_maps.flood_maps,
     "metropolis": large_extract.metropolis,
-    "report": large_extract.report,
-    "event": event.event,
-    "escape": large_extract.escape,
+    "waits": waits.waits,
     "exact": sizes.exact,
-    "scale": sizes.scale,
-    "sweep": sizes.sweep,
 }
 
 
 def main():
     parser = argparse.ArgumentParser("python -m tests.benchmarks", description=__doc__)
-    parser.add_argument("kind", choices=[*WITH_DATA, *SELF_CONTAINED], help="what to measure")
+    parser.add_argument("kind", choices=[*WITH_DATA, *SELF_CONTAINED, "release"], help="what to measure")
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds instances/, check/ and real/")
-    kind, data = vars(parser.parse_args()).values()
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="the other checkout, for release")
+    kind, data, other = vars(parser.parse_args()).values()
+    if kind == "release" and not other:
+        parser.error("the release benchmark needs --against, another checkout")
     if kind in WITH_DATA and not (data and (data / "instances" / "best_known.json").is_file()):
         parser.error(f"the {kind} benchmark needs --data, a folder that holds instances/best_known.json")
     for algorithm in PARAMETERS:
         warm_up(algorithm)
-    for line in WITH_DATA[kind](data) if kind in WITH_DATA else SELF_CONTAINED[kind]():
+    measures = {name: partial(measure, data) for name, measure in WITH_DATA.items()} | SELF_CONTAINED
+    for line in release.release(other) if kind == "release" else measures[kind]():
         print(line, flush=True)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import shapely
 from scipy.ndimage import zoom
 
-from tests.benchmarks.large_extract import BLOCK_DEGREES, CORNER, write_sites
+from tests.benchmarks.large_extract import write_sites
+from tests.benchmarks.made_up_town import BLOCK_DEGREES, CORNER, write_layer, write_streets
 from tests.benchmarks.measuring import heading, row, run_apart
 
 JUNCTIONS = 25_000
@@ -27,7 +28,7 @@ def flood_maps(
     side = BLOCK_DEGREES * across
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write_streets(folder / "streets.gpkg", across)
+        write_streets(folder / "streets.gpkg", across)
         write_sites(folder / "sites.csv", junctions)
         town = "new", f"--streets={folder / 'streets.gpkg'}", f"--sites={folder / 'sites.csv'}"
         hazards = {
@@ -45,21 +46,6 @@ def flood_maps(
             yield row(title, f"{seconds:.1f}", f"{seconds / plain:.1f}", f"{megabytes:,.0f}")
 
 
-def _write_layer(path: Path, shapes: object) -> Path:
-    from geopandas import GeoDataFrame
-
-    GeoDataFrame(geometry=shapes, crs="EPSG:4326").to_file(path)
-    return path
-
-
-def _write_streets(path: Path, across: int) -> None:
-    """A crooked grid, so many blocks across."""
-    corners = np.stack(np.meshgrid(range(across + 1), range(across + 1)), axis=-1)
-    grid = (corners + np.random.default_rng(0).uniform(-0.1, 0.1, corners.shape)) * BLOCK_DEGREES + CORNER
-    ends = [np.stack([lines[:-1], lines[1:]], axis=2).reshape(-1, 2, 2) for lines in (grid, grid.swapaxes(0, 1))]
-    _write_layer(path, shapely.linestrings(np.concatenate(ends)))
-
-
 def _write_polygons(path: Path, count: int, side: float, radius: float) -> Path:
     """Ragged puddles, side by side over two fifths of the town."""
     across = math.ceil(math.sqrt(count / 0.4))
@@ -67,7 +53,7 @@ def _write_polygons(path: Path, count: int, side: float, radius: float) -> Path:
     angles = np.linspace(0, 2 * np.pi, _CORNERS_PER_POLYGON, endpoint=False)
     radii = np.random.default_rng(0).uniform(0.35, radius, (count, _CORNERS_PER_POLYGON, 1))
     rings = centres[:, None] + radii * np.column_stack([np.cos(angles), np.sin(angles)])
-    return _write_layer(path, shapely.polygons(rings * side / across + CORNER))
+    return write_layer(path, shapely.polygons(rings * side / across + CORNER))
 
 
 def _write_depths(path: Path, width: int, side: float) -> Path:

@@ -1,21 +1,17 @@
 """From an OpenStreetMap extract to a plan under a trip limit, and how time and memory grow with the city."""
 
-import json
 import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import shapely
 
+from tests.benchmarks.made_up_town import BLOCK_DEGREES, CORNER
 from tests.benchmarks.measuring import heading, row, run_apart, solve_apart
 
 JUNCTIONS = (50_000, 150_000, 500_000)
-REPORT_JUNCTIONS, OPEN_SHARE = (25_000, 250_000), 0.452
 JUNCTIONS_PER_SITE, MAX_TRIP = 100, 2000
-REFUGES_PER_JUNCTION = 0.012
-BLOCK_DEGREES, CORNER = 0.0007, (10, 30)
 _BENDS, _BLOCKS_PER_WAY = 2, 4
 
 
@@ -31,50 +27,6 @@ def metropolis(sizes: Sequence[int] = JUNCTIONS) -> Iterator[str]:
             times = (f"{each:.0f}" for each in (seconds, done.seconds, done.plan["seconds"]))
             opened, peak = np.count_nonzero(done.plan["servers"]), max(megabytes, done.megabytes)
             yield row(f"{junctions:,}", f"{len(done.plan['servers']):,}", *times, opened, f"{peak:,.0f}")
-
-
-def report(sizes: Sequence[int] = REPORT_JUNCTIONS) -> Iterator[str]:
-    """The report on a plan that is given, so that no search is timed."""
-    yield heading("Junctions", "Open sites", "Sheets", "`export` (s)", "Report (MB)", "Peak (MB)")
-    with tempfile.TemporaryDirectory() as folder:
-        names = "city.osm.pbf", "sites.csv", "city.edgesite", "plan.json", "report.html"
-        extract, sites, scenario, plan, page = (Path(folder) / name for name in names)
-        for junctions in sizes:
-            write_extract(extract, junctions)
-            write_sites(sites, junctions)
-            run_apart("new", f"--streets={extract}", f"--sites={sites}", f"--out={scenario}")
-            candidates = junctions // JUNCTIONS_PER_SITE
-            opened = round(OPEN_SHARE * candidates)
-            servers = [4] * opened + [0] * (candidates - opened)
-            given = {"servers": servers, "settings": {"rules": {"max_trip": MAX_TRIP}}}
-            plan.write_text(json.dumps({"format": "edgesite-plan", "version": 1} | given), encoding="ascii")
-            for sheets, flags in {"no": [], "yes": ["--site-sheets"]}.items():
-                seconds, peak = run_apart("export", str(scenario), f"--plan={plan}", f"--out={page}", *flags)
-                measured = f"{seconds:.0f}", f"{page.stat().st_size / 1e6:.1f}", f"{peak:,.0f}"
-                yield row(f"{junctions:,}", f"{opened:,}", sheets, *measured)
-
-
-def escape(sizes: Sequence[int] = REPORT_JUNCTIONS) -> Iterator[str]:
-    """The western third of the city floods. Every site is a refuge, and a given plan opens some."""
-    yield heading("Junctions", "Refuges", "Open", "`escape` (s)", "Peak (MB)")
-    with tempfile.TemporaryDirectory() as folder:
-        names = "city.osm.pbf", "sites.csv", "flood.geojson", "city.edgesite", "plan.json"
-        extract, sites, flood, scenario, plan = (Path(folder) / name for name in names)
-        for junctions in sizes:
-            refuges, side = round(REFUGES_PER_JUNCTION * junctions), BLOCK_DEGREES * math.sqrt(junctions)
-            write_extract(extract, junctions)
-            write_sites(sites, junctions, refuges)
-            (west, south), margin = CORNER, BLOCK_DEGREES
-            flood.write_text(
-                shapely.to_geojson(shapely.box(west - margin, south - margin, west + side / 3, south + side))
-            )
-            inputs = f"--streets={extract}", f"--sites={sites}", "--refuges", f"--hazards={flood}"
-            run_apart("new", *inputs, f"--out={scenario}")
-            opened = round(OPEN_SHARE * refuges)
-            servers = [1] * opened + [0] * (refuges - opened)
-            plan.write_text(json.dumps({"format": "edgesite-plan", "version": 1, "servers": servers}), encoding="ascii")
-            seconds, peak = run_apart("escape", str(scenario), f"--plan={plan}")
-            yield row(f"{junctions:,}", f"{refuges:,}", f"{opened:,}", f"{seconds:.0f}", f"{peak:,.0f}")
 
 
 def write_sites(path: Path, junctions: int, count: int | None = None) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -32,14 +33,16 @@ class Solved:
     megabytes: float
 
 
-def run_apart(*arguments: str) -> tuple[float, float]:
+def run_apart(*arguments: str, environment: dict[str, str] | None = None) -> tuple[float, float]:
     """The seconds and peak megabytes of an `edgesite` command in a process of its own, start-up included."""
     try:
         import psutil
     except ImportError:
         raise EdgesiteError('Measuring memory needs an extra: pip install ".[benchmark]"') from None
     began, peak, command = time.perf_counter(), 0, [sys.executable, "-m", "engine.cli.main", *arguments]
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with psutil.Popen(
+        command, env=os.environ | (environment or {}), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, process.memory_info().rss)

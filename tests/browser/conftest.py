@@ -1,11 +1,11 @@
+import contextlib
 import os
-import shutil
 
 import pytest
-from playwright.sync_api import Error, sync_playwright
+from playwright.sync_api import Error
 
 from engine.scenario.archive import scenario_bytes
-from tests.browser.driver import CHROMIUM_FLAGS, Planner, Server
+from tests.browser.driver import Planner, Server, chromium, find_chromium
 from tests.osm_mock import mock_osm
 
 HOW = "browser tests need Chromium: `apt-get install chromium`, or `.venv/bin/playwright install chromium`"
@@ -13,17 +13,14 @@ HOW = "browser tests need Chromium: `apt-get install chromium`, or `.venv/bin/pl
 
 @pytest.fixture(scope="module")
 def browser():
-    names = (os.environ.get("EDGESITE_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    with sync_playwright() as playwright:
+    with contextlib.ExitStack() as stack:
         try:
-            found = next(filter(None, map(shutil.which, names)), None)
-            chromium = playwright.chromium.launch(executable_path=found, args=CHROMIUM_FLAGS)
+            launched = stack.enter_context(chromium())
         except Error:
-            if found or os.environ.get("CI"):
+            if find_chromium() or os.environ.get("CI"):
                 raise
             pytest.skip(HOW)
-        yield chromium
-        chromium.close()
+        yield launched
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import time
 from urllib.parse import urlsplit
 
 from playwright.sync_api import TimeoutError as BrowserTimeoutError
-from playwright.sync_api import expect
+from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.traffic import Traffic
 
@@ -29,6 +30,18 @@ AT_REST = """async () => {
   const solving = [...document.querySelectorAll('.es-status')].some(line => line.textContent.startsWith('Solving'));
   return !solving && !document.querySelector(busy) && !!document.querySelector('[data-testid="stSidebarUserContent"]');
 }"""
+
+
+def find_chromium():
+    names = (os.environ.get("EDGESITE_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+@contextlib.contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        yield (browser := playwright.chromium.launch(executable_path=find_chromium(), args=CHROMIUM_FLAGS))
+        browser.close()
 
 
 class Server:
@@ -58,11 +71,14 @@ class Server:
         self.process.kill()
         self.process.wait()
 
+    close = stop
+
 
 class Planner:
-    def __init__(self, browser, url=None, size=(1280, 720)):
+    def __init__(self, browser, url=None, size=(1280, 720), patience=PATIENCE):
+        self.patience, self.seconds_calm = patience, 0.0  # the second is the time spent making sure of rest
         self.context = browser.new_context(viewport={"width": size[0], "height": size[1]}, locale="en-GB")
-        self.context.set_default_timeout(PATIENCE)
+        self.context.set_default_timeout(patience)
         self.outside, self.errors = [], []
         self.context.route(lambda address: urlsplit(address).hostname not in ("127.0.0.1", None), self._block)
         self.page = self.context.new_page()
@@ -78,10 +94,13 @@ class Planner:
 
     def idle(self):
         """Wait until the page has stopped running and no job but the bound is under way."""
-        calm, deadline = 0, time.monotonic() + PATIENCE / 1000
+        calm, deadline = 0, time.monotonic() + self.patience / 1000
         while time.monotonic() < deadline:
             calm = calm + 1 if self.page.evaluate(AT_REST) and not self.traffic.busy else 0
+            if calm == 1:
+                at_rest = time.perf_counter()
             if calm == 5:
+                self.seconds_calm += time.perf_counter() - at_rest
                 # The pointer may have come to rest on a control, whose help would cover the next one for ever.
                 if self.page.get_by_test_id("stTooltipContent").count():
                     self.page.mouse.move(0, 0, steps=4)
