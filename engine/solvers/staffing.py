@@ -40,8 +40,6 @@ def choose_staffing(
 
     It is a multiple-choice knapsack with two constraints, which HiGHS solves.
     """
-    from scipy.optimize import LinearConstraint, milp
-
     if not options or not all(len(each.servers) for each in options):
         return None
     servers, waiting, lost = map(np.concatenate, zip(*options, strict=True))
@@ -61,6 +59,8 @@ def choose_staffing(
         return None
     if fits(chosen := best_each(value, lost, servers)):
         return np.asarray(servers[chosen])
+    from scipy.optimize import LinearConstraint, milp
+
     person, columns = params.demand / UNITS or 1.0, np.arange(len(owner))
     # HiGHS may return counts that are whole only within its tolerance; then it is asked to leave a margin.
     for margin in (0, 1):

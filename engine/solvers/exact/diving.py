@@ -125,8 +125,6 @@ def solve_reduced(
 
     Returns the servers of its best plan, and a lower bound on every plan that scores below `upper`.
     """
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
     params = problem.params
     has_limits = problem.budget < np.inf or problem.max_lost < np.inf
     if len(sub.anchor) or not problem.is_linear or has_limits or not upper > 0:
@@ -142,6 +140,8 @@ def solve_reduced(
     is_nearly_whole = sub.max_open > MANY_SITES * points
     if len(kept) > (MAX_ARCS if is_nearly_whole else MAX_ARCS_WITH_FEW_SITES) or run.should_stop():
         return None
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
     # The columns are the sites, the arcs, and for each point all else: going nowhere, or by an arc that is not listed.
     elsewhere = np.minimum(sub.stranded, sub.listed_to) * sub.weight
     opening = params.factor[COST] * (params.site_cost + params.server_cost)
