@@ -15,7 +15,7 @@ UNSEEN = "bound"
 # Each poll takes time from the work itself, so only the plan is asked after often.
 POLL_SECONDS = {"solve": 0.25, UNSEEN: 1.0}
 # Half a download is no use, so these are dropped at once. The others hand in what they have.
-ALL_OR_NOTHING = ("streets", "sites")
+ALL_OR_NOTHING = ("streets", "sites", "file ")
 
 
 def history_buttons(session: Session) -> None:
@@ -28,11 +28,11 @@ def history_buttons(session: Session) -> None:
 
 
 def leave_errands() -> None:
-    """A file to save and a control to scroll to, which `page.js` does once each."""
+    """The files to save and a control to scroll to, which `page.js` does once each."""
     session = current()
     st.html(f"<script>{SCRIPT}</script>", unsafe_allow_javascript=True)
-    if file := session.file_to_save:
-        st.download_button(file.name, file.data, file.name, key=f"file-to-save-{file.errand}", on_click="ignore")
+    for name, file in session.files_to_save.items():
+        st.download_button(name, file.data, name, key=f"file-to-save-{file.errand}", on_click="ignore")
     if session.sought:
         errand, labels = session.sought
         st.html(f'<div data-errand="{errand}" data-seek="{escape(json.dumps(labels))}">…</div>')
@@ -57,7 +57,7 @@ def _bars() -> None:
         if name != UNSEEN:
             with st.container(horizontal=True, vertical_alignment="center"):
                 st.progress(job.fraction, "Stopping…" if job.cancel.is_set() else job.text)
-                if name not in ALL_OR_NOTHING:
+                if not name.startswith(ALL_OR_NOTHING):
                     st.button("Stop", key=f"stop-{name}", on_click=job.cancel.set, help="Keep the best so far.")
                 elif st.button("Cancel", key=f"stop-{name}", help="Leave the work as it was."):
                     current().drop(name)

@@ -10,6 +10,8 @@ from typing import Any
 from engine.errors import CancelledError
 
 NICENESS = 10
+# A page waits this long for a job before it shows a bar instead.
+QUICK_SECONDS = 1.0
 
 
 def _give_way() -> None:

@@ -89,7 +89,6 @@ class Editing(NamedTuple):
 
 class FileToSave(NamedTuple):
     errand: str
-    name: str
     data: bytes | str
 
 
@@ -141,7 +140,7 @@ class Session:
     identity: str = field(default_factory=autosave.new_token)
     last_seen: float = field(default_factory=time.monotonic)
     wanted_file: str = ""  # the download that was pressed
-    file_to_save: FileToSave | None = None
+    files_to_save: dict[str, FileToSave] = field(default_factory=dict)  # by name
     sought: tuple[str, tuple[str, ...]] | None = None  # an errand, and the labels of the controls to scroll to
     page: str = ""
     destination: str = ""  # a page to turn to
@@ -340,7 +339,7 @@ class Session:
         if self.page and page != self.page:
             self.notices.clear()
             self.drawn.clear()
-            self.wanted_file, self.file_to_save = "", None
+            self.wanted_file, self.files_to_save = "", {}
         self.page = page
         self.collect()
         if st.query_params.get("work") != self.token:

@@ -9,7 +9,7 @@ import streamlit as st
 
 from dashboard import opening, widgets
 from dashboard.controls import events
-from dashboard.jobs import Job
+from dashboard.jobs import QUICK_SECONDS, Job
 from dashboard.session import CHOSEN_PLAN, Session, Unmet, current, describe
 from engine.geo.sites import same_sites
 from engine.model.plan import Plan
@@ -24,7 +24,7 @@ from engine.solvers.run import Progress
 from engine.solvers.solve import add_bound, evaluate
 
 SOLVES_UNASKED = ("search", "add", "drop")
-QUICK_SECONDS, PAINT_SECONDS = 1.0, 1.0
+PAINT_SECONDS = 1.0
 # One bound at a time, however many planners there are: their plans come first.
 _bounding = threading.Semaphore(1)
 

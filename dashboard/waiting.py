@@ -4,14 +4,12 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from dashboard import widgets
-from dashboard.jobs import Job
+from dashboard.jobs import QUICK_SECONDS, Job
 from dashboard.session import Session
 from engine.checkpoints import watching
 from engine.errors import CancelledError, EdgesiteError
 
 T = TypeVar("T")
-
-QUICK_SECONDS = 1.0
 
 
 def result(session: Session, doing: str, key: object, work: Callable[[], T], *, offer: str = "") -> T | None:

@@ -10,7 +10,9 @@ import pandas as pd
 import streamlit as st
 
 from dashboard import autosave
+from dashboard.jobs import QUICK_SECONDS, Job
 from dashboard.session import FileToSave, Kind, current
+from engine.checkpoints import watching
 from engine.errors import InputError
 from engine.keywords import KEYWORDS, PLAIN
 
@@ -145,16 +147,18 @@ def download(label: str, make: Callable[[], bytes | str], name: str, **options: 
     """
     session = current()
 
-    def prepare() -> None:
-        session.file_to_save = FileToSave(autosave.new_token(), name, make())
+    def work(job: Job) -> bytes | str:
+        with watching(job.follow):
+            return make()
+
+    def finish(data: bytes | str) -> None:
+        current().files_to_save[name] = FileToSave(autosave.new_token(), data)
 
     button(label, partial(setattr, session, "wanted_file", label), "", icon=":material/download:", **options)
     if session.wanted_file == label:
-        with st.spinner("Making the file…"):
-            session.act(prepare)
-            session.wanted_file = ""
-        if session.notices:
-            st.rerun()
+        session.wanted_file = ""
+        session.start(f"file {name}", job := Job(f"Making {plain_label(name)}…", work, finish))
+        job.done(wait=QUICK_SECONDS)
 
 
 def section(title: str) -> Any:

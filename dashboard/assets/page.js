@@ -36,8 +36,8 @@ if (!window.edgesiteErrands) {
 
   const isNew = (errand) => !done.has(errand) && done.add(errand);
   new MutationObserver(() => {
-    const file = document.querySelector('[class*="st-key-file-to-save-"]:has(button:enabled)');
-    if (file && isNew(file.className.match(/file-to-save-\w+/)[0])) file.querySelector("button").click();
+    for (const file of document.querySelectorAll('[class*="st-key-file-to-save-"]:has(button:enabled)'))
+      if (isNew(file.className.match(/file-to-save-\w+/)[0])) file.querySelector("button").click();
     const sought = document.querySelector("[data-seek]");
     if (sought && isNew(sought.dataset.errand)) seek(JSON.parse(sought.dataset.seek));
   }).observe(document.body, { childList: true, subtree: true });

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from engine.checkpoints import steps
 from engine.errors import InfeasibleError
 from engine.model.joint import JointInstance, JointProblem
 from engine.scenario.plans import NamedPlan
@@ -29,10 +30,10 @@ class SeparatePlans:
         joint, settings = named.instance, named.plan.settings
         assert isinstance(joint, JointInstance)
         problem, plans, shares = JointProblem(joint, settings), {}, {}
-        for part, event in zip(named.parts, problem.events, strict=True):
+        for part, event in steps("Planning for each event alone", list(zip(named.parts, problem.events, strict=True))):
             with contextlib.suppress(InfeasibleError):
                 plans[part.event.name] = solve(event.instance, part.plan.settings, seed=named.plan.seed).servers
-        for name, servers in plans.items():
+        for name, servers in steps("Trying each plan in the other events", list(plans.items())):
             staffed = problem.plan(problem.full_staffing * (np.array(servers) > 0)).events
             shares[name] = [
                 max(0.0, 1 - own.objectives.lost / event.people)

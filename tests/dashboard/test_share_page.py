@@ -1,11 +1,13 @@
+import threading
 from dataclasses import replace
 
 import pytest
 
-from dashboard import autosave
+from dashboard import autosave, widgets
 from dashboard.session import Session
+from engine.output.export import formats
 from engine.scenario.archive import scenario_from_bytes
-from tests.dashboard.pages import press, words_on
+from tests.dashboard.pages import press, settle, words_on
 from tests.towns import grid_town, solved
 
 
@@ -23,8 +25,18 @@ def page(open_page, other_work):
 
 def test_a_file_has_the_name_that_was_typed_as_it_was_asked_for(page):
     page.text_input(key="Scenario name").set_value("New Town")
-    file = press(page, "Save scenario").file_to_save
-    assert (file.name, scenario_from_bytes(file.data).name) == ("new-town.edgesite", "New Town")
+    press(page, "Save scenario")
+    assert scenario_from_bytes(settle(page).files_to_save["new-town.edgesite"].data).name == "New Town"
+
+
+def test_files_that_are_slow_to_make_are_all_saved(page, monkeypatch):
+    may_finish = threading.Event()
+    monkeypatch.setattr(widgets, "QUICK_SECONDS", 0)
+    monkeypatch.setattr(formats, "export_bytes", lambda ending, *_, **__: may_finish.wait() and ending)
+    press(page, "Excel")
+    assert len(press(page, "Report").jobs.keys() - {"bound"}) == 2
+    may_finish.set()
+    assert sorted(file.data for file in settle(page).files_to_save.values()) == [".html", ".xlsx"]
 
 
 @pytest.mark.parametrize("button", ["delete", "open"])

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from dashboard import maps, solving, widgets
+from dashboard import maps, solving, waiting, widgets
 from dashboard.controls import events, method, question
 from dashboard.session import SET_ASIDE, Session, Unmet, current
 from dashboard.views.plan import advice, assumptions, editor, refuges, routes
@@ -146,13 +146,13 @@ def _every_event(session: Session, solved: SolvedPlan) -> None:
                 st.html(thumbnails.html(each.named) + widgets.card_figures(formatting.applicable(figures, each.units)))
     st.html(thumbnails.legend_html(solved.whole.parts))
     widgets.folded("Which site opens in which event", lambda: widgets.dataframe(joint.sites_table(solved)))
-    widgets.folded("What planning for them together buys", partial(_separately, solved))
+    widgets.folded("What planning for them together buys", partial(_separately, session, solved))
 
 
-def _separately(solved: SolvedPlan) -> None:
-    with st.spinner("Planning for each event alone…"):
+def _separately(session: Session, solved: SolvedPlan) -> None:
+    if waiting.result(session, "Planning for each event alone", solved, lambda: solved.separately):
         widgets.text(joint.separately_sentence(solved), "status")
-    widgets.table(joint.separately_table(solved))
+        widgets.table(joint.separately_table(solved))
 
 
 def _details(session: Session, solved: SolvedPlan) -> None:
