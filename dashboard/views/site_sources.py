@@ -60,7 +60,7 @@ def offer(session: Session, sites: Sequence[Site] | None) -> None:
     """Takes this list, or the generator's for None. If real sites or edits would be lost, it asks first."""
     present = session.scenario.inputs.sites
     if sites and all(site.exists for site in sites):  # they join the candidates, and nothing is lost
-        _take(session, joined_sites([present, sites], []))
+        _take(session, joined_sites([present, sites], []), len(sites))
     elif session.scenario.inputs.generated_count or not present:
         _take(session, sites)
     else:
@@ -77,11 +77,12 @@ def ask_before_replacing(session: Session) -> None:
         widgets.button("Replace them", partial(_take, session, sites), "Undo brings them back.", type="primary")
         if sites:
             both = joined_sites([present, sites], [])
-            widgets.button("Keep both lists", partial(_take, session, both), "Add the new ones to yours.")
+            widgets.button("Keep both lists", partial(_take, session, both, len(sites)), "Add the new ones to yours.")
         widgets.button("Cancel", partial(setattr, session.ui, "offered_sites", None), "Leave the list as it is.")
 
 
-def _take(session: Session, sites: Sequence[Site] | None) -> None:
+def _take(session: Session, sites: Sequence[Site] | None, new: int = 0) -> None:
+    """`new` counts those that were loaded, if the rest were there before."""
     session.ui.offered_sites = None
     if sites is None:
         session.update(session.scenario.with_generated_sites(session.choices.get("How many")))
@@ -89,7 +90,8 @@ def _take(session: Session, sites: Sequence[Site] | None) -> None:
     session.apply(operations.with_site_list, sites, [])  # its notes are the findings, which the Check view lists
     flagged = len(session.scenario.flagged)
     astray = sum(found.kind in ("swapped", "outside") for found in session.scenario.findings)
-    news = f"Loaded {formatting.counted(len(sites), 'site')}." + (f" The check flags {flagged}." if flagged else "")
+    loaded = formatting.counted(new or len(sites), "site") + (f", which makes {len(sites):,}" if new else "")
+    news = f"Loaded {loaded}." + (f" The check flags {flagged}." if flagged else "")
     if astray:
         session.tell(f"{news} Outside the area, and so never opened: {astray}.", "warning")
     elif sites:

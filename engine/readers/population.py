@@ -34,7 +34,8 @@ _PEOPLE = Vocabulary(
     "persons habitants habitantes población personas população pessoas popolazione abitanti einwohner einwohnerzahl "
     "bevölkerung inwoners aantal_inwoners befolkning ludność nüfus penduduk население 人口 総人口 人口総数 人数 인구 "
     # The totals of the United States, Eurostat, Mexico, Japan and Finland.
-    "총인구 السكان P0010001 P1_001N P001001 B01003_001E B01001_001E DP0010001 POP100 TOT_P POBTOT JINKO vaesto count",
+    "총인구 السكان P0010001 P1_001N P001001 B01003_001E B01001_001E DP0010001 POP100 TOT_P POBTOT pob_total JINKO "
+    "vaesto count",
     loose="population pop people residents inhabitants habitants habitantes población população einwohner 人口 인구",
     never="density dens densité densidad dichte per share rate ratio change growth km sq male female males females men "
     "women age aged ages under over id code 密度 男 女 率",

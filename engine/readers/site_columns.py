@@ -190,12 +190,19 @@ def _are_codes(cells: Sequence[str]) -> bool:
     return numbers == sorted(numbers) or statistics.median(numbers) > _LARGE_CAPACITY
 
 
+def _are_no_counts(cells: Sequence[str]) -> bool:
+    """Whether most have a fraction, or more digits than any count of places."""
+    return 2 * sum(bool(re.fullmatch(r"\d+[.,](0?[1-9]|[1-9]\d|\d{4,})|\d{7,}", cell)) for cell in cells) > len(cells)
+
+
 def likely_columns(table: Table, columns: Columns) -> dict[str, list[str]]:
     """For the name and the places, where no column was taken, the free columns that could hold them."""
     numbers = number_columns(table, columns)
+    unlike_places = (_are_codes, _are_no_counts)
+    counts = [header for header in numbers if not any(test(table.filled(header)) for test in unlike_places)]
     likely = {
         "name": [header for header in columns.unused(table) if header not in numbers and table.filled(header, 1)],
-        "places": [header for header in numbers if not (_are_codes(table.filled(header)) or is_area(header))],
+        "places": [header for header in counts if not is_area(header)],
     }
     return {field: headers for field, headers in likely.items() if not getattr(columns, field)}
 

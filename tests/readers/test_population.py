@@ -227,7 +227,7 @@ def test_points_with_only_serial_numbers_are_one_person_each():
     assert_spread(read_population("p.csv", b"lat,lon,age\n0.005,3.01,41\n", STREETS, column=""), [1, 0, 0], 0)
 
 
-@pytest.mark.parametrize("total", ["P0010001", "B01003_001E", "POBTOT"])
+@pytest.mark.parametrize("total", ["P0010001", "B01003_001E", "POBTOT", "pob_total"])
 def test_a_census_total_is_known_by_its_code(total):
     zones = frame([WEST], **{"OBJECTID": [1], "P0010002": [5], total: [300]})
     assert columns_of("p.geojson", saved(".geojson", a=zones))[1] == total

@@ -258,3 +258,9 @@ def test_damage_gives_sites_or_a_message(name, damage, data):
         assert read_sites(name, data.draw(damage))
     except InputError as error:
         assert str(error).startswith(f"{name}: ")
+
+
+def test_distances_and_long_identifiers_are_not_offered_as_places():
+    rows = [f"S{n},48.8{n},2.35,{29.25 + n},7647451007,1{n}0" for n in range(3)]
+    notes = site_files.read_sites("a.csv", "\n".join(["name,lat,lon,snap,nodo,holds", *rows]).encode()).notes
+    assert any(note.endswith("Likely columns: 'holds'.") for note in notes)

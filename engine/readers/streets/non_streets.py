@@ -103,7 +103,7 @@ def left_out(causes: list[Cause | None], mode: Mode) -> list[str]:
     ]
     return [
         f"Left out as not public streets {MODE_PHRASE[mode]} ({counts.total():,}): {', '.join(parts)}. "
-        "You can keep them by saying that the value means street, under road_class."
+        "To keep them, say that this road class means street."
     ]
 
 
