@@ -23,6 +23,7 @@ from engine.scenario.events import (
     without_event,
 )
 from engine.scenario.operations import with_demand
+from engine.scenario.remarks import marked_sites_ruled_out
 from engine.scenario.settings import minutes_for
 
 # More events than this are chosen from a list.
@@ -119,6 +120,15 @@ def this_event(session: Session) -> None:
             format="%g",
         )
     widgets.button("Remove this event", partial(session.apply, without_event, event.name), "Undo brings it back.")
+
+
+def offer_refuges(session: Session) -> None:
+    """Where the hazard rules out sites that the list marks for this very event."""
+    if text := marked_sites_ruled_out(session.scenario):
+        with st.container(horizontal=True, vertical_alignment="center", key="marked-sites"):
+            widgets.note(text, "warning")
+            mark = partial(session.edit, site_use=session.scenario.event.site_use.replace(all_refuges=True))
+            widgets.button("They are refuges", mark, "In this event they may then open, and count as safety.")
 
 
 def offer_site_columns(session: Session) -> None:

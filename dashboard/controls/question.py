@@ -135,8 +135,8 @@ def escape_times(session: Session) -> None:
     """An empty field is not stated, and shows the value that is then assumed."""
     event = session.scenario.event
 
-    def minutes(label: str, field: str, default: float, help: str) -> None:
-        look = {"min_value": 0.0, "step": 1.0, "placeholder": f"{default:g}, assumed"}
+    def minutes(label: str, field: str, placeholder: str, help: str) -> None:
+        look = {"min_value": 0.0, "step": 1.0, "placeholder": placeholder}
         value = getattr(event, field)
         widgets.bound(_optional_number, label, value, lambda new: session.set_event(**{field: new}), help, **look)
 
@@ -144,9 +144,12 @@ def escape_times(session: Session) -> None:
         widgets.text(f"People set off {setting_off(session.scenario.timing)}: the surge on the Test page.")
     else:
         help = "Minutes from the warning until people are on their way."
-        minutes("People set off at (min)", "start", DEFAULT_START, help)
+        minutes("People set off at (min)", "start", f"{DEFAULT_START:g}, assumed", help)
     help = (
         "Minutes from the warning until the hazard comes, everywhere at once. Once you give it, every plan says how "
         "many people are too late."
     )
-    minutes("The hazard arrives at (min)", "arrival", DEFAULT_ARRIVAL, help)
+    is_assumed = isinstance(session.scenario.question, OutInTime)  # other plans are not timed without it
+    minutes(
+        "The hazard arrives at (min)", "arrival", f"{DEFAULT_ARRIVAL:g}, assumed" if is_assumed else "Not known", help
+    )

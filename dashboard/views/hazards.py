@@ -73,6 +73,7 @@ def show() -> None:
         if bridges := bridges_in_words(scenario.ground):
             widgets.text(bridges, "status")
         _beyond_question(session)
+        events.offer_refuges(session)
     spec = city_layers.spec_of(
         streets,
         city_layers.ground_layer(scenario.ground)

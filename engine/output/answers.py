@@ -588,8 +588,10 @@ def _situation(inputs: Inputs, people: float, speed: float) -> str:
         )
     if demand.unit == "share" and demand.share < 1 and not demand.edits:
         assumed = "an assumed " if "share" in demand.unstated else ""
-        share = f" ({assumed}{100 * demand.share:g}% of residents{' there' if leaving else ''})"
+        share = f" ({assumed}{100 * demand.share * demand.factor:.4g}% of residents{' there' if leaving else ''})"
+    guessed = "an assumed " if demand.unit == "arrivals" and "arrivals" in demand.unstated else ""
+    who = f"{guessed}{persons(people)}{leaving}{share}"
     how = (
         f"on foot at {speed:.3g} m/s" if inputs.mode == "walk" else f"by car at {KILOMETRES_PER_HOUR * speed:.3g} km/h"
     )
-    return f"Shelters or relief centres for {persons(people)}{leaving}{share} over {in_hours(demand.hours)}, {how}."
+    return f"Shelters or relief centres for {who} over {in_hours(demand.hours)}, {how}."

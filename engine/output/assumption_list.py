@@ -198,6 +198,9 @@ def _town(scenario: ScenarioData) -> Iterator[Assumption]:
         value = f"{listed(hazards)}. No site opens inside, unless it is a refuge."
         yield Assumption("Hazards", value, keyword="hazards")
         yield _safe_ground(scenario)
+    elif inputs.site_use.column:
+        value = "Every street can be used, and nobody is counted as in danger."
+        yield Assumption("Hazards", value, "assumed", "none is mapped for this event", "hazards")
     yield from _site_use(inputs)
 
 

@@ -15,6 +15,7 @@ from engine.scenario.escape import Evacuation
 from engine.scenario.remarks import doubts, unknown_slopes
 
 LEAVE_FIRST = "Leave the hazard first"
+UNTIMED = "With no time of arrival, it is not known who gets out in time."
 EXIT_HEADINGS = {
     "number": "No.",
     "name": "Exit",
@@ -50,6 +51,8 @@ def danger_sentences(solved: SolvedPlan) -> str | None:
     found = [planned_share(solved)]
     if evacuation := hazards.evacuation:
         found += [_late_sentence(evacuation, *hazards.too_late), cut_off_sentence(evacuation.count.cut_off())]
+    elif hazards.residents and any(hazard.rule == "leave first" for hazard in solved.geo.inputs.hazards):
+        found.append(UNTIMED)
     found += doubts(solved.geo.streets, solved.geo.inputs, timed=bool(evacuation))
     return " ".join(filter(None, found)) or None
 
@@ -86,6 +89,8 @@ def _late_sentence(evacuation: Evacuation, late: int, caught: int) -> str:
     everyone, when = nearest_whole(count.in_danger), f"when it arrives at minute {count.timing.arrival:g}"
     if late:
         text = f"{late:,} of the {everyone:,} in the hazard {'is' if late == 1 else 'are'} too late {when}"
+        if count.timing.surge and count.timing.spread:
+            text += f", in a surge in which nine in ten set off by minute {count.timing.surge.most:g}"
         if count.planned and (at_best := whole_late(count.at_best.late(count.places).sum(), count.in_danger)) < late:
             text = f"On these routes {text}; by the quickest way out, {f'{at_best:,}' if at_best else 'none'} would be"
     elif not everyone:

@@ -1,5 +1,7 @@
 """What a plan's weights mean in real units, and which of them have nothing left to trade."""
 
+from engine.model.joint import JointInstance, JointProblem
+from engine.model.problem import Scoring
 from engine.output.formatting import sites_or_servers
 from engine.results.head_counts import NOBODY
 from engine.results.solved_plan import SolvedPlan
@@ -20,24 +22,31 @@ def meaning(solved: SolvedPlan, aim: int) -> str | None:
     """One sentence on the weight of this aim: why it can change nothing, or else what it is worth."""
     if aim == WAITING and not solved.units.has_queues:
         return None
-    return _nothing_to_trade(solved, aim) or _worth(solved, TRAVEL if aim == COST else aim)
+    reasons = [_nothing_to_trade(each, aim) for each in solved.events or [solved]]
+    return reasons[0] if all(reasons) else _worth(solved, TRAVEL if aim == COST else aim)
 
 
 def _worth(solved: SolvedPlan, aim: int) -> str | None:
     """The extra cost that would leave the score as it is. Only a plain sum, p = 1, has one such rate."""
-    problem = solved.problem
-    factor, metrics, units = problem.factor, solved.metrics, solved.units
-    if problem.settings.p != 1 or not factor[aim] or not metrics.arrivals:
+    problem: Scoring = solved.problem
+    served, turned_away, where = solved.metrics.served, solved.metrics.turned_away, ""
+    if solved.events and isinstance(instance := solved.whole.instance, JointInstance):
+        problem, where = JointProblem(instance, solved.whole_plan.settings), " in every event"
+        served, turned_away = instance.weights @ [
+            (one.metrics.served, one.metrics.turned_away) for one in solved.events
+        ]
+    factor, units = problem.factor, solved.units
+    if problem.settings.p != 1 or not factor[aim] or not solved.metrics.arrivals:
         return None
     if not factor[COST]:
         return "Cost has no weight, so any gain is worth any money."
-    travellers, step_rate = metrics.served + metrics.turned_away, STEP_PEOPLE / units.count(1)
+    travellers, step_rate = served + turned_away, STEP_PEOPLE / units.count(1)
     gain, amount = {
         TRAVEL: (f"{units.length(STEP_METRES)} off the mean {units.trip_noun}", STEP_METRES * travellers),
-        WAITING: ("A minute off the mean time at a site", metrics.served / 60),
+        WAITING: ("A minute off the mean time at a site", served / 60),
         LOST: (f"Serving {STEP_PEOPLE} more {units.people_noun}", step_rate),
     }[aim]
-    return f"{gain} is worth {units.round_money(float(f'{amount * factor[aim] / factor[COST]:.2g}'))}."
+    return f"{gain}{where} is worth {units.round_money(float(f'{amount * factor[aim] / factor[COST]:.2g}'))}."
 
 
 def _nothing_to_trade(solved: SolvedPlan, aim: int) -> str | None:

@@ -49,8 +49,20 @@ def problems(scenario: ScenarioData) -> list[str]:
         if inputs.timing:
             found[-1] += " Those who have time to reach only an island are among them."
     unknown = [unknown_depths(scenario, hazard) for hazard in inputs.hazards]
-    unknown.append(unknown_slopes(scenario.streets, inputs))
+    unknown += [unknown_slopes(scenario.streets, inputs), marked_sites_ruled_out(scenario)]
     return [*found, *filter(None, [*unknown, shortfall_in_words(scenario)])]
+
+
+def marked_sites_ruled_out(scenario: ScenarioData) -> str | None:
+    """A list that marks sites inside a hazard as fit for that very event probably means them as refuges."""
+    use, sites = scenario.inputs.site_use, scenario.inputs.event_sites
+    count = sum(found.kind == "hazard" and sites[found.site].status != "excluded" for found in scenario.findings)
+    if not (use.column and count):
+        return None
+    return (
+        f"The hazard rules out {count:,} of the sites that your list marks under “{use.column}”. If they are tall "
+        "buildings or mounds, say that they are refuges."
+    )
 
 
 def consequences(before: ScenarioData, after: ScenarioData) -> list[str]:

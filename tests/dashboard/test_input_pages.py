@@ -16,6 +16,7 @@ from engine.scenario.scenario import new_scenario
 from engine.solvers.solve import solve
 from tests.dashboard.pages import settle
 from tests.osm_mock import town_xml
+from tests.scenario.test_events import flooded
 from tests.towns import at, box, grid, grid_town, with_settings
 
 FLOOD = Hazard(name="Flood", area=box(-50, -50, 300, 1250))
@@ -217,3 +218,11 @@ def test_streets_whose_file_names_no_town_are_not_a_town_called_streets(open_pag
     page.file_uploader[0].set_value([("streets.osm", town_xml(), "text/xml")]).run()
     press(page, "Load streets")
     assert settle(page).scenario.name == "My town"
+
+
+def test_sites_that_the_list_marks_for_a_hazard_are_offered_as_refuges(open_page):
+    page = open_page("hazards", flooded().data.showing("Flood"))
+    assert scenario_of(page).ruled_out == {0}
+    press(page, "They are refuges")
+    assert not scenario_of(page).ruled_out
+    assert "They are refuges" not in [button.label for button in page.button]

@@ -11,8 +11,12 @@ import pandas as pd
 import pytest
 
 from engine import InfeasibleError, InputError, Scenario, limits
+from engine.analysis.event.settings import Surge
+from engine.output.answers import situation_in
+from engine.output.hazards import UNTIMED
 from engine.results.solved_plan import solved_if
 from engine.scenario.events import disaster_columns, what_if, with_event_each, with_event_put, with_suitable_sites
+from engine.scenario.load import sample
 from engine.scenario.scenario import new_scenario
 from tests.towns import box, site, streets_of
 
@@ -181,3 +185,40 @@ def test_one_site_that_suits_both_events_beats_each_events_own_best():
     servers = [sum(each.servers) for each in solution.plan.events]
     assert solution.figures["cost"] == 150_000 + 5000 * np.mean(servers)
     assert solution.separately.loc["Flood"].tolist() == [1, 0]
+
+
+def flooded():
+    """The sea covers the west site, which the list marks for floods."""
+    sea = gpd.GeoSeries([box(-50, -50, 1200, 50).shape], crs=4326)
+    with pytest.warns(UserWarning, match="rules out 1 of the sites that your list marks under “Flood”"):
+        return two_events().replace(event="Flood", hazards=sea)
+
+
+def test_the_first_page_says_what_is_not_known_and_why_people_are_left_out(tmp_path):
+    flooded().solve(max_trip=500).export(tmp_path / "plan.html")
+    report = (tmp_path / "plan.html").read_text(encoding="utf-8")
+    first_page = report.partition("Which site opens in which event")[0]
+    assert UNTIMED in first_page and "your list marks" in first_page and "from every site that may open" in first_page
+    assert report.count("none is mapped for this event") == 1
+
+
+@pytest.mark.filterwarnings("ignore:The hazard rules out")
+def test_an_escape_that_is_timed_or_not_needed_is_not_called_unknown():
+    assert UNTIMED in str(flooded().solve())
+    assert UNTIMED not in str(flooded().replace(event="Flood", arrival=60).solve())
+    assert UNTIMED not in str(flooded().replace(event="Flood", leave_first=False, close_streets=True).solve())
+
+
+def test_a_number_of_people_that_nobody_gave_is_called_assumed():
+    assert "for an assumed 1,200 people" in situation_in(town().event("Blank").data.showing("Blank"))
+    assert "for 600 people" in situation_in(town().data)
+
+
+def test_the_headline_says_when_it_is_a_surge_that_makes_people_late():
+    timed = flooded().data.showing("Flood").with_event(arrival=30, surge=Surge(first=5, most=90))
+    assert "in a surge in which nine in ten set off by minute 90" in str(Scenario.from_data(timed).solve())
+
+
+def test_more_people_are_a_larger_share_of_the_residents():
+    city = sample("coquimbo")
+    assert "12.5% of residents" in situation_in(with_event_put(city, what_if(city, rise=0.25)))

@@ -197,6 +197,7 @@ def _ask_first(session: Session, situation: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center", key="status"):
         widgets.text(situation, "status")
         assumptions.show(session)
+    events.offer_refuges(session)
     streets, inputs = scenario.streets, scenario.inputs
     layers = (
         city_layers.demand_layer(streets, inputs.demand, session.scenario.ground),

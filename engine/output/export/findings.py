@@ -17,10 +17,12 @@ from engine.output.answers import RefugeAnswer, answer_of
 from engine.output.event import words
 from engine.output.event.words import duration, leaving
 from engine.output.formatting import counted
-from engine.output.hazards import planned_share, served_sentence
+from engine.output.hazards import danger_sentences, planned_share, served_sentence
+from engine.output.joint import name_of
 from engine.output.summary import places_filled
 from engine.phrases import people_who
 from engine.results.solved_plan import SolvedPlan
+from engine.scenario.remarks import marked_sites_ruled_out
 
 
 def figures(solved: SolvedPlan) -> dict[str, str]:
@@ -45,6 +47,16 @@ def decision(solved: SolvedPlan) -> dict[str, str]:
     return {heading: text for heading, parts in found.items() if (text := " ".join(filter(None, parts)))}
 
 
+def by_event(solved: SolvedPlan) -> dict[str, str]:
+    """For the first page of a joint plan: each event's dangers, and why it leaves people out."""
+    found = {}
+    for each in solved.events:
+        parts = [danger_sentences(each), *shortfall.cautions(each), marked_sites_ruled_out(each.scenario)]
+        if text := " ".join(filter(None, parts)):
+            found[f"In “{name_of(each)}”"] = text
+    return found
+
+
 def _nobody(solved: SolvedPlan) -> str:
     """Everyone who comes is served, which is not to say that everyone is safe."""
     if late := solved.too_late:
@@ -64,6 +76,7 @@ def cautions(solved: SolvedPlan) -> list[str]:
     told = shortfall.why(solved)
     return [
         *doubtful_sites(solved, solved.plan.open_sites),
+        *filter(None, [marked_sites_ruled_out(solved.scenario)]),
         *(each for each in answer_of(solved).cautions if each not in told),
     ]
 
