@@ -345,7 +345,7 @@ def _assign(instance: Instance, counts: tuple[int, ...], max_trip: float | None,
     if lists_every_arc and (pairs := _count_arcs(instance, servers, max_trip)) > limits.ASSIGNED_PAIRS:
         raise InputError(
             f"Assigning streets to these sites means about {pairs:,.0f} pairs of a piece of street and a site, and the "
-            f"limit is {limits.ASSIGNED_PAIRS:,}. Set a shorter trip limit (max_trip), or use fewer sites."
+            f"limit is {limits.ASSIGNED_PAIRS:,}. Set a shorter trip limit, or use fewer sites."
         )
     problem = AssignmentProblem.of(instance, servers, max_trip, floor)
     arcs, flow = problem.solve()

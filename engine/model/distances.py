@@ -106,7 +106,7 @@ def check_pairs(pairs: int, max_trip: float | None) -> None:
     if max_trip is None and pairs > limits.NODES_TIMES_CANDIDATES:
         raise InputError(
             f"Nodes × candidate sites is {pairs:,}; the limit is {limits.NODES_TIMES_CANDIDATES:,} without a "
-            "trip limit. Set one (max_trip), so that only the distances within it are kept."
+            "trip limit. Set one, so that only the distances within it are kept."
         )
 
 

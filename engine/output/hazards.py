@@ -1,5 +1,7 @@
 """A plan's people in the hazards, in words: how many are served, how many are too late, and their ways out."""
 
+import math
+
 import pandas as pd
 
 from engine.analysis.event.exits import FLOW_PER_METRE
@@ -7,7 +9,7 @@ from engine.analysis.event.settings import EscapeTiming
 from engine.arrays import nearest_whole
 from engine.errors import InputError
 from engine.geo.hazards import share_in_words
-from engine.output.formatting import percent
+from engine.output.formatting import counted, percent
 from engine.phrases import head_count, people_who
 from engine.results.head_counts import whole_late
 from engine.results.solved_plan import SolvedPlan
@@ -50,7 +52,8 @@ def danger_sentences(solved: SolvedPlan) -> str | None:
         return None
     found = [planned_share(solved)]
     if evacuation := hazards.evacuation:
-        found += [_late_sentence(evacuation, *hazards.too_late), cut_off_sentence(evacuation.count.cut_off())]
+        found += [_late_sentence(evacuation, *hazards.too_late), _unlimited_refuges(evacuation)]
+        found.append(cut_off_sentence(evacuation.count.cut_off()))
     elif hazards.residents and any(hazard.rule == "leave first" for hazard in solved.geo.inputs.hazards):
         found.append(UNTIMED)
     found += doubts(solved.geo.streets, solved.geo.inputs, timed=bool(evacuation))
@@ -102,6 +105,13 @@ def _late_sentence(evacuation: Evacuation, late: int, caught: int) -> str:
         return f"{text}."
     who = people_who(caught, "who starts on dry ground is", "who start on dry ground are")
     return f"{text}. {who} too late, on routes that pass through it after minute {count.timing.arrival:g}."
+
+
+def _unlimited_refuges(evacuation: Evacuation) -> str | None:
+    """All who live near a refuge run to it, and not only those whom the plan is for."""
+    if not (count := sum(map(math.isinf, evacuation.count.places.values()))):
+        return None
+    return f"That assumes room for everyone in {counted(count, 'refuge')} with no limit on places."
 
 
 def route_cautions(solved: SolvedPlan) -> list[str]:

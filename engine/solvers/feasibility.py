@@ -81,7 +81,7 @@ def check_assignment_size(problem: KernelProblem, max_open: int) -> None:
     if pieces * sites > limits.ASSIGNED_PAIRS:
         raise InputError(
             f"Assigning {pieces:,} pieces of street to {sites:,} or more open sites is over the limit of "
-            f"{limits.ASSIGNED_PAIRS:,} pairs. Set a trip limit (max_trip), or open at most "
+            f"{limits.ASSIGNED_PAIRS:,} pairs. Set a trip limit, or open at most "
             f"{limits.ASSIGNED_PAIRS // pieces:,} sites (max_open)."
         )
 

@@ -222,3 +222,10 @@ def test_the_headline_says_when_it_is_a_surge_that_makes_people_late():
 def test_more_people_are_a_larger_share_of_the_residents():
     city = sample("coquimbo")
     assert "12.5% of residents" in situation_in(with_event_put(city, what_if(city, rise=0.25)))
+
+
+def test_a_count_of_the_late_that_rests_on_refuges_of_unknown_size_says_so():
+    sea = gpd.GeoSeries([box(-50, -50, 1200, 50).shape], crs=4326)
+    towers = town().event("Flood", suits="Flood", people=600, hazards=sea, refuges=True, arrival=20)
+    assert "assumes room for everyone in 1 refuge" in str(towers.evaluate([8, 8, 0, 0]))
+    assert "assumes room" not in str(towers.replace(places=500).evaluate([8, 8, 0, 0]))
