@@ -17,6 +17,8 @@ from engine.validation import Status
 
 # One server is this many times faster than everyone needs, so that service never limits a site.
 SERVICE_MARGIN = 10
+# Below 1, so that a full site meets the wait limit and no search has to check it.
+ALPHA = 0.5
 TRAVEL_WEIGHT = 0.01
 # A few sites with no queues are an easy problem, for which this share of the usual work is nearly always enough.
 QUICK_EFFORT = 0.1
@@ -82,7 +84,7 @@ def covering_instance(graph: Graph, demand: Floats, positions: Floats, site_node
         max_served=max_served,
         site_names=tuple(f"Site {number + 1}" for number in range(count)),
         status=_statuses(count, 0),
-        service=Service(rate=SERVICE_MARGIN * max(total, 1.0), server_cost=0.0, alpha=1.0, max_wait=1.0),
+        service=Service(rate=SERVICE_MARGIN * max(total, 1.0), server_cost=0.0, alpha=ALPHA, max_wait=1.0),
         scale=(total * across, total, 1.0, total),
         cut_off_trip=across,
     )

@@ -23,7 +23,11 @@ from engine.model.plan import Plan
 from engine.solvers.solve import add_bound, solve
 
 # Beyond this many locations, an even sample is tried, with all of the nearest to those that it chooses.
-MAX_LOCATIONS, NEARBY_LOCATIONS = 2500, 1000
+MAX_LOCATIONS, SAMPLED_LOCATIONS, NEARBY_LOCATIONS = 2500, 600, 300
+# The sample has at least this many for each refuge, up to MAX_LOCATIONS.
+SAMPLED_EACH = 120
+# The share of the usual work for the counts that the answer is compared with.
+COMPARISON_EFFORT = 0.02
 # Between junctions, a refuge may stand at about this many points in all, from so many to so many metres apart.
 POINTS_BETWEEN, MIN_SPACING, MAX_SPACING = 500, 5.0, 200.0
 # The answer is compared with the first few counts, and with a few on either side of its own.
@@ -114,7 +118,7 @@ class Chooser:
                 smaller = [each for each in plans if each < size]
                 start = plans[max(smaller)] if smaller else None
                 is_complete = start and start.objectives.lost <= NEGLIGIBLE_GAIN * total
-                plans[size] = start if start and is_complete else self._search(instance, size, start)
+                plans[size] = start if start and is_complete else self._search(instance, size, start, size != count)
             return plans[size]
 
         for done, size in enumerate(sorted(size for size in counts if size <= free)):
@@ -144,18 +148,20 @@ class Chooser:
 
     def shortlist(self, positions: Floats, count: int, instance_for: Callable[[Ints], Instance]) -> Ints:
         """Which of the locations at `positions` to try. `instance_for` gives the instance with some as candidates."""
-        sample = thinned(positions, MAX_LOCATIONS)
-        if len(sample) == len(positions):
-            return sample
+        if len(positions) <= MAX_LOCATIONS:
+            return np.arange(len(positions))
+        sample = thinned(positions, min(MAX_LOCATIONS, max(SAMPLED_LOCATIONS, SAMPLED_EACH * count)))
         instance = instance_for(sample)
         required = instance.status.count("required")
         chosen = sample[[site - required for site in self._search(instance, count).open_sites if site >= required]]
         nearby = KDTree(positions).query(positions[chosen], max(2, NEARBY_LOCATIONS // count))[1]
         return np.union1d(sample, nearby)
 
-    def _search(self, instance: Instance, count: int, start: Plan | None = None) -> Plan:
+    def _search(self, instance: Instance, count: int, start: Plan | None = None, to_compare: bool = False) -> Plan:
         has_places = bool(np.isfinite(instance.max_served).any())
         settings = covering_settings(self.max_trip, instance.status.count("required") + count, assigned=has_places)
+        if to_compare:
+            settings = settings.replace(parameters={"effort": COMPARISON_EFFORT})
         return self._finished(solve(instance, settings, seed=self.seed, start=start, cancel=self.cancel), start)
 
     def _proven(self, instance: Instance, quick: Plan) -> Plan:
