@@ -8,7 +8,7 @@ from engine.model.catchments import NO_PLACE
 from engine.model.edge_parts import EdgeParts
 from engine.model.instance import Instance
 from engine.model.outcome import find_outcome
-from engine.model.zones import with_compact_zones
+from engine.model.zones import with_compact_zones, zoned_outcome
 from tests.instances import build, instance_data, random_instance, random_servers
 from tests.patches import count_patches, share_apart
 
@@ -79,3 +79,10 @@ def test_streets_meet_where_their_ends_are_different_nodes_in_one_place():
 def test_the_nearest_sites_catchments_are_left_alone():
     outcome = find_outcome(behind_one_bridge([25] * 3), np.full(3, 4))
     assert with_compact_zones(outcome) is outcome
+
+
+def test_servers_beyond_a_sites_places_share_one_assignment():
+    instance = behind_one_bridge([12.5] * 24)
+    fewer, more = (zoned_outcome(instance, (servers,) * 24, ASSIGNED) for servers in (4, 5))
+    assert more.catchments is fewer.catchments and more.served == pytest.approx([12.5] * 24)
+    assert more.servers.tolist() == [5] * 24 and (more.wait < fewer.wait).all()

@@ -166,3 +166,10 @@ def test_a_town_that_is_too_large_gets_what_the_totals_show_and_no_unchecked_adv
     assert answer_of(plan).cautions[0].startswith("Places fall short by 699")
     lopsided = staffed(road(202, 1000, assignment="assigned"), [8, 0])
     assert answer_of(lopsided).cautions == ["The open sites are too far or too full for 998 people."]
+
+
+def test_a_city_that_keeps_only_the_distances_within_its_limit_is_offered_a_longer_trip(monkeypatch):
+    expected = shortfall.advice(staffed(road(5000, max_trip=300), [8, 8]))
+    monkeypatch.setattr("engine.model.distances.ALWAYS_WHOLE", 0)
+    assert shortfall.advice(staffed(road(5001, max_trip=300), [8, 8])) == expected
+    assert expected[0].startswith("Allow a walk of") and "That serves everyone." in expected[0]
