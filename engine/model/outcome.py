@@ -138,11 +138,15 @@ def share_within(catchments: Catchments, distance: float) -> float:
 def trip_percentile(catchments: Catchments, share: float) -> float:
     """The trip that `share` of the people who reach a site do not exceed."""
     demand, shortest, longest = catchments.trips()
-    low, high = 0.0, float(longest[demand > 0].max(initial=0))
+    low, high, wanted = 0.0, float(longest[demand > 0].max(initial=0)), share * demand.sum()
     for _ in range(45):
         middle = (low + high) / 2
-        enough = _people_within(demand, shortest, longest, middle) >= share * demand.sum()
+        enough = _people_within(demand, shortest, longest, middle) >= wanted
         low, high = (low, middle) if enough else (middle, high)
+        # Only the trips that overlap the range can still change the count.
+        wanted -= demand[longest <= low].sum()
+        overlapping = (longest > low) & (shortest <= high)
+        demand, shortest, longest = demand[overlapping], shortest[overlapping], longest[overlapping]
     return high
 
 

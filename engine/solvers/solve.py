@@ -34,8 +34,6 @@ from engine.solvers.feasibility import (
 )
 from engine.solvers.floors import UnmetFloorError, limiting_district, meet_floor
 from engine.solvers.greedy import greedy
-from engine.solvers.joint.branching import finish_joint, joint_bound, joint_exact
-from engine.solvers.joint.search import joint_search, quick_joint_servers
 from engine.solvers.memetic import memetic
 from engine.solvers.parameters import PARAMETERS, Algorithm, MaParameters, SearchParameters
 from engine.solvers.run import MIN_GAIN, Progress, Run
@@ -61,6 +59,10 @@ class Methods(NamedTuple):
 
 def methods_for(problem: AnyProblem) -> Methods:
     if isinstance(problem, JointKernelProblem):
+        # These import Numba, which the dashboard's first map does without.
+        from engine.solvers.joint.branching import finish_joint, joint_bound, joint_exact
+        from engine.solvers.joint.search import joint_search, quick_joint_servers
+
         return Methods(joint_search, quick_joint_servers, finish_joint, joint_exact, joint_bound)
     return Methods(search, quick_servers, finish, exact, proven_bound)
 

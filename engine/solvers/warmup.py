@@ -17,7 +17,6 @@ from engine.solvers.exact.bound import Goal, Relaxation
 from engine.solvers.exact.enumeration import best_subset
 from engine.solvers.exact.lagrangian import narrowed
 from engine.solvers.greedy import greedy
-from engine.solvers.joint.search import joint_search
 from engine.solvers.memetic import memetic
 from engine.solvers.parameters import Algorithm, MaParameters, SearchParameters
 from engine.solvers.run import Run
@@ -47,6 +46,8 @@ def warm_up(algorithm: Algorithm, assignment: str | None = None) -> None:
 @cache
 def warm_up_joint(assignment: str) -> None:
     """Likewise for several events. Most users never need these kernels, so they are not compiled with the rest."""
+    from engine.solvers.joint.search import joint_search
+
     instance = JointInstance((EventInstance("One", _toy_instance()), EventInstance("Two", _toy_instance())))
     problem = JointKernelProblem(instance, Settings(rules=Rules(budget=60.0, assignment=assignment)))
     joint_search(problem, Run(threads=1), SearchParameters(effort=0.01))

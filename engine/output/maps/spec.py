@@ -1,14 +1,14 @@
 """What a map shows, as plain data for `assets/map.js`. All text in it is set as text, never as markup."""
 
 import base64
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 import shapely
+from pydantic_core import to_json
 
 from engine.arrays import Flags, Floats, Ints
 from engine.geo.areas import Area
@@ -242,11 +242,7 @@ class MapSpec:
 
 def json_bytes(data: Any) -> bytes:
     """Of plain values and the classes here."""
-    return json.dumps(data, default=_fields_of, separators=(",", ":"), allow_nan=False).encode()
-
-
-def _fields_of(value: Any) -> dict[str, Any]:
-    return {each.name: getattr(value, each.name) for each in fields(value)}
+    return to_json(data, ensure_ascii=True, inf_nan_mode="null")
 
 
 def steps_between(points: Floats) -> list[int]:
