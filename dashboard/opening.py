@@ -37,7 +37,7 @@ def prepare_first_page() -> None:
 
 
 def prepare_solvers() -> None:
-    """Loading them holds Python's lock for long spells, and compiling them for a minute or two: the map goes first."""
+    """Loading them holds Python's lock for long spells, and compiling them for up to a minute: the map goes first."""
     if first_page_sent.wait(VISIT_SECONDS):
         time.sleep(PAINT_SECONDS)
     instance = first_sample().geo.instance

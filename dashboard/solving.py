@@ -144,7 +144,7 @@ def start_solving(session: Session) -> None:
         session.drop("presets")
         session.ui.presets_asked = None
     session.ui.failure, session.ui.unmet, session.ui.bounded = "", None, None
-    waiting = "Getting the solver ready (a minute or two, after installing)…"
+    waiting = "Getting the solver ready (up to a minute, after installing)…"
     text = "Solving…" if opening.solvers_ready.is_set() else waiting
     session.start("solve", Job(text, work, finish))
 

@@ -4,7 +4,8 @@ import contextlib
 import hashlib
 import os
 import threading
-from collections.abc import Callable, Iterable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
@@ -70,6 +71,34 @@ class CacheLocator:
         return str(self._line)
 
 
+class Clock:
+    """Seconds that stand still while any thread compiles or loads a kernel, so that a time limit is for the search."""
+
+    def __init__(self) -> None:
+        self._lock, self._pauses, self._paused_at, self._paused_for = threading.Lock(), 0, 0.0, 0.0
+
+    def __call__(self) -> float:
+        with self._lock:
+            return (self._paused_at if self._pauses else time.perf_counter()) - self._paused_for
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        with self._lock:
+            if not self._pauses:
+                self._paused_at = time.perf_counter()
+            self._pauses += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._pauses -= 1
+                if not self._pauses:
+                    self._paused_for += time.perf_counter() - self._paused_at
+
+
+clock = Clock()
+
+
 class Kernel:
     """A compiled function that releases the GIL and allocates nothing.
 
@@ -95,9 +124,11 @@ class Kernel:
         with _configuring:
             before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.CacheLocator"
             try:
-                return numba.njit(cache=_can_cache(), **self._options)(self._function)
+                compiled: Any = numba.njit(cache=_can_cache(), **self._options)(self._function)
             finally:
                 config.CACHE_LOCATOR_CLASSES = before
+        compiled.compile = clock.paused()(compiled.compile)
+        return compiled
 
     @cached_property
     def _for_kernels(self) -> Any:

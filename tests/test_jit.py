@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -24,6 +25,26 @@ def test_a_kernel_runs_whether_or_not_it_can_be_cached(tmp_path, writable):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder), "PYTHONPATH": str(jit.PACKAGE.parent)}
     assert subprocess.check_output([sys.executable, tmp_path / "twice.py"], env=environment, text=True) == "42\n"
     assert bool(list(tmp_path.rglob("*.nbc"))) == writable
+
+
+def test_the_clock_stands_still_until_the_last_of_two_pauses_ends(monkeypatch):
+    now, clock = [0.0], jit.Clock()
+    monkeypatch.setattr(jit, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    now[0] += 1
+    with clock.paused():
+        with clock.paused():
+            now[0] += 20
+        now[0] += 300
+        assert clock() == 1
+    now[0] += 4
+    assert clock() == 5
+
+
+def test_compiling_a_kernel_pauses_the_clock(monkeypatch):
+    monkeypatch.setattr(jit, "clock", clock := jit.Clock())
+    monkeypatch.setattr(jit, "_can_cache", lambda: False)
+    assert jit.kernel(lambda x: 2 * x)(21) == 42
+    assert clock._paused_for > 0
 
 
 FILES = ["limits.py", "model/a.py", "kernels/a.py", "kernels/b.py", "solvers/exact/a.py", "analysis/a.py"]

@@ -48,7 +48,7 @@ def dashboard(
 
 
 def prepare() -> None:
-    """Compile the solvers now (a minute or two, once), so that the first plan is quick."""
+    """Compile the solvers now (about a minute, once), so that the first plan is quick."""
     from engine.analysis.event import crowd
     from engine.solvers.parameters import PARAMETERS
     from engine.solvers.warmup import warm_up, warm_up_joint

@@ -1,7 +1,6 @@
 """Answering "which refuges get the most people out in time?" as a covering problem."""
 
 import threading
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -21,6 +20,7 @@ from engine.geo.plan_network import PlanNetwork
 from engine.geo.site_generator import name_at
 from engine.geo.sites import Site
 from engine.geo.streets import Streets
+from engine.jit import clock
 from engine.model.instance import Instance
 from engine.model.outcome import Outcome
 from engine.model.problem import Problem
@@ -115,7 +115,7 @@ def plan_refuges(
     progress: Callable[[Progress], None] | None = None,
 ) -> NamedPlan:
     """Where both are asked for, listed refuges are chosen first, and new ones then go where they add most."""
-    began, setup, timing = time.perf_counter(), refuge_sites(scenario, question), scenario.timing
+    began, setup, timing = clock(), refuge_sites(scenario, question), scenario.timing
     streets = scenario.streets
     if question.refuges and not setup.candidates:
         raise InputError(
@@ -177,7 +177,7 @@ def plan_refuges(
         lower_bound=None if bound is None else min(plan.score, max(0.0, 1 - bound / (total or 1))),
         algorithm="search",
         seed=scenario.seed,
-        seconds=time.perf_counter() - began,
+        seconds=clock() - began,
         evaluations=max(1, listed.evaluations + new.evaluations),
     )
     origin = Origin(refuge_search=search)

@@ -1,7 +1,6 @@
 """One run of an algorithm: its seed and random streams, threads, stop rule, progress and record of gains."""
 
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from engine.arrays import Ints
-from engine.jit import cores, kernel
+from engine.jit import clock, cores, kernel
 from engine.model.plan import Ending
 
 # A change in score below this share of big M is rounding error.
@@ -39,12 +38,12 @@ class Run:
     work: float = 0.0  # that of branching, in the bound's units
     ended: Ending = "finished"
     history: list[tuple[int, float]] = field(default_factory=list)
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=clock)
     _fraction: float = 0.0
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self.started
+        return clock() - self.started
 
     def should_stop(self) -> bool:
         if self.cancel is not None and self.cancel.is_set():

@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -13,7 +12,7 @@ import numpy as np
 
 from engine.arrays import ROUNDING_ERROR, Ints
 from engine.errors import CancelledError, InfeasibleError, InputError
-from engine.jit import cores
+from engine.jit import clock, cores
 from engine.kernels.problem import AnyProblem, JointKernelProblem, KernelProblem, problem_for
 from engine.model.instance import Instance
 from engine.model.joint import JointInstance, JointProblem
@@ -38,7 +37,6 @@ from engine.solvers.memetic import memetic
 from engine.solvers.parameters import PARAMETERS, Algorithm, MaParameters, SearchParameters
 from engine.solvers.run import MIN_GAIN, Progress, Run
 from engine.solvers.staffing import best_servers
-from engine.solvers.warmup import warm_up, warm_up_joint
 from engine.validation import Value
 
 HISTORY_POINTS = 200
@@ -146,7 +144,7 @@ def _solve_with_floor(instance: Instance | JointInstance, settings: Settings, ru
 
     eased = settings.with_floor(None).replace(time_limit=run.time_limit and run.time_limit / 2)
     first = solve(instance, eased, seed=run.seed, progress=report, cancel=run.cancel, **options)
-    run.started, run.evaluations = time.perf_counter() - first.seconds, first.evaluations
+    run.started, run.evaluations = clock() - first.seconds, first.evaluations
     plan = meet_floor(instance, first.settings.replace(rules=settings.rules, time_limit=run.time_limit), first, run)
     run.report(1.0, plan.score, np.inf)
     how = {"algorithm": first.algorithm, "seed": run.seed, "seconds": run.seconds, "evaluations": run.evaluations}
@@ -176,10 +174,7 @@ def highest_floor(
 def _prepared(
     instance: Instance | JointInstance, settings: Settings, algorithm: Algorithm, cancel: threading.Event | None
 ) -> AnyProblem:
-    """The problem, checked, with its arrays laid out before the clock starts.
-
-    Under a time limit its kernels are compiled first too. Otherwise the run compiles only those that it uses.
-    """
+    """The problem, checked, with its arrays laid out before the clock starts."""
     if isinstance(instance, JointInstance) and algorithm not in ("search", "exact"):
         raise InputError(f"{algorithm} plans for one event at a time. Choose an event, or use search or exact.")
     if settings.rules.assignment == "assigned":
@@ -190,10 +185,6 @@ def _prepared(
     check_possible(problem)
     for part in parts_of(problem):
         _ = part.distances, part.assigned or part.demand
-    if settings.time_limit:
-        warm_up(algorithm, settings.rules.assignment)
-        if isinstance(instance, JointInstance):
-            warm_up_joint(settings.rules.assignment)
     return problem
 
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from engine.kernels import transport
 from engine.kernels.demand import coarsen
 from engine.kernels.groups import Grouping
 from engine.kernels.problem import JointKernelProblem, KernelProblem
@@ -25,10 +26,7 @@ from engine.solvers.staffing import best_servers, servers_for_loads, settle_ties
 
 @cache
 def warm_up(algorithm: Algorithm, assignment: str | None = None) -> None:
-    """Ready every kernel that a run can need, so that its clock covers the search alone.
-
-    None stands for both rules of assignment.
-    """
+    """Ready every kernel that a run can need. None stands for both rules of assignment."""
     problem, run = _warm_search("nearest"), Run(threads=1)
     if assignment != "nearest" and algorithm in ("search", "exact"):
         _warm_search("assigned")
@@ -45,7 +43,7 @@ def warm_up(algorithm: Algorithm, assignment: str | None = None) -> None:
 
 @cache
 def warm_up_joint(assignment: str) -> None:
-    """Likewise for several events. Most users never need these kernels, so they are not compiled with the rest."""
+    """Likewise for several events."""
     from engine.solvers.joint.search import joint_search
 
     instance = JointInstance((EventInstance("One", _toy_instance()), EventInstance("Two", _toy_instance())))
@@ -69,6 +67,9 @@ def _warm_search(assignment: str) -> KernelProblem:
     chain.moves.relink(demand, problem.params, chain.state, chain.walk, chain.best, 0)
     if problem.assigned:
         problem.plan(servers_for_loads(problem, chain.state))
+        transport.close_site(demand, chain.state.flows, int(chain.best.argmax()))
+        transport.improve(demand, chain.state.flows)
+        transport.undo(demand, chain.state.flows)
     else:
         cover_everyone(KernelProblem(problem.instance, Settings(rules=Rules(max_trip=1))), chain.run, chain.best > 0, 0)
         coarsen(problem.demand, problem.distances.cell)

@@ -3,7 +3,6 @@
 A chain works in short slices, between which it can stop or restaff.
 """
 
-import time
 from collections.abc import Sequence
 from itertools import count, cycle
 from types import ModuleType
@@ -12,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from engine.arrays import TINY, Flags, Floats, Ints, dot
-from engine.jit import in_threads
+from engine.jit import clock, in_threads
 from engine.kernels import allocation, incremental
 from engine.kernels.penalties import BUDGET_CURVATURE, BUDGET_DUAL, DUALS, SHARE_DUAL
 from engine.kernels.problem import KernelProblem
@@ -182,13 +181,13 @@ class Chain:
 
         For `lost_weight`, see `Round`.
         """
-        actual, first, began = self.problem.params, self.steps, time.perf_counter()
+        actual, first, began = self.problem.params, self.steps, clock()
         params = actual._replace(factor=actual.factor.copy())
         # Forget the start, so that the chain returns a different plan for path relinking to draw on.
         self.walk.best_score[0] = np.inf
         relaxed = self._relax(hot)
         while not self.run.should_stop():
-            done = max((self.steps - first) / steps, (time.perf_counter() - began) / seconds)
+            done = max((self.steps - first) / steps, (clock() - began) / seconds)
             if done >= 1:
                 break
             temperature, piece = hot * (cold / hot) ** done, min(CHAIN.slice_steps, steps // CHAIN.slices + 1)
