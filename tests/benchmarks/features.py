@@ -61,6 +61,11 @@ def _prove(work, planner):
     planner.press("Short trips").page.get_by_text("Checking how good it is").wait_for(state="hidden")
 
 
+def _offered(label):
+    """A button that is there only where people are left out."""
+    return lambda work, planner: planner.page.get_by_role("button", name=label).count() and planner.press(label)
+
+
 def _export(label, ending, flag="", **options):
     return Feature(
         lambda work: work.solution.export(work.folder / f"python{ending}", **options),
@@ -120,13 +125,11 @@ FEATURES = {
         lambda work, planner: planner.type("How many refuges", 5),
         lambda planner: planner.select("The question", OutInTime.LABEL),
     ),
-    "Remedies": Feature(
-        lambda work: work.solution.remedies, None, lambda work, planner: planner.unfold("What would serve them")
-    ),
+    "Remedies": Feature(lambda work: work.solution.remedies, None, _offered("What would serve them")),
     "Where a new site would help": Feature(
         lambda work: work.solution.suggest_sites(),
         "suggest town.edgesite",
-        lambda work, planner: planner.press("Where would a new site help?"),
+        _offered("Where would a new site help?"),
     ),
     "The loss of each site": Feature(None, None, lambda work, planner: planner.go("Test")),
     "Queues in a surge": Feature(

@@ -15,7 +15,7 @@ def test_a_new_town_is_asked_for_its_name_currency_and_question_before_any_solve
     page = open_page("plan", new_town())
     session = page.session_state["session"]
     page.text_input(key="The town's name").set_value("Testville").run()
-    page.text_input(key="Currency").set_value("€").run()
+    page.text_input(key="first-currency").set_value("€").run()
     page.selectbox(key="The question").select(MeetStandard.LABEL).run()
     assert (session.jobs, session.scenario.current) == ({}, None)
     press(page, "Find a plan")

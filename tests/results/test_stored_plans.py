@@ -16,14 +16,14 @@ from engine.scenario.sweeps import PRESETS, is_outdated
 def test_a_stored_plan_answers_its_sample_and_has_its_true_figures(name):
     scenario = planned_sample(name)
     assert scenario.is_answered_by(scenario.current), "run data/derive.py"
-    plan, instance = scenario.current.plan, scenario.geo.instance
-    scored = evaluate(instance, plan.servers, scenario.settings)
+    plan = scenario.current.plan
+    scored = evaluate(scenario.instance, plan.staffing, scenario.settings)
     assert scored.feasible
     assert scored.score == pytest.approx(plan.score, rel=1e-6), "run data/derive.py"
-    stored = solved_in(scenario, scenario.current).outcome
-    afresh = outcome_of(instance, plan)
-    assert stored.objectives.as_tuple() == pytest.approx(afresh.objectives.as_tuple(), rel=1e-6, abs=1e-6)
-    assert stored.served == pytest.approx(afresh.served, abs=1e-3)
+    for part in scenario.current.parts:
+        stored, afresh = solved_in(scenario, part).outcome, outcome_of(part.geo.instance, part.plan)
+        assert stored.objectives.as_tuple() == pytest.approx(afresh.objectives.as_tuple(), rel=1e-6, abs=1e-6)
+        assert stored.served == pytest.approx(afresh.served, abs=1e-3)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
