@@ -145,8 +145,8 @@ def _grouped(
     is_first[first] = True
     if (pairs := sum(np.count_nonzero(is_first[near]) for near in rows)) > MAX_PAIRS:
         return None
-    rows = [group[near[is_first[near]]] for near in rows]
-    at = np.concatenate([np.zeros(0, int), *rows]), np.repeat(np.array(sites, int), list(map(len, rows)))
+    groups = [group[near[is_first[near]]] for near in rows]
+    at = np.concatenate([np.zeros(0, int), *groups]), np.repeat(np.array(sites, int), list(map(len, groups)))
     matrix = csr_array((np.ones(pairs, np.int32), at), shape=(len(first), len(instance.site_node)))
     return Reach(sum_by(group, people), matrix)
 

@@ -136,7 +136,7 @@ class ZoneGraph:
         """How far each choice lies from the nearest of these in its zone, up to a limit."""
         distances = np.full(self.vertices, np.inf)
         self._search.fill(distances, self.vertex[chosen], limit)
-        return np.minimum(distances[self.vertex], limit)
+        return np.asarray(np.minimum(distances[self.vertex], limit))
 
     @cached_property
     def _search(self) -> Search:

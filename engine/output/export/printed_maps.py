@@ -39,6 +39,7 @@ FEW_SITES, MAX_LABELLED = 30, 150
 SMALL_MARKER, DOT, SPECK = 14, 7, 4
 # A larger map is compressed. Smaller ones are not, so that they are drawn by the time that the page has loaded.
 MAX_PLAIN_BYTES = 4_000_000
+COMPRESSION_LEVEL = 3  # a quarter of the default's time, for 7% more bytes
 OVERVIEW_SCALE = 10_000  # steps to a degree
 # The map's frame in pixels, as report.css sets it. It takes the height that the sheet's words leave.
 WIDTH, MIN_HEIGHT, MAX_HEIGHT = 700, 400, 660
@@ -53,7 +54,7 @@ def map_script(spec: MapSpec, *, sheet: bool = False, compress: bool = False) ->
     """The call of report.js that draws this map. Base64 needs no escaping."""
     data = for_paper(spec if sheet else _named_if_legible(spec)).packed()
     if compress := compress or len(data) > MAX_PLAIN_BYTES:
-        data = base64.b64encode(zlib.compress(base64.b64decode(data))).decode()
+        data = base64.b64encode(zlib.compress(base64.b64decode(data), COMPRESSION_LEVEL)).decode()
     return Markup(f'edgesite.report.show("{data}", {json.dumps({"compressed": compress, "sheet": sheet})})')
 
 
