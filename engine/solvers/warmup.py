@@ -67,9 +67,9 @@ def _warm_search(assignment: str) -> KernelProblem:
     chain.moves.relink(demand, problem.params, chain.state, chain.walk, chain.best, 0)
     if problem.assigned:
         problem.plan(servers_for_loads(problem, chain.state))
-        transport.close_site(demand, chain.state.flows, int(chain.best.argmax()))
-        transport.improve(demand, chain.state.flows)
-        transport.undo(demand, chain.state.flows)
+        transport.close_site(chain.demand, chain.state.flows, int(chain.best.argmax()))
+        transport.improve(chain.demand, chain.state.flows)
+        transport.undo(chain.demand, chain.state.flows)
     else:
         cover_everyone(KernelProblem(problem.instance, Settings(rules=Rules(max_trip=1))), chain.run, chain.best > 0, 0)
         coarsen(problem.demand, problem.distances.cell)

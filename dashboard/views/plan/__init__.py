@@ -85,8 +85,9 @@ def show() -> None:
     spec = advice.with_new_sites(session, solved, _map(session, solved, unmet))
     maps.show(spec, routes.tool(session, spec))
     if finished and solved is not finished and not draft:
-        _ = finished.outcome
-        st.rerun()
+        if waiting.result(session, "Making the zones whole", finished, lambda: finished.outcome):
+            st.rerun()
+        return
     with cautions:  # filled after the map, which should not wait for the remedies
         advice.cautions_note(session, solved)
         if solved:
