@@ -79,7 +79,7 @@ class Program:
 
         if run.should_stop():
             return None
-        highs = Highs()
+        highs = Highs()  # type: ignore[no-untyped-call]
         highs.silent()
         highs.setOptionValue("mip_rel_gap", gap)
         highs.setOptionValue("mip_max_nodes", max(MAX_NODES, NODE_WORK // len(self.costs)))

@@ -87,7 +87,7 @@ def _better_start(best: Chain, effort: float) -> Chain:
 
 def _is_small_cover(problem: KernelProblem) -> bool:
     """Its relaxation has no arcs beyond the trip limit, so only the pairs within it count."""
-    if not problem.is_covering:
+    if problem.max_trip is None or not problem.is_covering:
         return False
     return bool(BLOCK_NODES * (problem.distances.blocks.site_least <= problem.max_trip).sum() <= LIMITS.dive_max_pairs)
 
