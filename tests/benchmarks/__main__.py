@@ -7,6 +7,7 @@ from pathlib import Path
 from engine.solvers.parameters import PARAMETERS
 from engine.solvers.warmup import warm_up
 from tests.benchmarks import (
+    covering,
     evacuation,
     flood_maps,
     fresh_instances,
@@ -38,6 +39,7 @@ WITH_DATA = {
     "refuges": refuges.refuges,
     "zones": zones.zones,
     "hills": hills.hills,
+    "covering": covering.covering,
     "joint": joint.joint,
     "programme": programme.programme,
 }
