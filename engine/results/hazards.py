@@ -9,7 +9,7 @@ import shapely
 
 from engine.analysis.event.exits import find_exits
 from engine.analysis.event.settings import EscapeTiming, Surge
-from engine.arrays import Floats, apportion, nearest_whole
+from engine.arrays import Floats, apportion, nearest_whole, sum_by
 from engine.geo.ground import DRY
 from engine.geo.linear_referencing import SAME_POINT
 from engine.geo.streets import Streets
@@ -79,6 +79,15 @@ class HazardResult:
         late = count.late(count.places)
         caught = float(late[~count.in_hazard].sum())
         return whole_late(late[count.in_hazard].sum(), count.in_danger), whole_late(caught, max(1, caught))
+
+    @cached_property
+    def late_by_street(self) -> Floats:
+        """The same people together, unrounded, by the street on which they start."""
+        if not self.evacuation:
+            return np.zeros(len(self.geo.streets))
+        count = self.evacuation.count
+        street = count.ways.network.topology.street[count.parts.edge]
+        return sum_by(street, count.late(count.places), len(self.geo.streets))
 
     @cached_property
     def delayed(self) -> float:

@@ -292,6 +292,17 @@ def test_a_sheet_names_and_frames_only_the_streets_of_routes_that_leave_a_hazard
     assert next(site_sheets.site_sheets(plan)).map.focus[3] < site(0, 500).lat
 
 
+@pytest.mark.parametrize(
+    ("arrival", "warning"),
+    [(60, ""), (15, "You may not get out in time from Street 0 and Street 1."), (None, "")],
+)
+def test_a_door_sheet_names_the_streets_that_are_too_late(arrival, warning):
+    road = streets_of(*([(x, 0), (x + 400, 0)] for x in range(0, 1600, 400)))
+    coast = town(road, [site(1600, 0)], hazards=(Hazard(name="Sea", area=box(-50, -50, 1300, 50)),))
+    plan = staffed(coast.with_event(start=5, arrival=arrival), [8])
+    assert next(site_sheets.site_sheets(plan)).warning == warning
+
+
 def test_many_sheets_hold_the_same_maps_compressed(assigned, monkeypatch):
     plain = exported(assigned, ".html", site_sheets=True).decode()
     monkeypatch.setattr(report, "MAX_PLAIN_SHEETS", 1)

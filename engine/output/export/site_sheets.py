@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from string import ascii_uppercase
 
+import numpy as np
 import pandas as pd
 
 from engine.errors import InputError
@@ -16,11 +17,12 @@ from engine.output.export.printed_maps import SheetMaps
 from engine.output.maps.spec import MapSpec
 from engine.phrases import head_count
 from engine.readers.tables.table import header_named
+from engine.results.head_counts import NOBODY
 from engine.results.main_routes import MainRoute, main_routes
 from engine.results.solved_plan import SolvedPlan
 from engine.results.units import Units
 
-MAX_STREETS_LISTED, MAX_SHIFTS = 36, 4
+MAX_STREETS_LISTED, MAX_LATE_STREETS, MAX_SHIFTS = 36, 4, 4
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class SiteSheet:
     number: int
     name: str
     lead: str
+    warning: str
     map: MapSpec
     routes: dict[str, str]
     streets: list[str]
@@ -82,6 +85,7 @@ def site_sheets(solved: SolvedPlan, show: Sequence[str] = ()) -> Iterator[SiteSh
             number=number,
             name=given.name,
             lead=lead,
+            warning=_too_late_warning(solved, site),
             map=maps.of(site, routes),
             routes={letter: _directions(route, units) for letter, route in routes.items()},
             streets=listed,
@@ -91,6 +95,20 @@ def site_sheets(solved: SolvedPlan, show: Sequence[str] = ()) -> Iterator[SiteSh
             uses=joint.door_notice(solved, site),
             facts=tuple((header, cells[header]) for header in shown if header in cells),
         )
+
+
+def _too_late_warning(solved: SolvedPlan, site: int) -> str:
+    """It names the streets of the site's zone on which most people are too late."""
+    if not (solved.too_late and solved.hazards):
+        return ""
+    streets = np.unique(solved.segments.street[solved.segments.site == site])
+    late = pd.Series(solved.hazards.late_by_street[streets], [solved.geo.streets.names[at] or "" for at in streets])
+    if late.sum() < 0.5:
+        return ""
+    names = late[late > NOBODY * late.sum()].groupby(level=0).sum().sort_values(ascending=False).index
+    shown = [name for name in names if name][:MAX_LATE_STREETS]
+    others = ["other streets" if shown else "some streets"] if len(names) > len(shown) else []
+    return f"You may not get out in time from {formatting.listed([*shown, *others])}."
 
 
 def _directions(route: MainRoute, units: Units) -> str:
