@@ -114,15 +114,18 @@ class FlowNetwork:
     """A minimum-cost flow problem, whose `supply` is by node and adds up to zero."""
 
     def __init__(self, tails: Ints, heads: Ints, supply: Ints, capacity: Ints) -> None:
-        self._graph = Graph(len(supply), tails.astype(np.int32), heads.astype(np.int32))
+        self._order = order = np.argsort(tails.astype(np.int64) * len(supply) + heads, kind="stable")  # as LEMON needs
+        self._graph = Graph(len(supply), tails[order].astype(np.int32), heads[order].astype(np.int32))
         self._graph.set_node_supply(supply)
-        self._graph.set_edge_capacities(capacity)
+        self._graph.set_edge_capacities(capacity[order])
 
     def solve(self, cost: Ints) -> tuple[Ints, Ints]:
         """The optimal flow on each arc, and each node's potential. It starts from the flow for the last costs."""
-        self._graph.set_edge_costs(cost)
+        self._graph.set_edge_costs(cost[self._order])
         self._graph.solve()
-        return self._graph.result(), self._graph.potentials()
+        flow = np.empty(len(cost), np.int64)
+        flow[self._order] = self._graph.result()
+        return flow, self._graph.potentials()
 
 
 def _in_whole_numbers(
@@ -195,28 +198,33 @@ def _ranks(labels: Ints) -> Ints:
 
 
 def _solve(problem: _Problem, offered: Flags) -> tuple[Ints, Ints]:
-    """On the offered arcs alone. Sources that are offered only one are merged, by their sink.
+    """On the offered arcs alone. Only a source that is offered three or more needs a node of its own.
 
-    A merged source may overfill its sink, at a cost so high that the next pricing then offers its members more arcs.
+    The others are merged, by the sink of their cheapest arc, and a second arc becomes a way on from that sink. A merged
+    source may overfill its sink, at a cost so high that the next pricing then offers its members more arcs.
     """
     sinks, arcs = len(problem.room), np.flatnonzero(offered)
-    alone = np.bincount(problem.source[arcs])[problem.source[arcs]] == 1
-    sure, unsure = arcs[alone], arcs[~alone]
+    choices = np.bincount(problem.source[arcs])[problem.source[arcs]]
+    one, other = arcs[choices == 2].reshape(-1, 2).T
+    cheaper, dearer = np.where(problem.cost[one] <= problem.cost[other], (one, other), (other, one))
+    homes, unsure = np.append(arcs[choices == 1], cheaper), arcs[choices > 2]
     merged = np.zeros(sinks, np.int64)
-    np.add.at(merged, problem.sink[sure], problem.supply[problem.source[sure]])
+    np.add.at(merged, problem.sink[homes], problem.supply[problem.source[homes]])
     undecided, tail = np.unique(problem.source[unsure], return_inverse=True)
-    # The nodes are the undecided, the sinks with their merged sources in them, and a drain. Each sink reaches the drain
+    # The nodes are the sinks with their merged sources in them, a drain, and the undecided. Each sink reaches the drain
     # freely up to its room, and beyond that at the high cost.
-    first_sink, total = len(undecided), int(problem.supply.sum())
-    drain, by_sink = first_sink + sinks, np.repeat(first_sink + np.arange(sinks), 2)
+    drain, total = sinks, int(problem.supply.sum())
     to_drain = np.column_stack([problem.room, np.full(sinks, 2 * total)]).ravel()
     network = FlowNetwork(
-        tails=np.append(tail, by_sink),
-        heads=np.append(first_sink + problem.sink[unsure], np.full(2 * sinks, drain)),
-        supply=np.concatenate([problem.supply[undecided], merged, [-total]]),
-        capacity=np.append(np.full(len(unsure), 2 * total), to_drain),
+        tails=np.concatenate([drain + 1 + tail, problem.sink[cheaper], np.repeat(np.arange(sinks), 2)]),
+        heads=np.concatenate([problem.sink[unsure], problem.sink[dearer], np.full(2 * sinks, drain)]),
+        supply=np.concatenate([merged, [-total], problem.supply[undecided]]),
+        capacity=np.concatenate([np.full(len(unsure), 2 * total), problem.supply[problem.source[dearer]], to_drain]),
     )
-    solved, potential = network.solve(np.append(problem.cost[unsure], np.tile([0, problem.overflow], sinks)))
+    costs = problem.cost[unsure], problem.cost[dearer] - problem.cost[cheaper], np.tile([0, problem.overflow], sinks)
+    solved, potential = network.solve(np.concatenate(costs))
     flow = np.zeros(len(offered), np.int64)
-    flow[sure], flow[unsure] = problem.supply[problem.source[sure]], solved[: len(unsure)]
-    return flow, np.maximum(0, potential[drain] - potential[first_sink:drain])
+    flow[homes] = problem.supply[problem.source[homes]]
+    flow[np.append(unsure, dearer)] = solved[: len(unsure) + len(dearer)]
+    flow[cheaper] -= flow[dearer]
+    return flow, np.maximum(0, potential[drain] - potential[:drain])
