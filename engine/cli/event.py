@@ -56,14 +56,16 @@ def simulate(
         raise InputError("--staffed needs a deadline: --registered-within or --wait-under.")
     if staffed and out and staffed.resolve() == out.resolve():
         raise InputError(f"--staffed and --out both name {out}.")
-    result = _shelter_plan(options.open_scenario(source, event_name), event_name, plan, pick).result
-    event = result.simulator(leave=leave, speed=speed, hours=hours, seed=seed, runs=runs)
-    simulation = event.simulation
+    with terminal.working("Simulating the event"):
+        result = _shelter_plan(options.open_scenario(source, event_name), event_name, plan, pick).result
+        event = result.simulator(leave=leave, speed=speed, hours=hours, seed=seed, runs=runs)
+        simulation = event.simulation
     if planned := event.conditions.planned_hours:
         terminal.warn([f"The scenario is for {planned:g} hours; {hours:g} at its rate bring {simulation.people:,}."])
     elif result.scenario.schematic and hours is None:
         terminal.warn([f"An instance has no hours, so {event.conditions.hours:g} are taken. --hours sets them."])
-    staffing = event.staffing(deadline) if deadline else None
+    with terminal.working("Staffing for the deadline"):
+        staffing = event.staffing(deadline) if deadline else None
     if out:
         options.write(out, simulation.to_json(staffing).encode())
     if staffed and staffing:
@@ -123,7 +125,8 @@ def escape(
         return
     # Shelters need no `Solution`: who gets out seldom depends on their instance, which is slow to build.
     towers = options.solution_in(scenario, None, None) if not plan and data.current and data.current.refuges else None
-    found = towers.result.escape_at(**timing) if towers else evacuation_of(data, servers, rules, **timing).escape
+    with terminal.working("Counting who gets out"):
+        found = towers.result.escape_at(**timing) if towers else evacuation_of(data, servers, rules, **timing).escape
     if out:
         options.write(out, found.to_json().encode())
     print(words.escape_sentence(found), *doubts(data.streets, data.inputs, timed=True))
@@ -264,7 +267,8 @@ def _print_staffing(event: "Simulator", deadline: "Deadline", units: "Units") ->
     sites = sorted(staffing.sites, key=lambda site: site.max_servers - site.needed)
     rows = [(str(site.planned), str(site.needed), str(site.max_servers), site.name) for site in sites]
     _print_table(("Planned", "Needed", "Room for", "Site"), rows)
-    desks = words.desk_rows(event, deadline, units)
+    with terminal.working("Staffing for other speeds of service"):
+        desks = words.desk_rows(event, deadline, units)
     columns = list(next(iter(desks.values())))
     _print_table([*columns, "Desk"], [[*row.values(), name] for name, row in desks.items()])
     terminal.warn(words.staffing_cautions(staffing))
