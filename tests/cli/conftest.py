@@ -19,6 +19,7 @@ EXAMPLE = {
 def edgesite(tmp_path, monkeypatch, capsys):
     """Runs a command in a folder that holds example.json."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("engine.cli.terminal._QUIET_SECONDS", 600)  # what is printed must not depend on the machine
     (tmp_path / "example.json").write_text(json.dumps(EXAMPLE), encoding="utf-8")
 
     def run(line, *more):
