@@ -109,8 +109,10 @@ def test_the_search_box_finds_a_street_a_closed_site_and_coordinates(visit):
         search.press("Enter")
         assert metres_from(1000, 1000) < 200
     search.fill("nino")
+    planner.on_map("map => { window.mapClicks = 0; map.on('click', () => window.mapClicks++) }")
     planner.map.get_by_role("option").click()
-    expect(planner.map.locator(".es-popup strong")).to_have_text("Colegio Niño")
+    assert planner.on_map("() => window.mapClicks") == 0
+    expect(planner.idle().map.locator(".es-popup strong")).to_have_text("Colegio Niño")
 
 
 def test_a_zoom_on_plan_stays_there_and_compare_opens_on_the_whole_town(visit):

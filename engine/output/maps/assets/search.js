@@ -42,6 +42,7 @@ edgesite.Search = class {
     this.input.onkeydown = (event) => this.pressed(event);
     this.input.onblur = () => this.close();
     this.list.onmousedown = (event) => event.preventDefault(); // or the list would close before the click
+    this.list.onclick = (event) => event.stopPropagation(); // a chosen row has left the box, so Leaflet would take it for the map
     L.DomEvent.disableClickPropagation(this.box).disableScrollPropagation(this.box);
     this.close();
   }
